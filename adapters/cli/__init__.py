@@ -1,0 +1,1 @@
+"""The `online-robust` command. Modules here import heavy libraries only when a command runs."""

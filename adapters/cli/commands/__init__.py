@@ -1,0 +1,1 @@
+"""One module to a command. Importing a module registers its command."""

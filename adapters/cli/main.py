@@ -1,0 +1,26 @@
+"""The entry point: gathers the commands, and turns bad input into one line and exit code 2."""
+
+import pkgutil
+import sys
+from importlib import import_module
+
+from online_robust.adapters.cli import commands
+from online_robust.adapters.cli.apps import app
+from online_robust.adapters.cli.output import printable
+from online_robust.errors import InputError
+
+
+def main() -> None:
+    for module in pkgutil.iter_modules(commands.__path__):
+        import_module(f"{commands.__name__}.{module.name}")
+    try:
+        app(prog_name="online-robust")
+    except InputError as error:
+        _fail(str(error))
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+
+
+def _fail(message: str) -> None:
+    print(f"error: {printable(message)}", file=sys.stderr)
+    raise SystemExit(2)

@@ -1,0 +1,1 @@
+"""Checks that an objective, constraint or policy keeps to its interface."""

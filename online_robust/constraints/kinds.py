@@ -1,0 +1,38 @@
+"""Constraints by their JSON `kind`. The table is closed: input never names code to load."""
+
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any, TypeAlias
+
+from online_robust.constraints.base import Constraint
+from online_robust.constraints.partition import Uniform
+from online_robust.errors import InputError
+from online_robust.items import Items
+from online_robust.validation import one_of
+
+Budget: TypeAlias = int | Constraint | Mapping[str, Any]
+"""A number of items, a constraint, or a constraint as JSON."""
+
+# Modules are imported on first use, to keep start-up short.
+KINDS = {
+    "uniform": "partition.Uniform",
+    "partition": "partition.Partition",
+}
+
+
+def constraint_from_json(spec: Mapping[str, Any], items: Items) -> Constraint:
+    """Build the constraint that a JSON object with a `kind` describes."""
+    fields = dict(spec)
+    module, name = KINDS[one_of("kind", fields.pop("kind", None), KINDS)].split(".")
+    constraint: type[Constraint] = getattr(import_module(f"{__package__}.{module}"), name)
+    return constraint.from_json(fields, items)
+
+
+def as_constraint(budget: Budget, items: Items) -> Constraint:
+    if isinstance(budget, Mapping):
+        return constraint_from_json(budget, items)
+    if not isinstance(budget, Constraint):
+        return Uniform(len(items), budget)
+    if budget.size != len(items):
+        raise InputError(f"the constraint has {budget.size} items, but there are {len(items)}")
+    return budget

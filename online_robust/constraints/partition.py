@@ -1,0 +1,156 @@
+"""Quotas: one for all items, or one for each part."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import ArrayLike
+
+from online_robust.arrays import BoolArray, FloatArray, Indices, IntArray, as_indices
+from online_robust.constraints.base import Builder, Constraint, Matroid, Quotas
+from online_robust.errors import InputError
+from online_robust.items import Items
+from online_robust.validation import parsed, whole_number
+
+
+class _PartitionSpec(msgspec.Struct, forbid_unknown_fields=True):
+    parts: dict[str, list[str]]
+    budget: int | dict[str, int]
+
+
+class _UniformSpec(msgspec.Struct, forbid_unknown_fields=True):
+    budget: int
+
+
+class Partition(Matroid):
+    """At most `budget` items from each part. `part_of[e]` is the number of item `e`'s part.
+
+    `budget` is one number, or one for each part.
+
+    >>> Partition([0, 0, 1], budget=1).is_feasible([0, 1])
+    False
+    """
+
+    kind = "partition"
+
+    def __init__(self, part_of: Indices, budget: ArrayLike) -> None:
+        self.part_of = as_indices(part_of).copy()
+        self.size = len(self.part_of)
+        if not self.size or self.part_of.min() < 0:
+            raise InputError("part_of needs a part number, 0 or more, for each item")
+        sizes = np.bincount(self.part_of)
+        given = np.asarray(budget, dtype=object)
+        if given.ndim > 1 or (given.ndim and len(given) < len(sizes)):
+            raise InputError(f"budget needs one number, or one for each of {len(sizes)} parts")
+        listed = given.tolist() if given.ndim else [given.item()] * len(sizes)
+        limits = [whole_number("budget", limit, 0, 2**62) for limit in listed]
+        self.limits = np.array(limits[: len(sizes)], dtype=np.int64)
+        self._quotas = Quotas(self.part_of, np.minimum(self.limits, sizes))
+        if not self.rank:
+            raise InputError("budget must allow at least one item")
+
+    @cached_property
+    def rank(self) -> int:
+        return int(self._quotas.limits.sum())
+
+    def _allows(self, chosen: IntArray) -> bool:
+        used = np.bincount(self.part_of[chosen], minlength=len(self.limits))
+        return bool((used <= self.limits).all())
+
+    def start(self) -> Builder:
+        return _QuotaBuilder(self)
+
+    def best(self, weights: FloatArray) -> IntArray:
+        candidates = np.flatnonzero(weights > -np.inf)
+        if len(self.limits) == 1 and len(candidates) > self.rank:
+            candidates = np.flatnonzero(weights >= np.partition(weights, -self.rank)[-self.rank])
+        order = candidates[np.lexsort((-weights[candidates], self.part_of[candidates]))]
+        parts = self.part_of[order]
+        place = np.arange(len(order)) - np.searchsorted(parts, parts)
+        return np.sort(order[place < self.limits[parts]])
+
+    def _exchange(self, first: set[int], second: set[int], leaving: int) -> int:
+        return min(item for item in second - first if self.part_of[item] == self.part_of[leaving])
+
+    def as_quotas(self) -> Quotas:
+        return self._quotas
+
+    def inequalities(self) -> tuple[Any, FloatArray]:
+        from scipy import sparse
+
+        entries = np.ones(self.size), (self.part_of, np.arange(self.size))
+        return sparse.csr_array(entries), self._quotas.limits.astype(np.float64)
+
+    def to_json(self, items: Items) -> dict[str, Any]:
+        width = len(str(len(self.limits)))
+        budget = {f"{part:0{width}}": limit for part, limit in enumerate(self.limits.tolist())}
+        members: list[list[str]] = [[] for _ in budget]
+        for name, part in zip(items, self.part_of.tolist(), strict=True):
+            members[part].append(name)
+        return {
+            "kind": self.kind,
+            "parts": dict(zip(budget, members, strict=True)),
+            "budget": budget,
+        }
+
+    @classmethod
+    def from_json(cls, spec: Mapping[str, Any], items: Items) -> Constraint:
+        fields = parsed(spec, _PartitionSpec)
+        names = sorted(fields.parts)
+        part_of = np.full(len(items), -1)
+        for part, name in enumerate(names):
+            members = items.indices(fields.parts[name])
+            if len(shared := members[part_of[members] >= 0]):
+                raise InputError(
+                    f"parts overlap: item {items.names[shared[0]]!r} is in"
+                    f" {names[part_of[shared[0]]]!r} and in {name!r}"
+                )
+            part_of[members] = part
+        if part_of.min() < 0:
+            raise InputError(f"item {items.names[part_of.argmin()]!r} is in no part")
+        if isinstance(fields.budget, int):
+            return cls(part_of, fields.budget)
+        if unmatched := set(names) ^ set(fields.budget):
+            raise InputError(f"part {min(unmatched)!r} needs both its items and its budget")
+        return cls(part_of, [fields.budget[name] for name in names])
+
+
+class Uniform(Partition):
+    """At most `budget` of `size` items."""
+
+    kind = "uniform"
+
+    def __init__(self, size: int, budget: int) -> None:
+        self.budget = whole_number("budget", budget, 1)
+        if self.budget > whole_number("size", size, 1):
+            raise InputError(f"budget must be at most the number of items, {size}; got {budget}")
+        super().__init__(np.zeros(size, dtype=np.int64), self.budget)
+
+    def __repr__(self) -> str:
+        return f"Uniform({self.size}, {self.budget})"
+
+    def grown(self, size: int) -> Constraint:
+        return Uniform(size, self.budget)
+
+    def to_json(self, items: Items) -> dict[str, Any]:
+        return {"kind": self.kind, "budget": self.budget}
+
+    @classmethod
+    def from_json(cls, spec: Mapping[str, Any], items: Items) -> Constraint:
+        return cls(len(items), parsed(spec, _UniformSpec).budget)
+
+
+class _QuotaBuilder(Builder):
+    def __init__(self, constraint: Partition) -> None:
+        super().__init__(constraint)
+        self.part_of = constraint.part_of
+        self.room = constraint.limits.copy()
+
+    def _fits(self, candidates: IntArray) -> BoolArray:
+        return self.room[self.part_of[candidates]] > 0
+
+    def add(self, item: int) -> None:
+        super().add(item)
+        self.room[self.part_of[item]] -= 1

@@ -1,0 +1,53 @@
+"""The names of the items, and their indices."""
+
+from collections.abc import Iterable, Iterator
+from numbers import Integral
+
+import numpy as np
+
+from online_robust.arrays import Indices, IntArray, as_indices
+from online_robust.errors import InputError
+
+
+class Items:
+    """An ordered list of item names: row `i` of every matrix belongs to `names[i]`.
+
+    A count stands for the names "0", "1" and so on. Files and the service sort the names, so
+    their decisions don't depend on the order in which items were listed.
+
+    >>> Items(["ann", "bo"]).indices(["bo"]).tolist()
+    [1]
+    """
+
+    def __init__(self, names: Iterable[str] | int) -> None:
+        if isinstance(names, str):
+            raise InputError(f"items must be a list of names or a count; got {names!r}")
+        listed = range(int(names)) if isinstance(names, Integral | int) else names
+        self.names = tuple(map(str, listed))
+        self._index = {name: index for index, name in enumerate(self.names)}
+        if not self.names:
+            raise InputError("there must be at least one item")
+        if len(self._index) < len(self.names):
+            twice = next(name for at, name in enumerate(self.names) if self._index[name] != at)
+            raise InputError(f"item {twice!r} is listed twice")
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._index
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} items>"
+
+    def indices(self, names: Iterable[str]) -> IntArray:
+        try:
+            return np.fromiter(map(self._index.__getitem__, names), np.int64)
+        except KeyError as error:
+            raise InputError(f"unknown item {error.args[0]!r}") from None
+
+    def named(self, indices: Indices) -> list[str]:
+        return [self.names[index] for index in as_indices(indices).tolist()]

@@ -1,0 +1,1 @@
+"""Monotone submodular functions, and the rounds made of them."""

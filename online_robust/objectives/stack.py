@@ -1,0 +1,95 @@
+"""All the coverage functions of a round in one matrix, which the online kernels read."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from online_robust.arrays import FloatArray, IntArray
+from online_robust.jit import kernel
+from online_robust.objectives.coverage import CERTAIN, Coverage
+from online_robust.objectives.coverage_kernels import Targets
+
+
+class Stack(NamedTuple):
+    """Rows as in `Coverage`. Group `g` owns the targets `group_starts[g]:group_starts[g + 1]`."""
+
+    support: IntArray
+    starts: IntArray
+    targets: Targets
+    chances: FloatArray
+    weights: FloatArray
+    group_starts: IntArray
+
+    @classmethod
+    def of(cls, coverage: Coverage, group_starts: IntArray) -> Stack:
+        """`group_starts` counts targets as they were given, before any were dropped."""
+        bounds = np.searchsorted(coverage.kept_targets, group_starts)
+        rows = coverage.support, coverage.starts, coverage.targets, coverage.chances
+        return cls(*rows, coverage.weights, bounds)
+
+    @classmethod
+    def joining(cls, parts: Sequence[Coverage]) -> Stack:
+        group_starts = np.cumsum([0, *(len(part.weights) for part in parts)])
+        items, targets, chances = zip(*(part.entries() for part in parts), strict=True)
+        joined = Coverage.from_entries(
+            max(part.size for part in parts),
+            np.concatenate(items),
+            np.concatenate([own + at for own, at in zip(targets, group_starts, strict=False)]),
+            np.concatenate(chances),
+            np.concatenate([part.weights for part in parts]),
+        )
+        return cls.of(joined, group_starts)
+
+    def values(self, chosen: IntArray) -> FloatArray:
+        """Each group's value on a set of distinct items."""
+        return _values(*self, chosen)
+
+    def group(self, index: int, size: int) -> Coverage:
+        first, end = self.group_starts[index : index + 2]
+        own = np.flatnonzero((self.targets >= first) & (self.targets < end))
+        items = self.support[np.searchsorted(self.starts, own, side="right") - 1]
+        chances = self.chances[own] if len(self.chances) else CERTAIN
+        targets = self.targets[own].astype(np.int64) - first
+        return Coverage.from_entries(size, items, targets, chances, self.weights[first:end])
+
+
+@kernel
+def row_of(support: IntArray, item: int) -> int:
+    """Where `item` is in the sorted `support`, or -1."""
+    low, high = 0, len(support)
+    while low < high:
+        middle = (low + high) >> 1
+        if support[middle] < item:
+            low = middle + 1
+        else:
+            high = middle
+    return low if low < len(support) and support[low] == item else -1
+
+
+@kernel
+def _values(
+    support: IntArray,
+    starts: IntArray,
+    targets: Targets,
+    chances: FloatArray,
+    weights: FloatArray,
+    group_starts: IntArray,
+    chosen: IntArray,
+) -> FloatArray:
+    reached = np.zeros(len(weights))
+    for item in chosen:
+        row = row_of(support, item)
+        if row >= 0:
+            for entry in range(starts[row], starts[row + 1]):
+                chance = chances[entry] if len(chances) else 1.0
+                reached[targets[entry]] += chance * (1 - reached[targets[entry]])
+    values = np.empty(len(group_starts) - 1)
+    for group in range(len(values)):
+        value = 0.0
+        for target in range(group_starts[group], group_starts[group + 1]):
+            value += weights[target] * reached[target]
+        values[group] = value
+    return values

@@ -1,0 +1,1 @@
+"""Solvers for functions that are known in advance."""

@@ -1,0 +1,1 @@
+"""Policies: they choose first and see the round's functions afterwards."""

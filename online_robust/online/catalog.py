@@ -1,0 +1,40 @@
+"""Policies by name. The table is closed: input never names code to load."""
+
+import inspect
+from importlib import import_module
+from typing import Any
+
+from online_robust.constraints.kinds import Budget
+from online_robust.errors import InputError
+from online_robust.online.policy import ItemNames, Policy
+from online_robust.state import State
+from online_robust.validation import one_of
+
+POLICIES = {
+    "random": "random_set.RandomSet",
+}
+
+
+def policy_class(name: str) -> type[Policy]:
+    module, attribute = POLICIES[one_of("policy", name, POLICIES)].split(".")
+    found: type[Policy] = getattr(import_module(f"{__package__}.{module}"), attribute)
+    return found
+
+
+def policy_options(name: str) -> list[str]:
+    """The options that the policy takes beside its items and budget."""
+    return list(inspect.signature(policy_class(name)).parameters)[2:]
+
+
+def make_policy(name: str, items: ItemNames, budget: Budget, /, **options: Any) -> Policy:
+    """The policy called `name`. An option that it doesn't have is refused, not ignored."""
+    allowed = policy_options(name)
+    if unknown := sorted(set(options) - set(allowed)):
+        raise InputError(f"policy {name} has no option {unknown[0]}; it has {', '.join(allowed)}")
+    return policy_class(name)(items, budget, **options)
+
+
+def restored_policy(state: State) -> Policy:
+    policy = make_policy(state["name"], state["items"], state["constraint"], **state["options"])
+    policy.restore(state)
+    return policy

@@ -1,0 +1,180 @@
+"""What every policy has in common: the select and update cycle, its items, and its state."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from river.base import Base
+
+from online_robust.arrays import FloatArray, IntArray, union
+from online_robust.constraints.kinds import Budget, as_constraint
+from online_robust.errors import InputError
+from online_robust.items import Items
+from online_robust.objectives.round import Round
+from online_robust.objectives.round_json import Functions, as_round
+from online_robust.state import State
+from online_robust.validation import number, whole_number
+
+ItemNames = Items | Iterable[str] | int
+
+
+@dataclass(frozen=True)
+class Decision:
+    """The choice for one round, counted from 1. `items` is the union of the feasible `sets`."""
+
+    round: int
+    items: tuple[str, ...]
+    sets: tuple[tuple[str, ...], ...]
+    indices: IntArray = field(repr=False, compare=False)
+    member: str | None = field(default=None, repr=False)
+    """Which member of a hedge made the choice."""
+
+    def to_json(self) -> dict[str, Any]:
+        sets = [list(members) for members in self.sets]
+        return {"round": self.round, "items": list(self.items), "sets": sets}
+
+
+class Choice(NamedTuple):
+    """A policy's sorted feasible sets, and the `plan` that it will need to learn from the round."""
+
+    sets: list[IntArray]
+    plan: Mapping[str, Any] = {}
+    member: str | None = None
+
+
+class Tangents(NamedTuple):
+    """Linear ceilings on a round's reward, one to a column.
+
+    No set S earns more than `offsets[c]` plus the `gains[:, c]` of its items. The rows of
+    `gains` follow the round's support.
+    """
+
+    offsets: FloatArray
+    gains: np.ndarray[Any, Any]
+    sampled: bool
+
+
+class Feedback(NamedTuple):
+    """What a policy found out while learning that the ledger can use."""
+
+    expected: FloatArray | None = None
+    """A floor under each group's reward, averaged over the policy's draws in this round."""
+    tangents: Tangents | None = None
+
+
+class Policy(Base, ABC):
+    """Chooses a set, sees the round's functions, and chooses again.
+
+    `items` is a list of names or a count. `budget` is a number of items, a constraint, or a
+    constraint as JSON. With `epsilon`, a decision is the union of ⌈ln 1/ε⌉ feasible sets (ℓ).
+
+    A subclass gives `_choose`, which must change nothing, and `_learn`, which must do all that
+    can fail before it changes anything.
+    """
+
+    name: ClassVar[str]
+
+    def __init__(
+        self, items: ItemNames, budget: Budget, *, epsilon: float | None = None, seed: int = 0
+    ) -> None:
+        self.items = items if isinstance(items, Items) else Items(items)
+        self.constraint = as_constraint(budget, self.items)
+        self.budget = budget
+        self.epsilon = None if epsilon is None else number("epsilon", epsilon, 0, 1, ends="()")
+        self.seed = whole_number("seed", seed, 0, 2**63 - 1)
+        # The allowance keeps ε = e^-2, say, from rounding up to three sets.
+        self.set_count = max(1, math.ceil(-math.log(self.epsilon or 1) - 1e-12))
+        self.available = np.ones(len(self.items), dtype=bool)
+        self.rounds = 0
+        self._pending: tuple[Choice, Decision] | None = None
+
+    @abstractmethod
+    def _choose(self) -> Choice:
+        """`set_count` feasible sets of available items."""
+
+    @abstractmethod
+    def _learn(self, revealed: Round, choice: Choice) -> Feedback:
+        """Learn from a round that is not empty."""
+
+    def _grow(self, size: int) -> None:
+        """Make room for new items, up to `size` in all."""
+
+    def _learned(self) -> State:
+        """All that `_learn` has changed."""
+        return {}
+
+    def _restore(self, learned: State) -> None:
+        """Take back what `_learned` gave."""
+
+    def select(self) -> Decision:
+        """This round's decision: the same one until `update` is called."""
+        return (self._pending or self._hold(self._choose()))[1]
+
+    def update(self, functions: Functions) -> Feedback:
+        """Reveal this round's functions. If they are refused, the policy stays as it was."""
+        revealed = as_round(functions, self.items)
+        choice, _ = self._pending or self._hold(self._choose())
+        feedback = self._learn(revealed, choice) if len(revealed) else Feedback()
+        self.rounds += 1
+        self._pending = None
+        return feedback
+
+    def add_items(self, names: Iterable[str], budget: Budget | None = None) -> None:
+        """Add items after the known ones, keeping what was learned.
+
+        Unless the budget is a plain number, pass one that covers the old and the new items.
+        A decision that was already made stands.
+        """
+        items = Items([*self.items, *Items(names)])
+        grown = self.constraint.grown(len(items)) if budget is None else budget
+        constraint = as_constraint(grown, items)
+        self._grow(len(items))
+        self.available = np.append(self.available, np.ones(len(items) - len(self.items), bool))
+        self.items, self.constraint, self.budget = items, constraint, constraint
+
+    def set_available(self, names: Iterable[str], available: bool) -> None:
+        """Bar items from decisions, or allow them again. A decision already made stands."""
+        if isinstance(names, str):
+            raise InputError(f"names must be a list of items; got {names!r}")
+        self.available[self.items.indices(names)] = available
+
+    def rng(self, purpose: int = 0) -> np.random.Generator:
+        """Draws that depend on the seed and the round alone, so there is no state to save."""
+        return np.random.default_rng((self.seed, self.rounds, purpose))
+
+    def options(self) -> dict[str, Any]:
+        """The constructor's arguments, less `items` and `budget`."""
+        given = self._get_params()
+        return {key: value for key, value in given.items() if key not in ("items", "budget")}
+
+    def state(self) -> State:
+        """All that defines the policy now. The arrays are its own: pack them before it moves."""
+        return {
+            "name": self.name,
+            "items": list(self.items),
+            "constraint": self.constraint.to_json(self.items),
+            "options": self.options(),
+            "available": self.available,
+            "rounds": self.rounds,
+            "pending": self._pending and self._pending[0]._asdict(),
+            "learned": self._learned(),
+        }
+
+    def restore(self, state: State) -> None:
+        """Continue from the `state` of a policy that was built with the same arguments."""
+        self.available, self.rounds, self._pending = state["available"], state["rounds"], None
+        self._restore(state["learned"])
+        if state["pending"]:
+            self._hold(Choice(**state["pending"]))
+
+    def _hold(self, choice: Choice) -> tuple[Choice, Decision]:
+        sets = tuple(tuple(self.items.named(members)) for members in choice.sets)
+        indices = choice.sets[0].copy() if len(sets) == 1 else union(choice.sets)
+        names = sets[0] if len(sets) == 1 else tuple(self.items.named(indices))
+        self._pending = choice, Decision(self.rounds + 1, names, sets, indices, choice.member)
+        return self._pending

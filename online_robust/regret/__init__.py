@@ -1,0 +1,1 @@
+"""What was earned, and how far that is from the best fixed set."""

@@ -1,0 +1,71 @@
+"""A proven ceiling on what the best fixed set has earned, kept without any history.
+
+For any point y and any weights p on the groups, monotonicity and submodularity give
+
+    min_i f_i(S)  ≤  Σ_i p_i F_i(y) + Σ_{e ∈ S} Σ_i p_i Δ_e F_i(y).
+
+The right side is linear in S, so its sum over the rounds is one number per item, and the
+constraint's linear oracle bounds that for all feasible sets at once.
+"""
+
+import numpy as np
+
+from online_robust.arrays import IntArray
+from online_robust.constraints.base import Constraint
+from online_robust.objectives.round import Round
+from online_robust.online.policy import Tangents
+from online_robust.state import State
+
+COLUMNS = 8
+# Covers the rounding of the float32 gradient kernels; see docs/guarantees.md.
+ROUNDING_ALLOWANCE = 1e-4
+
+
+class Ceiling:
+    """Sums of a few tangents per round. Each column is a bound; the least is reported."""
+
+    def __init__(self, size: int) -> None:
+        self.offsets = np.zeros(COLUMNS)
+        self.gains = np.zeros((size, COLUMNS))
+        self.whole = 0.0
+        self.estimated = False
+
+    def add(self, revealed: Round, tangents: Tangents) -> None:
+        columns = np.arange(COLUMNS) * (len(tangents.offsets) - 1) // (COLUMNS - 1)
+        self.offsets += tangents.offsets[columns]
+        self.gains[revealed.support] += tangents.gains[:, columns]
+        self.whole += float(revealed.totals.min())
+        self.estimated |= tangents.sampled or revealed.estimated
+
+    def grow(self, size: int) -> None:
+        self.gains = np.pad(self.gains, ((0, size - len(self.gains)), (0, 0)))
+
+    def total(self, constraint: Constraint) -> float:
+        """No feasible set has earned more than this over all rounds."""
+        linear = min(
+            offset + constraint.upper_bound(np.ascontiguousarray(gains))
+            for offset, gains in zip(self.offsets.tolist(), self.gains.T, strict=True)
+        )
+        return float(min(self.whole, linear * (1 + ROUNDING_ALLOWANCE)))
+
+    def state(self) -> State:
+        return dict(vars(self))
+
+    def restore(self, state: State) -> None:
+        vars(self).update(state)
+
+
+def tangents_at(revealed: Round, played: IntArray) -> Tangents:
+    """Tangents for a policy that has none: at the empty set and at the set played."""
+    trackers = [function.start() for function in revealed.functions]
+    offsets, gains = [], []
+    for members in (played[:0], played):
+        for tracker in trackers:
+            for item in members.tolist():
+                tracker.add(item)
+        values = np.array([tracker.value for tracker in trackers])
+        weights = np.exp(-3 * (values - values.min()) / (values.mean() or 1))
+        weights /= weights.sum()
+        offsets.append(weights @ values)
+        gains.append(weights @ [tracker.gains(revealed.support) for tracker in trackers])
+    return Tangents(np.array(offsets), np.array(gains).T, sampled=False)

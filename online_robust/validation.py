@@ -1,0 +1,108 @@
+"""Checks whose errors name the parameter, what is allowed and what was given."""
+
+import math
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+import msgspec
+import numpy as np
+from numpy.typing import ArrayLike
+
+from online_robust.arrays import FloatArray
+from online_robust.errors import InputError, TooLargeError
+
+T = TypeVar("T")
+
+# Allocations below this are not worth a system call.
+_ALWAYS_FITS = 1 << 24
+_memory_cap: ContextVar[float] = ContextVar("memory_cap", default=math.inf)
+
+
+def whole_number(name: str, value: object, low: int = 0, high: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        allowed = f"at least {low}" if high == math.inf else f"from {low} to {high}"
+        raise InputError(f"{name} must be a whole number, {allowed}; got {value!r}")
+    return int(value)
+
+
+def number(
+    name: str, value: object, low: float = 0, high: float = math.inf, *, ends: str = "[]"
+) -> float:
+    """A finite number in an interval; `ends` says which ends are open, as in "(]"."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        given = float(value)
+        above = given > low if ends[0] == "(" else given >= low
+        below = given < high if ends[1] == ")" else given <= high
+        if above and below and math.isfinite(given):
+            return given
+    interval = f"{ends[0]}{low:g}, {high:g}{')' if high == math.inf else ends[1]}"
+    raise InputError(f"{name} must be a finite number in {interval}; got {value!r}")
+
+
+def numbers(name: str, values: ArrayLike, high: float = math.inf) -> FloatArray:
+    """A float64 copy of `values`, which must be finite and from 0 to `high`."""
+    try:
+        array = np.array(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be numbers: {error}") from None
+    if array.size and not (array.min() >= 0 and array.max() <= min(high, np.finfo(float).max)):
+        bad = array[~(np.isfinite(array) & (array >= 0) & (array <= high))].flat[0]
+        allowed = "not negative" if high == math.inf else f"from 0 to {high:g}"
+        raise InputError(f"{name} must be finite and {allowed}; got {bad:g}")
+    return array
+
+
+def one_of(name: str, value: object, allowed: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in allowed:
+        raise InputError(f"{name} must be one of {', '.join(allowed)}; got {value!r}")
+    return value
+
+
+def parsed(spec: Any, schema: type[T]) -> T:
+    """Decoded JSON, checked against a msgspec schema."""
+    try:
+        return msgspec.convert(spec, schema)
+    except msgspec.ValidationError as error:
+        raise InputError(str(error)) from None
+
+
+@contextmanager
+def located(where: str) -> Iterator[None]:
+    """Put `where` in front of the message of any input error raised inside."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (f"{where}: {error}",)
+        raise
+
+
+@contextmanager
+def memory_cap(limit: float) -> Iterator[None]:
+    """Hold `require_memory` to `limit` bytes, for input that comes from a network."""
+    token = _memory_cap.set(limit)
+    try:
+        yield
+    finally:
+        _memory_cap.reset(token)
+
+
+def require_memory(needed: float, what: str, advice: str = "") -> None:
+    """Refuse an allocation of `needed` bytes before it is made."""
+    limit = _memory_cap.get()
+    if needed > _ALWAYS_FITS:
+        import psutil
+
+        limit = min(limit, psutil.virtual_memory().available)
+    if needed > limit:
+        message = f"{what} would take {_bytes(needed)} of memory, and {_bytes(limit)} is available"
+        raise TooLargeError(f"{message}; {advice}" if advice else message)
+
+
+def _bytes(count: float) -> str:
+    for unit, size in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
+        if count >= size:
+            return f"{count / size:,.1f} {unit}"
+    return f"{count:,.0f} bytes"

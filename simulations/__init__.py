@@ -1,0 +1,1 @@
+"""Scenarios, regret experiments, A/B tests and the papers' studies."""
