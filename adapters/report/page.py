@@ -1,0 +1,86 @@
+"""One HTML page that needs no other file and runs no script. All text is escaped."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, TypeAlias
+
+import jinja2
+
+from online_robust.adapters.cli.output import printable
+
+if TYPE_CHECKING:
+    from online_robust.adapters.report.plots import Plot
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells are text, numbers or None. Columns of numbers are aligned on the right."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    caption: str = ""
+
+    def numeric_columns(self) -> list[bool]:
+        columns = range(len(self.header))
+        return [any(isinstance(row[at], Real) for row in self.rows) for at in columns]
+
+
+@dataclass(frozen=True)
+class Tiles:
+    """Headline figures side by side, each a name, a value and a line that explains it."""
+
+    figures: Sequence[tuple[str, object, str]]
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+Block: TypeAlias = "str | Table | Tiles | Code | Plot"
+"""A string is a paragraph."""
+
+
+@dataclass(frozen=True)
+class Section:
+    """An empty `title` gives no heading."""
+
+    title: str
+    blocks: Sequence[Block]
+
+
+def render_page(title: str, sections: Sequence[Section], lead: str = "") -> bytes:
+    """The page in UTF-8, with `lead` as a line under the title.
+
+    >>> b"a &lt; b" in render_page("Order", [Section("Facts", ["a < b"])])
+    True
+    """
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters |= {"shown": shown, "kind": lambda block: type(block).__name__}
+    page = templates.get_template("page.html").render(title=title, lead=lead, sections=sections)
+    return page.encode(errors="backslashreplace")
+
+
+def shown(value: object) -> str:
+    """A cell as the page prints it."""
+    if value is None:
+        return "–"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return f"{int(value):,}"
+    if not isinstance(value, Real):
+        return printable(str(value))
+    size = abs(float(value))
+    if 0 < size < 0.001:
+        return f"{float(value):.2e}"
+    return f"{float(value):,.{4 if size < 10 else 2 if size < 1000 else 0}f}"

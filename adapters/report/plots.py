@@ -1,0 +1,117 @@
+"""The Matplotlib style that all reports share."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from online_robust.adapters.cli.output import printable
+
+# Okabe and Ito's palette, which readers with colour blindness can tell apart.
+COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#333333")
+GREY = "#7a8490"
+
+_WIDTH = 9.0
+_LONGEST_LABEL = 32
+_STYLE: dict[Any, Any] = {
+    "axes.axisbelow": True,
+    "axes.edgecolor": "#c3cad2",
+    "axes.grid": True,
+    "axes.labelcolor": "#4a5561",
+    "axes.prop_cycle": f"cycler('color', {list(COLORS)})",
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "figure.constrained_layout.use": True,
+    "font.sans-serif": ["DejaVu Sans", "Verdana"],
+    "font.size": 9,
+    "grid.color": "#e9edf1",
+    "legend.frameon": False,
+    "lines.linewidth": 1.6,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "online-robust",
+    # A name with dollar signs in it is not a formula.
+    "text.parse_math": False,
+    "text.usetex": False,
+    "xtick.color": "#4a5561",
+    "ytick.color": "#4a5561",
+}
+
+
+@dataclass
+class Plot:
+    """A figure for a page. `svg` is filled when its `drawing` block ends."""
+
+    caption: str
+    figure: Figure
+    axes: list[Axes]
+    svg: str = ""
+
+    def legend(self) -> None:
+        """One legend above all panels, naming each label once."""
+        handles: dict[str, Any] = {}
+        for axes in self.axes:
+            for handle, name in zip(*axes.get_legend_handles_labels(), strict=True):
+                handles.setdefault(name, handle)
+        columns = 3 if max(map(len, handles), default=0) > 18 else 5
+        self.figure.legend(handles.values(), handles, loc="outside upper left", ncols=columns)
+
+
+@contextmanager
+def drawing(
+    caption: str, *, rows: int = 1, columns: int = 1, height: float = 3.2, **shared: Any
+) -> Iterator[Plot]:
+    """Draw in the shared style on `rows` by `columns` panels, each `height` inches high.
+
+    `shared` goes to `Figure.subplots`, as in `sharey=True`.
+
+    >>> with drawing("Reward by round") as plot:
+    ...     _ = plot.axes[0].plot([0.1, 0.3], label=label("north"))
+    ...     plot.legend()
+    >>> plot.svg[:4]
+    '<svg'
+    """
+    with mpl.rc_context(_STYLE):
+        figure = Figure(figsize=(_WIDTH, rows * height))
+        panels = figure.subplots(rows, columns, squeeze=False, **shared)
+        plot = Plot(caption, figure, list(panels.flat))
+        yield plot
+        for axes in figure.axes:
+            _spell_out_powers(axes)
+        plot.svg = _as_svg(figure)
+
+
+def label(name: str) -> str:
+    """A user's name, fit for a legend, a title or a tick."""
+    text = printable(name)
+    if len(text) > _LONGEST_LABEL:
+        text = text[: _LONGEST_LABEL - 1] + "…"
+    # Matplotlib leaves a label that starts with an underscore out of the legend.
+    return "\N{ZERO WIDTH SPACE}" + text if text.startswith("_") else text
+
+
+def _spell_out_powers(axes: Axes) -> None:
+    """Logarithmic axes label their ticks with formulas, which the style switches off."""
+    for axis in (axes.xaxis, axes.yaxis):
+        if isinstance(axis.get_major_formatter(), ticker.LogFormatterMathtext):
+            axis.set_major_formatter(ticker.StrMethodFormatter("{x:,g}"))
+        if isinstance(axis.get_minor_formatter(), ticker.LogFormatterMathtext):
+            axis.set_minor_formatter(ticker.LogFormatter())
+
+
+def _as_svg(figure: Figure) -> str:
+    text = io.StringIO()
+    with warnings.catch_warnings():
+        # The browser draws the text, in its own fonts.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        figure.savefig(text, format="svg", metadata=metadata)
+    return "<svg" + text.getvalue().partition("<svg")[2]
