@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from online_robust.arrays import BoolArray, FloatArray, Indices, IntArray, as_set
+from online_robust.arrays import BoolArray, FloatArray, Indices, IntArray, as_indices, as_set
 from online_robust.errors import InputError
 from online_robust.items import Items
 
@@ -26,6 +26,9 @@ class Constraint(ABC):
 
     kind: ClassVar[str]
     size: int
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} on {self.size} items>"
 
     @abstractmethod
     def _allows(self, chosen: IntArray) -> bool:
@@ -50,14 +53,8 @@ class Constraint(ABC):
         It is the heaviest one for a matroid. An item of weight -inf is never taken, and ties go
         to the lower index.
         """
-        builder = self.start()
         order = np.argsort(-weights, kind="stable")
-        for item in order[weights[order] > -np.inf].tolist():
-            if builder.fits(np.array([item]))[0]:
-                builder.add(item)
-                if len(builder.chosen) == self.rank:
-                    break
-        return as_set(builder.chosen)
+        return np.sort(self.start().fill(order[weights[order] > -np.inf], most=self.rank))
 
     @abstractmethod
     def upper_bound(self, weights: FloatArray) -> float:
@@ -111,23 +108,53 @@ class Builder:
         self.chosen.append(int(item))
         self.taken[item] = True
 
+    def fill(self, order: IntArray, most: int | None = None) -> IntArray:
+        """Add each of these distinct items in turn if it fits, `most` at most. Return those."""
+        before = len(self.chosen)
+        for at in range(len(order)):
+            if len(self.chosen) - before == most:
+                break
+            if self.fits(order[at : at + 1])[0]:
+                self.add(order[at])
+        return np.array(self.chosen[before:], dtype=np.int64)
+
+
+class KernelBuilder(Builder, ABC):
+    """A builder that goes through a whole list of items in one compiled call."""
+
+    @abstractmethod
+    def _take(self, order: IntArray, most: int) -> BoolArray:
+        """Enter in the books each item that fits, `most` at most, and say which did."""
+
+    def add(self, item: int) -> None:
+        self.fill(np.array([item]))
+
+    def fill(self, order: IntArray, most: int | None = None) -> IntArray:
+        order = order[~self.taken[order]].astype(np.int64, copy=False)
+        added = order[self._take(order, len(order) if most is None else most)]
+        self.chosen += added.tolist()
+        self.taken[added] = True
+        return added
+
 
 class Matroid(Constraint):
     """A constraint with the exchange property: `best` is exact and `merge` loses nothing."""
 
     @cached_property
     def rank(self) -> int:
-        builder = self.start()
-        for item in range(self.size):
-            if builder.fits(np.array([item]))[0]:
-                builder.add(item)
-        return len(builder.chosen)
+        return len(self.start().fill(np.arange(self.size)))
+
+    def _require_an_item(self) -> None:
+        if not self.rank:
+            raise InputError(f"the {self.kind} constraint must allow at least one item")
 
     def upper_bound(self, weights: FloatArray) -> float:
         return float(weights[self.best(weights)].sum())
 
     def merge(self, sets: Sequence[IntArray], rng: np.random.Generator) -> IntArray:
         """Swap rounding (Chekuri, Vondrák and Zenklusen 2010): E f(S) ≥ F(mean of the bases)."""
+        if len({len(base) for base in sets}) > 1:
+            raise InputError("this is not a matroid: its maximal sets differ in size")
         merged = set(sets[0].tolist())
         for seen, base in enumerate(sets[1:], 1):
             other = set(base.tolist())
@@ -142,8 +169,31 @@ class Matroid(Constraint):
 
     def _exchange(self, first: set[int], second: set[int], leaving: int) -> int:
         """An item of `second` that can trade places with `leaving`, leaving both bases."""
-        for entering in sorted(second - first):
-            pair = {leaving, entering}
-            if self.is_feasible(first ^ pair) and self.is_feasible(second ^ pair):
-                return entering
-        raise InputError(f"this is not a matroid: no item can be exchanged for item {leaving}")
+        builder = self.start()
+        builder.fill(as_set(first - {leaving}))
+        outside = as_set(second - first)
+        welcome = outside[builder.fits(outside)].tolist()
+        entering = self.displaced(leaving, [*sorted(second.difference(welcome)), *welcome])
+        if entering is None or entering not in welcome:
+            raise InputError(f"this is not a matroid: no item can be exchanged for item {leaving}")
+        return entering
+
+    def displaced(self, newcomer: int, members: Sequence[int]) -> int | None:
+        """The last of some feasible `members` whose place `newcomer` can take; None if it fits."""
+        order = as_indices([newcomer, *members])
+        builder = self.start()
+        builder.fill(order)
+        refused = order[~builder.taken[order]]
+        if len(refused) > 1:
+            raise InputError(f"this is not a matroid: item {newcomer} displaces several others")
+        return int(refused[0]) if len(refused) else None
+
+
+class BuiltMatroid(Matroid):
+    """A matroid that is defined by its builder: a set is feasible if all of it goes in."""
+
+    @abstractmethod
+    def start(self) -> KernelBuilder: ...
+
+    def _allows(self, chosen: IntArray) -> bool:
+        return len(self.start().fill(chosen)) == len(chosen)

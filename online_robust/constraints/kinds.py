@@ -17,6 +17,12 @@ Budget: TypeAlias = int | Constraint | Mapping[str, Any]
 KINDS = {
     "uniform": "partition.Uniform",
     "partition": "partition.Partition",
+    "laminar": "laminar.Laminar",
+    "graphic": "graphic.Graphic",
+    "transversal": "transversal.Transversal",
+    "gammoid": "gammoid.Gammoid",
+    "knapsack": "knapsack.Knapsack",
+    "intersection": "intersection.Intersection",
 }
 
 
