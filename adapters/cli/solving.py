@@ -1,0 +1,74 @@
+"""What all `solve` commands share: reading the functions, and printing the result."""
+
+import textwrap
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+
+import typer
+
+from online_robust.adapters.cli.log_options import LogOptions
+from online_robust.adapters.cli.output import print_json, printable
+from online_robust.errors import InputError
+
+if TYPE_CHECKING:
+    from online_robust.items import Items
+    from online_robust.objectives.round import Round
+    from online_robust.offline.result import Result
+
+LimitOption = Annotated[
+    float | None,
+    typer.Option(help="Refuse a run that is estimated at more steps than this.  [default: 1e7]"),
+]
+TimeLimitOption = Annotated[
+    float, typer.Option(metavar="SECONDS", help="Stop then, with the best set and bound so far.")
+]
+
+
+class Problem(NamedTuple):
+    items: "Items"
+    functions: "Round"
+
+
+def load_problem(path: str, options: LogOptions, seed: int = 0) -> Problem:
+    """The functions of a one-round log, or each group's mean over the rounds of a longer one."""
+    from online_robust.objectives.means import group_means
+
+    log = options.open(path, seed)
+    functions = group_means(log).functions
+    if not len(functions):
+        raise InputError(f"{path}: there is no function to work on, or each is zero everywhere")
+    return Problem(log.items, functions)
+
+
+def effort_limit(limit: float | None) -> float:
+    """The value of a `LimitOption`."""
+    from online_robust.offline.effort import DEFAULT_LIMIT
+
+    return DEFAULT_LIMIT if limit is None else limit
+
+
+def print_result(result: "Result", items: "Items", as_json: bool) -> None:
+    fields = result.to_json(items)
+    if as_json:
+        print_json(fields)
+        return
+    sets = fields.pop("sets")
+    if len(sets) > 1:
+        fields |= {f"set {at}": members for at, members in enumerate(sets, 1)}
+    width = max(map(len, fields)) + 2
+    for name, value in fields.items():
+        head = name.replace("_", " ").ljust(width)
+        lines = textwrap.wrap(printable(_shown(value)), 100 - width, break_on_hyphens=False)
+        print(head + f"\n{' ' * width}".join(lines))
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{name} {_shown(entry)}" for name, entry in value.items()) or "none"
+    if isinstance(value, list | tuple):
+        nested = any(isinstance(entry, dict | list | tuple) for entry in value)
+        return ("; " if nested else ", ").join(map(_shown, value)) or "none"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int | float):
+        return f"{value:,}" if isinstance(value, int) else f"{value:,.6g}"
+    return "none" if value is None else str(value)

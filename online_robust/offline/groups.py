@@ -1,0 +1,187 @@
+"""Several functions that are evaluated together, as every multi-group solver needs them."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from online_robust.arrays import FloatArray, Indices, IntArray, as_indices, as_set, union
+from online_robust.constraints.base import Constraint
+from online_robust.constraints.partition import Uniform
+from online_robust.errors import InputError
+from online_robust.objectives import coverage_kernels
+from online_robust.objectives.base import Objective
+from online_robust.objectives.round import Round
+from online_robust.objectives.stack import Stack
+from online_robust.offline import group_kernels
+from online_robust.validation import numbers
+
+GroupFunctions: TypeAlias = "Round | Groups | Mapping[str, Objective] | Sequence[Objective]"
+"""A round's functions come scaled. Those of a mapping or a sequence are used as they are."""
+
+
+class Groups:
+    """Group `g` is worth `offsets[g] + Σ_c mixing[g, c] · components[c](S)`.
+
+    Without `mixing`, each group is one component. Components that are coverages share a matrix,
+    and a component is evaluated once however many groups it is mixed into.
+
+    >>> from online_robust import Modular
+    >>> Groups.of([Modular([1, 3]), Modular([2, 0])]).shifted([0, 1]).values([1]).tolist()
+    [3.0, 1.0]
+    """
+
+    def __init__(
+        self, names: Sequence[str], components: Sequence[Objective], stack: Stack | None = None
+    ) -> None:
+        if not components:
+            raise InputError("there is no function to work on, or each is zero everywhere")
+        self.names, self.components = tuple(names), tuple(components)
+        self.mixing: FloatArray | None = None
+        self.offsets = np.zeros(len(self.names))
+        self.size = max(component.size for component in components)
+        self.estimated = any(component.estimated for component in components)
+        coverages = [component.as_coverage() for component in components]
+        self.stacked = np.flatnonzero([found is not None for found in coverages])
+        self.loose = [at for at, found in enumerate(coverages) if found is None]
+        self.support = union(component.support for component in components)
+        if stack is None and len(self.stacked):
+            stack = Stack.joining([found for found in coverages if found is not None])
+        self.stack = stack
+        self.row_of = np.full(self.size, -1)
+        if stack is not None:
+            self.row_of[stack.support] = np.arange(len(stack.support))
+            self.group_of = np.repeat(np.arange(len(self.stacked)), np.diff(stack.group_starts))
+
+    @classmethod
+    def of(cls, functions: GroupFunctions) -> Groups:
+        if isinstance(functions, Groups):
+            return functions
+        if isinstance(functions, Round):
+            listed = functions.functions if len(functions) else ()
+            return cls(functions.names, listed, functions.stack)
+        if isinstance(functions, Sequence):
+            functions = {str(at): function for at, function in enumerate(functions, 1)}
+        if not isinstance(functions, Mapping):
+            given = type(functions).__name__
+            raise InputError(f"functions must be a round, a dict or a list; got a {given}")
+        for name, function in functions.items():
+            if not isinstance(function, Objective):
+                raise InputError(f"function {name!r} must be an objective; got {function!r}")
+        return cls([str(name) for name in functions], list(functions.values()))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def shifted(self, offsets: ArrayLike) -> Groups:
+        """The same groups, each worth a constant more on every set."""
+        added = numbers("offsets", offsets)
+        if added.shape != self.offsets.shape:
+            raise InputError(f"offsets needs one number per group, {len(self)}; got {added.shape}")
+        twin = copy.copy(self)
+        twin.offsets = self.offsets + added
+        return twin
+
+    def mixed(self, weights: ArrayLike, names: Sequence[str] | None = None) -> Groups:
+        """New groups, each a sum of these groups with the weights in one row."""
+        rows = numbers("weights", weights)
+        if rows.ndim != 2 or not len(rows) or rows.shape[1] != len(self):
+            raise InputError(f"weights needs rows of {len(self)} numbers; got {rows.shape}")
+        twin = copy.copy(self)
+        twin.names = tuple(map(str, range(1, len(rows) + 1) if names is None else names))
+        twin.mixing = rows if self.mixing is None else rows @ self.mixing
+        twin.offsets = rows @ self.offsets
+        return twin
+
+    def mix(self, figures: FloatArray) -> FloatArray:
+        """Figures by group, from figures whose last axis runs over the components."""
+        return figures if self.mixing is None else figures @ self.mixing.T
+
+    def values(self, chosen: Indices) -> FloatArray:
+        members = as_set(chosen)
+        found = np.empty(len(self.components))
+        if self.stack is not None:
+            found[self.stacked] = self.stack.values(members)
+        found[self.loose] = [self.components[at].value(members) for at in self.loose]
+        return self.offsets + self.mix(found)
+
+    def start(self, chosen: Indices = ()) -> Panel:
+        panel = Panel(self)
+        for item in as_indices(chosen).tolist():
+            panel.add(item)
+        return panel
+
+
+class Panel:
+    """A growing selection that knows every group's value, and what an item would add to each."""
+
+    def __init__(self, groups: Groups) -> None:
+        self.groups = groups
+        self.values = groups.offsets.copy()
+        self.rows = groups.row_of.copy()
+        self.left = np.empty(0) if groups.stack is None else groups.stack.weights.copy()
+        self.trackers = [groups.components[at].start() for at in groups.loose]
+
+    def gains(self, candidates: IntArray) -> FloatArray:
+        """A row for each candidate, and a column for each group."""
+        groups = self.groups
+        if not groups.loose:
+            return groups.mix(self._stacked_gains(candidates))
+        found = np.empty((len(candidates), len(groups.components)))
+        if groups.stack is not None:
+            found[:, groups.stacked] = self._stacked_gains(candidates)
+        for at, tracker in zip(groups.loose, self.trackers, strict=True):
+            found[:, at] = tracker.gains(candidates)
+        return groups.mix(found)
+
+    def capped_gains(
+        self, candidates: IntArray, room: FloatArray, weights: FloatArray
+    ) -> FloatArray:
+        """For each candidate, Σ_g weights[g] · min(its gain for g, room[g])."""
+        groups, stack = self.groups, self.groups.stack
+        if stack is None or groups.loose or groups.mixing is not None:
+            return np.minimum(self.gains(candidates), room) @ weights
+        matrix = stack.starts, stack.targets, stack.chances, groups.group_of
+        return group_kernels.capped_gains(*matrix, self.left, self.rows[candidates], room, weights)
+
+    def add(self, item: int) -> None:
+        groups, stack = self.groups, self.groups.stack
+        if item >= groups.size:
+            return
+        won = np.zeros(len(groups.components))
+        if stack is not None and self.rows[item] >= 0:
+            won[groups.stacked] = self._stacked_gains(np.array([item]))[0]
+            row = self.rows[item : item + 1]
+            coverage_kernels.cover(stack.starts, stack.targets, stack.chances, row, self.left)
+            self.rows[item] = -1
+        for at, tracker in zip(groups.loose, self.trackers, strict=True):
+            before = tracker.value
+            tracker.add(item)
+            won[at] = tracker.value - before
+        self.values = self.values + groups.mix(won)
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin.rows, twin.left = self.rows.copy(), self.left.copy()
+        twin.trackers = [tracker.copy() for tracker in self.trackers]
+        return twin
+
+    def _stacked_gains(self, candidates: IntArray) -> FloatArray:
+        groups, stack = self.groups, self.groups.stack
+        assert stack is not None
+        matrix = stack.starts, stack.targets, stack.chances, groups.group_of
+        rows = self.rows[candidates]
+        return group_kernels.group_gains(*matrix, self.left, rows, len(groups.stacked))
+
+
+def constraint_over(size: int, budget: int | Constraint) -> Constraint:
+    """A number of items as a constraint, or a constraint that knows all `size` items."""
+    if not isinstance(budget, Constraint):
+        return Uniform(size, budget)
+    if budget.size < size:
+        raise InputError(f"the constraint has {budget.size} items, but a function has {size}")
+    return budget

@@ -1,0 +1,1 @@
+"""Algorithms for one function, on which the robust solvers are built."""
