@@ -16,6 +16,7 @@ _HOMES = {
     "Partition": "constraints.partition",
     "RandomSet": "online.random_set",
     "Round": "objectives.round",
+    "SoftMin": "online.softmin",
     "Uniform": "constraints.partition",
 }
 __all__ = list(_HOMES)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from online_robust.errors import InputError
 
 FloatArray: TypeAlias = NDArray[np.float64]
+Float32Array: TypeAlias = NDArray[np.float32]
 IntArray: TypeAlias = NDArray[np.int64]
 BoolArray: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = Iterable[int] | IntArray

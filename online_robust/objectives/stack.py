@@ -45,7 +45,11 @@ class Stack(NamedTuple):
 
     def values(self, chosen: IntArray) -> FloatArray:
         """Each group's value on a set of distinct items."""
-        return _values(*self, chosen)
+        return _extension(*self, chosen, CERTAIN)
+
+    def extension(self, items: IntArray, point: FloatArray) -> FloatArray:
+        """Each group's F where the distinct `items` have the shares `point`, and others none."""
+        return _extension(*self, items, point)
 
     def group(self, index: int, size: int) -> Coverage:
         first, end = self.group_starts[index : index + 2]
@@ -70,21 +74,23 @@ def row_of(support: IntArray, item: int) -> int:
 
 
 @kernel
-def _values(
+def _extension(
     support: IntArray,
     starts: IntArray,
     targets: Targets,
     chances: FloatArray,
     weights: FloatArray,
     group_starts: IntArray,
-    chosen: IntArray,
+    items: IntArray,
+    point: FloatArray,
 ) -> FloatArray:
     reached = np.zeros(len(weights))
-    for item in chosen:
-        row = row_of(support, item)
+    for at in range(len(items)):
+        row = row_of(support, items[at])
         if row >= 0:
+            share = point[at] if len(point) else 1.0
             for entry in range(starts[row], starts[row + 1]):
-                chance = chances[entry] if len(chances) else 1.0
+                chance = share * chances[entry] if len(chances) else share
                 reached[targets[entry]] += chance * (1 - reached[targets[entry]])
     values = np.empty(len(group_starts) - 1)
     for group in range(len(values)):

@@ -10,7 +10,11 @@ from online_robust.online.policy import ItemNames, Policy
 from online_robust.state import State
 from online_robust.validation import one_of
 
+DEFAULT_POLICY = "softmin"
 POLICIES = {
+    "softmin": "softmin.SoftMin",
+    "paper": "softmin.PaperSoftMin",
+    "greedy": "greedy.RecentGreedy",
     "random": "random_set.RandomSet",
 }
 

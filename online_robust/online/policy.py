@@ -6,12 +6,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from river.base import Base
 
-from online_robust.arrays import FloatArray, IntArray, union
+from online_robust.arrays import Float32Array, FloatArray, IntArray, union
 from online_robust.constraints.kinds import Budget, as_constraint
 from online_robust.errors import InputError
 from online_robust.items import Items
@@ -21,6 +22,16 @@ from online_robust.state import State
 from online_robust.validation import number, whole_number
 
 ItemNames = Items | Iterable[str] | int
+
+
+class Draw(IntEnum):
+    """What random numbers are for. Each purpose has a stream of its own."""
+
+    CHOICE = 1
+    NOISE = 2
+    FIXED_NOISE = 3
+    THINNING = 4
+    MEMORY = 5
 
 
 @dataclass(frozen=True)
@@ -51,12 +62,14 @@ class Tangents(NamedTuple):
     """Linear ceilings on a round's reward, one to a column.
 
     No set S earns more than `offsets[c]` plus the `gains[:, c]` of its items. The rows of
-    `gains` follow the round's support.
+    `gains` follow the round's support, and columns past the offsets are padding. Rounding has cost a gain at most the share `roundoff` of
+    itself, and an offset at most that share of the largest group's value on all items.
     """
 
     offsets: FloatArray
-    gains: np.ndarray[Any, Any]
+    gains: Float32Array
     sampled: bool
+    roundoff: float
 
 
 class Feedback(NamedTuple):
@@ -143,9 +156,17 @@ class Policy(Base, ABC):
             raise InputError(f"names must be a list of items; got {names!r}")
         self.available[self.items.indices(names)] = available
 
-    def rng(self, purpose: int = 0) -> np.random.Generator:
+    def rng(self, purpose: int = Draw.CHOICE) -> np.random.Generator:
         """Draws that depend on the seed and the round alone, so there is no state to save."""
         return np.random.default_rng((self.seed, self.rounds, purpose))
+
+    def fixed_draws(self, size: int) -> FloatArray:
+        """A number in [0, 1) for each item, the same in every round."""
+        return np.random.default_rng((self.seed, 0, Draw.FIXED_NOISE)).random(size)
+
+    def sampling_seed(self) -> int:
+        """This round's seed for gradients that are sampled."""
+        return self.seed << 64 | self.rounds
 
     def options(self) -> dict[str, Any]:
         """The constructor's arguments, less `items` and `budget`."""

@@ -10,15 +10,16 @@ constraint's linear oracle bounds that for all feasible sets at once.
 
 import numpy as np
 
-from online_robust.arrays import IntArray
+from online_robust.arrays import Float32Array, FloatArray, IntArray
 from online_robust.constraints.base import Constraint
+from online_robust.jit import kernel
 from online_robust.objectives.round import Round
 from online_robust.online.policy import Tangents
 from online_robust.state import State
 
 COLUMNS = 8
-# Covers the rounding of the float32 gradient kernels; see docs/guarantees.md.
-ROUNDING_ALLOWANCE = 1e-4
+# Covers float64 rounding, in one round or in the sum of a billion.
+_ROUNDOFF = 1e-7
 
 
 class Ceiling:
@@ -31,10 +32,10 @@ class Ceiling:
         self.estimated = False
 
     def add(self, revealed: Round, tangents: Tangents) -> None:
-        columns = np.arange(COLUMNS) * (len(tangents.offsets) - 1) // (COLUMNS - 1)
-        self.offsets += tangents.offsets[columns]
-        self.gains[revealed.support] += tangents.gains[:, columns]
-        self.whole += float(revealed.totals.min())
+        totals = revealed.totals.tolist()
+        self.offsets += tangents.roundoff * max(totals)
+        _accumulate(self.offsets, self.gains, revealed.support, *tangents[:2], tangents.roundoff)
+        self.whole += min(totals)
         self.estimated |= tangents.sampled or revealed.estimated
 
     def grow(self, size: int) -> None:
@@ -46,13 +47,30 @@ class Ceiling:
             offset + constraint.upper_bound(np.ascontiguousarray(gains))
             for offset, gains in zip(self.offsets.tolist(), self.gains.T, strict=True)
         )
-        return float(min(self.whole, linear * (1 + ROUNDING_ALLOWANCE)))
+        return float(min(self.whole, linear * (1 + _ROUNDOFF)))
 
     def state(self) -> State:
         return dict(vars(self))
 
     def restore(self, state: State) -> None:
         vars(self).update(state)
+
+
+@kernel
+def _accumulate(
+    offset_sums: FloatArray,
+    gain_sums: FloatArray,
+    support: IntArray,
+    offsets: FloatArray,
+    gains: Float32Array,
+    roundoff: float,
+) -> None:
+    columns = np.arange(COLUMNS) * (len(offsets) - 1) // (COLUMNS - 1)
+    for at in range(COLUMNS):
+        offset_sums[at] += offsets[columns[at]]
+    for row in range(len(support)):
+        for at in range(COLUMNS):
+            gain_sums[support[row], at] += gains[row, columns[at]] * (1 + roundoff)
 
 
 def tangents_at(revealed: Round, played: IntArray) -> Tangents:
@@ -68,4 +86,5 @@ def tangents_at(revealed: Round, played: IntArray) -> Tangents:
         weights /= weights.sum()
         offsets.append(weights @ values)
         gains.append(weights @ [tracker.gains(revealed.support) for tracker in trackers])
-    return Tangents(np.array(offsets), np.array(gains).T, sampled=False)
+    narrow = np.ascontiguousarray(np.transpose(gains), dtype=np.float32)
+    return Tangents(np.array(offsets), narrow, sampled=False, roundoff=2.0**-22)

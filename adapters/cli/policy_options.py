@@ -1,0 +1,37 @@
+"""The options that configure a policy."""
+
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any
+
+import typer
+
+
+@dataclass(frozen=True)
+class PolicyOptions:
+    epsilon: Annotated[
+        float | None,
+        typer.Option(help="Allow ⌈ln 1/ε⌉ feasible sets a round. Without it the budget is hard."),
+    ] = None
+    steps: Annotated[
+        int | None, typer.Option(help="Steps of continuous greedy for each feasible set.")
+    ] = None
+    forgetting: Annotated[
+        float | None,
+        typer.Option(
+            help="softmin, greedy: the weight that a round keeps from one round to the next."
+        ),
+    ] = None
+    memory: Annotated[int | None, typer.Option(help="greedy: how many rounds it looks at.")] = None
+    hedge: Annotated[
+        str | None,
+        typer.Option(help="auto: judge its members by their realized or their expected reward."),
+    ] = None
+    fresh_noise: Annotated[
+        bool,
+        typer.Option("--fresh-noise", help="Draw new noise each round, for an adaptive adversary."),
+    ] = False
+
+    def given(self) -> dict[str, Any]:
+        """The options that the user set, as arguments for a policy."""
+        options = asdict(self).items()
+        return {name: value for name, value in options if value is not None and value is not False}

@@ -1,0 +1,68 @@
+"""From a learner's bases to feasible sets: swap rounding, one block of steps to a set."""
+
+import numpy as np
+
+from online_robust.arrays import FloatArray, IntArray
+from online_robust.constraints.base import Constraint
+from online_robust.jit import kernel
+
+
+def swap_round(
+    moved: IntArray, bases: IntArray, steps: int, constraint: Constraint, rng: np.random.Generator
+) -> tuple[list[IntArray], FloatArray]:
+    """One feasible set for each `steps` rows of `bases`, and the chance that each item is played.
+
+    Both `bases` and the chances refer to positions in `moved`. Rounding the bases themselves,
+    and not the y that they lead to, spends the whole budget: the chances x are at least y, so on
+    a matroid E f(S) ≥ F(x) ≥ F(y).
+    """
+    quotas = constraint.as_quotas()
+    sets = []
+    stay = np.ones(len(moved))
+    for first in range(0, len(bases), steps):
+        block = bases[first : first + steps]
+        if quotas is None:
+            sets.append(constraint.merge([moved[base[base >= 0]] for base in block], rng))
+        else:
+            sets.append(_merge_quotas(moved, block, quotas.limits, rng.random(block.shape)))
+        _leave_out(block, stay)
+    return sets, 1 - stay
+
+
+@kernel
+def _leave_out(block: IntArray, stay: FloatArray) -> None:
+    counts = np.zeros(len(stay))
+    for position in block.ravel():
+        if position >= 0:
+            counts[position] += 1
+    for position in range(len(stay)):
+        stay[position] *= 1 - counts[position] / len(block)
+
+
+@kernel
+def _merge_quotas(
+    moved: IntArray, block: IntArray, limits: IntArray, coins: FloatArray
+) -> IntArray:
+    """`Matroid.merge` for bases whose parts lie side by side: any two of a part can swap."""
+    merged = block[0].copy()
+    # The last base that each item was in. The spare entry at the end stands for the padding, -1.
+    in_merged = np.zeros(len(moved) + 1, np.int64)
+    in_base = np.zeros(len(moved) + 1, np.int64)
+    for seen in range(1, len(block)):
+        for slot in range(len(merged)):
+            in_merged[merged[slot]], in_base[block[seen, slot]] = seen, seen
+        begin = 0
+        for limit in limits:
+            entering = begin
+            for slot in range(begin, begin + limit):
+                if in_base[merged[slot]] != seen:
+                    while in_merged[block[seen, entering]] == seen:
+                        entering += 1
+                    if coins[seen, slot] * (seen + 1) < 1:
+                        merged[slot] = block[seen, entering]
+                    entering += 1
+            begin += limit
+    played = np.zeros(len(moved) + 1, np.bool_)
+    for position in merged:
+        played[position] = True
+    return moved[np.flatnonzero(played[:-1])]
