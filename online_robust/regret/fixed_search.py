@@ -1,0 +1,101 @@
+"""The lower end of the hindsight interval: a search for a good fixed set.
+
+The summed reward is not submodular, so greedy and swaps are heuristics here. Every set is scored
+on the true objective.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from online_robust.arrays import FloatArray, IntArray, as_set
+from online_robust.constraints.base import Constraint
+from online_robust.regret.history import History
+
+_FEWEST_CALLS = 64
+_PATIENCE = 60
+# The worst group gains nothing until every group has something, so the mean breaks ties.
+_TIE_BREAK = 1e-6
+
+
+class Fixed(NamedTuple):
+    """A feasible set, sorted, and its summed reward."""
+
+    reward: float
+    members: IntArray
+
+    def beats(self, other: "Fixed") -> bool:
+        return self.reward > other.reward * (1 + 1e-12)
+
+
+def fitting(constraint: Constraint, members: Iterable[int], candidates: IntArray) -> IntArray:
+    """The candidates that could each join a feasible set."""
+    builder = constraint.start()
+    for item in members:
+        builder.add(item)
+    return candidates[builder.fits(candidates)]
+
+
+def search(
+    history: History, constraint: Constraint, point: FloatArray, prices: FloatArray, effort: float
+) -> Fixed:
+    """The best set found within `effort`, guided by the relaxation's `point` and its `prices`."""
+    promise = point + prices / (prices.max() or 1)
+    shortlist = np.argsort(-promise, kind="stable")[: max(200, 8 * constraint.rank)]
+    rounded = [constraint.best(point + 1e-3 * promise), constraint.best(prices)]
+    climber = _Climber(history, constraint, as_set(np.concatenate([shortlist, *rounded])), effort)
+    best = max((Fixed(history.reward(start), start) for start in rounded), key=lambda f: f.reward)
+    if climber.calls > constraint.rank:
+        greedy = climber.filled(best.members[:0], blend=0.3)
+        best = greedy if greedy.beats(best) else best
+    best = climber.swapped(best)
+    rng, idle = np.random.default_rng(0), 0
+    while climber.calls > constraint.rank and idle < _PATIENCE and best.reward < history.whole:
+        found = climber.swapped(climber.shaken(best, rng))
+        best, idle = (found, 0) if found.beats(best) else (best, idle + 1)
+    return best
+
+
+class _Climber:
+    """The moves of the search, which share one allowance of `calls`."""
+
+    def __init__(
+        self, history: History, constraint: Constraint, shortlist: IntArray, effort: float
+    ) -> None:
+        self.history, self.constraint, self.shortlist = history, constraint, shortlist
+        self.calls = max(effort // history.cost(constraint.rank, shortlist), _FEWEST_CALLS)
+
+    def filled(
+        self, members: IntArray, *, blend: float = _TIE_BREAK, barred: Iterable[int] = ()
+    ) -> Fixed:
+        """Add the best item while any fits. `blend` is the weight of the groups' mean gain."""
+        candidates, chosen = self.shortlist, members.tolist()
+        for item in barred:
+            candidates = candidates[candidates != item]
+        reward = None
+        while self.calls > 0 and len(candidates := fitting(self.constraint, chosen, candidates)):
+            self.calls -= 1
+            scores = self.history.scores(np.array(chosen, np.int64), candidates)
+            at = int(np.argmax(scores.gains + blend * scores.mean_gains))
+            chosen.append(int(candidates[at]))
+            reward = scores.reward + float(scores.gains[at])
+        grown = as_set(chosen)
+        return Fixed(self.history.reward(grown) if reward is None else reward, grown)
+
+    def swapped(self, held: Fixed) -> Fixed:
+        """Trade members in turn for better ones, until a whole turn changes nothing."""
+        turn = unchanged = 0
+        while self.calls > 0 and unchanged < len(held.members):
+            self.calls -= 1
+            turn = (turn + 1) % len(held.members)
+            found = self.filled(np.delete(held.members, turn), barred=[held.members[turn]])
+            held, unchanged = (found, 0) if found.beats(held) else (held, unchanged + 1)
+        return held
+
+    def shaken(self, held: Fixed, rng: np.random.Generator) -> Fixed:
+        """A way out of a local optimum: replace a few members, whatever that costs."""
+        members = rng.permutation(held.members)
+        count = rng.integers(2, 4 + len(members) // 4)
+        others = self.filled(members[count:], blend=rng.random(), barred=members[:count])
+        return self.filled(others.members)

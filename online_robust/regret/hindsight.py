@@ -1,0 +1,120 @@
+"""What the best fixed set would have earned, as an interval."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from online_robust.arrays import IntArray
+from online_robust.constraints.base import Constraint
+from online_robust.errors import InputError
+from online_robust.objectives.round import Round
+from online_robust.progress import Progress, silent
+from online_robust.regret.envelope import anchors_near, envelope
+from online_robust.regret.fixed_proof import proven_best
+from online_robust.regret.fixed_search import Fixed, search
+from online_robust.regret.history import BLOCK_BYTES, History, histories
+from online_robust.regret.relaxation import Cut, Dual, relax
+from online_robust.validation import number
+
+# Work for each stage, in entries read: in step with the log, between these ends.
+_WORK_PER_ENTRY, _LEAST_WORK, _MOST_WORK = 20_000, 3e7, 6e8
+_ROUNDING = 1e-9
+_MOST_FINALISTS = 16
+_STAGE = "Finding the best fixed set"
+
+
+@dataclass(frozen=True)
+class Hindsight:
+    """The feasible set `items` earned `lower` a round, and none earned more than `upper`."""
+
+    lower: float
+    upper: float
+    items: tuple[int, ...]
+
+    def capped(self, ceiling: float) -> "Hindsight":
+        """The interval, given another proven ceiling on the mean reward."""
+        return Hindsight(self.lower, max(self.lower, min(self.upper, ceiling)), self.items)
+
+
+class _Block(NamedTuple):
+    best: Fixed
+    cut: Cut
+    upper: float
+
+
+def hindsight_interval(
+    rounds: Iterable[Round],
+    constraint: Constraint,
+    *,
+    ceiling: float = math.inf,
+    effort: float = 1.0,
+    block_bytes: int = BLOCK_BYTES,
+    progress: Progress = silent,
+) -> Hindsight:
+    """Bounds on `max_S mean_t min_i f_i^t(S)`, over the rounds that are not empty.
+
+    Both ends are proven, for any objective and constraint; on small inputs they meet. `ceiling`
+    is an upper bound that is already known, such as the ledger's. `effort` scales the work, which
+    is counted and not timed, so results repeat. Rounds beyond `block_bytes` of memory are bounded
+    block by block and then read a second time, so `rounds` can't be a bare iterator.
+
+    >>> from online_robust import Modular, Uniform
+    >>> rounds = [Round({"north": Modular([1, 3]), "south": Modular([2, 2])})]
+    >>> hindsight_interval(rounds, Uniform(2, 1))
+    Hindsight(lower=0.5, upper=0.5, items=(1,))
+    """
+    if isinstance(rounds, Iterator):
+        raise InputError("rounds must be a list or a log, which can be read twice; got an iterator")
+    effort = number("effort", effort)
+    sets: list[Fixed] = []
+    cut, upper, count = Cut(0.0, np.zeros(constraint.size)), 0.0, 0
+    progress(_STAGE, 0, None)
+    for history in histories(rounds, constraint.size, block_bytes):
+        block = _bounded(history, constraint, effort)
+        sets.append(block.best)
+        cut, upper, count = cut.plus(block.cut), upper + block.upper, count + history.rounds
+        progress(_STAGE, count, None)
+        del history
+    if not count:
+        return Hindsight(0.0, 0.0, ())
+    best = sets[0]
+    if len(sets) > 1:
+        spread = sets[:: math.ceil(len(sets) / _MOST_FINALISTS)]
+        finalists = [constraint.best(cut.gains), *(fixed.members for fixed in spread)]
+        best = _winner(finalists, histories(rounds, constraint.size, block_bytes))
+        upper = min(upper, cut.bound(constraint) * (1 + _ROUNDING))
+    lower = best.reward / count
+    return Hindsight(lower, upper / count, tuple(best.members.tolist())).capped(ceiling)
+
+
+def _bounded(history: History, constraint: Constraint, effort: float) -> _Block:
+    entries = len(history.matrix.targets) + 500 * sum(map(len, history.others))
+    work = effort * float(np.clip(_WORK_PER_ENTRY * entries, _LEAST_WORK, _MOST_WORK))
+    nothing = np.empty(0, np.int64)
+    cut, point = relax(_duals(history, [nothing], constraint.size), constraint, work)
+    best = search(history, constraint, point, cut.gains, work)
+    if history.others:
+        duals = _duals(history, anchors_near(best.members), constraint.size)
+        cut = min(cut, relax(duals, constraint, work)[0], key=lambda c: c.bound(constraint))
+    upper = min(history.whole, cut.bound(constraint) * (1 + _ROUNDING))
+    if best.reward >= upper * (1 - 2 * _ROUNDING):
+        return _Block(best, cut, best.reward)
+    if proven := proven_best(history, constraint, cut, best, work):
+        return _Block(proven, cut, proven.reward)
+    return _Block(best, cut, upper)
+
+
+def _duals(history: History, anchors: list[IntArray], size: int) -> list[Dual]:
+    covered = [Dual(history.matrix)] if len(history.matrix.weights) else []
+    return covered + ([envelope(history.others, anchors, size)] if history.others else [])
+
+
+def _winner(finalists: list[IntArray], blocks: Iterable[History]) -> Fixed:
+    rewards = np.zeros(len(finalists))
+    for history in blocks:
+        rewards += [history.reward(members) for members in finalists]
+        del history
+    return Fixed(float(rewards.max()), finalists[int(rewards.argmax())])

@@ -1,0 +1,158 @@
+"""The upper end of the hindsight interval, from the dual of the linear relaxation.
+
+For any shares p on a round's groups, and any price μ from 0 to 1 on each target,
+
+    min_i f_i(S)  ≤  Σ_i p_i Σ_u w_u (1 - μ_u + μ_u Σ_{e ∈ S} chance(e, u)).
+
+The right side is linear in S, so the constraint bounds its sum for all feasible sets at once.
+Shares and prices are tuned against a fractional set. The bound is true wherever that stops.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from online_robust.arrays import FloatArray
+from online_robust.constraints.base import Constraint
+from online_robust.jit import kernel
+from online_robust.regret.history import CALL_COST
+from online_robust.regret.history_kernels import Matrix
+
+_STEP = 0.3
+_FEWEST_PASSES, _MOST_PASSES = 30, 600
+_CHECK_EVERY = 10
+_MOST_STALLS = 3
+
+
+class Cut(NamedTuple):
+    """No set earns more than `offset` plus the `gains` of its items."""
+
+    offset: float
+    gains: FloatArray
+
+    def bound(self, constraint: Constraint) -> float:
+        return self.offset + constraint.upper_bound(self.gains)
+
+    def plus(self, other: "Cut") -> "Cut":
+        return Cut(self.offset + other.offset, self.gains + other.gains)
+
+    def toward(self, other: "Cut", share: float) -> "Cut":
+        """A mixture of two true cuts is true."""
+        return Cut(
+            (1 - share) * self.offset + share * other.offset,
+            (1 - share) * self.gains + share * other.gains,
+        )
+
+
+class Dual:
+    """The prices and shares of a matrix whose cells are worth `floors` before any is chosen."""
+
+    def __init__(self, matrix: Matrix, floors: FloatArray | None = None) -> None:
+        self.matrix = matrix
+        self.floors = np.zeros(len(matrix.round_of)) if floors is None else floors
+        self.prices = np.ones(len(matrix.weights))
+        self.shares = 1 / np.diff(matrix.round_starts)[matrix.round_of]
+        self.regrets = np.zeros(len(self.shares))
+
+    def answer(self, point: FloatArray) -> Cut:
+        """Move against a fractional set, and give the cut that then holds."""
+        return Cut(
+            *_answer(self.matrix, self.floors, self.prices, self.shares, self.regrets, point)
+        )
+
+
+def relax(duals: Sequence[Dual], constraint: Constraint, effort: float) -> tuple[Cut, FloatArray]:
+    """The tightest cut found within `effort`, and the fractional set that it was tuned against."""
+    point = ahead = np.zeros(constraint.size)
+    mean = best = nothing = Cut(0.0, point)
+    least, step, stalls, scale = np.inf, _STEP, 0, 0.0
+    for done in range(1, _passes(duals, constraint, effort) + 1):
+        cut = nothing
+        for dual in duals:
+            cut = cut.plus(dual.answer(ahead))
+        # Late cuts count for more, since early ones answer a poor point.
+        mean = mean.toward(cut, 4 / (done + 3))
+        if done % _CHECK_EVERY == 0:
+            before = least
+            for candidate in (mean, cut):
+                if (bound := candidate.bound(constraint)) < least:
+                    best, least = candidate, bound
+            if least > before * (1 - 1e-5):
+                step, stalls = step / 2, stalls + 1
+            if stalls == _MOST_STALLS:
+                break
+        scale += (_typical_gain(mean.gains, constraint.rank) - scale) / min(done, _CHECK_EVERY)
+        moved = _move(point, cut.gains * (step / scale if scale else 0), constraint)
+        # Answering the extrapolated point damps the cycles of plain descent and ascent.
+        point, ahead = moved, 2 * moved - point
+    return best, point
+
+
+def _passes(duals: Sequence[Dual], constraint: Constraint, effort: float) -> int:
+    entries = sum(len(dual.matrix.targets) + 4 * len(dual.prices) for dual in duals)
+    oracle = 0 if constraint.as_quotas() else 4 * constraint.rank
+    cost = entries + 30 * constraint.size + (20 + oracle) * CALL_COST
+    passes = int(np.clip(effort // cost, _FEWEST_PASSES, _MOST_PASSES))
+    return passes - passes % _CHECK_EVERY
+
+
+def _typical_gain(gains: FloatArray, rank: int) -> float:
+    count = min(rank, len(gains))
+    return float(np.partition(gains, -count)[-count:].mean())
+
+
+def _move(point: FloatArray, push: FloatArray, constraint: Constraint) -> FloatArray:
+    """One Frank-Wolfe step toward `point + push`, which needs only the linear oracle."""
+    direction = -point
+    direction[constraint.best(np.where(push > 0, push, -np.inf))] += 1
+    length = float(np.square(direction).sum())
+    share = float((push * direction).sum()) / length if length else 0.0
+    return point + min(max(share, 0.0), 1.0) * direction
+
+
+@kernel
+def _answer(
+    matrix: Matrix,
+    floors: FloatArray,
+    prices: FloatArray,
+    shares: FloatArray,
+    regrets: FloatArray,
+    point: FloatArray,
+) -> tuple[float, FloatArray]:
+    """Prices take a gradient step, and shares follow regret matching+ (Tammelin 2014)."""
+    starts, targets, chances, weights, cell_starts, round_starts, _, _ = matrix
+    reach = np.zeros(len(weights))
+    for item in range(len(point)):
+        if point[item] != 0:
+            for entry in range(starts[item], starts[item + 1]):
+                reach[targets[entry]] += point[item] * (chances[entry] if len(chances) else 1.0)
+    values, offset = floors.copy(), 0.0
+    # A target's reach is not needed once its worth is known.
+    worth = reach
+    for t in range(len(round_starts) - 1):
+        first, end = round_starts[t], round_starts[t + 1]
+        mixed = summed = 0.0
+        for cell in range(first, end):
+            for target in range(cell_starts[cell], cell_starts[cell + 1]):
+                prices[target] = min(max(prices[target] + 1 - reach[target], 0.0), 1.0)
+                values[cell] += weights[target] * (1 - prices[target] * (1 - reach[target]))
+            mixed += shares[cell] * values[cell]
+        for cell in range(first, end):
+            regrets[cell] = max(regrets[cell] + mixed - values[cell], 0.0)
+            summed += regrets[cell]
+        for cell in range(first, end):
+            if summed > 0:
+                shares[cell] = regrets[cell] / summed
+            unpriced = floors[cell]
+            for target in range(cell_starts[cell], cell_starts[cell + 1]):
+                unpriced += weights[target] * (1 - prices[target])
+                worth[target] = shares[cell] * weights[target] * prices[target]
+            offset += shares[cell] * unpriced
+    gains = np.zeros(len(point))
+    for item in range(len(point)):
+        gain = 0.0
+        for entry in range(starts[item], starts[item + 1]):
+            gain += worth[targets[entry]] * (chances[entry] if len(chances) else 1.0)
+        gains[item] = gain
+    return offset, gains
