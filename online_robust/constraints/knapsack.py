@@ -168,4 +168,5 @@ def _pipage(point: FloatArray, costs: FloatArray, rng: np.random.Generator) -> F
         spent[gaining] = min(cost[gaining], both)
         spent[losing] = both - spent[gaining]
         undecided.append(losing if spent[gaining] == cost[gaining] else gaining)
-    return np.divide(spent, costs, out=rounded, where=costs > 0)
+    np.divide(spent, costs, out=rounded, where=costs > 0)
+    return rounded

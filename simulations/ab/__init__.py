@@ -1,0 +1,1 @@
+"""A/B tests of policies, with verdicts that may be read after every round."""

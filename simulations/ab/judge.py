@@ -1,0 +1,164 @@
+"""The statistics of an experiment. They see rewards and reported figures, and no policies."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from online_robust.arrays import FloatArray, IntArray
+from online_robust.errors import InputError
+from online_robust.simulations.ab.comparison import Comparison
+from online_robust.simulations.ab.design import ExperimentDesign
+from online_robust.simulations.ab.history import History
+from online_robust.simulations.ab.reports import Reports
+from online_robust.simulations.ab.sequences import Bounds
+from online_robust.simulations.ab.verdict import Difference, Finding, in_words
+from online_robust.state import State
+
+_OVERALL = np.array([0])
+_COUNTERS = ("rounds", "winner", "decided_at", "scaled_rounds", "top_reward", "reported_sums")
+
+
+class Judge:
+    """Row 0 of its comparison is the overall outcome, and each group has a further row."""
+
+    def __init__(self, arms: Sequence[str], design: ExperimentDesign) -> None:
+        self.arms, self.design = tuple(arms), design
+        self.chances = design.chances(arms)
+        self.comparison = Comparison(len(arms), self.chances if design.live else None)
+        self.history = History(len(self.comparison.firsts))
+        self.reports = Reports(*design.reported, design.patience) if design.reported else None
+        self.group_rows: dict[str, int] = {}
+        self.levels = np.array([float(design.level)])
+        self.rounds = self.scaled_rounds = 0
+        self.top_reward = 0.0
+        self.winner: str | None = None
+        self.decided_at: int | None = None
+        self.reported_sums = np.zeros((len(arms), 2))
+        """Per arm: the number and the sum of its reported figures."""
+
+    def arm_of(self, round_number: int) -> int:
+        return self.design.draw(self.chances, round_number)
+
+    def observe(self, groups: Sequence[str], rewards: FloatArray) -> None:
+        """The next round, with a row of `rewards` to a group and a column to an arm."""
+        self.rounds += 1
+        arm = self.arm_of(self.rounds)
+        first = 1 if self.reports else 0
+        if len(groups):
+            rows = self._rows(groups)[first:]
+            outcomes = self._in_range(np.vstack([rewards.min(axis=0), rewards])[first:])
+            if self.design.live:
+                self.comparison.add_played(rows, outcomes[:, arm])
+            else:
+                self.comparison.add_paired(rows, outcomes)
+        if self.design.live and self.rounds % self.design.block == 0:
+            self.comparison.close_block(np.arange(first, len(self.levels)), arm)
+        if self.reports:
+            self._count(self.reports, self.reports.open_round())
+        self._look(self.rounds)
+
+    def report(self, round_number: int, value: float) -> None:
+        if self.reports is None:
+            raise InputError("this experiment judges rewards: its design has no reported outcome")
+        self._count(self.reports, self.reports.report(round_number, value))
+
+    def _count(self, reports: Reports, released: Sequence[tuple[int, float]]) -> None:
+        for round_number, value in released:
+            arm = self.arm_of(round_number)
+            self.reported_sums[arm] += 1, value
+            share = (value - reports.low) / (reports.high - reports.low)
+            self.comparison.add_played(_OVERALL, np.array([share]))
+            if round_number % self.design.block == 0:
+                self.comparison.close_block(_OVERALL, arm)
+                self._look(round_number)
+
+    def _rows(self, groups: Sequence[str]) -> IntArray:
+        if fresh := [name for name in groups if name not in self.group_rows]:
+            before = len(self.levels)
+            after = before + len(fresh)
+            self.group_rows |= zip(fresh, range(before, after), strict=True)
+            # Newcomers share 1/before - 1/after of the level, so all groups stay within it.
+            self.levels = np.append(self.levels, [self.design.level / before / after] * len(fresh))
+            self.comparison.grow(after)
+        return np.array([0, *(self.group_rows[name] for name in groups)])
+
+    def _in_range(self, rewards: FloatArray) -> FloatArray:
+        """Rewards in [0, 1]. Cutting them off at the bound instead would hide who was ahead."""
+        tops = rewards.max(axis=1, keepdims=True)
+        self.top_reward = max(self.top_reward, top := float(tops.max()))
+        self.scaled_rounds += top > self.design.reward_bound * (1 + 1e-9)
+        scaled: FloatArray = rewards / np.maximum(tops, self.design.reward_bound)
+        return scaled
+
+    def _look(self, round_number: int) -> None:
+        if self.comparison.sequences.counts[0] == self.history.seen:
+            return
+        bounds, (winner,) = self._bounds(_OVERALL)
+        self.history.add(np.concatenate([[round_number], *(figure[0] for figure in bounds)]))
+        if winner != self.winner:
+            self.winner, self.decided_at = winner, None if winner is None else round_number
+
+    def _bounds(self, rows: IntArray) -> tuple[Bounds, list[str | None]]:
+        """Intervals in the outcomes' own units, and each row's winner."""
+        bounds = self.comparison.bounds(rows, self.levels[rows])
+        winners = self.comparison.winners(bounds).tolist()
+        units = np.full((len(rows), 1), float(self.design.reward_bound))
+        if self.reports:
+            units[rows == 0] = self.reports.high - self.reports.low
+        named = [None if arm < 0 else self.arms[arm] for arm in winners]
+        return Bounds(*(figure * units for figure in bounds)), named
+
+    def _differences(self, figures: FloatArray) -> tuple[Difference, ...]:
+        """From the estimates, the lower ends and the upper ends, one after the other."""
+        columns = figures.reshape(3, -1).T.tolist()
+        pairs = zip(self.comparison.firsts, self.comparison.seconds, columns, strict=True)
+        return tuple(Difference(self.arms[a], self.arms[b], *column) for a, b, column in pairs)
+
+    def findings(self) -> tuple[Finding, dict[str, Finding]]:
+        """The overall finding, and each group's."""
+        bounds, winners = self._bounds(np.arange(len(self.levels)))
+        counts = self.comparison.sequences.counts.tolist()
+        found = []
+        for figures, winner, count in zip(np.hstack(bounds), winners, counts, strict=True):
+            pairs = self._differences(figures)
+            found.append(Finding(winner, in_words(winner, pairs, count), count, pairs))
+        return found[0], {name: found[row] for name, row in sorted(self.group_rows.items())}
+
+    def past(self) -> list[tuple[int, tuple[Difference, ...]]]:
+        return [(int(row[0]), self._differences(row[1:])) for row in self.history.records()]
+
+    def warnings(self) -> list[str]:
+        warnings = []
+        if self.scaled_rounds:
+            warnings.append(
+                f"In {self.scaled_rounds} of {self.rounds} rounds a reward was above the bound of"
+                f" {self.design.reward_bound:g} (up to {self.top_reward:.3g}). Such rewards were"
+                " scaled down for all arms alike; raise the reward bound to give them full weight."
+            )
+        if self.reports and self.reports.missing:
+            warnings.append(
+                f"No outcome was reported in time for {self.reports.missing} of {self.rounds}"
+                f" rounds; each of them counts as {self.reports.low:g}."
+            )
+        if self.reports and self.reports.released < self.rounds - 1:
+            warnings.append(
+                f"The outcome of round {self.reports.released + 1} is still awaited; later"
+                " outcomes count once it is in."
+            )
+        return warnings
+
+    def _parts(self) -> Mapping[str, Comparison | History | Reports]:
+        reports = {"reports": self.reports} if self.reports else {}
+        return {"comparison": self.comparison, "history": self.history, **reports}
+
+    def state(self) -> State:
+        state = {name: getattr(self, name) for name in (*_COUNTERS, "levels", "group_rows")}
+        return state | {name: part.state() for name, part in self._parts().items()}
+
+    def restore(self, state: State) -> None:
+        parts = self._parts()
+        for name, value in state.items():
+            if name in parts:
+                parts[name].restore(value)
+            else:
+                setattr(self, name, value)

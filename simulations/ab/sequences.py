@@ -1,0 +1,83 @@
+"""Empirical Bernstein confidence sequences for a running mean that may drift.
+
+Let x in [-1, 1] have the mean μ given the past, and fix a centre γ and a bet λ beforehand. Since
+(1 + z) e^-z ≤ 1, the factor (1 + λ(x - γ)) exp(-λ(μ - γ)) has a mean of at most 1. The product
+of these factors over time, averaged over a grid of bets, is a supermartingale, so by Ville's
+inequality it ever reaches 1/α with probability at most α. That bounds Σμ from below at all times
+at once; the same for -x bounds it from above.
+
+This is the construction of Howard, Ramdas, McAuliffe and Sekhon (2021), as Choe and Ramdas use it
+to compare forecasters. They go on to bound ln(1 + λ(x - γ)) by a quadratic, which leaves the
+variance as the only statistic. Keeping one sum per bet instead gives narrower intervals.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from online_robust.arrays import FloatArray, IntArray
+from online_robust.state import State
+
+# The smallest bet suits a total variance of 10^10.
+BETS = 0.95 / 1.5 ** np.arange(28)
+_PRIOR = 1 / np.arange(2, len(BETS) + 2) ** 2
+_LOG_PRIOR = np.log(_PRIOR / _PRIOR.sum())
+# Keeps 1 + λ(x - γ) at 0.05 or more.
+_HIGHEST_CENTRE = BETS[0] / BETS - 1
+_SIDES = np.array([1.0, -1.0])
+_NEWTON_STEPS = 3
+
+
+class Bounds(NamedTuple):
+    estimate: FloatArray
+    lower: FloatArray
+    upper: FloatArray
+
+
+class ConfidenceSequences:
+    """A table of sequences in constant memory. Those of one row are observed together.
+
+    >>> table = ConfidenceSequences(rows=1, columns=1)
+    >>> for _ in range(100):
+    ...     table.add(np.array([0]), np.array([[0.1]]))
+    >>> [round(end.item(), 2) for end in table.bounds(np.array([0]), np.array([0.05]))]
+    [0.1, 0.05, 0.15]
+    """
+
+    def __init__(self, rows: int, columns: int) -> None:
+        self.counts = np.zeros(rows, dtype=np.int64)
+        self.sums = np.zeros((rows, columns))
+        self.log_wealth = np.zeros((rows, columns, len(_SIDES), len(BETS)))
+
+    def add(self, rows: IntArray, values: FloatArray) -> None:
+        """One observation in [-1, 1] for each column of these distinct rows."""
+        mean = self.sums[rows] / (self.counts[rows, None] + 1)
+        centre = np.minimum((mean[..., None] * _SIDES)[..., None], _HIGHEST_CENTRE)
+        signed = (values[..., None] * _SIDES)[..., None]
+        self.log_wealth[rows] += BETS * centre + np.log1p(BETS * (signed - centre))
+        self.sums[rows] += values
+        self.counts[rows] += 1
+
+    def bounds(self, rows: IntArray, levels: FloatArray) -> Bounds:
+        """Each interval ever misses its running mean with probability at most its row's level."""
+        heights = self.log_wealth[rows] + _LOG_PRIOR + np.log(levels / 2)[:, None, None, None]
+        # Solve ln Σ exp(height - bet · total) = 0. The left side is convex and falling, so
+        # Newton's method stays below the root, and every step gives a valid bound.
+        total = (heights / BETS).max(axis=-1)
+        for _ in range(_NEWTON_STEPS):
+            terms = np.exp(heights - BETS * total[..., None])
+            wealth = terms.sum(axis=-1)
+            total += np.log(wealth) * wealth / (terms * BETS).sum(axis=-1)
+        counts = np.maximum(self.counts[rows, None], 1)
+        return Bounds(self.sums[rows] / counts, total[..., 0] / counts, -total[..., 1] / counts)
+
+    def grow(self, rows: int) -> None:
+        for name, array in self.state().items():
+            fresh = np.zeros((rows - len(array), *array.shape[1:]), array.dtype)
+            setattr(self, name, np.concatenate([array, fresh]))
+
+    def state(self) -> State:
+        return dict(vars(self))
+
+    def restore(self, state: State) -> None:
+        vars(self).update(state)
