@@ -6,14 +6,16 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from operator import index
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from online_robust.arrays import FloatArray, Indices, IntArray, as_indices, as_set
+from online_robust.arrays import BoolArray, FloatArray, Indices, IntArray, as_indices, as_set
 from online_robust.errors import InputError
 from online_robust.items import Items
+from online_robust.jit import kernel
 from online_robust.validation import number, numbers, whole_number
 
 if TYPE_CHECKING:
@@ -46,6 +48,8 @@ class Objective(ABC):
     """Whether the multilinear extension has a closed form. If not, it is sampled."""
     estimated: bool = False
     """Whether the function itself is a sample standing in for another, as influence is."""
+    depth: int = 1
+    """How many functions are nested here, this one included."""
 
     @abstractmethod
     def _value(self, positions: IntArray) -> float:
@@ -70,33 +74,30 @@ class Objective(ABC):
 
     def positions(self, items: IntArray) -> IntArray:
         """Where each item is in `support`, or -1."""
-        count = len(self.support)
-        if count == 0 or self.support[-1] == count - 1:
-            return np.where(items < count, items, -1)
-        found = np.minimum(np.searchsorted(self.support, items), count - 1)
-        return np.where(self.support[found] == items, found, -1)
+        return _positions(self.support, as_indices(items))
 
     def extension(self, points: ArrayLike, *, seed: int = 0, samples: int = 256) -> Extension:
         """F(y) and its gradient, for one point y or one to a column, with a row to an item."""
         given = numbers("a point", points, high=1)
         if given.ndim not in (1, 2) or len(given) < self.size:
             raise InputError(f"a point needs {self.size} entries; got the shape {given.shape}")
-        columns = given.reshape(len(given), -1)
-        local = np.ascontiguousarray(columns[self.support])
-        if self.exact:
-            found = self._closed_form(local)
-        else:
-            found = self._sampled(local, seed, whole_number("samples", samples, 2), losses=True)
+        columns = given if given.ndim == 2 else given[:, None]
+        seed, samples = whole_number("seed", seed), whole_number("samples", samples, 2)
+        found = self._at(columns[self.support], seed, samples, losses=True)
         gradients = np.zeros_like(columns)
         gradients[self.support] = found.gradients
         return found._replace(gradients=gradients)
 
     def expected_gains(self, points: FloatArray, seed: int, samples: int) -> Extension:
         """As `extension`, with ΔF = (1-y)·∇F in place of ∇F, and rows that follow `support`."""
+        return self._at(points, seed, samples, losses=False)
+
+    def _at(self, points: FloatArray, seed: int, samples: int, *, losses: bool) -> Extension:
+        """∇F with `losses`, what a drawn item's absence would cost; ΔF without them."""
         if not self.exact:
-            return self._sampled(points, seed, samples, losses=False)
+            return self._sampled(points, seed, samples, losses=losses)
         found = self._closed_form(np.ascontiguousarray(points))
-        return found._replace(gradients=found.gradients * (1 - points))
+        return found if losses else found._replace(gradients=found.gradients * (1 - points))
 
     def _sampled(self, points: FloatArray, seed: int, samples: int, *, losses: bool) -> Extension:
         # All points share their draws, so along a rising path one tracker serves every point.
@@ -126,6 +127,16 @@ class Objective(ABC):
         from online_robust.objectives.scaled import Scaled
 
         return Scaled(self, number("factor", factor))
+
+    def __add__(self, other: Objective) -> Objective:
+        from online_robust.objectives.sum import Sum
+
+        return Sum([self, other])
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that its arrays take, those of nested functions included."""
+        return sum(map(_nbytes, vars(self).values()))
 
     def as_coverage(self) -> Coverage | None:
         """The same function as a coverage of like size, which has the fastest kernels."""
@@ -164,16 +175,18 @@ class Tracker(ABC):
 
     def gains(self, candidates: Indices) -> FloatArray:
         """What each candidate would add alone; 0 for one that is already chosen."""
-        positions = self.objective.positions(as_indices(candidates))
-        live = positions >= 0
-        live[live] = ~self.taken[positions[live]]
-        gains = np.zeros(len(positions))
-        if live.any():
-            gains[live] = self._gains(positions[live])
+        items = as_indices(candidates)
+        slots, positions = np.empty(len(items), np.int64), np.empty(len(items), np.int64)
+        count = _find_open(self.objective.support, self.taken, items, slots, positions)
+        if count and count == len(items):
+            return self._gains(positions)
+        gains = np.zeros(len(items))
+        if count:
+            gains[slots[:count]] = self._gains(positions[:count])
         return gains
 
     def add(self, item: int) -> None:
-        position = int(self.objective.positions(np.array([item]))[0])
+        position = _position(self.objective.support, index(item))
         if position >= 0 and not self.taken[position]:
             self.value += self._add(position)
             self.taken[position] = True
@@ -198,3 +211,39 @@ class PlainTracker(Tracker):
 
     def _add(self, position: int) -> float:
         return float(self._gains(np.array([position]))[0])
+
+
+def _nbytes(held: object) -> int:
+    if isinstance(held, tuple):
+        return sum(map(_nbytes, held))
+    return held.nbytes if isinstance(held, np.ndarray | Objective) else 0
+
+
+@kernel
+def _position(support: IntArray, item: int) -> int:
+    if 0 <= item < len(support) and support[item] == item:
+        return item
+    at = int(np.searchsorted(support, item))
+    return at if at < len(support) and support[at] == item else -1
+
+
+@kernel
+def _positions(support: IntArray, items: IntArray) -> IntArray:
+    found = np.empty(len(items), np.int64)
+    for slot in range(len(items)):
+        found[slot] = _position(support, items[slot])
+    return found
+
+
+@kernel
+def _find_open(
+    support: IntArray, taken: BoolArray, items: IntArray, slots: IntArray, positions: IntArray
+) -> int:
+    """Write down the items that could add value: their places in `items` and in `support`."""
+    count = 0
+    for slot in range(len(items)):
+        position = _position(support, items[slot])
+        if position >= 0 and not taken[position]:
+            slots[count], positions[count] = slot, position
+            count += 1
+    return count

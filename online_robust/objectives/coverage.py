@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from online_robust.arrays import FloatArray, IntArray
-from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives import coverage_kernels as kernels
 from online_robust.objectives.base import Extension, Objective, Tracker
+from online_robust.objectives.matrices import by_name, column_names, entries_of, per_column
 from online_robust.validation import number, numbers, parsed
 
 CERTAIN = np.empty(0)
@@ -23,6 +23,7 @@ CERTAIN = np.empty(0)
 class _Spec(msgspec.Struct, forbid_unknown_fields=True):
     covers: dict[str, list[str | int] | dict[str, float]]
     weights: dict[str, float] = {}
+    estimated: bool = False
 
 
 class Coverage(Objective):
@@ -39,17 +40,8 @@ class Coverage(Objective):
     exact = True
 
     def __init__(self, reach: Any, weights: ArrayLike | None = None) -> None:
-        from scipy import sparse
-
-        matrix = reach if sparse.issparse(reach) else numbers("reach", reach, high=1)
-        if matrix.ndim != 2:
-            raise InputError(f"reach must be a matrix of items by targets; got {matrix.shape}")
-        entries = sparse.coo_array(matrix)
-        size, count = entries.shape
-        worth = np.ones(count) if weights is None else numbers("weights", weights)
-        if worth.shape != (count,):
-            raise InputError(f"weights needs one entry per target, {count}; got {worth.shape}")
-        self._store(size, entries.row, entries.col, numbers("reach", entries.data, high=1), worth)
+        size, count, items, targets, chances = entries_of("reach", reach, high=1)
+        self._store(size, items, targets, chances, per_column("weights", weights, count, "target"))
 
     @classmethod
     def from_entries(
@@ -99,15 +91,29 @@ class Coverage(Objective):
         twin = copy.copy(self)
         vars(twin).pop("total", None)
         twin.weights = self.weights * number("factor", factor)
+        if not twin.weights.all():
+            twin._store(self.size, *self.entries(), twin.weights)
         return twin
+
+    def keeping(self, support: IntArray, weights: FloatArray) -> Coverage:
+        """The rows of some of the items, with new weights for the same targets."""
+        items, targets, chances = self.entries()
+        kept = np.isin(items, support)
+        part = Coverage.from_entries(self.size, items[kept], targets[kept], chances[kept], weights)
+        part.estimated = self.estimated
+        return part
+
+    def left_after(self, chosen: IntArray) -> FloatArray:
+        """Each target's weight that a set of distinct items does not win."""
+        left, positions = self.weights.copy(), self.positions(chosen)
+        kernels.cover(self.starts, self.targets, self.chances, positions[positions >= 0], left)
+        return left
 
     def as_coverage(self) -> Coverage:
         return self
 
     def to_json(self, items: Items) -> dict[str, Any]:
-        # Padded names sort as the numbers do, so the function comes back bit for bit.
-        width = len(str(len(self.weights)))
-        names = [f"{target:0{width}}" for target in range(len(self.weights))]
+        names = column_names(len(self.weights))
         covers: dict[str, Any] = {}
         for row, item in enumerate(items.named(self.support)):
             span = slice(self.starts[row], self.starts[row + 1])
@@ -115,7 +121,8 @@ class Coverage(Objective):
             if len(self.chances):
                 covers[item] = dict(zip(covers[item], self.chances[span].tolist(), strict=True))
         weights = {name: w for name, w in zip(names, self.weights.tolist(), strict=True) if w != 1}
-        return {"kind": "coverage", "covers": covers} | ({"weights": weights} if weights else {})
+        optional = {"weights": weights, "estimated": self.estimated}
+        return {"kind": "coverage", "covers": covers} | {k: v for k, v in optional.items() if v}
 
     @classmethod
     def from_json(cls, spec: Mapping[str, Any], items: Items) -> Objective:
@@ -131,13 +138,13 @@ class Coverage(Objective):
                 for chance in (row.values() if isinstance(row, dict) else [1.0] * len(row))
             ]
             chances = numbers("a probability", listed, high=1)
-        weights = np.ones(len(index))
-        if fields.weights:
-            numbers("weights", list(fields.weights.values()))
-            weights[:] = [fields.weights.get(name, 1.0) for name in index]
-        rows = np.repeat(items.indices(fields.covers), [len(r) for r in fields.covers.values()])
+        weights = by_name("weights", fields.weights, list(index), 1.0)
+        lengths = [len(row) for row in fields.covers.values()]
+        rows = np.repeat(items.indices(fields.covers), lengths or 0)
         targets = np.fromiter(map(index.__getitem__, reached), np.int64, len(reached))
-        return cls.from_entries(len(items), rows, targets, chances, weights)
+        coverage = cls.from_entries(len(items), rows, targets, chances, weights)
+        coverage.estimated = fields.estimated
+        return coverage
 
     @classmethod
     def items_in(cls, spec: Mapping[str, Any]) -> Iterable[str]:

@@ -8,25 +8,40 @@ from typing import Any
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives.base import Objective
+from online_robust.objectives.limits import one_deeper
 from online_robust.validation import one_of
 
 # Modules are imported on first use, to keep start-up short.
 KINDS = {
     "coverage": "coverage.Coverage",
     "modular": "modular.Modular",
+    "facility-location": "facility.FacilityLocation",
+    "exemplar-clustering": "exemplar.ExemplarClustering",
+    "log-determinant": "log_determinant.LogDeterminant",
+    "concave-over-modular": "concave.ConcaveOverModular",
+    "budget-additive": "discounts.BudgetAdditive",
+    "clustered-discounts": "discounts.ClusteredDiscounts",
+    "influence": "influence.Influence",
+    "dominating-set": "dominating.DominatingSet",
     "scaled": "scaled.Scaled",
+    "sum": "sum.Sum",
+    "truncated": "truncated.Truncated",
+    "conditioned": "restricted.Conditioned",
+    "removed": "restricted.Removed",
 }
 
 
 def objective_from_json(spec: Mapping[str, Any], items: Items) -> Objective:
     """Build the function that a JSON object with a `kind` describes."""
     objective, fields = _split(spec)
-    return objective.from_json(fields, items)
+    with one_deeper():
+        return objective.from_json(fields, items)
 
 
 def items_in(spec: Mapping[str, Any]) -> Iterable[str]:
     objective, fields = _split(spec)
-    return objective.items_in(fields)
+    with one_deeper():
+        return objective.items_in(fields)
 
 
 def _split(spec: Mapping[str, Any]) -> tuple[type[Objective], dict[str, Any]]:

@@ -6,12 +6,11 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from online_robust.arrays import FloatArray, IntArray
-from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives.base import Objective
 from online_robust.objectives.coverage import CERTAIN, Coverage
-from online_robust.validation import numbers, parsed
+from online_robust.objectives.matrices import item_values, per_item
+from online_robust.validation import parsed
 
 
 class _Spec(msgspec.Struct, forbid_unknown_fields=True):
@@ -28,11 +27,7 @@ class Modular(Coverage):
     kind = "modular"
 
     def __init__(self, values: Any) -> None:
-        if hasattr(values, "toarray"):
-            values = values.toarray().ravel() if 1 in values.shape else values.toarray()
-        worth = numbers("values", values)
-        if worth.ndim != 1:
-            raise InputError(f"values needs one number per item; got the shape {worth.shape}")
+        worth = per_item("values", values)
         every = np.arange(len(worth))
         self._store(len(worth), every, every, CERTAIN, worth)
 
@@ -42,13 +37,8 @@ class Modular(Coverage):
 
     @classmethod
     def from_json(cls, spec: Mapping[str, Any], items: Items) -> Objective:
-        values = parsed(spec, _Spec).values
-        rows: IntArray = items.indices(values)
-        worth: FloatArray = numbers("values", list(values.values()))
-        order = np.argsort(rows)
-        return cls.from_entries(
-            len(items), rows[order], np.arange(len(rows)), CERTAIN, worth[order]
-        )
+        rows, worth = item_values(parsed(spec, _Spec).values, items)
+        return cls.from_entries(len(items), rows, np.arange(len(rows)), CERTAIN, worth)
 
     @classmethod
     def items_in(cls, spec: Mapping[str, Any]) -> Iterable[str]:

@@ -60,8 +60,7 @@ class Round:
         self.label = label
         self.size = max((function.size for function in given), default=0)
         self.estimated = any(function.estimated for function in given)
-        coverages = [found for f in given if (found := f.as_coverage()) is not None]
-        if given and len(coverages) == len(given):
+        if coverages := _as_coverages(given):
             self._normalize_stack(names, Stack.joining(coverages), scales or {})
             return
         self.stack = None
@@ -133,9 +132,11 @@ class Round:
         """Each group's reward for the chosen items."""
         members = as_set(chosen)
         if self.stack is None:
-            return np.array([function.value(members) for function in self.functions])
+            values = np.array([function.value(members) for function in self.functions])
+        else:
+            values = self.stack.values(members)
         # Shares such as 1/7 can add up to a hair above the whole.
-        return np.minimum(self.stack.values(members), self.totals)
+        return np.minimum(values, self.totals)
 
     def state(self, items: Items) -> State:
         """What `restored` needs to give back exactly this round."""
@@ -159,3 +160,15 @@ class Round:
         if made.stack is None:
             made.functions = tuple(objective_from_json(spec, items) for spec in state["functions"])
         return made
+
+
+def _as_coverages(functions: Sequence[Objective]) -> list[Coverage]:
+    """Every function as a coverage, or none if one that is worth something has no such form."""
+    coverages = []
+    for function in functions:
+        if (coverage := function.as_coverage()) is None:
+            if function.total != 0:
+                return []
+            coverage = Coverage(np.zeros((0, 0)))
+        coverages.append(coverage)
+    return coverages

@@ -8,31 +8,40 @@ import msgspec
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives.base import Objective
+from online_robust.objectives.criteria import mix_with_average, over_polytope
 from online_robust.objectives.kinds import items_in, objective_from_json
+from online_robust.objectives.limits import MAX_STEPS, tallied
 from online_robust.objectives.round import Label, Round
 from online_robust.validation import located, parsed
 
-Functions: TypeAlias = (
-    Round | Mapping[str, Objective] | Sequence[Objective] | Sequence[Mapping[str, Any]]
-)
-"""A round, objectives by group, a list of objectives, or a JSON round's `functions`."""
+Functions: TypeAlias = Round | Mapping[str, Any] | Sequence[Objective] | Sequence[Mapping[str, Any]]
+"""A round, objectives by group, a list of objectives, or a JSON round or its `functions`."""
 
 
 class _Spec(msgspec.Struct):
     functions: list[dict[str, Any]]
     round: Label = None
+    average: float = 0.0
+    vertices: dict[str, dict[str, float]] | None = None
 
 
 def round_from_json(spec: Any, items: Items) -> Round:
-    """Read `{"round": ..., "functions": [...]}`."""
+    """Read `{"round": ..., "functions": [...]}`, and its `average` and `vertices`."""
     fields = parsed(spec, _Spec)
     functions, scales = {}, {}
-    for name, scale, function in _named(fields.functions):
-        with located(f"function {name!r}"):
-            functions[name] = objective_from_json(function, items)
-        if scale is not None:
-            scales[name] = scale
-    return Round(functions, scales=scales, label=fields.round)
+    with tallied(MAX_STEPS):
+        for name, scale, function in _named(fields.functions):
+            with located(f"function {name!r}"):
+                functions[name] = objective_from_json(function, items)
+            if scale is not None:
+                scales[name] = scale
+        revealed = Round(functions, scales=scales, label=fields.round)
+        revealed = mix_with_average(revealed, fields.average)
+        if fields.vertices is None:
+            return revealed
+        if strays := set().union(*fields.vertices.values()) - set(functions):
+            raise InputError(f"a vertex weighs {min(strays)!r}, but there is no such function")
+        return over_polytope(revealed, fields.vertices)
 
 
 def round_to_json(revealed: Round, items: Items) -> dict[str, Any]:
@@ -58,7 +67,8 @@ def as_round(functions: Functions, items: Items) -> Round:
     if isinstance(functions, Round):
         revealed = functions
     elif isinstance(functions, Mapping):
-        revealed = Round(functions)
+        is_json = isinstance(functions.get("functions"), list)
+        revealed = round_from_json(functions, items) if is_json else Round(functions)
     elif not isinstance(functions, Sequence):
         raise InputError(f"a round is a list or dict of functions; got {type(functions).__name__}")
     elif listed := [function for function in functions if isinstance(function, Objective)]:

@@ -1,6 +1,7 @@
 """A function times a constant."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import msgspec
@@ -10,6 +11,7 @@ from online_robust.items import Items
 from online_robust.objectives import kinds
 from online_robust.objectives.base import Extension, Objective, Tracker
 from online_robust.objectives.coverage import Coverage
+from online_robust.objectives.wrapper import Wrapper, WrapperTracker
 from online_robust.validation import number, parsed
 
 
@@ -18,54 +20,55 @@ class _Spec(msgspec.Struct, forbid_unknown_fields=True):
     factor: float
 
 
-class Scaled(Objective):
-    """`factor` times `function`."""
+class Scaled(Wrapper):
+    """`factor` times `function`, as `function.scaled(factor)` gives it.
+
+    >>> from online_robust import Modular
+    >>> Scaled(Modular([1, 3]), 0.5).value([1])
+    1.5
+    """
 
     kind = "scaled"
 
     def __init__(self, function: Objective, factor: float) -> None:
-        self.function = function
+        super().__init__(function)
         self.factor = number("factor", factor)
-        self.size, self.support = function.size, function.support
-        self.exact, self.estimated = function.exact, function.estimated
 
     def _value(self, positions: IntArray) -> float:
         return self.factor * self.function._value(positions)
 
-    def _closed_form(self, points: FloatArray) -> Extension:
-        found = self.function._closed_form(points)
-        return Extension(self.factor * found.values, self.factor * found.gradients)
+    @cached_property
+    def total(self) -> float:
+        return self.factor * self.function.total
+
+    def _at(self, points: FloatArray, seed: int, samples: int, *, losses: bool) -> Extension:
+        values, gradients, error = self.function._at(points, seed, samples, losses=losses)
+        return Extension(self.factor * values, self.factor * gradients, self.factor * error)
 
     def start(self) -> Tracker:
-        return _ScaledTracker(self)
+        return _ScaledTracker(self, self.function.start())
+
+    def scaled(self, factor: float) -> Objective:
+        return Scaled(self.function, self.factor * number("factor", factor))
 
     def as_coverage(self) -> Coverage | None:
         coverage = self.function.as_coverage()
         return None if coverage is None else coverage.scaled(self.factor)
 
     def to_json(self, items: Items) -> dict[str, Any]:
-        return {"kind": self.kind, "function": self.function.to_json(items), "factor": self.factor}
+        return self._json(items, factor=self.factor)
 
     @classmethod
     def from_json(cls, spec: Mapping[str, Any], items: Items) -> Objective:
         fields = parsed(spec, _Spec)
         return cls(kinds.objective_from_json(fields.function, items), fields.factor)
 
-    @classmethod
-    def items_in(cls, spec: Mapping[str, Any]) -> Iterable[str]:
-        return kinds.items_in(parsed(spec, _Spec).function)
 
-
-class _ScaledTracker(Tracker):
-    def __init__(self, objective: Scaled) -> None:
-        super().__init__(objective)
-        self.factor = objective.factor
-        self.inner = objective.function.start()
+class _ScaledTracker(WrapperTracker):
+    objective: Scaled
 
     def _gains(self, positions: IntArray) -> FloatArray:
-        return self.factor * self.inner._gains(positions)
+        return self.objective.factor * self.inner._gains(positions)
 
     def _add(self, position: int) -> float:
-        before = self.inner.value
-        self.inner.add(int(self.objective.support[position]))
-        return self.factor * (self.inner.value - before)
+        return self.objective.factor * super()._add(position)

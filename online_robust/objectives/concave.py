@@ -1,0 +1,224 @@
+"""Concave functions of sums."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import msgspec
+import numpy as np
+from numpy.typing import ArrayLike
+
+from online_robust.arrays import BoolArray, FloatArray, IntArray
+from online_robust.items import Items
+from online_robust.jit import kernel
+from online_robust.objectives import matrices
+from online_robust.objectives.base import Extension, Objective, Tracker
+from online_robust.objectives.coverage import CERTAIN, Coverage
+from online_robust.objectives.coverage_kernels import Targets
+from online_robust.objectives.matrices import Entries, Rows
+from online_robust.validation import number, one_of, parsed
+
+Curve: TypeAlias = str | float
+"""One of "sqrt", "log" for log(1 + x) and "linear", or an exponent in (0, 1]."""
+
+# Kernels read an exponent of 0 as the logarithm.
+_EXPONENTS = {"sqrt": 0.5, "log": 0.0, "linear": 1.0}
+
+
+class _Spec(msgspec.Struct, forbid_unknown_fields=True):
+    features: dict[str, dict[str, float]]
+    curve: Curve = "sqrt"
+    weights: dict[str, float] = {}
+    caps: dict[str, float] = {}
+
+
+class ConcaveOverModular(Objective):
+    """A feature-based function: the sum over features of a concave `curve` of their totals.
+
+    `features[e, j]`, dense or sparse, is how much of feature `j` item `e` has. A total counts
+    up to its entry in `caps`, and its term is multiplied by its entry in `weights`. A gain reads
+    one row. The gradient is sampled, unless the function is a coverage in disguise.
+
+    >>> ConcaveOverModular([[4, 0], [5, 1]], curve="sqrt").value([0, 1])
+    4.0
+    """
+
+    kind = "concave-over-modular"
+
+    def __init__(
+        self,
+        features: Any,
+        curve: Curve = "sqrt",
+        *,
+        weights: ArrayLike | None = None,
+        caps: ArrayLike | None = None,
+    ) -> None:
+        entries = matrices.summed_entries("features", features)
+        worth = matrices.per_column("weights", weights, entries.width, "feature")
+        limits = np.full(entries.width, np.inf)
+        if caps is not None:
+            given = matrices.real_array("caps", caps)
+            finite = np.where(given == np.inf, 0, given)
+            checked = matrices.per_column("caps", finite, entries.width, "feature")
+            limits = np.where(given == np.inf, limits, checked)
+        self._store(entries, curve, worth, limits)
+
+    def _store(self, entries: Entries, curve: Curve, weights: FloatArray, caps: FloatArray) -> None:
+        self.exponent = exponent_of(curve)
+        self.curve: Curve = curve if isinstance(curve, str) else self.exponent
+        counted = ((weights > 0) & (caps > 0))[entries.columns]
+        self._rows = rows = Rows.of(entries._replace(amounts=entries.amounts * counted))
+        self.size, self.support = entries.size, rows.support
+        self.weights, self.caps = weights[rows.kept], caps[rows.kept]
+        self._terms = rows.starts, rows.columns, rows.amounts, self.weights, self.caps
+        number("the largest total of a feature", self._totals().max(initial=0))
+        self.exact = bool((self._additive() | self._saturating()).all())
+
+    def entries(self) -> tuple[IntArray, IntArray, FloatArray]:
+        """Each entry's item, feature and amount. Features are numbered as in `weights`."""
+        rows = self._rows
+        return rows.cell_items(), rows.columns.astype(np.int64), rows.amounts.copy()
+
+    def _totals(self) -> FloatArray:
+        return np.bincount(self._rows.columns, self._rows.amounts).astype(np.float64)
+
+    def _additive(self) -> BoolArray:
+        """The features to which each item adds the same whatever else is chosen."""
+        alone: BoolArray = np.bincount(self._rows.columns) == 1
+        return alone | ((self._totals() <= self.caps) & (self.exponent == 1))
+
+    def _saturating(self) -> BoolArray:
+        """The features that any one of their items fills."""
+        columns = self._rows.columns
+        short = columns[self._rows.amounts < self.caps[columns]]
+        return np.equal(np.bincount(short, minlength=len(self.caps)), 0)
+
+    def _value(self, positions: IntArray) -> float:
+        return _pour(*self._terms, self.exponent, positions, np.zeros((2, len(self.caps))))
+
+    def start(self) -> Tracker:
+        return _ConcaveTracker(self)
+
+    @cached_property
+    def _coverage(self) -> Coverage:
+        # An entry has a target of its own, but those of a saturating feature share one.
+        items, features, amounts = self.entries()
+        own = len(self.caps) + np.arange(len(items))
+        targets = np.where(self._saturating()[features], features, own)
+        counted = np.minimum(amounts, self.caps[features])
+        heights = counted**self.exponent if self.exponent else np.log1p(counted)
+        weights = np.zeros(len(self.caps) + len(items))
+        weights[targets] = self.weights[features] * heights
+        return Coverage.from_entries(self.size, items, targets, CERTAIN, weights)
+
+    def as_coverage(self) -> Coverage | None:
+        return self._coverage if self.exact else None
+
+    def _closed_form(self, points: FloatArray) -> Extension:
+        rows = self.positions(self._coverage.support)
+        values, slopes, _ = self._coverage._closed_form(points[rows])
+        gradients = np.zeros(points.shape)
+        gradients[rows] = slopes
+        return Extension(values, gradients)
+
+    def to_json(self, items: Items) -> dict[str, Any]:
+        names = matrices.column_names(len(self.caps))
+        weights, caps = (zip(names, held.tolist(), strict=True) for held in self._terms[3:])
+        return {
+            "kind": ConcaveOverModular.kind,
+            "features": matrices.rows_to_json(self._rows, items),
+            "curve": self.curve,
+            "weights": {name: weight for name, weight in weights if weight != 1},
+            "caps": {name: cap for name, cap in caps if cap < math.inf},
+        }
+
+    @classmethod
+    def from_json(cls, spec: Mapping[str, Any], items: Items) -> Objective:
+        fields = parsed(spec, _Spec)
+        entries, names = matrices.entries_from_json("features", fields.features, items)
+        weights = matrices.by_name("weights", fields.weights, names, 1.0)
+        caps = matrices.by_name("caps", fields.caps, names, math.inf)
+        made = cls.__new__(cls)
+        made._store(entries, fields.curve, weights, caps)
+        return made
+
+    @classmethod
+    def items_in(cls, spec: Mapping[str, Any]) -> Iterable[str]:
+        return parsed(spec, _Spec).features
+
+
+def exponent_of(curve: Curve) -> float:
+    if isinstance(curve, str):
+        return _EXPONENTS[one_of("curve", curve, _EXPONENTS)]
+    return number("curve", curve, 0, 1, ends="(]")
+
+
+@kernel
+def height(total: float, exponent: float) -> float:
+    """The curve at `total`."""
+    if exponent == 0.5:
+        return math.sqrt(total)
+    if exponent == 1:
+        return total
+    return math.pow(total, exponent) if exponent else math.log1p(total)
+
+
+@kernel
+def _pour(
+    starts: IntArray,
+    features: Targets,
+    amounts: FloatArray,
+    weights: FloatArray,
+    caps: FloatArray,
+    exponent: float,
+    rows: IntArray,
+    levels: FloatArray,
+) -> float:
+    """Add `rows` to `levels`, which holds the totals and then their heights. Returns the gain."""
+    gain = 0.0
+    for row in rows:
+        for entry in range(starts[row], starts[row + 1]):
+            feature = features[entry]
+            levels[0, feature] = min(levels[0, feature] + amounts[entry], caps[feature])
+            raised = height(levels[0, feature], exponent)
+            gain += weights[feature] * (raised - levels[1, feature])
+            levels[1, feature] = raised
+    return gain
+
+
+@kernel
+def _rises(
+    starts: IntArray,
+    features: Targets,
+    amounts: FloatArray,
+    weights: FloatArray,
+    caps: FloatArray,
+    exponent: float,
+    rows: IntArray,
+    levels: FloatArray,
+) -> FloatArray:
+    found = np.zeros(len(rows))
+    for at in range(len(rows)):
+        for entry in range(starts[rows[at]], starts[rows[at] + 1]):
+            feature = features[entry]
+            raised = height(min(levels[0, feature] + amounts[entry], caps[feature]), exponent)
+            found[at] += weights[feature] * (raised - levels[1, feature])
+    return found
+
+
+class _ConcaveTracker(Tracker):
+    objective: ConcaveOverModular
+
+    def __init__(self, objective: ConcaveOverModular) -> None:
+        super().__init__(objective)
+        self.levels = np.zeros((2, len(objective.caps)))
+
+    def _gains(self, positions: IntArray) -> FloatArray:
+        return _rises(*self.objective._terms, self.objective.exponent, positions, self.levels)
+
+    def _add(self, position: int) -> float:
+        row = np.array([position])
+        return _pour(*self.objective._terms, self.objective.exponent, row, self.levels)

@@ -1,0 +1,208 @@
+"""Facility location: each target counts its most similar chosen item."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import ArrayLike
+
+from online_robust.arrays import FloatArray, IntArray
+from online_robust.items import Items
+from online_robust.objectives import facility_kernels as kernels
+from online_robust.objectives import matrices
+from online_robust.objectives.base import Extension, Objective, Tracker
+from online_robust.objectives.coverage import CERTAIN, Coverage
+from online_robust.objectives.coverage_kernels import Targets
+from online_robust.objectives.limits import reserve
+from online_robust.objectives.matrices import ENTRY_BYTES, Entries, Rows
+from online_robust.objectives.points import Points, gaussian
+from online_robust.validation import number, numbers, parsed
+
+NEAREST_ONLY = "keep only each target's nearest items, with neighbours= or a sparse matrix"
+_DENSE = np.empty(0, np.uint32)
+# A coverage is of like size with this many entries for each similarity, or this few in all.
+_GROWTH, _SMALL = 8, 20_000
+
+
+class _Spec(msgspec.Struct, forbid_unknown_fields=True):
+    similarity: dict[str, dict[str, float]]
+    weights: dict[str, float] = {}
+
+
+class FacilityLocation(Objective):
+    """The sum over targets of the largest `similarity[e, u]` of a chosen item `e`.
+
+    The matrix is dense or sparse, and a target weighs 1 unless `weights` says otherwise. A gain
+    reads one row. The gradient is exact: after one sort, it reads the matrix twice.
+
+    >>> FacilityLocation([[0.9, 0.1], [0.4, 1.0]]).value([0, 1])
+    1.9
+    """
+
+    kind = "facility-location"
+    exact = True
+    target_count: int
+    """How many targets some item is similar to."""
+
+    def __init__(self, similarity: Any, weights: ArrayLike | None = None) -> None:
+        matrix = matrices.as_matrix("similarity", similarity)
+        size, width = matrix.shape
+        if matrices.is_sparse(matrix):
+            entries = matrices.summed_entries("similarity", matrix)
+            self._store(entries, matrices.per_column("weights", weights, width, "target"))
+            return
+        reserve(8 * size * width, f"similarity, {size:,} by {width:,},", NEAREST_ONLY)
+        dense = np.array(matrix, dtype=np.float64, order="C")
+        if weights is not None:
+            _surveyed(dense)
+            dense *= matrices.per_column("weights", weights, width, "target")
+        self._store_dense(size, np.arange(size), dense)
+
+    @staticmethod
+    def from_points(
+        points: Any, *, bandwidth: float = 1.0, neighbours: int | None = None
+    ) -> FacilityLocation:
+        """Points as items and as targets, with the similarity exp(-distance² / `bandwidth`).
+
+        With `neighbours`, a target keeps that many of its nearest items, itself included, and no
+        n × n matrix is made.
+        """
+        cloud, bandwidth = Points.of(points), number("bandwidth", bandwidth, ends="(]")
+        made = FacilityLocation.__new__(FacilityLocation)
+        if neighbours is None:
+            squares = cloud.squared_distances(cloud.places, NEAREST_ONLY)
+            made._store_dense(cloud.size, cloud.items, gaussian(squares, bandwidth))
+        else:
+            near = cloud.nearest(cloud.places, neighbours)
+            made._store(near._replace(amounts=gaussian(near.amounts, bandwidth)))
+        return made
+
+    # The layout follows from the similarities alone, so equal functions round alike.
+    def _store(self, entries: Entries, weights: FloatArray | None = None) -> None:
+        if weights is not None:
+            weighted = numbers("weighted similarity", entries.amounts * weights[entries.columns])
+            entries = entries._replace(amounts=weighted)
+        rows = Rows.of(entries)
+        shape = len(rows.support), len(rows.kept)
+        if _is_dense(len(rows.amounts), *shape):
+            dense = np.zeros(shape)
+            dense[np.searchsorted(rows.support, rows.cell_items()), rows.columns] = rows.amounts
+            self._store_dense(entries.size, rows.support, dense)
+            return
+        self.size, self.support, self.target_count = entries.size, rows.support, len(rows.kept)
+        self._rows = rows.starts, rows.columns, rows.amounts
+        self._count = len(rows.amounts)
+
+    def _store_dense(self, size: int, items: IntArray, dense: FloatArray) -> None:
+        """Take over `dense`, whose rows belong to `items`."""
+        counts, largest = _surveyed(dense)
+        live, served = np.flatnonzero(counts), np.flatnonzero(largest)
+        self._count = int(counts.sum())
+        if not _is_dense(self._count, len(live), len(served)):
+            reserve(ENTRY_BYTES * self._count, f"{self._count:,} similarities", NEAREST_ONLY)
+            rows, columns = np.nonzero(dense)
+            self._store(Entries(size, len(largest), items[rows], columns, dense[rows, columns]))
+            return
+        if dense.shape != (len(live), len(served)):
+            reserve(8 * len(live) * len(served), f"{self._count:,} similarities", NEAREST_ONLY)
+            dense = dense[np.ix_(live, served)]
+        self.size, self.support, self.target_count = size, items[live], len(served)
+        self._rows = np.arange(len(live) + 1) * len(served), _DENSE, dense.ravel()
+
+    def entries(self) -> tuple[IntArray, IntArray, FloatArray]:
+        """Each positive similarity's item, target and weighted amount, in the order of items."""
+        reserve(ENTRY_BYTES * self._count, f"listing {self._count:,} similarities", NEAREST_ONLY)
+        starts, targets, amounts = self._rows
+        if len(targets):
+            items = np.repeat(self.support, np.diff(starts))
+            return items, targets.astype(np.int64), amounts.copy()
+        cells = np.flatnonzero(amounts)
+        rows, columns = np.divmod(cells, max(self.target_count, 1))
+        return self.support[rows], columns, amounts[cells]
+
+    def _value(self, positions: IntArray) -> float:
+        best = np.zeros(self.target_count)
+        kernels.serve(*self._rows, positions, best)
+        return float(best.sum())
+
+    def start(self) -> Tracker:
+        return _FacilityTracker(self)
+
+    @cached_property
+    def _ranked(self) -> tuple[IntArray, Targets, FloatArray]:
+        """Where each target begins, then its rows and their similarities, the largest first."""
+        items, targets, amounts = self.entries()
+        order = np.lexsort((-amounts, targets))
+        bounds = np.append(0, np.cumsum(np.bincount(targets)))
+        return bounds, self.positions(items)[order].astype(np.uint32), amounts[order]
+
+    def _closed_form(self, points: FloatArray) -> Extension:
+        return Extension(*kernels.extension(*self._ranked, points))
+
+    def as_coverage(self) -> Coverage | None:
+        """One target for each step down in a target's similarities, reached by the items above."""
+        if self._count > max(_SMALL, _GROWTH**2 * self.target_count):
+            return None  # Short of a sort, only ties could make so long a ranking small enough.
+        bounds, rows, amounts = self._ranked
+        below = np.append(amounts[1:], 0.0)[: len(amounts)]
+        below[bounds[1:] - 1] = 0
+        lasts = np.flatnonzero(amounts > below)
+        firsts = np.repeat(bounds[:-1], np.diff(bounds))[lasts]
+        lengths = lasts + 1 - firsts
+        if (count := int(lengths.sum())) > max(_SMALL, _GROWTH * self._count):
+            return None
+        reserve(ENTRY_BYTES * count, "facility location as a coverage")
+        levels = np.repeat(np.arange(len(lasts)), lengths)
+        ranks = np.arange(count) + (firsts + lengths - np.cumsum(lengths))[levels]
+        steps = (amounts - below)[lasts]
+        return Coverage.from_entries(self.size, self.support[rows[ranks]], levels, CERTAIN, steps)
+
+    def to_json(self, items: Items) -> dict[str, Any]:
+        rows = Rows.of(Entries(self.size, self.target_count, *self.entries()))
+        return {"kind": self.kind, "similarity": matrices.rows_to_json(rows, items)}
+
+    @classmethod
+    def from_json(cls, spec: Mapping[str, Any], items: Items) -> Objective:
+        fields = parsed(spec, _Spec)
+        entries, targets = matrices.entries_from_json("similarity", fields.similarity, items)
+        made = cls.__new__(cls)
+        made._store(entries, matrices.by_name("weights", fields.weights, targets, 1.0))
+        return made
+
+    @classmethod
+    def items_in(cls, spec: Mapping[str, Any]) -> Iterable[str]:
+        return parsed(spec, _Spec).similarity
+
+
+def _is_dense(count: int, rows: int, columns: int) -> bool:
+    # A dense row is read several times as fast as a sparse one.
+    return 4 * count >= rows * columns
+
+
+def _surveyed(dense: FloatArray) -> tuple[IntArray, FloatArray]:
+    counts, largest, valid = kernels.survey(dense)
+    if not valid:
+        for row in dense:
+            numbers("similarity", row)
+    return counts, largest
+
+
+class _FacilityTracker(Tracker):
+    objective: FacilityLocation
+
+    def __init__(self, objective: FacilityLocation) -> None:
+        super().__init__(objective)
+        self.best = np.zeros(objective.target_count)
+
+    def _gains(self, positions: IntArray) -> FloatArray:
+        return kernels.gains(*self.objective._rows, positions, self.best)
+
+    def _add(self, position: int) -> float:
+        row = np.array([position])
+        gain = float(self._gains(row)[0])
+        kernels.serve(*self.objective._rows, row, self.best)
+        return gain

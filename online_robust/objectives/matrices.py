@@ -1,0 +1,188 @@
+"""Matrices with a row to an item, from NumPy, SciPy or JSON, in one canonical form."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from online_robust.arrays import FloatArray, IntArray
+from online_robust.errors import InputError
+from online_robust.items import Items
+from online_robust.objectives.limits import reserve
+from online_robust.validation import numbers
+
+# What one entry costs while it is sorted and compressed.
+ENTRY_BYTES = 64
+
+
+class Entries(NamedTuple):
+    """The cells of a matrix of `size` items by `width` columns, in any order."""
+
+    size: int
+    width: int
+    items: IntArray
+    columns: IntArray
+    amounts: FloatArray
+
+
+class Rows(NamedTuple):
+    """Item `support[r]` has the cells `starts[r]:starts[r + 1]` of `columns` and `amounts`.
+
+    Empty rows and columns are left out; `kept` holds the former numbers of the other columns.
+    """
+
+    support: IntArray
+    starts: IntArray
+    columns: NDArray[np.uint32]
+    amounts: FloatArray
+    kept: IntArray
+
+    @classmethod
+    def of(cls, entries: Entries) -> Rows:
+        """From entries without repeats."""
+        live = np.flatnonzero(entries.amounts)
+        keys = entries.items[live] * entries.width + entries.columns[live]
+        order = live[np.argsort(keys, kind="stable")]
+        items, columns = entries.items[order], entries.columns[order]
+        firsts = np.flatnonzero(np.diff(items, prepend=-1))
+        used = np.bincount(columns, minlength=entries.width) > 0
+        renumbered = (np.cumsum(used) - 1).astype(np.uint32)[columns]
+        starts = np.append(firsts, len(items))
+        return cls(items[firsts], starts, renumbered, entries.amounts[order], np.flatnonzero(used))
+
+    def cell_items(self) -> IntArray:
+        return np.repeat(self.support, np.diff(self.starts))
+
+
+def is_sparse(matrix: Any) -> bool:
+    return hasattr(matrix, "tocoo")
+
+
+def real_array(name: str, given: Any) -> NDArray[Any]:
+    """An array of real numbers, not yet copied or checked for range."""
+    try:
+        array = np.asarray(given)
+        if array.dtype.kind == "O":
+            array = array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be numbers: {error}") from None
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} must be real numbers; got {array.dtype} values")
+    return array
+
+
+def as_matrix(name: str, given: Any) -> Any:
+    """`given` as a sparse matrix or an array, with two dimensions."""
+    matrix = given if is_sparse(given) else real_array(name, given)
+    if matrix.ndim != 2:
+        raise InputError(f"{name} must be a matrix with a row to an item; got {matrix.shape}")
+    return matrix
+
+
+def finite_matrix(name: str, given: Any) -> FloatArray:
+    """A dense float64 copy of a matrix of finite numbers of any sign."""
+    matrix = as_matrix(name, given)
+    rows, columns = matrix.shape
+    reserve(9 * rows * columns, f"{name}, {rows:,} by {columns:,},")
+    dense = real_array(name, matrix.toarray()) if is_sparse(matrix) else matrix
+    dense = np.array(dense, dtype=np.float64, order="C")
+    if not np.isfinite(dense).all():
+        raise InputError(f"{name} must be finite; got {dense[~np.isfinite(dense)][0]:g}")
+    return dense
+
+
+def entries_of(name: str, given: Any, high: float = np.inf) -> Entries:
+    """The cells that are not zero, checked to lie from 0 to `high`."""
+    matrix = as_matrix(name, given)
+    size, width = matrix.shape
+    what = f"{name}, {size:,} by {width:,},"
+    if is_sparse(matrix):
+        reserve(ENTRY_BYTES * matrix.nnz + 24 * width, what)
+        cells = matrix.tocoo()
+        items, columns, amounts = cells.row, cells.col, real_array(name, cells.data)
+    else:
+        reserve(size * width, what)
+        reserve(ENTRY_BYTES * np.count_nonzero(matrix), what)
+        items, columns = np.nonzero(matrix)
+        amounts = matrix[items, columns]
+    checked = numbers(name, amounts, high)
+    return Entries(size, width, items.astype(np.int64), columns.astype(np.int64), checked)
+
+
+def summed_entries(name: str, given: Any) -> Entries:
+    """As `entries_of`, with a sparse matrix's repeated cells added up, as SciPy reads them."""
+    if is_sparse(given) and not getattr(given, "has_canonical_format", True):
+        given = given.tocoo(copy=True)
+        given.sum_duplicates()
+    return entries_of(name, given)
+
+
+def per_item(name: str, values: Any) -> FloatArray:
+    """One number for each item, from a list, an array, or a sparse row or column."""
+    if is_sparse(values):
+        if values.ndim > 1 and 1 not in values.shape:
+            raise InputError(f"{name} needs one number per item; got the shape {values.shape}")
+        reserve(ENTRY_BYTES * max(values.shape), name)
+        values = values.toarray().ravel()
+    array = real_array(name, values)
+    if array.ndim != 1:
+        raise InputError(f"{name} needs one number per item; got the shape {array.shape}")
+    reserve(ENTRY_BYTES * len(array), name)
+    return numbers(name, array)
+
+
+def per_column(name: str, values: ArrayLike | None, width: int, column: str) -> FloatArray:
+    """One number for each column; 1 if there are none."""
+    found = np.ones(width) if values is None else numbers(name, real_array(name, values))
+    if found.shape != (width,):
+        raise InputError(f"{name} needs one entry per {column}, {width}; got {found.shape}")
+    return found
+
+
+def column_names(count: int) -> list[str]:
+    """Names that sort as their numbers do, so that a function comes back bit for bit."""
+    width = len(str(count))
+    return [f"{column:0{width}}" for column in range(count)]
+
+
+def entries_from_json(
+    name: str, table: Mapping[str, Mapping[str, float]], items: Items
+) -> tuple[Entries, list[str]]:
+    """Read `{item: {column: amount}}`. Columns go in the order of their names, also returned."""
+    listed = [column for row in table.values() for column in row]
+    names = sorted(set(listed))
+    index = {column: at for at, column in enumerate(names)}
+    rows = np.repeat(items.indices(table), [len(row) for row in table.values()] or 0)
+    columns = np.fromiter(map(index.__getitem__, listed), np.int64, len(listed))
+    amounts = numbers(name, [amount for row in table.values() for amount in row.values()])
+    return Entries(len(items), len(names), rows, columns, amounts), names
+
+
+def rows_to_json(rows: Rows, items: Items) -> dict[str, dict[str, float]]:
+    names = column_names(len(rows.kept))
+    cells = list(
+        zip(map(names.__getitem__, rows.columns.tolist()), rows.amounts.tolist(), strict=True)
+    )
+    bounds = rows.starts.tolist()
+    return {
+        item: dict(cells[bounds[row] : bounds[row + 1]])
+        for row, item in enumerate(items.named(rows.support))
+    }
+
+
+def by_name(name: str, given: Mapping[str, float], names: list[str], default: float) -> FloatArray:
+    """A number for each of `names`, from a JSON object that may leave some out."""
+    if not given:
+        return np.full(len(names), default)
+    numbers(name, list(given.values()))
+    return np.array([given.get(key, default) for key in names], dtype=np.float64)
+
+
+def item_values(values: Mapping[str, float], items: Items) -> tuple[IntArray, FloatArray]:
+    """Read `{item: value}`, in the order of the items."""
+    rows = items.indices(values)
+    order = np.argsort(rows)
+    return rows[order], numbers("values", list(values.values()))[order]
