@@ -1,0 +1,94 @@
+"""The options that say which sets of items may be chosen."""
+
+import sys
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from online_robust.adapters.cli.output import printable
+from online_robust.errors import InputError
+
+if TYPE_CHECKING:
+    from online_robust.constraints.base import Constraint
+    from online_robust.items import Items
+
+
+@dataclass(frozen=True)
+class BudgetOptions:
+    budget: Annotated[
+        float | None,
+        typer.Option(
+            metavar="B",
+            help="How many items to pick: in all, from each of --parts, or in total --costs.",
+        ),
+    ] = None
+    parts: Annotated[str | None, typer.Option(metavar="FILE", help="A table of item and part.")] = (
+        None
+    )
+    costs: Annotated[str | None, typer.Option(metavar="FILE", help="A table of item and cost.")] = (
+        None
+    )
+    constraint: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Any constraint as JSON, in place of these.")
+    ] = None
+
+    def constraint_for(self, items: "Items") -> "Constraint":
+        if self.constraint is not None:
+            if (self.budget, self.parts, self.costs) != (None, None, None):
+                raise InputError("--constraint takes the place of --budget, --parts and --costs")
+            return _from_json(self.constraint, items)
+        if self.budget is None:
+            raise InputError("say how many items to pick with --budget, or give a --constraint")
+        if self.costs is None:
+            return _quotas(self.budget, self.parts, items)
+        if self.parts is not None:
+            raise InputError("--budget can count the items of --parts or add up --costs, not both")
+        return _knapsack(self.budget, self.costs, items)
+
+
+def _quotas(budget: float, parts: str | None, items: "Items") -> "Constraint":
+    from online_robust.constraints.partition import Partition, Uniform
+    from online_robust.validation import whole_number
+
+    count = whole_number("--budget", int(budget) if float(budget).is_integer() else budget, 1)
+    if parts is None:
+        return Uniform(len(items), count)
+    from online_robust.adapters.files.side_files import read_parts
+
+    with telling_notes(parts) as notes:
+        return Partition(read_parts(parts, items, notes), count)
+
+
+def _knapsack(budget: float, costs: str, items: "Items") -> "Constraint":
+    from online_robust.adapters.files.side_files import read_costs
+    from online_robust.constraints.knapsack import Knapsack
+
+    with telling_notes(costs) as notes:
+        return Knapsack(read_costs(costs, items, notes), budget)
+
+
+def _from_json(path: str, items: "Items") -> "Constraint":
+    from online_robust.adapters.files.json_text import read_json
+    from online_robust.adapters.files.source import File
+    from online_robust.constraints.kinds import constraint_from_json
+    from online_robust.validation import located
+
+    file = File(path)
+    spec = read_json(file)
+    with located(file.name):
+        if not isinstance(spec, dict):
+            raise InputError('a constraint is a JSON object with a "kind"')
+        return constraint_from_json(spec, items)
+
+
+@contextmanager
+def telling_notes(path: str) -> Iterator[Counter[str]]:
+    """Counts of what a side file's reader passed over, which then go to standard error."""
+    notes: Counter[str] = Counter()
+    yield notes
+    for note, count in notes.items():
+        print(f"note: {printable(path)}: {note.replace('_', ' ')}: {count:,}", file=sys.stderr)

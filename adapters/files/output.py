@@ -1,0 +1,75 @@
+"""Writing files: whole or not at all, and with users' text kept as text."""
+
+import io
+import os
+import re
+import secrets
+import stat
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from numbers import Number
+from pathlib import Path
+from typing import BinaryIO
+
+from online_robust.errors import InputError
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+_NEEDS_QUOTES = re.compile(r'^[#%]|[,;\t"\r\n]')
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """A binary file that takes the place of `path` only if the block ends without an error.
+
+    A link is followed and permissions are kept. A pipe or device is written directly.
+    """
+    given = Path(path)
+    if given.exists() and not given.is_file():
+        with given.open("wb") as stream:
+            yield stream
+        return
+    final = Path(os.path.realpath(given))
+    draft = final.with_name(f".{final.name[:40]}.{secrets.token_hex(4)}.part")
+    try:
+        file = draft.open("xb")
+    except OSError as error:
+        raise InputError(f"{given}: can't be written: {error.strerror}") from None
+    try:
+        with file:
+            if final.exists():
+                draft.chmod(stat.S_IMODE(final.stat().st_mode))
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(final)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_csv(
+    path: str | os.PathLike[str], header: Iterable[str], rows: Iterable[Iterable[object]]
+) -> None:
+    """Write UTF-8 CSV. Text that a spreadsheet would run as a formula gets a leading `'`."""
+    with replacing(path) as file:
+        text = io.TextIOWrapper(file, encoding="utf-8", newline="")
+        try:
+            text.write(_line(header))
+            text.writelines(map(_line, rows))
+        finally:
+            text.detach()
+
+
+def _line(cells: Iterable[object]) -> str:
+    return ",".join(map(_cell, cells)) + "\n"
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, Number):
+        return str(value)
+    text = "" if value is None else str(value)
+    if text.startswith(("\t", "\r")) or text.lstrip().startswith(_FORMULA_STARTS):
+        text = f"'{text}"
+    # Some spreadsheets split at semicolons or tabs, which would start a new cell inside the text.
+    if _NEEDS_QUOTES.search(text):
+        return '"' + text.replace('"', '""') + '"'
+    return text

@@ -1,0 +1,79 @@
+"""Which column of a log plays which role."""
+
+from collections.abc import Mapping, Sequence
+from typing import cast
+
+from online_robust.adapters.files.layout import Layout
+from online_robust.adapters.files.sheets import Sheet
+from online_robust.errors import InputError
+
+TIME_NAMES = ("round", "time", "timestamp", "date")
+
+
+def expected_names(layout: Layout) -> list[str | int | None]:
+    given = [layout.time, layout.item, layout.target, layout.group, layout.item_group]
+    return [
+        "round",
+        "item",
+        "target",
+        *given,
+        layout.probability,
+        layout.similarity,
+        layout.features,
+    ]
+
+
+def event_roles(sheet: Sheet, layout: Layout, value: str) -> dict[str, int]:
+    """The positions of time, item, target and `value`, as far as the table has them."""
+    defaults = {"time": TIME_NAMES, "item": ["item"], "target": ["target"], value: [value]}
+    roles = given_roles(sheet, layout, defaults)
+    if sheet.names is None:
+        _fill_in_order(sheet, layout, roles, value)
+    elif "item" not in roles and (source := sheet.named("source")) is not None:
+        roles["item"] = source
+    if missing := [role for role in ("item", "target") if role not in roles]:
+        options = " and ".join(f"--{role}" for role in missing)
+        raise InputError(
+            f"{sheet.name}: there is no column {missing[0]!r}; {sheet.described()}."
+            f" Say which to use with {options}"
+        )
+    return roles
+
+
+def given_roles(
+    sheet: Sheet, layout: Layout, defaults: Mapping[str, Sequence[str]]
+) -> dict[str, int]:
+    """Columns named by options, and then those of the rest that have a role's usual name."""
+    roles = {
+        role: sheet.position(column, f"--{role}")
+        for role in defaults
+        if (column := getattr(layout, role)) is not None
+    }
+    for role, names in defaults.items():
+        if role not in roles and (at := sheet.named(*names)) not in (None, *roles.values()):
+            roles[role] = cast(int, at)
+    return roles
+
+
+def group_columns(sheet: Sheet, layout: Layout, roles: Mapping[str, int]) -> list[int]:
+    """The log's own columns of groups; none when they come from a file."""
+    if layout.groups is not None:
+        return []
+    if layout.group is not None:
+        return sheet.positions(layout.group, "--group")
+    at = roles.get("group", sheet.named("group"))
+    return [] if at is None else [at]
+
+
+def _fill_in_order(sheet: Sheet, layout: Layout, roles: dict[str, int], value: str) -> None:
+    """Without a header the order is round, item, target, group, value; two columns lack a round."""
+    taken = set(roles.values())
+    for column in filter(None, [layout.item_group, layout.groups is None and layout.group]):
+        taken.update(sheet.positions(column, "--group"))
+    free = [at for at in range(sheet.width) if at not in taken]
+    order = ["time", "item", "target"]
+    if len(free) < 3 or "item" in roles or "target" in roles:
+        order.remove("time")
+    if not taken:
+        order += ["group", value]
+    roles.update(zip([role for role in order if role not in roles], free, strict=False))

@@ -1,0 +1,141 @@
+"""A file's bytes, unpacked, from a path or a pipe."""
+
+import bz2
+import gzip
+import lzma
+import os
+import sys
+import tempfile
+import weakref
+import zipfile
+import zlib
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from functools import cached_property
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+from online_robust.errors import InputError, TooLargeError
+
+CHUNK = 1 << 22
+MOST_UNPACKED = 16 << 30
+# Logs pack about 5 to 50 times. Only past the allowance is the ratio held against a file.
+MOST_PACKING = 200
+PACKING_ALLOWANCE = 128 << 20
+
+_PACKINGS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\0": lzma.open,
+    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
+}
+_DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, ValueError)
+
+
+class File:
+    """A file that can be read more than once: what comes down a pipe is kept on disk."""
+
+    def __init__(self, path: str | os.PathLike[str], content: IO[bytes] | None = None) -> None:
+        """`content`, if it is given, stands in for what is at `path`."""
+        self.name, self.path = os.fspath(path), Path(path)
+        if path == "-" and content is None:
+            self.name, content = "standard input", sys.stdin.buffer
+        try:
+            if content is not None:
+                self._keep(content)
+            elif not self.path.is_file():
+                with self.path.open("rb") as pipe:
+                    self._keep(pipe)
+            with self.path.open("rb") as file:
+                self._magic = file.read(16)
+        except OSError as error:
+            raise InputError(f"{self.name}: {error.strerror}") from None
+
+    def _keep(self, pipe: IO[bytes]) -> None:
+        # A device can be endless, and its first bytes show that it holds no log.
+        first = pipe.read(CHUNK)
+        if first.startswith(bytes(8)):
+            raise InputError(f"{self.name}: this is not a text file")
+        with tempfile.NamedTemporaryFile(prefix="online-robust-", delete=False) as copy:
+            self.path = Path(copy.name)
+            weakref.finalize(self, self.path.unlink, missing_ok=True)
+            copy.write(first)
+            while chunk := pipe.read(CHUNK):
+                copy.write(chunk)
+                if copy.tell() > MOST_UNPACKED:
+                    raise TooLargeError(f"{self.name}: more than {MOST_UNPACKED >> 30} GB")
+
+    @cached_property
+    def start(self) -> bytes:
+        """The first bytes, unpacked."""
+        with closing(self.chunks(4096)) as chunks:
+            return next(chunks, b"")
+
+    @cached_property
+    def is_workbook(self) -> bool:
+        if self._magic.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError(
+                f"{self.name}: this is an old or a locked workbook; save it as .xlsx or CSV"
+            )
+        if not self._magic.startswith(b"PK\x03\x04"):
+            return False
+        with self.unpacking(), zipfile.ZipFile(self.path) as archive:
+            return "xl/workbook.xml" in archive.namelist()
+
+    def chunks(self, size: int = 0) -> Generator[bytes, None, None]:
+        """The unpacked bytes, `size` at a time."""
+        with self.unpacking(), ExitStack() as stack:
+            stream, packed = self._open(stack)
+            unpacked = 0
+            while chunk := stream.read(size or CHUNK):
+                unpacked += len(chunk)
+                if packed:
+                    self.check_unpacked(unpacked, packed())
+                yield chunk
+
+    def check_unpacked(self, unpacked: int, packed: int) -> None:
+        if unpacked > min(MOST_UNPACKED, max(PACKING_ALLOWANCE, MOST_PACKING * packed)):
+            raise TooLargeError(
+                f"{self.name}: it unpacks to more than {MOST_PACKING} times its size or"
+                f" {MOST_UNPACKED >> 30} GB; if that is right, unpack it first"
+            )
+
+    @contextmanager
+    def unpacking(self) -> Iterator[None]:
+        """Turn the unpackers' many errors into one."""
+        try:
+            yield
+        except InputError:
+            raise
+        except _DAMAGE as error:
+            raise InputError(f"{self.name}: the file is damaged or cut short ({error})") from None
+        except RuntimeError as error:
+            reason = "it needs a password" if "password" in str(error) else error
+            raise InputError(f"{self.name}: can't be unpacked: {reason}") from None
+
+    def _open(self, stack: ExitStack) -> tuple[IO[bytes], Callable[[], int] | None]:
+        """The unpacked stream and, if it is packed, a count of the packed bytes behind it."""
+        file = stack.enter_context(self.path.open("rb"))
+        for magic, unpack in _PACKINGS.items():
+            if self._magic.startswith(magic):
+                return stack.enter_context(unpack(file)), file.tell
+        if self._magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            archive = stack.enter_context(zipfile.ZipFile(file))
+            member = self._only_member(archive)
+            self.check_unpacked(member.file_size, member.compress_size)
+            return stack.enter_context(archive.open(member)), file.tell
+        return file, None
+
+    def _only_member(self, archive: zipfile.ZipFile) -> zipfile.ZipInfo:
+        members = [
+            member
+            for member in archive.infolist()
+            if not member.filename.endswith("/")
+            and not member.filename.startswith("__MACOSX/")
+            and not PurePosixPath(member.filename).name.startswith(".")
+        ]
+        if len(members) != 1:
+            listed = "".join(f", {member.filename!r}" for member in members[:4])
+            raise InputError(
+                f"{self.name}: a zip file must hold one file, and this holds {len(members)}{listed}"
+            )
+        return members[0]
