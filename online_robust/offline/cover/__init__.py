@@ -1,0 +1,1 @@
+"""The smallest set that holds every group to its threshold despite drop-outs."""

@@ -1,0 +1,159 @@
+"""The entry point for robust cover."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from online_robust.errors import InputError
+from online_robust.objectives.base import Objective
+from online_robust.offline.cover.algorithms import alg1, algr, disjoint
+from online_robust.offline.cover.auto import auto, repair
+from online_robust.offline.cover.bound import cover_bound
+from online_robust.offline.cover.growth import Growth, Unreachable
+from online_robust.offline.cover.subroutines import Greedy, RandGr, Sep, Subroutine, ThresGr
+from online_robust.offline.cover.thresholds import Thresholds, over_thresholds
+from online_robust.offline.deletion.adversary import PlainFunctions, checked_limit, worst_removal
+from online_robust.offline.effort import DEFAULT_LIMIT
+from online_robust.offline.queries import Queries
+from online_robust.offline.result import Result, Status
+from online_robust.progress import Progress, silent
+from online_robust.validation import number, one_of, whole_number
+
+ALGORITHMS: Mapping[str, Callable[[Growth], None]] = {
+    "auto": auto,
+    "algr": algr,
+    "alg1": alg1,
+    "disjoint": disjoint,
+}
+SUBROUTINES = ("greedy", "randgr", "thresgr", "sep")
+# Shares such as 1/7 can add up to a hair below the whole.
+_ROUNDING = 1e-10
+
+
+def cover(
+    functions: PlainFunctions,
+    threshold: Thresholds,
+    remove: int = 0,
+    slack: float = 0.0,
+    *,
+    algorithm: str = "auto",
+    subroutine: str = "greedy",
+    decay: float | None = None,
+    seed: int = 0,
+    limit: float = DEFAULT_LIMIT,
+    progress: Progress = silent,
+) -> Result:
+    """A small set that keeps each group at 1-`slack` of its threshold, whichever `remove` drop out.
+
+    This is MINRF of Nguyen and Thai (2021), with T, r and α. `value` is the set's size, and no such
+    set is smaller than `bound`. AlgR's set is within O(r·ln(m/α) + r²·ln n) of the smallest with no
+    slack; `details["factor"]` has the figure for this run. The cost is exponential in r at worst,
+    and is refused past `limit` queries. If there is no such set, the result is infeasible, and
+    names a group and a removal that no set survives.
+
+    >>> from online_robust import Modular
+    >>> groups = {"north": Modular([4, 3, 1, 0]), "south": Modular([0, 2, 0, 2])}
+    >>> cover(groups, threshold=2, remove=1).items
+    (0, 1, 3)
+    >>> failed = cover(groups, threshold={"north": 1, "south": 3}, remove=1)
+    >>> str(failed.status), failed.details["worst_group"], failed.removed
+    ('infeasible', 'south', (1,))
+    """
+    groups, thresholds = over_thresholds(functions, threshold)
+    level = (1 - number("slack", slack, 0, 1, ends="[)")) * (1 - _ROUNDING)
+    one_of("algorithm", algorithm, ALGORITHMS)
+    picker = _subroutine(subroutine, level, decay, whole_number("seed", seed))
+    remove = whole_number("remove", remove)
+    growth = Growth(list(groups.values()), remove, picker, checked_limit(limit), progress)
+    if not groups:
+        return _result((), 0, Status.OPTIMAL, "No group asks for anything.", growth)
+    try:
+        _run(algorithm, growth)
+    except Unreachable as failure:
+        most, group, removed = failure.scenario
+        name = list(groups)[group]
+        most, needed = most * thresholds[name], (1 - slack) * thresholds[name]
+        dropped = f"if the {len(removed)} item(s) listed as removed drop out, " if removed else ""
+        reason = (
+            f"There is no such set: {dropped}group {name!r} gets {most:.6g} from all"
+            f" {'other ' if removed else ''}items together, and needs {needed:.6g}."
+        )
+        details = {"algorithm": algorithm, "worst_group": name, "reachable": most, "needed": needed}
+        result = _result((), None, Status.INFEASIBLE, reason, growth)
+        return replace(result, sets=(), value=None, removed=removed, details=details)
+    return _checked(growth, groups, thresholds, algorithm, slack)
+
+
+def _subroutine(name: str, level: float, decay: float | None, seed: int) -> Subroutine:
+    if one_of("subroutine", name, SUBROUTINES) == "thresgr":
+        return ThresGr(level, Queries()) if decay is None else ThresGr(level, Queries(), decay)
+    if decay is not None:
+        raise InputError(f"decay is for the subroutine thresgr; got {name}")
+    if name == "randgr":
+        return RandGr(level, Queries(), seed)
+    return Sep(level, Queries()) if name == "sep" else Greedy(level, Queries())
+
+
+def _run(algorithm: str, growth: Growth) -> None:
+    try:
+        ALGORITHMS[algorithm](growth)
+    except Unreachable:
+        if algorithm != "disjoint":
+            raise
+        # Running out of disjoint covers proves nothing, so ask an algorithm that can tell.
+        repair(replace(growth, chosen=[]))
+        raise InputError(
+            f"disjoint ran out of items before it had {growth.remove + 1} covers, though a robust"
+            " set exists; use auto or algr"
+        ) from None
+
+
+def _checked(
+    growth: Growth,
+    groups: Mapping[str, Objective],
+    thresholds: Mapping[str, float],
+    algorithm: str,
+    slack: float,
+) -> Result:
+    items, selection_queries = tuple(sorted(growth.chosen)), growth.queries.count
+    bound = cover_bound(growth.groups, growth.level, growth.remove, growth.queries)
+    worst = worst_removal(
+        groups, items, growth.remove, limit=growth.limit, progress=growth.progress
+    )
+    growth.queries.count += worst.queries
+    factor = math.ceil(growth.factor * 10) / 10
+    text = f"Every group keeps {100 * (1 - slack):g}% of its threshold or more"
+    text += f", whichever {growth.remove} item(s) drop out." if growth.remove else "."
+    if len(items) == bound:
+        status, text = Status.OPTIMAL, f"{text} No smaller set does."
+    elif factor and growth.risk < 1:
+        status = Status.APPROXIMATE
+        chance = f"With probability {1 - growth.risk:g} or more, the" if growth.risk else "The"
+        text += f" {chance} set is at most {factor:g} times the smallest that keeps all of it."
+    else:
+        status, text = Status.HEURISTIC, f"{text} No factor is proven for its size."
+    details = {
+        "algorithm": algorithm,
+        "factor": factor or None,
+        "worst_group": worst.group,
+        "worst_value": worst.value * thresholds[worst.group],
+        "worst_value_is_estimate": not worst.exact,
+        "selection_queries": selection_queries,
+    }
+    return replace(
+        _result(items, bound, status, text, growth), removed=worst.removed, details=details
+    )
+
+
+def _result(
+    items: tuple[int, ...], bound: int | None, status: Status, guarantee: str, growth: Growth
+) -> Result:
+    return Result(
+        items=items,
+        sets=(items,),
+        value=len(items),
+        bound=bound,
+        status=status,
+        queries=growth.queries.count,
+        guarantee=guarantee,
+    )

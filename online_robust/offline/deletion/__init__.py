@@ -1,0 +1,1 @@
+"""Sets that keep their value when the worst few items drop out."""

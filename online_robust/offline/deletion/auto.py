@@ -1,0 +1,97 @@
+"""The default: the best of the quick algorithms, improved by local search."""
+
+import math
+from collections.abc import Iterable, Iterator
+from itertools import combinations
+
+import numpy as np
+
+from online_robust.arrays import as_set
+from online_robust.offline.deletion.adversary import greedy_removal
+from online_robust.offline.deletion.buckets import (
+    greedy,
+    in_buckets,
+    osu,
+    osu_buckets,
+    pro,
+    pro_buckets,
+)
+from online_robust.offline.deletion.ignoring import ignore_first, ignore_two
+from online_robust.offline.deletion.losses import losses_of
+from online_robust.offline.deletion.problem import Choice, Problem, holding
+from online_robust.offline.deletion.search import Scenario
+from online_robust.offline.deletion.swaps import swapped
+from online_robust.offline.subroutines.base import is_cardinality
+
+# Shares of the limit, for judging one candidate and for the local search.
+_JUDGING, _SWAPPING = 0.03, 0.2
+_FEW_SETS = 2000
+
+
+def auto(problem: Problem) -> Choice:
+    """Works for any constraint and any τ below the budget, and is never refused for its cost.
+
+    It keeps the best factor among the candidates that the winner is proven to match. With few
+    enough sets, it tries them all.
+    """
+    size, rank = problem.constraint.size, problem.constraint.rank
+    if is_cardinality(problem.constraint) and math.comb(size, rank) <= _FEW_SETS:
+        return _best(problem, (Choice(list(each)) for each in combinations(range(size), rank)), 1)[
+            0
+        ]
+    choice, worst = _best(problem, _candidates(problem), 0)
+    if worst.value >= problem.bound:
+        return choice
+    return choice._replace(items=swapped(problem, choice.items, worst, problem.limit * _SWAPPING))
+
+
+def _best(problem: Problem, choices: Iterable[Choice], jointly: float) -> tuple[Choice, Scenario]:
+    """The choice that keeps most. `jointly` is a factor that one of them is known to have."""
+    best, proven = None, 0.0
+    promises = []
+    for done, choice in enumerate(choices):
+        problem.progress("comparing sets", done, None)
+        record = -1.0 if best is None else best[1].value
+        worst, floor = problem.attack(choice.items, problem.limit * _JUDGING, enough=record)
+        promises.append((choice.factor, worst.value))
+        if worst.value > record:
+            best, proven = (choice, worst), floor
+    assert best is not None
+    choice, worst = best
+    promises.append((jointly, worst.value))
+    factor = max([choice.factor, *(factor for factor, value in promises if value <= proven)])
+    return choice._replace(factor=factor), worst
+
+
+def _candidates(problem: Problem) -> Iterator[Choice]:
+    remove, size, rank = problem.remove, problem.constraint.size, problem.constraint.rank
+    if rank * len(problem.groups) * (size + rank * remove) <= problem.limit:
+        yield Choice(_repairing(problem))
+    if is_cardinality(problem.constraint) and remove:
+        if sum(pro_buckets(remove)) <= rank:
+            yield pro(problem)
+        if sum(osu_buckets(remove)) <= rank:
+            yield osu(problem)
+        if remove == 1:
+            yield from (ignore_first(problem), ignore_two(problem))
+        # One of τ+1 equal buckets always survives whole.
+        yield Choice(in_buckets(problem, [rank // (remove + 1)] * remove))
+    yield greedy(problem)
+
+
+def _repairing(problem: Problem) -> list[int]:
+    """Add the item that best makes up for each group's worst removal so far, neediest first."""
+    builder = problem.constraint.start()
+    every = problem.others([])
+    while len(fitting := every[builder.fits(every)]):
+        chosen = as_set(builder.chosen)
+        scores = np.zeros(len(fitting))
+        for group, function in enumerate(problem.groups):
+            losses = losses_of(function, chosen, problem.remove)
+            left, _, removed = greedy_removal(losses, group, problem.remove, problem.queries)
+            gains = problem.queries.gains(holding(function, np.setdiff1d(chosen, removed)), fitting)
+            before = left + (problem.bound / 10 or 1)
+            scores += gains / (before + gains) / before
+        builder.add(int(fitting[scores.argmax()]))
+        problem.progress("repairing", len(builder.chosen), problem.constraint.rank)
+    return builder.chosen

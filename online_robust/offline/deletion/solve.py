@@ -1,0 +1,168 @@
+"""The entry point for deletion-robust maximization."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from online_robust.arrays import as_set
+from online_robust.constraints.base import Constraint
+from online_robust.errors import InputError
+from online_robust.objectives.base import Objective
+from online_robust.offline.deletion import buckets, copies, ignoring
+from online_robust.offline.deletion.adversary import (
+    ADVERSARIES,
+    PlainFunctions,
+    Removal,
+    checked_limit,
+    named_functions,
+    worst_removal,
+)
+from online_robust.offline.deletion.auto import auto
+from online_robust.offline.deletion.balanced import Balanced
+from online_robust.offline.deletion.bound import deletion_bound
+from online_robust.offline.deletion.constant import constant
+from online_robust.offline.deletion.general import general
+from online_robust.offline.deletion.problem import Choice, Problem, percent
+from online_robust.offline.deletion.tuples import tuples
+from online_robust.offline.effort import DEFAULT_LIMIT
+from online_robust.offline.groups import constraint_over
+from online_robust.offline.queries import Queries
+from online_robust.offline.result import Result, Status
+from online_robust.progress import Progress, silent
+from online_robust.validation import one_of, whole_number
+
+ALGORITHMS: Mapping[str, Callable[..., Choice]] = {
+    "auto": auto,
+    "pro": buckets.pro,
+    "osu": buckets.osu,
+    "greedy": buckets.greedy,
+    "2-copy": copies.two_copy,
+    "equal-copies": copies.equal_copies,
+    "halving-copies": copies.halving_copies,
+    "ignore-first": ignoring.ignore_first,
+    "ignore-two": ignoring.ignore_two,
+    "tuples": tuples,
+    "constant": constant,
+    "general": general,
+}
+
+
+def deletion(
+    functions: PlainFunctions,
+    budget: int | Constraint,
+    remove: int,
+    *,
+    algorithm: str = "auto",
+    adversary: str = "auto",
+    seed: int = 0,
+    limit: float = DEFAULT_LIMIT,
+    progress: Progress = silent,
+    **options: Any,
+) -> Result:
+    """The set whose worst-off group keeps most when the worst `remove` (τ) items drop out.
+
+    After Orlin et al. (2016) and Bogunovic et al. (2017). Their factors are for one function;
+    `bound` holds for any number of groups. `options` go to the algorithm, and `adversary` and
+    `limit` are as in `worst_removal`. The default takes O(nk) queries a group, and then up to half
+    of `limit` to compare and improve sets.
+
+    >>> from online_robust import Coverage
+    >>> reach = Coverage([[1, 1, 0], [0, 0, 1], [1, 0, 0]], weights=[9, 1, 2])
+    >>> deletion(reach, budget=2, remove=1, algorithm="greedy").value
+    2.0
+    >>> best = deletion(reach, budget=2, remove=1)
+    >>> best.items, best.value, best.removed
+    ((0, 2), 9.0, (0,))
+    """
+    choose = _algorithm(algorithm, options)
+    one_of("adversary", adversary, ADVERSARIES)
+    names, groups = named_functions(functions)
+    problem = _problem(groups, budget, remove, whole_number("seed", seed), limit, progress)
+    before = problem.queries.count
+    choice = choose(problem, **options)
+    items = tuple(as_set(choice.items).tolist())
+    worst = worst_removal(
+        dict(zip(names, groups, strict=True)),
+        items,
+        remove,
+        adversary=adversary,
+        limit=limit,
+        progress=progress,
+    )
+    factor = choice.factor if len(groups) == 1 or choice.factor == 1 else 0.0
+    optimal = worst.exact and (factor == 1 or worst.value >= problem.bound * (1 - 1e-9))
+    status = Status.OPTIMAL if optimal else Status.APPROXIMATE if factor else Status.HEURISTIC
+    bound = worst.value if optimal else problem.bound
+    return Result(
+        items=items,
+        sets=(items,),
+        value=worst.value,
+        bound=bound,
+        status=status,
+        queries=problem.queries.count + worst.queries + len(groups),
+        guarantee=_guarantee(status, factor, worst, bound, len(groups)),
+        removed=worst.removed,
+        details={
+            "algorithm": algorithm,
+            "factor": factor or None,
+            "worst_group": worst.group,
+            "value_is_estimate": not worst.exact,
+            "value_at_least": worst.at_least,
+            "value_before_removal": min(function.value(items) for function in groups),
+            "selection_queries": problem.queries.count - before,
+        },
+    )
+
+
+def _algorithm(name: str, options: Mapping[str, Any]) -> Callable[..., Choice]:
+    choose = ALGORITHMS[one_of("algorithm", name, ALGORITHMS)]
+    for option in options:
+        takers = [
+            other
+            for other, function in ALGORITHMS.items()
+            if option in list(inspect.signature(function).parameters)[1:]
+        ]
+        if name not in takers:
+            hint = f"; it is for {' and '.join(takers)}" if takers else ""
+            raise InputError(f"algorithm {name} has no option {option}{hint}")
+    return choose
+
+
+def _problem(
+    groups: tuple[Objective, ...],
+    budget: int | Constraint,
+    remove: int,
+    seed: int,
+    limit: float,
+    progress: Progress,
+) -> Problem:
+    constraint = constraint_over(max(function.size for function in groups), budget)
+    if whole_number("remove", remove) >= constraint.rank:
+        raise InputError(
+            f"remove must be less than the {constraint.rank} items that the budget allows,"
+            f" or nothing is left; got {remove}"
+        )
+    limit, queries = checked_limit(limit), Queries()
+    bound = deletion_bound(groups, constraint, remove, queries)
+    function = groups[0] if len(groups) == 1 else Balanced(groups, bound / 4 or 1)
+    return Problem(groups, function, constraint, remove, bound, queries, seed, limit, progress)
+
+
+def _guarantee(status: Status, factor: float, worst: Removal, bound: float, groups: int) -> str:
+    if status is Status.OPTIMAL:
+        return "No set keeps more after its worst removal."
+    if factor:
+        text = f"On any function this algorithm keeps {percent(factor)} of the optimum or more."
+    elif groups > 1:
+        text = "The papers' factors are for one function, and none holds for several groups."
+    else:
+        text = "No factor is proven for this algorithm with these settings."
+    if worst.at_least > 0:
+        share = percent(worst.at_least / bound)
+        text += f" By the bound, this set keeps at least {share} of the optimum."
+    if not worst.exact:
+        text += (
+            " The value is an estimate from above, as not every removal was ruled out:"
+            f" the worst one leaves between {worst.at_least:.6g} and {worst.value:.6g}."
+        )
+    return text

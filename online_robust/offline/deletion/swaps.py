@@ -1,0 +1,96 @@
+"""Local search on the value after the worst removal."""
+
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from online_robust.arrays import FloatArray, IntArray
+from online_robust.objectives.base import Tracker
+from online_robust.offline.deletion.problem import Problem, holding
+from online_robust.offline.deletion.search import Scenario
+
+_SHORTLIST = 200
+_REMEMBERED = 30
+_LEAST_GAIN = 1e-9
+
+
+def swapped(problem: Problem, chosen: list[int], worst: Scenario, limit: float) -> list[int]:
+    """Trade one item for another while that raises the worst case, for about `limit` queries.
+
+    Each removal seen so far puts a ceiling on every trade, so the adversary is asked only about
+    the few that remain, and each refusal rules out more. A trade counts only when it is proven.
+    """
+    start = problem.queries.count
+    seen = deque([worst], maxlen=_REMEMBERED)
+    ceilings = None
+    while (spent := problem.queries.count - start) < limit:
+        problem.progress("trading items", spent, None)
+        bar = worst.value * (1 + _LEAST_GAIN)
+        if ceilings is None:
+            entering = _shortlist(problem, chosen, worst)
+            ceilings = _feasible_trades(problem, chosen, entering)
+            for scenario in seen:
+                _lower(ceilings, problem, chosen, entering, scenario, bar)
+        if ceilings.max(initial=0) <= bar:
+            break
+        leaves, enters = divmod(int(ceilings.argmax()), len(entering))
+        trial = [*chosen[:leaves], *chosen[leaves + 1 :], int(entering[enters])]
+        scenario, floor = problem.attack(trial, limit - spent, enough=bar)
+        seen.appendleft(scenario)
+        if floor > bar:
+            chosen, worst, ceilings = problem.filled(trial), scenario, None
+        else:
+            ceilings[leaves, enters] = 0
+            _lower(ceilings, problem, chosen, entering, scenario, bar)
+    return chosen
+
+
+def _shortlist(problem: Problem, chosen: list[int], worst: Scenario) -> IntArray:
+    """The items that would best make up for the worst removal."""
+    tracker = holding(problem.groups[worst.group], np.setdiff1d(chosen, worst.removed))
+    others = problem.others(chosen)
+    return others[np.argsort(-problem.queries.gains(tracker, others), kind="stable")[:_SHORTLIST]]
+
+
+def _feasible_trades(problem: Problem, chosen: list[int], entering: IntArray) -> FloatArray:
+    rests = (problem.builder(chosen[:at] + chosen[at + 1 :]) for at in range(len(chosen)))
+    fits = np.array([rest.fits(entering) for rest in rests], dtype=bool)
+    return np.where(fits, np.inf, 0.0)
+
+
+def _lower(
+    ceilings: FloatArray,
+    problem: Problem,
+    chosen: list[int],
+    entering: IntArray,
+    scenario: Scenario,
+    bar: float,
+) -> None:
+    """Hold each trade that is still above `bar` to what it would keep in `scenario`."""
+    open_trades = ceilings > bar
+    rows = np.flatnonzero(open_trades.any(axis=1)).tolist()
+    if not rows:
+        return
+    stays = [[] if item in scenario.removed else [item] for item in chosen]
+    fixed = [item for at in np.flatnonzero(~open_trades.any(axis=1)) for item in stays[at]]
+    base = holding(problem.groups[scenario.group], fixed)
+    counts = ~np.isin(entering, scenario.removed)
+    for row, tracker in zip(rows, _all_but_one(base, [stays[at] for at in rows]), strict=True):
+        asked = open_trades[row]
+        values = tracker.value + problem.queries.gains(tracker, entering[asked]) * counts[asked]
+        ceilings[row, asked] = np.minimum(ceilings[row, asked], values)
+
+
+def _all_but_one(tracker: Tracker, parts: list[list[int]]) -> Iterator[Tracker]:
+    """For each of k parts, the tracker with all the others, in k·log k additions."""
+    if len(parts) == 1:
+        yield tracker
+        return
+    first, second = parts[: len(parts) // 2], parts[len(parts) // 2 :]
+    for missing, added in ((first, second), (second, first)):
+        grown = tracker.copy()
+        for part in added:
+            for item in part:
+                grown.add(item)
+        yield from _all_but_one(grown, missing)
