@@ -38,6 +38,9 @@ class Laminar(BuiltMatroid):
         self.size = whole_number("size", size, 1)
         if not quotas:
             raise InputError("a laminar constraint needs at least one set")
+        for name, quota in quotas.items():
+            if not isinstance(quota, tuple | list) or len(quota) != 2:
+                raise InputError(f"set {name!r} needs a pair: its items and its budget")
         self.sets = {str(name): as_set(members).copy() for name, (members, _) in quotas.items()}
         self.budgets = {
             str(name): whole_number(f"the budget of {name!r}", budget, 0, 2**62)
