@@ -1,0 +1,91 @@
+"""`online-robust replay`."""
+
+import os
+import sys
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from online_robust.adapters.cli.apps import app
+from online_robust.adapters.cli.budget_options import BudgetOptions
+from online_robust.adapters.cli.compiling import compile_notice
+from online_robust.adapters.cli.log_options import LogArgument, LogOptions
+from online_robust.adapters.cli.option_groups import with_option_groups
+from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json, progress_bar
+from online_robust.adapters.cli.policy_options import PolicyOptions
+from online_robust.errors import InputError
+
+if TYPE_CHECKING:
+    from online_robust.simulations.replay_summary import Summary
+
+
+def _file(text: str) -> object:
+    return typer.Option(metavar="FILE", help=text)
+
+
+@app.command()
+@with_option_groups
+def replay(
+    log: LogArgument,
+    *,
+    budget: BudgetOptions,
+    policy: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="auto (the default), softmin, paper, greedy or random."),
+    ] = None,
+    seed: SeedOption = 0,
+    decisions: Annotated[Path | None, _file("Write each round's decision as a JSON line.")] = None,
+    report: Annotated[Path | None, _file("Write an HTML page with plots and baselines.")] = None,
+    resume: Annotated[
+        Path | None, _file("Keep the run's state here, and go on from it if it exists.")
+    ] = None,
+    as_json: JsonFlag = False,
+    tuning: PolicyOptions,
+    reading: LogOptions,
+) -> None:
+    """Replay a log round by round, and report the reward and the regret.
+
+    In each round the policy picks items before it sees that round's data, and earns the score of
+    the worst-off group. Regret is how much more the best fixed set would have earned.
+    """
+    from online_robust.adapters.replay.resume import Interrupted
+    from online_robust.adapters.replay.run import Job, run_replay
+    from online_robust.online.catalog import DEFAULT_POLICY, make_policy, policy_options
+
+    inputs = log, reading.items, reading.groups, reading.vertices
+    outputs = {"--decisions": decisions, "--report": report, "--resume": resume}
+    _require_apart([*inputs, budget.parts, budget.costs, budget.constraint], outputs)
+    name = DEFAULT_POLICY if policy is None else policy
+    needs_horizon = "horizon" in policy_options(name)
+    try:
+        with compile_notice(), progress_bar() as progress:
+            progress("Reading", 0, None)
+            rounds = reading.open(log, seed)
+            options = tuning.given() | ({"horizon": len(rounds)} if needs_horizon else {})
+            constraint = budget.constraint_for(rounds.items)
+            fresh = partial(make_policy, name, rounds.items, constraint, seed=seed, **options)
+            summary = run_replay(Job(rounds, fresh, progress, decisions, report, resume))
+    except Interrupted as stop:
+        print(stop, file=sys.stderr)
+        raise typer.Exit(stop.exit_code) from None
+    _print(summary, as_json)
+
+
+def _require_apart(inputs: list[str | None], outputs: dict[str, Path | None]) -> None:
+    taken = {os.path.realpath(path): "an input" for path in inputs if path}
+    for option, path in outputs.items():
+        if path is None or (path.exists() and not path.is_file()):
+            continue
+        if (owner := taken.setdefault(os.path.realpath(path), option)) != option:
+            raise InputError(f"{option} would overwrite {path}, which is the file of {owner}")
+
+
+def _print(summary: "Summary", as_json: bool) -> None:
+    from online_robust.adapters.replay.terminal import summary_text
+
+    if as_json:
+        print_json(summary.to_json())
+    else:
+        print(summary_text(summary))

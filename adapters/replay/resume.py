@@ -1,0 +1,165 @@
+"""Saves a replay as it runs, so that a later run goes on where this one stopped."""
+
+import hashlib
+import os
+import signal
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import BinaryIO
+
+from online_robust.adapters.files.output import replacing
+from online_robust.errors import InputError, StateError
+from online_robust.objectives.round import Round
+from online_robust.online.policy import Policy
+from online_robust.simulations.replay import Replay
+from online_robust.state import State, pack_state, unpack_state
+from online_robust.validation import located
+
+SAVE_EVERY = 30.0
+"""Seconds between saves."""
+
+
+class Interrupted(Exception):
+    """A signal stopped the replay, which was saved first."""
+
+    def __init__(self, message: str, number: int) -> None:
+        super().__init__(message)
+        self.exit_code = 128 + number
+
+
+class SavedRun:
+    """A replay with its state file, a digest of its rounds and a digest of its decisions.
+
+    Nothing is written until the saved run is known to match the log and the settings.
+    """
+
+    def __init__(self, path: Path, fresh: Replay) -> None:
+        self.path, self.replay = path, fresh
+        self._played, self._written = hashlib.sha256(), hashlib.sha256()
+        self._decisions: BinaryIO | None = None
+        self._saved: State = {}
+        if path.exists():
+            with located(str(path)):
+                self._saved = _read(path)
+                self.replay = Replay.restored(self._saved["replay"])
+                _require_same(self.replay.engine.policy, fresh.engine.policy)
+
+    def remaining(self, log: Iterable[Round]) -> Iterator[Round]:
+        """The rounds after those that were played, which must not have changed."""
+        rounds, done = iter(log), self.replay.rounds
+        found = sum(1 for _ in self._digested(islice(rounds, done)))
+        if found < done:
+            raise InputError(f"{self.path}: {done:,} rounds were played, but the log has {found:,}")
+        if done and self._played.digest() != self._saved["rounds"]:
+            raise InputError(
+                f"{self.path} was saved from a different log: the first {done:,} rounds differ"
+            )
+        return self._digested(rounds)
+
+    @contextmanager
+    def saving(self, decisions: Path | None) -> Iterator[None]:
+        """Save at the start and at the end. Inside, call `played` after each round."""
+        with ExitStack() as stack:
+            if decisions:
+                self._decisions = stack.enter_context(self._continued(decisions))
+            self._signals = stack.enter_context(_deferred_signals())
+            self._save()
+            yield
+            self._save()
+
+    def played(self, line: bytes) -> None:
+        """Take a round's decision line, and save if that is due or a signal has come."""
+        if self._decisions:
+            self._decisions.write(line)
+            self._written.update(line)
+        if self._signals:
+            self._save()
+            message = f"stopped after round {self.replay.rounds:,}; the same command goes on"
+            raise Interrupted(message, self._signals[0])
+        if time.monotonic() >= self._due:
+            self._save()
+
+    def _digested(self, rounds: Iterable[Round]) -> Iterator[Round]:
+        for revealed in rounds:
+            self._played.update(pack_state(revealed.state(self.replay.engine.policy.items)))
+            yield revealed
+
+    @contextmanager
+    def _continued(self, path: Path) -> Iterator[BinaryIO]:
+        """The file of decisions, cut back to the last save: later lines will be written again."""
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: with --resume, decisions go to an ordinary file")
+        with path.open("a+b") as file:
+            if self.replay.rounds and file.tell():
+                file.seek(0)
+                left = self._saved["decisions_length"] or 0
+                while block := file.read(min(left, 1 << 20)):
+                    self._written.update(block)
+                    left -= len(block)
+                if self._written.digest() != self._saved["decisions"]:
+                    raise InputError(
+                        f"{path} does not hold the decisions that were saved with {self.path};"
+                        " name that file, or a new one for the rounds to come"
+                    )
+            else:
+                file.seek(0)
+            file.truncate()
+            yield file
+
+    def _save(self) -> None:
+        state = {"replay": self.replay.state(), "rounds": self._played.digest()}
+        state |= {"decisions": None, "decisions_length": None}
+        if file := self._decisions:
+            # The state must never be ahead of the decisions on disk.
+            file.flush()
+            os.fsync(file.fileno())
+            state |= {"decisions": self._written.digest(), "decisions_length": file.tell()}
+        with replacing(self.path) as saved:
+            saved.write(pack_state(state))
+        self._due = time.monotonic() + SAVE_EVERY
+
+
+def _read(path: Path) -> State:
+    state = unpack_state(path.read_bytes())
+    if "replay" not in state:
+        raise StateError("this state was not saved by replay --resume")
+    return state
+
+
+def _require_same(saved: Policy, given: Policy) -> None:
+    if strays := set(saved.items) ^ set(given.items):
+        stray = min(strays)
+        raise InputError(
+            f"the saved run has different items: {stray!r} is "
+            + ("missing now" if stray in saved.items else "new")
+            + ". For a log that grows, list all items from the start with --items"
+        )
+    before, now = ({"policy": policy.name} | policy.options() for policy in (saved, given))
+    for name, value in before.items():
+        if value != now[name]:
+            raise InputError(f"the saved run has {name} {value}, and this one has {now[name]}")
+    if saved.constraint.to_json(saved.items) != given.constraint.to_json(given.items):
+        raise InputError("the saved run has a different budget")
+
+
+@contextmanager
+def _deferred_signals() -> Iterator[list[int]]:
+    """Note a first SIGINT or SIGTERM and go on, since half a round can't be saved."""
+    received: list[int] = []
+
+    def note(number: int, _: object) -> None:
+        received.append(number)
+        signal.signal(number, before[signal.Signals(number)])
+
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()
+    before = {number: signal.signal(number, note) for number in numbers}
+    try:
+        yield received
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
