@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from online_robust.adapters.files.layout import DateOrder, Layout, Model
+from online_robust.adapters.files.layout import DateOrder, Layout, Model, Scaling
 
 if TYPE_CHECKING:
     from online_robust.adapters.files.base import Log
@@ -84,11 +84,15 @@ class LogOptions:
     features: Annotated[
         str | None, _option("COLUMNS", "Each row is an item at this point, as in x,y or 7-22.")
     ] = None
-    neighbors: Annotated[
+    neighbours: Annotated[
         int | None, _option("N", "With --features: a row is served only by its N nearest.")
     ] = None
+    scaling: Annotated[
+        Scaling | None,
+        typer.Option(help="With --features: standard scores (the default), unit length, or none."),
+    ] = None
     bandwidth: Annotated[
-        float | None, _option("H", "With --features: similarity is exp(-(distance / H)²).")
+        float | None, _option("H", "With --features: similarity is exp(-distance² / H).")
     ] = None
     mix: Annotated[
         float | None, _option("λ", "Score (1-λ) × the worst group + λ × the mean of the groups.")

@@ -66,8 +66,7 @@ def _since_midnight(parts: pl.DataFrame) -> IntArray:
         return pl.col(name).cast(pl.Int64).fill_null(0)
 
     half = pl.col("half").str.to_lowercase()
-    hour = pl.when(half.is_null()).then(number("hour"))
-    hour = hour.otherwise(number("hour") % 12 + 12 * (half == "p").cast(pl.Int64))
+    hour = (number("hour") % 12 + 12 * (half == "p").cast(pl.Int64)).fill_null(number("hour"))
     sign = pl.when(pl.col("sign") == "-").then(-1).otherwise(1)
     minutes = 60 * hour + number("minute")
     minutes -= sign * (60 * number("zone_hour") + number("zone_minute"))
@@ -83,7 +82,7 @@ def _days(texts: list[str], order: DateOrder | None) -> IntArray:
     readings = [np.array([_day(text, each) for text in texts]) for each in orders]
     fitting = [at for at, days in enumerate(readings) if not np.isnan(days).any()]
     if not fitting:
-        if (never := np.isnan(readings).all(axis=0)).any():
+        if (never := np.logical_and.reduce(np.isnan(readings))).any():
             raise BadValue(never, f"is not a date in the order {order}" if order else _UNREAD)
         unread = min(map(np.isnan, readings), key=np.sum)
         raise BadValue(unread, "has its day and month in another order than the other dates")

@@ -121,8 +121,8 @@ class Splitter:
         try:
             return next(_reader(self._continued(text), self.separator, strict=True))
         except csv.Error as error:
-            if "expected after" in str(error) and (cells := _padded(text, self.separator)):
-                return cells
+            if "expected after" in str(error) and (padded := _padded(text, self.separator)):
+                return padded
             raise InputError(
                 f"{self.name}, line {line}: a quote is out of place or never closed ({error})"
             ) from None

@@ -1,6 +1,7 @@
 """Opens a log of any kind."""
 
 import os
+from dataclasses import fields
 
 from online_robust.adapters.files.base import Log
 from online_robust.adapters.files.json_log import JsonLog, is_json
@@ -9,14 +10,12 @@ from online_robust.adapters.files.layout import Layout, Source
 from online_robust.adapters.files.source import File
 from online_robust.adapters.files.text import Text
 from online_robust.items import Items
+from online_robust.validation import whole_number
 
 __all__ = ["Layout", "Log", "open_log"]
 
-_TABLE_OPTIONS = (
-    "header separator sheet time item target group item_group probability similarity features every"
-    " time_unit date_order undirected include_self groups split model edge_probability samples"
-    " neighbors bandwidth"
-)
+_FOR_ANY_LOG = ("encoding", "items", "mix", "vertices")
+_FOR_TABLES = " ".join(field.name for field in fields(Layout) if field.name not in _FOR_ANY_LOG)
 
 
 def open_log(source: Source, layout: Layout = Layout(), seed: int = 0) -> Log:  # noqa: B008
@@ -27,21 +26,26 @@ def open_log(source: Source, layout: Layout = Layout(), seed: int = 0) -> Log:  
     >>> log.items.names, [revealed.values([0]).tolist() for revealed in log]
     (('a', 'b'), [[0.5]])
     """
+    layout.check()
+    log = _open(source, layout, whole_number("seed", seed))
+    if layout.mix is None and layout.vertices is None:
+        return log
+    from online_robust.adapters.files.blended_log import BlendedLog
+
+    return BlendedLog(log, layout)
+
+
+def _open(source: Source, layout: Layout, seed: int) -> Log:
     file = File(source) if isinstance(source, str | os.PathLike) else None
     if file is not None and not file.is_workbook:
         text = Text(file, layout.encoding, LONGEST_JSON)
         if is_json(text):
-            layout.refuse(_TABLE_OPTIONS, f"is for tables, and {file.name} holds rounds as JSON")
+            layout.refuse(_FOR_TABLES, f"is for tables, and {file.name} holds rounds as JSON")
             return JsonLog(text, _listed_items(layout))
-    from online_robust.adapters.files import events, roles
-    from online_robust.adapters.files.event_log import EventLog
-    from online_robust.adapters.files.set_cover import read_set_cover
-    from online_robust.adapters.files.sheets import open_sheet
+    # Polars is slow to import, and JSON does without it.
+    from online_robust.adapters.files.table_log import table_log
 
-    sheet = open_sheet(file or source, layout, roles.expected_names(layout))
-    if problem := read_set_cover(sheet):
-        sheet = problem.links
-    return EventLog(sheet.name, events.read_events(sheet, layout, _listed_items(layout)))
+    return table_log(file or source, layout, _listed_items(layout), seed)
 
 
 def _listed_items(layout: Layout) -> Items | None:

@@ -1,7 +1,6 @@
 """Which column of a log plays which role."""
 
 from collections.abc import Mapping, Sequence
-from typing import cast
 
 from online_robust.adapters.files.layout import Layout
 from online_robust.adapters.files.sheets import Sheet
@@ -37,6 +36,10 @@ def event_roles(sheet: Sheet, layout: Layout, value: str) -> dict[str, int]:
             f"{sheet.name}: there is no column {missing[0]!r}; {sheet.described()}."
             f" Say which to use with {options}"
         )
+    if value == "similarity" and value not in roles:
+        raise InputError("--model facility-location needs --similarity or --features")
+    if layout.edge_probability is not None:
+        roles.pop(value, None)
     return roles
 
 
@@ -50,19 +53,10 @@ def given_roles(
         if (column := getattr(layout, role)) is not None
     }
     for role, names in defaults.items():
-        if role not in roles and (at := sheet.named(*names)) not in (None, *roles.values()):
-            roles[role] = cast(int, at)
+        at = None if role in roles else sheet.named(*names)
+        if at is not None and at not in roles.values():
+            roles[role] = at
     return roles
-
-
-def group_columns(sheet: Sheet, layout: Layout, roles: Mapping[str, int]) -> list[int]:
-    """The log's own columns of groups; none when they come from a file."""
-    if layout.groups is not None:
-        return []
-    if layout.group is not None:
-        return sheet.positions(layout.group, "--group")
-    at = roles.get("group", sheet.named("group"))
-    return [] if at is None else [at]
 
 
 def _fill_in_order(sheet: Sheet, layout: Layout, roles: dict[str, int], value: str) -> None:

@@ -13,6 +13,7 @@ import polars as pl
 from online_robust.adapters.files.frames import frame_sheet
 from online_robust.adapters.files.sheets import Sheet, TextSheet
 from online_robust.errors import InputError
+from online_robust.items import Items
 
 # Two numbers on a line, and then at least four, which is no edge list with one stray cell.
 _OPENING = re.compile(rb"\s*\d+ +\d+ *\n *\d+( +\d+){3,} *\n")
@@ -21,6 +22,7 @@ _OPENING = re.compile(rb"\s*\d+ +\d+ *\n *\d+( +\d+){3,} *\n")
 class SetCover(NamedTuple):
     links: Sheet
     costs: Sheet
+    items: Items
 
 
 def read_set_cover(sheet: Sheet) -> SetCover | None:
@@ -41,6 +43,7 @@ def read_set_cover(sheet: Sheet) -> SetCover | None:
     problem = SetCover(
         frame_sheet(pl.DataFrame(links, ["item", "target"], orient="row")),
         frame_sheet(pl.DataFrame(costs, ["item", "cost"], orient="row")),
+        Items(sorted(str(item) for item, _ in costs)),
     )
     problem.links.name = problem.costs.name = sheet.name
     return problem

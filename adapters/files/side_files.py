@@ -1,6 +1,7 @@
 """Files beside a log: items, parts, costs, and vertices of group weights."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -38,16 +39,28 @@ def read_costs(source: Source, items: Items, notes: Counter[str]) -> FloatArray:
     return costs[_row_of_each(table, items, "cost", costs, notes)]
 
 
-def read_vertices(source: Source, spelling: Spelling) -> list[dict[str, float]]:
-    """Weights of the groups: a column for each group, under its name, and a row for each vertex."""
-    sheet = open_sheet(source, Spelling(header=True, encoding=spelling.encoding))
-    names = [name for name in sheet.names or () if name]
-    table = Table(sheet, {name: sheet.position(name) for name in names})
-    weights = np.column_stack([table.numbers(name, low=0) for name in names])
+def read_vertices(source: Source, spelling: Spelling) -> dict[str, dict[str, float]]:
+    """A row of weights for each vertex, under the groups' names. A column `vertex` names rows."""
+    sheet = open_sheet(source, replace(spelling, header=True))
+    label = sheet.named("vertex")
+    groups = [name for at, name in enumerate(sheet.names or ()) if name and at != label]
+    if not groups:
+        raise InputError(f"{sheet.name}: expected a column for each group; {sheet.described()}")
+    positions = {name: sheet.position(name) for name in groups}
+    table = Table(sheet, positions if label is None else positions | {"": label})
+    weights = np.column_stack([table.numbers(name, low=0) for name in groups])
     if (off := np.abs(weights.sum(axis=1) - 1) > 1e-6).any():
         row = int(off.argmax())
         raise table.error(row, f"a vertex's weights must add up to 1; got {weights[row].sum():g}")
-    return [dict(zip(names, vertex, strict=True)) for vertex in weights.tolist()]
+    # Unnamed vertices are numbered by their weights, so the order of rows does not matter.
+    ranks = np.unique(-weights, axis=0, return_inverse=True)[1].ravel() + 1
+    names = [f"vertex {rank}" for rank in ranks] if label is None else table.text("")
+    vertices: dict[str, dict[str, float]] = {}
+    for row, name in enumerate(names):
+        vertex = dict(zip(groups, weights[row].tolist(), strict=True))
+        if vertices.setdefault(name, vertex) != vertex:
+            raise table.error(row, f"two vertices are named {name!r}")
+    return vertices
 
 
 def _by_item(sheet: Sheet, name: str) -> Table:

@@ -44,6 +44,10 @@ class Table:
     def __getitem__(self, key: str) -> Column:
         return self.columns[key]
 
+    def title(self, key: str) -> str:
+        """What the file calls a column."""
+        return self.sheet.title(self.positions[key]) if key in self.positions else key
+
     def text(self, key: str) -> list[str]:
         return self[key].text()
 
@@ -75,7 +79,7 @@ class Table:
         row = int(which[codes].argmax())
         value = values[int(codes[row])]
         shown = repr(value if len(value) <= 60 else value[:57] + "...")
-        return self.error(row, f"{self.sheet.title(self.positions[key])} {shown} {reason}")
+        return self.error(row, f"{self.title(key)} {shown} {reason}")
 
     def _rows_holding(self, cells: Mapping[str, str]) -> BoolArray:
         return reduce(np.logical_and, (self[key].holds(text) for key, text in cells.items()))

@@ -16,7 +16,7 @@ from online_robust.adapters.files.table import Table
 from online_robust.arrays import IntArray
 from online_robust.errors import InputError
 
-_MICROS = {
+_MICROS: dict[str, Fraction | int] = {
     "ns|nanoseconds?": Fraction(1, 1000),
     "us|µs|microseconds?": 1,
     "ms|milliseconds?": 1000,
@@ -26,7 +26,7 @@ _MICROS = {
     "d|days?": DAY,
     "w|weeks?": 7 * DAY,
 }
-_MONTHS = {"mo|months?": 1, "y|years?": 12}
+_MONTHS: dict[str, Fraction | int] = {"mo|months?": 1, "y|years?": 12}
 _FIRST_MONDAY = 4 * DAY
 # Times from March 1973 on count from the epoch, and smaller ones from the start of a study.
 _EPOCH_TIMES = 10**8 * SECOND
@@ -60,18 +60,18 @@ def parse_span(option: str, text: str) -> Span:
     raise InputError(f"{option} must be a span such as 20s, 15min, 6h, 1d, 1w or 1mo; got {text!r}")
 
 
-def read_timeline(table: Table, key: str, layout: Layout) -> Timeline:
-    if key not in table:
+def read_timeline(table: Table, layout: Layout) -> Timeline:
+    if "time" not in table:
         layout.refuse("every time_unit date_order", "needs a column of times: name it with --time")
         return Timeline(np.zeros(len(table), np.int32), [1], 0)
     every = None if layout.every is None else parse_span("--every", str(layout.every))
     if every is None or not every.unit:
         layout.refuse("time_unit", "needs --every with a unit, such as --every 15min")
     try:
-        timeline = _timeline(table, table[key].values, every, layout)
+        timeline = _timeline(table, table["time"].values, every, layout)
     except BadValue as bad:
-        raise table.value_error(key, bad.which, bad.reason) from None
-    return timeline._replace(rounds=timeline.rounds[table[key].codes])
+        raise table.value_error("time", bad.which, bad.reason) from None
+    return timeline._replace(rounds=timeline.rounds[table["time"].codes])
 
 
 def _timeline(table: Table, values: pl.Series, every: Span | None, layout: Layout) -> Timeline:
@@ -137,10 +137,10 @@ def _windows(numbers: NDArray[Any], width: Fraction) -> IntArray:
     if largest / width >= 2**62:
         raise InputError("--every is too short for these times")
     if numbers.dtype.kind == "i" and max(largest * width.denominator, width.numerator) < 2**63:
-        return numbers * width.denominator // width.numerator
+        return np.asarray(numbers * width.denominator // width.numerator)
     # 0.3 / 0.1 falls just short of 3.
     quotients = numbers / float(width)
-    return np.floor(quotients + 2 * np.abs(np.spacing(quotients))).astype(np.int64)
+    return np.asarray(np.floor(quotients + 2 * np.abs(np.spacing(quotients))), np.int64)
 
 
 def _numbered(numbers: NDArray[Any], step: int | None) -> Timeline:

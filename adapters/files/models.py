@@ -1,0 +1,68 @@
+"""What a round's links are worth to each group: coverage, facility location or influence."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from online_robust.adapters.files.events import Events
+from online_robust.adapters.files.layout import Layout
+from online_robust.adapters.files.links import Links
+from online_robust.objectives.coverage import CERTAIN, Coverage
+from online_robust.objectives.round import Round
+
+
+def by_group(events: Events, links: Links) -> Iterator[tuple[str, Links]]:
+    for group in np.unique(links.groups[links.groups < len(events.group_names)]).tolist():
+        yield events.group_names[group], links.rows(links.groups == group)
+
+
+def coverage_round(events: Events, links: Links) -> Round:
+    if links.groups.max() == len(events.group_names):
+        links = links.rows(links.groups < len(events.group_names))
+    if not len(links.items):
+        return Round({})
+    # A target that is in two groups is a column of each.
+    members, columns = np.unique(
+        links.groups.astype(np.int64) << 32 | links.targets, return_inverse=True
+    )
+    present, starts = np.unique(members >> 32, return_index=True)
+    chances = CERTAIN if links.values is None else links.values
+    items, weights = links.items.astype(np.int64), np.ones(len(members))
+    coverage = Coverage.from_entries(len(events.items), items, columns, chances, weights)
+    names = [events.group_names[group] for group in present.tolist()]
+    return Round.from_coverage(names, coverage, np.append(starts, len(members)))
+
+
+def facility_round(events: Events, links: Links) -> Round:
+    from scipy import sparse
+
+    from online_robust.objectives.facility import FacilityLocation
+
+    functions = {}
+    for name, own in by_group(events, links):
+        members, columns = np.unique(own.targets, return_inverse=True)
+        shape = len(events.items), len(members)
+        functions[name] = FacilityLocation(
+            sparse.coo_array((own.values, (own.items, columns)), shape)
+        )
+    return Round(functions)
+
+
+def cascade_round(events: Events, links: Links, layout: Layout, seed: int) -> Round:
+    """Every node is an item here, and has a link to itself that carries its groups."""
+    from online_robust.objectives.influence import DEFAULT_SAMPLES, Influence
+    from online_robust.objectives.network import Network
+
+    named = events.items.named
+    ends = named(links.items.astype(np.int64)), named(links.targets.astype(np.int64))
+    chances = [] if links.values is None else [links.values.tolist()]
+    edges = list(zip(*ends, *chances, strict=True))
+    network = Network(edges, events.items, probability=layout.edge_probability)
+    samples = DEFAULT_SAMPLES if layout.samples is None else layout.samples
+    functions = {}
+    for name, own in by_group(events, links):
+        members = named(np.unique(own.targets).astype(np.int64))
+        functions[name] = Influence(
+            network, layout.model, targets=members, samples=samples, seed=seed
+        )
+    return Round(functions)
