@@ -18,6 +18,12 @@ LimitOption = Annotated[
     float | None,
     typer.Option(help="Refuse a run that is estimated at more steps than this.  [default: 1e7]"),
 ]
+SlackOption = Annotated[
+    float | None,
+    typer.Option(
+        metavar="D", help="How much value an algorithm such as threshold trades for speed."
+    ),
+]
 TimeLimitOption = Annotated[
     float, typer.Option(metavar="SECONDS", help="Stop then, with the best set and bound so far.")
 ]

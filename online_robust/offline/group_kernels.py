@@ -52,3 +52,23 @@ def capped_gains(
             gain += left[targets[entry]] * (chances[entry] if len(chances) else 1.0)
         found[at] = total + weights[group] * min(gain, room[group])
     return found
+
+
+@kernel
+def cover(
+    starts: IntArray,
+    targets: Targets,
+    chances: FloatArray,
+    group_of: IntArray,
+    left: FloatArray,
+    rows: IntArray,
+    groups: int,
+) -> FloatArray:
+    """Take from `left` what the rows win together, and return that for each group."""
+    won = np.zeros(groups)
+    for row in rows[rows >= 0]:
+        for entry in range(starts[row], starts[row + 1]):
+            share = left[targets[entry]] * (chances[entry] if len(chances) else 1.0)
+            left[targets[entry]] -= share
+            won[group_of[targets[entry]]] += share
+    return won

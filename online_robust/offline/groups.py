@@ -9,11 +9,10 @@ from typing import Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from online_robust.arrays import FloatArray, Indices, IntArray, as_indices, as_set, union
+from online_robust.arrays import FloatArray, Indices, IntArray, as_set, union
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.partition import Uniform
 from online_robust.errors import InputError
-from online_robust.objectives import coverage_kernels
 from online_robust.objectives.base import Objective
 from online_robust.objectives.round import Round
 from online_robust.objectives.stack import Stack
@@ -111,8 +110,7 @@ class Groups:
 
     def start(self, chosen: Indices = ()) -> Panel:
         panel = Panel(self)
-        for item in as_indices(chosen).tolist():
-            panel.add(item)
+        panel.extend(as_set(chosen))
         return panel
 
 
@@ -149,18 +147,22 @@ class Panel:
         return group_kernels.capped_gains(*matrix, self.left, self.rows[candidates], room, weights)
 
     def add(self, item: int) -> None:
+        self.extend(np.array([item]))
+
+    def extend(self, items: IntArray) -> None:
+        """Add some distinct items."""
         groups, stack = self.groups, self.groups.stack
-        if item >= groups.size:
-            return
+        items = items[items < groups.size]
         won = np.zeros(len(groups.components))
-        if stack is not None and self.rows[item] >= 0:
-            won[groups.stacked] = self._stacked_gains(np.array([item]))[0]
-            row = self.rows[item : item + 1]
-            coverage_kernels.cover(stack.starts, stack.targets, stack.chances, row, self.left)
-            self.rows[item] = -1
+        if stack is not None:
+            matrix = stack.starts, stack.targets, stack.chances, groups.group_of
+            rows, count = self.rows[items], len(groups.stacked)
+            won[groups.stacked] = group_kernels.cover(*matrix, self.left, rows, count)
+            self.rows[items] = -1
         for at, tracker in zip(groups.loose, self.trackers, strict=True):
             before = tracker.value
-            tracker.add(item)
+            for item in items.tolist():
+                tracker.add(item)
             won[at] = tracker.value - before
         self.values = self.values + groups.mix(won)
 

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from online_robust.constraints.base import Constraint, Matroid
+from online_robust.constraints.intersection import Intersection
 from online_robust.offline.subroutines.selection import Selection
 
 
@@ -40,4 +41,7 @@ def greedy_factor(constraint: Constraint, accuracy: float = 1.0) -> float:
         return -math.expm1(-accuracy)
     if isinstance(constraint, Matroid):
         return accuracy / (accuracy + 1)
-    return 0.0
+    if isinstance(constraint, Intersection):
+        return accuracy / (accuracy + len(constraint.matroids))
+    # All that can be said under any other constraint is that the first pick is a good one.
+    return accuracy / constraint.rank

@@ -1,11 +1,16 @@
 """The state that all greedy algorithms share, with lazy evaluation (Minoux 1978)."""
 
+import copy
+from collections.abc import Iterable
+from typing import Self
+
 import numpy as np
 
 from online_robust.arrays import FloatArray, Indices, IntArray, as_indices
 from online_robust.constraints.base import Builder, Constraint
 from online_robust.objectives.base import Tracker
 from online_robust.offline.queries import Queries
+from online_robust.progress import Progress, silent
 
 
 class Selection:
@@ -23,8 +28,10 @@ class Selection:
         candidates: Indices | None = None,
         *,
         lazy: bool = True,
+        progress: Progress = silent,
     ) -> None:
         self.tracker, self.queries, self.lazy = tracker, queries, lazy
+        self.progress, self.picks = progress, 0
         function = tracker.objective
         useful = function.support[~tracker.taken]
         if candidates is not None:
@@ -47,10 +54,26 @@ class Selection:
 
     def add(self, item: int) -> None:
         self.tracker.add(item)
+        self.picks += 1
+        self.progress("picking items", self.picks, None)
         self.ceilings[item] = 0
         self.stale = self.ceilings > 0
         if not self.lazy:
             self.ceilings[self.stale] = np.inf
+
+    def fork(self) -> Self:
+        """An independent selection to try items on, whose queries go to the same tally."""
+        twin = copy.copy(self)
+        twin.tracker = self.tracker.copy()
+        twin.ceilings, twin.stale = self.ceilings.copy(), self.stale.copy()
+        return twin
+
+    def adopt(self, items: Iterable[int], builder: Builder) -> None:
+        """Add, to the selection and to the builder, a feasible set's items that gain anything."""
+        for item in items:
+            if self.ceilings[item] > 0 and self.gains(np.array([item]))[0] > 0:
+                builder.add(item)
+                self.add(item)
 
     def best(
         self, items: IntArray, builder: Builder, costs: FloatArray | None = None

@@ -1,0 +1,69 @@
+"""`solve exact`: maximin or the cheapest cover, as a mixed-integer program."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from online_robust.adapters.cli.apps import solve
+from online_robust.adapters.cli.budget_options import BudgetOptions, telling_notes
+from online_robust.adapters.cli.log_options import LogArgument, LogOptions
+from online_robust.adapters.cli.option_groups import with_option_groups
+from online_robust.adapters.cli.output import JsonFlag, SeedOption, progress_bar
+from online_robust.adapters.cli.solving import TimeLimitOption, load_problem, print_result
+from online_robust.errors import InputError
+
+if TYPE_CHECKING:
+    from online_robust.arrays import FloatArray
+    from online_robust.items import Items
+
+
+@solve.command("exact")
+@with_option_groups
+def solve_exact(
+    log: LogArgument,
+    budget_options: BudgetOptions,
+    log_options: LogOptions,
+    threshold: Annotated[
+        float | None,
+        typer.Option(
+            metavar="T",
+            help="In place of a budget: find the fewest items, or the least --costs, that give"
+            " every group T. 1 covers everything.",
+        ),
+    ] = None,
+    time_limit: TimeLimitOption = 60.0,
+    gap: Annotated[
+        float, typer.Option(metavar="SHARE", help="Stop once the value is this near the bound.")
+    ] = 0.0,
+    seed: SeedOption = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Find the best set for the worst-off group, or the cheapest cover, with proof."""
+    from online_robust.offline.milp.cheapest_cover import exact_cover
+    from online_robust.offline.milp.exact import exact_maximin
+
+    limited = budget_options != BudgetOptions(costs=budget_options.costs)
+    if limited == (threshold is not None):
+        raise InputError("give either a budget (--budget or --constraint) or a --threshold")
+    items, functions = load_problem(log, log_options, seed)
+    with progress_bar() as progress:
+        if threshold is None:
+            constraint = budget_options.constraint_for(items)
+            result = exact_maximin(
+                functions, constraint, time_limit=time_limit, gap=gap, progress=progress
+            )
+        else:
+            costs = _costs(budget_options.costs, items)
+            result = exact_cover(
+                functions, threshold, costs, time_limit=time_limit, gap=gap, progress=progress
+            )
+    print_result(result, items, as_json)
+
+
+def _costs(path: str | None, items: "Items") -> "FloatArray | None":
+    from online_robust.adapters.files.side_files import read_costs
+
+    if path is None:
+        return None
+    with telling_notes(path) as notes:
+        return read_costs(path, items, notes)

@@ -1,0 +1,1 @@
+"""The data and the plots of the papers' studies."""

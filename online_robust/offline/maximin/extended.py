@@ -1,0 +1,177 @@
+"""ext-A with its binary search: Algorithms 1 and 8 of Torrico et al."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from online_robust.arrays import as_indices
+from online_robust.constraints.base import Constraint
+from online_robust.offline.groups import Groups
+from online_robust.offline.maximin.outcome import outcome
+from online_robust.offline.maximize import grow_with_bound
+from online_robust.offline.queries import Queries
+from online_robust.offline.result import Result, Status
+from online_robust.offline.subroutines.base import Subroutine
+from online_robust.offline.subroutines.catalog import default_subroutine, make_subroutine
+from online_robust.offline.subroutines.selection import Selection
+from online_robust.offline.truncated import Truncated
+from online_robust.offline.verdict import reaches
+from online_robust.progress import Progress, silent
+from online_robust.validation import number
+
+_GROUPS_TO_INITIALIZE = 3
+
+
+@dataclass(frozen=True)
+class Speedups:
+    """The three improvements of Torrico et al., section 2.3. None affects the guarantee."""
+
+    lazy: bool = True
+    """Skip the gains that can't be the largest."""
+    early_stop: bool = True
+    """Leave a level as soon as it is met or shown to be out of reach."""
+    initialize: bool = True
+    """Start the search between bounds that greedy runs give."""
+
+
+class _Trial(NamedTuple):
+    sets: list[list[int]]
+    value: float
+    ceiling: float
+    """What the run proves of the optimum: infinite if nothing."""
+
+
+def sets_needed(groups: int, epsilon: float, factor: float) -> int:
+    """ℓ = ⌈log_{1/β}(2k/ε)⌉ for β = 1-`factor`. Theorem 1 has k/ε, but its proof needs 2k/ε."""
+    return math.ceil(math.log(2 * groups / epsilon) / -math.log1p(-factor))
+
+
+class ExtendedSearch:
+    """A union of at most ℓ feasible sets that gives every group 1-ε of the optimum.
+
+    A binary search tries levels γ. For each, the subroutine adds set after set to
+    g = mean_i min(f_i, γ). If γ is within reach, τ sets give g ≥ (1-β^τ)γ, and ℓ sets give every
+    group (1-ε/2)γ. A run that falls short therefore proves a ceiling on the optimum.
+
+    The union is too large for its value to be a floor under the optimum, so the search does not
+    stop on the gap between the two, as Algorithm 8 does, but when the value is 1-ε of a ceiling.
+    """
+
+    def __init__(
+        self,
+        groups: Groups,
+        constraint: Constraint,
+        epsilon: float,
+        subroutine: Subroutine,
+        speedups: Speedups,
+    ) -> None:
+        self.groups, self.constraint, self.speedups = groups, constraint, speedups
+        self.epsilon = number("epsilon", epsilon, 1e-6, 1, ends="[)")
+        self.subroutine = subroutine
+        self.greedy = make_subroutine(default_subroutine(constraint))
+        self.queries = Queries()
+
+    def run(self, bound: float = math.inf, progress: Progress = silent) -> Result:
+        """Search below `bound`, a ceiling on the optimum that is already proven."""
+        best = self._start()
+        bound = high = min(bound, best.ceiling)
+        low, levels, slack = best.value, 0, 1 - self.epsilon / 2
+        while not reaches(best.value, (1 - self.epsilon) * high):
+            progress("trying levels", levels, None)
+            level, levels = (low + high) / 2, levels + 1
+            trial = self._settle(level)
+            if trial.value > best.value or not any(best.sets):
+                best = trial
+            bound = min(bound, trial.ceiling)
+            if best.value == 0 and bound < self._least_positive_value:
+                bound = 0.0
+            low = max(low, best.value / slack)
+            # A heuristic's failure steers the search, though it proves nothing.
+            high = min(high if reaches(best.value, slack * level) else level, bound)
+            if best.value == 0 and high < self._least_positive_value:
+                break
+        proven = reaches(best.value, (1 - self.epsilon) * bound)
+        status = Status.APPROXIMATE if proven else Status.HEURISTIC
+        sets = [piece for members in best.sets for piece in self._feasible_pieces(members)]
+        return outcome(self.groups, sets or [[]], bound, status, self.queries, levels=levels)
+
+    def _start(self) -> _Trial:
+        """The best of a few groups' own greedy sets, and the least of their bounds."""
+        groups = self.groups
+        totals = groups.values(groups.support)
+        self.queries.count += len(groups)
+        best = _Trial([], float(groups.offsets.min()), float(totals.min()))
+        for at in np.argsort(totals, kind="stable")[:_GROUPS_TO_INITIALIZE].tolist():
+            if not self.speedups.initialize:
+                break
+            alone = Truncated(groups.mixed(np.eye(1, len(groups), at)), math.inf)
+            selection = Selection(alone.start(), self.queries, lazy=self.speedups.lazy)
+            picked, gain = grow_with_bound(self.greedy, selection, self.constraint)
+            self.queries.count += len(groups)
+            value, ceiling = (
+                float(groups.values(picked).min()),
+                min(best.ceiling, alone.floor + gain),
+            )
+            best = _Trial([picked], value, ceiling) if value >= best.value else best
+            best = best._replace(ceiling=ceiling)
+        return best
+
+    def _settle(self, level: float) -> _Trial:
+        """Try a level. Where a promise in expectation was not kept, greedy has the last word."""
+        subroutine = self.subroutine
+        trial = self._extend(subroutine, level)
+        undecided = trial.ceiling > level and not self._met(trial.value, level)
+        if undecided and subroutine.randomized and subroutine.factor(self.constraint):
+            return self._extend(self.greedy, level)
+        return trial
+
+    def _extend(self, subroutine: Subroutine, level: float) -> _Trial:
+        """Algorithm 1 on g."""
+        constraint, count = self.constraint, len(self.groups)
+        function = Truncated(self.groups, level, 1 / count)
+        tracker = function.start()
+        selection = Selection(tracker, self.queries, lazy=self.speedups.lazy)
+        # As in the paper, a heuristic is run as if it had greedy's factor.
+        factor = subroutine.factor(constraint) or self.greedy.factor(constraint)
+        proves = not subroutine.randomized
+        sets, ceiling, value = [], math.inf, 0.0
+        for done in range(1, sets_needed(count, self.epsilon, factor) + 1):
+            sets.append(subroutine.grow(selection, constraint))
+            value = float(tracker.panel.values.min())
+            if self.speedups.early_stop and self._met(value, level):
+                break
+            # On the best feasible set, g is at least the lesser of the optimum and the level.
+            promised = function.floor + tracker.value / (1 - (1 - factor) ** done)
+            proven = promised if proves else math.inf
+            if self.speedups.early_stop or not sets[-1]:
+                proven = min(proven, function.floor + selection.bound(constraint))
+            if not reaches(proven, level):
+                ceiling = min(ceiling, proven)
+            if not sets[-1] or (
+                self.speedups.early_stop and not reaches(min(promised, proven), level)
+            ):
+                break
+        return _Trial(sets, value, ceiling)
+
+    def _met(self, value: float, level: float) -> bool:
+        return reaches(value, (1 - self.epsilon / 2) * level)
+
+    @cached_property
+    def _least_positive_value(self) -> float:
+        """If the optimum is below this, it is 0, which halving alone would never establish."""
+        groups = self.groups
+        self.queries.count += len(groups) * len(groups.support)
+        figures = np.append(groups.start().gains(groups.support), groups.offsets)
+        return float(figures[figures > 0].min(initial=math.inf))
+
+    def _feasible_pieces(self, members: list[int]) -> list[list[int]]:
+        """One set, unless the subroutine overspends as Algorithm 5 does."""
+        pieces, rest = [], as_indices(members)
+        while len(rest):
+            builder = self.constraint.start()
+            pieces.append(builder.fill(rest).tolist())
+            rest = rest[~builder.taken[rest]]
+        return pieces

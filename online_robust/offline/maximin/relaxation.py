@@ -1,0 +1,99 @@
+"""A proven ceiling on what one feasible set can give the worst group."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from online_robust.arrays import FloatArray, IntArray
+from online_robust.constraints.base import Constraint
+from online_robust.offline.groups import Groups
+from online_robust.offline.maximin.baselines import greedy_average
+from online_robust.offline.maximin.tangents import CoverageTangents, SetTangents, soft_least
+from online_robust.offline.queries import Queries
+from online_robust.offline.verdict import reaches
+from online_robust.progress import Progress, silent
+
+_STEPS = 400
+_CHECK_EVERY = 10
+
+
+class Relaxation(NamedTuple):
+    bound: float
+    point: FloatArray
+    """A good mixture of feasible sets."""
+    prices: FloatArray
+    """What each item is worth in the proof of the bound."""
+
+
+def relax(
+    groups: Groups,
+    constraint: Constraint,
+    queries: Queries,
+    known: Sequence[Sequence[int]],
+    progress: Progress = silent,
+) -> Relaxation:
+    """Run Frank-Wolfe on a concave relaxation, and average the tangents that it meets.
+
+    The worst group gets no more than any weighted mean of the groups, and each group no more than
+    a tangent. A mean of such means is linear, so the constraint's linear oracle bounds it for all
+    feasible sets. The bound is therefore true wherever the steps lead; good steps only make it
+    tight. `known` holds good feasible sets, best first, with their items in the order picked.
+    """
+    envelope = _Envelope(groups, constraint.size, known[:2], queries)
+    achieved = float(groups.values(known[0]).min())
+    bound = float(groups.values(groups.support).min())
+    point, prices, base = np.zeros(constraint.size), np.zeros(constraint.size), 0.0
+    point[list(known[0])] = 1
+    for step in range(_STEPS):
+        if reaches(achieved, bound):
+            break
+        progress("bounding the optimum", step, _STEPS)
+        offset, slopes = envelope.tangent(point, 1 / math.sqrt(step + 1))
+        # Later tangents are better ones, and weigh more.
+        share = 3 / (step + 3)
+        base, prices = base + share * (offset - base), prices + share * (slopes - prices)
+        if step % _CHECK_EVERY == _CHECK_EVERY - 1:
+            bound = min(bound, base + constraint.upper_bound(prices))
+            bound = min(bound, offset + constraint.upper_bound(slopes))
+        stride = 2 / (step + 4)
+        point *= 1 - stride
+        point[constraint.best(slopes)] += stride
+    return Relaxation(bound, point, prices)
+
+
+def quick_bound(
+    groups: Groups, constraint: Constraint, queries: Queries, progress: Progress = silent
+) -> float:
+    """The bound for a caller who has no good set yet."""
+    known = greedy_average(groups, constraint, None, queries)
+    return relax(groups, constraint, queries, known, progress).bound
+
+
+class _Envelope:
+    """Tangents of all components, combined with weights that favour the worst groups."""
+
+    def __init__(
+        self, groups: Groups, size: int, orders: Sequence[Sequence[int]], queries: Queries
+    ) -> None:
+        self.groups = groups
+        self.parts: list[tuple[IntArray, CoverageTangents | SetTangents]] = [
+            (np.array([at]), SetTangents(groups.components[at], size, orders, queries))
+            for at in groups.loose
+        ]
+        if groups.stack is not None:
+            self.parts.append((groups.stacked, CoverageTangents(groups, size)))
+
+    def tangent(self, point: FloatArray, softness: float) -> tuple[float, FloatArray]:
+        """A constant and a slope for each item, which together lie above the worst group."""
+        groups = self.groups
+        figures = np.empty((2, len(groups.components)))
+        for components, part in self.parts:
+            figures[:, components] = part.touch(point, softness)
+        bases, here = groups.offsets + groups.mix(figures)
+        varying = float((here - groups.offsets)[here.argmin()]) or float(here.max()) or 1.0
+        weights = soft_least(here, softness * varying / 2)
+        by_component = weights if groups.mixing is None else weights @ groups.mixing
+        slopes = [part.slopes(by_component[components]) for components, part in self.parts]
+        return float(weights @ bases), np.sum(slopes, axis=0)

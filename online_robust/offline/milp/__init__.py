@@ -1,0 +1,1 @@
+"""Exact solvers: mixed-integer linear programs, solved by HiGHS."""

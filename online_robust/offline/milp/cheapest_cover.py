@@ -1,0 +1,137 @@
+"""The cheapest set that brings every group to a level, exactly."""
+
+import time
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from online_robust.arrays import FloatArray
+from online_robust.constraints.partition import Uniform
+from online_robust.errors import InputError
+from online_robust.offline.groups import GroupFunctions, Groups
+from online_robust.offline.milp.forms import group_forms, require_linear_forms
+from online_robust.offline.milp.program import (
+    DEFAULT_SECONDS,
+    PRECISION,
+    UNITS,
+    Linear,
+    Program,
+    checked_limits,
+)
+from online_robust.offline.queries import Queries
+from online_robust.offline.result import Result, Status
+from online_robust.offline.subroutines.cost_benefit import FREE
+from online_robust.offline.subroutines.lazy import complete
+from online_robust.offline.subroutines.selection import Selection
+from online_robust.offline.truncated import Truncated
+from online_robust.offline.verdict import as_sets, caveated, reaches
+from online_robust.progress import Progress, silent
+from online_robust.validation import numbers
+
+
+def exact_cover(
+    functions: GroupFunctions,
+    threshold: ArrayLike,
+    costs: ArrayLike | None = None,
+    *,
+    time_limit: float = DEFAULT_SECONDS,
+    gap: float = 0.0,
+    progress: Progress = silent,
+) -> Result:
+    """The set of least cost on which each group reaches `threshold`, found with HiGHS.
+
+    `threshold` is one number or one for each group, and an item costs 1 unless `costs` says
+    otherwise. The result's value is the cost, and its bound a floor under every cover's cost.
+    The functions and the limits are those of `exact_maximin`.
+
+    >>> from online_robust import Coverage
+    >>> result = exact_cover([Coverage([[1, 1], [1, 0], [0, 1]])], threshold=2, costs=[5, 2, 2])
+    >>> result.items, result.value, str(result.status)
+    ((1, 2), 4.0, 'optimal')
+    """
+    time_limit, gap = checked_limits(time_limit, gap)
+    deadline = time.monotonic() + time_limit
+    groups, queries = Groups.of(functions), Queries()
+    levels, prices = _checked(groups, threshold, costs)
+    require_linear_forms(groups)
+    totals = groups.values(groups.support)
+    for name, total, level in zip(groups.names, totals.tolist(), levels.tolist(), strict=True):
+        if not reaches(total, level):
+            return _infeasible(f"Group {name!r} needs {level:g}, and all items give {total:g}.")
+    target = Truncated(groups, np.minimum(levels, totals))
+    chosen = _completed([], target, prices, queries)
+    program, objective = _program(target, prices, float(prices[chosen].sum()))
+    progress("solving the program", 0, None)
+    solution = program.maximize(objective, time_limit=deadline - time.monotonic(), gap=gap)
+    if solution.chosen is not None:
+        found = _completed(solution.chosen.tolist(), target, prices, queries)
+        chosen = min(found, chosen, key=lambda members: float(prices[members].sum()))
+    cost = float(prices[chosen].sum())
+    floor = 0.0 if solution.status is Status.INFEASIBLE else max(-solution.bound, 0.0)
+    status = Status.TIME_LIMIT if solution.status is Status.TIME_LIMIT else Status.APPROXIMATE
+    guarantee = "Every group reaches its threshold, and no set that does so costs under the bound."
+    if cost - floor <= PRECISION * cost:
+        floor, status = cost, Status.OPTIMAL
+        guarantee = "Every group reaches its threshold, and no set that does so is cheaper."
+    items, sets = as_sets([chosen])
+    values = dict(zip(groups.names, groups.values(chosen).tolist(), strict=True))
+    result = Result(
+        items=items,
+        sets=sets,
+        value=cost,
+        bound=floor,
+        status=status,
+        queries=queries.count + 2 * len(groups),
+        guarantee=guarantee,
+        details={"groups": values, "gap": 1 - floor / cost if cost else 0.0},
+    )
+    return caveated(result) if groups.estimated else result
+
+
+def _checked(
+    groups: Groups, threshold: ArrayLike, costs: ArrayLike | None
+) -> tuple[FloatArray, FloatArray]:
+    levels = numbers("threshold", threshold)
+    if levels.shape not in ((), (len(groups),)):
+        raise InputError(f"threshold needs one number, or one for each of {len(groups)} groups")
+    prices = np.ones(groups.size) if costs is None else numbers("costs", costs)
+    if prices.ndim != 1 or len(prices) < groups.size:
+        raise InputError(f"costs needs one number for each of {groups.size} items")
+    return np.full(len(groups), levels), prices[: groups.size]
+
+
+def _infeasible(reason: str) -> Result:
+    return Result(
+        items=(),
+        sets=(),
+        value=None,
+        bound=None,
+        status=Status.INFEASIBLE,
+        queries=0,
+        guarantee=f"There is no cover. {reason}",
+    )
+
+
+def _program(target: Truncated, prices: FloatArray, affordable: float) -> tuple[Program, Linear]:
+    program = Program(len(prices))
+    needs = (target.caps - target.groups.offsets).tolist()
+    for form, need in zip(group_forms(program, target.groups), needs, strict=True):
+        if need > 0:
+            program.add_rows(0, form.columns, form.coefficients * (-UNITS / need), -UNITS)
+    # An item dearer than a known cover is in no optimum, and its price would drown the others.
+    dear = prices > affordable
+    program.add_rows(0, np.flatnonzero(dear), 1.0, 0.0)
+    return program, Linear(np.flatnonzero(~dear), -prices[~dear])
+
+
+def _completed(
+    start: list[int], target: Truncated, prices: FloatArray, queries: Queries
+) -> list[int]:
+    """`start`, and greedily whatever a cover still lacks (Wolsey 1982).
+
+    That gives an answer when time runs out, and mends a set that is short by HiGHS's tolerance.
+    """
+    selection = Selection(target.start(), queries)
+    builder = Uniform(len(prices), len(prices)).start()
+    selection.adopt(start, builder)
+    return complete(selection, builder, np.maximum(prices / (prices.max() or 1), FREE))

@@ -1,0 +1,110 @@
+"""Functions as linear forms over the variables of a program.
+
+On any choice of items, the largest value that a function's form can take is the function's.
+So forms may be maximized or held above a level, but not minimized.
+"""
+
+import numpy as np
+
+from online_robust.errors import InputError
+from online_robust.objectives.base import Objective
+from online_robust.objectives.coverage import Coverage
+from online_robust.objectives.facility import FacilityLocation
+from online_robust.objectives.scaled import Scaled
+from online_robust.objectives.sum import Sum
+from online_robust.objectives.truncated import Truncated
+from online_robust.offline.groups import Groups
+from online_robust.offline.milp.program import Linear, Program
+from online_robust.validation import require_memory
+
+# Roughly what HiGHS needs for each entry of a function.
+_ENTRY_BYTES = 2000
+_TAKES = "the exact solver takes coverage, modular and facility location, with sums and caps"
+
+
+def has_linear_form(function: Objective) -> bool:
+    if isinstance(function, Scaled | Truncated):
+        return has_linear_form(function.function)
+    if isinstance(function, Sum):
+        return all(map(has_linear_form, function.functions))
+    return isinstance(function, FacilityLocation) or function.as_coverage() is not None
+
+
+def require_linear_forms(groups: Groups) -> None:
+    for at in groups.loose:
+        if not has_linear_form(groups.components[at]):
+            which = repr(groups.names[at]) if groups.mixing is None else at + 1
+            raise InputError(f"{_TAKES}, and function {which} is none of these; use maximin")
+
+
+def linear_form(program: Program, function: Objective) -> Linear:
+    """Add to `program` the variables and rows that `function` needs, and return its form."""
+    if isinstance(function, Scaled):
+        return linear_form(program, function.function).times(function.factor)
+    if isinstance(function, Sum):
+        return Linear.sum([linear_form(program, term) for term in function.functions])
+    if isinstance(function, FacilityLocation):
+        return _facility_form(program, function)
+    if isinstance(function, Truncated):
+        share, cap = program.variables(1), min(function.cap, function.total)
+        program.at_most(
+            int(share[0]), linear_form(program, function.function).times(1 / (cap or 1))
+        )
+        return Linear(share, np.array([cap]))
+    if (coverage := function.as_coverage()) is None:
+        raise InputError(f"{_TAKES}; got a {type(function).__name__}")
+    return _coverage_form(program, coverage)
+
+
+def group_forms(program: Program, groups: Groups) -> list[Linear]:
+    """Each group's form, without its offset."""
+    forms = [linear_form(program, component) for component in groups.components]
+    if groups.mixing is None:
+        return forms
+    return [
+        Linear.sum([form.times(weight) for form, weight in zip(forms, row, strict=True) if weight])
+        for row in groups.mixing.tolist()
+    ]
+
+
+def _coverage_form(program: Program, coverage: Coverage) -> Linear:
+    """A target is reached no more than its certain items are chosen. Each uncertain item, of
+    chance c, then raises that from r to at most r + c·x and at most r + c·(1-r), which is exact.
+    """
+    items, targets, chances = coverage.entries()
+    _require_room(len(items))
+    alone = np.bincount(targets)[targets] == 1
+    direct = Linear(items[alone], (coverage.weights[targets] * chances)[alone])
+    shared, targets = np.unique(targets[~alone], return_inverse=True)
+    items, chances, count = items[~alone], chances[~alone], len(shared)
+    reached, sure = program.variables(count), chances == 1
+    program.add_rows(
+        np.append(np.arange(count), targets[sure]),
+        np.append(reached, items[sure]),
+        np.repeat([1.0, -1.0], [count, sure.sum()]),
+        np.zeros(count),
+    )
+    order = np.flatnonzero(~sure)[np.argsort(targets[~sure], kind="stable")]
+    items, targets, chances = items[order], targets[order], chances[order]
+    after = program.variables(len(order))
+    before = np.where(np.diff(targets, prepend=-1) > 0, reached[targets], after - 1)
+    program.add_each([(after, 1), (before, -1), (items, -chances)], 0)
+    program.add_each([(after, 1), (before, chances - 1)], chances)
+    np.maximum.at(reached, targets, after)
+    return Linear.sum([direct, Linear(reached, coverage.weights[shared])])
+
+
+def _facility_form(program: Program, function: FacilityLocation) -> Linear:
+    """A target earns each step between its sorted similarities once an item above is chosen."""
+    items, targets, amounts = function.entries()
+    _require_room(len(items))
+    order = np.lexsort((-amounts, targets))
+    items, targets, amounts = items[order], targets[order], amounts[order]
+    served, follows = program.variables(len(order)), np.diff(targets, prepend=-1) == 0
+    program.add_each([(served, 1), (served - 1, -follows.astype(float)), (items, -1)], 0)
+    return Linear(served, amounts - np.roll(amounts * follows, -1))
+
+
+def _require_room(entries: int) -> None:
+    what = f"an exact program for a function of {entries:,} entries"
+    require_memory(_ENTRY_BYTES * entries, what, "use solve maximin, which also gives a bound")
