@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from online_robust.online.policy import Policy
 from online_robust.regret.hindsight import Hindsight
 from online_robust.regret.ledger import Standing
+from online_robust.simulations.fixed_benchmarks.base import Benchmark
 from online_robust.simulations.replay_baselines import Baseline
 
 
@@ -28,6 +29,7 @@ class Summary:
     notes: Mapping[str, int]
     resumed_after: int = 0
     baselines: Sequence[Baseline] = ()
+    benchmarks: Mapping[str, Benchmark] = field(default_factory=dict)
 
     @property
     def regret(self) -> Interval:
@@ -60,6 +62,7 @@ class Summary:
             "resumed_after": self.resumed_after,
             "leads": self.leads,
             "baselines": {baseline.name: baseline.to_json() for baseline in self.baselines},
+            "benchmarks": {name: self._as_json(found) for name, found in self.benchmarks.items()},
         }
         return {
             "policy": self.policy.name,
@@ -72,6 +75,14 @@ class Summary:
             "epsilon_regret": self.epsilon_regret._asdict() | epsilon,
             "notes": self.notes,
             **{name: value for name, value in optional.items() if value},
+        }
+
+    def _as_json(self, benchmark: Benchmark) -> dict[str, Any]:
+        chosen = {"items": self.policy.items.named(benchmark.items), "size": len(benchmark.items)}
+        return {
+            **(chosen if benchmark.rows else {}),
+            **benchmark.figures,
+            "meaning": benchmark.meaning,
         }
 
     def _shortfall(self, share: float, reward: float) -> Interval:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import msgspec
@@ -17,6 +17,8 @@ from online_robust.objectives.round import Round
 from online_robust.online.policy import Policy
 from online_robust.progress import Progress
 from online_robust.regret.hindsight import hindsight_interval
+from online_robust.simulations.fixed_benchmarks.base import Finished
+from online_robust.simulations.fixed_benchmarks.catalog import Benchmarks
 from online_robust.simulations.replay import Replay
 from online_robust.simulations.replay_baselines import BASELINES, fixed_trace, play_baseline
 from online_robust.simulations.replay_summary import Summary
@@ -34,6 +36,7 @@ class Job:
     decisions: Path | None = None
     report: Path | None = None
     resume: Path | None = None
+    benchmarks: Benchmarks = field(default_factory=Benchmarks)
 
     def shown(self, stage: str, rounds: Iterable[Round], done: int = 0) -> Iterator[Round]:
         """The rounds, moving the progress bar as they are used."""
@@ -47,6 +50,7 @@ class Job:
 
 def run_replay(job: Job) -> Summary:
     replay = Replay(Engine(job.policy()))
+    job.benchmarks.check(replay.engine.policy.constraint)
     saved = SavedRun(job.resume, replay) if job.resume else None
     replay = saved.replay if saved else replay
     resumed_after = replay.rounds
@@ -85,12 +89,14 @@ def _play(job: Job, replay: Replay, saved: SavedRun | None) -> None:
 def _summary(job: Job, replay: Replay, resumed_after: int) -> Summary:
     policy, standing = replay.engine.policy, replay.engine.standing()
     ceiling = math.inf if standing.estimated else standing.hindsight_ceiling
+    found = hindsight_interval(job.log, policy.constraint, ceiling=ceiling, progress=job.progress)
+    finished = Finished(job.log, policy, job.policy, standing, found, job.progress)
+    benchmarks, hindsight = job.benchmarks.run(finished)
     return Summary(
         policy=policy,
         standing=standing,
-        hindsight=hindsight_interval(
-            job.log, policy.constraint, ceiling=ceiling, progress=job.progress
-        ),
+        hindsight=hindsight,
+        benchmarks=benchmarks,
         seconds_per_round=replay.seconds_per_round(job.log, job.policy),
         leads=replay.leads,
         notes=job.log.notes,

@@ -2,10 +2,12 @@
 
 import shutil
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from online_robust.adapters.cli.output import printable
 from online_robust.adapters.replay import wording
+from online_robust.simulations.fixed_benchmarks.base import Row
+from online_robust.simulations.fixed_benchmarks.catalog import TITLES
 from online_robust.simulations.replay_summary import Summary
 
 _MOST_GROUPS, _MOST_ITEMS = 6, 10
@@ -16,16 +18,19 @@ def summary_text(summary: Summary) -> str:
     width = min(max(shutil.get_terminal_size((100, 24)).columns, 60), 100)
     paragraphs = [
         [*_wrapped(wording.setting(summary), width), *_wrapped(wording.REWARD, width)],
-        _rewards(summary, width),
+        ["  reward   items", *_rewards(wording.reward_rows(summary), width)],
         _entries(_regrets(summary), width),
         _entries(_details(summary), width),
     ]
+    for name, benchmark in summary.benchmarks.items():
+        meaning = _wrapped(f"{TITLES[name]}: {benchmark.meaning}", width)
+        paragraphs.append([*meaning, *_rewards(benchmark.rows, width)])
     return "\n\n".join("\n".join(lines) for lines in paragraphs)
 
 
-def _rewards(summary: Summary, width: int) -> list[str]:
-    lines = ["  reward   items"]
-    for name, reward, size in wording.reward_rows(summary):
+def _rewards(rows: Iterable[Row], width: int) -> list[str]:
+    lines = []
+    for name, reward, size in rows:
         head = f"{wording.figure(reward):>8} {wording.size(size):>7}   "
         lines += _wrapped(name, width, head)
     return lines

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from online_robust.simulations.fixed_benchmarks.base import Row
 from online_robust.simulations.replay_summary import Summary
 
 REWARD = (
@@ -10,12 +11,6 @@ REWARD = (
     " of the worst-off group; in an event log, the share of its targets that the choice reached."
 )
 _BASELINES = {"greedy": "Greedy on recent rounds", "random": "Random sets"}
-
-
-class Row(NamedTuple):
-    name: str
-    reward: float
-    size: float
 
 
 class Statement(NamedTuple):
@@ -64,7 +59,7 @@ def reward_rows(summary: Summary) -> list[Row]:
     standing, hindsight = summary.standing, summary.hindsight
     rows = [Row("Realized: what the choices earned", standing.mean_reward, standing.mean_size)]
     if (expected := standing.mean_expected_reward) is not None:
-        name = "Expected: a floor for the worst group, averaged over the policy's draws"
+        name = "Expected: the worst group's average over the policy's random draws (a floor)"
         rows.append(Row(name, expected, standing.mean_size))
     for baseline in summary.baselines:
         rows.append(Row(_BASELINES[baseline.name], baseline.mean_reward, baseline.mean_size))

@@ -1,10 +1,14 @@
 """The page that `replay --report` writes."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from online_robust.adapters.replay import wording
 from online_robust.adapters.report import replay_plots
 from online_robust.adapters.report.page import Block, Section, Table, Tiles, render_page
+from online_robust.simulations.fixed_benchmarks.base import Row
+from online_robust.simulations.fixed_benchmarks.catalog import TITLES
 from online_robust.simulations.replay import Replay
 from online_robust.simulations.replay_summary import Summary
 from online_robust.simulations.trace import Trace
@@ -18,6 +22,7 @@ def replay_page(source: str, summary: Summary, replay: Replay, fixed: Trace) -> 
         Section("", [_headlines(summary), f"{wording.REWARD} {wording.verdict(summary)}"]),
         _reward(summary, replay, fixed),
         _regret(summary, replay, fixed),
+        *([_benchmarks(summary)] if summary.benchmarks else []),
         _groups(summary, replay),
         *([_members(summary, replay)] if summary.leads else []),
         _items(summary, replay),
@@ -48,15 +53,25 @@ def _headlines(summary: Summary) -> Tiles:
 
 
 def _reward(summary: Summary, replay: Replay, fixed: Trace) -> Section:
-    rows = [
-        (name, reward, wording.size(size)) for name, reward, size in wording.reward_rows(summary)
-    ]
     caption = (
         "The baselines had the policy's budget. A fixed set is the same in every round, but is"
         " chosen with knowledge of them all."
     )
-    table = Table(["", "Mean reward", "Items used"], rows, caption)
+    table = _reward_table(wording.reward_rows(summary), caption)
     return Section("Reward", [replay_plots.rewards(summary, replay, fixed), table])
+
+
+def _reward_table(rows: Sequence[Row], caption: str = "") -> Table:
+    cells = [(name, reward, wording.size(size)) for name, reward, size in rows]
+    return Table(["", "Mean reward", "Items used"], cells, caption)
+
+
+def _benchmarks(summary: Summary) -> Section:
+    found = summary.benchmarks
+    blocks: list[Block] = [f"{TITLES[name]}: {each.meaning}" for name, each in found.items()]
+    rows = [row for each in found.values() for row in each.rows]
+    table = _reward_table([wording.reward_rows(summary)[0], *rows])
+    return Section("Benchmarks in hindsight", [*blocks, table])
 
 
 def _regret(summary: Summary, replay: Replay, fixed: Trace) -> Section:

@@ -38,6 +38,12 @@ class Hindsight:
         """The interval, given another proven ceiling on the mean reward."""
         return Hindsight(self.lower, max(self.lower, min(self.upper, ceiling)), self.items)
 
+    def including(self, items: tuple[int, ...], reward: float) -> "Hindsight":
+        """The interval, given another feasible set and its mean reward."""
+        if reward <= self.lower * (1 + _ROUNDING):
+            return self
+        return Hindsight(reward, max(reward, self.upper), items)
+
 
 class _Block(NamedTuple):
     best: Fixed

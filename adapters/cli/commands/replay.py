@@ -41,6 +41,17 @@ def replay(
     resume: Annotated[
         Path | None, _file("Keep the run's state here, and go on from it if it exists.")
     ] = None,
+    benchmark: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAMES", help="Compare with offline solvers: ext-a,pro,algr,exact."),
+    ] = None,
+    remove: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="pro, algr: how many items drop out; 1 if unset."),
+    ] = None,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="exact: when to stop; 60 if unset.")
+    ] = None,
     as_json: JsonFlag = False,
     tuning: PolicyOptions,
     reading: LogOptions,
@@ -53,10 +64,13 @@ def replay(
     from online_robust.adapters.replay.resume import Interrupted
     from online_robust.adapters.replay.run import Job, run_replay
     from online_robust.online.catalog import DEFAULT_POLICY, make_policy, policy_options
+    from online_robust.simulations.fixed_benchmarks.catalog import Benchmarks
 
     inputs = log, reading.items, reading.groups, reading.vertices
     outputs = {"--decisions": decisions, "--report": report, "--resume": resume}
     _require_apart([*inputs, budget.parts, budget.costs, budget.constraint], outputs)
+    listed = [part.strip().lower() for names in benchmark or () for part in names.split(",")]
+    benchmarks = Benchmarks(tuple(listed), remove, time_limit)
     name = DEFAULT_POLICY if policy is None else policy
     needs_horizon = "horizon" in policy_options(name)
     try:
@@ -66,7 +80,9 @@ def replay(
             options = tuning.given() | ({"horizon": len(rounds)} if needs_horizon else {})
             constraint = budget.constraint_for(rounds.items)
             fresh = partial(make_policy, name, rounds.items, constraint, seed=seed, **options)
-            summary = run_replay(Job(rounds, fresh, progress, decisions, report, resume))
+            summary = run_replay(
+                Job(rounds, fresh, progress, decisions, report, resume, benchmarks)
+            )
     except Interrupted as stop:
         print(stop, file=sys.stderr)
         raise typer.Exit(stop.exit_code) from None
