@@ -63,6 +63,34 @@ class Objective(ABC):
         positions = self.positions(as_set(chosen))
         return self._value(positions[positions >= 0])
 
+    def losses(self, chosen: Indices) -> FloatArray:
+        """What a set would lose without each of its items, in the order of their indices."""
+        positions = self.positions(as_set(chosen))
+        losses = np.zeros(len(positions))
+        losses[positions >= 0] = self._losses(positions[positions >= 0])
+        return losses
+
+    def _losses(self, positions: IntArray) -> FloatArray:
+        without = [self._value(positions[positions != position]) for position in positions]
+        return self._value(positions) - np.array(without, dtype=np.float64)
+
+    def chain(self, order: Indices) -> FloatArray:
+        """What each of some distinct items adds to those before it."""
+        items = as_indices(order)
+        if len(as_set(items)) < len(items):
+            raise InputError("order must not list an item twice")
+        positions = self.positions(items)
+        gains = np.zeros(len(positions))
+        gains[positions >= 0] = self._chain(positions[positions >= 0])
+        return gains
+
+    def _chain(self, positions: IntArray) -> FloatArray:
+        tracker, values = self.start(), [0.0]
+        for item in self.support[positions].tolist():
+            tracker.add(item)
+            values.append(tracker.value)
+        return np.diff(values)
+
     @cached_property
     def total(self) -> float:
         """The value on all items."""
@@ -114,9 +142,8 @@ class Objective(ABC):
                     for item in self.support[fresh].tolist():
                         tracker.add(item)
                     figures = np.append(tracker.gains(self.support), tracker.value)
-                    members = np.flatnonzero(inside)
-                    for member in members if losses else ():
-                        figures[member] = tracker.value - self._value(members[members != member])
+                    if losses:
+                        figures[:-1][inside] = self._losses(np.flatnonzero(inside))
                 sums[0, :, column] += figures
                 sums[1, :, column] += figures * figures
         mean, square = sums / samples

@@ -13,18 +13,16 @@ from numpy.typing import ArrayLike
 
 from online_robust.arrays import BoolArray, FloatArray, IntArray
 from online_robust.items import Items
-from online_robust.jit import kernel
+from online_robust.objectives import concave_kernels as kernels
 from online_robust.objectives import matrices
 from online_robust.objectives.base import Extension, Objective, Tracker
 from online_robust.objectives.coverage import CERTAIN, Coverage
-from online_robust.objectives.coverage_kernels import Targets
 from online_robust.objectives.matrices import Entries, Rows
 from online_robust.validation import number, one_of, parsed
 
 Curve: TypeAlias = str | float
 """One of "sqrt", "log" for log(1 + x) and "linear", or an exponent in (0, 1]."""
 
-# Kernels read an exponent of 0 as the logarithm.
 _EXPONENTS = {"sqrt": 0.5, "log": 0.0, "linear": 1.0}
 
 
@@ -73,7 +71,7 @@ class ConcaveOverModular(Objective):
         self._rows = rows = Rows.of(entries._replace(amounts=entries.amounts * counted))
         self.size, self.support = entries.size, rows.support
         self.weights, self.caps = weights[rows.kept], caps[rows.kept]
-        self._terms = rows.starts, rows.columns, rows.amounts, self.weights, self.caps
+        self._terms = rows[1:4], (self.weights, self.caps, self.exponent)
         number("the largest total of a feature", self._totals().max(initial=0))
         self.exact = bool((self._additive() | self._saturating()).all())
 
@@ -97,7 +95,13 @@ class ConcaveOverModular(Objective):
         return np.equal(np.bincount(short, minlength=len(self.caps)), 0)
 
     def _value(self, positions: IntArray) -> float:
-        return _pour(*self._terms, self.exponent, positions, np.zeros((2, len(self.caps))))
+        return float(self._chain(positions).sum())
+
+    def _chain(self, positions: IntArray) -> FloatArray:
+        return kernels.pour(*self._terms, positions, np.zeros((2, len(self.caps))))
+
+    def _losses(self, positions: IntArray) -> FloatArray:
+        return kernels.losses(*self._terms, positions)
 
     def start(self) -> Tracker:
         return _ConcaveTracker(self)
@@ -126,7 +130,8 @@ class ConcaveOverModular(Objective):
 
     def to_json(self, items: Items) -> dict[str, Any]:
         names = matrices.column_names(len(self.caps))
-        weights, caps = (zip(names, held.tolist(), strict=True) for held in self._terms[3:])
+        weights = zip(names, self.weights.tolist(), strict=True)
+        caps = zip(names, self.caps.tolist(), strict=True)
         return {
             "kind": ConcaveOverModular.kind,
             "features": matrices.rows_to_json(self._rows, items),
@@ -156,59 +161,6 @@ def exponent_of(curve: Curve) -> float:
     return number("curve", curve, 0, 1, ends="(]")
 
 
-@kernel
-def height(total: float, exponent: float) -> float:
-    """The curve at `total`."""
-    if exponent == 0.5:
-        return math.sqrt(total)
-    if exponent == 1:
-        return total
-    return math.pow(total, exponent) if exponent else math.log1p(total)
-
-
-@kernel
-def _pour(
-    starts: IntArray,
-    features: Targets,
-    amounts: FloatArray,
-    weights: FloatArray,
-    caps: FloatArray,
-    exponent: float,
-    rows: IntArray,
-    levels: FloatArray,
-) -> float:
-    """Add `rows` to `levels`, which holds the totals and then their heights. Returns the gain."""
-    gain = 0.0
-    for row in rows:
-        for entry in range(starts[row], starts[row + 1]):
-            feature = features[entry]
-            levels[0, feature] = min(levels[0, feature] + amounts[entry], caps[feature])
-            raised = height(levels[0, feature], exponent)
-            gain += weights[feature] * (raised - levels[1, feature])
-            levels[1, feature] = raised
-    return gain
-
-
-@kernel
-def _rises(
-    starts: IntArray,
-    features: Targets,
-    amounts: FloatArray,
-    weights: FloatArray,
-    caps: FloatArray,
-    exponent: float,
-    rows: IntArray,
-    levels: FloatArray,
-) -> FloatArray:
-    found = np.zeros(len(rows))
-    for at in range(len(rows)):
-        for entry in range(starts[rows[at]], starts[rows[at] + 1]):
-            feature = features[entry]
-            raised = height(min(levels[0, feature] + amounts[entry], caps[feature]), exponent)
-            found[at] += weights[feature] * (raised - levels[1, feature])
-    return found
-
-
 class _ConcaveTracker(Tracker):
     objective: ConcaveOverModular
 
@@ -217,8 +169,8 @@ class _ConcaveTracker(Tracker):
         self.levels = np.zeros((2, len(objective.caps)))
 
     def _gains(self, positions: IntArray) -> FloatArray:
-        return _rises(*self.objective._terms, self.objective.exponent, positions, self.levels)
+        return kernels.gains(*self.objective._terms, positions, self.levels)
 
     def _add(self, position: int) -> float:
         row = np.array([position])
-        return _pour(*self.objective._terms, self.objective.exponent, row, self.levels)
+        return float(kernels.pour(*self.objective._terms, row, self.levels)[0])

@@ -14,7 +14,13 @@ from online_robust.arrays import FloatArray, IntArray
 from online_robust.items import Items
 from online_robust.objectives import coverage_kernels as kernels
 from online_robust.objectives.base import Extension, Objective, Tracker
-from online_robust.objectives.matrices import by_name, column_names, entries_of, per_column
+from online_robust.objectives.matrices import (
+    by_name,
+    column_names,
+    entries_of,
+    per_column,
+    weighted,
+)
 from online_robust.validation import number, numbers, parsed
 
 CERTAIN = np.empty(0)
@@ -79,6 +85,11 @@ class Coverage(Objective):
         left = self.weights.copy()
         return kernels.cover(self.starts, self.targets, self.chances, positions, left)
 
+    def _losses(self, positions: IntArray) -> FloatArray:
+        corner = np.zeros((len(self.support), 1))
+        corner[positions] = 1
+        return self._closed_form(corner).gradients[:, 0].take(positions)
+
     def _closed_form(self, points: FloatArray) -> Extension:
         return Extension(
             *kernels.extension(self.starts, self.targets, self.chances, self.weights, points)
@@ -90,7 +101,7 @@ class Coverage(Objective):
     def scaled(self, factor: float) -> Self:
         twin = copy.copy(self)
         vars(twin).pop("total", None)
-        twin.weights = self.weights * number("factor", factor)
+        twin.weights = weighted(self.weights, number("factor", factor))
         if not twin.weights.all():
             twin._store(self.size, *self.entries(), twin.weights)
         return twin

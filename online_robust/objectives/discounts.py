@@ -10,7 +10,8 @@ from online_robust.arrays import FloatArray, Indices, IntArray, as_indices
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives.base import Objective
-from online_robust.objectives.concave import ConcaveOverModular, Curve, exponent_of, height
+from online_robust.objectives.concave import ConcaveOverModular, Curve, exponent_of
+from online_robust.objectives.concave_kernels import height
 from online_robust.objectives.matrices import Entries, item_values, per_item
 from online_robust.validation import number, parsed
 

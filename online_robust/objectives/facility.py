@@ -18,7 +18,7 @@ from online_robust.objectives.base import Extension, Objective, Tracker
 from online_robust.objectives.coverage import CERTAIN, Coverage
 from online_robust.objectives.coverage_kernels import Targets
 from online_robust.objectives.limits import reserve
-from online_robust.objectives.matrices import ENTRY_BYTES, Entries, Rows
+from online_robust.objectives.matrices import ENTRY_BYTES, Entries, Rows, weighted
 from online_robust.objectives.points import Points, gaussian
 from online_robust.validation import number, numbers, parsed
 
@@ -58,8 +58,9 @@ class FacilityLocation(Objective):
         reserve(8 * size * width, f"similarity, {size:,} by {width:,},", NEAREST_ONLY)
         dense = np.array(matrix, dtype=np.float64, order="C")
         if weights is not None:
-            _surveyed(dense)
-            dense *= matrices.per_column("weights", weights, width, "target")
+            worth = matrices.per_column("weights", weights, width, "target")
+            weighted(_surveyed(dense)[1], worth)  # Refuses what would overflow.
+            dense *= worth
         self._store_dense(size, np.arange(size), dense)
 
     @staticmethod
@@ -84,8 +85,7 @@ class FacilityLocation(Objective):
     # The layout follows from the similarities alone, so equal functions round alike.
     def _store(self, entries: Entries, weights: FloatArray | None = None) -> None:
         if weights is not None:
-            weighted = numbers("weighted similarity", entries.amounts * weights[entries.columns])
-            entries = entries._replace(amounts=weighted)
+            entries = entries._replace(amounts=weighted(entries.amounts, weights[entries.columns]))
         rows = Rows.of(entries)
         shape = len(rows.support), len(rows.kept)
         if _is_dense(len(rows.amounts), *shape):

@@ -51,11 +51,9 @@ class LogDeterminant(Objective):
         size, width = matrix.shape
         if size != width:
             raise InputError(f"kernel must be a square matrix; got the shape {matrix.shape}")
-        items = np.arange(size)
-        if is_sparse(matrix):
-            items = np.union1d(*matrix.nonzero()).astype(np.int64)
-            matrix = matrix.tocsr()[items][:, items]
-        self._store_checked(size, items, finite_matrix("kernel", matrix), noise)
+        used = np.union1d(*matrix.nonzero()).astype(np.int64) if is_sparse(matrix) else None
+        dense = finite_matrix("kernel", matrix if used is None else matrix.tocsr()[used][:, used])
+        self._store_checked(size, np.arange(size) if used is None else used, dense, noise)
 
     @classmethod
     def from_points(
@@ -91,14 +89,22 @@ class LogDeterminant(Objective):
         if len(live := np.flatnonzero(matrix.diagonal() > 0)) < len(items):
             self.support, self.kernel = items[live], matrix[np.ix_(live, live)]
 
-    def _value(self, positions: IntArray) -> float:
+    def _noisy_block(self, positions: IntArray) -> FloatArray:
+        """I + K_SS / noise."""
         require_memory(8 * len(positions) ** 2, f"the determinant of {len(positions):,} items")
-        block = self.kernel[np.ix_(positions, positions)]
+        block: FloatArray = self.kernel[np.ix_(positions, positions)]
         block /= self.noise
         block.flat[:: len(positions) + 1] += 1
-        pivots = _pivots(block)
+        return block
+
+    def _value(self, positions: IntArray) -> float:
+        pivots = _pivots(self._noisy_block(positions))
         assert pivots is not None
         return float(np.log(np.maximum(pivots, 1)).sum())
+
+    def _losses(self, positions: IntArray) -> FloatArray:
+        precisions: FloatArray = np.linalg.inv(self._noisy_block(positions)).diagonal()
+        return np.maximum(-0.5 * np.log(precisions), 0.0)
 
     def start(self) -> Tracker:
         return _CholeskyTracker(self)

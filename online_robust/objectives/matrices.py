@@ -105,7 +105,7 @@ def entries_of(name: str, given: Any, high: float = np.inf) -> Entries:
         items, columns, amounts = cells.row, cells.col, real_array(name, cells.data)
     else:
         reserve(size * width, what)
-        reserve(ENTRY_BYTES * np.count_nonzero(matrix), what)
+        reserve(ENTRY_BYTES * int(np.count_nonzero(matrix)), what)
         items, columns = np.nonzero(matrix)
         amounts = matrix[items, columns]
     checked = numbers(name, amounts, high)
@@ -186,3 +186,11 @@ def item_values(values: Mapping[str, float], items: Items) -> tuple[IntArray, Fl
     rows = items.indices(values)
     order = np.argsort(rows)
     return rows[order], numbers("values", list(values.values()))[order]
+
+
+def weighted(amounts: FloatArray, weights: FloatArray | float) -> FloatArray:
+    with np.errstate(over="raise"):
+        try:
+            return amounts * weights
+        except FloatingPointError:
+            raise InputError("a weighted value is too large for floating point") from None

@@ -132,7 +132,7 @@ class Round:
         """Each group's reward for the chosen items."""
         members = as_set(chosen)
         if self.stack is None:
-            values = np.array([function.value(members) for function in self.functions])
+            values: FloatArray = np.array([function.value(members) for function in self.functions])
         else:
             values = self.stack.values(members)
         # Shares such as 1/7 can add up to a hair above the whole.

@@ -21,12 +21,12 @@ Functions: TypeAlias = Round | Mapping[str, Any] | Sequence[Objective] | Sequenc
 class _Spec(msgspec.Struct):
     functions: list[dict[str, Any]]
     round: Label = None
-    average: float = 0.0
+    mix: float = 0.0
     vertices: dict[str, dict[str, float]] | None = None
 
 
 def round_from_json(spec: Any, items: Items) -> Round:
-    """Read `{"round": ..., "functions": [...]}`, and its `average` and `vertices`."""
+    """Read `{"round": ..., "functions": [...]}`, and its `mix` and `vertices`."""
     fields = parsed(spec, _Spec)
     functions, scales = {}, {}
     with tallied(MAX_STEPS):
@@ -36,7 +36,7 @@ def round_from_json(spec: Any, items: Items) -> Round:
             if scale is not None:
                 scales[name] = scale
         revealed = Round(functions, scales=scales, label=fields.round)
-        revealed = mix_with_average(revealed, fields.average)
+        revealed = mix_with_average(revealed, fields.mix)
         if fields.vertices is None:
             return revealed
         if strays := set().union(*fields.vertices.values()) - set(functions):

@@ -37,6 +37,12 @@ class Scaled(Wrapper):
     def _value(self, positions: IntArray) -> float:
         return self.factor * self.function._value(positions)
 
+    def _losses(self, positions: IntArray) -> FloatArray:
+        return self.factor * self.function._losses(positions)
+
+    def _chain(self, positions: IntArray) -> FloatArray:
+        return self.factor * self.function._chain(positions)
+
     @cached_property
     def total(self) -> float:
         return self.factor * self.function.total

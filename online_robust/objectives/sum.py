@@ -56,6 +56,14 @@ class Sum(Objective):
     def _value(self, positions: IntArray) -> float:
         return sum(term.value(self.support[positions]) for term in self.functions)
 
+    def _losses(self, positions: IntArray) -> FloatArray:
+        items = self.support[positions]
+        return sum((term.losses(items) for term in self.functions), np.zeros(len(items)))
+
+    def _chain(self, positions: IntArray) -> FloatArray:
+        items = self.support[positions]
+        return sum((term.chain(items) for term in self.functions), np.zeros(len(items)))
+
     @cached_property
     def total(self) -> float:
         return sum(term.total for term in self.functions)

@@ -38,6 +38,10 @@ class Truncated(Wrapper):
     def _value(self, positions: IntArray) -> float:
         return min(self.function._value(positions), self.cap)
 
+    def _losses(self, positions: IntArray) -> FloatArray:
+        spare = max(self.function._value(positions) - self.cap, 0.0)
+        return np.maximum(self.function._losses(positions) - spare, 0.0)
+
     def _at(self, points: FloatArray, seed: int, samples: int, *, losses: bool) -> Extension:
         estimate = self.function._at if self.exact else self._sampled
         return estimate(points, seed, samples, losses=losses)
