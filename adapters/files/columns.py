@@ -1,4 +1,4 @@
-"""Columns of text, stored as their distinct values and a small code for each row.
+"""Columns of text, stored as their values and a small code for each row.
 
 Trimming, numbers and dates are then worked out once for each value, not for each row.
 """
@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from online_robust.arrays import BoolArray, IntArray
 
 Codes: TypeAlias = NDArray[np.int32]
+
+_SAMPLE = 1000
 
 
 class Chunk(NamedTuple):
@@ -29,32 +31,22 @@ class Column(NamedTuple):
     codes: Codes
 
     @classmethod
-    def of(cls, cells: pl.Series) -> Self:
-        """The cells as they stand, with their values in no order."""
-        cells = cells.fill_null("")
-        values = cells.unique()
-        # A fresh copy lets go of the buffers that hold all the other cells.
-        return cls(values + "", positions_in(cells, values))
+    def of(cls, cells: pl.Series | Sequence[str]) -> "Column":
+        """With its values trimmed, distinct and sorted."""
+        names = Names()
+        names.add(pl.Series(cells, dtype=pl.String))
+        return names.column()
 
-    @classmethod
-    def joining(cls, parts: Sequence[Self]) -> Self:
-        """The parts end to end, with their values trimmed and sorted."""
-        listed = pl.concat([pl.Series(dtype=pl.String), *(part.values for part in parts)])
-        listed = listed.str.strip_chars()
-        ranks = listed.rank("dense").to_numpy().astype(np.int32) - 1
-        example = np.empty(ranks.max(initial=-1) + 1, np.int64)
-        example[ranks] = np.arange(len(ranks))
-        codes = np.empty(sum(len(part.codes) for part in parts), np.int32)
-        row = first = 0
-        for part in parts:
-            codes[row : row + len(part.codes)] = ranks[first:][part.codes]
-            row, first = row + len(part.codes), first + len(part.values)
-        return cls(listed.gather(example), codes)
+    def followed_by(self, other: "Column") -> "Column":
+        """This column's rows and then the other's, with the values distinct and sorted."""
+        joined = _end_to_end([self, other])
+        values, ranks = self.of(joined.values)
+        return Column(values, ranks[joined.codes])
 
     def holds(self, text: str) -> BoolArray:
         """Which rows hold `text`."""
-        found = (self.values == text).arg_true()
-        return self.codes == found[0] if len(found) else np.zeros(len(self.codes), bool)
+        same = (self.values == text).to_numpy()
+        return same[self.codes] if same.any() else np.zeros(len(self.codes), bool)
 
     def kept(self, rows: BoolArray | IntArray) -> Self:
         """Some rows, and only the values that they hold."""
@@ -75,7 +67,57 @@ class Column(NamedTuple):
         return self.values.gather(self.codes).to_list()
 
 
+class Names:
+    """Gathers a column of ids, whose values come out distinct and sorted."""
+
+    def __init__(self) -> None:
+        self._kind = pl.Categorical(pl.Categories.random())
+        self._parts = [pl.Series(dtype=self._kind)]
+
+    def add(self, cells: pl.Series) -> None:
+        self._parts.append((cells.fill_null("") if cells.has_nulls() else cells).cast(self._kind))
+
+    def column(self) -> Column:
+        cells = pl.concat(self._parts)
+        distinct = cells.unique()
+        values = distinct.cast(pl.String).str.strip_chars()
+        ranks = values.rank("dense").to_numpy().astype(np.int32) - 1
+        found = distinct.to_physical().to_numpy()
+        rank_of = np.empty(int(found.max(initial=0)) + 1, np.int32)
+        rank_of[found] = ranks
+        example = np.empty(ranks.max(initial=-1) + 1, np.int64)
+        example[ranks] = np.arange(len(ranks))
+        codes = [rank_of[part.to_physical().to_numpy()] for part in self._parts]
+        return Column(values.gather(example), np.concatenate(codes))
+
+
+class Figures:
+    """Gathers a column of times or numbers. Most may differ, so it is not worth sorting as text."""
+
+    def __init__(self) -> None:
+        self._parts: list[Column] = []
+
+    def add(self, cells: pl.Series) -> None:
+        if cells.head(_SAMPLE).n_unique() < _SAMPLE / 2:
+            self._parts.append(Column.of(cells))
+        else:
+            values = cells.fill_null("").str.strip_chars()
+            self._parts.append(Column(values, np.arange(len(cells), dtype=np.int32)))
+
+    def column(self) -> Column:
+        return _end_to_end(self._parts)
+
+
 def positions_in(cells: pl.Series, values: pl.Series) -> Codes:
     """Where each cell is among the distinct `values`, or -1."""
     coded = cells.cast(pl.Enum(values), strict=False).to_physical()
     return coded.cast(pl.Int32).fill_null(-1).to_numpy()
+
+
+def _end_to_end(parts: Sequence[Column]) -> Column:
+    codes = np.empty(sum(len(part.codes) for part in parts), np.int32)
+    row = first = 0
+    for part in parts:
+        np.add(part.codes, first, out=codes[row : row + len(part.codes)])
+        row, first = row + len(part.codes), first + len(part.values)
+    return Column(pl.concat([pl.Series(dtype=pl.String), *(part.values for part in parts)]), codes)

@@ -52,7 +52,7 @@ def parse_dates(values: pl.Series, order: DateOrder | None) -> Instants:
                 return Instants(times.to_physical().to_numpy(), len(values) * ("Z" in spelled))
     parts = values.str.extract_groups(_CLOCK).struct.unnest()
     written = (parts["day"] + parts["year"].fill_null("")).fill_null(values)
-    days = Column.joining([Column.of(written)])
+    days = Column.of(written)
     try:
         numbered = _days(days.values.to_list(), order)
     except BadValue as bad:

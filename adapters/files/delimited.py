@@ -75,24 +75,35 @@ class Splitter:
             if b"  " in text or b"\n " in text or b" \n" in text or text.startswith(b" "):
                 return None
         data = np.frombuffer(text, np.uint8)
-        ends = np.flatnonzero((data == ord(self.separator)) | (data == ord("\n")))
-        breaks = data[ends] == ord("\n")
+        separators, breaks = data == ord(self.separator), data == ord("\n")
         count = np.count_nonzero(breaks)
-        if len(ends) != count * self.width or not breaks[self.width - 1 :: self.width].all():
+        if np.count_nonzero(separators) != count * (self.width - 1):
             return None
         if b'"' in text:
-            if not _quotes_only_wrap_cells(data, ends):
+            if not _quotes_only_wrap_cells(data, np.flatnonzero(separators | breaks)):
                 return None
             text = text.replace(b'"', b"")
+        frame = self._parsed(text)
+        if frame is None or len(frame) != count:
+            return None
+        # Polars fills up a short row, and the counts still add up if another row is long.
+        if frame.to_series(self.width - 1).has_nulls():
+            row_ends = np.flatnonzero(separators | breaks)[self.width - 1 :: self.width]
+            return frame if breaks[row_ends].all() else None
+        return frame
+
+    def _parsed(self, text: bytes) -> pl.DataFrame | None:
         # The heading keeps Polars from taking the first cell for a mark of its own.
         heading = self.separator.join(f"c{at}" for at in range(self.width))
-        frame = pl.read_csv(
-            f"{heading}\n".encode() + text,
-            separator=self.separator,
-            quote_char=None,
-            infer_schema=False,
-        )
-        return frame if len(frame) == count else None
+        try:
+            return pl.read_csv(
+                f"{heading}\n".encode() + text,
+                separator=self.separator,
+                quote_char=None,
+                infer_schema=False,
+            )
+        except pl.exceptions.PolarsError:
+            return None
 
     def _rows(self, block: Block) -> tuple[list[int], list[list[str]]]:
         self._take(block)

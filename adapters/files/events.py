@@ -37,7 +37,8 @@ def read_events(sheet: Sheet, layout: Layout, listed: Items | None) -> Events:
     value = "similarity" if layout.model == "facility-location" else "probability"
     found = roles.event_roles(sheet, layout, value)
     needed = {role: at for role, at in found.items() if role != "group"}
-    table = Table(sheet, needed | group_positions(sheet, layout, found)).complete(needed)
+    table = Table(sheet, needed | group_positions(sheet, layout, found), ["time", value])
+    table.complete(needed)
     timeline = read_timeline(table, layout)
     mutual = layout.undirected or layout.model in CASCADES
     reflexive = layout.include_self or layout.model in CASCADES

@@ -63,10 +63,12 @@ def _read_columns(sheet: Sheet, layout: Layout) -> tuple[Table, list[str]]:
     features = {f"feature {at}": at for at in sheet.positions(layout.features, "--features")}
     if layout.time is None and found.get("time") in features.values():
         del found["time"]
-    table = Table(sheet, found | features | group_positions(sheet, layout, found))
+    table = Table(
+        sheet, found | features | group_positions(sheet, layout, found), ["time", *features]
+    )
     if "item" not in table:
         numbered = pl.int_range(1, len(table) + 1, eager=True).cast(pl.String)
-        table.columns["item"] = Column.joining([Column.of(numbered)])
+        table.columns["item"] = Column.of(numbered)
     return table.complete([*found, *features]), list(features)
 
 

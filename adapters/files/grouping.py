@@ -1,6 +1,7 @@
 """Gives links their targets' groups: from the same row where it has them, or else by name."""
 
 from collections.abc import Mapping
+from functools import reduce
 
 import numpy as np
 import polars as pl
@@ -39,7 +40,8 @@ class Grouping:
         if own := [key for key in table.columns if key.startswith("group ")]:
             ends = [""] if layout.item_group is None else ["", "item "]
             cells = {
-                table.title(key): Column.joining([table[e + key] for e in ends]) for key in own
+                table.title(key): reduce(Column.followed_by, (table[end + key] for end in ends))
+                for key in own
             }
             keys, by_cells = groups.from_cells(cells, layout.split)
             self.of_targets = by_cells, keys[: len(table)]

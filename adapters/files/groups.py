@@ -69,15 +69,15 @@ def from_cells(columns: Mapping[str, Column], split: str | None) -> tuple[Codes,
     for codes in others:
         joint = keys.astype(np.int64) * (int(codes.max()) + 1) + codes
         keys = np.unique(joint, return_inverse=True)[1].astype(np.int32)
-    example = np.zeros(int(keys.max()) + 1, np.int64)
-    example[keys] = np.arange(len(keys))
+    example = np.zeros(int(keys.max()) + 1, np.int32)
+    example[keys] = np.arange(len(keys), dtype=np.int32)
     owners, names = [], []
     for title, column in columns.items():
         for key, cell in enumerate(column.values.gather(column.codes[example])):
             for name in filter(None, map(str.strip, cell.split(split) if split else [cell])):
                 owners.append(key)
                 names.append(f"{title}={name}" if others else name)
-    groups = Column.joining([Column.of(pl.Series(names, dtype=pl.String))])
+    groups = Column.of(names)
     return keys, Membership.of(len(example), np.array(owners, np.int64), groups)
 
 

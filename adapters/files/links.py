@@ -1,9 +1,10 @@
 """Rows of small integers, sorted and without repeats."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from online_robust.adapters.files.columns import Codes
 from online_robust.arrays import BoolArray, FloatArray, IntArray
@@ -48,11 +49,15 @@ def distinct_rows(
         firsts = np.logical_or.reduce([_changes(column) for column in ordered])
         return [column[firsts] for column in ordered], _largest(values, order, firsts)
     # One integer for a whole row sorts ten times as fast.
-    keys = np.zeros(len(columns[0]), np.int64)
-    for column, width in zip(columns, widths, strict=True):
+    keys: NDArray[Any] = columns[0].astype(np.int32 if sum(widths) < 32 else np.int64)
+    for column, width in zip(columns[1:], widths[1:], strict=True):
         keys <<= width
         keys |= column
-    if values is None:
+    if values is None and 1 << sum(widths) <= len(keys):
+        seen = np.zeros(1 << sum(widths), bool)
+        seen[keys] = True
+        keys = np.flatnonzero(seen)
+    elif values is None:
         keys.sort()
         keys = keys[_changes(keys)]
     else:
@@ -62,7 +67,8 @@ def distinct_rows(
         keys, values = keys[firsts], _largest(values, order, firsts)
     unpacked = []
     for width in reversed(widths):
-        unpacked.append(keys.astype(np.int32) & np.int32((1 << width) - 1))
+        unpacked.append(keys.astype(np.int32))
+        unpacked[-1] &= (1 << width) - 1
         keys >>= width
     return unpacked[::-1], values
 

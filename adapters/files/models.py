@@ -10,6 +10,8 @@ from online_robust.adapters.files.links import Links
 from online_robust.objectives.coverage import CERTAIN, Coverage
 from online_robust.objectives.round import Round
 
+_SPARE_COLUMNS = 16
+
 
 def by_group(events: Events, links: Links) -> Iterator[tuple[str, Links]]:
     for group in np.unique(links.groups[links.groups < len(events.group_names)]).tolist():
@@ -21,16 +23,22 @@ def coverage_round(events: Events, links: Links) -> Round:
         links = links.rows(links.groups < len(events.group_names))
     if not len(links.items):
         return Round({})
-    # A target that is in two groups is a column of each.
-    members, columns = np.unique(
-        links.groups.astype(np.int64) << 32 | links.targets, return_inverse=True
-    )
-    present, starts = np.unique(members >> 32, return_index=True)
+    # A column for each pair of a group and a target: those that occur, unless all are few.
+    width, count = int(links.targets.max()) + 1, len(events.group_names)
+    columns = links.groups.astype(np.int64) * width + links.targets
+    names, starts = events.group_names, np.arange(count + 1) * width
+    if count * width > _SPARE_COLUMNS * len(columns):
+        pairs, columns = np.unique(columns, return_inverse=True)
+        starts = np.searchsorted(pairs, starts)
+        present = np.flatnonzero(starts[1:] > starts[:-1])
+        names, starts = (
+            [names[at] for at in present.tolist()],
+            np.append(starts[present], len(pairs)),
+        )
     chances = CERTAIN if links.values is None else links.values
-    items, weights = links.items.astype(np.int64), np.ones(len(members))
+    items, weights = links.items.astype(np.int64), np.ones(starts[-1])
     coverage = Coverage.from_entries(len(events.items), items, columns, chances, weights)
-    names = [events.group_names[group] for group in present.tolist()]
-    return Round.from_coverage(names, coverage, np.append(starts, len(members)))
+    return Round.from_coverage(names, coverage, starts)
 
 
 def facility_round(events: Events, links: Links) -> Round:

@@ -1,13 +1,13 @@
 """The one reader of tables, for logs and for every side file."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import reduce
 from typing import Self
 
 import numpy as np
 
-from online_robust.adapters.files.columns import Column
+from online_robust.adapters.files.columns import Column, Figures, Names
 from online_robust.adapters.files.layout import ColumnName, Source, Spelling
 from online_robust.adapters.files.numerals import BadValue, parse_numbers
 from online_robust.adapters.files.sheets import Sheet, open_sheet
@@ -16,17 +16,23 @@ from online_robust.errors import InputError
 
 
 class Table:
-    """Some columns of a sheet, as trimmed text, under keys of the caller's choosing."""
+    """Some columns of a sheet, as trimmed text, under keys of the caller's choosing.
 
-    def __init__(self, sheet: Sheet, positions: Mapping[str, int]) -> None:
+    Each column's values are distinct and sorted, unless its key is among `figures`.
+    """
+
+    def __init__(
+        self, sheet: Sheet, positions: Mapping[str, int], figures: Collection[str] = ()
+    ) -> None:
         self.name, self.sheet, self.positions = sheet.name, sheet, dict(positions)
-        lines, parts = [np.empty(0, np.uint32)], {key: list[Column]() for key in positions}
+        lines = [np.empty(0, np.uint32)]
+        gathered = {key: Figures() if key in figures else Names() for key in positions}
         for chunk in sheet.chunks(list(positions.values())):
             lines.append(chunk.lines.astype(np.uint32))
             for key, cells in zip(positions, chunk.cells, strict=True):
-                parts[key].append(Column.of(cells))
+                gathered[key].add(cells)
         self.lines = np.concatenate(lines)
-        self.columns = {key: Column.joining(parts.pop(key)) for key in positions}
+        self.columns = {key: gathered.pop(key).column() for key in positions}
         self.notes: Counter[str] = +sheet.notes
         self._drop(self._rows_holding(dict.fromkeys(positions, "")))
         if sheet.names and len(positions) > 1:

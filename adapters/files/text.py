@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from online_robust.adapters.files.source import File
 from online_robust.errors import InputError, TooLargeError
 
@@ -46,7 +48,7 @@ class Text:
             self._check_lengths(line, len(pending), chunk)
             if end:
                 yield self._block(line, b"".join([pending, memoryview(chunk)[:end]]))
-                line += chunk.count(b"\n")
+                line += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
                 pending.clear()
             pending += chunk[end:]
         # Old Windows programs end a file with Ctrl-Z.
