@@ -1,4 +1,4 @@
-"""A vector of `WIDTH` floats for Numba kernels: one lane to each step of Algorithm 4.
+"""A vector of `WIDTH` floats for Numba kernels: a lane to each step, or to each candidate.
 
 Numba's own vectorizer keeps a row's running sum in memory and uses half-width instructions.
 These values stay in registers, and LLVM splits them to fit whatever the processor has.
@@ -127,6 +127,29 @@ def above(_: Any, left: Any, right: Any) -> Any:
         return builder.zext(bits, ir.IntType(64))
 
     return types.int64(left, left), emit
+
+
+@_instruction
+def where_set(_: Any, bits: Any, lanes: Any) -> Any:
+    """The lanes whose bit is set in a uint32, and 0 in the others."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        mask = builder.bitcast(arguments[0], ir.VectorType(ir.IntType(1), WIDTH))
+        return builder.select(mask, arguments[1], ir.Constant(arguments[1].type, None))
+
+    return lanes(types.uint32, lanes), emit
+
+
+@_instruction
+def square_root(_: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector, name = arguments[0].type, f"llvm.sqrt.v{WIDTH}f{lanes.dtype.bitwidth}"
+        root = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(vector, [vector]), name
+        )
+        return builder.call(root, arguments)
+
+    return lanes(lanes), emit
 
 
 @_instruction

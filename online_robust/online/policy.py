@@ -61,9 +61,9 @@ class Choice(NamedTuple):
 class Tangents(NamedTuple):
     """Linear ceilings on a round's reward, one to a column.
 
-    No set S earns more than `offsets[c]` plus the `gains[:, c]` of its items. The rows of
-    `gains` follow the round's support, and columns past the offsets are padding. Rounding has cost a gain at most the share `roundoff` of
-    itself, and an offset at most that share of the largest group's value on all items.
+    No set S earns more than `offsets[c]` plus the `gains[:, c]` of its items. The rows of `gains`
+    follow the round's support, and columns past the offsets are padding. Rounding has cost a gain
+    at most the share `roundoff` of itself, and an offset that share of the largest group's total.
     """
 
     offsets: FloatArray

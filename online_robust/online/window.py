@@ -1,0 +1,147 @@
+"""The sets that would have done best on some past rounds. This is a heuristic."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from online_robust.arrays import BoolArray, Float32Array, FloatArray, IntArray, as_set
+from online_robust.constraints.base import Constraint
+from online_robust.constraints.knapsack import Knapsack
+from online_robust.objectives.round import Round
+from online_robust.objectives.stack import Stack
+from online_robust.online import window_kernels as kernels
+from online_robust.online.lanes import WIDTH, padded
+
+# A dense table of chances past this many entries is slower than the functions' own trackers.
+_LARGEST_TABLE = 1 << 25
+
+_Growing = tuple[Float32Array, FloatArray, Callable[[int], None]]
+"""Gains and values by cell, and the call that adds a candidate and brings both up to date."""
+
+
+class Window:
+    """Past rounds, newest first, as seen by some distinct `candidates`. Ties go to the earlier."""
+
+    def __init__(self, rounds: Sequence[Round], candidates: IntArray) -> None:
+        self.rounds, self.candidates = rounds, candidates
+        self._columns = padded(len(candidates))
+        self._cell_starts = np.cumsum([0, *map(len, rounds)])
+        stacks = [stack for past in rounds if (stack := past.stack) is not None]
+        self._reach = self._laid_out(stacks) if len(stacks) == len(rounds) else None
+
+    def best(
+        self,
+        round_weights: FloatArray,
+        softness: float,
+        constraint: Constraint,
+        set_count: int,
+        allowed: BoolArray | None = None,
+        sweeps: int = 0,
+    ) -> list[IntArray]:
+        """Feasible sets with a large weighted sum of soft minima over the first rounds.
+
+        `softness` is the reward below which groups count as about equally badly off. Local
+        search, `sweeps` passes of it, runs on coverage under quotas.
+        """
+        round_weights = round_weights[: len(self.rounds)]
+        allowed = np.ones(len(self.candidates), bool) if allowed is None else allowed
+        quotas = constraint.as_quotas()
+        if quotas is None or self._reach is None:
+            return self._greedy(round_weights, softness, constraint, set_count, allowed.copy())
+        taken = kernels.search(
+            self._reach,
+            self._empty_selection(self._reach, len(round_weights)),
+            self._cell_starts,
+            round_weights,
+            softness,
+            allowed,
+            quotas.part_of[self.candidates],
+            quotas.limits * set_count,
+            sweeps,
+        )
+        chosen = np.sort(self.candidates[taken])
+        if set_count == 1:
+            return [chosen]
+        by_part = chosen[np.argsort(quotas.part_of[chosen], kind="stable")]
+        return [np.sort(by_part[first::set_count]) for first in range(set_count)]
+
+    def _laid_out(self, stacks: Sequence[Stack]) -> kernels.Reach | None:
+        self._target_starts = np.cumsum([0, *(len(stack.weights) for stack in stacks)]).tolist()
+        targets = self._target_starts[-1]
+        uncertain = any(len(stack.chances) for stack in stacks)
+        if targets * self._columns > _LARGEST_TABLE * (1 if uncertain else WIDTH):
+            return None
+        reach = kernels.Reach(
+            spans=np.empty((len(stacks), len(self.candidates) + 1), np.int64),
+            targets=np.empty(sum(len(stack.targets) for stack in stacks), np.uint32),
+            bits=np.zeros((0 if uncertain else targets, self._columns // WIDTH), np.uint32),
+            chances=np.zeros((targets if uncertain else 0, self._columns), np.float32),
+            weights=np.empty(targets, np.float32),
+            cell_of=np.empty(targets, np.uint32),
+        )
+        self._gains = np.zeros((self._cell_starts[-1], self._columns), np.float32)
+        firsts = zip(self._target_starts, self._cell_starts.tolist(), stacks, strict=False)
+        for index, (target, cell, stack) in enumerate(firsts):
+            kernels.lay_out(*stack, self.candidates, index, target, cell, *reach, self._gains)
+        return reach
+
+    def _empty_selection(self, reach: kernels.Reach, rounds: int) -> kernels.Selection:
+        cells, targets = self._cell_starts[rounds], self._target_starts[rounds]
+        missed = np.ones(targets if len(reach.chances) else 0)
+        return kernels.Selection(
+            self._gains[:cells].copy(), np.zeros(cells), np.zeros(targets, np.uint32), missed
+        )
+
+    def _growing(self, rounds: int) -> _Growing:
+        reach = self._reach
+        if reach is not None:
+            selection = self._empty_selection(reach, rounds)
+            return *selection[:2], lambda pick: kernels.toggle(reach, selection, rounds, pick, 1)
+        trackers = [
+            function.start() for past in self.rounds[:rounds] for function in past.functions
+        ]
+        gains = np.zeros((len(trackers), self._columns), np.float32)
+        values = np.zeros(len(trackers))
+
+        def add(pick: int | None) -> None:
+            for cell, tracker in enumerate(trackers):
+                if pick is not None:
+                    tracker.add(int(self.candidates[pick]))
+                gains[cell, : len(self.candidates)] = tracker.gains(self.candidates)
+                values[cell] = tracker.value
+
+        add(None)
+        return gains, values, add
+
+    def _greedy(
+        self,
+        round_weights: FloatArray,
+        softness: float,
+        constraint: Constraint,
+        set_count: int,
+        allowed: BoolArray,
+    ) -> list[IntArray]:
+        gains, values, add = self._growing(len(round_weights))
+        merits = np.empty((1, self._columns), np.float32)
+        prices = _prices(constraint, self.candidates)
+        sets = []
+        for _ in range(set_count):
+            builder = constraint.start()
+            fitting = np.flatnonzero(allowed)
+            while len(fitting := fitting[builder.fits(self.candidates[fitting])]):
+                kernels.weigh(gains, values, self._cell_starts, round_weights, softness, merits)
+                pick = int(fitting[np.argmax(merits[0, fitting] / prices[fitting])])
+                builder.add(int(self.candidates[pick]))
+                add(pick)
+                allowed[pick] = False
+            sets.append(as_set(builder.chosen))
+        return sets
+
+
+def _prices(constraint: Constraint, candidates: IntArray) -> FloatArray:
+    """The share of the budgets that each candidate takes up."""
+    if not isinstance(constraint, Knapsack):
+        return np.ones(len(candidates))
+    shares = constraint.costs[:, candidates] / np.maximum(constraint.budgets, 1e-300)[:, None]
+    prices: FloatArray = shares.sum(axis=0) + 1e-12
+    return prices
