@@ -72,8 +72,8 @@ class Replay:
 
     @classmethod
     def restored(cls, state: State) -> Self:
-        parts = {"engine": Engine.restored(state["engine"]), "trace": Trace(**state["trace"])}
-        return cls(**state | parts)
+        plain = {name: value for name, value in state.items() if name not in ("engine", "trace")}
+        return cls(Engine.restored(state["engine"]), Trace(**state["trace"]), **plain)
 
     def _record(self, outcome: Outcome) -> None:
         figures = {} if outcome.reward is None else {"reward": outcome.reward}

@@ -111,7 +111,7 @@ class SavedRun:
             yield file
 
     def _save(self) -> None:
-        state = {"replay": self.replay.state(), "rounds": self._played.digest()}
+        state: State = {"replay": self.replay.state(), "rounds": self._played.digest()}
         state |= {"decisions": None, "decisions_length": None}
         if file := self._decisions:
             # The state must never be ahead of the decisions on disk.

@@ -113,8 +113,9 @@ def _items(summary: Summary, replay: Replay) -> Section:
     shares = dict(
         zip(summary.policy.items.named(most), ledger.picks[most] / ledger.scored, strict=True)
     )
+    used = int(np.count_nonzero(ledger.picks))
     blocks: list[Block] = [
-        f"The policy chose {wording.counted(np.count_nonzero(ledger.picks), 'different item')}.",
+        f"The policy chose {wording.counted(used, 'different item')}.",
         replay_plots.picks(shares, set(fixed)),
         f"The best fixed set found: {wording.first(fixed, _MOST_LISTED)}.",
     ]

@@ -101,7 +101,7 @@ def _bounded(history: History, constraint: Constraint, effort: float) -> _Block:
     work = effort * float(np.clip(_WORK_PER_ENTRY * entries, _LEAST_WORK, _MOST_WORK))
     nothing = np.empty(0, np.int64)
     cut, point = relax(_duals(history, [nothing], constraint.size), constraint, work)
-    best = search(history, constraint, point, cut.gains, work)
+    best = search(history, constraint, point, cut.gains, work / 2)
     if history.others:
         duals = _duals(history, anchors_near(best.members), constraint.size)
         cut = min(cut, relax(duals, constraint, work)[0], key=lambda c: c.bound(constraint))

@@ -40,7 +40,7 @@ class Stacks:
         self.bytes = 0
 
     def add(self, stack: Stack) -> None:
-        for field, values in zip(self.fields, stack, strict=True):
+        for field, values in zip(self.fields, stack._asdict().values(), strict=True):
             field += values.tobytes()
             self.lengths.append(len(values))
             self.bytes += values.nbytes + self.lengths.itemsize

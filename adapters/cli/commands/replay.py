@@ -1,6 +1,5 @@
 """`online-robust replay`."""
 
-import os
 import sys
 from functools import partial
 from pathlib import Path
@@ -15,7 +14,7 @@ from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json, progress_bar
 from online_robust.adapters.cli.policy_options import PolicyOptions
-from online_robust.errors import InputError
+from online_robust.adapters.cli.written_files import require_apart
 
 if TYPE_CHECKING:
     from online_robust.simulations.replay_summary import Summary
@@ -68,7 +67,7 @@ def replay(
 
     inputs = log, reading.items, reading.groups, reading.vertices
     outputs = {"--decisions": decisions, "--report": report, "--resume": resume}
-    _require_apart([*inputs, budget.parts, budget.costs, budget.constraint], outputs)
+    require_apart([*inputs, budget.parts, budget.costs, budget.constraint], outputs)
     listed = [part.strip().lower() for names in benchmark or () for part in names.split(",")]
     benchmarks = Benchmarks(tuple(listed), remove, time_limit)
     name = DEFAULT_POLICY if policy is None else policy
@@ -87,15 +86,6 @@ def replay(
         print(stop, file=sys.stderr)
         raise typer.Exit(stop.exit_code) from None
     _print(summary, as_json)
-
-
-def _require_apart(inputs: list[str | None], outputs: dict[str, Path | None]) -> None:
-    taken = {os.path.realpath(path): "an input" for path in inputs if path}
-    for option, path in outputs.items():
-        if path is None or (path.exists() and not path.is_file()):
-            continue
-        if (owner := taken.setdefault(os.path.realpath(path), option)) != option:
-            raise InputError(f"{option} would overwrite {path}, which is the file of {owner}")
 
 
 def _print(summary: "Summary", as_json: bool) -> None:

@@ -1,0 +1,107 @@
+import shutil
+
+import numpy as np
+import pytest
+
+from online_robust.adapters.report.page import Code, Section, Table, Tiles, render_page, shown
+from online_robust.adapters.report.plots import drawing
+from online_robust.simulations.trace import MOST_SPANS, Trace
+from support.command import run
+from support.replay_logs import event_rows, write_log, write_rounds
+
+NAMES = [
+    "<script>alert(1)</script>",
+    "</svg><img src=x>",
+    r"$\frac{$",
+    "_hidden",
+    "{{7*7}}",
+    "北区",
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (path := shutil.which("chromium")):
+        pytest.skip("Chromium is not installed")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+def reported(log, *options):
+    report = log.with_name("report.html")
+    return run("replay", log, "--report", report, "--json", *options).json(), report
+
+
+def test_the_page_has_every_part_and_its_baselines_are_real_runs(tmp_path):
+    log = write_log(tmp_path / "log.csv", event_rows())
+    options = "--budget", 2, "--seed", 4, "--epsilon", 0.2
+    summary, report = reported(log, "--policy", "auto", *options)
+    page = report.read_text()
+    for heading in ("Reward", "Regret", "Groups", "Which member led", "Items chosen most"):
+        assert f"<h2>{heading}</h2>" in page
+    assert sum(summary["leads"].values()) == 12
+    assert all(member in page for member in summary["leads"])
+    for name in ("greedy", "random"):
+        alone = run("replay", log, "--policy", name, "--json", *options).json()
+        assert summary["baselines"][name] == {
+            key: alone[key] for key in ("mean_reward", "mean_size")
+        }
+        assert f"{alone['mean_reward']:.4f}" in page
+
+
+def test_names_stay_text_and_the_page_needs_nothing_else(tmp_path, browser):
+    values = dict(zip(NAMES, range(1, 7), strict=True))
+    functions = [{"name": name, "kind": "modular", "values": values} for name in NAMES]
+    log = write_rounds(tmp_path / "<b>log.jsonl", [functions] * 3)
+    _, report = reported(log, "--budget", 6, "--policy", "random")
+    page, requests, complaints = browser.new_page(viewport={"width": 400, "height": 800}), [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: complaints.append(message.text))
+    page.goto(report.as_uri())
+    assert requests == [report.as_uri()] and not complaints
+    assert page.locator("script, img, b").count() == 0
+    assert page.locator("h1").inner_text() == "Replay of <b>log.jsonl"
+    labels = [text.lstrip("\u200b") for text in page.locator("svg text").all_text_contents()]
+    for name in NAMES:
+        assert labels.count(name) == 2, "once as a group and once as an item"
+        assert name in page.locator("td").all_text_contents()
+    assert page.evaluate("document.documentElement.scrollWidth") <= 400
+
+
+def test_one_round_with_many_groups_is_drawn(tmp_path):
+    functions = [
+        {"name": f"g{at}", "kind": "modular", "values": {"a": 1, "b": at}} for at in range(50)
+    ]
+    log = write_rounds(tmp_path / "log.jsonl", [functions])
+    page = reported(log, "--budget", 1, "--policy", "greedy")[1].read_text()
+    assert "12 of the 50 groups are drawn" in page and "lowest 40 of 50 groups" in page
+
+
+def test_every_kind_of_block_is_escaped():
+    text = '<i a="b">'
+    with drawing(text) as plot:
+        plot.axes[0].loglog([1, 1000], label=text)
+        plot.legend()
+    blocks = [text, Table([text], [[text]], text), Tiles([(text, text, text)]), Code(text), plot]
+    page = render_page(text, [Section(text, blocks)], lead=text).decode()
+    assert "<i " not in page and page.count("&lt;i a=") == 15
+    assert "mathdefault" not in page
+
+
+def test_numbers_keep_their_leading_digits():
+    cells = [None, 1234, 0.12345678, 0.0000123, 12345.678, np.float32(0.5)]
+    assert list(map(shown, cells)) == ["–", "1,234", "0.1235", "1.23e-05", "12,346", "0.5000"]
+
+
+def test_a_long_trace_stays_small_and_keeps_its_means():
+    values, trace = np.random.default_rng(0).random(5 * MOST_SPANS + 3), Trace()
+    for at, value in enumerate(values):
+        trace.add(at, {"all": value} | ({"late": 1.0} if at > 2000 else {}))
+    ends = trace.ends()
+    assert len(trace.spans) <= MOST_SPANS and ends[-1] == len(values)
+    assert trace.labels == [0, *ends[:-1]]
+    assert trace.running_means("all") == pytest.approx([values[:end].mean() for end in ends])
+    assert trace.moving_means("all", 2)[5] == pytest.approx(values[ends[3] : ends[5]].mean())
+    assert np.isnan(trace.running_means("late")[0]) and trace.running_means("late")[-1] == 1
