@@ -37,7 +37,7 @@ def cover(
     slack: float = 0.0,
     *,
     algorithm: str = "auto",
-    subroutine: str = "greedy",
+    subroutine: str | None = None,
     decay: float | None = None,
     seed: int = 0,
     limit: float = DEFAULT_LIMIT,
@@ -61,8 +61,11 @@ def cover(
     """
     groups, thresholds = over_thresholds(functions, threshold)
     level = (1 - number("slack", slack, 0, 1, ends="[)")) * (1 - _ROUNDING)
-    one_of("algorithm", algorithm, ALGORITHMS)
-    picker = _subroutine(subroutine, level, decay, whole_number("seed", seed))
+    if one_of("algorithm", algorithm, [*ALGORITHMS, *SUBROUTINES]) in SUBROUTINES:
+        if subroutine is not None:
+            raise InputError(f"algorithm {algorithm} is AlgR over that subroutine; give no other")
+        algorithm, subroutine = "algr", algorithm
+    picker = _subroutine(subroutine or "greedy", level, decay, whole_number("seed", seed))
     remove = whole_number("remove", remove)
     growth = Growth(list(groups.values()), remove, picker, checked_limit(limit), progress)
     if not groups:
