@@ -50,12 +50,12 @@ class Comparison:
         found = self.sequences.bounds(rows, levels / len(self.firsts))
         return Bounds(*(np.clip(figure * self._reach, -1, 1) for figure in found))
 
-    def winners(self, bounds: Bounds) -> IntArray:
-        """For each row, the arm that is shown to beat every other, or -1."""
+    def winners(self, bounds: Bounds, margin: float | FloatArray = 0.0) -> IntArray:
+        """For each row, the arm shown to beat every other by more than `margin`, or -1."""
         arms = len(self._weights)
         beats = np.zeros((len(bounds.lower), arms, arms), dtype=bool)
-        beats[:, self.firsts, self.seconds] = bounds.lower > 0
-        beats[:, self.seconds, self.firsts] = bounds.upper < 0
+        beats[:, self.firsts, self.seconds] = bounds.lower > margin
+        beats[:, self.seconds, self.firsts] = bounds.upper < -margin
         unbeaten = beats.sum(axis=2) == arms - 1
         return np.where(unbeaten.any(axis=1), unbeaten.argmax(axis=1), -1)
 

@@ -20,6 +20,7 @@ class ExperimentDesign:
 
     - `mode`: "shadow" plays the first arm and scores all; "live" draws the arm to play.
     - `level`: the chance of ever naming a wrong winner.
+    - `margin`: the lead that a winner must be shown to exceed, in the outcome's units.
     - `reward_bound`: a round in which an arm earns more is scaled down to it, for all arms.
     - `block`: rounds for which a drawn arm is played.
     - `shares`: how often each arm is drawn, in proportion; equally by default.
@@ -34,6 +35,7 @@ class ExperimentDesign:
 
     mode: str = "shadow"
     level: float = 0.05
+    margin: float = 0.0
     reward_bound: float = 1.0
     block: int = 1
     shares: Mapping[str, float] | None = None
@@ -44,6 +46,7 @@ class ExperimentDesign:
     def __post_init__(self) -> None:
         one_of("mode", self.mode, MODES)
         number("level", self.level, 1e-12, 1, ends="[)")
+        number("margin", self.margin)
         number("reward_bound", self.reward_bound, 1 / _LARGEST, _LARGEST)
         whole_number("block", self.block, 1, 10**9)
         whole_number("seed", self.seed, 0, 2**63 - 1)

@@ -100,13 +100,15 @@ class Judge:
 
     def _bounds(self, rows: IntArray) -> tuple[Bounds, list[str | None]]:
         """Intervals in the outcomes' own units, and each row's winner."""
-        bounds = self.comparison.bounds(rows, self.levels[rows])
-        winners = self.comparison.winners(bounds).tolist()
         units = np.full((len(rows), 1), float(self.design.reward_bound))
+        margins = np.full_like(units, self.design.margin)
         if self.reports:
             units[rows == 0] = self.reports.high - self.reports.low
-        named = [None if arm < 0 else self.arms[arm] for arm in winners]
-        return Bounds(*(figure * units for figure in bounds)), named
+            margins[rows > 0] = 0
+        shares = self.comparison.bounds(rows, self.levels[rows])
+        bounds = Bounds(*(figure * units for figure in shares))
+        winners = self.comparison.winners(bounds, margins).tolist()
+        return bounds, [None if arm < 0 else self.arms[arm] for arm in winners]
 
     def _differences(self, figures: FloatArray) -> tuple[Difference, ...]:
         """From the estimates, the lower ends and the upper ends, one after the other."""

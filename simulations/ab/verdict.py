@@ -15,6 +15,10 @@ class Difference:
     lower: float
     upper: float
 
+    @property
+    def arms(self) -> tuple[str, str]:
+        return self.first, self.second
+
     def seen_from(self, arm: str) -> "Difference":
         """The same difference with `arm` first."""
         if arm == self.first:
@@ -79,6 +83,19 @@ class Verdict(Finding):
     groups: dict[str, Finding]
     warnings: tuple[str, ...]
 
+    @property
+    def method(self) -> str:
+        """How to read the verdict, in plain words."""
+        how = {
+            "shadow": "Every arm was scored on every round.",
+            "live": "One arm at a time was drawn and played, and only its outcome counts.",
+        }
+        return (
+            f"{how[self.mode]} You may look after every round and stop when you like: the chance"
+            f" of ever naming a wrong winner is at most {100 * self.level:g}%. The verdict is about"
+            " the rounds so far, and is no forecast."
+        )
+
     def to_json(self) -> dict[str, Any]:
         return super().to_json() | {
             "mode": self.mode,
@@ -94,20 +111,25 @@ class Verdict(Finding):
 def in_words(winner: str | None, pairs: Sequence[Difference], observations: int) -> str:
     if not observations:
         return "No winner yet: nothing has been observed."
-    arms = dict.fromkeys(arm for pair in pairs for arm in (pair.first, pair.second))
+    arms = dict.fromkeys(arm for pair in pairs for arm in pair.arms)
     closest = {
         arm: min(
-            (pair.seen_from(arm) for pair in pairs if arm in (pair.first, pair.second)),
+            (pair.seen_from(arm) for pair in pairs if arm in pair.arms),
             key=lambda pair: pair.estimate,
         )
         for arm in arms
     }
     leader = winner or max(arms, key=lambda arm: closest[arm].estimate)
     lead = closest[leader]
-    gap = f"{abs(lead.estimate):.3g} a round (between {lead.lower:.3g} and {lead.upper:.3g})"
+    gap = f"{lead.estimate:.3g} a round (between {lead.lower:.3g} and {lead.upper:.3g})"
     if winner:
         rivals = lead.second if len(arms) == 2 else f"every other arm, and the next, {lead.second},"
         return f"{winner} wins: it beats {rivals} by {gap}."
     if lead.lower > 0:
-        return f"No winner yet: {leader} is ahead, but is not shown to beat every other arm."
+        proof = (
+            "lead every other arm by enough" if len(arms) > 2 else "lead by more than the margin"
+        )
+        return f"No winner yet: {leader} leads {lead.second} by {gap}, but is not shown to {proof}."
+    if lead.estimate == 0:
+        return f"No winner yet: {leader} and {lead.second} are level."
     return f"No winner yet: {leader} leads {lead.second} by {gap}, which could be chance."

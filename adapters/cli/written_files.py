@@ -1,0 +1,17 @@
+"""Keeps a command from writing over a file that it reads, or that it writes for another option."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from online_robust.errors import InputError
+
+
+def require_apart(inputs: Iterable[str | None], outputs: Mapping[str, Path | None]) -> None:
+    """`outputs` maps an option to its file. Pipes and devices may be shared."""
+    taken = {os.path.realpath(path): "an input" for path in inputs if path}
+    for option, path in outputs.items():
+        if path is None or (path.exists() and not path.is_file()):
+            continue
+        if (owner := taken.setdefault(os.path.realpath(path), option)) != option:
+            raise InputError(f"{option} would overwrite {path}, which is the file of {owner}")
