@@ -80,7 +80,7 @@ class Names:
     def column(self) -> Column:
         cells = pl.concat(self._parts)
         distinct = cells.unique()
-        values = distinct.cast(pl.String).str.strip_chars()
+        values = distinct.cast(pl.String).str.strip_chars().str.normalize("NFC")
         ranks = values.rank("dense").to_numpy().astype(np.int32) - 1
         found = distinct.to_physical().to_numpy()
         rank_of = np.empty(int(found.max(initial=0)) + 1, np.int32)

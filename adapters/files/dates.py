@@ -115,7 +115,8 @@ def _date(text: str, order: str) -> date:
     if re.search(r"[^\da-z\s,./年月日-]", text) or len(words) > 1:
         raise ValueError(text)
     if words:
-        (month,) = (at for at, name in enumerate(_MONTHS, 1) if name.startswith(words[0]))
+        word = words[0].ljust(3)
+        (month,) = (at for at, name in enumerate(_MONTHS, 1) if name.startswith(word))
         figures.insert(1, str(month))
         order = "dmy"
     if len(figures) == 2:

@@ -17,6 +17,8 @@ from online_robust.adapters.files.text import Block
 from online_robust.errors import InputError
 
 SPACES = " "
+GAPS = "  "
+"""Columns lined up with two or more spaces, whose cells may have single spaces in them."""
 COMMENT_MARKS = ("#", "%")
 _COMMENT = re.compile(rb"\n[ \t]*[#%]")
 
@@ -37,11 +39,18 @@ def cells_of(line: str, separator: str) -> list[str]:
 
 
 def _tidy(line: str, separator: str) -> str:
+    if separator == GAPS:
+        return re.sub(r"[ \t]{2,}", "\t", line.strip(" \t"))
     return line.replace("\t", " ").strip(" ") if separator == SPACES else line
 
 
+def _mark(separator: str) -> str:
+    """What stands between the cells of a tidied line."""
+    return "\t" if separator == GAPS else separator
+
+
 def _reader(lines: Iterable[str], separator: str, *, strict: bool) -> Iterator[list[str]]:
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+    return csv.reader(lines, delimiter=_mark(separator), skipinitialspace=True, strict=strict)
 
 
 class Splitter:
@@ -68,6 +77,8 @@ class Splitter:
 
     def _regular(self, text: bytes) -> pl.DataFrame | None:
         """The block's cells, if each line is one full row with nothing to interpret."""
+        if self.separator == GAPS:
+            return None
         if (b"#" in text or b"%" in text) and _COMMENT.search(b"\n" + text):
             return None
         if self.separator == SPACES:
@@ -127,7 +138,7 @@ class Splitter:
 
     def _cells(self, line: int, text: str) -> list[str]:
         if '"' not in text:
-            cells = text.split(self.separator)
+            cells = text.split(_mark(self.separator))
             return [cell for cell in cells if cell] if self.separator == SPACES else cells
         try:
             return next(_reader(self._continued(text), self.separator, strict=True))
@@ -159,7 +170,7 @@ class Splitter:
 
 def _padded(text: str, separator: str) -> list[str] | None:
     """The cells of a line whose only fault is spaces after a closing quote."""
-    trimmed = re.sub(f'" +(?={re.escape(separator)}|$)', '"', text)
+    trimmed = re.sub(f'" +(?={re.escape(_mark(separator))}|$)', '"', text)
     try:
         return next(_reader([trimmed], separator, strict=True))
     except csv.Error:

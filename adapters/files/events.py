@@ -10,7 +10,7 @@ import polars as pl
 from online_robust.adapters.files import roles
 from online_robust.adapters.files.columns import Codes, positions_in
 from online_robust.adapters.files.grouping import Grouping, group_positions
-from online_robust.adapters.files.groups import count_members
+from online_robust.adapters.files.groups import EVERYONE, count_members
 from online_robust.adapters.files.layout import CASCADES, Layout
 from online_robust.adapters.files.links import Links, distinct_rows
 from online_robust.adapters.files.sheets import Sheet
@@ -78,8 +78,13 @@ def events_of(
     (members, theirs), _ = distinct_rows([links.targets, links.groups])
     if theirs.min() == len(names):
         raise InputError(f"{table.name}: no target has a group")
-    notes = table.notes + count_members(members, theirs, names)
+    notes = table.notes.copy()
+    if names != [EVERYONE]:
+        notes += count_members(members, theirs, names)
     notes["empty_rounds_skipped"] = timeline.empty
+    for spelled in (items, pl.Series(names, dtype=pl.String)):
+        alike = len(spelled) - spelled.str.to_lowercase().n_unique()
+        notes["names_that_differ_only_in_case"] += alike
     sheet = table.sheet
     used = set(table.positions.values())
     if sheet.names is None:

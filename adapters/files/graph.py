@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from online_robust.adapters.files.events import item_names
+from online_robust.adapters.files.formats import open_sheet
 from online_robust.adapters.files.layout import ColumnName, Source
 from online_robust.adapters.files.links import distinct_rows
-from online_robust.adapters.files.sheets import open_sheet
 from online_robust.adapters.files.table import Table
 from online_robust.arrays import IntArray
 from online_robust.items import Items

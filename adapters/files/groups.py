@@ -8,9 +8,10 @@ import numpy as np
 import polars as pl
 
 from online_robust.adapters.files.columns import Codes, Column, positions_in
+from online_robust.adapters.files.formats import open_sheet
 from online_robust.adapters.files.layout import Layout
 from online_robust.adapters.files.links import distinct_rows
-from online_robust.adapters.files.sheets import Sheet, open_sheet
+from online_robust.adapters.files.sheets import Sheet
 from online_robust.adapters.files.table import Table
 from online_robust.arrays import IntArray
 from online_robust.errors import InputError

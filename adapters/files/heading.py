@@ -1,11 +1,12 @@
 """A first look at a text table: what separates its cells, and where its rows begin."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from online_robust.adapters.files.delimited import COMMENT_MARKS, SPACES, Row, cells_of
+from online_robust.adapters.files.delimited import COMMENT_MARKS, GAPS, SPACES, Row, cells_of
 from online_robust.errors import InputError
 
 # In order of preference: a file with semicolons or tabs may well have commas in every row.
@@ -15,7 +16,7 @@ _USUAL_NAMES = frozenset(
     "round time timestamp date item items target group probability weight part cost"  # noqa: SIM905
     " source src dst from to node id name fromnodeid tonodeid".split()
 )
-_FIGURE = re.compile(r"[-+−$€£]?[.,]?\d[\d\s.,:/+\-eETZ%]*|(?i:[-+]?(nan|inf))")
+_FIGURE = re.compile(r"[-+−$€£]?[.,]?\d[\d\s.,:/+\-eETZ%$€£']*|(?i:[-+]?(nan|inf))")
 
 
 class Heading(NamedTuple):
@@ -30,7 +31,7 @@ class Heading(NamedTuple):
 
 def folded(name: str) -> str:
     """A column's name without case, spaces, hyphens and underscores."""
-    return re.sub(r"[\s_\-]", "", name).casefold()
+    return re.sub(r"[\s_\-]", "", unicodedata.normalize("NFC", name)).casefold()
 
 
 def separator_named(given: str) -> str:
@@ -43,18 +44,18 @@ def separator_named(given: str) -> str:
 def find_separator(lines: Sequence[str], expected: Collection[str], *, spaces: bool) -> str:
     """The separator under which the most lines have one width; runs of spaces come last."""
     lines = [line for line in lines if not line.lstrip().startswith(COMMENT_MARKS)]
-    tables = {mark: [cells_of(line, mark) for line in lines] for mark in (*_SEPARATORS, SPACES)}
+    marks = (*_SEPARATORS, SPACES, GAPS) if spaces else _SEPARATORS
+    tables = {mark: [cells_of(line, mark) for line in lines] for mark in marks}
     regular = {mark: _usual_width(rows)[1] for mark, rows in tables.items()}
-    if not spaces:
-        del tables[SPACES]
-    elif regular["\t"] < regular[SPACES] == len(lines) and not any(map(regular.get, ";,|")):
-        return SPACES
-    for mark, rows in tables.items():
-        if any(_known(row, expected) >= 2 for row in rows[:10]):
-            return mark
-    best = max(_SEPARATORS, key=regular.__getitem__)
-    if spaces and 2 * regular[best] < regular[SPACES]:
-        return SPACES
+    named = [mark for mark in marks if any(_known(row, expected) >= 2 for row in tables[mark][:10])]
+    # Tabs may only be lining columns up, but any other mark in a header is meant.
+    if meant := [mark for mark in named if mark in ";,|"]:
+        return meant[0]
+    best = max(named or marks, key=regular.__getitem__)
+    if not named and best in (SPACES, GAPS):
+        # Titles and names have spaces too.
+        other = max(";,|", key=regular.__getitem__)
+        best = other if 2 * regular[other] >= regular[best] else best
     return best if regular[best] else ","
 
 
@@ -108,9 +109,11 @@ def _shape(cells: Sequence[str]) -> list[bool | None]:
 def _named_header(rows: Sequence[Row], expected: Collection[str], width: int) -> int | None:
     """The first row with two known names, unless something like data comes before it."""
     for at, row in enumerate(rows):
-        if _known(row.cells, expected) >= min(2, width):
+        if _known(row.cells, expected) >= 2 or (width == 1 and folded(row.cells[0]) in expected):
             data = [_shape(each.cells) for each in rows[at + 1 : at + 2] or rows[at - 1 : at]]
-            return None if any(_shape(above.cells) in data for above in rows[:at]) else at
+            above = (each.cells for each in rows[:at])
+            alike = (cells for cells in above if _shape(cells) in data)
+            return None if any(_shape(cells)[0] or " " not in cells[0] for cells in alike) else at
     return None
 
 
@@ -123,10 +126,10 @@ def _is_title(row: Row, rows: Sequence[Row], width: int) -> bool:
 
 def _heads(cells: list[str], below: Sequence[list[str]], expected: Collection[str]) -> bool:
     """Whether a row is a header: it has a name that was asked for, or words above figures."""
-    if any(folded(cell) in expected for cell in cells):
-        return True
     if any(_shape(cells)):
         return False
+    if any(folded(cell) in expected for cell in cells):
+        return True
     for at, cell in enumerate(cells):
         column = [row[at] for row in below if len(row) > at and row[at]]
         if cell and column and all(_shape(column)):

@@ -11,105 +11,91 @@ from typing import Any
 import msgspec
 
 from online_robust.adapters.files.base import Log
-from online_robust.adapters.files.json_text import decode_json, whole_text
-from online_robust.adapters.files.text import Text
+from online_robust.adapters.files.json_text import JsonValues
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives.round import Label, Round
 from online_robust.objectives.round_json import items_in_round, round_from_json
 from online_robust.validation import located
 
-_COMMENT_MARKS = (b"#", b"%", b"//")
-_OPENING = re.compile(rb'(?:\s|(?:#|%|//).*\n)*+(\[\s*)?\{(?:([ \t]*\n)|\s*(?:["}\']|$))')
+SPOOL_IN_MEMORY = 1 << 20
 
 
-def is_json(text: Text) -> bool:
-    return _OPENING.match(text.opening()) is not None
+def holds_rounds(values: JsonValues) -> bool:
+    """Whether the values are rounds, as against the flat records of a table."""
+    for _, first in values:
+        flat = isinstance(first, dict) and not any(isinstance(v, list) for v in first.values())
+        return not flat or "functions" in first or len(first) < 2
+    return True
 
 
 class JsonLog(Log):
-    """One round to a line. A single round or a list of them may also be spread over lines."""
-
-    def __init__(self, text: Text, listed: Items | None) -> None:
-        self.name, self._text = text.file.name, text
-        opening = _OPENING.match(text.opening())
-        self._spread = bool(opening and any(opening.groups()))
-        self._counts: Counter[str] = Counter()
+    def __init__(self, values: JsonValues, listed: Items | None) -> None:
+        self.name, self._values = values.name, values
+        self._seen: dict[Label, tuple[int, bytes]] = {}
         names: set[str] = set()
-        seen: dict[Any, tuple[str, bytes]] = {}
-        self._order: list[int] = []
-        labels = []
-        for position, (where, spec) in enumerate(self._specs()):
-            with located(where):
+        numbers, labels, repeats = [], [], 0
+        for number, spec in values:
+            with located(values.where(number)):
                 named = items_in_round(spec)
                 if listed is not None:
                     listed.indices(sorted(named))
-                if not _is_repeat(spec, where, seen):
-                    self._order.append(position)
-                    labels.append(spec.get("round"))
+                if self._is_repeat(number, spec):
+                    repeats += 1
+                    continue
             names |= named
-        self._counts["repeated_rounds"] = position + 1 - len(labels)
-        if not names and listed is None:
+            numbers.append(number)
+            labels.append(spec.get("round"))
+        if not names:
             raise InputError(f"{self.name}: no round names an item")
         self.items = listed or Items(sorted(names))
-        self.notes = dict(self._counts + text.notes)
+        notes = values.notes + Counter(repeated_rounds=repeats)
         if keys := _sort_keys(labels):
-            self._order = [self._order[at] for at in sorted(range(len(keys)), key=keys.__getitem__)]
+            numbers = [number for _, number in sorted(zip(keys, numbers, strict=True))]
+        elif len(self._seen) > 1:
+            notes["rounds_kept_in_file_order"] = len(numbers)
+        self._order, self.notes = numbers, dict(notes)
+        self._seen.clear()
 
     def __len__(self) -> int:
         return len(self._order)
 
     def __iter__(self) -> Iterator[Round]:
-        for number, (where, spec) in enumerate(self._in_order(), 1):
-            with located(where):
+        for count, (number, spec) in enumerate(self._in_order(), 1):
+            with located(self._values.where(number)):
                 revealed = round_from_json(spec, self.items)
             if revealed.label is None:
-                revealed.label = number
+                revealed.label = count
             yield revealed
 
-    def _specs(self) -> Iterator[tuple[str, Any]]:
-        self._counts.clear()
-        if self._spread:
-            whole = decode_json(whole_text(self._text), self.name)
-            for number, spec in enumerate(whole if isinstance(whole, list) else [whole], 1):
-                yield f"{self.name}, entry {number}", spec
-            return
-        for line, text in self._text.lines():
-            if text.lstrip().startswith(_COMMENT_MARKS):
-                self._counts["comment_lines"] += 1
-            elif text.strip():
-                yield f"{self.name}, line {line}", decode_json(text, self.name, line)
+    def _is_repeat(self, number: int, spec: Any) -> bool:
+        if (label := spec.get("round")) is None:
+            return False
+        digest = blake2b(msgspec.json.encode(spec, order="sorted"), digest_size=16).digest()
+        first, known = self._seen.setdefault(label, (number, digest))
+        if known != digest:
+            place = f"{self._values.place} {first}"
+            raise InputError(f"round {label!r} is also on {place}, with other functions")
+        return first != number
 
-    def _in_order(self) -> Iterator[tuple[str, Any]]:
+    def _in_order(self) -> Iterator[tuple[int, Any]]:
         """A round that comes before its turn waits on disk."""
-        specs = enumerate(self._specs())
+        specs = iter(self._values)
         waiting: dict[int, tuple[int, int]] = {}
-        with tempfile.SpooledTemporaryFile(1 << 20) as spool:
+        with tempfile.SpooledTemporaryFile(SPOOL_IN_MEMORY) as spool:
             for wanted in self._order:
                 if wanted in waiting:
                     start, size = waiting.pop(wanted)
                     spool.seek(start)
-                    yield tuple(msgspec.json.decode(spool.read(size)))
+                    yield wanted, msgspec.json.decode(spool.read(size))
                     continue
-                for position, entry in specs:
-                    if position == wanted:
-                        yield entry
+                for number, spec in specs:
+                    if number == wanted:
+                        yield number, spec
                         break
-                    waiting[position] = spool.seek(0, 2), spool.write(msgspec.json.encode(entry))
+                    waiting[number] = spool.seek(0, 2), spool.write(msgspec.json.encode(spec))
                 else:
                     raise InputError(f"{self.name}: the file changed while it was being read")
-
-
-def _is_repeat(spec: Any, where: str, seen: dict[Label, tuple[str, bytes]]) -> bool:
-    if (label := spec.get("round")) is None:
-        return False
-    digest = blake2b(msgspec.json.encode(spec, order="sorted"), digest_size=16).digest()
-    if label not in seen:
-        seen[label] = where.rpartition(", ")[2], digest
-        return False
-    if seen[label][1] != digest:
-        raise InputError(f"round {label!r} is also on {seen[label][0]}, with other functions")
-    return True
 
 
 def _sort_keys(labels: list[Any]) -> list[Any]:

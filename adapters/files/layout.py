@@ -44,6 +44,13 @@ class Spelling:
     encoding: str | None = None
     sheet: str | None = None
 
+    def refuse(self, names: str, reason: str) -> None:
+        """Refuse any of the fields in `names` that is set, so that none is silently ignored."""
+        for name in names.split():
+            given, default = getattr(self, name), getattr(type(self), name)
+            if given is not None if default is None else given != default:
+                raise InputError(f"{_flag(name)} {reason}")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Layout(Spelling):
@@ -111,13 +118,6 @@ class Layout(Spelling):
             self.refuse("item_group", "needs --undirected, --include-self or --model ic or lt")
         if self.edge_probability is not None:
             self.refuse("probability", "can't go with --edge-probability")
-
-    def refuse(self, names: str, reason: str) -> None:
-        """Refuse any of the fields in `names` that is set, so that none is silently ignored."""
-        for name in names.split():
-            given, default = getattr(self, name), getattr(Layout, name)
-            if given is not None if default is None else given != default:
-                raise InputError(f"{_flag(name)} {reason}")
 
     @property
     def side_spelling(self) -> Spelling:

@@ -4,11 +4,10 @@ import os
 from dataclasses import fields
 
 from online_robust.adapters.files.base import Log
-from online_robust.adapters.files.json_log import JsonLog, is_json
-from online_robust.adapters.files.json_text import LONGEST_JSON
+from online_robust.adapters.files.json_log import JsonLog, holds_rounds
+from online_robust.adapters.files.json_text import json_values
 from online_robust.adapters.files.layout import Layout, Source
 from online_robust.adapters.files.source import File
-from online_robust.adapters.files.text import Text
 from online_robust.items import Items
 from online_robust.validation import whole_number
 
@@ -37,11 +36,9 @@ def open_log(source: Source, layout: Layout = Layout(), seed: int = 0) -> Log:  
 
 def _open(source: Source, layout: Layout, seed: int) -> Log:
     file = File(source) if isinstance(source, str | os.PathLike) else None
-    if file is not None and not file.is_workbook:
-        text = Text(file, layout.encoding, LONGEST_JSON)
-        if is_json(text):
-            layout.refuse(_FOR_TABLES, f"is for tables, and {file.name} holds rounds as JSON")
-            return JsonLog(text, _listed_items(layout))
+    if file and (values := json_values(file, layout.encoding)) and holds_rounds(values):
+        layout.refuse(_FOR_TABLES, f"is for tables, and {file.name} holds rounds as JSON")
+        return JsonLog(values, _listed_items(layout))
     # Polars is slow to import, and JSON does without it.
     from online_robust.adapters.files.table_log import table_log
 

@@ -1,21 +1,21 @@
 """Tables whose header is known and whose rows are not yet read."""
 
-import os
 import re
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from online_robust.adapters.files import heading
 from online_robust.adapters.files.columns import Chunk
 from online_robust.adapters.files.delimited import COMMENT_MARKS, Splitter
-from online_robust.adapters.files.layout import ColumnName, Source, Spelling
-from online_robust.adapters.files.source import File
+from online_robust.adapters.files.layout import ColumnName, Spelling
 from online_robust.adapters.files.text import Block, Text
-from online_robust.errors import InputError
+from online_robust.errors import InputError, TooLargeError
 
 LONGEST_LINE = 1 << 20
+MOST_COLUMNS = 20_000
 _TOP_ROWS = 100
+_ONLY_COMMENTS = " but for comments; put quotes around a first cell that begins with # or %"
 
 
 class Sheet(ABC):
@@ -89,8 +89,10 @@ class TextSheet(Sheet):
             self.separator = heading.find_separator(lines, expected, spaces=spaces)
         rows = heading.rows_of(top, self.separator)
         if all(row.is_comment for row in rows):
-            raise InputError(f"{self.name}: the file is empty" + " but for comments" * bool(rows))
+            raise InputError(f"{self.name}: the file is empty{_ONLY_COMMENTS * bool(rows)}")
         found = heading.find_heading(rows, expected, spelling.header)
+        if found.width > MOST_COLUMNS:
+            raise TooLargeError(f"{self.name}: more than {MOST_COLUMNS:,} columns")
         self.names, self.width, self.first_line = found.names, found.width, found.first_line
         self.notes.update(title_lines=found.titles, comment_lines=found.comments)
 
@@ -118,31 +120,3 @@ def _top_lines(text: Text) -> Iterator[tuple[int, str]]:
             rows += not line.lstrip().startswith(COMMENT_MARKS)
             if rows == _TOP_ROWS:
                 return
-
-
-def open_sheet(
-    source: Source | File,
-    spelling: Spelling | None = None,
-    expected: Iterable[ColumnName | None] = (),
-    *,
-    spaces: bool = True,
-) -> Sheet:
-    """A table in any format. The `expected` names help to tell a header from a row."""
-    from online_robust.adapters.files import frames
-
-    spelling = spelling or Spelling()
-    if isinstance(source, str | os.PathLike):
-        source = File(source)
-    if not isinstance(source, File):
-        return frames.frame_sheet(source)
-    listed = (part for name in expected if name for part in [str(name), *str(name).split(",")])
-    names = {heading.folded(name) for name in listed if not re.fullmatch(r"[\d\s,-]*", name)}
-    if source.is_workbook:
-        from online_robust.adapters.files.workbook import workbook_sheet
-
-        return workbook_sheet(source, spelling, names)
-    if spelling.sheet is not None:
-        raise InputError(f"--sheet is for workbooks, and {source.name} is not one")
-    if source.start.startswith(b"PAR1\x15"):
-        return frames.parquet_sheet(source)
-    return TextSheet(Text(source, spelling.encoding, LONGEST_LINE), spelling, names, spaces)

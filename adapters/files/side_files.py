@@ -7,9 +7,10 @@ import numpy as np
 import polars as pl
 
 from online_robust.adapters.files.columns import Codes, positions_in
+from online_robust.adapters.files.formats import open_sheet
 from online_robust.adapters.files.layout import Source, Spelling
 from online_robust.adapters.files.set_cover import read_set_cover
-from online_robust.adapters.files.sheets import Sheet, open_sheet
+from online_robust.adapters.files.sheets import Sheet
 from online_robust.adapters.files.table import Table
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.errors import InputError

@@ -9,11 +9,12 @@ import tempfile
 import weakref
 import zipfile
 import zlib
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import cached_property
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO, Any, cast
 
 from online_robust.errors import InputError, TooLargeError
 
@@ -22,8 +23,9 @@ MOST_UNPACKED = 16 << 30
 # Logs pack about 5 to 50 times. Only past the allowance is the ratio held against a file.
 MOST_PACKING = 200
 PACKING_ALLOWANCE = 128 << 20
+_SUSPECT_PACKING = 20
 
-_PACKINGS: dict[bytes, Callable[..., Any]] = {
+_PACKINGS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ\0": lzma.open,
     **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
@@ -37,6 +39,7 @@ class File:
     def __init__(self, path: str | os.PathLike[str], content: IO[bytes] | None = None) -> None:
         """`content`, if it is given, stands in for what is at `path`."""
         self.name, self.path = os.fspath(path), Path(path)
+        self._vetted = False
         if path == "-" and content is None:
             self.name, content = "standard input", sys.stdin.buffer
         try:
@@ -83,14 +86,23 @@ class File:
 
     def chunks(self, size: int = 0) -> Generator[bytes, None, None]:
         """The unpacked bytes, `size` at a time."""
+        for chunk, ratio in self._unpacked(size or CHUNK):
+            if ratio > _SUSPECT_PACKING and not self._vetted:
+                # Unpacking is far quicker than parsing, so a refusal comes sooner this way.
+                deque(self._unpacked(CHUNK), maxlen=0)
+                self._vetted = True
+            yield chunk
+
+    def _unpacked(self, size: int) -> Iterator[tuple[bytes, float]]:
+        """Each chunk, with how many times the file has grown so far."""
         with self.unpacking(), ExitStack() as stack:
-            stream, packed = self._open(stack)
-            unpacked = 0
-            while chunk := stream.read(size or CHUNK):
+            file = stack.enter_context(self.path.open("rb"))
+            stream, unpacked = stack.enter_context(self._unpacker(file, stack)), 0
+            while chunk := stream.read(size):
                 unpacked += len(chunk)
-                if packed:
-                    self.check_unpacked(unpacked, packed())
-                yield chunk
+                if stream is not file:
+                    self.check_unpacked(unpacked, file.tell())
+                yield chunk, unpacked / file.tell()
 
     def check_unpacked(self, unpacked: int, packed: int) -> None:
         if unpacked > min(MOST_UNPACKED, max(PACKING_ALLOWANCE, MOST_PACKING * packed)):
@@ -112,18 +124,16 @@ class File:
             reason = "it needs a password" if "password" in str(error) else error
             raise InputError(f"{self.name}: can't be unpacked: {reason}") from None
 
-    def _open(self, stack: ExitStack) -> tuple[IO[bytes], Callable[[], int] | None]:
-        """The unpacked stream and, if it is packed, a count of the packed bytes behind it."""
-        file = stack.enter_context(self.path.open("rb"))
+    def _unpacker(self, file: IO[bytes], stack: ExitStack) -> IO[bytes]:
         for magic, unpack in _PACKINGS.items():
             if self._magic.startswith(magic):
-                return stack.enter_context(unpack(file)), file.tell
+                return cast(IO[bytes], unpack(file))
         if self._magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             archive = stack.enter_context(zipfile.ZipFile(file))
             member = self._only_member(archive)
             self.check_unpacked(member.file_size, member.compress_size)
-            return stack.enter_context(archive.open(member)), file.tell
-        return file, None
+            return archive.open(member)
+        return file
 
     def _only_member(self, archive: zipfile.ZipFile) -> zipfile.ZipInfo:
         members = [

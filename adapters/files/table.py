@@ -8,9 +8,10 @@ from typing import Self
 import numpy as np
 
 from online_robust.adapters.files.columns import Column, Figures, Names
+from online_robust.adapters.files.formats import open_sheet
 from online_robust.adapters.files.layout import ColumnName, Source, Spelling
 from online_robust.adapters.files.numerals import BadValue, parse_numbers
-from online_robust.adapters.files.sheets import Sheet, open_sheet
+from online_robust.adapters.files.sheets import Sheet
 from online_robust.arrays import BoolArray, FloatArray
 from online_robust.errors import InputError
 
@@ -70,9 +71,11 @@ class Table:
 
     def complete(self, keys: Iterable[str]) -> Self:
         """Leave out, and count, the rows with an empty cell in any of these columns."""
-        empty = reduce(np.logical_or, (self[key].holds("") for key in keys if key in self))
-        if empty.all():
-            raise self.error(0, "this row and every other has an empty cell")
+        empty = np.zeros(len(self), bool)
+        for key in keys:
+            empty |= self[key].holds("")
+            if empty.all():
+                raise self.error(0, f"no row is complete: {self.title(key)} is empty, for one")
         self._drop(empty, "rows_with_an_empty_cell")
         return self
 

@@ -5,10 +5,10 @@ import numpy as np
 from online_robust.adapters.files import models, roles
 from online_robust.adapters.files.event_log import EventLog
 from online_robust.adapters.files.events import read_events
+from online_robust.adapters.files.formats import open_sheet
 from online_robust.adapters.files.layout import CASCADES, Layout, Source
 from online_robust.adapters.files.links import Links
 from online_robust.adapters.files.set_cover import read_set_cover
-from online_robust.adapters.files.sheets import open_sheet
 from online_robust.adapters.files.source import File
 from online_robust.items import Items
 from online_robust.objectives.round import Round

@@ -5,8 +5,10 @@ import re
 import zipfile
 from collections.abc import Collection
 from dataclasses import replace
+from functools import reduce
 
 import fastexcel
+import polars as pl
 
 from online_robust.adapters.files.layout import Spelling
 from online_robust.adapters.files.sheets import LONGEST_LINE, Sheet, TextSheet
@@ -17,7 +19,8 @@ from online_robust.errors import InputError, TooLargeError
 MOST_CELLS = 50_000_000
 MOST_XML = 1 << 30
 
-_REFERENCE = re.compile(rb"""\b(?:r|ref)\s*=\s*["'](?:\w+:)?([A-Za-z]*)(\d+)""")
+_COLUMN = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,8})""")
+_ROW = re.compile(rb"""\sr\s*=\s*["'][A-Za-z]*0*(\d{1,12})""")
 
 
 def workbook_sheet(file: File, spelling: Spelling, expected: Collection[str]) -> Sheet:
@@ -34,7 +37,9 @@ def workbook_sheet(file: File, spelling: Spelling, expected: Collection[str]) ->
                 break
         else:
             raise InputError(f"{file.name}: the workbook is empty")
-        cells = page.to_polars().write_csv(include_header=False).encode()
+        numbers = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="float")
+        columns = map(_in_full, page.to_polars(), numbers.to_polars())
+        cells = pl.DataFrame(list(columns)).write_csv(include_header=False).encode()
     except fastexcel.FastExcelError as error:
         reason = str(error).partition("\n")[0]
         raise InputError(f"{file.name}: can't be read as a workbook: {reason}") from None
@@ -44,6 +49,12 @@ def workbook_sheet(file: File, spelling: Spelling, expected: Collection[str]) ->
     if spelling.sheet is None:
         sheet.notes["other_sheets"] = len(book.sheet_names) - 1
     return sheet
+
+
+def _in_full(text: pl.Series, numbers: pl.Series) -> pl.Series:
+    """As text, a number comes with nine decimals at most."""
+    rounded = (text.cast(pl.Float64, strict=False) != numbers) & numbers.is_finite()
+    return numbers.cast(pl.String).zip_with(rounded.fill_null(False), text)
 
 
 def _check_size(file: File) -> None:
@@ -60,14 +71,14 @@ def _check_size(file: File) -> None:
 
 
 def _check_extent(name: str, xml: bytes) -> None:
-    rows = columns = 1
-    for found in _REFERENCE.finditer(xml, 0, max(xml.rfind(b"sheetData>"), 0)):
-        number = 0
-        for letter in found[1].upper()[:8]:
-            number = 26 * number + letter - ord("@")
-        rows, columns = max(rows, int(found[2][:12])), max(columns, number)
+    rows = max(map(int, set(_ROW.findall(xml))), default=1)
+    columns = max(map(_column_number, set(_COLUMN.findall(xml))), default=1)
     if rows * columns > MOST_CELLS:
         raise TooLargeError(
             f"{name}: a sheet spans {rows:,} rows and {columns:,} columns, and {MOST_CELLS:,}"
             " cells is the limit; save it as CSV"
         )
+
+
+def _column_number(letters: bytes) -> int:
+    return reduce(lambda number, letter: 26 * number + letter - ord("@"), letters.upper(), 0)

@@ -1,0 +1,114 @@
+import dataclasses
+import json
+from collections import Counter
+
+import pytest
+
+from online_robust.adapters.cli.budget_options import BudgetOptions
+from online_robust.adapters.cli.log_options import LogOptions
+from online_robust.adapters.files.graph import read_graph
+from online_robust.adapters.files.log import Layout
+from online_robust.adapters.files.side_files import read_costs
+from online_robust.errors import InputError
+from online_robust.items import Items
+from support.command import run
+from support.logs import EXAMPLES, opened, rewards, saved
+
+ITEMS = Items(["a", "b", "c"])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "item,cost\nc,3\na,1250.5\nb,0\n",
+        "a 1250.5\nb 0\nc 3\nc 3.0\n",
+        "Prices, 2024\nCost,Item,Note\n1250.5,a,\n0,b,\n3,c,\n",
+        "sensor;price\r\na;1.250,50 €\r\nb;0\r\nc;3,00 €\r\n".encode("cp1252"),
+        'item\tcost\na\t"$1,250.50"\nb\t0\nc\t3\n'.encode("utf-16"),
+        json.dumps([{"item": i, "cost": c} for i, c in zip("abc", [1250.5, 0, 3], strict=True)]),
+    ],
+)
+def test_costs_in_any_form(tmp_path, content):
+    assert read_costs(saved(tmp_path, content), ITEMS, Counter()).tolist() == [1250.5, 0, 3]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("a,1\nb,2\n", "item 'c' has no cost"),
+        ("a,1\nb,-2\nc,1\n", "line 2: column 2 '-2' must be at least 0"),
+        ("a,1\nb,2\nc,1\na,5\n", "line 4: item 'a' has another cost on line 1"),
+        ('a,1\nb,"1,250"\nc,1\n', "line 2: column 2 '1,250' could have a decimal mark or a"),
+        ("a;1\nb;1.250\nc;1\n", "line 2: column 2 '1.250' could have a decimal mark or a"),
+        ("a\nb\nc\n", "expected the columns item and cost"),
+    ],
+)
+def test_faulty_costs(tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        read_costs(saved(tmp_path, content), ITEMS, Counter())
+
+
+def test_a_set_cover_file_is_both_the_log_and_the_costs(tmp_path):
+    log = opened(tmp_path, " 3 4\n 5 6 7 8\n 2 1 2\n 1\n 2\n 1 3\n")
+    assert rewards(log, "2") == [{"all": 2 / 3}]
+    assert read_costs(tmp_path / "log.csv", log.items, Counter()).tolist() == [5, 6, 7, 8]
+
+
+def test_graphs(tmp_path):
+    path = saved(tmp_path, "% edges\nb  a 0.3\nb  c 0.1\nb  a 0.3\n")
+    directed, mutual = (
+        read_graph(path),
+        read_graph(path, undirected=True, nodes=Items(list("cbad"))),
+    )
+    assert directed.nodes.names == ("a", "b", "c")
+    assert list(zip(*directed[1:], strict=True)) == [(1, 0), (1, 2)]
+    assert list(zip(*mutual[1:], strict=True)) == [(0, 1), (1, 0), (1, 2), (2, 1)]
+
+
+def feasible(constraint):
+    sets = ["a", "ab", "ac", "bc", "abc"]
+    return [chosen for chosen in sets if constraint.is_feasible(ITEMS.indices(chosen))]
+
+
+def test_each_way_to_give_a_budget(tmp_path, capsys):
+    parts = str(saved(tmp_path, "a,x\nb,x\nc,y\nd,z\n", "parts.csv"))
+    costs = str(saved(tmp_path, "a,1\nb,1.5\nc,2\n", "costs.csv"))
+    spec = {"kind": "partition", "parts": {"x": ["a", "c"], "y": ["b"]}, "budget": 1}
+    rule = str(saved(tmp_path, json.dumps(spec, indent=1).encode("utf-16"), "rule.json"))
+    assert feasible(BudgetOptions(2.0).constraint_for(ITEMS)) == ["a", "ab", "ac", "bc"]
+    assert feasible(BudgetOptions(1, parts=parts).constraint_for(ITEMS)) == ["a", "ac", "bc"]
+    assert feasible(BudgetOptions(2.5, costs=costs).constraint_for(ITEMS)) == ["a", "ab"]
+    assert feasible(BudgetOptions(constraint=rule).constraint_for(ITEMS)) == ["a", "ab", "bc"]
+    assert capsys.readouterr() == ("", f"note: {parts}: items not in the log: 1\n")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ([], "say how many items to pick"),
+        (["--budget", 0], "--budget must be a whole number, at least 1; got 0"),
+        (["--budget", 1.5], "--budget must be a whole number"),
+        (["--budget", "nan"], "--budget must be a whole number"),
+        (["--budget", 6], "at most the number of items, 5"),
+        (["--budget", 1, "--constraint", "x"], "--constraint takes the place of"),
+        (["--budget", 1, "--parts", "x", "--costs", "y"], "not both"),
+        (["--budget", 1, "--parts", "nowhere.csv"], "nowhere.csv: No such file"),
+        (["--constraint", EXAMPLES / "buses.csv"], "buses.csv, line 1: not valid JSON"),
+        (["--budget", 1, "--item", "bus"], "there is no column 'bus'"),
+    ],
+)
+def test_the_command_refuses_in_one_line(options, message):
+    code, out, err = run("replay", EXAMPLES / "buses.csv", *options)
+    assert (code, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+
+
+def test_the_samples_give_the_same_decisions(tmp_path):
+    for name in ("buses.csv", "buses.jsonl"):
+        options = ["--budget", 2, "--policy", "greedy", "--decisions", tmp_path / name, "--json"]
+        assert run("replay", EXAMPLES / name, *options).json()["rounds"] == 6
+    assert (tmp_path / "buses.csv").read_text() == (tmp_path / "buses.jsonl").read_text()
+
+
+def test_every_field_of_a_layout_is_an_option():
+    assert dataclasses.asdict(LogOptions()) == dataclasses.asdict(Layout())
