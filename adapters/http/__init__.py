@@ -1,0 +1,1 @@
+"""The HTTP interface, its guards and the dashboard."""

@@ -1,0 +1,67 @@
+"""The routes that only experiments have. Their docstrings are shown on the OpenAPI page."""
+
+from typing import Any
+
+import msgspec
+from fastapi import APIRouter, Request, Response
+
+from online_robust.adapters.http.answers import answer
+from online_robust.adapters.http.campaigns import create, gateway_of
+from online_robust.adapters.http.openapi import refuses, takes
+from online_robust.adapters.service import requests
+from online_robust.adapters.service.errors import NotFoundError
+
+_CHANGES = refuses("not-found", "conflict")
+
+router = APIRouter(prefix="/v1/experiments", tags=["experiments"])
+
+
+@router.get("")
+async def list_experiments(request: Request) -> Response:
+    """The verdict of each, running or promoted."""
+    gateway = gateway_of(request)
+    verdicts = map(_verdict, await gateway.read(gateway.lookup.summaries))
+    return answer({"experiments": [verdict for verdict in verdicts if verdict]})
+
+
+@router.put(
+    "/{name}",
+    status_code=201,
+    openapi_extra=takes(requests.NewExperiment),
+    responses=refuses("conflict", "too-large"),
+)
+async def create_experiment(name: str, request: Request) -> Response:
+    """An experiment is a campaign with several arms.
+
+    Its decisions, rounds, items and deletion are those of `/v1/campaigns/{name}`, so a client
+    goes on unchanged when an arm is promoted.
+    """
+    return await create(name, "experiment", request)
+
+
+@router.get("/{name}", responses=refuses("not-found"))
+async def get_verdict(name: str, request: Request) -> Response:
+    """The `winner`, the verdict as `text`, and its intervals. It may be read at any round."""
+    gateway = gateway_of(request)
+    if (verdict := _verdict(await gateway.read(gateway.lookup.summary, name))) is None:
+        raise NotFoundError(f"campaign {name!r} is not an experiment")
+    return answer(verdict)
+
+
+@router.post("/{name}/outcomes", openapi_extra=takes(requests.Reported), responses=_CHANGES)
+async def report_outcome(name: str, request: Request) -> Response:
+    """For an experiment that was created with `reported`. Outcomes may come late, in any order."""
+    await gateway_of(request).apply(name, "outcome", request)
+    return await get_verdict(name, request)
+
+
+@router.post("/{name}/promotion", openapi_extra=takes(requests.Promotion), responses=_CHANGES)
+async def promote_arm(name: str, request: Request) -> Response:
+    """The arm takes over with all that it has learned, once the current round is revealed."""
+    await gateway_of(request).apply(name, "promotion", request)
+    return await get_verdict(name, request)
+
+
+def _verdict(stored: bytes) -> dict[str, Any] | None:
+    summary = msgspec.json.decode(stored)
+    return {"name": summary["name"], **summary["experiment"]} if summary["experiment"] else None

@@ -1,0 +1,89 @@
+"""Who may ask: the holder of the token, or without one, this machine and this origin alone."""
+
+import hmac
+import logging
+import re
+from time import perf_counter
+
+from starlette.datastructures import Headers
+from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from online_robust.adapters.http.answers import STATUSES, RefusedError, refusal
+from online_robust.adapters.http.listening import is_loopback
+from online_robust.adapters.http.pages import dashboard
+from online_robust.adapters.metrics.counters import Counters
+from online_robust.adapters.service.errors import message_for, reason_for
+
+logger = logging.getLogger(__name__)
+
+# These hold nothing of any campaign, and are fetched by clients that can't send a token.
+_OPEN = re.compile(r"/(healthz|readyz|docs|openapi\.json|(static|swagger)/[\w.-]+)")
+_HOST = re.compile(r"(?:\[([^\]]+)\]|([^:]+))(?::\d+)?")
+_HEADERS = [
+    (
+        b"content-security-policy",
+        b"default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline';"
+        b" frame-ancestors 'none'; base-uri 'none'; form-action 'none'",
+    ),
+    (b"x-content-type-options", b"nosniff"),
+    (b"cache-control", b"no-store"),
+]
+
+
+class Guards:
+    """Middleware that admits a request, times it, and turns any error into a JSON refusal."""
+
+    def __init__(self, app: ASGIApp, token: str | None, counters: Counters) -> None:
+        self._app, self._token, self._counters = app, token, counters
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_guarded(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                message["headers"] = [*message["headers"], *_HEADERS]
+            await send(message)
+
+        began = perf_counter()
+        try:
+            self._admit(scope["path"], Headers(scope=scope))
+            await self._app(scope, receive, send_guarded)
+        except ClientDisconnect:
+            return
+        except Exception as error:
+            reason, text = self._explain(scope["path"], error)
+            # A browser gets the dashboard's page, which asks for the token.
+            asks = reason == "unauthorized" and scope["path"] == "/"
+            response = dashboard(STATUSES[reason]) if asks else refusal(reason, text)
+            await response(scope, receive, send_guarded)
+        route = getattr(scope.get("endpoint"), "__name__", "other")
+        self._counters.http_seconds.labels(route).observe(perf_counter() - began)
+
+    def _admit(self, path: str, headers: Headers) -> None:
+        if self._token is None:
+            _check_local(headers)
+        elif not _OPEN.fullmatch(path):
+            scheme, _, given = headers.get("authorization", "").partition(" ")
+            matches = hmac.compare_digest(given.strip().encode(), self._token.encode())
+            if scheme.lower() != "bearer" or not matches:
+                raise RefusedError("unauthorized", "send the header Authorization: Bearer TOKEN")
+
+    def _explain(self, path: str, error: Exception) -> tuple[str, str]:
+        if isinstance(error, RefusedError):
+            reason, text = error.reason, str(error)
+        else:
+            reason, text = reason_for(error), message_for(error)
+        self._counters.rejects.labels("http", reason).inc()
+        if STATUSES[reason] >= 500:
+            details = {"path": path, "reason": reason, "error": text}
+            logger.error("request failed", extra=details, exc_info=reason == "internal")
+        return reason, text
+
+
+def _check_local(headers: Headers) -> None:
+    """Stops other sites' pages, which can reach loopback directly or by rebinding their name."""
+    host = headers.get("host", "")
+    parts = _HOST.fullmatch(host)
+    if not parts or not is_loopback(parts[1] or parts[2]):
+        raise RefusedError("foreign", "without a token, the Host must be localhost or 127.0.0.1")
+    if headers.get("origin", f"http://{host}").lower() != f"http://{host}".lower():
+        raise RefusedError("foreign", "without a token, requests from other origins are refused")

@@ -1,0 +1,40 @@
+"""The dashboard and the OpenAPI page. Everything that they load is served from here."""
+
+from importlib.resources import files
+from pathlib import Path
+
+from fastapi import APIRouter, Response
+from fastapi.responses import FileResponse, HTMLResponse
+
+from online_robust.adapters.service.errors import NotFoundError
+
+_STATIC = Path(__file__).with_name("static")
+_SWAGGER = Path(str(files("fastapi_swagger.resources")))
+# Closed tables: a request can't name any other file.
+_ASSETS = {
+    "static": {path.name: path for path in _STATIC.iterdir() if path.suffix in (".css", ".js")},
+    "swagger": {name: _SWAGGER / name for name in ("swagger-ui-bundle.js", "swagger-ui.css")},
+}
+
+router = APIRouter(include_in_schema=False)
+
+
+def dashboard(status: int) -> Response:
+    return HTMLResponse((_STATIC / "dashboard.html").read_bytes(), status)
+
+
+@router.get("/")
+async def get_dashboard() -> Response:
+    return dashboard(200)
+
+
+@router.get("/docs")
+async def get_docs() -> Response:
+    return FileResponse(_STATIC / "docs.html")
+
+
+@router.get("/{folder}/{name}")
+async def get_asset(folder: str, name: str) -> Response:
+    if name not in _ASSETS.get(folder, {}):
+        raise NotFoundError("there is no such route; see /docs")
+    return FileResponse(_ASSETS[folder][name])

@@ -1,0 +1,50 @@
+// An experiment's verdict, and its intervals over time.
+
+import { COLORS, chart } from "./chart.js";
+import { count, figure, html, note, table } from "./elements.js";
+
+/** Every other arm against the first. */
+function intervalChart({ summary, points }, view) {
+  const verdict = summary.experiment;
+  const earlier = points.filter(({ round, pairs }) => pairs.length && round < verdict.rounds);
+  const all = verdict.rounds ? [...earlier, { round: verdict.rounds, pairs: verdict.pairs }] : [];
+  const shown = verdict.pairs.filter(({ first }) => first === verdict.pairs[0].first).slice(0, COLORS.length);
+  const series = shown.map(({ first, second }, at) => ({
+    name: `${first} − ${second}`,
+    color: COLORS[at],
+    points: all.map(({ round, pairs }) => [round, pairs[at].estimate, pairs[at].lower, pairs[at].upper]),
+  }));
+  // The first intervals are as wide as can be, and would flatten the later ones.
+  const ends = series.flatMap((each) => each.points.slice(each.points.length >> 2).flatMap((point) => point.slice(1)));
+  const [low, high] = [Math.min(0, ...ends), Math.max(0, ...ends)];
+  const margin = (high - low) / 8 || 1;
+  return chart({ label: "Difference between arms", series, range: [low - margin, high + margin], width: view.width });
+}
+
+export function experimentSection(data, view) {
+  const verdict = data.summary.experiment;
+  const { promoted, design } = verdict;
+  const reported = design.reported !== null;
+  const arms = Object.entries(verdict.arms).map(([name, arm]) => [
+    name,
+    arm.policy,
+    count(arm.played),
+    figure(arm.mean_reward),
+    figure(arm.mean_size),
+    ...(reported ? [figure(arm.mean_reported)] : []),
+  ]);
+  const groups = Object.entries(verdict.groups).map(([name, { text }]) => [name, text]);
+  return [
+    html("h2", {}, `Experiment, in ${verdict.mode} mode`),
+    html("p", { class: "verdict" }, verdict.text),
+    promoted && html("p", {}, `${promoted.arm} was promoted on this verdict, and decides from round ${count(promoted.round)}.`),
+    ...verdict.warnings.map((text) => html("p", { class: "warning" }, text)),
+    intervalChart(data, view),
+    note(
+      `The difference in mean ${reported ? "reported outcome" : "reward"}, with a band that holds at every ` +
+        `round at once, with a chance of at least ${figure(100 * (1 - verdict.level))}%.`,
+    ),
+    table(["Arm", "Policy", "Rounds played", "Mean reward", "Items per round", ...(reported ? ["Mean outcome"] : [])], arms),
+    groups.length > 0 && table(["Group", "Verdict on its reward"], groups),
+  ];
+}

@@ -1,0 +1,1 @@
+"""Rounds from a Kafka topic, and decisions to another."""

@@ -1,0 +1,158 @@
+"""One connection to the consumer group: claims the partitions that it is given, and fetches."""
+
+import logging
+from collections import deque
+from collections.abc import Iterable
+from typing import Any
+
+from kafka import ConsumerRebalanceListener, OffsetAndMetadata, TopicPartition, errors
+
+from online_robust.adapters.kafka import dead_letters
+from online_robust.adapters.kafka.backlog import Backlog
+from online_robust.adapters.kafka.lanes import Lanes
+from online_robust.adapters.service.service import Service
+from online_robust.adapters.store import offsets, outbox
+from online_robust.adapters.store.offsets import Checkpoint, LostClaimError
+
+logger = logging.getLogger(__name__)
+
+_BROKER_WAIT_MS = 5000
+
+
+class _Rebalances(ConsumerRebalanceListener):  # type: ignore[misc]
+    """Only takes notes: it runs on the client's heartbeat thread, which must not block."""
+
+    def __init__(self, consumer: Any) -> None:
+        self._consumer = consumer
+        self.changes: deque[tuple[Any, bool]] = deque()
+
+    def on_partitions_revoked(self, revoked: Iterable[Any]) -> None:
+        self.changes.extend((partition, False) for partition in revoked)
+
+    def on_partitions_assigned(self, assigned: Iterable[Any]) -> None:
+        for partition in assigned:
+            # The client insists on a position. The true one is in the database.
+            self._consumer.pause(partition)
+            self._consumer.seek(partition, 0)
+            self.changes.append((partition, True))
+
+
+class Membership:
+    """Offsets live in the database, with the rounds. Those in Kafka are a copy for its tools."""
+
+    def __init__(
+        self, consumer: Any, topic: str, service: Service, lanes: Lanes, skip_lost: bool
+    ) -> None:
+        self._consumer, self._topic, self._service = consumer, topic, service
+        self._lanes, self._skip_lost = lanes, skip_lost
+        self._rebalances = _Rebalances(consumer)
+        self._unclaimed: set[Any] = set()
+        self._copied: dict[Any, Any] = {}
+        self.backlogs: dict[Any, Backlog] = {}
+        consumer.subscribe([topic], listener=self._rebalances)
+
+    def fetch(self) -> None:
+        """Hand a little of what has arrived to the lanes."""
+        polled, missing = {}, {}
+        try:
+            polled = self._consumer.poll(timeout_ms=100)
+        except errors.OffsetOutOfRangeError as error:
+            missing = error.args[0]
+        # First, so that nothing fetched under an earlier assignment is kept.
+        self._follow_rebalances()
+        for partition, backlog in self.backlogs.items():
+            for name in backlog.add(polled.get(partition, ())):
+                self._lanes.work(backlog, name)
+            backlog.halted |= partition in missing
+            wanted = backlog.open and not backlog.halted and not backlog.is_full
+            (self._consumer.resume if wanted else self._consumer.pause)(partition)
+            if missing:
+                # The poll that raised may have moved other partitions on, and returned nothing.
+                self._consumer.seek(partition, backlog.fetched)
+            if partition in missing:
+                self._halt(backlog)
+        while self._unclaimed:
+            self._claim(self._unclaimed.pop())
+
+    def tidy(self) -> dict[int, int]:
+        """The work of once a second. Gives each partition's lag; raises if the broker is gone."""
+        asked = list(self.backlogs) or [TopicPartition(self._topic, 0)]
+        ends = self._consumer.end_offsets(asked, timeout_ms=_BROKER_WAIT_MS)
+        self._follow_rebalances()
+        for partition, backlog in list(self.backlogs.items()):
+            if not backlog.open:
+                # The group says that it is ours, so whoever claimed it was itself out of date.
+                self._unclaimed.add(partition)
+            elif not backlog.waiting:
+                self._settle(partition, backlog)
+        self._copy_offsets()
+        return {
+            partition.partition: max(ends[partition] - backlog.fetched, 0) + backlog.waiting
+            for partition, backlog in self.backlogs.items()
+        }
+
+    def close(self) -> None:
+        for backlog in self.backlogs.values():
+            backlog.open = False
+        self._consumer.close(autocommit=False, timeout_ms=2000)
+
+    def _follow_rebalances(self) -> None:
+        while self._rebalances.changes:
+            partition, ours = self._rebalances.changes.popleft()
+            if (backlog := self.backlogs.pop(partition, None)) is not None:
+                backlog.open = False
+            (self._unclaimed.add if ours else self._unclaimed.discard)(partition)
+
+    def _claim(self, partition: Any) -> None:
+        first = self._first_offset(partition)
+        with self._service.database.writing() as connection:
+            claimed = offsets.claim(connection, self._topic, partition.partition, first)
+        self.backlogs[partition] = backlog = Backlog(claimed)
+        self._consumer.seek(partition, claimed.position)
+        logger.info("partition claimed", extra=_place(backlog))
+        if claimed.halted:
+            self._halt(backlog)
+        else:
+            self._consumer.resume(partition)
+
+    def _first_offset(self, partition: Any) -> int:
+        firsts = self._consumer.beginning_offsets([partition], timeout_ms=_BROKER_WAIT_MS)
+        return int(firsts[partition])
+
+    def _halt(self, backlog: Backlog) -> None:
+        advice = "" if self._skip_lost else "; to go on without them, use --skip-lost-messages"
+        message = f"offset out of range: the broker has lost or expired messages{advice}"
+        logger.error(message, extra=_place(backlog))
+        with self._service.database.writing() as connection:
+            offsets.halt(connection, backlog.claim)
+
+    def _settle(self, partition: Any, backlog: Backlog) -> None:
+        """For a backlog that is empty."""
+        try:
+            if backlog.halted and self._skip_lost:
+                self._restart(partition, backlog)
+            elif backlog.stored < backlog.fetched:
+                # Lanes that finish together each leave the position to the other.
+                with self._service.database.writing() as connection:
+                    offsets.record(connection, Checkpoint(backlog.claim, backlog.fetched))
+                backlog.stored = backlog.fetched
+        except LostClaimError:
+            backlog.open = False
+
+    def _restart(self, partition: Any, backlog: Backlog) -> None:
+        first = self._first_offset(partition)
+        with self._service.database.writing() as connection:
+            offsets.restart(connection, backlog.claim, first)
+            outbox.add(connection, [dead_letters.lost(backlog.claim, backlog.fetched, first)])
+        self._service.counters.rejects.labels("kafka", "lost").inc()
+        self._claim(partition)
+
+    def _copy_offsets(self) -> None:
+        stored = {at: OffsetAndMetadata(each.stored, "", -1) for at, each in self.backlogs.items()}
+        if stored and stored != self._copied:
+            self._consumer.commit_async(stored)
+            self._copied = stored
+
+
+def _place(backlog: Backlog) -> dict[str, Any]:
+    return {**backlog.claim._asdict(), "offset": backlog.fetched}

@@ -1,0 +1,78 @@
+"""The service's Kafka side: stays in the consumer group through any outage, until stopped."""
+
+import logging
+import threading
+from contextlib import closing
+from time import monotonic
+
+from online_robust.adapters.kafka.broker import Broker
+from online_robust.adapters.kafka.lanes import Lanes
+from online_robust.adapters.kafka.membership import Membership
+from online_robust.adapters.kafka.publisher import Publisher
+from online_robust.adapters.kafka.topics import Topics
+from online_robust.adapters.service.service import Service
+
+logger = logging.getLogger(__name__)
+
+
+class KafkaWorker:
+    """With `skip_lost`, a partition whose next offset is gone goes on from its first message."""
+
+    def __init__(self, service: Service, broker: Broker, topics: Topics, skip_lost: bool) -> None:
+        self._service, self._broker, self._topics = service, broker, topics
+        self._skip_lost = skip_lost
+        self._lanes, self._publisher = Lanes(service), Publisher(service, broker, topics)
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="consumer", daemon=True)
+        self.trouble: str | None = None
+        """Why rounds are not being read, if they are not."""
+        self._report("not connected yet")
+
+    def start(self) -> None:
+        self._thread.start()
+        self._publisher.start()
+
+    def stop(self) -> None:
+        self._lanes.stop()
+        self._stopping.set()
+        self._publisher.stop()
+        self._thread.join(5)
+
+    def _run(self) -> None:
+        while not self._stopping.is_set():
+            try:
+                self._consume()
+            except Exception as error:
+                # Joining afresh is always safe, since the database says where to go on.
+                logger.error("consuming failed", extra={"error": repr(error)})
+                self._report(f"reconnecting after {type(error).__name__}")
+                self._stopping.wait(1)
+
+    def _consume(self) -> None:
+        topic = self._topics.rounds
+        self._broker.prepare([topic])
+        consumer = self._broker.consumer(self._topics.group)
+        member = Membership(consumer, topic, self._service, self._lanes, self._skip_lost)
+        with closing(member):
+            due = 0.0
+            while not self._stopping.is_set():
+                member.fetch()
+                if monotonic() >= due:
+                    self._tidy(member)
+                    due = monotonic() + 1
+
+    def _tidy(self, member: Membership) -> None:
+        self._lanes.retry()
+        lags, counters = member.tidy(), self._service.counters
+        halted = sorted(at.partition for at, backlog in member.backlogs.items() if backlog.halted)
+        counters.lag.clear()
+        for partition, lag in lags.items():
+            counters.lag.labels(partition).set(lag)
+        counters.halted.set(len(halted))
+        self._report(None)
+        if halted:
+            self.trouble = f"offset out of range in partitions {halted}"
+
+    def _report(self, trouble: str | None) -> None:
+        self.trouble = trouble
+        self._service.counters.up.labels("kafka").set(trouble is None)

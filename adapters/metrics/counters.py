@@ -1,0 +1,44 @@
+"""What one worker counts while it runs. No label here takes its values from input."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+PREFIX = "online_robust"
+_SECONDS = (0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30)
+
+
+class Counters:
+    def __init__(self) -> None:
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        own: dict[str, Any] = {"namespace": PREFIX, "registry": self.registry}
+        timed = own | {"buckets": _SECONDS}
+        self._rounds = Counter("rounds", "Rounds that this worker learned from and stored.", **own)
+        self._round_seconds = Histogram(
+            "round_seconds", "Time to read a round, learn from it and decide again.", **timed
+        )
+        self._commit_seconds = Histogram("commit_seconds", "Time to store a batch.", **timed)
+        self.http_seconds = Histogram(
+            "http_request_seconds", "Time to answer a request.", ["route"], **timed
+        )
+        self.rejects = Counter(
+            "rejects", "Refused requests and dead letters.", ["source", "reason"], **own
+        )
+        self.stale_writes = Counter(
+            "stale_writes", "Writes that were refused because another worker was first.", **own
+        )
+        self.lag = Gauge(
+            "consumer_lag", "Messages not yet stored, per partition held.", ["partition"], **own
+        )
+        self.halted = Gauge(
+            "partitions_halted", "Partitions whose next offset the broker does not have.", **own
+        )
+        self.up = Gauge("dependency_up", "Whether it answered last time.", ["dependency"], **own)
+
+    def count_commit(self, seconds: float, round_seconds: Sequence[float]) -> None:
+        self._commit_seconds.observe(seconds)
+        self._rounds.inc(len(round_seconds))
+        for each in round_seconds:
+            self._round_seconds.observe(each)

@@ -1,0 +1,1 @@
+"""Durable campaigns, which HTTP and Kafka both drive."""

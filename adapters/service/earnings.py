@@ -1,0 +1,36 @@
+"""What the decisions that were played have earned, whichever arms made them."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from online_robust.regret.ledger import Outcome, Standing
+
+
+@dataclass
+class Earnings:
+    scored: int = 0
+    reward: float = 0.0
+    size: int = 0
+    groups: dict[str, list[float]] = field(default_factory=dict)
+    """Per group: the rounds in which it was present, and the sum of its rewards."""
+
+    def add(self, outcome: Outcome) -> None:
+        if outcome.reward is None:
+            return
+        self.scored += 1
+        self.reward += outcome.reward
+        self.size += len(outcome.decision.items)
+        for group, reward in outcome.rewards.items():
+            sums = self.groups.setdefault(group, [0, 0.0])
+            sums[0] += 1
+            sums[1] += reward
+
+    def against(self, standing: Standing) -> dict[str, Any]:
+        """`standing`, with these earnings in place of its engine's."""
+        mean = self.reward / max(self.scored, 1)
+        return vars(standing) | {
+            "mean_reward": mean,
+            "mean_size": self.size / max(self.scored, 1),
+            "rewards": {group: sums[1] / sums[0] for group, sums in sorted(self.groups.items())},
+            "regret_ceiling": standing.hindsight_ceiling - mean,
+        }

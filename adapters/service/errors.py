@@ -1,0 +1,44 @@
+"""Why a request was refused, in the one word that HTTP answers, dead letters and metrics share."""
+
+from online_robust.adapters.store.database import FullError, StoreError
+from online_robust.errors import InputError, TooLargeError
+
+
+class NotFoundError(InputError):
+    """There is no such campaign or round."""
+
+
+class ConflictError(InputError):
+    """The request contradicts what has already happened."""
+
+
+class ExpiredError(InputError):
+    """The round is older than the retention."""
+
+
+class DamagedError(StoreError):
+    """A campaign can't be rebuilt from what is stored. Its rows are left as they are."""
+
+
+_REASONS: dict[type[Exception], str] = {
+    NotFoundError: "not-found",
+    ConflictError: "conflict",
+    ExpiredError: "expired",
+    TooLargeError: "over-limit",
+    InputError: "invalid",
+    DamagedError: "damaged",
+    FullError: "disk-full",
+    StoreError: "unavailable",
+}
+
+
+def reason_for(error: Exception) -> str:
+    return next((word for kind, word in _REASONS.items() if isinstance(error, kind)), "internal")
+
+
+def message_for(error: Exception) -> str:
+    """Short, since it may quote the input, and silent about faults of our own."""
+    if reason_for(error) == "internal":
+        return "the service failed on this input and changed nothing; see its log"
+    text = str(error)
+    return text if len(text) <= 500 else f"{text[:350]} … {text[-140:]}"

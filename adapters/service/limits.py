@@ -1,0 +1,59 @@
+"""What input from a network may ask for."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from online_robust.errors import InputError, TooLargeError
+from online_robust.validation import number, whole_number
+
+MOST_ITEMS = 100_000
+MOST_GROUPS = 256
+LONGEST_NAME = 200
+MOST_MEMORY = 256 << 20
+"""For a campaign's policies when it is created or grows, and for one round's functions."""
+_OPTION_RANGES = {"steps": (1, 1024), "memory": (1, 1000), "epsilon": (1e-6, 1)}
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The limits that an operator may move."""
+
+    campaigns: int
+    body_bytes: int
+    retention: int
+    snapshot_every: int
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            whole_number(name.replace("_", " "), value, 1, 2**31 - 1)
+
+
+def is_campaign_name(name: str) -> bool:
+    """Any printable text that can be one segment of a URL's path."""
+    fits = 0 < len(name) <= LONGEST_NAME and name.isprintable()
+    return fits and "/" not in name and name not in (".", "..")
+
+
+def check_campaign_name(name: str) -> None:
+    if not is_campaign_name(name):
+        raise InputError(
+            f"a campaign's name is 1 to {LONGEST_NAME} printable characters without /; got {name!r}"
+        )
+
+
+def check_count(what: str, count: int, most: int) -> None:
+    if count > most:
+        raise TooLargeError(f"the limit is {most:,} {what}, and this would make {count:,}")
+
+
+def check_names(what: str, names: Collection[str], most: int) -> None:
+    check_count(what, len(names), most)
+    if len(longest := max(names, key=len, default="")) > LONGEST_NAME:
+        raise TooLargeError(f"names of {what} may have {LONGEST_NAME} characters; got {longest!r}")
+
+
+def check_options(options: Mapping[str, Any]) -> None:
+    for name, (low, high) in _OPTION_RANGES.items():
+        if options.get(name) is not None:
+            number(name, options[name], low, high)

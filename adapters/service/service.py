@@ -1,0 +1,176 @@
+"""The one way that a campaign changes: apply events in memory, then commit them or forget them."""
+
+import logging
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from time import monotonic, perf_counter
+from typing import TypeVar
+from weakref import WeakValueDictionary
+
+from sqlalchemy import Connection
+
+from online_robust.adapters.metrics.counters import Counters
+from online_robust.adapters.service.batch import Accepted, Batch
+from online_robust.adapters.service.campaign import Campaign
+from online_robust.adapters.service.errors import NotFoundError
+from online_robust.adapters.service.journal import Loaded, level_with_store
+from online_robust.adapters.service.limits import MOST_MEMORY, Limits, check_count, is_campaign_name
+from online_robust.adapters.service.requests import Event
+from online_robust.adapters.store import campaigns, outbox
+from online_robust.adapters.store.database import Database, StaleError, StoreError
+from online_robust.errors import InputError
+from online_robust.validation import memory_cap
+
+logger = logging.getLogger(__name__)
+
+T = TypeVar("T")
+Result = Accepted | Exception
+Alongside = Callable[[Connection, list[Result]], None]
+"""More writes for the same transaction, given what became of each event."""
+
+# A batch ends after this long, so that requests and a shutdown wait for one round at most.
+_BATCH_SECONDS = 0.25
+_ATTEMPTS = 20
+
+
+class Service:
+    """Campaigns in a database, which any number of workers may share.
+
+    Memory is only a cache. Each write checks that it follows the last one in the database, so a
+    worker that is behind is refused, catches up from the log, and tries again.
+    """
+
+    def __init__(self, database: Database, limits: Limits, *, publishes: bool = False) -> None:
+        self.database, self.limits, self.counters = database, limits, Counters()
+        self.committed = threading.Event()
+        """Set after each commit, to wake whoever publishes the outbox."""
+        self._publishes = publishes
+        self._cache: OrderedDict[str, Loaded] = OrderedDict()
+        self._locks: WeakValueDictionary[str, threading.Lock] = WeakValueDictionary()
+        self._guard = threading.Lock()
+
+    def apply(self, name: str, event: Event) -> Accepted:
+        """Returns once the event is stored."""
+        [result] = self.apply_some(name, [event])
+        if isinstance(result, Exception):
+            raise result
+        return result
+
+    def apply_some(
+        self, name: str, events: Sequence[Event], alongside: Alongside | None = None
+    ) -> list[Result]:
+        """Apply the first few events, at least one, in one transaction, and give their results."""
+        return self._in_turn(name, lambda: self._attempt(name, events, alongside))
+
+    def inspect(self, name: str, view: Callable[[Campaign], T]) -> T:
+        def look() -> T:
+            if (loaded := self._take(name)) is None:
+                raise NotFoundError(f"there is no campaign {name!r}")
+            self._put(loaded)
+            return view(loaded.campaign)
+
+        return self._in_turn(name, look)
+
+    def delete(self, name: str) -> None:
+        with self._lock(name), self.database.writing() as connection:
+            if not (is_campaign_name(name) and campaigns.delete(connection, name)):
+                raise NotFoundError(f"there is no campaign {name!r}")
+            with self._guard:
+                self._cache.pop(name, None)
+        logger.info("campaign deleted", extra={"campaign": name})
+
+    def snapshot_all(self) -> None:
+        """So that the next start, perhaps of another release, has no log to replay."""
+        for name in list(self._cache):
+            with self._lock(name), suppress(StaleError):
+                if (loaded := self._cache.pop(name, None)) and loaded.tail.events:
+                    commit = Batch(self.database, name, loaded).as_commit(snapshot_every=1)
+                    with self.database.writing() as connection:
+                        campaigns.write(connection, commit, self.limits.retention)
+
+    def _in_turn(self, name: str, work: Callable[[], T]) -> T:
+        with self._lock(name):
+            for _ in range(_ATTEMPTS):
+                try:
+                    return work()
+                except StaleError:
+                    self.counters.stale_writes.inc()
+        raise StoreError(f"other workers keep changing campaign {name!r}; try again")
+
+    def _attempt(
+        self, name: str, events: Sequence[Event], alongside: Alongside | None
+    ) -> list[Result]:
+        batch = Batch(self.database, name, self._take(name))
+        results = self._run(batch, events)
+        if batch.spoiled:
+            # Start again from the database, and stop short of the event that failed.
+            batch, spoiling = Batch(self.database, name, self._take(name)), results.pop()
+            results = self._run(batch, events[: len(results)]) if results else [spoiling]
+            if batch.spoiled:
+                raise StaleError(f"campaign {name!r} failed twice in one batch")
+        if batch.events or alongside is not None:
+            self._commit(batch, results, alongside)
+        if batch.loaded is not None:
+            self._put(batch.loaded)
+        return results
+
+    def _run(self, batch: Batch, events: Sequence[Event]) -> list[Result]:
+        results: list[Result] = []
+        deadline = monotonic() + _BATCH_SECONDS
+        with memory_cap(MOST_MEMORY):
+            for event in events:
+                try:
+                    check_count("bytes in a body", len(event.body), self.limits.body_bytes)
+                    results.append(batch.apply(event))
+                except StoreError:
+                    raise
+                except Exception as error:
+                    if not isinstance(error, InputError):
+                        logger.exception("an event failed", extra={"campaign": batch.name})
+                    results.append(error)
+                if batch.spoiled or monotonic() > deadline:
+                    break
+        return results
+
+    def _commit(self, batch: Batch, results: list[Result], alongside: Alongside | None) -> None:
+        commit = batch.as_commit(self.limits.snapshot_every) if batch.events else None
+        created = commit is not None and commit.head.sequence == 1
+        began = perf_counter()
+        with self.database.writing() as connection:
+            if created:
+                count = campaigns.count_exclusively(connection) + 1
+                check_count("campaigns", count, self.limits.campaigns)
+            if commit is not None:
+                campaigns.write(connection, commit, self.limits.retention)
+            if self._publishes:
+                outbox.add(connection, batch.messages())
+            if alongside is not None:
+                alongside(connection, results)
+        self.committed.set()
+        self.counters.count_commit(perf_counter() - began, batch.seconds)
+        if created:
+            logger.info("campaign created", extra={"campaign": batch.name})
+        for number, group in batch.drifts:
+            logger.warning("drift", extra={"campaign": batch.name, "group": group, "round": number})
+
+    def _take(self, name: str) -> Loaded | None:
+        """Out of the cache until `_put`, so that any failure in between forgets it."""
+        with self._guard:
+            held = self._cache.pop(name, None)
+        return level_with_store(self.database, name, held) if is_campaign_name(name) else None
+
+    def _put(self, loaded: Loaded) -> None:
+        with self._guard:
+            self._cache[loaded.campaign.name] = loaded
+            # Campaigns that another worker has deleted would stay for ever.
+            if len(self._cache) > self.limits.campaigns:
+                self._cache.popitem(last=False)
+
+    @contextmanager
+    def _lock(self, name: str) -> Iterator[None]:
+        with self._guard:
+            lock = self._locks.setdefault(name, threading.Lock())
+        with lock:
+            yield

@@ -1,0 +1,1 @@
+"""The service's database, SQLite or PostgreSQL. It stores bytes and knows nothing of policies."""

@@ -1,0 +1,105 @@
+"""How far each Kafka partition has been read, and which worker may say so."""
+
+from typing import NamedTuple
+
+import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql, sqlite
+
+from online_robust.adapters.store.schema import lanes, partitions
+
+
+class LostClaimError(Exception):
+    """Another worker has the partition now, so this write was refused whole."""
+
+
+class Claim(NamedTuple):
+    """The right to record progress on a partition, until someone claims it again."""
+
+    topic: str
+    partition: int
+    epoch: int
+
+
+class Claimed(NamedTuple):
+    """Where a partition stood when it was claimed. `ahead` has the positions of its lanes."""
+
+    claim: Claim
+    position: int
+    ahead: dict[str, int]
+    halted: bool
+
+
+class Checkpoint(NamedTuple):
+    """All messages before `position` are done, and so are `lane`'s before `lane_position`."""
+
+    claim: Claim
+    position: int
+    lane: str = ""
+    lane_position: int = 0
+
+
+def _of_partition(table: sa.Table) -> sa.ColumnElement[bool]:
+    return (table.c.topic == sa.bindparam("of")) & (table.c.partition == sa.bindparam("number"))
+
+
+_REACHED = sa.bindparam("reached", type_=sa.BigInteger)
+# Lanes commit in any order, so a lower position may arrive after a higher one.
+_ADVANCE = (
+    partitions.update()
+    .where(_of_partition(partitions), partitions.c.epoch == sa.bindparam("held"))
+    .values(
+        position=sa.case((partitions.c.position < _REACHED, _REACHED), else_=partitions.c.position)
+    )
+)
+_FORGET = lanes.delete().where(
+    _of_partition(lanes), (lanes.c.position <= _REACHED) | (lanes.c.name == sa.bindparam("lane"))
+)
+
+
+def claim(connection: sa.Connection, topic: str, partition: int, first: int) -> Claimed:
+    """Take a partition over. One that was never read starts at `first`."""
+    dialect = sqlite if connection.dialect.name == "sqlite" else postgresql
+    row = {"topic": topic, "partition": partition, "epoch": 1, "position": first}
+    taken = (
+        dialect.insert(partitions)
+        .values(row)
+        .on_conflict_do_update(
+            index_elements=["topic", "partition"], set_={"epoch": partitions.c.epoch + 1}
+        )
+        .returning(partitions.c.epoch, partitions.c.position, partitions.c.halted)
+    )
+    epoch, position, halted = connection.execute(taken).one()
+    query = sa.select(lanes.c.name, lanes.c.position).where(_of_partition(lanes))
+    ahead = {
+        row[0]: row[1] for row in connection.execute(query, {"of": topic, "number": partition})
+    }
+    return Claimed(Claim(topic, partition, epoch), position, ahead, halted)
+
+
+def record(connection: sa.Connection, reached: Checkpoint) -> None:
+    topic, partition, epoch = reached.claim
+    where = {"of": topic, "number": partition, "reached": reached.position}
+    if not connection.execute(_ADVANCE, where | {"held": epoch}).rowcount:
+        raise LostClaimError(f"partition {partition} of {topic} was claimed by another worker")
+    connection.execute(_FORGET, where | {"lane": reached.lane if reached.lane_position else None})
+    if reached.lane_position > reached.position:
+        row = {"topic": topic, "partition": partition, "name": reached.lane}
+        connection.execute(lanes.insert(), row | {"position": reached.lane_position})
+
+
+def halt(connection: sa.Connection, held: Claim) -> None:
+    """Stored, since a topic that lost its newest messages soon has that offset again."""
+    _overwrite(connection, held, halted=True)
+
+
+def restart(connection: sa.Connection, held: Claim, position: int) -> None:
+    """Go on from `position`, even backwards."""
+    _overwrite(connection, held, halted=False, position=position)
+    where = {"of": held.topic, "number": held.partition}
+    connection.execute(lanes.delete().where(_of_partition(lanes)), where)
+
+
+def _overwrite(connection: sa.Connection, held: Claim, **values: int) -> None:
+    record(connection, Checkpoint(held, 0))
+    update = partitions.update().where(_of_partition(partitions)).values(values)
+    connection.execute(update, {"of": held.topic, "number": held.partition})

@@ -1,0 +1,69 @@
+"""The tables of format 1. All values that the service wrote are opaque bytes here."""
+
+from sqlalchemy import BigInteger, Boolean, Column, Integer, LargeBinary, MetaData, Table, Text
+
+FORMAT = 1
+metadata = MetaData()
+
+stored_format = Table("online_robust_format", metadata, Column("version", Integer, nullable=False))
+
+# `id` is never reused, so a worker can't mistake a new campaign for a deleted one of that name.
+# `sequence` counts commits: a write that does not follow the last one is refused.
+campaigns = Table(
+    "online_robust_campaigns",
+    metadata,
+    Column("id", BigInteger, primary_key=True, autoincrement=False),
+    Column("name", Text, nullable=False, unique=True),
+    Column("sequence", BigInteger, nullable=False),
+    Column("decision", LargeBinary, nullable=False),
+    Column("summary", LargeBinary, nullable=False),
+)
+
+
+def _of_campaign(name: str, *more: Column[bytes]) -> Table:
+    return Table(
+        f"online_robust_{name}",
+        metadata,
+        Column("campaign", BigInteger, primary_key=True),
+        Column("number", BigInteger, primary_key=True),
+        Column("data", LargeBinary, nullable=False),
+        *more,
+    )
+
+
+# Numbered by sequence.
+log = _of_campaign("log")
+snapshots = _of_campaign("snapshots")
+# Numbered by round.
+rounds = _of_campaign("rounds", Column("digest", LargeBinary, nullable=False))
+points = _of_campaign("points")
+
+outbox = Table(
+    "online_robust_outbox",
+    metadata,
+    Column("id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
+    Column("data", LargeBinary, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+# Every message before `position` is done. `epoch` rises whenever a worker claims the partition.
+# `halted` says that the broker was found not to have `position`.
+partitions = Table(
+    "online_robust_partitions",
+    metadata,
+    Column("topic", Text, primary_key=True),
+    Column("partition", Integer, primary_key=True),
+    Column("epoch", BigInteger, nullable=False),
+    Column("position", BigInteger, nullable=False),
+    Column("halted", Boolean, nullable=False, default=False),
+)
+
+# Campaigns that have run ahead of their partition's position, past a slower campaign.
+lanes = Table(
+    "online_robust_lanes",
+    metadata,
+    Column("topic", Text, primary_key=True),
+    Column("partition", Integer, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("position", BigInteger, nullable=False),
+)

@@ -1,0 +1,92 @@
+"""Kills a busy service at random moments, then compares it with an uninterrupted replay."""
+
+import random
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import httpx
+
+from online_robust.online.catalog import DEFAULT_POLICY
+from support.service_rounds import body, definition, replayed
+from support.service_servers import eventually
+
+POLICIES = {"first": DEFAULT_POLICY, "second": "softmin"}
+# Often enough that kills also land on snapshots and pruning.
+OPTIONS = ("--snapshot-every", 23, "--retention", 10**6)
+_BURST = 120
+
+
+def over_http(worker, folder, kills, seed=0):
+    """Gives counts of what happened; an AssertionError says what was lost or changed."""
+    rng, answers = _begin(worker, seed), {name: [] for name in POLICIES}
+    unanswered = 0
+    with ThreadPoolExecutor() as pool:
+        for _ in range(kills):
+            clients = [pool.submit(_post_until_killed, worker, *each) for each in answers.items()]
+            time.sleep(rng.uniform(0, 0.4))
+            worker.kill()
+            for client in clients:
+                client.result()
+            _restart(worker, rng)
+            for name, acknowledged in answers.items():
+                stored = worker.rounds(name)
+                assert stored >= len(acknowledged), f"{name} lost an acknowledged round"
+                unanswered += stored > len(acknowledged)
+    for name, acknowledged in answers.items():
+        acknowledged.append(worker.reveal(name, body(len(acknowledged) + 1)))
+        _compare(worker, name, folder, len(acknowledged))
+        assert worker.history(name) == acknowledged
+    return {"rounds": sum(map(len, answers.values())), "stored but unanswered": unanswered}
+
+
+def over_kafka(worker, topics, folder, kills, seed=0):
+    """As `over_http`. A round counts as acknowledged once the next decision is published."""
+    rng, sent, busy = _begin(worker, seed), 0, 0
+    for _ in range(kills):
+        eventually(lambda: worker.logged("partition claimed"), "a claim")
+        done = min(map(worker.rounds, POLICIES))
+        topics.send_rounds(POLICIES, sent + 1, done + _BURST)
+        sent = max(sent, done + _BURST)
+        time.sleep(rng.uniform(0, 0.25))
+        worker.kill()
+        acknowledged = {name: len(topics.published(name)) - 1 for name in POLICIES}
+        busy += min(acknowledged.values()) < sent
+        _restart(worker, rng)
+        for name, count in acknowledged.items():
+            assert worker.rounds(name) >= count, f"{name} lost an acknowledged round"
+    for name in POLICIES:
+        published = topics.await_decisions(name, sent)
+        assert published[:-1] == [line["items"] for line in _compare(worker, name, folder, sent)]
+    assert not topics.read(topics.dead)
+    twice = len(topics.read(topics.decisions)) - len(POLICIES) * (sent + 1)
+    return {"rounds": len(POLICIES) * sent, "kills with work in hand": busy, "sent twice": twice}
+
+
+def _begin(worker, seed):
+    for name, policy in POLICIES.items():
+        worker.create(name, definition(policy))
+    return random.Random(seed)
+
+
+def _post_until_killed(worker, name, answers):
+    try:
+        while True:
+            answers.append(worker.reveal(name, body(len(answers) + 1)))
+    except httpx.TransportError:
+        return
+
+
+def _restart(worker, rng):
+    if rng.random() < 0.2:
+        worker.spawn()
+        time.sleep(rng.uniform(0, 0.3))
+        worker.kill()
+    worker.start()
+
+
+def _compare(worker, name, folder, rounds):
+    lines, history = replayed(folder, rounds, POLICIES[name]), worker.history(name)
+    assert len(history) == len(lines) == worker.rounds(name)
+    for stored, line in zip(history, lines, strict=True):
+        assert line.items() <= stored.items(), f"{name} differs in round {line['round']}"
+    return lines

@@ -1,0 +1,67 @@
+"""Forks real `online-robust` processes from one that has its imports and kernels loaded.
+
+Tests start the service dozens of times, and a plain start takes seconds. Each line on standard
+input is a request, as JSON, and is answered with a line.
+"""
+
+import json
+import os
+import signal
+import sys
+import traceback
+from importlib import import_module
+
+from online_robust.adapters.cli.main import main
+from online_robust.engine import Engine
+from online_robust.online.catalog import DEFAULT_POLICY, make_policy
+from support.service_rounds import ITEMS, functions
+
+
+def warm():
+    for module in ("online_robust.adapters.serving", "psycopg", "sqlalchemy.dialects.sqlite"):
+        import_module(module)
+    for policy in ("softmin", DEFAULT_POLICY):
+        engine = Engine(make_policy(policy, ITEMS, 4))
+        for number in (1, 2, 3):
+            engine.update(functions(number))
+        engine.standing()
+
+
+def become_command(arguments, environment, output):
+    code = 1
+    try:
+        written = os.open(output, os.O_WRONLY | os.O_CREAT | os.O_APPEND)
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        os.dup2(written, 1)
+        os.dup2(written, 2)
+        os.environ.update(environment)
+        sys.argv = ["online-robust", *arguments]
+        main()
+    except SystemExit as stop:
+        code = stop.code or 0
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        os._exit(code)
+
+
+def serve_requests():
+    running = set()
+    for line in sys.stdin:
+        request = json.loads(line)
+        if "poll" in request:
+            pid, status = os.waitpid(request["poll"], os.WNOHANG)
+            running.discard(pid)
+            answer = os.waitstatus_to_exitcode(status) if pid else None
+        elif answer := os.fork():
+            running.add(answer)
+        else:
+            become_command(**request)
+        print(json.dumps(answer), flush=True)
+    for pid in running:
+        os.kill(pid, signal.SIGKILL)
+
+
+if __name__ == "__main__":
+    warm()
+    serve_requests()
