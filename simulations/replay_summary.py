@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from online_robust.online.policy import Policy
+from online_robust.online.policy import Decision, Policy
 from online_robust.regret.hindsight import Hindsight
 from online_robust.regret.ledger import Standing
 from online_robust.simulations.fixed_benchmarks.base import Benchmark
@@ -24,6 +24,8 @@ class Summary:
     policy: Policy
     standing: Standing
     hindsight: Hindsight
+    upcoming: Decision
+    """The choice for the round after the log's last."""
     seconds_per_round: float
     leads: Mapping[str, int]
     notes: Mapping[str, int]
@@ -73,6 +75,7 @@ class Summary:
             "hindsight": hindsight | {"items": self.best_fixed_set},
             "regret": self.regret._asdict(),
             "epsilon_regret": self.epsilon_regret._asdict() | epsilon,
+            "next_decision": {"items": self.upcoming.items, "sets": self.upcoming.sets},
             "notes": self.notes,
             **{name: value for name, value in optional.items() if value},
         }

@@ -97,6 +97,7 @@ def _summary(job: Job, replay: Replay, resumed_after: int) -> Summary:
         standing=standing,
         hindsight=hindsight,
         benchmarks=benchmarks,
+        upcoming=replay.engine.select(),
         seconds_per_round=replay.seconds_per_round(job.log, job.policy),
         leads=replay.leads,
         notes=job.log.notes,

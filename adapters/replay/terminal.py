@@ -47,6 +47,7 @@ def _details(summary: Summary) -> Iterator[tuple[str, str]]:
     scores = [f"{name} {wording.figure(reward)}" for name, reward in groups]
     yield "Group means", wording.first(scores, _MOST_GROUPS)
     yield "Best fixed set", wording.first(summary.best_fixed_set, _MOST_ITEMS)
+    yield "Next choice", wording.first(summary.upcoming.items, _MOST_ITEMS)
     for at, remark in enumerate(wording.remarks(summary)):
         yield "" if at else "Notes", remark
 

@@ -19,8 +19,8 @@ class Statement(NamedTuple):
     meaning: str
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def counted(count: float, noun: str) -> str:
+    return f"{size(count)} {noun}{'' if count == 1 else 's'}"
 
 
 def figure(value: float) -> str:

@@ -39,14 +39,14 @@ def _headlines(summary: Summary) -> Tiles:
             (
                 "Realized reward",
                 standing.mean_reward,
-                f"mean per round; items used: {wording.size(standing.mean_size)}",
+                f"a round, with {wording.counted(standing.mean_size, 'item')}",
             ),
             (
                 "Best fixed set in hindsight",
                 wording.span((hindsight.lower, hindsight.upper)),
-                f"proven; items used: {len(hindsight.items):,}",
+                f"a round, with {wording.counted(len(hindsight.items), 'item')}",
             ),
-            ("Regret", wording.span(summary.regret), "below zero, the policy is ahead"),
+            ("Regret", wording.span(summary.regret), "a round; lower is better"),
             ("Worst-off group", worst, f"mean score {wording.figure(standing.rewards[worst])}"),
         ]
     )
@@ -62,7 +62,9 @@ def _reward(summary: Summary, replay: Replay, fixed: Trace) -> Section:
 
 
 def _reward_table(rows: Sequence[Row], caption: str = "") -> Table:
-    cells = [(name, reward, wording.size(size)) for name, reward, size in rows]
+    cells = [
+        (name, reward, int(size) if size == int(size) else size) for name, reward, size in rows
+    ]
     return Table(["", "Mean reward", "Items used"], cells, caption)
 
 
@@ -118,6 +120,7 @@ def _items(summary: Summary, replay: Replay) -> Section:
         f"The policy chose {wording.counted(used, 'different item')}.",
         replay_plots.picks(shares, set(fixed)),
         f"The best fixed set found: {wording.first(fixed, _MOST_LISTED)}.",
+        f"The policy's choice for the next round: {wording.first(summary.upcoming.items, _MOST_LISTED)}.",
     ]
     return Section("Items chosen most", blocks)
 

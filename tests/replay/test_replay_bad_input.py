@@ -43,7 +43,7 @@ def refusal(*arguments):
         ("bad.jsonl", second_round('{"a": 1e999}'), ["line 2"]),
         ("bad.jsonl", second_round('{"a": NaN}'), ["line 2"]),
         ("bad.jsonl", second_round('{"stray": 1}'), ["line 2", "stray"]),
-        ("bad.jsonl", '{"round": 1, "functions": []}\n', ["every round is empty"]),
+        ("bad.jsonl", ROUND.replace('1, "b": 2', "0"), ["every round is empty"]),
     ],
 )
 def test_a_bad_log_gives_one_line_and_leaves_earlier_output(folder, name, text, words):

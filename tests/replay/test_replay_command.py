@@ -99,6 +99,12 @@ def test_later_rounds_change_no_earlier_decision(log, tmp_path):
     assert first[:7] == second[:7] and first != second
 
 
+def test_the_next_decision_is_that_of_a_longer_log(log, tmp_path):
+    summary, _ = decided(write_log(tmp_path / "shorter.csv", event_rows(rounds=11)))
+    last = decided(log)[1][-1]
+    assert summary["next_decision"] == {"items": last["items"], "sets": last["sets"]}
+
+
 def test_the_text_shows_each_reward_with_its_size_and_the_readers_counts(tmp_path):
     log = write_log(tmp_path / "log.csv", [*ROWS, ROWS[0]])
     options = "--policy", "softmin", "--epsilon", 0.2

@@ -10,6 +10,7 @@ import typer
 from online_robust.adapters.cli.apps import app
 from online_robust.adapters.cli.budget_options import BudgetOptions
 from online_robust.adapters.cli.compiling import compile_notice
+from online_robust.adapters.cli.kafka_options import KafkaConfigOption, open_log_or_topic
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json, progress_bar
@@ -54,18 +55,21 @@ def replay(
     as_json: JsonFlag = False,
     tuning: PolicyOptions,
     reading: LogOptions,
+    kafka_config: KafkaConfigOption = None,
 ) -> None:
     """Replay a log round by round, and report the reward and the regret.
 
     In each round the policy picks items before it sees that round's data, and earns the score of
     the worst-off group. Regret is how much more the best fixed set would have earned.
+
+    LOG can also be a topic: kafka://HOST:PORT/TOPIC?campaign=NAME&offset=N.
     """
     from online_robust.adapters.replay.resume import Interrupted
     from online_robust.adapters.replay.run import Job, run_replay
     from online_robust.online.catalog import DEFAULT_POLICY, make_policy, policy_options
     from online_robust.simulations.fixed_benchmarks.catalog import Benchmarks
 
-    inputs = log, reading.items, reading.groups, reading.vertices
+    inputs = log, reading.items, reading.groups, reading.vertices, str(kafka_config or "")
     outputs = {"--decisions": decisions, "--report": report, "--resume": resume}
     require_apart([*inputs, budget.parts, budget.costs, budget.constraint], outputs)
     listed = [part.strip().lower() for names in benchmark or () for part in names.split(",")]
@@ -75,7 +79,7 @@ def replay(
     try:
         with compile_notice(), progress_bar() as progress:
             progress("Reading", 0, None)
-            rounds = reading.open(log, seed)
+            rounds = open_log_or_topic(log, reading, seed, kafka_config)
             options = tuning.given() | ({"horizon": len(rounds)} if needs_horizon else {})
             constraint = budget.constraint_for(rounds.items)
             fresh = partial(make_policy, name, rounds.items, constraint, seed=seed, **options)
