@@ -1,6 +1,7 @@
 """Checks whose errors name the parameter, what is allowed and what was given."""
 
 import math
+import sys
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -18,6 +19,7 @@ T = TypeVar("T")
 
 # Allocations below this are not worth a system call.
 _ALWAYS_FITS = 1 << 24
+_LARGEST = sys.float_info.max
 _memory_cap: ContextVar[float] = ContextVar("memory_cap", default=math.inf)
 
 
@@ -33,7 +35,8 @@ def number(
 ) -> float:
     """A finite number in an interval; `ends` says which ends are open, as in "(]"."""
     if isinstance(value, Real) and not isinstance(value, bool):
-        given = float(value)
+        # An integer can be too large for a float.
+        given = float(value) if -_LARGEST <= value <= _LARGEST else math.inf
         above = given > low if ends[0] == "(" else given >= low
         below = given < high if ends[1] == ")" else given <= high
         if above and below and math.isfinite(given):
@@ -46,9 +49,9 @@ def numbers(name: str, values: ArrayLike, high: float = math.inf) -> FloatArray:
     """A float64 copy of `values`, which must be finite and from 0 to `high`."""
     try:
         array = np.array(values, dtype=np.float64)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be numbers: {error}") from None
-    if array.size and not (array.min() >= 0 and array.max() <= min(high, np.finfo(float).max)):
+    if array.size and not (array.min() >= 0 and array.max() <= min(high, _LARGEST)):
         bad = array[~(np.isfinite(array) & (array >= 0) & (array <= high))].flat[0]
         allowed = "not negative" if high == math.inf else f"from 0 to {high:g}"
         raise InputError(f"{name} must be finite and {allowed}; got {bad:g}")
