@@ -37,7 +37,7 @@ def check_objective(
     >>> check_objective(Custom(lambda chosen: len(chosen) ** 0.5, size=3))
     >>> check_objective(Custom(lambda chosen: len(chosen) ** 2, size=2))
     Traceback (most recent call last):
-    AssertionError: submodularity: item 0 adds 1 to [] but 3 to [1]
+    AssertionError: submodularity: item 1 adds 1 to [] but 3 to [0]
     """
     rng = np.random.default_rng(whole_number("seed", seed))
     _check_support(objective)

@@ -98,7 +98,7 @@ class ConcaveOverModular(Objective):
         return float(self._chain(positions).sum())
 
     def _chain(self, positions: IntArray) -> FloatArray:
-        return kernels.pour(*self._terms, positions, np.zeros((2, len(self.caps))))
+        return kernels.gains(*self._terms, positions, np.zeros((2, len(self.caps))), True)
 
     def _losses(self, positions: IntArray) -> FloatArray:
         return kernels.losses(*self._terms, positions)
@@ -169,8 +169,8 @@ class _ConcaveTracker(Tracker):
         self.levels = np.zeros((2, len(objective.caps)))
 
     def _gains(self, positions: IntArray) -> FloatArray:
-        return kernels.gains(*self.objective._terms, positions, self.levels)
+        return kernels.gains(*self.objective._terms, positions, self.levels, False)
 
     def _add(self, position: int) -> float:
         row = np.array([position])
-        return float(kernels.pour(*self.objective._terms, row, self.levels)[0])
+        return float(kernels.gains(*self.objective._terms, row, self.levels, True)[0])

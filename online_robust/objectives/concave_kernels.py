@@ -28,28 +28,20 @@ def height(total: float, exponent: float) -> float:
 
 
 @kernel
-def pour(cells: Cells, curves: Curves, rows: IntArray, levels: FloatArray) -> FloatArray:
-    """Add `rows` to `levels` one after another, and return their gains."""
+def gains(
+    cells: Cells, curves: Curves, rows: IntArray, levels: FloatArray, add: bool
+) -> FloatArray:
+    """Each row's gain: alone, or with `add` as the rows join `levels` one after another."""
     (starts, features, amounts), (weights, caps, exponent) = cells, curves
     found = np.zeros(len(rows))
     for at in range(len(rows)):
         for entry in range(starts[rows[at]], starts[rows[at] + 1]):
             feature = features[entry]
-            levels[0, feature] = min(levels[0, feature] + amounts[entry], caps[feature])
-            before, levels[1, feature] = levels[1, feature], height(levels[0, feature], exponent)
-            found[at] += weights[feature] * (levels[1, feature] - before)
-    return found
-
-
-@kernel
-def gains(cells: Cells, curves: Curves, rows: IntArray, levels: FloatArray) -> FloatArray:
-    (starts, features, amounts), (weights, caps, exponent) = cells, curves
-    found = np.zeros(len(rows))
-    for at in range(len(rows)):
-        for entry in range(starts[rows[at]], starts[rows[at] + 1]):
-            feature = features[entry]
-            raised = height(min(levels[0, feature] + amounts[entry], caps[feature]), exponent)
+            total = min(levels[0, feature] + amounts[entry], caps[feature])
+            raised = height(total, exponent)
             found[at] += weights[feature] * (raised - levels[1, feature])
+            if add:
+                levels[0, feature], levels[1, feature] = total, raised
     return found
 
 

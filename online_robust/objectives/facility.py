@@ -135,6 +135,8 @@ class FacilityLocation(Objective):
     @cached_property
     def _ranked(self) -> tuple[IntArray, Targets, FloatArray]:
         """Where each target begins, then its rows and their similarities, the largest first."""
+        if not len(self._rows[1]):
+            return _ranked_columns(self._rows[2].reshape(len(self.support), self.target_count))
         items, targets, amounts = self.entries()
         order = np.lexsort((-amounts, targets))
         bounds = np.append(0, np.cumsum(np.bincount(targets)))
@@ -181,6 +183,16 @@ class FacilityLocation(Objective):
 def _is_dense(count: int, rows: int, columns: int) -> bool:
     # A dense row is read several times as fast as a sparse one.
     return 4 * count >= rows * columns
+
+
+def _ranked_columns(dense: FloatArray) -> tuple[IntArray, Targets, FloatArray]:
+    """Sorting each column alone is several times as fast as sorting all entries."""
+    reserve(32 * dense.size, f"sorting {dense.size:,} similarities", NEAREST_ONLY)
+    falling = np.negative(dense.T, order="C")
+    rows = np.argsort(falling, axis=1, kind="stable").astype(np.uint32)
+    falling.sort(axis=1)
+    positive = falling < 0
+    return np.append(0, np.cumsum(positive.sum(axis=1))), rows[positive], -falling[positive]
 
 
 def _surveyed(dense: FloatArray) -> tuple[IntArray, FloatArray]:

@@ -11,7 +11,7 @@ from online_robust.jit import kernel
 from online_robust.objectives.coverage_kernels import Targets
 
 # Separate running sums let a dense row be vectorized in an order that no compiler changes.
-_LANES = 64
+_LANES = 256
 
 
 @kernel
@@ -33,7 +33,7 @@ def survey(matrix: FloatArray) -> tuple[IntArray, FloatArray, bool]:
 
 @kernel
 def _dense_gain(cells: FloatArray, best: FloatArray, lanes: FloatArray) -> float:
-    lanes[:] = 0
+    lanes[: len(best)] = 0
     for first in range(0, len(best), _LANES):
         block, held = cells[first : first + _LANES], best[first : first + _LANES]
         for lane in range(len(block)):

@@ -103,8 +103,8 @@ class LogDeterminant(Objective):
         return float(np.log(np.maximum(pivots, 1)).sum())
 
     def _losses(self, positions: IntArray) -> FloatArray:
-        precisions: FloatArray = np.linalg.inv(self._noisy_block(positions)).diagonal()
-        return np.maximum(-0.5 * np.log(precisions), 0.0)
+        precisions = np.linalg.inv(self._noisy_block(positions)).diagonal()
+        return np.maximum(-0.5 * np.log(precisions), 0.0).astype(np.float64)
 
     def start(self) -> Tracker:
         return _CholeskyTracker(self)
@@ -208,6 +208,7 @@ class _CholeskyTracker(Tracker):
         return 0.5 * np.log1p(self.variances[positions])
 
     def _add(self, position: int) -> float:
+        spend(self.count * len(self.variances), "conditioning a log-determinant")
         if self.count == len(self.factor):
             room = np.zeros((max(self.count, 8), len(self.variances)))
             self.factor = np.concatenate([self.factor, room])

@@ -1,7 +1,6 @@
 """Functions in which some items are settled: always there, or never."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import msgspec
@@ -35,6 +34,9 @@ class _Restricted(Wrapper):
         self._held = np.flatnonzero(inside & present)
         self.support = function.support[self._free]
         self._offset = function._value(self._held)
+        self._primed = function.start()
+        for item in function.support[self._held].tolist():
+            self._primed.add(item)
 
     def _value(self, positions: IntArray) -> float:
         together = np.sort(np.append(self._free[positions], self._held))
@@ -45,13 +47,6 @@ class _Restricted(Wrapper):
         whole[self._free], whole[self._held] = points, 1
         values, gradients, error = self.function._at(whole, seed, samples, losses=losses)
         return Extension(np.maximum(values - self._offset, 0), gradients[self._free], error)
-
-    @cached_property
-    def _primed(self) -> Tracker:
-        tracker = self.function.start()
-        for item in self.function.support[self._held].tolist():
-            tracker.add(item)
-        return tracker
 
     def start(self) -> Tracker:
         return WrapperTracker(self, self._primed.copy())

@@ -11,6 +11,7 @@ from online_robust.objectives.base import Objective
 from online_robust.objectives.criteria import mix_with_average, over_polytope
 from online_robust.objectives.kinds import items_in, objective_from_json
 from online_robust.objectives.limits import MAX_STEPS, tallied
+from online_robust.objectives.plain_json import plain_from_json, plain_to_json
 from online_robust.objectives.round import Label, Round
 from online_robust.validation import located, parsed
 
@@ -27,6 +28,8 @@ class _Spec(msgspec.Struct):
 
 def round_from_json(spec: Any, items: Items) -> Round:
     """Read `{"round": ..., "functions": [...]}`, and its `mix` and `vertices`."""
+    if (plain := plain_from_json(spec, items)) is not None:
+        return plain
     fields = parsed(spec, _Spec)
     functions, scales = {}, {}
     with tallied(MAX_STEPS):
@@ -46,6 +49,8 @@ def round_from_json(spec: Any, items: Items) -> Round:
 
 def round_to_json(revealed: Round, items: Items) -> dict[str, Any]:
     """The round with its functions already scaled, which reads back to the same decisions."""
+    if (plain := plain_to_json(revealed, items)) is not None:
+        return plain
     functions = [
         {"name": name, **function.to_json(items), "scale": 1}
         for name, function in zip(revealed.names, revealed.functions, strict=True)

@@ -55,9 +55,11 @@ def test_modular_and_budget_additive(rng, form):
 @forms
 @pytest.mark.parametrize("density", [0.05, 0.9])
 def test_facility_location(rng, form, density):
-    similarity, weights = holed(rng, SIZE, 200, density), rng.random(200)
+    similarity, weights = holed(rng, SIZE, 600, density), rng.random(600)
     objective = FacilityLocation(form(similarity), weights)
     assert_is(objective, lambda s: weights @ similarity[s].max(axis=0, initial=0))
+    gains = objective.start().gains(range(SIZE))
+    assert gains == pytest.approx(similarity @ weights)
     items, targets, amounts = objective.entries()
     listed = sparse.coo_array((amounts, (items, targets)), (SIZE, objective.target_count))
     assert np.array_equal(listed.toarray(), (similarity * weights)[:, similarity.any(axis=0)])
