@@ -39,9 +39,13 @@ def auto(growth: Growth) -> None:
 def repair(growth: Growth) -> None:
     """Make up for a few removals that break the set, until there are none."""
     growth.meet_without_removals()
+    spent = 0.0
     while growth.remove:
         search = growth.violations(growth.chosen)
+        # The limit is for all the searches together.
+        search.spent = spent
         broken = list(islice(search.finds(growth.limit, growth.progress), _BATCH))
+        spent = search.spent
         if not broken:
             search.require_finished(growth.limit, "checking every removal", "remove fewer items")
             return

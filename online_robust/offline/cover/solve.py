@@ -13,6 +13,7 @@ from online_robust.offline.cover.growth import Growth, Unreachable
 from online_robust.offline.cover.subroutines import Greedy, RandGr, Sep, Subroutine, ThresGr
 from online_robust.offline.cover.thresholds import Thresholds, over_thresholds
 from online_robust.offline.deletion.adversary import PlainFunctions, checked_limit, worst_removal
+from online_robust.offline.deletion.search import Scenario
 from online_robust.offline.effort import DEFAULT_LIMIT
 from online_robust.offline.queries import Queries
 from online_robust.offline.result import Result, Status
@@ -98,6 +99,10 @@ def _subroutine(name: str, level: float, decay: float | None, seed: int) -> Subr
 
 
 def _run(algorithm: str, growth: Growth) -> None:
+    for group, function in enumerate(growth.groups):
+        # The algorithms would find this out too, but only after adding every item.
+        if len(function.support) <= growth.remove:
+            raise Unreachable(Scenario(0.0, group, tuple(function.support.tolist())))
     try:
         ALGORITHMS[algorithm](growth)
     except Unreachable:

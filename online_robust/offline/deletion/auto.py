@@ -25,7 +25,8 @@ from online_robust.offline.subroutines.base import is_cardinality
 
 # Shares of the limit, for judging one candidate and for the local search.
 _JUDGING, _SWAPPING = 0.03, 0.2
-_FEW_SETS = 2000
+# Trying every set is quick while the sets, times their size, times the groups, are this few.
+_FEW = 30_000
 
 
 def auto(problem: Problem) -> Choice:
@@ -35,7 +36,8 @@ def auto(problem: Problem) -> Choice:
     enough sets, it tries them all.
     """
     size, rank = problem.constraint.size, problem.constraint.rank
-    if is_cardinality(problem.constraint) and math.comb(size, rank) <= _FEW_SETS:
+    few = math.comb(size, rank) * max(rank, 5) * len(problem.groups) <= _FEW
+    if few and is_cardinality(problem.constraint):
         return _best(problem, (Choice(list(each)) for each in combinations(range(size), rank)), 1)[
             0
         ]

@@ -61,14 +61,15 @@ class MultiObjective:
             count = math.comb(len(candidates), size)
             require_effort(count * each, self.limit, "continuous greedy", "raise epsilon")
             refuted = True
-            for done, guess in enumerate(combinations(candidates.tolist(), size)):
+            for done, guess in enumerate(map(list, combinations(candidates.tolist(), size))):
                 self.progress("continuous greedy", done, count)
-                small = self._smaller_than(list(guess), goals, needs, candidates)
-                point = self._climb(goals, list(guess), small, budget - size)
+                small = self._smaller_than(guess, goals, needs, candidates)
+                point = self._climb(goals, guess, small, budget - size)
                 if point is None:
                     continue
                 refuted = False
-                draws = [[*guess, *small[self._rounded(point)].tolist()] for _ in range(_ROUNDINGS)]
+                rests = (small[swap_rounded(point, self.rng)] for _ in range(_ROUNDINGS))
+                draws = [guess + rest.tolist() for rest in rests]
                 shares = [
                     ((self._values(goals, at) - starts[lacking]) / needs).min() for at in draws
                 ]
@@ -134,19 +135,22 @@ class MultiObjective:
         rates[known] = np.minimum(found.gradients[rows[known], 0] / room, 1)
         return rates
 
-    def _rounded(self, point: FloatArray) -> IntArray:
-        """Swap rounding for a number of items: two fractions at a time trade their weight."""
-        chosen, holder, held = [], -1, 0.0
-        for item in self.rng.permutation(np.flatnonzero(point > 0)).tolist():
-            total = held + point[item]
-            if total < 1:
-                holder = item if self.rng.random() * total >= held else holder
-            else:
-                holder_wins = self.rng.random() * (2 - total) < 1 - point[item]
-                chosen.append(holder if holder_wins and held else item)
-                holder = item if holder_wins else holder
-            held = total if total < 1 else total - 1
-        return np.array([*chosen, holder] if held > _TOLERANCE * 100 else chosen, dtype=np.int64)
+
+def swap_rounded(point: FloatArray, rng: np.random.Generator) -> IntArray:
+    """Two fractions at a time trade weight until one is whole. Each item keeps its chance."""
+    chosen, holder, held = [], -1, 0.0
+    for item in rng.permutation(np.flatnonzero(point > 0)).tolist():
+        total = held + point[item]
+        if total < 1:
+            holder, held = item if rng.random() * total >= held else holder, total
+        elif rng.random() * (2 - total) < 1 - point[item]:
+            chosen.append(holder)
+            holder, held = item, total - 1
+        else:
+            chosen.append(item)
+            held = total - 1
+    # A fraction that is left over rounds up, unless it is only the linear programs' error.
+    return np.array([*chosen, holder] if held > 100 * _TOLERANCE else chosen, dtype=np.int64)
 
 
 def _samples(function: Objective) -> int:

@@ -110,8 +110,7 @@ class Problem:
 
     def builder(self, chosen: list[int]) -> Builder:
         builder = self.constraint.start()
-        for item in chosen:
-            builder.add(item)
+        builder.fill(as_indices(chosen))
         return builder
 
     def filled(self, chosen: list[int]) -> list[int]:

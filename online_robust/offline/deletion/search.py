@@ -66,7 +66,7 @@ class Search:
     def finds(
         self, limit: float, progress: Progress = silent, find_cost: int = 0
     ) -> Iterator[Scenario]:
-        yield from self._advance(limit * _TRIAL, progress, find_cost)
+        yield from self._advance(min(self.spent + limit * _TRIAL, limit), progress, find_cost)
         while self.pending and self.expected <= limit:
             self.expected = self._estimate(find_cost) + self.spent
             if self.expected <= limit:
@@ -107,15 +107,16 @@ class Search:
         self._charge(node, len(node.exposed) + 1)
         value, ceilings = self.losses[node.group].ceilings(node.kept, node.exposed, count)
         order = np.argsort(-ceilings, kind="stable")
-        exposed = node.exposed[order]
+        # The children hold views of one array, or a large set would fill the memory with copies.
+        members, first = np.concatenate([node.kept, node.exposed[order]]), len(node.kept)
         floors = np.maximum(value - np.convolve(ceilings[order], np.ones(count), "valid"), 0)
         return [
             _Node(
                 max(float(floors[at]), node.floor),
                 node.group,
-                (*node.removed, int(exposed[at])),
-                np.concatenate([node.kept, exposed[:at]]),
-                exposed[at + 1 :],
+                (*node.removed, int(members[first + at])),
+                members[: first + at],
+                members[first + at + 1 :],
             )
             for at in np.flatnonzero(floors < self.bar).tolist()
         ]
