@@ -120,7 +120,7 @@ def _items(summary: Summary, replay: Replay) -> Section:
         f"The policy chose {wording.counted(used, 'different item')}.",
         replay_plots.picks(shares, set(fixed)),
         f"The best fixed set found: {wording.first(fixed, _MOST_LISTED)}.",
-        f"The policy's choice for the next round: {wording.first(summary.upcoming.items, _MOST_LISTED)}.",
+        f"The choice for the next round: {wording.first(summary.upcoming.items, _MOST_LISTED)}.",
     ]
     return Section("Items chosen most", blocks)
 

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -65,7 +67,7 @@ def hindsight_interval(
     Both ends are proven, for any objective and constraint; on small inputs they meet. `ceiling`
     is an upper bound that is already known, such as the ledger's. `effort` scales the work, which
     is counted and not timed, so results repeat. Rounds beyond `block_bytes` of memory are bounded
-    block by block and then read a second time, so `rounds` can't be a bare iterator.
+    block by block and then read again, so `rounds` can't be a bare iterator.
 
     >>> from online_robust import Modular, Uniform
     >>> rounds = [Round({"north": Modular([1, 3]), "south": Modular([2, 2])})]
@@ -75,10 +77,11 @@ def hindsight_interval(
     if isinstance(rounds, Iterator):
         raise InputError("rounds must be a list or a log, which can be read twice; got an iterator")
     effort = number("effort", effort)
+    blocks = partial(histories, size=constraint.size, block_bytes=block_bytes)
     sets: list[Fixed] = []
     cut, upper, count = Cut(0.0, np.zeros(constraint.size)), 0.0, 0
     progress(_STAGE, 0, None)
-    for history in histories(rounds, constraint.size, block_bytes):
+    for history in blocks(rounds):
         block = _bounded(history, constraint, effort)
         sets.append(block.best)
         cut, upper, count = cut.plus(block.cut), upper + block.upper, count + history.rounds
@@ -88,9 +91,11 @@ def hindsight_interval(
         return Hindsight(0.0, 0.0, ())
     best = sets[0]
     if len(sets) > 1:
+        # A block's own best set may suit its time alone, so an even sample is searched too.
+        sample = islice(filter(len, rounds), 0, None, len(sets))
+        overall = _bounded(next(blocks(sample)), constraint, effort).best
         spread = sets[:: math.ceil(len(sets) / _MOST_FINALISTS)]
-        finalists = [constraint.best(cut.gains), *(fixed.members for fixed in spread)]
-        best = _winner(finalists, histories(rounds, constraint.size, block_bytes))
+        best = _winner([fixed.members for fixed in (overall, *spread)], blocks(rounds))
         upper = min(upper, cut.bound(constraint) * (1 + _ROUNDING))
     lower = best.reward / count
     return Hindsight(lower, upper / count, tuple(best.members.tolist())).capped(ceiling)
