@@ -1,0 +1,1 @@
+"""Submodular functions as costs: the four robust problems of Iyer's unified framework."""

@@ -1,0 +1,1 @@
+"""Ways to bound a submodular function by a simpler one."""

@@ -1,0 +1,117 @@
+"""The ellipsoidal approximation of Goemans, Harvey, Iwata and Mirrokni (2009)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from online_robust.arrays import FloatArray, Indices, as_set
+from online_robust.errors import InputError, TooLargeError
+from online_robust.objectives.base import Objective
+from online_robust.offline.minimax.blocks.curvature import curvatures, curved
+from online_robust.offline.minimax.blocks.polymatroid import Polymatroid
+from online_robust.offline.minimax.oracle import Oracle
+
+MOST_ITEMS = 2000
+# The ellipsoid stops growing when no known vertex has a squared norm above this many times n.
+_SLACK = 1.2
+# Normalizing divides by the curvature, which below this would magnify rounding errors.
+_FLAT = 1e-4
+
+
+@dataclass(frozen=True)
+class Ellipsoid:
+    """`value(X)` = √(`curve`(X)) + `line`(X), with value(X) ≤ f(X) ≤ `factor`·value(X).
+
+    Also √(`squares`(X)) ≤ f(X) ≤ `square_factor`·√(`squares`(X)). Each array is a modular function.
+    """
+
+    curve: FloatArray
+    line: FloatArray
+    factor: float
+    square_factor: float
+
+    @property
+    def squares(self) -> FloatArray:
+        return self.curve + self.line**2
+
+    def value(self, chosen: Indices) -> float:
+        members = as_set(chosen)
+        return math.sqrt(self.curve[members].sum()) + float(self.line[members].sum())
+
+
+def ellipsoidal_approximation(function: Objective, *, normalize: bool = True) -> Ellipsoid:
+    """Approximate a function on all sets at once, within α = O(√n·log n).
+
+    With `normalize` (Iyer, Jegelka and Bilmes 2013; equation 9 of Iyer) only the curved part is
+    approximated, and the factor is K(α, κ). The result's `factor` is proven for this function.
+    Each vertex that the search needs takes n²/2 queries, and it needs up to a few times n.
+
+    >>> from online_robust import Coverage
+    >>> either = ellipsoidal_approximation(Coverage([[1], [1], [1], [1]]))
+    >>> either.value([0]), either.value([0, 1, 2, 3]), either.factor
+    (0.5, 1.0, 2.0)
+    """
+    oracle = Oracle.of_one(function)
+    return _fitted(oracle, float(curvatures(oracle)[0]) if normalize else 1.0)
+
+
+def ellipsoids(functions: Oracle) -> list[Ellipsoid]:
+    return [_fitted(functions.only(at), kappa) for at, kappa in enumerate(curvatures(functions))]
+
+
+def _fitted(function: Oracle, kappa: float) -> Ellipsoid:
+    own = function.singletons[0]
+    count = np.count_nonzero(own)
+    curve, line = np.zeros_like(own), (1 - kappa) * own
+    if kappa < _FLAT or not count:
+        factor = 1 / (1 - kappa) if count else 1.0
+        return Ellipsoid(curve, line, factor, factor * math.sqrt(max(count, 1)))
+    _require_tractable(own[own > 0])
+    polymatroid = Polymatroid(function, 1 - kappa)
+    weights, ceiling = _inscribed(polymatroid)
+    curve[polymatroid.live] = (kappa * polymatroid.unit) ** 2 * weights
+    # By Cauchy and Schwarz: the line is at most √n times the root of its squares.
+    square_factor = math.sqrt(ceiling + (count if kappa < 1 else 0))
+    return Ellipsoid(curve, line, curved(math.sqrt(ceiling), float(kappa)), square_factor)
+
+
+def _require_tractable(costs: FloatArray) -> None:
+    if len(costs) > MOST_ITEMS:
+        raise TooLargeError(
+            f"the ellipsoidal approximation takes at most {MOST_ITEMS:,} items, and a function"
+            f" has {len(costs):,}; use MMin"
+        )
+    if not 1e-70 < costs.min() <= costs.max() < 1e70:
+        raise InputError("the ellipsoidal approximation needs costs between 1e-70 and 1e70, or 0")
+
+
+def _inscribed(polymatroid: Polymatroid) -> tuple[FloatArray, float]:
+    """Squared axes w of an ellipsoid inside the polymatroid, and a ceiling on f(S)² / w(S).
+
+    Every mean of the squares of the polymatroid's points is such a w. So √w(S) ≤ f(S) holds at
+    every step. The ellipsoid grows towards far points until √n times it holds all that are found.
+    """
+    count = len(polymatroid.live)
+    squares, shares = polymatroid.singletons[None] ** 2 / count, np.ones(1)
+    while True:
+        weights = shares @ squares
+        found = polymatroid.far_vertex(weights)[None] ** 2
+        if (found @ (1 / weights)).max() <= _SLACK * count:
+            vertices, ceiling = polymatroid.survey(weights)
+            found = vertices[vertices**2 @ (1 / weights) > _SLACK * count] ** 2
+            if not len(found):
+                return weights, ceiling
+        squares = np.vstack([squares, found])
+        shares = _roomiest(squares, np.append(shares, np.full(len(found), 1 / len(squares))))
+
+
+def _roomiest(squares: FloatArray, shares: FloatArray) -> FloatArray:
+    """The mean of the rows with nearly the largest volume, by multiplicative updates."""
+    shares = shares / shares.sum()
+    count = squares.shape[1]
+    while (norms := squares @ (1 / (shares @ squares)) / count).max() > (1 + _SLACK) / 2:
+        # A share that fell to zero could never come back.
+        shares = np.maximum(shares * norms, 1e-12)
+        shares /= shares.sum()
+    return shares

@@ -1,0 +1,1 @@
+"""Costs against utilities: Robust SCSC, Robust SCSK and Robust SubMax under knapsacks."""

@@ -1,0 +1,46 @@
+"""Robust SubMax under several knapsacks."""
+
+from online_robust.constraints.knapsack import Knapsack
+from online_robust.errors import InputError
+from online_robust.objectives.modular import Modular
+from online_robust.offline.groups import GroupFunctions, Groups, constraint_over
+from online_robust.offline.minimax.covering.packing import STEPS
+from online_robust.offline.minimax.covering.scsk import robust_scsk
+from online_robust.offline.result import Result
+from online_robust.validation import one_of
+
+
+def maximin_knapsacks(
+    functions: GroupFunctions,
+    knapsack: Knapsack,
+    *,
+    algorithm: str = "greedy",
+    epsilon: float | None = None,
+    mix: float = 0.0,
+    seed: int = 0,
+) -> Result:
+    """Maximize the lowest of k `functions` within l knapsacks: Problem 2 of Iyer.
+
+    Without `epsilon` the result keeps to the budgets, and is a heuristic with a proven bound.
+    With it the value is at least 1 - ε of the optimum, within a factor of each budget
+    (Theorem 10): l·(1 + ln(2k/ε)) for `greedy`, which merges the knapsacks into one, and
+    (e-1)·ln(4k/ε) + ln(4l) for `continuous`, which solves an LP at each stride. With `mix` (λ)
+    the value is (1-λ)·lowest + λ·mean.
+
+    >>> shelves = Knapsack([[2, 1, 1], [1, 3, 1]], budgets=[3, 3])
+    >>> maximin_knapsacks([Modular([3, 1, 1]), Modular([0, 4, 2])], shelves).items
+    (0, 2)
+    """
+    if not isinstance(knapsack, Knapsack):
+        raise InputError(f"the constraint must be a knapsack; got a {type(knapsack).__name__}")
+    groups = Groups.of(functions)
+    constraint_over(groups.size, knapsack)
+    return robust_scsk(
+        [Modular(row) for row in knapsack.costs],
+        groups,
+        knapsack.budgets,
+        epsilon=epsilon,
+        step=one_of("algorithm", algorithm, STEPS),
+        utility_mix=mix,
+        seed=seed,
+    )

@@ -1,0 +1,51 @@
+"""The default for Robust SubMin: MMin, and whatever else is cheap at the instance's size."""
+
+import numpy as np
+
+from online_robust.arrays import IntArray
+from online_robust.offline.minimax.approximations import approximation
+from online_robust.offline.minimax.linear import Attempt, Linear, Step, least
+from online_robust.offline.minimax.local_search import grown, swapped
+from online_robust.offline.minimax.mmin import descend
+from online_robust.offline.minimax.oracle import Oracle
+from online_robust.offline.minimax.relaxation import relax_and_round
+from online_robust.offline.minimax.structures.at_least import AtLeast
+from online_robust.offline.minimax.structures.base import Structure
+
+# In queries: the most for the relaxation, and for one round of swaps from all starts.
+_RELAXATION_EFFORT = 1e6
+_SWAP_EFFORT = 2e7
+_RELAXATION_ROUNDS = 50
+_STARTS = 8
+
+
+def portfolio(costs: Oracle, structure: Structure, step: Step) -> Attempt:
+    """The best set, bound and factor of MMin, its average version and the relaxation."""
+    attempts = [approximation(costs, "mmin").minimize(step, structure.largest)]
+    if costs.highest(attempts[0].candidates[0]) <= attempts[0].bound:
+        return attempts[0]
+    if len(costs) > 1:
+        attempts.append(approximation(costs, "mmin-aa").minimize(step, structure.largest))
+    if rounds := min(int(_RELAXATION_EFFORT / (2 * len(costs) * costs.size)), _RELAXATION_ROUNDS):
+        attempts.append(relax_and_round(costs, structure, rounds))
+    starts = [attempt.candidates[0] for attempt in attempts]
+    candidates = starts[:1] + [descend(costs, step, start) for start in starts[1:]]
+    if isinstance(structure, AtLeast):
+        candidates += _searched(costs, structure.count, least(candidates, costs.highest))
+    bounds = [attempt.bound for attempt in attempts] + _simple_bounds(costs, structure, step)
+    return Attempt(candidates, max(bounds), min(attempt.factor for attempt in attempts))
+
+
+def _searched(costs: Oracle, count: int, best: IntArray) -> list[IntArray]:
+    starts = min(int(_SWAP_EFFORT / (len(costs) * costs.size * count**2)), _STARTS)
+    firsts = np.argsort(costs.singletons.max(axis=0), kind="stable")[: starts + 1]
+    sets = [best, *(grown(costs, first, count) for first in firsts.tolist())]
+    distinct = {chosen.tobytes(): chosen for chosen in sets}.values()
+    return [each for chosen in distinct for each in swapped(costs, chosen)] if starts else sets
+
+
+def _simple_bounds(costs: Oracle, structure: Structure, step: Step) -> list[float]:
+    """A set costs at least what its dearest item does alone, and at least its items' last gains."""
+    alone = costs.singletons.max(axis=0)
+    dearest = alone[structure.first_within(alone, alone)].max(initial=0)
+    return [float(dearest), step(Linear.of(costs.last_gains)).bound]
