@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import Any
 
 _HOMES = {
+    "Auto": "online.auto",
     "BudgetAdditive": "objectives.discounts",
     "ClusteredDiscounts": "objectives.discounts",
     "ConcaveOverModular": "objectives.concave",

@@ -10,8 +10,9 @@ from online_robust.online.policy import ItemNames, Policy
 from online_robust.state import State
 from online_robust.validation import one_of
 
-DEFAULT_POLICY = "softmin"
+DEFAULT_POLICY = "auto"
 POLICIES = {
+    "auto": "auto.Auto",
     "softmin": "softmin.SoftMin",
     "paper": "softmin.PaperSoftMin",
     "greedy": "greedy.RecentGreedy",

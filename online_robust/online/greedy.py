@@ -9,7 +9,7 @@ from online_robust.constraints.kinds import Budget
 from online_robust.objectives import coverage_kernels
 from online_robust.objectives.round import Round
 from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
-from online_robust.online.window import Window
+from online_robust.online.window import Window, typical_reward
 from online_robust.state import State
 from online_robust.validation import number, whole_number
 
@@ -57,7 +57,7 @@ class RecentGreedy(Policy):
         return Choice(window.best(weights, self._level, self.constraint, self.set_count))
 
     def _worth_alone(self, weights: FloatArray) -> FloatArray:
-        worth = 1e-12 * self.fixed_draws(len(self.items))
+        worth = 1e-12 * self.draws(fresh=False)
         for weight, past in zip(weights.tolist(), self._recent, strict=True):
             worth[past.support] += weight * _singleton_values(past)
         return np.where(self.available, worth, -np.inf)
@@ -75,11 +75,6 @@ class RecentGreedy(Policy):
         self._recent.clear()
         self._recent.extend(Round.restored(past, self.items) for past in learned["recent"])
         self._level = learned["level"]
-
-
-def typical_reward(level: float, seen: int, reward: float) -> float:
-    """A running mean that sets the scale of the soft minimum. It never reaches 0."""
-    return max(level + (reward - level) * max(0.1, 1 / (seen + 1)), 1e-9)
 
 
 def _singleton_values(past: Round) -> FloatArray:

@@ -30,6 +30,15 @@ class Path(NamedTuple):
     stays: Float32Array
     ends: FloatArray
 
+    def favours(self, learner: int, shortlist: IntArray) -> BoolArray:
+        """Which items of a `Leaders.shortlist` are in the support of a learner's y."""
+        favoured = np.zeros(len(shortlist), dtype=bool)
+        if len(self.moved):
+            favoured[: len(self.moved)] = (
+                self.ends[learner, np.searchsorted(self.moved, shortlist[: len(self.moved)])] > 0
+            )
+        return favoured
+
 
 class Leaders:
     """Discounted sums of ΔH for one or more learners, whose steps lie side by side.
@@ -83,6 +92,29 @@ class Leaders:
             bases = kernels.lead(self.scores, noise, draws, available, *quotas, self._hint[1])
             self._hint = constraint, bases
         return Path(*kernels.trace(bases, self._slots, self.learners, self.length, self.steps))
+
+    def shortlist(
+        self, moved: IntArray, count: int, draws: FloatArray, available: BoolArray
+    ) -> IntArray:
+        """The items that moved, then those that some learner rates highly, up to `count` in all.
+
+        Each of the two runs is sorted from the best item down.
+        """
+        middles = self.scores[
+            :, self.length // 2 : self.learners * self.length : self.length
+        ].T.copy()
+        # Each learner's ratings are relative to the item that it puts halfway down the list.
+        place = max(0, len(draws) - count // 2)
+        units = np.partition(middles, place)[:, place] + 1e-9 * middles.max(axis=1) + 1e-200
+        middles /= units[:, None]
+        demerits = -1e-9 * draws - middles.max(axis=0)
+        first = moved[np.argsort(demerits[moved], kind="stable")]
+        demerits[moved] = demerits[~available] = np.inf
+        room = min(count, int(np.count_nonzero(available))) - len(moved)
+        if room <= 0:
+            return first
+        others = np.flatnonzero(demerits <= np.partition(demerits, room - 1)[room - 1])
+        return np.concatenate((first, others[np.argsort(demerits[others], kind="stable")[:room]]))
 
     def without_repeats(
         self, sets: list[IntArray], learner: int, constraint: Constraint, available: BoolArray

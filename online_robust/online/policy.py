@@ -31,7 +31,6 @@ class Draw(IntEnum):
     NOISE = 2
     FIXED_NOISE = 3
     THINNING = 4
-    MEMORY = 5
 
 
 @dataclass(frozen=True)
@@ -104,6 +103,7 @@ class Policy(Base, ABC):
         self.set_count = max(1, math.ceil(-math.log(self.epsilon or 1) - 1e-12))
         self.available = np.ones(len(self.items), dtype=bool)
         self.rounds = 0
+        self._fixed_draws = np.empty(0)
         self._pending: tuple[Choice, Decision] | None = None
 
     @abstractmethod
@@ -160,9 +160,14 @@ class Policy(Base, ABC):
         """Draws that depend on the seed and the round alone, so there is no state to save."""
         return np.random.default_rng((self.seed, self.rounds, purpose))
 
-    def fixed_draws(self, size: int) -> FloatArray:
-        """A number in [0, 1) for each item, the same in every round."""
-        return np.random.default_rng((self.seed, 0, Draw.FIXED_NOISE)).random(size)
+    def draws(self, *, fresh: bool) -> FloatArray:
+        """A number in [0, 1) for each item: new ones each round, or the same in all."""
+        if fresh:
+            return self.rng(Draw.NOISE).random(len(self.items))
+        if len(self._fixed_draws) != len(self.items):
+            rng = np.random.default_rng((self.seed, 0, Draw.FIXED_NOISE))
+            self._fixed_draws = rng.random(len(self.items))
+        return self._fixed_draws
 
     def sampling_seed(self) -> int:
         """This round's seed for gradients that are sampled."""

@@ -18,6 +18,9 @@ from online_robust.online.rounding import swap_round
 from online_robust.state import State
 from online_robust.validation import flag, located, number, whole_number
 
+NOISE = 0.1
+SHARPNESS = 3.0
+
 
 class _Algorithm4(Policy):
     """The algorithm, with its constants left to subclasses."""
@@ -27,7 +30,6 @@ class _Algorithm4(Policy):
     def _start(self, steps: int, sharpness: Sharpness, forgetting: float) -> None:
         self._leaders = Leaders(len(self.items), steps, self.set_count, [forgetting])
         self._gradients = Gradients(self._leaders.columns, sharpness)
-        self._draws = self.fixed_draws(len(self.items))
 
     @abstractmethod
     def _noise(self) -> FloatArray:
@@ -38,7 +40,7 @@ class _Algorithm4(Policy):
         return swap_round(path.moved, bases, self._leaders.steps, self.constraint, self.rng())
 
     def _choose(self) -> Choice:
-        draws = self.rng(Draw.NOISE).random(len(self.items)) if self.fresh_noise else self._draws
+        draws = self.draws(fresh=self.fresh_noise)
         path = self._leaders.path(self._noise(), draws, self.constraint, self.available)
         sets, point = self._round(path)
         return Choice(sets, {"moved": path.moved, "stays": path.stays, "point": point})
@@ -55,7 +57,6 @@ class _Algorithm4(Policy):
 
     def _grow(self, size: int) -> None:
         self._leaders.grow(size)
-        self._draws = self.fixed_draws(size)
 
     def _learned(self) -> State:
         return self._leaders.state()
@@ -94,8 +95,8 @@ class SoftMin(_Algorithm4):
         *,
         epsilon: float | None = None,
         steps: int = 32,
-        noise: float = 0.1,
-        sharpness: float = 3.0,
+        noise: float = NOISE,
+        sharpness: float = SHARPNESS,
         forgetting: float = 1.0,
         fresh_noise: bool = False,
         seed: int = 0,

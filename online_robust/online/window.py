@@ -138,6 +138,11 @@ class Window:
         return sets
 
 
+def typical_reward(level: float, seen: int, reward: float) -> float:
+    """A running mean that sets the scale of the soft minimum. It never reaches 0."""
+    return max(level + (reward - level) * max(0.1, 1 / (seen + 1)), 1e-9)
+
+
 def _prices(constraint: Constraint, candidates: IntArray) -> FloatArray:
     """The share of the budgets that each candidate takes up."""
     if not isinstance(constraint, Knapsack):

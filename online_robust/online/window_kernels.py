@@ -186,9 +186,10 @@ def search(
         # A pick keeps its place against a rival that wins by rounding alone.
         best, bar = leaving, -np.inf if growing else merits[0, leaving] * (1 + 1e-4) + 1e-6
         for candidate in range(len(allowed)):
-            if merits[0, candidate] > bar and allowed[candidate] and not taken[candidate]:
-                if room[part_of[candidate]] > 0:
-                    best, bar = candidate, merits[0, candidate]
+            if merits[0, candidate] <= bar or taken[candidate] or not allowed[candidate]:
+                continue
+            if room[part_of[candidate]] > 0:
+                best, bar = candidate, merits[0, candidate]
         if best < 0:
             growing = False
             continue

@@ -1,0 +1,93 @@
+"""Which member to follow: AdaHedge over the members and one expert that switches among them.
+
+AdaHedge is from de Rooij, van Erven, Grünwald and Koolen, Follow the Leader If You Can, Hedge
+If You Must (2014). Its rate comes from the rewards seen, so it needs no horizon and no scale,
+and its regret against every expert grows as √T. The switching expert starts with most of the
+weight, and loses it only where its switches are fooled.
+"""
+
+import math
+
+import numpy as np
+
+from online_robust.arrays import FloatArray
+from online_robust.jit import kernel
+from online_robust.state import State
+
+_SWITCHER_PRIOR = 0.95
+_SWITCHER_FORGETTING = 0.98
+
+
+class Hedge:
+    """Member 0 is the favourite: the switcher leaves it for a lead of one standard error."""
+
+    def __init__(self, members: int) -> None:
+        # Each expert's total less the best one's, which keeps small rewards from being lost.
+        self.behind = np.zeros(members + 1)
+        self.gap = 0.0
+        self.leads = np.zeros((2, members))
+
+    def chances(self) -> FloatArray:
+        """The probability of following each member."""
+        return _chances(self.behind, self.gap, self.leads)
+
+    def add(self, rewards: FloatArray) -> None:
+        self.gap = _add(self.behind, self.gap, self.leads, rewards)
+
+    def state(self) -> State:
+        return dict(vars(self))
+
+    def restore(self, state: State) -> None:
+        vars(self).update(state)
+
+
+@kernel
+def _experts(behind: FloatArray, gap: float, leads: FloatArray) -> tuple[FloatArray, float, int]:
+    """The experts' weights, the learning rate, and the member that the switcher follows."""
+    members = len(behind) - 1
+    rate = math.log(len(behind)) / (gap + 1e-200)
+    weights = np.empty(len(behind))
+    total, followed, lead = 0.0, 0, 0.0
+    for expert in range(len(behind)):
+        prior = _SWITCHER_PRIOR if expert == members else (1 - _SWITCHER_PRIOR) / members
+        weights[expert] = prior * math.exp(rate * behind[expert])
+        total += weights[expert]
+    for expert in range(len(behind)):
+        weights[expert] /= total
+    for member in range(members):
+        # The margin keeps a lead that rests on a single round from winning by rounding.
+        surplus = leads[0, member] - 1.001 * math.sqrt(leads[1, member]) - 1e-12
+        if surplus > lead:
+            followed, lead = member, surplus
+    return weights, rate, followed
+
+
+@kernel
+def _chances(behind: FloatArray, gap: float, leads: FloatArray) -> FloatArray:
+    weights, _, followed = _experts(behind, gap, leads)
+    weights[followed] += weights[-1]
+    return weights[:-1]
+
+
+@kernel
+def _add(behind: FloatArray, gap: float, leads: FloatArray, rewards: FloatArray) -> float:
+    """Update in place, and return the new sum of mixability gaps."""
+    weights, rate, followed = _experts(behind, gap, leads)
+    members = len(rewards)
+    earned, best = 0.0, -math.inf
+    for expert in range(len(behind)):
+        reward = rewards[expert if expert < members else followed]
+        earned += weights[expert] * reward
+        best = max(best, behind[expert] + reward)
+    # The mix reward comes from the totals, since an expert's weight may have underflowed.
+    before = after = 0.0
+    for expert in range(len(behind)):
+        prior = _SWITCHER_PRIOR if expert == members else (1 - _SWITCHER_PRIOR) / members
+        before += prior * math.exp(rate * behind[expert])
+        behind[expert] = behind[expert] + rewards[expert if expert < members else followed] - best
+        after += prior * math.exp(rate * behind[expert])
+    for member in range(members):
+        lead = rewards[member] - rewards[0]
+        leads[0, member] = _SWITCHER_FORGETTING * leads[0, member] + lead
+        leads[1, member] = _SWITCHER_FORGETTING**2 * leads[1, member] + lead * lead
+    return gap + max(0.0, best + math.log(after / before) / rate - earned)
