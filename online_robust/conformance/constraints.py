@@ -215,7 +215,7 @@ def _other_forms(constraint: Constraint, window: _Window) -> Iterator[tuple[str,
     if form := constraint.inequalities():
         points = np.array([np.bincount(each, minlength=constraint.size) for each in sets])
         matrix, limits = form
-        yield "inequalities", ((matrix @ points.T).T <= limits).all(axis=1).tolist()
+        yield "inequalities", [all(used <= limits) for used in (matrix @ points.T).T]
     if quotas := constraint.as_quotas():
         used = [np.bincount(quotas.part_of[each], minlength=len(quotas.limits)) for each in sets]
         yield "as_quotas", (np.array(used) <= quotas.limits).all(axis=1).tolist()

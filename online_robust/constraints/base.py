@@ -110,12 +110,15 @@ class Builder:
 
     def fill(self, order: IntArray, most: int | None = None) -> IntArray:
         """Add each of these distinct items in turn if it fits, `most` at most. Return those."""
-        before = len(self.chosen)
-        for at in range(len(order)):
-            if len(self.chosen) - before == most:
-                break
-            if self.fits(order[at : at + 1])[0]:
-                self.add(order[at])
+        before, batch = len(self.chosen), 1
+        while len(order) and len(self.chosen) - before != most:
+            # Doubling the batch skips long runs of misfits, and at most doubles the questions.
+            fitting = np.flatnonzero(self.fits(order[:batch]))
+            if len(fitting):
+                self.add(order[fitting[0]])
+                order, batch = order[fitting[0] + 1 :], 1
+            else:
+                order, batch = order[batch:], 2 * batch
         return np.array(self.chosen[before:], dtype=np.int64)
 
 

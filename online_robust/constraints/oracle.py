@@ -13,7 +13,7 @@ from online_robust.validation import whole_number
 class OracleMatroid(Matroid):
     """The sets for which `is_independent`, given a sorted list of item indices, is true.
 
-    The matroid axioms are taken on trust; `check_constraint` tests them. `best` asks at most n
+    The matroid axioms are taken on trust; `check_constraint` tests them. `best` asks at most 2n
     questions, and each swap of `merge` O(rank). Code has no JSON form, so a policy under this
     constraint can't be saved.
 

@@ -90,7 +90,7 @@ def ab(
     plan = ExperimentDesign(**asdict(design), shares=shares if shared else None)
     with compile_notice(), progress_bar() as progress, ExitStack() as files:
         lines, page = (
-            path and files.enter_context(replacing(path)) for path in (decisions, report)
+            files.enter_context(replacing(path)) if path else None for path in (decisions, report)
         )
         progress("Reading", 0, None)
         rounds = reading.open(log, design.seed)
