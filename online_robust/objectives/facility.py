@@ -20,7 +20,7 @@ from online_robust.objectives.coverage_kernels import Targets
 from online_robust.objectives.limits import reserve
 from online_robust.objectives.matrices import ENTRY_BYTES, Entries, Rows, weighted
 from online_robust.objectives.points import Points, gaussian
-from online_robust.validation import number, numbers, parsed
+from online_robust.validation import flag, number, numbers, parsed
 
 NEAREST_ONLY = "keep only each target's nearest items, with neighbours= or a sparse matrix"
 _DENSE = np.empty(0, np.uint32)
@@ -39,6 +39,9 @@ class FacilityLocation(Objective):
     The matrix is dense or sparse, and a target weighs 1 unless `weights` says otherwise. A gain
     reads one row. The gradient is exact: after one sort, it reads the matrix twice.
 
+    With `copy=False`, a C-ordered float64 array without `weights` is used where it is, which saves
+    its size in memory. It must then never be changed.
+
     >>> FacilityLocation([[0.9, 0.1], [0.4, 1.0]]).value([0, 1])
     1.9
     """
@@ -48,15 +51,20 @@ class FacilityLocation(Objective):
     target_count: int
     """How many targets some item is similar to."""
 
-    def __init__(self, similarity: Any, weights: ArrayLike | None = None) -> None:
+    def __init__(
+        self, similarity: Any, weights: ArrayLike | None = None, *, copy: bool = True
+    ) -> None:
         matrix = matrices.as_matrix("similarity", similarity)
         size, width = matrix.shape
         if matrices.is_sparse(matrix):
             entries = matrices.summed_entries("similarity", matrix)
             self._store(entries, matrices.per_column("weights", weights, width, "target"))
             return
-        reserve(8 * size * width, f"similarity, {size:,} by {width:,},", NEAREST_ONLY)
-        dense = np.array(matrix, dtype=np.float64, order="C")
+        dense = matrix
+        usable = matrix.dtype == np.float64 and matrix.flags.c_contiguous and weights is None
+        if flag("copy", copy) or not usable:
+            reserve(8 * size * width, f"similarity, {size:,} by {width:,},", NEAREST_ONLY)
+            dense = np.array(matrix, dtype=np.float64, order="C")
         if weights is not None:
             worth = matrices.per_column("weights", weights, width, "target")
             weighted(_surveyed(dense)[1], worth)  # Refuses what would overflow.

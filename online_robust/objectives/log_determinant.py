@@ -104,7 +104,8 @@ class LogDeterminant(Objective):
 
     def _losses(self, positions: IntArray) -> FloatArray:
         precisions = np.linalg.inv(self._noisy_block(positions)).diagonal()
-        return np.maximum(-0.5 * np.log(precisions), 0.0).astype(np.float64)
+        losses: FloatArray = np.maximum(-0.5 * np.log(precisions), 0.0)
+        return losses
 
     def start(self) -> Tracker:
         return _CholeskyTracker(self)

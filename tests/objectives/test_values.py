@@ -202,3 +202,17 @@ def test_trackers_pass_over_items_that_are_chosen_or_worth_nothing():
     assert tracker.value == 3
     assert tracker.gains([3, 2, 1, 0, 99, 3]).tolist() == [5, 0, 0, 1, 0, 5]
     assert tracker.gains([]).tolist() == []
+
+
+def test_facility_location_can_do_without_a_copy(rng):
+    similarity = rng.random((SIZE, 100_000))
+    similarity.flags.writeable = False
+    expected = FacilityLocation(similarity, copy=False).value([1, 4])
+    tracemalloc.start()
+    FacilityLocation(similarity, copy=False)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < similarity.nbytes / 2
+    assert expected == FacilityLocation(similarity).value([1, 4])
+    weighted = FacilityLocation(similarity, np.full(100_000, 2), copy=False)
+    assert weighted.value([1, 4]) == 2 * expected
