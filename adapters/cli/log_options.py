@@ -29,7 +29,7 @@ class LogOptions:
     """The fields of `Layout`, as options."""
 
     time: Annotated[
-        str | None, _option("COLUMN", "The column of rounds or times: its name or its number.")
+        str | None, _option("COLUMN", "The column of rounds or times, by name or number; or none.")
     ] = None
     item: Annotated[str | None, _option("COLUMN", "The column of what can be chosen.")] = None
     target: Annotated[str | None, _option("COLUMN", "The column of what an item reaches.")] = None

@@ -6,7 +6,7 @@ from online_robust.adapters.files.layout import Layout
 from online_robust.adapters.files.sheets import Sheet
 from online_robust.errors import InputError
 
-TIME_NAMES = ("round", "time", "timestamp", "date")
+TIME_NAMES = ("round", "time", "timestamp", "datetime", "date")
 
 
 def expected_names(layout: Layout) -> list[str | int | None]:
@@ -47,6 +47,8 @@ def given_roles(
     sheet: Sheet, layout: Layout, defaults: Mapping[str, Sequence[str]]
 ) -> dict[str, int]:
     """Columns named by options, and then those of the rest that have a role's usual name."""
+    if _is_timeless(sheet, layout):
+        defaults = {role: names for role, names in defaults.items() if role != "time"}
     roles = {
         role: sheet.position(column, f"--{role}")
         for role in defaults
@@ -59,6 +61,10 @@ def given_roles(
     return roles
 
 
+def _is_timeless(sheet: Sheet, layout: Layout) -> bool:
+    return layout.time == "none" and sheet.named("none") is None
+
+
 def _fill_in_order(sheet: Sheet, layout: Layout, roles: dict[str, int], value: str) -> None:
     """Without a header the order is round, item, target, group, value; two columns lack a round."""
     taken = set(roles.values())
@@ -66,7 +72,7 @@ def _fill_in_order(sheet: Sheet, layout: Layout, roles: dict[str, int], value: s
         taken.update(sheet.positions(column, "--group"))
     free = [at for at in range(sheet.width) if at not in taken]
     order = ["time", "item", "target"]
-    if len(free) < 3 or "item" in roles or "target" in roles:
+    if len(free) < 3 or "item" in roles or "target" in roles or _is_timeless(sheet, layout):
         order.remove("time")
     if not taken:
         order += ["group", value]

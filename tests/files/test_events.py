@@ -127,6 +127,7 @@ def test_a_graphs_listed_nodes_reach_themselves_without_an_edge(tmp_path):
     ("text", "options", "expected"),
     [
         ("# FromNodeId\tToNodeId\n1\t2\n3\t4\n", {"item": 1, "target": 2}, [{"all": 0.5}]),
+        ("round,item,target\n1,1,2\n2,3,4\n", {"time": "none"}, [{"all": 0.5}]),
         ("Source,Target\n1,2\n3,4\n", {}, [{"all": 0.5}]),
         ("1 2 50\n3 4 60\n", {"item": 1, "target": 2}, [{"all": 0.5}]),
         ("1 2 50\n3 4 60\n", {"time": 3}, [{"all": 1.0}, {"all": 0.0}]),
