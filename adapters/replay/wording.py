@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from online_robust.simulations.fixed_benchmarks.base import Row
+from online_robust.simulations.fixed_benchmarks.base import Row, rounded_up
 from online_robust.simulations.replay_summary import Summary
 
 REWARD = (
@@ -34,7 +34,8 @@ def size(mean: float) -> str:
 
 
 def span(interval: tuple[float, float]) -> str:
-    return " to ".join(dict.fromkeys(map(figure, interval)))
+    lower, upper = interval
+    return figure(lower) if lower == upper else f"{figure(lower)} to {figure(rounded_up(upper))}"
 
 
 def first(names: Sequence[str], most: int) -> str:
@@ -66,10 +67,11 @@ def reward_rows(summary: Summary) -> list[Row]:
     if hindsight.lower == hindsight.upper:
         name = "Best fixed set in hindsight, proven best"
         return [*rows, Row(name, hindsight.lower, len(hindsight.items))]
+    most = rounded_up(hindsight.upper)
     return [
         *rows,
         Row("Best fixed set found in hindsight", hindsight.lower, len(hindsight.items)),
-        Row("No fixed set could earn more than", hindsight.upper, summary.policy.constraint.rank),
+        Row("No fixed set could earn more than", most, summary.policy.constraint.rank),
     ]
 
 
@@ -84,7 +86,7 @@ def regret_statements(summary: Summary) -> list[Statement]:
         ),
         Statement(
             "Live ceiling",
-            figure(standing.regret_ceiling),
+            figure(rounded_up(standing.regret_ceiling)),
             f"{certainty} limit on regret, kept during the run without storing any round.",
         ),
         Statement(

@@ -6,7 +6,7 @@ import numpy as np
 
 from online_robust.adapters.replay import wording
 from online_robust.adapters.report import replay_plots
-from online_robust.adapters.report.page import Block, Section, Table, Tiles, render_page
+from online_robust.adapters.report.page import Block, Section, Table, Tiles, render_page, shown
 from online_robust.simulations.fixed_benchmarks.base import Row
 from online_robust.simulations.fixed_benchmarks.catalog import TITLES
 from online_robust.simulations.replay import Replay
@@ -14,6 +14,13 @@ from online_robust.simulations.replay_summary import Summary
 from online_robust.simulations.trace import Trace
 
 _MOST_GROUPS, _MOST_ITEMS, _MOST_LISTED = 40, 20, 500
+_MEMBERS = {
+    "forecast": "Greedy on past rounds, weighted by how well such rounds foretold the next",
+    "guided": "Greedy on the last few rounds, among the items that a softmin member favours",
+    "history": "Greedy and local search on a sample of all rounds",
+    "recent": "Greedy on the last few rounds",
+    "softmin": "OnlineSoftMin; the number is the share of its past that it keeps each round",
+}
 
 
 def replay_page(source: str, summary: Summary, replay: Replay, fixed: Trace) -> bytes:
@@ -105,7 +112,12 @@ def _members(summary: Summary, replay: Replay) -> Section:
         f"Policy {summary.policy.name} runs several ways of choosing, its members, scores each"
         " on every round, and follows one that has been doing well."
     )
-    return Section("Which member led", [lead, replay_plots.leaders(replay)])
+    rows = [
+        (name, _MEMBERS.get(name.partition("-")[0]), rounds)
+        for name, rounds in sorted(summary.leads.items(), key=lambda entry: -entry[1])
+    ]
+    table = Table(["Member", "How it chooses", "Rounds led"], rows)
+    return Section("Which member led", [lead, replay_plots.leaders(replay), table])
 
 
 def _items(summary: Summary, replay: Replay) -> Section:
@@ -127,7 +139,11 @@ def _items(summary: Summary, replay: Replay) -> Section:
 
 def _run(summary: Summary) -> Section:
     policy = summary.policy
-    options = {name: value for name, value in policy.options().items() if value is not None}
+    options = {
+        name: shown(value) if isinstance(value, bool) else value
+        for name, value in policy.options().items()
+        if value is not None
+    }
     settings = {"policy": policy.name, "constraint": policy.constraint.kind} | options
     listed = ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in settings.items())
     remarks = [f"{remark[0].upper()}{remark[1:]}." for remark in wording.remarks(summary)]

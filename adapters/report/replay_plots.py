@@ -118,7 +118,9 @@ def picks(shares: Mapping[str, float], fixed: Collection[str]) -> Plot:
                 axes.bar_label(bars, fmt="{:.0%}", padding=3, color=GREY)
         axes.set_yticks(range(len(shares)), map(label, shares))
         axes.set(ylim=(len(shares) - 0.4, -0.6))
-        axes.xaxis.set_major_formatter(ticker.PercentFormatter(1))
+        axes.xaxis.set_major_formatter(
+            ticker.PercentFormatter(1, decimals=0 if max(shares.values()) > 0.1 else None)
+        )
         axes.grid(False, axis="y")
         plot.legend()
     return plot
@@ -143,12 +145,14 @@ def _line(axes: Axes, trace: Trace, values: FloatArray, look: Mapping[str, objec
 
 def _round_axis(axes: Axes, trace: Trace, ticks: int = 8) -> None:
     """Rounds by their own names where those are text, such as dates, and else counted from 1."""
-    axes.set(xlabel="round", xlim=(0.5, trace.rounds + 0.5))
+    axes.set(xlim=(0.5, trace.rounds + 0.5))
     if all(isinstance(name, str) for name in trace.labels):
+        axes.set(xlabel="round")
         names = [label(str(name)) for name in trace.labels]
         fitting = min(ticks, max(1, ticks * 12 // max(map(len, names))))
         spans = range(0, len(names), math.ceil(len(names) / fitting))
         axes.set_xticks([at * trace.width + 1 for at in spans], [names[at] for at in spans])
     else:
+        axes.set(xlabel="rounds played")
         axes.xaxis.set_major_locator(ticker.MaxNLocator(ticks, integer=True, min_n_ticks=1))
         axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))

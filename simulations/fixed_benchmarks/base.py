@@ -18,6 +18,12 @@ from online_robust.regret.hindsight import Hindsight
 from online_robust.regret.ledger import Standing
 
 
+def rounded_up(bound: float) -> float:
+    """An upper bound cut to the digits that are printed, and still true."""
+    digits = 4 if abs(bound) >= 0.001 else 2 - math.floor(math.log10(abs(bound) or 1))
+    return float(math.ceil(round(bound * 10**digits, 6)) / 10**digits)
+
+
 class Row(NamedTuple):
     """A mean reward on the real rounds, and the mean number of items that it took."""
 

@@ -6,7 +6,7 @@ from online_robust.offline.groups import Groups
 from online_robust.offline.milp.forms import group_forms
 from online_robust.offline.milp.program import PRECISION, Linear, Program, Solution
 from online_robust.offline.result import Status
-from online_robust.simulations.fixed_benchmarks.base import Benchmark, Finished, Row
+from online_robust.simulations.fixed_benchmarks.base import Benchmark, Finished, Row, rounded_up
 from online_robust.validation import require_memory
 
 # Rewards are counted in thousandths of the upper end, well above the solver's tolerances.
@@ -28,12 +28,12 @@ def exact(run: Finished, time_limit: float) -> Benchmark:
     meaning = "The best fixed set within the budget, on the real rounds. " + (
         "No other earns more."
         if status is Status.OPTIMAL
-        else f"The solver stopped at its limit of {time_limit:g} s, having proven that none earns"
-        f" more than {best.upper:.4g}."
+        else f"The solver stopped at its limit of {time_limit:g} s: this is the best set known,"
+        f" and none earns more than {rounded_up(best.upper):g}."
     )
     gap = 1 - best.lower / best.upper if best.upper else 0.0
     figures = {"reward": best.lower, "bound": best.upper, "gap": gap, "status": str(status)}
-    row = Row("The exact solver's set", best.lower, len(best.items))
+    row = Row("Exact: the best set known", best.lower, len(best.items))
     return Benchmark(meaning, [row], best.items, figures, ceiling=best.upper)
 
 

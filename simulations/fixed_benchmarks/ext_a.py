@@ -6,7 +6,7 @@ import numpy as np
 
 from online_robust.offline.groups import Groups
 from online_robust.offline.maximin.solve import maximin
-from online_robust.simulations.fixed_benchmarks.base import Benchmark, Finished, Row
+from online_robust.simulations.fixed_benchmarks.base import Benchmark, Finished, Row, rounded_up
 
 _EPSILON = 0.1
 
@@ -38,7 +38,8 @@ def ext_a(run: Finished) -> Benchmark:
         "extended": {"reward": rows[1].reward, "size": rows[1].size},
     }
     meaning = (
-        "The fixed selection that is best for the groups' averages over time, scored on the real"
-        f" rounds. It proves that no fixed set within the budget earns more than {bound:.4g}."
+        "The best fixed selection found for the groups' averages over time, scored on the real"
+        " rounds. It proves that no fixed set within the budget earns more than"
+        f" {rounded_up(bound):g}."
     )
     return Benchmark(meaning, rows, like, figures, ceiling=bound)

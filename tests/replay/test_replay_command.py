@@ -114,7 +114,10 @@ def test_the_text_shows_each_reward_with_its_size_and_the_readers_counts(tmp_pat
     assert f"{summary['mean_reward']:.4f} {size} Realized" in text
     assert f"{summary['mean_expected_reward']:.4f} {size} Expected" in text
     assert f"{summary['hindsight']['lower']:.4f} 2 Best fixed set" in text
-    assert f"Live ceiling {summary['regret_ceiling']:.4f} A proven limit" in text
+    assert (
+        f"Live ceiling {math.ceil(summary['regret_ceiling'] * 1e4) / 1e4:.4f} A proven limit"
+        in text
+    )
     assert f"(1-ε)-regret {summary['epsilon_regret']['lower']:.4f}" in text
     assert "allowed 2 times the budget" in text
     ((note, count),) = summary["notes"].items()

@@ -3,8 +3,11 @@ import shutil
 import numpy as np
 import pytest
 
+from online_robust.adapters.replay.wording import span
+from online_robust.adapters.report import replay
 from online_robust.adapters.report.page import Code, Section, Table, Tiles, render_page, shown
 from online_robust.adapters.report.plots import drawing
+from online_robust.online.auto import MEMBERS
 from online_robust.simulations.trace import MOST_SPANS, Trace
 from support.command import run
 from support.replay_logs import event_rows, write_log, write_rounds
@@ -88,6 +91,17 @@ def test_every_kind_of_block_is_escaped():
     page = render_page(text, [Section(text, blocks)], lead=text).decode()
     assert "<i " not in page and page.count("&lt;i a=") == 15
     assert "mathdefault" not in page
+
+
+def test_the_page_can_explain_every_member():
+    assert {member.partition("-")[0] for member in MEMBERS} == set(replay._MEMBERS)
+
+
+def test_upper_ends_are_rounded_up():
+    assert span((0.10001, 0.20001)) == "0.1000 to 0.2001"
+    assert span((-0.3, -0.20009)) == "-0.3000 to -0.2000"
+    assert span((0, 0.00001231)) == "0.0000 to 1.24e-05"
+    assert span((0.1, 0.1 + 0.2)) == "0.1000 to 0.3000"
 
 
 def test_numbers_keep_their_leading_digits():
