@@ -1,5 +1,7 @@
 """Majorization-minimization (section 3.4 of Iyer)."""
 
+from collections.abc import Callable
+
 from online_robust.arrays import IntArray
 from online_robust.offline.minimax.blocks.curvature import curvatures, curved
 from online_robust.offline.minimax.blocks.upper_bounds import upper_bounds
@@ -24,11 +26,16 @@ def mmin(costs: Oracle, step: Step, largest: int) -> Attempt:
     return Attempt([chosen], first.bound / overstated, first.factor * overstated)
 
 
-def descend(costs: Oracle, step: Step, chosen: IntArray) -> IntArray:
-    """Minimize both upper bounds at the set in hand, for as long as the true cost falls."""
+def descend(
+    costs: Oracle,
+    step: Step,
+    chosen: IntArray,
+    models: Callable[[Oracle, IntArray], list[Linear]] = upper_bounds,
+) -> IntArray:
+    """Minimize modular `models` of the costs at the set in hand, while the true cost falls."""
     value = costs.highest(chosen)
     while value:
-        candidates = [each for bound in upper_bounds(costs, chosen) for each in step(bound)[0]]
+        candidates = [each for model in models(costs, chosen) for each in step(model).candidates]
         better = least([chosen, *candidates], costs.highest)
         before, value = value, costs.highest(better)
         if value > before * (1 - PROGRESS):

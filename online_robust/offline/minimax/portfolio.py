@@ -4,6 +4,7 @@ import numpy as np
 
 from online_robust.arrays import IntArray
 from online_robust.offline.minimax.approximations import approximation
+from online_robust.offline.minimax.blocks.upper_bounds import upper_bounds
 from online_robust.offline.minimax.linear import Attempt, Linear, Step, least
 from online_robust.offline.minimax.local_search import grown, swapped
 from online_robust.offline.minimax.mmin import descend
@@ -29,11 +30,19 @@ def portfolio(costs: Oracle, structure: Structure, step: Step) -> Attempt:
     if rounds := min(int(_RELAXATION_EFFORT / (2 * len(costs) * costs.size)), _RELAXATION_ROUNDS):
         attempts.append(relax_and_round(costs, structure, rounds))
     starts = [attempt.candidates[0] for attempt in attempts]
-    candidates = starts[:1] + [descend(costs, step, start) for start in starts[1:]]
+    candidates = [descend(costs, step, start, _models) for start in starts]
     if isinstance(structure, AtLeast):
         candidates += _searched(costs, structure.count, least(candidates, costs.highest))
     bounds = [attempt.bound for attempt in attempts] + _simple_bounds(costs, structure, step)
     return Attempt(candidates, max(bounds), min(attempt.factor for attempt in attempts))
+
+
+def _models(costs: Oracle, chosen: IntArray) -> list[Linear]:
+    """The upper bounds, and a guess with the hopeful half of each, which often moves further."""
+    first, second = upper_bounds(costs, chosen)
+    weights = second.weights.copy()
+    weights[:, chosen] = first.weights[:, chosen]
+    return [first, second, Linear(weights, first.offsets)]
 
 
 def _searched(costs: Oracle, count: int, best: IntArray) -> list[IntArray]:

@@ -7,9 +7,7 @@ from online_robust.arrays import IntArray
 from online_robust.offline.minimax.blocks.curvature import curvatures
 from online_robust.offline.minimax.oracle import Oracle
 from online_robust.offline.result import Result, Status
-
-# Figures that differ by less than this share are equal but for rounding.
-TOLERANCE = 1e-9
+from online_robust.offline.verdict import TOLERANCE, caveated
 
 
 def infeasible(reason: str, queries: int = 0) -> Result:
@@ -20,13 +18,14 @@ def infeasible(reason: str, queries: int = 0) -> Result:
         bound=None,
         status=Status.INFEASIBLE,
         queries=queries,
-        guarantee=reason,
+        guarantee=_sentence(reason),
     )
 
 
 def solved(
     chosen: IntArray,
     costs: Oracle,
+    utilities: Oracle | None = None,
     /,
     *,
     value: float,
@@ -37,16 +36,22 @@ def solved(
 ) -> Result:
     """A result whose guarantee ends with the curvature at which it holds."""
     members, kappa = tuple(chosen.tolist()), float(curvatures(costs).max())
-    return Result(
+    result = Result(
         items=members,
         sets=(members,),
         value=value,
         bound=bound,
         status=status,
         queries=costs.queries.count,
-        guarantee=f"{guarantee} (curvature {kappa:.3g})",
+        guarantee=_sentence(f"{guarantee} (curvature {kappa:.3g})"),
         details=details | {"curvature": kappa},
     )
+    estimated = any(each.groups.estimated for each in (costs, utilities) if each is not None)
+    return caveated(result) if estimated else result
+
+
+def _sentence(text: str) -> str:
+    return f"{text[0].upper()}{text[1:]}."
 
 
 def rounded_up(figure: float) -> str:
@@ -54,11 +59,11 @@ def rounded_up(figure: float) -> str:
     return f"{math.ceil(figure * 100 * (1 - TOLERANCE)) / 100:,.2f}".rstrip("0").rstrip(".")
 
 
-def cost_promise(value: float, bound: float, factor: float, algorithm: str) -> str:
+def cost_promise(value: float, bound: float, factor: float) -> str:
     """The algorithm's factor, and the one that the bound proves for this set."""
-    promised = f"{algorithm} promises no factor"
+    promised = "no factor is promised"
     if math.isfinite(factor):
-        promised = f"{algorithm} promises at most {rounded_up(factor)} times the least cost"
+        promised = f"the algorithm promises at most {rounded_up(factor)} times the least cost"
     if value <= bound * (1 + TOLERANCE):
         return f"no feasible set costs less; {promised}"
     if not bound:

@@ -5,19 +5,20 @@ from functools import partial
 
 from online_robust.errors import InputError
 from online_robust.offline.groups import GroupFunctions, Groups
+from online_robust.offline.milp.program import DEFAULT_SECONDS
 from online_robust.offline.minimax.approximations import APPROXIMATIONS, approximation
 from online_robust.offline.minimax.linear import Step, least
 from online_robust.offline.minimax.oracle import Oracle
 from online_robust.offline.minimax.portfolio import portfolio
 from online_robust.offline.minimax.relaxation import relax_and_round
-from online_robust.offline.minimax.reporting import TOLERANCE, cost_promise, infeasible, solved
+from online_robust.offline.minimax.reporting import cost_promise, infeasible, solved
 from online_robust.offline.minimax.steps import surrogates
 from online_robust.offline.minimax.steps.exact import ExactStep
 from online_robust.offline.minimax.structures.at_least import AtLeast
 from online_robust.offline.minimax.structures.base import Structure
-from online_robust.offline.milp.program import DEFAULT_SECONDS
 from online_robust.offline.queries import Queries
 from online_robust.offline.result import Result, Status
+from online_robust.offline.verdict import TOLERANCE
 from online_robust.validation import one_of
 
 ALGORITHMS = ("auto", *APPROXIMATIONS, "relaxation")
@@ -85,7 +86,7 @@ def minimax(
         value=value,
         bound=min(found.bound, value),
         status=status,
-        guarantee=cost_promise(value, found.bound, found.factor, algorithm),
+        guarantee=cost_promise(value, found.bound, found.factor),
         costs=own.named(own.values(chosen)),
         factor=found.factor if math.isfinite(found.factor) else None,
     )

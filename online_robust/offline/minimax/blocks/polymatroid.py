@@ -56,7 +56,7 @@ class Polymatroid:
         return np.array(vertices), min(ceiling, self._band_ceiling(everything, weights, sums))
 
     def _climb(self, panel: Panel, members: IntArray, vertex: FloatArray) -> FloatArray:
-        """Add the members greedily. Returns, for each k, a ceiling on the value of any k of them."""
+        """Add the members greedily. For each k, give a ceiling on what k of them are worth."""
         sums, waiting = np.full(len(members), np.inf), members
         while True:
             gains = self._gains(panel, waiting)

@@ -12,7 +12,7 @@ from online_robust.offline.minimax.covering.greedy_cover import GreedyCover
 from online_robust.offline.minimax.covering.growth import NEARLY
 from online_robust.offline.minimax.linear import Linear, Step, least
 from online_robust.offline.minimax.oracle import Oracle
-from online_robust.offline.minimax.reporting import TOLERANCE
+from online_robust.offline.verdict import TOLERANCE
 
 STEPS = ("greedy", "continuous")
 FULL = 1 + 1e-12
@@ -40,7 +40,7 @@ class Packer:
         return np.flatnonzero(self.costs.singletons.max(axis=0) <= budget * FULL)
 
     def reach(self, level: float, budget: float, slack: float) -> Packing | None:
-        """A set worth (1 - slack)·level to all, or None if none within the budget is worth level."""
+        """A set worth (1 - slack)·level to all, or None if the budget can't buy the level."""
         allowed = self.affordable(budget)
         if self.utilities.lowest(allowed) < level * NEARLY:
             return None

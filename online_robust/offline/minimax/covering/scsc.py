@@ -7,8 +7,9 @@ from online_robust.offline.minimax.covering.greedy_cover import GreedyCover
 from online_robust.offline.minimax.covering.growth import NEARLY
 from online_robust.offline.minimax.covering.searches import lowest_budget
 from online_robust.offline.minimax.linear import least
-from online_robust.offline.minimax.reporting import TOLERANCE, cost_promise, infeasible, solved
+from online_robust.offline.minimax.reporting import cost_promise, infeasible, solved
 from online_robust.offline.result import Result, Status
+from online_robust.offline.verdict import TOLERANCE
 
 
 def robust_scsc(
@@ -66,11 +67,14 @@ def robust_scsc(
     value, shortfall = charged.highest(chosen), 1 - shares.lowest(chosen)
     met = shortfall <= TOLERANCE
     optimal = met and value <= found.bound * (1 + TOLERANCE)
-    promise = cost_promise(value, found.bound, found.factor, algorithm)
-    reached = "every target is met" if met else f"at least {1 - slack:g} of every target is met"
+    promise = cost_promise(value, found.bound, found.factor)
+    reached = (
+        "every target is met" if met else f"at least {100 * (1 - slack):g}% of every target is met"
+    )
     return solved(
         chosen,
         charged,
+        shares,
         value=value,
         bound=min(found.bound, value) if met else found.bound,
         status=Status.OPTIMAL if optimal else Status.APPROXIMATE,

@@ -1,6 +1,5 @@
 """Robust SCSK: the set of greatest lowest utility within every cost's budget."""
 
-import math
 from functools import partial
 
 from online_robust.arrays import IntArray
@@ -13,8 +12,9 @@ from online_robust.offline.minimax.covering.packing import Packer, Packing
 from online_robust.offline.minimax.covering.searches import highest_level
 from online_robust.offline.minimax.covering.within_budgets import WithinBudgets
 from online_robust.offline.minimax.mmin import descend
-from online_robust.offline.minimax.reporting import TOLERANCE, rounded_up, solved
+from online_robust.offline.minimax.reporting import rounded_up, solved
 from online_robust.offline.result import Result, Status
+from online_robust.offline.verdict import TOLERANCE, share_of
 
 # How finely the bound is searched for when no epsilon says.
 _BOUND_SLACK = 0.01
@@ -75,6 +75,7 @@ def robust_scsk(
     return solved(
         chosen,
         shares,
+        wanted,
         value=value,
         bound=bound,
         status=status,
@@ -108,9 +109,12 @@ def _promise(
     if value >= bound:
         proven = f"the set {kept}, and no set within the budgets is worth more"
     else:
-        share = math.floor(1000 * value / bound) / 1000
-        proven = f"the set {kept}, and the bound proves at least {share:g} of the optimum"
+        proven = (
+            f"the set {kept}, and the bound proves at least {share_of(value, bound)} of the optimum"
+        )
     if epsilon is None:
         return f"{proven}; no factor is promised without an epsilon"
-    promised = f"{1 - epsilon:g} is promised, within {rounded_up(factor)} times each budget"
+    promised = (
+        f"{100 * (1 - epsilon):g}% is promised, within {rounded_up(factor)} times each budget"
+    )
     return f"{proven}; {promised}"

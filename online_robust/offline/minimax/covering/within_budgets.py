@@ -65,7 +65,7 @@ class WithinBudgets:
                 self._search(partial(LinearMeter, costs))
 
     def _follow_true_gains(self) -> None:
-        """The first pick decides which costs can be shared later, so try the most useful in turn."""
+        """The first pick decides which costs can be shared later, so try several."""
         allowed, costs = self.pools[-1], self.costs
         if self.curved:
             self._search(partial(TrueMeter, costs))

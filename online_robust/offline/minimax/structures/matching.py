@@ -86,3 +86,8 @@ def _blossom(edges: Edges, kept: IntArray, weights: list[int], *, perfect: bool)
         graph.add_edge(int(edges.tails[edge]), int(edges.heads[edge]), weight=weight, edge=edge)
     pairs = nx.max_weight_matching(graph, maxcardinality=perfect)
     return np.array([graph.edges[pair]["edge"] for pair in pairs], np.int64)
+
+
+def complete_bipartite(side: int) -> PerfectMatching:
+    """The assignments of `side` rows to as many columns. Edge `side·r + c` gives row r column c."""
+    return PerfectMatching([(row, side + column) for row in range(side) for column in range(side)])
