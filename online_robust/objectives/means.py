@@ -11,6 +11,7 @@ from online_robust.objectives.base import Objective
 from online_robust.objectives.coverage import Coverage
 from online_robust.objectives.round import Round
 from online_robust.objectives.stack import Stack
+from online_robust.objectives.sum import Sum
 
 
 class GroupMeans(NamedTuple):
@@ -41,10 +42,10 @@ def group_means(rounds: Iterable[Round]) -> GroupMeans:
     parts: dict[str, list[Objective]] = defaultdict(list)
     present: dict[str, float] = defaultdict(float)
     count, whole, last = 0, 0.0, Round({})
-    for last in filter(len, rounds):
-        count, full = count + 1, float(last.totals.min())
+    for revealed in filter(len, rounds):
+        count, last, full = count + 1, revealed, float(revealed.totals.min())
         whole += full
-        for name, function in zip(last.names, last.functions, strict=True):
+        for name, function in zip(revealed.names, revealed.functions, strict=True):
             parts[name].append(function)
             present[name] += full
     if count > 1:
@@ -64,8 +65,6 @@ def _mean(functions: Sequence[Objective]) -> Objective:
         terms.append(joined)
     if len(terms) == 1:
         return terms[0].scaled(1 / len(functions))
-    from online_robust.objectives.sum import Sum
-
     return Sum(terms).scaled(1 / len(functions))
 
 

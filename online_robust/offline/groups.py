@@ -102,10 +102,17 @@ class Groups:
 
     def values(self, chosen: Indices) -> FloatArray:
         members = as_set(chosen)
+        return self._values(members, [self.components[at].value(members) for at in self.loose])
+
+    def totals(self) -> FloatArray:
+        """The values on all items, which a slow function has to work out only once."""
+        return self._values(self.support, [self.components[at].total for at in self.loose])
+
+    def _values(self, members: IntArray, loose: list[float]) -> FloatArray:
         found = np.empty(len(self.components))
         if self.stack is not None:
             found[self.stacked] = self.stack.values(members)
-        found[self.loose] = [self.components[at].value(members) for at in self.loose]
+        found[self.loose] = loose
         return self.offsets + self.mix(found)
 
     def start(self, chosen: Indices = ()) -> Panel:

@@ -10,6 +10,7 @@ from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption, progress_bar
 from online_robust.adapters.cli.solving import TimeLimitOption, load_problem, print_result
+from online_robust.adapters.cli.stray_output import muted_stdout
 from online_robust.errors import InputError
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ def solve_exact(
     if limited == (threshold is not None):
         raise InputError("give either a budget (--budget or --constraint) or a --threshold")
     items, functions = load_problem(log, log_options, seed)
-    with progress_bar() as progress:
+    with muted_stdout(), progress_bar() as progress:
         if threshold is None:
             constraint = budget_options.constraint_for(items)
             result = exact_maximin(

@@ -16,6 +16,7 @@ from online_robust.adapters.cli.solving import (
     load_problem,
     print_result,
 )
+from online_robust.adapters.cli.stray_output import muted_stdout
 
 if TYPE_CHECKING:
     from online_robust.arrays import FloatArray
@@ -62,7 +63,7 @@ def solve_maximin(
     from online_robust.offline.maximin.solve import maximin
 
     items, functions = load_problem(log, log_options, seed)
-    with progress_bar() as progress:
+    with muted_stdout(), progress_bar() as progress:
         result = maximin(
             functions,
             budget_options.constraint_for(items),

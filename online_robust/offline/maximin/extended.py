@@ -46,6 +46,8 @@ class _Trial(NamedTuple):
 
 def sets_needed(groups: int, epsilon: float, factor: float) -> int:
     """ℓ = ⌈log_{1/β}(2k/ε)⌉ for β = 1-`factor`. Theorem 1 has k/ε, but its proof needs 2k/ε."""
+    if factor == 1:
+        return 1
     return math.ceil(math.log(2 * groups / epsilon) / -math.log1p(-factor))
 
 
@@ -101,12 +103,12 @@ class ExtendedSearch:
     def _start(self) -> _Trial:
         """The best of a few groups' own greedy sets, and the least of their bounds."""
         groups = self.groups
-        totals = groups.values(groups.support)
+        totals = groups.totals()
         self.queries.count += len(groups)
         best = _Trial([], float(groups.offsets.min()), float(totals.min()))
+        if not self.speedups.initialize:
+            return best
         for at in np.argsort(totals, kind="stable")[:_GROUPS_TO_INITIALIZE].tolist():
-            if not self.speedups.initialize:
-                break
             alone = Truncated(groups.mixed(np.eye(1, len(groups), at)), math.inf)
             selection = Selection(alone.start(), self.queries, lazy=self.speedups.lazy)
             picked, gain = grow_with_bound(self.greedy, selection, self.constraint)

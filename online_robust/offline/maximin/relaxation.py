@@ -10,13 +10,21 @@ from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.base import Constraint
 from online_robust.offline.groups import Groups
 from online_robust.offline.maximin.baselines import greedy_average
-from online_robust.offline.maximin.tangents import CoverageTangents, SetTangents, soft_least
+from online_robust.offline.maximin.tangents import (
+    CoverageTangents,
+    FacilityTangents,
+    SetTangents,
+    facility_terms,
+    soft_least,
+)
 from online_robust.offline.queries import Queries
 from online_robust.offline.verdict import reaches
 from online_robust.progress import Progress, silent
 
 _STEPS = 400
 _CHECK_EVERY = 10
+# Every step reads all similarities several times. Past this size, looser tangents must do.
+_MOST_FACILITY_BYTES = 4e6
 
 
 class Relaxation(NamedTuple):
@@ -43,7 +51,7 @@ def relax(
     """
     envelope = _Envelope(groups, constraint.size, known[:2], queries)
     achieved = float(groups.values(known[0]).min())
-    bound = float(groups.values(groups.support).min())
+    bound = float(groups.totals().min())
     point, prices, base = np.zeros(constraint.size), np.zeros(constraint.size), 0.0
     point[list(known[0])] = 1
     for step in range(_STEPS):
@@ -78,10 +86,14 @@ class _Envelope:
         self, groups: Groups, size: int, orders: Sequence[Sequence[int]], queries: Queries
     ) -> None:
         self.groups = groups
-        self.parts: list[tuple[IntArray, CoverageTangents | SetTangents]] = [
-            (np.array([at]), SetTangents(groups.components[at], size, orders, queries))
-            for at in groups.loose
-        ]
+        self.parts: list[tuple[IntArray, CoverageTangents | FacilityTangents | SetTangents]] = []
+        for at in groups.loose:
+            function = groups.components[at]
+            terms = facility_terms(function)
+            if terms and function.nbytes * len(groups.loose) <= _MOST_FACILITY_BYTES:
+                self.parts.append((np.array([at]), FacilityTangents(terms, size)))
+            else:
+                self.parts.append((np.array([at]), SetTangents(function, size, orders, queries)))
         if groups.stack is not None:
             self.parts.append((groups.stacked, CoverageTangents(groups, size)))
 

@@ -21,7 +21,7 @@ def saturate(groups: Groups, constraint: Constraint, queries: Queries) -> list[l
     """
     subroutine = make_subroutine(default_subroutine(constraint))
     found: dict[tuple[int, ...], tuple[float, float]] = {}
-    low, high = 0.0, float(groups.values(groups.support).min())
+    low, high = 0.0, float(groups.totals().min())
     queries.count += len(groups)
     level = high
     for _ in range(_HALVINGS + 1):

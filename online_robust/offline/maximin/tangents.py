@@ -6,6 +6,9 @@ import numpy as np
 
 from online_robust.arrays import FloatArray
 from online_robust.objectives.base import Objective
+from online_robust.objectives.facility import FacilityLocation
+from online_robust.objectives.scaled import Scaled
+from online_robust.objectives.sum import Sum
 from online_robust.offline.groups import Groups
 from online_robust.offline.queries import Queries
 
@@ -71,6 +74,49 @@ class CoverageTangents:
         return np.add.reduceat(
             np.append(shares * self.stack.weights, 0.0), self.stack.group_starts[:-1]
         ) * (np.diff(self.stack.group_starts) > 0)
+
+
+class FacilityTangents:
+    """Tangents of a sum of facility locations.
+
+    For any level λ, a target earns at most λ + Σ (similarity - λ)⁺ over the chosen items. The
+    best λ for a point is the similarity at which the shares of the nearer items add up to 1.
+    """
+
+    def __init__(self, terms: Sequence[tuple[FacilityLocation, float]], size: int) -> None:
+        listed, first = [], 0
+        for function, factor in terms:
+            items, targets, amounts = function.entries()
+            listed.append((items, targets + first, amounts * factor))
+            first += function.target_count
+        items, targets, amounts = map(np.concatenate, zip(*listed, strict=True))
+        order = np.lexsort((-amounts, targets))
+        self.items, self.targets, self.amounts = items[order], targets[order], amounts[order]
+        self.size, self.firsts = size, np.searchsorted(self.targets, self.targets)
+
+    def touch(self, point: FloatArray, softness: float) -> tuple[FloatArray, FloatArray]:
+        shares = point[self.items]
+        before = np.cumsum(shares) - shares
+        before -= before[self.firsts]
+        low, high = 1 - softness, 1 + softness
+        overlap = np.clip(before + shares, low, high) - np.clip(before, low, high)
+        levels = np.bincount(self.targets, self.amounts * overlap / (2 * softness))
+        above = np.maximum(self.amounts - levels[self.targets], 0)
+        self.gains = np.bincount(self.items, above, self.size)
+        return np.array([levels.sum()]), np.array([levels.sum() + self.gains @ point])
+
+    def slopes(self, weights: FloatArray) -> FloatArray:
+        return np.asarray(weights[0] * self.gains)
+
+
+def facility_terms(function: Objective) -> list[tuple[FacilityLocation, float]]:
+    """The function as a weighted sum of facility locations, or nothing if it is not one."""
+    if isinstance(function, Scaled):
+        return [(term, function.factor * by) for term, by in facility_terms(function.function)]
+    if isinstance(function, Sum):
+        parts = [facility_terms(term) for term in function.functions]
+        return [term for part in parts for term in part] if all(parts) else []
+    return [(function, 1.0)] if isinstance(function, FacilityLocation) else []
 
 
 class SetTangents:

@@ -54,7 +54,7 @@ def exact_cover(
     groups, queries = Groups.of(functions), Queries()
     levels, prices = _checked(groups, threshold, costs)
     require_linear_forms(groups)
-    totals = groups.values(groups.support)
+    totals = groups.totals()
     for name, total, level in zip(groups.names, totals.tolist(), levels.tolist(), strict=True):
         if not reaches(total, level):
             return _infeasible(f"Group {name!r} needs {level:g}, and all items give {total:g}.")

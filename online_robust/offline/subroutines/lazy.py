@@ -23,9 +23,9 @@ class LazyGreedy(Subroutine):
 
 def complete(selection: Selection, builder: Builder, costs: FloatArray | None = None) -> list[int]:
     """Go on greedily from a feasible set, by gain or by gain per unit of `costs`."""
-    rank = builder.constraint.rank
+    rank, live = builder.constraint.rank, selection.live()
     while len(builder.chosen) < rank:
-        item = selection.best(selection.live(), builder, costs)
+        item = selection.best(live, builder, costs)
         if item is None:
             break
         builder.add(item)

@@ -10,7 +10,10 @@ from online_robust.arrays import FloatArray, Indices, IntArray, as_indices
 from online_robust.constraints.base import Builder, Constraint
 from online_robust.objectives.base import Tracker
 from online_robust.offline.queries import Queries
+from online_robust.offline.subroutines.ranking_kernels import contenders
 from online_robust.progress import Progress, silent
+
+_NO_COSTS = np.empty(0)
 
 
 class Selection:
@@ -39,6 +42,7 @@ class Selection:
         self.ceilings = np.zeros(function.size)
         self.ceilings[useful] = np.inf
         self.stale = self.ceilings > 0
+        self._needed = 0
 
     def live(self) -> IntArray:
         """The candidates that are not known to add nothing."""
@@ -46,10 +50,8 @@ class Selection:
 
     def gains(self, items: IntArray) -> FloatArray:
         """The exact gains of live items, asking only for those that may have changed."""
-        asked = items[self.stale[items]]
-        if len(asked):
-            self.ceilings[asked] = np.maximum(self.queries.gains(self.tracker, asked), 0)
-            self.stale[asked] = False
+        if len(asked := items[self.stale[items]]):
+            self._ask(asked)
         return self.ceilings[items]
 
     def add(self, item: int) -> None:
@@ -79,33 +81,23 @@ class Selection:
         self, items: IntArray, builder: Builder, costs: FloatArray | None = None
     ) -> int | None:
         """The first of the sorted `items` that fits and gains most (per unit of cost), if any."""
-        scores = self._scores(self.ceilings[items], items, costs)
-        if (unknown := scores == np.inf).any():
-            asked = items[unknown]
-            self.gains(asked[builder.fits(asked)])
-            scores = self._scores(self.ceilings[items], items, costs)
-        winner, record, batch = -1, 0.0, 1
-        while len(items):
-            top = _largest(scores, batch)
-            fits = builder.fits(items[top])
-            if not fits.all():
+        costs = _NO_COSTS if costs is None else costs
+        # Few calls matter more than few queries. Starting from half of what the last pick needed
+        # and doubling takes about three calls, and a small multiple of the least queries.
+        batch, self._needed = self._needed // 2 + 1, 0
+        while True:
+            leader, asked = contenders(self.ceilings, self.stale, costs, items, batch)
+            if leader < 0 and not len(asked):
+                return None
+            if not builder.fits(asked if len(asked) else np.array([leader])).all():
                 # A part of the budget has run out, which may bar most of the others too.
-                fits = builder.fits(items)
-                items, scores = items[fits], scores[fits]
-                continue
-            asked = items[top]
-            exact = self._scores(self.gains(asked), asked, costs)
-            at = exact.argmax()
-            if exact[at] > record or (exact[at] == record and asked[at] < winner):
-                winner, record = int(asked[at]), exact[at]
-            scores[top] = -1
-            contenders = np.flatnonzero(scores >= record)
-            items, scores = items[contenders], scores[contenders]
-            ahead = (scores > record) | (items < winner)
-            items, scores = items[ahead], scores[ahead]
-            # Doubling takes few calls, and at most twice the queries of asking one at a time.
-            batch *= 2
-        return None if winner < 0 else winner
+                items = items[builder.fits(items)]
+            elif len(asked):
+                self._needed += len(asked) * (len(asked) <= batch)
+                self._ask(asked)
+                batch = max(self._needed, 1)
+            else:
+                return leader
 
     def bound(self, constraint: Constraint) -> float:
         """No feasible set of candidates is worth more, even together with the items so far."""
@@ -113,15 +105,6 @@ class Selection:
         ceilings = np.pad(self.ceilings, (0, constraint.size - len(self.ceilings)))
         return self.tracker.value + constraint.upper_bound(ceilings)
 
-    @staticmethod
-    def _scores(gains: FloatArray, items: IntArray, costs: FloatArray | None) -> FloatArray:
-        return gains if costs is None else gains / costs[items]
-
-
-def _largest(scores: FloatArray, count: int) -> IntArray:
-    """Where the `count` largest scores are, in order of place. Ties go to the earlier."""
-    if count == 1:
-        return scores.argmax(keepdims=True)
-    if count >= len(scores):
-        return np.arange(len(scores))
-    return np.sort(np.argsort(-scores, kind="stable")[:count])
+    def _ask(self, items: IntArray) -> None:
+        self.ceilings[items] = np.maximum(self.queries.gains(self.tracker, items), 0)
+        self.stale[items] = False

@@ -1,0 +1,181 @@
+"""The computational study of Torrico et al., section 2.3: ext-A's variants against each other."""
+
+from collections.abc import Iterator, Sequence
+from time import process_time
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from online_robust.arrays import FloatArray
+from online_robust.constraints.partition import Partition
+from online_robust.objectives.base import Objective
+from online_robust.objectives.facility import FacilityLocation
+from online_robust.objectives.log_determinant import LogDeterminant
+from online_robust.objectives.modular import Modular
+from online_robust.offline.groups import Groups
+from online_robust.offline.maximin.baselines import Sets, greedy_average, random_selection
+from online_robust.offline.maximin.extended import ExtendedSearch, Speedups
+from online_robust.offline.queries import Queries
+from online_robust.offline.subroutines.catalog import make_subroutine
+from online_robust.progress import Progress, silent
+
+EPSILON, GROUPS = 0.01, 20
+PLAIN, GREEDY, THRESHOLD, STOCHASTIC = "prev-extG", "ext-Greedy", "ext-ThGreedy", "ext-SGreedy"
+IMPROVED = (GREEDY, THRESHOLD, STOCHASTIC)
+BASELINES = ("G-Avg", "RS")
+_VARIANTS = {
+    PLAIN: ("greedy", Speedups(lazy=False, early_stop=False, initialize=False)),
+    GREEDY: ("greedy", Speedups()),
+    THRESHOLD: ("threshold", Speedups()),
+    STOCHASTIC: ("stochastic", Speedups()),
+}
+
+
+class Design(NamedTuple):
+    """Each run has a number of parts drawn from `parts`, with `budget` picks in each."""
+
+    title: str
+    variants: Sequence[str]
+    parts: Sequence[int]
+    budget: int
+    perturbed_share: float
+    """The share of the items that have an error in a group's function."""
+
+
+PARKINSONS = Design("information gain", (PLAIN, *IMPROVED), [3], 5, 1000 / 5875)
+EXEMPLARS = Design("exemplar clustering", IMPROVED, [6], 70, 500 / 3000)
+MANY_EXEMPLARS = Design("exemplar clustering", IMPROVED, range(10, 30), 5, 3000 / 17125)
+
+
+class Run(NamedTuple):
+    run: int
+    method: str
+    queries: int
+    seconds: float
+    bound: float | None
+    values: list[float]
+    """The worst group's value after each feasible set."""
+
+    @property
+    def value(self) -> float:
+        return self.values[-1]
+
+    @property
+    def sets(self) -> int:
+        return len(self.values)
+
+
+def information_gain(rows: FloatArray) -> Objective:
+    return LogDeterminant.from_points(_normalized(rows), bandwidth=0.75)
+
+
+def exemplar_gain(rows: FloatArray) -> Objective:
+    """`ExemplarClustering`, with equal rows merged into one weighted target to save time."""
+    points = _normalized(rows)
+    targets, counts = np.unique(points, axis=0, return_counts=True)
+    savings = np.maximum(np.linalg.norm(targets, axis=1) - cdist(points, targets), 0)
+    return FacilityLocation(savings, counts / len(points))
+
+
+def compare(
+    function: Objective, design: Design, runs: int, seed: int, progress: Progress = silent
+) -> list[Run]:
+    """Every variant and both baselines, on `runs` random perturbations and partitions."""
+    # A small first run loads the kernels, so that no variant is timed for that.
+    list(_one_run(function, design._replace(variants=IMPROVED, parts=[2], budget=1), 0, seed))
+    found: list[Run] = []
+    for run in range(1, runs + 1):
+        progress("runs", run - 1, runs)
+        found += _one_run(function, design, run, seed)
+    return found
+
+
+def column(runs: Sequence[Run], method: str, field: str) -> FloatArray:
+    return np.array([getattr(run, field) for run in runs if run.method == method], np.float64)
+
+
+def performance_ratios(runs: Sequence[Run], methods: Sequence[str], field: str) -> FloatArray:
+    """Each method's cost over the least of its run, with a row to a run (Dolan and Moré 2002)."""
+    costs = np.maximum(np.column_stack([column(runs, name, field) for name in methods]), 1e-9)
+    return np.asarray(costs / costs.min(axis=1, keepdims=True))
+
+
+def summarize(runs: Sequence[Run]) -> dict[str, dict[str, float]]:
+    """Each method's medians."""
+    fields = "queries", "seconds", "sets", "value"
+    return {
+        method: {field: float(np.median(column(runs, method, field))) for field in fields}
+        for method in dict.fromkeys(run.method for run in runs)
+    }
+
+
+def findings(runs: Sequence[Run]) -> list[str]:
+    medians, found = summarize(runs), []
+    for field, cost in (("queries", "queries"), ("seconds", "CPU time")):
+        wins = (performance_ratios(runs, IMPROVED, field) == 1).sum(axis=0)
+        tally = ", ".join(f"{name} in {won}" for name, won in zip(IMPROVED, wins, strict=True))
+        found.append(f"Of the improved variants, the cheapest in {cost}: {tally} of the runs.")
+        if PLAIN in medians:
+            factors = [medians[PLAIN][field] / medians[name][field] for name in IMPROVED]
+            found.append(
+                f"In the median, {PLAIN} takes {min(factors):.1f} to {max(factors):.1f} times the"
+                f" {cost} of the improved variants."
+            )
+    sets = [f"{name} {own['sets']:g}" for name, own in medians.items() if name not in BASELINES]
+    found.append(f"Feasible sets used, in the median: {', '.join(sets)}.")
+    for baseline in BASELINES:
+        share = np.median(_at_equal_sets(runs, baseline))
+        found.append(f"With as many sets as {GREEDY}, {baseline} has {share:.0%} of its value.")
+    return found
+
+
+def _at_equal_sets(runs: Sequence[Run], baseline: str) -> list[float]:
+    robust, plain = ([run for run in runs if run.method == name] for name in (GREEDY, baseline))
+    return [
+        other.values[: own.sets][-1] / own.value for own, other in zip(robust, plain, strict=True)
+    ]
+
+
+def _one_run(function: Objective, design: Design, run: int, seed: int) -> Iterator[Run]:
+    rng = np.random.default_rng([seed, run])
+    groups = _perturbed(function, design.perturbed_share, rng)
+    quotas = Partition(rng.integers(rng.choice(design.parts), size=groups.size), design.budget)
+    own_seed = int(rng.integers(2**32))
+    longest: Sets = ()
+    for method in design.variants:
+        name, speedups = _VARIANTS[method]
+        subroutine, began = make_subroutine(name, seed=own_seed), process_time()
+        result = ExtendedSearch(groups, quotas, EPSILON, subroutine, speedups).run()
+        seconds, values = process_time() - began, _growth(groups, result.sets)
+        yield Run(run, method, result.queries, seconds, result.bound, values)
+        longest = max(longest, result.sets, key=lambda sets: sum(map(len, sets)))
+    for method in BASELINES:
+        queries, began = Queries(), process_time()
+        if method == "RS":
+            sets = random_selection(quotas, longest, own_seed)
+        else:
+            sets = greedy_average(groups, quotas, longest, queries)
+        yield Run(run, method, queries.count, process_time() - began, None, _growth(groups, sets))
+
+
+def _perturbed(function: Objective, share: float, rng: np.random.Generator) -> Groups:
+    """f_i(S) = f(S) + Σ_{e ∈ S ∩ Λ_i} η_e, with f evaluated once for all the groups."""
+    size = function.size
+    errors = rng.random(size)
+    terms = [Modular(errors * (rng.permutation(size) < share * size)) for _ in range(GROUPS)]
+    return Groups.of([function, *terms]).mixed(np.column_stack([np.ones(GROUPS), np.eye(GROUPS)]))
+
+
+def _growth(groups: Groups, sets: Sets) -> list[float]:
+    panel, values = groups.start(), []
+    for members in sets:
+        panel.extend(np.array(members, dtype=np.int64))
+        values.append(float(panel.values.min()))
+    return values
+
+
+def _normalized(rows: FloatArray) -> FloatArray:
+    """Each attribute has a mean of 0, and then each row a length of 1."""
+    centred = rows - rows.mean(axis=0)
+    return np.asarray(centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-300))
