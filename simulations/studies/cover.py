@@ -15,6 +15,7 @@ from online_robust.objectives.influence import Influence
 from online_robust.objectives.modular import Modular
 from online_robust.objectives.network import Network
 from online_robust.offline.cover.solve import cover
+from online_robust.offline.effort import DEFAULT_LIMIT
 from online_robust.progress import Progress, silent
 
 if TYPE_CHECKING:
@@ -124,7 +125,7 @@ def run_sweeps(
             progress("solving", done, len(seeds) * len(plan))
             algorithm, subroutine = METHODS[method]
             # The paper's algorithms run to the end; the default is held to its usual limit.
-            options = {} if method == "auto" else {"limit": math.inf}
+            limit = DEFAULT_LIMIT if method == "auto" else math.inf
             result = cover(
                 groups,
                 threshold,
@@ -133,7 +134,7 @@ def run_sweeps(
                 algorithm=algorithm,
                 subroutine=subroutine,
                 seed=seed,
-                **options,
+                limit=limit,
             )
             if result.value is None:
                 raise InputError(f"at the threshold {threshold:g}: {result.guarantee}")

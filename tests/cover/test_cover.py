@@ -5,6 +5,7 @@ import pytest
 
 from online_robust.errors import InputError, TooLargeError
 from online_robust.objectives.coverage import Coverage
+from online_robust.objectives.influence import Influence
 from online_robust.objectives.modular import Modular
 from online_robust.offline.cover.solve import SUBROUTINES, cover
 from support.instances import random_coverage
@@ -129,3 +130,9 @@ def test_progress_is_reported():
     stages = set()
     cover(Modular(np.ones(9)), 3, remove=2, progress=lambda stage, *_: stages.add(stage))
     assert stages == {"covering", "searching removals", "dropping spare items"}
+
+
+def test_figures_for_sampled_influence_are_called_estimates():
+    spread = Influence([(0, 1, 0.5), (1, 2, 0.5)], samples=30)
+    assert "estimates" in cover(spread, 1).guarantee
+    assert "estimates" not in cover(Modular([1]), 1).guarantee

@@ -45,7 +45,7 @@ def test_larger_tuples_find_a_whole_copy_beside_partial_ones():
     assert deletion(function, k, 1, algorithm="greedy").value < result.value
 
 
-def test_ignore_two_stops_ignoring_a_pick_that_no_longer_matters():
+def test_ignore_two_makes_up_for_each_of_its_first_two_picks():
     # Items 0 and 1 are picked first; 2 and 3 copy them, and 4 and 5 are worse than a copy.
     reach = [[1, 0, 0, 0], [0, 1, 0, 0]] * 2 + [[0, 0, 1, 0], [0, 0, 0, 1], [1, 0, 0, 0]]
     result = deletion(Coverage(reach, [10, 9, 2, 1]), 5, 1, algorithm="ignore-two")

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from online_robust.errors import InputError
 from online_robust.offline.cover.growth import Growth
 from online_robust.offline.deletion.search import Scenario
 
@@ -28,8 +27,6 @@ def algr(growth: Growth) -> None:
 
 def alg1(growth: Growth) -> None:
     """Algorithm 2, for r = 1: make up for the first cover's items one at a time."""
-    if growth.remove != 1:
-        raise InputError(f"alg1 is for remove=1; got {growth.remove}")
     growth.meet_without_removals()
     for item in list(growth.chosen):
         rest = [other for other in growth.chosen if other != item]

@@ -17,6 +17,7 @@ from online_robust.offline.deletion.search import Scenario
 from online_robust.offline.effort import DEFAULT_LIMIT
 from online_robust.offline.queries import Queries
 from online_robust.offline.result import Result, Status
+from online_robust.offline.verdict import caveated
 from online_robust.progress import Progress, silent
 from online_robust.validation import number, one_of, whole_number
 
@@ -74,18 +75,12 @@ def cover(
     try:
         _run(algorithm, growth)
     except Unreachable as failure:
-        most, group, removed = failure.scenario
-        name = list(groups)[group]
-        most, needed = most * thresholds[name], (1 - slack) * thresholds[name]
-        dropped = f"if the {len(removed)} item(s) listed as removed drop out, " if removed else ""
-        reason = (
-            f"There is no such set: {dropped}group {name!r} gets {most:.6g} from all"
-            f" {'other ' if removed else ''}items together, and needs {needed:.6g}."
-        )
-        details = {"algorithm": algorithm, "worst_group": name, "reachable": most, "needed": needed}
-        result = _result((), None, Status.INFEASIBLE, reason, growth)
-        return replace(result, sets=(), value=None, removed=removed, details=details)
-    return _checked(growth, groups, thresholds, algorithm, slack)
+        name = list(groups)[failure.scenario.group]
+        result = _infeasible(growth, failure.scenario, name, thresholds[name], slack)
+    else:
+        result = _checked(growth, groups, thresholds, slack)
+    result = replace(result, details={"algorithm": algorithm, **result.details})
+    return caveated(result) if any(function.estimated for function in growth.groups) else result
 
 
 def _subroutine(name: str, level: float, decay: float | None, seed: int) -> Subroutine:
@@ -99,6 +94,8 @@ def _subroutine(name: str, level: float, decay: float | None, seed: int) -> Subr
 
 
 def _run(algorithm: str, growth: Growth) -> None:
+    if algorithm == "alg1" and growth.remove != 1:
+        raise InputError(f"alg1 is for remove=1; got {growth.remove}")
     for group, function in enumerate(growth.groups):
         # The algorithms would find this out too, but only after adding every item.
         if len(function.support) <= growth.remove:
@@ -116,12 +113,22 @@ def _run(algorithm: str, growth: Growth) -> None:
         ) from None
 
 
+def _infeasible(
+    growth: Growth, scenario: Scenario, name: str, threshold: float, slack: float
+) -> Result:
+    most, needed, removed = scenario.value * threshold, (1 - slack) * threshold, scenario.removed
+    dropped = f"if the {len(removed)} item(s) listed as removed drop out, " if removed else ""
+    reason = (
+        f"There is no such set: {dropped}group {name!r} gets {most:.6g} from all"
+        f" {'other ' if removed else ''}items together, and needs {needed:.6g}."
+    )
+    details = {"worst_group": name, "reachable": most, "needed": needed}
+    result = _result((), None, Status.INFEASIBLE, reason, growth)
+    return replace(result, sets=(), value=None, removed=removed, details=details)
+
+
 def _checked(
-    growth: Growth,
-    groups: Mapping[str, Objective],
-    thresholds: Mapping[str, float],
-    algorithm: str,
-    slack: float,
+    growth: Growth, groups: Mapping[str, Objective], thresholds: Mapping[str, float], slack: float
 ) -> Result:
     items, selection_queries = tuple(sorted(growth.chosen)), growth.queries.count
     bound = cover_bound(growth.groups, growth.level, growth.remove, growth.queries)
@@ -141,7 +148,6 @@ def _checked(
     else:
         status, text = Status.HEURISTIC, f"{text} No factor is proven for its size."
     details = {
-        "algorithm": algorithm,
         "factor": factor or None,
         "worst_group": worst.group,
         "worst_value": worst.value * thresholds[worst.group],

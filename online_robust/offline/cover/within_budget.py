@@ -5,11 +5,12 @@ from online_robust.errors import InputError
 from online_robust.offline.cover.thresholds import Thresholds, over_thresholds
 from online_robust.offline.deletion.adversary import PlainFunctions, checked_limit
 from online_robust.offline.deletion.multi_objective import Goal, MultiObjective
-from online_robust.offline.deletion.problem import Choice, percent
+from online_robust.offline.deletion.problem import Choice
 from online_robust.offline.deletion.tuples import two_objective_greedy
 from online_robust.offline.effort import DEFAULT_LIMIT
 from online_robust.offline.queries import Queries
 from online_robust.offline.result import Result, Status
+from online_robust.offline.verdict import caveated, share_of
 from online_robust.progress import Progress, silent
 from online_robust.validation import whole_number
 
@@ -62,8 +63,8 @@ def meet_thresholds(
         items = tuple(as_set(choice.items).tolist())
         value = min(queries.value(function, items) for function in groups)
         status = Status.APPROXIMATE
-        text = f"Every group gets {percent(choice.factor)} of its threshold or more."
-    return Result(
+        text = f"Every group gets {share_of(choice.factor, 1)} of its threshold or more."
+    result = Result(
         items=items,
         sets=(items,) if items else (),
         value=value,
@@ -72,3 +73,4 @@ def meet_thresholds(
         queries=queries.count,
         guarantee=text,
     )
+    return caveated(result) if any(function.estimated for function in groups) else result

@@ -38,17 +38,22 @@ def auto(problem: Problem) -> Choice:
     size, rank = problem.constraint.size, problem.constraint.rank
     few = math.comb(size, rank) * max(rank, 5) * len(problem.groups) <= _FEW
     if few and is_cardinality(problem.constraint):
-        return _best(problem, (Choice(list(each)) for each in combinations(range(size), rank)), 1)[
-            0
-        ]
-    choice, worst = _best(problem, _candidates(problem), 0)
-    if worst.value >= problem.bound:
+        every = (Choice(list(each)) for each in combinations(range(size), rank))
+        return _best(problem, every, jointly=1)[0]
+    choice, worst, floor = _best(problem, _candidates(problem), jointly=0)
+    # Where one set is too costly to judge, no trade could be proven either.
+    if floor < worst.value or worst.value >= problem.bound:
         return choice
     return choice._replace(items=swapped(problem, choice.items, worst, problem.limit * _SWAPPING))
 
 
-def _best(problem: Problem, choices: Iterable[Choice], jointly: float) -> tuple[Choice, Scenario]:
-    """The choice that keeps most. `jointly` is a factor that one of them is known to have."""
+def _best(
+    problem: Problem, choices: Iterable[Choice], jointly: float
+) -> tuple[Choice, Scenario, float]:
+    """The choice that keeps most, its worst removal seen, and the least that it can keep.
+
+    `jointly` is a factor that one of the choices is known to have.
+    """
     best, proven = None, 0.0
     promises = []
     for done, choice in enumerate(choices):
@@ -62,7 +67,7 @@ def _best(problem: Problem, choices: Iterable[Choice], jointly: float) -> tuple[
     choice, worst = best
     promises.append((jointly, worst.value))
     factor = max([choice.factor, *(factor for factor, value in promises if value <= proven)])
-    return choice._replace(factor=factor), worst
+    return choice._replace(factor=factor), worst, proven
 
 
 def _candidates(problem: Problem) -> Iterator[Choice]:

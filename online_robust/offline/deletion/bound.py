@@ -9,6 +9,9 @@ from online_robust.arrays import IntArray
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.partition import Uniform
 from online_robust.objectives.base import Objective
+from online_robust.objectives.restricted import Removed
+from online_robust.offline.groups import Groups
+from online_robust.offline.maximin.relaxation import quick_bound
 from online_robust.offline.queries import Queries
 from online_robust.offline.subroutines.base import is_cardinality
 from online_robust.offline.subroutines.lazy import LazyGreedy
@@ -21,18 +24,21 @@ def deletion_bound(
 ) -> float:
     """Whichever τ items are barred, the optimum is at most the best k-τ of the others.
 
-    That holds for each group, and for their mean.
+    That holds for each group alone, and for the worst of them all.
     """
     if is_cardinality(constraint):
         constraint = Uniform(constraint.size, constraint.rank - remove)
-    functions = list(groups)
-    if len(groups) > 1:
-        functions.append(Truncated(groups, math.inf, 1 / len(groups)))
-    return min(
+    bound = min(
         _ceiling(function, constraint, others, queries)
-        for function in functions
+        for function in groups
         for others in without_the_best(function, remove, queries)
     )
+    if len(groups) == 1 or not bound:
+        return bound
+    together = Truncated(groups, math.inf)
+    barred = np.setdiff1d(together.support, next(without_the_best(together, remove, queries)))
+    without = Groups.of([Removed(function, barred) for function in groups])
+    return min(bound, quick_bound(without, constraint, queries))
 
 
 def without_the_best(function: Objective, remove: int, queries: Queries) -> Iterator[IntArray]:

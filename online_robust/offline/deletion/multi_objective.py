@@ -69,12 +69,12 @@ class MultiObjective:
                     continue
                 refuted = False
                 rests = (small[swap_rounded(point, self.rng)] for _ in range(_ROUNDINGS))
-                draws = [guess + rest.tolist() for rest in rests]
+                draws: list[list[int]] = [guess + rest.tolist() for rest in rests]
                 shares = [
                     ((self._values(goals, at) - starts[lacking]) / needs).min() for at in draws
                 ]
                 if max(shares) >= self.share:
-                    return draws[np.argmax(shares)]
+                    return draws[shares.index(max(shares))]
             if refuted:
                 break
         return None

@@ -136,8 +136,3 @@ def holding(function: Objective, items: Indices) -> Tracker:
 def beta(share: float, steps: float) -> float:
     """β(η, α) of Orlin et al.: what greedy reaches in α·k steps from a start worth η of its end."""
     return math.expm1(steps) / (math.exp(steps) - share) if steps > 0 else 0.0
-
-
-def percent(share: float) -> str:
-    """Rounded down, so that a promise stays true."""
-    return f"{int(share * 1000) / 10:g}%"

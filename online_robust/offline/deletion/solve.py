@@ -22,12 +22,13 @@ from online_robust.offline.deletion.balanced import Balanced
 from online_robust.offline.deletion.bound import deletion_bound
 from online_robust.offline.deletion.constant import constant
 from online_robust.offline.deletion.general import general
-from online_robust.offline.deletion.problem import Choice, Problem, percent
+from online_robust.offline.deletion.problem import Choice, Problem
 from online_robust.offline.deletion.tuples import tuples
 from online_robust.offline.effort import DEFAULT_LIMIT
 from online_robust.offline.groups import constraint_over
 from online_robust.offline.queries import Queries
 from online_robust.offline.result import Result, Status
+from online_robust.offline.verdict import caveated, reaches, share_of
 from online_robust.progress import Progress, silent
 from online_robust.validation import one_of, whole_number
 
@@ -90,10 +91,10 @@ def deletion(
         progress=progress,
     )
     factor = choice.factor if len(groups) == 1 or choice.factor == 1 else 0.0
-    optimal = worst.exact and (factor == 1 or worst.value >= problem.bound * (1 - 1e-9))
+    optimal = worst.exact and (factor == 1 or reaches(worst.value, problem.bound))
     status = Status.OPTIMAL if optimal else Status.APPROXIMATE if factor else Status.HEURISTIC
     bound = worst.value if optimal else problem.bound
-    return Result(
+    result = Result(
         items=items,
         sets=(items,),
         value=worst.value,
@@ -112,6 +113,7 @@ def deletion(
             "selection_queries": problem.queries.count - before,
         },
     )
+    return caveated(result) if problem.function.estimated else result
 
 
 def _algorithm(name: str, options: Mapping[str, Any]) -> Callable[..., Choice]:
@@ -152,13 +154,13 @@ def _guarantee(status: Status, factor: float, worst: Removal, bound: float, grou
     if status is Status.OPTIMAL:
         return "No set keeps more after its worst removal."
     if factor:
-        text = f"On any function this algorithm keeps {percent(factor)} of the optimum or more."
+        text = f"The algorithm guarantees {share_of(factor, 1)} of the optimum."
     elif groups > 1:
         text = "The papers' factors are for one function, and none holds for several groups."
     else:
         text = "No factor is proven for this algorithm with these settings."
     if worst.at_least > 0:
-        share = percent(worst.at_least / bound)
+        share = share_of(worst.at_least, bound)
         text += f" By the bound, this set keeps at least {share} of the optimum."
     if not worst.exact:
         text += (
