@@ -216,3 +216,9 @@ def test_facility_location_can_do_without_a_copy(rng):
     assert expected == FacilityLocation(similarity).value([1, 4])
     weighted = FacilityLocation(similarity, np.full(100_000, 2), copy=False)
     assert weighted.value([1, 4]) == 2 * expected
+
+
+def test_a_gain_does_not_depend_on_its_batch(rng):
+    tracker = FacilityLocation(rng.random((11, 1003))).start()
+    tracker.add(4)
+    assert tracker.gains(range(11)).tolist() == [tracker.gains([item])[0] for item in range(11)]
