@@ -72,8 +72,10 @@ class Guards:
             reason, text = error.reason, str(error)
         else:
             reason, text = reason_for(error), message_for(error)
-        self._counters.rejects.labels("http", reason).inc()
-        if STATUSES[reason] >= 500:
+        if STATUSES[reason] < 500:
+            self._counters.count_reject("http", reason)
+        else:
+            self._counters.count_failure(reason)
             details = {"path": path, "reason": reason, "error": text}
             logger.error("request failed", extra=details, exc_info=reason == "internal")
         return reason, text

@@ -11,9 +11,11 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
 from kafka.admin import ConfigResource
 
 from online_robust.errors import InputError
+from online_robust.validation import located, one_of
 
 _NEW_TOPIC_PARTITIONS = 6
 _USUAL_SIZE_LIMIT = 1 << 20
+_PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
 
 _COMMON = {"client_id": "online-robust", "bootstrap_timeout_ms": 5000, "metrics_enabled": False}
 _CONSUMER = {"session_timeout_ms": 10_000, "heartbeat_interval_ms": 1000, "max_poll_records": 2000}
@@ -102,9 +104,20 @@ def _read_settings(path: Path) -> dict[str, Any]:
             raise InputError(f"{path}: {key} can't be set here")
         if key not in known:
             raise InputError(f"{path}: kafka-python has no setting {key!r}")
+        if not _is_like(settings[key], known[key]):
+            raise InputError(f"{path}: {key} takes a value such as {known[key]!r}")
         if (
             key in ("ssl_cafile", "ssl_certfile", "ssl_keyfile")
             and not Path(settings[key]).exists()
         ):
             raise InputError(f"{path}: {key} names {settings[key]}, which does not exist")
+    # The client would take a misspelt protocol as PLAINTEXT.
+    with located(str(path)):
+        one_of("security_protocol", settings.get("security_protocol", "SSL"), _PROTOCOLS)
     return settings
+
+
+def _is_like(value: object, default: object) -> bool:
+    if isinstance(default, int | float):
+        return isinstance(value, int | float)
+    return isinstance(value, str) or not isinstance(default, str)

@@ -61,6 +61,7 @@ class Lanes:
         except Exception as error:
             details = {"campaign": name, "reason": reason_for(error), "error": str(error)}
             logger.error("not stored", extra=details, exc_info=not isinstance(error, StoreError))
+            self._service.counters.count_failure(reason_for(error))
             with self._lock:
                 self._failed.append((backlog, name))
 
@@ -90,7 +91,7 @@ class Lanes:
         return backlog.finish(name, len(results), position)
 
     def _note_refusal(self, name: str, record: Any, error: Exception) -> None:
-        self._service.counters.rejects.labels("kafka", reason_for(error)).inc()
+        self._service.counters.count_reject("kafka", reason_for(error))
         where = {"campaign": name, "partition": record.partition, "offset": record.offset}
         logger.warning("dead letter", extra=where | {"error": message_for(error)})
 

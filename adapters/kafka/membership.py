@@ -144,7 +144,7 @@ class Membership:
         with self._service.database.writing() as connection:
             offsets.restart(connection, backlog.claim, first)
             outbox.add(connection, [dead_letters.lost(backlog.claim, backlog.fetched, first)])
-        self._service.counters.rejects.labels("kafka", "lost").inc()
+        self._service.counters.count_reject("kafka", "lost")
         self._claim(partition)
 
     def _copy_offsets(self) -> None:

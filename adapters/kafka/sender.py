@@ -1,6 +1,7 @@
 """Sends messages in order, in batches, and never one past a message that was too large."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from kafka import errors
@@ -17,7 +18,8 @@ class Sender:
     def __init__(self, broker: Broker, topics: Sequence[str], **settings: Any) -> None:
         self._limit = broker.prepare(topics)
         self._safe_size = min(self._limit // 2, 256 << 10)
-        self._producer = broker.producer(batch_size=self._safe_size, **settings)
+        self._connect = partial(broker.producer, batch_size=self._safe_size, **settings)
+        self._producer = self._connect()
         self._pending: list[Any] = []
 
     def send(
@@ -34,6 +36,9 @@ class Sender:
             if not alone:
                 raise
             limit = min(self._limit, self._producer.config["max_request_size"])
+            # An idempotent producer takes any refusal as fatal.
+            self.close()
+            self._producer = self._connect()
             raise TooLargeError(
                 f"a message of {len(value):,} bytes before compression is over the limit of"
                 f" {limit:,} for {topic}; raise max.message.bytes on the topic"

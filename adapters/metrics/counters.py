@@ -6,6 +6,8 @@ from typing import Any
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
 PREFIX = "online_robust"
+_FAILURES = ("damaged", "disk-full", "unavailable", "internal")
+_DEAD_LETTERS = ("invalid", "over-limit", "not-found", "conflict", "expired", "internal", "lost")
 _SECONDS = (0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30)
 
 
@@ -23,9 +25,17 @@ class Counters:
         self.http_seconds = Histogram(
             "http_request_seconds", "Time to answer a request.", ["route"], **timed
         )
-        self.rejects = Counter(
+        self._rejects = Counter(
             "rejects", "Refused requests and dead letters.", ["source", "reason"], **own
         )
+        self._failures = Counter(
+            "failures", "Requests and batches that failed on the service's side.", ["reason"], **own
+        )
+        # A series that first appears at 1 shows no increase, so an alert would miss it.
+        for reason in _FAILURES:
+            self._failures.labels(reason)
+        for reason in _DEAD_LETTERS:
+            self._rejects.labels("kafka", reason)
         self.stale_writes = Counter(
             "stale_writes", "Writes that were refused because another worker was first.", **own
         )
@@ -36,6 +46,12 @@ class Counters:
             "partitions_halted", "Partitions whose next offset the broker does not have.", **own
         )
         self.up = Gauge("dependency_up", "Whether it answered last time.", ["dependency"], **own)
+
+    def count_reject(self, source: str, reason: str) -> None:
+        self._rejects.labels(source, reason).inc()
+
+    def count_failure(self, reason: str) -> None:
+        self._failures.labels(reason).inc()
 
     def count_commit(self, seconds: float, round_seconds: Sequence[float]) -> None:
         self._commit_seconds.observe(seconds)

@@ -57,6 +57,7 @@ class NewExperiment(msgspec.Struct, forbid_unknown_fields=True):
     seed: int = 0
     mode: Literal["shadow", "live"] = "shadow"
     level: float | None = None
+    margin: float | None = None
     reward_bound: float | None = None
     block: int | None = None
     shares: dict[str, float] | None = None

@@ -4,7 +4,7 @@ from contextlib import ExitStack, closing
 import pytest
 
 from support.service_servers import LocalBroker, Postgres, Worker, Zygote
-from support.service_topics import Topics
+from support.service_topics import Topics, rejoin_options
 
 
 @pytest.fixture(scope="session")
@@ -72,6 +72,4 @@ def topics(broker, closer):
 
 @pytest.fixture
 def rejoining(tmp_path):
-    """Options with which a worker that was killed takes its old place in the group at once."""
-    (tmp_path / "kafka.toml").write_text('group_instance_id = "only"')
-    return "--kafka-config", tmp_path / "kafka.toml"
+    return rejoin_options(tmp_path)

@@ -18,7 +18,7 @@ import httpx
 import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
-PATIENCE = 120
+PATIENCE = 90
 
 
 def eventually(condition, what="the condition", pause=0.03):
@@ -199,4 +199,6 @@ class Postgres:
         self._server.start()
 
     def close(self):
+        # A clean stop would first write out every test's database.
+        self.crash()
         self._server.cleanup()

@@ -10,13 +10,20 @@ from support.service_rounds import body
 from support.service_servers import eventually
 
 
+def rejoin_options(folder):
+    """With these, a worker that was killed takes its old place in the group at once."""
+    (folder / "kafka.toml").write_text('group_instance_id = "only"')
+    return "--kafka-config", folder / "kafka.toml"
+
+
 class Topics:
     def __init__(self, address, partitions=1, **configs):
         self.address, self.group = address, f"test-{secrets.token_hex(4)}"
         names = [f"{self.group}.{name}" for name in ("rounds", "decisions", "dead")]
         self.rounds, self.decisions, self.dead = names
         layout = {
-            name: {"num_partitions": 1, "configs": configs.get(name[14:], {})} for name in names
+            name: {"num_partitions": 1, "configs": configs.get(name.partition(".")[2], {})}
+            for name in names
         }
         layout[self.rounds]["num_partitions"] = partitions
         self._read = defaultdict(list)
@@ -63,10 +70,15 @@ class Topics:
         numbers = range(first, last + 1)
         self.send([(name, body(number)) for number in numbers for name in names], partition)
 
+    def size(self, topic):
+        """Of its first partition."""
+        partition = TopicPartition(topic, 0)
+        return self._consumer.end_offsets([partition])[partition]
+
     def read(self, topic):
         """Every record that the topic's first partition has now."""
         partition, records = TopicPartition(topic, 0), self._read[topic]
-        end = self._consumer.end_offsets([partition])[partition]
+        end = self.size(topic)
         self._consumer.assign([partition])
         self._consumer.seek(partition, len(records))
         while len(records) < end:

@@ -65,3 +65,4 @@ def serve_requests():
 if __name__ == "__main__":
     warm()
     serve_requests()
+    os._exit(0)

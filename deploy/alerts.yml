@@ -1,0 +1,63 @@
+# Every worker reports every campaign's figures, so those rules take the max over workers.
+groups:
+  - name: online-robust
+    rules:
+      - alert: WorkerDown
+        expr: up{job="online-robust"} == 0 or absent(up{job="online-robust"})
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: A worker does not answer, or there is none.
+
+      - alert: DependencyDown
+        expr: online_robust_dependency_up == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} can't use {{ $labels.dependency }}."
+
+      - alert: RoundsNotStored
+        expr: sum by (reason) (increase(online_robust_failures_total[10m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "Work failed on the service's side ({{ $labels.reason }}); see the log."
+
+      - alert: OffsetOutOfRange
+        expr: online_robust_partitions_halted > 0
+        labels: {severity: critical}
+        annotations:
+          summary: The broker lost or expired unread messages, and their partition is halted.
+
+      - alert: ConsumerBehind
+        expr: min_over_time(online_robust_consumer_lag[10m]) > 1000
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Partition {{ $labels.partition }} stays over 1,000 messages behind."
+
+      - alert: DecisionsNotPublished
+        expr: max(min_over_time(online_robust_outbox_commits[5m])) > 100
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Decisions are piling up in the outbox.
+
+      - alert: DeadLetters
+        expr: sum by (reason) (increase(online_robust_rejects_total{source="kafka"}[10m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Messages were refused ({{ $labels.reason }}); a campaign may be waiting for a round."
+
+      - alert: SlowRounds
+        expr: >-
+          histogram_quantile(0.99, sum by (le) (rate(online_robust_round_seconds_bucket[10m]))) > 5
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: One round in a hundred takes over 5 seconds.
+
+      - alert: RewardDrift
+        expr: max by (campaign) (increase(online_robust_drifts_total[1h])) > 0
+        labels: {severity: info}
+        annotations:
+          summary: "A group's reward has moved in {{ $labels.campaign }}; see the dashboard."

@@ -1,0 +1,114 @@
+"""A/B tests in the service."""
+
+from online_robust.engine import Engine
+from online_robust.online.catalog import make_policy
+from online_robust.simulations.ab.design import ExperimentDesign
+from online_robust.simulations.ab.experiment import Experiment
+from support.service_rounds import ITEMS, body, functions
+
+ARMS = [{"policy": "random"}, {"name": "new", "policy": "greedy", "memory": 2}]
+
+
+def definition(**more):
+    return {"items": ITEMS, "budget": 4, "seed": 3, "arms": ARMS} | more
+
+
+def in_the_library(**design):
+    arms = {
+        "random": Engine(make_policy("random", ITEMS, 4, seed=6)),
+        "new": Engine(make_policy("greedy", ITEMS, 4, seed=7, memory=2)),
+    }
+    return Experiment(arms, ExperimentDesign(seed=3, **design))
+
+
+def assert_same_verdict(served, own):
+    verdict = own.verdict().to_json()
+    for key in ("winner", "text", "difference", "pairs", "arms", "warnings", "rounds"):
+        assert served[key] == verdict[key]
+    assert {group: found["text"] for group, found in served["groups"].items()} == {
+        group: found["text"] for group, found in verdict["groups"].items()
+    }
+
+
+def test_a_shadow_experiment_survives_kills_and_its_winner_goes_on_with_what_it_learned(
+    start, topics, rejoining
+):
+    worker, own = start(*topics.options(), *rejoining, "--snapshot-every", 70), in_the_library()
+    worker.call("PUT", "experiments/x", definition(), [201])
+    assert "no winner" in worker.call("POST", "experiments/x/promotion", {}, [409])["error"]
+    for last in (100, 200):
+        topics.send_rounds(["x"], last - 99, last)
+        worker.await_rounds("x", last - 50)
+        worker.kill()
+        worker.start().await_rounds("x", last)
+    played = [own.update(functions(number)).outcome for number in range(1, 201)]
+    assert own.winner == "new"
+    assert_same_verdict(worker.get("experiments/x"), own)
+    assert worker.get("campaigns/x")["mean_reward"] == sum(each.reward for each in played) / 200
+
+    standing = worker.get("campaigns/x/decision")
+    for _ in range(2):
+        verdict = worker.call("POST", "experiments/x/promotion", {})
+        assert verdict["promoted"] == {"arm": "new", "round": 202}
+    worker.call("POST", "experiments/x/promotion", {"arm": "random"}, [409])
+    worker.kill()
+    assert worker.start().get("campaigns/x/decision") == standing
+    winner = own.promote()
+    for number in range(201, 205):
+        winner.update(functions(number))
+        assert worker.reveal("x", body(number))["next"] == winner.select().to_json()
+    worker.stop()
+    assert worker.start().get("campaigns/x")["policy"] == "greedy"
+    assert worker.get("experiments")["experiments"] == [verdict]
+    assert topics.await_decisions("x", 204)[:200] == [list(each.decision.items) for each in played]
+
+
+def test_a_live_experiment_judges_reported_outcomes_across_a_kill(start, state):
+    design = {"mode": "live", "block": 2, "reported": (0, 50), "shares": {"random": 1, "new": 3}}
+    worker, own = start("--snapshot-every", 15, state=state), in_the_library(**design)
+    worker.call("PUT", "experiments/x", definition(**design))
+    for number in range(1, 25):
+        assert worker.get("campaigns/x/decision") == own.select().to_json()
+        line = own.update(functions(number)).to_json()
+        assert line.items() <= worker.reveal("x", body(number)).items()
+        for late in (number, number - 1, number) if number % 2 == 0 else ():
+            own.report(late, late)
+            worker.call("POST", "experiments/x/outcomes", {"round": late, "value": late})
+        if number == 13:
+            worker.kill()
+            worker.start()
+    for refused in (
+        {"round": 24, "value": 1},
+        {"round": 25, "value": 1},
+        {"round": 1, "value": 51},
+    ):
+        worker.call("POST", "experiments/x/outcomes", refused, [422])
+    assert_same_verdict(worker.get("experiments/x"), own)
+    assert {line["probability"] for line in worker.history("x")} == {0.25, 0.75}
+
+
+def test_arms_may_differ_in_budget_with_a_warning_and_take_new_items(shared, name):
+    arms = [{"policy": "random", "name": "small"}, {"policy": "random", "budget": 9}]
+    shared.call("PUT", f"experiments/{name}", definition(arms=arms))
+    assert "budgets differ" in shared.get(f"experiments/{name}")["warnings"][0]
+    shared.call("POST", f"campaigns/{name}/items", {"items": ["z"], "budgets": {"small": 9}})
+    shared.reveal(name, body(1))
+    saved = Experiment.from_bytes(shared.http.get(f"/v1/campaigns/{name}/state").content)
+    assert [len(arm.select().items) for arm in saved.arms.values()] == [9, 9]
+
+
+def test_bad_experiments_are_refused(shared, name):
+    for change, cause in [
+        ({"arms": ARMS[:1]}, "$.arms"),
+        ({"arms": ARMS[:1] * 2}, "two arms are called"),
+        ({"arms": [*ARMS, {"policy": "softmin", "steps": 10**6}]}, "arm 'softmin': steps"),
+        ({"block": 5}, "live mode"),
+        ({"policy": "greedy"}, "unknown field"),
+    ]:
+        assert (
+            cause in shared.call("PUT", f"experiments/{name}", definition(**change), [422])["error"]
+        )
+    shared.create(name, {"items": ITEMS, "budget": 4})
+    shared.call("PUT", f"experiments/{name}", definition(), [409])
+    shared.call("GET", f"experiments/{name}", status=[404])
+    shared.call("POST", f"experiments/{name}/outcomes", {"round": 1, "value": 1}, [409])

@@ -1,0 +1,119 @@
+"""The dashboard and the OpenAPI page, in Chromium."""
+
+import shutil
+from urllib.parse import quote
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from support.service_rounds import ITEMS, body, definition
+
+pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium on PATH")
+expect.set_options(timeout=30_000)
+MARKUP = '<img src=x onerror="window.ran=1">'
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
+
+
+@pytest.fixture
+def page(browser):
+    """A page that must load nothing from outside, and raise no error."""
+    opened, faults = browser.new_page(), []
+
+    def only_local(route):
+        if route.request.url.startswith("http://127.0.0.1:"):
+            route.continue_()
+        else:
+            faults.append(route.request.url)
+            route.abort()
+
+    opened.route("**", only_local)
+    opened.on("pageerror", lambda error: faults.append(error))
+    opened.on("console", lambda said: "Policy" in said.text and faults.append(said.text))
+    yield opened
+    opened.close()
+    assert not faults
+
+
+def test_the_dashboard_follows_a_campaign(start, page):
+    worker = start()
+    page.goto(worker.url)
+    expect(page.locator("h1")).to_have_text("No campaigns yet")
+    for name in ("other", "ward"):
+        worker.create(name, definition())
+    page.get_by_role("link", name="ward").click()
+    expect(page.locator("h1")).to_have_text("ward")
+    for number in range(1, 6):
+        decision = worker.reveal("ward", body(number))["next"]
+    expect(page.get_by_text("Selection for round 6")).to_be_visible()
+    expect(page.locator(".selection li")).to_have_text(decision["items"])
+    ceiling = worker.get("campaigns/ward")["regret_ceiling"]
+    assert float(page.locator("dd").nth(2).inner_text()) == pytest.approx(ceiling, rel=0.01)
+    lines = page.get_by_role("img", name="Reward per group").locator("polyline")
+    expect(lines).to_have_text(["doctors", "nurses", "office", "patients"])
+    assert len(set(lines.first.get_attribute("points").split())) == 5
+    expect(page.get_by_role("img", name="Regret").locator("polyline")).to_have_count(3)
+    page.get_by_label("Find a campaign").fill("WA")
+    expect(page.locator("#campaigns li")).to_have_count(1)
+    worker.kill()
+    expect(page.get_by_role("alert")).to_contain_text("does not answer")
+
+
+def test_drift_is_marked_and_names_stay_text(shared, page):
+    name = quote(MARKUP, safe="")
+    shared.create(name, {"items": [MARKUP], "budget": 1, "policy": "random"})
+    for number in range(1, 129):
+        function = {"kind": "modular", "values": {MARKUP: 1}}
+        falling = {"name": MARKUP, "scale": 1 if number <= 64 else 10, **function}
+        steady = {"name": "__proto__", **function}
+        shared.reveal(name, {"round": number, "functions": [falling, steady]})
+    page.goto(f"{shared.url}/#campaign={name}")
+    for button in ("All rounds", "Latest"):
+        page.get_by_role("button", name=button).click()
+        expect(page.get_by_role("button", name=button)).to_have_attribute("aria-pressed", "true")
+        expect(page.locator("svg .drift")).to_have_count(1)
+        expect(page.locator(".legend").first.locator("li")).to_have_text([MARKUP, "__proto__"])
+    expect(page.locator("h1, .selection li")).to_have_text([MARKUP, MARKUP])
+    expect(page.locator("nav a[aria-current=true] .mark")).to_have_text("drift")
+    assert page.locator("img").count() == 0
+    assert page.evaluate("window.ran") is None
+
+
+def test_an_experiments_verdict_and_interval_are_shown(shared, page, name):
+    arms = [{"policy": "random"}, {"name": MARKUP, "policy": "random", "budget": 30}]
+    shared.call("PUT", f"experiments/{name}", {"items": ITEMS, "budget": 1, "arms": arms})
+    for number in range(1, 61):
+        shared.reveal(name, body(number))
+    page.goto(f"{shared.url}/#campaign={name}")
+    expect(page.locator(".verdict")).to_contain_text(f"{MARKUP} wins")
+    expect(page.locator(".warning")).to_contain_text("budgets differ")
+    band = page.get_by_role("img", name="Difference between arms").locator(".band")
+    assert len(band.get_attribute("points").split()) == 2 * 60
+    shared.call("POST", f"experiments/{name}/promotion", {})
+    expect(page.get_by_text("decides from round 62")).to_be_visible()
+
+
+def test_the_dashboard_asks_for_the_token(start, page):
+    page.goto(start(ONLINE_ROBUST_TOKEN="right").url)
+    for token, answer in (("wrong", "That token was refused."), ("right", "No campaigns yet")):
+        page.get_by_label("This service needs its token").fill(token)
+        page.get_by_role("button", name="Open").click()
+        expect(page.get_by_text(answer)).to_be_visible()
+
+
+def test_the_openapi_pages_examples_work_from_the_page(shared, page, name):
+    page.goto(f"{shared.url}/docs")
+    for operation, status in (("create_campaign", "201"), ("reveal_round", "200")):
+        block = page.locator(f"#operations-campaigns-{operation}")
+        block.locator(".opblock-summary-control").click()
+        block.get_by_placeholder("name").fill(name)
+        block.get_by_role("button", name="Execute").click()
+        expect(block.locator(".live-responses-table tbody .response-col_status")).to_have_text(
+            status
+        )
+    assert shared.rounds(name) == 1
+    expect(page.locator(".errors-wrapper")).to_have_count(0)
