@@ -1,5 +1,7 @@
 """The entry point: gathers the commands, and turns bad input into one line and exit code 2."""
 
+import atexit
+import gc
 import pkgutil
 import sys
 from importlib import import_module
@@ -11,6 +13,9 @@ from online_robust.errors import InputError
 
 
 def main() -> None:
+    # Numba's imports make so many objects that full collections would be a quarter of a short run.
+    gc.set_threshold(200_000, 20, 20)
+    atexit.register(gc.freeze)
     for module in pkgutil.iter_modules(commands.__path__):
         import_module(f"{commands.__name__}.{module.name}")
     try:

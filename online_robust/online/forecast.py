@@ -91,6 +91,7 @@ def _observe(
     for first in range(RECENT - 1, 0, -1):
         for second in range(RECENT - 1, 0, -1):
             products[first, second] = products[first - 1, second - 1]
+    for first in range(RECENT - 1, 0, -1):
         products[first, 0] = products[0, first] = matches[first - 1]
         with_mean = (1 - share) * products[first - 1, RECENT] + share * matches[first - 1]
         products[first, RECENT] = products[RECENT, first] = with_mean

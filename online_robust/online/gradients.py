@@ -1,7 +1,9 @@
 """ΔH, the soft-min's expected marginal gains, at all the steps of a round at once."""
 
 import os
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -69,7 +71,8 @@ class Gradients:
         for first in range(0, stays.shape[1], WIDTH):
             points = moved, stays, first
             kernels.price_targets(*stack, *points, *self.sharpness, self._prices, offsets)
-            _in_threads(stack, (*stack[:4], *points, self._prices, self._gains))
+            summing = partial(kernels.sum_prices, *stack[:4], *points, self._prices, self._gains)
+            _in_threads(stack, summing)
         # A price is a product of at most one factor per moved item, each rounded five times,
         # and a gain is a sum of at most one price per target.
         longest = targets if targets < 1000 else int(np.diff(stack.starts).max())
@@ -98,17 +101,17 @@ def _on_support(function: Objective, moved: IntArray, points: FloatArray) -> Flo
     return local
 
 
-def _in_threads(stack: Stack, arguments: tuple[object, ...]) -> None:
+def _in_threads(stack: Stack, sum_rows: Callable[[int, int], None]) -> None:
     """Each row is summed by one thread, so the result doesn't depend on how many there are."""
     entries = len(stack.targets)
     threads = entries // _ENTRIES_PER_THREAD
     if threads < 2 or (threads := min(threads, os.cpu_count() or 1)) < 2:
-        kernels.sum_prices(*arguments, 0, len(stack.support))
+        sum_rows(0, len(stack.support))
         return
     cuts = np.searchsorted(stack.starts, np.linspace(0, entries, threads + 1)).tolist()
     with ThreadPoolExecutor(threads - 1) as pool:
         own, *others = pairwise(cuts)
-        running = [pool.submit(kernels.sum_prices, *arguments, *span) for span in others]
-        kernels.sum_prices(*arguments, *own)
+        running = [pool.submit(sum_rows, *span) for span in others]
+        sum_rows(*own)
         for each in running:
             each.result()

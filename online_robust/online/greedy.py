@@ -9,7 +9,7 @@ from online_robust.constraints.kinds import Budget
 from online_robust.objectives import coverage_kernels
 from online_robust.objectives.round import Round
 from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
-from online_robust.online.window import Window, typical_reward
+from online_robust.online.window import Window, fading, typical_reward
 from online_robust.state import State
 from online_robust.validation import number, whole_number
 
@@ -48,7 +48,7 @@ class RecentGreedy(Policy):
         self._level = 1.0
 
     def _choose(self) -> Choice:
-        weights = self.forgetting ** np.arange(len(self._recent))
+        weights = fading(self.forgetting, len(self._recent))
         worth = self._worth_alone(weights)
         filling = self.constraint.best(worth)
         worth[filling] += worth.max(initial=0)
@@ -80,6 +80,7 @@ class RecentGreedy(Policy):
 def _singleton_values(past: Round) -> FloatArray:
     stack = past.stack
     if stack is None:
-        return np.sum([f.start().gains(past.support) for f in past.functions], axis=0)  # type: ignore[no-any-return]
+        gains = (function.start().gains(past.support) for function in past.functions)
+        return sum(gains, np.zeros(len(past.support)))
     rows = np.arange(len(stack.support))
     return coverage_kernels.gains(stack.starts, stack.targets, stack.chances, rows, stack.weights)

@@ -88,6 +88,15 @@ def lead(
                 root = column * rank + begins[part]
                 _replace_lightest(weights, members, root, limits[part], weight, item)
                 bars[part, column] = max(bars[part, column], weights[root])
+
+    # A heap's order depends on the hint, and rounding depends on the order: sort it.
+    for column in range(columns):
+        for part in range(len(limits)):
+            root = column * rank + begins[part]
+            for last in range(root + limits[part] - 1, root, -1):
+                lightest = members[root]
+                _replace_lightest(weights, members, root, last - root, weights[last], members[last])
+                members[last] = lightest
     return members.reshape(columns, rank)
 
 
@@ -95,21 +104,24 @@ def lead(
 def _replace_lightest(
     weights: FloatArray, members: IntArray, root: int, size: int, weight: float, item: int
 ) -> None:
-    """In the heap at `root`, whose top is the lightest item and the latest among equals."""
+    """In the heap of `size` entries at `root`, whose top is the lightest."""
     at = root
     child = root + 1
     while child < root + size:
         other = min(child + 1, root + size - 1)
-        if weights[other] < weights[child] or (
-            weights[other] == weights[child] and members[other] > members[child]
-        ):
+        if _lighter(weights[other], members[other], weights[child], members[child]):
             child = other
-        if weights[child] >= weight:
+        if not _lighter(weights[child], members[child], weight, item):
             break
         weights[at], members[at] = weights[child], members[child]
         at = child
         child = 2 * at - root + 1
     weights[at], members[at] = weight, item
+
+
+@kernel
+def _lighter(weight: float, item: int, other_weight: float, other: int) -> bool:
+    return weight < other_weight or (weight == other_weight and item > other)
 
 
 @kernel

@@ -10,12 +10,12 @@ from online_robust.items import Items
 from online_robust.objectives.round import Round
 from online_robust.online.forecast import Forecast
 from online_robust.online.memory import RECENT, Memory, Past
-from online_robust.online.window import Window, typical_reward
+from online_robust.online.window import Window, fading, typical_reward
 from online_robust.state import State
 
 _LATEST = 3
-_LATEST_WEIGHTS = 0.3 ** np.arange(_LATEST)
-_GUIDED_WEIGHTS = 0.5 ** np.arange(_LATEST)
+_LATEST_WEIGHTS = fading(0.3, _LATEST)
+_GUIDED_WEIGHTS = fading(0.5, _LATEST)
 # In units of `memory.work`: what the forecast may search beyond the latest rounds.
 _FORECAST_WORK = 150_000
 # The forecast leaves out its lightest rounds, up to this share of its weight.

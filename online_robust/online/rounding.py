@@ -32,9 +32,9 @@ def swap_round(
 @kernel
 def _leave_out(block: IntArray, stay: FloatArray) -> None:
     counts = np.zeros(len(stay))
-    for position in block.ravel():
-        if position >= 0:
-            counts[position] += 1
+    for member in block.ravel():
+        if member >= 0:
+            counts[member] += 1
     for position in range(len(stay)):
         stay[position] *= 1 - counts[position] / len(block)
 

@@ -18,7 +18,7 @@ from online_robust.online.rounding import swap_round
 from online_robust.state import State
 from online_robust.validation import flag, located, number, whole_number
 
-NOISE = 0.1
+NOISE = 0.3
 SHARPNESS = 3.0
 
 

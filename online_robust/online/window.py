@@ -1,6 +1,7 @@
 """The sets that would have done best on some past rounds. This is a heuristic."""
 
 from collections.abc import Callable, Sequence
+from itertools import accumulate
 
 import numpy as np
 
@@ -25,9 +26,9 @@ class Window:
     def __init__(self, rounds: Sequence[Round], candidates: IntArray) -> None:
         self.rounds, self.candidates = rounds, candidates
         self._columns = padded(len(candidates))
-        self._cell_starts = np.cumsum([0, *map(len, rounds)])
+        self._cell_starts = np.array([0, *accumulate(len(past.names) for past in rounds)])
         stacks = [stack for past in rounds if (stack := past.stack) is not None]
-        self._reach = self._laid_out(stacks) if len(stacks) == len(rounds) else None
+        self._reach = self._laid_out(stacks) if 0 < len(stacks) == len(rounds) else None
 
     def best(
         self,
@@ -66,23 +67,28 @@ class Window:
         return [np.sort(by_part[first::set_count]) for first in range(set_count)]
 
     def _laid_out(self, stacks: Sequence[Stack]) -> kernels.Reach | None:
-        self._target_starts = np.cumsum([0, *(len(stack.weights) for stack in stacks)]).tolist()
-        targets = self._target_starts[-1]
-        uncertain = any(len(stack.chances) for stack in stacks)
-        if targets * self._columns > _LARGEST_TABLE * (1 if uncertain else WIDTH):
+        supports, starts, targets, chances, weights, group_starts = zip(*stacks, strict=True)
+        self._target_starts = [0, *accumulate(map(len, weights))]
+        count, uncertain = self._target_starts[-1], any(map(len, chances))
+        if count * self._columns > _LARGEST_TABLE * (1 if uncertain else WIDTH):
             return None
+        if uncertain:
+            chances = tuple(
+                s.chances if len(s.chances) else np.ones(len(s.targets)) for s in stacks
+            )
+        parts = supports, starts, targets, chances, weights, group_starts
+        joined = Stack(*map(np.concatenate, parts))
+        sizes = np.column_stack((list(map(len, supports)), np.diff(self._cell_starts)))
         reach = kernels.Reach(
             spans=np.empty((len(stacks), len(self.candidates) + 1), np.int64),
-            targets=np.empty(sum(len(stack.targets) for stack in stacks), np.uint32),
-            bits=np.zeros((0 if uncertain else targets, self._columns // WIDTH), np.uint32),
-            chances=np.zeros((targets if uncertain else 0, self._columns), np.float32),
-            weights=np.empty(targets, np.float32),
-            cell_of=np.empty(targets, np.uint32),
+            targets=np.empty(len(joined.targets), np.uint32),
+            bits=np.zeros((0 if uncertain else count, self._columns // WIDTH), np.uint32),
+            chances=np.zeros((count if uncertain else 0, self._columns), np.float32),
+            weights=np.empty(count, np.float32),
+            cell_of=np.empty(count, np.uint32),
         )
         self._gains = np.zeros((self._cell_starts[-1], self._columns), np.float32)
-        firsts = zip(self._target_starts, self._cell_starts.tolist(), stacks, strict=False)
-        for index, (target, cell, stack) in enumerate(firsts):
-            kernels.lay_out(*stack, self.candidates, index, target, cell, *reach, self._gains)
+        kernels.lay_out(joined, sizes, self.candidates, reach, self._gains)
         return reach
 
     def _empty_selection(self, reach: kernels.Reach, rounds: int) -> kernels.Selection:
@@ -136,6 +142,11 @@ class Window:
                 allowed[pick] = False
             sets.append(as_set(builder.chosen))
         return sets
+
+
+def fading(forgetting: float, rounds: int) -> FloatArray:
+    """Weights for the latest rounds, newest first."""
+    return np.array([forgetting**age for age in range(rounds)], dtype=np.float64)
 
 
 def typical_reward(level: float, seen: int, reward: float) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from online_robust.arrays import BoolArray, Float32Array, FloatArray, IntArray
 from online_robust.jit import kernel
 from online_robust.objectives.coverage_kernels import Targets
-from online_robust.objectives.stack import row_of
+from online_robust.objectives.stack import Stack, row_of
 from online_robust.online.lanes import WIDTH, larger, load, single, square_root, store, where_set
 
 
@@ -42,49 +42,45 @@ class Selection(NamedTuple):
 
 @kernel
 def lay_out(
-    support: IntArray,
-    starts: IntArray,
-    targets: Targets,
-    chances: FloatArray,
-    weights: FloatArray,
-    group_starts: IntArray,
-    candidates: IntArray,
-    index: int,
-    first_target: int,
-    first_cell: int,
-    spans: IntArray,
-    reached: Targets,
-    bits: Targets,
-    dense: Float32Array,
-    all_weights: Float32Array,
-    cell_of: Targets,
-    gains: Float32Array,
+    joined: Stack, sizes: IntArray, candidates: IntArray, reach: Reach, gains: Float32Array
 ) -> None:
-    """Copy the candidates' rows of round `index` into the window. Rounds come in order."""
-    for group in range(len(group_starts) - 1):
-        for target in range(group_starts[group], group_starts[group + 1]):
-            all_weights[first_target + target] = weights[target]
-            cell_of[first_target + target] = first_cell + group
-    count = np.uint64(spans[index - 1, -1] if index else 0)
-    for candidate in range(len(candidates)):
-        spans[index, candidate] = count
-        item = candidates[candidate]
-        row = item if item < len(support) and support[item] == item else row_of(support, item)
-        if row < 0:
-            continue
-        word, bit = np.uint64(candidate // WIDTH), np.uint32(1 << (candidate % WIDTH))
-        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-            target = np.uint64(first_target) + targets[entry]
-            reached[count] = target
-            count += np.uint64(1)
-            share = all_weights[target]
-            if len(dense):
-                dense[target, candidate] = chances[entry] if len(chances) else 1.0
-                share *= dense[target, candidate]
-            else:
-                bits[target, word] |= bit
-            gains[cell_of[target], np.uint64(candidate)] += share
-    spans[index, -1] = count
+    """Fill `reach` and `gains` from stacks whose arrays were joined end to end.
+
+    `sizes[r]` is the number of rows, and of groups, in round `r`.
+    """
+    first_row = first_entry = first_target = first_cell = 0
+    count = np.uint64(0)
+    for index in range(len(sizes)):
+        rows, groups = sizes[index, 0], sizes[index, 1]
+        support = joined.support[first_row : first_row + rows]
+        starts = joined.starts[first_row + index :]
+        group_starts = joined.group_starts[first_cell + index :]
+        for group in range(groups):
+            begin, end = first_target + group_starts[group], first_target + group_starts[group + 1]
+            for at in range(np.uint64(begin), np.uint64(end)):
+                reach.weights[at], reach.cell_of[at] = joined.weights[at], first_cell + group
+        for candidate in range(len(candidates)):
+            reach.spans[index, candidate] = count
+            item = candidates[candidate]
+            row = item if item < rows and support[item] == item else row_of(support, item)
+            if row < 0:
+                continue
+            word, bit = np.uint64(candidate // WIDTH), np.uint32(1 << (candidate % WIDTH))
+            begin, end = first_entry + starts[row], first_entry + starts[row + 1]
+            for entry in range(np.uint64(begin), np.uint64(end)):
+                target = np.uint64(first_target) + joined.targets[entry]
+                reach.targets[count] = target
+                count += np.uint64(1)
+                share = reach.weights[target]
+                if len(joined.chances):
+                    reach.chances[target, candidate] = joined.chances[entry]
+                    share *= reach.chances[target, candidate]
+                else:
+                    reach.bits[target, word] |= bit
+                gains[reach.cell_of[target], np.uint64(candidate)] += share
+        reach.spans[index, -1] = count
+        first_row, first_entry = first_row + rows, first_entry + starts[rows]
+        first_target, first_cell = first_target + group_starts[groups], first_cell + groups
 
 
 @kernel

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+
+from online_robust import Partition
+from online_robust.online import window
+from online_robust.online.window import Window
+from support.instances import random_stream
+
+SIZE, SOFTNESS = 40, 0.3
+WEIGHTS = np.array([1, 0.6, 0.3])
+CONSTRAINT = Partition(np.arange(SIZE) % 2, [1, 3])
+
+
+def worth(rounds, chosen):
+    minima = [np.mean((r.values(chosen) + SOFTNESS) ** -2.0) ** -0.5 for r in rounds]
+    return WEIGHTS @ minima
+
+
+def plain_greedy(rounds, allowed):
+    chosen = []
+    while fitting := [
+        e for e in allowed if e not in chosen and CONSTRAINT.is_feasible([*chosen, e])
+    ]:
+        chosen.append(max(fitting, key=lambda e: worth(rounds, [*chosen, e])))
+    return chosen
+
+
+def rounds_for(seed):
+    rng = np.random.default_rng(seed)
+    return random_stream(rng, SIZE, 2, certain=seed % 2 == 0) + random_stream(rng, SIZE, 1)
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("path", ["quotas", "any constraint", "trackers"])
+def test_every_path_is_plain_greedy(seed, path, monkeypatch):
+    if path == "any constraint":
+        monkeypatch.setattr(CONSTRAINT, "as_quotas", lambda: None)
+    if path == "trackers":
+        monkeypatch.setattr(window, "_LARGEST_TABLE", 0)
+    rounds, candidates = rounds_for(seed), np.random.default_rng(seed).permutation(SIZE)
+    allowed = candidates % 5 > 0
+    (found,) = Window(rounds, candidates).best(WEIGHTS, SOFTNESS, CONSTRAINT, 1, allowed)
+    assert (found % 5 > 0).all() and CONSTRAINT.is_feasible(found)
+    assert worth(rounds, found) == pytest.approx(
+        worth(rounds, plain_greedy(rounds, candidates[allowed]))
+    )
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_local_search_ends_where_no_swap_helps(seed):
+    rounds = rounds_for(seed)
+    (found,) = Window(rounds, np.arange(SIZE)).best(WEIGHTS, SOFTNESS, CONSTRAINT, 1, sweeps=50)
+    swaps = [{*found} - {out} | {into} for out in found for into in range(SIZE)]
+    best = max(worth(rounds, swap) for swap in swaps if CONSTRAINT.is_feasible(swap))
+    assert worth(rounds, found) >= best * (1 - 1e-4)
+
+
+def test_several_sets_are_disjoint_and_each_feasible():
+    sets = Window(rounds_for(0), np.arange(SIZE)).best(WEIGHTS, SOFTNESS, CONSTRAINT, 3)
+    assert all(CONSTRAINT.is_feasible(members) for members in sets)
+    assert len(set(np.concatenate(sets))) == 3 * CONSTRAINT.rank
