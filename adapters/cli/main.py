@@ -4,7 +4,11 @@ import atexit
 import gc
 import pkgutil
 import sys
+from collections.abc import Callable
+from functools import cache
 from importlib import import_module
+
+from typer.main import get_command
 
 from online_robust.adapters.cli import commands
 from online_robust.adapters.cli.apps import app
@@ -16,14 +20,19 @@ def main() -> None:
     # Numba's imports make so many objects that full collections would be a quarter of a short run.
     gc.set_threshold(200_000, 20, 20)
     atexit.register(gc.freeze)
-    for module in pkgutil.iter_modules(commands.__path__):
-        import_module(f"{commands.__name__}.{module.name}")
     try:
-        app(prog_name="online-robust")
+        _command()(prog_name="online-robust")
     except InputError as error:
         _fail(str(error))
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+
+
+@cache
+def _command() -> Callable[..., object]:
+    for module in pkgutil.iter_modules(commands.__path__):
+        import_module(f"{commands.__name__}.{module.name}")
+    return get_command(app)
 
 
 def _fail(message: str) -> None:
