@@ -3,8 +3,6 @@
 from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
-import numpy as np
-
 from online_robust.adapters.files.base import Log
 from online_robust.adapters.files.events import Events
 from online_robust.adapters.files.links import Links
@@ -18,16 +16,14 @@ Builder: TypeAlias = Callable[[int, Links], Round]
 class EventLog(Log):
     def __init__(self, name: str, events: Events, build: Builder) -> None:
         self.name, self.items, self.notes = name, events.items, dict(+events.notes)
-        self._links, self._labels, self._build = events.links, events.labels, build
-        rounds = np.arange(len(events.labels) + 1, dtype=np.int32)
-        self._starts = np.searchsorted(events.links.rounds, rounds).tolist()
+        self._events, self._build = events, build
 
     def __len__(self) -> int:
-        return len(self._labels)
+        return len(self._events.labels)
 
     def __iter__(self) -> Iterator[Round]:
-        for at, label in enumerate(self._labels):
+        for at, label in enumerate(self._events.labels):
             with located(f"{self.name}, round {label}"):
-                revealed = self._build(at, self._links.rows(slice(*self._starts[at : at + 2])))
+                revealed = self._build(at, self._events.links_of(at))
             revealed.label = label
             yield revealed

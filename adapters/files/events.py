@@ -16,6 +16,7 @@ from online_robust.adapters.files.links import Links, distinct_rows
 from online_robust.adapters.files.sheets import Sheet
 from online_robust.adapters.files.table import Table
 from online_robust.adapters.files.times import Timeline, read_timeline
+from online_robust.arrays import FloatArray
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives.round import Label
@@ -24,22 +25,29 @@ _LARGEST = {"probability": 1.0, "similarity": np.inf}
 
 
 class Events(NamedTuple):
-    """`links` are sorted. The group `len(group_names)` stands for none."""
+    """A round's links are its share of each of `parts`, which are sorted.
+
+    The group `len(group_names)` stands for none.
+    """
 
     items: Items
     group_names: list[str]
     labels: list[Label]
-    links: Links
+    parts: list[Links]
     notes: Counter[str]
+    targets_reach_themselves: bool = False
+    """Such links would double the memory of a long log, so they are added round by round."""
+
+    def links_of(self, at: int) -> Links:
+        span = np.array([at, at + 1], np.int32)
+        own = [part.rows(slice(*part.rounds.searchsorted(span))) for part in self.parts]
+        if self.targets_reach_themselves:
+            own += [part.selves() for part in own]
+        return own[0] if len(own) == 1 else Links.joining(own).distinct()
 
 
 def read_events(sheet: Sheet, layout: Layout, listed: Items | None) -> Events:
-    value = "similarity" if layout.model == "facility-location" else "probability"
-    found = roles.event_roles(sheet, layout, value)
-    needed = {role: at for role, at in found.items() if role != "group"}
-    table = Table(sheet, needed | group_positions(sheet, layout, found), ["time", value])
-    table.complete(needed)
-    timeline = read_timeline(table, layout)
+    table, timeline, values = _read_columns(sheet, layout)
     mutual = layout.undirected or layout.model in CASCADES
     reflexive = layout.include_self or layout.model in CASCADES
     items = item_names(table, ["item", "target"] if mutual else ["item"], listed)
@@ -47,53 +55,57 @@ def read_events(sheet: Sheet, layout: Layout, listed: Items | None) -> Events:
     if mutual or reflexive:
         # An item may stand where a target does, so both are numbered alike.
         sources = targets = pl.concat([targets, items]).unique().sort()
-    given = Links(
-        rounds=timeline.rounds,
-        items=table["item"].coded_as(sources),
-        groups=np.zeros(len(table), np.int32),
-        targets=table["target"].coded_as(targets),
-        values=table.numbers(value, 0, _LARGEST[value]) if value in table else None,
-    )
+    tails, heads = table["item"].coded_as(sources), table["target"].coded_as(targets)
+    table.release("item", "target")
+    given = Links(timeline.rounds, tails, np.zeros(len(table), np.int32), heads, values)
     grouping = Grouping(table, layout, given, targets)
     parts = [grouping.forward(given).distinct()]
     counted = parts[0] if grouping.of_targets[0].one_each else given.distinct()
     table.notes["repeated_rows"] = len(table) - len(counted.rounds)
     if layout.undirected:
-        parts.append(grouping.backward(given))
-    if reflexive:
-        parts += [_selves(grouping.backward(given)), *([_selves(parts[0])] if mutual else [])]
-        if "time" not in table:
-            parts.append(grouping.looked_up(_loners(positions_in(items, targets), parts)))
-    links = parts[0]
-    if len(parts) > 1:
-        links = Links.joining(parts).distinct()
-        links = links._replace(items=positions_in(sources, items)[links.items])
-    return events_of(table, items, timeline, grouping, links)
+        parts.append(grouping.backward(given).distinct())
+    elif reflexive:
+        parts.append(grouping.backward(given).selves())
+    if reflexive and "time" not in table.positions:
+        # In a table of one round, listed items that have no row are there all the same.
+        alone = np.setdiff1d(positions_in(items, targets), [tails, heads] if mutual else tails)
+        parts.append(grouping.looked_up(_to_themselves(alone, values is not None)))
+    if len(sources) > len(items):
+        renumbered = positions_in(sources, items)
+        parts = [part._replace(items=renumbered[part.items]) for part in parts]
+    events = events_of(table, items, timeline, grouping, parts)
+    return events._replace(targets_reach_themselves=mutual and reflexive)
+
+
+def _read_columns(sheet: Sheet, layout: Layout) -> tuple[Table, Timeline, FloatArray | None]:
+    """The complete rows, their rounds, and their probabilities or similarities."""
+    value = "similarity" if layout.model == "facility-location" else "probability"
+    found = roles.event_roles(sheet, layout, value)
+    needed = {role: at for role, at in found.items() if role != "group"}
+    table = Table(sheet, needed | group_positions(sheet, layout, found), ["time", value])
+    table.complete(needed)
+    values = table.numbers(value, 0, _LARGEST[value]) if value in table else None
+    table.release(value)
+    timeline = read_timeline(table, layout)
+    table.release("time")
+    return table, timeline, values
 
 
 def events_of(
-    table: Table, items: pl.Series, timeline: Timeline, grouping: Grouping, links: Links
+    table: Table, items: pl.Series, timeline: Timeline, grouping: Grouping, parts: list[Links]
 ) -> Events:
     names = grouping.by_name.names
-    (members, theirs), _ = distinct_rows([links.targets, links.groups])
+    pairs = (distinct_rows([part.targets, part.groups])[0] for part in parts)
+    (members, theirs), _ = distinct_rows(list(map(np.concatenate, zip(*pairs, strict=True))))
     if theirs.min() == len(names):
         raise InputError(f"{table.name}: no target has a group")
-    notes = table.notes.copy()
+    notes = table.notes + table.column_notes() + Counter(empty_rounds_skipped=timeline.empty)
     if names != [EVERYONE]:
         notes += count_members(members, theirs, names)
-    notes["empty_rounds_skipped"] = timeline.empty
     for spelled in (items, pl.Series(names, dtype=pl.String)):
         alike = len(spelled) - spelled.str.to_lowercase().n_unique()
         notes["names_that_differ_only_in_case"] += alike
-    sheet = table.sheet
-    used = set(table.positions.values())
-    if sheet.names is None:
-        notes["columns_taken_by_position"] = len(used)
-    titles = sheet.names or ["unnamed"] * sheet.width
-    notes["columns_not_used"] = sum(
-        bool(title) for at, title in enumerate(titles) if at not in used
-    )
-    return Events(Items(items.to_list()), names, timeline.labels, links, notes)
+    return Events(Items(items.to_list()), names, timeline.labels, parts, notes)
 
 
 def item_names(table: Table, keys: Sequence[str], listed: Items | None) -> pl.Series:
@@ -109,16 +121,6 @@ def item_names(table: Table, keys: Sequence[str], listed: Items | None) -> pl.Se
     return names
 
 
-def _selves(links: Links) -> Links:
-    """Each of the links' targets reaching itself for certain."""
-    (rounds, groups, targets), _ = distinct_rows([links.rounds, links.groups, links.targets])
-    values = None if links.values is None else np.ones(len(rounds))
-    return Links(rounds, targets, groups, targets, values)
-
-
-def _loners(items: Codes, parts: Sequence[Links]) -> Links:
-    """In a table of one round, listed items that have no row still reach themselves."""
-    alone = np.setdiff1d(items, np.concatenate([part.items for part in parts]))
-    zeros = np.zeros(len(alone), np.int32)
-    values = None if parts[0].values is None else np.ones(len(alone))
-    return Links(zeros, alone, zeros, alone, values)
+def _to_themselves(items: Codes, with_values: bool) -> Links:
+    zeros = np.zeros(len(items), np.int32)
+    return Links(zeros, items, zeros, items, np.ones(len(items)) if with_values else None)

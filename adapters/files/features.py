@@ -39,7 +39,7 @@ def feature_log(sheet: Sheet, layout: Layout, listed: Items | None) -> EventLog:
     places = _one_each(table, timeline.rounds.astype(np.int64) << 32 | items, places)
     given = Links(timeline.rounds, items, np.zeros_like(items), items, None)
     grouping = Grouping(table, replace(layout, target=layout.item or "item"), given, names)
-    events = events_of(table, names, timeline, grouping, grouping.forward(given).distinct())
+    events = events_of(table, names, timeline, grouping, [grouping.forward(given).distinct()])
     sizes = np.bincount(np.unique(timeline.rounds.astype(np.int64) << 32 | items) >> 32)
     by_round = np.split(places, np.cumsum(sizes)[:-1])
 

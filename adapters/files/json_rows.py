@@ -13,19 +13,18 @@ from online_robust.adapters.files.json_text import JsonValues
 from online_robust.adapters.files.sheets import Sheet
 from online_robust.errors import InputError
 
-_TOP_ROWS, _ROWS_AT_ONCE = 100, 50_000
+_ROWS_AT_ONCE = 50_000
 
 
 class RecordSheet(Sheet):
-    """The columns are the keys of the first records; a missing key is an empty cell."""
+    """The columns are the keys of all the records; a missing key is an empty cell."""
 
     names: list[str]
 
     def __init__(self, values: JsonValues) -> None:
         self.name, self.place, self.notes = values.name, values.place, Counter()
         self._values = values
-        top = islice(self._records(), _TOP_ROWS)
-        self.names = list(dict.fromkeys(key for _, record in top for key in record))
+        self.names = list(dict.fromkeys(key for _, record in self._records() for key in record))
         self.width = len(self.names)
         if not self.width:
             raise InputError(f"{self.name}: there are no rows")

@@ -37,6 +37,12 @@ class Links(NamedTuple):
         (rounds, items, groups, targets), values = distinct_rows(self[:4], self.values)
         return type(self)(rounds, items, groups, targets, values)
 
+    def selves(self) -> Self:
+        """Each of the targets reaching itself for certain."""
+        (rounds, targets, groups), _ = distinct_rows([self.rounds, self.targets, self.groups])
+        values = None if self.values is None else np.ones(len(rounds))
+        return type(self)(rounds, targets, groups, targets, values)
+
 
 def distinct_rows(
     columns: Sequence[Codes], values: FloatArray | None = None
@@ -47,7 +53,8 @@ def distinct_rows(
         order = np.lexsort(columns[::-1])
         ordered = [column[order] for column in columns]
         firsts = np.logical_or.reduce([_changes(column) for column in ordered])
-        return [column[firsts] for column in ordered], _largest(values, order, firsts)
+        values = None if values is None else _largest(values[order], firsts)
+        return [column[firsts] for column in ordered], values
     # One integer for a whole row sorts ten times as fast.
     keys: NDArray[Any] = columns[0].astype(np.int32 if sum(widths) < 32 else np.int64)
     for column, width in zip(columns[1:], widths[1:], strict=True):
@@ -61,10 +68,11 @@ def distinct_rows(
         keys.sort()
         keys = keys[_changes(keys)]
     else:
-        order = np.argsort(keys)
-        keys = keys[order]
+        values = values[np.argsort(keys)]
+        keys.sort()
         firsts = _changes(keys)
-        keys, values = keys[firsts], _largest(values, order, firsts)
+        values = _largest(values, firsts)
+        keys = keys[firsts]
     unpacked = []
     for width in reversed(widths):
         unpacked.append(keys.astype(np.int32))
@@ -79,5 +87,5 @@ def _changes(ordered: Codes | IntArray) -> BoolArray:
     return changes
 
 
-def _largest(values: FloatArray | None, order: IntArray, firsts: BoolArray) -> FloatArray | None:
-    return None if values is None else np.maximum.reduceat(values[order], np.flatnonzero(firsts))
+def _largest(values: FloatArray, firsts: BoolArray) -> FloatArray:
+    return values if firsts.all() else np.maximum.reduceat(values, np.flatnonzero(firsts))

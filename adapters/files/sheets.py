@@ -14,7 +14,7 @@ from online_robust.errors import InputError, TooLargeError
 
 LONGEST_LINE = 1 << 20
 MOST_COLUMNS = 20_000
-_TOP_ROWS = 100
+_TOP_ROWS, _TOP_BYTES = 100, 1 << 17
 _ONLY_COMMENTS = " but for comments; put quotes around a first cell that begins with # or %"
 
 
@@ -112,11 +112,12 @@ class TextSheet(Sheet):
 
 
 def _top_lines(text: Text) -> Iterator[tuple[int, str]]:
-    rows = 0
+    rows = size = 0
     for number, raw in text.lines():
         line = raw.decode()
         if line.strip(" \t,;"):
             yield number, line
-            rows += not line.lstrip().startswith(COMMENT_MARKS)
-            if rows == _TOP_ROWS:
+            if not line.lstrip().startswith(COMMENT_MARKS):
+                rows, size = rows + 1, size + len(raw)
+            if rows == _TOP_ROWS or (rows > 1 and size > _TOP_BYTES):
                 return

@@ -79,6 +79,19 @@ class Table:
         self._drop(empty, "rows_with_an_empty_cell")
         return self
 
+    def release(self, *keys: str) -> None:
+        """Give back the memory of columns that have served their purpose."""
+        for key in keys:
+            self.columns.pop(key, None)
+
+    def column_notes(self) -> Counter[str]:
+        used = set(self.positions.values())
+        if self.sheet.names is None:
+            unused = self.sheet.width - len(used)
+            return Counter(columns_taken_by_position=len(used), columns_not_used=unused)
+        named = {at for at, name in enumerate(self.sheet.names) if name}
+        return Counter(columns_not_used=len(named - used))
+
     def error(self, row: int, reason: str) -> InputError:
         return InputError(f"{self.name}, {self.sheet.place} {self.lines[row]}: {reason}")
 

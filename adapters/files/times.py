@@ -145,7 +145,9 @@ def _windows(numbers: NDArray[Any], width: Fraction) -> IntArray:
 
 def _numbered(numbers: NDArray[Any], step: int | None) -> Timeline:
     """A round for each distinct number. With no `step`, it is the largest that fits them all."""
-    distinct, rounds = np.unique(numbers, return_inverse=True)
+    # The inverse from np.unique takes five times the memory.
+    distinct = np.unique(numbers)
+    rounds = distinct.searchsorted(numbers)
     empty = 0
     if len(distinct) > 1 and distinct.dtype.kind == "i":
         step = step or int(np.gcd.reduce(np.diff(distinct)))
@@ -156,10 +158,10 @@ def _numbered(numbers: NDArray[Any], step: int | None) -> Timeline:
 def _dated(micros: IntArray, every: Span | None, *, zoned: bool) -> Timeline:
     if every is not None and (not every.unit or every.amount.denominator > 1):
         raise InputError("--every needs a unit for dates, and whole months: 15min, 1d or 3mo, say")
-    months = micros.astype("M8[us]").astype("M8[M]")
+    moments = micros.view("M8[us]")
     width, step = (1, None) if every is None else (int(every.amount), 1)
-    if every.unit == "months" if every else (months == micros.astype("M8[us]")).all():
-        timeline = _numbered(months.astype(np.int64) // width, step)
+    if every.unit == "months" if every else (moments.astype("M8[M]") == moments).all():
+        timeline = _numbered(moments.astype("M8[M]").view(np.int64) // width, step)
         starts = (np.array(timeline.labels) * width).astype("M8[M]").astype("M8[us]")
     else:
         origin = 0 if width % (7 * DAY) else _FIRST_MONDAY

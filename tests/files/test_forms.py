@@ -187,6 +187,11 @@ def test_a_first_row_is_not_lost_for_holding_a_columns_name(tmp_path):
     assert opened(tmp_path, "1,Target,u\n2,Aldi,u\n").items.names == ("Aldi", "Target")
 
 
+def test_a_key_that_first_appears_late_is_a_column(tmp_path):
+    text = '{"item": "a", "target": "u"}\n' * 200 + '{"item": "a", "target": "v", "group": "x"}'
+    assert next(iter(opened(tmp_path, text))).names == ("x",)
+
+
 def test_ids_stay_text(tmp_path):
     ids = ["007", "7", "7.0", "NA", "null", "1e3", "12345678901234567890", "12345678901234567891"]
     ids += ['5" disk', "a,b", "two\nlines", "#tag", "=1+1"]

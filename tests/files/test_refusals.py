@@ -54,6 +54,7 @@ CASES = {
     "old workbook": (b"\xd0\xcf\x11\xe0" + bytes(9), ": this is an old or a locked workbook"),
     "cut set cover": ("2 4\n1 1 1 1\n2 1\n", ": it begins as a set-cover file, and ends too soon"),
     "set cover's column": ("1 4\n1 1 1 1\n1 5\n", ", line 3: a set-cover file needs a whole"),
+    "too wide": ("a," * 20_000 + "a", ": more than 20,000 columns"),
     "long line": (HEAD + "1,a,u,1\n" + "a" * (2**20 + 1), ", line 3: longer than 1 MB"),
     "cut json": (ROUND + "\n" + SECOND[:-9], ", line 3: not valid JSON"),
     "json nan": (ROUND + SECOND.replace("1}", "NaN}"), ", line 2: not valid JSON: numbers must"),
