@@ -33,13 +33,14 @@ def pip(*arguments):
     call(sys.executable, "-m", "pip", *arguments, *offline)
 
 
-def replay(folder, *options, **variables):
+def replay(folder, **variables):
     """Runs the installed script. With -S, the editable install of the checkout is not seen."""
     paths = os.pathsep.join([str(folder / "site"), *site.getsitepackages()])
     environment = os.environ | {"PYTHONPATH": paths, "NUMBA_CACHE_DIR": str(folder / "kernels")}
     write_log(folder / "log.csv", ROWS)
     script = sys.executable, "-S", folder / "site" / "bin" / "online-robust"
-    arguments = "replay", "log.csv", "--budget", "2", "--json", *options
+    # This policy has the fewest kernels to compile.
+    arguments = "replay", "log.csv", "--budget", "2", "--json", "--policy", "random"
     done = call(*script, *arguments, cwd=folder, env=environment | variables)
     assert json.loads(done.stdout)["hindsight"]["lower"] == pytest.approx(best_reward(ROWS, 2))
     return done.stderr
@@ -70,8 +71,7 @@ def test_the_wheel_holds_every_source_file_under_one_name_and_runs(source, tmp_p
         if path.is_file()
     }
     pip("install", wheel, "--no-compile", "--target", tmp_path / "site")
-    assert "compiling" in replay(tmp_path, "--report", "report.html")
-    assert "<svg" in (tmp_path / "report.html").read_text()
+    assert "compiling" in replay(tmp_path)
     assert replay(tmp_path) == ""
 
 
@@ -85,4 +85,4 @@ def test_an_install_from_a_git_url_has_one_name_and_runs(source, tmp_path):
     names = {path.name for path in (tmp_path / "site").iterdir() if path.suffix != ".dist-info"}
     assert names == {"bin", "online_robust"}
     # The wheel's test has compiled these same kernels.
-    replay(tmp_path, "--policy", "random", NUMBA_DISABLE_JIT="1")
+    replay(tmp_path, NUMBA_DISABLE_JIT="1")

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import msgspec
 
+from online_robust.adapters.cli.stray_output import muted_stdout
 from online_robust.adapters.files.log import Log
 from online_robust.adapters.files.output import replacing
 from online_robust.adapters.replay.resume import SavedRun
@@ -91,7 +92,8 @@ def _summary(job: Job, replay: Replay, resumed_after: int) -> Summary:
     ceiling = math.inf if standing.estimated else standing.hindsight_ceiling
     found = hindsight_interval(job.log, policy.constraint, ceiling=ceiling, progress=job.progress)
     finished = Finished(job.log, policy, job.policy, standing, found, job.progress)
-    benchmarks, hindsight = job.benchmarks.run(finished)
+    with muted_stdout():
+        benchmarks, hindsight = job.benchmarks.run(finished)
     return Summary(
         policy=policy,
         standing=standing,
