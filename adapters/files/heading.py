@@ -11,6 +11,8 @@ from online_robust.errors import InputError
 
 # In order of preference: a file with semicolons or tabs may well have commas in every row.
 _SEPARATORS = ("\t", ";", ",", "|")
+# For a list in one column, whose names may hold anything else.
+_UNBROKEN = "\x1f"
 _NAMED_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": SPACES}
 _USUAL_NAMES = frozenset(
     "round time timestamp date item items target group probability weight part cost"  # noqa: SIM905
@@ -25,8 +27,7 @@ class Heading(NamedTuple):
     width: int
     first_line: int
     """Where the rows begin."""
-    titles: int
-    comments: int
+    notes: Counter[str]
 
 
 def folded(name: str) -> str:
@@ -51,12 +52,20 @@ def find_separator(lines: Sequence[str], expected: Collection[str], *, spaces: b
     # Tabs may only be lining columns up, but any other mark in a header is meant.
     if meant := [mark for mark in named if mark in ";,|"]:
         return meant[0]
+    if spaces and regular[SPACES] == len(lines) and _commas_are_decimal(tables[SPACES]):
+        regular[","] = 0
     best = max(named or marks, key=regular.__getitem__)
-    if not named and best in (SPACES, GAPS):
+    if named:
+        return best
+    if best in (SPACES, GAPS):
         # Titles and names have spaces too.
         other = max(";,|", key=regular.__getitem__)
         best = other if 2 * regular[other] >= regular[best] else best
-    return best if regular[best] else ","
+    return best if regular[best] > (0 if spaces else len(lines) / 2) else _UNBROKEN
+
+
+def _commas_are_decimal(rows: Sequence[list[str]]) -> bool:
+    return all(re.fullmatch(r"-?\d+,\d+", cell) for row in rows for cell in row if "," in cell)
 
 
 def rows_of(lines: Sequence[tuple[int, str]], separator: str) -> list[Row]:
@@ -74,22 +83,25 @@ def find_heading(top: Sequence[Row], expected: Collection[str], header: bool | N
     rows = [row for row in top if not row.is_comment]
     width = _usual_width([row.cells for row in rows])[0]
     at = None if header is False else _named_header(rows, expected, width)
+    notes: Counter[str] = Counter()
     if at is None:
         at = next((at for at, row in enumerate(rows) if not _is_title(row, rows, width)), 0)
         below = [row.cells for row in rows[at + 1 :]]
         if header is None:
             header = _heads(rows[at].cells, below, expected)
+            notes["unfamiliar_header_rows"] += header and not _known(rows[at].cells, expected)
     else:
         header = True
     row = rows[at]
     comments = [each for each in top if each.is_comment and each.line < row.line]
+    notes.update(title_lines=at, comment_lines=len(comments))
     if header:
-        return Heading(row.cells, len(row.cells), row.line + 1, at, len(comments))
+        return Heading(row.cells, len(row.cells), row.line + 1, notes)
     # NumPy and graph collections write the header as the last comment.
     for comment in comments[-1:]:
         if len(comment.cells) == width and _known(comment.cells, expected) >= 2:
-            return Heading(comment.cells, width, row.line, at, len(comments) - 1)
-    return Heading(None, width, row.line, at, len(comments))
+            return Heading(comment.cells, width, row.line, notes - Counter(comment_lines=1))
+    return Heading(None, width, row.line, notes)
 
 
 def _usual_width(rows: Sequence[list[str]]) -> tuple[int, int]:

@@ -1,6 +1,7 @@
 """Opens a log of any kind."""
 
 import os
+from collections import Counter
 from dataclasses import fields
 
 from online_robust.adapters.files.base import Log
@@ -26,7 +27,9 @@ def open_log(source: Source, layout: Layout = Layout(), seed: int = 0) -> Log:  
     (('a', 'b'), [[0.5]])
     """
     layout.check()
-    log = _open(source, layout, whole_number("seed", seed))
+    notes: Counter[str] = Counter()
+    log = _open(source, layout, _listed_items(layout, notes), whole_number("seed", seed))
+    log.notes.update(notes)
     if layout.mix is None and layout.vertices is None:
         return log
     from online_robust.adapters.files.blended_log import BlendedLog
@@ -34,21 +37,20 @@ def open_log(source: Source, layout: Layout = Layout(), seed: int = 0) -> Log:  
     return BlendedLog(log, layout)
 
 
-def _open(source: Source, layout: Layout, seed: int) -> Log:
+def _open(source: Source, layout: Layout, listed: Items | None, seed: int) -> Log:
     file = File(source) if isinstance(source, str | os.PathLike) else None
     if file and (values := json_values(file, layout.encoding)) and holds_rounds(values):
         layout.refuse(_FOR_TABLES, f"is for tables, and {file.name} holds rounds as JSON")
-        return JsonLog(values, _listed_items(layout))
+        return JsonLog(values, listed)
     # Polars is slow to import, and JSON does without it.
     from online_robust.adapters.files.table_log import table_log
 
-    return table_log(file or source, layout, _listed_items(layout), seed)
+    return table_log(file or source, layout, listed, seed)
 
 
-def _listed_items(layout: Layout) -> Items | None:
+def _listed_items(layout: Layout, notes: Counter[str]) -> Items | None:
     if layout.items is None:
         return None
     from online_robust.adapters.files.side_files import read_items
 
-    column = layout.item if isinstance(layout.item, str) else None
-    return read_items(layout.items, layout.side_spelling, column)
+    return read_items(layout.items, layout.side_spelling, layout.item, notes)

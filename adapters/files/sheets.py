@@ -94,7 +94,7 @@ class TextSheet(Sheet):
         if found.width > MOST_COLUMNS:
             raise TooLargeError(f"{self.name}: more than {MOST_COLUMNS:,} columns")
         self.names, self.width, self.first_line = found.names, found.width, found.first_line
-        self.notes.update(title_lines=found.titles, comment_lines=found.comments)
+        self.notes += found.notes
 
     def chunks(self, positions: Sequence[int]) -> Iterator[Chunk]:
         named = max(

@@ -8,7 +8,7 @@ import polars as pl
 
 from online_robust.adapters.files.columns import Codes, positions_in
 from online_robust.adapters.files.formats import open_sheet
-from online_robust.adapters.files.layout import Source, Spelling
+from online_robust.adapters.files.layout import ColumnName, Source, Spelling
 from online_robust.adapters.files.set_cover import read_set_cover
 from online_robust.adapters.files.sheets import Sheet
 from online_robust.adapters.files.table import Table
@@ -17,11 +17,16 @@ from online_robust.errors import InputError
 from online_robust.items import Items
 
 
-def read_items(source: Source, spelling: Spelling, column: str | None = None) -> Items:
+def read_items(
+    source: Source, spelling: Spelling, column: ColumnName | None, notes: Counter[str] | None = None
+) -> Items:
     """The sorted names in the column `item`, or one named `column`, or else the first."""
-    names = ["item", *filter(None, [column])]
+    names = ["item", *([column] if isinstance(column, str) else [])]
     sheet = open_sheet(source, spelling, names, spaces=False)
-    return Items(Table(sheet, {"item": sheet.named(*names) or 0})["item"].values.to_list())
+    table = Table(sheet, {"item": sheet.named(*names) or 0})
+    if notes is not None:
+        notes.update({f"{note}_in_the_items_file": count for note, count in table.notes.items()})
+    return Items(table["item"].values.to_list())
 
 
 def read_parts(source: Source, items: Items, notes: Counter[str]) -> IntArray:

@@ -111,10 +111,17 @@ def test_groups_from_several_columns_and_from_lists_in_a_cell(tmp_path):
 
 
 def test_listed_items_need_no_rows_and_others_are_refused(tmp_path):
-    items = saved(tmp_path, "New York\nb\na\n", "items.txt")
-    assert opened(tmp_path, "1,a,u\n", items=items).items.names == ("New York", "a", "b")
+    items = saved(tmp_path, "New York\n# more\na\nLee, Ann\n", "items.txt")
+    log = opened(tmp_path, "1,a,u\n", items=items)
+    assert log.items.names == ("Lee, Ann", "New York", "a")
+    assert log.notes["comment_lines_in_the_items_file"] == 1
     message = refusal(tmp_path, "1,a,u\n1,z,u\n", items=items)
     assert message.startswith("log.csv, line 2: column 2 'z' is an unknown item")
+
+
+def test_a_first_row_that_only_looks_like_a_header_is_counted(tmp_path):
+    log = opened(tmp_path, "ann,bo\n1,2\n", item=1, target=2)
+    assert (log.items.names, log.notes) == (("1",), {"unfamiliar_header_rows": 1})
 
 
 def test_a_graphs_listed_nodes_reach_themselves_without_an_edge(tmp_path):

@@ -93,6 +93,7 @@ FORMS = {
     "spaces and quotes": as_csv([HEADER, *ROWS], " "),
     "runs of spaces": lined_up([HEADER, *ROWS]),
     "runs of spaces, no header": lined_up(ROWS),
+    "spaces, decimal commas, no header": as_csv(with_decimal_commas(ROWS), " "),
     "all quoted": as_csv([HEADER, *ROWS], quoting=csv.QUOTE_ALL),
     "padded": TEXT.replace(",", " , "),
     "padded quotes": as_csv([HEADER, *ROWS], quoting=csv.QUOTE_ALL).replace(",", " , "),
