@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from matplotlib import ticker
 
 from online_robust.adapters.files.table import read_table
 from online_robust.adapters.report.page import Section, Table
@@ -75,5 +76,10 @@ def _plot(runs: Sequence[Run]) -> Plot:
             axes.set(xlabel="items removed r" if varies == "remove" else "threshold", xticks=places)
         plot.axes[0].set(ylabel="items", ylim=(0, None))
         plot.axes[1].set(ylabel="queries", yscale="log")
+        plot.axes[1].yaxis.set(
+            major_locator=ticker.LogLocator(subs=(1, 2, 5)),
+            major_formatter=ticker.EngFormatter(),
+            minor_formatter=ticker.NullFormatter(),
+        )
         plot.legend()
     return plot

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from online_robust.adapters.report.page import Section, Table
 from online_robust.adapters.report.plots import COLORS, Plot, drawing
@@ -51,7 +50,7 @@ def _subroutines(runs: Sequence[Run]) -> Plot:
     with drawing("PRO over each subroutine; plain PRO uses lazy greedy.", columns=2) as plot:
         for axes, field in zip(plot.axes, ("after", "queries"), strict=True):
             _lines(axes, runs, SWEEPS[-1], field)
-        plot.axes[0].set(ylabel="people reached after the worst removal")
+        plot.axes[0].set(ylabel="people reached after removal")
         plot.axes[1].set(ylabel="queries", ylim=(0, None))
         plot.legend()
     return plot
@@ -68,5 +67,5 @@ def _lines(axes: Axes, runs: Sequence[Run], sweep: Sweep, field: str, linestyle:
             marker="." if linestyle == "-" else "",
             label=method,
         )
-    axes.set(title=sweep.title, xlabel=_AXIS_NAMES[sweep.varies])
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ticks = sorted({getattr(run, sweep.varies) for run in runs if run.sweep == sweep.title})
+    axes.set(title=sweep.title, xlabel=_AXIS_NAMES[sweep.varies], xticks=ticks)

@@ -14,7 +14,10 @@ from online_robust.objectives.base import Objective
 from online_robust.objectives.influence import Influence
 from online_robust.objectives.modular import Modular
 from online_robust.objectives.network import Network
-from online_robust.offline.cover.solve import cover
+from online_robust.offline.cover.growth import Growth, Unreachable
+from online_robust.offline.cover.solve import ALGORITHMS
+from online_robust.offline.cover.subroutines import subroutine_named
+from online_robust.offline.cover.thresholds import over_thresholds
 from online_robust.offline.effort import DEFAULT_LIMIT
 from online_robust.progress import Progress, silent
 
@@ -49,7 +52,6 @@ class Run(NamedTuple):
     remove: int
     seed: int
     size: int
-    bound: float | None
     queries: int
 
 
@@ -123,25 +125,28 @@ def run_sweeps(
         groups = instance(seed)
         for done, (sweep, method, threshold, remove) in enumerate(plan, repeat * len(plan)):
             progress("solving", done, len(seeds) * len(plan))
-            algorithm, subroutine = METHODS[method]
-            # The paper's algorithms run to the end; the default is held to its usual limit.
-            limit = DEFAULT_LIMIT if method == "auto" else math.inf
-            result = cover(
-                groups,
-                threshold,
-                remove,
-                SLACK,
-                algorithm=algorithm,
-                subroutine=subroutine,
-                seed=seed,
-                limit=limit,
-            )
-            if result.value is None:
-                raise InputError(f"at the threshold {threshold:g}: {result.guarantee}")
-            queries = result.details["selection_queries"]
+            growth = _grown(groups, method, threshold, remove, seed)
             yield Run(
-                sweep, method, threshold, remove, seed, len(result.items), result.bound, queries
+                sweep, method, threshold, remove, seed, len(growth.chosen), growth.queries.count
             )
+
+
+def _grown(
+    groups: Mapping[str, Objective], method: str, threshold: float, remove: int, seed: int
+) -> Growth:
+    """The algorithm alone: the bound that `cover` adds would take most of the study's time."""
+    algorithm, subroutine = METHODS[method]
+    # The paper's algorithms run to the end; the default is held to its usual limit.
+    limit = DEFAULT_LIMIT if method == "auto" else math.inf
+    shares = list(over_thresholds(groups, threshold)[0].values())
+    growth = Growth(shares, remove, subroutine_named(subroutine, SLACK, seed), limit, silent)
+    try:
+        ALGORITHMS[algorithm](growth)
+    except Unreachable:
+        raise InputError(
+            f"{method} finds no cover of this data at the threshold {threshold:g} with r = {remove}"
+        ) from None
+    return growth
 
 
 def mean_of(runs: Sequence[Run], field: str, **where: object) -> float:

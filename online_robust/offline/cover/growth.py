@@ -49,10 +49,7 @@ class Growth:
         if not scenarios:
             return
         allowed = self.useful if allowed is None else allowed
-        for _, group, removed in scenarios:
-            most = self.queries.value(self.groups[group], np.setdiff1d(allowed, removed))
-            if most < self.level:
-                raise Unreachable(Scenario(most, group, removed))
+        self._require_reachable(scenarios, allowed)
         sizes = [_tracker_bytes(function) for function in self.groups]
         needed = sum(sizes[scenario.group] for scenario in scenarios)
         require_memory(needed, f"following {len(scenarios):,} removals", "use auto")
@@ -65,6 +62,17 @@ class Growth:
 
     def meet_without_removals(self, allowed: IntArray | None = None) -> None:
         self.meet([Scenario(0.0, group, ()) for group in range(len(self.groups))], allowed)
+
+    def _require_reachable(self, scenarios: Sequence[Scenario], allowed: IntArray) -> None:
+        groups = {scenario.group for scenario in scenarios}
+        wholes = {group: self.queries.value(self.groups[group], allowed) for group in groups}
+        for _, group, removed in scenarios:
+            function = self.groups[group]
+            # Items take away no more than they are worth alone, which is far quicker to find.
+            if wholes[group] - self.queries.value(function, removed) < self.level:
+                most = self.queries.value(function, np.setdiff1d(allowed, removed))
+                if most < self.level:
+                    raise Unreachable(Scenario(most, group, removed))
 
     def violations(self, chosen: list[int]) -> Search:
         """The search for removals that leave a group below its level."""

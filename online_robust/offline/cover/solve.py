@@ -10,16 +10,15 @@ from online_robust.offline.cover.algorithms import alg1, algr, disjoint
 from online_robust.offline.cover.auto import auto, repair
 from online_robust.offline.cover.bound import cover_bound
 from online_robust.offline.cover.growth import Growth, Unreachable
-from online_robust.offline.cover.subroutines import Greedy, RandGr, Sep, Subroutine, ThresGr
+from online_robust.offline.cover.subroutines import SUBROUTINES, subroutine_named
 from online_robust.offline.cover.thresholds import Thresholds, over_thresholds
 from online_robust.offline.deletion.adversary import PlainFunctions, checked_limit, worst_removal
 from online_robust.offline.deletion.search import Scenario
 from online_robust.offline.effort import DEFAULT_LIMIT
-from online_robust.offline.queries import Queries
 from online_robust.offline.result import Result, Status
 from online_robust.offline.verdict import caveated
 from online_robust.progress import Progress, silent
-from online_robust.validation import number, one_of, whole_number
+from online_robust.validation import one_of, whole_number
 
 ALGORITHMS: Mapping[str, Callable[[Growth], None]] = {
     "auto": auto,
@@ -27,9 +26,6 @@ ALGORITHMS: Mapping[str, Callable[[Growth], None]] = {
     "alg1": alg1,
     "disjoint": disjoint,
 }
-SUBROUTINES = ("greedy", "randgr", "thresgr", "sep")
-# Shares such as 1/7 can add up to a hair below the whole.
-_ROUNDING = 1e-10
 
 
 def cover(
@@ -62,12 +58,11 @@ def cover(
     ('infeasible', 'south', (1,))
     """
     groups, thresholds = over_thresholds(functions, threshold)
-    level = (1 - number("slack", slack, 0, 1, ends="[)")) * (1 - _ROUNDING)
     if one_of("algorithm", algorithm, [*ALGORITHMS, *SUBROUTINES]) in SUBROUTINES:
         if subroutine is not None:
             raise InputError(f"algorithm {algorithm} is AlgR over that subroutine; give no other")
         algorithm, subroutine = "algr", algorithm
-    picker = _subroutine(subroutine or "greedy", level, decay, whole_number("seed", seed))
+    picker = subroutine_named(subroutine or "greedy", slack, seed, decay)
     remove = whole_number("remove", remove)
     growth = Growth(list(groups.values()), remove, picker, checked_limit(limit), progress)
     if not groups:
@@ -81,16 +76,6 @@ def cover(
         result = _checked(growth, groups, thresholds, slack)
     result = replace(result, details={"algorithm": algorithm, **result.details})
     return caveated(result) if any(function.estimated for function in growth.groups) else result
-
-
-def _subroutine(name: str, level: float, decay: float | None, seed: int) -> Subroutine:
-    if one_of("subroutine", name, SUBROUTINES) == "thresgr":
-        return ThresGr(level, Queries()) if decay is None else ThresGr(level, Queries(), decay)
-    if decay is not None:
-        raise InputError(f"decay is for the subroutine thresgr; got {name}")
-    if name == "randgr":
-        return RandGr(level, Queries(), seed)
-    return Sep(level, Queries()) if name == "sep" else Greedy(level, Queries())
 
 
 def _run(algorithm: str, growth: Growth) -> None:

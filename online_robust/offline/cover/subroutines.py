@@ -11,9 +11,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from online_robust.arrays import IntArray
+from online_robust.errors import InputError
 from online_robust.offline.cover.demands import Demand, summed_gains
 from online_robust.offline.queries import Queries
-from online_robust.validation import number
+from online_robust.validation import number, one_of, whole_number
+
+SUBROUTINES = ("greedy", "randgr", "thresgr", "sep")
+# Shares such as 1/7 can add up to a hair below the whole.
+_ROUNDING = 1e-10
 
 
 class Subroutine(ABC):
@@ -105,6 +110,17 @@ class Sep(Greedy):
 
     def factor(self, demands: int) -> float:
         return demands * super().factor(1)
+
+
+def subroutine_named(name: str, slack: float, seed: int, decay: float | None = None) -> Subroutine:
+    level = (1 - number("slack", slack, 0, 1, ends="[)")) * (1 - _ROUNDING)
+    if one_of("subroutine", name, SUBROUTINES) == "thresgr":
+        return ThresGr(level, Queries()) if decay is None else ThresGr(level, Queries(), decay)
+    if decay is not None:
+        raise InputError(f"decay is for the subroutine thresgr; got {name}")
+    if name == "randgr":
+        return RandGr(level, Queries(), whole_number("seed", seed))
+    return Sep(level, Queries()) if name == "sep" else Greedy(level, Queries())
 
 
 def _below_one(demands: list[Demand]) -> list[Demand]:

@@ -10,7 +10,7 @@ from online_robust.objectives.base import Tracker
 from online_robust.offline.deletion.problem import Problem, holding
 from online_robust.offline.deletion.search import Scenario
 
-_SHORTLIST = 200
+_FIRST_SHORTLIST = 32
 _REMEMBERED = 30
 _LEAST_GAIN = 1e-9
 
@@ -20,20 +20,24 @@ def swapped(problem: Problem, chosen: list[int], worst: Scenario, limit: float) 
 
     Each removal seen so far puts a ceiling on every trade, so the adversary is asked only about
     the few that remain, and each refusal rules out more. A trade counts only when it is proven.
+    The items that may enter are a shortlist, which grows when it has no more to offer.
     """
     start = problem.queries.count
     seen = deque([worst], maxlen=_REMEMBERED)
-    ceilings = None
+    ceilings, width = None, _FIRST_SHORTLIST
     while (spent := problem.queries.count - start) < limit:
         problem.progress("trading items", spent, None)
         bar = worst.value * (1 + _LEAST_GAIN)
         if ceilings is None:
-            entering = _shortlist(problem, chosen, worst)
+            entering = _by_help(problem, chosen, worst)[:width]
             ceilings = _feasible_trades(problem, chosen, entering)
             for scenario in seen:
                 _lower(ceilings, problem, chosen, entering, scenario, bar)
         if ceilings.max(initial=0) <= bar:
-            break
+            if len(entering) < width:
+                break
+            ceilings, width = None, 4 * width
+            continue
         leaves, enters = divmod(int(ceilings.argmax()), len(entering))
         trial = [*chosen[:leaves], *chosen[leaves + 1 :], int(entering[enters])]
         scenario, floor = problem.attack(trial, limit - spent, enough=bar)
@@ -46,11 +50,11 @@ def swapped(problem: Problem, chosen: list[int], worst: Scenario, limit: float) 
     return chosen
 
 
-def _shortlist(problem: Problem, chosen: list[int], worst: Scenario) -> IntArray:
-    """The items that would best make up for the worst removal."""
+def _by_help(problem: Problem, chosen: list[int], worst: Scenario) -> IntArray:
+    """The other items, those that best make up for the worst removal first."""
     tracker = holding(problem.groups[worst.group], np.setdiff1d(chosen, worst.removed))
     others = problem.others(chosen)
-    return others[np.argsort(-problem.queries.gains(tracker, others), kind="stable")[:_SHORTLIST]]
+    return others[np.argsort(-problem.queries.gains(tracker, others), kind="stable")]
 
 
 def _feasible_trades(problem: Problem, chosen: list[int], entering: IntArray) -> FloatArray:
