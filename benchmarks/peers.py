@@ -6,7 +6,9 @@
 Each library gets the same data in the form that it prefers, and is timed in CPU seconds on one
 thread: building its function, and then picking. Runs are interleaved, and the fastest counts.
 apricot compiles its kernels on every call; here they are cached, so compiling is timed for nobody.
-Every set is scored by the same plain NumPy code. Exits with 1 if a target is missed.
+Neither peer copies a dense similarity matrix, so the target is for ours with copy=False; the
+default, which copies, is shown beside it. Every set is scored by the same plain NumPy code.
+Exits with 1 if a target is missed.
 """
 
 import argparse
@@ -34,8 +36,8 @@ OURS = "online-robust"
 LEAST_VALUE = 0.995
 
 
-def ours(build, picks):
-    return {OURS: (build, lambda function: maximize(function, picks).items)}
+def ours(build, picks, name=OURS):
+    return {name: (build, lambda function: maximize(function, picks).items)}
 
 
 def by_submodlib(build, picks, optimizers):
@@ -61,7 +63,8 @@ def facility_location(rng, size=5_000, picks=100):
     kernel = gaussian_kernel(rng, size)
     single = kernel.astype(np.float32)
     runners = (
-        ours(lambda: FacilityLocation(kernel), picks)
+        ours(lambda: FacilityLocation(kernel, copy=False), picks)
+        | ours(lambda: FacilityLocation(kernel), picks, f"{OURS}, copying")
         | by_submodlib(
             lambda: submodlib.FacilityLocationFunction(size, "dense", False, sijs=single),
             picks,
@@ -122,8 +125,9 @@ def compare(problem, speedup, repeats):
     for name, runs in times.items():
         total, build = min(runs)
         print(f"{name:24} {build:7.3f} {total - build:7.3f} {total:8.3f} {values[name]:9.2f}")
-    ratio = min(total for name, total in totals.items() if name != OURS) / totals[OURS]
-    share = values[OURS] / max(value for name, value in values.items() if name != OURS)
+    peers = [name for name in runners if not name.startswith(OURS)]
+    ratio = min(totals[name] for name in peers) / totals[OURS]
+    share = values[OURS] / max(values[name] for name in peers)
     met = ratio >= speedup and share >= LEAST_VALUE
     print(
         f"{ratio:.1f} times as fast as the fastest peer (target {speedup}), with {share:.2%} of"

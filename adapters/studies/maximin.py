@@ -106,9 +106,8 @@ def _growth(runs: Sequence[Run]) -> Plot:
     with drawing("The first run, set by set. A dot marks where a method stops.") as plot:
         (axes,) = plot.axes
         for run in (run for run in runs if run.run == 1):
-            style = "--" if run.method in BASELINES else "-"
-            line = {"label": run.method, "color": _COLOR[run.method], "markevery": [-1]}
-            axes.plot(range(run.sets + 1), [0, *run.values], style, marker="o", **line)
+            style, color = "o--" if run.method in BASELINES else "o-", _COLOR[run.method]
+            axes.plot([0, *run.values], style, label=run.method, color=color, markevery=[-1])
         axes.set(xlabel="feasible sets", ylabel="worst group's value")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         plot.legend()

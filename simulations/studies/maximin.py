@@ -126,15 +126,16 @@ def findings(runs: Sequence[Run]) -> list[str]:
     found.append(f"Feasible sets used, in the median: {', '.join(sets)}.")
     for baseline in BASELINES:
         share = np.median(_at_equal_sets(runs, baseline))
-        found.append(f"With as many sets as {GREEDY}, {baseline} has {share:.0%} of its value.")
+        found.append(f"After {GREEDY}'s last full set, {baseline} has {share:.0%} of its value.")
     return found
 
 
 def _at_equal_sets(runs: Sequence[Run], baseline: str) -> list[float]:
     robust, plain = ([run for run in runs if run.method == name] for name in (GREEDY, baseline))
-    return [
-        other.values[: own.sets][-1] / own.value for own, other in zip(robust, plain, strict=True)
-    ]
+    # The last set of all ends as soon as the level is met.
+    full = [max(own.sets - 2, 0) for own in robust]
+    pairs = zip(robust, plain, full, strict=True)
+    return [other.values[: at + 1][-1] / own.values[at] for own, other, at in pairs]
 
 
 def _one_run(function: Objective, design: Design, run: int, seed: int) -> Iterator[Run]:

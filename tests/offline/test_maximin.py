@@ -1,5 +1,5 @@
 import math
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -8,6 +8,7 @@ from scipy.optimize import linprog
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.constraints.partition import Partition, Uniform
 from online_robust.errors import InputError, TooLargeError
+from online_robust.objectives.facility import FacilityLocation
 from online_robust.objectives.influence import Influence
 from online_robust.objectives.modular import Modular
 from online_robust.offline.groups import Groups
@@ -17,7 +18,8 @@ from online_robust.offline.maximin.relaxation import quick_bound
 from online_robust.offline.maximin.saturation import saturate
 from online_robust.offline.maximin.solve import maximin
 from online_robust.offline.maximin.within_budget import search
-from online_robust.offline.milp.exact import exact_maximin
+from online_robust.offline.milp.forms import linear_form
+from online_robust.offline.milp.program import Program
 from online_robust.offline.queries import Queries
 from online_robust.offline.subroutines.catalog import make_subroutine
 from online_robust.progress import silent
@@ -56,8 +58,9 @@ def test_the_default_keeps_to_the_budget_and_finds_small_optima(case):
 def test_local_search_closes_most_of_the_gap_that_saturation_leaves():
     found = []
     for seed in range(3):
-        groups, constraint = Groups.of(coverages(seed, 25)), Uniform(25, 4)
-        best = exact_maximin(groups, constraint).value
+        values = np.random.default_rng(seed).random((8, 25)) ** 3
+        groups, constraint = Groups.of([Modular(row) for row in values]), Uniform(25, 4)
+        best = values[:, list(combinations(range(25), 4))].sum(axis=2).min(axis=0).max()
         greedy = groups.values(saturate(groups, constraint, Queries())[0]).min()
         found.append((greedy / best, search(groups, constraint, 1, Queries(), silent).value / best))
     saturated, searched = np.mean(found, axis=0)
@@ -74,6 +77,15 @@ def test_the_relaxation_is_true_and_better_than_nothing(kind):
         assert bound >= best - 1e-12
         ratios.append((bound - best) / (worst_value(functions, range(SIZE)) - best + 1e-9))
     assert np.mean(ratios) < 0.6
+
+
+def test_facility_location_has_tangents_as_tight_as_its_linear_program():
+    rng = np.random.default_rng(0)
+    first, second = (FacilityLocation(rng.random((30, 60)) ** 4) for _ in range(2))
+    function, program = (first + second).scaled(0.5), Program(30)
+    program.require(Uniform(30, 4))
+    exact = program.maximize(linear_form(program, function), relaxed=True).bound
+    assert exact <= quick_bound(Groups.of([function]), Uniform(30, 4), Queries()) <= 1.02 * exact
 
 
 def test_the_relaxation_nears_the_linear_program():
@@ -140,6 +152,11 @@ def test_an_oversized_set_is_not_taken_for_a_floor_under_the_optimum():
     result = extended(functions, Uniform(3, 1), 0.01, speedups=Speedups(True, False, False))
     assert result.value > optimum(functions, Uniform(3, 1)) == 0.6
     assert result.status == "approximate" and len(result.sets) > 1
+
+
+def test_the_sets_of_a_level_out_of_reach_are_not_returned():
+    result = extended([Modular(np.ones(100))], Uniform(100, 2), 0.001, speedups=SWITCHES[-1])
+    assert len(result.items) <= 4
 
 
 def test_the_search_ends_at_one_epsilon_and_not_at_two():

@@ -85,7 +85,7 @@ def test_laziness_and_sampling_save_queries():
     function, budget = random_coverage(np.random.default_rng(0), 400, 900, 0.02), Uniform(400, 40)
     plain = grown("greedy", function, budget, lazy=False)[1]
     assert grown("greedy", function, budget)[1] < plain / 5
-    assert grown("stochastic", function, budget, lazy=False)[1] <= 400 * math.log(10) + 40
+    assert grown("stochastic", function, budget, lazy=False)[1] <= 1.1 * 400 * math.log(10)
 
 
 @pytest.mark.parametrize("name", GENERAL)

@@ -85,7 +85,9 @@ class ExtendedSearch:
             progress("trying levels", levels, None)
             level, levels = (low + high) / 2, levels + 1
             trial = self._settle(level)
-            if trial.value > best.value or not any(best.sets):
+            # Sets built for a level out of reach spend more than the promise needs.
+            usable = self._met(trial.value, level) or len(trial.sets) == 1
+            if usable and trial.value >= best.value:
                 best = trial
             bound = min(bound, trial.ceiling)
             if best.value == 0 and bound < self._least_positive_value:

@@ -56,4 +56,5 @@ def as_knapsack(constraint: Constraint) -> Knapsack:
 
 def shares(knapsack: Knapsack) -> FloatArray:
     """Each item's cost as a share of the budget, summed over the knapsacks."""
-    return np.maximum((knapsack.costs / knapsack.budgets[:, None]).sum(axis=0), FREE)
+    summed: FloatArray = (knapsack.costs / knapsack.budgets[:, None]).sum(axis=0)
+    return np.maximum(summed, FREE)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from online_robust.arrays import IntArray
+from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.base import Constraint, Quotas
 from online_robust.offline.subroutines.base import Subroutine, is_cardinality
 from online_robust.offline.subroutines.selection import Selection
@@ -12,7 +12,7 @@ from online_robust.validation import number, whole_number
 
 
 class StochasticGreedy(Subroutine):
-    """Pick the best of a random sample of (n/r)·ln(1/`slack`) items, for rank r.
+    """Pick the best of a random sample of (n/r)·ln(1/`slack`) items on average, for rank r.
 
     After Mirzasoleiman et al. (2015): about n·ln(1/slack) queries in all, and 1-1/e-slack in
     expectation for a number of items. Under quotas each part gives a sample of its own
@@ -26,33 +26,29 @@ class StochasticGreedy(Subroutine):
         self.rng = np.random.default_rng(whole_number("seed", seed))
 
     def grow(self, selection: Selection, constraint: Constraint) -> list[int]:
-        builder = constraint.start()
-        pools, sizes = self._pools(selection.live(), constraint)
-        while len(builder.chosen) < constraint.rank and any(map(len, pools)):
-            drawn = [
-                self.rng.choice(pool, min(size, len(pool)), replace=False, shuffle=False)
-                for pool, size in zip(pools, sizes, strict=True)
-            ]
-            sample = np.sort(np.concatenate(drawn))
-            item = selection.best(sample, builder)
-            if item is not None:
+        part_of, limits = constraint.as_quotas() or Quotas(
+            np.zeros(constraint.size, np.int64), np.array([constraint.rank])
+        )
+        builder, pool = constraint.start(), selection.live()
+        counts = np.bincount(part_of[pool], minlength=len(limits))
+        sizes = np.ceil(counts / np.maximum(limits, 1) * -math.log(self.slack))
+        while len(builder.chosen) < constraint.rank and len(pool):
+            chances = np.minimum(sizes / np.maximum(counts, 1), 1)
+            item = selection.best(self._sample(pool, chances, part_of), builder)
+            if item is None:
+                pool = pool[(selection.ceilings[pool] > 0) & builder.fits(pool)]
+                counts = np.bincount(part_of[pool], minlength=len(limits))
+            else:
                 builder.add(item)
                 selection.add(item)
-            pools = [pool[selection.ceilings[pool] > 0] for pool in pools]
-            if item is None:
-                pools = [pool[builder.fits(pool)] for pool in pools]
         return builder.chosen
 
     def factor(self, constraint: Constraint) -> float:
         return max(1 - 1 / math.e - self.slack, 0.0) if is_cardinality(constraint) else 0.0
 
-    def _pools(self, live: IntArray, constraint: Constraint) -> tuple[list[IntArray], list[int]]:
-        """The candidates of each part, and how many of them a sample holds."""
-        part_of, limits = constraint.as_quotas() or Quotas(
-            np.zeros(constraint.size, np.int64), np.array([constraint.rank])
-        )
-        order = live[np.argsort(part_of[live], kind="stable")]
-        pools = np.split(order, np.searchsorted(part_of[order], np.arange(1, len(limits))))
-        parts = [(pool, limit) for pool, limit in zip(pools, limits.tolist(), strict=True) if limit]
-        sizes = [math.ceil(len(pool) / limit * -math.log(self.slack)) for pool, limit in parts]
-        return [pool for pool, _ in parts], sizes
+    def _sample(self, pool: IntArray, chances: FloatArray, part_of: IntArray) -> IntArray:
+        """Each item independently with its part's chance, in time linear in the sample."""
+        highest = chances.max()
+        count = self.rng.binomial(len(pool), highest)
+        drawn = np.sort(self.rng.choice(pool, count, replace=False, shuffle=False))
+        return drawn[self.rng.random(count) * highest < chances[part_of[drawn]]]
