@@ -51,11 +51,15 @@ class Membership:
         self.backlogs: dict[Any, Backlog] = {}
         consumer.subscribe([topic], listener=self._rebalances)
 
-    def fetch(self) -> None:
-        """Hand a little of what has arrived to the lanes."""
+    @property
+    def is_busy(self) -> bool:
+        return any(backlog.waiting for backlog in self.backlogs.values())
+
+    def fetch(self) -> bool:
+        """Hand a little of what has arrived to the lanes. False if nothing had."""
         polled, missing = {}, {}
         try:
-            polled = self._consumer.poll(timeout_ms=100)
+            polled = self._consumer.poll(timeout_ms=2 if self.backlogs else 100)
         except errors.OffsetOutOfRangeError as error:
             missing = error.args[0]
         # First, so that nothing fetched under an earlier assignment is kept.
@@ -73,6 +77,7 @@ class Membership:
                 self._halt(backlog)
         while self._unclaimed:
             self._claim(self._unclaimed.pop())
+        return bool(polled)
 
     def tidy(self) -> dict[int, int]:
         """The work of once a second. Gives each partition's lag; raises if the broker is gone."""

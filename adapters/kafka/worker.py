@@ -54,9 +54,14 @@ class KafkaWorker:
         consumer = self._broker.consumer(self._topics.group)
         member = Membership(consumer, topic, self._service, self._lanes, self._skip_lost)
         with closing(member):
-            due = 0.0
+            due = arrived = 0.0
             while not self._stopping.is_set():
-                member.fetch()
+                if member.fetch():
+                    arrived = monotonic()
+                else:
+                    # Some brokers answer an empty fetch at once, and polling would take a core.
+                    expecting = monotonic() - arrived < 1 and not member.is_busy
+                    self._stopping.wait(0.003 if expecting else 0.05)
                 if monotonic() >= due:
                     self._tidy(member)
                     due = monotonic() + 1

@@ -9,6 +9,7 @@ import msgspec
 from sqlalchemy import Connection
 
 from online_robust.adapters.service.campaign import Campaign
+from online_robust.adapters.service.decoding import decode_body
 from online_robust.adapters.service.errors import DamagedError
 from online_robust.adapters.service.requests import Event
 from online_robust.adapters.store import campaigns
@@ -112,7 +113,7 @@ def _replayed(
         for entry in entries:
             began, events = perf_counter(), unpack_state(entry)["events"]
             for kind, body in events:
-                spec = msgspec.json.decode(body)
+                spec = decode_body(body)
                 if campaign is None:
                     campaign = Campaign.created(name, kind, spec)
                 elif change := campaign.prepare(kind, spec):

@@ -148,6 +148,15 @@ def test_new_items_need_a_constraint_that_covers_them(shared, name):
     assert "only when" in shared.call("POST", path, {"items": [], "budget": 1}, [422])["error"]
 
 
+def test_a_name_is_read_alike_when_the_log_is_replayed(start):
+    worker, decomposed, composed = start(), "e\u0301", "\xe9"
+    worker.create("c", {"items": [decomposed], "budget": 1, "policy": "random"})
+    for number, spelling in enumerate((composed, decomposed), 1):
+        assert worker.reveal("c", modular(number, **{spelling: 1}))["items"] == [composed]
+        worker.kill()
+        worker.start()
+
+
 def test_past_rounds_are_kept_for_the_retention(start):
     worker = start("--retention", 5)
     worker.create("c", definition())
