@@ -17,11 +17,16 @@ POLICIES = {
     "paper": "softmin.PaperSoftMin",
     "greedy": "greedy.RecentGreedy",
     "random": "random_set.RandomSet",
+    "online-greedy": "baselines.online_greedy.OnlineGreedy",
+    "gradient-ascent": "baselines.gradient_ascent.GradientAscent",
+    "mean": "baselines.mean.GroupMean",
+    "top-degree": "baselines.top_degree.TopDegree",
+    "fixed": "baselines.fixed_set.FixedSet",
 }
 
 
 def policy_class(name: str) -> type[Policy]:
-    module, attribute = POLICIES[one_of("policy", name, POLICIES)].split(".")
+    module, attribute = POLICIES[one_of("policy", name, POLICIES)].rsplit(".", 1)
     found: type[Policy] = getattr(import_module(f"{__package__}.{module}"), attribute)
     return found
 

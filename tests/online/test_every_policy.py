@@ -17,6 +17,11 @@ SETTINGS = {
     "paper": {"horizon": 12},
     "greedy": {},
     "random": {},
+    "online-greedy": {},
+    "gradient-ascent": {},
+    "mean": {},
+    "top-degree": {},
+    "fixed": {},
 }
 pytestmark = pytest.mark.parametrize("setting", SETTINGS)
 
@@ -136,6 +141,9 @@ def test_new_items_join_without_a_loss_of_learning(setting):
     engine.add_items(["new"])
     assert engine.select() == made
     later = decisions(engine, [Round({"a": old, "b": Modular(np.eye(SIZE + 1)[-1])})] * 60)
+    if setting == "fixed":
+        assert {decision.items for decision in later} == {made.items}
+        return
     assert any("new" in decision.items for decision in later)
     if setting != "random":
         assert "3" in later[1].items and later[-1].items == ("3", "new")

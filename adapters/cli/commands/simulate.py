@@ -1,0 +1,175 @@
+"""`online-robust simulate`."""
+
+import sys
+from dataclasses import asdict, dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from online_robust.adapters.cli.apps import app
+from online_robust.adapters.cli.compiling import compile_notice
+from online_robust.adapters.cli.option_groups import with_option_groups
+from online_robust.adapters.cli.output import JsonFlag, print_json, printable, progress_bar
+from online_robust.adapters.cli.written_files import require_apart
+from online_robust.errors import InputError
+
+if TYPE_CHECKING:
+    from online_robust.simulations.sweep.plan import Run, Sweep
+
+_INTERRUPTED = 130
+
+
+def _listed(text: str) -> object:
+    return typer.Option(metavar="LIST", help=text)
+
+
+@dataclass(frozen=True)
+class GridOptions:
+    budget: Annotated[str | None, _listed("How many items to pick, as in 2,4; 4 if unset.")] = None
+    epsilon: Annotated[str | None, _listed("As in hard,0.2: ⌈ln 1/ε⌉ feasible sets a round.")] = (
+        None
+    )
+    items: Annotated[str | None, _listed("How many items there are; 20 if unset.")] = None
+    groups: Annotated[str | None, _listed("How many groups there are; 3 if unset.")] = None
+    period: Annotated[str | None, _listed("The rounds that a change takes; 50 if unset.")] = None
+    edge_probability: Annotated[
+        str | None, _listed("cascades: the chance that an edge is live; 1/in-degree if unset.")
+    ] = None
+    grid: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=LIST", help="Vary an option of the policies: steps=8,32."),
+    ] = None
+
+    def given(self) -> list[str]:
+        named = {name: each for name, each in asdict(self).items() if isinstance(each, str)}
+        return [*(f"{name}={values}" for name, values in named.items()), *(self.grid or ())]
+
+
+@dataclass(frozen=True)
+class SweepOptions:
+    rounds: Annotated[int | None, typer.Option(metavar="T", help="256 if unset.")] = None
+    seeds: Annotated[int | None, typer.Option(metavar="N", help="How many; 5 if unset.")] = None
+    seed: Annotated[int | None, typer.Option(help="The first seed; 0 if unset.")] = None
+    policies: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--policy",
+            metavar="POLICY",
+            help="Repeat for each, with any options as in greedy:memory=1. All but paper if unset.",
+        ),
+    ] = None
+    graph: Annotated[str | None, typer.Option(metavar="FILE", help="cascades: an edge list.")] = (
+        None
+    )
+    undirected: Annotated[
+        bool | None, typer.Option("--undirected", help="The graph's edges go both ways.")
+    ] = None
+    node_groups: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A table of the graph's nodes and groups.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Where results go; simulation-results if unset."),
+    ] = None
+    workers: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Local processes; all cores if unset.")
+    ] = None
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers.")
+    ] = None
+
+    @property
+    def folder(self) -> Path:
+        return self.out or Path("simulation-results")
+
+
+@app.command()
+@with_option_groups
+def simulate(
+    scenarios: Annotated[list[str] | None, typer.Argument(metavar="SCENARIO")] = None,
+    *,
+    sweep: SweepOptions,
+    varied: GridOptions,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Settings as TOML; flags win over them.")
+    ] = None,
+    running: RunOptions,
+    export: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Only write one stream, as JSON Lines to replay."),
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Measure regret on made-up streams, and write a CSV and an HTML report.
+
+    SCENARIO is stationary, drifting, abrupt, periodic, rotating, alternation, adaptive, cascades
+    or all. A LIST has commas, and every combination is run. To resume an interrupted sweep, run
+    the same command again.
+    """
+    from online_robust.adapters.sweep.settings import read_settings
+
+    flags = asdict(sweep) | {"scenarios": scenarios or None}
+    settings = read_settings(config, flags, varied.given())
+    inputs = [settings.graph, settings.node_groups, str(config or "")]
+    if export is None:
+        _run(settings.sweep(), running, inputs, as_json)
+        return
+    if running != RunOptions() or sweep.seeds not in (None, 1):
+        raise InputError("--export takes no --seeds, --out, --workers or --cluster")
+    require_apart(inputs, {"--export": export})
+    _export(settings.single_run(), export, as_json)
+
+
+def _run(sweep: "Sweep", options: RunOptions, inputs: list[str | None], as_json: bool) -> None:
+    from online_robust.adapters.sweep.cluster import play_on_cluster
+    from online_robust.adapters.sweep.local import play_locally
+    from online_robust.adapters.sweep.run import PAGE, TABLE, run_sweep
+    from online_robust.adapters.sweep.wording import summary_lines
+
+    table, page = options.folder / TABLE, options.folder / PAGE
+    require_apart(inputs, {"the table in --out": table, "the page in --out": page})
+    play_all = partial(play_locally, workers=options.workers)
+    if options.cluster is not None:
+        if options.workers is not None:
+            raise InputError("--workers counts local processes, so it doesn't go with --cluster")
+        play_all = partial(play_on_cluster, address=options.cluster)
+    try:
+        with compile_notice(), progress_bar() as progress:
+            results = run_sweep(sweep, options.folder, play_all, progress)
+    except KeyboardInterrupt:
+        print("Interrupted. Finished runs are kept: the same command goes on.", file=sys.stderr)
+        raise typer.Exit(_INTERRUPTED) from None
+    if as_json:
+        counts = {"rounds": sweep.rounds, "seeds": list(sweep.seeds), "runs": results.runs}
+        listed = [each.to_json() for players in results.series for each in players]
+        paths = {"table": str(table), "page": str(page)}
+        print_json(counts | {"resumed_runs": results.resumed, "results": listed} | paths)
+        return
+    print("\n".join(summary_lines(results.series)))
+    if results.resumed:
+        print(f"{results.resumed:,} of the {results.runs:,} runs were already done.")
+    print(printable(f"Wrote {table} and {page}"))
+
+
+def _export(run: "Run", path: Path, as_json: bool) -> None:
+    from online_robust.adapters.sweep.export import export_run, replay_command
+
+    with compile_notice(), progress_bar() as progress:
+        reward = export_run(run, path, progress)
+    command, policy = replay_command(run, path), run.player.label
+    if as_json:
+        about = {"scenario": run.scenario.name, "rounds": run.rounds, "seed": run.seed}
+        earned = {"policy": policy, "mean_reward": reward, "replay": command}
+        print_json({"file": str(path), **about, **earned})
+        return
+    lines = (
+        f"Wrote {run.rounds:,} rounds to {path}, where {policy} earns {reward:.4f} a round.",
+        command,
+    )
+    print("\n".join(map(printable, filter(None, lines))))

@@ -1,0 +1,101 @@
+"""The page of a sweep."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from online_robust.adapters.report.page import Block, Section, Table, render_page
+from online_robust.adapters.report.sweep_plots import MOST_LINES, budget_plot, regret_plot
+from online_robust.adapters.sweep.wording import epsilon_text, growth_text, title
+from online_robust.simulations.sweep.results import EPSILON_REGRET, REGRET, Series
+
+_MOST_PLOTTED_SCENARIOS = 24
+_HEADER = (
+    "Policy",
+    "ε",
+    "Items used",
+    "Reward",
+    "Regret",
+    "Its exponent",
+    "(1−ε)-regret",
+    "Its exponent",
+    "Its reward",
+)
+_READING = (
+    "A round's reward is that of its worst-off group. Regret after T rounds is what the best fixed"
+    " feasible set for those T rounds would have earned, less what the policy earned. That best"
+    " set's reward is known as a proven interval. Every plot, table and fit here uses the upper"
+    " end, so regret is never understated; the CSV has both ends.",
+    "The (1−ε)-regret is that of Theorem 2 of Torrico et al. (2020): 1−ε times the best set's"
+    " reward, less Σ min_i E f_i, the worst group's expected reward. That is more than the"
+    " realized reward wherever chance leaves some group short. A policy that can't state it is"
+    " given its realized reward; the tables say which. A hard budget counts as ε = 1/e. A smaller ε"
+    " plays ℓ = ⌈ln 1/ε⌉ feasible sets against a benchmark of one, so it buys its gain.",
+    "Bands are 95% Student intervals for the mean over the seeds, at each T on its own. An exponent"
+    " is the slope of log mean regret against log T over the last five checkpoints, or as many of"
+    " them (three at least) as end in a positive stretch: 0.5 is √T and 1 is linear. It is an"
+    " estimate for these T, and its interval comes from resampling the seeds, which with few"
+    " seeds is too narrow.",
+)
+_BOUND = (
+    "The dashed curve is (1 − e^−ℓ)·2√(DLAT), Theorem 2's bound with its true constants: D ="
+    " min(2·budget, items) in place of the paper's √n, L = budget and A = items. It bounds the"
+    " (1−ε)-regret on expected reward, and says nothing of realized reward or of plain regret.",
+    "It is proven for Algorithm 4 against an oblivious adversary, with η = √(D/LAT) tuned for each"
+    " T, separate noise for each step, and in the limit of a sharp soft minimum and far smaller"
+    " steps. No policy here is that limit: softmin takes a few steps with constants that adapt,"
+    " and paper uses the printed η, α and δ, which leave an error term that does not vanish. For"
+    " them, and for all other policies, the curve is a reference and not a promise. What is proven"
+    " for each run is its interval, and the live ceiling in the CSV.",
+)
+
+
+def sweep_page(series: Sequence[Sequence[Series]]) -> bytes:
+    """`series` holds, for each scenario, each player's."""
+    sections = [
+        Section(title(players[0].scenario), list(_blocks(players, at < _MOST_PLOTTED_SCENARIOS)))
+        for at, players in enumerate(series)
+    ]
+    sections += [Section("How to read this", _READING), Section("The theorem's bound", _BOUND)]
+    first = series[0][0]
+    seeds = first.seeds
+    played = f"seeds {seeds[0]} to {seeds[-1]}" if len(seeds) > 1 else f"seed {seeds[0]} alone"
+    return render_page("Regret simulations", sections, f"{first.rounds[-1]:,.0f} rounds, {played}.")
+
+
+def _blocks(players: Sequence[Series], plotted: bool) -> Iterator[Block]:
+    scenario = players[0].scenario
+    yield scenario.story
+    if scenario.adaptive:
+        yield (
+            "Each policy meets its own rounds, and is compared with the best fixed set on those."
+            " The theorem's bound is for an oblivious adversary, so it is not drawn."
+        )
+    if plotted:
+        labels = list(dict.fromkeys(each.player.label for each in players))
+        if len(labels) > MOST_LINES:
+            yield f"The plots show the first {MOST_LINES} of {len(labels):,} policies."
+        yield regret_plot(players, labels[:MOST_LINES])
+        if len({each.player.epsilon for each in players}) > 1:
+            yield budget_plot(players, labels[:MOST_LINES])
+    yield Table(_HEADER, [_row(each) for each in players], _caption(players))
+
+
+def _row(series: Series) -> list[object]:
+    return [
+        series.player.label,
+        epsilon_text(series),
+        *map(series.final, ("mean_size", "mean_reward", REGRET)),
+        growth_text(series, REGRET, interval=True),
+        series.final(EPSILON_REGRET),
+        growth_text(series, EPSILON_REGRET, interval=True),
+        series.basis,
+    ]
+
+
+def _caption(players: Sequence[Series]) -> str:
+    widest = max(
+        np.max(each.samples(REGRET) - each.samples("total_regret_lower")) for each in players
+    )
+    ends = f"at most {widest:.3g} apart" if widest > 1e-6 else "equal: the best fixed set is exact"
+    return f"Means over the seeds. Reward is per round, and regret the total. Its ends are {ends}."

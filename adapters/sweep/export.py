@@ -1,0 +1,43 @@
+"""One stream as JSON Lines, which `replay` and `publish` read."""
+
+import shlex
+from dataclasses import fields
+from pathlib import Path
+
+import msgspec
+
+from online_robust.adapters.cli.policy_options import PolicyOptions
+from online_robust.adapters.files.output import replacing
+from online_robust.objectives.round_json import round_to_json
+from online_robust.progress import Progress
+from online_robust.simulations.sweep.plan import Run
+from online_robust.simulations.sweep.play import engine_for, lived
+
+
+def export_run(run: Run, path: Path, progress: Progress) -> float:
+    """Write the rounds that the run meets, and return its mean reward."""
+    engine, items = engine_for(run), run.scenario.item_names()
+    named = False
+    with replacing(path) as file:
+        for revealed in lived(run, engine):
+            line = round_to_json(revealed, items)
+            if not named and line["functions"]:
+                # A log's items are those that it names, so name also those that reach no one.
+                first = line["functions"][0]
+                first["covers"] = {name: [] for name in items} | first["covers"]
+                named = True
+            file.write(msgspec.json.encode(line) + b"\n")
+            progress("Writing", engine.policy.rounds, run.rounds)
+    return engine.standing().mean_reward
+
+
+def replay_command(run: Run, path: Path) -> str | None:
+    """The command that earns the same rewards, unless `replay` lacks one of the options."""
+    options = {name: value for name, value in run.player.options.items() if value is not False}
+    if not options.keys() <= {field.name for field in fields(PolicyOptions)}:
+        return None
+    words = ["online-robust", "replay", str(path)]
+    settings = {"budget": run.scenario.budget, "policy": run.player.policy, "seed": run.seed}
+    for name, value in (settings | options).items():
+        words += [f"--{name.replace('_', '-')}", *([] if value is True else [str(value)])]
+    return shlex.join(words)

@@ -1,0 +1,56 @@
+"""Plays jobs on this machine's cores."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from multiprocessing.connection import Connection, wait
+from typing import TypeAlias
+
+from online_robust.errors import InputError
+from online_robust.simulations.sweep.plan import Run
+from online_robust.simulations.sweep.play import Curve, play
+
+Finished: TypeAlias = Callable[[list[Run], list[Curve]], None]
+"""Called with each job and its curves, in any order."""
+
+
+def play_locally(jobs: Sequence[list[Run]], finished: Finished, workers: int | None) -> None:
+    """In `workers` processes, by default one for each core; in this one if one is enough."""
+    count = min(len(jobs), workers or _cores())
+    if count < 2:
+        for job in jobs:
+            finished(job, play(job))
+        return
+    context = multiprocessing.get_context("spawn")
+    lifeline, held = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(count, context, initializer=_end_with, initargs=(lifeline,))
+    # Leaving the block cuts the lifeline first, so that no job in hand is waited for.
+    with lifeline, pool, held:
+        try:
+            running = {pool.submit(play, job): job for job in jobs}
+            for future in as_completed(running):
+                finished(running.pop(future), future.result())
+        except BrokenProcessPool:
+            raise InputError(
+                "a worker was killed, perhaps for want of memory; finished runs are kept, so run"
+                " the command again with fewer --workers"
+            ) from None
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _end_with(lifeline: Connection) -> None:
+    """A worker ends when its parent lets go of the pipe, as it does however it stops."""
+
+    def watch() -> None:
+        wait([lifeline])
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,75 @@
+"""A sweep from its plan to its files."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from online_robust.adapters.files.output import replacing, write_csv
+from online_robust.adapters.report.sweep import sweep_page
+from online_robust.adapters.sweep.journal import Journal
+from online_robust.adapters.sweep.local import Finished
+from online_robust.errors import InputError
+from online_robust.progress import Progress
+from online_robust.simulations.sweep.plan import Run, Sweep
+from online_robust.simulations.sweep.play import Curve, engine_for, jobs, play
+from online_robust.simulations.sweep.results import Series, gathered
+
+TABLE, PAGE, JOURNAL = "runs.csv", "report.html", "journal.jsonl"
+_REHEARSED_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Results:
+    series: list[list[Series]]
+    """For each scenario, each player's."""
+    runs: int
+    resumed: int
+
+
+def run_sweep(
+    sweep: Sweep,
+    folder: Path,
+    play_all: Callable[[Sequence[list[Run]], Finished], None],
+    progress: Progress,
+) -> Results:
+    """Play the runs that the folder's journal lacks, and write the table and the page there."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"--out must be a folder, and {folder} is a file")
+    runs, journal = sweep.runs(), Journal(folder / JOURNAL)
+    pending = [run for run in runs if run not in journal]
+    done = resumed = len(runs) - len(pending)
+
+    def finished(job: list[Run], curves: list[Curve]) -> None:
+        nonlocal done
+        journal.add(job, curves)
+        done += len(job)
+        progress("Playing", done, len(runs))
+
+    progress("Playing", done, len(runs))
+    if pending:
+        _rehearse(sweep)
+        folder.mkdir(parents=True, exist_ok=True)
+        play_all(list(jobs(pending)), finished)
+    progress("Drawing", 0, None)
+    series = gathered(sweep, [journal[run] for run in runs])
+    _write_table(folder / TABLE, [each for players in series for each in players])
+    with replacing(folder / PAGE) as page:
+        page.write(sweep_page(series))
+    return Results(series, len(runs), resumed)
+
+
+def _rehearse(sweep: Sweep) -> None:
+    """Find bad options before any work, and compile kernels once for all local workers."""
+    for scenario in sweep.scenarios:
+        for player in sweep.players:
+            engine_for(Run(scenario, player, sweep.rounds, 0))
+    first = sweep.scenarios[0]
+    for job in jobs([Run(first, player, _REHEARSED_ROUNDS, 0) for player in sweep.players]):
+        play(job)
+
+
+def _write_table(path: Path, series: Sequence[Series]) -> None:
+    parameters = (name for each in series for name in each.scenario.parameters())
+    columns = (name for each in series for name in next(each.rows()))
+    header = list(dict.fromkeys(["scenario", *parameters, *columns]))
+    write_csv(path, header, (map(row.get, header) for each in series for row in each.rows()))

@@ -1,0 +1,81 @@
+"""The baseline that never changes its mind."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from online_robust.arrays import IntArray, as_set, union
+from online_robust.constraints.base import Constraint
+from online_robust.constraints.kinds import Budget, as_constraint
+from online_robust.errors import InputError
+from online_robust.items import Items
+from online_robust.objectives.round import Round
+from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
+from online_robust.validation import located
+
+
+class FixedSet(Policy):
+    """Plays the `chosen` items in every round, less any that are barred.
+
+    `chosen` is a list of names, or one text such as "a+b". Without it the set is drawn once, at
+    random. With `epsilon`, the items fill one feasible set after another, in the order given.
+
+    >>> FixedSet(["a", "b", "c"], budget=2, chosen=["c", "a"]).select().items
+    ('a', 'c')
+    """
+
+    name = "fixed"
+
+    def __init__(
+        self,
+        items: ItemNames,
+        budget: Budget,
+        *,
+        chosen: Sequence[str] | str | int | None = None,
+        epsilon: float | None = None,
+        seed: int = 0,
+    ) -> None:
+        super().__init__(items, budget, epsilon=epsilon, seed=seed)
+        if chosen is None:
+            drawn = self._split(self.rng().permutation(len(self.items)), self.constraint)
+            chosen = self.items.named(np.concatenate(drawn))
+        with located("chosen"):
+            self.chosen = list(Items(_names(chosen, self.items)))
+            self._sets = self._all_placed(self.constraint)
+
+    def add_items(self, names: Iterable[str], budget: Budget | None = None) -> None:
+        added, sets = Items(names), self._sets
+        if budget is not None:
+            with located("the fixed set"):
+                sets = self._all_placed(as_constraint(budget, Items([*self.items, *added])))
+        super().add_items(added, budget)
+        self._sets = sets
+
+    def _all_placed(self, constraint: Constraint) -> list[IntArray]:
+        order = self.items.indices(self.chosen)
+        sets = self._split(order, constraint)
+        if len(left := order[~np.isin(order, union(sets))]):
+            name = self.items.names[left[0]]
+            raise InputError(f"item {name!r} does not fit in the budget beside those before it")
+        return [as_set(members) for members in sets]
+
+    def _split(self, order: IntArray, constraint: Constraint) -> list[IntArray]:
+        sets = []
+        for _ in range(self.set_count):
+            sets.append(constraint.start().fill(order, most=constraint.rank))
+            order = order[~np.isin(order, sets[-1])]
+        return sets
+
+    def _choose(self) -> Choice:
+        return Choice([members[self.available[members]] for members in self._sets])
+
+    def _learn(self, revealed: Round, choice: Choice) -> Feedback:
+        return Feedback(revealed.values(np.concatenate(choice.sets)))
+
+
+def _names(chosen: object, items: Items) -> Sequence[str]:
+    if isinstance(chosen, str | int):
+        return [str(chosen)] if str(chosen) in items else str(chosen).split("+")
+    if not isinstance(chosen, Sequence):
+        raise InputError(f"expected a list of items; got {chosen!r}")
+    return chosen

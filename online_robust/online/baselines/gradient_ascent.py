@@ -1,0 +1,130 @@
+"""Gradient ascent with rounding: Si Salem, Özcan, Nikolaou, Terzi and Ioannidis (2024)."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from online_robust.arrays import FloatArray, IntArray
+from online_robust.constraints.base import Constraint, Quotas
+from online_robust.constraints.kinds import Budget, as_constraint
+from online_robust.errors import InputError
+from online_robust.items import Items
+from online_robust.objectives.round import Round
+from online_robust.objectives.scaled import Scaled
+from online_robust.objectives.stack import Stack
+from online_robust.online.baselines.polytope import pipage, project
+from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
+from online_robust.state import State
+from online_robust.validation import number
+
+
+class GradientAscent(Policy):
+    """Projected online gradient ascent on the worst group's concave relaxation, then rounding.
+
+    A coverage is relaxed to Σ weight·min(1, Σ chance·y), and the least of concave functions is
+    concave. So Σ min_i E f_i is at least 1 - 1/e of the best fixed set's reward, less O(√T).
+    The step is `rate` times D/√(2 Σ|g|²), for the polytope's diameter D. It takes quotas, and
+    functions that can be written as coverage. A round costs one pass over its entries and about
+    fifty over the items.
+
+    >>> from online_robust import Modular
+    >>> policy = GradientAscent(["a", "b", "c"], budget=2)
+    >>> for _ in range(20):
+    ...     _ = policy.update({"north": Modular([1, 0, 0]), "south": Modular([0, 0, 1])})
+    >>> policy.select().items
+    ('a', 'c')
+    """
+
+    name = "gradient-ascent"
+
+    def __init__(
+        self,
+        items: ItemNames,
+        budget: Budget,
+        *,
+        epsilon: float | None = None,
+        rate: float = 1.0,
+        seed: int = 0,
+    ) -> None:
+        super().__init__(items, budget, epsilon=epsilon, seed=seed)
+        self.rate = number("rate", rate, 0, 1e3, ends="(]")
+        _quotas(self.constraint)
+        self._unprojected = np.zeros(len(self.items))
+        self._energy = 0.0
+
+    def add_items(self, names: Iterable[str], budget: Budget | None = None) -> None:
+        added = Items(names)
+        if budget is not None:
+            _quotas(as_constraint(budget, Items([*self.items, *added])))
+        super().add_items(added, budget)
+
+    def _choose(self) -> Choice:
+        part_of, limits = _quotas(self.constraint)
+        order = np.flatnonzero(self.available)
+        order = order[np.argsort(part_of[order], kind="stable")]
+        starts = np.searchsorted(part_of[order], np.arange(len(limits) + 1))
+        shares = project(self._unprojected[order], starts, limits * self.set_count)
+        played = order[pipage(shares, starts, self.rng().random(len(order)))]
+        parts = part_of[played]
+        set_of = (np.arange(len(played)) - np.searchsorted(parts, parts)) // limits[parts]
+        sets = [np.sort(played[set_of == at]) for at in range(self.set_count)]
+        return Choice(sets, {"moved": order[shares > 0], "shares": shares[shares > 0]})
+
+    def _learn(self, revealed: Round, choice: Choice) -> Feedback:
+        stack, moved, shares = _as_stack(revealed), choice.plan["moved"], choice.plan["shares"]
+        point = np.zeros(len(self.items))
+        point[moved] = shares
+        gradient = supergradient(stack, point)
+        self._energy += float(np.square(gradient).sum())
+        if self._energy:
+            size = min(self.constraint.rank * self.set_count, len(point) / 2)
+            point += self.rate * math.sqrt(size) * (gradient / math.sqrt(self._energy))
+        self._unprojected = point
+        return Feedback(stack.extension(moved, shares))
+
+    def _grow(self, size: int) -> None:
+        self._unprojected = np.pad(self._unprojected, (0, size - len(self._unprojected)))
+
+    def _learned(self) -> State:
+        return {"unprojected": self._unprojected, "energy": self._energy}
+
+    def _restore(self, learned: State) -> None:
+        self._unprojected, self._energy = learned["unprojected"], learned["energy"]
+
+
+def supergradient(stack: Stack, point: FloatArray) -> FloatArray:
+    """Of the least of the groups' relaxations: what the worst group's unfilled targets weigh."""
+    items: IntArray = stack.support.repeat(np.diff(stack.starts))
+    chances = stack.chances if len(stack.chances) else 1.0
+    loads = np.bincount(stack.targets, point[items] * chances, len(stack.weights))
+    worst = np.add.reduceat(stack.weights * np.minimum(loads, 1), stack.group_starts[:-1]).argmin()
+    own = slice(*stack.group_starts[worst : worst + 2])
+    prices = np.zeros(len(loads))
+    prices[own] = stack.weights[own] * (loads[own] < 1)
+    return np.bincount(items, prices[stack.targets] * chances, len(point)).astype(np.float64)
+
+
+def _quotas(constraint: Constraint) -> Quotas:
+    if (quotas := constraint.as_quotas()) is None:
+        raise InputError(
+            "policy gradient-ascent needs a number of items as its budget, in all or for each"
+            f" part; got a {constraint.kind} constraint"
+        )
+    return quotas
+
+
+def _as_stack(revealed: Round) -> Stack:
+    if revealed.stack is not None:
+        return revealed.stack
+    coverages = []
+    for name, function in zip(revealed.names, revealed.functions, strict=True):
+        if (coverage := function.as_coverage()) is None:
+            while isinstance(function, Scaled):
+                function = function.function
+            raise InputError(
+                "policy gradient-ascent needs functions that can be written as coverage;"
+                f" the {function.kind} function {name!r} can't"
+            )
+        coverages.append(coverage)
+    return Stack.joining(coverages)

@@ -1,0 +1,44 @@
+"""The same engine, with no care for the worst group."""
+
+from online_robust.constraints.kinds import Budget
+from online_robust.online.policy import ItemNames
+from online_robust.online.softmin import NOISE, SoftMin
+
+
+class GroupMean(SoftMin):
+    """`SoftMin` with a sharpness of 0, which maximizes the mean of the groups.
+
+    It is still scored by its worst group, so it shows what the soft minimum is worth.
+
+    >>> from online_robust import Modular
+    >>> policy = GroupMean(["a", "b"], budget=1, noise=0)
+    >>> _ = policy.update({"x": Modular([1, 0]), "y": Modular([1, 0]), "z": Modular([2, 8])})
+    >>> policy.select().items
+    ('a',)
+    """
+
+    name = "mean"
+
+    def __init__(
+        self,
+        items: ItemNames,
+        budget: Budget,
+        *,
+        epsilon: float | None = None,
+        steps: int = 32,
+        noise: float = NOISE,
+        forgetting: float = 1.0,
+        fresh_noise: bool = False,
+        seed: int = 0,
+    ) -> None:
+        super().__init__(
+            items,
+            budget,
+            epsilon=epsilon,
+            steps=steps,
+            noise=noise,
+            sharpness=0,
+            forgetting=forgetting,
+            fresh_noise=fresh_noise,
+            seed=seed,
+        )

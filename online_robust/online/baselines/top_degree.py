@@ -1,0 +1,55 @@
+"""The usual rule of thumb for seeding a network."""
+
+import numpy as np
+
+from online_robust.constraints.kinds import Budget
+from online_robust.objectives.round import Round
+from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
+from online_robust.state import State
+
+
+class TopDegree(Policy):
+    """The items that have reached most on their own, over all groups and all rounds so far.
+
+    An item's degree in a round is the sum of its values to the groups: with one coverage, its
+    share of the targets. This is follow-the-leader, a heuristic that is blind to overlap and to
+    the worst group. A round costs one pass over its entries and one over the items.
+
+    >>> from online_robust import Coverage
+    >>> policy = TopDegree(["a", "b", "c"], budget=2)
+    >>> _ = policy.update([Coverage([[1, 1, 0], [1, 1, 0], [0, 0, 1]])])
+    >>> policy.select().items
+    ('a', 'b')
+    """
+
+    name = "top-degree"
+
+    def __init__(
+        self, items: ItemNames, budget: Budget, *, epsilon: float | None = None, seed: int = 0
+    ) -> None:
+        super().__init__(items, budget, epsilon=epsilon, seed=seed)
+        self._degrees = np.zeros(len(self.items))
+
+    def _choose(self) -> Choice:
+        weights = self._degrees / (self._degrees.max() or 1) + 1e-12 * self.draws(fresh=False)
+        weights[~self.available] = -np.inf
+        sets = []
+        for _ in range(self.set_count):
+            sets.append(self.constraint.best(weights))
+            weights[sets[-1]] = -np.inf
+        return Choice(sets)
+
+    def _learn(self, revealed: Round, choice: Choice) -> Feedback:
+        rewards = revealed.values(np.concatenate(choice.sets))
+        alone = [function.start().gains(revealed.support) for function in revealed.functions]
+        self._degrees[revealed.support] += np.sum(alone, axis=0)
+        return Feedback(rewards)
+
+    def _grow(self, size: int) -> None:
+        self._degrees = np.pad(self._degrees, (0, size - len(self._degrees)))
+
+    def _learned(self) -> State:
+        return {"degrees": self._degrees}
+
+    def _restore(self, learned: State) -> None:
+        self._degrees = learned["degrees"]

@@ -1,0 +1,1 @@
+"""Seeded streams of rounds that need no data."""

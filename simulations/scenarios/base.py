@@ -1,0 +1,67 @@
+"""What every scenario has in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator
+from dataclasses import dataclass, fields
+from typing import ClassVar, TypeAlias
+
+import numpy as np
+
+from online_robust.arrays import BoolArray, IntArray
+from online_robust.items import Items
+from online_robust.objectives.coverage import CERTAIN, Coverage
+from online_robust.objectives.round import Round
+from online_robust.validation import require_memory, whole_number
+
+Stream: TypeAlias = Generator[Round, IntArray | None, None]
+"""Rounds without end. After each, an adaptive scenario must be sent the items played in it."""
+
+# Keeps a scenario's draws apart from those of a policy with the same seed.
+_SPAWN_KEY = (7,)
+_BYTES_PER_ITEM = 500
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario(ABC):
+    """A family of streams, one for each seed. A longer run only adds rounds to a shorter one.
+
+    Every round is a plain coverage over sorted names, which JSON gives back bit for bit.
+    """
+
+    name: ClassVar[str]
+    story: ClassVar[str]
+    adaptive: ClassVar[bool] = False
+
+    items: int = 20
+    budget: int = 4
+
+    def __post_init__(self) -> None:
+        require_memory(_BYTES_PER_ITEM * whole_number("items", self.items, 2), "the items")
+        whole_number("budget", self.budget, 1, self.items)
+
+    @abstractmethod
+    def _rounds(self, rng: np.random.Generator) -> Stream: ...
+
+    def stream(self, seed: int) -> Stream:
+        return self._rounds(
+            np.random.default_rng(np.random.SeedSequence(seed, spawn_key=_SPAWN_KEY))
+        )
+
+    def item_names(self) -> Items:
+        return Items(numbered("i", self.items))
+
+    def parameters(self) -> dict[str, float | None]:
+        return {field.name: getattr(self, field.name) for field in fields(self) if field.repr}
+
+
+def numbered(prefix: str, count: int) -> list[str]:
+    """Names that sort as their numbers do."""
+    return [f"{prefix}{number:0{len(str(count))}}" for number in range(1, count + 1)]
+
+
+def round_of(reach: BoolArray) -> Round:
+    """The round in which item `e` reaches target `u` of group `g` if `reach[e, g, u]`."""
+    size, groups, width = reach.shape
+    items, targets = np.nonzero(reach.reshape(size, -1))
+    coverage = Coverage.from_entries(size, items, targets, CERTAIN, np.ones(groups * width))
+    return Round.from_coverage(numbered("g", groups), coverage, np.arange(groups + 1) * width)

@@ -1,0 +1,20 @@
+"""Scenarios by name."""
+
+from online_robust.simulations.scenarios import crowds
+from online_robust.simulations.scenarios.alternation import Alternation
+from online_robust.simulations.scenarios.base import Scenario
+from online_robust.simulations.scenarios.cascades import Cascades
+
+SCENARIOS: dict[str, type[Scenario]] = {
+    kind.name: kind
+    for kind in (
+        crowds.Stationary,
+        crowds.Drifting,
+        crowds.Abrupt,
+        crowds.Periodic,
+        crowds.Rotating,
+        Alternation,
+        crowds.Adaptive,
+        Cascades,
+    )
+}

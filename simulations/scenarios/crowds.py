@@ -1,0 +1,141 @@
+"""Scenarios in which each item reaches each target by chance, and the chances change."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count, repeat
+
+import numpy as np
+
+from online_robust.arrays import FloatArray
+from online_robust.objectives.round import Round
+from online_robust.simulations.scenarios.base import Scenario, Stream, round_of
+from online_robust.validation import require_memory, whole_number
+
+_TARGETS_PER_GROUP = 16
+_AT_HOME, _AWAY = 0.6, 0.15
+_HARDEST, _ROTATING_WORST = 0.5, 0.25
+_BYTES_PER_PAIR = 40
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Crowd(Scenario):
+    """Each item has a talent for each group, and a home group that it reaches best."""
+
+    groups: int = 3
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        pairs = self.items * whole_number("groups", self.groups, 1, self.items) * _TARGETS_PER_GROUP
+        require_memory(_BYTES_PER_PAIR * pairs, "one round")
+
+    def _talents(self, rng: np.random.Generator) -> FloatArray:
+        return rng.standard_normal((self.items, self.groups))
+
+    def _uneven(self) -> FloatArray:
+        """How easy each group is to reach."""
+        return np.linspace(1, _HARDEST, self.groups)
+
+    def _drawn(self, rng: np.random.Generator, talents: FloatArray, ease: FloatArray) -> Round:
+        at_home = np.arange(self.items)[:, None] % self.groups == np.arange(self.groups)
+        chances = ease * np.where(at_home, _AT_HOME, _AWAY) / (1 + np.exp(1 - 2 * talents))
+        return round_of(rng.random((*chances.shape, _TARGETS_PER_GROUP)) < chances[:, :, None])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stationary(_Crowd):
+    name = "stationary"
+    story = "Every round is a fresh draw from the same chances."
+
+    def _rounds(self, rng: np.random.Generator) -> Stream:
+        talents, ease = self._talents(rng), self._uneven()
+        while True:
+            yield self._drawn(rng, talents, ease)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Timed(_Crowd):
+    period: int = 50
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        whole_number("period", self.period, 1, 10**12)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Shifting(_Timed):
+    @abstractmethod
+    def _course(self, rng: np.random.Generator) -> Iterator[FloatArray]:
+        """The talents of each round."""
+
+    def _rounds(self, rng: np.random.Generator) -> Stream:
+        ease = self._uneven()
+        for talents in self._course(rng):
+            yield self._drawn(rng, talents, ease)
+
+
+class Drifting(_Shifting):
+    name = "drifting"
+    story = "The items' talents wander, and keep 1/e of their past after one period."
+
+    def _course(self, rng: np.random.Generator) -> Iterator[FloatArray]:
+        talents, kept = self._talents(rng), math.exp(-1 / self.period)
+        while True:
+            yield talents
+            talents = kept * talents + math.sqrt(1 - kept * kept) * self._talents(rng)
+
+
+class Abrupt(_Shifting):
+    name = "abrupt"
+    story = "After each period, all talents are drawn anew."
+
+    def _course(self, rng: np.random.Generator) -> Iterator[FloatArray]:
+        while True:
+            yield from repeat(self._talents(rng), self.period)
+
+
+class Periodic(_Shifting):
+    name = "periodic"
+    story = "Each talent follows a sine wave with its own phase, and repeats after one period."
+
+    def _course(self, rng: np.random.Generator) -> Iterator[FloatArray]:
+        first, second = self._talents(rng), self._talents(rng)
+        for number in count():
+            angle = math.tau * (number % self.period) / self.period
+            yield math.cos(angle) * first + math.sin(angle) * second
+
+
+class Rotating(_Timed):
+    name = "rotating"
+    story = "One group is four times as hard to reach, and after each period it is the next one."
+
+    def _rounds(self, rng: np.random.Generator) -> Stream:
+        talents = self._talents(rng)
+        for number in count():
+            worst = np.arange(self.groups) == number // self.period % self.groups
+            yield self._drawn(rng, talents, np.where(worst, _ROTATING_WORST, 1.0))
+
+
+class Adaptive(_Timed):
+    name = "adaptive"
+    story = (
+        "The adversary silences the items that were played most over about the last period, as"
+        " many as the budget. It never sees the decision of the round in hand."
+    )
+    adaptive = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        whole_number("budget", self.budget, 1, self.items - 1)
+
+    def _rounds(self, rng: np.random.Generator) -> Stream:
+        talents, habits = self._talents(rng), np.zeros(self.items)
+        while True:
+            favourites = np.argsort(-habits, kind="stable")[: self.budget]
+            left = talents.copy()
+            left[favourites[habits[favourites] > 0]] = -np.inf
+            played = yield self._drawn(rng, left, self._uneven())
+            assert played is not None
+            habits *= 1 - 1 / self.period
+            habits[played] += 1

@@ -1,0 +1,1 @@
+"""Policies on scenarios, over seeds and grids of parameters."""

@@ -1,0 +1,163 @@
+"""What a sweep will run: every scenario of a grid with every player, for each seed."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from itertools import product
+from typing import Any, NamedTuple, TypeAlias
+
+from online_robust.errors import InputError, TooLargeError
+from online_robust.online.catalog import make_policy, policy_options
+from online_robust.online.policy import Policy
+from online_robust.simulations.scenarios.base import Scenario
+from online_robust.simulations.scenarios.cascades import Cascades, Contacts, degree_bands
+from online_robust.simulations.scenarios.catalog import SCENARIOS
+from online_robust.validation import located, one_of, whole_number
+
+Grid: TypeAlias = Mapping[str, Sequence[Any]]
+"""The values to try for each parameter of a scenario or option of a policy."""
+
+MOST_RUNS = 1_000_000
+_SET_BY_THE_SWEEP = ("seed", "horizon")
+
+
+@dataclass(frozen=True)
+class Player:
+    """A policy with its options, `epsilon` among them unless the budget is hard."""
+
+    policy: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def epsilon(self) -> float | None:
+        return self.options.get("epsilon")
+
+    @property
+    def label(self) -> str:
+        """As the command line writes it, less `epsilon`."""
+        listed = ",".join(f"{name}={_text(value)}" for name, value in self.tuning.items())
+        return f"{self.policy}:{listed}" if listed else self.policy
+
+    @property
+    def tuning(self) -> dict[str, Any]:
+        return {name: self.options[name] for name in sorted(self.options) if name != "epsilon"}
+
+    def build(self, scenario: Scenario, rounds: int, seed: int) -> Policy:
+        horizon = {"horizon": rounds} if "horizon" in policy_options(self.policy) else {}
+        with located(self.label):
+            items, options = scenario.item_names(), {**self.options, **horizon, "seed": seed}
+            return make_policy(self.policy, items, scenario.budget, **options)
+
+
+class Run(NamedTuple):
+    """One player on one stream. `seed` seeds both."""
+
+    scenario: Scenario
+    player: Player
+    rounds: int
+    seed: int
+
+
+@dataclass(frozen=True)
+class Sweep:
+    scenarios: Sequence[Scenario]
+    players: Sequence[Player]
+    rounds: int
+    seeds: range
+
+    def runs(self) -> list[Run]:
+        """Runs that share a stream are next to each other."""
+        every = product(self.scenarios, self.seeds, self.players)
+        return [Run(scenario, player, self.rounds, seed) for scenario, seed, player in every]
+
+
+def plan_sweep(
+    scenarios: Sequence[str],
+    players: Sequence[Player],
+    grid: Grid,
+    *,
+    rounds: int,
+    seeds: int,
+    first_seed: int = 0,
+    graph: Contacts | None = None,
+) -> Sweep:
+    """Each of the grid's names goes to the scenarios and policies that have it.
+
+    An option that a player sets itself is not varied. A name that nothing takes is refused.
+
+    >>> sweep = plan_sweep(["abrupt"], [Player("softmin")], {"steps": [8, 32]}, rounds=9, seeds=2)
+    >>> [player.label for player in sweep.players], len(sweep.runs())
+    (['softmin:steps=8', 'softmin:steps=32'], 4)
+    """
+    kinds = [SCENARIOS[one_of("scenario", name, SCENARIOS)] for name in dict.fromkeys(scenarios)]
+    if graph and Cascades not in kinds:
+        raise InputError("a graph is for the scenario cascades only")
+    of_kinds = [_parameters(kind, graph) for kind in kinds]
+    of_players = [_free_options(player) for player in players]
+    _check_names(grid, set[str]().union(*of_kinds, *of_players))
+    count = _count(grid, of_kinds) * _count(grid, of_players) * whole_number("seeds", seeds, 1)
+    if count > MOST_RUNS:
+        raise TooLargeError(f"a sweep may have {MOST_RUNS:,} runs; this one has {count:,}")
+    made = {
+        repr(scenario): scenario
+        for kind, names in zip(kinds, of_kinds, strict=True)
+        for scenario in (_scenario(kind, point, graph) for point in _points(grid, names))
+    }
+    varied = {
+        (each.label, repr(each.epsilon)): each
+        for player, names in zip(players, of_players, strict=True)
+        for each in (Player(player.policy, {**player.options, **at}) for at in _points(grid, names))
+    }
+    first = whole_number("seed", first_seed, 0, 2**62)
+    length = whole_number("rounds", rounds, 1, 10**12)
+    return Sweep([*made.values()], [*varied.values()], length, range(first, first + seeds))
+
+
+def _parameters(kind: type[Scenario], graph: Contacts | None) -> set[str]:
+    names = {each.name for each in fields(kind) if each.repr}
+    if graph and kind is Cascades:
+        return names - ({"items", "groups"} if graph.members else {"items"})
+    return names
+
+
+def _free_options(player: Player) -> set[str]:
+    for name in _SET_BY_THE_SWEEP:
+        if name in player.options:
+            raise InputError(f"{player.label}: the sweep sets each policy's {name}")
+    return set(policy_options(player.policy)).difference(player.options, _SET_BY_THE_SWEEP)
+
+
+def _check_names(grid: Grid, known: set[str]) -> None:
+    for name, values in grid.items():
+        if name not in known:
+            raise InputError(
+                f"nothing in this sweep takes {name}; it can vary {', '.join(sorted(known))}"
+            )
+        if not values:
+            raise InputError(f"{name} needs at least one value")
+
+
+def _count(grid: Grid, takers: Sequence[set[str]]) -> int:
+    return sum(math.prod(len(grid[name]) for name in grid if name in names) for names in takers)
+
+
+def _points(grid: Grid, names: set[str]) -> Iterator[dict[str, Any]]:
+    own = [name for name in grid if name in names]
+    for values in product(*(grid[name] for name in own)):
+        yield {name: value for name, value in zip(own, values, strict=True) if value is not None}
+
+
+def _scenario(kind: type[Scenario], point: dict[str, Any], graph: Contacts | None) -> Scenario:
+    with located(kind.name):
+        if graph is None or kind is not Cascades:
+            return kind(**point)
+        size, bands = len(graph.nodes), point.pop("groups", Cascades.groups)
+        members = graph.members or degree_bands(size, graph.targets, bands)
+        grouped = graph._replace(members=members)
+        return Cascades(**point, items=size, groups=len(members), graph=grouped)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list):
+        return "+".join(map(str, value))
+    return str(value).lower() if isinstance(value, bool) else str(value)

@@ -1,0 +1,119 @@
+"""Plays runs, and measures them against the best fixed set after some of their rounds."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby, islice
+from typing import NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from online_robust.constraints.partition import Uniform
+from online_robust.engine import Engine
+from online_robust.objectives.round import Round
+from online_robust.regret.hindsight import Hindsight, hindsight_interval
+from online_robust.regret.ledger import Standing
+from online_robust.simulations.sweep.plan import Run
+from online_robust.validation import require_memory
+
+_FIRST_CHECKPOINT = 4
+_MOST_RUNS_PER_JOB = 32
+# A kept round holds its entries for all groups and for each, and a dozen small arrays a group.
+_BYTES_PER_ENTRY, _BYTES_PER_GROUP = 24, 2000
+
+
+class Checkpoint(NamedTuple):
+    """A run after its first `rounds`. Figures are means over the `scored` ones, those not empty."""
+
+    rounds: int
+    scored: int
+    sets: int
+    mean_size: float
+    mean_reward: float
+    mean_expected_reward: float | None
+    hindsight_lower: float
+    hindsight_upper: float
+    regret_ceiling: float
+
+
+Curve = list[Checkpoint]
+
+
+def checkpoints(rounds: int) -> list[int]:
+    """The last round, and its halvings.
+
+    >>> checkpoints(50)
+    [6, 12, 25, 50]
+    """
+    halvings = (rounds >> shift for shift in range(rounds.bit_length(), 0, -1))
+    return [*(mark for mark in halvings if mark >= _FIRST_CHECKPOINT), rounds]
+
+
+def jobs(runs: Sequence[Run]) -> Iterator[list[Run]]:
+    """Neighbours that can share one stream and its best fixed sets."""
+    for _, alike in groupby(runs, lambda run: (id(run.scenario), run.rounds, run.seed)):
+        shared = list(alike)
+        size = 1 if shared[0].scenario.adaptive else _MOST_RUNS_PER_JOB
+        yield from (shared[first : first + size] for first in range(0, len(shared), size))
+
+
+def play(job: Sequence[Run]) -> list[Curve]:
+    """A run's curve depends on nothing but the run: not on its job, nor on the process."""
+    # A sum that BLAS splits among threads would depend on their number.
+    with threadpool_limits(1):
+        scenario, marks = job[0].scenario, checkpoints(job[0].rounds)
+        leader, rounds, standings = engine_for(job[0]), [], []
+        for revealed in lived(job[0], leader):
+            if not rounds:
+                _require_room(revealed, marks[-1])
+            rounds.append(revealed)
+            if len(rounds) in marks:
+                standings.append(leader.standing())
+        constraint = Uniform(scenario.items, scenario.budget)
+        best = [hindsight_interval(rounds[:mark], constraint) for mark in marks]
+        curves = [_curve(leader, standings, best)]
+        for engine in map(engine_for, job[1:]):
+            curves.append(_curve(engine, list(_replayed(engine, rounds, marks)), best))
+    return curves
+
+
+def engine_for(run: Run) -> Engine:
+    return Engine(run.player.build(run.scenario, run.rounds, run.seed))
+
+
+def lived(run: Run, engine: Engine) -> Iterator[Round]:
+    """The run's rounds, each after the engine has played it."""
+    stream, played = run.scenario.stream(run.seed), None
+    for number in range(1, run.rounds + 1):
+        revealed = stream.send(played)
+        revealed.label = number
+        played = engine.update(revealed).decision.indices
+        yield revealed
+
+
+def _replayed(engine: Engine, rounds: list[Round], marks: list[int]) -> Iterator[Standing]:
+    for mark in marks:
+        for revealed in islice(rounds, engine.policy.rounds, mark):
+            engine.update(revealed)
+        yield engine.standing()
+
+
+def _curve(engine: Engine, standings: list[Standing], best: list[Hindsight]) -> Curve:
+    return [
+        Checkpoint(
+            rounds=standing.rounds,
+            scored=standing.rounds - standing.empty_rounds,
+            sets=engine.policy.set_count,
+            mean_size=standing.mean_size,
+            mean_reward=standing.mean_reward,
+            mean_expected_reward=standing.mean_expected_reward,
+            hindsight_lower=hindsight.lower,
+            hindsight_upper=hindsight.upper,
+            regret_ceiling=standing.regret_ceiling,
+        )
+        for standing, hindsight in zip(standings, best, strict=True)
+    ]
+
+
+def _require_room(first: Round, rounds: int) -> None:
+    entries = len(first.stack.targets) if first.stack else 0
+    needed = rounds * (_BYTES_PER_ENTRY * entries + _BYTES_PER_GROUP * (len(first) + 1))
+    require_memory(needed, f"keeping {rounds:,} rounds", "ask for fewer rounds")

@@ -1,0 +1,122 @@
+"""A finished sweep: a row for each checkpoint of each run, and summaries over the seeds."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from online_robust.arrays import FloatArray
+from online_robust.simulations.scenarios.base import Scenario
+from online_robust.simulations.sweep.bound import theorem_bound
+from online_robust.simulations.sweep.growth import Band, Growth, band, growth
+from online_robust.simulations.sweep.plan import Player, Sweep
+from online_robust.simulations.sweep.play import Checkpoint, Curve
+
+REGRET, EPSILON_REGRET = "total_regret_upper", "total_epsilon_regret_upper"
+"""The columns that are plotted and fitted: the ends that can't understate regret."""
+
+
+@dataclass(frozen=True)
+class Series:
+    """One player on one scenario, with a curve for each seed."""
+
+    scenario: Scenario
+    player: Player
+    seeds: range
+    curves: Sequence[Curve]
+
+    @property
+    def sets(self) -> int:
+        return self.curves[0][0].sets
+
+    @property
+    def rounds(self) -> FloatArray:
+        return np.array([point.rounds for point in self.curves[0]], dtype=np.float64)
+
+    @property
+    def basis(self) -> str:
+        """The reward in (1-ε)-regret: the theorem's own, if the policy can state it."""
+        unknown = any(curve[-1].mean_expected_reward is None for curve in self.curves)
+        return "realized" if unknown else "expected"
+
+    def samples(self, column: str) -> FloatArray:
+        """A row for each seed and a column for each checkpoint."""
+        return np.array([[self._figures(at)[column] for at in curve] for curve in self.curves])
+
+    def band(self, column: str) -> Band:
+        return band(self.samples(column))
+
+    def final(self, column: str) -> float:
+        return float(self.samples(column)[:, -1].mean())
+
+    def growth(self, column: str) -> Growth | None:
+        return growth(self.rounds, self.samples(column))
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        shared = {"scenario": self.scenario.name, **self.scenario.parameters()}
+        shared |= {"policy": self.player.label, "epsilon": self.player.epsilon}
+        for seed, curve in zip(self.seeds, self.curves, strict=True):
+            for point in curve:
+                yield shared | {"seed": seed} | self._figures(point) | self.player.tuning
+
+    def to_json(self) -> dict[str, Any]:
+        """Means over the seeds after the last round. Regret is per round, as in a replay."""
+        reward, lower, upper = map(self.final, ("mean_reward", *_HINDSIGHT))
+        earned = self.final("mean_expected_reward") if self.basis == "expected" else None
+        floor = reward if earned is None else earned
+        return {
+            "scenario": self.scenario.name,
+            "parameters": self.scenario.parameters(),
+            "policy": self.player.label,
+            "epsilon": self.player.epsilon,
+            "sets_per_round": self.sets,
+            "mean_size": self.final("mean_size"),
+            "mean_reward": reward,
+            "mean_expected_reward": earned,
+            "hindsight": {"lower": lower, "upper": upper},
+            "regret": {"lower": lower - reward, "upper": upper - reward} | self._fit(REGRET),
+            "epsilon_regret": {
+                "lower": self._share * lower - floor,
+                "upper": self._share * upper - floor,
+                "reward": self.basis,
+                **self._fit(EPSILON_REGRET),
+            },
+        }
+
+    @property
+    def _share(self) -> float:
+        """1 - ε. A hard budget is one feasible set, which Theorem 2 gives for ε = 1/e."""
+        return 1 - (self.player.epsilon or 1 / math.e)
+
+    def _fit(self, column: str) -> dict[str, Any]:
+        found = self.growth(column)
+        return {"growth": found and found._asdict()}
+
+    def _figures(self, point: Checkpoint) -> dict[str, Any]:
+        expected, scenario = point.mean_expected_reward, self.scenario
+        floor = point.mean_reward if expected is None else expected
+        ends = {"lower": point.hindsight_lower, "upper": point.hindsight_upper}
+        figures = point._asdict()
+        for name, share, reward in ("", 1, point.mean_reward), ("epsilon_", self._share, floor):
+            for end, best in ends.items():
+                figures[f"total_{name}regret_{end}"] = point.scored * (share * best - reward)
+        bound = theorem_bound(scenario.items, scenario.budget, point.sets, point.rounds)
+        return figures | {"theorem_bound": None if scenario.adaptive else bound}
+
+
+_HINDSIGHT = "hindsight_lower", "hindsight_upper"
+
+
+def gathered(sweep: Sweep, curves: Sequence[Curve]) -> list[list[Series]]:
+    """For each scenario, each player's series, from curves in the order of `sweep.runs()`."""
+    width = len(sweep.players)
+    block = width * len(sweep.seeds)
+    return [
+        [
+            Series(scenario, player, sweep.seeds, curves[first + at : first + block : width])
+            for at, player in enumerate(sweep.players)
+        ]
+        for first, scenario in zip(range(0, len(curves), block), sweep.scenarios, strict=True)
+    ]
