@@ -4,7 +4,7 @@ python benchmarks/ab_errors.py [--runs 1000] [--rounds 1000] [--independent]
 
 Runs with real policies are by default all pairs of a few dozen seeds, so they overlap.
 --independent gives every run two seeds of its own, which takes about 40 times as long.
-The public streams are used if ONLINE_ROBUST_DATA is set.
+The hospital stream is used if ONLINE_ROBUST_DATA is set.
 """
 
 import argparse
@@ -163,12 +163,10 @@ def power(logs, rounds, runs):
 
 
 def public_logs():
-    logs = {}
-    if folder := os.environ.get("ONLINE_ROBUST_DATA"):
-        for name, budget in (("hospital", 4), ("primary-school", 10)):
-            log = open_log(str(Path(folder, "streams", f"{name}.csv.gz")))
-            logs[name] = log.items, budget, list(log)
-    return logs
+    if not (folder := os.environ.get("ONLINE_ROBUST_DATA")):
+        return {}
+    log = open_log(str(Path(folder, "streams", "hospital.csv.gz")))
+    return {"hospital": (log.items, 4, list(log))}
 
 
 def main():

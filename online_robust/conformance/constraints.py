@@ -217,8 +217,8 @@ def _other_forms(constraint: Constraint, window: _Window) -> Iterator[tuple[str,
         matrix, limits = form
         yield "inequalities", [all(used <= limits) for used in (matrix @ points.T).T]
     if quotas := constraint.as_quotas():
-        used = [np.bincount(quotas.part_of[each], minlength=len(quotas.limits)) for each in sets]
-        yield "as_quotas", (np.array(used) <= quotas.limits).all(axis=1).tolist()
+        counts = (np.bincount(quotas.part_of[each], minlength=len(quotas.limits)) for each in sets)
+        yield "as_quotas", [all(used <= quotas.limits) for used in counts]
     if type(constraint).to_json is not Constraint.to_json:
         items = Items(constraint.size)
         spec = msgspec.json.decode(msgspec.json.encode(constraint.to_json(items)))
