@@ -40,8 +40,8 @@ class Auto(Policy):
     - `forecast`: greedy on past rounds, weighted by how well such rounds foretold the next.
 
     With `hedge="realized"` the policy earns what its best member earns, less O(√T). With
-    `hedge="expected"` the same holds for min_i E f_i, and so it keeps the bound of `softmin-1`
-    against the best fixed set (Theorem 2). `steps` and `fresh_noise` are as in `SoftMin`.
+    `hedge="expected"` the same holds for min_i E f_i, the quantity of Theorem 2, so it keeps
+    whatever `softmin-1` earns in it. `steps` and `fresh_noise` are as in `SoftMin`.
 
     >>> from online_robust import Modular
     >>> policy = Auto(["day", "night"], budget=1)
