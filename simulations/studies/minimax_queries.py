@@ -1,6 +1,7 @@
 """A summary for several queries at once (section 6.4 of Iyer), with movies as the stand-in.
 
-A query is a genre, and two movies are as similar as the cosine of their genres.
+A query is the set of the collection's movies in one genre, and two movies are as similar as the
+cosine of their genres.
 """
 
 from collections.abc import Iterator, Sequence
@@ -44,7 +45,8 @@ def run_all(movies: Sequence[Movie], seeds: Sequence[int], progress: Progress) -
         common = np.argsort(-genres.sum(axis=0), kind="stable")[:_COMMON_GENRES]
         queries = rng.permutation(common)[:_QUERIES]
         unit = genres / np.linalg.norm(genres, axis=1, keepdims=True)
-        similarity, answered = unit @ unit.T, unit[:, queries].T
+        similarity = unit @ unit.T
+        answered = np.array([similarity[genres[:, query] > 0].max(axis=0) for query in queries])
         each = [_beyond(similarity, row) for row in answered]
         methods = {
             ROBUST: (each, "mmin"),

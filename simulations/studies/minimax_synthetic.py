@@ -103,7 +103,7 @@ def findings(runs: Sequence[Run]) -> list[tuple[str, bool, str]]:
             figures(*_ALGORITHMS),
         ),
         (
-            "MMin is about as good as EA (within 2 points)",
+            "MMin is no more than 2 points behind EA",
             above["MMin"] <= above["EA"] + 0.02,
             figures("MMin", "EA"),
         ),

@@ -76,17 +76,17 @@ def findings(runs: Sequence[Run]) -> list[tuple[str, bool, str]]:
     listed = ", ".join(f"{name} {utility:.3f}" for name, utility in worth.items())
     return [
         (
-            "MMin and EA each beat their average version",
-            worth["MMin"] > worth["MMin-AA"] and worth["EA"] > worth["EA-AA"],
+            "MMin and EA each beat their average version by 1% or more",
+            all(worth[name] >= 1.01 * worth[f"{name}-AA"] for name in ("MMin", "EA")),
             f"mean lowest utility, all within the budgets: {listed}",
         ),
         (
-            "MMin is about as good as EA (within 2%)",
+            "MMin is no more than 2% behind EA",
             worth["MMin"] >= 0.98 * worth["EA"],
             f"MMin has {worth['MMin'] / worth['EA']:.1%} of EA's utility",
         ),
         (
-            "MMin is far faster than EA (10 times or more)",
+            "MMin is at least 10 times as fast as EA",
             took["EA"] >= 10 * took["MMin"],
             f"EA takes {took['EA'] / took['MMin']:.1f} times as long",
         ),

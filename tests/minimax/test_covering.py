@@ -1,10 +1,13 @@
 import math
+from collections import Counter
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 import pytest
 
+from online_robust.adapters.files.log import open_log
+from online_robust.adapters.files.side_files import read_costs
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.constraints.partition import Uniform
 from online_robust.errors import InputError
@@ -165,8 +168,8 @@ def test_continuous_greedy_overruns_by_less_than_the_number_of_knapsacks():
 
 
 def test_an_epsilon_buys_value_with_budget_and_says_how_much():
-    functions, knapsack = [Modular([1, 1])], Knapsack([0.5, 0.51], 1)
-    assert maximin_knapsacks(functions, knapsack).value == 1
+    functions, knapsack = [Modular([100, 100, 1])], Knapsack([0.5, 0.51, 0.4], 1)
+    assert maximin_knapsacks(functions, knapsack).value == 101
     result = maximin_knapsacks(functions, knapsack, epsilon=0.1)
     assert result.items == (0, 1)
     assert result.details["overrun"] == pytest.approx(0.01)
@@ -176,6 +179,15 @@ def test_an_epsilon_buys_value_with_budget_and_says_how_much():
 def test_every_utility_is_saturated_however_few_the_costs_are():
     # The paper asks the saturated sum to reach l, the number of costs; it must reach k.
     assert robust_scsc([Modular([1, 1, 1])], list(map(Modular, np.eye(3))), 1).items == (0, 1, 2)
+
+
+@pytest.mark.parametrize(("name", "optimum"), [("scp41", 429), ("scp42", 512), ("scpe1", 5)])
+def test_published_set_cover_optima_lie_between_bound_and_value(data, name, optimum):
+    log = open_log(path := data / "raw" / f"{name}.txt")
+    (rows,) = log
+    result = robust_scsc([Modular(read_costs(path, log.items, Counter()))], rows, 1)
+    assert rows.values(result.items) == pytest.approx([1])
+    assert optimum / 3 <= result.bound <= optimum <= result.value <= 1.25 * optimum
 
 
 def test_a_cover_that_cannot_be_met_says_so():

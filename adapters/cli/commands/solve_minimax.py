@@ -10,6 +10,7 @@ from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption
 from online_robust.adapters.cli.solving import load_problem, print_result
+from online_robust.adapters.cli.stray_output import muted_stdout
 from online_robust.adapters.cli.structure_options import StructureOptions
 
 
@@ -43,7 +44,8 @@ def solve_minimax(
     items, costs = load_problem(log, replace(log_options, mix=None), seed)
     items, structure = structure_options.structure_for(items)
     mix = log_options.mix or 0.0
-    result = minimax(
-        costs, structure, algorithm=algorithm, step=step, mix=mix, time_limit=time_limit
-    )
+    with muted_stdout():
+        result = minimax(
+            costs, structure, algorithm=algorithm, step=step, mix=mix, time_limit=time_limit
+        )
     print_result(result, items, as_json)

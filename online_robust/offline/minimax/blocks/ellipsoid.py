@@ -62,7 +62,7 @@ def ellipsoids(functions: Oracle) -> list[Ellipsoid]:
 
 def _fitted(function: Oracle, kappa: float) -> Ellipsoid:
     own = function.singletons[0]
-    count = np.count_nonzero(own)
+    count = int(np.count_nonzero(own))
     curve, line = np.zeros_like(own), (1 - kappa) * own
     if kappa < _FLAT or not count:
         factor = 1 / (1 - kappa) if count else 1.0
@@ -108,7 +108,7 @@ def _inscribed(polymatroid: Polymatroid) -> tuple[FloatArray, float]:
 
 def _roomiest(squares: FloatArray, shares: FloatArray) -> FloatArray:
     """The mean of the rows with nearly the largest volume, by multiplicative updates."""
-    shares = shares / shares.sum()
+    shares /= shares.sum()
     count = squares.shape[1]
     while (norms := squares @ (1 / (shares @ squares)) / count).max() > (1 + _SLACK) / 2:
         # A share that fell to zero could never come back.

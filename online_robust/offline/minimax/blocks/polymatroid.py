@@ -57,7 +57,8 @@ class Polymatroid:
 
     def _climb(self, panel: Panel, members: IntArray, vertex: FloatArray) -> FloatArray:
         """Add the members greedily. For each k, give a ceiling on what k of them are worth."""
-        sums, waiting = np.full(len(members), np.inf), members
+        sums: FloatArray = np.full(len(members), np.inf)
+        waiting = members
         while True:
             gains = self._gains(panel, waiting)
             best = np.zeros(len(members))

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from online_robust.arrays import IntArray
+from online_robust.constraints.knapsack import Knapsack
+from online_robust.offline.maximin.relaxation import quick_bound
 from online_robust.offline.minimax.approximations import Approximation
 from online_robust.offline.minimax.covering.continuous import ContinuousCover
 from online_robust.offline.minimax.covering.greedy_cover import GreedyCover
@@ -38,6 +40,13 @@ class Packer:
 
     def affordable(self, budget: float) -> IntArray:
         return np.flatnonzero(self.costs.singletons.max(axis=0) <= budget * FULL)
+
+    def ceiling(self) -> float:
+        """No set within budgets of 1 is worth more. Some item must be affordable."""
+        affordable = np.isin(self.costs.items, self.affordable(1.0))
+        weights = np.where(affordable, self.method.knapsacks(1.0), 2.0)
+        knapsacks = Knapsack(weights, np.full(len(weights), 1 + TOLERANCE / 100))
+        return quick_bound(self.utilities.groups, knapsacks, self.utilities.queries)
 
     def reach(self, level: float, budget: float, slack: float) -> Packing | None:
         """A set worth (1 - slack)·level to all, or None if the budget can't buy the level."""

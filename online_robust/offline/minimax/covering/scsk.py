@@ -62,6 +62,8 @@ def robust_scsk(
     allowed, slack = packer.affordable(1.0), epsilon / 2 if epsilon else _BOUND_SLACK
     trial = partial(_by_cover, packer) if via_scsc else partial(packer.reach, budget=1.0)
     loose, bound = highest_level(wanted, allowed, partial(trial, slack=slack), slack)
+    if bound:
+        bound = min(bound, packer.ceiling())
     pools = [loose.chosen, allowed] if step == "continuous" else [allowed]
     chosen = WithinBudgets(packer, bound, pools).solve(true_gains=algorithm == "auto")
     if epsilon and wanted.lowest(chosen) < (1 - epsilon) * bound:

@@ -26,6 +26,8 @@ _MOST_LEVELS = 8
 _PROGRESS = 1.005
 _STARTS = 8
 _AIM = 1.1
+# After this many queries no further search is begun, so large instances get the main ones only.
+_EFFORT = 2e7
 
 
 class WithinBudgets:
@@ -40,6 +42,7 @@ class WithinBudgets:
         self.bound, self.pools = bound, pools
         self.curved = bool(curvatures(self.method.seen).any())
         self.chosen, self.value = NOTHING, 0.0
+        self._last_query = self.costs.queries.count + _EFFORT
 
     def solve(self, *, true_gains: bool) -> IntArray:
         """With `true_gains`, also try prices that follow the true costs of the growing set."""
@@ -47,19 +50,22 @@ class WithinBudgets:
         if not self.bound:
             return NOTHING
         self._offer(allowed[[self.utilities.singletons[:, allowed].min(axis=0).argmax()]])
-        if isinstance(self.method, Majorizing):
-            self._search(partial(LinearMeter, Linear.of(seen.singletons)))
-            self._majorize()
-        else:
-            self._search(partial(LinearMeter, Linear.of(self.method.knapsacks(1.0))))
+        majorizing = isinstance(self.method, Majorizing)
+        weights = seen.singletons if majorizing else self.method.knapsacks(1.0)
+        self._search(partial(LinearMeter, Linear.of(weights)))
         if true_gains:
             self._follow_true_gains()
+        if majorizing and self.curved:
+            self._majorize()
         self._fill(self.bound, TrueMeter(seen), pricings(len(seen))[-1], self.chosen)
         return self.chosen
 
+    def _spent(self) -> bool:
+        return self.costs.queries.count > self._last_query
+
     def _majorize(self) -> None:
         before = 0.0
-        while self.curved and self.value > before * _PROGRESS:
+        while self.value > before * _PROGRESS and not self._spent():
             before = self.value
             for costs in upper_bounds(self.method.seen, self.chosen):
                 self._search(partial(LinearMeter, costs))
@@ -71,6 +77,8 @@ class WithinBudgets:
             self._search(partial(TrueMeter, costs))
         worth = self.utilities.singletons[:, allowed].mean(axis=0)
         for first in allowed[np.argsort(-worth, kind="stable")[:_STARTS]]:
+            if self._spent():
+                return
             level = self.value * _AIM if self.value and len(self.utilities) > 1 else self.bound
             self._fill(level, TrueMeter(costs), pricings(len(costs))[-1], first[None])
 

@@ -9,6 +9,7 @@ from online_robust.offline.minimax.structures.matching import PerfectMatching
 
 _FRANK_WOLFE_ROUNDS = 20
 _HIGH_POWER = 32
+_STALLED = 1 - 1e-4
 _STRIDES = np.geomspace(1e-3, 1, 40)
 
 
@@ -68,7 +69,7 @@ def _frank_wolfe(structure: Structure, costs: Linear, start: Attempt, power: int
         bound = max(bound, float(shares @ costs.offsets) + found.floor)
         trials = loads + np.outer(_STRIDES, costs.values(found.chosen) - loads)
         sums = (np.minimum(trials / top, 1e3) ** power).sum(axis=1)
-        if sums.min() >= ((loads / top) ** power).sum():
+        if sums.min() >= _STALLED**power * ((loads / top) ** power).sum():
             break
         loads = trials[sums.argmin()]
     return Attempt(candidates, bound, start.factor)

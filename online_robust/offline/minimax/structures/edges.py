@@ -61,11 +61,11 @@ class Edges:
 
     def lightest(self, weights: FloatArray) -> IntArray:
         """The lightest edge between each two nodes, by rising weight, without loops."""
-        order = np.argsort(weights, kind="stable")
+        order: IntArray = np.argsort(weights, kind="stable")
         order = order[self.tails[order] != self.heads[order]]
-        if not self._repeats:
-            return order
-        return order[np.sort(np.unique(self._pairs[order], return_index=True)[1])]
+        if self._repeats:
+            order = order[np.sort(np.unique(self._pairs[order], return_index=True)[1])]
+        return order
 
     def arcs(self) -> tuple[IntArray, IntArray, IntArray]:
         """The tail, head and edge of each way that an edge can be crossed."""
