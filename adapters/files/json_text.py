@@ -74,7 +74,7 @@ def read_json(file: File) -> Any:
 
 def decode_json(text: bytes, name: str, line: int = 1) -> Any:
     """`text` begins on line `line` of the file `name`. Its strings come out in Unicode's NFC."""
-    if _depth(text) > DEEPEST_JSON:
+    if text.count(b"{") + text.count(b"[") > DEEPEST_JSON and _depth(text) > DEEPEST_JSON:
         raise TooLargeError(f"{name}, line {line}: nested more than {DEEPEST_JSON} deep")
     try:
         value = msgspec.json.decode(text)
