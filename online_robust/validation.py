@@ -36,7 +36,7 @@ def number(
     """A finite number in an interval; `ends` says which ends are open, as in "(]"."""
     if isinstance(value, Real) and not isinstance(value, bool):
         # An integer can be too large for a float.
-        given = float(value) if abs(value) <= _LARGEST else math.inf
+        given = math.inf if isinstance(value, int) and abs(value) > _LARGEST else float(value)
         above = given > low if ends[0] == "(" else given >= low
         below = given < high if ends[1] == ")" else given <= high
         if above and below and math.isfinite(given):
