@@ -28,23 +28,6 @@ async def create(name: str, kind: requests.Kind, request: Request) -> Response:
     return response
 
 
-@router.post("/{name}/rounds", openapi_extra=takes(requests.Revealed), responses=_CHANGES)
-async def reveal_round(name: str, request: Request) -> Response:
-    """Answers once the round is stored, with its `reward`, `rewards` and the `next` decision.
-
-    A repeat changes nothing and gets the same answer. Another body for a past round, or a gap,
-    gets 409.
-    """
-    return answer((await gateway_of(request).apply(name, "round", request)).record)
-
-
-@router.get("/{name}/decision", responses=_FINDS)
-async def get_decision(name: str, request: Request) -> Response:
-    """`round`, `items` and `sets`: the same until that round is revealed."""
-    gateway = gateway_of(request)
-    return answer(await gateway.read(gateway.lookup.decision, name))
-
-
 @router.get("")
 async def list_campaigns(request: Request) -> Response:
     """Every campaign's summary, experiments included."""
@@ -76,6 +59,23 @@ async def delete_campaign(name: str, request: Request) -> Response:
     gateway = gateway_of(request)
     await gateway.in_turn(gateway.service.delete, name)
     return Response(status_code=204)
+
+
+@router.get("/{name}/decision", responses=_FINDS)
+async def get_decision(name: str, request: Request) -> Response:
+    """`round`, `items` and `sets`: the same until that round is revealed."""
+    gateway = gateway_of(request)
+    return answer(await gateway.read(gateway.lookup.decision, name))
+
+
+@router.post("/{name}/rounds", openapi_extra=takes(requests.Revealed), responses=_CHANGES)
+async def reveal_round(name: str, request: Request) -> Response:
+    """Answers once the round is stored, with its `reward`, `rewards` and the `next` decision.
+
+    A repeat changes nothing and gets the same answer. Another body for a past round, or a gap,
+    gets 409.
+    """
+    return answer((await gateway_of(request).apply(name, "round", request)).record)
 
 
 @router.get("/{name}/rounds", responses=_FINDS)

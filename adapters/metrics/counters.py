@@ -16,7 +16,7 @@ class Counters:
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
         own: dict[str, Any] = {"namespace": PREFIX, "registry": self.registry}
-        timed = own | {"buckets": _SECONDS}
+        timed: dict[str, Any] = own | {"buckets": _SECONDS}
         self._rounds = Counter("rounds", "Rounds that this worker learned from and stored.", **own)
         self._round_seconds = Histogram(
             "round_seconds", "Time to read a round, learn from it and decide again.", **timed

@@ -39,6 +39,6 @@ def reason_for(error: Exception) -> str:
 def message_for(error: Exception) -> str:
     """Short, since it may quote the input, and silent about faults of our own."""
     if reason_for(error) == "internal":
-        return "the service failed on this input and changed nothing; see its log"
+        return "the service failed on this input; see its log"
     text = str(error)
     return text if len(text) <= 500 else f"{text[:350]} … {text[-140:]}"

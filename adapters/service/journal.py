@@ -32,6 +32,7 @@ class Tail:
     events: int = 0
     size: int = 0
     seconds: float = 0.0
+    overdue: bool = False
 
     def add(self, events: int, size: int, seconds: float) -> None:
         self.events += events
@@ -39,7 +40,8 @@ class Tail:
         self.seconds += seconds
 
     def is_long(self, most_events: int) -> bool:
-        return self.events >= most_events or self.size > _MOST_BYTES or self.seconds > _MOST_SECONDS
+        costly = self.size > _MOST_BYTES or self.seconds > _MOST_SECONDS
+        return self.overdue or costly or self.events >= most_events
 
 
 @dataclass
@@ -62,22 +64,26 @@ def level_with_store(database: Database, name: str, held: Loaded | None) -> Load
             return None
         if held is not None and held.head == head:
             return held
-        if held is not None and held.head.id == head.id and held.head.sequence < head.sequence:
-            entries = campaigns.entries(connection, held.head.sequence, head)
-            if len(entries) != head.sequence - held.head.sequence:
-                held = None
-        else:
-            held = None
         damaged: list[Head] = []
-        start = held and held.campaign
-        if held is None:
-            start, entries = _newest_start(connection, name, head, damaged)
-    loaded = _replayed(name, start, entries, head, held.tail if held else Tail())
+        start: Campaign | None
+        if held is not None and (entries := _since(connection, held.head, head)) is not None:
+            start, tail = held.campaign, held.tail
+        else:
+            (start, entries), tail = _newest_start(connection, name, head, damaged), Tail()
+    loaded = _replayed(name, start, entries, head, tail)
     _check_decision(database, loaded)
     if damaged:
         _drop(database, damaged)
-        loaded.tail.seconds = float("inf")
+        loaded.tail.overdue = True
     return loaded
+
+
+def _since(connection: Connection, start: Head, head: Head) -> list[bytes] | None:
+    """The log that leads from `start` to `head`, if all of it is there."""
+    if start.id != head.id:
+        return None
+    entries = campaigns.entries(connection, start.sequence, head)
+    return entries if len(entries) == head.sequence - start.sequence else None
 
 
 def _newest_start(
@@ -89,12 +95,11 @@ def _newest_start(
         at for at in campaigns.snapshot_sequences(connection, head.id) if at <= head.sequence
     ]
     for sequence in (*sequences, 0):
-        entries = campaigns.entries(connection, sequence, head)
-        if len(entries) != head.sequence - sequence:
+        at = Head(head.id, sequence)
+        if (entries := _since(connection, at, head)) is None:
             break
         if sequence == 0:
             return None, entries
-        at = Head(head.id, sequence)
         try:
             return Campaign.from_bytes(name, campaigns.snapshot(connection, at)), entries
         except StateError as error:

@@ -22,16 +22,18 @@ def over_http(worker, folder, kills, seed=0):
     unanswered = 0
     with ThreadPoolExecutor() as pool:
         for _ in range(kills):
+            done = len(answers["first"])
             clients = [pool.submit(_post_until_killed, worker, *each) for each in answers.items()]
-            time.sleep(rng.uniform(0, 0.4))
-            worker.kill()
+            _kill_at_work(worker, rng, lambda: len(answers["first"]), done + rng.randrange(20))
             for client in clients:
                 client.result()
             _restart(worker, rng)
             for name, acknowledged in answers.items():
                 stored = worker.rounds(name)
                 assert stored >= len(acknowledged), f"{name} lost an acknowledged round"
-                unanswered += stored > len(acknowledged)
+                if stored > len(acknowledged):
+                    unanswered += 1
+                    acknowledged.append(worker.reveal(name, body(stored)))
     for name, acknowledged in answers.items():
         acknowledged.append(worker.reveal(name, body(len(acknowledged) + 1)))
         _compare(worker, name, folder, len(acknowledged))
@@ -47,8 +49,7 @@ def over_kafka(worker, topics, folder, kills, seed=0):
         done = min(map(worker.rounds, POLICIES))
         topics.send_rounds(POLICIES, sent + 1, done + _BURST)
         sent = max(sent, done + _BURST)
-        time.sleep(rng.uniform(0, 0.25))
-        worker.kill()
+        _kill_at_work(worker, rng, lambda: worker.rounds("first"), done + rng.randrange(2))
         acknowledged = {name: len(topics.published(name)) - 1 for name in POLICIES}
         busy += min(acknowledged.values()) < sent
         _restart(worker, rng)
@@ -74,6 +75,15 @@ def _post_until_killed(worker, name, answers):
             answers.append(worker.reveal(name, body(len(answers) + 1)))
     except httpx.TransportError:
         return
+
+
+def _kill_at_work(worker, rng, rounds_done, wanted):
+    """Waiting for progress first keeps a slow machine's kills from all landing in recovery."""
+    try:
+        eventually(lambda: rounds_done() >= wanted, "progress", 0.01)
+        time.sleep(rng.uniform(0, 0.1))
+    finally:
+        worker.kill()
 
 
 def _restart(worker, rng):

@@ -92,7 +92,8 @@ def serve(
         from online_robust.adapters.service.service import Service
 
         service = Service(database, limits, publishes=broker is not None)
-        worker = broker and KafkaWorker(service, broker, topics, kafka_options.skip_lost_messages)
+        skip_lost = kafka_options.skip_lost_messages
+        worker = None if broker is None else KafkaWorker(service, broker, topics, skip_lost)
         if json:
             print_json({"url": url_of(listener), "state": database.name})
         else:

@@ -96,11 +96,11 @@ function selectionSection({ round, items, arm }) {
 
 export function campaignPage(data, view) {
   const { summary } = data;
-  const known = (value) => figure(summary.rounds > summary.empty_rounds ? value : null);
+  const known = (value, rounding) => figure(summary.rounds > summary.empty_rounds ? value : null, rounding);
   const tiles = [
     ["Rounds", count(summary.rounds)],
-    ["Mean reward of the worst group", known(summary.mean_reward)],
-    [summary.estimated ? "Regret ceiling (estimate)" : "Regret is at most", known(summary.regret_ceiling)],
+    ["Mean worst-group reward", known(summary.mean_reward)],
+    [summary.estimated ? "Regret ceiling (estimate)" : "Regret is at most", known(summary.regret_ceiling, "ceil")],
     ["Items chosen per round", known(summary.mean_size)],
   ];
   const unavailable = summary.unavailable_count ? `, ${count(summary.unavailable_count)} unavailable` : "";

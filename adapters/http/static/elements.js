@@ -16,8 +16,8 @@ export const svg = (tag, attributes, ...children) =>
 
 export const count = (value) => value.toLocaleString("en");
 
-export const figure = (value) =>
-  value === null ? "–" : value.toLocaleString("en", { maximumSignificantDigits: 3 });
+export const figure = (value, roundingMode = "halfExpand") =>
+  value === null ? "–" : value.toLocaleString("en", { maximumSignificantDigits: 3, roundingMode });
 
 export const note = (text) => html("p", { class: "note" }, text);
 

@@ -42,7 +42,7 @@ export function experimentSection(data, view) {
     intervalChart(data, view),
     note(
       `The difference in mean ${reported ? "reported outcome" : "reward"}, with a band that holds at every ` +
-        `round at once, with a chance of at least ${figure(100 * (1 - verdict.level))}%.`,
+        `round at once, with a chance of at least ${+(100 * (1 - verdict.level)).toPrecision(14)}%.`,
     ),
     table(["Arm", "Policy", "Rounds played", "Mean reward", "Items per round", ...(reported ? ["Mean outcome"] : [])], arms),
     groups.length > 0 && table(["Group", "Verdict on its reward"], groups),
