@@ -40,7 +40,8 @@ _READING = (
 _BOUND = (
     "The dashed curve is (1 − e^−ℓ)·2√(DLAT), Theorem 2's bound with its true constants: D ="
     " min(2·budget, items) in place of the paper's √n, L = budget and A = items. It bounds the"
-    " (1−ε)-regret on expected reward, and says nothing of realized reward or of plain regret.",
+    " (1−ε)-regret on expected reward, and says nothing of realized reward or of plain regret."
+    " Below T = 4DLA it is above any regret that there can be.",
     "It is proven for Algorithm 4 against an oblivious adversary, with η = √(D/LAT) tuned for each"
     " T, separate noise for each step, and in the limit of a sharp soft minimum and far smaller"
     " steps. No policy here is that limit: softmin takes a few steps with constants that adapt,"

@@ -59,14 +59,8 @@ def play(job: Sequence[Run]) -> list[Curve]:
     """A run's curve depends on nothing but the run: not on its job, nor on the process."""
     # A sum that BLAS splits among threads would depend on their number.
     with threadpool_limits(1):
-        scenario, marks = job[0].scenario, checkpoints(job[0].rounds)
-        leader, rounds, standings = engine_for(job[0]), [], []
-        for revealed in lived(job[0], leader):
-            if not rounds:
-                _require_room(revealed, marks[-1])
-            rounds.append(revealed)
-            if len(rounds) in marks:
-                standings.append(leader.standing())
+        scenario, marks, leader = job[0].scenario, checkpoints(job[0].rounds), engine_for(job[0])
+        rounds, standings = _recorded(job[0], leader, marks)
         constraint = Uniform(scenario.items, scenario.budget)
         best = [hindsight_interval(rounds[:mark], constraint) for mark in marks]
         curves = [_curve(leader, standings, best)]
@@ -87,6 +81,18 @@ def lived(run: Run, engine: Engine) -> Iterator[Round]:
         revealed.label = number
         played = engine.update(revealed).decision.indices
         yield revealed
+
+
+def _recorded(run: Run, engine: Engine, marks: list[int]) -> tuple[list[Round], list[Standing]]:
+    rounds: list[Round] = []
+    standings = []
+    for revealed in lived(run, engine):
+        if not rounds:
+            _require_room(revealed, run.rounds)
+        rounds.append(revealed)
+        if len(rounds) in marks:
+            standings.append(engine.standing())
+    return rounds, standings
 
 
 def _replayed(engine: Engine, rounds: list[Round], marks: list[int]) -> Iterator[Standing]:

@@ -16,6 +16,7 @@ from online_robust.simulations.sweep.play import Checkpoint, Curve
 
 REGRET, EPSILON_REGRET = "total_regret_upper", "total_epsilon_regret_upper"
 """The columns that are plotted and fitted: the ends that can't understate regret."""
+_HINDSIGHT = "hindsight_lower", "hindsight_upper"
 
 
 @dataclass(frozen=True)
@@ -104,9 +105,6 @@ class Series:
                 figures[f"total_{name}regret_{end}"] = point.scored * (share * best - reward)
         bound = theorem_bound(scenario.items, scenario.budget, point.sets, point.rounds)
         return figures | {"theorem_bound": None if scenario.adaptive else bound}
-
-
-_HINDSIGHT = "hindsight_lower", "hindsight_upper"
 
 
 def gathered(sweep: Sweep, curves: Sequence[Curve]) -> list[list[Series]]:

@@ -64,7 +64,7 @@ class OnlineGreedy(Policy):
 
     def _logits(self, learner: int, candidates: IntArray) -> FloatArray:
         rate = 2 * math.sqrt(math.log(len(self.items)) / (self._energy[learner] or 1))
-        return rate * self._scores[learner].take(candidates)
+        return rate * self._scores[learner, candidates]
 
     def _learn(self, revealed: Round, choice: Choice) -> Feedback:
         trackers = [function.start() for function in revealed.functions]
