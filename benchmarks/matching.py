@@ -2,8 +2,9 @@
 
     python benchmarks/matching.py [SIDE]
 
-There are 10 costs, each the sum over SIDE random clusters of the root of a cluster's weight. Times
-are the least CPU seconds of three runs, and multiples of one linear assignment in the same run.
+There are 10 costs, each the sum over SIDE random clusters of the root of a cluster's weight. They
+share their weights, as in section 6.1 of Iyer, or each has its own. Times are the least CPU seconds
+of three runs, and multiples of one linear assignment in the same run.
 """
 
 import sys
@@ -28,12 +29,12 @@ def timed(work):
     return result, min(seconds)
 
 
-def main(side):
-    costs = clustered_costs(side * side, FUNCTIONS, side, np.random.default_rng(0))
+def compare(title, costs, side):
     alone = np.mean([cost.start().gains(np.arange(side * side)) for cost in costs], axis=0)
     (rows, columns), unit = timed(lambda: linear_sum_assignment(alone.reshape(side, side)))
     linear = max(cost.value(rows * side + columns) for cost in costs)
-    print(f"{side} x {side}, {FUNCTIONS} costs\n{'':18}{'cost':>8}{'seconds':>10}{'multiple':>10}")
+    print(f"{side} x {side}, {FUNCTIONS} costs, {title}")
+    print(f"{'':18}{'cost':>8}{'seconds':>10}{'multiple':>10}")
     print(f"{'linear assignment':18}{linear:8.3f}{unit:10.4f}{1:10}")
     for name in ("mmin-aa", "mmin", "auto"):
         result, seconds = timed(
@@ -42,6 +43,13 @@ def main(side):
         for ends in np.divmod(result.items, side):
             assert sorted(ends) == list(range(side)), "not a perfect matching"
         print(f"{name:18}{result.value:8.3f}{seconds:10.4f}{seconds / unit:10.0f}")
+
+
+def main(side):
+    rng, size = np.random.default_rng(0), side * side
+    compare("shared weights", clustered_costs(size, FUNCTIONS, side, rng), side)
+    own = [clustered_costs(size, 1, side, rng)[0] for _ in range(FUNCTIONS)]
+    compare("own weights", own, side)
 
 
 if __name__ == "__main__":

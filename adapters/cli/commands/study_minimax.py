@@ -1,6 +1,6 @@
 """The `online-robust study` commands for Iyer's paper."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -51,9 +51,7 @@ def minimax_vocabulary(options: StudyOptions, repeats: _Instances = 5) -> None:
     from online_robust.adapters.studies.cover import MOVIELENS_CREDIT
     from online_robust.simulations.studies.minimax_vocabulary import findings, run_all
 
-    movies = page.read_movies(options.raw(page.MOVIES))
-    with progress_bar() as progress:
-        runs = list(run_all(movies, range(options.seed, options.seed + repeats), progress))
+    runs = _on_movies(run_all, options, repeats)
     title = "A limited vocabulary: movie titles as a stand-in for the paper's speech corpus"
     plot = page.vocabulary_plot(runs)
     _publish(options, "vocabulary", title, runs, findings(runs), plot, MOVIELENS_CREDIT)
@@ -67,12 +65,20 @@ def minimax_queries(options: StudyOptions, repeats: _Instances = 20) -> None:
     from online_robust.adapters.studies.cover import MOVIELENS_CREDIT
     from online_robust.simulations.studies.minimax_queries import findings, run_all
 
-    movies = page.read_movies(options.raw(page.MOVIES))
-    with progress_bar() as progress:
-        runs = list(run_all(movies, range(options.seed, options.seed + repeats), progress))
+    runs = _on_movies(run_all, options, repeats)
     title = "A summary for several queries: movie genres as a stand-in for the paper's images"
     plot = page.queries_plot(runs)
     _publish(options, "queries", title, runs, findings(runs), plot, MOVIELENS_CREDIT)
+
+
+def _on_movies(
+    run_all: Callable[..., Iterable[Any]], options: StudyOptions, repeats: int
+) -> list[Any]:
+    from online_robust.adapters.studies.minimax import MOVIES, read_movies
+
+    movies = read_movies(options.raw(MOVIES))
+    with progress_bar() as progress:
+        return list(run_all(movies, range(options.seed, options.seed + repeats), progress))
 
 
 def _publish(

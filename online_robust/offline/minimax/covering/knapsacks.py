@@ -36,7 +36,7 @@ def maximin_knapsacks(
     groups = Groups.of(functions)
     constraint_over(groups.size, knapsack)
     return robust_scsk(
-        [Modular(row) for row in knapsack.costs],
+        {f"knapsack-{at}": Modular(row) for at, row in enumerate(knapsack.costs, 1)},
         groups,
         knapsack.budgets,
         epsilon=epsilon,
