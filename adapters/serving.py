@@ -2,6 +2,7 @@
 
 import logging
 import socket
+import sys
 from contextlib import ExitStack
 
 from online_robust.adapters.http.app import make_app
@@ -15,11 +16,16 @@ from online_robust.adapters.store.database import StoreError
 
 logger = logging.getLogger(__name__)
 
+# A round gives up the interpreter at each kernel and query. At the default of 5 ms, a campaign that
+# computes in Python would make it wait that long every time.
+_SWITCH_SECONDS = 0.0005
+
 
 def run(
     service: Service, listener: socket.socket, token: str | None, worker: KafkaWorker | None
 ) -> None:
     log_as_json()
+    sys.setswitchinterval(_SWITCH_SECONDS)
     checks: dict[str, Check] = {} if worker is None else {"kafka": lambda: worker.trouble}
     server = Server(make_app(service, token, checks))
     with ExitStack() as stopping:

@@ -1,8 +1,8 @@
 """The service's rate from Kafka, its HTTP latency, and its footprint over a long run.
 
-    python benchmarks/service.py rate      [--rounds 10000] [--campaigns 1]
+    python benchmarks/service.py rate      [--rounds 5000] [--campaigns 1]
     python benchmarks/service.py latency   [--rounds 5000] [--campaigns 100]
-    python benchmarks/service.py footprint [--rounds 100000]
+    python benchmarks/service.py footprint [--rounds 100000] [--policy softmin]
 
 All take --policy and --postgres. Rounds are the hospital stream's, over and over, if
 ONLINE_ROBUST_DATA is set, and otherwise seeded ones of the same size.
@@ -44,7 +44,8 @@ class Bench:
             return stack.enter_context(closing(server))
 
         self.items, self._functions = stream()
-        self.policy, self.names = asked.policy, [f"c{at}" for at in range(campaigns)]
+        self.policy = asked.policy or DEFAULT_POLICY
+        self.names = [f"c{at}" for at in range(campaigns)]
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         state = started(Postgres()).new_database() if asked.postgres else folder / "state.db"
         self.topics = started(Topics(started(LocalBroker()).address)) if kafka else None
@@ -66,7 +67,7 @@ class Bench:
 
     def await_published(self):
         wanted = (self.sent + 1) * len(self.names)
-        eventually(lambda: self.topics.size(self.topics.decisions) >= wanted, "decisions")
+        eventually(lambda: self.topics.size(self.topics.decisions) >= wanted, "decisions", 0.05)
 
 
 def stream():
@@ -115,7 +116,7 @@ def from_kafka(bench, rounds):
 
 
 def rate(stack, asked):
-    bench, rounds = Bench(stack, asked, asked.campaigns or 1, kafka=True), asked.rounds or 10_000
+    bench, rounds = Bench(stack, asked, asked.campaigns or 1, kafka=True), asked.rounds or 5000
     runs = [
         in_process(bench, rounds) | {"from Kafka": from_kafka(bench, rounds)}
         for _ in range(REPEATS)
@@ -167,6 +168,7 @@ def database_bytes(state):
 
 
 def footprint(stack, asked):
+    asked.policy = asked.policy or "softmin"
     bench = Bench(stack, asked, asked.campaigns or 1, kafka=True)
     for _ in range(10):
         bench.send((asked.rounds or 100_000) // 10 // len(bench.names))
@@ -184,7 +186,7 @@ def main():
     parser.add_argument("measure", choices=measures)
     parser.add_argument("--rounds", type=int)
     parser.add_argument("--campaigns", type=int)
-    parser.add_argument("--policy", default=DEFAULT_POLICY)
+    parser.add_argument("--policy")
     parser.add_argument("--postgres", action="store_true")
     asked = parser.parse_args()
     with ExitStack() as stack:

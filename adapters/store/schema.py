@@ -1,5 +1,7 @@
 """The tables of format 1. All values that the service wrote are opaque bytes here."""
 
+from typing import Any
+
 from sqlalchemy import BigInteger, Boolean, Column, Integer, LargeBinary, MetaData, Table, Text
 
 FORMAT = 1
@@ -46,24 +48,24 @@ outbox = Table(
     sqlite_autoincrement=True,
 )
 
+
+def _of_partition(name: str, *more: Column[Any]) -> Table:
+    return Table(
+        f"online_robust_{name}",
+        metadata,
+        Column("topic", Text, primary_key=True),
+        Column("partition", Integer, primary_key=True),
+        *more,
+        Column("position", BigInteger, nullable=False),
+    )
+
+
 # Every message before `position` is done. `epoch` rises whenever a worker claims the partition.
 # `halted` says that the broker was found not to have `position`.
-partitions = Table(
-    "online_robust_partitions",
-    metadata,
-    Column("topic", Text, primary_key=True),
-    Column("partition", Integer, primary_key=True),
+partitions = _of_partition(
+    "partitions",
     Column("epoch", BigInteger, nullable=False),
-    Column("position", BigInteger, nullable=False),
     Column("halted", Boolean, nullable=False, default=False),
 )
-
 # Campaigns that have run ahead of their partition's position, past a slower campaign.
-lanes = Table(
-    "online_robust_lanes",
-    metadata,
-    Column("topic", Text, primary_key=True),
-    Column("partition", Integer, primary_key=True),
-    Column("name", Text, primary_key=True),
-    Column("position", BigInteger, nullable=False),
-)
+lanes = _of_partition("lanes", Column("name", Text, primary_key=True))
