@@ -55,6 +55,7 @@ class Groups:
         if stack is not None:
             self.row_of[stack.support] = np.arange(len(stack.support))
             self.group_of = np.repeat(np.arange(len(self.stacked)), np.diff(stack.group_starts))
+            self.matrix = stack.starts, stack.targets, stack.chances, self.group_of
 
     @classmethod
     def of(cls, functions: GroupFunctions) -> Groups:
@@ -147,24 +148,24 @@ class Panel:
         self, candidates: IntArray, room: FloatArray, weights: FloatArray
     ) -> FloatArray:
         """For each candidate, Σ_g weights[g] · min(its gain for g, room[g])."""
-        groups, stack = self.groups, self.groups.stack
-        if stack is None or groups.loose or groups.mixing is not None:
+        groups = self.groups
+        if groups.stack is None or groups.loose or groups.mixing is not None:
             return np.minimum(self.gains(candidates), room) @ weights
-        matrix = stack.starts, stack.targets, stack.chances, groups.group_of
-        return group_kernels.capped_gains(*matrix, self.left, self.rows[candidates], room, weights)
+        return group_kernels.capped_gains(
+            groups.matrix, self.left, self.rows[candidates], room, weights
+        )
 
     def add(self, item: int) -> None:
         self.extend(np.array([item]))
 
     def extend(self, items: IntArray) -> None:
         """Add some distinct items."""
-        groups, stack = self.groups, self.groups.stack
+        groups = self.groups
         items = items[items < groups.size]
         won = np.zeros(len(groups.components))
-        if stack is not None:
-            matrix = stack.starts, stack.targets, stack.chances, groups.group_of
+        if groups.stack is not None:
             rows, count = self.rows[items], len(groups.stacked)
-            won[groups.stacked] = group_kernels.cover(*matrix, self.left, rows, count)
+            won[groups.stacked] = group_kernels.cover(groups.matrix, self.left, rows, count)
             self.rows[items] = -1
         for at, tracker in zip(groups.loose, self.trackers, strict=True):
             before = tracker.value
@@ -180,11 +181,8 @@ class Panel:
         return twin
 
     def _stacked_gains(self, candidates: IntArray) -> FloatArray:
-        groups, stack = self.groups, self.groups.stack
-        assert stack is not None
-        matrix = stack.starts, stack.targets, stack.chances, groups.group_of
-        rows = self.rows[candidates]
-        return group_kernels.group_gains(*matrix, self.left, rows, len(groups.stacked))
+        groups, rows = self.groups, self.rows[candidates]
+        return group_kernels.group_gains(groups.matrix, self.left, rows, len(groups.stacked))
 
 
 def constraint_over(size: int, budget: int | Constraint) -> Constraint:

@@ -29,6 +29,13 @@ def judged(result: Result, *, estimated: bool) -> Result:
     return caveated(result) if estimated else result
 
 
+def infeasible(reason: str, queries: int = 0) -> Result:
+    status = Status.INFEASIBLE
+    return Result(
+        items=(), sets=(), value=None, bound=None, status=status, queries=queries, guarantee=reason
+    )
+
+
 def caveated(result: Result) -> Result:
     caveat = " The figures hold for the sampled functions, and are estimates for the true ones."
     return replace(result, guarantee=result.guarantee + caveat)

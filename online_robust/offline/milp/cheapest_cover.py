@@ -24,7 +24,7 @@ from online_robust.offline.subroutines.cost_benefit import FREE
 from online_robust.offline.subroutines.lazy import complete
 from online_robust.offline.subroutines.selection import Selection
 from online_robust.offline.truncated import Truncated
-from online_robust.offline.verdict import as_sets, caveated, reaches
+from online_robust.offline.verdict import as_sets, caveated, infeasible, reaches
 from online_robust.progress import Progress, silent
 from online_robust.validation import numbers
 
@@ -57,7 +57,8 @@ def exact_cover(
     totals = groups.totals()
     for name, total, level in zip(groups.names, totals.tolist(), levels.tolist(), strict=True):
         if not reaches(total, level):
-            return _infeasible(f"Group {name!r} needs {level:g}, and all items give {total:g}.")
+            reason = f"Group {name!r} needs {level:g}, and all items give it {total:g}."
+            return infeasible(reason, len(groups))
     target = Truncated(groups, np.minimum(levels, totals))
     chosen = _completed([], target, prices, queries)
     program, objective = _program(target, prices, float(prices[chosen].sum()))
@@ -98,18 +99,6 @@ def _checked(
     if prices.ndim != 1 or len(prices) < groups.size:
         raise InputError(f"costs needs one number for each of {groups.size} items")
     return np.full(len(groups), levels), prices[: groups.size]
-
-
-def _infeasible(reason: str) -> Result:
-    return Result(
-        items=(),
-        sets=(),
-        value=None,
-        bound=None,
-        status=Status.INFEASIBLE,
-        queries=0,
-        guarantee=f"There is no cover. {reason}",
-    )
 
 
 def _program(target: Truncated, prices: FloatArray, affordable: float) -> tuple[Program, Linear]:

@@ -50,5 +50,5 @@ class StochasticGreedy(Subroutine):
         """Each item independently with its part's chance, in time linear in the sample."""
         highest = chances.max()
         count = self.rng.binomial(len(pool), highest)
-        drawn = np.sort(self.rng.choice(pool, count, replace=False, shuffle=False))
-        return drawn[self.rng.random(count) * highest < chances[part_of[drawn]]]
+        drawn: IntArray = np.sort(self.rng.choice(pool, count, replace=False, shuffle=False))
+        return np.compress(self.rng.random(count) * highest < chances[part_of[drawn]], drawn)
