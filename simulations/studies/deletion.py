@@ -118,8 +118,8 @@ def _ratios(runs: Sequence[Run], method: str, other: str, field: str) -> list[fl
 def _ahead(runs: Sequence[Run], method: str, other: str, field: str, claim: str) -> str:
     ratios = _ratios(runs, method, other, field)
     return (
-        f"{claim} at {sum(ratio > 1 for ratio in ratios)} of {len(ratios)} points,"
-        f" with {ratios.count(1)} ties:"
+        f"{claim} at {sum(ratio > 1 for ratio in ratios)} of {len(ratios)} points"
+        f" and as much at {ratios.count(1)}:"
         f" {min(ratios):.2f} to {max(ratios):.2f} times as much."
     )
 

@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 from online_robust.adapters.cli.apps import solve
+from online_robust.adapters.cli.limited_run import LimitedRun
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
-from online_robust.adapters.cli.output import JsonFlag, SeedOption, progress_bar
-from online_robust.adapters.cli.solving import LimitOption, effort_limit, load_problem, print_result
+from online_robust.adapters.cli.solving import load_problem
 from online_robust.errors import InputError
 
 _ThresholdOption = Annotated[
@@ -44,29 +44,16 @@ def solve_cover(
     decay: Annotated[
         float | None, typer.Option(help="For thresgr: how fast it lowers its bar.  [default: 0.2]")
     ] = None,
-    limit: LimitOption = None,
-    seed: SeedOption = 0,
-    as_json: JsonFlag = False,
+    run: LimitedRun,
     log_options: LogOptions,
 ) -> None:
     """Pick few items that hold every group to a threshold, even if some drop out."""
     from online_robust.offline.cover.solve import cover
 
-    items, functions = load_problem(log, log_options, seed)
-    with progress_bar() as progress:
-        result = cover(
-            functions,
-            _by_group(threshold, functions.names),
-            remove,
-            slack,
-            algorithm=algorithm,
-            subroutine=subroutine,
-            decay=decay,
-            seed=seed,
-            limit=effort_limit(limit),
-            progress=progress,
-        )
-    print_result(result, items, as_json)
+    items, functions = load_problem(log, log_options, run.seed)
+    options = {"algorithm": algorithm, "subroutine": subroutine, "decay": decay}
+    thresholds = _by_group(threshold, functions.names)
+    run.solve(items, cover, functions, thresholds, remove, slack, **options)
 
 
 @solve.command("thresholds")
@@ -82,27 +69,15 @@ def solve_thresholds(
     tuple_size: Annotated[
         int | None, typer.Option(help="For two groups: try all tuples of this many items instead.")
     ] = None,
-    limit: LimitOption = None,
-    seed: SeedOption = 0,
-    as_json: JsonFlag = False,
+    run: LimitedRun,
     log_options: LogOptions,
 ) -> None:
     """Come near every group's threshold within a budget, or prove that it is too small."""
     from online_robust.offline.cover.within_budget import meet_thresholds
 
-    items, functions = load_problem(log, log_options, seed)
-    with progress_bar() as progress:
-        result = meet_thresholds(
-            functions,
-            _by_group(threshold, functions.names),
-            budget,
-            epsilon=epsilon,
-            tuple_size=tuple_size,
-            seed=seed,
-            limit=effort_limit(limit),
-            progress=progress,
-        )
-    print_result(result, items, as_json)
+    items, functions = load_problem(log, log_options, run.seed)
+    arguments = functions, _by_group(threshold, functions.names), budget
+    run.solve(items, meet_thresholds, *arguments, epsilon=epsilon, tuple_size=tuple_size)
 
 
 def _by_group(given: Sequence[str], groups: Sequence[str]) -> dict[str, float]:

@@ -7,10 +7,10 @@ import typer
 
 from online_robust.adapters.cli.apps import solve
 from online_robust.adapters.cli.budget_options import BudgetOptions
+from online_robust.adapters.cli.limited_run import LimitedRun
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
-from online_robust.adapters.cli.output import JsonFlag, SeedOption, progress_bar
-from online_robust.adapters.cli.solving import LimitOption, effort_limit, load_problem, print_result
+from online_robust.adapters.cli.solving import load_problem
 
 
 @dataclass(frozen=True)
@@ -57,26 +57,14 @@ def solve_deletion(
         ),
     ] = "auto",
     options: _AlgorithmOptions,
-    limit: LimitOption = None,
-    seed: SeedOption = 0,
-    as_json: JsonFlag = False,
+    run: LimitedRun,
     log_options: LogOptions,
 ) -> None:
     """Pick the set that keeps most when the worst few items drop out."""
     from online_robust.offline.deletion.solve import deletion
 
-    items, functions = load_problem(log, log_options, seed)
+    items, functions = load_problem(log, log_options, run.seed)
     given = {name: value for name, value in asdict(options).items() if value is not None}
-    with progress_bar() as progress:
-        result = deletion(
-            functions,
-            budget.constraint_for(items),
-            remove,
-            algorithm=algorithm,
-            adversary=adversary,
-            seed=seed,
-            limit=effort_limit(limit),
-            progress=progress,
-            **given,
-        )
-    print_result(result, items, as_json)
+    constraint = budget.constraint_for(items)
+    given |= {"algorithm": algorithm, "adversary": adversary}
+    run.solve(items, deletion, functions, constraint, remove, **given)
