@@ -10,18 +10,6 @@ from online_robust.offline.result import Result, Status
 from online_robust.offline.verdict import TOLERANCE, caveated
 
 
-def infeasible(reason: str, queries: int = 0) -> Result:
-    return Result(
-        items=(),
-        sets=(),
-        value=None,
-        bound=None,
-        status=Status.INFEASIBLE,
-        queries=queries,
-        guarantee=_sentence(reason),
-    )
-
-
 def solved(
     chosen: IntArray,
     costs: Oracle,
@@ -43,14 +31,14 @@ def solved(
         bound=bound,
         status=status,
         queries=costs.queries.count,
-        guarantee=_sentence(f"{guarantee} (curvature {kappa:.3g})"),
+        guarantee=sentence(f"{guarantee} (curvature {kappa:.3g})"),
         details=details | {"curvature": kappa},
     )
     estimated = any(each.groups.estimated for each in (costs, utilities) if each is not None)
     return caveated(result) if estimated else result
 
 
-def _sentence(text: str) -> str:
+def sentence(text: str) -> str:
     return f"{text[0].upper()}{text[1:]}."
 
 

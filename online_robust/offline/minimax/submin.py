@@ -11,14 +11,14 @@ from online_robust.offline.minimax.linear import Step, least
 from online_robust.offline.minimax.oracle import Oracle
 from online_robust.offline.minimax.portfolio import portfolio
 from online_robust.offline.minimax.relaxation import relax_and_round
-from online_robust.offline.minimax.reporting import cost_promise, infeasible, solved
+from online_robust.offline.minimax.reporting import cost_promise, sentence, solved
 from online_robust.offline.minimax.steps import surrogates
 from online_robust.offline.minimax.steps.exact import ExactStep
 from online_robust.offline.minimax.structures.at_least import AtLeast
 from online_robust.offline.minimax.structures.base import Structure
 from online_robust.offline.queries import Queries
 from online_robust.offline.result import Result, Status
-from online_robust.offline.verdict import TOLERANCE
+from online_robust.offline.verdict import TOLERANCE, infeasible
 from online_robust.validation import one_of
 
 ALGORITHMS = ("auto", *APPROXIMATIONS, "relaxation")
@@ -64,7 +64,7 @@ def minimax(
     mixed = own.mixed(mix)
     solver = _step(structure, one_of("algorithm", algorithm, ALGORITHMS), step, time_limit)
     if reason := structure.obstacle():
-        return infeasible(reason)
+        return infeasible(sentence(reason))
 
     if algorithm == "auto":
         found = portfolio(mixed, structure, solver)

@@ -63,7 +63,7 @@ class Polymatroid:
             gains = self._gains(panel, waiting)
             best = np.zeros(len(members))
             best[: len(gains)] = np.sort(gains)[::-1]
-            sums = np.minimum(sums, vertex.sum() + best.cumsum())
+            np.minimum(sums, vertex.sum() + best.cumsum(), out=sums)
             if not gains.any():
                 return sums
             waiting = self._take(panel, waiting, gains, int(gains.argmax()), vertex)

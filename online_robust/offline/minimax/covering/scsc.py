@@ -7,9 +7,9 @@ from online_robust.offline.minimax.covering.greedy_cover import GreedyCover
 from online_robust.offline.minimax.covering.growth import NEARLY
 from online_robust.offline.minimax.covering.searches import lowest_budget
 from online_robust.offline.minimax.linear import least
-from online_robust.offline.minimax.reporting import cost_promise, infeasible, solved
+from online_robust.offline.minimax.reporting import cost_promise, sentence, solved
 from online_robust.offline.result import Result, Status
-from online_robust.offline.verdict import TOLERANCE
+from online_robust.offline.verdict import TOLERANCE, infeasible
 
 
 def robust_scsc(
@@ -55,7 +55,7 @@ def robust_scsc(
         name, goal = shares.groups.names[most.argmin()], goals[most.argmin()]
         reached = f"{most.min() * goal:.12g} of {name!r}, whose target is {goal:.12g}"
         reason = f"no set meets the targets: all items together give {reached}"
-        return infeasible(reason, shares.queries.count)
+        return infeasible(sentence(reason), shares.queries.count)
 
     cover = GreedyCover(shares, 1.0, shares.items, slack)
     found = lowest_budget(packer, slack) if via_scsk else packer.method.minimize(cover, shares.size)

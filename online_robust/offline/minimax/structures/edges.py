@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from online_robust.arrays import BoolArray, FloatArray, IntArray
+from online_robust.arrays import BoolArray, FloatArray, IntArray, as_indices
 from online_robust.errors import InputError
 
 
@@ -61,11 +61,11 @@ class Edges:
 
     def lightest(self, weights: FloatArray) -> IntArray:
         """The lightest edge between each two nodes, by rising weight, without loops."""
-        order: IntArray = np.argsort(weights, kind="stable")
+        order = np.argsort(weights, kind="stable")
         order = order[self.tails[order] != self.heads[order]]
         if self._repeats:
             order = order[np.sort(np.unique(self._pairs[order], return_index=True)[1])]
-        return order
+        return as_indices(order)
 
     def arcs(self) -> tuple[IntArray, IntArray, IntArray]:
         """The tail, head and edge of each way that an edge can be crossed."""
