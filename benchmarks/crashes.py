@@ -1,6 +1,6 @@
 """SIGKILL at random moments, over HTTP and Kafka, on SQLite and PostgreSQL, against `replay`.
 
-    python benchmarks/crashes.py [--kills 50] [--seed 0]
+    python benchmarks/crashes.py [--kills 50] [--seed 0] [--transport Kafka]
 
 It stops with an AssertionError if a decision differs or an acknowledged round is lost.
 """
@@ -18,17 +18,21 @@ from support import service_crashes as crashes
 from support.service_servers import LocalBroker, Postgres, Worker, Zygote
 from support.service_topics import Topics, rejoin_options
 
+TRANSPORTS = ("HTTP", "Kafka")
+
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=50)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--transport", choices=TRANSPORTS, help="only this one")
     asked = parser.parse_args()
+    transports = [asked.transport] if asked.transport else TRANSPORTS
     with ExitStack() as stack:
         zygote, broker, postgres = (
             stack.enter_context(closing(server())) for server in (Zygote, LocalBroker, Postgres)
         )
-        for transport, database in product(("HTTP", "Kafka"), ("SQLite", "PostgreSQL")):
+        for transport, database in product(transports, ("SQLite", "PostgreSQL")):
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
             state = folder / "state.db" if database == "SQLite" else postgres.new_database()
             with closing(Worker(zygote, folder, state, *crashes.OPTIONS)) as worker:

@@ -1,15 +1,14 @@
 """One connection to the consumer group: claims the partitions that it is given, and fetches."""
 
 import logging
-from collections import deque
-from collections.abc import Iterable
 from typing import Any
 
-from kafka import ConsumerRebalanceListener, OffsetAndMetadata, TopicPartition, errors
+from kafka import OffsetAndMetadata, TopicPartition, errors
 
 from online_robust.adapters.kafka import dead_letters
 from online_robust.adapters.kafka.backlog import Backlog
 from online_robust.adapters.kafka.lanes import Lanes
+from online_robust.adapters.kafka.rebalances import Rebalances
 from online_robust.adapters.service.service import Service
 from online_robust.adapters.store import offsets, outbox
 from online_robust.adapters.store.offsets import Checkpoint, LostClaimError
@@ -17,24 +16,6 @@ from online_robust.adapters.store.offsets import Checkpoint, LostClaimError
 logger = logging.getLogger(__name__)
 
 _BROKER_WAIT_MS = 5000
-
-
-class _Rebalances(ConsumerRebalanceListener):  # type: ignore[misc]
-    """Only takes notes: it runs on the client's heartbeat thread, which must not block."""
-
-    def __init__(self, consumer: Any) -> None:
-        self._consumer = consumer
-        self.changes: deque[tuple[Any, bool]] = deque()
-
-    def on_partitions_revoked(self, revoked: Iterable[Any]) -> None:
-        self.changes.extend((partition, False) for partition in revoked)
-
-    def on_partitions_assigned(self, assigned: Iterable[Any]) -> None:
-        for partition in assigned:
-            # The client insists on a position. The true one is in the database.
-            self._consumer.pause(partition)
-            self._consumer.seek(partition, 0)
-            self.changes.append((partition, True))
 
 
 class Membership:
@@ -45,11 +26,14 @@ class Membership:
     ) -> None:
         self._consumer, self._topic, self._service = consumer, topic, service
         self._lanes, self._skip_lost = lanes, skip_lost
-        self._rebalances = _Rebalances(consumer)
+        self._rebalances = Rebalances(consumer, topic)
         self._unclaimed: set[Any] = set()
         self._copied: dict[Any, Any] = {}
         self.backlogs: dict[Any, Backlog] = {}
-        consumer.subscribe([topic], listener=self._rebalances)
+
+    @property
+    def has_joined(self) -> bool:
+        return self._rebalances.has_joined
 
     @property
     def is_busy(self) -> bool:
@@ -59,7 +43,7 @@ class Membership:
         """Hand a little of what has arrived to the lanes. False if nothing had."""
         polled, missing = {}, {}
         try:
-            polled = self._consumer.poll(timeout_ms=2 if self.backlogs else 100)
+            polled = self._consumer.poll(timeout_ms=2)
         except errors.OffsetOutOfRangeError as error:
             missing = error.args[0]
         # First, so that nothing fetched under an earlier assignment is kept.

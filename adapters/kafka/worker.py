@@ -74,7 +74,7 @@ class KafkaWorker:
         for partition, lag in lags.items():
             counters.lag.labels(partition).set(lag)
         counters.halted.set(len(halted))
-        self._report(None)
+        self._report(None if member.has_joined else "joining the consumer group")
         if halted:
             self.trouble = f"offset out of range in partitions {halted}"
 

@@ -34,7 +34,7 @@ def test_rounds_come_from_one_topic_and_decisions_go_to_another(start, topics):
         ]
 
     eventually(lambda: committed() == [36], "the group's copy of the offset")
-    assert worker.http.get("/readyz").json() == {"database": "ok", "kafka": "ok"}
+    eventually(lambda: worker.http.get("/readyz").json() == {"database": "ok", "kafka": "ok"})
     assert worker.stop() == 0
 
 
@@ -90,7 +90,7 @@ def test_a_stuck_campaign_holds_up_neither_its_partition_nor_the_probes(
         # Round 3 comes too early. It must stay refused when the partition is read again.
         topics.send([("stuck", body(1)), ("free", body(3)), ("free", body(1)), ("free", body(2))])
         assert topics.await_decisions("free", 2) == expected(2)
-        assert worker.http.get("/readyz").status_code == 200
+        eventually(lambda: worker.http.get("/readyz").is_success)
         assert worker.rounds("stuck") == 0
         worker.kill()
     assert claimed(worker.start())[0]["offset"] == 0
