@@ -17,11 +17,11 @@ from online_robust.state import State
 from online_robust.validation import flag, one_of, whole_number
 
 _FORGETTING = (1.0, 0.95, 0.7)
-_GUIDED = (1, 2)
+_GUIDE = 2
 MEMBERS = (
     "forecast",
     "recent",
-    *(f"guided-{_FORGETTING[learner]:g}" for learner in _GUIDED),
+    "guided",
     "history",
     *(f"softmin-{rate:g}" for rate in _FORGETTING),
 )
@@ -34,7 +34,7 @@ class Auto(Policy):
     """Follows whichever member is doing best. Every round scores them all.
 
     - `softmin-R`: OnlineSoftMin that keeps R of its past each round.
-    - `guided-R`: greedy on the last three rounds, among the items that this learner favours.
+    - `guided`: greedy on the last three rounds, among the items that `softmin-0.7` favours.
     - `recent`: greedy on the last three rounds.
     - `history`: greedy and local search on a bounded, uniform sample of all rounds.
     - `forecast`: greedy on past rounds, weighted by how well such rounds foretold the next.
@@ -80,9 +80,9 @@ class Auto(Policy):
         count = max(_LEAST_CANDIDATES, _CANDIDATES_PER_PICK * constraint.rank * self.set_count)
         candidates = leaders.shortlist(path.moved, count, draws, self.available)
         request = Request(candidates, self.available, constraint, self.set_count)
-        supports = [path.favours(learner, candidates) for learner in _GUIDED]
+        favoured = path.favours(_GUIDE, candidates)
         history = self._recall.from_history(request)
-        proposals = [*self._recall.from_recent(request, supports), history]
+        proposals = [*self._recall.from_recent(request, favoured), history]
         points = []
         for learner in range(len(_FORGETTING)):
             bases = path.bases[learner * leaders.length : (learner + 1) * leaders.length]

@@ -9,6 +9,7 @@ from online_robust.constraints.kinds import Budget
 from online_robust.objectives import coverage_kernels
 from online_robust.objectives.round import Round
 from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
+from online_robust.online.tape import Tape
 from online_robust.online.window import Window, fading, typical_reward
 from online_robust.state import State
 from online_robust.validation import number, whole_number
@@ -46,6 +47,7 @@ class RecentGreedy(Policy):
         self.forgetting = number("forgetting", forgetting, 0.01, 1)
         self._recent: deque[Round] = deque(maxlen=self.memory)
         self._level = 1.0
+        self._tape = Tape()
 
     def _choose(self) -> Choice:
         weights = fading(self.forgetting, len(self._recent))
@@ -53,7 +55,7 @@ class RecentGreedy(Policy):
         filling = self.constraint.best(worth)
         worth[filling] += worth.max(initial=0)
         count = min(int(self.available.sum()), _MOST_CANDIDATES + self.set_count * len(filling))
-        window = Window(list(self._recent), np.argsort(-worth, kind="stable")[:count])
+        window = Window(list(self._recent), np.argsort(-worth, kind="stable")[:count], self._tape)
         return Choice(window.best(weights, self._level, self.constraint, self.set_count))
 
     def _worth_alone(self, weights: FloatArray) -> FloatArray:

@@ -125,6 +125,26 @@ def _lighter(weight: float, item: int, other_weight: float, other: int) -> bool:
 
 
 @kernel
+def demerits(
+    scores: FloatArray, columns: IntArray, moved: IntArray, draws: FloatArray, available: BoolArray
+) -> FloatArray:
+    """Less is better: each item's best score in `columns`, relative to the items that moved."""
+    scales = np.empty(len(columns))
+    for at in range(len(columns)):
+        total = 1e-100
+        for item in moved:
+            total += scores[item, columns[at]]
+        scales[at] = len(moved) / total
+    found = np.empty(len(scores))
+    for item in range(len(scores)):
+        best = 0.0
+        for at in range(len(columns)):
+            best = max(best, scores[item, np.uint64(columns[at])] * scales[at])
+        found[item] = -best - 1e-9 * draws[item] if available[item] else math.inf
+    return found
+
+
+@kernel
 def trace(
     bases: IntArray, slots: IntArray, learners: int, length: int, steps: int
 ) -> tuple[IntArray, IntArray, Float32Array, FloatArray]:

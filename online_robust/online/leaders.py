@@ -31,13 +31,8 @@ class Path(NamedTuple):
     ends: FloatArray
 
     def favours(self, learner: int, shortlist: IntArray) -> BoolArray:
-        """Which items of a `Leaders.shortlist` are in the support of a learner's y."""
-        favoured = np.zeros(len(shortlist), dtype=bool)
-        if len(self.moved):
-            favoured[: len(self.moved)] = (
-                self.ends[learner, np.searchsorted(self.moved, shortlist[: len(self.moved)])] > 0
-            )
-        return favoured
+        """Which of the items that head a `Leaders.shortlist` are in the support of a learner's y."""
+        return self.ends[learner, np.searchsorted(self.moved, shortlist[: len(self.moved)])] > 0
 
 
 class Leaders:
@@ -100,16 +95,10 @@ class Leaders:
 
         Each of the two runs is sorted from the best item down.
         """
-        middles = self.scores[
-            :, self.length // 2 : self.learners * self.length : self.length
-        ].T.copy()
-        # Each learner's ratings are relative to the item that it puts halfway down the list.
-        place = max(0, len(draws) - count // 2)
-        units = np.partition(middles, place)[:, place] + 1e-9 * middles.max(axis=1) + 1e-200
-        middles /= units[:, None]
-        demerits = -1e-9 * draws - middles.max(axis=0)
+        middles = np.arange(self.length // 2, self.learners * self.length, self.length)
+        demerits = kernels.demerits(self.scores, middles, moved, draws, available)
         first = moved[np.argsort(demerits[moved], kind="stable")]
-        demerits[moved] = demerits[~available] = np.inf
+        demerits[moved] = np.inf
         room = min(count, int(np.count_nonzero(available))) - len(moved)
         if room <= 0:
             return first

@@ -9,7 +9,8 @@ from online_robust.constraints.base import Constraint
 from online_robust.items import Items
 from online_robust.objectives.round import Round
 from online_robust.online.forecast import Forecast
-from online_robust.online.memory import RECENT, Memory, Past
+from online_robust.online.memory import RECENT, Memory
+from online_robust.online.tape import Tape
 from online_robust.online.window import Window, fading, typical_reward
 from online_robust.state import State
 
@@ -41,16 +42,17 @@ class Recall:
         self.level = 1.0
         self.history: list[IntArray] = []
         self.history_due = 0
+        self._tape = Tape()
 
-    def from_recent(self, request: Request, supports: list[BoolArray]) -> list[list[IntArray]]:
-        """Sets for the forecast, for the latest rounds, and for those within each support."""
+    def from_recent(self, request: Request, favoured: BoolArray) -> list[list[IntArray]]:
+        """Sets for the forecast, for the latest rounds, and for those among the `favoured`."""
         rounds, weights = self._forecast_rounds()
-        window = Window([past.round for past in rounds], request.candidates)
+        window = Window(rounds, request.candidates, self._tape)
         shape = request.constraint, request.set_count
         return [
             window.best(weights, self.level / 2, *shape),
             window.best(_LATEST_WEIGHTS, self.level, *shape),
-            *(window.best(_GUIDED_WEIGHTS, self.level, *shape, support) for support in supports),
+            window.best(_GUIDED_WEIGHTS, self.level, *shape, favoured),
         ]
 
     def from_history(self, request: Request) -> list[IntArray]:
@@ -59,7 +61,7 @@ class Recall:
         usable = (request.available[s].all() and constraint.is_feasible(s) for s in self.history)
         if self.memory.seen < self.history_due and all(usable):
             return self.history
-        window = Window([past.round for past in sample], request.candidates)
+        window = Window([past.round for past in sample], request.candidates, self._tape)
         return window.best(
             np.ones(len(sample)), self.level, constraint, request.set_count, sweeps=1
         )
@@ -89,34 +91,36 @@ class Recall:
         unchanged = min(self.memory.seen * (_HISTORY_GROWTH - 1), 100)
         return int(max(1, work / allowance, unchanged))
 
-    def _forecast_rounds(self) -> tuple[list[Past], FloatArray]:
+    def _forecast_rounds(self) -> tuple[list[Round], FloatArray]:
         """The latest rounds, then the heaviest others that the allowance pays for."""
-        memory = self.memory
-        by_age = self.forecast.weights(memory.seen).tolist()
-        kept = {past.number: past for past in memory.recent + memory.sample}
-        weights = dict.fromkeys(kept, 0.0)
-        for past, weight in zip(memory.recent, by_age, strict=False):
-            weights[past.number] = weight
-        for past in memory.sample:
-            weights[past.number] += by_age[RECENT] / len(memory.sample)
-        negligible = _NEGLIGIBLE * sum(weights.values())
-        rounds = memory.recent[:_LATEST]
-        chosen = [weights.pop(past.number) for past in rounds]
-        left, work = sum(weights.values()), 0
-        for number in sorted(weights, key=weights.__getitem__, reverse=True):
-            work += kept[number].work
-            if left <= negligible or work > _FORECAST_WORK:
-                break
-            rounds.append(kept[number])
-            chosen.append(weights[number])
-            left -= weights[number]
-        return rounds, np.array(chosen, dtype=np.float64) / (sum(chosen) or 1)
+        recent, sample = self.memory.recent, self.memory.sample
+        by_age = self.forecast.weights(self.memory.seen)
+        # Both lists are newest first, so the sample's recent rounds head it.
+        ages = [self.memory.seen - 1 - past.number for past in sample[: len(recent)]]
+        shared = [age for age in ages if age < len(recent)]
+        kept = recent + sample[len(shared) :]
+        weights = np.full(len(kept), by_age[RECENT] / max(len(sample), 1))
+        weights[: len(recent)] = by_age[: len(recent)]
+        weights[shared] += by_age[RECENT] / max(len(sample), 1)
+
+        others = _LATEST + np.argsort(-weights[_LATEST:], kind="stable")
+        needed = weights[others[::-1]].cumsum()[::-1] > _NEGLIGIBLE * weights.sum()
+        paid = np.array([past.work for past in kept])[others].cumsum() <= _FORECAST_WORK
+        chosen = [*range(min(_LATEST, len(kept))), *others[needed & paid].tolist()]
+        weights = weights[chosen]
+        return [kept[at].round for at in chosen], weights / (weights.sum() or 1)
 
     def state(self, items: Items) -> State:
-        parts = {"memory": self.memory.state(items), "forecast": self.forecast.state()}
-        return vars(self) | parts
+        return {
+            "memory": self.memory.state(items),
+            "forecast": self.forecast.state(),
+            "level": self.level,
+            "history": self.history,
+            "history_due": self.history_due,
+        }
 
     def restore(self, state: State, items: Items) -> None:
         self.memory.restore(state["memory"], items)
         self.forecast.restore(state["forecast"])
-        vars(self).update(state, memory=self.memory, forecast=self.forecast)
+        self.level, self.history = state["level"], state["history"]
+        self.history_due = state["history_due"]

@@ -8,10 +8,12 @@ import numpy as np
 from online_robust.arrays import BoolArray, Float32Array, FloatArray, IntArray, as_set
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.knapsack import Knapsack
+from online_robust.objectives.coverage import CERTAIN
 from online_robust.objectives.round import Round
 from online_robust.objectives.stack import Stack
 from online_robust.online import window_kernels as kernels
 from online_robust.online.lanes import WIDTH, padded
+from online_robust.online.tape import Tape
 
 # A dense table of chances past this many entries is slower than the functions' own trackers.
 _LARGEST_TABLE = 1 << 25
@@ -23,12 +25,12 @@ _Growing = tuple[Float32Array, FloatArray, Callable[[int], None]]
 class Window:
     """Past rounds, newest first, as seen by some distinct `candidates`. Ties go to the earlier."""
 
-    def __init__(self, rounds: Sequence[Round], candidates: IntArray) -> None:
+    def __init__(self, rounds: Sequence[Round], candidates: IntArray, tape: Tape) -> None:
         self.rounds, self.candidates = rounds, candidates
         self._columns = padded(len(candidates))
-        self._cell_starts = np.array([0, *accumulate(len(past.names) for past in rounds)])
-        stacks = [stack for past in rounds if (stack := past.stack) is not None]
-        self._reach = self._laid_out(stacks) if 0 < len(stacks) == len(rounds) else None
+        self._cell_starts = np.array([0, *accumulate([len(past.names) for past in rounds])])
+        stacks = [past.stack for past in rounds if past.stack is not None]
+        self._reach = self._laid_out(stacks, tape) if 0 < len(stacks) == len(rounds) else None
 
     def best(
         self,
@@ -42,7 +44,8 @@ class Window:
         """Feasible sets with a large weighted sum of soft minima over the first rounds.
 
         `softness` is the reward below which groups count as about equally badly off. Local
-        search, `sweeps` passes of it, runs on coverage under quotas.
+        search, `sweeps` passes of it, runs on coverage under quotas. `allowed` may be shorter
+        than the candidates, which bars the rest.
         """
         round_weights = round_weights[: len(self.rounds)]
         allowed = np.ones(len(self.candidates), bool) if allowed is None else allowed
@@ -51,7 +54,7 @@ class Window:
             return self._greedy(round_weights, softness, constraint, set_count, allowed.copy())
         taken = kernels.search(
             self._reach,
-            self._empty_selection(self._reach, len(round_weights)),
+            self._empty_selection(self._reach, len(round_weights), len(allowed)),
             self._cell_starts,
             round_weights,
             softness,
@@ -60,48 +63,45 @@ class Window:
             quotas.limits * set_count,
             sweeps,
         )
-        chosen = np.sort(self.candidates[taken])
+        chosen = np.sort(self.candidates[: len(taken)][taken])
         if set_count == 1:
             return [chosen]
         by_part = chosen[np.argsort(quotas.part_of[chosen], kind="stable")]
         return [np.sort(by_part[first::set_count]) for first in range(set_count)]
 
-    def _laid_out(self, stacks: Sequence[Stack]) -> kernels.Reach | None:
-        supports, starts, targets, chances, weights, group_starts = zip(*stacks, strict=True)
-        self._target_starts = [0, *accumulate(map(len, weights))]
-        count, uncertain = self._target_starts[-1], any(map(len, chances))
+    def _laid_out(self, stacks: Sequence[Stack], tape: Tape) -> kernels.Reach | None:
+        places = tape.place(stacks)
+        _, _, entries, chances, targets, _ = (places[:, :, 1] - places[:, :, 0]).T
+        self._target_starts = [0, *accumulate(targets.tolist())]
+        count, uncertain = self._target_starts[-1], chances.any()
         if count * self._columns > _LARGEST_TABLE * (1 if uncertain else WIDTH):
             return None
-        if uncertain:
-            chances = tuple(
-                s.chances if len(s.chances) else np.ones(len(s.targets)) for s in stacks
-            )
-        parts = supports, starts, targets, chances, weights, group_starts
-        joined = Stack(*map(np.concatenate, parts))
-        sizes = np.column_stack((list(map(len, supports)), np.diff(self._cell_starts)))
         reach = kernels.Reach(
             spans=np.empty((len(stacks), len(self.candidates) + 1), np.int64),
-            targets=np.empty(len(joined.targets), np.uint32),
+            targets=np.empty(entries.sum(), np.uint32),
             bits=np.zeros((0 if uncertain else count, self._columns // WIDTH), np.uint32),
             chances=np.zeros((count if uncertain else 0, self._columns), np.float32),
             weights=np.empty(count, np.float32),
             cell_of=np.empty(count, np.uint32),
         )
         self._gains = np.zeros((self._cell_starts[-1], self._columns), np.float32)
-        kernels.lay_out(joined, sizes, self.candidates, reach, self._gains)
+        kernels.lay_out(tape.joined, places, self.candidates, reach, self._gains)
         return reach
 
-    def _empty_selection(self, reach: kernels.Reach, rounds: int) -> kernels.Selection:
+    def _empty_selection(self, reach: kernels.Reach, rounds: int, width: int) -> kernels.Selection:
         cells, targets = self._cell_starts[rounds], self._target_starts[rounds]
-        missed = np.ones(targets if len(reach.chances) else 0)
         return kernels.Selection(
-            self._gains[:cells].copy(), np.zeros(cells), np.zeros(targets, np.uint32), missed
+            gains=self._gains[:cells, : padded(width)].copy(),
+            values=np.zeros(cells),
+            certain=np.zeros(targets, np.uint32),
+            missed=np.ones(targets) if len(reach.chances) else CERTAIN,
+            changed=np.empty(targets, np.uint32),
         )
 
     def _growing(self, rounds: int) -> _Growing:
         reach = self._reach
         if reach is not None:
-            selection = self._empty_selection(reach, rounds)
+            selection = self._empty_selection(reach, rounds, self._columns)
             return *selection[:2], lambda pick: kernels.toggle(reach, selection, rounds, pick, 1)
         trackers = [
             function.start() for past in self.rounds[:rounds] for function in past.functions

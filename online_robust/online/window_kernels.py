@@ -32,77 +32,104 @@ class Reach(NamedTuple):
 
 
 class Selection(NamedTuple):
-    """Per target: the chosen items that reach it for certain, and the others' chance to miss."""
+    """Per target: the chosen items that reach it for certain, and the others' chance to miss.
+
+    `gains` may leave out the last candidates. `changed` is scratch space, one entry per target.
+    """
 
     gains: Float32Array
     values: FloatArray
     certain: Targets
     missed: FloatArray
+    changed: Targets
 
 
 @kernel
 def lay_out(
-    joined: Stack, sizes: IntArray, candidates: IntArray, reach: Reach, gains: Float32Array
+    tape: Stack, places: IntArray, candidates: IntArray, reach: Reach, gains: Float32Array
 ) -> None:
-    """Fill `reach` and `gains` from stacks whose arrays were joined end to end.
-
-    `sizes[r]` is the number of rows, and of groups, in round `r`.
-    """
-    first_row = first_entry = first_target = first_cell = 0
+    """Fill `reach` and `gains` with the rounds that lie at `places` on a `Tape`."""
+    first_target = first_cell = 0
     count = np.uint64(0)
-    for index in range(len(sizes)):
-        rows, groups = sizes[index, 0], sizes[index, 1]
-        support = joined.support[first_row : first_row + rows]
-        starts = joined.starts[first_row + index :]
-        group_starts = joined.group_starts[first_cell + index :]
-        for group in range(groups):
-            begin, end = first_target + group_starts[group], first_target + group_starts[group + 1]
-            for at in range(np.uint64(begin), np.uint64(end)):
-                reach.weights[at], reach.cell_of[at] = joined.weights[at], first_cell + group
+    for index in range(len(places)):
+        place = places[index]
+        support = tape.support[place[0, 0] : place[0, 1]]
+        starts, targets = tape.starts[place[1, 0] :], tape.targets[place[2, 0] :]
+        chances, weights = tape.chances[place[3, 0] : place[3, 1]], tape.weights[place[4, 0] :]
+        group_starts = tape.group_starts[place[5, 0] : place[5, 1]]
+        for group in range(len(group_starts) - 1):
+            for own in range(np.uint64(group_starts[group]), np.uint64(group_starts[group + 1])):
+                reach.weights[np.uint64(first_target) + own] = weights[own]
+                reach.cell_of[np.uint64(first_target) + own] = first_cell + group
         for candidate in range(len(candidates)):
             reach.spans[index, candidate] = count
-            item = candidates[candidate]
-            row = item if item < rows and support[item] == item else row_of(support, item)
+            row = candidates[candidate]
+            if row >= len(support) or support[row] != row:
+                row = row_of(support, row)
             if row < 0:
                 continue
             word, bit = np.uint64(candidate // WIDTH), np.uint32(1 << (candidate % WIDTH))
-            begin, end = first_entry + starts[row], first_entry + starts[row + 1]
-            for entry in range(np.uint64(begin), np.uint64(end)):
-                target = np.uint64(first_target) + joined.targets[entry]
+            for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+                target = np.uint64(first_target) + targets[entry]
                 reach.targets[count] = target
                 count += np.uint64(1)
-                share = reach.weights[target]
-                if len(joined.chances):
-                    reach.chances[target, candidate] = joined.chances[entry]
-                    share *= reach.chances[target, candidate]
+                if len(reach.chances):
+                    chance = chances[entry] if len(chances) else 1.0
+                    reach.chances[target, candidate] = chance
+                    gains[reach.cell_of[target], candidate] += chance * reach.weights[target]
                 else:
                     reach.bits[target, word] |= bit
-                gains[reach.cell_of[target], np.uint64(candidate)] += share
         reach.spans[index, -1] = count
-        first_row, first_entry = first_row + rows, first_entry + starts[rows]
-        first_target, first_cell = first_target + group_starts[groups], first_cell + groups
+        first_target += group_starts[-1]
+        first_cell += len(group_starts) - 1
+    if len(reach.chances) == 0:
+        everyone = np.empty(first_target, np.uint32)
+        for at in range(first_target):
+            everyone[at] = at
+        _offer(reach, everyone, 1.0, gains, np.empty(first_cell))
+
+
+@kernel
+def _offer(
+    reach: Reach, targets: Targets, sign: float, gains: Float32Array, values: FloatArray
+) -> None:
+    """Move the weight of sorted `targets` from the values to the gains, or with -1 back again."""
+    begin = np.uint64(0)
+    while begin < len(targets):
+        cell, end, moved = reach.cell_of[targets[begin]], begin, 0.0
+        while end < len(targets) and reach.cell_of[targets[end]] == cell:
+            moved += reach.weights[targets[end]]
+            end += np.uint64(1)
+        values[cell] -= sign * moved
+        for word in range(np.uint64(gains.shape[1] // WIDTH)):
+            offered = single(0)
+            for at in range(begin, end):
+                weight = single(reach.weights[targets[at]])
+                offered = offered + where_set(reach.bits[targets[at], word], weight)
+            store(
+                gains, cell, word * WIDTH, load(gains, cell, word * WIDTH) + offered * single(sign)
+            )
+        begin = end
 
 
 @kernel
 def toggle(reach: Reach, selection: Selection, rounds: int, candidate: int, sign: int) -> None:
     """Add a candidate (`sign` 1) or take it out again (-1), in the first `rounds` rounds."""
-    spans, targets, bits, chances, weights, cell_of = reach
-    gains, values, certain, missed = selection
+    spans, targets, _, chances, weights, cell_of = reach
+    gains, values, certain, missed, changed = selection
+    count = np.uint64(0)
     for index in range(rounds):
-        for entry in range(
-            np.uint64(spans[index, candidate]), np.uint64(spans[index, candidate + 1])
-        ):
-            target = targets[entry]
-            if len(chances) == 0:
+        begin, end = np.uint64(spans[index, candidate]), np.uint64(spans[index, candidate + 1])
+        if len(chances) == 0:
+            # No branch here: which targets change is as good as random.
+            for entry in range(begin, end):
+                target = targets[entry]
                 certain[target] += sign
-                if certain[target] != (sign > 0):
-                    continue
-                cell, won = cell_of[target], sign * weights[target]
-                values[cell] += won
-                for word in range(bits.shape[1]):
-                    lost = where_set(bits[target, word], single(won))
-                    store(gains, cell, word * WIDTH, load(gains, cell, word * WIDTH) - lost)
-                continue
+                changed[count] = target
+                count += np.uint64(certain[target] == (sign > 0))
+            continue
+        for entry in range(begin, end):
+            target = targets[entry]
             before = 0.0 if certain[target] else missed[target]
             # Many items that are nearly certain could take a product to 0, for good.
             if chances[target, candidate] > 0.9999:
@@ -117,6 +144,7 @@ def toggle(reach: Reach, selection: Selection, rounds: int, candidate: int, sign
             for first in range(0, gains.shape[1], WIDTH):
                 lost = load(chances, target, first) * single(change)
                 store(gains, cell, first, load(gains, cell, first) - lost)
+    _offer(reach, changed[:count], -float(sign), gains, values)
 
 
 @kernel
