@@ -42,7 +42,9 @@ class SciPySoftMin:
         for step in range(STEPS):
             missed = np.exp(reached_by @ np.log1p(-self.points[step]))
             values = 1 - np.add.reduceat(missed, bounds[:-1]) / sizes
-            weights = np.exp(-3 * (values - values.min()) / (values.mean() or 1))
+            weights = np.exp(
+                -3 * np.log(len(sizes)) * (values - values.min()) / (values.mean() or 1)
+            )
             prices = np.repeat((weights / weights.sum() / sizes).astype(np.float32), sizes)
             gains = reach @ (missed * prices)
             self.scores[step] += gains

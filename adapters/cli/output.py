@@ -16,8 +16,13 @@ SeedOption = Annotated[int, typer.Option(help="The same seed gives the same resu
 def print_json(result: Mapping[str, Any]) -> None:
     import msgspec
 
-    sys.stdout.buffer.write(msgspec.json.encode(result) + b"\n")
+    sys.stdout.buffer.write(msgspec.json.encode(result, enc_hook=_plain) + b"\n")
     sys.stdout.flush()
+
+
+def _plain(scalar: Any) -> object:
+    """A NumPy scalar as Python's own."""
+    return scalar.item()
 
 
 def printable(text: str) -> str:

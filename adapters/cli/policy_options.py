@@ -26,6 +26,8 @@ class PolicyOptions:
         str | None,
         typer.Option(help="auto: judge its members by their realized or their expected reward."),
     ] = None
+    chosen: Annotated[str | None, typer.Option(help="fixed: its items, as in a+b.")] = None
+    rate: Annotated[float | None, typer.Option(help="gradient-ascent: scales its steps.")] = None
     fresh_noise: Annotated[
         bool,
         typer.Option("--fresh-noise", help="Draw new noise each round, for an adaptive adversary."),

@@ -19,15 +19,16 @@ _TINY = 1e-30
 
 @kernel
 def group_weights(values: FloatArray, sharpness: float, relative: bool) -> FloatArray:
-    """The soft-min's p for each column of groups' values; if `relative`, α = sharpness / mean."""
+    """The soft-min's p for each column of the groups' values; see `Sharpness`."""
     groups, columns = values.shape
     weights = np.ones((groups, columns))
+    scaled = sharpness * max(1.0, math.log(groups))
     for column in range(columns if groups > 1 else 0):
         least, mean = math.inf, 0.0
         for group in range(groups):
             least = min(least, values[group, column])
             mean += values[group, column] / groups
-        alpha = sharpness / max(mean, _TINY) if relative else sharpness
+        alpha = scaled / max(mean, _TINY) if relative else sharpness
         total = 0.0
         for group in range(groups):
             exponent = alpha * (least - values[group, column])
@@ -55,26 +56,33 @@ def price_targets(
     offsets: FloatArray,
 ) -> None:
     """For the `WIDTH` columns from `first`: what reaching each target is worth, and Σ p·F."""
+    groups = len(group_starts) - 1
+    values = np.zeros((groups, WIDTH))
     for target in range(len(weights)):
         store(prices, target, 0, single(1))
     for at in range(len(moved)):
         row = row_of(support, moved[at])
         if row < 0:
             continue
-        stay = load(stays, at, first)
+        stay, group = load(stays, at, first), 0
         for entry in range(starts[row], starts[row + 1]):
-            missed = _missed(chances[entry], stay) if len(chances) else stay
-            store(
-                prices, targets[entry], 0, load(prices, targets[entry], 0) * missed + single(_TINY)
-            )
-
-    groups = len(group_starts) - 1
-    values = np.empty((groups, WIDTH))
-    for group in range(groups):
+            target = targets[entry]
+            missed = load(prices, target, 0)
+            if len(chances) == 0:
+                store(prices, target, 0, missed * stay + single(_TINY))
+                continue
+            # With small chances, 1 - missed would cancel: add up what each item wins instead.
+            while target >= group_starts[group + 1]:
+                group += 1
+            won = double(missed * (single(1) - stay)) * double(weights[target] * chances[entry])
+            store(values, group, 0, load(values, group, 0) + won)
+            store(prices, target, 0, missed * _missed(chances[entry], stay) + single(_TINY))
+    for group in range(groups if len(chances) == 0 else 0):
         value = double(0)
         for target in range(group_starts[group], group_starts[group + 1]):
             value = value + double(weights[target]) * double(single(1) - load(prices, target, 0))
         store(values, group, 0, value)
+
     shares = group_weights(values, sharpness, relative)
     narrow = np.empty((1, WIDTH), np.float32)
     for group in range(groups):

@@ -14,7 +14,7 @@ from online_robust.objectives.base import Objective
 from online_robust.objectives.round import Round
 from online_robust.objectives.stack import Stack
 from online_robust.online import gradient_kernels as kernels
-from online_robust.online.lanes import WIDTH, aligned_zeros
+from online_robust.online.lanes import WIDTH, aligned_zeros, fits_single
 from online_robust.online.policy import Tangents
 
 SAMPLES = 4
@@ -26,7 +26,10 @@ _UNIT_ROUNDOFF = 2.0**-24
 
 
 class Sharpness(NamedTuple):
-    """The soft-min's α, or, if `relative`, α times the mean of the groups' values."""
+    """The soft-min's α; or, if `relative`, α is `value` · max(1, ln k) / the k groups' mean.
+
+    The soft-min is off by up to ln k / α, so without the logarithm many groups would drown one.
+    """
 
     value: float
     relative: bool
@@ -45,7 +48,9 @@ class Gradients:
         rows = len(revealed.support)
         if len(self._gains) < rows:
             self._gains = aligned_zeros(rows + rows // 8, stays.shape[1], np.float32)
-        if revealed.stack is not None:
+        if revealed.stack is not None and fits_single(
+            revealed.stack.chances, revealed.stack.weights
+        ):
             return self._of_stack(revealed.stack, moved, stays)
         found = [
             function.expected_gains(

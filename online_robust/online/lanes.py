@@ -15,12 +15,19 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 from numpy.typing import DTypeLike, NDArray
 
+from online_robust.arrays import FloatArray
+
 WIDTH = 32
 _CACHE_LINE = 64
 
 
 def padded(columns: int) -> int:
     return -(-columns // WIDTH) * WIDTH
+
+
+def fits_single(chances: FloatArray, weights: FloatArray) -> bool:
+    """Whether float32 can hold a stack. Scaling makes weights huge where chances are tiny."""
+    return len(chances) == 0 or bool(weights.max() < 1e15)
 
 
 def aligned_zeros(rows: int, columns: int, dtype: DTypeLike) -> NDArray[Any]:

@@ -31,7 +31,7 @@ class Path(NamedTuple):
     ends: FloatArray
 
     def favours(self, learner: int, shortlist: IntArray) -> BoolArray:
-        """Which of the items that head a `Leaders.shortlist` are in the support of a learner's y."""
+        """Which items at the head of a `Leaders.shortlist` are in a learner's support."""
         return self.ends[learner, np.searchsorted(self.moved, shortlist[: len(self.moved)])] > 0
 
 

@@ -86,7 +86,7 @@ class Recall:
     def _history_wait(self) -> int:
         sample = self.memory.sample
         work = sum(past.work for past in sample)
-        allowance = max(_FORECAST_WORK / 4, _HISTORY_ALLOWANCE * work / max(len(sample), 1))
+        allowance = max(_FORECAST_WORK / 10, _HISTORY_ALLOWANCE * work / max(len(sample), 1))
         # A sample that is mostly the same gives mostly the same set.
         unchanged = min(self.memory.seen * (_HISTORY_GROWTH - 1), 100)
         return int(max(1, work / allowance, unchanged))

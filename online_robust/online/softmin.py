@@ -70,7 +70,7 @@ class SoftMin(_Algorithm4):
 
     - `steps` (1/δ): steps of continuous greedy for each feasible set.
     - `noise`: 1/η is this times √(Σ max ΔH²), summed over the rounds so far.
-    - `sharpness`: α is this over the mean of the groups' values.
+    - `sharpness`: α is this times max(1, ln k), over the mean of the k groups' values.
     - `forgetting`: what is left of a round's gradient one round later. Below 1 the policy
       follows a drifting stream, and gives up its bound against the best fixed set.
     - `fresh_noise`: draw the noise anew each round, against an adversary that sees past

@@ -12,7 +12,7 @@ from online_robust.objectives.coverage import CERTAIN
 from online_robust.objectives.round import Round
 from online_robust.objectives.stack import Stack
 from online_robust.online import window_kernels as kernels
-from online_robust.online.lanes import WIDTH, padded
+from online_robust.online.lanes import WIDTH, fits_single, padded
 from online_robust.online.tape import Tape
 
 # A dense table of chances past this many entries is slower than the functions' own trackers.
@@ -75,6 +75,8 @@ class Window:
         self._target_starts = [0, *accumulate(targets.tolist())]
         count, uncertain = self._target_starts[-1], chances.any()
         if count * self._columns > _LARGEST_TABLE * (1 if uncertain else WIDTH):
+            return None
+        if uncertain and not all(fits_single(stack.chances, stack.weights) for stack in stacks):
             return None
         reach = kernels.Reach(
             spans=np.empty((len(stacks), len(self.candidates) + 1), np.int64),

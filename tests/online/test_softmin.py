@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from online_robust import (
+    Auto,
     Coverage,
     Custom,
     Engine,
@@ -42,7 +43,7 @@ def as_round(groups):
 
 
 def relative(values):
-    return 3 / (values.mean() or 1)
+    return 3 * max(1, np.log(len(values))) / (values.mean() or 1)
 
 
 def points_of(policy, length):
@@ -238,6 +239,22 @@ def test_regret_falls_where_greedy_on_the_last_round_is_fooled():
     assert softmin[0] > softmin[1] > softmin[2] and softmin[2] < 0
     assert paper[0] > paper[1] > paper[2] and paper[2] < 0.05
     assert greedy[-1] > 0.55
+
+
+def test_many_alike_groups_do_not_drown_one():
+    alike = {f"alike {at}": Modular([4, 4, 0, 0]) for at in range(30)}
+    revealed, engine = Round(alike | {"apart": Modular([0, 0, 1, 1])}), Engine(SoftMin(4, 2))
+    for _ in range(200):
+        engine.update(revealed)
+    assert engine.standing().mean_expected_reward >= (1 - 1 / np.e) * 0.5
+
+
+@pytest.mark.parametrize("policy", [SoftMin, Auto])
+@pytest.mark.parametrize("chance", [1e-4, 1e-8, 1e-14, 1e-60])
+def test_tiny_chances_leave_the_ceiling_true(policy, chance):
+    revealed, engine = Round({"g": Coverage(np.diag([chance, chance, 0]))}), Engine(policy(3, 2))
+    rewards = [engine.update(revealed).reward for _ in range(30)]
+    assert engine.standing().hindsight_ceiling >= 1 and rewards[-1] == pytest.approx(1)
 
 
 def test_paper_says_how_much_memory_it_would_take():

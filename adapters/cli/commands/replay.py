@@ -33,7 +33,11 @@ def replay(
     budget: BudgetOptions,
     policy: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="auto (the default), softmin, paper, greedy or random."),
+        typer.Option(
+            metavar="NAME",
+            help="auto (the default), softmin or paper; or a baseline: greedy, random,"
+            " online-greedy, gradient-ascent, mean, top-degree or fixed.",
+        ),
     ] = None,
     seed: SeedOption = 0,
     decisions: Annotated[Path | None, _file("Write each round's decision as a JSON line.")] = None,
