@@ -30,7 +30,7 @@ _READING = (
     " reward, less Σ min_i E f_i, the worst group's expected reward. That is more than the"
     " realized reward wherever chance leaves some group short. A policy that can't state it is"
     " given its realized reward; the tables say which. A hard budget counts as ε = 1/e. A smaller ε"
-    " plays ℓ = ⌈ln 1/ε⌉ feasible sets against a benchmark of one, so it buys its gain.",
+    " plays ℓ = ⌈ln 1/ε⌉ feasible sets against a benchmark of one, and so uses more items.",
     "Bands are 95% Student intervals for the mean over the seeds, at each T on its own. An exponent"
     " is the slope of log mean regret against log T over the last five checkpoints, or as many of"
     " them (three at least) as end in a positive stretch: 0.5 is √T and 1 is linear. It is an"

@@ -12,6 +12,7 @@ from online_robust.adapters.sweep.wording import epsilon_text, growth_text
 from online_robust.simulations.sweep.results import EPSILON_REGRET, REGRET, Series
 
 MOST_LINES = 16
+_LONGEST_IN_TWO_COLUMNS = 26
 _MARKERS = "os"
 _PANELS = {
     REGRET: "Regret, on realized reward",
@@ -70,7 +71,9 @@ def _frame(axes: Axes, heading: str, series: Series) -> None:
     axes.xaxis.set_minor_locator(ticker.NullLocator())
     axes.set(title=heading, xlabel="rounds, T")
     axes.autoscale_view()
-    axes.legend(loc="upper left", bbox_to_anchor=(-0.1, -0.14), ncols=2, fontsize=8)
+    longest = max(map(len, axes.get_legend_handles_labels()[1]), default=0)
+    columns = 1 if longest > _LONGEST_IN_TWO_COLUMNS else 2
+    axes.legend(loc="upper left", bbox_to_anchor=(-0.1, -0.14), ncols=columns, fontsize=8)
 
 
 def _mark_epsilons(axes: Axes, players: Sequence[Series]) -> None:

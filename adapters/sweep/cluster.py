@@ -1,7 +1,9 @@
 """Plays jobs on the workers of a Dask scheduler."""
 
+import logging
 from collections.abc import Sequence
 from concurrent.futures import CancelledError
+from importlib.util import find_spec
 from typing import Any
 
 from online_robust.adapters.extras import require_extra
@@ -18,6 +20,7 @@ def play_on_cluster(jobs: Sequence[list[Run]], finished: Finished, address: str)
     import dask.config
     import distributed
     from dask.utils import parse_timedelta
+    from distributed.utils import silence_logging_cmgr
 
     # Dask's functions are only partly annotated.
     api: Any = distributed
@@ -26,7 +29,8 @@ def play_on_cluster(jobs: Sequence[list[Run]], finished: Finished, address: str)
         client = api.Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
+    # Dask logs a lost scheduler as tracebacks; the error below says it in one line.
+    with silence_logging_cmgr(logging.CRITICAL), client:
         try:
             client.wait_for_workers(1, timeout=patience)
             _require_installed(client)
@@ -37,12 +41,11 @@ def play_on_cluster(jobs: Sequence[list[Run]], finished: Finished, address: str)
         except TimeoutError:
             raise InputError(f"the scheduler at {address} has no workers") from None
         except (api.KilledWorker, CancelledError) as error:
-            raise InputError(f"the cluster lost a job; finished runs are kept: {error}") from None
+            cause = str(error).partition("\n")[0]
+            raise InputError(f"the cluster lost a job; finished runs are kept: {cause}") from None
 
 
 def _require_installed(client: Any) -> None:
-    from importlib.util import find_spec
-
     # Sent as a lambda, which a worker can load without this package.
     found = client.run(lambda: find_spec("online_robust") is not None)
     if lacking := sorted(worker for worker, installed in found.items() if not installed):

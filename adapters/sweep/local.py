@@ -4,9 +4,10 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from multiprocessing.connection import Connection, wait
 from typing import TypeAlias
 
@@ -31,7 +32,8 @@ def play_locally(jobs: Sequence[list[Run]], finished: Finished, workers: int | N
     # Leaving the block cuts the lifeline first, so that no job in hand is waited for.
     with lifeline, pool, held:
         try:
-            running = {pool.submit(play, job): job for job in jobs}
+            with _interrupts_held():
+                running = {pool.submit(play, job): job for job in jobs}
             for future in as_completed(running):
                 finished(running.pop(future), future.result())
         except BrokenProcessPool:
@@ -43,6 +45,19 @@ def play_locally(jobs: Sequence[list[Run]], finished: Finished, workers: int | N
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Workers that start inside the block inherit this, so Ctrl-C can't break their imports."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _end_with(lifeline: Connection) -> None:

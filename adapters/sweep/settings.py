@@ -14,7 +14,9 @@ from online_robust.adapters.cli.budget_options import telling_notes
 from online_robust.adapters.files.graph import read_graph
 from online_robust.adapters.files.groups import of_names
 from online_robust.adapters.files.layout import Layout
+from online_robust.arrays import IntArray
 from online_robust.errors import InputError
+from online_robust.items import Items
 from online_robust.online.catalog import DEFAULT_POLICY, POLICIES
 from online_robust.simulations.scenarios.cascades import Contacts
 from online_robust.simulations.scenarios.catalog import SCENARIOS
@@ -40,6 +42,7 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
     graph: str | None = None
     undirected: bool = False
     node_groups: str | None = None
+    group: str | None = None
     grid: dict[str, Any] = {}
 
     def sweep(self) -> Sweep:
@@ -77,24 +80,14 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
         return plan_sweep(names, players, grid, graph=self._contacts(), **counts)
 
     def _contacts(self) -> Contacts | None:
+        if self.group is not None and self.node_groups is None:
+            raise InputError("--group names a column of --node-groups; to count them, use --groups")
         if self.graph is None:
             if self.undirected or self.node_groups:
                 raise InputError("--undirected and --node-groups describe a --graph")
             return None
         nodes, sources, targets = read_graph(self.graph, undirected=self.undirected)
-        members = {}
-        if self.node_groups is not None:
-            with telling_notes(self.node_groups) as notes:
-                membership = of_names(
-                    Layout(groups=self.node_groups), pl.Series(nodes.names), notes
-                )
-                notes += Counter()  # Drops the counts of zero.
-            owners = np.arange(len(nodes)).repeat(np.diff(membership.starts))
-            members = {
-                name: owners[membership.groups == at] for at, name in enumerate(membership.names)
-            }
-            if not members:
-                raise InputError(f"{self.node_groups}: no node of the graph is in a group")
+        members = {} if self.node_groups is None else _members(self.node_groups, self.group, nodes)
         arcs = sources != targets
         return Contacts(nodes.names, sources[arcs], targets[arcs], members)
 
@@ -120,6 +113,16 @@ def _from_toml(file: Path) -> Settings:
         if (name := getattr(settings, key)) is not None:
             setattr(settings, key, str(file.parent / name))
     return settings
+
+
+def _members(file: str, column: str | None, nodes: Items) -> dict[str, IntArray]:
+    with telling_notes(file) as notes:
+        found = of_names(Layout(groups=file, group=column), pl.Series(nodes.names), notes)
+        notes += Counter()  # Drops the counts of zero.
+    if not found.names:
+        raise InputError(f"{file}: no node of the graph is in a group")
+    owners = np.arange(len(nodes)).repeat(np.diff(found.starts))
+    return {name: owners[found.groups == at] for at, name in enumerate(found.names)}
 
 
 def _player(text: str) -> Player:

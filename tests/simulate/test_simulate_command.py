@@ -84,8 +84,9 @@ def test_each_scenario_takes_its_own_part_of_the_grid_and_an_adversary_gets_no_b
 
 def test_cascades_on_a_user_s_graph_and_groups():
     Path("graph.csv").write_text("from,to\n<b>,x\nx,y\np,q\n")
-    Path("groups.csv").write_text("node,group\n<b>,near\nx,near\ny,far\nq,far\n")
+    Path("groups.csv").write_text("node,age,side\n<b>,1,near\nx,1,near\ny,1,far\nq,1,far\n")
     options = "--graph graph.csv --node-groups groups.csv --edge-probability 1 --budget 1"
+    options += " --group side"
     arguments = "simulate", "cascades", *SMALL, *options.split(), "--policy", "fixed:chosen=<b>"
     (result,) = run(*arguments, "--json").json()["results"]
     assert result["parameters"] == {"items": 5, "budget": 1, "groups": 2, "edge_probability": 1}
@@ -115,6 +116,7 @@ def test_cascades_on_a_user_s_graph_and_groups():
         ("abrupt --policy best", "policy must be one of"),
         ("abrupt --policy random:steps=2", "policy random has no option steps"),
         ("abrupt --policy random:seed=2", "the sweep sets each policy's seed"),
+        ("abrupt --group 3", "use --groups"),
         ("abrupt --undirected", "describe a --graph"),
         ("abrupt --graph graph.csv", "for the scenario cascades only"),
         ("cascades --graph graph.csv --items 9", "nothing in this sweep takes items"),

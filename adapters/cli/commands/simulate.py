@@ -69,6 +69,9 @@ class SweepOptions:
     node_groups: Annotated[
         str | None, typer.Option(metavar="FILE", help="A table of the graph's nodes and groups.")
     ] = None
+    group: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The column of groups in --node-groups.")
+    ] = None
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,8 @@ class OnlineGreedy(Policy):
 
     def _logits(self, learner: int, candidates: IntArray) -> FloatArray:
         rate = 2 * math.sqrt(math.log(len(self.items)) / (self._energy[learner] or 1))
-        return rate * self._scores[learner, candidates]
+        logits: FloatArray = rate * self._scores[learner, candidates]
+        return logits
 
     def _learn(self, revealed: Round, choice: Choice) -> Feedback:
         trackers = [function.start() for function in revealed.functions]
