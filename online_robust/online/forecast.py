@@ -137,6 +137,8 @@ def _fit(gram: FloatArray, moments: FloatArray, averages: FloatArray, known: int
     weights = np.zeros(RECENT + 1)
     weights[RECENT] = 1e-6
     for one in range(count):
+        # Least squares gives small shares to noise. Squaring each blend's total keeps the large.
+        total = shares[one] * blends[one].sum()
         for first in range(RECENT + 1):
-            weights[first] += shares[one] * blends[one, first]
+            weights[first] += total * shares[one] * blends[one, first]
     return weights

@@ -16,10 +16,11 @@ from online_robust.state import State
 
 _SWITCHER_PRIOR = 0.95
 _SWITCHER_FORGETTING = 0.98
+_STANDARD_ERRORS = 1.5
 
 
 class Hedge:
-    """Member 0 is the favourite: the switcher leaves it for a lead of one standard error."""
+    """Member 0 is the favourite: the switcher leaves it only for a lead that stands out."""
 
     def __init__(self, members: int) -> None:
         # Each expert's total less the best one's, which keeps small rewards from being lost.
@@ -55,8 +56,7 @@ def _experts(behind: FloatArray, gap: float, leads: FloatArray) -> tuple[FloatAr
     for expert in range(len(behind)):
         weights[expert] /= total
     for member in range(members):
-        # The margin keeps a lead that rests on a single round from winning by rounding.
-        surplus = leads[0, member] - 1.001 * math.sqrt(leads[1, member]) - 1e-12
+        surplus = leads[0, member] - _STANDARD_ERRORS * math.sqrt(leads[1, member]) - 1e-12
         if surplus > lead:
             followed, lead = member, surplus
     return weights, rate, followed

@@ -32,7 +32,8 @@ class Path(NamedTuple):
 
     def favours(self, learner: int, shortlist: IntArray) -> BoolArray:
         """Which items at the head of a `Leaders.shortlist` are in a learner's support."""
-        return self.ends[learner, np.searchsorted(self.moved, shortlist[: len(self.moved)])] > 0
+        positions: IntArray = np.searchsorted(self.moved, shortlist[: len(self.moved)])
+        return self.ends[learner, positions] > 0
 
 
 class Leaders:

@@ -1,0 +1,168 @@
+from .adapters.files.log import Layout, Log, open_log
+from .conformance.constraints import check_constraint
+from .conformance.objectives import check_objective
+from .constraints.base import Builder, Constraint, Matroid
+from .constraints.gammoid import Gammoid
+from .constraints.graphic import Graphic
+from .constraints.intersection import Intersection
+from .constraints.knapsack import Knapsack
+from .constraints.laminar import Laminar
+from .constraints.oracle import OracleMatroid
+from .constraints.partition import Partition, Uniform
+from .constraints.transversal import Transversal
+from .constraints.violation import violation_ratio
+from .engine import Engine
+from .errors import InputError, StateError, TooLargeError
+from .items import Items
+from .objectives.base import Extension, Objective, Tracker
+from .objectives.concave import ConcaveOverModular
+from .objectives.coverage import Coverage
+from .objectives.criteria import mix_with_average, over_polytope
+from .objectives.custom import Custom
+from .objectives.discounts import BudgetAdditive, ClusteredDiscounts
+from .objectives.dominating import DominatingSet
+from .objectives.exemplar import ExemplarClustering
+from .objectives.facility import FacilityLocation
+from .objectives.influence import Influence, influence_by_group
+from .objectives.log_determinant import LogDeterminant
+from .objectives.modular import Modular
+from .objectives.network import Network
+from .objectives.restricted import Conditioned, Removed
+from .objectives.round import Round
+from .objectives.sum import Sum
+from .objectives.truncated import Truncated
+from .offline.cover.solve import cover
+from .offline.cover.within_budget import meet_thresholds
+from .offline.deletion.adversary import Removal, worst_removal
+from .offline.deletion.solve import deletion
+from .offline.maximin.distributions import polytope_vertices
+from .offline.maximin.extended import Speedups
+from .offline.maximin.solve import maximin
+from .offline.maximize import maximize
+from .offline.milp.cheapest_cover import exact_cover
+from .offline.milp.exact import exact_maximin
+from .offline.minimax.blocks.curvature import curvature
+from .offline.minimax.blocks.ellipsoid import ellipsoidal_approximation
+from .offline.minimax.blocks.lovasz import lovasz_extension
+from .offline.minimax.blocks.upper_bounds import modular_upper_bounds
+from .offline.minimax.covering.knapsacks import maximin_knapsacks
+from .offline.minimax.covering.scsc import robust_scsc
+from .offline.minimax.covering.scsk import robust_scsk
+from .offline.minimax.structures.at_least import AtLeast
+from .offline.minimax.structures.covers import EdgeCover, VertexCover
+from .offline.minimax.structures.matching import PerfectMatching
+from .offline.minimax.structures.spanning_tree import SpanningTree
+from .offline.minimax.structures.terminals import StCut, StPath
+from .offline.minimax.submin import minimax
+from .offline.result import Result, Status
+from .online.auto import Auto
+from .online.baselines.fixed_set import FixedSet
+from .online.baselines.gradient_ascent import GradientAscent
+from .online.baselines.mean import GroupMean
+from .online.baselines.online_greedy import OnlineGreedy
+from .online.baselines.top_degree import TopDegree
+from .online.catalog import make_policy
+from .online.greedy import RecentGreedy
+from .online.policy import Decision, Policy
+from .online.random_set import RandomSet
+from .online.softmin import PaperSoftMin, SoftMin
+from .regret.hindsight import Hindsight, hindsight_interval
+from .regret.ledger import Outcome, Standing
+from .simulations.ab.design import ExperimentDesign
+from .simulations.ab.experiment import Experiment
+
+__all__ = [
+    "AtLeast",
+    "Auto",
+    "BudgetAdditive",
+    "Builder",
+    "ClusteredDiscounts",
+    "ConcaveOverModular",
+    "Conditioned",
+    "Constraint",
+    "Coverage",
+    "Custom",
+    "Decision",
+    "DominatingSet",
+    "EdgeCover",
+    "Engine",
+    "ExemplarClustering",
+    "Experiment",
+    "ExperimentDesign",
+    "Extension",
+    "FacilityLocation",
+    "FixedSet",
+    "Gammoid",
+    "GradientAscent",
+    "Graphic",
+    "GroupMean",
+    "Hindsight",
+    "Influence",
+    "InputError",
+    "Intersection",
+    "Items",
+    "Knapsack",
+    "Laminar",
+    "Layout",
+    "Log",
+    "LogDeterminant",
+    "Matroid",
+    "Modular",
+    "Network",
+    "Objective",
+    "OnlineGreedy",
+    "OracleMatroid",
+    "Outcome",
+    "PaperSoftMin",
+    "Partition",
+    "PerfectMatching",
+    "Policy",
+    "RandomSet",
+    "RecentGreedy",
+    "Removal",
+    "Removed",
+    "Result",
+    "Round",
+    "SoftMin",
+    "SpanningTree",
+    "Speedups",
+    "StCut",
+    "StPath",
+    "Standing",
+    "StateError",
+    "Status",
+    "Sum",
+    "TooLargeError",
+    "TopDegree",
+    "Tracker",
+    "Transversal",
+    "Truncated",
+    "Uniform",
+    "VertexCover",
+    "check_constraint",
+    "check_objective",
+    "cover",
+    "curvature",
+    "deletion",
+    "ellipsoidal_approximation",
+    "exact_cover",
+    "exact_maximin",
+    "hindsight_interval",
+    "influence_by_group",
+    "lovasz_extension",
+    "make_policy",
+    "maximin",
+    "maximin_knapsacks",
+    "maximize",
+    "meet_thresholds",
+    "minimax",
+    "mix_with_average",
+    "modular_upper_bounds",
+    "open_log",
+    "over_polytope",
+    "polytope_vertices",
+    "robust_scsc",
+    "robust_scsk",
+    "violation_ratio",
+    "worst_removal",
+]
