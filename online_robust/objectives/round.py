@@ -23,6 +23,8 @@ Label = int | float | str | None
 
 # Kernels work in float32, so a scale may not leave values further than this from 1.
 _LARGEST_TOTAL = 1e9
+# Below this, chances of reaching a target simply add up, to the last digit of a float64.
+_FAINT = 1e-18
 
 
 class Round:
@@ -103,6 +105,7 @@ class Round:
     def _normalize_stack(
         self, names: Sequence[str], stack: Stack, scales: Mapping[str, float]
     ) -> None:
+        stack = _without_faint_targets(stack)
         live, divisors = self._normalize(names, stack.values(stack.support), scales)
         bounds = stack.group_starts
         self.stack = stack._replace(
@@ -160,6 +163,16 @@ class Round:
         if made.stack is None:
             made.functions = tuple(objective_from_json(spec, items) for spec in state["functions"])
         return made
+
+
+def _without_faint_targets(stack: Stack) -> Stack:
+    """Trade a hardly reachable target's weight for chance: scaled, it could overflow a float32."""
+    if not len(stack.chances) or stack.chances.min() >= _FAINT:
+        return stack
+    reach = np.bincount(stack.targets, stack.chances, len(stack.weights))
+    lifts = _FAINT / np.minimum(reach, _FAINT)
+    chances = stack.chances * lifts[stack.targets]
+    return stack._replace(chances=chances, weights=stack.weights / lifts)
 
 
 def _as_coverages(functions: Sequence[Objective]) -> list[Coverage]:

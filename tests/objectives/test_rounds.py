@@ -6,6 +6,7 @@ from scipy.optimize import linprog
 
 from online_robust.errors import InputError
 from online_robust.items import Items
+from online_robust.objectives.coverage import Coverage
 from online_robust.objectives.criteria import mix_with_average, over_polytope
 from online_robust.objectives.log_determinant import LogDeterminant
 from online_robust.objectives.modular import Modular
@@ -16,6 +17,7 @@ from online_robust.objectives.round_json import (
     round_from_json,
     round_to_json,
 )
+from online_robust.online.softmin import SoftMin
 from online_robust.state import pack_state, unpack_state
 from support.instances import subsets
 from support.objectives import MAKERS
@@ -132,3 +134,16 @@ def test_an_absent_group_passes_its_weight_on():
     assert revealed.names == ("even",)
     assert revealed.values([0]).tolist() == [0.375]
     assert len(as_round({"functions": [EMPTY], "vertices": {"v": {"west": 1}}}, ITEMS)) == 0
+
+
+@pytest.mark.parametrize("chance", [1e-17, 1e-19, 1e-40, 1e-200])
+def test_a_round_of_faint_chances_keeps_its_values_and_spoils_no_learner(chance):
+    reach = chance * np.array([[1, 0], [1, 2], [0, 0], [0, 0]])
+    faint = Round({"all": Coverage(reach, weights=[1, 3])})
+    values = [faint.values(chosen)[0] for chosen in ([0], [1], [0, 1])]
+    assert values == pytest.approx([1 / 8, 7 / 8, 1], rel=1e-14)
+    policy = SoftMin(4, budget=2)
+    policy.update(faint)
+    for _ in range(30):
+        policy.update([Modular([0, 0, 1, 1])])
+    assert policy.select().items == ("2", "3")
