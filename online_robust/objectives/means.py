@@ -41,16 +41,20 @@ def group_means(rounds: Iterable[Round]) -> GroupMeans:
     """
     parts: dict[str, list[Objective]] = defaultdict(list)
     present: dict[str, float] = defaultdict(float)
+    totals: dict[str, float] = defaultdict(float)
     count, whole, last = 0, 0.0, Round({})
     for revealed in filter(len, rounds):
         count, last, full = count + 1, revealed, float(revealed.totals.min())
         whole += full
-        for name, function in zip(revealed.names, revealed.functions, strict=True):
-            parts[name].append(function)
+        for at, name in enumerate(revealed.names):
+            parts[name].append(revealed.functions[at])
+            totals[name] += float(revealed.totals[at])
             present[name] += full
     if count > 1:
         means = {name: _mean(functions) for name, functions in parts.items()}
         last = Round(means, scales=dict.fromkeys(means, 1.0))
+        # Summed over all the targets, a mean of shares can come to a hair above 1.
+        last.totals = np.array([totals[name] / len(parts[name]) for name in last.names])
     presence = np.array([len(parts[name]) / count for name in last.names])
     absent = np.array([max(whole - present[name], 0.0) / count for name in last.names])
     return GroupMeans(last, presence, absent, count)

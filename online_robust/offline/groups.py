@@ -35,11 +35,17 @@ class Groups:
     """
 
     def __init__(
-        self, names: Sequence[str], components: Sequence[Objective], stack: Stack | None = None
+        self,
+        names: Sequence[str],
+        components: Sequence[Objective],
+        stack: Stack | None = None,
+        wholes: FloatArray | float = np.inf,
     ) -> None:
+        """`wholes` are the components' values on all items, where those are known exactly."""
         if not components:
             raise InputError("there is no function to work on, or each is zero everywhere")
         self.names, self.components = tuple(names), tuple(components)
+        self.wholes = wholes
         self.mixing: FloatArray | None = None
         self.offsets = np.zeros(len(self.names))
         self.size = max(component.size for component in components)
@@ -63,7 +69,7 @@ class Groups:
             return functions
         if isinstance(functions, Round):
             listed = functions.functions if len(functions) else ()
-            return cls(functions.names, listed, functions.stack)
+            return cls(functions.names, listed, functions.stack, functions.totals)
         if isinstance(functions, Sequence):
             functions = {str(at): function for at, function in enumerate(functions, 1)}
         if not isinstance(functions, Mapping):
@@ -114,7 +120,8 @@ class Groups:
         if self.stack is not None:
             found[self.stacked] = self.stack.values(members)
         found[self.loose] = loose
-        return self.offsets + self.mix(found)
+        # Shares such as 1/7 can add up to a hair above the whole.
+        return self.offsets + self.mix(np.minimum(found, self.wholes))
 
     def start(self, chosen: Indices = ()) -> Panel:
         panel = Panel(self)

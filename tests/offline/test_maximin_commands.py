@@ -99,3 +99,16 @@ def test_what_a_compiled_library_prints_is_kept_out_of_the_output(capfd):
     libc.printf(b"kept")
     libc.fflush(None)
     assert capfd.readouterr().out == "kept"
+
+
+@pytest.mark.parametrize("rounds", [1, 3])
+@pytest.mark.parametrize(
+    "problem", [["maximin", "--budget"], ["deletion", "--remove=0", "--budget"]]
+)
+def test_shares_never_add_up_to_more_than_the_whole(tmp_path, problem, rounds):
+    # Nine ninths, added one at a time, come to more than 1.
+    path = tmp_path / "ninths.csv"
+    rows = (f"{at},i{item},u{item}\n" for at in range(rounds) for item in range(9))
+    path.write_text("round,item,target\n" + "".join(rows))
+    result = solved(*problem, 9, path)
+    assert 1 - 1e-12 < result["value"] <= result["bound"] <= 1

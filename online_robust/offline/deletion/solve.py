@@ -1,13 +1,16 @@
 """The entry point for deletion-robust maximization."""
 
 import inspect
+import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from online_robust.arrays import as_set
 from online_robust.constraints.base import Constraint
 from online_robust.errors import InputError
 from online_robust.objectives.base import Objective
+from online_robust.objectives.round import Round
 from online_robust.offline.deletion import buckets, copies, ignoring
 from online_robust.offline.deletion.adversary import (
     ADVERSARIES,
@@ -90,10 +93,13 @@ def deletion(
         limit=limit,
         progress=progress,
     )
+    # Shares such as 1/7 can add up to a hair above the whole.
+    whole = float(functions.totals.min()) if isinstance(functions, Round) else math.inf
+    worst = replace(worst, value=min(worst.value, whole), at_least=min(worst.at_least, whole))
     factor = choice.factor if len(groups) == 1 or choice.factor == 1 else 0.0
     optimal = worst.exact and (factor == 1 or reaches(worst.value, problem.bound))
     status = Status.OPTIMAL if optimal else Status.APPROXIMATE if factor else Status.HEURISTIC
-    bound = worst.value if optimal else problem.bound
+    bound = worst.value if optimal else min(problem.bound, whole)
     result = Result(
         items=items,
         sets=(items,),
@@ -109,7 +115,7 @@ def deletion(
             "worst_group": worst.group,
             "value_is_estimate": not worst.exact,
             "value_at_least": worst.at_least,
-            "value_before_removal": min(function.value(items) for function in groups),
+            "value_before_removal": min(whole, *(function.value(items) for function in groups)),
             "selection_queries": problem.queries.count - before,
         },
     )
