@@ -11,6 +11,7 @@ import polars as pl
 from online_robust.adapters.files.columns import Chunk
 from online_robust.adapters.files.sheets import Sheet
 from online_robust.adapters.files.source import File
+from online_robust.adapters.muting import STDERR, muted
 from online_robust.errors import InputError
 from online_robust.validation import require_memory
 
@@ -37,19 +38,27 @@ class _TypedSheet(Sheet):
 def refusing_damage(name: str) -> Iterator[None]:
     try:
         yield
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+    except pl.exceptions.PanicException:
+        raise InputError(f"{name}: can't be read as a table: it is damaged") from None
+    except (pl.exceptions.PolarsError, OSError) as error:
         reason = str(error).partition("\n")[0]
         raise InputError(f"{name}: can't be read as a table: {reason}") from None
 
 
 def parquet_sheet(file: File) -> Sheet:
     data = b"".join(file.chunks())
-    with refusing_damage(file.name):
+    # Some damage makes Polars panic, and print a backtrace before it raises.
+    with refusing_damage(file.name), muted(STDERR):
         table = pl.scan_parquet(data)
         names = table.collect_schema().names()
         rows = table.select(pl.len()).collect().item()
     require_memory(rows * min(len(names), 5) * _BYTES_PER_CELL, f"{file.name}: its {rows:,} rows")
-    return _TypedSheet(file.name, names, lambda at: table.select(pl.nth(at)).collect().to_series())
+
+    def column(at: int) -> pl.Series:
+        with muted(STDERR):
+            return table.select(pl.nth(at)).collect().to_series()
+
+    return _TypedSheet(file.name, names, column)
 
 
 def frame_sheet(frame: Any) -> Sheet:

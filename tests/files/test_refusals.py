@@ -4,6 +4,7 @@ import gzip
 import io
 import zipfile
 
+import polars as pl
 import pytest
 import xlsxwriter
 
@@ -130,3 +131,20 @@ def test_a_workbook_with_one_far_off_cell(tmp_path):
         sheet.write("A1", "item")
         sheet.write("XFD1048576", "x")
     assert "spans 1,048,576 rows" in refusal(tmp_path, (tmp_path / "far.xlsx").read_bytes())
+
+
+def test_damaged_parquet_prints_nothing_beside_the_error(tmp_path, capfd):
+    whole = io.BytesIO()
+    frame = pl.DataFrame({"item": list("abcabc" * 9), "target": list("uvwxyz" * 9)})
+    frame.write_parquet(whole, compression="uncompressed")
+    refused = 0
+    for at in range(6, 130):
+        damaged = bytearray(whole.getvalue())
+        damaged[at] ^= 0xFF
+        try:
+            open_log(saved(tmp_path, bytes(damaged)))
+        except InputError as error:
+            refused += 1
+            assert "Panic" not in str(error)
+    assert refused
+    assert capfd.readouterr() == ("", "")
