@@ -22,11 +22,11 @@ class ArmSpec:
     budget: float | None
     share: float | None
 
-    def build(self, log: Log, budget: BudgetOptions) -> Policy:
+    def build(self, log: Log, budget: BudgetOptions, encoding: str | None) -> Policy:
         horizon = {"horizon": len(log)} if "horizon" in policy_options(self.policy) else {}
         own = budget if self.budget is None else replace(budget, budget=self.budget)
         with located(f"--arm {self.name}"):
-            constraint = own.constraint_for(log.items)
+            constraint = own.constraint_for(log.items, encoding)
             return make_policy(self.policy, log.items, constraint, **horizon | self.options)
 
 

@@ -36,21 +36,21 @@ class BudgetOptions:
         str | None, typer.Option(metavar="FILE", help="Any constraint as JSON, in place of these.")
     ] = None
 
-    def constraint_for(self, items: "Items") -> "Constraint":
+    def constraint_for(self, items: "Items", encoding: str | None = None) -> "Constraint":
         if self.constraint is not None:
             if (self.budget, self.parts, self.costs) != (None, None, None):
                 raise InputError("--constraint takes the place of --budget, --parts and --costs")
-            return _from_json(self.constraint, items)
+            return _from_json(self.constraint, items, encoding)
         if self.budget is None:
             raise InputError("say how many items to pick with --budget, or give a --constraint")
         if self.costs is None:
-            return _quotas(self.budget, self.parts, items)
+            return _quotas(self.budget, self.parts, items, encoding)
         if self.parts is not None:
             raise InputError("--budget can count the items of --parts or add up --costs, not both")
-        return _knapsack(self.budget, self.costs, items)
+        return _knapsack(self.budget, self.costs, items, encoding)
 
 
-def _quotas(budget: float, parts: str | None, items: "Items") -> "Constraint":
+def _quotas(budget: float, parts: str | None, items: "Items", encoding: str | None) -> "Constraint":
     from online_robust.constraints.partition import Partition, Uniform
     from online_robust.validation import whole_number
 
@@ -60,25 +60,25 @@ def _quotas(budget: float, parts: str | None, items: "Items") -> "Constraint":
     from online_robust.adapters.files.side_files import read_parts
 
     with telling_notes(parts) as notes:
-        return Partition(read_parts(parts, items, notes), count)
+        return Partition(read_parts(parts, items, notes, encoding), count)
 
 
-def _knapsack(budget: float, costs: str, items: "Items") -> "Constraint":
+def _knapsack(budget: float, costs: str, items: "Items", encoding: str | None) -> "Constraint":
     from online_robust.adapters.files.side_files import read_costs
     from online_robust.constraints.knapsack import Knapsack
 
     with telling_notes(costs) as notes:
-        return Knapsack(read_costs(costs, items, notes), budget)
+        return Knapsack(read_costs(costs, items, notes, encoding), budget)
 
 
-def _from_json(path: str, items: "Items") -> "Constraint":
+def _from_json(path: str, items: "Items", encoding: str | None) -> "Constraint":
     from online_robust.adapters.files.json_text import read_json
     from online_robust.adapters.files.source import File
     from online_robust.constraints.kinds import constraint_from_json
     from online_robust.validation import located
 
     file = File(path)
-    spec = read_json(file)
+    spec = read_json(file, encoding)
     with located(file.name):
         if not isinstance(spec, dict):
             raise InputError('a constraint is a JSON object with a "kind"')

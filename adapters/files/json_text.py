@@ -67,9 +67,9 @@ def json_values(file: File, encoding: str | None) -> JsonValues | None:
     return JsonValues(text, spread=bool(opening[1] or opening[2] or goes_on))
 
 
-def read_json(file: File) -> Any:
+def read_json(file: File, encoding: str | None = None) -> Any:
     """A file that holds one JSON value."""
-    return decode_json(_whole(Text(file, None, LONGEST_JSON)), file.name)
+    return decode_json(_whole(Text(file, encoding, LONGEST_JSON)), file.name)
 
 
 def decode_json(text: bytes, name: str, line: int = 1) -> Any:

@@ -29,16 +29,20 @@ def read_items(
     return Items(table["item"].values.to_list())
 
 
-def read_parts(source: Source, items: Items, notes: Counter[str]) -> IntArray:
+def read_parts(
+    source: Source, items: Items, notes: Counter[str], encoding: str | None = None
+) -> IntArray:
     """Each item's part, numbered in the order of the parts' names."""
-    table = _by_item(open_sheet(source, expected=["item", "part"]), "part")
+    table = _by_item(open_sheet(source, Spelling(encoding=encoding), ["item", "part"]), "part")
     rows = _row_of_each(table, items, "part", table["part"].codes, notes)
     return table["part"].kept(rows).codes.astype(np.int64)
 
 
-def read_costs(source: Source, items: Items, notes: Counter[str]) -> FloatArray:
+def read_costs(
+    source: Source, items: Items, notes: Counter[str], encoding: str | None = None
+) -> FloatArray:
     """Each item's cost, from a table or from an OR-Library set-cover file."""
-    sheet = open_sheet(source, expected=["item", "cost"])
+    sheet = open_sheet(source, Spelling(encoding=encoding), ["item", "cost"])
     problem = read_set_cover(sheet)
     table = _by_item(problem.costs if problem else sheet, "cost")
     costs = table.numbers("cost", low=0)

@@ -112,3 +112,23 @@ def test_the_samples_give_the_same_decisions(tmp_path):
 
 def test_every_field_of_a_layout_is_an_option():
     assert dataclasses.asdict(LogOptions()) == dataclasses.asdict(Layout())
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["solve maximin", "solve exact", "solve deletion --remove 0", "ab --arm greedy --arm random"],
+)
+@pytest.mark.parametrize(
+    ("options", "content"),
+    [
+        ("--budget 1 --parts", "item,part\nюг,1\nсевер,1\n"),
+        ("--budget 1 --costs", "item,cost\nюг,1\nсевер,1\n"),
+        ("--constraint", '{"kind": "partition", "parts": {"1": ["юг", "север"]}, "budget": 1}'),
+    ],
+)
+def test_the_encoding_covers_the_files_of_a_budget(tmp_path, command, options, content):
+    log = saved(tmp_path, "item,target\nюг,u\nюг,v\nсевер,w\n".encode("cp1251"))
+    side = saved(tmp_path, content.encode("cp1251"), "side")
+    arguments = [*command.split(), log, *options.split(), side, "--json"]
+    code, _, err = run(*arguments, "--encoding", "cp1251")
+    assert (code, err) == (0, "")

@@ -94,7 +94,8 @@ def ab(
         )
         progress("Reading", 0, None)
         rounds = reading.open(log, design.seed)
-        experiment = Experiment({spec.name: spec.build(rounds, budget) for spec in specs}, plan)
+        arms = {spec.name: spec.build(rounds, budget, reading.encoding) for spec in specs}
+        experiment = Experiment(arms, plan)
         _play(experiment, rounds, stop, lines, progress)
         if page:
             from online_robust.adapters.report.ab import ab_page

@@ -65,6 +65,6 @@ def solve_deletion(
 
     items, functions = load_problem(log, log_options, run.seed)
     given = {name: value for name, value in asdict(options).items() if value is not None}
-    constraint = budget.constraint_for(items)
+    constraint = budget.constraint_for(items, log_options.encoding)
     given |= {"algorithm": algorithm, "adversary": adversary}
     run.solve(items, deletion, functions, constraint, remove, **given)

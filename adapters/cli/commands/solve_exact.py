@@ -49,22 +49,22 @@ def solve_exact(
     items, functions = load_problem(log, log_options, seed)
     with muted_stdout(), progress_bar() as progress:
         if threshold is None:
-            constraint = budget_options.constraint_for(items)
+            constraint = budget_options.constraint_for(items, log_options.encoding)
             result = exact_maximin(
                 functions, constraint, time_limit=time_limit, gap=gap, progress=progress
             )
         else:
-            costs = _costs(budget_options.costs, items)
+            costs = _costs(budget_options.costs, items, log_options.encoding)
             result = exact_cover(
                 functions, threshold, costs, time_limit=time_limit, gap=gap, progress=progress
             )
     print_result(result, items, as_json)
 
 
-def _costs(path: str | None, items: "Items") -> "FloatArray | None":
+def _costs(path: str | None, items: "Items", encoding: str | None) -> "FloatArray | None":
     from online_robust.adapters.files.side_files import read_costs
 
     if path is None:
         return None
     with telling_notes(path) as notes:
-        return read_costs(path, items, notes)
+        return read_costs(path, items, notes, encoding)

@@ -66,7 +66,7 @@ def solve_maximin(
     with muted_stdout(), progress_bar() as progress:
         result = maximin(
             functions,
-            budget_options.constraint_for(items),
+            budget_options.constraint_for(items, log_options.encoding),
             epsilon=epsilon,
             algorithm=algorithm,
             slack=slack,

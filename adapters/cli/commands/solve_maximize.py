@@ -46,7 +46,7 @@ def solve_maximize(
         function = Sum(functions.functions).scaled(1 / len(names))
     else:
         function = functions.functions[names.index(one_of("--only", only, names))]
-    constraint = budget_options.constraint_for(items)
+    constraint = budget_options.constraint_for(items, log_options.encoding)
     with progress_bar() as progress:
         result = maximize(
             function, constraint, algorithm=algorithm, slack=slack, seed=seed, progress=progress
