@@ -11,6 +11,8 @@ from support.constraint_cases import EVERY, built, oracle
 from support.instances import best_fixed_reward, random_stream, subsets
 
 SAVED = [case for case in EVERY if case is not oracle]
+# Gradient ascent refuses by name all constraints but quotas.
+GENERAL_POLICIES = sorted(set(POLICIES) - {"gradient-ascent"})
 
 
 def engine_for(policy, constraint, **options):
@@ -55,7 +57,7 @@ def test_json_follows_names_and_not_positions(case):
 
 
 @pytest.mark.parametrize("case", EVERY)
-@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("policy", GENERAL_POLICIES)
 @pytest.mark.parametrize("epsilon", [None, 0.2])
 def test_policies_keep_to_the_constraint_and_to_available_items(policy, case, epsilon):
     constraint = built(case, 2)
@@ -73,7 +75,7 @@ def test_policies_keep_to_the_constraint_and_to_available_items(policy, case, ep
 
 
 @pytest.mark.parametrize("case", SAVED)
-@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("policy", GENERAL_POLICIES)
 def test_a_restored_policy_goes_on_alike(policy, case):
     kept, restored = (engine_for(policy, built(case, 4)) for _ in range(2))
     for at, revealed in enumerate(random_stream(np.random.default_rng(1), 7, 6)):
