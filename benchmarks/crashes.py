@@ -16,7 +16,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from support import service_crashes as crashes
 from support.service_servers import LocalBroker, Postgres, Worker, Zygote
-from support.service_topics import Topics, rejoin_options
+from support.service_topics import Topics
 
 TRANSPORTS = ("HTTP", "Kafka")
 
@@ -40,7 +40,7 @@ def main():
                     counts = crashes.over_http(worker.start(), folder, asked.kills, asked.seed)
                 else:
                     topics = stack.enter_context(closing(Topics(broker.address)))
-                    worker.options += [*topics.options(), *rejoin_options(folder)]
+                    worker.options += topics.options()
                     counts = crashes.over_kafka(
                         worker.start(), topics, folder, asked.kills, asked.seed
                     )

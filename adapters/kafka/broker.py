@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
-from kafka.admin import ConfigResource
+from kafka.admin import ConfigResource, MemberToRemove
 
 from online_robust.errors import InputError
 from online_robust.validation import located, one_of
@@ -51,8 +51,9 @@ class Broker:
                 raise InputError(f"a Kafka address is HOST:PORT; got {server!r}")
         return cls(address, {} if path is None else _read_settings(path))
 
-    def consumer(self, group: str | None = None) -> Any:
-        return self._client(KafkaConsumer, _CONSUMER, {"group_id": group})
+    def consumer(self, group: str | None = None, seat: str | None = None) -> Any:
+        defaults = _CONSUMER | {"group_instance_id": seat}
+        return self._client(KafkaConsumer, defaults, {"group_id": group})
 
     def producer(self, **defaults: Any) -> Any:
         return self._client(KafkaProducer, _PRODUCER | defaults, {})
@@ -73,6 +74,11 @@ class Broker:
                         admin.create_topics(layout, wait_for_metadata=True)
                 limits.append(_size_limit(admin, topic))
             return min(limits)
+
+    def vacate(self, group: str, seat: str) -> None:
+        """A named member keeps its partitions when it disconnects, unless it is removed."""
+        with closing(self._client(KafkaAdminClient, {}, {})) as admin:
+            admin.remove_group_members(group, [MemberToRemove(group_instance_id=seat)])
 
     @contextmanager
     def errors_as_input(self) -> Iterator[None]:

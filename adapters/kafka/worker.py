@@ -2,13 +2,16 @@
 
 import logging
 import threading
-from contextlib import closing
+from contextlib import closing, suppress
 from time import monotonic
+
+from kafka.errors import KafkaError
 
 from online_robust.adapters.kafka.broker import Broker
 from online_robust.adapters.kafka.lanes import Lanes
 from online_robust.adapters.kafka.membership import Membership
 from online_robust.adapters.kafka.publisher import Publisher
+from online_robust.adapters.kafka.seat import Seat
 from online_robust.adapters.kafka.topics import Topics
 from online_robust.adapters.service.service import Service
 
@@ -20,7 +23,7 @@ class KafkaWorker:
 
     def __init__(self, service: Service, broker: Broker, topics: Topics, skip_lost: bool) -> None:
         self._service, self._broker, self._topics = service, broker, topics
-        self._skip_lost = skip_lost
+        self._skip_lost, self._seat = skip_lost, Seat(topics.group, topics.rounds)
         self._lanes, self._publisher = Lanes(service), Publisher(service, broker, topics)
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="consumer", daemon=True)
@@ -47,11 +50,15 @@ class KafkaWorker:
                 logger.error("consuming failed", extra={"error": repr(error)})
                 self._report(f"reconnecting after {type(error).__name__}")
                 self._stopping.wait(1)
+        # If the broker can't be told, the session times out.
+        with closing(self._seat), suppress(KafkaError):
+            if self._seat.name is not None:
+                self._broker.vacate(self._topics.group, self._seat.name)
 
     def _consume(self) -> None:
         topic = self._topics.rounds
         self._broker.prepare([topic])
-        consumer = self._broker.consumer(self._topics.group)
+        consumer = self._broker.consumer(self._topics.group, self._seat.name)
         member = Membership(consumer, topic, self._service, self._lanes, self._skip_lost)
         with closing(member):
             due = arrived = 0.0

@@ -4,7 +4,7 @@ from contextlib import ExitStack, closing
 import pytest
 
 from support.service_servers import LocalBroker, Postgres, Worker, Zygote
-from support.service_topics import Topics, rejoin_options
+from support.service_topics import Topics
 
 
 @pytest.fixture(scope="session")
@@ -68,8 +68,3 @@ def name():
 @pytest.fixture
 def topics(broker, closer):
     return closer(Topics(broker))
-
-
-@pytest.fixture
-def rejoining(tmp_path):
-    return rejoin_options(tmp_path)

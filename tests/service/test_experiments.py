@@ -31,9 +31,9 @@ def assert_same_verdict(served, own):
 
 
 def test_a_shadow_experiment_survives_kills_and_its_winner_goes_on_with_what_it_learned(
-    start, topics, rejoining
+    start, topics
 ):
-    worker, own = start(*topics.options(), *rejoining, "--snapshot-every", 70), in_the_library()
+    worker, own = start(*topics.options(), "--snapshot-every", 70), in_the_library()
     worker.call("PUT", "experiments/x", definition(), [201])
     assert "no winner" in worker.call("POST", "experiments/x/promotion", {}, [409])["error"]
     for last in (100, 200):

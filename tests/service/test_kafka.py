@@ -77,12 +77,10 @@ def test_a_dead_letter_that_is_too_large_is_cut_short(start, broker, closer):
     assert topics.await_decisions("c", 1) == expected(1)
 
 
-def test_a_stuck_campaign_holds_up_neither_its_partition_nor_the_probes(
-    start, postgres, topics, rejoining
-):
+def test_a_stuck_campaign_holds_up_neither_its_partition_nor_the_probes(start, postgres, topics):
     import psycopg
 
-    worker = start(*topics.options(), *rejoining, state=postgres.new_database())
+    worker = start(*topics.options(), state=postgres.new_database())
     for name in ("stuck", "free"):
         worker.create(name, definition())
     with psycopg.connect(worker.state) as holder:
@@ -125,6 +123,30 @@ def test_campaigns_follow_their_partitions_through_rebalances(start, postgres, b
     assert not topics.read(topics.dead)
 
 
+def test_a_frozen_worker_is_replaced_and_does_no_harm_when_it_wakes(
+    start, postgres, broker, closer
+):
+    topics, state = closer(Topics(broker, partitions=2)), postgres.new_database()
+    workers = [start(*topics.options(), state=state) for _ in range(2)]
+    eventually(lambda: sorted(topics.members().values()) == [[0], [1]], "a shared topic")
+    [member] = [member for member, held in topics.members().items() if held == [0]]
+    workers[0].create("c", definition())
+    topics.send_rounds(["c"], 1, 10, partition=0)
+    topics.await_decisions("c", 10)
+    eventually(lambda: workers[0].metric("outbox_commits") == 0)
+    other, frozen = sorted(workers, key=lambda worker: worker.metric("rounds_total"))
+    os.kill(frozen.pid, signal.SIGSTOP)
+    topics.send_rounds(["c"], 11, 20, partition=0)
+    topics.evict(member)
+    other.await_rounds("c", 20)
+    os.kill(frozen.pid, signal.SIGCONT)
+    eventually(lambda: sorted(topics.members().values()) == [[0], [1]], "its return")
+    topics.send_rounds(["c"], 21, 30, partition=0)
+    assert topics.await_decisions("c", 30) == expected(30)
+    eventually(lambda: sum(worker.metric("rounds_total") for worker in workers) == 30)
+    assert not topics.read(topics.dead)
+
+
 def test_a_stale_workers_write_is_refused(start, postgres, topics):
     """A second group stands for the moment when two workers think that a partition is theirs."""
     stale = start(*topics.options(), state=postgres.new_database())
@@ -142,10 +164,10 @@ def test_a_stale_workers_write_is_refused(start, postgres, topics):
     eventually(lambda: stale.metric("rounds_total") + successor.metric("rounds_total") == 10)
 
 
-def test_nothing_is_lost_when_the_broker_restarts(start, closer, rejoining):
+def test_nothing_is_lost_when_the_broker_restarts(start, closer):
     broker = closer(LocalBroker())
     topics = closer(Topics(broker.address))
-    worker = start(*topics.options(), *rejoining)
+    worker = start(*topics.options())
     worker.create("c", definition())
     topics.send_rounds(["c"], 1, 200)
     worker.await_rounds("c", 1)

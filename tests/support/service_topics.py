@@ -5,15 +5,10 @@ import secrets
 from collections import defaultdict
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
+from kafka.admin import MemberToRemove
 
 from support.service_rounds import body
 from support.service_servers import eventually
-
-
-def rejoin_options(folder):
-    """With these, a worker that was killed takes its old place in the group at once."""
-    (folder / "kafka.toml").write_text('group_instance_id = "only"')
-    return "--kafka-config", folder / "kafka.toml"
 
 
 class Topics:
@@ -69,6 +64,22 @@ class Topics:
     def send_rounds(self, names, first, last, partition=None):
         numbers = range(first, last + 1)
         self.send([(name, body(number)) for number in numbers for name in names], partition)
+
+    def members(self):
+        """Once the group is at rest, each member's id and partitions."""
+        group = self.admin.describe_groups([self.group])[self.group]
+        return {
+            member["member_id"]: [
+                partition
+                for topic in member["member_assignment"]["assigned_partitions"]
+                for partition in topic["partitions"]
+            ]
+            for member in (group["members"] if group["group_state"] == "Stable" else ())
+        }
+
+    def evict(self, member):
+        """What a session timeout does. The local broker never times a member out."""
+        self.admin.remove_group_members(self.group, [MemberToRemove(member_id=member)])
 
     def size(self, topic):
         """Of its first partition."""
