@@ -30,7 +30,8 @@ class Window:
         self._columns = padded(len(candidates))
         self._cell_starts = np.array([0, *accumulate([len(past.names) for past in rounds])])
         stacks = [past.stack for past in rounds if past.stack is not None]
-        self._reach = self._laid_out(stacks, tape) if 0 < len(stacks) == len(rounds) else None
+        all_coverage = 0 < len(stacks) == len(rounds)
+        self._reach = self._laid_out(stacks, tape) if all_coverage and len(candidates) else None
 
     def best(
         self,

@@ -11,7 +11,7 @@ import numpy as np
 from online_robust.arrays import BoolArray, Float32Array, FloatArray, IntArray
 from online_robust.jit import kernel
 from online_robust.objectives.coverage_kernels import Targets
-from online_robust.objectives.stack import Stack, row_of
+from online_robust.objectives.stack import Stack
 from online_robust.online.lanes import WIDTH, larger, load, single, square_root, store, where_set
 
 
@@ -49,6 +49,11 @@ def lay_out(
     tape: Stack, places: IntArray, candidates: IntArray, reach: Reach, gains: Float32Array
 ) -> None:
     """Fill `reach` and `gains` with the rounds that lie at `places` on a `Tape`."""
+    # Items that are no candidates share a spare slot at the end.
+    slot_of = np.full(candidates.max() + 2, len(candidates), np.uint32)
+    for candidate in range(len(candidates)):
+        slot_of[candidates[candidate]] = candidate
+    row_at = np.empty(len(candidates) + 1, np.int64)
     first_target = first_cell = 0
     count = np.uint64(0)
     for index in range(len(places)):
@@ -61,11 +66,12 @@ def lay_out(
             for own in range(np.uint64(group_starts[group]), np.uint64(group_starts[group + 1])):
                 reach.weights[np.uint64(first_target) + own] = weights[own]
                 reach.cell_of[np.uint64(first_target) + own] = first_cell + group
+        row_at[:] = -1
+        for row in range(len(support)):
+            row_at[slot_of[np.uint64(min(support[row], len(slot_of) - 1))]] = row
         for candidate in range(len(candidates)):
             reach.spans[index, candidate] = count
-            row = candidates[candidate]
-            if row >= len(support) or support[row] != row:
-                row = row_of(support, row)
+            row = row_at[candidate]
             if row < 0:
                 continue
             word, bit = np.uint64(candidate // WIDTH), np.uint32(1 << (candidate % WIDTH))
