@@ -101,18 +101,18 @@ def extension(
     # Factors of zero are counted apart, so that one can be divided out again.
     product = np.ones((len(weights), columns))
     zeros = np.zeros((len(weights), columns), np.int32)
+    # What each row wins is added up, since 1 - product would lose small chances.
+    values = np.zeros(columns)
     for row in range(len(points)):
         for entry in range(starts[row], starts[row + 1]):
             chance = chances[entry] if len(chances) else 1.0
+            reached = targets[entry]
             for column in range(columns):
-                factor = 1 - chance * points[row, column]
-                product[targets[entry], column] *= factor if factor > 0 else 1.0
-                zeros[targets[entry], column] += factor <= 0
-    values = np.zeros(columns)
-    for target in range(len(weights)):
-        for column in range(columns):
-            missed = 0.0 if zeros[target, column] else product[target, column]
-            values[column] += weights[target] * (1 - missed)
+                share = chance * points[row, column]
+                missed = 0.0 if zeros[reached, column] else product[reached, column]
+                values[column] += weights[reached] * missed * share
+                product[reached, column] *= 1 - share if share < 1 else 1.0
+                zeros[reached, column] += share >= 1
     gradients = np.zeros(points.shape)
     for row in range(len(points)):
         for entry in range(starts[row], starts[row + 1]):

@@ -222,3 +222,8 @@ def test_a_gain_does_not_depend_on_its_batch(rng):
     tracker = FacilityLocation(rng.random((11, 1003))).start()
     tracker.add(4)
     assert tracker.gains(range(11)).tolist() == [tracker.gains([item])[0] for item in range(11)]
+
+
+def test_the_extension_of_a_coverage_keeps_small_chances():
+    found = Coverage([[1e-20], [3e-20]], weights=[1e20]).expected_gains(np.full((2, 1), 0.5), 0, 0)
+    assert found.values.tolist() == pytest.approx([2])
