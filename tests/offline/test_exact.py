@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ from online_robust.errors import InputError
 from online_robust.objectives.coverage import Coverage
 from online_robust.objectives.log_determinant import LogDeterminant
 from online_robust.objectives.modular import Modular
+from online_robust.objectives.round import Round
 from online_robust.offline.groups import Groups
 from online_robust.offline.milp.cheapest_cover import exact_cover
 from online_robust.offline.milp.exact import exact_maximin
@@ -124,3 +127,20 @@ def test_an_infeasible_cover_names_the_group():
 def test_bad_input_is_named(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("chance", [1e-3, 1e-7, 1e-20])
+def test_small_chances_are_solved_to_the_end(chance):
+    rng = np.random.default_rng(0)
+    reach = (rng.random((3, 8, 6)) < 0.4) * rng.random((3, 8, 6)) * chance
+    revealed = Round({str(at): Coverage(each) for at, each in enumerate(reach)})
+    best = max(revealed.values(chosen).min() for chosen in combinations(range(8), 3))
+    result = exact_maximin(revealed, 3)
+    assert (result.status, result.value) == ("optimal", pytest.approx(best))
+
+
+def test_groups_may_differ_widely_in_size():
+    large, small = Modular([1e9, 0, 0, 0]), Modular([0, 1e-9, 2e-9, 3e-9])
+    groups = Groups.of([large, small])
+    best = branch_and_bound(groups, Uniform(4, 2), Incumbent([], 0.0, 6e-9))
+    assert (best.chosen, best.bound) == ([0, 3], pytest.approx(3e-9, rel=1e-6))

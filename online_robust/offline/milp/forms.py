@@ -70,6 +70,8 @@ def group_forms(program: Program, groups: Groups) -> list[Linear]:
 def _coverage_form(program: Program, coverage: Coverage) -> Linear:
     """A target is reached no more than its certain items are chosen. Each uncertain item, of
     chance c, then raises that from r to at most r + c·x and at most r + c·(1-r), which is exact.
+
+    r is counted in units of the most that it can be, or small chances would drown in tolerances.
     """
     items, targets, chances = coverage.entries()
     _require_room(len(items))
@@ -77,6 +79,7 @@ def _coverage_form(program: Program, coverage: Coverage) -> Linear:
     direct = Linear(items[alone], (coverage.weights[targets] * chances)[alone])
     shared, targets = np.unique(targets[~alone], return_inverse=True)
     items, chances, count = items[~alone], chances[~alone], len(shared)
+    units = np.minimum(np.bincount(targets, chances, count), 1)
     reached, sure = program.variables(count), chances == 1
     program.add_rows(
         np.append(np.arange(count), targets[sure]),
@@ -88,10 +91,11 @@ def _coverage_form(program: Program, coverage: Coverage) -> Linear:
     items, targets, chances = items[order], targets[order], chances[order]
     after = program.variables(len(order))
     before = np.where(np.diff(targets, prepend=-1) > 0, reached[targets], after - 1)
-    program.add_each([(after, 1), (before, -1), (items, -chances)], 0)
-    program.add_each([(after, 1), (before, chances - 1)], chances)
+    rises = chances / units[targets]
+    program.add_each([(after, 1), (before, -1), (items, -rises)], 0)
+    program.add_each([(after, 1), (before, chances - 1)], rises)
     np.maximum.at(reached, targets, after)
-    return Linear.sum([direct, Linear(reached, coverage.weights[shared])])
+    return Linear.sum([direct, Linear(reached, coverage.weights[shared] * units)])
 
 
 def _facility_form(program: Program, function: FacilityLocation) -> Linear:

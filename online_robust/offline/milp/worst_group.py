@@ -12,6 +12,9 @@ from online_robust.offline.milp.program import PRECISION, UNITS, Linear, Program
 from online_robust.offline.result import Status
 from online_robust.offline.verdict import reaches
 
+# HiGHS refuses huge coefficients. With this one, any amount that it can see passes the ceiling.
+_LARGEST = 1e9 * UNITS
+
 
 class Incumbent(NamedTuple):
     """A feasible set, the worst group's value on it, and a proven ceiling on the optimum."""
@@ -55,5 +58,6 @@ def _program(groups: Groups, constraint: Constraint, ceiling: float) -> tuple[Pr
     for form, offset in zip(group_forms(program, groups), groups.offsets.tolist(), strict=True):
         # A group that starts above the ceiling is never the worst.
         if offset < ceiling:
-            program.at_most(int(worst[0]), form.times(scale), offset * scale)
+            scaled = Linear(form.columns, np.minimum(form.coefficients * scale, _LARGEST))
+            program.at_most(int(worst[0]), scaled, offset * scale)
     return program, Linear(worst, np.array([1 / scale]))
