@@ -68,7 +68,7 @@ class Auto(Policy):
         self.steps = whole_number("steps", steps, 1, 10**9)
         self.hedge = one_of("hedge", hedge, ("realized", "expected"))
         self.fresh_noise = flag("fresh_noise", fresh_noise)
-        self._leaders = Leaders(len(self.items), self.steps, self.set_count, _FORGETTING)
+        self._leaders = Leaders(self.constraint, self.steps, self.set_count, _FORGETTING)
         self._gradients = Gradients(self._leaders.columns, Sharpness(SHARPNESS, relative=True))
         self._recall = Recall()
         self._hedge = Hedge(len(MEMBERS))

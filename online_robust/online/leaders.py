@@ -16,6 +16,8 @@ from online_robust.validation import require_memory
 _LARGEST_BOOST = 1e100
 # Per item and step: a float64 score, a float32 gain and a float32 point.
 _BYTES_PER_CELL = 16
+# Per step and item of a base: the heap, the hint, the path and the coins of the rounding.
+_BYTES_PER_PICK = 48
 
 
 class Path(NamedTuple):
@@ -43,11 +45,14 @@ class Leaders:
     still counts after billions of others.
     """
 
-    def __init__(self, size: int, steps: int, set_count: int, forgetting: Sequence[float]) -> None:
+    def __init__(
+        self, constraint: Constraint, steps: int, set_count: int, forgetting: Sequence[float]
+    ) -> None:
         self.steps, self.length, self.learners = steps, steps * set_count, len(forgetting)
         self.columns = padded(self.learners * self.length)
         self.scores = np.empty((0, self.columns))
-        self.grow(size)
+        self._rank = constraint.rank
+        self.grow(constraint.size)
         self.energy = np.zeros((1, self.columns))
         self.boost = np.ones((1, self.columns))
         self._growth = np.ones(self.columns)
@@ -58,7 +63,7 @@ class Leaders:
 
     def grow(self, size: int) -> None:
         require_memory(
-            _BYTES_PER_CELL * size * self.columns,
+            (_BYTES_PER_CELL * size + _BYTES_PER_PICK * (self._rank + 1)) * self.columns,
             f"{self.learners * self.length:,} steps over {size:,} items",
         )
         scores = aligned_zeros(size, self.columns, np.float64)

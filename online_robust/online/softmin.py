@@ -28,7 +28,7 @@ class _Algorithm4(Policy):
     fresh_noise: bool
 
     def _start(self, steps: int, sharpness: Sharpness, forgetting: float) -> None:
-        self._leaders = Leaders(len(self.items), steps, self.set_count, [forgetting])
+        self._leaders = Leaders(self.constraint, steps, self.set_count, [forgetting])
         self._gradients = Gradients(self._leaders.columns, sharpness)
 
     @abstractmethod

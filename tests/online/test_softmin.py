@@ -271,7 +271,7 @@ def test_fresh_noise_varies_the_choice_that_fixed_noise_repeats():
 
 
 def test_a_small_term_still_counts_after_a_billion_rounds():
-    leaders = Leaders(1, 32, 1, [1.0])
+    leaders = Leaders(Partition([0], 1), 32, 1, [1.0])
     leaders.scores[:] = 1e9
     leaders.absorb(np.array([0]), np.full((1, 32), 1e-4, np.float32))
     np.testing.assert_allclose(leaders.scores - 1e9, 1e-4, rtol=0.01)
