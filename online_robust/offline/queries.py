@@ -2,7 +2,7 @@
 
 from online_robust.arrays import FloatArray, Indices, IntArray
 from online_robust.objectives.base import Objective, Tracker
-from online_robust.offline.truncated import Truncated
+from online_robust.offline.capped_sum import CappedSum
 
 
 class Queries:
@@ -20,7 +20,7 @@ class Queries:
         self.count = 0
 
     def charge(self, function: Objective, evaluations: int = 1) -> None:
-        width = len(function.groups) if isinstance(function, Truncated) else 1
+        width = len(function.groups) if isinstance(function, CappedSum) else 1
         self.count += evaluations * width
 
     def value(self, function: Objective, chosen: Indices) -> float:

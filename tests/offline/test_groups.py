@@ -8,10 +8,10 @@ from online_robust.objectives.coverage import Coverage
 from online_robust.objectives.means import group_means
 from online_robust.objectives.modular import Modular
 from online_robust.objectives.round import Round
+from online_robust.offline.capped_sum import CappedSum
 from online_robust.offline.effort import require_effort
 from online_robust.offline.groups import Groups
 from online_robust.offline.queries import Queries
-from online_robust.offline.truncated import Truncated
 from support.instances import random_stream, subsets
 from support.maximin_cases import ANY, SIZE, some_functions
 
@@ -25,7 +25,7 @@ def test_the_truncated_tracker_agrees_with_plain_evaluation(kinds, mixed):
         offsets, caps, weights = rng.random(4) / 2, [*rng.random(3) * 2, math.inf], rng.random(4)
         mixing = rng.random((4, 4)) if mixed else np.eye(4)
         groups = Groups.of(functions).shifted(offsets)
-        function = Truncated(groups.mixed(mixing) if mixed else groups, caps, weights)
+        function = CappedSum(groups.mixed(mixing) if mixed else groups, caps, weights)
         plain = {
             chosen: np.minimum(mixing @ (offsets + [f.value(chosen) for f in functions]), caps)
             @ weights

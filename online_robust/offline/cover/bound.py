@@ -6,10 +6,10 @@ import numpy as np
 
 from online_robust.arrays import IntArray
 from online_robust.objectives.base import Objective
+from online_robust.offline.capped_sum import CappedSum
 from online_robust.offline.deletion.bound import greedy_prefixes, without_the_best
 from online_robust.offline.queries import Queries
 from online_robust.offline.subroutines.selection import Selection
-from online_robust.offline.truncated import Truncated
 
 
 def cover_bound(groups: Sequence[Objective], level: float, remove: int, queries: Queries) -> int:
@@ -19,7 +19,7 @@ def cover_bound(groups: Sequence[Objective], level: float, remove: int, queries:
     """
     functions = list(groups)
     if len(groups) > 1:
-        functions.append(Truncated(groups, level, 1 / len(groups)))
+        functions.append(CappedSum(groups, level, 1 / len(groups)))
     return remove + max(
         _fewest(function, level, others, queries)
         for function in functions

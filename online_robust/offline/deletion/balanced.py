@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
+from online_robust.offline.capped_sum import CappedSum, CappedSumTracker
 from online_robust.offline.groups import GroupFunctions
-from online_robust.offline.truncated import Truncated, TruncatedTracker
 
 
-class Balanced(Truncated):
+class Balanced(CappedSum):
     """Σ_g f_g / (f_g + `scale`): a smooth cap, so that the groups with least count most.
 
     It is monotone and submodular. A hard cap would leave nothing to pick by once it is reached,
@@ -23,11 +23,11 @@ class Balanced(Truncated):
     def at(self, values: FloatArray) -> FloatArray:
         return (values / (values + self.scale)) @ self.weights
 
-    def start(self) -> TruncatedTracker:
+    def start(self) -> CappedSumTracker:
         return _BalancedTracker(self)
 
 
-class _BalancedTracker(TruncatedTracker):
+class _BalancedTracker(CappedSumTracker):
     objective: Balanced
 
     def _gains(self, positions: IntArray) -> FloatArray:

@@ -10,13 +10,13 @@ from online_robust.constraints.base import Constraint
 from online_robust.constraints.partition import Uniform
 from online_robust.objectives.base import Objective
 from online_robust.objectives.restricted import Removed
+from online_robust.offline.capped_sum import CappedSum
 from online_robust.offline.groups import Groups
 from online_robust.offline.maximin.relaxation import quick_bound
 from online_robust.offline.queries import Queries
 from online_robust.offline.subroutines.base import is_cardinality
 from online_robust.offline.subroutines.lazy import LazyGreedy
 from online_robust.offline.subroutines.selection import Selection
-from online_robust.offline.truncated import Truncated
 
 
 def deletion_bound(
@@ -35,7 +35,7 @@ def deletion_bound(
     )
     if len(groups) == 1 or not bound:
         return bound
-    together = Truncated(groups, math.inf)
+    together = CappedSum(groups, math.inf)
     barred = np.setdiff1d(together.support, next(without_the_best(together, remove, queries)))
     without = Groups.of([Removed(function, barred) for function in groups])
     return min(bound, quick_bound(without, constraint, queries))

@@ -8,11 +8,11 @@ import numpy as np
 from online_robust.arrays import as_indices
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.partition import Partition
+from online_robust.offline.capped_sum import CappedSum
 from online_robust.offline.groups import Groups
 from online_robust.offline.queries import Queries
 from online_robust.offline.subroutines.catalog import default_subroutine, make_subroutine
 from online_robust.offline.subroutines.selection import Selection
-from online_robust.offline.truncated import Truncated
 
 Sets = Sequence[Sequence[int]]
 
@@ -31,7 +31,7 @@ def greedy_average(
     groups: Groups, constraint: Constraint, like: Sets | None, queries: Queries
 ) -> list[list[int]]:
     """G-Avg: greedy on the groups' mean, once for each set of `like` and with its sizes."""
-    selection = Selection(Truncated(groups, math.inf, 1 / len(groups)).start(), queries)
+    selection = Selection(CappedSum(groups, math.inf, 1 / len(groups)).start(), queries)
     greedy = make_subroutine(default_subroutine(constraint))
     return [greedy.grow(selection, own) for own in _constraints_like(constraint, like)]
 

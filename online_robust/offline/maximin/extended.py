@@ -9,6 +9,7 @@ import numpy as np
 
 from online_robust.arrays import as_indices
 from online_robust.constraints.base import Constraint
+from online_robust.offline.capped_sum import CappedSum
 from online_robust.offline.groups import Groups
 from online_robust.offline.maximin.outcome import outcome
 from online_robust.offline.maximize import grow_with_bound
@@ -17,7 +18,6 @@ from online_robust.offline.result import Result, Status
 from online_robust.offline.subroutines.base import Subroutine
 from online_robust.offline.subroutines.catalog import default_subroutine, make_subroutine
 from online_robust.offline.subroutines.selection import Selection
-from online_robust.offline.truncated import Truncated
 from online_robust.offline.verdict import reaches
 from online_robust.progress import Progress, silent
 from online_robust.validation import number
@@ -111,7 +111,7 @@ class ExtendedSearch:
         if not self.speedups.initialize:
             return best
         for at in np.argsort(totals, kind="stable")[:_GROUPS_TO_INITIALIZE].tolist():
-            alone = Truncated(groups.mixed(np.eye(1, len(groups), at)), math.inf)
+            alone = CappedSum(groups.mixed(np.eye(1, len(groups), at)), math.inf)
             selection = Selection(alone.start(), self.queries, lazy=self.speedups.lazy)
             picked, gain = grow_with_bound(self.greedy, selection, self.constraint)
             self.queries.count += len(groups)
@@ -135,7 +135,7 @@ class ExtendedSearch:
     def _extend(self, subroutine: Subroutine, level: float) -> _Trial:
         """Algorithm 1 on g."""
         constraint, count = self.constraint, len(self.groups)
-        function = Truncated(self.groups, level, 1 / count)
+        function = CappedSum(self.groups, level, 1 / count)
         tracker = function.start()
         selection = Selection(tracker, self.queries, lazy=self.speedups.lazy)
         # As in the paper, a heuristic is run as if it had greedy's factor.

@@ -3,11 +3,11 @@
 import numpy as np
 
 from online_robust.constraints.base import Constraint
+from online_robust.offline.capped_sum import CappedSum
 from online_robust.offline.groups import Groups
 from online_robust.offline.queries import Queries
 from online_robust.offline.subroutines.catalog import default_subroutine, make_subroutine
 from online_robust.offline.subroutines.selection import Selection
-from online_robust.offline.truncated import Truncated
 from online_robust.offline.verdict import reaches
 
 _HALVINGS = 10
@@ -25,7 +25,7 @@ def saturate(groups: Groups, constraint: Constraint, queries: Queries) -> list[l
     queries.count += len(groups)
     level = high
     for _ in range(_HALVINGS + 1):
-        function = Truncated(groups, level)
+        function = CappedSum(groups, level)
         tracker = function.start()
         selection = Selection(tracker, queries)
         picked = subroutine.grow(selection, constraint)

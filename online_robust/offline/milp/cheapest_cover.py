@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from online_robust.arrays import FloatArray
 from online_robust.constraints.partition import Uniform
 from online_robust.errors import InputError
+from online_robust.offline.capped_sum import CappedSum
 from online_robust.offline.groups import GroupFunctions, Groups
 from online_robust.offline.milp.forms import group_forms, require_linear_forms
 from online_robust.offline.milp.program import (
@@ -23,7 +24,6 @@ from online_robust.offline.result import Result, Status
 from online_robust.offline.subroutines.cost_benefit import FREE
 from online_robust.offline.subroutines.lazy import complete
 from online_robust.offline.subroutines.selection import Selection
-from online_robust.offline.truncated import Truncated
 from online_robust.offline.verdict import as_sets, caveated, infeasible, reaches
 from online_robust.progress import Progress, silent
 from online_robust.validation import numbers
@@ -59,7 +59,7 @@ def exact_cover(
         if not reaches(total, level):
             reason = f"Group {name!r} needs {level:g}, and all items give it {total:g}."
             return infeasible(reason, len(groups))
-    target = Truncated(groups, np.minimum(levels, totals))
+    target = CappedSum(groups, np.minimum(levels, totals))
     chosen = _completed([], target, prices, queries)
     program, objective = _program(target, prices, float(prices[chosen].sum()))
     progress("solving the program", 0, None)
@@ -101,7 +101,7 @@ def _checked(
     return np.full(len(groups), levels), prices[: groups.size]
 
 
-def _program(target: Truncated, prices: FloatArray, affordable: float) -> tuple[Program, Linear]:
+def _program(target: CappedSum, prices: FloatArray, affordable: float) -> tuple[Program, Linear]:
     program = Program(len(prices))
     needs = (target.caps - target.groups.offsets).tolist()
     for form, need in zip(group_forms(program, target.groups), needs, strict=True):
@@ -114,7 +114,7 @@ def _program(target: Truncated, prices: FloatArray, affordable: float) -> tuple[
 
 
 def _completed(
-    start: list[int], target: Truncated, prices: FloatArray, queries: Queries
+    start: list[int], target: CappedSum, prices: FloatArray, queries: Queries
 ) -> list[int]:
     """`start`, and greedily whatever a cover still lacks (Wolsey 1982).
 

@@ -7,9 +7,9 @@ from typing import TypeAlias
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
+from online_robust.offline.capped_sum import CappedSum
 from online_robust.offline.minimax.linear import Linear
 from online_robust.offline.minimax.oracle import Oracle
-from online_robust.offline.truncated import Truncated
 
 NEARLY = 1 - 1e-11
 """This share of a level counts as all of it, since shares such as 1/7 don't add up exactly."""
@@ -85,7 +85,7 @@ class Growth:
 
     def __init__(self, utilities: Oracle, level: float) -> None:
         self.queries, self.level = utilities.queries, level * NEARLY
-        self.tracker = Truncated(utilities.groups, self.level).start()
+        self.tracker = CappedSum(utilities.groups, self.level).start()
         self.picks: list[int] = []
 
     @property

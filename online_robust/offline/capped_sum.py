@@ -15,18 +15,18 @@ from online_robust.offline.groups import GroupFunctions, Groups
 _REACHED = 1e-12
 
 
-class Truncated(Objective):
+class CappedSum(Objective):
     """Σ_g weights[g] · min(f_g(S), caps[g]), less what the groups' offsets give the empty set.
 
     It is monotone and submodular, and at its largest exactly when every group reaches its cap
     (Krause, McMahan, Guestrin and Gupta 2008). A cap may be infinite.
 
     >>> from online_robust import Modular
-    >>> Truncated([Modular([1, 3]), Modular([2, 0])], caps=2).value([0, 1])
+    >>> CappedSum([Modular([1, 3]), Modular([2, 0])], caps=2).value([0, 1])
     4.0
     """
 
-    kind = "truncated"
+    kind = "capped-sum"
 
     def __init__(self, functions: GroupFunctions, caps: ArrayLike, weights: ArrayLike = 1) -> None:
         self.groups = Groups.of(functions)
@@ -43,16 +43,16 @@ class Truncated(Objective):
     def _value(self, positions: IntArray) -> float:
         return float(self.at(self.groups.values(self.support[positions])))
 
-    def start(self) -> TruncatedTracker:
-        return TruncatedTracker(self)
+    def start(self) -> CappedSumTracker:
+        return CappedSumTracker(self)
 
 
-class TruncatedTracker(Tracker):
+class CappedSumTracker(Tracker):
     """`panel.values` holds the groups' own values, and `room` what each lacks of its cap."""
 
-    objective: Truncated
+    objective: CappedSum
 
-    def __init__(self, objective: Truncated) -> None:
+    def __init__(self, objective: CappedSum) -> None:
         super().__init__(objective)
         self.panel = objective.groups.start()
         self._measure_room()
