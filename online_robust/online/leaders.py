@@ -34,8 +34,8 @@ class Path(NamedTuple):
 
     def favours(self, learner: int, shortlist: IntArray) -> BoolArray:
         """Which items at the head of a `Leaders.shortlist` are in a learner's support."""
-        positions: IntArray = np.searchsorted(self.moved, shortlist[: len(self.moved)])
-        return self.ends[learner, positions] > 0
+        positions = np.searchsorted(self.moved, shortlist[: len(self.moved)])
+        return np.asarray(self.ends[learner, positions] > 0)
 
 
 class Leaders:
