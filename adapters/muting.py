@@ -1,4 +1,7 @@
-"""Discards what compiled libraries write straight to the process's output."""
+"""Discards what compiled libraries write straight to the process's output.
+
+HiGHS now and then prints a debugging line that no option turns off, which would spoil `--json`.
+"""
 
 import ctypes
 import os

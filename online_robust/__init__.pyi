@@ -10,7 +10,7 @@ from .constraints.laminar import Laminar
 from .constraints.oracle import OracleMatroid
 from .constraints.partition import Partition, Uniform
 from .constraints.transversal import Transversal
-from .constraints.violation import violation_ratio
+from .constraints.violation import Violation, violation_ratio
 from .engine import Engine
 from .errors import InputError, StateError, TooLargeError
 from .items import Items
@@ -42,13 +42,14 @@ from .offline.maximize import maximize
 from .offline.milp.cheapest_cover import exact_cover
 from .offline.milp.exact import exact_maximin
 from .offline.minimax.blocks.curvature import curvature
-from .offline.minimax.blocks.ellipsoid import ellipsoidal_approximation
+from .offline.minimax.blocks.ellipsoid import Ellipsoid, ellipsoidal_approximation
 from .offline.minimax.blocks.lovasz import lovasz_extension
-from .offline.minimax.blocks.upper_bounds import modular_upper_bounds
+from .offline.minimax.blocks.upper_bounds import UpperBound, modular_upper_bounds
 from .offline.minimax.covering.knapsacks import maximin_knapsacks
 from .offline.minimax.covering.scsc import robust_scsc
 from .offline.minimax.covering.scsk import robust_scsk
 from .offline.minimax.structures.at_least import AtLeast
+from .offline.minimax.structures.base import Structure
 from .offline.minimax.structures.covers import EdgeCover, VertexCover
 from .offline.minimax.structures.matching import PerfectMatching
 from .offline.minimax.structures.spanning_tree import SpanningTree
@@ -66,12 +67,16 @@ from .online.greedy import RecentGreedy
 from .online.policy import Decision, Policy
 from .online.random_set import RandomSet
 from .online.softmin import PaperSoftMin, SoftMin
+from .progress import Progress
 from .regret.hindsight import Hindsight, hindsight_interval
 from .regret.ledger import Outcome, Standing
 from .simulations.ab.design import ExperimentDesign
-from .simulations.ab.experiment import Experiment
+from .simulations.ab.experiment import Assignment, Experiment, Trial
+from .simulations.ab.verdict import ArmRecord, Difference, Finding, Verdict
 
 __all__ = [
+    "ArmRecord",
+    "Assignment",
     "AtLeast",
     "Auto",
     "BudgetAdditive",
@@ -83,14 +88,17 @@ __all__ = [
     "Coverage",
     "Custom",
     "Decision",
+    "Difference",
     "DominatingSet",
     "EdgeCover",
+    "Ellipsoid",
     "Engine",
     "ExemplarClustering",
     "Experiment",
     "ExperimentDesign",
     "Extension",
     "FacilityLocation",
+    "Finding",
     "FixedSet",
     "Gammoid",
     "GradientAscent",
@@ -117,6 +125,7 @@ __all__ = [
     "Partition",
     "PerfectMatching",
     "Policy",
+    "Progress",
     "RandomSet",
     "RecentGreedy",
     "Removal",
@@ -131,14 +140,19 @@ __all__ = [
     "Standing",
     "StateError",
     "Status",
+    "Structure",
     "Sum",
     "TooLargeError",
     "TopDegree",
     "Tracker",
     "Transversal",
+    "Trial",
     "Truncated",
     "Uniform",
+    "UpperBound",
+    "Verdict",
     "VertexCover",
+    "Violation",
     "check_constraint",
     "check_objective",
     "cover",

@@ -11,10 +11,10 @@ from online_robust.online.catalog import restored_policy
 from online_robust.online.policy import Decision, Policy
 from online_robust.regret.ceiling import tangents_at
 from online_robust.regret.ledger import Ledger, Outcome, Standing
-from online_robust.state import State, pack_state, unpack_state
+from online_robust.state import State, Storable
 
 
-class Engine:
+class Engine(Storable):
     """A policy with its ledger. Replays, the service, simulations and A/B tests all run one.
 
     >>> from online_robust import Modular, RandomSet
@@ -83,12 +83,3 @@ class Engine:
         engine = cls(restored_policy(state["policy"]))
         engine.ledger.restore(state["ledger"])
         return engine
-
-    def to_bytes(self) -> bytes:
-        """The whole engine, with a format version and a checksum."""
-        return pack_state(self.state())
-
-    @classmethod
-    def from_bytes(cls, data: bytes) -> Self:
-        """An engine that goes on exactly as the saved one would have."""
-        return cls.restored(unpack_state(data))

@@ -7,7 +7,8 @@
 """
 
 import hashlib
-from typing import Any, TypeAlias
+from abc import ABC, abstractmethod
+from typing import Any, Self, TypeAlias
 
 import msgspec
 import numpy as np
@@ -20,6 +21,26 @@ State: TypeAlias = dict[str, Any]
 FORMAT_VERSION = 1
 _MAGIC = b"ORSTAT"
 _ARRAY = 1
+
+
+class Storable(ABC):
+    """Whatever can give its state, and be built from one, can be kept as bytes."""
+
+    @abstractmethod
+    def state(self) -> State: ...
+
+    @classmethod
+    @abstractmethod
+    def restored(cls, state: State) -> Self: ...
+
+    def to_bytes(self) -> bytes:
+        """All of it, with a format version and a checksum."""
+        return pack_state(self.state())
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        """One that goes on exactly as the saved one would have."""
+        return cls.restored(unpack_state(data))
 
 
 def pack_state(state: State) -> bytes:

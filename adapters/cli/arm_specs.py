@@ -2,12 +2,12 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 from online_robust.adapters.cli.budget_options import BudgetOptions
 from online_robust.adapters.files.base import Log
+from online_robust.adapters.option_text import option_value, split_policy
 from online_robust.errors import InputError
 from online_robust.online.catalog import make_policy, policy_options
 from online_robust.online.policy import Policy
@@ -46,23 +46,11 @@ def parse_arms(texts: Sequence[str], seed: int) -> list[ArmSpec]:
 
 
 def _parsed(name: str, text: str, seed: int) -> ArmSpec:
-    policy, _, listed = text.partition(":")
+    policy, written = split_policy(text)
     policy_options(policy)
-    options: dict[str, Any] = {"seed": seed}
-    for setting in listed.split(",") if listed else ():
-        key, equals, value = (part.strip() for part in setting.partition("="))
-        if not (key and equals and value):
-            raise InputError(f"write each option as NAME=VALUE; got {setting!r}")
-        options[key.replace("-", "_")] = value if key == "name" else _value(value)
+    name = written.pop("name", name)
+    options = {"seed": seed} | {key: option_value(value) for key, value in written.items()}
     budget, share = (
         number(key, options.pop(key)) if key in options else None for key in ("budget", "share")
     )
-    return ArmSpec(options.pop("name", name), policy, options, budget, share)
-
-
-def _value(text: str) -> Any:
-    """A number, true or false, or else the text itself."""
-    for read in (int, float):
-        with suppress(ValueError):
-            return read(text)
-    return {"true": True, "false": False}.get(text.lower(), text)
+    return ArmSpec(name, policy, options, budget, share)

@@ -1,15 +1,11 @@
 """The options that say which sets of items may be chosen."""
 
-import sys
-from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from online_robust.adapters.cli.output import printable
+from online_robust.adapters.cli.output import telling_notes
 from online_robust.errors import InputError
 
 if TYPE_CHECKING:
@@ -83,12 +79,3 @@ def _from_json(path: str, items: "Items", encoding: str | None) -> "Constraint":
         if not isinstance(spec, dict):
             raise InputError('a constraint is a JSON object with a "kind"')
         return constraint_from_json(spec, items)
-
-
-@contextmanager
-def telling_notes(path: str) -> Iterator[Counter[str]]:
-    """Counts of what a side file's reader passed over, which then go to standard error."""
-    notes: Counter[str] = Counter()
-    yield notes
-    for note, count in notes.items():
-        print(f"note: {printable(path)}: {note.replace('_', ' ')}: {count:,}", file=sys.stderr)

@@ -21,7 +21,7 @@ def main() -> None:
     gc.set_threshold(200_000, 20, 20)
     atexit.register(gc.freeze)
     try:
-        _command()(prog_name="online-robust")
+        command_line()(prog_name="online-robust")
     except InputError as error:
         _fail(str(error))
     except OSError as error:
@@ -29,7 +29,7 @@ def main() -> None:
 
 
 @cache
-def _command() -> Callable[..., object]:
+def command_line() -> Callable[..., object]:
     for module in pkgutil.iter_modules(commands.__path__):
         import_module(f"{commands.__name__}.{module.name}")
     return get_command(app)

@@ -1,12 +1,14 @@
-"""What all `solve` commands share: reading the functions, and printing the result."""
+"""What all `solve` commands share: reading the problem, and printing its solution."""
 
 import textwrap
+from collections.abc import Callable, Collection, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
 from online_robust.adapters.cli.log_options import LogOptions
-from online_robust.adapters.cli.output import print_json, printable
+from online_robust.adapters.cli.output import print_json, printable, progress_bar
+from online_robust.adapters.muting import STDOUT, muted
 from online_robust.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,6 +19,10 @@ if TYPE_CHECKING:
 LimitOption = Annotated[
     float | None,
     typer.Option(help="Refuse a run that is estimated at more steps than this.  [default: 1e7]"),
+]
+OverrunOption = Annotated[
+    float | None,
+    typer.Option(metavar="E", help="Allow the budgets to be exceeded, to promise 1-E of the best."),
 ]
 SlackOption = Annotated[
     float | None,
@@ -52,7 +58,30 @@ def effort_limit(limit: float | None) -> float:
     return DEFAULT_LIMIT if limit is None else limit
 
 
-def print_result(result: "Result", items: "Items", as_json: bool) -> None:
+def by_group(option: str, given: Sequence[str], groups: Collection[str]) -> dict[str, float]:
+    """A bare number is for all the groups that no GROUP=NUMBER names."""
+    figures: dict[str | None, float] = {}
+    for text in given:
+        name, named, figure = text.rpartition("=")
+        if (key := name if named else None) in figures:
+            whom = f"group {name!r}" if named else "all groups"
+            raise InputError(f"{option} is given twice for {whom}")
+        try:
+            figures[key] = float(figure)
+        except ValueError:
+            raise InputError(f"{option} must be NUMBER or GROUP=NUMBER; got {text!r}") from None
+    shared = dict.fromkeys(groups, figures[None]) if None in figures else {}
+    return shared | {name: figure for name, figure in figures.items() if name is not None}
+
+
+def solve_and_print(solver: Callable[..., "Result"], items: "Items", as_json: bool) -> None:
+    """Call a solver that lacks only its `progress`, under a progress bar."""
+    with muted(STDOUT), progress_bar() as progress:
+        result = solver(progress=progress)
+    _print_result(result, items, as_json)
+
+
+def _print_result(result: "Result", items: "Items", as_json: bool) -> None:
     fields = result.to_json(items)
     if as_json:
         print_json(fields)

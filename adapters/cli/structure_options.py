@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from online_robust.adapters.cli.budget_options import telling_notes
+from online_robust.adapters.cli.output import telling_notes
 from online_robust.errors import InputError
 
 if TYPE_CHECKING:
@@ -50,16 +50,18 @@ class StructureOptions:
         elif (self.source, self.sink, self.directed) != (None, None, False):
             raise InputError("--source, --sink and --directed are for a path or a cut")
 
-    def structure_for(self, items: "Items") -> tuple["Items", "Structure"]:
+    def structure_for(self, items: "Items", encoding: str | None) -> tuple["Items", "Structure"]:
         """The structure, and its items: the log's, and then any that only the graph has."""
         from online_robust.offline.minimax.structures.at_least import AtLeast
 
         if self.at_least is not None:
             return items, AtLeast(len(items), self.at_least)
         assert self.graph is not None
-        return self._of_graph(self.graph, items)
+        return self._of_graph(self.graph, items, encoding)
 
-    def _of_graph(self, path: str, items: "Items") -> tuple["Items", "Structure"]:
+    def _of_graph(
+        self, path: str, items: "Items", encoding: str | None
+    ) -> tuple["Items", "Structure"]:
         from online_robust.adapters.files.edge_items import read_edge_items, read_node_items
         from online_robust.offline.minimax.structures.covers import EdgeCover, VertexCover
         from online_robust.offline.minimax.structures.matching import PerfectMatching
@@ -68,9 +70,9 @@ class StructureOptions:
 
         with telling_notes(path) as notes:
             if self.structure == VertexCover.kind:
-                items, edges = read_node_items(path, items, notes)
+                items, edges = read_node_items(path, items, notes, encoding)
             else:
-                items, edges = read_edge_items(path, items, notes, directed=self.directed)
+                items, edges = read_edge_items(path, items, notes, encoding, directed=self.directed)
         if self.structure in (StCut.kind, StPath.kind):
             between = StCut if self.structure == StCut.kind else StPath
             return items, between(edges, self.source, self.sink)

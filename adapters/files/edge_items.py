@@ -3,7 +3,7 @@
 from collections import Counter
 
 from online_robust.adapters.files.formats import open_sheet
-from online_robust.adapters.files.layout import Source
+from online_robust.adapters.files.layout import Source, Spelling
 from online_robust.adapters.files.table import Table
 from online_robust.errors import InputError
 from online_robust.items import Items
@@ -13,7 +13,12 @@ _NAME_COLUMNS = ("item", "edge")
 
 
 def read_edge_items(
-    source: Source, items: Items, notes: Counter[str], *, directed: bool
+    source: Source,
+    items: Items,
+    notes: Counter[str],
+    encoding: str | None = None,
+    *,
+    directed: bool,
 ) -> tuple[Items, Edges]:
     """The log's items and then the graph's other edges, and the graph with its edges in that order.
 
@@ -24,7 +29,7 @@ def read_edge_items(
     >>> read_edge_items(frame, Items(["c-b"]), Counter(), directed=False)[0].names
     ('c-b', 'a-b')
     """
-    table = _edge_table(source, notes)
+    table = _edge_table(source, notes, encoding)
     ends_of: dict[str, tuple[str, str]] = {}
     given = table.text("name") if "name" in table else None
     for row, pair in enumerate(zip(table.text("source"), table.text("target"), strict=True)):
@@ -37,9 +42,11 @@ def read_edge_items(
     return everything, Edges([ends_of[name] for name in everything], directed=directed)
 
 
-def read_node_items(source: Source, items: Items, notes: Counter[str]) -> tuple[Items, Edges]:
+def read_node_items(
+    source: Source, items: Items, notes: Counter[str], encoding: str | None = None
+) -> tuple[Items, Edges]:
     """The log's items and then the graph's other nodes, and the graph with them in that order."""
-    table = _edge_table(source, notes)
+    table = _edge_table(source, notes, encoding)
     pairs = sorted(set(zip(table.text("source"), table.text("target"), strict=True)))
     everything = _extended(
         items, {end for pair in pairs for end in pair}, f"a node of {table.name}"
@@ -48,8 +55,8 @@ def read_node_items(source: Source, items: Items, notes: Counter[str]) -> tuple[
     return everything, Edges(pairs, nodes=everything)
 
 
-def _edge_table(source: Source, notes: Counter[str]) -> Table:
-    sheet = open_sheet(source, expected=["source", "target", *_NAME_COLUMNS])
+def _edge_table(source: Source, notes: Counter[str], encoding: str | None) -> Table:
+    sheet = open_sheet(source, Spelling(encoding=encoding), ["source", "target", *_NAME_COLUMNS])
     label = sheet.named(*_NAME_COLUMNS)
     ends = [at for end in ("source", "target") if (at := sheet.named(end)) is not None]
     if len(ends) < 2:

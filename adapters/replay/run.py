@@ -8,9 +8,9 @@ from pathlib import Path
 
 import msgspec
 
-from online_robust.adapters.cli.stray_output import muted_stdout
 from online_robust.adapters.files.log import Log
 from online_robust.adapters.files.output import replacing
+from online_robust.adapters.muting import STDOUT, muted
 from online_robust.adapters.replay.resume import SavedRun
 from online_robust.engine import Engine
 from online_robust.errors import InputError
@@ -92,7 +92,7 @@ def _summary(job: Job, replay: Replay, resumed_after: int) -> Summary:
     ceiling = math.inf if standing.estimated else standing.hindsight_ceiling
     found = hindsight_interval(job.log, policy.constraint, ceiling=ceiling, progress=job.progress)
     finished = Finished(job.log, policy, job.policy, standing, found, job.progress)
-    with muted_stdout():
+    with muted(STDOUT):
         benchmarks, hindsight = job.benchmarks.run(finished)
     return Summary(
         policy=policy,

@@ -35,12 +35,7 @@ class Tiles:
     figures: Sequence[tuple[str, object, str]]
 
 
-@dataclass(frozen=True)
-class Code:
-    text: str
-
-
-Block: TypeAlias = "str | Table | Tiles | Code | Plot"
+Block: TypeAlias = "str | Table | Tiles | Plot"
 """A string is a paragraph."""
 
 

@@ -10,10 +10,11 @@ import msgspec
 import numpy as np
 import polars as pl
 
-from online_robust.adapters.cli.budget_options import telling_notes
+from online_robust.adapters.cli.output import telling_notes
 from online_robust.adapters.files.graph import read_graph
 from online_robust.adapters.files.groups import of_names
 from online_robust.adapters.files.layout import Layout
+from online_robust.adapters.option_text import option_value, split_option, split_policy
 from online_robust.arrays import IntArray
 from online_robust.errors import InputError
 from online_robust.items import Items
@@ -96,8 +97,8 @@ def read_settings(file: Path | None, flags: Mapping[str, Any], grid: Sequence[st
     """Flags that were given win over the file. Each of `grid` reads NAME=VALUE,VALUE."""
     settings = Settings() if file is None else _from_toml(file)
     for setting in grid:
-        name, values = _named(setting)
-        settings.grid[name] = [_scalar(value.strip()) for value in values.split(",")]
+        name, values = split_option(setting)
+        settings.grid[name] = [option_value(value.strip()) for value in values.split(",")]
     given = {name: value for name, value in flags.items() if value is not None}
     return msgspec.structs.replace(settings, **given)
 
@@ -126,21 +127,6 @@ def _members(file: str, column: str | None, nodes: Items) -> dict[str, IntArray]
 
 
 def _player(text: str) -> Player:
-    policy, _, listed = text.partition(":")
     with located(f"--policy {text}"):
-        named = map(_named, filter(None, listed.split(",")))
-        return Player(policy, {name: _scalar(value) for name, value in named})
-
-
-def _named(setting: str) -> tuple[str, str]:
-    name, _, value = map(str.strip, setting.partition("="))
-    if not (name and value):
-        raise InputError(f"expected NAME=VALUE; got {setting!r}")
-    return name.replace("-", "_"), value
-
-
-def _scalar(text: str) -> Any:
-    try:
-        return msgspec.json.decode("0" * text.startswith(".") + text, type=int | float | bool)
-    except msgspec.DecodeError:
-        return text
+        policy, options = split_policy(text)
+        return Player(policy, {name: option_value(value) for name, value in options.items()})

@@ -40,7 +40,7 @@ def check_constraint(constraint: Constraint, *, seed: int = 0, trials: int = 5) 
     Up to 8 items, every set is tried. Beyond that each trial tries all 256 ways to add 8 random
     items to a nearly full set, so a pass is evidence and not proof.
 
-    >>> from online_robust.constraints.oracle import OracleMatroid
+    >>> from online_robust import OracleMatroid
     >>> check_constraint(OracleMatroid(3, lambda chosen: len(chosen) <= 2))
     >>> check_constraint(OracleMatroid(3, lambda chosen: len(chosen) < 2 or chosen == [1, 2]))
     Traceback (most recent call last):

@@ -33,7 +33,7 @@ def check_objective(
     all subsets of 8 random items on top of a random set, so a pass is evidence and not proof. A
     sampled gradient gets `samples` draws. `tolerance` is relative to the value on all items.
 
-    >>> from online_robust.objectives.custom import Custom
+    >>> from online_robust import Custom
     >>> check_objective(Custom(lambda chosen: len(chosen) ** 0.5, size=3))
     >>> check_objective(Custom(lambda chosen: len(chosen) ** 2, size=2))
     Traceback (most recent call last):

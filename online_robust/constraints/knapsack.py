@@ -28,9 +28,9 @@ class _Spec(msgspec.Struct, forbid_unknown_fields=True):
 class Knapsack(Constraint):
     """The chosen items cost at most the budget.
 
-    `costs` has one number per item. For several knapsacks it has a row for each of `budgets`,
-    and all must hold. The attributes of those names always have the latter shape. An item that
-    is not `affordable` by itself is never chosen.
+    `costs` has one number per item. For several knapsacks it has a row for each entry of `budget`,
+    and all must hold. The attributes `costs` and `budgets` always have the latter shape. An item
+    that is not `affordable` by itself is never chosen.
 
     No set that this class returns exceeds a budget. For one knapsack, `best` has at least half
     the greatest weight, and `merge` loses at most the value of one item in expectation. For
@@ -38,15 +38,15 @@ class Knapsack(Constraint):
 
     >>> Knapsack([4, 3, 3], 6).best(np.array([5.0, 4.0, 4.0])).tolist()
     [1, 2]
-    >>> Knapsack([[4, 3, 3], [1, 1, 1]], budgets=[6, 1]).is_feasible([1, 2])
+    >>> Knapsack([[4, 3, 3], [1, 1, 1]], budget=[6, 1]).is_feasible([1, 2])
     False
     """
 
     kind = "knapsack"
 
-    def __init__(self, costs: ArrayLike, budgets: ArrayLike) -> None:
+    def __init__(self, costs: ArrayLike, budget: ArrayLike) -> None:
         self.costs: FloatArray = np.atleast_2d(numbers("costs", costs))
-        self.budgets: FloatArray = np.atleast_1d(numbers("budget", budgets))
+        self.budgets: FloatArray = np.atleast_1d(numbers("budget", budget))
         if self.costs.ndim > 2 or self.budgets.shape != self.costs.shape[:1] or not self.costs.size:
             raise InputError(
                 "costs needs a row for each budget, with a number for each item; got the shape"

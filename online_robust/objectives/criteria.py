@@ -16,8 +16,8 @@ from online_robust.validation import located, number, numbers
 MAX_TERMS = 10_000
 
 
-def mix_with_average(revealed: Round, weight: float) -> Round:
-    """The round whose reward is (1 - λ)·min + λ·mean over the groups, with λ = `weight`.
+def mix_with_average(revealed: Round, /, mix: float) -> Round:
+    """The round whose reward is (1 - λ)·min + λ·mean over the groups, with λ = `mix`.
 
     Each group's function takes in a share of the mean, which keeps it submodular (Iyer). With k
     groups the round grows k times.
@@ -27,7 +27,7 @@ def mix_with_average(revealed: Round, weight: float) -> Round:
     >>> mix_with_average(revealed, 0.5).values([0]).tolist()
     [0.375, 0.625]
     """
-    share, count = number("the weight of the average", weight, 0, 1), len(revealed)
+    share, count = number("mix", mix, 0, 1), len(revealed)
     if share == 0 or count < 2:
         return revealed
     _check_terms(count, count)
@@ -35,7 +35,7 @@ def mix_with_average(revealed: Round, weight: float) -> Round:
     return _blended(revealed, dict(zip(revealed.names, rows, strict=True)))
 
 
-def over_polytope(revealed: Round, vertices: Any) -> Round:
+def over_polytope(revealed: Round, /, vertices: Any) -> Round:
     """The round whose reward is the least weighted mean of the groups, over a polytope of weights.
 
     The least is at a vertex (Torrico et al., section 4.3), so the new groups are the `vertices`:

@@ -11,6 +11,7 @@ import numpy as np
 
 from online_robust.arrays import IntArray
 from online_robust.constraints.base import Constraint
+from online_robust.constraints.partition import Uniform
 from online_robust.errors import InputError
 from online_robust.objectives.round import Round
 from online_robust.progress import Progress, silent
@@ -19,7 +20,7 @@ from online_robust.regret.fixed_proof import proven_best
 from online_robust.regret.fixed_search import Fixed, search
 from online_robust.regret.history import BLOCK_BYTES, History, histories
 from online_robust.regret.relaxation import Cut, Dual, relax
-from online_robust.validation import number
+from online_robust.validation import number, whole_number
 
 # Work for each stage, in entries read: in step with the log, between these ends.
 _WORK_PER_ENTRY, _LEAST_WORK, _MOST_WORK = 20_000, 3e7, 6e8
@@ -55,29 +56,29 @@ class _Block(NamedTuple):
 
 def hindsight_interval(
     rounds: Iterable[Round],
-    constraint: Constraint,
+    budget: int | Constraint,
     *,
     ceiling: float = math.inf,
     effort: float = 1.0,
-    block_bytes: int = BLOCK_BYTES,
     progress: Progress = silent,
 ) -> Hindsight:
     """Bounds on `max_S mean_t min_i f_i^t(S)`, over the rounds that are not empty.
 
     Both ends are proven, for any objective and constraint; on small inputs they meet. `ceiling`
     is an upper bound that is already known, such as the ledger's. `effort` scales the work, which
-    is counted and not timed, so results repeat. Rounds beyond `block_bytes` of memory are bounded
-    block by block and then read again, so `rounds` can't be a bare iterator.
+    is counted and not timed, so results repeat. Rounds beyond 320 MB of memory are bounded block by
+    block and then read again, so `rounds` can't be a bare iterator.
 
-    >>> from online_robust import Modular, Uniform
+    >>> from online_robust import Modular
     >>> rounds = [Round({"north": Modular([1, 3]), "south": Modular([2, 2])})]
-    >>> hindsight_interval(rounds, Uniform(2, 1))
+    >>> hindsight_interval(rounds, budget=1)
     Hindsight(lower=0.5, upper=0.5, items=(1,))
     """
     if isinstance(rounds, Iterator):
         raise InputError("rounds must be a list or a log, which can be read twice; got an iterator")
     effort = number("effort", effort)
-    blocks = partial(histories, size=constraint.size, block_bytes=block_bytes)
+    constraint = budget if isinstance(budget, Constraint) else _at_most(budget, rounds)
+    blocks = partial(histories, size=constraint.size, block_bytes=BLOCK_BYTES)
     sets: list[Fixed] = []
     cut, upper, count = Cut(0.0, np.zeros(constraint.size)), 0.0, 0
     progress(_STAGE, 0, None)
@@ -99,6 +100,11 @@ def hindsight_interval(
         upper = min(upper, cut.bound(constraint) * (1 + _ROUNDING))
     lower = best.reward / count
     return Hindsight(lower, upper / count, tuple(best.members.tolist())).capped(ceiling)
+
+
+def _at_most(budget: int, rounds: Iterable[Round]) -> Constraint:
+    size = max((revealed.size for revealed in rounds if len(revealed)), default=1)
+    return Uniform(size, min(whole_number("budget", budget, 1), size))
 
 
 def _bounded(history: History, constraint: Constraint, effort: float) -> _Block:

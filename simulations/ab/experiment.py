@@ -17,7 +17,7 @@ from online_robust.simulations.ab.arms import Lockstep, as_engines, fairness_war
 from online_robust.simulations.ab.design import ExperimentDesign
 from online_robust.simulations.ab.judge import Judge
 from online_robust.simulations.ab.verdict import ArmRecord, Difference, Verdict
-from online_robust.state import State, pack_state, unpack_state
+from online_robust.state import State, Storable
 from online_robust.validation import located, one_of
 
 
@@ -56,7 +56,7 @@ class Trial:
         }
 
 
-class Experiment:
+class Experiment(Storable):
     """Compares arms by their mean outcome so far. Every arm learns from every round.
 
     The verdict may be read after each round and acted on at any time: the chance that an
@@ -202,12 +202,3 @@ class Experiment:
         experiment._judge.restore(state["judge"])
         experiment._sums, experiment._warnings = state["sums"], state["warnings"]
         return experiment
-
-    def to_bytes(self) -> bytes:
-        """The whole experiment, with a format version and a checksum."""
-        return pack_state(self.state())
-
-    @classmethod
-    def from_bytes(cls, data: bytes) -> Self:
-        """An experiment that goes on exactly as the saved one would have."""
-        return cls.restored(unpack_state(data))

@@ -43,7 +43,7 @@ def test_thresholds_within_a_budget(log, options):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--threshold half", "must be a number or GROUP=number"),
+        ("--threshold half", "must be NUMBER or GROUP=NUMBER"),
         ("--threshold nan", "must be a finite number"),
         ("--threshold 1 --threshold 0.5", "given twice for all groups"),
         ("--threshold north=1", "group 'a=b' has no threshold"),

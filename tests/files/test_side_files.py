@@ -116,7 +116,13 @@ def test_every_field_of_a_layout_is_an_option():
 
 @pytest.mark.parametrize(
     "command",
-    ["solve maximin", "solve exact", "solve deletion --remove 0", "ab --arm greedy --arm random"],
+    [
+        "solve maximin",
+        "solve exact",
+        "solve deletion --remove 0",
+        "ab --arm greedy --arm random",
+        "replay --policy greedy",
+    ],
 )
 @pytest.mark.parametrize(
     ("options", "content"),
@@ -132,3 +138,23 @@ def test_the_encoding_covers_the_files_of_a_budget(tmp_path, command, options, c
     arguments = [*command.split(), log, *options.split(), side, "--json"]
     code, _, err = run(*arguments, "--encoding", "cp1251")
     assert (code, err) == (0, "")
+
+
+@pytest.mark.parametrize(
+    ("command", "options", "content", "chosen"),
+    [
+        ("knapsacks", "--budget 1 --costs", "item,cost\nюг,1\nсевер,1\n", "юг"),
+        ("minimax", "--structure vertex-cover --graph", "source,target\nюг,север\n", "север"),
+        (
+            "minimax",
+            "--structure matching --graph",
+            "item,source,target\nюг,1,2\nсевер,1,2\n",
+            "север",
+        ),
+    ],
+)
+def test_the_encoding_covers_knapsacks_and_graphs(tmp_path, command, options, content, chosen):
+    log = saved(tmp_path, "item,target\nюг,u\nюг,v\nсевер,w\n".encode("cp1251"))
+    side = saved(tmp_path, content.encode("cp1251"), "side")
+    found = run("solve", command, log, *options.split(), side, "--encoding", "cp1251", "--json")
+    assert found.json()["items"] == [chosen]

@@ -1,4 +1,5 @@
 import json
+from contextlib import nullcontext
 
 import pytest
 
@@ -115,12 +116,10 @@ def test_scsk(options):
 def test_each_mix_goes_to_its_own_side():
     tight = "scsk shop.jsonl --cost cost:* --budget 2.5"
     assert solve(tight).json()["value"] == 0
-    assert solve(f"{tight} --mix 1").json()["value"] == 1
-    assert solve(f"{tight} --constraint-mix 1").json()["items"] == ["x"]
-    assert solve("scsc shop.jsonl --cost cost:* --threshold 1 --mix 1").json()["value"] == 2.5
-    assert (
-        solve("scsc shop.jsonl --cost cost:* --threshold 1 --constraint-mix 1").json()["value"] == 2
-    )
+    assert solve(f"{tight} --utility-mix 1").json()["value"] == 1
+    assert solve(f"{tight} --cost-mix 1").json()["items"] == ["x"]
+    assert solve("scsc shop.jsonl --cost cost:* --threshold 1 --cost-mix 1").json()["value"] == 2.5
+    assert solve("scsc shop.jsonl --cost cost:* --threshold 1 --utility-mix 1").json()["value"] == 2
 
 
 def test_knapsacks(files):
@@ -150,7 +149,8 @@ def test_knapsacks(files):
         ("minimax roads.jsonl --graph edges.txt --structure vertex-cover", "is not a node of"),
         ("scsc shop.jsonl --cost price --threshold 1", "matches no group; the groups are 'cost:"),
         ("scsc shop.jsonl --cost * --threshold 1", "leaves no utility"),
-        ("scsc shop.jsonl --cost cost:* --threshold north=1", "'south' has no target"),
+        ("scsc shop.jsonl --cost cost:* --threshold 1 --mix 1", "--cost-mix and --utility-mix"),
+        ("scsc shop.jsonl --cost cost:* --threshold north=1", "'south' has no threshold"),
         ("scsk shop.jsonl --cost cost:* --budget much", "NUMBER or GROUP=NUMBER"),
         ("scsk shop.jsonl --cost cost:* --budget 1 --budget 2", "given twice for all groups"),
         ("knapsacks towns.jsonl --costs a --costs b --budget 1", "needs one --budget"),
@@ -160,3 +160,21 @@ def test_bad_input_exits_with_2(command, message):
     done = solve(command)
     assert (done.code, done.out) == (2, "")
     assert message in done.err
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "minimax roads.jsonl --at-least 2",
+        "scsc shop.jsonl --cost cost:* --threshold 1",
+        "scsk shop.jsonl --cost cost:* --budget 4",
+        "knapsacks shop.jsonl --costs prices.csv --budget 2",
+    ],
+)
+def test_progress_follows_the_queries(files, monkeypatch, command):
+    (files / "prices.csv").write_text("item,cost\nx,2\ny,1\nz,1\n")
+    counts = []
+    bar = nullcontext(lambda stage, done, total: counts.append(done))
+    monkeypatch.setattr("online_robust.adapters.cli.solving.progress_bar", lambda: bar)
+    queries = solve(command).json()["queries"]
+    assert counts == sorted(counts) and 0 < counts[0] < counts[-1] and queries <= counts[-1]

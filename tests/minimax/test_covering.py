@@ -32,7 +32,7 @@ class Instance(NamedTuple):
     spent: np.ndarray
     won: np.ndarray
     budgets: np.ndarray
-    targets: np.ndarray
+    thresholds: np.ndarray
 
 
 @cache
@@ -42,8 +42,8 @@ def instance(seed, family=None):
     utilities = random_functions(rng, SIZE, [3, 2, 2, 1][seed % 4], FAMILIES[(seed * 2 + 1) % 5])
     spent, won = table(costs, SETS), table(utilities, SETS)
     budgets = spent[-1] * rng.uniform(0.45, 0.7, len(costs))
-    targets = won[-1] * rng.choice([0.4, 0.7, 1], len(utilities))
-    return Instance(costs, utilities, spent, won, budgets, targets)
+    thresholds = won[-1] * rng.choice([0.4, 0.7, 1], len(utilities))
+    return Instance(costs, utilities, spent, won, budgets, thresholds)
 
 
 def blend(values, mix, worst):
@@ -52,9 +52,9 @@ def blend(values, mix, worst):
 
 def check_scsc(given, epsilon=None, cost_mix=0, utility_mix=0, **options):
     options |= {"epsilon": epsilon, "cost_mix": cost_mix, "utility_mix": utility_mix}
-    result = robust_scsc(given.costs, given.utilities, given.targets, **options)
+    result = robust_scsc(given.costs, given.utilities, given.thresholds, **options)
     cost = blend(given.spent, cost_mix, np.max)
-    met = blend(given.won / given.targets, utility_mix, np.min)
+    met = blend(given.won / given.thresholds, utility_mix, np.min)
     best, at = cost[met >= 1 - 1e-11].min(), SETS.index(result.items)
     assert met[at] * SLACK >= 1 - (epsilon or 0)
     assert result.details["shortfall"] == pytest.approx(max(1 - met[at], 0), abs=1e-9)
@@ -194,7 +194,7 @@ def test_a_cover_that_cannot_be_met_says_so():
     utilities = {"north": Modular([1, 1]), "south": Modular([1, 2])}
     result = robust_scsc([Modular([1, 1])], utilities, {"north": 1, "south": 4})
     assert (result.status, result.value) == ("infeasible", None)
-    assert "give 3 of 'south', whose target is 4" in result.guarantee
+    assert "give 3 of 'south', whose threshold is 4" in result.guarantee
 
 
 @pytest.mark.parametrize("options", [{}, {"algorithm": "ea"}, {"epsilon": 0.1, "via_scsk": True}])
@@ -213,10 +213,10 @@ def test_an_optimum_of_zero_ends_the_search(budget, options):
 @pytest.mark.parametrize(
     ("solver", "figure", "options", "message"),
     [
-        (robust_scsc, 0, {}, "a target must be above 0"),
+        (robust_scsc, 0, {}, "a threshold must be above 0"),
         (robust_scsc, [1, 1], {}, "one for each of 1 functions"),
-        (robust_scsc, {"2": 1}, {}, "a target for '2', but no such function"),
-        (robust_scsc, {}, {}, "function '1' has no target"),
+        (robust_scsc, {"2": 1}, {}, "a threshold for '2', but no such function"),
+        (robust_scsc, {}, {}, "function '1' has no threshold"),
         (robust_scsc, 1, {"via_scsk": True}, "needs an epsilon"),
         (robust_scsc, 1, {"step": "continuous"}, "only through SCSK"),
         (robust_scsk, math.nan, {}, "budget must be finite"),

@@ -93,7 +93,7 @@ def test_every_way_to_reveal_a_round():
         ("has 6 items, but there are 5", [Modular([1] * 6)]),
         ("maps names to objectives", {"north": NORTH}),
         ("a list or dict of functions", 3),
-        ("weight of the average", {"functions": [NORTH], "mix": 2}),
+        ("mix must be", {"functions": [NORTH], "mix": 2}),
         ("at least one vertex", {"functions": [NORTH], "vertices": {}}),
         ("'v': weights must sum to 1", {"functions": [NORTH], "vertices": {"v": {"north": 2}}}),
         ("weighs 'nort'", {"functions": [NORTH], "vertices": {"v": {"nort": 1}}}),

@@ -217,7 +217,7 @@ def test_the_worst_distribution_of_a_polytope_is_one_of_its_vertices(epsilon):
             chosen: linprog([f.value(chosen) for f in functions], rows, limits, [[1] * 3], [1]).fun
             for chosen in feasible_sets(budget)
         }
-        result = maximin(functions, budget, epsilon=epsilon, distributions=vertices)
+        result = maximin(functions, budget, epsilon=epsilon, vertices=vertices)
         assert result.bound >= max(worst.values()) - 1e-9
         assert result.value >= (1 - (epsilon or 0)) * max(worst.values()) - 1e-9
         assert epsilon or result.value == pytest.approx(worst[result.items])
@@ -247,8 +247,8 @@ def test_sampled_functions_are_called_estimates_and_stages_are_reported():
         ({"algorithm": "best"}, "one of greedy"),
         ({"algorithm": "threshold"}, "give epsilon"),
         ({"speedups": Speedups(lazy=False)}, "give epsilon"),
-        ({"distributions": [[0.5, 0.5]]}, "rows of 3"),
-        ({"distributions": [[0.5, 0.5, 0.5]]}, "add up to 1"),
+        ({"vertices": [[0.5, 0.5]]}, "rows of 3"),
+        ({"vertices": [[0.5, 0.5, 0.5]]}, "add up to 1"),
         ({"seed": -1}, "seed must be"),
     ],
 )

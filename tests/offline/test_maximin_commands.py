@@ -2,7 +2,7 @@ import ctypes
 
 import pytest
 
-from online_robust.adapters.cli.stray_output import muted_stdout
+from online_robust.adapters.muting import STDOUT, muted
 from support.command import run
 from support.maximin_cases import LOG
 
@@ -94,7 +94,7 @@ def test_bad_input_is_one_line(log, arguments, message):
 
 def test_what_a_compiled_library_prints_is_kept_out_of_the_output(capfd):
     libc = ctypes.CDLL(None)
-    with muted_stdout():
+    with muted(STDOUT):
         libc.printf(b"stray")
     libc.printf(b"kept")
     libc.fflush(None)

@@ -1,3 +1,5 @@
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -56,6 +58,11 @@ def history_of(stream, size=SIZE):
     return next(histories(stream, size, BLOCK_BYTES))
 
 
+def in_blocks(block_bytes, stream, constraint, **options):
+    with patch("online_robust.regret.hindsight.BLOCK_BYTES", block_bytes):
+        return hindsight_interval(stream, constraint, effort=0, **options)
+
+
 def summed(stream, chosen):
     return sum(revealed.values(chosen).min() for revealed in stream)
 
@@ -71,7 +78,7 @@ def instances(draw, kinds=tuple(FUNCTIONS)):
 @given(instances(), st.sampled_from([1, 1500, BLOCK_BYTES]))
 def test_the_optimum_is_inside_the_interval_with_the_least_effort(instance, block_bytes):
     stream, constraint = instance
-    found = hindsight_interval(stream, constraint, effort=0, block_bytes=block_bytes)
+    found = in_blocks(block_bytes, stream, constraint)
     assert found.lower - 1e-12 <= best_fixed_reward(stream, constraint) <= found.upper + 1e-12
     assert constraint.is_feasible(found.items)
     assert found.lower == pytest.approx(summed(stream, found.items) / len(stream))
@@ -126,16 +133,22 @@ def test_the_optimum_and_the_interval_are_under_the_live_ceiling(instance, polic
     for revealed in stream:
         engine.update(revealed)
     ceiling = engine.standing().hindsight_ceiling
-    found = hindsight_interval(stream, constraint, ceiling=ceiling, effort=0, block_bytes=1)
+    found = in_blocks(1, stream, constraint, ceiling=ceiling)
     assert best_fixed_reward(stream, constraint) - 1e-12 <= found.upper <= ceiling + 1e-12
+
+
+def test_a_plain_budget_counts_the_items_of_the_widest_round():
+    stream = [Round({"north": Modular([1, 1])}), Round({"north": Modular([0, 0, 1])})]
+    assert hindsight_interval(stream, 1) == hindsight_interval(stream, Uniform(3, 1))
+    assert hindsight_interval(stream, 1).items == (2,)
+    assert hindsight_interval([], 2).upper == 0
 
 
 def test_a_known_ceiling_tightens_the_upper_end():
     stream, constraint = random_stream(np.random.default_rng(0), SIZE, 20), Uniform(SIZE, 2)
-    options = {"effort": 0, "block_bytes": 1}
-    loose = hindsight_interval(stream, constraint, **options)
+    loose = in_blocks(1, stream, constraint)
     ceiling = (best_fixed_reward(stream, constraint) + loose.upper) / 2
-    assert hindsight_interval(stream, constraint, ceiling=ceiling, **options).upper == ceiling
+    assert in_blocks(1, stream, constraint, ceiling=ceiling).upper == ceiling
     assert ceiling < loose.upper
 
 

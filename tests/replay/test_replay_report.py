@@ -5,7 +5,7 @@ import pytest
 
 from online_robust.adapters.replay.wording import span
 from online_robust.adapters.report import replay
-from online_robust.adapters.report.page import Code, Section, Table, Tiles, render_page, shown
+from online_robust.adapters.report.page import Section, Table, Tiles, render_page, shown
 from online_robust.adapters.report.plots import drawing
 from online_robust.online.auto import MEMBERS
 from online_robust.simulations.trace import MOST_SPANS, Trace
@@ -87,9 +87,9 @@ def test_every_kind_of_block_is_escaped():
     with drawing(text) as plot:
         plot.axes[0].loglog([1, 1000], label=text)
         plot.legend()
-    blocks = [text, Table([text], [[text]], text), Tiles([(text, text, text)]), Code(text), plot]
+    blocks = [text, Table([text], [[text]], text), Tiles([(text, text, text)]), plot]
     page = render_page(text, [Section(text, blocks)], lead=text).decode()
-    assert "<i " not in page and page.count("&lt;i a=") == 15
+    assert "<i " not in page and page.count("&lt;i a=") == 14
     assert "mathdefault" not in page
 
 

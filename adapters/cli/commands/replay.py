@@ -85,7 +85,7 @@ def replay(
             progress("Reading", 0, None)
             rounds = open_log_or_topic(log, reading, seed, kafka_config)
             options = tuning.given() | ({"horizon": len(rounds)} if needs_horizon else {})
-            constraint = budget.constraint_for(rounds.items)
+            constraint = budget.constraint_for(rounds.items, reading.encoding)
             fresh = partial(make_policy, name, rounds.items, constraint, seed=seed, **options)
             summary = run_replay(
                 Job(rounds, fresh, progress, decisions, report, resume, benchmarks)

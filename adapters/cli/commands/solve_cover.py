@@ -1,16 +1,21 @@
 """`online-robust solve cover`, and `solve thresholds`, which has a budget in place of removals."""
 
-from collections.abc import Sequence
+from functools import partial
 from typing import Annotated
 
 import typer
 
 from online_robust.adapters.cli.apps import solve
-from online_robust.adapters.cli.limited_run import LimitedRun
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
-from online_robust.adapters.cli.solving import load_problem
-from online_robust.errors import InputError
+from online_robust.adapters.cli.output import JsonFlag, SeedOption
+from online_robust.adapters.cli.solving import (
+    LimitOption,
+    by_group,
+    effort_limit,
+    load_problem,
+    solve_and_print,
+)
 
 _ThresholdOption = Annotated[
     list[str],
@@ -44,16 +49,28 @@ def solve_cover(
     decay: Annotated[
         float | None, typer.Option(help="For thresgr: how fast it lowers its bar.  [default: 0.2]")
     ] = None,
-    run: LimitedRun,
+    limit: LimitOption = None,
+    seed: SeedOption = 0,
+    as_json: JsonFlag = False,
     log_options: LogOptions,
 ) -> None:
     """Pick few items that hold every group to a threshold, even if some drop out."""
     from online_robust.offline.cover.solve import cover
 
-    items, functions = load_problem(log, log_options, run.seed)
-    options = {"algorithm": algorithm, "subroutine": subroutine, "decay": decay}
-    thresholds = _by_group(threshold, functions.names)
-    run.solve(items, cover, functions, thresholds, remove, slack, **options)
+    items, functions = load_problem(log, log_options, seed)
+    solver = partial(
+        cover,
+        functions,
+        by_group("--threshold", threshold, functions.names),
+        remove,
+        slack,
+        algorithm=algorithm,
+        subroutine=subroutine,
+        decay=decay,
+        seed=seed,
+        limit=effort_limit(limit),
+    )
+    solve_and_print(solver, items, as_json)
 
 
 @solve.command("thresholds")
@@ -69,29 +86,23 @@ def solve_thresholds(
     tuple_size: Annotated[
         int | None, typer.Option(help="For two groups: try all tuples of this many items instead.")
     ] = None,
-    run: LimitedRun,
+    limit: LimitOption = None,
+    seed: SeedOption = 0,
+    as_json: JsonFlag = False,
     log_options: LogOptions,
 ) -> None:
     """Come near every group's threshold within a budget, or prove that it is too small."""
     from online_robust.offline.cover.within_budget import meet_thresholds
 
-    items, functions = load_problem(log, log_options, run.seed)
-    arguments = functions, _by_group(threshold, functions.names), budget
-    run.solve(items, meet_thresholds, *arguments, epsilon=epsilon, tuple_size=tuple_size)
-
-
-def _by_group(given: Sequence[str], groups: Sequence[str]) -> dict[str, float]:
-    thresholds: dict[str | None, float] = {}
-    for text in given:
-        name, equals, share = text.rpartition("=")
-        if (group := name if equals else None) in thresholds:
-            whom = f"group {name!r}" if equals else "all groups"
-            raise InputError(f"--threshold is given twice for {whom}")
-        try:
-            thresholds[group] = float(share)
-        except ValueError:
-            raise InputError(
-                f"--threshold must be a number or GROUP=number; got {text!r}"
-            ) from None
-    common = dict.fromkeys(groups, thresholds[None]) if None in thresholds else {}
-    return common | {group: share for group, share in thresholds.items() if group is not None}
+    items, functions = load_problem(log, log_options, seed)
+    solver = partial(
+        meet_thresholds,
+        functions,
+        by_group("--threshold", threshold, functions.names),
+        budget,
+        epsilon=epsilon,
+        tuple_size=tuple_size,
+        seed=seed,
+        limit=effort_limit(limit),
+    )
+    solve_and_print(solver, items, as_json)

@@ -1,16 +1,22 @@
 """`online-robust solve deletion`."""
 
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Annotated
 
 import typer
 
 from online_robust.adapters.cli.apps import solve
 from online_robust.adapters.cli.budget_options import BudgetOptions
-from online_robust.adapters.cli.limited_run import LimitedRun
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
-from online_robust.adapters.cli.solving import load_problem
+from online_robust.adapters.cli.output import JsonFlag, SeedOption
+from online_robust.adapters.cli.solving import (
+    LimitOption,
+    effort_limit,
+    load_problem,
+    solve_and_print,
+)
 
 
 @dataclass(frozen=True)
@@ -57,14 +63,24 @@ def solve_deletion(
         ),
     ] = "auto",
     options: _AlgorithmOptions,
-    run: LimitedRun,
+    limit: LimitOption = None,
+    seed: SeedOption = 0,
+    as_json: JsonFlag = False,
     log_options: LogOptions,
 ) -> None:
     """Pick the set that keeps most when the worst few items drop out."""
     from online_robust.offline.deletion.solve import deletion
 
-    items, functions = load_problem(log, log_options, run.seed)
-    given = {name: value for name, value in asdict(options).items() if value is not None}
-    constraint = budget.constraint_for(items, log_options.encoding)
-    given |= {"algorithm": algorithm, "adversary": adversary}
-    run.solve(items, deletion, functions, constraint, remove, **given)
+    items, functions = load_problem(log, log_options, seed)
+    solver = partial(
+        deletion,
+        functions,
+        budget.constraint_for(items, log_options.encoding),
+        remove,
+        algorithm=algorithm,
+        adversary=adversary,
+        seed=seed,
+        limit=effort_limit(limit),
+        **asdict(options),
+    )
+    solve_and_print(solver, items, as_json)

@@ -1,16 +1,16 @@
 """`solve exact`: maximin or the cheapest cover, as a mixed-integer program."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from online_robust.adapters.cli.apps import solve
-from online_robust.adapters.cli.budget_options import BudgetOptions, telling_notes
+from online_robust.adapters.cli.budget_options import BudgetOptions
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
-from online_robust.adapters.cli.output import JsonFlag, SeedOption, progress_bar
-from online_robust.adapters.cli.solving import TimeLimitOption, load_problem, print_result
-from online_robust.adapters.cli.stray_output import muted_stdout
+from online_robust.adapters.cli.output import JsonFlag, SeedOption, telling_notes
+from online_robust.adapters.cli.solving import TimeLimitOption, load_problem, solve_and_print
 from online_robust.errors import InputError
 
 if TYPE_CHECKING:
@@ -47,18 +47,13 @@ def solve_exact(
     if limited == (threshold is not None):
         raise InputError("give either a budget (--budget or --constraint) or a --threshold")
     items, functions = load_problem(log, log_options, seed)
-    with muted_stdout(), progress_bar() as progress:
-        if threshold is None:
-            constraint = budget_options.constraint_for(items, log_options.encoding)
-            result = exact_maximin(
-                functions, constraint, time_limit=time_limit, gap=gap, progress=progress
-            )
-        else:
-            costs = _costs(budget_options.costs, items, log_options.encoding)
-            result = exact_cover(
-                functions, threshold, costs, time_limit=time_limit, gap=gap, progress=progress
-            )
-    print_result(result, items, as_json)
+    if threshold is None:
+        constraint = budget_options.constraint_for(items, log_options.encoding)
+        solver = partial(exact_maximin, functions, constraint)
+    else:
+        costs = _costs(budget_options.costs, items, log_options.encoding)
+        solver = partial(exact_cover, functions, threshold, costs)
+    solve_and_print(partial(solver, time_limit=time_limit, gap=gap), items, as_json)
 
 
 def _costs(path: str | None, items: "Items", encoding: str | None) -> "FloatArray | None":

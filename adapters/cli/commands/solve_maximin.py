@@ -1,5 +1,6 @@
 """`solve maximin`: the set that does best for the worst-off group."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -8,15 +9,14 @@ from online_robust.adapters.cli.apps import solve
 from online_robust.adapters.cli.budget_options import BudgetOptions
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
-from online_robust.adapters.cli.output import JsonFlag, SeedOption, progress_bar
+from online_robust.adapters.cli.output import JsonFlag, SeedOption
 from online_robust.adapters.cli.solving import (
     LimitOption,
     SlackOption,
     effort_limit,
     load_problem,
-    print_result,
+    solve_and_print,
 )
-from online_robust.adapters.cli.stray_output import muted_stdout
 
 if TYPE_CHECKING:
     from online_robust.arrays import FloatArray
@@ -63,24 +63,21 @@ def solve_maximin(
     from online_robust.offline.maximin.solve import maximin
 
     items, functions = load_problem(log, log_options, seed)
-    with muted_stdout(), progress_bar() as progress:
-        result = maximin(
-            functions,
-            budget_options.constraint_for(items, log_options.encoding),
-            epsilon=epsilon,
-            algorithm=algorithm,
-            slack=slack,
-            speedups=Speedups(lazy, early_stop, initialize),
-            distributions=_distributions(len(functions), max_weight, limit),
-            seed=seed,
-            progress=progress,
-        )
-    print_result(result, items, as_json)
+    solver = partial(
+        maximin,
+        functions,
+        budget_options.constraint_for(items, log_options.encoding),
+        epsilon=epsilon,
+        algorithm=algorithm,
+        slack=slack,
+        speedups=Speedups(lazy, early_stop, initialize),
+        vertices=_vertices(len(functions), max_weight, limit),
+        seed=seed,
+    )
+    solve_and_print(solver, items, as_json)
 
 
-def _distributions(
-    groups: int, max_weight: float | None, limit: float | None
-) -> "FloatArray | None":
+def _vertices(groups: int, max_weight: float | None, limit: float | None) -> "FloatArray | None":
     import numpy as np
 
     from online_robust.errors import InputError

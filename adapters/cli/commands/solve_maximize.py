@@ -8,8 +8,9 @@ from online_robust.adapters.cli.apps import solve
 from online_robust.adapters.cli.budget_options import BudgetOptions
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
-from online_robust.adapters.cli.output import JsonFlag, SeedOption, progress_bar
-from online_robust.adapters.cli.solving import SlackOption, load_problem, print_result
+from online_robust.adapters.cli.output import JsonFlag, SeedOption
+from online_robust.adapters.cli.solving import SlackOption, load_problem, solve_and_print
+from online_robust.progress import Progress
 
 
 @solve.command("maximize")
@@ -38,6 +39,7 @@ def solve_maximize(
 
     from online_robust.objectives.sum import Sum
     from online_robust.offline.maximize import maximize
+    from online_robust.offline.result import Result
     from online_robust.validation import one_of
 
     items, functions = load_problem(log, log_options, seed)
@@ -47,9 +49,12 @@ def solve_maximize(
     else:
         function = functions.functions[names.index(one_of("--only", only, names))]
     constraint = budget_options.constraint_for(items, log_options.encoding)
-    with progress_bar() as progress:
+
+    def solver(progress: Progress) -> Result:
         result = maximize(
             function, constraint, algorithm=algorithm, slack=slack, seed=seed, progress=progress
         )
-    groups = dict(zip(names, functions.values(result.items).tolist(), strict=True))
-    print_result(replace(result, details={"groups": groups}), items, as_json)
+        groups = dict(zip(names, functions.values(result.items).tolist(), strict=True))
+        return replace(result, details={"groups": groups})
+
+    solve_and_print(solver, items, as_json)

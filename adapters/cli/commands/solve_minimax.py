@@ -1,6 +1,7 @@
 """`solve minimax`: the feasible set whose highest cost is least."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -9,8 +10,7 @@ from online_robust.adapters.cli.apps import solve
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption
-from online_robust.adapters.cli.solving import load_problem, print_result
-from online_robust.adapters.cli.stray_output import muted_stdout
+from online_robust.adapters.cli.solving import load_problem, solve_and_print
 from online_robust.adapters.cli.structure_options import StructureOptions
 
 
@@ -42,10 +42,9 @@ def solve_minimax(
 
     # The solver mixes the costs itself, so that it can report each one unmixed.
     items, costs = load_problem(log, replace(log_options, mix=None), seed)
-    items, structure = structure_options.structure_for(items)
+    items, structure = structure_options.structure_for(items, log_options.encoding)
     mix = log_options.mix or 0.0
-    with muted_stdout():
-        result = minimax(
-            costs, structure, algorithm=algorithm, step=step, mix=mix, time_limit=time_limit
-        )
-    print_result(result, items, as_json)
+    solver = partial(
+        minimax, costs, structure, algorithm=algorithm, step=step, mix=mix, time_limit=time_limit
+    )
+    solve_and_print(solver, items, as_json)

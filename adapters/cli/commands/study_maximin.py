@@ -20,7 +20,7 @@ _FEW_MOVIES = 3000
 @study.command("maximin-parkinsons")
 @with_option_groups
 def maximin_parkinsons(options: StudyOptions, repeats: _Repeats = 20) -> None:
-    """ext-A's variants on information gain (Torrico et al. 2021)."""
+    """ext-A's variants on information gain (Torrico et al. 2020)."""
     from online_robust.adapters.studies import maximin as page
     from online_robust.simulations.studies.maximin import PARKINSONS, information_gain
 
@@ -37,7 +37,7 @@ def maximin_exemplars(
         bool, typer.Option("--large", help="All movies and small quotas, not 3,000 and large ones.")
     ] = False,
 ) -> None:
-    """ext-A's variants on exemplar clustering (Torrico et al. 2021)."""
+    """ext-A's variants on exemplar clustering (Torrico et al. 2020)."""
     from online_robust.adapters.studies import maximin as page
     from online_robust.simulations.studies.maximin import EXEMPLARS, MANY_EXEMPLARS, exemplar_gain
 

@@ -58,17 +58,23 @@ def deletion(
     *,
     algorithm: str = "auto",
     adversary: str = "auto",
+    subroutine: str | None = None,
+    slack: float | None = None,
+    width: int | None = None,
+    tuple_size: int | None = None,
+    epsilon: float | None = None,
     seed: int = 0,
     limit: float = DEFAULT_LIMIT,
     progress: Progress = silent,
-    **options: Any,
 ) -> Result:
     """The set whose worst-off group keeps most when the worst `remove` (τ) items drop out.
 
     After Orlin et al. (2016) and Bogunovic et al. (2017). Their factors are for one function;
-    `bound` holds for any number of groups. `options` go to the algorithm, and `adversary` and
-    `limit` are as in `worst_removal`. The default takes O(nk) queries a group, and then up to half
-    of `limit` to compare and improve sets.
+    `bound` holds for any number of groups. `adversary` and `limit` are as in `worst_removal`. The
+    default takes O(nk) queries a group, and then up to half of `limit` to compare and improve sets.
+
+    `subroutine`, its `slack` and the buckets' `width` are for `pro` and `osu`, `tuple_size` is for
+    `tuples`, and `epsilon` for `constant`. An algorithm refuses an option that it doesn't have.
 
     >>> from online_robust import Coverage
     >>> reach = Coverage([[1, 1, 0], [0, 0, 1], [1, 0, 0]], weights=[9, 1, 2])
@@ -78,6 +84,14 @@ def deletion(
     >>> best.items, best.value, best.removed
     ((0, 2), 9.0, (0,))
     """
+    offered = {
+        "subroutine": subroutine,
+        "slack": slack,
+        "width": width,
+        "tuple_size": tuple_size,
+        "epsilon": epsilon,
+    }
+    options = {name: value for name, value in offered.items() if value is not None}
     choose = _algorithm(algorithm, options)
     one_of("adversary", adversary, ADVERSARIES)
     names, groups = named_functions(functions)
@@ -131,8 +145,8 @@ def _algorithm(name: str, options: Mapping[str, Any]) -> Callable[..., Choice]:
             if option in list(inspect.signature(function).parameters)[1:]
         ]
         if name not in takers:
-            hint = f"; it is for {' and '.join(takers)}" if takers else ""
-            raise InputError(f"algorithm {name} has no option {option}{hint}")
+            hint = f"it is for {' and '.join(takers)}"
+            raise InputError(f"algorithm {name} has no option {option}; {hint}")
     return choose
 
 

@@ -1,1 +1,1 @@
-"""The set that is best for the worst-off group (Torrico et al. 2021)."""
+"""The set that is best for the worst-off group (Torrico et al. 2020)."""

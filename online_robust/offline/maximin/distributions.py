@@ -16,18 +16,18 @@ _CELLS_AT_ONCE = 1_000_000
 
 
 def polytope_vertices(
-    coefficients: ArrayLike, limits: ArrayLike, *, limit: float = DEFAULT_LIMIT
+    coefficients: ArrayLike, ceilings: ArrayLike, *, limit: float = DEFAULT_LIMIT
 ) -> FloatArray:
-    """The vertices of the distributions q with `coefficients` @ q ≤ `limits`, one to a row.
+    """The vertices of the distributions q with `coefficients` @ q ≤ `ceilings`, one to a row.
 
-    A weighted sum of the groups is least at a vertex, so these are all that `maximin` needs as its
-    `distributions`. For m inequalities and k groups it solves C(m+k, k-1) small linear systems,
+    A weighted sum of the groups is least at a vertex, so these are all that `maximin` needs.
+    For m inequalities and k groups it solves C(m+k, k-1) small linear systems,
     and refuses if that is more than `limit`.
 
     >>> polytope_vertices([[1, 0], [0, 1]], [0.75, 0.75]).tolist()
     [[0.25, 0.75], [0.75, 0.25]]
     """
-    rows, ceilings = _inequalities(coefficients, limits)
+    rows, ceilings = _inequalities(coefficients, ceilings)
     count = rows.shape[1]
     what = f"listing the vertices of a set of weights on {count} groups"
     require_effort(math.comb(len(rows), count - 1), limit, what, "give the vertices themselves")
@@ -46,27 +46,27 @@ def polytope_vertices(
     return np.array(sorted(found.values(), key=lambda point: point.round(9).tolist()))
 
 
-def checked_distributions(distributions: ArrayLike, groups: int) -> FloatArray:
-    rows = numbers("distributions", distributions)
+def checked_vertices(vertices: ArrayLike, groups: int) -> FloatArray:
+    rows = numbers("vertices", vertices)
     if rows.ndim != 2 or not len(rows) or rows.shape[1] != groups:
-        raise InputError(f"distributions needs rows of {groups} weights; got {rows.shape}")
+        raise InputError(f"vertices needs rows of {groups} weights; got {rows.shape}")
     sums = rows.sum(axis=1)
     if len(odd := np.flatnonzero(np.abs(sums - 1) > 1e-6)):
-        raise InputError(f"distribution {odd[0] + 1} must add up to 1; got {sums[odd[0]]:g}")
+        raise InputError(f"vertex {odd[0] + 1} must add up to 1; got {sums[odd[0]]:g}")
     return rows
 
 
-def _inequalities(coefficients: ArrayLike, limits: ArrayLike) -> tuple[FloatArray, FloatArray]:
+def _inequalities(coefficients: ArrayLike, ceilings: ArrayLike) -> tuple[FloatArray, FloatArray]:
     """The given ones, scaled alike, and those that keep the weights from being negative."""
     try:
-        rows, ceilings = np.array(coefficients, np.float64), np.array(limits, np.float64)
+        rows, sides = np.array(coefficients, np.float64), np.array(ceilings, np.float64)
     except (TypeError, ValueError) as error:
-        raise InputError(f"coefficients and limits must be numbers: {error}") from None
-    if rows.ndim != 2 or not rows.shape[1] or ceilings.shape != rows.shape[:1]:
-        raise InputError("coefficients needs a row for each limit, and a column for each group")
-    if not (np.isfinite(rows).all() and np.isfinite(ceilings).all()):
-        raise InputError("coefficients and limits must be finite")
+        raise InputError(f"coefficients and ceilings must be numbers: {error}") from None
+    if rows.ndim != 2 or not rows.shape[1] or sides.shape != rows.shape[:1]:
+        raise InputError("coefficients needs a row for each ceiling, and a column for each group")
+    if not (np.isfinite(rows).all() and np.isfinite(sides).all()):
+        raise InputError("coefficients and ceilings must be finite")
     scales, count = np.abs(rows).max(axis=1), rows.shape[1]
     scales[scales == 0] = 1
     scaled = np.vstack([rows / scales[:, None], -np.eye(count)])
-    return scaled, np.append(ceilings / scales, np.zeros(count))
+    return scaled, np.append(sides / scales, np.zeros(count))

@@ -8,7 +8,7 @@ from online_robust.constraints.base import Constraint
 from online_robust.errors import InputError
 from online_robust.offline.groups import GroupFunctions, Groups, constraint_over
 from online_robust.offline.maximin.baselines import greedy_average, random_selection
-from online_robust.offline.maximin.distributions import checked_distributions
+from online_robust.offline.maximin.distributions import checked_vertices
 from online_robust.offline.maximin.extended import ExtendedSearch, Speedups
 from online_robust.offline.maximin.outcome import outcome
 from online_robust.offline.maximin.relaxation import quick_bound
@@ -34,7 +34,7 @@ def maximin(
     algorithm: str | None = None,
     slack: float | None = None,
     speedups: Speedups | None = None,
-    distributions: ArrayLike | None = None,
+    vertices: ArrayLike | None = None,
     seed: int = 0,
     progress: Progress = silent,
 ) -> Result:
@@ -45,7 +45,7 @@ def maximin(
     1-ε of the optimum. `algorithm` then names its subroutine, as in `maximize`, and `speedups`
     can switch off its improvements. The baselines `random` and `average` work in both modes.
 
-    `distributions` has rows of weights on the groups. The worst weighted mean then takes the
+    `vertices` has rows of weights on the groups. The worst weighted mean then takes the
     place of the worst group, which covers every distribution in the rows' convex hull.
 
     >>> from online_robust import Modular
@@ -56,8 +56,8 @@ def maximin(
     """
     groups, seed = Groups.of(functions), whole_number("seed", seed)
     constraint = constraint_over(groups.size, budget)
-    if distributions is not None:
-        rows = checked_distributions(distributions, len(groups))
+    if vertices is not None:
+        rows = checked_vertices(vertices, len(groups))
         groups = groups.mixed(rows, [_mixture_name(groups, row) for row in rows.tolist()])
     if algorithm is not None:
         one_of("the algorithm", algorithm, [*SUBROUTINES, *BASELINES])

@@ -11,6 +11,7 @@ from online_robust.arrays import FloatArray, IntArray
 from online_robust.objectives.base import Objective
 from online_robust.offline.groups import Groups, Panel
 from online_robust.offline.queries import Queries
+from online_robust.progress import Progress, silent
 from online_robust.validation import number
 
 NOTHING = np.empty(0, np.int64)
@@ -19,8 +20,11 @@ NOTHING = np.empty(0, np.int64)
 class Oracle:
     """Several functions of `size` items. Matrices have a row per function and a column per item."""
 
-    def __init__(self, groups: Groups, size: int, queries: Queries) -> None:
+    def __init__(
+        self, groups: Groups, size: int, queries: Queries, progress: Progress = silent
+    ) -> None:
         self.groups, self.size, self.queries = groups, size, queries
+        self._progress = progress
         self.items = np.arange(size)
 
     @classmethod
@@ -49,10 +53,12 @@ class Oracle:
         mixing = np.eye(len(self)) if self.groups.mixing is None else self.groups.mixing
         used = np.flatnonzero(mixing[at])
         groups = Groups.of([self.groups.components[each] for each in used])
-        return Oracle(groups.mixed(mixing[at : at + 1, used]), self.size, self.queries)
+        return Oracle(
+            groups.mixed(mixing[at : at + 1, used]), self.size, self.queries, self._progress
+        )
 
     def _combined(self, rows: FloatArray, names: tuple[str, ...]) -> Oracle:
-        return Oracle(self.groups.mixed(rows, names), self.size, self.queries)
+        return Oracle(self.groups.mixed(rows, names), self.size, self.queries, self._progress)
 
     def values(self, chosen: IntArray) -> FloatArray:
         self._charge(1)
@@ -99,3 +105,4 @@ class Oracle:
 
     def _charge(self, count: int) -> None:
         self.queries.count += count * len(self.groups.components)
+        self._progress("Making queries", self.queries.count, None)

@@ -19,6 +19,7 @@ from online_robust.offline.minimax.structures.base import Structure
 from online_robust.offline.queries import Queries
 from online_robust.offline.result import Result, Status
 from online_robust.offline.verdict import TOLERANCE, infeasible
+from online_robust.progress import Progress, silent
 from online_robust.validation import one_of
 
 ALGORITHMS = ("auto", *APPROXIMATIONS, "relaxation")
@@ -38,6 +39,7 @@ def minimax(
     step: str | None = None,
     mix: float = 0.0,
     time_limit: float | None = None,
+    progress: Progress = silent,
 ) -> Result:
     """Minimize the highest of l `costs` over a `structure`, or over sets of at least so many items.
 
@@ -60,7 +62,7 @@ def minimax(
         structure = AtLeast(groups.size, structure)
     if not 0 < groups.size <= structure.size:
         raise InputError(f"the structure has {structure.size} items, but a cost has {groups.size}")
-    own = Oracle(groups, structure.size, Queries())
+    own = Oracle(groups, structure.size, Queries(), progress)
     mixed = own.mixed(mix)
     solver = _step(structure, one_of("algorithm", algorithm, ALGORITHMS), step, time_limit)
     if reason := structure.obstacle():

@@ -13,6 +13,7 @@ from online_robust.offline.minimax.approximations import APPROXIMATIONS, approxi
 from online_robust.offline.minimax.covering.packing import STEPS, Packer
 from online_robust.offline.minimax.oracle import Oracle
 from online_robust.offline.queries import Queries
+from online_robust.progress import Progress, silent
 from online_robust.validation import number, numbers, one_of, whole_number
 
 ALGORITHMS = ("auto", *APPROXIMATIONS)
@@ -20,11 +21,13 @@ PerFunction: TypeAlias = ArrayLike | Mapping[str, float]
 """One number for all functions, or one for each, in order or by name."""
 
 
-def oracles(costs: GroupFunctions, utilities: GroupFunctions) -> tuple[Oracle, Oracle]:
+def oracles(
+    costs: GroupFunctions, utilities: GroupFunctions, progress: Progress = silent
+) -> tuple[Oracle, Oracle]:
     """Both over the same items, and with one tally of queries."""
     first, second, queries = Groups.of(costs), Groups.of(utilities), Queries()
     size = max(first.size, second.size)
-    return Oracle(first, size, queries), Oracle(second, size, queries)
+    return Oracle(first, size, queries, progress), Oracle(second, size, queries, progress)
 
 
 def per_function(what: str, given: PerFunction, functions: Oracle) -> FloatArray:

@@ -7,17 +7,19 @@ from online_robust.offline.groups import GroupFunctions, Groups, constraint_over
 from online_robust.offline.minimax.covering.packing import STEPS
 from online_robust.offline.minimax.covering.scsk import robust_scsk
 from online_robust.offline.result import Result
+from online_robust.progress import Progress, silent
 from online_robust.validation import one_of
 
 
 def maximin_knapsacks(
     functions: GroupFunctions,
-    knapsack: Knapsack,
+    budget: Knapsack,
     *,
     algorithm: str = "greedy",
     epsilon: float | None = None,
     mix: float = 0.0,
     seed: int = 0,
+    progress: Progress = silent,
 ) -> Result:
     """Maximize the lowest of k `functions` within l knapsacks: Problem 2 of Iyer.
 
@@ -27,20 +29,21 @@ def maximin_knapsacks(
     (e-1)·ln(4k/ε) + ln(4l) for `continuous`, which solves an LP at each stride. With `mix` (λ)
     the value is (1-λ)·lowest + λ·mean.
 
-    >>> shelves = Knapsack([[2, 1, 1], [1, 3, 1]], budgets=[3, 3])
+    >>> shelves = Knapsack([[2, 1, 1], [1, 3, 1]], budget=[3, 3])
     >>> maximin_knapsacks([Modular([3, 1, 1]), Modular([0, 4, 2])], shelves).items
     (0, 2)
     """
-    if not isinstance(knapsack, Knapsack):
-        raise InputError(f"the constraint must be a knapsack; got a {type(knapsack).__name__}")
+    if not isinstance(budget, Knapsack):
+        raise InputError(f"the constraint must be a knapsack; got a {type(budget).__name__}")
     groups = Groups.of(functions)
-    constraint_over(groups.size, knapsack)
+    constraint_over(groups.size, budget)
     return robust_scsk(
-        {f"knapsack-{at}": Modular(row) for at, row in enumerate(knapsack.costs, 1)},
+        {f"knapsack-{at}": Modular(row) for at, row in enumerate(budget.costs, 1)},
         groups,
-        knapsack.budgets,
+        budget.budgets,
         epsilon=epsilon,
         step=one_of("algorithm", algorithm, STEPS),
         utility_mix=mix,
         seed=seed,
+        progress=progress,
     )

@@ -15,6 +15,7 @@ from online_robust.offline.minimax.mmin import descend
 from online_robust.offline.minimax.reporting import rounded_up, solved
 from online_robust.offline.result import Result, Status
 from online_robust.offline.verdict import TOLERANCE, share_of
+from online_robust.progress import Progress, silent
 
 # How finely the bound is searched for when no epsilon says.
 _BOUND_SLACK = 0.01
@@ -23,7 +24,7 @@ _BOUND_SLACK = 0.01
 def robust_scsk(
     costs: GroupFunctions,
     utilities: GroupFunctions,
-    budgets: arguments.PerFunction,
+    budget: arguments.PerFunction,
     *,
     algorithm: str = "auto",
     epsilon: float | None = None,
@@ -32,6 +33,7 @@ def robust_scsk(
     cost_mix: float = 0.0,
     utility_mix: float = 0.0,
     seed: int = 0,
+    progress: Progress = silent,
 ) -> Result:
     """Maximize the lowest of k `utilities`, with each of l `costs` within its budget.
 
@@ -48,11 +50,11 @@ def robust_scsk(
 
     >>> from online_robust import Coverage, Modular
     >>> words = Coverage([[1, 1, 0], [1, 1, 0], [0, 1, 1]])
-    >>> robust_scsk([words], [Modular([2, 2, 3])], budgets=2).items
+    >>> robust_scsk([words], [Modular([2, 2, 3])], budget=2).items
     (0, 1)
     """
-    own_costs, own_utilities = arguments.oracles(costs, utilities)
-    shares = own_costs.divided(arguments.per_function("budget", budgets, own_costs)).mixed(cost_mix)
+    own_costs, own_utilities = arguments.oracles(costs, utilities, progress)
+    shares = own_costs.divided(arguments.per_function("budget", budget, own_costs)).mixed(cost_mix)
     wanted = own_utilities.mixed(utility_mix)
     packer = arguments.packer_for(shares, wanted, algorithm, step, seed)
     epsilon = arguments.checked_epsilon(epsilon)
