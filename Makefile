@@ -8,11 +8,12 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet "pip>=25.1"
 
 .venv/demo-installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[demo]"
+	@echo "Installing into .venv; this takes a minute."
+	$(BIN)/python -m pip install -qq --editable ".[demo]"
 	touch $@
 
 .venv/test-installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[all]" --group test --group lint
+	$(BIN)/python -m pip install -qq --editable ".[all]" --group test --group lint
 	touch $@
 
 demo: .venv/demo-installed
