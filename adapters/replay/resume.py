@@ -2,8 +2,6 @@
 
 import hashlib
 import os
-import signal
-import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -12,6 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from online_robust.adapters.files.output import replacing
+from online_robust.adapters.replay.signals import Interrupted, deferred_signals
 from online_robust.errors import InputError, StateError
 from online_robust.objectives.round import Round
 from online_robust.online.policy import Policy
@@ -21,14 +20,6 @@ from online_robust.validation import located
 
 SAVE_EVERY = 30.0
 """Seconds between saves."""
-
-
-class Interrupted(Exception):
-    """A signal stopped the replay, which was saved first."""
-
-    def __init__(self, message: str, number: int) -> None:
-        super().__init__(message)
-        self.exit_code = 128 + number
 
 
 class SavedRun:
@@ -66,7 +57,7 @@ class SavedRun:
         with ExitStack() as stack:
             if decisions:
                 self._decisions = stack.enter_context(self._continued(decisions))
-            self._signals = stack.enter_context(_deferred_signals())
+            self._signals = stack.enter_context(deferred_signals())
             self._save()
             yield
             self._save()
@@ -144,22 +135,3 @@ def _require_same(saved: Policy, given: Policy) -> None:
             raise InputError(f"the saved run has {name} {value}, and this one has {now[name]}")
     if saved.constraint.to_json(saved.items) != given.constraint.to_json(given.items):
         raise InputError("the saved run has a different budget")
-
-
-@contextmanager
-def _deferred_signals() -> Iterator[list[int]]:
-    """Note a first SIGINT or SIGTERM and go on, since half a round can't be saved."""
-    received: list[int] = []
-
-    def note(number: int, _: object) -> None:
-        received.append(number)
-        signal.signal(number, before[signal.Signals(number)])
-
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()
-    before = {number: signal.signal(number, note) for number in numbers}
-    try:
-        yield received
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray, as_set
+from online_robust.conformance.failures import require
 from online_robust.constraints.base import Constraint, Matroid
 from online_robust.items import Items
 from online_robust.validation import whole_number
@@ -47,7 +48,7 @@ def check_constraint(constraint: Constraint, *, seed: int = 0, trials: int = 5) 
     AssertionError: exchange: no item of [1, 2] can be added to the smaller [0]
     """
     rng = np.random.default_rng(seed)
-    _require(constraint.is_feasible([]), "empty set", "it is not feasible")
+    require(constraint.is_feasible([]), "empty set", "it is not feasible")
     for trial in range(whole_number("trials", trials, 1)):
         window = _window(constraint, rng)
         _check_subsets(constraint, window)
@@ -60,12 +61,7 @@ def check_constraint(constraint: Constraint, *, seed: int = 0, trials: int = 5) 
         _check_merge(constraint, window, rng, _MERGES if trial == 0 else 1)
         for name, answers in _other_forms(constraint, window):
             for (chosen, allowed), answer in zip(window.allowed.items(), answers, strict=True):
-                _require(answer == allowed, name, f"is_feasible differs on {sorted(chosen)}")
-
-
-def _require(holds: object, name: str, witness: str) -> None:
-    if not holds:
-        raise AssertionError(f"{name}: {witness}")
+                require(answer == allowed, name, f"is_feasible differs on {sorted(chosen)}")
 
 
 def _random_full_set(constraint: Constraint, rng: np.random.Generator) -> list[int]:
@@ -95,7 +91,7 @@ def _check_subsets(constraint: Constraint, window: _Window) -> None:
     for chosen in feasible:
         for item in chosen if chosen == feasible[-1] else chosen - window.fixed:
             smaller = chosen - {item}
-            _require(
+            require(
                 window.allowed.get(smaller) or constraint.is_feasible(smaller),
                 "closure under subsets",
                 f"{sorted(chosen)} is feasible, but {sorted(smaller)} is not",
@@ -111,13 +107,13 @@ def _check_exchange(window: _Window) -> None:
                 witness = (
                     f"no item of {sorted(larger)} can be added to the smaller {sorted(smaller)}"
                 )
-                _require(False, "exchange", witness)
+                require(False, "exchange", witness)
 
 
 def _check_rank(constraint: Constraint, window: _Window) -> None:
     largest = window.feasible()[-1]
     exact = isinstance(constraint, Matroid)
-    _require(
+    require(
         constraint.rank == len(largest) if exact else constraint.rank >= len(largest),
         "rank",
         f"it is {constraint.rank}, but the largest feasible set found is {sorted(largest)}",
@@ -133,13 +129,13 @@ def _check_builder(constraint: Constraint, rng: np.random.Generator) -> None:
         fits = dict(zip(asked.tolist(), builder.fits(asked).tolist(), strict=True))
         for other, answer in fits.items():
             truth = other not in chosen and constraint.is_feasible([*chosen, other])
-            _require(answer == truth, "builder", f"fits says {answer} for {other} after {chosen}")
+            require(answer == truth, "builder", f"fits says {answer} for {other} after {chosen}")
         if fits[item]:
             builder.add(item)
             chosen.append(item)
     for most in (None, 1):
         filled = constraint.start().fill(order, most).tolist()
-        _require(filled == chosen[:most], "builder", f"fill gives {filled}, not {chosen[:most]}")
+        require(filled == chosen[:most], "builder", f"fill gives {filled}, not {chosen[:most]}")
 
 
 def _weights(size: int, window: _Window, rng: np.random.Generator, outside: float) -> FloatArray:
@@ -156,11 +152,11 @@ def _heaviest(window: _Window, weights: FloatArray) -> tuple[float, list[int]]:
 
 def _check_result(constraint: Constraint, name: str, found: IntArray, offered: IntArray) -> None:
     shown = f"{found.tolist()}, chosen from {offered.tolist()},"
-    _require(np.array_equal(found, np.unique(found)), name, f"{shown} is not sorted and distinct")
-    _require(np.isin(found, offered).all(), name, f"{shown} holds an item that is not on offer")
-    _require(constraint.is_feasible(found), name, f"{shown} is not feasible")
+    require(np.array_equal(found, np.unique(found)), name, f"{shown} is not sorted and distinct")
+    require(np.isin(found, offered).all(), name, f"{shown} holds an item that is not on offer")
+    require(constraint.is_feasible(found), name, f"{shown} is not feasible")
     for item in np.setdiff1d(offered, found).tolist():
-        _require(not constraint.is_feasible([*found, item]), name, f"{shown} has room for {item}")
+        require(not constraint.is_feasible([*found, item]), name, f"{shown} has room for {item}")
 
 
 def _check_best(constraint: Constraint, window: _Window, rng: np.random.Generator) -> None:
@@ -170,7 +166,7 @@ def _check_best(constraint: Constraint, window: _Window, rng: np.random.Generato
         found = constraint.best(each.copy())
         _check_result(constraint, "best", found, np.flatnonzero(each > -np.inf))
     most, better = _heaviest(window, weights)
-    _require(
+    require(
         not isinstance(constraint, Matroid) or weights[found].sum() >= most,
         "best",
         f"{better} outweighs {found.tolist()} under the weights {weights.tolist()}",
@@ -181,7 +177,7 @@ def _check_upper_bound(constraint: Constraint, window: _Window, rng: np.random.G
     weights = _weights(constraint.size, window, rng, 0.0)
     most, chosen = _heaviest(window, weights)
     bound = constraint.upper_bound(weights)
-    _require(
+    require(
         bound >= most * (1 - 1e-9),
         "upper_bound",
         f"it is {bound:g}, but {chosen} weighs {most:g} under the weights {weights.tolist()}",
@@ -201,7 +197,7 @@ def _check_merge(
         seen = np.bincount(np.concatenate(merged), minlength=constraint.size) / repeats
         item = int(np.abs(seen - wanted).argmax())
         # By Hoeffding's inequality a true rounding misses by more once in 30 million times.
-        _require(
+        require(
             abs(seen[item] - wanted[item]) <= 3 / repeats**0.5,
             "merge",
             f"item {item} is in {wanted[item]:.0%} of {[each.tolist() for each in sets]},"
@@ -222,6 +218,6 @@ def _other_forms(constraint: Constraint, window: _Window) -> Iterator[tuple[str,
     if type(constraint).to_json is not Constraint.to_json:
         items = Items(constraint.size)
         spec = msgspec.json.decode(msgspec.json.encode(constraint.to_json(items)))
-        _require(spec.pop("kind", None) == constraint.kind, "JSON round trip", "its kind is wrong")
+        require(spec.pop("kind", None) == constraint.kind, "JSON round trip", "its kind is wrong")
         twin = type(constraint).from_json(spec, items)
         yield "JSON round trip", [twin.is_feasible(each) for each in sets]

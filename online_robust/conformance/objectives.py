@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from online_robust.arrays import FloatArray, IntArray
+from online_robust.conformance.failures import require
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives.base import Objective
@@ -41,10 +42,10 @@ def check_objective(
     """
     rng = np.random.default_rng(whole_number("seed", seed))
     _check_support(objective)
-    _require(math.isfinite(objective.total), "finiteness", f"all items give {objective.total}")
+    require(math.isfinite(objective.total), "finiteness", f"all items give {objective.total}")
     slack = number("tolerance", tolerance) * abs(objective.total)
     empty = objective.value([])
-    _require(abs(empty) <= slack, "normalization", f"the empty set is worth {empty:g}")
+    require(abs(empty) <= slack, "normalization", f"the empty set is worth {empty:g}")
     windows = list(_windows(objective, whole_number("trials", trials, 1), slack, rng))
     for window in windows:
         window.check_shape()
@@ -61,17 +62,12 @@ def check_objective(
     _check_json(windows[-1])
 
 
-def _require(holds: Any, name: str, witness: str) -> None:
-    if not holds:
-        raise AssertionError(f"{name}: {witness}")
-
-
 def _check_support(objective: Objective) -> None:
     support = objective.support
     is_array = isinstance(support, np.ndarray) and support.dtype == np.int64 and support.ndim == 1
-    _require(is_array, "support", f"it must be a flat int64 array; got {support!r}")
+    require(is_array, "support", f"it must be a flat int64 array; got {support!r}")
     steps = np.diff(support, prepend=-1, append=objective.size)
-    _require((steps > 0).all(), "support", f"it must rise from 0 to below size; got {support}")
+    require((steps > 0).all(), "support", f"it must rise from 0 to below size; got {support}")
 
 
 class _Window:
@@ -96,17 +92,17 @@ class _Window:
     ) -> None:
         same = np.shape(found) == np.shape(plain)
         same = same and bool((np.abs(np.subtract(found, plain)) <= self.slack + margin).all())
-        _require(same, name, f"{where}: got {np.asarray(found)}, not the plain {np.asarray(plain)}")
+        require(same, name, f"{where}: got {np.asarray(found)}, not the plain {np.asarray(plain)}")
 
     def check_shape(self) -> None:
         for mask in np.flatnonzero(~np.isfinite(self.values)):
-            _require(False, "finiteness", f"{self.members(mask)} is worth {self.values[mask]}")
+            require(False, "finiteness", f"{self.members(mask)} is worth {self.values[mask]}")
         for mask, at in np.argwhere(self.gains < -self.slack):
-            _require(False, "monotonicity", self._adds(mask, at))
+            require(False, "monotonicity", self._adds(mask, at))
         for bit in self.bits:
             for mask, at in np.argwhere(self.gains[self.masks | bit] > self.gains + self.slack):
                 later = f"{self.gains[mask | bit, at]:.12g} to {self.members(mask | bit)}"
-                _require(False, "submodularity", f"{self._adds(mask, at)} but {later}")
+                require(False, "submodularity", f"{self._adds(mask, at)} but {later}")
 
     def _adds(self, mask: int, at: int) -> str:
         return f"item {self.items[at]} adds {self.gains[mask, at]:.12g} to {self.members(mask)}"
@@ -161,12 +157,12 @@ class _Window:
         self.agree("expected gains", rises[self.items], self.gains.T @ chances, where, margin)
         again = objective.expected_gains(points[objective.support], seed, samples)
         same = np.array_equal(found.gradients, again.gradients)
-        _require(same, "seeding", f"the seed {seed} gave two different gradients")
+        require(same, "seeding", f"the seed {seed} gave two different gradients")
 
     def _margin(self, error: float, samples: int) -> float:
         """Six stated errors, and room for outcomes too rare to have shown in that error."""
         most = 0 if self.objective.exact else self.objective.total / math.sqrt(samples)
-        _require(0 <= error <= most + self.slack, "stated error", f"{error:g} is above {most:g}")
+        require(0 <= error <= most + self.slack, "stated error", f"{error:g} is above {most:g}")
         return 0 if self.objective.exact else 6 * error + 12 * float(np.ptp(self.values)) / samples
 
     def check_same(self, name: str, other: Objective, factor: float = 1) -> None:
@@ -198,15 +194,15 @@ def _check_json(window: _Window) -> None:
     except InputError:
         return
     spec = msgspec.json.decode(text)
-    _require(spec.get("kind") in KINDS, name, f"the kind {spec.get('kind')!r} can't be read back")
+    require(spec.get("kind") in KINDS, name, f"the kind {spec.get('kind')!r} can't be read back")
     twin = objective_from_json(spec, items)
-    _require(np.array_equal(twin.support, objective.support), name, f"support is {twin.support}")
-    _require(twin.estimated == objective.estimated, name, f"estimated is {twin.estimated}")
+    require(np.array_equal(twin.support, objective.support), name, f"support is {twin.support}")
+    require(twin.estimated == objective.estimated, name, f"estimated is {twin.estimated}")
     for mask, (before, after) in enumerate(zip(window.values, window.table(twin), strict=True)):
-        _require(before == after, name, f"{window.members(mask)} went from {before} to {after}")
+        require(before == after, name, f"{window.members(mask)} went from {before} to {after}")
     points = np.full((len(twin.support), 1), 1 / max(len(twin.support), 3))
     gains = [function.expected_gains(points, 0, 2).gradients for function in (objective, twin)]
-    _require(
+    require(
         np.array_equal(gains[0], gains[1]),
         name,
         f"the gradient went from {gains[0].T} to {gains[1].T}",

@@ -68,8 +68,8 @@ def replay(
 
     LOG can also be a topic: kafka://HOST:PORT/TOPIC?campaign=NAME&offset=N.
     """
-    from online_robust.adapters.replay.resume import Interrupted
     from online_robust.adapters.replay.run import Job, run_replay
+    from online_robust.adapters.replay.signals import Interrupted
     from online_robust.online.catalog import DEFAULT_POLICY, make_policy, policy_options
     from online_robust.simulations.fixed_benchmarks.catalog import Benchmarks
 
