@@ -4,6 +4,7 @@ import hmac
 import logging
 import re
 from time import perf_counter
+from urllib.parse import unquote_to_bytes
 
 from starlette.datastructures import Headers
 from starlette.requests import ClientDisconnect
@@ -46,6 +47,7 @@ class Guards:
         began = perf_counter()
         try:
             self._admit(scope["path"], Headers(scope=scope))
+            _check_escapes(scope["raw_path"])
             await self._app(scope, receive, send_guarded)
         except ClientDisconnect:
             return
@@ -79,6 +81,16 @@ class Guards:
             details = {"path": path, "reason": reason, "error": text}
             logger.error("request failed", extra=details, exc_info=reason == "internal")
         return reason, text
+
+
+def _check_escapes(raw_path: bytes) -> None:
+    """Routes see the decoded path, in which these names would stand for another campaign."""
+    if b"%2f" in raw_path.lower():
+        raise RefusedError("invalid", "a name in a path can't hold /")
+    try:
+        unquote_to_bytes(raw_path).decode()
+    except UnicodeDecodeError:
+        raise RefusedError("invalid", "a name in a path must be UTF-8") from None
 
 
 def _check_local(headers: Headers) -> None:

@@ -3,18 +3,17 @@
 from importlib.resources import files
 from pathlib import Path
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Request, Response
 from fastapi.responses import FileResponse, HTMLResponse
 
 from online_robust.adapters.service.errors import NotFoundError
 
 _STATIC = Path(__file__).with_name("static")
 _SWAGGER = Path(str(files("fastapi_swagger.resources")))
-# Closed tables: a request can't name any other file.
+# A closed table: a request can't name any other file.
 _ASSETS = {
-    "static": {path.name: path for path in _STATIC.iterdir() if path.suffix in (".css", ".js")},
-    "swagger": {name: _SWAGGER / name for name in ("swagger-ui-bundle.js", "swagger-ui.css")},
-}
+    f"/static/{path.name}": path for path in _STATIC.iterdir() if path.suffix in (".css", ".js")
+} | {f"/swagger/{name}": _SWAGGER / name for name in ("swagger-ui-bundle.js", "swagger-ui.css")}
 
 router = APIRouter(include_in_schema=False)
 
@@ -33,8 +32,9 @@ async def get_docs() -> Response:
     return FileResponse(_STATIC / "docs.html")
 
 
-@router.get("/{folder}/{name}")
-async def get_asset(folder: str, name: str) -> Response:
-    if name not in _ASSETS.get(folder, {}):
+@router.get("/static/{name}")
+@router.get("/swagger/{name}")
+async def get_asset(request: Request) -> Response:
+    if (path := _ASSETS.get(request.scope["path"])) is None:
         raise NotFoundError("there is no such route; see /docs")
-    return FileResponse(_ASSETS[folder][name])
+    return FileResponse(path)

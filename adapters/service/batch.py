@@ -17,6 +17,7 @@ from online_robust.adapters.store import campaigns
 from online_robust.adapters.store.campaigns import Commit, Head, StoredRound
 from online_robust.adapters.store.database import Database
 from online_robust.adapters.store.outbox import Message
+from online_robust.errors import InputError
 from online_robust.validation import parsed
 
 _encode = msgspec.json.Encoder().encode
@@ -51,7 +52,7 @@ class Batch:
             return self._create(event, spec)
         campaign = self.loaded.campaign
         if event.kind == "round":
-            number = parsed(spec, Revealed).round
+            number = _round_number(spec, campaign.rounds + 1)
             if number != campaign.rounds + 1:
                 return self._repeat(self.loaded, number, spec)
         if (change := campaign.prepare(event.kind, spec)) is None:
@@ -120,6 +121,15 @@ class Batch:
         if loaded.tail.is_long(snapshot_every):
             commit.snapshot, loaded.tail = campaign.to_bytes(), Tail()
         return commit
+
+
+def _round_number(spec: Any, awaited: int) -> int:
+    if isinstance(spec, dict) and "functions" in spec and spec.get("round") is None:
+        raise InputError(
+            f'add "round": {awaited}, as in the current decision; without its number, a round that'
+            " is sent again could not be told from the next"
+        )
+    return parsed(spec, Revealed).round
 
 
 def past_round(database: Database, head: Head, number: int) -> StoredRound:

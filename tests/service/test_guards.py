@@ -99,6 +99,8 @@ def test_a_bad_campaign_is_refused_with_its_cause(shared, name, change, cause):
         (b"{", "not valid JSON"),
         (b'{"round": 1, "functions": ["\xff"]}', "UTF-8"),
         (b"[" * 100_000, "nested"),
+        (b'{"functions": []}', 'add "round": 1'),
+        (b'{"round": null, "functions": []}', 'add "round": 1'),
         (b'{"round": "1", "functions": []}', "$.round"),
         (b'{"round": 0, "functions": []}', "$.round"),
         (b'{"round": 1, "functions": [{"kind": "modular", "values": {"p00": NaN}}]}', "finite"),
@@ -144,11 +146,22 @@ def test_names_stay_text_in_queries_and_metrics(start, state):
         worker.call("DELETE", f"campaigns/{unusable}", status=[404])
 
 
+def test_an_escaped_name_never_stands_for_another_campaign(shared, name):
+    for own in (name, f"{name}\N{REPLACEMENT CHARACTER}"):
+        shared.create(own, definition())
+    for method, tail in [("DELETE", "%2F"), ("GET", "%2fdecision"), ("DELETE", "%E9")]:
+        response = shared.http.request(method, f"/v1/campaigns/{name}{tail}", follow_redirects=True)
+        assert (response.status_code, response.json()["reason"]) == (422, "invalid")
+    assert shared.rounds(name) == 0
+    assert shared.create(f"{name}%252F", definition())["name"] == f"{name}%2F"
+
+
 @pytest.mark.parametrize(
     ("method", "path", "reason"),
     [
         ("GET", "/nothing", "not-found"),
-        ("GET", "/static/..%2Fpages.py", "not-found"),
+        ("POST", "/v1/nothing", "not-found"),
+        ("GET", "/static/..%2Fpages.py", "invalid"),
         ("GET", "/swagger/__init__.py", "not-found"),
         ("PATCH", "/v1/campaigns/c", "method"),
         ("GET", "/v1/campaigns/c/rounds?limit=1001", "invalid"),

@@ -83,6 +83,19 @@ def test_drift_is_marked_and_names_stay_text(shared, page):
     assert page.evaluate("window.ran") is None
 
 
+def test_a_long_name_does_not_squeeze_the_figures(shared, page, name):
+    shared.create(name, {"items": ["a"], "budget": 1, "policy": "random"})
+    function = {"name": "x" * 200, "kind": "modular", "values": {"a": 1}}
+    shared.reveal(name, {"round": 1, "functions": [function]})
+    page.goto(f"{shared.url}/#campaign={name}")
+    count_lines = """cell => {
+        const text = new Range();
+        text.selectNodeContents(cell);
+        return text.getClientRects().length;
+    }"""
+    assert page.get_by_role("cell", name="none").evaluate(count_lines) == 1
+
+
 def test_an_experiments_verdict_and_interval_are_shown(shared, page, name):
     arms = [{"policy": "random"}, {"name": MARKUP, "policy": "random", "budget": 30}]
     shared.call("PUT", f"experiments/{name}", {"items": ITEMS, "budget": 1, "arms": arms})
