@@ -1,5 +1,6 @@
 """Starts the parts of the service, and stops them in an order that loses nothing."""
 
+import gc
 import logging
 import socket
 import sys
@@ -19,6 +20,9 @@ logger = logging.getLogger(__name__)
 # A round gives up the interpreter at each kernel and query. At the default of 5 ms, a campaign that
 # computes in Python would make it wait that long every time.
 _SWITCH_SECONDS = 0.0005
+# Commands put off collecting cycles, which suits a short run. Kafka's client leaves its buffers in
+# cycles, so here they would pile up.
+_COLLECTION_THRESHOLDS = (5000, 5, 5)
 
 
 def run(
@@ -28,6 +32,8 @@ def run(
     sys.setswitchinterval(_SWITCH_SECONDS)
     checks: dict[str, Check] = {} if worker is None else {"kafka": lambda: worker.trouble}
     server = Server(make_app(service, token, checks))
+    gc.freeze()
+    gc.set_threshold(*_COLLECTION_THRESHOLDS)
     with ExitStack() as stopping:
         stopping.callback(_snapshot, service)
         if worker is not None:

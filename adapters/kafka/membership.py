@@ -36,8 +36,9 @@ class Membership:
         return self._rebalances.has_joined
 
     @property
-    def is_busy(self) -> bool:
-        return any(backlog.waiting for backlog in self.backlogs.values())
+    def waiting(self) -> int:
+        """Messages that are fetched and not yet stored."""
+        return sum(backlog.waiting for backlog in self.backlogs.values())
 
     def fetch(self) -> bool:
         """Hand a little of what has arrived to the lanes. False if nothing had."""

@@ -17,6 +17,8 @@ from online_robust.adapters.service.service import Service
 
 logger = logging.getLogger(__name__)
 
+_LONG_BACKLOG = 500
+
 
 class KafkaWorker:
     """With `skip_lost`, a partition whose next offset is gone goes on from its first message."""
@@ -66,9 +68,7 @@ class KafkaWorker:
                 if member.fetch():
                     arrived = monotonic()
                 else:
-                    # Some brokers answer an empty fetch at once, and polling would take a core.
-                    expecting = monotonic() - arrived < 1 and not member.is_busy
-                    self._stopping.wait(0.003 if expecting else 0.05)
+                    self._stopping.wait(_pause(member.waiting, monotonic() - arrived))
                 if monotonic() >= due:
                     self._tidy(member)
                     due = monotonic() + 1
@@ -88,3 +88,10 @@ class KafkaWorker:
     def _report(self, trouble: str | None) -> None:
         self.trouble = trouble
         self._service.counters.up.labels("kafka").set(trouble is None)
+
+
+def _pause(waiting: int, quiet_seconds: float) -> float:
+    """Some brokers answer an empty fetch at once, and polling would take a core."""
+    if waiting > _LONG_BACKLOG:
+        return 0.2
+    return 0.003 if quiet_seconds < 1 and not waiting else 0.05

@@ -3,7 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    GCCollector,
+    Histogram,
+    ProcessCollector,
+)
 
 PREFIX = "online_robust"
 _FAILURES = ("damaged", "disk-full", "unavailable", "internal")
@@ -15,6 +22,7 @@ class Counters:
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
+        GCCollector(registry=self.registry)
         own: dict[str, Any] = {"namespace": PREFIX, "registry": self.registry}
         timed: dict[str, Any] = own | {"buckets": _SECONDS}
         self._rounds = Counter("rounds", "Rounds that this worker learned from and stored.", **own)

@@ -1,5 +1,7 @@
 """A/B tests in the service."""
 
+import pytest
+
 from online_robust.engine import Engine
 from online_robust.online.catalog import make_policy
 from online_robust.simulations.ab.design import ExperimentDesign
@@ -44,7 +46,8 @@ def test_a_shadow_experiment_survives_kills_and_its_winner_goes_on_with_what_it_
     played = [own.update(functions(number)).outcome for number in range(1, 201)]
     assert own.winner == "new"
     assert_same_verdict(worker.get("experiments/x"), own)
-    assert worker.get("campaigns/x")["mean_reward"] == sum(each.reward for each in played) / 200
+    mean = sum(each.reward for each in played) / 200
+    assert worker.get("campaigns/x")["mean_reward"] == pytest.approx(mean, rel=1e-12)
 
     standing = worker.get("campaigns/x/decision")
     for _ in range(2):

@@ -75,6 +75,20 @@ def test_requests_queued_for_a_stuck_campaign_hold_up_nothing_else(start, postgr
     assert {post.result()["round"] for post in queued} == {1}
 
 
+def test_what_the_kafka_client_leaves_in_cycles_is_collected(start, topics):
+    def collected():
+        wanted = "python_gc_objects_collected_total"
+        return sum(sample.value for sample in worker.samples() if sample.name == wanted)
+
+    worker = start(*topics.options())
+    worker.create("c", definition("random"))
+    topics.await_decisions("c", 0)
+    before = collected()
+    topics.send([("c", {"round": number, "functions": []}) for number in range(1, 4001)])
+    worker.await_rounds("c", 4000)
+    assert collected() > before
+
+
 def test_alert_rules_use_metrics_that_exist(start, topics):
     worker = start(*topics.options())
     worker.create("c", definition())
