@@ -33,7 +33,7 @@ from support import service_rounds
 from support.service_servers import LocalBroker, Postgres, Worker, Zygote, eventually
 from support.service_topics import Topics
 
-REPEATS = 3
+REPEATS = 7
 
 
 class Bench:
@@ -123,10 +123,11 @@ def rate(stack, asked):
     ]
     for way in runs[0]:
         wall, cpu = (median(run[way][at] for run in runs) for at in (0, 1))
-        ratios = [median(run[way][at] / run["from Kafka"][at] for run in runs) for at in (0, 1)]
+        by_wall, by_cpu = ([run[way][at] / run["from Kafka"][at] for run in runs] for at in (0, 1))
         print(
             f"{way:34} {rounds / wall:7,.0f} rounds/s {cpu / rounds * 1e6:6.0f} µs of CPU;"
-            f" Kafka runs at {ratios[0]:.2f} of it by the clock, {ratios[1]:.2f} by CPU"
+            f" Kafka runs at {median(by_wall):.2f} of it by the clock,"
+            f" {median(by_cpu):.2f} by CPU ({min(by_cpu):.2f} to {max(by_cpu):.2f})"
         )
 
 
