@@ -9,6 +9,7 @@ about ten minutes, so that part then stops at 100,000.
 import resource
 import subprocess
 import sys
+from itertools import pairwise
 from time import process_time
 
 import numpy as np
@@ -19,6 +20,7 @@ from online_robust.objectives.coverage import CERTAIN
 from online_robust.online.catalog import make_policy
 
 GROUPS = 4
+SIZES = (1000, 10_000, 100_000, 1_000_000)
 
 
 def random_round(rng, size, rows):
@@ -31,7 +33,7 @@ def random_round(rng, size, rows):
     return Round.from_coverage([f"g{group}" for group in range(GROUPS)], coverage, bounds)
 
 
-def seconds_per_round(name, size, rows, count=60):
+def seconds_per_round(name, size, rows, count):
     rng, engine, spent = np.random.default_rng(0), Engine(make_policy(name, size, 20)), []
     for _ in range(count):
         revealed = random_round(rng, size, rows)
@@ -43,11 +45,14 @@ def seconds_per_round(name, size, rows, count=60):
 
 def growth():
     for name in ("softmin", "auto"):
-        times = [seconds_per_round(name, size, 10 * size) for size in (1000, 10_000, 100_000)]
+        times = [
+            seconds_per_round(name, size, 10 * size, min(60, 8 + 3_000_000 // size))
+            for size in SIZES
+        ]
         print(
-            f"{name} at 1,000, 10,000 and 100,000 items, ten rows to an item:",
+            f"{name} at 1,000 to 1,000,000 items, ten rows to an item:",
             ", ".join(f"{1e3 * taken:.2f} ms" for taken in times),
-            f"(ratios {times[1] / times[0]:.1f} and {times[2] / times[1]:.1f})",
+            f"(ratios {', '.join(f'{later / sooner:.1f}' for sooner, later in pairwise(times))})",
         )
 
 

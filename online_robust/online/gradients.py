@@ -21,7 +21,7 @@ SAMPLES = 4
 """Draws per round for a function with no closed form. Their errors average out over rounds."""
 
 # Below this many entries, starting a thread costs more than it saves.
-_ENTRIES_PER_THREAD = 400_000
+_ENTRIES_PER_THREAD = 1_500_000
 _UNIT_ROUNDOFF = 2.0**-24
 
 
@@ -80,7 +80,7 @@ class Gradients:
             _in_threads(stack, summing)
         # A price is a product of at most one factor per moved item, each rounded five times,
         # and a gain is a sum of at most one price per target.
-        longest = targets if targets < 1000 else int(np.diff(stack.starts).max())
+        longest = targets if targets < 5000 else int(np.diff(stack.starts).max())
         roundings = 5 * len(moved) + longest + 16
         return Tangents(offsets, self._gains[:rows], False, 2 * roundings * _UNIT_ROUNDOFF)
 

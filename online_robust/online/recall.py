@@ -17,7 +17,7 @@ from online_robust.state import State
 _LATEST = 3
 _LATEST_WEIGHTS = fading(0.3, _LATEST)
 _GUIDED_WEIGHTS = fading(0.5, _LATEST)
-# In units of `memory.work`: what the forecast may search beyond the latest rounds.
+# In units of `memory.work`: what the forecast may search, unless the latest rounds alone are more.
 _FORECAST_WORK = 150_000
 # The forecast leaves out its lightest rounds, up to this share of its weight.
 _NEGLIGIBLE = 0.02
@@ -105,7 +105,8 @@ class Recall:
 
         others = _LATEST + np.argsort(-weights[_LATEST:], kind="stable")
         needed = weights[others[::-1]].cumsum()[::-1] > _NEGLIGIBLE * weights.sum()
-        paid = np.array([past.work for past in kept])[others].cumsum() <= _FORECAST_WORK
+        work = np.array([past.work for past in kept])
+        paid = work[:_LATEST].sum() + work[others].cumsum() <= _FORECAST_WORK
         chosen = [*range(min(_LATEST, len(kept))), *others[needed & paid].tolist()]
         weights = weights[chosen]
         return [kept[at].round for at in chosen], weights / (weights.sum() or 1)
