@@ -6,9 +6,9 @@ import numpy as np
 
 from online_robust.arrays import FloatArray
 from online_robust.constraints.kinds import Budget
-from online_robust.objectives import coverage_kernels
 from online_robust.objectives.round import Round
 from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
+from online_robust.online.singletons import singleton_values
 from online_robust.online.tape import Tape
 from online_robust.online.window import Window, fading, typical_reward
 from online_robust.state import State
@@ -61,7 +61,7 @@ class RecentGreedy(Policy):
     def _worth_alone(self, weights: FloatArray) -> FloatArray:
         worth = 1e-12 * self.draws(fresh=False)
         for weight, past in zip(weights.tolist(), self._recent, strict=True):
-            worth[past.support] += weight * _singleton_values(past)
+            worth[past.support] += weight * singleton_values(past)
         return np.where(self.available, worth, -np.inf)
 
     def _learn(self, revealed: Round, choice: Choice) -> Feedback:
@@ -77,12 +77,3 @@ class RecentGreedy(Policy):
         self._recent.clear()
         self._recent.extend(Round.restored(past, self.items) for past in learned["recent"])
         self._level = learned["level"]
-
-
-def _singleton_values(past: Round) -> FloatArray:
-    stack = past.stack
-    if stack is None:
-        gains = (function.start().gains(past.support) for function in past.functions)
-        return sum(gains, np.zeros(len(past.support)))
-    rows = np.arange(len(stack.support))
-    return coverage_kernels.gains(stack.starts, stack.targets, stack.chances, rows, stack.weights)

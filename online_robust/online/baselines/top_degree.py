@@ -5,6 +5,7 @@ import numpy as np
 from online_robust.constraints.kinds import Budget
 from online_robust.objectives.round import Round
 from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
+from online_robust.online.singletons import singleton_values
 from online_robust.state import State
 
 
@@ -41,8 +42,7 @@ class TopDegree(Policy):
 
     def _learn(self, revealed: Round, choice: Choice) -> Feedback:
         rewards = revealed.values(np.concatenate(choice.sets))
-        alone = [function.start().gains(revealed.support) for function in revealed.functions]
-        self._degrees[revealed.support] += np.sum(alone, axis=0)
+        self._degrees[revealed.support] += singleton_values(revealed)
         return Feedback(rewards)
 
     def _grow(self, size: int) -> None:
