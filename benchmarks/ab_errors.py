@@ -17,8 +17,8 @@ import numpy as np
 
 from online_robust.adapters.files.log import open_log
 from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.round import Round
 from online_robust.online.catalog import DEFAULT_POLICY, make_policy
+from online_robust.rounds.round import Round
 from online_robust.simulations.ab.comparison import Comparison
 
 LEVEL = 0.05

@@ -14,8 +14,8 @@ from streams import facebook, load
 
 from online_robust import Auto, Coverage, Round, SoftMin
 from online_robust.objectives.coverage import CERTAIN
-from online_robust.online import gradient_kernels, gradients
-from online_robust.online.lanes import WIDTH, aligned_zeros
+from online_robust.online.simd import WIDTH, aligned_zeros
+from online_robust.online.softmin import gradient_kernels, gradients
 
 BUDGET, STEPS, ROUNDS, TURN = 20, 32, 400, 20
 

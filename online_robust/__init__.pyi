@@ -17,18 +17,16 @@ from .items import Items
 from .objectives.base import Extension, Objective, Tracker
 from .objectives.concave import ConcaveOverModular
 from .objectives.coverage import Coverage
-from .objectives.criteria import mix_with_average, over_polytope
 from .objectives.custom import Custom
 from .objectives.discounts import BudgetAdditive, ClusteredDiscounts
 from .objectives.dominating import DominatingSet
 from .objectives.exemplar import ExemplarClustering
 from .objectives.facility import FacilityLocation
-from .objectives.influence import Influence, influence_by_group
+from .objectives.influence.network import Network
+from .objectives.influence.spread import Influence, influence_by_group
 from .objectives.log_determinant import LogDeterminant
 from .objectives.modular import Modular
-from .objectives.network import Network
 from .objectives.restricted import Conditioned, Removed
-from .objectives.round import Round
 from .objectives.sum import Sum
 from .objectives.truncated import Truncated
 from .offline.cover.solve import cover
@@ -36,11 +34,11 @@ from .offline.cover.within_budget import meet_thresholds
 from .offline.deletion.adversary import Removal, worst_removal
 from .offline.deletion.solve import deletion
 from .offline.maximin.distributions import polytope_vertices
+from .offline.maximin.exact import exact_maximin
 from .offline.maximin.extended import Speedups
 from .offline.maximin.solve import maximin
 from .offline.maximize import maximize
 from .offline.milp.cheapest_cover import exact_cover
-from .offline.milp.exact import exact_maximin
 from .offline.minimax.blocks.curvature import curvature
 from .offline.minimax.blocks.ellipsoid import Ellipsoid, ellipsoidal_approximation
 from .offline.minimax.blocks.lovasz import lovasz_extension
@@ -56,20 +54,22 @@ from .offline.minimax.structures.spanning_tree import SpanningTree
 from .offline.minimax.structures.terminals import StCut, StPath
 from .offline.minimax.submin import minimax
 from .offline.result import Result, Status
-from .online.auto import Auto
+from .online.auto.policy import Auto
 from .online.baselines.fixed_set import FixedSet
 from .online.baselines.gradient_ascent import GradientAscent
+from .online.baselines.greedy import RecentGreedy
 from .online.baselines.mean import GroupMean
 from .online.baselines.online_greedy import OnlineGreedy
+from .online.baselines.random_set import RandomSet
 from .online.baselines.top_degree import TopDegree
 from .online.catalog import make_policy
-from .online.greedy import RecentGreedy
 from .online.policy import Decision, Policy
-from .online.random_set import RandomSet
-from .online.softmin import PaperSoftMin, SoftMin
+from .online.softmin.policy import PaperSoftMin, SoftMin
 from .progress import Progress
 from .regret.hindsight import Hindsight, hindsight_interval
 from .regret.ledger import Outcome, Standing
+from .rounds.criteria import mix_with_average, over_polytope
+from .rounds.round import Round
 from .simulations.ab.design import ExperimentDesign
 from .simulations.ab.experiment import Assignment, Experiment, Trial
 from .simulations.ab.verdict import ArmRecord, Difference, Finding, Verdict

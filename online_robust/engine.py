@@ -6,11 +6,11 @@ from typing import Self
 
 from online_robust.constraints.kinds import Budget
 from online_robust.errors import StateError
-from online_robust.objectives.round_json import Functions, as_round
 from online_robust.online.catalog import restored_policy
 from online_robust.online.policy import Decision, Policy
 from online_robust.regret.ceiling import tangents_at
 from online_robust.regret.ledger import Ledger, Outcome, Standing
+from online_robust.rounds.round_json import Functions, as_round
 from online_robust.state import State, Storable
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from online_robust.adapters.cli.budget_options import BudgetOptions
-from online_robust.adapters.files.base import Log
+from online_robust.adapters.files.rounds.base import Log
 from online_robust.adapters.option_text import option_value, split_policy
 from online_robust.errors import InputError
 from online_robust.online.catalog import make_policy, policy_options

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from online_robust.adapters.cli.output import telling_notes
+from online_robust.adapters.printing import telling_notes
 from online_robust.errors import InputError
 
 if TYPE_CHECKING:
@@ -53,14 +53,14 @@ def _quotas(budget: float, parts: str | None, items: "Items", encoding: str | No
     count = whole_number("--budget", int(budget) if float(budget).is_integer() else budget, 1)
     if parts is None:
         return Uniform(len(items), count)
-    from online_robust.adapters.files.side_files import read_parts
+    from online_robust.adapters.files.rounds.side_files import read_parts
 
     with telling_notes(parts) as notes:
         return Partition(read_parts(parts, items, notes, encoding), count)
 
 
 def _knapsack(budget: float, costs: str, items: "Items", encoding: str | None) -> "Constraint":
-    from online_robust.adapters.files.side_files import read_costs
+    from online_robust.adapters.files.rounds.side_files import read_costs
     from online_robust.constraints.knapsack import Knapsack
 
     with telling_notes(costs) as notes:
@@ -68,8 +68,8 @@ def _knapsack(budget: float, costs: str, items: "Items", encoding: str | None) -
 
 
 def _from_json(path: str, items: "Items", encoding: str | None) -> "Constraint":
-    from online_robust.adapters.files.json_text import read_json
-    from online_robust.adapters.files.source import File
+    from online_robust.adapters.files.text.json_text import read_json
+    from online_robust.adapters.files.text.source import File
     from online_robust.constraints.kinds import constraint_from_json
     from online_robust.validation import located
 

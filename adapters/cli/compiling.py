@@ -7,7 +7,7 @@ from functools import cache
 
 def compile_notice() -> AbstractContextManager[object]:
     """If a kernel is compiled inside the block, say so on standard error, once."""
-    from online_robust.simulations.kernel_events import on_compile
+    from online_robust.jit_events import on_compile
 
     @cache
     def announce() -> None:

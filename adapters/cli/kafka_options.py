@@ -12,7 +12,7 @@ from online_robust.adapters.files.layout import Layout
 from online_robust.errors import InputError
 
 if TYPE_CHECKING:
-    from online_robust.adapters.files.base import Log
+    from online_robust.adapters.files.rounds.base import Log
 
 KafkaConfigOption = Annotated[
     Path | None,
@@ -32,7 +32,7 @@ def open_log_or_topic(
             raise InputError("--kafka-config is for a log that starts with kafka://")
         return options.open(path, seed)
     require_extra("service", "kafka", "sqlalchemy")
-    from online_robust.adapters.files.side_files import read_items
+    from online_robust.adapters.files.rounds.side_files import read_items
     from online_robust.adapters.kafka.topic_log import TopicLog
 
     layout = Layout(**asdict(options))

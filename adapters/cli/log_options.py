@@ -8,7 +8,7 @@ import typer
 from online_robust.adapters.files.layout import DateOrder, Layout, Model, Scaling
 
 if TYPE_CHECKING:
-    from online_robust.adapters.files.base import Log
+    from online_robust.adapters.files.rounds.base import Log
 
 LogArgument = Annotated[
     str,

@@ -12,7 +12,7 @@ from typer.main import get_command
 
 from online_robust.adapters.cli import commands
 from online_robust.adapters.cli.apps import app
-from online_robust.adapters.cli.output import printable
+from online_robust.adapters.printing import printable
 from online_robust.errors import InputError
 
 

@@ -1,13 +1,13 @@
 """What commands print: results on standard output, and all else on standard error."""
 
 import sys
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
 
+from online_robust.adapters.printing import printable
 from online_robust.progress import Progress, silent
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
@@ -24,20 +24,6 @@ def print_json(result: Mapping[str, Any]) -> None:
 def _plain(scalar: Any) -> object:
     """A NumPy scalar as Python's own."""
     return scalar.item()
-
-
-def printable(text: str) -> str:
-    """Users' text with control characters spelled out, so that a name can't drive the terminal."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
-
-
-@contextmanager
-def telling_notes(path: str) -> Iterator[Counter[str]]:
-    """Counts of what a side file's reader passed over, which then go to standard error."""
-    notes: Counter[str] = Counter()
-    yield notes
-    for note, count in notes.items():
-        print(f"note: {printable(path)}: {note.replace('_', ' ')}: {count:,}", file=sys.stderr)
 
 
 @contextmanager

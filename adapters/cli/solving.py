@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import typer
 
 from online_robust.adapters.cli.log_options import LogOptions
-from online_robust.adapters.cli.output import print_json, printable, progress_bar
+from online_robust.adapters.cli.output import print_json, progress_bar
 from online_robust.adapters.muting import STDOUT, muted
+from online_robust.adapters.printing import printable
 from online_robust.errors import InputError
 
 if TYPE_CHECKING:
     from online_robust.items import Items
-    from online_robust.objectives.round import Round
     from online_robust.offline.result import Result
+    from online_robust.rounds.round import Round
 
 LimitOption = Annotated[
     float | None,
@@ -42,7 +43,7 @@ class Problem(NamedTuple):
 
 def load_problem(path: str, options: LogOptions, seed: int = 0) -> Problem:
     """The functions of a one-round log, or each group's mean over the rounds of a longer one."""
-    from online_robust.objectives.means import group_means
+    from online_robust.rounds.means import group_means
 
     log = options.open(path, seed)
     functions = group_means(log).functions

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from online_robust.adapters.cli.output import telling_notes
+from online_robust.adapters.printing import telling_notes
 from online_robust.errors import InputError
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ class StructureOptions:
     def _of_graph(
         self, path: str, items: "Items", encoding: str | None
     ) -> tuple["Items", "Structure"]:
-        from online_robust.adapters.files.edge_items import read_edge_items, read_node_items
+        from online_robust.adapters.files.rounds.edge_items import read_edge_items, read_node_items
         from online_robust.offline.minimax.structures.covers import EdgeCover, VertexCover
         from online_robust.offline.minimax.structures.matching import PerfectMatching
         from online_robust.offline.minimax.structures.spanning_tree import SpanningTree

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json, printable
+from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json
+from online_robust.adapters.printing import printable
 from online_robust.errors import InputError
 
 if TYPE_CHECKING:

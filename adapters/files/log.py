@@ -4,11 +4,11 @@ import os
 from collections import Counter
 from dataclasses import fields
 
-from online_robust.adapters.files.base import Log
-from online_robust.adapters.files.json_log import JsonLog, holds_rounds
-from online_robust.adapters.files.json_text import json_values
 from online_robust.adapters.files.layout import Layout, Source
-from online_robust.adapters.files.source import File
+from online_robust.adapters.files.rounds.base import Log
+from online_robust.adapters.files.rounds.json_log import JsonLog, holds_rounds
+from online_robust.adapters.files.text.json_text import json_values
+from online_robust.adapters.files.text.source import File
 from online_robust.items import Items
 from online_robust.validation import whole_number
 
@@ -32,7 +32,7 @@ def open_log(source: Source, layout: Layout = Layout(), seed: int = 0) -> Log:  
     log.notes.update(notes)
     if layout.mix is None and layout.vertices is None:
         return log
-    from online_robust.adapters.files.blended_log import BlendedLog
+    from online_robust.adapters.files.rounds.blended_log import BlendedLog
 
     return BlendedLog(log, layout)
 
@@ -43,7 +43,7 @@ def _open(source: Source, layout: Layout, listed: Items | None, seed: int) -> Lo
         layout.refuse(_FOR_TABLES, f"is for tables, and {file.name} holds rounds as JSON")
         return JsonLog(values, listed)
     # Polars is slow to import, and JSON does without it.
-    from online_robust.adapters.files.table_log import table_log
+    from online_robust.adapters.files.rounds.table_log import table_log
 
     return table_log(file or source, layout, listed, seed)
 
@@ -51,6 +51,6 @@ def _open(source: Source, layout: Layout, listed: Items | None, seed: int) -> Lo
 def _listed_items(layout: Layout, notes: Counter[str]) -> Items | None:
     if layout.items is None:
         return None
-    from online_robust.adapters.files.side_files import read_items
+    from online_robust.adapters.files.rounds.side_files import read_items
 
     return read_items(layout.items, layout.side_spelling, layout.item, notes)

@@ -1,4 +1,4 @@
-"""A partition's fetched messages, in a lane for each campaign so that none waits for another."""
+"""A partition's fetched messages, in a queue for each campaign so that none waits for another."""
 
 import threading
 from collections import deque
@@ -10,13 +10,13 @@ from online_robust.adapters.service.limits import is_campaign_name
 from online_robust.adapters.store.offsets import Checkpoint, Claimed
 
 NO_CAMPAIGN = ""
-"""The lane of messages whose key can't be a campaign's name."""
+"""The queue of messages whose key can't be a campaign's name."""
 _MOST_BYTES = 16 << 20
 _RECORD_OVERHEAD = 400
 
 
 class Backlog:
-    """The partition's position is its oldest message that is not done, in any lane."""
+    """The partition's position is its oldest message that is not done, in any queue."""
 
     def __init__(self, claimed: Claimed) -> None:
         self.claim, self._ahead, self.halted = claimed.claim, claimed.ahead, claimed.halted
@@ -25,7 +25,7 @@ class Backlog:
         """False once the partition is no longer this worker's."""
         self.waiting = 0
         self._bytes = 0
-        self._lanes: dict[str, deque[Any]] = {}
+        self._queues: dict[str, deque[Any]] = {}
         self._lock = threading.Lock()
 
     @property
@@ -33,47 +33,47 @@ class Backlog:
         return self._bytes > _MOST_BYTES
 
     def add(self, records: Iterable[Any]) -> list[str]:
-        """Gives the lanes that this opened: each needs someone to work it until it is empty."""
+        """Gives the queues that this opened: each needs someone to work it until it is empty."""
         opened = []
         with self._lock:
             for record in records:
-                name, seen = _lane_of(record.key), record.offset < self.fetched
+                name, seen = _queue_of(record.key), record.offset < self.fetched
                 self.fetched = max(self.fetched, record.offset + 1)
                 if seen or record.offset < self._ahead.get(name, 0):
                     continue
-                if name not in self._lanes:
-                    self._lanes[name] = deque()
+                if name not in self._queues:
+                    self._queues[name] = deque()
                     opened.append(name)
-                self._lanes[name].append(record)
+                self._queues[name].append(record)
                 self.waiting += 1
                 self._bytes += _size(record)
         return opened
 
     def first(self, name: str, count: int) -> list[Any]:
         with self._lock:
-            return list(islice(self._lanes[name], count))
+            return list(islice(self._queues[name], count))
 
     def checkpoint(self, name: str, count: int) -> Checkpoint:
-        """Where things stand once the first `count` messages of a lane are done."""
+        """Where things stand once the first `count` messages of a queue are done."""
         with self._lock:
-            own = self._lanes[name]
-            heads = [lane[0].offset for lane in self._lanes.values() if lane is not own]
+            own = self._queues[name]
+            heads = [queue[0].offset for queue in self._queues.values() if queue is not own]
             heads.append(own[count].offset if count < len(own) else self.fetched)
             return Checkpoint(self.claim, min(heads), name, own[count - 1].offset + 1)
 
     def finish(self, name: str, count: int, position: int) -> bool:
-        """Drop messages that are stored, as is `position`. True if their lane has more."""
+        """Drop messages that are stored, as is `position`. True if their queue has more."""
         with self._lock:
-            lane = self._lanes[name]
-            self._bytes -= sum(_size(lane.popleft()) for _ in range(count))
+            queue = self._queues[name]
+            self._bytes -= sum(_size(queue.popleft()) for _ in range(count))
             self.waiting -= count
             self.stored = max(self.stored, position)
-            if not lane:
-                del self._lanes[name]
-            return bool(lane)
+            if not queue:
+                del self._queues[name]
+            return bool(queue)
 
 
-def _lane_of(key: bytes | None) -> str:
+def _queue_of(key: bytes | None) -> str:
     name = (key or b"").decode(errors="surrogateescape")
     return name if is_campaign_name(name) else NO_CAMPAIGN
 

@@ -51,8 +51,8 @@ class Broker:
                 raise InputError(f"a Kafka address is HOST:PORT; got {server!r}")
         return cls(address, {} if path is None else _read_settings(path))
 
-    def consumer(self, group: str | None = None, seat: str | None = None) -> Any:
-        defaults = _CONSUMER | {"group_instance_id": seat}
+    def consumer(self, group: str | None = None, instance_id: str | None = None) -> Any:
+        defaults = _CONSUMER | {"group_instance_id": instance_id}
         return self._client(KafkaConsumer, defaults, {"group_id": group})
 
     def producer(self, **defaults: Any) -> Any:
@@ -75,10 +75,10 @@ class Broker:
                 limits.append(_size_limit(admin, topic))
             return min(limits)
 
-    def vacate(self, group: str, seat: str) -> None:
+    def remove_member(self, group: str, instance_id: str) -> None:
         """A named member keeps its partitions when it disconnects, unless it is removed."""
         with closing(self._client(KafkaAdminClient, {}, {})) as admin:
-            admin.remove_group_members(group, [MemberToRemove(group_instance_id=seat)])
+            admin.remove_group_members(group, [MemberToRemove(group_instance_id=instance_id)])
 
     @contextmanager
     def errors_as_input(self) -> Iterator[None]:

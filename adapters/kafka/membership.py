@@ -7,7 +7,7 @@ from kafka import OffsetAndMetadata, TopicPartition, errors
 
 from online_robust.adapters.kafka import dead_letters
 from online_robust.adapters.kafka.backlog import Backlog
-from online_robust.adapters.kafka.lanes import Lanes
+from online_robust.adapters.kafka.queue_workers import QueueWorkers
 from online_robust.adapters.kafka.rebalances import Rebalances
 from online_robust.adapters.service.service import Service
 from online_robust.adapters.store import offsets, outbox
@@ -22,10 +22,10 @@ class Membership:
     """Offsets live in the database, with the rounds. Those in Kafka are a copy for its tools."""
 
     def __init__(
-        self, consumer: Any, topic: str, service: Service, lanes: Lanes, skip_lost: bool
+        self, consumer: Any, topic: str, service: Service, workers: QueueWorkers, skip_lost: bool
     ) -> None:
         self._consumer, self._topic, self._service = consumer, topic, service
-        self._lanes, self._skip_lost = lanes, skip_lost
+        self._workers, self._skip_lost = workers, skip_lost
         self._rebalances = Rebalances(consumer, topic)
         self._unclaimed: set[Any] = set()
         self._copied: dict[Any, Any] = {}
@@ -41,7 +41,7 @@ class Membership:
         return sum(backlog.waiting for backlog in self.backlogs.values())
 
     def fetch(self) -> bool:
-        """Hand a little of what has arrived to the lanes. False if nothing had."""
+        """Hand a little of what has arrived to the queues. False if nothing had."""
         polled, missing = {}, {}
         try:
             polled = self._consumer.poll(timeout_ms=2)
@@ -51,7 +51,7 @@ class Membership:
         self._follow_rebalances()
         for partition, backlog in self.backlogs.items():
             for name in backlog.add(polled.get(partition, ())):
-                self._lanes.work(backlog, name)
+                self._workers.work(backlog, name)
             backlog.halted |= partition in missing
             wanted = backlog.open and not backlog.halted and not backlog.is_full
             (self._consumer.resume if wanted else self._consumer.pause)(partition)
@@ -122,7 +122,7 @@ class Membership:
             if backlog.halted and self._skip_lost:
                 self._restart(partition, backlog)
             elif backlog.stored < backlog.fetched:
-                # Lanes that finish together each leave the position to the other.
+                # Queues that finish together each leave the position to the other.
                 with self._service.database.writing() as connection:
                     offsets.record(connection, Checkpoint(backlog.claim, backlog.fetched))
                 backlog.stored = backlog.fetched

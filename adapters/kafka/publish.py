@@ -4,10 +4,10 @@ from contextlib import closing
 
 import msgspec
 
-from online_robust.adapters.files.base import Log
+from online_robust.adapters.files.rounds.base import Log
 from online_robust.adapters.kafka.sender import Sender
-from online_robust.objectives.round_json import round_to_json
 from online_robust.progress import Progress
+from online_robust.rounds.round_json import round_to_json
 from online_robust.validation import located
 
 

@@ -12,15 +12,15 @@ from urllib.parse import parse_qsl, urlsplit
 import msgspec
 from kafka import TopicPartition
 
-from online_robust.adapters.files.base import Log
+from online_robust.adapters.files.rounds.base import Log
 from online_robust.adapters.kafka.broker import Broker
 from online_robust.adapters.kafka.topics import check_topic
 from online_robust.adapters.service.decoding import decode_body, digest_of
 from online_robust.adapters.service.requests import Revealed
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.objectives.round import Round
-from online_robust.objectives.round_json import items_in_round, round_from_json
+from online_robust.rounds.round import Round
+from online_robust.rounds.round_json import items_in_round, round_from_json
 from online_robust.validation import parsed
 
 _PATIENCE_SECONDS = 30

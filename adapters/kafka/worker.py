@@ -8,10 +8,10 @@ from time import monotonic
 from kafka.errors import KafkaError
 
 from online_robust.adapters.kafka.broker import Broker
-from online_robust.adapters.kafka.lanes import Lanes
+from online_robust.adapters.kafka.instance_id import InstanceId
 from online_robust.adapters.kafka.membership import Membership
 from online_robust.adapters.kafka.publisher import Publisher
-from online_robust.adapters.kafka.seat import Seat
+from online_robust.adapters.kafka.queue_workers import QueueWorkers
 from online_robust.adapters.kafka.topics import Topics
 from online_robust.adapters.service.service import Service
 
@@ -25,8 +25,8 @@ class KafkaWorker:
 
     def __init__(self, service: Service, broker: Broker, topics: Topics, skip_lost: bool) -> None:
         self._service, self._broker, self._topics = service, broker, topics
-        self._skip_lost, self._seat = skip_lost, Seat(topics.group, topics.rounds)
-        self._lanes, self._publisher = Lanes(service), Publisher(service, broker, topics)
+        self._skip_lost, self._instance_id = skip_lost, InstanceId(topics.group, topics.rounds)
+        self._workers, self._publisher = QueueWorkers(service), Publisher(service, broker, topics)
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="consumer", daemon=True)
         self.trouble: str | None = None
@@ -38,7 +38,7 @@ class KafkaWorker:
         self._publisher.start()
 
     def stop(self) -> None:
-        self._lanes.stop()
+        self._workers.stop()
         self._stopping.set()
         self._publisher.stop()
         self._thread.join(5)
@@ -53,15 +53,15 @@ class KafkaWorker:
                 self._report(f"reconnecting after {type(error).__name__}")
                 self._stopping.wait(1)
         # If the broker can't be told, the session times out.
-        with closing(self._seat), suppress(KafkaError):
-            if self._seat.name is not None:
-                self._broker.vacate(self._topics.group, self._seat.name)
+        with closing(self._instance_id), suppress(KafkaError):
+            if self._instance_id.name is not None:
+                self._broker.remove_member(self._topics.group, self._instance_id.name)
 
     def _consume(self) -> None:
         topic = self._topics.rounds
         self._broker.prepare([topic])
-        consumer = self._broker.consumer(self._topics.group, self._seat.name)
-        member = Membership(consumer, topic, self._service, self._lanes, self._skip_lost)
+        consumer = self._broker.consumer(self._topics.group, self._instance_id.name)
+        member = Membership(consumer, topic, self._service, self._workers, self._skip_lost)
         with closing(member):
             due = arrived = 0.0
             while not self._stopping.is_set():
@@ -74,7 +74,7 @@ class KafkaWorker:
                     due = monotonic() + 1
 
     def _tidy(self, member: Membership) -> None:
-        self._lanes.retry()
+        self._workers.retry()
         lags, counters = member.tidy(), self._service.counters
         halted = sorted(at.partition for at, backlog in member.backlogs.items() if backlog.halted)
         counters.lag.clear()

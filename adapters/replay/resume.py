@@ -12,9 +12,9 @@ from typing import BinaryIO
 from online_robust.adapters.files.output import replacing
 from online_robust.adapters.replay.signals import Interrupted, deferred_signals
 from online_robust.errors import InputError, StateError
-from online_robust.objectives.round import Round
 from online_robust.online.policy import Policy
-from online_robust.simulations.replay import Replay
+from online_robust.rounds.round import Round
+from online_robust.simulations.replay.run import Replay
 from online_robust.state import State, pack_state, unpack_state
 from online_robust.validation import located
 

@@ -14,15 +14,15 @@ from online_robust.adapters.muting import STDOUT, muted
 from online_robust.adapters.replay.resume import SavedRun
 from online_robust.engine import Engine
 from online_robust.errors import InputError
-from online_robust.objectives.round import Round
 from online_robust.online.policy import Policy
 from online_robust.progress import Progress
 from online_robust.regret.hindsight import hindsight_interval
+from online_robust.rounds.round import Round
 from online_robust.simulations.fixed_benchmarks.base import Finished
 from online_robust.simulations.fixed_benchmarks.catalog import Benchmarks
-from online_robust.simulations.replay import Replay
-from online_robust.simulations.replay_baselines import BASELINES, fixed_trace, play_baseline
-from online_robust.simulations.replay_summary import Summary
+from online_robust.simulations.replay.baselines import BASELINES, fixed_trace, play_baseline
+from online_robust.simulations.replay.run import Replay
+from online_robust.simulations.replay.summary import Summary
 
 _CEILINGS_PLOTTED = 60
 

@@ -4,11 +4,11 @@ import shutil
 import textwrap
 from collections.abc import Iterable, Iterator
 
-from online_robust.adapters.cli.output import printable
-from online_robust.adapters.replay import wording
+from online_robust.adapters.printing import printable
+from online_robust.adapters.report import replay_wording as wording
 from online_robust.simulations.fixed_benchmarks.base import Row
 from online_robust.simulations.fixed_benchmarks.catalog import TITLES
-from online_robust.simulations.replay_summary import Summary
+from online_robust.simulations.replay.summary import Summary
 
 _MOST_GROUPS, _MOST_ITEMS = 6, 10
 _NAME_WIDTH = 16

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import jinja2
 
-from online_robust.adapters.cli.output import printable
+from online_robust.adapters.printing import printable
 
 if TYPE_CHECKING:
     from online_robust.adapters.report.plots import Plot

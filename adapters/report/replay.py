@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from online_robust.adapters.replay import wording
 from online_robust.adapters.report import replay_plots
+from online_robust.adapters.report import replay_wording as wording
 from online_robust.adapters.report.page import Block, Section, Table, Tiles, render_page, shown
 from online_robust.simulations.fixed_benchmarks.base import Row
 from online_robust.simulations.fixed_benchmarks.catalog import TITLES
-from online_robust.simulations.replay import Replay
-from online_robust.simulations.replay_summary import Summary
-from online_robust.simulations.trace import Trace
+from online_robust.simulations.replay.run import Replay
+from online_robust.simulations.replay.summary import Summary
+from online_robust.simulations.replay.trace import Trace
 
 _MOST_GROUPS, _MOST_ITEMS, _MOST_LISTED = 40, 20, 500
 _MEMBERS = {

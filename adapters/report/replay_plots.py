@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from online_robust.adapters.replay import wording
+from online_robust.adapters.report import replay_wording as wording
 from online_robust.adapters.report.plots import COLORS, GREY, Plot, drawing, label
 from online_robust.arrays import FloatArray
-from online_robust.simulations.replay import Replay
-from online_robust.simulations.replay_summary import Summary
-from online_robust.simulations.trace import Trace
+from online_robust.simulations.replay.run import Replay
+from online_robust.simulations.replay.summary import Summary
+from online_robust.simulations.replay.trace import Trace
 
 _POLICY, _FIXED = COLORS[0], COLORS[7]
 _BASELINE_COLORS = {"greedy": COLORS[1], "random": GREY}

@@ -6,7 +6,7 @@ import numpy as np
 
 from online_robust.adapters.report.page import Block, Section, Table, render_page
 from online_robust.adapters.report.sweep_plots import MOST_LINES, budget_plot, regret_plot
-from online_robust.adapters.sweep.wording import epsilon_text, growth_text, title
+from online_robust.adapters.report.sweep_wording import epsilon_text, growth_text, title
 from online_robust.simulations.sweep.results import EPSILON_REGRET, REGRET, Series
 
 _MOST_PLOTTED_SCENARIOS = 24

@@ -8,7 +8,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from online_robust.adapters.report.plots import COLORS, Plot, drawing, label
-from online_robust.adapters.sweep.wording import epsilon_text, growth_text
+from online_robust.adapters.report.sweep_wording import epsilon_text, growth_text
 from online_robust.simulations.sweep.results import EPSILON_REGRET, REGRET, Series
 
 MOST_LINES = 16

@@ -15,8 +15,8 @@ from online_robust.adapters.service.requests import Kind
 from online_robust.constraints.kinds import as_constraint
 from online_robust.engine import Engine
 from online_robust.errors import InputError
-from online_robust.objectives.round import Round
-from online_robust.objectives.round_json import round_from_json
+from online_robust.rounds.round import Round
+from online_robust.rounds.round_json import round_from_json
 from online_robust.simulations.ab.experiment import Experiment
 from online_robust.state import pack_state, unpack_state
 from online_robust.validation import one_of, parsed

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
-from online_robust.adapters.store.schema import lanes, partitions
+from online_robust.adapters.store.schema import partitions, queue_positions
 
 
 class LostClaimError(Exception):
@@ -21,7 +21,7 @@ class Claim(NamedTuple):
 
 
 class Claimed(NamedTuple):
-    """Where a partition stood when it was claimed. `ahead` has the positions of its lanes."""
+    """Where a partition stood when it was claimed. `ahead` has the positions of its queues."""
 
     claim: Claim
     position: int
@@ -30,12 +30,12 @@ class Claimed(NamedTuple):
 
 
 class Checkpoint(NamedTuple):
-    """All messages before `position` are done, and so are `lane`'s before `lane_position`."""
+    """All messages before `position` are done, and so are `queue`'s before `queue_position`."""
 
     claim: Claim
     position: int
-    lane: str = ""
-    lane_position: int = 0
+    queue: str = ""
+    queue_position: int = 0
 
 
 def _of_partition(table: sa.Table) -> sa.ColumnElement[bool]:
@@ -43,7 +43,7 @@ def _of_partition(table: sa.Table) -> sa.ColumnElement[bool]:
 
 
 _REACHED = sa.bindparam("reached", type_=sa.BigInteger)
-# Lanes commit in any order, so a lower position may arrive after a higher one.
+# Queues commit in any order, so a lower position may arrive after a higher one.
 _ADVANCE = (
     partitions.update()
     .where(_of_partition(partitions), partitions.c.epoch == sa.bindparam("held"))
@@ -51,8 +51,9 @@ _ADVANCE = (
         position=sa.case((partitions.c.position < _REACHED, _REACHED), else_=partitions.c.position)
     )
 )
-_FORGET = lanes.delete().where(
-    _of_partition(lanes), (lanes.c.position <= _REACHED) | (lanes.c.name == sa.bindparam("lane"))
+_FORGET = queue_positions.delete().where(
+    _of_partition(queue_positions),
+    (queue_positions.c.position <= _REACHED) | (queue_positions.c.name == sa.bindparam("queue")),
 )
 
 
@@ -69,7 +70,9 @@ def claim(connection: sa.Connection, topic: str, partition: int, first: int) -> 
         .returning(partitions.c.epoch, partitions.c.position, partitions.c.halted)
     )
     epoch, position, halted = connection.execute(taken).one()
-    query = sa.select(lanes.c.name, lanes.c.position).where(_of_partition(lanes))
+    query = sa.select(queue_positions.c.name, queue_positions.c.position).where(
+        _of_partition(queue_positions)
+    )
     ahead = {
         row[0]: row[1] for row in connection.execute(query, {"of": topic, "number": partition})
     }
@@ -81,10 +84,12 @@ def record(connection: sa.Connection, reached: Checkpoint) -> None:
     where = {"of": topic, "number": partition, "reached": reached.position}
     if not connection.execute(_ADVANCE, where | {"held": epoch}).rowcount:
         raise LostClaimError(f"partition {partition} of {topic} was claimed by another worker")
-    connection.execute(_FORGET, where | {"lane": reached.lane if reached.lane_position else None})
-    if reached.lane_position > reached.position:
-        row = {"topic": topic, "partition": partition, "name": reached.lane}
-        connection.execute(lanes.insert(), row | {"position": reached.lane_position})
+    connection.execute(
+        _FORGET, where | {"queue": reached.queue if reached.queue_position else None}
+    )
+    if reached.queue_position > reached.position:
+        row = {"topic": topic, "partition": partition, "name": reached.queue}
+        connection.execute(queue_positions.insert(), row | {"position": reached.queue_position})
 
 
 def halt(connection: sa.Connection, held: Claim) -> None:
@@ -96,7 +101,7 @@ def restart(connection: sa.Connection, held: Claim, position: int) -> None:
     """Go on from `position`, even backwards."""
     _overwrite(connection, held, halted=False, position=position)
     where = {"of": held.topic, "number": held.partition}
-    connection.execute(lanes.delete().where(_of_partition(lanes)), where)
+    connection.execute(queue_positions.delete().where(_of_partition(queue_positions)), where)
 
 
 def _overwrite(connection: sa.Connection, held: Claim, **values: int) -> None:

@@ -68,4 +68,4 @@ partitions = _of_partition(
     Column("halted", Boolean, nullable=False, default=False),
 )
 # Campaigns that have run ahead of their partition's position, past a slower campaign.
-lanes = _of_partition("lanes", Column("name", Text, primary_key=True))
+queue_positions = _of_partition("lanes", Column("name", Text, primary_key=True))

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib import ticker
 
-from online_robust.adapters.files.table import read_table
+from online_robust.adapters.files.cells.table import read_table
 from online_robust.adapters.report.page import Section, Table
 from online_robust.adapters.report.plots import COLORS, Plot, drawing
 from online_robust.arrays import FloatArray, IntArray

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from online_robust.adapters.files.graph import read_graph
+from online_robust.adapters.files.rounds.graph import read_graph
 from online_robust.arrays import IntArray
 
 FILE = "facebook_combined.txt"

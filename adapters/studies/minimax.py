@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from online_robust.adapters.files.table import read_table
+from online_robust.adapters.files.cells.table import read_table
 from online_robust.adapters.report.plots import Plot, drawing
 from online_robust.arrays import FloatArray
 from online_robust.errors import InputError

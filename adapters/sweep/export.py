@@ -1,15 +1,14 @@
 """One stream as JSON Lines, which `replay` and `publish` read."""
 
 import shlex
-from dataclasses import fields
+from collections.abc import Collection
 from pathlib import Path
 
 import msgspec
 
-from online_robust.adapters.cli.policy_options import PolicyOptions
 from online_robust.adapters.files.output import replacing
-from online_robust.objectives.round_json import round_to_json
 from online_robust.progress import Progress
+from online_robust.rounds.round_json import round_to_json
 from online_robust.simulations.sweep.plan import Run
 from online_robust.simulations.sweep.play import engine_for, lived
 
@@ -31,10 +30,10 @@ def export_run(run: Run, path: Path, progress: Progress) -> float:
     return engine.standing().mean_reward
 
 
-def replay_command(run: Run, path: Path) -> str | None:
-    """The command that earns the same rewards, unless `replay` lacks one of the options."""
+def replay_command(run: Run, path: Path, flags: Collection[str]) -> str | None:
+    """The command that earns the same rewards, unless an option is not among `replay`'s `flags`."""
     options = {name: value for name, value in run.player.options.items() if value is not False}
-    if not options.keys() <= {field.name for field in fields(PolicyOptions)}:
+    if not options.keys() <= set(flags):
         return None
     words = ["online-robust", "replay", str(path)]
     settings = {"budget": run.scenario.budget, "policy": run.player.policy, "seed": run.seed}

@@ -16,6 +16,7 @@ from online_robust.state import pack_state
 
 _DECIDING_MODULES = (
     "objectives",
+    "rounds",
     "constraints",
     "online",
     "regret",

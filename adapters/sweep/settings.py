@@ -10,11 +10,11 @@ import msgspec
 import numpy as np
 import polars as pl
 
-from online_robust.adapters.cli.output import telling_notes
-from online_robust.adapters.files.graph import read_graph
-from online_robust.adapters.files.groups import of_names
 from online_robust.adapters.files.layout import Layout
+from online_robust.adapters.files.rounds.graph import read_graph
+from online_robust.adapters.files.rounds.groups import of_names
 from online_robust.adapters.option_text import option_value, split_option, split_policy
+from online_robust.adapters.printing import telling_notes
 from online_robust.arrays import IntArray
 from online_robust.errors import InputError
 from online_robust.items import Items

@@ -13,7 +13,9 @@ from online_robust.conformance.failures import require
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives.base import Objective
-from online_robust.objectives.kinds import KINDS, objective_from_json
+from online_robust.objectives.catalog import KINDS
+from online_robust.objectives.coverage import coverage_form
+from online_robust.objectives.kinds import objective_from_json
 from online_robust.validation import number, whole_number
 
 _WINDOW = 8
@@ -57,7 +59,7 @@ def check_objective(
     for window in windows if objective.exact else windows[-1:]:
         window.check_extension(rng, whole_number("samples", samples, 2))
     windows[-1].check_same("scaling", objective.scaled(4), factor=4)
-    if (coverage := objective.as_coverage()) is not None:
+    if (coverage := coverage_form(objective)) is not None:
         windows[-1].check_same("as_coverage", coverage)
     _check_json(windows[-1])
 

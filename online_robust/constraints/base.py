@@ -86,7 +86,7 @@ class Constraint(ABC):
 
 
 class Builder:
-    """A growing feasible set. This one asks the constraint; subclasses keep faster books."""
+    """A growing feasible set. This one asks the constraint; subclasses keep running totals."""
 
     def __init__(self, constraint: Constraint) -> None:
         self.constraint = constraint
@@ -127,7 +127,7 @@ class KernelBuilder(Builder, ABC):
 
     @abstractmethod
     def _take(self, order: IntArray, most: int) -> BoolArray:
-        """Enter in the books each item that fits, `most` at most, and say which did."""
+        """Take each item that fits, `most` at most, and say which did."""
 
     def add(self, item: int) -> None:
         self.fill(np.array([item]))

@@ -1,4 +1,4 @@
-"""The books of matroids in which each chosen item sends one unit of flow to a sink."""
+"""Builders for matroids in which each chosen item sends one unit of flow to a sink."""
 
 from typing import NamedTuple, Self
 

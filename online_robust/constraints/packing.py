@@ -1,4 +1,4 @@
-"""The books of any constraint of the form `A x <= b`: knapsacks, nested quotas and the like."""
+"""Builders for any constraint of the form `A x <= b`: knapsacks, nested quotas and the like."""
 
 from typing import Any, NamedTuple, Self
 

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from operator import index
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,10 +16,8 @@ from online_robust.arrays import BoolArray, FloatArray, Indices, IntArray, as_in
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.jit import kernel
+from online_robust.objectives.catalog import objective_class
 from online_robust.validation import number, numbers, whole_number
-
-if TYPE_CHECKING:
-    from online_robust.objectives.coverage import Coverage
 
 
 class Extension(NamedTuple):
@@ -151,22 +149,20 @@ class Objective(ABC):
         return Extension(mean[-1], mean[:-1], (variance / max(samples - 1, 1)) ** 0.5)
 
     def scaled(self, factor: float) -> Objective:
-        from online_robust.objectives.scaled import Scaled
-
-        return Scaled(self, number("factor", factor))
+        scaled: Objective = objective_class("scaled")(self, number("factor", factor))
+        return scaled
 
     def __add__(self, other: Objective) -> Objective:
-        from online_robust.objectives.sum import Sum
-
-        return Sum([self, other])
+        summed: Objective = objective_class("sum")([self, other])
+        return summed
 
     @property
     def nbytes(self) -> int:
         """The memory that its arrays take, those of nested functions included."""
         return sum(map(_nbytes, vars(self).values()))
 
-    def as_coverage(self) -> Coverage | None:
-        """The same function as a coverage of like size, which has the fastest kernels."""
+    def as_coverage(self) -> Objective | None:
+        """The same function as a `Coverage` of like size, which has the fastest kernels."""
         return None
 
     def to_json(self, items: Items) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import msgspec
 import numpy as np
@@ -178,3 +178,8 @@ class _CoverageTracker(Tracker):
         return kernels.cover(
             rows.starts, rows.targets, rows.chances, np.array([position]), self.left
         )
+
+
+def coverage_form(function: Objective) -> Coverage | None:
+    """`function.as_coverage()`, typed as the base class can't type it."""
+    return cast(Coverage | None, function.as_coverage())

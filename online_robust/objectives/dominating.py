@@ -8,7 +8,7 @@ import numpy as np
 from online_robust.items import Items
 from online_robust.objectives.base import Objective
 from online_robust.objectives.coverage import CERTAIN, Coverage
-from online_robust.objectives.network import GraphSpec, Network
+from online_robust.objectives.influence.network import GraphSpec, Network
 from online_robust.validation import parsed
 
 

@@ -1,34 +1,14 @@
-"""Objectives by their JSON `kind`. The table is closed: input never names code to load."""
+"""Builds the objective that a JSON object describes."""
 
 from collections.abc import Iterable, Mapping
-from functools import cache
-from importlib import import_module
 from typing import Any
 
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives.base import Objective
+from online_robust.objectives.catalog import KINDS, objective_class
 from online_robust.objectives.limits import one_deeper
 from online_robust.validation import one_of
-
-# Modules are imported on first use, to keep start-up short.
-KINDS = {
-    "coverage": "coverage.Coverage",
-    "modular": "modular.Modular",
-    "facility-location": "facility.FacilityLocation",
-    "exemplar-clustering": "exemplar.ExemplarClustering",
-    "log-determinant": "log_determinant.LogDeterminant",
-    "concave-over-modular": "concave.ConcaveOverModular",
-    "budget-additive": "discounts.BudgetAdditive",
-    "clustered-discounts": "discounts.ClusteredDiscounts",
-    "influence": "influence.Influence",
-    "dominating-set": "dominating.DominatingSet",
-    "scaled": "scaled.Scaled",
-    "sum": "sum.Sum",
-    "truncated": "truncated.Truncated",
-    "conditioned": "restricted.Conditioned",
-    "removed": "restricted.Removed",
-}
 
 
 def objective_from_json(spec: Mapping[str, Any], items: Items) -> Objective:
@@ -48,11 +28,4 @@ def _split(spec: Mapping[str, Any]) -> tuple[type[Objective], dict[str, Any]]:
     if not isinstance(spec, Mapping):
         raise InputError(f"a function must be a JSON object; got a {type(spec).__name__}")
     fields = dict(spec)
-    return _class_of(one_of("kind", fields.pop("kind", None), KINDS)), fields
-
-
-@cache
-def _class_of(kind: str) -> type[Objective]:
-    module, name = KINDS[kind].split(".")
-    found: type[Objective] = getattr(import_module(f"{__package__}.{module}"), name)
-    return found
+    return objective_class(one_of("kind", fields.pop("kind", None), KINDS)), fields

@@ -11,7 +11,7 @@ from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives import kinds
 from online_robust.objectives.base import Extension, Objective, Tracker
-from online_robust.objectives.coverage import Coverage
+from online_robust.objectives.coverage import Coverage, coverage_form
 from online_robust.objectives.wrapper import Wrapper, WrapperTracker
 from online_robust.validation import parsed
 
@@ -52,7 +52,7 @@ class _Restricted(Wrapper):
         return WrapperTracker(self, self._primed.copy())
 
     def as_coverage(self) -> Coverage | None:
-        if (coverage := self.function.as_coverage()) is None:
+        if (coverage := coverage_form(self.function)) is None:
             return None
         left = coverage.left_after(self.function.support[self._held])
         return coverage.keeping(self.support, left)

@@ -10,7 +10,7 @@ from online_robust.arrays import FloatArray, IntArray
 from online_robust.items import Items
 from online_robust.objectives import kinds
 from online_robust.objectives.base import Extension, Objective, Tracker
-from online_robust.objectives.coverage import Coverage
+from online_robust.objectives.coverage import Coverage, coverage_form
 from online_robust.objectives.wrapper import Wrapper, WrapperTracker
 from online_robust.validation import number, parsed
 
@@ -58,7 +58,7 @@ class Scaled(Wrapper):
         return Scaled(self.function, self.factor * number("factor", factor))
 
     def as_coverage(self) -> Coverage | None:
-        coverage = self.function.as_coverage()
+        coverage = coverage_form(self.function)
         return None if coverage is None else coverage.scaled(self.factor)
 
     def to_json(self, items: Items) -> dict[str, Any]:

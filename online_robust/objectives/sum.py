@@ -13,7 +13,7 @@ from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives import kinds
 from online_robust.objectives.base import Extension, Objective, Tracker
-from online_robust.objectives.coverage import Coverage
+from online_robust.objectives.coverage import Coverage, coverage_form
 from online_robust.objectives.limits import checked_depth, reserve
 from online_robust.objectives.matrices import ENTRY_BYTES, column_names, per_column
 from online_robust.objectives.stack import Stack
@@ -85,7 +85,7 @@ class Sum(Objective):
     def as_coverage(self) -> Coverage | None:
         parts = []
         for term in self.functions:
-            if (part := term.as_coverage()) is None:
+            if (part := coverage_form(term)) is None:
                 return None
             parts.append(part)
         reserve(ENTRY_BYTES * sum(len(part.targets) for part in parts), "a sum of coverages")

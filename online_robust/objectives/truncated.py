@@ -10,7 +10,7 @@ from online_robust.arrays import FloatArray, IntArray
 from online_robust.items import Items
 from online_robust.objectives import kinds
 from online_robust.objectives.base import Extension, Objective, Tracker
-from online_robust.objectives.coverage import Coverage
+from online_robust.objectives.coverage import Coverage, coverage_form
 from online_robust.objectives.wrapper import Wrapper, WrapperTracker
 from online_robust.validation import number, parsed
 
@@ -50,7 +50,7 @@ class Truncated(Wrapper):
         return _TruncatedTracker(self, self.function.start())
 
     def as_coverage(self) -> Coverage | None:
-        return self.function.as_coverage() if self.exact else None
+        return coverage_form(self.function) if self.exact else None
 
     def to_json(self, items: Items) -> dict[str, Any]:
         return self._json(items, cap=self.cap)

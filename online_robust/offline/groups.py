@@ -14,9 +14,10 @@ from online_robust.constraints.base import Constraint
 from online_robust.constraints.partition import Uniform
 from online_robust.errors import InputError
 from online_robust.objectives.base import Objective
-from online_robust.objectives.round import Round
+from online_robust.objectives.coverage import coverage_form
 from online_robust.objectives.stack import Stack
 from online_robust.offline import group_kernels
+from online_robust.rounds.round import Round
 from online_robust.validation import numbers
 
 GroupFunctions: TypeAlias = "Round | Groups | Mapping[str, Objective] | Sequence[Objective]"
@@ -50,7 +51,7 @@ class Groups:
         self.offsets = np.zeros(len(self.names))
         self.size = max(component.size for component in components)
         self.estimated = any(component.estimated for component in components)
-        coverages = [component.as_coverage() for component in components]
+        coverages = [coverage_form(component) for component in components]
         self.stacked = np.flatnonzero([found is not None for found in coverages])
         self.loose = [at for at, found in enumerate(coverages) if found is None]
         self.support = union(component.support for component in components)

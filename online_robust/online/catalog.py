@@ -12,11 +12,11 @@ from online_robust.validation import one_of
 
 DEFAULT_POLICY = "auto"
 POLICIES = {
-    "auto": "auto.Auto",
-    "softmin": "softmin.SoftMin",
-    "paper": "softmin.PaperSoftMin",
-    "greedy": "greedy.RecentGreedy",
-    "random": "random_set.RandomSet",
+    "auto": "auto.policy.Auto",
+    "softmin": "softmin.policy.SoftMin",
+    "paper": "softmin.policy.PaperSoftMin",
+    "greedy": "baselines.greedy.RecentGreedy",
+    "random": "baselines.random_set.RandomSet",
     "online-greedy": "baselines.online_greedy.OnlineGreedy",
     "gradient-ascent": "baselines.gradient_ascent.GradientAscent",
     "mean": "baselines.mean.GroupMean",

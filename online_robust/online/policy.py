@@ -16,8 +16,8 @@ from online_robust.arrays import Float32Array, FloatArray, IntArray, union
 from online_robust.constraints.kinds import Budget, as_constraint
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.objectives.round import Round
-from online_robust.objectives.round_json import Functions, as_round
+from online_robust.rounds.round import Round
+from online_robust.rounds.round_json import Functions, as_round
 from online_robust.state import State
 from online_robust.validation import number, whole_number
 

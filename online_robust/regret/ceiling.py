@@ -13,8 +13,8 @@ import numpy as np
 from online_robust.arrays import Float32Array, FloatArray, IntArray
 from online_robust.constraints.base import Constraint
 from online_robust.jit import kernel
-from online_robust.objectives.round import Round
 from online_robust.online.policy import Tangents
+from online_robust.rounds.round import Round
 from online_robust.state import State
 
 COLUMNS = 8

@@ -14,10 +14,10 @@ import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.round import Round
 from online_robust.objectives.stack import Stack
 from online_robust.regret.history import Stacks, group_gains
 from online_robust.regret.relaxation import Dual
+from online_robust.rounds.round import Round
 
 
 def envelope(rounds: Sequence[Round], anchors: Sequence[IntArray], size: int) -> Dual:

@@ -13,13 +13,13 @@ from online_robust.arrays import IntArray
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.partition import Uniform
 from online_robust.errors import InputError
-from online_robust.objectives.round import Round
 from online_robust.progress import Progress, silent
 from online_robust.regret.envelope import anchors_near, envelope
 from online_robust.regret.fixed_proof import proven_best
 from online_robust.regret.fixed_search import Fixed, search
 from online_robust.regret.history import BLOCK_BYTES, History, histories
 from online_robust.regret.relaxation import Cut, Dual, relax
+from online_robust.rounds.round import Round
 from online_robust.validation import number, whole_number
 
 # Work for each stage, in entries read: in step with the log, between these ends.

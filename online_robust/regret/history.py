@@ -12,10 +12,10 @@ import numpy as np
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.errors import InputError
 from online_robust.objectives.base import Objective
-from online_robust.objectives.round import Round
 from online_robust.objectives.stack import Stack
 from online_robust.regret import history_kernels as kernels
 from online_robust.regret.history_kernels import Matrix
+from online_robust.rounds.round import Round
 
 BLOCK_BYTES = 320_000_000
 # What a call from Python costs, in entries read by a kernel.

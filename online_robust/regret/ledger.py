@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from online_robust.constraints.base import Constraint
-from online_robust.objectives.round import Label, Round
 from online_robust.online.policy import Decision, Tangents
 from online_robust.regret.ceiling import Ceiling
+from online_robust.rounds.round import Label, Round
 from online_robust.state import State
 
 

@@ -10,9 +10,9 @@ from weakref import WeakValueDictionary
 from online_robust.constraints.base import Constraint
 from online_robust.engine import Engine
 from online_robust.errors import InputError
-from online_robust.objectives.round import Round
 from online_robust.online.policy import Policy
 from online_robust.regret.ledger import Outcome
+from online_robust.rounds.round import Round
 from online_robust.validation import located
 
 MOST_ARMS = 16

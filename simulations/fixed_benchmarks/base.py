@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 from online_robust.arrays import Indices, as_set
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.partition import Partition, Uniform
-from online_robust.objectives.means import GroupMeans, group_means
-from online_robust.objectives.round import Round
 from online_robust.online.policy import Policy
 from online_robust.progress import Progress
 from online_robust.regret.hindsight import Hindsight
 from online_robust.regret.ledger import Standing
+from online_robust.rounds.means import GroupMeans, group_means
+from online_robust.rounds.round import Round
 
 
 def rounded_up(bound: float) -> float:

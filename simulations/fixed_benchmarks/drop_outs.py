@@ -5,11 +5,11 @@ from statistics import fmean
 
 from online_robust.arrays import Indices
 from online_robust.engine import Engine
-from online_robust.objectives.round import Round
 from online_robust.offline.cover.solve import cover
 from online_robust.offline.deletion.adversary import worst_removal
 from online_robust.offline.deletion.solve import deletion
 from online_robust.offline.result import Status
+from online_robust.rounds.round import Round
 from online_robust.simulations.fixed_benchmarks.base import Benchmark, Finished, Row
 
 _QUERIES_PER_ROUND = 1e5

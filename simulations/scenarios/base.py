@@ -10,7 +10,7 @@ import numpy as np
 from online_robust.arrays import BoolArray, IntArray
 from online_robust.items import Items
 from online_robust.objectives.coverage import CERTAIN, Coverage
-from online_robust.objectives.round import Round
+from online_robust.rounds.round import Round
 from online_robust.validation import require_memory, whole_number
 
 Stream: TypeAlias = Generator[Round, IntArray | None, None]

@@ -9,7 +9,7 @@ import numpy as np
 from online_robust.arrays import IntArray
 from online_robust.items import Items
 from online_robust.objectives.coverage import CERTAIN, Coverage
-from online_robust.objectives.round import Round
+from online_robust.rounds.round import Round
 from online_robust.simulations.scenarios.base import Scenario, Stream, numbered
 from online_robust.validation import number, require_memory, whole_number
 

@@ -9,7 +9,7 @@ from itertools import count, repeat
 import numpy as np
 
 from online_robust.arrays import FloatArray
-from online_robust.objectives.round import Round
+from online_robust.rounds.round import Round
 from online_robust.simulations.scenarios.base import Scenario, Stream, round_of
 from online_robust.validation import require_memory, whole_number
 

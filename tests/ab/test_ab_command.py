@@ -4,7 +4,7 @@ import pytest
 
 from online_robust.adapters.report.ab import ab_page
 from online_robust.objectives.modular import Modular
-from online_robust.online.random_set import RandomSet
+from online_robust.online.baselines.random_set import RandomSet
 from online_robust.simulations.ab.experiment import Experiment
 from support.command import run
 

@@ -8,9 +8,9 @@ from online_robust.constraints.partition import Partition
 from online_robust.engine import Engine
 from online_robust.errors import InputError, StateError
 from online_robust.objectives.modular import Modular
-from online_robust.objectives.round import Round
+from online_robust.online.baselines.random_set import RandomSet
 from online_robust.online.catalog import DEFAULT_POLICY, make_policy
-from online_robust.online.random_set import RandomSet
+from online_robust.rounds.round import Round
 from online_robust.simulations.ab.design import ExperimentDesign
 from online_robust.simulations.ab.experiment import Experiment
 from support.instances import random_stream

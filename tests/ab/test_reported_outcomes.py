@@ -3,7 +3,7 @@ import pytest
 
 from online_robust.errors import InputError
 from online_robust.objectives.modular import Modular
-from online_robust.online.random_set import RandomSet
+from online_robust.online.baselines.random_set import RandomSet
 from online_robust.simulations.ab.design import ExperimentDesign
 from online_robust.simulations.ab.experiment import Experiment
 

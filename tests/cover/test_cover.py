@@ -5,7 +5,7 @@ import pytest
 
 from online_robust.errors import InputError, TooLargeError
 from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.influence import Influence
+from online_robust.objectives.influence.spread import Influence
 from online_robust.objectives.modular import Modular
 from online_robust.offline.cover.solve import cover
 from online_robust.offline.cover.subroutines import SUBROUTINES

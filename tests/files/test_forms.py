@@ -17,8 +17,8 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from online_robust.adapters.files import source
 from online_robust.adapters.files.log import Layout, open_log
+from online_robust.adapters.files.text import source
 from support.logs import EXAMPLES, as_csv, bits, opened, refusal, saved
 
 TEXT = (EXAMPLES / "buses.csv").read_text(encoding="utf-8")

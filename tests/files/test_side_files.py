@@ -6,9 +6,9 @@ import pytest
 
 from online_robust.adapters.cli.budget_options import BudgetOptions
 from online_robust.adapters.cli.log_options import LogOptions
-from online_robust.adapters.files.graph import read_graph
 from online_robust.adapters.files.log import Layout
-from online_robust.adapters.files.side_files import read_costs
+from online_robust.adapters.files.rounds.graph import read_graph
+from online_robust.adapters.files.rounds.side_files import read_costs
 from online_robust.errors import InputError
 from online_robust.items import Items
 from support.command import run

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from online_robust.adapters.files.log import open_log
-from online_robust.adapters.files.side_files import read_costs
+from online_robust.adapters.files.rounds.side_files import read_costs
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.constraints.partition import Uniform
 from online_robust.errors import InputError

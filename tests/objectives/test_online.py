@@ -6,9 +6,9 @@ import pytest
 from online_robust.constraints.partition import Uniform
 from online_robust.engine import Engine
 from online_robust.errors import InputError
-from online_robust.objectives.criteria import mix_with_average, over_polytope
-from online_robust.objectives.round import Round
 from online_robust.online.catalog import make_policy
+from online_robust.rounds.criteria import mix_with_average, over_polytope
+from online_robust.rounds.round import Round
 from support.instances import best_fixed_reward
 from support.objectives import MAKERS, SPECS
 

@@ -7,17 +7,17 @@ from scipy.optimize import linprog
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.criteria import mix_with_average, over_polytope
 from online_robust.objectives.log_determinant import LogDeterminant
 from online_robust.objectives.modular import Modular
-from online_robust.objectives.round import Round
-from online_robust.objectives.round_json import (
+from online_robust.online.softmin.policy import SoftMin
+from online_robust.rounds.criteria import mix_with_average, over_polytope
+from online_robust.rounds.round import Round
+from online_robust.rounds.round_json import (
     as_round,
     items_in_round,
     round_from_json,
     round_to_json,
 )
-from online_robust.online.softmin import SoftMin
 from online_robust.state import pack_state, unpack_state
 from support.instances import subsets
 from support.objectives import MAKERS

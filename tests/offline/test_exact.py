@@ -9,13 +9,13 @@ from online_robust.errors import InputError
 from online_robust.objectives.coverage import Coverage
 from online_robust.objectives.log_determinant import LogDeterminant
 from online_robust.objectives.modular import Modular
-from online_robust.objectives.round import Round
 from online_robust.offline.groups import Groups
+from online_robust.offline.maximin.exact import exact_maximin
 from online_robust.offline.milp.cheapest_cover import exact_cover
-from online_robust.offline.milp.exact import exact_maximin
 from online_robust.offline.milp.forms import linear_form
 from online_robust.offline.milp.program import Linear, Program
 from online_robust.offline.milp.worst_group import Incumbent, branch_and_bound
+from online_robust.rounds.round import Round
 from support import constraint_cases as cases
 from support.instances import random_coverage, subsets
 from support.maximin_cases import LINEAR, SIZE, assert_sound, optimum, some_functions

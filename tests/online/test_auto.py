@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from online_robust import Auto, Engine, Modular, Round
-from online_robust.online.auto import MEMBERS
-from online_robust.online.forecast import Forecast
-from online_robust.online.hedge import Hedge
-from online_robust.online.memory import RECENT, Memory
+from online_robust.online.auto.forecast import Forecast
+from online_robust.online.auto.hedge import Hedge
+from online_robust.online.auto.memory import RECENT, Memory
+from online_robust.online.auto.policy import MEMBERS
 from support.instances import best_fixed_reward, random_stream
 
 

@@ -16,10 +16,10 @@ from online_robust import (
     Round,
     SoftMin,
 )
-from online_robust.online import gradients, leader_kernels
-from online_robust.online.gradients import Gradients, Sharpness
-from online_robust.online.lanes import aligned_zeros
-from online_robust.online.leaders import Leaders
+from online_robust.online.simd import aligned_zeros
+from online_robust.online.softmin import gradients, leader_kernels
+from online_robust.online.softmin.gradients import Gradients, Sharpness
+from online_robust.online.softmin.leaders import Leaders
 from support.algorithm4 import Algorithm4, softmin_gains
 from support.instances import random_stream
 

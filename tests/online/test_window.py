@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from online_robust import Partition
-from online_robust.online import window
-from online_robust.online.tape import Tape
-from online_robust.online.window import Window
+from online_robust.online.auto import window
+from online_robust.online.auto.stack_buffer import StackBuffer
+from online_robust.online.auto.window import Window
 from support.instances import random_stream
 
 SIZE, SOFTNESS = 40, 0.3
@@ -40,7 +40,9 @@ def test_every_path_is_plain_greedy(seed, path, monkeypatch):
         monkeypatch.setattr(window, "_LARGEST_TABLE", 0)
     rounds, candidates = rounds_for(seed), np.random.default_rng(seed).permutation(SIZE)
     allowed = candidates % 5 > 0
-    (found,) = Window(rounds, candidates, Tape()).best(WEIGHTS, SOFTNESS, CONSTRAINT, 1, allowed)
+    (found,) = Window(rounds, candidates, StackBuffer()).best(
+        WEIGHTS, SOFTNESS, CONSTRAINT, 1, allowed
+    )
     assert (found % 5 > 0).all() and CONSTRAINT.is_feasible(found)
     assert worth(rounds, found) == pytest.approx(
         worth(rounds, plain_greedy(rounds, candidates[allowed]))
@@ -50,7 +52,7 @@ def test_every_path_is_plain_greedy(seed, path, monkeypatch):
 @pytest.mark.parametrize("seed", range(8))
 def test_local_search_ends_where_no_swap_helps(seed):
     rounds = rounds_for(seed)
-    (found,) = Window(rounds, np.arange(SIZE), Tape()).best(
+    (found,) = Window(rounds, np.arange(SIZE), StackBuffer()).best(
         WEIGHTS, SOFTNESS, CONSTRAINT, 1, sweeps=50
     )
     swaps = [{*found} - {out} | {into} for out in found for into in range(SIZE)]
@@ -59,16 +61,18 @@ def test_local_search_ends_where_no_swap_helps(seed):
 
 
 def test_several_sets_are_disjoint_and_each_feasible():
-    sets = Window(rounds_for(0), np.arange(SIZE), Tape()).best(WEIGHTS, SOFTNESS, CONSTRAINT, 3)
+    sets = Window(rounds_for(0), np.arange(SIZE), StackBuffer()).best(
+        WEIGHTS, SOFTNESS, CONSTRAINT, 3
+    )
     assert all(CONSTRAINT.is_feasible(members) for members in sets)
     assert len(set(np.concatenate(sets))) == 3 * CONSTRAINT.rank
 
 
 def test_the_tape_gives_back_each_stack_however_often_it_starts_over():
-    rng, tape = np.random.default_rng(0), Tape()
+    rng, buffer = np.random.default_rng(0), StackBuffer()
     stacks = [revealed.stack for seed in range(30) for revealed in rounds_for(seed)]
     for _ in range(100):
         asked = [stacks[at] for at in rng.integers(len(stacks), size=rng.integers(1, 12))]
-        for stack, place in zip(asked, tape.place(asked), strict=True):
-            for part, whole, (begin, end) in zip(stack, tape.joined, place, strict=True):
+        for stack, place in zip(asked, buffer.place(asked), strict=True):
+            for part, whole, (begin, end) in zip(stack, buffer.joined, place, strict=True):
                 np.testing.assert_array_equal(whole[begin:end], part, strict=True)

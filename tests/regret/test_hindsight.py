@@ -15,7 +15,6 @@ from online_robust.errors import InputError
 from online_robust.objectives.concave import ConcaveOverModular
 from online_robust.objectives.facility import FacilityLocation
 from online_robust.objectives.modular import Modular
-from online_robust.objectives.round import Round
 from online_robust.online.catalog import make_policy
 from online_robust.regret.envelope import anchors_near, envelope
 from online_robust.regret.fixed_proof import proven_best
@@ -23,6 +22,7 @@ from online_robust.regret.fixed_search import Fixed, search
 from online_robust.regret.hindsight import hindsight_interval
 from online_robust.regret.history import BLOCK_BYTES, histories
 from online_robust.regret.relaxation import Dual, relax
+from online_robust.rounds.round import Round
 from support.instances import best_fixed_reward, feasible_sets, random_coverage, random_stream
 
 SIZE = 7

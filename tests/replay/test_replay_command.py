@@ -13,10 +13,10 @@ import pytest
 from online_robust.adapters.cli.compiling import compile_notice
 from online_robust.engine import Engine
 from online_robust.objectives.modular import Modular
-from online_robust.objectives.round import Round
+from online_robust.online.baselines.random_set import RandomSet
 from online_robust.online.catalog import DEFAULT_POLICY, POLICIES
-from online_robust.online.random_set import RandomSet
-from online_robust.simulations.replay import Replay
+from online_robust.rounds.round import Round
+from online_robust.simulations.replay.run import Replay
 from support.command import run
 from support.replay_logs import (
     best_reward,

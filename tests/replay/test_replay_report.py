@@ -3,12 +3,12 @@ import shutil
 import numpy as np
 import pytest
 
-from online_robust.adapters.replay.wording import span
 from online_robust.adapters.report import replay
 from online_robust.adapters.report.page import Section, Table, Tiles, render_page, shown
 from online_robust.adapters.report.plots import drawing
-from online_robust.online.auto import MEMBERS
-from online_robust.simulations.trace import MOST_SPANS, Trace
+from online_robust.adapters.report.replay_wording import span
+from online_robust.online.auto.policy import MEMBERS
+from online_robust.simulations.replay.trace import MOST_SPANS, Trace
 from support.command import run
 from support.replay_logs import event_rows, write_log, write_rounds
 

@@ -4,8 +4,8 @@ import pytest
 
 from online_robust.adapters.replay import resume
 from online_robust.engine import Engine
+from online_robust.online.baselines.random_set import RandomSet
 from online_robust.online.catalog import POLICIES
-from online_robust.online.random_set import RandomSet
 from support.command import run
 from support.replay_logs import event_rows, read_lines, write_log
 

@@ -1,4 +1,4 @@
-"""Wrote format-1.db, which must stay as it is: a new format gets a new file beside it.
+"""Wrote upgrades/format-1/service.db, which must stay as it is: a new format gets its own.
 
 python tests/service/make_format_1.py NEW.db
 """

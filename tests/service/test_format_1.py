@@ -1,4 +1,4 @@
-"""A database that an earlier release wrote (see make_format_1.py) opens whole, and goes on."""
+"""A database that an earlier release wrote opens whole, and goes on."""
 
 import shutil
 from contextlib import closing
@@ -14,7 +14,9 @@ NEXT = {"round": 5, "functions": [{"name": "south", "kind": "modular", "values":
 
 @pytest.fixture
 def saved(tmp_path):
-    return shutil.copy(Path(__file__).with_name("format-1.db"), tmp_path / "saved.db")
+    return shutil.copy(
+        Path(__file__).parents[1] / "upgrades" / "format-1" / "service.db", tmp_path / "saved.db"
+    )
 
 
 def test_campaigns_experiments_and_unpublished_decisions_are_all_there(start, topics, saved):

@@ -80,7 +80,10 @@ def test_the_number_of_campaigns_is_limited(start):
         ({"policy": "paper", "horizon": 10**6}, "memory"),
         ({"budget": 0}, "budget"),
         ({"budget": {"kind": "partition", "parts": "parts.csv", "budget": 1}}, "$.parts"),
-        ({"policy": "online_robust.online.random_set.RandomSet"}, "policy must be one of"),
+        (
+            {"policy": "online_robust.online.baselines.random_set.RandomSet"},
+            "policy must be one of",
+        ),
         ({"seeed": 1}, "no option seeed"),
         ({"seed": 2**70}, "seed"),
     ],

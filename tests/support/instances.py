@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.round import Round
+from online_robust.rounds.round import Round
 
 
 def subsets(size):

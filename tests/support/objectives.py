@@ -9,10 +9,10 @@ from online_robust.objectives.discounts import BudgetAdditive, ClusteredDiscount
 from online_robust.objectives.dominating import DominatingSet
 from online_robust.objectives.exemplar import ExemplarClustering
 from online_robust.objectives.facility import FacilityLocation
-from online_robust.objectives.influence import Influence
+from online_robust.objectives.influence.network import Network
+from online_robust.objectives.influence.spread import Influence
 from online_robust.objectives.log_determinant import LogDeterminant
 from online_robust.objectives.modular import Modular
-from online_robust.objectives.network import Network
 from online_robust.objectives.restricted import Conditioned, Removed
 from online_robust.objectives.sum import Sum
 from online_robust.objectives.truncated import Truncated

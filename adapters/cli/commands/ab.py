@@ -14,18 +14,13 @@ from online_robust.adapters.cli.budget_options import BudgetOptions
 from online_robust.adapters.cli.compiling import compile_notice
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
-from online_robust.adapters.cli.output import (
-    JsonFlag,
-    SeedOption,
-    print_json,
-    printable,
-    progress_bar,
-)
+from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json, progress_bar
 from online_robust.adapters.cli.written_files import require_apart
+from online_robust.adapters.printing import printable
 from online_robust.errors import InputError
 
 if TYPE_CHECKING:
-    from online_robust.adapters.files.base import Log
+    from online_robust.adapters.files.rounds.base import Log
     from online_robust.progress import Progress
     from online_robust.simulations.ab.experiment import Experiment
     from online_robust.simulations.ab.verdict import Verdict

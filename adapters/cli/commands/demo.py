@@ -10,7 +10,8 @@ import typer
 
 from online_robust.adapters.cli.apps import app
 from online_robust.adapters.cli.compiling import compile_notice
-from online_robust.adapters.cli.output import JsonFlag, print_json, printable, progress_bar
+from online_robust.adapters.cli.output import JsonFlag, print_json, progress_bar
+from online_robust.adapters.printing import printable
 
 _AIRCRAFT = 30
 _QUESTION = f"""\

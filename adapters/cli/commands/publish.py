@@ -8,15 +8,10 @@ from online_robust.adapters.cli.apps import app
 from online_robust.adapters.cli.kafka_options import KafkaConfigOption, RoundsTopicOption
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
-from online_robust.adapters.cli.output import (
-    JsonFlag,
-    SeedOption,
-    print_json,
-    printable,
-    progress_bar,
-)
+from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json, progress_bar
 from online_robust.adapters.extras import require_extra
 from online_robust.adapters.kafka.topics import Topics, check_topic
+from online_robust.adapters.printing import printable
 
 
 @app.command()

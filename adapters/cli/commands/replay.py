@@ -18,7 +18,7 @@ from online_robust.adapters.cli.policy_options import PolicyOptions
 from online_robust.adapters.cli.written_files import require_apart
 
 if TYPE_CHECKING:
-    from online_robust.simulations.replay_summary import Summary
+    from online_robust.simulations.replay.summary import Summary
 
 
 def _file(text: str) -> object:

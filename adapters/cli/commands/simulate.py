@@ -11,8 +11,10 @@ import typer
 from online_robust.adapters.cli.apps import app
 from online_robust.adapters.cli.compiling import compile_notice
 from online_robust.adapters.cli.option_groups import with_option_groups
-from online_robust.adapters.cli.output import JsonFlag, print_json, printable, progress_bar
+from online_robust.adapters.cli.output import JsonFlag, print_json, progress_bar
+from online_robust.adapters.cli.policy_options import PolicyOptions
 from online_robust.adapters.cli.written_files import require_apart
+from online_robust.adapters.printing import printable
 from online_robust.errors import InputError
 
 if TYPE_CHECKING:
@@ -130,10 +132,10 @@ def simulate(
 
 
 def _run(sweep: "Sweep", options: RunOptions, inputs: list[str | None], as_json: bool) -> None:
+    from online_robust.adapters.report.sweep_wording import summary_lines
     from online_robust.adapters.sweep.cluster import play_on_cluster
     from online_robust.adapters.sweep.local import play_locally
     from online_robust.adapters.sweep.run import PAGE, TABLE, run_sweep
-    from online_robust.adapters.sweep.wording import summary_lines
 
     table, page = options.folder / TABLE, options.folder / PAGE
     require_apart(inputs, {"the table in --out": table, "the page in --out": page})
@@ -165,7 +167,7 @@ def _export(run: "Run", path: Path, as_json: bool) -> None:
 
     with compile_notice(), progress_bar() as progress:
         reward = export_run(run, path, progress)
-    command, policy = replay_command(run, path), run.player.label
+    command, policy = replay_command(run, path, vars(PolicyOptions())), run.player.label
     if as_json:
         about = {"scenario": run.scenario.name, "rounds": run.rounds, "seed": run.seed}
         earned = {"policy": policy, "mean_reward": reward, "replay": command}

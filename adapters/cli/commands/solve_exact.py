@@ -9,8 +9,9 @@ from online_robust.adapters.cli.apps import solve
 from online_robust.adapters.cli.budget_options import BudgetOptions
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
-from online_robust.adapters.cli.output import JsonFlag, SeedOption, telling_notes
+from online_robust.adapters.cli.output import JsonFlag, SeedOption
 from online_robust.adapters.cli.solving import TimeLimitOption, load_problem, solve_and_print
+from online_robust.adapters.printing import telling_notes
 from online_robust.errors import InputError
 
 if TYPE_CHECKING:
@@ -40,8 +41,8 @@ def solve_exact(
     as_json: JsonFlag = False,
 ) -> None:
     """Find the best set for the worst-off group, or the cheapest cover, with proof."""
+    from online_robust.offline.maximin.exact import exact_maximin
     from online_robust.offline.milp.cheapest_cover import exact_cover
-    from online_robust.offline.milp.exact import exact_maximin
 
     limited = budget_options != BudgetOptions(costs=budget_options.costs)
     if limited == (threshold is not None):
@@ -57,7 +58,7 @@ def solve_exact(
 
 
 def _costs(path: str | None, items: "Items", encoding: str | None) -> "FloatArray | None":
-    from online_robust.adapters.files.side_files import read_costs
+    from online_robust.adapters.files.rounds.side_files import read_costs
 
     if path is None:
         return None

@@ -9,8 +9,9 @@ import typer
 from online_robust.adapters.cli.apps import solve
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
-from online_robust.adapters.cli.output import JsonFlag, SeedOption, telling_notes
+from online_robust.adapters.cli.output import JsonFlag, SeedOption
 from online_robust.adapters.cli.solving import OverrunOption, load_problem, solve_and_print
+from online_robust.adapters.printing import telling_notes
 from online_robust.errors import InputError
 
 
@@ -31,7 +32,7 @@ def solve_knapsacks(
     as_json: JsonFlag = False,
 ) -> None:
     """Do best for the worst-off group, within several budgets."""
-    from online_robust.adapters.files.side_files import read_costs
+    from online_robust.adapters.files.rounds.side_files import read_costs
     from online_robust.constraints.knapsack import Knapsack
     from online_robust.offline.minimax.covering.knapsacks import maximin_knapsacks
 

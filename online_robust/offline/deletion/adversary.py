@@ -10,13 +10,14 @@ import numpy as np
 from online_robust.arrays import Indices, IntArray, as_set
 from online_robust.errors import InputError
 from online_robust.objectives.base import Objective
-from online_robust.objectives.round import Round
+from online_robust.objectives.coverage import coverage_form
 from online_robust.offline.deletion.losses import Losses
 from online_robust.offline.deletion.search import Scenario, Search
 from online_robust.offline.effort import DEFAULT_LIMIT
 from online_robust.offline.groups import Groups
 from online_robust.offline.queries import Queries
 from online_robust.progress import Progress, silent
+from online_robust.rounds.round import Round
 from online_robust.validation import number, one_of, whole_number
 
 PlainFunctions: TypeAlias = Objective | Round | Mapping[str, Objective] | Sequence[Objective]
@@ -121,7 +122,7 @@ def named_functions(functions: PlainFunctions) -> tuple[tuple[str, ...], tuple[O
         raise InputError("functions must be an objective, a round, a dict or a list")
     groups = Groups.of([functions] if isinstance(functions, Objective) else functions)
     # Every search would otherwise make the coverage anew.
-    return groups.names, tuple(each.as_coverage() or each for each in groups.components)
+    return groups.names, tuple(coverage_form(each) or each for each in groups.components)
 
 
 def checked_limit(limit: float) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.objectives.base import Objective
-from online_robust.objectives.coverage import Coverage
+from online_robust.objectives.coverage import Coverage, coverage_form
 
 
 class Losses:
@@ -73,7 +73,7 @@ class _CertainCoverageLosses(Losses):
 
 def losses_of(function: Objective, chosen: IntArray, remove: int) -> Losses:
     """The tightest account of removing up to `remove` items in all."""
-    coverage = function.as_coverage()
+    coverage = coverage_form(function)
     if coverage is None or len(coverage.chances):
         return Losses(function, chosen)
     return _CertainCoverageLosses(coverage, chosen, remove)

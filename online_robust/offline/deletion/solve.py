@@ -10,7 +10,6 @@ from online_robust.arrays import as_set
 from online_robust.constraints.base import Constraint
 from online_robust.errors import InputError
 from online_robust.objectives.base import Objective
-from online_robust.objectives.round import Round
 from online_robust.offline.deletion import buckets, copies, ignoring
 from online_robust.offline.deletion.adversary import (
     ADVERSARIES,
@@ -33,6 +32,7 @@ from online_robust.offline.queries import Queries
 from online_robust.offline.result import Result, Status
 from online_robust.offline.verdict import caveated, reaches, share_of
 from online_robust.progress import Progress, silent
+from online_robust.rounds.round import Round
 from online_robust.validation import one_of, whole_number
 
 ALGORITHMS: Mapping[str, Callable[..., Choice]] = {

@@ -8,7 +8,7 @@ import numpy as np
 
 from online_robust.errors import InputError
 from online_robust.objectives.base import Objective
-from online_robust.objectives.coverage import Coverage
+from online_robust.objectives.coverage import Coverage, coverage_form
 from online_robust.objectives.facility import FacilityLocation
 from online_robust.objectives.scaled import Scaled
 from online_robust.objectives.sum import Sum
@@ -27,7 +27,7 @@ def has_linear_form(function: Objective) -> bool:
         return has_linear_form(function.function)
     if isinstance(function, Sum):
         return all(map(has_linear_form, function.functions))
-    return isinstance(function, FacilityLocation) or function.as_coverage() is not None
+    return isinstance(function, FacilityLocation) or coverage_form(function) is not None
 
 
 def require_linear_forms(groups: Groups) -> None:
@@ -51,7 +51,7 @@ def linear_form(program: Program, function: Objective) -> Linear:
             int(share[0]), linear_form(program, function.function).times(1 / (cap or 1))
         )
         return Linear(share, np.array([cap]))
-    if (coverage := function.as_coverage()) is None:
+    if (coverage := coverage_form(function)) is None:
         raise InputError(f"{_TAKES}; got a {type(function).__name__}")
     return _coverage_form(program, coverage)
 

@@ -1,1 +1,1 @@
-"""Policies to compare with: two from the literature, and three that practitioners use."""
+"""Policies to compare with: those of the literature, and those that practitioners use."""

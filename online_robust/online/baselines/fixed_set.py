@@ -9,8 +9,8 @@ from online_robust.constraints.base import Constraint
 from online_robust.constraints.kinds import Budget, as_constraint
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.objectives.round import Round
 from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
+from online_robust.rounds.round import Round
 from online_robust.validation import located
 
 

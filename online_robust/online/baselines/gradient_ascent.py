@@ -10,11 +10,12 @@ from online_robust.constraints.base import Constraint, Quotas
 from online_robust.constraints.kinds import Budget, as_constraint
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.objectives.round import Round
+from online_robust.objectives.coverage import coverage_form
 from online_robust.objectives.scaled import Scaled
 from online_robust.objectives.stack import Stack
 from online_robust.online.baselines.polytope import pipage, project
 from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
+from online_robust.rounds.round import Round
 from online_robust.state import State
 from online_robust.validation import number
 
@@ -119,7 +120,7 @@ def _as_stack(revealed: Round) -> Stack:
         return revealed.stack
     coverages = []
     for name, function in zip(revealed.names, revealed.functions, strict=True):
-        if (coverage := function.as_coverage()) is None:
+        if (coverage := coverage_form(function)) is None:
             while isinstance(function, Scaled):
                 function = function.function
             raise InputError(

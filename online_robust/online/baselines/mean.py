@@ -2,7 +2,7 @@
 
 from online_robust.constraints.kinds import Budget
 from online_robust.online.policy import ItemNames
-from online_robust.online.softmin import NOISE, SoftMin
+from online_robust.online.softmin.policy import NOISE, SoftMin
 
 
 class GroupMean(SoftMin):

@@ -6,10 +6,10 @@ import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray, as_set
 from online_robust.constraints.kinds import Budget
-from online_robust.objectives.round import Round
-from online_robust.online.gradient_kernels import group_weights
 from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
-from online_robust.online.softmin import SHARPNESS
+from online_robust.online.softmin.gradient_kernels import group_weights
+from online_robust.online.softmin.policy import SHARPNESS
+from online_robust.rounds.round import Round
 from online_robust.state import State
 from online_robust.validation import require_memory
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from online_robust.constraints.kinds import Budget
-from online_robust.objectives.round import Round
 from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
-from online_robust.online.singletons import singleton_values
+from online_robust.rounds.round import Round
+from online_robust.rounds.singletons import singleton_values
 from online_robust.state import State
 
 

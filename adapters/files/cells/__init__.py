@@ -1,0 +1,1 @@
+"""From text to cells: separators, headers, sheets, numbers and dates."""

@@ -1,0 +1,1 @@
+"""From cells to rounds: the roles of columns, times, groups and models."""

@@ -1,0 +1,47 @@
+"""Edge lists."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from online_robust.adapters.files.cells.formats import open_sheet
+from online_robust.adapters.files.cells.table import Table
+from online_robust.adapters.files.layout import ColumnName, Source
+from online_robust.adapters.files.rounds.events import item_names
+from online_robust.adapters.files.rounds.links import distinct_rows
+from online_robust.arrays import IntArray
+from online_robust.items import Items
+
+
+class Graph(NamedTuple):
+    """Arc `a` goes from node `sources[a]` to node `targets[a]`; arcs are sorted and distinct."""
+
+    nodes: Items
+    sources: IntArray
+    targets: IntArray
+
+
+def read_graph(
+    source: Source,
+    *,
+    undirected: bool = False,
+    ends: tuple[ColumnName, ColumnName] = (1, 2),
+    nodes: Items | None = None,
+) -> Graph:
+    """An edge list, with both arcs of each edge if it is `undirected`.
+
+    The nodes are those of the file, sorted by name, unless `nodes` lists them.
+
+    >>> import polars as pl
+    >>> read_graph(pl.DataFrame({"from": ["b"], "to": ["a"]}), undirected=True).sources.tolist()
+    [0, 1]
+    """
+    sheet = open_sheet(source, expected=ends)
+    positions = {"source": sheet.position(ends[0]), "target": sheet.position(ends[1])}
+    table = Table(sheet, positions).complete(positions)
+    names = item_names(table, list(positions), nodes)
+    tails, heads = (table[end].coded_as(names) for end in positions)
+    if undirected:
+        tails, heads = np.append(tails, heads), np.append(heads, tails)
+    (tails, heads), _ = distinct_rows([tails, heads])
+    return Graph(Items(names.to_list()), tails.astype(np.int64), heads.astype(np.int64))

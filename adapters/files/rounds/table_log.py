@@ -1,0 +1,35 @@
+"""Opens a table as a log, under the model that the layout names."""
+
+import numpy as np
+
+from online_robust.adapters.files.cells.formats import open_sheet
+from online_robust.adapters.files.layout import CASCADES, Layout, Source
+from online_robust.adapters.files.rounds import models, roles
+from online_robust.adapters.files.rounds.event_log import EventLog
+from online_robust.adapters.files.rounds.events import read_events
+from online_robust.adapters.files.rounds.links import Links
+from online_robust.adapters.files.rounds.set_cover import read_set_cover
+from online_robust.adapters.files.text.source import File
+from online_robust.items import Items
+from online_robust.rounds.round import Round
+
+
+def table_log(source: Source | File, layout: Layout, listed: Items | None, seed: int) -> EventLog:
+    sheet = open_sheet(source, layout, roles.expected_names(layout))
+    if layout.features is not None:
+        from online_robust.adapters.files.rounds.features import feature_log
+
+        return feature_log(sheet, layout, listed)
+    if layout.item is None and (problem := read_set_cover(sheet)):
+        sheet, listed = problem.links, listed or problem.items
+    events = read_events(sheet, layout, listed)
+
+    def build(at: int, links: Links) -> Round:
+        if layout.model in CASCADES:
+            own_seed = int(np.random.SeedSequence([seed, at]).generate_state(1)[0])
+            return models.cascade_round(events, links, layout, own_seed)
+        if layout.model == "facility-location":
+            return models.facility_round(events, links)
+        return models.coverage_round(events, links)
+
+    return EventLog(sheet.name, events, build)

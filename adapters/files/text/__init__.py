@@ -1,0 +1,1 @@
+"""From bytes to text: pipes, archives, encodings and JSON."""

@@ -1,0 +1,1 @@
+"""Graphs, the cascades that spread through them, and samples of those cascades."""

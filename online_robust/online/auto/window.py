@@ -1,0 +1,166 @@
+"""The sets that would have done best on some past rounds. This is a heuristic."""
+
+from collections.abc import Callable, Sequence
+from itertools import accumulate
+
+import numpy as np
+
+from online_robust.arrays import BoolArray, Float32Array, FloatArray, IntArray, as_set
+from online_robust.constraints.base import Constraint
+from online_robust.constraints.knapsack import Knapsack
+from online_robust.objectives.coverage import CERTAIN
+from online_robust.objectives.stack import Stack
+from online_robust.online.auto import window_kernels as kernels
+from online_robust.online.auto.stack_buffer import StackBuffer
+from online_robust.online.simd import WIDTH, fits_single, padded
+from online_robust.rounds.round import Round
+
+# A dense table of chances past this many entries is slower than the functions' own trackers.
+_LARGEST_TABLE = 1 << 25
+
+_Growing = tuple[Float32Array, FloatArray, Callable[[int], None]]
+"""Gains and values by cell, and the call that adds a candidate and brings both up to date."""
+
+
+class Window:
+    """Past rounds, newest first, as seen by some distinct `candidates`. Ties go to the earlier."""
+
+    def __init__(self, rounds: Sequence[Round], candidates: IntArray, buffer: StackBuffer) -> None:
+        self.rounds, self.candidates = rounds, candidates
+        self._columns = padded(len(candidates))
+        self._cell_starts = np.array([0, *accumulate([len(past.names) for past in rounds])])
+        stacks = [past.stack for past in rounds if past.stack is not None]
+        all_coverage = 0 < len(stacks) == len(rounds)
+        self._reach = self._laid_out(stacks, buffer) if all_coverage and len(candidates) else None
+
+    def best(
+        self,
+        round_weights: FloatArray,
+        softness: float,
+        constraint: Constraint,
+        set_count: int,
+        allowed: BoolArray | None = None,
+        sweeps: int = 0,
+    ) -> list[IntArray]:
+        """Feasible sets with a large weighted sum of soft minima over the first rounds.
+
+        `softness` is the reward below which groups count as about equally badly off. Local
+        search, `sweeps` passes of it, runs on coverage under quotas. `allowed` may be shorter
+        than the candidates, which bars the rest.
+        """
+        round_weights = round_weights[: len(self.rounds)]
+        allowed = np.ones(len(self.candidates), bool) if allowed is None else allowed
+        quotas = constraint.as_quotas()
+        if quotas is None or self._reach is None:
+            return self._greedy(round_weights, softness, constraint, set_count, allowed.copy())
+        taken = kernels.search(
+            self._reach,
+            self._empty_selection(self._reach, len(round_weights), len(allowed)),
+            self._cell_starts,
+            round_weights,
+            softness,
+            allowed,
+            quotas.part_of[self.candidates],
+            quotas.limits * set_count,
+            sweeps,
+        )
+        chosen = np.sort(self.candidates[: len(taken)][taken])
+        if set_count == 1:
+            return [chosen]
+        by_part = chosen[np.argsort(quotas.part_of[chosen], kind="stable")]
+        return [np.sort(by_part[first::set_count]) for first in range(set_count)]
+
+    def _laid_out(self, stacks: Sequence[Stack], buffer: StackBuffer) -> kernels.Reach | None:
+        places = buffer.place(stacks)
+        _, _, entries, chances, targets, _ = (places[:, :, 1] - places[:, :, 0]).T
+        self._target_starts = [0, *accumulate(targets.tolist())]
+        count, uncertain = self._target_starts[-1], chances.any()
+        if count * self._columns > _LARGEST_TABLE * (1 if uncertain else WIDTH):
+            return None
+        if uncertain and not all(fits_single(stack.chances, stack.weights) for stack in stacks):
+            return None
+        reach = kernels.Reach(
+            spans=np.empty((len(stacks), len(self.candidates) + 1), np.int64),
+            targets=np.empty(entries.sum(), np.uint32),
+            bits=np.zeros((0 if uncertain else count, self._columns // WIDTH), np.uint32),
+            chances=np.zeros((count if uncertain else 0, self._columns), np.float32),
+            weights=np.empty(count, np.float32),
+            cell_of=np.empty(count, np.uint32),
+        )
+        self._gains = np.zeros((self._cell_starts[-1], self._columns), np.float32)
+        kernels.lay_out(buffer.joined, places, self.candidates, reach, self._gains)
+        return reach
+
+    def _empty_selection(self, reach: kernels.Reach, rounds: int, width: int) -> kernels.Selection:
+        cells, targets = self._cell_starts[rounds], self._target_starts[rounds]
+        return kernels.Selection(
+            gains=self._gains[:cells, : padded(width)].copy(),
+            values=np.zeros(cells),
+            certain=np.zeros(targets, np.uint32),
+            missed=np.ones(targets) if len(reach.chances) else CERTAIN,
+            changed=np.empty(targets, np.uint32),
+        )
+
+    def _growing(self, rounds: int) -> _Growing:
+        reach = self._reach
+        if reach is not None:
+            selection = self._empty_selection(reach, rounds, self._columns)
+            return *selection[:2], lambda pick: kernels.toggle(reach, selection, rounds, pick, 1)
+        trackers = [
+            function.start() for past in self.rounds[:rounds] for function in past.functions
+        ]
+        gains = np.zeros((len(trackers), self._columns), np.float32)
+        values = np.zeros(len(trackers))
+
+        def add(pick: int | None) -> None:
+            for cell, tracker in enumerate(trackers):
+                if pick is not None:
+                    tracker.add(int(self.candidates[pick]))
+                gains[cell, : len(self.candidates)] = tracker.gains(self.candidates)
+                values[cell] = tracker.value
+
+        add(None)
+        return gains, values, add
+
+    def _greedy(
+        self,
+        round_weights: FloatArray,
+        softness: float,
+        constraint: Constraint,
+        set_count: int,
+        allowed: BoolArray,
+    ) -> list[IntArray]:
+        gains, values, add = self._growing(len(round_weights))
+        merits = np.empty((1, self._columns), np.float32)
+        prices = _prices(constraint, self.candidates)
+        sets = []
+        for _ in range(set_count):
+            builder = constraint.start()
+            fitting = np.flatnonzero(allowed)
+            while len(fitting := fitting[builder.fits(self.candidates[fitting])]):
+                kernels.weigh(gains, values, self._cell_starts, round_weights, softness, merits)
+                pick = int(fitting[np.argmax(merits[0, fitting] / prices[fitting])])
+                builder.add(int(self.candidates[pick]))
+                add(pick)
+                allowed[pick] = False
+            sets.append(as_set(builder.chosen))
+        return sets
+
+
+def fading(forgetting: float, rounds: int) -> FloatArray:
+    """Weights for the latest rounds, newest first."""
+    return np.array([forgetting**age for age in range(rounds)], dtype=np.float64)
+
+
+def typical_reward(level: float, seen: int, reward: float) -> float:
+    """A running mean that sets the scale of the soft minimum. It never reaches 0."""
+    return max(level + (reward - level) * max(0.1, 1 / (seen + 1)), 1e-9)
+
+
+def _prices(constraint: Constraint, candidates: IntArray) -> FloatArray:
+    """The share of the budgets that each candidate takes up."""
+    if not isinstance(constraint, Knapsack):
+        return np.ones(len(candidates))
+    shares = constraint.costs[:, candidates] / np.maximum(constraint.budgets, 1e-300)[:, None]
+    prices: FloatArray = shares.sum(axis=0) + 1e-12
+    return prices

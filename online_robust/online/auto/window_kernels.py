@@ -1,0 +1,236 @@
+"""Greedy and local search over past coverage rounds, a lane to each candidate.
+
+A *cell* is one group in one round. `gains[cell, c]` is what candidate `c` would add to it, and is
+kept current as items come and go, so weighing all candidates costs a few vectors per cell.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from online_robust.arrays import BoolArray, Float32Array, FloatArray, IntArray
+from online_robust.jit import kernel
+from online_robust.objectives.coverage_kernels import Targets
+from online_robust.objectives.stack import Stack
+from online_robust.online.simd import WIDTH, larger, load, single, square_root, store, where_set
+
+
+class Reach(NamedTuple):
+    """Who reaches what in a window. Targets are numbered through all its rounds.
+
+    In round `r`, candidate `c` reaches `targets[spans[r, c]:spans[r, c + 1]]`. The other way
+    round, `bits[target]` has a bit per candidate; with uncertain entries, `chances[target]` has
+    a number per candidate instead.
+    """
+
+    spans: IntArray
+    targets: Targets
+    bits: Targets
+    chances: Float32Array
+    weights: Float32Array
+    cell_of: Targets
+
+
+class Selection(NamedTuple):
+    """Per target: the chosen items that reach it for certain, and the others' chance to miss.
+
+    `gains` may leave out the last candidates. `changed` is scratch space, one entry per target.
+    """
+
+    gains: Float32Array
+    values: FloatArray
+    certain: Targets
+    missed: FloatArray
+    changed: Targets
+
+
+@kernel
+def lay_out(
+    buffer: Stack, places: IntArray, candidates: IntArray, reach: Reach, gains: Float32Array
+) -> None:
+    """Fill `reach` and `gains` with the rounds that lie at `places` in a `StackBuffer`."""
+    # Items that are no candidates share a spare slot at the end.
+    slot_of = np.full(candidates.max() + 2, len(candidates), np.uint32)
+    for candidate in range(len(candidates)):
+        slot_of[candidates[candidate]] = candidate
+    row_at = np.empty(len(candidates) + 1, np.int64)
+    first_target = first_cell = 0
+    count = np.uint64(0)
+    for index in range(len(places)):
+        place = places[index]
+        support = buffer.support[place[0, 0] : place[0, 1]]
+        starts, targets = buffer.starts[place[1, 0] :], buffer.targets[place[2, 0] :]
+        chances, weights = buffer.chances[place[3, 0] : place[3, 1]], buffer.weights[place[4, 0] :]
+        group_starts = buffer.group_starts[place[5, 0] : place[5, 1]]
+        for group in range(len(group_starts) - 1):
+            for own in range(np.uint64(group_starts[group]), np.uint64(group_starts[group + 1])):
+                reach.weights[np.uint64(first_target) + own] = weights[own]
+                reach.cell_of[np.uint64(first_target) + own] = first_cell + group
+        row_at[:] = -1
+        for row in range(len(support)):
+            row_at[slot_of[np.uint64(min(support[row], len(slot_of) - 1))]] = row
+        for candidate in range(len(candidates)):
+            reach.spans[index, candidate] = count
+            row = row_at[candidate]
+            if row < 0:
+                continue
+            word, bit = np.uint64(candidate // WIDTH), np.uint32(1 << (candidate % WIDTH))
+            for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+                target = np.uint64(first_target) + targets[entry]
+                reach.targets[count] = target
+                count += np.uint64(1)
+                if len(reach.chances):
+                    chance = chances[entry] if len(chances) else 1.0
+                    reach.chances[target, candidate] = chance
+                    gains[reach.cell_of[target], candidate] += chance * reach.weights[target]
+                else:
+                    reach.bits[target, word] |= bit
+        reach.spans[index, -1] = count
+        first_target += group_starts[-1]
+        first_cell += len(group_starts) - 1
+    if len(reach.chances) == 0:
+        everyone = np.empty(first_target, np.uint32)
+        for at in range(first_target):
+            everyone[at] = at
+        _offer(reach, everyone, 1.0, gains, np.empty(first_cell))
+
+
+@kernel
+def _offer(
+    reach: Reach, targets: Targets, sign: float, gains: Float32Array, values: FloatArray
+) -> None:
+    """Move the weight of sorted `targets` from the values to the gains, or with -1 back again."""
+    begin = np.uint64(0)
+    while begin < len(targets):
+        cell, end, moved = reach.cell_of[targets[begin]], begin, 0.0
+        while end < len(targets) and reach.cell_of[targets[end]] == cell:
+            moved += reach.weights[targets[end]]
+            end += np.uint64(1)
+        values[cell] -= sign * moved
+        for word in range(np.uint64(gains.shape[1] // WIDTH)):
+            offered = single(0)
+            for at in range(begin, end):
+                weight = single(reach.weights[targets[at]])
+                offered = offered + where_set(reach.bits[targets[at], word], weight)
+            store(
+                gains, cell, word * WIDTH, load(gains, cell, word * WIDTH) + offered * single(sign)
+            )
+        begin = end
+
+
+@kernel
+def toggle(reach: Reach, selection: Selection, rounds: int, candidate: int, sign: int) -> None:
+    """Add a candidate (`sign` 1) or take it out again (-1), in the first `rounds` rounds."""
+    spans, targets, _, chances, weights, cell_of = reach
+    gains, values, certain, missed, changed = selection
+    count = np.uint64(0)
+    for index in range(rounds):
+        begin, end = np.uint64(spans[index, candidate]), np.uint64(spans[index, candidate + 1])
+        if len(chances) == 0:
+            # No branch here: which targets change is as good as random.
+            for entry in range(begin, end):
+                target = targets[entry]
+                certain[target] += sign
+                changed[count] = target
+                count += np.uint64(certain[target] == (sign > 0))
+            continue
+        for entry in range(begin, end):
+            target = targets[entry]
+            before = 0.0 if certain[target] else missed[target]
+            # Many items that are nearly certain could take a product to 0, for good.
+            if chances[target, candidate] > 0.9999:
+                certain[target] += sign
+            elif sign > 0:
+                missed[target] *= 1.0 - chances[target, candidate]
+            else:
+                missed[target] /= 1.0 - chances[target, candidate]
+            cell = cell_of[target]
+            change = weights[target] * (before - (0.0 if certain[target] else missed[target]))
+            values[cell] += change
+            for first in range(0, gains.shape[1], WIDTH):
+                lost = load(chances, target, first) * single(change)
+                store(gains, cell, first, load(gains, cell, first) - lost)
+    _offer(reach, changed[:count], -float(sign), gains, values)
+
+
+@kernel
+def weigh(
+    gains: Float32Array,
+    values: FloatArray,
+    cell_starts: IntArray,
+    round_weights: FloatArray,
+    softness: float,
+    merits: Float32Array,
+) -> None:
+    """How much each candidate would raise the weighted sum of the rounds' soft minima.
+
+    The soft minimum is the power mean of order -2 of the groups' values plus `softness`. It
+    needs no exponential, and behaves alike at every level of reward.
+    """
+    for first in range(0, gains.shape[1], WIDTH):
+        merit = single(0)
+        for index in range(len(round_weights)):
+            begin, end = cell_starts[index], cell_starts[index + 1]
+            if end - begin == 1:
+                merit = merit + load(gains, begin, first) * single(round_weights[index] / softness)
+                continue
+            before, after = 0.0, single(0)
+            for cell in range(begin, end):
+                level = max(values[cell], 0.0) + softness
+                term = single(softness) / (
+                    single(level) + larger(load(gains, cell, first), single(0))
+                )
+                before, after = before + (softness / level) ** 2, after + term * term
+            rise = single(1) / square_root(after) - single(1 / np.sqrt(before))
+            merit = merit + rise * single(round_weights[index] * np.sqrt(end - begin))
+        store(merits, 0, first, merit)
+
+
+@kernel
+def search(
+    reach: Reach,
+    selection: Selection,
+    cell_starts: IntArray,
+    round_weights: FloatArray,
+    softness: float,
+    allowed: BoolArray,
+    part_of: IntArray,
+    room: IntArray,
+    sweeps: int,
+) -> BoolArray:
+    """Greedy under quotas, then up to `sweeps` passes that try to replace each pick."""
+    rounds = len(round_weights)
+    merits = np.empty((1, selection.gains.shape[1]), np.float32)
+    taken = np.zeros(len(allowed), np.bool_)
+    picks = np.empty(len(allowed), np.int64)
+    count, turn, settled = 0, 0, 0
+    growing = True
+    while growing or (turn < sweeps * count and settled < count - 1):
+        leaving = -1
+        if not growing:
+            leaving = picks[turn % count]
+            toggle(reach, selection, rounds, leaving, -1)
+            taken[leaving] = False
+            room[part_of[leaving]] += 1
+        weigh(selection.gains, selection.values, cell_starts, round_weights, softness, merits)
+        # A pick keeps its place against a rival that wins by rounding alone.
+        best, bar = leaving, -np.inf if growing else merits[0, leaving] * (1 + 1e-4) + 1e-6
+        for candidate in range(len(allowed)):
+            if merits[0, candidate] <= bar or taken[candidate] or not allowed[candidate]:
+                continue
+            if room[part_of[candidate]] > 0:
+                best, bar = candidate, merits[0, candidate]
+        if best < 0:
+            growing = False
+            continue
+        toggle(reach, selection, rounds, best, 1)
+        taken[best] = True
+        room[part_of[best]] -= 1
+        if growing:
+            picks[count] = best
+            count += 1
+        else:
+            picks[turn % count] = best
+            settled = settled + 1 if best == leaving else 0
+            turn += 1
+    return taken

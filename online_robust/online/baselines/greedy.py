@@ -1,0 +1,79 @@
+"""The baseline that users write themselves: greedy on the last few rounds."""
+
+from collections import deque
+
+import numpy as np
+
+from online_robust.arrays import FloatArray
+from online_robust.constraints.kinds import Budget
+from online_robust.online.auto.stack_buffer import StackBuffer
+from online_robust.online.auto.window import Window, fading, typical_reward
+from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
+from online_robust.rounds.round import Round
+from online_robust.rounds.singletons import singleton_values
+from online_robust.state import State
+from online_robust.validation import number, whole_number
+
+_MOST_CANDIDATES = 1024
+
+
+class RecentGreedy(Policy):
+    """Greedy on the soft minima of the last `memory` rounds, each `forgetting` times the next.
+
+    A heuristic: strong where tomorrow looks like today, and with linear regret where it doesn't.
+    Past 1,024 items it weighs only those that were worth most on their own.
+
+    >>> from online_robust import Modular
+    >>> policy = RecentGreedy(["a", "b", "c"], budget=1, memory=1)
+    >>> _ = policy.update([Modular([1, 5, 2])])
+    >>> policy.select().items
+    ('b',)
+    """
+
+    name = "greedy"
+
+    def __init__(
+        self,
+        items: ItemNames,
+        budget: Budget,
+        *,
+        epsilon: float | None = None,
+        memory: int = 8,
+        forgetting: float = 0.5,
+        seed: int = 0,
+    ) -> None:
+        super().__init__(items, budget, epsilon=epsilon, seed=seed)
+        self.memory = whole_number("memory", memory, 1, 10**6)
+        self.forgetting = number("forgetting", forgetting, 0.01, 1)
+        self._recent: deque[Round] = deque(maxlen=self.memory)
+        self._level = 1.0
+        self._buffer = StackBuffer()
+
+    def _choose(self) -> Choice:
+        weights = fading(self.forgetting, len(self._recent))
+        worth = self._worth_alone(weights)
+        filling = self.constraint.best(worth)
+        worth[filling] += worth.max(initial=0)
+        count = min(int(self.available.sum()), _MOST_CANDIDATES + self.set_count * len(filling))
+        window = Window(list(self._recent), np.argsort(-worth, kind="stable")[:count], self._buffer)
+        return Choice(window.best(weights, self._level, self.constraint, self.set_count))
+
+    def _worth_alone(self, weights: FloatArray) -> FloatArray:
+        worth = 1e-12 * self.draws(fresh=False)
+        for weight, past in zip(weights.tolist(), self._recent, strict=True):
+            worth[past.support] += weight * singleton_values(past)
+        return np.where(self.available, worth, -np.inf)
+
+    def _learn(self, revealed: Round, choice: Choice) -> Feedback:
+        rewards = revealed.values(np.concatenate(choice.sets))
+        self._level = typical_reward(self._level, len(self._recent), float(rewards.mean()))
+        self._recent.appendleft(revealed)
+        return Feedback(rewards)
+
+    def _learned(self) -> State:
+        return {"recent": [past.state(self.items) for past in self._recent], "level": self._level}
+
+    def _restore(self, learned: State) -> None:
+        self._recent.clear()
+        self._recent.extend(Round.restored(past, self.items) for past in learned["recent"])
+        self._level = learned["level"]

@@ -1,0 +1,23 @@
+"""The baseline that learns nothing."""
+
+import numpy as np
+
+from online_robust.online.policy import Choice, Feedback, Policy
+from online_robust.rounds.round import Round
+
+
+class RandomSet(Policy):
+    """Fresh random feasible sets every round."""
+
+    name = "random"
+
+    def _choose(self) -> Choice:
+        weights = np.where(self.available, self.rng().random(len(self.items)), -np.inf)
+        sets = []
+        for _ in range(self.set_count):
+            sets.append(self.constraint.best(weights))
+            weights[sets[-1]] -= 1
+        return Choice(sets)
+
+    def _learn(self, revealed: Round, choice: Choice) -> Feedback:
+        return Feedback()

@@ -1,0 +1,158 @@
+"""OnlineSoftMin: Algorithm 4 of Torrico, Singh, Pokutta, Haghtalab, Naor and Anari (2020)."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterable
+
+import numpy as np
+
+from online_robust.arrays import FloatArray, IntArray
+from online_robust.constraints.base import Matroid
+from online_robust.constraints.kinds import Budget
+from online_robust.errors import InputError
+from online_robust.online.policy import Choice, Draw, Feedback, ItemNames, Policy
+from online_robust.online.softmin.gradients import Gradients, Sharpness, expected_values
+from online_robust.online.softmin.leaders import Leaders, Path
+from online_robust.online.softmin.rounding import swap_round
+from online_robust.rounds.round import Round
+from online_robust.state import State
+from online_robust.validation import flag, located, number, whole_number
+
+NOISE = 0.3
+SHARPNESS = 3.0
+
+
+class _Algorithm4(Policy):
+    """The algorithm, with its constants left to subclasses."""
+
+    fresh_noise: bool
+
+    def _start(self, steps: int, sharpness: Sharpness, forgetting: float) -> None:
+        self._leaders = Leaders(self.constraint, steps, self.set_count, [forgetting])
+        self._gradients = Gradients(self._leaders.columns, sharpness)
+
+    @abstractmethod
+    def _noise(self) -> FloatArray:
+        """1/η for each step."""
+
+    def _round(self, path: Path) -> tuple[list[IntArray], FloatArray]:
+        bases = path.bases[: self._leaders.length]
+        return swap_round(path.moved, bases, self._leaders.steps, self.constraint, self.rng())
+
+    def _choose(self) -> Choice:
+        draws = self.draws(fresh=self.fresh_noise)
+        path = self._leaders.path(self._noise(), draws, self.constraint, self.available)
+        sets, point = self._round(path)
+        return Choice(sets, {"moved": path.moved, "stays": path.stays, "point": point})
+
+    def _learn(self, revealed: Round, choice: Choice) -> Feedback:
+        moved, stays, point = (choice.plan[key] for key in ("moved", "stays", "point"))
+        tangents = self._gradients.at(revealed, moved, stays, self.sampling_seed())
+        lossless = isinstance(self.constraint, Matroid)
+        expected = expected_values(revealed, moved, point) if lossless else None
+        self._leaders.absorb(revealed.support, tangents.gains)
+        return Feedback(
+            expected, tangents._replace(offsets=tangents.offsets[: self._leaders.length])
+        )
+
+    def _grow(self, size: int) -> None:
+        self._leaders.grow(size)
+
+    def _learned(self) -> State:
+        return self._leaders.state()
+
+    def _restore(self, learned: State) -> None:
+        self._leaders.restore(learned)
+
+
+class SoftMin(_Algorithm4):
+    """OnlineSoftMin with constants that adapt to the data, and no need of a horizon.
+
+    - `steps` (1/δ): steps of continuous greedy for each feasible set.
+    - `noise`: 1/η is this times √(Σ max ΔH²), summed over the rounds so far.
+    - `sharpness`: α is this times max(1, ln k), over the mean of the k groups' values.
+    - `forgetting`: what is left of a round's gradient one round later. Below 1 the policy
+      follows a drifting stream, and gives up its bound against the best fixed set.
+    - `fresh_noise`: draw the noise anew each round, against an adversary that sees past
+      decisions (Observation 1).
+
+    A round costs one pass over its entries and one over `steps` numbers per item.
+
+    >>> from online_robust import Modular
+    >>> policy = SoftMin(["a", "b", "c"], budget=2)
+    >>> for _ in range(20):
+    ...     _ = policy.update({"north": Modular([1, 0, 0]), "south": Modular([0, 0, 1])})
+    >>> policy.select().items
+    ('a', 'c')
+    """
+
+    name = "softmin"
+
+    def __init__(
+        self,
+        items: ItemNames,
+        budget: Budget,
+        *,
+        epsilon: float | None = None,
+        steps: int = 32,
+        noise: float = NOISE,
+        sharpness: float = SHARPNESS,
+        forgetting: float = 1.0,
+        fresh_noise: bool = False,
+        seed: int = 0,
+    ) -> None:
+        super().__init__(items, budget, epsilon=epsilon, seed=seed)
+        self.steps = whole_number("steps", steps, 1, 10**9)
+        self.noise = number("noise", noise, 0, 1e6)
+        self.sharpness = number("sharpness", sharpness, 0, 1e6)
+        self.forgetting = number("forgetting", forgetting, 0.01, 1)
+        self.fresh_noise = flag("fresh_noise", fresh_noise)
+        self._start(self.steps, Sharpness(self.sharpness, relative=True), self.forgetting)
+
+    def _noise(self) -> FloatArray:
+        return self._leaders.noise(self.noise)
+
+    def _round(self, path: Path) -> tuple[list[IntArray], FloatArray]:
+        sets, point = super()._round(path)
+        return self._leaders.without_repeats(sets, 0, self.constraint, self.available), point
+
+
+class PaperSoftMin(_Algorithm4):
+    """OnlineSoftMin with the constants as printed, for study: it earns little on real streams.
+
+    With n items and a `horizon` of T rounds, α = nT, δ = 1/(nT) and η = √(√n / (n²T)). That is
+    ℓnT learners of n numbers each; a size that doesn't fit in memory is refused.
+    """
+
+    name = "paper"
+
+    def __init__(
+        self,
+        items: ItemNames,
+        budget: Budget,
+        *,
+        horizon: int | None = None,
+        epsilon: float | None = None,
+        fresh_noise: bool = False,
+        seed: int = 0,
+    ) -> None:
+        super().__init__(items, budget, epsilon=epsilon, seed=seed)
+        self.horizon = whole_number("horizon (the number of rounds)", horizon, 1)
+        self.fresh_noise = flag("fresh_noise", fresh_noise)
+        size = len(self.items)
+        with located("policy paper"):
+            self._start(size * self.horizon, Sharpness(float(size * self.horizon), False), 1.0)
+        learning_rate = math.sqrt(math.sqrt(size) / (size * size * self.horizon))
+        self._spread = np.full((1, self._leaders.columns), 1 / learning_rate)
+
+    def add_items(self, names: Iterable[str], budget: Budget | None = None) -> None:
+        raise InputError("policy paper can't take new items: its constants depend on their number")
+
+    def _noise(self) -> FloatArray:
+        return self._spread
+
+    def _round(self, path: Path) -> tuple[list[IntArray], FloatArray]:
+        # The paper plays y itself, which leaves part of the budget unused: thin the sets to it.
+        sets, filled = super()._round(path)
+        kept = path.moved[self.rng(Draw.THINNING).random(len(filled)) * filled < path.ends[0]]
+        return [np.intersect1d(members, kept) for members in sets], path.ends[0]

@@ -1,0 +1,1 @@
+"""A revealed round: its groups' functions, and its form as JSON."""

@@ -1,0 +1,100 @@
+"""Each group's mean function over the rounds of a log."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from online_robust.arrays import FloatArray, IntArray
+from online_robust.objectives.base import Objective
+from online_robust.objectives.coverage import Coverage, coverage_form
+from online_robust.objectives.stack import Stack
+from online_robust.objectives.sum import Sum
+from online_robust.rounds.round import Round
+
+
+class GroupMeans(NamedTuple):
+    """The arrays follow `functions.names`. Rounds with no function are not counted.
+
+    For every set and every group g, the mean over the rounds of the worst group's reward is at
+    most `presence[g] · functions[g] + absent[g]`.
+    """
+
+    functions: Round
+    """Each group's mean over the rounds in which it is present."""
+    presence: FloatArray
+    """The share of the rounds in which a group is present."""
+    absent: FloatArray
+    """The reward of all items, summed over the rounds that lack a group and divided by `rounds`."""
+    rounds: int
+
+
+def group_means(rounds: Iterable[Round]) -> GroupMeans:
+    """Average the groups in one pass. A mean of coverages is one coverage; one round is itself.
+
+    >>> from online_robust import Modular
+    >>> log = [Round({"a": Modular([1, 0]), "b": Modular([1, 1])}), Round({"a": Modular([0, 1])})]
+    >>> means = group_means(log)
+    >>> means.functions.values([0]).tolist(), means.presence.tolist(), means.absent.tolist()
+    ([0.5, 0.5], [1.0, 0.5], [0.0, 0.5])
+    """
+    parts: dict[str, list[Objective]] = defaultdict(list)
+    present: dict[str, float] = defaultdict(float)
+    totals: dict[str, float] = defaultdict(float)
+    count, whole, last = 0, 0.0, Round({})
+    for revealed in filter(len, rounds):
+        count, last, full = count + 1, revealed, float(revealed.totals.min())
+        whole += full
+        for at, name in enumerate(revealed.names):
+            parts[name].append(revealed.functions[at])
+            totals[name] += float(revealed.totals[at])
+            present[name] += full
+    if count > 1:
+        means = {name: _mean(functions) for name, functions in parts.items()}
+        last = Round(means, scales=dict.fromkeys(means, 1.0))
+        # Summed over all the targets, a mean of shares can come to a hair above 1.
+        last.totals = np.array([totals[name] / len(parts[name]) for name in last.names])
+    presence = np.array([len(parts[name]) / count for name in last.names])
+    absent = np.array([max(whole - present[name], 0.0) / count for name in last.names])
+    return GroupMeans(last, presence, absent, count)
+
+
+def _mean(functions: Sequence[Objective]) -> Objective:
+    coverages = [coverage_form(function) for function in functions]
+    terms = [f for f, coverage in zip(functions, coverages, strict=True) if coverage is None]
+    if len(terms) < len(functions):
+        joined = _sum_of_coverages([coverage for coverage in coverages if coverage is not None])
+        joined.estimated = any(function.estimated for function in functions)
+        terms.append(joined)
+    if len(terms) == 1:
+        return terms[0].scaled(1 / len(functions))
+    return Sum(terms).scaled(1 / len(functions))
+
+
+def _sum_of_coverages(parts: Sequence[Coverage]) -> Coverage:
+    """Targets that the same items reach with the same chances become one."""
+    stack = Stack.joining(parts)
+    items = np.repeat(stack.support, np.diff(stack.starts))
+    chances = stack.chances if len(stack.chances) else np.ones(len(items))
+    targets = stack.targets.astype(np.int64)
+    twins = _first_twins(items, targets, chances)
+    weights = np.bincount(twins, stack.weights, len(twins)).astype(np.float64)
+    size = max(part.size for part in parts)
+    return Coverage.from_entries(size, items, targets, chances, weights)
+
+
+def _first_twins(items: IntArray, targets: IntArray, chances: FloatArray) -> IntArray:
+    """For each target, the first one whose column of the matrix is the same."""
+    order = np.argsort(targets, kind="stable")
+    entries = np.column_stack([items[order], chances[order].view(np.int64)])
+    lengths = np.bincount(targets)
+    starts = np.cumsum(lengths) - lengths
+    twins = np.empty(len(lengths), np.int64)
+    for length in np.unique(lengths).tolist():
+        alike = np.flatnonzero(lengths == length)
+        columns = entries[starts[alike, None] + np.arange(length)].reshape(len(alike), -1)
+        keys = columns.view(f"V{columns[0].nbytes}").ravel()
+        _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+        twins[alike] = alike[first[which]]
+    return twins

@@ -1,0 +1,187 @@
+"""One round: a function for each group, scaled to be compared."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from online_robust.arrays import FloatArray, Indices, IntArray, as_set, union
+from online_robust.errors import InputError
+from online_robust.items import Items
+from online_robust.objectives.base import Objective
+from online_robust.objectives.coverage import Coverage, coverage_form
+from online_robust.objectives.kinds import objective_from_json
+from online_robust.objectives.stack import Stack
+from online_robust.state import State
+from online_robust.validation import number
+
+Label = int | float | str | None
+
+# Kernels work in float32, so a scale may not leave values further than this from 1.
+_LARGEST_TOTAL = 1e9
+# Below this, chances of reaching a target simply add up, to the last digit of a float64.
+_FAINT = 1e-18
+
+
+class Round:
+    """The groups' functions, in the order of their `names`, each divided by its scale.
+
+    A group's scale is its value on all items unless `scales` gives another. A function that is
+    zero everywhere is left out, so a round can be empty. `label` is the round's name in its
+    source, such as a date.
+
+    >>> from online_robust import Modular
+    >>> Round({"north": Modular([1, 3]), "south": Modular([2, 2])}).values([0]).tolist()
+    [0.25, 0.5]
+    """
+
+    names: tuple[str, ...]
+    totals: FloatArray
+    """Each group's value on all items: 1 unless it has a scale of its own."""
+    stack: Stack | None
+    """All groups in one matrix, when every function is a coverage."""
+
+    def __init__(
+        self,
+        functions: Mapping[str, Objective],
+        *,
+        scales: Mapping[str, float] | None = None,
+        label: Label = None,
+    ) -> None:
+        for name, function in functions.items():
+            if not isinstance(name, str) or not isinstance(function, Objective):
+                raise InputError(f"a round maps names to objectives; got {name!r}: {function!r}")
+        if strays := set(scales or ()) - set(functions):
+            raise InputError(f"there is a scale for {min(strays)!r}, but no such function")
+        names = sorted(functions)
+        given = [functions[name] for name in names]
+        self.label = label
+        self.size = max((function.size for function in given), default=0)
+        self.estimated = any(function.estimated for function in given)
+        if coverages := _as_coverages(given):
+            self._normalize_stack(names, Stack.joining(coverages), scales or {})
+            return
+        self.stack = None
+        live, divisors = self._normalize(names, np.array([f.total for f in given]), scales or {})
+        self.functions = tuple(given[at].scaled(1 / divisors[at]) for at in live)
+
+    @classmethod
+    def from_coverage(
+        cls, names: Sequence[str], coverage: Coverage, group_starts: IntArray, label: Label = None
+    ) -> Self:
+        """The fast way in for a table: one coverage whose targets are in the order of groups.
+
+        `names` must be sorted. With each group's targets in the order of their names, the result
+        equals the same round read from JSON, bit for bit.
+        """
+        made = cls.__new__(cls)
+        made.label, made.size, made.estimated = label, coverage.size, coverage.estimated
+        made._normalize_stack(names, Stack.of(coverage, group_starts), {})
+        return made
+
+    def _normalize(
+        self, names: Sequence[str], totals: FloatArray, scales: Mapping[str, float]
+    ) -> tuple[IntArray, FloatArray]:
+        divisors = np.where(totals == 0, 1.0, totals)
+        for at, (name, total) in enumerate(zip(names, totals.tolist(), strict=True)):
+            if not 0 <= total < math.inf or 0 < total < 1e-300:
+                raise InputError(f"function {name!r} is worth {total:g} on all items")
+            if name in scales:
+                divisors[at] = number(f"the scale of {name!r}", scales[name], 1e-300)
+                if total and not 1 / _LARGEST_TOTAL < total / scales[name] < _LARGEST_TOTAL:
+                    raise InputError(
+                        f"the scale of {name!r}, {scales[name]:g}, is too far from the"
+                        f" function's value on all items, {total:g}"
+                    )
+        live = np.flatnonzero(totals)
+        self.names = tuple(names[at] for at in live.tolist())
+        self.totals = (totals / divisors)[live]
+        return live, divisors
+
+    def _normalize_stack(
+        self, names: Sequence[str], stack: Stack, scales: Mapping[str, float]
+    ) -> None:
+        stack = _without_faint_targets(stack)
+        live, divisors = self._normalize(names, stack.values(stack.support), scales)
+        bounds = stack.group_starts
+        self.stack = stack._replace(
+            weights=stack.weights / np.repeat(divisors, bounds[1:] - bounds[:-1]),
+            group_starts=np.append(bounds[live], bounds[-1]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def functions(self) -> tuple[Objective, ...]:
+        assert self.stack is not None
+        groups = tuple(self.stack.group(at, self.size) for at in range(len(self)))
+        for group in groups:
+            group.estimated = self.estimated
+        return groups
+
+    @cached_property
+    def support(self) -> IntArray:
+        """The items that are worth something to some group."""
+        if self.stack is not None:
+            return self.stack.support
+        return union(function.support for function in self.functions)
+
+    def values(self, chosen: Indices) -> FloatArray:
+        """Each group's reward for the chosen items."""
+        members = as_set(chosen)
+        if self.stack is None:
+            values: FloatArray = np.array([function.value(members) for function in self.functions])
+        else:
+            values = self.stack.values(members)
+        # Shares such as 1/7 can add up to a hair above the whole.
+        return np.minimum(values, self.totals)
+
+    def state(self, items: Items) -> State:
+        """What `restored` needs to give back exactly this round."""
+        shared = {
+            "names": list(self.names),
+            "totals": self.totals,
+            "label": self.label,
+            "size": self.size,
+            "estimated": self.estimated,
+        }
+        if self.stack is not None:
+            return shared | {"stack": self.stack._asdict()}
+        return shared | {"functions": [function.to_json(items) for function in self.functions]}
+
+    @classmethod
+    def restored(cls, state: Mapping[str, Any], items: Items) -> Self:
+        made = cls.__new__(cls)
+        made.names, made.totals, made.label = tuple(state["names"]), state["totals"], state["label"]
+        made.size, made.estimated = state["size"], state["estimated"]
+        made.stack = Stack(**state["stack"]) if "stack" in state else None
+        if made.stack is None:
+            made.functions = tuple(objective_from_json(spec, items) for spec in state["functions"])
+        return made
+
+
+def _without_faint_targets(stack: Stack) -> Stack:
+    """Trade a hardly reachable target's weight for chance: scaled, it could overflow a float32."""
+    if not len(stack.chances) or stack.chances.min() >= _FAINT:
+        return stack
+    reach = np.bincount(stack.targets, stack.chances, len(stack.weights))
+    lifts = _FAINT / np.minimum(reach, _FAINT)
+    chances = stack.chances * lifts[stack.targets]
+    return stack._replace(chances=chances, weights=stack.weights / lifts)
+
+
+def _as_coverages(functions: Sequence[Objective]) -> list[Coverage]:
+    """Every function as a coverage, or none if one that is worth something has no such form."""
+    coverages = []
+    for function in functions:
+        if (coverage := coverage_form(function)) is None:
+            if function.total != 0:
+                return []
+            coverage = Coverage(np.zeros((0, 0)))
+        coverages.append(coverage)
+    return coverages

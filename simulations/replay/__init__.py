@@ -1,0 +1,1 @@
+"""Plays recorded rounds through an engine, and compares the result with baselines."""
