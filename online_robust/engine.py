@@ -9,7 +9,8 @@ from online_robust.errors import StateError
 from online_robust.online.catalog import restored_policy
 from online_robust.online.policy import Decision, Policy
 from online_robust.regret.ceiling import tangents_at
-from online_robust.regret.ledger import Ledger, Outcome, Standing
+from online_robust.regret.ledger import Ledger, Outcome, Standing, StoredLine
+from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import Functions, as_round
 from online_robust.state import State, Storable
 
@@ -39,15 +40,30 @@ class Engine(Storable):
 
     def update(self, functions: Functions) -> Outcome:
         """Reveal this round's functions. If they are refused, the engine stays as it was."""
+        return self._play(as_round(functions, self.policy.items), None)
+
+    def repeat(self, functions: Functions, stored: StoredLine) -> tuple[Outcome, bool]:
+        """Play a round again: its `stored` decision and rewards stand. True if they differ."""
         revealed = as_round(functions, self.policy.items)
+        differs = self.policy.impose(stored.sets, stored.member)
+        differs |= not stored.agrees_with(self._rewards(revealed))
+        return self._play(revealed, stored), differs
+
+    def _rewards(self, revealed: Round) -> dict[str, float]:
+        values = revealed.values(self.select().indices)
+        return dict(zip(revealed.names, values.tolist(), strict=True))
+
+    def _play(self, revealed: Round, stored: StoredLine | None) -> Outcome:
         decision = self.select()
-        rewards = dict(zip(revealed.names, revealed.values(decision.indices).tolist(), strict=True))
+        rewards = self._rewards(revealed)
         began = perf_counter()
         floors, tangents = self.policy.update(revealed)
         seconds, self._selecting = self._selecting + perf_counter() - began, 0.0
         if tangents is None and rewards:
             tangents = tangents_at(revealed, decision.indices)
         expected = None if floors is None else dict(zip(rewards, floors.tolist(), strict=True))
+        if stored is not None:
+            rewards, expected = stored.rewards, stored.expected_rewards
         outcome = Outcome(
             decision=decision,
             label=revealed.label,

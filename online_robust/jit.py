@@ -5,13 +5,14 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from online_robust.jit_cache import KernelCache
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 
 def kernel(function: F) -> F:
-    """Compile on first use and keep the result on disk.
-
-    Numba's cache watches only the kernel's own file: after editing a kernel that another file
-    calls, delete the `__pycache__` folders.
-    """
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    """Compile on first use, and keep the result on disk if there is a folder to keep it in."""
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    if compiled is not function:
+        compiled._cache = KernelCache(function)
+    return cast(F, compiled)

@@ -14,11 +14,12 @@ import msgspec
 import numpy as np
 
 from online_robust.errors import StateError
+from online_robust.validation import as_stored
 
 State: TypeAlias = dict[str, Any]
 """Nested dicts and lists of strings, numbers, bytes, None and NumPy arrays."""
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MAGIC = b"ORSTAT"
 _ARRAY = 1
 
@@ -39,12 +40,25 @@ class Storable(ABC):
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
-        """One that goes on exactly as the saved one would have."""
-        return cls.restored(unpack_state(data))
+        """Within a release it goes on exactly as the saved one would have.
+
+        A later release keeps its past, its pending decision and its options.
+        """
+        with as_stored():
+            return cls.restored(unpack_state(data))
 
 
 def pack_state(state: State) -> bytes:
-    version = FORMAT_VERSION.to_bytes(2, "big")
+    return _packed(state, FORMAT_VERSION)
+
+
+def canonical_bytes(state: State) -> bytes:
+    """For digests that are stored: the same bytes in every release."""
+    return _packed(state, 1)
+
+
+def _packed(state: State, format_version: int) -> bytes:
+    version = format_version.to_bytes(2, "big")
     body = msgspec.msgpack.encode(state, enc_hook=_pack_array)
     return b"".join((_MAGIC, version, _checksum(version, body), body))
 

@@ -21,13 +21,15 @@ T = TypeVar("T")
 _ALWAYS_FITS = 1 << 24
 _LARGEST = sys.float_info.max
 _memory_cap: ContextVar[float] = ContextVar("memory_cap", default=math.inf)
+_stored: ContextVar[bool] = ContextVar("stored", default=False)
 
 
 def whole_number(name: str, value: object, low: int = 0, high: float = math.inf) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
-        allowed = f"at least {low}" if high == math.inf else f"from {low} to {high}"
-        raise InputError(f"{name} must be a whole number, {allowed}; got {value!r}")
-    return int(value)
+    whole = not isinstance(value, bool)
+    if isinstance(value, Integral) and whole and (low <= int(value) <= high or is_stored()):
+        return int(value)
+    allowed = f"at least {low}" if high == math.inf else f"from {low} to {high}"
+    raise InputError(f"{name} must be a whole number, {allowed}; got {value!r}")
 
 
 def number(
@@ -39,7 +41,7 @@ def number(
         given = math.inf if isinstance(value, int) and abs(value) > _LARGEST else float(value)
         above = given > low if ends[0] == "(" else given >= low
         below = given < high if ends[1] == ")" else given <= high
-        if above and below and math.isfinite(given):
+        if ((above and below) or is_stored()) and math.isfinite(given):
             return given
     interval = f"{ends[0]}{low:g}, {high:g}{')' if high == math.inf else ends[1]}"
     raise InputError(f"{name} must be a finite number in {interval}; got {value!r}")
@@ -86,6 +88,20 @@ def located(where: str) -> Iterator[None]:
     except InputError as error:
         error.args = (f"{where}: {error}",)
         raise
+
+
+@contextmanager
+def as_stored() -> Iterator[None]:
+    """Inside, numbers are not held to their ranges: the release that stored them allowed them."""
+    token = _stored.set(True)
+    try:
+        yield
+    finally:
+        _stored.reset(token)
+
+
+def is_stored() -> bool:
+    return _stored.get()
 
 
 @contextmanager

@@ -75,6 +75,50 @@ def test_the_wheel_holds_every_source_file_under_one_name_and_runs(source, tmp_p
     assert replay(tmp_path) == ""
 
 
+ROW_OF = "return low if low < len(support) and support[low] == item else -1"
+# The kernel behind `Gradients` calls `row_of`, which is in another file.
+PRICES = """
+import numpy as np
+from online_robust import Modular, Round
+from online_robust.online.softmin.gradients import Gradients, Sharpness
+revealed, stays = Round({"all": Modular([1, 1])}), np.zeros((1, 32), np.float32)
+print(Gradients(32, Sharpness(1.0, True)).at(revealed, np.array([0]), stays, 0).offsets[0])
+"""
+
+
+def python(folder, code, **variables):
+    paths = os.pathsep.join([str(folder / "site"), *site.getsitepackages()])
+    environment = os.environ | {"PYTHONPATH": paths} | variables
+    return call(sys.executable, "-S", "-c", code, cwd=folder, env=environment)
+
+
+def test_an_install_over_an_older_one_runs_the_new_shared_kernel(source, tmp_path):
+    older = shutil.copytree(source, tmp_path / "older")
+    shared = older / "online_robust" / "objectives" / "stack.py"
+    assert ROW_OF in shared.read_text("utf-8")
+    shared.write_text(shared.read_text("utf-8").replace(ROW_OF, "return -1"), "utf-8")
+    results = []
+    for version in (older, shutil.copytree(source, tmp_path / "newer")):
+        pip("install", version, "--no-compile", "--upgrade", "--target", tmp_path / "site")
+        found = python(tmp_path, PRICES, NUMBA_CACHE_DIR=str(tmp_path / "kernels"))
+        results.append(float(found.stdout))
+    assert results == [0, 0.5]
+
+
+def test_an_install_with_no_writable_folder_runs_and_warns_once(source, tmp_path):
+    shutil.copytree(source / "online_robust", tmp_path / "site" / "online_robust")
+    # A file in each folder's place stops even root from writing there.
+    for folder in list((tmp_path / "site").rglob("__init__.py")):
+        folder.with_name("__pycache__").touch()
+    (tmp_path / "file").touch()
+    nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "file"))
+    code = "from online_robust import Modular; print(Modular([1, 2]).start().gains([1])[0])"
+    done = python(tmp_path, code, **nowhere)
+    assert float(done.stdout) == 2
+    [warning] = done.stderr.splitlines()
+    assert "NUMBA_CACHE_DIR" in warning
+
+
 @pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
 def test_an_install_from_a_git_url_has_one_name_and_runs(source, tmp_path):
     repository = shutil.copytree(source, tmp_path / "repository")

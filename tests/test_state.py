@@ -24,9 +24,9 @@ def test_any_changed_byte_or_cut_is_noticed():
 
 def test_a_newer_format_asks_for_an_upgrade(monkeypatch):
     with monkeypatch.context() as later:
-        later.setattr(state, "FORMAT_VERSION", 2)
+        later.setattr(state, "FORMAT_VERSION", 99)
         packed = pack_state(SAMPLE)
-    with pytest.raises(StateError, match=r"format 2.*upgrade"):
+    with pytest.raises(StateError, match=r"format 99.*upgrade"):
         unpack_state(packed)
 
 

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 
 from online_robust.adapters.kafka import dead_letters
 from online_robust.adapters.kafka.backlog import NO_CAMPAIGN, Backlog
+from online_robust.adapters.service.batch import MOST_EVENTS
 from online_robust.adapters.service.errors import message_for, reason_for
 from online_robust.adapters.service.requests import Event
 from online_robust.adapters.service.service import Result, Service
@@ -21,7 +22,6 @@ from online_robust.errors import InputError
 logger = logging.getLogger(__name__)
 
 _THREADS = 16
-_BATCH = 500
 
 
 class QueueWorkers:
@@ -66,7 +66,7 @@ class QueueWorkers:
                 self._failed.append((backlog, name))
 
     def _store_batch(self, backlog: Backlog, name: str) -> bool:
-        records = backlog.first(name, _BATCH)
+        records = backlog.first(name, MOST_EVENTS)
         position = 0
 
         def alongside(connection: Connection, results: list[Result]) -> None:

@@ -13,7 +13,7 @@ from prometheus_client import (
 )
 
 PREFIX = "online_robust"
-_FAILURES = ("damaged", "disk-full", "unavailable", "internal")
+_FAILURES = ("damaged", "disk-full", "unavailable", "internal", "replay-mismatch")
 _DEAD_LETTERS = ("invalid", "over-limit", "not-found", "conflict", "expired", "internal", "lost")
 _SECONDS = (0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30)
 

@@ -3,7 +3,7 @@
 import hashlib
 import os
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import islice
 from pathlib import Path
@@ -12,11 +12,12 @@ from typing import BinaryIO
 from online_robust.adapters.files.output import replacing
 from online_robust.adapters.replay.signals import Interrupted, deferred_signals
 from online_robust.errors import InputError, StateError
+from online_robust.online.defaults import FIRST_DEFAULTS, Defaults
 from online_robust.online.policy import Policy
 from online_robust.rounds.round import Round
 from online_robust.simulations.replay.run import Replay
-from online_robust.state import State, pack_state, unpack_state
-from online_robust.validation import located
+from online_robust.state import State, canonical_bytes, pack_state, unpack_state
+from online_robust.validation import as_stored, located, parsed
 
 SAVE_EVERY = 30.0
 """Seconds between saves."""
@@ -28,16 +29,21 @@ class SavedRun:
     Nothing is written until the saved run is known to match the log and the settings.
     """
 
-    def __init__(self, path: Path, fresh: Replay) -> None:
+    def __init__(self, path: Path, fresh: Replay, given: Collection[str]) -> None:
+        """`given` names the settings that the user set; the others are today's defaults."""
         self.path, self.replay = path, fresh
         self._played, self._written = hashlib.sha256(), hashlib.sha256()
         self._decisions: BinaryIO | None = None
         self._saved: State = {}
+        self._defaults = Defaults.current([fresh.engine.policy.name])
         if path.exists():
-            with located(str(path)):
+            with located(str(path)), as_stored():
                 self._saved = _read(path)
                 self.replay = Replay.restored(self._saved["replay"])
-                _require_same(self.replay.engine.policy, fresh.engine.policy)
+                self._defaults = parsed(self._saved.get("defaults", FIRST_DEFAULTS), Defaults)
+                saved, asked = self.replay.engine.policy, fresh.engine.policy
+                _require_same_items(saved, asked)
+                _require_same_settings(saved, asked, given, self._defaults)
 
     def remaining(self, log: Iterable[Round]) -> Iterator[Round]:
         """The rounds after those that were played, which must not have changed."""
@@ -76,7 +82,7 @@ class SavedRun:
 
     def _digested(self, rounds: Iterable[Round]) -> Iterator[Round]:
         for revealed in rounds:
-            self._played.update(pack_state(revealed.state(self.replay.engine.policy.items)))
+            self._played.update(canonical_bytes(revealed.state(self.replay.engine.policy.items)))
             yield revealed
 
     @contextmanager
@@ -103,7 +109,7 @@ class SavedRun:
 
     def _save(self) -> None:
         state: State = {"replay": self.replay.state(), "rounds": self._played.digest()}
-        state |= {"decisions": None, "decisions_length": None}
+        state |= {"decisions": None, "decisions_length": None, "defaults": self._defaults}
         if file := self._decisions:
             # The state must never be ahead of the decisions on disk.
             file.flush()
@@ -121,7 +127,7 @@ def _read(path: Path) -> State:
     return state
 
 
-def _require_same(saved: Policy, given: Policy) -> None:
+def _require_same_items(saved: Policy, given: Policy) -> None:
     if strays := set(saved.items) ^ set(given.items):
         stray = min(strays)
         raise InputError(
@@ -129,9 +135,16 @@ def _require_same(saved: Policy, given: Policy) -> None:
             + ("missing now" if stray in saved.items else "new")
             + ". For a log that grows, list all items from the start with --items"
         )
-    before, now = ({"policy": policy.name} | policy.options() for policy in (saved, given))
-    for name, value in before.items():
-        if value != now[name]:
-            raise InputError(f"the saved run has {name} {value}, and this one has {now[name]}")
     if saved.constraint.to_json(saved.items) != given.constraint.to_json(given.items):
         raise InputError("the saved run has a different budget")
+
+
+def _require_same_settings(
+    saved: Policy, asked: Policy, given: Collection[str], defaults: Defaults
+) -> None:
+    """A setting that neither command named may differ: the run keeps the default that it had."""
+    before, now = ({"policy": policy.name} | policy.options() for policy in (saved, asked))
+    unset = {"policy": defaults.policy} | defaults.of(saved.name)
+    for name, value in before.items():
+        if value != now.get(name) and (name in given or value != unset[name]):
+            raise InputError(f"the saved run has {name} {value}, and this one has {now.get(name)}")

@@ -1,7 +1,7 @@
 """Runs a replay of a log, and writes the files that were asked for."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -38,6 +38,8 @@ class Job:
     report: Path | None = None
     resume: Path | None = None
     benchmarks: Benchmarks = field(default_factory=Benchmarks)
+    given: Collection[str] = ()
+    """The policy's settings that the user named, "policy" among them."""
 
     def shown(self, stage: str, rounds: Iterable[Round], done: int = 0) -> Iterator[Round]:
         """The rounds, moving the progress bar as they are used."""
@@ -52,9 +54,12 @@ class Job:
 def run_replay(job: Job) -> Summary:
     replay = Replay(Engine(job.policy()))
     job.benchmarks.check(replay.engine.policy.constraint)
-    saved = SavedRun(job.resume, replay) if job.resume else None
+    saved = SavedRun(job.resume, replay, job.given) if job.resume else None
     replay = saved.replay if saved else replay
     resumed_after = replay.rounds
+    if resumed_after:
+        # The run keeps the defaults that it began with, and so must its benchmarks.
+        job = replace(job, policy=replay.engine.policy.clone)
     with ExitStack() as stack:
         # Opened first, so that a path that can't be written is found before the long part.
         report = stack.enter_context(replacing(job.report)) if job.report else None

@@ -51,12 +51,13 @@ _BOUND = (
 )
 
 
-def sweep_page(series: Sequence[Sequence[Series]]) -> bytes:
+def sweep_page(series: Sequence[Sequence[Series]], warnings: Sequence[str] = ()) -> bytes:
     """`series` holds, for each scenario, each player's."""
     sections = [
         Section(title(players[0].scenario), list(_blocks(players, at < _MOST_PLOTTED_SCENARIOS)))
         for at, players in enumerate(series)
     ]
+    sections[:0] = [Section("Warnings", warnings)] if warnings else []
     sections += [Section("How to read this", _READING), Section("The theorem's bound", _BOUND)]
     first = series[0][0]
     seeds = first.seeds

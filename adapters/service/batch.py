@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from online_robust.adapters.service import journal, views
+from online_robust.adapters.service import views
 from online_robust.adapters.service.campaign import Campaign, Json
+from online_robust.adapters.service.creation import Unstated
 from online_robust.adapters.service.decoding import decode_body, digest_of
 from online_robust.adapters.service.errors import ConflictError, ExpiredError, NotFoundError
 from online_robust.adapters.service.journal import Loaded, Tail
-from online_robust.adapters.service.limits import check_campaign_name
+from online_robust.adapters.service.limits import Limits, check_campaign_name
+from online_robust.adapters.service.replaying import log_entry
 from online_robust.adapters.service.requests import Event, Revealed
 from online_robust.adapters.store import campaigns
 from online_robust.adapters.store.campaigns import Commit, Head, StoredRound
@@ -20,6 +22,7 @@ from online_robust.adapters.store.outbox import Message
 from online_robust.errors import InputError
 from online_robust.validation import parsed
 
+MOST_EVENTS = 500
 _encode = msgspec.json.Encoder().encode
 
 
@@ -43,6 +46,7 @@ class Batch:
         self.spoiled = False
         self._points: dict[int, bytes] = {}
         self._decisions: list[Json] = []
+        self._unstated: Unstated | None = None
         self._began = perf_counter()
 
     def apply(self, event: Event) -> Accepted:
@@ -68,8 +72,9 @@ class Batch:
         if event.kind not in ("campaign", "experiment"):
             raise NotFoundError(f"there is no campaign {self.name!r}")
         check_campaign_name(self.name)
-        campaign = Campaign.created(self.name, event.kind, spec)
-        self.loaded = Loaded(campaign, Head(secrets.randbits(63), 0), Tail())
+        self._unstated = Unstated.current()
+        campaign = Campaign.created(self.name, event.kind, spec, self._unstated)
+        self.loaded = Loaded(campaign, Head(secrets.randbits(63), 0), Tail(overdue=True))
         self.events.append(event)
         self._decisions.append({"campaign": self.name, **campaign.decision, "previous": None})
         return Accepted(new=True)
@@ -101,10 +106,13 @@ class Batch:
         key = self.name.encode()
         return [Message("decisions", key, _encode(decision)) for decision in self._decisions]
 
-    def as_commit(self, snapshot_every: int) -> Commit:
+    def as_commit(self, limits: Limits) -> Commit:
         """Moves `loaded` on to this commit: discard it if the commit is not stored."""
         assert self.loaded is not None
-        loaded, entry = self.loaded, journal.log_entry(self.events)
+        # The log reaches back over two snapshots, and must not outlast the lines that it led to.
+        expiring = limits.retention < 2 * (limits.snapshot_every + MOST_EVENTS)
+        lines = {stored.number: stored.data for stored in self.rounds if expiring}
+        loaded, entry = self.loaded, log_entry(self.events, self._unstated, lines)
         campaign = loaded.campaign
         loaded.head = Head(loaded.head.id, loaded.head.sequence + 1)
         loaded.tail.add(len(self.events), len(entry), perf_counter() - self._began)
@@ -118,7 +126,7 @@ class Batch:
             points=self._points,
             point_spacing=views.point_spacing(campaign.rounds),
         )
-        if loaded.tail.is_long(snapshot_every):
+        if loaded.tail.is_long(limits.snapshot_every):
             commit.snapshot, loaded.tail = campaign.to_bytes(), Tail()
         return commit
 

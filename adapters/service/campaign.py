@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, Self
 
 from online_robust.adapters.service import limits, requests
-from online_robust.adapters.service.creation import new_engine, new_experiment
+from online_robust.adapters.service.creation import Unstated, new_engine, new_experiment
 from online_robust.adapters.service.decoding import digest_of
 from online_robust.adapters.service.drift import DriftWatch
 from online_robust.adapters.service.earnings import Earnings
@@ -15,9 +15,10 @@ from online_robust.adapters.service.requests import Kind
 from online_robust.constraints.kinds import as_constraint
 from online_robust.engine import Engine
 from online_robust.errors import InputError
+from online_robust.regret.ledger import Outcome, StoredLine
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import round_from_json
-from online_robust.simulations.ab.experiment import Experiment
+from online_robust.simulations.ab.experiment import Experiment, Trial
 from online_robust.state import pack_state, unpack_state
 from online_robust.validation import one_of, parsed
 
@@ -39,8 +40,8 @@ class Campaign:
         """The experiment's last verdict, and the arm that took over."""
 
     @classmethod
-    def created(cls, name: str, kind: Kind, spec: Any) -> Self:
-        player = new_experiment(spec) if kind == "experiment" else new_engine(spec)
+    def created(cls, name: str, kind: Kind, spec: Any, unstated: Unstated) -> Self:
+        player = (new_experiment if kind == "experiment" else new_engine)(spec, unstated)
         return cls(name, digest_of([kind, spec]), player)
 
     @property
@@ -76,21 +77,38 @@ class Campaign:
         return None
 
     def _prepare_round(self, spec: Any) -> Change:
+        return partial(self._reveal, self._read(spec))
+
+    def _read(self, spec: Any) -> Round:
         limits.check_count("groups", len(spec["functions"]), limits.MOST_GROUPS)
         revealed = round_from_json(spec, self.engine.policy.items)
         if new := [name for name in revealed.names if name not in self.earnings.groups]:
             limits.check_names("groups", [*self.earnings.groups, *new], limits.MOST_GROUPS)
-        return partial(self._reveal, revealed)
+        return revealed
 
     def _reveal(self, revealed: Round) -> Json:
-        if isinstance(self.player, Engine):
-            outcome = self.player.update(revealed)
-            record = outcome.to_json()
-        else:
-            trial = self.player.update(revealed)
-            outcome, record = trial.outcome, trial.to_json()
-            if self.promotion is not None:
-                self.player = self.player.promote(self.promotion["promoted"]["arm"])
+        return self._advance(self.player.update(revealed))
+
+    def repeat(self, spec: Any, stored: StoredLine) -> bool:
+        """Play a round of the log again; see `Engine.repeat`."""
+        played, differs = self.player.repeat(self._read(spec), stored)
+        self._advance(played)
+        return differs
+
+    def impose(self, sets: list[list[str]]) -> bool:
+        """Make a stored decision the current one. True if it was another."""
+        player = self.player
+        differs = (player.policy if isinstance(player, Engine) else player).impose(sets)
+        self.decision = player.select().to_json()
+        return differs
+
+    def _advance(self, played: Outcome | Trial) -> Json:
+        outcome, record = (
+            played if isinstance(played, Outcome) else played.outcome,
+            played.to_json(),
+        )
+        if isinstance(self.player, Experiment) and self.promotion is not None:
+            self.player = self.player.promote(self.promotion["promoted"]["arm"])
         self.decision = self.player.select().to_json()
         self.earnings.add(outcome)
         record["drift"] = self.drift.observe(self.rounds, outcome.rewards)

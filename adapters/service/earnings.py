@@ -1,5 +1,6 @@
 """What the decisions that were played have earned, whichever arms made them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -24,6 +25,14 @@ class Earnings:
             sums = self.groups.setdefault(group, [0, 0.0])
             sums[0] += 1
             sums[1] += reward
+
+    def take_from(self, summary: Mapping[str, Any]) -> None:
+        """Go by the means in a stored summary of the same rounds."""
+        self.scored = summary["rounds"] - summary["empty_rounds"]
+        self.reward = summary["mean_reward"] * self.scored
+        self.size = round(summary["mean_size"] * self.scored)
+        counts = {group: self.groups.get(group, [self.scored])[0] for group in summary["rewards"]}
+        self.groups = {g: [count, summary["rewards"][g] * count] for g, count in counts.items()}
 
     def against(self, standing: Standing) -> dict[str, Any]:
         """`standing`, with these earnings in place of its engine's."""

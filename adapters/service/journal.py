@@ -1,22 +1,20 @@
 """Keeps a campaign in memory level with its log and snapshots in the database."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from time import perf_counter
 
-import msgspec
 from sqlalchemy import Connection
 
 from online_robust.adapters.service.campaign import Campaign
-from online_robust.adapters.service.decoding import decode_body
 from online_robust.adapters.service.errors import DamagedError
-from online_robust.adapters.service.requests import Event
+from online_robust.adapters.service.replaying import Entry, Replaying
 from online_robust.adapters.store import campaigns
 from online_robust.adapters.store.campaigns import Head
 from online_robust.adapters.store.database import Database, StaleError
 from online_robust.errors import InputError, StateError
-from online_robust.state import pack_state, unpack_state
+from online_robust.release import VERSION
 
 logger = logging.getLogger(__name__)
 
@@ -53,12 +51,14 @@ class Loaded:
     tail: Tail
 
 
-def log_entry(events: Iterable[Event]) -> bytes:
-    return pack_state({"events": list(events)})
+def level_with_store(
+    database: Database, name: str, held: Loaded | None, on_mismatch: Callable[[], None]
+) -> Loaded | None:
+    """The stored campaign, if there is one. `held` is brought up to date where it can be.
 
-
-def level_with_store(database: Database, name: str, held: Loaded | None) -> Loaded | None:
-    """The stored campaign, if there is one. `held` is brought up to date where it can be."""
+    Playing the log gives other results after an upgrade, or on another kind of processor. Then
+    what was stored stands.
+    """
     with database.reading() as connection:
         if (head := campaigns.head(connection, name)) is None:
             return None
@@ -70,11 +70,17 @@ def level_with_store(database: Database, name: str, held: Loaded | None) -> Load
             start, tail = held.campaign, held.tail
         else:
             (start, entries), tail = _newest_start(connection, name, head, damaged), Tail()
-    loaded = _replayed(name, start, entries, head, tail)
-    _check_decision(database, loaded)
+        past = campaigns.past_rounds(connection, head.id, start.rounds if start else 0, None)
+        decision, summary = campaigns.shown_at(connection, name, head)
+    replaying = Replaying(name, start, {stored.number: stored.data for stored in past}, summary)
+    _play(replaying, entries, tail)
+    loaded = Loaded(replaying.finished(decision), head, tail)
+    if replaying.differs:
+        logger.error("replaying the log gave other results", extra={"campaign": name})
+        on_mismatch()
     if damaged:
         _drop(database, damaged)
-        loaded.tail.overdue = True
+    tail.overdue |= bool(damaged) or replaying.differs
     return loaded
 
 
@@ -111,32 +117,15 @@ def _newest_start(
     raise _damaged(name, fault)
 
 
-def _replayed(
-    name: str, campaign: Campaign | None, entries: list[bytes], head: Head, tail: Tail
-) -> Loaded:
+def _play(replaying: Replaying, entries: list[bytes], tail: Tail) -> None:
     try:
-        for entry in entries:
-            began, events = perf_counter(), unpack_state(entry)["events"]
-            for kind, body in events:
-                spec = decode_body(body)
-                if campaign is None:
-                    campaign = Campaign.created(name, kind, spec)
-                elif change := campaign.prepare(kind, spec):
-                    change()
-            tail.add(len(events), len(entry), perf_counter() - began)
+        for data in entries:
+            began, entry = perf_counter(), Entry.from_bytes(data)
+            replaying.play(entry)
+            tail.add(len(entry.events), len(data), perf_counter() - began)
+            tail.overdue |= entry.release != VERSION
     except InputError as error:
-        raise _damaged(name, f"in its log, {error}") from None
-    assert campaign is not None
-    return Loaded(campaign, head, tail)
-
-
-def _check_decision(database: Database, loaded: Loaded) -> None:
-    """Replaying is exact only with the same release on the same kind of processor."""
-    campaign = loaded.campaign
-    with database.reading() as connection:
-        stored = msgspec.json.decode(campaigns.decision(connection, campaign.name) or b"{}")
-    if stored.get("round") == campaign.decision["round"] and stored != campaign.decision:
-        logger.error("replaying the log gave another decision", extra={"campaign": campaign.name})
+        raise _damaged(replaying.name, f"in its log, {error}") from None
 
 
 def _drop(database: Database, damaged: list[Head]) -> None:

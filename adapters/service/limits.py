@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from online_robust.errors import InputError, TooLargeError
-from online_robust.validation import number, whole_number
+from online_robust.validation import is_stored, number, whole_number
 
 MOST_ITEMS = 100_000
 MOST_GROUPS = 256
@@ -43,13 +43,13 @@ def check_campaign_name(name: str) -> None:
 
 
 def check_count(what: str, count: int, most: int) -> None:
-    if count > most:
+    if count > most and not is_stored():
         raise TooLargeError(f"the limit is {most:,} {what}, and this would make {count:,}")
 
 
 def check_names(what: str, names: Collection[str], most: int) -> None:
     check_count(what, len(names), most)
-    if len(longest := max(names, key=len, default="")) > LONGEST_NAME:
+    if len(longest := max(names, key=len, default="")) > LONGEST_NAME and not is_stored():
         raise TooLargeError(f"names of {what} may have {LONGEST_NAME} characters; got {longest!r}")
 
 

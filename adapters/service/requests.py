@@ -5,8 +5,6 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 import msgspec
 
-from online_robust.online.catalog import DEFAULT_POLICY
-
 Budget = int | dict[str, Any]
 ItemName = str | int
 RoundNumber = Annotated[int, msgspec.Meta(ge=1, le=2**53)]
@@ -21,14 +19,14 @@ class Event(NamedTuple):
 
 
 class NewCampaign(msgspec.Struct):
-    """`budget` is a number of items, or a constraint as JSON.
+    """`budget` is a number of items, or a constraint as JSON. `policy` is `auto` if unset.
 
     Any other field is an option of the policy, such as `epsilon` or `steps`.
     """
 
     items: list[ItemName]
     budget: Budget
-    policy: str = DEFAULT_POLICY
+    policy: str | None = None
     seed: int = 0
 
 
@@ -38,7 +36,7 @@ class Arm(msgspec.Struct):
     Any other field is an option of the policy.
     """
 
-    policy: str = DEFAULT_POLICY
+    policy: str | None = None
     name: str | None = None
     budget: Budget | None = None
     seed: int | None = None

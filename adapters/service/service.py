@@ -5,6 +5,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from time import monotonic, perf_counter
 from typing import TypeVar
 from weakref import WeakValueDictionary
@@ -14,7 +15,7 @@ from sqlalchemy import Connection
 from online_robust.adapters.metrics.counters import Counters
 from online_robust.adapters.service.batch import Accepted, Batch
 from online_robust.adapters.service.campaign import Campaign
-from online_robust.adapters.service.errors import NotFoundError
+from online_robust.adapters.service.errors import DamagedError, NotFoundError
 from online_robust.adapters.service.journal import Loaded, level_with_store
 from online_robust.adapters.service.limits import MOST_MEMORY, Limits, check_count, is_campaign_name
 from online_robust.adapters.service.requests import Event
@@ -83,12 +84,22 @@ class Service:
 
     def snapshot_all(self) -> None:
         """So that the next start, perhaps of another release, has no log to replay."""
-        for name in list(self._cache):
-            with self._lock(name), suppress(StaleError):
-                if (loaded := self._cache.pop(name, None)) and loaded.tail.events:
-                    commit = Batch(self.database, name, loaded).as_commit(snapshot_every=1)
-                    with self.database.writing() as connection:
-                        campaigns.write(connection, commit, self.limits.retention)
+        with self.database.reading() as connection:
+            names = campaigns.with_log_tails(connection)
+        # Those in memory first: they are quick, and the time to stop may be short.
+        for name in sorted(names, key=lambda name: name not in self._cache):
+            try:
+                with self._lock(name), suppress(StaleError):
+                    self._snapshot(name)
+            except DamagedError as error:
+                logger.error("no last snapshot", extra={"campaign": name, "error": str(error)})
+
+    def _snapshot(self, name: str) -> None:
+        if (loaded := self._take(name)) is not None:
+            loaded.tail.overdue = True
+            commit = Batch(self.database, name, loaded).as_commit(self.limits)
+            with self.database.writing() as connection:
+                campaigns.write(connection, commit, self.limits.retention)
 
     def _in_turn(self, name: str, work: Callable[[], T]) -> T:
         with self._lock(name):
@@ -135,7 +146,7 @@ class Service:
         return results
 
     def _commit(self, batch: Batch, results: list[Result], alongside: Alongside | None) -> None:
-        commit = batch.as_commit(self.limits.snapshot_every) if batch.events else None
+        commit = batch.as_commit(self.limits) if batch.events else None
         created = commit is not None and commit.head.sequence == 1
         began = perf_counter()
         with self.database.writing() as connection:
@@ -159,7 +170,10 @@ class Service:
         """Out of the cache until `_put`, so that any failure in between forgets it."""
         with self._guard:
             held = self._cache.pop(name, None)
-        return level_with_store(self.database, name, held) if is_campaign_name(name) else None
+        if not is_campaign_name(name):
+            return None
+        mismatch = partial(self.counters.count_failure, "replay-mismatch")
+        return level_with_store(self.database, name, held, mismatch)
 
     def _put(self, loaded: Loaded) -> None:
         with self._guard:

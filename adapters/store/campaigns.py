@@ -75,6 +75,21 @@ def summary(connection: sa.Connection, name: str) -> bytes | None:
     return found
 
 
+def shown_at(connection: sa.Connection, name: str, at: Head) -> tuple[bytes, bytes]:
+    """The decision and the summary that were stored with the commit `at`."""
+    query = sa.select(campaigns.c.decision, campaigns.c.summary)
+    query = query.where(campaigns.c.id == at.id, campaigns.c.sequence == at.sequence)
+    if (row := connection.execute(query).first()) is None:
+        raise StaleError(f"campaign {name!r} changed while it was being read")
+    return row[0], row[1]
+
+
+def with_log_tails(connection: sa.Connection) -> list[str]:
+    """The campaigns whose last commit has no snapshot."""
+    own = (snapshots.c.campaign == campaigns.c.id) & (snapshots.c.number == campaigns.c.sequence)
+    return list(connection.scalars(sa.select(campaigns.c.name).where(~sa.exists().where(own))))
+
+
 def summaries(connection: sa.Connection) -> list[bytes]:
     return list(connection.scalars(sa.select(campaigns.c.summary).order_by(campaigns.c.name)))
 
@@ -157,7 +172,7 @@ def entries(connection: sa.Connection, after: int, until: Head) -> list[bytes]:
 
 
 def past_rounds(
-    connection: sa.Connection, key: int, after: int | None, limit: int
+    connection: sa.Connection, key: int, after: int | None, limit: int | None
 ) -> list[StoredRound]:
     """In order: the first `limit` rounds after `after`, or the last `limit` of all."""
     query = sa.select(rounds.c.number, rounds.c.digest, rounds.c.data).limit(limit)

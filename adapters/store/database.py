@@ -97,6 +97,10 @@ class Database:
             if found is None:
                 schema.metadata.create_all(connection)
                 connection.execute(schema.stored_format.insert().values(version=schema.FORMAT))
+            elif found < schema.FORMAT:
+                # Older releases can't read what is written from here on, so they must not start.
+                schema.metadata.create_all(connection)
+                connection.execute(schema.stored_format.update().values(version=schema.FORMAT))
             elif found > schema.FORMAT:
                 raise StateError(
                     f"{self.name} has format {found}, and this release reads up to"

@@ -1,10 +1,10 @@
-"""The tables of format 1. All values that the service wrote are opaque bytes here."""
+"""The tables. All values that the service wrote are opaque bytes here."""
 
 from typing import Any
 
 from sqlalchemy import BigInteger, Boolean, Column, Integer, LargeBinary, MetaData, Table, Text
 
-FORMAT = 1
+FORMAT = 2
 metadata = MetaData()
 
 stored_format = Table("online_robust_format", metadata, Column("version", Integer, nullable=False))

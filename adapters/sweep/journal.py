@@ -1,7 +1,8 @@
 """Keeps each finished run on disk, so that no later sweep in the same folder repeats it."""
 
 import hashlib
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib import import_module
 from importlib.metadata import version
@@ -9,10 +10,12 @@ from pathlib import Path
 
 import msgspec
 
+from online_robust.online.catalog import POLICIES
+from online_robust.online.defaults import FIRST_DEFAULTS, Defaults
 from online_robust.simulations.scenarios.base import Scenario
-from online_robust.simulations.sweep.plan import Run
+from online_robust.simulations.sweep.plan import Player, Run
 from online_robust.simulations.sweep.play import Curve
-from online_robust.state import pack_state
+from online_robust.state import canonical_bytes
 
 _DECIDING_MODULES = (
     "objectives",
@@ -26,46 +29,88 @@ _DECIDING_MODULES = (
 )
 
 
-class _Entry(msgspec.Struct):
+class _Entry(msgspec.Struct, omit_defaults=True):
+    """Release 1.0 stored no `code`, and had its fingerprint inside the key `run`."""
+
     run: str
     curve: Curve
+    code: str | None = None
+    defaults: Defaults | None = None
+    """On the first line."""
 
 
 class Journal:
-    """A line for each run. A line that a crash cut short is passed over, and its run repeated."""
+    """A line for each run. A line that a crash cut short is passed over, and its run repeated.
 
-    def __init__(self, path: Path) -> None:
+    A finished run stands when the code changes, and `defaults` are those that the sweep began with.
+    """
+
+    def __init__(self, path: Path, runs: Sequence[Run]) -> None:
         self.path = path
         self._scenarios: dict[int, str] = {}
-        self._curves: dict[str, Curve] = {}
         lines = path.read_bytes().split(b"\n") if path.exists() else [b""]
         self._torn = lines[-1] != b""
-        for line in lines:
-            try:
-                entry = msgspec.json.decode(line, type=_Entry)
-            except (msgspec.DecodeError, UnicodeDecodeError):
-                continue
-            self._curves[entry.run] = entry.curve
+        entries = [entry for line in lines if (entry := _decoded(line))]
+        self._entries = {entry.run: entry for entry in entries}
+        self.defaults = Defaults.current(POLICIES)
+        if entries:
+            self.defaults = entries[0].defaults or FIRST_DEFAULTS
+        if any(entry.code is None for entry in entries):
+            self._adopt_first_release(runs)
 
     def __contains__(self, run: Run) -> bool:
-        return self._key(run) in self._curves
+        return self._key(run) in self._entries
 
     def __getitem__(self, run: Run) -> Curve:
-        return self._curves[self._key(run)]
+        return self._entries[self._key(run)].curve
+
+    def by_other_code(self, run: Run) -> bool:
+        return self._entries[self._key(run)].code != fingerprint()
+
+    def as_begun(self, run: Run) -> Run:
+        """The run, with the options that it would have had when the sweep began."""
+        policy, options = run.player.policy, run.player.options
+        return run._replace(player=Player(policy, self.defaults.under(policy, options)))
 
     def add(self, runs: Sequence[Run], curves: Sequence[Curve]) -> None:
-        entries = [_Entry(self._key(run), curve) for run, curve in zip(runs, curves, strict=True)]
+        finished = zip(runs, curves, strict=True)
+        entries = [_Entry(self._key(run), curve, fingerprint()) for run, curve in finished]
+        if not self._entries:
+            entries[0].defaults = self.defaults
         with self.path.open("ab") as file:
             file.write(b"\n" * self._torn + msgspec.json.Encoder().encode_lines(entries))
         self._torn = False
-        self._curves |= {entry.run: entry.curve for entry in entries}
+        self._entries |= {entry.run: entry for entry in entries}
+
+    def _adopt_first_release(self, runs: Sequence[Run]) -> None:
+        table = Path(__file__).with_name("first_fingerprints.txt").read_text("ascii")
+        codes = re.findall("[0-9a-f]{32}", table)
+        for run in runs:
+            setting = self._setting(run, run.player.options)
+            for at, code in enumerate(codes):
+                if entry := self._entries.get(_digest(repr((code, *setting)).encode())):
+                    self._entries.setdefault(self._key(run), entry)
+                    codes.insert(0, codes.pop(at))
+                    break
 
     def _key(self, run: Run) -> str:
+        """An option that is set to the sweep's default makes no other run."""
+        unset = self.defaults.of(run.player.policy)
+        options = {k: v for k, v in run.player.options.items() if v != unset.get(k)}
+        return _digest(repr(self._setting(run, options)).encode())
+
+    def _setting(self, run: Run, options: Mapping[str, object]) -> tuple[object, ...]:
         if id(run.scenario) not in self._scenarios:
             self._scenarios[id(run.scenario)] = _scenario_digest(run.scenario)
-        player = run.player.policy, sorted(run.player.options.items())
-        parts = fingerprint(), self._scenarios[id(run.scenario)], player, run.rounds, run.seed
-        return _digest(repr(parts).encode())
+        player = run.player.policy, sorted(options.items())
+        return self._scenarios[id(run.scenario)], player, run.rounds, run.seed
+
+
+def _decoded(line: bytes) -> _Entry | None:
+    try:
+        return msgspec.json.decode(line, type=_Entry)
+    except (msgspec.DecodeError, UnicodeDecodeError):
+        return None
 
 
 @cache
@@ -80,7 +125,7 @@ def fingerprint() -> str:
 
 
 def _scenario_digest(scenario: Scenario) -> str:
-    return _digest(pack_state({"name": scenario.name, **vars(scenario)}))
+    return _digest(canonical_bytes({"name": scenario.name, **vars(scenario)}))
 
 
 def _digest(data: bytes) -> str:

@@ -24,6 +24,7 @@ class Results:
     """For each scenario, each player's."""
     runs: int
     resumed: int
+    warnings: list[str]
 
 
 def run_sweep(
@@ -35,8 +36,9 @@ def run_sweep(
     """Play the runs that the folder's journal lacks, and write the table and the page there."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"--out must be a folder, and {folder} is a file")
-    runs, journal = sweep.runs(), Journal(folder / JOURNAL)
-    pending = [run for run in runs if run not in journal]
+    runs = sweep.runs()
+    journal = Journal(folder / JOURNAL, runs)
+    pending = [journal.as_begun(run) for run in runs if run not in journal]
     done = resumed = len(runs) - len(pending)
 
     def finished(job: list[Run], curves: list[Curve]) -> None:
@@ -53,9 +55,15 @@ def run_sweep(
     progress("Drawing", 0, None)
     series = gathered(sweep, [journal[run] for run in runs])
     _write_table(folder / TABLE, [each for players in series for each in players])
+    warnings = []
+    if older := sum(map(journal.by_other_code, runs)):
+        warnings.append(
+            f"{older:,} of the {len(runs):,} runs were played by another version of online-robust,"
+            " NumPy or Numba, and are kept as they were. To play them again, give a new --out."
+        )
     with replacing(folder / PAGE) as page:
-        page.write(sweep_page(series))
-    return Results(series, len(runs), resumed)
+        page.write(sweep_page(series, warnings))
+    return Results(series, len(runs), resumed, warnings)
 
 
 def _rehearse(sweep: Sweep) -> None:

@@ -8,7 +8,7 @@ from online_robust.constraints.kinds import Budget
 from online_robust.errors import InputError
 from online_robust.online.policy import ItemNames, Policy
 from online_robust.state import State
-from online_robust.validation import one_of
+from online_robust.validation import as_stored, one_of
 
 DEFAULT_POLICY = "auto"
 POLICIES = {
@@ -45,6 +45,8 @@ def make_policy(name: str, items: ItemNames, budget: Budget, /, **options: Any) 
 
 
 def restored_policy(state: State) -> Policy:
-    policy = make_policy(state["name"], state["items"], state["constraint"], **state["options"])
-    policy.restore(state)
+    options = {**policy_class(state["name"]).earlier_behaviour, **state["options"]}
+    with as_stored():
+        policy = make_policy(state["name"], state["items"], state["constraint"], **options)
+        policy.restore(state)
     return policy

@@ -4,24 +4,27 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Generic, NamedTuple
 
 import numpy as np
 from river.base import Base
+from typing_extensions import TypeVar
 
-from online_robust.arrays import Float32Array, FloatArray, IntArray, union
+from online_robust.arrays import Float32Array, FloatArray, IntArray, as_set, union
 from online_robust.constraints.kinds import Budget, as_constraint
 from online_robust.errors import InputError
 from online_robust.items import Items
+from online_robust.release import VERSION
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import Functions, as_round
 from online_robust.state import State
 from online_robust.validation import number, whole_number
 
 ItemNames = Items | Iterable[str] | int
+Plan = TypeVar("Plan", default=Any)
 
 
 class Draw(IntEnum):
@@ -49,12 +52,16 @@ class Decision:
         return {"round": self.round, "items": list(self.items), "sets": sets}
 
 
-class Choice(NamedTuple):
-    """A policy's sorted feasible sets, and the `plan` that it will need to learn from the round."""
+class Choice(NamedTuple, Generic[Plan]):
+    """A policy's sorted feasible sets, and the `plan` that it will need to learn from the round.
+
+    Sets that are `imposed` came from outside, and are not the ones that the plan led to.
+    """
 
     sets: list[IntArray]
-    plan: Mapping[str, Any] = {}
+    plan: Plan
     member: str | None = None
+    imposed: bool = False
 
 
 class Tangents(NamedTuple):
@@ -79,7 +86,7 @@ class Feedback(NamedTuple):
     tangents: Tangents | None = None
 
 
-class Policy(Base, ABC):
+class Policy(Base, ABC, Generic[Plan]):
     """Chooses a set, sees the round's functions, and chooses again.
 
     `items` is a list of names or a count. `budget` is a number of items, a constraint, or a
@@ -90,6 +97,10 @@ class Policy(Base, ABC):
     """
 
     name: ClassVar[str]
+    plan_type: ClassVar[Any] = None
+    """The NamedTuple that its plans are, if it has any."""
+    earlier_behaviour: ClassVar[Mapping[str, Any]] = {}
+    """For each option that came after the policy, the value that a policy from before it has."""
 
     def __init__(
         self, items: ItemNames, budget: Budget, *, epsilon: float | None = None, seed: int = 0
@@ -104,14 +115,14 @@ class Policy(Base, ABC):
         self.available = np.ones(len(self.items), dtype=bool)
         self.rounds = 0
         self._fixed_draws = np.empty(0)
-        self._pending: tuple[Choice, Decision] | None = None
+        self._pending: tuple[Choice[Plan], Decision] | None = None
 
     @abstractmethod
-    def _choose(self) -> Choice:
+    def _choose(self) -> Choice[Plan]:
         """`set_count` feasible sets of available items."""
 
     @abstractmethod
-    def _learn(self, revealed: Round, choice: Choice) -> Feedback:
+    def _learn(self, revealed: Round, choice: Choice[Plan]) -> Feedback:
         """Learn from a round that is not empty."""
 
     def _grow(self, size: int) -> None:
@@ -128,11 +139,25 @@ class Policy(Base, ABC):
         """This round's decision: the same one until `update` is called."""
         return (self._pending or self._hold(self._choose()))[1]
 
+    def impose(self, sets: Iterable[Iterable[str]], member: str | None = None) -> bool:
+        """Make these sets this round's decision. True if the policy had chosen others."""
+        return self._impose([as_set(self.items.indices(names)) for names in sets], member)
+
+    def _impose(self, sets: Sequence[IntArray], member: str | None) -> bool:
+        own, _ = self._pending or self._hold(self._choose())
+        if len(sets) == len(own.sets) and all(map(np.array_equal, sets, own.sets)):
+            return False
+        self._hold(Choice(list(sets), own.plan, member, imposed=True))
+        return True
+
     def update(self, functions: Functions) -> Feedback:
         """Reveal this round's functions. If they are refused, the policy stays as it was."""
         revealed = as_round(functions, self.items)
-        choice, _ = self._pending or self._hold(self._choose())
+        choice, decision = self._pending or self._hold(self._choose())
         feedback = self._learn(revealed, choice) if len(revealed) else Feedback()
+        if choice.imposed and feedback.expected is not None:
+            # Nothing was drawn, so the mean over the draws is the reward itself.
+            feedback = feedback._replace(expected=revealed.values(decision.indices))
         self.rounds += 1
         self._pending = None
         return feedback
@@ -182,12 +207,13 @@ class Policy(Base, ABC):
         """All that defines the policy now. The arrays are its own: pack them before it moves."""
         return {
             "name": self.name,
+            "release": VERSION,
             "items": list(self.items),
             "constraint": self.constraint.to_json(self.items),
             "options": self.options(),
             "available": self.available,
             "rounds": self.rounds,
-            "pending": self._pending and self._pending[0]._asdict(),
+            "pending": self._pending and _choice_state(self._pending[0]),
             "learned": self._learned(),
         }
 
@@ -195,12 +221,22 @@ class Policy(Base, ABC):
         """Continue from the `state` of a policy that was built with the same arguments."""
         self.available, self.rounds, self._pending = state["available"], state["rounds"], None
         self._restore(state["learned"])
-        if state["pending"]:
-            self._hold(Choice(**state["pending"]))
+        if not (pending := state["pending"]):
+            return
+        if state.get("release") == VERSION:
+            plan = self.plan_type and self.plan_type(**pending["plan"])
+            self._hold(Choice(**pending | {"plan": plan}))
+        else:
+            # Another release's plan may mean something else here. Its decision stands.
+            self._impose(pending["sets"], pending["member"])
 
-    def _hold(self, choice: Choice) -> tuple[Choice, Decision]:
+    def _hold(self, choice: Choice[Plan]) -> tuple[Choice[Plan], Decision]:
         sets = tuple(tuple(self.items.named(members)) for members in choice.sets)
         indices = choice.sets[0].copy() if len(sets) == 1 else union(choice.sets)
         names = sets[0] if len(sets) == 1 else tuple(self.items.named(indices))
         self._pending = choice, Decision(self.rounds + 1, names, sets, indices, choice.member)
         return self._pending
+
+
+def _choice_state(choice: Choice) -> State:
+    return choice._asdict() | {"plan": choice.plan and choice.plan._asdict()}

@@ -1,8 +1,11 @@
 """Running totals of a policy's rewards, in memory that does not grow with the rounds."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from online_robust.constraints.base import Constraint
@@ -37,6 +40,21 @@ class Outcome:
         line |= {"reward": self.reward, "rewards": self.rewards}
         line |= {"expected_reward": self.expected_reward, "expected_rewards": self.expected_rewards}
         return line | ({"member": self.decision.member} if self.decision.member else {})
+
+
+class StoredLine(msgspec.Struct):
+    """What stands of a decision line when its round is played again."""
+
+    sets: list[list[str]]
+    rewards: dict[str, float]
+    expected_rewards: dict[str, float] | None = None
+    member: str | None = None
+    arm_rewards: dict[str, float | None] = {}
+
+    def agrees_with(self, rewards: Mapping[str, float]) -> bool:
+        return rewards.keys() == self.rewards.keys() and all(
+            math.isclose(reward, self.rewards[group]) for group, reward in rewards.items()
+        )
 
 
 @dataclass(frozen=True)
@@ -76,7 +94,7 @@ class Ledger:
 
     def record(self, outcome: Outcome, revealed: Round, tangents: Tangents | None) -> None:
         self.rounds += 1
-        if outcome.reward is None or tangents is None:
+        if outcome.reward is None:
             return
         self.scored += 1
         self.reward += outcome.reward
@@ -89,7 +107,8 @@ class Ledger:
             sums[1] += reward
             sums[2] += outcome.expected_rewards[name] if outcome.expected_rewards else 0.0
         self.picks[outcome.decision.indices] += 1
-        self.ceiling.add(revealed, tangents)
+        if tangents is not None:
+            self.ceiling.add(revealed, tangents)
 
     def grow(self, size: int) -> None:
         self.picks = np.pad(self.picks, (0, size - len(self.picks)))

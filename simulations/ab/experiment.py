@@ -1,7 +1,7 @@
 """An A/B test of two or more engines on one stream of rounds."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,14 +11,19 @@ from online_robust.engine import Engine
 from online_robust.errors import InputError, StateError
 from online_robust.items import Items
 from online_robust.online.policy import Decision, Policy
-from online_robust.regret.ledger import Outcome
+from online_robust.regret.ledger import Outcome, StoredLine
 from online_robust.rounds.round_json import Functions, as_round
 from online_robust.simulations.ab.arms import Lockstep, as_engines, fairness_warnings
 from online_robust.simulations.ab.design import ExperimentDesign
 from online_robust.simulations.ab.judge import Judge
 from online_robust.simulations.ab.verdict import ArmRecord, Difference, Verdict
 from online_robust.state import State, Storable
-from online_robust.validation import located, one_of
+from online_robust.validation import as_stored, located, one_of
+
+_GROUPS_UNKNOWN = (
+    "Some rounds were played again after a crash, and the arms in shadow then chose otherwise."
+    " Those rounds count as they were stored in the overall verdict, and in no group's."
+)
 
 
 @dataclass(frozen=True)
@@ -110,14 +115,55 @@ class Experiment(Storable):
         """Reveal this round's functions. If any arm refuses them, nothing changes."""
         revealed = as_round(functions, self.items)
         assignment = self.select()
-        outcomes = self._lockstep.update(revealed)
-        rewards = np.array([list(outcome.rewards.values()) for outcome in outcomes])
+        trial = Trial(
+            assignment, dict(zip(self.arms, self._lockstep.update(revealed), strict=True))
+        )
+        rewards = np.array([list(outcome.rewards.values()) for outcome in trial.outcomes.values()])
         self._judge.observe(revealed.names, rewards.T)
-        self._sums[self._judge.arms.index(assignment.arm), 0] += 1
-        if len(revealed):
-            scores = [(1, each.reward, len(each.decision.items)) for each in outcomes]
+        return self._counted(trial)
+
+    def repeat(self, functions: Functions, stored: StoredLine) -> tuple[Trial, bool]:
+        """See `Engine.repeat`. Of the arms that were not played, only the reward was stored.
+
+        If one of them now earns another, a shadow test counts the round overall and in no group.
+        """
+        revealed, assignment = as_round(functions, self.items), self.select()
+        played, differs = self.arms[assignment.arm].repeat(revealed, stored)
+        outcomes = {
+            name: played if name == assignment.arm else engine.update(revealed)
+            for name, engine in self.arms.items()
+        }
+        now = [each.reward or 0.0 for each in outcomes.values()]
+        then = [stored.arm_rewards[name] or 0.0 for name in outcomes]
+        alike = all(each.rewards.keys() == played.rewards.keys() for each in outcomes.values())
+        if alike and np.allclose(now, then, rtol=1e-9, atol=0):
+            rewards = np.array([list(each.rewards.values()) for each in outcomes.values()])
+            self._judge.observe(list(played.rewards), rewards.T)
+        else:
+            differs = True
+            self._judge.observe_overall(np.array(then), assignment.arm, played.rewards)
+            if not self.design.live:
+                self.warn(_GROUPS_UNKNOWN)
+        kept = {name: replace(o, reward=stored.arm_rewards[name]) for name, o in outcomes.items()}
+        return self._counted(Trial(replace(assignment, decision=played.decision), kept)), differs
+
+    def impose(self, sets: Iterable[Iterable[str]]) -> bool:
+        """See `Policy.impose`: for the arm that is to be played."""
+        return self.arms[self.select().arm].policy.impose(sets)
+
+    def warn(self, warning: str) -> None:
+        """Add a sentence to the warnings of every later verdict."""
+        if warning not in self._warnings:
+            self._warnings.append(warning)
+
+    def _counted(self, trial: Trial) -> Trial:
+        self._sums[self._judge.arms.index(trial.assignment.arm), 0] += 1
+        if trial.outcome.reward is not None:
+            scores = [
+                (1, each.reward, len(each.decision.items)) for each in trial.outcomes.values()
+            ]
             self._sums[:, 1:] += np.array(scores)
-        return Trial(assignment, dict(zip(self.arms, outcomes, strict=True)))
+        return trial
 
     def report(self, round: int, value: float) -> None:
         """Give the design's `reported` figure for a revealed round, in any order of rounds."""
@@ -198,7 +244,8 @@ class Experiment(Storable):
         if not {"arms", "design", "judge"} <= set(state):
             raise StateError("the saved state is not that of an experiment")
         arms = {name: Engine.restored(saved) for name, saved in state["arms"]}
-        experiment = cls(arms, ExperimentDesign(**state["design"]))
+        with as_stored():
+            experiment = cls(arms, ExperimentDesign(**state["design"]))
         experiment._judge.restore(state["judge"])
         experiment._sums, experiment._warnings = state["sums"], state["warnings"]
         return experiment

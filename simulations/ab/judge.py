@@ -41,12 +41,24 @@ class Judge:
 
     def observe(self, groups: Sequence[str], rewards: FloatArray) -> None:
         """The next round, with a row of `rewards` to a group and a column to an arm."""
+        self._observe(groups, np.vstack([rewards.min(axis=0), rewards]) if len(groups) else None)
+
+    def observe_overall(self, least: FloatArray, arm: str, rewards: Mapping[str, float]) -> None:
+        """The next round, given each arm's `least` reward and the played `arm`'s by group."""
+        if not (self.design.live and rewards):
+            self._observe((), least[None] if rewards else None)
+            return
+        table = np.tile(least, (1 + len(rewards), 1))
+        table[1:, self.arms.index(arm)] = list(rewards.values())
+        self._observe(list(rewards), table)
+
+    def _observe(self, groups: Sequence[str], table: FloatArray | None) -> None:
+        """The `table` has the overall row first. An empty round has none."""
         self.rounds += 1
         arm = self.arm_of(self.rounds)
         first = 1 if self.reports else 0
-        if len(groups):
-            rows = self._rows(groups)[first:]
-            outcomes = self._in_range(np.vstack([rewards.min(axis=0), rewards])[first:])
+        if table is not None:
+            rows, outcomes = self._rows(groups)[first:], self._in_range(table[first:])
             if self.design.live:
                 self.comparison.add_played(rows, outcomes[:, arm])
             else:

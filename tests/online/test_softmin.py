@@ -50,7 +50,7 @@ def points_of(policy, length):
     policy.select()
     plan = policy.state()["pending"]["plan"]
     points = np.zeros((length, SIZE))
-    points[:, plan["moved"]] = 1 - plan["stays"][:, :length].T
+    points[:, plan.moved] = 1 - plan.stays[:, :length].T
     return points
 
 
@@ -193,7 +193,7 @@ def test_rounding_is_feasible_and_earns_at_least_the_extension(policy, options):
     floors = learner.update(probe).expected
     assert (np.mean(rewards, axis=0) >= floors - error).all()
     last = np.zeros(SIZE)
-    last[choice.plan["moved"]] = 1 - choice.plan["stays"][:, learner._leaders.length - 1]
+    last[choice.plan.moved] = 1 - choice.plan.stays[:, learner._leaders.length - 1]
     assert (
         floors >= [function.extension(last).values[0] - 1e-6 for function in probe.functions]
     ).all()
@@ -207,9 +207,9 @@ def test_rounding_plays_each_item_as_often_as_the_bases_hold_it():
     for learner.rounds in range(3000):
         choice = learner._choose()
         counts[choice.sets[0]] += 1
-    point = choice.plan["point"]
+    point = choice.plan.point
     assert ((point > 0.1) & (point < 0.9)).any()
-    np.testing.assert_allclose(counts[choice.plan["moved"]] / 3000, point, atol=0.035)
+    np.testing.assert_allclose(counts[choice.plan.moved] / 3000, point, atol=0.035)
 
 
 def alternation(rounds):

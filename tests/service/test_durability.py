@@ -159,7 +159,7 @@ def test_the_database_holds_a_bounded_number_of_rows(start, topics):
 def test_a_newer_format_is_refused(start):
     worker = start()
     worker.stop()
-    sql(worker, "UPDATE online_robust_format SET version = 2")
+    sql(worker, "UPDATE online_robust_format SET version = 99")
     refused = run("serve", "--port", 0, "--state", worker.state)
     assert refused.code == 2
-    assert "has format 2" in refused.err
+    assert "has format 99" in refused.err

@@ -51,6 +51,17 @@ def test_a_saved_engine_opens_whole_and_goes_on(policy):
     assert engine.select().to_json() == expected["next"]
 
 
+@pytest.mark.parametrize("policy", OPTIONS)
+def test_under_a_changed_policy_the_pending_decision_is_the_one_scored(policy, later_release):
+    expected = json.loads((FOLDER / "expected.json").read_text())[policy]
+    engine = Engine.from_bytes(gzip.decompress((FOLDER / f"{policy}.state.gz").read_bytes()))
+    assert engine.standing().mean_reward == expected["standing"]["mean_reward"]
+    assert engine.policy.options().items() >= OPTIONS[policy].items()
+    engine = Engine.from_bytes(engine.to_bytes())
+    assert engine.update(functions(7, policy)).decision.to_json() == expected["decision"]
+    assert engine.select().round == 8
+
+
 def write_files():
     FOLDER.mkdir()
     expected = {}

@@ -87,8 +87,9 @@ def replay(
             options = tuning.given() | ({"horizon": len(rounds)} if needs_horizon else {})
             constraint = budget.constraint_for(rounds.items, reading.encoding)
             fresh = partial(make_policy, name, rounds.items, constraint, seed=seed, **options)
+            given = [*options, "seed", *(["policy"] if policy else [])]
             summary = run_replay(
-                Job(rounds, fresh, progress, decisions, report, resume, benchmarks)
+                Job(rounds, fresh, progress, decisions, report, resume, benchmarks, given)
             )
     except Interrupted as stop:
         print(stop, file=sys.stderr)

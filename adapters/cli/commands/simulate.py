@@ -154,11 +154,14 @@ def _run(sweep: "Sweep", options: RunOptions, inputs: list[str | None], as_json:
         counts = {"rounds": sweep.rounds, "seeds": list(sweep.seeds), "runs": results.runs}
         listed = [each.to_json() for players in results.series for each in players]
         paths = {"table": str(table), "page": str(page)}
-        print_json(counts | {"resumed_runs": results.resumed, "results": listed} | paths)
+        resumed = {"resumed_runs": results.resumed, "warnings": results.warnings}
+        print_json(counts | resumed | {"results": listed} | paths)
         return
     print("\n".join(summary_lines(results.series)))
     if results.resumed:
         print(f"{results.resumed:,} of the {results.runs:,} runs were already done.")
+    for warning in results.warnings:
+        print(f"Warning: {warning}")
     print(printable(f"Wrote {table} and {page}"))
 
 

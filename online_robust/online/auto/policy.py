@@ -1,8 +1,10 @@
 """The default policy: a hedge over OnlineSoftMin learners and searches of past rounds."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from online_robust.arrays import FloatArray, IntArray, union
+from online_robust.arrays import Float32Array, FloatArray, IntArray, union
 from online_robust.constraints.base import Matroid
 from online_robust.constraints.kinds import Budget
 from online_robust.online.auto.hedge import Hedge
@@ -30,7 +32,21 @@ _LEAST_CANDIDATES = 128
 _CANDIDATES_PER_PICK = 4
 
 
-class Auto(Policy):
+class AutoPlan(NamedTuple):
+    """What every member proposed, so that the round can score them all."""
+
+    moved: IntArray
+    stays: Float32Array
+    points: list[FloatArray]
+    """For each learner, the chance that each of the `moved` items is in its proposal."""
+    played: list[IntArray]
+    chances: FloatArray
+    history: list[IntArray]
+    priority: float
+    """The round's draw for a place in the sample of all history."""
+
+
+class Auto(Policy[AutoPlan]):
     """Follows whichever member is doing best. Every round scores them all.
 
     - `softmin-R`: OnlineSoftMin that keeps R of its past each round.
@@ -52,6 +68,7 @@ class Auto(Policy):
     """
 
     name = "auto"
+    plan_type = AutoPlan
 
     def __init__(
         self,
@@ -73,7 +90,7 @@ class Auto(Policy):
         self._searches = Searches()
         self._hedge = Hedge(len(MEMBERS))
 
-    def _choose(self) -> Choice:
+    def _choose(self) -> Choice[AutoPlan]:
         leaders, constraint, rng = self._leaders, self.constraint, self.rng()
         draws = self.draws(fresh=self.fresh_noise)
         path = leaders.path(leaders.noise(NOISE), draws, constraint, self.available)
@@ -92,30 +109,30 @@ class Auto(Policy):
 
         chances = self._hedge.chances()
         member = int(np.searchsorted(chances.cumsum()[:-1], rng.random(), side="right"))
-        plan = {
-            "moved": path.moved,
-            "stays": path.stays,
-            "points": points,
-            "played": [sets[0] if len(sets) == 1 else union(sets) for sets in proposals],
-            "chances": chances,
-            "history": history,
-            "priority": rng.random(),
-        }
+        plan = AutoPlan(
+            moved=path.moved,
+            stays=path.stays,
+            points=points,
+            played=[sets[0] if len(sets) == 1 else union(sets) for sets in proposals],
+            chances=chances,
+            history=history,
+            priority=rng.random(),
+        )
         return Choice(proposals[member], plan, MEMBERS[member])
 
-    def _learn(self, revealed: Round, choice: Choice) -> Feedback:
+    def _learn(self, revealed: Round, choice: Choice[AutoPlan]) -> Feedback:
         plan = choice.plan
-        tangents = self._gradients.at(revealed, plan["moved"], plan["stays"], self.sampling_seed())
-        realized = np.array([_values(revealed, played) for played in plan["played"]])
-        expected = self._expected(revealed, realized, plan["moved"], plan["points"])
+        tangents = self._gradients.at(revealed, plan.moved, plan.stays, self.sampling_seed())
+        realized = np.array([_values(revealed, played) for played in plan.played])
+        expected = self._expected(revealed, realized, plan.moved, plan.points)
 
         judged = realized if expected is None or self.hedge == "realized" else expected
         self._hedge.add(judged.min(axis=1))
         self._leaders.absorb(revealed.support, tangents.gains)
         level = float(realized.sum()) / realized.size
-        self._searches.add(revealed, tangents.gains, level, plan["history"], plan["priority"])
+        self._searches.add(revealed, tangents.gains, level, plan.history, plan.priority)
         return Feedback(
-            None if expected is None else plan["chances"] @ expected,
+            None if expected is None else plan.chances @ expected,
             tangents._replace(offsets=tangents.offsets[: self._leaders.length]),
         )
 

@@ -14,7 +14,7 @@ from online_robust.rounds.round import Round
 from online_robust.validation import located
 
 
-class FixedSet(Policy):
+class FixedSet(Policy[None]):
     """Plays the `chosen` items in every round, less any that are barred.
 
     `chosen` is a list of names, or one text such as "a+b". Without it the set is drawn once, at
@@ -66,10 +66,10 @@ class FixedSet(Policy):
             order = order[~np.isin(order, sets[-1])]
         return sets
 
-    def _choose(self) -> Choice:
-        return Choice([members[self.available[members]] for members in self._sets])
+    def _choose(self) -> Choice[None]:
+        return Choice([members[self.available[members]] for members in self._sets], None)
 
-    def _learn(self, revealed: Round, choice: Choice) -> Feedback:
+    def _learn(self, revealed: Round, choice: Choice[None]) -> Feedback:
         return Feedback(revealed.values(np.concatenate(choice.sets)))
 
 

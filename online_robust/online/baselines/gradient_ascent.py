@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,14 @@ from online_robust.state import State
 from online_robust.validation import number
 
 
-class GradientAscent(Policy):
+class _Point(NamedTuple):
+    """The fractional point that was rounded: the items above 0, and their shares."""
+
+    moved: IntArray
+    shares: FloatArray
+
+
+class GradientAscent(Policy[_Point]):
     """Projected online gradient ascent on the worst group's concave relaxation, then rounding.
 
     A coverage is relaxed to Σ weight·min(1, Σ chance·y), and the least of concave functions is
@@ -38,6 +46,7 @@ class GradientAscent(Policy):
     """
 
     name = "gradient-ascent"
+    plan_type = _Point
 
     def __init__(
         self,
@@ -60,7 +69,7 @@ class GradientAscent(Policy):
             _quotas(as_constraint(budget, Items([*self.items, *added])))
         super().add_items(added, budget)
 
-    def _choose(self) -> Choice:
+    def _choose(self) -> Choice[_Point]:
         part_of, limits = _quotas(self.constraint)
         order = np.flatnonzero(self.available)
         order = order[np.argsort(part_of[order], kind="stable")]
@@ -70,10 +79,10 @@ class GradientAscent(Policy):
         parts = part_of[played]
         set_of = (np.arange(len(played)) - np.searchsorted(parts, parts)) // limits[parts]
         sets = [np.sort(played[set_of == at]) for at in range(self.set_count)]
-        return Choice(sets, {"moved": order[shares > 0], "shares": shares[shares > 0]})
+        return Choice(sets, _Point(order[shares > 0], shares[shares > 0]))
 
-    def _learn(self, revealed: Round, choice: Choice) -> Feedback:
-        stack, moved, shares = _as_stack(revealed), choice.plan["moved"], choice.plan["shares"]
+    def _learn(self, revealed: Round, choice: Choice[_Point]) -> Feedback:
+        stack, moved, shares = _as_stack(revealed), choice.plan.moved, choice.plan.shares
         point = np.zeros(len(self.items))
         point[moved] = shares
         gradient = supergradient(stack, point)

@@ -17,7 +17,7 @@ from online_robust.validation import number, whole_number
 _MOST_CANDIDATES = 1024
 
 
-class RecentGreedy(Policy):
+class RecentGreedy(Policy[None]):
     """Greedy on the soft minima of the last `memory` rounds, each `forgetting` times the next.
 
     A heuristic: strong where tomorrow looks like today, and with linear regret where it doesn't.
@@ -49,14 +49,14 @@ class RecentGreedy(Policy):
         self._level = 1.0
         self._buffer = StackBuffer()
 
-    def _choose(self) -> Choice:
+    def _choose(self) -> Choice[None]:
         weights = fading(self.forgetting, len(self._recent))
         worth = self._worth_alone(weights)
         filling = self.constraint.best(worth)
         worth[filling] += worth.max(initial=0)
         count = min(int(self.available.sum()), _MOST_CANDIDATES + self.set_count * len(filling))
         window = Window(list(self._recent), np.argsort(-worth, kind="stable")[:count], self._buffer)
-        return Choice(window.best(weights, self._level, self.constraint, self.set_count))
+        return Choice(window.best(weights, self._level, self.constraint, self.set_count), None)
 
     def _worth_alone(self, weights: FloatArray) -> FloatArray:
         worth = 1e-12 * self.draws(fresh=False)
@@ -64,7 +64,7 @@ class RecentGreedy(Policy):
             worth[past.support] += weight * singleton_values(past)
         return np.where(self.available, worth, -np.inf)
 
-    def _learn(self, revealed: Round, choice: Choice) -> Feedback:
+    def _learn(self, revealed: Round, choice: Choice[None]) -> Feedback:
         rewards = revealed.values(np.concatenate(choice.sets))
         self._level = typical_reward(self._level, len(self._recent), float(rewards.mean()))
         self._recent.appendleft(revealed)

@@ -1,6 +1,7 @@
 """The online greedy of Streeter and Golovin (2008)."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,11 @@ from online_robust.validation import require_memory
 _BYTES_PER_CELL = 16
 
 
-class OnlineGreedy(Policy):
+class _Picks(NamedTuple):
+    order: list[int]
+
+
+class OnlineGreedy(Policy[_Picks]):
     """One Hedge learner for each pick, paid what each item would add to the picks before it.
 
     With one group and a number of items as the budget, it earns 1 - 1/e of the best fixed set,
@@ -34,6 +39,7 @@ class OnlineGreedy(Policy):
     """
 
     name = "online-greedy"
+    plan_type = _Picks
 
     def __init__(
         self, items: ItemNames, budget: Budget, *, epsilon: float | None = None, seed: int = 0
@@ -43,7 +49,7 @@ class OnlineGreedy(Policy):
         self._scores, self._energy = np.zeros((learners, 0)), np.zeros(learners)
         self._grow(len(self.items))
 
-    def _choose(self) -> Choice:
+    def _choose(self) -> Choice[_Picks]:
         rng, unused = self.rng(), self.available.copy()
         sets: list[IntArray] = []
         order: list[int] = []
@@ -56,7 +62,7 @@ class OnlineGreedy(Policy):
                 builder.add(order[-1])
             sets.append(as_set(builder.chosen))
             unused[sets[-1]] = False
-        return Choice(sets, {"order": order})
+        return Choice(sets, _Picks(order))
 
     def _learner(self, pick: int) -> int:
         """The last learner also makes the picks that a budget has gained since the start."""
@@ -67,10 +73,10 @@ class OnlineGreedy(Policy):
         logits: FloatArray = rate * self._scores[learner, candidates]
         return logits
 
-    def _learn(self, revealed: Round, choice: Choice) -> Feedback:
+    def _learn(self, revealed: Round, choice: Choice[_Picks]) -> Feedback:
         trackers = [function.start() for function in revealed.functions]
         payoffs = []
-        for item in choice.plan["order"]:
+        for item in choice.plan.order:
             values = np.array([[tracker.value] for tracker in trackers])
             gains = [tracker.gains(revealed.support) for tracker in trackers]
             payoffs.append((group_weights(values, SHARPNESS, True) * gains).sum(axis=0))

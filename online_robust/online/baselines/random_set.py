@@ -6,18 +6,18 @@ from online_robust.online.policy import Choice, Feedback, Policy
 from online_robust.rounds.round import Round
 
 
-class RandomSet(Policy):
+class RandomSet(Policy[None]):
     """Fresh random feasible sets every round."""
 
     name = "random"
 
-    def _choose(self) -> Choice:
+    def _choose(self) -> Choice[None]:
         weights = np.where(self.available, self.rng().random(len(self.items)), -np.inf)
         sets = []
         for _ in range(self.set_count):
             sets.append(self.constraint.best(weights))
             weights[sets[-1]] -= 1
-        return Choice(sets)
+        return Choice(sets, None)
 
-    def _learn(self, revealed: Round, choice: Choice) -> Feedback:
+    def _learn(self, revealed: Round, choice: Choice[None]) -> Feedback:
         return Feedback()

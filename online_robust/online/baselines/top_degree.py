@@ -9,7 +9,7 @@ from online_robust.rounds.singletons import singleton_values
 from online_robust.state import State
 
 
-class TopDegree(Policy):
+class TopDegree(Policy[None]):
     """The items that have reached most on their own, over all groups and all rounds so far.
 
     An item's degree in a round is the sum of its values to the groups: with one coverage, its
@@ -31,16 +31,16 @@ class TopDegree(Policy):
         super().__init__(items, budget, epsilon=epsilon, seed=seed)
         self._degrees = np.zeros(len(self.items))
 
-    def _choose(self) -> Choice:
+    def _choose(self) -> Choice[None]:
         weights = self._degrees / (self._degrees.max() or 1) + 1e-12 * self.draws(fresh=False)
         weights[~self.available] = -np.inf
         sets = []
         for _ in range(self.set_count):
             sets.append(self.constraint.best(weights))
             weights[sets[-1]] = -np.inf
-        return Choice(sets)
+        return Choice(sets, None)
 
-    def _learn(self, revealed: Round, choice: Choice) -> Feedback:
+    def _learn(self, revealed: Round, choice: Choice[None]) -> Feedback:
         rewards = revealed.values(np.concatenate(choice.sets))
         self._degrees[revealed.support] += singleton_values(revealed)
         return Feedback(rewards)

@@ -3,10 +3,11 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from online_robust.arrays import FloatArray, IntArray
+from online_robust.arrays import Float32Array, FloatArray, IntArray
 from online_robust.constraints.base import Matroid
 from online_robust.constraints.kinds import Budget
 from online_robust.errors import InputError
@@ -22,9 +23,18 @@ NOISE = 0.3
 SHARPNESS = 3.0
 
 
-class _Algorithm4(Policy):
+class SoftMinPlan(NamedTuple):
+    """The round's `Path`, and the chance that each of its `moved` items is played."""
+
+    moved: IntArray
+    stays: Float32Array
+    point: FloatArray
+
+
+class _Algorithm4(Policy[SoftMinPlan]):
     """The algorithm, with its constants left to subclasses."""
 
+    plan_type = SoftMinPlan
     fresh_noise: bool
 
     def _start(self, steps: int, sharpness: Sharpness, forgetting: float) -> None:
@@ -39,14 +49,14 @@ class _Algorithm4(Policy):
         bases = path.bases[: self._leaders.length]
         return swap_round(path.moved, bases, self._leaders.steps, self.constraint, self.rng())
 
-    def _choose(self) -> Choice:
+    def _choose(self) -> Choice[SoftMinPlan]:
         draws = self.draws(fresh=self.fresh_noise)
         path = self._leaders.path(self._noise(), draws, self.constraint, self.available)
         sets, point = self._round(path)
-        return Choice(sets, {"moved": path.moved, "stays": path.stays, "point": point})
+        return Choice(sets, SoftMinPlan(path.moved, path.stays, point))
 
-    def _learn(self, revealed: Round, choice: Choice) -> Feedback:
-        moved, stays, point = (choice.plan[key] for key in ("moved", "stays", "point"))
+    def _learn(self, revealed: Round, choice: Choice[SoftMinPlan]) -> Feedback:
+        moved, stays, point = choice.plan
         tangents = self._gradients.at(revealed, moved, stays, self.sampling_seed())
         lossless = isinstance(self.constraint, Matroid)
         expected = expected_values(revealed, moved, point) if lossless else None

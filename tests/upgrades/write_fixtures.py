@@ -1,0 +1,90 @@
+"""Writes what the installed release stores, through its public interface alone.
+
+    PYTHONPATH=tests python tests/upgrades/write_fixtures.py FOLDER
+
+A format's files are written once, by the release that introduced it, and never again.
+"""
+
+import gzip
+import json
+import sqlite3
+import sys
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+from online_robust import Experiment, make_policy
+from support import stored_cases as cases
+from support.command import run
+from support.service_servers import Worker, Zygote
+
+
+def killed_database(scratch):
+    shown = {}
+    with closing(Zygote()) as zygote:
+        for prefix, flags in cases.STORAGE.items():
+            with closing(Worker(zygote, scratch, scratch / "state.db", *flags)) as worker:
+                worker.start()
+                for name, (route, fields) in cases.CAMPAIGNS.items():
+                    shown[f"{prefix}-{name}"] = played(worker, f"{prefix}-{name}", route, fields)
+    with closing(sqlite3.connect(scratch / "state.db")) as connection:
+        connection.execute("VACUUM INTO ?", [str(scratch / "whole.db")])
+    return (scratch / "whole.db").read_bytes(), shown
+
+
+def played(worker, name, route, fields):
+    own = f"campaigns/{name}"
+    worker.call("PUT", f"{route}/{name}", {"items": cases.ITEMS, "budget": 3} | fields)
+    for number in range(1, cases.ROUNDS + 1):
+        worker.reveal(name, cases.body(number))
+        if number == 9:
+            worker.call("POST", f"{own}/items", {"items": ["new"]})
+            worker.call("POST", f"{own}/availability", {"items": ["p03"], "available": False})
+        if number == 10 and name.endswith("promoted"):
+            worker.call("POST", f"experiments/{name}/promotion", {"arm": "softmin"})
+    return {
+        "summary": worker.get(own),
+        "decision": worker.get(f"{own}/decision"),
+        "rounds": worker.get(f"{own}/rounds")["rounds"],
+    }
+
+
+def experiment():
+    arms = {name: make_policy(name, cases.ITEMS, 3) for name in ("auto", "softmin", "greedy")}
+    running = Experiment(arms)
+    for number in range(1, cases.ROUNDS + 1):
+        running.update(cases.body(number))
+    shown = {"decision": running.select().to_json(), "verdict": running.verdict().to_json()}
+    return running.to_bytes(), shown
+
+
+def replay(scratch, name):
+    state, log = scratch / f"{name}.resume", cases.write_log(scratch / "log.csv", cases.ROUNDS)
+    flags = "--budget", 3, "--resume", state, *cases.REPLAYS[name]
+    shown = run("replay", log, *flags, "--json").json()
+    return state.read_bytes(), shown
+
+
+def interrupted_sweep(scratch):
+    run("simulate", *cases.SWEEP, "--workers", 1, "--out", scratch, "--json").json()
+    *finished, last = (scratch / "journal.jsonl").read_bytes().splitlines(keepends=True)
+    return b"".join(finished) + last[:50], (scratch / "runs.csv").read_text()
+
+
+def write(folder, scratch):
+    made = {
+        "killed.db": killed_database(scratch),
+        "experiment.state": experiment(),
+        "journal.jsonl": interrupted_sweep(scratch),
+        **{f"{name}.resume": replay(scratch, name) for name in cases.REPLAYS},
+    }
+    folder.mkdir(exist_ok=True)
+    shown = json.dumps({name: each[1] for name, each in made.items()}).encode()
+    for name, data in [("shown.json", shown), *((name, each[0]) for name, each in made.items())]:
+        with (folder / f"{name}.gz").open("xb") as file:
+            file.write(gzip.compress(data, mtime=0))
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as temporary:
+        write(Path(sys.argv[1]), Path(temporary))
