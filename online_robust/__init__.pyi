@@ -63,11 +63,12 @@ from .online.baselines.online_greedy import OnlineGreedy
 from .online.baselines.random_set import RandomSet
 from .online.baselines.top_degree import TopDegree
 from .online.catalog import make_policy
-from .online.policy import Decision, Policy
+from .online.policy import Policy
+from .online.records import Decision
 from .online.softmin.policy import PaperSoftMin, SoftMin
 from .progress import Progress
+from .regret.figures import Outcome, Standing
 from .regret.hindsight import Hindsight, hindsight_interval
-from .regret.ledger import Outcome, Standing
 from .rounds.criteria import mix_with_average, over_polytope
 from .rounds.round import Round
 from .simulations.ab.design import ExperimentDesign

@@ -1,22 +1,34 @@
 """The one place where a round is scored, learned from and recorded."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from time import perf_counter
 from typing import Self
 
+import numpy as np
+
+from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.kinds import Budget
 from online_robust.errors import StateError
 from online_robust.online.catalog import restored_policy
-from online_robust.online.policy import Decision, Policy
+from online_robust.online.explanation import Explanation, explain
+from online_robust.online.policy import Policy
+from online_robust.online.records import Decision
 from online_robust.regret.ceiling import tangents_at
-from online_robust.regret.ledger import Ledger, Outcome, Standing, StoredLine
+from online_robust.regret.figures import Outcome, Standing, StoredLine
+from online_robust.regret.ledger import Ledger
+from online_robust.rounds.feedback import as_seen, unused_rows
+from online_robust.rounds.latest import Latest
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import Functions, as_round
+from online_robust.rounds.sizes import checked_sizes
 from online_robust.state import State, Storable
+from online_robust.validation import located
 
 
 class Engine(Storable):
     """A policy with its ledger. Replays, the service, simulations and A/B tests all run one.
+
+    `sizes` says what each group's reach is a share of, in rounds that don't say so themselves.
 
     >>> from online_robust import Modular, RandomSet
     >>> engine = Engine(RandomSet(["a", "b"], budget=2))
@@ -26,76 +38,177 @@ class Engine(Storable):
     1.0
     """
 
-    def __init__(self, policy: Policy) -> None:
+    def __init__(self, policy: Policy, *, sizes: Mapping[str, float] | None = None) -> None:
         self.policy = policy
+        self.sizes = {} if sizes is None else checked_sizes(sizes)
         self.ledger = Ledger(len(policy.items))
+        self.latest = Latest()
         self._selecting = 0.0
 
+    def __repr__(self) -> str:
+        policy = self.policy
+        return (
+            f"<Engine: policy {policy.name}, {policy.feedback} feedback, {len(policy.items):,}"
+            f" items, {policy.rounds:,} rounds played>"
+        )
+
     def select(self) -> Decision:
-        """This round's decision: the same one until `update` is called."""
+        """This round's decision: the same one until `update` or `redraw` is called."""
         began = perf_counter()
         decision = self.policy.select()
         self._selecting += perf_counter() - began
         return decision
 
+    def redraw(self) -> Decision:
+        """See `Policy.redraw`."""
+        return self.policy.redraw()
+
+    def explain(self) -> Explanation:
+        """What each item of this round's decision is expected to add, and who came next."""
+        forecast = self.policy.forecast()
+        return explain(self.policy, self.latest.weighted() if forecast is None else forecast)
+
     def update(self, functions: Functions) -> Outcome:
         """Reveal this round's functions. If they are refused, the engine stays as it was."""
-        return self._play(as_round(functions, self.policy.items), None)
+        return self._play(self.read(functions), None)[0]
 
     def repeat(self, functions: Functions, stored: StoredLine) -> tuple[Outcome, bool]:
         """Play a round again: its `stored` decision and rewards stand. True if they differ."""
-        revealed = as_round(functions, self.policy.items)
-        differs = self.policy.impose(stored.sets, stored.member)
-        differs |= not stored.agrees_with(self._rewards(revealed))
-        return self._play(revealed, stored), differs
+        revealed = self.read(functions)
+        redrawn = self.policy.impose(stored.sets, stored.member, stored.revision)
+        outcome, rescored = self._play(revealed, stored)
+        return outcome, redrawn or rescored
 
-    def _rewards(self, revealed: Round) -> dict[str, float]:
-        values = revealed.values(self.select().indices)
-        return dict(zip(revealed.names, values.tolist(), strict=True))
+    def learn(self, history: Iterable[Functions]) -> None:
+        """Learn from fully observed rounds of the past, which count in no figure.
 
-    def _play(self, revealed: Round, stored: StoredLine | None) -> Outcome:
-        decision = self.select()
-        rewards = self._rewards(revealed)
+        A pending decision is drawn again. If a round can't be read, nothing is learned.
+        """
+        past = []
+        for at, functions in enumerate(history, 1):
+            with located(f"round {at} of the history"):
+                revealed = self.read(functions).replaced(played=None, observed="all", whole=True)
+                past.append(self._seen(revealed, np.empty(0, np.int64)))
+        for seen in past:
+            self.policy.learn(seen)
+            self.latest.add(seen)
+        self.policy.redraw()
+
+    def read(self, functions: Functions) -> Round:
+        """The round as `update` takes it: matched with the items, and with the default sizes."""
+        return as_round(functions, self.policy.items, self.sizes)
+
+    def _seen(self, revealed: Round, played: IntArray) -> Round:
+        if self.policy.feedback == "full":
+            return revealed
+        return as_seen(revealed, played, len(self.policy.items), self.latest.groups)
+
+    def _play(self, revealed: Round, stored: StoredLine | None) -> tuple[Outcome, bool]:
+        policy, decision = self.policy, self.select()
+        played = decision.indices if revealed.played is None else revealed.played
+        seen = self._seen(revealed, played)
+        values = seen.values(played)
         began = perf_counter()
-        floors, tangents = self.policy.update(revealed)
+        floors, tangents = policy.update(seen)
         seconds, self._selecting = self._selecting + perf_counter() - began, 0.0
-        if tangents is None and rewards:
-            tangents = tangents_at(revealed, decision.indices)
-        expected = None if floors is None else dict(zip(rewards, floors.tolist(), strict=True))
+        if policy.feedback == "played" or not seen.totals.all():
+            # Nothing can be proven; or a group is out of reach, and every set earns 0.
+            tangents = None
+        elif tangents is None and len(seen):
+            tangents = tangents_at(seen, played)
+        if floors is None and not len(seen.support):
+            floors = values
+        self.ledger.caveats.note(revealed, seen, played, policy)
+        outcome = self._outcome(decision, revealed, seen, played, values, floors, seconds)
+        differs = stored is not None and not stored.agrees_with(outcome.rewards)
         if stored is not None:
-            rewards, expected = stored.rewards, stored.expected_rewards
-        outcome = Outcome(
+            outcome = stored.over(outcome)
+        self.ledger.record(outcome, seen, played, tangents)
+        self.latest.add(seen)
+        return outcome, differs
+
+    def _outcome(
+        self,
+        decision: Decision,
+        revealed: Round,
+        seen: Round,
+        played: IntArray,
+        values: FloatArray,
+        floors: FloatArray | None,
+        seconds: float,
+    ) -> Outcome:
+        items, scored = self.policy.items, len(seen) > 0
+        rewards = dict(zip(seen.names, values.tolist(), strict=True))
+        least = min(rewards.values(), default=None)
+        expected = None if floors is None else dict(zip(rewards, floors.tolist(), strict=True))
+        least_expected = min(expected.values()) if expected else None
+        if (real := seen.unblended) is not None and real.names == seen.names:
+            # The groups have only taken in some of their mean: show what each got itself.
+            rewards, expected = dict(zip(rewards, real.values(played).tolist(), strict=True)), None
+        warnings = [*seen.warnings, *unused_rows(revealed, seen, items.names)]
+        warnings += self.ledger.caveats.missing_rows_warning(self.policy.feedback)
+        titled = seen.title is not None
+        return Outcome(
             decision=decision,
-            label=revealed.label,
-            reward=min(rewards.values(), default=None),
+            label=seen.title if titled else seen.label,
+            reward=least,
             rewards=rewards,
-            expected_reward=min(expected.values()) if expected else None,
-            expected_rewards=expected,
+            expected_reward=least_expected,
+            expected_rewards=expected if scored else None,
             seconds=seconds,
+            reach=seen.reach(played),
+            unit="count" if seen.counts else "share",
+            played=decision.items if played is decision.indices else tuple(items.named(played)),
+            warnings=tuple(warnings),
+            number=(decision.round if seen.label is None else seen.label) if titled else None,
         )
-        self.ledger.record(outcome, revealed, tangents)
-        return outcome
 
     def standing(self) -> Standing:
         """Mean rewards so far, and the live ceiling on regret."""
-        return self.ledger.standing(self.policy.constraint)
+        return self.ledger.standing(self.policy)
 
     def add_items(self, names: Iterable[str], budget: Budget | None = None) -> None:
         """See `Policy.add_items`."""
+        before = self.policy.constraint
         self.policy.add_items(names, budget)
-        self.ledger.grow(len(self.policy.items))
+        self.ledger.change_budget(before, self.policy.constraint)
 
     def set_available(self, names: Iterable[str], available: bool) -> None:
         """See `Policy.set_available`."""
         self.policy.set_available(names, available)
 
+    def set_rules(
+        self,
+        *,
+        budget: Budget | None = None,
+        pinned: Iterable[str] | None = None,
+        cooldown: int | None = None,
+        sizes: Mapping[str, float] | None = None,
+    ) -> None:
+        """See `Policy.set_rules`. Empty `sizes` take the default ones away."""
+        checked, before = (
+            self.sizes if sizes is None else checked_sizes(sizes),
+            self.policy.constraint,
+        )
+        self.policy.set_rules(budget=budget, pinned=pinned, cooldown=cooldown)
+        self.sizes = checked
+        if self.policy.constraint is not before:
+            self.ledger.change_budget(before, self.policy.constraint)
+
     def state(self) -> State:
-        return {"policy": self.policy.state(), "ledger": self.ledger.state()}
+        return {
+            "policy": self.policy.state(),
+            "ledger": self.ledger.state(),
+            "sizes": self.sizes,
+            "latest": self.latest.state(self.policy.items),
+        }
 
     @classmethod
     def restored(cls, state: State) -> Self:
         if not {"policy", "ledger"} <= set(state):
             raise StateError("the saved state is not that of an engine")
-        engine = cls(restored_policy(state["policy"]))
+        engine = cls(restored_policy(state["policy"]), sizes=state.get("sizes"))
         engine.ledger.restore(state["ledger"])
+        if "latest" in state:
+            engine.latest.restore(state["latest"], engine.policy.items)
         return engine

@@ -11,3 +11,7 @@ class TooLargeError(InputError):
 
 class StateError(InputError):
     """Saved state that is damaged, or was written in a newer format."""
+
+
+class UnknownItemError(InputError):
+    """A name that is not among the items."""

@@ -6,7 +6,7 @@ from numbers import Integral
 import numpy as np
 
 from online_robust.arrays import Indices, IntArray, as_indices
-from online_robust.errors import InputError
+from online_robust.errors import InputError, UnknownItemError
 
 
 class Items:
@@ -25,6 +25,7 @@ class Items:
         listed = range(int(names)) if isinstance(names, Integral | int) else names
         self.names = tuple(map(str, listed))
         self._index = {name: index for index, name in enumerate(self.names)}
+        self._matched: tuple[tuple[str, ...], IntArray | None] = self.names, None
         if not self.names:
             raise InputError("there must be at least one item")
         if len(self._index) < len(self.names):
@@ -47,7 +48,24 @@ class Items:
         try:
             return np.fromiter(map(self._index.__getitem__, names), np.int64)
         except KeyError as error:
-            raise InputError(f"unknown item {error.args[0]!r}") from None
+            raise UnknownItemError(f"unknown item {error.args[0]!r}") from None
 
     def named(self, indices: Indices) -> list[str]:
         return [self.names[index] for index in as_indices(indices).tolist()]
+
+    def places_of(self, others: "Items") -> IntArray | None:
+        """Where each of `others` is here, or -1. None if they are numbered as these are.
+
+        Items that were given as a count have no names, and stand for any others of that number.
+        """
+        names, places = self._matched
+        if others.names is not names:
+            places = np.array([self._index.get(name, -1) for name in others.names], np.int64)
+            renamed = len(others) == len(self) and places.min() < 0 and self._are_numbers()
+            if renamed or np.array_equal(places, np.arange(len(others))):
+                places = None
+            self._matched = others.names, places
+        return places
+
+    def _are_numbers(self) -> bool:
+        return all(name == str(index) for index, name in enumerate(self.names))

@@ -144,7 +144,7 @@ def _require_same_settings(
 ) -> None:
     """A setting that neither command named may differ: the run keeps the default that it had."""
     before, now = ({"policy": policy.name} | policy.options() for policy in (saved, asked))
-    unset = {"policy": defaults.policy} | defaults.of(saved.name)
+    unset = {"policy": defaults.policy} | defaults.of(saved.name, saved.feedback)
     for name, value in before.items():
         if value != now.get(name) and (name in given or value != unset[name]):
             raise InputError(f"the saved run has {name} {value}, and this one has {now.get(name)}")

@@ -94,7 +94,9 @@ def _play(job: Job, replay: Replay, saved: SavedRun | None) -> None:
 
 def _summary(job: Job, replay: Replay, resumed_after: int) -> Summary:
     policy, standing = replay.engine.policy, replay.engine.standing()
-    ceiling = math.inf if standing.estimated else standing.hindsight_ceiling
+    ceiling = standing.hindsight_ceiling
+    if ceiling is None or standing.estimated or standing.warnings:
+        ceiling = math.inf
     found = hindsight_interval(job.log, policy.constraint, ceiling=ceiling, progress=job.progress)
     finished = Finished(job.log, policy, job.policy, standing, found, job.progress)
     with muted(STDOUT):

@@ -86,7 +86,9 @@ def regret_statements(summary: Summary) -> list[Statement]:
         ),
         Statement(
             "Live ceiling",
-            figure(rounded_up(standing.regret_ceiling)),
+            "unknown"
+            if standing.regret_ceiling is None
+            else figure(rounded_up(standing.regret_ceiling)),
             f"{certainty} limit on regret, kept during the run without storing any round.",
         ),
         Statement(

@@ -15,7 +15,7 @@ from online_robust.adapters.service.requests import Kind
 from online_robust.constraints.kinds import as_constraint
 from online_robust.engine import Engine
 from online_robust.errors import InputError
-from online_robust.regret.ledger import Outcome, StoredLine
+from online_robust.regret.figures import Outcome, StoredLine
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import round_from_json
 from online_robust.simulations.ab.experiment import Experiment, Trial
@@ -81,7 +81,7 @@ class Campaign:
 
     def _read(self, spec: Any) -> Round:
         limits.check_count("groups", len(spec["functions"]), limits.MOST_GROUPS)
-        revealed = round_from_json(spec, self.engine.policy.items)
+        revealed = round_from_json(spec, self.engine.policy.items, self.engine.sizes)
         if new := [name for name in revealed.names if name not in self.earnings.groups]:
             limits.check_names("groups", [*self.earnings.groups, *new], limits.MOST_GROUPS)
         return revealed

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from online_robust.regret.ledger import Outcome, Standing
+from online_robust.regret.figures import Outcome, Standing
 
 
 @dataclass
@@ -36,10 +36,10 @@ class Earnings:
 
     def against(self, standing: Standing) -> dict[str, Any]:
         """`standing`, with these earnings in place of its engine's."""
-        mean = self.reward / max(self.scored, 1)
+        mean, ceiling = self.reward / max(self.scored, 1), standing.hindsight_ceiling
         return vars(standing) | {
             "mean_reward": mean,
             "mean_size": self.size / max(self.scored, 1),
             "rewards": {group: sums[1] / sums[0] for group, sums in sorted(self.groups.items())},
-            "regret_ceiling": standing.hindsight_ceiling - mean,
+            "regret_ceiling": None if ceiling is None else ceiling - mean,
         }

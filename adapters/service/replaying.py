@@ -10,7 +10,7 @@ from online_robust.adapters.service.campaign import Campaign
 from online_robust.adapters.service.creation import Unstated
 from online_robust.adapters.service.decoding import decode_body
 from online_robust.adapters.service.requests import Event
-from online_robust.regret.ledger import StoredLine
+from online_robust.regret.figures import StoredLine
 from online_robust.release import FIRST_VERSION, VERSION
 from online_robust.simulations.ab.experiment import Experiment
 from online_robust.state import pack_state, unpack_state

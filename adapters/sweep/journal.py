@@ -95,7 +95,7 @@ class Journal:
 
     def _key(self, run: Run) -> str:
         """An option that is set to the sweep's default makes no other run."""
-        unset = self.defaults.of(run.player.policy)
+        unset = self.defaults.of(run.player.policy, run.player.options.get("feedback"))
         options = {k: v for k, v in run.player.options.items() if v != unset.get(k)}
         return _digest(repr(self._setting(run, options)).encode())
 

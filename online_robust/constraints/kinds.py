@@ -42,3 +42,11 @@ def as_constraint(budget: Budget, items: Items) -> Constraint:
     if budget.size != len(items):
         raise InputError(f"the constraint has {budget.size} items, but there are {len(items)}")
     return budget
+
+
+def same_constraint(first: Constraint, second: Constraint, items: Items) -> bool:
+    """False also where it can't be told, as for two oracles."""
+    try:
+        return first is second or first.to_json(items) == second.to_json(items)
+    except InputError:
+        return False

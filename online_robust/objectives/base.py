@@ -48,6 +48,8 @@ class Objective(ABC):
     """Whether the function itself is a sample standing in for another, as influence is."""
     depth: int = 1
     """How many functions are nested here, this one included."""
+    items: Items | None = None
+    """The names of its items, if it was given any. Rounds and engines then match by name."""
 
     @abstractmethod
     def _value(self, positions: IntArray) -> float:

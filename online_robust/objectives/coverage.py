@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self, cast
 
 import msgspec
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from online_robust.arrays import FloatArray, IntArray
+from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives import coverage_kernels as kernels
 from online_robust.objectives.base import Extension, Objective, Tracker
@@ -19,6 +20,7 @@ from online_robust.objectives.matrices import (
     column_names,
     entries_of,
     per_column,
+    row_names,
     weighted,
 )
 from online_robust.validation import number, numbers, parsed
@@ -36,18 +38,33 @@ class Coverage(Objective):
     """The expected weight of the targets that the chosen items reach.
 
     `reach[e, u]`, dense or sparse, is the chance that item `e` reaches target `u`, independently
-    of all other entries. A target weighs 1 unless `weights` says otherwise.
+    of all other entries. A target weighs 1 unless `weights` says otherwise. With names,
+    `reach` maps each item to a list of targets or to their chances, and `weights` is by target.
 
     >>> Coverage([[1, 1, 0], [0, 1, 0.5]], weights=[1, 1, 4]).value([0, 1])
     4.0
+    >>> Coverage({"ann": ["u1", "u2"], "bo": ["u2"]}).total
+    2.0
     """
 
     kind = "coverage"
     exact = True
+    target_names: Sequence[str] | None = None
+    """Of the targets as they were given; `kept_targets` says which of them are still here."""
 
-    def __init__(self, reach: Any, weights: ArrayLike | None = None) -> None:
+    def __init__(self, reach: Any, weights: ArrayLike | Mapping[str, float] | None = None) -> None:
+        self.items = row_names(reach)
+        if isinstance(reach, Mapping):
+            covers = {str(item): _plain(row) for item, row in reach.items()}
+            by_target = {} if weights is None else _plain(weights)
+            self._read(parsed({"covers": covers, "weights": by_target}, _Spec), Items(covers))
+            return
+        if isinstance(weights, Mapping):
+            raise InputError("weights by name need targets with names: give reach as a dict")
         size, count, items, targets, chances = entries_of("reach", reach, high=1)
         self._store(size, items, targets, chances, per_column("weights", weights, count, "target"))
+        if self.items is not None:
+            self.target_names = [str(name) for name in reach.columns]
 
     @classmethod
     def from_entries(
@@ -104,6 +121,7 @@ class Coverage(Objective):
         twin.weights = weighted(self.weights, number("factor", factor))
         if not twin.weights.all():
             twin._store(self.size, *self.entries(), twin.weights)
+            twin.kept_targets = self.kept_targets[twin.kept_targets]
         return twin
 
     def keeping(self, support: IntArray, weights: FloatArray) -> Coverage:
@@ -137,7 +155,11 @@ class Coverage(Objective):
 
     @classmethod
     def from_json(cls, spec: Mapping[str, Any], items: Items) -> Objective:
-        fields = parsed(spec, _Spec)
+        coverage = cls.__new__(cls)
+        coverage._read(parsed(spec, _Spec), items)
+        return coverage
+
+    def _read(self, fields: _Spec, items: Items) -> None:
         reached = [str(target) for row in fields.covers.values() for target in row]
         # Targets go in the order of their names, so that no sum depends on the order of input.
         index = {name: at for at, name in enumerate(sorted(set(reached)))}
@@ -153,9 +175,15 @@ class Coverage(Objective):
         lengths = [len(row) for row in fields.covers.values()]
         rows = np.repeat(items.indices(fields.covers), lengths or 0)
         targets = np.fromiter(map(index.__getitem__, reached), np.int64, len(reached))
-        coverage = cls.from_entries(len(items), rows, targets, chances, weights)
-        coverage.estimated = fields.estimated
-        return coverage
+        self._store(len(items), rows, targets, chances, weights)
+        self.estimated, self.target_names = fields.estimated, list(index)
+
+    def renumbered(self, places: IntArray, size: int) -> Self:
+        """The same function, with item `e` moved to `places[e]` among `size` items."""
+        twin, (items, targets, chances) = copy.copy(self), self.entries()
+        twin._store(size, places[items], targets, chances, self.weights)
+        twin.kept_targets, twin.items = self.kept_targets, None
+        return twin
 
     @classmethod
     def items_in(cls, spec: Mapping[str, Any]) -> Iterable[str]:
@@ -178,6 +206,17 @@ class _CoverageTracker(Tracker):
         return kernels.cover(
             rows.starts, rows.targets, rows.chances, np.array([position]), self.left
         )
+
+
+def _plain(row: Any) -> Any:
+    """A Python collection of targets, or a mapping from them, as JSON would have it."""
+    if hasattr(row, "items"):
+        return {str(target): getattr(x, "item", lambda x=x: x)() for target, x in row.items()}
+    return (
+        [str(each) for each in row]
+        if isinstance(row, Iterable) and not isinstance(row, str)
+        else row
+    )
 
 
 def coverage_form(function: Objective) -> Coverage | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.errors import InputError
 from online_robust.items import Items
+from online_robust.notices import notice, some_of
 from online_robust.objectives.limits import reserve
 from online_robust.validation import numbers
 
@@ -175,10 +176,27 @@ def rows_to_json(rows: Rows, items: Items) -> dict[str, dict[str, float]]:
 
 def by_name(name: str, given: Mapping[str, float], names: list[str], default: float) -> FloatArray:
     """A number for each of `names`, from a JSON object that may leave some out."""
+    notice_strays(name, given, names)
     if not given:
         return np.full(len(names), default)
     numbers(name, list(given.values()))
     return np.array([given.get(key, default) for key in names], dtype=np.float64)
+
+
+def notice_strays(name: str, given: Iterable[str], names: Iterable[str]) -> None:
+    """Warn of the keys of the JSON object `name` that are not among `names`."""
+    if given and (strays := sorted(set(given).difference(names))):
+        notice(f"In {name}, nothing matches {some_of(strays)}, so it has no effect.")
+
+
+def row_names(given: Any) -> Items | None:
+    """The keys of a mapping, or the index of a pandas object if that is text."""
+    if isinstance(given, Mapping):
+        return Items(given) if given else None
+    index = getattr(given, "index", None)
+    if index is None or getattr(index, "inferred_type", None) != "string":
+        return None
+    return Items(index) if index.is_unique else None
 
 
 def item_values(values: Mapping[str, float], items: Items) -> tuple[IntArray, FloatArray]:

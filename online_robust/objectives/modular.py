@@ -9,7 +9,7 @@ import numpy as np
 from online_robust.items import Items
 from online_robust.objectives.base import Objective
 from online_robust.objectives.coverage import CERTAIN, Coverage
-from online_robust.objectives.matrices import item_values, per_item
+from online_robust.objectives.matrices import item_values, per_item, row_names
 from online_robust.validation import parsed
 
 
@@ -20,6 +20,8 @@ class _Spec(msgspec.Struct, forbid_unknown_fields=True):
 class Modular(Coverage):
     """The sum of the chosen items' `values`: a coverage in which each item has its own target.
 
+    A dict or a pandas series gives values by name.
+
     >>> Modular([1, 0, 3]).value([1, 2])
     3.0
     """
@@ -27,19 +29,30 @@ class Modular(Coverage):
     kind = "modular"
 
     def __init__(self, values: Any) -> None:
-        worth = per_item("values", values)
+        self.items = row_names(values)
+        worth = per_item("values", list(values.values()) if isinstance(values, Mapping) else values)
         every = np.arange(len(worth))
         self._store(len(worth), every, every, CERTAIN, worth)
+        if self.items is not None:
+            self.target_names = _own_targets(self.items)
 
     def to_json(self, items: Items) -> dict[str, Any]:
-        values = dict(zip(items.named(self.support), self.weights.tolist(), strict=True))
+        values = dict(
+            zip(items.named(self.support), self.weights[self.targets].tolist(), strict=True)
+        )
         return {"kind": self.kind, "values": values}
 
     @classmethod
     def from_json(cls, spec: Mapping[str, Any], items: Items) -> Objective:
         rows, worth = item_values(parsed(spec, _Spec).values, items)
-        return cls.from_entries(len(items), rows, np.arange(len(rows)), CERTAIN, worth)
+        modular = cls.from_entries(len(items), rows, np.arange(len(rows)), CERTAIN, worth)
+        modular.target_names = _own_targets(items.named(rows))
+        return modular
 
     @classmethod
     def items_in(cls, spec: Mapping[str, Any]) -> Iterable[str]:
         return parsed(spec, _Spec).values
+
+
+def _own_targets(items: Iterable[str]) -> list[str]:
+    return [f"#{name}" for name in items]

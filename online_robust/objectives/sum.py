@@ -16,6 +16,7 @@ from online_robust.objectives.base import Extension, Objective, Tracker
 from online_robust.objectives.coverage import Coverage, coverage_form
 from online_robust.objectives.limits import checked_depth, reserve
 from online_robust.objectives.matrices import ENTRY_BYTES, column_names, per_column
+from online_robust.objectives.naming import aligned
 from online_robust.objectives.stack import Stack
 from online_robust.objectives.wrapper import checked_objective
 from online_robust.validation import parsed
@@ -38,7 +39,7 @@ class Sum(Objective):
     kind = "sum"
 
     def __init__(self, functions: Iterable[Objective], weights: ArrayLike | None = None) -> None:
-        terms = [checked_objective(function) for function in functions]
+        terms, self.items = aligned([checked_objective(function) for function in functions])
         if not terms:
             raise InputError("a sum needs at least one function")
         if weights is not None:

@@ -32,6 +32,7 @@ class Wrapper(Objective):
         self.function = checked_objective(function)
         self.size, self.support = function.size, function.support
         self.exact, self.estimated = function.exact, function.estimated
+        self.items = function.items
         self.depth = checked_depth(function.depth + 1)
 
     def _json(self, items: Items, /, **fields: Any) -> dict[str, Any]:

@@ -23,29 +23,38 @@ POLICIES = {
     "top-degree": "baselines.top_degree.TopDegree",
     "fixed": "baselines.fixed_set.FixedSet",
 }
+_PASSIVE = {"posted": "posted.PostedPicks"}
+"""Those that choose nothing themselves, and so are in no list of policies to compare."""
 
 
-def policy_class(name: str) -> type[Policy]:
-    module, attribute = POLICIES[one_of("policy", name, POLICIES)].rsplit(".", 1)
+def policy_class(name: str, feedback: object = None) -> type[Policy]:
+    known = POLICIES | _PASSIVE
+    module, attribute = known[one_of("policy", name, known)].rsplit(".", 1)
     found: type[Policy] = getattr(import_module(f"{__package__}.{module}"), attribute)
-    return found
+    return found.under(feedback)
 
 
-def policy_options(name: str) -> list[str]:
+def policies_for(feedback: str) -> list[str]:
+    """The names of the policies that can learn from this kind of feedback."""
+    return [name for name in POLICIES if feedback in policy_class(name, feedback).feedbacks]
+
+
+def policy_options(name: str, feedback: object = None) -> list[str]:
     """The options that the policy takes beside its items and budget."""
-    return list(inspect.signature(policy_class(name)).parameters)[2:]
+    return list(inspect.signature(policy_class(name, feedback).__init__).parameters)[3:]
 
 
 def make_policy(name: str, items: ItemNames, budget: Budget, /, **options: Any) -> Policy:
     """The policy called `name`. An option that it doesn't have is refused, not ignored."""
-    allowed = policy_options(name)
+    allowed = policy_options(name, options.get("feedback"))
     if unknown := sorted(set(options) - set(allowed)):
         raise InputError(f"policy {name} has no option {unknown[0]}; it has {', '.join(allowed)}")
-    return policy_class(name)(items, budget, **options)
+    return policy_class(name, options.get("feedback"))(items, budget, **options)
 
 
 def restored_policy(state: State) -> Policy:
-    options = {**policy_class(state["name"]).earlier_behaviour, **state["options"]}
+    kind = policy_class(state["name"], state["options"].get("feedback"))
+    options = {**kind.earlier_behaviour, **state["options"]}
     with as_stored():
         policy = make_policy(state["name"], state["items"], state["constraint"], **options)
         policy.restore(state)

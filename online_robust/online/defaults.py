@@ -2,43 +2,47 @@
 
 import inspect
 from collections.abc import Iterable, Mapping
-from functools import cache
 from typing import Any, Self
 
 import msgspec
 
 from online_robust.online import catalog
+from online_robust.online.policy import Policy
+from online_robust.rounds.feedback import FEEDBACKS
 
 
 class Defaults(msgspec.Struct, frozen=True):
     policy: str
     options: dict[str, dict[str, Any]]
-    """By policy."""
+    """By policy, with "/played" after the name of one whose class differs under that feedback."""
 
     @classmethod
     def current(cls, policies: Iterable[str]) -> Self:
-        return cls(catalog.DEFAULT_POLICY, {name: _declared(name) for name in policies})
+        variants = [_variant(name, feedback) for name in policies for feedback in FEEDBACKS]
+        return cls(catalog.DEFAULT_POLICY, {key: _declared(kind) for key, kind in variants})
 
-    def of(self, policy: str) -> dict[str, Any]:
+    def of(self, policy: str, feedback: object = None) -> dict[str, Any]:
         """What each option of the policy was when nobody set it."""
-        if policy not in self.options:
-            return _declared(policy)
-        earlier = catalog.policy_class(policy).earlier_behaviour
-        return {**_declared(policy), **earlier, **self.options[policy]}
+        key, kind = _variant(policy, feedback)
+        if key not in self.options:
+            return _declared(kind)
+        return {**_declared(kind), **kind.earlier_behaviour, **self.options[key]}
 
     def under(self, policy: str, given: Mapping[str, Any]) -> dict[str, Any]:
         """`given`, and whichever of these defaults are no longer the policy's own."""
-        now = _declared(policy)
-        return {**{k: v for k, v in self.of(policy).items() if v != now[k]}, **given}
+        feedback = given.get("feedback")
+        then, now = self.of(policy, feedback), _declared(_variant(policy, feedback)[1])
+        return {**{name: value for name, value in then.items() if value != now[name]}, **given}
 
 
-def _declared(policy: str) -> dict[str, Any]:
-    return dict(_of_class(catalog.policy_class(policy)))
+def _variant(policy: str, feedback: object) -> tuple[str, type[Policy]]:
+    kind = catalog.policy_class(policy, feedback)
+    return policy if kind is catalog.policy_class(policy) else f"{policy}/{feedback}", kind
 
 
-@cache
-def _of_class(kind: type) -> list[tuple[str, Any]]:
-    return [(each.name, each.default) for each in inspect.signature(kind).parameters.values()][2:]
+def _declared(kind: type[Policy]) -> dict[str, Any]:
+    parameters = list(inspect.signature(kind.__init__).parameters.values())
+    return {each.name: each.default for each in parameters[3:]}
 
 
 _LEADERS = {"steps": 32, "noise": 0.3, "forgetting": 1.0, "fresh_noise": False}

@@ -2,29 +2,34 @@
 
 from __future__ import annotations
 
+import inspect
 import math
-from abc import ABC, abstractmethod
+from abc import ABCMeta, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
 from enum import IntEnum
-from typing import Any, ClassVar, Generic, NamedTuple
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, ClassVar, Generic
 
 import numpy as np
 from river.base import Base
-from typing_extensions import TypeVar
 
-from online_robust.arrays import Float32Array, FloatArray, IntArray, as_set, union
-from online_robust.constraints.kinds import Budget, as_constraint
+from online_robust.arrays import BoolArray, FloatArray, IntArray, as_set, union
+from online_robust.constraints.base import Constraint
+from online_robust.constraints.kinds import Budget, as_constraint, same_constraint
 from online_robust.errors import InputError
 from online_robust.items import Items
+from online_robust.online.records import Choice, Decision, Feedback, Plan
+from online_robust.online.rules import Rules, named_set
+from online_robust.online.variants import PLAYED_VARIANTS
 from online_robust.release import VERSION
+from online_robust.rounds.feedback import FEEDBACKS, as_seen
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import Functions, as_round
 from online_robust.state import State
-from online_robust.validation import number, whole_number
+from online_robust.validation import located, number, one_of, whole_number
 
 ItemNames = Items | Iterable[str] | int
-Plan = TypeVar("Plan", default=Any)
 
 
 class Draw(IntEnum):
@@ -36,94 +41,86 @@ class Draw(IntEnum):
     THINNING = 4
 
 
-@dataclass(frozen=True)
-class Decision:
-    """The choice for one round, counted from 1. `items` is the union of the feasible `sets`."""
+class _ByFeedback(ABCMeta):
+    """Makes `Auto(..., feedback="played")` give the class that is `auto` under that feedback."""
 
-    round: int
-    items: tuple[str, ...]
-    sets: tuple[tuple[str, ...], ...]
-    indices: IntArray = field(repr=False, compare=False)
-    member: str | None = field(default=None, repr=False)
-    """Which member of a hedge made the choice."""
+    @property
+    def __signature__(cls: Any) -> inspect.Signature:
+        own = inspect.signature(cls.__init__)
+        return own.replace(parameters=list(own.parameters.values())[1:])
 
-    def to_json(self) -> dict[str, Any]:
-        sets = [list(members) for members in self.sets]
-        return {"round": self.round, "items": list(self.items), "sets": sets}
+    if not TYPE_CHECKING:
+
+        def __call__(cls, *arguments, **options):
+            return type.__call__(cls.under(options.get("feedback")), *arguments, **options)
 
 
-class Choice(NamedTuple, Generic[Plan]):
-    """A policy's sorted feasible sets, and the `plan` that it will need to learn from the round.
-
-    Sets that are `imposed` came from outside, and are not the ones that the plan led to.
-    """
-
-    sets: list[IntArray]
-    plan: Plan
-    member: str | None = None
-    imposed: bool = False
-
-
-class Tangents(NamedTuple):
-    """Linear ceilings on a round's reward, one to a column.
-
-    No set S earns more than `offsets[c]` plus the `gains[:, c]` of its items. The rows of `gains`
-    follow the round's support, and columns past the offsets are padding. Rounding has cost a gain
-    at most the share `roundoff` of itself, and an offset that share of the largest group's total.
-    """
-
-    offsets: FloatArray
-    gains: Float32Array
-    sampled: bool
-    roundoff: float
-
-
-class Feedback(NamedTuple):
-    """What a policy found out while learning that the ledger can use."""
-
-    expected: FloatArray | None = None
-    """A floor under each group's reward, averaged over the policy's draws in this round."""
-    tangents: Tangents | None = None
-
-
-class Policy(Base, ABC, Generic[Plan]):
+class Policy(Base, Generic[Plan], metaclass=_ByFeedback):
     """Chooses a set, sees the round's functions, and chooses again.
 
     `items` is a list of names or a count. `budget` is a number of items, a constraint, or a
     constraint as JSON. With `epsilon`, a decision is the union of ⌈ln 1/ε⌉ feasible sets (ℓ).
+    With `feedback="played"` it is shown only the rows of the items that were played or observed.
 
     A subclass gives `_choose`, which must change nothing, and `_learn`, which must do all that
     can fail before it changes anything.
     """
 
     name: ClassVar[str]
+    feedbacks: ClassVar[tuple[str, ...]] = ("full",)
+    """The kinds of feedback that it can learn from."""
     plan_type: ClassVar[Any] = None
     """The NamedTuple that its plans are, if it has any."""
-    earlier_behaviour: ClassVar[Mapping[str, Any]] = {}
+    earlier_behaviour: ClassVar[Mapping[str, Any]] = {"feedback": "full"}
     """For each option that came after the policy, the value that a policy from before it has."""
 
+    @classmethod
+    def under(cls, feedback: object) -> type[Policy]:
+        """The class that is this policy under a kind of feedback."""
+        if feedback != "played" or not (variant := PLAYED_VARIANTS.get(vars(cls).get("name", ""))):
+            return cls
+        module, name = variant.rsplit(".", 1)
+        found: type[Policy] = getattr(import_module(f"{__package__}.{module}"), name)
+        return found
+
     def __init__(
-        self, items: ItemNames, budget: Budget, *, epsilon: float | None = None, seed: int = 0
+        self,
+        items: ItemNames,
+        budget: Budget,
+        *,
+        epsilon: float | None = None,
+        seed: int = 0,
+        feedback: str = "full",
     ) -> None:
         self.items = items if isinstance(items, Items) else Items(items)
         self.constraint = as_constraint(budget, self.items)
         self.budget = budget
         self.epsilon = None if epsilon is None else number("epsilon", epsilon, 0, 1, ends="()")
         self.seed = whole_number("seed", seed, 0, 2**63 - 1)
+        self.feedback = one_of("feedback", feedback, FEEDBACKS)
+        if feedback not in self.feedbacks:
+            raise InputError(
+                f"policy {self.name} can't learn from feedback {feedback!r}; it needs"
+                f" {self.feedbacks[0]!r}. The default policy, auto, takes both"
+            )
         # The allowance keeps ε = e^-2, say, from rounding up to three sets.
         self.set_count = max(1, math.ceil(-math.log(self.epsilon or 1) - 1e-12))
-        self.available = np.ones(len(self.items), dtype=bool)
-        self.rounds = 0
+        self.rules = Rules.none(len(self.items))
+        self.rounds = self.history_rounds = 0
         self._fixed_draws = np.empty(0)
         self._pending: tuple[Choice[Plan], Decision] | None = None
+        self._outdated = False
 
     @abstractmethod
     def _choose(self) -> Choice[Plan]:
-        """`set_count` feasible sets of available items."""
+        """`set_count` feasible sets of `eligible` items, with the pinned ones among them."""
 
     @abstractmethod
     def _learn(self, revealed: Round, choice: Choice[Plan]) -> Feedback:
-        """Learn from a round that is not empty."""
+        """Learn from a round. Under full feedback, some item is worth something in it."""
+
+    def _check_budget(self, constraint: Constraint) -> None:
+        """Refuse a new constraint that this policy can't work under."""
 
     def _grow(self, size: int) -> None:
         """Make room for new items, up to `size` in all."""
@@ -135,32 +132,92 @@ class Policy(Base, ABC, Generic[Plan]):
     def _restore(self, learned: State) -> None:
         """Take back what `_learned` gave."""
 
+    def forecast(self) -> list[tuple[float, Round]] | None:
+        """What it expects of the next round, as a weighted mean of rounds, if it has a view."""
+        return None
+
+    @property
+    def available(self) -> BoolArray:
+        return self.rules.available
+
+    @available.setter
+    def available(self, available: BoolArray) -> None:
+        self._set_rules(replace(self.rules, available=available), self.constraint)
+
+    @property
+    def eligible(self) -> BoolArray:
+        """The items that are available and are not sitting out this round."""
+        return self.rules.eligible(self.rounds + 1)
+
+    def heaviest(self, weights: FloatArray) -> IntArray:
+        """`constraint.best`, among the sets that have the pinned items."""
+        if not len(self.rules.pinned):
+            return self.constraint.best(weights)
+        builder, order = self.constraint.start(), np.argsort(-weights, kind="stable")
+        builder.fill(self.rules.pinned)
+        builder.fill(order[weights[order] > -np.inf], self.constraint.rank - len(builder.chosen))
+        return as_set(builder.chosen)
+
     def select(self) -> Decision:
-        """This round's decision: the same one until `update` is called."""
-        return (self._pending or self._hold(self._choose()))[1]
+        """This round's decision: the same one until `update` or `redraw` is called."""
+        return self._held()[1]
 
-    def impose(self, sets: Iterable[Iterable[str]], member: str | None = None) -> bool:
+    def redraw(self) -> Decision:
+        """The decision, drawn again if the rules or the history have changed since it was made."""
+        before = self._held()[1]
+        if self._outdated:
+            choice = self._within_rules()
+            same = self._hold(choice, before.revision)[1].sets == before.sets
+            self._hold(choice, before.revision + (not same))
+            self._outdated = False
+        return self.select()
+
+    def impose(
+        self, sets: Iterable[Iterable[str]], member: str | None = None, revision: int | None = None
+    ) -> bool:
         """Make these sets this round's decision. True if the policy had chosen others."""
-        return self._impose([as_set(self.items.indices(names)) for names in sets], member)
+        return self._impose([as_set(self.items.indices(names)) for names in sets], member, revision)
 
-    def _impose(self, sets: Sequence[IntArray], member: str | None) -> bool:
-        own, _ = self._pending or self._hold(self._choose())
-        if len(sets) == len(own.sets) and all(map(np.array_equal, sets, own.sets)):
-            return False
-        self._hold(Choice(list(sets), own.plan, member, imposed=True))
-        return True
+    def _impose(self, sets: Sequence[IntArray], member: str | None, revision: int | None) -> bool:
+        own, decision = self._held()
+        same = len(sets) == len(own.sets) and all(map(np.array_equal, sets, own.sets))
+        choice = own if same else Choice(list(sets), own.plan, member, imposed=True)
+        if not same or revision not in (None, decision.revision):
+            self._hold(choice, decision.revision if revision is None else revision)
+        return not same
 
     def update(self, functions: Functions) -> Feedback:
         """Reveal this round's functions. If they are refused, the policy stays as it was."""
         revealed = as_round(functions, self.items)
-        choice, decision = self._pending or self._hold(self._choose())
-        feedback = self._learn(revealed, choice) if len(revealed) else Feedback()
+        choice, decision = self._held()
+        played = decision.indices if revealed.played is None else revealed.played
+        if revealed.played is not None and not np.array_equal(played, decision.indices):
+            choice = choice._replace(sets=[played], imposed=True)
+        feedback = self._learn_from(revealed, played, choice)
         if choice.imposed and feedback.expected is not None:
             # Nothing was drawn, so the mean over the draws is the reward itself.
-            feedback = feedback._replace(expected=revealed.values(decision.indices))
+            feedback = feedback._replace(expected=revealed.values(played))
         self.rounds += 1
-        self._pending = None
+        self.rules.last_played[played] = self.rounds
+        self._pending, self._outdated = None, False
         return feedback
+
+    def learn(self, functions: Functions) -> None:
+        """Learn from a fully observed round of the past. A decision already made stands."""
+        revealed = as_round(functions, self.items).replaced(played=None, observed="all")
+        self._learn_from(revealed, np.empty(0, np.int64), self._history_choice())
+        self.history_rounds += 1
+        self._outdated = self._pending is not None
+
+    def _history_choice(self) -> Choice[Plan]:
+        """What `_learn` is given with a round of the past, in which nothing was played."""
+        return self._choose()
+
+    def _learn_from(self, revealed: Round, played: IntArray, choice: Choice[Plan]) -> Feedback:
+        if self.feedback == "played":
+            # That the played items reached no one is news too.
+            return self._learn(as_seen(revealed, played, len(self.items)), choice)
+        return self._learn(revealed, choice) if len(revealed.support) else Feedback()
 
     def add_items(self, names: Iterable[str], budget: Budget | None = None) -> None:
         """Add items after the known ones, keeping what was learned.
@@ -170,20 +227,50 @@ class Policy(Base, ABC, Generic[Plan]):
         """
         items = Items([*self.items, *Items(names)])
         grown = self.constraint.grown(len(items)) if budget is None else budget
-        constraint = as_constraint(grown, items)
+        constraint, rules = as_constraint(grown, items), self.rules.grown(len(items))
+        rules.check(constraint, items)
+        self._check_budget(constraint)
         self._grow(len(items))
-        self.available = np.append(self.available, np.ones(len(items) - len(self.items), bool))
-        self.items, self.constraint, self.budget = items, constraint, constraint
+        self.items, self.constraint, self.budget, self.rules = items, constraint, constraint, rules
+        self._outdated |= budget is not None and self._pending is not None
 
     def set_available(self, names: Iterable[str], available: bool) -> None:
         """Bar items from decisions, or allow them again. A decision already made stands."""
-        if isinstance(names, str):
-            raise InputError(f"names must be a list of items; got {names!r}")
-        self.available[self.items.indices(names)] = available
+        allowed = self.available.copy()
+        allowed[named_set("names", names, self.items)] = available
+        self.available = allowed
+
+    def set_rules(
+        self,
+        *,
+        budget: Budget | None = None,
+        pinned: Iterable[str] | None = None,
+        cooldown: int | None = None,
+    ) -> None:
+        """Change those that are given, all or none. A decision already made stands."""
+        rules, constraint = self.rules, self.constraint
+        if pinned is not None:
+            with located("pinned"):
+                rules = replace(rules, pinned=named_set("it", pinned, self.items))
+        if cooldown is not None:
+            rules = replace(rules, cooldown=whole_number("cooldown", cooldown, 0, 10**9))
+        if budget is not None:
+            asked = as_constraint(budget, self.items)
+            if not same_constraint(asked, constraint, self.items):
+                self._check_budget(constraint := asked)
+        self._set_rules(rules, constraint)
+
+    def _set_rules(self, rules: Rules, constraint: Constraint) -> None:
+        rules.check(constraint, self.items)
+        changed = constraint is not self.constraint or not rules.same_as(self.rules)
+        if constraint is not self.constraint:
+            self.constraint = self.budget = constraint
+        self.rules = rules
+        self._outdated |= changed and self._pending is not None
 
     def rng(self, purpose: int = Draw.CHOICE) -> np.random.Generator:
         """Draws that depend on the seed and the round alone, so there is no state to save."""
-        return np.random.default_rng((self.seed, self.rounds, purpose))
+        return np.random.default_rng((self.seed, self.rounds + self.history_rounds, purpose))
 
     def draws(self, *, fresh: bool) -> FloatArray:
         """A number in [0, 1) for each item: new ones each round, or the same in all."""
@@ -196,7 +283,7 @@ class Policy(Base, ABC, Generic[Plan]):
 
     def sampling_seed(self) -> int:
         """This round's seed for gradients that are sampled."""
-        return self.seed << 64 | self.rounds
+        return self.seed << 64 | self.rounds + self.history_rounds
 
     def options(self) -> dict[str, Any]:
         """The constructor's arguments, less `items` and `budget`."""
@@ -211,30 +298,46 @@ class Policy(Base, ABC, Generic[Plan]):
             "items": list(self.items),
             "constraint": self.constraint.to_json(self.items),
             "options": self.options(),
-            "available": self.available,
+            **vars(self.rules),
             "rounds": self.rounds,
+            "history_rounds": self.history_rounds,
             "pending": self._pending and _choice_state(self._pending[0]),
+            "revision": self._pending[1].revision if self._pending else 0,
+            "outdated": self._outdated,
             "learned": self._learned(),
         }
 
     def restore(self, state: State) -> None:
         """Continue from the `state` of a policy that was built with the same arguments."""
-        self.available, self.rounds, self._pending = state["available"], state["rounds"], None
+        self.rules = replace(self.rules, **{k: state[k] for k in vars(self.rules) if k in state})
+        self.rounds, self.history_rounds = state["rounds"], state.get("history_rounds", 0)
+        self._pending, self._outdated = None, False
         self._restore(state["learned"])
         if not (pending := state["pending"]):
             return
         if state.get("release") == VERSION:
             plan = self.plan_type and self.plan_type(**pending["plan"])
-            self._hold(Choice(**pending | {"plan": plan}))
+            self._hold(Choice(**pending | {"plan": plan}), state["revision"])
         else:
             # Another release's plan may mean something else here. Its decision stands.
-            self._impose(pending["sets"], pending["member"])
+            self._impose(pending["sets"], pending["member"], state.get("revision"))
+        self._outdated = state.get("outdated", not self.available[self.select().indices].all())
 
-    def _hold(self, choice: Choice[Plan]) -> tuple[Choice[Plan], Decision]:
+    def _held(self) -> tuple[Choice[Plan], Decision]:
+        return self._pending or self._hold(self._within_rules(), 0)
+
+    def _within_rules(self) -> Choice[Plan]:
+        choice = self._choose()
+        mended = self.rules.mended(choice.sets, self.constraint, self.rounds + 1)
+        return choice if mended is None else choice._replace(sets=mended, imposed=True)
+
+    def _hold(self, choice: Choice[Plan], revision: int) -> tuple[Choice[Plan], Decision]:
         sets = tuple(tuple(self.items.named(members)) for members in choice.sets)
         indices = choice.sets[0].copy() if len(sets) == 1 else union(choice.sets)
         names = sets[0] if len(sets) == 1 else tuple(self.items.named(indices))
-        self._pending = choice, Decision(self.rounds + 1, names, sets, indices, choice.member)
+        tried = () if choice.exploring is None else tuple(self.items.named(choice.exploring))
+        decision = Decision(self.rounds + 1, names, sets, indices, choice.member, revision, tried)
+        self._pending = choice, decision
         return self._pending
 
 

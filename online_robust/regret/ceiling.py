@@ -13,7 +13,7 @@ import numpy as np
 from online_robust.arrays import Float32Array, FloatArray, IntArray
 from online_robust.constraints.base import Constraint
 from online_robust.jit import kernel
-from online_robust.online.policy import Tangents
+from online_robust.online.records import Tangents
 from online_robust.rounds.round import Round
 from online_robust.state import State
 
@@ -29,6 +29,8 @@ class Ceiling:
         self.offsets = np.zeros(COLUMNS)
         self.gains = np.zeros((size, COLUMNS))
         self.whole = 0.0
+        self.closed = 0.0
+        """The ceiling on the rounds that were played under earlier budgets."""
         self.estimated = False
 
     def add(self, revealed: Round, tangents: Tangents) -> None:
@@ -41,13 +43,22 @@ class Ceiling:
     def grow(self, size: int) -> None:
         self.gains = np.pad(self.gains, ((0, size - len(self.gains)), (0, 0)))
 
+    def change_budget(self, old: Constraint, new: Constraint) -> bool:
+        """Go on judging the rounds so far by the `old` budget. True if that makes a difference."""
+        before = self.total(old)
+        self.grow(new.size)
+        if abs(self.total(new) - before) <= _ROUNDOFF * before:
+            return False
+        self.offsets[:], self.gains[:], self.whole, self.closed = 0, 0, 0.0, before
+        return True
+
     def total(self, constraint: Constraint) -> float:
         """No feasible set has earned more than this over all rounds."""
         linear = min(
             offset + constraint.upper_bound(np.ascontiguousarray(gains))
             for offset, gains in zip(self.offsets.tolist(), self.gains.T, strict=True)
         )
-        return float(min(self.whole, linear * (1 + _ROUNDOFF)))
+        return self.closed + float(min(self.whole, linear * (1 + _ROUNDOFF)))
 
     def state(self) -> State:
         return dict(vars(self))

@@ -1,84 +1,16 @@
 """Running totals of a policy's rewards, in memory that does not grow with the rounds."""
 
-import math
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from typing import Any
-
-import msgspec
 import numpy as np
 
+from online_robust.arrays import IntArray
 from online_robust.constraints.base import Constraint
-from online_robust.online.policy import Decision, Tangents
+from online_robust.online.policy import Policy
+from online_robust.online.records import Tangents
+from online_robust.regret.caveats import Caveats
 from online_robust.regret.ceiling import Ceiling
-from online_robust.rounds.round import Label, Round
+from online_robust.regret.figures import Outcome, Standing
+from online_robust.rounds.round import Round
 from online_robust.state import State
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What a decision earned. `reward` is the least of `rewards`, or None in an empty round.
-
-    `expected_rewards` is a floor under each group's reward averaged over the policy's draws, and
-    `expected_reward` the least of them: the quantity of Theorem 2. They are None for a policy
-    that can't state them. `seconds` covers select and update.
-    """
-
-    decision: Decision
-    label: Label
-    reward: float | None
-    rewards: dict[str, float]
-    expected_reward: float | None
-    expected_rewards: dict[str, float] | None
-    seconds: float
-
-    def to_json(self) -> dict[str, Any]:
-        """A decision line. Its `round` is the round's name in its source, if it has one."""
-        line = self.decision.to_json()
-        if self.label is not None:
-            line["round"] = self.label
-        line |= {"reward": self.reward, "rewards": self.rewards}
-        line |= {"expected_reward": self.expected_reward, "expected_rewards": self.expected_rewards}
-        return line | ({"member": self.decision.member} if self.decision.member else {})
-
-
-class StoredLine(msgspec.Struct):
-    """What stands of a decision line when its round is played again."""
-
-    sets: list[list[str]]
-    rewards: dict[str, float]
-    expected_rewards: dict[str, float] | None = None
-    member: str | None = None
-    arm_rewards: dict[str, float | None] = {}
-
-    def agrees_with(self, rewards: Mapping[str, float]) -> bool:
-        return rewards.keys() == self.rewards.keys() and all(
-            math.isclose(reward, self.rewards[group]) for group, reward in rewards.items()
-        )
-
-
-@dataclass(frozen=True)
-class Standing:
-    """The ledger so far. Figures are means over the rounds that were not empty.
-
-    No fixed feasible set has earned more than `hindsight_ceiling`, so regret is at most
-    `regret_ceiling`. Both are proven unless `estimated`, which sampled functions or gradients set.
-    A group's means are over the rounds in which it was present.
-    """
-
-    rounds: int
-    empty_rounds: int
-    mean_reward: float
-    mean_expected_reward: float | None
-    mean_size: float
-    rewards: dict[str, float]
-    expected_rewards: dict[str, float]
-    hindsight_ceiling: float
-    regret_ceiling: float
-    estimated: bool
-
-    def to_json(self) -> dict[str, Any]:
-        return asdict(self)
 
 
 class Ledger:
@@ -89,52 +21,72 @@ class Ledger:
         self.expected: float | None = 0.0
         self.group_rewards: dict[str, list[float]] = {}
         """Per group: its rounds, and the sums of its realized and expected rewards."""
+        self.groups_expected = True
+        self.reach, self.reach_rounds = 0.0, 0
+        """Release 1.0 did not count reach, so its rounds are left out of this mean."""
+        self.explored = 0
         self.picks = np.zeros(size, dtype=np.int64)
         self.ceiling = Ceiling(size)
+        self.caveats = Caveats()
 
-    def record(self, outcome: Outcome, revealed: Round, tangents: Tangents | None) -> None:
+    def record(
+        self, outcome: Outcome, revealed: Round, played: IntArray, tangents: Tangents | None
+    ) -> None:
         self.rounds += 1
         if outcome.reward is None:
             return
         self.scored += 1
         self.reward += outcome.reward
+        self.reach += outcome.reach
+        self.reach_rounds += 1
+        self.explored += sum(name in outcome.played for name in outcome.decision.exploring)
         if self.expected is not None:
             known = outcome.expected_reward
             self.expected = None if known is None else self.expected + known
+        self.groups_expected &= outcome.expected_rewards is not None
         for name, reward in outcome.rewards.items():
             sums = self.group_rewards.setdefault(name, [0, 0.0, 0.0])
             sums[0] += 1
             sums[1] += reward
             sums[2] += outcome.expected_rewards[name] if outcome.expected_rewards else 0.0
-        self.picks[outcome.decision.indices] += 1
+        self.picks[played] += 1
         if tangents is not None:
             self.ceiling.add(revealed, tangents)
 
-    def grow(self, size: int) -> None:
-        self.picks = np.pad(self.picks, (0, size - len(self.picks)))
-        self.ceiling.grow(size)
+    def change_budget(self, old: Constraint, new: Constraint) -> None:
+        """Also makes room for the items that `new` has gained."""
+        self.picks = np.pad(self.picks, (0, new.size - len(self.picks)))
+        self.caveats.budget_changed |= self.ceiling.change_budget(old, new)
 
-    def standing(self, constraint: Constraint) -> Standing:
-        scored = max(self.scored, 1)
-        ceiling = self.ceiling.total(constraint) / scored
+    def standing(self, policy: Policy) -> Standing:
+        scored, picks = max(self.scored, 1), int(self.picks.sum())
+        full = policy.feedback == "full"
+        ceiling = self.ceiling.total(policy.constraint) / scored if full else None
         groups = sorted(self.group_rewards.items())
-        known = self.expected is not None
+        known = self.expected is not None and self.groups_expected
         return Standing(
             rounds=self.rounds,
             empty_rounds=self.rounds - self.scored,
             mean_reward=self.reward / scored,
             mean_expected_reward=None if self.expected is None else self.expected / scored,
-            mean_size=int(self.picks.sum()) / scored,
+            mean_size=picks / scored,
             rewards={name: sums[1] / sums[0] for name, sums in groups},
             expected_rewards={name: sums[2] / sums[0] for name, sums in groups if known},
             hindsight_ceiling=ceiling,
-            regret_ceiling=ceiling - self.reward / scored,
-            estimated=self.ceiling.estimated,
+            regret_ceiling=None if ceiling is None else ceiling - self.reward / scored,
+            estimated=self.ceiling.estimated or (full and self.caveats.rows_missing),
+            reach=self.reach / self.reach_rounds if self.reach_rounds else None,
+            unit=self.caveats.unit,
+            feedback=policy.feedback,
+            exploration=self.explored / max(picks, 1),
+            history_rounds=policy.history_rounds,
+            rows_missing=full and self.caveats.rows_missing,
+            warnings=tuple(self.caveats.warnings(policy.feedback)),
         )
 
     def state(self) -> State:
-        return vars(self) | {"ceiling": self.ceiling.state()}
+        return vars(self) | {"ceiling": self.ceiling.state(), "caveats": vars(self.caveats)}
 
     def restore(self, state: State) -> None:
         self.ceiling.restore(state["ceiling"])
-        vars(self).update(state, ceiling=self.ceiling)
+        vars(self).update(state, ceiling=self.ceiling, caveats=Caveats(**state.get("caveats", {})))

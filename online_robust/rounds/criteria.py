@@ -8,12 +8,13 @@ import numpy as np
 from online_robust.arrays import FloatArray
 from online_robust.errors import InputError, TooLargeError
 from online_robust.objectives.limits import reserve
-from online_robust.objectives.matrices import as_matrix, by_name, column_names, finite_matrix
+from online_robust.objectives.matrices import as_matrix, column_names, finite_matrix
 from online_robust.objectives.sum import Sum
 from online_robust.rounds.round import Round
 from online_robust.validation import located, number, numbers
 
 MAX_TERMS = 10_000
+_KEPT = ("items", "title", "played", "observed", "warnings")
 
 
 def mix_with_average(revealed: Round, /, mix: float) -> Round:
@@ -59,7 +60,7 @@ def over_polytope(revealed: Round, /, vertices: Any) -> Round:
             whole = np.sort(numbers("weights", list(vertex.values()))).sum()
             if abs(whole - 1) > 1e-6:
                 raise InputError(f"weights must sum to 1; got {whole:.7g}")
-        row = by_name("weights", vertex, list(revealed.names), 0.0)
+        row = np.array([vertex.get(group, 0.0) for group in revealed.names], np.float64)
         if row.any():
             rows[name] = row / row.sum()
     if missing := set(revealed.names).difference(*table.values()):
@@ -92,4 +93,7 @@ def _blended(revealed: Round, rows: Mapping[str, FloatArray]) -> Round:
         name: Sum([functions[at] for at in np.flatnonzero(row)], row[row > 0])
         for name, row in rows.items()
     }
-    return Round(blends, scales=dict.fromkeys(blends, 1.0), label=revealed.label)
+    blended = Round(blends, scales=dict.fromkeys(blends, 1.0), label=revealed.label)
+    kept = {name: getattr(revealed, name) for name in _KEPT}
+    real = revealed if revealed.unblended is None else revealed.unblended
+    return blended.replaced(unblended=real, audience=None, **kept)

@@ -40,16 +40,20 @@ def plain_from_json(spec: Any, items: Items) -> Round | None:
     targets: list[int] = []
     lengths: list[int] = []
     starts = [0]
+    code_of: dict[str, int] = {}
+    codes: list[int] = []
     for name in names:
         reached = list(chain.from_iterable(covers[name].values()))
         index = dict(zip(sorted(set(reached)), count(starts[-1])))
         targets += map(index.__getitem__, reached)
+        codes += [code_of.setdefault(target, len(code_of)) for target in index]
         lengths += map(len, covers[name].values())
         starts.append(starts[-1] + len(index))
     columns, weights = np.array(targets, np.int64), np.ones(starts[-1])
     entries = rows.repeat(np.array(lengths, np.int64)), columns, CERTAIN, weights
     coverage = Coverage.from_entries(len(items), *entries)
-    return Round.from_coverage(names, coverage, np.array(starts), fields.round)
+    named = list(code_of), np.array(codes, np.int64)
+    return Round.from_coverage(names, coverage, np.array(starts), fields.round, targets=named)
 
 
 def plain_to_json(revealed: Round, items: Items) -> dict[str, Any] | None:
@@ -58,7 +62,7 @@ def plain_to_json(revealed: Round, items: Items) -> dict[str, Any] | None:
     if stack is None or revealed.estimated or len(stack.chances) or (revealed.totals != 1).any():
         return None
     sizes = np.diff(stack.group_starts)
-    if not np.array_equal(stack.weights, 1 / sizes.repeat(sizes)):
+    if not sizes.all() or not np.array_equal(stack.weights, 1 / sizes.repeat(sizes)):
         return None
     functions = []
     for name, function in zip(revealed.names, revealed.functions, strict=True):

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
 from online_robust.arrays import FloatArray, Indices, IntArray, as_set, union
 from online_robust.errors import InputError
 from online_robust.items import Items
+from online_robust.notices import some_of
 from online_robust.objectives.base import Objective
 from online_robust.objectives.coverage import Coverage, coverage_form
 from online_robust.objectives.kinds import objective_from_json
+from online_robust.objectives.naming import aligned
 from online_robust.objectives.stack import Stack
+from online_robust.rounds.targets import Audience
 from online_robust.state import State
 from online_robust.validation import number
 
@@ -44,6 +48,33 @@ class Round:
     """Each group's value on all items: 1 unless it has a scale of its own."""
     stack: Stack | None
     """All groups in one matrix, when every function is a coverage."""
+    sizes: FloatArray
+    """What each group's value was divided by."""
+
+    audience: Audience | None = None
+    """The stack's targets, where they are real ones and not samples or a stand-in's."""
+    kinds: tuple[str, ...] = ("coverage",)
+    items: Items | None = None
+    """The names of its items, by which an engine matches them with its own."""
+    scales: Mapping[str, float] = {}
+    """The sizes that were stated."""
+    whole: bool = True
+    """Whether it is known to have every item's rows, so that its totals can stand for sizes."""
+    counts: bool = False
+    """Whether its values are counts, since no sizes were known."""
+    absent: tuple[str, ...] = ()
+    """The groups that were left out for being worth nothing."""
+    unblended: Round | None = None
+    """The round of the real groups, if these are blends of them."""
+    title: str | None = None
+    """A name, such as a date, for a round whose `label` is its number."""
+    played: IntArray | None = None
+    """What was really played, if the round says so."""
+    observed: IntArray | Literal["all"] | None = None
+    """Further items whose rows are complete."""
+    known: IntArray | None = None
+    """In what a policy is shown under played feedback: the items whose rows are here."""
+    warnings: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -58,30 +89,62 @@ class Round:
         if strays := set(scales or ()) - set(functions):
             raise InputError(f"there is a scale for {min(strays)!r}, but no such function")
         names = sorted(functions)
-        given = [functions[name] for name in names]
-        self.label = label
+        given, self.items = aligned([functions[name] for name in names])
+        self.label, self.scales = label, dict(scales or {})
         self.size = max((function.size for function in given), default=0)
         self.estimated = any(function.estimated for function in given)
+        self.kinds = tuple(dict.fromkeys(getattr(each, "kind", "custom") for each in given))
         if coverages := _as_coverages(given):
-            self._normalize_stack(names, Stack.joining(coverages), scales or {})
+            if not self.estimated and all(isinstance(function, Coverage) for function in given):
+                self.audience = Audience.joining(coverages)
+            self._normalize_stack(names, Stack.joining(coverages), self.scales)
             return
         self.stack = None
-        live, divisors = self._normalize(names, np.array([f.total for f in given]), scales or {})
+        live, divisors = self._normalize(names, np.array([f.total for f in given]), self.scales)
         self.functions = tuple(given[at].scaled(1 / divisors[at]) for at in live)
 
     @classmethod
     def from_coverage(
-        cls, names: Sequence[str], coverage: Coverage, group_starts: IntArray, label: Label = None
+        cls,
+        names: Sequence[str],
+        coverage: Coverage,
+        group_starts: IntArray,
+        label: Label = None,
+        *,
+        targets: tuple[Sequence[str], IntArray] | None = None,
     ) -> Self:
         """The fast way in for a table: one coverage whose targets are in the order of groups.
 
         `names` must be sorted. With each group's targets in the order of their names, the result
-        equals the same round read from JSON, bit for bit.
+        equals the same round read from JSON, bit for bit. `targets` is a list of names, and the
+        place in it of each of the coverage's `kept_targets`.
         """
-        made = cls.__new__(cls)
+        made, stack = cls.__new__(cls), Stack.of(coverage, group_starts)
         made.label, made.size, made.estimated = label, coverage.size, coverage.estimated
-        made._normalize_stack(names, Stack.of(coverage, group_starts), {})
+        if targets is not None:
+            made.audience = Audience(coverage.weights, np.asarray(targets[1], np.int64), targets[0])
+        elif not coverage.estimated:
+            firsts = np.repeat(group_starts[:-1], np.diff(stack.group_starts))
+            made.audience = Audience(coverage.weights, coverage.kept_targets - firsts)
+        made._normalize_stack(names, stack, {})
         return made
+
+    def replaced(self, **changes: Any) -> Self:
+        """A copy with some attributes changed. Rounds are shared, so none is changed in place."""
+        twin = copy.copy(self)
+        if "stack" in changes:
+            for cached in ("functions", "support"):
+                vars(twin).pop(cached, None)
+        vars(twin).update(changes)
+        return twin
+
+    def __deepcopy__(self, _: object) -> Self:
+        return self
+
+    def __repr__(self) -> str:
+        label = self.label if self.title is None else self.title
+        called = "" if label is None else f" {label!r}"
+        return f"<Round{called}: {len(self.support):,} items, groups {some_of(list(self.names))}>"
 
     def _normalize(
         self, names: Sequence[str], totals: FloatArray, scales: Mapping[str, float]
@@ -99,13 +162,17 @@ class Round:
                     )
         live = np.flatnonzero(totals)
         self.names = tuple(names[at] for at in live.tolist())
-        self.totals = (totals / divisors)[live]
+        self.totals, self.sizes = (totals / divisors)[live], divisors[live]
+        if len(live) < len(names):
+            self.absent = tuple(names[at] for at in np.flatnonzero(totals == 0).tolist())
         return live, divisors
 
     def _normalize_stack(
         self, names: Sequence[str], stack: Stack, scales: Mapping[str, float]
     ) -> None:
         stack = _without_faint_targets(stack)
+        if self.audience is not None:
+            self.audience = self.audience._replace(weights=stack.weights)
         live, divisors = self._normalize(names, stack.values(stack.support), scales)
         bounds = stack.group_starts
         self.stack = stack._replace(
@@ -141,8 +208,16 @@ class Round:
         # Shares such as 1/7 can add up to a hair above the whole.
         return np.minimum(values, self.totals)
 
+    def reach(self, chosen: Indices) -> float:
+        """What the chosen items reach in all groups together, in targets and not in shares."""
+        if self.unblended is not None:
+            return self.unblended.reach(chosen)
+        if self.stack is None or self.audience is None or self.audience.names is None:
+            return float((self.values(chosen) * self.sizes).sum())
+        return self.audience.reach(self.stack, as_set(chosen))
+
     def state(self, items: Items) -> State:
-        """What `restored` needs to give back exactly this round."""
+        """What `restored` needs to give back these values. Stored digests fix its keys."""
         shared = {
             "names": list(self.names),
             "totals": self.totals,
@@ -159,6 +234,7 @@ class Round:
         made = cls.__new__(cls)
         made.names, made.totals, made.label = tuple(state["names"]), state["totals"], state["label"]
         made.size, made.estimated = state["size"], state["estimated"]
+        made.sizes = np.ones(len(made.names))
         made.stack = Stack(**state["stack"]) if "stack" in state else None
         if made.stack is None:
             made.functions = tuple(objective_from_json(spec, items) for spec in state["functions"])

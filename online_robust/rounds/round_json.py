@@ -1,89 +1,207 @@
 """Rounds as JSON: one form for files, Kafka, HTTP and Python."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, TypeAlias
+from difflib import get_close_matches
+from typing import Any, Literal, TypeAlias
 
 import msgspec
+import numpy as np
 
+from online_robust.arrays import IntArray, as_set
 from online_robust.errors import InputError
 from online_robust.items import Items
+from online_robust.notices import gathering_notices, notice
 from online_robust.objectives.base import Objective
 from online_robust.objectives.kinds import items_in, objective_from_json
 from online_robust.objectives.limits import MAX_STEPS, tallied
 from online_robust.rounds.criteria import mix_with_average, over_polytope
+from online_robust.rounds.events import Event, events_of_round, round_of_events
+from online_robust.rounds.matching import matched
 from online_robust.rounds.plain_json import plain_from_json, plain_to_json
 from online_robust.rounds.round import Label, Round
+from online_robust.rounds.sizes import checked_sizes, with_sizes
 from online_robust.validation import located, parsed
 
 Functions: TypeAlias = Round | Mapping[str, Any] | Sequence[Objective] | Sequence[Mapping[str, Any]]
-"""A round, objectives by group, a list of objectives, or a JSON round or its `functions`."""
+"""A round, objectives by group, a list of objectives, a JSON round, or its list of rows."""
+_MOST_STRAYS = 8
 
 
 class _Spec(msgspec.Struct):
-    functions: list[dict[str, Any]]
+    functions: list[dict[str, Any]] | None = None
+    events: Any = None
     round: Label = None
     mix: float = 0.0
     vertices: dict[str, dict[str, float]] | None = None
+    label: Any = None
+    sizes: Any = None
+    played: Any = None
+    observed: Any = None
 
 
-def round_from_json(spec: Any, items: Items) -> Round:
-    """Read `{"round": ..., "functions": [...]}`, and its `mix` and `vertices`."""
-    if (plain := plain_from_json(spec, items)) is not None:
+_OPTIONAL: dict[str, Any] = {
+    "label": str | int | float,
+    "sizes": dict[str, float],
+    "played": list[str | int],
+    "observed": list[str | int] | Literal["all"],
+}
+
+
+def round_from_json(spec: Any, items: Items, sizes: Mapping[str, float] | None = None) -> Round:
+    """Read a round's `functions` or `events`, and its other fields. `sizes` are the default."""
+    if not sizes and (plain := plain_from_json(spec, items)) is not None:
+        plain.items, plain.whole = items, False
         return plain
-    fields = parsed(spec, _Spec)
-    functions, scales = {}, {}
-    with tallied(MAX_STEPS):
-        for name, scale, function in _named(fields.functions):
-            with located(f"function {name!r}"):
-                functions[name] = objective_from_json(function, items)
-            if scale is not None:
-                scales[name] = scale
-        revealed = Round(functions, scales=scales, label=fields.round)
+    with tallied(MAX_STEPS), gathering_notices() as warnings:
+        fields = _fields(spec)
+        revealed = _unsized(fields, items)
+        groups = {*revealed.names, *revealed.absent}
+        if stated := sizes if fields.sizes is None else checked_sizes(fields.sizes):
+            revealed = with_sizes(revealed, stated)
         revealed = mix_with_average(revealed, fields.mix)
-        if fields.vertices is None:
-            return revealed
-        if strays := set().union(*fields.vertices.values()) - set(functions):
-            raise InputError(f"a vertex weighs {min(strays)!r}, but there is no such function")
-        return over_polytope(revealed, fields.vertices)
+        if fields.vertices is not None:
+            if strays := set().union(*fields.vertices.values()) - groups.union(stated or ()):
+                raise InputError(f"a vertex weighs {min(strays)!r}, but there is no such function")
+            revealed = over_polytope(revealed, fields.vertices)
+    return revealed.replaced(
+        items=items,
+        whole=False,
+        label=fields.round,
+        title=None if fields.label is None else str(fields.label),
+        played=_members("played", fields.played, items),
+        observed="all"
+        if fields.observed == "all"
+        else _members("observed", fields.observed, items),
+        warnings=tuple(warnings),
+    )
+
+
+def _fields(spec: Any) -> _Spec:
+    fields = parsed(spec, _Spec)
+    if fields.functions is None and fields.events is None:
+        raise InputError("a round needs `events` or `functions`")
+    for name, schema in _OPTIONAL.items():
+        try:
+            with located(name):
+                setattr(fields, name, parsed(getattr(fields, name), schema | None))
+        except InputError as error:
+            if fields.functions is None:
+                raise
+            # Beside `functions`, senders have always been free to use these names as their own.
+            notice(f"A field of the round was not used: {error}.")
+            setattr(fields, name, None)
+    if fields.functions is not None and fields.events is not None:
+        notice("The round has `functions`, so its `events` were not used.")
+    for name in sorted(set(spec).difference(_Spec.__struct_fields__))[:_MOST_STRAYS]:
+        close = get_close_matches(name.lower(), _Spec.__struct_fields__, 1)
+        advice = f" Did you mean {close[0]!r}?" if close else ""
+        notice(f"The round's field {name[:80]!r} is not known, and was not used.{advice}")
+    return fields
+
+
+def _unsized(fields: _Spec, items: Items) -> Round:
+    if fields.functions is None:
+        with located("events"):
+            return round_of_events(parsed(fields.events, list[Event]), items)
+    functions, scales = {}, {}
+    for name, scale, function in _named(fields.functions):
+        with located(f"function {name!r}"):
+            functions[name] = objective_from_json(function, items)
+        if scale is not None:
+            scales[name] = scale
+    return Round(functions, scales=scales)
+
+
+def _members(field: str, names: list[str | int] | None, items: Items) -> IntArray | None:
+    with located(field):
+        return None if names is None else as_set(items.indices(map(str, names)))
 
 
 def round_to_json(revealed: Round, items: Items) -> dict[str, Any]:
     """The round with its functions already scaled, which reads back to the same decisions."""
+    if revealed.known is not None or (revealed.scales and revealed.totals.min(initial=1) == 0):
+        return round_as_events(revealed, items)
     if (plain := plain_to_json(revealed, items)) is not None:
-        return plain
+        return plain | _remarks(revealed, items)
     functions = [
         {"name": name, **function.to_json(items), "scale": 1}
         for name, function in zip(revealed.names, revealed.functions, strict=True)
     ]
-    return {"round": revealed.label, "functions": functions}
+    return {"round": revealed.label, "functions": functions} | _remarks(revealed, items)
+
+
+def round_as_events(revealed: Round, items: Items) -> dict[str, Any]:
+    """A coverage round as JSON that keeps its targets' names and its groups' sizes."""
+    spec: dict[str, Any] = {"round": revealed.label, "events": events_of_round(revealed, items)}
+    if not revealed.counts and (revealed.whole or revealed.scales):
+        spec["sizes"] = dict(zip(revealed.names, revealed.sizes.tolist(), strict=True))
+    return spec | _remarks(revealed, items)
+
+
+def _remarks(revealed: Round, items: Items) -> dict[str, Any]:
+    played, observed = revealed.played, revealed.observed
+    if revealed.known is not None and played is not None and len(revealed.known) > len(played):
+        observed = np.setdiff1d(revealed.known, played)
+    remarks = {
+        "label": revealed.title,
+        "played": None if played is None else items.named(played),
+        "observed": items.named(observed) if isinstance(observed, np.ndarray) else observed,
+    }
+    return {name: value for name, value in remarks.items() if value is not None}
 
 
 def items_in_round(spec: Any) -> set[str]:
     """The items that a JSON round names, found without building its functions."""
-    names: set[str] = set()
-    for name, _, function in _named(parsed(spec, _Spec).functions):
+    fields = _fields(spec)
+    observed = () if fields.observed in (None, "all") else fields.observed
+    names = set(map(str, [*(fields.played or ()), *observed]))
+    if fields.functions is None:
+        with located("events"):
+            return names.union(str(event.item) for event in parsed(fields.events, list[Event]))
+    for name, _, function in _named(fields.functions):
         with located(f"function {name!r}"):
             names.update(items_in(function))
     return names
 
 
-def as_round(functions: Functions, items: Items) -> Round:
-    """Whatever a caller may reveal, as a round that fits `items`."""
+def as_round(functions: Functions, items: Items, sizes: Mapping[str, float] | None = None) -> Round:
+    """Whatever a caller may reveal, as a round that fits `items`. `sizes` are the default."""
+    if (spec := as_json(functions)) is not None:
+        return round_from_json(spec, items, sizes)
+    revealed = matched(_of_objectives(functions), items)
+    if revealed.size > len(items):
+        raise InputError(f"a function has {revealed.size} items, but there are {len(items)}")
+    settled = revealed.known is not None or revealed.unblended is not None
+    stated = revealed.scales and revealed.scales.keys() >= set(revealed.names)
+    return with_sizes(revealed, sizes) if sizes and not (settled or stated) else revealed
+
+
+def as_json(functions: Functions) -> Mapping[str, Any] | None:
+    """The round as a JSON object, if it was given as one, or as a list of events or functions."""
     if isinstance(functions, Round):
-        revealed = functions
-    elif isinstance(functions, Mapping):
-        is_json = isinstance(functions.get("functions"), list)
-        revealed = round_from_json(functions, items) if is_json else Round(functions)
-    elif not isinstance(functions, Sequence):
+        return None
+    if isinstance(functions, Mapping):
+        listed = (isinstance(functions.get(key), list) for key in ("functions", "events"))
+        return functions if any(listed) else None
+    if not isinstance(functions, Sequence):
         raise InputError(f"a round is a list or dict of functions; got {type(functions).__name__}")
-    elif listed := [function for function in functions if isinstance(function, Objective)]:
+    if any(isinstance(function, Objective) for function in functions):
+        return None
+    rows = any(isinstance(row, Mapping) and "item" in row for row in functions[:1])
+    return {"events" if rows else "functions": list(functions)}
+
+
+def _of_objectives(functions: Functions) -> Round:
+    if isinstance(functions, Round):
+        return functions
+    if isinstance(functions, Mapping):
+        revealed = Round(functions)
+    else:
+        listed = [function for function in functions if isinstance(function, Objective)]
         if len(listed) < len(functions):
             raise InputError("a list of functions holds objectives or JSON objects, not both")
         revealed = Round({str(at): function for at, function in enumerate(listed, 1)})
-    else:
-        revealed = round_from_json({"functions": list(functions)}, items)
-    if revealed.size > len(items):
-        raise InputError(f"a function has {revealed.size} items, but there are {len(items)}")
+    revealed.whole = False
     return revealed
 
 

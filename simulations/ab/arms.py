@@ -5,13 +5,12 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from itertools import combinations
 from typing import Any
-from weakref import WeakValueDictionary
 
 from online_robust.constraints.base import Constraint
 from online_robust.engine import Engine
 from online_robust.errors import InputError
 from online_robust.online.policy import Policy
-from online_robust.regret.ledger import Outcome
+from online_robust.regret.figures import Outcome
 from online_robust.rounds.round import Round
 from online_robust.validation import located
 
@@ -40,10 +39,8 @@ class Lockstep:
 
     def __init__(self, engines: Mapping[str, Engine]) -> None:
         self.engines = engines
-        self._rounds: WeakValueDictionary[int, Round] = WeakValueDictionary()
 
     def update(self, revealed: Round) -> list[Outcome]:
-        self._rounds[id(revealed)] = revealed
         outcomes = []
         with self.together():
             for name, engine in self.engines.items():
@@ -55,9 +52,11 @@ class Lockstep:
     def together(self) -> Iterator[None]:
         """For a change to each engine in turn. The last needs no copy, as it guards itself."""
         earlier = list(self.engines.values())[:-1]
-        parts = [part for engine in earlier for part in (engine.policy, engine.ledger)]
-        # What never changes is shared with the copy, and so is users' code inside a round.
-        shared: dict[int, Any] = dict(self._rounds)
+        parts = [
+            part for engine in earlier for part in (engine.policy, engine.ledger, engine.latest)
+        ]
+        # What never changes is shared with the copy, as rounds are.
+        shared: dict[int, Any] = {}
         for policy in (engine.policy for engine in earlier):
             shared |= {id(held): held for held in (policy.items, policy.constraint, policy.budget)}
         shared |= {id(part): part for part in parts}

@@ -10,8 +10,9 @@ from online_robust.constraints.kinds import Budget
 from online_robust.engine import Engine
 from online_robust.errors import InputError, StateError
 from online_robust.items import Items
-from online_robust.online.policy import Decision, Policy
-from online_robust.regret.ledger import Outcome, StoredLine
+from online_robust.online.policy import Policy
+from online_robust.online.records import Decision
+from online_robust.regret.figures import Outcome, StoredLine
 from online_robust.rounds.round_json import Functions, as_round
 from online_robust.simulations.ab.arms import Lockstep, as_engines, fairness_warnings
 from online_robust.simulations.ab.design import ExperimentDesign

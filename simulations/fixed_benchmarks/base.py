@@ -12,8 +12,8 @@ from online_robust.constraints.base import Constraint
 from online_robust.constraints.partition import Partition, Uniform
 from online_robust.online.policy import Policy
 from online_robust.progress import Progress
+from online_robust.regret.figures import Standing
 from online_robust.regret.hindsight import Hindsight
-from online_robust.regret.ledger import Standing
 from online_robust.rounds.means import GroupMeans, group_means
 from online_robust.rounds.round import Round
 

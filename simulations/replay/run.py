@@ -7,7 +7,7 @@ from typing import Self
 from online_robust.engine import Engine
 from online_robust.jit_events import on_load
 from online_robust.online.policy import Policy
-from online_robust.regret.ledger import Outcome
+from online_robust.regret.figures import Outcome
 from online_robust.rounds.round import Round
 from online_robust.simulations.replay.trace import Trace
 from online_robust.state import State
@@ -57,7 +57,8 @@ class Replay:
     def note_ceiling(self) -> None:
         if len(self.ceilings) == _MOST_CEILINGS:
             del self.ceilings[1::2]
-        self.ceilings.append((self.rounds, self.engine.standing().regret_ceiling))
+        if (ceiling := self.engine.standing().regret_ceiling) is not None:
+            self.ceilings.append((self.rounds, ceiling))
 
     def seconds_per_round(self, rounds: Iterable[Round], fresh: Callable[[], Policy]) -> float:
         """Mean time to select and update. A run so short that every round loaded a kernel is

@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from online_robust.online.policy import Decision, Policy
+from online_robust.online.policy import Policy
+from online_robust.online.records import Decision
+from online_robust.regret.figures import Standing
 from online_robust.regret.hindsight import Hindsight
-from online_robust.regret.ledger import Standing
 from online_robust.simulations.fixed_benchmarks.base import Benchmark
 from online_robust.simulations.replay.baselines import Baseline
 

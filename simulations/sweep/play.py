@@ -8,8 +8,8 @@ from threadpoolctl import threadpool_limits
 
 from online_robust.constraints.partition import Uniform
 from online_robust.engine import Engine
+from online_robust.regret.figures import Standing
 from online_robust.regret.hindsight import Hindsight, hindsight_interval
-from online_robust.regret.ledger import Standing
 from online_robust.rounds.round import Round
 from online_robust.simulations.sweep.plan import Run
 from online_robust.validation import require_memory
@@ -31,7 +31,7 @@ class Checkpoint(NamedTuple):
     mean_expected_reward: float | None
     hindsight_lower: float
     hindsight_upper: float
-    regret_ceiling: float
+    regret_ceiling: float | None
 
 
 Curve = list[Checkpoint]

@@ -20,6 +20,7 @@ from online_robust.online.simd import aligned_zeros
 from online_robust.online.softmin import gradients, leader_kernels
 from online_robust.online.softmin.gradients import Gradients, Sharpness
 from online_robust.online.softmin.leaders import Leaders
+from online_robust.online.softmin.policy import SoftMinPlan
 from support.algorithm4 import Algorithm4, softmin_gains
 from support.instances import random_stream
 
@@ -48,7 +49,7 @@ def relative(values):
 
 def points_of(policy, length):
     policy.select()
-    plan = policy.state()["pending"]["plan"]
+    plan = SoftMinPlan(**policy.state()["pending"]["plan"])
     points = np.zeros((length, SIZE))
     points[:, plan.moved] = 1 - plan.stays[:, :length].T
     return points

@@ -7,7 +7,7 @@ import pytest
 
 from online_robust import Auto, Policy, SoftMin
 from online_robust.adapters.service import limits
-from online_robust.online import catalog, defaults, policy
+from online_robust.online import catalog, policy
 from online_robust.online.softmin import policy as softmin
 from online_robust.validation import whole_number
 
@@ -50,6 +50,3 @@ def later_release(monkeypatch):
     monkeypatch.setitem(SoftMin.__init__.__kwdefaults__, "steps", 5)
     monkeypatch.setitem(limits._OPTION_RANGES, "steps", (1, 500))
     monkeypatch.setattr(softmin, "whole_number", tighter)
-    defaults._of_class.cache_clear()
-    yield
-    defaults._of_class.cache_clear()

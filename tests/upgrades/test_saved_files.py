@@ -1,7 +1,6 @@
 """Experiments, `--resume` files and interrupted sweeps go on under a changed policy."""
 
 import csv
-import inspect
 import io
 import json
 import tomllib
@@ -23,7 +22,9 @@ def test_an_experiment(stored, later_release):
     verdict = json.loads(json.dumps(experiment.verdict().to_json()))
     assert verdict["pairs"] == shown["verdict"]["pairs"]
     assert experiment.arms["softmin"].policy.steps == 32
-    assert experiment.update(cases.body(13)).assignment.to_json() == shown["decision"]
+    assert (
+        experiment.update(cases.body(13)).assignment.to_json().items() >= shown["decision"].items()
+    )
 
 
 @pytest.mark.parametrize("name", cases.REPLAYS)
@@ -68,8 +69,8 @@ def test_a_sweep(stored, later_release, tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", FIRST_DEFAULTS.options)
 def test_every_option_says_what_it_was_in_the_first_release(name):
     kind = catalog.policy_class(name)
-    known = {"items", "budget", *FIRST_DEFAULTS.options[name], *kind.earlier_behaviour}
-    assert set(inspect.signature(kind).parameters) <= known
+    known = {*FIRST_DEFAULTS.options[name], *kind.earlier_behaviour}
+    assert set(catalog.policy_options(name)) <= known
 
 
 def test_the_stored_version_is_that_of_the_package():

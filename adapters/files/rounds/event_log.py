@@ -25,5 +25,5 @@ class EventLog(Log):
         for at, label in enumerate(self._events.labels):
             with located(f"{self.name}, round {label}"):
                 revealed = self._build(at, self._events.links_of(at))
-            revealed.label = label
+            revealed.label, revealed.items = label, self.items
             yield revealed

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import polars as pl
@@ -13,12 +13,13 @@ from online_robust.adapters.files.cells.table import Table
 from online_robust.adapters.files.layout import CASCADES, Layout
 from online_robust.adapters.files.rounds import roles
 from online_robust.adapters.files.rounds.grouping import Grouping, group_positions
-from online_robust.adapters.files.rounds.groups import EVERYONE, count_members
+from online_robust.adapters.files.rounds.groups import count_members
 from online_robust.adapters.files.rounds.links import Links, distinct_rows
 from online_robust.adapters.files.rounds.times import Timeline, read_timeline
 from online_robust.arrays import FloatArray
 from online_robust.errors import InputError
 from online_robust.items import Items
+from online_robust.rounds.events import EVERYONE
 from online_robust.rounds.round import Label
 
 _LARGEST = {"probability": 1.0, "similarity": np.inf}
@@ -35,6 +36,7 @@ class Events(NamedTuple):
     labels: list[Label]
     parts: list[Links]
     notes: Counter[str]
+    target_names: Sequence[str] | None = None
     targets_reach_themselves: bool = False
     """Such links would double the memory of a long log, so they are added round by round."""
 
@@ -74,7 +76,9 @@ def read_events(sheet: Sheet, layout: Layout, listed: Items | None) -> Events:
         renumbered = positions_in(sources, items)
         parts = [part._replace(items=renumbered[part.items]) for part in parts]
     events = events_of(table, items, timeline, grouping, parts)
-    return events._replace(targets_reach_themselves=mutual and reflexive)
+    return events._replace(
+        target_names=cast(Sequence[str], targets), targets_reach_themselves=mutual and reflexive
+    )
 
 
 def _read_columns(sheet: Sheet, layout: Layout) -> tuple[Table, Timeline, FloatArray | None]:

@@ -15,8 +15,7 @@ from online_robust.adapters.files.layout import Layout
 from online_robust.adapters.files.rounds.links import distinct_rows
 from online_robust.arrays import IntArray
 from online_robust.errors import InputError
-
-EVERYONE = "all"
+from online_robust.rounds.events import EVERYONE
 
 
 class Membership(NamedTuple):

@@ -64,6 +64,7 @@ class JsonLog(Log):
         for count, (number, spec) in enumerate(self._in_order(), 1):
             with located(self._values.where(number)):
                 revealed = round_from_json(spec, self.items)
+            revealed.whole = True
             if revealed.label is None:
                 revealed.label = count
             yield revealed

@@ -27,6 +27,7 @@ def coverage_round(events: Events, links: Links) -> Round:
     width, count = int(links.targets.max()) + 1, len(events.group_names)
     columns = links.groups.astype(np.int64) * width + links.targets
     names, starts = events.group_names, np.arange(count + 1) * width
+    pairs = None
     if count * width > _SPARE_COLUMNS * len(columns):
         pairs, columns = np.unique(columns, return_inverse=True)
         starts = np.searchsorted(pairs, starts)
@@ -38,7 +39,9 @@ def coverage_round(events: Events, links: Links) -> Round:
     chances = CERTAIN if links.values is None else links.values
     items, weights = links.items.astype(np.int64), np.ones(starts[-1])
     coverage = Coverage.from_entries(len(events.items), items, columns, chances, weights)
-    return Round.from_coverage(names, coverage, starts)
+    codes = (coverage.kept_targets if pairs is None else pairs[coverage.kept_targets]) % width
+    targets = None if events.target_names is None else (events.target_names, codes)
+    return Round.from_coverage(names, coverage, starts, targets=targets)
 
 
 def facility_round(events: Events, links: Links) -> Round:

@@ -9,7 +9,8 @@ from online_robust.constraints.base import Matroid
 from online_robust.constraints.kinds import Budget
 from online_robust.online.auto.hedge import Hedge
 from online_robust.online.auto.searches import Request, Searches
-from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
+from online_robust.online.policy import ItemNames, Policy
+from online_robust.online.records import Choice, Feedback
 from online_robust.online.softmin.gradients import Gradients, Sharpness, expected_values
 from online_robust.online.softmin.leaders import Leaders
 from online_robust.online.softmin.policy import NOISE, SHARPNESS
@@ -80,8 +81,9 @@ class Auto(Policy[AutoPlan]):
         hedge: str = "realized",
         fresh_noise: bool = False,
         seed: int = 0,
+        feedback: str = "full",
     ) -> None:
-        super().__init__(items, budget, epsilon=epsilon, seed=seed)
+        super().__init__(items, budget, epsilon=epsilon, seed=seed, feedback=feedback)
         self.steps = whole_number("steps", steps, 1, 10**9)
         self.hedge = one_of("hedge", hedge, ("realized", "expected"))
         self.fresh_noise = flag("fresh_noise", fresh_noise)
@@ -93,10 +95,10 @@ class Auto(Policy[AutoPlan]):
     def _choose(self) -> Choice[AutoPlan]:
         leaders, constraint, rng = self._leaders, self.constraint, self.rng()
         draws = self.draws(fresh=self.fresh_noise)
-        path = leaders.path(leaders.noise(NOISE), draws, constraint, self.available)
+        path = leaders.path(leaders.noise(NOISE), draws, constraint, self.eligible)
         count = max(_LEAST_CANDIDATES, _CANDIDATES_PER_PICK * constraint.rank * self.set_count)
-        candidates = leaders.shortlist(path.moved, count, draws, self.available)
-        request = Request(candidates, self.available, constraint, self.set_count)
+        candidates = leaders.shortlist(path.moved, count, draws, self.eligible)
+        request = Request(candidates, self.eligible, constraint, self.set_count)
         favoured = path.favours(_GUIDE, candidates)
         history = self._searches.from_history(request)
         proposals = [*self._searches.from_recent(request, favoured), history]
@@ -104,7 +106,7 @@ class Auto(Policy[AutoPlan]):
         for learner in range(len(_FORGETTING)):
             bases = path.bases[learner * leaders.length : (learner + 1) * leaders.length]
             sets, point = swap_round(path.moved, bases, self.steps, constraint, rng)
-            proposals.append(leaders.without_repeats(sets, learner, constraint, self.available))
+            proposals.append(leaders.without_repeats(sets, learner, constraint, self.eligible))
             points.append(point)
 
         chances = self._hedge.chances()

@@ -1,15 +1,16 @@
 """The baseline that never changes its mind."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from online_robust.arrays import IntArray, as_set, union
 from online_robust.constraints.base import Constraint
-from online_robust.constraints.kinds import Budget, as_constraint
+from online_robust.constraints.kinds import Budget
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
+from online_robust.online.policy import ItemNames, Policy
+from online_robust.online.records import Choice, Feedback
 from online_robust.rounds.round import Round
 from online_robust.validation import located
 
@@ -25,6 +26,7 @@ class FixedSet(Policy[None]):
     """
 
     name = "fixed"
+    feedbacks = ("full", "played")
 
     def __init__(
         self,
@@ -34,22 +36,19 @@ class FixedSet(Policy[None]):
         chosen: Sequence[str] | str | int | None = None,
         epsilon: float | None = None,
         seed: int = 0,
+        feedback: str = "full",
     ) -> None:
-        super().__init__(items, budget, epsilon=epsilon, seed=seed)
+        super().__init__(items, budget, epsilon=epsilon, seed=seed, feedback=feedback)
         if chosen is None:
             drawn = self._split(self.rng().permutation(len(self.items)), self.constraint)
             chosen = self.items.named(np.concatenate(drawn))
         with located("chosen"):
             self.chosen = list(Items(_names(chosen, self.items)))
-            self._sets = self._all_placed(self.constraint)
+            self._placed = self.constraint, self._all_placed(self.constraint)
 
-    def add_items(self, names: Iterable[str], budget: Budget | None = None) -> None:
-        added, sets = Items(names), self._sets
-        if budget is not None:
-            with located("the fixed set"):
-                sets = self._all_placed(as_constraint(budget, Items([*self.items, *added])))
-        super().add_items(added, budget)
-        self._sets = sets
+    def _check_budget(self, constraint: Constraint) -> None:
+        with located("the fixed set"):
+            self._all_placed(constraint)
 
     def _all_placed(self, constraint: Constraint) -> list[IntArray]:
         order = self.items.indices(self.chosen)
@@ -67,7 +66,10 @@ class FixedSet(Policy[None]):
         return sets
 
     def _choose(self) -> Choice[None]:
-        return Choice([members[self.available[members]] for members in self._sets], None)
+        if self._placed[0] is not self.constraint:
+            self._placed = self.constraint, self._all_placed(self.constraint)
+        eligible = self.eligible
+        return Choice([members[eligible[members]] for members in self._placed[1]], None)
 
     def _learn(self, revealed: Round, choice: Choice[None]) -> Feedback:
         return Feedback(revealed.values(np.concatenate(choice.sets)))

@@ -1,21 +1,20 @@
 """Gradient ascent with rounding: Si Salem, Özcan, Nikolaou, Terzi and Ioannidis (2024)."""
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.base import Constraint, Quotas
-from online_robust.constraints.kinds import Budget, as_constraint
+from online_robust.constraints.kinds import Budget
 from online_robust.errors import InputError
-from online_robust.items import Items
 from online_robust.objectives.coverage import coverage_form
 from online_robust.objectives.scaled import Scaled
 from online_robust.objectives.stack import Stack
 from online_robust.online.baselines.polytope import pipage, project
-from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
+from online_robust.online.policy import ItemNames, Policy
+from online_robust.online.records import Choice, Feedback
 from online_robust.rounds.round import Round
 from online_robust.state import State
 from online_robust.validation import number
@@ -56,22 +55,20 @@ class GradientAscent(Policy[_Point]):
         epsilon: float | None = None,
         rate: float = 1.0,
         seed: int = 0,
+        feedback: str = "full",
     ) -> None:
-        super().__init__(items, budget, epsilon=epsilon, seed=seed)
+        super().__init__(items, budget, epsilon=epsilon, seed=seed, feedback=feedback)
         self.rate = number("rate", rate, 0, 1e3, ends="(]")
         _quotas(self.constraint)
         self._unprojected = np.zeros(len(self.items))
         self._energy = 0.0
 
-    def add_items(self, names: Iterable[str], budget: Budget | None = None) -> None:
-        added = Items(names)
-        if budget is not None:
-            _quotas(as_constraint(budget, Items([*self.items, *added])))
-        super().add_items(added, budget)
+    def _check_budget(self, constraint: Constraint) -> None:
+        _quotas(constraint)
 
     def _choose(self) -> Choice[_Point]:
         part_of, limits = _quotas(self.constraint)
-        order = np.flatnonzero(self.available)
+        order = np.flatnonzero(self.eligible)
         order = order[np.argsort(part_of[order], kind="stable")]
         starts = np.searchsorted(part_of[order], np.arange(len(limits) + 1))
         shares = project(self._unprojected[order], starts, limits * self.set_count)
@@ -108,7 +105,10 @@ def supergradient(stack: Stack, point: FloatArray) -> FloatArray:
     items: IntArray = stack.support.repeat(np.diff(stack.starts))
     chances = stack.chances if len(stack.chances) else 1.0
     loads = np.bincount(stack.targets, point[items] * chances, len(stack.weights))
-    worst = np.add.reduceat(stack.weights * np.minimum(loads, 1), stack.group_starts[:-1]).argmin()
+    # A group that nobody reached has no targets, and no set could help it.
+    live = np.flatnonzero(np.diff(stack.group_starts))
+    values = np.add.reduceat(stack.weights * np.minimum(loads, 1), stack.group_starts[live])
+    worst = live[values.argmin()]
     own = slice(*stack.group_starts[worst : worst + 2])
     prices = np.zeros(len(loads))
     prices[own] = stack.weights[own] * (loads[own] < 1)

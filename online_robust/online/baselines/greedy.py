@@ -8,7 +8,8 @@ from online_robust.arrays import FloatArray
 from online_robust.constraints.kinds import Budget
 from online_robust.online.auto.stack_buffer import StackBuffer
 from online_robust.online.auto.window import Window, fading, typical_reward
-from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
+from online_robust.online.policy import ItemNames, Policy
+from online_robust.online.records import Choice, Feedback
 from online_robust.rounds.round import Round
 from online_robust.rounds.singletons import singleton_values
 from online_robust.state import State
@@ -41,8 +42,9 @@ class RecentGreedy(Policy[None]):
         memory: int = 8,
         forgetting: float = 0.5,
         seed: int = 0,
+        feedback: str = "full",
     ) -> None:
-        super().__init__(items, budget, epsilon=epsilon, seed=seed)
+        super().__init__(items, budget, epsilon=epsilon, seed=seed, feedback=feedback)
         self.memory = whole_number("memory", memory, 1, 10**6)
         self.forgetting = number("forgetting", forgetting, 0.01, 1)
         self._recent: deque[Round] = deque(maxlen=self.memory)
@@ -54,7 +56,7 @@ class RecentGreedy(Policy[None]):
         worth = self._worth_alone(weights)
         filling = self.constraint.best(worth)
         worth[filling] += worth.max(initial=0)
-        count = min(int(self.available.sum()), _MOST_CANDIDATES + self.set_count * len(filling))
+        count = min(int(self.eligible.sum()), _MOST_CANDIDATES + self.set_count * len(filling))
         window = Window(list(self._recent), np.argsort(-worth, kind="stable")[:count], self._buffer)
         return Choice(window.best(weights, self._level, self.constraint, self.set_count), None)
 
@@ -62,7 +64,7 @@ class RecentGreedy(Policy[None]):
         worth = 1e-12 * self.draws(fresh=False)
         for weight, past in zip(weights.tolist(), self._recent, strict=True):
             worth[past.support] += weight * singleton_values(past)
-        return np.where(self.available, worth, -np.inf)
+        return np.where(self.eligible, worth, -np.inf)
 
     def _learn(self, revealed: Round, choice: Choice[None]) -> Feedback:
         rewards = revealed.values(np.concatenate(choice.sets))

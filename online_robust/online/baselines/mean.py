@@ -30,6 +30,7 @@ class GroupMean(SoftMin):
         forgetting: float = 1.0,
         fresh_noise: bool = False,
         seed: int = 0,
+        feedback: str = "full",
     ) -> None:
         super().__init__(
             items,
@@ -41,4 +42,5 @@ class GroupMean(SoftMin):
             forgetting=forgetting,
             fresh_noise=fresh_noise,
             seed=seed,
+            feedback=feedback,
         )

@@ -7,7 +7,8 @@ import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray, as_set
 from online_robust.constraints.kinds import Budget
-from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
+from online_robust.online.policy import ItemNames, Policy
+from online_robust.online.records import Choice, Feedback
 from online_robust.online.softmin.gradient_kernels import group_weights
 from online_robust.online.softmin.policy import SHARPNESS
 from online_robust.rounds.round import Round
@@ -42,19 +43,26 @@ class OnlineGreedy(Policy[_Picks]):
     plan_type = _Picks
 
     def __init__(
-        self, items: ItemNames, budget: Budget, *, epsilon: float | None = None, seed: int = 0
+        self,
+        items: ItemNames,
+        budget: Budget,
+        *,
+        epsilon: float | None = None,
+        seed: int = 0,
+        feedback: str = "full",
     ) -> None:
-        super().__init__(items, budget, epsilon=epsilon, seed=seed)
+        super().__init__(items, budget, epsilon=epsilon, seed=seed, feedback=feedback)
         learners = min(len(self.items), self.constraint.rank * self.set_count)
         self._scores, self._energy = np.zeros((learners, 0)), np.zeros(learners)
         self._grow(len(self.items))
 
     def _choose(self) -> Choice[_Picks]:
-        rng, unused = self.rng(), self.available.copy()
+        rng, unused = self.rng(), self.eligible.copy()
         sets: list[IntArray] = []
         order: list[int] = []
         for _ in range(self.set_count):
             builder, candidates = self.constraint.start(), np.flatnonzero(unused)
+            order += builder.fill(self.rules.pinned[unused[self.rules.pinned]]).tolist()
             while len(candidates := candidates[builder.fits(candidates)]):
                 # The largest of some logits plus Gumbel noise is a draw from their soft-max.
                 logits = self._logits(self._learner(len(order)), candidates)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from online_robust.online.policy import Choice, Feedback, Policy
+from online_robust.online.policy import Policy
+from online_robust.online.records import Choice, Feedback
 from online_robust.rounds.round import Round
 
 
@@ -10,12 +11,13 @@ class RandomSet(Policy[None]):
     """Fresh random feasible sets every round."""
 
     name = "random"
+    feedbacks = ("full", "played")
 
     def _choose(self) -> Choice[None]:
-        weights = np.where(self.available, self.rng().random(len(self.items)), -np.inf)
+        weights = np.where(self.eligible, self.rng().random(len(self.items)), -np.inf)
         sets = []
         for _ in range(self.set_count):
-            sets.append(self.constraint.best(weights))
+            sets.append(self.heaviest(weights))
             weights[sets[-1]] -= 1
         return Choice(sets, None)
 

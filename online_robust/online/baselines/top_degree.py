@@ -3,7 +3,8 @@
 import numpy as np
 
 from online_robust.constraints.kinds import Budget
-from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
+from online_robust.online.policy import ItemNames, Policy
+from online_robust.online.records import Choice, Feedback
 from online_robust.rounds.round import Round
 from online_robust.rounds.singletons import singleton_values
 from online_robust.state import State
@@ -26,17 +27,23 @@ class TopDegree(Policy[None]):
     name = "top-degree"
 
     def __init__(
-        self, items: ItemNames, budget: Budget, *, epsilon: float | None = None, seed: int = 0
+        self,
+        items: ItemNames,
+        budget: Budget,
+        *,
+        epsilon: float | None = None,
+        seed: int = 0,
+        feedback: str = "full",
     ) -> None:
-        super().__init__(items, budget, epsilon=epsilon, seed=seed)
+        super().__init__(items, budget, epsilon=epsilon, seed=seed, feedback=feedback)
         self._degrees = np.zeros(len(self.items))
 
     def _choose(self) -> Choice[None]:
         weights = self._degrees / (self._degrees.max() or 1) + 1e-12 * self.draws(fresh=False)
-        weights[~self.available] = -np.inf
+        weights[~self.eligible] = -np.inf
         sets = []
         for _ in range(self.set_count):
-            sets.append(self.constraint.best(weights))
+            sets.append(self.heaviest(weights))
             weights[sets[-1]] = -np.inf
         return Choice(sets, None)
 

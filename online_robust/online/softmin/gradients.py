@@ -12,7 +12,7 @@ import numpy as np
 from online_robust.arrays import Float32Array, FloatArray, IntArray
 from online_robust.objectives.base import Objective
 from online_robust.objectives.stack import Stack
-from online_robust.online.policy import Tangents
+from online_robust.online.records import Tangents
 from online_robust.online.simd import WIDTH, aligned_zeros, fits_single
 from online_robust.online.softmin import gradient_kernels as kernels
 from online_robust.rounds.round import Round

@@ -11,7 +11,8 @@ from online_robust.arrays import Float32Array, FloatArray, IntArray
 from online_robust.constraints.base import Matroid
 from online_robust.constraints.kinds import Budget
 from online_robust.errors import InputError
-from online_robust.online.policy import Choice, Draw, Feedback, ItemNames, Policy
+from online_robust.online.policy import Draw, ItemNames, Policy
+from online_robust.online.records import Choice, Feedback
 from online_robust.online.softmin.gradients import Gradients, Sharpness, expected_values
 from online_robust.online.softmin.leaders import Leaders, Path
 from online_robust.online.softmin.rounding import swap_round
@@ -51,7 +52,7 @@ class _Algorithm4(Policy[SoftMinPlan]):
 
     def _choose(self) -> Choice[SoftMinPlan]:
         draws = self.draws(fresh=self.fresh_noise)
-        path = self._leaders.path(self._noise(), draws, self.constraint, self.available)
+        path = self._leaders.path(self._noise(), draws, self.constraint, self.eligible)
         sets, point = self._round(path)
         return Choice(sets, SoftMinPlan(path.moved, path.stays, point))
 
@@ -110,8 +111,9 @@ class SoftMin(_Algorithm4):
         forgetting: float = 1.0,
         fresh_noise: bool = False,
         seed: int = 0,
+        feedback: str = "full",
     ) -> None:
-        super().__init__(items, budget, epsilon=epsilon, seed=seed)
+        super().__init__(items, budget, epsilon=epsilon, seed=seed, feedback=feedback)
         self.steps = whole_number("steps", steps, 1, 10**9)
         self.noise = number("noise", noise, 0, 1e6)
         self.sharpness = number("sharpness", sharpness, 0, 1e6)
@@ -124,7 +126,7 @@ class SoftMin(_Algorithm4):
 
     def _round(self, path: Path) -> tuple[list[IntArray], FloatArray]:
         sets, point = super()._round(path)
-        return self._leaders.without_repeats(sets, 0, self.constraint, self.available), point
+        return self._leaders.without_repeats(sets, 0, self.constraint, self.eligible), point
 
 
 class PaperSoftMin(_Algorithm4):
@@ -145,8 +147,9 @@ class PaperSoftMin(_Algorithm4):
         epsilon: float | None = None,
         fresh_noise: bool = False,
         seed: int = 0,
+        feedback: str = "full",
     ) -> None:
-        super().__init__(items, budget, epsilon=epsilon, seed=seed)
+        super().__init__(items, budget, epsilon=epsilon, seed=seed, feedback=feedback)
         self.horizon = whole_number("horizon (the number of rounds)", horizon, 1)
         self.fresh_noise = flag("fresh_noise", fresh_noise)
         size = len(self.items)

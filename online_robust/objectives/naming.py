@@ -1,0 +1,41 @@
+"""Matches the items of functions by their names."""
+
+from collections.abc import Iterable, Sequence
+
+from online_robust.arrays import IntArray
+from online_robust.errors import UnknownItemError
+from online_robust.items import Items
+from online_robust.objectives.base import Objective
+from online_robust.objectives.coverage import Coverage
+from online_robust.objectives.kinds import objective_from_json
+
+
+def on_items(function: Objective, own: Items | None, items: Items) -> Objective:
+    """The function, whose items are called `own`, with the numbering of `items`."""
+    if own is None or (places := items.places_of(own)) is None:
+        return function
+    require_known(function.support, places, own)
+    if type(function).to_json is Coverage.to_json or function.kind == "modular":
+        assert isinstance(function, Coverage)
+        return function.renumbered(places, len(items))
+    return objective_from_json(function.to_json(own), items)
+
+
+def require_known(support: IntArray, places: IntArray, own: Items) -> None:
+    if len(unknown := support[places[support] < 0]):
+        raise UnknownItemError(f"unknown item {own.names[unknown[0]]!r}")
+
+
+def aligned(functions: Sequence[Objective]) -> tuple[list[Objective], Items | None]:
+    """The functions with one numbering, and its names if any of them has names."""
+    named = [function.items for function in functions if function.items is not None]
+    if not named:
+        return list(functions), None
+    if all(each.names == named[0].names for each in named):
+        return list(functions), named[0]
+    items = Items(_in_order_seen(named))
+    return [on_items(function, function.items, items) for function in functions], items
+
+
+def _in_order_seen(lists: Iterable[Items]) -> list[str]:
+    return list(dict.fromkeys(name for items in lists for name in items))

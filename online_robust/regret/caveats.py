@@ -1,0 +1,95 @@
+"""What a reader of the figures must know about the rounds behind them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from online_robust.arrays import IntArray
+from online_robust.online.policy import Policy
+from online_robust.rounds.round import Round
+
+# One such round can be chance.
+_TELLING_ROUNDS = 2
+
+
+@dataclass
+class Caveats:
+    narrow_rounds: int = 0
+    """Rounds whose rows were all of played items, while others could have had some."""
+    wide: bool = False
+    """Whether any round had a row for an item that was not played."""
+    shares: bool = False
+    counts: bool = False
+    pinned: bool = False
+    cooldown: bool = False
+    unavailable: bool = False
+    budget_changed: bool = False
+    overspent: bool = False
+
+    def note(self, revealed: Round, seen: Round, played: IntArray, policy: Policy) -> None:
+        """`seen` is what the policy was shown of `revealed`."""
+        if not len(seen):
+            return
+        rules, support = policy.rules, revealed.support
+        self.counts |= seen.counts
+        self.shares |= not seen.counts
+        self.pinned |= len(rules.pinned) > 0
+        self.cooldown |= rules.cooldown > 0
+        self.unavailable = self.unavailable or not rules.available.all()
+        if revealed.played is not None and policy.set_count == 1:
+            self.overspent = self.overspent or not policy.constraint.is_feasible(played)
+        sized = policy.feedback == "played" and bool(seen.scales)
+        if self.wide or sized or not len(support):
+            return
+        self.wide = (
+            isinstance(revealed.observed, str)
+            or len(support) > len(played)
+            or not np.isin(support, played).all()
+        )
+        self.narrow_rounds += len(played) < int(rules.available.sum())
+
+    @property
+    def rows_missing(self) -> bool:
+        return not self.wide and self.narrow_rounds >= _TELLING_ROUNDS
+
+    @property
+    def unit(self) -> str:
+        return ("mixed" if self.shares else "count") if self.counts else "share"
+
+    def missing_rows_warning(self, feedback: str) -> list[str]:
+        if not self.rows_missing:
+            return []
+        if feedback == "played":
+            return [
+                "Every round so far had rows only for the played items and no sizes, so each share"
+                " is of the targets that were reached. Give sizes."
+            ]
+        return [
+            "Every round so far had rows only for the chosen items, yet feedback is 'full', which"
+            " takes all other items to have reached no one. The policy then learns nothing new, and"
+            " the ceiling on regret is not proven. If you see only what your own picks did, use"
+            " feedback 'played', with sizes."
+        ]
+
+    def warnings(self, feedback: str) -> list[str]:
+        warnings = self.missing_rows_warning(feedback)
+        if self.unit == "mixed":
+            warnings.append(
+                "Some rounds had sizes and some had none, so the means mix shares with counts."
+            )
+        if self.overspent:
+            warnings.append("In some rounds more was played than the budget allows.")
+        if feedback == "played":
+            return warnings
+        named = {"pins": self.pinned, "cooldown": self.cooldown, "availability": self.unavailable}
+        if rules := [name for name, used in named.items() if used]:
+            warnings.append(
+                f"The best fixed set is free of the rules ({', '.join(rules)}) that the decisions"
+                " kept, so it is an unfair comparison, and regret against it overstates the loss."
+            )
+        if self.budget_changed:
+            warnings.append(
+                "The budget has changed. Each round is judged at the budget that it had, against"
+                " the best fixed set for that stretch of rounds."
+            )
+        return warnings

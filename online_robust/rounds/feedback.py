@@ -1,0 +1,86 @@
+"""What a policy may see of a round when it learns only from what was played."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from online_robust.arrays import IntArray, union
+from online_robust.errors import InputError
+from online_robust.notices import some_of
+from online_robust.objectives.coverage import CERTAIN
+from online_robust.objectives.stack import Stack
+from online_robust.rounds.round import Round
+from online_robust.rounds.sizes import as_counts
+
+FEEDBACKS = ("full", "played")
+
+
+def as_seen(revealed: Round, played: IntArray, size: int, groups: Iterable[str] = ()) -> Round:
+    """The rows of the `played` and the observed among `size` items, and every group's size.
+
+    Nothing else of the round is left in it. With no sizes its values are counts, and those of the
+    known `groups` that nobody reached score 0.
+
+    >>> from online_robust import Coverage
+    >>> seen = as_seen(Round({"north": Coverage([[1, 0], [1, 1]])}), np.array([0]), 2)
+    >>> seen.known.tolist(), seen.support.tolist(), seen.values([0]).tolist()
+    ([0], [0], [0.5])
+    """
+    if revealed.known is not None:
+        return revealed
+    if len(revealed) and revealed.audience is None:
+        raise InputError(f"feedback 'played' needs coverage or modular rounds; {_other(revealed)}")
+    if isinstance(revealed.observed, str):
+        known = np.arange(size)
+    else:
+        known = played if revealed.observed is None else union([played, revealed.observed])
+    stated = bool(revealed.scales) and all(group in revealed.scales for group in revealed.names)
+    seen = _rows_of(revealed, known).replaced(played=played, known=known, observed=None)
+    if revealed.whole or stated:
+        return seen
+    if revealed.scales:
+        missing = next(group for group in revealed.names if group not in revealed.scales)
+        raise InputError(f"group {missing!r} has no size, though others have; give all or none")
+    return as_counts(seen, groups)
+
+
+def unused_rows(revealed: Round, seen: Round, names: tuple[str, ...]) -> list[str]:
+    """A warning, if a round that is not whole has rows that `as_seen` left out."""
+    if revealed.whole or len(revealed.support) == len(seen.support):
+        return []
+    strays = [names[item] for item in np.setdiff1d(revealed.support, seen.support).tolist()]
+    return [
+        f"The rows of {some_of(strays)} were not used, since they were neither played nor"
+        ' observed. List such items in "played" or "observed".'
+    ]
+
+
+def _other(revealed: Round) -> str:
+    if revealed.unblended is not None:
+        return "mix and vertices blend the groups"
+    others = [kind for kind in revealed.kinds if kind not in ("coverage", "modular")]
+    return f"this one has a {others[0] if others else 'sampled'} function"
+
+
+def _rows_of(revealed: Round, known: IntArray) -> Round:
+    stack, audience = revealed.stack, revealed.audience
+    if stack is None or audience is None:
+        return revealed
+    places = np.searchsorted(stack.support, known)
+    inside = places < len(stack.support)
+    rows = places[inside][stack.support[places[inside]] == known[inside]]
+    lengths = stack.starts[rows + 1] - stack.starts[rows]
+    starts = np.append(0, lengths.cumsum())
+    entries = np.arange(starts[-1]) + (stack.starts[rows] - starts[:-1]).repeat(lengths)
+    kept, targets = np.unique(stack.targets[entries], return_inverse=True)
+    chances = stack.chances[entries] if len(stack.chances) else CERTAIN
+    own = Stack(
+        support=stack.support[rows],
+        starts=starts,
+        targets=targets.astype(np.uint32),
+        chances=chances if (chances < 1).any() else CERTAIN,
+        weights=stack.weights[kept],
+        group_starts=np.searchsorted(kept, stack.group_starts),
+    )
+    among = audience.among(kept.astype(np.int64))
+    return revealed.replaced(stack=own, audience=among, totals=own.values(own.support))

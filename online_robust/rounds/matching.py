@@ -1,0 +1,31 @@
+"""Gives a round the numbering of an engine's items, by their names."""
+
+import numpy as np
+
+from online_robust.arrays import as_set
+from online_robust.items import Items
+from online_robust.objectives.coverage import Coverage
+from online_robust.objectives.naming import on_items, require_known
+from online_robust.objectives.stack import Stack
+from online_robust.rounds.round import Round
+
+
+def matched(revealed: Round, items: Items) -> Round:
+    own = revealed.items
+    if own is None or (places := items.places_of(own)) is None:
+        return revealed
+    require_known(revealed.support, places, own)
+    changes: dict[str, object] = {"items": items, "size": len(items)}
+    for name in ("played", "observed", "known"):
+        if isinstance(members := getattr(revealed, name), np.ndarray):
+            require_known(members, places, own)
+            changes[name] = as_set(places[members])
+    if revealed.unblended is not None:
+        changes["unblended"] = matched(revealed.unblended.replaced(items=own), items)
+    if (stack := revealed.stack) is None:
+        functions = tuple(on_items(function, own, items) for function in revealed.functions)
+        return revealed.replaced(stack=None, functions=functions, **changes)
+    rows = places[stack.support].repeat(np.diff(stack.starts))
+    entries = rows, stack.targets.astype(np.int64), stack.chances, stack.weights
+    moved = Stack.of(Coverage.from_entries(len(items), *entries), stack.group_starts)
+    return revealed.replaced(stack=moved, **changes)

@@ -1,0 +1,89 @@
+"""Who the targets of a coverage round are, and how many of them a set reaches."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from online_robust.arrays import FloatArray, IntArray
+from online_robust.jit import kernel
+from online_robust.objectives.coverage import Coverage
+from online_robust.objectives.coverage_kernels import Targets
+from online_robust.objectives.stack import Stack, row_of
+
+
+class Audience(NamedTuple):
+    """For each target of a `Stack`: its weight before any scaling, and its place in `names`.
+
+    A target that is in several groups has the same code in each. Without `names`, a code is a
+    column of its group's matrix.
+    """
+
+    weights: FloatArray
+    codes: IntArray
+    names: Sequence[str] | None = None
+
+    @classmethod
+    def joining(cls, parts: Sequence[Coverage]) -> "Audience":
+        weights = np.concatenate([part.weights for part in parts])
+        if all(part.target_names is None for part in parts):
+            return cls(weights, np.concatenate([part.kept_targets for part in parts]))
+        listed = [
+            name
+            for at, part in enumerate(parts)
+            for name in _named(part.target_names, part.kept_targets, f"#{at}:")
+        ]
+        index = {name: code for code, name in enumerate(dict.fromkeys(listed))}
+        return cls(weights, np.array([index[name] for name in listed], np.int64), list(index))
+
+    def named(self, targets: IntArray) -> list[str]:
+        """A name that begins with # was made up, and is no item's."""
+        return _named(self.names, self.codes[targets], "#")
+
+    def among(self, targets: IntArray) -> "Audience":
+        """Some of the targets, with no trace of the others."""
+        if self.names is None:
+            return Audience(self.weights[targets], self.codes[targets])
+        listed = self.named(targets)
+        index = {name: code for code, name in enumerate(sorted(set(listed)))}
+        codes = np.array([index[name] for name in listed], np.int64)
+        return Audience(self.weights[targets], codes, list(index))
+
+    def reach(self, stack: Stack, chosen: IntArray) -> float:
+        """The weight of named targets that the chosen items reach, each counted once."""
+        return _reach(*stack[:4], self.weights, self.codes, chosen)
+
+
+def _named(names: Sequence[str] | None, codes: IntArray, mark: str) -> list[str]:
+    return [f"{mark}{code}" if names is None else names[code] for code in codes.tolist()]
+
+
+@kernel
+def _reach(
+    support: IntArray,
+    starts: IntArray,
+    targets: Targets,
+    chances: FloatArray,
+    weights: FloatArray,
+    codes: IntArray,
+    chosen: IntArray,
+) -> float:
+    reached = np.zeros(len(weights))
+    count = 0
+    for item in chosen:
+        row = row_of(support, item)
+        for entry in range(starts[row], starts[row + 1] if row >= 0 else 0):
+            chance = chances[entry] if len(chances) else 1.0
+            reached[targets[entry]] += chance * (1 - reached[targets[entry]])
+            count += 1
+    # An open-addressed table of the codes that were reached, with the most that each won.
+    keys, won = np.full(2 * count + 1, -1), np.zeros(2 * count + 1)
+    total = 0.0
+    for target in range(len(weights)):
+        if reached[target]:
+            slot = codes[target] * 40503 % len(keys)
+            while keys[slot] >= 0 and keys[slot] != codes[target]:
+                slot = (slot + 1) % len(keys)
+            gain = max(reached[target] * weights[target] - won[slot], 0.0)
+            keys[slot], won[slot], total = codes[target], won[slot] + gain, total + gain
+    return total
