@@ -1,13 +1,38 @@
-"""The options that configure a policy."""
+"""The options that configure a policy, and the rules that its decisions keep."""
 
 from dataclasses import asdict, dataclass
 from typing import Annotated, Any
 
 import typer
 
+FeedbackOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="KIND",
+        help="What a policy learns from: every item's rows (full, the default), or only the rows"
+        " of its own picks (played), as in a real campaign.",
+    ),
+]
+
+
+@dataclass(frozen=True)
+class RuleOptions:
+    """Give `pin` to `pinned_items`, once the log's items are known."""
+
+    pin: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ITEMS", help="Pick these in every round, as in a+b; may be repeated."
+        ),
+    ] = None
+    cooldown: Annotated[
+        int, typer.Option(metavar="N", help="An item that was played sits out the next N rounds.")
+    ] = 0
+
 
 @dataclass(frozen=True)
 class PolicyOptions:
+    feedback: FeedbackOption = None
     epsilon: Annotated[
         float | None,
         typer.Option(help="Allow ⌈ln 1/ε⌉ feasible sets a round. Without it the budget is hard."),

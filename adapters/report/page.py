@@ -47,22 +47,50 @@ class Section:
     blocks: Sequence[Block]
 
 
+@dataclass(frozen=True)
+class Page:
+    """`lead` is a line under the title."""
+
+    title: str
+    sections: Sequence[Section]
+    lead: str = ""
+
+    def html(self) -> bytes:
+        return self._rendered("page.html").encode(errors="backslashreplace")
+
+    def fragment(self) -> str:
+        """For a notebook, whose own page the styles leave alone."""
+        return self._rendered("article.html")
+
+    def plots(self) -> dict[str, Plot]:
+        """By their own names, or else by their sections' titles."""
+        found: dict[str, Plot] = {}
+        for section in self.sections:
+            for block in section.blocks:
+                if not isinstance(block, str | Table | Tiles):
+                    name = block.name or section.title
+                    found[f"{name} {len(found) + 1}" if name in found else name] = block
+        return found
+
+    def _rendered(self, template: str) -> str:
+        templates = jinja2.Environment(
+            loader=jinja2.PackageLoader(__package__, "."),
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        templates.filters |= {"shown": shown, "kind": lambda block: type(block).__name__}
+        return templates.get_template(template).render(vars(self))
+
+
 def render_page(title: str, sections: Sequence[Section], lead: str = "") -> bytes:
-    """The page in UTF-8, with `lead` as a line under the title.
+    """The page in UTF-8.
 
     >>> b"a &lt; b" in render_page("Order", [Section("Facts", ["a < b"])])
     True
     """
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    templates.filters |= {"shown": shown, "kind": lambda block: type(block).__name__}
-    page = templates.get_template("page.html").render(title=title, lead=lead, sections=sections)
-    return page.encode(errors="backslashreplace")
+    return Page(title, sections, lead).html()
 
 
 def shown(value: object) -> str:

@@ -4,7 +4,7 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import matplotlib as mpl
@@ -53,7 +53,11 @@ class Plot:
     caption: str
     figure: Figure
     axes: list[Axes]
-    svg: str = ""
+    name: str = ""
+    svg: str = field(default="", repr=False)
+
+    def _repr_svg_(self) -> str:
+        return self.svg
 
     def legend(self) -> None:
         """One legend above all panels, naming each label once."""
@@ -67,7 +71,13 @@ class Plot:
 
 @contextmanager
 def drawing(
-    caption: str, *, rows: int = 1, columns: int = 1, height: float = 3.2, **shared: Any
+    caption: str,
+    *,
+    name: str = "",
+    rows: int = 1,
+    columns: int = 1,
+    height: float = 3.2,
+    **shared: Any,
 ) -> Iterator[Plot]:
     """Draw in the shared style on `rows` by `columns` panels, each `height` inches high.
 
@@ -82,7 +92,7 @@ def drawing(
     with mpl.rc_context(_STYLE):
         figure = Figure(figsize=(_WIDTH, rows * height))
         panels = figure.subplots(rows, columns, squeeze=False, **shared)
-        plot = Plot(caption, figure, list(panels.flat))
+        plot = Plot(caption, figure, list(panels.flat), name)
         yield plot
         for axes in figure.axes:
             _spell_out_powers(axes)

@@ -1,0 +1,81 @@
+"""Decision lines, as JSON objects, turned into the rows of a table."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self, TypeAlias
+
+import msgspec
+
+from online_robust.adapters.files.output import _line as csv_line
+
+Line: TypeAlias = Mapping[str, Any]
+
+_SHARED = "round", "label", "items", "played", "exploring", "reward", "unit", "worst_group", "reach"
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A row for each round. Each of `groups` has a column, as has each of an experiment's `arms`.
+
+    >>> line = {"round": 1, "items": ["=a", "b"], "reward": 0.5, "rewards": {"north": 0.5}}
+    >>> print(decisions_csv([line]).decode(), end="")
+    round,label,items,played,exploring,reward,unit,worst_group,reach,reward:north
+    1,,'=a+b,'=a+b,,0.5,share,north,,0.5
+    """
+
+    groups: Sequence[str] = ()
+    arms: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, lines: Iterable[Line]) -> Self:
+        groups: set[str] = set()
+        arms: dict[str, None] = {}
+        for line in lines:
+            groups.update(line.get("rewards") or ())
+            arms |= dict.fromkeys(line.get("arm_rewards") or ())
+        return cls(sorted(groups), list(arms))
+
+    @property
+    def header(self) -> list[str]:
+        tested = ["arm", "probability", *(f"arm_reward:{arm}" for arm in self.arms)]
+        return [*_SHARED, *(f"reward:{group}" for group in self.groups), *tested * bool(self.arms)]
+
+    def row(self, line: Line) -> list[Any]:
+        """Items are lists here, as a frame holds them."""
+        rewards, by_arm = line.get("rewards") or {}, line.get("arm_rewards") or {}
+        derived = {
+            "items": list(line["items"]),
+            "played": list(line.get("played", line["items"])),
+            "exploring": list(line.get("exploring", ())),
+            "unit": line.get("unit", "share"),
+            "worst_group": min(rewards, key=rewards.__getitem__, default=None),
+        }
+        shared = [derived.get(name, line.get(name)) for name in _SHARED]
+        tested = [line.get("arm"), line.get("probability"), *map(by_arm.get, self.arms)]
+        return [*shared, *map(rewards.get, self.groups), *tested * bool(self.arms)]
+
+    def csv_header(self) -> bytes:
+        return csv_line(self.header).encode()
+
+    def csv_row(self, line: Line) -> bytes:
+        """Text that a spreadsheet would run as a formula gets a leading `'`."""
+        cells = (joined(cell) if isinstance(cell, list) else cell for cell in self.row(line))
+        return csv_line(cells).encode()
+
+    def csv(self, lines: Iterable[Line]) -> Iterator[bytes]:
+        yield self.csv_header()
+        yield from map(self.csv_row, lines)
+
+
+def decisions_csv(lines: Sequence[Line]) -> bytes:
+    return b"".join(Columns.of(lines).csv(lines))
+
+
+def joined(names: Sequence[str]) -> str:
+    """Names as `--chosen` takes them, or as a JSON list where that would be ambiguous.
+
+    >>> joined(["ann", "bo"]), joined(["c++", "go"])
+    ('ann+bo', '["c++","go"]')
+    """
+    plain = not any("+" in name or name.startswith("[") for name in names)
+    return "+".join(names) if plain else msgspec.json.encode(names).decode()

@@ -1,0 +1,1 @@
+"""`replay`, `simulate` and `ab` as Python functions, which the commands of those names call."""

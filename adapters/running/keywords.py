@@ -1,0 +1,90 @@
+"""Turns a function's keywords into what the command line's options give."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import fields, replace
+from typing import Any, TypeAlias
+
+from online_robust.adapters.files.layout import Layout, Source
+from online_robust.adapters.files.log import Log, open_log
+from online_robust.constraints.base import Constraint
+from online_robust.constraints.kinds import Budget, as_constraint
+from online_robust.errors import InputError
+from online_robust.items import Items
+
+ByItem: TypeAlias = Source | Mapping[str, Any]
+"""A table of two columns, or a mapping or pandas series from each item to its value."""
+BudgetFor: TypeAlias = Budget | float | Callable[[Items], Constraint]
+"""A budget, or what makes one once the log's items are known."""
+
+
+def split_layout(keywords: Mapping[str, Any]) -> tuple[Layout, dict[str, Any]]:
+    """The keywords that say how to read a log, on top of any `layout` among them, and the rest.
+
+    >>> layout, rest = split_layout({"time": "day", "steps": 8})
+    >>> layout.time, rest
+    ('day', {'steps': 8})
+    """
+    rest = dict(keywords)
+    layout = rest.pop("layout", None) or Layout()
+    if not isinstance(layout, Layout):
+        raise InputError(f"layout must be a Layout; got {layout!r}")
+    own = {each.name: rest.pop(each.name) for each in fields(Layout) if each.name in rest}
+    return replace(layout, **own), rest
+
+
+def opened(source: Source | Log, layout: Layout, seed: int) -> Log:
+    if not isinstance(source, Log):
+        return open_log(source, layout, seed)
+    layout.refuse(" ".join(each.name for each in fields(Layout)), "can't change a log that is open")
+    return source
+
+
+def budget_for(
+    items: Items,
+    budget: BudgetFor,
+    parts: ByItem | None = None,
+    costs: ByItem | None = None,
+    encoding: str | None = None,
+) -> Constraint:
+    """`budget` counts items: in all, from each of `parts`, or by their `costs`."""
+    if parts is None and costs is None:
+        return budget(items) if callable(budget) else as_constraint(_whole(budget), items)
+    from online_robust.adapters.files.rounds.side_files import read_costs, read_parts
+    from online_robust.constraints.knapsack import Knapsack
+    from online_robust.constraints.partition import Partition
+
+    if (
+        callable(budget)
+        or isinstance(budget, Constraint | Mapping)
+        or (costs is None) == (parts is None)
+    ):
+        raise InputError("give either parts or costs, with a number as the budget")
+    if costs is not None:
+        return Knapsack(read_costs(_table(costs, "cost"), items, Counter(), encoding), budget)
+    return Partition(read_parts(_table(parts, "part"), items, Counter(), encoding), _whole(budget))
+
+
+def pinned_items(pin: Iterable[object] | str | None, items: Items) -> list[str]:
+    """Each text is an item's name, or else several with + or commas between them.
+
+    >>> pinned_items(["c++", "a+b"], Items(["a", "b", "c++"]))
+    ['c++', 'a', 'b']
+    """
+    texts = [] if pin is None else map(str, [pin] if isinstance(pin, str | int) else pin)
+    split = ([text] if text in items else re.split(r"\s*[+,]\s*", text) for text in texts)
+    return [name for names in split for name in names]
+
+
+def _whole(budget: Any) -> Any:
+    return int(budget) if isinstance(budget, float) and budget.is_integer() else budget
+
+
+def _table(given: Any, name: str) -> Any:
+    if not hasattr(given, "items") or hasattr(given, "columns"):
+        return given
+    import polars as pl
+
+    pairs = [(str(item), str(value)) for item, value in given.items()]
+    return pl.DataFrame(pairs, schema=["item", name], orient="row")
