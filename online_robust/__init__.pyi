@@ -75,6 +75,8 @@ from .simulations.ab.design import ExperimentDesign
 from .simulations.ab.experiment import Assignment, Experiment, Trial
 from .simulations.ab.verdict import ArmRecord, Difference, Finding, Verdict
 
+__version__: str
+
 __all__ = [
     "ArmRecord",
     "Assignment",

@@ -60,7 +60,8 @@ def sections(runs: Sequence[Run]) -> list[Section]:
             [name, round(own["queries"]), own["seconds"], round(own["sets"]), own["value"]]
             for name, own in summarize(runs).items()
         ],
-        "Medians. The baselines take as many items as the variant that takes most.",
+        "Medians. On information gain the baselines go on until they draw level with ext-Greedy;"
+        " on clustering they take as many items as the variant that takes most.",
     )
     return [
         Section("Cost", [_profiles(runs, variants), _boxes(runs), table]),

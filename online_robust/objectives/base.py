@@ -51,6 +51,10 @@ class Objective(ABC):
     items: Items | None = None
     """The names of its items, if it was given any. Rounds and engines then match by name."""
 
+    def __repr__(self) -> str:
+        named = "" if self.items is None else " named"
+        return f"<{type(self).__name__} on {self.size:,}{named} items>"
+
     @abstractmethod
     def _value(self, positions: IntArray) -> float:
         """The value of `support[positions]`; the positions are sorted and distinct."""

@@ -54,7 +54,10 @@ class ConcaveOverModular(Objective):
         weights: ArrayLike | None = None,
         caps: ArrayLike | None = None,
     ) -> None:
-        entries = matrices.summed_entries("features", features)
+        entries, self.items = (
+            matrices.summed_entries("features", features),
+            matrices.row_names(features),
+        )
         worth = matrices.per_column("weights", weights, entries.width, "feature")
         limits = np.full(entries.width, np.inf)
         if caps is not None:

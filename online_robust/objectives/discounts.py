@@ -12,7 +12,7 @@ from online_robust.items import Items
 from online_robust.objectives.base import Objective
 from online_robust.objectives.concave import ConcaveOverModular, Curve, exponent_of
 from online_robust.objectives.concave_kernels import height
-from online_robust.objectives.matrices import Entries, item_values, per_item
+from online_robust.objectives.matrices import Entries, item_values, per_item, row_names
 from online_robust.validation import number, parsed
 
 
@@ -37,7 +37,7 @@ class BudgetAdditive(ConcaveOverModular):
     kind = "budget-additive"
 
     def __init__(self, values: Any, cap: float) -> None:
-        worth = per_item("values", values)
+        worth, self.items = per_item("values", values), row_names(values)
         self._store_capped(len(worth), np.arange(len(worth)), worth, cap)
 
     def _store_capped(self, size: int, items: IntArray, worth: FloatArray, cap: float) -> None:
@@ -70,6 +70,7 @@ class ClusteredDiscounts(ConcaveOverModular):
 
     def __init__(self, values: Any, cluster_of: Indices, curve: Curve = "sqrt") -> None:
         worth, clusters = per_item("values", values), as_indices(cluster_of)
+        self.items = row_names(values)
         if clusters.shape != worth.shape or clusters.min(initial=0) < -1:
             raise InputError(f"cluster_of needs a cluster, or -1, for each of {len(worth)} items")
         self._store_clusters(len(worth), np.arange(len(worth)), worth, clusters, curve)

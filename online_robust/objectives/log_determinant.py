@@ -16,7 +16,7 @@ from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives.base import Objective, Tracker
 from online_robust.objectives.limits import reserve, spend
-from online_robust.objectives.matrices import as_matrix, finite_matrix, is_sparse
+from online_robust.objectives.matrices import as_matrix, finite_matrix, is_sparse, row_names
 from online_robust.objectives.points import Points, gaussian
 from online_robust.validation import number, parsed, require_memory
 
@@ -47,7 +47,7 @@ class LogDeterminant(Objective):
     kind = "log-determinant"
 
     def __init__(self, kernel: Any, noise: float = 1.0) -> None:
-        matrix = as_matrix("kernel", kernel)
+        matrix, self.items = as_matrix("kernel", kernel), row_names(kernel)
         size, width = matrix.shape
         if size != width:
             raise InputError(f"kernel must be a square matrix; got the shape {matrix.shape}")

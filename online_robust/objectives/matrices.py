@@ -122,7 +122,9 @@ def summed_entries(name: str, given: Any) -> Entries:
 
 
 def per_item(name: str, values: Any) -> FloatArray:
-    """One number for each item, from a list, an array, or a sparse row or column."""
+    """One number for each item, from a list, a dict, an array, or a sparse row or column."""
+    if isinstance(values, Mapping):
+        values = list(values.values())
     if is_sparse(values):
         if values.ndim > 1 and 1 not in values.shape:
             raise InputError(f"{name} needs one number per item; got the shape {values.shape}")

@@ -30,7 +30,7 @@ class Modular(Coverage):
 
     def __init__(self, values: Any) -> None:
         self.items = row_names(values)
-        worth = per_item("values", list(values.values()) if isinstance(values, Mapping) else values)
+        worth = per_item("values", values)
         every = np.arange(len(worth))
         self._store(len(worth), every, every, CERTAIN, worth)
         if self.items is not None:

@@ -41,9 +41,11 @@ class Design(NamedTuple):
     budget: int
     perturbed_share: float
     """The share of the items that have an error in a group's function."""
+    baseline_sets: int = 0
+    """If above 0, the baselines go on for up to this many sets, until they are as good."""
 
 
-PARKINSONS = Design("information gain", (PLAIN, *IMPROVED), [3], 5, 1000 / 5875)
+PARKINSONS = Design("information gain", (PLAIN, *IMPROVED), [3], 5, 1000 / 5875, 12)
 EXEMPLARS = Design("exemplar clustering", IMPROVED, [6], 70, 500 / 3000)
 MANY_EXEMPLARS = Design("exemplar clustering", IMPROVED, range(10, 30), 5, 3000 / 17125)
 
@@ -127,6 +129,12 @@ def findings(runs: Sequence[Run]) -> list[str]:
     for baseline in BASELINES:
         share = np.median(_at_equal_sets(runs, baseline))
         found.append(f"After {GREEDY}'s last full set, {baseline} has {share:.0%} of its value.")
+        level = column(runs, baseline, "value") >= column(runs, GREEDY, "value")
+        if len(needed := column(runs, baseline, "sets")[level]):
+            found.append(
+                f"{baseline} draws level with it in {len(needed)} of {len(level)} runs, after"
+                f" {needed.min():g} to {needed.max():g} sets."
+            )
     return found
 
 
@@ -151,13 +159,22 @@ def _one_run(function: Objective, design: Design, run: int, seed: int) -> Iterat
         seconds, values = process_time() - began, _growth(groups, result.sets)
         yield Run(run, method, result.queries, seconds, result.bound, values)
         longest = max(longest, result.sets, key=lambda sets: sum(map(len, sets)))
-    for method in BASELINES:
+        if method == GREEDY:
+            wanted = values[-1]
+
+    def baseline(method: str, like: Sets) -> Run:
         queries, began = Queries(), process_time()
         if method == "RS":
-            sets = random_selection(quotas, longest, own_seed)
+            sets = random_selection(quotas, like, own_seed)
         else:
-            sets = greedy_average(groups, quotas, longest, queries)
-        yield Run(run, method, queries.count, process_time() - began, None, _growth(groups, sets))
+            sets = greedy_average(groups, quotas, like, queries)
+        return Run(run, method, queries.count, process_time() - began, None, _growth(groups, sets))
+
+    full = [quotas.best(np.ones(groups.size)).tolist()] * design.baseline_sets
+    for method in BASELINES:
+        if full:
+            short = sum(value < wanted for value in baseline(method, full).values)
+        yield baseline(method, full[: short + 1] if full else longest)
 
 
 def _perturbed(function: Objective, share: float, rng: np.random.Generator) -> Groups:

@@ -1,4 +1,5 @@
 import math
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -56,9 +57,13 @@ def test_every_algorithm_keeps_its_promise(case):
 
 @pytest.mark.parametrize("name", ["stochastic", "continuous"])
 def test_random_algorithms_keep_their_promise_on_average(name):
-    function, constraint = random_coverage(np.random.default_rng(3), 10, 30, 0.15), Uniform(10, 3)
+    # Three of 30 items reach nearly everything, so a random set falls far short of the promise.
+    reach = np.eye(30, 90)
+    reach[[4, 17, 26], 30:] = np.eye(3).repeat(20, axis=1)
+    function, promised = Coverage(reach), (1 - 1 / math.e - 0.25) * 63
+    assert np.mean([function.value(some) for some in combinations(range(30), 3)]) < promised / 2
     values = [maximize(function, 3, algorithm=name, slack=0.25, seed=s).value for s in range(12)]
-    assert np.mean(values) >= (1 - 1 / math.e - 0.25) * optimum([function], constraint)
+    assert np.mean(values) >= promised
     assert values[5] == maximize(function, 3, algorithm=name, slack=0.25, seed=5).value
 
 

@@ -9,6 +9,7 @@ import pytest
 
 from online_robust import (
     Auto,
+    BudgetAdditive,
     Coverage,
     Engine,
     FacilityLocation,
@@ -164,6 +165,7 @@ def test_a_week_with_fewer_items_is_matched_by_name():
     [
         Modular(pd.Series({"cy": 9, "ann": 0, "bo": 0})),
         Modular({"cy": 9}),
+        BudgetAdditive(pd.Series({"cy": 9, "ann": 1}), cap=9.5),
         Coverage({"cy": {"u1", "u2"}, "bo": ["u1"]}),
         Coverage({"cy": {"u": 0.9}, "ann": {"v": 1}}, weights={"v": 0.1}),
         Coverage(pd.DataFrame({"u": [1, 0]}, index=["cy", "ann"])),
