@@ -23,10 +23,16 @@ class Limits:
     body_bytes: int
     retention: int
     snapshot_every: int
+    upload_bytes: int | None = None
+    """For a history or a state, if not `body_bytes`."""
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            whole_number(name.replace("_", " "), value, 1, 2**31 - 1)
+            if value is not None:
+                whole_number(name.replace("_", " "), value, 1, 2**31 - 1)
+
+    def most_bytes(self, kind: str) -> int:
+        return (kind in ("history", "state") and self.upload_bytes) or self.body_bytes
 
 
 def is_campaign_name(name: str) -> bool:

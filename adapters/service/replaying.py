@@ -59,7 +59,7 @@ class Replaying:
     def play(self, entry: Entry) -> None:
         self._lines |= entry.lines
         with as_stored():
-            for kind, body in entry.events:
+            for kind, body, _ in entry.events:
                 spec = decode_body(body)
                 if self.campaign is None:
                     self.campaign = Campaign.created(self.name, kind, spec, entry.unstated)

@@ -16,6 +16,8 @@ class Event(NamedTuple):
 
     kind: Kind
     body: bytes
+    details: dict[str, Any] | None = None
+    """What came beside the body; in the log, what was settled when it was accepted."""
 
 
 class NewCampaign(msgspec.Struct):
