@@ -22,6 +22,8 @@ POLICIES = {
     "mean": "baselines.mean.GroupMean",
     "top-degree": "baselines.top_degree.TopDegree",
     "fixed": "baselines.fixed_set.FixedSet",
+    "ucb": "baselines.bandits.UpperConfidence",
+    "epsilon-greedy": "baselines.bandits.EpsilonGreedy",
 }
 _PASSIVE = {"posted": "posted.PostedPicks"}
 """Those that choose nothing themselves, and so are in no list of policies to compare."""
