@@ -13,7 +13,7 @@ from online_robust.adapters.http.server import Server
 from online_robust.adapters.kafka.worker import KafkaWorker
 from online_robust.adapters.service.logs import log_as_json
 from online_robust.adapters.service.service import Service
-from online_robust.adapters.store.database import StoreError
+from online_robust.adapters.store.errors import StoreError
 
 logger = logging.getLogger(__name__)
 

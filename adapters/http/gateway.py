@@ -17,6 +17,7 @@ from online_robust.adapters.service.service import Service
 T = TypeVar("T")
 
 _MOST_WAITING = 256
+_UPLOADS = ("history", "state")
 
 
 class Gateway:
@@ -31,9 +32,11 @@ class Gateway:
     async def read(self, function: Callable[..., T], *arguments: Any) -> T:
         return await to_thread.run_sync(function, *arguments, limiter=self._readers)
 
-    async def apply(self, name: str, kind: Kind, request: Request) -> Accepted:
-        event = Event(kind, await self._body(request) or b"{}")
-        return await self.in_turn(self.service.apply, name, event)
+    async def apply(
+        self, name: str, kind: Kind, request: Request, details: dict[str, Any] | None = None
+    ) -> Accepted:
+        body = await self._body(request, kind)
+        return await self.in_turn(self.service.apply, name, Event(kind, body or b"{}", details))
 
     async def in_turn(self, function: Callable[..., T], name: str, *arguments: Any) -> T:
         if self._waiting[name] >= _MOST_WAITING:
@@ -47,8 +50,8 @@ class Gateway:
             if not self._waiting[name]:
                 del self._waiting[name], self._turns[name]
 
-    async def _body(self, request: Request) -> bytes:
-        limit, body = self.service.limits.body_bytes, bytearray()
+    async def _body(self, request: Request, kind: Kind) -> bytes:
+        limit, body = self.service.limits.most_bytes(kind), bytearray()
         if int(request.headers.get("content-length", 0)) <= limit:
             async for chunk in request.stream():
                 body += chunk
@@ -56,4 +59,7 @@ class Gateway:
                     break
             else:
                 return bytes(body)
-        raise RefusedError("too-large", f"a body may have {limit:,} bytes")
+        option = "--max-upload" if kind in _UPLOADS else "--max-body"
+        raise RefusedError(
+            "too-large", f"a body may have {limit:,} bytes; `serve {option}` sets that"
+        )

@@ -30,6 +30,7 @@ _EXAMPLES: dict[type[msgspec.Struct], dict[str, Any]] = {
     requests.Promotion: {},
 }
 _REFERENCE = "#/components/schemas/{name}"
+_DESCRIBED: dict[type[msgspec.Struct], None] = {}
 
 
 class Refusal(msgspec.Struct):
@@ -39,8 +40,11 @@ class Refusal(msgspec.Struct):
     error: str
 
 
-def takes(body: type[msgspec.Struct]) -> dict[str, Any]:
-    return {"requestBody": {"required": True, "content": _content(body, example=_EXAMPLES[body])}}
+def takes(body: type[msgspec.Struct], example: dict[str, Any] | None = None) -> dict[str, Any]:
+    """A route's `openapi_extra`."""
+    shown = _EXAMPLES.get(body) if example is None else example
+    more = {} if shown is None else {"example": shown}
+    return {"requestBody": {"required": True, "content": _content(body, **more)}}
 
 
 def refuses(*reasons: str) -> dict[int | str, dict[str, Any]]:
@@ -52,7 +56,7 @@ def refuses(*reasons: str) -> dict[int | str, dict[str, Any]]:
 
 def complete(app: FastAPI, needs_token: bool) -> None:
     """Add the schemas that `takes` and `refuses` refer to."""
-    _, schemas = msgspec.json.schema_components([*_EXAMPLES, Refusal], ref_template=_REFERENCE)
+    _, schemas = msgspec.json.schema_components(list(_DESCRIBED), ref_template=_REFERENCE)
     document = app.openapi()
     document["components"] = {"schemas": schemas}
     if needs_token:
@@ -61,4 +65,5 @@ def complete(app: FastAPI, needs_token: bool) -> None:
 
 
 def _content(body: type[msgspec.Struct], **more: Any) -> dict[str, Any]:
+    _DESCRIBED[body] = None
     return {"application/json": {"schema": {"$ref": _REFERENCE.format(name=body.__name__)}, **more}}

@@ -10,7 +10,7 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from online_robust.adapters.http.answers import answer
 from online_robust.adapters.metrics.campaigns import exposition
 from online_robust.adapters.service.service import Service
-from online_robust.adapters.store.database import StoreError
+from online_robust.adapters.store.errors import StoreError
 
 Check = Callable[[], str | None]
 """Says what is wrong, if anything is."""

@@ -19,7 +19,11 @@ class Backlog:
     """The partition's position is its oldest message that is not done, in any queue."""
 
     def __init__(self, claimed: Claimed) -> None:
-        self.claim, self._ahead, self.halted = claimed.claim, claimed.ahead, claimed.halted
+        self.claim, self._ahead, self.halted = (
+            claimed.claim,
+            claimed.ahead,
+            claimed.fault is not None,
+        )
         self.fetched = self.stored = claimed.position
         self.open = True
         """False once the partition is no longer this worker's."""

@@ -100,7 +100,7 @@ class Membership:
         self.backlogs[partition] = backlog = Backlog(claimed)
         self._consumer.seek(partition, claimed.position)
         logger.info("partition claimed", extra=_place(backlog))
-        if claimed.halted:
+        if claimed.fault:
             self._halt(backlog)
         else:
             self._consumer.resume(partition)
@@ -114,7 +114,7 @@ class Membership:
         message = f"offset out of range: the broker has lost or expired messages{advice}"
         logger.error(message, extra=_place(backlog))
         with self._service.database.writing() as connection:
-            offsets.halt(connection, backlog.claim)
+            offsets.halt(connection, backlog.claim, offsets.OUT_OF_RANGE)
 
     def _settle(self, partition: Any, backlog: Backlog) -> None:
         """For a backlog that is empty."""

@@ -51,8 +51,15 @@ class Publisher:
 
     def _drain(self) -> None:
         sender = self._sender = self._sender or Sender(self._broker, list(self._topics.values()))
-        while outbox.drain(self._service.database, lambda found: self._publish(sender, found)):
-            pass
+        database = self._service.database
+        for topic in ("decisions", "dead-letters"):
+            while True:
+                with database.reserving(topic) as reserved:
+                    if not (rows := outbox.oldest(reserved, topic, ())):
+                        break
+                    self._publish(sender, [message for row in rows for message in row.messages])
+                    with database.writing_within(reserved) as connection:
+                        outbox.keep_only(connection, [row._replace(messages=[]) for row in rows])
 
     def _publish(self, sender: Sender, messages: list[Message]) -> None:
         for message in messages:

@@ -14,7 +14,7 @@ from online_robust.adapters.service.errors import message_for, reason_for
 from online_robust.adapters.service.requests import Event
 from online_robust.adapters.service.service import Result, Service
 from online_robust.adapters.store import offsets, outbox
-from online_robust.adapters.store.database import StoreError
+from online_robust.adapters.store.errors import StoreError
 from online_robust.adapters.store.offsets import LostClaimError
 from online_robust.adapters.store.outbox import Message
 from online_robust.errors import InputError

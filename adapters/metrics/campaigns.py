@@ -8,7 +8,8 @@ from prometheus_client import Metric, generate_latest
 
 from online_robust.adapters.metrics.counters import PREFIX, Counters
 from online_robust.adapters.store import campaigns, outbox
-from online_robust.adapters.store.database import Database, StoreError
+from online_robust.adapters.store.database import Database
+from online_robust.adapters.store.errors import StoreError
 
 LABELLED_CAMPAIGNS = 200
 LABELLED_GROUPS = 20

@@ -12,7 +12,8 @@ from online_robust.adapters.service.errors import DamagedError
 from online_robust.adapters.service.replaying import Entry, Replaying
 from online_robust.adapters.store import campaigns
 from online_robust.adapters.store.campaigns import Head
-from online_robust.adapters.store.database import Database, StaleError
+from online_robust.adapters.store.database import Database
+from online_robust.adapters.store.errors import StaleError
 from online_robust.errors import InputError, StateError
 from online_robust.release import VERSION
 

@@ -20,7 +20,8 @@ from online_robust.adapters.service.journal import Loaded, level_with_store
 from online_robust.adapters.service.limits import MOST_MEMORY, Limits, check_count, is_campaign_name
 from online_robust.adapters.service.requests import Event
 from online_robust.adapters.store import campaigns, outbox
-from online_robust.adapters.store.database import Database, StaleError, StoreError
+from online_robust.adapters.store.database import Database
+from online_robust.adapters.store.errors import StaleError, StoreError
 from online_robust.errors import InputError
 from online_robust.validation import memory_cap
 
@@ -133,7 +134,9 @@ class Service:
         with memory_cap(MOST_MEMORY):
             for event in events:
                 try:
-                    check_count("bytes in a body", len(event.body), self.limits.body_bytes)
+                    check_count(
+                        "bytes in a body", len(event.body), self.limits.most_bytes(event.kind)
+                    )
                     results.append(batch.apply(event))
                 except StoreError:
                     raise
@@ -150,7 +153,7 @@ class Service:
         created = commit is not None and commit.head.sequence == 1
         began = perf_counter()
         with self.database.writing() as connection:
-            if created:
+            if commit is not None and created and commit.replaces is None:
                 count = campaigns.count_exclusively(connection) + 1
                 check_count("campaigns", count, self.limits.campaigns)
             if commit is not None:

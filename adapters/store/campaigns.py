@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from online_robust.adapters.store.database import StaleError
+from online_robust.adapters.store.backend import Sql
+from online_robust.adapters.store.errors import StaleError
 from online_robust.adapters.store.schema import (
     campaigns,
     log,
@@ -40,32 +41,38 @@ class Commit:
     rounds: list[StoredRound] = field(default_factory=list)
     points: dict[int, bytes] = field(default_factory=dict)
     point_spacing: int = 1
+    replaces: Head | None = None
+    """A campaign of the same name, which goes in the same transaction."""
 
 
-# The statements of every round are built once: building one costs more than running it.
 _NAMED = campaigns.c.name == sa.bindparam("key")
-_HEAD = sa.select(campaigns.c.id, campaigns.c.sequence).where(_NAMED)
-_DECISION = sa.select(campaigns.c.decision).where(_NAMED)
-_ADVANCE = campaigns.update().where(
-    campaigns.c.id == sa.bindparam("key"), campaigns.c.sequence == sa.bindparam("before")
+_HEAD = Sql(f"SELECT id, sequence FROM {campaigns.name} WHERE name = :name")
+_DECISION = Sql(f"SELECT decision FROM {campaigns.name} WHERE name = :name")
+_ADVANCE = Sql(
+    f"UPDATE {campaigns.name} SET sequence = :sequence, decision = :decision, summary = :summary"
+    " WHERE id = :id AND sequence = :sequence - 1"
 )
-_EXPIRE = rounds.delete().where(
-    rounds.c.campaign == sa.bindparam("key"), rounds.c.number <= sa.bindparam("last")
-)
+_EXPIRE = Sql(f"DELETE FROM {rounds.name} WHERE campaign = :id AND number <= :last")
 _THIN = points.delete().where(
     points.c.campaign == sa.bindparam("key"), points.c.number % sa.bindparam("spacing") != 0
 )
-_INSERT = {table: table.insert() for table in (log, rounds, points, snapshots)}
+_INSERT = {
+    table: Sql(
+        f"INSERT INTO {table.name} ({', '.join(table.c.keys())})"
+        f" VALUES (:{', :'.join(table.c.keys())})"
+    )
+    for table in (log, rounds, points, snapshots)
+}
 
 
 def head(connection: sa.Connection, name: str) -> Head | None:
-    row = connection.execute(_HEAD, {"key": name}).first()
-    return None if row is None else Head(*row)
+    found = _HEAD.run(connection, name=name).fetchall()
+    return Head(*found[0]) if found else None
 
 
 def decision(connection: sa.Connection, name: str) -> bytes | None:
-    found: bytes | None = connection.scalar(_DECISION, {"key": name})
-    return found
+    found = _DECISION.run(connection, name=name).fetchall()
+    return found[0][0] if found else None
 
 
 def summary(connection: sa.Connection, name: str) -> bytes | None:
@@ -103,20 +110,29 @@ def count_exclusively(connection: sa.Connection) -> int:
 def write(connection: sa.Connection, commit: Commit, retention: int) -> None:
     """Add a commit that follows the stored one, and forget all but `retention` rounds."""
     key, sequence = commit.head
+    if commit.replaces is not None:
+        _replace(connection, commit.name, commit.replaces)
     _advance(connection, commit)
-    connection.execute(_INSERT[log], {"campaign": key, "number": sequence, "data": commit.entry})
+    _INSERT[log].run(connection, campaign=key, number=sequence, data=commit.entry)
     if commit.rounds:
         rows = [{"campaign": key, **stored._asdict()} for stored in commit.rounds]
-        connection.execute(_INSERT[rounds], rows)
+        _INSERT[rounds].run_each(connection, rows)
         if (last := commit.rounds[-1].number - retention) > 0:
-            connection.execute(_EXPIRE, {"key": key, "last": last})
+            _EXPIRE.run(connection, id=key, last=last)
     if commit.points:
         rows = [{"campaign": key, "number": at, "data": data} for at, data in commit.points.items()]
-        connection.execute(_INSERT[points], rows)
+        _INSERT[points].run_each(connection, rows)
         if commit.point_spacing > 1:
             connection.execute(_THIN, {"key": key, "spacing": commit.point_spacing})
     if commit.snapshot is not None:
         _add_snapshot(connection, commit.head, commit.snapshot)
+
+
+def _replace(connection: sa.Connection, name: str, old: Head) -> None:
+    unchanged = campaigns.c.id == old.id, campaigns.c.sequence == old.sequence
+    if not connection.execute(campaigns.update().where(*unchanged).values(sequence=0)).rowcount:
+        raise StaleError(f"campaign {name!r} was changed by another worker")
+    delete(connection, name)
 
 
 def _advance(connection: sa.Connection, commit: Commit) -> None:
@@ -124,7 +140,7 @@ def _advance(connection: sa.Connection, commit: Commit) -> None:
     values = {"sequence": sequence, "decision": commit.decision, "summary": commit.summary}
     if sequence == 1 and head(connection, commit.name) is None:
         connection.execute(campaigns.insert(), {"id": key, "name": commit.name, **values})
-    elif not connection.execute(_ADVANCE, {"key": key, "before": sequence - 1, **values}).rowcount:
+    elif not _ADVANCE.run(connection, id=key, **values).rowcount:
         raise StaleError(f"campaign {commit.name!r} was changed by another worker")
 
 
@@ -134,16 +150,18 @@ def _add_snapshot(connection: sa.Connection, at: Head, data: bytes) -> None:
         own, logged = snapshots.c.campaign == at.id, log.c.campaign == at.id
         connection.execute(snapshots.delete().where(own, snapshots.c.number < earlier[0]))
         connection.execute(log.delete().where(logged, log.c.number <= earlier[0]))
-    connection.execute(_INSERT[snapshots], {"campaign": at.id, "number": at.sequence, "data": data})
+    _INSERT[snapshots].run(connection, campaign=at.id, number=at.sequence, data=data)
 
 
 def delete(connection: sa.Connection, name: str) -> bool:
-    key = connection.scalar(
-        campaigns.delete().where(_NAMED).returning(campaigns.c.id), {"key": name}
-    )
-    for table in _INSERT if key is not None else ():
-        connection.execute(table.delete().where(table.c.campaign == key))
-    return key is not None
+    found = head(connection, name)
+    if found is None:
+        return False
+    # This row first: it waits for a commit that is under way, whose rows then go too.
+    deleted = connection.execute(campaigns.delete().where(campaigns.c.id == found.id)).rowcount
+    for table in _INSERT:
+        connection.execute(table.delete().where(table.c.campaign == found.id))
+    return bool(deleted)
 
 
 def snapshot_sequences(connection: sa.Connection, key: int) -> list[int]:

@@ -1,47 +1,86 @@
-"""Messages that are committed and still have to be published."""
+"""Messages that are committed and still have to be published.
 
-from collections.abc import Callable
-from typing import Literal
+A row holds one commit's messages for one topic and one key. The rows of a key form a queue, whose
+order is kept. Queues don't wait for each other.
+"""
+
+import zlib
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from typing import Any, Literal, NamedTuple
 
 import msgspec
 import sqlalchemy as sa
 
-from online_robust.adapters.store.database import Database
+from online_robust.adapters.store.backend import Sql
 from online_robust.adapters.store.schema import outbox
 
-_INSERT = outbox.insert()
-_OLDEST = sa.select(outbox).order_by(outbox.c.id).limit(32).with_for_update()
+Topic = Literal["decisions", "dead-letters"]
+
+_ROWS_AT_ONCE = 128
+_INSERT = Sql(f"INSERT INTO {outbox.name} (topic, queue, data) VALUES (:topic, :queue, :data)")
+_DELETE = Sql(f"DELETE FROM {outbox.name} WHERE id = :id")
+_OLDEST = (
+    sa.select(outbox.c.id, outbox.c.queue, outbox.c.data)
+    .where(outbox.c.topic == sa.bindparam("topic"))
+    .where(outbox.c.queue.not_in(sa.bindparam("skipped", expanding=True, literal_execute=True)))
+    .order_by(outbox.c.id)
+    .limit(_ROWS_AT_ONCE)
+)
 
 
 class Message(msgspec.Struct, array_like=True):
-    topic: Literal["decisions", "dead-letters"]
+    topic: Topic
     key: bytes | None
     value: bytes
     headers: dict[str, str] = {}
 
 
+class Row(NamedTuple):
+    id: int
+    queue: int
+    messages: list[Message]
+
+
 def add(connection: sa.Connection, messages: list[Message]) -> None:
-    if messages:
-        connection.execute(_INSERT, {"data": msgspec.msgpack.encode(messages)})
+    by_key: dict[tuple[str, bytes | None], list[Message]] = defaultdict(list)
+    for message in messages:
+        by_key[message.topic, message.key].append(message)
+    _INSERT.run_each(connection, [_values(alike) for alike in by_key.values()])
 
 
 def waiting(connection: sa.Connection) -> int:
-    """The number of commits whose messages are still here."""
+    """The number of rows."""
     return connection.execute(sa.select(sa.func.count()).select_from(outbox)).scalar_one()
 
 
-def drain(database: Database, publish: Callable[[list[Message]], None]) -> bool:
-    """Hand the oldest messages to `publish`, and forget them if it returns. False if none wait.
+def oldest(connection: sa.Connection, topic: Topic, skipped: Collection[int]) -> list[Row]:
+    found = connection.execute(_OLDEST, {"topic": topic, "skipped": list(skipped)})
+    return [Row(key, queue, _messages(data)) for key, queue, data in found]
 
-    On PostgreSQL the rows stay locked meanwhile, so workers publish in turn and in order.
-    """
-    with database.reading() as connection:
-        rows = connection.execute(_OLDEST).all()
-        if not rows:
-            return False
-        batches = [msgspec.msgpack.decode(row.data, type=list[Message]) for row in rows]
-        publish([message for batch in batches for message in batch])
-        with database.turn:
-            connection.execute(outbox.delete().where(outbox.c.id.in_([row.id for row in rows])))
-            connection.commit()
-    return True
+
+def keep_only(connection: sa.Connection, rows: Iterable[Row]) -> None:
+    """Each row keeps the messages that it has here, and is deleted if it has none."""
+    emptied = []
+    for row in rows:
+        if row.messages:
+            connection.execute(outbox.update().where(outbox.c.id == row.id), _values(row.messages))
+        else:
+            emptied.append({"id": row.id})
+    _DELETE.run_each(connection, emptied)
+
+
+def label_all(connection: sa.Connection) -> None:
+    """Rows of format 1 named neither their topic nor their queue."""
+    unlabelled = sa.select(outbox.c.id, outbox.c.data).where(outbox.c.topic.is_(None))
+    while found := connection.execute(unlabelled.limit(_ROWS_AT_ONCE)).all():
+        keep_only(connection, [Row(key, 0, _messages(data)) for key, data in found])
+
+
+def _values(messages: list[Message]) -> dict[str, Any]:
+    first, data = messages[0], msgspec.msgpack.encode(messages)
+    return {"topic": first.topic, "queue": zlib.crc32(first.key or b""), "data": data}
+
+
+def _messages(data: bytes) -> list[Message]:
+    return msgspec.msgpack.decode(data, type=list[Message])

@@ -2,7 +2,18 @@
 
 from typing import Any
 
-from sqlalchemy import BigInteger, Boolean, Column, Integer, LargeBinary, MetaData, Table, Text
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
 
 FORMAT = 2
 metadata = MetaData()
@@ -45,6 +56,26 @@ outbox = Table(
     metadata,
     Column("id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
     Column("data", LargeBinary, nullable=False),
+    Column("topic", Text),
+    Column("queue", BigInteger),
+    Index("online_robust_outbox_by_topic", "topic", "id"),
+    sqlite_autoincrement=True,
+)
+
+# Rounds that wait for an earlier one. They outlast their campaign, to become dead letters.
+early = Table(
+    "online_robust_early",
+    metadata,
+    Column("id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
+    Column("campaign", BigInteger, nullable=False),
+    Column("name", Text, nullable=False),
+    Column("number", BigInteger, nullable=False),
+    Column("stored_at", Double, nullable=False),
+    Column("topic", Text, nullable=False),
+    Column("partition", Integer, nullable=False),
+    Column("position", BigInteger, nullable=False),
+    Column("data", LargeBinary, nullable=False),
+    Index("online_robust_early_by_number", "campaign", "number", "name", "stored_at"),
     sqlite_autoincrement=True,
 )
 
@@ -61,11 +92,17 @@ def _of_partition(name: str, *more: Column[Any]) -> Table:
 
 
 # Every message before `position` is done. `epoch` rises whenever a worker claims the partition.
-# `halted` says that the broker was found not to have `position`.
+# `halted` says that the broker was found not to have `position`, and `fault` how. The two ids and
+# the digest of the message at `mark` tell the partition from a later one of the same name.
 partitions = _of_partition(
     "partitions",
     Column("epoch", BigInteger, nullable=False),
     Column("halted", Boolean, nullable=False, default=False),
+    Column("fault", Text),
+    Column("cluster_id", Text),
+    Column("topic_id", Text),
+    Column("mark", BigInteger),
+    Column("mark_digest", BigInteger),
 )
 # Campaigns that have run ahead of their partition's position, past a slower campaign.
 queue_positions = _of_partition("lanes", Column("name", Text, primary_key=True))

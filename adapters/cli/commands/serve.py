@@ -73,6 +73,9 @@ def serve(
     snapshot_every: Annotated[int, typer.Option(help="Rounds between snapshots.")] = 1000,
     max_campaigns: Annotated[int, typer.Option(help="The most campaigns.")] = 1000,
     max_body: Annotated[int, typer.Option(help="The most bytes in a body or message.")] = 8 << 20,
+    max_upload: Annotated[
+        int | None, typer.Option(help="The most bytes in a history or a state.")
+    ] = None,
     json: JsonFlag = False,
 ) -> None:
     """Run campaigns and experiments over HTTP and Kafka, with a dashboard."""
@@ -82,7 +85,13 @@ def serve(
     from online_robust.adapters.service.limits import Limits
     from online_robust.adapters.store.database import Database
 
-    limits = Limits(max_campaigns, max_body, retention, snapshot_every)
+    limits = Limits(
+        max_campaigns,
+        max_body,
+        retention,
+        snapshot_every,
+        max_upload or (128 << 20 if max_body == 8 << 20 else max_body),
+    )
     token, topics, address = _token(token_file), kafka_options.topics(), kafka_options.kafka
     broker = None if address is None else Broker.configured(address, kafka_options.kafka_config)
     with bind(host, port, token) as listener, closing(Database(state)) as database:
