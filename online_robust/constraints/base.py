@@ -21,6 +21,27 @@ class Quotas(NamedTuple):
     limits: IntArray
 
 
+class Packing(NamedTuple):
+    """`A x <= limits`, as kernels read it.
+
+    Item `e` uses `amounts[i]` of limit `rows[i]`, for `i` in `starts[e]:starts[e + 1]`. Greedy
+    ranks items by their worth over their `prices`, which are 1 unless items have costs.
+    """
+
+    starts: IntArray
+    rows: IntArray
+    amounts: FloatArray
+    limits: FloatArray
+    prices: FloatArray
+
+    @classmethod
+    def of(cls, matrix: Any, limits: FloatArray) -> Packing:
+        """From a sparse matrix with a column to an item."""
+        columns = matrix.tocsc()
+        starts, rows = columns.indptr.astype(np.int64), columns.indices.astype(np.int64)
+        return cls(starts, rows, columns.data.astype(np.float64), limits, np.ones(len(starts) - 1))
+
+
 class Constraint(ABC):
     """A family of feasible sets of the items `0..size-1`, closed under taking subsets."""
 
@@ -65,6 +86,16 @@ class Constraint(ABC):
         """Round the mean of some results of `best`, with the same items barred, to one set."""
 
     def as_quotas(self) -> Quotas | None:
+        return None
+
+    def as_packing(self) -> Packing | None:
+        return None
+
+    def nesting(self) -> IntArray | None:
+        """If its limits are on nested sets: each item's set at each depth, the outermost first.
+
+        An item whose sets end early repeats its last. Shares can then be rounded within each set.
+        """
         return None
 
     def inequalities(self) -> tuple[Any, FloatArray] | None:

@@ -8,9 +8,9 @@ import msgspec
 import numpy as np
 
 from online_robust.arrays import BoolArray, FloatArray, IntArray
-from online_robust.constraints.base import Builder, Constraint, Matroid
+from online_robust.constraints.base import Builder, Constraint, Matroid, Packing
 from online_robust.constraints.kinds import constraint_from_json
-from online_robust.constraints.packing import PackingBuilder, Usage
+from online_robust.constraints.packing import PackingBuilder
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.validation import located, parsed
@@ -42,7 +42,7 @@ class Intersection(Constraint):
             raise InputError(f"the matroids must have the same items; their sizes are {sizes}")
         self.size = sizes[0]
         form = self.inequalities()
-        self._packing = None if form is None else (Usage.of(form[0]), form[1])
+        self._packing = None if form is None else Packing.of(*form)
         if not len(self.start().fill(np.arange(self.size), most=1)):
             raise InputError("the matroids must allow at least one item in common")
 
@@ -56,7 +56,10 @@ class Intersection(Constraint):
     def start(self) -> Builder:
         if self._packing is None:
             return _JointBuilder(self)
-        return PackingBuilder(self, *self._packing)
+        return PackingBuilder(self, self._packing)
+
+    def as_packing(self) -> Packing | None:
+        return self._packing
 
     def upper_bound(self, weights: FloatArray) -> float:
         from_greedy = len(self.matroids) * float(weights[self.best(weights)].sum())

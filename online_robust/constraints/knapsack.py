@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from online_robust.arrays import FloatArray, IntArray
-from online_robust.constraints.base import Builder, Constraint
+from online_robust.constraints.base import Builder, Constraint, Packing
 from online_robust.constraints.fields import per_item
-from online_robust.constraints.packing import PackingBuilder, Usage
+from online_robust.constraints.packing import PackingBuilder
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.validation import number, numbers, parsed
@@ -62,7 +62,8 @@ class Knapsack(Constraint):
         self._shares = np.where(self.affordable, self.costs, 0) / self._limits[:, None]
         self._load = self._shares.mean(axis=0)
         rows = np.tile(np.arange(count), self.size)
-        self._usage = Usage(np.arange(self.size + 1) * count, rows, self.costs.T.flatten())
+        starts, prices = np.arange(self.size + 1) * count, np.maximum(self._load, 1e-12)
+        self._packing = Packing(starts, rows, self.costs.T.flatten(), self._limits, prices)
 
     @cached_property
     def rank(self) -> int:
@@ -73,7 +74,13 @@ class Knapsack(Constraint):
         return bool((self.costs[:, chosen].sum(axis=1) <= self._limits).all())
 
     def start(self) -> Builder:
-        return PackingBuilder(self, self._usage, self._limits)
+        return PackingBuilder(self, self._packing)
+
+    def as_packing(self) -> Packing:
+        return self._packing
+
+    def nesting(self) -> IntArray:
+        return np.zeros((1, self.size), np.int64)
 
     def best(self, weights: FloatArray) -> IntArray:
         """The better of two fillings by weight per cost: from nothing, and from the heaviest."""

@@ -7,8 +7,8 @@ import msgspec
 import numpy as np
 
 from online_robust.arrays import FloatArray, Indices, IntArray, as_set
-from online_robust.constraints.base import BuiltMatroid, Constraint
-from online_robust.constraints.packing import PackingBuilder, Usage
+from online_robust.constraints.base import BuiltMatroid, Constraint, Packing
+from online_robust.constraints.packing import PackingBuilder
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.validation import parsed, whole_number
@@ -46,17 +46,23 @@ class Laminar(BuiltMatroid):
             str(name): whole_number(f"the budget of {name!r}", budget, 0, 2**62)
             for name, (_, budget) in quotas.items()
         }
-        _require_nested(self.size, self.sets)
+        self._nesting = _nested(self.size, self.sets)
         columns = np.concatenate(list(self.sets.values()))
         sizes = [len(members) for members in self.sets.values()]
         entries = np.ones(len(columns)), (np.repeat(np.arange(len(sizes)), sizes), columns)
         self._matrix = sparse.csr_array(entries, shape=(len(sizes), self.size))
-        self._usage = Usage.of(self._matrix)
         self._limits = np.minimum(list(self.budgets.values()), sizes).astype(np.float64)
+        self._packing = Packing.of(self._matrix, self._limits)
         self._require_an_item()
 
     def start(self) -> PackingBuilder:
-        return PackingBuilder(self, self._usage, self._limits)
+        return PackingBuilder(self, self._packing)
+
+    def as_packing(self) -> Packing:
+        return self._packing
+
+    def nesting(self) -> IntArray:
+        return self._nesting
 
     def inequalities(self) -> tuple[Any, FloatArray]:
         return self._matrix.copy(), self._limits.copy()
@@ -75,10 +81,12 @@ class Laminar(BuiltMatroid):
         return cls(len(items), quotas)
 
 
-def _require_nested(size: int, sets: Mapping[str, IntArray]) -> None:
+def _nested(size: int, sets: Mapping[str, IntArray]) -> IntArray:
+    """See `Constraint.nesting`. Sets that cross are refused."""
     # Going from large to small, all of a set's items must so far lie in the same smallest set.
     names = sorted(sets, key=lambda name: -len(sets[name]))
-    smallest = np.full(size, -1)
+    smallest, depths = np.full(size, -1), np.zeros(size, np.int64)
+    levels = [smallest.copy()]
     for at, name in enumerate(names):
         members = sets[name]
         if not len(members):
@@ -92,3 +100,9 @@ def _require_nested(size: int, sets: Mapping[str, IntArray]) -> None:
                 " contains the other; use an intersection for quotas that cross"
             )
         smallest[members] = at
+        depths[members] += 1
+        if depths[members[0]] == len(levels):
+            levels.append(levels[-1].copy())
+        for level in levels[depths[members[0]] :]:
+            level[members] = at
+    return np.array(levels)

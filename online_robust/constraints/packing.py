@@ -1,34 +1,17 @@
 """Builders for any constraint of the form `A x <= b`: knapsacks, nested quotas and the like."""
 
-from typing import Any, NamedTuple, Self
-
 import numpy as np
 
 from online_robust.arrays import BoolArray, FloatArray, IntArray
-from online_robust.constraints.base import Constraint, KernelBuilder
+from online_robust.constraints.base import Constraint, KernelBuilder, Packing
 from online_robust.jit import kernel
 
 
-class Usage(NamedTuple):
-    """Item `e` uses `amounts[i]` of limit `rows[i]`, for `i` in `starts[e]:starts[e + 1]`."""
-
-    starts: IntArray
-    rows: IntArray
-    amounts: FloatArray
-
-    @classmethod
-    def of(cls, matrix: Any) -> Self:
-        """From a sparse matrix with a column to an item."""
-        columns = matrix.tocsc()
-        starts, rows = columns.indptr.astype(np.int64), columns.indices.astype(np.int64)
-        return cls(starts, rows, columns.data.astype(np.float64))
-
-
 class PackingBuilder(KernelBuilder):
-    def __init__(self, constraint: Constraint, usage: Usage, limits: FloatArray) -> None:
+    def __init__(self, constraint: Constraint, packing: Packing) -> None:
         super().__init__(constraint)
-        self.usage = usage
-        self.room = limits.copy()
+        self.usage = packing[:3]
+        self.room = packing.limits.copy()
 
     def _fits(self, candidates: IntArray) -> BoolArray:
         return _fitting(*self.usage, self.room, candidates)
@@ -38,14 +21,32 @@ class PackingBuilder(KernelBuilder):
 
 
 @kernel
+def fits(
+    starts: IntArray, rows: IntArray, amounts: FloatArray, room: FloatArray, item: int
+) -> bool:
+    found = True
+    for entry in range(starts[item], starts[item + 1]):
+        found &= amounts[entry] <= room[rows[entry]]
+    return found
+
+
+@kernel
+def spend(
+    starts: IntArray, rows: IntArray, amounts: FloatArray, room: FloatArray, item: int, sign: float
+) -> None:
+    """Take an item's amounts out of `room`, or with a `sign` of -1 give them back."""
+    for entry in range(starts[item], starts[item + 1]):
+        room[rows[entry]] -= sign * amounts[entry]
+
+
+@kernel
 def _fitting(
     starts: IntArray, rows: IntArray, amounts: FloatArray, room: FloatArray, candidates: IntArray
 ) -> BoolArray:
-    fits = np.ones(len(candidates), np.bool_)
+    found = np.empty(len(candidates), np.bool_)
     for at, item in enumerate(candidates):
-        for entry in range(starts[item], starts[item + 1]):
-            fits[at] &= amounts[entry] <= room[rows[entry]]
-    return fits
+        found[at] = fits(starts, rows, amounts, room, item)
+    return found
 
 
 @kernel
@@ -61,11 +62,8 @@ def _pack(
     for at, item in enumerate(order):
         if most == 0:
             break
-        packed[at] = True
-        for entry in range(starts[item], starts[item + 1]):
-            packed[at] &= amounts[entry] <= room[rows[entry]]
-        if packed[at]:
+        if fits(starts, rows, amounts, room, item):
+            packed[at] = True
             most -= 1
-            for entry in range(starts[item], starts[item + 1]):
-                room[rows[entry]] -= amounts[entry]
+            spend(starts, rows, amounts, room, item, 1.0)
     return packed

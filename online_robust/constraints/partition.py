@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from online_robust.arrays import BoolArray, FloatArray, Indices, IntArray, as_indices
-from online_robust.constraints.base import Builder, Constraint, Matroid, Quotas
+from online_robust.constraints.base import Builder, Constraint, Matroid, Packing, Quotas
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.validation import parsed, whole_number
@@ -76,6 +76,17 @@ class Partition(Matroid):
 
     def as_quotas(self) -> Quotas:
         return self._quotas
+
+    def as_packing(self) -> Packing:
+        return self._packing
+
+    @cached_property
+    def _packing(self) -> Packing:
+        ones, limits = np.ones(self.size), self._quotas.limits.astype(np.float64)
+        return Packing(np.arange(self.size + 1), self.part_of, ones, limits, ones)
+
+    def nesting(self) -> IntArray:
+        return self.part_of[None]
 
     def inequalities(self) -> tuple[Any, FloatArray]:
         from scipy import sparse

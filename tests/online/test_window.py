@@ -35,7 +35,7 @@ def rounds_for(seed):
 @pytest.mark.parametrize("path", ["quotas", "any constraint", "trackers"])
 def test_every_path_is_plain_greedy(seed, path, monkeypatch):
     if path == "any constraint":
-        monkeypatch.setattr(CONSTRAINT, "as_quotas", lambda: None)
+        monkeypatch.setattr(CONSTRAINT, "as_packing", lambda: None)
     if path == "trackers":
         monkeypatch.setattr(window, "_LARGEST_TABLE", 0)
     rounds, candidates = rounds_for(seed), np.random.default_rng(seed).permutation(SIZE)

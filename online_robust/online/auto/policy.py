@@ -95,10 +95,12 @@ class Auto(Policy[AutoPlan]):
     def _choose(self) -> Choice[AutoPlan]:
         leaders, constraint, rng = self._leaders, self.constraint, self.rng()
         draws = self.draws(fresh=self.fresh_noise)
-        path = leaders.path(leaders.noise(NOISE), draws, constraint, self.eligible)
+        path = leaders.path(
+            leaders.noise(NOISE), draws, constraint, self.eligible, self.rules.pinned
+        )
         count = max(_LEAST_CANDIDATES, _CANDIDATES_PER_PICK * constraint.rank * self.set_count)
         candidates = leaders.shortlist(path.moved, count, draws, self.eligible)
-        request = Request(candidates, self.eligible, constraint, self.set_count)
+        request = Request(candidates, self.eligible, constraint, self.set_count, self.rules.pinned)
         favoured = path.favours(_GUIDE, candidates)
         history = self._searches.from_history(request)
         proposals = [*self._searches.from_recent(request, favoured), history]

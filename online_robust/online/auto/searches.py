@@ -33,6 +33,7 @@ class Request(NamedTuple):
     available: BoolArray
     constraint: Constraint
     set_count: int
+    pinned: IntArray
 
 
 class Searches:
@@ -50,9 +51,9 @@ class Searches:
         window = Window(rounds, request.candidates, self._buffer)
         shape = request.constraint, request.set_count
         return [
-            window.best(weights, self.level / 2, *shape),
-            window.best(_LATEST_WEIGHTS, self.level, *shape),
-            window.best(_GUIDED_WEIGHTS, self.level, *shape, favoured),
+            window.best(weights, self.level / 2, *shape, pinned=request.pinned),
+            window.best(_LATEST_WEIGHTS, self.level, *shape, pinned=request.pinned),
+            window.best(_GUIDED_WEIGHTS, self.level, *shape, favoured, pinned=request.pinned),
         ]
 
     def from_history(self, request: Request) -> list[IntArray]:
@@ -63,7 +64,12 @@ class Searches:
             return self.history
         window = Window([past.round for past in sample], request.candidates, self._buffer)
         return window.best(
-            np.ones(len(sample)), self.level, constraint, request.set_count, sweeps=1
+            np.ones(len(sample)),
+            self.level,
+            constraint,
+            request.set_count,
+            sweeps=1,
+            pinned=request.pinned,
         )
 
     def add(

@@ -7,7 +7,6 @@ import numpy as np
 
 from online_robust.arrays import BoolArray, Float32Array, FloatArray, IntArray, as_set
 from online_robust.constraints.base import Constraint
-from online_robust.constraints.knapsack import Knapsack
 from online_robust.objectives.coverage import CERTAIN
 from online_robust.objectives.stack import Stack
 from online_robust.online.auto import window_kernels as kernels
@@ -17,6 +16,8 @@ from online_robust.rounds.round import Round
 
 # A dense table of chances past this many entries is slower than the functions' own trackers.
 _LARGEST_TABLE = 1 << 25
+
+NO_ITEMS: IntArray = np.empty(0, np.int64)
 
 _Growing = tuple[Float32Array, FloatArray, Callable[[int], None]]
 """Gains and values by cell, and the call that adds a candidate and brings both up to date."""
@@ -41,34 +42,27 @@ class Window:
         set_count: int,
         allowed: BoolArray | None = None,
         sweeps: int = 0,
+        pinned: IntArray = NO_ITEMS,
     ) -> list[IntArray]:
         """Feasible sets with a large weighted sum of soft minima over the first rounds.
 
         `softness` is the reward below which groups count as about equally badly off. Local
-        search, `sweeps` passes of it, runs on coverage under quotas. `allowed` may be shorter
-        than the candidates, which bars the rest.
+        search, `sweeps` passes of it, runs on coverage under quotas or costs. `allowed` may be
+        shorter than the candidates, which bars the rest. The first set has the `pinned` items;
+        what they cover is known only if they are candidates.
         """
         round_weights = round_weights[: len(self.rounds)]
-        allowed = np.ones(len(self.candidates), bool) if allowed is None else allowed
-        quotas = constraint.as_quotas()
-        if quotas is None or self._reach is None:
-            return self._greedy(round_weights, softness, constraint, set_count, allowed.copy())
-        taken = kernels.search(
-            self._reach,
-            self._empty_selection(self._reach, len(round_weights), len(allowed)),
-            self._cell_starts,
-            round_weights,
-            softness,
-            allowed,
-            quotas.part_of[self.candidates],
-            quotas.limits * set_count,
-            sweeps,
-        )
-        chosen = np.sort(self.candidates[: len(taken)][taken])
-        if set_count == 1:
-            return [chosen]
-        by_part = chosen[np.argsort(quotas.part_of[chosen], kind="stable")]
-        return [np.sort(by_part[first::set_count]) for first in range(set_count)]
+        free = np.ones(len(self.candidates), bool) if allowed is None else allowed.copy()
+        packing, pins = constraint.as_packing(), [pinned, *[NO_ITEMS] * (set_count - 1)]
+        if packing is None or self._reach is None:
+            return self._greedy(round_weights, softness, constraint, free, pins)
+        selection = self._empty_selection(self._reach, len(round_weights), len(free))
+        goal = self._reach, selection, self._cell_starts, round_weights, softness
+        sets = []
+        for own in pins:
+            picks = kernels.search(*goal, self.candidates, free, packing, own, sweeps)
+            sets.append(np.sort(np.concatenate((own, self.candidates[picks]))))
+        return sets
 
     def _laid_out(self, stacks: Sequence[Stack], buffer: StackBuffer) -> kernels.Reach | None:
         places = buffer.place(stacks)
@@ -127,15 +121,19 @@ class Window:
         round_weights: FloatArray,
         softness: float,
         constraint: Constraint,
-        set_count: int,
         allowed: BoolArray,
+        pins: list[IntArray],
     ) -> list[IntArray]:
         gains, values, add = self._growing(len(round_weights))
         merits = np.empty((1, self._columns), np.float32)
-        prices = _prices(constraint, self.candidates)
+        prices = prices_of(constraint)[self.candidates]
         sets = []
-        for _ in range(set_count):
+        for pinned in pins:
             builder = constraint.start()
+            builder.fill(pinned)
+            for pick in np.flatnonzero(np.isin(self.candidates, pinned)).tolist():
+                add(pick)
+                allowed[pick : pick + 1] = False
             fitting = np.flatnonzero(allowed)
             while len(fitting := fitting[builder.fits(self.candidates[fitting])]):
                 kernels.weigh(gains, values, self._cell_starts, round_weights, softness, merits)
@@ -157,10 +155,6 @@ def typical_reward(level: float, seen: int, reward: float) -> float:
     return max(level + (reward - level) * max(0.1, 1 / (seen + 1)), 1e-9)
 
 
-def _prices(constraint: Constraint, candidates: IntArray) -> FloatArray:
-    """The share of the budgets that each candidate takes up."""
-    if not isinstance(constraint, Knapsack):
-        return np.ones(len(candidates))
-    shares = constraint.costs[:, candidates] / np.maximum(constraint.budgets, 1e-300)[:, None]
-    prices: FloatArray = shares.sum(axis=0) + 1e-12
-    return prices
+def prices_of(constraint: Constraint) -> FloatArray:
+    packing = constraint.as_packing()
+    return np.ones(constraint.size) if packing is None else packing.prices

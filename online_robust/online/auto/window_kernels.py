@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from online_robust.arrays import BoolArray, Float32Array, FloatArray, IntArray
+from online_robust.constraints.base import Packing
+from online_robust.constraints.packing import fits, spend
 from online_robust.jit import kernel
 from online_robust.objectives.coverage_kernels import Targets
 from online_robust.objectives.stack import Stack
@@ -193,44 +195,59 @@ def search(
     cell_starts: IntArray,
     round_weights: FloatArray,
     softness: float,
-    allowed: BoolArray,
-    part_of: IntArray,
-    room: IntArray,
+    candidates: IntArray,
+    free: BoolArray,
+    packing: Packing,
+    pinned: IntArray,
     sweeps: int,
-) -> BoolArray:
-    """Greedy under quotas, then up to `sweeps` passes that try to replace each pick."""
-    rounds = len(round_weights)
+) -> IntArray:
+    """One more set: the `pinned` items, greedy, and up to `sweeps` passes that try to replace each
+    pick. The picks come from the `free` candidates, and are no longer free afterwards.
+    """
+    starts, rows, amounts, limits, prices = packing
+    rounds, room = len(round_weights), limits.copy()
     merits = np.empty((1, selection.gains.shape[1]), np.float32)
-    taken = np.zeros(len(allowed), np.bool_)
-    picks = np.empty(len(allowed), np.int64)
+    for item in pinned:
+        spend(starts, rows, amounts, room, item, 1.0)
+        for candidate in range(len(candidates)):
+            if candidates[candidate] == item:
+                toggle(reach, selection, rounds, candidate, np.int64(1))
+                free[candidate : candidate + 1] = False
+    worth = np.empty(len(free), np.float32)
+    for candidate in range(len(free)):
+        worth[candidate] = 1 / prices[candidates[candidate]]
+    picks = np.empty(len(free), np.int64)
     count, turn, settled = 0, 0, 0
     growing = True
-    while growing or (turn < sweeps * count and settled < count - 1):
+    while growing or (turn < sweeps * count and settled < count):
         leaving = -1
         if not growing:
             leaving = picks[turn % count]
-            toggle(reach, selection, rounds, leaving, -1)
-            taken[leaving] = False
-            room[part_of[leaving]] += 1
+            toggle(reach, selection, rounds, leaving, np.int64(-1))
+            spend(starts, rows, amounts, room, candidates[leaving], -1.0)
+            free[leaving] = True
         weigh(selection.gains, selection.values, cell_starts, round_weights, softness, merits)
         # A pick keeps its place against a rival that wins by rounding alone.
         best, bar = leaving, -np.inf if growing else merits[0, leaving] * (1 + 1e-4) + 1e-6
-        for candidate in range(len(allowed)):
-            if merits[0, candidate] <= bar or taken[candidate] or not allowed[candidate]:
+        for candidate in range(len(free)):
+            merit = merits[0, candidate] * worth[candidate] if growing else merits[0, candidate]
+            if merit <= bar or not free[candidate]:
                 continue
-            if room[part_of[candidate]] > 0:
-                best, bar = candidate, merits[0, candidate]
+            if fits(starts, rows, amounts, room, candidates[candidate]):
+                best, bar = candidate, merit
         if best < 0:
             growing = False
             continue
-        toggle(reach, selection, rounds, best, 1)
-        taken[best] = True
-        room[part_of[best]] -= 1
+        toggle(reach, selection, rounds, best, np.int64(1))
+        spend(starts, rows, amounts, room, candidates[best], 1.0)
+        free[best] = False
         if growing:
             picks[count] = best
             count += 1
         else:
             picks[turn % count] = best
-            settled = settled + 1 if best == leaving else 0
+            settled = settled + 1 if best == leaving else 1
             turn += 1
-    return taken
+            # A cheaper pick may have left room for another.
+            growing = worth[best] > worth[leaving]
+    return picks[:count]

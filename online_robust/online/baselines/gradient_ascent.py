@@ -68,15 +68,21 @@ class GradientAscent(Policy[_Point]):
 
     def _choose(self) -> Choice[_Point]:
         part_of, limits = _quotas(self.constraint)
-        order = np.flatnonzero(self.eligible)
+        pinned, free = self.rules.pinned, self.eligible.copy()
+        free[pinned] = False
+        room = limits * self.set_count - np.bincount(part_of[pinned], minlength=len(limits))
+        order = np.flatnonzero(free & (room[part_of] > 0))
         order = order[np.argsort(part_of[order], kind="stable")]
         starts = np.searchsorted(part_of[order], np.arange(len(limits) + 1))
-        shares = project(self._unprojected[order], starts, limits * self.set_count)
+        shares = project(self._unprojected[order], starts, room)
         played = order[pipage(shares, starts, self.rng().random(len(order)))]
+        played = np.concatenate((pinned, played))
+        played = played[np.argsort(part_of[played], kind="stable")]
         parts = part_of[played]
         set_of = (np.arange(len(played)) - np.searchsorted(parts, parts)) // limits[parts]
         sets = [np.sort(played[set_of == at]) for at in range(self.set_count)]
-        return Choice(sets, _Point(order[shares > 0], shares[shares > 0]))
+        moved = np.concatenate((pinned, order[shares > 0]))
+        return Choice(sets, _Point(moved, np.append(np.ones(len(pinned)), shares[shares > 0])))
 
     def _learn(self, revealed: Round, choice: Choice[_Point]) -> Feedback:
         stack, moved, shares = _as_stack(revealed), choice.plan.moved, choice.plan.shares

@@ -7,9 +7,10 @@ import numpy as np
 from online_robust.arrays import FloatArray
 from online_robust.constraints.kinds import Budget
 from online_robust.online.auto.stack_buffer import StackBuffer
-from online_robust.online.auto.window import Window, fading, typical_reward
+from online_robust.online.auto.window import Window, fading, prices_of, typical_reward
 from online_robust.online.policy import ItemNames, Policy
 from online_robust.online.records import Choice, Feedback
+from online_robust.online.softmin.groups import within_reach
 from online_robust.rounds.round import Round
 from online_robust.rounds.singletons import singleton_values
 from online_robust.state import State
@@ -48,17 +49,23 @@ class RecentGreedy(Policy[None]):
         self.memory = whole_number("memory", memory, 1, 10**6)
         self.forgetting = number("forgetting", forgetting, 0.01, 1)
         self._recent: deque[Round] = deque(maxlen=self.memory)
-        self._level = 1.0
+        self._level, self._blended = 1.0, False
         self._buffer = StackBuffer()
 
     def _choose(self) -> Choice[None]:
         weights = fading(self.forgetting, len(self._recent))
         worth = self._worth_alone(weights)
-        filling = self.constraint.best(worth)
+        filling, pinned = self.heaviest(worth), self.rules.pinned
+        worth /= prices_of(self.constraint)
         worth[filling] += worth.max(initial=0)
         count = min(int(self.eligible.sum()), _MOST_CANDIDATES + self.set_count * len(filling))
         window = Window(list(self._recent), np.argsort(-worth, kind="stable")[:count], self._buffer)
-        return Choice(window.best(weights, self._level, self.constraint, self.set_count), None)
+        shape = self.constraint, self.set_count
+        return Choice(window.best(weights, self._level, *shape, pinned=pinned), None)
+
+    def forecast(self) -> list[tuple[float, Round]] | None:
+        weights = fading(self.forgetting, len(self._recent)).tolist()
+        return None if self._blended else list(zip(weights, self._recent, strict=True))
 
     def _worth_alone(self, weights: FloatArray) -> FloatArray:
         worth = 1e-12 * self.draws(fresh=False)
@@ -68,14 +75,17 @@ class RecentGreedy(Policy[None]):
 
     def _learn(self, revealed: Round, choice: Choice[None]) -> Feedback:
         rewards = revealed.values(np.concatenate(choice.sets))
-        self._level = typical_reward(self._level, len(self._recent), float(rewards.mean()))
-        self._recent.appendleft(revealed)
+        level = float(rewards[revealed.totals > 0].mean())
+        self._level = typical_reward(self._level, len(self._recent), level)
+        self._recent.appendleft(within_reach(revealed))
+        self._blended = revealed.unblended is not None
         return Feedback(rewards)
 
     def _learned(self) -> State:
-        return {"recent": [past.state(self.items) for past in self._recent], "level": self._level}
+        recent = [past.state(self.items) for past in self._recent]
+        return {"recent": recent, "level": self._level, "blended": self._blended}
 
     def _restore(self, learned: State) -> None:
         self._recent.clear()
         self._recent.extend(Round.restored(past, self.items) for past in learned["recent"])
-        self._level = learned["level"]
+        self._level, self._blended = learned["level"], learned.get("blended", False)

@@ -29,6 +29,7 @@ class GroupMean(SoftMin):
         noise: float = NOISE,
         forgetting: float = 1.0,
         fresh_noise: bool = False,
+        rounding: str = "swap",
         seed: int = 0,
         feedback: str = "full",
     ) -> None:
@@ -41,6 +42,7 @@ class GroupMean(SoftMin):
             sharpness=0,
             forgetting=forgetting,
             fresh_noise=fresh_noise,
+            rounding=rounding,
             seed=seed,
             feedback=feedback,
         )

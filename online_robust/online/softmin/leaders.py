@@ -9,6 +9,7 @@ from online_robust.arrays import BoolArray, Float32Array, FloatArray, IntArray
 from online_robust.constraints.base import Constraint, Matroid
 from online_robust.online.simd import aligned_zeros, padded
 from online_robust.online.softmin import leader_kernels as kernels
+from online_robust.online.softmin.packing_kernels import pack_leaders
 from online_robust.state import State
 from online_robust.validation import require_memory
 
@@ -77,22 +78,55 @@ class Leaders:
         return np.sqrt(self.energy) * factor + 1e-200
 
     def path(
-        self, noise: FloatArray, draws: FloatArray, constraint: Constraint, available: BoolArray
+        self,
+        noise: FloatArray,
+        draws: FloatArray,
+        constraint: Constraint,
+        available: BoolArray,
+        pinned: IntArray | None = None,
     ) -> Path:
-        """Lines 4 to 6 of Algorithm 4, with q = `noise * draws`."""
-        quotas = constraint.as_quotas()
+        """Lines 4 to 6 of Algorithm 4, with q = `noise * draws`.
+
+        The `pinned` items are in every base, and their y is 1 from the start.
+        """
+        pinned = np.empty(0, np.int64) if pinned is None else pinned
+        bases = self._bases(noise, draws, constraint, available, pinned)
+        shape = self.learners, self.length, self.steps
+        path = Path(*kernels.trace(bases, self._slots, *shape))
+        if len(pinned):
+            rows = np.searchsorted(path.moved, pinned)
+            path.stays[rows], path.ends[:, rows] = 0, 1
+        return path
+
+    def _bases(
+        self,
+        noise: FloatArray,
+        draws: FloatArray,
+        constraint: Constraint,
+        available: BoolArray,
+        pinned: IntArray,
+    ) -> IntArray:
+        quotas, packing = constraint.as_quotas(), constraint.as_packing()
+        used, shape = self.learners * self.length, (self.columns, constraint.rank)
+        if quotas is None and packing is not None:
+            bases = np.full(shape, -1)
+            pack_leaders(self.scores, noise, draws, available, packing, pinned, bases[:used])
+            return bases
+        if len(pinned):
+            draws = draws.copy()
+            draws[pinned] = np.inf
         if quotas is None:
-            bases = np.full((self.columns, constraint.rank), -1)
-            for column in range(self.learners * self.length):
+            bases = np.full(shape, -1)
+            for column in range(used):
                 weights = self.scores[:, column] + noise[0, column] * draws
                 base = constraint.best(np.where(available, weights, -np.inf))
                 bases[column, : len(base)] = base
-        else:
-            if self._hint is None or self._hint[0] is not constraint:
-                self._hint = constraint, np.full((self.columns, constraint.rank), -1)
-            bases = kernels.lead(self.scores, noise, draws, available, *quotas, self._hint[1])
-            self._hint = constraint, bases
-        return Path(*kernels.trace(bases, self._slots, self.learners, self.length, self.steps))
+            return bases
+        if self._hint is None or self._hint[0] is not constraint:
+            self._hint = constraint, np.full(shape, -1)
+        bases = kernels.lead(self.scores, noise, draws, available, *quotas, self._hint[1])
+        self._hint = constraint, bases
+        return bases
 
     def shortlist(
         self, moved: IntArray, count: int, draws: FloatArray, available: BoolArray

@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterable
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +15,13 @@ from online_robust.errors import InputError
 from online_robust.online.policy import Draw, ItemNames, Policy
 from online_robust.online.records import Choice, Feedback
 from online_robust.online.softmin.gradients import Gradients, Sharpness, expected_values
+from online_robust.online.softmin.groups import within_reach
 from online_robust.online.softmin.leaders import Leaders, Path
+from online_robust.online.softmin.rounders import ROUNDINGS, Rounding
 from online_robust.online.softmin.rounding import swap_round
 from online_robust.rounds.round import Round
 from online_robust.state import State
-from online_robust.validation import flag, located, number, whole_number
+from online_robust.validation import flag, located, number, one_of, whole_number
 
 NOISE = 0.3
 SHARPNESS = 3.0
@@ -38,29 +41,32 @@ class _Algorithm4(Policy[SoftMinPlan]):
     plan_type = SoftMinPlan
     fresh_noise: bool
 
-    def _start(self, steps: int, sharpness: Sharpness, forgetting: float) -> None:
+    def _start(self, steps: int, sharpness: Sharpness, forgetting: float, rounding: str) -> None:
         self._leaders = Leaders(self.constraint, steps, self.set_count, [forgetting])
         self._gradients = Gradients(self._leaders.columns, sharpness)
+        self._rounding = Rounding(rounding, len(self.items))
 
     @abstractmethod
     def _noise(self) -> FloatArray:
         """1/η for each step."""
 
+    @abstractmethod
     def _round(self, path: Path) -> tuple[list[IntArray], FloatArray]:
-        bases = path.bases[: self._leaders.length]
-        return swap_round(path.moved, bases, self._leaders.steps, self.constraint, self.rng())
+        """Feasible sets, and the chance that each of the items that moved is in them."""
 
     def _choose(self) -> Choice[SoftMinPlan]:
-        draws = self.draws(fresh=self.fresh_noise)
-        path = self._leaders.path(self._noise(), draws, self.constraint, self.eligible)
+        draws, pinned = self.draws(fresh=self.fresh_noise), self.rules.pinned
+        path = self._leaders.path(self._noise(), draws, self.constraint, self.eligible, pinned)
         sets, point = self._round(path)
         return Choice(sets, SoftMinPlan(path.moved, path.stays, point))
 
     def _learn(self, revealed: Round, choice: Choice[SoftMinPlan]) -> Feedback:
         moved, stays, point = choice.plan
-        tangents = self._gradients.at(revealed, moved, stays, self.sampling_seed())
-        lossless = isinstance(self.constraint, Matroid)
+        reachable = within_reach(revealed)
+        tangents = self._gradients.at(reachable, moved, stays, self.sampling_seed())
+        lossless = self._rounding.keeps_chances and isinstance(self.constraint, Matroid)
         expected = expected_values(revealed, moved, point) if lossless else None
+        self._rounding.add(reachable, moved)
         self._leaders.absorb(revealed.support, tangents.gains)
         return Feedback(
             expected, tangents._replace(offsets=tangents.offsets[: self._leaders.length])
@@ -68,12 +74,15 @@ class _Algorithm4(Policy[SoftMinPlan]):
 
     def _grow(self, size: int) -> None:
         self._leaders.grow(size)
+        self._rounding.grow(size)
 
     def _learned(self) -> State:
-        return self._leaders.state()
+        return self._leaders.state() | {"rounding": self._rounding.state(self.items)}
 
     def _restore(self, learned: State) -> None:
         self._leaders.restore(learned)
+        if "rounding" in learned:
+            self._rounding.restore(learned["rounding"], self.items)
 
 
 class SoftMin(_Algorithm4):
@@ -86,6 +95,9 @@ class SoftMin(_Algorithm4):
       follows a drifting stream, and gives up its bound against the best fixed set.
     - `fresh_noise`: draw the noise anew each round, against an adversary that sees past
       decisions (Observation 1).
+    - `rounding`: "balanced" and "swap" keep each item's chance and E f(S) ≥ F(y), and the first
+      also gives each group its share of the picks. "best" takes the balanced draw that did best
+      on recent rounds, a heuristic that earns more and gives up that guarantee.
 
     A round costs one pass over its entries and one over `steps` numbers per item.
 
@@ -98,6 +110,7 @@ class SoftMin(_Algorithm4):
     """
 
     name = "softmin"
+    earlier_behaviour = MappingProxyType({**Policy.earlier_behaviour, "rounding": "swap"})
 
     def __init__(
         self,
@@ -110,6 +123,7 @@ class SoftMin(_Algorithm4):
         sharpness: float = SHARPNESS,
         forgetting: float = 1.0,
         fresh_noise: bool = False,
+        rounding: str = "balanced",
         seed: int = 0,
         feedback: str = "full",
     ) -> None:
@@ -119,13 +133,17 @@ class SoftMin(_Algorithm4):
         self.sharpness = number("sharpness", sharpness, 0, 1e6)
         self.forgetting = number("forgetting", forgetting, 0.01, 1)
         self.fresh_noise = flag("fresh_noise", fresh_noise)
-        self._start(self.steps, Sharpness(self.sharpness, relative=True), self.forgetting)
+        self.rounding = one_of("rounding", rounding, ROUNDINGS)
+        self._start(self.steps, Sharpness(self.sharpness, True), self.forgetting, self.rounding)
 
     def _noise(self) -> FloatArray:
         return self._leaders.noise(self.noise)
 
     def _round(self, path: Path) -> tuple[list[IntArray], FloatArray]:
-        sets, point = super()._round(path)
+        bases = path.bases[: self._leaders.length]
+        sets, point = self._rounding.sets(
+            path.moved, bases, self.steps, self.constraint, self.rng()
+        )
         return self._leaders.without_repeats(sets, 0, self.constraint, self.eligible), point
 
 
@@ -154,7 +172,9 @@ class PaperSoftMin(_Algorithm4):
         self.fresh_noise = flag("fresh_noise", fresh_noise)
         size = len(self.items)
         with located("policy paper"):
-            self._start(size * self.horizon, Sharpness(float(size * self.horizon), False), 1.0)
+            self._start(
+                size * self.horizon, Sharpness(float(size * self.horizon), False), 1.0, "swap"
+            )
         learning_rate = math.sqrt(math.sqrt(size) / (size * size * self.horizon))
         self._spread = np.full((1, self._leaders.columns), 1 / learning_rate)
 
@@ -166,6 +186,7 @@ class PaperSoftMin(_Algorithm4):
 
     def _round(self, path: Path) -> tuple[list[IntArray], FloatArray]:
         # The paper plays y itself, which leaves part of the budget unused: thin the sets to it.
-        sets, filled = super()._round(path)
+        bases, steps = path.bases[: self._leaders.length], self._leaders.steps
+        sets, filled = swap_round(path.moved, bases, steps, self.constraint, self.rng())
         kept = path.moved[self.rng(Draw.THINNING).random(len(filled)) * filled < path.ends[0]]
         return [np.intersect1d(members, kept) for members in sets], path.ends[0]

@@ -18,25 +18,35 @@ def swap_round(
     """
     quotas = constraint.as_quotas()
     sets = []
-    stay = np.ones(len(moved))
     for first in range(0, len(bases), steps):
         block = bases[first : first + steps]
         if quotas is None:
             sets.append(constraint.merge([moved[base[base >= 0]] for base in block], rng))
         else:
             sets.append(_merge_quotas(moved, block, quotas.limits, rng.random(block.shape)))
-        _leave_out(block, stay)
-    return sets, 1 - stay
+    return sets, chances_of(len(moved), bases, steps)
 
 
 @kernel
-def _leave_out(block: IntArray, stay: FloatArray) -> None:
-    counts = np.zeros(len(stay))
+def chances_of(size: int, bases: IntArray, steps: int) -> FloatArray:
+    """The chance that each position is in some set, if each set keeps the mean of its bases."""
+    stay = np.ones(size)
+    for first in range(0, len(bases), steps):
+        counts = counts_in(size, bases[first : first + steps])
+        for position in range(size):
+            stay[position] *= 1 - counts[position] / steps
+    for position in range(size):
+        stay[position] = 1 - stay[position]
+    return stay
+
+
+@kernel
+def counts_in(size: int, block: IntArray) -> FloatArray:
+    counts = np.zeros(size)
     for member in block.ravel():
         if member >= 0:
             counts[member] += 1
-    for position in range(len(stay)):
-        stay[position] *= 1 - counts[position] / len(block)
+    return counts
 
 
 @kernel

@@ -1,0 +1,69 @@
+"""What the learners need to know of a round's groups: which can be reached, and by whom."""
+
+import zlib
+from functools import lru_cache
+
+import numpy as np
+
+from online_robust.arrays import FloatArray, IntArray
+from online_robust.jit import kernel
+from online_robust.objectives.coverage_kernels import Targets
+from online_robust.objectives.stack import row_of
+from online_robust.rounds.round import Round
+
+
+def within_reach(revealed: Round) -> Round:
+    """The round without the groups that nobody reached.
+
+    Such a group is the worst under every set, and would leave nothing to learn about the others.
+    """
+    if revealed.totals.all():
+        return revealed
+    live = np.flatnonzero(revealed.totals)
+    names = tuple(revealed.names[at] for at in live)
+    shared = {"names": names, "totals": revealed.totals[live], "sizes": revealed.sizes[live]}
+    if (stack := revealed.stack) is None:
+        return revealed.replaced(functions=tuple(revealed.functions[at] for at in live), **shared)
+    bounds = np.append(stack.group_starts[live], stack.group_starts[-1])
+    bounds[0] = 0
+    return revealed.replaced(stack=stack._replace(group_starts=bounds), **shared)
+
+
+@lru_cache(maxsize=16)
+def group_codes(names: tuple[str, ...]) -> IntArray:
+    """A number for each group that is the same in every round, whichever others it has."""
+    return np.array([zlib.crc32(name.encode(errors="replace")) for name in names], np.int64)
+
+
+def values_alone(revealed: Round, items: IntArray) -> FloatArray:
+    """What each of the items is worth by itself to each group, a row to an item."""
+    if revealed.stack is not None:
+        return _values_alone(*revealed.stack, items)
+    return np.column_stack([function.start().gains(items) for function in revealed.functions])
+
+
+@kernel
+def _values_alone(
+    support: IntArray,
+    starts: IntArray,
+    targets: Targets,
+    chances: FloatArray,
+    weights: FloatArray,
+    group_starts: IntArray,
+    items: IntArray,
+) -> FloatArray:
+    values = np.zeros((len(items), len(group_starts) - 1))
+    for at in range(len(items)):
+        same = at < len(support) and support[at] == items[at]
+        row = at if same else row_of(support, items[at])
+        if row < 0:
+            continue
+        group, value = 0, 0.0
+        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            target = targets[entry]
+            while target >= group_starts[group + 1]:
+                values[at, group], value = value, 0.0
+                group += 1
+            value += weights[target] * chances[entry] if len(chances) else weights[target]
+        values[at, group] = value
+    return values
