@@ -1,0 +1,212 @@
+"""A user's own policy: any object with `select()`, which returns names, and `update(round)`."""
+
+import inspect
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from types import GeneratorType
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from online_robust.arrays import IntArray, as_set
+from online_robust.constraints.base import Constraint
+from online_robust.constraints.kinds import Budget, as_constraint
+from online_robust.errors import InputError
+from online_robust.items import Items
+from online_robust.online.given import GivenPicks
+from online_robust.online.named_round import NamedRound
+from online_robust.online.policy import ItemNames, Policy
+from online_robust.online.records import Choice, Decision, Feedback
+from online_robust.rounds.feedback import as_seen
+from online_robust.rounds.round import Round
+from online_robust.state import State
+from online_robust.validation import located
+
+PolicyMaker: TypeAlias = Callable[[list[str], Any], object]
+"""A class or function that is called with the items' names and the budget."""
+_PACKAGE = Path(__file__).parents[1]
+
+
+@dataclass(frozen=True)
+class Allowed:
+    """The rules of one round, for a `select` that has a parameter called `allowed`."""
+
+    items: tuple[str, ...]
+    """Those that are available and are not sitting out, new ones included."""
+    pinned: tuple[str, ...]
+    budget: Budget
+
+
+class OwnPolicy(GivenPicks):
+    """Lets an engine, a replay or an experiment run a user's `policy`.
+
+    Picks that are unknown or over the budget are refused. Pinned items are put first, barred ones
+    are left out, and `mended_rounds` counts the rounds in which that changed the picks.
+
+    >>> class Last:
+    ...     def select(self): return ["cy"]
+    ...     def update(self, round): print(round.reached)
+    >>> _ = OwnPolicy(Last(), ["ann", "cy"], budget=1).update([{"item": "ann", "target": "u"}])
+    {'ann': {'u'}}
+    """
+
+    name = "own"
+
+    def __init__(
+        self,
+        policy: object,
+        items: ItemNames,
+        budget: Budget,
+        *,
+        feedback: str = "full",
+        label: str | None = None,
+    ) -> None:
+        super().__init__(items, budget, feedback=feedback)
+        self.label = type(policy).__name__ if label is None else label
+        if not is_own_policy(policy):
+            raise InputError(
+                f"policy {self.label} must be an object with the methods select() and"
+                f" update(round); got {policy!r}"
+            )
+        self._held_apart = _Uncopied(policy)
+        self._takes_allowed = "allowed" in inspect.signature(self.policy.select).parameters
+        self._picks: IntArray | None = None
+        self.mended_rounds = 0
+
+    def __repr__(self) -> str:
+        return f"<OwnPolicy {self.label}: {self.feedback} feedback, {len(self.items):,} items>"
+
+    @property
+    def policy(self) -> Any:
+        """The user's object."""
+        return self._held_apart.held
+
+    def warnings(self) -> list[str]:
+        if not self.mended_rounds:
+            return []
+        return [
+            f"In {self.mended_rounds:,} of {self.rounds:,} rounds the picks of {self.label} broke a"
+            " pin, the cooldown or availability. Pinned items were put first, and barred ones were"
+            " left out and not replaced."
+        ]
+
+    def _choose(self) -> Choice[None]:
+        # A `select` that isn't told of the rules has no reason to be asked twice in a round.
+        if self._picks is None or self._takes_allowed:
+            with located(f"round {self.rounds + 1}"):
+                picks = self._asked()
+                with located(f"select() of {self.label}"):
+                    self._picks = self._checked(picks)
+        return self._fitted(self._picks)
+
+    def _asked(self) -> object:
+        told = {"allowed": self._allowed()} if self._takes_allowed else {}
+        with own_errors(f"select() of {self.label}"):
+            picks = self.policy.select(**told)
+            if isinstance(picks, GeneratorType):
+                return list(picks)
+        return picks.items if isinstance(picks, Decision) else picks
+
+    def _allowed(self) -> Allowed:
+        eligible, pinned = map(self.items.named, (np.flatnonzero(self.eligible), self.rules.pinned))
+        return Allowed(tuple(eligible), tuple(pinned), plain_budget(self.constraint, self.items))
+
+    def _learn_from(self, revealed: Round, played: IntArray, choice: Choice[None]) -> Feedback:
+        """Empty rounds are passed on too, so that each `select` is followed by an `update`."""
+        if self.feedback == "played":
+            revealed = as_seen(revealed, played, len(self.items))
+        number = None if choice is _HISTORY else self.rounds + 1
+        with own_errors(f"update(round) of {self.label}"):
+            self.policy.update(NamedRound(revealed, self.items, played, number))
+        if number and self._picks is not None:
+            self.mended_rounds += not np.array_equal(as_set(self._picks), self.select().indices)
+        self._picks = None
+        return Feedback()
+
+    def _history_choice(self) -> Choice[None]:
+        return _HISTORY
+
+    def options(self) -> dict[str, Any]:
+        return {"feedback": self.feedback}
+
+    def state(self) -> State:
+        raise InputError(
+            f"policy {self.label} is your own code, which is never saved or loaded with a state;"
+            " run without saving, or give its picks to an arm whose policy is posted"
+        )
+
+
+_HISTORY: Choice[None] = Choice([], None)
+
+
+class _Uncopied:
+    """A user's object may hold files or locks, and its owner keeps a reference to it."""
+
+    def __init__(self, held: object) -> None:
+        self.held = held
+
+    def __deepcopy__(self, _: object) -> Self:
+        return self
+
+
+def policy_made_by(
+    make: PolicyMaker,
+    items: ItemNames,
+    budget: Budget,
+    *,
+    feedback: str = "full",
+    label: str | None = None,
+) -> Policy:
+    """What `make(items, budget)` gives, wrapped unless it is one of this package's policies."""
+    names = items if isinstance(items, Items) else Items(items)
+    constraint = as_constraint(budget, names)
+    label = getattr(make, "__name__", type(make).__name__) if label is None else label
+    with own_errors(f"{label}(items, budget)"):
+        policy = make(list(names), plain_budget(constraint, names))
+    if not isinstance(policy, Policy):
+        return OwnPolicy(policy, names, constraint, feedback=feedback, label=label)
+    if policy.items.names != names.names:
+        raise InputError(f"{label} must make its policy on the items that it is given")
+    if policy.feedback != feedback:
+        raise InputError(f"{label} must make its policy with feedback={feedback!r} for this run")
+    return policy
+
+
+def is_own_policy(policy: object) -> bool:
+    methods = (getattr(policy, name, None) for name in ("select", "update"))
+    return not isinstance(policy, type) and all(map(callable, methods))
+
+
+def plain_budget(constraint: Constraint, items: Items) -> Budget:
+    """A number where that says it all, or else the constraint as JSON, if it has such a form."""
+    if constraint.kind == "uniform":
+        return constraint.rank
+    try:
+        return constraint.to_json(items)
+    except InputError:
+        return constraint
+
+
+@contextmanager
+def own_errors(call: str) -> Iterator[None]:
+    """Turns a failure of a user's code into an input error that names its file and line."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        # The first two frames are this one and that of the caller.
+        frames = [
+            frame
+            for frame in traceback.extract_tb(error.__traceback__)[2:]
+            if not _is_library(Path(frame.filename))
+        ]
+        place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+        raise InputError(f"{call} raised {type(error).__name__}: {error}{place}") from error
+
+
+def _is_library(file: Path) -> bool:
+    folders = _PACKAGE, Path(traceback.__file__).parent
+    installed = "site-packages" in file.parts or file.name.startswith("<frozen")
+    return installed or any(map(file.is_relative_to, folders))
