@@ -59,6 +59,16 @@ class Comparison:
         unbeaten = beats.sum(axis=2) == arms - 1
         return np.where(unbeaten.any(axis=1), unbeaten.argmax(axis=1), -1)
 
+    def growth_needed(self, level: float, margin: float, factors: FloatArray) -> float | None:
+        """How many times the observations of row 0 so far would give it a winner, if any would."""
+        needed = self.sequences.growth_needed(
+            0, level / len(self.firsts), margin / self._reach, factors
+        )
+        beats = np.zeros((len(self._weights),) * 2)
+        beats[self.firsts, self.seconds], beats[self.seconds, self.firsts] = needed.T
+        least = float(beats.max(axis=1).min())
+        return least if least < np.inf else None
+
     def grow(self, rows: int) -> None:
         self.sequences.grow(rows)
         self._sums, self._counts, self._baselines = np.pad(

@@ -1,8 +1,8 @@
 """An A/B test of two or more engines on one stream of rounds."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
-from typing import Any, Self
+from dataclasses import asdict, replace
+from typing import Self
 
 import numpy as np
 
@@ -10,14 +10,35 @@ from online_robust.constraints.kinds import Budget
 from online_robust.engine import Engine
 from online_robust.errors import InputError, StateError
 from online_robust.items import Items
+from online_robust.online.explanation import Explanation
+from online_robust.online.own import OwnPolicy
 from online_robust.online.policy import Policy
+from online_robust.online.posted import PostedPicks
 from online_robust.online.records import Decision
 from online_robust.regret.figures import Outcome, StoredLine
-from online_robust.rounds.round_json import Functions, as_round
-from online_robust.simulations.ab.arms import Lockstep, as_engines, fairness_warnings
+from online_robust.rounds.round import Round
+from online_robust.rounds.round_json import Functions
+from online_robust.rounds.sizes import checked_sizes
+from online_robust.simulations.ab.arms import Lockstep, as_engines, fairness_warnings, shared_sizes
+from online_robust.simulations.ab.cooldown import LastPlayed
 from online_robust.simulations.ab.design import ExperimentDesign
 from online_robust.simulations.ab.judge import Judge
-from online_robust.simulations.ab.verdict import ArmRecord, Difference, Verdict
+from online_robust.simulations.ab.scoring import (
+    Score,
+    check_shadow,
+    decision_score,
+    shown_to_others,
+)
+from online_robust.simulations.ab.tally import Tally
+from online_robust.simulations.ab.trial import Assignment as Assignment
+from online_robust.simulations.ab.trial import Trial as Trial
+from online_robust.simulations.ab.verdict import (
+    ArmRecord,
+    Difference,
+    Verdict,
+    winner_of_rounds,
+    with_rounds_won,
+)
 from online_robust.state import State, Storable
 from online_robust.validation import as_stored, located, one_of
 
@@ -25,41 +46,6 @@ _GROUPS_UNKNOWN = (
     "Some rounds were played again after a crash, and the arms in shadow then chose otherwise."
     " Those rounds count as they were stored in the overall verdict, and in no group's."
 )
-
-
-@dataclass(frozen=True)
-class Assignment:
-    """The `decision` to play, the `arm` that made it, and the probability of drawing that arm."""
-
-    round: int
-    arm: str
-    probability: float
-    decision: Decision
-
-    def to_json(self) -> dict[str, Any]:
-        drawn = {"round": self.round, "arm": self.arm, "probability": self.probability}
-        return self.decision.to_json() | drawn
-
-
-@dataclass(frozen=True)
-class Trial:
-    """A revealed round: what was played, and what every arm's decision earned or would have."""
-
-    assignment: Assignment
-    outcomes: dict[str, Outcome]
-
-    @property
-    def outcome(self) -> Outcome:
-        """That of the arm that was played."""
-        return self.outcomes[self.assignment.arm]
-
-    def to_json(self) -> dict[str, Any]:
-        """The played arm's decision line, with its probability and every arm's reward."""
-        return self.outcome.to_json() | {
-            "arm": self.assignment.arm,
-            "probability": self.assignment.probability,
-            "arm_rewards": {name: outcome.reward for name, outcome in self.outcomes.items()},
-        }
 
 
 class Experiment(Storable):
@@ -70,6 +56,9 @@ class Experiment(Storable):
     `level` (Howard et al. 2021; Choe and Ramdas). Rounds need not be independent or alike.
     Memory does not grow with the rounds.
 
+    An arm is an engine, which may have a past, a policy, or a user's own policy. `sizes` are the
+    default for all arms; without them, those that an arm brings are.
+
     >>> from online_robust import Modular, RandomSet
     >>> test = Experiment({"one": RandomSet(4, budget=1), "three": RandomSet(4, budget=3)})
     >>> while test.winner is None:
@@ -79,21 +68,59 @@ class Experiment(Storable):
     """
 
     def __init__(
-        self, arms: Mapping[str, Engine | Policy], design: ExperimentDesign | None = None
+        self,
+        arms: Mapping[str, object],
+        design: ExperimentDesign | None = None,
+        *,
+        sizes: Mapping[str, float] | None = None,
     ) -> None:
-        self.arms = as_engines(arms)
-        self.design = ExperimentDesign() if design is None else design
-        if not isinstance(self.design, ExperimentDesign):
+        self._assemble(as_engines(arms), ExperimentDesign() if design is None else design)
+        stated = shared_sizes(self.arms) if sizes is None else checked_sizes(sizes)
+        self._last_played = LastPlayed.of(self._policies(), 0)
+        groups = {group: None for engine in self.arms.values() for group in engine.latest.groups}
+        for engine in self.arms.values():
+            # Where rewards are counts, a known group that nobody reached scores 0 for every arm.
+            engine.sizes, engine.latest.groups = stated, groups
+            if self._last_played.tell(engine.policy, 0):
+                engine.redraw()
+
+    def _assemble(self, engines: dict[str, Engine], design: ExperimentDesign) -> None:
+        if not isinstance(design, ExperimentDesign):
             raise InputError(f"design must be an ExperimentDesign; got {design!r}")
-        self._judge = Judge(list(self.arms), self.design)
-        self._lockstep = Lockstep(self.arms)
-        self._warnings = fairness_warnings(self.arms)
-        self._sums = np.zeros((len(self.arms), 4))
-        """Per arm: rounds played, rounds scored, and the sums of its rewards and its sizes."""
+        self.arms, self.design = engines, design
+        if design.live and len({policy.feedback for policy in self._policies()}) > 1:
+            raise InputError(
+                "in live mode all arms see the same rows, so give them all the same feedback"
+            )
+        self._judge, self._tally = Judge(list(engines), design), Tally(list(engines))
+        self._lockstep = Lockstep(engines)
+        self._warnings = fairness_warnings(engines)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Experiment: {' against '.join(self.arms)}, {self.design.mode} mode, {self.feedback}"
+            f" feedback, {self.rounds:,} rounds, winner {self.winner or 'none yet'}>"
+        )
+
+    def _policies(self) -> list[Policy]:
+        return [engine.policy for engine in self.arms.values()]
+
+    @property
+    def _first(self) -> Engine:
+        return next(iter(self.arms.values()))
 
     @property
     def items(self) -> Items:
-        return next(iter(self.arms.values())).policy.items
+        return self._first.policy.items
+
+    @property
+    def sizes(self) -> dict[str, float]:
+        return self._first.sizes
+
+    @property
+    def feedback(self) -> str:
+        """It is "played" if any arm's is."""
+        return "played" if any(each.feedback == "played" for each in self._policies()) else "full"
 
     @property
     def rounds(self) -> int:
@@ -104,49 +131,174 @@ class Experiment(Storable):
         """The arm that is shown to beat every other so far, at no cost."""
         return self._judge.winner
 
-    def select(self) -> Assignment:
-        """What to play in this round: the same until `update` is called."""
-        arm = self._judge.arm_of(self.rounds + 1)
-        # All arms commit now, so that a later change of items finds them alike.
-        decisions = [engine.select() for engine in self.arms.values()]
-        chance = float(self._judge.chances[arm])
-        return Assignment(self.rounds + 1, self._judge.arms[arm], chance, decisions[arm])
+    @property
+    def rounds_winner(self) -> str | None:
+        """The arm that is shown to win more rounds than each other so far."""
+        return winner_of_rounds(list(self.arms), self._judge.rounds_won())
 
-    def update(self, functions: Functions) -> Trial:
-        """Reveal this round's functions. If any arm refuses them, nothing changes."""
-        revealed = as_round(functions, self.items)
-        assignment = self.select()
-        trial = Trial(
-            assignment, dict(zip(self.arms, self._lockstep.update(revealed), strict=True))
+    @property
+    def rows_missing(self) -> bool:
+        """See `Standing.rows_missing`."""
+        return self._tally.caveats.rows_missing
+
+    def select(self) -> Assignment:
+        """What to play in this round: the same until `update`, `redraw` or `post` is called."""
+        at = self._judge.arm_of(self.rounds + 1)
+        arm, chance = self._judge.arms[at], float(self._judge.chances[at])
+        # All arms commit now, so that a later change of items finds them alike.
+        decisions = self._lockstep.each(lambda _, engine: engine.select(), undo="none")
+        awaited = tuple(
+            name
+            for name, engine in self.arms.items()
+            if isinstance(engine.policy, PostedPicks) and engine.policy.awaited
         )
-        rewards = np.array([list(outcome.rewards.values()) for outcome in trial.outcomes.values()])
-        self._judge.observe(revealed.names, rewards.T)
-        return self._counted(trial)
+        return Assignment(self.rounds + 1, arm, chance, self._numbered(decisions[arm]), awaited)
+
+    def _numbered(self, decision: Decision) -> Decision:
+        """An arm with a past counts its own rounds from further back."""
+        number = self.rounds + 1
+        return decision if decision.round == number else replace(decision, round=number)
+
+    def redraw(self) -> Assignment:
+        """See `Policy.redraw`: for all arms. The arm that was drawn stays the same."""
+        before = self.select()
+        self._lockstep.each(lambda _, engine: engine.redraw())
+        after = self.select()
+        if self.design.live and self.rounds and after.decision != before.decision:
+            self._tally.note_redraw(after.round)
+        return after
+
+    def post(self, arm: str, items: Iterable[str]) -> Assignment:
+        """Give this round's picks for an arm whose policy is `posted`. See `PostedPicks`.
+
+        They may come at any time before the round is revealed, and never change the draw.
+        """
+        policy = self.posted_arm(arm)
+        self.select()
+        with located(f"arm {arm!r}"):
+            policy.post(items)
+        return self.select()
+
+    def posted_arm(self, arm: str) -> PostedPicks:
+        policy = self.arms[one_of("arm", arm, self.arms)].policy
+        if not isinstance(policy, PostedPicks):
+            raise InputError(
+                f"arm {arm!r} makes its own picks, with policy {policy.name}; picks can be given"
+                " only to an arm whose policy is posted"
+            )
+        return policy
+
+    def explain(self, arm: str | None = None) -> Explanation:
+        """See `Engine.explain`: for `arm`, or else for the arm that is to be played."""
+        drawn = self.select().arm
+        return self.arms[drawn if arm is None else one_of("arm", arm, self.arms)].explain()
+
+    def read(self, functions: Functions) -> Round:
+        """See `Engine.read`. It also refuses a round that a shadow test can't score."""
+        revealed = self._first.read(functions)
+        if not self.design.live:
+            check_shadow(revealed, self.arms)
+        return revealed
+
+    def learn(self, history: Iterable[Functions]) -> None:
+        """See `Engine.learn`: all arms learn, or none does. The rounds count in no verdict."""
+        past = []
+        for at, functions in enumerate(history, 1):
+            with located(f"round {at} of the history"):
+                past.append(self._first.read(functions))
+        self._lockstep.each(lambda _, engine: engine.learn(past), undo="all")
+
+    def update(self, functions: Functions, *, atomic: bool = True) -> Trial:
+        """Reveal this round's functions. If any arm refuses them, nothing changes.
+
+        A caller that would drop the experiment after an error saves copying with `atomic=False`.
+        """
+        return self._play(self.read(functions), None, atomic)[0]
 
     def repeat(self, functions: Functions, stored: StoredLine) -> tuple[Trial, bool]:
         """See `Engine.repeat`. Of the arms that were not played, only the reward was stored.
 
         If one of them now earns another, a shadow test counts the round overall and in no group.
         """
-        revealed, assignment = as_round(functions, self.items), self.select()
-        played, differs = self.arms[assignment.arm].repeat(revealed, stored)
-        outcomes = {
-            name: played if name == assignment.arm else engine.update(revealed)
-            for name, engine in self.arms.items()
-        }
-        now = [each.reward or 0.0 for each in outcomes.values()]
-        then = [stored.arm_rewards[name] or 0.0 for name in outcomes]
-        alike = all(each.rewards.keys() == played.rewards.keys() for each in outcomes.values())
-        if alike and np.allclose(now, then, rtol=1e-9, atol=0):
-            rewards = np.array([list(each.rewards.values()) for each in outcomes.values()])
-            self._judge.observe(list(played.rewards), rewards.T)
+        revealed, policy = self.read(functions), self.arms[self.select().arm].policy
+        redrawn = policy.impose(stored.sets, stored.member, stored.revision)
+        trial, rescored = self._play(revealed, stored, atomic=False)
+        return trial, redrawn or rescored
+
+    def _play(self, revealed: Round, stored: StoredLine | None, atomic: bool) -> tuple[Trial, bool]:
+        assignment, live = self.select(), self.design.live
+        arm = assignment.arm
+        played = assignment.decision.indices if revealed.played is None else revealed.played
+        alone = live and self.feedback == "played"
+        others = shown_to_others(revealed, played if alone else None)
+        # What was played in place of a decision may have been picked in hindsight.
+        decided = None if live else decision_score(self.arms[arm], revealed)
+
+        def reveal(name: str, engine: Engine) -> tuple[Outcome, bool]:
+            if name == arm and stored is not None:
+                return engine.repeat(revealed, stored)
+            return engine.update(revealed if name == arm else others), False
+
+        results = self._lockstep.each(reveal, undo="earlier" if atomic else "none")
+        outcomes = {name: each for name, (each, _) in results.items() if name == arm or not alone}
+        scores = {name: Score.of(outcome) for name, outcome in outcomes.items()}
+        if decided is not None:
+            scores[arm] = decided
+        differs = stored is not None and not _as_stored(scores, stored, arm)
+        if stored is not None:
+            scores = {n: each._replace(reward=stored.arm_rewards[n]) for n, each in scores.items()}
+        if self.feedback == "full":
+            self._tally.caveats.note(revealed, revealed, played, self.arms[arm].policy)
+        outcomes[arm] = self._as_played(outcomes[arm], revealed)
+        self._count(assignment, outcomes[arm], scores, revealed, differs)
+        self._last_played.rounds[played] = self.rounds
+        self._follow_cooldown()
+        rewards = {name: scores[name].reward if name in scores else None for name in self.arms}
+        return Trial(assignment, outcomes, rewards), differs or results[arm][1]
+
+    def _as_played(self, outcome: Outcome, revealed: Round) -> Outcome:
+        decision = self._numbered(outcome.decision)
+        warnings = (*outcome.warnings, *self._tally.caveats.missing_rows_warning(self.feedback))
+        unnumbered = revealed.label is None and revealed.title is not None
+        return replace(
+            outcome,
+            decision=decision,
+            warnings=tuple(dict.fromkeys(warnings)),
+            number=decision.round if unnumbered else outcome.number,
+        )
+
+    def _count(
+        self,
+        assignment: Assignment,
+        outcome: Outcome,
+        scores: Mapping[str, Score],
+        revealed: Round,
+        differs: bool,
+    ) -> None:
+        own, live = scores[assignment.arm], self.design.live
+        # In live mode the others' figures only scale the played arm's, which may stand for them.
+        columns = [scores.get(name, own) for name in self.arms]
+        # That the played items reached no one is a result, and leaving it out would hide it.
+        empty = own.reward is None and outcome.unit != "count"
+        overall = None if empty else np.array([each.reward or 0.0 for each in columns])
+        if not differs:
+            groups = {group: [each.rewards[group] for each in columns] for group in own.rewards}
+        elif live:
+            groups = {group: [reward] * len(columns) for group, reward in own.rewards.items()}
         else:
-            differs = True
-            self._judge.observe_overall(np.array(then), assignment.arm, played.rewards)
-            if not self.design.live:
-                self.warn(_GROUPS_UNKNOWN)
-        kept = {name: replace(o, reward=stored.arm_rewards[name]) for name, o in outcomes.items()}
-        return self._counted(Trial(replace(assignment, decision=played.decision), kept)), differs
+            groups = {}
+            self.warn(_GROUPS_UNKNOWN)
+        # Only a log is known not to depend on the arm that was played.
+        paired = not live or (revealed.whole and len(scores) == len(columns))
+        self._judge.observe(overall, groups, paired=paired)
+        self._tally.add(assignment.arm, outcome, scores)
+        for name in assignment.awaited:
+            self._tally.unposted[name] += name in scores
+
+    def _follow_cooldown(self) -> None:
+        """In shadow, an arm that is not played rests its own picks, as it would if it were."""
+        for policy in self._policies()[: None if self.design.live else 1]:
+            self._last_played.tell(policy, self.rounds)
 
     def impose(self, sets: Iterable[Iterable[str]]) -> bool:
         """See `Policy.impose`: for the arm that is to be played."""
@@ -157,34 +309,38 @@ class Experiment(Storable):
         if warning not in self._warnings:
             self._warnings.append(warning)
 
-    def _counted(self, trial: Trial) -> Trial:
-        self._sums[self._judge.arms.index(trial.assignment.arm), 0] += 1
-        if trial.outcome.reward is not None:
-            scores = [
-                (1, each.reward, len(each.decision.items)) for each in trial.outcomes.values()
-            ]
-            self._sums[:, 1:] += np.array(scores)
-        return trial
-
     def report(self, round: int, value: float) -> None:
         """Give the design's `reported` figure for a revealed round, in any order of rounds."""
         self._judge.report(round, value)
 
     def verdict(self) -> Verdict:
-        overall, groups = self._judge.findings()
+        judge, tally, feedback = self._judge, self._tally, self.feedback
+        (overall, groups), won = judge.findings(), judge.rounds_won()
+        own = [each for each in self._policies() if isinstance(each, OwnPolicy)]
         return Verdict(
-            **vars(overall),
+            **vars(overall) | {"text": with_rounds_won(overall, list(self.arms), won)},
             mode=self.design.mode,
             level=self.design.level,
             rounds=self.rounds,
-            decided_at=self._judge.decided_at,
+            decided_at=judge.decided_at,
             arms={name: self._record(at, name) for at, name in enumerate(self.arms)},
             groups=groups,
-            warnings=(*self._warnings, *self._judge.warnings()),
+            warnings=(
+                *self._warnings,
+                *tally.warnings(self.design.live, feedback),
+                *(warning for policy in own for warning in policy.warnings()),
+                *judge.warnings(tally.caveats.unit, feedback),
+            ),
+            rounds_won_pairs=won,
+            rounds_needed=judge.rounds_needed(),
+            suggested_reward_bound=judge.suggested_bound(),
+            reach=tally.reach(),
+            unit=tally.caveats.unit,
+            feedback=feedback,
         )
 
     def _record(self, arm: int, name: str) -> ArmRecord:
-        played, scored, reward, size = self._sums[arm].tolist()
+        played, scored, reward, size = self._tally.sums[arm].tolist()
         reports, reported = self._judge.reported_sums[arm].tolist()
         return ArmRecord(
             policy=self.arms[name].policy.name,
@@ -193,6 +349,7 @@ class Experiment(Storable):
             mean_reward=reward / scored if scored else None,
             mean_size=size / scored if scored else None,
             mean_reported=reported / reports if reports else None,
+            reach=self._tally.reach(arm),
         )
 
     def history(self) -> list[tuple[int, tuple[Difference, ...]]]:
@@ -202,11 +359,15 @@ class Experiment(Storable):
     def promote(self, arm: str | None = None) -> Engine:
         """The winner's engine, or that of `arm`, with all that it has learned.
 
-        It is the engine itself: go on with it, and stop updating the experiment.
+        It is the engine itself: go on with it, and stop updating the experiment. Its cooldown
+        follows what was really played.
         """
         if arm is None and self.winner is None:
             raise InputError("there is no winner yet; name the arm to promote it regardless")
-        return self.arms[one_of("arm", self.winner if arm is None else arm, self.arms)]
+        engine = self.arms[one_of("arm", self.winner if arm is None else arm, self.arms)]
+        if self._last_played.tell(engine.policy, self.rounds):
+            engine.redraw()
+        return engine
 
     def add_items(
         self,
@@ -216,27 +377,52 @@ class Experiment(Storable):
         budgets: Mapping[str, Budget] | None = None,
     ) -> None:
         """See `Policy.add_items`. An arm that `budgets` names takes that in place of `budget`."""
-        added, own = Items(names), budgets or {}
-        for name in own:
-            one_of("arm", name, self.arms)
-        with self._lockstep.together():
-            for name, engine in self.arms.items():
-                with located(f"arm {name!r}"):
-                    engine.add_items(added, own.get(name, budget))
-        self._warnings = list(dict.fromkeys(self._warnings + fairness_warnings(self.arms)))
+        added, own = Items(names), self._budgets(budget, budgets)
+        self._lockstep.each(lambda name, engine: engine.add_items(added, own[name]))
+        self._last_played.grow(len(self.items))
+        self._check_fairness()
 
     def set_available(self, names: Iterable[str], available: bool) -> None:
-        """See `Policy.set_available`."""
-        listed = names if isinstance(names, str) else list(names)
-        for engine in self.arms.values():
-            engine.set_available(listed, available)
+        """See `Policy.set_available`: for all arms, or for none."""
+        listed = _reusable(names)
+        self._lockstep.each(lambda _, engine: engine.set_available(listed, available))
+
+    def set_rules(
+        self,
+        *,
+        budget: Budget | None = None,
+        pinned: Iterable[str] | None = None,
+        cooldown: int | None = None,
+        sizes: Mapping[str, float] | None = None,
+        budgets: Mapping[str, Budget] | None = None,
+    ) -> None:
+        """See `Engine.set_rules`: for all arms, or for none. `budgets` are as in `add_items`."""
+        own, pins = self._budgets(budget, budgets), None if pinned is None else _reusable(pinned)
+        self._lockstep.each(
+            lambda name, engine: engine.set_rules(
+                budget=own[name], pinned=pins, cooldown=cooldown, sizes=sizes
+            )
+        )
+        self._follow_cooldown()
+        self._check_fairness()
+
+    def _budgets(
+        self, budget: Budget | None, budgets: Mapping[str, Budget] | None
+    ) -> dict[str, Budget | None]:
+        own = {one_of("arm", name, self.arms): each for name, each in (budgets or {}).items()}
+        return {name: own.get(name, budget) for name in self.arms}
+
+    def _check_fairness(self) -> None:
+        for warning in fairness_warnings(self.arms):
+            self.warn(warning)
 
     def state(self) -> State:
         return {
             "arms": [[name, engine.state()] for name, engine in self.arms.items()],
             "design": asdict(self.design),
             "judge": self._judge.state(),
-            "sums": self._sums,
+            "tally": self._tally.state(),
+            "last_played": self._last_played.rounds,
             "warnings": self._warnings,
         }
 
@@ -245,8 +431,28 @@ class Experiment(Storable):
         if not {"arms", "design", "judge"} <= set(state):
             raise StateError("the saved state is not that of an experiment")
         arms = {name: Engine.restored(saved) for name, saved in state["arms"]}
+        experiment = cls.__new__(cls)
         with as_stored():
-            experiment = cls(arms, ExperimentDesign(**state["design"]))
+            experiment._assemble(arms, ExperimentDesign(**state["design"]))
         experiment._judge.restore(state["judge"])
-        experiment._sums, experiment._warnings = state["sums"], state["warnings"]
+        experiment._tally.restore(state.get("tally") or {"sums": state["sums"]})
+        experiment._warnings = state["warnings"]
+        experiment._last_played = (
+            LastPlayed(state["last_played"])
+            if "last_played" in state
+            else LastPlayed.of(experiment._policies(), experiment.rounds)
+        )
         return experiment
+
+
+def _as_stored(scores: Mapping[str, Score], stored: StoredLine, arm: str) -> bool:
+    """Whether every arm has earned what was stored for it, over the same groups."""
+    now = [each.reward or 0.0 for each in scores.values()]
+    then = [stored.arm_rewards[name] or 0.0 for name in scores]
+    alike = all(each.rewards.keys() == scores[arm].rewards.keys() for each in scores.values())
+    return alike and np.allclose(now, then, rtol=1e-9, atol=0)
+
+
+def _reusable(names: Iterable[str]) -> Iterable[str]:
+    """What is not a list of names is passed on as it is, to be refused by an engine."""
+    return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else names

@@ -3,15 +3,23 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.errors import InputError
 from online_robust.simulations.ab.comparison import Comparison
 from online_robust.simulations.ab.design import ExperimentDesign
 from online_robust.simulations.ab.history import History
+from online_robust.simulations.ab.outlook import (
+    FEWEST_OBSERVATIONS,
+    GROWTH,
+    further_rounds,
+    smaller_bound,
+)
 from online_robust.simulations.ab.reports import Reports
 from online_robust.simulations.ab.sequences import Bounds
-from online_robust.simulations.ab.verdict import Difference, Finding, in_words
+from online_robust.simulations.ab.sign_test import SignTest
+from online_robust.simulations.ab.verdict import Difference, Finding, RoundsWon, in_words
 from online_robust.state import State
 
 _OVERALL = np.array([0])
@@ -26,11 +34,12 @@ class Judge:
         self.chances = design.chances(arms)
         self.comparison = Comparison(len(arms), self.chances if design.live else None)
         self.history = History(len(self.comparison.firsts))
+        self.signs = SignTest(len(arms), design.level, 0 if design.reported else design.margin)
         self.reports = Reports(*design.reported, design.patience) if design.reported else None
         self.group_rows: dict[str, int] = {}
         self.levels = np.array([float(design.level)])
         self.rounds = self.scaled_rounds = 0
-        self.top_reward = 0.0
+        self.top_reward = self.top_overall = 0.0
         self.winner: str | None = None
         self.decided_at: int | None = None
         self.reported_sums = np.zeros((len(arms), 2))
@@ -39,26 +48,22 @@ class Judge:
     def arm_of(self, round_number: int) -> int:
         return self.design.draw(self.chances, round_number)
 
-    def observe(self, groups: Sequence[str], rewards: FloatArray) -> None:
-        """The next round, with a row of `rewards` to a group and a column to an arm."""
-        self._observe(groups, np.vstack([rewards.min(axis=0), rewards]) if len(groups) else None)
+    def observe(
+        self, overall: FloatArray | None, groups: Mapping[str, ArrayLike], *, paired: bool
+    ) -> None:
+        """The next round: each arm's `overall` reward, unless it was empty, and each group's.
 
-    def observe_overall(self, least: FloatArray, arm: str, rewards: Mapping[str, float]) -> None:
-        """The next round, given each arm's `least` reward and the played `arm`'s by group."""
-        if not (self.design.live and rewards):
-            self._observe((), least[None] if rewards else None)
-            return
-        table = np.tile(least, (1 + len(rewards), 1))
-        table[1:, self.arms.index(arm)] = list(rewards.values())
-        self._observe(list(rewards), table)
-
-    def _observe(self, groups: Sequence[str], table: FloatArray | None) -> None:
-        """The `table` has the overall row first. An empty round has none."""
+        It is `paired` if every arm's reward is known and did not depend on the arm played.
+        """
         self.rounds += 1
         arm = self.arm_of(self.rounds)
         first = 1 if self.reports else 0
-        if table is not None:
-            rows, outcomes = self._rows(groups)[first:], self._in_range(table[first:])
+        if overall is not None:
+            table = np.array([overall, *groups.values()], np.float64)
+            self.top_overall = max(self.top_overall, float(overall.max()))
+            if paired:
+                self.signs.add(overall)
+            rows, outcomes = self._rows(list(groups))[first:], self._in_range(table[first:])
             if self.design.live:
                 self.comparison.add_played(rows, outcomes[:, arm])
             else:
@@ -97,7 +102,7 @@ class Judge:
     def _in_range(self, rewards: FloatArray) -> FloatArray:
         """Rewards in [0, 1]. Cutting them off at the bound instead would hide who was ahead."""
         tops = rewards.max(axis=1, keepdims=True)
-        self.top_reward = max(self.top_reward, top := float(tops.max()))
+        self.top_reward = max(self.top_reward, top := float(tops.max(initial=0)))
         self.scaled_rounds += top > self.design.reward_bound * (1 + 1e-9)
         scaled: FloatArray = rewards / np.maximum(tops, self.design.reward_bound)
         return scaled
@@ -141,14 +146,58 @@ class Judge:
     def past(self) -> list[tuple[int, tuple[Difference, ...]]]:
         return [(int(row[0]), self._differences(row[1:])) for row in self.history.records()]
 
-    def warnings(self) -> list[str]:
-        warnings = []
-        if self.scaled_rounds:
-            warnings.append(
-                f"In {self.scaled_rounds} of {self.rounds} rounds a reward was above the bound of"
-                f" {self.design.reward_bound:g} (up to {self.top_reward:.3g}). Such rewards were"
-                " scaled down for all arms alike; raise the reward bound to give them full weight."
-            )
+    def rounds_won(self) -> tuple[RoundsWon, ...]:
+        """For each pair of arms, or for none where live mode has paired no round."""
+        signs, found = self.signs, []
+        if self.design.live and not signs.counts.any():
+            return ()
+        for at, winner in enumerate(signs.winners().tolist()):
+            wins, losses, ties = signs.counts[at].tolist()
+            needed = None
+            if winner < 0 and wins + losses >= FEWEST_OBSERVATIONS:
+                growth = signs.growth_needed(at, GROWTH)
+                needed = further_rounds(self.rounds - signs.since + 1, growth)
+            first, second = self.arms[signs.firsts[at]], self.arms[signs.seconds[at]]
+            named = None if winner < 0 else self.arms[winner]
+            found.append(RoundsWon(first, second, wins, losses, ties, named, signs.since, needed))
+        return tuple(found)
+
+    def _undecided(self) -> bool:
+        return self.winner is None and self.comparison.sequences.counts[0] >= FEWEST_OBSERVATIONS
+
+    def rounds_needed(self) -> int | None:
+        """An estimate of the further rounds to a winner, if they go as those so far have."""
+        if not self._undecided():
+            return None
+        unit = self.reports.high - self.reports.low if self.reports else self.design.reward_bound
+        growth = self.comparison.growth_needed(self.design.level, self.design.margin / unit, GROWTH)
+        return further_rounds(self.rounds, growth)
+
+    def suggested_bound(self) -> float | None:
+        if self.reports or not self._undecided():
+            return None
+        return smaller_bound(self.top_overall, self.design.reward_bound)
+
+    def _scaling_warning(self, unit: str, feedback: str) -> str:
+        bound = self.design.reward_bound
+        overall = not self.reports and self.top_overall > bound * (1 + 1e-9)
+        alone = self.design.live and feedback == "played"
+        warning = (
+            f"In {self.scaled_rounds} of {self.rounds} rounds a reward was above the bound of"
+            f" {bound:g} (up to {self.top_reward:.3g}). Such rewards were"
+            f" {'cut off at the bound' if alone else 'scaled down for all arms alike'}"
+        )
+        if not overall:
+            return f"{warning}. That touches only the groups' verdicts, not the overall one."
+        if unit == "share":
+            return f"{warning}; raise the reward bound to give them full weight."
+        return (
+            f"{warning}, which can hide a real lead. They are counts, since the rounds have no"
+            " sizes: give sizes, or set reward_bound to the most that a round can reach in a group."
+        )
+
+    def warnings(self, unit: str, feedback: str) -> list[str]:
+        warnings = [self._scaling_warning(unit, feedback)] if self.scaled_rounds else []
         if self.reports and self.reports.missing:
             warnings.append(
                 f"No outcome was reported in time for {self.reports.missing} of {self.rounds}"
@@ -161,16 +210,26 @@ class Judge:
             )
         return warnings
 
-    def _parts(self) -> Mapping[str, Comparison | History | Reports]:
+    def _parts(self) -> Mapping[str, Comparison | History | Reports | SignTest]:
         reports = {"reports": self.reports} if self.reports else {}
-        return {"comparison": self.comparison, "history": self.history, **reports}
+        return {
+            "comparison": self.comparison,
+            "history": self.history,
+            "signs": self.signs,
+            **reports,
+        }
 
     def state(self) -> State:
-        state = {name: getattr(self, name) for name in (*_COUNTERS, "levels", "group_rows")}
+        state = {
+            name: getattr(self, name)
+            for name in (*_COUNTERS, "top_overall", "levels", "group_rows")
+        }
         return state | {name: part.state() for name, part in self._parts().items()}
 
     def restore(self, state: State) -> None:
         parts = self._parts()
+        # Release 1.0 kept neither of these.
+        self.top_overall, self.signs.since = state["top_reward"], state["rounds"] + 1
         for name, value in state.items():
             if name in parts:
                 parts[name].restore(value)

@@ -71,6 +71,18 @@ class ConfidenceSequences:
         counts = np.maximum(self.counts[rows, None], 1)
         return Bounds(self.sums[rows] / counts, total[..., 0] / counts, -total[..., 1] / counts)
 
+    def growth_needed(
+        self, row: int, level: float, margins: FloatArray, factors: FloatArray
+    ) -> FloatArray:
+        """By column and side: how many times these observations would clear the column's margin.
+
+        It is the least of `factors` that would, or infinity.
+        """
+        excess = self.log_wealth[row] - BETS * self.counts[row] * margins[:, None, None]
+        heights = np.multiply.outer(factors, excess) + _LOG_PRIOR + np.log(level / 2)
+        enough = np.exp(np.minimum(heights, 0)).sum(axis=-1) >= 1
+        return np.where(enough.any(axis=0), factors[enough.argmax(axis=0)], np.inf)
+
     def grow(self, rows: int) -> None:
         for name, array in self.state().items():
             fresh = np.zeros((rows - len(array), *array.shape[1:]), array.dtype)

@@ -53,11 +53,45 @@ class Finding:
 
 
 @dataclass(frozen=True)
+class RoundsWon:
+    """The rounds that the `first` arm won, lost and tied against the `second`, from round `since`.
+
+    A `winner` is shown to win more often than it loses, by however little. `rounds_needed`
+    estimates the further rounds to one, if they go as these have.
+    """
+
+    first: str
+    second: str
+    wins: int
+    losses: int
+    ties: int
+    winner: str | None
+    since: int = 1
+    rounds_needed: int | None = None
+
+    @property
+    def text(self) -> str:
+        ahead, behind, wins, losses = self.first, self.second, self.wins, self.losses
+        if losses > wins:
+            ahead, behind, wins, losses = behind, ahead, losses, wins
+        since = f", counted from round {self.since:,}" if self.since > 1 else ""
+        counts = f"won {wins:,}, lost {losses:,} and tied {self.ties:,}{since}"
+        if self.winner:
+            return f"{ahead} wins more rounds than {behind}: it {counts}."
+        chance = ", which could be chance" if wins > losses else ""
+        return f"No winner of rounds yet: against {behind}, {ahead} {counts}{chance}."
+
+    def to_json(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in ("wins", "losses", "ties", "winner")}
+
+
+@dataclass(frozen=True)
 class ArmRecord:
     """Plain means, None while there is nothing to average.
 
-    `mean_reward` and `mean_size` cover all rounds that were not empty, whichever arm was played.
-    `mean_reported` covers the rounds in which this arm was played.
+    `mean_reward`, `mean_size` and `reach` cover all rounds that were not empty, whichever arm was
+    played. `mean_reported` covers the rounds in which this arm was played, and so do the others
+    in a live test under played feedback, since nothing more is known.
     """
 
     policy: str
@@ -66,13 +100,15 @@ class ArmRecord:
     mean_reward: float | None
     mean_size: float | None
     mean_reported: float | None
+    reach: float | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Verdict(Finding):
     """The overall finding, and one for each group's reward.
 
-    `decided_at` is the round since which the winner has stood.
+    `decided_at` is the round since which the winner has stood. `winner` and `pairs` are about the
+    mean outcome, and `rounds_won` is a test of its own, of how often an arm is ahead.
     """
 
     mode: str
@@ -82,6 +118,63 @@ class Verdict(Finding):
     arms: dict[str, ArmRecord]
     groups: dict[str, Finding]
     warnings: tuple[str, ...]
+    rounds_won_pairs: tuple[RoundsWon, ...] = ()
+    rounds_needed: int | None = None
+    """An estimate of the further rounds to a `winner`, if they go as those so far have."""
+    suggested_reward_bound: float | None = None
+    reach: float | None = None
+    """The mean number of targets that what was played reached in a round."""
+    unit: str = "share"
+    feedback: str = "full"
+
+    def __repr__(self) -> str:
+        return f"<Verdict after {self.rounds:,} rounds: {self.text}>"
+
+    @property
+    def rounds_won(self) -> RoundsWon | None:
+        """The first arm against the second. None where only the played arm's reward is known."""
+        return self.rounds_won_pairs[0] if self.rounds_won_pairs else None
+
+    @property
+    def rounds_winner(self) -> str | None:
+        """The arm that is shown to win more rounds than each other arm."""
+        return winner_of_rounds(list(self.arms), self.rounds_won_pairs)
+
+    @property
+    def rounds_won_method(self) -> str:
+        if not self.rounds_won_pairs:
+            return (
+                "Rounds won are not counted: a live test does not show what the arms that were not"
+                " played would have earned."
+            )
+        return (
+            "The mean asks which arm earns more in all. Rounds won ask which is ahead more often,"
+            " by however little, so they can decide sooner, and an arm with rare large gains can"
+            " lose them and still earn more. Each test has its own error rate, so choose beforehand"
+            " which one you will act on."
+        )
+
+    @property
+    def advice(self) -> tuple[str, ...]:
+        """How a test that has no winner could come to an end."""
+        advice, won = [], self.rounds_won
+        needs = {"the mean": self.rounds_needed}
+        if won and len(self.arms) == 2:
+            needs["rounds won"] = won.rounds_needed
+        if ends := [
+            f"about {more:,} more to decide {test}" for test, more in needs.items() if more
+        ]:
+            advice.append(
+                f"If rounds go on as they have, it will take {', and '.join(ends)}. That is a rough"
+                " estimate, and the lead so far may be chance."
+            )
+        if bound := self.suggested_reward_bound:
+            advice.append(
+                f"The rewards are small, so a test with --reward-bound {bound:g} (reward_bound in a"
+                " design) would decide the mean sooner. Its error rate holds on rounds that you"
+                " have not yet seen."
+            )
+        return tuple(advice)
 
     @property
     def method(self) -> str:
@@ -105,7 +198,31 @@ class Verdict(Finding):
             "arms": {name: asdict(record) for name, record in self.arms.items()},
             "groups": {name: finding.to_json() for name, finding in self.groups.items()},
             "warnings": list(self.warnings),
+            "rounds_won": self.rounds_won and self.rounds_won.to_json(),
+            "rounds_won_pairs": [asdict(p) | {"text": p.text} for p in self.rounds_won_pairs],
+            "rounds_needed": self.rounds_needed,
+            "suggested_reward_bound": self.suggested_reward_bound,
+            "advice": list(self.advice),
+            "reach": self.reach,
+            "unit": self.unit,
+            "feedback": self.feedback,
         }
+
+
+def winner_of_rounds(arms: Sequence[str], pairs: Sequence[RoundsWon]) -> str | None:
+    winners = [pair.winner for pair in pairs]
+    return next((arm for arm in arms if winners.count(arm) == len(arms) - 1), None)
+
+
+def with_rounds_won(finding: Finding, arms: Sequence[str], pairs: Sequence[RoundsWon]) -> str:
+    """The finding's text, with the winner of rounds where that says something more."""
+    winner = winner_of_rounds(arms, pairs)
+    if winner in (None, finding.winner):
+        return finding.text
+    won = pairs[0].text if len(arms) == 2 else f"{winner} wins more rounds than every other arm."
+    if finding.winner:
+        return f"{finding.text} But {won}"
+    return f"{won} {finding.text.replace('No winner yet', 'No winner yet on the mean', 1)}"
 
 
 def in_words(winner: str | None, pairs: Sequence[Difference], observations: int) -> str:
