@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray, as_set
-from online_robust.constraints.base import Constraint
+from online_robust.constraints.base import Builder, Constraint
+from online_robust.regret.fixed_table import GainTable
 from online_robust.regret.history import History
 
 _FEWEST_CALLS = 64
@@ -31,10 +32,14 @@ class Fixed(NamedTuple):
 
 def fitting(constraint: Constraint, members: Iterable[int], candidates: IntArray) -> IntArray:
     """The candidates that could each join a feasible set."""
+    return candidates[_holding(constraint, members).fits(candidates)]
+
+
+def _holding(constraint: Constraint, members: Iterable[int]) -> Builder:
     builder = constraint.start()
     for item in members:
         builder.add(item)
-    return candidates[builder.fits(candidates)]
+    return builder
 
 
 def search(
@@ -54,7 +59,8 @@ def search(
     while climber.calls > constraint.rank and idle < _PATIENCE and best.reward < history.whole:
         found = climber.swapped(climber.shaken(best, rng))
         best, idle = (found, 0) if found.beats(best) else (best, idle + 1)
-    return best
+    # The table's running sums have gathered some rounding.
+    return Fixed(history.reward(best.members), best.members)
 
 
 class _Climber:
@@ -65,22 +71,24 @@ class _Climber:
     ) -> None:
         self.history, self.constraint, self.shortlist = history, constraint, shortlist
         self.calls = max(effort // history.cost(constraint.rank, shortlist), _FEWEST_CALLS)
+        tabled = GainTable.suits(history, shortlist)
+        self.scorer = GainTable(history, shortlist) if tabled else history
 
     def filled(
         self, members: IntArray, *, blend: float = _TIE_BREAK, barred: Iterable[int] = ()
     ) -> Fixed:
         """Add the best item while any fits. `blend` is the weight of the groups' mean gain."""
-        candidates, chosen = self.shortlist, members.tolist()
+        candidates, builder = self.shortlist, _holding(self.constraint, members.tolist())
         for item in barred:
             candidates = candidates[candidates != item]
         reward = None
-        while self.calls > 0 and len(candidates := fitting(self.constraint, chosen, candidates)):
+        while self.calls > 0 and len(candidates := candidates[builder.fits(candidates)]):
             self.calls -= 1
-            scores = self.history.scores(np.array(chosen, np.int64), candidates)
+            scores = self.scorer.scores(np.array(builder.chosen, np.int64), candidates)
             at = int(np.argmax(scores.gains + blend * scores.mean_gains))
-            chosen.append(int(candidates[at]))
+            builder.add(int(candidates[at]))
             reward = scores.reward + float(scores.gains[at])
-        grown = as_set(chosen)
+        grown = as_set(builder.chosen)
         return Fixed(self.history.reward(grown) if reward is None else reward, grown)
 
     def swapped(self, held: Fixed) -> Fixed:

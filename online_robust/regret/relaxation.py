@@ -122,37 +122,42 @@ def _answer(
 ) -> tuple[float, FloatArray]:
     """Prices take a gradient step, and shares follow regret matching+ (Tammelin 2014)."""
     starts, targets, chances, weights, cell_starts, round_starts, _, _ = matrix
+    # Unsigned indices spare a test for a negative one at every entry.
+    rows, cells = starts.astype(np.uint64), cell_starts.astype(np.uint64)
     reach = np.zeros(len(weights))
     for item in range(len(point)):
-        if point[item] != 0:
-            for entry in range(starts[item], starts[item + 1]):
-                reach[targets[entry]] += point[item] * (chances[entry] if len(chances) else 1.0)
-    values, offset = floors.copy(), 0.0
+        held = point[item]
+        if held != 0:
+            for entry in range(rows[item], rows[item + 1]):
+                reach[targets[entry]] += held * (chances[entry] if len(chances) else 1.0)
+    values, unpriced, offset = floors.copy(), floors.copy(), 0.0
     # A target's reach is not needed once its worth is known.
     worth = reach
     for t in range(len(round_starts) - 1):
         first, end = round_starts[t], round_starts[t + 1]
         mixed = summed = 0.0
         for cell in range(first, end):
-            for target in range(cell_starts[cell], cell_starts[cell + 1]):
-                prices[target] = min(max(prices[target] + 1 - reach[target], 0.0), 1.0)
-                values[cell] += weights[target] * (1 - prices[target] * (1 - reach[target]))
-            mixed += shares[cell] * values[cell]
+            value = rest = floors[cell]
+            for target in range(cells[cell], cells[cell + 1]):
+                price = prices[target] + 1 - reach[target]
+                price = price if price > 0 else 0.0
+                prices[target] = price = price if price < 1 else 1.0
+                value += weights[target] * (1 - price * (1 - reach[target]))
+                rest += weights[target] * (1 - price)
+            values[cell], unpriced[cell] = value, rest
+            mixed += shares[cell] * value
         for cell in range(first, end):
             regrets[cell] = max(regrets[cell] + mixed - values[cell], 0.0)
             summed += regrets[cell]
         for cell in range(first, end):
-            if summed > 0:
-                shares[cell] = regrets[cell] / summed
-            unpriced = floors[cell]
-            for target in range(cell_starts[cell], cell_starts[cell + 1]):
-                unpriced += weights[target] * (1 - prices[target])
-                worth[target] = shares[cell] * weights[target] * prices[target]
-            offset += shares[cell] * unpriced
+            shares[cell] = share = regrets[cell] / summed if summed > 0 else shares[cell]
+            for target in range(cells[cell], cells[cell + 1]):
+                worth[target] = share * weights[target] * prices[target]
+            offset += share * unpriced[cell]
     gains = np.zeros(len(point))
     for item in range(len(point)):
         gain = 0.0
-        for entry in range(starts[item], starts[item + 1]):
+        for entry in range(rows[item], rows[item + 1]):
             gain += worth[targets[entry]] * (chances[entry] if len(chances) else 1.0)
         gains[item] = gain
     return offset, gains
