@@ -1,6 +1,7 @@
 from .adapters.files.log import Layout, Log, open_log
 from .conformance.constraints import check_constraint
 from .conformance.objectives import check_objective
+from .conformance.policies import check_policy
 from .constraints.base import Builder, Constraint, Matroid
 from .constraints.gammoid import Gammoid
 from .constraints.graphic import Graphic
@@ -12,7 +13,7 @@ from .constraints.partition import Partition, Uniform
 from .constraints.transversal import Transversal
 from .constraints.violation import Violation, violation_ratio
 from .engine import Engine
-from .errors import InputError, StateError, TooLargeError
+from .errors import InputError, StateError, TooLargeError, UnknownItemError
 from .items import Items
 from .objectives.base import Extension, Objective, Tracker
 from .objectives.concave import ConcaveOverModular
@@ -63,7 +64,11 @@ from .online.baselines.online_greedy import OnlineGreedy
 from .online.baselines.random_set import RandomSet
 from .online.baselines.top_degree import TopDegree
 from .online.catalog import make_policy
+from .online.explanation import Explanation, Reason
+from .online.named_round import NamedRound
+from .online.own import Allowed, OwnPolicy
 from .online.policy import Policy
+from .online.posted import PostedPicks
 from .online.records import Decision
 from .online.softmin.policy import PaperSoftMin, SoftMin
 from .progress import Progress
@@ -72,12 +77,14 @@ from .regret.hindsight import Hindsight, hindsight_interval
 from .rounds.criteria import mix_with_average, over_polytope
 from .rounds.round import Round
 from .simulations.ab.design import ExperimentDesign
-from .simulations.ab.experiment import Assignment, Experiment, Trial
-from .simulations.ab.verdict import ArmRecord, Difference, Finding, Verdict
+from .simulations.ab.experiment import Experiment
+from .simulations.ab.trial import Assignment, Trial
+from .simulations.ab.verdict import ArmRecord, Difference, Finding, RoundsWon, Verdict
 
 __version__: str
 
 __all__ = [
+    "Allowed",
     "ArmRecord",
     "Assignment",
     "AtLeast",
@@ -99,6 +106,7 @@ __all__ = [
     "ExemplarClustering",
     "Experiment",
     "ExperimentDesign",
+    "Explanation",
     "Extension",
     "FacilityLocation",
     "Finding",
@@ -119,22 +127,27 @@ __all__ = [
     "LogDeterminant",
     "Matroid",
     "Modular",
+    "NamedRound",
     "Network",
     "Objective",
     "OnlineGreedy",
     "OracleMatroid",
     "Outcome",
+    "OwnPolicy",
     "PaperSoftMin",
     "Partition",
     "PerfectMatching",
     "Policy",
+    "PostedPicks",
     "Progress",
     "RandomSet",
+    "Reason",
     "RecentGreedy",
     "Removal",
     "Removed",
     "Result",
     "Round",
+    "RoundsWon",
     "SoftMin",
     "SpanningTree",
     "Speedups",
@@ -152,12 +165,14 @@ __all__ = [
     "Trial",
     "Truncated",
     "Uniform",
+    "UnknownItemError",
     "UpperBound",
     "Verdict",
     "VertexCover",
     "Violation",
     "check_constraint",
     "check_objective",
+    "check_policy",
     "cover",
     "curvature",
     "deletion",

@@ -16,6 +16,8 @@ from pathlib import Path
 from typing import Any
 
 from numba.core import caching, config
+from numba.core.runtime import rtsys
+from numba.cpython import hashing  # noqa: F401 (defines symbols that kernels with sets link to)
 
 _PACKAGE = Path(__file__).parent
 # Not anchored to the start of a line: a literal prefix makes the search ten times as fast.
@@ -43,6 +45,12 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._cache_file = _Files(self.cache_path, self._impl.filename_base, function)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba would first register all that it can compile, which takes half a second.
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:

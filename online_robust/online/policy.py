@@ -8,6 +8,7 @@ from abc import ABCMeta, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from enum import IntEnum
+from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, ClassVar, Generic
 
@@ -30,6 +31,7 @@ from online_robust.state import State
 from online_robust.validation import located, number, one_of, whole_number
 
 ItemNames = Items | Iterable[str] | int
+_NAMED = inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY
 
 
 class Draw(IntEnum):
@@ -287,8 +289,7 @@ class Policy(Base, Generic[Plan], metaclass=_ByFeedback):
 
     def options(self) -> dict[str, Any]:
         """The constructor's arguments, less `items` and `budget`."""
-        given = self._get_params()
-        return {key: value for key, value in given.items() if key not in ("items", "budget")}
+        return {name: getattr(self, name) for name in _option_names(type(self))}
 
     def state(self) -> State:
         """All that defines the policy now. The arrays are its own: pack them before it moves."""
@@ -339,6 +340,13 @@ class Policy(Base, Generic[Plan], metaclass=_ByFeedback):
         decision = Decision(self.rounds + 1, names, sets, indices, choice.member, revision, tried)
         self._pending = choice, decision
         return self._pending
+
+
+@cache
+def _option_names(kind: type[Policy]) -> list[str]:
+    parameters = inspect.signature(kind).parameters.values()
+    named = (each.name for each in parameters if each.kind in _NAMED)
+    return [name for name in named if name not in ("items", "budget")]
 
 
 def _choice_state(choice: Choice) -> State:

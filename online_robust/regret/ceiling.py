@@ -54,10 +54,7 @@ class Ceiling:
 
     def total(self, constraint: Constraint) -> float:
         """No feasible set has earned more than this over all rounds."""
-        linear = min(
-            offset + constraint.upper_bound(np.ascontiguousarray(gains))
-            for offset, gains in zip(self.offsets.tolist(), self.gains.T, strict=True)
-        )
+        linear = (self.offsets + _heaviest(self.gains, constraint)).min()
         return self.closed + float(min(self.whole, linear * (1 + _ROUNDOFF)))
 
     def state(self) -> State:
@@ -65,6 +62,13 @@ class Ceiling:
 
     def restore(self, state: State) -> None:
         vars(self).update(state)
+
+
+def _heaviest(gains: FloatArray, constraint: Constraint) -> FloatArray:
+    """For each column, a ceiling on the weight of a feasible set."""
+    if (quotas := constraint.as_quotas()) is not None and len(quotas.limits) == 1:
+        return np.asarray(np.partition(gains, -constraint.rank, axis=0)[-constraint.rank :].sum(0))
+    return np.array([constraint.upper_bound(np.ascontiguousarray(own)) for own in gains.T])
 
 
 @kernel
