@@ -1,9 +1,10 @@
 """How often an A/B test names a winner, with a look after every round: errors, then power.
 
-python benchmarks/ab_errors.py [--runs 1000] [--rounds 1000] [--independent]
+python benchmarks/ab_errors.py [--runs 1000] [--rounds 1000] [--independent] [--rounds-won]
 
 Runs with real policies are by default all pairs of a few dozen seeds, so they overlap.
 --independent gives every run two seeds of its own, which takes about 40 times as long.
+--rounds-won leaves out the test of the mean, which takes most of the time.
 The hospital stream is used if ONLINE_ROBUST_DATA is set.
 """
 
@@ -20,6 +21,7 @@ from online_robust.objectives.coverage import Coverage
 from online_robust.online.catalog import DEFAULT_POLICY, make_policy
 from online_robust.rounds.round import Round
 from online_robust.simulations.ab.comparison import Comparison
+from online_robust.simulations.ab.sign_test import wins_more
 
 LEVEL = 0.05
 
@@ -78,6 +80,17 @@ def first_verdicts(rewards, block=None, margin=0.0):
         named = comparison.winners(comparison.bounds(rows, np.full(len(rows), LEVEL)), margin)
         winners[rows], decided[rows[named >= 0]] = named, number
         rows = rows[named < 0]
+    return winners, decided
+
+
+def first_winners_of_rounds(rewards):
+    """As `first_verdicts`, for the test of rounds won between the first two arms."""
+    gaps = (rewards[:, :, 0] - rewards[:, :, 1]).round(12)
+    wins, losses = (gaps > 0).cumsum(0), (gaps < 0).cumsum(0)
+    winners, decided = np.full(gaps.shape[1], -1), np.full(gaps.shape[1], np.inf)
+    for number, (won, lost) in enumerate(zip(wins, losses, strict=True), 1):
+        named = (winners < 0) & wins_more(np.maximum(won, lost), np.minimum(won, lost), LEVEL)
+        winners[named], decided[named] = (lost > won)[named], number
     return winners, decided
 
 
@@ -162,6 +175,25 @@ def power(logs, rounds, runs):
         show_power(f"{DEFAULT_POLICY} against random on {name}, 20 runs", np.stack(arms, axis=2))
 
 
+def rounds_won(logs, rounds, runs, independent):
+    def show(name, rewards):
+        named = first_winners_of_rounds(rewards)[1]
+        print(f"{(named <= 52).mean():8.1%} {(named < np.inf).mean():8.1%}   {name}", flush=True)
+
+    rng = np.random.default_rng(0)
+    print(f"Rounds won: the share of {runs:,} runs that name a winner, at level {LEVEL}")
+    print("   by 52     ever")
+    for scenario in (steady, drifting, dependent, coins):
+        show(f"A/A, {scenario.__name__}", scenario(rng, rounds, runs, 2))
+    for name, log in (logs | {"drifting coverage": (30, 3, coverage_stream(rounds))}).items():
+        for policy in dict.fromkeys(["random", "softmin", DEFAULT_POLICY][: 2 + (name in logs)]):
+            show(f"A/A, {policy} on {name}", seeded_twins(policy, *log, runs, independent))
+    weekly = rng.choice([0.01, -0.01, 0], (52, runs), p=np.array([28, 2, 22]) / 52)
+    rewards = 0.1 + np.stack([weekly, 0 * weekly], axis=2)
+    show("A/B, 52 weeks that are won, lost and tied as 28 to 2 to 22", rewards)
+    print(f"The test of the mean decides {(first_verdicts(rewards)[0] >= 0).mean():.1%} of those.")
+
+
 def public_logs():
     if not (folder := os.environ.get("ONLINE_ROBUST_DATA")):
         return {}
@@ -174,9 +206,13 @@ def main():
     parser.add_argument("--runs", type=int, default=1000)
     parser.add_argument("--rounds", type=int, default=1000)
     parser.add_argument("--independent", action="store_true")
+    parser.add_argument("--rounds-won", action="store_true")
     options = parser.parse_args()
     logs = public_logs()
-    print(f"A/A: the share of {options.runs:,} runs that ever name a winner, at level {LEVEL}")
+    rounds_won(logs, options.rounds, options.runs, options.independent)
+    if options.rounds_won:
+        return
+    print(f"\nA/A: the share of {options.runs:,} runs that ever name a winner, at level {LEVEL}")
     print("    ours   z-test")
     synthetic_errors(options.rounds, options.runs)
     learner_errors(logs, options.rounds, options.runs, options.independent)

@@ -3,8 +3,8 @@
 Leave out ties, and let p be the mean, over the other rounds so far, of the chance of a win given
 the past. While p ≤ 1/2, the likelihood ratio (2q)^wins (2 - 2q)^losses of any q > 1/2 stays under
 a supermartingale that starts at 1, by Jensen's inequality, and so does its mean over a grid of q.
-By Ville's inequality that mean ever reaches 1/α with probability at most α. This is the mixture
-test of Robbins (1970), one side at a time, so rounds need not be independent or alike.
+By Ville's inequality that mean ever reaches 1/α with probability at most α. Rounds need not be
+independent or alike.
 """
 
 import numpy as np

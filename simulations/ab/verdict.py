@@ -141,6 +141,14 @@ class Verdict(Finding):
         return winner_of_rounds(list(self.arms), self.rounds_won_pairs)
 
     @property
+    def means_caption(self) -> str:
+        """What the figures in `arms` are."""
+        unit = {"share": "share", "count": "count"}.get(self.unit, "share or count")
+        alone = self.mode == "live" and self.feedback == "played"
+        rounds = "the rounds in which the arm was played" if alone else "all rounds"
+        return f"Means over {rounds}. Reward is the worst group's {unit}, and reach is all targets."
+
+    @property
     def rounds_won_method(self) -> str:
         if not self.rounds_won_pairs:
             return (

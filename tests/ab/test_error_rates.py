@@ -44,3 +44,9 @@ def test_the_study_decides_when_an_experiment_does():
     rewards = np.stack([study.policy_rewards(name, 30, 3, stream, [0]) for name in names], axis=2)
     winners, decided = study.first_verdicts(rewards)
     assert (names[winners[0]], decided[0]) == (experiment.winner, experiment.rounds)
+
+
+@pytest.mark.parametrize("scenario", ["drifting", "dependent", "coins"])
+def test_at_most_five_percent_of_1000_equal_pairs_get_a_winner_of_rounds(scenario):
+    rewards = getattr(study, scenario)(np.random.default_rng(0), 100, 1000, 2)
+    assert 0 < (study.first_winners_of_rounds(rewards)[0] >= 0).mean() <= 0.05

@@ -1,11 +1,10 @@
 """`online-robust ab`."""
 
-import textwrap
-from collections.abc import Iterator
-from contextlib import ExitStack
-from dataclasses import asdict, dataclass
+import sys
+from contextlib import ExitStack, redirect_stdout
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, BinaryIO
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -15,17 +14,12 @@ from online_robust.adapters.cli.compiling import compile_notice
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json, progress_bar
+from online_robust.adapters.cli.policy_options import FeedbackOption, RuleOptions
 from online_robust.adapters.cli.written_files import require_apart
-from online_robust.adapters.printing import printable
-from online_robust.errors import InputError
 
 if TYPE_CHECKING:
-    from online_robust.adapters.files.rounds.base import Log
-    from online_robust.progress import Progress
-    from online_robust.simulations.ab.experiment import Experiment
-    from online_robust.simulations.ab.verdict import Verdict
-
-_MOST_GROUPS = 12
+    from online_robust.constraints.base import Constraint
+    from online_robust.items import Items
 
 
 @dataclass(frozen=True)
@@ -52,14 +46,22 @@ def ab(
         list[str] | None,
         typer.Option(
             metavar="POLICY",
-            help="Give two or more: a policy, with any options as in softmin:steps=8,epsilon=0.1."
+            help="Give two or more: a policy, with any options as in softmin:steps=8,epsilon=0.1;"
+            " your own policy, as FILE.py:NAME; or a table of past picks, with round and item."
             " An arm also takes name, budget, and in live mode its share of the draws.",
         ),
     ] = None,
+    feedback: FeedbackOption = None,
+    rules: RuleOptions,
     design: DesignOptions,
     stop: Annotated[bool, typer.Option("--stop", help="Stop once there is a winner.")] = False,
+    stop_on: Annotated[
+        str | None,
+        typer.Option(metavar="TEST", help="Stop once this has a winner: mean or rounds-won."),
+    ] = None,
     decisions: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write what was played, as JSON lines.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Write what was played: CSV for x.csv, else JSON lines."),
     ] = None,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write an HTML page with the plots.")
@@ -69,73 +71,49 @@ def ab(
 ) -> None:
     """Test which of two or more policies earns more on a log.
 
-    The intervals hold at every round, so stopping early is sound, even if rewards drift.
+    A second test says which wins more rounds. Both hold at every round, so stopping early is
+    sound, even if rewards drift.
     """
-    from online_robust.adapters.cli.arm_specs import parse_arms
+    from online_robust.adapters.ab.arm_specs import parse_arms
     from online_robust.adapters.files.output import replacing
-    from online_robust.simulations.ab.design import ExperimentDesign
-    from online_robust.simulations.ab.experiment import Experiment
+    from online_robust.adapters.report.decision_files import writing_decisions
+    from online_robust.adapters.running import ab as running
 
-    inputs = [log, reading.items, reading.groups, reading.vertices]
-    inputs += budget.parts, budget.costs, budget.constraint
+    def constraint_for(items: "Items", own: float | None = None) -> "Constraint":
+        asked = budget if own is None else replace(budget, budget=own)
+        return asked.constraint_for(items, reading.encoding)
+
+    inputs = [
+        log,
+        reading.items,
+        reading.groups,
+        reading.vertices,
+        budget.parts,
+        budget.costs,
+        budget.constraint,
+    ]
+    inputs += [spec.file for spec in parse_arms(arm or [], design.seed)]
     require_apart(inputs, {"--decisions": decisions, "--report": report})
-    specs = parse_arms(arm or [], design.seed)
-    shares = {spec.name: 1.0 if spec.share is None else spec.share for spec in specs}
-    shared = any(spec.share is not None for spec in specs)
-    plan = ExperimentDesign(**asdict(design), shares=shares if shared else None)
     with compile_notice(), progress_bar() as progress, ExitStack() as files:
-        lines, page = (
-            files.enter_context(replacing(path)) if path else None for path in (decisions, report)
-        )
-        progress("Reading", 0, None)
-        rounds = reading.open(log, design.seed)
-        arms = {spec.name: spec.build(rounds, budget, reading.encoding) for spec in specs}
-        experiment = Experiment(arms, plan)
-        _play(experiment, rounds, stop, lines, progress)
+        record = files.enter_context(writing_decisions(decisions)) if decisions else lambda _: None
+        page = files.enter_context(replacing(report)) if report else None
+        # What an own policy prints must not end up in the JSON.
+        with redirect_stdout(sys.stderr):
+            test = running.ab(
+                log,
+                arm or [],
+                constraint_for,
+                feedback=feedback,
+                stop=stop_on or stop,
+                record=record,
+                progress=progress,
+                **asdict(reading),
+                **asdict(rules),
+                **asdict(design),
+            )
         if page:
-            from online_robust.adapters.report.ab import ab_page
-
-            page.write(ab_page(experiment, f"A/B test on {Path(rounds.name).name}"))
-    verdict = experiment.verdict()
+            page.write(test.report().encode())
     if as_json:
-        print_json(verdict.to_json() | {"notes": rounds.notes})
+        print_json(test.summary)
     else:
-        print("\n".join(map(_wrapped, _in_words(verdict, rounds))))
-
-
-def _play(
-    experiment: "Experiment", log: "Log", stop: bool, lines: BinaryIO | None, progress: "Progress"
-) -> None:
-    import msgspec
-
-    for revealed in log:
-        trial = experiment.update(revealed)
-        progress("Testing", experiment.rounds, len(log))
-        if lines:
-            lines.write(msgspec.json.encode(trial.to_json()) + b"\n")
-        if stop and experiment.winner:
-            return
-    if not experiment.verdict().groups:
-        raise InputError(f"{log.name}: there is nothing to compare, since every round is empty")
-
-
-def _in_words(verdict: "Verdict", log: "Log") -> Iterator[str]:
-    yield verdict.text
-    since = f"; decided since round {verdict.decided_at:,}" if verdict.winner else ""
-    yield f"Rounds: {verdict.rounds:,} of {len(log):,}{since}."
-    yield from (f"Warning: {warning}" for warning in verdict.warnings)
-    yield from ("", "  reward   items    played   arm")
-    for name, arm in verdict.arms.items():
-        yield f"{arm.mean_reward:8.4f} {arm.mean_size:7.1f} {arm.played:9,}   {name}"
-    yield ""
-    for name, finding in list(verdict.groups.items())[:_MOST_GROUPS]:
-        yield f"Group {name}: {finding.text}"
-    if len(verdict.groups) > _MOST_GROUPS:
-        yield f"--report and --json show all {len(verdict.groups):,} groups."
-    yield from ("", verdict.method)
-    for note, count in log.notes.items():
-        yield f"Note: {note.replace('_', ' ')}: {count:,}"
-
-
-def _wrapped(line: str) -> str:
-    return textwrap.fill(printable(line), 100, subsequent_indent="  ", break_on_hyphens=False)
+        print(test)

@@ -1,0 +1,81 @@
+"""Plays a log's rounds through an experiment."""
+
+from collections.abc import Callable, Sequence
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from online_robust.adapters.files.rounds.base import Log
+from online_robust.errors import InputError
+from online_robust.progress import Progress
+from online_robust.rounds.round import Round
+from online_robust.simulations.ab.experiment import Experiment
+from online_robust.validation import located
+
+if TYPE_CHECKING:
+    from online_robust.adapters.ab.past_picks import PastPicks
+
+STOPS: dict[str, Callable[[Experiment], str | None]] = {
+    "mean": lambda experiment: experiment.winner,
+    "rounds-won": lambda experiment: experiment.rounds_winner,
+}
+
+
+def play_log(
+    experiment: Experiment,
+    log: Log,
+    past_picks: Sequence["PastPicks"],
+    stop: str | None,
+    record: Callable[[dict[str, Any]], object],
+    progress: Progress,
+) -> None:
+    """With past picks among the arms, only the rounds that they span are tested."""
+    span, rounds = _span(log, past_picks), iter(log)
+    for picks in past_picks:
+        picks.start_at(span.start)
+    learns = span.start > 0 and experiment.feedback == "full"
+    if learns:
+        experiment.learn(islice(rounds, span.start))
+    for revealed in islice(rounds, 0 if learns else span.start, None):
+        with located(f"{log.name}, round {revealed.label}"):
+            trial = experiment.update(_complete(revealed, experiment.feedback), atomic=False)
+        progress("Testing", experiment.rounds, len(span))
+        record(trial.to_json())
+        if experiment.rounds == len(span) or (stop and STOPS[stop](experiment)):
+            break
+    if experiment.verdict().reach is None:
+        raise InputError(f"{log.name}: there is nothing to compare, since every round is empty")
+    if len(span) < len(log):
+        experiment.warn(
+            f"The past picks span only rounds {span.start + 1:,} to {span.stop:,} of the log's"
+            f" {len(log):,}, so only those were tested."
+            + " The arms learned from the rounds before them."
+            * learns
+        )
+    for picks in past_picks:
+        for warning in picks.warnings():
+            experiment.warn(warning)
+
+
+def _span(log: Log, past_picks: Sequence["PastPicks"]) -> range:
+    spans = [range(len(log)), *(picks.span for picks in past_picks)]
+    if not (shared := range(max(s.start for s in spans), min(s.stop for s in spans))):
+        raise InputError("the files of past picks have no round in common")
+    return shared
+
+
+def _complete(revealed: Round, feedback: str) -> Round:
+    """The round with no word of what was played when it was logged: the arms play it anew."""
+    played, observed = revealed.played, revealed.observed
+    if played is None and observed is None:
+        return revealed
+    if played is not None and feedback == "played" and not isinstance(observed, str):
+        known = played if observed is None else np.union1d(played, observed)
+        if len(revealed.support) and np.isin(revealed.support, known).all():
+            raise InputError(
+                "it has rows only for the items that were played or observed, so what other picks"
+                " would have reached is unknown. Compare the arms in a live test; or, if the log"
+                ' is complete, give its rounds "observed": "all"'
+            )
+    return revealed.replaced(played=None, observed=None)

@@ -1,0 +1,173 @@
+"""`ab`: an A/B test on a log, for Python and for the command."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import astuple, fields
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from online_robust.adapters.ab.arm_specs import Arms, ArmSpec, parse_arms
+from online_robust.adapters.ab.building import ArmBuilder, Setting
+from online_robust.adapters.ab.run import STOPS, play_log
+from online_robust.adapters.ab.terminal import verdict_text
+from online_robust.adapters.files.layout import Source
+from online_robust.adapters.files.rounds.base import Log
+from online_robust.adapters.report.decision_rows import Columns
+from online_robust.adapters.report.frames import Library, frame, library_for
+from online_robust.adapters.running.keywords import (
+    ByItem,
+    budget_for,
+    opened,
+    pinned_items,
+    split_layout,
+)
+from online_robust.adapters.running.results import Reported
+from online_robust.constraints.base import Constraint
+from online_robust.constraints.kinds import Budget
+from online_robust.errors import InputError
+from online_robust.items import Items
+from online_robust.progress import Progress, silent
+from online_robust.rounds.feedback import FEEDBACKS
+from online_robust.simulations.ab.design import ExperimentDesign
+from online_robust.simulations.ab.experiment import Experiment
+from online_robust.simulations.ab.verdict import ArmRecord, Difference
+from online_robust.validation import one_of
+
+if TYPE_CHECKING:
+    from online_robust.adapters.report.page import Page
+
+_DESIGN = ("mode", "block", "level", "margin", "reward_bound", "shares")
+_DIFFERENCE = [each.name for each in fields(Difference)]
+
+
+def ab(
+    source: Source | Log,
+    arms: Arms,
+    budget: Budget | float | Callable[..., Constraint] | None = None,
+    *,
+    parts: ByItem | None = None,
+    costs: ByItem | None = None,
+    feedback: str | None = None,
+    pin: Iterable[str] | str | None = None,
+    cooldown: int | None = None,
+    stop: bool | str = False,
+    seed: int = 0,
+    frames: str | None = None,
+    record: Callable[[dict[str, Any]], object] | None = None,
+    progress: Progress = silent,
+    **keywords: Any,
+) -> ABTest:
+    """Test which of some `arms` earns more on a log, as `online-robust ab` does.
+
+    `arms` is a list, or a mapping from names. An arm is a text as `--arm` takes it, an own policy
+    or its class, a table of past picks, or a policy, engine or campaign, which is copied. Further
+    keywords are the fields of `Layout` and of `ExperimentDesign`. `stop` is true, "mean" or
+    "rounds-won". A `record` is given each round's line, which is then not kept for `decisions`.
+    A `budget` that is a function is called with the items, and any budget that an arm states.
+
+    >>> import polars as pl
+    >>> rows = [(week, item, item) for week in range(12) for item in "ab"]
+    >>> log = pl.DataFrame(rows, ["round", "item", "target"], orient="row")
+    >>> test = ab(log, {"one": "random", "two": "random:budget=2"}, budget=1)
+    >>> test.summary["rounds_won"]
+    {'wins': 0, 'losses': 12, 'ties': 0, 'winner': 'two'}
+    """
+    layout, rest = split_layout(keywords)
+    specs, library = parse_arms(arms, seed), library_for(source, frames)
+    design = _design(specs, seed, rest)
+    rule = one_of("stop", "mean" if stop is True else stop, STOPS) if stop else None
+    if feedback is not None:
+        one_of("feedback", feedback, FEEDBACKS)
+
+    def constraint_for(items: Items, own: float | None) -> Constraint:
+        if callable(budget) and own is not None:
+            return budget(items, own)
+        assert budget is not None
+        return budget_for(items, budget if own is None else own, parts, costs, layout.encoding)
+
+    progress("Reading", 0, None)
+    log = opened(source, layout, seed)
+    setting = Setting(log, layout, None if budget is None else constraint_for, feedback)
+    built = ArmBuilder(specs, setting)
+    pinned = pinned_items(pin, built.items) or None
+    for engine in built.engines.values():
+        engine.set_rules(pinned=pinned, cooldown=cooldown)
+    for spec in specs:
+        if spec.kind == "engine":
+            built.engines[spec.name].redraw()
+    experiment = Experiment(built.engines, design)
+    lines: list[dict[str, Any]] = []
+    play_log(experiment, log, built.past_picks, rule, record or lines.append, progress)
+    return ABTest(experiment, log, None if record else lines, library)
+
+
+def _design(specs: Sequence[ArmSpec], seed: int, given: Mapping[str, Any]) -> ExperimentDesign:
+    if unknown := sorted(set(given).difference(_DESIGN)):
+        raise InputError(
+            f"ab has no option {unknown[0]}; a policy's options go in its arm, as in"
+            " 'softmin:steps=8'"
+        )
+    shares = {spec.name: 1.0 if spec.share is None else spec.share for spec in specs}
+    shared = {"shares": shares} if any(spec.share is not None for spec in specs) else {}
+    if shared and given.get("shares"):
+        raise InputError("give the shares either in the arms or as shares, not both")
+    return ExperimentDesign(**{**given, **shared}, seed=seed)
+
+
+class ABTest(Reported):
+    """What `ab` found. Its `experiment` can go on with further rounds, or `promote` an arm."""
+
+    def __init__(
+        self, experiment: Experiment, log: Log, lines: list[dict[str, Any]] | None, library: Library
+    ) -> None:
+        self.experiment, self.verdict = experiment, experiment.verdict()
+        self._history = experiment.history()
+        self._log, self._lines, self._library = log, lines, library
+
+    def __repr__(self) -> str:
+        return f"<ABTest on {self.verdict.rounds:,} rounds: {self.verdict.text}>"
+
+    def __str__(self) -> str:
+        return verdict_text(self.verdict, len(self._log))
+
+    @property
+    def winner(self) -> str | None:
+        """The arm that is shown to earn more than every other, in the mean."""
+        return self.verdict.winner
+
+    @cached_property
+    def decisions(self) -> Any:
+        """A frame with a row to a round: what was played, and each arm's reward."""
+        if self._lines is None:
+            raise InputError("the decisions were given to `record`, and were not kept")
+        columns = Columns.of(self._lines)
+        return frame(columns.header, map(columns.row, self._lines), self._library)
+
+    @property
+    def arms(self) -> Any:
+        """A frame of each arm's means."""
+        rows = ((name, *astuple(arm)) for name, arm in self.verdict.arms.items())
+        return frame(["arm", *(each.name for each in fields(ArmRecord))], rows, self._library)
+
+    @property
+    def groups(self) -> Any:
+        """A frame of the difference in each group, for each pair of arms."""
+        findings = self.verdict.groups.items()
+        rows = ((name, *astuple(pair)) for name, each in findings for pair in each.pairs)
+        return frame(["group", *_DIFFERENCE], rows, self._library)
+
+    @property
+    def intervals(self) -> Any:
+        """A frame of each pair's overall difference, at up to 256 rounds."""
+        rows = ((number, *astuple(pair)) for number, pairs in self._history for pair in pairs)
+        return frame(["round", *_DIFFERENCE], rows, self._library)
+
+    def _json(self) -> dict[str, Any]:
+        return self.verdict.to_json() | {"notes": self._log.notes}
+
+    def _page(self) -> Page:
+        from online_robust.adapters.report.ab import verdict_page
+
+        return verdict_page(self.verdict, self._history, f"A/B test on {Path(self._log.name).name}")

@@ -1,0 +1,155 @@
+"""`ab` in Python, and the arms and options that the command has through it."""
+
+import csv
+import json
+import sys
+from datetime import date, timedelta
+
+import pandas as pd
+import pytest
+
+from online_robust.adapters.running.ab import ab
+from online_robust.engine import Engine
+from online_robust.errors import InputError
+from online_robust.online.catalog import make_policy
+from support.command import run
+
+REACH = {"ann": 1, "bo": 2, "=cy": 3, "c++": 4}
+DAYS = [date(2026, 1, 6) + timedelta(weeks=week) for week in range(12)]
+LOG = pd.DataFrame(
+    [
+        (str(day), item, f"{item}{at}")
+        for day in DAYS
+        for item in REACH
+        for at in range(REACH[item])
+    ],
+    columns=["date", "item", "target"],
+)
+ANN = "fixed:chosen=ann,name=ann"
+
+
+@pytest.fixture
+def log(tmp_path):
+    LOG.to_csv(path := tmp_path / "log.csv", index=False)
+    return path
+
+
+def against_ann(picks, **options):
+    return ab(LOG, {"past": picks, "ann": ANN}, **{"budget": 1, "every": "1w"} | options)
+
+
+def test_the_function_gives_what_the_command_does_as_frames_and_pages(log, tmp_path):
+    test = ab(log, ["greedy", "random"], 2, pin="ann", cooldown=1, seed=3, frames="pandas")
+    options = "--arm", "greedy", "--arm", "random", "--budget", 2, "--pin", "ann", "--cooldown", 1
+    printed = run(
+        "ab", log, *options, "--seed", 3, "--json", "--decisions", tmp_path / "d.csv"
+    ).json()
+    assert test.summary == printed
+    rows = list(csv.DictReader((tmp_path / "d.csv").read_text().splitlines()))
+    assert [float(row["arm_reward:random"]) for row in rows] == list(
+        test.decisions["arm_reward:random"]
+    )
+    others = [set(items) - {"ann"} for items in test.decisions["items"]]
+    assert all(len(own) == 1 and own != others[at - 1] for at, own in enumerate(others[1:], 1))
+    assert (
+        printed["reach"] == test.arms["reach"][0] == pytest.approx(test.decisions["reach"].mean())
+    )
+    assert test.intervals["estimate"].iloc[-1] == printed["difference"]["estimate"]
+    assert list(test.groups["group"]) == ["all"]
+    assert "12 rounds" in repr(test) and "greedy against random" in repr(test.experiment)
+
+
+def test_the_report_fits_the_effect_and_has_one_sign():
+    test = ab(LOG, [ANN, "fixed:chosen=bo,name=bo"], 1)
+    over_time, groups = (test.plots[name].axes[0] for name in ("difference", "groups"))
+    for low, high in (over_time.get_ylim(), groups.get_xlim()):
+        assert -0.4 < low < 0.1 < high < 0.4
+    assert (
+        over_time.lines[0].get_ydata()[-1] == groups.lines[0].get_xdata()[0] == pytest.approx(0.1)
+    )
+    page = test._repr_html_()
+    assert "bo − ann" in page and "ann − bo" not in page and ">-0.1000<" not in page
+
+
+def test_an_own_policy_is_shown_only_its_own_rows_and_its_printing_stays_out(log, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (code := log.with_name("rules.py")).write_text(
+        "class Mine:\n"
+        "    def __init__(self, items, budget): self.picks = items[-budget:]\n"
+        "    def select(self): return self.picks\n"
+        "    def update(self, round): print(*round.reached)\n"
+    )
+    arms = "--arm", f"{code}:Mine:name=mine,budget=2", "--arm", "auto", "--budget", 1
+    ran = run("ab", log, *arms, "--feedback", "played", "--stop-on", "rounds-won", "--json")
+    assert ran.json()["rounds_won"] == {"wins": 8, "losses": 0, "ties": 0, "winner": "mine"}
+    assert ran.err.count("bo c++\n") == 8
+    assert "would overwrite" in run("ab", log, *arms, "--report", code).err
+    live = run("ab", log, *arms, "--feedback", "played", "--mode", "live")
+    assert "Rounds won are not counted" in live.out
+
+
+@pytest.mark.parametrize("name", ["d.csv", "d.jsonl"])
+def test_written_decisions_are_an_arm_that_ties_with_their_policy(log, name):
+    arms, picks = ("--budget", 2, "--arm", "random:seed=5"), log.with_name(name)
+    assert run("ab", log, *arms, "--arm", "greedy", "--decisions", picks).code == 0
+    found = run("ab", log, *arms, "--arm", f"{picks}:name=past", "--json").json()
+    assert (found["rounds_won"]["ties"], found["warnings"]) == (12, [])
+
+
+def test_a_frame_of_decisions_and_a_running_engine_are_arms():
+    first = ab(LOG, ["random:seed=5", "greedy"], 2)
+    assert ab(LOG, [first.decisions, "random:seed=5"], 2).verdict.rounds_won.ties == 12
+    running = Engine(make_policy("greedy", ["c++", "bo", "ann"], 1))
+    running.update([{"item": "c++", "target": "u"}])
+    running.set_available(["bo"], False)
+    before, test = running.to_bytes(), ab(LOG, {"now": running, "bo": "fixed:chosen=bo"})
+    assert [arm.mean_reward for arm in test.verdict.arms.values()] == pytest.approx([0.4, 0])
+    assert running.to_bytes() == before
+
+
+def test_past_picks_are_cut_into_the_rounds_of_the_log_and_what_is_amiss_is_said():
+    rows = [
+        (DAYS[2], "bo"),
+        (DAYS[4], "c++"),
+        (DAYS[4], "zed"),
+        (DAYS[5], ""),
+        ("2020-01-01", "bo"),
+    ]
+    picks = pd.DataFrame([(str(day), item) for day, item in rows], columns=["when", "who"])
+    test = against_ann(picks)
+    assert list(test.decisions["items"]) == [["bo"], ["bo"], ["c++"], []]
+    assert test.decisions["round"][0] == "2026-01-19"
+    for words in ("rounds 3 to 6 of the log's 12", "no picks for 1 of", "'2020-01-01'", "'zed'"):
+        assert words in " ".join(test.verdict.warnings)
+
+
+@pytest.mark.parametrize(
+    ("picks", "options", "message"),
+    [
+        ({"2026-01-05": ["ann", "bo"]}, {}, "2 picks of round 2026-01-05 don't fit"),
+        ({"2020-01-06": "ann"}, {}, "none of its rounds"),
+        ({"2026-01-05": "zed"}, {}, "none of its picks"),
+        (pd.DataFrame({"a": [1], "b": [2], "c": [3]}), {}, "expected the columns round and item"),
+        ("gone.csv", {}, "gone.csv"),
+        ("picks.csv:steps=3", {}, "has no option steps"),
+        ("random", {"steps": 3}, "ab has no option steps"),
+        ("random", {"budget": None}, "say how many"),
+        ("random", {"stop": "soon"}, "stop must be one of"),
+        ("random:feedback=played", {"mode": "live"}, "the same feedback"),
+        (7, {}, "an arm is a policy"),
+    ],
+)
+def test_bad_arms_and_options_are_refused(picks, options, message):
+    with pytest.raises(InputError, match=message):
+        against_ann(picks, **options)
+
+
+def test_a_log_of_nothing_but_what_was_played_is_refused(tmp_path):
+    picks = {str(day): list(REACH)[at % 4] for at, day in enumerate(DAYS)}
+    own_rows = LOG[LOG["item"] == LOG["date"].map(picks)]
+    with pytest.raises(InputError, match="rows only for these picks"):
+        ab(own_rows, [picks, "greedy"], 1)
+    lines = [{"events": [{"item": item, "target": "u"}], "played": [item]} for item in REACH]
+    (path := tmp_path / "log.jsonl").write_text("\n".join(map(json.dumps, lines)))
+    with pytest.raises(InputError, match=r"round 1: it has rows only for .* live test"):
+        ab(path, ["random", "random"], 1, feedback="played")
