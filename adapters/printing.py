@@ -1,14 +1,75 @@
 """Users' text, made safe to print."""
 
+import codecs
+import io
 import sys
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TextIO
+
+_SPELLED = {
+    "×": "x",
+    "·": "*",
+    "≤": "<=",
+    "≥": ">=",
+    "±": "+/-",
+    "²": "^2",
+    "³": "^3",
+    "√": "sqrt ",
+    "−": "-",
+    "–": "-",
+    "—": "-",
+    "…": "...",
+    "→": "->",
+    "←": "<-",
+    "∞": "inf",
+    "≈": "~",
+    "‘": "'",
+    "’": "'",
+    "“": '"',
+    "”": '"',
+    "½": "1/2",
+    "⌈": "ceil(",
+    "⌉": ")",
+    "∈": "in",
+    "µ": "u",
+    "λ": "lambda",
+    "ℓ": "l",
+    "Σ": "sum ",
+    "₂": "2",
+}
 
 
 def printable(text: str) -> str:
     """Users' text with control characters spelled out, so that a name can't drive the terminal."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def writes_utf8(stream: TextIO) -> bool:
+    return codecs.lookup(stream.encoding or "utf-8").name == "utf-8"
+
+
+def print_in_any_encoding() -> None:
+    """Have standard output and error spell out what their encoding lacks, and not fail."""
+    codecs.register_error("online-robust", _spelled_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and not writes_utf8(stream):
+            stream.reconfigure(errors="online-robust")
+
+
+def _spelled_out(error: UnicodeError) -> tuple[str, int]:
+    """A symbol becomes a word. A letter of a name becomes an escape, so names stay distinct."""
+    assert isinstance(error, UnicodeEncodeError)
+    text, at = error.object, error.start
+    char, beside = text[at], text[max(at - 1, 0) : at] + text[at + 1 : at + 2]
+    greek = unicodedata.name(char, "").startswith("GREEK")
+    if greek and any(unicodedata.name(each, "").startswith("GREEK") for each in beside):
+        spelled = None
+    else:
+        spelled = _SPELLED.get(char, unicodedata.name(char).split()[-1].lower() if greek else None)
+    return spelled or char.encode("ascii", "backslashreplace").decode(), at + 1
 
 
 @contextmanager

@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike
 
 from online_robust.arrays import FloatArray
 from online_robust.errors import InputError, TooLargeError
+from online_robust.json_paths import naming_keys
+from online_robust.memory import available_memory
 
 T = TypeVar("T")
 
@@ -72,12 +74,23 @@ def one_of(name: str, value: object, allowed: Collection[str]) -> str:
     return value
 
 
+def as_name(value: object) -> str:
+    """An id as text. 2.0 is the id 2, since pandas makes floats of ids as soon as one is missing.
+
+    >>> [as_name(value) for value in (2.0, 2.5, "2.0", 7)]
+    ['2', '2.5', '2.0', '7']
+    """
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)
+
+
 def parsed(spec: Any, schema: type[T]) -> T:
     """Decoded JSON, checked against a msgspec schema."""
     try:
         return msgspec.convert(spec, schema)
     except msgspec.ValidationError as error:
-        raise InputError(str(error)) from None
+        raise InputError(naming_keys(str(error), spec, schema)) from None
 
 
 @contextmanager
@@ -118,9 +131,7 @@ def require_memory(needed: float, what: str, advice: str = "") -> None:
     """Refuse an allocation of `needed` bytes before it is made."""
     limit = _memory_cap.get()
     if needed > _ALWAYS_FITS:
-        import psutil
-
-        limit = min(limit, psutil.virtual_memory().available)
+        limit = min(limit, available_memory())
     if needed > limit:
         message = f"{what} would take {_bytes(needed)} of memory, and {_bytes(limit)} is available"
         raise TooLargeError(f"{message}; {advice}" if advice else message)

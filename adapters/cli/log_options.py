@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from online_robust.adapters.files.layout import DateOrder, Layout, Model, Scaling
+from online_robust.adapters.files.layout import FILE_FIELDS, DateOrder, Layout, Model, Scaling
 
 if TYPE_CHECKING:
     from online_robust.adapters.files.rounds.base import Log
@@ -13,8 +13,9 @@ if TYPE_CHECKING:
 LogArgument = Annotated[
     str,
     typer.Argument(
-        metavar="LOG",
-        help="A table of round, item, target and group, or rounds as JSON Lines; - reads a pipe.",
+        metavar="LOG...",
+        help="A table of round, item, target and group, or rounds as JSON Lines. Several files, or"
+        " a folder, are read as one; - reads a pipe.",
         show_default=False,
     ),
 ]
@@ -29,27 +30,48 @@ class LogOptions:
     """The fields of `Layout`, as options."""
 
     time: Annotated[
-        str | None, _option("COLUMN", "The column of rounds or times, by name or number; or none.")
+        str | None,
+        _option(
+            "COLUMNS",
+            "The rounds or times, by name or number, or in parts as in date,time; or none.",
+        ),
     ] = None
-    item: Annotated[str | None, _option("COLUMN", "The column of what can be chosen.")] = None
-    target: Annotated[str | None, _option("COLUMN", "The column of what an item reaches.")] = None
+    item: Annotated[
+        list[str] | None, _option("COLUMNS", "What can be chosen; several, as in start,end.")
+    ] = None
+    target: Annotated[
+        list[str] | None,
+        _option("COLUMNS", "What an item reaches; with row, each row is a target of its own."),
+    ] = None
     group: Annotated[
-        str | None, _option("COLUMNS", "The target's group, in the log or in the --groups file.")
+        list[str] | None,
+        _option("COLUMNS", "The target's group, in the log or in the --groups file; or none."),
     ] = None
     item_group: Annotated[
-        str | None, _option("COLUMNS", "The item's own group, for when it is reached in turn.")
+        list[str] | None,
+        _option("COLUMNS", "The item's own group, for when it is reached in turn."),
     ] = None
     probability: Annotated[
-        str | None, _option("COLUMN", "The chance that the item reaches the target.")
+        str | None, _option("COLUMN", "The chance that the item reaches the target; or none.")
+    ] = None
+    weight: Annotated[
+        str | None, _option("COLUMN", "How much a target counts, in the log or the --groups file.")
+    ] = None
+    where: Annotated[
+        list[str] | None,
+        _option("TEST", "Keep the rows that match, as in 'rating>=4'. May be repeated."),
     ] = None
     every: Annotated[
         str | None, _option("SPAN", "Gather times into rounds of this length: 15min, 1d, 1mo.")
     ] = None
     time_unit: Annotated[
-        str | None, _option("SPAN", "What numeric times count, if not seconds: ms, 20s.")
+        str | None, _option("SPAN", "What numeric times count, if not seconds: ms, 20s, or excel.")
     ] = None
     date_order: Annotated[
         DateOrder | None, typer.Option(help="How to read a date such as 03/04/2024.")
+    ] = None
+    zone: Annotated[
+        str | None, _option("ZONE", "Where days and weeks begin, if not in UTC: Europe/London.")
     ] = None
     undirected: Annotated[
         bool, typer.Option("--undirected", help="Each target also reaches its item.")
@@ -61,6 +83,9 @@ class LogOptions:
         None
     )
     groups: Annotated[str | None, _option("FILE", "A table of target and group.")] = None
+    sizes: Annotated[
+        str | None, _option("FILE", "A table of group and size: what each reach is a share of.")
+    ] = None
     split: Annotated[
         str | None, _option("TEXT", "What stands between several groups in one cell.")
     ] = None
@@ -82,7 +107,8 @@ class LogOptions:
         str | None, _option("COLUMN", "For facility-location: how well the item serves the target.")
     ] = None
     features: Annotated[
-        str | None, _option("COLUMNS", "Each row is an item at this point, as in x,y or 7-22.")
+        list[str] | None,
+        _option("COLUMNS", "Each row is an item at this point, as in x,y or 7-22."),
     ] = None
     neighbours: Annotated[
         int | None, _option("N", "With --features: a row is served only by its N nearest.")
@@ -110,8 +136,25 @@ class LogOptions:
         str | None, _option("NAME", "The text encoding, if not UTF-8, UTF-16 or Windows-1252.")
     ] = None
     sheet: Annotated[str | None, _option("NAME", "The workbook's sheet, if not the first.")] = None
+    quotes: Annotated[
+        bool | None, typer.Option(help="Whether quotes wrap cells, or are plain text.")
+    ] = None
+    comments: Annotated[
+        bool | None, typer.Option(help="Whether a line that begins with # or % is a comment.")
+    ] = None
+    skip_bad_rows: Annotated[
+        bool, typer.Option("--skip-bad-rows", help="Count rows that can't be read, and go on.")
+    ] = False
+
+    @property
+    def files(self) -> list[str | None]:
+        """The side files that these options name."""
+        return [getattr(self, name) for name in FILE_FIELDS]
+
+    def layout(self) -> Layout:
+        return Layout(**asdict(self))
 
     def open(self, path: str, seed: int = 0) -> "Log":
         from online_robust.adapters.files.log import open_log
 
-        return open_log(path, Layout(**asdict(self)), seed)
+        return open_log(path, self.layout(), seed)

@@ -5,6 +5,7 @@ import gc
 import pkgutil
 import sys
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import cache
 from importlib import import_module
 
@@ -12,18 +13,33 @@ from typer.main import get_command
 
 from online_robust.adapters.cli import commands
 from online_robust.adapters.cli.apps import app
-from online_robust.adapters.printing import printable
+from online_robust.adapters.cli.readings import telling_readings
+from online_robust.adapters.cli.repeats import watch_for_repeats
+from online_robust.adapters.printing import print_in_any_encoding, printable
 from online_robust.errors import InputError
+from online_robust.memory import left_of_limits
+
+_LITTLE_MEMORY = 1 << 28
 
 
 def main() -> None:
     # Numba's imports make so many objects that full collections would be a quarter of a short run.
     gc.set_threshold(200_000, 20, 20)
     atexit.register(gc.freeze)
+    print_in_any_encoding()
     try:
-        command_line()(prog_name="online-robust")
+        # A server never ends, so what it gathered would only grow.
+        with nullcontext() if sys.argv[1:2] == ["serve"] else telling_readings():
+            command_line()(prog_name="online-robust")
     except InputError as error:
         _fail(str(error))
+    except MemoryError as error:
+        _fail(_out_of_memory(error))
+    except (ImportError, RuntimeError) as error:
+        # Under a limit, a library that can't be mapped or a thread that can't start ends here.
+        if left_of_limits() > _LITTLE_MEMORY:
+            raise
+        _fail(_out_of_memory(error))
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
 
@@ -32,7 +48,17 @@ def main() -> None:
 def command_line() -> Callable[..., object]:
     for module in pkgutil.iter_modules(commands.__path__):
         import_module(f"{commands.__name__}.{module.name}")
-    return get_command(app)
+    command = get_command(app)
+    watch_for_repeats(command)
+    return command
+
+
+def _out_of_memory(error: Exception) -> str:
+    cause = str(error).strip().partition("\n")[0][:200]
+    return (
+        f"the job needs more memory than it may take{f' ({cause})' if cause else ''}; make it"
+        " smaller, or raise the limit"
+    )
 
 
 def _fail(message: str) -> None:

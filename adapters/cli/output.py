@@ -1,5 +1,7 @@
 """What commands print: results on standard output, and all else on standard error."""
 
+import json
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -7,7 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
-from online_robust.adapters.printing import printable
+from online_robust.adapters.cli.readings import with_readings
+from online_robust.adapters.printing import printable, writes_utf8
 from online_robust.progress import Progress, silent
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
@@ -15,9 +18,15 @@ SeedOption = Annotated[int, typer.Option(help="The same seed gives the same resu
 
 
 def print_json(result: Mapping[str, Any]) -> None:
+    """With how the command's files were read, and any warnings that this gave."""
     import msgspec
 
-    sys.stdout.buffer.write(msgspec.json.encode(result, enc_hook=_plain) + b"\n")
+    text = msgspec.json.encode(with_readings(result), enc_hook=_plain)
+    if not text.isascii() and not writes_utf8(sys.stdout):
+        # Escapes mean the same in any encoding that the reader of this output may assume.
+        text = re.sub(r"[^\0-\x7f]+", lambda run: json.dumps(run[0])[1:-1], text.decode()).encode()
+    sys.stdout.flush()
+    sys.stdout.buffer.write(text + b"\n")
     sys.stdout.flush()
 
 

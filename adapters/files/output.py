@@ -53,13 +53,13 @@ def write_csv(
     with replacing(path) as file:
         text = io.TextIOWrapper(file, encoding="utf-8", newline="")
         try:
-            text.write(_line(header))
-            text.writelines(map(_line, rows))
+            text.write(csv_line(header))
+            text.writelines(map(csv_line, rows))
         finally:
             text.detach()
 
 
-def _line(cells: Iterable[object]) -> str:
+def csv_line(cells: Iterable[object]) -> str:
     return ",".join(map(_cell, cells)) + "\n"
 
 

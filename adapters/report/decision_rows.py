@@ -6,7 +6,7 @@ from typing import Any, Self, TypeAlias
 
 import msgspec
 
-from online_robust.adapters.files.output import _line as csv_line
+from online_robust.adapters.files.output import csv_line
 
 Line: TypeAlias = Mapping[str, Any]
 

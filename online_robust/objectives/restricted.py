@@ -18,7 +18,7 @@ from online_robust.validation import parsed
 
 class _Spec(msgspec.Struct, forbid_unknown_fields=True):
     function: dict[str, Any]
-    items: list[str]
+    items: list[str | int]
 
 
 class _Restricted(Wrapper):
@@ -63,7 +63,8 @@ class _Restricted(Wrapper):
 
 def _arguments(spec: Mapping[str, Any], items: Items) -> tuple[Objective, IntArray]:
     fields = parsed(spec, _Spec)
-    return kinds.objective_from_json(fields.function, items), items.indices(fields.items)
+    settled = items.indices(map(str, fields.items))
+    return kinds.objective_from_json(fields.function, items), settled
 
 
 class Conditioned(_Restricted):

@@ -114,7 +114,10 @@ def test_json_refuses_options_for_tables_and_unknown_items(tmp_path):
 
 
 def test_paths_that_are_no_files(tmp_path):
-    for path, reason in [(tmp_path / "nope", "No such file"), (tmp_path, "Is a directory")]:
+    for path, reason in [
+        (tmp_path / "nope", "No such file"),
+        (tmp_path, "the folder has no files"),
+    ]:
         with pytest.raises(InputError, match=f"{path}: {reason}"):
             open_log(path)
 

@@ -15,6 +15,8 @@ from online_robust.arrays import BoolArray, IntArray
 Codes: TypeAlias = NDArray[np.int32]
 
 _SAMPLE = 1000
+# By length: the least number that has so many digits. No 32-bit number has eleven.
+_LEAST = np.array([0, 0, *(10**power for power in range(1, 11))])
 
 
 class Chunk(NamedTuple):
@@ -73,11 +75,25 @@ class Names:
     def __init__(self) -> None:
         self._kind = pl.Categorical(pl.Categories.random())
         self._parts = [pl.Series(dtype=self._kind)]
+        # Ids that are all plain numbers are held as such, which is far leaner for millions.
+        self._numbers: list[Codes] | None = []
 
     def add(self, cells: pl.Series) -> None:
+        if not len(cells):
+            return
+        if self._numbers is not None:
+            if (numbers := _plain_numbers(cells)) is not None:
+                self._numbers.append(numbers)
+                return
+            self._parts += [
+                pl.Series(part).cast(pl.String).cast(self._kind) for part in self._numbers
+            ]
+            self._numbers = None
         self._parts.append((cells.fill_null("") if cells.has_nulls() else cells).cast(self._kind))
 
     def column(self) -> Column:
+        if self._numbers:
+            return _of_numbers(np.concatenate(self._numbers))
         cells = pl.concat(self._parts)
         distinct = cells.unique()
         values = distinct.cast(pl.String).str.strip_chars().str.normalize("NFC")
@@ -110,8 +126,49 @@ class Figures:
 
 def positions_in(cells: pl.Series, values: pl.Series) -> Codes:
     """Where each cell is among the distinct `values`, or -1."""
+    if (
+        len(values) > _SAMPLE
+        and (numbers := _plain_numbers(pl.concat([values, cells]))) is not None
+    ):
+        known, asked = numbers[: len(values)], numbers[len(values) :]
+        order = np.argsort(known).astype(np.int32)
+        places = order[np.searchsorted(known[order], asked).clip(max=len(known) - 1)]
+        return np.where(known[places] == asked, places, -1).astype(np.int32)
     coded = cells.cast(pl.Enum(values), strict=False).to_physical()
     return coded.cast(pl.Int32).fill_null(-1).to_numpy()
+
+
+def sorted_union(names: Sequence[pl.Series]) -> pl.Series:
+    joined = pl.concat(names)
+    numbers = _plain_numbers(joined)
+    return joined.unique().sort() if numbers is None else _of_numbers(numbers).values
+
+
+def _plain_numbers(cells: pl.Series) -> Codes | None:
+    """The cells as numbers, if each is written as the number would be: 7, but not 007 or +7."""
+    if not len(cells) or not (cells[0] or "").isdigit():
+        return None
+    parsed = cells.cast(pl.Int32, strict=False)
+    if parsed.has_nulls():
+        return None
+    numbers: Codes = parsed.to_numpy()
+    least = _LEAST.take(cells.str.len_bytes().to_numpy(), mode="clip")
+    return numbers if (numbers >= least).all() else None
+
+
+def _of_numbers(numbers: Codes) -> Column:
+    """With the values in the order of their text, as any other names are."""
+    if dense := (size := int(numbers.max()) + 1) <= 4 * len(numbers):
+        seen = np.zeros(size, bool)
+        seen[numbers] = True
+        distinct, places = np.flatnonzero(seen), numbers
+    else:
+        distinct, places = np.unique(numbers, return_inverse=True)
+    digits = np.searchsorted(_LEAST[2:], distinct, side="right") + 1
+    order = np.argsort(distinct * 10 ** (10 - digits) * 16 + digits, kind="stable")
+    ranks = np.empty(size if dense else len(distinct), np.int32)
+    ranks[distinct[order] if dense else order] = np.arange(len(order))
+    return Column(pl.Series(distinct[order]).cast(pl.String), ranks[places])
 
 
 def _end_to_end(parts: Sequence[Column]) -> Column:

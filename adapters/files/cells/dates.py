@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from online_robust.adapters.files.cells.columns import Column
+from online_robust.adapters.files.cells.columns import Codes, Column
 from online_robust.adapters.files.cells.numerals import BadValue
 from online_robust.adapters.files.layout import DateOrder
-from online_robust.arrays import FloatArray, IntArray
+from online_robust.arrays import BoolArray, FloatArray, IntArray
+from online_robust.notices import notice
 
 SECOND = 10**6
 DAY = 86_400 * SECOND
@@ -33,6 +34,7 @@ _MONTHS = (
     *("august", "september", "october", "november", "december"),
 )
 _FILLER = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bof\b")
+_DECADE = 3653
 _EPOCH = date(1970, 1, 1).toordinal()
 _UNREAD = "is not a number or a date, such as 17, 2024-03-31 or 2024-03-31T09:30:00+02:00"
 
@@ -40,25 +42,39 @@ _UNREAD = "is not a number or a date, such as 17, 2024-03-31 or 2024-03-31T09:30
 class Instants(NamedTuple):
     micros: IntArray
     """Microseconds since 1970, in UTC where a zone was given."""
-    zoned: int
-    """How many had a zone."""
+    zoned: BoolArray
+    """Which had a zone."""
+    shifted: bool = False
+    """Whether any zone was other than UTC."""
 
 
-def parse_dates(values: pl.Series, order: DateOrder | None) -> Instants:
+def is_month(word: str) -> bool:
+    return len(word) >= 3 and any(name.startswith(word.lower()) for name in _MONTHS)
+
+
+def parse_dates(values: pl.Series, order: DateOrder | None, rows: Codes | None = None) -> Instants:
+    """`rows` lists the values in the order of the file, which is a clue to how they are meant."""
     for pattern, spelled in _ISO_FORMATS.items():
         if re.match(pattern, values[0]) and values.str.contains(pattern).all():
             times = values.str.to_datetime(spelled, time_unit="us", strict=False, cache=False)
             if not times.has_nulls():
-                return Instants(times.to_physical().to_numpy(), len(values) * ("Z" in spelled))
+                return Instants(
+                    times.to_physical().to_numpy(), np.full(len(values), "Z" in spelled)
+                )
+    # Web servers write their times in brackets.
+    values = values.str.strip_chars("[]")
     parts = values.str.extract_groups(_CLOCK).struct.unnest()
     written = (parts["day"] + parts["year"].fill_null("")).fill_null(values)
     days = Column.of(written)
     try:
-        numbered = _days(days.values.to_list(), order)
+        numbered = _days(
+            days.values.to_list(), order, days.codes if rows is None else days.codes[rows]
+        )
     except BadValue as bad:
-        raise BadValue(bad.which[days.codes], bad.reason) from None
+        raise bad.spread(bad.which[days.codes]) from None
     zoned = parts["utc"].is_not_null() | parts["sign"].is_not_null()
-    return Instants(numbered[days.codes] * DAY + _since_midnight(parts), int(zoned.sum()))
+    shifted = (parts["zone_hour"] + parts["zone_minute"].fill_null("")).str.contains("[1-9]").any()
+    return Instants(numbered[days.codes] * DAY + _since_midnight(parts), zoned.to_numpy(), shifted)
 
 
 def _since_midnight(parts: pl.DataFrame) -> IntArray:
@@ -76,34 +92,51 @@ def _since_midnight(parts: pl.DataFrame) -> IntArray:
     )
 
 
-def _days(texts: list[str], order: DateOrder | None) -> IntArray:
+def _days(texts: list[str], order: DateOrder | None, rows: Codes) -> IntArray:
     """Days since 1970, under the one order of day, month and year that fits the whole column."""
     orders = [order] if order else ["dmy", "mdy", "ymd"]
-    readings = [np.array([_day(text, each) for text in texts]) for each in orders]
+    readings = [np.array([_day(text, each, bool(order)) for text in texts]) for each in orders]
     fitting = [at for at, days in enumerate(readings) if not np.isnan(days).any()]
     if not fitting:
         if (never := np.logical_and.reduce(np.isnan(readings))).any():
             raise BadValue(never, f"is not a date in the order {order}" if order else _UNREAD)
         unread = min(map(np.isnan, readings), key=np.sum)
-        raise BadValue(unread, "has its day and month in another order than the other dates")
+        reason = "has its day and month in another order than the other dates"
+        raise BadValue(unread, reason, of_the_column=True)
     chosen: FloatArray = readings[fitting[0]]
     for at in fitting[1:]:
+        other = readings[at]
+        if not (differs := other != chosen).any():
+            continue
+        options = " or ".join(f"--date-order {orders[each]}" for each in (fitting[0], at))
         # 15/03/24 and 16/03/24 are days in a row, not the same day in 2015 and 2016.
-        far_fetched = orders[at] == "ymd" and np.ptp(readings[at]) > np.ptp(chosen)
-        if (differs := readings[at] != chosen).any() and not far_fetched:
-            options = " or ".join(f"--date-order {orders[each]}" for each in (fitting[0], at))
-            raise BadValue(differs, f"can be read in two ways; settle it with {options}")
+        far_fetched = orders[at] == "ymd" and np.ptp(other) > np.ptp(chosen)
+        if not far_fetched or (_in_order(other[rows]) and not _in_order(chosen[rows])):
+            reason = f"can be read in two ways; settle it with {options}"
+            raise BadValue(differs, reason, of_the_column=True)
+        if np.ptp(other) < _DECADE:
+            first = int(differs.argmax())
+            read = date.fromordinal(int(chosen[first]) + _EPOCH)
+            notice(
+                f"The date {texts[first]!r} was read as {read}, though its year could come first;"
+                f" settle it with {options}."
+            )
     return chosen.astype(np.int64)
 
 
-def _day(text: str, order: str) -> float:
+def _in_order(days: FloatArray) -> bool:
+    steps = np.diff(days)
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _day(text: str, order: str, stated: bool) -> float:
     try:
-        return _date(text.lower(), order).toordinal() - _EPOCH
+        return _date(text.lower(), order, stated).toordinal() - _EPOCH
     except (ValueError, OverflowError):
         return np.nan
 
 
-def _date(text: str, order: str) -> date:
+def _date(text: str, order: str, stated: bool) -> date:
     if week := re.fullmatch(r"(\d{4})-?w(\d\d)(?:-?(\d))?", text):
         return date.fromisocalendar(int(week[1]), int(week[2]), int(week[3] or 1))
     if quarter := re.fullmatch(r"(\d{4})[- ]?q([1-4])", text):
@@ -118,7 +151,7 @@ def _date(text: str, order: str) -> date:
         word = words[0].ljust(3)
         (month,) = (at for at, name in enumerate(_MONTHS, 1) if name.startswith(word))
         figures.insert(1, str(month))
-        order = "dmy"
+        order = "ymd" if stated and order == "ymd" else "dmy"
     if len(figures) == 2:
         month_of, year = sorted(figures, key=len)
         if len(year) != 4:

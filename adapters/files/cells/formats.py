@@ -1,43 +1,70 @@
 """Tells a table's format from its content, never from its name."""
 
-import os
 import re
 from collections.abc import Iterable
 
+from online_robust.adapters.files.cells.edge_attributes import AttributeSheet, holds_attributes
 from online_robust.adapters.files.cells.frames import frame_sheet, parquet_sheet
 from online_robust.adapters.files.cells.heading import folded
+from online_robust.adapters.files.cells.joined import JoinedSheet
 from online_robust.adapters.files.cells.json_rows import RecordSheet
-from online_robust.adapters.files.cells.sheets import LONGEST_LINE, Sheet, TextSheet
-from online_robust.adapters.files.layout import ColumnName, Source, Spelling
+from online_robust.adapters.files.cells.sheets import Sheet
+from online_robust.adapters.files.cells.text_sheet import LONGEST_LINE, TextSheet
+from online_robust.adapters.files.layout import ColumnNames, Frame, Sources, Spelling, listed
+from online_robust.adapters.files.text.bad_rows import BadRows
 from online_robust.adapters.files.text.decoding import Text
+from online_robust.adapters.files.text.folders import Inputs, inputs_of
 from online_robust.adapters.files.text.json_text import json_values
 from online_robust.adapters.files.text.source import File
 
 
 def open_sheet(
-    source: Source | File,
+    source: Sources | File | Inputs,
     spelling: Spelling | None = None,
-    expected: Iterable[ColumnName | None] = (),
+    expected: Iterable[ColumnNames | None] = (),
     *,
     spaces: bool = True,
 ) -> Sheet:
-    """A table in any format. The `expected` names help to tell a header from a row."""
-    spelling = spelling or Spelling()
-    if isinstance(source, str | os.PathLike):
-        source = File(source)
+    """A table in any format, or several. The `expected` names help to tell a header from a row."""
+    spelling, (name, parts) = spelling or Spelling(), inputs_of(source)
+    given = (str(column) for columns in expected for column in listed(columns))
+    names = _words(part for column in given for part in [column, *column.split(",")])
+    filled = [part for part in parts if not isinstance(part, File) or not part.is_blank]
+    sheets: list[Sheet] = []
+    bad_rows = BadRows(spelling)
+    for number, part in enumerate(filled or parts, 1):
+        sheets.append(_one_sheet(part, spelling, names, spaces, bad_rows))
+        if len(parts) > 1 and not isinstance(part, File):
+            sheets[-1].name = f"frame {number}"
+        if number == 1:
+            names |= _words(sheets[0].names or ())
+    sheet = sheets[0] if len(parts) == 1 else JoinedSheet(name, sheets)
+    sheet.bad_rows = bad_rows
+    sheet.notes["empty_files"] = len(parts) - len(sheets)
+    return sheet
+
+
+def _words(names: Iterable[str]) -> set[str]:
+    return {folded(name) for name in names if not re.fullmatch(r"[\d\s,-]*", name)}
+
+
+def _one_sheet(
+    source: File | Frame, spelling: Spelling, names: set[str], spaces: bool, bad_rows: BadRows
+) -> Sheet:
     if not isinstance(source, File):
         spelling.refuse("separator sheet encoding", "is for files, and this is a frame")
         return frame_sheet(source)
-    listed = (part for name in expected if name for part in [str(name), *str(name).split(",")])
-    names = {folded(name) for name in listed if not re.fullmatch(r"[\d\s,-]*", name)}
     if source.is_workbook:
         from online_robust.adapters.files.cells.workbook import workbook_sheet
 
         spelling.refuse("separator", f"is for text, and {source.name} is a workbook")
         return workbook_sheet(source, spelling, names)
     spelling.refuse("sheet", f"is for workbooks, and {source.name} is not one")
-    values = json_values(source, spelling.encoding)
+    values = json_values(source, spelling.encoding, bad_rows)
     if values is None and not source.start.startswith(b"PAR1\x15"):
-        return TextSheet(Text(source, spelling.encoding, LONGEST_LINE), spelling, names, spaces)
+        text = Text(source, spelling.encoding, LONGEST_LINE)
+        if not spelling.header and holds_attributes(text):
+            return AttributeSheet(text)
+        return TextSheet(text, spelling, names, spaces=spaces)
     spelling.refuse("separator", f"is for delimited text, which {source.name} is not")
     return parquet_sheet(source) if values is None else RecordSheet(values)

@@ -1,6 +1,5 @@
 """Tables with typed columns: Parquet files, and pandas and Polars frames."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -9,29 +8,53 @@ import numpy as np
 import polars as pl
 
 from online_robust.adapters.files.cells.columns import Chunk
-from online_robust.adapters.files.cells.sheets import Sheet
+from online_robust.adapters.files.cells.sheets import TOP_ROWS, Sheet
 from online_robust.adapters.files.text.source import File
 from online_robust.adapters.muting import STDERR, muted
 from online_robust.errors import InputError
-from online_robust.validation import require_memory
+from online_robust.validation import as_name, require_memory
 
 _ROWS_AT_ONCE = 1 << 20
 _BYTES_PER_CELL = 24
 
 
 class _TypedSheet(Sheet):
+    """`column` takes a position, and how many rows are wanted or None for all."""
+
     place = "row"
 
-    def __init__(self, name: str, names: list[str], column: Callable[[int], pl.Series]) -> None:
-        self.name, self.names, self.width, self.notes = name, names, len(names), Counter()
-        self._column = column
+    def __init__(
+        self, name: str, kind: str, names: list[str], column: Callable[[int, int | None], pl.Series]
+    ) -> None:
+        super().__init__(name)
+        self.format, self.names, self.width, self._column = kind, names, len(names), column
+
+    def sample(self, position: int) -> list[str]:
+        try:
+            with refusing_damage(self.name):
+                cells = _as_text(self._plain(position, TOP_ROWS))
+        except InputError:
+            return []
+        return cells.fill_null("").str.strip_chars().to_list()
 
     def chunks(self, positions: Sequence[int]) -> Iterator[Chunk]:
         with refusing_damage(self.name):
-            columns = [self._column(at) for at in positions]
+            columns = [self._plain(at, None) for at in positions]
             for first in range(0, len(columns[0]), _ROWS_AT_ONCE):
                 cells = [_as_text(column.slice(first, _ROWS_AT_ONCE)) for column in columns]
                 yield Chunk(np.arange(len(cells[0])) + first + 1, cells)
+
+    def _plain(self, position: int, rows: int | None) -> pl.Series:
+        try:
+            column = self._column(position, rows)
+        except TypeError:
+            column = None
+        if column is None or column.dtype.is_nested() or column.dtype == pl.Object:
+            raise InputError(
+                f"{self.name}: a cell of {self.title(position)!r} holds a list or another object,"
+                " where text or a number is needed; give each value a row with explode()"
+            )
+        return column
 
 
 @contextmanager
@@ -54,24 +77,28 @@ def parquet_sheet(file: File) -> Sheet:
         rows = table.select(pl.len()).collect().item()
     require_memory(rows * min(len(names), 5) * _BYTES_PER_CELL, f"{file.name}: its {rows:,} rows")
 
-    def column(at: int) -> pl.Series:
+    def column(at: int, rows: int | None) -> pl.Series:
         with muted(STDERR):
-            return table.select(pl.nth(at)).collect().to_series()
+            return table.select(pl.nth(at)).slice(0, rows).collect().to_series()
 
-    return _TypedSheet(file.name, names, column)
+    return _TypedSheet(file.name, "Parquet", names, column)
 
 
 def frame_sheet(frame: Any) -> Sheet:
     if isinstance(frame, pl.LazyFrame):
         frame = frame.collect()
     if isinstance(frame, pl.DataFrame):
-        return _TypedSheet("the frame", frame.columns, frame.to_series)
+        return _TypedSheet(
+            "the frame", "Polars", frame.columns, lambda at, rows: frame.to_series(at)[:rows]
+        )
     if not hasattr(frame, "iloc") or not hasattr(frame, "columns"):
         raise InputError(f"expected a path or a data frame; got a {type(frame).__name__}")
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
     names = list(map(str, frame.columns))
-    sheet = _TypedSheet("the frame", names, lambda at: _from_pandas(frame.iloc[:, at]))
+    sheet = _TypedSheet(
+        "the frame", "pandas", names, lambda at, rows: _from_pandas(frame.iloc[:rows, at])
+    )
     if list(frame.columns) == list(range(len(names))):
         sheet.names = None
     return sheet
@@ -82,7 +109,7 @@ def _from_pandas(column: Any) -> pl.Series:
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
         return pl.Series(column.to_numpy())
     codes, values = column.factorize()
-    text = pl.Series([*map(str, values), None], dtype=pl.String)
+    text = pl.Series([*map(as_name, values), None], dtype=pl.String)
     return text.gather(np.where(codes < 0, len(values), codes))
 
 

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from online_robust.adapters.files.cells.delimited import COMMENT_MARKS, GAPS, SPACES, Row, cells_of
+from online_robust.adapters.files.cells.delimited import GAPS, SPACES, Dialect, Row
 from online_robust.errors import InputError
 
 # In order of preference: a file with semicolons or tabs may well have commas in every row.
@@ -35,6 +35,11 @@ def folded(name: str) -> str:
     return re.sub(r"[\s_\-]", "", unicodedata.normalize("NFC", name)).casefold()
 
 
+def is_figure(cell: str) -> bool:
+    """Whether a cell is a number, a date in figures, or the like."""
+    return bool(_FIGURE.fullmatch(cell))
+
+
 def separator_named(given: str) -> str:
     separator = _NAMED_SEPARATORS.get(given, given)
     if len(separator) != 1 or not separator.isascii() or separator in '"\n\r\0':
@@ -42,11 +47,13 @@ def separator_named(given: str) -> str:
     return separator
 
 
-def find_separator(lines: Sequence[str], expected: Collection[str], *, spaces: bool) -> str:
+def find_separator(
+    lines: Sequence[str], dialect: Dialect, expected: Collection[str], *, spaces: bool
+) -> str:
     """The separator under which the most lines have one width; runs of spaces come last."""
-    lines = [line for line in lines if not line.lstrip().startswith(COMMENT_MARKS)]
+    lines = [line for line in lines if not dialect.is_comment(line)]
     marks = (*_SEPARATORS, SPACES, GAPS) if spaces else _SEPARATORS
-    tables = {mark: [cells_of(line, mark) for line in lines] for mark in marks}
+    tables = {mark: list(map(dialect._replace(separator=mark).look_at, lines)) for mark in marks}
     regular = {mark: _usual_width(rows)[1] for mark, rows in tables.items()}
     named = [mark for mark in marks if any(_known(row, expected) >= 2 for row in tables[mark][:10])]
     # Tabs may only be lining columns up, but any other mark in a header is meant.
@@ -68,11 +75,11 @@ def _commas_are_decimal(rows: Sequence[list[str]]) -> bool:
     return all(re.fullmatch(r"-?\d+,\d+", cell) for row in rows for cell in row if "," in cell)
 
 
-def rows_of(lines: Sequence[tuple[int, str]], separator: str) -> list[Row]:
+def rows_of(lines: Sequence[tuple[int, str]], dialect: Dialect) -> list[Row]:
     rows = []
     for number, line in lines:
-        is_comment = line.lstrip(" \t").startswith(COMMENT_MARKS)
-        cells = cells_of(line.lstrip(" \t#%") if is_comment else line, separator)
+        is_comment = dialect.is_comment(line)
+        cells = dialect.look_at(line.lstrip(" \t#%") if is_comment else line)
         if is_comment or any(cells):
             rows.append(Row(number, cells, is_comment))
     return rows
@@ -96,7 +103,10 @@ def find_heading(top: Sequence[Row], expected: Collection[str], header: bool | N
     comments = [each for each in top if each.is_comment and each.line < row.line]
     notes.update(title_lines=at, comment_lines=len(comments))
     if header:
-        return Heading(row.cells, len(row.cells), row.line + 1, notes)
+        # Where a row that begins with # is no comment, the mark is still no part of a name.
+        bare = row.cells[0].lstrip("#% ")
+        names = [bare if _known([bare], expected) else row.cells[0], *row.cells[1:]]
+        return Heading(names, len(names), row.line + 1, notes)
     # NumPy and graph collections write the header as the last comment.
     for comment in comments[-1:]:
         if len(comment.cells) == width and _known(comment.cells, expected) >= 2:
@@ -115,7 +125,7 @@ def _known(cells: Sequence[str], expected: Collection[str]) -> int:
 
 
 def _shape(cells: Sequence[str]) -> list[bool | None]:
-    return [bool(_FIGURE.fullmatch(cell)) if cell else None for cell in cells]
+    return [is_figure(cell) if cell else None for cell in cells]
 
 
 def _named_header(rows: Sequence[Row], expected: Collection[str], width: int) -> int | None:

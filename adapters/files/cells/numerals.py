@@ -7,11 +7,18 @@ from online_robust.arrays import BoolArray, FloatArray
 
 
 class BadValue(Exception):
-    """Some of a column's values can't be used. The table adds the file and line."""
+    """Some of a column's values can't be used. The table adds the file and line.
 
-    def __init__(self, which: BoolArray, reason: str) -> None:
+    With `of_the_column` it is the column's meaning that is in doubt, so no row may be skipped.
+    """
+
+    def __init__(self, which: BoolArray, reason: str, *, of_the_column: bool = False) -> None:
         super().__init__(reason)
-        self.which, self.reason = which, reason
+        self.which, self.reason, self.of_the_column = which, reason, of_the_column
+
+    def spread(self, which: BoolArray) -> "BadValue":
+        """The same fault, marked among other values."""
+        return BadValue(which, self.reason, of_the_column=self.of_the_column)
 
 
 def parse_numbers(values: pl.Series, separator: str) -> FloatArray:
@@ -24,7 +31,8 @@ def parse_numbers(values: pl.Series, separator: str) -> FloatArray:
     if (neither := unread[0] & unread[1]).any():
         raise BadValue(neither, "is not a finite number")
     if unread[0].any() and unread[1].any():
-        raise BadValue(min(unread, key=np.sum), "has another decimal mark than the other rows")
+        reason = "has another decimal mark than the other rows"
+        raise BadValue(min(unread, key=np.sum), reason, of_the_column=True)
     if unread[0].any() or unread[1].any():
         return comma if unread[0].any() else point
     # Each mark here has three digits after it. Only the usual mark of the file's kind is trusted.
@@ -34,6 +42,7 @@ def parse_numbers(values: pl.Series, separator: str) -> FloatArray:
             unsure,
             "could have a decimal mark or a thousands mark; leave out the thousands marks,"
             " or add a 0 after the decimals",
+            of_the_column=True,
         )
     return usual
 

@@ -10,11 +10,13 @@ from functools import reduce
 import fastexcel
 import polars as pl
 
-from online_robust.adapters.files.cells.sheets import LONGEST_LINE, Sheet, TextSheet
-from online_robust.adapters.files.layout import Spelling
+from online_robust.adapters.files.cells.sheets import Sheet
+from online_robust.adapters.files.cells.text_sheet import LONGEST_LINE, TextSheet
+from online_robust.adapters.files.layout import Layout, Spelling
 from online_robust.adapters.files.text.decoding import Text
 from online_robust.adapters.files.text.source import File
 from online_robust.errors import InputError, TooLargeError
+from online_robust.notices import notice, some_of
 
 MOST_CELLS = 50_000_000
 MOST_XML = 1 << 30
@@ -27,7 +29,8 @@ def workbook_sheet(file: File, spelling: Spelling, expected: Collection[str]) ->
     """The sheet that `spelling` names, or else the first that is shown and has any cells."""
     _check_size(file)
     try:
-        book = fastexcel.read_excel(file.path.read_bytes())
+        with file.open() as stored:
+            book = fastexcel.read_excel(stored.read())
         if spelling.sheet not in (None, *book.sheet_names):
             listed = ", ".join(map(repr, book.sheet_names))
             raise InputError(f"{file.name}: there is no sheet {spelling.sheet!r}, only {listed}")
@@ -44,10 +47,15 @@ def workbook_sheet(file: File, spelling: Spelling, expected: Collection[str]) ->
         reason = str(error).partition("\n")[0]
         raise InputError(f"{file.name}: can't be read as a workbook: {reason}") from None
     text = Text(File(file.name, io.BytesIO(cells)), None, LONGEST_LINE)
-    sheet = TextSheet(text, replace(spelling, separator=","), expected, spaces=False)
+    as_csv = replace(spelling, separator=",", quotes=True)
+    sheet = TextSheet(text, as_csv, expected, spaces=False, from_workbook=True)
     sheet.place = "row"
-    if spelling.sheet is None:
-        sheet.notes["other_sheets"] = len(book.sheet_names) - 1
+    sheet.format = f"the sheet {name!r}, {'no' if sheet.names is None else 'a'} header"
+    if spelling.sheet is None and (others := [each for each in book.sheet_names if each != name]):
+        sheet.notes["other_sheets"] = len(others)
+        how = "with --sheet" if isinstance(spelling, Layout) else "by moving it to the front"
+        sheet.hint = f"The sheet {name!r} was read, and not {some_of(others)}; choose one {how}"
+        notice(f"{file.name}: {sheet.hint}.")
     return sheet
 
 
@@ -59,10 +67,10 @@ def _in_full(text: pl.Series, numbers: pl.Series) -> pl.Series:
 
 def _check_size(file: File) -> None:
     """A sheet is held as a full rectangle, so one far-off cell could take all memory."""
-    with file.unpacking(), zipfile.ZipFile(file.path) as archive:
+    with file.unpacking(), file.open() as stored, zipfile.ZipFile(stored) as archive:
         members = archive.infolist()
         unpacked = sum(member.file_size for member in members)
-        file.check_unpacked(unpacked, file.path.stat().st_size)
+        file.check_unpacked(unpacked, file.size)
         if unpacked > MOST_XML:
             raise TooLargeError(f"{file.name}: too large for a workbook; save the sheet as CSV")
         for member in members:

@@ -14,6 +14,7 @@ class BlendedLog(Log):
 
     def __init__(self, log: Log, layout: Layout) -> None:
         self.name, self.items, self.notes = log.name, log.items, log.notes
+        self.reading, self.sizes = log.reading, log.sizes
         self._log, self._mix, self._vertices = log, layout.mix, None
         if layout.vertices is not None:
             from online_robust.adapters.files.rounds.side_files import read_vertices

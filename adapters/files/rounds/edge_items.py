@@ -2,9 +2,12 @@
 
 from collections import Counter
 
+import polars as pl
+
 from online_robust.adapters.files.cells.formats import open_sheet
 from online_robust.adapters.files.cells.table import Table
 from online_robust.adapters.files.layout import Source, Spelling
+from online_robust.adapters.files.rounds.lookalikes import check_first_row, check_numerals
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.offline.minimax.structures.edges import Edges
@@ -65,7 +68,9 @@ def _edge_table(source: Source, notes: Counter[str], encoding: str | None) -> Ta
         raise InputError(f"{sheet.name}: expected two columns of nodes; {sheet.described()}")
     positions = {"source": ends[0], "target": ends[1]} | ({} if label is None else {"name": label})
     table = Table(sheet, positions).complete(positions)
-    notes += table.notes
+    check_first_row(table, list(positions), "If it is one, name its columns source and target")
+    check_numerals(pl.concat([table["source"].values, table["target"].values]).unique(), "nodes")
+    notes += table.reported().notes
     return table
 
 

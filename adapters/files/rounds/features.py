@@ -6,17 +6,18 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
-from online_robust.adapters.files.cells.columns import Column
 from online_robust.adapters.files.cells.sheets import Sheet
 from online_robust.adapters.files.cells.table import Table
 from online_robust.adapters.files.layout import Layout
 from online_robust.adapters.files.rounds import roles
+from online_robust.adapters.files.rounds.account import account_of
 from online_robust.adapters.files.rounds.event_log import EventLog
-from online_robust.adapters.files.rounds.events import events_of, item_names
-from online_robust.adapters.files.rounds.grouping import Grouping, group_positions
+from online_robust.adapters.files.rounds.events import Events, idle_items
+from online_robust.adapters.files.rounds.grouping import Grouping
+from online_robust.adapters.files.rounds.groups_file import GroupsFile
 from online_robust.adapters.files.rounds.links import Links
 from online_robust.adapters.files.rounds.models import by_group
-from online_robust.adapters.files.rounds.times import read_timeline
+from online_robust.adapters.files.rounds.rows import Rows, open_table, sound_rows
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.items import Items
 from online_robust.objectives.base import Objective
@@ -29,17 +30,24 @@ from online_robust.validation import located
 
 
 def feature_log(sheet: Sheet, layout: Layout, listed: Items | None) -> EventLog:
-    table, features = _read_columns(sheet, layout)
-    timeline = read_timeline(table, layout)
-    names = item_names(table, ["item"], listed)
+    listing = None
+    if layout.groups is not None:
+        listing = GroupsFile(replace(layout, target=layout.item or "item"), sheet)
+    table, timeline, numbers = rows = _read_rows(sheet, layout, listing, listed)
+    named = table["item"].values
+    names = named if listed is None else pl.Series(listed.names)
     items = table["item"].coded_as(names)
-    places = np.column_stack([table.numbers(key) for key in features])
     with located(table.name):
-        places = coordinates("features", places)
+        places = coordinates("features", np.column_stack(list(numbers.values())))
     places = _one_each(table, timeline.rounds.astype(np.int64) << 32 | items, places)
+    if listing:
+        listing.check_against(names)
     given = Links(timeline.rounds, items, np.zeros_like(items), items, None)
-    grouping = Grouping(table, replace(layout, target=layout.item or "item"), given, names)
-    events = events_of(table, names, timeline, grouping, [grouping.forward(given).distinct()])
+    grouping = Grouping(table, layout, given, names, listing)
+    groups, parts = grouping.by_name.names, [grouping.forward(given).distinct()]
+    reading = account_of(rows, layout, names, names, groups, parts)
+    idle = () if listed is None else idle_items(listed, named)
+    events = Events(Items(names.to_list()), groups, timeline.labels, parts, reading, idle=idle)
     sizes = np.bincount(np.unique(timeline.rounds.astype(np.int64) << 32 | items) >> 32)
     by_round = np.split(places, np.cumsum(sizes)[:-1])
 
@@ -53,23 +61,22 @@ def feature_log(sheet: Sheet, layout: Layout, listed: Items | None) -> EventLog:
             }
         )
 
-    return EventLog(table.name, events, build)
+    return EventLog(events, build)
 
 
-def _read_columns(sheet: Sheet, layout: Layout) -> tuple[Table, list[str]]:
-    """The complete rows, and the keys of the features. With no item column, rows are numbered."""
+def _read_rows(
+    sheet: Sheet, layout: Layout, listing: GroupsFile | None, listed: Items | None
+) -> Rows:
+    """With no item column, rows are numbered."""
     assert layout.features is not None
     found = roles.given_roles(sheet, layout, {"time": roles.TIME_NAMES, "item": ["item"]})
-    features = {f"feature {at}": at for at in sheet.positions(layout.features, "--features")}
-    if layout.time is None and found.get("time") in features.values():
+    columns = sheet.positions(layout.features, "--features")
+    features = {f"features {number}": at for number, at in enumerate(columns)}
+    if layout.time is None and found.get("time") in columns:
         del found["time"]
-    table = Table(
-        sheet, found | features | group_positions(sheet, layout, found), ["time", *features]
-    )
-    if "item" not in table:
-        numbered = pl.int_range(1, len(table) + 1, eager=True).cast(pl.String)
-        table.columns["item"] = Column.of(numbered)
-    return table.complete([*found, *features]), list(features)
+    numeric = dict.fromkeys(features, (-np.inf, np.inf))
+    table = open_table(sheet, layout, found | features, numeric, listing)
+    return sound_rows(table, layout, numeric, listed, ["item"])
 
 
 def _one_each(table: Table, keys: IntArray, places: FloatArray) -> FloatArray:
@@ -77,7 +84,7 @@ def _one_each(table: Table, keys: IntArray, places: FloatArray) -> FloatArray:
     _, first, which = np.unique(keys, return_index=True, return_inverse=True)
     if (moved := (places != places[first][which]).any(axis=1)).any():
         row = int(moved.argmax())
-        earlier = f"{table.sheet.place} {table.lines[first[which[row]]]}"
+        earlier = table.place(first[which[row]])
         raise table.error(row, f"this item has other features on {earlier}, in the same round")
     table.notes["repeated_rows"] = len(keys) - len(first)
     return places[first]

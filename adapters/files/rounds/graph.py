@@ -1,14 +1,18 @@
 """Edge lists."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 from online_robust.adapters.files.cells.formats import open_sheet
 from online_robust.adapters.files.cells.table import Table
 from online_robust.adapters.files.layout import ColumnName, Source
 from online_robust.adapters.files.rounds.events import item_names
 from online_robust.adapters.files.rounds.links import distinct_rows
+from online_robust.adapters.files.rounds.lookalikes import check_first_row, check_numerals
+from online_robust.adapters.files.rounds.rows import require_listed
 from online_robust.arrays import IntArray
 from online_robust.items import Items
 
@@ -39,7 +43,12 @@ def read_graph(
     sheet = open_sheet(source, expected=ends)
     positions = {"source": sheet.position(ends[0]), "target": sheet.position(ends[1])}
     table = Table(sheet, positions).complete(positions)
-    names = item_names(table, list(positions), nodes)
+    check_first_row(table, list(positions), "If it is one, name its columns source and target")
+    names = item_names(table, list(positions)) if nodes is None else pl.Series(nodes.names)
+    for end in positions if nodes else ():
+        table.parsed(end, partial(require_listed, names))
+    check_numerals(names, "nodes")
+    table.reported()
     tails, heads = (table[end].coded_as(names) for end in positions)
     if undirected:
         tails, heads = np.append(tails, heads), np.append(heads, tails)

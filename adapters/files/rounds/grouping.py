@@ -12,6 +12,7 @@ from online_robust.adapters.files.cells.table import Table
 from online_robust.adapters.files.layout import Layout
 from online_robust.adapters.files.rounds import groups
 from online_robust.adapters.files.rounds.groups import Membership
+from online_robust.adapters.files.rounds.groups_file import GroupsFile
 from online_robust.adapters.files.rounds.links import Links
 from online_robust.errors import InputError
 
@@ -20,7 +21,7 @@ def group_positions(sheet: Sheet, layout: Layout, roles: Mapping[str, int]) -> d
     """The log's own columns of groups, under the keys that `Grouping` looks for."""
     own = []
     if layout.groups is None and layout.group is not None:
-        own = sheet.positions(layout.group, "--group")
+        own = [] if sheet.says(layout.group, "none") else sheet.positions(layout.group, "--group")
     elif layout.groups is None and (at := roles.get("group", sheet.named("group"))) is not None:
         own = [at] if "group" in roles or at not in roles.values() else []
     positions = {f"group {number}": at for number, at in enumerate(own)}
@@ -35,7 +36,14 @@ def group_positions(sheet: Sheet, layout: Layout, roles: Mapping[str, int]) -> d
 class Grouping:
     """`given` has a link for each row of the table, and `names` are those of its targets."""
 
-    def __init__(self, table: Table, layout: Layout, given: Links, names: pl.Series) -> None:
+    def __init__(
+        self,
+        table: Table,
+        layout: Layout,
+        given: Links,
+        names: pl.Series,
+        listing: GroupsFile | None,
+    ) -> None:
         self.of_items: tuple[Membership, Codes]
         if own := [key for key in table.columns if key.startswith("group ")]:
             ends = [""] if layout.item_group is None else ["", "item "]
@@ -49,7 +57,11 @@ class Grouping:
             owners = np.append(given.targets, given.items) if len(ends) > 1 else given.targets
             self.by_name = by_cells.passed_on(keys, owners, len(names))
         else:
-            self.by_name = groups.of_names(layout, names, table.notes)
+            if listing is None:
+                layout.refuse("split", "needs groups: name them with --group or --groups")
+                self.by_name = Membership.of_everyone(len(names))
+            else:
+                self.by_name = listing.membership(names, table.notes)
             self.of_targets = self.by_name, given.targets
         if layout.item_group is None:
             self.of_items = self.by_name, given.items

@@ -7,14 +7,9 @@ from typing import NamedTuple, Self
 import numpy as np
 import polars as pl
 
-from online_robust.adapters.files.cells.columns import Codes, Column, positions_in
-from online_robust.adapters.files.cells.formats import open_sheet
-from online_robust.adapters.files.cells.sheets import Sheet
-from online_robust.adapters.files.cells.table import Table
-from online_robust.adapters.files.layout import Layout
+from online_robust.adapters.files.cells.columns import Codes, Column
 from online_robust.adapters.files.rounds.links import distinct_rows
 from online_robust.arrays import IntArray
-from online_robust.errors import InputError
 from online_robust.rounds.events import EVERYONE
 
 
@@ -39,6 +34,10 @@ class Membership(NamedTuple):
         pairs = np.unique(np.append(listed, np.flatnonzero(none) * base + base - 1))
         starts = np.searchsorted(pairs, np.arange(size + 1) * base)
         return cls(groups.values.to_list(), starts, (pairs % base).astype(np.int32))
+
+    @classmethod
+    def of_everyone(cls, size: int) -> Self:
+        return cls([EVERYONE], np.arange(size + 1), np.zeros(size, np.int32))
 
     @property
     def one_each(self) -> bool:
@@ -79,43 +78,6 @@ def from_cells(columns: Mapping[str, Column], split: str | None) -> tuple[Codes,
                 names.append(f"{title}={name}" if others else name)
     groups = Column.of(names)
     return keys, Membership.of(len(example), np.array(owners, np.int64), groups)
-
-
-def of_names(layout: Layout, targets: pl.Series, notes: Counter[str]) -> Membership:
-    """The groups of `targets`, from the layout's file of groups; with none, one group for all."""
-    if layout.groups is None:
-        layout.refuse("split", "needs groups: name them with --group or --groups")
-        return Membership([EVERYONE], np.arange(len(targets) + 1), np.zeros(len(targets), np.int32))
-    own = [name for name in ("target", layout.target) if isinstance(name, str)]
-    sheet = open_sheet(layout.groups, layout.side_spelling, [*own, "group", layout.group])
-    columns = _group_columns(sheet, layout)
-    target = sheet.named(*own)
-    if target is None:
-        target = next((at for at in range(sheet.width) if at not in columns), 0)
-    table = Table(sheet, {"target": target} | {str(at): at for at in columns}).complete(["target"])
-    keys, by_row = from_cells({sheet.title(at): table[str(at)] for at in columns}, layout.split)
-    index = positions_in(table["target"].values, targets)
-    if index.max() < 0:
-        raise InputError(
-            f"{sheet.name}: none of the log's targets, such as {targets[0]!r}, is in"
-            f" {sheet.title(target)}"
-        )
-    notes["listed_targets_not_in_the_log"] = int(np.count_nonzero(index < 0))
-    notes.update({f"{note}_in_the_groups_file": count for note, count in table.notes.items()})
-    owners = index[table["target"].codes]
-    return by_row.passed_on(keys[owners >= 0], owners[owners >= 0], len(targets))
-
-
-def _group_columns(sheet: Sheet, layout: Layout) -> list[int]:
-    if layout.group is not None:
-        return sheet.positions(layout.group, "--group")
-    if (named := sheet.named("group")) is not None:
-        return [named]
-    if sheet.width != 2:
-        raise InputError(
-            f"{sheet.name}: name the column of groups with --group; {sheet.described()}"
-        )
-    return [0 if sheet.named("target") == 1 else 1]
 
 
 def count_members(targets: Codes, groups: Codes, names: list[str]) -> Counter[str]:

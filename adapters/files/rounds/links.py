@@ -32,6 +32,10 @@ class Links(NamedTuple):
         rounds, items, groups, targets = (column[which] for column in self[:4])
         return type(self)(rounds, items, groups, targets, values)
 
+    def of_round(self, at: int) -> Self:
+        """For links that are sorted."""
+        return self.rows(slice(*self.rounds.searchsorted(np.array([at, at + 1], np.int32))))
+
     def distinct(self) -> Self:
         """In order, and with the largest value of any that are repeated."""
         (rounds, items, groups, targets), values = distinct_rows(self[:4], self.values)

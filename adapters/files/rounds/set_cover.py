@@ -11,7 +11,8 @@ from typing import NamedTuple
 import polars as pl
 
 from online_robust.adapters.files.cells.frames import frame_sheet
-from online_robust.adapters.files.cells.sheets import Sheet, TextSheet
+from online_robust.adapters.files.cells.sheets import Sheet
+from online_robust.adapters.files.cells.text_sheet import TextSheet
 from online_robust.errors import InputError
 from online_robust.items import Items
 
@@ -46,6 +47,7 @@ def read_set_cover(sheet: Sheet) -> SetCover | None:
         Items(sorted(str(item) for item, _ in costs)),
     )
     problem.links.name = problem.costs.name = sheet.name
+    problem.links.format = problem.costs.format = "a set-cover problem"
     return problem
 
 

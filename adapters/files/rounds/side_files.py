@@ -10,7 +10,8 @@ from online_robust.adapters.files.cells.columns import Codes, positions_in
 from online_robust.adapters.files.cells.formats import open_sheet
 from online_robust.adapters.files.cells.sheets import Sheet
 from online_robust.adapters.files.cells.table import Table
-from online_robust.adapters.files.layout import ColumnName, Source, Spelling
+from online_robust.adapters.files.layout import ColumnNames, NoRowsError, Source, Spelling, listed
+from online_robust.adapters.files.rounds import lookalikes
 from online_robust.adapters.files.rounds.set_cover import read_set_cover
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.errors import InputError
@@ -18,22 +19,48 @@ from online_robust.items import Items
 
 
 def read_items(
-    source: Source, spelling: Spelling, column: ColumnName | None, notes: Counter[str] | None = None
+    source: Source,
+    spelling: Spelling,
+    column: ColumnNames | None,
+    notes: Counter[str] | None = None,
+    doubts: dict[str, str] | None = None,
 ) -> Items:
-    """The sorted names in the column `item`, or one named `column`, or else the first."""
-    names = ["item", *([column] if isinstance(column, str) else [])]
+    """The sorted names in the column `item`, or one named `column`, or else the first.
+
+    If the first of them could be a header, `doubts` gets it, with a sentence that says so.
+    """
+    names = ["item", *(name for name in listed(column) if isinstance(name, str))]
     sheet = open_sheet(source, spelling, names, spaces=False)
-    table = Table(sheet, {"item": sheet.named(*names) or 0})
+    table = _side_table(sheet, {"item": sheet.named(*names) or 0}).reported()
     if notes is not None:
         notes.update({f"{note}_in_the_items_file": count for note, count in table.notes.items()})
+    if doubts is not None and sheet.could_have_header:
+        first = table["item"].values[int(table["item"].codes[0])]
+        doubts[first] = (
+            f"{table.error(0, repr(first[:80]))} was read as an item, but has no row in the log"
+            " and could be a header. If it is one, change it to item."
+        )
     return Items(table["item"].values.to_list())
+
+
+def read_sizes(source: Source, spelling: Spelling | None = None) -> dict[str, float]:
+    """Each group's size, from a table of group and size."""
+    table = _by_key(open_sheet(source, spelling, ["group", "size"]), "group", "size")
+    sizes = table.numbers("size", 0, 1e15)
+    first = _first_rows(table, "group", "size", sizes)
+    return dict(zip(table.reported()["group"].values, sizes[first].tolist(), strict=True))
 
 
 def read_parts(
     source: Source, items: Items, notes: Counter[str], encoding: str | None = None
 ) -> IntArray:
     """Each item's part, numbered in the order of the parts' names."""
-    table = _by_item(open_sheet(source, Spelling(encoding=encoding), ["item", "part"]), "part")
+    table = _by_key(
+        open_sheet(source, Spelling(encoding=encoding), ["item", "part"]), "item", "part"
+    )
+    parts = table["part"].values
+    table.notes["names_that_differ_only_in_case"] = lookalikes.differing_in_case(parts, "parts")
+    lookalikes.check_numerals(parts, "parts")
     rows = _row_of_each(table, items, "part", table["part"].codes, notes)
     return table["part"].kept(rows).codes.astype(np.int64)
 
@@ -44,27 +71,28 @@ def read_costs(
     """Each item's cost, from a table or from an OR-Library set-cover file."""
     sheet = open_sheet(source, Spelling(encoding=encoding), ["item", "cost"])
     problem = read_set_cover(sheet)
-    table = _by_item(problem.costs if problem else sheet, "cost")
+    table = _by_key(problem.costs if problem else sheet, "item", "cost")
     costs = table.numbers("cost", low=0)
     return costs[_row_of_each(table, items, "cost", costs, notes)]
 
 
 def read_vertices(source: Source, spelling: Spelling) -> dict[str, dict[str, float]]:
     """A row of weights for each vertex, under the groups' names. A column `vertex` names rows."""
-    sheet = open_sheet(source, replace(spelling, header=True))
+    sheet = open_sheet(source, replace(spelling, header=True, skip_bad_rows=False))
     label = sheet.named("vertex")
     groups = [name for at, name in enumerate(sheet.names or ()) if name and at != label]
     if not groups:
         raise InputError(f"{sheet.name}: expected a column for each group; {sheet.described()}")
-    positions = {name: sheet.position(name) for name in groups}
-    table = Table(sheet, positions if label is None else positions | {"": label})
-    weights = np.column_stack([table.numbers(name, low=0) for name in groups])
+    positions = {f"weights {number}": sheet.position(name) for number, name in enumerate(groups)}
+    table = _side_table(sheet, positions if label is None else positions | {"vertex": label})
+    weights = np.column_stack([table.numbers(key, low=0) for key in positions])
+    table.reported()
     if (off := np.abs(weights.sum(axis=1) - 1) > 1e-6).any():
         row = int(off.argmax())
         raise table.error(row, f"a vertex's weights must add up to 1; got {weights[row].sum():g}")
     # Unnamed vertices are numbered by their weights, so the order of rows does not matter.
     ranks = np.unique(-weights, axis=0, return_inverse=True)[1].ravel() + 1
-    names = [f"vertex {rank}" for rank in ranks] if label is None else table.text("")
+    names = [f"vertex {rank}" for rank in ranks] if label is None else table.text("vertex")
     vertices: dict[str, dict[str, float]] = {}
     for row, name in enumerate(names):
         vertex = dict(zip(groups, weights[row].tolist(), strict=True))
@@ -73,31 +101,49 @@ def read_vertices(source: Source, spelling: Spelling) -> dict[str, dict[str, flo
     return vertices
 
 
-def _by_item(sheet: Sheet, name: str) -> Table:
-    """The columns `item` and `name`. Those of a two-column table may have any names."""
-    item, other = sheet.named("item"), sheet.named(name)
+def _side_table(sheet: Sheet, positions: dict[str, int]) -> Table:
+    """No rows is a fault here, though it may be none in a log."""
+    try:
+        return Table(sheet, positions)
+    except NoRowsError as error:
+        raise InputError(str(error)) from None
+
+
+def _by_key(sheet: Sheet, key: str, name: str) -> Table:
+    """The columns `key` and `name`. Those of a two-column table may have any names."""
+    own, other = sheet.named(key), sheet.named(name)
     if other is None and sheet.width == 2:
-        other = 0 if item == 1 else 1
+        other = 0 if own == 1 else 1
     if other is None or sheet.width < 2:
-        raise InputError(f"{sheet.name}: expected the columns item and {name}; {sheet.described()}")
-    positions = {"item": int(other == 0) if item is None else item, name: other}
-    return Table(sheet, positions).complete(positions)
+        hint = f". {sheet.hint}" if sheet.hint else ""
+        raise InputError(
+            f"{sheet.name}: expected the columns {key} and {name}; {sheet.described()}{hint}"
+        )
+    positions = {key: int(other == 0) if own is None else own, name: other}
+    return _side_table(sheet, positions).complete(positions)
+
+
+def _first_rows(table: Table, key: str, name: str, values: Codes | FloatArray) -> IntArray:
+    """The first row for each name in the column `key`. Rows for the same name must agree."""
+    names, codes = table[key]
+    _, first = np.unique(codes, return_index=True)
+    if (differs := values != values[first][codes]).any():
+        row = int(differs.argmax())
+        earlier = table.place(first[codes[row]])
+        raise table.error(row, f"{key} {names[int(codes[row])]!r} has another {name} on {earlier}")
+    return first
 
 
 def _row_of_each(
     table: Table, items: Items, name: str, values: Codes | FloatArray, notes: Counter[str]
 ) -> IntArray:
-    """The row that describes each item. Rows for the same item must agree."""
-    listed = table["item"]
-    _, first = np.unique(listed.codes, return_index=True)
-    if (differs := values != values[first][listed.codes]).any():
-        row = int(differs.argmax())
-        item, earlier = listed.values[int(listed.codes[row])], table.lines[first[listed.codes[row]]]
-        raise table.error(row, f"item {item!r} has another {name} on {table.sheet.place} {earlier}")
-    index = positions_in(listed.values, pl.Series(items.names))
+    """The row that describes each item."""
+    first = _first_rows(table, "item", name, values)
+    index = positions_in(table["item"].values, pl.Series(items.names))
     rows = np.full(len(items), -1)
     rows[index[index >= 0]] = first[index >= 0]
     if rows.min() < 0:
         raise InputError(f"{table.name}: item {items.names[rows.argmin()]!r} has no {name}")
-    notes += table.notes + Counter(items_not_in_the_log=int(np.count_nonzero(index < 0)))
+    table.notes += Counter(items_not_in_the_log=int(np.count_nonzero(index < 0)))
+    notes += table.reported().notes
     return rows

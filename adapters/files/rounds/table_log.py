@@ -3,19 +3,31 @@
 import numpy as np
 
 from online_robust.adapters.files.cells.formats import open_sheet
-from online_robust.adapters.files.layout import CASCADES, Layout, Source
+from online_robust.adapters.files.cells.sheets import Sheet
+from online_robust.adapters.files.layout import CASCADES, Layout
 from online_robust.adapters.files.rounds import models, roles
+from online_robust.adapters.files.rounds.coverage import coverage_round
 from online_robust.adapters.files.rounds.event_log import EventLog
 from online_robust.adapters.files.rounds.events import read_events
 from online_robust.adapters.files.rounds.links import Links
 from online_robust.adapters.files.rounds.set_cover import read_set_cover
-from online_robust.adapters.files.text.source import File
+from online_robust.adapters.files.text.folders import Inputs
+from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.rounds.round import Round
 
 
-def table_log(source: Source | File, layout: Layout, listed: Items | None, seed: int) -> EventLog:
-    sheet = open_sheet(source, layout, roles.expected_names(layout))
+def table_log(inputs: Inputs, layout: Layout, listed: Items | None, seed: int) -> EventLog:
+    sheet = open_sheet(inputs, layout, roles.expected_names(layout))
+    try:
+        return _of_sheet(sheet, layout, listed, seed)
+    except InputError as error:
+        if sheet.hint:
+            error.args = (f"{error}. {sheet.hint}",)
+        raise
+
+
+def _of_sheet(sheet: Sheet, layout: Layout, listed: Items | None, seed: int) -> EventLog:
     if layout.features is not None:
         from online_robust.adapters.files.rounds.features import feature_log
 
@@ -30,6 +42,6 @@ def table_log(source: Source | File, layout: Layout, listed: Items | None, seed:
             return models.cascade_round(events, links, layout, own_seed)
         if layout.model == "facility-location":
             return models.facility_round(events, links)
-        return models.coverage_round(events, links)
+        return coverage_round(events, links)
 
-    return EventLog(sheet.name, events, build)
+    return EventLog(events, build)

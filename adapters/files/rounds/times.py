@@ -1,42 +1,25 @@
 """From a column of times to rounds in order, each with its label."""
 
-import re
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
-from online_robust.adapters.files.cells.columns import Codes
-from online_robust.adapters.files.cells.dates import DAY, SECOND, parse_dates
-from online_robust.adapters.files.cells.numerals import BadValue, parse_numbers
+from online_robust.adapters.files.cells.columns import Codes, Column
+from online_robust.adapters.files.cells.dates import DAY, SECOND, Instants, parse_dates
+from online_robust.adapters.files.cells.kinds import kind_of
+from online_robust.adapters.files.cells.numerals import BadValue
 from online_robust.adapters.files.cells.table import Table
 from online_robust.adapters.files.layout import Layout
-from online_robust.arrays import IntArray
+from online_robust.adapters.files.rounds import numeric_times as numeric
+from online_robust.adapters.files.rounds import zones
+from online_robust.adapters.files.rounds.spans import HOUR, Span, every_of, parse_span, windows
 from online_robust.errors import InputError
+from online_robust.notices import notice
 
-_MICROS: dict[str, Fraction | int] = {
-    "ns|nanoseconds?": Fraction(1, 1000),
-    "us|µs|microseconds?": 1,
-    "ms|milliseconds?": 1000,
-    "s|secs?|seconds?": SECOND,
-    "m|mins?|minutes?": 60 * SECOND,
-    "h|hrs?|hours?": 3600 * SECOND,
-    "d|days?": DAY,
-    "w|weeks?": 7 * DAY,
-}
-_MONTHS: dict[str, Fraction | int] = {"mo|months?": 1, "y|years?": 12}
 _FIRST_MONDAY = 4 * DAY
-# Times from March 1973 on count from the epoch, and smaller ones from the start of a study.
-_EPOCH_TIMES = 10**8 * SECOND
-_LAST_MICRO = 253_402_300_800 * SECOND
-
-
-class Span(NamedTuple):
-    amount: Fraction
-    unit: str
-    """"micros", "months", or "" for the column's own unit."""
+_USUAL_SPANS = ("1min", "15min", "1h", "4h", "1d", "1w")
+_HANDY_ROUNDS = 400
 
 
 class Timeline(NamedTuple):
@@ -45,102 +28,122 @@ class Timeline(NamedTuple):
     labels: list[Any]
     empty: int
     """How many rounds between the first and the last have no rows."""
-
-
-def parse_span(option: str, text: str) -> Span:
-    found = re.fullmatch(r"([0-9]{1,12}(?:\.[0-9]{1,9})?)? *([^\d .]*)", text.strip())
-    # pandas reads M as months and others as minutes, so it is neither here.
-    if found and found[0] and found[2] != "M" and (amount := Fraction(found[1] or 1)):
-        if not found[2]:
-            return Span(amount, "")
-        for unit, table in (("micros", _MICROS), ("months", _MONTHS)):
-            for spelled, size in table.items():
-                if re.fullmatch(spelled, found[2].lower()) and amount * size < _LAST_MICRO:
-                    return Span(amount * size, unit)
-    raise InputError(f"{option} must be a span such as 20s, 15min, 6h, 1d, 1w or 1mo; got {text!r}")
+    about: str = ""
+    better_every: str | None = None
+    """A length for the rounds, where nearly every row is one of its own."""
 
 
 def read_timeline(table: Table, layout: Layout) -> Timeline:
+    """Bad rows may be dropped from the table on the way."""
     if "time" not in table:
-        layout.refuse("every time_unit date_order", "needs a column of times: name it with --time")
-        return Timeline(np.zeros(len(table), np.int32), [1], 0)
-    every = None if layout.every is None else parse_span("--every", str(layout.every))
-    if every is None or not every.unit:
+        needs = "needs a column of times: name it with --time"
+        layout.refuse("every time_unit date_order zone", needs)
+        return Timeline(np.zeros(len(table), np.int32), [1], 0, "there is no column of times")
+    every = every_of(layout)
+    if (every is None or not every.unit) and layout.time_unit != numeric.EXCEL:
         layout.refuse("time_unit", "needs --every with a unit, such as --every 15min")
+    timeline = table.parsed("time", lambda column: _timeline(table, column, every, layout))
+    if timeline.better_every:
+        notice(
+            f"Each distinct time is a round, which makes {len(timeline.labels):,} rounds of"
+            f" {len(table):,} rows. --every {timeline.better_every} would gather them, and"
+            " --time none would make one round."
+        )
+    about = timeline.about + (f", gathered by {layout.every}" if every else "")
+    return timeline._replace(rounds=timeline.rounds[table["time"].codes], about=about)
+
+
+def _timeline(table: Table, column: Column, every: Span | None, layout: Layout) -> Timeline:
+    values, timed = column.values, every is not None and bool(every.unit)
+    spelled = None
+    if every and timed and layout.time_unit is None:
+        spelled = numeric.compact_dates(values, long_rounds=every.exceeds(DAY - 1))
+    if spelled is None:
+        if (numbers := numeric.as_numbers(values, table.sheet.separator)) is not None:
+            layout.refuse("date_order", f"is for dates, and the times in {table.name} are numbers")
+            return _of_numbers(table, numbers, every, layout)
+        if not timed and (counts := numeric.counters(values)) is not None:
+            layout.refuse("date_order zone time_unit", f"is for times, and {values[0]!r} is none")
+            timeline = _counted(counts, every)
+            names = values.gather(np.unique(timeline.rounds, return_index=True)[1]).to_list()
+            return timeline if every else timeline._replace(labels=names)
+    layout.refuse("time_unit", f"is for numbers, and the times in {table.name} are dates")
     try:
-        timeline = _timeline(table, table["time"].values, every, layout)
+        instants = parse_dates(
+            values if spelled is None else spelled, layout.date_order, column.codes
+        )
     except BadValue as bad:
-        raise table.value_error("time", bad.which, bad.reason) from None
-    return timeline._replace(rounds=timeline.rounds[table["time"].codes])
+        if bad.which.all() and not bad.of_the_column:
+            bad.reason += (
+                "; name the column of times with --time, or two as in --time date,time, or give"
+                " --time none"
+            )
+        raise
+    return _dated(instants, every, layout, table, "dates")
 
 
-def _timeline(table: Table, values: pl.Series, every: Span | None, layout: Layout) -> Timeline:
-    timed = every is not None and every.unit
-    numbers = None if timed and _are_compact_dates(values, layout) else _numbers(table, values)
-    if numbers is None:
-        layout.refuse("time_unit", f"is for numbers, and the times in {table.name} are dates")
-        micros, zoned = parse_dates(values, layout.date_order)
-        if 0 < zoned < len(values):
-            table.notes["times_with_no_zone_taken_as_utc"] = len(values) - zoned
-        return _dated(micros, every, zoned=zoned > 0)
-    layout.refuse("date_order", f"is for dates, and the times in {table.name} are numbers")
+def _counted(numbers: NDArray[Any], every: Span | None) -> Timeline:
     if every is None:
-        return _numbered(numbers, step=None)
-    if not every.unit:
-        return _numbered(_windows(numbers, every.amount), step=1)
-    micros = _as_micros(numbers, layout.time_unit)
-    if every.unit == "months" or micros.max() >= _EPOCH_TIMES:
-        return _dated(micros, every, zoned=True)
-    return _numbered(_windows(micros, every.amount), step=1)
+        return _numbered(numbers, step=None)._replace(about="numbers")
+    return _numbered(windows(numbers, every.amount), step=1)._replace(about="numbers")
 
 
-def _are_compact_dates(values: pl.Series, layout: Layout) -> bool:
-    pattern = r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])$"
-    return layout.time_unit is None and values.str.contains(pattern).all()
-
-
-def _numbers(table: Table, values: pl.Series) -> NDArray[Any] | None:
-    """Integers where all are whole; None for a column of dates."""
-    whole = values.cast(pl.Int64, strict=False)
-    if not whole.has_nulls():
-        numbers = whole.to_numpy()
-        if (huge := (numbers >= 2**62) | (numbers <= -(2**62))).any():
-            raise BadValue(huge, "is too large for a time")
-        return numbers
-    if 2 * values.str.contains(r"^[-+]?[\d\s]*([.,]\d+|([.,]\d{3})+)?([eE].*)?$").sum() < len(
-        values
-    ):
-        return None
-    numbers = parse_numbers(values, table.sheet.separator)
-    if (huge := np.abs(numbers) > 2**53).any():
-        raise BadValue(huge, "is too large for a time")
-    return numbers if (numbers % 1).any() else numbers.astype(np.int64)
-
-
-def _as_micros(numbers: NDArray[Any], time_unit: str | None) -> IntArray:
-    if time_unit is None:
-        # Epoch seconds stay below 10^11 until the year 5138; finer units have passed it.
-        largest = float(np.abs(numbers).max())
-        unit = Fraction(SECOND, 1000 ** sum(largest >= limit for limit in (1e11, 1e14, 1e17)))
+def _of_numbers(
+    table: Table, numbers: NDArray[Any], every: Span | None, layout: Layout
+) -> Timeline:
+    timed, unit = every is not None and bool(every.unit), layout.time_unit
+    if unit is None:
+        numeric.check_one_unit(numbers, timed=timed)
+    if not timed and unit is None:
+        layout.refuse("zone", "needs dates, or --every with a unit, such as --every 1d")
+        timeline = _counted(numbers, every)
+        if every is None and _is_too_fine(timeline, table):
+            ends = np.array([numbers.min(), numbers.max()])
+            if kind_of(list(map(str, ends.tolist()))) == "epoch":
+                span = float(np.ptp(numeric.as_micros(ends, None)))
+                return timeline._replace(better_every=_handy_span(span))
+            if len(timeline.labels) == len(table):
+                return timeline._replace(better_every=str(int(np.ptp(ends) / _HANDY_ROUNDS) + 2))
+        return timeline
+    micros = numeric.as_micros(numbers, unit)
+    from_epoch = micros.max() >= numeric.EPOCH_SECONDS * SECOND
+    if every is None or unit == numeric.EXCEL:
+        instants = Instants(micros, np.zeros(len(micros), bool))
+        return _dated(instants, every, layout, table, "Excel's days")
+    if every.unit == "months" or from_epoch:
+        instants = Instants(micros, np.ones(len(micros), bool))
+        timeline = _dated(instants, every, layout, table, "times since 1970")
     else:
-        unit, kind = parse_span("--time-unit", time_unit)
-        if kind != "micros":
-            raise InputError(f"--time-unit must be a span such as ms or 20s; got {time_unit!r}")
-    if (far := np.abs(numbers * float(unit)) >= _LAST_MICRO).any():
-        raise BadValue(far, "is past the year 9999; say what it counts with --time-unit")
-    return _windows(numbers, 1 / unit)
+        layout.refuse("zone", f"is for dates, and the times in {table.name} count from a start")
+        timeline = _numbered(windows(micros, every.amount), step=1)
+        timeline = timeline._replace(about=f"counts of {unit or 'seconds'}")
+    if unit is None and not from_epoch:
+        _doubt_seconds(numbers, timeline, every, layout)
+    return timeline
 
 
-def _windows(numbers: NDArray[Any], width: Fraction) -> IntArray:
-    """Each number divided by `width` and rounded down, exactly for integers."""
-    largest = max(abs(numbers.min().item()), abs(numbers.max().item()), 1)
-    if largest / width >= 2**62:
-        raise InputError("--every is too short for these times")
-    if numbers.dtype.kind == "i" and max(largest * width.denominator, width.numerator) < 2**63:
-        return np.asarray(numbers * width.denominator // width.numerator)
-    # 0.3 / 0.1 falls just short of 3.
-    quotients = numbers / float(width)
-    return np.asarray(np.floor(quotients + 2 * np.abs(np.spacing(quotients))), np.int64)
+def _doubt_seconds(numbers: NDArray[Any], timeline: Timeline, every: Span, layout: Layout) -> None:
+    """Small numbers were taken as seconds from a start, but may be dates, days or ids."""
+    advice = (
+        "say what they count with --time-unit (s, 1d, or excel for a spreadsheet's dates), or name"
+        " a column of dates with --time"
+    )
+    if len(timeline.labels) == 1 and (numbers.min() < numbers.max() or every.exceeds(DAY - 1)):
+        raise BadValue(
+            np.ones(len(numbers), bool),
+            f"and the other times, as seconds, all fall in one round of {layout.every} in 1970;"
+            f" {advice}",
+        )
+    notice(f"Times such as {numbers[0]} were taken as seconds from a start; {advice}.")
+
+
+def _is_too_fine(timeline: Timeline, table: Table) -> bool:
+    return len(timeline.labels) >= max(100, len(table) / 5)
+
+
+def _handy_span(micros: float) -> str:
+    fitting = (s for s in _USUAL_SPANS if micros <= _HANDY_ROUNDS * parse_span("", s).amount)
+    return next(fitting, "1mo")
 
 
 def _numbered(numbers: NDArray[Any], step: int | None) -> Timeline:
@@ -155,24 +158,64 @@ def _numbered(numbers: NDArray[Any], step: int | None) -> Timeline:
     return Timeline(rounds.astype(np.int32), distinct.tolist(), empty)
 
 
-def _dated(micros: IntArray, every: Span | None, *, zoned: bool) -> Timeline:
+def _dated(
+    instants: Instants, every: Span | None, layout: Layout, table: Table, about: str
+) -> Timeline:
     if every is not None and (not every.unit or every.amount.denominator > 1):
         raise InputError("--every needs a unit for dates, and whole months: 15min, 1d or 3mo, say")
-    moments = micros.view("M8[us]")
+    zone, zoned = layout.zone, bool(instants.zoned.any())
+    wall = zones.on_the_wall(instants, zone)
+    _doubt_zones(instants, every, zone, table)
+    about += f" in {zone or 'UTC'}" * zoned
+    if zone is not None and zoned and not (every and every.exceeds(HOUR)):
+        return _within_hours(instants, wall, every, zone)._replace(about=about)
+    moments = wall.view("M8[us]")
     width, step = (1, None) if every is None else (int(every.amount), 1)
     if every.unit == "months" if every else (moments.astype("M8[M]") == moments).all():
         timeline = _numbered(moments.astype("M8[M]").view(np.int64) // width, step)
         starts = (np.array(timeline.labels) * width).astype("M8[M]").astype("M8[us]")
     else:
         origin = 0 if width % (7 * DAY) else _FIRST_MONDAY
-        timeline = _numbered((micros - origin) // width, step)
+        timeline = _numbered((wall - origin) // width, step)
         starts = (np.array(timeline.labels) * width + origin).astype("M8[us]")
-    return timeline._replace(labels=_iso(starts, zoned))
+    if every is None and _is_too_fine(timeline, table) and (wall % HOUR).any():
+        timeline = timeline._replace(better_every=_handy_span(float(np.ptp(wall))))
+    return timeline._replace(labels=_iso(starts, zoned and zone is None), about=about)
 
 
-def _iso(starts: NDArray[np.datetime64], zoned: bool) -> list[str]:
-    unit: Any = next(
-        u for u in ("D", "s", "ms", "us") if (starts.astype(f"M8[{u}]") == starts).all()
-    )
+def _within_hours(
+    instants: Instants, wall: NDArray[Any], every: Span | None, zone: str
+) -> Timeline:
+    """Short rounds, so that the hour that comes twice when the clocks go back is two hours."""
+    ahead, width = zones.offsets(instants, zone), 1 if every is None else int(every.amount)
+    starts = wall - wall % width
+    timeline = _numbered(starts - ahead, width if every else None)
+    first = np.unique(timeline.rounds, return_index=True)[1]
+    times = _iso(starts[first].view("M8[us]"), zoned=False, units=("s", "ms", "us"))
+    offsets = map(zones.offset_text, ahead[first].tolist())
+    labels = [time + offset for time, offset in zip(times, offsets, strict=True)]
+    return timeline._replace(labels=labels, empty=max(timeline.empty, 0))
+
+
+def _doubt_zones(instants: Instants, every: Span | None, zone: str | None, table: Table) -> None:
+    plain = int(np.count_nonzero(~instants.zoned))
+    if zone is not None:
+        if plain == len(instants.zoned):
+            notice(f"The times have no zone, so they were taken to be those of {zone} already.")
+        return
+    if 0 < plain < len(instants.zoned):
+        table.notes["times_with_no_zone_taken_as_utc"] = plain
+        notice("Some times have a zone and some have none; these were taken as UTC. See --zone.")
+    if instants.shifted and every is not None and every.exceeds(HOUR):
+        notice(
+            "The times have offsets from UTC, but days and weeks begin at midnight UTC. To begin"
+            " them at local midnight, give --zone, as in --zone Europe/London."
+        )
+
+
+def _iso(
+    starts: NDArray[np.datetime64], zoned: bool, units: tuple[str, ...] = ("D", "s", "ms", "us")
+) -> list[str]:
+    unit: Any = next(u for u in units if (starts.astype(f"M8[{u}]") == starts).all())
     zone = "Z" if zoned and unit != "D" else ""
     return [text + zone for text in np.datetime_as_string(starts, unit).tolist()]

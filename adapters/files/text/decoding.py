@@ -1,6 +1,7 @@
 """Any text file as UTF-8 with plain line ends, in blocks of whole lines."""
 
 import codecs
+import io
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 
 from online_robust.adapters.files.text.source import File
 from online_robust.errors import InputError, TooLargeError
+from online_robust.notices import notice
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -57,7 +59,9 @@ class Text:
 
     def lines(self) -> Iterator[tuple[int, bytes]]:
         for block in self.blocks():
-            yield from enumerate(block.text.split(b"\n")[:-1], block.line)
+            # Many callers want the first few lines alone.
+            for number, line in enumerate(io.BytesIO(block.text), block.line):
+                yield number, line[:-1]
 
     def _chunks(self) -> Iterator[bytes]:
         held = b""
@@ -112,12 +116,19 @@ class Text:
         except UnicodeDecodeError:
             self.notes["lines_read_as_windows_1252"] += 1
         try:
-            return text.decode("cp1252").encode()
+            decoded = text.decode("cp1252")
         except UnicodeDecodeError:
             raise InputError(
                 f"{self.file.name}, line {line}: neither UTF-8 nor Windows-1252 text;"
                 " name its encoding with --encoding"
             ) from None
+        if self.notes["lines_read_as_windows_1252"] == 1:
+            notice(
+                f"{self.file.name}, line {line} is not UTF-8, so it and any others like it were"
+                f" read as Windows-1252: {decoded[:60]!r}. If that looks wrong, name the encoding"
+                " with --encoding, such as cp1251, gbk or cp932; --encoding cp1252 confirms it."
+            )
+        return decoded.encode()
 
 
 def _encoding_of(start: bytes, given: str | None) -> str | None:

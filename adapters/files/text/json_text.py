@@ -10,6 +10,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from online_robust.adapters.files.text.bad_rows import BadRows
 from online_robust.adapters.files.text.decoding import Text
 from online_robust.adapters.files.text.source import File
 from online_robust.errors import InputError, TooLargeError
@@ -28,9 +29,9 @@ _OTHER_THAN_MARKS = bytes(set(range(256)) - set(b'[]{}"'))
 class JsonValues:
     """A file's values, each with its number: one to a line, or else one value or a list of them."""
 
-    def __init__(self, text: Text, spread: bool) -> None:
+    def __init__(self, text: Text, spread: bool, bad_rows: BadRows) -> None:
         self.name, self.place = text.file.name, "entry" if spread else "line"
-        self._text, self._spread = text, spread
+        self._text, self._spread, self.bad_rows = text, spread, bad_rows
         self.notes: Counter[str] = Counter()
 
     def __iter__(self) -> Iterator[tuple[int, Any]]:
@@ -43,14 +44,19 @@ class JsonValues:
             if text.lstrip().startswith(_COMMENT_MARKS):
                 comments += 1
             elif text.strip():
-                yield line, decode_json(text, self.name, line)
+                try:
+                    value = decode_json(text, self.name, line)
+                except InputError as error:
+                    self.bad_rows.found(self.name, line, error)
+                else:
+                    yield line, value
         self.notes = self._text.notes + Counter(comment_lines=comments)
 
     def where(self, number: int) -> str:
         return f"{self.name}, {self.place} {number}"
 
 
-def json_values(file: File, encoding: str | None) -> JsonValues | None:
+def json_values(file: File, encoding: str | None, bad_rows: BadRows) -> JsonValues | None:
     """None unless the file begins as a JSON object or a list of them."""
     if file.is_workbook:
         return None
@@ -64,7 +70,7 @@ def json_values(file: File, encoding: str | None) -> JsonValues | None:
     goes_on = first.rstrip().endswith((b",", b"[", b"{", b":")) and not next(
         lines, b"{"
     ).startswith(b"{")
-    return JsonValues(text, spread=bool(opening[1] or opening[2] or goes_on))
+    return JsonValues(text, bool(opening[1] or opening[2] or goes_on), bad_rows)
 
 
 def read_json(file: File, encoding: str | None = None) -> Any:

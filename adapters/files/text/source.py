@@ -1,7 +1,9 @@
 """A file's bytes, unpacked, from a path or a pipe."""
 
 import bz2
+import codecs
 import gzip
+import io
 import lzma
 import os
 import sys
@@ -24,6 +26,7 @@ MOST_UNPACKED = 16 << 30
 MOST_PACKING = 200
 PACKING_ALLOWANCE = 128 << 20
 _SUSPECT_PACKING = 20
+_START = 4096
 
 _PACKINGS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -40,18 +43,25 @@ class File:
         """`content`, if it is given, stands in for what is at `path`."""
         self.name, self.path = os.fspath(path), Path(path)
         self._vetted = False
+        self._data: bytes | None = None
         if path == "-" and content is None:
             self.name, content = "standard input", sys.stdin.buffer
         try:
-            if content is not None:
+            if isinstance(content, io.BytesIO):
+                self._data = content.getvalue()
+            elif content is not None:
                 self._keep(content)
             elif not self.path.is_file():
                 with self.path.open("rb") as pipe:
                     self._keep(pipe)
-            with self.path.open("rb") as file:
-                self._magic = file.read(16)
+            with self.open() as file:
+                self._magic, self.size = file.read(16), file.seek(0, os.SEEK_END)
         except OSError as error:
             raise InputError(f"{self.name}: {error.strerror}") from None
+
+    def open(self) -> IO[bytes]:
+        """The bytes as they are stored."""
+        return self.path.open("rb") if self._data is None else io.BytesIO(self._data)
 
     def _keep(self, pipe: IO[bytes]) -> None:
         # A device can be endless, and its first bytes show that it holds no log.
@@ -70,8 +80,14 @@ class File:
     @cached_property
     def start(self) -> bytes:
         """The first bytes, unpacked."""
-        with closing(self.chunks(4096)) as chunks:
+        with closing(self.chunks(_START)) as chunks:
             return next(chunks, b"")
+
+    @property
+    def is_blank(self) -> bool:
+        if self.is_workbook:
+            return False
+        return len(self.start) < _START and not self.start.removeprefix(codecs.BOM_UTF8).strip()
 
     @cached_property
     def is_workbook(self) -> bool:
@@ -81,7 +97,7 @@ class File:
             )
         if not self._magic.startswith(b"PK\x03\x04"):
             return False
-        with self.unpacking(), zipfile.ZipFile(self.path) as archive:
+        with self.unpacking(), self.open() as file, zipfile.ZipFile(file) as archive:
             return "xl/workbook.xml" in archive.namelist()
 
     def chunks(self, size: int = 0) -> Generator[bytes, None, None]:
@@ -96,7 +112,7 @@ class File:
     def _unpacked(self, size: int) -> Iterator[tuple[bytes, float]]:
         """Each chunk, with how many times the file has grown so far."""
         with self.unpacking(), ExitStack() as stack:
-            file = stack.enter_context(self.path.open("rb"))
+            file = stack.enter_context(self.open())
             stream, unpacked = stack.enter_context(self._unpacker(file, stack)), 0
             while chunk := stream.read(size):
                 unpacked += len(chunk)

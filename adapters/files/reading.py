@@ -1,0 +1,121 @@
+"""How a file was read, for the user to check. This module imports quickly."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any
+
+_SHOWN_IN_TEXT, _SHOWN_IN_JSON = 16, 200
+
+
+@dataclass
+class Reading:
+    """What was made of a log or a side file. What does not apply to it is None or empty."""
+
+    name: str
+    format: str = ""
+    files: list[str] = field(default_factory=list)
+    """The files, if there were several."""
+    rows: int | None = None
+    rows_used: int | None = None
+    columns: dict[str, list[str | int]] = field(default_factory=dict)
+    """Each role's columns: by name, or by number where they have none."""
+    unused: list[str | int] = field(default_factory=list)
+    where: dict[str, int] = field(default_factory=dict)
+    """How many rows each condition left out."""
+    times: str = ""
+    rounds: int | None = None
+    first: int | float | str | None = None
+    last: int | float | str | None = None
+    items: int | None = None
+    targets: int | None = None
+    groups: list[str] | None = None
+    notes: dict[str, int] = field(default_factory=dict)
+    """Counts of whatever was left out, merged or assumed."""
+    warnings: list[str] = field(default_factory=list)
+    """Guesses that could change the answer, each with what settles it."""
+    suggested: dict[str, str] = field(default_factory=dict)
+    """Values for fields of `Layout` that the data points to, and that were not applied."""
+    side_files: list["Reading"] = field(default_factory=list)
+
+    def to_json(self) -> dict[str, Any]:
+        """A role's columns are given as its option takes them."""
+        fields = vars(self) | {
+            "columns": {role: ",".join(map(str, own)) for role, own in self.columns.items()},
+            "unused": list(map(str, self.unused[:_SHOWN_IN_JSON])),
+            "groups": self.groups and self.groups[:_SHOWN_IN_JSON],
+            "group_count": self.groups and len(self.groups),
+            "side_files": [side.to_json() for side in self.side_files],
+        }
+        always = () if self.rounds is None else ("columns", "unused", "notes", "warnings")
+        empty: tuple[Any, ...] = None, "", [], {}
+        return {key: value for key, value in fields.items() if key in always or value not in empty}
+
+    def entries(self) -> Iterator[tuple[str, str]]:
+        """Headings and their text, without the warnings. An empty heading continues the last."""
+        yield "Read", self._about()
+        if self.columns:
+            yield "Columns", self._roles()
+        if self.unused:
+            yield "Not used", _some(list(map(_title, self.unused)))
+        for condition, count in self.where.items():
+            yield "Where", f"{condition}, which left out {counted(count, 'row')}"
+        if self.rounds is not None:
+            span = f", from {self.first} to {self.last}" if self.first != self.last else ""
+            yield "Rounds", f"{self.rounds:,}{span}" + (f"; {self.times}" if self.times else "")
+        if self.items is not None:
+            reached = "" if self.targets is None else f", and {counted(self.targets, 'target')}"
+            yield "Items", f"{self.items:,}{reached}"
+        if self.groups:
+            yield "Groups", f"{len(self.groups):,}: {_some(self.groups)}"
+        for at, (note, count) in enumerate(self.notes.items()):
+            yield "" if at else "Counted", f"{note.replace('_', ' ')}: {count:,}"
+        for side in self.side_files:
+            unused = f"; not used: {_some(list(map(_title, side.unused)))}" if side.unused else ""
+            yield "Also read", f"{side._about()}; {side._roles()}{unused}"
+
+    def _about(self) -> str:
+        parts = [counted(len(self.files), "file")] if self.files else []
+        parts += [self.format] if self.format else []
+        if self.rows is not None:
+            some = "" if self.rows_used in (None, self.rows) else f"{self.rows_used:,} of "
+            parts.append(some + counted(self.rows, "row"))
+        return f"{self.name}: {', '.join(parts)}" if parts else self.name
+
+    def _roles(self) -> str:
+        return ", ".join(
+            f"{role} = {_some(list(map(_title, own)), ' + ')}" for role, own in self.columns.items()
+        )
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _title(column: str | int) -> str:
+    return f"column {column}" if isinstance(column, int) else column
+
+
+def _some(names: Sequence[str], joint: str = ", ") -> str:
+    more = f" and {len(names) - _SHOWN_IN_TEXT:,} more" if len(names) > _SHOWN_IN_TEXT else ""
+    return joint.join(name[:60] for name in names[:_SHOWN_IN_TEXT]) + more
+
+
+_gathered: ContextVar[list[Reading] | None] = ContextVar("readings", default=None)
+
+
+def report(reading: Reading) -> None:
+    """Hand a reading to whoever is gathering them: a command, or the log that it belongs to."""
+    if (gathered := _gathered.get()) is not None and reading not in gathered:
+        gathered.append(reading)
+
+
+@contextmanager
+def gathering_readings() -> Iterator[list[Reading]]:
+    gathered: list[Reading] = []
+    token = _gathered.set(gathered)
+    try:
+        yield gathered
+    finally:
+        _gathered.reset(token)
