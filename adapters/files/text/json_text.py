@@ -56,7 +56,9 @@ class JsonValues:
         return f"{self.name}, {self.place} {number}"
 
 
-def json_values(file: File, encoding: str | None, bad_rows: BadRows) -> JsonValues | None:
+def json_values(
+    file: File, encoding: str | None, bad_rows: BadRows | None = None
+) -> JsonValues | None:
     """None unless the file begins as a JSON object or a list of them."""
     if file.is_workbook:
         return None
@@ -70,7 +72,8 @@ def json_values(file: File, encoding: str | None, bad_rows: BadRows) -> JsonValu
     goes_on = first.rstrip().endswith((b",", b"[", b"{", b":")) and not next(
         lines, b"{"
     ).startswith(b"{")
-    return JsonValues(text, bool(opening[1] or opening[2] or goes_on), bad_rows)
+    spread = bool(opening[1] or opening[2] or goes_on)
+    return JsonValues(text, spread, BadRows() if bad_rows is None else bad_rows)
 
 
 def read_json(file: File, encoding: str | None = None) -> Any:
