@@ -89,7 +89,9 @@ def first_winners_of_rounds(rewards):
     wins, losses = (gaps > 0).cumsum(0), (gaps < 0).cumsum(0)
     winners, decided = np.full(gaps.shape[1], -1), np.full(gaps.shape[1], np.inf)
     for number, (won, lost) in enumerate(zip(wins, losses, strict=True), 1):
-        named = (winners < 0) & wins_more(np.maximum(won, lost), np.minimum(won, lost), LEVEL)
+        # No winner is named within two standard deviations, and asking is slow.
+        named = (winners < 0) & ((won - lost) ** 2 > 4 * (won + lost))
+        named[named] = wins_more(np.maximum(won, lost)[named], np.minimum(won, lost)[named], LEVEL)
         winners[named], decided[named] = (lost > won)[named], number
     return winners, decided
 

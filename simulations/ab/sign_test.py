@@ -19,6 +19,9 @@ _CHANCES = (_ENDS[1:] + _ENDS[:-1]) / 2
 _LOG_PRIOR = np.log(2 * np.diff(_ENDS))
 # Rewards that differ only by the order of a sum are a tie.
 _ROUNDOFF = 1e-9
+# The bound is nearly tight, and two seeds of a learner truly differ a little. Spending only this
+# share of the level leaves room for that.
+_SPENT = 0.5
 
 
 def log_evidence(wins: ArrayLike, losses: ArrayLike) -> FloatArray:
@@ -30,12 +33,12 @@ def log_evidence(wins: ArrayLike, losses: ArrayLike) -> FloatArray:
 
 
 def wins_more(wins: ArrayLike, losses: ArrayLike, level: float) -> BoolArray:
-    """Whether these counts show it. The two arms of a pair each have half of the `level`.
+    """Whether these counts show it. The two arms of a pair share the `level`.
 
-    >>> wins_more([28, 8, 7], [2, 0, 0], 0.05).tolist()
+    >>> wins_more([28, 9, 8], [2, 0, 0], 0.05).tolist()
     [True, True, False]
     """
-    return np.asarray(log_evidence(wins, losses) >= np.log(2 / level))
+    return np.asarray(log_evidence(wins, losses) >= np.log(2 / (_SPENT * level)))
 
 
 class SignTest:

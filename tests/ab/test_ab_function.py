@@ -81,8 +81,8 @@ def test_an_own_policy_is_shown_only_its_own_rows_and_its_printing_stays_out(log
     )
     arms = "--arm", f"{code}:Mine:name=mine,budget=2", "--arm", "auto", "--budget", 1
     ran = run("ab", log, *arms, "--feedback", "played", "--stop-on", "rounds-won", "--json")
-    assert ran.json()["rounds_won"] == {"wins": 8, "losses": 0, "ties": 0, "winner": "mine"}
-    assert ran.err.count("bo c++\n") == 8
+    assert ran.json()["rounds_won"] == {"wins": 9, "losses": 0, "ties": 0, "winner": "mine"}
+    assert ran.err.count("bo c++\n") == 9
     assert "would overwrite" in run("ab", log, *arms, "--report", code).err
     live = run("ab", log, *arms, "--feedback", "played", "--mode", "live")
     assert "Rounds won are not counted" in live.out

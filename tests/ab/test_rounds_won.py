@@ -24,7 +24,7 @@ def after(experiment, rewards):
     return experiment.verdict()
 
 
-def test_the_exact_chance_of_ever_naming_a_winner_of_fair_tosses_is_within_the_level():
+def test_the_exact_chance_of_ever_naming_a_winner_of_fair_tosses_is_half_the_level():
     going_on, wrong = np.ones(1), 0.0
     for tosses in range(1, 501):
         going_on, wins = np.convolve(going_on, [0.5, 0.5]), np.arange(tosses + 1)
@@ -32,7 +32,7 @@ def test_the_exact_chance_of_ever_naming_a_winner_of_fair_tosses_is_within_the_l
         named |= named[::-1]
         wrong += going_on[named].sum()
         going_on[named] = 0
-    assert 0.02 < wrong <= 0.05
+    assert 0.01 < wrong <= 0.025
 
 
 @pytest.mark.parametrize(("wins", "losses"), [(0, 0), (8, 0), (28, 2), (60, 40), (5, 9)])
@@ -62,7 +62,7 @@ def test_a_lead_within_the_margin_or_within_roundoff_is_a_tie():
 
 def test_three_arms_share_the_level():
     experiment = experiment_of(3)
-    assert after(experiment, [[0.2, 0.1, 0.3]] * 8).rounds_won.winner is None
+    assert after(experiment, [[0.2, 0.1, 0.3]] * 9).rounds_won.winner is None
     verdict = after(experiment, [[0.2, 0.1, 0.3]] * 2)
     assert (verdict.rounds_won.winner, verdict.rounds_winner) == ("a", "c")
 
