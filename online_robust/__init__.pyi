@@ -1,4 +1,7 @@
+from .adapters.files.layout import Upload
 from .adapters.files.log import Layout, Log, open_log
+from .adapters.files.reading import Reading
+from .adapters.running.ab import ABTest, ab
 from .conformance.constraints import check_constraint
 from .conformance.objectives import check_objective
 from .conformance.policies import check_policy
@@ -84,6 +87,7 @@ from .simulations.ab.verdict import ArmRecord, Difference, Finding, RoundsWon, V
 __version__: str
 
 __all__ = [
+    "ABTest",
     "Allowed",
     "ArmRecord",
     "Assignment",
@@ -141,6 +145,7 @@ __all__ = [
     "PostedPicks",
     "Progress",
     "RandomSet",
+    "Reading",
     "Reason",
     "RecentGreedy",
     "Removal",
@@ -166,10 +171,12 @@ __all__ = [
     "Truncated",
     "Uniform",
     "UnknownItemError",
+    "Upload",
     "UpperBound",
     "Verdict",
     "VertexCover",
     "Violation",
+    "ab",
     "check_constraint",
     "check_objective",
     "check_policy",

@@ -19,6 +19,7 @@ from online_robust.objectives.coverage import Coverage, coverage_form
 from online_robust.objectives.kinds import objective_from_json
 from online_robust.objectives.naming import aligned
 from online_robust.objectives.stack import Stack
+from online_robust.objectives.stand_ins import Terms, origins_of, standing_for, times
 from online_robust.rounds.targets import Audience
 from online_robust.state import State
 from online_robust.validation import number
@@ -75,6 +76,8 @@ class Round:
     known: IntArray | None = None
     """In what a policy is shown under played feedback: the items whose rows are here."""
     warnings: tuple[str, ...] = ()
+    origins: Mapping[str, Terms] = {}
+    """Each group's true function before scaling, if some group is sampled or thinned."""
 
     def __init__(
         self,
@@ -94,6 +97,7 @@ class Round:
         self.size = max((function.size for function in given), default=0)
         self.estimated = any(function.estimated for function in given)
         self.kinds = tuple(dict.fromkeys(getattr(each, "kind", "custom") for each in given))
+        self.origins = origins_of(names, given)
         if coverages := _as_coverages(given):
             if not self.estimated and all(isinstance(function, Coverage) for function in given):
                 self.audience = Audience.joining(coverages)
@@ -135,6 +139,8 @@ class Round:
         if "stack" in changes:
             for cached in ("functions", "support"):
                 vars(twin).pop(cached, None)
+            if "sizes" not in changes:
+                twin.origins = {}
         vars(twin).update(changes)
         return twin
 
@@ -189,7 +195,10 @@ class Round:
         groups = tuple(self.stack.group(at, self.size) for at in range(len(self)))
         for group in groups:
             group.estimated = self.estimated
-        return groups
+        if not self.origins:
+            return groups
+        sized = zip(groups, self.names, self.sizes.tolist(), strict=True)
+        return tuple(standing_for(f, times(self.origins.get(g, ()), 1 / n)) for f, g, n in sized)
 
     @cached_property
     def support(self) -> IntArray:
