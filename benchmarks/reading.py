@@ -1,9 +1,11 @@
 """Reading against deciding on a long event log, and the peak memory of replaying it.
 
 python benchmarks/reading.py [--rows 10000000]
+python benchmarks/reading.py --beside OTHER/bin/python    reading alone, beside another install
 """
 
 import argparse
+import json
 import os
 import subprocess
 import sys
@@ -19,6 +21,22 @@ from online_robust.engine import Engine
 from online_robust.online.catalog import DEFAULT_POLICY, make_policy
 
 ITEMS, TARGETS, GROUPS, BUDGET = 5_000, 2_000, 4, 30
+# A cascade's rounds are its samples, which are no part of reading.
+MEASURE = """
+import json, resource, sys, time
+import polars as pl
+from online_robust import Layout, open_log
+
+list(open_log(pl.DataFrame({"item": ["a"], "target": ["u"]})))
+began = time.process_time()
+log = open_log(sys.argv[1], Layout(model=sys.argv[2]))
+opened = time.process_time()
+if sys.argv[2] == "coverage":
+    sum(map(len, log))
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+peak /= (1e6 if sys.platform == "darwin" else 1e3)
+print(json.dumps([opened - began, time.process_time() - opened, peak]))
+"""
 
 
 def write_log(path, rows, rows_per_round, shuffled):
@@ -37,6 +55,27 @@ def write_log(path, rows, rows_per_round, shuffled):
                 target=pl.format("target-{}", "t"),
                 group=pl.format("group-{}", pl.col("t") % GROUPS),
             ).write_csv(file, include_header=first == 0)
+
+
+def write_graph(path, arcs):
+    ends = np.random.default_rng(0).integers(arcs // 5, size=(2, arcs))
+    pl.DataFrame({"source": ends[0], "target": ends[1]}).write_csv(path)
+
+
+def reading_cost(python, path, model):
+    """In a process of its own: CPU seconds to open the log, to build its rounds, and the peak."""
+    command = [python, "-c", MEASURE, path, model]
+    return json.loads(subprocess.check_output(command, cwd=Path(path).parent))
+
+
+def compare(other, path, rows):
+    graph = path.with_name("graph.csv")
+    write_graph(graph, rows // 2)
+    for title, file, model in (("the log", path, "coverage"), (f"{rows // 2:,} arcs", graph, "ic")):
+        ours, theirs = (reading_cost(python, file, model) for python in (sys.executable, other))
+        for name, (opening, building, peak) in (("this", ours), ("other", theirs)):
+            print(f"{title}, {name:5}  open {opening:5.2f}  build {building:5.2f}  {peak:4.0f} MB")
+        print(f"{title}: this / other {sum(ours[:2]) / sum(theirs[:2]):.2f}")
 
 
 def cpu_seconds(work):
@@ -70,11 +109,15 @@ def main():
     parser.add_argument("--rows-per-round", type=int, default=2_000)
     parser.add_argument("--shuffled", action="store_true", help="put the rows in no order")
     parser.add_argument("--no-replay", action="store_true", help="skip the peak of a whole replay")
+    parser.add_argument("--beside", metavar="PYTHON", help="the Python of another install")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "log.csv")
         write_log(path, options.rows, options.rows_per_round, options.shuffled)
         print(f"{options.rows:,} rows, {path.stat().st_size / 1e6:,.0f} MB; CPU seconds")
+        if options.beside:
+            compare(options.beside, path, options.rows)
+            return
         if not options.no_replay:
             peak, seconds = replay_peak(path)
             print(f"whole replay      {seconds:6.2f}  peak memory {peak / 1e9:.2f} GB")

@@ -71,6 +71,7 @@ Scaling: TypeAlias = Literal["standard", "unit", "none"]
 FILE_FIELDS = ("items", "groups", "sizes", "vertices")
 """The fields of a `Layout` in which text is a path."""
 CASCADES = ("ic", "lt")
+_SEVERAL = ("time", "item", "target", "group", "item_group", "features")
 _MODELS_OF = {
     "probability": ("coverage", *CASCADES),
     "edge_probability samples": CASCADES,
@@ -139,11 +140,17 @@ class Layout(Spelling):
     mix: float | None = None
     vertices: Source | None = None
 
+    def __post_init__(self) -> None:
+        # A list of one column is that column, so that equal layouts compare equal.
+        for name in (*_SEVERAL, "where"):
+            if isinstance(given := getattr(self, name), list | tuple):
+                object.__setattr__(self, name, given[0] if len(given) == 1 else tuple(given))
+
     def check(self) -> None:
         """Refuse values out of range, and options that make no sense together."""
         from online_robust.validation import number, one_of, whole_number
 
-        for name in ("time", "item", "target", "group", "item_group", "features"):
+        for name in _SEVERAL:
             columns = listed(given := getattr(self, name))
             if given is not None and not (columns and all(map(_is_column, columns))):
                 raise InputError(f"{flag(name)} takes columns by name or number; got {given!r}")

@@ -15,11 +15,10 @@ from datetime import date
 import pandas as pd
 import polars as pl
 import pytest
-import xlsxwriter
 
 from online_robust.adapters.files.log import Layout, open_log
 from online_robust.adapters.files.text import source
-from support.logs import EXAMPLES, as_csv, bits, opened, refusal, saved
+from support.logs import EXAMPLES, as_csv, bits, opened, refusal, saved, workbook
 
 TEXT = (EXAMPLES / "buses.csv").read_text(encoding="utf-8")
 JSON_LINES = (EXAMPLES / "buses.jsonl").read_text(encoding="utf-8")
@@ -147,15 +146,6 @@ def test_frames_and_parquet(tmp_path, clean):
 def test_ids_that_pandas_made_floats_are_still_whole():
     log = open_log(pd.DataFrame({"item": [7, None, 12], "target": ["u", "v", None]}))
     assert (log.items.names, log.notes) == (("7",), {"rows_with_an_empty_cell": 2})
-
-
-def workbook(path, **sheets):
-    with xlsxwriter.Workbook(path, {"default_date_format": "dd/mm/yyyy"}) as book:
-        for name, rows in sheets.items():
-            sheet = book.add_worksheet(name)
-            for at, row in enumerate(rows):
-                sheet.write_row(at, 0, row)
-    return path
 
 
 def test_workbooks(tmp_path, clean):

@@ -1,8 +1,12 @@
 """Published files run as they are, with options alone."""
 
+from dataclasses import replace
+
+import polars as pl
 import pytest
 
 from online_robust.adapters.files.log import Layout, open_log
+from online_robust.rounds.events import events_of_round
 from support.logs import bits
 
 CONTACTS = {"undirected": True, "include_self": True}
@@ -50,3 +54,41 @@ def test_published_files(data, monkeypatch, name, options, rounds, items, groups
     log = open_log(name, Layout(**options))
     found = {group for revealed in log for group in revealed.names}
     assert (len(log), len(log.items), len(found)) == (rounds, items, groups)
+
+
+def pairs(log):
+    """Each round's pairs of an item and a target, whatever their groups."""
+    rounds = (events_of_round(revealed, log.items) for revealed in log)
+    return [{(event["item"], event["target"]) for event in events} for events in rounds]
+
+
+def test_the_raw_trips_are_the_taxis_stream(data):
+    ends = {"item": "pickup_zone,dropoff_zone", "target": "row"}
+    raw = open_log(
+        data / "raw/taxis.csv.gz", Layout(time="pickup", every="4h", group="color", **ends)
+    )
+    (items, rounds), stream = bits(raw), bits(open_log(data / "streams/taxis.csv.gz"))
+    assert (items, [each[1:] for each in rounds]) == (stream[0], [each[1:] for each in stream[1]])
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "stream"),
+    [
+        ("CollegeMsg.txt.gz", {"every": "1d"}, "college"),
+        (
+            "iofrol.csv.gz",
+            {"time": "Cycle", "item": "Name", "target": "Name", "where": "Verdict=1"},
+            "ci-tests",
+        ),
+    ],
+)
+def test_raw_files_have_the_events_of_their_streams(data, name, options, stream):
+    raw = open_log(data / "raw" / name, Layout(**options))
+    assert pairs(raw) == pairs(open_log(data / "streams" / f"{stream}.csv.gz"))
+
+
+def test_ratings_of_four_or_more(data):
+    path, layout = data / "raw/ml-latest-small/ratings.csv", Layout(item=1, target=2, every="1y")
+    liked = open_log(path, replace(layout, where="rating>=4"))
+    assert bits(liked) == bits(open_log(pl.read_csv(path).filter(pl.col("rating") >= 4), layout))
+    assert liked.reading.rows_used == 48_580

@@ -1,9 +1,12 @@
 import time
 from datetime import UTC, datetime, timedelta, timezone
+from zoneinfo import ZoneInfo
 
+import pandas as pd
 import pytest
 
-from support.logs import as_csv, labels, opened, refusal
+from online_robust.adapters.files.log import Layout, open_log
+from support.logs import as_csv, labels, opened, refusal, saved, warning
 
 MOMENTS = [datetime(2024, 3, day, hour, 5, tzinfo=UTC) for day, hour in [(9, 0), (9, 12), (31, 23)]]
 DAYS = ["2024-03-09", "2024-03-31"]
@@ -127,3 +130,88 @@ def test_a_column_of_distinct_times_is_read_as_one_with_repeats(tmp_path):
 )
 def test_refusals(tmp_path, times, options, message):
     assert message in refusal(tmp_path, table(times), **options)
+
+
+@pytest.mark.parametrize(
+    ("times", "options", "expected"),
+    [
+        ([202401310930, 202402010930], {"every": "1d"}, ["2024-01-31", "2024-02-01"]),
+        ([20240131093005], {"every": "1h"}, ["2024-01-31T09:00:00"]),
+        ([2024013109, 2024020123], {"every": "1d"}, ["2024-01-31", "2024-02-01"]),
+        ([2021, 2022], {"every": "1y"}, ["2021-01-01", "2022-01-01"]),
+        ([202311, 202312], {"every": "1mo"}, ["2023-11-01", "2023-12-01"]),
+        ([45322.4, 45323], {"every": "1d", "time_unit": "excel"}, ["2024-01-31", "2024-02-01"]),
+        ([45322.395833333], {"time_unit": "excel"}, ["2024-01-31T09:30:00"]),
+        ([0, 300], {"every": "15min", "time_unit": "s"}, [0]),
+        (["week 10", "Week 9", "week 1"], {}, ["week 1", "Week 9", "week 10"]),
+        (["May 2025", "May 2024"], {}, ["2024-05-01", "2025-05-01"]),
+        (["[17/May/2015:10:05:03"], {}, ["2015-05-17T10:05:03"]),
+        (["[17/May/2015:10:05:03 +0100]"], {}, ["2015-05-17T09:05:03Z"]),
+        (["24-01-05", "25-01-05"], {"date_order": "ymd"}, ["2024-01-05", "2025-01-05"]),
+    ],
+)
+def test_times_that_were_once_misread(tmp_path, times, options, expected):
+    assert labels(opened(tmp_path, table(times), **options)) == expected
+
+
+@pytest.mark.parametrize(
+    ("times", "options", "message"),
+    [
+        ([45322, 45400], {"every": "1d"}, "all fall in one round of 1d in 1970"),
+        ([202351, 202402], {"every": "1w"}, "--time-unit"),
+        ([1, 2, 3], {"every": "1mo"}, "name a column of dates with --time"),
+        ([1700000000, 1700090000000, 1700180000], {"every": "1d"}, "line 3: time '1700090000000'"),
+        ([1700000000000, 1700090000, 1700180000000], {}, "line 3: time '1700090000' is in another"),
+        ([20240131, 20240201, 20241301], {"every": "1d"}, "line 4: time '20241301' is not a date"),
+        (["24-01-05", "24-02-05", "25-01-05"], {}, "--date-order dmy or --date-order ymd"),
+        (["spring", "autumn"], {}, "--time none"),
+        (["2024-01-01T00:00Z"], {"zone": "Mars/Olympus"}, "--zone must be a name"),
+        ([1, 2], {"zone": "UTC"}, "--zone needs dates"),
+    ],
+)
+def test_times_that_the_data_contradicts(tmp_path, times, options, message):
+    assert message in refusal(tmp_path, table(times), **options)
+
+
+@pytest.mark.parametrize(
+    ("times", "options", "option"),
+    [
+        (["15/03/24", "16/03/24"], {}, "--date-order ymd"),
+        ([0, 2700], {"every": "15min"}, "--time-unit"),
+        ([0, 1700000000, 1700090000], {"every": "1d"}, "--where"),
+        (range(1700000000, 1700000000 + 200 * 86400, 86399), {}, "--every 1d"),
+    ],
+)
+def test_times_that_are_a_guess(tmp_path, times, options, option):
+    warning(opened(tmp_path, table(times), **options), option)
+
+
+def test_every_takes_the_dates_and_not_the_count(tmp_path):
+    text = "round,date,item,target\n1,2024-01-31,a,u\n2,2024-02-01,a,u\n"
+    assert labels(opened(tmp_path, text, every="1mo")) == ["2024-01-01", "2024-02-01"]
+    assert labels(opened(tmp_path, text)) == [1, 2]
+
+
+def test_days_begin_in_the_zone(tmp_path):
+    times = ["2024-03-31T00:00+00:00", "2024-04-01T00:00+01:00"]
+    stamps = pd.to_datetime(times, utc=True)
+    frame = pd.DataFrame({"time": stamps.tz_convert("Europe/London"), "item": "a", "target": "u"})
+    for source in (saved(tmp_path, table(times)), frame):
+        log = open_log(source, Layout(every="1d"))
+        assert labels(log) == ["2024-03-31"]
+        warning(log, "--zone")
+        log = open_log(source, Layout(every="1d", zone="Europe/London"))
+        assert (labels(log), log.warnings) == (["2024-03-31", "2024-04-01"], [])
+
+
+@pytest.mark.parametrize("zone", ["America/New_York", "Asia/Kolkata"])
+def test_zones_agree_with_the_standard_library(tmp_path, zone):
+    seconds = range(1730520000, 1730520000 + 3 * 86400, 1700)  # The clocks go back in New York.
+    local = [datetime.fromtimestamp(at, ZoneInfo(zone)) for at in seconds]
+    for every, spell in [
+        ("1h", lambda at: at.replace(minute=0, second=0).isoformat()),
+        ("1d", lambda at: str(at.date())),
+        ("1w", lambda at: str(at.date() - timedelta(at.weekday()))),
+    ]:
+        log = opened(tmp_path, table(seconds), every=every, zone=zone)
+        assert labels(log) == list(dict.fromkeys(map(spell, local)))

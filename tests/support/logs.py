@@ -52,3 +52,25 @@ def rewards(log, *chosen):
     """Each round's reward for each group."""
     indices = log.items.indices(chosen)
     return [dict(zip(each.names, each.values(indices).tolist(), strict=True)) for each in log]
+
+
+def lines(text):
+    """A file that is written on one line, with " / " for each line break."""
+    return text.replace(" / ", "\n") + "\n"
+
+
+def warning(log, *words):
+    """The one warning that has all these words."""
+    (found,) = (each for each in log.warnings if all(word in each for word in words))
+    return found
+
+
+def workbook(path, **sheets):
+    import xlsxwriter
+
+    with xlsxwriter.Workbook(path, {"default_date_format": "dd/mm/yyyy"}) as book:
+        for name, rows in sheets.items():
+            sheet = book.add_worksheet(name)
+            for at, row in enumerate(rows):
+                sheet.write_row(at, 0, row)
+    return path

@@ -18,13 +18,15 @@ def differing_in_case(names: pl.Series, what: str) -> int:
 
 
 def check_numerals(names: pl.Series, what: str) -> None:
-    """Warn of 2.0 beside 2 and of 007 beside 7, as a spreadsheet or pandas leaves them."""
+    """Warn of 2.0 beside 2, as pandas leaves them, and of ids that lost their leading zeros.
+
+    One 007 beside a 7 may well be meant, but several are a spreadsheet's doing.
+    """
     padded = names.filter(names.str.ends_with(".0") | names.str.starts_with("0"))
-    padded = padded.filter(padded.str.contains(r"^(\d+\.0|0\d+)$"))
-    if len(padded):
-        plain = padded.str.replace(r"^0*(\d+)(\.0)?$", "$1")
-        for number in names.filter(names.is_in(plain.implode()))[:1]:
-            _warn(what, number, padded.filter(plain == number)[0], "how the number is written")
+    for pattern, least in ((r"^(\d+)\.0$", 1), (r"^0+(\d+)$", 2)):
+        plain = padded.str.extract(pattern)
+        if plain.count() and len(both := names.filter(names.is_in(plain.implode()))) >= least:
+            _warn(what, both[0], padded.filter(plain == both[0])[0], "how the number is written")
 
 
 def _warn(what: str, first: str, second: str, how: str) -> None:

@@ -1,5 +1,6 @@
 """The roles of the columns of a table with no header: a guess, and its test against the rows."""
 
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -35,16 +36,21 @@ def fill_in_order(sheet: Sheet, layout: Layout, roles: dict[str, int], value: st
     order = ["time", "item", "target"] + ([] if taken else ["group", value])
     if len(free) < 3 or layout.time is not None or layout.item or layout.target:
         order.remove("time")
-    order = [role for role in order if not _is_settled(sheet, layout, roles, role)]
+    order = [role for role in order if role not in roles]
+    if sheet.says(layout.target, "row"):
+        order.remove("target")
     if "time" in order and (late := _late_time(sheet, layout, free)) is not None:
         roles["time"], order = late, ["item", "target"]
         free.remove(late)
     elif not taken and len(free) in (3, 4) and _ends_in_values(sheet, free):
         last = free.pop()
-        if value in order and (value == "similarity" or kind_of(sheet.sample(last)) == "fraction"):
+        if value == "similarity" or kind_of(sheet.sample(last)) == "fraction":
             roles[value] = last
         order = [role for role in order if role != value and (role != "time" or len(free) > 2)]
     roles.update(zip(order, free, strict=False))
+    for role in ("group", value):
+        if sheet.says(getattr(layout, role), "none"):
+            roles.pop(role, None)
     guessed = {role: at + 1 for role, at in roles.items() if role not in given}
     if layout.groups is not None or layout.edge_probability is not None:
         guessed.pop("group" if layout.groups is not None else value, None)
@@ -60,14 +66,12 @@ def _by_place(entry: tuple[str, int]) -> int:
     return entry[1]
 
 
-def _is_settled(sheet: Sheet, layout: Layout, roles: dict[str, int], role: str) -> bool:
-    return role in roles or sheet.says(getattr(layout, role), "row" if role == "target" else "none")
-
-
 def _late_time(sheet: Sheet, layout: Layout, free: list[int]) -> int | None:
     """A column after the two nodes that holds times, where the first does not."""
     first = sheet.sample(free[0])
     if (leading := kind_of(first)) in ("date", "epoch") or layout.time_unit is not None:
+        return None
+    if all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d+", cell) for cell in first):
         return None
     for at in free[2:6]:
         cells = sheet.sample(at)

@@ -20,7 +20,7 @@ def expected_names(layout: Layout) -> list[ColumnNames | None]:
     roles = ("time", "item", "target", "group", "item_group", "probability", "weight", "similarity")
     given = [getattr(layout, role) for role in (*roles, "features")]
     # These words stand for no column, so a cell that holds one is no sign of a header.
-    columns = [each for each in given if each not in ("none", "row", ["none"], ["row"])]
+    columns = [each for each in given if each not in ("none", "row")]
     filters = [condition.column for condition in parse_conditions(layout.where)]
     return ["round", "item", "target", *columns, *filters]
 

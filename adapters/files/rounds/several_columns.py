@@ -8,6 +8,7 @@ import polars as pl
 
 from online_robust.adapters.files.cells.columns import Column, Figures
 from online_robust.adapters.files.cells.heading import folded
+from online_robust.adapters.files.cells.kinds import kind_of
 from online_robust.adapters.files.cells.table import Table
 
 _DATE_PARTS = ("year", "month", "day")
@@ -45,14 +46,14 @@ def join_times(table: Table) -> None:
     parts = {key: table[key].values.gather(table[key].codes) for key in keys}
     empty = reduce(np.logical_or, (table[key].holds("") for key in keys))
     titles = {folded(table.title(key)): key for key in keys}
-    if len(keys) == 2 and parts[keys[0]].str.contains(r"^\d\d?:").any():
+    if len(keys) == 2 and kind_of(table.sheet.sample(table.positions[keys[0]])) == "clock":
         keys.reverse()
     # A workbook writes a midnight after a date, and a day in 1899 before a time of day.
     day, clock = parts[keys[0]].str.replace(r"[ T]00:00:00(\.0+)?$", ""), keys[1:]
     if {"year", "week"} <= titles.keys():
         day = parts[titles["year"]] + "-W" + parts[titles["week"]].str.zfill(2)
         clock = [key for key in keys if key not in (titles["year"], titles["week"])]
-    elif (day.str.len_chars().median() or 0) <= 4 or "month" in titles:  # type: ignore[operator]
+    elif 2 * (day.filter(~empty).str.len_chars() <= 4).sum() > (~empty).sum() or "month" in titles:
         named = [titles[part] for part in _DATE_PARTS if part in titles]
         own = named if len(named) > 1 and "year" in titles else keys[:3]
         day, clock = _joined([parts[key] for key in own], "-"), [k for k in keys if k not in own]

@@ -29,25 +29,28 @@ _WITHOUT = {
 }
 
 
+def is_named_as(title: str, role: str) -> bool:
+    """Whether a word of a column's title is one that is usual for the role."""
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", title)
+    return not set(_WORDS[role].split()).isdisjoint(map(str.lower, words))
+
+
 def candidates(sheet: Sheet, role: str, used: Collection[int]) -> list[int]:
     """The unused columns that could play a role, by their name and their cells; the best first."""
     scored = []
     for at in sheet.others(used)[:_MOST_COLUMNS]:
-        words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", sheet.title(at)) if sheet.names else []
-        named = not set(_WORDS[role].split()).isdisjoint(map(str.lower, words))
-        if score := 2 * _fits(role, [cell for cell in sheet.sample(at) if cell], named) + named:
+        named = is_named_as(sheet.title(at), role)
+        if score := 2 * _fits(role, [cell for cell in sheet.sample(at) if cell]) + named:
             scored.append((-score, at))
     return [at for _, at in sorted(scored)]
 
 
-def _fits(role: str, cells: list[str], named: bool) -> bool:
+def _fits(role: str, cells: list[str]) -> bool:
     kind = kind_of(cells)
     if role == "time":
         return kind in ("date", "epoch")
     if role == "group":
         return kind == "text" and len(set(cells)) <= _MOST_GROUPS
-    if role in ("item", "target"):
-        return kind == "text" or (kind == "whole" and named)
     return role == "probability" and kind == "fraction"
 
 

@@ -1,0 +1,77 @@
+"""`online-robust inspect`."""
+
+import shlex
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from online_robust.adapters.cli.apps import app
+from online_robust.adapters.cli.log_options import LogArgument, LogOptions
+from online_robust.adapters.cli.option_groups import with_option_groups
+from online_robust.adapters.cli.output import JsonFlag, print_json
+from online_robust.adapters.cli.readings import print_readings
+from online_robust.adapters.printing import printable
+
+if TYPE_CHECKING:
+    from online_robust.adapters.files.inspection import Preview
+
+_LINE_WIDTH, _CELL_WIDTH = 100, 24
+
+
+@app.command()
+@with_option_groups
+def inspect(
+    log: LogArgument,
+    *,
+    budget: Annotated[
+        int | None, typer.Option(metavar="B", min=1, help="The budget of the printed command.")
+    ] = None,
+    as_json: JsonFlag = False,
+    reading: LogOptions,
+) -> None:
+    """Show how a log is read, with its first rows and a command that replays it."""
+    from online_robust.adapters.files import inspection
+    from online_robust.adapters.files.text.folders import inputs_of
+
+    layout = reading.layout()
+    layout.check()
+    inputs = inputs_of(log)
+    preview = inspection.first_rows(inputs, layout)
+    # The rows come first, since they are of most use when the reading is refused.
+    if preview and not as_json:
+        print(*_table(preview), sep="\n", flush=True)
+    opened, stated, added = inspection.inspect_log(inputs, layout)
+    if preview is None:
+        preview = inspection.first_rounds(opened)
+        if not as_json:
+            print(*_table(preview), sep="\n")
+    budget = budget or max(1, min(len(opened.items) // 10, 10))
+    paths = getattr(log, "paths", [log])
+    words = ["online-robust", "replay", *paths, "--budget", str(budget)]
+    command = shlex.join([*words, *inspection.as_options(stated)])
+    if as_json:
+        print_json({"first_rows": preview._asdict(), "command": command})
+        return
+    print_readings()
+    more = " and ".join(f"--{name} {value}" for name, value in added.items())
+    print(f"\nTo replay it{f', with {printable(more)} added' if more else ''}:")
+    print(printable(command))
+
+
+def _table(preview: "Preview") -> Iterator[str]:
+    """Columns that don't fit on a line go on below."""
+    lines: list[str] = []
+    for column in zip(preview.columns, *preview.rows, strict=True):
+        cells = [_shortened(printable(cell)) for cell in column]
+        width = max(map(len, cells)) + 2
+        if lines and len(lines[0]) + width > _LINE_WIDTH:
+            yield from (*map(str.rstrip, lines), "")
+            lines = []
+        begun = lines or [""] * len(cells)
+        lines = [line + cell.ljust(width) for line, cell in zip(begun, cells, strict=True)]
+    yield from map(str.rstrip, lines)
+
+
+def _shortened(cell: str) -> str:
+    return cell if len(cell) <= _CELL_WIDTH + 3 else cell[:_CELL_WIDTH] + "..."
