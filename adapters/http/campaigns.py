@@ -1,15 +1,19 @@
 """The routes of campaigns. Their docstrings are shown on the OpenAPI page."""
 
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
+import msgspec
 from fastapi import APIRouter, Path, Query, Request, Response
 
+from online_robust.adapters.http import table_requests
 from online_robust.adapters.http.answers import answer, listing
 from online_robust.adapters.http.gateway import Gateway
 from online_robust.adapters.http.openapi import refuses, takes
+from online_robust.adapters.report.decision_rows import decisions_csv
 from online_robust.adapters.service import requests, views
 
 _LAST_ROUND = 2**53
+_BYTES = "application/octet-stream"
 _FINDS = refuses("not-found")
 _CHANGES = refuses("not-found", "conflict", "too-large")
 
@@ -21,11 +25,18 @@ def gateway_of(request: Request) -> Gateway:
     return gateway
 
 
-async def create(name: str, kind: requests.Kind, request: Request) -> Response:
-    accepted = await gateway_of(request).apply(name, kind, request)
+async def create(
+    name: str, kind: requests.Kind, request: Request, details: dict[str, Any] | None = None
+) -> Response:
+    accepted = await gateway_of(request).apply(name, kind, request, details)
     response = await get_campaign(name, request)
     response.status_code = 201 if accepted.new else 200
     return response
+
+
+def _csv(table: bytes, name: str) -> Response:
+    saved_as = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
+    return Response(table, media_type="text/csv", headers=saved_as)
 
 
 @router.get("")
@@ -42,15 +53,26 @@ async def list_campaigns(request: Request) -> Response:
     responses=refuses("conflict", "too-large"),
 )
 async def create_campaign(name: str, request: Request) -> Response:
-    """The same body again gets 200 and changes nothing; another gets 409."""
+    """The same body again gets 200 and changes nothing; another gets 409, naming the field."""
     return await create(name, "campaign", request)
 
 
 @router.get("/{name}", responses=_FINDS)
 async def get_campaign(name: str, request: Request) -> Response:
-    """Its `rounds`, mean `rewards` per group, `regret_ceiling` and `drift`."""
+    """Its `rounds`, mean `rewards` per group, `reach`, `regret_ceiling`, rules and `warnings`."""
     gateway = gateway_of(request)
     return answer(await gateway.read(gateway.lookup.summary, name))
+
+
+@router.patch(
+    "/{name}",
+    openapi_extra=takes(requests.RuleChanges, {"budget": 2, "pinned": ["a"], "cooldown": 1}),
+    responses=_CHANGES,
+)
+async def change_rules(name: str, request: Request) -> Response:
+    """The current decision stands until a redraw. Rules that can't all be met change nothing."""
+    await gateway_of(request).apply(name, "rules", request)
+    return await get_campaign(name, request)
 
 
 @router.delete("/{name}", status_code=204, responses=_FINDS)
@@ -62,20 +84,57 @@ async def delete_campaign(name: str, request: Request) -> Response:
 
 
 @router.get("/{name}/decision", responses=_FINDS)
-async def get_decision(name: str, request: Request) -> Response:
-    """`round`, `items` and `sets`: the same until that round is revealed."""
+async def get_decision(
+    name: str, request: Request, explain: bool = False, format: Literal["json", "csv"] = "json"
+) -> Response:
+    """`round`, `items`, `sets` and `revision`: the same until it is revealed or redrawn.
+
+    `explain` adds `reasons`, with an estimate of what each item adds to each group, and
+    `runners_up`. As CSV it has a row for each item, with its reasons.
+    """
     gateway = gateway_of(request)
+    if explain or format == "csv":
+        decision = await gateway.in_turn(gateway.service.inspect, name, views.explained)
+        return answer(decision) if format == "json" else _csv(views.picks_csv(decision), "picks")
     return answer(await gateway.read(gateway.lookup.decision, name))
 
 
-@router.post("/{name}/rounds", openapi_extra=takes(requests.Revealed), responses=_CHANGES)
+@router.post("/{name}/redraw", responses=_CHANGES)
+async def redraw(name: str, request: Request) -> Response:
+    """The pending decision, drawn again if the rules or availability have changed since.
+
+    If it is then another, it has a higher `revision`, and is published to Kafka again.
+    """
+    return answer((await gateway_of(request).apply(name, "redraw", request)).record)
+
+
+@router.post("/{name}/history", openapi_extra=table_requests.of_history(), responses=_CHANGES)
+async def add_history(name: str, request: Request) -> Response:
+    """Learns from a log of fully observed past rounds, which count in no figure.
+
+    Answers with the summary, the number of rounds `learned`, the items that `joined`, and the
+    `next` decision, which is drawn again. A repeat learns nothing.
+    """
+    gateway = gateway_of(request)
+    accepted = await gateway.apply(name, "history", request, table_requests.details(request))
+    learned = msgspec.json.decode(accepted.record or b'{"learned":0,"joined":[],"warnings":[]}')
+    summary = msgspec.json.decode(await gateway.read(gateway.lookup.summary, name))
+    decision = msgspec.Raw(await gateway.read(gateway.lookup.decision, name))
+    warnings = learned["warnings"] + summary.get("warnings", [])
+    return answer(summary | learned | {"warnings": warnings, "next": decision})
+
+
+@router.post("/{name}/rounds", openapi_extra=table_requests.of_round(), responses=_CHANGES)
 async def reveal_round(name: str, request: Request) -> Response:
     """Answers once the round is stored, with its `reward`, `rewards` and the `next` decision.
 
-    A repeat changes nothing and gets the same answer. Another body for a past round, or a gap,
-    gets 409.
+    The body is a JSON round, or a table of events with `?round=N`. A repeat changes nothing and
+    gets the same answer. Another body for a past round, or a gap, gets 409.
     """
-    return answer((await gateway_of(request).apply(name, "round", request)).record)
+    details = table_requests.details(request)
+    tabular = details["table"] or "round" in details["query"]
+    accepted = await gateway_of(request).apply(name, "round", request, details if tabular else None)
+    return answer(accepted.record)
 
 
 @router.get("/{name}/rounds", responses=_FINDS)
@@ -83,11 +142,23 @@ async def list_rounds(
     name: str,
     request: Request,
     after: Annotated[int | None, Query(ge=0, le=_LAST_ROUND)] = None,
-    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+    limit: Annotated[int | None, Query(ge=1, le=1000)] = None,
+    format: Literal["json", "csv"] = "json",
 ) -> Response:
-    """Past decisions and their rewards, in order: the latest, or those that follow `after`."""
+    """Past decisions and their rewards, in order: the latest, or those that follow `after`.
+
+    Without `limit`, JSON has 100 of them, and CSV all that are kept.
+    """
     gateway = gateway_of(request)
-    return listing("rounds", await gateway.read(gateway.lookup.rounds, name, after, limit))
+    if format == "json":
+        rounds = await gateway.read(gateway.lookup.rounds, name, after, limit or 100)
+        return listing("rounds", rounds)
+
+    def table() -> bytes:
+        kept = gateway.lookup.rounds(name, after, limit or gateway.service.limits.retention)
+        return decisions_csv([msgspec.json.decode(line) for line in kept])
+
+    return _csv(await gateway.read(table), "rounds")
 
 
 @router.get("/{name}/rounds/{round}", responses=refuses("not-found", "expired"))
@@ -129,7 +200,21 @@ async def set_availability(name: str, request: Request) -> Response:
 
 @router.get("/{name}/state", response_class=Response, responses=_FINDS)
 async def get_state(name: str, request: Request) -> Response:
-    """What `Engine.from_bytes` reads, or `Experiment.from_bytes` for a running experiment."""
+    """What `PUT` takes, and `Engine.from_bytes` reads, or `Experiment.from_bytes` for one."""
     gateway = gateway_of(request)
     state = await gateway.in_turn(gateway.service.inspect, name, views.state)
-    return Response(state, media_type="application/octet-stream")
+    return Response(state, media_type=_BYTES)
+
+
+@router.put(
+    "/{name}/state",
+    status_code=201,
+    openapi_extra={"requestBody": {"required": True, "content": {_BYTES: table_requests.BINARY}}},
+    responses=refuses("conflict", "too-large"),
+)
+async def put_state(name: str, request: Request, replace: bool = False) -> Response:
+    """Creates the campaign from what `GET` gave, or from an engine's or a campaign's state file.
+
+    A campaign that has played rounds is replaced only with `replace`.
+    """
+    return await create(name, "state", request, {"replace": replace})

@@ -6,9 +6,10 @@ import msgspec
 from fastapi import APIRouter, Request, Response
 
 from online_robust.adapters.http.answers import answer
-from online_robust.adapters.http.campaigns import create, gateway_of
+from online_robust.adapters.http.campaigns import gateway_of, get_campaign, get_decision
 from online_robust.adapters.http.openapi import refuses, takes
-from online_robust.adapters.service import requests
+from online_robust.adapters.service import requests, views
+from online_robust.adapters.service.decoding import decode_body
 from online_robust.adapters.service.errors import NotFoundError
 
 _CHANGES = refuses("not-found", "conflict")
@@ -28,15 +29,28 @@ async def list_experiments(request: Request) -> Response:
     "/{name}",
     status_code=201,
     openapi_extra=takes(requests.NewExperiment),
-    responses=refuses("conflict", "too-large"),
+    responses=refuses("not-found", "conflict", "too-large"),
 )
 async def create_experiment(name: str, request: Request) -> Response:
     """An experiment is a campaign with several arms.
 
     Its decisions, rounds, items and deletion are those of `/v1/campaigns/{name}`, so a client
-    goes on unchanged when an arm is promoted.
+    goes on unchanged when an arm is promoted. An arm may be a running `campaign`: a copy of
+    another, or the one of this name, which then becomes the experiment.
     """
-    return await create(name, "experiment", request)
+    gateway = gateway_of(request)
+    body = await gateway._body(request, "experiment") or b"{}"
+    named = await gateway.read(lambda: requests.campaigns_in(decode_body(body)))
+    states = {
+        other: await gateway.in_turn(gateway.service.inspect, other, views.state)
+        for other in named
+        if other != name
+    }
+    event = requests.Event("experiment", body, {"states": states} if states else None)
+    accepted = await gateway.in_turn(gateway.service.apply, name, event)
+    response = await get_campaign(name, request)
+    response.status_code = 201 if accepted.new else 200
+    return response
 
 
 @router.get("/{name}", responses=refuses("not-found"))
@@ -46,6 +60,17 @@ async def get_verdict(name: str, request: Request) -> Response:
     if (verdict := _verdict(await gateway.read(gateway.lookup.summary, name))) is None:
         raise NotFoundError(f"campaign {name!r} is not an experiment")
     return answer(verdict)
+
+
+@router.post(
+    "/{name}/picks",
+    openapi_extra=takes(requests.Picks, {"round": 1, "items": ["a", "c"]}),
+    responses=_CHANGES,
+)
+async def post_picks(name: str, request: Request) -> Response:
+    """The current round's picks for an arm whose policy is `posted`. Answers with the decision."""
+    await gateway_of(request).apply(name, "picks", request)
+    return await get_decision(name, request)
 
 
 @router.post("/{name}/outcomes", openapi_extra=takes(requests.Reported), responses=_CHANGES)

@@ -19,6 +19,9 @@ _FAMILIES = {
     "outbox_commits": ("gauge", "Commits whose messages are not yet published."),
     "campaign_rounds": ("counter", "Rounds revealed."),
     "campaign_reward": ("gauge", "Mean reward of the worst-off group."),
+    "campaign_reach": ("gauge", "Mean number of targets reached in a round."),
+    "campaign_warnings": ("gauge", "Warnings in a campaign's summary."),
+    "campaign_rows_missing": ("gauge", "Whether feedback is full, but only picks have rows."),
     "regret_ceiling": ("gauge", "Ceiling on mean regret against the best fixed set."),
     "drifts": ("counter", "Drifts found in any group's reward."),
     "group_reward": ("gauge", "A group's mean reward, for the worst-off groups."),
@@ -56,7 +59,12 @@ def _samples_of(summary: dict[str, Any]) -> Iterator[Sample]:
     drifts = {group: found["count"] for group, found in summary["drift"].items()}
     yield "campaign_rounds", own, summary["rounds"]
     yield "campaign_reward", own, summary["mean_reward"]
-    yield "regret_ceiling", own, summary["regret_ceiling"]
+    # Release 1.0 stored none of these, and played feedback has no ceiling.
+    yield "campaign_warnings", own, len(summary.get("warnings", ()))
+    yield "campaign_rows_missing", own, summary.get("rows_missing", False)
+    for name, key in (("campaign_reach", "reach"), ("regret_ceiling", "regret_ceiling")):
+        if summary.get(key) is not None:
+            yield name, own, summary[key]
     yield "drifts", own, sum(drifts.values())
     for group in sorted(summary["rewards"], key=summary["rewards"].get)[:LABELLED_GROUPS]:
         yield "group_reward", own | {"group": group}, summary["rewards"][group]

@@ -1,29 +1,45 @@
 """A campaign in memory: a deterministic function of the events that it has accepted."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import asdict
-from functools import partial
 from typing import Any, Self
 
-from online_robust.adapters.service import limits, requests
-from online_robust.adapters.service.creation import Unstated, new_engine, new_experiment
-from online_robust.adapters.service.decoding import digest_of
+import msgspec
+
+from online_robust.adapters.service import limits
+from online_robust.adapters.service.decoding import FILE_DIGEST
 from online_robust.adapters.service.drift import DriftWatch
 from online_robust.adapters.service.earnings import Earnings
 from online_robust.adapters.service.errors import ConflictError
-from online_robust.adapters.service.requests import Kind
-from online_robust.constraints.kinds import as_constraint
+from online_robust.adapters.service.history import Histories
+from online_robust.adapters.service.joining import Joining, targets_of
+from online_robust.adapters.service.requests import Json
 from online_robust.engine import Engine
-from online_robust.errors import InputError
-from online_robust.regret.figures import Outcome, StoredLine
+from online_robust.items import Items
+from online_robust.regret.figures import Outcome, Standing, StoredLine
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import round_from_json
 from online_robust.simulations.ab.experiment import Experiment, Trial
-from online_robust.state import pack_state, unpack_state
-from online_robust.validation import one_of, parsed
+from online_robust.state import State, pack_state, unpack_state
+from online_robust.validation import parsed
 
-Json = dict[str, Any]
-Change = Callable[[], Json | None]
+
+class _Kept(msgspec.Struct):
+    """A campaign's state beside its engines. The defaults are what release 1.0 left unsaid."""
+
+    definition: bytes
+    earnings: Earnings
+    drift: dict[str, Any]
+    promotion: Json | None = None
+    rounds: int | None = None
+    rounds_before: int = 0
+    stated: dict[str, str] = {}
+    requests: dict[str, bytes] = {}
+    joining: Joining = msgspec.field(default_factory=Joining)
+    histories: Histories = msgspec.field(default_factory=Histories)
+    reading: Json = {}
+    rules_changed: bool = False
+    awaits_items: bool = False
 
 
 class Campaign:
@@ -32,158 +48,174 @@ class Campaign:
     The next decision is always made at once, so that it can't depend on when it is asked for.
     """
 
-    def __init__(self, name: str, definition: bytes, player: Engine | Experiment) -> None:
-        self.name, self.definition, self.player = name, definition, player
-        self.decision = player.select().to_json()
+    def __init__(self, name: str, player: Engine | Experiment, rounds: int = 0) -> None:
+        self.name, self.player, self.rounds = name, player, rounds
+        self.definition = b""
+        """The digest of the request that created it, whose fields are `stated`."""
+        self.stated: dict[str, str] = {}
+        self.requests: dict[str, bytes] = {}
+        """The digests of its last round, uploaded state and experiment, to know them again."""
         self.earnings, self.drift = Earnings(), DriftWatch()
+        self.joining, self.histories = Joining(), Histories()
+        self.reading: Json = {}
+        """The options with which its tables are read, unless a request gives others."""
+        self.rounds_before = 0
+        """The rounds that it had played when its experiment began."""
         self.promotion: Json | None = None
         """The experiment's last verdict, and the arm that took over."""
-
-    @classmethod
-    def created(cls, name: str, kind: Kind, spec: Any, unstated: Unstated) -> Self:
-        player = (new_experiment if kind == "experiment" else new_engine)(spec, unstated)
-        return cls(name, digest_of([kind, spec]), player)
+        self.rules_changed = False
+        """Since the last round, so that the pending decision may break them."""
+        self.awaits_items = False
+        """Whether it has no items until its history comes."""
+        self._standing: tuple[object, Standing] | None = None
+        self.decide()
 
     @property
     def engine(self) -> Engine:
         """Of an experiment, the first arm's."""
-        if isinstance(self.player, Engine):
-            return self.player
-        return next(iter(self.player.arms.values()))
+        return self.engines[0]
 
     @property
-    def rounds(self) -> int:
-        return int(self.decision["round"]) - 1
+    def engines(self) -> list[Engine]:
+        player = self.player
+        return [player] if isinstance(player, Engine) else list(player.arms.values())
 
-    def prepare(self, kind: Kind, spec: Any) -> Change | None:
-        """Check an event and give the change that it makes, or None if it makes none.
+    @property
+    def deciding(self) -> Engine:
+        """The engine whose decision is pending."""
+        player = self.player
+        return player if isinstance(player, Engine) else player.arms[player.select().arm]
 
-        An error from here has changed nothing. After one from the change, discard the campaign.
-        """
-        match kind:
-            case "round":
-                return self._prepare_round(spec)
-            case "items":
-                return self._prepare_items(parsed(spec, requests.NewItems))
-            case "availability":
-                return self._prepare_availability(parsed(spec, requests.Availability))
-            case "outcome":
-                reported = parsed(spec, requests.Reported)
-                return partial(self._experiment().report, reported.round, reported.value)
-            case "promotion":
-                return self._prepare_promotion(parsed(spec, requests.Promotion).arm)
-        if digest_of([kind, spec]) != self.definition:
-            raise ConflictError(f"campaign {self.name!r} exists, and was created otherwise")
-        return None
+    @property
+    def item_names(self) -> tuple[str, ...]:
+        return () if self.awaits_items else self.engine.policy.items.names
 
-    def _prepare_round(self, spec: Any) -> Change:
-        return partial(self._reveal, self._read(spec))
+    @property
+    def groups(self) -> list[str]:
+        return sorted({*self.earnings.groups, *self.engine.sizes, *self.histories.groups})
 
-    def _read(self, spec: Any) -> Round:
-        limits.check_count("groups", len(spec["functions"]), limits.MOST_GROUPS)
-        revealed = round_from_json(spec, self.engine.policy.items, self.engine.sizes)
-        if new := [name for name in revealed.names if name not in self.earnings.groups]:
+    def standing(self) -> Standing:
+        """That of `engine`. It is kept, since each commit shows it twice."""
+        engine, policy = self.engine, self.engine.policy
+        now = engine, engine.ledger.rounds, policy.constraint, policy.history_rounds
+        if self._standing is None or self._standing[0] != now:
+            self._standing = now, engine.standing()
+        return self._standing[1]
+
+    def decide(self) -> None:
+        self.decision: Json = self.player.select().to_json() | {"round": self.rounds + 1}
+        if self.awaits_items:
+            self.decision |= {"items": [], "sets": []}
+
+    def impose(self, sets: list[list[str]], revision: int) -> bool:
+        """Make a stored decision the current one. True if it was another."""
+        differs = not self.awaits_items and self.deciding.policy.impose(sets, None, revision)
+        self.decide()
+        return differs
+
+    def items_with(self, new: Sequence[str]) -> Items:
+        """What its items would be once the `new` ones had joined."""
+        if not new:
+            return self.engine.policy.items
+        limits.check_names("items", names := [*self.item_names, *new], limits.MOST_ITEMS)
+        return Items(names)
+
+    def require_items(self) -> None:
+        if self.awaits_items:
+            raise ConflictError(f"campaign {self.name!r} has no items yet; send its history first")
+
+    def check_groups(self, groups: Sequence[str]) -> None:
+        if new := [name for name in groups if name not in self.earnings.groups]:
             limits.check_names("groups", [*self.earnings.groups, *new], limits.MOST_GROUPS)
+
+    def read(self, spec: Json, joining: Sequence[str]) -> Round:
+        if isinstance(functions := spec.get("functions"), list):
+            limits.check_count("groups", len(functions), limits.MOST_GROUPS)
+        fields = {key: value for key, value in spec.items() if key != FILE_DIGEST}
+        revealed = round_from_json(fields, self.items_with(joining), self.engine.sizes)
+        self.check_groups(revealed.names)
+        if revealed.title is not None:
+            limits.check_names("labels", [revealed.title], 1)
         return revealed
 
-    def _reveal(self, revealed: Round) -> Json:
-        return self._advance(self.player.update(revealed))
+    def reveal(self, revealed: Round, joining: Sequence[str], digest: bytes) -> Json:
+        """Play a round, and give its record. After an error, discard the campaign."""
+        self._meet(revealed, joining)
+        if isinstance(self.player, Engine):
+            return self._advance(self.player.update(revealed), digest)
+        return self._advance(self.player.update(revealed, atomic=False), digest)
 
-    def repeat(self, spec: Any, stored: StoredLine) -> bool:
+    def repeat(
+        self, revealed: Round, joining: Sequence[str], digest: bytes, stored: StoredLine
+    ) -> bool:
         """Play a round of the log again; see `Engine.repeat`."""
-        played, differs = self.player.repeat(self._read(spec), stored)
-        self._advance(played)
+        self._meet(revealed, joining)
+        played, differs = self.player.repeat(revealed, stored)
+        self._advance(played, digest)
         return differs
 
-    def impose(self, sets: list[list[str]]) -> bool:
-        """Make a stored decision the current one. True if it was another."""
-        player = self.player
-        differs = (player.policy if isinstance(player, Engine) else player).impose(sets)
-        self.decision = player.select().to_json()
-        return differs
+    def _meet(self, revealed: Round, joining: Sequence[str]) -> None:
+        if joining:
+            self.player.add_items(joining)
+        if self.joining.watches(self.engine.policy):
+            self.joining.count(targets_of(revealed), self.engine.policy)
 
-    def _advance(self, played: Outcome | Trial) -> Json:
-        outcome, record = (
-            played if isinstance(played, Outcome) else played.outcome,
-            played.to_json(),
-        )
+    def _advance(self, played: Outcome | Trial, digest: bytes) -> Json:
+        outcome = played if isinstance(played, Outcome) else played.outcome
         if isinstance(self.player, Experiment) and self.promotion is not None:
             self.player = self.player.promote(self.promotion["promoted"]["arm"])
-        self.decision = self.player.select().to_json()
+        self.rounds, self.requests["round"] = self.rounds + 1, digest
+        self.rules_changed = False
+        self.decide()
         self.earnings.add(outcome)
-        record["drift"] = self.drift.observe(self.rounds, outcome.rewards)
-        record["next"] = self.decision
-        return record
+        drifted = self.drift.observe(self.rounds, outcome.rewards)
+        return played.to_json() | {"round": self.rounds, "drift": drifted, "next": self.decision}
 
-    def _prepare_items(self, asked: requests.NewItems) -> Change | None:
-        known = self.engine.policy.items
-        new = [name for name in requests.item_names(asked.items) if name not in known]
-        limits.check_names("items", [*known, *new], limits.MOST_ITEMS)
-        if not new:
-            self._check_same_budget(asked.budget)
-            return None
-        if asked.budgets is None:
-            return partial(self.player.add_items, new, asked.budget)
-        return partial(self._experiment().add_items, new, asked.budget, budgets=asked.budgets)
-
-    def _check_same_budget(self, budget: requests.Budget | None) -> None:
-        """A repeated request succeeds, but a new budget must not be silently ignored."""
-        policy = self.engine.policy
-        if budget is not None:
-            asked = as_constraint(budget, policy.items).to_json(policy.items)
-            if asked != policy.constraint.to_json(policy.items):
-                raise InputError("the budget can change only when items are added")
-
-    def _prepare_availability(self, asked: requests.Availability) -> Change:
-        names = requests.item_names(asked.items)
-        self.engine.policy.items.indices(names)
-        return partial(self.player.set_available, names, asked.available)
-
-    def _prepare_promotion(self, arm: str | None) -> Change | None:
-        if self.promotion is not None:
-            if arm not in (None, promoted := self.promotion["promoted"]["arm"]):
-                raise ConflictError(f"arm {promoted!r} has been promoted already")
-            return None
-        experiment = self._experiment()
-        if (chosen := experiment.winner if arm is None else arm) is None:
-            raise ConflictError("there is no winner yet; name an arm to promote it regardless")
-        return partial(self._promote, experiment, one_of("arm", chosen, experiment.arms))
-
-    def _promote(self, experiment: Experiment, arm: str) -> None:
-        # The current decision may be in use already, so the arm takes over after this round.
-        self.promotion = verdict_of(experiment) | {
-            "promoted": {"arm": arm, "round": self.rounds + 2}
-        }
-
-    def _experiment(self) -> Experiment:
-        if isinstance(self.player, Engine):
-            raise ConflictError(f"campaign {self.name!r} is not a running experiment")
-        return self.player
+    def _kept(self) -> State:
+        kept = {name: getattr(self, name) for name in _Kept.__struct_fields__}
+        return kept | {"drift": self.drift.state()}
 
     def to_bytes(self) -> bytes:
+        """A snapshot."""
         kind = "engine" if isinstance(self.player, Engine) else "experiment"
-        return pack_state(
-            {
-                "definition": self.definition,
-                kind: self.player.state(),
-                "earnings": vars(self.earnings),
-                "drift": self.drift.state(),
-                "promotion": self.promotion,
-            }
-        )
+        return pack_state(self._kept() | {kind: self.player.state()})
 
     @classmethod
     def from_bytes(cls, name: str, data: bytes) -> Self:
         state = unpack_state(data)
-        player = (
-            Engine.restored(state["engine"])
-            if "engine" in state
-            else Experiment.restored(state["experiment"])
-        )
-        campaign = cls(name, state["definition"], player)
-        campaign.earnings, campaign.promotion = Earnings(**state["earnings"]), state["promotion"]
-        campaign.drift.restore(state["drift"])
+        return cls._restored(name, _player(state.get("engine") or state["experiment"]), state)
+
+    def portable(self) -> State:
+        """All of it, in a form that the library reads as an engine or an experiment."""
+        return self.player.state() | {"campaign": self._kept()}
+
+    @classmethod
+    def from_portable(cls, name: str, state: State) -> Self:
+        """Also takes the state of a plain engine or experiment."""
+        player = _player(state)
+        if "campaign" in state:
+            return cls._restored(name, player, state["campaign"])
+        campaign = cls(name, player, _rounds_of(player))
+        campaign.earnings = Earnings.of(campaign.engine.ledger)
         return campaign
+
+    @classmethod
+    def _restored(cls, name: str, player: Engine | Experiment, state: State) -> Self:
+        kept = msgspec.structs.asdict(parsed(state, _Kept))
+        rounds, drift = kept.pop("rounds"), kept.pop("drift")
+        campaign = cls(name, player, _rounds_of(player) if rounds is None else rounds)
+        vars(campaign).update(kept)
+        campaign.drift.restore(drift)
+        campaign.decide()
+        return campaign
+
+
+def _player(state: State) -> Engine | Experiment:
+    return Experiment.restored(state) if "arms" in state else Engine.restored(state)
+
+
+def _rounds_of(player: Engine | Experiment) -> int:
+    return player.policy.rounds if isinstance(player, Engine) else player.rounds
 
 
 def verdict_of(experiment: Experiment) -> Json:

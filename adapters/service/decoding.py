@@ -8,6 +8,9 @@ import msgspec
 from online_robust.adapters.files.text.json_text import decode_json
 from online_robust.errors import InputError
 
+FILE_DIGEST = "file_digest"
+"""A round's field that is only handed back, by which a client knows a file that it has sent."""
+
 
 def decode_body(body: bytes) -> Any:
     try:
@@ -18,4 +21,12 @@ def decode_body(body: bytes) -> Any:
 
 def digest_of(spec: Any) -> bytes:
     """The same for two bodies that differ only in spacing and in the order of keys."""
-    return blake2b(msgspec.json.encode(spec, order="sorted"), digest_size=16).digest()
+    return digest_of_bytes(msgspec.json.encode(spec, order="sorted"))
+
+
+def round_digest(spec: dict[str, Any]) -> bytes:
+    return digest_of({key: value for key, value in spec.items() if key != FILE_DIGEST})
+
+
+def digest_of_bytes(data: bytes | memoryview) -> bytes:
+    return blake2b(data, digest_size=16).digest()

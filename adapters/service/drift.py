@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from river.drift import ADWIN
 
+from online_robust.arrays import FloatArray
 from online_robust.state import State
 
 _CALIBRATION = 32
@@ -25,7 +25,8 @@ class _Detector:
 
     def _restart(self) -> None:
         self.rewards = array("d")
-        self._adwin, self._scale = ADWIN(), 1.0
+        self._adwin: Any = None
+        self._scale = 1.0
 
     def drifted(self, reward: float) -> bool:
         self.rewards.append(reward)
@@ -36,7 +37,10 @@ class _Detector:
             self._restart()
             return self.replay(recent)
         if len(self.rewards) == _CALIBRATION:
-            self._scale = max(self.rewards) or 1e-9
+            # The import takes seconds, which a command that only shows the picks should not pay.
+            from river.drift import ADWIN
+
+            self._adwin, self._scale = ADWIN(), max(self.rewards) or 1e-9
             for earlier in self.rewards[:-1]:
                 self._adwin.update(earlier / self._scale)
         self._adwin.update(min(reward / self._scale, 2.0))
@@ -54,6 +58,8 @@ class DriftWatch:
 
     def __init__(self) -> None:
         self._detectors: dict[str, _Detector] = {}
+        self._saved: dict[str, FloatArray] = {}
+        """The rewards of detectors that have not been needed since they were restored."""
         self.found: dict[str, dict[str, int]] = {}
 
     def observe(self, round_number: int, rewards: Mapping[str, float]) -> list[str]:
@@ -62,6 +68,7 @@ class DriftWatch:
         for group, reward in rewards.items():
             if group not in self._detectors:
                 self._detectors[group] = _Detector()
+                self._detectors[group].replay(self._saved.pop(group, np.empty(0)).tolist())
             if self._detectors[group].drifted(reward):
                 count = self.found.get(group, {"count": 0})["count"]
                 self.found[group] = {"count": count + 1, "round": round_number}
@@ -70,10 +77,7 @@ class DriftWatch:
 
     def state(self) -> State:
         rewards = {group: np.array(each.rewards) for group, each in self._detectors.items()}
-        return {"found": self.found, "rewards": rewards}
+        return {"found": self.found, "rewards": dict(sorted((self._saved | rewards).items()))}
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        self.found = state["found"]
-        for group, rewards in state["rewards"].items():
-            self._detectors[group] = _Detector()
-            self._detectors[group].replay(rewards.tolist())
+        self.found, self._saved = state["found"], dict(state["rewards"])

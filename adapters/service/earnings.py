@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 from online_robust.regret.figures import Outcome, Standing
+from online_robust.regret.ledger import Ledger
 
 
 @dataclass
@@ -14,13 +15,24 @@ class Earnings:
     size: int = 0
     groups: dict[str, list[float]] = field(default_factory=dict)
     """Per group: the rounds in which it was present, and the sum of its rewards."""
+    reach: float = 0.0
+    reach_rounds: int = 0
+    """Release 1.0 did not count reach, so its rounds are left out of that mean."""
+
+    @classmethod
+    def of(cls, ledger: Ledger) -> Self:
+        groups = {group: sums[:2] for group, sums in ledger.group_rewards.items()}
+        picks = int(ledger.picks.sum())
+        return cls(ledger.scored, ledger.reward, picks, groups, ledger.reach, ledger.reach_rounds)
 
     def add(self, outcome: Outcome) -> None:
         if outcome.reward is None:
             return
         self.scored += 1
         self.reward += outcome.reward
-        self.size += len(outcome.decision.items)
+        self.size += len(outcome.played)
+        self.reach += outcome.reach
+        self.reach_rounds += 1
         for group, reward in outcome.rewards.items():
             sums = self.groups.setdefault(group, [0, 0.0])
             sums[0] += 1
@@ -34,12 +46,18 @@ class Earnings:
         counts = {group: self.groups.get(group, [self.scored])[0] for group in summary["rewards"]}
         self.groups = {g: [count, summary["rewards"][g] * count] for g, count in counts.items()}
 
-    def against(self, standing: Standing) -> dict[str, Any]:
-        """`standing`, with these earnings in place of its engine's."""
-        mean, ceiling = self.reward / max(self.scored, 1), standing.hindsight_ceiling
+    def against(self, standing: Standing, rounds: int) -> dict[str, Any]:
+        """`standing`, with these earnings over `rounds` rounds in place of its engine's."""
+        mean = self.reward / max(self.scored, 1)
+        # An arm that joined late has a ceiling on other rounds than these.
+        ceiling = standing.hindsight_ceiling if standing.rounds == rounds else None
         return vars(standing) | {
+            "rounds": rounds,
+            "empty_rounds": rounds - self.scored,
             "mean_reward": mean,
             "mean_size": self.size / max(self.scored, 1),
             "rewards": {group: sums[1] / sums[0] for group, sums in sorted(self.groups.items())},
+            "reach": self.reach / self.reach_rounds if self.reach_rounds else None,
+            "hindsight_ceiling": ceiling,
             "regret_ceiling": None if ceiling is None else ceiling - mean,
         }

@@ -25,11 +25,13 @@ class Limits:
     snapshot_every: int
     upload_bytes: int | None = None
     """For a history or a state, if not `body_bytes`."""
+    memory_bytes: int = MOST_MEMORY
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             if value is not None:
-                whole_number(name.replace("_", " "), value, 1, 2**31 - 1)
+                most = 2**53 if name == "memory_bytes" else 2**31 - 1
+                whole_number(name.replace("_", " "), value, 1, most)
 
     def most_bytes(self, kind: str) -> int:
         return (kind in ("history", "state") and self.upload_bytes) or self.body_bytes

@@ -7,8 +7,9 @@ from typing import Any
 import msgspec
 
 from online_robust.adapters.service.campaign import Campaign
+from online_robust.adapters.service.changes import created, prepare
 from online_robust.adapters.service.creation import Unstated
-from online_robust.adapters.service.decoding import decode_body
+from online_robust.adapters.service.decoding import decode_body, round_digest
 from online_robust.adapters.service.requests import Event
 from online_robust.regret.figures import StoredLine
 from online_robust.release import FIRST_VERSION, VERSION
@@ -26,7 +27,7 @@ class Entry(msgspec.Struct):
     events: list[Event]
     release: str = FIRST_VERSION
     unstated: Unstated = msgspec.field(default_factory=Unstated)
-    """If the entry creates the campaign."""
+    """If the entry creates the campaign, or an experiment in it."""
     lines: dict[int, bytes] = {}
     """Those of its rounds' decision lines that could expire before the entry does."""
 
@@ -59,29 +60,32 @@ class Replaying:
     def play(self, entry: Entry) -> None:
         self._lines |= entry.lines
         with as_stored():
-            for kind, body, _ in entry.events:
-                spec = decode_body(body)
+            for event in entry.events:
                 if self.campaign is None:
-                    self.campaign = Campaign.created(self.name, kind, spec, entry.unstated)
-                elif kind == "round":
-                    self._round(self.campaign, _as_read_by(entry.release, spec))
-                elif kind == "promotion":
-                    self.campaign.promotion = self._summary["experiment"]
-                elif change := self.campaign.prepare(kind, spec):
+                    self.campaign = created(self.name, event, entry.unstated)
+                elif event.kind == "round":
+                    self._round(self.campaign, event, entry.release)
+                elif event.kind == "promotion":
+                    self.campaign.promotion = event.details or self._summary["experiment"]
+                elif change := prepare(self.campaign, event, entry.unstated):
                     change()
 
-    def _round(self, campaign: Campaign, spec: Any) -> None:
+    def _round(self, campaign: Campaign, event: Event, release: str) -> None:
+        spec, joined = decode_body(event.body), (event.details or {}).get("joined", [])
+        revealed = campaign.read(_as_read_by(release, spec), joined)
         if line := self._lines.get(campaign.rounds + 1):
-            self.differs |= campaign.repeat(spec, msgspec.json.decode(line, type=StoredLine))
-        elif change := campaign.prepare("round", spec):
-            change()
+            stored = msgspec.json.decode(line, type=StoredLine)
+            self.differs |= campaign.repeat(revealed, joined, round_digest(spec), stored)
+        else:
+            campaign.reveal(revealed, joined, round_digest(spec))
             self._last_expired = campaign.rounds
 
     def finished(self, decision: bytes) -> Campaign:
         """The campaign, with the stored current decision and the stored means."""
         campaign = self.campaign
         assert campaign is not None
-        self.differs |= campaign.impose(msgspec.json.decode(decision)["sets"])
+        stored = msgspec.json.decode(decision)
+        self.differs |= campaign.impose(stored["sets"], stored.get("revision", 0))
         if not self._last_expired:
             return campaign
         earned = campaign.earnings.reward / max(campaign.earnings.scored, 1)

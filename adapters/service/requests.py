@@ -4,11 +4,30 @@ from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, NamedTuple
 
 import msgspec
+from msgspec import UNSET, UnsetType
 
+from online_robust.rounds.events import Event as Row
+from online_robust.validation import parsed
+
+Json = dict[str, Any]
 Budget = int | dict[str, Any]
 ItemName = str | int
 RoundNumber = Annotated[int, msgspec.Meta(ge=1, le=2**53)]
-Kind = Literal["campaign", "experiment", "round", "items", "availability", "outcome", "promotion"]
+Kind = Literal[
+    "campaign",
+    "experiment",
+    "state",
+    "round",
+    "history",
+    "items",
+    "availability",
+    "rules",
+    "redraw",
+    "picks",
+    "outcome",
+    "promotion",
+]
+NewItemsRule = Literal["refuse", "add"]
 
 
 class Event(NamedTuple):
@@ -20,14 +39,31 @@ class Event(NamedTuple):
     """What came beside the body; in the log, what was settled when it was accepted."""
 
 
-class NewCampaign(msgspec.Struct):
+class Settings(msgspec.Struct, kw_only=True):
+    """What campaigns and experiments have in common."""
+
+    feedback: Literal["full", "played"] | None = None
+    sizes: dict[str, float] | None = None
+    pinned: list[ItemName] | None = None
+    cooldown: int | None = None
+    new_items: NewItemsRule | None = None
+    targets_join: bool | None = None
+    reading: dict[str, Any] | None = None
+
+
+class NewCampaign(Settings):
     """`budget` is a number of items, or a constraint as JSON. `policy` is `auto` if unset.
 
+    Set `feedback` to `played` if you see only what your own picks did, and give each group's size
+    in `sizes`. `pinned` items are in every decision, and any other that was played sits out
+    `cooldown` rounds. With `new_items` set to `add`, unknown items join instead of being refused.
+    Then `items` may be left out, for a history to name them.
+    `reading` holds the options with which tables are read, such as `{"item": "referrer"}`.
     Any other field is an option of the policy, such as `epsilon` or `steps`.
     """
 
-    items: list[ItemName]
     budget: Budget
+    items: list[ItemName] = []
     policy: str | None = None
     seed: int = 0
 
@@ -35,25 +71,28 @@ class NewCampaign(msgspec.Struct):
 class Arm(msgspec.Struct):
     """`name` defaults to the policy's, and `budget` to the experiment's.
 
-    Any other field is an option of the policy.
+    With `campaign`, the arm is that running campaign, with all that it has learned. The policy
+    `posted` plays the picks that you post. Any other field is an option of the policy.
     """
 
     policy: str | None = None
     name: str | None = None
     budget: Budget | None = None
     seed: int | None = None
+    campaign: str | None = None
 
 
-class NewExperiment(msgspec.Struct, forbid_unknown_fields=True):
+class NewExperiment(Settings, forbid_unknown_fields=True):
     """Shadow mode plays the first arm and scores all; live mode draws the arm to play.
 
     `reported` is the least and greatest value of a figure that you report for each round, to be
-    judged in place of the reward.
+    judged in place of the reward. If an arm is a `campaign`, the items, budget and rules are that
+    campaign's unless they are given.
     """
 
-    items: list[ItemName]
-    budget: Budget
     arms: Annotated[list[Arm], msgspec.Meta(min_length=2, max_length=16)]
+    items: list[ItemName] | None = None
+    budget: Budget | None = None
     seed: int = 0
     mode: Literal["shadow", "live"] = "shadow"
     level: float | None = None
@@ -65,11 +104,52 @@ class NewExperiment(msgspec.Struct, forbid_unknown_fields=True):
     patience: Annotated[int, msgspec.Meta(le=10_000)] | None = None
 
 
-class Revealed(msgspec.Struct):
-    """A round's functions, one for each group. `round` is that of the current decision."""
+class Numbered(msgspec.Struct):
+    round: RoundNumber
+
+
+class Revealed(Numbered):
+    """A round's `events`, or one of `functions` for each group. `round` is the decision's.
+
+    `sizes` says what each group's reach is a share of. `played` is what was really played, if not
+    the decision, and `observed` lists further items whose rows are complete.
+    """
+
+    events: list[Row] | None = None
+    functions: list[dict[str, Any]] | None = None
+    label: str | None = None
+    sizes: dict[str, float] | None = None
+    played: list[ItemName] | None = None
+    observed: list[ItemName] | Literal["all"] | None = None
+
+
+class RuleChanges(msgspec.Struct, forbid_unknown_fields=True):
+    """The fields that are given change, all or none, from the next decision or a redraw.
+
+    `pinned` and `sizes` replace the old ones. `exclude` makes items unavailable, and `allow`
+    makes them available again.
+    """
+
+    budget: Budget | UnsetType = UNSET
+    pinned: list[ItemName] | UnsetType | None = UNSET
+    cooldown: Annotated[int, msgspec.Meta(ge=0, le=10**9)] | UnsetType | None = UNSET
+    sizes: dict[str, float] | UnsetType | None = UNSET
+    exclude: list[ItemName] = []
+    allow: list[ItemName] = []
+    new_items: NewItemsRule | UnsetType = UNSET
+    targets_join: bool | UnsetType | None = UNSET
+    reading: dict[str, Any] | UnsetType | None = UNSET
+
+
+class Picks(msgspec.Struct, forbid_unknown_fields=True):
+    """What an arm with the policy `posted` plays in the current round.
+
+    `arm` is needed only if there are several such arms.
+    """
 
     round: RoundNumber
-    functions: list[dict[str, Any]]
+    items: list[ItemName]
+    arm: str | None = None
 
 
 class NewItems(msgspec.Struct, forbid_unknown_fields=True):
@@ -111,3 +191,8 @@ def item_names(items: Iterable[ItemName]) -> list[str]:
 
 def options_in(spec: Mapping[str, Any], schema: type[msgspec.Struct]) -> dict[str, Any]:
     return {key: value for key, value in spec.items() if key not in schema.__struct_fields__}
+
+
+def campaigns_in(spec: Any) -> list[str]:
+    """The running campaigns that a new experiment names as arms."""
+    return [arm.campaign for arm in parsed(spec, NewExperiment).arms if arm.campaign is not None]

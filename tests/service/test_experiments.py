@@ -6,6 +6,7 @@ from online_robust.engine import Engine
 from online_robust.online.catalog import make_policy
 from online_robust.simulations.ab.design import ExperimentDesign
 from online_robust.simulations.ab.experiment import Experiment
+from support.campaign_weeks import COLUMNS, SIZES, post_table, referrals, table
 from support.service_rounds import ITEMS, body, functions
 
 ARMS = [{"policy": "random"}, {"name": "new", "policy": "greedy", "memory": 2}]
@@ -115,3 +116,73 @@ def test_bad_experiments_are_refused(shared, name):
     shared.call("PUT", f"experiments/{name}", definition(), [409])
     shared.call("GET", f"experiments/{name}", status=[404])
     shared.call("POST", f"experiments/{name}/outcomes", {"round": 1, "value": 1}, [409])
+
+
+def test_a_running_campaign_becomes_an_arm_with_what_it_has_learned(start):
+    worker, own = start(), Engine(make_policy("greedy", ITEMS, 4))
+    worker.create("c", {"items": ITEMS, "budget": 4, "policy": "greedy"})
+    for number in range(1, 6):
+        own.update(functions(number))
+        worker.reveal("c", body(number))
+    arms = [{"campaign": "c"}, {"policy": "random"}]
+    for name in ("copy", "c", "c"):
+        worker.call("PUT", f"experiments/{name}", {"arms": arms})
+    worker.call("PUT", "experiments/other", {"arms": arms}, [409])
+    for number in range(6, 12):
+        line = own.update(functions(number)).to_json()
+        for name, own_number in (("c", number), ("copy", number - 5)):
+            answer = worker.reveal(name, body(number) | {"round": own_number})
+            assert (answer["items"], answer["reward"]) == (line["items"], line["reward"])
+            if number == 8:
+                assert (
+                    worker.call("POST", f"experiments/{name}/promotion", {"arm": "c"})["rounds"]
+                    == 3
+                )
+        if number == 9:
+            worker.kill()
+            worker.start()
+    assert worker.get("campaigns/c")["mean_reward"] == pytest.approx(own.standing().mean_reward)
+    assert worker.get("campaigns/copy/decision") == own.select().to_json() | {"round": 7}
+
+
+def test_posted_picks_are_scored_and_survive_a_kill(start):
+    worker, path = start(), "experiments/x/picks"
+    arms = [{"policy": "posted", "name": "ours"}, {"policy": "fixed", "chosen": ["c"]}]
+    worker.call("PUT", "experiments/x", {"items": ["a", "b", "c"], "budget": 1, "arms": arms})
+    assert worker.get("campaigns/x/decision")["awaited"] == ["ours"]
+    assert "budget" in worker.call("POST", path, {"round": 1, "items": ["a", "b"]}, [422])["error"]
+    events = [{"item": item, "target": target} for item, target in ("au", "av", "bw", "cx")]
+    for number, (item, reward) in enumerate((("a", 0.5), ("b", 0.25)), 1):
+        decision = worker.call("POST", path, {"round": number, "items": [item]})
+        worker.kill()
+        assert worker.start().call("POST", path, {"round": number, "items": [item]}) == decision
+        answer = worker.reveal("x", {"round": number, "events": events})
+        assert answer["arm_rewards"] == {"ours": reward, "fixed": 0.25}
+    worker.call("POST", path, {"round": 2, "items": ["a"]}, [409])
+    worker.call("POST", "experiments/x/promotion", {"arm": "ours"}, [409])
+
+
+def test_a_live_experiment_under_played_feedback_takes_a_history_and_rules(start):
+    worker, rules = start(), {"feedback": "played", "sizes": SIZES, "cooldown": 1}
+    weeks = referrals(9)
+    spec = {
+        "items": ["p00", "p01", "p02"],
+        "budget": 3,
+        "new_items": "add",
+        "reading": COLUMNS,
+    } | rules
+    spec["arms"] = [{"policy": "auto"}, {"policy": "ucb"}]
+    assert "live" in worker.call("PUT", "experiments/x", spec, [422])["error"]
+    worker.call("PUT", "experiments/x", spec | {"mode": "live"})
+    barred = post_table(worker, "x/history", table(weeks[0]))["next"]["items"][0]
+    worker.call("PATCH", "campaigns/x", {"exclude": [barred]})
+    decision, before = worker.call("POST", "campaigns/x/redraw"), []
+    for number, rows in enumerate(weeks[1:], 1):
+        assert not {barred, *before} & set(decision["items"])
+        before = decision["items"]
+        own = table(row for row in rows if row[1] in before)
+        decision = post_table(worker, "x/rounds", own, round=number)["next"]
+    saved = worker.http.get("/v1/campaigns/x/state").content
+    worker.kill()
+    assert worker.start().http.get("/v1/campaigns/x/state").content == saved
+    assert all(arm["played"] for arm in worker.get("experiments/x")["arms"].values())

@@ -6,10 +6,12 @@ from urllib.parse import quote
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from support.campaign_weeks import COLUMNS, SIZES, referrals, table
 from support.service_rounds import ITEMS, body, definition
 
 pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium on PATH")
 expect.set_options(timeout=30_000)
+WORST = "worst-off in each round"
 MARKUP = '<img src=x onerror="window.ran=1">'
 
 
@@ -49,18 +51,48 @@ def test_the_dashboard_follows_a_campaign(start, page):
     expect(page.locator("h1")).to_have_text("ward")
     for number in range(1, 6):
         decision = worker.reveal("ward", body(number))["next"]
-    expect(page.get_by_text("Selection for round 6")).to_be_visible()
-    expect(page.locator(".selection li")).to_have_text(decision["items"])
+    expect(page.get_by_text("Picks for round 6")).to_be_visible()
+    expect(page.locator(".selection strong")).to_have_text(decision["items"])
     ceiling = worker.get("campaigns/ward")["regret_ceiling"]
-    assert float(page.locator("dd").nth(2).inner_text()) == pytest.approx(ceiling, rel=0.01)
+    assert float(page.locator("dd").nth(3).inner_text()[:-1]) == pytest.approx(100 * ceiling, 0.01)
     lines = page.get_by_role("img", name="Reward per group").locator("polyline")
-    expect(lines).to_have_text(["doctors", "nurses", "office", "patients"])
+    expect(lines).to_have_text([WORST, "doctors", "nurses", "office", "patients"])
     assert len(set(lines.first.get_attribute("points").split())) == 5
     expect(page.get_by_role("img", name="Regret").locator("polyline")).to_have_count(3)
     page.get_by_label("Find a campaign").fill("WA")
     expect(page.locator("#campaigns li")).to_have_count(1)
     worker.kill()
     expect(page.get_by_role("alert")).to_contain_text("does not answer")
+
+
+def test_a_week_is_run_from_the_dashboard_on_a_phone(start, page):
+    worker, week = start(ONLINE_ROBUST_TOKEN="right"), referrals(1)[0]
+    worker.http.headers["Authorization"] = "Bearer right"
+    spec = {"items": sorted({row[1] for row in week}), "budget": 2, "sizes": SIZES}
+    worker.create("c", spec | {"reading": COLUMNS | {"every": "1w"}})
+    page.set_viewport_size({"width": 375, "height": 700})
+    page.goto(worker.url)
+    page.get_by_label("This service needs its token").fill("right")
+    page.get_by_role("button", name="Open").click()
+    out, kept = worker.get("campaigns/c/decision")["items"]
+    for action, item in (("Exclude", out), ("Pin", kept)):
+        page.get_by_role("button", name=f"{action} {item}", exact=True).click()
+        expect(page.locator(".chips").first).to_contain_text(item)
+    picks = worker.get("campaigns/c/decision")["items"]
+    assert kept in picks and out not in picks
+    with page.expect_download() as saved:
+        page.get_by_role("button", name="Download the picks").click()
+    assert [line.split(",")[1] for line in saved.value.path().read_text().split()[1:]] == picks
+    for rows, said in (([(*week[0][:1], MARKUP, "u", "north")], "new_items"), (week, "is stored")):
+        upload = {"name": "week.csv", "mimeType": "text/csv", "buffer": table(rows)}
+        page.get_by_label("The round's CSV file").set_input_files(upload)
+        page.get_by_role("button", name="Upload round 1").click()
+        expect(page.get_by_role("status")).to_contain_text(said)
+    expect(page.locator(".past tbody tr")).to_contain_text(f"2026-01-05{', '.join(picks)}")
+    expect(page.locator(".selection").get_by_text("Adds").first).to_be_visible()
+    worker.call("PATCH", "campaigns/c", {"budget": 1})
+    expect(page.locator(".warning").last).to_contain_text("over the budget")
+    assert page.evaluate("document.documentElement.scrollWidth") == 375
 
 
 def test_drift_is_marked_and_names_stay_text(shared, page):
@@ -76,8 +108,10 @@ def test_drift_is_marked_and_names_stay_text(shared, page):
         page.get_by_role("button", name=button).click()
         expect(page.get_by_role("button", name=button)).to_have_attribute("aria-pressed", "true")
         expect(page.locator("svg .drift")).to_have_count(1)
-        expect(page.locator(".legend").first.locator("li")).to_have_text([MARKUP, "__proto__"])
-    expect(page.locator("h1, .selection li")).to_have_text([MARKUP, MARKUP])
+        expect(page.locator(".legend").first.locator("li")).to_have_text(
+            [WORST, MARKUP, "__proto__"]
+        )
+    expect(page.locator("h1, .selection strong")).to_have_text([MARKUP, MARKUP])
     expect(page.locator("nav a[aria-current=true] .mark")).to_have_text("drift")
     assert page.locator("img").count() == 0
     assert page.evaluate("window.ran") is None

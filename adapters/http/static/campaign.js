@@ -1,32 +1,33 @@
 // The page of one campaign.
 
 import { COLORS, chart } from "./chart.js";
-import { count, figure, html, mark, note, table } from "./elements.js";
+import { amount, count, figure, html, mark, note, table } from "./elements.js";
 import { experimentSection } from "./experiment.js";
+import { pastSection, picksSection, rulesSection, uploadSection } from "./picks.js";
 
-const MOST_ITEMS = 200;
 const SEGMENTS = 40;
 
-/** What each group has earned up to each point, from the rounds themselves. */
+/** What has been earned up to each point, from the rounds themselves. */
 function totalsOf(rounds) {
+  const none = { rounds: 0, total: 0 };
+  const plus = ({ rounds, total } = none, reward) => ({ rounds: rounds + 1, total: total + reward });
   const groups = new Map();
-  return rounds.map(({ round, rewards }) => {
-    for (const [name, reward] of Object.entries(rewards)) {
-      const before = groups.get(name) ?? { rounds: 0, total: 0 };
-      groups.set(name, { rounds: before.rounds + 1, total: before.total + reward });
-    }
-    return { round, groups: Object.fromEntries(groups) };
+  let worst = none;
+  return rounds.map(({ round, reward, rewards }) => {
+    for (const [name, own] of Object.entries(rewards)) groups.set(name, plus(groups.get(name), own));
+    if (reward !== null) worst = plus(worst, reward);
+    return { round, worst, groups: Object.fromEntries(groups) };
   });
 }
 
-/** A group's mean reward over a window that ends at each point. */
-function movingMean(totals, name, reach) {
-  const own = totals.filter(({ groups }) => Object.hasOwn(groups, name));
-  return own.flatMap(({ round, groups }, at) => {
-    const [now, then] = [groups[name], own[at - reach]?.groups[name] ?? { rounds: 0, total: 0 }];
+/** The mean of what `pick` finds in the totals, over a window that ends at each point. */
+function movingMean(totals, pick, reach) {
+  const own = totals.filter(pick);
+  return own.flatMap((point, at) => {
+    const [now, then] = [pick(point), at >= reach ? pick(own[at - reach]) : { rounds: 0, total: 0 }];
     const whole = at >= reach - 1 || own.length < 2 * reach;
     return whole && now.rounds > then.rounds
-      ? [[round, (now.total - then.total) / (now.rounds - then.rounds)]]
+      ? [[point.round, (now.total - then.total) / (now.rounds - then.rounds)]]
       : [];
   });
 }
@@ -51,69 +52,71 @@ function rewardSection(data, view) {
   const marks = driftsIn(data, view.recent)
     .filter(([, group]) => shown.includes(group))
     .map(([round, group]) => ({ round, color: color(group), text: `drift in ${group}, round ${round}` }));
-  const series = shown.map((name) => ({ name, color: color(name), points: movingMean(totals, name, reach) }));
+  const own = (name) => ({ groups }) => Object.hasOwn(groups, name) && groups[name];
+  const series = shown.map((name) => ({ name, color: color(name), points: movingMean(totals, own(name), reach) }));
+  const worst = movingMean(totals, (point) => point.worst, reach);
+  if (shown.length > 1) series.unshift({ name: "worst-off in each round", color: "#1c2530", bold: true, points: worst });
+  const format = (value) => amount(value, summary.unit);
   const range = (recent, text) =>
     html("button", { "data-recent": recent, "aria-pressed": recent === view.recent }, text);
   const drifts = new Map(Object.entries(summary.drift));
   const drift = (found) => (found ? [`${found.count}, last in round ${count(found.round)}`, mark("drift")] : "none");
   return [
     html("h2", {}, "Reward per group", html("span", { class: "ranges" }, range(false, "All rounds"), range(true, "Latest"))),
-    chart({ label: "Reward per group", series, marks, width: view.width }),
+    chart({ label: "Reward per group", series, marks, format, width: view.width }),
     note(
       `${span > 1 ? `Means of ${count(span)} rounds. ` : ""}A dashed line marks a drift in that group's reward.` +
         (shown.length < worstFirst.length ? ` The ${shown.length} worst-off groups are drawn.` : ""),
     ),
-    table(["Group", "Mean reward", "Drifts"], worstFirst.map(([name, mean]) => [name, figure(mean), drift(drifts.get(name))])),
+    table(["Group", "Mean reward", "Drifts"], worstFirst.map(([name, mean]) => [name, format(mean), drift(drifts.get(name))])),
   ];
 }
 
 function regretSection({ summary, points }, view) {
+  if (summary.regret_ceiling === null) return [];
   const all = summary.rounds ? [...points, { ...summary, round: summary.rounds }] : [];
   const series = [
     ["hindsight_ceiling", "ceiling on the best fixed set"],
     ["regret_ceiling", "ceiling on regret"],
     ["mean_reward", "mean reward"],
-  ].map(([key, name], at) => ({ name, color: COLORS[at], points: all.map((point) => [point.round, point[key]]) }));
+  ].map(([key, name], at) => ({ name, color: COLORS[at], points: all.filter((point) => point[key] !== null).map((point) => [point.round, point[key]]) }));
   return [
     html("h2", {}, "Regret"),
-    chart({ label: "Regret", series, width: view.width }),
+    chart({ label: "Regret", series, format: amount, width: view.width }),
     note(
       "Means per round so far. Regret is how much more the best fixed set would have earned. " +
-        (summary.estimated ? "The ceilings are estimates, since these functions are sampled." : "The ceilings are proven."),
+        (summary.estimated ? "The ceilings are estimates, since functions are sampled or rows seem to be missing." : "The ceilings are proven."),
     ),
-  ];
-}
-
-function selectionSection({ round, items, arm }) {
-  const more = items.length - MOST_ITEMS;
-  return [
-    html("h2", {}, `Selection for round ${count(round)}`, arm === undefined ? "" : `, by ${arm}`),
-    html("ul", { class: "selection" }, items.slice(0, MOST_ITEMS).map((item) => html("li", {}, item))),
-    more > 0 && note(`And ${count(more)} more.`),
-    !items.length && note("No item is available."),
   ];
 }
 
 export function campaignPage(data, view) {
   const { summary } = data;
-  const known = (value, rounding) => figure(summary.rounds > summary.empty_rounds ? value : null, rounding);
+  const known = (value) => (summary.rounds > summary.empty_rounds ? (value ?? null) : null);
+  const ceiling = amount(known(summary.regret_ceiling), summary.unit, "ceil");
   const tiles = [
-    ["Rounds", count(summary.rounds)],
-    ["Mean worst-group reward", known(summary.mean_reward)],
-    [summary.estimated ? "Regret ceiling (estimate)" : "Regret is at most", known(summary.regret_ceiling, "ceil")],
-    ["Items chosen per round", known(summary.mean_size)],
+    ["Rounds played", count(summary.rounds)],
+    [summary.unit === "count" ? "Reached in the worst-off group" : "Share of the worst-off group", amount(known(summary.mean_reward), summary.unit)],
+    ["Reached in a round", figure(known(summary.reach))],
+    summary.feedback === "played"
+      ? ["Picks spent on trying out", amount(known(summary.exploration))]
+      : [summary.estimated ? "Regret ceiling (estimate)" : "Regret is at most", ceiling],
   ];
   const unavailable = summary.unavailable_count ? `, ${count(summary.unavailable_count)} unavailable` : "";
   return [
     html("h1", {}, summary.name),
     note(
-      `${summary.policy ?? "experiment"} · ${count(summary.item_count)} items${unavailable} · ` +
+      `${summary.policy ?? "experiment"} · ${summary.feedback ?? "full"} feedback · ${count(summary.item_count)} items${unavailable} · ` +
         `${summary.constraint.kind} budget, up to ${count(summary.constraint.rank)} items a set`,
     ),
+    ...(summary.warnings ?? []).map((text) => html("p", { class: "warning" }, text)),
     html("dl", {}, tiles.map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value)))),
-    ...selectionSection(data.decision),
+    ...picksSection(data, view),
+    ...rulesSection(data, view),
+    ...uploadSection(data, view),
     ...(summary.experiment ? experimentSection(data, view) : []),
     ...rewardSection(data, view),
+    ...pastSection(data, view),
     ...regretSection(data, view),
   ].filter(Boolean);
 }

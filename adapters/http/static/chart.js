@@ -3,7 +3,7 @@
 import { count, figure, html, note, svg } from "./elements.js";
 
 export const COLORS = [
-  "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#333333",
+  "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c6d31",
 ];
 const [HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [240, 52, 24, 14, 40];
 
@@ -15,10 +15,10 @@ function ticks(low, high, wanted, leastStep = 0) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, at) => (first + at) * step);
 }
 
-function axes(width, [first, last], [low, high], x, y) {
+function axes(width, [first, last], [low, high], x, y, format) {
   const across = (value) => [
     svg("line", { class: value ? "grid" : "zero", x1: LEFT, x2: width - RIGHT, y1: y(value), y2: y(value) }),
-    svg("text", { x: LEFT - 8, y: y(value) + 4, "text-anchor": "end" }, figure(value || 0)),
+    svg("text", { x: LEFT - 8, y: y(value) + 4, "text-anchor": "end" }, format(value || 0)),
   ];
   const below = (text, at, drop) =>
     svg("text", { x: at, y: HEIGHT - BOTTOM + drop, "text-anchor": "middle" }, text);
@@ -30,10 +30,10 @@ function axes(width, [first, last], [low, high], x, y) {
 }
 
 /**
- * A series is {name, color, points}, and a point is [round, value] or [round, value, low, high].
- * `marks` are drifts, {round, color, text}. `range` fixes the vertical axis.
+ * A series is {name, color, bold, points}, and a point is [round, value] or [round, value, low, high].
+ * `marks` are drifts, {round, color, text}. `range` fixes the vertical axis, and `format` writes its values.
  */
-export function chart({ label, series, width, marks = [], range }) {
+export function chart({ label, series, width, marks = [], range, format = figure }) {
   const points = series.flatMap((each) => each.points);
   if (!points.length) return note("Nothing to draw until a round has been revealed.");
   const rounds = [...points.map(([round]) => round), ...marks.map(({ round }) => round)];
@@ -46,11 +46,11 @@ export function chart({ label, series, width, marks = [], range }) {
     TOP + ((high - Math.min(high, Math.max(low, value))) / (high - low)) * (HEIGHT - TOP - BOTTOM);
   const path = (own, column) => own.map((point) => `${x(point[0])},${y(point[column])}`);
 
-  const drawn = series.flatMap(({ name, color, points: own }) => [
+  const drawn = series.flatMap(({ name, color, bold, points: own }) => [
     own[0]?.length > 2 &&
       svg("polygon", { class: "band", fill: color, points: [...path(own, 2), ...path(own, 3).reverse()].join(" ") }),
     // The last point twice, so that a single one shows as a dot.
-    svg("polyline", { class: "line", stroke: color, points: path([...own, ...own.slice(-1)], 1).join(" ") }, svg("title", {}, name)),
+    svg("polyline", { class: bold ? "line bold" : "line", stroke: color, points: path([...own, ...own.slice(-1)], 1).join(" ") }, svg("title", {}, name)),
   ]);
   const marked = marks.flatMap(({ round, color, text }) => [
     svg("line", { class: "drift", stroke: color, x1: x(round), x2: x(round), y1: TOP, y2: HEIGHT - BOTTOM }),
@@ -64,6 +64,6 @@ export function chart({ label, series, width, marks = [], range }) {
     "figure",
     {},
     html("ul", { class: "legend" }, legend),
-    svg("svg", frame, axes(width, [first, last], [low, high], x, y), drawn, marked),
+    svg("svg", frame, axes(width, [first, last], [low, high], x, y, format), drawn, marked),
   );
 }

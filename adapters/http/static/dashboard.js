@@ -1,24 +1,33 @@
 // Polls the API, and redraws what has changed.
 
+import { get, pathOf } from "./api.js";
 import { campaignPage } from "./campaign.js";
-import { count, figure, html, mark, note } from "./elements.js";
+import { amount, count, html, mark, note } from "./elements.js";
+import { PAST_ROUNDS } from "./picks.js";
 
 const PERIOD_MS = 2000;
 const LATEST_ROUNDS = 500;
-const [trouble, login, page, filter, list, main] = [
-  "trouble", "login", "page", "filter", "campaigns", "campaign",
+const [trouble, login, page, filter, list, main, said] = [
+  "trouble", "login", "page", "filter", "campaigns", "campaign", "said",
 ].map((id) => document.getElementById(id));
 const drawn = new Map();
+const settings = { redraw: true };
 let recent = false;
 let latestRefresh = 0;
 
-async function get(path) {
-  const token = sessionStorage.getItem("token");
-  const headers = token ? { Authorization: `Bearer ${token}` } : {};
-  const response = await fetch(`v1/campaigns${path}`, { headers });
-  const body = await response.json();
-  if (!response.ok) throw Object.assign(new Error(body.error), { status: response.status });
-  return body;
+/** Runs what a user asked for, and shows the sentences that it gives, or its error. */
+async function act(action) {
+  const say = (lines, failed) => {
+    said.firstElementChild.replaceChildren(...lines.map((text) => html("p", {}, text)));
+    [said.hidden, said.className] = [!lines.length, failed ? "failed" : ""];
+  };
+  say(["Working…"]);
+  try {
+    say((await action()) ?? []);
+  } catch (error) {
+    say([error.status ? error.message : "The service does not answer. It is safe to try again."], true);
+  }
+  refresh();
 }
 
 /** Leaves `node` alone while `key` is the same, so that focus and selected text stay. */
@@ -31,33 +40,35 @@ async function draw(node, key, build) {
   drawn.set(node, text);
 }
 
-function listEntry({ name, policy, rounds, mean_reward, drift }, current) {
+function listEntry({ name, policy, rounds, mean_reward, unit, drift, warnings }, current) {
   const link = html(
     "a",
     { href: `#${new URLSearchParams({ campaign: name })}`, "aria-current": name === current },
     name,
     Object.values(drift).some(({ round }) => rounds - round < LATEST_ROUNDS) && mark("drift"),
-    html("small", {}, `${policy ?? "experiment"} · ${count(rounds)} rounds · ${figure(rounds ? mean_reward : null)}`),
+    warnings?.length > 0 && mark("warning"),
+    html("small", {}, `${policy ?? "experiment"} · ${count(rounds)} rounds · ${amount(rounds ? mean_reward : null, unit)}`),
   );
   return html("li", {}, link);
 }
 
 async function details(summary, view) {
-  const path = `/${encodeURIComponent(summary.name)}`;
-  const [decision, { points }, { rounds }] = await Promise.all([
-    get(`${path}/decision`),
+  const path = pathOf(summary.name);
+  const [decision, { points }, { rounds }, { unavailable }] = await Promise.all([
+    get(`${path}/decision?explain=true`),
     get(`${path}/timeline`),
-    view.recent ? get(`${path}/rounds?limit=${LATEST_ROUNDS}`) : { rounds: [] },
+    get(`${path}/rounds?limit=${view.recent ? LATEST_ROUNDS : PAST_ROUNDS}`),
+    summary.unavailable_count ? get(`${path}/items`) : { unavailable: [] },
   ]);
   const known = points.filter(({ round }) => round <= summary.rounds);
-  return campaignPage({ summary, decision, points: known, rounds }, view);
+  return campaignPage({ summary, decision, points: known, rounds, unavailable }, { ...view, act, settings });
 }
 
 function absence(wanted) {
   if (wanted !== null) return [note(`There is no campaign ${wanted}.`)];
   return [
     html("h1", {}, "No campaigns yet"),
-    html("p", {}, "Create one with PUT /v1/campaigns/{name}; you can try it on the ", html("a", { href: "docs" }, "API page"), "."),
+    html("p", {}, "Create one with online-robust campaign create, or on the ", html("a", { href: "docs" }, "API page"), "."),
   ];
 }
 
@@ -99,6 +110,7 @@ main.addEventListener("click", ({ target }) => {
   recent = target.dataset.recent === "true";
   refresh();
 });
+said.querySelector("button").addEventListener("click", () => (said.hidden = true));
 filter.addEventListener("input", refresh);
 addEventListener("hashchange", refresh);
 

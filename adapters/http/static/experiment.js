@@ -1,13 +1,14 @@
 // An experiment's verdict, and its intervals over time.
 
 import { COLORS, chart } from "./chart.js";
-import { count, figure, html, note, table } from "./elements.js";
+import { amount, count, figure, html, note, table } from "./elements.js";
 
 /** Every other arm against the first. */
 function intervalChart({ summary, points }, view) {
   const verdict = summary.experiment;
-  const earlier = points.filter(({ round, pairs }) => pairs.length && round < verdict.rounds);
-  const all = verdict.rounds ? [...earlier, { round: verdict.rounds, pairs: verdict.pairs }] : [];
+  const [before, last] = [summary.rounds_before ?? 0, (summary.rounds_before ?? 0) + verdict.rounds];
+  const earlier = points.filter(({ round, pairs }) => pairs.length && before < round && round < last);
+  const all = verdict.rounds ? [...earlier, { round: last, pairs: verdict.pairs }] : [];
   const shown = verdict.pairs.filter(({ first }) => first === verdict.pairs[0].first).slice(0, COLORS.length);
   const series = shown.map(({ first, second }, at) => ({
     name: `${first} − ${second}`,
@@ -18,7 +19,8 @@ function intervalChart({ summary, points }, view) {
   const ends = series.flatMap((each) => each.points.slice(each.points.length >> 2).flatMap((point) => point.slice(1)));
   const [low, high] = [Math.min(0, ...ends), Math.max(0, ...ends)];
   const margin = (high - low) / 8 || 1;
-  return chart({ label: "Difference between arms", series, range: [low - margin, high + margin], width: view.width });
+  const format = verdict.design.reported === null ? (value) => amount(value, verdict.unit) : figure;
+  return chart({ label: "Difference between arms", series, format, range: [low - margin, high + margin], width: view.width });
 }
 
 export function experimentSection(data, view) {
@@ -29,7 +31,7 @@ export function experimentSection(data, view) {
     name,
     arm.policy,
     count(arm.played),
-    figure(arm.mean_reward),
+    amount(arm.mean_reward, verdict.unit),
     figure(arm.mean_size),
     ...(reported ? [figure(arm.mean_reported)] : []),
   ]);
@@ -37,8 +39,10 @@ export function experimentSection(data, view) {
   return [
     html("h2", {}, `Experiment, in ${verdict.mode} mode`),
     html("p", { class: "verdict" }, verdict.text),
+    verdict.advice?.length > 0 && html("p", {}, verdict.advice.join(" ")),
+    data.decision.awaited && html("p", {}, `This round's picks have yet to be posted for ${data.decision.awaited.join(", ")}.`),
     promoted && html("p", {}, `${promoted.arm} was promoted on this verdict, and decides from round ${count(promoted.round)}.`),
-    ...verdict.warnings.map((text) => html("p", { class: "warning" }, text)),
+    ...verdict.warnings.filter((text) => !data.summary.warnings?.includes(text)).map((text) => html("p", { class: "warning" }, text)),
     intervalChart(data, view),
     note(
       `The difference in mean ${reported ? "reported outcome" : "reward"}, with a band that holds at every ` +

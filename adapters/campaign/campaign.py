@@ -1,0 +1,330 @@
+"""The whole loop of a campaign, from tables and names."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, Self
+
+import msgspec
+
+from online_robust.adapters.campaign import inputs
+from online_robust.adapters.campaign.keeper import Keeper
+from online_robust.adapters.campaign.local import Local
+from online_robust.adapters.campaign.remote import Remote
+from online_robust.adapters.campaign.repeats import doubts, earlier_round, file_digest
+from online_robust.adapters.campaign.results import Picks, RoundResult
+from online_robust.adapters.files.layout import Layout
+from online_robust.adapters.report.decision_rows import Columns, decisions_csv
+from online_robust.adapters.report.frames import frame, library_for
+from online_robust.adapters.running.keywords import BudgetFor, ByItem, budget_for, split_layout
+from online_robust.adapters.service.decoding import FILE_DIGEST
+from online_robust.adapters.service.errors import ConflictError
+from online_robust.adapters.service.requests import Json
+from online_robust.adapters.service.tables import listed_names, with_options
+from online_robust.engine import Engine
+from online_robust.errors import InputError
+from online_robust.items import Items
+from online_robust.online.explanation import Explanation
+
+StatePath = str | os.PathLike[str]
+Names = Iterable[str | int] | str
+_REMEMBERED_ROUNDS = 1000
+
+
+class Campaign:
+    """Picks items for a round, learns from that round's rows, and picks again.
+
+    It lives in memory, in the file `state`, or under `name` in the service at `url`. With a
+    `budget` it is created, unless it exists with the same definition; without one it is opened.
+    `items` are by default those of the `history`, a log of fully observed past rounds.
+
+    Other keywords are the fields of `Layout`, which say how the history and later tables are
+    read; the fields of a new campaign, such as `policy`, `feedback`, `cooldown` and `new_items`;
+    and the policy's options.
+
+    >>> campaign = Campaign(["ann", "bo"], budget=1, pinned=["bo"], sizes={"north": 4})
+    >>> campaign.select().items
+    ('bo',)
+    >>> campaign.update([{"item": "bo", "target": "u1", "group": "north"}]).reward
+    0.25
+    """
+
+    def __init__(
+        self,
+        items: Any = None,
+        budget: BudgetFor | None = None,
+        *,
+        history: Any = None,
+        state: StatePath | None = None,
+        url: str | None = None,
+        name: str | None = None,
+        token: str | None = None,
+        **options: Any,
+    ) -> None:
+        self._keeper = _keeper(state, url, name, token)
+        self._library = library_for(history, options.pop("frames", None))
+        sizes = options.pop("sizes", None)
+        layout, stated = split_layout(options)
+        self._reading, self._side = inputs.options_of(layout)
+        items, sizes = self._side.pop("items", items), self._side.pop("sizes", sizes)
+        stated = {key: value for key, value in stated.items() if value is not None}
+        self.history_warnings: tuple[str, ...] = ()
+        """What the reader and the campaign had to say of the history."""
+        if budget is not None:
+            self._create(items, budget, history, sizes, stated)
+        elif stated or any(given is not None for given in (items, history, sizes)):
+            raise InputError(
+                "a new campaign needs a budget; to open one that exists, give only its state or url"
+            )
+        elif state is None and url is None:
+            raise InputError("give a budget, and items or a history; or a campaign's state or url")
+        else:
+            self._keeper.decision()
+
+    def _create(self, items: Any, budget: BudgetFor, history: Any, sizes: Any, spec: Json) -> None:
+        layout = Layout(**self._reading, **self._side)
+        past, warnings = (None, []) if history is None else inputs.history_of(history, layout)
+        if items is not None:
+            known = inputs.items_of(items, layout)
+        elif past is not None:
+            known = Items(sorted(past.items))
+        else:
+            raise InputError("a new campaign needs items, or a history that names them")
+        if not isinstance(spec.get("policy", ""), str):
+            raise InputError("a campaign's policy is a name; run a policy of your own in an Engine")
+        by_item = spec.pop("parts", None), spec.pop("costs", None)
+        constraint = budget_for(known, budget, *by_item, layout.encoding)
+        spec |= {"items": list(known), "budget": inputs.budget_json(constraint, known)}
+        if pinned := inputs.names_of(spec.pop("pinned", ())):
+            spec["pinned"] = sorted(set(listed_names(pinned, known)))
+        if sizes is not None:
+            spec["sizes"] = inputs.sizes_of(sizes, layout)
+        if self._reading:
+            spec["reading"], self._reading = self._reading, {}
+        body, files = inputs.encoded(spec), inputs.paths_in(self._side)
+        answer = self._keeper.create(body, past and past.to_bytes(), files)
+        self.history_warnings = (*warnings, *answer.get("warnings", ()))
+
+    def __repr__(self) -> str:
+        try:
+            about, picks = self.summary, self.select()
+        except (InputError, OSError) as error:
+            return f"<Campaign {self._keeper.name!r}: {error}>"
+        earned = about["rounds"] > about["empty_rounds"]
+        mean = f", mean worst-group reward {about['mean_reward']:.3g}" if earned else ""
+        shown = ", ".join(picks.items[:8]) + ", ..." * (len(picks.items) > 8)
+        return (
+            f"<Campaign {self._keeper.name!r}: {about['policy'] or 'experiment'},"
+            f" {about.get('feedback', 'full')} feedback, {about['item_count']:,} items,"
+            f" {about['rounds']:,} rounds played{mean}; round {picks.round:,} picks {shown}>"
+        )
+
+    def select(self) -> Picks:
+        """This round's picks: the same until `update` or `redraw` is called."""
+        return Picks.of(self._keeper.decision())
+
+    def explain(self) -> Explanation:
+        """What each pick is expected to add to each group, and who came next."""
+        return msgspec.convert(self._keeper.decision(explain=True), Explanation)
+
+    def redraw(self) -> Picks:
+        """This round's picks, drawn again if the rules have changed since they were made."""
+        return Picks.of(self._keeper.apply("redraw", b"{}"))
+
+    def update(
+        self,
+        rows: Any,
+        *,
+        round: int | None = None,
+        label: object = None,
+        sizes: Any = None,
+        played: Names | None = None,
+        observed: Names | None = None,
+        **reading: Any,
+    ) -> RoundResult:
+        """Reveal this round: a path, a frame, a list of events, or anything that `Engine` takes.
+
+        Rows are not learned twice if their `round`, their label or date, or their file shows that
+        they were revealed before. `reading` changes how this one table is read.
+        """
+        summary = self.summary
+        layout = self._layout(summary, reading)
+        spec, warnings = inputs.round_of(rows, layout, summary, lambda: Items(self.items))
+        if library_for(rows) == "pandas":
+            self._library = "pandas"
+        number = spec.pop("round", None)
+        if isinstance(number, str):
+            spec.setdefault("label", number)
+        if label is not None:
+            spec["label"] = str(label)
+        if sizes is not None:
+            spec["sizes"] = inputs.sizes_of(sizes, layout)
+        for key, names in (("played", played), ("observed", observed)):
+            if names is not None:
+                listed = self._known(names)
+                spec[key] = "all" if key == "observed" and listed == ["all"] else listed
+        if digest := file_digest(rows, spec, inputs.encoded(spec)):
+            spec[FILE_DIGEST] = digest
+        if round is None and isinstance(number, int):
+            round = number
+        return self._reveal(spec, round, summary["rounds"], warnings)
+
+    def _reveal(self, spec: Json, number: int | None, done: int, notes: list[str]) -> RoundResult:
+        earlier = None
+        if number is None:
+            # The number follows these very records, so two jobs at once send the same one.
+            records = self._keeper.rounds(_REMEMBERED_ROUNDS)
+            done = max([done, *(past["round"] for past in records[-1:])])
+            earlier, notes = earlier_round(spec, records), notes + doubts(spec, records)
+            number = done + 1 if earlier is None else earlier["round"]
+        try:
+            line = self._keeper.apply("round", inputs.encoded(spec | {"round": number}))
+        except ConflictError:
+            if earlier is None:
+                raise
+            raise ConflictError(
+                f"{spec.get('label')!r} was revealed as round {number}, with other rows or options;"
+                f" if these are a new round, give its number, {done + 1}, or another label"
+            ) from None
+        if earlier is not None:
+            notes = [
+                f"These rows were revealed before, as round {number}, so nothing was learned. If"
+                f" they are a new round, give its number, {done + 1}."
+            ]
+        warnings = list(dict.fromkeys([*notes, *line.get("warnings", ())]))
+        return RoundResult.of(line | {"warnings": warnings}, repeated=number <= done)
+
+    def learn(self, history: Any, **reading: Any) -> int:
+        """Learn from fully observed past rounds, and draw again. Gives how many were new."""
+        past, warnings = inputs.history_of(history, self._layout(self.summary, reading))
+        answer = self._keeper.apply("history", past.to_bytes())
+        self.history_warnings = (*warnings, *answer.get("warnings", ()))
+        return int(answer.get("learned", 0))
+
+    def set_rules(
+        self,
+        *,
+        budget: BudgetFor | None = None,
+        parts: ByItem | None = None,
+        costs: ByItem | None = None,
+        pinned: Names | None = None,
+        cooldown: int | None = None,
+        sizes: Any = None,
+        exclude: Names = (),
+        allow: Names = (),
+        new_items: str | None = None,
+        targets_join: bool | None = None,
+    ) -> None:
+        """Change those that are given, all or none. This round's picks stand until `redraw`.
+
+        `pinned` replaces the pins. `exclude` makes items unavailable, and `allow` undoes that.
+        """
+        asked: Json = {"cooldown": cooldown, "new_items": new_items, "targets_join": targets_join}
+        asked |= {"exclude": self._known(exclude), "allow": self._known(allow)}
+        if budget is not None:
+            items = Items(self.items)
+            asked["budget"] = inputs.budget_json(budget_for(items, budget, parts, costs), items)
+        elif parts is not None or costs is not None:
+            raise InputError("parts and costs need a budget")
+        if pinned is not None:
+            asked["pinned"] = self._known(pinned)
+        if sizes is not None:
+            asked["sizes"] = inputs.sizes_of(sizes, Layout())
+        given = {key: value for key, value in asked.items() if value is not None}
+        self._keeper.apply("rules", inputs.encoded(given))
+
+    def set_available(self, names: Names, available: bool) -> None:
+        """Bar items from decisions, or allow them again. This round's stand until `redraw`."""
+        self.set_rules(allow=names if available else (), exclude=() if available else names)
+
+    def add_items(self, names: Names, budget: BudgetFor | None = None) -> None:
+        """Unless the budget is a plain number, give one that covers the old and the new items."""
+        asked: Json = {"items": inputs.names_of(names)}
+        if budget is not None:
+            items = Items(dict.fromkeys([*self.items, *asked["items"]]))
+            asked["budget"] = inputs.budget_json(budget_for(items, budget), items)
+        self._keeper.apply("items", inputs.encoded(asked))
+
+    @property
+    def summary(self) -> Json:
+        """Its rules, mean `rewards`, `reach` and `warnings`, as the service gives them."""
+        return self._keeper.summary()
+
+    @property
+    def items(self) -> tuple[str, ...]:
+        return tuple(self._keeper.items()["items"])
+
+    @property
+    def unavailable(self) -> tuple[str, ...]:
+        return tuple(self._keeper.items()["unavailable"])
+
+    @property
+    def decisions(self) -> Any:
+        """A frame with a row for each past round: pandas if it was given pandas, else Polars."""
+        lines = self.records()
+        columns = Columns.of(lines)
+        return frame(columns.header, map(columns.row, lines), self._library)
+
+    @property
+    def engine(self) -> Engine:
+        """A copy of its engine, with all that it has learned: an arm for an A/B test, say."""
+        if (summary := self.summary)["policy"] is None or not summary["item_count"]:
+            raise InputError("it has no one engine while it is an experiment, or has no items")
+        return Engine.from_bytes(self.to_bytes())
+
+    def records(self) -> list[Json]:
+        """The past rounds as JSON."""
+        return self._keeper.rounds()
+
+    def to_csv(self) -> bytes:
+        """The past rounds, safe to open in a spreadsheet."""
+        return decisions_csv(self.records())
+
+    def to_bytes(self) -> bytes:
+        """Its state, which `from_bytes`, `PUT /state` and `Engine.from_bytes` take."""
+        return self._keeper.state()
+
+    @classmethod
+    def from_bytes(
+        cls,
+        data: bytes,
+        *,
+        state: StatePath | None = None,
+        url: str | None = None,
+        name: str | None = None,
+        token: str | None = None,
+        replace: bool = False,
+    ) -> Self:
+        """Go on from a campaign's or an engine's state. One with rounds needs `replace`."""
+        campaign = cls.__new__(cls)
+        campaign._keeper, campaign._library = _keeper(state, url, name, token), "polars"
+        campaign._reading, campaign._side, campaign.history_warnings = {}, {}, ()
+        campaign._keeper.put_state(data, replace)
+        return campaign
+
+    def _layout(self, summary: Json, reading: Json) -> Layout:
+        layout, strays = split_layout(reading)
+        if strays:
+            raise InputError(f"a table has no option {min(strays)!r}")
+        plain, side = inputs.options_of(layout)
+        kept = summary.get("reading", {}) | self._reading | self._keeper.files | self._side
+        return with_options(
+            kept, {k: v for k, v in reading.items() if k != "layout"} | plain | side
+        )
+
+    def _known(self, names: Names) -> list[str]:
+        listed = inputs.names_of(names)
+        spelled = any(mark in name for name in listed for mark in "+,[")
+        return sorted(set(listed_names(listed, set(self.items) if spelled else ())))
+
+
+def _keeper(
+    state: StatePath | None, url: str | None, name: str | None, token: str | None
+) -> Keeper:
+    if url is not None:
+        if state is not None:
+            raise InputError("a campaign lives in a state file or at a url, not both")
+        return Remote(url, name, token)
+    if token is not None:
+        raise InputError("a token is for a campaign in a service; give its url")
+    return Local(None if state is None else Path(state), name)

@@ -1,0 +1,49 @@
+"""Tells whether rows that come without a round's number have been revealed before."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from online_robust.adapters.service.decoding import FILE_DIGEST, digest_of, digest_of_bytes
+from online_robust.adapters.service.requests import Json
+
+
+def file_digest(source: Any, spec: Json, body: bytes) -> str | None:
+    """For rows from files: digests of the rows, of the files' names, and of their times."""
+    listed = source if isinstance(source, list | tuple) else [source]
+    if not listed or not all(isinstance(path, str | os.PathLike) for path in listed):
+        return None
+    paths = [Path(path) for path in listed]
+    names = [os.fsencode(path.name) for path in paths]
+    times = [str(path.stat().st_mtime_ns) if path.exists() else "" for path in paths]
+    # One empty week is like another, so only the very same file is a repeat.
+    rows = digest_of_bytes(body) if spec.get("events") != [] else digest_of([names, times, body])
+    return "-".join(part.hex()[:12] for part in (rows, digest_of(names), digest_of(times)))
+
+
+def earlier_round(spec: Json, records: Sequence[Json]) -> Json | None:
+    """The past round with this label; or with none, the one that this file was revealed as.
+
+    A file that was written anew with the same rows is known only while it is the last round.
+    """
+    if (label := spec.get("label")) is not None:
+        return next((past for past in reversed(records) if past.get("label") == str(label)), None)
+    if _alike(spec, records, parts=2):
+        return records[-1]
+    digest = spec.get(FILE_DIGEST)
+    return next((past for past in records if digest and past.get(FILE_DIGEST) == digest), None)
+
+
+def doubts(spec: Json, records: Sequence[Json]) -> list[str]:
+    """A warning for a file that is taken as a new round, but may be a copy of the last."""
+    if not _alike(spec, records, parts=1):
+        return []
+    return [f"These are the same rows as those of round {records[-1]['round']}, in another file."]
+
+
+def _alike(spec: Json, records: Sequence[Json], parts: int) -> bool:
+    if FILE_DIGEST not in spec or not records:
+        return False
+    own, last = (each.get(FILE_DIGEST, "").split("-")[:parts] for each in (spec, records[-1]))
+    return bool(own == last)

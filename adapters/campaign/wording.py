@@ -1,0 +1,103 @@
+"""A campaign's picks, rounds and summary as text for a terminal."""
+
+from collections.abc import Mapping, Sequence
+
+from online_robust.adapters.campaign.results import Picks, RoundResult
+from online_robust.adapters.printing import printable
+from online_robust.adapters.service.requests import Json
+from online_robust.online.explanation import Explanation
+
+_MOST_GROUPS = 6
+_MOST_NAMES = 12
+
+
+def picks_line(picks: Picks) -> str:
+    revised = f" (revision {picks.revision})" if picks.revision else ""
+    return f"Picks for round {picks.round:,}{revised}: {_names(picks.items, len(picks.items))}"
+
+
+def reasons_text(explanation: Explanation, summary: Json) -> list[str]:
+    counts = summary.get("feedback") == "played" and summary.get("unit") == "count"
+    unit, expected = "count" if counts else "share", explanation.expected
+    groups = sorted(sorted(expected, key=expected.__getitem__)[:_MOST_GROUPS])
+    rows = [["item", *groups, ""]]
+    for item, reason in explanation.reasons.items():
+        remark = "pinned" if reason.pinned else "trying it out" if reason.exploring else ""
+        rows.append([item, *(_reward(reason.adds.get(g), unit) for g in groups), remark])
+    if not groups:
+        return ["Nothing has been learned yet, so there are no reasons to show."]
+    rows.append(["together", *(_reward(expected[group], unit) for group in groups), ""])
+    which = f"the {len(groups)} worst-off groups" if len(groups) < len(expected) else "each group"
+    lines = ["", f"What each pick adds to {which}, as an estimate:", *_table(rows)]
+    return lines + [f"Next in line: {_names(explanation.runners_up)}"] * bool(
+        explanation.runners_up
+    )
+
+
+def result_text(result: RoundResult) -> list[str]:
+    title = f"Round {result.round:,}" + (f" ({printable(result.label)})" if result.label else "")
+    if result.repeated:
+        return [f"{title} was revealed before. Nothing has changed."]
+    if result.reward is None:
+        lines = [f"{title} had no events."]
+    else:
+        lines = [f"{title} reached {_count(result.reach)} in all."]
+        lines += _groups(result.rewards, result.unit)
+    return lines + [f"New items: {_names(result.joined)}"] * bool(result.joined)
+
+
+def summary_text(summary: Json, unavailable: Sequence[str]) -> list[str]:
+    past = summary.get("history_rounds", 0)
+    lines = [
+        f"{printable(summary['name'])}: {summary['item_count']:,} items, policy"
+        f" {summary['policy'] or 'under test'}, {summary.get('feedback', 'full')} feedback",
+        f"Rounds played: {summary['rounds']:,}" + f", after a history of {past:,}" * bool(past),
+        *rules_text(summary, unavailable),
+    ]
+    if summary["rounds"] > summary["empty_rounds"]:
+        unit = summary.get("unit", "share")
+        lines.append(
+            f"In a mean round the worst-off group got {_reward(summary['mean_reward'], unit)}, and"
+            f" {_count(summary.get('reach'))} were reached in all."
+        )
+        lines += _groups(summary["rewards"], unit)
+    return lines + ([printable(summary["experiment"]["text"])] if summary["experiment"] else [])
+
+
+def rules_text(summary: Json, unavailable: Sequence[str]) -> list[str]:
+    kind, rank = summary["constraint"]["kind"], summary["constraint"]["rank"]
+    lines = [f"Budget: {rank:,} items" if kind == "uniform" else f"Budget: {kind}, up to {rank:,}"]
+    if summary.get("pinned"):
+        lines.append(f"Pinned: {_names(summary['pinned'])}")
+    if summary.get("cooldown"):
+        lines.append(f"Rounds that a played item sits out: {summary['cooldown']:,}")
+    return lines + [f"Excluded: {_names(unavailable)}"] * bool(unavailable)
+
+
+def _groups(rewards: Mapping[str, float], unit: str) -> list[str]:
+    worst_first = sorted(rewards.items(), key=lambda pair: pair[1])
+    more = len(worst_first) - _MOST_NAMES
+    rows = [[group, _reward(reward, unit)] for group, reward in worst_first[:_MOST_NAMES]]
+    return _table(rows) + [f"  and {more:,} groups that did better"] * (more > 0)
+
+
+def _reward(value: float | None, unit: str) -> str:
+    return f"{value:.1%}" if value is not None and unit == "share" else _count(value)
+
+
+def _count(value: float | None) -> str:
+    return "-" if value is None else f"{value:,.2f}".rstrip("0").rstrip(".")
+
+
+def _names(names: Sequence[str], most: int = _MOST_NAMES) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return printable(", ".join(names[:most]) or "none") + more
+
+
+def _table(rows: list[list[str]]) -> list[str]:
+    shown = [list(map(printable, row)) for row in rows]
+    first, *widths = (max(map(len, column)) for column in zip(*shown, strict=True))
+    return [
+        "  ".join(["", name.ljust(first), *map(str.rjust, cells, widths)]).rstrip()
+        for name, *cells in shown
+    ]

@@ -1,0 +1,330 @@
+"""`online-robust campaign`."""
+
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass
+from dataclasses import replace as replaced
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from online_robust.adapters.cli.apps import _group, app
+from online_robust.adapters.cli.budget_options import BudgetOptions
+from online_robust.adapters.cli.compiling import compile_notice
+from online_robust.adapters.cli.log_options import LogArgument, LogOptions
+from online_robust.adapters.cli.option_groups import with_option_groups
+from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json
+from online_robust.adapters.cli.policy_options import PolicyOptions, RuleOptions
+from online_robust.adapters.cli.written_files import require_apart
+from online_robust.errors import InputError
+from online_robust.notices import notice
+
+if TYPE_CHECKING:
+    from online_robust.adapters.campaign.campaign import Campaign
+
+commands = _group("Run a campaign round by round, on a state file or in a service.")
+app.add_typer(commands, name="campaign")
+
+Name = Annotated[
+    str,
+    typer.Argument(
+        metavar="CAMPAIGN", help="Its state file; or with --url, its name.", show_default=False
+    ),
+]
+NewItems = Annotated[
+    Literal["refuse", "add"] | None,
+    typer.Option(help="What becomes of an unknown item in a table. At first it is refused."),
+]
+TargetsJoin = Annotated[
+    bool | None,
+    typer.Option(
+        help="With --new-items add: whether targets become items. If unset they do under played"
+        " feedback, once half of all targets were items."
+    ),
+]
+
+
+def _items(text: str) -> Any:
+    return typer.Option(metavar="ITEMS", help=f"{text}, as in a+b; may be repeated.")
+
+
+@dataclass(frozen=True)
+class Place:
+    url: Annotated[
+        str | None, typer.Option("--url", metavar="URL", help="The service that keeps it.")
+    ] = None
+    token_file: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The service's token, if not in ONLINE_ROBUST_TOKEN."),
+    ] = None
+
+    def of(self, campaign: str) -> dict[str, Any]:
+        token = self.token_file and self.token_file.read_text("utf-8-sig", "replace")
+        if self.url is None:
+            return {"state": campaign, "token": token}
+        return {"url": self.url, "name": campaign, "token": token}
+
+    def open(self, campaign: str, **definition: Any) -> "Campaign":
+        from online_robust.adapters.campaign.campaign import Campaign
+
+        return Campaign(**self.of(campaign), **definition)
+
+
+@commands.command()
+@with_option_groups
+def create(
+    campaign: Name,
+    *,
+    history: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LOG", help="Fully observed past rounds to start from."),
+    ] = None,
+    budget: BudgetOptions,
+    policy: Annotated[str | None, typer.Option(metavar="NAME", help="auto if unset.")] = None,
+    seed: SeedOption = 0,
+    rules: RuleOptions,
+    new_items: NewItems = None,
+    targets_join: TargetsJoin = None,
+    tuning: PolicyOptions,
+    reading: LogOptions,
+    place: Place,
+    as_json: JsonFlag = False,
+) -> None:
+    """Create a campaign from --items or a --history. Running it again changes nothing.
+
+    The options that say how to read the history are kept for the rounds' tables.
+    """
+    with compile_notice():
+        opened = place.open(
+            campaign,
+            budget=lambda items: budget.constraint_for(items, reading.encoding),
+            history=history[0] if history and len(history) == 1 else history or None,
+            policy=policy,
+            seed=seed or None,
+            pinned=rules.pin,
+            cooldown=rules.cooldown or None,
+            new_items=new_items,
+            targets_join=targets_join,
+            layout=reading.layout(),
+            **tuning.given(),
+        )
+        _print_status(opened, as_json)
+
+
+@commands.command("next")
+@with_option_groups
+def next_picks(campaign: Name, *, place: Place, as_json: JsonFlag = False) -> None:
+    """Show this round's picks, with the reasons for them."""
+    from online_robust.adapters.campaign import wording
+
+    with compile_notice():
+        opened = place.open(campaign)
+        picks, explanation, summary = opened.select(), opened.explain(), opened.summary
+    warnings = summary.get("warnings", [])
+    if as_json:
+        print_json(picks.to_json() | explanation.to_json() | {"warnings": warnings})
+    else:
+        _print([wording.picks_line(picks), *wording.reasons_text(explanation, summary)], warnings)
+
+
+@commands.command()
+@with_option_groups
+def reveal(
+    campaign: Name,
+    log: LogArgument,
+    *,
+    round: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Its number; the current one if unset.")
+    ] = None,
+    label: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Its name; the table's first date if unset.")
+    ] = None,
+    played: Annotated[list[str] | None, _items("What was really played")] = None,
+    observed: Annotated[list[str] | None, _items("all, or other items with complete rows")] = None,
+    reading: LogOptions,
+    place: Place,
+    as_json: JsonFlag = False,
+) -> None:
+    """Learn from a table of this round's events, and show the next picks.
+
+    Rows whose --round, label, date or file shows that they were revealed are not learned again.
+    """
+    from online_robust.adapters.campaign import wording
+
+    stated: dict[str, Any] = {"round": round, "label": label, "played": played}
+    layout = reading.layout()
+    with compile_notice():
+        opened = place.open(campaign)
+        result = opened.update(
+            log,
+            **stated,
+            observed=observed,
+            sizes=layout.sizes,
+            layout=replaced(layout, sizes=None),
+        )
+    if as_json:
+        print_json(result.to_json())
+    else:
+        _print([*wording.result_text(result), wording.picks_line(opened.select())], result.warnings)
+
+
+@commands.command("history")
+@with_option_groups
+def add_history(
+    campaign: Name,
+    log: LogArgument,
+    *,
+    reading: LogOptions,
+    place: Place,
+    as_json: JsonFlag = False,
+) -> None:
+    """Learn from more fully observed past rounds, and draw the picks again."""
+    with compile_notice():
+        opened = place.open(campaign)
+        opened.learn(log, layout=reading.layout())
+        _print_status(opened, as_json)
+
+
+@commands.command("rules")
+@with_option_groups
+def change_rules(
+    campaign: Name,
+    *,
+    budget: BudgetOptions,
+    pin: Annotated[list[str] | None, _items("Pick these in every round")] = None,
+    unpin: Annotated[list[str] | None, _items("Stop doing so")] = None,
+    exclude: Annotated[list[str] | None, _items("Never pick these")] = None,
+    allow: Annotated[list[str] | None, _items("Let these be picked again")] = None,
+    cooldown: Annotated[
+        int | None, typer.Option(metavar="N", help="A played item sits out the next N rounds.")
+    ] = None,
+    sizes: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A table of group and size.")
+    ] = None,
+    new_items: NewItems = None,
+    targets_join: TargetsJoin = None,
+    redraw: Annotated[
+        bool, typer.Option("--redraw", help="Apply them to this round's picks too.")
+    ] = False,
+    place: Place,
+    as_json: JsonFlag = False,
+) -> None:
+    """Change rules, all or none. They hold from the next picks, or from a redraw."""
+    from online_robust.adapters.service.tables import listed_names
+
+    with compile_notice():
+        opened, pinned = place.open(campaign), None
+        if pin or unpin:
+            items, kept = set(opened.items), opened.summary.get("pinned", [])
+            added, dropped = (set(listed_names(names or (), items)) for names in (pin, unpin))
+            if unknown := dropped - items:
+                raise InputError(f"--unpin: unknown item {min(unknown)!r}")
+            pinned = added.union(kept) - dropped
+        opened.set_rules(
+            budget=None if budget == BudgetOptions() else budget.constraint_for,
+            pinned=pinned,
+            cooldown=cooldown,
+            sizes=sizes,
+            exclude=exclude or (),
+            allow=allow or (),
+            new_items=new_items,
+            targets_join=targets_join,
+        )
+        if redraw:
+            opened.redraw()
+        _print_status(opened, as_json)
+
+
+@commands.command()
+@with_option_groups
+def redraw(campaign: Name, *, place: Place, as_json: JsonFlag = False) -> None:
+    """Draw this round's picks again, if the rules have changed since they were made."""
+    from online_robust.adapters.campaign import wording
+
+    with compile_notice():
+        picks = place.open(campaign).redraw()
+    if as_json:
+        print_json(picks.to_json())
+    else:
+        print(wording.picks_line(picks))
+
+
+@commands.command()
+@with_option_groups
+def status(campaign: Name, *, place: Place, as_json: JsonFlag = False) -> None:
+    """Show its rules, what each group has got, and any warnings."""
+    _print_status(place.open(campaign), as_json)
+
+
+@commands.command()
+@with_option_groups
+def export(
+    campaign: Name,
+    *,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write here, and not to standard output.")
+    ] = None,
+    format: Annotated[
+        Literal["csv", "jsonl", "state"],
+        typer.Option(help="The past rounds as CSV or JSON Lines, or the state for `import`."),
+    ] = "csv",
+    place: Place,
+) -> None:
+    """Write the past rounds as a table, or the whole state."""
+    import msgspec
+
+    from online_robust.adapters.files.output import replacing
+
+    require_apart([None if place.url else campaign, str(place.token_file or "")], {"--out": out})
+    opened = place.open(campaign)
+    if format == "jsonl":
+        data = msgspec.json.Encoder().encode_lines(opened.records())
+    else:
+        data = opened.to_csv() if format == "csv" else opened.to_bytes()
+    if out is not None:
+        with replacing(out) as file:
+            file.write(data)
+    elif format == "state" and sys.stdout.isatty():
+        raise InputError("a state is not text; give --out FILE")
+    else:
+        sys.stdout.buffer.write(data)
+
+
+@commands.command("import")
+@with_option_groups
+def import_state(
+    campaign: Name,
+    state: Annotated[
+        Path, typer.Argument(metavar="STATE", help="A state file, or what `export` wrote.")
+    ],
+    *,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Take the place of a campaign that has rounds.")
+    ] = False,
+    place: Place,
+    as_json: JsonFlag = False,
+) -> None:
+    """Go on from a saved state: to move a campaign, or to go back to a backup."""
+    from online_robust.adapters.campaign.campaign import Campaign
+
+    opened = Campaign.from_bytes(state.read_bytes(), replace=replace, **place.of(campaign))
+    _print_status(opened, as_json)
+
+
+def _print_status(campaign: "Campaign", as_json: bool) -> None:
+    from online_robust.adapters.campaign import wording
+
+    summary, picks = campaign.summary, campaign.select()
+    warnings = list(dict.fromkeys([*campaign.history_warnings, *summary.get("warnings", ())]))
+    if as_json:
+        print_json(summary | {"warnings": warnings, "next": picks.to_json()})
+    else:
+        about = wording.summary_text(summary, campaign.unavailable)
+        _print([*about, wording.picks_line(picks)], warnings)
+
+
+def _print(lines: list[str], warnings: Iterable[str]) -> None:
+    print("\n".join(lines))
+    for warning in warnings:
+        notice(warning)

@@ -1,0 +1,294 @@
+"""What each event of a campaign's log does to it, rounds apart."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from msgspec import UNSET
+
+from online_robust.adapters.service import limits, requests
+from online_robust.adapters.service.campaign import Campaign, verdict_of
+from online_robust.adapters.service.creation import Unstated, new_engine, new_experiment, with_items
+from online_robust.adapters.service.decoding import decode_body, digest_of, digest_of_bytes
+from online_robust.adapters.service.definition import differences, differences_from, stated_fields
+from online_robust.adapters.service.errors import ConflictError
+from online_robust.adapters.service.history import History
+from online_robust.adapters.service.reading import checked_reading
+from online_robust.adapters.service.requests import Event, Json, item_names
+from online_robust.constraints.kinds import as_constraint, same_constraint
+from online_robust.engine import Engine
+from online_robust.errors import InputError
+from online_robust.online.rules import named_set
+from online_robust.regret.ledger import Ledger
+from online_robust.simulations.ab.experiment import Experiment
+from online_robust.state import unpack_state
+from online_robust.validation import located, one_of, parsed
+
+Change = Callable[[], Json | None]
+
+
+def created(name: str, event: Event, unstated: Unstated) -> Campaign:
+    if event.kind == "state":
+        campaign = Campaign.from_portable(name, unpack_state(event.body))
+        campaign.requests["state"] = digest_of_bytes(event.body)
+        return campaign
+    spec, sources = decode_body(event.body), _sources(event)
+    if event.kind == "campaign":
+        campaign = Campaign(name, new_engine(spec, unstated))
+        campaign.awaits_items = not spec.get("items")
+        campaign.decide()
+    else:
+        campaign = Campaign(name, new_experiment(spec, unstated, _engines(sources)))
+    for source in list(sources.values())[:1]:
+        campaign.joining, campaign.reading = source.joining, source.reading
+        campaign.histories = source.histories
+    campaign.definition = digest_of([event.kind, spec])
+    campaign.stated = stated_fields(event.kind, spec)
+    _settle(campaign, parsed(spec, requests.Settings))
+    return campaign
+
+
+def _sources(event: Event) -> dict[str, Campaign]:
+    """Copies of the other campaigns that are to be arms, with none of their past figures."""
+    states = (event.details or {}).get("states", {})
+    sources = {name: Campaign.from_portable(name, unpack_state(states[name])) for name in states}
+    for source in sources.values():
+        source.engine.ledger = Ledger(len(source.engine.policy.items))
+    return sources
+
+
+def _engines(sources: dict[str, Campaign]) -> dict[str, Engine]:
+    for name, source in sources.items():
+        source.require_items()
+        if not isinstance(source.player, Engine):
+            raise ConflictError(f"campaign {name!r} is a running experiment; promote an arm first")
+    return {name: source.engine for name, source in sources.items()}
+
+
+def _settle(campaign: Campaign, asked: requests.Settings) -> None:
+    if asked.reading is not None:
+        campaign.reading = checked_reading(asked.reading)
+    campaign.joining.new_items = asked.new_items or campaign.joining.new_items
+    if asked.targets_join is not None:
+        campaign.joining.targets_join = asked.targets_join
+
+
+def prepare(campaign: Campaign, event: Event, unstated: Unstated) -> Change | None:
+    """Check an event and give the change that it makes, or None if it makes none.
+
+    An error from here has changed nothing. After one from the change, discard the campaign.
+    """
+    if event.kind == "history":
+        return _history(campaign, event.body)
+    if event.kind != "campaign":
+        campaign.require_items()
+    spec = decode_body(event.body)
+    match event.kind:
+        case "items":
+            return _items(campaign, parsed(spec, requests.NewItems))
+        case "availability":
+            asked = parsed(spec, requests.Availability)
+            field = "allow" if asked.available else "exclude"
+            return _rules(campaign, parsed({field: asked.items}, requests.RuleChanges))
+        case "rules":
+            return _rules(campaign, parsed(spec, requests.RuleChanges))
+        case "redraw":
+            return partial(_redraw, campaign)
+        case "picks":
+            return _picks(campaign, parsed(spec, requests.Picks))
+        case "outcome":
+            return _outcome(campaign, parsed(spec, requests.Reported))
+        case "promotion":
+            return _promotion(campaign, parsed(spec, requests.Promotion).arm)
+    return _definition(campaign, event, spec, unstated)
+
+
+def _definition(campaign: Campaign, event: Event, spec: Any, unstated: Unstated) -> Change | None:
+    digest = digest_of([event.kind, spec])
+    if digest in (campaign.definition, campaign.requests.get("experiment")):
+        return None
+    if event.kind == "experiment" and campaign.name in requests.campaigns_in(spec):
+        own = _engines({campaign.name: campaign})[campaign.name]
+        engines = _engines(_sources(event)) | {campaign.name: Engine.from_bytes(own.to_bytes())}
+        return partial(_begin, campaign, new_experiment(spec, unstated, engines), spec, digest)
+    if campaign.stated:
+        found = differences(campaign.stated, stated_fields(event.kind, parsed(spec, Json)))
+    else:
+        found = differences_from(campaign.engine.policy, parsed(spec, Json))
+    raise ConflictError(
+        f"campaign {campaign.name!r} exists, and was created otherwise: {found}. Go on with it as"
+        " it is, change its rules, or use another name"
+    )
+
+
+def _begin(campaign: Campaign, experiment: Experiment, spec: Json, digest: bytes) -> None:
+    before, campaign.player, campaign.promotion = campaign.decision, experiment, None
+    campaign.rounds_before, campaign.requests["experiment"] = campaign.rounds, digest
+    _settle(campaign, parsed(spec, requests.Settings))
+    campaign.decide()
+    sets = campaign.decision["sets"]
+    campaign.impose(sets, before["revision"] + (sets != before["sets"]))
+
+
+def _history(campaign: Campaign, data: bytes) -> Change | None:
+    if campaign.histories.has(data):
+        return None
+    history, known = History.from_bytes(data), set(campaign.item_names)
+    adds = campaign.joining.new_items == "add"
+    new = sorted({name for name in history.items if adds and name not in known})
+    items = campaign.items_with(new)
+    rounds = history.built(items, campaign.engine.sizes, campaign.histories)
+    groups = sorted({group for past in rounds for group in past.names})
+    campaign.check_groups(groups)
+    if not rounds:
+        raise ConflictError(
+            "every round of this history has a date that an earlier history covered; a round is"
+            " learned once, so send all of its rows together"
+        )
+    warnings = []
+    if skipped := len(history.rounds) - len(rounds):
+        warnings.append(f"{skipped:,} rounds were left out: an earlier history had their dates.")
+    if campaign.rounds:
+        warnings.append("The history was learned as if it came after the rounds already played.")
+
+    def learn() -> Json:
+        if campaign.awaits_items:
+            campaign.player, campaign.awaits_items = with_items(campaign.engine, items), False
+            # The empty decision has been shown, so the first real one is a revision.
+            campaign.engine.policy.impose([[]])
+        elif new:
+            campaign.player.add_items(new)
+        campaign.player.learn(rounds)
+        campaign.joining.count(set(history.targets), campaign.engine.policy)
+        campaign.histories.add(data, history.dates, groups)
+        campaign.decide()
+        return {"learned": len(rounds), "joined": new, "warnings": warnings}
+
+    return learn
+
+
+def _items(campaign: Campaign, asked: requests.NewItems) -> Change | None:
+    policy = campaign.engine.policy
+    new = [name for name in item_names(asked.items) if name not in policy.items]
+    campaign.items_with(new)
+    if new and asked.budgets is not None:
+        return partial(_experiment(campaign).add_items, new, asked.budget, budgets=asked.budgets)
+    if new:
+        return partial(campaign.player.add_items, new, asked.budget)
+    # A repeated request succeeds, but a new budget must not be silently ignored.
+    if asked.budget is not None:
+        budget = as_constraint(asked.budget, policy.items)
+        if not same_constraint(budget, policy.constraint, policy.items):
+            raise InputError(
+                "here the budget can change only when items are added; change it with PATCH"
+            )
+    return None
+
+
+def _rules(campaign: Campaign, asked: requests.RuleChanges) -> Change:
+    rules: Json = {}
+    if asked.budget is not UNSET:
+        rules["budget"] = asked.budget
+    if asked.pinned is not UNSET:
+        rules["pinned"] = item_names(asked.pinned or ())
+    if asked.cooldown is not UNSET:
+        rules["cooldown"] = asked.cooldown or 0
+    if asked.sizes is not UNSET:
+        rules["sizes"] = asked.sizes or {}
+        limits.check_names("groups", rules["sizes"], limits.MOST_GROUPS)
+    reading = campaign.reading if asked.reading is UNSET else checked_reading(asked.reading or {})
+    allowed, excluded = item_names(asked.allow), item_names(asked.exclude)
+    if both := set(allowed).intersection(excluded):
+        raise InputError(f"{min(both)!r} can't be both excluded and allowed")
+    for engine in campaign.engines:
+        _check_rules(engine, rules, allowed, excluded)
+
+    def change() -> None:
+        # In this order, every step keeps rules that can be met.
+        if allowed:
+            campaign.player.set_available(allowed, True)
+        if rules:
+            campaign.player.set_rules(**rules)
+        if excluded:
+            campaign.player.set_available(excluded, False)
+        campaign.reading, campaign.rules_changed = reading, True
+        if asked.new_items is not UNSET:
+            campaign.joining.new_items = asked.new_items
+        if asked.targets_join is not UNSET:
+            campaign.joining.targets_join = asked.targets_join
+
+    return change
+
+
+def _check_rules(engine: Engine, rules: Json, allowed: list[str], excluded: list[str]) -> None:
+    policy, available = engine.policy, engine.policy.available.copy()
+    items, pinned = policy.items, policy.rules.pinned
+    available[items.indices(allowed)], available[items.indices(excluded)] = True, False
+    if "pinned" in rules:
+        with located("pinned"):
+            pinned = named_set("it", rules["pinned"], items)
+    constraint = as_constraint(rules.get("budget", policy.constraint), items)
+    replace(policy.rules, available=available, pinned=pinned).check(constraint, items)
+
+
+def _redraw(campaign: Campaign) -> None:
+    campaign.player.redraw()
+    campaign.decide()
+
+
+def _picks(campaign: Campaign, asked: requests.Picks) -> Change:
+    experiment = _experiment(campaign)
+    posted = [name for name, arm in experiment.arms.items() if arm.policy.name == "posted"]
+    if not posted:
+        raise ConflictError(f"no arm of {campaign.name!r} has the policy 'posted'")
+    arm = one_of("arm", posted[0] if asked.arm is None and len(posted) == 1 else asked.arm, posted)
+    if asked.round != campaign.rounds + 1:
+        raise ConflictError(
+            f"picks can be posted only for the current round, {campaign.rounds + 1}; got"
+            f" {asked.round}"
+        )
+    names = item_names(asked.items)
+    with located(f"arm {arm!r}"):
+        experiment.posted_arm(arm).check(names)
+
+    def post() -> None:
+        experiment.post(arm, names)
+        campaign.decide()
+
+    return post
+
+
+def _outcome(campaign: Campaign, asked: requests.Reported) -> Change:
+    experiment, before = _experiment(campaign), campaign.rounds_before
+    if before and not before < asked.round <= campaign.rounds:
+        raise InputError(f"round {asked.round} is not a revealed round of the experiment")
+    return partial(experiment.report, asked.round - before, asked.value)
+
+
+def _promotion(campaign: Campaign, arm: str | None) -> Change | None:
+    if campaign.promotion is not None:
+        if arm not in (None, promoted := campaign.promotion["promoted"]["arm"]):
+            raise ConflictError(f"arm {promoted!r} has been promoted already")
+        return None
+    experiment = _experiment(campaign)
+    if (chosen := experiment.winner if arm is None else arm) is None:
+        raise ConflictError("there is no winner yet; name an arm to promote it regardless")
+    if experiment.arms[one_of("arm", chosen, experiment.arms)].policy.name == "posted":
+        raise ConflictError(
+            f"arm {chosen!r} makes no picks of its own, so it can't take over; promote another,"
+            " or delete the experiment"
+        )
+
+    def promote() -> None:
+        # The current decision may be in use already, so the arm takes over after this round.
+        promoted = {"arm": chosen, "round": campaign.rounds + 2}
+        campaign.promotion = verdict_of(experiment) | {"promoted": promoted}
+
+    return promote
+
+
+def _experiment(campaign: Campaign) -> Experiment:
+    if isinstance(campaign.player, Engine):
+        raise ConflictError(f"campaign {campaign.name!r} is not a running experiment")
+    return campaign.player

@@ -1,0 +1,182 @@
+"""Past rounds as plain rows: the form in which a history is sent and logged.
+
+It holds what the reader made of a table, so a later reader can't change what was learned.
+"""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeGuard
+
+import msgspec
+import numpy as np
+
+from online_robust.adapters.service.decoding import digest_of_bytes
+from online_robust.adapters.service.requests import Json
+from online_robust.arrays import IntArray
+from online_robust.errors import InputError
+from online_robust.items import Items
+from online_robust.objectives.coverage import Coverage
+from online_robust.rounds.round import Label, Round
+from online_robust.rounds.round_json import round_as_events, round_from_json, round_to_json
+from online_robust.rounds.sizes import checked_sizes, with_sizes
+from online_robust.state import canonical_bytes, unpack_state
+from online_robust.validation import located, parsed
+
+_DATE = re.compile(r"\d{4}-\d\d")
+_INDEX, _FIGURE = np.dtype("<u4"), np.dtype("<f8")
+
+
+class _Rows(msgspec.Struct, tag="rows", array_like=True):
+    """A coverage round. An entry is an item and a column; a column is a group's target."""
+
+    label: Label
+    groups: list[str]
+    group_starts: bytes
+    items: bytes
+    columns: bytes
+    chances: bytes
+    targets: bytes
+    weights: bytes
+    sizes: dict[str, float]
+
+
+class _Other(msgspec.Struct, tag="json", array_like=True):
+    label: Label
+    spec: Json
+
+
+class History(msgspec.Struct):
+    items: list[str]
+    targets: list[str]
+    rounds: list[_Rows | _Other]
+
+    @classmethod
+    def of(cls, rounds: Iterable[Round], items: Items) -> "History":
+        history = cls(list(items), [], [])
+        last_names, first = None, 0
+        for revealed in rounds:
+            stack, audience, label = revealed.stack, revealed.audience, revealed.label
+            label = label if revealed.title is None else revealed.title
+            if stack is None or audience is None or audience.names is None:
+                history.rounds.append(_Other(label, round_to_json(revealed, items)))
+                continue
+            if revealed.scales and not revealed.scales.keys() >= set(revealed.names):
+                history.rounds.append(_Other(label, round_as_events(revealed, items)))
+                continue
+            if audience.names is not last_names:
+                last_names, first = audience.names, len(history.targets)
+                history.targets.extend(last_names)
+            reaching = stack.support.repeat(np.diff(stack.starts))
+            rows = _Rows(
+                label,
+                list(revealed.names),
+                *(_raw(part, _INDEX) for part in (stack.group_starts, reaching, stack.targets)),
+                _raw(stack.chances, _FIGURE),
+                _raw(audience.codes + first, _INDEX),
+                _raw(audience.weights if (audience.weights != 1).any() else (), _FIGURE),
+                dict(revealed.scales),
+            )
+            history.rounds.append(rows)
+        return history
+
+    @classmethod
+    def of_json(cls, specs: Iterable[Json], items: Iterable[str]) -> "History":
+        labelled = [_Other(spec.get("label", spec.get("round")), spec) for spec in specs]
+        return cls(sorted(items), [], list(labelled))
+
+    def to_bytes(self) -> bytes:
+        return canonical_bytes(msgspec.structs.asdict(self))
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "History":
+        try:
+            return parsed(unpack_state(data), cls)
+        except (msgspec.DecodeError, RecursionError, TypeError, ValueError) as error:
+            raise InputError(f"this is not a history: {error}") from None
+
+    @property
+    def dates(self) -> list[str]:
+        return [past.label for past in self.rounds if is_date(past.label)]
+
+    def built(self, items: Items, sizes: Mapping[str, float], known: "Histories") -> list[Round]:
+        """Its rounds for these items, less those whose dates are `known`."""
+        places, rounds = items.indices(self.items), []
+        for at, past in enumerate(self.rounds, 1):
+            if known.covers(past.label):
+                continue
+            with located(f"round {at if past.label is None else past.label} of the history"):
+                if isinstance(past, _Other):
+                    rounds.append(round_from_json(past.spec, items, sizes))
+                else:
+                    rounds.append(_built(past, places, items, self.targets))
+        return rounds
+
+
+@dataclass
+class Histories:
+    """The histories that a campaign has learned from, so that no round is learned twice."""
+
+    digests: list[bytes] = field(default_factory=list)
+    spans: list[tuple[str, str]] = field(default_factory=list)
+    """The first and last date of each that had dates."""
+    groups: list[str] = field(default_factory=list)
+
+    def has(self, data: bytes) -> bool:
+        return digest_of_bytes(data) in self.digests
+
+    def add(self, data: bytes, dates: Sequence[str], groups: Iterable[str]) -> None:
+        self.groups = sorted({*self.groups, *groups})
+        self.digests.append(digest_of_bytes(data))
+        if dates:
+            self.spans.append((min(dates), max(dates)))
+
+    def covers(self, label: Label) -> bool:
+        return is_date(label) and any(first <= label <= last for first, last in self.spans)
+
+
+def is_packed(data: bytes) -> bool:
+    """Whether the bytes are meant as a `History`, and not as a table."""
+    return data[:8] == canonical_bytes({})[:8]
+
+
+def is_date(label: Any) -> TypeGuard[str]:
+    return isinstance(label, str) and _DATE.match(label) is not None
+
+
+def _raw(values: Any, dtype: np.dtype[Any]) -> bytes:
+    return np.asarray(values).astype(dtype).tobytes()
+
+
+def _built(rows: _Rows, places: IntArray, items: Items, names: list[str]) -> Round:
+    """The bytes may come from a network, and kernels check no index."""
+    try:
+        starts, reaching, columns, codes = (
+            np.frombuffer(part, _INDEX).astype(np.int64)
+            for part in (rows.group_starts, rows.items, rows.columns, rows.targets)
+        )
+        chances, weights = (np.frombuffer(part, _FIGURE) for part in (rows.chances, rows.weights))
+    except ValueError:
+        raise InputError("its rows are cut short") from None
+    weights = weights if len(weights) else np.ones(len(codes))
+    sound = (
+        rows.groups == sorted(set(rows.groups))
+        and len(starts) == len(rows.groups) + 1
+        and starts[0] == 0
+        and starts[-1] == len(codes) == len(weights)
+        and (starts[1:] >= starts[:-1]).all()
+        and len(reaching) == len(columns)
+        and len(chances) in (0, len(columns))
+        and (reaching < len(places)).all()
+        and (columns < len(codes)).all()
+        and (codes < len(names)).all()
+        and ((chances >= 0) & (chances <= 1)).all()
+        and ((weights >= 0) & (weights < np.inf)).all()
+    )
+    if not sound:
+        raise InputError("its rows don't fit together")
+    coverage = Coverage.from_entries(len(items), places[reaching], columns, chances, weights)
+    targets = names, codes[coverage.kept_targets]
+    revealed = Round.from_coverage(rows.groups, coverage, starts, rows.label, targets=targets)
+    revealed.items = items
+    return with_sizes(revealed, checked_sizes(rows.sizes)) if rows.sizes else revealed
