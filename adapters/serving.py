@@ -4,16 +4,22 @@ import gc
 import logging
 import socket
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
 
 from online_robust.adapters.http.app import make_app
 from online_robust.adapters.http.listening import url_of
+from online_robust.adapters.http.peers import Peers
 from online_robust.adapters.http.probes import Check
+from online_robust.adapters.http.processes import Processes
 from online_robust.adapters.http.server import Server
-from online_robust.adapters.kafka.worker import KafkaWorker
-from online_robust.adapters.service.logs import log_as_json
+from online_robust.adapters.kafka.worker import KafkaWorker, Reading
+from online_robust.adapters.service.limits import Limits
 from online_robust.adapters.service.service import Service
+from online_robust.adapters.service.warming import Warming
+from online_robust.adapters.store.database import Database
 from online_robust.adapters.store.errors import StoreError
+from online_robust.release import VERSION
 
 logger = logging.getLogger(__name__)
 
@@ -25,27 +31,58 @@ _SWITCH_SECONDS = 0.0005
 _COLLECTION_THRESHOLDS = (5000, 5, 5)
 
 
-def run(
-    service: Service, listener: socket.socket, token: str | None, worker: KafkaWorker | None
-) -> None:
-    log_as_json()
+@dataclass(frozen=True)
+class Plan:
+    """All that a worker needs to start."""
+
+    state: str
+    database_timeout: float
+    limits: Limits
+    token: str | None
+    prefix: str
+    access_log: bool
+    keep_alive: int
+    reading: Reading | None
+    warm_up: bool
+
+
+def run(plan: Plan, listener: socket.socket, workers: int) -> None:
+    if workers == 1:
+        _work(plan, listener, Peers())
+    elif not Processes(workers, lambda peers: _work(plan, listener, peers)).run():
+        raise SystemExit(1)
+
+
+def _work(plan: Plan, listener: socket.socket, peers: Peers) -> None:
     sys.setswitchinterval(_SWITCH_SECONDS)
-    checks: dict[str, Check] = {} if worker is None else {"kafka": lambda: worker.trouble}
-    server = Server(make_app(service, token, checks))
-    gc.freeze()
-    gc.set_threshold(*_COLLECTION_THRESHOLDS)
     with ExitStack() as stopping:
-        stopping.callback(_snapshot, service)
+        database = Database(plan.state, plan.database_timeout, peers.folder)
+        stopping.enter_context(closing(database))
+        service = Service(database, plan.limits, publishes=plan.reading is not None)
+        worker = None if plan.reading is None else KafkaWorker(service, plan.reading)
+        checks: dict[str, Check] = {} if worker is None else {"kafka": worker.trouble}
+        app = make_app(
+            service, plan.token, checks, peers, prefix=plan.prefix, access_log=plan.access_log
+        )
+        server = Server(app, peers, plan.keep_alive)
+        if plan.warm_up:
+            warming = Warming()
+            warming.start()
+            checks["kernels"] = warming.trouble
+        gc.freeze()
+        gc.set_threshold(*_COLLECTION_THRESHOLDS)
+        stopping.callback(_snapshot, service, peers)
         if worker is not None:
             worker.start()
             stopping.callback(worker.stop)
-        logger.info("listening", extra={"url": url_of(listener), "state": service.database.name})
-        server.run(listener)
+        about = {"url": url_of(listener), "state": database.name, "version": VERSION}
+        logger.info("listening", extra=about | ({"worker": peers.index} if peers.count > 1 else {}))
+        server.run([listener])
     logger.info("stopped")
 
 
-def _snapshot(service: Service) -> None:
+def _snapshot(service: Service, peers: Peers) -> None:
     try:
-        service.snapshot_all()
+        service.snapshot_all(lambda name: peers.owner(name) == peers.index)
     except StoreError as error:
         logger.warning("no last snapshots; the log has everything", extra={"error": str(error)})

@@ -2,12 +2,14 @@
 groups:
   - name: online-robust
     rules:
+      # A stopped worker leaves DNS, and its `up` with it, so count them. Set 2 to your number.
       - alert: WorkerDown
-        expr: up{job="online-robust"} == 0 or absent(up{job="online-robust"})
+        expr: >-
+          up{job="online-robust"} == 0 or (count(up{job="online-robust"}) or vector(0)) < 2
         for: 2m
         labels: {severity: critical}
         annotations:
-          summary: A worker does not answer, or there is none.
+          summary: A worker does not answer, or is gone.
 
       - alert: DependencyDown
         expr: online_robust_dependency_up == 0
@@ -15,6 +17,20 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} can't use {{ $labels.dependency }}."
+
+      - alert: NoProgress
+        expr: online_robust_stalled > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} makes no progress on {{ $labels.on }}; see /readyz."
+
+      - alert: RoundMissing
+        expr: max by (campaign) (online_robust_rounds_waiting) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Rounds of {{ $labels.campaign }} wait for one that has not come; see the log."
 
       - alert: RoundsNotStored
         expr: sum by (reason) (increase(online_robust_failures_total[10m])) > 0
@@ -26,7 +42,7 @@ groups:
         expr: online_robust_partitions_halted > 0
         labels: {severity: critical}
         annotations:
-          summary: The broker lost or expired unread messages, and their partition is halted.
+          summary: A partition is halted, since its next message is lost or unreadable.
 
       - alert: ConsumerBehind
         expr: min_over_time(online_robust_consumer_lag[10m]) > 1000
@@ -46,7 +62,7 @@ groups:
         expr: sum by (reason) (increase(online_robust_rejects_total{source="kafka"}[10m])) > 0
         labels: {severity: warning}
         annotations:
-          summary: "Messages were refused ({{ $labels.reason }}); a campaign may be waiting for a round."
+          summary: "Messages were refused ({{ $labels.reason }}); see the dead letters."
 
       - alert: SlowRounds
         expr: >-

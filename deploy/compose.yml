@@ -13,9 +13,9 @@ services:
       ONLINE_ROBUST_TOKEN: ${ONLINE_ROBUST_TOKEN:?choose a bearer token}
       PGPASSWORD: ${POSTGRES_PASSWORD:?choose a password for the database}
     deploy:
+      # The alert WorkerDown expects this many.
       replicas: 2
     ports: ["127.0.0.1:8000-8001:8000"]
-    volumes: [kernels:/data]
     depends_on:
       kafka: {condition: service_healthy}
       postgres: {condition: service_healthy}
@@ -74,6 +74,5 @@ secrets:
 
 volumes:
   kafka:
-  kernels:
   postgres:
   prometheus:

@@ -1,6 +1,13 @@
 """The command and its groups of subcommands."""
 
+from typing import Annotated
+
 import typer
+
+from online_robust.release import VERSION
+
+FROM_ENVIRONMENT = {"auto_envvar_prefix": "ONLINE_ROBUST"}
+"""The settings of a command whose options can all come from the environment."""
 
 
 def _group(description: str) -> typer.Typer:
@@ -18,3 +25,19 @@ solve = _group("Choose one set for functions that are known in advance.")
 study = _group("Repeat a study from the papers, with plots.")
 app.add_typer(solve, name="solve")
 app.add_typer(study, name="study")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"online-robust {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass

@@ -1,6 +1,6 @@
 """The options that say how to reach Kafka."""
 
-from dataclasses import asdict, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,7 +8,7 @@ import typer
 
 from online_robust.adapters.cli.log_options import LogOptions
 from online_robust.adapters.extras import require_extra
-from online_robust.adapters.files.layout import Layout
+from online_robust.adapters.files.reading import report
 from online_robust.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,9 +17,6 @@ if TYPE_CHECKING:
 KafkaConfigOption = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Settings of kafka-python as TOML, such as TLS and SASL."),
-]
-RoundsTopicOption = Annotated[
-    str, typer.Option(metavar="TOPIC", help="The topic of rounds, keyed by campaign.")
 ]
 
 
@@ -32,11 +29,14 @@ def open_log_or_topic(
             raise InputError("--kafka-config is for a log that starts with kafka://")
         return options.open(path, seed)
     require_extra("service", "kafka", "sqlalchemy")
-    from online_robust.adapters.files.rounds.side_files import read_items
+    from online_robust.adapters.files.rounds.side_files import read_items, read_sizes
     from online_robust.adapters.kafka.topic_log import TopicLog
 
-    layout = Layout(**asdict(options))
-    for_files = " ".join(field.name for field in fields(layout) if field.name != "items")
-    layout.refuse(for_files, "is for files, not topics")
+    layout = options.layout()
+    for_files = (field.name for field in fields(layout) if field.name not in ("items", "sizes"))
+    layout.refuse(" ".join(for_files), "is for files, not topics")
     items = None if layout.items is None else read_items(layout.items, layout.side_spelling, None)
-    return TopicLog(path, kafka_config, items)
+    sizes = None if options.sizes is None else read_sizes(options.sizes, layout.side_spelling)
+    log = TopicLog(path, kafka_config, items, sizes)
+    report(log.reading)
+    return log

@@ -6,6 +6,8 @@ from typing import Any
 import msgspec
 from fastapi import Response
 
+from online_robust.adapters.service.errors import message_for, reason_for
+
 STATUSES = {
     "unauthorized": 401,
     "foreign": 403,
@@ -32,9 +34,15 @@ _ADVICE = {
 class RefusedError(Exception):
     """A refusal that only HTTP has."""
 
-    def __init__(self, reason: str, message: str) -> None:
+    def __init__(self, reason: str, message: str, headers: Mapping[str, str] = {}) -> None:
         super().__init__(message)
-        self.reason = reason
+        self.reason, self.headers = reason, headers
+
+
+def as_refusal(error: Exception) -> RefusedError:
+    if isinstance(error, RefusedError):
+        return error
+    return RefusedError(reason_for(error), message_for(error))
 
 
 def answer(content: bytes | Mapping[str, Any], status: int = 200) -> Response:
@@ -46,7 +54,7 @@ def listing(key: str, entries: Iterable[bytes]) -> Response:
     return answer({key: [msgspec.Raw(entry) for entry in entries]})
 
 
-def refusal(reason: str, message: str) -> Response:
-    response = answer({"reason": reason, "error": message}, STATUSES[reason])
-    response.headers.update(_ADVICE.get(reason, {}))
+def refusal(error: RefusedError) -> Response:
+    response = answer({"reason": error.reason, "error": str(error)}, STATUSES[error.reason])
+    response.headers.update({**_ADVICE.get(error.reason, {}), **error.headers})
     return response

@@ -1,34 +1,56 @@
 """The application: routes behind guards."""
 
-from importlib.metadata import version
-
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
+from starlette.routing import Match
 
 from online_robust.adapters.http import campaigns, experiments, openapi, pages
+from online_robust.adapters.http.access_log import AccessLog
 from online_robust.adapters.http.answers import RefusedError
 from online_robust.adapters.http.gateway import Gateway
 from online_robust.adapters.http.guards import Guards
+from online_robust.adapters.http.paths import Paths
+from online_robust.adapters.http.peers import Peers
 from online_robust.adapters.http.probes import Check, probes
 from online_robust.adapters.service.service import Service
+from online_robust.release import VERSION
+
+_METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE")
 
 
-def make_app(service: Service, token: str | None, checks: dict[str, Check]) -> FastAPI:
+def make_app(
+    service: Service,
+    token: str | None,
+    checks: dict[str, Check],
+    peers: Peers | None = None,
+    *,
+    prefix: str = "",
+    access_log: bool = False,
+) -> FastAPI:
+    peers = peers or Peers()
     app = FastAPI(
         title="online-robust",
         description="Pick a few items each round so that the worst-off group does best.",
-        version=version("online-robust"),
-        docs_url=None,
-        redoc_url=None,
+        version=VERSION,
+        openapi_url=None,
+        redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
         exception_handlers={HTTPException: _refuse, RequestValidationError: _refuse},
     )
-    app.state.gateway = Gateway(service)
-    for router in (campaigns.router, experiments.router, probes(service, checks), pages.router):
+    app.state.gateway = Gateway(service, peers)
+    for router in (
+        campaigns.router,
+        experiments.router,
+        probes(service, checks, peers),
+        pages.router,
+    ):
         app.include_router(router)
     app.add_middleware(Guards, token=token, counters=service.counters)
-    openapi.complete(app, needs_token=token is not None)
+    app.add_middleware(Paths, prefix=prefix)
+    if access_log:
+        app.add_middleware(AccessLog)
+    openapi.serve(app, prefix, needs_token=token is not None)
     return app
 
 
@@ -38,5 +60,20 @@ async def _refuse(request: Request, error: Exception) -> Response:
         first = error.errors()[0]
         raise RefusedError("invalid", f"{first['loc'][-1]}: {first['msg']}")
     if isinstance(error, HTTPException) and error.status_code == 405:
-        raise RefusedError("method", f"this route does not take {request.method}; see /docs")
+        allowed = ", ".join(_methods(request)).replace("GET", "GET, HEAD")
+        message = f"this route does not take {request.method}, only {allowed}; see /docs"
+        raise RefusedError("method", message, {"Allow": allowed})
     raise RefusedError("not-found", "there is no such route; see /docs")
+
+
+def _methods(request: Request) -> list[str]:
+    """The framework names only those of the first route that has the path."""
+    asked = {"type": "http", "path": request.scope["path"], "root_path": "", "headers": []}
+    return [
+        method
+        for method in _METHODS
+        if any(
+            route.matches(asked | {"method": method})[0] is Match.FULL
+            for route in request.app.routes
+        )
+    ]

@@ -39,7 +39,7 @@ async def create_experiment(name: str, request: Request) -> Response:
     another, or the one of this name, which then becomes the experiment.
     """
     gateway = gateway_of(request)
-    body = await gateway._body(request, "experiment") or b"{}"
+    body = await gateway.body(request, "experiment") or b"{}"
     named = await gateway.read(lambda: requests.campaigns_in(decode_body(body)))
     states = {
         other: await gateway.in_turn(gateway.service.inspect, other, views.state)

@@ -1,18 +1,25 @@
 """Carries requests from the event loop to the service's threads."""
 
+import logging
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
+from time import monotonic
 from typing import Any, TypeVar
 
 import anyio
 from anyio import to_thread
 from fastapi import Request
 
-from online_robust.adapters.http.answers import RefusedError
+from online_robust.adapters.http.answers import RefusedError, as_refusal
+from online_robust.adapters.http.peers import AbsentError, Peers
 from online_robust.adapters.service.batch import Accepted
+from online_robust.adapters.service.errors import error_for
 from online_robust.adapters.service.lookup import Lookup
 from online_robust.adapters.service.requests import Event, Kind
 from online_robust.adapters.service.service import Service
+
+logger = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
@@ -23,34 +30,63 @@ _UPLOADS = ("history", "state")
 class Gateway:
     """A campaign takes one thread at most, and reads have their own, so none holds up another."""
 
-    def __init__(self, service: Service) -> None:
+    def __init__(self, service: Service, peers: Peers) -> None:
+        self._peers = peers
+        peers.handlers["apply"] = self._apply_for_peer
         self.service, self.lookup = service, Lookup(service.database)
         self._writers, self._readers = anyio.CapacityLimiter(32), anyio.CapacityLimiter(8)
         self._turns: dict[str, anyio.Lock] = {}
         self._waiting: Counter[str] = Counter()
 
     async def read(self, function: Callable[..., T], *arguments: Any) -> T:
-        return await to_thread.run_sync(function, *arguments, limiter=self._readers)
+        return await to_thread.run_sync(
+            self._run, monotonic(), function, *arguments, limiter=self._readers
+        )
 
     async def apply(
         self, name: str, kind: Kind, request: Request, details: dict[str, Any] | None = None
     ) -> Accepted:
-        body = await self._body(request, kind)
-        return await self.in_turn(self.service.apply, name, Event(kind, body or b"{}", details))
+        return await self.submit(
+            name, Event(kind, await self.body(request, kind) or b"{}", details)
+        )
+
+    async def submit(self, name: str, event: Event) -> Accepted:
+        """By the campaign's own process, if it has another that is running."""
+        if (owner := self._peers.owner(name)) != self._peers.index:
+            with suppress(AbsentError):
+                reason, answer = await self._peers.ask(owner, "apply", name, event)
+                if reason is not None:
+                    raise error_for(reason, answer) or RefusedError(reason, answer)
+                return Accepted(*answer)
+        return await self.in_turn(self.service.apply, name, event)
+
+    async def _apply_for_peer(self, name: str, event: list[Any]) -> tuple[str | None, Any]:
+        try:
+            return None, await self.in_turn(self.service.apply, name, Event(*event))
+        except Exception as error:
+            refused = as_refusal(error)
+            if refused.reason == "internal":
+                logger.exception("a request failed", extra={"campaign": name})
+            return refused.reason, str(refused)
 
     async def in_turn(self, function: Callable[..., T], name: str, *arguments: Any) -> T:
         if self._waiting[name] >= _MOST_WAITING:
             raise RefusedError("busy", f"{_MOST_WAITING} requests already wait for this campaign")
         self._waiting[name] += 1
+        call = monotonic(), function, name, *arguments
         try:
             async with self._turns.setdefault(name, anyio.Lock(fast_acquire=True)):
-                return await to_thread.run_sync(function, name, *arguments, limiter=self._writers)
+                return await to_thread.run_sync(self._run, *call, limiter=self._writers)
         finally:
             self._waiting[name] -= 1
             if not self._waiting[name]:
                 del self._waiting[name], self._turns[name]
 
-    async def _body(self, request: Request, kind: Kind) -> bytes:
+    def _run(self, arrived: float, function: Callable[..., T], *arguments: Any) -> T:
+        self.service.database.check_heard_since(arrived)
+        return function(*arguments)
+
+    async def body(self, request: Request, kind: Kind) -> bytes:
         limit, body = self.service.limits.most_bytes(kind), bytearray()
         if int(request.headers.get("content-length", 0)) <= limit:
             async for chunk in request.stream():

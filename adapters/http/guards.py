@@ -10,11 +10,11 @@ from starlette.datastructures import Headers
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from online_robust.adapters.http.answers import STATUSES, RefusedError, refusal
+from online_robust.adapters.http.access_log import about
+from online_robust.adapters.http.answers import STATUSES, RefusedError, as_refusal, refusal
 from online_robust.adapters.http.listening import is_loopback
 from online_robust.adapters.http.pages import dashboard
 from online_robust.adapters.metrics.counters import Counters
-from online_robust.adapters.service.errors import message_for, reason_for
 
 logger = logging.getLogger(__name__)
 
@@ -52,10 +52,11 @@ class Guards:
         except ClientDisconnect:
             return
         except Exception as error:
-            reason, text = self._explain(scope["path"], error)
+            refused = as_refusal(error)
+            self._note(scope, refused)
             # A browser gets the dashboard's page, which asks for the token.
-            asks = reason == "unauthorized" and scope["path"] == "/"
-            response = dashboard(STATUSES[reason]) if asks else refusal(reason, text)
+            asks = refused.reason == "unauthorized" and scope["path"] == "/"
+            response = dashboard(STATUSES[refused.reason]) if asks else refusal(refused)
             await response(scope, receive, send_guarded)
         route = getattr(scope.get("endpoint"), "__name__", "other")
         self._counters.http_seconds.labels(route).observe(perf_counter() - began)
@@ -69,18 +70,15 @@ class Guards:
             if scheme.lower() != "bearer" or not matches:
                 raise RefusedError("unauthorized", "send the header Authorization: Bearer TOKEN")
 
-    def _explain(self, path: str, error: Exception) -> tuple[str, str]:
-        if isinstance(error, RefusedError):
-            reason, text = error.reason, str(error)
-        else:
-            reason, text = reason_for(error), message_for(error)
-        if STATUSES[reason] < 500:
+    def _note(self, scope: Scope, refused: RefusedError) -> None:
+        reason, status = refused.reason, STATUSES[refused.reason]
+        details = about(scope) | {"status": status, "reason": reason, "error": str(refused)}
+        if status < 500:
             self._counters.count_reject("http", reason)
+            logger.warning("request refused", extra=details)
         else:
             self._counters.count_failure(reason)
-            details = {"path": path, "reason": reason, "error": text}
             logger.error("request failed", extra=details, exc_info=reason == "internal")
-        return reason, text
 
 
 def _check_escapes(raw_path: bytes) -> None:
@@ -99,5 +97,6 @@ def _check_local(headers: Headers) -> None:
     parts = _HOST.fullmatch(host)
     if not parts or not is_loopback(parts[1] or parts[2]):
         raise RefusedError("foreign", "without a token, the Host must be localhost or 127.0.0.1")
-    if headers.get("origin", f"http://{host}").lower() != f"http://{host}".lower():
+    own = f"http://{host}".lower(), f"https://{host}".lower()
+    if headers.get("origin", f"http://{host}").lower() not in own:
         raise RefusedError("foreign", "without a token, requests from other origins are refused")

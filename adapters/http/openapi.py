@@ -1,11 +1,13 @@
 """Describes bodies to OpenAPI. The service reads them itself, the same way as from Kafka."""
 
+from functools import cache
 from typing import Any
 
 import msgspec
-from fastapi import FastAPI
+from fastapi import FastAPI, Request, Response
 
-from online_robust.adapters.http.answers import STATUSES
+from online_robust.adapters.http.answers import STATUSES, answer
+from online_robust.adapters.http.paths import is_prefix
 from online_robust.adapters.service import requests
 
 _ITEMS = ["a", "b", "c"]
@@ -54,14 +56,26 @@ def refuses(*reasons: str) -> dict[int | str, dict[str, Any]]:
     }
 
 
-def complete(app: FastAPI, needs_token: bool) -> None:
-    """Add the schemas that `takes` and `refuses` refer to."""
-    _, schemas = msgspec.json.schema_components(list(_DESCRIBED), ref_template=_REFERENCE)
+def serve(app: FastAPI, prefix: str, needs_token: bool) -> None:
+    """Add the route of the document, which is built when it is first asked for."""
+    document = cache(lambda: _document(app, needs_token))
+
+    @app.get("/openapi.json", include_in_schema=False)
+    async def get_openapi(request: Request) -> Response:
+        forwarded = request.headers.get("x-forwarded-prefix", "").rstrip("/")
+        # "." is wherever the document was found, which is right behind most proxies.
+        base = prefix or (forwarded if is_prefix(forwarded) else ".")
+        return answer(document() | {"servers": [{"url": base}]})
+
+
+def _document(app: FastAPI, needs_token: bool) -> dict[str, Any]:
     document = app.openapi()
+    _, schemas = msgspec.json.schema_components(list(_DESCRIBED), ref_template=_REFERENCE)
     document["components"] = {"schemas": schemas}
     if needs_token:
         document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
         document["security"] = [{"token": []}]
+    return document
 
 
 def _content(body: type[msgspec.Struct], **more: Any) -> dict[str, Any]:

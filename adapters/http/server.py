@@ -4,26 +4,36 @@ import signal
 import socket
 
 import uvicorn
-from fastapi import FastAPI
+from starlette.types import ASGIApp
+
+from online_robust.adapters.http.peers import Peers
 
 
-class Server:
+class Server(uvicorn.Server):
     """From now on SIGTERM and SIGINT only end `run`, so that its caller can finish up."""
 
-    def __init__(self, app: FastAPI) -> None:
+    def __init__(self, app: ASGIApp, peers: Peers, keep_alive: int) -> None:
         config = uvicorn.Config(
             app,
+            interface="asgi3",
             lifespan="off",
             ws="none",
             log_config=None,
             access_log=False,
             server_header=False,
             proxy_headers=False,
+            timeout_keep_alive=keep_alive,
             timeout_graceful_shutdown=20,
         )
-        self._server = uvicorn.Server(config)
+        super().__init__(config)
+        self._peers = peers
         for number in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(number, self._server.handle_exit)
+            signal.signal(number, self.handle_exit)
 
-    def run(self, listener: socket.socket) -> None:
-        self._server.run([listener])
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await self._peers.listen()
+        await super().startup(sockets)
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().shutdown(sockets)
+        await self._peers.close()

@@ -1,13 +1,14 @@
 """A partition's fetched messages, in a queue for each campaign so that none waits for another."""
 
 import threading
+import zlib
 from collections import deque
 from collections.abc import Iterable
 from itertools import islice
 from typing import Any
 
 from online_robust.adapters.service.limits import is_campaign_name
-from online_robust.adapters.store.offsets import Checkpoint, Claimed
+from online_robust.adapters.store.offsets import Checkpoint, Claimed, Mark
 
 NO_CAMPAIGN = ""
 """The queue of messages whose key can't be a campaign's name."""
@@ -19,17 +20,14 @@ class Backlog:
     """The partition's position is its oldest message that is not done, in any queue."""
 
     def __init__(self, claimed: Claimed) -> None:
-        self.claim, self._ahead, self.halted = (
-            claimed.claim,
-            claimed.ahead,
-            claimed.fault is not None,
-        )
+        self.claim, self._ahead = claimed.claim, claimed.ahead
         self.fetched = self.stored = claimed.position
         self.open = True
         """False once the partition is no longer this worker's."""
         self.waiting = 0
         self._bytes = 0
         self._queues: dict[str, deque[Any]] = {}
+        self._failures: dict[str, tuple[int, str]] = {}
         self._lock = threading.Lock()
 
     @property
@@ -63,7 +61,20 @@ class Backlog:
             own = self._queues[name]
             heads = [queue[0].offset for queue in self._queues.values() if queue is not own]
             heads.append(own[count].offset if count < len(own) else self.fetched)
-            return Checkpoint(self.claim, min(heads), name, own[count - 1].offset + 1)
+            last = own[count - 1]
+            return Checkpoint(self.claim, min(heads), name, last.offset + 1, mark_of(last))
+
+    def fail(self, name: str, reason: str) -> int:
+        """Note that a queue's first message could not be stored. Gives its offset."""
+        with self._lock:
+            offset: int = self._queues[name][0].offset
+            self._failures[name] = offset, reason
+            return offset
+
+    def failure(self) -> tuple[int, str] | None:
+        """The first offset that could not be stored, and why."""
+        with self._lock:
+            return min(self._failures.values(), default=None)
 
     def finish(self, name: str, count: int, position: int) -> bool:
         """Drop messages that are stored, as is `position`. True if their queue has more."""
@@ -71,10 +82,16 @@ class Backlog:
             queue = self._queues[name]
             self._bytes -= sum(_size(queue.popleft()) for _ in range(count))
             self.waiting -= count
+            self._failures.pop(name, None)
             self.stored = max(self.stored, position)
             if not queue:
                 del self._queues[name]
             return bool(queue)
+
+
+def mark_of(record: Any) -> Mark:
+    digest = zlib.crc32(b"%d %b" % (record.timestamp or 0, record.key or b""))
+    return Mark(record.offset, zlib.crc32(record.value or b"", digest))
 
 
 def _queue_of(key: bytes | None) -> str:

@@ -10,15 +10,30 @@ from typing import Any, Self
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
 from kafka.admin import ConfigResource, MemberToRemove
 
+from online_robust.adapters.kafka.unpacking import guard_unpacking
 from online_robust.errors import InputError
 from online_robust.validation import located, one_of
 
+COMPACTED = (
+    "it is compacted, which keeps only each campaign's latest round and drops unread ones;"
+    " set its cleanup.policy to delete"
+)
 _NEW_TOPIC_PARTITIONS = 6
 _USUAL_SIZE_LIMIT = 1 << 20
 _PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
 
-_COMMON = {"client_id": "online-robust", "bootstrap_timeout_ms": 5000, "metrics_enabled": False}
-_CONSUMER = {"session_timeout_ms": 10_000, "heartbeat_interval_ms": 1000, "max_poll_records": 2000}
+_COMMON = {
+    "client_id": "online-robust",
+    "bootstrap_timeout_ms": 5000,
+    "metrics_enabled": False,
+    "reconnect_backoff_max_ms": 2000,
+}
+_CONSUMER = {
+    "session_timeout_ms": 10_000,
+    "heartbeat_interval_ms": 1000,
+    "max_poll_records": 2000,
+    "metadata_max_age_ms": 10_000,
+}
 # The broker judges a message's size, since it sees it compressed.
 _PRODUCER = {"linger_ms": 20, "max_request_size": 100 << 20, "max_block_ms": 5000}
 # The promises that are made about messages rest on these, so they can't be set.
@@ -28,8 +43,11 @@ _FIXED = {
     "auto_offset_reset": "none",
     "enable_auto_commit": False,
     "enable_idempotence": True,
+    "isolation_level": "read_committed",
 }
 _NOT_SETTINGS = {
+    # Each worker needs a name of its own, and they all read this file.
+    "group_instance_id",
     *("bootstrap_servers", "group_id", "retries", "transactional_id", "partitioner"),
     *("key_serializer", "value_serializer", "key_deserializer", "value_deserializer"),
 }
@@ -53,7 +71,10 @@ class Broker:
 
     def consumer(self, group: str | None = None, instance_id: str | None = None) -> Any:
         defaults = _CONSUMER | {"group_instance_id": instance_id}
-        return self._client(KafkaConsumer, defaults, {"group_id": group})
+        return guard_unpacking(self._client(KafkaConsumer, defaults, {"group_id": group}))
+
+    def admin(self, **defaults: Any) -> Any:
+        return self._client(KafkaAdminClient, defaults, {})
 
     def producer(self, **defaults: Any) -> Any:
         return self._client(KafkaProducer, _PRODUCER | defaults, {})
@@ -65,19 +86,24 @@ class Broker:
 
     def prepare(self, topics: Iterable[str]) -> int:
         """Create the missing topics. Gives the least of their limits on a message."""
-        with closing(self._client(KafkaAdminClient, {}, {})) as admin:
+        with closing(self.admin()) as admin:
             existing, limits = set(admin.list_topics()), []
             for topic in topics:
                 if topic not in existing:
                     with suppress(errors.TopicAlreadyExistsError):
                         layout = {topic: {"num_partitions": _NEW_TOPIC_PARTITIONS}}
                         admin.create_topics(layout, wait_for_metadata=True)
-                limits.append(_size_limit(admin, topic))
+                limits.append(int(_setting(admin, topic, "max.message.bytes") or _USUAL_SIZE_LIMIT))
             return min(limits)
+
+    def refuse_compacted(self, topic: str) -> None:
+        with closing(self.admin()) as admin:
+            if topic in admin.list_topics() and is_compacted(admin, topic):
+                raise InputError(f"{topic} can't be a topic of rounds: {COMPACTED}")
 
     def remove_member(self, group: str, instance_id: str) -> None:
         """A named member keeps its partitions when it disconnects, unless it is removed."""
-        with closing(self._client(KafkaAdminClient, {}, {})) as admin:
+        with closing(self.admin()) as admin:
             admin.remove_group_members(group, [MemberToRemove(group_instance_id=instance_id)])
 
     @contextmanager
@@ -89,14 +115,21 @@ class Broker:
             raise InputError(f"Kafka at {self.address}: {error}") from None
 
 
-def _size_limit(admin: Any, topic: str) -> int:
-    resource = ConfigResource("TOPIC", topic, ["max.message.bytes"])
+def is_compacted(admin: Any, topic: str) -> bool | None:
+    """None if the broker won't say."""
+    policy = _setting(admin, topic, "cleanup.policy")
+    return None if policy is None else "compact" in policy
+
+
+def _setting(admin: Any, topic: str, name: str) -> str | None:
     try:
-        described = admin.describe_configs([resource], config_filter="all")
-        return int(described["topic"][topic]["max.message.bytes"]["value"])
+        described = admin.describe_configs(
+            [ConfigResource("TOPIC", topic, [name])], config_filter="all"
+        )
+        return str(described["topic"][topic][name]["value"])
     except (errors.BrokerResponseError, KeyError):
         # Reading a topic's settings needs a right of its own.
-        return _USUAL_SIZE_LIMIT
+        return None
 
 
 def _read_settings(path: Path) -> dict[str, Any]:
@@ -106,7 +139,7 @@ def _read_settings(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: not TOML: {error}") from None
     known = KafkaConsumer.DEFAULT_CONFIG | KafkaProducer.DEFAULT_CONFIG
     for key in settings:
-        if key in _FIXED or key in _NOT_SETTINGS:
+        if key in _NOT_SETTINGS or _FIXED.get(key, settings[key]) != settings[key]:
             raise InputError(f"{path}: {key} can't be set here")
         if key not in known:
             raise InputError(f"{path}: kafka-python has no setting {key!r}")

@@ -2,8 +2,9 @@
 
 import tempfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing
+from itertools import count
 from pathlib import Path
 from time import monotonic
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from kafka import TopicPartition
 from online_robust.adapters.files.rounds.base import Log
 from online_robust.adapters.kafka.broker import Broker
 from online_robust.adapters.kafka.topics import check_topic
+from online_robust.adapters.kafka.unpacking import Unreadable, has_bad_header
 from online_robust.adapters.service.decoding import decode_body, digest_of
 from online_robust.adapters.service.requests import Revealed
 from online_robust.errors import InputError
@@ -33,61 +35,100 @@ class _Place(NamedTuple):
     offset: int | None
 
 
+class _Copy(NamedTuple):
+    """Where a round's message is in the temporary file."""
+
+    start: int
+    size: int
+    digest: bytes
+
+
 class TopicLog(Log):
     """`url` is kafka://HOST:PORT/TOPIC, with ?campaign=NAME if it has several, and &offset=N.
 
-    It takes the rounds that the service would: each next in number, once. The rest are counted in
-    `notes`. The topic is read once into a temporary file, so every pass sees the same rounds.
+    It takes the rounds that the service would: from any partition, in the order of their numbers,
+    each once, and up to the first that is missing. The rest are counted in `notes`. The topic is
+    read once into a temporary file, so every pass sees the same rounds.
     """
 
-    def __init__(self, url: str, settings: Path | None = None, items: Items | None = None) -> None:
+    def __init__(
+        self,
+        url: str,
+        settings: Path | None = None,
+        items: Items | None = None,
+        sizes: Mapping[str, float] | None = None,
+    ) -> None:
         self.name, place = url, _place(url)
-        self._listed, self._named = items, set[str]()
+        self._listed, self.sizes = items, sizes
         self._counts: Counter[str] = Counter()
-        self._digests: list[bytes] = []
-        self._first = 0
         self._folder = tempfile.TemporaryDirectory()
-        self._path = Path(self._folder.name, "rounds.jsonl")
+        self._path = Path(self._folder.name, "rounds")
         broker = Broker.configured(place.address, settings)
         with broker.errors_as_input(), closing(broker.consumer()) as consumer:
-            self._copy(_of_one_campaign(_records(consumer, place), place))
-        if not self._digests or not (self._named or items):
+            copies, named = self._copy(_of_one_campaign(_records(consumer, place), place))
+        run = _run_of(copies, place)
+        self._copies = [copies[number] for number in run]
+        if left := len(copies) - len(self._copies):
+            self._counts["rounds_out_of_turn"] += left
+            named = set[str]().union(*map(items_in_round, self._specs()))
+        if not self._copies or not (named or items):
             skipped = f" (skipped: {dict(self._counts)})" if self._counts else ""
             raise InputError(f"{url}: there are no rounds that name an item{skipped}")
-        self.items = items or Items(sorted(self._named))
+        self.items = items or Items(sorted(named))
         self.notes = dict(self._counts)
+        if later := sum(number > run.stop for number in copies):
+            self.warnings.append(
+                f"Round {run.stop} is missing or unusable, so {later:,} later rounds were not"
+                " played. Publish it, and they will be."
+            )
 
     def __len__(self) -> int:
-        return len(self._digests)
+        return len(self._copies)
 
     def __iter__(self) -> Iterator[Round]:
-        with self._path.open("rb") as lines:
-            for line in lines:
-                yield round_from_json(msgspec.json.decode(line), self.items)
+        for spec in self._specs():
+            yield round_from_json(spec, self.items, self.sizes).replaced(whole=True)
 
-    def _copy(self, records: Iterator[Any]) -> None:
-        with self._path.open("wb") as lines:
+    def _specs(self) -> Iterator[Any]:
+        with self._path.open("rb") as file:
+            for copy in self._copies:
+                file.seek(copy.start)
+                yield msgspec.json.decode(file.read(copy.size))
+
+    def _copy(self, records: Iterator[Any]) -> tuple[dict[int, _Copy], set[str]]:
+        """The first usable message of each number, and the items that they name."""
+        copies: dict[int, _Copy] = {}
+        all_named: set[str] = set()
+        with self._path.open("wb") as file:
             for record in records:
                 try:
+                    if has_bad_header(record):
+                        raise InputError("a header's name is not UTF-8")
                     spec = decode_body(record.value or b"")
-                    if self._accept(spec):
-                        lines.write(msgspec.json.encode(spec) + b"\n")
+                    number, digest = parsed(spec, Revealed).round, digest_of(spec)
+                    if number in copies:
+                        repeat = copies[number].digest == digest
+                        self._counts["repeated_rounds" if repeat else "rounds_out_of_turn"] += 1
+                        continue
+                    named = items_in_round(spec)
+                    round_from_json(spec, self._listed or Items(sorted(named) or [""]), self.sizes)
                 except InputError:
                     self._counts["unusable_messages"] += 1
+                    continue
+                all_named |= named
+                copies[number] = _Copy(file.tell(), file.write(msgspec.json.encode(spec)), digest)
+        return copies, all_named
 
-    def _accept(self, spec: Any) -> bool:
-        number, digest = parsed(spec, Revealed).round, digest_of(spec)
-        at = number - self._first if self._digests else 0
-        if at != len(self._digests):
-            repeat = 0 <= at < len(self._digests) and self._digests[at] == digest
-            self._counts["repeated_rounds" if repeat else "rounds_out_of_turn"] += 1
-            return False
-        named = items_in_round(spec)
-        round_from_json(spec, self._listed or Items(sorted(named) or [""]))
-        self._first = self._first or number
-        self._digests.append(digest)
-        self._named |= named
-        return True
+
+def _run_of(numbers: Collection[int], place: _Place) -> range:
+    """Those from 1 on; if the start is gone or was passed over, the longest run without a gap."""
+    runs = [
+        range(first, next(after for after in count(first) if after not in numbers))
+        for first in numbers
+        if first - 1 not in numbers
+    ]
+    whole = place.offset is None
+    return max(runs, key=lambda run: (whole and run.start == 1, len(run)), default=range(0))
 
 
 def _place(url: str) -> _Place:
@@ -134,7 +175,15 @@ def _between(consumer: Any, partition: Any, start: int, end: int) -> Iterator[An
     deadline = monotonic() + _PATIENCE_SECONDS
     while consumer.position(partition) < end:
         if records := consumer.poll(timeout_ms=500).get(partition):
-            yield from (record for record in records if record.offset < end)
+            for record in records:
+                if isinstance(record, Unreadable):
+                    raise InputError(
+                        f"offset {record.offset} in partition {partition.partition} of"
+                        f" {partition.topic} can't be decoded ({record.error}); start after it"
+                        " with &offset=N"
+                    )
+                if record.offset < end:
+                    yield record
             deadline = monotonic() + _PATIENCE_SECONDS
         elif monotonic() > deadline:
             raise InputError(f"the broker stopped sending {partition.topic} before its end")

@@ -1,6 +1,6 @@
-"""What one worker counts while it runs. No label here takes its values from input."""
+"""What one worker counts while it runs. Every label here has a bounded number of values."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from prometheus_client import (
@@ -12,10 +12,35 @@ from prometheus_client import (
     ProcessCollector,
 )
 
+from online_robust.release import VERSION
+
 PREFIX = "online_robust"
 _FAILURES = ("damaged", "disk-full", "unavailable", "internal", "replay-mismatch")
-_DEAD_LETTERS = ("invalid", "over-limit", "not-found", "conflict", "expired", "internal", "lost")
+_DEAD_LETTERS = (
+    "invalid",
+    "over-limit",
+    "not-found",
+    "conflict",
+    "expired",
+    "internal",
+    "lost",
+    "damaged",
+)
 _SECONDS = (0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30)
+
+
+class Readings:
+    """A gauge with one label, whose values come and go."""
+
+    def __init__(self, gauge: Gauge) -> None:
+        self._gauge, self._labels = gauge, set[str]()
+
+    def replace(self, readings: Mapping[str, float]) -> None:
+        for label, reading in readings.items():
+            self._gauge.labels(label).set(reading)
+        for label in self._labels - readings.keys():
+            self._gauge.remove(label)
+        self._labels = set(readings)
 
 
 class Counters:
@@ -47,11 +72,18 @@ class Counters:
         self.stale_writes = Counter(
             "stale_writes", "Writes that were refused because another worker was first.", **own
         )
-        self.lag = Gauge(
-            "consumer_lag", "Messages not yet stored, per partition held.", ["partition"], **own
+        self.lag = Readings(
+            Gauge(
+                "consumer_lag", "Messages not yet stored, per partition held.", ["partition"], **own
+            )
         )
+        self.early = Readings(
+            Gauge("rounds_waiting", "Rounds that wait for an earlier one.", ["campaign"], **own)
+        )
+        self.stalled = Gauge("stalled", "What this worker is making no progress on.", ["on"], **own)
+        Gauge("build_info", "The release.", ["version"], **own).labels(VERSION).set(1)
         self.halted = Gauge(
-            "partitions_halted", "Partitions whose next offset the broker does not have.", **own
+            "partitions_halted", "Partitions whose next message is lost or unreadable.", **own
         )
         self.up = Gauge("dependency_up", "Whether it answered last time.", ["dependency"], **own)
 

@@ -12,6 +12,14 @@ class ConflictError(InputError):
     """The request contradicts what has already happened."""
 
 
+class EarlyError(ConflictError):
+    """Round `number` came before its turn, for the campaign whose id is `campaign`."""
+
+    def __init__(self, message: str, number: int, campaign: int) -> None:
+        super().__init__(message)
+        self.number, self.campaign = number, campaign
+
+
 class ExpiredError(InputError):
     """The round is older than the retention."""
 
@@ -34,6 +42,11 @@ _REASONS: dict[type[Exception], str] = {
 
 def reason_for(error: Exception) -> str:
     return next((word for kind, word in _REASONS.items() if isinstance(error, kind)), "internal")
+
+
+def error_for(reason: str, message: str) -> Exception | None:
+    """The error that another process had, if the service has one for that reason."""
+    return next((kind(message) for kind, word in _REASONS.items() if word == reason), None)
 
 
 def message_for(error: Exception) -> str:

@@ -2,6 +2,8 @@
 
 import json
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 
 _BUILT_IN = {*vars(logging.makeLogRecord({})), "message", "color_message"}
@@ -21,10 +23,19 @@ class _JsonLines(logging.Formatter):
         return json.dumps(line, default=str)
 
 
-def log_as_json() -> None:
-    handler = logging.StreamHandler()
+@contextmanager
+def logging_as_json(level: str) -> Iterator[None]:
+    """Libraries say less than the service does: their debugging lines may hold secrets."""
+    handler, root = logging.StreamHandler(), logging.getLogger()
     handler.setFormatter(_JsonLines())
-    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    least = logging.getLevelNamesMapping()[level.upper()]
+    root.setLevel(max(least, logging.WARNING))
+    logging.getLogger("online_robust").setLevel(least)
+    logging.getLogger("kafka").setLevel(logging.WARNING if level == "debug" else logging.ERROR)
     logging.captureWarnings(True)
-    logging.getLogger("online_robust").setLevel(logging.INFO)
-    logging.getLogger("kafka").setLevel(logging.ERROR)
+    root.addHandler(handler)
+    try:
+        yield
+    finally:
+        root.removeHandler(handler)
+        logging.captureWarnings(False)

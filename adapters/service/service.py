@@ -14,12 +14,20 @@ from sqlalchemy import Connection
 
 from online_robust.adapters.metrics.counters import Counters
 from online_robust.adapters.service.batch import Accepted, Batch
+from online_robust.adapters.service.baton import Baton
 from online_robust.adapters.service.campaign import Campaign
-from online_robust.adapters.service.errors import DamagedError, NotFoundError
+from online_robust.adapters.service.decoding import decode_body
+from online_robust.adapters.service.errors import (
+    ConflictError,
+    DamagedError,
+    EarlyError,
+    NotFoundError,
+)
 from online_robust.adapters.service.journal import Loaded, level_with_store
-from online_robust.adapters.service.limits import MOST_MEMORY, Limits, check_count, is_campaign_name
+from online_robust.adapters.service.limits import Limits, check_count, is_campaign_name
 from online_robust.adapters.service.requests import Event
 from online_robust.adapters.store import campaigns, outbox
+from online_robust.adapters.store.campaigns import Commit
 from online_robust.adapters.store.database import Database
 from online_robust.adapters.store.errors import StaleError, StoreError
 from online_robust.errors import InputError
@@ -51,7 +59,7 @@ class Service:
         self._publishes = publishes
         self._cache: OrderedDict[str, Loaded] = OrderedDict()
         self._locks: WeakValueDictionary[str, threading.Lock] = WeakValueDictionary()
-        self._guard = threading.Lock()
+        self._guard, self._baton = threading.Lock(), Baton()
 
     def apply(self, name: str, event: Event) -> Accepted:
         """Returns once the event is stored."""
@@ -61,10 +69,17 @@ class Service:
         return result
 
     def apply_some(
-        self, name: str, events: Sequence[Event], alongside: Alongside | None = None
+        self,
+        name: str,
+        events: Sequence[Event],
+        alongside: Alongside | None = None,
+        until: int | None = None,
     ) -> list[Result]:
-        """Apply the first few events, at least one, in one transaction, and give their results."""
-        return self._in_turn(name, lambda: self._attempt(name, events, alongside))
+        """Apply the first few events, at least one, in one transaction, and give their results.
+
+        It stops when the turn has come of round `until`, or of an event that was early.
+        """
+        return self._in_turn(name, lambda: self._attempt(name, events, alongside, until))
 
     def inspect(self, name: str, view: Callable[[Campaign], T]) -> T:
         def look() -> T:
@@ -83,10 +98,10 @@ class Service:
                 self._cache.pop(name, None)
         logger.info("campaign deleted", extra={"campaign": name})
 
-    def snapshot_all(self) -> None:
+    def snapshot_all(self, wanted: Callable[[str], bool] = bool) -> None:
         """So that the next start, perhaps of another release, has no log to replay."""
         with self.database.reading() as connection:
-            names = campaigns.with_log_tails(connection)
+            names = list(filter(wanted, campaigns.with_log_tails(connection)))
         # Those in memory first: they are quick, and the time to stop may be short.
         for name in sorted(names, key=lambda name: name not in self._cache):
             try:
@@ -112,44 +127,57 @@ class Service:
         raise StoreError(f"other workers keep changing campaign {name!r}; try again")
 
     def _attempt(
-        self, name: str, events: Sequence[Event], alongside: Alongside | None
+        self, name: str, events: Sequence[Event], alongside: Alongside | None, until: int | None
     ) -> list[Result]:
         batch = Batch(self.database, name, self._take(name))
-        results = self._run(batch, events)
-        if batch.spoiled:
-            # Start again from the database, and stop short of the event that failed.
-            batch, spoiling = Batch(self.database, name, self._take(name)), results.pop()
-            results = self._run(batch, events[: len(results)]) if results else [spoiling]
+        with self._baton.held():
+            results = self._run(batch, events, until)
             if batch.spoiled:
-                raise StaleError(f"campaign {name!r} failed twice in one batch")
-        if batch.events or alongside is not None:
-            self._commit(batch, results, alongside)
+                # Start again from the database, and stop short of the event that failed.
+                batch, spoiling = Batch(self.database, name, self._take(name)), results.pop()
+                results = self._run(batch, events[: len(results)], until) if results else [spoiling]
+                if batch.spoiled:
+                    raise StaleError(f"campaign {name!r} failed twice in one batch")
+            commit = batch.as_commit(self.limits) if batch.events else None
+        if commit is not None or alongside is not None:
+            self._commit(batch, commit, results, alongside)
         if batch.loaded is not None:
             self._put(batch.loaded)
         return results
 
-    def _run(self, batch: Batch, events: Sequence[Event]) -> list[Result]:
+    def _run(self, batch: Batch, events: Sequence[Event], until: int | None) -> list[Result]:
         results: list[Result] = []
         deadline = monotonic() + _BATCH_SECONDS
-        with memory_cap(MOST_MEMORY):
+        with memory_cap(self.limits.memory_bytes):
             for event in events:
-                try:
-                    check_count(
-                        "bytes in a body", len(event.body), self.limits.most_bytes(event.kind)
-                    )
-                    results.append(batch.apply(event))
-                except StoreError:
-                    raise
-                except Exception as error:
-                    if not isinstance(error, InputError):
-                        logger.exception("an event failed", extra={"campaign": batch.name})
-                    results.append(error)
-                if batch.spoiled or monotonic() > deadline:
+                results.append(result := self._result(batch, event))
+                if isinstance(result, EarlyError):
+                    until = min(until or result.number, result.number)
+                due = until and batch.loaded and batch.loaded.campaign.rounds + 1 >= until
+                if batch.spoiled or due or monotonic() > deadline:
                     break
         return results
 
-    def _commit(self, batch: Batch, results: list[Result], alongside: Alongside | None) -> None:
-        commit = batch.as_commit(self.limits) if batch.events else None
+    def _result(self, batch: Batch, event: Event) -> Result:
+        try:
+            check_count("bytes in a body", len(event.body), self.limits.most_bytes(event.kind))
+            return batch.apply(event)
+        except StoreError:
+            raise
+        except ConflictError as error:
+            return _as_early(error, batch.loaded, event)
+        except Exception as error:
+            if not isinstance(error, InputError):
+                logger.exception("an event failed", extra={"campaign": batch.name})
+            return error
+
+    def _commit(
+        self,
+        batch: Batch,
+        commit: Commit | None,
+        results: list[Result],
+        alongside: Alongside | None,
+    ) -> None:
         created = commit is not None and commit.head.sequence == 1
         began = perf_counter()
         with self.database.writing() as connection:
@@ -191,3 +219,11 @@ class Service:
             lock = self._locks.setdefault(name, threading.Lock())
         with lock:
             yield
+
+
+def _as_early(error: ConflictError, loaded: Loaded | None, event: Event) -> ConflictError:
+    if event.kind == "round" and event.details is None and loaded is not None:
+        with suppress(InputError, KeyError, TypeError):
+            if (number := decode_body(event.body)["round"]) > loaded.campaign.rounds + 1:
+                return EarlyError(str(error), int(number), loaded.head.id)
+    return error

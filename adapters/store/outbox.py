@@ -23,9 +23,11 @@ _DELETE = Sql(f"DELETE FROM {outbox.name} WHERE id = :id")
 _OLDEST = (
     sa.select(outbox.c.id, outbox.c.queue, outbox.c.data)
     .where(outbox.c.topic == sa.bindparam("topic"))
-    .where(outbox.c.queue.not_in(sa.bindparam("skipped", expanding=True, literal_execute=True)))
     .order_by(outbox.c.id)
     .limit(_ROWS_AT_ONCE)
+)
+_OLDEST_BUT = _OLDEST.where(
+    outbox.c.queue.not_in(sa.bindparam("skipped", expanding=True, literal_execute=True))
 )
 
 
@@ -55,8 +57,12 @@ def waiting(connection: sa.Connection) -> int:
 
 
 def oldest(connection: sa.Connection, topic: Topic, skipped: Collection[int]) -> list[Row]:
-    found = connection.execute(_OLDEST, {"topic": topic, "skipped": list(skipped)})
-    return [Row(key, queue, _messages(data)) for key, queue, data in found]
+    query = _OLDEST_BUT if skipped else _OLDEST
+    return _rows(connection.execute(query, {"topic": topic, "skipped": list(skipped)}))
+
+
+def oldest_of(connection: sa.Connection, topic: Topic, queue: int) -> list[Row]:
+    return _rows(connection.execute(_OLDEST.where(outbox.c.queue == queue), {"topic": topic}))
 
 
 def keep_only(connection: sa.Connection, rows: Iterable[Row]) -> None:
@@ -80,6 +86,10 @@ def label_all(connection: sa.Connection) -> None:
 def _values(messages: list[Message]) -> dict[str, Any]:
     first, data = messages[0], msgspec.msgpack.encode(messages)
     return {"topic": first.topic, "queue": zlib.crc32(first.key or b""), "data": data}
+
+
+def _rows(found: Iterable[Any]) -> list[Row]:
+    return [Row(key, queue, _messages(data)) for key, queue, data in found]
 
 
 def _messages(data: bytes) -> list[Message]:

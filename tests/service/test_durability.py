@@ -1,9 +1,7 @@
 """Damage, a full disk, outages and shutdowns."""
 
 import resource
-import sqlite3
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
 
 import httpx
 import psutil
@@ -11,17 +9,12 @@ import pytest
 
 from support.command import run
 from support.service_rounds import body, definition, expected
-from support.service_servers import eventually
-
-
-def sql(worker, statement):
-    with closing(sqlite3.connect(worker.state, timeout=30)) as connection, connection:
-        return connection.execute(statement).fetchall()
+from support.service_servers import eventually, sql
 
 
 def damage(worker, table, which="1"):
     cut = "CAST(substr(data, 1, length(data) - 1) AS BLOB)"
-    sql(worker, f"UPDATE online_robust_{table} SET data = {cut} WHERE {which}")
+    sql(worker.state, f"UPDATE online_robust_{table} SET data = {cut} WHERE {which}")
 
 
 def killed_after(start, rounds):
@@ -47,16 +40,29 @@ def test_a_damaged_snapshot_is_reported_and_loses_nothing(start, rounds):
 @pytest.mark.parametrize("table", ["snapshots", "log"])
 def test_a_campaign_beyond_repair_says_so_and_is_left_for_a_backup(start, table):
     worker = killed_after(start, 17)
-    sql(worker, f"CREATE TABLE backup AS SELECT * FROM online_robust_{table}")
+    sql(worker.state, f"CREATE TABLE backup AS SELECT * FROM online_robust_{table}")
     damage(worker, table)
     refusal = worker.start().call("POST", "campaigns/c/rounds", body(18), [500])
     assert refusal["reason"] == "damaged"
     assert "checksum" in refusal["error"]
     worker.create("other", definition())
     worker.reveal("other", body(1))
-    sql(worker, f"REPLACE INTO online_robust_{table} SELECT * FROM backup")
+    sql(worker.state, f"REPLACE INTO online_robust_{table} SELECT * FROM backup")
     worker.reveal("c", body(18))
     assert worker.decisions("c") == expected(18)
+
+
+def test_a_damaged_campaigns_messages_are_dead_letters_and_block_nothing(start, topics):
+    worker = killed_after(start, 2)
+    damage(worker, "snapshots")
+    damage(worker, "log")
+    worker.options += topics.options()
+    worker.start().create("other", definition())
+    topics.send([("c", body(3)), ("other", body(1))])
+    [letter] = topics.dead_letters(1)
+    assert (letter["key"], letter["reason"], letter["offset"]) == (b"c", "damaged", "0")
+    eventually(lambda: topics.committed() == [2], "the partition to move on")
+    assert worker.rounds("other") == 1
 
 
 def limit_files(worker, size):
@@ -92,6 +98,9 @@ def test_messages_wait_out_a_full_disk(start, topics):
     topics.send_rounds(["c"], 1, 10)
     assert eventually(lambda: worker.logged("not stored"))[0]["reason"] == "disk-full"
     eventually(lambda: worker.metric("consumer_lag") == 10, "the lag")
+    assert "offset 0 can't be stored (disk-full)" in eventually(
+        lambda: worker.http.get("/readyz").json()["kafka"].partition("partition 0: ")[2]
+    )
     limit_files(worker, resource.RLIM_INFINITY)
     assert topics.await_decisions("c", 10) == expected(10)
     assert not topics.read(topics.dead)
@@ -135,7 +144,7 @@ def test_sigterm_answers_every_round_that_it_stores_and_leaves_no_log_to_replay(
         assert worker.stop() == 0
         assert isinstance(posting.exception(), httpx.TransportError)
     assert worker.logged()[-1]["message"] == "stopped"
-    sql(worker, "DELETE FROM online_robust_log")
+    sql(worker.state, "DELETE FROM online_robust_log")
     assert worker.start().history("c") == answers
     worker.reveal("c", body(len(answers) + 1))
     assert worker.decisions("c") == expected(len(answers) + 1)
@@ -150,16 +159,16 @@ def test_the_database_holds_a_bounded_number_of_rows(start, topics):
     eventually(lambda: worker.metric("outbox_commits") == 0)
 
     def rows(table):
-        return sql(worker, f"SELECT count(*) FROM online_robust_{table}")[0][0]
+        return sql(worker.state, f"SELECT count(*) FROM online_robust_{table}")[0][0]
 
     assert (rows("rounds"), rows("snapshots"), rows("points"), rows("lanes")) == (50, 2, 75, 0)
-    assert sql(worker, "SELECT sum(length(data)) FROM online_robust_log")[0][0] < 120 * 1200
+    assert sql(worker.state, "SELECT sum(length(data)) FROM online_robust_log")[0][0] < 120 * 1200
 
 
 def test_a_newer_format_is_refused(start):
     worker = start()
     worker.stop()
-    sql(worker, "UPDATE online_robust_format SET version = 99")
+    sql(worker.state, "UPDATE online_robust_format SET version = 99")
     refused = run("serve", "--port", 0, "--state", worker.state)
     assert refused.code == 2
     assert "has format 99" in refused.err

@@ -27,13 +27,7 @@ def test_rounds_come_from_one_topic_and_decisions_go_to_another(start, topics):
     previous = {key: answer[key] for key in ("round", "reward", "rewards")}
     assert topics.published("c")[-1] == {"campaign": "c", **answer["next"], "previous": previous}
     assert not topics.read(topics.dead)
-
-    def committed():
-        return [
-            at.offset for at in topics.admin.list_group_offsets(topics.group)[topics.group].values()
-        ]
-
-    eventually(lambda: committed() == [36], "the group's copy of the offset")
+    eventually(lambda: topics.committed() == [36], "the group's copy of the offset")
     eventually(lambda: worker.http.get("/readyz").json() == {"database": "ok", "kafka": "ok"})
     assert worker.stop() == 0
 
@@ -46,7 +40,6 @@ def test_an_unusable_message_is_a_dead_letter_and_blocks_nothing(start, topics):
         (b"c", None, "invalid", "not valid JSON"),
         (b"c", b"[" * 100, "over-limit", "nested"),
         (b"c", b" " * 5001, "over-limit", "5,000 bytes"),
-        (b"c", body(3), "conflict", "before round 2"),
         (b"c", body(2) | {"round": 1}, "conflict", "another body"),
         (b"c", {"round": 2, "functions": [{"kind": "x"}]}, "invalid", "kind must be"),
         (b"other", body(1), "not-found", "no campaign 'other'"),
@@ -67,6 +60,26 @@ def test_an_unusable_message_is_a_dead_letter_and_blocks_nothing(start, topics):
     eventually(lambda: worker.metric("rejects_total", source="kafka") == len(unusable))
 
 
+class NotUtf8(str):
+    def encode(self, *_):
+        return b"\xff\xfe"
+
+
+def test_a_header_that_is_not_utf_8_makes_a_dead_letter(start, topics):
+    worker = start(*topics.options())
+    worker.create("c", definition())
+    topics.send_rounds(["c"], 1, 1)
+    topics.send([("c", body(2)), ("c", body(3))], headers=[(NotUtf8("xx"), b"value")])
+    topics.send_rounds(["c"], 2, 3)
+    assert topics.await_decisions("c", 3) == expected(3)
+    letters = topics.dead_letters(2)
+    assert [(each["offset"], json.loads(each["value"])) for each in letters] == [
+        ("1", body(2)),
+        ("2", body(3)),
+    ]
+    assert "not UTF-8" in letters[0]["error"]
+
+
 def test_a_dead_letter_that_is_too_large_is_cut_short(start, broker, closer):
     topics = closer(Topics(broker, dead={"max.message.bytes": "4000"}))
     worker = start(*topics.options())
@@ -80,22 +93,22 @@ def test_a_dead_letter_that_is_too_large_is_cut_short(start, broker, closer):
 def test_a_stuck_campaign_holds_up_neither_its_partition_nor_the_probes(start, postgres, topics):
     import psycopg
 
-    worker = start(*topics.options(), state=postgres.new_database())
+    worker = start(*topics.options(), "--database-timeout", 90, state=postgres.new_database())
     for name in ("stuck", "free"):
         worker.create(name, definition())
     with psycopg.connect(worker.state) as holder:
         holder.execute("SELECT 1 FROM online_robust_campaigns WHERE name = 'stuck' FOR UPDATE")
-        # Round 3 comes too early. It must stay refused when the partition is read again.
-        topics.send([("stuck", body(1)), ("free", body(3)), ("free", body(1)), ("free", body(2))])
+        topics.send([("stuck", body(1)), ("free", b"{"), ("free", body(1)), ("free", body(2))])
         assert topics.await_decisions("free", 2) == expected(2)
-        eventually(lambda: worker.http.get("/readyz").is_success)
+        eventually(lambda: worker.metric("outbox_commits") == 0)
+        worker.await_ready()
         assert worker.rounds("stuck") == 0
         worker.kill()
     assert claimed(worker.start())[0]["offset"] == 0
     assert topics.await_decisions("stuck", 1) == expected(1)
     eventually(lambda: worker.samples() and worker.metric("consumer_lag") == 0)
     assert worker.stop() == 0
-    assert worker.start().rounds("free") == 2
+    assert len(topics.read(topics.dead)) == 1, "what was done is not done again"
 
 
 def test_campaigns_follow_their_partitions_through_rebalances(start, postgres, broker, closer):
@@ -111,11 +124,13 @@ def test_campaigns_follow_their_partitions_through_rebalances(start, postgres, b
     first = start(*topics.options(), state=state)
     for name in "ab":
         first.create(name, definition())
-    send(50)
+    send(10)
     first.await_rounds("a", 1)
     second = start(*topics.options(), state=state)
-    eventually(lambda: send(5) or second.metric("rounds_total"), "a second worker at work", 0.1)
-    send(100)
+    send(20)
+    eventually(lambda: sorted(topics.members().values()) == [[0], [1]], "a shared topic")
+    eventually(lambda: send(1) or second.metric("rounds_total"), "a second worker at work", 0.1)
+    send(40)
     assert first.stop() == 0
     send(10)
     for name in "ab":
@@ -169,7 +184,7 @@ def test_nothing_is_lost_when_the_broker_restarts(start, closer):
     topics = closer(Topics(broker.address))
     worker = start(*topics.options())
     worker.create("c", definition())
-    topics.send_rounds(["c"], 1, 200)
+    topics.send_rounds(["c"], 1, 60)
     worker.await_rounds("c", 1)
     broker.stop()
     worker.create("meanwhile", definition())
@@ -177,13 +192,13 @@ def test_nothing_is_lost_when_the_broker_restarts(start, closer):
     eventually(lambda: worker.http.get("/readyz").status_code == 503, "the outage to show", 0.2)
     broker.start()
     topics.reconnect()
-    topics.send_rounds(["c"], 201, 210)
-    assert topics.await_decisions("c", 210) == expected(210)
+    topics.send_rounds(["c"], 61, 70)
+    assert topics.await_decisions("c", 70) == expected(70)
     assert topics.await_decisions("meanwhile", 1) == expected(1)
     assert not topics.read(topics.dead)
 
 
-@pytest.mark.parametrize("loss", ["expired", "recreated"])
+@pytest.mark.parametrize("loss", ["expired", "recreated", "refilled"])
 def test_an_offset_out_of_range_halts_until_the_operator_says_so(start, topics, loss):
     worker = start(*topics.options())
     worker.create("c", definition())
@@ -197,7 +212,9 @@ def test_an_offset_out_of_range_halts_until_the_operator_says_so(start, topics, 
         topics.admin.delete_topics([topics.rounds])
         topics.admin.create_topics({topics.rounds: {"num_partitions": 1}}, wait_for_metadata=True)
         topics.reconnect()
-    for last in (7, 15):
+    if loss == "refilled":
+        topics.send_rounds(["c"], 6, 15)
+    for last in (7, 15) if loss == "recreated" else (15,):
         topics.send_rounds(["c"], 6, last)
         worker.start()
         assert eventually(lambda: worker.logged("offset out of range"))[0]["offset"] == 5

@@ -60,7 +60,7 @@ def test_labels_are_bounded(start):
 def test_requests_queued_for_a_stuck_campaign_hold_up_nothing_else(start, postgres):
     import psycopg
 
-    worker = start(state=postgres.new_database())
+    worker = start("--database-timeout", 90, state=postgres.new_database())
     for name in ("stuck", "free"):
         worker.create(name, definition())
     with ThreadPoolExecutor(50) as pool, psycopg.connect(worker.state) as holder:

@@ -11,9 +11,9 @@ from kafka import TopicPartition
 from online_robust.adapters.kafka.topic_log import TopicLog
 from online_robust.errors import InputError
 from support.command import run
+from support.service_proxy import Proxy
 from support.service_rounds import body, definition, expected, write_log
 from support.service_servers import free_port
-from support.service_tls import TlsFront
 from support.service_topics import Topics
 
 
@@ -54,11 +54,14 @@ def test_a_table_replays_the_same_from_a_topic(topics, tmp_path):
     table.write_text("\n".join(["round,item,target,group", *rows]))
     publish(topics, table).json()
 
-    def decisions(log):
-        run("replay", log, "--budget", 4, "--decisions", out, "--json").json()
+    def decisions(log, feedback):
+        run(
+            "replay", log, "--budget", 4, "--feedback", feedback, "--decisions", out, "--json"
+        ).json()
         return out.read_text()
 
-    assert decisions(url(topics)) == decisions(table)
+    for feedback in ("full", "played"):
+        assert decisions(url(topics), feedback) == decisions(table, feedback)
     assert "not topics" in run("replay", url(topics), "--budget", 4, "--undirected").err
 
 
@@ -69,6 +72,7 @@ def test_a_topic_is_read_from_any_offset_as_the_service_would(topics):
     topics.send_rounds(["c"], 5, 5)
     assert labels(log) == labels(log) == [1, 2, 3, 4]
     assert log.notes == {"repeated_rounds": 1, "rounds_out_of_turn": 1, "unusable_messages": 1}
+    assert "Round 5 is missing" in log.warnings[0]
     assert labels(TopicLog(url(topics, "?offset=6"))) == [3, 4, 5]
     topics.admin.delete_records({TopicPartition(topics.rounds, 0): 1})
     for query, cause in {
@@ -81,6 +85,16 @@ def test_a_topic_is_read_from_any_offset_as_the_service_would(topics):
     }.items():
         with pytest.raises(InputError, match=cause):
             TopicLog(url(topics, query))
+
+
+@pytest.mark.parametrize("policy", ["compact", "compact,delete"])
+def test_a_compacted_topic_of_rounds_is_refused(broker, closer, tmp_path, policy):
+    topics = closer(Topics(broker, rounds={"cleanup.policy": policy}))
+    # The state can't be opened either, so that a broken check could not leave a server running.
+    served = run("serve", "--port", 0, "--state", tmp_path / "no" / "state.db", *topics.options())
+    for refused in (served, publish(topics, write_log(tmp_path / "log.jsonl", 1))):
+        assert (refused.code, refused.err.count("\n")) == (2, 1)
+        assert "cleanup.policy to delete" in refused.err
 
 
 def test_a_round_over_the_brokers_limit_stops_the_publishing(broker, closer, tmp_path):
@@ -106,6 +120,8 @@ def test_a_round_over_the_brokers_limit_stops_the_publishing(broker, closer, tmp
         ("bootstrap_timeout_ms = 300", "Kafka at 127.0.0.1"),
         ("sasl.mechanism = 'PLAIN'", "no setting 'sasl'"),
         ("acks = 1", "can't be set"),
+        ("group_instance_id = 'all'", "can't be set"),
+        ("isolation_level = 'read_uncommitted'", "can't be set"),
         ("ssl_cafile = 'missing.pem'", "does not exist"),
         ("security_protocol = 'SECRET'", "security_protocol"),
         ("bootstrap_timeout_ms = 'soon'", "bootstrap_timeout_ms"),
@@ -123,10 +139,10 @@ def test_bad_settings_and_an_absent_broker_are_one_line(settings, cause, tmp_pat
 @pytest.mark.skipif("ONLINE_ROBUST_TEST_KAFKA" in os.environ, reason="needs the local broker")
 @pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
 def test_tls_and_sasl_settings_pass_through(start, broker, closer, tmp_path):
-    front = closer(TlsFront(broker, tmp_path))
+    front = closer(Proxy(broker))
     topics = closer(Topics(broker))
     (tmp_path / "kafka.toml").write_text(
-        f"security_protocol = 'SASL_SSL'\nssl_cafile = '{front.certificate}'\n"
+        f"security_protocol = 'SASL_SSL'\nssl_cafile = '{front.use_tls(tmp_path)}'\n"
         "sasl_mechanism = 'PLAIN'\nsasl_plain_username = 'user'\nsasl_plain_password = 'word'"
     )
     secure = "--kafka", front.address, "--kafka-config", tmp_path / "kafka.toml"

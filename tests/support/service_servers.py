@@ -6,6 +6,7 @@ import secrets
 import shutil
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
 import tempfile
@@ -19,7 +20,7 @@ import httpx
 import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
-PATIENCE = 90
+PATIENCE = int(os.environ.get("ONLINE_ROBUST_TEST_PATIENCE", "90"))
 
 
 def eventually(condition, what="the condition", pause=0.03):
@@ -34,6 +35,16 @@ def eventually(condition, what="the condition", pause=0.03):
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return listener.getsockname()[1]
+
+
+def listens(port):
+    with closing(socket.socket()) as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def sql(path, statement):
+    with closing(sqlite3.connect(path, timeout=30)) as connection, connection:
+        return connection.execute(statement).fetchall()
 
 
 class Zygote:
@@ -74,10 +85,14 @@ class Worker:
 
     def start(self):
         self.spawn()
-        [line] = eventually(lambda: self.logged("listening") or self._check_running(), "a start")
+        line = eventually(lambda: self.logged("listening") or self._check_running(), "a start")[0]
         self.http.base_url = self.url = line["url"]
-        eventually(lambda: self.logged("listening") and self.http.get("/healthz").is_success)
+        eventually(self.answers)
         return self
+
+    def answers(self):
+        with suppress(httpx.TransportError):
+            return self.http.get("/healthz").is_success
 
     def _check_running(self):
         if (code := self._zygote.ask(poll=self.pid)) is not None:
@@ -124,6 +139,24 @@ class Worker:
     def await_rounds(self, name, count):
         eventually(lambda: self.rounds(name) >= count, f"round {count} of {name}")
 
+    def await_ready(self):
+        eventually(lambda: self.http.get("/readyz").is_success, "readiness", 0.1)
+
+    def await_trouble(self, subject, cause):
+        """Readiness, the metrics and the log must all tell of it."""
+
+        def told():
+            answer = self.http.get("/readyz")
+            parts = answer.json()["kafka"].partition(f"{subject}: ")
+            return (
+                answer.status_code == 503
+                and cause in parts[2]
+                and self.metric("stalled", on=subject)
+            )
+
+        eventually(told, f"trouble with {subject}", 0.1)
+        assert any(entry["on"] == subject for entry in self.logged("no progress"))
+
     def history(self, name):
         lines = []
         while more := self.get(f"campaigns/{name}/rounds?after={len(lines)}&limit=1000")["rounds"]:
@@ -163,11 +196,7 @@ class LocalBroker:
         self._process = subprocess.Popen(
             command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
         )
-        eventually(self._listens, "the broker")
-
-    def _listens(self):
-        with closing(socket.socket()) as probe:
-            return probe.connect_ex(("127.0.0.1", self._port)) == 0
+        eventually(lambda: listens(self._port), "the broker")
 
     def stop(self):
         self._process.terminate()
@@ -189,9 +218,13 @@ class Postgres:
         self._server.psql(f"CREATE DATABASE {name};")
         return self._server.get_uri(name)
 
+    @property
+    def pid(self):
+        return self._server.get_pid()
+
     def crash(self):
         """No checkpoint and no goodbye, as in a power cut."""
-        process = psutil.Process(self._server.get_pid())
+        process = psutil.Process(self.pid)
         process.send_signal(signal.SIGQUIT)
         with suppress(psutil.NoSuchProcess):
             eventually(lambda: process.status() == psutil.STATUS_ZOMBIE, "PostgreSQL to end")

@@ -3,6 +3,7 @@
 import json
 import secrets
 from collections import defaultdict
+from pathlib import Path
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 from kafka.admin import MemberToRemove
@@ -43,17 +44,19 @@ class Topics:
         return (
             *("--kafka", self.address, "--consumer-group", self.group),
             *("--rounds-topic", self.rounds, "--decisions-topic", self.decisions),
-            *("--dead-letter-topic", self.dead),
+            *("--dead-letter-topic", self.dead, "--stall-timeout", 1),
+            *("--kafka-config", Path(__file__).with_name("service_kafka.toml")),
         )
 
-    def send(self, messages, partition=None):
+    def send(self, messages, partition=None, headers=None):
         """`messages` are keys and values, as bytes or as text and JSON."""
         futures = [
             self._producer.send(
                 self.rounds,
                 json.dumps(value).encode() if isinstance(value, dict) else value,
                 key.encode() if isinstance(key, str) else key,
-                partition=partition,
+                headers,
+                partition,
             )
             for key, value in messages
         ]
@@ -81,9 +84,12 @@ class Topics:
         """What a session timeout does. The local broker never times a member out."""
         self.admin.remove_group_members(self.group, [MemberToRemove(member_id=member)])
 
-    def size(self, topic):
-        """Of its first partition."""
-        partition = TopicPartition(topic, 0)
+    def committed(self):
+        """The group's copy of the offsets."""
+        return [at.offset for at in self.admin.list_group_offsets(self.group)[self.group].values()]
+
+    def size(self, topic, number=0):
+        partition = TopicPartition(topic, number)
         return self._consumer.end_offsets([partition])[partition]
 
     def read(self, topic):
@@ -106,14 +112,17 @@ class Topics:
         ]
 
     def published(self, name):
-        """A campaign's decisions in order. Any that came twice must have come identically."""
+        """A campaign's decisions in order, each as last drawn. A repeat must be identical."""
         values = {}
         for record in self.read(self.decisions):
             if record.key == name.encode():
-                number = json.loads(record.value)["round"]
-                assert values.setdefault(number, record.value) == record.value
-        assert list(values) == list(range(1, len(values) + 1))
-        return [json.loads(value) for value in values.values()]
+                decision = json.loads(record.value)
+                key = decision["round"], decision.get("revision", 0)
+                assert values.setdefault(key, record.value) == record.value
+        assert list(values) == sorted(values)
+        latest = {number: value for (number, _), value in values.items()}
+        assert list(latest) == list(range(1, len(latest) + 1))
+        return [json.loads(value) for value in latest.values()]
 
     def await_decisions(self, name, rounds):
         """The items of the decisions of `rounds` rounds and of the next."""

@@ -4,6 +4,7 @@ Tests start the service dozens of times, and a plain start takes seconds. Each l
 input is a request, as JSON, and is answered with a line.
 """
 
+import gc
 import json
 import os
 import signal
@@ -11,20 +12,20 @@ import sys
 import traceback
 from importlib import import_module
 
-from online_robust.adapters.cli.main import main
-from online_robust.engine import Engine
-from online_robust.online.catalog import DEFAULT_POLICY, make_policy
-from support.service_rounds import ITEMS, functions
+from online_robust.adapters.cli.main import command_line, main
+from online_robust.adapters.service.warming import warm_up_policies
 
 
 def warm():
-    for module in ("online_robust.adapters.serving", "psycopg", "sqlalchemy.dialects.sqlite"):
+    for module in (
+        "online_robust.adapters.serving",
+        "sqlalchemy.dialects.postgresql",
+        "psycopg",
+        "sqlalchemy.dialects.sqlite",
+    ):
         import_module(module)
-    for policy in ("softmin", DEFAULT_POLICY):
-        engine = Engine(make_policy(policy, ITEMS, 4))
-        for number in (1, 2, 3):
-            engine.update(functions(number))
-        engine.standing()
+    warm_up_policies()
+    command_line()
 
 
 def become_command(arguments, environment, output):
@@ -64,5 +65,6 @@ def serve_requests():
 
 if __name__ == "__main__":
     warm()
+    gc.freeze()
     serve_requests()
     os._exit(0)

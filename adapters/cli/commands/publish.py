@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from online_robust.adapters.cli.apps import app
-from online_robust.adapters.cli.kafka_options import KafkaConfigOption, RoundsTopicOption
+from online_robust.adapters.cli.apps import FROM_ENVIRONMENT, app
+from online_robust.adapters.cli.kafka_options import KafkaConfigOption
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json, progress_bar
@@ -14,14 +14,17 @@ from online_robust.adapters.kafka.topics import Topics, check_topic
 from online_robust.adapters.printing import printable
 
 
-@app.command()
+@app.command(context_settings=FROM_ENVIRONMENT)
 @with_option_groups
 def publish(
     log: LogArgument,
     *,
     kafka: Annotated[str, typer.Option(metavar="HOST:PORT", help="The broker.")],
     campaign: Annotated[str, typer.Option(metavar="NAME", help="The key of every message.")],
-    topic: RoundsTopicOption = Topics.rounds,
+    topic: Annotated[
+        str,
+        typer.Option("--topic", metavar="TOPIC", help="The topic of rounds, keyed by campaign."),
+    ] = Topics.rounds,
     first_round: Annotated[
         int, typer.Option(min=1, help="The number that the log's first round gets.")
     ] = 1,
@@ -45,6 +48,7 @@ def publish(
     broker, rounds = Broker.configured(kafka, kafka_config), log_options.open(log, seed)
     codec = None if compression == "none" else compression
     with broker.errors_as_input(), progress_bar() as progress:
+        broker.refuse_compacted(topic)
         sender = Sender(broker, [topic], compression_type=codec)
         publish_log(rounds, sender, topic, campaign, first_round, progress)
     last = first_round + len(rounds) - 1
@@ -54,5 +58,3 @@ def publish(
         print_json({"topic": topic, "campaign": campaign, **sent, **about})
         return
     print(f"Published rounds {first_round:,} to {last:,} of {printable(campaign)} to {topic}.")
-    for note, count in rounds.notes.items():
-        print(f"{note.replace('_', ' ')}: {count:,}")

@@ -1,0 +1,55 @@
+"""`serve --workers N`."""
+
+import psutil
+
+from support.service_rounds import body, definition, expected
+from support.service_servers import eventually, listens, sql
+from support.service_topics import Topics
+
+NAMES = list("abcd")
+
+
+def test_processes_share_the_campaigns_and_outlive_each_other(start):
+    worker = start("--workers", 2)
+    worker.await_ready()
+
+    def play(numbers):
+        for number in numbers:
+            for name in NAMES:
+                worker.reveal(name, body(number))
+
+    for name in NAMES:
+        worker.create(name, definition())
+    play([1, 2, 3])
+    # All of it came over one connection, so to one process.
+    assert [worker.metric("rounds_total", worker=at) for at in "01"] == [3, 9]
+    assert worker.metric("campaign_rounds_total") == 12
+    for name in NAMES:
+        assert (
+            worker.call("POST", f"campaigns/{name}/rounds", body(9), [409])["reason"] == "conflict"
+        )
+    psutil.Process(worker.pid).children()[0].kill()
+    eventually(lambda: len(worker.logged("listening")) == 3 and worker.answers(), "its successor")
+    worker.await_ready()
+    play([4, 5])
+    assert worker.stop() == 0
+    sql(worker.state, "DELETE FROM online_robust_log")
+    worker.start()
+    play([6])
+    assert [worker.decisions(name) for name in NAMES] == [expected(6)] * 4
+    worker.kill()
+    eventually(lambda: not listens(worker.http.base_url.port), "the children to end")
+
+
+def test_processes_share_the_partitions_and_publish_each_decision_once(start, broker, closer):
+    topics = closer(Topics(broker, partitions=2))
+    worker = start("--workers", 2, *topics.options())
+    eventually(lambda: sorted(topics.members().values()) == [[0], [1]], "a shared topic")
+    for partition, name in enumerate("ab"):
+        worker.create(name, definition())
+        topics.send_rounds([name], 1, 10, partition)
+    for name in "ab":
+        assert topics.await_decisions(name, 10) == expected(10)
+    eventually(lambda: worker.metric("outbox_commits") == 0)
+    assert len(topics.read(topics.decisions)) == 22
+    assert [worker.metric("rounds_total", worker=at) for at in "01"] == [10, 10]
