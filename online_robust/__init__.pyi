@@ -1,7 +1,11 @@
+from .adapters.campaign.campaign import Campaign
+from .adapters.campaign.remote import ServiceError
+from .adapters.campaign.results import Picks, RoundResult
 from .adapters.files.layout import Upload
 from .adapters.files.log import Layout, Log, open_log
 from .adapters.files.reading import Reading
 from .adapters.running.ab import ABTest, ab
+from .adapters.service.errors import ConflictError
 from .conformance.constraints import check_constraint
 from .conformance.objectives import check_objective
 from .conformance.policies import check_policy
@@ -95,9 +99,11 @@ __all__ = [
     "Auto",
     "BudgetAdditive",
     "Builder",
+    "Campaign",
     "ClusteredDiscounts",
     "ConcaveOverModular",
     "Conditioned",
+    "ConflictError",
     "Constraint",
     "Coverage",
     "Custom",
@@ -141,6 +147,7 @@ __all__ = [
     "PaperSoftMin",
     "Partition",
     "PerfectMatching",
+    "Picks",
     "Policy",
     "PostedPicks",
     "Progress",
@@ -152,7 +159,9 @@ __all__ = [
     "Removed",
     "Result",
     "Round",
+    "RoundResult",
     "RoundsWon",
+    "ServiceError",
     "SoftMin",
     "SpanningTree",
     "Speedups",
