@@ -1,7 +1,7 @@
 """Reading against deciding on a long event log, and the peak memory of replaying it.
 
 python benchmarks/reading.py [--rows 10000000]
-python benchmarks/reading.py --beside OTHER/bin/python    reading alone, beside another install
+python benchmarks/reading.py --beside OTHER/bin/python    reading alone, beside another, on Linux
 """
 
 import argparse
@@ -23,7 +23,7 @@ from online_robust.online.catalog import DEFAULT_POLICY, make_policy
 ITEMS, TARGETS, GROUPS, BUDGET = 5_000, 2_000, 4, 30
 # A cascade's rounds are its samples, which are no part of reading.
 MEASURE = """
-import json, resource, sys, time
+import json, re, sys, time
 import polars as pl
 from online_robust import Layout, open_log
 
@@ -33,8 +33,7 @@ log = open_log(sys.argv[1], Layout(model=sys.argv[2]))
 opened = time.process_time()
 if sys.argv[2] == "coverage":
     sum(map(len, log))
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-peak /= (1e6 if sys.platform == "darwin" else 1e3)
+peak = int(re.search(r"VmHWM:(.*)kB", open("/proc/self/status").read())[1]) / 1e3
 print(json.dumps([opened - began, time.process_time() - opened, peak]))
 """
 
@@ -65,7 +64,9 @@ def write_graph(path, arcs):
 def reading_cost(python, path, model):
     """In a process of its own: CPU seconds to open the log, to build its rounds, and the peak."""
     command = [python, "-c", MEASURE, path, model]
-    return json.loads(subprocess.check_output(command, cwd=Path(path).parent))
+    # Each install has its own settings for the compiler.
+    own = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
+    return json.loads(subprocess.check_output(command, cwd=Path(path).parent, env=own))
 
 
 def compare(other, path, rows):

@@ -9,6 +9,7 @@ from online_robust.errors import InputError
 from online_robust.notices import notice
 
 _OF_THE_LOG = frozenset(field.name for field in fields(Layout))
+_SETTINGS = ("policy", "feedback", "algorithm", "decisions", "report", "resume", "out")
 
 
 def watch_for_repeats(command: Any) -> None:
@@ -38,10 +39,8 @@ def _check(command: Any, context: Any, arguments: list[str]) -> None:
         name = option.opts[0]
         # Scripts override a setting by giving it again. Two columns, files or sets are meant to
         # add up, and can't.
-        setting = option.metavar == "NAME" or not isinstance(context.params[option.name], str)
-        setting = (
-            setting or option.metavar is None or option.name in ("decisions", "report", "resume")
-        )
+        text = isinstance(context.params[option.name], str) and option.default is None
+        setting = not text or option.metavar == "NAME" or option.name in _SETTINGS
         if option.name in _OF_THE_LOG or not setting:
             got = f"; got {' and '.join(map(repr, values))}" if values else ""
             raise InputError(f"{name} is given {count} times, and takes one value{got}")

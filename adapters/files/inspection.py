@@ -74,7 +74,7 @@ def inspect_log(inputs: Inputs, layout: Layout, seed: int = 0) -> Inspection:
     if log.reading.format == "rounds as JSON":
         # Some faults and warnings show only when a round is built.
         sum(1 for _ in log)
-    layout, added, better = _stated(layout, log), {}, log
+    layout, added, better = _stated(layout, log), dict[str, str](), log
     for name in ("time", "every"):
         if value := better.reading.suggested.get(name):
             tried: dict[str, Any] = added | {name: value}

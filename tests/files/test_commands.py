@@ -61,8 +61,8 @@ def test_an_option_that_is_given_twice(tmp_path):
     options = "--item a --item b --target row --group color --group payment --json".split()  # noqa: SIM905
     reading = run("inspect", log, *options).json()["reading"]
     assert (reading["items"], reading["groups"]) == (2, ["color=green", "payment=cash"])
-    for twice in ("--time a --time=b", "--sheet a --sheet b", "--parts a --parts b"):
-        code, out, err = run("solve", "maximin", log, "--budget", 1, *twice.split())
+    for twice in ("--time a --time=b", "--sheet a --sheet b", "--chosen a --chosen b"):
+        code, out, err = run("replay", log, "--budget", 1, *twice.split())
         assert (code, out) == (2, "") and "is given 2 times" in err and "'a' and 'b'" in err
     solve = "solve", "maximin", BUSES, "--json", "--budget", 1, "--budget"
     assert run(*solve, 1).json()["warnings"] == []

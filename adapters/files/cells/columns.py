@@ -163,7 +163,8 @@ def _of_numbers(numbers: Codes) -> Column:
         seen[numbers] = True
         distinct, places = np.flatnonzero(seen), numbers
     else:
-        distinct, places = np.unique(numbers, return_inverse=True)
+        distinct = np.unique(numbers).astype(np.int64)
+        places = distinct.searchsorted(numbers).astype(np.int32)
     digits = np.searchsorted(_LEAST[2:], distinct, side="right") + 1
     order = np.argsort(distinct * 10 ** (10 - digits) * 16 + digits, kind="stable")
     ranks = np.empty(size if dense else len(distinct), np.int32)

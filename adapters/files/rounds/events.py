@@ -44,12 +44,16 @@ class Events(NamedTuple):
     weights: Links | FloatArray | None = None
     """As the values of a link for each round, group and target, or one for each target."""
     idle: Collection[str] = ()
+    in_order: bool = True
+    """Whether a round's links must come sorted and distinct. A graph's need not."""
 
     def links_of(self, at: int) -> Links:
         own = [part.of_round(at) for part in self.parts]
         if self.targets_reach_themselves:
             own += [part.selves() for part in own]
-        return own[0] if len(own) == 1 else Links.joining(own).distinct()
+        if len(own) == 1:
+            return own[0]
+        return Links.joining(own).distinct() if self.in_order else Links.joining(own)
 
 
 def read_events(sheet: Sheet, layout: Layout, listed: Items | None) -> Events:
@@ -111,6 +115,7 @@ def read_events(sheet: Sheet, layout: Layout, listed: Items | None) -> Events:
         target_names=cast(Sequence[str], targets),
         targets_reach_themselves=mutual and reflexive,
         weights=weights,
+        in_order=layout.model not in CASCADES,
         idle=() if listed is None else idle_items(listed, named),
     )
 

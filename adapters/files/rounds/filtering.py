@@ -101,7 +101,8 @@ def _compared(condition: Condition, cells: pl.Series, layout: Layout, separator:
     same = (cells == value).to_numpy()
     if re.match(_ID, value):
         return same
-    return same | ((_lenient(cells, separator) == number) & ~cells.str.contains(_ID).to_numpy())
+    equal: BoolArray = _lenient(cells, separator) == number
+    return same | (equal & ~cells.str.contains(_ID).to_numpy())
 
 
 def _ordered(order: Any, cells: pl.Series, value: str, number: float, separator: str) -> BoolArray:

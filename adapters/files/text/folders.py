@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from online_robust.adapters.files.layout import Frame, LogPaths, Sources, Upload
 from online_robust.adapters.files.text.source import File
@@ -28,7 +28,7 @@ def inputs_of(sources: Sources | File | Inputs) -> Inputs:
     if isinstance(sources, LogPaths):
         sources = sources.paths
     several = isinstance(sources, list | tuple)
-    given = list(sources) if isinstance(sources, list | tuple) else [sources]
+    given: list[Any] = list(sources) if isinstance(sources, list | tuple) else [sources]
     if not given:
         raise InputError("there is no file to read: the list is empty")
     parts: dict[object, File | Frame] = {}
