@@ -1,4 +1,4 @@
-"""Describes bodies to OpenAPI. The service reads them itself, the same way as from Kafka."""
+"""Describes bodies and answers to OpenAPI. The service reads and writes them itself."""
 
 from functools import cache
 from typing import Any
@@ -8,6 +8,7 @@ from fastapi import FastAPI, Request, Response
 
 from online_robust.adapters.http.answers import STATUSES, answer
 from online_robust.adapters.http.paths import is_prefix
+from online_robust.adapters.http.schemas import JSON_ANSWERS, OTHER_ANSWERS
 from online_robust.adapters.service import requests
 
 _ITEMS = ["a", "b", "c"]
@@ -32,6 +33,7 @@ _EXAMPLES: dict[type[msgspec.Struct], dict[str, Any]] = {
     requests.Promotion: {},
 }
 _REFERENCE = "#/components/schemas/{name}"
+_BINARY = {"type": "string", "format": "binary"}
 _DESCRIBED: dict[type[msgspec.Struct], None] = {}
 
 
@@ -70,12 +72,54 @@ def serve(app: FastAPI, prefix: str, needs_token: bool) -> None:
 
 def _document(app: FastAPI, needs_token: bool) -> dict[str, Any]:
     document = app.openapi()
+    for methods in document["paths"].values():
+        for operation in methods.values():
+            _describe_answers(operation)
+            taken = operation.get("requestBody", {}).get("content", {})
+            if list(taken) == ["text/csv"]:
+                # A table may be packed, and some generators know no other way to send a file.
+                taken["application/octet-stream"] = {"schema": _BINARY}
     _, schemas = msgspec.json.schema_components(list(_DESCRIBED), ref_template=_REFERENCE)
-    document["components"] = {"schemas": schemas}
+    document["components"] = {"schemas": _plain(schemas)}
     if needs_token:
         document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
         document["security"] = [{"token": []}]
     return document
+
+
+def _plain(schema: Any) -> Any:
+    """Without the forms of JSON Schema that generators of clients refuse."""
+    if isinstance(schema, list):
+        return list(map(_plain, schema))
+    if not isinstance(schema, dict):
+        return schema
+    own = {key: _plain(value) for key, value in schema.items()}
+    if "prefixItems" in own:
+        own["items"] = own.pop("prefixItems")[0]
+    if "enum" in own:
+        own["type"] = "string"
+    if own.get("default") in ([], {}):
+        del own["default"]
+    return own
+
+
+def _describe_answers(operation: dict[str, Any]) -> None:
+    route, responses = operation["operationId"], operation["responses"]
+    content: dict[str, Any] = {}
+    for kind, routes in JSON_ANSWERS.items():
+        if route in routes:
+            content |= _content(kind)
+    if (media := OTHER_ANSWERS.get(route)) is not None:
+        content[media] = {"schema": {"type": "string"} if "text/" in media else _BINARY}
+    if "201" in responses:
+        responses["200"] = {"description": "It was there already"}
+    for status in responses.keys() & {"200", "201", "503"}:
+        responses[status]["content"] = content
+    if operation["tags"] != ["operations"]:
+        for status, described in refuses(
+            "unauthorized", "busy", "damaged", "unavailable", "disk-full"
+        ).items():
+            responses.setdefault(str(status), described)
 
 
 def _content(body: type[msgspec.Struct], **more: Any) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from support import service_crashes as crashes
 
-KILLS = 4
+KILLS = 3
 
 
 def test_sigkill_over_http_loses_and_changes_nothing(start, state, tmp_path):

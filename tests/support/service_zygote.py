@@ -21,6 +21,7 @@ def warm():
         "online_robust.adapters.serving",
         "sqlalchemy.dialects.postgresql",
         "psycopg",
+        "online_robust.adapters.files.log",
         "sqlalchemy.dialects.sqlite",
     ):
         import_module(module)
