@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import jinja2
 
 from online_robust.adapters.printing import printable
+from online_robust.adapters.report.numbers import Amount, Share, amount, percent
 
 if TYPE_CHECKING:
     from online_robust.adapters.report.plots import Plot
@@ -17,14 +18,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Table:
-    """Cells are text, numbers or None. Columns of numbers are aligned on the right."""
+    """Cells are text, numbers or None. Columns of numbers are aligned on the right.
+
+    On a phone, a table of more than four columns becomes a list of cards.
+    """
 
     header: Sequence[str]
     rows: Sequence[Sequence[object]]
     caption: str = ""
 
     def numeric_columns(self) -> list[bool]:
-        columns = range(len(self.header))
+        columns = range(max(map(len, [self.header, *self.rows])))
         return [any(isinstance(row[at], Real) for row in self.rows) for at in columns]
 
 
@@ -35,7 +39,12 @@ class Tiles:
     figures: Sequence[tuple[str, object, str]]
 
 
-Block: TypeAlias = "str | Table | Tiles | Plot"
+@dataclass(frozen=True)
+class Warnings:
+    sentences: Sequence[str]
+
+
+Block: TypeAlias = "str | Table | Tiles | Warnings | Plot"
 """A string is a paragraph."""
 
 
@@ -67,7 +76,7 @@ class Page:
         found: dict[str, Plot] = {}
         for section in self.sections:
             for block in section.blocks:
-                if not isinstance(block, str | Table | Tiles):
+                if not isinstance(block, str | Table | Tiles | Warnings):
                     name = block.name or section.title
                     found[f"{name} {len(found) + 1}" if name in found else name] = block
         return found
@@ -99,6 +108,8 @@ def shown(value: object) -> str:
         return "–"
     if isinstance(value, bool):
         return "yes" if value else "no"
+    if isinstance(value, Share | Amount):
+        return percent(value) if isinstance(value, Share) else amount(value)
     if isinstance(value, Integral):
         return f"{int(value):,}"
     if not isinstance(value, Real):

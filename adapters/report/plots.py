@@ -10,9 +10,11 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from online_robust.adapters.printing import printable
+from online_robust.adapters.report.narrow import narrowed
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#333333")
@@ -48,13 +50,14 @@ _STYLE: dict[Any, Any] = {
 
 @dataclass
 class Plot:
-    """A figure for a page. `svg` is filled when its `drawing` block ends."""
+    """A figure for a page. Both forms of its SVG are filled when its `drawing` block ends."""
 
     caption: str
     figure: Figure
     axes: list[Axes]
     name: str = ""
     svg: str = field(default="", repr=False)
+    narrow_svg: str = field(default="", repr=False)
 
     def _repr_svg_(self) -> str:
         return self.svg
@@ -96,7 +99,14 @@ def drawing(
         yield plot
         for axes in figure.axes:
             _spell_out_powers(axes)
-        plot.svg = _as_svg(figure)
+        with warnings.catch_warnings():
+            # The browser draws the text, in its own fonts.
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
+            narrow = narrowed(figure)
+            plot.svg = _as_svg(figure)
+            # The two share a page, where one is hidden, so they must not share ids.
+            with mpl.rc_context({"svg.hashsalt": "narrow"}):
+                plot.narrow_svg = _as_svg(narrow)
 
 
 def label(name: str) -> str:
@@ -106,6 +116,10 @@ def label(name: str) -> str:
         text = text[: _LONGEST_LABEL - 1] + "…"
     # Matplotlib leaves a label that starts with an underscore out of the legend.
     return "\N{ZERO WIDTH SPACE}" + text if text.startswith("_") else text
+
+
+def as_percentages(axis: Axis) -> None:
+    axis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:.4g}%"))
 
 
 def _spell_out_powers(axes: Axes) -> None:
@@ -119,9 +133,7 @@ def _spell_out_powers(axes: Axes) -> None:
 
 def _as_svg(figure: Figure) -> str:
     text = io.StringIO()
-    with warnings.catch_warnings():
-        # The browser draws the text, in its own fonts.
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        figure.savefig(text, format="svg", metadata=metadata)
+    figure.savefig(
+        text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    )
     return "<svg" + text.getvalue().partition("<svg")[2]
