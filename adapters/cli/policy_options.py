@@ -51,6 +51,19 @@ class PolicyOptions:
         str | None,
         typer.Option(help="auto: judge its members by their realized or their expected reward."),
     ] = None
+    rounding: Annotated[
+        str | None,
+        typer.Option(
+            help="softmin, mean: balanced and swap keep the guarantee of the rounding; best picks"
+            " among several draws, which earns more and gives that up."
+        ),
+    ] = None
+    bonus: Annotated[
+        float | None, typer.Option(help="ucb: how much it favours items that it knows little of.")
+    ] = None
+    exploration: Annotated[
+        float | None, typer.Option(help="epsilon-greedy: the share of its picks that are random.")
+    ] = None
     chosen: Annotated[str | None, typer.Option(help="fixed: its items, as in a+b.")] = None
     rate: Annotated[float | None, typer.Option(help="gradient-ascent: scales its steps.")] = None
     fresh_noise: Annotated[

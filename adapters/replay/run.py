@@ -1,131 +1,182 @@
-"""Runs a replay of a log, and writes the files that were asked for."""
+"""Runs a replay of a log: plays it, saves it, and finds the best fixed set meanwhile."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import dataclass, replace
+from functools import partial
 
-import msgspec
-
-from online_robust.adapters.files.log import Log
-from online_robust.adapters.files.output import replacing
 from online_robust.adapters.muting import STDOUT, muted
+from online_robust.adapters.replay.job import Job
 from online_robust.adapters.replay.resume import SavedRun
+from online_robust.adapters.report.decision_files import writing_decisions
+from online_robust.adapters.report.decision_rows import Line
+from online_robust.constraints.base import Constraint
+from online_robust.constraints.kinds import KINDS
 from online_robust.engine import Engine
 from online_robust.errors import InputError
 from online_robust.online.policy import Policy
-from online_robust.progress import Progress
-from online_robust.regret.hindsight import hindsight_interval
+from online_robust.regret.hindsight import Hindsight, hindsight_interval
 from online_robust.rounds.round import Round
-from online_robust.simulations.fixed_benchmarks.base import Finished
-from online_robust.simulations.fixed_benchmarks.catalog import Benchmarks
-from online_robust.simulations.replay.baselines import BASELINES, fixed_trace, play_baseline
+from online_robust.simulations.fixed_benchmarks.base import Benchmark, Finished
+from online_robust.simulations.replay.baselines import play_baselines, play_fixed
+from online_robust.simulations.replay.kept import Stretch
 from online_robust.simulations.replay.run import Replay
 from online_robust.simulations.replay.summary import Summary
 
 _CEILINGS_PLOTTED = 60
+# Below this many entries, the best fixed set is found too soon for a thread to be worth having.
+_ENTRIES_FOR_A_THREAD = 20_000
 
 
 @dataclass(frozen=True)
-class Job:
-    """A log, a maker of fresh policies, and the files to write."""
+class Played:
+    """A finished replay, which can still be compared with baselines."""
 
-    log: Log
-    policy: Callable[[], Policy]
-    progress: Progress
-    decisions: Path | None = None
-    report: Path | None = None
-    resume: Path | None = None
-    benchmarks: Benchmarks = field(default_factory=Benchmarks)
-    given: Collection[str] = ()
-    """The policy's settings that the user named, "policy" among them."""
+    job: Job
+    replay: Replay
+    history: Stretch
+    rounds: Stretch
+    summary: Summary
 
-    def shown(self, stage: str, rounds: Iterable[Round], done: int = 0) -> Iterator[Round]:
-        """The rounds, moving the progress bar as they are used."""
-        total = len(self.log)
-        stride = 1 + total // 2000
-        for count, revealed in enumerate(rounds, done):
-            if count % stride == 0:
-                self.progress(stage, count, total)
-            yield revealed
+    def compared(self) -> Summary:
+        """The summary with the baselines, unless the log can't tell what they would earn."""
+        summary, count = self.summary, len(self.rounds)
+        if summary.hindsight is None or summary.fixed is not None:
+            return summary
+        baselines = summary.baselines or play_baselines(
+            summary.policy, self.history, self.job.shown("Playing simple rules", self.rounds, count)
+        )
+        scored = self.job.shown("Scoring the best fixed set", self.rounds, count)
+        fixed = play_fixed(summary.hindsight.items, scored)
+        return replace(summary, baselines=baselines, fixed=fixed)
 
 
-def run_replay(job: Job) -> Summary:
-    replay = Replay(Engine(job.policy()))
-    job.benchmarks.check(replay.engine.policy.constraint)
-    saved = SavedRun(job.resume, replay, job.given) if job.resume else None
-    replay = saved.replay if saved else replay
-    resumed_after = replay.rounds
-    if resumed_after:
-        # The run keeps the defaults that it began with, and so must its benchmarks.
-        job = replace(job, policy=replay.engine.policy.clone)
+def run_replay(job: Job, *, baselines: bool | None) -> Played:
+    """By default the `baselines` are played only under played feedback."""
+    saved = SavedRun(job.resume, job.items) if job.resume else None
+    items = saved.items if saved else job.items
+    constraint = job.budget(items)
+    job.benchmarks.check(constraint)
+    asked = _with_rules(job.policy(items, constraint), job)
+    if saved:
+        saved.check(asked, job.given)
+    history, rounds = job.timeline.split(items, asked.feedback, job.progress)
+    coming = saved.remaining(history, rounds) if saved else iter(rounds)
+    replay = _begun(job, asked, history, saved)
+    policy, resumed_after = replay.engine.policy, replay.rounds
+    # A resumed run keeps the defaults that it began with, and so must its benchmarks.
+    make = policy.clone if resumed_after else partial(job.policy, items, constraint)
+    fresh = partial(_again, make, job, history) if job.repeatable else None
+    with ThreadPoolExecutor(1) as pool:
+        search = partial(hindsight_interval, rounds, policy.constraint)
+        early = pool.submit(search) if _can_search_meanwhile(rounds, policy.constraint) else None
+        _play(job, replay, coming, rounds, saved, crowded=early is not None)
+        known = not replay.completeness.rules_out_hindsight(policy.feedback)
+        rivals = []
+        if known and (policy.feedback == "played" if baselines is None else baselines):
+            played = job.shown("Playing simple rules", rounds, len(rounds))
+            rivals = play_baselines(policy, history, played)
+        job.progress("Finding the best fixed set", 0, None)
+        found = None if not known else early.result() if early else search(progress=job.progress)
+    benchmarks, hindsight = _benchmarked(job, replay, rounds, fresh, found)
+    warnings = replay.warnings() + job.timeline.warnings() + (saved.warnings() if saved else [])
+    summary = Summary(
+        policy=policy,
+        standing=replay.engine.standing(),
+        hindsight=hindsight,
+        upcoming=replay.engine.select(),
+        seconds_per_round=replay.seconds_per_round(rounds, fresh),
+        leads=replay.leads,
+        complete=not replay.completeness.doubted,
+        traits=replay.traits,
+        warnings=[each for each in warnings if each not in job.timeline.log.warnings],
+        resumed_after=resumed_after,
+        joined=saved.joined if saved else (),
+        baselines=rivals,
+        benchmarks=benchmarks,
+    )
+    return Played(job, replay, history, rounds, summary)
+
+
+def _with_rules(policy: Policy, job: Job) -> Policy:
+    policy.set_rules(pinned=job.pinned or None, cooldown=job.cooldown or None)
+    return policy
+
+
+def _again(make: Callable[[], Policy], job: Job, history: Stretch) -> Policy:
+    return _taught(_with_rules(make(), job), history).policy
+
+
+def _taught(policy: Policy, history: Stretch) -> Engine:
+    engine = Engine(policy)
+    if history:
+        engine.learn(history)
+    return engine
+
+
+def _begun(job: Job, asked: Policy, history: Stretch, saved: SavedRun | None) -> Replay:
+    if saved is None or saved.replay is None:
+        job.progress("Learning from the history", 0, None)
+        return Replay(_taught(asked, history))
+    if saved.joined:
+        # The picks that the last run announced stand, so newcomers join after they are drawn.
+        saved.replay.engine.select()
+        saved.replay.engine.add_items(saved.joined, asked.constraint)
+    return saved.replay
+
+
+def _can_search_meanwhile(rounds: Stretch, constraint: Constraint) -> bool:
+    """On coverage the search is mostly kernels, which leave the interpreter to the policy."""
+    stacks = [revealed.stack for revealed in rounds.rounds.kept or () if len(revealed)]
+    entries = sum(len(stack.targets) for stack in stacks if stack is not None)
+    # A user's own constraint may not be safe to call from two threads.
+    built_in = getattr(constraint, "kind", None) in KINDS.keys() - {"intersection"}
+    return built_in and None not in stacks and entries >= _ENTRIES_FOR_A_THREAD
+
+
+def _play(
+    job: Job,
+    replay: Replay,
+    coming: Iterable[Round],
+    rounds: Stretch,
+    saved: SavedRun | None,
+    *,
+    crowded: bool,
+) -> None:
+    stride = math.ceil(len(rounds) / _CEILINGS_PLOTTED)
     with ExitStack() as stack:
-        # Opened first, so that a path that can't be written is found before the long part.
-        report = stack.enter_context(replacing(job.report)) if job.report else None
-        _play(job, replay, saved)
-        summary = _summary(job, replay, resumed_after)
-        if report:
-            summary = _with_baselines(job, summary)
-            report.write(_page(job, summary, replay))
-    return summary
-
-
-def _play(job: Job, replay: Replay, saved: SavedRun | None) -> None:
-    rounds = saved.remaining(job.log) if saved else job.log
-    stride = math.ceil(len(job.log) / _CEILINGS_PLOTTED)
-    with ExitStack() as stack:
-        keep: Callable[[bytes], object] | None = None
+        takers: list[Callable[[Line], object]] = [job.keep] if job.keep else []
         if saved:
-            stack.enter_context(saved.saving(job.decisions))
-            keep = saved.played
+            stack.enter_context(saved.saving(replay, job.decisions, rounds))
+            takers.append(saved.played)
         elif job.decisions:
-            keep = stack.enter_context(replacing(job.decisions)).write
-        for outcome in replay.play(job.shown("Replaying", rounds, replay.rounds)):
-            if job.report and replay.rounds % stride == 0:
+            takers.append(stack.enter_context(writing_decisions(job.decisions)))
+        shown = job.shown("Replaying", coming, len(rounds), replay.rounds)
+        for outcome in replay.play(shown, crowded=crowded):
+            if job.plotted and replay.rounds % stride == 0:
                 replay.note_ceiling()
-            if keep:
-                keep(msgspec.json.encode(outcome.to_json()) + b"\n")
+            for take in takers:
+                take(outcome.to_json())
         if not replay.engine.ledger.scored:
             raise InputError(
-                f"{job.log.name}: there is nothing to earn, since every round is empty"
+                f"{job.timeline.log.name}: there is nothing to earn, since every round is empty"
             )
 
 
-def _summary(job: Job, replay: Replay, resumed_after: int) -> Summary:
+def _benchmarked(
+    job: Job,
+    replay: Replay,
+    rounds: Stretch,
+    fresh: Callable[[], Policy] | None,
+    found: Hindsight | None,
+) -> tuple[dict[str, Benchmark], Hindsight | None]:
+    if found is None:
+        return job.benchmarks.not_run("the log has only the rows of the played items"), None
     policy, standing = replay.engine.policy, replay.engine.standing()
     ceiling = standing.hindsight_ceiling
-    if ceiling is None or standing.estimated or standing.warnings:
-        ceiling = math.inf
-    found = hindsight_interval(job.log, policy.constraint, ceiling=ceiling, progress=job.progress)
-    finished = Finished(job.log, policy, job.policy, standing, found, job.progress)
+    if not (ceiling is None or standing.estimated or replay.engine.ledger.caveats.budget_changed):
+        found = found.capped(ceiling)
     with muted(STDOUT):
-        benchmarks, hindsight = job.benchmarks.run(finished)
-    return Summary(
-        policy=policy,
-        standing=standing,
-        hindsight=hindsight,
-        benchmarks=benchmarks,
-        upcoming=replay.engine.select(),
-        seconds_per_round=replay.seconds_per_round(job.log, job.policy),
-        leads=replay.leads,
-        notes=job.log.notes,
-        resumed_after=resumed_after,
-    )
-
-
-def _with_baselines(job: Job, summary: Summary) -> Summary:
-    baselines = [
-        play_baseline(name, summary.policy, job.shown(f"Baseline: {name}", job.log))
-        for name in BASELINES
-        if name != summary.policy.name
-    ]
-    return replace(summary, baselines=baselines)
-
-
-def _page(job: Job, summary: Summary, replay: Replay) -> bytes:
-    from online_robust.adapters.report.replay import replay_page
-
-    fixed = fixed_trace(summary.hindsight.items, job.shown("Drawing the report", job.log))
-    replay.note_ceiling()
-    return replay_page(Path(job.log.name).name, summary, replay, fixed)
+        return job.benchmarks.run(Finished(rounds, policy, fresh, standing, found, job.progress))

@@ -5,62 +5,87 @@ import textwrap
 from collections.abc import Iterable, Iterator
 
 from online_robust.adapters.printing import printable
+from online_robust.adapters.report import replay_details as details
 from online_robust.adapters.report import replay_wording as wording
+from online_robust.adapters.report.numbers import amount, counted, figure, first
 from online_robust.simulations.fixed_benchmarks.base import Row
 from online_robust.simulations.fixed_benchmarks.catalog import TITLES
 from online_robust.simulations.replay.summary import Summary
 
-_MOST_GROUPS, _MOST_ITEMS = 6, 10
-_NAME_WIDTH = 16
+_MOST_GROUPS, _MOST_ITEMS = 6, 40
+_NAME_WIDTH = 17
 
 
-def summary_text(summary: Summary) -> str:
-    width = min(max(shutil.get_terminal_size((100, 24)).columns, 60), 100)
+def summary_text(summary: Summary, detailed: bool = False) -> str:
     paragraphs = [
-        [*_wrapped(wording.setting(summary), width), *_wrapped(wording.REWARD, width)],
-        ["  reward   items", *_rewards(wording.reward_rows(summary), width)],
-        _entries(_regrets(summary), width),
-        _entries(_details(summary), width),
+        _entries(_headlines(summary)),
+        _entries(("Warning", warning) for warning in summary.warnings),
+        _comparison(summary),
+        _wrapped(wording.verdict(summary)),
     ]
     for name, benchmark in summary.benchmarks.items():
-        meaning = _wrapped(f"{TITLES[name]}: {benchmark.meaning}", width)
-        paragraphs.append([*meaning, *_rewards(benchmark.rows, width)])
-    return "\n\n".join("\n".join(lines) for lines in paragraphs)
+        meaning = _wrapped(f"{TITLES[name]}: {benchmark.meaning}")
+        paragraphs.append([*meaning, *_rewards(benchmark.rows)])
+    paragraphs.append(_wrapped(wording.setting(summary)))
+    if detailed:
+        paragraphs.append(["  reward   items", *_rewards(details.reward_rows(summary))])
+        paragraphs.append(_entries(_details(summary)))
+    return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
 
 
-def _rewards(rows: Iterable[Row], width: int) -> list[str]:
-    lines = []
-    for name, reward, size in rows:
-        head = f"{wording.figure(reward):>8} {wording.size(size):>7}   "
-        lines += _wrapped(name, width, head)
+def _headlines(summary: Summary) -> Iterator[tuple[str, str]]:
+    standing, upcoming = summary.standing, summary.upcoming
+    yield "Next picks", first(upcoming.items, _MOST_ITEMS) or "none"
+    if upcoming.exploring:
+        yield "", f"Being tried out: {first(upcoming.exploring, _MOST_ITEMS)}"
+    reward = wording.score(summary, standing.mean_reward)
+    yield wording.reward_name(summary), f"{reward} {wording.reward_meaning(summary)}"
+    if wording.has_reach(summary):
+        yield "Reached", f"{counted(standing.reach or 0, 'target')} a round, over all groups"
+    groups = sorted(standing.rewards.items(), key=lambda entry: entry[1])
+    scores = [f"{name} {wording.score(summary, reward)}" for name, reward in groups]
+    yield "Each group", first(scores, _MOST_GROUPS)
+    if spent := wording.exploration(summary):
+        yield "Trying out", spent
+
+
+def _comparison(summary: Summary) -> list[str]:
+    rows, with_reach = wording.compared(summary), wording.has_reach(summary)
+    if len(rows) < 2:
+        return []
+    heading = "score" if "blended" in summary.traits else "worst off"
+    lines = [f"{heading:>9}" + "  reached" * with_reach + "  items"]
+    for row in rows:
+        reach = "" if row.reach is None else amount(row.reach)
+        head = f"{wording.score(summary, row.mean_reward):>9}" + f" {reach:>8}" * with_reach
+        lines += _wrapped(row.description, f"{head} {amount(row.mean_size):>6}   ")
     return lines
 
 
-def _regrets(summary: Summary) -> Iterator[tuple[str, str]]:
-    for name, figure, meaning in wording.regret_statements(summary):
-        yield name, figure
-        yield "", meaning
-
-
-def _details(summary: Summary) -> Iterator[tuple[str, str]]:
-    groups = sorted(summary.standing.rewards.items(), key=lambda entry: entry[1])
-    scores = [f"{name} {wording.figure(reward)}" for name, reward in groups]
-    yield "Group means", wording.first(scores, _MOST_GROUPS)
-    yield "Best fixed set", wording.first(summary.best_fixed_set, _MOST_ITEMS)
-    yield "Next choice", wording.first(summary.upcoming.items, _MOST_ITEMS)
-    for at, remark in enumerate(wording.remarks(summary)):
-        yield "" if at else "Notes", remark
-
-
-def _entries(entries: Iterator[tuple[str, str]], width: int) -> list[str]:
-    wrapped = (_wrapped(text, width, name.ljust(_NAME_WIDTH)) for name, text in entries)
+def _rewards(rows: Iterable[Row]) -> list[str]:
+    wrapped = (
+        _wrapped(name, f"{figure(mean):>8} {amount(size):>7}   ") for name, mean, size in rows
+    )
     return [line for lines in wrapped for line in lines]
 
 
-def _wrapped(text: str, width: int, head: str = "") -> list[str]:
+def _details(summary: Summary) -> Iterator[tuple[str, str]]:
+    for name, value, meaning in details.regret_statements(summary):
+        yield name, value
+        yield "", meaning
+    yield "Best fixed set", first(summary.best_fixed_set, _MOST_ITEMS)
+    yield "Rounds led", ", ".join(f"{name} {led:,}" for name, _, led in details.members(summary))
+    yield "Settings", details.settings(summary)
+
+
+def _entries(entries: Iterable[tuple[str, str]]) -> list[str]:
+    return [line for name, text in entries for line in _wrapped(text, name.ljust(_NAME_WIDTH))]
+
+
+def _wrapped(text: str, head: str = "") -> list[str]:
     return textwrap.wrap(
         printable(text),
-        width,
+        min(max(shutil.get_terminal_size((100, 24)).columns, 60), 100),
         initial_indent=head,
         subsequent_indent=" " * len(head),
         break_on_hyphens=False,

@@ -1,123 +1,105 @@
 """The page that `replay --report` writes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from online_robust.adapters.report import replay_details as details
 from online_robust.adapters.report import replay_plots
 from online_robust.adapters.report import replay_wording as wording
-from online_robust.adapters.report.page import Block, Section, Table, Tiles, render_page, shown
+from online_robust.adapters.report.numbers import Amount, Share, amount, counted, first, percent
+from online_robust.adapters.report.page import Block, Page, Section, Table, Tiles, Warnings
 from online_robust.simulations.fixed_benchmarks.base import Row
 from online_robust.simulations.fixed_benchmarks.catalog import TITLES
 from online_robust.simulations.replay.run import Replay
 from online_robust.simulations.replay.summary import Summary
-from online_robust.simulations.replay.trace import Trace
 
 _MOST_GROUPS, _MOST_ITEMS, _MOST_LISTED = 40, 20, 500
-_MEMBERS = {
-    "forecast": "Greedy on past rounds, weighted by how well such rounds foretold the next",
-    "guided": "Greedy on the last few rounds, among the items that a softmin member favours",
-    "history": "Greedy and local search on a sample of all rounds",
-    "recent": "Greedy on the last few rounds",
-    "softmin": "OnlineSoftMin; the number is the share of its past that it keeps each round",
-}
 
 
-def replay_page(source: str, summary: Summary, replay: Replay, fixed: Trace) -> bytes:
-    """`fixed` is the trace of the best fixed set found."""
+def replay_page(
+    source: str,
+    summary: Summary,
+    replay: Replay,
+    warnings: Sequence[str],
+    reading: Sequence[tuple[str, str]],
+) -> Page:
+    """`reading` says how the log was read, as headings and their text."""
     sections = [
-        Section("", [_headlines(summary), f"{wording.REWARD} {wording.verdict(summary)}"]),
-        _reward(summary, replay, fixed),
-        _regret(summary, replay, fixed),
-        *([_benchmarks(summary)] if summary.benchmarks else []),
+        Section("", [Warnings(warnings)] if warnings else []),
+        Section("Next picks", list(_next_picks(summary))),
+        Section("How well it did", [_headlines(summary), *_comparison(summary, replay)]),
         _groups(summary, replay),
-        *([_members(summary, replay)] if summary.leads else []),
         _items(summary, replay),
-        _run(summary),
+        *([_benchmarks(summary)] if summary.benchmarks else []),
+        Section("How the log was read", [Table((), reading)]),
+        Section("Details", list(_details(summary, replay))),
     ]
-    return render_page(f"Replay of {source}", sections, wording.setting(summary))
+    return Page(f"Replay of {source}", sections, wording.setting(summary))
+
+
+def _next_picks(summary: Summary) -> Iterator[Block]:
+    upcoming = summary.upcoming
+    yield first(upcoming.items, _MOST_LISTED) or "No item can be picked in the next round."
+    if upcoming.exploring:
+        yield f"Being tried out: {first(upcoming.exploring, _MOST_LISTED)}."
 
 
 def _headlines(summary: Summary) -> Tiles:
-    standing, hindsight = summary.standing, summary.hindsight
-    worst = min(standing.rewards, key=standing.rewards.__getitem__)
-    return Tiles(
-        [
-            (
-                "Realized reward",
-                standing.mean_reward,
-                f"a round, with {wording.counted(standing.mean_size, 'item')}",
-            ),
-            (
-                "Best fixed set in hindsight",
-                wording.span((hindsight.lower, hindsight.upper)),
-                f"a round, with {wording.counted(len(hindsight.items), 'item')}",
-            ),
-            ("Regret", wording.span(summary.regret), "a round; lower is better"),
-            ("Worst-off group", worst, f"mean score {wording.figure(standing.rewards[worst])}"),
+    standing = summary.standing
+    reward = wording.score(summary, standing.mean_reward)
+    tiles = [(wording.reward_name(summary), reward, wording.reward_meaning(summary))]
+    if wording.has_reach(summary):
+        picks = counted(standing.mean_size, "pick")
+        tiles.append(("Targets reached", amount(standing.reach or 0), f"a round, with {picks}"))
+    if len(standing.rewards) > 1:
+        worst = min(standing.rewards, key=standing.rewards.__getitem__)
+        own = wording.score(summary, standing.rewards[worst])
+        tiles.append(("Group left furthest behind", worst, f"{own} over its rounds"))
+    if summary.policy.feedback == "played":
+        spent = percent(standing.exploration)
+        tiles.append(("Spent on trying items out", spent, "of all picks"))
+    return Tiles(tiles)
+
+
+def _comparison(summary: Summary, replay: Replay) -> Iterator[Block]:
+    if len(compared := wording.compared(summary)) > 1:
+        yield wording.verdict(summary)
+        header = ["Way of picking", wording.reward_name(summary), "Targets reached", "Items used"]
+        rows = [
+            [row.description, _score(summary, row.mean_reward), *map(_amount, row[-2:])]
+            for row in compared
         ]
-    )
+        for row in [] if wording.has_reach(summary) else [header, *rows]:
+            del row[2]
+        caption = (
+            "Means over the rounds. The simple rules had the policy's budget, rules and feedback."
+            " A fixed set is the same in every round, but is chosen with knowledge of them all."
+        )
+        yield Table(header, rows, caption)
+    yield replay_plots.rewards(summary, replay)
 
 
-def _reward(summary: Summary, replay: Replay, fixed: Trace) -> Section:
-    caption = (
-        "The baselines had the policy's budget. A fixed set is the same in every round, but is"
-        " chosen with knowledge of them all."
-    )
-    table = _reward_table(wording.reward_rows(summary), caption)
-    return Section("Reward", [replay_plots.rewards(summary, replay, fixed), table])
+def _score(summary: Summary, reward: float) -> float:
+    return Share(reward) if summary.standing.unit == "share" else reward
 
 
-def _reward_table(rows: Sequence[Row], caption: str = "") -> Table:
-    cells = [
-        (name, reward, int(size) if size == int(size) else size) for name, reward, size in rows
-    ]
-    return Table(["", "Mean reward", "Items used"], cells, caption)
-
-
-def _benchmarks(summary: Summary) -> Section:
-    found = summary.benchmarks
-    blocks: list[Block] = [f"{TITLES[name]}: {each.meaning}" for name, each in found.items()]
-    rows = [row for each in found.values() for row in each.rows]
-    table = _reward_table([wording.reward_rows(summary)[0], *rows])
-    return Section("Benchmarks in hindsight", [*blocks, table])
-
-
-def _regret(summary: Summary, replay: Replay, fixed: Trace) -> Section:
-    plot = replay_plots.regret(summary, replay, fixed)
-    return Section("Regret", [plot, Tiles(wording.regret_statements(summary))])
+def _amount(mean: float | None) -> Amount | None:
+    return None if mean is None else Amount(mean)
 
 
 def _groups(summary: Summary, replay: Replay) -> Section:
-    standing = summary.standing
-    names = sorted(standing.rewards, key=standing.rewards.__getitem__)
-    present = replay.engine.ledger.group_rewards
-    header = ["Group", "Rounds present", "Realized mean", "Expected mean, at least"]
+    rewards, present = summary.standing.rewards, replay.engine.ledger.group_rewards
+    names = sorted(rewards, key=rewards.__getitem__)
     rows = [
-        (name, int(present[name][0]), standing.rewards[name], standing.expected_rewards.get(name))
+        (name, _score(summary, rewards[name]), int(present[name][0]))
         for name in names[:_MOST_GROUPS]
     ]
-    caption = (
-        "The worst-off group can change by the round, so the reward can be below all of these."
-    )
+    caption = "The worst-off group can change by the round, so its mean can be below all of these."
     if len(names) > _MOST_GROUPS:
         caption += f" Only the lowest {_MOST_GROUPS} of {len(names):,} groups are shown."
-    columns = len(header) - (not standing.expected_rewards)
-    table = Table(header[:columns], [row[:columns] for row in rows], caption)
-    return Section("Groups", [replay_plots.groups(names, replay), table])
-
-
-def _members(summary: Summary, replay: Replay) -> Section:
-    lead = (
-        f"Policy {summary.policy.name} runs several ways of choosing, its members, scores each"
-        " on every round, and follows one that has been doing well."
-    )
-    rows = [
-        (name, _MEMBERS.get(name.partition("-")[0]), rounds)
-        for name, rounds in sorted(summary.leads.items(), key=lambda entry: -entry[1])
-    ]
-    table = Table(["Member", "How it chooses", "Rounds led"], rows)
-    return Section("Which member led", [lead, replay_plots.leaders(replay), table])
+    table = Table(["Group", "Mean score", "Rounds present"], rows, caption)
+    return Section("Groups", [table, replay_plots.groups(summary, names, replay)])
 
 
 def _items(summary: Summary, replay: Replay) -> Section:
@@ -128,23 +110,35 @@ def _items(summary: Summary, replay: Replay) -> Section:
         zip(summary.policy.items.named(most), ledger.picks[most] / ledger.scored, strict=True)
     )
     used = int(np.count_nonzero(ledger.picks))
-    blocks: list[Block] = [
-        f"The policy chose {wording.counted(used, 'different item')}.",
-        replay_plots.picks(shares, set(fixed)),
-        f"The best fixed set found: {wording.first(fixed, _MOST_LISTED)}.",
-        f"The choice for the next round: {wording.first(summary.upcoming.items, _MOST_LISTED)}.",
-    ]
-    return Section("Items chosen most", blocks)
+    blocks: list[Block] = [f"The policy picked {counted(used, 'different item')}."]
+    blocks += [replay_plots.picks(shares, set(fixed))] if shares else []
+    blocks += [f"The best fixed set found: {first(fixed, _MOST_LISTED)}."] if fixed else []
+    return Section("Items picked most", blocks)
 
 
-def _run(summary: Summary) -> Section:
-    policy = summary.policy
-    options = {
-        name: shown(value) if isinstance(value, bool) else value
-        for name, value in policy.options().items()
-        if value is not None
-    }
-    settings = {"policy": policy.name, "constraint": policy.constraint.kind} | options
-    listed = ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in settings.items())
-    remarks = [f"{remark[0].upper()}{remark[1:]}." for remark in wording.remarks(summary)]
-    return Section("This run", [f"Settings: {listed}.", *remarks])
+def _benchmarks(summary: Summary) -> Section:
+    found = summary.benchmarks
+    blocks: list[Block] = [f"{TITLES[name]}: {each.meaning}" for name, each in found.items()]
+    rows = [row for each in found.values() for row in each.rows]
+    table = _reward_table([details.reward_rows(summary)[0], *rows])
+    return Section("Offline solvers, with hindsight", [*blocks, table])
+
+
+def _details(summary: Summary, replay: Replay) -> Iterator[Block]:
+    yield _reward_table(details.reward_rows(summary))
+    yield Tiles(details.regret_statements(summary))
+    if summary.fixed and summary.regret:
+        yield replay_plots.regret(summary, replay, summary.fixed.trace, summary.regret)
+    if summary.leads:
+        yield (
+            f"Policy {summary.name} runs several ways of choosing, its members, scores each on"
+            " every round, and follows one that has been doing well."
+        )
+        yield Table(["Member", "How it chooses", "Rounds led"], details.members(summary))
+        yield replay_plots.leaders(replay)
+    yield f"Settings: {details.settings(summary)}"
+
+
+def _reward_table(rows: Sequence[Row]) -> Table:
+    cells = [(name, reward, Amount(size)) for name, reward, size in rows]
+    return Table(["", "Mean reward", "Items used"], cells)

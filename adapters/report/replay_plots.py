@@ -2,76 +2,86 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from itertools import cycle
 
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from online_robust.adapters.report import replay_wording as wording
-from online_robust.adapters.report.plots import COLORS, GREY, Plot, drawing, label
+from online_robust.adapters.report.numbers import counted
+from online_robust.adapters.report.plots import COLORS, GREY, Plot, as_percentages, drawing, label
 from online_robust.arrays import FloatArray
+from online_robust.simulations.replay.baselines import FULL_FEEDBACK
 from online_robust.simulations.replay.run import Replay
-from online_robust.simulations.replay.summary import Summary
+from online_robust.simulations.replay.summary import Interval, Summary
 from online_robust.simulations.replay.trace import Trace
 
 _POLICY, _FIXED = COLORS[0], COLORS[7]
-_BASELINE_COLORS = {"greedy": COLORS[1], "random": GREY}
+_RULE_COLORS = COLORS[1], COLORS[3], COLORS[4]
+_OWN_COLORS = {"random": GREY, FULL_FEEDBACK: COLORS[2]}
 _MOST_PANELS = 12
 
 
-def rewards(summary: Summary, replay: Replay, fixed: Trace) -> Plot:
-    trace = replay.trace
-    lines = [(f"{summary.policy.name}, realized", trace, "reward", _POLICY, "-")]
-    if summary.standing.mean_expected_reward is not None:
-        lines.append((f"{summary.policy.name}, expected", trace, "expected", COLORS[5], ":"))
-    lines += [(b.name, b.trace, "reward", _BASELINE_COLORS[b.name], "-") for b in summary.baselines]
-    lines.append(("best fixed set", fixed, "reward", _FIXED, "--"))
-    with drawing(
-        "The worst-off group's score. Higher is better.", rows=2, height=2.3, sharex=True
-    ) as plot:
+def rewards(summary: Summary, replay: Replay) -> Plot:
+    trace, colors = replay.trace, cycle(_RULE_COLORS)
+    lines = [(label(summary.name), trace, _POLICY, "-")]
+    for each in summary.baselines:
+        color = _OWN_COLORS.get(each.name) or next(colors)
+        name = "full feedback" if each.name == FULL_FEEDBACK else each.name
+        lines.append((name, each.trace, color, "-"))
+    lines += [("best fixed set", summary.fixed.trace, _FIXED, "--")] if summary.fixed else []
+    caption = f"{wording.reward_name(summary)}, over time. Higher is better."
+    with drawing(caption, name="rewards", rows=2, height=2.3, sharex=True) as plot:
         recent, so_far = plot.axes
-        for at, (name, source, figure, color, style) in enumerate(lines):
-            look = {"label": name, "color": color, "linestyle": style, "zorder": 9 - at}
-            _line(recent, source, source.moving_means(figure, _window(trace)), look)
-            _line(so_far, source, source.running_means(figure), look)
-        recent.set(title=_smoothing(trace).capitalize(), ylabel="reward", ylim=(0, None))
-        so_far.set(title="Mean so far", ylabel="reward", ylim=(0, None))
+        for at, (name, source, color, style) in enumerate(lines):
+            look = {"label": name, "color": color, "linestyle": style, "zorder": 19 - at}
+            look["linewidth"] = 1.1 if at else 2
+            _line(recent, source, source.moving_means("reward", _window(trace)), look)
+            _line(so_far, source, source.running_means("reward"), look)
+        recent.set(title=_smoothing(trace).capitalize())
+        so_far.set(title="Mean so far")
+        for axes in plot.axes:
+            _score_axis(axes, summary)
         _round_axis(so_far, trace)
         plot.legend()
     return plot
 
 
-def regret(summary: Summary, replay: Replay, fixed: Trace) -> Plot:
+def regret(summary: Summary, replay: Replay, fixed: Trace, interval: Interval) -> Plot:
     trace = replay.trace
     caption = (
         "Mean regret so far. Lower is better, and below zero the policy is ahead. The solid line"
-        " compares with the set that was best over the whole log; the ceiling holds for every"
-        " fixed set."
+        " compares with the set that was best over the whole log."
     )
-    with drawing(caption) as plot:
+    with drawing(caption, name="regret") as plot:
         (axes,) = plot.axes
         axes.axhline(0, color=GREY, linewidth=0.8)
         behind = fixed.running_means("reward") - trace.running_means("reward")
         _line(axes, trace, behind, {"label": "against the best fixed set found", "color": _POLICY})
-        name = "live ceiling, estimated" if summary.standing.estimated else "live ceiling"
-        axes.plot(*zip(*replay.ceilings, strict=True), "--", color=COLORS[1], label=name)
-        ends = [trace.rounds] * 2, summary.regret
-        axes.plot(*ends, "_-", color=_FIXED, label="proven interval at the end", clip_on=False)
+        if replay.ceilings:
+            doubtful = summary.standing.estimated or not summary.complete
+            name = "live ceiling, estimated" if doubtful else "live ceiling, for any fixed set"
+            axes.plot(*zip(*replay.ceilings, strict=True), "--", color=COLORS[1], label=name)
+        name = "proven interval at the end" if summary.proven else "interval at the end"
+        axes.plot([trace.rounds] * 2, interval, "_-", color=_FIXED, label=name, clip_on=False)
         axes.set(ylabel="regret per round")
         _round_axis(axes, trace)
         plot.legend()
     return plot
 
 
-def groups(lowest_first: Sequence[str], replay: Replay) -> Plot:
+def groups(summary: Summary, lowest_first: Sequence[str], replay: Replay) -> Plot:
     trace = replay.trace
     names = [name for name in lowest_first if name in replay.traced_groups][:_MOST_PANELS]
     columns = 2 if len(names) == 4 else min(len(names), 3)
-    caption = f"Each group's score, {_smoothing(trace)}. The grey line is the reward."
+    caption = f"Each group's score, {_smoothing(trace)}. The grey line is the worst off."
     if len(names) < len(lowest_first):
         caption += f" {len(names)} of the {len(lowest_first):,} groups are drawn."
     rows = math.ceil(len(names) / columns)
-    with drawing(caption, rows=rows, columns=columns, height=2.1, sharey=True) as plot:
+    with drawing(
+        caption, name="groups", rows=rows, columns=columns, height=2.1, sharey=True
+    ) as plot:
         reward = trace.moving_means("reward", _window(trace))
         for axes, name in zip(plot.axes, names, strict=False):
             _line(axes, trace, reward, {"color": GREY, "linewidth": 0.9})
@@ -81,7 +91,7 @@ def groups(lowest_first: Sequence[str], replay: Replay) -> Plot:
             _round_axis(axes, trace, ticks=9 // columns)
         for spare in plot.axes[len(names) :]:
             spare.remove()
-        plot.axes[0].set(ylabel="score", ylim=(0, None))
+        _score_axis(plot.axes[0], summary)
     return plot
 
 
@@ -91,7 +101,7 @@ def leaders(replay: Replay) -> Plot:
     lengths = np.diff(trace.ends(), prepend=0)
     shares = np.array([trace.sums(f"member:{name}")[0] / lengths for name in names])
     caption = "A member's row is filled where it led. Beside it is its share of all rounds."
-    with drawing(caption, height=0.8 + 0.3 * len(names)) as plot:
+    with drawing(caption, name="members", height=0.8 + 0.3 * len(names)) as plot:
         (axes,) = plot.axes
         edges = np.append(0, trace.ends()) + 0.5
         for row, led in enumerate(shares):
@@ -105,8 +115,8 @@ def leaders(replay: Replay) -> Plot:
 
 
 def picks(shares: Mapping[str, float], fixed: Collection[str]) -> Plot:
-    caption = "The share of rounds in which each item was chosen."
-    with drawing(caption, height=1 + 0.2 * len(shares)) as plot:
+    caption = "The share of rounds in which each item was picked."
+    with drawing(caption, name="picks", height=1 + 0.2 * len(shares)) as plot:
         (axes,) = plot.axes
         kinds = (True, "in the best fixed set found", _POLICY), (False, "not in it", COLORS[5])
         for inside, name, color in kinds:
@@ -118,12 +128,18 @@ def picks(shares: Mapping[str, float], fixed: Collection[str]) -> Plot:
                 axes.bar_label(bars, fmt="{:.0%}", padding=3, color=GREY)
         axes.set_yticks(range(len(shares)), map(label, shares))
         axes.set(ylim=(len(shares) - 0.4, -0.6))
-        axes.xaxis.set_major_formatter(
-            ticker.PercentFormatter(1, decimals=0 if max(shares.values()) > 0.1 else None)
-        )
+        as_percentages(axes.xaxis)
+        axes.margins(x=0.12)
         axes.grid(False, axis="y")
-        plot.legend()
+        if fixed:
+            plot.legend()
     return plot
+
+
+def _score_axis(axes: Axes, summary: Summary) -> None:
+    axes.set(ylim=(0, None))
+    if summary.standing.unit == "share":
+        as_percentages(axes.yaxis)
 
 
 def _window(trace: Trace) -> int:
@@ -132,9 +148,7 @@ def _window(trace: Trace) -> int:
 
 def _smoothing(trace: Trace) -> str:
     rounds = _window(trace) * trace.width
-    return (
-        "round by round" if rounds == 1 else f"mean of the last {wording.counted(rounds, 'round')}"
-    )
+    return "round by round" if rounds == 1 else f"mean of the last {counted(rounds, 'round')}"
 
 
 def _line(axes: Axes, trace: Trace, values: FloatArray, look: Mapping[str, object]) -> None:

@@ -4,22 +4,19 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from online_robust.adapters.report.page import Block, Section, Table, render_page
+from online_robust.adapters.report import sweep_wording as wording
+from online_robust.adapters.report.numbers import Amount, Share
+from online_robust.adapters.report.page import Block, Page, Section, Table, Warnings
 from online_robust.adapters.report.sweep_plots import MOST_LINES, budget_plot, regret_plot
-from online_robust.adapters.report.sweep_wording import epsilon_text, growth_text, title
 from online_robust.simulations.sweep.results import EPSILON_REGRET, REGRET, Series
 
 _MOST_PLOTTED_SCENARIOS = 24
-_HEADER = (
+_DETAILS = (
     "Policy",
-    "ε",
-    "Items used",
-    "Reward",
-    "Regret",
-    "Its exponent",
+    "Regret grows as T to the power",
     "(1−ε)-regret",
-    "Its exponent",
-    "Its reward",
+    "(1−ε)-regret grows as T to the power",
+    "Reward that (1−ε)-regret uses",
 )
 _READING = (
     "A round's reward is that of its worst-off group. Regret after T rounds is what the best fixed"
@@ -51,46 +48,68 @@ _BOUND = (
 )
 
 
-def sweep_page(series: Sequence[Sequence[Series]], warnings: Sequence[str] = ()) -> bytes:
+def sweep_page(series: Sequence[Sequence[Series]], warnings: Sequence[str] = ()) -> Page:
     """`series` holds, for each scenario, each player's."""
-    sections = [
-        Section(title(players[0].scenario), list(_blocks(players, at < _MOST_PLOTTED_SCENARIOS)))
-        for at, players in enumerate(series)
-    ]
-    sections[:0] = [Section("Warnings", warnings)] if warnings else []
-    sections += [Section("How to read this", _READING), Section("The theorem's bound", _BOUND)]
-    first = series[0][0]
-    seeds = first.seeds
-    played = f"seeds {seeds[0]} to {seeds[-1]}" if len(seeds) > 1 else f"seed {seeds[0]} alone"
-    return render_page("Regret simulations", sections, f"{first.rounds[-1]:,.0f} rounds, {played}.")
+    titled = [(wording.title(players[0].scenario), players) for players in series]
+    found: list[Block] = [f"{title}. {wording.conclusion(players)}" for title, players in titled]
+    sections = [Section("What the runs show", [Warnings(warnings), *found])]
+    details: list[Block] = []
+    for at, (title, players) in enumerate(titled):
+        plotted = at < _MOST_PLOTTED_SCENARIOS
+        sections.append(Section(f"Scenario {title}", list(_blocks(players, plotted))))
+        details.append(
+            Table(_DETAILS, list(map(_detail_row, wording.ranked(players))), f"{title}.")
+        )
+        if plotted and players[0].has_bound:
+            details.append(regret_plot(players, _labels(players)[:MOST_LINES], EPSILON_REGRET))
+    sections.append(Section("Details: how fast regret grows", [*_READING, *details]))
+    if any(players[0].has_bound for players in series):
+        sections.append(Section("Details: the theorem's bound", _BOUND))
+    return Page("Policies on simulated streams", sections, wording.setting(series[0][0]))
+
+
+def _labels(players: Sequence[Series]) -> list[str]:
+    return list(dict.fromkeys(each.player.label for each in players))
 
 
 def _blocks(players: Sequence[Series], plotted: bool) -> Iterator[Block]:
-    scenario = players[0].scenario
-    yield scenario.story
+    scenario, labels = players[0].scenario, _labels(players)
+    if scenario.story:
+        yield scenario.story
     if scenario.adaptive:
-        yield (
-            "Each policy meets its own rounds, and is compared with the best fixed set on those."
-            " The theorem's bound is for an oblivious adversary, so it is not drawn."
-        )
+        yield "Each policy meets its own rounds, and is compared with the best fixed set on those."
+    yield _table(wording.ranked(players))
     if plotted:
-        labels = list(dict.fromkeys(each.player.label for each in players))
         if len(labels) > MOST_LINES:
             yield f"The plots show the first {MOST_LINES} of {len(labels):,} policies."
-        yield regret_plot(players, labels[:MOST_LINES])
+        yield regret_plot(players, labels[:MOST_LINES], REGRET)
         if len({each.player.epsilon for each in players}) > 1:
             yield budget_plot(players, labels[:MOST_LINES])
-    yield Table(_HEADER, [_row(each) for each in players], _caption(players))
 
 
-def _row(series: Series) -> list[object]:
+def _table(players: Sequence[Series]) -> Table:
+    trying = any(each.feedback == "played" for each in players)
+    header = ["Policy", "Worst-off group", "Targets reached", "Items used", "Total regret"]
+    rows = [
+        [
+            wording.player_text(each),
+            Share(each.final("mean_reward")),
+            None if each.reach is None else Amount(each.reach),
+            Amount(each.final("mean_size")),
+            Amount(each.final(REGRET)),
+            *[Share(each.exploration)] * trying,
+        ]
+        for each in players
+    ]
+    return Table(header + ["Picks that tried items out"] * trying, rows, _caption(players))
+
+
+def _detail_row(series: Series) -> list[object]:
     return [
-        series.player.label,
-        epsilon_text(series),
-        *map(series.final, ("mean_size", "mean_reward", REGRET)),
-        growth_text(series, REGRET, interval=True),
-        series.final(EPSILON_REGRET),
-        growth_text(series, EPSILON_REGRET, interval=True),
+        wording.player_text(series),
+        wording.growth_text(series, REGRET, interval=True),
+        Amount(series.final(EPSILON_REGRET)),
+        wording.growth_text(series, EPSILON_REGRET, interval=True),
         series.basis,
     ]
 
@@ -100,4 +119,7 @@ def _caption(players: Sequence[Series]) -> str:
         np.max(each.samples(REGRET) - each.samples("total_regret_lower")) for each in players
     )
     ends = f"at most {widest:.3g} apart" if widest > 1e-6 else "equal: the best fixed set is exact"
-    return f"Means over the seeds. Reward is per round, and regret the total. Its ends are {ends}."
+    return (
+        "Shares and counts are means for a round. Regret is how much more the best fixed set earns"
+        f" over all rounds, at the upper end of its interval. The ends are {ends}."
+    )

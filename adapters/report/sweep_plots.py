@@ -7,43 +7,43 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from online_robust.adapters.report.plots import COLORS, Plot, drawing, label
+from online_robust.adapters.report.plots import COLORS, Plot, as_percentages, drawing, label
 from online_robust.adapters.report.sweep_wording import epsilon_text, growth_text
 from online_robust.simulations.sweep.results import EPSILON_REGRET, REGRET, Series
 
 MOST_LINES = 16
-_LONGEST_IN_TWO_COLUMNS = 26
 _MARKERS = "os"
-_PANELS = {
-    REGRET: "Regret, on realized reward",
-    EPSILON_REGRET: "(1−ε)-regret, on expected reward where known",
-}
+_NAMES = {REGRET: "regret", EPSILON_REGRET: "(1−ε)-regret"}
 
 
-def regret_plot(players: Sequence[Series], labels: Sequence[str]) -> Plot:
+def regret_plot(players: Sequence[Series], labels: Sequence[str], column: str) -> Plot:
     """The players that share the first one's ε."""
     first = players[0]
     alike = [each for each in players if each.player.epsilon == first.player.epsilon]
     budget = "a hard budget" if first.player.epsilon is None else f"ε = {epsilon_text(first)}"
     caption = (
-        f"Total regret against T with {budget}: the upper end of its interval, with 95% bands"
-        " and each line's fitted exponent. The scale is linear from −1 to 1 and logarithmic beyond."
+        f"Total {_NAMES[column]} as the rounds go by, with {budget} and 95% bands. Lower is better."
+        " Beside each name is the power of T with which its line grows: 1 means that it loses as"
+        " much in every round. The scale is linear from −1 to 1 and logarithmic beyond."
     )
-    with drawing(caption, columns=2, height=5.2) as plot:
-        for axes, (column, heading) in zip(plot.axes, _PANELS.items(), strict=True):
-            for each in alike:
-                if each.player.label in labels:
-                    _draw_regret(axes, each, column, _look(labels.index(each.player.label)))
-            if column == EPSILON_REGRET and not first.scenario.adaptive:
-                bound = first.samples("theorem_bound")[0]
-                axes.plot(first.rounds, bound, "k--", label="Theorem 2's bound: 0.50")
-            _frame(axes, heading, first)
+    with drawing(caption, name=f"{first.scenario.name} {_NAMES[column]}", height=4.2) as plot:
+        (axes,) = plot.axes
+        for each in alike:
+            if each.player.label in labels:
+                _draw_regret(axes, each, column, _look(labels.index(each.player.label)))
+        if column == EPSILON_REGRET:
+            bound = first.samples("theorem_bound")[0]
+            axes.plot(first.rounds, bound, "k--", label="Theorem 2's bound: 0.50")
+        _frame(axes, f"Total {_NAMES[column]} on {label(first.scenario.name)}", first)
+        plot.legend()
     return plot
 
 
 def budget_plot(players: Sequence[Series], labels: Sequence[str]) -> Plot:
-    caption = "Reward against the items used as ε varies, with 95% intervals."
-    with drawing(caption, height=3.8) as plot:
+    caption = (
+        "What a larger budget buys: the worst-off group against the items used, with 95% intervals."
+    )
+    with drawing(caption, name=f"{players[0].scenario.name} budgets", height=3.8) as plot:
         (axes,) = plot.axes
         for at, name in enumerate(labels):
             own = sorted((each for each in players if each.player.label == name), key=_size)
@@ -51,7 +51,8 @@ def budget_plot(players: Sequence[Series], labels: Sequence[str]) -> Plot:
             sizes = list(map(_size, own))
             axes.errorbar(sizes, mean, mean - lower, capsize=2, label=label(name), **_look(at))
         _mark_epsilons(axes, players)
-        axes.set(xlabel="items used in a round", ylabel="reward per round", ylim=(0, None))
+        axes.set(xlabel="items used in a round", ylabel="worst-off group", ylim=(0, None))
+        as_percentages(axes.yaxis)
         plot.legend()
     return plot
 
@@ -71,9 +72,6 @@ def _frame(axes: Axes, heading: str, series: Series) -> None:
     axes.xaxis.set_minor_locator(ticker.NullLocator())
     axes.set(title=heading, xlabel="rounds, T")
     axes.autoscale_view()
-    longest = max(map(len, axes.get_legend_handles_labels()[1]), default=0)
-    columns = 1 if longest > _LONGEST_IN_TWO_COLUMNS else 2
-    axes.legend(loc="upper left", bbox_to_anchor=(-0.1, -0.14), ncols=columns, fontsize=8)
 
 
 def _mark_epsilons(axes: Axes, players: Sequence[Series]) -> None:

@@ -1,20 +1,62 @@
 """A sweep in words, for the terminal and the page."""
 
+import textwrap
 from collections.abc import Iterator, Sequence
 
 from online_robust.adapters.printing import printable
+from online_robust.adapters.report.numbers import amount, counted, percent
 from online_robust.simulations.scenarios.base import Scenario
+from online_robust.simulations.sweep.growth import band
 from online_robust.simulations.sweep.results import EPSILON_REGRET, REGRET, Series
 
 
 def title(scenario: Scenario) -> str:
     given = {name: value for name, value in scenario.parameters().items() if value is not None}
-    listed = ", ".join(f"{name.replace('_', ' ')} {value:,}" for name, value in given.items())
-    return f"{scenario.name}: {listed}"
+    picks = f"pick {given.pop('budget'):,} of {given.pop('items'):,} items"
+    groups = f" for {counted(given.pop('groups'), 'group')}" if _is_count(given, "groups") else ""
+    rest = "".join(f", {name.replace('_', ' ')} {value}" for name, value in given.items())
+    return f"{scenario.name}: {picks}{groups}{rest}"
 
 
 def epsilon_text(series: Series) -> str:
     return "hard" if series.player.epsilon is None else f"{series.player.epsilon:g}"
+
+
+def player_text(series: Series) -> str:
+    """With the budget that it had, if that was more than the others'."""
+    if series.player.epsilon is None:
+        return series.player.label
+    looser = f", {series.sets} times the budget" * (series.sets > 1)
+    return f"{series.player.label} (ε = {epsilon_text(series)}{looser})"
+
+
+def ranked(players: Sequence[Series]) -> list[Series]:
+    """From the best down, and those with a looser budget after the others."""
+    return sorted(players, key=lambda each: (each.sets, -each.final("mean_reward")))
+
+
+def conclusion(players: Sequence[Series]) -> str:
+    """Which policy did best at the tightest budget, and how sure that is."""
+    best, *others = ranked(players)
+    others = [each for each in others if each.sets == best.sets]
+    reward = f"reached {percent(best.final('mean_reward'))} of the worst-off group"
+    said = f"{player_text(best)} {'did best: it ' * bool(others)}{reward}"
+    said += f", where the best fixed set found reached {percent(best.final('hindsight_lower'))}."
+    if not others:
+        return said
+    second = others[0]
+    said += f" Next came {player_text(second)}, with {percent(second.final('mean_reward'))}"
+    if len(best.seeds) < 2:
+        return f"{said}; one seed can't tell whether the gap is chance."
+    lead = band(best.samples("mean_reward") - second.samples("mean_reward"))
+    return f"{said}." if lead.lower[-1] > 0 else f"{said}, a gap that could be chance."
+
+
+def setting(first: Series) -> str:
+    seeds = first.seeds
+    played = f"Means over seeds {seeds[0]} to {seeds[-1]}" if len(seeds) > 1 else f"Seed {seeds[0]}"
+    seen = " Policies saw only what their own picks did." * (first.player.feedback == "played")
+    return f"{played}, after {counted(first.rounds[-1], 'round')}.{seen}"
 
 
 def growth_text(series: Series, column: str, *, interval: bool = False) -> str:
@@ -26,18 +68,38 @@ def growth_text(series: Series, column: str, *, interval: bool = False) -> str:
     return f"{found.exponent:.2f} ({found.lower:.2f} to {found.upper:.2f})"
 
 
-def summary_lines(series: Sequence[Sequence[Series]]) -> Iterator[str]:
+def summary_lines(series: Sequence[Sequence[Series]], details: bool = False) -> Iterator[str]:
     for players in series:
-        yield title(players[0].scenario)
-        yield "   epsilon  items   reward    regret   exponent  (1-ε)-regret   exponent  policy"
-        for each in players:
-            yield (
-                f"{epsilon_text(each):>10}{each.final('mean_size'):7.1f}"
-                f"{each.final('mean_reward'):9.4f}{each.final(REGRET):10,.1f}"
-                f"{growth_text(each, REGRET):>11}{each.final(EPSILON_REGRET):14,.1f}"
-                f"{growth_text(each, EPSILON_REGRET):>11}  {printable(each.player.label)}"
-            )
-        yield ""
-    first = series[0][0]
-    yield f"Means over the seeds ({len(first.seeds):,}), after round {first.rounds[-1]:,.0f}."
-    yield "Reward is per round. Regret is the total, at the upper end of its proven interval."
+        yield printable(title(players[0].scenario))
+        yield from textwrap.wrap(printable(conclusion(players)), 100, break_on_hyphens=False)
+        yield from ("", *_table(ranked(players)), "")
+        if details:
+            yield from (*_details(ranked(players)), "")
+    yield setting(series[0][0])
+    yield "Regret is the total loss to the best fixed set, at the upper end of its interval."
+
+
+def _table(players: Sequence[Series]) -> Iterator[str]:
+    trying = any(each.feedback == "played" for each in players)
+    yield f"worst off  reached  items    regret{'  trying out' * trying}  policy"
+    for each in players:
+        reach = "" if each.reach is None else amount(each.reach)
+        yield (
+            f"{percent(each.final('mean_reward')):>9}{reach:>9}{amount(each.final('mean_size')):>7}"
+            f"{each.final(REGRET):10,.1f}{f'{percent(each.exploration):>12}' * trying}"
+            f"  {printable(player_text(each))}"
+        )
+
+
+def _details(players: Sequence[Series]) -> Iterator[str]:
+    yield "   reward    regret   exponent  (1-ε)-regret   exponent  policy"
+    for each in players:
+        yield (
+            f"{each.final('mean_reward'):9.4f}{each.final(REGRET):10,.1f}"
+            f"{growth_text(each, REGRET):>11}{each.final(EPSILON_REGRET):14,.1f}"
+            f"{growth_text(each, EPSILON_REGRET):>11}  {printable(player_text(each))}"
+        )
+
+
+def _is_count(given: dict[str, object], name: str) -> bool:
+    return isinstance(given.get(name), int)

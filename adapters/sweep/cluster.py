@@ -40,13 +40,25 @@ def play_on_cluster(jobs: Sequence[list[Run]], finished: Finished, address: str)
                 finished(job_of[future.key], future.result())
         except TimeoutError:
             raise InputError(f"the scheduler at {address} has no workers") from None
+        except RuntimeError as error:
+            if "deserialization of the task graph" not in str(error):
+                raise
+            raise InputError(
+                f"the scheduler at {address} can't load the jobs; install the same release of"
+                " online-robust there"
+            ) from None
         except (api.KilledWorker, CancelledError) as error:
             cause = str(error).partition("\n")[0]
             raise InputError(f"the cluster lost a job; finished runs are kept: {cause}") from None
 
 
 def _require_installed(client: Any) -> None:
-    # Sent as a lambda, which a worker can load without this package.
+    # Sent as lambdas, which can be loaded without this package. The scheduler reads the jobs too.
+    if not client.run_on_scheduler(lambda: find_spec("online_robust") is not None):
+        raise InputError(
+            "online-robust is not installed where the Dask scheduler runs; install the same release"
+            " there and on every worker"
+        )
     found = client.run(lambda: find_spec("online_robust") is not None)
     if lacking := sorted(worker for worker, installed in found.items() if not installed):
         raise InputError(f"online-robust is not installed on the worker at {lacking[0]}")

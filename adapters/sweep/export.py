@@ -20,7 +20,7 @@ def export_run(run: Run, path: Path, progress: Progress) -> float:
     with replacing(path) as file:
         for revealed in lived(run, engine):
             line = round_to_json(revealed, items)
-            if not named and line["functions"]:
+            if not named and "covers" in next(iter(line.get("functions", ())), ()):
                 # A log's items are those that it names, so name also those that reach no one.
                 first = line["functions"][0]
                 first["covers"] = {name: [] for name in items} | first["covers"]
@@ -32,7 +32,7 @@ def export_run(run: Run, path: Path, progress: Progress) -> float:
 
 def replay_command(run: Run, path: Path, flags: Collection[str]) -> str | None:
     """The command that earns the same rewards, unless an option is not among `replay`'s `flags`."""
-    options = {name: value for name, value in run.player.options.items() if value is not False}
+    options = {name: value for name, value in run.player.arguments.items() if value is not False}
     if not options.keys() <= set(flags):
         return None
     words = ["online-robust", "replay", str(path)]

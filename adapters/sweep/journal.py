@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from importlib import import_module
 from importlib.metadata import version
@@ -13,7 +14,7 @@ import msgspec
 from online_robust.online.catalog import POLICIES
 from online_robust.online.defaults import FIRST_DEFAULTS, Defaults
 from online_robust.simulations.scenarios.base import Scenario
-from online_robust.simulations.sweep.plan import Player, Run
+from online_robust.simulations.sweep.plan import Run
 from online_robust.simulations.sweep.play import Curve
 from online_robust.state import canonical_bytes
 
@@ -43,20 +44,22 @@ class Journal:
     """A line for each run. A line that a crash cut short is passed over, and its run repeated.
 
     A finished run stands when the code changes, and `defaults` are those that the sweep began with.
+    A user's own code may have changed unseen, so its runs are not kept; nor are any with no `path`.
     """
 
-    def __init__(self, path: Path, runs: Sequence[Run]) -> None:
+    def __init__(self, path: Path | None, runs: Sequence[Run]) -> None:
         self.path = path
         self._scenarios: dict[int, str] = {}
-        lines = path.read_bytes().split(b"\n") if path.exists() else [b""]
+        lines = path.read_bytes().split(b"\n") if path and path.exists() else [b""]
         self._torn = lines[-1] != b""
         entries = [entry for line in lines if (entry := _decoded(line))]
         self._entries = {entry.run: entry for entry in entries}
+        self._begun = bool(entries)
         self.defaults = Defaults.current(POLICIES)
         if entries:
             self.defaults = entries[0].defaults or FIRST_DEFAULTS
         if any(entry.code is None for entry in entries):
-            self._adopt_first_release(runs)
+            self._adopt_first_release([run for run in runs if not run.has_own_code])
 
     def __contains__(self, run: Run) -> bool:
         return self._key(run) in self._entries
@@ -69,24 +72,28 @@ class Journal:
 
     def as_begun(self, run: Run) -> Run:
         """The run, with the options that it would have had when the sweep began."""
-        policy, options = run.player.policy, run.player.options
-        return run._replace(player=Player(policy, self.defaults.under(policy, options)))
+        if run.has_own_code:
+            return run
+        options = self.defaults.under(run.player.policy, run.player.arguments)
+        return run._replace(player=replace(run.player, options=options))
 
     def add(self, runs: Sequence[Run], curves: Sequence[Curve]) -> None:
         finished = zip(runs, curves, strict=True)
         entries = [_Entry(self._key(run), curve, fingerprint()) for run, curve in finished]
-        if not self._entries:
-            entries[0].defaults = self.defaults
-        with self.path.open("ab") as file:
-            file.write(b"\n" * self._torn + msgspec.json.Encoder().encode_lines(entries))
-        self._torn = False
         self._entries |= {entry.run: entry for entry in entries}
+        kept = [entry for run, entry in zip(runs, entries, strict=True) if not run.has_own_code]
+        if not (self.path and kept):
+            return
+        kept[0].defaults = None if self._begun else self.defaults
+        with self.path.open("ab") as file:
+            file.write(b"\n" * self._torn + msgspec.json.Encoder().encode_lines(kept))
+        self._torn, self._begun = False, True
 
     def _adopt_first_release(self, runs: Sequence[Run]) -> None:
         table = Path(__file__).with_name("first_fingerprints.txt").read_text("ascii")
         codes = re.findall("[0-9a-f]{32}", table)
         for run in runs:
-            setting = self._setting(run, run.player.options)
+            setting = self._setting(run, run.player.arguments)
             for at, code in enumerate(codes):
                 if entry := self._entries.get(_digest(repr((code, *setting)).encode())):
                     self._entries.setdefault(self._key(run), entry)
@@ -95,8 +102,12 @@ class Journal:
 
     def _key(self, run: Run) -> str:
         """An option that is set to the sweep's default makes no other run."""
-        unset = self.defaults.of(run.player.policy, run.player.options.get("feedback"))
-        options = {k: v for k, v in run.player.options.items() if v != unset.get(k)}
+        if run.has_own_code:
+            return f"{id(run.scenario)} {id(run.player)} {run.seed}"
+        feedback = run.player.own_feedback
+        unset = self.defaults.of(run.player.policy, feedback) | {"feedback": "full"}
+        given = run.player.arguments | {"feedback": feedback}
+        options = {name: value for name, value in given.items() if value != unset.get(name)}
         return _digest(repr(self._setting(run, options)).encode())
 
     def _setting(self, run: Run, options: Mapping[str, object]) -> tuple[object, ...]:

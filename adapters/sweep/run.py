@@ -1,11 +1,9 @@
-"""A sweep from its plan to its files."""
+"""A sweep from its plan to its results."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from online_robust.adapters.files.output import replacing, write_csv
-from online_robust.adapters.report.sweep import sweep_page
 from online_robust.adapters.sweep.journal import Journal
 from online_robust.adapters.sweep.local import Finished
 from online_robust.errors import InputError
@@ -26,18 +24,26 @@ class Results:
     resumed: int
     warnings: list[str]
 
+    def table(self) -> tuple[list[str], Iterator[list[object]]]:
+        """A header, and a row for each checkpoint of each run."""
+        series = [each for players in self.series for each in players]
+        parameters = (name for each in series for name in each.scenario.parameters())
+        columns = (name for each in series for name in next(each.rows()))
+        header = list(dict.fromkeys(["scenario", *parameters, *columns]))
+        return header, ([*map(row.get, header)] for each in series for row in each.rows())
+
 
 def run_sweep(
     sweep: Sweep,
-    folder: Path,
+    folder: Path | None,
     play_all: Callable[[Sequence[list[Run]], Finished], None],
     progress: Progress,
 ) -> Results:
-    """Play the runs that the folder's journal lacks, and write the table and the page there."""
-    if folder.exists() and not folder.is_dir():
+    """Play the runs that the folder's journal lacks."""
+    if folder and folder.exists() and not folder.is_dir():
         raise InputError(f"--out must be a folder, and {folder} is a file")
     runs = sweep.runs()
-    journal = Journal(folder / JOURNAL, runs)
+    journal = Journal(folder and folder / JOURNAL, runs)
     pending = [journal.as_begun(run) for run in runs if run not in journal]
     done = resumed = len(runs) - len(pending)
 
@@ -50,19 +56,16 @@ def run_sweep(
     progress("Playing", done, len(runs))
     if pending:
         _rehearse(sweep)
-        folder.mkdir(parents=True, exist_ok=True)
+        if folder:
+            folder.mkdir(parents=True, exist_ok=True)
         play_all(list(jobs(pending)), finished)
-    progress("Drawing", 0, None)
     series = gathered(sweep, [journal[run] for run in runs])
-    _write_table(folder / TABLE, [each for players in series for each in players])
     warnings = []
     if older := sum(map(journal.by_other_code, runs)):
         warnings.append(
             f"{older:,} of the {len(runs):,} runs were played by another version of online-robust,"
             " NumPy or Numba, and are kept as they were. To play them again, give a new --out."
         )
-    with replacing(folder / PAGE) as page:
-        page.write(sweep_page(series, warnings))
     return Results(series, len(runs), resumed, warnings)
 
 
@@ -72,12 +75,7 @@ def _rehearse(sweep: Sweep) -> None:
         for player in sweep.players:
             engine_for(Run(scenario, player, sweep.rounds, 0))
     first = sweep.scenarios[0]
-    for job in jobs([Run(first, player, _REHEARSED_ROUNDS, 0) for player in sweep.players]):
+    for job in jobs(
+        [Run(first, player, min(_REHEARSED_ROUNDS, sweep.rounds), 0) for player in sweep.players]
+    ):
         play(job)
-
-
-def _write_table(path: Path, series: Sequence[Series]) -> None:
-    parameters = (name for each in series for name in each.scenario.parameters())
-    columns = (name for each in series for name in next(each.rows()))
-    header = list(dict.fromkeys(["scenario", *parameters, *columns]))
-    write_csv(path, header, (map(row.get, header) for each in series for row in each.rows()))

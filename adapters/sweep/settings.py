@@ -3,6 +3,7 @@
 import tomllib
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,33 +11,39 @@ import msgspec
 import numpy as np
 import polars as pl
 
+from online_robust.adapters.files.cells.formats import open_sheet
 from online_robust.adapters.files.layout import Layout
 from online_robust.adapters.files.rounds.graph import read_graph
-from online_robust.adapters.files.rounds.groups import of_names
+from online_robust.adapters.files.rounds.groups_file import GroupsFile
 from online_robust.adapters.option_text import option_value, split_option, split_policy
+from online_robust.adapters.own_code import is_own_code
 from online_robust.adapters.printing import telling_notes
+from online_robust.adapters.sweep.own_files import FromFile
 from online_robust.arrays import IntArray
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.online.catalog import DEFAULT_POLICY, POLICIES
+from online_robust.online.catalog import DEFAULT_POLICY, policies_for
+from online_robust.online.own import is_own_policy
+from online_robust.rounds.feedback import FEEDBACKS
 from online_robust.simulations.scenarios.cascades import Contacts
 from online_robust.simulations.scenarios.catalog import SCENARIOS
 from online_robust.simulations.sweep.plan import Player, Run, Sweep, plan_sweep
-from online_robust.validation import located, parsed
+from online_robust.validation import located, one_of, parsed
 
 HARD = "hard"
 """The value of `epsilon` that stands for a hard budget."""
 
-# `paper` is left out because its time grows as the square of the rounds.
-_USUAL_POLICIES = [name for name in POLICIES if name != "paper"]
 # Two and three feasible sets.
 _USUAL_EPSILONS = 0.2, 0.05
 _FILE_KEYS = "graph", "node_groups"
 
 
 class Settings(msgspec.Struct, forbid_unknown_fields=True):
+    """Python may also give a user's own classes as `scenarios` and `policies`."""
+
     scenarios: list[str] = []
     policies: list[str] = []
+    feedback: str | None = None
     rounds: int = 256
     seeds: int = 5
     seed: int = 0
@@ -48,9 +55,9 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
 
     def sweep(self) -> Sweep:
         """Without a grid of `epsilon` the budget is hard, and `softmin` also tries two looser."""
-        players = [_player(text) for text in self.policies or _USUAL_POLICIES]
+        players = list(map(self._player, self.policies or self._usual_policies()))
         looser = [
-            Player(player.policy, {**player.options, "epsilon": epsilon})
+            replace(player, options={**player.options, "epsilon": epsilon})
             for player in players
             if player.policy == "softmin" and player.epsilon is None and "epsilon" not in self.grid
             for epsilon in _USUAL_EPSILONS
@@ -59,21 +66,44 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
 
     def single_run(self) -> Run:
         """The first seed of the one scenario, played by the one policy or else the default."""
-        runs = self._planned(list(map(_player, self.policies or [DEFAULT_POLICY])), 1).runs()
+        runs = self._planned(list(map(self._player, self.policies or [DEFAULT_POLICY])), 1).runs()
         if len(runs) > 1:
             raise InputError(
                 "--export needs one scenario, one policy and one value of each setting"
             )
         return runs[0]
 
+    def _usual_policies(self) -> list[str]:
+        """Those that take every feedback in the sweep, less `paper`, whose time grows as T²."""
+        kinds = self.grid.get("feedback", self.feedback or "full")
+        listed = [kinds] if isinstance(kinds, str) else kinds or ["full"]
+        able = [policies_for(one_of("feedback", kind, FEEDBACKS)) for kind in listed]
+        return [name for name in able[0] if name != "paper" and all(name in own for own in able)]
+
+    def _player(self, given: object) -> Player:
+        feedback = None if self.feedback is None else one_of("feedback", self.feedback, FEEDBACKS)
+        if not isinstance(given, str):
+            if is_own_policy(given) or not callable(given):
+                raise InputError(
+                    "a sweep makes a policy anew for each run, so give its name, or a class that is"
+                    f" called with the items and the budget; got {given!r}"
+                )
+            return Player(getattr(given, "__name__", type(given).__name__), {}, feedback, given)
+        if is_own_code(given):
+            return Player(given, {}, feedback, FromFile(given))
+        with located(f"--policy {given}"):
+            policy, texts = split_policy(given)
+            return Player(
+                policy, {name: option_value(each) for name, each in texts.items()}, feedback
+            )
+
     def _planned(self, players: list[Player], seeds: int) -> Sweep:
         if not self.scenarios:
             raise InputError(f"name a scenario: {', '.join(SCENARIOS)}, or all")
-        names = [
-            each for name in self.scenarios for each in (SCENARIOS if name == "all" else [name])
-        ]
+        names = [each for given in self.scenarios for each in _scenarios(given)]
         grid = {
-            name: each if isinstance(each, list) else [each] for name, each in self.grid.items()
+            name: list(each) if isinstance(each, list | tuple | range) else [each]
+            for name, each in self.grid.items()
         }
         if "epsilon" in grid:
             grid["epsilon"] = [None if value == HARD else value for value in grid["epsilon"]]
@@ -93,14 +123,27 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
         return Contacts(nodes.names, sources[arcs], targets[arcs], members)
 
 
-def read_settings(file: Path | None, flags: Mapping[str, Any], grid: Sequence[str]) -> Settings:
-    """Flags that were given win over the file. Each of `grid` reads NAME=VALUE,VALUE."""
+def read_settings(file: Path | None, given: Mapping[str, Any]) -> Settings:
+    """What is `given` wins over the file. A name that is no field goes to the grid."""
     settings = Settings() if file is None else _from_toml(file)
-    for setting in grid:
-        name, values = split_option(setting)
-        settings.grid[name] = [option_value(value.strip()) for value in values.split(",")]
-    given = {name: value for name, value in flags.items() if value is not None}
-    return msgspec.structs.replace(settings, **given)
+    named = {name: value for name, value in given.items() if value is not None}
+    settings.grid |= named.pop("grid", {})
+    settings.grid |= {name: named.pop(name) for name in [*named] if not hasattr(settings, name)}
+    return msgspec.structs.replace(settings, **named)
+
+
+def grid_of(texts: Sequence[str]) -> dict[str, list[Any]]:
+    """Each text reads NAME=VALUE,VALUE."""
+    return {
+        name: [option_value(value.strip()) for value in values.split(",")]
+        for name, values in map(split_option, texts)
+    }
+
+
+def _scenarios(given: object) -> list[object]:
+    if not isinstance(given, str):
+        return [given]
+    return [FromFile(given)] if is_own_code(given) else [*SCENARIOS] if given == "all" else [given]
 
 
 def _from_toml(file: Path) -> Settings:
@@ -113,20 +156,19 @@ def _from_toml(file: Path) -> Settings:
     for key in _FILE_KEYS:
         if (name := getattr(settings, key)) is not None:
             setattr(settings, key, str(file.parent / name))
+    for listed in (settings.scenarios, settings.policies):
+        listed[:] = [str(file.parent / text) if is_own_code(text) else text for text in listed]
     return settings
 
 
 def _members(file: str, column: str | None, nodes: Items) -> dict[str, IntArray]:
+    names = pl.Series("target", nodes.names)
+    listing = GroupsFile(Layout(groups=file, group=column), open_sheet(names.to_frame()))
+    listing.check_against(names)
     with telling_notes(file) as notes:
-        found = of_names(Layout(groups=file, group=column), pl.Series(nodes.names), notes)
+        found = listing.membership(names, notes)
         notes += Counter()  # Drops the counts of zero.
     if not found.names:
         raise InputError(f"{file}: no node of the graph is in a group")
     owners = np.arange(len(nodes)).repeat(np.diff(found.starts))
     return {name: owners[found.groups == at] for at, name in enumerate(found.names)}
-
-
-def _player(text: str) -> Player:
-    with located(f"--policy {text}"):
-        policy, options = split_policy(text)
-        return Player(policy, {name: option_value(value) for name, value in options.items()})

@@ -49,7 +49,7 @@ class Finished:
 
     rounds: Iterable[Round]
     policy: Policy
-    fresh: Callable[[], Policy]
+    fresh: Callable[[], Policy] | None
     standing: Standing
     hindsight: Hindsight
     progress: Progress

@@ -48,12 +48,15 @@ class Benchmarks:
                 results[name] = result = self._one(name, finished)
             except InputError as error:
                 # One solver's refusal must not cost the user the replay.
-                results[name] = Benchmark(f"Not run: {error}.", figures={"status": "not-run"})
+                results[name] = _not_run(str(error))
                 continue
             if finished.policy.constraint.is_feasible(result.items):
                 hindsight = hindsight.including(result.items, finished.reward(result.items))
             hindsight = hindsight.capped(result.ceiling)
         return results, hindsight
+
+    def not_run(self, reason: str) -> dict[str, Benchmark]:
+        return dict.fromkeys(self.names, _not_run(reason))
 
     def _one(self, name: str, finished: Finished) -> Benchmark:
         # The solvers load SciPy, which a plain replay does without.
@@ -65,3 +68,7 @@ class Benchmarks:
             return exact.exact(finished, self.time_limit or _SECONDS)
         benchmark = drop_outs.pro if name == "pro" else drop_outs.algr
         return benchmark(finished, _REMOVE if self.remove is None else self.remove)
+
+
+def _not_run(reason: str) -> Benchmark:
+    return Benchmark(f"Not run: {reason}.", figures={"status": "not-run"})

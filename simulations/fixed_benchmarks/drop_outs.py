@@ -5,6 +5,7 @@ from statistics import fmean
 
 from online_robust.arrays import Indices
 from online_robust.engine import Engine
+from online_robust.errors import InputError
 from online_robust.offline.cover.solve import cover
 from online_robust.offline.deletion.adversary import worst_removal
 from online_robust.offline.deletion.solve import deletion
@@ -66,6 +67,8 @@ def _drop_outs(count: int) -> str:
 
 def _decisions(run: Finished) -> Iterator[tuple[Round, Indices]]:
     """The policy's choices, made again: a replay keeps none, and the same seed repeats them."""
+    if run.fresh is None:
+        raise InputError("it plays the policy a second time, so give its class and not an object")
     engine = Engine(run.fresh())
     for done, revealed in enumerate(run.rounds):
         run.progress("Replaying with drop-outs", done, run.standing.rounds)

@@ -1,44 +1,97 @@
-"""What simpler ways of choosing earn on the same rounds."""
+"""What other ways of choosing earn on the same rounds, under the same rules."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 
-from online_robust.arrays import Indices, as_set
-from online_robust.engine import Engine
-from online_robust.online.catalog import make_policy
+from online_robust.arrays import Indices, IntArray, as_set
+from online_robust.errors import InputError
+from online_robust.online.catalog import DEFAULT_POLICY, make_policy
 from online_robust.online.policy import Policy
 from online_robust.rounds.round import Round
-from online_robust.simulations.replay.run import Replay
 from online_robust.simulations.replay.trace import Trace
 
-BASELINES = ("greedy", "random")
+SIMPLE_RULES = {
+    "full": ("greedy", "top-degree", "random"),
+    "played": ("ucb", "epsilon-greedy", "online-greedy", "random"),
+}
+FULL_FEEDBACK = "full-feedback"
+"""The default policy, shown every item's rows, beside one that sees only its own."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Baseline:
+    """Sums over the rounds that are not empty."""
+
     name: str
-    mean_reward: float
-    mean_size: float
-    trace: Trace
+    trace: Trace = field(default_factory=Trace)
+    scored: int = 0
+    reward: float = 0.0
+    reach: float = 0.0
+    picks: int = 0
+
+    @property
+    def mean_reward(self) -> float:
+        return self.reward / self.scored
+
+    @property
+    def mean_reach(self) -> float:
+        return self.reach / self.scored
+
+    @property
+    def mean_size(self) -> float:
+        return self.picks / self.scored
+
+    def score(self, revealed: Round, chosen: IntArray) -> None:
+        figures = {}
+        if len(revealed):
+            figures["reward"] = float(revealed.values(chosen).min())
+            self.scored, self.picks = self.scored + 1, self.picks + len(chosen)
+            self.reward += figures["reward"]
+            self.reach += revealed.reach(chosen)
+        self.trace.add(revealed.label if revealed.title is None else revealed.title, figures)
 
     def to_json(self) -> dict[str, float]:
         return {"mean_reward": self.mean_reward, "mean_size": self.mean_size}
 
 
-def play_baseline(name: str, like: Policy, rounds: Iterable[Round]) -> Baseline:
-    """The policy called `name`, with the budget, epsilon and seed of `like`."""
-    policy = make_policy(name, like.items, like.constraint, epsilon=like.epsilon, seed=like.seed)
-    replay = Replay(Engine(policy))
-    for _ in replay.play(rounds):
-        pass
-    standing = replay.engine.standing()
-    return Baseline(name, standing.mean_reward, standing.mean_size, replay.trace)
+def play_baselines(
+    like: Policy, history: Iterable[Round], rounds: Iterable[Round]
+) -> list[Baseline]:
+    """Each has the budget, rules, epsilon, seed and history of `like`.
 
-
-def fixed_trace(chosen: Indices, rounds: Iterable[Round]) -> Trace:
-    """The reward of one set in every round."""
-    trace, members = Trace(), as_set(chosen)
+    They run without an engine, whose ceiling on regret would take longer than they do.
+    """
+    rivals = [(Baseline(name), policy) for name, policy in _rivals(like)]
+    for revealed in history:
+        for _, policy in rivals:
+            policy.learn(revealed.replaced(whole=True))
     for revealed in rounds:
-        figures = {"reward": float(revealed.values(members).min())} if len(revealed) else {}
-        trace.add(revealed.label, figures)
-    return trace
+        free = revealed if revealed.played is None else revealed.replaced(played=None)
+        for baseline, policy in rivals:
+            baseline.score(free, policy.select().indices)
+            policy.update(free)
+    return [baseline for baseline, _ in rivals]
+
+
+def play_fixed(chosen: Indices, rounds: Iterable[Round]) -> Baseline:
+    fixed, members = Baseline("fixed"), as_set(chosen)
+    for revealed in rounds:
+        fixed.score(revealed, members)
+    return fixed
+
+
+def _rivals(like: Policy) -> Iterator[tuple[str, Policy]]:
+    wanted = {name: (name, like.feedback) for name in SIMPLE_RULES[like.feedback]}
+    if like.feedback == "played":
+        wanted[FULL_FEEDBACK] = DEFAULT_POLICY, "full"
+    shared = {"epsilon": like.epsilon, "seed": like.seed}
+    for name, (kind, feedback) in wanted.items():
+        if name == like.name:
+            continue
+        try:
+            policy = make_policy(kind, like.items, like.constraint, feedback=feedback, **shared)
+        except InputError:
+            # Not every simple rule works under every constraint.
+            continue
+        policy.set_rules(pinned=like.items.named(like.rules.pinned), cooldown=like.rules.cooldown)
+        yield name, policy

@@ -2,18 +2,22 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass, field
+from time import thread_time
 from typing import Self
 
 from online_robust.engine import Engine
 from online_robust.jit_events import on_load
+from online_robust.online.own import OwnPolicy
 from online_robust.online.policy import Policy
 from online_robust.regret.figures import Outcome
 from online_robust.rounds.round import Round
+from online_robust.simulations.replay.completeness import Completeness
 from online_robust.simulations.replay.trace import Trace
 from online_robust.state import State
 
 MOST_TRACED_GROUPS = 24
 _MOST_CEILINGS = 128
+_MOST_WARNINGS = 10
 
 
 @dataclass
@@ -35,24 +39,44 @@ class Replay:
     """The live ceiling on regret after some of the rounds."""
     seconds: float = 0.0
     timed_rounds: int = 0
+    completeness: Completeness = field(default_factory=Completeness)
+    round_warnings: list[str] = field(default_factory=list)
+    """The first few warnings that single rounds gave."""
+    traits: list[str] = field(default_factory=list)
+    """Which of "sampled", "blended" and "abstract" (not about targets) some round has been."""
 
     @property
     def rounds(self) -> int:
         return self.trace.rounds
 
-    def play(self, rounds: Iterable[Round]) -> Iterator[Outcome]:
-        """Decide, reveal and learn, a round at a time."""
+    def play(self, rounds: Iterable[Round], *, crowded: bool = False) -> Iterator[Outcome]:
+        """Decide, reveal and learn, a round at a time. `crowded`: another thread is at work."""
         loads: set[int] = set()
         with on_load(lambda: loads.add(self.rounds)):
             for revealed in rounds:
                 loads.clear()
+                began = thread_time()
                 outcome = self.engine.update(revealed)
+                own = thread_time() - began
                 # A round in which a kernel was loaded says nothing about speed.
                 if not loads:
-                    self.seconds += outcome.seconds
+                    self.seconds += min(outcome.seconds, own) if crowded else outcome.seconds
                     self.timed_rounds += 1
                 self._record(outcome)
+                self._note(revealed, outcome)
                 yield outcome
+
+    def warnings(self) -> list[str]:
+        """The engine's, those about the log, and those of a user's own policy."""
+        policy, caveats = self.engine.policy, self.engine.ledger.caveats
+        said = caveats.warnings(policy.feedback)
+        if not self.completeness.rules_out_hindsight(policy.feedback):
+            # The engine knows no best fixed set under played feedback, but a replay does.
+            missing = caveats.missing_rows_warning("full")
+            said += [warning for warning in caveats.warnings("full") if warning not in missing]
+        said += self.completeness.warnings(policy.feedback)
+        said += policy.warnings() if isinstance(policy, OwnPolicy) else []
+        return list(dict.fromkeys([*said, *self.round_warnings]))
 
     def note_ceiling(self) -> None:
         if len(self.ceilings) == _MOST_CEILINGS:
@@ -60,21 +84,43 @@ class Replay:
         if (ceiling := self.engine.standing().regret_ceiling) is not None:
             self.ceilings.append((self.rounds, ceiling))
 
-    def seconds_per_round(self, rounds: Iterable[Round], fresh: Callable[[], Policy]) -> float:
+    def seconds_per_round(
+        self, rounds: Iterable[Round], fresh: Callable[[], Policy] | None
+    ) -> float | None:
         """Mean time to select and update. A run so short that every round loaded a kernel is
         played again with a `fresh` policy, to time it."""
         if self.timed_rounds:
             return self.seconds / self.timed_rounds
+        if fresh is None:
+            return None
         again = [outcome.seconds for outcome in Replay(Engine(fresh())).play(rounds)]
         return sum(again) / len(again)
 
     def state(self) -> State:
-        return vars(self) | {"engine": self.engine.state(), "trace": asdict(self.trace)}
+        parts = {"trace": asdict(self.trace), "completeness": asdict(self.completeness)}
+        return vars(self) | parts | {"engine": self.engine.state()}
 
     @classmethod
     def restored(cls, state: State) -> Self:
-        plain = {name: value for name, value in state.items() if name not in ("engine", "trace")}
-        return cls(Engine.restored(state["engine"]), Trace(**state["trace"]), **plain)
+        parts = {
+            "engine": Engine.restored(state["engine"]),
+            "trace": Trace(**state["trace"]),
+            # Release 1.0 kept no such record, so its rounds raise no doubt.
+            "completeness": Completeness(**state.get("completeness", {"wide": True})),
+        }
+        return cls(**state | parts)
+
+    def _note(self, revealed: Round, outcome: Outcome) -> None:
+        policy, real = self.engine.policy, revealed.unblended or revealed
+        self.completeness.note(revealed, outcome, policy)
+        traits = {"sampled": revealed.estimated, "blended": revealed.unblended is not None}
+        traits["abstract"] = len(real) > 0 and real.stack is None
+        self.traits += [name for name, has in traits.items() if has and name not in self.traits]
+        if outcome.warnings:
+            # That one is about the rounds so far, and a later round may withdraw it.
+            passing = self.engine.ledger.caveats.missing_rows_warning(policy.feedback)
+            lasting = [warning for warning in outcome.warnings if warning not in passing]
+            self.round_warnings = [*dict.fromkeys(self.round_warnings + lasting)][:_MOST_WARNINGS]
 
     def _record(self, outcome: Outcome) -> None:
         figures = {} if outcome.reward is None else {"reward": outcome.reward}

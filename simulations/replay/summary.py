@@ -1,16 +1,17 @@
 """The figures at the end of a replay."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from online_robust.online.own import OwnPolicy
 from online_robust.online.policy import Policy
 from online_robust.online.records import Decision
 from online_robust.regret.figures import Standing
 from online_robust.regret.hindsight import Hindsight
 from online_robust.simulations.fixed_benchmarks.base import Benchmark
-from online_robust.simulations.replay.baselines import Baseline
+from online_robust.simulations.replay.baselines import FULL_FEEDBACK, Baseline
 
 
 class Interval(NamedTuple):
@@ -24,18 +25,44 @@ class Summary:
 
     policy: Policy
     standing: Standing
-    hindsight: Hindsight
+    hindsight: Hindsight | None
+    """None if the log does not show what the items that were not played would have done."""
     upcoming: Decision
     """The choice for the round after the log's last."""
-    seconds_per_round: float
+    seconds_per_round: float | None
     leads: Mapping[str, int]
-    notes: Mapping[str, int]
+    complete: bool = True
+    """False if the log has, or seems to have, only the rows of the items that were played."""
+    traits: Collection[str] = ()
+    """As in `Replay`."""
+    warnings: Sequence[str] = ()
     resumed_after: int = 0
+    joined: Sequence[str] = ()
+    """The items that were new when the run was resumed."""
     baselines: Sequence[Baseline] = ()
+    fixed: Baseline | None = None
+    """The best fixed set round by round, once the baselines have been played."""
     benchmarks: Mapping[str, Benchmark] = field(default_factory=dict)
 
     @property
-    def regret(self) -> Interval:
+    def name(self) -> str:
+        return self.policy.label if isinstance(self.policy, OwnPolicy) else self.policy.name
+
+    @property
+    def simple_rules(self) -> list[Baseline]:
+        return [baseline for baseline in self.baselines if baseline.name != FULL_FEEDBACK]
+
+    @property
+    def full_feedback(self) -> Baseline | None:
+        return next((each for each in self.baselines if each.name == FULL_FEEDBACK), None)
+
+    @property
+    def proven(self) -> bool:
+        """Whether hindsight is about the real rounds, and not samples or a part of them."""
+        return self.complete and "sampled" not in self.traits
+
+    @property
+    def regret(self) -> Interval | None:
         return self._shortfall(1.0, self.standing.mean_reward)
 
     @property
@@ -49,36 +76,50 @@ class Summary:
         return "realized" if self.standing.mean_expected_reward is None else "expected"
 
     @property
-    def epsilon_regret(self) -> Interval:
+    def epsilon_regret(self) -> Interval | None:
         expected = self.standing.mean_expected_reward
         reward = self.standing.mean_reward if expected is None else expected
         return self._shortfall(1 - self.epsilon, reward)
 
     @property
     def best_fixed_set(self) -> list[str]:
-        return self.policy.items.named(self.hindsight.items)
+        return self.policy.items.named(self.hindsight.items if self.hindsight else ())
 
     def to_json(self) -> dict[str, Any]:
-        hindsight = {"lower": self.hindsight.lower, "upper": self.hindsight.upper}
-        epsilon = {"epsilon": self.epsilon, "reward": self.epsilon_basis}
+        policy, full = self.policy, self.full_feedback
         optional = {
+            "pinned": policy.items.named(policy.rules.pinned),
+            "cooldown": policy.rules.cooldown,
             "resumed_after": self.resumed_after,
             "leads": self.leads,
-            "baselines": {baseline.name: baseline.to_json() for baseline in self.baselines},
+            "baselines": {baseline.name: baseline.to_json() for baseline in self.simple_rules},
+            "full_feedback": full and full.to_json(),
             "benchmarks": {name: self._as_json(found) for name, found in self.benchmarks.items()},
+            "new_items": self.joined,
         }
         return {
-            "policy": self.policy.name,
-            "options": self.policy.options(),
-            "sets_per_round": self.policy.set_count,
+            "policy": self.name,
+            "options": policy.options(),
+            "sets_per_round": policy.set_count,
             **self.standing.to_json(),
+            "estimated": self.standing.estimated or not self.complete,
+            "complete": self.complete,
+            "warnings": list(self.warnings),
             "seconds_per_round": self.seconds_per_round,
-            "hindsight": hindsight | {"items": self.best_fixed_set},
-            "regret": self.regret._asdict(),
-            "epsilon_regret": self.epsilon_regret._asdict() | epsilon,
+            **self._in_hindsight(),
             "next_decision": {"items": self.upcoming.items, "sets": self.upcoming.sets},
-            "notes": self.notes,
             **{name: value for name, value in optional.items() if value},
+        }
+
+    def _in_hindsight(self) -> dict[str, Any]:
+        best, regret, short = self.hindsight, self.regret, self.epsilon_regret
+        if not (best and regret and short):
+            return dict.fromkeys(("hindsight", "regret", "epsilon_regret"))
+        epsilon = {"epsilon": self.epsilon, "reward": self.epsilon_basis}
+        return {
+            "hindsight": {"lower": best.lower, "upper": best.upper, "items": self.best_fixed_set},
+            "regret": regret._asdict(),
+            "epsilon_regret": short._asdict() | epsilon,
         }
 
     def _as_json(self, benchmark: Benchmark) -> dict[str, Any]:
@@ -89,6 +130,7 @@ class Summary:
             "meaning": benchmark.meaning,
         }
 
-    def _shortfall(self, share: float, reward: float) -> Interval:
-        ends = self.hindsight.lower, self.hindsight.upper
-        return Interval(*(share * end - reward for end in ends))
+    def _shortfall(self, share: float, reward: float) -> Interval | None:
+        if (best := self.hindsight) is None:
+            return None
+        return Interval(share * best.lower - reward, share * best.upper - reward)

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from itertools import product
 from typing import Any, NamedTuple, TypeAlias
 
 from online_robust.errors import InputError, TooLargeError
-from online_robust.online.catalog import make_policy, policy_options
+from online_robust.online.catalog import make_policy, policy_class, policy_options
+from online_robust.online.own import PolicyMaker, policy_made_by
 from online_robust.online.policy import Policy
 from online_robust.simulations.scenarios.base import Scenario
 from online_robust.simulations.scenarios.cascades import Cascades, Contacts, degree_bands
 from online_robust.simulations.scenarios.catalog import SCENARIOS
+from online_robust.simulations.scenarios.own import OwnScenario
 from online_robust.validation import located, one_of, whole_number
 
 Grid: TypeAlias = Mapping[str, Sequence[Any]]
@@ -27,6 +29,23 @@ class Player:
 
     policy: str
     options: Mapping[str, Any] = field(default_factory=dict)
+    feedback: str | None = None
+    """That of the whole sweep, which an option of the same name overrides."""
+    make: PolicyMaker | None = None
+    """What makes a user's own policy, of which `policy` is then only the name."""
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        return ({} if self.feedback is None else {"feedback": self.feedback}) | dict(self.options)
+
+    @property
+    def own_feedback(self) -> str:
+        usual = "full" if self.make else policy_class(self.policy).feedbacks[0]
+        return str(self.arguments.get("feedback", usual))
+
+    @property
+    def option_names(self) -> list[str]:
+        return ["feedback"] if self.make else policy_options(self.policy, self.own_feedback)
 
     @property
     def epsilon(self) -> float | None:
@@ -43,10 +62,13 @@ class Player:
         return {name: self.options[name] for name in sorted(self.options) if name != "epsilon"}
 
     def build(self, scenario: Scenario, rounds: int, seed: int) -> Policy:
-        horizon = {"horizon": rounds} if "horizon" in policy_options(self.policy) else {}
+        horizon = {"horizon": rounds} if "horizon" in self.option_names else {}
         with located(self.label):
-            items, options = scenario.item_names(), {**self.options, **horizon, "seed": seed}
-            return make_policy(self.policy, items, scenario.budget, **options)
+            items, budget = scenario.item_names(), scenario.budget
+            if self.make is None:
+                options = {**self.arguments, **horizon, "seed": seed}
+                return make_policy(self.policy, items, budget, **options)
+            return policy_made_by(self.make, items, budget, feedback=self.own_feedback)
 
 
 class Run(NamedTuple):
@@ -56,6 +78,10 @@ class Run(NamedTuple):
     player: Player
     rounds: int
     seed: int
+
+    @property
+    def has_own_code(self) -> bool:
+        return self.player.make is not None or isinstance(self.scenario, OwnScenario)
 
 
 @dataclass(frozen=True)
@@ -72,7 +98,7 @@ class Sweep:
 
 
 def plan_sweep(
-    scenarios: Sequence[str],
+    scenarios: Sequence[Any],
     players: Sequence[Player],
     grid: Grid,
     *,
@@ -83,13 +109,17 @@ def plan_sweep(
 ) -> Sweep:
     """Each of the grid's names goes to the scenarios and policies that have it.
 
+    A scenario is a name, or a user's own.
     An option that a player sets itself is not varied. A name that nothing takes is refused.
 
     >>> sweep = plan_sweep(["abrupt"], [Player("softmin")], {"steps": [8, 32]}, rounds=9, seeds=2)
     >>> [player.label for player in sweep.players], len(sweep.runs())
     (['softmin:steps=8', 'softmin:steps=32'], 4)
     """
-    kinds = [SCENARIOS[one_of("scenario", name, SCENARIOS)] for name in dict.fromkeys(scenarios)]
+    kinds = [
+        SCENARIOS[one_of("scenario", given, SCENARIOS)] if isinstance(given, str) else given
+        for given in scenarios
+    ]
     if graph and Cascades not in kinds:
         raise InputError("a graph is for the scenario cascades only")
     of_kinds = [_parameters(kind, graph) for kind in kinds]
@@ -99,21 +129,25 @@ def plan_sweep(
     if count > MOST_RUNS:
         raise TooLargeError(f"a sweep may have {MOST_RUNS:,} runs; this one has {count:,}")
     made = {
-        repr(scenario): scenario
+        (id(kind), repr(scenario)): scenario
         for kind, names in zip(kinds, of_kinds, strict=True)
         for scenario in (_scenario(kind, point, graph) for point in _points(grid, names))
     }
     varied = {
-        (each.label, repr(each.epsilon)): each
+        (each.label, repr(each.epsilon), id(each.make)): each
         for player, names in zip(players, of_players, strict=True)
-        for each in (Player(player.policy, {**player.options, **at}) for at in _points(grid, names))
+        for each in (
+            replace(player, options={**player.options, **at}) for at in _points(grid, names)
+        )
     }
     first = whole_number("seed", first_seed, 0, 2**62)
     length = whole_number("rounds", rounds, 1, 10**12)
     return Sweep([*made.values()], [*varied.values()], length, range(first, first + seeds))
 
 
-def _parameters(kind: type[Scenario], graph: Contacts | None) -> set[str]:
+def _parameters(kind: Any, graph: Contacts | None) -> set[str]:
+    if kind not in SCENARIOS.values():
+        return OwnScenario.parameters_of(kind)
     names = {each.name for each in fields(kind) if each.repr}
     if graph and kind is Cascades:
         return names - ({"items", "groups"} if graph.members else {"items"})
@@ -124,7 +158,7 @@ def _free_options(player: Player) -> set[str]:
     for name in _SET_BY_THE_SWEEP:
         if name in player.options:
             raise InputError(f"{player.label}: the sweep sets each policy's {name}")
-    return set(policy_options(player.policy)).difference(player.options, _SET_BY_THE_SWEEP)
+    return set(player.option_names).difference(player.options, _SET_BY_THE_SWEEP)
 
 
 def _check_names(grid: Grid, known: set[str]) -> None:
@@ -147,10 +181,13 @@ def _points(grid: Grid, names: set[str]) -> Iterator[dict[str, Any]]:
         yield {name: value for name, value in zip(own, values, strict=True) if value is not None}
 
 
-def _scenario(kind: type[Scenario], point: dict[str, Any], graph: Contacts | None) -> Scenario:
+def _scenario(kind: Any, point: dict[str, Any], graph: Contacts | None) -> Scenario:
+    if kind not in SCENARIOS.values():
+        return OwnScenario.of(kind, point)
     with located(kind.name):
         if graph is None or kind is not Cascades:
-            return kind(**point)
+            made: Scenario = kind(**point)
+            return made
         size, bands = len(graph.nodes), point.pop("groups", Cascades.groups)
         members = graph.members or degree_bands(size, graph.targets, bands)
         grouped = graph._replace(members=members)

@@ -32,6 +32,9 @@ class Checkpoint(NamedTuple):
     hindsight_lower: float
     hindsight_upper: float
     regret_ceiling: float | None
+    reach: float | None = None
+    """None in the runs that release 1.0 played."""
+    exploration: float = 0.0
 
 
 Curve = list[Checkpoint]
@@ -77,8 +80,7 @@ def lived(run: Run, engine: Engine) -> Iterator[Round]:
     """The run's rounds, each after the engine has played it."""
     stream, played = run.scenario.stream(run.seed), None
     for number in range(1, run.rounds + 1):
-        revealed = stream.send(played)
-        revealed.label = number
+        revealed = stream.send(played).replaced(label=number)
         played = engine.update(revealed).decision.indices
         yield revealed
 
@@ -114,6 +116,8 @@ def _curve(engine: Engine, standings: list[Standing], best: list[Hindsight]) -> 
             hindsight_lower=hindsight.lower,
             hindsight_upper=hindsight.upper,
             regret_ceiling=standing.regret_ceiling,
+            reach=standing.reach,
+            exploration=standing.exploration,
         )
         for standing, hindsight in zip(standings, best, strict=True)
     ]

@@ -37,6 +37,25 @@ class Series:
         return np.array([point.rounds for point in self.curves[0]], dtype=np.float64)
 
     @property
+    def feedback(self) -> str:
+        return self.player.own_feedback
+
+    @property
+    def reach(self) -> float | None:
+        return (
+            None if any(curve[-1].reach is None for curve in self.curves) else self.final("reach")
+        )
+
+    @property
+    def exploration(self) -> float:
+        return self.final("exploration")
+
+    @property
+    def has_bound(self) -> bool:
+        """Theorem 2 is for full feedback and an oblivious adversary."""
+        return self.feedback == "full" and not self.scenario.adaptive
+
+    @property
     def basis(self) -> str:
         """The reward in (1-ε)-regret: the theorem's own, if the policy can state it."""
         unknown = any(curve[-1].mean_expected_reward is None for curve in self.curves)
@@ -56,11 +75,16 @@ class Series:
         return growth(self.rounds, self.samples(column))
 
     def rows(self) -> Iterator[dict[str, Any]]:
-        shared = {"scenario": self.scenario.name, **self.scenario.parameters()}
-        shared |= {"policy": self.player.label, "epsilon": self.player.epsilon}
         for seed, curve in zip(self.seeds, self.curves, strict=True):
             for point in curve:
-                yield shared | {"seed": seed} | self._figures(point) | self.player.tuning
+                yield self._setting | {"seed": seed} | self._figures(point) | self.player.tuning
+
+    def flat(self) -> dict[str, Any]:
+        """One row, of means over the seeds after the last round."""
+        means = {
+            name: self.final(name) for name in ("mean_reward", "mean_size", *_HINDSIGHT, REGRET)
+        }
+        return self._setting | means | {"reach": self.reach, "exploration": self.exploration}
 
     def to_json(self) -> dict[str, Any]:
         """Means over the seeds after the last round. Regret is per round, as in a replay."""
@@ -76,6 +100,9 @@ class Series:
             "mean_size": self.final("mean_size"),
             "mean_reward": reward,
             "mean_expected_reward": earned,
+            "reach": self.reach,
+            "feedback": self.feedback,
+            "exploration": self.exploration,
             "hindsight": {"lower": lower, "upper": upper},
             "regret": {"lower": lower - reward, "upper": upper - reward} | self._fit(REGRET),
             "epsilon_regret": {
@@ -85,6 +112,12 @@ class Series:
                 **self._fit(EPSILON_REGRET),
             },
         }
+
+    @property
+    def _setting(self) -> dict[str, Any]:
+        played = {"policy": self.player.label, "epsilon": self.player.epsilon}
+        scenario = {"scenario": self.scenario.name, **self.scenario.parameters()}
+        return scenario | played | {"feedback": self.feedback}
 
     @property
     def _share(self) -> float:
@@ -104,7 +137,7 @@ class Series:
             for end, best in ends.items():
                 figures[f"total_{name}regret_{end}"] = point.scored * (share * best - reward)
         bound = theorem_bound(scenario.items, scenario.budget, point.sets, point.rounds)
-        return figures | {"theorem_bound": None if scenario.adaptive else bound}
+        return figures | {"theorem_bound": bound if self.has_bound else None}
 
 
 def gathered(sweep: Sweep, curves: Sequence[Curve]) -> list[list[Series]]:

@@ -19,6 +19,7 @@ from online_robust.online.catalog import make_policy
 from online_robust.regret.envelope import anchors_near, envelope
 from online_robust.regret.fixed_proof import proven_best
 from online_robust.regret.fixed_search import Fixed, search
+from online_robust.regret.fixed_table import GainTable
 from online_robust.regret.hindsight import hindsight_interval
 from online_robust.regret.history import BLOCK_BYTES, histories
 from online_robust.regret.relaxation import Dual, relax
@@ -211,3 +212,15 @@ def test_bad_arguments_are_refused():
         hindsight_interval(iter(stream), Uniform(3, 1))
     with pytest.raises(InputError, match="has 3 items, but there are 2"):
         hindsight_interval(stream, Uniform(2, 1))
+
+
+@pytest.mark.parametrize("kind", ["certain", "probabilistic"])
+def test_the_table_of_gains_follows_any_sequence_of_sets(kind):
+    rng = np.random.default_rng(0)
+    history, shortlist = history_of(stream_of(rng, [kind], 9)), np.array([0, 1, 3, 4, 6])
+    table = GainTable(history, shortlist)
+    for _ in range(40):
+        members, candidates = np.split(rng.permutation(shortlist), [rng.integers(5)])
+        plain = history.scores(members, candidates)
+        for found, expected in zip(table.scores(members, candidates), plain, strict=True):
+            assert found == pytest.approx(expected, abs=1e-12)

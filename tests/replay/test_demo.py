@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 from online_robust.adapters import demo
+from online_robust.adapters.report.numbers import percent
 from support.command import run
 
 
@@ -32,6 +33,10 @@ def test_the_demo_leaves_its_files_and_a_command_that_repeats_it(flights, tmp_pa
     assert (out / "flights.csv").read_text().startswith("round,item,target,group\n2013-01-01,")
     assert "Replay of flights.csv" in (out / "report.html").read_text()
     program, *arguments = shlex.split(done.out.partition("To repeat it")[2])
-    again = run(*arguments, "--json").json()
-    assert program == "online-robust"
-    assert f"{again['mean_reward']:.4f}      30   Realized" in done.out
+    again = run(*arguments[:-2], "--json").json()
+    assert (program, arguments[-2:]) == ("online-robust", ["--report", str(out / "report.html")])
+    played = run(*arguments[:-2], "--feedback", "played", "--json").json()
+    full_text, _, played_text = done.out.partition("--feedback played")
+    assert f"Worst-off group  {percent(again['mean_reward'])}" in full_text
+    assert f"Worst-off group  {percent(played['mean_reward'])}" in played_text
+    assert f"Trying out       {percent(played['exploration'])}" in played_text

@@ -1,6 +1,7 @@
 import math
 import os
 import pty
+import re
 import subprocess
 import sys
 import time
@@ -109,25 +110,48 @@ def test_the_text_shows_each_reward_with_its_size_and_the_readers_counts(tmp_pat
     log = write_log(tmp_path / "log.csv", [*ROWS, ROWS[0]])
     options = "--policy", "softmin", "--epsilon", 0.2
     summary, _ = decided(log, *options)
-    text = " ".join(run("replay", log, "--budget", 2, *options).out.split())
+    text = " ".join(run("replay", log, "--budget", 2, "--details", *options).out.split())
     size = f"{summary['mean_size']:.1f}".removesuffix(".0")
     assert f"{summary['mean_reward']:.4f} {size} Realized" in text
     assert f"{summary['mean_expected_reward']:.4f} {size} Expected" in text
     assert f"{summary['hindsight']['lower']:.4f} 2 Best fixed set" in text
-    assert (
-        f"Live ceiling {math.ceil(summary['regret_ceiling'] * 1e4) / 1e4:.4f} A proven limit"
-        in text
-    )
+    ceiling = float(re.search(r"Live ceiling (\S+) A proven limit", text)[1])
+    assert 0 <= ceiling - summary["regret_ceiling"] < 1e-4
     assert f"(1-ε)-regret {summary['epsilon_regret']['lower']:.4f}" in text
     assert "allowed 2 times the budget" in text
     ((note, count),) = summary["notes"].items()
     assert f"{note.replace('_', ' ')}: {count}" in text
 
 
+def test_the_text_leads_with_the_next_picks_and_keeps_regret_for_the_details(log):
+    summary, lines = decided(log, "--baselines")
+    text = run("replay", log, "--budget", 2).out
+    reached = fmean(
+        len({row[2] for row in ROWS if row[0] == line["round"] and row[1] in line["items"]})
+        for line in lines
+    )
+    assert summary["reach"] == pytest.approx(reached)
+    assert text.startswith(f"Next picks       {', '.join(summary['next_decision']['items'])}\n")
+    assert (
+        f"{summary['mean_reward']:.1%} of its targets" in text and f"{reached:.1f} targets" in text
+    )
+    for name, baseline in summary["baselines"].items():
+        (line,) = (line for line in text.splitlines() if line.endswith(f"({name})"))
+        assert f"{baseline['mean_reward']:.1%}" in line
+    assert "ε" not in text and "Expected" not in text
+
+
+def test_help_puts_every_option_under_a_heading():
+    for command in ("replay", "simulate"):
+        text = run(command, "--help").out
+        assert "\nOutput:\n" in text and "--feedback" in text
+        assert text.partition("Other options:")[2].count("--") == 1, "only --help is left over"
+
+
 def test_a_ceiling_from_samples_is_called_an_estimate(tmp_path):
     spread = {"kind": "log-determinant", "points": {"a": [1, 0], "b": [1, 1], "c": [0, 2]}}
     log = write_rounds(tmp_path / "log.jsonl", [[spread]] * 2)
-    done = run("replay", log, "--budget", 2, "--policy", "softmin", "--steps", 2)
+    done = run("replay", log, "--budget", 2, "--policy", "softmin", "--steps", 2, "--details")
     assert "An estimate" in done.out, done.err
 
 

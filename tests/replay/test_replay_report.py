@@ -1,10 +1,11 @@
+import re
 import shutil
 
 import numpy as np
 import pytest
 
-from online_robust.adapters.report import replay
-from online_robust.adapters.report.page import Section, Table, Tiles, render_page, shown
+from online_robust.adapters.report import replay_details
+from online_robust.adapters.report.page import Section, Table, Tiles, Warnings, render_page, shown
 from online_robust.adapters.report.plots import drawing
 from online_robust.adapters.report.replay_wording import span
 from online_robust.online.auto.policy import MEMBERS
@@ -20,6 +21,10 @@ NAMES = [
     "{{7*7}}",
     "北区",
 ]
+_CUT_OFF = """[...document.querySelectorAll("article *")].filter((each) => {
+    const box = each.getBoundingClientRect(), drawn = each.closest("svg") && each.tagName != "text";
+    return !drawn && (box.left < 0 || box.right > innerWidth);
+}).map((each) => each.outerHTML.slice(0, 80))"""
 
 
 @pytest.fixture(scope="module")
@@ -42,16 +47,17 @@ def test_the_page_has_every_part_and_its_baselines_are_real_runs(tmp_path):
     options = "--budget", 2, "--seed", 4, "--epsilon", 0.2
     summary, report = reported(log, "--policy", "auto", *options)
     page = report.read_text()
-    for heading in ("Reward", "Regret", "Groups", "Which member led", "Items chosen most"):
-        assert f"<h2>{heading}</h2>" in page
+    headings = re.findall("<h2>(.*)</h2>", page)
+    assert headings[:3] == ["Next picks", "How well it did", "Groups"] and headings[-1] == "Details"
+    assert "regret" not in page.partition("<h2>Details")[0].lower().replace(str(tmp_path), "")
     assert sum(summary["leads"].values()) == 12
     assert all(member in page for member in summary["leads"])
-    for name in ("greedy", "random"):
+    for name in ("greedy", "top-degree", "random"):
         alone = run("replay", log, "--policy", name, "--json", *options).json()
         assert summary["baselines"][name] == {
             key: alone[key] for key in ("mean_reward", "mean_size")
         }
-        assert f"{alone['mean_reward']:.4f}" in page
+        assert f"{alone['mean_reward']:.1%}" in page
 
 
 def test_names_stay_text_and_the_page_needs_nothing_else(tmp_path, browser):
@@ -59,18 +65,20 @@ def test_names_stay_text_and_the_page_needs_nothing_else(tmp_path, browser):
     functions = [{"name": name, "kind": "modular", "values": values} for name in NAMES]
     log = write_rounds(tmp_path / "<b>log.jsonl", [functions] * 3)
     _, report = reported(log, "--budget", 6, "--policy", "random")
-    page, requests, complaints = browser.new_page(viewport={"width": 400, "height": 800}), [], []
+    page, requests, complaints = browser.new_page(viewport={"width": 360, "height": 800}), [], []
     page.on("request", lambda request: requests.append(request.url))
     page.on("console", lambda message: complaints.append(message.text))
     page.goto(report.as_uri())
     assert requests == [report.as_uri()] and not complaints
     assert page.locator("script, img, b").count() == 0
     assert page.locator("h1").inner_text() == "Replay of <b>log.jsonl"
-    labels = [text.lstrip("\u200b") for text in page.locator("svg text").all_text_contents()]
+    labels = [
+        text.lstrip("\u200b") for text in page.locator("svg:visible text").all_text_contents()
+    ]
     for name in NAMES:
         assert labels.count(name) == 2, "once as a group and once as an item"
         assert name in page.locator("td").all_text_contents()
-    assert page.evaluate("document.documentElement.scrollWidth") <= 400
+    assert page.evaluate(_CUT_OFF) == []
 
 
 def test_one_round_with_many_groups_is_drawn(tmp_path):
@@ -88,13 +96,14 @@ def test_every_kind_of_block_is_escaped():
         plot.axes[0].loglog([1, 1000], label=text)
         plot.legend()
     blocks = [text, Table([text], [[text]], text), Tiles([(text, text, text)]), plot]
+    blocks.append(Warnings([text]))
     page = render_page(text, [Section(text, blocks)], lead=text).decode()
-    assert "<i " not in page and page.count("&lt;i a=") == 14
+    assert "<i " not in page and page.count("&lt;i a=") == 16
     assert "mathdefault" not in page
 
 
 def test_the_page_can_explain_every_member():
-    assert {member.partition("-")[0] for member in MEMBERS} == set(replay._MEMBERS)
+    assert {member.partition("-")[0] for member in MEMBERS} == set(replay_details._MEMBERS)
 
 
 def test_upper_ends_are_rounded_up():

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from online_robust import Engine, Uniform
-from online_robust.online.catalog import POLICIES, make_policy
+from online_robust.online.catalog import make_policy, policies_for
 from online_robust.simulations.scenarios.catalog import SCENARIOS
 from support.command import run
 from support.instances import best_fixed_reward
@@ -47,15 +47,46 @@ def test_the_table_and_the_summary_agree_with_brute_force():
         assert result[name]["upper"] == pytest.approx(np.mean(last))
 
 
-def test_by_default_every_practical_policy_runs_and_the_page_has_both_plots():
+def test_by_default_every_practical_policy_runs_and_the_page_opens_with_its_conclusion():
     done = run("simulate", "stationary", "--rounds", 16, "--seeds", 1, "--workers", 1)
     assert done.code == 0 and "upper end" in done.out
     tried = {(row["policy"], row["epsilon"]) for row in table()}
-    hard = {(name, "") for name in POLICIES if name != "paper"}
+    hard = {(name, "") for name in policies_for("full") if name != "paper"}
     assert tried == hard | {("softmin", "0.2"), ("softmin", "0.05")}
     page = (OUT / "report.html").read_text()
-    assert page.count("<svg") == 2
+    best = max(
+        table(),
+        key=lambda row: (not row["epsilon"], row["rounds"] == "16", float(row["mean_reward"])),
+    )
+    opening = page.partition("<h2>Scenario")[0]
+    assert f"{best['policy']} did best: it reached {float(best['mean_reward']):.1%}" in opening
     assert all(text in page for text in ("s bound: 0.50", "random: ", "ε: 0.05", "not a promise"))
+
+
+def test_played_feedback_has_its_own_policies_and_shares_no_run_with_full_feedback():
+    options = "abrupt", *SMALL, "--items", 6, "--budget", 2, "--json"
+    (full,) = run("simulate", *options, "--policy", "auto").json()["results"]
+    found = run("simulate", *options, "--feedback", "played").json()
+    results = {each["policy"]: each for each in found["results"]}
+    assert list(results) == policies_for("played") and found["resumed_runs"] == 0
+    assert results["auto"]["hindsight"] == full["hindsight"]
+    rewards, reach = [], []
+    for seed in range(2):
+        engine = Engine(make_policy("auto", 6, 2, feedback="played", seed=seed))
+        rounds = islice(SCENARIOS["abrupt"](items=6, budget=2).stream(seed), 8)
+        outcomes = [engine.update(revealed) for revealed in rounds]
+        rewards += [outcome.reward for outcome in outcomes]
+        reach += [outcome.reach for outcome in outcomes]
+    assert results["auto"]["mean_reward"] == pytest.approx(np.mean(rewards))
+    assert results["auto"]["reach"] == pytest.approx(np.mean(reach))
+    assert {(row["regret_ceiling"], row["theorem_bound"]) for row in table()} == {("", "")}
+
+
+def test_a_played_export_replays_to_the_same_reward():
+    options = "drifting --rounds 30 --feedback played --export x.jsonl --json"
+    exported = run("simulate", *options.split()).json()
+    summary = run(*exported["replay"].split()[1:], "--json").json()
+    assert (summary["feedback"], summary["mean_reward"]) == ("played", exported["mean_reward"])
 
 
 def test_a_file_gives_the_sweep_of_the_same_flags_and_flags_win():
@@ -116,6 +147,8 @@ def test_cascades_on_a_user_s_graph_and_groups():
         ("abrupt --policy best", "policy must be one of"),
         ("abrupt --policy random:steps=2", "policy random has no option steps"),
         ("abrupt --policy random:seed=2", "the sweep sets each policy's seed"),
+        ("abrupt --feedback some", "feedback must be one of"),
+        ("abrupt --feedback played --policy softmin", "softmin can't learn from feedback"),
         ("abrupt --group 3", "use --groups"),
         ("abrupt --undirected", "describe a --graph"),
         ("abrupt --graph graph.csv", "for the scenario cascades only"),

@@ -1,106 +1,153 @@
 """`online-robust replay`."""
 
 import sys
+from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from online_robust.adapters.cli.apps import app
 from online_robust.adapters.cli.budget_options import BudgetOptions
 from online_robust.adapters.cli.compiling import compile_notice
+from online_robust.adapters.cli.grouped_help import with_headings
 from online_robust.adapters.cli.kafka_options import KafkaConfigOption, open_log_or_topic
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json, progress_bar
-from online_robust.adapters.cli.policy_options import PolicyOptions
+from online_robust.adapters.cli.policy_options import PolicyOptions, RuleOptions
 from online_robust.adapters.cli.written_files import require_apart
-
-if TYPE_CHECKING:
-    from online_robust.simulations.replay.summary import Summary
+from online_robust.adapters.own_code import is_own_code, split_own_code
 
 
 def _file(text: str) -> object:
     return typer.Option(metavar="FILE", help=text)
 
 
-@app.command()
+@dataclass(frozen=True)
+class FileOptions:
+    decisions: Annotated[
+        Path | None, _file("Write each round's picks: as CSV to a .csv, and else as JSON Lines.")
+    ] = None
+    report: Annotated[Path | None, _file("Write an HTML page with plots.")] = None
+    resume: Annotated[
+        Path | None, _file("Keep the run's state here, and go on from it when the log has grown.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class ComparisonOptions:
+    baselines: Annotated[
+        bool | None,
+        typer.Option(
+            help="Whether to play the simple rules too. By default they are, except for --json"
+            " alone under full feedback."
+        ),
+    ] = None
+    benchmark: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAMES", help="Compare with offline solvers: ext-a,pro,algr,exact."),
+    ] = None
+    remove: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="pro, algr: how many items drop out; 1 if unset."),
+    ] = None
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="exact: when to stop; 60 if unset.")
+    ] = None
+
+
+_HELP = with_headings(
+    {
+        "What may be picked": [BudgetOptions, RuleOptions],
+        "How to pick": ["policy", "feedback", "history", "seed"],
+        "Output": ["details", "as_json", FileOptions],
+        "Comparisons": [ComparisonOptions],
+        "Reading the log": [LogOptions, "kafka_config"],
+        "Tuning a policy": [PolicyOptions],
+    }
+)
+
+
+@app.command(cls=_HELP)
 @with_option_groups
 def replay(
     log: LogArgument,
     *,
     budget: BudgetOptions,
+    rules: RuleOptions,
     policy: Annotated[
         str | None,
         typer.Option(
             metavar="NAME",
-            help="auto (the default), softmin or paper; or a baseline: greedy, random,"
-            " online-greedy, gradient-ascent, mean, top-degree or fixed.",
+            help="auto (the default), softmin or paper; a baseline: greedy, top-degree, random,"
+            " fixed, ucb, epsilon-greedy, online-greedy, gradient-ascent or mean; or your own, as"
+            " FILE.py:NAME.",
+        ),
+    ] = None,
+    history: Annotated[
+        str | None,
+        typer.Option(
+            metavar="PAST",
+            help="First learn from fully observed rounds, which count in no figure: the log's"
+            " first ones (52, 25% or 1/3), or another log.",
         ),
     ] = None,
     seed: SeedOption = 0,
-    decisions: Annotated[Path | None, _file("Write each round's decision as a JSON line.")] = None,
-    report: Annotated[Path | None, _file("Write an HTML page with plots and baselines.")] = None,
-    resume: Annotated[
-        Path | None, _file("Keep the run's state here, and go on from it if it exists.")
-    ] = None,
-    benchmark: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAMES", help="Compare with offline solvers: ext-a,pro,algr,exact."),
-    ] = None,
-    remove: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="pro, algr: how many items drop out; 1 if unset."),
-    ] = None,
-    time_limit: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="exact: when to stop; 60 if unset.")
-    ] = None,
+    details: Annotated[
+        bool, typer.Option("--details", help="Also print regret, its bounds and the settings.")
+    ] = False,
     as_json: JsonFlag = False,
+    files: FileOptions,
+    comparing: ComparisonOptions,
     tuning: PolicyOptions,
     reading: LogOptions,
     kafka_config: KafkaConfigOption = None,
 ) -> None:
-    """Replay a log round by round, and report the reward and the regret.
+    """Replay a log round by round, and say whom to pick next and how well that has worked.
 
-    In each round the policy picks items before it sees that round's data, and earns the score of
-    the worst-off group. Regret is how much more the best fixed set would have earned.
+    In each round the policy picks items before it sees that round's data, and earns the share of
+    the worst-off group that they reach. That is compared with simple rules, and with the best
+    fixed set in hindsight.
 
     LOG can also be a topic: kafka://HOST:PORT/TOPIC?campaign=NAME&offset=N.
     """
-    from online_robust.adapters.replay.run import Job, run_replay
     from online_robust.adapters.replay.signals import Interrupted
-    from online_robust.online.catalog import DEFAULT_POLICY, make_policy, policy_options
-    from online_robust.simulations.fixed_benchmarks.catalog import Benchmarks
+    from online_robust.adapters.running.replay import first_rounds
+    from online_robust.adapters.running.replay import replay as run
 
-    inputs = log, reading.items, reading.groups, reading.vertices, str(kafka_config or "")
-    outputs = {"--decisions": decisions, "--report": report, "--resume": resume}
-    require_apart([*inputs, budget.parts, budget.costs, budget.constraint], outputs)
-    listed = [part.strip().lower() for names in benchmark or () for part in names.split(",")]
-    benchmarks = Benchmarks(tuple(listed), remove, time_limit)
-    name = DEFAULT_POLICY if policy is None else policy
-    needs_horizon = "horizon" in policy_options(name)
+    first = None if history is None else first_rounds(history)
+    code = split_own_code(policy)[0] if policy and is_own_code(policy) else None
+    inputs = [log, *reading.files, budget.parts, budget.costs, budget.constraint, history, code]
+    outputs = {f"--{name}": path for name, path in asdict(files).items()}
+    require_apart([*inputs, str(kafka_config or "")], outputs)
+    baselines = True if comparing.baselines is None and not as_json else comparing.baselines
     try:
         with compile_notice(), progress_bar() as progress:
             progress("Reading", 0, None)
-            rounds = open_log_or_topic(log, reading, seed, kafka_config)
-            options = tuning.given() | ({"horizon": len(rounds)} if needs_horizon else {})
-            constraint = budget.constraint_for(rounds.items, reading.encoding)
-            fresh = partial(make_policy, name, rounds.items, constraint, seed=seed, **options)
-            given = [*options, "seed", *(["policy"] if policy else [])]
-            summary = run_replay(
-                Job(rounds, fresh, progress, decisions, report, resume, benchmarks, given)
+            result = run(
+                open_log_or_topic(log, reading, seed, kafka_config),
+                partial(budget.constraint_for, encoding=reading.encoding),
+                policy=policy,
+                history=reading.open(history, seed) if history and first is None else first,
+                pinned=rules.pin,
+                cooldown=rules.cooldown,
+                seed=seed,
+                baselines=baselines,
+                benchmark=comparing.benchmark or (),
+                remove=comparing.remove,
+                time_limit=comparing.time_limit,
+                keep_decisions=False,
+                progress=progress,
+                **asdict(files),
+                **tuning.given(),
             )
+            text = "" if as_json else result.text(details=details, baselines=bool(baselines))
     except Interrupted as stop:
         print(stop, file=sys.stderr)
         raise typer.Exit(stop.exit_code) from None
-    _print(summary, as_json)
-
-
-def _print(summary: "Summary", as_json: bool) -> None:
-    from online_robust.adapters.replay.terminal import summary_text
-
     if as_json:
-        print_json(summary.to_json())
+        print_json(result.summary)
     else:
-        print(summary_text(summary))
+        print(text)

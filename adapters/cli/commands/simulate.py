@@ -2,23 +2,25 @@
 
 import sys
 from dataclasses import asdict, dataclass
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from online_robust.adapters.cli.apps import app
 from online_robust.adapters.cli.compiling import compile_notice
+from online_robust.adapters.cli.grouped_help import with_headings
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, print_json, progress_bar
-from online_robust.adapters.cli.policy_options import PolicyOptions
+from online_robust.adapters.cli.policy_options import FeedbackOption, PolicyOptions
 from online_robust.adapters.cli.written_files import require_apart
+from online_robust.adapters.own_code import is_own_code, split_own_code
 from online_robust.adapters.printing import printable
 from online_robust.errors import InputError
 
 if TYPE_CHECKING:
-    from online_robust.simulations.sweep.plan import Run, Sweep
+    from online_robust.adapters.running.simulate import SimulationResult
+    from online_robust.simulations.sweep.plan import Run
 
 _INTERRUPTED = 130
 
@@ -59,9 +61,11 @@ class SweepOptions:
         typer.Option(
             "--policy",
             metavar="POLICY",
-            help="Repeat for each, with any options as in greedy:memory=1. All but paper if unset.",
+            help="Repeat for each, with any options as in greedy:memory=1; or your own, as"
+            " FILE.py:NAME. If unset, all that take the feedback, less paper.",
         ),
     ] = None
+    feedback: FeedbackOption = None
     graph: Annotated[str | None, typer.Option(metavar="FILE", help="cascades: an edge list.")] = (
         None
     )
@@ -94,7 +98,18 @@ class RunOptions:
         return self.out or Path("simulation-results")
 
 
-@app.command()
+_HELP = with_headings(
+    {
+        "What to run": ["policies", "feedback", "rounds", "seeds", "seed", "config"],
+        "What to vary": [GridOptions],
+        "The graph of cascades": [SweepOptions],
+        "Output": ["out", "details", "as_json", "export"],
+        "Where to run": [RunOptions],
+    }
+)
+
+
+@app.command(cls=_HELP)
 @with_option_groups
 def simulate(
     scenarios: Annotated[list[str] | None, typer.Argument(metavar="SCENARIO")] = None,
@@ -109,60 +124,51 @@ def simulate(
         Path | None,
         typer.Option(metavar="FILE", help="Only write one stream, as JSON Lines to replay."),
     ] = None,
+    details: Annotated[
+        bool, typer.Option("--details", help="Also print how regret grows, and the (1-ε)-regret.")
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Measure regret on made-up streams, and write a CSV and an HTML report.
+    """Compare policies on made-up streams, and write a CSV and an HTML report.
 
     SCENARIO is stationary, drifting, abrupt, periodic, rotating, alternation, adaptive, cascades
-    or all. A LIST has commas, and every combination is run. To resume an interrupted sweep, run
-    the same command again.
+    or all; or your own, as FILE.py:NAME. A LIST has commas, and every combination is run. To resume
+    an interrupted sweep, run the same command again.
     """
-    from online_robust.adapters.sweep.settings import read_settings
+    from online_robust.adapters.sweep.run import PAGE, TABLE
+    from online_robust.adapters.sweep.settings import grid_of, read_settings
 
-    flags = asdict(sweep) | {"scenarios": scenarios or None}
-    settings = read_settings(config, flags, varied.given())
+    given = asdict(sweep) | {"scenarios": scenarios or None, "grid": grid_of(varied.given())}
+    settings = read_settings(config, given)
+    code = filter(is_own_code, [*settings.scenarios, *settings.policies])
     inputs = [settings.graph, settings.node_groups, str(config or "")]
-    if export is None:
-        _run(settings.sweep(), running, inputs, as_json)
+    inputs += [split_own_code(text)[0] for text in code]
+    if export is not None:
+        if running != RunOptions() or sweep.seeds not in (None, 1):
+            raise InputError("--export takes no --seeds, --out, --workers or --cluster")
+        require_apart(inputs, {"--export": export})
+        _export(settings.single_run(), export, as_json)
         return
-    if running != RunOptions() or sweep.seeds not in (None, 1):
-        raise InputError("--export takes no --seeds, --out, --workers or --cluster")
-    require_apart(inputs, {"--export": export})
-    _export(settings.single_run(), export, as_json)
-
-
-def _run(sweep: "Sweep", options: RunOptions, inputs: list[str | None], as_json: bool) -> None:
-    from online_robust.adapters.report.sweep_wording import summary_lines
-    from online_robust.adapters.sweep.cluster import play_on_cluster
-    from online_robust.adapters.sweep.local import play_locally
-    from online_robust.adapters.sweep.run import PAGE, TABLE, run_sweep
-
-    table, page = options.folder / TABLE, options.folder / PAGE
+    table, page = running.folder / TABLE, running.folder / PAGE
     require_apart(inputs, {"the table in --out": table, "the page in --out": page})
-    play_all = partial(play_locally, workers=options.workers)
-    if options.cluster is not None:
-        if options.workers is not None:
-            raise InputError("--workers counts local processes, so it doesn't go with --cluster")
-        play_all = partial(play_on_cluster, address=options.cluster)
+    result = _run(given | {"config": config}, running)
+    if as_json:
+        print_json(result.summary)
+    else:
+        print(result.text(details=details), printable(f"Wrote {table} and {page}"), sep="\n")
+
+
+def _run(given: dict[str, Any], options: RunOptions) -> "SimulationResult":
+    from online_robust.adapters.running.simulate import simulate as run
+
+    if options.cluster is not None and options.workers is not None:
+        raise InputError("--workers counts local processes, so it doesn't go with --cluster")
     try:
         with compile_notice(), progress_bar() as progress:
-            results = run_sweep(sweep, options.folder, play_all, progress)
+            return run(**given | asdict(options) | {"out": options.folder}, progress=progress)
     except KeyboardInterrupt:
         print("Interrupted. Finished runs are kept: the same command goes on.", file=sys.stderr)
         raise typer.Exit(_INTERRUPTED) from None
-    if as_json:
-        counts = {"rounds": sweep.rounds, "seeds": list(sweep.seeds), "runs": results.runs}
-        listed = [each.to_json() for players in results.series for each in players]
-        paths = {"table": str(table), "page": str(page)}
-        resumed = {"resumed_runs": results.resumed, "warnings": results.warnings}
-        print_json(counts | resumed | {"results": listed} | paths)
-        return
-    print("\n".join(summary_lines(results.series)))
-    if results.resumed:
-        print(f"{results.resumed:,} of the {results.runs:,} runs were already done.")
-    for warning in results.warnings:
-        print(f"Warning: {warning}")
-    print(printable(f"Wrote {table} and {page}"))
 
 
 def _export(run: "Run", path: Path, as_json: bool) -> None:

@@ -1,0 +1,50 @@
+"""`--help` with its options under headings, and with no line cut short."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+from typer.core import TyperCommand, TyperGroup
+
+
+def with_headings(headings: Mapping[str, list[str | type]]) -> type[TyperCommand]:
+    """A command class. Each heading lists parameters by name, or a dataclass of options.
+
+    A parameter goes under the first heading that has it, or else last, under "Other options".
+    """
+
+    class Grouped(TyperCommand):
+        def format_options(self, ctx: Any, formatter: Any) -> None:
+            records = {each: each.get_help_record(ctx) for each in self.get_params(ctx)}
+            left = {each.name: record for each, record in records.items() if record}
+            arguments = [each.name for each in records if each.param_type_name == "argument"]
+            named = {heading: _names(members) for heading, members in headings.items()}
+            for heading, names in {
+                "Arguments": arguments,
+                **named,
+                "Other options": [*left],
+            }.items():
+                if rows := [left.pop(name) for name in names if name in left]:
+                    with formatter.section(heading):
+                        formatter.write_dl(rows)
+
+    return Grouped
+
+
+class WholeLines(TyperGroup):
+    """Lists each command with its whole first sentence, wrapped."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        commands = {name: self.get_command(ctx, name) for name in self.list_commands(ctx)}
+        rows = [
+            (name, command.get_short_help_str(1000))
+            for name, command in commands.items()
+            if command is not None and not command.hidden
+        ]
+        with formatter.section("Commands"):
+            formatter.write_dl(rows)
+
+
+def _names(members: list[str | type]) -> list[Any]:
+    listed = ([own] if isinstance(own, str) else [f.name for f in fields(own)] for own in members)
+    return [name for names in listed for name in names]
