@@ -85,3 +85,28 @@ def test_the_manual_has_every_name_once():
 def test_type_checkers_see_the_same_names():
     stub = Path(online_robust.__file__).with_suffix(".pyi").read_text(encoding="utf-8")
     assert sorted(re.findall(r'"(\w+)",', stub)) == sorted(online_robust.__all__)
+
+
+def test_no_flag_has_a_capital_letter():
+    # Some versions of Typer turn a metavar that is the option's name into the flag itself.
+    lines = command_lines("online-robust", command_line())
+    assert not [line for line in lines if re.search(r" --\S*[A-Z]", line)]
+
+
+def is_extended_by(old, new):
+    """Whether every call or command that fits the `old` line fits the `new` one."""
+    (name, *words), (other, *more) = (re.findall(r"[^\s(),?&]+", line) for line in (old, new))
+    if "(" not in old:
+        return name == other and set(words) <= set(more)
+    positional = [each[: each.index("*")] if "*" in each else each for each in (words, more)]
+    bare = [[word.rstrip("=") for word in each] for each in positional]
+    kept = all(word in more or f"{word}=" in more for word in words)
+    optional = all(word.endswith("=") or word[0] in "*/" for word in set(more) - set(words))
+    return name == other and kept and optional and bare[0] == bare[1][: len(bare[0])]
+
+
+def test_whatever_was_public_in_the_first_release_still_is():
+    first = LISTING.parent / "upgrades" / "format-1" / "public_names.txt"
+    now = public_lines()
+    for old in first.read_text(encoding="utf-8").splitlines():
+        assert any(is_extended_by(old, new) for new in now), old
