@@ -15,6 +15,7 @@ from online_robust.errors import InputError
 from online_robust.online.catalog import POLICIES
 from online_robust.online.own import is_own_policy
 from online_robust.online.policy import Policy
+from online_robust.simulations.ab.arms import running_engine
 from online_robust.validation import located, number
 
 Arms: TypeAlias = Sequence[object] | Mapping[str, object]
@@ -72,7 +73,7 @@ def _are_picks(arm: object) -> bool:
 def _of_object(name: str, arm: object) -> ArmSpec:
     if isinstance(arm, PathLike) or _are_picks(arm):
         return ArmSpec(name, "picks", str(arm) if isinstance(arm, PathLike) else arm)
-    if isinstance(running := getattr(arm, "engine", arm), Engine):
+    if running := running_engine(arm):
         return ArmSpec(name, "engine", running)
     if isinstance(arm, Policy):
         return ArmSpec(name, "engine", Engine(arm))

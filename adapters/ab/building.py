@@ -39,9 +39,16 @@ class ArmBuilder:
         self._setting = setting
         self.past_picks: list[PastPicks] = []
         given = {spec.name: self._copied(spec) for spec in specs if spec.kind == "engine"}
-        self._model = next((engine.policy for engine in given.values()), None)
+        self._running = list(given.values())
+        self._model = next((engine.policy for engine in self._running), None)
         self.items = setting.log.items if self._model is None else self._model.items
         self.engines = {spec.name: given.get(spec.name) or self._new(spec) for spec in specs}
+
+    def set_rules(self, pinned: list[str] | None, cooldown: int | None) -> None:
+        for engine in self.engines.values():
+            engine.set_rules(pinned=pinned, cooldown=cooldown)
+        for engine in self._running:
+            engine.redraw()
 
     def _copied(self, spec: ArmSpec) -> Engine:
         engine: Engine = copy.deepcopy(spec.source)

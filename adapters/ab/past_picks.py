@@ -1,6 +1,7 @@
 """An arm that plays what was picked in the past, matched with the rounds of a log."""
 
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
@@ -16,7 +17,7 @@ from online_robust.adapters.files.rounds.times import read_timeline
 from online_robust.constraints.base import Constraint
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.notices import some_of
+from online_robust.notices import gathering_notices, some_of
 from online_robust.online.named_round import NamedRound
 
 
@@ -114,7 +115,9 @@ def _places(times: list[str], rounds: list[tuple[Any, ...]], layout: Layout) -> 
         return by_name
     table = Table(open_sheet(pl.DataFrame({"time": times})), {"time": 0})
     try:
-        timeline = read_timeline(table, layout)
+        # Advice on the log's times would be out of place here.
+        with gathering_notices():
+            timeline = read_timeline(table, replace(layout, skip_bad_rows=False))
     except InputError:
         if by_name:
             return by_name

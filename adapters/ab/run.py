@@ -27,7 +27,7 @@ def play_log(
     log: Log,
     past_picks: Sequence["PastPicks"],
     stop: str | None,
-    record: Callable[[dict[str, Any]], object],
+    records: Sequence[Callable[[dict[str, Any]], object]],
     progress: Progress,
 ) -> None:
     """With past picks among the arms, only the rounds that they span are tested."""
@@ -41,7 +41,8 @@ def play_log(
         with located(f"{log.name}, round {revealed.label}"):
             trial = experiment.update(_complete(revealed, experiment.feedback), atomic=False)
         progress("Testing", experiment.rounds, len(span))
-        record(trial.to_json())
+        for record in records:
+            record(trial.to_json())
         if experiment.rounds == len(span) or (stop and STOPS[stop](experiment)):
             break
     if experiment.verdict().reach is None:

@@ -1,7 +1,7 @@
 """A verdict as the command prints it."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from online_robust.adapters.printing import printable
 from online_robust.simulations.ab.verdict import Verdict
@@ -9,18 +9,18 @@ from online_robust.simulations.ab.verdict import Verdict
 _MOST_GROUPS, _MOST_PAIRS = 12, 6
 
 
-def verdict_text(verdict: Verdict, log_rounds: int) -> str:
-    return "\n".join(map(_wrapped, _lines(verdict, log_rounds)))
+def verdict_text(verdict: Verdict, log_rounds: int, warnings: Sequence[str]) -> str:
+    return "\n".join(map(_wrapped, _lines(verdict, log_rounds, warnings)))
 
 
-def _lines(verdict: Verdict, log_rounds: int) -> Iterator[str]:
+def _lines(verdict: Verdict, log_rounds: int, warnings: Sequence[str]) -> Iterator[str]:
     yield verdict.text
     won = [pair.text for pair in verdict.rounds_won_pairs[:_MOST_PAIRS]]
     yield from (text for text in won if text not in verdict.text)
     since = f"; decided since round {verdict.decided_at:,}" if verdict.winner else ""
     yield f"Rounds: {verdict.rounds:,} of {log_rounds:,}{since}."
     yield from verdict.advice
-    yield from (f"Warning: {warning}" for warning in verdict.warnings)
+    yield from (f"Warning: {warning}" for warning in warnings)
     yield from ("", "  reward   items    played     reach   arm")
     for name, arm in verdict.arms.items():
         reward, size = _figure(arm.mean_reward, 8, 4), _figure(arm.mean_size, 7, 1)

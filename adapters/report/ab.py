@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from online_robust.adapters.report.ab_plots import History, by_group, over_time
-from online_robust.adapters.report.page import Block, Page, Section, Table, Tiles, shown
+from online_robust.adapters.report.page import Block, Page, Section, Table, Tiles, Warnings, shown
 from online_robust.simulations.ab.experiment import Experiment
 from online_robust.simulations.ab.verdict import Difference, Verdict
 
@@ -14,11 +14,11 @@ def ab_page(experiment: Experiment, title: str = "A/B test") -> bytes:
 
 
 def verdict_page(
-    verdict: Verdict, history: History, title: str, reading: Sequence[Block] = ()
+    verdict: Verdict, history: History, title: str, reading: Sequence[tuple[str, str]] = ()
 ) -> Page:
-    """`reading` says how the log was read."""
+    """`reading` says how the log was read, as headings and their text."""
     pairs = _leaders_first(verdict)
-    warnings = [f"Warning: {text}" for text in verdict.warnings]
+    warnings = [Warnings(verdict.warnings)] if verdict.warnings else []
     plots = [over_time(history, pairs, verdict)] if history else []
     sections = [
         Section("", [_tiles(verdict, pairs), *warnings, *verdict.advice]),
@@ -29,7 +29,7 @@ def verdict_page(
     if verdict.groups:
         sections.append(Section("Which arm each group gains from", _groups(verdict, pairs)))
     if reading:
-        sections.append(Section("How the log was read", reading))
+        sections.append(Section("How the log was read", [Table((), reading)]))
     return Page(title, sections, verdict.text)
 
 

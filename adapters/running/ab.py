@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import astuple, fields
+from contextlib import ExitStack
+from dataclasses import astuple, fields, replace
 from functools import cached_property
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,8 +15,10 @@ from online_robust.adapters.ab.building import ArmBuilder, Setting
 from online_robust.adapters.ab.run import STOPS, play_log
 from online_robust.adapters.ab.terminal import verdict_text
 from online_robust.adapters.files.layout import Source
+from online_robust.adapters.files.output import replacing
 from online_robust.adapters.files.rounds.base import Log
-from online_robust.adapters.report.decision_rows import Columns
+from online_robust.adapters.report.decision_files import writing_decisions
+from online_robust.adapters.report.decision_rows import Columns, Line
 from online_robust.adapters.report.frames import Library, frame, library_for
 from online_robust.adapters.running.keywords import (
     ByItem,
@@ -28,6 +32,7 @@ from online_robust.constraints.base import Constraint
 from online_robust.constraints.kinds import Budget
 from online_robust.errors import InputError
 from online_robust.items import Items
+from online_robust.notices import gathering_notices, notice
 from online_robust.progress import Progress, silent
 from online_robust.rounds.feedback import FEEDBACKS
 from online_robust.simulations.ab.design import ExperimentDesign
@@ -43,19 +48,21 @@ _DIFFERENCE = [each.name for each in fields(Difference)]
 
 
 def ab(
-    source: Source | Log,
+    log: Source | Log,
     arms: Arms,
     budget: Budget | float | Callable[..., Constraint] | None = None,
     *,
     parts: ByItem | None = None,
     costs: ByItem | None = None,
     feedback: str | None = None,
-    pin: Iterable[str] | str | None = None,
+    pinned: Iterable[str] | str | None = None,
     cooldown: int | None = None,
     stop: bool | str = False,
     seed: int = 0,
+    decisions: str | PathLike[str] | None = None,
+    report: str | PathLike[str] | None = None,
+    keep_decisions: bool = True,
     frames: str | None = None,
-    record: Callable[[dict[str, Any]], object] | None = None,
     progress: Progress = silent,
     **keywords: Any,
 ) -> ABTest:
@@ -64,8 +71,8 @@ def ab(
     `arms` is a list, or a mapping from names. An arm is a text as `--arm` takes it, an own policy
     or its class, a table of past picks, or a policy, engine or campaign, which is copied. Further
     keywords are the fields of `Layout` and of `ExperimentDesign`. `stop` is true, "mean" or
-    "rounds-won". A `record` is given each round's line, which is then not kept for `decisions`.
-    A `budget` that is a function is called with the items, and any budget that an arm states.
+    "rounds-won". A `budget` that is a function is called with the items, and with any budget that
+    an arm states.
 
     >>> import polars as pl
     >>> rows = [(week, item, item) for week in range(12) for item in "ab"]
@@ -75,7 +82,8 @@ def ab(
     {'wins': 0, 'losses': 12, 'ties': 0, 'winner': 'two'}
     """
     layout, rest = split_layout(keywords)
-    specs, library = parse_arms(arms, seed), library_for(source, frames)
+    pins = rest.pop("pin", None) if pinned is None else pinned
+    specs, library = parse_arms(arms, seed), library_for(log, frames)
     design = _design(specs, seed, rest)
     rule = one_of("stop", "mean" if stop is True else stop, STOPS) if stop else None
     if feedback is not None:
@@ -87,20 +95,26 @@ def ab(
         assert budget is not None
         return budget_for(items, budget if own is None else own, parts, costs, layout.encoding)
 
-    progress("Reading", 0, None)
-    log = opened(source, layout, seed)
-    setting = Setting(log, layout, None if budget is None else constraint_for, feedback)
-    built = ArmBuilder(specs, setting)
-    pinned = pinned_items(pin, built.items) or None
-    for engine in built.engines.values():
-        engine.set_rules(pinned=pinned, cooldown=cooldown)
-    for spec in specs:
-        if spec.kind == "engine":
-            built.engines[spec.name].redraw()
-    experiment = Experiment(built.engines, design)
-    lines: list[dict[str, Any]] = []
-    play_log(experiment, log, built.past_picks, rule, record or lines.append, progress)
-    return ABTest(experiment, log, None if record else lines, library)
+    lines: list[Line] | None = [] if keep_decisions else None
+    with ExitStack() as stack, gathering_notices() as noticed:
+        # Opened first, so that a path that can't be written is found before the long part.
+        page = None if report is None else stack.enter_context(replacing(report))
+        records = [] if decisions is None else [stack.enter_context(writing_decisions(decisions))]
+        records += [] if lines is None else [lines.append]
+        progress("Reading", 0, None)
+        rounds = opened(log, layout, seed)
+        setting = Setting(rounds, layout, None if budget is None else constraint_for, feedback)
+        built = ArmBuilder(specs, setting)
+        built.set_rules(pinned_items(pins, built.items) or None, cooldown)
+        experiment = Experiment(built.engines, design)
+        play_log(experiment, rounds, built.past_picks, rule, records, progress)
+        test = ABTest(experiment, rounds, lines, library, noticed)
+        if page:
+            page.write(test.report().encode())
+    # A command gathers them too, to print them with how its files were read.
+    for sentence in noticed:
+        notice(sentence)
+    return test
 
 
 def _design(specs: Sequence[ArmSpec], seed: int, given: Mapping[str, Any]) -> ExperimentDesign:
@@ -120,17 +134,27 @@ class ABTest(Reported):
     """What `ab` found. Its `experiment` can go on with further rounds, or `promote` an arm."""
 
     def __init__(
-        self, experiment: Experiment, log: Log, lines: list[dict[str, Any]] | None, library: Library
+        self,
+        experiment: Experiment,
+        log: Log,
+        lines: list[Line] | None,
+        library: Library,
+        noticed: Sequence[str],
     ) -> None:
         self.experiment, self.verdict = experiment, experiment.verdict()
         self._history = experiment.history()
         self._log, self._lines, self._library = log, lines, library
+        self.warnings = list(dict.fromkeys([*self.verdict.warnings, *log.warnings, *noticed]))
+        """The verdict's, and those of reading the files."""
 
     def __repr__(self) -> str:
         return f"<ABTest on {self.verdict.rounds:,} rounds: {self.verdict.text}>"
 
     def __str__(self) -> str:
-        return verdict_text(self.verdict, len(self._log))
+        return self.text(self.warnings)
+
+    def text(self, warnings: Sequence[str]) -> str:
+        return verdict_text(self.verdict, len(self._log), warnings)
 
     @property
     def winner(self) -> str | None:
@@ -141,7 +165,7 @@ class ABTest(Reported):
     def decisions(self) -> Any:
         """A frame with a row to a round: what was played, and each arm's reward."""
         if self._lines is None:
-            raise InputError("the decisions were given to `record`, and were not kept")
+            raise InputError("the decisions were not kept; leave out keep_decisions=False")
         columns = Columns.of(self._lines)
         return frame(columns.header, map(columns.row, self._lines), self._library)
 
@@ -165,9 +189,12 @@ class ABTest(Reported):
         return frame(["round", *_DIFFERENCE], rows, self._library)
 
     def _json(self) -> dict[str, Any]:
-        return self.verdict.to_json() | {"notes": self._log.notes}
+        read = {"notes": self._log.notes, "reading": self._log.reading.to_json()}
+        return self.verdict.to_json() | read | {"warnings": self.warnings}
 
     def _page(self) -> Page:
         from online_robust.adapters.report.ab import verdict_page
 
-        return verdict_page(self.verdict, self._history, f"A/B test on {Path(self._log.name).name}")
+        verdict = replace(self.verdict, warnings=tuple(self.warnings))
+        title = f"A/B test on {Path(self._log.name).name}"
+        return verdict_page(verdict, self._history, title, list(self._log.reading.entries()))

@@ -28,6 +28,7 @@ def as_engines(arms: Mapping[str, object]) -> dict[str, Engine]:
     for name, arm in arms.items():
         if not (isinstance(name, str) and name and is_own_policy(arm)):
             raise InputError(f"an arm is a name and an engine or policy; got {name!r}: {arm!r}")
+    arms = {name: running_engine(arm) or arm for name, arm in arms.items()}
     ours = [arm for arm in arms.values() if isinstance(arm, Engine | Policy)]
     if not ours:
         raise InputError("no arm has items and a budget; wrap one in OwnPolicy(arm, items, budget)")
@@ -39,6 +40,12 @@ def as_engines(arms: Mapping[str, object]) -> dict[str, Engine]:
         if first.policy.items.names != second.policy.items.names:
             raise InputError(f"arms {name!r} and {other!r} must have the same items, in one order")
     return engines
+
+
+def running_engine(arm: object) -> Engine | None:
+    """The arm if it is an engine, or that of a campaign."""
+    engine = getattr(arm, "engine", arm)
+    return engine if isinstance(engine, Engine) else None
 
 
 def _as_engine(arm: object, model: Policy) -> Engine:

@@ -8,6 +8,7 @@ GROWTH = 1.02 ** np.arange(466)
 """The factors by which a test is imagined to grow, up to ten thousand."""
 FEWEST_OBSERVATIONS = 5
 _HEADROOM = 1.2
+_STEPS = 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10
 
 
 def further_rounds(rounds: int, growth: float | None) -> int | None:
@@ -27,11 +28,11 @@ def smaller_bound(top_reward: float, bound: float) -> float | None:
     """A round figure that leaves room above the rewards so far, if it is well below `bound`.
 
     >>> smaller_bound(0.031, 1.0), smaller_bound(0.7, 1.0)
-    (0.05, None)
+    (0.04, None)
     """
     if top_reward <= 0:
         return None
     least = _HEADROOM * top_reward
-    figures = (float(f"{step}e{math.floor(math.log10(least))}") for step in (1, 2, 5, 10))
+    figures = (float(f"{step}e{math.floor(math.log10(least))}") for step in _STEPS)
     figure = next(figure for figure in figures if figure >= least)
     return figure if figure <= bound / 2 else None

@@ -1,7 +1,7 @@
 """`online-robust ab`."""
 
 import sys
-from contextlib import ExitStack, redirect_stdout
+from contextlib import redirect_stdout
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -75,45 +75,33 @@ def ab(
     sound, even if rewards drift.
     """
     from online_robust.adapters.ab.arm_specs import parse_arms
-    from online_robust.adapters.files.output import replacing
-    from online_robust.adapters.report.decision_files import writing_decisions
     from online_robust.adapters.running import ab as running
 
     def constraint_for(items: "Items", own: float | None = None) -> "Constraint":
         asked = budget if own is None else replace(budget, budget=own)
         return asked.constraint_for(items, reading.encoding)
 
-    inputs = [
-        log,
-        reading.items,
-        reading.groups,
-        reading.vertices,
-        budget.parts,
-        budget.costs,
-        budget.constraint,
-    ]
+    inputs = [log, *reading.files, budget.parts, budget.costs, budget.constraint]
     inputs += [spec.file for spec in parse_arms(arm or [], design.seed)]
     require_apart(inputs, {"--decisions": decisions, "--report": report})
-    with compile_notice(), progress_bar() as progress, ExitStack() as files:
-        record = files.enter_context(writing_decisions(decisions)) if decisions else lambda _: None
-        page = files.enter_context(replacing(report)) if report else None
-        # What an own policy prints must not end up in the JSON.
-        with redirect_stdout(sys.stderr):
-            test = running.ab(
-                log,
-                arm or [],
-                constraint_for,
-                feedback=feedback,
-                stop=stop_on or stop,
-                record=record,
-                progress=progress,
-                **asdict(reading),
-                **asdict(rules),
-                **asdict(design),
-            )
-        if page:
-            page.write(test.report().encode())
+    # What an own policy prints must not end up in the JSON.
+    with compile_notice(), progress_bar() as progress, redirect_stdout(sys.stderr):
+        test = running.ab(
+            log,
+            arm or [],
+            constraint_for,
+            feedback=feedback,
+            pinned=rules.pin,
+            cooldown=rules.cooldown,
+            stop=stop_on or stop,
+            decisions=decisions,
+            report=report,
+            keep_decisions=False,
+            progress=progress,
+            layout=reading.layout(),
+            **asdict(design),
+        )
     if as_json:
         print_json(test.summary)
     else:
-        print(test)
+        print(test.text(test.verdict.warnings))
