@@ -5,6 +5,9 @@ from .adapters.files.layout import Upload
 from .adapters.files.log import Layout, Log, open_log
 from .adapters.files.reading import Reading
 from .adapters.running.ab import ABTest, ab
+from .adapters.running.replay import replay
+from .adapters.running.replay_result import ReplayResult
+from .adapters.running.simulate import SimulationResult, simulate
 from .adapters.service.errors import ConflictError
 from .conformance.constraints import check_constraint
 from .conformance.objectives import check_objective
@@ -87,6 +90,7 @@ from .simulations.ab.design import ExperimentDesign
 from .simulations.ab.experiment import Experiment
 from .simulations.ab.trial import Assignment, Trial
 from .simulations.ab.verdict import ArmRecord, Difference, Finding, RoundsWon, Verdict
+from .simulations.scenarios.check import check_scenario
 
 __version__: str
 
@@ -157,11 +161,13 @@ __all__ = [
     "RecentGreedy",
     "Removal",
     "Removed",
+    "ReplayResult",
     "Result",
     "Round",
     "RoundResult",
     "RoundsWon",
     "ServiceError",
+    "SimulationResult",
     "SoftMin",
     "SpanningTree",
     "Speedups",
@@ -189,6 +195,7 @@ __all__ = [
     "check_constraint",
     "check_objective",
     "check_policy",
+    "check_scenario",
     "cover",
     "curvature",
     "deletion",
@@ -209,8 +216,10 @@ __all__ = [
     "open_log",
     "over_polytope",
     "polytope_vertices",
+    "replay",
     "robust_scsc",
     "robust_scsk",
+    "simulate",
     "violation_ratio",
     "worst_removal",
 ]
