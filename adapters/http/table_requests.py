@@ -16,6 +16,7 @@ _SIZES = {"type": "string"}, "Each group's size: north:400,south:150, or a JSON 
 _OF_ROUND = {
     "round": ({"type": "integer"}, "The number of the current decision. A table needs it."),
     "label": ({"type": "string"}, "A name for the round; by default, the table's first date."),
+    "file_digest": ({"type": "string"}, "Kept with the round, to tell which file it came from."),
     "sizes": _SIZES,
     "played": (_TEXTS, "What was really played, if not the decision."),
     "observed": (_TEXTS, "Further items whose rows are complete, or all."),

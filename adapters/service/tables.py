@@ -21,7 +21,7 @@ from online_robust.adapters.files.log import (
 from online_robust.adapters.files.text.folders import Inputs, inputs_of
 from online_robust.adapters.files.text.source import File
 from online_robust.adapters.service.campaign import Campaign
-from online_robust.adapters.service.decoding import decode_body
+from online_robust.adapters.service.decoding import FILE_DIGEST, decode_body
 from online_robust.adapters.service.history import History, is_date
 from online_robust.adapters.service.reading import checked_reading
 from online_robust.adapters.service.requests import Json
@@ -33,7 +33,7 @@ from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import round_as_events, round_to_json
 from online_robust.validation import located, parsed, require_memory
 
-ROUND_FIELDS = "round", "label", "sizes", "played", "observed"
+ROUND_FIELDS = "round", "label", "sizes", "played", "observed", FILE_DIGEST
 """What a query may say of a round, beside the reader's options."""
 _TIMELESS: Json = dict.fromkeys(("time", "every", "time_unit", "date_order", "zone"))
 _BYTES_PER_EVENT = 400
@@ -166,7 +166,8 @@ def with_options(kept: Mapping[str, Any], given: Mapping[str, Any]) -> Layout:
 
 
 def _stated(query: Mapping[str, list[str]], items: Container[str]) -> Json:
-    stated: Json = {name: query[name][-1] for name in ("round", "label") if name in query}
+    texts = "round", "label", FILE_DIGEST
+    stated: Json = {name: query[name][-1] for name in texts if name in query}
     if "round" in stated:
         with suppress(ValueError):
             stated["round"] = int(stated["round"])

@@ -65,7 +65,7 @@ def test_the_dashboard_follows_a_campaign(start, page):
     expect(page.get_by_role("alert")).to_contain_text("does not answer")
 
 
-def test_a_week_is_run_from_the_dashboard_on_a_phone(start, page):
+def test_a_week_is_run_from_the_dashboard_on_a_phone(start, page, tmp_path):
     worker, week = start(ONLINE_ROBUST_TOKEN="right"), referrals(1)[0]
     worker.http.headers["Authorization"] = "Bearer right"
     spec = {"items": sorted({row[1] for row in week}), "budget": 2, "sizes": SIZES}
@@ -83,10 +83,16 @@ def test_a_week_is_run_from_the_dashboard_on_a_phone(start, page):
     with page.expect_download() as saved:
         page.get_by_role("button", name="Download the picks").click()
     assert [line.split(",")[1] for line in saved.value.path().read_text().split()[1:]] == picks
-    for rows, said in (([(*week[0][:1], MARKUP, "u", "north")], "new_items"), (week, "is stored")):
-        upload = {"name": "week.csv", "mimeType": "text/csv", "buffer": table(rows)}
-        page.get_by_label("The round's CSV file").set_input_files(upload)
-        page.get_by_role("button", name="Upload round 1").click()
+    (tmp_path / "bad").write_bytes(table([(week[0][0], MARKUP, "u", "north")]))
+    (tmp_path / "good").write_bytes(table(week))
+    for file, number, said in (
+        ("bad", 1, "new_items"),
+        ("good", 1, "stored"),
+        ("good", 2, "again"),
+    ):
+        expect(upload := page.get_by_role("button", name=f"Upload round {number}")).to_be_visible()
+        page.get_by_label("The round's CSV file").set_input_files(tmp_path / file)
+        upload.click()
         expect(page.get_by_role("status")).to_contain_text(said)
     expect(page.locator(".past tbody tr")).to_contain_text(f"2026-01-05{', '.join(picks)}")
     expect(page.locator(".selection").get_by_text("Adds").first).to_be_visible()

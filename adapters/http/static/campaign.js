@@ -73,7 +73,7 @@ function rewardSection(data, view) {
 }
 
 function regretSection({ summary, points }, view) {
-  if (summary.regret_ceiling === null) return [];
+  if (summary.regret_ceiling === null || summary.rows_missing) return [];
   const all = summary.rounds ? [...points, { ...summary, round: summary.rounds }] : [];
   const series = [
     ["hindsight_ceiling", "ceiling on the best fixed set"],
@@ -85,7 +85,7 @@ function regretSection({ summary, points }, view) {
     chart({ label: "Regret", series, format: amount, width: view.width }),
     note(
       "Means per round so far. Regret is how much more the best fixed set would have earned. " +
-        (summary.estimated ? "The ceilings are estimates, since functions are sampled or rows seem to be missing." : "The ceilings are proven."),
+        (summary.estimated ? "The ceilings are estimates, since these functions are sampled." : "The ceilings are proven."),
     ),
   ];
 }
@@ -93,7 +93,7 @@ function regretSection({ summary, points }, view) {
 export function campaignPage(data, view) {
   const { summary } = data;
   const known = (value) => (summary.rounds > summary.empty_rounds ? (value ?? null) : null);
-  const ceiling = amount(known(summary.regret_ceiling), summary.unit, "ceil");
+  const ceiling = summary.rows_missing ? "not known" : amount(known(summary.regret_ceiling), summary.unit, "ceil");
   const tiles = [
     ["Rounds played", count(summary.rounds)],
     [summary.unit === "count" ? "Reached in the worst-off group" : "Share of the worst-off group", amount(known(summary.mean_reward), summary.unit)],

@@ -90,7 +90,7 @@ export function rulesSection({ summary, unavailable }, view) {
   ];
 }
 
-export function uploadSection({ summary, decision: { round } }, view) {
+export function uploadSection({ summary, rounds, decision: { round } }, view) {
   const file = html("input", { type: "file", required: "", "aria-label": "The round's CSV file" });
   const field = (name, text, hint) => html("label", {}, text, html("input", { name, placeholder: hint }));
   const column = (name, text) => field(name, text, summary.reading?.[name] ?? name);
@@ -116,8 +116,13 @@ export function uploadSection({ summary, decision: { round } }, view) {
   form.addEventListener("submit", (event) => {
     event.preventDefault();
     const query = new URLSearchParams([["round", round], ...[...new FormData(form)].filter(([, value]) => value)]);
+    const [chosen] = file.files;
+    const digest = `${chosen.size}:${chosen.lastModified}:${chosen.name}`.slice(0, 100).toWellFormed();
+    query.set("file_digest", digest);
     view.act(async () => {
-      const answer = await send("POST", `${pathOf(summary.name)}/rounds?${query}`, file.files[0], "text/csv");
+      const earlier = rounds.find(({ file_digest }) => file_digest === digest);
+      if (earlier) return [`This file was uploaded as round ${count(earlier.round)}, so it was not learned again.`];
+      const answer = await send("POST", `${pathOf(summary.name)}/rounds?${query}`, chosen, "text/csv");
       const earned = `the worst-off group got ${amount(answer.reward, answer.unit)}, and ${figure(answer.reach)} were reached`;
       const joined = answer.joined ? [`New items: ${some(answer.joined)}.`] : [];
       return [`Round ${count(round)} is stored: ${answer.reward === null ? "it had no events" : earned}.`, ...joined, ...(answer.warnings ?? [])];
@@ -139,7 +144,7 @@ export function pastSection({ summary, rounds }, view) {
   };
   const save = () => download(`${pathOf(summary.name)}/rounds?format=csv`, "rounds.csv");
   return [
-    html("h2", {}, "Past picks", html("span", { class: "ranges" }, button("Download all rounds", () => view.act(save)))),
+    html("h2", {}, "Past picks", html("span", { class: "ranges" }, button("Download past rounds", () => view.act(save)))),
     table(["Round", "Played", "Worst-off group", "Reached"], rounds.slice(-PAST_ROUNDS).reverse().map(row), "past"),
   ];
 }
