@@ -71,7 +71,7 @@ class LogOptions:
         DateOrder | None, typer.Option(help="How to read a date such as 03/04/2024.")
     ] = None
     zone: Annotated[
-        str | None, _option("ZONE", "Where days and weeks begin, if not in UTC: Europe/London.")
+        str | None, _option("NAME", "Where days and weeks begin, if not in UTC: Europe/London.")
     ] = None
     undirected: Annotated[
         bool, typer.Option("--undirected", help="Each target also reaches its item.")

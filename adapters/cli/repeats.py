@@ -1,15 +1,16 @@
 """An option that takes one value and is given two. Click would drop the first without a word."""
 
 from collections import Counter
-from dataclasses import fields
 from typing import Any
 
-from online_robust.adapters.files.layout import Layout
+from online_robust.adapters.files.layout import FILE_FIELDS
 from online_robust.errors import InputError
 from online_robust.notices import notice
 
-_OF_THE_LOG = frozenset(field.name for field in fields(Layout))
-_SETTINGS = ("policy", "feedback", "algorithm", "decisions", "report", "resume", "out")
+# Whoever gives one of these twice means both. Any other is a setting, which scripts override.
+_MEANT_TO_ADD_UP = frozenset(
+    (*FILE_FIELDS, "time", "probability", "weight", "similarity", "sheet")
+) | {"parts", "costs", "constraint", "graph", "chosen"}
 
 
 def watch_for_repeats(command: Any) -> None:
@@ -37,11 +38,7 @@ def _check(command: Any, context: Any, arguments: list[str]) -> None:
         if len(set(values)) == 1:
             continue
         name = option.opts[0]
-        # Scripts override a setting by giving it again. Two columns, files or sets are meant to
-        # add up, and can't.
-        text = isinstance(context.params[option.name], str) and option.default is None
-        setting = not text or option.metavar == "NAME" or option.name in _SETTINGS
-        if option.name in _OF_THE_LOG or not setting:
+        if option.name in _MEANT_TO_ADD_UP:
             got = f"; got {' and '.join(map(repr, values))}" if values else ""
             raise InputError(f"{name} is given {count} times, and takes one value{got}")
         notice(f"{name} is given {count} times, and only the last was used.")

@@ -213,7 +213,10 @@ def test_quotes_that_are_text(tmp_path, name):
     assert opened(tmp_path, f"item\ttarget\n{name}\tu\nb\tv\n").items.names == (name, "b")
 
 
-@pytest.mark.parametrize(("one", "other"), [("2", "2.0"), ("Ann", "ann")])
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [("2", "2.0"), ("Ann", "ann"), ("ａｎｎ", "ann"), ("a b", "a  b"), ("Inc.", "Inc")],
+)
 def test_names_that_may_be_one(tmp_path, one, other):
     for text, options in [
         (f"item,target / {one},u / {other},v", {}),
@@ -221,6 +224,16 @@ def test_names_that_may_be_one(tmp_path, one, other):
         (f"item,target / a,{one} / {other},b", {"undirected": True}),
     ]:
         warning(opened(tmp_path, lines(text), **options), repr(one), repr(other))
+    spec = {"functions": [{"kind": "modular", "values": {one: 1, other: 2}}]}
+    warning(opened(tmp_path, json.dumps(spec)), repr(one), repr(other))
+
+
+@pytest.mark.parametrize(("prefix", "twin"), [("", "12.0"), ("User", "user12")])
+def test_one_lookalike_among_very_many_names(prefix, twin):
+    names = [f"{prefix}{at}" for at in range(21_000)]
+    assert open_log(pl.DataFrame({"item": "a", "target": names})).warnings == []
+    log = open_log(pl.DataFrame({"item": "a", "target": [*names, twin]}))
+    warning(log, repr(twin), repr(f"{prefix}12"))
 
 
 def test_ids_that_lost_their_zeros(tmp_path):
@@ -259,7 +272,9 @@ def test_other_encodings_are_a_warning(tmp_path, name, encoding):
 
 def test_one_stray_byte_in_utf8(tmp_path):
     content = "item,target\nZoë,u\nZoë,v".encode() + b"\xa0\n"
-    warning(opened(tmp_path, content), "line 3", "--encoding")
+    log = opened(tmp_path, content)
+    assert log.items.names == ("Zoë",)
+    warning(log, "line 3", "--encoding")
 
 
 def test_a_row_counts_in_the_group_that_it_names(tmp_path):

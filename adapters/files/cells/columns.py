@@ -93,7 +93,8 @@ class Names:
 
     def column(self) -> Column:
         if self._numbers:
-            return _of_numbers(np.concatenate(self._numbers))
+            self._numbers = [np.concatenate(self._numbers)]
+            return _of_numbers(self._numbers[0])
         cells = pl.concat(self._parts)
         distinct = cells.unique()
         values = distinct.cast(pl.String).str.strip_chars().str.normalize("NFC")

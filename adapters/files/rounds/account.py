@@ -59,12 +59,11 @@ def account_of(
 
 
 def _check_names(table: Table, items: pl.Series, targets: pl.Series, groups: pl.Series) -> None:
-    for what, names in (("items", items), ("groups", groups), ("targets", targets)):
-        if what == "targets" and targets is items:
-            continue
-        alike = lookalikes.differing_in_case(names, what)
-        table.notes["names_that_differ_only_in_case"] += alike * (what != "targets")
-        lookalikes.check_numerals(names, what)
+    for what, names in (("items", items), ("groups", groups)):
+        table.notes["names_that_differ_only_in_case"] += lookalikes.differing_in_case(names)
+        lookalikes.check_names(names, what)
+    if targets is not items and "target" in table.positions:
+        lookalikes.check_names(targets, "targets")
 
 
 def _check_group_count(table: Table, layout: Layout, count: int) -> None:

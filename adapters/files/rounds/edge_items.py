@@ -7,7 +7,7 @@ import polars as pl
 from online_robust.adapters.files.cells.formats import open_sheet
 from online_robust.adapters.files.cells.table import Table
 from online_robust.adapters.files.layout import Source, Spelling
-from online_robust.adapters.files.rounds.lookalikes import check_first_row, check_numerals
+from online_robust.adapters.files.rounds.lookalikes import check_first_row, check_names
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.offline.minimax.structures.edges import Edges
@@ -69,7 +69,9 @@ def _edge_table(source: Source, notes: Counter[str], encoding: str | None) -> Ta
     positions = {"source": ends[0], "target": ends[1]} | ({} if label is None else {"name": label})
     table = Table(sheet, positions).complete(positions)
     check_first_row(table, list(positions), "If it is one, name its columns source and target")
-    check_numerals(pl.concat([table["source"].values, table["target"].values]).unique(), "nodes")
+    check_names(
+        pl.concat([table["source"].values, table["target"].values]).unique().sort(), "nodes"
+    )
     notes += table.reported().notes
     return table
 

@@ -106,10 +106,13 @@ def read_events(sheet: Sheet, layout: Layout, listed: Items | None) -> Events:
         weights = _weights(grouping, given._replace(values=numbers["weight"]), targets)
     groups = grouping.by_name.names
     reading = account_of(rows, layout, items, targets, groups, parts)
+    labels = timeline.labels
+    # A million names take much memory, so the rows go first.
+    del rows, table, timeline, numbers, given, tails, heads, grouping, counted
     return Events(
         listed or Items(items.to_list()),
         groups,
-        timeline.labels,
+        labels,
         parts,
         reading,
         target_names=cast(Sequence[str], targets),

@@ -11,7 +11,7 @@ from online_robust.adapters.files.cells.table import Table
 from online_robust.adapters.files.layout import ColumnName, Source
 from online_robust.adapters.files.rounds.events import item_names
 from online_robust.adapters.files.rounds.links import distinct_rows
-from online_robust.adapters.files.rounds.lookalikes import check_first_row, check_numerals
+from online_robust.adapters.files.rounds.lookalikes import check_first_row, check_names
 from online_robust.adapters.files.rounds.rows import require_listed
 from online_robust.arrays import IntArray
 from online_robust.items import Items
@@ -47,7 +47,7 @@ def read_graph(
     names = item_names(table, list(positions)) if nodes is None else pl.Series(nodes.names)
     for end in positions if nodes else ():
         table.parsed(end, partial(require_listed, names))
-    check_numerals(names, "nodes")
+    check_names(names, "nodes")
     table.reported()
     tails, heads = (table[end].coded_as(names) for end in positions)
     if undirected:

@@ -51,6 +51,8 @@ class Membership(NamedTuple):
 
     def spread(self, keys: Codes) -> tuple[IntArray | slice, Codes]:
         """One entry for each key and group of its: the key's place in `keys`, and the group."""
+        if self.one_each and not self.groups.any():
+            return slice(None), np.zeros(len(keys), np.int32)
         if self.one_each:
             return slice(None), self.groups[keys]
         counts = np.diff(self.starts)[keys]

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import msgspec
 
 from online_robust.adapters.files.reading import Reading
+from online_robust.adapters.files.rounds.alike import warn_of_alike
 from online_robust.adapters.files.rounds.base import Log
 from online_robust.adapters.files.text.json_text import JsonValues
 from online_robust.errors import InputError
@@ -81,6 +82,8 @@ class JsonLog(Log):
         self.items = listed or Items(sorted(names))
         self.idle = set(self.items).difference(names)
         bad_rows.warn()
+        warn_of_alike(self.items, "items")
+        warn_of_alike(sorted(groups), "groups")
         notes = Counter(repeated_rounds=repeats, bad_rows_skipped=len(bad_rows))
         notes = sum((each.notes for each in files), notes)
         order: Sequence[int] = range(len(places))

@@ -62,8 +62,9 @@ def distinct_rows(
     # One integer for a whole row sorts ten times as fast.
     keys: NDArray[Any] = columns[0].astype(np.int32 if sum(widths) < 32 else np.int64)
     for column, width in zip(columns[1:], widths[1:], strict=True):
-        keys <<= width
-        keys |= column
+        if width:
+            keys <<= width
+            keys |= column
     if values is None and 1 << sum(widths) <= len(keys):
         seen = np.zeros(1 << sum(widths), bool)
         seen[keys] = True
@@ -79,9 +80,11 @@ def distinct_rows(
         keys = keys[firsts]
     unpacked = []
     for width in reversed(widths):
-        unpacked.append(keys.astype(np.int32))
-        unpacked[-1] &= (1 << width) - 1
-        keys >>= width
+        # Zeros that are never written to take no memory.
+        unpacked.append(keys.astype(np.int32) if width else np.zeros(len(keys), np.int32))
+        if width:
+            unpacked[-1] &= (1 << width) - 1
+            keys >>= width
     return unpacked[::-1], values
 
 

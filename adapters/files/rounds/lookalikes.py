@@ -4,36 +4,28 @@ import numpy as np
 import polars as pl
 
 from online_robust.adapters.files.cells.table import Table
+from online_robust.adapters.files.rounds.alike import warn_of_alike
 from online_robust.notices import notice
 
+_FEW_NAMES = 20_000
 
-def differing_in_case(names: pl.Series, what: str) -> int:
-    """How many of the distinct `names` are another's in a different case. Warns of them."""
+
+def differing_in_case(names: pl.Series) -> int:
+    """How many of the distinct `names` are another's in a different case."""
     lower = names.str.to_lowercase()
-    if lower.equals(names) or not (count := len(names) - lower.n_unique()):
-        return 0
-    first, second = names.filter(lower == lower.filter(lower.is_duplicated())[0])[:2]
-    _warn(what, first, second, "case")
-    return count
+    return 0 if lower.equals(names) else len(names) - lower.n_unique()
 
 
-def check_numerals(names: pl.Series, what: str) -> None:
-    """Warn of 2.0 beside 2, as pandas leaves them, and of ids that lost their leading zeros.
-
-    One 007 beside a 7 may well be meant, but several are a spreadsheet's doing.
-    """
-    padded = names.filter(names.str.ends_with(".0") | names.str.starts_with("0"))
-    for pattern, least in ((r"^(\d+)\.0$", 1), (r"^0+(\d+)$", 2)):
-        plain = padded.str.extract(pattern)
-        if plain.count() and len(both := names.filter(names.is_in(plain.implode()))) >= least:
-            _warn(what, both[0], padded.filter(plain == both[0])[0], "how the number is written")
-
-
-def _warn(what: str, first: str, second: str, how: str) -> None:
-    notice(
-        f"The {what} {first[:60]!r} and {second[:60]!r} differ only in {how}, and were kept apart."
-        " If they are one, write them alike."
-    )
+def check_names(names: pl.Series, what: str) -> None:
+    """Warn of names that may be one. Of very many, only case and numerals are compared."""
+    if len(names) > _FEW_NAMES:
+        plain = names.str.to_lowercase().str.strip_suffix(".0").str.strip_chars_start("0")
+        changed = plain.filter(plain != names)
+        if len(changed) < _FEW_NAMES:
+            among = plain.is_in(changed.implode())
+            names, plain = names.filter(among), plain.filter(among)
+        names = names.filter(plain.is_duplicated())
+    warn_of_alike(names.to_list(), what)
 
 
 def check_first_row(table: Table, keys: list[str], advice: str) -> None:

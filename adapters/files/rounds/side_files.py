@@ -59,8 +59,8 @@ def read_parts(
         open_sheet(source, Spelling(encoding=encoding), ["item", "part"]), "item", "part"
     )
     parts = table["part"].values
-    table.notes["names_that_differ_only_in_case"] = lookalikes.differing_in_case(parts, "parts")
-    lookalikes.check_numerals(parts, "parts")
+    table.notes["names_that_differ_only_in_case"] = lookalikes.differing_in_case(parts)
+    lookalikes.check_names(parts, "parts")
     rows = _row_of_each(table, items, "part", table["part"].codes, notes)
     return table["part"].kept(rows).codes.astype(np.int64)
 

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from online_robust.adapters.files.text.source import File
 from online_robust.errors import InputError, TooLargeError
 from online_robust.notices import notice
 
+_STRAY = re.compile(r"[\udc80-\udcff]")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -116,7 +118,7 @@ class Text:
         except UnicodeDecodeError:
             self.notes["lines_read_as_windows_1252"] += 1
         try:
-            decoded = text.decode("cp1252")
+            decoded = _with_stray_bytes(text) or text.decode("cp1252")
         except UnicodeDecodeError:
             raise InputError(
                 f"{self.file.name}, line {line}: neither UTF-8 nor Windows-1252 text;"
@@ -129,6 +131,15 @@ class Text:
                 " with --encoding, such as cp1251, gbk or cp932; --encoding cp1252 confirms it."
             )
         return decoded.encode()
+
+
+def _with_stray_bytes(text: bytes) -> str | None:
+    """A line that is mostly UTF-8, with its few other bytes read as Windows-1252."""
+    escaped = text.decode(errors="surrogateescape")
+    strays = _STRAY.findall(escaped)
+    if len(strays) > sum(not char.isascii() for char in escaped) - len(strays):
+        return None
+    return _STRAY.sub(lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252"), escaped)
 
 
 def _encoding_of(start: bytes, given: str | None) -> str | None:

@@ -1,0 +1,36 @@
+"""Names that are kept apart though they may be one. This module does without Polars."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from online_robust.notices import notice
+
+_NUMERAL = re.compile(r"(0*)([0-9]+)(\.0+)?")
+
+
+def warn_of_alike(names: Iterable[str], what: str) -> None:
+    """Of distinct names such as Ann and ann, or 2 and 2.0, as pandas leaves them.
+
+    One 007 beside a 7 may well be meant, but several are a spreadsheet's doing.
+    """
+    seen: dict[str, str] = {}
+    padded: tuple[str, str] | None = None
+    for name in names:
+        first = seen.setdefault(_plain(name), name)
+        if first is name:
+            continue
+        if not padded and first.isdigit() and name.isdigit():
+            padded = first, name
+            continue
+        first, name = padded or (first, name)
+        notice(
+            f"The {what} {first[:60]!r} and {name[:60]!r} differ only in how they are written, and"
+            " were kept apart. If they are one, write them alike."
+        )
+        return
+
+
+def _plain(name: str) -> str:
+    name = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+    return numeral[2] if (numeral := _NUMERAL.fullmatch(name)) else name
