@@ -69,7 +69,7 @@ class Campaign:
         items, sizes = self._side.pop("items", items), self._side.pop("sizes", sizes)
         stated = {key: value for key, value in stated.items() if value is not None}
         self.history_warnings: tuple[str, ...] = ()
-        """What the reader and the campaign had to say of the history."""
+        """What was said of a history that this object gave. They are in its `summary` too."""
         if budget is not None:
             self._create(items, budget, history, sizes, stated)
         elif stated or any(given is not None for given in (items, history, sizes)):
@@ -102,7 +102,7 @@ class Campaign:
         if self._reading:
             spec["reading"], self._reading = self._reading, {}
         body, files = inputs.encoded(spec), inputs.paths_in(self._side)
-        answer = self._keeper.create(body, past and past.to_bytes(), files)
+        answer = self._keeper.create(body, None if past is None else past.to_bytes(), files)
         self.history_warnings = (*warnings, *answer.get("warnings", ()))
 
     def __repr__(self) -> str:
@@ -248,7 +248,9 @@ class Campaign:
     @property
     def summary(self) -> Json:
         """Its rules, mean `rewards`, `reach` and `warnings`, as the service gives them."""
-        return self._keeper.summary()
+        summary = self._keeper.summary()
+        warnings = dict.fromkeys([*self.history_warnings, *summary.get("warnings", ())])
+        return summary | {"warnings": list(warnings)}
 
     @property
     def items(self) -> tuple[str, ...]:

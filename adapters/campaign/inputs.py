@@ -55,7 +55,8 @@ def is_table(given: object) -> bool:
 
 def options_of(layout: Layout) -> tuple[Json, Json]:
     """The fields that are set: those that a campaign can keep, and the side files."""
-    plain, side = {}, {}
+    plain: Json = {}
+    side: Json = {}
     for each in fields(Layout):
         value = getattr(layout, each.name)
         if each.name in FILE_FIELDS:

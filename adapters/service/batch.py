@@ -30,7 +30,7 @@ import_module("river.drift")
 class Batch:
     def __init__(self, database: Database, name: str, loaded: Loaded | None) -> None:
         self._database, self.name, self.loaded = database, name, loaded
-        self._intake = Intake(name, loaded and loaded.campaign, self._past, vet)
+        self._intake = Intake(name, loaded.campaign if loaded else None, self._past, vet)
         self.events = self._intake.events
         self.rounds: list[StoredRound] = []
         self.seconds: list[float] = []

@@ -71,7 +71,9 @@ class History(msgspec.Struct):
             rows = _Rows(
                 label,
                 list(revealed.names),
-                *(_raw(part, _INDEX) for part in (stack.group_starts, reaching, stack.targets)),
+                _raw(stack.group_starts, _INDEX),
+                _raw(reaching, _INDEX),
+                _raw(stack.targets, _INDEX),
                 _raw(stack.chances, _FIGURE),
                 _raw(audience.codes + first, _INDEX),
                 _raw(audience.weights if (audience.weights != 1).any() else (), _FIGURE),

@@ -19,12 +19,7 @@ from online_robust.validation import located, parsed
 
 _Count = Annotated[int, msgspec.Meta(ge=0, le=2**53)]
 _LISTS_OF_ITEMS = "sets", "exploring", "pinned", "moved", "history"
-_STACK_TYPES = Stack(*np.empty((6, 0)))._replace(
-    support=np.empty(0, np.int64),
-    starts=np.empty(0, np.int64),
-    targets=np.empty(0, np.uint32),
-    group_starts=np.empty(0, np.int64),
-)
+_STACK_TYPES = np.int64, np.int64, np.uint32, np.float64, np.float64, np.int64
 
 
 class _Policy(msgspec.Struct):
@@ -121,8 +116,9 @@ def _check_indices(part: Any, size: int, name: str) -> None:
 
 
 def _check_stack(stack: Stack, size: int) -> None:
-    for part, kind in zip(stack, _STACK_TYPES, strict=True):
-        _require(part.dtype == kind.dtype and part.ndim == 1 and (part >= 0).all(), "round")
+    for field, kind in zip(Stack._fields, _STACK_TYPES, strict=True):
+        part = getattr(stack, field)
+        _require(part.dtype == kind and part.ndim == 1 and (part >= 0).all(), "round")
     for starts, parts in ((stack.starts, stack.targets), (stack.group_starts, stack.weights)):
         _require((np.diff(starts) >= 0).all() and starts[-1] == len(parts), "round")
     _require(

@@ -316,12 +316,11 @@ def _print_status(campaign: "Campaign", as_json: bool) -> None:
     from online_robust.adapters.campaign import wording
 
     summary, picks = campaign.summary, campaign.select()
-    warnings = list(dict.fromkeys([*campaign.history_warnings, *summary.get("warnings", ())]))
     if as_json:
-        print_json(summary | {"warnings": warnings, "next": picks.to_json()})
+        print_json(summary | {"next": picks.to_json()})
     else:
         about = wording.summary_text(summary, campaign.unavailable)
-        _print([*about, wording.picks_line(picks)], warnings)
+        _print([*about, wording.picks_line(picks)], summary["warnings"])
 
 
 def _print(lines: list[str], warnings: Iterable[str]) -> None:
