@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from online_robust.adapters.report.ab_plots import History, by_group, over_time
+from online_robust.adapters.report.numbers import Amount, Share
 from online_robust.adapters.report.page import Block, Page, Section, Table, Tiles, Warnings, shown
 from online_robust.simulations.ab.experiment import Experiment
 from online_robust.simulations.ab.verdict import Difference, Verdict
@@ -95,16 +96,21 @@ def _rounds_won(verdict: Verdict, pairs: dict[int, Difference]) -> Iterator[Bloc
 
 def _arms(verdict: Verdict) -> Table:
     header = ["Arm", "Reward", "Reach", "Items", "Rounds played"]
-    live = verdict.mode == "live"
+    live, reward = verdict.mode == "live", Share if verdict.unit == "share" else Amount
     reported = any(arm.mean_reported is not None for arm in verdict.arms.values())
     rows = [
-        [name, arm.mean_reward, arm.reach, arm.mean_size, arm.played]
-        + [arm.probability] * live
+        [name, _cell(reward, arm.mean_reward), _cell(Amount, arm.reach)]
+        + [_cell(Amount, arm.mean_size), arm.played]
+        + [Share(arm.probability)] * live
         + [arm.mean_reported] * reported
         for name, arm in verdict.arms.items()
     ]
     header += ["Chance of playing"] * live + ["Reported outcome"] * reported
     return Table(header, rows, verdict.means_caption)
+
+
+def _cell(kind: type[float], value: float | None) -> float | None:
+    return None if value is None else kind(value)
 
 
 def _groups(verdict: Verdict, pairs: dict[int, Difference]) -> list[Block]:

@@ -71,7 +71,7 @@ def test_the_text_and_the_page_keep_names_as_text(log, tmp_path):
     assert out.startswith("softmin wins: it beats every other arm")
     assert r"Group <b>north\x1b: softmin wins" in out
     html = page.read_text()
-    assert html.count("<svg") == 2
+    assert html.count('role="img"') == 2
     assert "&lt;b&gt;north" in html
     assert "<b>" not in html and "<i>" not in html and "\x1b" not in html + out
 

@@ -8,6 +8,7 @@ from datetime import date, timedelta
 import pandas as pd
 import pytest
 
+from online_robust.adapters.campaign.campaign import Campaign
 from online_robust.adapters.running.ab import ab
 from online_robust.engine import Engine
 from online_robust.errors import InputError
@@ -105,6 +106,12 @@ def test_a_frame_of_decisions_and_a_running_engine_are_arms():
     before, test = running.to_bytes(), ab(LOG, {"now": running, "bo": "fixed:chosen=bo"})
     assert [arm.mean_reward for arm in test.verdict.arms.values()] == pytest.approx([0.4, 0])
     assert running.to_bytes() == before
+
+
+def test_a_campaign_is_an_arm_with_what_it_has_learned_and_is_left_as_it_is():
+    campaign = Campaign(budget=1, policy="greedy", history=LOG)
+    test = ab(LOG, {"now": campaign, "best": "fixed:chosen=c++"})
+    assert (test.verdict.rounds_won.ties, campaign.select().round) == (12, 1)
 
 
 def test_past_picks_are_cut_into_the_rounds_of_the_log_and_what_is_amiss_is_said():

@@ -11,6 +11,7 @@ import typer
 from online_robust.adapters.cli.apps import app
 from online_robust.adapters.cli.budget_options import BudgetOptions
 from online_robust.adapters.cli.compiling import compile_notice
+from online_robust.adapters.cli.grouped_help import with_headings
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json, progress_bar
@@ -36,7 +37,18 @@ class DesignOptions:
     seed: SeedOption = 0
 
 
-@app.command()
+_HELP = with_headings(
+    {
+        "What is compared": ["arm", "feedback"],
+        "What may be picked": [BudgetOptions, RuleOptions],
+        "How it is judged": [DesignOptions, "stop", "stop_on"],
+        "Output": ["decisions", "report", "as_json"],
+        "Reading the log": [LogOptions],
+    }
+)
+
+
+@app.command(cls=_HELP)
 @with_option_groups
 def ab(
     log: LogArgument,
