@@ -42,7 +42,7 @@ def replay_seconds(log, feedback):
 
 
 def warm_start_seconds(worker, log, feedback):
-    spec = {"items": ["0"], "budget": 10, "new_items": "add", "feedback": feedback}
+    spec = {"budget": 10, "new_items": "add", "feedback": feedback}
     worker.create(log.stem, spec)
     process = psutil.Process(worker.pid)
     before = sum(process.cpu_times()[:2])

@@ -7,7 +7,7 @@ from typing import Any, Self
 import msgspec
 
 from online_robust.adapters.service import limits
-from online_robust.adapters.service.decoding import FILE_DIGEST
+from online_robust.adapters.service.decoding import round_fields
 from online_robust.adapters.service.drift import DriftWatch
 from online_robust.adapters.service.earnings import Earnings
 from online_robust.adapters.service.errors import ConflictError
@@ -131,8 +131,7 @@ class Campaign:
     def read(self, spec: Json, joining: Sequence[str]) -> Round:
         if isinstance(functions := spec.get("functions"), list):
             limits.check_count("groups", len(functions), limits.MOST_GROUPS)
-        fields = {key: value for key, value in spec.items() if key != FILE_DIGEST}
-        revealed = round_from_json(fields, self.items_with(joining), self.engine.sizes)
+        revealed = round_from_json(round_fields(spec), self.items_with(joining), self.engine.sizes)
         self.check_groups(revealed.names)
         if revealed.title is not None:
             limits.check_names("labels", [revealed.title], 1)

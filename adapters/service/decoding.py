@@ -24,8 +24,12 @@ def digest_of(spec: Any) -> bytes:
     return digest_of_bytes(msgspec.json.encode(spec, order="sorted"))
 
 
+def round_fields(spec: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in spec.items() if key != FILE_DIGEST}
+
+
 def round_digest(spec: dict[str, Any]) -> bytes:
-    return digest_of({key: value for key, value in spec.items() if key != FILE_DIGEST})
+    return digest_of(round_fields(spec))
 
 
 def digest_of_bytes(data: bytes | memoryview) -> bytes:

@@ -14,6 +14,7 @@ from online_robust.adapters.service.decoding import (
     decode_body,
     digest_of_bytes,
     round_digest,
+    round_fields,
 )
 from online_robust.adapters.service.errors import ConflictError, NotFoundError
 from online_robust.adapters.service.history import is_packed
@@ -135,7 +136,8 @@ class Intake:
             return self._repeat(campaign, number, digest)
         policy, joining = campaign.engine.policy, []
         if campaign.joining.new_items == "add":
-            joining = sorted(name for name in items_in_round(spec) if name not in policy.items)
+            named = items_in_round(round_fields(spec))
+            joining = sorted(name for name in named if name not in policy.items)
         revealed = campaign.read(spec, joining)
         if campaign.joining.watches(policy) and (more := campaign.joining.among(revealed, policy)):
             revealed = campaign.read(spec, joining := sorted(joining + more))

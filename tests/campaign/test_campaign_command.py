@@ -16,7 +16,7 @@ def files(tmp_path, monkeypatch):
     (tmp_path / "groups.csv").write_text("target,group\nu,north\nv,north\nw,south\n")
     (tmp_path / "sizes.csv").write_text("group,size\nnorth,4\nsouth,2\n")
     columns = "--time", "day", "--item", "who", "--target", "friend", "--every", "1w"
-    sides = "--groups", "groups.csv", "--sizes", "sizes.csv"
+    sides = "--groups", "groups.csv", "--sizes", "sizes.csv", "--new-items", "add"
     for _ in range(2):
         said = campaign("create", "--history", "past.csv", "--budget", 2, *columns, *sides)
         assert "after a history of 1" in said and "ann, bo" in said
@@ -32,6 +32,7 @@ def test_a_weekly_job_that_runs_twice():
     assert ["ann", "50.0%", "0.0%"] in [line.split() for line in campaign("next").splitlines()]
     said = campaign("reveal", "week.csv")
     assert "Round 1 (2026-01-12) reached 1 in all." in said and "north  25.0%" in said
+    assert "Warning" not in said
     assert "revealed before" in campaign("reveal", "week.csv")
     [row] = csv.DictReader(campaign("export").splitlines())
     assert (row["items"], row["reward:north"], row["reward:south"]) == ("ann+bo", "0.25", "0.0")

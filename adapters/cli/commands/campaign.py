@@ -146,7 +146,7 @@ def reveal(
     place: Place,
     as_json: JsonFlag = False,
 ) -> None:
-    """Learn from a table of this round's events, and show the next picks.
+    """Learn from this round's table, and show the next picks.
 
     Rows whose --round, label, date or file shows that they were revealed are not learned again.
     """
@@ -179,7 +179,7 @@ def add_history(
     place: Place,
     as_json: JsonFlag = False,
 ) -> None:
-    """Learn from more fully observed past rounds, and draw the picks again."""
+    """Learn from more fully observed past rounds, and redraw."""
     with compile_notice():
         opened = place.open(campaign)
         opened.learn(log, layout=reading.layout())
@@ -239,7 +239,7 @@ def change_rules(
 @commands.command()
 @with_option_groups
 def redraw(campaign: Name, *, place: Place, as_json: JsonFlag = False) -> None:
-    """Draw this round's picks again, if the rules have changed since they were made."""
+    """Draw this round's picks again if the rules have changed."""
     from online_robust.adapters.campaign import wording
 
     with compile_notice():
@@ -305,7 +305,7 @@ def import_state(
     place: Place,
     as_json: JsonFlag = False,
 ) -> None:
-    """Go on from a saved state: to move a campaign, or to go back to a backup."""
+    """Go on from a saved state, such as a backup."""
     from online_robust.adapters.campaign.campaign import Campaign
 
     opened = Campaign.from_bytes(state.read_bytes(), replace=replace, **place.of(campaign))
