@@ -7,6 +7,8 @@ from pathlib import Path
 
 CGROUPS = Path("/sys/fs/cgroup")
 OWN_CGROUPS = Path("/proc/self/cgroup")
+# Polars ends the whole process when an allocation fails, so the last of a limit is never promised.
+_RESERVE = 1 << 27
 # For each version of cgroups: the limit, what is used, and the cache that would be given back.
 _FILES = (
     ("memory.max", "memory.current", "inactive_file"),
@@ -31,7 +33,7 @@ def left_of_limits() -> float:
         if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
             import psutil
 
-            left = min(left, limit - getattr(psutil.Process().memory_info(), used, 0))
+            left = min(left, limit - _RESERVE - getattr(psutil.Process().memory_info(), used, 0))
     return left
 
 

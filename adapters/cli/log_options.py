@@ -33,7 +33,7 @@ class LogOptions:
         str | None,
         _option(
             "COLUMNS",
-            "The rounds or times, by name or number, or in parts as in date,time; or none.",
+            "Rounds or times, by name or number, or in parts as in date,time; or file or none.",
         ),
     ] = None
     item: Annotated[

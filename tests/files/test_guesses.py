@@ -238,7 +238,7 @@ def test_one_lookalike_among_very_many_names(prefix, twin):
 
 def test_ids_that_lost_their_zeros(tmp_path):
     assert opened(tmp_path, lines("item,target / 7,u / 007,v")).warnings == []
-    warning(opened(tmp_path, lines("item,target / 7,u / 007,v / 8,u / 008,v")), "'7' and '007'")
+    warning(opened(tmp_path, lines("item,target / 7,u / 007,v / 8,u / 008,v")), "'007' and '7'")
 
 
 @pytest.mark.parametrize("kind", [float, "Float64", object, "category"])

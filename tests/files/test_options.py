@@ -43,6 +43,14 @@ def test_a_folder_of_daily_files_equals_their_concatenation(tmp_path):
     )
 
 
+def test_each_file_may_be_a_round(tmp_path):
+    for name, rows in {"day10": "a,u / b,v", "day9": "a,u", "day8": ""}.items():
+        saved(tmp_path, lines(f"item,target / {rows}"), name)
+    warning(open_log(tmp_path), "one round", "--time file")
+    log = open_log(tmp_path, Layout(time="file"))
+    assert (labels(log), rewards(log, "a")) == (["day9", "day10"], [{"all": 1}, {"all": 0.5}])
+
+
 def test_a_fault_among_several_files_names_its_own_file_and_line(tmp_path):
     head = "item,target,probability"
     texts = [f"{head} / a,u,1 / b,u,1", head, f"{head} / c,u,7 / d,u,1", "item,target / e,u"]

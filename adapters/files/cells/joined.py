@@ -3,10 +3,13 @@
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from online_robust.adapters.files.cells.columns import Chunk
 from online_robust.adapters.files.cells.heading import folded
 from online_robust.adapters.files.cells.sheets import TOP_ROWS, Sheet
 from online_robust.adapters.files.layout import NoColumnError
+from online_robust.arrays import IntArray
 from online_robust.errors import InputError
 
 
@@ -42,6 +45,9 @@ class JoinedSheet(Sheet):
     def locate(self, line: int) -> tuple[Sheet, int]:
         at = max(bisect_left(self._offsets, line) - 1, 0)
         return self._sheets[at], line - self._offsets[at]
+
+    def file_numbers(self, lines: IntArray) -> IntArray:
+        return np.searchsorted(self._offsets, lines) - 1
 
     def sample(self, position: int) -> list[str]:
         cells: list[str] = []

@@ -5,10 +5,13 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
+import numpy as np
+
 from online_robust.adapters.files.cells import heading
 from online_robust.adapters.files.cells.columns import Chunk
 from online_robust.adapters.files.layout import ColumnName, ColumnNames, NoColumnError, listed
 from online_robust.adapters.files.text.bad_rows import BadRows
+from online_robust.arrays import IntArray
 from online_robust.errors import InputError
 
 TOP_ROWS = 100
@@ -41,6 +44,10 @@ class Sheet(ABC):
     def locate(self, line: int) -> tuple["Sheet", int]:
         """The sheet that a line of `chunks` came from, and its number there."""
         return self, line
+
+    def file_numbers(self, lines: IntArray) -> IntArray:
+        """Which of `files` each of these lines came from."""
+        return np.zeros(len(lines), np.int64)
 
     def where(self, line: int) -> str:
         sheet, own = self.locate(line)

@@ -63,7 +63,7 @@ def read_events(sheet: Sheet, layout: Layout, listed: Items | None) -> Events:
     item_keys = ["item", "target"] if mutual else ["item"]
     listing = None if layout.groups is None else GroupsFile(layout, sheet)
     table, timeline, numbers = rows = _read_rows(sheet, layout, value, listing, listed, item_keys)
-    timeless = "time" not in table.positions
+    timeless = "time" not in table.positions and not sheet.says(layout.time, "file")
     named = item_names(table, item_keys)
     items = named if listed is None else pl.Series(listed.names)
     # An item may stand where a target does, so both are numbered alike.

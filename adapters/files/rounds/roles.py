@@ -20,7 +20,7 @@ def expected_names(layout: Layout) -> list[ColumnNames | None]:
     roles = ("time", "item", "target", "group", "item_group", "probability", "weight", "similarity")
     given = [getattr(layout, role) for role in (*roles, "features")]
     # These words stand for no column, so a cell that holds one is no sign of a header.
-    columns = [each for each in given if each not in ("none", "row")]
+    columns = [each for each in given if each not in ("none", "row", "file")]
     filters = [condition.column for condition in parse_conditions(layout.where)]
     return ["round", "item", "target", *columns, *filters]
 
@@ -62,6 +62,8 @@ def given_roles(
 ) -> dict[str, int]:
     """Columns named by options, and then those of the rest that have a role's usual name."""
     wanted = [role for role in defaults if not sheet.says(getattr(layout, role), "none")]
+    if sheet.says(layout.time, "file"):
+        wanted.remove("time")
     roles = {}
     for role in wanted:
         if (columns := getattr(layout, role)) is None:

@@ -1,5 +1,6 @@
 """From a column of times to rounds in order, each with its label."""
 
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +39,8 @@ def read_timeline(table: Table, layout: Layout) -> Timeline:
     if "time" not in table:
         needs = "needs a column of times: name it with --time"
         layout.refuse("every time_unit date_order zone", needs)
+        if table.sheet.says(layout.time, "file"):
+            return _by_file(table)
         return Timeline(np.zeros(len(table), np.int32), [1], 0, "there is no column of times")
     every = every_of(layout)
     if (every is None or not every.unit) and layout.time_unit != numeric.EXCEL:
@@ -51,6 +54,15 @@ def read_timeline(table: Table, layout: Layout) -> Timeline:
         )
     about = timeline.about + (f", gathered by {layout.every}" if every else "")
     return timeline._replace(rounds=timeline.rounds[table["time"].codes], about=about)
+
+
+def _by_file(table: Table) -> Timeline:
+    files = table.sheet.files or [table.name]
+    timeline = _numbered(table.sheet.file_numbers(table.lines.astype(np.int64)), step=1)
+    labels = [files[at] for at in timeline.labels]
+    if len({PurePath(label).name for label in labels}) == len(labels):
+        labels = [PurePath(label).name for label in labels]
+    return timeline._replace(labels=labels, about="one for each file")
 
 
 def _timeline(table: Table, column: Column, every: Span | None, layout: Layout) -> Timeline:

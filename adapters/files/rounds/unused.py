@@ -81,6 +81,12 @@ def offer_unused(table: Table, layout: Layout) -> dict[str, str]:
                 f"No column was read as the {role}, so {without}. {' or '.join(options)} would use"
                 f" one; --{role} none says that none is meant."
             )
+    if sheet.files and "time" not in roles and "time" not in best and layout.time is None:
+        best["time"] = "file"
+        notice(
+            f"The {len(sheet.files):,} files have no column of times, so together they are one"
+            " round. --time file makes a round of each; --time none says that one is meant."
+        )
     if "time" in roles and layout.time is None:
         _offer_other_times(table, used)
     return best
