@@ -21,6 +21,7 @@ from online_robust.regret.hindsight import Hindsight, hindsight_interval
 from online_robust.rounds.round import Round
 from online_robust.simulations.fixed_benchmarks.base import Benchmark, Finished
 from online_robust.simulations.replay.baselines import play_baselines, play_fixed
+from online_robust.simulations.replay.completeness import partial_history
 from online_robust.simulations.replay.kept import Stretch
 from online_robust.simulations.replay.run import Replay
 from online_robust.simulations.replay.summary import Summary
@@ -82,6 +83,7 @@ def run_replay(job: Job, *, baselines: bool | None) -> Played:
         found = None if not known else early.result() if early else search(progress=job.progress)
     benchmarks, hindsight = _benchmarked(job, replay, rounds, fresh, found)
     warnings = replay.warnings() + job.timeline.warnings() + (saved.warnings() if saved else [])
+    warnings += partial_history(history)
     summary = Summary(
         policy=policy,
         standing=replay.engine.standing(),

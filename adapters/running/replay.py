@@ -30,7 +30,7 @@ from online_robust.adapters.running.policies import is_built_in, policy_maker
 from online_robust.adapters.running.replay_result import ReplayResult
 from online_robust.errors import InputError
 from online_robust.notices import gathering_notices, notice
-from online_robust.online.catalog import DEFAULT_POLICY
+from online_robust.online import catalog
 from online_robust.online.own import is_own_policy
 from online_robust.online.policy import Policy
 from online_robust.progress import Progress, silent
@@ -79,7 +79,7 @@ def replay(
     layout, tuning = split_layout(options)
     pins = tuning.pop("pin", None) if pinned is None else pinned
     tuning |= {} if feedback is None else {"feedback": feedback}
-    chosen, library = DEFAULT_POLICY if policy is None else policy, library_for(log, frames)
+    chosen, library = catalog.DEFAULT_POLICY if policy is None else policy, library_for(log, frames)
     if resume and not is_built_in(chosen):
         raise InputError("a run of your own policy can't be saved; leave out resume")
     benchmarks = Benchmarks(_benchmark_names(benchmark), remove, time_limit)

@@ -3,12 +3,14 @@
 import shlex
 from collections.abc import Collection
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
 from online_robust.adapters.files.output import replacing
+from online_robust.items import Items
 from online_robust.progress import Progress
-from online_robust.rounds.round_json import round_to_json
+from online_robust.rounds.round_json import round_as_events, round_to_json
 from online_robust.simulations.sweep.plan import Run
 from online_robust.simulations.sweep.play import engine_for, lived
 
@@ -16,18 +18,30 @@ from online_robust.simulations.sweep.play import engine_for, lived
 def export_run(run: Run, path: Path, progress: Progress) -> float:
     """Write the rounds that the run meets, and return its mean reward."""
     engine, items = engine_for(run), run.scenario.item_names()
+    # A policy that sees only its own rows goes by the targets' names and the groups' sizes.
+    as_json = round_as_events if engine.policy.feedback == "played" else round_to_json
     named = False
     with replacing(path) as file:
         for revealed in lived(run, engine):
-            line = round_to_json(revealed, items)
-            if not named and "covers" in next(iter(line.get("functions", ())), ()):
-                # A log's items are those that it names, so name also those that reach no one.
-                first = line["functions"][0]
-                first["covers"] = {name: [] for name in items} | first["covers"]
-                named = True
+            line = as_json(revealed, items)
+            named = named or _name_all(items, line)
             file.write(msgspec.json.encode(line) + b"\n")
             progress("Writing", engine.policy.rounds, run.rounds)
     return engine.standing().mean_reward
+
+
+def _name_all(items: Items, line: dict[str, Any]) -> bool:
+    """A log's items are those that it names, so name also those that reach no one."""
+    if events := line.get("events"):
+        active = {event["item"] for event in events}
+        events += [
+            events[0] | {"item": name, "probability": 0} for name in items if name not in active
+        ]
+        return True
+    first = next(iter(line.get("functions", ())), {})
+    if "covers" in first:
+        first["covers"] = {name: [] for name in items} | first["covers"]
+    return "covers" in first
 
 
 def replay_command(run: Run, path: Path, flags: Collection[str]) -> str | None:

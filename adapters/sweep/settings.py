@@ -22,7 +22,7 @@ from online_robust.adapters.sweep.own_files import FromFile
 from online_robust.arrays import IntArray
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.online.catalog import DEFAULT_POLICY, policies_for
+from online_robust.online import catalog
 from online_robust.online.own import is_own_policy
 from online_robust.rounds.feedback import FEEDBACKS
 from online_robust.simulations.scenarios.cascades import Contacts
@@ -66,7 +66,9 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
 
     def single_run(self) -> Run:
         """The first seed of the one scenario, played by the one policy or else the default."""
-        runs = self._planned(list(map(self._player, self.policies or [DEFAULT_POLICY])), 1).runs()
+        runs = self._planned(
+            list(map(self._player, self.policies or [catalog.DEFAULT_POLICY])), 1
+        ).runs()
         if len(runs) > 1:
             raise InputError(
                 "--export needs one scenario, one policy and one value of each setting"
@@ -77,7 +79,7 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
         """Those that take every feedback in the sweep, less `paper`, whose time grows as T²."""
         kinds = self.grid.get("feedback", self.feedback or "full")
         listed = [kinds] if isinstance(kinds, str) else kinds or ["full"]
-        able = [policies_for(one_of("feedback", kind, FEEDBACKS)) for kind in listed]
+        able = [catalog.policies_for(one_of("feedback", kind, FEEDBACKS)) for kind in listed]
         return [name for name in able[0] if name != "paper" and all(name in own for own in able)]
 
     def _player(self, given: object) -> Player:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from online_robust.arrays import Indices, IntArray, as_set
 from online_robust.errors import InputError
-from online_robust.online.catalog import DEFAULT_POLICY, make_policy
+from online_robust.online.catalog import make_policy
 from online_robust.online.policy import Policy
 from online_robust.rounds.round import Round
 from online_robust.simulations.replay.trace import Trace
@@ -15,7 +15,7 @@ SIMPLE_RULES = {
     "played": ("ucb", "epsilon-greedy", "online-greedy", "random"),
 }
 FULL_FEEDBACK = "full-feedback"
-"""The default policy, shown every item's rows, beside one that sees only its own."""
+"""Policy auto, shown every item's rows, beside one that sees only its own."""
 
 
 @dataclass
@@ -83,7 +83,7 @@ def play_fixed(chosen: Indices, rounds: Iterable[Round]) -> Baseline:
 def _rivals(like: Policy) -> Iterator[tuple[str, Policy]]:
     wanted = {name: (name, like.feedback) for name in SIMPLE_RULES[like.feedback]}
     if like.feedback == "played":
-        wanted[FULL_FEEDBACK] = DEFAULT_POLICY, "full"
+        wanted[FULL_FEEDBACK] = "auto", "full"
     shared = {"epsilon": like.epsilon, "seed": like.seed}
     for name, (kind, feedback) in wanted.items():
         if name == like.name:

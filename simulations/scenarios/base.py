@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from dataclasses import dataclass, fields
+from functools import lru_cache
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -64,4 +65,10 @@ def round_of(reach: BoolArray) -> Round:
     size, groups, width = reach.shape
     items, targets = np.nonzero(reach.reshape(size, -1))
     coverage = Coverage.from_entries(size, items, targets, CERTAIN, np.ones(groups * width))
-    return Round.from_coverage(numbered("g", groups), coverage, np.arange(groups + 1) * width)
+    starts, named = np.arange(groups + 1) * width, (_targets(groups * width), coverage.kept_targets)
+    return Round.from_coverage(numbered("g", groups), coverage, starts, targets=named)
+
+
+@lru_cache(4)
+def _targets(count: int) -> list[str]:
+    return numbered("t", count)

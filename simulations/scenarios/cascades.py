@@ -56,7 +56,7 @@ class Cascades(Scenario):
         return Items(self.graph.nodes) if self.graph else super().item_names()
 
     def _rounds(self, rng: np.random.Generator) -> Stream:
-        _, sources, targets, members = self.graph or self._communities(rng)
+        node_names, sources, targets, members = self.graph or self._communities(rng)
         given = self.edge_probability
         chances = 1 / np.bincount(targets)[targets] if given is None else given
         names = sorted(members)
@@ -70,7 +70,8 @@ class Cascades(Scenario):
             seeds, reached = _followed(seeds, nodes, column_nodes[columns], columns)
             weights = np.ones(len(columns))
             coverage = Coverage.from_entries(self.items, seeds, reached, CERTAIN, weights)
-            yield Round.from_coverage(names, coverage, starts)
+            named = node_names, column_nodes[coverage.kept_targets]
+            yield Round.from_coverage(names, coverage, starts, targets=named)
 
     def _communities(self, rng: np.random.Generator) -> Contacts:
         """Each node befriends a few others, mostly popular ones of its own group."""

@@ -142,6 +142,11 @@ def test_a_history_is_the_first_rounds_or_another_log(folder, decided):
     assert "may have seen" in decided("log.csv", "--history", "log.csv")[0]["warnings"][0]
 
 
+def test_a_history_of_played_rows_is_warned_of(folder, decided):
+    past = write_events(folder / "past.jsonl", ROWS[:3], played=lambda _: ["a"])
+    assert "fully observed" in decided("log.csv", "--history", past)[0]["warnings"][0]
+
+
 def test_a_history_may_have_other_items_than_the_log(folder, decided):
     past = write_log(folder / "past.csv", [(0, "0ld", "north1", "north"), (0, "b", "s", "south")])
     _, lines = decided("log.csv", "--history", past, "--policy", "top-degree")

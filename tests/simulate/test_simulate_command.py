@@ -82,10 +82,11 @@ def test_played_feedback_has_its_own_policies_and_shares_no_run_with_full_feedba
     assert {(row["regret_ceiling"], row["theorem_bound"]) for row in table()} == {("", "")}
 
 
-def test_a_played_export_replays_to_the_same_reward():
-    options = "drifting --rounds 30 --feedback played --export x.jsonl --json"
+@pytest.mark.parametrize("scenario", ["drifting", "cascades"])
+def test_a_played_export_replays_to_the_same_reward(scenario):
+    options = f"{scenario} --rounds 30 --feedback played --export x.jsonl --json"
     exported = run("simulate", *options.split()).json()
-    summary = run(*exported["replay"].split()[1:], "--json").json()
+    summary = run(*exported["replay"].split()[1:], "--json", "--no-baselines").json()
     assert (summary["feedback"], summary["mean_reward"]) == ("played", exported["mean_reward"])
 
 
