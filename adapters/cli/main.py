@@ -1,7 +1,9 @@
 """The entry point: gathers the commands, and turns bad input into one line and exit code 2."""
 
 import atexit
+import errno
 import gc
+import os
 import pkgutil
 import sys
 from collections.abc import Callable
@@ -19,7 +21,7 @@ from online_robust.adapters.printing import print_in_any_encoding, printable
 from online_robust.errors import InputError
 from online_robust.memory import left_of_limits
 
-_LITTLE_MEMORY = 1 << 28
+_LITTLE_MEMORY, _ROOM_FOR_THREADS = 1 << 28, 1 << 33
 
 
 def main() -> None:
@@ -27,6 +29,9 @@ def main() -> None:
     gc.set_threshold(200_000, 20, 20)
     atexit.register(gc.freeze)
     print_in_any_encoding()
+    if left_of_limits() < _ROOM_FOR_THREADS:
+        # Each thread reserves address space, which counts against the limit.
+        os.environ.setdefault("POLARS_MAX_THREADS", "1")
     try:
         # A server never ends, so what it gathered would only grow.
         with nullcontext() if sys.argv[1:2] == ["serve"] else telling_readings():
@@ -41,6 +46,8 @@ def main() -> None:
             raise
         _fail(_out_of_memory(error))
     except OSError as error:
+        if error.errno in (None, errno.ENOMEM) and left_of_limits() < _LITTLE_MEMORY:
+            _fail(_out_of_memory(error))
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
 
 
