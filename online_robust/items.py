@@ -1,6 +1,7 @@
 """The names of the items, and their indices."""
 
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from numbers import Integral
 
 import numpy as np
@@ -24,13 +25,17 @@ class Items:
             raise InputError(f"items must be a list of names or a count; got {names!r}")
         listed = range(int(names)) if isinstance(names, Integral | int) else names
         self.names = tuple(map(str, listed))
-        self._index = {name: index for index, name in enumerate(self.names)}
         self._matched: tuple[tuple[str, ...], IntArray | None] = self.names, None
         if not self.names:
             raise InputError("there must be at least one item")
-        if len(self._index) < len(self.names):
+        if len(set(self.names)) < len(self.names):
             twice = next(name for at, name in enumerate(self.names) if self._index[name] != at)
             raise InputError(f"item {twice!r} is listed twice")
+
+    @cached_property
+    def _index(self) -> dict[str, int]:
+        # Planning on a graph of a million nodes never looks a name up.
+        return {name: index for index, name in enumerate(self.names)}
 
     def __len__(self) -> int:
         return len(self.names)
