@@ -12,7 +12,7 @@ from unittest.mock import patch
 import numpy as np
 from streams import facebook, load
 
-from online_robust import Auto, Coverage, Round, SoftMin
+from online_robust import Auto, Coverage, Knapsack, Laminar, Round, SoftMin
 from online_robust.objectives.coverage import CERTAIN
 from online_robust.online.simd import WIDTH, aligned_zeros
 from online_robust.online.softmin import gradient_kernels, gradients
@@ -113,6 +113,31 @@ def on_epinions():
     print(f"epinions: auto {1e3 * taken / len(rounds):.3f} ms")
 
 
+def under_rules(kind):
+    """The flights, with about 30 picks under each kind of budget and rule."""
+    items, rounds, count = load("flights")
+    size, places = len(items), np.arange(len(items))
+    costs = Knapsack(np.random.default_rng(0).uniform(0.5, 2, size), 24)
+    quotas = {"all": (places, 30)}
+    quotas |= {f"region {at}": (places[places % 3 == at], 12) for at in range(3)}
+    quotas |= {f"team {at}": (places[places % 12 == at], 4) for at in range(12)}
+    budgets = {"count": count, "costs": costs, "laminar": Laminar(size, quotas)}
+    budgets |= {"pins": count, "cooldown": count}
+    for budget in budgets.values():
+        seconds(kind(items, budget), rounds[:5])
+    entrants = {name: kind(items, budget) for name, budget in budgets.items()}
+    entrants["pins"].set_rules(pinned=items.names[::900])
+    entrants["cooldown"].set_rules(cooldown=3)
+    spent = dict.fromkeys(entrants, 0.0)
+    for first in range(0, len(rounds), TURN):
+        for name, policy in entrants.items():
+            spent[name] += seconds(policy, rounds[first : first + TURN]) / len(rounds)
+    plain, picks = spent.pop("count"), len(entrants["costs"].select().items)
+    ratios = ", ".join(f"{name} {taken / plain:.2f}" for name, taken in spent.items())
+    print(f"flights: {kind.name} {1e3 * plain:.3f} ms under a count; times that under {ratios}")
+    print(f"  the costs pay for {picks} picks")
+
+
 def threads(size=100_000, entries=4_000_000):
     items, targets = np.random.default_rng(0).integers(size, size=(2, entries))
     rounds = [Round({"all": Coverage.from_entries(size, items, targets, CERTAIN, np.ones(size))})]
@@ -126,4 +151,6 @@ def threads(size=100_000, entries=4_000_000):
 if __name__ == "__main__":
     bandwidth(on_facebook())
     on_epinions()
+    under_rules(Auto)
+    under_rules(SoftMin)
     threads()

@@ -13,6 +13,9 @@ from online_robust.adapters.cli.budget_options import BudgetOptions
 from online_robust.adapters.files.log import Layout, open_log
 
 BUDGETS = {"hospital": 4, "primary-school": 10, "flights": 30, "karate": 4, "epinions": 5}
+LATER_BUDGETS = {"college": 10, "taxis": 10, "air": 2, "bikes": 5, "ci-tests": 100}
+HELD_OUT = ("epinions", "college", "taxis")
+"""The streams that were kept out of the design of `auto` in release 1.1."""
 FURTHER_BUDGETS = {"workplace": 6, "hospital-hourly": 3, "movies": 5, "destinations": 8}
 
 
@@ -25,9 +28,10 @@ def data_folder():
 def load(name):
     """A stream's items, rounds and constraint."""
     folder = data_folder()
-    log = open_log(folder / f"streams/{name}.csv.gz") if name in BUDGETS else further(folder, name)
+    derived = name in FURTHER_BUDGETS
+    log = further(folder, name) if derived else open_log(folder / f"streams/{name}.csv.gz")
     parts = str(folder / "streams/epinions-parts.csv") if name == "epinions" else None
-    budget = BudgetOptions((BUDGETS | FURTHER_BUDGETS)[name], parts)
+    budget = BudgetOptions((BUDGETS | LATER_BUDGETS | FURTHER_BUDGETS)[name], parts)
     return log.items, list(log), budget.constraint_for(log.items)
 
 

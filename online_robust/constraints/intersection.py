@@ -9,7 +9,7 @@ import numpy as np
 
 from online_robust.arrays import BoolArray, FloatArray, IntArray
 from online_robust.constraints.base import Builder, Constraint, Matroid, Packing
-from online_robust.constraints.kinds import constraint_from_json
+from online_robust.constraints.kinds import as_constraint, constraint_from_json
 from online_robust.constraints.packing import PackingBuilder
 from online_robust.errors import InputError
 from online_robust.items import Items
@@ -41,6 +41,10 @@ class Intersection(Constraint):
         if len(sizes := sorted({matroid.size for matroid in self.matroids})) > 1:
             raise InputError(f"the matroids must have the same items; their sizes are {sizes}")
         self.size = sizes[0]
+        named = (getattr(matroid, "names", None) for matroid in self.matroids)
+        self.names = next((names for names in named if isinstance(names, Items)), None)
+        if self.names is not None:
+            self.matroids = tuple(_matroid(as_constraint(m, self.names)) for m in self.matroids)
         form = self.inequalities()
         self._packing = None if form is None else Packing.of(*form)
         if not len(self.start().fill(np.arange(self.size), most=1)):

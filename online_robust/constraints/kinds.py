@@ -39,6 +39,10 @@ def as_constraint(budget: Budget, items: Items) -> Constraint:
         return constraint_from_json(budget, items)
     if not isinstance(budget, Constraint):
         return Uniform(len(items), budget)
+    # A constraint that was made from a pandas Series knows its items' names.
+    names = getattr(budget, "names", None)
+    if isinstance(names, Items) and items.places_of(names) is not None:
+        return constraint_from_json(budget.to_json(names), items)
     if budget.size != len(items):
         raise InputError(f"the constraint has {budget.size} items, but there are {len(items)}")
     return budget

@@ -15,7 +15,7 @@ from online_robust.validation import parsed, whole_number
 
 
 class _Spec(msgspec.Struct, forbid_unknown_fields=True):
-    sets: dict[str, list[str]]
+    sets: dict[str, list[str | int]]
     budget: dict[str, int]
 
 
@@ -77,7 +77,10 @@ class Laminar(BuiltMatroid):
         if unmatched := set(fields.sets) ^ set(fields.budget):
             raise InputError(f"set {min(unmatched)!r} needs both its items and its budget")
         names = sorted(fields.sets)
-        quotas = {name: (items.indices(fields.sets[name]), fields.budget[name]) for name in names}
+        quotas = {
+            name: (items.indices(map(str, fields.sets[name])), fields.budget[name])
+            for name in names
+        }
         return cls(len(items), quotas)
 
 

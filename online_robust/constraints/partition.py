@@ -12,11 +12,12 @@ from online_robust.arrays import BoolArray, FloatArray, Indices, IntArray, as_in
 from online_robust.constraints.base import Builder, Constraint, Matroid, Packing, Quotas
 from online_robust.errors import InputError
 from online_robust.items import Items
+from online_robust.objectives.matrices import row_names
 from online_robust.validation import parsed, whole_number
 
 
 class _PartitionSpec(msgspec.Struct, forbid_unknown_fields=True):
-    parts: dict[str, list[str]]
+    parts: dict[str, list[str | int]]
     budget: int | dict[str, int]
 
 
@@ -37,7 +38,7 @@ class Partition(Matroid):
 
     def __init__(self, part_of: Indices, budget: ArrayLike) -> None:
         self.part_of = as_indices(part_of).copy()
-        self.size = len(self.part_of)
+        self.size, self.names = len(self.part_of), row_names(part_of)
         if not self.size or self.part_of.min() < 0:
             raise InputError("part_of needs a part number, 0 or more, for each item")
         sizes = np.bincount(self.part_of)
@@ -70,6 +71,11 @@ class Partition(Matroid):
         parts = self.part_of[order]
         place = np.arange(len(order)) - np.searchsorted(parts, parts)
         return np.sort(order[place < self.limits[parts]])
+
+    def upper_bound(self, weights: FloatArray) -> float:
+        if len(self.limits) > 1:
+            return super().upper_bound(weights)
+        return float(np.maximum(np.partition(weights, -self.rank)[-self.rank :], 0).sum())
 
     def _exchange(self, first: set[int], second: set[int], leaving: int) -> int:
         return min(item for item in second - first if self.part_of[item] == self.part_of[leaving])
@@ -112,7 +118,7 @@ class Partition(Matroid):
         names = sorted(fields.parts)
         part_of = np.full(len(items), -1)
         for part, name in enumerate(names):
-            members = items.indices(fields.parts[name])
+            members = items.indices(map(str, fields.parts[name]))
             if len(shared := members[part_of[members] >= 0]):
                 raise InputError(
                     f"parts overlap: item {items.names[shared[0]]!r} is in"

@@ -98,3 +98,22 @@ def test_a_constraint_keeps_no_reference_to_its_arguments():
     before = [each.to_json(Items(each.size)) for each in constraints]
     costs[:], members[:] = 0, 0
     assert [each.to_json(Items(each.size)) for each in constraints] == before
+
+
+@pytest.mark.parametrize(("kind", "field"), [("partition", "parts"), ("laminar", "sets")])
+def test_integer_ids_are_read_as_names(kind, field):
+    spec = {"kind": kind, field: {"x": [1, 2], "y": [3]}, "budget": {"x": 1, "y": 1}}
+    constraint = as_constraint(spec, Items(["1", "2", "3"]))
+    assert constraint.is_feasible([0, 2]) and not constraint.is_feasible([0, 1])
+
+
+def test_a_series_is_matched_by_name():
+    pd, items = pytest.importorskip("pandas"), Items(["ann", "bo", "cy"])
+    costs = Knapsack(pd.Series({"cy": 9, "ann": 1, "bo": 2}), 3)
+    assert as_constraint(costs, items).costs.tolist() == [[1, 2, 9]]
+    first = Partition(pd.Series({"cy": 0, "ann": 0, "bo": 1}), 1)
+    second = Partition(pd.Series({"bo": 0, "cy": 0, "ann": 1}), 1)
+    both = as_constraint(Intersection([first, second]), items)
+    assert [both.is_feasible(pair) for pair in ([0, 1], [0, 2], [1, 2])] == [True, False, False]
+    with pytest.raises(InputError, match="unknown item 'cy'"):
+        as_constraint(costs, Items(["ann", "bo", "di"]))

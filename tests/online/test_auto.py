@@ -2,10 +2,13 @@ import numpy as np
 import pytest
 
 from online_robust import Auto, Engine, Modular, Round
+from online_robust.online.auto import shares
 from online_robust.online.auto.forecast import Forecast
 from online_robust.online.auto.hedge import Hedge
-from online_robust.online.auto.memory import RECENT, Memory
+from online_robust.online.auto.memory import RECENT, Memory, sketch_of
 from online_robust.online.auto.policy import MEMBERS
+from online_robust.online.auto.shares import ShareModel
+from online_robust.online.softmin.groups import values_alone
 from support.instances import best_fixed_reward, random_stream
 
 
@@ -15,7 +18,7 @@ def rotation(period, rng=None):
         Round({"g": Modular([*np.eye(period)[turn], 0.6])}, scales={"g": 1})
         for turn in range(period)
     ]
-    order = np.arange(2000) if rng is None else np.cumsum(rng.integers(1, period, 2000))
+    order = np.arange(800) if rng is None else np.cumsum(rng.integers(1, period, 800))
     return [turns[at % period] for at in order]
 
 
@@ -75,39 +78,87 @@ def test_the_hedge_switches_leaders_and_beats_each_member():
     assert hedge_reward(rewards) > 2.5 * rewards.sum(axis=0).max()
 
 
-def forecast_after(vectors):
-    forecast = Forecast()
-    for seen, vector in enumerate(vectors):
-        forecast.add(np.arange(len(vector)), vector[:, None].astype(np.float32), seen)
-    weights = forecast.weights(len(vectors))
-    return forecast, weights / weights.sum()
+def remembered(rounds):
+    forecast, memory = Forecast(), Memory()
+    for revealed, priority in zip(rounds, np.random.default_rng(0).random(10_000), strict=False):
+        forecast.add(sketch := sketch_of(revealed), memory)
+        memory.add(revealed, sketch, priority)
+    return forecast, memory
+
+
+def weights_by_age(vectors):
+    forecast, memory = remembered([Round({"g": Modular(vector)}) for vector in vectors])
+    held = memory.numbers >= 0
+    ages = memory.seen - 1 - memory.numbers[held]
+    return np.bincount(ages, forecast.weights(memory)[held], len(vectors))
 
 
 def test_the_forecast_tells_stationary_drifting_and_periodic_streams_apart():
     rng = np.random.default_rng(0)
     noise = rng.random((200, 2000)) ** 8
-    assert forecast_after(noise + rng.random(2000) / 3)[1][RECENT] > 0.7
-    assert forecast_after(np.repeat(noise[:20], 10, axis=0))[1][0] > 0.7
-    assert forecast_after(np.tile(noise[:5], (40, 1)))[1][4:RECENT:5].sum() > 0.9
+    assert weights_by_age(noise + rng.random(2000) / 3)[16:].sum() > 0.6
+    assert weights_by_age(np.repeat(noise[:20], 10, axis=0))[0] > 0.7
+    for period in (5, 24, 56):
+        repeated = noise[np.arange(200) % period] + noise / 3
+        assert weights_by_age(repeated)[period - 1 :: period].sum() > 0.8
 
 
-def test_the_forecast_keeps_its_inner_products_current():
-    forecast, _ = forecast_after(np.random.default_rng(1).random((45, 30)))
-    newest_first = forecast.sketches[[*((44 - np.arange(RECENT)) % RECENT), RECENT]]
-    np.testing.assert_allclose(forecast.products, newest_first @ newest_first.T, atol=1e-12)
-
-
-def test_memory_is_bounded_and_samples_all_of_history_evenly():
-    memory, revealed = Memory(), Round({"g": Modular([1])})
-    for priority in np.random.default_rng(0).random(5000):
-        memory.add(revealed, priority)
-    assert [past.number for past in memory.recent] == list(range(4999, 4999 - RECENT, -1))
-    assert len(memory.sample) == 96
-    assert np.histogram([past.number for past in memory.sample], 4, (0, 5000))[0].min() > 12
+def test_memory_is_bounded_and_its_sample_has_the_lowest_priorities():
+    _, memory = remembered([Round({"g": Modular([1])})] * 1000)
+    assert sorted(memory.numbers[:RECENT]) == list(range(1000 - RECENT, 1000))
+    assert set(memory.numbers[RECENT:]) == set(np.random.default_rng(0).random(1000).argsort()[:96])
 
 
 def test_memory_keeps_few_large_rounds():
-    memory, revealed = Memory(), Round({"g": Modular(np.ones(450_000))})
-    for priority in np.random.default_rng(0).random(40):
-        memory.add(revealed, priority)
-    assert (len(memory.recent), len(memory.sample)) == (4, 4)
+    _, memory = remembered([Round({"g": Modular(np.ones(450_000))})] * 12)
+    assert sorted(memory.numbers[:RECENT])[-5:] == [-1, 8, 9, 10, 11]
+    assert np.count_nonzero(memory.numbers[RECENT:] >= 0) == 4 and len(memory.rounds) == 8
+
+
+def test_the_model_learns_that_a_success_in_one_group_foretells_one_in_another():
+    rng, size = np.random.default_rng(0), 32
+    model, everyone, lucky, hits = ShareModel(size), np.arange(size), 0, []
+    for _ in range(150):
+        before, lucky = lucky, rng.integers(size)
+        values = {"first": np.eye(size)[lucky] + 0.01, "then": np.eye(size)[before] + 0.01}
+        revealed = Round({name: Modular(own) for name, own in values.items()})
+        estimate = model.predict(everyone, np.zeros((len(model.sums), size), np.float32))
+        hits.append(estimate.values[model.rows.get("then", 0)].argmax() == before)
+        model.fit(revealed, values_alone(revealed, everyone), everyone, estimate)
+        model.add(revealed, values_alone(revealed, everyone))
+    assert np.mean(hits[50:]) > 0.9
+
+
+def test_the_model_keeps_plain_means_of_the_groups_seen_last():
+    rng, model, kept = np.random.default_rng(0), ShareModel(4), []
+    for number in range(120):
+        revealed = Round({"always": Modular(rng.random(4)), f"once {number}": Modular([1] * 4)})
+        kept.append(values_alone(revealed, np.arange(4)))
+        model.add(revealed, kept[-1])
+    assert len(model.sums) == 33 and "once 119" in model.rows and "once 0" not in model.rows
+    row, weights = model.rows["always"], shares._RATES ** np.arange(119, -1, -1)[:, None]
+    means = np.array(kept)[:, :, 0].T @ weights / weights.sum(axis=0)
+    np.testing.assert_allclose(model.sums[row] / model.scales[row, 1], means, rtol=1e-4)
+
+
+def test_rounds_with_more_groups_than_the_model_takes_are_still_learned_from():
+    many = Round({f"g{at}": Modular([0, 1 + at, 1]) for at in range(40)})
+    assert mean_reward(Auto(3, 2), [many] * 10) > 0.9
+
+
+def test_a_long_run_goes_on_exactly_after_it_is_restored():
+    rounds = random_stream(np.random.default_rng(1), 150, 230, certain=True)
+    whole = Engine(Auto(150, 4))
+    for revealed in rounds[:200]:
+        whole.update(revealed)
+    resumed = Engine.from_bytes(whole.to_bytes())
+    for revealed in rounds[200:]:
+        assert resumed.update(revealed).to_json() == whole.update(revealed).to_json()
+    assert resumed.to_bytes() == whole.to_bytes()
+
+
+def test_an_explanation_goes_by_the_rounds_that_the_next_will_resemble():
+    engine = Engine(Auto(4, 1))
+    for revealed in rotation(3)[:60]:
+        engine.update(revealed)
+    assert engine.explain().reasons["0"].adds["g"] > 0.95

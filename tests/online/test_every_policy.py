@@ -14,6 +14,7 @@ SETTINGS = {
     "auto expected": {"hedge": "expected", "fresh_noise": True},
     "softmin": {},
     "softmin fresh": {"fresh_noise": True, "forgetting": 0.9},
+    "softmin best": {"rounding": "best"},
     "paper": {"horizon": 12},
     "greedy": {},
     "random": {},

@@ -13,6 +13,7 @@ from online_robust.online.catalog import make_policy
     ("policy", "stream", "budget", "least"),
     [
         ("softmin", "hospital", 4, 0.24),
+        ("softmin", "primary-school", 10, 0.13),
         ("softmin", "flights", 30, 0.075),
         ("auto", "hospital", 4, 0.55),
         ("auto", "primary-school", 10, 0.209),

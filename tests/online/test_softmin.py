@@ -175,6 +175,7 @@ def test_the_scan_finds_the_heaviest_base_whatever_its_hint(seed):
     ("policy", "options"),
     [
         (SoftMin, {"steps": 6}),
+        (SoftMin, {"steps": 6, "rounding": "swap"}),
         (SoftMin, {"steps": 4, "epsilon": 0.2}),
         (PaperSoftMin, {"horizon": 2}),
     ],

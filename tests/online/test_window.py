@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from online_robust import Partition
+from online_robust import Knapsack, Partition
 from online_robust.online.auto import window
 from online_robust.online.auto.stack_buffer import StackBuffer
 from online_robust.online.auto.window import Window
@@ -68,7 +68,7 @@ def test_several_sets_are_disjoint_and_each_feasible():
     assert len(set(np.concatenate(sets))) == 3 * CONSTRAINT.rank
 
 
-def test_the_tape_gives_back_each_stack_however_often_it_starts_over():
+def test_the_buffer_gives_back_each_stack_however_often_it_starts_over():
     rng, buffer = np.random.default_rng(0), StackBuffer()
     stacks = [revealed.stack for seed in range(30) for revealed in rounds_for(seed)]
     for _ in range(100):
@@ -76,3 +76,29 @@ def test_the_tape_gives_back_each_stack_however_often_it_starts_over():
         for stack, place in zip(asked, buffer.place(asked), strict=True):
             for part, whole, (begin, end) in zip(stack, buffer.joined, place, strict=True):
                 np.testing.assert_array_equal(whole[begin:end], part, strict=True)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("path", ["kernel", "trackers"])
+def test_under_costs_pins_and_further_values_it_is_still_plain_greedy(seed, path, monkeypatch):
+    if path == "trackers":
+        monkeypatch.setattr(window, "_LARGEST_TABLE", 0)
+    rng, rounds = np.random.default_rng(seed), rounds_for(seed)
+    costs = rng.uniform(0.5, 2, SIZE)
+    constraint, chosen = Knapsack(costs, 6), [3, 8]
+    rows = {name: row for row, name in enumerate(sorted({g for r in rounds for g in r.names}), 1)}
+    further = (rng.random((len(rows) + 1, 64)) / 5).astype(np.float32)
+    (found,) = Window(rounds, np.arange(SIZE), StackBuffer(), rows).best(
+        WEIGHTS, SOFTNESS, constraint, 1, pinned=np.array(chosen), further=further
+    )
+
+    def rise(past, item):
+        own, now = further[[rows[name] for name in past.names]], past.values(chosen)
+        kept, left = 1 / (1 + own[:, chosen].sum(axis=1)), 1 - now
+        level = 1 - left * kept + SOFTNESS
+        gain = kept * (past.values([*chosen, item]) - now + own[:, item] * left)
+        return np.mean((level + gain) ** -2) ** -0.5 - np.mean(level**-2) ** -0.5
+
+    while fitting := [e for e in {*range(SIZE)} - {*chosen} if costs[[*chosen, e]].sum() <= 6]:
+        chosen.append(max(fitting, key=lambda e: WEIGHTS @ [rise(r, e) for r in rounds] / costs[e]))
+    assert found.tolist() == sorted(chosen)

@@ -1,40 +1,42 @@
 """Which past rounds the next one will resemble: a small autoregression. This is a heuristic.
 
-A round is reduced to a sketch of what each item is worth alone. The next sketch is fitted, by
-non-negative least squares, as a blend of a few averages of earlier ones. Every item informs
-that fit, so it settles in far fewer rounds than a comparison of rewards would.
+The next round's sketch is fitted, by non-negative least squares, as a blend of a few averages of
+earlier ones. Every item informs that fit, so it settles in far fewer rounds than a comparison of
+rewards would.
 """
 
 import numpy as np
 
 from online_robust.arrays import Float32Array, FloatArray, IntArray
 from online_robust.jit import kernel
-from online_robust.online.auto.memory import RECENT
+from online_robust.online.auto.memory import RECENT, Memory
+from online_robust.online.simd import WIDTH, load, single, store
 from online_robust.state import State
 
-_SKETCH = 512
-_AVERAGES = np.array([0.0, 0.5, 0.8, 0.93])
-"""The rate at which each average of the recent rounds forgets."""
-_FIT_FORGETTING = 0.95
-_FIT_PASSES = 40
+_RATES = np.array([0.0, 0.5, 0.8, 0.93, 0.98])
+"""How much each average of the recent rounds keeps. Three more follow: all of history, and the
+rounds that lie whole periods back, lately and ever."""
+_AVERAGES = len(_RATES) + 3
+_FORGETTING = 0.99
+_PERIOD_FORGETTING = 0.998
+_FIT_PASSES = 100
 
 
 class Forecast:
-    """Predictors are the last `RECENT` sketches, newest first, and then the mean of them all."""
-
     def __init__(self) -> None:
-        self.sketches = np.zeros((RECENT + 1, _SKETCH))
-        self.products = np.zeros((RECENT + 1, RECENT + 1))
-        self.gram = np.zeros((RECENT + 1, RECENT + 1))
-        self.moments = np.zeros(RECENT + 1)
+        self.gram = np.zeros((_AVERAGES, _AVERAGES))
+        self.moments = np.zeros(_AVERAGES)
+        self.likeness = np.zeros((2, RECENT + 1))
+        """By lag: the sum of the sketches' products, and their number."""
 
-    def add(self, support: IntArray, gains: Float32Array, seen: int) -> None:
-        """Take in a round, `seen` others before it. Column 0 of `gains` is each item's worth."""
-        _observe(self.sketches, self.products, self.gram, self.moments, support, gains, seen)
+    def add(self, sketch: Float32Array, memory: Memory) -> None:
+        """Take in a round, before the memory does."""
+        past = memory.sketches, memory.numbers, memory.seen
+        _observe(self.gram, self.moments, self.likeness, sketch, *past, _FORGETTING)
 
-    def weights(self, seen: int) -> FloatArray:
-        """A weight for each recent round, newest first, and last one for all of history."""
-        return _fit(self.gram, self.moments, _AVERAGES, min(seen, RECENT))
+    def weights(self, memory: Memory) -> FloatArray:
+        """A weight for each slot of the memory. They add up to 1, unless it is empty."""
+        return _fit(self.gram, self.moments, _averages(self.likeness, memory.numbers, memory.seen))
 
     def state(self) -> State:
         return dict(vars(self))
@@ -44,101 +46,113 @@ class Forecast:
 
 
 @kernel
-def _dot(left: FloatArray, right: FloatArray) -> float:
-    # Four sums in a fixed order: quick, and unlike BLAS the same on every processor.
-    a = b = c = d = 0.0
-    for at in range(0, len(left), 4):
-        a += left[at] * right[at]
-        b += left[at + 1] * right[at + 1]
-        c += left[at + 2] * right[at + 2]
-        d += left[at + 3] * right[at + 3]
-    return a + b + c + d
+def period_of(likeness: FloatArray, seen: int) -> int:
+    """The lag whose multiples stand out most from the lags halfway between them."""
+    longest = min(seen - 1, RECENT)
+    means = np.empty(RECENT + 1)
+    for lag in range(RECENT + 1):
+        means[lag] = likeness[0, lag] / (likeness[1, lag] + 1e-9)
+    period, record = 2, -np.inf
+    for step in range(2, min(seen // 2, RECENT) + 1):
+        surplus, count = 0.0, 1e-9
+        for lag in range(step, longest + 1, step):
+            around = (means[lag - step // 2] + means[min(lag + step // 2, longest)]) / 2
+            surplus += (means[lag] - around) * likeness[1, lag]
+            count += likeness[1, lag]
+        # Between a mean and a z-score, so that a period beats both its multiples and its factors.
+        score = surplus / np.sqrt(count * np.sqrt(count))
+        if score > record:
+            period, record = step, score
+    return period
+
+
+@kernel
+def _averages(likeness: FloatArray, numbers: IntArray, seen: int) -> FloatArray:
+    """Each average, as weights on the slots. A round that is in two slots weighs in the first."""
+    averages, period = np.zeros((_AVERAGES, len(numbers))), period_of(likeness, seen)
+    for index, rate in enumerate(_RATES):
+        weight = 1.0
+        for age in range(min(seen, RECENT)):
+            slot = (seen - 1 - age) % RECENT
+            averages[index, slot] = weight if numbers[slot] >= 0 else 0.0
+            weight *= rate
+    for slot, number in enumerate(numbers):
+        if number < 0:
+            continue
+        first = number % RECENT if numbers[number % RECENT] == number else slot
+        averages[-3, first] += slot >= RECENT
+        if (seen - number) % period == 0:
+            averages[-2, first] = 0.7 ** min((seen - number) // period, 100)
+            averages[-1, first] = 1
+    for index in range(_AVERAGES):
+        total = averages[index].sum() + 1e-300
+        for slot in range(len(numbers)):
+            averages[index, slot] /= total
+    return averages
+
+
+@kernel
+def _dot(left: Float32Array, row: int, right: Float32Array, other: int) -> float:
+    # Sums in a fixed order: quick, and unlike BLAS the same on every processor.
+    sums, lanes = single(0), np.empty((1, WIDTH), np.float32)
+    for first in range(0, left.shape[1], WIDTH):
+        sums = sums + load(left, row, first) * load(right, other, first)
+    store(lanes, 0, 0, sums)
+    total = 0.0
+    for lane in range(WIDTH):
+        total += lanes[0, lane]
+    return total
 
 
 @kernel
 def _observe(
-    sketches: FloatArray,
-    products: FloatArray,
     gram: FloatArray,
     moments: FloatArray,
-    support: IntArray,
-    gains: Float32Array,
+    likeness: FloatArray,
+    sketch: Float32Array,
+    sketches: Float32Array,
+    numbers: IntArray,
     seen: int,
+    forgetting: float,
 ) -> None:
-    """`sketches` is a ring; `products` holds the predictors' inner products, newest first."""
-    sketch = np.zeros(_SKETCH)
-    for row in range(len(support)):
-        # Items that share a slot get scrambled signs, so that their products cancel on average.
-        sign = 1 - 2 * ((support[row] // _SKETCH * (support[row] + 1) * 2654435761 >> 15) & 1)
-        sketch[support[row] % _SKETCH] += sign * gains[row, 0]
-    length = np.sqrt(_dot(sketch, sketch)) + 1e-300
-    for slot in range(_SKETCH):
-        sketch[slot] /= length
-
-    matches = np.empty(RECENT + 1)
-    for first in range(RECENT + 1):
-        matches[first] = _dot(
-            sketch, sketches[(seen - 1 - first) % RECENT if first < RECENT else first]
-        )
-        moments[first] = _FIT_FORGETTING * moments[first] + matches[first]
-        for second in range(RECENT + 1):
-            gram[first, second] = _FIT_FORGETTING * gram[first, second] + products[first, second]
-
-    share = 1 / (seen + 1)
-    for slot in range(_SKETCH):
-        sketches[seen % RECENT, slot] = sketch[slot]
-        sketches[RECENT, slot] += share * (sketch[slot] - sketches[RECENT, slot])
-    for first in range(RECENT - 1, 0, -1):
-        for second in range(RECENT - 1, 0, -1):
-            products[first, second] = products[first - 1, second - 1]
-    for first in range(RECENT - 1, 0, -1):
-        products[first, 0] = products[0, first] = matches[first - 1]
-        with_mean = (1 - share) * products[first - 1, RECENT] + share * matches[first - 1]
-        products[first, RECENT] = products[RECENT, first] = with_mean
-    products[0, 0] = _dot(sketch, sketch)
-    products[0, RECENT] = products[RECENT, 0] = _dot(sketch, sketches[RECENT])
-    products[RECENT, RECENT] = _dot(sketches[RECENT], sketches[RECENT])
+    averages, latest = _averages(likeness, numbers, seen), sketch.reshape(1, -1)
+    guesses = np.zeros((_AVERAGES, len(sketch)), np.float32)
+    for one in range(_AVERAGES):
+        for slot in range(len(numbers)):
+            if averages[one, slot] > 1e-6:
+                weight = single(averages[one, slot])
+                for first in range(0, len(sketch), WIDTH):
+                    term = load(sketches, slot, first) * weight
+                    store(guesses, one, first, load(guesses, one, first) + term)
+        moments[one] = forgetting * moments[one] + _dot(guesses, one, latest, 0)
+        for other in range(one + 1):
+            gram[one, other] = forgetting * gram[one, other] + _dot(guesses, one, guesses, other)
+            gram[other, one] = gram[one, other]
+    for slot in range(RECENT):
+        if numbers[slot] >= 0:
+            lag = seen - numbers[slot]
+            product = _dot(sketches, slot, latest, 0)
+            likeness[0, lag] = _PERIOD_FORGETTING * likeness[0, lag] + product
+            likeness[1, lag] = _PERIOD_FORGETTING * likeness[1, lag] + 1
 
 
 @kernel
-def _fit(gram: FloatArray, moments: FloatArray, averages: FloatArray, known: int) -> FloatArray:
-    # The blends: all of history, one round a period back and so on, and the plain averages.
-    blends = np.zeros((len(averages) + 2, RECENT + 1))
-    blends[0, RECENT] = 1
-    period, likeness = 1, -1.0
-    for lag in range(2, known // 2 + 1):
-        if moments[lag - 1] > likeness:
-            period, likeness = lag, moments[lag - 1]
-    for age in range(known):
-        blends[1, age] = (age + 1) % period == 0
-        for index in range(len(averages)):
-            blends[2 + index, age] = blends[2 + index, age - 1] * averages[index] if age else 1.0
-
-    count = len(blends)
-    normal, wanted = np.zeros((count, count)), np.zeros(count)
-    for one in range(count):
-        for first in range(RECENT + 1):
-            wanted[one] += blends[one, first] * moments[first]
-            product = 0.0
-            for second in range(RECENT + 1):
-                product += gram[first, second] * blends[one, second]
-            for other in range(count):
-                normal[one, other] += product * blends[other, first]
-    # Coordinate descent from "history alone", which a blend has to earn its way past.
-    shares = np.zeros(count)
-    shares[0] = 1
+def _fit(gram: FloatArray, moments: FloatArray, averages: FloatArray) -> FloatArray:
+    # Coordinate descent from "history alone". A slight pull to even shares settles ties.
+    shares = np.zeros(_AVERAGES)
+    shares[-3] = 1
     for _ in range(_FIT_PASSES):
-        for one in range(count - 1, -1, -1):
-            slope = wanted[one]
-            for other in range(count):
-                slope -= normal[one, other] * shares[other]
-            shares[one] = max(0.0, shares[one] + slope / (normal[one, one] + 1e-12))
-
-    weights = np.zeros(RECENT + 1)
-    weights[RECENT] = 1e-6
-    for one in range(count):
-        # Least squares gives small shares to noise. Squaring each blend's total keeps the large.
-        total = shares[one] * blends[one].sum()
-        for first in range(RECENT + 1):
-            weights[first] += total * shares[one] * blends[one, first]
+        for one in range(_AVERAGES):
+            slope = moments[one] + 1e-3 * (1 / _AVERAGES - shares[one])
+            for other in range(_AVERAGES):
+                slope -= gram[one, other] * shares[other]
+            shares[one] = max(0.0, shares[one] + slope / (gram[one, one] + 1e-3))
+    shares[-3] += 1e-6
+    weights = np.zeros(averages.shape[1])
+    for one in range(_AVERAGES):
+        for slot in range(len(weights)):
+            weights[slot] += shares[one] * averages[one, slot]
+    total = weights.sum() + 1e-300
+    for slot in range(len(weights)):
+        weights[slot] /= total
     return weights

@@ -7,6 +7,7 @@ weight, and loses it only where its switches are fooled.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,8 +16,8 @@ from online_robust.jit import kernel
 from online_robust.state import State
 
 _SWITCHER_PRIOR = 0.95
-_SWITCHER_FORGETTING = 0.98
-_STANDARD_ERRORS = 1.5
+_SWITCHER_FORGETTING = 0.995
+_STANDARD_ERRORS = 0.5
 
 
 class Hedge:
@@ -38,8 +39,11 @@ class Hedge:
     def state(self) -> State:
         return dict(vars(self))
 
-    def restore(self, state: State) -> None:
-        vars(self).update(state)
+    def restore(self, state: State, places: Sequence[int]) -> None:
+        """`places` says which of the saved members each of today's goes on from."""
+        behind = state["behind"][[*places, -1]]
+        self.behind, self.gap = behind - behind.max(), state["gap"]
+        self.leads = np.ascontiguousarray(state["leads"][:, places])
 
 
 @kernel

@@ -1,23 +1,20 @@
 """The past rounds that `auto` keeps: the latest ones, and a uniform sample of them all."""
 
-from typing import NamedTuple
+import numpy as np
 
+from online_robust.arrays import Float32Array, FloatArray, IntArray
 from online_robust.items import Items
+from online_robust.jit import kernel
 from online_robust.rounds.round import Round
+from online_robust.rounds.singletons import singleton_values
 from online_robust.state import State
 
-RECENT = 32
+RECENT = 64
 _SAMPLED = 96
+_SKETCH = 512
 _ALWAYS_KEPT = 3
 # In units of `work`. Each of the two lists stays below it, so large rounds are kept in few copies.
 _LARGEST_LIST = 2_000_000
-
-
-class Past(NamedTuple):
-    number: int
-    priority: float
-    work: int
-    round: Round
 
 
 def work(revealed: Round) -> int:
@@ -27,48 +24,98 @@ def work(revealed: Round) -> int:
     return 1000 + len(revealed.stack.targets) * (4 if len(revealed.stack.chances) else 1)
 
 
+def sketch_of(revealed: Round) -> Float32Array:
+    """A unit vector. Two rounds' product says how far the same items were of use in both."""
+    return _sketch(revealed.support, singleton_values(revealed))
+
+
 class Memory:
-    """Both lists are newest first. The sample is the rounds of the lowest random priorities."""
+    """Rounds in slots. The first `RECENT` are a ring, by the rounds' numbers. The others hold the
+    sample, which is the rounds of the lowest random priorities. An empty slot has the number -1.
+    """
 
     def __init__(self) -> None:
-        self.seen = 0
-        self.recent: list[Past] = []
-        self.sample: list[Past] = []
-        self._bar = 1.0
+        self.seen, self._bar = 0, 1.0
+        self.rounds: dict[int, Round] = {}
+        self.numbers = np.full(RECENT + _SAMPLED, -1)
+        self.works = np.zeros(RECENT + _SAMPLED, np.int64)
+        self.sketches = np.zeros((RECENT + _SAMPLED, _SKETCH), np.float32)
+        self._priorities = np.zeros(RECENT + _SAMPLED)
 
-    def add(self, revealed: Round, priority: float) -> None:
-        past = Past(self.seen, priority, work(revealed), revealed)
-        self.seen += 1
-        self.recent.insert(0, past)
-        while _too_long(self.recent, RECENT):
-            self.recent.pop()
+    @property
+    def sample(self) -> list[Round]:
+        return [self.rounds[slot] for slot in sorted(self.rounds) if slot >= RECENT]
+
+    def add(self, revealed: Round, sketch: Float32Array, priority: float) -> None:
+        number, self.seen = self.seen, self.seen + 1
+        self._put(number % RECENT, number, priority, revealed, sketch)
+        while self._too_large(slice(RECENT)):
+            held = np.flatnonzero(self.works[:RECENT])
+            self._drop(held[self.numbers[held].argmin()])
+        if priority < self._bar and self.numbers[RECENT:].min() >= 0:
+            self._bar = max(priority, float(self._priorities[RECENT:].max()))
+            if priority < self._bar:
+                self._drop(RECENT + self._priorities[RECENT:].argmax())
         if priority < self._bar:
-            self.sample.insert(0, past)
-            while _too_long(self.sample, _SAMPLED):
-                highest = max(range(len(self.sample)), key=lambda at: self.sample[at].priority)
-                self._bar = self.sample.pop(highest).priority
+            self._put(RECENT + self.numbers[RECENT:].argmin(), number, priority, revealed, sketch)
+            while self._too_large(slice(RECENT, None)):
+                held = RECENT + np.flatnonzero(self.works[RECENT:])
+                highest = held[self._priorities[held].argmax()]
+                self._bar = float(self._priorities[highest])
+                self._drop(highest)
+
+    def _too_large(self, slots: slice) -> bool:
+        works = self.works[slots]
+        return bool(works.sum() > _LARGEST_LIST and np.count_nonzero(works) > _ALWAYS_KEPT)
+
+    def _put(
+        self, slot: int | np.intp, number: int, priority: float, past: Round, sketch: Float32Array
+    ) -> None:
+        self.rounds[int(slot)], self.numbers[slot], self._priorities[slot] = past, number, priority
+        self.works[slot], self.sketches[slot] = work(past), sketch
+
+    def _drop(self, slot: int | np.intp) -> None:
+        del self.rounds[int(slot)]
+        self.numbers[slot], self.works[slot], self._priorities[slot] = -1, 0, 0
 
     def state(self, items: Items) -> State:
-        kept = {past.number: past for past in self.recent + self.sample}
+        numbers = self.numbers.tolist()
+        slots = {numbers[slot]: slot for slot in self.rounds}
         return {
             "seen": self.seen,
             "bar": self._bar,
-            "rounds": [[p.number, p.priority, p.work, p.round.state(items)] for p in kept.values()],
-            "recent": [past.number for past in self.recent],
-            "sample": [past.number for past in self.sample],
+            "rounds": [
+                [number, self._priorities[slot], self.rounds[slot].state(items)]
+                for number, slot in sorted(slots.items())
+            ],
+            "recent": numbers[:RECENT],
+            "sample": numbers[RECENT:],
         }
 
     def restore(self, state: State, items: Items) -> None:
-        kept = {
-            number: Past(number, priority, cost, Round.restored(saved, items))
-            for number, priority, cost, saved in state["rounds"]
-        }
-        self.seen, self._bar = state["seen"], state["bar"]
-        self.recent = [kept[number] for number in state["recent"]]
-        self.sample = [kept[number] for number in state["sample"]]
+        vars(self).update(vars(Memory()), seen=state["seen"], _bar=state["bar"])
+        kept = {}
+        for number, priority, *_, saved in state["rounds"]:
+            past = Round.restored(saved, items)
+            kept[number] = priority, past, sketch_of(past)
+        in_ring = [(number % RECENT, number) for number in state["recent"]]
+        for slot, number in (*in_ring, *enumerate(state["sample"], RECENT)):
+            if number >= 0:
+                self._put(slot, number, *kept[number])
 
 
-def _too_long(kept: list[Past], most: int) -> bool:
-    if len(kept) <= _ALWAYS_KEPT:
-        return False
-    return len(kept) > most or sum(past.work for past in kept) > _LARGEST_LIST
+@kernel
+def _sketch(support: IntArray, values: FloatArray) -> Float32Array:
+    sums = np.zeros(_SKETCH)
+    for row in range(len(support)):
+        # Items that share a place get scrambled signs, so that their products cancel on average.
+        sign = 1 - 2 * ((support[row] // _SKETCH * (support[row] + 1) * 2654435761 >> 15) & 1)
+        # The root keeps one outstanding item from standing for the whole round.
+        sums[support[row] % _SKETCH] += sign * np.sqrt(max(values[row], 0.0))
+    length = 0.0
+    for value in sums:
+        length += value * value
+    sketch = np.empty(_SKETCH, np.float32)
+    for place in range(_SKETCH):
+        sketch[place] = sums[place] / (np.sqrt(length) + 1e-300)
+    return sketch

@@ -1,34 +1,31 @@
-"""The default policy: a hedge over OnlineSoftMin learners and searches of past rounds."""
+"""The default policy: a hedge over searches of past rounds and OnlineSoftMin."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from online_robust.arrays import Float32Array, FloatArray, IntArray, union
+from online_robust.arrays import BoolArray, Float32Array, FloatArray, IntArray, union
 from online_robust.constraints.base import Matroid
 from online_robust.constraints.kinds import Budget
 from online_robust.online.auto.hedge import Hedge
-from online_robust.online.auto.searches import Request, Searches
+from online_robust.online.auto.searches import SEARCHES, Request, Searches
+from online_robust.online.auto.shares import Estimate
+from online_robust.online.auto.window import prices_of
 from online_robust.online.policy import ItemNames, Policy
 from online_robust.online.records import Choice, Feedback
 from online_robust.online.softmin.gradients import Gradients, Sharpness, expected_values
-from online_robust.online.softmin.leaders import Leaders
+from online_robust.online.softmin.groups import within_reach
+from online_robust.online.softmin.leaders import Leaders, Path
 from online_robust.online.softmin.policy import NOISE, SHARPNESS
-from online_robust.online.softmin.rounding import swap_round
+from online_robust.online.softmin.rounders import Rounding
 from online_robust.rounds.round import Round
 from online_robust.state import State
 from online_robust.validation import flag, one_of, whole_number
 
 _FORGETTING = (1.0, 0.95, 0.7)
-_GUIDE = 2
-MEMBERS = (
-    "forecast",
-    "recent",
-    "guided",
-    "history",
-    *(f"softmin-{rate:g}" for rate in _FORGETTING),
-)
-_FIRST_LEARNER = len(MEMBERS) - len(_FORGETTING)
+MEMBERS = (*SEARCHES, "history", "softmin-1")
+_FIRST_MEMBERS = ("forecast", "recent", "guided", "history", "softmin-1")
+"""Those of release 1.0, which did not store them, as far as the last that is still one."""
 _LEAST_CANDIDATES = 128
 _CANDIDATES_PER_PICK = 4
 
@@ -38,23 +35,29 @@ class AutoPlan(NamedTuple):
 
     moved: IntArray
     stays: Float32Array
-    points: list[FloatArray]
-    """For each learner, the chance that each of the `moved` items is in its proposal."""
+    point: FloatArray
+    """The chance that each of the `moved` items is in the proposal of `softmin-1`."""
     played: list[IntArray]
     chances: FloatArray
     history: list[IntArray]
     priority: float
     """The round's draw for a place in the sample of all history."""
+    candidates: IntArray
+    features: Float32Array
+    predicted: Float32Array
 
 
 class Auto(Policy[AutoPlan]):
     """Follows whichever member is doing best. Every round scores them all.
 
-    - `softmin-R`: OnlineSoftMin that keeps R of its past each round.
-    - `guided`: greedy on the last three rounds, among the items that `softmin-0.7` favours.
-    - `recent`: greedy on the last three rounds.
+    - `forecast`: greedy on past rounds, weighted by how well such rounds foretold the next, and
+      on a regression's estimate of what each item will be worth to each group.
+    - `recent`: greedy and local search on the last three rounds.
     - `history`: greedy and local search on a bounded, uniform sample of all rounds.
-    - `forecast`: greedy on past rounds, weighted by how well such rounds foretold the next.
+    - `softmin-1`: OnlineSoftMin with balanced rounding.
+
+    The searches weigh a shortlist: the items that `softmin-1` rates highest, or two more
+    OnlineSoftMin learners that forget.
 
     With `hedge="realized"` the policy earns what its best member earns, less O(√T). With
     `hedge="expected"` the same holds for min_i E f_i, the quantity of Theorem 2, so it keeps
@@ -89,85 +92,110 @@ class Auto(Policy[AutoPlan]):
         self.fresh_noise = flag("fresh_noise", fresh_noise)
         self._leaders = Leaders(self.constraint, self.steps, self.set_count, _FORGETTING)
         self._gradients = Gradients(self._leaders.columns, Sharpness(SHARPNESS, relative=True))
-        self._searches = Searches()
+        self._rounding = Rounding("balanced", len(self.items))
+        self._searches = Searches(len(self.items))
         self._hedge = Hedge(len(MEMBERS))
+        self._blended = False
 
     def _choose(self) -> Choice[AutoPlan]:
         leaders, constraint, rng = self._leaders, self.constraint, self.rng()
-        draws = self.draws(fresh=self.fresh_noise)
-        path = leaders.path(
-            leaders.noise(NOISE), draws, constraint, self.eligible, self.rules.pinned
-        )
-        count = max(_LEAST_CANDIDATES, _CANDIDATES_PER_PICK * constraint.rank * self.set_count)
-        candidates = leaders.shortlist(path.moved, count, draws, self.eligible)
-        request = Request(candidates, self.eligible, constraint, self.set_count, self.rules.pinned)
-        favoured = path.favours(_GUIDE, candidates)
-        history = self._searches.from_history(request)
-        proposals = [*self._searches.from_recent(request, favoured), history]
-        points = []
-        for learner in range(len(_FORGETTING)):
-            bases = path.bases[learner * leaders.length : (learner + 1) * leaders.length]
-            sets, point = swap_round(path.moved, bases, self.steps, constraint, rng)
-            proposals.append(leaders.without_repeats(sets, learner, constraint, self.eligible))
-            points.append(point)
+        draws, eligible = self.draws(fresh=self.fresh_noise), self.eligible
+        path = leaders.path(leaders.noise(NOISE), draws, constraint, eligible, self.rules.pinned)
+        candidates = self._shortlist(path, draws, eligible)
+        request = Request(candidates, eligible, constraint, self.set_count, self.rules.pinned)
+        proposals, estimate = self._searches.from_recent(request)
+        # Under a cooldown no set can be played again, so there is none to find in all history.
+        history = proposals[0] if self.rules.cooldown else self._searches.from_history(request)
+        bases = path.bases[: leaders.length]
+        sets, point = self._rounding.sets(path.moved, bases, self.steps, constraint, rng)
+        proposals += [history, leaders.without_repeats(sets, 0, constraint, eligible)]
 
         chances = self._hedge.chances()
         member = int(np.searchsorted(chances.cumsum()[:-1], rng.random(), side="right"))
         plan = AutoPlan(
             moved=path.moved,
             stays=path.stays,
-            points=points,
+            point=point,
             played=[sets[0] if len(sets) == 1 else union(sets) for sets in proposals],
             chances=chances,
             history=history,
             priority=rng.random(),
+            candidates=candidates,
+            features=estimate.features,
+            predicted=estimate.values,
         )
         return Choice(proposals[member], plan, MEMBERS[member])
 
+    def _shortlist(self, path: Path, draws: FloatArray, eligible: BoolArray) -> IntArray:
+        picks = int(np.count_nonzero(path.bases[0] >= 0)) * self.set_count
+        # Noise moves many items, so leave room for a whole set of those that it passed over.
+        count = max(_LEAST_CANDIDATES, _CANDIDATES_PER_PICK * picks, len(path.moved) + picks)
+        return self._leaders.shortlist(
+            path.moved, count, draws, eligible, prices_of(self.constraint)
+        )
+
     def _learn(self, revealed: Round, choice: Choice[AutoPlan]) -> Feedback:
-        plan = choice.plan
-        tangents = self._gradients.at(revealed, plan.moved, plan.stays, self.sampling_seed())
+        plan, reachable = choice.plan, within_reach(revealed)
+        tangents = self._gradients.at(reachable, plan.moved, plan.stays, self.sampling_seed())
         realized = np.array([_values(revealed, played) for played in plan.played])
-        expected = self._expected(revealed, realized, plan.moved, plan.points)
+        expected = self._expected(revealed, realized, plan)
 
         judged = realized if expected is None or self.hedge == "realized" else expected
+        if reachable is not revealed:
+            realized, judged = realized[:, revealed.totals > 0], judged[:, revealed.totals > 0]
+        level = float(realized.sum()) / realized.size
+        predicted = plan.candidates, Estimate(plan.features, plan.predicted)
+        self._searches.add(reachable, level, predicted, plan.history, plan.priority)
+        self._rounding.add(reachable, plan.moved)
         self._hedge.add(judged.min(axis=1))
         self._leaders.absorb(revealed.support, tangents.gains)
-        level = float(realized.sum()) / realized.size
-        self._searches.add(revealed, tangents.gains, level, plan.history, plan.priority)
+        self._blended = revealed.unblended is not None
         return Feedback(
             None if expected is None else plan.chances @ expected,
             tangents._replace(offsets=tangents.offsets[: self._leaders.length]),
         )
 
-    def _expected(
-        self, revealed: Round, realized: FloatArray, moved: IntArray, points: list[FloatArray]
-    ) -> FloatArray | None:
-        """A floor under each member's mean reward for each group. Only the learners are random."""
+    def _expected(self, revealed: Round, realized: FloatArray, plan: AutoPlan) -> FloatArray | None:
+        """A floor under each member's mean reward for each group. Only the last one is random."""
         if not isinstance(self.constraint, Matroid):
             return None
+        if (floors := expected_values(revealed, plan.moved, plan.point)) is None:
+            return None
         expected = realized.copy()
-        for member, point in enumerate(points, _FIRST_LEARNER):
-            floors = expected_values(revealed, moved, point)
-            if floors is None:
-                return None
-            expected[member] = floors
+        expected[-1] = floors
         return expected
+
+    def forecast(self) -> list[tuple[float, Round]] | None:
+        # Blends of the groups would not say what each group itself gains.
+        if self._blended:
+            return None
+        rounds, weights = self._searches.similar_rounds(self.constraint.rank * self.set_count)
+        return list(zip(weights.tolist(), rounds, strict=True))
 
     def _grow(self, size: int) -> None:
         self._leaders.grow(size)
+        self._rounding.grow(size)
+        self._searches.model.grow(size)
 
     def _learned(self) -> State:
         return {
             "leaders": self._leaders.state(),
+            "rounding": self._rounding.state(self.items),
             "recall": self._searches.state(self.items),
             "hedge": self._hedge.state(),
+            "members": list(MEMBERS),
+            "blended": self._blended,
         }
 
     def _restore(self, learned: State) -> None:
         self._leaders.restore(learned["leaders"])
+        if "rounding" in learned:
+            self._rounding.restore(learned["rounding"], self.items)
         self._searches.restore(learned["recall"], self.items)
-        self._hedge.restore(learned["hedge"])
+        saved = learned.get("members", _FIRST_MEMBERS)
+        places = [saved.index(member) if member in saved else 0 for member in MEMBERS]
+        self._hedge.restore(learned["hedge"], places)
+        self._blended = learned.get("blended", False)
 
 
 def _values(revealed: Round, played: IntArray) -> FloatArray:

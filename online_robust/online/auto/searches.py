@@ -1,24 +1,44 @@
 """The members of `auto` that search past rounds for a good set. All of them are heuristics."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from online_robust.arrays import BoolArray, Float32Array, FloatArray, IntArray
+from online_robust.arrays import BoolArray, FloatArray, IntArray
 from online_robust.constraints.base import Constraint
 from online_robust.items import Items
+from online_robust.jit import kernel
 from online_robust.online.auto.forecast import Forecast
-from online_robust.online.auto.memory import RECENT, Memory
+from online_robust.online.auto.memory import RECENT, Memory, sketch_of
+from online_robust.online.auto.shares import Estimate, ShareModel
 from online_robust.online.auto.stack_buffer import StackBuffer
 from online_robust.online.auto.window import Window, fading, typical_reward
+from online_robust.online.softmin.groups import values_alone
 from online_robust.rounds.round import Round
 from online_robust.state import State
 
+
+class Search(NamedTuple):
+    """`latest` weighs the last rounds; without it, the forecast weighs all that are kept."""
+
+    latest: FloatArray | None
+    softness: float
+    """As a multiple of the typical reward."""
+    trust: float
+    """What the model's values count for, beside the rounds' own."""
+    sweeps: int = 0
+
+
 _LATEST = 3
-_LATEST_WEIGHTS = fading(0.3, _LATEST)
-_GUIDED_WEIGHTS = fading(0.5, _LATEST)
+SEARCHES = {
+    "forecast": Search(None, softness=0.7, trust=0.5),
+    "recent": Search(fading(0.5, _LATEST), softness=1.0, trust=0.15, sweeps=1),
+}
 # In units of `memory.work`: what the forecast may search, unless the latest rounds alone are more.
-_FORECAST_WORK = 150_000
+# A large set costs more to find and varies less, so past `_SMALL_SET` picks it gets fewer rounds.
+_FORECAST_WORK, _LEAST_WORK = 150_000, 40_000
+_SMALL_SET = 8
 # The forecast leaves out its lightest rounds, up to this share of its weight.
 _NEGLIGIBLE = 0.02
 # A search of all history waits until it costs no more a round than this many rounds would.
@@ -37,90 +57,96 @@ class Request(NamedTuple):
 
 
 class Searches:
-    def __init__(self) -> None:
+    def __init__(self, size: int) -> None:
         self.memory = Memory()
         self.forecast = Forecast()
+        self.model = ShareModel(size)
         self.level = 1.0
         self.history: list[IntArray] = []
         self.history_due = 0
         self._buffer = StackBuffer()
 
-    def from_recent(self, request: Request, favoured: BoolArray) -> list[list[IntArray]]:
-        """Sets for the forecast, for the latest rounds, and for those among the `favoured`."""
-        rounds, weights = self._forecast_rounds()
-        window = Window(rounds, request.candidates, self._buffer)
-        shape = request.constraint, request.set_count
-        return [
-            window.best(weights, self.level / 2, *shape, pinned=request.pinned),
-            window.best(_LATEST_WEIGHTS, self.level, *shape, pinned=request.pinned),
-            window.best(_GUIDED_WEIGHTS, self.level, *shape, favoured, pinned=request.pinned),
+    def from_recent(self, request: Request) -> tuple[list[list[IntArray]], Estimate]:
+        """Sets for each of `SEARCHES`, and the model's values of the candidates."""
+        candidates, _, constraint, set_count, pinned = request
+        rounds, weights = self.similar_rounds(constraint.rank * set_count)
+        window = Window(rounds, candidates, self._buffer, self.model.rows)
+        estimate = self.model.predict(candidates, window.means(weights))
+        proposals = [
+            window.best(
+                weights if search.latest is None else search.latest,
+                search.softness * self.level,
+                constraint,
+                set_count,
+                sweeps=search.sweeps,
+                pinned=pinned,
+                further=estimate.values * search.trust,
+            )
+            for search in SEARCHES.values()
         ]
+        return proposals, estimate
 
     def from_history(self, request: Request) -> list[IntArray]:
-        """Sets for the sample of all history. They change slowly, so they are often reused."""
-        constraint, sample = request.constraint, self.memory.sample
-        usable = (request.available[s].all() and constraint.is_feasible(s) for s in self.history)
-        if self.memory.seen < self.history_due and all(usable):
+        """Sets for the sample of all history. They change slowly, so they are often reused.
+
+        The model has no say: it is blind to overlap, and on a steady stream that loss lasts.
+        """
+        candidates, available, constraint, set_count, pinned = request
+        if (
+            self.memory.seen < self.history_due
+            and all(available[s].all() and constraint.is_feasible(s) for s in self.history)
+            and set(pinned.tolist()) <= set(self.history[0].tolist())
+        ):
             return self.history
-        window = Window([past.round for past in sample], request.candidates, self._buffer)
-        return window.best(
-            np.ones(len(sample)),
-            self.level,
-            constraint,
-            request.set_count,
-            sweeps=1,
-            pinned=request.pinned,
+        sample = self.memory.sample
+        return Window(sample, candidates, self._buffer).best(
+            np.ones(len(sample)), self.level, constraint, set_count, sweeps=1, pinned=pinned
         )
+
+    def similar_rounds(self, picks: int) -> tuple[list[Round], FloatArray]:
+        """The latest rounds, then the heaviest others that the allowance pays for."""
+        memory = self.memory
+        weights = self.forecast.weights(memory)
+        order = np.argsort(-weights, kind="stable")
+        allowance = max(_LEAST_WORK, _FORECAST_WORK * math.sqrt(min(1, _SMALL_SET / picks)))
+        limits = _LATEST, int(allowance), _NEGLIGIBLE
+        slots, weights = _affordable(weights, order, memory.works, memory.seen, *limits)
+        return [memory.rounds[slot] for slot in slots.tolist()], weights
 
     def add(
         self,
         revealed: Round,
-        gains: Float32Array,
         reward: float,
+        predicted: tuple[IntArray, Estimate],
         history: list[IntArray],
         priority: float,
     ) -> None:
-        """Take in a round, its mean `reward`, and the sets that `from_history` gave for it."""
-        memory = self.memory
+        """Take in a round, its mean `reward`, and what `from_recent` and `from_history` gave."""
+        memory, sketch = self.memory, sketch_of(revealed)
+        if self.model.takes(revealed):
+            values = values_alone(revealed, revealed.support)
+            self.model.fit(revealed, values, *predicted)
+            self.model.add(revealed, values)
         self.level = typical_reward(self.level, memory.seen, reward)
-        self.forecast.add(revealed.support, gains, memory.seen)
+        self.forecast.add(sketch, memory)
         self.history = history
         if memory.seen >= self.history_due:
             self.history_due = memory.seen + self._history_wait()
-        memory.add(revealed, priority)
+        memory.add(revealed, sketch, priority)
 
     def _history_wait(self) -> int:
-        sample = self.memory.sample
-        work = sum(past.work for past in sample)
-        allowance = max(_FORECAST_WORK / 10, _HISTORY_ALLOWANCE * work / max(len(sample), 1))
+        works = self.memory.works[RECENT:]
+        work, count = int(works.sum()), int(np.count_nonzero(works))
+        allowance = max(_FORECAST_WORK / 10, _HISTORY_ALLOWANCE * work / max(count, 1))
         # A sample that is mostly the same gives mostly the same set.
         unchanged = min(self.memory.seen * (_HISTORY_GROWTH - 1), 100)
         return int(max(1, work / allowance, unchanged))
-
-    def _forecast_rounds(self) -> tuple[list[Round], FloatArray]:
-        """The latest rounds, then the heaviest others that the allowance pays for."""
-        recent, sample = self.memory.recent, self.memory.sample
-        by_age = self.forecast.weights(self.memory.seen)
-        # Both lists are newest first, so the sample's recent rounds head it.
-        ages = [self.memory.seen - 1 - past.number for past in sample[: len(recent)]]
-        shared = [age for age in ages if age < len(recent)]
-        kept = recent + sample[len(shared) :]
-        weights = np.full(len(kept), by_age[RECENT] / max(len(sample), 1))
-        weights[: len(recent)] = by_age[: len(recent)]
-        weights[shared] += by_age[RECENT] / max(len(sample), 1)
-
-        others = _LATEST + np.argsort(-weights[_LATEST:], kind="stable")
-        needed = weights[others[::-1]].cumsum()[::-1] > _NEGLIGIBLE * weights.sum()
-        work = np.array([past.work for past in kept])
-        paid = work[:_LATEST].sum() + work[others].cumsum() <= _FORECAST_WORK
-        chosen = [*range(min(_LATEST, len(kept))), *others[needed & paid].tolist()]
-        weights = weights[chosen]
-        return [kept[at].round for at in chosen], weights / (weights.sum() or 1)
 
     def state(self, items: Items) -> State:
         return {
             "memory": self.memory.state(items),
             "forecast": self.forecast.state(),
+            "model": self.model.state(),
             "level": self.level,
             "history": self.history,
             "history_due": self.history_due,
@@ -128,6 +154,42 @@ class Searches:
 
     def restore(self, state: State, items: Items) -> None:
         self.memory.restore(state["memory"], items)
-        self.forecast.restore(state["forecast"])
         self.level, self.history = state["level"], state["history"]
         self.history_due = state["history_due"]
+        if "model" in state:
+            self.forecast.restore(state["forecast"])
+            self.model.restore(state["model"])
+            return
+        # Release 1.0 had no model and another forecast: teach both from the rounds that it kept.
+        kept = {int(self.memory.numbers[slot]): past for slot, past in self.memory.rounds.items()}
+        self.forecast, self.model, again = Forecast(), ShareModel(len(items)), Memory()
+        for _, past in sorted(kept.items()):
+            self.forecast.add(sketch := sketch_of(past), again)
+            again.add(past, sketch, again.seen / len(kept))
+            if self.model.takes(past):
+                self.model.add(past, values_alone(past, past.support))
+
+
+@kernel
+def _affordable(
+    weights: FloatArray,
+    order: IntArray,
+    works: IntArray,
+    seen: int,
+    latest: int,
+    allowance: int,
+    negligible: float,
+) -> tuple[IntArray, FloatArray]:
+    slots, kept = np.empty(len(weights), np.int64), np.empty(len(weights))
+    count, total, taken = 0, 0.0, np.zeros(len(weights), np.bool_)
+    for turn in range(-min(latest, seen), len(order)):
+        slot = (seen - 1 - count) % RECENT if turn < 0 else order[turn]
+        if taken[slot]:
+            continue
+        if turn >= 0 and (total > 1 - negligible or weights[slot] == 0 or works[slot] > allowance):
+            break
+        slots[count], kept[count], taken[slot] = slot, weights[slot] + 1e-9, True
+        count, total, allowance = count + 1, total + kept[count], allowance - works[slot]
+    for at in range(count):
+        kept[at] /= total
+    return slots[:count], kept[:count]

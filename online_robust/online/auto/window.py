@@ -1,6 +1,7 @@
 """The sets that would have done best on some past rounds. This is a heuristic."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
@@ -18,21 +19,46 @@ from online_robust.rounds.round import Round
 _LARGEST_TABLE = 1 << 25
 
 NO_ITEMS: IntArray = np.empty(0, np.int64)
+_NO_FURTHER = kernels.Further(np.empty((0, 0), np.float32), NO_ITEMS, np.empty(0), np.empty(0))
 
 _Growing = tuple[Float32Array, FloatArray, Callable[[int], None]]
 """Gains and values by cell, and the call that adds a candidate and brings both up to date."""
 
 
 class Window:
-    """Past rounds, newest first, as seen by some distinct `candidates`. Ties go to the earlier."""
+    """Past rounds, newest first, as seen by some distinct `candidates`. Ties go to the earlier.
 
-    def __init__(self, rounds: Sequence[Round], candidates: IntArray, buffer: StackBuffer) -> None:
+    `rows` numbers the groups from 1, for `means` and for further values. The others have row 0.
+    """
+
+    def __init__(
+        self,
+        rounds: Sequence[Round],
+        candidates: IntArray,
+        buffer: StackBuffer,
+        rows: Mapping[str, int] | None = None,
+    ) -> None:
+        self._rows = rows or {}
         self.rounds, self.candidates = rounds, candidates
         self._columns = padded(len(candidates))
         self._cell_starts = np.array([0, *accumulate([len(past.names) for past in rounds])])
         stacks = [past.stack for past in rounds if past.stack is not None]
         all_coverage = 0 < len(stacks) == len(rounds)
         self._reach = self._laid_out(stacks, buffer) if all_coverage and len(candidates) else None
+
+    @cached_property
+    def _cells(self) -> tuple[IntArray, FloatArray]:
+        """Each cell's row, and its value on all items."""
+        rows = [self._rows.get(name, 0) for past in self.rounds for name in past.names]
+        totals = np.concatenate([np.empty(0), *[past.totals for past in self.rounds]])
+        return np.array(rows, np.int64), totals
+
+    def means(self, round_weights: FloatArray) -> Float32Array:
+        """What each candidate was worth alone to each row's group, over the rounds that had it."""
+        gains = self._growing(len(self.rounds))[0] if self._reach is None else self._gains
+        means = np.zeros((len(self._rows) + 1, self._columns), np.float32)
+        kernels.mean_gains(gains, self._cell_starts, round_weights, self._cells[0], means)
+        return means
 
     def best(
         self,
@@ -43,21 +69,26 @@ class Window:
         allowed: BoolArray | None = None,
         sweeps: int = 0,
         pinned: IntArray = NO_ITEMS,
+        further: Float32Array | None = None,
     ) -> list[IntArray]:
         """Feasible sets with a large weighted sum of soft minima over the first rounds.
 
         `softness` is the reward below which groups count as about equally badly off. Local
         search, `sweeps` passes of it, runs on coverage under quotas or costs. `allowed` may be
         shorter than the candidates, which bars the rest. The first set has the `pinned` items;
-        what they cover is known only if they are candidates.
+        what they cover is known only if they are candidates. `further` is shaped as `means`,
+        and is what each candidate is taken to add beyond its rows in the rounds.
         """
         round_weights = round_weights[: len(self.rounds)]
         free = np.ones(len(self.candidates), bool) if allowed is None else allowed.copy()
         packing, pins = constraint.as_packing(), [pinned, *[NO_ITEMS] * (set_count - 1)]
+        more = _NO_FURTHER
+        if further is not None:
+            more = kernels.Further(further, *self._cells, np.zeros(len(further)))
         if packing is None or self._reach is None:
-            return self._greedy(round_weights, softness, constraint, free, pins)
+            return self._greedy(round_weights, softness, more, constraint, free, pins)
         selection = self._empty_selection(self._reach, len(round_weights), len(free))
-        goal = self._reach, selection, self._cell_starts, round_weights, softness
+        goal = self._reach, selection, more, self._cell_starts, round_weights, softness
         sets = []
         for own in pins:
             picks = kernels.search(*goal, self.candidates, free, packing, own, sweeps)
@@ -120,11 +151,13 @@ class Window:
         self,
         round_weights: FloatArray,
         softness: float,
+        further: kernels.Further,
         constraint: Constraint,
         allowed: BoolArray,
         pins: list[IntArray],
     ) -> list[IntArray]:
         gains, values, add = self._growing(len(round_weights))
+        goal = further, self._cell_starts, round_weights, softness
         merits = np.empty((1, self._columns), np.float32)
         prices = prices_of(constraint)[self.candidates]
         sets = []
@@ -133,13 +166,15 @@ class Window:
             builder.fill(pinned)
             for pick in np.flatnonzero(np.isin(self.candidates, pinned)).tolist():
                 add(pick)
+                kernels.hold(further, pick, 1.0)
                 allowed[pick : pick + 1] = False
             fitting = np.flatnonzero(allowed)
             while len(fitting := fitting[builder.fits(self.candidates[fitting])]):
-                kernels.weigh(gains, values, self._cell_starts, round_weights, softness, merits)
+                kernels.weigh(gains, values, *goal, merits)
                 pick = int(fitting[np.argmax(merits[0, fitting] / prices[fitting])])
                 builder.add(int(self.candidates[pick]))
                 add(pick)
+                kernels.hold(further, pick, 1.0)
                 allowed[pick] = False
             sets.append(as_set(builder.chosen))
         return sets

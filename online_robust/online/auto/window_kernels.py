@@ -46,6 +46,44 @@ class Selection(NamedTuple):
     changed: Targets
 
 
+class Further(NamedTuple):
+    """Values that the rounds don't show. Candidate `c` adds `values[row_of[cell], c]` to a cell,
+    less the share of the cell's `totals` that is won already. `held` sums each row over the picks.
+    """
+
+    values: Float32Array
+    row_of: IntArray
+    totals: FloatArray
+    held: FloatArray
+
+
+@kernel
+def hold(further: Further, candidate: int, sign: float) -> None:
+    for row in range(len(further.held)):
+        further.held[row] += sign * further.values[row, candidate]
+
+
+@kernel
+def mean_gains(
+    gains: Float32Array,
+    cell_starts: IntArray,
+    round_weights: FloatArray,
+    row_of: IntArray,
+    means: Float32Array,
+) -> None:
+    """Fill each row of `means` with the weighted mean of its cells' gains."""
+    totals = np.zeros(len(means))
+    for index, weight in enumerate(round_weights):
+        for cell in range(cell_starts[index], cell_starts[index + 1]):
+            totals[row_of[cell]] += weight
+    for index, weight in enumerate(round_weights):
+        for cell in range(cell_starts[index], cell_starts[index + 1]):
+            row = row_of[cell]
+            for first in range(0, gains.shape[1], WIDTH):
+                term = load(gains, cell, first) * single(weight / totals[row])
+                store(means, row, first, load(means, row, first) + term)
+
+
 @kernel
 def lay_out(
     buffer: Stack, places: IntArray, candidates: IntArray, reach: Reach, gains: Float32Array
@@ -159,6 +197,7 @@ def toggle(reach: Reach, selection: Selection, rounds: int, candidate: int, sign
 def weigh(
     gains: Float32Array,
     values: FloatArray,
+    further: Further,
     cell_starts: IntArray,
     round_weights: FloatArray,
     softness: float,
@@ -169,21 +208,37 @@ def weigh(
     The soft minimum is the power mean of order -2 of the groups' values plus `softness`. It
     needs no exponential, and behaves alike at every level of reward.
     """
+    extra, row_of, totals, held = further
+    cells = cell_starts[len(round_weights)]
+    # In units of `softness`: each cell's level, and what its gains and further values count for.
+    factors, befores = np.empty((cells, 3), np.float32), np.empty(len(round_weights))
+    for index in range(len(round_weights)):
+        before = 0.0
+        for cell in range(cell_starts[index], cell_starts[index + 1]):
+            value, own, more = max(values[cell], 0.0), 1.0, 0.0
+            if len(held):
+                whole = totals[cell] + 1e-300
+                left, own = max(whole - value, 0.0), whole / (whole + max(held[row_of[cell]], 0.0))
+                value, more = value + left * (1 - own), own * left / whole
+            level = 1 + value / softness
+            factors[cell, 0], factors[cell, 1] = level, own / softness
+            factors[cell, 2] = more / softness
+            before += 1 / (level * level)
+        befores[index] = 1 / np.sqrt(before)
     for first in range(0, gains.shape[1], WIDTH):
         merit = single(0)
         for index in range(len(round_weights)):
             begin, end = cell_starts[index], cell_starts[index + 1]
-            if end - begin == 1:
-                merit = merit + load(gains, begin, first) * single(round_weights[index] / softness)
-                continue
-            before, after = 0.0, single(0)
+            after = rise = single(0)
             for cell in range(begin, end):
-                level = max(values[cell], 0.0) + softness
-                term = single(softness) / (
-                    single(level) + larger(load(gains, cell, first), single(0))
-                )
-                before, after = before + (softness / level) ** 2, after + term * term
-            rise = single(1) / square_root(after) - single(1 / np.sqrt(before))
+                rise = larger(load(gains, cell, first), single(0)) * single(factors[cell, 1])
+                if len(held):
+                    rise = rise + load(extra, row_of[cell], first) * single(factors[cell, 2])
+                if end - begin > 1:
+                    level = single(factors[cell, 0]) + rise
+                    after = after + single(1) / (level * level)
+            if end - begin > 1:
+                rise = single(1) / square_root(after) - single(befores[index])
             merit = merit + rise * single(round_weights[index] * np.sqrt(end - begin))
         store(merits, 0, first, merit)
 
@@ -192,6 +247,7 @@ def weigh(
 def search(
     reach: Reach,
     selection: Selection,
+    further: Further,
     cell_starts: IntArray,
     round_weights: FloatArray,
     softness: float,
@@ -212,6 +268,7 @@ def search(
         for candidate in range(len(candidates)):
             if candidates[candidate] == item:
                 toggle(reach, selection, rounds, candidate, np.int64(1))
+                hold(further, candidate, 1.0)
                 free[candidate : candidate + 1] = False
     worth = np.empty(len(free), np.float32)
     for candidate in range(len(free)):
@@ -224,9 +281,12 @@ def search(
         if not growing:
             leaving = picks[turn % count]
             toggle(reach, selection, rounds, leaving, np.int64(-1))
+            hold(further, leaving, -1.0)
             spend(starts, rows, amounts, room, candidates[leaving], -1.0)
             free[leaving] = True
-        weigh(selection.gains, selection.values, cell_starts, round_weights, softness, merits)
+        weigh(
+            selection.gains, selection.values, further, cell_starts, round_weights, softness, merits
+        )
         # A pick keeps its place against a rival that wins by rounding alone.
         best, bar = leaving, -np.inf if growing else merits[0, leaving] * (1 + 1e-4) + 1e-6
         for candidate in range(len(free)):
@@ -239,6 +299,7 @@ def search(
             growing = False
             continue
         toggle(reach, selection, rounds, best, np.int64(1))
+        hold(further, best, 1.0)
         spend(starts, rows, amounts, room, candidates[best], 1.0)
         free[best] = False
         if growing:

@@ -33,11 +33,6 @@ class Path(NamedTuple):
     stays: Float32Array
     ends: FloatArray
 
-    def favours(self, learner: int, shortlist: IntArray) -> BoolArray:
-        """Which items at the head of a `Leaders.shortlist` are in a learner's support."""
-        positions = np.searchsorted(self.moved, shortlist[: len(self.moved)])
-        return np.asarray(self.ends[learner, positions] > 0)
-
 
 class Leaders:
     """Discounted sums of ΔH for one or more learners, whose steps lie side by side.
@@ -129,14 +124,19 @@ class Leaders:
         return bases
 
     def shortlist(
-        self, moved: IntArray, count: int, draws: FloatArray, available: BoolArray
+        self,
+        moved: IntArray,
+        count: int,
+        draws: FloatArray,
+        available: BoolArray,
+        prices: FloatArray,
     ) -> IntArray:
-        """The items that moved, then those that some learner rates highly, up to `count` in all.
+        """The items that moved, then those that some learner rates highly for their prices.
 
-        Each of the two runs is sorted from the best item down.
+        There are `count` in all, unless more moved. Each run is sorted from the best item down.
         """
         middles = np.arange(self.length // 2, self.learners * self.length, self.length)
-        demerits = kernels.demerits(self.scores, middles, moved, draws, available)
+        demerits = kernels.demerits(self.scores, middles, moved, draws, available) / prices
         first = moved[np.argsort(demerits[moved], kind="stable")]
         demerits[moved] = np.inf
         room = min(count, int(np.count_nonzero(available))) - len(moved)
