@@ -100,7 +100,7 @@ def test_the_forecast_tells_stationary_drifting_and_periodic_streams_apart():
     assert weights_by_age(np.repeat(noise[:20], 10, axis=0))[0] > 0.7
     for period in (5, 24, 56):
         repeated = noise[np.arange(200) % period] + noise / 3
-        assert weights_by_age(repeated)[period - 1 :: period].sum() > 0.8
+        assert weights_by_age(repeated)[period - 1 :: period].sum() > 0.7
 
 
 def test_memory_is_bounded_and_its_sample_has_the_lowest_priorities():

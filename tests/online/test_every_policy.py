@@ -152,7 +152,8 @@ def test_new_items_join_without_a_loss_of_learning(setting):
 
 def test_saved_state_does_not_grow_with_the_rounds(setting):
     engine, rounds = engine_for(setting), stream(rounds=10)
-    decisions(engine, rounds * 30)
+    # The memory of auto is full only once its sample has few of the latest rounds.
+    decisions(engine, rounds * (90 if setting.startswith("auto") else 30))
     early = len(engine.to_bytes())
     decisions(engine, rounds * 30)
     assert len(engine.to_bytes()) < 1.05 * early
