@@ -1,16 +1,15 @@
 """Plays a log's rounds through an experiment."""
 
 from collections.abc import Callable, Sequence
-from itertools import islice
+from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from online_robust.adapters.files.rounds.base import Log
 from online_robust.errors import InputError
 from online_robust.progress import Progress
 from online_robust.rounds.round import Round
 from online_robust.simulations.ab.experiment import Experiment
+from online_robust.simulations.replay.completeness import Completeness, as_logged
 from online_robust.validation import located
 
 if TYPE_CHECKING:
@@ -37,9 +36,11 @@ def play_log(
     learns = span.start > 0 and experiment.feedback == "full"
     if learns:
         experiment.learn(islice(rounds, span.start))
+    completeness = Completeness()
     for revealed in islice(rounds, 0 if learns else span.start, None):
         with located(f"{log.name}, round {revealed.label}"):
             trial = experiment.update(_complete(revealed, experiment.feedback), atomic=False)
+        completeness.note(revealed, trial.outcome, experiment.arms[trial.assignment.arm].policy)
         progress("Testing", experiment.rounds, len(span))
         for record in records:
             record(trial.to_json())
@@ -54,9 +55,9 @@ def play_log(
             + " The arms learned from the rounds before them."
             * learns
         )
-    for picks in past_picks:
-        for warning in picks.warnings():
-            experiment.warn(warning)
+    # Whatever the feedback, the arms are scored as if the log had every item's rows.
+    for warning in chain(completeness.warnings("full"), *(each.warnings() for each in past_picks)):
+        experiment.warn(warning)
 
 
 def _span(log: Log, past_picks: Sequence["PastPicks"]) -> range:
@@ -68,15 +69,10 @@ def _span(log: Log, past_picks: Sequence["PastPicks"]) -> range:
 
 def _complete(revealed: Round, feedback: str) -> Round:
     """The round with no word of what was played when it was logged: the arms play it anew."""
-    played, observed = revealed.played, revealed.observed
-    if played is None and observed is None:
-        return revealed
-    if played is not None and feedback == "played" and not isinstance(observed, str):
-        known = played if observed is None else np.union1d(played, observed)
-        if len(revealed.support) and np.isin(revealed.support, known).all():
-            raise InputError(
-                "it has rows only for the items that were played or observed, so what other picks"
-                " would have reached is unknown. Compare the arms in a live test; or, if the log"
-                ' is complete, give its rounds "observed": "all"'
-            )
+    if revealed.whole and not as_logged(revealed, feedback).whole:
+        raise InputError(
+            "it has rows only for the items that were played or observed, so what other picks"
+            " would have reached is unknown. Compare the arms in a live test; or, if the log is"
+            ' complete, give its rounds "observed": "all"'
+        )
     return revealed.replaced(played=None, observed=None)

@@ -11,7 +11,6 @@ from online_robust.engine import Engine
 from online_robust.errors import InputError, StateError
 from online_robust.items import Items
 from online_robust.online.explanation import Explanation
-from online_robust.online.own import OwnPolicy
 from online_robust.online.policy import Policy
 from online_robust.online.posted import PostedPicks
 from online_robust.online.records import Decision
@@ -25,19 +24,19 @@ from online_robust.simulations.ab.design import ExperimentDesign
 from online_robust.simulations.ab.judge import Judge
 from online_robust.simulations.ab.scoring import (
     Score,
+    agree_with,
     check_shadow,
     decision_score,
     shown_to_others,
 )
+from online_robust.simulations.ab.summing_up import summed_up
 from online_robust.simulations.ab.tally import Tally
 from online_robust.simulations.ab.trial import Assignment as Assignment
 from online_robust.simulations.ab.trial import Trial as Trial
 from online_robust.simulations.ab.verdict import (
-    ArmRecord,
     Difference,
     Verdict,
     winner_of_rounds,
-    with_rounds_won,
 )
 from online_robust.state import State, Storable
 from online_robust.validation import as_stored, located, one_of
@@ -244,7 +243,7 @@ class Experiment(Storable):
         scores = {name: Score.of(outcome) for name, outcome in outcomes.items()}
         if decided is not None:
             scores[arm] = decided
-        differs = stored is not None and not _as_stored(scores, stored, arm)
+        differs = stored is not None and not agree_with(scores, stored, arm)
         if stored is not None:
             scores = {n: each._replace(reward=stored.arm_rewards[n]) for n, each in scores.items()}
         if self.feedback == "full":
@@ -314,43 +313,7 @@ class Experiment(Storable):
         self._judge.report(round, value)
 
     def verdict(self) -> Verdict:
-        judge, tally, feedback = self._judge, self._tally, self.feedback
-        (overall, groups), won = judge.findings(), judge.rounds_won()
-        own = [each for each in self._policies() if isinstance(each, OwnPolicy)]
-        return Verdict(
-            **vars(overall) | {"text": with_rounds_won(overall, list(self.arms), won)},
-            mode=self.design.mode,
-            level=self.design.level,
-            rounds=self.rounds,
-            decided_at=judge.decided_at,
-            arms={name: self._record(at, name) for at, name in enumerate(self.arms)},
-            groups=groups,
-            warnings=(
-                *self._warnings,
-                *tally.warnings(self.design.live, feedback),
-                *(warning for policy in own for warning in policy.warnings()),
-                *judge.warnings(tally.caveats.unit, feedback),
-            ),
-            rounds_won_pairs=won,
-            rounds_needed=judge.rounds_needed(),
-            suggested_reward_bound=judge.suggested_bound(),
-            reach=tally.reach(),
-            unit=tally.caveats.unit,
-            feedback=feedback,
-        )
-
-    def _record(self, arm: int, name: str) -> ArmRecord:
-        played, scored, reward, size = self._tally.sums[arm].tolist()
-        reports, reported = self._judge.reported_sums[arm].tolist()
-        return ArmRecord(
-            policy=self.arms[name].policy.name,
-            probability=float(self._judge.chances[arm]),
-            played=int(played),
-            mean_reward=reward / scored if scored else None,
-            mean_size=size / scored if scored else None,
-            mean_reported=reported / reports if reports else None,
-            reach=self._tally.reach(arm),
-        )
+        return summed_up(self.arms, self._judge, self._tally, self.feedback, self._warnings)
 
     def history(self) -> list[tuple[int, tuple[Difference, ...]]]:
         """The overall intervals at up to 256 evenly spaced rounds, the latest included."""
@@ -443,14 +406,6 @@ class Experiment(Storable):
             else LastPlayed.of(experiment._policies(), experiment.rounds)
         )
         return experiment
-
-
-def _as_stored(scores: Mapping[str, Score], stored: StoredLine, arm: str) -> bool:
-    """Whether every arm has earned what was stored for it, over the same groups."""
-    now = [each.reward or 0.0 for each in scores.values()]
-    then = [stored.arm_rewards[name] or 0.0 for name in scores]
-    alike = all(each.rewards.keys() == scores[arm].rewards.keys() for each in scores.values())
-    return alike and np.allclose(now, then, rtol=1e-9, atol=0)
 
 
 def _reusable(names: Iterable[str]) -> Iterable[str]:

@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-GROWTH = 1.02 ** np.arange(466)
+from online_robust.arrays import FloatArray
+
+GROWTH: FloatArray = np.geomspace(1, 10_000, 466)
 """The factors by which a test is imagined to grow, up to ten thousand."""
 FEWEST_OBSERVATIONS = 5
 _HEADROOM = 1.2

@@ -8,7 +8,7 @@ import numpy as np
 from online_robust.arrays import IntArray
 from online_robust.engine import Engine
 from online_robust.errors import InputError
-from online_robust.regret.figures import Outcome
+from online_robust.regret.figures import Outcome, StoredLine
 from online_robust.rounds.feedback import as_seen
 from online_robust.rounds.round import Round
 
@@ -60,3 +60,11 @@ def decision_score(engine: Engine, revealed: Round) -> Score | None:
     rewards = dict(zip(real.names, real.values(picks).tolist(), strict=True))
     least = min(seen.values(picks).tolist(), default=None)
     return Score(least, rewards, seen.reach(picks), len(picks))
+
+
+def agree_with(scores: Mapping[str, Score], stored: StoredLine, arm: str) -> bool:
+    """Whether every arm has earned what was stored for it, over the groups of the played `arm`."""
+    now = [each.reward or 0.0 for each in scores.values()]
+    then = [stored.arm_rewards[name] or 0.0 for name in scores]
+    alike = all(each.rewards.keys() == scores[arm].rewards.keys() for each in scores.values())
+    return alike and np.allclose(now, then, rtol=1e-9, atol=0)

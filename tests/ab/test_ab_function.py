@@ -156,6 +156,7 @@ def test_a_log_of_nothing_but_what_was_played_is_refused(tmp_path):
     own_rows = LOG[LOG["item"] == LOG["date"].map(picks)]
     with pytest.raises(InputError, match="rows only for these picks"):
         ab(own_rows, [picks, "greedy"], 1)
+    assert "may show only" in ab(own_rows, ["random", "greedy"], 1).warnings[0]
     lines = [{"events": [{"item": item, "target": "u"}], "played": [item]} for item in REACH]
     (path := tmp_path / "log.jsonl").write_text("\n".join(map(json.dumps, lines)))
     with pytest.raises(InputError, match=r"round 1: it has rows only for .* live test"):
