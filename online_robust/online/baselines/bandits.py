@@ -6,11 +6,11 @@ import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.kinds import Budget
-from online_robust.online.played.estimating import Estimating, Outlook, padded
+from online_robust.online.played.estimating import Estimating, Outlook
+from online_robust.online.played.groups import padded
 from online_robust.online.played.sighting import Sighting
 from online_robust.online.policy import ItemNames
 from online_robust.online.softmin.policy import SHARPNESS
-from online_robust.rounds.round import Round
 from online_robust.state import State
 from online_robust.validation import number, require_memory
 
@@ -33,9 +33,9 @@ class _Bandit(Estimating):
         typical = float(self._sums.sum() / self._plays.sum())
         level = typical * self.constraint.rank * self.set_count
         level = min(level, 1) if self._groups.sizes.any() else level
-        return Outlook(means, self._hopes(means, typical), level / SHARPNESS)
+        return Outlook(means, self._hopes(means, typical), means, level / SHARPNESS)
 
-    def _take_in(self, seen: Sighting, revealed: Round) -> float:
+    def _take_in(self, seen: Sighting) -> float:
         self._sums *= self.forgetting
         self._plays *= self.forgetting
         self._sums[seen.known] += seen.values
@@ -127,7 +127,7 @@ class EpsilonGreedy(_Bandit):
         self.exploration = number("exploration", exploration, 0, 1)
         self._start(forgetting)
 
-    def _forced(self, rng: np.random.Generator) -> IntArray:
+    def _forced(self, outlook: Outlook, rng: np.random.Generator) -> IntArray:
         free = np.setdiff1d(np.flatnonzero(self.eligible), self.rules.pinned, assume_unique=True)
         picks = self.constraint.rank * self.set_count - len(self.rules.pinned)
         count = min(int(rng.binomial(picks, self.exploration)), len(free))

@@ -11,16 +11,12 @@ from online_robust.objectives.coverage import Coverage
 from online_robust.objectives.stack import Stack
 from online_robust.online.played.groups import Groups
 from online_robust.online.played.profiles import Profiles
-from online_robust.online.played.search import Aim, best_sets, shortlist
+from online_robust.online.played.search import NO_ITEMS, Search
 from online_robust.online.played.sighting import Sighting, sighting_of
 from online_robust.online.policy import ItemNames, Policy
 from online_robust.online.records import Choice, Feedback
 from online_robust.rounds.round import Round
 from online_robust.state import State
-
-_NONE = np.zeros(0, np.int64)
-# Sharper than this, the terms of a soft minimum could underflow.
-_LARGEST_EXPONENT = 200
 
 
 class Outlook(NamedTuple):
@@ -28,6 +24,8 @@ class Outlook(NamedTuple):
 
     means: FloatArray
     hopes: FloatArray
+    backed: FloatArray
+    """How much of a value may be put on the targets that the item has reached."""
     softness: float
     """How far apart two groups' values must be for the lower to matter e times as much."""
 
@@ -51,7 +49,7 @@ class Estimating(Policy[None]):
         """None until some item has reached a target."""
 
     @abstractmethod
-    def _take_in(self, seen: Sighting, revealed: Round) -> float:
+    def _take_in(self, seen: Sighting) -> float:
         """Learn from a round, and say what share of a profile lasts from one round to the next."""
 
     @abstractmethod
@@ -62,44 +60,35 @@ class Estimating(Policy[None]):
     def _rescale(self, column: int, factor: float) -> None:
         """See `Groups.after`."""
 
-    def _expected(self, support: IntArray, means: FloatArray) -> Stack:
-        return self._profiles.expected(support, support, means[support], np.ones(len(support)))
+    def _expected(self, support: IntArray, values: FloatArray, backed: FloatArray) -> Stack:
+        """The round in which the items of `support` have these rows of values."""
+        return self._profiles.expected(support, values, backed)
 
-    def _forced(self, rng: np.random.Generator) -> IntArray:
+    def _forced(self, outlook: Outlook, rng: np.random.Generator) -> IntArray:
         """Eligible items to try out, whatever they seem to be worth."""
-        return _NONE
+        return NO_ITEMS
 
     def _choose(self) -> Choice[None]:
         rng, outlook = self.rng(), self._outlook()
-        draws = np.where(self.eligible, rng.random(len(self.items)), -np.inf)
+        draws = rng.random(len(self.items))
         if outlook is None:
-            return self._blind(draws - self._last_seen)
-        # Items that look alike take turns.
-        shake = 1 + 1e-6 * np.maximum(draws, 0)[:, None]
-        forced = self._forced(rng)
-        sets = self._search(outlook.hopes * shake, outlook.softness, draws, forced)
-        chosen = union(sets)
-        tried = np.ones(len(self.items), bool)
+            return self._blind(np.where(self.eligible, draws - self._last_seen, -np.inf))
+        shakes, forced = (1 + 1e-6 * draws) * self.eligible, self._forced(outlook, rng)
+        search = Search(self, outlook.hopes, self._groups.weights, shakes)
+        support = union([search.candidates, forced]) if len(forced) else search.candidates
+        shake, backed = shakes[support, None], outlook.backed[support]
+        hoped = self._expected(support, outlook.hopes[support] * shake, backed)
+        plain = sets = search.sets(hoped, outlook.softness, forced)
         if outlook.hopes is not outlook.means or len(forced):
-            tried[union(self._search(outlook.means * shake, outlook.softness, draws, _NONE))] = (
-                False
-            )
-        else:
-            tried[:] = False
-        tried |= self._last_seen == 0
-        tried[self.rules.pinned] = False
-        return Choice(sets, None, exploring=chosen[tried[chosen]])
-
-    def _search(
-        self, means: FloatArray, softness: float, draws: FloatArray, forced: IntArray
-    ) -> list[IntArray]:
-        weights = self._groups.weights
-        merits = _merits(means, weights, draws)
-        support = shortlist(self, means, merits)
-        expected = self._expected(union([support, forced]) if len(forced) else support, means)
-        most = float(means[expected.support].max(initial=0)) * self.constraint.rank * self.set_count
-        aim = Aim(weights, max(softness, most / _LARGEST_EXPONENT, 1e-300))
-        return best_sets(self, expected, aim, merits, forced)
+            expected = self._expected(support, outlook.means[support] * shake, backed)
+            plain = search.sets(expected, outlook.softness)
+        # An item that was never seen is being tried out, however good it seems.
+        trusted = np.zeros(len(self.items), bool)
+        for members in plain:
+            trusted[members] = self._last_seen[members] > 0
+        trusted[self.rules.pinned] = True
+        chosen = sets[0] if len(sets) == 1 else union(sets)
+        return Choice(sets, None, exploring=chosen[~trusted[chosen]])
 
     def _blind(self, weights: FloatArray) -> Choice[None]:
         sets = [self.heaviest(weights)]
@@ -112,9 +101,9 @@ class Estimating(Policy[None]):
         if (outlook := self._outlook()) is None:
             return []
         means, weights = outlook.means, self._groups.weights
-        merits = _merits(means, weights, np.where(self.eligible, 0.0, -np.inf))
-        support = union([shortlist(self, means, merits), self.select().indices])
-        expected = self._expected(support, means)
+        search = Search(self, means, weights, self.eligible.astype(np.float64))
+        support = union([search.candidates, self.select().indices])
+        expected = self._expected(support, means[support], outlook.backed[support])
         functions: dict[str, Coverage] = {
             self._groups.names[column]: expected.group(column, len(self.items))
             for column in np.flatnonzero(weights).tolist()
@@ -135,7 +124,7 @@ class Estimating(Policy[None]):
             self._rescale(column, factor)
             self._profiles.rescale(column, factor)
         self._groups, self._clock = groups, self._clock + 1
-        lasting = self._take_in(seen, revealed)
+        lasting = self._take_in(seen)
         self._profiles.add(seen, lasting ** (self._clock - self._last_seen[seen.known]))
         self._last_seen[seen.known] = self._clock
         return Feedback()
@@ -157,15 +146,3 @@ class Estimating(Policy[None]):
         self._groups.restore(learned["groups"])
         self._profiles.restore(learned["profiles"])
         self._last_seen, self._clock = learned["last_seen"], learned["clock"]
-
-
-def padded(table: FloatArray, *shape: int) -> FloatArray:
-    """The table with zeros added along its first axes, up to `shape`."""
-    grown = np.zeros((*shape, *table.shape[len(shape) :]))
-    grown[tuple(map(slice, table.shape))] = table
-    return grown
-
-
-def _merits(means: FloatArray, weights: FloatArray, draws: FloatArray) -> FloatArray:
-    merits: FloatArray = np.where(draws < 0, -np.inf, np.einsum("ig,g->i", means, weights))
-    return merits

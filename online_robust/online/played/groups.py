@@ -15,13 +15,14 @@ _SPARE_AFTER = 32
 class Groups:
     """`presence` is how often each group was in a round lately, and `sizes` its last stated size.
 
-    A size is 0 while the group has only been counted.
+    A size is 0 while the group is only counted. `usual` is the mean of its recent sizes.
     """
 
     def __init__(self) -> None:
         self.names: list[str] = []
         self.presence: FloatArray = np.zeros(0)
         self.sizes: FloatArray = np.zeros(0)
+        self.usual: FloatArray = np.zeros(0)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -34,7 +35,7 @@ class Groups:
     def after(self, seen: Round) -> tuple["Groups", IntArray, dict[int, float]]:
         """The groups once a round is in, its groups' columns, and factors for some old columns.
 
-        A factor turns counts into shares. It is 0 where a column passes to another group.
+        A factor turns counts into shares or back. It is 0 where a column passes to another group.
         """
         grown, factors = Groups(), {}
         names = grown.names = self.names.copy()
@@ -50,17 +51,21 @@ class Groups:
                     column_of[name] = len(names)
                     names.append(name)
         columns = np.array([column_of[name] for name in seen.names], np.int64)
-        grown.presence, grown.sizes = np.zeros((2, len(names)))
-        grown.presence[: len(self)], grown.sizes[: len(self)] = self.presence, self.sizes
+        figures = np.zeros((3, len(names)))
+        figures[:, : len(self)] = self.presence, self.sizes, self.usual
         for column in factors:
-            grown.sizes[column] = 0
+            figures[:, column] = 0
+        grown.presence, grown.sizes, grown.usual = figures[0], figures[1], figures[2]
         if seen.counts:
+            factors |= {column: size for column, size in enumerate(grown.usual.tolist()) if size}
             # Without sizes, a group that nobody reached can't be told from one that has gone.
-            grown.presence[:] = 1
+            grown.presence[:], figures[1:] = 1, 0
         elif len(columns):
             for column, size in zip(columns.tolist(), seen.sizes.tolist(), strict=True):
-                if column < len(self) and not grown.sizes[column]:
+                usual = grown.usual[column]
+                if column < len(self) and not usual:
                     factors.setdefault(column, 1 / size)
+                grown.usual[column] = size + _FORGETTING * ((usual or size) - size)
             grown.presence *= _FORGETTING
             grown.presence[columns] += 1 - _FORGETTING
             grown.sizes[columns] = seen.sizes
@@ -70,4 +75,11 @@ class Groups:
         return dict(vars(self))
 
     def restore(self, state: State) -> None:
-        self.names, self.presence, self.sizes = state["names"], state["presence"], state["sizes"]
+        vars(self).update(state)
+
+
+def padded(table: FloatArray, *shape: int) -> FloatArray:
+    """The table with zeros added along its first axes, up to `shape`."""
+    grown = np.zeros((*shape, *table.shape[len(shape) :]))
+    grown[tuple(map(slice, table.shape))] = table
+    return grown

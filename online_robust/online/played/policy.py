@@ -1,12 +1,41 @@
 """The default policy when only the played items' results are seen."""
 
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from online_robust.arrays import FloatArray, IntArray, union
+from online_robust.constraints.base import Matroid
 from online_robust.constraints.kinds import Budget
-from online_robust.online.baselines.bandits import UpperConfidence
+from online_robust.objectives.stack import Stack
+from online_robust.online.played.crowding import Crowding
+from online_robust.online.played.estimating import Estimating, Outlook
+from online_robust.online.played.model import Model
+from online_robust.online.played.news import Directory
+from online_robust.online.played.search import NO_ITEMS
+from online_robust.online.played.sighting import Sighting
 from online_robust.online.policy import ItemNames
+from online_robust.state import State
+
+_LEAST_JUDGED = 16
 
 
-class PlayedAuto(UpperConfidence):
-    """Greedy on hopeful estimates of the next round."""
+class PlayedAuto(Estimating):
+    """Soft-min greedy on a hopeful estimate of the next round. It is a heuristic.
+
+    All that a bandit would have to be told is fitted to the results as they come: how long an
+    item's success lasts, how much a few plays say, how noisy they are, how much items overlap,
+    and what it means for an item to have been another's target. An item gets a bonus that grows
+    with what is unknown about it, and with the time for which that knowledge would be of use.
+
+    >>> from online_robust import Auto, Modular, Round
+    >>> policy = Auto(["a", "b", "c"], budget=2, feedback="played")
+    >>> for _ in range(30):
+    ...     _ = policy.update(Round({"north": Modular([1, 0, 0]), "south": Modular([0, 0, 1])}))
+    >>> policy.select().items
+    ('a', 'c')
+    """
 
     name = "auto"
 
@@ -19,6 +48,93 @@ class PlayedAuto(UpperConfidence):
         seed: int = 0,
         feedback: str = "played",
     ) -> None:
-        super().__init__(
-            items, budget, epsilon=epsilon, bonus=0.5, forgetting=0.99, seed=seed, feedback=feedback
-        )
+        super().__init__(items, budget, epsilon=epsilon, seed=seed, feedback=feedback)
+        self._model = Model(len(self.items))
+        self._crowding = Crowding()
+        self._directory = Directory(self.items.names)
+
+    @property
+    def _picks(self) -> int:
+        """How many items a decision has. Under costs the rank can be far more."""
+        if isinstance(self.constraint, Matroid) or not self.rounds:
+            return self.constraint.rank * self.set_count
+        return max(1, int((self.rules.last_played == self.rounds).sum()))
+
+    def _forced(self, outlook: Outlook, rng: np.random.Generator) -> IntArray:
+        """The most promising items that were never seen, for a share of the picks of 1/√t.
+
+        A model can't tell how good the best of the untried are. Trying about √T of them is what
+        suits a bandit with many arms (Berry et al. 1997).
+        """
+        pinned = self.rules.pinned
+        count = int(rng.random() + (self._picks - len(pinned)) / math.sqrt(self._clock))
+        if count <= 0 or not len(new := ((self._last_seen == 0) & self.eligible).nonzero()[0]):
+            return NO_ITEMS
+        merits = np.einsum("ig,g->i", outlook.hopes[new], self._groups.weights)
+        builder = self.constraint.start()
+        builder.fill(pinned)
+        return builder.fill(new[np.argsort(-merits * (1 + 1e-6 * rng.random(len(new))))], count)
+
+    def _outlook(self) -> Outlook | None:
+        if not self._model.ready:
+            return None
+        return self._model.outlook(self._clock, self._picks, self._groups.weights)
+
+    def _take_in(self, seen: Sighting) -> float:
+        model = self._model
+        if model.ready and len(seen.known):
+            means, _, observed = model.predict(seen.known)
+            best, judged = self._telling_rows(means)
+            self._learn_crowding(seen, means, observed, best)
+            exposures = model.judge(seen, means, judged)
+        else:
+            exposures = np.tile(seen.present, (len(seen.known), 1))
+        model.add(seen, exposures, self._directory.reached(seen.keys, self._clock))
+        return model.lasting
+
+    def _telling_rows(self, means: FloatArray) -> tuple[IntArray, IntArray]:
+        """The rows that a decision might have had, and those by which to judge the model.
+
+        Both are picked without a look at the round, which would bias what is learned.
+        """
+        if len(means) <= (picks := self._picks):
+            rows = np.arange(len(means))
+            return rows, rows
+        count = max(_LEAST_JUDGED, picks)
+        order = np.argsort(-means.sum(axis=1), kind="stable")
+        stride = -(-len(means) // count)
+        others = np.arange(self._clock % stride, len(means), stride)
+        return np.sort(order[:picks]), union([order[:count], others])
+
+    def _learn_crowding(
+        self, seen: Sighting, means: FloatArray, observed: FloatArray, rows: IntArray
+    ) -> None:
+        items, own = seen.known[rows], np.minimum(means[rows], observed[rows]) * seen.present
+        if len(rows) > 1 and (apart := float(own.sum())):
+            together = float(self._expected(items, own, own).values(items).sum())
+            self._crowding.add(seen, rows, 1 - together / apart)
+
+    def _expected(self, support: IntArray, values: FloatArray, backed: FloatArray) -> Stack:
+        # The last of several picks loses about twice the share that they lose on the whole.
+        crowding, unshared = self._crowding.factor, (1 - self._crowding.overlap) ** 2
+        return self._profiles.expected(support, values, backed, crowding, unshared)
+
+    def add_items(self, names: Iterable[str], budget: Budget | None = None) -> None:
+        super().add_items(names, budget)
+        self._directory.admit(self.items.names, self._model.tallies, self._clock)
+
+    def _resize(self, size: int, groups: int) -> None:
+        self._model.resize(size, groups)
+
+    def _rescale(self, column: int, factor: float) -> None:
+        self._model.rescale(column, factor)
+
+    def _learned(self) -> State:
+        own = {"model": self._model.state(), "strangers": self._directory.strangers}
+        return super()._learned() | own | {"crowding": dict(vars(self._crowding))}
+
+    def _restore(self, learned: State) -> None:
+        super()._restore(learned)
+        self._model.restore(learned["model"])
+        self._directory.strangers = learned["strangers"]
+        vars(self._crowding).update(learned["crowding"])

@@ -37,14 +37,21 @@ class Profiles:
         self._used = _merge(self.spans, self.keys, self.sums, self._used, *seen[:5], kept)
 
     def expected(
-        self, support: IntArray, sources: IntArray, means: FloatArray, listed: FloatArray
+        self,
+        support: IntArray,
+        values: FloatArray,
+        backed: FloatArray,
+        crowding: float = 1.0,
+        unshared: float = 1.0,
     ) -> Stack:
-        """A round in which each item of `support` is worth its row of `means` to the groups.
+        """A round in which each item of `support` is worth its row of `values` to the groups.
 
-        The share `listed` of that is spread over the targets of its entry of `sources`, which is
-        where items overlap. The rest is on targets of its own.
+        As much as is `backed` is spread over the targets that the item has reached, where items
+        meet `crowding` times as often as they would by independent chances. The rest is on a
+        target of its own, and counts only with the share `unshared`.
         """
-        return Stack(support, *_expected(self.spans[sources], self.keys, self.sums, means, listed))
+        past = self.spans[support], self.keys, self.sums
+        return Stack(support, *_expected(*past, values, backed, crowding, unshared))
 
     def rescale(self, column: int, factor: float) -> None:
         self.sums[self.keys & GROUP_MASK == column] *= (factor > 0, factor)
@@ -122,7 +129,13 @@ def _keep_heaviest(keys: IntArray, sums: FloatArray, first: int, end: int) -> in
 
 @kernel
 def _expected(
-    spans: IntArray, keys: IntArray, sums: FloatArray, means: FloatArray, listed: FloatArray
+    spans: IntArray,
+    keys: IntArray,
+    sums: FloatArray,
+    means: FloatArray,
+    backed: FloatArray,
+    crowding: float,
+    unshared: float,
 ) -> tuple[IntArray, Targets, FloatArray, FloatArray, IntArray]:
     rows, groups = means.shape
     entries = 0
@@ -155,23 +168,23 @@ def _expected(
     chances = np.empty(len(targets))
     at = count = 0
     for row in range(rows):
-        rest = means[row].copy()
         for entry in range(spans[row, 0], spans[row, 1]):
             group, slot = keys[entry] & GROUP_MASK, slots[at]
             at += 1
-            share = listed[row] * means[row, group] * sums[entry, 1]
-            if share > 0:
-                target = group_starts[group] + numbers[slot]
-                weight = weights[target] = pooled[slot, 1] / pooled[slot, 0]
-                targets[count] = target
-                chances[count] = min(share / totals[row, group] / weight, SUREST)
-                rest[group] -= chances[count] * weight
+            listed = min(means[row, group], backed[row, group])
+            if listed * sums[entry, 1] > 0:
+                target = targets[count] = group_starts[group] + numbers[slot]
+                chances[count] = listed * sums[entry, 1] / totals[row, group]
+                usual = pooled[slot, 1] / pooled[slot, 0] / crowding
+                weights[target] = max(weights[target], usual, chances[count] / SUREST)
                 count += 1
         for group in range(groups):
-            if rest[group] > 1e-9 * means[row, group]:
-                target = group_starts[group] + row
-                targets[count], chances[count] = target, SUREST
-                weights[target] = rest[group] / SUREST
+            rest = means[row, group] - (backed[row, group] if totals[row, group] else 0.0)
+            if rest > 0:
+                target = targets[count] = group_starts[group] + row
+                chances[count], weights[target] = rest * unshared, rest * unshared / SUREST
                 count += 1
         starts[row + 1] = count
+    for entry in range(count):
+        chances[entry] /= weights[targets[entry]]
     return starts, targets[:count], chances[:count], weights, group_starts

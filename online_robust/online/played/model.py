@@ -1,0 +1,202 @@
+"""What each item is expected to be worth in the next round, and how sure that is."""
+
+import math
+
+import numpy as np
+
+from online_robust.arrays import FloatArray, IntArray
+from online_robust.jit import kernel
+from online_robust.online.played.estimating import Outlook
+from online_robust.online.played.features import Prediction, described, predict
+from online_robust.online.played.groups import padded
+from online_robust.online.played.regression import Regression
+from online_robust.online.played.shrinkage import Shrinkage
+from online_robust.online.played.sighting import Sighting
+from online_robust.online.played.tallies import RATES, Tallies
+from online_robust.state import State
+
+# The bonus is this many standard deviations of a mean, times √ln(1 + horizon / plays).
+_OPTIMISM = 0.55
+# A campaign is taken to go on for as long as it has run, and this many rounds more.
+_LEAST_HORIZON = 20
+# The soft minimum's scale, in standard deviations of a group's reward.
+_SOFTNESS = 0.65
+_NOISE_FORGETTING = 0.98
+# Below this, squares of values would underflow.
+_FAINTEST = 1e-100
+
+
+class Model:
+    """Values are taken to vary as counts do: with a variance of a `dispersion` times their mean."""
+
+    def __init__(self, size: int) -> None:
+        self.tallies = Tallies.empty(size, 0)
+        self._shrinkage, self._regression = Shrinkage(), Regression()
+        self._setting = self._shrinkage.setting()
+        self._typical: FloatArray = np.zeros(0)
+        # For each group: faded sums of squared errors, of means and of results; its largest value.
+        self._noise: FloatArray = np.zeros((0, 4))
+
+    @property
+    def ready(self) -> bool:
+        return bool(len(self._typical) and self._typical.min() > _FAINTEST)
+
+    @property
+    def lasting(self) -> float:
+        """The share of what is known that lasts from one round to the next."""
+        return float((self._setting.memory * RATES).sum())
+
+    def predict(self, items: IntArray) -> Prediction:
+        return predict(self.tallies, self._typical, self._setting, self._regression.weights, items)
+
+    def outlook(self, clock: int, picks: int, weights: FloatArray) -> Outlook:
+        """The hopes approximate Gittins indices, for as long as knowledge is likely to last."""
+        means, plays, observed = self.predict(np.arange(len(self.tallies.met)))
+        spans = np.maximum(1 - RATES, 1 / (clock + _LEAST_HORIZON))
+        horizon = 1 / float((self._setting.memory * spans).sum())
+        softness, variances = _scales(self._noise, self._typical, weights, picks)
+        largest = self._noise[:, 3].max()
+        hopes = _hopes(means, plays, self._setting.prior, horizon, variances, largest)
+        return Outlook(means, hopes, observed, softness)
+
+    def judge(self, seen: Sighting, means: FloatArray, rows: IntArray) -> FloatArray:
+        """Learn from how some `rows` of a round differ from their `means`. Gives the exposures."""
+        weights, items, values = self._regression.weights, seen.known[rows], seen.values[rows]
+        dispersion, surprises, exposures = _compare(
+            self._noise, self._typical, seen.values, means, seen.present, rows, weights[-1]
+        )
+        samples = described(self.tallies, self._typical, self._setting, weights, items)
+        samples[:, :, -3], samples[:, :, -1] = surprises[rows], values
+        self._regression.add(samples[:, seen.present > 0].reshape(-1, len(weights) + 2), dispersion)
+        self._shrinkage.score(
+            self.tallies, self._typical, items, values, exposures[rows], dispersion
+        )
+        self._setting = self._shrinkage.setting()
+        return exposures
+
+    def add(self, seen: Sighting, exposures: FloatArray, reached: IntArray) -> None:
+        self._typical = self.tallies.add(seen, exposures, reached)
+        self._noise[:, 3] = np.maximum(self._noise[:, 3], seen.values.max(axis=0, initial=0))
+
+    def resize(self, size: int, groups: int) -> None:
+        self.tallies = self.tallies.resized(size, groups)
+        usual = self._typical.mean() if len(self._typical) else 0
+        self._typical = np.append(self._typical, np.full(groups - len(self._typical), usual))
+        self._noise = padded(self._noise, groups)
+
+    def rescale(self, column: int, factor: float) -> None:
+        self.tallies.rescale(column, factor)
+        self._noise[column] *= factor * factor, factor, factor > 0, factor
+        if factor:
+            self._typical[column] *= factor
+            # The samples don't say which group they are of.
+            self._regression.rescale(factor ** (1 / len(self._typical)))
+
+    def state(self) -> State:
+        return {
+            "tallies": self.tallies.state(),
+            "deficits": self._shrinkage.deficits,
+            "regression": self._regression.state(),
+            "typical": self._typical,
+            "noise": self._noise,
+        }
+
+    def restore(self, state: State) -> None:
+        self.tallies = Tallies.restored(state["tallies"], len(self.tallies.met))
+        self._shrinkage.deficits = state["deficits"]
+        self._setting = self._shrinkage.setting()
+        self._regression.restore(state["regression"])
+        self._typical, self._noise = state["typical"], state["noise"]
+
+
+@kernel
+def _scales(
+    noise: FloatArray, typical: FloatArray, weights: FloatArray, picks: int
+) -> tuple[float, FloatArray]:
+    """The softness, and each group's dispersion over the number of groups that are at stake.
+
+    The noisier the rewards, the likelier it is that a group which seems well off will be worst.
+    """
+    groups = len(typical)
+    dispersions, levels = np.empty(groups), np.empty(groups)
+    least, usual = math.inf, 0.0
+    for group in range(groups):
+        value = typical[group]
+        # As if two results had come already, each with an error of 1.4 typical values.
+        dispersions[group] = (noise[group, 0] + 4 * value * value) / (noise[group, 1] + 2 * value)
+        levels[group] = picks * (noise[group, 1] + value) / (noise[group, 2] + 1)
+        if weights[group] > 0:
+            least = min(least, levels[group])
+            usual += dispersions[group] * weights[group] / weights.sum()
+    softness = _SOFTNESS * math.sqrt(usual * (least + usual))
+    total = squares = 0.0
+    for group in range(groups):
+        price = weights[group] * math.exp(min(least - levels[group], 0.0) / softness)
+        total, squares = total + price, squares + price * price
+    # An item's errors in several groups partly cancel, so its bonuses must not simply add up.
+    for group in range(groups):
+        dispersions[group] *= squares / total**2
+    return softness, dispersions
+
+
+@kernel
+def _compare(
+    noise: FloatArray,
+    typical: FloatArray,
+    values: FloatArray,
+    means: FloatArray,
+    present: FloatArray,
+    rows: IntArray,
+    together: float,
+) -> tuple[float, FloatArray, FloatArray]:
+    """Update `noise`. Give the dispersion, how the other items did, and the plays to count.
+
+    `together` is how far items have good and bad rounds at the same time.
+    """
+    usual = typical.sum() / len(typical)
+    squares, total = 4 * usual * usual, 2 * usual
+    for group in range(len(typical)):
+        if present[group]:
+            for at in range(3):
+                noise[group, at] *= _NOISE_FORGETTING
+            for row in rows:
+                value, mean = values[row, group], min(means[row, group], noise[group, 3] + usual)
+                noise[group, 0] += (value - mean) ** 2
+                noise[group, 1] += (value + mean) / 2
+                noise[group, 2] += 1
+        squares, total = squares + noise[group, 0], total + noise[group, 1]
+    dispersion = squares / total
+    surprises, exposures = np.zeros(values.shape), np.zeros(values.shape)
+    for group in range(len(typical)):
+        came = expected = 0.0
+        for row in range(len(values)):
+            came, expected = came + values[row, group], expected + means[row, group]
+        for row in range(len(values) if present[group] else 0):
+            others = max(came - values[row, group], 0.0) + dispersion
+            surprise = math.log(others / (max(expected - means[row, group], 0.0) + dispersion))
+            surprises[row, group] = surprise
+            exposures[row, group] = math.exp(min(max(together, 0.0), 1.0) * surprise)
+    return dispersion, surprises, exposures
+
+
+@kernel
+def _hopes(
+    means: FloatArray,
+    plays: FloatArray,
+    prior: float,
+    horizon: float,
+    dispersions: FloatArray,
+    largest: float,
+) -> FloatArray:
+    """Also caps the `means`, since a regression can overshoot."""
+    hopes, groups = np.empty(means.shape), len(dispersions)
+    before, width = -1.0, 0.0
+    for item in range(len(means)):
+        for group in range(groups):
+            count = plays[item, group] + prior
+            # Neighbours often have about the same count, which saves the logarithm.
+            if abs(count - before) > 0.02 * count:
+                before, width = count, math.log(1 + horizon / count) / count
+            mean = means[item, group] = min(means[item, group], largest)
+            hopes[item, group] = mean + _OPTIMISM * math.sqrt(width * dispersions[group] * mean)
+    return hopes
