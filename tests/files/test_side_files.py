@@ -104,10 +104,10 @@ def test_the_command_refuses_in_one_line(options, message):
 
 
 def test_the_samples_give_the_same_decisions(tmp_path):
-    for name in ("buses.csv", "buses.jsonl"):
-        options = ["--budget", 2, "--policy", "greedy", "--decisions", tmp_path / name, "--json"]
-        assert run("replay", EXAMPLES / name, *options).json()["rounds"] == 6
-    assert (tmp_path / "buses.csv").read_text() == (tmp_path / "buses.jsonl").read_text()
+    for kind in ("csv", "jsonl"):
+        options = ["--budget", 2, "--policy", "greedy", "--decisions", tmp_path / kind, "--json"]
+        assert run("replay", EXAMPLES / f"buses.{kind}", *options).json()["rounds"] == 6
+    assert (tmp_path / "csv").read_text() == (tmp_path / "jsonl").read_text()
 
 
 def test_every_field_of_a_layout_is_an_option():

@@ -1,6 +1,5 @@
 """From text to cells: separators, headers, sheets, numbers and dates."""
 
-import os
 import sys
 
 from online_robust.errors import TooLargeError

@@ -102,7 +102,7 @@ def _compared(condition: Condition, cells: pl.Series, layout: Layout, separator:
     if re.match(_ID, value):
         return same
     equal: BoolArray = _lenient(cells, separator) == number
-    return same | (equal & ~cells.str.contains(_ID).to_numpy())
+    return np.asarray(same | (equal & ~cells.str.contains(_ID).to_numpy()))
 
 
 def _ordered(order: Any, cells: pl.Series, value: str, number: float, separator: str) -> BoolArray:
