@@ -51,7 +51,9 @@ _BOUND = (
 def sweep_page(series: Sequence[Sequence[Series]], warnings: Sequence[str] = ()) -> Page:
     """`series` holds, for each scenario, each player's."""
     titled = [(wording.title(players[0].scenario), players) for players in series]
-    found: list[Block] = [f"{title}. {wording.conclusion(players)}" for title, players in titled]
+    found = [
+        f"On {title.replace(': ', ' (', 1)}), {wording.conclusion(own)}" for title, own in titled
+    ]
     sections = [Section("What the runs show", [Warnings(warnings), *found])]
     details: list[Block] = []
     for at, (title, players) in enumerate(titled):

@@ -4,13 +4,13 @@ The summed reward is not submodular, so greedy and swaps are heuristics here. Ev
 on the true objective.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray, as_set
-from online_robust.constraints.base import Builder, Constraint
+from online_robust.constraints.base import Constraint
 from online_robust.regret.fixed_table import GainTable
 from online_robust.regret.history import History
 
@@ -30,16 +30,18 @@ class Fixed(NamedTuple):
         return self.reward > other.reward * (1 + 1e-12)
 
 
-def fitting(constraint: Constraint, members: Iterable[int], candidates: IntArray) -> IntArray:
+def fitting(constraint: Constraint, members: Sequence[int], candidates: IntArray) -> IntArray:
     """The candidates that could each join a feasible set."""
-    return candidates[_holding(constraint, members).fits(candidates)]
-
-
-def _holding(constraint: Constraint, members: Iterable[int]) -> Builder:
-    builder = constraint.start()
-    for item in members:
-        builder.add(item)
-    return builder
+    held = np.array(members, np.int64)
+    if (quotas := constraint.as_quotas()) is None:
+        builder = constraint.start()
+        builder.fill(held)
+        return candidates[builder.fits(candidates)]
+    # Counting is far quicker than building the set anew, an item at a time.
+    room = quotas.limits - np.bincount(quotas.part_of[held], minlength=len(quotas.limits))
+    free = np.ones(constraint.size, bool)
+    free[held] = False
+    return candidates[free[candidates] & (room[quotas.part_of[candidates]] > 0)]
 
 
 def search(
@@ -78,17 +80,17 @@ class _Climber:
         self, members: IntArray, *, blend: float = _TIE_BREAK, barred: Iterable[int] = ()
     ) -> Fixed:
         """Add the best item while any fits. `blend` is the weight of the groups' mean gain."""
-        candidates, builder = self.shortlist, _holding(self.constraint, members.tolist())
+        candidates, chosen = self.shortlist, members.tolist()
         for item in barred:
             candidates = candidates[candidates != item]
         reward = None
-        while self.calls > 0 and len(candidates := candidates[builder.fits(candidates)]):
+        while self.calls > 0 and len(candidates := fitting(self.constraint, chosen, candidates)):
             self.calls -= 1
-            scores = self.scorer.scores(np.array(builder.chosen, np.int64), candidates)
+            scores = self.scorer.scores(np.array(chosen, np.int64), candidates)
             at = int(np.argmax(scores.gains + blend * scores.mean_gains))
-            builder.add(int(candidates[at]))
+            chosen.append(int(candidates[at]))
             reward = scores.reward + float(scores.gains[at])
-        grown = as_set(builder.chosen)
+        grown = as_set(chosen)
         return Fixed(self.history.reward(grown) if reward is None else reward, grown)
 
     def swapped(self, held: Fixed) -> Fixed:
