@@ -8,10 +8,11 @@ from online_robust.simulations.fixed_benchmarks.base import Row, rounded_up
 from online_robust.simulations.replay.summary import Summary
 
 _MEMBERS = {
-    "forecast": "Greedy on past rounds, weighted by how well such rounds foretold the next",
+    "forecast": "Greedy on the past rounds that foretell the next, and on each item's estimate",
+    # Only a run that release 1.0 began has had this member.
     "guided": "Greedy on the last few rounds, among the items that a softmin member favours",
     "history": "Greedy and local search on a sample of all rounds",
-    "recent": "Greedy on the last few rounds",
+    "recent": "Greedy and local search on the last few rounds",
     "softmin": "OnlineSoftMin; the number is the share of its past that it keeps each round",
 }
 

@@ -103,7 +103,7 @@ def test_every_kind_of_block_is_escaped():
 
 
 def test_the_page_can_explain_every_member():
-    assert {member.partition("-")[0] for member in MEMBERS} == set(replay_details._MEMBERS)
+    assert {member.partition("-")[0] for member in MEMBERS} <= set(replay_details._MEMBERS)
 
 
 def test_upper_ends_are_rounded_up():

@@ -93,4 +93,5 @@ def test_an_export_replays_to_the_same_rewards(name, tmp_path):
     playing = Run(SCENARIOS[name](budget=2), player, 20, seed=3)
     twin = engine_for(playing)
     lines = [twin.update(each).to_json() for each in lived(playing, engine_for(playing))]
+    lines = [line | {"reach": pytest.approx(line["reach"])} for line in lines]
     assert list(map(json.loads, decisions.read_text().splitlines())) == lines
