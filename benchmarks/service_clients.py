@@ -8,6 +8,7 @@ benchmarks/service.py. Every answer comes after its round is on disk, in both re
 
 import argparse
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -28,10 +29,16 @@ class Server:
     def __init__(self, stack, venv, *options):
         folder = stack.enter_context(tempfile.TemporaryDirectory())
         command = [Path(venv, "bin", "online-robust").absolute(), "serve", "--port", "0", "--json"]
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-        process = stack.enter_context(subprocess.Popen([*command, *options], cwd=folder, **pipes))
+        log = Path(folder, "log")
+        pipes = {"stdout": subprocess.PIPE, "stderr": stack.enter_context(log.open("wb"))}
+        # Each install keeps its own kernels.
+        own = {name: value for name, value in os.environ.items() if "NUMBA_CACHE" not in name}
+        process = subprocess.Popen([*command, *options], cwd=folder, env=own, **pipes)
+        stack.enter_context(process)
         stack.callback(process.kill)
-        self._address = json.loads(process.stdout.readline())["url"].removeprefix("http://")
+        if not (started := process.stdout.readline()):
+            sys.exit(log.read_text())
+        self._address = json.loads(started)["url"].removeprefix("http://")
         self._process, self._rounds = psutil.Process(process.pid), 0
         while self._send([("GET", "/readyz", None)]) != {200}:
             time.sleep(0.5)
