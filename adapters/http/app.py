@@ -13,6 +13,7 @@ from online_robust.adapters.http.guards import Guards
 from online_robust.adapters.http.paths import Paths
 from online_robust.adapters.http.peers import Peers
 from online_robust.adapters.http.probes import Check, probes
+from online_robust.adapters.http.shortcut import Shortcut
 from online_robust.adapters.service.service import Service
 from online_robust.release import VERSION
 
@@ -46,6 +47,7 @@ def make_app(
         pages.router,
     ):
         app.include_router(router)
+    app.add_middleware(Shortcut)
     app.add_middleware(Guards, token=token, counters=service.counters)
     app.add_middleware(Paths, prefix=prefix)
     if access_log:

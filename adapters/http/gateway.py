@@ -1,14 +1,15 @@
 """Carries requests from the event loop to the service's threads."""
 
+import asyncio
 import logging
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from time import monotonic
 from typing import Any, TypeVar
 
-import anyio
-from anyio import to_thread
 from fastapi import Request
 
 from online_robust.adapters.http.answers import RefusedError, as_refusal
@@ -34,14 +35,15 @@ class Gateway:
         self._peers = peers
         peers.handlers["apply"] = self._apply_for_peer
         self.service, self.lookup = service, Lookup(service.database)
-        self._writers, self._readers = anyio.CapacityLimiter(32), anyio.CapacityLimiter(8)
-        self._turns: dict[str, anyio.Lock] = {}
+        self._writers, self._readers = (
+            ThreadPoolExecutor(32, "write"),
+            ThreadPoolExecutor(8, "read"),
+        )
+        self._turns: dict[str, asyncio.Lock] = {}
         self._waiting: Counter[str] = Counter()
 
     async def read(self, function: Callable[..., T], *arguments: Any) -> T:
-        return await to_thread.run_sync(
-            self._run, monotonic(), function, *arguments, limiter=self._readers
-        )
+        return await self._run(self._readers, monotonic(), partial(function, *arguments))
 
     async def apply(
         self, name: str, kind: Kind, request: Request, details: dict[str, Any] | None = None
@@ -73,18 +75,21 @@ class Gateway:
         if self._waiting[name] >= _MOST_WAITING:
             raise RefusedError("busy", f"{_MOST_WAITING} requests already wait for this campaign")
         self._waiting[name] += 1
-        call = monotonic(), function, name, *arguments
+        arrived = monotonic()
         try:
-            async with self._turns.setdefault(name, anyio.Lock(fast_acquire=True)):
-                return await to_thread.run_sync(self._run, *call, limiter=self._writers)
+            async with self._turns.setdefault(name, asyncio.Lock()):
+                return await self._run(self._writers, arrived, partial(function, name, *arguments))
         finally:
             self._waiting[name] -= 1
             if not self._waiting[name]:
                 del self._waiting[name], self._turns[name]
 
-    def _run(self, arrived: float, function: Callable[..., T], *arguments: Any) -> T:
-        self.service.database.check_heard_since(arrived)
-        return function(*arguments)
+    def _run(self, pool: ThreadPoolExecutor, arrived: float, call: Callable[[], T]) -> Awaitable[T]:
+        def checked() -> T:
+            self.service.database.check_heard_since(arrived)
+            return call()
+
+        return asyncio.get_running_loop().run_in_executor(pool, checked)
 
     async def body(self, request: Request, kind: Kind) -> bytes:
         limit, body = self.service.limits.most_bytes(kind), bytearray()

@@ -27,6 +27,10 @@ class Backend(ABC):
     """When a wait for an answer was last given up, by `time.monotonic`."""
 
     @abstractmethod
+    def reading(self) -> AbstractContextManager[sa.Connection]:
+        """Each statement sees what has been committed by then."""
+
+    @abstractmethod
     def writing(self) -> AbstractContextManager[sa.Connection]:
         """One transaction, on disk by the time the block is left."""
 

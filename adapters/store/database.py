@@ -41,7 +41,7 @@ class Database:
             raise
 
     def reading(self) -> AbstractContextManager[sa.Connection]:
-        return self._translated(self._connected())
+        return self._translated(self._backend.reading())
 
     def writing(self) -> AbstractContextManager[sa.Connection]:
         """One transaction, on disk by the time the block is left."""
@@ -65,11 +65,6 @@ class Database:
 
     def close(self) -> None:
         self._backend.close()
-
-    @contextmanager
-    def _connected(self) -> Iterator[sa.Connection]:
-        with self._backend.engine.connect() as connection:
-            yield connection
 
     @contextmanager
     def _translated(self, use: AbstractContextManager[sa.Connection]) -> Iterator[sa.Connection]:

@@ -85,6 +85,11 @@ class Postgres(Backend):
         self.silent_at = monotonic()
 
     @contextmanager
+    def reading(self) -> Iterator[sa.Connection]:
+        with self.engine.connect() as connection:
+            yield connection
+
+    @contextmanager
     def writing(self) -> Iterator[sa.Connection]:
         with self.engine.begin() as connection:
             driver_of(connection).execute(self._begin)

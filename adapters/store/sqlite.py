@@ -55,13 +55,28 @@ class Sqlite(Backend):
             raise InputError(f"{path}: its folder does not exist")
         self.name, self._locks = path, locks
         url = sa.URL.create("sqlite", database=path)
-        waits = {"connect_args": {"timeout": timeout}, "pool_timeout": timeout}
-        self.engine = sa.create_engine(url, **waits, **POOL)
+        pool = POOL | {"max_overflow": -1, "connect_args": {"timeout": timeout}}
+        self.engine = sa.create_engine(url, **pool)
         sa.event.listen(self.engine, "connect", _configure)
         self._writer: sa.Connection | None = None
         self._group: _Group | None = None
         self._turn = threading.Lock()
         self._queued: set[int] = set()
+        self._readers: list[sa.Connection] = []
+
+    @contextmanager
+    def reading(self) -> Iterator[sa.Connection]:
+        """Idle connections are kept here: going through the pool costs more than most reads."""
+        try:
+            connection = self._readers.pop()
+        except IndexError:
+            connection = self.engine.connect()
+        try:
+            yield connection
+        except BaseException:
+            connection.close()
+            raise
+        self._readers.append(connection)
 
     @contextmanager
     def writing(self) -> Iterator[sa.Connection]:
@@ -125,7 +140,7 @@ class Sqlite(Backend):
 
     @contextmanager
     def reserving(self, name: str) -> Iterator[sa.Connection]:
-        with self._locked(name), self.engine.connect() as connection:
+        with self._locked(name), self.reading() as connection:
             yield connection
 
     def writing_within(self, reserved: sa.Connection) -> AbstractContextManager[sa.Connection]:
@@ -137,6 +152,8 @@ class Sqlite(Backend):
     def close(self) -> None:
         with self._turn:
             self._drop_writer()
+        while self._readers:
+            self._readers.pop().close()
         super().close()
 
     @contextmanager
