@@ -3,6 +3,7 @@
     python benchmarks/service.py rate      [--rounds 5000] [--campaigns 1]
     python benchmarks/service.py latency   [--rounds 5000] [--campaigns 100]
     python benchmarks/service.py footprint [--rounds 100000] [--policy softmin]
+    python benchmarks/service.py history   [--rounds 200]
 
 All take --policy and --postgres. Rounds are the hospital stream's, over and over, if
 ONLINE_ROBUST_DATA is set, and otherwise seeded ones of the same size.
@@ -10,11 +11,13 @@ ONLINE_ROBUST_DATA is set, and otherwise seeded ones of the same size.
 
 import argparse
 import os
+import random
 import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from functools import partial
 from http.client import HTTPConnection
 from itertools import product
 from pathlib import Path
@@ -181,8 +184,37 @@ def footprint(stack, asked):
         )
 
 
+def history(stack, asked):
+    """A million rows for one campaign, at the default limits, while another plays on."""
+    bench, rng, rounds = Bench(stack, asked, 1, kafka=False), random.Random(0), asked.rounds or 200
+    rows = (
+        f"{row * rounds // 10**6},user-{int(5000 * rng.random() ** 2)},user-{target},g{target % 4}"
+        for row in range(10**6)
+        for target in [rng.randrange(50_000)]
+    )
+    table, worker = "\n".join(["round,item,target,group", *rows]).encode(), bench.worker
+    worker.create("long", {"budget": 8, "new_items": "add", "policy": bench.policy})
+    sent = {"content": table, "headers": {"Content-Type": "text/csv"}, "timeout": None}
+    process, waits, memory = psutil.Process(worker.pid), [], 0
+    with ThreadPoolExecutor() as pool:
+        upload = pool.submit(worker.http.post, "/v1/campaigns/long/history", **sent)
+        began = time.perf_counter()
+        while not upload.done():
+            body = bench.body(len(waits) + 1)
+            post = partial(worker.http.post, "/v1/campaigns/c0/rounds", content=body)
+            waits.append(timed(lambda post=post: post().raise_for_status(), process)[0])
+            memory = max(memory, process.memory_info().rss)
+            time.sleep(0.05)
+    assert upload.result().is_success, upload.result().text
+    print(
+        f"{len(table) / 1e6:.0f} MB in {time.perf_counter() - began:.1f} s, with up to"
+        f" {memory / 1e6:.0f} MB resident; another campaign's {len(waits)} rounds took"
+        f" {1e3 * median(waits):.0f} ms at the median and {1e3 * max(waits):.0f} ms at most"
+    )
+
+
 def main():
-    measures = {measure.__name__: measure for measure in (rate, latency, footprint)}
+    measures = {measure.__name__: measure for measure in (rate, latency, footprint, history)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measure", choices=measures)
     parser.add_argument("--rounds", type=int)

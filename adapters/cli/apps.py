@@ -4,14 +4,16 @@ from typing import Annotated
 
 import typer
 
+from online_robust.adapters.cli.grouped_help import WholeLines
 from online_robust.release import VERSION
 
 FROM_ENVIRONMENT = {"auto_envvar_prefix": "ONLINE_ROBUST"}
 """The settings of a command whose options can all come from the environment."""
 
 
-def _group(description: str) -> typer.Typer:
+def group(description: str) -> typer.Typer:
     return typer.Typer(
+        cls=WholeLines,
         help=description,
         no_args_is_help=True,
         add_completion=False,
@@ -20,9 +22,9 @@ def _group(description: str) -> typer.Typer:
     )
 
 
-app = _group("Pick a few items each round so that the worst-off group does best.")
-solve = _group("Choose one set for functions that are known in advance.")
-study = _group("Repeat a study from the papers, with plots.")
+app = group("Pick a few items each round so that the worst-off group does best.")
+solve = group("Choose one set for functions that are known in advance.")
+study = group("Repeat a study from the papers, with plots.")
 app.add_typer(solve, name="solve")
 app.add_typer(study, name="study")
 

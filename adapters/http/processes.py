@@ -25,6 +25,7 @@ class Processes:
     def __init__(self, count: int, work: Callable[[Peers], None]) -> None:
         self._count, self._work = count, work
         self._folder = Path(tempfile.mkdtemp(prefix="online-robust-"))
+        _keep_from_cleaning(self._folder)
         self._lifeline = os.pipe()
         self._running: dict[int, int] = {}
 
@@ -87,3 +88,10 @@ class Processes:
         os.read(self._lifeline[0], 1)
         shutil.rmtree(self._folder, ignore_errors=True)
         os._exit(1)
+
+
+def _keep_from_cleaning(folder: Path) -> None:
+    """systemd removes old temporary files, but none in a folder that is locked."""
+    import fcntl
+
+    fcntl.flock(os.open(folder, os.O_RDONLY), fcntl.LOCK_SH)

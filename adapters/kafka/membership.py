@@ -39,6 +39,8 @@ class Membership:
         """Since when. A partition is claimed with a survey that began later."""
         self._copied: dict[Any, Any] = {}
         self._unassigned_since: float | None = None
+        self._has_claimed = False
+        """From then on, the moment after a rebalance is no trouble."""
         self.readers: dict[Any, PartitionReader] = {}
 
     @property
@@ -97,7 +99,7 @@ class Membership:
 
     def troubles(self, survey: Survey, patience: float) -> dict[str, Trouble]:
         found = {
-            at.partition: Trouble("not claimed yet", patience if self.readers else 0)
+            at.partition: Trouble("not claimed yet", patience if self._has_claimed else 0)
             for at in self._unclaimed
         }
         for at in (*self._unclaimed, *self.readers):
@@ -150,7 +152,7 @@ class Membership:
             reader = PartitionReader(
                 self._consumer, partition, self._service, survey, self._skip_lost
             )
-            self.readers[partition] = reader
+            self.readers[partition], self._has_claimed = reader, True
             del self._unclaimed[partition]
 
     def _check_all_assigned(self, survey: Survey) -> None:

@@ -30,7 +30,7 @@ from online_robust.adapters.store import campaigns, outbox
 from online_robust.adapters.store.campaigns import Commit
 from online_robust.adapters.store.database import Database
 from online_robust.adapters.store.errors import StaleError, StoreError
-from online_robust.errors import InputError
+from online_robust.errors import InputError, TooLargeError
 from online_robust.validation import memory_cap
 
 logger = logging.getLogger(__name__)
@@ -166,6 +166,9 @@ class Service:
             raise
         except ConflictError as error:
             return _as_early(error, batch.loaded, event)
+        except TooLargeError as error:
+            advice = "; `serve --max-memory` sets the limit" if "of memory" in str(error) else ""
+            return TooLargeError(f"{error}{advice}")
         except Exception as error:
             if not isinstance(error, InputError):
                 logger.exception("an event failed", extra={"campaign": batch.name})

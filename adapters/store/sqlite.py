@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
+from time import monotonic
 from typing import Any
 
 import sqlalchemy as sa
@@ -81,12 +82,13 @@ class Sqlite(Backend):
     @contextmanager
     def writing(self) -> Iterator[sa.Connection]:
         """The last of the threads that are queued commits for them all."""
+        arrived = monotonic()
         self._queued.add(threading.get_ident())
         with self._turn:
             self._queued.discard(threading.get_ident())
             group = self._group = self._group or _Group()
             try:
-                with self._joining(group) as connection:
+                with self._joining(group, arrived) as connection:
                     yield connection
             except (sqlite3.Error, SQLAlchemyError) as error:
                 # After a full disk, for one, SQLite may have undone the whole transaction.
@@ -100,13 +102,12 @@ class Sqlite(Backend):
             raise group.error
 
     @contextmanager
-    def _joining(self, group: _Group) -> Iterator[sa.Connection]:
+    def _joining(self, group: _Group, arrived: float) -> Iterator[sa.Connection]:
         connection = self._writer = self._writer or self.engine.connect()
         driver = driver_of(connection)
         group.size += 1
         if not driver.in_transaction:
-            group.held.enter_context(self._locked("writing"))
-            driver.execute("BEGIN IMMEDIATE")
+            self._begin(driver, group, arrived)
         # The commit releases it.
         driver.execute("SAVEPOINT one")
         try:
@@ -116,6 +117,17 @@ class Sqlite(Backend):
                 driver.execute("ROLLBACK TO one")
             else:
                 group.error = StoreError("the database undid a transaction; try again")
+            raise
+
+    def _begin(self, driver: Any, group: _Group, arrived: float) -> None:
+        if self.silent_at > arrived:
+            raise StoreError("the database is unavailable: another program keeps it locked")
+        group.held.enter_context(self._locked("writing"))
+        try:
+            driver.execute("BEGIN IMMEDIATE")
+        except sqlite3.Error as error:
+            if error.sqlite_errorname == "SQLITE_BUSY":
+                self.silent_at = monotonic()
             raise
 
     def _end(self, group: _Group) -> None:

@@ -1,7 +1,6 @@
 """The service on databases as operators set them up."""
 
 import os
-import shutil
 import signal
 import sqlite3
 import threading
@@ -16,7 +15,7 @@ import sqlalchemy as sa
 from online_robust.adapters.store import campaigns, offsets, outbox, schema
 from online_robust.adapters.store.backend import driver_of
 from online_robust.adapters.store.database import Database
-from online_robust.adapters.store.errors import StaleError
+from online_robust.adapters.store.errors import StaleError, StoreError
 from online_robust.errors import InputError
 from support.service_pooler import Pooler
 from support.service_rounds import body, definition, expected
@@ -31,7 +30,10 @@ def commit_of(name, key):
 
 def test_nothing_is_asked_of_sqlite_that_3_34_lacks(tmp_path):
     statements = []
-    with closing(Database(str(tmp_path / "state.db"))) as database, database.writing() as connection:
+    with (
+        closing(Database(str(tmp_path / "state.db"))) as database,
+        database.writing() as connection,
+    ):
         driver_of(connection).set_trace_callback(statements.append)
         campaigns.write(connection, commit_of("c", 1), 10)
         outbox.add(connection, [outbox.Message("decisions", b"c", b"{}")])
@@ -72,6 +74,21 @@ def test_writes_that_share_a_commit_are_stored_on_return_and_fail_apart(tmp_path
     assert statements.count("COMMIT") == 1
 
 
+def test_a_sqlite_file_that_is_kept_locked_fails_all_who_wait_at_once(tmp_path):
+    def write(number):
+        with database.writing() as connection:
+            campaigns.write(connection, commit_of(f"c{number}", number), 10)
+
+    path = tmp_path / "state.db"
+    with closing(Database(str(path), timeout=0.3)) as database:
+        with closing(sqlite3.connect(path)) as other, ThreadPoolExecutor(8) as pool:
+            other.execute("BEGIN IMMEDIATE")
+            failures = [each.exception() for each in [pool.submit(write, at) for at in range(8)]]
+        assert all(isinstance(each, StoreError) for each in failures)
+        assert any("keeps it locked" in str(each) for each in failures)
+        write(1)
+
+
 def test_format_1_is_migrated_on_postgresql(postgres):
     url, old = postgres.new_database(), sa.MetaData()
     with closing(sqlite3.connect(f"file:{FORMAT_1}?immutable=1", uri=True)) as saved:
@@ -81,7 +98,9 @@ def test_format_1_is_migrated_on_postgresql(postgres):
             if names:
                 columns = [table.c[name]._copy() for name in names]
                 found = saved.execute(f"SELECT * FROM {table.name}")
-                rows[sa.Table(table.name, old, *columns)] = [dict(zip(names, row, strict=True)) for row in found]
+                rows[sa.Table(table.name, old, *columns)] = [
+                    dict(zip(names, row, strict=True)) for row in found
+                ]
     engine = sa.create_engine(url.replace("://", "+psycopg://"), poolclass=sa.NullPool)
     with engine.begin() as connection:
         old.create_all(connection)
@@ -138,7 +157,10 @@ def test_a_frozen_postgresql_gets_503_also_for_requests_that_queue(start, postgr
     with frozen([postgres.pid, *sessions]), ThreadPoolExecutor(61) as pool:
         ready = pool.submit(worker.http.get, "/readyz")
         # If each waited for its own time-out, the last would outlast the client's patience.
-        posts = [pool.submit(worker.call, "POST", "campaigns/c/rounds", body(1), [503]) for _ in range(60)]
+        posts = [
+            pool.submit(worker.call, "POST", "campaigns/c/rounds", body(1), [503])
+            for _ in range(60)
+        ]
         assert {post.result()["reason"] for post in posts} == {"unavailable"}
         assert ready.result().status_code == 503
     worker.await_ready()
@@ -148,7 +170,10 @@ def test_a_frozen_postgresql_gets_503_also_for_requests_that_queue(start, postgr
 @pytest.mark.parametrize(
     ("form", "shown"),
     [
-        ("postgresql://postgres:hidden@127.0.0.1:{dead},{socket}:{port}/{name}", "127.0.0.1:{dead},"),
+        (
+            "postgresql://postgres:hidden@127.0.0.1:{dead},{socket}:{port}/{name}",
+            "127.0.0.1:{dead},",
+        ),
         ("postgres://postgres@/{name}?host={folder}&sslpassword=hidden&password=hidden", "/{name}"),
         ("postgresql+psycopg://postgres:hid/den%@/{name}?host={folder}", "postgres@"),
         ("host={folder} user=postgres dbname={name} password=hidden", "/{name}"),

@@ -5,6 +5,7 @@ from urllib.parse import quote
 
 import pytest
 
+from support.campaign_weeks import post_table
 from support.command import run
 from support.service_rounds import body, definition
 
@@ -56,6 +57,18 @@ def test_a_body_over_the_limit_is_refused_unread(start):
         assert connection.recv(100).startswith(b"HTTP/1.1 413")
     chunked = worker.http.put("/v1/campaigns/c", content=iter([b" " * 3000] * 2))
     assert (chunked.status_code, chunked.json()["reason"]) == (413, "too-large")
+
+
+def test_the_limits_on_a_history_name_the_options_that_raise_them(start):
+    worker = start("--max-body", 5000, "--max-upload", 100_000, "--max-memory", 400_000)
+    worker.create("c", {"items": ["a"], "budget": 1, "policy": "greedy"})
+
+    def post(rows, status):
+        return post_table(worker, "c/history", b"round,item,target\n" + b"1,a,u\n" * rows, status)
+
+    assert "--max-upload" in post(20_000, 413)["error"]
+    assert "--max-memory" in post(16_000, 422)["error"]
+    assert post(1000, 200)["learned"] == 1
 
 
 def test_the_number_of_campaigns_is_limited(start):
@@ -166,7 +179,7 @@ def test_an_escaped_name_never_stands_for_another_campaign(shared, name):
         ("POST", "/v1/nothing", "not-found"),
         ("GET", "/static/..%2Fpages.py", "invalid"),
         ("GET", "/swagger/__init__.py", "not-found"),
-        ("PATCH", "/v1/campaigns/c", "method"),
+        ("POST", "/v1/campaigns/c", "method"),
         ("GET", "/v1/campaigns/c/rounds?limit=1001", "invalid"),
         ("GET", f"/v1/campaigns/c/rounds/{10**30}", "invalid"),
     ],

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from online_robust.adapters.cli.apps import _group, app
+from online_robust.adapters.cli.apps import app, group
 from online_robust.adapters.cli.budget_options import BudgetOptions
 from online_robust.adapters.cli.compiling import compile_notice
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
@@ -23,7 +23,7 @@ from online_robust.notices import notice
 if TYPE_CHECKING:
     from online_robust.adapters.campaign.campaign import Campaign
 
-commands = _group("Run a campaign round by round, on a state file or in a service.")
+commands = group("Run a campaign round by round, on a state file or in a service.")
 app.add_typer(commands, name="campaign")
 
 Name = Annotated[

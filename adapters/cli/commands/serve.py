@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from online_robust.adapters.cli.apps import FROM_ENVIRONMENT, app
+from online_robust.adapters.cli.grouped_help import with_headings
 from online_robust.adapters.cli.kafka_options import KafkaConfigOption
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, print_json
@@ -114,7 +115,18 @@ def _port(text: str | int) -> int:
     return int(text)
 
 
-@app.command(context_settings=FROM_ENVIRONMENT)
+_HELP = with_headings(
+    {
+        "State": ["state", "database_timeout"],
+        "HTTP": ["host", "port", "token_file", "root_path", "keep_alive"],
+        "Running": ["workers", "warm_up", "log_level", "access_log", "json"],
+        "Kafka": [KafkaOptions],
+        "Limits": [LimitOptions],
+    }
+)
+
+
+@app.command(cls=_HELP, context_settings=FROM_ENVIRONMENT)
 @with_option_groups
 def serve(
     *,
