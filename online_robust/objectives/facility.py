@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import msgspec
@@ -20,6 +20,8 @@ from online_robust.objectives.coverage_kernels import Targets
 from online_robust.objectives.limits import reserve
 from online_robust.objectives.matrices import ENTRY_BYTES, Entries, Rows, weighted
 from online_robust.objectives.points import Points, gaussian
+from online_robust.objectives.stand_ins import Terms
+from online_robust.objectives.thinning import unthinned
 from online_robust.validation import flag, number, numbers, parsed
 
 NEAREST_ONLY = "keep only each target's nearest items, with neighbours= or a sparse matrix"
@@ -50,10 +52,13 @@ class FacilityLocation(Objective):
     exact = True
     target_count: int
     """How many targets some item is similar to."""
+    terms: Terms = ()
+    """The function with every similarity, if this one keeps only those of near neighbours."""
 
     def __init__(
         self, similarity: Any, weights: ArrayLike | None = None, *, copy: bool = True
     ) -> None:
+        self.items = matrices.row_names(similarity)
         matrix = matrices.as_matrix("similarity", similarity)
         size, width = matrix.shape
         if matrices.is_sparse(matrix):
@@ -78,16 +83,27 @@ class FacilityLocation(Objective):
         """Points as items and as targets, with the similarity exp(-distance² / `bandwidth`).
 
         With `neighbours`, a target keeps that many of its nearest items, itself included, and no
-        n × n matrix is made.
+        n × n matrix is made. Solvers search on those, and report the value with all similarities.
         """
         cloud, bandwidth = Points.of(points), number("bandwidth", bandwidth, ends="(]")
-        made = FacilityLocation.__new__(FacilityLocation)
         if neighbours is None:
+            made = FacilityLocation.__new__(FacilityLocation)
             squares = cloud.squared_distances(cloud.places, NEAREST_ONLY)
             made._store_dense(cloud.size, cloud.items, gaussian(squares, bandwidth))
         else:
-            near = cloud.nearest(cloud.places, neighbours)
-            made._store(near._replace(amounts=gaussian(near.amounts, bandwidth)))
+            made = FacilityLocation.of_nearest(cloud, cloud.places, bandwidth, neighbours)
+        made.items = matrices.row_names(points)
+        return made
+
+    @staticmethod
+    def of_nearest(
+        cloud: Points, targets: FloatArray, bandwidth: float, neighbours: int
+    ) -> FacilityLocation:
+        """As `from_points`, for targets of their own."""
+        made, near = FacilityLocation.__new__(FacilityLocation), cloud.nearest(targets, neighbours)
+        near = near._replace(amounts=gaussian(near.amounts, bandwidth))
+        made.terms = unthinned(cloud, targets, near, partial(gaussian, bandwidth=bandwidth))
+        made._store(near)
         return made
 
     # The layout follows from the similarities alone, so equal functions round alike.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping, Sequence
-from typing import Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,7 +45,8 @@ class Groups:
         """`wholes` are the components' values on all items, where those are known exactly."""
         if not components:
             raise InputError("there is no function to work on, or each is zero everywhere")
-        self.names, self.components = tuple(names), tuple(components)
+        self.names = tuple(names)
+        self.components: Sequence[Objective] = tuple(components)
         self.wholes = wholes
         self.mixing: FloatArray | None = None
         self.offsets = np.zeros(len(self.names))
@@ -57,6 +58,18 @@ class Groups:
         self.support = union(component.support for component in components)
         if stack is None and len(self.stacked):
             stack = Stack.joining([found for found in coverages if found is not None])
+        self._index(stack)
+
+    def _take_stack(self, stack: Stack, size: int) -> None:
+        """In place of `__init__`, for samples: components are cut from the stack only if asked."""
+        count = len(stack.group_starts) - 1
+        self.names, self.components = tuple(map(str, range(count))), _Parts(stack, size)
+        self.wholes, self.mixing, self.offsets = np.inf, None, np.zeros(count)
+        self.size, self.estimated, self.support = size, True, stack.support
+        self.stacked, self.loose = np.arange(count), []
+        self._index(stack)
+
+    def _index(self, stack: Stack | None) -> None:
         self.stack = stack
         self.row_of = np.full(self.size, -1)
         if stack is not None:
@@ -128,6 +141,21 @@ class Groups:
         panel = Panel(self)
         panel.extend(as_set(chosen))
         return panel
+
+    def revisit(self, chosen: Indices) -> Panel:
+        """As `start`, for local search: the panel is good only until the next call."""
+        return self.start(chosen)
+
+
+class _Parts(Sequence[Objective]):
+    def __init__(self, stack: Stack, size: int) -> None:
+        self.stack, self.size = stack, size
+
+    def __len__(self) -> int:
+        return len(self.stack.group_starts) - 1
+
+    def __getitem__(self, at: Any) -> Any:
+        return self.stack.group(range(len(self))[at], self.size)
 
 
 class Panel:

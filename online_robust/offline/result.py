@@ -5,7 +5,12 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
+import numpy as np
+
+from online_robust.arrays import FloatArray
 from online_robust.items import Items
+
+_SHOWN = 8
 
 
 class Status(StrEnum):
@@ -18,9 +23,9 @@ class Status(StrEnum):
     TIME_LIMIT = "time-limit"
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Result:
-    """A solver's answer, with items as sorted indices.
+    """A solver's answer, with items as sorted indices, and as `names` if the functions had those.
 
     `items` is the union of `sets`. `bound` is proven: the optimum is no better than it. `queries`
     counts evaluations of one function on one set or of one item's gain. `guarantee` says in a
@@ -38,17 +43,52 @@ class Result:
     removed: tuple[int, ...] | None = None
     """The drop-outs that hurt most, for a problem that has drop-outs."""
     details: Mapping[str, Any] = field(default_factory=dict)
+    interval: tuple[float, float] | None = None
+    """The 95% interval of a value that was measured on samples."""
+    chances: tuple[float, ...] | None = None
+    """For a lottery, the chance of each of `sets`."""
+    among: Items | None = field(default=None, compare=False)
+    """The names of all the items, if the functions had them."""
 
-    def to_json(self, items: Items) -> dict[str, Any]:
-        removed = {} if self.removed is None else {"removed": items.named(self.removed)}
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        return None if self.among is None else tuple(self.among.named(self.items))
+
+    def lottery(self) -> tuple[tuple[tuple[int, ...], ...], FloatArray]:
+        """The sets that may be played, and their chances."""
+        if self.chances is None:
+            return (self.items,), np.ones(1)
+        return self.sets, np.array(self.chances)
+
+    def __repr__(self) -> str:
+        shown: list[object] = list(self.names or self.items)
+        more = f" and {len(shown) - _SHOWN:,} more" if len(shown) > _SHOWN else ""
+        parts = [f"items {shown[:_SHOWN]}{more}"]
+        if self.chances is not None:
+            parts = [f"a lottery over {len(self.sets):,} sets"]
+        if self.value is not None:
+            ends = " ({:.4g} to {:.4g})".format(*self.interval) if self.interval else ""
+            parts.append(f"value {self.value:.6g}{ends}")
+        if self.bound is not None:
+            parts.append(f"bound {self.bound:.6g}")
+        return (
+            f"<Result, {self.status}: {self.guarantee if self.value is None else ', '.join(parts)}>"
+        )
+
+    def to_json(self, items: Items | None = None) -> dict[str, Any]:
+        """Items are named by `items`, or else by their own names, or else by their indices."""
+        items = items or self.among
+        named = list if items is None else items.named
         return {
-            "items": items.named(self.items),
-            "sets": [items.named(members) for members in self.sets],
+            "items": named(self.items),
+            "sets": [named(members) for members in self.sets],
+            **({} if self.chances is None else {"chances": list(self.chances)}),
             "value": self.value,
+            **({} if self.interval is None else {"interval": list(self.interval)}),
             "bound": self.bound,
             "status": str(self.status),
             "queries": self.queries,
             "guarantee": self.guarantee,
-            **removed,
+            **({} if self.removed is None else {"removed": named(self.removed)}),
             **self.details,
         }

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from online_robust.arrays import FloatArray, IntArray
+from online_robust.arrays import FloatArray, Indices, IntArray
 from online_robust.objectives.base import Objective
 from online_robust.objectives.coverage import Coverage, coverage_form
 from online_robust.objectives.stack import Stack
+from online_robust.objectives.stand_ins import Term, Terms, terms_of, times
 from online_robust.objectives.sum import Sum
 from online_robust.rounds.round import Round
 
@@ -51,7 +52,7 @@ def group_means(rounds: Iterable[Round]) -> GroupMeans:
             totals[name] += float(revealed.totals[at])
             present[name] += full
     if count > 1:
-        means = {name: _mean(functions) for name, functions in parts.items()}
+        means = {name: mean_function(functions) for name, functions in parts.items()}
         last = Round(means, scales=dict.fromkeys(means, 1.0))
         # Summed over all the targets, a mean of shares can come to a hair above 1.
         last.totals = np.array([totals[name] / len(parts[name]) for name in last.names])
@@ -60,7 +61,44 @@ def group_means(rounds: Iterable[Round]) -> GroupMeans:
     return GroupMeans(last, presence, absent, count)
 
 
-def _mean(functions: Sequence[Objective]) -> Objective:
+class MeanRound(Round):
+    """The groups' means, with the rounds that they came from."""
+
+    rounds: list[Round]
+
+    def reach(self, chosen: Indices) -> float:
+        members = list(chosen)
+        return float(np.mean([revealed.reach(members) for revealed in self.rounds]))
+
+
+def mean_round(rounds: Iterable[Round]) -> Round:
+    """A log as one round to solve on: each group's mean, or a single round itself.
+
+    Unlike `group_means`, it keeps the items' names, the total reach and what samples stand in for.
+    """
+    listed = list(filter(len, rounds))
+    if len(listed) < 2:
+        return listed[0] if listed else Round({})
+    made = MeanRound.__new__(MeanRound)
+    vars(made).update(vars(group_means(listed).functions), rounds=listed, items=listed[-1].items)
+    made.origins = _mean_origins(listed) if any(each.origins for each in listed) else {}
+    made.audience = None
+    if any(each.unblended is not None for each in listed):
+        made.unblended = mean_round(each.unblended or each for each in listed)
+    return made
+
+
+def _mean_origins(rounds: Sequence[Round]) -> dict[str, Terms]:
+    parts: dict[str, list[Term]] = defaultdict(list)
+    counts: dict[str, int] = defaultdict(int)
+    for revealed in rounds:
+        for name, function in zip(revealed.names, revealed.functions, strict=True):
+            parts[name] += terms_of(function)
+            counts[name] += 1
+    return {name: times(terms, 1 / counts[name]) for name, terms in parts.items()}
+
+
+def mean_function(functions: Sequence[Objective]) -> Objective:
     coverages = [coverage_form(function) for function in functions]
     terms = [f for f, coverage in zip(functions, coverages, strict=True) if coverage is None]
     if len(terms) < len(functions):

@@ -12,9 +12,10 @@ from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption
 from online_robust.adapters.cli.solving import (
     LimitOption,
+    SearchTimeOption,
     SlackOption,
     effort_limit,
-    load_problem,
+    load_mixed,
     solve_and_print,
 )
 
@@ -28,6 +29,11 @@ def solve_maximin(
     log: LogArgument,
     budget_options: BudgetOptions,
     log_options: LogOptions,
+    floor: Annotated[
+        float | None,
+        typer.Option(metavar="S", help="Reach the most in total, with no group's share below S."),
+    ] = None,
+    time_limit: SearchTimeOption = None,
     epsilon: Annotated[
         float | None,
         typer.Option(metavar="E", help="Allow several feasible sets, to promise 1-E of the best."),
@@ -62,7 +68,7 @@ def solve_maximin(
     from online_robust.offline.maximin.extended import Speedups
     from online_robust.offline.maximin.solve import maximin
 
-    items, functions = load_problem(log, log_options, seed)
+    (items, functions), mix = load_mixed(log, log_options, seed)
     solver = partial(
         maximin,
         functions,
@@ -72,6 +78,9 @@ def solve_maximin(
         slack=slack,
         speedups=Speedups(lazy, early_stop, initialize),
         vertices=_vertices(len(functions), max_weight, limit),
+        mix=mix,
+        floor=floor,
+        time_limit=time_limit,
         seed=seed,
     )
     solve_and_print(solver, items, as_json)

@@ -2,32 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
 from numbers import Integral
 from typing import Any, TypeAlias
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from online_robust.arrays import FloatArray, IntArray, as_set
 from online_robust.errors import InputError
 from online_robust.items import Items
+from online_robust.objectives.influence.cascade_kernels import Graph
 from online_robust.objectives.limits import reserve
 from online_robust.objectives.matrices import ENTRY_BYTES, is_sparse, real_array, summed_entries
-from online_robust.validation import number, numbers, one_of
+from online_robust.validation import as_name, number, numbers, one_of
 
 Probability: TypeAlias = float | str | None
 """One number for every edge, "in-degree" for 1 / the in-degree of its head, or None."""
+Nodes: TypeAlias = NDArray[np.int32] | IntArray
 
 _EDGES = "a graph is a list of (source, target) or (source, target, probability) edges"
+_WEIGHTS = (
+    ". The edges' attribute 'weight' was read as their probability: pass probability=0.1, say, for"
+    " all edges, or probability='in-degree', or give them an attribute 'probability'"
+)
 
 
 class GraphSpec(msgspec.Struct, forbid_unknown_fields=True):
     """The JSON fields that the functions of a graph share."""
 
     edges: list[list[str | int | float]]
-    targets: list[str | int] | None = None
+    targets: list[str | int | float] | None = None
     undirected: bool = False
 
     def network(self, items: Items, probability: Probability = None) -> Network:
@@ -41,7 +48,7 @@ class GraphSpec(msgspec.Struct, forbid_unknown_fields=True):
 
     def node_names(self) -> set[str]:
         ends = (node for edge in self.edges for node in edge[:2])
-        return {*map(str, ends), *map(str, self.targets or ())}
+        return {*map(as_name, ends), *map(as_name, self.targets or ())}
 
 
 class Network:
@@ -59,7 +66,8 @@ class Network:
     [0.5, 0.5]
     """
 
-    names: list[str] | list[int]
+    items: Items | None = None
+    names: Sequence[str] | Sequence[int]
     """The nodes, sorted. A node's number is its place here."""
     item_of: IntArray
     """Each node's item, or -1."""
@@ -73,30 +81,51 @@ class Network:
         probability: Probability = None,
         nodes: Iterable[Hashable] = (),
     ) -> None:
-        self.probability = probability
-        self._named = items is not None
         edges = _Edges(graph)
         self._number_nodes([*edges.nodes, *nodes, *edges.sources, *edges.targets], items)
-        sources, targets = self.numbers(edges.sources), self.numbers(edges.targets)
-        kept = np.flatnonzero(sources != targets)
-        sources, targets = sources[kept], targets[kept]
+        self.probability, self._weighted = probability, edges.weighted
+        sources, targets, own = self.numbers(edges.sources), self.numbers(edges.targets), edges.own
         if undirected or edges.undirected:
-            kept = np.tile(kept, 2)
             sources, targets = np.append(sources, targets), np.append(targets, sources)
-        pairs, merged = np.unique(targets * len(self.names) + sources, return_inverse=True)
-        self.targets, self.sources = np.divmod(pairs, max(len(self.names), 1))
-        # The edges into node v are those from starts[v] to starts[v + 1].
-        self.starts = np.searchsorted(self.targets, np.arange(len(self.names) + 1))
-        self._own = edges.own, kept, merged
+            own = own * 2
+        self._link(sources, targets, own)
 
     @classmethod
     def of(cls, graph: Any) -> Network:
         return graph if isinstance(graph, Network) else cls(graph)
 
+    @classmethod
+    def from_arrays(
+        cls,
+        items: Items,
+        item_of: IntArray,
+        names: Sequence[str],
+        ends: tuple[Nodes, Nodes],
+        probability: FloatArray | Probability = None,
+    ) -> Network:
+        """The lean way in for a table: sources and targets that index `item_of` and `names`."""
+        made = cls.__new__(cls)
+        made.items, made.size, made.item_of, made.names = items, len(items), item_of, names
+        own, rule = (
+            (probability, None) if isinstance(probability, np.ndarray) else ((), probability)
+        )
+        made.probability, made._weighted = rule, False
+        made._link(*ends, own)
+        return made
+
+    def __repr__(self) -> str:
+        rule = "1 / in-degree"
+        if self.probability is None and len(self._own):
+            rule = "by edge"
+        elif self.probability not in (None, "in-degree"):
+            rule = str(self.probability)
+        counts = f"{len(self.item_of):,} nodes, {len(self.sources):,} arcs"
+        return f"<Network: {counts}, probability {rule}>"
+
     def _number_nodes(self, nodes: list[Any], items: Items | Iterable[str] | None) -> None:
         if items is not None:
-            known = items if isinstance(items, Items) else Items(items)
-            self.names = names = sorted(set(map(str, nodes)))
+            self.items = known = items if isinstance(items, Items) else Items(items)
+            self.names = names = sorted(set(map(as_name, nodes)))
             self.size, self.item_of = len(known), np.full(len(names), -1)
             chosen = [at for at, name in enumerate(names) if name in known]
             self.item_of[chosen] = known.indices(names[at] for at in chosen)
@@ -106,37 +135,117 @@ class Network:
                     raise InputError(f"node {node!r} is no item index; pass items= to match names")
             self.item_of = as_set(nodes)
             self.names, self.size = self.item_of.tolist(), int(self.item_of.max(initial=-1)) + 1
-        self._index: dict[Hashable, int] = {name: at for at, name in enumerate(self.names)}
+
+    def _link(self, sources: Nodes, targets: Nodes, own: Sequence[Any] | FloatArray) -> None:
+        """Sort the arcs by target and source, without loops and repeats."""
+        pairs = targets.astype(np.int64)
+        pairs <<= 32
+        pairs |= sources
+        pairs[sources == targets] = -1
+        self._own = own if self.probability is None else ()
+        if len(self._own):
+            self._order = np.argsort(pairs)
+        pairs.sort()
+        firsts = pairs >= 0
+        firsts[1:] &= pairs[1:] != pairs[:-1]
+        if len(self._own):
+            self._firsts = np.flatnonzero(firsts)
+        pairs = pairs if firsts.all() else pairs[firsts]
+        self.sources = pairs.astype(np.int32)
+        # The edges into node v are those from starts[v] to starts[v + 1].
+        self.starts = np.searchsorted(pairs, np.arange(len(self.item_of) + 1) << 32)
+
+    @property
+    def targets(self) -> IntArray:
+        return np.repeat(np.arange(len(self.item_of)), np.diff(self.starts))
+
+    @cached_property
+    def _index(self) -> dict[Hashable, int]:
+        return {name: at for at, name in enumerate(self.names)}
 
     def numbers(self, nodes: Iterable[Hashable]) -> IntArray:
         try:
-            keys = map(str, nodes) if self._named else nodes
+            keys = nodes if self.items is None else map(as_name, nodes)
             return np.fromiter(map(self._index.__getitem__, keys), np.int64)
         except KeyError as error:
             raise InputError(f"the graph has no node {error.args[0]!r}") from None
+
+    def nodes_of(self, chosen: IntArray) -> IntArray:
+        """The numbers of those of some items that are nodes."""
+        nodes = self._node_of[chosen[chosen < self.size]]
+        return nodes[nodes >= 0]
+
+    @cached_property
+    def _node_of(self) -> IntArray:
+        found, nodes = np.full(self.size, -1), np.flatnonzero(self.item_of >= 0)
+        found[self.item_of[nodes]] = nodes
+        return found
 
     def select(self, nodes: Iterable[Hashable] | None) -> IntArray:
         """The sorted numbers of some nodes, or of all."""
         if isinstance(nodes, str):
             raise InputError(f"targets must be a list of nodes; got {nodes!r}")
-        return np.arange(len(self.names)) if nodes is None else as_set(self.numbers(nodes))
+        return np.arange(len(self.item_of)) if nodes is None else as_set(self.numbers(nodes))
 
     @cached_property
     def chances(self) -> FloatArray:
         """Each edge's probability."""
-        own, kept, merged = self._own
+        if not len(own := self._own):
+            return np.repeat(self.shared_chances, np.diff(self.starts))
+        if not isinstance(own, np.ndarray) and any(chance is None for chance in own):
+            raise InputError("either every edge has a probability, or none has")
+        try:
+            given = numbers("an edge's probability", real_array("probabilities", own), high=1)
+        except InputError as error:
+            raise InputError(f"{error}{_WEIGHTS if self._weighted else ''}") from None
+        largest = np.maximum.reduceat(given[self._order], self._firsts)
+        del self._order, self._firsts
+        return largest
+
+    @cached_property
+    def shared_chances(self) -> FloatArray:
+        """For each node, the probability that all edges into it have, or -1 if they differ."""
+        degrees = np.diff(self.starts)
+        if len(self._own):
+            shared, firsts = np.zeros(len(degrees)), self.starts[:-1][degrees > 0]
+            least, most = (end.reduceat(self.chances, firsts) for end in (np.minimum, np.maximum))
+            shared[degrees > 0] = np.where(least == most, least, -1)
+            return shared
         if isinstance(self.probability, str):
             one_of("probability, if not a number,", self.probability, ["in-degree"])
         elif self.probability is not None:
-            return np.full(len(self.sources), number("probability", self.probability, 0, 1))
-        elif len(own):
-            if any(chance is None for chance in own):
-                raise InputError("either every edge has a probability, or none has")
-            given = numbers("an edge's probability", real_array("probabilities", own), high=1)
-            largest = np.zeros(len(self.sources))
-            np.maximum.at(largest, merged, given[kept])
-            return largest
-        return 1 / np.diff(self.starts)[self.targets].astype(np.float64)
+            return np.full(len(degrees), number("probability", self.probability, 0, 1))
+        return 1 / np.maximum(degrees, 1)
+
+    @cached_property
+    def incoming(self) -> FloatArray:
+        """For each node, the sum of the probabilities of the edges into it."""
+        if len(self._own):
+            return np.bincount(self.targets, self.chances, len(self.item_of)).astype(np.float64)
+        return self.shared_chances * np.diff(self.starts)
+
+    @cached_property
+    def certain(self) -> bool:
+        """Whether every cascade from a set is the same."""
+        chances = self.chances if len(self._own) else self.shared_chances[np.diff(self.starts) > 0]
+        return bool(((chances == 0) | (chances == 1)).all())
+
+    @cached_property
+    def arrays(self) -> Graph:
+        chances = self.chances if len(self._own) else np.empty(0)
+        alike = np.array_equal(self.item_of, np.arange(len(self.item_of)))
+        item_of = self.item_of[:0] if alike else self.item_of
+        return self.starts, self.sources, self.shared_chances, chances, item_of
+
+
+def named_nodes(graph: Any, more: Iterable[Hashable]) -> tuple[Any, Items | None]:
+    """The graph, and all its nodes as items unless they are item indices."""
+    graph = list(graph) if isinstance(graph, Iterator) else graph
+    edges = _Edges(graph)
+    nodes = {*edges.nodes, *more, *edges.sources, *edges.targets}
+    if all(isinstance(node, Integral) for node in nodes):
+        return graph, None
+    return graph, Items(sorted(set(map(as_name, nodes))))
 
 
 class _Edges:
@@ -144,11 +253,12 @@ class _Edges:
 
     def __init__(self, graph: Any) -> None:
         self.nodes: Iterable[Hashable] = ()
-        self.undirected = False
+        self.undirected = self.weighted = False
         if is_sparse(graph):
             self._read_matrix(graph)
         elif hasattr(graph, "is_directed"):
             self.nodes, self.undirected = graph.nodes, not graph.is_directed()
+            self.weighted = any("probability" not in edge[2] for edge in graph.edges(data=True))
             self._read_list(
                 (source, target, fields.get("probability", fields.get("weight")))
                 for source, target, fields in graph.edges(data=True)

@@ -1,7 +1,7 @@
 """The spread of influence through a network."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -9,25 +9,26 @@ from online_robust.arrays import Indices
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives.base import Objective
-from online_robust.objectives.coverage import CERTAIN, Coverage
-from online_robust.objectives.influence.network import GraphSpec, Network, Probability
+from online_robust.objectives.coverage import CERTAIN
+from online_robust.objectives.influence.cascade import Cascade
+from online_robust.objectives.influence.network import GraphSpec, Network, Probability, named_nodes
 from online_robust.objectives.influence.reverse_reachable import sample_sets
-from online_robust.validation import one_of, parsed, whole_number
+from online_robust.objectives.limits import reserve
+from online_robust.objectives.matrices import ENTRY_BYTES
+from online_robust.objectives.stand_ins import StandIn, Term
+from online_robust.validation import parsed, whole_number
 
-MODELS = ("ic", "lt")
-DEFAULT_SAMPLES = 10_000
-# Weights such as seven float32 sevenths may add up to a hair above 1.
-_ROUNDING = 1e-6
+_SAMPLED = ("support", "starts", "targets", "chances", "kept_targets", "weights")
 
 
 class _Spec(GraphSpec, forbid_unknown_fields=True):
     model: str = "ic"
     probability: Probability = None
-    samples: int = DEFAULT_SAMPLES
+    samples: int | None = None
     seed: int = 0
 
 
-class Influence(Coverage):
+class Influence(StandIn):
     """An estimate of how many `targets` (by default all nodes) a cascade from the set reaches.
 
     `graph` is a `Network`, or anything that makes one. `model` is "ic", independent cascade, or
@@ -35,6 +36,9 @@ class Influence(Coverage):
     least `samples` reverse-reachable sets, equally many for each target, so it is itself monotone
     and submodular. For a set chosen without sight of the samples it is unbiased, with a standard
     error of at most the number of targets over 2√`samples`.
+
+    The sets are drawn on first use, 10,000 of them by default. Solvers draw their own: as many as
+    they need, unless `samples` is given, and then fresh ones to score their answer.
 
     >>> spread = Influence([(0, 1, 0.5), (1, 2, 0.5)])
     >>> abs(spread.value([0]) - 1.75) < 3 * spread.standard_error([0])
@@ -50,20 +54,46 @@ class Influence(Coverage):
         model: str = "ic",
         *,
         targets: Iterable[Hashable] | None = None,
-        samples: int = DEFAULT_SAMPLES,
+        samples: int | None = None,
         seed: int = 0,
     ) -> None:
         network = Network.of(graph)
-        if linear := one_of("model", model, MODELS) == "lt":
-            _check_thresholds(network)
-        roots = network.select(targets)
-        repeats = -(-whole_number("samples", samples, 1, 2**40) // max(len(roots), 1))
-        items, sets, counts = sample_sets(
-            network, roots, repeats, whole_number("seed", seed), one_edge=linear
-        )
-        self._store(network.size, items, sets, CERTAIN, counts / repeats)
-        self.samples = len(counts)
-        self._whole = float(len(roots))
+        self._begin(Cascade(network, model, network.select(targets), samples), seed)
+        reserve(ENTRY_BYTES * self.samples, f"{self.samples:,} samples", "ask for fewer samples")
+
+    @classmethod
+    def of(cls, cascade: Cascade, seed: int) -> Self:
+        made = cls.__new__(cls)
+        made._begin(cascade, seed)
+        return made
+
+    def _begin(self, cascade: Cascade, seed: int) -> None:
+        self._cascade, self._seed = cascade, whole_number("seed", seed)
+        self.size, self.items = cascade.network.size, cascade.network.items
+        self.terms = (Term(1.0, cascade),)
+        self.samples, self._whole = cascade.repeats * len(cascade.roots), float(len(cascade.roots))
+
+    def draw(self) -> Self:
+        """Draw the sets now, unless that is done."""
+        if "weights" not in vars(self):
+            cascade, repeats = self._cascade, self._cascade.repeats
+            items, sets, counts = sample_sets(
+                cascade.network, cascade.roots, repeats, self._seed, one_edge=cascade.model == "lt"
+            )
+            self._store(self.size, items, sets, CERTAIN, counts / repeats)
+        return self
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            if name not in _SAMPLED or "_cascade" not in vars(self):
+                raise AttributeError(f"'Influence' object has no attribute {name!r}")
+            return vars(self.draw())[name]
+
+    @property
+    def nbytes(self) -> int:
+        self.draw()
+        return super().nbytes
 
     def standard_error(self, chosen: Indices | None = None) -> float:
         """The binomial error of a set's value, which errs high; with no set, the most for any."""
@@ -71,6 +101,7 @@ class Influence(Coverage):
         return float(np.sqrt(value * max(self._whole - value, 0) / max(self.samples, 1)))
 
     def scaled(self, factor: float) -> Self:
+        self.draw()
         twin = super().scaled(factor)
         twin._whole = self._whole * factor
         return twin
@@ -79,9 +110,11 @@ class Influence(Coverage):
     def from_json(cls, spec: Mapping[str, Any], items: Items) -> Objective:
         fields = parsed(spec, _Spec)
         network = fields.network(items, fields.probability)
-        return cls(
-            network, fields.model, targets=fields.targets, samples=fields.samples, seed=fields.seed
-        )
+        cascade = Cascade(network, fields.model, network.select(fields.targets), fields.samples)
+        # The sets are drawn here, where the limits on a round's cost apply.
+        made = cls.of(cascade, fields.seed).draw()
+        made.items = None
+        return made
 
     @classmethod
     def items_in(cls, spec: Mapping[str, Any]) -> Iterable[str]:
@@ -96,13 +129,14 @@ def influence_by_group(
     items: Items | Iterable[str] | None = None,
     undirected: bool = False,
     probability: Probability = None,
-    samples: int = DEFAULT_SAMPLES,
+    samples: int | None = None,
     seed: int = 0,
 ) -> dict[str, Influence]:
-    """The `Influence` on each group, from `samples` sets each: a round, ready to be revealed.
+    """The `Influence` on each group: a round, ready to be revealed.
 
     `groups` maps nodes to their groups, or names an attribute of a NetworkX graph's nodes. Nodes
-    in no group pass influence on. `items`, `undirected` and `probability` are as in `Network`.
+    in no group pass influence on. `items`, `undirected` and `probability` are as in `Network`,
+    but nodes with names need no `items`: all of them can then be chosen.
 
     >>> spreads = influence_by_group([(0, 1, 1.0), (1, 2, 0.0)], {0: "old", 1: "old", 2: "new"})
     >>> {group: spread.value([0]) for group, spread in spreads.items()}
@@ -115,6 +149,8 @@ def influence_by_group(
             raise InputError(f"no node of the graph has the attribute {attribute!r}")
     if not isinstance(groups, Mapping):
         raise InputError(f"groups must map nodes to their groups; got a {type(groups).__name__}")
+    if items is None:
+        graph, items = named_nodes(graph, groups)
     network = Network(graph, items, undirected=undirected, probability=probability, nodes=groups)
     members: dict[str, list[Hashable]] = {}
     for node, group in groups.items():
@@ -123,12 +159,3 @@ def influence_by_group(
         group: Influence(network, model, targets=members[group], samples=samples, seed=seed)
         for group in sorted(members)
     }
-
-
-def _check_thresholds(network: Network) -> None:
-    sums = np.bincount(network.targets, network.chances)
-    if sums.max(initial=0) > 1 + _ROUNDING:
-        raise InputError(
-            "linear-threshold weights into a node must sum to at most 1; those into"
-            f" {network.names[sums.argmax()]!r} sum to {sums.max():.7g}"
-        )

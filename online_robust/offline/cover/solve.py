@@ -15,6 +15,7 @@ from online_robust.offline.cover.thresholds import Thresholds, over_thresholds
 from online_robust.offline.deletion.adversary import PlainFunctions, checked_limit, worst_removal
 from online_robust.offline.deletion.search import Scenario
 from online_robust.offline.effort import DEFAULT_LIMIT
+from online_robust.offline.reporting import Claim, over, reported
 from online_robust.offline.result import Result, Status
 from online_robust.offline.verdict import caveated
 from online_robust.progress import Progress, silent
@@ -28,6 +29,7 @@ ALGORITHMS: Mapping[str, Callable[[Growth], None]] = {
 }
 
 
+@reported(lambda given: Claim("size", over(given["threshold"])))
 def cover(
     functions: PlainFunctions,
     threshold: Thresholds,

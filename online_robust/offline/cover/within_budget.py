@@ -9,12 +9,14 @@ from online_robust.offline.deletion.problem import Choice
 from online_robust.offline.deletion.tuples import two_objective_greedy
 from online_robust.offline.effort import DEFAULT_LIMIT
 from online_robust.offline.queries import Queries
+from online_robust.offline.reporting import Claim, over, reported
 from online_robust.offline.result import Result, Status
 from online_robust.offline.verdict import caveated, share_of
 from online_robust.progress import Progress, silent
 from online_robust.validation import whole_number
 
 
+@reported(lambda given: Claim(rows=over(given["threshold"]), grows=False))
 def meet_thresholds(
     functions: PlainFunctions,
     threshold: Thresholds,

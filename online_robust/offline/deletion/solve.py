@@ -29,6 +29,7 @@ from online_robust.offline.deletion.tuples import tuples
 from online_robust.offline.effort import DEFAULT_LIMIT
 from online_robust.offline.groups import constraint_over
 from online_robust.offline.queries import Queries
+from online_robust.offline.reporting import Claim, reported
 from online_robust.offline.result import Result, Status
 from online_robust.offline.verdict import caveated, reaches, share_of
 from online_robust.progress import Progress, silent
@@ -51,6 +52,7 @@ ALGORITHMS: Mapping[str, Callable[..., Choice]] = {
 }
 
 
+@reported(lambda _: Claim())
 def deletion(
     functions: PlainFunctions,
     budget: int | Constraint,

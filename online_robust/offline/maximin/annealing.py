@@ -1,20 +1,23 @@
 """Local search for the worst group's value."""
 
 import math
+from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray, as_indices
-from online_robust.constraints.base import Constraint
 from online_robust.constraints.knapsack import Knapsack
-from online_robust.offline.groups import Groups
-from online_robust.offline.queries import Queries
+from online_robust.offline.searching import Task
 from online_robust.offline.subroutines.cost_benefit import shares
 from online_robust.offline.verdict import reaches
-from online_robust.progress import Progress
 
 _MOVES_PER_CYCLE = 150
 _MOST_DROPPED = 3
+_SLIGHT = 1e-3
+
+Watcher: TypeAlias = Callable[[list[int], FloatArray], None]
+"""Is shown each feasible set that the search meets, with the groups' values."""
 
 
 class Annealing:
@@ -24,23 +27,32 @@ class Annealing:
     cycle it sharpens, and worse sets are accepted less and less often.
     """
 
-    def __init__(
-        self, groups: Groups, constraint: Constraint, pool: IntArray, queries: Queries, seed: int
-    ) -> None:
-        self.groups, self.constraint, self.pool, self.queries = groups, constraint, pool, queries
-        self.costs = shares(constraint) if isinstance(constraint, Knapsack) else None
-        self.rng = np.random.default_rng(seed)
+    def __init__(self, task: Task, pool: IntArray, watcher: Watcher | None = None) -> None:
+        self.groups, self.constraint, self.queries = task.groups, task.constraint, task.queries
+        self.effort, self.progress, self.pool, self.watcher = (
+            task.effort,
+            task.progress,
+            pool,
+            watcher,
+        )
+        self.costs = shares(task.constraint) if isinstance(task.constraint, Knapsack) else None
+        self.rng = np.random.default_rng(task.seed)
         self.best: list[int] = []
         self.record = (-math.inf, -math.inf)
 
-    def run(self, starts: list[list[int]], moves: int, bound: float, progress: Progress) -> None:
+    def run(self, starts: list[list[int]], moves: int, bound: float) -> None:
         """Begin a cycle at each of `starts` and then at the best set, until one meets `bound`."""
         for start in starts:
             self._note(start, self.groups.values(start))
+        idle = 0
         for cycle, done in enumerate(range(0, moves, _MOVES_PER_CYCLE)):
-            progress("improving the set", done, moves)
+            if self.effort.late() or idle >= self.effort.patience:
+                return
+            self.progress("improving the set", done, moves)
             start = starts[cycle] if cycle < len(starts) else self.best
+            before = self.record[0]
             self._cycle(start, min(moves - done, _MOVES_PER_CYCLE), bound)
+            idle = idle + 1 if self.record[0] <= before * (1 + _SLIGHT) else 0
 
     def fill(self) -> list[int]:
         """The best set, with any budget that is left spent on the other groups."""
@@ -51,7 +63,7 @@ class Annealing:
         values = self.groups.values(chosen)
         unit = self._unit(values, len(chosen))
         for move in range(moves):
-            if reaches(self.record[0], bound):
+            if reaches(self.record[0], bound) or self.effort.late():
                 return
             softness = unit * 0.03 ** (move / moves)
             order = self.rng.permutation(chosen).tolist()
@@ -64,7 +76,7 @@ class Annealing:
     def _refill(
         self, kept: list[int], dropped: list[int], softness: float
     ) -> tuple[list[int], FloatArray]:
-        panel, builder = self.groups.start(kept), self.constraint.start()
+        panel, builder = self.groups.revisit(kept), self.constraint.start()
         builder.fill(as_indices(kept))
         self.queries.count += len(self.groups)
         # One dropped item stays out, or the refill would mostly undo the move.
@@ -89,6 +101,8 @@ class Annealing:
         return builder.chosen, panel.values
 
     def _note(self, chosen: list[int], values: FloatArray) -> None:
+        if self.watcher is not None:
+            self.watcher(chosen, values)
         worst, total = float(values.min()), float(values.sum())
         if not reaches(self.record[0], worst) or (
             reaches(worst, self.record[0]) and not reaches(self.record[1], total)

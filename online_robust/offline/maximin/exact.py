@@ -10,11 +10,13 @@ from online_robust.offline.milp.forms import require_linear_forms
 from online_robust.offline.milp.program import DEFAULT_SECONDS, checked_limits
 from online_robust.offline.milp.worst_group import branch_and_bound
 from online_robust.offline.queries import Queries
+from online_robust.offline.reporting import Claim, reported
 from online_robust.offline.result import Result, Status
 from online_robust.offline.verdict import reaches
 from online_robust.progress import Progress, silent
 
 
+@reported(lambda _: Claim(bounded=True, grows=False))
 def exact_maximin(
     functions: GroupFunctions,
     budget: int | Constraint,

@@ -18,10 +18,10 @@ from online_robust.offline.maximin.tangents import (
     soft_least,
 )
 from online_robust.offline.queries import Queries
+from online_robust.offline.searching import FULL_EFFORT, Effort, Proof
 from online_robust.offline.verdict import reaches
 from online_robust.progress import Progress, silent
 
-_STEPS = 400
 _CHECK_EVERY = 10
 # Every step reads all similarities several times. Past this size, looser tangents must do.
 _MOST_FACILITY_BYTES = 4e6
@@ -31,8 +31,7 @@ class Relaxation(NamedTuple):
     bound: float
     point: FloatArray
     """A good mixture of feasible sets."""
-    prices: FloatArray
-    """What each item is worth in the proof of the bound."""
+    proof: Proof
 
 
 def relax(
@@ -41,6 +40,7 @@ def relax(
     queries: Queries,
     known: Sequence[Sequence[int]],
     progress: Progress = silent,
+    effort: Effort = FULL_EFFORT,
 ) -> Relaxation:
     """Run Frank-Wolfe on a concave relaxation, and average the tangents that it meets.
 
@@ -52,23 +52,23 @@ def relax(
     envelope = _Envelope(groups, constraint.size, known[:2], queries)
     achieved = float(groups.values(known[0]).min())
     bound = float(groups.totals().min())
-    point, prices, base = np.zeros(constraint.size), np.zeros(constraint.size), 0.0
+    point = np.zeros(constraint.size)
     point[list(known[0])] = 1
-    for step in range(_STEPS):
-        if reaches(achieved, bound):
+    proof = envelope.tangent(point, 1.0)
+    for step in range(effort.steps):
+        if reaches(achieved, bound) or effort.late():
             break
-        progress("bounding the optimum", step, _STEPS)
-        offset, slopes = envelope.tangent(point, 1 / math.sqrt(step + 1))
+        progress("bounding the optimum", step, effort.steps)
+        tangent = envelope.tangent(point, 1 / math.sqrt(step + 1)) if step else proof
         # Later tangents are better ones, and weigh more.
-        share = 3 / (step + 3)
-        base, prices = base + share * (offset - base), prices + share * (slopes - prices)
+        share, pairs = 3 / (step + 3), zip(proof, tangent, strict=True)
+        proof = Proof._make(mean + share * (new - mean) for mean, new in pairs)  # type: ignore[operator]
         if step % _CHECK_EVERY == _CHECK_EVERY - 1:
-            bound = min(bound, base + constraint.upper_bound(prices))
-            bound = min(bound, offset + constraint.upper_bound(slopes))
+            bound = min(bound, proof.bound(constraint), tangent.bound(constraint))
         stride = 2 / (step + 4)
         point *= 1 - stride
-        point[constraint.best(slopes)] += stride
-    return Relaxation(bound, point, prices)
+        point[constraint.best(tangent.prices)] += stride
+    return Relaxation(bound, point, proof)
 
 
 def quick_bound(
@@ -97,7 +97,7 @@ class _Envelope:
         if groups.stack is not None:
             self.parts.append((groups.stacked, CoverageTangents(groups, size)))
 
-    def tangent(self, point: FloatArray, softness: float) -> tuple[float, FloatArray]:
+    def tangent(self, point: FloatArray, softness: float) -> Proof:
         """A constant and a slope for each item, which together lie above the worst group."""
         groups = self.groups
         figures = np.empty((2, len(groups.components)))
@@ -108,4 +108,6 @@ class _Envelope:
         weights = soft_least(here, softness * varying / 2)
         by_component = weights if groups.mixing is None else weights @ groups.mixing
         slopes = [part.slopes(by_component[components]) for components, part in self.parts]
-        return float(weights @ bases), np.sum(slopes, axis=0)
+        last = self.parts[-1][1]
+        worth = last.worth if isinstance(last, CoverageTangents) else np.empty(0)
+        return Proof(float(weights @ bases), np.sum(slopes, axis=0), weights, by_component, worth)

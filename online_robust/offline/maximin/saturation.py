@@ -6,14 +6,15 @@ from online_robust.constraints.base import Constraint
 from online_robust.offline.capped_sum import CappedSum
 from online_robust.offline.groups import Groups
 from online_robust.offline.queries import Queries
+from online_robust.offline.searching import FULL_EFFORT, Effort
 from online_robust.offline.subroutines.catalog import default_subroutine, make_subroutine
 from online_robust.offline.subroutines.selection import Selection
 from online_robust.offline.verdict import reaches
 
-_HALVINGS = 10
 
-
-def saturate(groups: Groups, constraint: Constraint, queries: Queries) -> list[list[int]]:
+def saturate(
+    groups: Groups, constraint: Constraint, queries: Queries, effort: Effort = FULL_EFFORT
+) -> list[list[int]]:
     """Greedy sets for the groups' sum cut off at levels that a binary search tries, best first.
 
     This is SATURATE (Krause, McMahan, Guestrin and Gupta 2008) with no extra items allowed,
@@ -24,7 +25,7 @@ def saturate(groups: Groups, constraint: Constraint, queries: Queries) -> list[l
     low, high = 0.0, float(groups.totals().min())
     queries.count += len(groups)
     level = high
-    for _ in range(_HALVINGS + 1):
+    for _ in range(effort.halvings + 1):
         function = CappedSum(groups, level)
         tracker = function.start()
         selection = Selection(tracker, queries)
@@ -35,7 +36,7 @@ def saturate(groups: Groups, constraint: Constraint, queries: Queries) -> list[l
         if not reaches(worst, level):
             # No feasible set gives the worst group more than the mean of the cut-off values.
             high = min(level, (function.floor + selection.bound(constraint)) / len(groups))
-        if reaches(low, high):
+        if reaches(low, high) or effort.late():
             break
         level = (low + high) / 2
     return [list(picked) for picked in sorted(found, key=found.__getitem__, reverse=True)]

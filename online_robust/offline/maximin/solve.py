@@ -1,20 +1,30 @@
 """The one call for maximin."""
 
 import math
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 from numpy.typing import ArrayLike
 
+from online_robust.arrays import FloatArray
 from online_robust.constraints.base import Constraint
 from online_robust.errors import InputError
 from online_robust.offline.groups import GroupFunctions, Groups, constraint_over
 from online_robust.offline.maximin.baselines import greedy_average, random_selection
 from online_robust.offline.maximin.distributions import checked_vertices
 from online_robust.offline.maximin.extended import ExtendedSearch, Speedups
+from online_robust.offline.maximin.floor import above_floor
+from online_robust.offline.maximin.goals import WORST_GROUP, planned, raise_least
 from online_robust.offline.maximin.outcome import outcome
 from online_robust.offline.maximin.relaxation import quick_bound
 from online_robust.offline.maximin.within_budget import within_budget
 from online_robust.offline.queries import Queries
+from online_robust.offline.reporting import Claim, finished, in_one_numbering, truth_of, truthfully
 from online_robust.offline.result import Result, Status
+from online_robust.offline.sampling.planner import Planner
+from online_robust.offline.searching import Effort, checked_seconds, mix_rows
 from online_robust.offline.subroutines.catalog import (
     SUBROUTINES,
     default_subroutine,
@@ -35,6 +45,9 @@ def maximin(
     slack: float | None = None,
     speedups: Speedups | None = None,
     vertices: ArrayLike | None = None,
+    mix: float = 0.0,
+    floor: float | None = None,
+    time_limit: float | None = None,
     seed: int = 0,
     progress: Progress = silent,
 ) -> Result:
@@ -46,7 +59,12 @@ def maximin(
     can switch off its improvements. The baselines `random` and `average` work in both modes.
 
     `vertices` has rows of weights on the groups. The worst weighted mean then takes the
-    place of the worst group, which covers every distribution in the rows' convex hull.
+    place of the worst group, which covers every distribution in the rows' convex hull. With `mix`
+    (λ) the value is (1-λ) × the worst + λ × the mean. With `floor` it is the total reach, and no
+    group may get less than the floor.
+
+    Cascades are sampled until fresh samples agree with the search, and the result is about their
+    true spread. After `time_limit` seconds, 60 for cascades, the best so far is returned.
 
     >>> from online_robust import Modular
     >>> groups = {"north": Modular([3, 0, 2]), "south": Modular([0, 3, 2])}
@@ -54,13 +72,64 @@ def maximin(
     >>> result.items, result.details["groups"]
     ((2,), {'north': 2.0, 'south': 2.0})
     """
-    groups, seed = Groups.of(functions), whole_number("seed", seed)
-    constraint = constraint_over(groups.size, budget)
-    if vertices is not None:
-        rows = checked_vertices(vertices, len(groups))
-        groups = groups.mixed(rows, [_mixture_name(groups, row) for row in rows.tolist()])
+    functions, seed = in_one_numbering(functions), whole_number("seed", seed)
     if algorithm is not None:
         one_of("the algorithm", algorithm, [*SUBROUTINES, *BASELINES])
+    plain = (epsilon, algorithm, slack) == (None, None, None) and speedups in (None, Speedups())
+    blended = mix or vertices is not None or getattr(functions, "unblended", None) is not None
+    if floor is not None and (blended or not plain):
+        raise InputError("a floor can't go with epsilon, an algorithm, a mix or vertices")
+    if time_limit is not None and not plain:
+        raise InputError("a time limit is for the default search, without epsilon or an algorithm")
+    truth = truth_of(functions)
+    if plain and (floor is not None or (truth is not None and truth.only_cascades)):
+        reach = floor is not None
+        planner = Planner(
+            functions, truth, reach=reach, seed=seed, time_limit=time_limit, progress=progress
+        )
+        constraint = constraint_over(planner.size, budget)
+        if floor is not None:
+            result = above_floor(planner, constraint, floor)
+        else:
+            goal = partial(raise_least, rows=_rows(planner.names, vertices, mix))
+            result = planned(planner.plan(goal, constraint), WORST_GROUP)
+        return finished(result, functions, seed, progress, true=truth is not None)
+
+    def solve(given: GroupFunctions) -> Result:
+        effort = Effort(deadline=time.monotonic() + checked_seconds(time_limit))
+        own = groups = Groups.of(given)
+        if (rows := _rows(own.names, vertices, mix)) is not None:
+            groups = own.mixed(rows, [_mixture_name(own, row) for row in rows.tolist()])
+        constraint = constraint_over(groups.size, budget)
+        options = epsilon, algorithm, slack, speedups
+        result = _solved(groups, constraint, *options, seed, effort, progress)
+        if vertices is not None or rows is None:
+            return result
+        shares = dict(zip(own.names, own.values(result.items).tolist(), strict=True))
+        return replace(result, details={**result.details, "groups": shares})
+
+    claim = Claim(rows=partial(_rows, vertices=vertices, mix=mix), bounded=True)
+    return truthfully(solve, functions, claim, seed, progress)
+
+
+def _rows(names: Sequence[str], vertices: ArrayLike | None, mix: float) -> FloatArray | None:
+    if vertices is None:
+        return mix_rows(len(names), mix)
+    rows = checked_vertices(vertices, len(names))
+    return rows if (blends := mix_rows(len(rows), mix)) is None else blends @ rows
+
+
+def _solved(
+    groups: Groups,
+    constraint: Constraint,
+    epsilon: float | None,
+    algorithm: str | None,
+    slack: float | None,
+    speedups: Speedups | None,
+    seed: int,
+    effort: Effort,
+    progress: Progress,
+) -> Result:
     name = None if algorithm in BASELINES else algorithm
     if epsilon is not None:
         subroutine = make_subroutine(name or default_subroutine(constraint), slack, seed)
@@ -75,7 +144,7 @@ def maximin(
     if name or slack is not None or speedups not in (None, Speedups()):
         raise InputError("a subroutine, its slack and the speed-ups are for ext-A: give epsilon")
     if algorithm is None:
-        return within_budget(groups, constraint, seed, progress)
+        return within_budget(groups, constraint, seed, progress, effort)
     return _baseline(algorithm, groups, constraint, None, seed)
 
 

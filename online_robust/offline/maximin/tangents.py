@@ -36,21 +36,28 @@ class CoverageTangents:
         assert groups.stack is not None
         self.stack, self.group_of = groups.stack, groups.group_of
         stack = self.stack
-        places = np.repeat(stack.support, np.diff(stack.starts)), stack.targets.astype(np.int64)
+        starts = stack.starts[np.searchsorted(stack.support, np.arange(size + 1))]
+        places = (
+            stack.targets.astype(np.int32),
+            starts.astype(np.int32 if starts[-1] < 2**31 else int),
+        )
         chances = stack.chances if len(stack.chances) else np.ones(len(stack.targets))
         shape = size, len(stack.weights)
-        self.reach = sparse.csr_array((chances, places), shape)
-        self.by_target = self.reach.T.tocsr()
+        self.reach = sparse.csr_array((chances, *places), shape)
         self.hazard = None
         if len(stack.chances):
             self.barred = np.zeros(len(stack.weights))
             self.barred[stack.targets[chances > _NEARLY_CERTAIN]] = np.inf
             hazards = -np.log1p(-np.minimum(chances, _NEARLY_CERTAIN))
-            self.hazard = sparse.csr_array((hazards, places), shape)
+            self.hazard = sparse.csr_array((hazards, *places), shape)
 
     def touch(self, point: FloatArray, softness: float) -> tuple[FloatArray, FloatArray]:
         """Choose the tangents. Returns each function's at 0 and at `point`."""
-        expected = self.by_target @ point
+        # Few items have a share, and only their rows need to be read.
+        held = np.flatnonzero(point)
+        expected = (
+            point[held] @ self.reach[held] if 4 * len(held) < len(point) else point @ self.reach
+        )
         if self.hazard is None:
             self.linear = 0.5 + 0.5 * np.tanh((1 - expected) / (2 * softness))
             base = 1 - self.linear
@@ -67,7 +74,8 @@ class CoverageTangents:
     def slopes(self, weights: FloatArray) -> FloatArray:
         """Each item's slope in the sum of the chosen tangents with these weights."""
         worth = weights[self.group_of] * self.stack.weights
-        slopes: FloatArray = self.reach @ (worth * self.linear)
+        self.worth = worth * self.linear
+        slopes: FloatArray = self.reach @ self.worth
         return slopes if self.hazard is None else slopes + self.hazard @ (worth * self.curved)
 
     def _by_group(self, shares: FloatArray) -> FloatArray:

@@ -20,6 +20,7 @@ from online_robust.offline.milp.program import (
     checked_limits,
 )
 from online_robust.offline.queries import Queries
+from online_robust.offline.reporting import Claim, over, reported
 from online_robust.offline.result import Result, Status
 from online_robust.offline.subroutines.cost_benefit import FREE
 from online_robust.offline.subroutines.lazy import complete
@@ -29,6 +30,7 @@ from online_robust.progress import Progress, silent
 from online_robust.validation import numbers
 
 
+@reported(lambda given: Claim("size", over(given["threshold"]), grows=False))
 def exact_cover(
     functions: GroupFunctions,
     threshold: ArrayLike,

@@ -1,6 +1,7 @@
 """The maximin problem as a program."""
 
 import math
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from online_robust.offline.verdict import reaches
 
 # HiGHS refuses huge coefficients. With this one, any amount that it can see passes the ceiling.
 _LARGEST = 1e9 * UNITS
+_RESOLVED = 20
 
 
 class Incumbent(NamedTuple):
@@ -37,17 +39,30 @@ def branch_and_bound(
 ) -> Incumbent:
     """A set and a bound that are no worse than those of `start`, however early HiGHS stops."""
     chosen, value, bound, _ = start
-    if reaches(value, (1 - gap) * bound):
-        return start
-    program, objective = _program(groups, constraint, bound)
-    solution = program.maximize(objective, time_limit=time_limit, gap=gap, nodes=nodes)
-    if solution.chosen is not None and (found := groups.values(solution.chosen).min()) > value:
-        chosen, value = solution.chosen.tolist(), float(found)
-    if abs(solution.bound - value) <= PRECISION * bound:
-        bound = value
-    elif solution.bound > value:
-        bound = min(bound, solution.bound)
-    return Incumbent(chosen, value, bound, solution.status is Status.TIME_LIMIT)
+    deadline, stopped = time.monotonic() + time_limit, False
+    while not stopped and not reaches(value, (1 - gap) * bound):
+        program, objective = _program(groups, constraint, ceiling := bound)
+        seconds = deadline - time.monotonic()
+        solution = program.maximize(objective, time_limit=seconds, gap=gap, nodes=nodes)
+        stopped, blur = solution.status is Status.TIME_LIMIT, PRECISION * ceiling
+        if solution.chosen is not None and (found := groups.values(solution.chosen).min()) > value:
+            chosen, value = solution.chosen.tolist(), float(found)
+        if solution.bound < value - blur:
+            break
+        if solution.bound > ceiling / _RESOLVED:
+            bound = value if solution.bound <= value + blur else min(bound, solution.bound)
+            break
+        # The tolerances are shares of the ceiling, so an optimum far below it needs another look.
+        bound = solution.bound + 2 * blur
+        if not value and bound < _least_positive(groups):
+            bound = 0.0
+    return Incumbent(chosen, value, bound, stopped)
+
+
+def _least_positive(groups: Groups) -> float:
+    """A group that gets anything gets at least this."""
+    figures = np.append(groups.start().gains(groups.support), groups.offsets)
+    return float(figures[figures > 0].min(initial=math.inf))
 
 
 def _program(groups: Groups, constraint: Constraint, ceiling: float) -> tuple[Program, Linear]:
@@ -58,6 +73,8 @@ def _program(groups: Groups, constraint: Constraint, ceiling: float) -> tuple[Pr
     for form, offset in zip(group_forms(program, groups), groups.offsets.tolist(), strict=True):
         # A group that starts above the ceiling is never the worst.
         if offset < ceiling:
-            scaled = Linear(form.columns, np.minimum(form.coefficients * scale, _LARGEST))
+            # An item is in or out, so it needs to give no more than the ceiling.
+            caps = np.where(form.columns < constraint.size, UNITS, _LARGEST)
+            scaled = Linear(form.columns, np.minimum(form.coefficients * scale, caps))
             program.at_most(int(worst[0]), scaled, offset * scale)
     return program, Linear(worst, np.array([1 / scale]))

@@ -17,6 +17,7 @@ from online_robust.offline.minimax.steps.exact import ExactStep
 from online_robust.offline.minimax.structures.at_least import AtLeast
 from online_robust.offline.minimax.structures.base import Structure
 from online_robust.offline.queries import Queries
+from online_robust.offline.reporting import Claim, blended, reported
 from online_robust.offline.result import Result, Status
 from online_robust.offline.verdict import TOLERANCE, infeasible
 from online_robust.progress import Progress, silent
@@ -31,6 +32,7 @@ SURROGATES = {
 }
 
 
+@reported(lambda given: Claim("highest", blended(given["mix"]), grows=False, key="costs"), "costs")
 def minimax(
     costs: GroupFunctions,
     structure: Structure | int,

@@ -6,11 +6,13 @@ from online_robust.objectives.modular import Modular
 from online_robust.offline.groups import GroupFunctions, Groups, constraint_over
 from online_robust.offline.minimax.covering.packing import STEPS
 from online_robust.offline.minimax.covering.scsk import robust_scsk
+from online_robust.offline.reporting import Claim, blended, reported
 from online_robust.offline.result import Result
 from online_robust.progress import Progress, silent
 from online_robust.validation import one_of
 
 
+@reported(lambda given: Claim(rows=blended(given["mix"]), bounded=True, key="utilities"))
 def maximin_knapsacks(
     functions: GroupFunctions,
     budget: Knapsack,

@@ -8,11 +8,17 @@ from online_robust.offline.minimax.covering.growth import NEARLY
 from online_robust.offline.minimax.covering.searches import lowest_budget
 from online_robust.offline.minimax.linear import least
 from online_robust.offline.minimax.reporting import cost_promise, sentence, solved
+from online_robust.offline.reporting import Claim, blended, reported
 from online_robust.offline.result import Result, Status
 from online_robust.offline.verdict import TOLERANCE, infeasible
 from online_robust.progress import Progress, silent
 
 
+@reported(
+    lambda given: Claim("highest", blended(given["cost_mix"]), grows=False, key="costs"),
+    "costs",
+    other="utilities",
+)
 def robust_scsc(
     costs: GroupFunctions,
     utilities: GroupFunctions,

@@ -13,6 +13,7 @@ from online_robust.offline.minimax.covering.searches import highest_level
 from online_robust.offline.minimax.covering.within_budgets import WithinBudgets
 from online_robust.offline.minimax.mmin import descend
 from online_robust.offline.minimax.reporting import rounded_up, solved
+from online_robust.offline.reporting import Claim, blended, reported
 from online_robust.offline.result import Result, Status
 from online_robust.offline.verdict import TOLERANCE, share_of
 from online_robust.progress import Progress, silent
@@ -21,6 +22,11 @@ from online_robust.progress import Progress, silent
 _BOUND_SLACK = 0.01
 
 
+@reported(
+    lambda given: Claim(rows=blended(given["utility_mix"]), bounded=True, key="utilities"),
+    "utilities",
+    other="costs",
+)
 def robust_scsk(
     costs: GroupFunctions,
     utilities: GroupFunctions,

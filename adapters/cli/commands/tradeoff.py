@@ -1,0 +1,98 @@
+"""`online-robust tradeoff`."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from online_robust.adapters.cli.apps import app
+from online_robust.adapters.cli.log_options import LogArgument, LogOptions
+from online_robust.adapters.cli.option_groups import with_option_groups
+from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json, progress_bar
+from online_robust.adapters.cli.solving import SearchTimeOption
+from online_robust.adapters.cli.written_files import require_apart
+from online_robust.adapters.muting import STDOUT, muted
+from online_robust.errors import InputError
+
+
+@dataclass(frozen=True)
+class _LogOptions(LogOptions):
+    mix: Annotated[  # type: ignore[assignment]
+        str | None,
+        typer.Option(
+            metavar="LIST",
+            help="Weights of the groups' mean against the worst group.  [default: 0,0.5,1]",
+        ),
+    ] = None
+
+
+@app.command("tradeoff")
+@with_option_groups
+def tradeoff(
+    log: LogArgument,
+    *,
+    budget: Annotated[
+        list[str], typer.Option(metavar="LIST", help="The budgets to try, such as 4,8,12.")
+    ],
+    share: Annotated[
+        float | None,
+        typer.Option(metavar="S", help="Also find the least budget that gives every group S."),
+    ] = None,
+    parts: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A table of item and part: pick from each.")
+    ] = None,
+    costs: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A table of item and cost, to add up.")
+    ] = None,
+    table: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the table as CSV.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the table and its plots as HTML.")
+    ] = None,
+    time_limit: SearchTimeOption = None,
+    seed: SeedOption = 0,
+    as_json: JsonFlag = False,
+    log_options: _LogOptions,
+) -> None:
+    """Show the worst group's share and the total reach, for several budgets and mixes."""
+    from online_robust.adapters.files.output import csv_line, replacing
+    from online_robust.adapters.report.decision_rows import joined
+    from online_robust.adapters.running import tradeoff as running
+
+    mixes = _numbers("--mix", log_options.mix or "0,0.5,1")
+    require_apart([log, *log_options.files, parts, costs], {"--table": table, "--report": report})
+    with ExitStack() as files:
+        page, sheet = (path and files.enter_context(replacing(path)) for path in (report, table))
+        with muted(STDOUT), progress_bar() as progress:
+            found = running.tradeoff(
+                log,
+                _numbers("--budget", ",".join(budget)),
+                mixes,
+                share=share,
+                parts=parts,
+                costs=costs,
+                time_limit=time_limit,
+                seed=seed,
+                progress=progress,
+                layout=replace(log_options, mix=None).layout(),
+            )
+        if page:
+            page.write(found.report().encode())
+        if sheet:
+            header, rows = found.rows()
+            lines = [header, *([*row[:-1], joined(row[-1])] for row in rows)]
+            sheet.write("".join(map(csv_line, lines)).encode())
+    if as_json:
+        print_json(found.summary)
+    else:
+        print(found)
+
+
+def _numbers(option: str, text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"{option} takes numbers with commas between them; got {text!r}") from None

@@ -1,0 +1,219 @@
+"""Seeds on graphs, with default settings, scored by cynetdiff's forward simulation.
+
+python benchmarks/seeds.py quality DATA      DBLP, NetHEPT and graph_spa_500_0, and PyNetIM
+python benchmarks/seeds.py large RELEASE     a million nodes, beside the install at RELEASE
+python benchmarks/seeds.py intervals         how often the interval and the bound are wrong
+
+cynetdiff is in the `benchmark` group. PyNetIM is reported if it is installed.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from array import array
+from itertools import combinations, product
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+OURS = Path(sys.executable).parent / "online-robust"
+SPA = {"ethnicity": 0.0734, "age": 0.0714, "region": 0.0549}
+
+
+def solved(command, *arguments):
+    """A command's JSON, with its wall and processor seconds and its peak megabytes."""
+    began = time.perf_counter()
+    line = [command, "solve", *map(str, arguments), "--model", "ic", "--json"]
+    with subprocess.Popen(line, stdout=subprocess.PIPE) as process:
+        result = json.loads(process.stdout.read())
+        usage = os.wait4(process.pid, 0)[2]
+    seconds = time.perf_counter() - began, usage.ru_utime + usage.ru_stime
+    return result, (*seconds, usage.ru_maxrss / 1024)
+
+
+def cost(figures):
+    return "{:.1f} s | {:.1f} s | {:.0f} MB".format(*figures)
+
+
+class Simulator:
+    """`chance` is that of every arc; without it, 1 / the in-degree of its head."""
+
+    def __init__(self, arcs, nodes, chance=None):
+        from cynetdiff.models import IndependentCascadeModel
+
+        arcs = arcs[arcs[:, 0] != arcs[:, 1]]
+        self.sources, self.targets = np.divmod(np.unique(arcs[:, 0] * nodes + arcs[:, 1]), nodes)
+        self.nodes, degrees = nodes, np.bincount(self.targets)[self.targets]
+        self.chances = 1 / degrees if chance is None else np.full(len(degrees), chance)
+        starts = np.searchsorted(self.sources, np.arange(nodes))
+        self.model = IndependentCascadeModel(
+            array("I", starts.astype(np.uint32).tobytes()),
+            array("I", self.targets.astype(np.uint32).tobytes()),
+            activation_probs=array("f", self.chances.astype(np.float32).tobytes()),
+            rng=1,
+        )
+
+    def spread(self, seeds, runs):
+        self.model.set_seeds(map(int, seeds))
+        return np.mean([self._run().get_num_activated_nodes() for _ in range(runs)])
+
+    def shares(self, result, groups, runs):
+        """Each group's expected share, for one set or a lottery."""
+        reached = np.zeros(self.nodes)
+        for seeds, chance in zip(result["sets"], result.get("chances", [1]), strict=True):
+            self.model.set_seeds(map(int, seeds))
+            count, found = max(round(runs * chance), 20), array("I")
+            for _ in range(count):
+                found.extend(self._run().get_activated_nodes())
+            reached += np.bincount(found, minlength=self.nodes) * chance / count
+        codes = np.unique(groups, return_inverse=True)[1]
+        return np.bincount(codes, reached) / np.bincount(codes)
+
+    def _run(self):
+        self.model.reset_model()
+        self.model.advance_until_completion()
+        return self.model
+
+
+def quality(data, cases, seed, more):
+    raw, options = Path(data) / "raw", ["--seed", seed, *more]
+    print("| case | printed | true | wanted | bound | samples | wall | CPU | memory |")
+    print("|---" * 9 + "|")
+
+    def report(name, result, figures, true, wanted, scale=1):
+        printed, bound = result["value"] * scale, result["bound"] * scale
+        print(
+            f"| {name} | {printed:.4g} | {true:.4g} | {wanted:.4g} | {bound:.4g}"
+            f" | {result['samples']:,} | {cost(figures)} |",
+            flush=True,
+        )
+
+    if "dblp" in cases:
+        edges, groups = raw / "dblp.edges.csv", raw / "dblp.groups.csv"
+        reading = [edges, "--groups", groups, "--undirected", "--edge-probability", 0.1]
+        result, figures = solved(OURS, "maximin", *reading, "--budget", 50, *options)
+        arcs, labels = pl.read_csv(edges).to_numpy(), pl.read_csv(groups).sort("node")["group"]
+        simulator = Simulator(np.vstack([arcs, arcs[:, ::-1]]), len(labels), 0.1)
+        report("DBLP", result, figures, simulator.shares(result, labels, 40_000).min(), 0.0422)
+    edges, nodes = raw / "graph_spa_500_0.edges.txt", raw / "graph_spa_500_0.nodes.csv"
+    arcs, people = np.loadtxt(edges, np.int64), pl.read_csv(nodes)
+    asked = [("maximin", name, 0.985 * best) for name, best in SPA.items() if name in cases]
+    for command, name, wanted in asked + [("lottery", "region", 0.072)] * ("lottery" in cases):
+        reading = [edges, "--groups", nodes, "--group", name, "--edge-probability", 0.1]
+        result, figures = solved(OURS, command, *reading, "--budget", 15, *options)
+        true = Simulator(arcs, 500, 0.1).shares(result, people[name], 200_000).min()
+        report(f"spa, {command} by {name}", result, figures, true, wanted)
+    if "people" in cases:
+        with tempfile.TemporaryDirectory() as folder:
+            groups = Path(folder) / "groups.csv"
+            groups.write_text("node,group\n" + "".join(f"{v},p{v}\n" for v in range(500)))
+            reading = [edges, "--groups", groups, "--edge-probability", 0.4]
+            result, figures = solved(OURS, "maximin", *reading, "--budget", 25, *options)
+        true = Simulator(arcs, 500, 0.4).shares(result, np.arange(500), 40_000).min()
+        report(f"spa, 500 groups of one ({result['status']})", result, figures, true, 0)
+    if "nethept" in cases:
+        edges = raw / "nethept.csv.gz"
+        result, figures = solved(OURS, "maximin", edges, "--budget", 50, *options)
+        arcs = pl.read_csv(edges).to_numpy()
+        simulator, count = Simulator(arcs, int(arcs.max()) + 1), len(np.unique(arcs))
+        report("NetHEPT", result, figures, simulator.spread(result["items"], 10_000), 955, count)
+        pynetim(simulator)
+
+
+def pynetim(simulator):
+    try:
+        from pynetim import IMGraph, OPIMCAlgorithm
+    except ImportError:
+        print("\nPyNetIM is not installed.")
+        return
+    arcs = list(zip(simulator.sources.tolist(), simulator.targets.tolist(), strict=True))
+    for epsilon in (0.1, 0.01):
+        began = time.process_time()
+        graph = IMGraph(arcs, simulator.chances.tolist(), directed=True, renumber=False)
+        seeds = OPIMCAlgorithm(graph, "IC", random_seed=1).run(50, epsilon)
+        seconds, true = time.process_time() - began, simulator.spread(seeds, 10_000)
+        name = f"NetHEPT, PyNetIM's OPIM-C, ε = {epsilon}"
+        print(f"| {name} | | {true:.4g} | | | | | {seconds:.1f} s | |")
+
+
+def large(release, nodes, more):
+    """Degrees follow power laws, as in Chung and Lu's model; the chances are 1 / in-degree."""
+    rng = np.random.default_rng(0)
+    ends = [
+        rng.permutation(nodes)[(nodes * rng.random(5 * nodes) ** power).astype(int)]
+        for power in (2.5, 1.5)
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "graph.csv"
+        pl.DataFrame({"source": ends[0], "target": ends[1]}).write_csv(path)
+        small = Path(folder) / "small.csv"
+        pl.DataFrame({"source": ends[0][:500], "target": ends[1][:500]}).write_csv(small)
+        runs = {
+            "this release": (OURS, more),
+            "1.0": (Path(release) / ".venv/bin/online-robust", []),
+        }
+        found = {}
+        for name, (command, own) in runs.items():
+            solved(command, "maximin", small, "--budget", 5)  # Compiles the kernels.
+            found[name] = solved(command, "maximin", path, "--budget", 50, *own)
+    simulator, count = Simulator(np.column_stack(ends), nodes), len(np.unique(ends))
+    print("| | printed spread | true spread | wall | CPU | memory |\n" + "|---" * 6 + "|")
+    for name, (result, figures) in found.items():
+        true = simulator.spread(result["items"], 60)
+        print(f"| {name} | {result['value'] * count:,.0f} | {true:,.0f} | {cost(figures)} |")
+    (_, ours), (_, theirs) = found.values()
+    print(f"\n{theirs[0] / ours[0]:.1f} times as fast, and {theirs[1] / ours[1]:.1f} by CPU time.")
+
+
+def intervals(runs):
+    """On a graph so small that every choice of live edges can be listed."""
+    from online_robust import influence_by_group, maximin
+
+    rng, nodes = np.random.default_rng(3), 8
+    pairs = rng.permutation(list(combinations(range(nodes), 2)))[:13].tolist()
+    edges = [(*rng.permutation(pair).tolist(), rng.uniform(0.2, 0.7)) for pair in pairs]
+    worlds = np.array(list(product([0, 1], repeat=len(edges))))
+    odds = np.prod(np.where(worlds, [e[2] for e in edges], [1 - e[2] for e in edges]), axis=1)
+
+    def truth(seeds):
+        reached = np.tile(np.isin(np.arange(nodes), seeds), (len(worlds), 1))
+        for _, (at, (source, target, _)) in product(range(nodes), enumerate(edges)):
+            reached[:, target] |= reached[:, source] & (worlds[:, at] == 1)
+        return (odds @ reached).reshape(2, -1).sum(axis=1).min()
+
+    values = {pair: truth(pair) for pair in combinations(range(nodes), 2)}
+    groups, misses, low, off = {node: node * 2 // nodes for node in range(nodes)}, 0, 0, 0.0
+    for seed in range(runs):
+        result = maximin(influence_by_group(edges, groups), 2, seed=seed)
+        true = values[result.items]
+        misses += not result.interval[0] <= true <= result.interval[1]
+        low += result.bound < max(values.values())
+        off = max(off, abs(result.value / true - 1))
+    print(f"Of {runs} runs, the interval missed in {misses} and the bound was too low in {low}.")
+    print(f"The value was off by at most {off:.2%}.")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("part", choices=["quality", "large", "intervals"])
+    parser.add_argument("path", nargs="?")
+    parser.add_argument("--cases", default=f"dblp,{','.join(SPA)},lottery,people,nethept")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--nodes", type=int, default=1_000_000)
+    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--time-limit", help="for a machine that is busy with other work")
+    given = parser.parse_args()
+    limit = ["--time-limit", given.time_limit] * bool(given.time_limit)
+    if given.part == "quality":
+        quality(given.path, given.cases.split(","), given.seed, limit)
+    elif given.part == "large":
+        large(given.path, given.nodes, limit)
+    else:
+        intervals(given.runs)

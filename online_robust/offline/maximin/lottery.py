@@ -1,0 +1,148 @@
+"""Chances over feasible sets that are best for the worst group's expected value."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from online_robust.arrays import FloatArray
+from online_robust.constraints.base import Constraint
+from online_robust.offline.capped_sum import CappedSum
+from online_robust.offline.groups import GroupFunctions, Groups, constraint_over
+from online_robust.offline.maximin.goals import planned
+from online_robust.offline.maximin.tangents import soft_least
+from online_robust.offline.maximin.within_budget import is_small, proven_search, tightened
+from online_robust.offline.milp.worst_group import Incumbent
+from online_robust.offline.reporting import finished, in_one_numbering, truth_of
+from online_robust.offline.result import Result, Status
+from online_robust.offline.sampling.planner import Planner
+from online_robust.offline.searching import Answer, Task, mix_rows
+from online_robust.offline.subroutines.catalog import default_subroutine, make_subroutine
+from online_robust.offline.subroutines.selection import Selection
+from online_robust.progress import Progress, silent
+
+_SUBJECT = "the worst group expects at least {} of what the best lottery gives it"
+_ROUNDS, _QUICK_ROUNDS, _WARM_UP = 300, 20, 60
+_GAIN, _NEGLIGIBLE = 1e-4, 1e-7
+
+
+def lottery(
+    functions: GroupFunctions,
+    budget: int | Constraint,
+    *,
+    mix: float = 0.0,
+    time_limit: float | None = None,
+    seed: int = 0,
+    progress: Progress = silent,
+) -> Result:
+    """Feasible `sets` with `chances`, to draw one from (Becker et al. 2021).
+
+    `value` is the worst group's expected value, and no lottery beats `bound`. It is fair before the
+    draw: the set that is drawn may leave a group with little. `mix` and `time_limit` are as in
+    `maximin`.
+
+    >>> from online_robust import Modular
+    >>> result = lottery({"north": Modular([3, 0]), "south": Modular([0, 1])}, budget=1)
+    >>> result.sets, [round(chance, 6) for chance in result.chances], round(result.value, 6)
+    (((1,), (0,)), [0.75, 0.25], 0.75)
+    """
+    functions = in_one_numbering(functions)
+    truth = truth_of(functions)
+    planner = Planner(
+        functions, truth, reach=False, seed=seed, time_limit=time_limit, progress=progress
+    )
+    goal = partial(_search, rows=mix_rows(len(planner.names), mix))
+    plan = planner.plan(goal, constraint_over(planner.size, budget))
+    result = planned(plan, _SUBJECT, Status.APPROXIMATE)
+    result = replace(result, chances=tuple(plan.answer.chances.tolist()))
+    return finished(result, functions, seed, progress, true=truth is not None)
+
+
+def _search(task: Task, rows: FloatArray | None) -> Answer:
+    """Column generation: a linear program mixes the known sets, and its duals ask for the next."""
+    task = task if rows is None else task._replace(groups=task.groups.mixed(rows))
+    groups, effort = task.groups, task.effort
+    moves = effort.quick().moves if groups.estimated else effort.moves
+    single, proof = proven_search(task._replace(effort=effort._replace(moves=moves)))
+    known, bound = _Columns(groups), single.bound
+    for members in (single.chosen, *task.starts):
+        known.add(members)
+    # The program's duals jump from group to group at first. Soft weights find good sets sooner.
+    total, weights = np.zeros(len(groups)), proof.weights
+    for done in range(1, min(2 * len(groups), _WARM_UP) + 1):
+        if effort.late():
+            break
+        total += known.add(_response(task, weights).chosen)
+        weights = soft_least(total / done, max(bound, 1e-300) / math.sqrt(done))
+    rounds, steady = _ROUNDS if effort.thorough else _QUICK_ROUNDS, proof.weights
+    for done in range(rounds + 1):
+        task.progress("adding sets to the lottery", done, None)
+        chances, value, duals = known.solve()
+        if done == rounds or effort.late() or value >= bound * (1 - _GAIN):
+            break
+        steady = (steady + duals) / 2
+        for weights, hard in ((steady, False), (duals, False), (duals, True)):
+            found = _response(task, weights, hard=hard and effort.thorough)
+            bound = min(bound, found.bound)
+            if known.add(found.chosen) @ duals > value * (1 + _GAIN):
+                break
+        else:
+            break
+    order = [at for at in np.argsort(-chances, kind="stable").tolist() if chances[at] > _NEGLIGIBLE]
+    sets = [list(known.sets[at]) for at in order]
+    return Answer(sets, chances[order] / chances[order].sum(), rows, bound, (proof,))
+
+
+def _response(task: Task, weights: FloatArray, *, hard: bool = False) -> Incumbent:
+    """A good set for a weighted mean of the groups. Its bound holds for every lottery too."""
+    # Budget that the weighted groups can't use goes to the others.
+    weights = (weights + _NEGLIGIBLE) / (weights + _NEGLIGIBLE).sum()
+    if hard:
+        effort = task.effort.quick()._replace(halvings=0)
+        task = task._replace(groups=task.groups.mixed(weights[None]), effort=effort, starts=())
+        found = proven_search(task)[0]
+        return tightened(task, found) if is_small(task.groups, task.constraint) else found
+    function = CappedSum(task.groups, math.inf, weights)
+    selection = Selection(function.start(), task.queries)
+    chosen = make_subroutine(default_subroutine(task.constraint)).grow(selection, task.constraint)
+    return Incumbent(chosen, selection.tracker.value, selection.bound(task.constraint))
+
+
+class _Columns:
+    """The sets found so far, with what each gives every group."""
+
+    def __init__(self, groups: Groups) -> None:
+        self.groups = groups
+        self.values: dict[tuple[int, ...], FloatArray] = {}
+
+    @property
+    def sets(self) -> list[tuple[int, ...]]:
+        return list(self.values)
+
+    def add(self, members: Sequence[int]) -> FloatArray:
+        key = tuple(sorted(members))
+        if key not in self.values:
+            self.values[key] = self.groups.values(key)
+        return self.values[key]
+
+    def solve(self) -> tuple[FloatArray, float, FloatArray]:
+        """The best chances, what they give the worst group, and the groups' weights in the dual."""
+        from scipy.optimize import linprog
+
+        table = np.array(list(self.values.values())).T
+        count, sets = table.shape
+        # No lottery gives more than this, so HiGHS's absolute tolerances are small beside it.
+        if not (scale := float(table.max(axis=1).min())):
+            unserved = 1.0 * (table.max(axis=1) == 0)
+            return np.eye(1, sets)[0], 0.0, unserved / unserved.sum()
+        solved = linprog(
+            np.append(np.zeros(sets), -1.0),
+            A_ub=np.column_stack([-np.minimum(table / scale, 1e6), np.ones(count)]),
+            b_ub=np.zeros(count),
+            A_eq=[np.append(np.ones(sets), 0.0)],
+            b_eq=[1.0],
+        )
+        chances, duals = np.maximum(solved.x[:-1], 0), np.maximum(-solved.ineqlin.marginals, 0)
+        return chances, float((table @ chances).min()), duals / duals.sum()

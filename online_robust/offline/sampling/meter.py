@@ -1,0 +1,125 @@
+"""Draws samples of true functions, and keeps track of what they cost."""
+
+import math
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from online_robust.arrays import FloatArray, IntArray, as_set
+from online_robust.objectives.influence.cascade import Walks
+from online_robust.offline.sampling.kernels import Sets
+from online_robust.offline.sampling.truth import Truth
+from online_robust.offline.sampling.walking import Piece, apportioned, pieces, walked
+from online_robust.progress import Progress
+
+FEWEST = 16
+# A step is slower on a network that the processor's caches can't hold.
+_CACHED_NODES, _SLOWEST_STEP = 200_000, 5
+# A member that is stored is searched on many times, which costs as much as this many steps.
+_STORED_STEPS = 8
+# A seed reaches at least itself, and this many samples for each member measure that well.
+_MOST_FOR_A_MEMBER = 100_000
+
+
+class Samples(NamedTuple):
+    """Reverse-reachable sets. `units` is what one of each component's `counts` is worth."""
+
+    sets: Sets
+    counts: IntArray
+    units: FloatArray
+
+
+class Tally(NamedTuple):
+    """How many of each component's fresh samples a set met, and the `values` that follow."""
+
+    hits: IntArray
+    counts: IntArray
+    values: FloatArray
+
+    @property
+    def shares(self) -> FloatArray:
+        """Never quite 0 or 1, so that no estimate looks certain."""
+        return (self.hits + 1) / (self.counts + 2)
+
+
+class Meter:
+    """`drawing` and `scoring` hold the work, in steps, of one sample of each component."""
+
+    def __init__(self, truth: Truth, seed: int, progress: Progress) -> None:
+        self.truth, self.progress, self.rng = truth, progress, np.random.default_rng([seed, 1])
+        nodes = max((len(cascade.network.item_of) for cascade in truth.every), default=0)
+        self._slowness = min(1 + nodes / _CACHED_NODES, _SLOWEST_STEP)
+        self.drawing, self.scoring = np.ones(len(truth)), np.ones(len(truth))
+        self.caps = _MOST_FOR_A_MEMBER * truth.members
+        self.speed = 1e6
+        """The most steps in a second so far."""
+
+    def draw(self, wanted: FloatArray, deadline: float = math.inf) -> Samples | None:
+        counts = self._counts(wanted)
+        work = self._pieces(counts, self.drawing, [None], np.ones(1))
+        if (walks := walked(work, "sampling cascades", self.progress, deadline)) is None:
+            return None
+        stored = _STORED_STEPS * self._summed(work, [len(each.members) for each in walks])
+        self.drawing = np.maximum((self._steps(work, walks) + stored) / np.maximum(counts, 1), 1)
+        members, lengths, repeats = (
+            np.concatenate([np.empty(0, np.int32), *(each[at] for each in walks)])  # type: ignore[list-item]
+            for at in (2, 3, 4)
+        )
+        starts = np.append(0, lengths.cumsum(dtype=np.int64))
+        firsts = np.append(0, self._summed(work, [len(each.lengths) for each in walks]).cumsum())
+        sets = starts, members, repeats.astype(np.int64), firsts
+        return Samples(sets, counts, self.truth.masses / np.maximum(counts, 1))
+
+    def measure(
+        self, sets: Sequence[Sequence[int]], chances: FloatArray, wanted: FloatArray
+    ) -> Tally:
+        """The expected values of a lottery over sets, on samples that nothing else has seen."""
+        counts, chosen, began = self._counts(wanted), list(map(as_set, sets)), time.monotonic()
+        work = self._pieces(counts, self.scoring, chosen, chances)
+        walks = walked(work, "scoring on fresh samples", self.progress) or []
+        steps, hits = self._steps(work, walks), self._summed(work, [each.hits for each in walks])
+        self.scoring = np.maximum(steps / np.maximum(counts, 1), 1)
+        self.speed = max(self.speed, steps.sum() / max(time.monotonic() - began, 1e-6))
+        exact = chances @ np.array([self.truth.evaluated(members) for members in chosen])
+        return Tally(hits, counts, exact + self.truth.masses * (hits / np.maximum(counts, 1)))
+
+    def _counts(self, wanted: FloatArray) -> IntArray:
+        """Where there are enough, each member gets equally many, which leaves less to chance."""
+        members = np.maximum(self.truth.members, 1)
+        counts = np.where(wanted >= members, np.ceil(wanted / members) * members, np.ceil(wanted))
+        return np.where(self.truth.masses > 0, np.maximum(counts, 1), 0).astype(np.int64)
+
+    def _pieces(
+        self,
+        counts: IntArray,
+        costs: FloatArray,
+        sets: Sequence[IntArray | None],
+        chances: FloatArray,
+    ) -> list[Piece]:
+        work: list[Piece] = []
+        for at in np.flatnonzero(counts).tolist():
+            terms, count = self.truth.cascades[at], int(counts[at])
+            masses = np.array([factor * len(cascade.roots) for factor, cascade in terms])
+            parts = apportioned(count, np.outer(masses, chances).ravel(), self.rng)
+            pairs = ((cascade, chosen) for _, cascade in terms for chosen in sets)
+            for (cascade, chosen), part in zip(pairs, parts, strict=True):
+                work += pieces(at, cascade, part, costs[at] / self._slowness, chosen, self.rng)
+        return work
+
+    def _summed(self, work: Sequence[Piece], figures: Sequence[int]) -> IntArray:
+        places = np.array([piece.component for piece in work], np.int64)
+        return np.bincount(places, figures, len(self.truth)).astype(np.int64)
+
+    def _steps(self, work: Sequence[Piece], walks: Sequence[Walks]) -> FloatArray:
+        return self._slowness * self._summed(work, [each.steps for each in walks])
+
+
+def affordable(
+    wanted: FloatArray, costs: FloatArray, work: float, held: FloatArray | float = FEWEST
+) -> FloatArray:
+    """Counts from `held` towards `wanted`, as far as `work` steps pay for."""
+    more = np.maximum(wanted - held, 0)
+    share = (work - float((costs * held).sum())) / max(float(costs @ more), 1.0)
+    return np.asarray(held + more * min(max(share, 0.0), 1.0))

@@ -1,0 +1,132 @@
+"""Samples cut down to the few thousand items that could be chosen, where a search is fast.
+
+Most sampled sets then hold one of those items or none, and equal sets are merged. A proof found on
+the shortlist prices all other items too, which gives a bound for them all and the next shortlist.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from online_robust.arrays import FloatArray, Indices, IntArray, as_indices, as_set, union
+from online_robust.constraints.base import Constraint
+from online_robust.constraints.knapsack import Knapsack
+from online_robust.constraints.partition import Partition
+from online_robust.objectives.coverage import CERTAIN
+from online_robust.objectives.stack import Stack
+from online_robust.offline.groups import Groups, Panel
+from online_robust.offline.sampling import kernels
+from online_robust.offline.sampling.meter import Samples
+from online_robust.offline.searching import Proof
+from online_robust.offline.subroutines.cost_benefit import FREE, shares
+
+_LENGTH, _LAYERS = 2000, 5
+
+
+def candidates(
+    constraint: Constraint, prices: Sequence[FloatArray], kept: IntArray | None = None
+) -> IntArray:
+    """The best feasible sets by each of the prices, and the next best; fewer if some are `kept`."""
+    length, quotas = max(_LENGTH, _LAYERS * constraint.rank), constraint.as_quotas()
+    if constraint.size <= 2 * length or not (quotas or isinstance(constraint, Knapsack)):
+        return np.arange(constraint.size)
+    # Without the earlier items, their samples would look unserved and mislead the next prices.
+    found, length = ([], length) if kept is None else ([kept], length // _LAYERS)
+    for own in prices:
+        if quotas:
+            layers = length // constraint.rank
+            found.append(Partition(quotas.part_of, quotas.limits * layers).best(own))
+            continue
+        assert isinstance(constraint, Knapsack)
+        worth = np.where(constraint.affordable, own, -1.0)
+        for merit in (worth, worth / np.maximum(shares(constraint), FREE)):
+            found.append(np.argpartition(-merit, length)[:length])
+    return union(found)
+
+
+def values_alone(samples: Samples, size: int) -> FloatArray:
+    """What each item gives all components together, each as a share of its samples."""
+    _, _, repeats, firsts = samples.sets
+    worth = repeats / np.repeat(np.maximum(samples.counts, 1), np.diff(firsts))
+    return kernels.prices(samples.sets, worth, size)
+
+
+class Shortlist(Groups):
+    """One group for each component. Its item `e` is the problem's `items[e]`."""
+
+    def __init__(self, samples: Samples, items: IntArray, size: int) -> None:
+        self.samples, self.items, self.whole_size = samples, items, size
+        slot_of = np.full(size, -1, np.int32)
+        slot_of[items] = np.arange(len(items))
+        self.sets, self._image = kernels.project(samples.sets, slot_of)
+        _, _, repeats, firsts = self.sets
+        weights = repeats * np.repeat(samples.units, np.diff(firsts))
+        starts, targets = kernels.by_item(self.sets, len(items))
+        stack = Stack(np.arange(len(items)), starts, targets, CERTAIN, weights, firsts)
+        self._take_stack(stack, len(items))
+        self._table: list[_Table] = []
+
+    def narrowed(self, constraint: Constraint) -> Constraint:
+        if len(self.items) == constraint.size:
+            return constraint
+        if isinstance(constraint, Knapsack):
+            return Knapsack(constraint.costs[:, self.items], constraint.budgets)
+        quotas = constraint.as_quotas()
+        assert quotas is not None
+        return Partition(quotas.part_of[self.items], quotas.limits)
+
+    def extended(self, proof: Proof) -> FloatArray:
+        """The proof's price for every item of the problem."""
+        assert self.stack is not None
+        _, _, repeats, firsts = self.samples.sets
+        worth = np.repeat(proof.by_component * self.samples.units, np.diff(firsts))
+        met = self._image >= 0
+        worth[met] = (proof.worth / self.sets[2])[self._image[met]]
+        return kernels.prices(self.samples.sets, worth * repeats, self.whole_size)
+
+    def beside(self, chosen: Indices, proof: Proof) -> Proof:
+        """A proof about the same sum, in which every item's price is what it adds to `chosen`."""
+        left = self.start(chosen).left * proof.by_component[self.group_of]
+        own = proof._replace(base=float(proof.by_component @ self.values(chosen)), worth=left)
+        return own._replace(prices=self.extended(own))
+
+    def revisit(self, chosen: Indices) -> Panel:
+        if not self._table:
+            self._table.append(_Table(self))
+        return _TablePanel(self, self._table[0], chosen)
+
+
+class _Table:
+    """Every item's gains beside the chosen ones, counted in samples and so free of rounding."""
+
+    def __init__(self, groups: Shortlist) -> None:
+        starts, members, repeats, _ = self.sets = groups.sets
+        self.rows = groups.matrix[0], groups.matrix[1], groups.group_of
+        self.units, self.chosen = groups.samples.units, set[int]()
+        shape, lengths = (len(self.units), groups.size), np.diff(starts)
+        cells = np.repeat(groups.group_of * groups.size, lengths) + members
+        alone = np.bincount(cells, np.repeat(repeats, lengths), shape[0] * shape[1])
+        self.won, self.gains = np.zeros(shape[0], np.int64), alone.astype(np.int64).reshape(shape)
+        self.state = np.zeros(len(repeats), np.int32), self.won, self.gains
+
+    def move_to(self, chosen: set[int]) -> None:
+        for items, step in ((chosen - self.chosen, 1), (self.chosen - chosen, -1)):
+            if items:
+                kernels.toggle(self.sets, self.rows, self.state, as_set(items), step)
+        self.chosen = chosen
+
+
+class _TablePanel(Panel):
+    def __init__(self, groups: Groups, table: _Table, chosen: Indices) -> None:
+        self.groups, self.table = groups, table
+        self._move_to(set(as_indices(chosen).tolist()))
+
+    def _move_to(self, chosen: set[int]) -> None:
+        self.table.move_to(chosen)
+        self.values = self.groups.offsets + self.groups.mix(self.table.won * self.table.units)
+
+    def gains(self, candidates: IntArray) -> FloatArray:
+        return self.groups.mix(self.table.gains[:, candidates].T * self.table.units)
+
+    def extend(self, items: IntArray) -> None:
+        self._move_to(self.table.chosen | set(items.tolist()))

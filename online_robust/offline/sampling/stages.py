@@ -1,0 +1,95 @@
+"""Samples for a search, drawn again in larger numbers until fresh ones agree with it.
+
+A search picks the items that its samples happen to favour, so it overrates its answer and misses
+better ones. As in OPIM-C (Tang, Tang, Xiao and Yuan 2018), fresh samples show by how much.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from online_robust.arrays import FloatArray
+from online_robust.offline.sampling.meter import FEWEST, Meter, Samples, affordable
+
+# The share of the value by which a search may be off: while samples are cheap, and at most.
+CLOSE, LOOSE = 0.01, 0.05
+_CHEAP_WORK, _MOST_WORK = 1e8, 2e8
+_FIRST, _GROWTH = 20_000, 16
+
+
+class Stages:
+    """`share` is the part of the usual work that a slower search can bear."""
+
+    def __init__(self, meter: Meter, share: float = 1.0) -> None:
+        self.meter, self.truth, self.share = meter, meter.truth, share
+        self.number, self.out_of_time = 0, False
+        self._samples: Samples | None = None
+
+    @property
+    def samples(self) -> Samples:
+        if self._samples is None:
+            self.number += 1
+            self._samples = self.meter.draw(self._first_counts())
+        assert self._samples is not None
+        return self._samples
+
+    def _first_counts(self) -> FloatArray:
+        meter, truth = self.meter, self.truth
+        if truth.fixed:
+            return truth.given_samples().astype(np.float64)
+        meter.draw(np.full(len(truth), FEWEST))
+        wanted = np.full(len(truth), max(_FIRST / len(truth), 100))
+        return affordable(wanted, meter.drawing, self.share * _CHEAP_WORK / 4)
+
+    def advance(
+        self,
+        sets: Sequence[Sequence[int]],
+        chances: FloatArray,
+        rows: FloatArray | None,
+        searched: FloatArray,
+        deadline: float = math.inf,
+    ) -> bool:
+        """Draw more samples if the search's values, by component, call for that. Says if it did."""
+        if self.truth.fixed:
+            return False
+        meter, held = self.meter, self.samples.counts.astype(np.float64)
+        close, loose = (
+            np.minimum(held * growth, np.maximum(meter.caps, held))
+            for growth in self._growth(sets, chances, rows, searched)
+        )
+        wanted = np.maximum(
+            affordable(close, meter.drawing, self.share * _CHEAP_WORK, held),
+            affordable(loose, meter.drawing, self.share * _MOST_WORK, held),
+        )
+        if (wanted <= 1.5 * held).all():
+            return False
+        self._samples = None
+        self._samples = meter.draw(wanted, deadline)
+        self.number, self.out_of_time = self.number + 1, self._samples is None
+        return not self.out_of_time
+
+    def _growth(
+        self,
+        sets: Sequence[Sequence[int]],
+        chances: FloatArray,
+        rows: FloatArray | None,
+        searched: FloatArray,
+    ) -> list[FloatArray]:
+        """By what factor each component's samples must grow, for close and for loose agreement."""
+        truth, counts = self.truth, np.maximum(self.samples.counts, 1)
+        fresh = self.meter.measure(sets, chances, 2.0 * counts)
+        values, shares = truth.mix(rows, fresh.values), fresh.shares
+        noise = np.sqrt(truth.mix(rows, truth.masses**2 * shares * (1 - shares) / counts, 2))
+        # Of many rows, some are this many deviations off by chance alone.
+        luck = math.sqrt(2 * math.log(len(values)))
+        overrated = truth.mix(rows, searched) - values - luck * noise
+        errors, least = np.maximum(overrated, 2 * noise), values.min()
+        growths = []
+        for tolerance in (CLOSE, LOOSE):
+            # A group that is well off needs only enough samples to be told from the worst.
+            allowed = tolerance * least + (values - least) / (2 + luck)
+            excess = truth.most(rows, errors / np.maximum(allowed, errors / _GROWTH + 1e-300))
+            # If any group needs more, so will those that only just pass.
+            growths.append(np.clip(1.6 * excess**2 * (excess.max() > 1), 1, _GROWTH))
+        return growths

@@ -1,0 +1,101 @@
+"""What passes between a search and whoever runs it, on functions or on samples of them."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from online_robust.arrays import FloatArray
+from online_robust.constraints.base import Constraint
+from online_robust.offline.groups import Groups
+from online_robust.offline.queries import Queries
+from online_robust.progress import Progress, silent
+from online_robust.validation import number
+
+
+class Effort(NamedTuple):
+    """How much work a search does. It is counted in steps, so a seed always gives the same set."""
+
+    halvings: int = 10
+    steps: int = 400
+    """Of the relaxation."""
+    moves: int = 1500
+    """Of local search."""
+    deadline: float = math.inf
+    """The time, by `time.monotonic`, at which to settle for the best so far."""
+    thorough: bool = True
+    patience: float = math.inf
+    """Local search ends after this many cycles in a row that found nothing better."""
+
+    def late(self) -> bool:
+        return time.monotonic() > self.deadline
+
+    def quick(self) -> "Effort":
+        steps, moves = min(self.steps, 60), min(self.moves, 150)
+        return Effort(min(self.halvings, 4), steps, moves, self.deadline, thorough=False)
+
+
+FULL_EFFORT = Effort()
+
+
+def checked_seconds(time_limit: float | None, default: float = math.inf) -> float:
+    if time_limit is None or time_limit == math.inf:
+        return time_limit or default
+    return number("time limit", time_limit, ends="(]")
+
+
+def mix_rows(count: int, mix: float) -> FloatArray | None:
+    """The weights whose least is (1 - `mix`) × the worst of `count` groups + `mix` × their mean."""
+    if number("mix", mix, 0, 1) == 0 or count == 1:
+        return None
+    return np.full((1, count), 1 / count) if mix == 1 else (1 - mix) * np.eye(count) + mix / count
+
+
+class Proof(NamedTuple):
+    """On every set, the groups' sum by `weights` is at most `base` + the items' `prices`."""
+
+    base: float
+    prices: FloatArray
+    weights: FloatArray
+    by_component: FloatArray
+    """The same sum, as weights on the components."""
+    worth: FloatArray
+    """What each target of the stack adds to the price of an item that reaches it."""
+
+    def bound(self, constraint: Constraint) -> float:
+        return self.base + constraint.upper_bound(self.prices)
+
+
+class Task(NamedTuple):
+    """`starts` are good sets from an earlier search."""
+
+    groups: Groups
+    constraint: Constraint
+    queries: Queries
+    seed: int = 0
+    effort: Effort = FULL_EFFORT
+    starts: Sequence[Sequence[int]] = ()
+    progress: Progress = silent
+
+
+class Answer(NamedTuple):
+    """Feasible sets with their chances; one set has the chance 1.
+
+    The search raised the least of `rows`, which are weights on the task's groups, or None for the
+    groups themselves. `bound` and the first of `proofs` are about that least.
+    """
+
+    sets: list[list[int]]
+    chances: FloatArray
+    rows: FloatArray | None
+    bound: float
+    proofs: tuple[Proof, ...]
+
+    def expected(self, groups: Groups) -> FloatArray:
+        values: FloatArray = self.chances @ [groups.values(members) for members in self.sets]
+        return values
+
+
+Goal: TypeAlias = Callable[[Task], Answer]
