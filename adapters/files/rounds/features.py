@@ -114,13 +114,11 @@ def _function(cloud: Points, members: IntArray, layout: Layout) -> Objective:
     if layout.model == "log-det":
         own = Points(cloud.size, cloud.items[members], served)
         return LogDeterminant.from_points(own, bandwidth=bandwidth)
-    if layout.neighbours is None:
-        similarity = gaussian(cloud.squared_distances(served, "give --neighbours"), bandwidth)
-        if len(similarity) == cloud.size:
-            return FacilityLocation(similarity)
-        rows, columns = np.nonzero(similarity)
-        entries = similarity[rows, columns], (cloud.items[rows], columns)
-    else:
-        near = cloud.nearest(served, layout.neighbours)
-        entries = gaussian(near.amounts, bandwidth), (near.items, near.columns)
+    if layout.neighbours is not None:
+        return FacilityLocation.of_nearest(cloud, served, bandwidth, layout.neighbours)
+    similarity = gaussian(cloud.squared_distances(served, "give --neighbours"), bandwidth)
+    if len(similarity) == cloud.size:
+        return FacilityLocation(similarity)
+    rows, columns = np.nonzero(similarity)
+    entries = similarity[rows, columns], (cloud.items[rows], columns)
     return FacilityLocation(sparse.coo_array(entries, (cloud.size, len(served))))
