@@ -8,6 +8,7 @@ from .adapters.running.ab import ABTest, ab
 from .adapters.running.replay import replay
 from .adapters.running.replay_result import ReplayResult
 from .adapters.running.simulate import SimulationResult, simulate
+from .adapters.running.tradeoff import Tradeoff, tradeoff
 from .adapters.service.errors import ConflictError
 from .conformance.constraints import check_constraint
 from .conformance.objectives import check_objective
@@ -44,9 +45,11 @@ from .offline.cover.solve import cover
 from .offline.cover.within_budget import meet_thresholds
 from .offline.deletion.adversary import Removal, worst_removal
 from .offline.deletion.solve import deletion
+from .offline.evaluate import evaluate
 from .offline.maximin.distributions import polytope_vertices
 from .offline.maximin.exact import exact_maximin
 from .offline.maximin.extended import Speedups
+from .offline.maximin.lottery import lottery
 from .offline.maximin.solve import maximin
 from .offline.maximize import maximize
 from .offline.milp.cheapest_cover import exact_cover
@@ -85,6 +88,7 @@ from .progress import Progress
 from .regret.figures import Outcome, Standing
 from .regret.hindsight import Hindsight, hindsight_interval
 from .rounds.criteria import mix_with_average, over_polytope
+from .rounds.means import mean_round
 from .rounds.round import Round
 from .simulations.ab.design import ExperimentDesign
 from .simulations.ab.experiment import Experiment
@@ -181,6 +185,7 @@ __all__ = [
     "TooLargeError",
     "TopDegree",
     "Tracker",
+    "Tradeoff",
     "Transversal",
     "Trial",
     "Truncated",
@@ -200,15 +205,18 @@ __all__ = [
     "curvature",
     "deletion",
     "ellipsoidal_approximation",
+    "evaluate",
     "exact_cover",
     "exact_maximin",
     "hindsight_interval",
     "influence_by_group",
+    "lottery",
     "lovasz_extension",
     "make_policy",
     "maximin",
     "maximin_knapsacks",
     "maximize",
+    "mean_round",
     "meet_thresholds",
     "minimax",
     "mix_with_average",
@@ -220,6 +228,7 @@ __all__ = [
     "robust_scsc",
     "robust_scsk",
     "simulate",
+    "tradeoff",
     "violation_ratio",
     "worst_removal",
 ]
