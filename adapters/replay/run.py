@@ -1,34 +1,30 @@
-"""Runs a replay of a log: plays it, saves it, and finds the best fixed set meanwhile."""
+"""Runs a replay of a log: plays it, saves it, and sums it up."""
 
 import math
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 
 from online_robust.adapters.muting import STDOUT, muted
+from online_robust.adapters.replay.comparisons import Comparisons
 from online_robust.adapters.replay.job import Job
 from online_robust.adapters.replay.resume import SavedRun
 from online_robust.adapters.report.decision_files import writing_decisions
 from online_robust.adapters.report.decision_rows import Line
-from online_robust.constraints.base import Constraint
-from online_robust.constraints.kinds import KINDS
 from online_robust.engine import Engine
 from online_robust.errors import InputError
 from online_robust.online.policy import Policy
-from online_robust.regret.hindsight import Hindsight, hindsight_interval
+from online_robust.regret.hindsight import Hindsight
 from online_robust.rounds.round import Round
 from online_robust.simulations.fixed_benchmarks.base import Benchmark, Finished
-from online_robust.simulations.replay.baselines import play_baselines, play_fixed
+from online_robust.simulations.replay.baselines import play_fixed
 from online_robust.simulations.replay.completeness import partial_history
 from online_robust.simulations.replay.kept import Stretch
 from online_robust.simulations.replay.run import Replay
 from online_robust.simulations.replay.summary import Summary
 
 _CEILINGS_PLOTTED = 60
-# Below this many entries, the best fixed set is found too soon for a thread to be worth having.
-_ENTRIES_FOR_A_THREAD = 20_000
 
 
 @dataclass(frozen=True)
@@ -46,9 +42,8 @@ class Played:
         summary, count = self.summary, len(self.rounds)
         if summary.hindsight is None or summary.fixed is not None:
             return summary
-        baselines = summary.baselines or play_baselines(
-            summary.policy, self.history, self.job.shown("Playing simple rules", self.rounds, count)
-        )
+        comparisons = Comparisons(self.job, summary.policy, self.history, self.rounds)
+        baselines = summary.baselines or comparisons.baselines()
         scored = self.job.shown("Scoring the best fixed set", self.rounds, count)
         fixed = play_fixed(summary.hindsight.items, scored)
         return replace(summary, baselines=baselines, fixed=fixed)
@@ -70,17 +65,13 @@ def run_replay(job: Job, *, baselines: bool | None) -> Played:
     # A resumed run keeps the defaults that it began with, and so must its benchmarks.
     make = policy.clone if resumed_after else partial(job.policy, items, constraint)
     fresh = partial(_again, make, job, history) if job.repeatable else None
-    with ThreadPoolExecutor(1) as pool:
-        search = partial(hindsight_interval, rounds, policy.constraint)
-        early = pool.submit(search) if _can_search_meanwhile(rounds, policy.constraint) else None
-        _play(job, replay, coming, rounds, saved, crowded=early is not None)
+    wanted = policy.feedback == "played" if baselines is None else baselines
+    comparisons = Comparisons(job, policy, history, rounds)
+    with comparisons.meanwhile(baselines=wanted) as crowded:
+        _play(job, replay, coming, rounds, saved, crowded=crowded)
         known = not replay.completeness.rules_out_hindsight(policy.feedback)
-        rivals = []
-        if known and (policy.feedback == "played" if baselines is None else baselines):
-            played = job.shown("Playing simple rules", rounds, len(rounds))
-            rivals = play_baselines(policy, history, played)
-        job.progress("Finding the best fixed set", 0, None)
-        found = None if not known else early.result() if early else search(progress=job.progress)
+        rivals = comparisons.baselines() if known and wanted else []
+        found = comparisons.hindsight() if known else None
     benchmarks, hindsight = _benchmarked(job, replay, rounds, fresh, found)
     warnings = replay.warnings() + job.timeline.warnings() + (saved.warnings() if saved else [])
     warnings += partial_history(history)
@@ -127,15 +118,6 @@ def _begun(job: Job, asked: Policy, history: Stretch, saved: SavedRun | None) ->
         saved.replay.engine.select()
         saved.replay.engine.add_items(saved.joined, asked.constraint)
     return saved.replay
-
-
-def _can_search_meanwhile(rounds: Stretch, constraint: Constraint) -> bool:
-    """On coverage the search is mostly kernels, which leave the interpreter to the policy."""
-    stacks = [revealed.stack for revealed in rounds.rounds.kept or () if len(revealed)]
-    entries = sum(len(stack.targets) for stack in stacks if stack is not None)
-    # A user's own constraint may not be safe to call from two threads.
-    built_in = getattr(constraint, "kind", None) in KINDS.keys() - {"intersection"}
-    return built_in and None not in stacks and entries >= _ENTRIES_FOR_A_THREAD
 
 
 def _play(

@@ -21,8 +21,9 @@ def narrowed(wide: Figure) -> Figure:
     height = wide.get_figheight()
     if columns > 1:
         height *= 0.85 * len(figure.axes) / rows
-        for axes, place in zip(figure.axes, figure.add_gridspec(len(figure.axes)), strict=False):
-            axes.set_subplotspec(place)
+        column = figure.add_gridspec(len(figure.axes))
+        for row, axes in enumerate(figure.axes):
+            axes.set_subplotspec(column[row])
             axes.tick_params(labelleft=True, labelbottom=True)
     for axes in figure.axes:
         _shorten(axes)

@@ -60,14 +60,16 @@ class Benchmarks:
 
     def _one(self, name: str, finished: Finished) -> Benchmark:
         # The solvers load SciPy, which a plain replay does without.
+        from online_robust.offline.reporting import on_given_samples
         from online_robust.simulations.fixed_benchmarks import drop_outs, exact, ext_a
 
-        if name == "ext-a":
-            return ext_a.ext_a(finished)
-        if name == "exact":
-            return exact.exact(finished, self.time_limit or _SECONDS)
-        benchmark = drop_outs.pro if name == "pro" else drop_outs.algr
-        return benchmark(finished, _REMOVE if self.remove is None else self.remove)
+        with on_given_samples():
+            if name == "ext-a":
+                return ext_a.ext_a(finished)
+            if name == "exact":
+                return exact.exact(finished, self.time_limit or _SECONDS)
+            benchmark = drop_outs.pro if name == "pro" else drop_outs.algr
+            return benchmark(finished, _REMOVE if self.remove is None else self.remove)
 
 
 def _not_run(reason: str) -> Benchmark:

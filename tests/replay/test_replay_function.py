@@ -6,7 +6,7 @@ import pytest
 
 from online_robust import InputError, RecentGreedy, open_log
 from online_robust.adapters.files.rounds import models
-from online_robust.adapters.replay import run as running
+from online_robust.adapters.replay import comparisons
 from online_robust.adapters.running.replay import replay
 from online_robust.simulations.replay import kept
 from support.command import run
@@ -117,10 +117,10 @@ def test_rounds_that_are_not_kept_give_the_same_result(log, monkeypatch, room):
     assert figures(replay(log, 2, **options).summary) == expected
 
 
-def test_a_search_in_another_thread_gives_the_same_result(log, monkeypatch):
-    expected = figures(replay(log, 2).summary)
-    monkeypatch.setattr(running, "_ENTRIES_FOR_A_THREAD", 0)
-    assert figures(replay(log, 2).summary) == expected
+def test_comparisons_in_other_threads_give_the_same_result(log, monkeypatch):
+    expected = figures(replay(log, 2, history=2, baselines=True).summary)
+    monkeypatch.setattr(comparisons, "_ENTRIES_FOR_A_THREAD", 0)
+    assert figures(replay(log, 2, history=2, baselines=True).summary) == expected
 
 
 def test_each_round_of_cascades_is_sampled_once(log, monkeypatch):
