@@ -70,8 +70,8 @@ def _comparison(summary: Summary, replay: Replay) -> Iterator[Block]:
             [row.description, _score(summary, row.mean_reward), *map(_amount, row[-2:])]
             for row in compared
         ]
-        for row in [] if wording.has_reach(summary) else [header, *rows]:
-            del row[2]
+        if not wording.has_reach(summary):
+            header, rows = header[:2] + header[3:], [row[:2] + row[3:] for row in rows]
         caption = (
             "Means over the rounds. The simple rules had the policy's budget, rules and feedback."
             " A fixed set is the same in every round, but is chosen with knowledge of them all."

@@ -74,7 +74,7 @@ def compared(summary: Summary) -> list[Compared]:
         figures = full.mean_reward, full.mean_reach, full.mean_size
         rows.append(Compared(full.name, RULES[full.name], *figures))
     if best := summary.hindsight:
-        figures = best.lower, summary.fixed and summary.fixed.mean_reach, len(best.items)
+        figures = best.lower, summary.fixed.mean_reach if summary.fixed else None, len(best.items)
         rows.append(Compared("best-fixed-set", "The best fixed set found in hindsight", *figures))
     return rows
 

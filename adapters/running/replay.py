@@ -141,10 +141,10 @@ def first_rounds(text: str) -> float | None:
 def _history(history: Any, layout: Layout, seed: int) -> Log | float:
     if isinstance(history, str) and (first := first_rounds(history)) is not None:
         return first
-    if history is None or isinstance(history, Real | Log):
-        given: Log | float = 0 if history is None else history
-        return given
-    return open_log(history, layout, seed)
+    if history is None:
+        return 0
+    given: Log | float = history
+    return given if isinstance(history, Real | Log) else open_log(history, layout, seed)
 
 
 def _benchmark_names(given: Iterable[str] | str) -> tuple[str, ...]:

@@ -38,7 +38,7 @@ def _name_all(items: Items, line: dict[str, Any]) -> bool:
             events[0] | {"item": name, "probability": 0} for name in items if name not in active
         ]
         return True
-    first = next(iter(line.get("functions", ())), {})
+    first: dict[str, Any] = next(iter(line.get("functions", ())), {})
     if "covers" in first:
         first["covers"] = {name: [] for name in items} | first["covers"]
     return "covers" in first

@@ -28,7 +28,8 @@ class KeptRounds:
         self._log = log
         self.kept: Collection[Round] | None = None
         self._begun: Iterator[Round] | None = None
-        room, built, rounds = KEPT_BYTES - len(log) * _OBJECT_BYTES, [], iter(log)
+        built: list[Round] = []
+        room, rounds = KEPT_BYTES - len(log) * _OBJECT_BYTES, iter(log)
         while room > 0:
             if (revealed := next(rounds, None)) is None:
                 self.kept = built

@@ -102,7 +102,7 @@ class Replay:
 
     @classmethod
     def restored(cls, state: State) -> Self:
-        parts = {
+        parts: State = {
             "engine": Engine.restored(state["engine"]),
             "trace": Trace(**state["trace"]),
             # Release 1.0 kept no such record, so its rounds raise no doubt.

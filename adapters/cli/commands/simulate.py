@@ -165,7 +165,8 @@ def _run(given: dict[str, Any], options: RunOptions) -> "SimulationResult":
         raise InputError("--workers counts local processes, so it doesn't go with --cluster")
     try:
         with compile_notice(), progress_bar() as progress:
-            return run(**given | asdict(options) | {"out": options.folder}, progress=progress)
+            where: dict[str, Any] = asdict(options) | {"out": options.folder}
+            return run(**given, **where, progress=progress)
     except KeyboardInterrupt:
         print("Interrupted. Finished runs are kept: the same command goes on.", file=sys.stderr)
         raise typer.Exit(_INTERRUPTED) from None
