@@ -35,7 +35,7 @@ def open_log_or_topic(
     layout = options.layout()
     for_files = (field.name for field in fields(layout) if field.name not in ("items", "sizes"))
     layout.refuse(" ".join(for_files), "is for files, not topics")
-    items = None if layout.items is None else read_items(layout.items, layout.side_spelling, None)
+    items = None if options.items is None else read_items(options.items, layout.side_spelling, None)
     sizes = None if options.sizes is None else read_sizes(options.sizes, layout.side_spelling)
     log = TopicLog(path, kafka_config, items, sizes)
     report(log.reading)

@@ -28,10 +28,13 @@ class PartitionReader:
         self._consumer, self._partition, self._service = consumer, partition, service
         self._skip_lost, first = skip_lost, survey.firsts[partition.partition]
         with service.database.writing() as connection:
-            claimed = offsets.claim(connection, *partition, first)
+            claimed = offsets.claim(connection, partition.topic, partition.partition, first)
         self.backlog, self._origin = Backlog(claimed), claimed.origin
-        self.fault, self._unreadable, self._halted_at = claimed.fault, False, monotonic()
+        self.fault = claimed.fault
         """Why it is halted, if it is."""
+        self._unreadable, self._halted_at = False, monotonic()
+        self._next: int = 0
+        """The offset that the consumer will deliver next."""
         # A message that was read before is read again, to see that this is still the same log.
         self._mark = claimed.mark if claimed.mark and claimed.mark.offset >= first else None
         self._seek(min(claimed.position, self._mark.offset) if self._mark else claimed.position)

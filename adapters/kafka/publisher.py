@@ -134,7 +134,7 @@ class Publisher:
 
     def _outcome(self, sent: list[_Sent]) -> tuple[list[Row], list[Message], Exception | None]:
         """What is left of the rows, letters for messages that were too large, and any error."""
-        left, letters = [], []
+        left, letters = list[Row](), list[Message]()
         for row, futures, _ in sent:
             for at, (message, future) in enumerate(zip(row.messages, futures, strict=True)):
                 if future.succeeded():

@@ -65,7 +65,7 @@ class _Batch(DefaultRecordBatch):  # type: ignore[misc]
     def _read_without_headers(self) -> Any:
         """A record is its length, attributes, two deltas, key, value and headers."""
         length, at = decode_varint(self._buffer, self._pos)
-        self._pos = at + length
+        self._pos = at + length  # type: ignore[misc]
         time_delta, at = decode_varint(self._buffer, at + 1)
         offset_delta, at = decode_varint(self._buffer, at)
         parts = []

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass
+from functools import partial
 from time import monotonic
 
 from kafka.errors import FencedInstanceIdError, KafkaError
@@ -44,12 +45,10 @@ class KafkaWorker:
         self._troubles = troubles = Troubles(service.counters, reading.stall_seconds)
         self._surveyor = Surveyor(broker, topics, troubles)
         self._workers = QueueWorkers(service, EarlyRounds(service, reading.most_early))
+        publisher = partial(Publisher, service.database, broker)
         self._publishers = [
-            Publisher(service.database, broker, kind, name, troubles, wake)
-            for kind, name, wake in (
-                ("decisions", topics.decisions, service.committed),
-                ("dead-letters", topics.dead_letters, self._workers.refused),
-            )
+            publisher("decisions", topics.decisions, troubles, service.committed),
+            publisher("dead-letters", topics.dead_letters, troubles, self._workers.refused),
         ]
         self._stopping = threading.Event()
         self._awaited: list[threading.Thread] = []
@@ -69,8 +68,9 @@ class KafkaWorker:
         """Whatever can't be published in a few seconds waits in the outbox."""
         self._workers.stop()
         self._stopping.set()
-        for part in (self._surveyor, *self._publishers):
-            part.stop()
+        self._surveyor.stop()
+        for publisher in self._publishers:
+            publisher.stop()
         deadline = monotonic() + 8
         for thread in self._awaited:
             thread.join(max(deadline - monotonic(), 0))

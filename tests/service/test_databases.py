@@ -152,7 +152,10 @@ def test_a_frozen_postgresql_gets_503_also_for_requests_that_queue(start, postgr
     worker = start("--database-timeout", 1, state=postgres.new_database())
     worker.create("c", definition())
     with psycopg.connect(worker.state) as own:
-        query = "SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'online-robust'"
+        query = (
+            "SELECT pid FROM pg_stat_activity"
+            " WHERE datname = current_database() AND application_name = 'online-robust'"
+        )
         sessions = [pid for (pid,) in own.execute(query)]
     with frozen([postgres.pid, *sessions]), ThreadPoolExecutor(61) as pool:
         ready = pool.submit(worker.http.get, "/readyz")
