@@ -38,10 +38,10 @@ class PartitionReader:
         # A message that was read before is read again, to see that this is still the same log.
         self._mark = claimed.mark if claimed.mark and claimed.mark.offset >= first else None
         self._seek(min(claimed.position, self._mark.offset) if self._mark else claimed.position)
-        logger.info("partition claimed", extra=self._place())
         if self.fault is not None:
             self._log_halt()
         self.check_origin(survey.origin)
+        logger.info("partition claimed", extra=self._place())
 
     @property
     def wants_more(self) -> bool:
