@@ -37,6 +37,6 @@ def open_log_or_topic(
     layout.refuse(" ".join(for_files), "is for files, not topics")
     items = None if options.items is None else read_items(options.items, layout.side_spelling, None)
     sizes = None if options.sizes is None else read_sizes(options.sizes, layout.side_spelling)
-    log = TopicLog(path, kafka_config, items, sizes)
+    log = TopicLog(str(path), kafka_config, items, sizes)
     report(log.reading)
     return log
