@@ -13,7 +13,7 @@ from online_robust.offline.verdict import as_sets, reaches
 WORST_GROUP = "the selection gives the worst group at least {} of what the best feasible set does"
 ONE_FUNCTION = "the value is at least {} of the best feasible set's"
 # Greedy leaves little for local search to find in one function.
-_MOVES_FOR_ONE = 300
+_MOVES_FOR_ONE, _STEPS_FOR_ONE = 300, 100
 
 
 def raise_least(task: Task, rows: FloatArray | None = None) -> Answer:
@@ -21,7 +21,8 @@ def raise_least(task: Task, rows: FloatArray | None = None) -> Answer:
     task = task if rows is None else task._replace(groups=task.groups.mixed(rows))
     if len(task.groups) == 1:
         moves = min(task.effort.moves, _MOVES_FOR_ONE) if task.effort.thorough else 0
-        task = task._replace(effort=task.effort._replace(halvings=0, moves=moves))
+        steps = min(task.effort.steps, _STEPS_FOR_ONE)
+        task = task._replace(effort=task.effort._replace(halvings=0, steps=steps, moves=moves))
     best, proof = proven_search(task)
     best = tightened(task, best) if task.effort.thorough else best
     return Answer([best.chosen], np.ones(1), rows, best.bound, (proof,))

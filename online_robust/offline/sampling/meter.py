@@ -16,7 +16,7 @@ from online_robust.progress import Progress
 
 FEWEST = 16
 # A step is slower on a network that the processor's caches can't hold.
-_CACHED_NODES, _SLOWEST_STEP = 200_000, 5
+_CACHED_NODES, _SLOWEST_STEP = 90_000, 12
 # A member that is stored is searched on many times, which costs as much as this many steps.
 _STORED_STEPS = 8
 # A seed reaches at least itself, and this many samples for each member measure that well.

@@ -26,6 +26,8 @@ SAMPLED_SECONDS = 60.0
 _DRAWING, _SEARCHING = 0.45, 0.7
 # The relaxation may read this many entries in all; a merged set costs as much as several.
 _RELAXATION_WORK, _SET_ENTRIES = 2e8, 8
+# On one function with this many entries, a longer search costs much and adds next to nothing.
+_GREEDY_ENTRIES = 1_000_000
 _MOVES, _PATIENCE, _SHORTLISTS = 3000, 5, 3
 
 
@@ -152,6 +154,10 @@ class Planner:
             ):
                 break
         if task.effort.late() or stages.out_of_time:
+            return found
+        if len(found.answer.proofs[0].weights) == len(found.answer.proofs) == 1 and (
+            len(stages.samples.sets[1]) > _GREEDY_ENTRIES
+        ):
             return found
         return self._search(goal, task, found, thorough=True)
 

@@ -14,7 +14,7 @@ from online_robust.offline.sampling.meter import FEWEST, Meter, Samples, afforda
 
 # The share of the value by which a search may be off: while samples are cheap, and at most.
 CLOSE, LOOSE = 0.01, 0.05
-_CHEAP_WORK, _MOST_WORK = 1e8, 2e8
+_CHEAP_WORK, _MOST_WORK = 6e7, 2e8
 _FIRST, _GROWTH = 20_000, 16
 
 
@@ -40,7 +40,11 @@ class Stages:
             return truth.given_samples().astype(np.float64)
         meter.draw(np.full(len(truth), FEWEST))
         wanted = np.full(len(truth), max(_FIRST / len(truth), 100))
-        return affordable(wanted, meter.drawing, self.share * _CHEAP_WORK / 4)
+        work = self.share * _CHEAP_WORK
+        if len(truth) == 1 and 4 * wanted @ meter.drawing > work:
+            # A second stage could hardly be larger, so it is the first.
+            return affordable(4 * wanted, meter.drawing, work)
+        return affordable(wanted, meter.drawing, work / 4)
 
     def advance(
         self,
@@ -78,7 +82,8 @@ class Stages:
     ) -> list[FloatArray]:
         """By what factor each component's samples must grow, for close and for loose agreement."""
         truth, counts = self.truth, np.maximum(self.samples.counts, 1)
-        fresh = self.meter.measure(sets, chances, 2.0 * counts)
+        wanted = affordable(2.0 * counts, self.meter.scoring, _CHEAP_WORK / 3, 0.5 * counts)
+        fresh = self.meter.measure(sets, chances, wanted)
         values, shares = truth.mix(rows, fresh.values), fresh.shares
         noise = np.sqrt(truth.mix(rows, truth.masses**2 * shares * (1 - shares) / counts, 2))
         # Of many rows, some are this many deviations off by chance alone.
