@@ -19,7 +19,7 @@ from online_robust.offline.result import Result, Status
 from online_robust.offline.sampling.meter import Meter
 from online_robust.offline.sampling.scoring import Score, score
 from online_robust.offline.sampling.shortlist import Shortlist
-from online_robust.offline.sampling.stages import Stages
+from online_robust.offline.sampling.stages import MOST_STAGES, Stages
 from online_robust.offline.sampling.truth import Truth, by_name
 from online_robust.offline.sampling.wording import promise, remark, sample_counts
 from online_robust.offline.searching import mix_rows
@@ -153,7 +153,8 @@ def _on_samples(
             function.estimated = True
         result = solve(sampled["1"] if isinstance(functions, Objective) else sampled)
         left, rows = _left(result), claim.rows(truth.names)
-        if result.value is None or not stages.advance([left], ONE, rows, listed.values(left)):
+        last = result.value is None or stages.number >= MOST_STAGES
+        if last or not stages.advance([left], ONE, rows, listed.values(left)):
             return result
 
 

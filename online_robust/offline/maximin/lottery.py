@@ -24,8 +24,9 @@ from online_robust.offline.subroutines.selection import Selection
 from online_robust.progress import Progress, silent
 
 _SUBJECT = "the worst group expects at least {} of what the best lottery gives it"
-_ROUNDS, _QUICK_ROUNDS, _WARM_UP = 300, 20, 60
-_GAIN, _NEGLIGIBLE = 1e-4, 1e-7
+_ROUNDS, _SAMPLED_ROUNDS, _QUICK_ROUNDS, _WARM_UP = 300, 40, 6, 60
+# A gain that is worth another set; on samples, a smaller one would be mostly noise.
+_GAIN, _SAMPLED_GAIN, _NEGLIGIBLE = 1e-4, 2e-3, 1e-7
 
 
 def lottery(
@@ -64,7 +65,10 @@ def _search(task: Task, rows: FloatArray | None) -> Answer:
     """Column generation: a linear program mixes the known sets, and its duals ask for the next."""
     task = task if rows is None else task._replace(groups=task.groups.mixed(rows))
     groups, effort = task.groups, task.effort
-    moves = effort.quick().moves if groups.estimated else effort.moves
+    sampled = groups.estimated and not is_small(groups, task.constraint)
+    moves = (
+        0 if sampled and not effort.thorough else effort.quick().moves if sampled else effort.moves
+    )
     single, proof = proven_search(task._replace(effort=effort._replace(moves=moves)))
     known, bound = _Columns(groups), single.bound
     for members in (single.chosen, *task.starts):
@@ -72,21 +76,23 @@ def _search(task: Task, rows: FloatArray | None) -> Answer:
     # The program's duals jump from group to group at first. Soft weights find good sets sooner.
     total, weights = np.zeros(len(groups)), proof.weights
     for done in range(1, min(2 * len(groups), _WARM_UP) + 1):
-        if effort.late():
+        if effort.late() or (task.starts and not effort.thorough):
             break
         total += known.add(_response(task, weights).chosen)
         weights = soft_least(total / done, max(bound, 1e-300) / math.sqrt(done))
-    rounds, steady = _ROUNDS if effort.thorough else _QUICK_ROUNDS, proof.weights
+    rounds, gain = (_SAMPLED_ROUNDS, _SAMPLED_GAIN) if sampled else (_ROUNDS, _GAIN)
+    rounds, steady = rounds if effort.thorough else _QUICK_ROUNDS, proof.weights
     for done in range(rounds + 1):
         task.progress("adding sets to the lottery", done, None)
         chances, value, duals = known.solve()
-        if done == rounds or effort.late() or value >= bound * (1 - _GAIN):
+        if done == rounds or effort.late() or value >= bound * (1 - gain):
             break
         steady = (steady + duals) / 2
-        for weights, hard in ((steady, False), (duals, False), (duals, True)):
-            found = _response(task, weights, hard=hard and effort.thorough)
+        tries = [(steady, False), (duals, False), (duals, True)]
+        for weights, hard in tries if effort.thorough and not sampled else tries[:2]:
+            found = _response(task, weights, hard=hard)
             bound = min(bound, found.bound)
-            if known.add(found.chosen) @ duals > value * (1 + _GAIN):
+            if known.add(found.chosen) @ duals > value * (1 + gain):
                 break
         else:
             break

@@ -14,7 +14,7 @@ from online_robust.offline.sampling.compiling import compile_kernels
 from online_robust.offline.sampling.meter import Meter
 from online_robust.offline.sampling.scoring import score
 from online_robust.offline.sampling.shortlist import Shortlist, candidates, values_alone
-from online_robust.offline.sampling.stages import Stages
+from online_robust.offline.sampling.stages import MOST_STAGES, Stages
 from online_robust.offline.sampling.truth import Truth
 from online_robust.offline.sampling.wording import remark, sample_counts
 from online_robust.offline.searching import Answer, Effort, Goal, Task, checked_seconds
@@ -146,8 +146,11 @@ class Planner:
     def _on_samples(self, goal: Goal, task: Task, last_draw: float) -> _Found:
         stages, found = self.stages, None
         stages.out_of_time = False
+        last = stages.number + MOST_STAGES
         while True:
             found = self._search(goal, task, found, thorough=False)
+            if stages.number >= last:
+                break
             sets, chances, rows, *_ = found.answer
             if task.effort.late() or not stages.advance(
                 sets, chances, rows, found.values, last_draw

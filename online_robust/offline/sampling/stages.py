@@ -15,6 +15,8 @@ from online_robust.offline.sampling.meter import FEWEST, Meter, Samples, afforda
 # The share of the value by which a search may be off: while samples are cheap, and at most.
 CLOSE, LOOSE = 0.01, 0.05
 _CHEAP_WORK, _MOST_WORK = 6e7, 2e8
+MOST_STAGES = 5
+"""Among many groups, one or another would always ask for a little more."""
 _FIRST, _GROWTH = 20_000, 16
 
 
