@@ -22,12 +22,12 @@ from online_robust.progress import Progress
 from online_robust.validation import whole_number
 
 SAMPLED_SECONDS = 60.0
-# The shares of the time limit by which sampling must end, and then searching.
-_DRAWING, _SEARCHING = 0.45, 0.7
+# The shares of the time limit by which sampling must end, then searching, and then scoring.
+_DRAWING, _SEARCHING, _SCORING = 0.45, 0.65, 0.85
 # The relaxation may read this many entries in all; a merged set costs as much as several.
 _RELAXATION_WORK, _SET_ENTRIES = 2e8, 8
-# On one function with this many entries, a longer search costs much and adds next to nothing.
-_GREEDY_ENTRIES = 1_000_000
+# On one function of this many items, a longer search costs much and adds next to nothing.
+_GREEDY_ITEMS = 200_000
 _MOVES, _PATIENCE, _SHORTLISTS = 3000, 5, 3
 
 
@@ -112,7 +112,9 @@ class Planner:
             details = {"groups": groups, "reach": reach}
             bounds = found.bound, found.ceilings
             return Plan(answer, value, None, *bounds, details, "", queries.count, stopped, True)
-        scored = score(self.meter, answer.sets, answer.chances, answer.rows, began + self.seconds)
+        scored = score(
+            self.meter, answer.sets, answer.chances, answer.rows, began + self.seconds * _SCORING
+        )
         value = float(scored.values(answer.rows).min())
         searched = float(self.truth.mix(answer.rows, found.values).min())
         return Plan(
@@ -158,9 +160,8 @@ class Planner:
                 break
         if task.effort.late() or stages.out_of_time:
             return found
-        if len(found.answer.proofs[0].weights) == len(found.answer.proofs) == 1 and (
-            len(stages.samples.sets[1]) > _GREEDY_ENTRIES
-        ):
+        alone = len(found.answer.proofs[0].weights) == len(found.answer.proofs) == 1
+        if alone and task.constraint.size > _GREEDY_ITEMS:
             return found
         return self._search(goal, task, found, thorough=True)
 
