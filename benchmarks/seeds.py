@@ -29,7 +29,9 @@ def solved(command, *arguments):
     """A command's JSON, with its wall and processor seconds and its peak megabytes."""
     began = time.perf_counter()
     line = [command, "solve", *map(str, arguments), "--model", "ic", "--json"]
-    with subprocess.Popen(line, stdout=subprocess.PIPE) as process:
+    # Another install has its own Numba, and its own cache.
+    own = {k: v for k, v in os.environ.items() if command == OURS or not k.startswith("NUMBA_")}
+    with subprocess.Popen(line, stdout=subprocess.PIPE, env=own) as process:
         result = json.loads(process.stdout.read())
         usage = os.wait4(process.pid, 0)[2]
     seconds = time.perf_counter() - began, usage.ru_utime + usage.ru_stime
@@ -161,6 +163,7 @@ def large(release, nodes, more):
         for name, (command, own) in runs.items():
             solved(command, "maximin", small, "--budget", 5)  # Compiles the kernels.
             found[name] = solved(command, "maximin", path, "--budget", 50, *own)
+            print(f"{name}: {cost(found[name][1])}", file=sys.stderr, flush=True)
     simulator, count = Simulator(np.column_stack(ends), nodes), len(np.unique(ends))
     print("| | printed spread | true spread | wall | CPU | memory |\n" + "|---" * 6 + "|")
     for name, (result, figures) in found.items():
