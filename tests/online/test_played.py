@@ -241,6 +241,8 @@ def test_the_unit_of_the_values_does_not_matter(unit):
     def decisions(scale):
         engine, rng = engine_for(items=8), np.random.default_rng(0)
         values = scale * rng.gamma(1 + np.arange(8), size=(30, 8))
-        return [engine.update({"g": Modular(row)}).decision for row in values]
+        made = [engine.update({"g": Modular(row)}).decision for row in values]
+        assert 10 < engine.explain().expected["g"] / scale < 30
+        return made
 
     assert decisions(unit) == decisions(1)

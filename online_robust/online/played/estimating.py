@@ -16,6 +16,7 @@ from online_robust.online.played.sighting import Sighting, sighting_of
 from online_robust.online.policy import ItemNames, Policy
 from online_robust.online.records import Choice, Feedback
 from online_robust.rounds.round import Round
+from online_robust.rounds.sizes import as_counts
 from online_robust.state import State
 
 
@@ -108,7 +109,8 @@ class Estimating(Policy[None]):
             self._groups.names[column]: expected.group(column, len(self.items))
             for column in np.flatnonzero(weights).tolist()
         }
-        return [(1.0, Round(functions, scales=dict.fromkeys(functions, 1.0)))]
+        # The values are in the rewards' unit already, so nothing may divide them.
+        return [(1.0, as_counts(Round(functions)))]
 
     def _history_choice(self) -> Choice[None]:
         return Choice([], None)

@@ -31,7 +31,7 @@ class Model:
 
     def __init__(self, size: int) -> None:
         self.tallies = Tallies.empty(size, 0)
-        self._shrinkage, self._regression = Shrinkage(), Regression()
+        self._shrinkage, self.regression = Shrinkage(), Regression()
         self._setting = self._shrinkage.setting()
         self._typical: FloatArray = np.zeros(0)
         # For each group: faded sums of squared errors, of means and of results; its largest value.
@@ -47,7 +47,7 @@ class Model:
         return float((self._setting.memory * RATES).sum())
 
     def predict(self, items: IntArray) -> Prediction:
-        return predict(self.tallies, self._typical, self._setting, self._regression.weights, items)
+        return predict(self.tallies, self._typical, self._setting, self.regression.weights, items)
 
     def outlook(self, clock: int, picks: int, weights: FloatArray) -> Outlook:
         """The hopes approximate Gittins indices, for as long as knowledge is likely to last."""
@@ -61,13 +61,13 @@ class Model:
 
     def judge(self, seen: Sighting, means: FloatArray, rows: IntArray) -> FloatArray:
         """Learn from how some `rows` of a round differ from their `means`. Gives the exposures."""
-        weights, items, values = self._regression.weights, seen.known[rows], seen.values[rows]
+        weights, items, values = self.regression.weights, seen.known[rows], seen.values[rows]
         dispersion, surprises, exposures = _compare(
             self._noise, self._typical, seen.values, means, seen.present, rows, weights[-1]
         )
         samples = described(self.tallies, self._typical, self._setting, weights, items)
         samples[:, :, -3], samples[:, :, -1] = surprises[rows], values
-        self._regression.add(samples[:, seen.present > 0].reshape(-1, len(weights) + 2), dispersion)
+        self.regression.add(samples[:, seen.present > 0].reshape(-1, len(weights) + 2), dispersion)
         self._shrinkage.score(
             self.tallies, self._typical, items, values, exposures[rows], dispersion
         )
@@ -90,13 +90,13 @@ class Model:
         if factor:
             self._typical[column] *= factor
             # The samples don't say which group they are of.
-            self._regression.rescale(factor ** (1 / len(self._typical)))
+            self.regression.rescale(factor ** (1 / len(self._typical)))
 
     def state(self) -> State:
         return {
             "tallies": self.tallies.state(),
             "deficits": self._shrinkage.deficits,
-            "regression": self._regression.state(),
+            "regression": self.regression.state(),
             "typical": self._typical,
             "noise": self._noise,
         }
@@ -105,7 +105,7 @@ class Model:
         self.tallies = Tallies.restored(state["tallies"], len(self.tallies.met))
         self._shrinkage.deficits = state["deficits"]
         self._setting = self._shrinkage.setting()
-        self._regression.restore(state["regression"])
+        self.regression.restore(state["regression"])
         self._typical, self._noise = state["typical"], state["noise"]
 
 

@@ -16,6 +16,8 @@ from online_robust.online.played.news import Directory
 from online_robust.online.played.search import NO_ITEMS
 from online_robust.online.played.sighting import Sighting
 from online_robust.online.policy import ItemNames
+from online_robust.online.records import Choice, Feedback
+from online_robust.rounds.round import Round
 from online_robust.state import State
 
 _LEAST_JUDGED = 16
@@ -79,6 +81,12 @@ class PlayedAuto(Estimating):
         if not self._model.ready:
             return None
         return self._model.outlook(self._clock, self._picks, self._groups.weights)
+
+    def _learn(self, revealed: Round, choice: Choice[None]) -> Feedback:
+        if choice.sets and self.history_rounds and not self.rounds:
+            # In a history no item's results are stale, so the features meant something else.
+            self._model.regression.shorten()
+        return super()._learn(revealed, choice)
 
     def _take_in(self, seen: Sighting) -> float:
         model = self._model
