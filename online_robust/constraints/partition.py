@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from online_robust.arrays import BoolArray, FloatArray, Indices, IntArray, as_indices
 from online_robust.constraints.base import Builder, Constraint, Matroid, Packing, Quotas
+from online_robust.constraints.series import index_names
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.objectives.matrices import row_names
 from online_robust.validation import parsed, whole_number
 
 
@@ -38,7 +38,7 @@ class Partition(Matroid):
 
     def __init__(self, part_of: Indices, budget: ArrayLike) -> None:
         self.part_of = as_indices(part_of).copy()
-        self.size, self.names = len(self.part_of), row_names(part_of)
+        self.size, self.names = len(self.part_of), index_names(part_of)
         if not self.size or self.part_of.min() < 0:
             raise InputError("part_of needs a part number, 0 or more, for each item")
         sizes = np.bincount(self.part_of)

@@ -64,7 +64,8 @@ class ShareModel:
         """Learn from the `values` alone of the round's support, which `estimate` predicted."""
         rows = np.array([self.rows.get(name, 0) for name in revealed.names])
         outcome = revealed.support, values, rows, candidates
-        kernels.fit(self.coefficients, self.curvature, *estimate, *outcome, _CAUTION, _FORGETTING)
+        model = self.coefficients, self.curvature, estimate.features, estimate.values
+        kernels.fit(*model, *outcome, _CAUTION, _FORGETTING)
 
     def add(self, revealed: Round, values: FloatArray) -> None:
         known = {name: self.rows.pop(name) for name in revealed.names if name in self.rows}
