@@ -127,7 +127,7 @@ class Estimating(Policy[None]):
             self._profiles.rescale(column, factor)
         self._groups, self._clock = groups, self._clock + 1
         lasting = self._take_in(seen)
-        self._profiles.add(seen, lasting ** (self._clock - self._last_seen[seen.known]))
+        self._profiles.add(seen, np.power(lasting, self._clock - self._last_seen[seen.known]))
         self._last_seen[seen.known] = self._clock
         return Feedback()
 

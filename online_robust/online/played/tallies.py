@@ -44,9 +44,9 @@ class Tallies(NamedTuple):
 
     def resized(self, size: int, groups: int) -> "Tallies":
         grown = Tallies.empty(size, groups)
+        rows = np.flatnonzero(self.met)
         for new, old in zip(grown, self, strict=True):
-            rows = np.flatnonzero(self.met)
-            new[(rows, *map(slice, old.shape[1:]))] = old[rows]
+            new[tuple(map(slice, old.shape))][rows] = old[rows]
         return grown
 
     def rescale(self, column: int, factor: float) -> None:
