@@ -107,7 +107,11 @@ def tradeoff(
         if layout:
             raise InputError(f"{min(layout)} is for reading a log, and these are functions")
         functions = source if isinstance(source, Round) else in_one_numbering(by_name(source))
-        size = source.size if isinstance(source, Round) else max(f.size for f in functions.values())
+        size = (
+            source.size
+            if isinstance(source, Round)
+            else max(f.size for f in by_name(functions).values())
+        )
         items = items_of(functions) or Items(size)
     else:
         log = opened(source, reading, seed)

@@ -53,7 +53,7 @@ def times(terms: Iterable[Term], factor: float) -> Terms:
 
 def stands_in(function: Objective) -> bool:
     """Whether the function or any part of it is sampled or thinned."""
-    if function.estimated or getattr(function, "terms", ()):
+    if function.estimated or getattr(function, "terms", None):
         return True
     if isinstance(function, Sum):
         return any(map(stands_in, function.functions))

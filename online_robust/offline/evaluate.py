@@ -59,7 +59,9 @@ def evaluate(
             mix_rows(len(truth.names), mix),
         )
         if truth.fixed:
-            scored = Score(truth, meter.measure([members], ONE, 1.0 * truth.given_samples()))
+            scored = Score(
+                truth, meter.measure([members], ONE, truth.given_samples().astype(np.float64))
+            )
         else:
             scored = score(meter, [members], ONE, rows)
         value, interval = float(scored.values(rows).min()), scored.interval(rows)
@@ -85,7 +87,7 @@ def evaluate(
 
 
 def _indices(chosen: Iterable[Any], items: Items | None, size: int) -> IntArray:
-    listed = [chosen] if isinstance(chosen, str) else list(chosen)
+    listed: list[Any] = [chosen] if isinstance(chosen, str) else list(chosen)
     if any(isinstance(item, str) for item in listed):
         if items is None:
             raise InputError("these functions have no names for their items; give indices")

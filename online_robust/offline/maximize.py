@@ -18,7 +18,7 @@ from online_robust.offline.queries import Queries
 from online_robust.offline.reporting import Claim, finished, truth_of, truthfully
 from online_robust.offline.result import Result, Status
 from online_robust.offline.sampling.planner import Planner
-from online_robust.offline.subroutines.base import Subroutine
+from online_robust.offline.subroutines.bounded import grow_with_bound
 from online_robust.offline.subroutines.catalog import default_subroutine, make_subroutine
 from online_robust.offline.subroutines.selection import Selection
 from online_robust.offline.verdict import as_sets, judged, share_of
@@ -120,15 +120,3 @@ def _maximized(
         guarantee=guarantee,
     )
     return judged(result, estimated=function.estimated)
-
-
-def grow_with_bound(
-    subroutine: Subroutine, selection: Selection, constraint: Constraint
-) -> tuple[list[int], float]:
-    """The subroutine's picks, and the least of the bounds that the run proves."""
-    bound = selection.bound(constraint)
-    picked = subroutine.grow(selection, constraint)
-    bound = min(bound, selection.bound(constraint))
-    if not subroutine.randomized:
-        bound = min(bound, selection.tracker.value / subroutine.factor(constraint))
-    return picked, bound

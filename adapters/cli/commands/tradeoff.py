@@ -19,13 +19,13 @@ from online_robust.errors import InputError
 
 @dataclass(frozen=True)
 class _LogOptions(LogOptions):
-    mix: Annotated[  # type: ignore[assignment]
+    mix: Annotated[
         str | None,
         typer.Option(
             metavar="LIST",
             help="Weights of the groups' mean against the worst group.  [default: 0,0.5,1]",
         ),
-    ] = None
+    ] = None  # type: ignore[assignment]
 
 
 @app.command("tradeoff")

@@ -43,7 +43,7 @@ class Cascade(Origin):
         if model == "lt" and (sums := network.incoming).max(initial=0) > 1 + _ROUNDING:
             raise InputError(
                 "linear-threshold weights into a node must sum to at most 1; those into"
-                f" {network.names[sums.argmax()]!r} sum to {sums.max():.7g}"
+                f" {network.names[int(sums.argmax())]!r} sum to {sums.max():.7g}"
             )
 
     @property

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +30,11 @@ def above_floor(planner: Planner, constraint: Constraint, floor: float) -> Resul
     plan = planner.plan(partial(_search, floor=floor, margin=noisy * _MARGIN), constraint)
     shares = plan.details["groups"]
     worst = min(shares, key=shares.__getitem__)
-    details = plan.details | {"floor": floor, "worst": shares[worst], "worst_group": worst}
+    details: dict[str, Any] = plan.details | {
+        "floor": floor,
+        "worst": shares[worst],
+        "worst_group": worst,
+    }
     details["floor_met"] = reaches(shares[worst], floor)
     if not details["floor_met"]:
         return _unmet(plan._replace(details=details), floor)

@@ -52,7 +52,7 @@ class Oracle:
         """One function, which evaluates no component that it doesn't need."""
         mixing = np.eye(len(self)) if self.groups.mixing is None else self.groups.mixing
         used = np.flatnonzero(mixing[at])
-        groups = Groups.of([self.groups.components[each] for each in used])
+        groups = Groups.of([self.groups.components[int(each)] for each in used])
         return Oracle(
             groups.mixed(mixing[at : at + 1, used]), self.size, self.queries, self._progress
         )

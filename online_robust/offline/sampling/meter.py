@@ -64,7 +64,7 @@ class Meter:
         stored = _STORED_STEPS * self._summed(work, [len(each.members) for each in walks])
         self.drawing = np.maximum((self._steps(work, walks) + stored) / np.maximum(counts, 1), 1)
         members, lengths, repeats = (
-            np.concatenate([np.empty(0, np.int32), *(each[at] for each in walks)])  # type: ignore[list-item]
+            np.concatenate([np.empty(0, np.int32), *(each[at] for each in walks)])
             for at in (2, 3, 4)
         )
         starts = np.append(0, lengths.cumsum(dtype=np.int64))
@@ -113,7 +113,9 @@ class Meter:
         return np.bincount(places, figures, len(self.truth)).astype(np.int64)
 
     def _steps(self, work: Sequence[Piece], walks: Sequence[Walks]) -> FloatArray:
-        return self._slowness * self._summed(work, [each.steps for each in walks])
+        return (
+            self._summed(work, [each.steps for each in walks]).astype(np.float64) * self._slowness
+        )
 
 
 def affordable(

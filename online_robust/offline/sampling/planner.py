@@ -104,9 +104,10 @@ class Planner:
         else:
             found = self._on_functions(goal, task._replace(groups=self.groups))
         answer, stopped = found.answer, effort.late() or (self.sampled and self.stages.out_of_time)
-        figures = found.values if answer.rows is None else None
         if self.truth is None:
-            value = float((answer.rows @ found.values if figures is None else figures).min())
+            value = float(
+                (found.values if answer.rows is None else answer.rows @ found.values).min()
+            )
             reach = float(answer.chances @ [self.reach.value(members) for members in answer.sets])
             groups = dict(zip(self.names, found.values.tolist(), strict=False))
             details = {"groups": groups, "reach": reach}

@@ -60,7 +60,7 @@ class Shortlist(Groups):
         slot_of[items] = np.arange(len(items))
         self.sets, self._image = kernels.project(samples.sets, slot_of)
         _, _, repeats, firsts = self.sets
-        weights = repeats * np.repeat(samples.units, np.diff(firsts))
+        weights: FloatArray = np.repeat(samples.units, np.diff(firsts)) * repeats
         starts, targets = kernels.by_item(self.sets, len(items))
         stack = Stack(np.arange(len(items)), starts, targets, CERTAIN, weights, firsts)
         self._take_stack(stack, len(items))

@@ -88,7 +88,7 @@ class Truth:
         """Figures by row, from those by component; variances take the `power` 2."""
         if rows is None:
             return figures[: len(self.names)]
-        return self.by_component(rows) ** power @ figures
+        return np.asarray(self.by_component(rows) ** power @ figures)
 
     def most(self, rows: FloatArray | None, figures: FloatArray) -> FloatArray:
         """For each component, the largest figure of a row that it is in, or 0."""
