@@ -159,7 +159,9 @@ def _offer(
 
 
 @kernel
-def toggle(reach: Reach, selection: Selection, rounds: int, candidate: int, sign: int) -> None:
+def toggle(
+    reach: Reach, selection: Selection, rounds: int, candidate: int, sign: int | np.int64
+) -> None:
     """Add a candidate (`sign` 1) or take it out again (-1), in the first `rounds` rounds."""
     spans, targets, _, chances, weights, cell_of = reach
     gains, values, certain, missed, changed = selection

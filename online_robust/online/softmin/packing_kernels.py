@@ -52,7 +52,7 @@ def pack_leaders(
         seed, record = -1, -math.inf
         if priced:
             tops = heavy[:, column].copy()
-            if _fill(weights, ones, tops, run, free, limit, left.copy(), picks[:1], np.int64(0)):
+            if _fill(weights, ones, tops, run, free, limit, left.copy(), picks[:1], np.int64(0)):  # type: ignore[arg-type]
                 seed = picks[0]
         # Under costs, the better of two fillings: from nothing, and from the heaviest item.
         for count in range(2):
