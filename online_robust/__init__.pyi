@@ -69,6 +69,7 @@ from .offline.minimax.structures.terminals import StCut, StPath
 from .offline.minimax.submin import minimax
 from .offline.result import Result, Status
 from .online.auto.policy import Auto
+from .online.baselines.bandits import EpsilonGreedy, UpperConfidence
 from .online.baselines.fixed_set import FixedSet
 from .online.baselines.gradient_ascent import GradientAscent
 from .online.baselines.greedy import RecentGreedy
@@ -121,6 +122,7 @@ __all__ = [
     "EdgeCover",
     "Ellipsoid",
     "Engine",
+    "EpsilonGreedy",
     "ExemplarClustering",
     "Experiment",
     "ExperimentDesign",
@@ -193,6 +195,7 @@ __all__ = [
     "UnknownItemError",
     "Upload",
     "UpperBound",
+    "UpperConfidence",
     "Verdict",
     "VertexCover",
     "Violation",
