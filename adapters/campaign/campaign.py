@@ -20,7 +20,7 @@ from online_robust.adapters.running.keywords import BudgetFor, ByItem, budget_fo
 from online_robust.adapters.service.decoding import FILE_DIGEST
 from online_robust.adapters.service.errors import ConflictError
 from online_robust.adapters.service.requests import Json
-from online_robust.adapters.service.tables import listed_names, with_options
+from online_robust.adapters.service.tables import listed_names, names_with, with_options
 from online_robust.engine import Engine
 from online_robust.errors import InputError
 from online_robust.items import Items
@@ -155,16 +155,16 @@ class Campaign:
         number = spec.pop("round", None)
         if isinstance(number, str):
             spec.setdefault("label", number)
+        if digest := file_digest(rows, spec, inputs.encoded(spec)):
+            spec[FILE_DIGEST] = digest
         if label is not None:
             spec["label"] = str(label)
         if sizes is not None:
             spec["sizes"] = inputs.sizes_of(sizes, layout)
         for key, names in (("played", played), ("observed", observed)):
             if names is not None:
-                listed = self._known(names)
+                listed = self._known(names, spec)
                 spec[key] = "all" if key == "observed" and listed == ["all"] else listed
-        if digest := file_digest(rows, spec, inputs.encoded(spec)):
-            spec[FILE_DIGEST] = digest
         if round is None and isinstance(number, int):
             round = number
         return self._reveal(spec, round, summary["rounds"], warnings)
@@ -182,9 +182,10 @@ class Campaign:
         except ConflictError:
             if earlier is None:
                 raise
+            what = repr(spec["label"]) if "label" in spec else "this file"
             raise ConflictError(
-                f"{spec.get('label')!r} was revealed as round {number}, with other rows or options;"
-                f" if these are a new round, give its number, {done + 1}, or another label"
+                f"{what} was revealed as round {number}, with other rows or options; if these are"
+                f" a new round, give its number, {done + 1}, or another label"
             ) from None
         if earlier is not None:
             notes = [
@@ -314,10 +315,13 @@ class Campaign:
             kept, {k: v for k, v in reading.items() if k != "layout"} | plain | side
         )
 
-    def _known(self, names: Names) -> list[str]:
+    def _known(self, names: Names, spec: Json | None = None) -> list[str]:
+        """A text may hold several, unless it is the name of an item here or in the round `spec`."""
         listed = inputs.names_of(names)
-        spelled = any(mark in name for name in listed for mark in "+,[")
-        return sorted(set(listed_names(listed, set(self.items) if spelled else ())))
+        if not any(mark in name for name in listed for mark in "+,["):
+            return sorted(set(filter(None, listed)))
+        known = names_with(self.items, spec or {"events": []})
+        return sorted(set(listed_names(listed, known)))
 
 
 def _keeper(

@@ -18,6 +18,7 @@ from online_robust.adapters.service.tables import history_of_table, round_of_tab
 from online_robust.constraints.base import Constraint
 from online_robust.errors import InputError
 from online_robust.items import Items
+from online_robust.rounds.events import Event
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import (
     as_json,
@@ -118,7 +119,7 @@ def round_of(
     given: Any, layout: Layout, summary: Json, items: Callable[[], Items]
 ) -> tuple[Json, list[str]]:
     """A JSON round, and the reader's warnings. `items()` gives the campaign's items."""
-    if isinstance(given, list | tuple) and _are_rows(given) and "item" not in given[0]:
+    if isinstance(given, list | tuple) and _are_rows(given) and not _are_events(given[0], layout):
         given = _frame(given)
     if is_table(given):
         return round_of_table(given, layout, summary.get("groups", ()))
@@ -146,6 +147,13 @@ def _spec_of(given: Any, items: Callable[[], Items] | None, sized: bool) -> Json
 def _are_rows(listed: Sequence[Any]) -> bool:
     first = listed[0] if listed else None
     return isinstance(first, Mapping) and not {"events", "functions", "kind"} & set(first)
+
+
+def _are_events(row: Mapping[str, Any], layout: Layout) -> bool:
+    """Rows with other columns are a table's, since events would pass over those in silence."""
+    if "item" not in row or (layout.groups is not None and "group" not in row):
+        return False
+    return layout.item not in (None, "item") or set(row) <= set(Event.__struct_fields__)
 
 
 def _frame(rows: Sequence[Mapping[str, Any]]) -> Any:

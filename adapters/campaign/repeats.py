@@ -1,22 +1,31 @@
 """Tells whether rows that come without a round's number have been revealed before."""
 
+import math
 import os
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from online_robust.adapters.files.layout import LogPaths
+from online_robust.adapters.files.text.folders import paths_in
 from online_robust.adapters.service.decoding import FILE_DIGEST, digest_of, digest_of_bytes
 from online_robust.adapters.service.requests import Json
 
 
 def file_digest(source: Any, spec: Json, body: bytes) -> str | None:
-    """For rows from files: digests of the rows, of the files' names, and of their times."""
-    listed = source if isinstance(source, list | tuple) else [source]
+    """For rows from files: digests of the rows, of the files' names, and of their times.
+
+    `body` leaves out what was said beside the rows, which does not make them another round's.
+    """
+    listed = source.paths if isinstance(source, LogPaths) else source
+    listed = listed if isinstance(listed, list | tuple) else [listed]
     if not listed or not all(isinstance(path, str | os.PathLike) for path in listed):
         return None
-    paths = [Path(path) for path in listed]
+    paths = [Path(path) for given in listed for path in paths_in(given)]
     names = [os.fsencode(path.name) for path in paths]
-    times = [str(path.stat().st_mtime_ns) if path.exists() else "" for path in paths]
+    # What comes down a pipe is written anew each time.
+    times = [str(path.stat().st_mtime_ns if path.is_file() else time.time_ns()) for path in paths]
     # One empty week is like another, so only the very same file is a repeat.
     rows = digest_of_bytes(body) if spec.get("events") != [] else digest_of([names, times, body])
     return "-".join(part.hex()[:12] for part in (rows, digest_of(names), digest_of(times)))
@@ -28,18 +37,32 @@ def earlier_round(spec: Json, records: Sequence[Json]) -> Json | None:
     A file that was written anew with the same rows is known only while it is the last round.
     """
     if (label := spec.get("label")) is not None:
-        return next((past for past in reversed(records) if past.get("label") == str(label)), None)
+        return _labelled(str(label), records)
     if _alike(spec, records, parts=2):
         return records[-1]
     digest = spec.get(FILE_DIGEST)
     return next((past for past in records if digest and past.get(FILE_DIGEST) == digest), None)
 
 
+def _labelled(label: str, records: Sequence[Json]) -> Json | None:
+    """Numbers count only since they last started again, as those of weeks do each year."""
+    later = math.inf
+    for past in reversed(records):
+        own = str(past.get("label"))
+        if label.isdecimal() and own.isdecimal():
+            if int(own) > later:
+                break
+            later = int(own)
+        if own == label:
+            return past
+    return None
+
+
 def doubts(spec: Json, records: Sequence[Json]) -> list[str]:
     """A warning for a file that is taken as a new round, but may be a copy of the last."""
     if not _alike(spec, records, parts=1):
         return []
-    return [f"These are the same rows as those of round {records[-1]['round']}, in another file."]
+    return [f"These are the same rows as those of round {records[-1]['round']}."]
 
 
 def _alike(spec: Json, records: Sequence[Json], parts: int) -> bool:

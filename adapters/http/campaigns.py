@@ -11,6 +11,7 @@ from online_robust.adapters.http.gateway import Gateway
 from online_robust.adapters.http.openapi import refuses, takes
 from online_robust.adapters.report.decision_rows import decisions_csv
 from online_robust.adapters.service import requests, views
+from online_robust.adapters.service.tables import ROUND_FIELDS
 
 _LAST_ROUND = 2**53
 _BYTES = "application/octet-stream"
@@ -132,7 +133,7 @@ async def reveal_round(name: str, request: Request) -> Response:
     gets the same answer. Another body for a past round, or a gap, gets 409.
     """
     details = table_requests.details(request)
-    tabular = details["table"] or "round" in details["query"]
+    tabular = details["table"] or not details["query"].keys().isdisjoint(ROUND_FIELDS)
     accepted = await gateway_of(request).apply(name, "round", request, details if tabular else None)
     return answer(accepted.record)
 

@@ -12,7 +12,7 @@ from online_robust.adapters.service.drift import DriftWatch
 from online_robust.adapters.service.earnings import Earnings
 from online_robust.adapters.service.errors import ConflictError
 from online_robust.adapters.service.history import Histories
-from online_robust.adapters.service.joining import Joining, targets_of
+from online_robust.adapters.service.joining import Joining
 from online_robust.adapters.service.requests import Json
 from online_robust.engine import Engine
 from online_robust.items import Items
@@ -40,6 +40,7 @@ class _Kept(msgspec.Struct):
     reading: Json = {}
     rules_changed: bool = False
     awaits_items: bool = False
+    last_label: str | None = None
 
 
 class Campaign:
@@ -67,6 +68,7 @@ class Campaign:
         """Since the last round, so that the pending decision may break them."""
         self.awaits_items = False
         """Whether it has no items until its history comes."""
+        self.last_label: str | None = None
         self._standing: tuple[object, Standing] | None = None
         self.decide()
 
@@ -133,8 +135,11 @@ class Campaign:
             limits.check_count("groups", len(functions), limits.MOST_GROUPS)
         revealed = round_from_json(round_fields(spec), self.items_with(joining), self.engine.sizes)
         self.check_groups(revealed.names)
-        if revealed.title is not None:
-            limits.check_names("labels", [revealed.title], 1)
+        if revealed.title is not None and len(revealed.title) > limits.LONGEST_NAME:
+            # Senders have always been free to put a text of their own in `label`.
+            said = f"The label was cut to {limits.LONGEST_NAME} characters."
+            title, warnings = revealed.title[: limits.LONGEST_NAME], (*revealed.warnings, said)
+            return revealed.replaced(title=title, warnings=warnings)
         return revealed
 
     def reveal(self, revealed: Round, joining: Sequence[str], digest: bytes) -> Json:
@@ -154,10 +159,10 @@ class Campaign:
         return differs
 
     def _meet(self, revealed: Round, joining: Sequence[str]) -> None:
+        self.joining.meet(revealed, joining, self.engine.policy)
+        self.last_label = revealed.title
         if joining:
             self.player.add_items(joining)
-        if self.joining.watches(self.engine.policy):
-            self.joining.count(targets_of(revealed), self.engine.policy)
 
     def _advance(self, played: Outcome | Trial, digest: bytes) -> Json:
         outcome = played if isinstance(played, Outcome) else played.outcome

@@ -14,6 +14,7 @@ from online_robust.adapters.service.decoding import decode_body, digest_of, dige
 from online_robust.adapters.service.definition import differences, differences_from, stated_fields
 from online_robust.adapters.service.errors import ConflictError
 from online_robust.adapters.service.history import History
+from online_robust.adapters.service.joining import real_targets
 from online_robust.adapters.service.reading import checked_reading
 from online_robust.adapters.service.requests import Event, Json, item_names
 from online_robust.constraints.kinds import as_constraint, same_constraint
@@ -138,19 +139,21 @@ def _history(campaign: Campaign, data: bytes) -> Change | None:
     adds = campaign.joining.new_items == "add"
     new = sorted({name for name in history.items if adds and name not in known})
     items = campaign.items_with(new)
-    rounds = history.built(items, campaign.engine.sizes, campaign.histories)
+    built = history.built(items, campaign.engine.sizes)
+    marks, warnings = campaign.histories.new_in(history)
+    rounds = [built[at] for at in marks]
     groups = sorted({group for past in rounds for group in past.names})
     campaign.check_groups(groups)
     if not rounds:
         raise ConflictError(
-            "every round of this history has a date that an earlier history covered; a round is"
-            " learned once, so send all of its rows together"
+            "an earlier history covered every round of this one; a round is learned once, so send"
+            " all of its rows together"
         )
-    warnings = []
-    if skipped := len(history.rounds) - len(rounds):
-        warnings.append(f"{skipped:,} rounds were left out: an earlier history had their dates.")
     if campaign.rounds:
-        warnings.append("The history was learned as if it came after the rounds already played.")
+        warnings.append(
+            "The history was learned as if it came after the rounds already played. Any of those"
+            " that it holds were learned twice."
+        )
 
     def learn() -> Json:
         if campaign.awaits_items:
@@ -160,8 +163,9 @@ def _history(campaign: Campaign, data: bytes) -> Change | None:
         elif new:
             campaign.player.add_items(new)
         campaign.player.learn(rounds)
-        campaign.joining.count(set(history.targets), campaign.engine.policy)
-        campaign.histories.add(data, history.dates, groups)
+        policy = campaign.engine.policy
+        campaign.joining.count(real_targets(history.targets, policy.items), policy)
+        campaign.histories.add(data, history, marks.values(), groups)
         campaign.decide()
         return {"learned": len(rounds), "joined": new, "warnings": warnings}
 

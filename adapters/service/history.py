@@ -4,6 +4,7 @@ It holds what the reader made of a table, so a later reader can't change what wa
 """
 
 import re
+import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeGuard
@@ -11,6 +12,7 @@ from typing import Any, TypeGuard
 import msgspec
 import numpy as np
 
+from online_robust.adapters.files.reading import counted
 from online_robust.adapters.service.decoding import digest_of_bytes
 from online_robust.adapters.service.requests import Json
 from online_robust.arrays import IntArray
@@ -24,6 +26,7 @@ from online_robust.state import canonical_bytes, unpack_state
 from online_robust.validation import located, parsed
 
 _DATE = re.compile(r"\d{4}-\d\d")
+_MARK_BYTES = 8
 _INDEX, _FIGURE = np.dtype("<u4"), np.dtype("<f8")
 
 
@@ -101,18 +104,28 @@ class History(msgspec.Struct):
     def dates(self) -> list[str]:
         return [past.label for past in self.rounds if is_date(past.label)]
 
-    def built(self, items: Items, sizes: Mapping[str, float], known: "Histories") -> list[Round]:
-        """Its rounds for these items, less those whose dates are `known`."""
+    def built(self, items: Items, sizes: Mapping[str, float]) -> list[Round]:
+        """Its rounds for these items."""
         places, rounds = items.indices(self.items), []
         for at, past in enumerate(self.rounds, 1):
-            if known.covers(past.label):
-                continue
             with located(f"round {at if past.label is None else past.label} of the history"):
                 if isinstance(past, _Other):
                     rounds.append(round_from_json(past.spec, items, sizes))
                 else:
                     rounds.append(_built(past, places, items, self.targets))
         return rounds
+
+    def marks(self) -> list[bytes]:
+        """For each round with a number or a name, a digest of that and its rows; else nothing.
+
+        Unlike a date, a number may come again in another year. Call `built` first, which checks.
+        """
+        marked = [past.label is not None and not is_date(past.label) for past in self.rounds]
+        items, targets = (_hashes(own if any(marked) else ()) for own in (self.items, self.targets))
+        return [
+            _mark(past, items, targets) if own else b""
+            for past, own in zip(self.rounds, marked, strict=True)
+        ]
 
 
 @dataclass
@@ -123,15 +136,42 @@ class Histories:
     spans: list[tuple[str, str]] = field(default_factory=list)
     """The first and last date of each that had dates."""
     groups: list[str] = field(default_factory=list)
+    marks: bytes = b""
+    """Those of `History.marks`, end to end."""
+    last_number: float | None = None
 
     def has(self, data: bytes) -> bool:
         return digest_of_bytes(data) in self.digests
 
-    def add(self, data: bytes, dates: Sequence[str], groups: Iterable[str]) -> None:
+    def new_in(self, history: History) -> tuple[dict[int, bytes], list[str]]:
+        """The marks of the rounds that are still to be learned, by their place; and warnings."""
+        known = {self.marks[at : at + _MARK_BYTES] for at in range(0, len(self.marks), _MARK_BYTES)}
+        labels, warnings = [past.label for past in history.rounds], []
+        new = {
+            at: mark
+            for at, mark in enumerate(history.marks())
+            if mark not in known and not self.covers(labels[at])
+        }
+        if skipped := len(labels) - len(new):
+            warnings.append(f"Left out, as in an earlier history: {counted(skipped, 'round')}.")
+        numbers = _numbers(labels[at] for at in new)
+        if numbers and self.last_number is not None and min(numbers) <= self.last_number:
+            warnings.append(
+                f"An earlier history went up to round {self.last_number:.15g}. This one has other"
+                f" rows from round {min(numbers):.15g} on, which were learned as further rounds."
+            )
+        return new, warnings
+
+    def add(
+        self, data: bytes, history: History, marks: Iterable[bytes], groups: Iterable[str]
+    ) -> None:
         self.groups = sorted({*self.groups, *groups})
         self.digests.append(digest_of_bytes(data))
-        if dates:
+        self.marks += b"".join(marks)
+        if dates := history.dates:
             self.spans.append((min(dates), max(dates)))
+        numbers = _numbers([self.last_number, *(past.label for past in history.rounds)])
+        self.last_number = max(numbers, default=None)
 
     def covers(self, label: Label) -> bool:
         return is_date(label) and any(first <= label <= last for first, last in self.spans)
@@ -144,6 +184,26 @@ def is_packed(data: bytes) -> bool:
 
 def is_date(label: Any) -> TypeGuard[str]:
     return isinstance(label, str) and _DATE.match(label) is not None
+
+
+def _numbers(labels: Iterable[Label]) -> list[float]:
+    return [float(label) for label in labels if isinstance(label, int | float)]
+
+
+def _hashes(names: Sequence[str]) -> IntArray:
+    return np.fromiter((zlib.crc32(name.encode()) for name in names), np.int64, len(names))
+
+
+def _mark(past: _Rows | _Other, items: IntArray, targets: IntArray) -> bytes:
+    """It goes by names, since another log numbers the same items and targets in another way."""
+    if isinstance(past, _Other):
+        return digest_of_bytes(canonical_bytes({"": [past.label, past.spec]}))[:_MARK_BYTES]
+    reaching, columns, codes = (
+        np.frombuffer(part, _INDEX) for part in (past.items, past.columns, past.targets)
+    )
+    rows = (items[reaching] * targets[codes[columns]]).sum()
+    figures = [f"{np.frombuffer(own, _FIGURE).sum():.9g}" for own in (past.chances, past.weights)]
+    return digest_of_bytes(repr([past.label, int(rows), figures]).encode())[:_MARK_BYTES]
 
 
 def _raw(values: Any, dtype: np.dtype[Any]) -> bytes:

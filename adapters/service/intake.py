@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from online_robust.adapters.service import limits, tables
+from online_robust.adapters.service import limits, tables, views
 from online_robust.adapters.service.campaign import Campaign
 from online_robust.adapters.service.changes import created, prepare
 from online_robust.adapters.service.creation import Unstated
@@ -16,7 +16,8 @@ from online_robust.adapters.service.decoding import (
     round_digest,
     round_fields,
 )
-from online_robust.adapters.service.errors import ConflictError, NotFoundError
+from online_robust.adapters.service.doubts import doubts_about
+from online_robust.adapters.service.errors import ConflictError, ExpiredError, NotFoundError
 from online_robust.adapters.service.history import is_packed
 from online_robust.adapters.service.requests import Event, Json, Numbered
 from online_robust.errors import InputError, UnknownItemError
@@ -94,6 +95,8 @@ class Intake:
         if not (event.details or {}).get("replace"):
             if campaign.requests.get("state") == digest_of_bytes(event.body):
                 return Accepted(new=False)
+            if event.body == views.state(campaign):
+                return Accepted(new=False)
             if campaign.rounds:
                 raise ConflictError(
                     f"campaign {self.name!r} has played {campaign.rounds:,} rounds, which this"
@@ -134,15 +137,16 @@ class Intake:
         number, digest = _round_number(spec, campaign.rounds + 1), round_digest(spec)
         if number != campaign.rounds + 1:
             return self._repeat(campaign, number, digest)
-        policy, joining = campaign.engine.policy, []
+        policy, new = campaign.engine.policy, []
         if campaign.joining.new_items == "add":
             named = items_in_round(round_fields(spec))
-            joining = sorted(name for name in named if name not in policy.items)
-        revealed = campaign.read(spec, joining)
-        if campaign.joining.watches(policy) and (more := campaign.joining.among(revealed, policy)):
-            revealed = campaign.read(spec, joining := sorted(joining + more))
-        if campaign.histories.covers(revealed.title):
-            warnings.append(f"The history covered {revealed.title} too, so it was learned twice.")
+            new = sorted(name for name in named if name not in policy.items)
+        revealed = campaign.read(spec, new)
+        more = campaign.joining.among(revealed, policy) if campaign.joining.watches(policy) else []
+        joining = sorted(new + more)
+        if more:
+            revealed = campaign.read(spec, joining)
+        warnings += doubts_about(campaign, spec, revealed, new, more)
         self.spoiled = True
         record = campaign.reveal(revealed, joining, digest)
         remarks = {"joined": joining, "warnings": warnings + record.get("warnings", [])}
@@ -159,7 +163,13 @@ class Intake:
         if number > done:
             raise ConflictError(f"round {number} can't be revealed before round {done + 1}")
         fresh = done - number < len(self.rounds)
-        earlier = self.rounds[number - done - 1] if fresh else self._past(number)
+        try:
+            earlier = self.rounds[number - done - 1] if fresh else self._past(number)
+        except NotFoundError:
+            raise ExpiredError(
+                f"round {number} was revealed before this campaign's state was uploaded; the next"
+                f" round is {done + 1}"
+            ) from None
         if earlier.digest != digest:
             raise ConflictError(
                 f"round {number} has been revealed already, with another body; the next round is"

@@ -1,7 +1,7 @@
 """Which new items join a campaign by themselves."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Container, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,7 @@ from online_robust.adapters.service.requests import NewItemsRule
 from online_robust.online.policy import Policy
 from online_robust.rounds.round import Round
 
-_MADE_UP = re.compile(r"#\d+:\d+")
+_MADE_UP = re.compile(r"#(\d+:)?\d+")
 
 
 @dataclass
@@ -27,6 +27,7 @@ class Joining:
     targets_join: bool | None = None
     targets: int = 0
     targets_that_were_items: int = 0
+    targets_joined: int = 0
 
     def watches(self, policy: Policy) -> bool:
         """Whether the targets of rounds matter here."""
@@ -47,6 +48,13 @@ class Joining:
         fitting = sorted(name for name in new if len(name) <= limits.LONGEST_NAME)
         return fitting[: max(0, limits.MOST_ITEMS - len(known))]
 
+    def meet(self, revealed: Round, joining: Collection[str], policy: Policy) -> None:
+        """Call it before they join: or the guess that let them in would count as its own proof."""
+        if self.watches(policy):
+            self.count(targets := targets_of(revealed), policy)
+            with_rows = (revealed.items or policy.items).named(revealed.support)
+            self.targets_joined += len(targets.intersection(joining).difference(with_rows))
+
     def count(self, targets: Collection[str], policy: Policy) -> None:
         self.targets += len(targets)
         self.targets_that_were_items += sum(name in policy.items for name in targets)
@@ -56,4 +64,13 @@ def targets_of(revealed: Round) -> set[str]:
     if (audience := revealed.audience) is None or audience.names is None:
         return set()
     named = audience.named(np.arange(len(audience.codes)))
-    return {name for name in named if not _MADE_UP.fullmatch(name)}
+    return real_targets(named, revealed.items or ())
+
+
+def real_targets(names: Iterable[str], items: Container[str]) -> set[str]:
+    """Without those that were made up for a row, a matrix's column or a modular item's value."""
+    return {
+        name
+        for name in names
+        if not (name.startswith("#") and (_MADE_UP.fullmatch(name) or name[1:] in items))
+    }

@@ -1,6 +1,7 @@
 """Reads a table, as files are read, into one round of a campaign or into its history."""
 
-from collections.abc import Container, Iterable, Mapping, Sequence
+import re
+from collections.abc import Collection, Container, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from io import BytesIO
@@ -30,12 +31,13 @@ from online_robust.notices import some_of
 from online_robust.objectives.limits import MAX_STEPS, tallied
 from online_robust.rounds.events import EVERYONE
 from online_robust.rounds.round import Round
-from online_robust.rounds.round_json import round_as_events, round_to_json
+from online_robust.rounds.round_json import items_in_round, round_as_events, round_to_json
 from online_robust.validation import located, parsed, require_memory
 
 ROUND_FIELDS = "round", "label", "sizes", "played", "observed", FILE_DIGEST
 """What a query may say of a round, beside the reader's options."""
 _TIMELESS: Json = dict.fromkeys(("time", "every", "time_unit", "date_order", "zone"))
+_ROLES = "time", "item", "target", "group", "item_group", "probability", "weight"
 _BYTES_PER_EVENT = 400
 _MOST_UNPACKED = 64 << 20
 # Larger numbers are times, counted from 1970.
@@ -67,7 +69,9 @@ def round_of_table(source: Any, layout: Layout, groups: Iterable[str]) -> tuple[
             " with the option group, or their file with groups"
         )
     first = rounds[0].label if rounds[0].title is None else rounds[0].title
-    return spec | ({"label": first} if isinstance(first, str) else {}), [*log.warnings, *warnings]
+    if isinstance(first, str) or "time" in log.reading.columns:
+        spec["label"] = str(first)
+    return spec, [*log.warnings, *warnings]
 
 
 def _open_round(source: Inputs, layout: Layout) -> Log:
@@ -127,12 +131,35 @@ def round_of_body(campaign: Campaign, body: bytes, details: Json) -> tuple[bytes
         layout = _layout(campaign, options)
         with tallied(MAX_STEPS):
             spec, warnings = round_of_table(_upload(body), layout, campaign.groups)
-    stated = _stated(query, campaign.engine.policy.items)
+        if spec.get("events") == []:
+            _require_header(body, layout)
+    listed = "played" in query or "observed" in query
+    stated = _stated(query, names_with(campaign.item_names, spec) if listed else ())
     if details.get("table") or "round" not in spec:
         return msgspec.json.encode(spec | stated), warnings
     if stated.get("round", spec["round"]) != spec["round"]:
         raise InputError(f"the query has round {stated['round']}, and the body {spec['round']}")
     return msgspec.json.encode(stated | spec), warnings
+
+
+def _require_header(body: bytes, layout: Layout) -> None:
+    """`curl -d` takes the line breaks out of a file, which leaves one long header and no rows."""
+    if re.search(rb"[\n\r\0]", body) or body.lstrip().startswith(b"{"):
+        return
+    named = " ".join(["round", *_ROLES, *(str(getattr(layout, role) or "") for role in _ROLES)])
+    known, given = (
+        set(re.findall(r"\w+", text.lower())) for text in (named, body.decode(errors="ignore"))
+    )
+    if not given <= known:
+        raise InputError(
+            "the body is one line, so it has no rows; with curl, send a file by --data-binary, and"
+            " for a round without events end the header with a line break"
+        )
+
+
+def names_with(items: Collection[str], spec: Json) -> set[str]:
+    """The items, and those that a round may bring."""
+    return items_in_round(spec).union(items)
 
 
 def history_of_body(campaign: Campaign, body: bytes, details: Json) -> tuple[bytes, list[str]]:
@@ -183,8 +210,10 @@ def _stated(query: Mapping[str, list[str]], items: Container[str]) -> Json:
 def listed_names(texts: Iterable[str], items: Container[str]) -> list[str]:
     """Each text is a name, a JSON list, or known names with commas or + between them.
 
-    >>> listed_names(["a+b", "c++", '["d"]', ""], {"a", "b"})
-    ['a', 'b', 'c++', 'd']
+    Spaces will do too if all are known, since that is what a query makes of a +.
+
+    >>> listed_names(["a+b", "c++", '["d"]', "", "b a", "a e"], {"a", "b"})
+    ['a', 'b', 'c++', 'd', 'b', 'a', 'a e']
     """
     names = []
     for text in filter(None, texts):
@@ -193,8 +222,10 @@ def listed_names(texts: Iterable[str], items: Container[str]) -> list[str]:
             names.append(text)
         elif text.startswith("["):
             names += _json_list(text)
+        elif any(part in items for part in parts):
+            names += parts
         else:
-            names += parts if any(part in items for part in parts) else [text]
+            names += text.split() if all(word in items for word in text.split()) else [text]
     return names
 
 

@@ -1,5 +1,6 @@
 """`Campaign` in memory and on a state file."""
 
+import io
 import os
 import subprocess
 import sys
@@ -97,6 +98,93 @@ def test_a_file_without_dates_is_learned_once(tmp_path):
     assert reveal("y").repeated and reveal("x", "c,u").round == 3 and reveal("y").repeated
     assert "same rows" in reveal("copy", "c,u").warnings[0]
     assert [reveal("x", "").round, reveal("x").round, reveal("x", "").round] == [5, 5, 6]
+
+
+def test_a_tables_own_round_number_is_learned_once():
+    campaign = Campaign(ITEMS, 2)
+    weeks = [pl.DataFrame({"round": [at], "item": ["a"], "target": ["u"]}) for at in (31, 32, 31)]
+    results = [(each.round, each.label, each.repeated) for each in map(campaign.update, weeks)]
+    assert results == [(1, "31", False), (2, "32", False), (1, "31", True)]
+    assert "Round 2 had the label '32' too" in campaign.update(weeks[1], round=3).warnings[0]
+
+
+def test_a_tables_numbers_may_start_again():
+    campaign = Campaign(ITEMS, 2)
+
+    def week(number, item):
+        return pl.DataFrame({"round": [number], "item": [item], "target": ["u"]})
+
+    assert [campaign.update(week(at, "a")).round for at in (1, 2, 52)] == [1, 2, 3]
+    with pytest.raises(InputError, match="give its number, 4"):
+        campaign.update(week(1, "b"))
+    campaign.update(week(1, "b"), round=4)
+    assert campaign.update(week(2, "b")).round == 5
+
+
+def test_a_file_is_not_another_round_for_other_options(tmp_path):
+    campaign, week = Campaign(ITEMS, 2), tmp_path / "week.csv"
+    week.write_text("item,target\na,u\n")
+    campaign.update(week)
+    with pytest.raises(InputError, match="this file was revealed as round 1"):
+        campaign.update(week, played="c")
+    assert "same rows" in campaign.update(week, label="June").warnings[0]
+
+
+def test_every_empty_week_counts_from_a_pipe_or_a_folder(tmp_path, monkeypatch):
+    campaign, header = Campaign(ITEMS, 2), b"item,target\n"
+    for number in (1, 2):
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(header)))
+        assert campaign.update("-").round == number
+    for number in (3, 4):
+        (tmp_path / "week.csv").write_bytes(header)
+        os.utime(tmp_path / "week.csv", (1, number))
+        assert campaign.update(tmp_path).round == campaign.update(tmp_path).round == number
+
+
+def test_a_numbered_history_teaches_each_round_once():
+    def log(*rows):
+        return pl.DataFrame(list(rows), schema=["round", "item", "target"], orient="row")
+
+    campaign = Campaign(ITEMS, 1, history=log((1, "c", "v"), (2, "d", "w"), (2, "c", "v")))
+    campaign = Campaign.from_bytes(campaign.to_bytes())
+    assert campaign.learn(log((2, "c", "v"), (2, "d", "w"), (3, "a", "u"))) == 1
+    assert campaign.history_warnings == ("Left out, as in an earlier history: 1 round.",)
+    assert campaign.learn(log((2, "c", "w"), (2, "d", "v"))) == 1
+    assert "went up to round 3" in campaign.history_warnings[0]
+
+
+def test_a_list_of_rows_keeps_its_groups():
+    rows = [{"item": "a", "target": "u", "region": "north"}]
+    assert list(Campaign(ITEMS, 1, group="region").update(rows).rewards) == ["north"]
+    campaign = Campaign(ITEMS, 1, groups={"u": "south"})
+    assert list(campaign.update([{"item": "a", "target": "u"}]).rewards) == ["south"]
+    assert "without a `group`" in campaign.update({"events": rows}).warnings[0]
+
+
+def test_what_was_played_may_be_new():
+    campaign = Campaign(ITEMS, 2, new_items="add")
+    events = [{"item": item, "target": "u"} for item in ("a, jr", "x", "y")]
+    assert campaign.update(events[:1], played=["a, jr"]).played == ("a, jr",)
+    assert campaign.update(events, played="x+y").played == ("x", "y")
+    assert "'typo' joined as played" in campaign.update(events, played=["x", "typo"]).warnings[0]
+
+
+def test_a_guess_that_targets_join_is_told_once_and_is_not_its_own_proof():
+    campaign = Campaign(ITEMS, 1, feedback="played", new_items="add")
+
+    def reveal(targets):
+        return campaign.update([{"item": "a", "target": each} for each in targets], played="a")
+
+    assert "targets_join" in reveal("bu").warnings[0]
+    second = reveal("cv")
+    assert (second.joined, second.warnings) == (("v",), ())
+    assert reveal("w").joined == ()
+
+
+def test_targets_that_were_made_up_never_join():
+    campaign = Campaign(ITEMS, 1, feedback="played", new_items="add", targets_join=True)
+    assert campaign.update(pl.DataFrame({"item": ["a"]}), target="row").joined == ()
+    assert campaign.update([{"kind": "modular", "values": {"a": 1}}]).joined == ()
 
 
 @pytest.mark.parametrize(

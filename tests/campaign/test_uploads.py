@@ -1,12 +1,14 @@
 """States and histories that come as bytes from a network."""
 
+from functools import cache
+
 import numpy as np
 import polars as pl
 import pytest
 
 from online_robust import InputError, Items, open_log
 from online_robust.adapters.campaign.campaign import Campaign
-from online_robust.adapters.service.history import Histories, History
+from online_robust.adapters.service.history import History
 from online_robust.adapters.service.state_checks import checked_state
 from online_robust.adapters.service.state_trial import play_from
 from online_robust.online.catalog import policies_for
@@ -16,6 +18,7 @@ ITEMS = list("abcde")
 EVENTS = [{"item": item, "target": ITEMS[at // 2]} for at, item in enumerate(ITEMS)]
 
 
+@cache
 def saved(policy="auto", feedback="full"):
     campaign = Campaign(ITEMS, 2, policy=policy, feedback=feedback, new_items="add")
     for new in "xyz":
@@ -68,7 +71,7 @@ def test_a_history_gives_back_its_rounds_and_refuses_stray_indices():
         pl.DataFrame(rows | {"round": [1, 1, 1, 2], "probability": [1, 0.5, 1, 1]}, strict=False)
     )
     history, items = History.from_bytes(History.of(log, log.items).to_bytes()), Items(list("cba"))
-    for own, built in zip(log, history.built(items, {}, Histories()), strict=True):
+    for own, built in zip(log, history.built(items, {}), strict=True):
         for name in "abc":
             assert built.values(items.indices([name])) == pytest.approx(
                 own.values(log.items.indices([name]))
@@ -77,4 +80,4 @@ def test_a_history_gives_back_its_rounds_and_refuses_stray_indices():
         broken = History.from_bytes(history.to_bytes())
         setattr(broken.rounds[0], field, b"\xff" * len(getattr(broken.rounds[0], field)))
         with pytest.raises(InputError, match="fit together"):
-            broken.built(items, {}, Histories())
+            broken.built(items, {})

@@ -101,6 +101,19 @@ def test_a_table_is_read_as_a_file_is(shared, name):
     ]
 
 
+def test_plain_requests(shared, name):
+    shared.create(name, ABC | {"new_items": "add"})
+    path, week = f"campaigns/{name}/rounds", b"round,item,target,group\n7,a,u,north\n7,new,v,north"
+    answer = post_table(shared, f"{name}/rounds", week, round=1, played="a new")
+    assert (answer["label"], answer["played"], answer["reward"]) == ("7", ["a", "new"], 1)
+    assert post_table(shared, f"{name}/rounds", b"item,target,group", round=2)["reward"] is None
+    own = {"round": 3, "label": "x" * 300, "functions": [{"kind": "modular", "values": {"c": 1}}]}
+    answer = shared.call("POST", f"{path}?played=c", own)
+    assert (answer["label"], answer["reward"]) == ("x" * 200, 1)
+    state = shared.http.get(f"/v1/campaigns/{name}/state").content
+    assert shared.http.put(f"/v1/campaigns/{name}/state", content=state).status_code == 200
+
+
 def test_a_bad_table_is_refused_and_changes_nothing(shared, name, tmp_path):
     before = shared.create(name, ABC | {"sizes": {"north": 1}})
     good, secret = table([("a", "u", "north")], PLAIN), tmp_path / "groups.csv"
@@ -109,6 +122,7 @@ def test_a_bad_table_is_refused_and_changes_nothing(shared, name, tmp_path):
         (good, {"round": []}, "add ?round=1"),
         (good, {"round": "one"}, "round"),
         (b"", {}, "empty"),
+        (good.replace(b"\r\n", b""), {}, "--data-binary"),
         (good, {"groups": secret}, "can't name a file"),
         (good, {"sizes": secret}, "sizes must be"),
         (good, {"itme": "x"}, "no option 'itme'"),
@@ -118,7 +132,7 @@ def test_a_bad_table_is_refused_and_changes_nothing(shared, name, tmp_path):
         (table([("a", "u", "north"), ("b", "v", "north")], PLAIN), {}, "raise the size"),
         (b"item,target\na,u\n", {}, "has no groups"),
         (b"round,item,target,group\n1,a,u,north\n2,a,u,north\n", {}, "holds 2 rounds"),
-        (gzip.compress(good + b"a,u,north\n" * 7 * 10**6, 1), {}, "unpacks"),
+        (gzip.compress(good) + gzip.compress(b"a,u,north\n" * 10**5) * 70, {}, "unpacks"),
     ]:
         refusal = post_table(shared, f"{name}/rounds", data, 422, **{"round": 1} | query)
         assert cause in refusal["error"], query
@@ -131,7 +145,7 @@ def test_a_history_that_has_grown_teaches_only_its_new_rounds(shared, name):
     weekly(shared, name)
     grown = post_table(shared, f"{name}/history", table(chain(*WEEKS[:6])))
     assert (grown["learned"], grown["history_rounds"]) == (2, 6)
-    assert "4 rounds were left out" in grown["warnings"][0]
+    assert "earlier history: 4 rounds" in grown["warnings"][0]
     post_table(shared, f"{name}/history", table(WEEKS[0]), 409)
 
 
