@@ -16,7 +16,7 @@ from online_robust.online.records import Decision
 from online_robust.regret.ceiling import tangents_at
 from online_robust.regret.figures import Outcome, Standing, StoredLine
 from online_robust.regret.ledger import Ledger
-from online_robust.rounds.feedback import as_seen, unused_rows
+from online_robust.rounds.feedback import as_seen, new_groups, unused_rows
 from online_robust.rounds.latest import Latest
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import Functions, as_round
@@ -92,7 +92,8 @@ class Engine(Storable):
         for seen in past:
             self.policy.learn(seen)
             self.latest.add(seen)
-        self.policy.redraw()
+        if self.policy.decided:
+            self.policy.redraw()
 
     def read(self, functions: Functions) -> Round:
         """The round as `update` takes it: matched with the items, and with the default sizes."""
@@ -146,6 +147,7 @@ class Engine(Storable):
             # The groups have only taken in some of their mean: show what each got itself.
             rewards, expected = dict(zip(rewards, real.values(played).tolist(), strict=True)), None
         warnings = [*seen.warnings, *unused_rows(revealed, seen, items.names)]
+        warnings += new_groups(seen, self.latest.groups)
         warnings += self.ledger.caveats.missing_rows_warning(self.policy.feedback)
         titled = seen.title is not None
         return Outcome(

@@ -24,7 +24,7 @@ class Items:
         if isinstance(names, str):
             raise InputError(f"items must be a list of names or a count; got {names!r}")
         listed = range(int(names)) if isinstance(names, Integral | int) else names
-        self.names = tuple(map(str, listed))
+        self.names, self.counted = tuple(map(str, listed)), isinstance(names, Integral | int)
         self._matched: tuple[tuple[str, ...], IntArray | None] = self.names, None
         if not self.names:
             raise InputError("there must be at least one item")
@@ -66,11 +66,8 @@ class Items:
         names, places = self._matched
         if others.names is not names:
             places = np.array([self._index.get(name, -1) for name in others.names], np.int64)
-            renamed = len(others) == len(self) and places.min() < 0 and self._are_numbers()
+            renamed = len(others) == len(self) and places.min() < 0 and self.counted
             if renamed or np.array_equal(places, np.arange(len(others))):
                 places = None
             self._matched = others.names, places
         return places
-
-    def _are_numbers(self) -> bool:
-        return all(name == str(index) for index, name in enumerate(self.names))

@@ -57,7 +57,11 @@ def make_policy(name: str, items: ItemNames, budget: Budget, /, **options: Any) 
 def restored_policy(state: State) -> Policy:
     kind = policy_class(state["name"], state["options"].get("feedback"))
     options = {**kind.earlier_behaviour, **state["options"]}
+    names = state["items"]
+    # Release 1.0 did not say whether its items were given as a count.
+    counted = state.get("counted", True) and all(name == str(at) for at, name in enumerate(names))
     with as_stored():
-        policy = make_policy(state["name"], state["items"], state["constraint"], **options)
+        items = len(names) if counted else names
+        policy = make_policy(state["name"], items, state["constraint"], **options)
         policy.restore(state)
     return policy

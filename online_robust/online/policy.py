@@ -160,6 +160,11 @@ class Policy(Base, Generic[Plan], metaclass=_ByFeedback):
         builder.fill(order[weights[order] > -np.inf], self.constraint.rank - len(builder.chosen))
         return as_set(builder.chosen)
 
+    @property
+    def decided(self) -> bool:
+        """Whether this round's decision has been made."""
+        return self._pending is not None
+
     def select(self) -> Decision:
         """This round's decision: the same one until `update` or `redraw` is called."""
         return self._held()[1]
@@ -297,6 +302,7 @@ class Policy(Base, Generic[Plan], metaclass=_ByFeedback):
             "name": self.name,
             "release": VERSION,
             "items": list(self.items),
+            "counted": self.items.counted,
             "constraint": self.constraint.to_json(self.items),
             "options": self.options(),
             **vars(self.rules),

@@ -44,10 +44,12 @@ class Ceiling:
         self.gains = np.pad(self.gains, ((0, size - len(self.gains)), (0, 0)))
 
     def change_budget(self, old: Constraint, new: Constraint) -> bool:
-        """Go on judging the rounds so far by the `old` budget. True if that makes a difference."""
+        """Go on judging the rounds so far by the `old` budget. True if that can matter."""
         before = self.total(old)
         self.grow(new.size)
-        if abs(self.total(new) - before) <= _ROUNDOFF * before:
+        # Equal ceilings may both be the cap of `whole`, which later rounds would lift.
+        alike = new.size > old.size or not before
+        if alike and abs(self.total(new) - before) <= _ROUNDOFF * before:
             return False
         self.offsets[:], self.gains[:], self.whole, self.closed = 0, 0, 0.0, before
         return True

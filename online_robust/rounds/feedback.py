@@ -1,6 +1,6 @@
 """What a policy may see of a round when it learns only from what was played."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -52,6 +52,16 @@ def unused_rows(revealed: Round, seen: Round, names: tuple[str, ...]) -> list[st
     return [
         f"The rows of {some_of(strays)} were not used, since they were neither played nor"
         ' observed. List such items in "played" or "observed".'
+    ]
+
+
+def new_groups(seen: Round, known: Collection[str]) -> list[str]:
+    """A warning, since among counts one misspelled group makes every later reward 0."""
+    if not (seen.counts and known and (new := [name for name in seen.names if name not in known])):
+        return []
+    return [
+        f"No earlier round had the group {some_of(new)}. With no sizes, it now scores 0 in every"
+        " round in which nobody reaches it. To say which groups count, give sizes."
     ]
 
 

@@ -92,17 +92,27 @@ def _fields(spec: Any) -> _Spec:
             setattr(fields, name, None)
     if fields.functions is not None and fields.events is not None:
         notice("The round has `functions`, so its `events` were not used.")
-    for name in sorted(set(spec).difference(_Spec.__struct_fields__))[:_MOST_STRAYS]:
-        close = get_close_matches(name.lower(), _Spec.__struct_fields__, 1)
-        advice = f" Did you mean {close[0]!r}?" if close else ""
-        notice(f"The round's field {name[:80]!r} is not known, and was not used.{advice}")
+    _notice_strays("The round's", set(spec), _Spec.__struct_fields__)
     return fields
+
+
+def _notice_strays(whose: str, given: set[str], known: Sequence[str]) -> None:
+    for name in sorted(given.difference(known))[:_MOST_STRAYS]:
+        close = get_close_matches(name.lower(), known, 1)
+        advice = f" Did you mean {close[0]!r}?" if close else ""
+        notice(f"{whose} field {name[:80]!r} is not known, and was not used.{advice}")
+
+
+def _events(rows: Any) -> list[Event]:
+    events = parsed(rows, list[Event])
+    _notice_strays("An event's", set().union(*rows), Event.__struct_fields__)
+    return events
 
 
 def _unsized(fields: _Spec, items: Items) -> Round:
     if fields.functions is None:
         with located("events"):
-            return round_of_events(parsed(fields.events, list[Event]), items)
+            return round_of_events(_events(fields.events), items)
     functions, scales = {}, {}
     for name, scale, function in _named(fields.functions):
         with located(f"function {name!r}"):
@@ -157,7 +167,7 @@ def items_in_round(spec: Any) -> set[str]:
     names = set(map(str, [*(fields.played or ()), *observed]))
     if fields.functions is None:
         with located("events"):
-            return names.union(str(event.item) for event in parsed(fields.events, list[Event]))
+            return names.union(str(event.item) for event in _events(fields.events))
     for name, _, function in _named(fields.functions):
         with located(f"function {name!r}"):
             names.update(items_in(function))
@@ -168,11 +178,12 @@ def as_round(functions: Functions, items: Items, sizes: Mapping[str, float] | No
     """Whatever a caller may reveal, as a round that fits `items`. `sizes` are the default."""
     if (spec := as_json(functions)) is not None:
         return round_from_json(spec, items, sizes)
-    revealed = matched(_of_objectives(functions), items)
+    revealed = matched(_of_objectives(functions, items), items)
     if revealed.size > len(items):
         raise InputError(f"a function has {revealed.size} items, but there are {len(items)}")
-    settled = revealed.known is not None or revealed.unblended is not None
-    stated = revealed.scales and revealed.scales.keys() >= set(revealed.names)
+    real = revealed.unblended
+    settled = revealed.known is not None or (real is not None and bool(real.scales))
+    stated = real is None and revealed.scales and revealed.scales.keys() >= set(revealed.names)
     return with_sizes(revealed, sizes) if sizes and not (settled or stated) else revealed
 
 
@@ -191,16 +202,22 @@ def as_json(functions: Functions) -> Mapping[str, Any] | None:
     return {"events" if rows else "functions": list(functions)}
 
 
-def _of_objectives(functions: Functions) -> Round:
+def _of_objectives(functions: Functions, items: Items) -> Round:
     if isinstance(functions, Round):
         return functions
-    if isinstance(functions, Mapping):
-        revealed = Round(functions)
-    else:
+    if not isinstance(functions, Mapping):
         listed = [function for function in functions if isinstance(function, Objective)]
         if len(listed) < len(functions):
             raise InputError("a list of functions holds objectives or JSON objects, not both")
-        revealed = Round({str(at): function for at, function in enumerate(listed, 1)})
+        functions = {str(at): function for at, function in enumerate(listed, 1)}
+    revealed = Round(functions)
+    if revealed.items is not None and items.places_of(revealed.items) is not None:
+        for name, function in functions.items():
+            if function.items is None and len(function.support):
+                raise InputError(
+                    f"function {name!r} has no names for its items, and others list theirs in"
+                    " another order than the policy; name the items in all functions or in none"
+                )
     revealed.whole = False
     return revealed
 

@@ -31,7 +31,10 @@ def with_sizes(revealed: Round, sizes: Mapping[str, float]) -> Round:
     [0.375, 0.0]
     """
     if revealed.unblended is not None:
-        raise InputError("sizes can't be applied to groups that mix or vertices have blended")
+        raise InputError(
+            "sizes can't be applied to groups that mix or vertices have blended; give the sizes"
+            " where the round is read"
+        )
     given = {**sizes, **{g: size for g, size in revealed.scales.items() if g in revealed.names}}
     reached = (revealed.totals * revealed.sizes).tolist()
     for group, total in zip(revealed.names, reached, strict=True):
