@@ -6,7 +6,7 @@ import pytest
 
 from online_robust.adapters.cli.budget_options import BudgetOptions
 from online_robust.adapters.cli.log_options import LogOptions
-from online_robust.adapters.files.log import Layout
+from online_robust.adapters.files.log import Layout, Upload, open_log
 from online_robust.adapters.files.rounds.graph import read_graph
 from online_robust.adapters.files.rounds.side_files import read_costs
 from online_robust.errors import InputError
@@ -158,3 +158,9 @@ def test_the_encoding_covers_knapsacks_and_graphs(tmp_path, command, options, co
     side = saved(tmp_path, content.encode("cp1251"), "side")
     found = run("solve", command, log, *options.split(), side, "--encoding", "cp1251", "--json")
     assert found.json()["items"] == [chosen]
+
+
+def test_groups_that_match_no_target_show_one_of_their_names():
+    groups = Upload(b"target,group\n1.0,north\n2.0,south\n")
+    with pytest.raises(InputError, match=r"such as '1', .* such as '2\.0'"):
+        open_log(Upload(b"item,target\na,1\nb,2\n"), Layout(groups=groups))

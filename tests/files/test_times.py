@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from online_robust.adapters.files.log import Layout, open_log
+from online_robust.errors import InputError
 from support.logs import as_csv, labels, opened, refusal, saved, warning
 
 MOMENTS = [datetime(2024, 3, day, hour, 5, tzinfo=UTC) for day, hour in [(9, 0), (9, 12), (31, 23)]]
@@ -215,3 +216,29 @@ def test_zones_agree_with_the_standard_library(tmp_path, zone):
     ]:
         log = opened(tmp_path, table(seconds), every=every, zone=zone)
         assert labels(log) == list(dict.fromkeys(map(spell, local)))
+
+
+def test_every_without_times_names_the_column_that_holds_dates(tmp_path):
+    with pytest.raises(InputError, match=r"needs a column of times: name it with --time day$"):
+        opened(tmp_path, table(DAYS).replace("time", "day"), every="1w")
+
+
+@pytest.mark.parametrize(
+    ("times", "said"),
+    [
+        (("2024.1", "2024.9", "2024.10"), "2024.10 is the same as 2024.1"),
+        (("2024.01", "2024.09", "2024.10"), None),
+        (("0.5", "0.75", "1.25"), None),
+        (("2024-01-01", "2024-01-02", "9999-12-31"), "but one is 9999-12-31"),
+        (("1900-01-01", "2024-01-01", "2024-01-02", "2024-01-03"), "but one is 1900-01-01"),
+        (tuple(f"{year}-01-01" for year in range(1950, 2025)), None),
+    ],
+)
+def test_times_that_are_not_what_they_seem(tmp_path, times, said):
+    warnings = opened(tmp_path, table(times)).warnings
+    assert [said in each for each in warnings] == [True] if said else not warnings
+
+
+def test_a_name_with_a_space_that_is_taken_for_a_time_names_the_separator(tmp_path):
+    with pytest.raises(InputError, match=r"Spaces separate the cells here.*--separator"):
+        opened(tmp_path, "Ann Lee u\nBo Li v\n")

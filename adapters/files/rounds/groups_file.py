@@ -71,7 +71,7 @@ class GroupsFile:
         if not known.any():
             raise InputError(
                 f"{table.name}: none of the log's targets, such as {targets[0]!r}, is in"
-                f" {table.title('target')}"
+                f" {table.title('target')}, which has names such as {values[-1]!r}"
             )
         if table.sheet.could_have_header and not known[codes[0]]:
             lookalikes.check_first_row(

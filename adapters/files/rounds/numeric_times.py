@@ -93,6 +93,19 @@ def as_numbers(values: pl.Series, separator: str) -> NDArray[Any] | None:
     return numbers if (numbers % 1).any() else numbers.astype(np.int64)
 
 
+def doubt_decimals(values: pl.Series) -> None:
+    """As a number, the month or week 2024.10 is 2024.1, and comes before 2024.9."""
+    if not values.str.contains(r"^[0-9]+\.[1-9][0-9]?$").all():
+        return
+    tens, single = values.str.ends_with("0"), values.str.contains(r"\.[0-9]$")
+    if tens.any() and single.any():
+        ten = values.filter(tens)[0]
+        notice(
+            f"Times were read as decimal numbers, so {ten} is the same as {ten[:-1]}. If the part"
+            " after the point counts months or weeks, write it with two digits throughout."
+        )
+
+
 def check_one_unit(numbers: NDArray[Any], *, timed: bool) -> None:
     """Refuse milliseconds among seconds, and warn of a 0 among epoch times."""
     if numbers.max() < EPOCH_SECONDS or numbers.max() / 100 < numbers.min():

@@ -4,10 +4,12 @@ from pathlib import PurePath
 from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from online_robust.adapters.files.cells.columns import Codes, Column
 from online_robust.adapters.files.cells.dates import DAY, SECOND, Instants, parse_dates
+from online_robust.adapters.files.cells.delimited import SPACES
 from online_robust.adapters.files.cells.kinds import kind_of
 from online_robust.adapters.files.cells.numerals import BadValue
 from online_robust.adapters.files.cells.table import Table
@@ -15,12 +17,14 @@ from online_robust.adapters.files.layout import Layout
 from online_robust.adapters.files.rounds import numeric_times as numeric
 from online_robust.adapters.files.rounds import zones
 from online_robust.adapters.files.rounds.spans import HOUR, Span, every_of, parse_span, windows
+from online_robust.adapters.files.rounds.unused import as_options, candidates
 from online_robust.errors import InputError
 from online_robust.notices import notice
 
 _FIRST_MONDAY = 4 * DAY
 _USUAL_SPANS = ("1min", "15min", "1h", "4h", "1d", "1w")
 _HANDY_ROUNDS = 400
+_FAR = 15 * 365 * DAY
 
 
 class Timeline(NamedTuple):
@@ -37,8 +41,8 @@ class Timeline(NamedTuple):
 def read_timeline(table: Table, layout: Layout) -> Timeline:
     """Bad rows may be dropped from the table on the way."""
     if "time" not in table:
-        needs = "needs a column of times: name it with --time"
-        layout.refuse("every time_unit date_order zone", needs)
+        if any((layout.every, layout.time_unit, layout.date_order, layout.zone)):
+            layout.refuse("every time_unit date_order zone", _needs_times(table))
         if table.sheet.says(layout.time, "file"):
             return _by_file(table)
         return Timeline(np.zeros(len(table), np.int32), [1], 0, "there is no column of times")
@@ -54,6 +58,11 @@ def read_timeline(table: Table, layout: Layout) -> Timeline:
         )
     about = timeline.about + (f", gathered by {layout.every}" if every else "")
     return timeline._replace(rounds=timeline.rounds[table["time"].codes], about=about)
+
+
+def _needs_times(table: Table) -> str:
+    found = candidates(table.sheet, "time", set(table.positions.values()))
+    return f"needs a column of times: name it with {as_options(table.sheet, 'time', found)}"
 
 
 def _by_file(table: Table) -> Timeline:
@@ -73,6 +82,8 @@ def _timeline(table: Table, column: Column, every: Span | None, layout: Layout) 
     if spelled is None:
         if (numbers := numeric.as_numbers(values, table.sheet.separator)) is not None:
             layout.refuse("date_order", f"is for dates, and the times in {table.name} are numbers")
+            if numbers.dtype.kind == "f" and not timed:
+                numeric.doubt_decimals(values)
             return _of_numbers(table, numbers, every, layout)
         if not timed and (counts := numeric.counters(values)) is not None:
             layout.refuse("date_order zone time_unit", f"is for times, and {values[0]!r} is none")
@@ -90,8 +101,29 @@ def _timeline(table: Table, column: Column, every: Span | None, layout: Layout) 
                 "; name the column of times with --time, or two as in --time date,time, or give"
                 " --time none"
             )
+            if table.sheet.separator == SPACES and table.sheet.names is None:
+                bad.reason += (
+                    ". Spaces separate the cells here: put quotes around a name that has a space"
+                    " in it, or give the right --separator"
+                )
         raise
+    _doubt_far_dates(values, instants)
     return _dated(instants, every, layout, table, "dates")
+
+
+def _doubt_far_dates(values: pl.Series, instants: Instants) -> None:
+    """Exports write 1900-01-01 or 9999-12-31 for an unknown date, and people mistype years."""
+    micros = instants.micros
+    if len(micros) < 3 or np.ptp(micros) < _FAR:
+        return
+    usual = np.argpartition(micros, len(micros) // 2)[len(micros) // 2]
+    away = np.abs(micros - micros[usual])
+    if away.max() > max(_FAR, 50 * np.quantile(away, 0.5, method="lower")):
+        notice(
+            f"Most times are like {values[int(usual)]}, but one is {values[int(away.argmax())]},"
+            " which makes a round of its own. If that is a mistake or stands for an unknown time,"
+            " leave it out with --where."
+        )
 
 
 def _counted(numbers: NDArray[Any], every: Span | None) -> Timeline:

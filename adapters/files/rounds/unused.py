@@ -45,6 +45,12 @@ def candidates(sheet: Sheet, role: str, used: Collection[int]) -> list[int]:
     return [at for _, at in sorted(scored)]
 
 
+def as_options(sheet: Sheet, role: str, found: list[int]) -> str:
+    """The option that would use each of the first columns, or the bare one if there is none."""
+    options = (f"--{role} {shlex.quote(str(sheet.called(at)))}" for at in found[:4])
+    return " or ".join(options) or f"--{role}"
+
+
 def _fits(role: str, cells: list[str]) -> bool:
     kind = kind_of(cells)
     if role == "time":
@@ -76,9 +82,9 @@ def offer_unused(table: Table, layout: Layout) -> dict[str, str]:
             found = [*amounts][:1] if role == "weight" or layout.model in CASCADES else []
         if found:
             best[role] = str(sheet.called(found[0]))
-            options = [f"--{role} {shlex.quote(str(sheet.called(at)))}" for at in found[:4]]
+            options = as_options(sheet, role, found)
             notice(
-                f"No column was read as the {role}, so {without}. {' or '.join(options)} would use"
+                f"No column was read as the {role}, so {without}. {options} would use"
                 f" one; --{role} none says that none is meant."
             )
     if sheet.files and "time" not in roles and "time" not in best and layout.time is None:
