@@ -26,6 +26,9 @@ class Setting(NamedTuple):
     """What the arms share. What is None is taken from the first arm that is an engine."""
 
     log: Log
+    items: Items
+    """Those of the log and of any history."""
+    horizon: int
     layout: Layout
     constraint_for: Callable[[Items, float | None], Constraint] | None
     """It is given an arm's own budget, if the arm has one."""
@@ -41,7 +44,7 @@ class ArmBuilder:
         given = {spec.name: self._copied(spec) for spec in specs if spec.kind == "engine"}
         self._running = list(given.values())
         self._model = next((engine.policy for engine in self._running), None)
-        self.items = setting.log.items if self._model is None else self._model.items
+        self.items = setting.items if self._model is None else self._model.items
         self.engines = {spec.name: given.get(spec.name) or self._new(spec) for spec in specs}
 
     def set_rules(self, pinned: list[str] | None, cooldown: int | None) -> None:
@@ -52,13 +55,13 @@ class ArmBuilder:
 
     def _copied(self, spec: ArmSpec) -> Engine:
         engine: Engine = copy.deepcopy(spec.source)
-        policy, log = engine.policy, self._setting.log
+        policy, logged = engine.policy, self._setting.items
         with located(f"arm {spec.name!r}"):
             if self._setting.feedback not in (None, policy.feedback):
                 raise InputError(f"its feedback is {policy.feedback!r}, unlike the test's")
-            places = policy.items.places_of(log.items)
+            places = policy.items.places_of(logged)
             if places is not None and places.min() < 0:
-                engine.add_items(name for name in log.items if name not in policy.items)
+                engine.add_items(name for name in logged if name not in policy.items)
         return engine
 
     def _new(self, spec: ArmSpec) -> Engine:
@@ -81,7 +84,7 @@ class ArmBuilder:
         items, source, log = self.items, spec.source, self._setting.log
         if spec.kind == "policy":
             if "horizon" in policy_options(source, options.get("feedback")):
-                options = {"horizon": len(log)} | options
+                options = {"horizon": self._setting.horizon} | options
             return make_policy(source, items, constraint, **options)
         if spec.kind == "code":
             return own_policy(source, items, constraint, **options)

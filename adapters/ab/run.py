@@ -1,6 +1,6 @@
 """Plays a log's rounds through an experiment."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +9,7 @@ from online_robust.errors import InputError
 from online_robust.progress import Progress
 from online_robust.rounds.round import Round
 from online_robust.simulations.ab.experiment import Experiment
-from online_robust.simulations.replay.completeness import Completeness, as_logged
+from online_robust.simulations.replay.completeness import Completeness, as_logged, partial_history
 from online_robust.validation import located
 
 if TYPE_CHECKING:
@@ -28,16 +28,25 @@ def play_log(
     stop: str | None,
     records: Sequence[Callable[[dict[str, Any]], object]],
     progress: Progress,
+    history: Iterable[Round] = (),
+    first: int = 0,
 ) -> None:
-    """With past picks among the arms, only the rounds that they span are tested."""
-    span, rounds = _span(log, past_picks), iter(log)
+    """Learn the `history`, and test the log's rounds from the `first`, counted from 0.
+
+    With past picks among the arms, only the rounds that they span are tested.
+    """
+    span, rounds = _span(range(first, len(log)), past_picks), islice(log, first, None)
     for picks in past_picks:
         picks.start_at(span.start)
-    learns = span.start > 0 and experiment.feedback == "full"
+    if history:
+        progress("Learning from the history", 0, None)
+        experiment.learn(history)
+    before = span.start - first
+    learns = before > 0 and experiment.feedback == "full"
     if learns:
-        experiment.learn(islice(rounds, span.start))
+        experiment.learn(islice(rounds, before))
     completeness = Completeness()
-    for revealed in islice(rounds, 0 if learns else span.start, None):
+    for revealed in islice(rounds, 0 if learns else before, None):
         with located(f"{log.name}, round {revealed.label}"):
             trial = experiment.update(_complete(revealed, experiment.feedback), atomic=False)
         completeness.note(revealed, trial.outcome, experiment.arms[trial.assignment.arm].policy)
@@ -48,20 +57,24 @@ def play_log(
             break
     if experiment.verdict().reach is None:
         raise InputError(f"{log.name}: there is nothing to compare, since every round is empty")
-    if len(span) < len(log):
+    if len(span) < len(log) - first:
         experiment.warn(
             f"The past picks span only rounds {span.start + 1:,} to {span.stop:,} of the log's"
             f" {len(log):,}, so only those were tested."
             + " The arms learned from the rounds before them."
             * learns
         )
+    for warning in partial_history(history):
+        experiment.warn(warning)
     # Whatever the feedback, the arms are scored as if the log had every item's rows.
     for warning in chain(completeness.warnings("full"), *(each.warnings() for each in past_picks)):
         experiment.warn(warning)
 
 
-def _span(log: Log, past_picks: Sequence["PastPicks"]) -> range:
-    spans = [range(len(log)), *(picks.span for picks in past_picks)]
+def _span(played: range, past_picks: Sequence["PastPicks"]) -> range:
+    if any(picks.span.stop <= played.start for picks in past_picks):
+        raise InputError("the past picks end within the history; give a shorter history")
+    spans = [played, *(picks.span for picks in past_picks)]
     if not (shared := range(max(s.start for s in spans), min(s.stop for s in spans))):
         raise InputError("the files of past picks have no round in common")
     return shared

@@ -17,6 +17,7 @@ from online_robust.adapters.ab.terminal import verdict_text
 from online_robust.adapters.files.layout import Source
 from online_robust.adapters.files.output import replacing
 from online_robust.adapters.files.rounds.base import Log
+from online_robust.adapters.replay.history import Timeline
 from online_robust.adapters.report.decision_files import writing_decisions
 from online_robust.adapters.report.decision_rows import Columns, Line
 from online_robust.adapters.report.frames import Library, frame, library_for
@@ -27,6 +28,7 @@ from online_robust.adapters.running.keywords import (
     pinned_items,
     split_layout,
 )
+from online_robust.adapters.running.replay import _history as history_of
 from online_robust.adapters.running.results import Reported
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.kinds import Budget
@@ -35,6 +37,7 @@ from online_robust.items import Items
 from online_robust.notices import gathering_notices, notice
 from online_robust.progress import Progress, silent
 from online_robust.rounds.feedback import FEEDBACKS
+from online_robust.rounds.round import Round
 from online_robust.simulations.ab.design import ExperimentDesign
 from online_robust.simulations.ab.experiment import Experiment
 from online_robust.simulations.ab.verdict import ArmRecord, Difference
@@ -55,6 +58,7 @@ def ab(
     parts: ByItem | None = None,
     costs: ByItem | None = None,
     feedback: str | None = None,
+    history: Source | Log | float | None = None,
     pinned: Iterable[str] | str | None = None,
     cooldown: int | None = None,
     stop: bool | str = False,
@@ -72,7 +76,7 @@ def ab(
     or its class, a table of past picks, or a policy, engine or campaign, which is copied. Further
     keywords are the fields of `Layout` and of `ExperimentDesign`. `stop` is true, "mean" or
     "rounds-won". A `budget` that is a function is called with the items, and with any budget that
-    an arm states.
+    an arm states. All arms first learn from `history`, which is as in `replay`.
 
     >>> import polars as pl
     >>> rows = [(week, item, item) for week in range(12) for item in "ab"]
@@ -102,19 +106,33 @@ def ab(
         records = [] if decisions is None else [stack.enter_context(writing_decisions(decisions))]
         records += [] if lines is None else [lines.append]
         progress("Reading", 0, None)
-        rounds = opened(log, layout, seed)
-        setting = Setting(rounds, layout, None if budget is None else constraint_for, feedback)
+        timeline = Timeline(opened(log, layout, seed), history_of(history, layout, seed))
+        rounds, limit = timeline.log, None if budget is None else constraint_for
+        setting = Setting(rounds, timeline.items, timeline.length, layout, limit, feedback)
         built = ArmBuilder(specs, setting)
         built.set_rules(pinned_items(pins, built.items) or None, cooldown)
         experiment = Experiment(built.engines, design)
-        play_log(experiment, rounds, built.past_picks, rule, records, progress)
-        test = ABTest(experiment, rounds, lines, library, noticed)
+        past, first = _past(timeline, experiment, progress)
+        play_log(experiment, rounds, built.past_picks, rule, records, progress, past, first)
+        test = ABTest(experiment, timeline, lines, library, noticed)
         if page:
             page.write(test.report().encode())
     # A command gathers them too, to print them with how its files were read.
     for sentence in noticed:
         notice(sentence)
     return test
+
+
+def _past(
+    timeline: Timeline, experiment: Experiment, progress: Progress
+) -> tuple[Iterable[Round], int]:
+    """The history's rounds, and how many of the log's are among them."""
+    if not timeline.history:
+        return (), 0
+    for warning in timeline.warnings():
+        experiment.warn(warning)
+    past, tested = timeline.split(experiment.items, experiment.feedback, progress)
+    return past, tested.span.start
 
 
 def _design(specs: Sequence[ArmSpec], seed: int, given: Mapping[str, Any]) -> ExperimentDesign:
@@ -136,15 +154,17 @@ class ABTest(Reported):
     def __init__(
         self,
         experiment: Experiment,
-        log: Log,
+        timeline: Timeline,
         lines: list[Line] | None,
         library: Library,
         noticed: Sequence[str],
     ) -> None:
         self.experiment, self.verdict = experiment, experiment.verdict()
         self._history = experiment.history()
-        self._log, self._lines, self._library = log, lines, library
-        self.warnings = list(dict.fromkeys([*self.verdict.warnings, *log.warnings, *noticed]))
+        self._log, self._lines, self._library = timeline.log, lines, library
+        logs = [log for log in (timeline.log, timeline.history) if isinstance(log, Log)]
+        read = [warning for log in logs for warning in log.warnings]
+        self.warnings = list(dict.fromkeys([*self.verdict.warnings, *read, *noticed]))
         """The verdict's, and those of reading the files."""
 
     def __repr__(self) -> str:

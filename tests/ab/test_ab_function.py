@@ -161,3 +161,33 @@ def test_a_log_of_nothing_but_what_was_played_is_refused(tmp_path):
     (path := tmp_path / "log.jsonl").write_text("\n".join(map(json.dumps, lines)))
     with pytest.raises(InputError, match=r"round 1: it has rows only for .* live test"):
         ab(path, ["random", "random"], 1, feedback="played")
+
+
+@pytest.mark.parametrize("feedback", ["full", "played"])
+def test_all_arms_start_from_a_history_that_counts_in_no_verdict(log, tmp_path, feedback):
+    options = "--arm", "auto", "--arm", ANN, "--budget", 1, "--feedback", feedback, "--json"
+    LOG[:40].to_csv(past := tmp_path / "past.csv", index=False)
+    LOG[40:].to_csv(rest := tmp_path / "rest.csv", index=False)
+    split = run("ab", log, "--history", "1/3", *options).json()
+    apart = run("ab", rest, "--history", past, *options).json()
+    assert split["rounds"] == 8
+    assert split["arms"] == apart["arms"]
+    assert split["warnings"] == apart["warnings"]
+    test = ab(LOG, ["auto", ANN], 1, feedback=feedback, history=4)
+    assert [arm.policy.history_rounds for arm in test.experiment.arms.values()] == [4, 4]
+    assert list(test.decisions["items"][0]) == ["c++"]
+
+
+def test_past_picks_keep_their_rounds_after_a_history():
+    picks = pd.DataFrame({"date": map(str, DAYS[2:6]), "item": ["=cy", "=cy", "bo", "bo"]})
+    test = against_ann(picks, history=4)
+    assert test.verdict.rounds == 2
+    assert test.verdict.arms["past"].mean_reward == pytest.approx(0.2)
+    with pytest.raises(InputError, match="end within the history"):
+        against_ann(picks, history=6)
+
+
+def test_an_item_that_only_the_history_has_can_be_picked():
+    past = pd.DataFrame({"date": ["2025-01-07"], "item": ["al"], "target": ["u"]})
+    test = ab(LOG, ["fixed:chosen=al,name=al", ANN], 1, history=past)
+    assert [arm.mean_reward for arm in test.verdict.arms.values()] == pytest.approx([0, 0.1])

@@ -39,7 +39,7 @@ class DesignOptions:
 
 _HELP = with_headings(
     {
-        "What is compared": ["arm", "feedback"],
+        "What is compared": ["arm", "feedback", "history"],
         "What may be picked": [BudgetOptions, RuleOptions],
         "How it is judged": [DesignOptions, "stop", "stop_on"],
         "Output": ["decisions", "report", "as_json"],
@@ -64,6 +64,14 @@ def ab(
         ),
     ] = None,
     feedback: FeedbackOption = None,
+    history: Annotated[
+        str | None,
+        typer.Option(
+            metavar="PAST",
+            help="All arms first learn from these fully observed rounds, which count in no"
+            " verdict: the log's first ones (52, 25% or 1/3), or another log.",
+        ),
+    ] = None,
     rules: RuleOptions,
     design: DesignOptions,
     stop: Annotated[bool, typer.Option("--stop", help="Stop once there is a winner.")] = False,
@@ -93,7 +101,7 @@ def ab(
         asked = budget if own is None else replace(budget, budget=own)
         return asked.constraint_for(items, reading.encoding)
 
-    inputs = [log, *reading.files, budget.parts, budget.costs, budget.constraint]
+    inputs = [log, *reading.files, budget.parts, budget.costs, budget.constraint, history]
     inputs += [spec.file for spec in parse_arms(arm or [], design.seed)]
     require_apart(inputs, {"--decisions": decisions, "--report": report})
     # What an own policy prints must not end up in the JSON.
@@ -103,6 +111,7 @@ def ab(
             arm or [],
             constraint_for,
             feedback=feedback,
+            history=history,
             pinned=rules.pin,
             cooldown=rules.cooldown,
             stop=stop_on or stop,
