@@ -59,6 +59,12 @@ def print_in_any_encoding() -> None:
             stream.reconfigure(errors="online-robust")
 
 
+def encodable(text: str, stream: TextIO) -> str:
+    """The text as `print_in_any_encoding` has the stream write it."""
+    encoding = stream.encoding or "utf-8"
+    return text.encode(encoding, stream.errors or "strict").decode(encoding)
+
+
 def _spelled_out(error: UnicodeError) -> tuple[str, int]:
     """A symbol becomes a word. A letter of a name becomes an escape, so names stay distinct."""
     assert isinstance(error, UnicodeEncodeError)

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from functools import cache
 from importlib import import_module
+from typing import Any
 
 from typer.main import get_command
 
@@ -17,7 +18,7 @@ from online_robust.adapters.cli import commands
 from online_robust.adapters.cli.apps import app
 from online_robust.adapters.cli.readings import telling_readings
 from online_robust.adapters.cli.repeats import watch_for_repeats
-from online_robust.adapters.printing import print_in_any_encoding, printable
+from online_robust.adapters.printing import encodable, print_in_any_encoding, printable
 from online_robust.errors import InputError
 from online_robust.memory import left_of_limits
 
@@ -57,7 +58,16 @@ def command_line() -> Callable[..., object]:
         import_module(f"{commands.__name__}.{module.name}")
     command = get_command(app)
     watch_for_repeats(command)
+    _spell_out_help(command)
     return command
+
+
+def _spell_out_help(command: Any) -> None:
+    """Click takes an ASCII stream for a mistake, and would write UTF-8 to it."""
+    for below in getattr(command, "commands", {}).values():
+        _spell_out_help(below)
+    get_help = command.get_help
+    command.get_help = lambda context: encodable(get_help(context), sys.stdout)
 
 
 def _out_of_memory(error: Exception) -> str:

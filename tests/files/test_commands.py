@@ -125,8 +125,10 @@ def test_any_terminal(tmp_path, monkeypatch, encoding, command):
     assert result["reading"]["groups"] == ["αβ", "北😀"]
 
 
-def test_help_on_a_windows_terminal(monkeypatch):
-    assert "--mix lambda" in printed(monkeypatch, "cp1252", "inspect", "--help")
+@pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
+def test_help_on_any_terminal(monkeypatch, encoding):
+    assert "--mix lambda" in printed(monkeypatch, encoding, "inspect", "--help")
+    assert "--mix lambda" in printed(monkeypatch, encoding, "solve", "maximin", "--help")
 
 
 def test_a_job_beyond_the_processs_limit_gets_one_line(tmp_path):
