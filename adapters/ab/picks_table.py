@@ -51,6 +51,7 @@ def _rows(source: Any, layout: Layout) -> Iterable[tuple[object, object]]:
     table = Table(sheet, {"time": time, "picks": pick})
     if (undated := table["time"].holds("")).any():
         raise table.error(int(undated.argmax()), f"{table.title('time')} is empty")
+    table.reported()
     return zip(table.text("time"), table.text("picks"), strict=True)
 
 

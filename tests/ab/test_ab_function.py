@@ -191,3 +191,10 @@ def test_an_item_that_only_the_history_has_can_be_picked():
     past = pd.DataFrame({"date": ["2025-01-07"], "item": ["al"], "target": ["u"]})
     test = ab(LOG, ["fixed:chosen=al,name=al", ANN], 1, history=past)
     assert [arm.mean_reward for arm in test.verdict.arms.values()] == pytest.approx([0, 0.1])
+
+
+def test_the_command_says_how_it_read_the_past_picks(log, tmp_path):
+    (picks := tmp_path / "picks.csv").write_text(f"day,pick,who\n{DAYS[0]},bo,me\n")
+    result = run("ab", log, "--arm", picks, "--arm", ANN, "--budget", 1, "--json").json()
+    (side,) = result["reading"]["side_files"]
+    assert (side["columns"], side["unused"]) == ({"time": "day", "picks": "pick"}, ["who"])
