@@ -64,7 +64,9 @@ class Server:
     def play(self, functions, count):
         """Rounds a second, and the server's milliseconds of CPU for each."""
         numbers = range(self._rounds + 1, self._rounds + count + 1)
-        bodies = [b'{"round":%d,"functions":%s}' % (n, functions[n % len(functions)]) for n in numbers]
+        bodies = [
+            b'{"round":%d,"functions":%s}' % (n, functions[n % len(functions)]) for n in numbers
+        ]
         shares = [
             [
                 ("POST", f"/v1/campaigns/c{at}/rounds", body)

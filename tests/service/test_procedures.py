@@ -4,7 +4,6 @@ import os
 import re
 import shutil
 import subprocess
-from contextlib import closing
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -12,7 +11,6 @@ import pytest
 import yaml
 
 from online_robust.adapters.store import schema
-from support.command import run
 from support.service_rounds import body, definition, expected
 from support.service_servers import sql
 

@@ -82,7 +82,7 @@ class Truth:
     def by_component(self, rows: FloatArray) -> FloatArray:
         count = len(self.names)
         padded = np.pad(rows[:, :count], ((0, 0), (0, len(self) - count)))
-        return padded + rows[:, count:].sum(axis=1, keepdims=True) * self.reach_row
+        return np.asarray(padded + rows[:, count:].sum(axis=1, keepdims=True) * self.reach_row)
 
     def mix(self, rows: FloatArray | None, figures: FloatArray, power: int = 1) -> FloatArray:
         """Figures by row, from those by component; variances take the `power` 2."""
