@@ -15,7 +15,7 @@ _TEXTS = {"type": "array", "items": {"type": "string"}}
 _SIZES = {"type": "string"}, "Each group's size: north:400,south:150, or a JSON object."
 _OF_ROUND = {
     "round": ({"type": "integer"}, "The number of the current decision. A table needs it."),
-    "label": ({"type": "string"}, "A name for the round; by default, the table's first date."),
+    "label": ({"type": "string"}, "A name for the round; by default, its first date or number."),
     "file_digest": ({"type": "string"}, "Kept with the round, to tell which file it came from."),
     "sizes": _SIZES,
     "played": (_TEXTS, "What was really played, if not the decision."),

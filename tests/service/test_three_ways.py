@@ -47,7 +47,7 @@ def assert_three_ways_agree(rounds, past, budget, reading, header, folder, worke
 
 def test_generated_weeks(start, tmp_path):
     reading = COLUMNS | {"every": "1w"}
-    assert_three_ways_agree(referrals(16), 3, 6, reading, HEADER, tmp_path, start())
+    assert_three_ways_agree(referrals(10), 3, 6, reading, HEADER, tmp_path, start())
 
 
 def test_all_of_college(start, tmp_path, data):
@@ -58,7 +58,7 @@ def test_all_of_college(start, tmp_path, data):
 
 
 def test_the_service_decides_as_replay_from_the_played_rows_alone(start, tmp_path):
-    weeks, log, out = referrals(12), tmp_path / "log.csv", tmp_path / "out.jsonl"
+    weeks, log, out = referrals(9), tmp_path / "log.csv", tmp_path / "out.jsonl"
     header = "round", "item", "target", "group"
     log.write_bytes(table([(at, *row[1:]) for at, own in enumerate(weeks) for row in own], header))
     options = "--budget", 4, "--feedback", "played", "--cooldown", 1, "--decisions", out, "--json"

@@ -138,7 +138,7 @@ def reveal(
         int | None, typer.Option(min=1, metavar="N", help="Its number; the current one if unset.")
     ] = None,
     label: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="Its name; the table's first date if unset.")
+        str | None, typer.Option(metavar="TEXT", help="Its name; else the table's date or number.")
     ] = None,
     played: Annotated[list[str] | None, _items("What was really played")] = None,
     observed: Annotated[list[str] | None, _items("all, or other items with complete rows")] = None,
