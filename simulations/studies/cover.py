@@ -1,4 +1,10 @@
-"""The experiments of Nguyen and Thai (2021): the size and the cost of robust covers."""
+"""The experiments of Nguyen and Thai (2021): the size and the cost of robust covers.
+
+The slack α is 0.1, and the findings compare means over the instances and the plotted thresholds. By
+default influence takes 10 cascades a person, where the paper takes 100. The cosine of two movies'
+ratings stands in for the tag genome. AlgR finds its removals by branch and bound, which lowers its
+queries.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence

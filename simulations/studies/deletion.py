@@ -1,4 +1,9 @@
-"""The experiments of Bogunovic et al. (2017): PRO, OSU and greedy under removals."""
+"""The experiments of Bogunovic et al. (2017): PRO, OSU and greedy under removals.
+
+They repeat its Figure 2(a) and (b) on a dominating set: τ = 7 for k from 30 to 100, and k = 50 for
+τ from 2 to 10. The optimal adversary proves every worst removal. PRO's subroutines are compared on
+the same graph at k = 100, where the paper uses Tiny Images.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple

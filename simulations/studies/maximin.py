@@ -1,4 +1,9 @@
-"""The computational study of Torrico et al., section 2.3: ext-A's variants against each other."""
+"""The computational study of Torrico et al., section 2.3: ext-A's variants against each other.
+
+Each instance has 20 groups, and ε is 0.01. Exemplar clustering takes the genres of 3,000 or 9,742
+movies in place of the object counts of 3,000 or 17,125 images. The search has the corrections that
+docs/papers.md lists, and lazy evaluation asks for gains in batches.
+"""
 
 from collections.abc import Iterator, Sequence
 from time import process_time

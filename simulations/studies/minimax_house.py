@@ -1,4 +1,10 @@
-"""Cooperative matching of landmarks between two frames (section 6.2 of Iyer)."""
+"""Cooperative matching of landmarks between two frames (section 6.2 of Iyer).
+
+The data has only landmarks, so an edge costs the χ² distance of two shape contexts. The paper
+states neither its concave curve nor its unit of cost, and the result depends on both. Here the unit
+is the mean cost of an edge in the linear assignment, and the curve is log(1 + x), which is always a
+discount. Neither was tuned. MMin solves the baseline with one clustering.
+"""
 
 import warnings
 from collections.abc import Iterator, Sequence

@@ -2,6 +2,10 @@
 
 A query is the set of the collection's movies in one genre, and two movies are as similar as the
 cosine of their genres.
+
+There are twenty collections of 100 movies. The result depends on what a query is: if it is one
+genre vector, the robust and average summaries give the worst query under one movie, and the union
+does best.
 """
 
 from collections.abc import Iterator, Sequence

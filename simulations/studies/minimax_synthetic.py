@@ -1,4 +1,8 @@
-"""The synthetic comparison of section 6.1 of Iyer."""
+"""The synthetic comparison of section 6.1 of Iyer.
+
+There are twenty instances each with 3 and 10 functions, on 7 × 7 matchings and on at least 10 of 50
+items. The paper gives no number of clusters; here there are 5.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import product

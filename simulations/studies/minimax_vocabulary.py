@@ -1,6 +1,9 @@
 """Selecting data with a limited vocabulary (section 6.3 of Iyer), with movies as the stand-in.
 
 A movie's words are those of its title, and its features are its genres.
+
+Each of 5 draws has 100 movies, 10 vocabularies, 10 utilities and 3 budgets. Every method keeps to
+the true budgets, so the approximations only set the greedy's prices.
 """
 
 import time

@@ -38,7 +38,10 @@ def alg1(growth: Growth) -> None:
 
 
 def disjoint(growth: Growth) -> None:
-    """The baseline of r+1 disjoint covers. It has no factor, and can fail where a cover exists."""
+    """The baseline of r+1 disjoint covers. It has no factor, and can fail where a cover exists.
+
+    When it runs out of items, the result is infeasible only if the instance itself is.
+    """
     for _ in range(growth.remove + 1):
         layer = replace(growth, chosen=[])
         layer.meet_without_removals(np.setdiff1d(growth.useful, growth.chosen))

@@ -2,6 +2,13 @@
 
 Each adds items until every demand reaches `level` = 1-α. Its `factor` for m demands bounds how many
 it adds, as a multiple of the smallest set that brings them all to 1.
+
+- Greedy: 1 + ln(m/α).
+- RandGr: 2 + 2·ln(1000·m/α), with probability 0.999.
+- ThresGr: 1 + ln(m/α)/(1-γ). It skips the passes that would add nothing.
+- Sep: m·(1 + ln(1/α)).
+
+A run's factor is the sum over its calls. A slack of 0 counts as 1e-10, to allow for rounding.
 """
 
 import math

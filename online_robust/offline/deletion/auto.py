@@ -34,6 +34,11 @@ def auto(problem: Problem) -> Choice:
 
     It keeps the best factor among the candidates that the winner is proven to match. With few
     enough sets, it tries them all.
+
+    The candidates are greedy, PRO and OSU where they fit, Algorithms 3 and 4 at τ = 1, τ+1 equal
+    buckets, and a greedy that repairs the worst removal so far. It then trades one item for another
+    while that provably helps. Where sets are too large for the optimal adversary, it compares
+    estimates and makes no trades.
     """
     size, rank = problem.constraint.size, problem.constraint.rank
     few = math.comb(size, rank) * max(rank, 5) * len(problem.groups) <= _FEW

@@ -14,6 +14,8 @@ class Balanced(CappedSum):
 
     It is monotone and submodular. A hard cap would leave nothing to pick by once it is reached,
     and the mean would let a small group go without.
+
+    The solver takes a quarter of its bound as the scale.
     """
 
     def __init__(self, functions: GroupFunctions, scale: float) -> None:

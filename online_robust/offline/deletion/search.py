@@ -41,6 +41,8 @@ class Search:
     A set with fewer items is removed whole. The caller may lower `bar` between finds. The search
     gives up, and is not `finished`, when it has taken `limit` steps or expects to. A step is a
     query, and each find counts as `find_cost` more for the work that the caller will do on it.
+
+    It estimates the rest of its tree after a twentieth of the limit.
     """
 
     def __init__(

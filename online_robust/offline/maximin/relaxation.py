@@ -48,6 +48,9 @@ def relax(
     a tangent. A mean of such means is linear, so the constraint's linear oracle bounds it for all
     feasible sets. The bound is therefore true wherever the steps lead; good steps only make it
     tight. `known` holds good feasible sets, best first, with their items in the order picked.
+
+    The bound comes near the linear program's for coverage, and for facility location up to 500,000
+    similarities. For other functions it is looser.
     """
     envelope = _Envelope(groups, constraint.size, known[:2], queries)
     achieved = float(groups.values(known[0]).min())

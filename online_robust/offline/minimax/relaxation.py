@@ -31,6 +31,8 @@ def relax_and_round(costs: Oracle, structure: Structure, rounds: int = _MOST_ROU
 
     The result lies in the smallest level set of the point that contains a feasible set. A level
     set at θ costs at most 1/θ times what the point does (Theorem 9).
+
+    The gap is 1.005, unless 300 rounds of the game run out first.
     """
     point, value, bound = relax(costs, structure, rounds)
     chosen = structure.first_within(-point.round(12), costs.singletons.mean(axis=0))

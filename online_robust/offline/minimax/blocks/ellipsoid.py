@@ -47,6 +47,9 @@ def ellipsoidal_approximation(function: Objective, *, normalize: bool = True) ->
     approximated, and the factor is K(α, κ). The result's `factor` is proven for this function.
     Each vertex that the search needs takes n²/2 queries, and it needs up to a few times n.
 
+    Unlike the paper's, the ellipsoid grows by reweighting all the vertices found so far, and finds
+    them by greedy within bands of like weight.
+
     >>> from online_robust import Coverage
     >>> either = ellipsoidal_approximation(Coverage([[1], [1], [1], [1]]))
     >>> either.value([0]), either.value([0, 1, 2, 3]), either.factor
