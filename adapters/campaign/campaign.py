@@ -93,7 +93,7 @@ class Campaign:
         if not isinstance(spec.get("policy", ""), str):
             raise InputError("a campaign's policy is a name; run a policy of your own in an Engine")
         by_item = spec.pop("parts", None), spec.pop("costs", None)
-        constraint = budget_for(known, budget, *by_item, layout.encoding)
+        constraint = budget_for(known, budget, *by_item, layout.side_spelling)
         spec |= {"items": list(known), "budget": inputs.budget_json(constraint, known)}
         if pinned := inputs.names_of(spec.pop("pinned", ())):
             spec["pinned"] = sorted(set(listed_names(pinned, known)))

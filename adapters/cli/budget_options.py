@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from online_robust.adapters.files.layout import Spelling
 from online_robust.adapters.printing import telling_notes
 from online_robust.errors import InputError
 
@@ -32,21 +33,23 @@ class BudgetOptions:
         str | None, typer.Option(metavar="FILE", help="Any constraint as JSON, in place of these.")
     ] = None
 
-    def constraint_for(self, items: "Items", encoding: str | None = None) -> "Constraint":
+    def constraint_for(self, items: "Items", spelling: Spelling | None = None) -> "Constraint":
         if self.constraint is not None:
             if (self.budget, self.parts, self.costs) != (None, None, None):
                 raise InputError("--constraint takes the place of --budget, --parts and --costs")
-            return _from_json(self.constraint, items, encoding)
+            return _from_json(self.constraint, items, spelling.encoding if spelling else None)
         if self.budget is None:
             raise InputError("say how many items to pick with --budget, or give a --constraint")
         if self.costs is None:
-            return _quotas(self.budget, self.parts, items, encoding)
+            return _quotas(self.budget, self.parts, items, spelling)
         if self.parts is not None:
             raise InputError("--budget can count the items of --parts or add up --costs, not both")
-        return _knapsack(self.budget, self.costs, items, encoding)
+        return _knapsack(self.budget, self.costs, items, spelling)
 
 
-def _quotas(budget: float, parts: str | None, items: "Items", encoding: str | None) -> "Constraint":
+def _quotas(
+    budget: float, parts: str | None, items: "Items", spelling: Spelling | None
+) -> "Constraint":
     from online_robust.constraints.partition import Partition, Uniform
     from online_robust.validation import whole_number
 
@@ -56,15 +59,15 @@ def _quotas(budget: float, parts: str | None, items: "Items", encoding: str | No
     from online_robust.adapters.files.rounds.side_files import read_parts
 
     with telling_notes(parts) as notes:
-        return Partition(read_parts(parts, items, notes, encoding), count)
+        return Partition(read_parts(parts, items, notes, spelling), count)
 
 
-def _knapsack(budget: float, costs: str, items: "Items", encoding: str | None) -> "Constraint":
+def _knapsack(budget: float, costs: str, items: "Items", spelling: Spelling | None) -> "Constraint":
     from online_robust.adapters.files.rounds.side_files import read_costs
     from online_robust.constraints.knapsack import Knapsack
 
     with telling_notes(costs) as notes:
-        return Knapsack(read_costs(costs, items, notes, encoding), budget)
+        return Knapsack(read_costs(costs, items, notes, spelling), budget)
 
 
 def _from_json(path: str, items: "Items", encoding: str | None) -> "Constraint":

@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from online_robust.adapters.files.layout import FILE_FIELDS, DateOrder, Layout, Model, Scaling
+from online_robust.adapters.files.layout import (
+    FILE_FIELDS,
+    DateOrder,
+    Layout,
+    Model,
+    Scaling,
+    Spelling,
+)
 
 if TYPE_CHECKING:
     from online_robust.adapters.files.rounds.base import Log
@@ -150,6 +157,10 @@ class LogOptions:
     def files(self) -> list[str | None]:
         """The side files that these options name."""
         return [getattr(self, name) for name in FILE_FIELDS]
+
+    @property
+    def side_spelling(self) -> Spelling:
+        return self.layout().side_spelling
 
     def layout(self) -> Layout:
         return Layout(**asdict(self))

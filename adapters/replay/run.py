@@ -75,6 +75,8 @@ def run_replay(job: Job, *, baselines: bool | None) -> Played:
     benchmarks, hindsight = _benchmarked(job, replay, rounds, fresh, found)
     warnings = replay.warnings() + job.timeline.warnings() + (saved.warnings() if saved else [])
     warnings += partial_history(history)
+    # The reader tells a round's warnings too, with the line in front.
+    read = job.timeline.log.warnings
     summary = Summary(
         policy=policy,
         standing=replay.engine.standing(),
@@ -84,7 +86,7 @@ def run_replay(job: Job, *, baselines: bool | None) -> Played:
         leads=replay.leads,
         complete=not replay.completeness.doubted,
         traits=replay.traits,
-        warnings=[each for each in warnings if each not in job.timeline.log.warnings],
+        warnings=[each for each in warnings if not any(told.endswith(each) for told in read)],
         resumed_after=resumed_after,
         joined=saved.joined if saved else (),
         baselines=rivals,

@@ -28,7 +28,7 @@ from online_robust.adapters.running.keywords import (
     pinned_items,
     split_layout,
 )
-from online_robust.adapters.running.replay import _history as history_of
+from online_robust.adapters.running.replay import history_of
 from online_robust.adapters.running.results import Reported
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.kinds import Budget
@@ -97,7 +97,7 @@ def ab(
         if callable(budget) and own is not None:
             return budget(items, own)
         assert budget is not None
-        return budget_for(items, budget if own is None else own, parts, costs, layout.encoding)
+        return budget_for(items, budget if own is None else own, parts, costs, layout.side_spelling)
 
     lines: list[Line] | None = [] if keep_decisions else None
     with ExitStack() as stack, gathering_notices() as noticed:

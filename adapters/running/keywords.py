@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields, replace
 from typing import Any, TypeAlias
 
-from online_robust.adapters.files.layout import Layout, Source
+from online_robust.adapters.files.layout import Layout, Source, Spelling
 from online_robust.adapters.files.log import Log, open_log
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.kinds import Budget, as_constraint
@@ -46,7 +46,7 @@ def budget_for(
     budget: BudgetFor,
     parts: ByItem | None = None,
     costs: ByItem | None = None,
-    encoding: str | None = None,
+    spelling: Spelling | None = None,
 ) -> Constraint:
     """`budget` counts items: in all, from each of `parts`, or by their `costs`."""
     if parts is None and costs is None:
@@ -62,8 +62,8 @@ def budget_for(
     ):
         raise InputError("give either parts or costs, with a number as the budget")
     if costs is not None:
-        return Knapsack(read_costs(_table(costs, "cost"), items, Counter(), encoding), budget)
-    return Partition(read_parts(_table(parts, "part"), items, Counter(), encoding), _whole(budget))
+        return Knapsack(read_costs(_table(costs, "cost"), items, Counter(), spelling), budget)
+    return Partition(read_parts(_table(parts, "part"), items, Counter(), spelling), _whole(budget))
 
 
 def pinned_items(pin: Iterable[object] | str | None, items: Items) -> list[str]:

@@ -84,11 +84,13 @@ def replay(
         raise InputError("a run of your own policy can't be saved; leave out resume")
     benchmarks = Benchmarks(_benchmark_names(benchmark), remove, time_limit)
     progress("Reading", 0, None)
-    timeline = Timeline(opened(log, layout, seed), _history(history, layout, seed))
+    timeline = Timeline(opened(log, layout, seed), history_of(history, layout, seed))
     items, limit = timeline.items, budget
     if isinstance(chosen, Policy):
         if budget is not None:
-            chosen.set_rules(budget=budget_for(chosen.items, budget, parts, costs, layout.encoding))
+            chosen.set_rules(
+                budget=budget_for(chosen.items, budget, parts, costs, layout.side_spelling)
+            )
         items, limit, parts, costs = chosen.items, chosen.constraint, None, None
     if limit is None:
         raise InputError("say how many items to pick in a round, as in budget=8")
@@ -97,7 +99,7 @@ def replay(
         timeline=timeline,
         items=items,
         budget=partial(
-            budget_for, budget=limit, parts=parts, costs=costs, encoding=layout.encoding
+            budget_for, budget=limit, parts=parts, costs=costs, spelling=layout.side_spelling
         ),
         policy=policy_maker(chosen, tuning, seed, timeline.length),
         repeatable=not is_own_policy(chosen),
@@ -138,7 +140,7 @@ def first_rounds(text: str) -> float | None:
     return float(Fraction(text)) if re.fullmatch(r"0?\.\d+|\d{1,3}/[1-9]\d{0,2}", text) else None
 
 
-def _history(history: Any, layout: Layout, seed: int) -> Log | float:
+def history_of(history: Any, layout: Layout, seed: int) -> Log | float:
     if isinstance(history, str) and (first := first_rounds(history)) is not None:
         return first
     if history is None:

@@ -121,7 +121,7 @@ def tradeoff(
 
     @cache
     def constraint_for(own: float) -> Constraint:
-        return budget_for(items, own, parts, costs, reading.encoding)
+        return budget_for(items, own, parts, costs, reading.side_spelling)
 
     frontier = Frontier(functions, constraint_for, seed, time_limit, progress)
     points = frontier.points(budgets, mixes)

@@ -56,6 +56,8 @@ def round_from_json(spec: Any, items: Items, sizes: Mapping[str, float] | None =
         fields = _fields(spec)
         revealed = _unsized(fields, items)
         groups = {*revealed.names, *revealed.absent}
+        if fields.functions:
+            _drop_senders_own(fields, items, groups)
         if stated := sizes if fields.sizes is None else checked_sizes(fields.sizes):
             revealed = with_sizes(revealed, stated)
         revealed = mix_with_average(revealed, fields.mix)
@@ -94,6 +96,16 @@ def _fields(spec: Any) -> _Spec:
         notice("The round has `functions`, so its `events` were not used.")
     _notice_strays("The round's", set(spec), _Spec.__struct_fields__)
     return fields
+
+
+def _drop_senders_own(fields: _Spec, items: Items, groups: set[str]) -> None:
+    """Beside `functions`, a field that names no item or group is one of the sender's own."""
+    for name, known in (("played", items), ("observed", items), ("sizes", groups)):
+        given = getattr(fields, name)
+        if given and given != "all" and not any(str(each) in known for each in given):
+            what = "group" if name == "sizes" else "item"
+            notice(f"The round's field {name!r} names no known {what}, and was not used.")
+            setattr(fields, name, None)
 
 
 def _notice_strays(whose: str, given: set[str], known: Sequence[str]) -> None:
@@ -163,11 +175,12 @@ def _remarks(revealed: Round, items: Items) -> dict[str, Any]:
 def items_in_round(spec: Any) -> set[str]:
     """The items that a JSON round names, found without building its functions."""
     fields = _fields(spec)
-    observed = () if fields.observed in (None, "all") else fields.observed
-    names = set(map(str, [*(fields.played or ()), *observed]))
     if fields.functions is None:
+        observed = () if fields.observed in (None, "all") else fields.observed
         with located("events"):
-            return names.union(str(event.item) for event in _events(fields.events))
+            reaching = (event.item for event in _events(fields.events))
+            return set(map(str, [*(fields.played or ()), *observed, *reaching]))
+    names: set[str] = set()
     for name, _, function in _named(fields.functions):
         with located(f"function {name!r}"):
             names.update(items_in(function))

@@ -71,7 +71,11 @@ def test_policies_keep_to_the_constraint_and_to_available_items(policy, case, ep
         assert len(decision.sets) == (1 if epsilon is None else 2)
         assert all(constraint.is_feasible(map(int, members)) for members in decision.sets)
         assert not set(decision.items) & set(barred)
-    assert engine.standing().hindsight_ceiling >= best_fixed_reward(stream, constraint) - 1e-12
+    ceiling = engine.standing().hindsight_ceiling
+    if engine.policy.feedback == "played":
+        assert ceiling is None
+    else:
+        assert ceiling >= best_fixed_reward(stream, constraint) - 1e-12
 
 
 @pytest.mark.parametrize("case", SAVED)

@@ -164,3 +164,20 @@ def test_groups_that_match_no_target_show_one_of_their_names():
     groups = Upload(b"target,group\n1.0,north\n2.0,south\n")
     with pytest.raises(InputError, match=r"such as '1', .* such as '2\.0'"):
         open_log(Upload(b"item,target\na,1\nb,2\n"), Layout(groups=groups))
+
+
+@pytest.mark.parametrize("command", ["solve maximin", "replay", "ab --arm random --arm greedy"])
+@pytest.mark.parametrize("column", ["part", "cost"])
+def test_parts_and_costs_are_spelled_as_the_log_is(tmp_path, command, column):
+    log = saved(tmp_path, "item,target\n#a,u\nb,v\n")
+    side = saved(tmp_path, f"item,{column}\n#a,1\nb,1\nc,1,too,long\n", "side.csv")
+    options = "--budget", 1, f"--{column}s", side, "--no-comments", "--json"
+    assert "line 4" in run(*command.split(), log, *options).err
+    result = run(*command.split(), log, *options, "--skip-bad-rows").json()
+    assert any("1 bad row skipped" in each for each in result["warnings"])
+
+
+def test_a_rounds_warning_is_told_once(tmp_path):
+    line = '{"mxi": 0.5, "events": [{"item": "a", "target": "u"}]}'
+    result = run("replay", saved(tmp_path, line, "log.jsonl"), "--budget", 1, "--json").json()
+    assert sum("mxi" in each for each in result["warnings"]) == 1

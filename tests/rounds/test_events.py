@@ -148,6 +148,13 @@ def test_a_field_that_has_no_effect_is_named():
         assert any(words in warning for warning in outcome.warnings)
 
 
+def test_a_senders_own_fields_still_pass_beside_functions():
+    function = {"kind": "coverage", "covers": {"ann": ["u"]}}
+    own = {"played": ["ad7"], "observed": ["x"], "sizes": {"batch": 3}}
+    outcome = fixed("full").update({"functions": [function]} | own)
+    assert (outcome.reward, outcome.played, len(outcome.warnings)) == (1, ("ann", "bo"), 3)
+
+
 def test_a_week_with_fewer_items_is_matched_by_name():
     frame = pl.DataFrame({"item": ["bo", "di", "di"], "target": ["u", "v", "w"]})
     [week] = open_log(frame)

@@ -99,7 +99,7 @@ def ab(
 
     def constraint_for(items: "Items", own: float | None = None) -> "Constraint":
         asked = budget if own is None else replace(budget, budget=own)
-        return asked.constraint_for(items, reading.encoding)
+        return asked.constraint_for(items, reading.side_spelling)
 
     inputs = [log, *reading.files, budget.parts, budget.costs, budget.constraint, history]
     inputs += [spec.file for spec in parse_arms(arm or [], design.seed)]

@@ -98,7 +98,7 @@ def create(
     with compile_notice():
         opened = place.open(
             campaign,
-            budget=lambda items: budget.constraint_for(items, reading.encoding),
+            budget=lambda items: budget.constraint_for(items, reading.side_spelling),
             history=history[0] if history and len(history) == 1 else history or None,
             policy=policy,
             seed=seed or None,

@@ -128,7 +128,7 @@ def replay(
             progress("Reading", 0, None)
             result = run(
                 open_log_or_topic(log, reading, seed, kafka_config),
-                partial(budget.constraint_for, encoding=reading.encoding),
+                partial(budget.constraint_for, spelling=reading.side_spelling),
                 policy=policy,
                 history=reading.open(history, seed) if history and first is None else first,
                 pinned=rules.pin,

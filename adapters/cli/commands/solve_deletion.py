@@ -75,7 +75,7 @@ def solve_deletion(
     solver = partial(
         deletion,
         functions,
-        budget.constraint_for(items, log_options.encoding),
+        budget.constraint_for(items, log_options.side_spelling),
         remove,
         algorithm=algorithm,
         adversary=adversary,

@@ -11,6 +11,7 @@ from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption
 from online_robust.adapters.cli.solving import TimeLimitOption, load_problem, solve_and_print
+from online_robust.adapters.files.layout import Spelling
 from online_robust.adapters.printing import telling_notes
 from online_robust.errors import InputError
 
@@ -49,18 +50,18 @@ def solve_exact(
         raise InputError("give either a budget (--budget or --constraint) or a --threshold")
     items, functions = load_problem(log, log_options, seed)
     if threshold is None:
-        constraint = budget_options.constraint_for(items, log_options.encoding)
+        constraint = budget_options.constraint_for(items, log_options.side_spelling)
         solver = partial(exact_maximin, functions, constraint)
     else:
-        costs = _costs(budget_options.costs, items, log_options.encoding)
+        costs = _costs(budget_options.costs, items, log_options.side_spelling)
         solver = partial(exact_cover, functions, threshold, costs)
     solve_and_print(partial(solver, time_limit=time_limit, gap=gap), items, as_json)
 
 
-def _costs(path: str | None, items: "Items", encoding: str | None) -> "FloatArray | None":
+def _costs(path: str | None, items: "Items", spelling: Spelling) -> "FloatArray | None":
     from online_robust.adapters.files.rounds.side_files import read_costs
 
     if path is None:
         return None
     with telling_notes(path) as notes:
-        return read_costs(path, items, notes, encoding)
+        return read_costs(path, items, notes, spelling)

@@ -42,7 +42,7 @@ def solve_knapsacks(
     rows = []
     for path in costs:
         with telling_notes(path) as notes:
-            rows.append(read_costs(path, items, notes, log_options.encoding))
+            rows.append(read_costs(path, items, notes, log_options.side_spelling))
     solver = partial(
         maximin_knapsacks,
         functions,

@@ -24,6 +24,6 @@ def solve_lottery(
     from online_robust.offline.maximin.lottery import lottery
 
     (items, functions), mix = load_mixed(log, log_options, seed)
-    constraint = budget_options.constraint_for(items, log_options.encoding)
+    constraint = budget_options.constraint_for(items, log_options.side_spelling)
     solver = partial(lottery, functions, constraint, mix=mix, time_limit=time_limit, seed=seed)
     solve_and_print(solver, items, as_json)

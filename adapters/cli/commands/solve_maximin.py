@@ -72,7 +72,7 @@ def solve_maximin(
     solver = partial(
         maximin,
         functions,
-        budget_options.constraint_for(items, log_options.encoding),
+        budget_options.constraint_for(items, log_options.side_spelling),
         epsilon=epsilon,
         algorithm=algorithm,
         slack=slack,

@@ -47,7 +47,7 @@ def solve_maximize(
     solver = partial(
         maximize,
         functions,
-        budget_options.constraint_for(items, log_options.encoding),
+        budget_options.constraint_for(items, log_options.side_spelling),
         algorithm=algorithm,
         slack=slack,
         only=only,

@@ -52,12 +52,10 @@ def read_sizes(source: Source, spelling: Spelling | None = None) -> dict[str, fl
 
 
 def read_parts(
-    source: Source, items: Items, notes: Counter[str], encoding: str | None = None
+    source: Source, items: Items, notes: Counter[str], spelling: Spelling | None = None
 ) -> IntArray:
     """Each item's part, numbered in the order of the parts' names."""
-    table = _by_key(
-        open_sheet(source, Spelling(encoding=encoding), ["item", "part"]), "item", "part"
-    )
+    table = _by_key(open_sheet(source, spelling, ["item", "part"]), "item", "part")
     parts = table["part"].values
     table.notes["names_that_differ_only_in_case"] = lookalikes.differing_in_case(parts)
     lookalikes.check_names(parts, "parts")
@@ -66,10 +64,10 @@ def read_parts(
 
 
 def read_costs(
-    source: Source, items: Items, notes: Counter[str], encoding: str | None = None
+    source: Source, items: Items, notes: Counter[str], spelling: Spelling | None = None
 ) -> FloatArray:
     """Each item's cost, from a table or from an OR-Library set-cover file."""
-    sheet = open_sheet(source, Spelling(encoding=encoding), ["item", "cost"])
+    sheet = open_sheet(source, spelling, ["item", "cost"])
     problem = read_set_cover(sheet)
     table = _by_key(problem.costs if problem else sheet, "item", "cost")
     costs = table.numbers("cost", low=0)
