@@ -9,7 +9,6 @@ run, of a million rounds unless told otherwise, no target occurs twice.
 
 import sys
 import time
-from itertools import count
 
 import numpy as np
 import psutil
@@ -39,18 +38,19 @@ def compare_time(name):
 
 
 def watch_memory(rounds):
-    engine, rng, targets = Engine(Auto(50, 5, feedback="played")), np.random.default_rng(0), count()
-    talents, due = rng.gamma(2, 1.5, 50), 1000
+    engine, rng, targets = Engine(Auto(6, 2, feedback="played")), np.random.default_rng(0), 0
+    talents = np.linspace(5, 10, 6)
     for number in range(1, rounds + 1):
         events = [
-            {"item": item, "target": f"t{(target := next(targets))}", "group": target % 2}
+            {"item": item, "target": f"t{(targets := targets + 1)}", "group": targets % 2}
             for item in engine.select().items
             for _ in range(rng.poisson(talents[int(item)]))
         ]
         engine.update({"events": events, "sizes": {"0": 1000, "1": 1000}})
-        if number in (due, rounds):
-            held, saved, due = psutil.Process().memory_info().rss, len(engine.to_bytes()), 2 * due
-            print(f"{number:>9,} rounds: process {held / 1e6:.1f} MB, state {saved / 1e3:,.0f} kB")
+        if number in (1000, 2000, 5000, rounds) or not number % 10_000:
+            held, saved = psutil.Process().memory_info().rss, len(engine.to_bytes())
+            sizes = f"process {held / 1e6:.1f} MB, state {saved / 1e3:,.0f} kB"
+            print(f"{number:>9,} rounds, {targets:>10,} targets: {sizes}", flush=True)
 
 
 if __name__ == "__main__":
