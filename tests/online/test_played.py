@@ -186,6 +186,18 @@ def test_a_history_settles_the_first_decision_even_if_counts_follow(name):
     assert engine.explain().expected["north"] == pytest.approx(15, rel=0.15)
 
 
+def test_an_item_that_arrives_after_the_history_is_not_held_to_its_absence():
+    engine = engine_for(budget=1)
+    rows = [{"item": i, "target": t, "group": "north"} for i in NAMES[:-1] for t in own(i, 3)]
+    engine.learn([{"events": rows, "sizes": {"north": 40}}] * 60)
+
+    def reach(item):
+        return {"north": own(item, 12) if item == "p11" else [*own(item, 2), "p11"]}
+
+    decisions = play(engine, reach, 20, {"north": 40})
+    assert [decision.items for decision in decisions[10:]] == [("p11",)] * 10
+
+
 def test_it_uses_what_is_observed_beside_the_played():
     engine = engine_for(budget=1, items=NAMES[8:])
     engine.set_available(["p10", "p11"], False)

@@ -97,8 +97,21 @@ class PlayedAuto(Estimating):
             exposures = model.judge(seen, means, judged)
         else:
             exposures = np.tile(seen.present, (len(seen.known), 1))
-        model.add(seen, exposures, self._directory.reached(seen.keys, self._clock))
+        reached = self._directory.reached(seen.keys, self._clock)
+        if self.history_rounds and len(seen.known) < len(self.items):
+            self._welcome(np.append(seen.known[seen.values.any(axis=1)], reached[reached >= 0]))
+        model.add(seen, exposures, reached)
         return model.lasting
+
+    def _welcome(self, active: IntArray) -> None:
+        """Forget the empty rounds of those `active` items that show their first sign of life.
+
+        A history lists no absences, so an item that had not yet arrived seems to have failed in
+        every round of it. Seen only when played, it could never make up for that.
+        """
+        tallies = self._model.tallies
+        before = tallies.sums[active, :, -1].any(axis=1) | tallies.home[active].any(axis=1)
+        tallies.plays[active[~before]] = 0
 
     def _telling_rows(self, means: FloatArray) -> tuple[IntArray, IntArray]:
         """The rows that a decision might have had, and those by which to judge the model.
