@@ -83,5 +83,5 @@ def test_a_study_writes_its_page_and_table(tmp_path, name):
     means = found["means"]
     assert means["r = 0"]["Greedy"]["size"] < means["r = 1"]["AlgR-Greedy"]["size"]
     assert means["r = 1"]["auto"]["size"] <= means["r = 1"]["AlgR-Greedy"]["size"]
-    assert (tmp_path / f"{name}.html").read_text().count("<svg") == 3
+    assert (tmp_path / f"{name}.html").read_text().count("<svg") == 2 * 3
     assert (tmp_path / f"{name}.csv").read_text().startswith("sweep,method,threshold")

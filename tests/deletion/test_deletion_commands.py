@@ -69,7 +69,7 @@ def test_the_study_writes_its_page_and_table(tmp_path, monkeypatch):
     found = run(
         "study", "deletion-facebook", "--data", tmp_path, "--out", tmp_path, "--json"
     ).json()
-    assert (tmp_path / "deletion-facebook.html").read_text().count("<svg") == 2
+    assert (tmp_path / "deletion-facebook.html").read_text().count("<svg") == 2 * 2
     rows = list(csv.DictReader((tmp_path / "deletion-facebook.csv").read_text().splitlines()))
     assert {row["method"] for row in rows if row["budget"] == "8"} == {"greedy", "auto"}
     after = {row["method"]: float(row["after"]) for row in rows if row["budget"] == "12"}

@@ -32,7 +32,7 @@ def test_a_study_writes_its_page_and_its_table(folder, command):
         if row["method"] in (study.PLAIN, study.GREEDY, study.THRESHOLD):
             assert float(row["value"]) >= 0.99 * float(row["bound"]) - 1e-9
     page = (folder / result["page"]).read_text()
-    assert page.count("<svg") == 3 and "Performance profiles" in page
+    assert page.count("<svg") == 2 * 3 and "Performance profiles" in page
 
 
 def test_missing_data_and_a_bad_folder_are_named_before_any_work(tmp_path):
