@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from online_robust import Sum
 from support.instances import feasible_sets
 from support.objectives import MAKERS
 
@@ -28,9 +29,9 @@ def some_functions(seed, kinds=ANY, count=3):
     """Functions of mixed kinds, whose values on all items are from 1 to 2."""
     rng = np.random.default_rng([seed, 1])
     made = [MAKERS[kind](rng, SIZE) for kind in rng.choice(kinds, count)]
-    for function in made:
-        # Brute force knows the thinned function, so it must not be scored as the whole one.
-        function.terms = ()
+    for part in (part for each in made if isinstance(each, Sum) for part in each.functions):
+        # Brute force knows only a cascade's samples, so it must not be scored on fresh ones.
+        part.terms = ()
     return [function.scaled(rng.uniform(1, 2) / function.total) for function in made]
 
 
