@@ -20,6 +20,7 @@ demo: .venv/demo-installed
 	$(BIN)/online-robust demo --out demo
 
 test: .venv/test-installed
+	$(BIN)/online-robust warm-up
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/test-installed

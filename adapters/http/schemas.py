@@ -58,6 +58,7 @@ class PlayedRound(_Choice, kw_only=True):
     played: list[str] = []
     member: str | None = None
     arm_rewards: dict[str, float | None] = {}
+    arm_reach: dict[str, float] = {}
     joined: list[str] = []
     warnings: list[str] = []
     file_digest: str | None = None

@@ -69,6 +69,7 @@ class StoredLine(msgspec.Struct):
     member: str | None = None
     revision: int = 0
     arm_rewards: dict[str, float | None] = {}
+    arm_reach: dict[str, float] = {}
 
     def over(self, outcome: Outcome) -> Outcome:
         """The outcome, with these figures in place of its own."""

@@ -245,7 +245,12 @@ class Experiment(Storable):
             scores[arm] = decided
         differs = stored is not None and not agree_with(scores, stored, arm)
         if stored is not None:
-            scores = {n: each._replace(reward=stored.arm_rewards[n]) for n, each in scores.items()}
+            scores = {
+                n: each._replace(
+                    reward=stored.arm_rewards[n], reach=stored.arm_reach.get(n, each.reach)
+                )
+                for n, each in scores.items()
+            }
         if self.feedback == "full":
             self._tally.caveats.note(revealed, revealed, played, self.arms[arm].policy)
         outcomes[arm] = self._as_played(outcomes[arm], revealed)
@@ -253,7 +258,8 @@ class Experiment(Storable):
         self._last_played.rounds[played] = self.rounds
         self._follow_cooldown()
         rewards = {name: scores[name].reward if name in scores else None for name in self.arms}
-        return Trial(assignment, outcomes, rewards), differs or results[arm][1]
+        reach = {name: each.reach for name, each in scores.items()}
+        return Trial(assignment, outcomes, rewards, reach), differs or results[arm][1]
 
     def _as_played(self, outcome: Outcome, revealed: Round) -> Outcome:
         decision = self._numbered(outcome.decision)

@@ -35,6 +35,7 @@ class Trial:
     outcomes: dict[str, Outcome] = field(repr=False)
     arm_rewards: dict[str, float | None] = field(default_factory=dict)
     """What the round counts for each arm: None if that is unknown, or the round was empty."""
+    arm_reach: dict[str, float] = field(default_factory=dict, repr=False)
 
     @property
     def outcome(self) -> Outcome:
@@ -48,4 +49,5 @@ class Trial:
             "arm": self.assignment.arm,
             "probability": self.assignment.probability,
             "arm_rewards": self.arm_rewards or own,
+            "arm_reach": self.arm_reach,
         }

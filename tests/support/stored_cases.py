@@ -4,6 +4,7 @@ import random
 
 ITEMS = [f"p{number:02}" for number in range(24)]
 ROUNDS = 12
+SIZES = {"north": 10, "south": 14}
 ARMS = [{}, {"policy": "softmin"}, {"policy": "greedy", "memory": 2}]
 CAMPAIGNS = {
     "default": ("campaigns", {}),
@@ -34,6 +35,11 @@ def events(number):
         for item in rng.sample(ITEMS, 14)
         for target in rng.sample(range(24), 3)
     ]
+
+
+def played_events(number, played):
+    rows = (row for row in events(number) if row[0] in played)
+    return {"events": [dict(zip(("item", "target", "group"), row, strict=True)) for row in rows]}
 
 
 def body(number):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from online_robust import Experiment
+from online_robust import Campaign, Experiment
 from online_robust.online import catalog
 from online_robust.online.defaults import FIRST_DEFAULTS
 from online_robust.release import VERSION
@@ -25,6 +25,17 @@ def test_an_experiment(stored, later_release):
     assert (
         experiment.update(cases.body(13)).assignment.to_json().items() >= shown["decision"].items()
     )
+
+
+def test_a_campaign_under_played_feedback_and_rules(stored, later_release):
+    if (shown := stored.shown.get("campaign.state")) is None:
+        pytest.skip("format 1 has no such campaigns")
+    campaign = Campaign.from_bytes(stored.read("campaign.state"))
+    for key in ("rounds", "mean_reward", "rewards", "reach", "feedback"):
+        assert campaign.summary[key] == shown["summary"][key]
+    assert list(campaign.update(cases.played_events(13, shown["items"])).played) == shown["items"]
+    picks = set(campaign.select().items)
+    assert picks & {*shown["items"], "p03"} == {"p01"}
 
 
 @pytest.mark.parametrize("name", cases.REPLAYS)

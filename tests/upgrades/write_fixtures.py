@@ -13,7 +13,7 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from online_robust import Experiment, make_policy
+from online_robust import Campaign, Experiment, make_policy
 from support import stored_cases as cases
 from support.command import run
 from support.service_servers import Worker, Zygote
@@ -58,6 +58,15 @@ def experiment():
     return running.to_bytes(), shown
 
 
+def campaign():
+    """Under played feedback and rules, which format 1 did not have."""
+    running = Campaign(cases.ITEMS, 3, feedback="played", sizes=cases.SIZES, cooldown=1)
+    running.set_rules(pinned=["p01"], exclude=["p03"])
+    for number in range(1, cases.ROUNDS + 1):
+        running.update(cases.played_events(number, running.select().items))
+    return running.to_bytes(), {"summary": running.summary, "items": running.select().items}
+
+
 def replay(scratch, name):
     state, log = scratch / f"{name}.resume", cases.write_log(scratch / "log.csv", cases.ROUNDS)
     flags = "--budget", 3, "--resume", state, *cases.REPLAYS[name]
@@ -75,6 +84,7 @@ def write(folder, scratch):
     made = {
         "killed.db": killed_database(scratch),
         "experiment.state": experiment(),
+        "campaign.state": campaign(),
         "journal.jsonl": interrupted_sweep(scratch),
         **{f"{name}.resume": replay(scratch, name) for name in cases.REPLAYS},
     }
