@@ -1,6 +1,7 @@
 """What rows mean, against a plain reading of the definition."""
 
 import json
+import re
 from collections import defaultdict
 
 import numpy as np
@@ -107,7 +108,8 @@ def test_groups_from_several_columns_and_from_lists_in_a_cell(tmp_path):
     assert log.notes["listed_targets_not_in_the_log"] == 1
     assert "name the column of groups with --group" in refusal(tmp_path, "a u\n", groups=people)
     strangers = refusal(tmp_path, "a x\n", groups=people, group="sex")
-    assert strangers == "people.csv: none of the log's targets, such as 'x', is in node"
+    cause = "people.csv: none of the log's targets, such as 'x', is in node"
+    assert re.fullmatch(f"{cause}, which has names such as '[uvw]'", strangers)
 
 
 def test_listed_items_need_no_rows_and_others_are_refused(tmp_path):
