@@ -19,7 +19,8 @@ from online_robust.items import Items
 from online_robust.regret.figures import Outcome, Standing, StoredLine
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import round_from_json
-from online_robust.simulations.ab.experiment import Experiment, Trial
+from online_robust.simulations.ab.experiment import Experiment
+from online_robust.simulations.ab.trial import Trial
 from online_robust.state import State, pack_state, unpack_state
 from online_robust.validation import parsed
 

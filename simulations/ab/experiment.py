@@ -4,8 +4,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
 from typing import Self
 
-import numpy as np
-
 from online_robust.constraints.kinds import Budget
 from online_robust.engine import Engine
 from online_robust.errors import InputError, StateError
@@ -20,6 +18,7 @@ from online_robust.rounds.round_json import Functions
 from online_robust.rounds.sizes import checked_sizes
 from online_robust.simulations.ab.arms import Lockstep, as_engines, fairness_warnings, shared_sizes
 from online_robust.simulations.ab.cooldown import LastPlayed
+from online_robust.simulations.ab.counting import GROUPS_UNKNOWN, as_they_were_stored, judge_round
 from online_robust.simulations.ab.design import ExperimentDesign
 from online_robust.simulations.ab.judge import Judge
 from online_robust.simulations.ab.scoring import (
@@ -31,8 +30,7 @@ from online_robust.simulations.ab.scoring import (
 )
 from online_robust.simulations.ab.summing_up import summed_up
 from online_robust.simulations.ab.tally import Tally
-from online_robust.simulations.ab.trial import Assignment as Assignment
-from online_robust.simulations.ab.trial import Trial as Trial
+from online_robust.simulations.ab.trial import Assignment, Trial
 from online_robust.simulations.ab.verdict import (
     Difference,
     Verdict,
@@ -40,11 +38,6 @@ from online_robust.simulations.ab.verdict import (
 )
 from online_robust.state import State, Storable
 from online_robust.validation import as_stored, located, one_of
-
-_GROUPS_UNKNOWN = (
-    "Some rounds were played again after a crash, and the arms in shadow then chose otherwise."
-    " Those rounds count as they were stored in the overall verdict, and in no group's."
-)
 
 
 class Experiment(Storable):
@@ -245,16 +238,17 @@ class Experiment(Storable):
             scores[arm] = decided
         differs = stored is not None and not agree_with(scores, stored, arm)
         if stored is not None:
-            scores = {
-                n: each._replace(
-                    reward=stored.arm_rewards[n], reach=stored.arm_reach.get(n, each.reach)
-                )
-                for n, each in scores.items()
-            }
+            scores = as_they_were_stored(scores, stored)
+        if differs and not live:
+            self.warn(GROUPS_UNKNOWN)
         if self.feedback == "full":
             self._tally.caveats.note(revealed, revealed, played, self.arms[arm].policy)
         outcomes[arm] = self._as_played(outcomes[arm], revealed)
-        self._count(assignment, outcomes[arm], scores, revealed, differs)
+        counts = outcomes[arm].unit == "count"
+        judge_round(self._judge, scores, arm, counts=counts, whole=revealed.whole, differs=differs)
+        self._tally.add(arm, outcomes[arm], scores)
+        for name in assignment.awaited:
+            self._tally.unposted[name] += name in scores
         self._last_played.rounds[played] = self.rounds
         self._follow_cooldown()
         rewards = {name: scores[name].reward if name in scores else None for name in self.arms}
@@ -272,42 +266,10 @@ class Experiment(Storable):
             number=decision.round if unnumbered else outcome.number,
         )
 
-    def _count(
-        self,
-        assignment: Assignment,
-        outcome: Outcome,
-        scores: Mapping[str, Score],
-        revealed: Round,
-        differs: bool,
-    ) -> None:
-        own, live = scores[assignment.arm], self.design.live
-        # In live mode the others' figures only scale the played arm's, which may stand for them.
-        columns = [scores.get(name, own) for name in self.arms]
-        # That the played items reached no one is a result, and leaving it out would hide it.
-        empty = own.reward is None and outcome.unit != "count"
-        overall = None if empty else np.array([each.reward or 0.0 for each in columns])
-        if not differs:
-            groups = {group: [each.rewards[group] for each in columns] for group in own.rewards}
-        elif live:
-            groups = {group: [reward] * len(columns) for group, reward in own.rewards.items()}
-        else:
-            groups = {}
-            self.warn(_GROUPS_UNKNOWN)
-        # Only a log is known not to depend on the arm that was played.
-        paired = not live or (revealed.whole and len(scores) == len(columns))
-        self._judge.observe(overall, groups, paired=paired)
-        self._tally.add(assignment.arm, outcome, scores)
-        for name in assignment.awaited:
-            self._tally.unposted[name] += name in scores
-
     def _follow_cooldown(self) -> None:
         """In shadow, an arm that is not played rests its own picks, as it would if it were."""
         for policy in self._policies()[: None if self.design.live else 1]:
             self._last_played.tell(policy, self.rounds)
-
-    def impose(self, sets: Iterable[Iterable[str]]) -> bool:
-        """See `Policy.impose`: for the arm that is to be played."""
-        return self.arms[self.select().arm].policy.impose(sets)
 
     def warn(self, warning: str) -> None:
         """Add a sentence to the warnings of every later verdict."""
