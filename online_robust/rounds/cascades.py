@@ -1,11 +1,13 @@
 """A round of cascades on one network, whose samples are drawn only if they are used."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from online_robust.objectives.coverage import CERTAIN, Coverage
 from online_robust.objectives.influence.cascade import Cascade
+from online_robust.objectives.influence.reverse_reachable import by_item, sample_sets
 from online_robust.objectives.influence.spread import Influence
 from online_robust.objectives.stack import Stack
 from online_robust.objectives.stand_ins import Term
@@ -26,7 +28,27 @@ class CascadeRound(Round):
         self.sizes = np.array([len(cascades[name].roots) for name in self.names], np.float64)
         self.totals = np.ones(len(self.names))
 
-    @cached_property
-    def stack(self) -> Stack | None:  # type: ignore[override]
-        spreads = {name: Influence.of(own, self._seed) for name, own in self._cascades.items()}
-        return Round(spreads).stack
+    if not TYPE_CHECKING:
+        # Before Python 3.12 a cached property has one lock for all rounds, which threads draw.
+        def __getattr__(self, name):
+            if name != "stack":
+                raise AttributeError(f"'CascadeRound' object has no attribute {name!r}")
+            self.stack = self._drawn()
+            return self.stack
+
+    def _drawn(self) -> Stack | None:
+        """The stack of a round of `Influence` functions, laid out once and not group by group."""
+        members, lengths, weights = [], [], []
+        for name in self.names:
+            own = self._cascades[name]
+            sample = sample_sets(
+                own.network, own.roots, own.repeats, self._seed, one_edge=own.model == "lt"
+            )
+            distinct = np.flatnonzero(sample.lengths > 0)
+            members.append(sample.items)
+            lengths.append(sample.lengths[distinct])
+            weights.append(sample.counts[distinct] / own.repeats)
+        entries = by_item(np.concatenate(members), np.concatenate(lengths), self.size)
+        coverage = Coverage.from_entries(self.size, *entries, CERTAIN, np.concatenate(weights))
+        coverage.estimated = True
+        return Round.from_coverage(self.names, coverage, np.cumsum([0, *map(len, weights)])).stack

@@ -1,6 +1,8 @@
 """A log's rounds, built once if they fit in memory: a replay goes through them several times."""
 
+from collections import deque
 from collections.abc import Collection, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Protocol
@@ -13,6 +15,7 @@ from online_robust.simulations.replay.completeness import as_logged
 
 KEPT_BYTES = 128_000_000
 _OBJECT_BYTES = 3_000
+_THREADS, _MOST_AHEAD = 2, 4
 
 
 class Rounds(Protocol):
@@ -30,14 +33,24 @@ class KeptRounds:
         self._begun: Iterator[Round] | None = None
         built: list[Round] = []
         room, rounds = KEPT_BYTES - len(log) * _OBJECT_BYTES, iter(log)
-        while room > 0:
-            if (revealed := next(rounds, None)) is None:
-                self.kept = built
-                return
-            built.append(revealed)
-            room -= _bytes(revealed)
-            progress("Building the rounds", len(built), len(log))
-        self._begun = chain(built, rounds)
+        # Weighing a sampled round draws its samples, which is mostly a kernel's work.
+        drawing: deque[Future[int]] = deque()
+        with ThreadPoolExecutor(_THREADS) as pool:
+            while room > 0 and (revealed := next(rounds, None)) is not None:
+                built.append(revealed)
+                if revealed.estimated:
+                    drawing.append(pool.submit(_bytes, revealed))
+                else:
+                    room -= _bytes(revealed)
+                # A round's size is not known before it is drawn, so the first go one at a time.
+                if len(drawing) > min(_MOST_AHEAD, len(built) // 2):
+                    room -= drawing.popleft().result()
+                progress("Building the rounds", len(built), len(log))
+            room -= sum(drawn.result() for drawn in drawing)
+        if room > 0:
+            self.kept = built
+        else:
+            self._begun = chain(built, rounds)
 
     def __len__(self) -> int:
         return len(self._log)

@@ -4,7 +4,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from online_robust import InputError, RecentGreedy, open_log
+from online_robust import InputError, Layout, RecentGreedy, open_log
 from online_robust.adapters.files.rounds import models
 from online_robust.adapters.replay import comparisons
 from online_robust.adapters.running.replay import replay
@@ -108,12 +108,13 @@ def test_bad_arguments_are_named(log, options, words):
         replay(log, **{"budget": 2} | options)
 
 
+@pytest.mark.parametrize("model", [{}, {"model": "ic", "samples": 50}])
 @pytest.mark.parametrize("room", [0, 38_000])
-def test_rounds_that_are_not_kept_give_the_same_result(log, monkeypatch, room):
-    options = {"history": 2, "baselines": True, "policy": "greedy"}
+def test_rounds_that_are_not_kept_give_the_same_result(log, monkeypatch, room, model):
+    options = {"history": 2, "baselines": True, "policy": "greedy", **model}
     expected = figures(replay(log, 2, **options).summary)
     monkeypatch.setattr(kept, "KEPT_BYTES", room)
-    assert kept.KeptRounds(open_log(log), lambda *_: None).kept is None
+    assert kept.KeptRounds(open_log(log, Layout(**model)), lambda *_: None).kept is None
     assert figures(replay(log, 2, **options).summary) == expected
 
 

@@ -35,10 +35,18 @@ class _Sets(NamedTuple):
     lengths: IntArray
 
 
+class Sample(NamedTuple):
+    """The members of sets, set after set; and each set's length, and how often it came up."""
+
+    items: IntArray
+    lengths: IntArray
+    counts: IntArray
+
+
 def sample_sets(
     network: Network, targets: IntArray, repeats: int, seed: int, *, one_edge: bool
-) -> tuple[IntArray, IntArray, IntArray]:
-    """`repeats` sets for each target: the members' items and sets, and how often each set came up.
+) -> Sample:
+    """`repeats` sets for each target. A set that has come up before has no length and no count.
 
     A node keeps at most `one_edge` under linear threshold; under independent cascade each edge
     is drawn alone.
@@ -65,7 +73,7 @@ def sample_sets(
             batches.append(members)
             draws = draws[used:]
     items = network.item_of[np.concatenate(batches)].astype(np.int64, copy=False)
-    return *_by_item(items, sets.lengths, network.size), sets.counts
+    return Sample(items, sets.lengths, sets.counts)
 
 
 @lru_cache(32)
@@ -146,7 +154,7 @@ def _walk(
 
 
 @kernel
-def _by_item(items: IntArray, lengths: IntArray, size: int) -> tuple[IntArray, IntArray]:
+def by_item(items: IntArray, lengths: IntArray, size: int) -> tuple[IntArray, IntArray]:
     """The members' items and sets in the order of items, which a coverage then need not sort."""
     places = np.zeros(size + 1, np.int64)
     for item in items:

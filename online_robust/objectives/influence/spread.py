@@ -12,7 +12,7 @@ from online_robust.objectives.base import Objective
 from online_robust.objectives.coverage import CERTAIN
 from online_robust.objectives.influence.cascade import Cascade
 from online_robust.objectives.influence.network import GraphSpec, Network, Probability, named_nodes
-from online_robust.objectives.influence.reverse_reachable import sample_sets
+from online_robust.objectives.influence.reverse_reachable import by_item, sample_sets
 from online_robust.objectives.limits import reserve
 from online_robust.objectives.matrices import ENTRY_BYTES
 from online_robust.objectives.stand_ins import StandIn, Term
@@ -77,10 +77,10 @@ class Influence(StandIn):
         """Draw the sets now, unless that is done."""
         if "weights" not in vars(self):
             cascade, repeats = self._cascade, self._cascade.repeats
-            items, sets, counts = sample_sets(
+            items, lengths, counts = sample_sets(
                 cascade.network, cascade.roots, repeats, self._seed, one_edge=cascade.model == "lt"
             )
-            self._store(self.size, items, sets, CERTAIN, counts / repeats)
+            self._store(self.size, *by_item(items, lengths, self.size), CERTAIN, counts / repeats)
         return self
 
     if not TYPE_CHECKING:
