@@ -67,6 +67,19 @@ def constraints(rng, size):
     yield Intersection([Partition(places % 4, 2), Partition(places % 3, 2)])
 
 
+@pytest.mark.parametrize("levels", [1, 3, 2000], ids=["all tied", "some tied", "rising"])
+def test_the_leaders_under_a_packing_may_be_tied_or_lie_side_by_side(levels):
+    size = 2000
+    weights, everyone = 1.0 + np.arange(size) * levels // size, np.ones(size, bool)
+    for constraint in constraints(np.random.default_rng(levels), size):
+        leaders = Leaders(constraint, 2, 1, [1.0])
+        leaders.scores[:] = weights[:, None]
+        path = leaders.path(np.zeros((1, 32)), np.zeros(size), constraint, everyone)
+        base = path.moved[path.bases[1][path.bases[1] >= 0]]
+        assert constraint.is_feasible(base)
+        assert weights[base].sum() == weights[constraint.best(weights)].sum()
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_the_leaders_under_any_packing_are_those_of_its_oracle(seed):
     rng, size = np.random.default_rng(seed), 150

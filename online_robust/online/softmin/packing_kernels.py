@@ -1,7 +1,8 @@
 """Follow-the-Perturbed-Leader under costs or nested quotas. Columns are steps; rows are items.
 
 Sorting all items at each step would cost most of a round. The items are cut into runs, and the top
-of each run is found for all steps at once. A pick then searches the tops and one run.
+of each run is found for all steps at once. The tops give a bar that few more items clear than a set
+holds, and only those are sorted. If they leave room, a further pick searches the tops and one run.
 """
 
 import math
@@ -12,7 +13,19 @@ from online_robust.arrays import BoolArray, FloatArray, IntArray
 from online_robust.constraints.base import Packing
 from online_robust.constraints.packing import fits, spend
 from online_robust.jit import kernel
-from online_robust.online.simd import WIDTH, double, larger, load, store
+from online_robust.online.simd import (
+    WIDTH,
+    above,
+    double,
+    larger,
+    load,
+    lowest_bit,
+    store,
+    where_set,
+)
+
+# Runs whose tops clear the bar, beyond one for each pick, since some items will not fit.
+_SPARE = 8
 
 
 @kernel
@@ -43,9 +56,10 @@ def pack_leaders(
     shared = np.flatnonzero(users == len(scores))
     run = int(math.sqrt(len(scores)) / 2) + 1
     ones = np.ones(len(scores))
-    dense = _tops(scores, noise, draws, free, prices, run)
-    heavy = _tops(scores, noise, draws, free, ones, run) if priced else dense
+    dense, heavy = _tops(scores, noise, draws, free, prices, run)
     picks = np.empty(bases.shape[1] - len(pinned), np.int64)
+    bars = _bars(dense, len(bases), min(len(picks) + _SPARE, 2 * len(dense) // 3))
+    queues, lengths = _queues(scores, noise, draws, free, prices, bars, 2 * len(dense))
     for column in range(len(bases) if len(picks) else 0):
         weights = scores, column, noise[0, column], draws
         limit = starts, rows, amounts, shared, cheapest
@@ -62,8 +76,16 @@ def pack_leaders(
                     break
                 spend(starts, rows, amounts, room, seed, 1.0)
                 picks[0] = seed
+            taken = count
+            for item in queues[column, : lengths[column]]:
+                if taken == len(picks):
+                    break
+                if fits(starts, rows, amounts, room, item) and not (count and item == seed):
+                    spend(starts, rows, amounts, room, item, 1.0)
+                    picks[taken] = item
+                    taken += 1
             tops = dense[:, column].copy()
-            taken = _fill(weights, prices, tops, run, free, limit, room, picks, count)
+            taken = _fill(weights, prices, tops, run, free, limit, room, picks, taken)
             total = 0.0
             for item in picks[:taken]:
                 total += scores[item, column] + noise[0, column] * draws[item]
@@ -82,19 +104,79 @@ def _tops(
     free: BoolArray,
     prices: FloatArray,
     run: int,
-) -> FloatArray:
-    """The greatest weight over price in each run of items, for each column."""
-    tops = np.empty((-(-len(scores) // run), scores.shape[1]))
+) -> tuple[FloatArray, FloatArray]:
+    """The greatest weight over price in each run of items, for each column; and the greatest."""
+    dense = np.empty((-(-len(scores) // run), scores.shape[1]))
+    heavy = np.empty(dense.shape)
     for first in range(0, scores.shape[1], WIDTH):
         scale = load(noise, 0, first)
-        for index in range(len(tops)):
-            top = double(-math.inf)
+        for index in range(len(dense)):
+            densest = heaviest = double(-math.inf)
             for item in range(index * run, min(index * run + run, len(scores))):
                 if free[item]:
                     weight = load(scores, item, first) + scale * double(draws[item])
-                    top = larger(top, weight * double(1 / prices[item]))
-            store(tops, index, first, top)
-    return tops
+                    densest = larger(densest, weight * double(1 / prices[item]))
+                    heaviest = larger(heaviest, weight)
+            store(dense, index, first, densest)
+            store(heavy, index, first, heaviest)
+    return dense, heavy
+
+
+@kernel
+def _bars(tops: FloatArray, columns: int, count: int) -> FloatArray:
+    """For each of the first `columns`, a low bar that at most `count` tops exceed.
+
+    It bisects the logarithm, since free items lie orders of magnitude above the others.
+    """
+    bars = np.empty((1, tops.shape[1]))
+    for first in range(0, tops.shape[1], WIDTH):
+        bar, factor = double(0), 2.0**-64
+        for index in range(len(tops)):
+            bar = larger(bar, load(tops, index, first))
+        while factor < 0.995:
+            lower, clearing = bar * double(factor), double(0)
+            for index in range(len(tops)):
+                clears = np.uint32(above(load(tops, index, first), lower))
+                clearing = clearing + where_set(clears, double(1))
+            bar = larger(lower, where_set(np.uint32(above(clearing, double(count))), bar))
+            factor = math.sqrt(factor)
+        store(bars, 0, first, bar)
+    bars[0, columns:] = math.inf
+    return bars
+
+
+@kernel
+def _queues(
+    scores: FloatArray,
+    noise: FloatArray,
+    draws: FloatArray,
+    free: BoolArray,
+    prices: FloatArray,
+    bars: FloatArray,
+    most: int,
+) -> tuple[IntArray, IntArray]:
+    """For each column, the first `most` of the items above its bar by weight over price."""
+    queues = np.empty((scores.shape[1], most + 1), np.int64)
+    densities, lengths = np.empty(queues.shape), np.zeros(len(queues), np.int64)
+    for first in range(0, scores.shape[1], WIDTH):
+        scale, bar = load(noise, 0, first), load(bars, 0, first)
+        for item in range(len(scores)):
+            factor = 1 / prices[item]
+            weight = load(scores, item, first) + scale * double(draws[item])
+            clears = above(weight * double(factor), bar) if free[item] else 0
+            while clears:
+                column = np.uint64(first + lowest_bit(clears))
+                clears &= clears - 1
+                density = (scores[item, column] + noise[0, column] * draws[item]) * factor
+                at = lengths[column]
+                lengths[column] = min(at + 1, most)
+                while at and densities[column, np.uint64(at - 1)] < density:
+                    here, ahead = np.uint64(at), np.uint64(at - 1)
+                    queues[column, here] = queues[column, ahead]
+                    densities[column, here] = densities[column, ahead]
+                    at -= 1
+                queues[column, at], densities[column, at] = item, density
+    return queues, lengths
 
 
 @kernel
@@ -118,12 +200,12 @@ def _fill(
     for item in picks[:count]:
         free[item] = False
     while count < len(picks):
-        index, top = -1, -math.inf
-        for at in range(len(tops)):
+        index, top, spent = -1, -math.inf, False
+        for row in shared:
+            spent |= room[row] < cheapest[row]
+        for at in range(0 if spent else len(tops)):
             if tops[at] > top:
                 index, top = at, tops[at]
-        for row in shared:
-            index = -1 if room[row] < cheapest[row] else index
         if index < 0:
             break
         best, first, second = -1, -math.inf, -math.inf
