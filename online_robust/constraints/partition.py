@@ -64,9 +64,10 @@ class Partition(Matroid):
         return _QuotaBuilder(self)
 
     def best(self, weights: FloatArray) -> IntArray:
-        candidates = np.flatnonzero(weights > -np.inf)
-        if len(self.limits) == 1 and len(candidates) > self.rank:
-            candidates = np.flatnonzero(weights >= np.partition(weights, -self.rank)[-self.rank])
+        bar = np.partition(weights, -self.rank)[-self.rank] if len(self.limits) == 1 else -np.inf
+        candidates = np.flatnonzero(weights >= bar if bar > -np.inf else weights > bar)
+        if len(self.limits) == 1 and len(candidates) <= self.rank:
+            return candidates
         order = candidates[np.lexsort((-weights[candidates], self.part_of[candidates]))]
         parts = self.part_of[order]
         place = np.arange(len(order)) - np.searchsorted(parts, parts)

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from online_robust.arrays import FloatArray
+from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.kinds import Budget
 from online_robust.online.auto.stack_buffer import StackBuffer
 from online_robust.online.auto.window import Window, fading, prices_of, typical_reward
@@ -49,6 +49,7 @@ class RecentGreedy(Policy[None]):
         self.memory = whole_number("memory", memory, 1, 10**6)
         self.forgetting = number("forgetting", forgetting, 0.01, 1)
         self._recent: deque[Round] = deque(maxlen=self.memory)
+        self._alone: deque[FloatArray] = deque(maxlen=self.memory)
         self._level, self._blended = 1.0, False
         self._buffer = StackBuffer()
 
@@ -59,7 +60,7 @@ class RecentGreedy(Policy[None]):
         worth /= prices_of(self.constraint)
         worth[filling] += worth.max(initial=0)
         count = min(int(self.eligible.sum()), _MOST_CANDIDATES + self.set_count * len(filling))
-        window = Window(list(self._recent), np.argsort(-worth, kind="stable")[:count], self._buffer)
+        window = Window(list(self._recent), _foremost(worth, count), self._buffer)
         shape = self.constraint, self.set_count
         return Choice(window.best(weights, self._level, *shape, pinned=pinned), None)
 
@@ -69,8 +70,8 @@ class RecentGreedy(Policy[None]):
 
     def _worth_alone(self, weights: FloatArray) -> FloatArray:
         worth = 1e-12 * self.draws(fresh=False)
-        for weight, past in zip(weights.tolist(), self._recent, strict=True):
-            worth[past.support] += weight * singleton_values(past)
+        for weight, past, alone in zip(weights.tolist(), self._recent, self._alone, strict=True):
+            worth[past.support] += weight * alone
         return np.where(self.eligible, worth, -np.inf)
 
     def _learn(self, revealed: Round, choice: Choice[None]) -> Feedback:
@@ -78,6 +79,7 @@ class RecentGreedy(Policy[None]):
         level = float(rewards[revealed.totals > 0].mean())
         self._level = typical_reward(self._level, len(self._recent), level)
         self._recent.appendleft(within_reach(revealed))
+        self._alone.appendleft(singleton_values(self._recent[0]))
         self._blended = revealed.unblended is not None
         return Feedback(rewards)
 
@@ -88,4 +90,11 @@ class RecentGreedy(Policy[None]):
     def _restore(self, learned: State) -> None:
         self._recent.clear()
         self._recent.extend(Round.restored(past, self.items) for past in learned["recent"])
+        self._alone = deque(map(singleton_values, self._recent), self.memory)
         self._level, self._blended = learned["level"], learned.get("blended", False)
+
+
+def _foremost(worth: FloatArray, count: int) -> IntArray:
+    """The `count` items that are worth most, from the best down. Ties go to the earlier."""
+    high = np.flatnonzero(worth >= np.partition(worth, -count)[-count])
+    return high[np.argsort(-worth[high], kind="stable")[:count]]
