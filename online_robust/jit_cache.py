@@ -38,6 +38,18 @@ class _ReadOnlyLocator(caching.InTreeCacheLocator):  # type: ignore[misc]
 class _Serializer(caching.CompileResultCacheImpl):  # type: ignore[misc]
     _locator_classes = (*caching.CompileResultCacheImpl._locator_classes, _ReadOnlyLocator)
 
+    def reduce(self, compiled: Any) -> Any:
+        """Without the empty environments of Numba's own functions, which no kernel reads.
+
+        Loading one imports its module, and `np.cumsum` would thus bring in SciPy's linear algebra.
+        """
+        *parts, environments = super().reduce(compiled)
+        return *parts, tuple(each for each in environments if not _is_idle(each))
+
+
+def _is_idle(environment: Any) -> bool:
+    return not environment.consts and environment.globals["__name__"].startswith("numba.")
+
 
 class KernelCache(caching.FunctionCache):  # type: ignore[misc]
     _impl_class = _Serializer

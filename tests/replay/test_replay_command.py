@@ -202,7 +202,7 @@ def test_compiling_is_announced_once_and_only_when_it_happens(capsys):
 
 def test_a_terminal_gets_a_progress_bar_and_a_plain_replay_loads_no_heavy_library(log):
     assert run("replay", log, "--budget", 2).code == 0
-    heavy = "{'matplotlib', 'jinja2', 'scipy.sparse', 'scipy.optimize', 'networkx'}"
+    heavy = "{'matplotlib', 'jinja2', 'scipy.linalg', 'scipy.sparse', 'scipy.optimize', 'networkx'}"
     code = f"import atexit, sys; atexit.register(lambda: print({heavy} & set(sys.modules))); {MAIN}"
     reader, writer = pty.openpty()
     command = [sys.executable, "-c", code, "replay", log, "--budget", "2", "--json"]
