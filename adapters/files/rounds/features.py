@@ -12,7 +12,8 @@ from online_robust.adapters.files.layout import Layout
 from online_robust.adapters.files.rounds import roles
 from online_robust.adapters.files.rounds.account import account_of
 from online_robust.adapters.files.rounds.event_log import EventLog
-from online_robust.adapters.files.rounds.events import Events, idle_items
+from online_robust.adapters.files.rounds.event_reading import idle_items
+from online_robust.adapters.files.rounds.events import Events
 from online_robust.adapters.files.rounds.grouping import Grouping
 from online_robust.adapters.files.rounds.groups_file import GroupsFile
 from online_robust.adapters.files.rounds.links import Links

@@ -1,13 +1,17 @@
 """Rows of small integers, sorted and without repeats."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from online_robust.adapters.files.cells.columns import Codes
 from online_robust.arrays import BoolArray, FloatArray, IntArray
+
+if TYPE_CHECKING:
+    from online_robust.adapters.files.cells.columns import Codes
 
 
 class Links(NamedTuple):

@@ -1,13 +1,23 @@
-"""What a round's links are worth to each group: facility location or influence."""
+"""What a round's links are worth to each group: coverage, facility location or influence."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from online_robust.adapters.files.layout import Layout
+from online_robust.adapters.files.layout import CASCADES, Layout
+from online_robust.adapters.files.rounds.coverage import coverage_round
 from online_robust.adapters.files.rounds.events import Events
 from online_robust.adapters.files.rounds.links import Links
 from online_robust.rounds.round import Round
+
+
+def round_of(events: Events, layout: Layout, seed: int, at: int, links: Links) -> Round:
+    if layout.model in CASCADES:
+        own_seed = int(np.random.SeedSequence([seed, at]).generate_state(1)[0])
+        return cascade_round(events, links, layout, own_seed)
+    if layout.model == "facility-location":
+        return facility_round(events, links)
+    return coverage_round(events, links)
 
 
 def by_group(events: Events, links: Links) -> Iterator[tuple[str, Links]]:

@@ -1,20 +1,17 @@
 """Opens a table as a log, under the model that the layout names."""
 
-import numpy as np
+from functools import partial
 
 from online_robust.adapters.files.cells.formats import open_sheet
 from online_robust.adapters.files.cells.sheets import Sheet
-from online_robust.adapters.files.layout import CASCADES, Layout
+from online_robust.adapters.files.layout import Layout
 from online_robust.adapters.files.rounds import models, roles
-from online_robust.adapters.files.rounds.coverage import coverage_round
 from online_robust.adapters.files.rounds.event_log import EventLog
-from online_robust.adapters.files.rounds.events import read_events
-from online_robust.adapters.files.rounds.links import Links
+from online_robust.adapters.files.rounds.event_reading import read_events
 from online_robust.adapters.files.rounds.set_cover import read_set_cover
 from online_robust.adapters.files.text.folders import Inputs
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.rounds.round import Round
 
 
 def table_log(inputs: Inputs, layout: Layout, listed: Items | None, seed: int) -> EventLog:
@@ -35,13 +32,4 @@ def _of_sheet(sheet: Sheet, layout: Layout, listed: Items | None, seed: int) -> 
     if layout.item is None and (problem := read_set_cover(sheet)):
         sheet, listed = problem.links, listed or problem.items
     events = read_events(sheet, layout, listed)
-
-    def build(at: int, links: Links) -> Round:
-        if layout.model in CASCADES:
-            own_seed = int(np.random.SeedSequence([seed, at]).generate_state(1)[0])
-            return models.cascade_round(events, links, layout, own_seed)
-        if layout.model == "facility-location":
-            return models.facility_round(events, links)
-        return coverage_round(events, links)
-
-    return EventLog(events, build)
+    return EventLog(events, partial(models.round_of, events, layout, seed))
