@@ -1,11 +1,14 @@
 """Finds the best fixed set and plays the baselines: while the policy plays, where that is safe."""
 
-from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from itertools import takewhile
 from threading import Event
+from typing import TypeVar
 
+from online_robust.adapters.replay.forked import forked, may_fork
 from online_robust.adapters.replay.job import Job
 from online_robust.constraints.base import Constraint
 from online_robust.online.policy import Policy
@@ -13,7 +16,9 @@ from online_robust.regret.hindsight import Hindsight, hindsight_interval
 from online_robust.simulations.replay.baselines import Baseline, play_baselines
 from online_robust.simulations.replay.kept import Stretch
 
-# With fewer entries than this, both are done too soon for a thread to be worth having.
+T = TypeVar("T")
+
+# With fewer entries than this, both are done too soon for a thread or a fork to pay.
 _ENTRIES_FOR_A_THREAD = 20_000
 # Other constraints may call a user's code, or keep a search's state between calls.
 _SHAREABLE = "uniform", "partition", "laminar", "knapsack"
@@ -24,43 +29,46 @@ class Comparisons:
 
     def __init__(self, job: Job, policy: Policy, history: Stretch, rounds: Stretch) -> None:
         self._job, self._policy, self._history, self._rounds = job, policy, history, rounds
-        self._hindsight: Future[Hindsight] | None = None
-        self._baselines: Future[list[Baseline]] | None = None
+        self._hindsight: Callable[[], Hindsight | None] = lambda: None
+        self._baselines: Callable[[], list[Baseline] | None] = lambda: None
 
     @contextmanager
     def meanwhile(self, *, baselines: bool) -> Iterator[bool]:
-        """Gives whether other threads are at work. Ask for the results inside the block."""
+        """Gives whether other work is going on. Ask for the results inside the block."""
         policy, rounds, stop = self._policy, self._rounds, Event()
         if not _suits_threads(rounds, policy.constraint):
             yield False
             return
-        with ThreadPoolExecutor(2) as pool:
-            try:
-                self._hindsight = pool.submit(hindsight_interval, rounds, policy.constraint)
-                if baselines and (not self._history or self._history.rounds.kept is not None):
-                    parts = (
-                        takewhile(lambda _: not stop.is_set(), part)
-                        for part in (self._history, rounds)
-                    )
-                    self._baselines = pool.submit(play_baselines, policy, *parts)
-                yield True
-            finally:
-                stop.set()
+        # The simple rules spend half their time in Python, which threads would take turns at.
+        begin = forked if may_fork() else _threaded
+        with ExitStack() as running:
+            search = partial(hindsight_interval, rounds, policy.constraint)
+            self._hindsight = running.enter_context(begin(search))
+            if baselines and (not self._history or self._history.rounds.kept is not None):
+                parts = (
+                    takewhile(lambda _: not stop.is_set(), part) for part in (self._history, rounds)
+                )
+                play = partial(play_baselines, policy, *parts)
+                self._baselines = running.enter_context(begin(play))
+            running.callback(stop.set)
+            yield True
 
     def hindsight(self) -> Hindsight:
-        progress = self._job.progress
-        if self._hindsight is None:
-            return hindsight_interval(self._rounds, self._policy.constraint, progress=progress)
+        progress, constraint = self._job.progress, self._policy.constraint
         progress("Finding the best fixed set", 0, None)
-        return self._hindsight.result()
+        return self._hindsight() or hindsight_interval(self._rounds, constraint, progress=progress)
 
     def baselines(self) -> list[Baseline]:
         stage, rounds = "Playing simple rules", self._rounds
-        if self._baselines is None:
-            shown = self._job.shown(stage, rounds, len(rounds))
-            return play_baselines(self._policy, self._history, shown)
         self._job.progress(stage, 0, None)
-        return self._baselines.result()
+        shown = self._job.shown(stage, rounds, len(rounds))
+        return self._baselines() or play_baselines(self._policy, self._history, shown)
+
+
+@contextmanager
+def _threaded(call: Callable[[], T]) -> Iterator[Callable[[], T | None]]:
+    with ThreadPoolExecutor(1) as pool:
+        yield pool.submit(call).result
 
 
 def _suits_threads(rounds: Stretch, constraint: Constraint) -> bool:

@@ -1,6 +1,7 @@
 """`online-robust replay`."""
 
 import sys
+from contextlib import ExitStack
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
@@ -113,21 +114,34 @@ def replay(
 
     LOG can also be a topic: kafka://HOST:PORT/TOPIC?campaign=NAME&offset=N.
     """
+    from online_robust.adapters.cli.early_reading import reading_early
+    from online_robust.adapters.replay.forked import allowing_forks
     from online_robust.adapters.replay.signals import Interrupted
-    from online_robust.adapters.running.replay import first_rounds
-    from online_robust.adapters.running.replay import replay as run
 
-    first = None if history is None else first_rounds(history)
     code = split_own_code(policy)[0] if policy and is_own_code(policy) else None
     inputs = [log, *reading.files, budget.parts, budget.costs, budget.constraint, history, code]
     outputs = {f"--{name}": path for name, path in asdict(files).items()}
     require_apart([*inputs, str(kafka_config or "")], outputs)
     baselines = True if comparing.baselines is None and not as_json else comparing.baselines
     try:
-        with compile_notice(), progress_bar() as progress:
+        with (
+            allowing_forks(),
+            reading_early(log, reading, seed) as read,
+            progress_bar() as progress,
+            ExitStack() as later,
+        ):
             progress("Reading", 0, None)
+            # Importing and rehearsing take about as long as the reading that they overlap.
+            from online_robust.adapters.replay.rehearsal import rehearse
+            from online_robust.adapters.running.replay import first_rounds
+            from online_robust.adapters.running.replay import replay as run
+
+            if read and policy in (None, "auto") and tuning.feedback != "played":
+                rehearse()
+            later.enter_context(compile_notice())
+            first = None if history is None else first_rounds(history)
             result = run(
-                open_log_or_topic(log, reading, seed, kafka_config),
+                (read and read()) or open_log_or_topic(log, reading, seed, kafka_config),
                 partial(budget.constraint_for, spelling=reading.side_spelling),
                 policy=policy,
                 history=reading.open(history, seed) if history and first is None else first,
