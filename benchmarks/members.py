@@ -3,7 +3,7 @@
     ONLINE_ROBUST_DATA=DIR python benchmarks/members.py [auto | roundings]
 
 Every round scores all members, so the hedge can be played again without each of them. The figures
-for `auto` are ratios to the whole policy, with one seed.
+for `auto` are ratios to the whole policy, over 5 seeds. On ego-Facebook the best items overlap.
 """
 
 import sys
@@ -12,7 +12,7 @@ from unittest.mock import patch
 
 import numpy as np
 from reward import SEEDS, mean_reward
-from streams import BUDGETS, LATER_BUDGETS, load
+from streams import BUDGETS, LATER_BUDGETS, facebook, load
 
 from online_robust import Auto, SoftMin
 from online_robust.online.auto import searches
@@ -23,12 +23,11 @@ from online_robust.simulations.scenarios.crowds import Stationary
 
 
 class WithoutShortlist(Auto):
-    """Weighs the items that were worth most alone, in place of those that the learners rate."""
+    """Weighs only the items that were worth most alone, and none that the learners rate."""
 
     def _shortlist(self, path, draws, eligible):
-        model, count = self._searches.model, len(super()._shortlist(path, draws, eligible))
-        worth = model.sums[0] @ (1 / (model.scales[0, 1] + 1e-9)) + 1e-9 * draws
-        return np.argsort(-worth)[:count].copy()
+        count = len(super()._shortlist(path, draws, eligible))
+        return np.argsort(-self._searches.model.worth() - 1e-9 * draws)[:count].copy()
 
 
 def members_rewards(policy, rounds):
@@ -46,12 +45,16 @@ def hedged(rewards):
 
 
 def ablations(items, rounds, budget):
-    rewards = members_rewards(Auto(items, budget), rounds)
+    return np.mean([ablated(items, rounds, budget, seed) for seed in SEEDS], axis=0)
+
+
+def ablated(items, rounds, budget, seed):
+    rewards = members_rewards(Auto(items, budget, seed=seed), rounds)
     earned = [hedged(np.delete(rewards, member, axis=1)) for member in range(len(MEMBERS))]
-    earned.append(hedged(members_rewards(WithoutShortlist(items, budget), rounds)))
+    earned.append(hedged(members_rewards(WithoutShortlist(items, budget, seed=seed), rounds)))
     plain = {name: search._replace(trust=0) for name, search in searches.SEARCHES.items()}
     with patch.dict(searches.SEARCHES, plain):
-        earned.append(hedged(members_rewards(Auto(items, budget), rounds)))
+        earned.append(hedged(members_rewards(Auto(items, budget, seed=seed), rounds)))
     return np.array(earned) / hedged(rewards)
 
 
@@ -68,6 +71,7 @@ def auto():
     header("auto without", (*MEMBERS, "shortlist", "regression"))
     rows = [show(name, ablations(*load(name))) for name in BUDGETS | LATER_BUDGETS]
     show("geometric mean", np.exp(np.log(rows).mean(axis=0)))
+    show("ego-Facebook", ablations(4039, [revealed for _, _, revealed in facebook(60)], 20))
 
 
 def best_fixed(rounds, size, budget):

@@ -15,9 +15,10 @@ from online_robust.arrays import FloatArray
 from online_robust.jit import kernel
 from online_robust.state import State
 
-_SWITCHER_PRIOR = 0.95
+_SWITCHER_PRIOR = 0.98
 _SWITCHER_FORGETTING = 0.995
-_STANDARD_ERRORS = 0.5
+# A lead must exceed both together, so that one lucky round early on moves nothing.
+_STANDARD_ERRORS, _TYPICAL_REWARDS = 0.5, 0.5
 
 
 class Hedge:
@@ -28,13 +29,15 @@ class Hedge:
         self.behind = np.zeros(members + 1)
         self.gap = 0.0
         self.leads = np.zeros((2, members))
+        self.best = np.zeros(2)
+        """The sum of the rounds' best rewards, and their number, with the leads' forgetting."""
 
     def chances(self) -> FloatArray:
         """The probability of following each member."""
-        return _chances(self.behind, self.gap, self.leads)
+        return _chances(self.behind, self.gap, self.leads, self.best)
 
     def add(self, rewards: FloatArray) -> None:
-        self.gap = _add(self.behind, self.gap, self.leads, rewards)
+        self.gap = _add(self.behind, self.gap, self.leads, self.best, rewards)
 
     def state(self) -> State:
         return dict(vars(self))
@@ -44,15 +47,18 @@ class Hedge:
         behind = state["behind"][[*places, -1]]
         self.behind, self.gap = behind - behind.max(), state["gap"]
         self.leads = np.ascontiguousarray(state["leads"][:, places])
+        self.best = state.get("best", np.zeros(2))
 
 
 @kernel
-def _experts(behind: FloatArray, gap: float, leads: FloatArray) -> tuple[FloatArray, float, int]:
+def _experts(
+    behind: FloatArray, gap: float, leads: FloatArray, best: FloatArray
+) -> tuple[FloatArray, float, int]:
     """The experts' weights, the learning rate, and the member that the switcher follows."""
     members = len(behind) - 1
     rate = math.log(len(behind)) / (gap + 1e-200)
     weights = np.empty(len(behind))
-    total, followed, lead = 0.0, 0, 0.0
+    total, followed, lead = 0.0, 0, _TYPICAL_REWARDS * best[0] / max(best[1], 1.0)
     for expert in range(len(behind)):
         prior = _SWITCHER_PRIOR if expert == members else (1 - _SWITCHER_PRIOR) / members
         weights[expert] = prior * math.exp(rate * behind[expert])
@@ -67,31 +73,35 @@ def _experts(behind: FloatArray, gap: float, leads: FloatArray) -> tuple[FloatAr
 
 
 @kernel
-def _chances(behind: FloatArray, gap: float, leads: FloatArray) -> FloatArray:
-    weights, _, followed = _experts(behind, gap, leads)
+def _chances(behind: FloatArray, gap: float, leads: FloatArray, best: FloatArray) -> FloatArray:
+    weights, _, followed = _experts(behind, gap, leads, best)
     weights[followed] += weights[-1]
     return weights[:-1]
 
 
 @kernel
-def _add(behind: FloatArray, gap: float, leads: FloatArray, rewards: FloatArray) -> float:
+def _add(
+    behind: FloatArray, gap: float, leads: FloatArray, best: FloatArray, rewards: FloatArray
+) -> float:
     """Update in place, and return the new sum of mixability gaps."""
-    weights, rate, followed = _experts(behind, gap, leads)
+    weights, rate, followed = _experts(behind, gap, leads, best)
     members = len(rewards)
-    earned, best = 0.0, -math.inf
+    earned, top = 0.0, -math.inf
     for expert in range(len(behind)):
         reward = rewards[expert if expert < members else followed]
         earned += weights[expert] * reward
-        best = max(best, behind[expert] + reward)
+        top = max(top, behind[expert] + reward)
     # The mix reward comes from the totals, since an expert's weight may have underflowed.
     before = after = 0.0
     for expert in range(len(behind)):
         prior = _SWITCHER_PRIOR if expert == members else (1 - _SWITCHER_PRIOR) / members
         before += prior * math.exp(rate * behind[expert])
-        behind[expert] = behind[expert] + rewards[expert if expert < members else followed] - best
+        behind[expert] = behind[expert] + rewards[expert if expert < members else followed] - top
         after += prior * math.exp(rate * behind[expert])
     for member in range(members):
         lead = rewards[member] - rewards[0]
         leads[0, member] = _SWITCHER_FORGETTING * leads[0, member] + lead
         leads[1, member] = _SWITCHER_FORGETTING**2 * leads[1, member] + lead * lead
-    return gap + max(0.0, best + math.log(after / before) / rate - earned)
+    best[0] = _SWITCHER_FORGETTING * best[0] + rewards.max()
+    best[1] = _SWITCHER_FORGETTING * best[1] + 1
+    return gap + max(0.0, top + math.log(after / before) / rate - earned)

@@ -52,12 +52,12 @@ class Auto(Policy[AutoPlan]):
 
     - `forecast`: greedy on past rounds, weighted by how well such rounds foretold the next, and
       on a regression's estimate of what each item will be worth to each group.
-    - `recent`: greedy and local search on the last three rounds.
+    - `recent`: greedy and local search on the last three rounds, and on the same estimate.
     - `history`: greedy and local search on a bounded, uniform sample of all rounds.
     - `softmin-1`: OnlineSoftMin with balanced rounding.
 
-    The searches weigh a shortlist: the items that `softmin-1` rates highest, or two more
-    OnlineSoftMin learners that forget.
+    The searches weigh a shortlist: the items that have been worth most alone, and those that
+    `softmin-1` rates highest, or two more OnlineSoftMin learners that forget.
 
     With `hedge="realized"` the policy earns what its best member earns, less O(√T). With
     `hedge="expected"` the same holds for min_i E f_i, the quantity of Theorem 2, so it keeps
@@ -127,12 +127,20 @@ class Auto(Policy[AutoPlan]):
         return Choice(proposals[member], plan, MEMBERS[member])
 
     def _shortlist(self, path: Path, draws: FloatArray, eligible: BoolArray) -> IntArray:
+        """The learners find the items that complete a set, and the model those that are good alone.
+
+        The best alone come first, so they win the ties once the past rounds are all covered.
+        """
         picks = int(np.count_nonzero(path.bases[0] >= 0)) * self.set_count
+        count = max(_LEAST_CANDIDATES, _CANDIDATES_PER_PICK * picks)
+        prices = prices_of(self.constraint)
+        worth = self._searches.model.worth() * eligible / prices
+        rank = max(len(worth) - 1 - count // 2, 0)
+        sure = union([path.moved, np.flatnonzero(worth > np.partition(worth, rank)[rank])])
         # Noise moves many items, so leave room for a whole set of those that it passed over.
-        count = max(_LEAST_CANDIDATES, _CANDIDATES_PER_PICK * picks, len(path.moved) + picks)
-        return self._leaders.shortlist(
-            path.moved, count, draws, eligible, prices_of(self.constraint)
-        )
+        count = max(count, len(sure) + picks)
+        listed = self._leaders.shortlist(sure, count, draws, eligible, prices)
+        return listed[np.argsort(-worth[listed], kind="stable")]
 
     def _learn(self, revealed: Round, choice: Choice[AutoPlan]) -> Feedback:
         plan, reachable = choice.plan, within_reach(revealed)

@@ -32,8 +32,8 @@ class Search(NamedTuple):
 
 _LATEST = 3
 SEARCHES = {
-    "forecast": Search(None, softness=0.7, trust=0.5),
-    "recent": Search(fading(0.5, _LATEST), softness=1.0, trust=0.15, sweeps=1),
+    "forecast": Search(None, softness=0.7, trust=1.5),
+    "recent": Search(fading(0.5, _LATEST), softness=1.0, trust=1.0, sweeps=1),
 }
 # In units of `memory.work`: what the forecast may search, unless the latest rounds alone are more.
 # A large set costs more to find and varies less, so past `_SMALL_SET` picks it gets fewer rounds.

@@ -48,6 +48,20 @@ def add(
 
 
 @kernel
+def worth(sums: Float32Array, scales: FloatArray) -> FloatArray:
+    """Each item's means in row 0, summed over the rates."""
+    found, factors = np.empty(sums.shape[1]), np.empty(sums.shape[2])
+    for rate in range(len(factors)):
+        factors[rate] = 1 / max(scales[0, 1, rate], 1.0)
+    for item in range(len(found)):
+        total = 0.0
+        for rate in range(len(factors)):
+            total += sums[0, item, rate] * factors[rate]
+        found[item] = total
+    return found
+
+
+@kernel
 def predict(
     sums: Float32Array,
     scales: FloatArray,

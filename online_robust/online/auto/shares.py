@@ -53,6 +53,10 @@ class ShareModel:
     def _room(self) -> int:
         return min(_MOST_GROUPS, _LARGEST_TABLE // self.sums[0].size)
 
+    def worth(self) -> FloatArray:
+        """A rough rank of all items, by what each has been worth alone, lately and ever."""
+        return kernels.worth(self.sums, self.scales)
+
     def predict(self, candidates: IntArray, similar: Float32Array) -> Estimate:
         """`similar` has the candidates' means in the rounds that the next should resemble."""
         tables = self.sums, self.scales, self.coefficients
