@@ -17,7 +17,7 @@ import streams
 from online_robust import Auto, Round, SoftMin
 from online_robust.adapters.files.log import open_log
 from online_robust.constraints.kinds import as_constraint
-from online_robust.online.auto.stack_buffer import StackBuffer
+from online_robust.online.auto.stack_table import StackTable
 from online_robust.online.auto.window import Window
 from online_robust.online.catalog import make_policy
 from online_robust.online.played.policy import PlayedAuto
@@ -81,7 +81,7 @@ def bandits(stream, seeds, tuning):
 
 def best_set(items, rounds, budget):
     level = np.mean([revealed.totals.mean() for revealed in rounds]) / 4
-    window = Window(rounds, np.arange(len(items)), StackBuffer())
+    window = Window(rounds, np.arange(len(items)), StackTable())
     return window.best(np.ones(len(rounds)), level, as_constraint(budget, items), 1, sweeps=1)[0]
 
 

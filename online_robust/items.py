@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
+from itertools import repeat
 from numbers import Integral
 
 import numpy as np
@@ -55,6 +56,10 @@ class Items:
         except KeyError as error:
             raise UnknownItemError(f"unknown item {error.args[0]!r}") from None
 
+    def find(self, names: Iterable[str]) -> IntArray:
+        """As `indices`, but with -1 for a name that is no item's."""
+        return np.fromiter(map(self._index.get, names, repeat(-1)), np.int64)
+
     def named(self, indices: Indices) -> list[str]:
         return [self.names[index] for index in as_indices(indices).tolist()]
 
@@ -65,7 +70,7 @@ class Items:
         """
         names, places = self._matched
         if others.names is not names:
-            places = np.array([self._index.get(name, -1) for name in others.names], np.int64)
+            places = self.find(others.names)
             renamed = len(others) == len(self) and places.min() < 0 and self.counted
             if renamed or np.array_equal(places, np.arange(len(others))):
                 places = None

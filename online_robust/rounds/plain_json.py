@@ -3,7 +3,7 @@
 Each function gives None for any other round, bad ones included, which the general way then takes.
 """
 
-from itertools import chain, count, pairwise
+from itertools import chain, count
 from typing import Any, Literal
 
 import msgspec
@@ -12,6 +12,7 @@ import numpy as np
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives.coverage import CERTAIN, Coverage
+from online_robust.rounds.function_json import functions_to_json
 from online_robust.rounds.round import Label, Round
 
 
@@ -64,18 +65,8 @@ def plain_to_json(revealed: Round, items: Items) -> dict[str, Any] | None:
     sizes = np.diff(stack.group_starts)
     if not sizes.all() or not np.array_equal(stack.weights, 1 / sizes.repeat(sizes)):
         return None
-    # A name that two groups share means one target, so columns can't stand for names.
-    audience, total = revealed.audience, len(stack.weights)
-    targets = [f"{at:0{len(str(total))}}" for at in range(total)]
-    if audience is not None and audience.names is not None:
-        own = audience.named(np.arange(total))
-        spans = (own[first:end] for first, end in pairwise(stack.group_starts.tolist()))
-        targets = own if all(span == sorted(span) for span in spans) else targets
-    functions = []
-    for name, function, first in zip(
-        revealed.names, revealed.functions, stack.group_starts.tolist(), strict=False
-    ):
-        covers = function.to_json(items)["covers"]
-        named = {item: [targets[first + int(at)] for at in row] for item, row in covers.items()}
-        functions.append({"name": name, "kind": "coverage", "covers": named})
+    functions = [
+        {"name": name, "kind": "coverage", "covers": function["covers"]}
+        for name, function in zip(revealed.names, functions_to_json(revealed, items), strict=True)
+    ]
     return {"round": revealed.label, "functions": functions}

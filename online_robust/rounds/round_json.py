@@ -16,6 +16,7 @@ from online_robust.objectives.kinds import items_in, objective_from_json
 from online_robust.objectives.limits import MAX_STEPS, tallied
 from online_robust.rounds.criteria import mix_with_average, over_polytope
 from online_robust.rounds.events import Event, events_of_round, round_of_events
+from online_robust.rounds.function_json import functions_to_json
 from online_robust.rounds.matching import matched
 from online_robust.rounds.plain_json import plain_from_json, plain_to_json
 from online_robust.rounds.round import Label, Round
@@ -146,8 +147,8 @@ def round_to_json(revealed: Round, items: Items) -> dict[str, Any]:
     if (plain := plain_to_json(revealed, items)) is not None:
         return plain | _remarks(revealed, items)
     functions = [
-        {"name": name, **function.to_json(items), "scale": 1}
-        for name, function in zip(revealed.names, revealed.functions, strict=True)
+        {"name": name, **function, "scale": 1}
+        for name, function in zip(revealed.names, functions_to_json(revealed, items), strict=True)
     ]
     return {"round": revealed.label, "functions": functions} | _remarks(revealed, items)
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from online_robust import Auto, Engine, Modular, Round
+from online_robust.items import Items
 from online_robust.online.auto import shares
 from online_robust.online.auto.forecast import Forecast
 from online_robust.online.auto.hedge import Hedge
@@ -9,6 +10,7 @@ from online_robust.online.auto.memory import RECENT, Memory, sketch_of
 from online_robust.online.auto.policy import MEMBERS
 from online_robust.online.auto.shares import ShareModel
 from online_robust.online.softmin.groups import values_alone
+from online_robust.rounds.round_json import round_from_json, round_to_json
 from support.instances import best_fixed_reward, random_stream
 
 
@@ -127,6 +129,50 @@ def test_the_model_learns_that_a_success_in_one_group_foretells_one_in_another()
         model.fit(revealed, values_alone(revealed, everyone), everyone, estimate)
         model.add(revealed, values_alone(revealed, everyone))
     assert np.mean(hits[50:]) > 0.9
+
+
+def conversation(names, targets, rounds=120):
+    """Whoever was reached speaks next, and reaches someone else at random."""
+    rng, speaker, spoken = np.random.default_rng(0), 0, []
+    for _ in range(rounds):
+        hearer = (speaker + rng.integers(1, len(names))) % len(names)
+        spoken.append({"events": [{"item": names[speaker], "target": targets[hearer]}]})
+        speaker = hearer
+    return spoken
+
+
+def test_it_learns_that_those_who_were_reached_go_on_to_reach_others():
+    names, strangers = [f"p{at}" for at in range(20)], [f"q{at}" for at in range(20)]
+    earned = {}
+    for kind, targets in (("items", names), ("strangers", strangers)):
+        engine = Engine(Auto(names, 1))
+        earned[kind] = [engine.update(spoken).reward for spoken in conversation(names, targets)]
+    assert np.mean(earned["items"][40:]) > 0.9 and np.mean(earned["strangers"][40:]) < 0.2
+
+
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize("certain", [False, True])
+def test_numbers_that_json_gives_to_nameless_targets_are_not_taken_for_items(first, certain):
+    rounds = random_stream(np.random.default_rng(2), 30, 12, certain=certain)
+    names = [str(number) for number in range(first, first + 30)]
+    direct, by_json = Engine(Auto(names, 2)), Engine(Auto(names, 2))
+    for revealed in rounds:
+        direct.update(revealed)
+        by_json.update(round_to_json(revealed, by_json.policy.items))
+    assert not by_json.policy._searches.model.heard.counts.any()
+    assert by_json.select().items == direct.select().items
+
+
+@pytest.mark.parametrize("further", [{}, {"weight": 2}, {"probability": 0.5}])
+def test_targets_that_are_items_stay_so_in_json(further):
+    items = Items([f"p{at}" for at in range(20)])
+    direct, by_json = Engine(Auto(items, 1)), Engine(Auto(items, 1))
+    for spoken in conversation(items.names, items.names, 10):
+        rows = [spoken["events"][0] | further, {"item": "p0", "target": "stranger"}]
+        direct.update(revealed := round_from_json({"events": rows}, items))
+        by_json.update(round_to_json(revealed, items))
+    heard = [engine.policy._searches.model.heard.counts for engine in (direct, by_json)]
+    assert heard[0].any() and np.array_equal(*heard)
 
 
 def test_the_model_keeps_plain_means_of_the_groups_seen_last():

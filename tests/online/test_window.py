@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from online_robust import Knapsack, Partition
+from online_robust.objectives.stack import Stack
 from online_robust.online.auto import window
-from online_robust.online.auto.stack_buffer import StackBuffer
+from online_robust.online.auto.stack_table import StackTable, stack_at
 from online_robust.online.auto.window import Window
 from support.instances import random_stream
 
@@ -40,7 +41,7 @@ def test_every_path_is_plain_greedy(seed, path, monkeypatch):
         monkeypatch.setattr(window, "_LARGEST_TABLE", 0)
     rounds, candidates = rounds_for(seed), np.random.default_rng(seed).permutation(SIZE)
     allowed = candidates % 5 > 0
-    (found,) = Window(rounds, candidates, StackBuffer()).best(
+    (found,) = Window(rounds, candidates, StackTable()).best(
         WEIGHTS, SOFTNESS, CONSTRAINT, 1, allowed
     )
     assert (found % 5 > 0).all() and CONSTRAINT.is_feasible(found)
@@ -52,7 +53,7 @@ def test_every_path_is_plain_greedy(seed, path, monkeypatch):
 @pytest.mark.parametrize("seed", range(8))
 def test_local_search_ends_where_no_swap_helps(seed):
     rounds = rounds_for(seed)
-    (found,) = Window(rounds, np.arange(SIZE), StackBuffer()).best(
+    (found,) = Window(rounds, np.arange(SIZE), StackTable()).best(
         WEIGHTS, SOFTNESS, CONSTRAINT, 1, sweeps=50
     )
     swaps = [{*found} - {out} | {into} for out in found for into in range(SIZE)]
@@ -61,21 +62,26 @@ def test_local_search_ends_where_no_swap_helps(seed):
 
 
 def test_several_sets_are_disjoint_and_each_feasible():
-    sets = Window(rounds_for(0), np.arange(SIZE), StackBuffer()).best(
+    sets = Window(rounds_for(0), np.arange(SIZE), StackTable()).best(
         WEIGHTS, SOFTNESS, CONSTRAINT, 3
     )
     assert all(CONSTRAINT.is_feasible(members) for members in sets)
     assert len(set(np.concatenate(sets))) == 3 * CONSTRAINT.rank
 
 
-def test_the_buffer_gives_back_each_stack_however_often_it_starts_over():
-    rng, buffer = np.random.default_rng(0), StackBuffer()
+def test_the_table_finds_each_stack_however_often_it_starts_over():
+    rng, table = np.random.default_rng(0), StackTable()
     stacks = [revealed.stack for seed in range(30) for revealed in rounds_for(seed)]
     for _ in range(100):
         asked = [stacks[at] for at in rng.integers(len(stacks), size=rng.integers(1, 12))]
-        for stack, place in zip(asked, buffer.place(asked), strict=True):
-            for part, whole, (begin, end) in zip(stack, buffer.joined, place, strict=True):
-                np.testing.assert_array_equal(whole[begin:end], part, strict=True)
+        # Nothing else holds these, and their arrays are strided.
+        passing = [Stack(*(part.repeat(2)[::2] for part in stack)) for stack in asked[::2]]
+        places = table.places([*asked, *passing])
+        del passing
+        for stack, place in zip([*asked, *asked[::2]], places, strict=True):
+            for part, found in zip(stack, stack_at(place), strict=True):
+                np.testing.assert_array_equal(found, part, strict=True)
+    assert len(table._held) < 100
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -88,7 +94,7 @@ def test_under_costs_pins_and_further_values_it_is_still_plain_greedy(seed, path
     constraint, chosen = Knapsack(costs, 6), [3, 8]
     rows = {name: row for row, name in enumerate(sorted({g for r in rounds for g in r.names}), 1)}
     further = (rng.random((len(rows) + 1, 64)) / 5).astype(np.float32)
-    (found,) = Window(rounds, np.arange(SIZE), StackBuffer(), rows).best(
+    (found,) = Window(rounds, np.arange(SIZE), StackTable(), rows).best(
         WEIGHTS, SOFTNESS, constraint, 1, pinned=np.array(chosen), further=further
     )
 

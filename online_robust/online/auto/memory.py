@@ -5,6 +5,8 @@ import numpy as np
 from online_robust.arrays import Float32Array, FloatArray, IntArray
 from online_robust.items import Items
 from online_robust.jit import kernel
+from online_robust.online.auto.shares import MOST_GROUPS
+from online_robust.online.softmin.groups import values_alone
 from online_robust.rounds.round import Round
 from online_robust.rounds.singletons import singleton_values
 from online_robust.state import State
@@ -24,9 +26,16 @@ def work(revealed: Round) -> int:
     return 1000 + len(revealed.stack.targets) * (4 if len(revealed.stack.chances) else 1)
 
 
-def sketch_of(revealed: Round) -> Float32Array:
-    """A unit vector. Two rounds' product says how far the same items were of use in both."""
-    return _sketch(revealed.support, singleton_values(revealed))
+def sketch_of(revealed: Round, alone: FloatArray | None = None) -> Float32Array:
+    """A unit vector. Two rounds' product says how far the same items were of use in both.
+
+    `alone` is the support's `values_alone`, if they are at hand.
+    """
+    if len(revealed) > MOST_GROUPS:
+        alone = singleton_values(revealed)[:, None]
+    elif alone is None:
+        alone = values_alone(revealed, revealed.support)
+    return _sketch(revealed.support, alone)
 
 
 class Memory:
@@ -110,8 +119,11 @@ def _sketch(support: IntArray, values: FloatArray) -> Float32Array:
     for row in range(len(support)):
         # Items that share a place get scrambled signs, so that their products cancel on average.
         sign = 1 - 2 * ((support[row] // _SKETCH * (support[row] + 1) * 2654435761 >> 15) & 1)
+        worth = 0.0
+        for group in range(values.shape[1]):
+            worth += values[row, group]
         # The root keeps one outstanding item from standing for the whole round.
-        sums[support[row] % _SKETCH] += sign * np.sqrt(max(values[row], 0.0))
+        sums[support[row] % _SKETCH] += sign * np.sqrt(max(worth, 0.0))
     length = 0.0
     for value in sums:
         length += value * value

@@ -154,6 +154,7 @@ class Auto(Policy[AutoPlan]):
         level = float(realized.sum()) / realized.size
         predicted = plan.candidates, Estimate(plan.features, plan.predicted)
         self._searches.add(reachable, level, predicted, plan.history, plan.priority)
+        self._searches.model.heard.add(revealed, self.items)
         self._rounding.add(reachable, plan.moved)
         self._hedge.add(judged.min(axis=1))
         self._leaders.absorb(revealed.support, tangents.gains)

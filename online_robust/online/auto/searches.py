@@ -12,7 +12,7 @@ from online_robust.jit import kernel
 from online_robust.online.auto.forecast import Forecast
 from online_robust.online.auto.memory import RECENT, Memory, sketch_of
 from online_robust.online.auto.shares import Estimate, ShareModel
-from online_robust.online.auto.stack_buffer import StackBuffer
+from online_robust.online.auto.stack_table import StackTable
 from online_robust.online.auto.window import Window, fading, typical_reward
 from online_robust.online.softmin.groups import values_alone
 from online_robust.rounds.round import Round
@@ -23,22 +23,23 @@ class Search(NamedTuple):
     """`latest` weighs the last rounds; without it, the forecast weighs all that are kept."""
 
     latest: FloatArray | None
-    softness: float
-    """As a multiple of the typical reward."""
     trust: float
     """What the model's values count for, beside the rounds' own."""
-    sweeps: int = 0
 
 
 _LATEST = 3
 SEARCHES = {
-    "forecast": Search(None, softness=0.7, trust=1.5),
-    "recent": Search(fading(0.5, _LATEST), softness=1.0, trust=1.0, sweeps=1),
+    "forecast": Search(None, trust=1.5),
+    "recent": Search(fading(0.5, _LATEST), trust=1.0),
 }
+# As a multiple of the typical reward.
+_SOFTNESS = 0.7
 # In units of `memory.work`: what the forecast may search, unless the latest rounds alone are more.
 # A large set costs more to find and varies less, so past `_SMALL_SET` picks it gets fewer rounds.
 _FORECAST_WORK, _LEAST_WORK = 150_000, 40_000
 _SMALL_SET = 8
+# Past this many picks, local search over all the forecast's rounds gains too little for its time.
+_SWEPT_SET = 16
 # The forecast leaves out its lightest rounds, up to this share of its weight.
 _NEGLIGIBLE = 0.02
 # A search of all history waits until it costs no more a round than this many rounds would.
@@ -64,21 +65,21 @@ class Searches:
         self.level = 1.0
         self.history: list[IntArray] = []
         self.history_due = 0
-        self._buffer = StackBuffer()
+        self._stacks = StackTable()
 
     def from_recent(self, request: Request) -> tuple[list[list[IntArray]], Estimate]:
         """Sets for each of `SEARCHES`, and the model's values of the candidates."""
         candidates, _, constraint, set_count, pinned = request
-        rounds, weights = self.similar_rounds(constraint.rank * set_count)
-        window = Window(rounds, candidates, self._buffer, self.model.rows)
+        rounds, weights = self.similar_rounds(picks := constraint.rank * set_count)
+        window = Window(rounds, candidates, self._stacks, self.model.rows)
         estimate = self.model.predict(candidates, window.means(weights))
         proposals = [
             window.best(
                 weights if search.latest is None else search.latest,
-                search.softness * self.level,
+                _SOFTNESS * self.level,
                 constraint,
                 set_count,
-                sweeps=search.sweeps,
+                sweeps=int(search.latest is not None or picks <= _SWEPT_SET),
                 pinned=pinned,
                 further=estimate.values * search.trust,
             )
@@ -99,7 +100,7 @@ class Searches:
         ):
             return self.history
         sample = self.memory.sample
-        return Window(sample, candidates, self._buffer).best(
+        return Window(sample, candidates, self._stacks).best(
             np.ones(len(sample)), self.level, constraint, set_count, sweeps=1, pinned=pinned
         )
 
@@ -122,13 +123,13 @@ class Searches:
         priority: float,
     ) -> None:
         """Take in a round, its mean `reward`, and what `from_recent` and `from_history` gave."""
-        memory, sketch = self.memory, sketch_of(revealed)
+        memory, values = self.memory, None
         if self.model.takes(revealed):
             values = values_alone(revealed, revealed.support)
             self.model.fit(revealed, values, *predicted)
             self.model.add(revealed, values)
         self.level = typical_reward(self.level, memory.seen, reward)
-        self.forecast.add(sketch, memory)
+        self.forecast.add(sketch := sketch_of(revealed, values), memory)
         self.history = history
         if memory.seen >= self.history_due:
             self.history_due = memory.seen + self._history_wait()

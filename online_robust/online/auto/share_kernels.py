@@ -68,8 +68,10 @@ def predict(
     coefficients: FloatArray,
     candidates: IntArray,
     similar: Float32Array,
+    heard: FloatArray,
 ) -> tuple[Float32Array, Float32Array]:
-    """The features: the group's own means, its mean in similar rounds, and some means of row 0.
+    """The features: the group's own means, its mean in similar rounds, some means of row 0,
+    and how often the item was reached.
 
     The candidates share out what they have lately been worth in all.
     """
@@ -91,8 +93,9 @@ def predict(
             for rate in range(rates):
                 features[row, at, rate] = _logarithm(sums[row, item, rate] * factors[rate])
             features[row, at, rates] = _logarithm(similar[row, at] * count / total)
-            for further in range(rates + 1, len(coefficients)):
+            for further in range(rates + 1, len(coefficients) - 1):
                 features[row, at, further] = features[0, at, 2 * (further - rates - 1)]
+            features[row, at, -1] = features[0, at, -1] if row else _logarithm(heard[item])
             odds[at] = 0
             for feature in range(len(coefficients)):
                 odds[at] += coefficients[feature] * features[row, at, feature]

@@ -11,7 +11,7 @@ from online_robust.constraints.base import Constraint
 from online_robust.objectives.coverage import CERTAIN
 from online_robust.objectives.stack import Stack
 from online_robust.online.auto import window_kernels as kernels
-from online_robust.online.auto.stack_buffer import StackBuffer
+from online_robust.online.auto.stack_table import StackTable
 from online_robust.online.simd import WIDTH, fits_single, padded
 from online_robust.rounds.round import Round
 
@@ -35,7 +35,7 @@ class Window:
         self,
         rounds: Sequence[Round],
         candidates: IntArray,
-        buffer: StackBuffer,
+        table: StackTable,
         rows: Mapping[str, int] | None = None,
     ) -> None:
         self._rows = rows or {}
@@ -44,7 +44,7 @@ class Window:
         self._cell_starts = np.array([0, *accumulate([len(past.names) for past in rounds])])
         stacks = [past.stack for past in rounds if past.stack is not None]
         all_coverage = 0 < len(stacks) == len(rounds)
-        self._reach = self._laid_out(stacks, buffer) if all_coverage and len(candidates) else None
+        self._reach = self._laid_out(stacks, table) if all_coverage and len(candidates) else None
 
     @cached_property
     def _cells(self) -> tuple[IntArray, FloatArray]:
@@ -95,9 +95,9 @@ class Window:
             sets.append(np.sort(np.concatenate((own, self.candidates[picks]))))
         return sets
 
-    def _laid_out(self, stacks: Sequence[Stack], buffer: StackBuffer) -> kernels.Reach | None:
-        places = buffer.place(stacks)
-        _, _, entries, chances, targets, _ = (places[:, :, 1] - places[:, :, 0]).T
+    def _laid_out(self, stacks: Sequence[Stack], table: StackTable) -> kernels.Reach | None:
+        places = table.places(stacks)
+        _, _, entries, chances, targets, _ = places[:, :, 1].T
         self._target_starts = [0, *accumulate(targets.tolist())]
         count, uncertain = self._target_starts[-1], chances.any()
         if count * self._columns > _LARGEST_TABLE * (1 if uncertain else WIDTH):
@@ -113,7 +113,7 @@ class Window:
             cell_of=np.empty(count, np.uint32),
         )
         self._gains = np.zeros((self._cell_starts[-1], self._columns), np.float32)
-        kernels.lay_out(buffer.joined, places, self.candidates, reach, self._gains)
+        kernels.lay_out(places, self.candidates, reach, self._gains)
         return reach
 
     def _empty_selection(self, reach: kernels.Reach, rounds: int, width: int) -> kernels.Selection:

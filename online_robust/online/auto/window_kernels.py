@@ -13,7 +13,7 @@ from online_robust.constraints.base import Packing
 from online_robust.constraints.packing import fits, spend
 from online_robust.jit import kernel
 from online_robust.objectives.coverage_kernels import Targets
-from online_robust.objectives.stack import Stack
+from online_robust.online.auto.stack_table import stack_at
 from online_robust.online.simd import WIDTH, larger, load, single, square_root, store, where_set
 
 
@@ -85,10 +85,8 @@ def mean_gains(
 
 
 @kernel
-def lay_out(
-    buffer: Stack, places: IntArray, candidates: IntArray, reach: Reach, gains: Float32Array
-) -> None:
-    """Fill `reach` and `gains` with the rounds that lie at `places` in a `StackBuffer`."""
+def lay_out(places: IntArray, candidates: IntArray, reach: Reach, gains: Float32Array) -> None:
+    """Fill `reach` and `gains` with the rounds that lie at `places` in a `StackTable`."""
     # Items that are no candidates share a spare slot at the end.
     slot_of = np.full(candidates.max() + 2, len(candidates), np.uint32)
     for candidate in range(len(candidates)):
@@ -97,11 +95,7 @@ def lay_out(
     first_target = first_cell = 0
     count = np.uint64(0)
     for index in range(len(places)):
-        place = places[index]
-        support = buffer.support[place[0, 0] : place[0, 1]]
-        starts, targets = buffer.starts[place[1, 0] :], buffer.targets[place[2, 0] :]
-        chances, weights = buffer.chances[place[3, 0] : place[3, 1]], buffer.weights[place[4, 0] :]
-        group_starts = buffer.group_starts[place[5, 0] : place[5, 1]]
+        support, starts, targets, chances, weights, group_starts = stack_at(places[index])
         for group in range(len(group_starts) - 1):
             for own in range(np.uint64(group_starts[group]), np.uint64(group_starts[group + 1])):
                 reach.weights[np.uint64(first_target) + own] = weights[own]

@@ -6,7 +6,7 @@ import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.kinds import Budget
-from online_robust.online.auto.stack_buffer import StackBuffer
+from online_robust.online.auto.stack_table import StackTable
 from online_robust.online.auto.window import Window, fading, prices_of, typical_reward
 from online_robust.online.policy import ItemNames, Policy
 from online_robust.online.records import Choice, Feedback
@@ -51,7 +51,7 @@ class RecentGreedy(Policy[None]):
         self._recent: deque[Round] = deque(maxlen=self.memory)
         self._alone: deque[FloatArray] = deque(maxlen=self.memory)
         self._level, self._blended = 1.0, False
-        self._buffer = StackBuffer()
+        self._stacks = StackTable()
 
     def _choose(self) -> Choice[None]:
         weights = fading(self.forgetting, len(self._recent))
@@ -60,7 +60,7 @@ class RecentGreedy(Policy[None]):
         worth /= prices_of(self.constraint)
         worth[filling] += worth.max(initial=0)
         count = min(int(self.eligible.sum()), _MOST_CANDIDATES + self.set_count * len(filling))
-        window = Window(list(self._recent), _foremost(worth, count), self._buffer)
+        window = Window(list(self._recent), _foremost(worth, count), self._stacks)
         shape = self.constraint, self.set_count
         return Choice(window.best(weights, self._level, *shape, pinned=pinned), None)
 
