@@ -44,7 +44,19 @@ class _Serializer(caching.CompileResultCacheImpl):  # type: ignore[misc]
         Loading one imports its module, and `np.cumsum` would thus bring in SciPy's linear algebra.
         """
         *parts, environments = super().reduce(compiled)
-        return *parts, tuple(each for each in environments if not _is_idle(each))
+        module = compiled.library._get_module_for_linking()
+        defined = (*module.functions, *module.global_variables)
+        symbols = [each.name for each in defined if not each.is_declaration]
+        return symbols, *parts, tuple(each for each in environments if not _is_idle(each))
+
+    def rebuild(self, context: Any, payload: Any) -> Any:
+        """With the symbols that `reduce` listed. Numba's search for them is half of a load."""
+        (symbols, *parts), engine = payload, context.codegen()._engine
+        engine._load_defined_symbols = lambda _: engine._defined_symbols.update(symbols)
+        try:
+            return super().rebuild(context, parts)
+        finally:
+            del engine._load_defined_symbols
 
 
 def _is_idle(environment: Any) -> bool:

@@ -50,6 +50,13 @@ def test_the_command_gives_the_summary_of_the_library(log):
     assert ran.stderr.endswith("3 False\n")
 
 
+def test_a_graph_is_read_in_the_copy_too_which_has_no_kernels(tmp_path):
+    (path := tmp_path / "log.csv").write_text("round,item,target\n1,a,b\n1,b,c\n2,c,a\n")
+    ran = command(path, "--budget", 1, "--model", "ic", "--json")
+    assert figures(json.loads(ran.stdout)) == figures(replay(path, 1, model="ic").summary)
+    assert ran.stderr.endswith("1 False\n")
+
+
 def test_it_does_the_work_itself_if_it_cannot_fork(log):
     expected = figures(replay(log, 3, baselines=True).summary)
     refusing = "import os\ndef fork(): raise BlockingIOError\nos.fork = fork\n" + COUNTING
