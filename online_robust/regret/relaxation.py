@@ -12,10 +12,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from online_robust.arrays import FloatArray
 from online_robust.constraints.base import Constraint
 from online_robust.jit import kernel
+from online_robust.objectives.coverage_kernels import Targets
 from online_robust.regret.history import CALL_COST
 from online_robust.regret.history_kernels import Matrix
 
@@ -130,6 +132,11 @@ def _answer(
         if held != 0:
             for entry in range(rows[item], rows[item + 1]):
                 reach[targets[entry]] += held * (chances[entry] if len(chances) else 1.0)
+    # On its own, without a running sum, this loop is done several targets at a time.
+    for target in range(len(prices)):
+        price = prices[target] + 1 - reach[target]
+        price = price if price > 0 else 0.0
+        prices[target] = price if price < 1 else 1.0
     values, unpriced, offset = floors.copy(), floors.copy(), 0.0
     # A target's reach is not needed once its worth is known.
     worth = reach
@@ -139,9 +146,7 @@ def _answer(
         for cell in range(first, end):
             value = rest = floors[cell]
             for target in range(cells[cell], cells[cell + 1]):
-                price = prices[target] + 1 - reach[target]
-                price = price if price > 0 else 0.0
-                prices[target] = price = price if price < 1 else 1.0
+                price = prices[target]
                 value += weights[target] * (1 - price * (1 - reach[target]))
                 rest += weights[target] * (1 - price)
             values[cell], unpriced[cell] = value, rest
@@ -154,10 +159,26 @@ def _answer(
             for target in range(cells[cell], cells[cell + 1]):
                 worth[target] = share * weights[target] * prices[target]
             offset += share * unpriced[cell]
-    gains = np.zeros(len(point))
-    for item in range(len(point)):
-        gain = 0.0
-        for entry in range(rows[item], rows[item + 1]):
+    return offset, _gains(rows, targets, chances, worth)
+
+
+@kernel
+def _gains(
+    rows: NDArray[np.uint64], targets: Targets, chances: FloatArray, worth: FloatArray
+) -> FloatArray:
+    """Two rows abreast, so that one sum goes on while the other waits for its last addition."""
+    count = len(rows) - 1
+    gains = np.zeros(count)
+    for item in range(0, count, 2):
+        twin, gain, other = min(item + 1, count - 1), 0.0, 0.0
+        shared = min(rows[item + 1] - rows[item], rows[twin + 1] - rows[twin])
+        shared = np.uint64(0) if len(chances) else shared
+        for at in range(shared):
+            gain += worth[targets[rows[item] + at]]
+            other += worth[targets[rows[twin] + at]]
+        for entry in range(rows[item] + shared, rows[item + 1]):
             gain += worth[targets[entry]] * (chances[entry] if len(chances) else 1.0)
-        gains[item] = gain
-    return offset, gains
+        for entry in range(rows[twin] + shared, rows[twin + 1]):
+            other += worth[targets[entry]] * (chances[entry] if len(chances) else 1.0)
+        gains[item], gains[twin] = gain, other
+    return gains

@@ -7,8 +7,9 @@ import numpy as np
 from numba import carray, types
 from numba.extending import intrinsic
 
-from online_robust.arrays import IntArray
+from online_robust.arrays import FloatArray, IntArray
 from online_robust.jit import kernel
+from online_robust.objectives.coverage_kernels import Targets
 from online_robust.objectives.stack import Stack
 
 _DTYPES = (np.int64, np.int64, np.uint32, np.float64, np.float64, np.int64)
@@ -43,21 +44,39 @@ class StackTable:
 
     def _start_over(self, room: int) -> None:
         self._room = room
-        self._held: list[tuple[Stack, list[Any]]] = []
+        self._held: list[tuple[Stack, Stack]] = []
         self._row_of: dict[int, int] = {}
 
     def _list(self, stack: Stack) -> None:
         row = len(self._held)
         if row == len(self._places):
             self._places = np.concatenate((self._places, self._places))
-        arrays = list(map(np.ascontiguousarray, stack, _DTYPES))
-        self._places[row] = [(array.ctypes.data, len(array)) for array in arrays]
+        arrays = Stack._make(map(np.ascontiguousarray, stack, _DTYPES))
+        _locate(*arrays, self._places[row])
         self._row_of[id(stack)] = row
         self._held.append((stack, arrays))
 
 
 def _size(stacks: Sequence[Stack]) -> int:
     return sum([len(stack.targets) + _OVERHEAD for stack in stacks])
+
+
+@kernel
+def _locate(
+    support: IntArray,
+    starts: IntArray,
+    targets: Targets,
+    chances: FloatArray,
+    weights: FloatArray,
+    group_starts: IntArray,
+    place: IntArray,
+) -> None:
+    place[0, 0], place[0, 1] = support.ctypes.data, len(support)
+    place[1, 0], place[1, 1] = starts.ctypes.data, len(starts)
+    place[2, 0], place[2, 1] = targets.ctypes.data, len(targets)
+    place[3, 0], place[3, 1] = chances.ctypes.data, len(chances)
+    place[4, 0], place[4, 1] = weights.ctypes.data, len(weights)
+    place[5, 0], place[5, 1] = group_starts.ctypes.data, len(group_starts)
 
 
 def _typed_pointer(_: Any, address: Any) -> Any:
