@@ -1,6 +1,6 @@
 """The one place where a round is scored, learned from and recorded."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from time import perf_counter
 from typing import Self
 
@@ -84,12 +84,7 @@ class Engine(Storable):
 
         A pending decision is drawn again. If a round can't be read, nothing is learned.
         """
-        past = []
-        for at, functions in enumerate(history, 1):
-            with located(f"round {at} of the history"):
-                revealed = self.read(functions).replaced(played=None, observed="all", whole=True)
-                past.append(self._seen(revealed, np.empty(0, np.int64)))
-        for seen in past:
+        for seen in read_history(history, self._seen_whole):
             self.policy.learn(seen)
             self.latest.add(seen)
         if self.policy.decided:
@@ -103,6 +98,10 @@ class Engine(Storable):
         if self.policy.feedback == "full":
             return revealed
         return as_seen(revealed, played, len(self.policy.items), self.latest.groups)
+
+    def _seen_whole(self, functions: Functions) -> Round:
+        revealed = self.read(functions).replaced(played=None, observed="all", whole=True)
+        return self._seen(revealed, np.empty(0, np.int64))
 
     def _play(self, revealed: Round, stored: StoredLine | None) -> tuple[Outcome, bool]:
         policy, decision = self.policy, self.select()
@@ -214,3 +213,12 @@ class Engine(Storable):
         if "latest" in state:
             engine.latest.restore(state["latest"], engine.policy.items)
         return engine
+
+
+def read_history(history: Iterable[Functions], read: Callable[[Functions], Round]) -> list[Round]:
+    """All its rounds, or an error that says which can't be read."""
+    past = []
+    for at, functions in enumerate(history, 1):
+        with located(f"round {at} of the history"):
+            past.append(read(functions))
+    return past

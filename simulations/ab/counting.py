@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from online_robust.regret.figures import StoredLine
 from online_robust.simulations.ab.judge import Judge
 from online_robust.simulations.ab.scoring import Score
 
@@ -12,15 +11,6 @@ GROUPS_UNKNOWN = (
     "Some rounds were played again after a crash, and the arms in shadow then chose otherwise."
     " Those rounds count as they were stored in the overall verdict, and in no group's."
 )
-
-
-def as_they_were_stored(scores: Mapping[str, Score], stored: StoredLine) -> dict[str, Score]:
-    return {
-        arm: own._replace(
-            reward=stored.arm_rewards[arm], reach=stored.arm_reach.get(arm, own.reach)
-        )
-        for arm, own in scores.items()
-    }
 
 
 def judge_round(

@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 from typing import Self
 
 from online_robust.constraints.kinds import Budget
-from online_robust.engine import Engine
+from online_robust.engine import Engine, read_history
 from online_robust.errors import InputError, StateError
 from online_robust.items import Items
 from online_robust.online.explanation import Explanation
@@ -18,24 +18,15 @@ from online_robust.rounds.round_json import Functions
 from online_robust.rounds.sizes import checked_sizes
 from online_robust.simulations.ab.arms import Lockstep, as_engines, fairness_warnings, shared_sizes
 from online_robust.simulations.ab.cooldown import LastPlayed
-from online_robust.simulations.ab.counting import GROUPS_UNKNOWN, as_they_were_stored, judge_round
+from online_robust.simulations.ab.counting import GROUPS_UNKNOWN, judge_round
 from online_robust.simulations.ab.design import ExperimentDesign
 from online_robust.simulations.ab.judge import Judge
-from online_robust.simulations.ab.scoring import (
-    Score,
-    agree_with,
-    check_shadow,
-    decision_score,
-    shown_to_others,
-)
+from online_robust.simulations.ab.revealing import reveal
+from online_robust.simulations.ab.scoring import check_shadow
 from online_robust.simulations.ab.summing_up import summed_up
 from online_robust.simulations.ab.tally import Tally
 from online_robust.simulations.ab.trial import Assignment, Trial
-from online_robust.simulations.ab.verdict import (
-    Difference,
-    Verdict,
-    winner_of_rounds,
-)
+from online_robust.simulations.ab.verdict import Difference, Verdict, winner_of_rounds
 from online_robust.state import State, Storable
 from online_robust.validation import as_stored, located, one_of
 
@@ -194,10 +185,7 @@ class Experiment(Storable):
 
     def learn(self, history: Iterable[Functions]) -> None:
         """See `Engine.learn`: all arms learn, or none does. The rounds count in no verdict."""
-        past = []
-        for at, functions in enumerate(history, 1):
-            with located(f"round {at} of the history"):
-                past.append(self._first.read(functions))
+        past = read_history(history, self._first.read)
         self._lockstep.each(lambda _, engine: engine.learn(past), undo="all")
 
     def update(self, functions: Functions, *, atomic: bool = True) -> Trial:
@@ -220,25 +208,9 @@ class Experiment(Storable):
     def _play(self, revealed: Round, stored: StoredLine | None, atomic: bool) -> tuple[Trial, bool]:
         assignment, live = self.select(), self.design.live
         arm = assignment.arm
-        played = assignment.decision.indices if revealed.played is None else revealed.played
-        alone = live and self.feedback == "played"
-        others = shown_to_others(revealed, played if alone else None)
-        # What was played in place of a decision may have been picked in hindsight.
-        decided = None if live else decision_score(self.arms[arm], revealed)
-
-        def reveal(name: str, engine: Engine) -> tuple[Outcome, bool]:
-            if name == arm and stored is not None:
-                return engine.repeat(revealed, stored)
-            return engine.update(revealed if name == arm else others), False
-
-        results = self._lockstep.each(reveal, undo="earlier" if atomic else "none")
-        outcomes = {name: each for name, (each, _) in results.items() if name == arm or not alone}
-        scores = {name: Score.of(outcome) for name, outcome in outcomes.items()}
-        if decided is not None:
-            scores[arm] = decided
-        differs = stored is not None and not agree_with(scores, stored, arm)
-        if stored is not None:
-            scores = as_they_were_stored(scores, stored)
+        played, outcomes, scores, differs, rescored = reveal(
+            self._lockstep, assignment, revealed, stored, live=live, atomic=atomic
+        )
         if differs and not live:
             self.warn(GROUPS_UNKNOWN)
         if self.feedback == "full":
@@ -253,7 +225,7 @@ class Experiment(Storable):
         self._follow_cooldown()
         rewards = {name: scores[name].reward if name in scores else None for name in self.arms}
         reach = {name: each.reach for name, each in scores.items()}
-        return Trial(assignment, outcomes, rewards, reach), differs or results[arm][1]
+        return Trial(assignment, outcomes, rewards, reach), differs or rescored
 
     def _as_played(self, outcome: Outcome, revealed: Round) -> Outcome:
         decision = self._numbered(outcome.decision)

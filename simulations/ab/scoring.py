@@ -68,3 +68,12 @@ def agree_with(scores: Mapping[str, Score], stored: StoredLine, arm: str) -> boo
     then = [stored.arm_rewards[name] or 0.0 for name in scores]
     alike = all(each.rewards.keys() == scores[arm].rewards.keys() for each in scores.values())
     return alike and np.allclose(now, then, rtol=1e-9, atol=0)
+
+
+def as_they_were_stored(scores: Mapping[str, Score], stored: StoredLine) -> dict[str, Score]:
+    return {
+        arm: own._replace(
+            reward=stored.arm_rewards[arm], reach=stored.arm_reach.get(arm, own.reach)
+        )
+        for arm, own in scores.items()
+    }
