@@ -37,9 +37,9 @@ def check_constraint(constraint: Constraint, *, seed: int = 0, trials: int = 5) 
     """Raise `AssertionError`, naming a property that fails and a witness, or return None.
 
     It checks the empty set, closure under subsets, exchange (for a `Matroid`), `rank`, the
-    builder, `best`, `upper_bound`, `merge`, `inequalities`, `as_quotas` and the JSON round trip.
-    Up to 8 items, every set is tried. Beyond that each trial tries all 256 ways to add 8 random
-    items to a nearly full set, so a pass is evidence and not proof.
+    builder, `best`, `upper_bound`, `merge`, `inequalities`, `as_quotas`, `as_packing` and the JSON
+    round trip. Up to 8 items, every set is tried. Beyond that each trial tries all 256 ways to add
+    8 random items to a nearly full set, so a pass is evidence and not proof.
 
     >>> from online_robust import OracleMatroid
     >>> check_constraint(OracleMatroid(3, lambda chosen: len(chosen) <= 2))
@@ -215,6 +215,11 @@ def _other_forms(constraint: Constraint, window: _Window) -> Iterator[tuple[str,
     if quotas := constraint.as_quotas():
         counts = (np.bincount(quotas.part_of[each], minlength=len(quotas.limits)) for each in sets)
         yield "as_quotas", [all(used <= quotas.limits) for used in counts]
+    if packing := constraint.as_packing():
+        uses = np.zeros((constraint.size, len(packing.limits)))
+        owners = np.repeat(np.arange(constraint.size), np.diff(packing.starts))
+        np.add.at(uses, (owners, packing.rows), packing.amounts)
+        yield "as_packing", [all(uses[each].sum(axis=0) <= packing.limits) for each in sets]
     if type(constraint).to_json is not Constraint.to_json:
         items = Items(constraint.size)
         spec = msgspec.json.decode(msgspec.json.encode(constraint.to_json(items)))

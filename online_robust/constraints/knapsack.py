@@ -12,7 +12,7 @@ from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.base import Builder, Constraint, Packing
 from online_robust.constraints.fields import per_item
 from online_robust.constraints.packing import PackingBuilder
-from online_robust.constraints.series import index_names
+from online_robust.constraints.series import named_costs
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.validation import number, numbers, parsed
@@ -46,8 +46,8 @@ class Knapsack(Constraint):
     kind = "knapsack"
 
     def __init__(self, costs: ArrayLike, budget: ArrayLike) -> None:
+        costs, self.names = named_costs(costs)
         self.costs: FloatArray = np.atleast_2d(numbers("costs", costs))
-        self.names = index_names(costs) if np.ndim(costs) == 1 else None
         self.budgets: FloatArray = np.atleast_1d(numbers("budget", budget))
         if self.costs.ndim > 2 or self.budgets.shape != self.costs.shape[:1] or not self.costs.size:
             raise InputError(

@@ -37,7 +37,13 @@ class Partition(Matroid):
     kind = "partition"
 
     def __init__(self, part_of: Indices, budget: ArrayLike) -> None:
-        self.part_of = as_indices(part_of).copy()
+        try:
+            self.part_of = as_indices(part_of).copy()
+        except InputError:
+            raise InputError(
+                "part_of needs a whole number for each item's part; for parts with names, give"
+                ' {"kind": "partition", "parts": {...}, "budget": ...}'
+            ) from None
         self.size, self.names = len(self.part_of), index_names(part_of)
         if not self.size or self.part_of.min() < 0:
             raise InputError("part_of needs a part number, 0 or more, for each item")

@@ -117,3 +117,17 @@ def test_a_series_is_matched_by_name():
     assert [both.is_feasible(pair) for pair in ([0, 1], [0, 2], [1, 2])] == [True, False, False]
     with pytest.raises(InputError, match="unknown item 'cy'"):
         as_constraint(costs, Items(["ann", "bo", "di"]))
+
+
+def test_several_rows_of_costs_are_matched_by_name():
+    pd, items = pytest.importorskip("pandas"), Items(["ann", "bo", "cy"])
+    rows = [pd.Series({"cy": 9, "ann": 1, "bo": 2}), pd.Series({"bo": 5, "cy": 6, "ann": 4})]
+    for costs in (rows, pd.DataFrame(rows)):
+        assert as_constraint(Knapsack(costs, [9, 9]), items).costs.tolist() == [
+            [1, 2, 9],
+            [4, 5, 6],
+        ]
+    with pytest.raises(InputError, match="each must name the same ones"):
+        Knapsack([rows[0], [1, 1, 1]], [9, 9])
+    with pytest.raises(InputError, match="for parts with names"):
+        Partition(pd.Series({"ann": "north", "bo": "south"}), 1)

@@ -50,6 +50,7 @@ class Careless(Builder):
         ({"merge": lambda self, sets, rng: sets[0]}, "merge: item"),
         ({"inequalities": lambda self: (np.ones((1, 6)), np.array([2]))}, "inequalities"),
         ({"as_quotas": lambda self: Quotas(self.part_of, np.array([1, 2]))}, "as_quotas"),
+        ({"as_packing": lambda self: Partition(PARTS, 2).as_packing()}, "as_packing"),
         ({"to_json": lambda self, items: Partition(PARTS, 2).to_json(items)}, "JSON round trip"),
     ],
 )
