@@ -66,7 +66,7 @@ class LogOptions:
     ] = None
     where: Annotated[
         list[str] | None,
-        _option("TEST", "Keep the rows that match, as in 'rating>=4'. May be repeated."),
+        _option("TEST", "Keep the log's or --groups' rows that match, as in 'rating>=4'."),
     ] = None
     every: Annotated[
         str | None, _option("SPAN", "Gather times into rounds of this length: 15min, 1d, 1mo.")

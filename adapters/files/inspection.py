@@ -57,25 +57,19 @@ def first_rounds(log: Log) -> Preview:
 
 def inspect_log(inputs: Inputs, layout: Layout, seed: int = 0) -> Inspection:
     try:
-        log = open_log(inputs, layout, seed)
-    except NoColumnError as error:
-        role = error.option.removeprefix("--")
-        if role not in ("item", "target") or getattr(layout, role) is not None:
+        log, layout = _opened(inputs, layout, seed)
+    except InputError as error:
+        if (sheet := _sheet(inputs, layout)) is None or not sheet.could_have_header:
             raise
-        if (sheet := _sheet(inputs, layout)) is None or not (guessed := _ends(sheet, layout)):
-            raise
-        layout = replace(layout, **guessed)
-        log = open_log(inputs, layout, seed)
-        options = " ".join(as_options(Layout(**guessed)))
-        notice(
-            f"{inputs.name} does not say which column is the item or the target. {options} is only"
-            " a guess: the item is what you choose, and the target is what it reaches."
-        )
+        try:
+            log, layout = _opened(inputs, replace(layout, header=True), seed)
+        except InputError:
+            raise error from None
     if log.reading.format == "rounds as JSON":
         # Some faults and warnings show only when a round is built.
         sum(1 for _ in log)
     layout, added, better = _stated(layout, log), dict[str, str](), log
-    for name in ("time", "every"):
+    for name in ("time", "time_unit", "every"):
         if value := better.reading.suggested.get(name):
             tried: dict[str, Any] = added | {name: value}
             with suppress(InputError), gathering_readings():
@@ -94,6 +88,26 @@ def as_options(layout: Layout) -> list[str]:
         elif value != field.default:
             words += [word for each in listed(value) for word in (option, str(each))]
     return words
+
+
+def _opened(inputs: Inputs, layout: Layout, seed: int) -> tuple[Log, Layout]:
+    """With a guess at the item and the target, if nothing names them."""
+    try:
+        return open_log(inputs, layout, seed), layout
+    except NoColumnError as error:
+        role = error.option.removeprefix("--")
+        if role not in ("item", "target") or getattr(layout, role) is not None:
+            raise
+        if (sheet := _sheet(inputs, layout)) is None or not (guessed := _ends(sheet, layout)):
+            raise
+    layout = replace(layout, **guessed)
+    log = open_log(inputs, layout, seed)
+    options = " ".join(as_options(Layout(**guessed)))
+    notice(
+        f"{inputs.name} does not say which column is the item or the target. {options} is only"
+        " a guess: the item is what you choose, and the target is what it reaches."
+    )
+    return log, layout
 
 
 def _sheet(inputs: Inputs, layout: Layout) -> Sheet | None:
@@ -142,4 +156,6 @@ def _likeness(sheet: Sheet, at: int, role: str) -> tuple[bool, bool, int]:
     if kind not in ("text", "whole", "epoch"):
         return False, False, 0
     ids = kind == "text" or bool(re.search(r"(\b|_)(?i:id)$|[a-z]I[dD]$", title))
-    return is_named_as(title, role), ids, min(len(set(cells)), 13)
+    # "Customer Name" has a word of each, and is the target.
+    named = is_named_as(title, role) and (role == "target" or not is_named_as(title, "target"))
+    return named, ids, min(len(set(cells)), 13)

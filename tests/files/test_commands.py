@@ -75,7 +75,7 @@ def test_an_option_that_is_given_twice(tmp_path):
     ("head", "row", "options", "rounds"),
     [
         ("round,item,target", "{day},i{item},u{at}", "", 4),
-        ("", "{item} {at} {time}", "--time 3 --item 1 --target 2 --every 15min", 300),
+        ("", "{item} {at} {time}", "--time 3 --item 1 --target 2 --every 1h", 84),
         (
             "Sent At;Sender;Friend",
             "2024-01-0{day};i{item};u{at}",

@@ -109,7 +109,7 @@ def test_groups_from_several_columns_and_from_lists_in_a_cell(tmp_path):
     assert "name the column of groups with --group" in refusal(tmp_path, "a u\n", groups=people)
     strangers = refusal(tmp_path, "a x\n", groups=people, group="sex")
     cause = "people.csv: none of the log's targets, such as 'x', is in node"
-    assert re.fullmatch(f"{cause}, which has names such as '[uvw]'", strangers)
+    assert re.fullmatch(f"{cause}, which has names such as '[uvw]'. .*", strangers)
 
 
 def test_listed_items_need_no_rows_and_others_are_refused(tmp_path):

@@ -11,6 +11,7 @@ from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, print_json
 from online_robust.adapters.cli.readings import print_readings
+from online_robust.adapters.files.layout import flag
 from online_robust.adapters.printing import printable
 
 if TYPE_CHECKING:
@@ -54,7 +55,7 @@ def inspect(
         print_json({"first_rows": preview._asdict(), "command": command})
         return
     print_readings()
-    more = " and ".join(f"--{name} {value}" for name, value in added.items())
+    more = " and ".join(f"{flag(name)} {value}" for name, value in added.items())
     print(f"\nTo replay it{f', with {printable(more)} added' if more else ''}:")
     print(printable(command))
 

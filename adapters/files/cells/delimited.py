@@ -36,7 +36,8 @@ class Dialect(NamedTuple):
     def could_be_a_row(self, comment: str, width: int) -> bool:
         """Whether a comment is laid out as a row whose first cell is a name such as #cats."""
         tagged = self.comments is None and re.match(r"\s*[#%][^\s#%]", comment)
-        return bool(tagged) and len(cells := self.look_at(comment)) == width and all(cells[:2])
+        cells = self.look_at(comment) if tagged else []
+        return len(cells) == width and sum(map(bool, cells)) >= min(width, 2)
 
     def look_at(self, line: str) -> list[str]:
         """The trimmed cells of one line, read leniently, for a first look at a file."""

@@ -16,6 +16,9 @@ from online_robust.adapters.files.text.decoding import Text
 from online_robust.adapters.files.text.folders import Inputs, inputs_of
 from online_robust.adapters.files.text.json_text import json_values
 from online_robust.adapters.files.text.source import File
+from online_robust.errors import InputError
+
+_DOCUMENT = re.compile(rb"(?i)\s*(%PDF-|<(\?xml|!doctype|html|head|meta|table)[\s>])")
 
 
 def open_sheet(
@@ -63,6 +66,11 @@ def _one_sheet(
     values = json_values(source, spelling.encoding, bad_rows)
     if values is None and not source.start.startswith(b"PAR1\x15"):
         text = Text(source, spelling.encoding, LONGEST_LINE)
+        if _DOCUMENT.match(text.opening()):
+            raise InputError(
+                f"{source.name}: this is a web page, XML or a PDF, whatever its name; export the"
+                " table as CSV or .xlsx"
+            )
         if not spelling.header and holds_attributes(text):
             return AttributeSheet(text)
         return TextSheet(text, spelling, names, spaces=spaces)

@@ -7,6 +7,7 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from online_robust.adapters.files.cells.delimited import GAPS, SPACES, Dialect, Row
+from online_robust.adapters.files.cells.kinds import kind_of
 from online_robust.errors import InputError
 
 # In order of preference: a file with semicolons or tabs may well have commas in every row.
@@ -147,13 +148,14 @@ def _is_title(row: Row, rows: Sequence[Row], width: int) -> bool:
 
 
 def _heads(cells: list[str], below: Sequence[list[str]], expected: Collection[str]) -> bool:
-    """Whether a row is a header: it has a name that was asked for, or words above figures."""
+    """A header has a name that was asked for, or words above figures or dates."""
     if any(_shape(cells)):
         return False
     if any(folded(cell) in expected for cell in cells):
         return True
     for at, cell in enumerate(cells):
         column = [row[at] for row in below if len(row) > at and row[at]]
-        if cell and column and all(_shape(column)):
+        dated = kind_of(column) == "date" and not re.search(r"\d", cell)
+        if cell and column and (dated or all(_shape(column))):
             return True
     return folded(cells[0]) in _USUAL_NAMES

@@ -29,7 +29,7 @@ def parse_numbers(values: pl.Series, separator: str) -> FloatArray:
     point, comma = _read(values, ".", ","), _read(values, ",", ".")
     unread = [~np.isfinite(reading) for reading in (point, comma)]
     if (neither := unread[0] & unread[1]).any():
-        raise BadValue(neither, "is not a finite number")
+        raise BadValue(neither, "is not a finite number, such as 0.5 or 1250")
     if unread[0].any() and unread[1].any():
         reason = "has another decimal mark than the other rows"
         raise BadValue(min(unread, key=np.sum), reason, of_the_column=True)
@@ -45,6 +45,16 @@ def parse_numbers(values: pl.Series, separator: str) -> FloatArray:
             of_the_column=True,
         )
     return usual
+
+
+def could_be_thousands(values: pl.Series, separator: str) -> str | None:
+    """A number such as 1.200 where the others are whole and large, or tabs give no clue."""
+    whole, marked = r"^[0-9]+$", r"^[1-9][0-9]{0,2}[.,][0-9]{3}$"
+    if not all(some.str.contains(f"{whole}|{marked}").all() for some in (values[:100], values)):
+        return None
+    plain = values.str.contains(whole)
+    large = (values.filter(plain).str.len_bytes() >= 3).any()
+    return values.filter(~plain)[0] if not plain.all() and (large or separator == "\t") else None
 
 
 def _read(values: pl.Series, decimal: str, thousands: str) -> FloatArray:

@@ -24,7 +24,7 @@ class Sheet(ABC):
     place = "line"
     separator = ","
     could_have_header = False
-    """Whether a first row of words was taken as data, for want of a sign that it is a header."""
+    """Whether a first row of words was taken as data, with no sign that it is a header."""
     hint = ""
     """What to add to any refusal of this sheet."""
 

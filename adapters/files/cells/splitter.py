@@ -39,7 +39,9 @@ class Splitter:
         self.columns, self.bad_rows = columns, bad_rows
         self.notes: Counter[str] = Counter()
         self._waiting: deque[tuple[int, str]] = deque()
-        self._warned: set[str] = set()
+        self.row_like_comment: int | None = None
+        """The first line that was left out as a comment, and could be a row."""
+        self._warned_of_quotes = False
 
     def chunks(self, blocks: Iterator[Block]) -> Iterator[Chunk]:
         self._blocks = blocks
@@ -133,8 +135,8 @@ class Splitter:
             line, text = self._waiting.popleft()
             if dialect.is_comment(text):
                 self.notes["comment_lines"] += 1
-                if "comment" not in self._warned and dialect.could_be_a_row(text, columns.width):
-                    self._warned.add("comment")
+                if self.row_like_comment is None and dialect.could_be_a_row(text, columns.width):
+                    self.row_like_comment = line
                     warn_of_comment(self._where(line), text)
                 continue
             text = dialect.tidied(text)
@@ -179,8 +181,8 @@ class Splitter:
         if not (further and could_be_text and all(full)):
             return cells
         as_text = dialect.separator == "\t" and len(further) > 1
-        if "quotes" not in self._warned:
-            self._warned.add("quotes")
+        if not self._warned_of_quotes:
+            self._warned_of_quotes = True
             notice(
                 f"{self._where(line)}: a quote opens here and closes on line {further[-1][0]}, yet"
                 f" each of these lines is a full row. They were read as"

@@ -10,7 +10,7 @@ import numpy as np
 
 from online_robust.adapters.files.cells.columns import Column, Figures, Names
 from online_robust.adapters.files.cells.formats import open_sheet
-from online_robust.adapters.files.cells.numerals import BadValue, parse_numbers
+from online_robust.adapters.files.cells.numerals import BadValue, could_be_thousands, parse_numbers
 from online_robust.adapters.files.cells.sheets import Sheet
 from online_robust.adapters.files.layout import ColumnName, NoRowsError, Sources, Spelling
 from online_robust.adapters.files.reading import Reading, counted, report
@@ -82,7 +82,14 @@ class Table:
             values = parse_numbers(column.values, self.sheet.separator)
             if (outside := (values < low) | (values > high)).any():
                 allowed = f"from {low:g} to {high:g}" if high < np.inf else f"at least {low:g}"
-                raise BadValue(outside, f"must be {allowed}")
+                percent = high == 1 and bool(values.min() >= 0 and values.max() <= 100)
+                raise BadValue(outside, f"must be {allowed}" + ", or have a % sign" * percent)
+            spelled = high > 1 and self.sheet.place == "line" and values.max() < 1000
+            if spelled and (marked := could_be_thousands(column.values, self.sheet.separator)):
+                notice(
+                    f"{self.name}: {self.title(key)} {marked!r} was read with a decimal mark. If"
+                    " that marks thousands, leave it out; if not, add a 0 after the decimals."
+                )
             return values[column.codes]
 
         return self.parsed(key, parse)

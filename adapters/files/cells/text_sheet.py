@@ -58,6 +58,8 @@ class TextSheet(Sheet):
         body = (row for row in rows if row.line >= self.first_line and not row.is_comment)
         self._top = [row.cells for row in body if len(row.cells) >= self.width]
         self.format = self._format()
+        if self.width == 1 and any(mark in rows[0].cells[0] for mark in ",;"):
+            self.hint = "Each line is one cell: split it into columns, and save it again"
         if self.names is None:
             words = self._top and not any(map(heading.is_figure, self._top[0]))
             self.could_have_header = spelling.header is None and bool(words)
@@ -69,7 +71,13 @@ class TextSheet(Sheet):
     def chunks(self, positions: Sequence[int]) -> Iterator[Chunk]:
         columns = Columns(self.names, self.width, positions)
         splitter = Splitter(self.name, self.place, self._dialect, columns, self.bad_rows)
-        yield from splitter.chunks(self._body())
+        rows = 0
+        for chunk in splitter.chunks(self._body()):
+            rows += len(chunk.lines)
+            yield chunk
+        if not rows and splitter.row_like_comment is not None:
+            # A table with no rows would pass for a round in which nobody was reached.
+            raise InputError(f"{self.name}: there are no rows{_ONLY_COMMENTS}")
         self.notes += splitter.notes + self.text.notes
 
     def _format(self) -> str:

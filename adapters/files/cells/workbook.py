@@ -22,12 +22,13 @@ MOST_CELLS = 50_000_000
 MOST_XML = 1 << 30
 
 _COLUMN = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,8})""")
+_HIDDEN_ROW = re.compile(rb'''<row\s[^<>]*hidden="(1|true)"''')
 _ROW = re.compile(rb"""\sr\s*=\s*["'][A-Za-z]*0*(\d{1,12})""")
 
 
 def workbook_sheet(file: File, spelling: Spelling, expected: Collection[str]) -> Sheet:
     """The sheet that `spelling` names, or else the first that is shown and has any cells."""
-    _check_size(file)
+    _check_sheets(file)
     try:
         with file.open() as stored:
             book = fastexcel.read_excel(stored.read())
@@ -65,7 +66,7 @@ def _in_full(text: pl.Series, numbers: pl.Series) -> pl.Series:
     return numbers.cast(pl.String).zip_with(rounded.fill_null(False), text)
 
 
-def _check_size(file: File) -> None:
+def _check_sheets(file: File) -> None:
     """A sheet is held as a full rectangle, so one far-off cell could take all memory."""
     with file.unpacking(), file.open() as stored, zipfile.ZipFile(stored) as archive:
         members = archive.infolist()
@@ -75,7 +76,12 @@ def _check_size(file: File) -> None:
             raise TooLargeError(f"{file.name}: too large for a workbook; save the sheet as CSV")
         for member in members:
             if "worksheets/" in member.filename:
-                _check_extent(file.name, archive.read(member))
+                _check_extent(file.name, xml := archive.read(member))
+                if b"hidden=" in xml and _HIDDEN_ROW.search(xml):
+                    notice(
+                        f"{file.name} has rows that are hidden or filtered out, and such rows are"
+                        " read too. To leave them out, delete them or give --where."
+                    )
 
 
 def _check_extent(name: str, xml: bytes) -> None:

@@ -38,8 +38,9 @@ def account_of(
         table.notes += count_members(members, theirs, groups)
         _check_group_count(table, layout, len(groups))
         if (ungrouped := members[theirs == len(groups)]).size:
+            filtered = " that meets --where" * bool(layout.where and layout.groups is not None)
             notice(
-                f"{counted(len(ungrouped), 'target')} with no group, such as"
+                f"{counted(len(ungrouped), 'target')} with no group{filtered}, such as"
                 f" {targets[int(ungrouped[0])]!r}, left out of the rewards. To have them count,"
                 " give them a group."
             )
@@ -52,9 +53,8 @@ def account_of(
     reading.first, reading.last = timeline.labels[0], timeline.labels[-1]
     reading.items, reading.groups = len(items), groups
     reading.targets = 1 + int(np.count_nonzero(np.diff(members)))
-    reading.suggested = offered | (
-        {"every": timeline.better_every} if timeline.better_every else {}
-    )
+    better = {"time_unit": timeline.better_unit, "every": timeline.better_every}
+    reading.suggested = offered | {name: value for name, value in better.items() if value}
     return reading
 
 

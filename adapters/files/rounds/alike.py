@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from online_robust.notices import notice
 
 _NUMERAL = re.compile(r"(0*)([0-9]+)(\.0+)?")
+# What autocorrection changes, and the invisible marks that come with pasted text.
+_TYPESET = str.maketrans("‘’“”‐‑–—", "''\"\"----", "\u00ad\u200b\u200e\u200f\u202a\u202c\ufeff")
 
 
 def warn_of_alike(names: Iterable[str], what: str) -> None:
@@ -32,5 +34,9 @@ def warn_of_alike(names: Iterable[str], what: str) -> None:
 
 
 def _plain(name: str) -> str:
+    if not name.isascii():
+        name = name.translate(_TYPESET)
+    # Exports keep a spreadsheet from changing an id by writing '007 or ="007".
+    name = name[2:-1] if name.startswith('="') else name.removeprefix("'")
     name = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
     return numeral[2] if (numeral := _NUMERAL.fullmatch(name)) else name

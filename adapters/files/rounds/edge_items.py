@@ -7,7 +7,8 @@ import polars as pl
 from online_robust.adapters.files.cells.formats import open_sheet
 from online_robust.adapters.files.cells.table import Table
 from online_robust.adapters.files.layout import Source, Spelling
-from online_robust.adapters.files.rounds.lookalikes import check_first_row, check_names
+from online_robust.adapters.files.rounds.first_row import check_first_row
+from online_robust.adapters.files.rounds.lookalikes import check_names
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.offline.minimax.structures.edges import Edges

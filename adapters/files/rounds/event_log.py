@@ -33,7 +33,8 @@ class EventLog(Log):
         if unreached := sorted(counting.difference(groups)):
             notice(
                 f"--sizes lists {some_of(unreached)}, which no row of {self.name} reaches, so the"
-                " worst group scores 0 in every round. A group of size 0 does not count."
+                " worst group scores 0 in every round. To leave one out, delete its row there, or"
+                " give it the size 0."
             )
         self.sizes, self.reading.groups = sizes, sorted(counting)
 

@@ -27,6 +27,7 @@ from online_robust.notices import notice, some_of
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 # An id such as 007, or one too long for a float, is equal only to the same text.
 _ID = r"^(0[0-9]|[0-9]{16})"
+_SEVERAL_VALUES = ". A row must meet every condition; to keep several values, give != for the rest"
 
 
 def condition_positions(sheet: Sheet, conditions: Sequence[Condition]) -> dict[str, int]:
@@ -46,13 +47,33 @@ def keep_matching(table: Table, conditions: Sequence[Condition], layout: Layout)
         if not met.any():
             raise NoRowsError(
                 f"{table.name}: no row is left by --where {condition.text!r}; {holds}"
+                + _SEVERAL_VALUES * _wants_several(condition, conditions[:number])
             )
+        _doubt_case(condition, table[key], met)
         if met.all() and condition.comparison == "!=":
             notice(f"--where {condition.text!r} left out no row; {holds}.")
         left_out = int(np.count_nonzero(~met))
         table.where[condition.text] = table.where.get(condition.text, 0) + left_out
         table.release(key)
         table.drop(~met)
+
+
+def _wants_several(condition: Condition, earlier: Sequence[Condition]) -> bool:
+    again = any(each.column == condition.column and each.comparison == "=" for each in earlier)
+    return condition.comparison == "=" and (again or bool(re.search("[,|]| or ", condition.value)))
+
+
+def _doubt_case(condition: Condition, column: Column, met: BoolArray) -> None:
+    value = condition.value
+    if condition.comparison in _ORDERS or condition.quoted or value.lower() == value.upper():
+        return
+    alike = (column.values.str.to_lowercase() == value.lower()).to_numpy()[column.codes]
+    if (missed := alike & (met if condition.comparison == "!=" else ~met)).any():
+        other = column.values[int(column.codes[missed.argmax()])]
+        notice(
+            f"--where {condition.text!r} took {other!r} for another value than {value!r}. If they"
+            " are one, write them alike; quotes around the value say that they are not."
+        )
 
 
 def _met(condition: Condition, layout: Layout, separator: str, column: Column) -> BoolArray:
@@ -152,7 +173,8 @@ def _moments(cells: pl.Series, layout: Layout, separator: str) -> IntArray:
     if spelled is not None or (numbers := numeric.as_numbers(cells, separator)) is None:
         instants = parse_dates(cells if spelled is None else spelled, layout.date_order)
     elif unit is None and numbers.max() < numeric.EPOCH_SECONDS:
-        raise BadValue(np.ones(len(cells), bool), "is no date")
+        advice = " without --time-unit excel" * numeric.are_serial_days(numbers)
+        raise BadValue(np.ones(len(cells), bool), f"is no date{advice}")
     else:
         zoned = np.full(len(cells), unit != numeric.EXCEL)
         instants = Instants(numeric.as_micros(numbers, unit), zoned)

@@ -10,8 +10,9 @@ from online_robust.adapters.files.cells.formats import open_sheet
 from online_robust.adapters.files.cells.table import Table
 from online_robust.adapters.files.layout import ColumnName, Source
 from online_robust.adapters.files.rounds.event_reading import item_names
+from online_robust.adapters.files.rounds.first_row import check_first_row
 from online_robust.adapters.files.rounds.links import distinct_rows
-from online_robust.adapters.files.rounds.lookalikes import check_first_row, check_names
+from online_robust.adapters.files.rounds.lookalikes import check_names
 from online_robust.adapters.files.rounds.rows import require_listed
 from online_robust.arrays import IntArray
 from online_robust.items import Items

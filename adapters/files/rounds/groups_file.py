@@ -13,8 +13,8 @@ from online_robust.adapters.files.cells.sheets import Sheet
 from online_robust.adapters.files.cells.table import Table
 from online_robust.adapters.files.conditions import Condition, parse_conditions
 from online_robust.adapters.files.layout import ColumnName, Layout, NoRowsError, listed
-from online_robust.adapters.files.rounds import lookalikes
 from online_robust.adapters.files.rounds.filtering import condition_positions, keep_matching
+from online_robust.adapters.files.rounds.first_row import check_first_row
 from online_robust.adapters.files.rounds.groups import Membership, from_cells
 from online_robust.arrays import FloatArray
 from online_robust.errors import InputError
@@ -42,6 +42,12 @@ class GroupsFile:
             return named and log.named(str(column)) is None and sheet.named(str(column)) is not None
 
         self.conditions: list[Condition] = [each for each in conditions if is_own(each.column)]
+        for column in (each.column for each in conditions if each.column not in own):
+            if log.named(column) is not None and sheet.named(column) is not None:
+                notice(
+                    f"--where read {column!r} from {log.name}, though {sheet.name} has that column"
+                    " too. To use the other, rename it."
+                )
         others = condition_positions(sheet, self.conditions)
         if layout.weight is not None and is_own(layout.weight):
             others["weight"] = sheet.position(layout.weight)
@@ -71,12 +77,12 @@ class GroupsFile:
         if not known.any():
             raise InputError(
                 f"{table.name}: none of the log's targets, such as {targets[0]!r}, is in"
-                f" {table.title('target')}, which has names such as {values[-1]!r}"
+                f" {table.title('target')}, which has names such as {values[-1]!r}. Write them"
+                " alike, or name the right column target"
             )
         if table.sheet.could_have_header and not known[codes[0]]:
-            lookalikes.check_first_row(
-                table, [key for key in table.columns if key.startswith("group ")], _ADVICE
-            )
+            keys = [key for key in table.columns if key.startswith("group ")]
+            check_first_row(table, keys, "If it is one, name its columns target and group")
 
     def members(self) -> pl.Series:
         """The targets that have a group."""
@@ -105,9 +111,6 @@ class GroupsFile:
         weights = np.zeros(len(targets))
         np.maximum.at(weights, owners[owners >= 0], self._weights[owners >= 0])
         return weights
-
-
-_ADVICE = "If it is one, name its columns target and group"
 
 
 def _is_series(given: object) -> bool:

@@ -22,6 +22,8 @@ EPOCH_SECONDS = 10**8
 # Epoch seconds stay below 10^11 until the year 5138; finer units have passed it.
 _UNITS = np.array([EPOCH_SECONDS, 1e11, 1e14, 1e17])
 _EXCEL_EPOCH = 25_569
+# From 2000 to 2040.
+_SERIAL_DAYS = 36_526, 51_136
 _YEAR, _MONTH, _DAY = r"((?:19|20)\d\d)", "(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])"
 _HOUR, _SIXTY = r"([01]\d|2[0-3])", r"([0-5]\d)"
 _COMPACT = {
@@ -59,6 +61,11 @@ def compact_dates(values: pl.Series, *, long_rounds: bool) -> pl.Series | None:
     return dates
 
 
+def are_serial_days(numbers: NDArray[Any]) -> bool:
+    """Whether they could all be a spreadsheet's numbers for recent dates."""
+    return bool(_SERIAL_DAYS[0] <= numbers.min() and numbers.max() < _SERIAL_DAYS[1])
+
+
 def counters(values: pl.Series) -> IntArray | None:
     """The numbers of rounds that are called "week 1", "week 2" and so on."""
     if not re.fullmatch(r"\D+\d+", values[len(values) // 2]):
@@ -91,19 +98,6 @@ def as_numbers(values: pl.Series, separator: str) -> NDArray[Any] | None:
     if (huge := np.abs(numbers) > 2**53).any():
         raise BadValue(huge, "is too large for a time")
     return numbers if (numbers % 1).any() else numbers.astype(np.int64)
-
-
-def doubt_decimals(values: pl.Series) -> None:
-    """As a number, the month or week 2024.10 is 2024.1, and comes before 2024.9."""
-    if not values.str.contains(r"^[0-9]+\.[1-9][0-9]?$").all():
-        return
-    tens, single = values.str.ends_with("0"), values.str.contains(r"\.[0-9]$")
-    if tens.any() and single.any():
-        ten = values.filter(tens)[0]
-        notice(
-            f"Times were read as decimal numbers, so {ten} is the same as {ten[:-1]}. If the part"
-            " after the point counts months or weeks, write it with two digits throughout."
-        )
 
 
 def check_one_unit(numbers: NDArray[Any], *, timed: bool) -> None:

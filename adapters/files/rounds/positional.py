@@ -55,15 +55,12 @@ def fill_in_order(sheet: Sheet, layout: Layout, roles: dict[str, int], value: st
     if layout.groups is not None or layout.edge_probability is not None:
         guessed.pop("group" if layout.groups is not None else value, None)
     if guessed and sheet.width > 2:
-        options = " ".join(f"--{role} {at}" for role, at in sorted(guessed.items(), key=_by_place))
+        in_order = sorted(guessed, key=guessed.__getitem__)
+        options = " ".join(f"--{role} {guessed[role]}" for role in in_order)
         notice(
             f"{sheet.name} has no header, so its columns were taken as if by {options}. Give these"
             " options to confirm it, or others to change it."
         )
-
-
-def _by_place(entry: tuple[str, int]) -> int:
-    return entry[1]
 
 
 def _late_time(sheet: Sheet, layout: Layout, free: list[int]) -> int | None:

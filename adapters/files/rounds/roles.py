@@ -44,7 +44,7 @@ def event_roles(sheet: Sheet, layout: Layout, value: str) -> dict[str, int]:
         raise NoColumnError(
             f"{sheet.name}: there is no column {missing[0]!r}; {sheet.described()}."
             f" Say which to use with {options}"
-            + "; --target row makes each row a target of its own"
+            + "; --target row makes each row a target of its own, with --weight if it holds a count"
             * ("target" in missing),
             f"--{missing[0]}",
         )

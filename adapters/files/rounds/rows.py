@@ -12,14 +12,16 @@ from online_robust.adapters.files.cells.sheets import Sheet
 from online_robust.adapters.files.cells.table import Table
 from online_robust.adapters.files.conditions import parse_conditions
 from online_robust.adapters.files.layout import Layout
-from online_robust.adapters.files.rounds import lookalikes, positional, several_columns
+from online_robust.adapters.files.rounds import positional, several_columns
 from online_robust.adapters.files.rounds.filtering import condition_positions, keep_matching
+from online_robust.adapters.files.rounds.first_row import check_first_row
 from online_robust.adapters.files.rounds.grouping import group_positions
 from online_robust.adapters.files.rounds.groups_file import GroupsFile
 from online_robust.adapters.files.rounds.times import Timeline, read_timeline
 from online_robust.arrays import FloatArray
 from online_robust.errors import InputError
 from online_robust.items import Items
+from online_robust.notices import notice
 
 _HEADER_ADVICE = (
     "If it is one, give --header and name its columns with --item and --target; --no-header says"
@@ -51,7 +53,7 @@ def open_table(
     times = [role for role in roles if role.startswith("time")]
     table = Table(sheet, positions | filters, [*times, *numeric, *filters])
     names = [key for key in positions if key not in times and key not in numeric]
-    lookalikes.check_first_row(table, names, _HEADER_ADVICE)
+    check_first_row(table, names, _HEADER_ADVICE)
     if sheet.says(layout.target, "row"):
         several_columns.number_rows(table)
     elif "item" not in table:
@@ -59,6 +61,11 @@ def open_table(
             pl.int_range(1, len(table) + 1, eager=True).cast(pl.String)
         )
     keep_matching(table, conditions, layout)
+    if layout.items is not None and roles.get("item") in filters.values():
+        notice(
+            "--where leaves out rows, and an item in --items can be chosen with none. To rule one"
+            " out, take it off that list too."
+        )
     several_columns.join_times(table)
     for role in ("item", "target"):
         several_columns.stack(table, role)
@@ -79,8 +86,13 @@ def sound_rows(
     guessed = table.sheet.names is None and "time" in table and layout.time is None
     if guessed:
         positional.check_times(table)
-    numbers = {key: table.numbers(key, *ends) for key, ends in numeric.items()}
-    timeline = read_timeline(table, layout)
+    try:
+        numbers = {key: table.numbers(key, *ends) for key, ends in numeric.items()}
+        timeline = read_timeline(table, layout)
+    except InputError as error:
+        if table.sheet.could_have_header and str(error).startswith(str(table.error(0, ""))):
+            error.args = (f"{error}. That row could be a header. {_HEADER_ADVICE}",)
+        raise
     if guessed and layout.every is None:
         positional.check_rounds(table, len(timeline.labels))
     # Rows that a later column had skipped leave the earlier ones too long.

@@ -16,6 +16,7 @@ from online_robust.adapters.files.rounds.set_cover import read_set_cover
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.errors import InputError
 from online_robust.items import Items
+from online_robust.notices import some_of
 
 
 def read_items(
@@ -115,7 +116,8 @@ def _by_key(sheet: Sheet, key: str, name: str) -> Table:
     if other is None or sheet.width < 2:
         hint = f". {sheet.hint}" if sheet.hint else ""
         raise InputError(
-            f"{sheet.name}: expected the columns {key} and {name}; {sheet.described()}{hint}"
+            f"{sheet.name}: expected the columns {key} and {name}; {sheet.described()}. Give two"
+            f" those names in its header{hint}"
         )
     positions = {key: int(other == 0) if own is None else own, name: other}
     return _side_table(sheet, positions).complete(positions)
@@ -141,7 +143,13 @@ def _row_of_each(
     rows = np.full(len(items), -1)
     rows[index[index >= 0]] = first[index >= 0]
     if rows.min() < 0:
-        raise InputError(f"{table.name}: item {items.names[rows.argmin()]!r} has no {name}")
+        strays = table["item"].values.filter(index < 0).to_list()
+        instead = f", or correct {some_of(strays)} in the column {table.title('item')!r}" * bool(
+            strays
+        )
+        raise InputError(
+            f"{table.name}: item {items.names[rows.argmin()]!r} has no {name}; give it one{instead}"
+        )
     table.notes += Counter(items_not_in_the_log=int(np.count_nonzero(index < 0)))
     notes += table.reported().notes
     return rows

@@ -4,7 +4,7 @@ from functools import partial
 
 from online_robust.adapters.files.cells.formats import open_sheet
 from online_robust.adapters.files.cells.sheets import Sheet
-from online_robust.adapters.files.layout import Layout
+from online_robust.adapters.files.layout import Layout, NoColumnError
 from online_robust.adapters.files.rounds import models, roles
 from online_robust.adapters.files.rounds.event_log import EventLog
 from online_robust.adapters.files.rounds.event_reading import read_events
@@ -19,6 +19,8 @@ def table_log(inputs: Inputs, layout: Layout, listed: Items | None, seed: int) -
     try:
         return _of_sheet(sheet, layout, listed, seed)
     except InputError as error:
+        if isinstance(error, NoColumnError) and error.option in ("--where", "--weight"):
+            error.args = (f"{error}. {error.option} reads only the log and the --groups file",)
         if sheet.hint:
             error.args = (f"{error}. {sheet.hint}",)
         raise

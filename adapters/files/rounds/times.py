@@ -4,17 +4,16 @@ from pathlib import PurePath
 from typing import Any, NamedTuple
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from online_robust.adapters.files.cells.columns import Codes, Column
 from online_robust.adapters.files.cells.dates import DAY, SECOND, Instants, parse_dates
-from online_robust.adapters.files.cells.delimited import SPACES
 from online_robust.adapters.files.cells.kinds import kind_of
 from online_robust.adapters.files.cells.numerals import BadValue
 from online_robust.adapters.files.cells.table import Table
 from online_robust.adapters.files.layout import Layout
 from online_robust.adapters.files.rounds import numeric_times as numeric
+from online_robust.adapters.files.rounds import time_doubts as doubts
 from online_robust.adapters.files.rounds import zones
 from online_robust.adapters.files.rounds.spans import HOUR, Span, every_of, parse_span, windows
 from online_robust.adapters.files.rounds.unused import as_options, candidates
@@ -24,7 +23,6 @@ from online_robust.notices import notice
 _FIRST_MONDAY = 4 * DAY
 _USUAL_SPANS = ("1min", "15min", "1h", "4h", "1d", "1w")
 _HANDY_ROUNDS = 400
-_FAR = 15 * 365 * DAY
 
 
 class Timeline(NamedTuple):
@@ -36,6 +34,7 @@ class Timeline(NamedTuple):
     about: str = ""
     better_every: str | None = None
     """A length for the rounds, where nearly every row is one of its own."""
+    better_unit: str | None = None
 
 
 def read_timeline(table: Table, layout: Layout) -> Timeline:
@@ -75,6 +74,14 @@ def _by_file(table: Table) -> Timeline:
 
 
 def _timeline(table: Table, column: Column, every: Span | None, layout: Layout) -> Timeline:
+    try:
+        return _of_column(table, column, every, layout)
+    except BadValue as bad:
+        doubts.check_one_spelling(column.values, bad)
+        raise
+
+
+def _of_column(table: Table, column: Column, every: Span | None, layout: Layout) -> Timeline:
     values, timed = column.values, every is not None and bool(every.unit)
     spelled = None
     if every and timed and layout.time_unit is None:
@@ -82,48 +89,30 @@ def _timeline(table: Table, column: Column, every: Span | None, layout: Layout) 
     if spelled is None:
         if (numbers := numeric.as_numbers(values, table.sheet.separator)) is not None:
             layout.refuse("date_order", f"is for dates, and the times in {table.name} are numbers")
-            if numbers.dtype.kind == "f" and not timed:
-                numeric.doubt_decimals(values)
+            doubts.doubt_shortened(values)
+            if not timed and layout.time_unit is None:
+                doubts.doubt_plain_numbers(values, numbers, table.title("time"))
+                doubts.doubt_new_year(numbers, column.codes, table.title("time"))
             return _of_numbers(table, numbers, every, layout)
         if not timed and (counts := numeric.counters(values)) is not None:
             layout.refuse("date_order zone time_unit", f"is for times, and {values[0]!r} is none")
+            doubts.doubt_new_year(counts, column.codes, values[0])
             timeline = _counted(counts, every)
             names = values.gather(np.unique(timeline.rounds, return_index=True)[1]).to_list()
             return timeline if every else timeline._replace(labels=names)
-    layout.refuse("time_unit", f"is for numbers, and the times in {table.name} are dates")
+    # A campaign keeps its options, and a spreadsheet writes the same dates in either way.
+    if layout.time_unit != numeric.EXCEL:
+        layout.refuse("time_unit", f"is for numbers, and the times in {table.name} are dates")
     try:
         instants = parse_dates(
             values if spelled is None else spelled, layout.date_order, column.codes
         )
     except BadValue as bad:
         if bad.which.all() and not bad.of_the_column:
-            bad.reason += (
-                "; name the column of times with --time, or two as in --time date,time, or give"
-                " --time none"
-            )
-            if table.sheet.separator == SPACES and table.sheet.names is None:
-                bad.reason += (
-                    ". Spaces separate the cells here: put quotes around a name that has a space"
-                    " in it, or give the right --separator"
-                )
+            bad.reason += doubts.advice_on_unread(table.sheet)
         raise
-    _doubt_far_dates(values, instants)
+    doubts.doubt_far_dates(values, instants)
     return _dated(instants, every, layout, table, "dates")
-
-
-def _doubt_far_dates(values: pl.Series, instants: Instants) -> None:
-    """Exports write 1900-01-01 or 9999-12-31 for an unknown date, and people mistype years."""
-    micros = instants.micros
-    if len(micros) < 3 or np.ptp(micros) < _FAR:
-        return
-    usual = np.argpartition(micros, len(micros) // 2)[len(micros) // 2]
-    away = np.abs(micros - micros[usual])
-    if away.max() > max(_FAR, 50 * np.quantile(away, 0.5, method="lower")):
-        notice(
-            f"Most times are like {values[int(usual)]}, but one is {values[int(away.argmax())]},"
-            " which makes a round of its own. If that is a mistake or stands for an unknown time,"
-            " leave it out with --where."
-        )
 
 
 def _counted(numbers: NDArray[Any], every: Span | None) -> Timeline:
@@ -141,11 +130,13 @@ def _of_numbers(
     if not timed and unit is None:
         layout.refuse("zone", "needs dates, or --every with a unit, such as --every 1d")
         timeline = _counted(numbers, every)
+        if every is None and numeric.are_serial_days(numbers):
+            return timeline._replace(better_unit=numeric.EXCEL)
         if every is None and _is_too_fine(timeline, table):
             ends = np.array([numbers.min(), numbers.max()])
             if kind_of(list(map(str, ends.tolist()))) == "epoch":
                 span = float(np.ptp(numeric.as_micros(ends, None)))
-                return timeline._replace(better_every=_handy_span(span))
+                return timeline._replace(better_every=_handy_span(span, len(table)))
             if len(timeline.labels) == len(table):
                 return timeline._replace(better_every=str(int(np.ptp(ends) / _HANDY_ROUNDS) + 2))
         return timeline
@@ -154,6 +145,8 @@ def _of_numbers(
     if every is None or unit == numeric.EXCEL:
         instants = Instants(micros, np.zeros(len(micros), bool))
         return _dated(instants, every, layout, table, "Excel's days")
+    if unit is not None and parse_span("--time-unit", unit).amount == DAY:
+        doubts.doubt_serial_days(numbers, "days since 1970")
     if every.unit == "months" or from_epoch:
         instants = Instants(micros, np.ones(len(micros), bool))
         timeline = _dated(instants, every, layout, table, "times since 1970")
@@ -172,6 +165,8 @@ def _doubt_seconds(numbers: NDArray[Any], timeline: Timeline, every: Span, layou
         "say what they count with --time-unit (s, 1d, or excel for a spreadsheet's dates), or name"
         " a column of dates with --time"
     )
+    if numeric.are_serial_days(numbers):
+        advice = "if they are a spreadsheet's dates, give --time-unit excel, or else --time-unit s"
     if len(timeline.labels) == 1 and (numbers.min() < numbers.max() or every.exceeds(DAY - 1)):
         raise BadValue(
             np.ones(len(numbers), bool),
@@ -185,8 +180,9 @@ def _is_too_fine(timeline: Timeline, table: Table) -> bool:
     return len(timeline.labels) >= max(100, len(table) / 5)
 
 
-def _handy_span(micros: float) -> str:
-    fitting = (s for s in _USUAL_SPANS if micros <= _HANDY_ROUNDS * parse_span("", s).amount)
+def _handy_span(micros: float, rows: int) -> str:
+    most = min(_HANDY_ROUNDS, rows)
+    fitting = (span for span in _USUAL_SPANS if micros <= most * parse_span("", span).amount)
     return next(fitting, "1mo")
 
 
@@ -209,7 +205,7 @@ def _dated(
         raise InputError("--every needs a unit for dates, and whole months: 15min, 1d or 3mo, say")
     zone, zoned = layout.zone, bool(instants.zoned.any())
     wall = zones.on_the_wall(instants, zone)
-    _doubt_zones(instants, every, zone, table)
+    doubts.doubt_zones(instants, every, zone, table)
     about += f" in {zone or 'UTC'}" * zoned
     if zone is not None and zoned and not (every and every.exceeds(HOUR)):
         return _within_hours(instants, wall, every, zone)._replace(about=about)
@@ -222,8 +218,9 @@ def _dated(
         origin = 0 if width % (7 * DAY) else _FIRST_MONDAY
         timeline = _numbered((wall - origin) // width, step)
         starts = (np.array(timeline.labels) * width + origin).astype("M8[us]")
-    if every is None and _is_too_fine(timeline, table) and (wall % HOUR).any():
-        timeline = timeline._replace(better_every=_handy_span(float(np.ptp(wall))))
+    one_a_row = len(timeline.labels) >= max(10, 0.9 * len(table))
+    if every is None and (one_a_row or _is_too_fine(timeline, table)) and (wall % HOUR).any():
+        timeline = timeline._replace(better_every=_handy_span(float(np.ptp(wall)), len(table)))
     return timeline._replace(labels=_iso(starts, zoned and zone is None), about=about)
 
 
@@ -239,22 +236,6 @@ def _within_hours(
     offsets = map(zones.offset_text, ahead[first].tolist())
     labels = [time + offset for time, offset in zip(times, offsets, strict=True)]
     return timeline._replace(labels=labels, empty=max(timeline.empty, 0))
-
-
-def _doubt_zones(instants: Instants, every: Span | None, zone: str | None, table: Table) -> None:
-    plain = int(np.count_nonzero(~instants.zoned))
-    if zone is not None:
-        if plain == len(instants.zoned):
-            notice(f"The times have no zone, so they were taken to be those of {zone} already.")
-        return
-    if 0 < plain < len(instants.zoned):
-        table.notes["times_with_no_zone_taken_as_utc"] = plain
-        notice("Some times have a zone and some have none; these were taken as UTC. See --zone.")
-    if instants.shifted and every is not None and every.exceeds(HOUR):
-        notice(
-            "The times have offsets from UTC, but days and weeks begin at midnight UTC. To begin"
-            " them at local midnight, give --zone, as in --zone Europe/London."
-        )
 
 
 def _iso(

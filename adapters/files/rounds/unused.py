@@ -16,10 +16,11 @@ _WORDS = {
     "group": "group region segment category cohort class team gender sex ethnicity race community"
     " country city district area department role type tier",
     "probability": "probability prob proba p chance likelihood",
-    "weight": "weight weights importance value amount revenue population",
+    "weight": "weight weights importance value amount revenue population count reach reached"
+    " quantity qty clicks visits signups referrals conversions",
     "item": "item source src from sender referrer user influencer author seller sensor station"
-    " test name",
-    "target": "target dst to recipient receiver friend destination customer",
+    " shop store channel test name",
+    "target": "target dst to recipient receiver friend destination customer contact lead client",
 }
 _WITHOUT = {
     "time": "the table is one round",
@@ -29,10 +30,13 @@ _WITHOUT = {
 }
 
 
+def words_of(title: str) -> list[str]:
+    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", title)]
+
+
 def is_named_as(title: str, role: str) -> bool:
     """Whether a word of a column's title is one that is usual for the role."""
-    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", title)
-    return not set(_WORDS[role].split()).isdisjoint(map(str.lower, words))
+    return not set(_WORDS[role].split()).isdisjoint(words_of(title))
 
 
 def candidates(sheet: Sheet, role: str, used: Collection[int]) -> list[int]:
@@ -95,7 +99,20 @@ def offer_unused(table: Table, layout: Layout) -> dict[str, str]:
         )
     if "time" in roles and layout.time is None:
         _offer_other_times(table, used)
+    if "target" in roles and layout.model == "coverage":
+        _doubt_amounts(sheet, table.positions["target"])
     return best
+
+
+def _doubt_amounts(sheet: Sheet, at: int) -> None:
+    """A report has a row of totals where a log has a row for each target."""
+    title = sheet.title(at)
+    named = is_named_as(title, "weight") and "id" not in words_of(title)
+    if named and kind_of(sheet.sample(at)) in ("whole", "decimal"):
+        notice(
+            f"The numbers in {title!r} were read as the names of targets. If they say how many were"
+            f" reached, give --target row {as_options(sheet, 'weight', [at])}."
+        )
 
 
 def _offer_other_times(table: Table, used: Collection[int]) -> None:

@@ -101,7 +101,9 @@ class Text:
     def _block(self, line: int, text: bytes) -> Block:
         if (zero := text.find(b"\0")) >= 0:
             line += text.count(b"\n", 0, zero)
-            raise InputError(f"{self.file.name}, line {line}: a zero byte; this is not text")
+            raise InputError(
+                f"{self.file.name}, line {line}: a zero byte; this is not text, so save it as CSV"
+            )
         if not text.isascii():
             # Files that were joined end to end have a byte-order mark at each seam.
             text = text.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")

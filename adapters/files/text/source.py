@@ -163,5 +163,6 @@ class File:
             listed = "".join(f", {member.filename!r}" for member in members[:4])
             raise InputError(
                 f"{self.name}: a zip file must hold one file, and this holds {len(members)}{listed}"
+                "; unpack it, or if it is a spreadsheet, save it as .xlsx or CSV"
             )
         return members[0]
