@@ -1,7 +1,7 @@
 """Policies by name. The table is closed: input never names code to load."""
 
 import inspect
-from importlib import import_module
+from pkgutil import resolve_name
 from typing import Any
 
 from online_robust.constraints.kinds import Budget
@@ -12,27 +12,26 @@ from online_robust.validation import as_stored, one_of
 
 DEFAULT_POLICY = "auto"
 POLICIES = {
-    "auto": "auto.policy.Auto",
-    "softmin": "softmin.policy.SoftMin",
-    "paper": "softmin.policy.PaperSoftMin",
-    "greedy": "baselines.greedy.RecentGreedy",
-    "random": "baselines.random_set.RandomSet",
-    "online-greedy": "baselines.online_greedy.OnlineGreedy",
-    "gradient-ascent": "baselines.gradient_ascent.GradientAscent",
-    "mean": "baselines.mean.GroupMean",
-    "top-degree": "baselines.top_degree.TopDegree",
-    "fixed": "baselines.fixed_set.FixedSet",
-    "ucb": "baselines.bandits.UpperConfidence",
-    "epsilon-greedy": "baselines.bandits.EpsilonGreedy",
+    "auto": "auto.policy:Auto",
+    "softmin": "softmin.policy:SoftMin",
+    "paper": "softmin.policy:PaperSoftMin",
+    "greedy": "baselines.greedy:RecentGreedy",
+    "random": "baselines.random_set:RandomSet",
+    "online-greedy": "baselines.online_greedy:OnlineGreedy",
+    "gradient-ascent": "baselines.gradient_ascent:GradientAscent",
+    "mean": "baselines.mean:GroupMean",
+    "top-degree": "baselines.top_degree:TopDegree",
+    "fixed": "baselines.fixed_set:FixedSet",
+    "ucb": "baselines.bandits:UpperConfidence",
+    "epsilon-greedy": "baselines.bandits:EpsilonGreedy",
 }
-_PASSIVE = {"posted": "posted.PostedPicks"}
+_PASSIVE = {"posted": "posted:PostedPicks"}
 """Those that choose nothing themselves, and so are in no list of policies to compare."""
 
 
 def policy_class(name: str, feedback: object = None) -> type[Policy]:
     known = POLICIES | _PASSIVE
-    module, attribute = known[one_of("policy", name, known)].rsplit(".", 1)
-    found: type[Policy] = getattr(import_module(f"{__package__}.{module}"), attribute)
+    found: type[Policy] = resolve_name(f"{__package__}.{known[one_of('policy', name, known)]}")
     return found.under(feedback)
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from enum import IntEnum
 from functools import cache
-from importlib import import_module
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, ClassVar, Generic
 
 import numpy as np
@@ -81,8 +81,7 @@ class Policy(Base, Generic[Plan], metaclass=_ByFeedback):
         """The class that is this policy under a kind of feedback."""
         if feedback != "played" or not (variant := PLAYED_VARIANTS.get(vars(cls).get("name", ""))):
             return cls
-        module, name = variant.rsplit(".", 1)
-        found: type[Policy] = getattr(import_module(f"{__package__}.{module}"), name)
+        found: type[Policy] = resolve_name(f"{__package__}.{variant}")
         return found
 
     def __init__(
