@@ -1,5 +1,7 @@
 """Gives a round the numbering of an engine's items, by their names."""
 
+import warnings
+
 import numpy as np
 
 from online_robust.arrays import as_set
@@ -9,12 +11,20 @@ from online_robust.objectives.naming import on_items, require_known
 from online_robust.objectives.stack import Stack
 from online_robust.rounds.round import Round
 
+_COUNT_OR_NAMES = (
+    "The items were given as a count, and the round has the same numbers in another order. They are"
+    " matched by name, so a decision's `items` are right, but its `indices` are not the round's."
+    " Give the round's own items, such as `log.items`, in place of the count."
+)
+
 
 def matched(revealed: Round, items: Items) -> Round:
     own = revealed.items
     if own is None or (places := items.places_of(own)) is None:
         return revealed
     require_known(revealed.support, places, own)
+    if items.counted and len(own) == len(items):
+        warnings.warn(_COUNT_OR_NAMES, stacklevel=1)
     changes: dict[str, object] = {"items": items, "size": len(items)}
     for name in ("played", "observed", "known"):
         if isinstance(members := getattr(revealed, name), np.ndarray):

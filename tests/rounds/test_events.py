@@ -184,3 +184,11 @@ def test_a_function_with_names_is_matched_by_them(function):
     for _ in range(5):
         engine.update([function])
     assert Engine.from_bytes(engine.to_bytes()).select().items == ("cy",)
+
+
+def test_a_count_of_items_beside_the_same_numbers_in_another_order_gives_a_warning():
+    log = open_log(pl.DataFrame({"item": [*range(12), 10], "target": [*"u" * 12, "v"], "round": 1}))
+    engine = Engine(Auto(12, 1))
+    with pytest.warns(UserWarning, match="log.items"):
+        engine.update(*log)
+    assert engine.select().items == ("10",)
