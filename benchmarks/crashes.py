@@ -15,7 +15,8 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from support import service_crashes as crashes
-from support.service_servers import LocalBroker, Postgres, Worker, Zygote
+from support.service_postgres import Postgres
+from support.service_servers import LocalBroker, Worker, Zygote
 from support.service_topics import Topics
 
 TRANSPORTS = ("HTTP", "Kafka")

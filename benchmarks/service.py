@@ -33,7 +33,8 @@ from online_robust.engine import Engine
 from online_robust.online.catalog import DEFAULT_POLICY, make_policy
 from online_robust.rounds.round_json import round_from_json, round_to_json
 from support import service_rounds
-from support.service_servers import LocalBroker, Postgres, Worker, Zygote, eventually
+from support.service_postgres import Postgres
+from support.service_servers import LocalBroker, Worker, Zygote, eventually
 from support.service_topics import Topics
 
 REPEATS = 7

@@ -3,7 +3,8 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from support.service_servers import LocalBroker, Postgres, Worker, Zygote
+from support import service_postgres
+from support.service_servers import LocalBroker, Worker, Zygote
 from support.service_topics import Topics
 
 
@@ -15,7 +16,11 @@ def zygote():
 
 @pytest.fixture(scope="session")
 def postgres():
-    with closing(Postgres()) as server:
+    """Without PostgreSQL its tests skip, unless ONLINE_ROBUST_TEST_POSTGRES is `required`."""
+    required = os.environ.get("ONLINE_ROBUST_TEST_POSTGRES") == "required"
+    if not required and not service_postgres.programs():
+        pytest.skip(service_postgres.MISSING)
+    with closing(service_postgres.Postgres()) as server:
         yield server
 
 

@@ -177,15 +177,16 @@ def test_a_frozen_postgresql_gets_503_also_for_requests_that_queue(start, postgr
             "postgresql://postgres:hidden@127.0.0.1:{dead},{socket}:{port}/{name}",
             "127.0.0.1:{dead},",
         ),
-        ("postgres://postgres@/{name}?host={folder}&sslpassword=hidden&password=hidden", "/{name}"),
-        ("postgresql+psycopg://postgres:hid/den%@/{name}?host={folder}", "postgres@"),
-        ("host={folder} user=postgres dbname={name} password=hidden", "/{name}"),
+        ("postgres://postgres@/{name}?{place}&sslpassword=hidden&password=hidden", "/{name}"),
+        ("postgresql+psycopg://postgres:hid/den%@/{name}?{place}", "postgres@"),
+        ("host={folder} port={port} user=postgres dbname={name} password=hidden", "/{name}"),
     ],
 )
 def test_libpqs_forms_connect_and_show_no_secret(postgres, form, shown):
     given = psycopg.conninfo.conninfo_to_dict(postgres.new_database())
-    parts = {"name": given["dbname"], "folder": given["host"], "port": 5432, "dead": free_port()}
-    parts["socket"] = given["host"].replace("/", "%2F")
+    folder, port = given["host"], given["port"]
+    parts = {"name": given["dbname"], "folder": folder, "port": port, "dead": free_port()}
+    parts |= {"socket": folder.replace("/", "%2F"), "place": f"host={folder}&port={port}"}
     with closing(Database(form.format(**parts))) as database:
         assert shown.format(**parts) in database.name
         assert "hid" not in database.name

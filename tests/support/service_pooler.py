@@ -1,6 +1,5 @@
 """A real PgBouncer, in transaction mode, whose clients all share one session."""
 
-import os
 import shutil
 import subprocess
 import tempfile
@@ -8,23 +7,23 @@ from pathlib import Path
 
 from psycopg.conninfo import conninfo_to_dict
 
+from support.service_postgres import unprivileged
 from support.service_servers import eventually, free_port, listens
 
 
 class Pooler:
     def __init__(self, postgres):
         self._port, self._folder = free_port(), tempfile.TemporaryDirectory()
-        folder, server = Path(self._folder.name), conninfo_to_dict(postgres.new_database())
+        folder = Path(self._folder.name)
         (folder / "pgbouncer.ini").write_text(
-            f"[databases]\n* = host={server['host']} user=postgres\n[pgbouncer]\n"
+            f"[databases]\n* = host={postgres.folder} port={postgres.port} user=postgres\n"
+            "[pgbouncer]\n"
             f"listen_addr = 127.0.0.1\nlisten_port = {self._port}\nunix_socket_dir =\n"
             "auth_type = any\npool_mode = transaction\ndefault_pool_size = 1\n"
         )
         folder.chmod(0o755)
-        # It refuses to run as root. The server's own user can reach the server's socket.
-        user = Path(server["host"], ".s.PGSQL.5432").owner() if os.geteuid() == 0 else None
         command = [self.program(), "--quiet", folder / "pgbouncer.ini"]
-        self._process = subprocess.Popen(command, user=user)
+        self._process = subprocess.Popen(command, **unprivileged())
         eventually(lambda: listens(self._port), "PgBouncer")
 
     @staticmethod
