@@ -20,7 +20,7 @@ def postgres():
     required = os.environ.get("ONLINE_ROBUST_TEST_POSTGRES") == "required"
     if not required and not service_postgres.programs():
         pytest.skip(service_postgres.MISSING)
-    with closing(service_postgres.Postgres()) as server:
+    with closing(service_postgres.Postgres(fsync=False)) as server:
         yield server
 
 

@@ -200,7 +200,7 @@ def test_a_url_that_cannot_be_read_is_not_quoted(url):
 
 
 @pytest.mark.parametrize(("given", "used"), [("off", "on"), ("remote_apply", "remote_apply")])
-def test_the_urls_settings_stand_but_a_commit_waits_for_the_disk(postgres, given, used):
+def test_the_urls_settings_stand_but_a_commit_waits_for_the_disk(postgres, given, used, caplog):
     url = f"{postgres.new_database()}&connect_timeout=42&options=-csynchronous_commit%3D{given}"
     with closing(Database(url)) as database:
         with database.writing() as connection:
@@ -208,3 +208,4 @@ def test_the_urls_settings_stand_but_a_commit_waits_for_the_disk(postgres, given
             assert driver_of(connection).info.get_parameters()["connect_timeout"] == "42"
         with database.reading() as connection:
             assert connection.exec_driver_sql("SHOW synchronous_commit").scalar() == given
+    assert "has fsync off" in caplog.text

@@ -35,8 +35,10 @@ def unprivileged():
 
 
 class Postgres:
-    def __init__(self):
-        self.programs = programs()
+    """Without `fsync` it still loses nothing in a `crash`, and recovers far sooner."""
+
+    def __init__(self, fsync=True):
+        self.programs, self._fsync = programs(), fsync
         assert self.programs, MISSING
         self.folder, self.port = Path(tempfile.mkdtemp()), free_port()
         if owner := unprivileged():
@@ -64,7 +66,8 @@ class Postgres:
             return True
 
     def start(self):
-        self._process = self._run("postgres", "-h", "", "-k", self.folder, "-p", str(self.port))
+        place = "-h", "", "-k", self.folder, "-p", str(self.port)
+        self._process = self._run("postgres", *place, f"--fsync={self._fsync}")
         self.pid = self._process.pid
         eventually(self._answers, "PostgreSQL")
 
@@ -75,7 +78,7 @@ class Postgres:
         return self._url(name)
 
     def crash(self):
-        """No checkpoint and no goodbye, as in a power cut."""
+        """No checkpoint and no goodbye, as when it is killed."""
         self._process.send_signal(signal.SIGQUIT)
         self._process.wait()
 
