@@ -1,5 +1,6 @@
 """The dashboard and the OpenAPI page, in Chromium."""
 
+import re
 import shutil
 from urllib.parse import quote
 
@@ -8,6 +9,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from support.campaign_weeks import COLUMNS, SIZES, referrals, table
 from support.service_rounds import ITEMS, body, definition
+from support.service_servers import eventually
 
 pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium on PATH")
 expect.set_options(timeout=30_000)
@@ -16,28 +18,32 @@ MARKUP = '<img src=x onerror="window.ran=1">'
 
 
 @pytest.fixture(scope="module")
-def browser():
+def tab():
+    """One for all tests, since each new one starts a process; and the faults that it has seen."""
+
+    def refuse(route):
+        faults.append(route.request.url)
+        route.abort()
+
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=["--disable-gpu"]
+        )
+        opened, faults = browser.new_page(), []
+        opened.route(re.compile(r"^(?!http://127\.0\.0\.1:)"), refuse)
+        opened.on("pageerror", lambda error: faults.append(error))
+        opened.on("console", lambda said: "Policy" in said.text and faults.append(said.text))
+        yield opened, faults
 
 
 @pytest.fixture
-def page(browser):
+def page(tab):
     """A page that must load nothing from outside, and raise no error."""
-    opened, faults = browser.new_page(), []
-
-    def only_local(route):
-        if route.request.url.startswith("http://127.0.0.1:"):
-            route.continue_()
-        else:
-            faults.append(route.request.url)
-            route.abort()
-
-    opened.route("**", only_local)
-    opened.on("pageerror", lambda error: faults.append(error))
-    opened.on("console", lambda said: "Policy" in said.text and faults.append(said.text))
+    opened, faults = tab
+    faults.clear()
+    opened.set_viewport_size({"width": 1280, "height": 720})
     yield opened
-    opened.close()
+    opened.goto("about:blank")
     assert not faults
 
 
@@ -99,6 +105,26 @@ def test_a_week_is_run_from_the_dashboard_on_a_phone(start, page, tmp_path):
     worker.call("PATCH", "campaigns/c", {"budget": 1})
     expect(page.locator(".warning").last).to_contain_text("over the budget")
     assert page.evaluate("document.documentElement.scrollWidth") == 375
+
+
+def test_a_live_test_of_ones_own_picks_is_run_from_the_dashboard(shared, page, name, tmp_path):
+    arms = [{"name": "ours", "policy": "posted"}, {"policy": "auto"}]
+    design = {"arms": arms, "mode": "live", "shares": {"ours": 99, "auto": 1}}
+    spec = {"items": list("abc"), "budget": 2, "feedback": "played", "sizes": {"north": 4}}
+    shared.call("PUT", f"experiments/{name}", spec | design)
+    page.goto(f"{shared.url}/#campaign={name}")
+    page.get_by_label("Picks of ours").fill("a, c")
+    page.get_by_role("button", name="Post them").click()
+    expect(page.locator(".selection strong")).to_have_text(["a", "c"])
+    page.get_by_label("Let unknown items").check()
+    eventually(lambda: shared.get(f"campaigns/{name}")["new_items"] == "add")
+    page.reload()
+    expect(page.get_by_label("Let unknown items")).to_be_checked()
+    (tmp_path / "week").write_text("item,target,group\na,u,north\nnew,v,north\n")
+    page.get_by_label("The round's CSV file").set_input_files(tmp_path / "week")
+    page.get_by_role("button", name="Upload round 1").click()
+    expect(page.get_by_role("status")).to_contain_text("New items: new")
+    expect(page.locator(".past tbody tr")).to_contain_text("a, cby ours25%")
 
 
 def test_drift_is_marked_and_names_stay_text(shared, page):

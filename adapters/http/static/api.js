@@ -1,11 +1,11 @@
 // Requests to the service, with the token if there is one.
 
-export const pathOf = (name) => `/${encodeURIComponent(name)}`;
+export const pathOf = (name, kind = "campaigns") => `${kind}/${encodeURIComponent(name)}`;
 
 async function request(path, options = {}) {
   const token = sessionStorage.getItem("token");
   const headers = { ...options.headers, ...(token && { Authorization: `Bearer ${token}` }) };
-  const response = await fetch(`v1/campaigns${path}`, { ...options, headers });
+  const response = await fetch(`v1/${path}`, { ...options, headers });
   if (response.ok) return response;
   const { error } = await response.json().catch(() => ({ error: `status ${response.status}` }));
   throw Object.assign(new Error(error), { status: response.status });

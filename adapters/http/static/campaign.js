@@ -1,7 +1,7 @@
 // The page of one campaign.
 
 import { COLORS, chart } from "./chart.js";
-import { amount, count, figure, html, mark, note, table } from "./elements.js";
+import { amount, count, counted, figure, html, mark, note, table } from "./elements.js";
 import { experimentSection } from "./experiment.js";
 import { pastSection, picksSection, rulesSection, uploadSection } from "./picks.js";
 
@@ -43,6 +43,7 @@ function driftsIn({ summary, points, rounds }, recent) {
 
 function rewardSection(data, view) {
   const { summary, points, rounds } = data;
+  if (summary.rounds === summary.empty_rounds) return [];
   const worstFirst = Object.entries(summary.rewards).sort((one, other) => one[1] - other[1]);
   const shown = worstFirst.slice(0, COLORS.length).map(([name]) => name).sort();
   const color = (name) => COLORS[shown.indexOf(name)];
@@ -65,7 +66,8 @@ function rewardSection(data, view) {
     html("h2", {}, "Reward per group", html("span", { class: "ranges" }, range(false, "All rounds"), range(true, "Latest"))),
     chart({ label: "Reward per group", series, marks, format, width: view.width }),
     note(
-      `${span > 1 ? `Means of ${count(span)} rounds. ` : ""}A dashed line marks a drift in that group's reward.` +
+      (span > 1 ? `Means of ${count(span)} rounds.` : "") +
+        (marks.length ? " A dashed line marks a drift in that group's reward." : "") +
         (shown.length < worstFirst.length ? ` The ${shown.length} worst-off groups are drawn.` : ""),
     ),
     table(["Group", "Mean reward", "Drifts"], worstFirst.map(([name, mean]) => [name, format(mean), drift(drifts.get(name))])),
@@ -73,8 +75,8 @@ function rewardSection(data, view) {
 }
 
 function regretSection({ summary, points }, view) {
-  if (summary.regret_ceiling === null || summary.rows_missing) return [];
-  const all = summary.rounds ? [...points, { ...summary, round: summary.rounds }] : [];
+  if (summary.regret_ceiling === null || summary.rows_missing || !summary.rounds) return [];
+  const all = [...points, { ...summary, round: summary.rounds }];
   const series = [
     ["hindsight_ceiling", "ceiling on the best fixed set"],
     ["regret_ceiling", "ceiling on regret"],
@@ -102,18 +104,19 @@ export function campaignPage(data, view) {
       ? ["Picks spent on trying out", amount(known(summary.exploration))]
       : [summary.estimated ? "Regret ceiling (estimate)" : "Regret is at most", ceiling],
   ];
-  const unavailable = summary.unavailable_count ? `, ${count(summary.unavailable_count)} unavailable` : "";
+  const unavailable = summary.unavailable_count ? `, ${count(summary.unavailable_count)} excluded` : "";
+  const { kind, rank } = summary.constraint;
   return [
     html("h1", {}, summary.name),
     note(
-      `${summary.policy ?? "experiment"} · ${summary.feedback ?? "full"} feedback · ${count(summary.item_count)} items${unavailable} · ` +
-        `${summary.constraint.kind} budget, up to ${count(summary.constraint.rank)} items a set`,
+      `${summary.policy ?? "experiment"} · ${summary.feedback ?? "full"} feedback · ${counted(summary.item_count, "item")}${unavailable} · ` +
+        (kind === "uniform" ? `budget of ${count(rank)}` : `${kind} budget, up to ${counted(rank, "item")}`),
     ),
     ...(summary.warnings ?? []).map((text) => html("p", { class: "warning" }, text)),
     html("dl", {}, tiles.map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value)))),
-    ...picksSection(data, view),
-    ...rulesSection(data, view),
-    ...uploadSection(data, view),
+    ...(summary.item_count
+      ? [picksSection, rulesSection, uploadSection].flatMap((section) => section(data, view))
+      : [html("p", {}, "It has no items yet. Send its history, with online-robust campaign history.")]),
     ...(summary.experiment ? experimentSection(data, view) : []),
     ...rewardSection(data, view),
     ...pastSection(data, view),

@@ -2,7 +2,7 @@
 
 import { get, pathOf } from "./api.js";
 import { campaignPage } from "./campaign.js";
-import { amount, count, html, mark, note } from "./elements.js";
+import { amount, counted, html, mark, note } from "./elements.js";
 import { PAST_ROUNDS } from "./picks.js";
 
 const PERIOD_MS = 2000;
@@ -47,7 +47,7 @@ function listEntry({ name, policy, rounds, mean_reward, unit, drift, warnings },
     name,
     Object.values(drift).some(({ round }) => rounds - round < LATEST_ROUNDS) && mark("drift"),
     warnings?.length > 0 && mark("warning"),
-    html("small", {}, `${policy ?? "experiment"} · ${count(rounds)} rounds · ${amount(rounds ? mean_reward : null, unit)}`),
+    html("small", {}, `${policy ?? "experiment"} · ${counted(rounds, "round")} · ${amount(rounds ? mean_reward : null, unit)}`),
   );
   return html("li", {}, link);
 }
@@ -73,7 +73,7 @@ function absence(wanted) {
 }
 
 async function show() {
-  const { campaigns } = await get("");
+  const { campaigns } = await get("campaigns");
   [login.hidden, page.hidden] = [true, false];
   const wanted = new URLSearchParams(location.hash.slice(1)).get("campaign");
   const summary = campaigns.find(({ name }) => wanted === null || name === wanted);
@@ -111,6 +111,8 @@ main.addEventListener("click", ({ target }) => {
   refresh();
 });
 said.querySelector("button").addEventListener("click", () => (said.hidden = true));
+// On a phone the last message could cover the button that comes next.
+main.addEventListener("change", () => (said.hidden = true), { capture: true });
 filter.addEventListener("input", refresh);
 addEventListener("hashchange", refresh);
 

@@ -16,6 +16,8 @@ export const svg = (tag, attributes, ...children) =>
 
 export const count = (value) => value.toLocaleString("en");
 
+export const counted = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
+
 // Anything smaller is left over from floating-point sums.
 const NEGLIGIBLE = 1e-9;
 

@@ -40,7 +40,6 @@ export function experimentSection(data, view) {
     html("h2", {}, `Experiment, in ${verdict.mode} mode`),
     html("p", { class: "verdict" }, verdict.text),
     verdict.advice?.length > 0 && html("p", {}, verdict.advice.join(" ")),
-    data.decision.awaited && html("p", {}, `This round's picks have yet to be posted for ${data.decision.awaited.join(", ")}.`),
     promoted && html("p", {}, `${promoted.arm} was promoted on this verdict, and decides from round ${count(promoted.round)}.`),
     ...verdict.warnings.filter((text) => !data.summary.warnings?.includes(text)).map((text) => html("p", { class: "warning" }, text)),
     intervalChart(data, view),

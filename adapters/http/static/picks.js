@@ -1,7 +1,7 @@
 // This round's picks with their reasons, what a user can do about them, and past picks.
 
 import { download, pathOf, send } from "./api.js";
-import { amount, button, count, figure, html, mark, note, table } from "./elements.js";
+import { amount, button, count, counted, figure, html, mark, note, table } from "./elements.js";
 
 const MOST_ITEMS = 200;
 const MOST_GROUPS = 4;
@@ -30,14 +30,33 @@ function ruleChanges({ name, pinned = [] }, view) {
 }
 
 function why({ adds, exploring, pinned }, unit) {
-  const gains = Object.entries(adds).filter(([, gain]) => gain >= 5e-5).sort((one, other) => other[1] - one[1]);
+  // An estimate gives every group a trace, which would bury the reason.
+  const least = Math.max(5e-5, ...Object.values(adds).map((gain) => gain / 50));
+  const gains = Object.entries(adds).filter(([, gain]) => gain >= least).sort((one, other) => other[1] - one[1]);
   if (gains.length) return `Adds ${some(gains.map(([group, gain]) => `${amount(gain, unit)} to ${group}`), MOST_GROUPS)}`;
   if (pinned || exploring) return "";
   return Object.keys(adds).length ? "Adds nothing that the other picks don't" : "Nothing is known of it yet";
 }
 
+/** For an arm of an experiment that plays the user's own picks. */
+function postingForm({ name }, round, arm, view) {
+  const field = html("input", { required: "", placeholder: "a, b, c", "aria-label": `Picks of ${arm}` });
+  const form = html("form", { class: "controls warning" }, `${arm} has no picks for this round yet.`, field, html("button", {}, "Post them"));
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    const items = field.value.split(",").map((item) => item.trim()).filter(Boolean);
+    view.act(async () => {
+      await send("POST", `${pathOf(name, "experiments")}/picks`, JSON.stringify({ round, arm, items }));
+      return [`${arm} picks ${some(items)}.`];
+    });
+  });
+  return form;
+}
+
 export function picksSection({ summary, decision }, view) {
-  const { round, items, arm, revision, reasons, runners_up } = decision;
+  const { round, items, arm, revision, reasons, runners_up, awaited = [] } = decision;
+  // The history revises the first picks before anyone has seen them.
+  const revised = revision > (round === 1 ? 1 : 0);
   const rules = ruleChanges(summary, view);
   const entry = (item) =>
     html(
@@ -59,9 +78,10 @@ export function picksSection({ summary, decision }, view) {
     html(
       "h2",
       {},
-      html("span", {}, `Picks for round ${count(round)}`, arm === undefined ? "" : `, by ${arm}`, revision > 0 && mark(`revision ${revision}`)),
+      html("span", {}, `Picks for round ${count(round)}`, arm === undefined ? "" : `, by ${arm}`, revised && mark(`revision ${revision}`)),
       html("span", { class: "ranges" }, button("Download the picks", () => view.act(save))),
     ),
+    ...awaited.map((own) => postingForm(summary, round, own, view)),
     html("ul", { class: "selection" }, items.slice(0, MOST_ITEMS).map(entry)),
     items.length > MOST_ITEMS && note(`And ${count(items.length - MOST_ITEMS)} more.`),
     note(items.length ? "What a pick adds is an estimate of what each group would lose without it." : "No item is picked."),
@@ -76,17 +96,23 @@ export function rulesSection({ summary, unavailable }, view) {
   const now = html("input", { type: "checkbox" });
   now.checked = view.settings.redraw;
   now.addEventListener("change", () => (view.settings.redraw = now.checked));
+  const joins = html("input", { type: "checkbox" });
+  joins.checked = summary.new_items === "add";
+  joins.addEventListener("change", () =>
+    view.act(async () => void (await send("PATCH", pathOf(summary.name), JSON.stringify({ new_items: joins.checked ? "add" : "refuse" })))),
+  );
   const again = async () => [`The picks are now ${some((await redraw(summary.name)).items)}.`];
   const listed = (title, items, text, undo) =>
     items.length > 0 &&
     html("ul", { class: "chips" }, html("li", {}, title), items.slice(0, MOST_ITEMS).map((item) => html("li", {}, item, button(text, () => undo(item), item))));
   return [
     html("h2", {}, "Rules"),
-    summary.cooldown > 0 && html("p", {}, `An item that was played sits out ${count(summary.cooldown)} ${summary.cooldown > 1 ? "rounds" : "round"}.`),
+    summary.cooldown > 0 && html("p", {}, `An item that was played sits out ${counted(summary.cooldown, "round")}.`),
     listed("Pinned:", summary.pinned ?? [], "Unpin", rules.unpin),
     listed("Excluded:", unavailable, "Allow", rules.allow),
     html("div", { class: "controls" }, field, button("Pin", typed(rules.pin)), button("Exclude", typed(rules.exclude)), button("Redraw", () => view.act(again))),
     html("label", { class: "note" }, now, " Redraw this round's picks when a rule changes"),
+    html("label", { class: "note" }, joins, " Let unknown items in an upload join (new_items)"),
   ];
 }
 
@@ -133,11 +159,11 @@ export function uploadSection({ summary, rounds, decision: { round } }, view) {
 
 export function pastSection({ summary, rounds }, view) {
   if (!rounds.length) return [];
-  const row = ({ round, label, items, played, reward, rewards, unit, reach }) => {
+  const row = ({ round, label, arm, items, played, reward, rewards, unit, reach }) => {
     const [worst] = Object.entries(rewards).sort((one, other) => one[1] - other[1]);
     return [
       [count(round), label && html("small", {}, label)],
-      [some(played ?? items), played && html("small", {}, `in place of ${some(items)}`)],
+      [some(played ?? items), played && html("small", {}, `in place of ${some(items)}`), arm !== undefined && html("small", {}, `by ${arm}`)],
       [amount(reward, unit), worst && html("small", {}, worst[0])],
       figure(reach ?? null),
     ];
