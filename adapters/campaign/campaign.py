@@ -1,24 +1,20 @@
 """The whole loop of a campaign, from tables and names."""
 
-import os
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any, Self
 
 import msgspec
 
 from online_robust.adapters.campaign import inputs
-from online_robust.adapters.campaign.keeper import Keeper
-from online_robust.adapters.campaign.local import Local
-from online_robust.adapters.campaign.remote import Remote
-from online_robust.adapters.campaign.repeats import doubts, earlier_round, file_digest
+from online_robust.adapters.campaign.keeper import StatePath, keeper_for
+from online_robust.adapters.campaign.repeats import file_digest, reveal_once
 from online_robust.adapters.campaign.results import Picks, RoundResult
+from online_robust.adapters.campaign.wording import one_line
 from online_robust.adapters.files.layout import Layout
 from online_robust.adapters.report.decision_rows import Columns, decisions_csv
 from online_robust.adapters.report.frames import frame, library_for
 from online_robust.adapters.running.keywords import BudgetFor, ByItem, budget_for, split_layout
 from online_robust.adapters.service.decoding import FILE_DIGEST
-from online_robust.adapters.service.errors import ConflictError
 from online_robust.adapters.service.requests import Json
 from online_robust.adapters.service.tables import listed_names, names_with, with_options
 from online_robust.engine import Engine
@@ -26,9 +22,7 @@ from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.online.explanation import Explanation
 
-StatePath = str | os.PathLike[str]
 Names = Iterable[str | int] | str
-_REMEMBERED_ROUNDS = 1000
 
 
 class Campaign:
@@ -61,7 +55,7 @@ class Campaign:
         token: str | None = None,
         **options: Any,
     ) -> None:
-        self._keeper = _keeper(state, url, name, token)
+        self._keeper = keeper_for(state, url, name, token)
         self._library = library_for(history, options.pop("frames", None))
         sizes = options.pop("sizes", None)
         layout, stated = split_layout(options)
@@ -107,17 +101,10 @@ class Campaign:
 
     def __repr__(self) -> str:
         try:
-            about, picks = self.summary, self.select()
+            about = one_line(self.summary, self.select())
         except (InputError, OSError) as error:
-            return f"<Campaign {self._keeper.name!r}: {error}>"
-        earned = about["rounds"] > about["empty_rounds"]
-        mean = f", mean worst-group reward {about['mean_reward']:.3g}" if earned else ""
-        shown = ", ".join(picks.items[:8]) + ", ..." * (len(picks.items) > 8)
-        return (
-            f"<Campaign {self._keeper.name!r}: {about['policy'] or 'experiment'},"
-            f" {about.get('feedback', 'full')} feedback, {about['item_count']:,} items,"
-            f" {about['rounds']:,} rounds played{mean}; round {picks.round:,} picks {shown}>"
-        )
+            about = str(error)
+        return f"<Campaign {self._keeper.name!r}: {about}>"
 
     def select(self) -> Picks:
         """This round's picks: the same until `update` or `redraw` is called."""
@@ -167,33 +154,7 @@ class Campaign:
                 spec[key] = "all" if key == "observed" and listed == ["all"] else listed
         if round is None and isinstance(number, int):
             round = number
-        return self._reveal(spec, round, summary["rounds"], warnings)
-
-    def _reveal(self, spec: Json, number: int | None, done: int, notes: list[str]) -> RoundResult:
-        earlier = None
-        if number is None:
-            # The number follows these very records, so two jobs at once send the same one.
-            records = self._keeper.rounds(_REMEMBERED_ROUNDS)
-            done = max([done, *(past["round"] for past in records[-1:])])
-            earlier, notes = earlier_round(spec, records), notes + doubts(spec, records)
-            number = done + 1 if earlier is None else earlier["round"]
-        try:
-            line = self._keeper.apply("round", inputs.encoded(spec | {"round": number}))
-        except ConflictError:
-            if earlier is None:
-                raise
-            what = repr(spec["label"]) if "label" in spec else "this file"
-            raise ConflictError(
-                f"{what} was revealed as round {number}, with other rows or options; if these are"
-                f" a new round, give its number, {done + 1}, or another label"
-            ) from None
-        if earlier is not None:
-            notes = [
-                f"These rows were revealed before, as round {number}, so nothing was learned. If"
-                f" they are a new round, give its number, {done + 1}."
-            ]
-        warnings = list(dict.fromkeys([*notes, *line.get("warnings", ())]))
-        return RoundResult.of(line | {"warnings": warnings}, repeated=number <= done)
+        return reveal_once(self._keeper, spec, round, summary["rounds"], warnings)
 
     def learn(self, history: Any, **reading: Any) -> int:
         """Learn from fully observed past rounds, and draw again. Gives how many were new."""
@@ -300,7 +261,7 @@ class Campaign:
     ) -> Self:
         """Go on from a campaign's or an engine's state. One with rounds needs `replace`."""
         campaign = cls.__new__(cls)
-        campaign._keeper, campaign._library = _keeper(state, url, name, token), "polars"
+        campaign._keeper, campaign._library = keeper_for(state, url, name, token), "polars"
         campaign._reading, campaign._side, campaign.history_warnings = {}, {}, ()
         campaign._keeper.put_state(data, replace)
         return campaign
@@ -322,15 +283,3 @@ class Campaign:
             return sorted(set(filter(None, listed)))
         known = names_with(self.items, spec or {"events": []})
         return sorted(set(listed_names(listed, known)))
-
-
-def _keeper(
-    state: StatePath | None, url: str | None, name: str | None, token: str | None
-) -> Keeper:
-    if url is not None:
-        if state is not None:
-            raise InputError("a campaign lives in a state file or at a url, not both")
-        return Remote(url, name, token)
-    if token is not None:
-        raise InputError("a token is for a campaign in a service; give its url")
-    return Local(None if state is None else Path(state), name)

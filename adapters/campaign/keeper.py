@@ -1,8 +1,15 @@
-"""What a campaign needs of the place where it is kept."""
+"""The place where a campaign is kept, and what it needs of that place."""
 
+import os
+from pathlib import Path
 from typing import Protocol
 
+from online_robust.adapters.campaign.local import Local
+from online_robust.adapters.campaign.remote import Remote
 from online_robust.adapters.service.requests import Json, Kind
+from online_robust.errors import InputError
+
+StatePath = str | os.PathLike[str]
 
 
 class Keeper(Protocol):
@@ -29,3 +36,15 @@ class Keeper(Protocol):
         """The records of the `last` few rounds, or of all that are kept."""
 
     def state(self) -> bytes: ...
+
+
+def keeper_for(
+    state: StatePath | None, url: str | None, name: str | None, token: str | None
+) -> Keeper:
+    if url is not None:
+        if state is not None:
+            raise InputError("a campaign lives in a state file or at a url, not both")
+        return Remote(url, name, token)
+    if token is not None:
+        raise InputError("a token is for a campaign in a service; give its url")
+    return Local(None if state is None else Path(state), name)

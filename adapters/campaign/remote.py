@@ -1,16 +1,15 @@
 """Keeps a campaign in a service, through its routes."""
 
 import http.client
-import ipaddress
 import os
 import time
-from contextlib import suppress
 from urllib import request
 from urllib.error import HTTPError
 from urllib.parse import quote, unquote, urlsplit
 
 import msgspec
 
+from online_robust.adapters.http.listening import is_loopback
 from online_robust.adapters.service.errors import ConflictError, ExpiredError, NotFoundError
 from online_robust.adapters.service.limits import check_campaign_name
 from online_robust.adapters.service.requests import Json, Kind
@@ -57,7 +56,7 @@ class Remote:
         handlers: list[request.BaseHandler] = [request.HTTPErrorProcessor()]
         handlers += [request.HTTPDefaultErrorHandler(), request.HTTPHandler()]
         handlers += [request.HTTPSHandler()] if parts.scheme == "https" else []
-        for handler in handlers + ([] if _is_local(parts.hostname) else [request.ProxyHandler()]):
+        for handler in handlers + ([] if is_loopback(parts.hostname) else [request.ProxyHandler()]):
             self._opener.add_handler(handler)
 
     def create(self, spec: bytes, history: bytes | None, files: dict[str, str]) -> Json:
@@ -143,9 +142,3 @@ class Remote:
         if status == 429 or status >= 500:
             return ServiceError(f"{self.base}: {text}")
         return _ERRORS.get(status, UnknownItemError if "unknown item" in text else InputError)(text)
-
-
-def _is_local(host: str) -> bool:
-    with suppress(ValueError):
-        return ipaddress.ip_address(host).is_loopback
-    return host == "localhost"

@@ -1,4 +1,4 @@
-"""Tells whether rows that come without a round's number have been revealed before."""
+"""Reveals rows once, even if they come again without their round's number."""
 
 import math
 import os
@@ -7,10 +7,46 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from online_robust.adapters.campaign.inputs import encoded
+from online_robust.adapters.campaign.keeper import Keeper
+from online_robust.adapters.campaign.results import RoundResult
 from online_robust.adapters.files.layout import LogPaths
 from online_robust.adapters.files.text.folders import paths_in
 from online_robust.adapters.service.decoding import FILE_DIGEST, digest_of, digest_of_bytes
+from online_robust.adapters.service.errors import ConflictError
 from online_robust.adapters.service.requests import Json
+
+_REMEMBERED_ROUNDS = 1000
+
+
+def reveal_once(
+    keeper: Keeper, spec: Json, number: int | None, done: int, notes: list[str]
+) -> RoundResult:
+    """`done` rounds have been played. Without a `number`, it is the next or one of those again."""
+    earlier = None
+    if number is None:
+        # The number follows these very records, so two jobs at once send the same one.
+        records = keeper.rounds(_REMEMBERED_ROUNDS)
+        done = max([done, *(past["round"] for past in records[-1:])])
+        earlier, notes = _earlier_round(spec, records), notes + _doubts(spec, records)
+        number = done + 1 if earlier is None else earlier["round"]
+    try:
+        line = keeper.apply("round", encoded(spec | {"round": number}))
+    except ConflictError:
+        if earlier is None:
+            raise
+        what = repr(spec["label"]) if "label" in spec else "this file"
+        raise ConflictError(
+            f"{what} was revealed as round {number}, with other rows or options; if these are"
+            f" a new round, give its number, {done + 1}, or another label"
+        ) from None
+    if earlier is not None:
+        notes = [
+            f"These rows were revealed before, as round {number}, so nothing was learned. If"
+            f" they are a new round, give its number, {done + 1}."
+        ]
+    warnings = list(dict.fromkeys([*notes, *line.get("warnings", ())]))
+    return RoundResult.of(line | {"warnings": warnings}, repeated=number <= done)
 
 
 def file_digest(source: Any, spec: Json, body: bytes) -> str | None:
@@ -31,7 +67,7 @@ def file_digest(source: Any, spec: Json, body: bytes) -> str | None:
     return "-".join(part.hex()[:12] for part in (rows, digest_of(names), digest_of(times)))
 
 
-def earlier_round(spec: Json, records: Sequence[Json]) -> Json | None:
+def _earlier_round(spec: Json, records: Sequence[Json]) -> Json | None:
     """The past round with this label; or with none, the one that this file was revealed as.
 
     A file that was written anew with the same rows is known only while it is the last round.
@@ -58,7 +94,7 @@ def _labelled(label: str, records: Sequence[Json]) -> Json | None:
     return None
 
 
-def doubts(spec: Json, records: Sequence[Json]) -> list[str]:
+def _doubts(spec: Json, records: Sequence[Json]) -> list[str]:
     """A warning for a file that is taken as a new round, but may be a copy of the last."""
     if not _alike(spec, records, parts=1):
         return []

@@ -12,8 +12,20 @@ _MOST_NAMES = 12
 
 
 def picks_line(picks: Picks) -> str:
-    revised = f" (revision {picks.revision})" if picks.revision else ""
+    # The history revises the first picks before anyone has seen them.
+    revised = f" (revision {picks.revision})" if picks.revision > (picks.round == 1) else ""
     return f"Picks for round {picks.round:,}{revised}: {_names(picks.items, len(picks.items))}"
+
+
+def one_line(summary: Json, picks: Picks) -> str:
+    earned = summary["rounds"] > summary["empty_rounds"]
+    mean = f", mean worst-group reward {summary['mean_reward']:.3g}" if earned else ""
+    shown = ", ".join(picks.items[:8]) + ", ..." * (len(picks.items) > 8)
+    return (
+        f"{summary['policy'] or 'experiment'}, {summary.get('feedback', 'full')} feedback,"
+        f" {summary['item_count']:,} items, {summary['rounds']:,} rounds played{mean};"
+        f" round {picks.round:,} picks {shown}"
+    )
 
 
 def reasons_text(explanation: Explanation, summary: Json) -> list[str]:
@@ -52,7 +64,7 @@ def summary_text(summary: Json, unavailable: Sequence[str]) -> list[str]:
         f"{printable(summary['name'])}: {summary['item_count']:,} items, policy"
         f" {summary['policy'] or 'under test'}, {summary.get('feedback', 'full')} feedback",
         f"Rounds played: {summary['rounds']:,}" + f", after a history of {past:,}" * bool(past),
-        *rules_text(summary, unavailable),
+        *_rules_text(summary, unavailable),
     ]
     if summary["rounds"] > summary["empty_rounds"]:
         unit = summary.get("unit", "share")
@@ -64,7 +76,7 @@ def summary_text(summary: Json, unavailable: Sequence[str]) -> list[str]:
     return lines + ([printable(summary["experiment"]["text"])] if summary["experiment"] else [])
 
 
-def rules_text(summary: Json, unavailable: Sequence[str]) -> list[str]:
+def _rules_text(summary: Json, unavailable: Sequence[str]) -> list[str]:
     kind, rank = summary["constraint"]["kind"], summary["constraint"]["rank"]
     lines = [f"Budget: {rank:,} items" if kind == "uniform" else f"Budget: {kind}, up to {rank:,}"]
     if summary.get("pinned"):

@@ -1,77 +1,42 @@
-"""`online-robust campaign`."""
+"""`online-robust campaign`: the commands of the weekly loop."""
 
-import sys
-from collections.abc import Iterable
-from dataclasses import dataclass
-from dataclasses import replace as replaced
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from dataclasses import replace
+from typing import Annotated, Any
 
 import typer
 
-from online_robust.adapters.cli.apps import app, group
 from online_robust.adapters.cli.budget_options import BudgetOptions
+from online_robust.adapters.cli.campaigns import (
+    Name,
+    NewItems,
+    Place,
+    TargetsJoin,
+    commands,
+    items_option,
+    print_lines,
+    print_status,
+)
 from online_robust.adapters.cli.compiling import compile_notice
+from online_robust.adapters.cli.grouped_help import with_headings
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json
 from online_robust.adapters.cli.policy_options import PolicyOptions, RuleOptions
-from online_robust.adapters.cli.written_files import require_apart
 from online_robust.errors import InputError
-from online_robust.notices import notice
 
-if TYPE_CHECKING:
-    from online_robust.adapters.campaign.campaign import Campaign
-
-commands = group("Run a campaign round by round, on a state file or in a service.")
-app.add_typer(commands, name="campaign")
-
-Name = Annotated[
-    str,
-    typer.Argument(
-        metavar="CAMPAIGN", help="Its state file; or with --url, its name.", show_default=False
-    ),
-]
-NewItems = Annotated[
-    Literal["refuse", "add"] | None,
-    typer.Option(help="What becomes of an unknown item in a table. At first it is refused."),
-]
-TargetsJoin = Annotated[
-    bool | None,
-    typer.Option(
-        help="With --new-items add: whether targets become items. If unset they do under played"
-        " feedback, once half of all targets were items."
-    ),
-]
+_HELP = with_headings(
+    {
+        "What happened": ["round", "label", "played", "observed"],
+        "What may be picked": [BudgetOptions, RuleOptions, "new_items", "targets_join"],
+        "How to pick": ["policy", "feedback", "history", "seed"],
+        "Where the campaign is kept": [Place],
+        "Reading tables": [LogOptions],
+        "Tuning a policy": [PolicyOptions],
+    }
+)
 
 
-def _items(text: str) -> Any:
-    return typer.Option(metavar="ITEMS", help=f"{text}, as in a+b; may be repeated.")
-
-
-@dataclass(frozen=True)
-class Place:
-    url: Annotated[
-        str | None, typer.Option("--url", metavar="URL", help="The service that keeps it.")
-    ] = None
-    token_file: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="The service's token, if not in ONLINE_ROBUST_TOKEN."),
-    ] = None
-
-    def of(self, campaign: str) -> dict[str, Any]:
-        token = self.token_file and self.token_file.read_text("utf-8-sig", "replace")
-        if self.url is None:
-            return {"state": campaign, "token": token}
-        return {"url": self.url, "name": campaign, "token": token}
-
-    def open(self, campaign: str, **definition: Any) -> "Campaign":
-        from online_robust.adapters.campaign.campaign import Campaign
-
-        return Campaign(**self.of(campaign), **definition)
-
-
-@commands.command()
+@commands.command(cls=_HELP)
 @with_option_groups
 def create(
     campaign: Name,
@@ -109,7 +74,7 @@ def create(
             layout=reading.layout(),
             **tuning.given(),
         )
-        _print_status(opened, as_json)
+        print_status(opened, as_json)
 
 
 @commands.command("next")
@@ -125,10 +90,12 @@ def next_picks(campaign: Name, *, place: Place, as_json: JsonFlag = False) -> No
     if as_json:
         print_json(picks.to_json() | explanation.to_json() | {"warnings": warnings})
     else:
-        _print([wording.picks_line(picks), *wording.reasons_text(explanation, summary)], warnings)
+        print_lines(
+            [wording.picks_line(picks), *wording.reasons_text(explanation, summary)], warnings
+        )
 
 
-@commands.command()
+@commands.command(cls=_HELP)
 @with_option_groups
 def reveal(
     campaign: Name,
@@ -140,8 +107,10 @@ def reveal(
     label: Annotated[
         str | None, typer.Option(metavar="TEXT", help="Its name; else the table's date or number.")
     ] = None,
-    played: Annotated[list[str] | None, _items("What was really played")] = None,
-    observed: Annotated[list[str] | None, _items("all, or other items with complete rows")] = None,
+    played: Annotated[list[str] | None, items_option("What was really played")] = None,
+    observed: Annotated[
+        list[str] | None, items_option("all, or other items with complete rows")
+    ] = None,
     reading: LogOptions,
     place: Place,
     as_json: JsonFlag = False,
@@ -161,15 +130,17 @@ def reveal(
             **stated,
             observed=observed,
             sizes=layout.sizes,
-            layout=replaced(layout, sizes=None),
+            layout=replace(layout, sizes=None),
         )
     if as_json:
         print_json(result.to_json())
     else:
-        _print([*wording.result_text(result), wording.picks_line(opened.select())], result.warnings)
+        print_lines(
+            [*wording.result_text(result), wording.picks_line(opened.select())], result.warnings
+        )
 
 
-@commands.command("history")
+@commands.command("history", cls=_HELP)
 @with_option_groups
 def add_history(
     campaign: Name,
@@ -183,7 +154,7 @@ def add_history(
     with compile_notice():
         opened = place.open(campaign)
         opened.learn(log, layout=reading.layout())
-        _print_status(opened, as_json)
+        print_status(opened, as_json)
 
 
 @commands.command("rules")
@@ -192,10 +163,10 @@ def change_rules(
     campaign: Name,
     *,
     budget: BudgetOptions,
-    pin: Annotated[list[str] | None, _items("Pick these in every round")] = None,
-    unpin: Annotated[list[str] | None, _items("Stop doing so")] = None,
-    exclude: Annotated[list[str] | None, _items("Never pick these")] = None,
-    allow: Annotated[list[str] | None, _items("Let these be picked again")] = None,
+    pin: Annotated[list[str] | None, items_option("Pick these in every round")] = None,
+    unpin: Annotated[list[str] | None, items_option("Stop doing so")] = None,
+    exclude: Annotated[list[str] | None, items_option("Never pick these")] = None,
+    allow: Annotated[list[str] | None, items_option("Let these be picked again")] = None,
     cooldown: Annotated[
         int | None, typer.Option(metavar="N", help="A played item sits out the next N rounds.")
     ] = None,
@@ -233,7 +204,7 @@ def change_rules(
         )
         if redraw:
             opened.redraw()
-        _print_status(opened, as_json)
+        print_status(opened, as_json)
 
 
 @commands.command()
@@ -254,76 +225,4 @@ def redraw(campaign: Name, *, place: Place, as_json: JsonFlag = False) -> None:
 @with_option_groups
 def status(campaign: Name, *, place: Place, as_json: JsonFlag = False) -> None:
     """Show its rules, what each group has got, and any warnings."""
-    _print_status(place.open(campaign), as_json)
-
-
-@commands.command()
-@with_option_groups
-def export(
-    campaign: Name,
-    *,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write here, and not to standard output.")
-    ] = None,
-    format: Annotated[
-        Literal["csv", "jsonl", "state"],
-        typer.Option(help="The past rounds as CSV or JSON Lines, or the state for `import`."),
-    ] = "csv",
-    place: Place,
-) -> None:
-    """Write the past rounds as a table, or the whole state."""
-    import msgspec
-
-    from online_robust.adapters.files.output import replacing
-
-    require_apart([None if place.url else campaign, str(place.token_file or "")], {"--out": out})
-    opened = place.open(campaign)
-    if format == "jsonl":
-        data = msgspec.json.Encoder().encode_lines(opened.records())
-    else:
-        data = opened.to_csv() if format == "csv" else opened.to_bytes()
-    if out is not None:
-        with replacing(out) as file:
-            file.write(data)
-    elif format == "state" and sys.stdout.isatty():
-        raise InputError("a state is not text; give --out FILE")
-    else:
-        sys.stdout.buffer.write(data)
-
-
-@commands.command("import")
-@with_option_groups
-def import_state(
-    campaign: Name,
-    state: Annotated[
-        Path, typer.Argument(metavar="STATE", help="A state file, or what `export` wrote.")
-    ],
-    *,
-    replace: Annotated[
-        bool, typer.Option("--replace", help="Take the place of a campaign that has rounds.")
-    ] = False,
-    place: Place,
-    as_json: JsonFlag = False,
-) -> None:
-    """Go on from a saved state, such as a backup."""
-    from online_robust.adapters.campaign.campaign import Campaign
-
-    opened = Campaign.from_bytes(state.read_bytes(), replace=replace, **place.of(campaign))
-    _print_status(opened, as_json)
-
-
-def _print_status(campaign: "Campaign", as_json: bool) -> None:
-    from online_robust.adapters.campaign import wording
-
-    summary, picks = campaign.summary, campaign.select()
-    if as_json:
-        print_json(summary | {"next": picks.to_json()})
-    else:
-        about = wording.summary_text(summary, campaign.unavailable)
-        _print([*about, wording.picks_line(picks)], summary["warnings"])
-
-
-def _print(lines: list[str], warnings: Iterable[str]) -> None:
-    print("\n".join(lines))
-    for warning in warnings:
-        notice(warning)
+    print_status(place.open(campaign), as_json)
