@@ -1,6 +1,6 @@
 """The routes of campaigns. Their docstrings are shown on the OpenAPI page."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import msgspec
 from fastapi import APIRouter, Path, Query, Request, Response
@@ -8,13 +8,13 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from online_robust.adapters.http import table_requests
 from online_robust.adapters.http.answers import answer, listing
 from online_robust.adapters.http.gateway import Gateway
-from online_robust.adapters.http.openapi import refuses, takes
+from online_robust.adapters.http.openapi import BYTES, TAKES_BYTES, refuses, takes
 from online_robust.adapters.report.decision_rows import decisions_csv
 from online_robust.adapters.service import requests, views
+from online_robust.adapters.service.intake import Accepted
 from online_robust.adapters.service.tables import ROUND_FIELDS
 
 _LAST_ROUND = 2**53
-_BYTES = "application/octet-stream"
 _FINDS = refuses("not-found")
 _CHANGES = refuses("not-found", "conflict", "too-large")
 
@@ -26,10 +26,7 @@ def gateway_of(request: Request) -> Gateway:
     return gateway
 
 
-async def create(
-    name: str, kind: requests.Kind, request: Request, details: dict[str, Any] | None = None
-) -> Response:
-    accepted = await gateway_of(request).apply(name, kind, request, details)
+async def created(name: str, request: Request, accepted: Accepted) -> Response:
     response = await get_campaign(name, request)
     response.status_code = 201 if accepted.new else 200
     return response
@@ -55,7 +52,7 @@ async def list_campaigns(request: Request) -> Response:
 )
 async def create_campaign(name: str, request: Request) -> Response:
     """The same body again gets 200 and changes nothing; another gets 409, naming the field."""
-    return await create(name, "campaign", request)
+    return await created(name, request, await gateway_of(request).apply(name, "campaign", request))
 
 
 @router.get("/{name}", responses=_FINDS)
@@ -204,13 +201,13 @@ async def get_state(name: str, request: Request) -> Response:
     """What `PUT` takes, and `Engine.from_bytes` reads, or `Experiment.from_bytes` for one."""
     gateway = gateway_of(request)
     state = await gateway.in_turn(gateway.service.inspect, name, views.state)
-    return Response(state, media_type=_BYTES)
+    return Response(state, media_type=BYTES)
 
 
 @router.put(
     "/{name}/state",
     status_code=201,
-    openapi_extra={"requestBody": {"required": True, "content": {_BYTES: table_requests.BINARY}}},
+    openapi_extra=TAKES_BYTES,
     responses=refuses("conflict", "too-large"),
 )
 async def put_state(name: str, request: Request, replace: bool = False) -> Response:
@@ -218,4 +215,5 @@ async def put_state(name: str, request: Request, replace: bool = False) -> Respo
 
     A campaign that has played rounds is replaced only with `replace`.
     """
-    return await create(name, "state", request, {"replace": replace})
+    accepted = await gateway_of(request).apply(name, "state", request, {"replace": replace})
+    return await created(name, request, accepted)

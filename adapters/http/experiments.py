@@ -6,7 +6,7 @@ import msgspec
 from fastapi import APIRouter, Request, Response
 
 from online_robust.adapters.http.answers import answer
-from online_robust.adapters.http.campaigns import gateway_of, get_campaign, get_decision
+from online_robust.adapters.http.campaigns import created, gateway_of, get_decision
 from online_robust.adapters.http.openapi import refuses, takes
 from online_robust.adapters.service import requests, views
 from online_robust.adapters.service.decoding import decode_body
@@ -47,10 +47,7 @@ async def create_experiment(name: str, request: Request) -> Response:
         if other != name
     }
     event = requests.Event("experiment", body, {"states": states} if states else None)
-    accepted = await gateway.in_turn(gateway.service.apply, name, event)
-    response = await get_campaign(name, request)
-    response.status_code = 201 if accepted.new else 200
-    return response
+    return await created(name, request, await gateway.submit(name, event))
 
 
 @router.get("/{name}", responses=refuses("not-found"))

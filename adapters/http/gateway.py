@@ -14,8 +14,8 @@ from fastapi import Request
 
 from online_robust.adapters.http.answers import RefusedError, as_refusal
 from online_robust.adapters.http.peers import AbsentError, Peers
-from online_robust.adapters.service.batch import Accepted
 from online_robust.adapters.service.errors import error_for
+from online_robust.adapters.service.intake import Accepted
 from online_robust.adapters.service.lookup import Lookup
 from online_robust.adapters.service.requests import Event, Kind
 from online_robust.adapters.service.service import Service

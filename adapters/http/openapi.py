@@ -33,7 +33,9 @@ _EXAMPLES: dict[type[msgspec.Struct], dict[str, Any]] = {
     requests.Promotion: {},
 }
 _REFERENCE = "#/components/schemas/{name}"
+BYTES = "application/octet-stream"
 _BINARY = {"type": "string", "format": "binary"}
+TAKES_BYTES = {"requestBody": {"required": True, "content": {BYTES: {"schema": _BINARY}}}}
 _DESCRIBED: dict[type[msgspec.Struct], None] = {}
 
 
@@ -78,7 +80,7 @@ def _document(app: FastAPI, needs_token: bool) -> dict[str, Any]:
             taken = operation.get("requestBody", {}).get("content", {})
             if list(taken) == ["text/csv"]:
                 # A table may be packed, and some generators know no other way to send a file.
-                taken["application/octet-stream"] = {"schema": _BINARY}
+                taken[BYTES] = {"schema": _BINARY}
     _, schemas = msgspec.json.schema_components(list(_DESCRIBED), ref_template=_REFERENCE)
     document["components"] = {"schemas": _plain(schemas)}
     if needs_token:

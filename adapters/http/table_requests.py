@@ -9,7 +9,6 @@ from online_robust.adapters.http.openapi import takes
 from online_robust.adapters.service import requests
 from online_robust.adapters.service.reading import option_types
 
-BINARY = {"schema": {"type": "string", "format": "binary"}}
 _TABLE_TYPES = ("text/csv", "application/csv", "text/tab-separated-values", "application/vnd.ms-")
 _TEXTS = {"type": "array", "items": {"type": "string"}}
 _SIZES = {"type": "string"}, "Each group's size: north:400,south:150, or a JSON object."

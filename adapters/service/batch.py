@@ -19,8 +19,6 @@ from online_robust.adapters.store.campaigns import Commit, Head, StoredRound
 from online_robust.adapters.store.database import Database
 from online_robust.adapters.store.outbox import Message
 
-__all__ = ["MOST_EVENTS", "Accepted", "Batch", "past_round"]
-
 MOST_EVENTS = 500
 _encode = msgspec.json.Encoder().encode
 # Now, so that no round has to wait for it.

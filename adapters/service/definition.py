@@ -31,7 +31,8 @@ def differences(then: Mapping[str, str], now: Mapping[str, str]) -> str:
         old, new = (fields.get(name, "not given") for fields in (then, now))
         if old != new:
             hidden = old.startswith(_HIDDEN) or new.startswith(_HIDDEN)
-            found.append(f"{name} differs" if hidden else f"{name} was {old}, and is now {new}")
+            shown = f"{name} was {old} then, and is {new} here"
+            found.append(f"{name} differs" if hidden else shown)
     return "; ".join(found)
 
 

@@ -74,7 +74,10 @@ class Intake:
             return self._change(self.campaign, event)
         except UnknownItemError as error:
             if event.kind in ("round", "history"):
-                advice = 'to let new items join by themselves, set new_items to "add"'
+                advice = (
+                    'check its spelling, or let new items join: set new_items to "add", as'
+                    " `campaign rules --new-items add` does"
+                )
             else:
                 advice = "check its spelling, or add it to the items first"
             raise UnknownItemError(f"{error}; {advice}") from None

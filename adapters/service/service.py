@@ -13,7 +13,7 @@ from weakref import WeakValueDictionary
 from sqlalchemy import Connection
 
 from online_robust.adapters.metrics.counters import Counters
-from online_robust.adapters.service.batch import Accepted, Batch
+from online_robust.adapters.service.batch import Batch
 from online_robust.adapters.service.baton import Baton
 from online_robust.adapters.service.campaign import Campaign
 from online_robust.adapters.service.decoding import decode_body
@@ -23,6 +23,7 @@ from online_robust.adapters.service.errors import (
     EarlyError,
     NotFoundError,
 )
+from online_robust.adapters.service.intake import Accepted
 from online_robust.adapters.service.journal import Loaded, level_with_store
 from online_robust.adapters.service.limits import Limits, check_count, is_campaign_name
 from online_robust.adapters.service.requests import Event

@@ -9,14 +9,13 @@ from time import monotonic
 from typing import Any
 
 from online_robust.adapters.service.drift import DriftWatch
+from online_robust.adapters.service.requests import Json
 from online_robust.engine import Engine
 from online_robust.jit_events import on_compile
 from online_robust.online.catalog import DEFAULT_POLICY, make_policy, policies_for, policy_options
 from online_robust.rounds.feedback import FEEDBACKS
 
 logger = logging.getLogger(__name__)
-
-Json = dict[str, Any]
 
 _ITEMS = [f"i{number:02}" for number in range(12)]
 _NEEDED = {"horizon": 2, "chosen": _ITEMS[:3]}

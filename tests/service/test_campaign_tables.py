@@ -151,7 +151,10 @@ def test_a_history_that_has_grown_teaches_only_its_new_rounds(shared, name):
 
 def test_another_definition_is_refused_by_its_field(shared, name):
     shared.create(name, ABC)
-    for change, cause in [({"budget": 3}, "budget was 2, and is now 3"), ({"seed": 1}, "seed was")]:
+    for change, cause in [
+        ({"budget": 3}, "budget was 2 then, and is 3 here"),
+        ({"seed": 1}, "seed was"),
+    ]:
         assert cause in shared.call("PUT", f"campaigns/{name}", ABC | change, [409])["error"]
 
 

@@ -28,6 +28,9 @@ def test_processes_share_the_campaigns_and_outlive_each_other(start):
         assert (
             worker.call("POST", f"campaigns/{name}/rounds", body(9), [409])["reason"] == "conflict"
         )
+    for name in NAMES:
+        arms = [{"campaign": "a"}, {"policy": "random"}]
+        worker.call("PUT", f"experiments/{name}{name}", {"arms": arms}, [201])
     psutil.Process(worker.pid).children()[0].kill()
     eventually(lambda: len(worker.logged("listening")) == 3 and worker.answers(), "its successor")
     worker.await_ready()
@@ -43,7 +46,8 @@ def test_processes_share_the_campaigns_and_outlive_each_other(start):
 
 def test_processes_share_the_partitions_and_publish_each_decision_once(start, broker, closer):
     topics = closer(Topics(broker, partitions=2))
-    worker = start("--workers", 2, *topics.options())
+    # A short stall time-out also cuts the wait for the broker, after which the other one sends.
+    worker = start("--workers", 2, *topics.options(), "--stall-timeout", 15)
     eventually(lambda: sorted(topics.members().values()) == [[0], [1]], "a shared topic")
     for partition, name in enumerate("ab"):
         worker.create(name, definition())
