@@ -2,7 +2,9 @@
 
 import codecs
 import io
+import shutil
 import sys
+import textwrap
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator
@@ -45,6 +47,22 @@ _SPELLED = {
 def printable(text: str) -> str:
     """Users' text with control characters spelled out, so that a name can't drive the terminal."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def text_width() -> int:
+    """The terminal's, within what is easy to read."""
+    return min(max(shutil.get_terminal_size((100, 24)).columns, 60), 100)
+
+
+def wrapped(text: str, head: str = "", indent: int | None = None) -> list[str]:
+    """Printable lines that fit the terminal. Later ones are indented, by default past `head`."""
+    return textwrap.wrap(
+        printable(text),
+        text_width(),
+        initial_indent=head,
+        subsequent_indent=" " * (len(head) if indent is None else indent),
+        break_on_hyphens=False,
+    )
 
 
 def writes_utf8(stream: TextIO) -> bool:

@@ -1,24 +1,28 @@
 """A verdict as the command prints it."""
 
-import textwrap
 from collections.abc import Iterator, Sequence
 
-from online_robust.adapters.printing import printable
+from online_robust.adapters.printing import wrapped
 from online_robust.simulations.ab.verdict import Verdict
 
 _MOST_GROUPS, _MOST_PAIRS = 12, 6
 
 
-def verdict_text(verdict: Verdict, log_rounds: int, warnings: Sequence[str]) -> str:
-    return "\n".join(map(_wrapped, _lines(verdict, log_rounds, warnings)))
+def verdict_text(verdict: Verdict, log_rounds: int, learned: int, warnings: Sequence[str]) -> str:
+    """`learned` counts the rounds of the history."""
+    lines = _lines(verdict, log_rounds, learned, warnings)
+    return "\n".join("\n".join(wrapped(line, indent=2)) for line in lines)
 
 
-def _lines(verdict: Verdict, log_rounds: int, warnings: Sequence[str]) -> Iterator[str]:
+def _lines(
+    verdict: Verdict, log_rounds: int, learned: int, warnings: Sequence[str]
+) -> Iterator[str]:
     yield verdict.text
     won = [pair.text for pair in verdict.rounds_won_pairs[:_MOST_PAIRS]]
     yield from (text for text in won if text not in verdict.text)
     since = f"; decided since round {verdict.decided_at:,}" if verdict.winner else ""
-    yield f"Rounds: {verdict.rounds:,} of {log_rounds:,}{since}."
+    history = f", after a history of {learned:,}" if learned else ""
+    yield f"Rounds: {verdict.rounds:,} of {log_rounds:,}{history}{since}."
     yield from verdict.advice
     yield from (f"Warning: {warning}" for warning in warnings)
     yield from ("", "  reward   items    played     reach   arm")
@@ -35,7 +39,3 @@ def _lines(verdict: Verdict, log_rounds: int, warnings: Sequence[str]) -> Iterat
 
 def _figure(value: float | None, width: int, decimals: int) -> str:
     return ("-" if value is None else f"{value:,.{decimals}f}").rjust(width)
-
-
-def _wrapped(line: str) -> str:
-    return textwrap.fill(printable(line), 100, subsequent_indent="  ", break_on_hyphens=False)

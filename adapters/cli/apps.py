@@ -1,18 +1,23 @@
 """The command and its groups of subcommands."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from online_robust.adapters.cli.grouped_help import WholeLines
+from online_robust.adapters.cli.grouped_help import Headed, WholeLines
 from online_robust.release import VERSION
 
 FROM_ENVIRONMENT = {"auto_envvar_prefix": "ONLINE_ROBUST"}
 """The settings of a command whose options can all come from the environment."""
 
 
+class _Group(typer.Typer):
+    def command(self, *arguments: Any, **settings: Any) -> Any:
+        return super().command(*arguments, **{"cls": Headed, **settings})
+
+
 def group(description: str) -> typer.Typer:
-    return typer.Typer(
+    return _Group(
         cls=WholeLines,
         help=description,
         no_args_is_help=True,

@@ -6,6 +6,30 @@ from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
 
+from online_robust.adapters.cli.log_options import LogOptions
+
+_LISTED_FIRST = ("campaign", "replay", "ab", "demo")
+
+
+class Headed(TyperCommand):
+    """Lists its own options before the many that say how to read a log."""
+
+    def headings(self, options: list[str]) -> dict[str, list[str]]:
+        reading = _names([LogOptions])
+        if not set(reading) <= set(options):
+            return {"Options": options}
+        own = [name for name in options if name not in reading]
+        return {"Options": own, "Reading the log": reading}
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        records = {each: each.get_help_record(ctx) for each in self.get_params(ctx)}
+        left = {str(each.name): record for each, record in records.items() if record}
+        arguments = [str(each.name) for each in records if each.param_type_name == "argument"]
+        for heading, names in {"Arguments": arguments, **self.headings([*left])}.items():
+            if rows := [left.pop(name) for name in names if name in left]:
+                with formatter.section(heading):
+                    formatter.write_dl(rows)
+
 
 def with_headings(headings: Mapping[str, list[str | type]]) -> type[TyperCommand]:
     """A command class. Each heading lists parameters by name, or a dataclass of options.
@@ -13,20 +37,10 @@ def with_headings(headings: Mapping[str, list[str | type]]) -> type[TyperCommand
     A parameter goes under the first heading that has it, or else last, under "Other options".
     """
 
-    class Grouped(TyperCommand):
-        def format_options(self, ctx: Any, formatter: Any) -> None:
-            records = {each: each.get_help_record(ctx) for each in self.get_params(ctx)}
-            left = {each.name: record for each, record in records.items() if record}
-            arguments = [each.name for each in records if each.param_type_name == "argument"]
+    class Grouped(Headed):
+        def headings(self, options: list[str]) -> dict[str, list[str]]:
             named = {heading: _names(members) for heading, members in headings.items()}
-            for heading, names in {
-                "Arguments": arguments,
-                **named,
-                "Other options": [*left],
-            }.items():
-                if rows := [left.pop(name) for name in names if name in left]:
-                    with formatter.section(heading):
-                        formatter.write_dl(rows)
+            return named | {"Other options": options}
 
     return Grouped
 
@@ -35,7 +49,8 @@ class WholeLines(TyperGroup):
     """Lists each command with its whole first sentence, wrapped."""
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
-        commands = {name: self.get_command(ctx, name) for name in self.list_commands(ctx)}
+        names = *_LISTED_FIRST, *self.list_commands(ctx)
+        commands = {name: self.get_command(ctx, name) for name in names}
         rows = [
             (name, command.get_short_help_str(1000))
             for name, command in commands.items()

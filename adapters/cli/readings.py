@@ -1,7 +1,6 @@
 """Has every command say how it read its files, after its own text or within its JSON."""
 
 import re
-import shutil
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -10,7 +9,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from online_robust.adapters.files.reading import Reading, gathering_readings
-from online_robust.adapters.printing import printable
+from online_robust.adapters.printing import printable, text_width
 from online_robust.notices import gathering_notices
 
 _HEADING_WIDTH = 11
@@ -70,12 +69,11 @@ def print_readings() -> None:
 
 
 def entry_lines(entries: Iterable[tuple[str, str]]) -> Iterator[str]:
-    width = min(max(shutil.get_terminal_size((100, 24)).columns, 60), 100)
     for heading, text in entries:
         # An option stays on one line with its value, so that it can be copied.
         lines = textwrap.wrap(
             _OPTION.sub(_unbroken, printable(text)),
-            width,
+            text_width(),
             initial_indent=heading.ljust(_HEADING_WIDTH),
             subsequent_indent=" " * _HEADING_WIDTH,
             break_on_hyphens=False,

@@ -61,14 +61,14 @@ class StudyOptions:
     ) -> None:
         """Write NAME.html and NAME.csv, and print the findings, or `summary` with them as JSON."""
         from online_robust.adapters.files.output import replacing, write_csv
-        from online_robust.adapters.report.page import Section, render_page
+        from online_robust.adapters.report.page import Page, Section
 
         self.out.mkdir(parents=True, exist_ok=True)
         page, table = self.out / f"{name}.html", self.out / f"{name}.csv"
         header = list(dict.fromkeys(column for row in rows for column in row))
         write_csv(table, header, [[row.get(column) for column in header] for row in rows])
         with replacing(page) as file:
-            file.write(render_page(title, [Section("Findings", findings), *sections], credit))
+            file.write(Page(title, [Section("Findings", findings), *sections], credit).html())
         if self.as_json:
             paths = {"page": str(page), "table": str(table)}
             print_json({"study": name, **summary, "findings": list(findings), **paths})

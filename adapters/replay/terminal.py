@@ -1,10 +1,8 @@
 """The summary that a replay prints."""
 
-import shutil
-import textwrap
 from collections.abc import Iterable, Iterator
 
-from online_robust.adapters.printing import printable
+from online_robust.adapters.printing import wrapped
 from online_robust.adapters.report import replay_details as details
 from online_robust.adapters.report import replay_wording as wording
 from online_robust.adapters.report.numbers import amount, counted, figure, first
@@ -21,12 +19,12 @@ def summary_text(summary: Summary, detailed: bool = False) -> str:
         _entries(_headlines(summary)),
         _entries(("Warning", warning) for warning in summary.warnings),
         _comparison(summary),
-        _wrapped(wording.verdict(summary)),
+        wrapped(wording.verdict(summary)),
     ]
     for name, benchmark in summary.benchmarks.items():
-        meaning = _wrapped(f"{TITLES[name]}: {benchmark.meaning}")
+        meaning = wrapped(f"{TITLES[name]}: {benchmark.meaning}")
         paragraphs.append([*meaning, *_rewards(benchmark.rows)])
-    paragraphs.append(_wrapped(wording.setting(summary)))
+    paragraphs.append(wrapped(wording.setting(summary)))
     if detailed:
         paragraphs.append(["  reward   items", *_rewards(details.reward_rows(summary))])
         paragraphs.append(_entries(_details(summary)))
@@ -58,15 +56,13 @@ def _comparison(summary: Summary) -> list[str]:
     for row in rows:
         reach = "" if row.reach is None else amount(row.reach)
         head = f"{wording.score(summary, row.mean_reward):>9}" + f" {reach:>8}" * with_reach
-        lines += _wrapped(row.description, f"{head} {amount(row.mean_size):>6}   ")
+        lines += wrapped(row.description, f"{head} {amount(row.mean_size):>6}   ")
     return lines
 
 
-def _rewards(rows: Iterable[Row]) -> list[str]:
-    wrapped = (
-        _wrapped(name, f"{figure(mean):>8} {amount(size):>7}   ") for name, mean, size in rows
-    )
-    return [line for lines in wrapped for line in lines]
+def _rewards(rows: Iterable[Row]) -> Iterator[str]:
+    for name, mean, size in rows:
+        yield from wrapped(name, f"{figure(mean):>8} {amount(size):>7}   ")
 
 
 def _details(summary: Summary) -> Iterator[tuple[str, str]]:
@@ -79,14 +75,4 @@ def _details(summary: Summary) -> Iterator[tuple[str, str]]:
 
 
 def _entries(entries: Iterable[tuple[str, str]]) -> list[str]:
-    return [line for name, text in entries for line in _wrapped(text, name.ljust(_NAME_WIDTH))]
-
-
-def _wrapped(text: str, head: str = "") -> list[str]:
-    return textwrap.wrap(
-        printable(text),
-        min(max(shutil.get_terminal_size((100, 24)).columns, 60), 100),
-        initial_indent=head,
-        subsequent_indent=" " * len(head),
-        break_on_hyphens=False,
-    )
+    return [line for name, text in entries for line in wrapped(text, name.ljust(_NAME_WIDTH))]

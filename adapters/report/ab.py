@@ -5,13 +5,7 @@ from collections.abc import Iterator, Sequence
 from online_robust.adapters.report.ab_plots import History, by_group, over_time
 from online_robust.adapters.report.numbers import Amount, Share
 from online_robust.adapters.report.page import Block, Page, Section, Table, Tiles, Warnings, shown
-from online_robust.simulations.ab.experiment import Experiment
 from online_robust.simulations.ab.verdict import Difference, Verdict
-
-
-def ab_page(experiment: Experiment, title: str = "A/B test") -> bytes:
-    """A self-contained HTML page."""
-    return verdict_page(experiment.verdict(), experiment.history(), title).html()
 
 
 def verdict_page(
@@ -120,5 +114,8 @@ def _groups(verdict: Verdict, pairs: dict[int, Difference]) -> list[Block]:
         (name, pair.estimate, _interval(pair), verdict.groups[name].winner)
         for name, pair in own.items()
     ]
-    caption = "The groups share one error rate among them, apart from that of the overall verdict."
-    return [by_group(own), Table(("Group", _name(lead), "Interval", "Winner"), rows, caption)]
+    caption = (
+        f"Each difference is {_name(lead)}. The groups share one error rate among them, apart from"
+        " that of the overall verdict."
+    )
+    return [by_group(own), Table(("Group", "Difference", "Interval", "Winner"), rows, caption)]

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 from importlib import import_module
 from typing import Any, Literal, TypeAlias
 
+from online_robust.adapters.report.decision_rows import Columns, Line
+from online_robust.errors import InputError
 from online_robust.validation import one_of
 
 Library: TypeAlias = Literal["pandas", "polars"]
@@ -26,3 +28,10 @@ def frame(header: Sequence[str], rows: Iterable[Sequence[object]], library: Libr
     columns = {name: [row[at] for row in listed] for at, name in enumerate(header)}
     make = import_module(library).DataFrame
     return make(columns) if library == "pandas" else make(columns, strict=False)
+
+
+def decisions_frame(lines: Sequence[Line] | None, library: Library) -> Any:
+    if lines is None:
+        raise InputError("the decisions were not kept; leave out keep_decisions=False")
+    columns = Columns.of(lines)
+    return frame(columns.header, map(columns.row, lines), library)

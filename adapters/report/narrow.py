@@ -46,7 +46,10 @@ def _shorten(axes: Axes) -> None:
     if max(map(len, names), default=0) > _NAME_LETTERS:
         axes.tick_params(axis="y", labelsize=7)
     locator, names = axes.xaxis.get_major_locator(), [t.get_text() for t in axes.get_xticklabels()]
-    fitting = max(1, _LETTERS_ACROSS // (2 + max(map(len, names), default=0)))
+    if not names:
+        # This panel shares its axis with the one that shows the labels.
+        return
+    fitting = max(1, _LETTERS_ACROSS // (2 + max(map(len, names))))
     if isinstance(locator, ticker.FixedLocator):
         stride = max(1, math.ceil(len(names) / fitting))
         axes.set_xticks(axes.get_xticks()[::stride], names[::stride])

@@ -58,7 +58,11 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
-    """`lead` is a line under the title."""
+    """`lead` is a line under the title.
+
+    >>> b"a &lt; b" in Page("Order", [Section("Facts", ["a < b"])]).html()
+    True
+    """
 
     title: str
     sections: Sequence[Section]
@@ -91,15 +95,6 @@ class Page:
         )
         templates.filters |= {"shown": shown, "kind": lambda block: type(block).__name__}
         return templates.get_template(template).render(vars(self))
-
-
-def render_page(title: str, sections: Sequence[Section], lead: str = "") -> bytes:
-    """The page in UTF-8.
-
-    >>> b"a &lt; b" in render_page("Order", [Section("Facts", ["a < b"])])
-    True
-    """
-    return Page(title, sections, lead).html()
 
 
 def shown(value: object) -> str:

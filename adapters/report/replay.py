@@ -135,7 +135,8 @@ def _details(summary: Summary, replay: Replay) -> Iterator[Block]:
             " every round, and follows one that has been doing well."
         )
         yield Table(["Member", "How it chooses", "Rounds led"], details.members(summary))
-        yield replay_plots.leaders(replay)
+        if len(summary.leads) > 1:
+            yield replay_plots.leaders(replay)
     yield f"Settings: {details.settings(summary)}"
 
 

@@ -155,4 +155,4 @@ def _against_full_feedback(summary: Summary) -> str:
     if not (full := summary.full_feedback) or not full.mean_reward:
         return ""
     share = summary.standing.mean_reward / full.mean_reward
-    return f"It earned {share:.0%} of what full feedback gives."
+    return f"The policy earned {share:.0%} of what full feedback gives."

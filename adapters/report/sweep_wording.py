@@ -1,9 +1,8 @@
 """A sweep in words, for the terminal and the page."""
 
-import textwrap
 from collections.abc import Iterator, Sequence
 
-from online_robust.adapters.printing import printable
+from online_robust.adapters.printing import printable, wrapped
 from online_robust.adapters.report.numbers import amount, counted, percent
 from online_robust.simulations.scenarios.base import Scenario
 from online_robust.simulations.sweep.growth import band
@@ -70,13 +69,15 @@ def growth_text(series: Series, column: str, *, interval: bool = False) -> str:
 
 def summary_lines(series: Sequence[Sequence[Series]], details: bool = False) -> Iterator[str]:
     for players in series:
-        yield printable(title(players[0].scenario))
-        yield from textwrap.wrap(printable(conclusion(players)), 100, break_on_hyphens=False)
+        yield from wrapped(title(players[0].scenario))
+        yield from wrapped(conclusion(players))
         yield from ("", *_table(ranked(players)), "")
         if details:
             yield from (*_details(ranked(players)), "")
-    yield setting(series[0][0])
-    yield "Regret is the total loss to the best fixed set, at the upper end of its interval."
+    yield from wrapped(setting(series[0][0]))
+    yield from wrapped(
+        "Regret is the total loss to the best fixed set, at the upper end of its interval."
+    )
 
 
 def _table(players: Sequence[Series]) -> Iterator[str]:

@@ -19,13 +19,14 @@ from online_robust.adapters.files.output import replacing
 from online_robust.adapters.files.rounds.base import Log
 from online_robust.adapters.replay.history import Timeline
 from online_robust.adapters.report.decision_files import writing_decisions
-from online_robust.adapters.report.decision_rows import Columns, Line
-from online_robust.adapters.report.frames import Library, frame, library_for
+from online_robust.adapters.report.decision_rows import Line
+from online_robust.adapters.report.frames import Library, decisions_frame, frame, library_for
 from online_robust.adapters.running.keywords import (
     ByItem,
     budget_for,
     opened,
     pinned_items,
+    require_budget,
     split_layout,
 )
 from online_robust.adapters.running.replay import history_of
@@ -37,10 +38,10 @@ from online_robust.items import Items
 from online_robust.notices import gathering_notices, notice
 from online_robust.progress import Progress, silent
 from online_robust.rounds.feedback import FEEDBACKS
-from online_robust.rounds.round import Round
 from online_robust.simulations.ab.design import ExperimentDesign
 from online_robust.simulations.ab.experiment import Experiment
 from online_robust.simulations.ab.verdict import ArmRecord, Difference
+from online_robust.simulations.replay.kept import Stretch
 from online_robust.validation import one_of
 
 if TYPE_CHECKING:
@@ -92,6 +93,9 @@ def ab(
     rule = one_of("stop", "mean" if stop is True else stop, STOPS) if stop else None
     if feedback is not None:
         one_of("feedback", feedback, FEEDBACKS)
+    require_budget(budget, parts, costs)
+    if budget is not None and all(spec.kind == "engine" for spec in specs):
+        raise InputError("each of these arms keeps the budget that it has; leave out budget")
 
     def constraint_for(items: Items, own: float | None) -> Constraint:
         if callable(budget) and own is not None:
@@ -114,7 +118,7 @@ def ab(
         experiment = Experiment(built.engines, design)
         past, first = _past(timeline, experiment, progress)
         play_log(experiment, rounds, built.past_picks, rule, records, progress, past, first)
-        test = ABTest(experiment, timeline, lines, library, noticed)
+        test = ABTest(experiment, timeline, len(past), lines, library, noticed)
         if page:
             page.write(test.report().encode())
     # A command gathers them too, to print them with how its files were read.
@@ -125,7 +129,7 @@ def ab(
 
 def _past(
     timeline: Timeline, experiment: Experiment, progress: Progress
-) -> tuple[Iterable[Round], int]:
+) -> tuple[Stretch | tuple[()], int]:
     """The history's rounds, and how many of the log's are among them."""
     if not timeline.history:
         return (), 0
@@ -155,12 +159,13 @@ class ABTest(Reported):
         self,
         experiment: Experiment,
         timeline: Timeline,
+        learned: int,
         lines: list[Line] | None,
         library: Library,
         noticed: Sequence[str],
     ) -> None:
         self.experiment, self.verdict = experiment, experiment.verdict()
-        self._history = experiment.history()
+        self._history, self._learned = experiment.history(), learned
         self._log, self._lines, self._library = timeline.log, lines, library
         logs = [log for log in (timeline.log, timeline.history) if isinstance(log, Log)]
         read = [warning for log in logs for warning in log.warnings]
@@ -174,7 +179,7 @@ class ABTest(Reported):
         return self.text(self.warnings)
 
     def text(self, warnings: Sequence[str]) -> str:
-        return verdict_text(self.verdict, len(self._log), warnings)
+        return verdict_text(self.verdict, len(self._log), self._learned, warnings)
 
     @property
     def winner(self) -> str | None:
@@ -184,10 +189,7 @@ class ABTest(Reported):
     @cached_property
     def decisions(self) -> Any:
         """A frame with a row to a round: what was played, and each arm's reward."""
-        if self._lines is None:
-            raise InputError("the decisions were not kept; leave out keep_decisions=False")
-        columns = Columns.of(self._lines)
-        return frame(columns.header, map(columns.row, self._lines), self._library)
+        return decisions_frame(self._lines, self._library)
 
     @property
     def arms(self) -> Any:

@@ -41,6 +41,12 @@ def opened(source: Source | Log, layout: Layout, seed: int) -> Log:
     return source
 
 
+def require_budget(budget: object, parts: ByItem | None, costs: ByItem | None) -> None:
+    """A policy that brings its own budget would otherwise ignore `parts` and `costs`."""
+    if budget is None and not (parts is None and costs is None):
+        raise InputError("parts and costs need a number as the budget, as in budget=8")
+
+
 def budget_for(
     items: Items,
     budget: BudgetFor,

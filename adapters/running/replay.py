@@ -24,6 +24,7 @@ from online_robust.adapters.running.keywords import (
     budget_for,
     opened,
     pinned_items,
+    require_budget,
     split_layout,
 )
 from online_robust.adapters.running.policies import is_built_in, policy_maker
@@ -82,6 +83,7 @@ def replay(
     chosen, library = catalog.DEFAULT_POLICY if policy is None else policy, library_for(log, frames)
     if resume and not is_built_in(chosen):
         raise InputError("a run of your own policy can't be saved; leave out resume")
+    require_budget(budget, parts, costs)
     benchmarks = Benchmarks(_benchmark_names(benchmark), remove, time_limit)
     progress("Reading", 0, None)
     timeline = Timeline(opened(log, layout, seed), history_of(history, layout, seed))

@@ -11,11 +11,10 @@ from online_robust.adapters.files.log import Log
 from online_robust.adapters.replay.run import Played
 from online_robust.adapters.replay.terminal import summary_text
 from online_robust.adapters.report import replay_wording as wording
-from online_robust.adapters.report.decision_rows import Columns, Line
-from online_robust.adapters.report.frames import Library, frame
+from online_robust.adapters.report.decision_rows import Line
+from online_robust.adapters.report.frames import Library, decisions_frame, frame
 from online_robust.adapters.running.results import Reported
 from online_robust.engine import Engine
-from online_robust.errors import InputError
 from online_robust.simulations.replay.summary import Summary
 
 if TYPE_CHECKING:
@@ -63,10 +62,7 @@ class ReplayResult(Reported):
     @cached_property
     def decisions(self) -> Any:
         """A frame with a row for each round that this call played."""
-        if self._lines is None:
-            raise InputError("the decisions were not kept; leave keep_decisions at True")
-        columns = Columns.of(self._lines)
-        return frame(columns.header, map(columns.row, self._lines), self._library)
+        return decisions_frame(self._lines, self._library)
 
     @cached_property
     def comparison(self) -> Any:

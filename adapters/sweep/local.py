@@ -38,8 +38,8 @@ def play_locally(jobs: Sequence[list[Run]], finished: Finished, workers: int | N
                 finished(running.pop(future), future.result())
         except BrokenProcessPool:
             raise InputError(
-                "a worker was killed, perhaps for want of memory; finished runs are kept, so run"
-                " the command again with fewer --workers"
+                "a worker was killed, perhaps because memory ran out; finished runs are kept, so"
+                " run the command again with fewer --workers"
             ) from None
 
 

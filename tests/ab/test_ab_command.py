@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from online_robust.adapters.report.ab import ab_page
+from online_robust.adapters.report.ab import verdict_page
 from online_robust.objectives.modular import Modular
 from online_robust.online.baselines.random_set import RandomSet
 from online_robust.simulations.ab.experiment import Experiment
@@ -65,6 +65,13 @@ def test_live_mode_records_each_draw_with_its_probability(log, tmp_path):
     assert all(line["reward"] == line["arm_rewards"][line["arm"]] for line in lines)
 
 
+def test_the_text_fits_the_terminal_and_counts_the_history(log, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "70")
+    out = run("ab", log, "--budget", 1, *PAIR, "--history", 3).out
+    assert "after a history of 3" in out
+    assert max(map(len, out.partition("\nRead ")[0].splitlines())) in range(60, 71)
+
+
 def test_the_text_and_the_page_keep_names_as_text(log, tmp_path):
     page = tmp_path / "ab.html"
     out = run("ab", log, "--budget", 1, *PAIR, "--arm", "random:name=<i>", "--report", page).out
@@ -74,6 +81,10 @@ def test_the_text_and_the_page_keep_names_as_text(log, tmp_path):
     assert html.count('role="img"') == 2
     assert "&lt;b&gt;north" in html
     assert "<b>" not in html and "<i>" not in html and "\x1b" not in html + out
+
+
+def ab_page(experiment):
+    return verdict_page(experiment.verdict(), experiment.history(), "A/B test").html()
 
 
 def test_a_page_before_any_round_and_with_many_groups():

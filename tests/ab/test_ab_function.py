@@ -10,6 +10,7 @@ import pytest
 
 from online_robust.adapters.campaign.campaign import Campaign
 from online_robust.adapters.running.ab import ab
+from online_robust.adapters.running.replay import replay
 from online_robust.engine import Engine
 from online_robust.errors import InputError
 from online_robust.online.catalog import make_policy
@@ -149,6 +150,16 @@ def test_past_picks_are_cut_into_the_rounds_of_the_log_and_what_is_amiss_is_said
 def test_bad_arms_and_options_are_refused(picks, options, message):
     with pytest.raises(InputError, match=message):
         against_ann(picks, **options)
+
+
+def test_a_budget_that_would_be_ignored_is_refused():
+    one, other = (make_policy("greedy", list(REACH), 1) for _ in range(2))
+    with pytest.raises(InputError, match="keeps the budget that it has"):
+        ab(LOG, [one, other], 2)
+    with pytest.raises(InputError, match="need a number as the budget"):
+        ab(LOG, [one, "random"], costs=REACH)
+    with pytest.raises(InputError, match="need a number as the budget"):
+        replay(LOG, policy=one, costs=REACH)
 
 
 def test_a_log_of_nothing_but_what_was_played_is_refused(tmp_path):

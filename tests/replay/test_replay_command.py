@@ -148,6 +148,12 @@ def test_help_puts_every_option_under_a_heading():
         assert text.partition("Other options:")[2].count("--") == 1, "only --help is left over"
 
 
+@pytest.mark.parametrize("command", ["publish", "solve cover", "campaign reveal"])
+def test_help_lists_a_command_s_own_options_before_those_of_the_log(command):
+    own, _, reading = run(*command.split(), "--help").out.partition("\nReading the log:\n")
+    assert "\n  --json" in own and "\n  --zone" in reading and "\n  --zone" not in own
+
+
 def test_a_ceiling_from_samples_is_called_an_estimate(tmp_path):
     spread = {"kind": "log-determinant", "points": {"a": [1, 0], "b": [1, 1], "c": [0, 2]}}
     log = write_rounds(tmp_path / "log.jsonl", [[spread]] * 2)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from online_robust.adapters.report import replay_details
-from online_robust.adapters.report.page import Section, Table, Tiles, Warnings, render_page, shown
+from online_robust.adapters.report.page import Page, Section, Table, Tiles, Warnings, shown
 from online_robust.adapters.report.plots import drawing
 from online_robust.adapters.report.replay_wording import span
 from online_robust.online.auto.policy import MEMBERS
@@ -97,9 +97,15 @@ def test_every_kind_of_block_is_escaped():
         plot.legend()
     blocks = [text, Table([text], [[text]], text), Tiles([(text, text, text)]), plot]
     blocks.append(Warnings([text]))
-    page = render_page(text, [Section(text, blocks)], lead=text).decode()
+    page = Page(text, [Section(text, blocks)], lead=text).html().decode()
     assert "<i " not in page and page.count("&lt;i a=") == 16
     assert "mathdefault" not in page
+
+
+def test_panels_that_share_an_axis_keep_its_labels_on_a_phone():
+    with drawing("", rows=2, sharex=True) as plot:
+        plot.axes[1].set_xticks(range(8), [f"2026-01-0{day}" for day in range(1, 9)])
+    assert re.findall("2026-01-0(.)</text>", plot.narrow_svg) == ["1", "4", "7"]
 
 
 def test_the_page_can_explain_every_member():

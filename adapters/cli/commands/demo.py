@@ -12,13 +12,14 @@ from online_robust.adapters.cli.apps import app
 from online_robust.adapters.cli.compiling import compile_notice
 from online_robust.adapters.cli.output import JsonFlag, print_json, progress_bar
 from online_robust.adapters.files.reading import gathering_readings
-from online_robust.adapters.printing import printable
+from online_robust.adapters.printing import printable, wrapped
 
 _AIRCRAFT = 30
-_QUESTION = f"""\
-Which {_AIRCRAFT} aircraft should carry a sensor tomorrow, so that the worst-served of New York's
-three airports has the most routes covered? Replaying the real flights of 2013, a day at a time.
-"""
+_QUESTION = (
+    f"Which {_AIRCRAFT} aircraft should carry a sensor tomorrow, so that the worst-served of New"
+    " York's three airports has the most routes covered? Replaying the real flights of 2013, a day"
+    " at a time."
+)
 _PLAYED = "A real campaign learns only where its own aircraft flew. Again, with --feedback played:"
 
 
@@ -37,7 +38,7 @@ def demo(
     path, report = out / "flights.csv", out / "report.html"
     write_flights_log(path)
     if not as_json:
-        print(_QUESTION, flush=True)
+        print(*wrapped(_QUESTION), "", sep="\n", flush=True)
     # The demo wrote this log itself, so how it was read is left to the report.
     with compile_notice(), progress_bar() as progress, gathering_readings():
         run = partial(replay, open_log(path), _AIRCRAFT, progress=progress)
@@ -49,6 +50,6 @@ def demo(
         files = {"log": str(path), "report": str(report), "command": command}
         print_json(full.summary | files | {"played": played.summary})
         return
-    print(full.text(), _PLAYED, played.text(), sep="\n\n", end="\n\n")
+    print(full.text(), "\n".join(wrapped(_PLAYED)), played.text(), sep="\n\n", end="\n\n")
     for name, value in (("Report", report), ("Log", path), ("To repeat it", command)):
         print(f"{name:<17}{printable(str(value))}")

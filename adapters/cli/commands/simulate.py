@@ -43,7 +43,7 @@ class GridOptions:
     ] = None
     grid: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=LIST", help="Vary an option of the policies: steps=8,32."),
+        typer.Option(metavar="NAME=LIST", help="Vary a policy's or scenario's option: steps=8,32."),
     ] = None
 
     def given(self) -> list[str]:
@@ -53,8 +53,12 @@ class GridOptions:
 
 @dataclass(frozen=True)
 class SweepOptions:
-    rounds: Annotated[int | None, typer.Option(metavar="T", help="256 if unset.")] = None
-    seeds: Annotated[int | None, typer.Option(metavar="N", help="How many; 5 if unset.")] = None
+    rounds: Annotated[int | None, typer.Option(metavar="T", help="Of each run; 256 if unset.")] = (
+        None
+    )
+    seeds: Annotated[
+        int | None, typer.Option(metavar="N", help="How many seeds to run; 5 if unset.")
+    ] = None
     seed: Annotated[int | None, typer.Option(help="The first seed; 0 if unset.")] = None
     policies: Annotated[
         list[str] | None,
@@ -112,7 +116,9 @@ _HELP = with_headings(
 @app.command(cls=_HELP)
 @with_option_groups
 def simulate(
-    scenarios: Annotated[list[str] | None, typer.Argument(metavar="SCENARIO")] = None,
+    scenarios: Annotated[
+        list[str] | None, typer.Argument(metavar="SCENARIO", help="One or more, as above.")
+    ] = None,
     *,
     sweep: SweepOptions,
     varied: GridOptions,
