@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -21,6 +23,15 @@ def engine_for(policy, constraint, **options):
     if "steps" in policy_options(policy):
         options["steps"] = 4
     return Engine(make_policy(policy, constraint.size, constraint, seed=3, **options))
+
+
+def short_stream():
+    return random_stream(np.random.default_rng(0), 7, 6)
+
+
+@cache
+def best_on_the_short_stream(case):
+    return best_fixed_reward(short_stream(), built(case, 2))
 
 
 def test_the_cases_cover_every_kind():
@@ -62,9 +73,8 @@ def test_json_follows_names_and_not_positions(case):
 def test_policies_keep_to_the_constraint_and_to_available_items(policy, case, epsilon):
     constraint = built(case, 2)
     engine = engine_for(policy, constraint, epsilon=epsilon)
-    stream = random_stream(np.random.default_rng(0), 7, 6)
     barring = [[], [], ["0", "3"], ["1", "2", "4", "6"], list("0123456"), []]
-    for barred, revealed in zip(barring, stream, strict=True):
+    for barred, revealed in zip(barring, short_stream(), strict=True):
         engine.set_available(engine.policy.items, True)
         engine.set_available(barred, False)
         decision = engine.update(revealed).decision
@@ -75,7 +85,7 @@ def test_policies_keep_to_the_constraint_and_to_available_items(policy, case, ep
     if engine.policy.feedback == "played":
         assert ceiling is None
     else:
-        assert ceiling >= best_fixed_reward(stream, constraint) - 1e-12
+        assert ceiling >= best_on_the_short_stream(case) - 1e-12
 
 
 @pytest.mark.parametrize("case", SAVED)

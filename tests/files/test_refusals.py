@@ -132,8 +132,10 @@ def test_a_workbook_with_one_far_off_cell(tmp_path):
     with xlsxwriter.Workbook(tmp_path / "far.xlsx") as book:
         sheet = book.add_worksheet()
         sheet.write("A1", "item")
-        sheet.write("XFD1048576", "x")
-    assert "spans 1,048,576 rows" in refusal(tmp_path, (tmp_path / "far.xlsx").read_bytes())
+        sheet.write("XFD4000", "x")
+    assert "spans 4,000 rows and 16,384 columns" in refusal(
+        tmp_path, (tmp_path / "far.xlsx").read_bytes()
+    )
 
 
 def test_damaged_parquet_prints_nothing_beside_the_error(tmp_path, capfd):

@@ -117,7 +117,8 @@ class Table:
             own = self[key].holds("")
             empty |= own
             if empty.all():
-                raise self.error(0, f"no row is complete: {self.title(key)} is empty, for one")
+                reason = f"no row is complete: {self.title(key)} is empty, for one"
+                raise self.error(0, f"{reason}; fill it in, or use another column")
             first = min(first, (int(own.argmax()), key)) if own.any() else first
         if count := _distinct(self.lines[empty]):
             notice(

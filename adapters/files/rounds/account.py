@@ -32,7 +32,9 @@ def account_of(
     pairs = (distinct_rows([part.targets, part.groups])[0] for part in parts)
     (members, theirs), _ = distinct_rows(list(map(np.concatenate, zip(*pairs, strict=True))))
     if theirs.min() == len(groups):
-        raise InputError(f"{table.name}: no target has a group")
+        raise InputError(
+            f"{table.name}: no target has a group; give them one, or give --group none"
+        )
     table.notes += table.column_notes() + Counter(empty_rounds_skipped=timeline.empty)
     if groups != [EVERYONE]:
         table.notes += count_members(members, theirs, groups)
