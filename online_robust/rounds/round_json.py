@@ -82,7 +82,10 @@ def round_from_json(spec: Any, items: Items, sizes: Mapping[str, float] | None =
 def _fields(spec: Any) -> _Spec:
     fields = parsed(spec, _Spec)
     if fields.functions is None and fields.events is None:
-        raise InputError("a round needs `events` or `functions`")
+        lists = [key for key, value in spec.items() if isinstance(value, list) and value]
+        rows = next((key for key in lists if isinstance(spec[key][0], dict)), None)
+        advice = "" if rows is None else f"; if {rows[:80]!r} holds the rows, give that list alone"
+        raise InputError(f"a round needs `events` or `functions`{advice}")
     for name, schema in _OPTIONAL.items():
         try:
             with located(name):

@@ -25,7 +25,7 @@ from online_robust import (
 )
 from online_robust.online.catalog import policies_for
 from online_robust.rounds.feedback import as_seen
-from online_robust.rounds.round_json import as_round, round_as_events
+from online_robust.rounds.round_json import as_round, round_as_events, round_from_json
 from online_robust.state import pack_state
 
 ITEMS = ["ann", "bo", "cy", "di"]
@@ -192,3 +192,9 @@ def test_a_count_of_items_beside_the_same_numbers_in_another_order_gives_a_warni
     with pytest.warns(UserWarning, match="log.items"):
         engine.update(*log)
     assert engine.select().items == ("10",)
+
+
+def test_rows_inside_an_export_are_pointed_out():
+    export = {"tags": ["a"], "results": [{"item": "ann", "target": "u"}]}
+    with pytest.raises(InputError, match="if 'results' holds the rows"):
+        round_from_json(export, Items(["ann"]))
