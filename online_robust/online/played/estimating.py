@@ -29,6 +29,7 @@ class Outlook(NamedTuple):
     """How much of a value may be put on the targets that the item has reached."""
     softness: float
     """How far apart two groups' values must be for the lower to matter e times as much."""
+    risk: float = 1e-12
 
 
 class Estimating(Policy[None]):
@@ -79,10 +80,10 @@ class Estimating(Policy[None]):
         support = union([search.candidates, forced]) if len(forced) else search.candidates
         shake, backed = shakes[support, None], outlook.backed[support]
         hoped = self._expected(support, outlook.hopes[support] * shake, backed)
-        plain = sets = search.sets(hoped, outlook.softness, forced)
+        plain = sets = search.sets(hoped, outlook.softness, outlook.risk, forced)
         if outlook.hopes is not outlook.means or len(forced):
             expected = self._expected(support, outlook.means[support] * shake, backed)
-            plain = search.sets(expected, outlook.softness)
+            plain = search.sets(expected, outlook.softness, outlook.risk)
         # An item that was never seen is being tried out, however good it seems.
         trusted = np.zeros(len(self.items), bool)
         for members in plain:

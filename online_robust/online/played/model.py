@@ -18,9 +18,11 @@ from online_robust.state import State
 # The bonus is this many standard deviations of a mean, times √ln(1 + horizon / plays).
 _OPTIMISM = 0.55
 # A campaign is taken to go on for as long as it has run, and this many rounds more.
-_LEAST_HORIZON = 20
+_LEAST_HORIZON = 100
 # The soft minimum's scale, in standard deviations of a group's reward.
-_SOFTNESS = 0.65
+_SOFTNESS = 0.45
+# Below 1, so that a group which no candidate is known to reach doesn't outweigh all others.
+_RISK = 0.95
 _NOISE_FORGETTING = 0.98
 # Below this, squares of values would underflow.
 _FAINTEST = 1e-100
@@ -49,15 +51,18 @@ class Model:
     def predict(self, items: IntArray) -> Prediction:
         return predict(self.tallies, self._typical, self._setting, self.regression.weights, items)
 
+    def horizon(self, clock: int) -> float:
+        """The rounds for which what is learned now is likely to be of use."""
+        spans = np.maximum(1 - RATES, 1 / (clock + _LEAST_HORIZON))
+        return 1 / float((self._setting.memory * spans).sum())
+
     def outlook(self, clock: int, picks: int, weights: FloatArray) -> Outlook:
         """The hopes approximate Gittins indices, for as long as knowledge is likely to last."""
         means, plays, observed = self.predict(np.arange(len(self.tallies.met)))
-        spans = np.maximum(1 - RATES, 1 / (clock + _LEAST_HORIZON))
-        horizon = 1 / float((self._setting.memory * spans).sum())
         softness, variances = _scales(self._noise, self._typical, weights, picks)
-        largest = self._noise[:, 3].max()
+        horizon, largest = self.horizon(clock), self._noise[:, 3].max()
         hopes = _hopes(means, plays, self._setting.prior, horizon, variances, largest)
-        return Outlook(means, hopes, observed, softness)
+        return Outlook(means, hopes, observed, softness, _RISK)
 
     def judge(self, seen: Sighting, means: FloatArray, rows: IntArray) -> FloatArray:
         """Learn from how some `rows` of a round differ from their `means`. Gives the exposures."""

@@ -63,14 +63,18 @@ class PlayedAuto(Estimating):
         return max(1, int((self.rules.last_played == self.rounds).sum()))
 
     def _forced(self, outlook: Outlook, rng: np.random.Generator) -> IntArray:
-        """The most promising items that were never seen, for a share of the picks of 1/√t.
+        """The most promising items that are unknown, for a share of the picks of 1/√t.
 
         A model can't tell how good the best of the untried are. Trying about √T of them is what
-        suits a bandit with many arms (Berry et al. 1997).
+        suits a bandit with many arms (Berry et al. 1997). An item is unknown again once its results
+        have faded, or trying out would end for good with a history or the first pass over them.
         """
         pinned = self.rules.pinned
         count = int(rng.random() + (self._picks - len(pinned)) / math.sqrt(self._clock))
-        if count <= 0 or not len(new := ((self._last_seen == 0) & self.eligible).nonzero()[0]):
+        if count <= 0:
+            return NO_ITEMS
+        faded = max(0, self._clock - self._model.horizon(self._clock))
+        if not len(new := np.flatnonzero((self._last_seen <= faded) & self.eligible)):
             return NO_ITEMS
         merits = np.einsum("ig,g->i", outlook.hopes[new], self._groups.weights)
         builder = self.constraint.start()

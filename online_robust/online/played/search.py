@@ -40,18 +40,20 @@ class Search:
         self.candidates: IntArray = wanted.nonzero()[0]
         self._reach = picks * float(means[self.candidates].max(initial=0))
 
-    def sets(self, expected: Stack, softness: float, forced: IntArray = NO_ITEMS) -> list[IntArray]:
+    def sets(
+        self, expected: Stack, softness: float, risk: float, forced: IntArray = NO_ITEMS
+    ) -> list[IntArray]:
         """The policy's sets, around its pins and those of the `forced` items that fit."""
         policy, bounds = self._policy, expected.group_starts
         softness = max(softness, self._reach / _LARGEST_EXPONENT, 1e-300)
         group_of = np.arange(len(self._weights)).repeat(bounds[1:] - bounds[:-1])
-        rows = (expected.starts, expected.targets, expected.chances, group_of, 1 / softness)
+        rows = (*expected[1:4], group_of, self._weights, 1 / softness)
         fixed = np.concatenate([policy.rules.pinned, forced])
         sets: list[IntArray] = []
         earlier = NO_ITEMS
         while True:
             start = policy.constraint.start().fill(fixed) if len(fixed) else NO_ITEMS
-            chosen = self._grown(expected, rows, earlier, start)
+            chosen = self._grown(expected, rows, np.full(len(self._weights), risk), earlier, start)
             sets.append(
                 chosen if len(chosen) == policy.constraint.rank else self._filled(chosen, earlier)
             )
@@ -60,19 +62,21 @@ class Search:
             earlier = union(sets)
             fixed = fixed[~np.isin(fixed, earlier)]
 
-    def _grown(self, expected: Stack, rows: Rows, earlier: IntArray, start: IntArray) -> IntArray:
-        support, left, prices = expected.support, expected.weights.copy(), self._weights.copy()
+    def _grown(
+        self, expected: Stack, rows: Rows, risks: FloatArray, earlier: IntArray, start: IntArray
+    ) -> IntArray:
+        support, left = expected.support, expected.weights.copy()
         bounds = np.full(len(support), np.inf)
         if len(earlier) or len(start):
             for row in np.flatnonzero(np.isin(support, np.append(earlier, start))).tolist():
-                move(rows, left, prices, row, True)
+                move(rows, left, risks, row, True)
                 bounds[row] = -1
         if (quotas := self._quotas) is not None:
             room = quotas.limits - np.bincount(quotas.part_of[start], minlength=len(quotas.limits))
-            picked = within_quotas(rows, left, prices, bounds, quotas.part_of[support], room)
+            picked = within_quotas(rows, left, risks, bounds, quotas.part_of[support], room)
             return np.sort(np.concatenate([start, support[picked]]))
         tries = (
-            self._greedy(support, rows, left.copy(), prices.copy(), bounds.copy(), costs, start)
+            self._greedy(support, rows, left.copy(), risks.copy(), bounds.copy(), costs, start)
             for costs in self._costs(support)
         )
         return min(tries, key=lambda found: found[0])[1]
@@ -89,20 +93,20 @@ class Search:
         support: IntArray,
         rows: Rows,
         left: FloatArray,
-        prices: FloatArray,
+        risks: FloatArray,
         bounds: FloatArray,
         costs: FloatArray,
         start: IntArray,
     ) -> tuple[float, IntArray]:
         builder = self._policy.constraint.start()
         builder.fill(start)
-        while (row := best_row(rows, left, prices, bounds, costs)) >= 0:
+        while (row := best_row(rows, left, risks, bounds, costs)) >= 0:
             if len(builder.fill(support[row : row + 1])):
-                move(rows, left, prices, row, True)
+                move(rows, left, risks, row, True)
             else:
                 bounds[~builder.fits(support)] = -1
             bounds[row] = -1
-        return float(prices.sum()), as_set(builder.chosen)
+        return -float((self._weights * np.log1p(-risks)).sum()), as_set(builder.chosen)
 
     def _filled(self, chosen: IntArray, earlier: IntArray) -> IntArray:
         """Any room that the candidates leave goes to other items, by merit."""

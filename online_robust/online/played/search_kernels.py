@@ -1,4 +1,4 @@
-"""Kernels of the search. `prices` are the terms of its aim, and `left` the weight still to win."""
+"""Kernels of the search. A group's risk is exp(-value / softness); `left` is still to be won."""
 
 import math
 
@@ -8,8 +8,8 @@ from online_robust.arrays import BoolArray, FloatArray, IntArray
 from online_robust.jit import kernel
 from online_robust.objectives.coverage_kernels import Targets
 
-Rows = tuple[IntArray, Targets, FloatArray, IntArray, float]
-"""A stack's starts, targets and chances, each target's group, and one over the softness."""
+Rows = tuple[IntArray, Targets, FloatArray, IntArray, FloatArray, float]
+"""A stack's starts, targets and chances; each target's group; the groups' weights; 1 / softness."""
 
 
 @kernel
@@ -43,40 +43,42 @@ def leading(
 
 
 @kernel
-def move(rows: Rows, left: FloatArray, prices: FloatArray, row: int, adding: bool) -> None:
+def move(rows: Rows, left: FloatArray, risks: FloatArray, row: int, adding: bool) -> None:
     """Add a row, or take it out."""
-    starts, targets, chances, group_of, sharpness = rows
-    won = np.zeros(len(prices))
+    starts, targets, chances, group_of, _, sharpness = rows
+    won = np.zeros(len(risks))
     for entry in range(starts[row], starts[row + 1]):
         target, missed = targets[entry], 1 - chances[entry]
         after = left[target] * missed if adding else left[target] / missed
         won[group_of[target]] += left[target] - after
         left[target] = after
-    for group in range(len(prices)):
-        prices[group] *= math.exp(-sharpness * won[group])
+    for group in range(len(risks)):
+        risks[group] *= math.exp(-sharpness * won[group])
 
 
 @kernel
-def _gain(rows: Rows, left: FloatArray, prices: FloatArray, row: int, won: FloatArray) -> float:
-    starts, targets, chances, group_of, sharpness = rows
+def _gain(rows: Rows, left: FloatArray, risks: FloatArray, row: int, won: FloatArray) -> float:
+    starts, targets, chances, group_of, weights, sharpness = rows
     for entry in range(starts[row], starts[row + 1]):
         won[group_of[targets[entry]]] += left[targets[entry]] * chances[entry]
     gain = 0.0
-    for group in range(len(prices)):
-        gain += prices[group] * (1 - math.exp(-sharpness * won[group]))
-        won[group] = 0
+    for group in range(len(risks)):
+        if won[group]:
+            odds = risks[group] / (1 - risks[group])
+            gain += weights[group] * math.log1p(odds * (1 - math.exp(-sharpness * won[group])))
+            won[group] = 0
     return gain
 
 
 @kernel
 def best_row(
-    rows: Rows, left: FloatArray, prices: FloatArray, bounds: FloatArray, costs: FloatArray
+    rows: Rows, left: FloatArray, risks: FloatArray, bounds: FloatArray, costs: FloatArray
 ) -> int:
     """Lazy greedy's next row, or -1. A row whose bound is negative is barred."""
-    best, most, won = -1, 0.0, np.zeros(len(prices))
+    best, most, won = -1, 0.0, np.zeros(len(risks))
     for row in range(len(bounds)):
         if bounds[row] > most:
-            bounds[row] = _gain(rows, left, prices, row, won) / costs[row]
+            bounds[row] = _gain(rows, left, risks, row, won) / costs[row]
             if bounds[row] > most:
                 best, most = row, bounds[row]
     return best
@@ -86,17 +88,17 @@ def best_row(
 def within_quotas(
     rows: Rows,
     left: FloatArray,
-    prices: FloatArray,
+    risks: FloatArray,
     bounds: FloatArray,
     part_of: IntArray,
     room: IntArray,
 ) -> IntArray:
     """Greedy, and then one sweep in which each pick may yield to another of its part."""
     free, costs = bounds > 0, np.ones(len(bounds))
-    sharpness, groups = rows[4], len(prices)
+    weights, sharpness, groups = rows[4], rows[5], len(risks)
     chosen, count = np.empty(len(bounds), np.int64), 0
     # No row gains more than it would with nothing else taken.
-    alone = np.zeros((len(bounds), groups))
+    alone, slopes = np.zeros((len(bounds), groups)), np.empty(groups)
     for row in range(len(bounds)):
         for entry in range(rows[0][row], rows[0][row + 1]):
             alone[row, rows[3][rows[1][entry]]] += left[rows[1][entry]] * rows[2][entry]
@@ -108,20 +110,22 @@ def within_quotas(
             if step - len(bounds) >= count - 1:
                 break
             leaving = chosen[step - len(bounds)]
-            move(rows, left, prices, leaving, False)
+            move(rows, left, risks, leaving, False)
             free[leaving], room[part_of[leaving]] = True, room[part_of[leaving]] + 1
         elif step > count:
             continue
+        for group in range(groups):
+            slopes[group] = weights[group] * risks[group] / (1 - risks[group])
         for row in range(len(bounds)):
             bound = 0.0
             if free[row] and room[part_of[row]] > 0:
                 for group in range(groups):
-                    bound += prices[group] * alone[row, group]
+                    bound += slopes[group] * alone[row, group]
             bounds[row] = bound if leaving >= 0 else min(bound, bounds[row])
-        best = best_row(rows, left, prices, bounds, costs)
+        best = best_row(rows, left, risks, bounds, costs)
         best = leaving if best < 0 else best
         if best >= 0:
-            move(rows, left, prices, best, True)
+            move(rows, left, risks, best, True)
             free[best], room[part_of[best]] = False, room[part_of[best]] - 1
             chosen[step if leaving < 0 else step - len(bounds)] = best
             count += leaving < 0
