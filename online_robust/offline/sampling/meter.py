@@ -52,6 +52,8 @@ class Meter:
         nodes = max((len(cascade.network.item_of) for cascade in truth.every), default=0)
         self._slowness = min(1 + nodes / _CACHED_NODES, _SLOWEST_STEP)
         self.drawing, self.scoring = np.ones(len(truth)), np.ones(len(truth))
+        self.storing = self._slowness + _STORED_STEPS
+        """The least work that finds and stores one member of a sample."""
         self.caps = _MOST_FOR_A_MEMBER * truth.members
         self.speed = 1e6
         """The most steps in a second so far."""
@@ -88,7 +90,7 @@ class Meter:
     def _counts(self, wanted: FloatArray) -> IntArray:
         """Where there are enough, each member gets equally many, which leaves less to chance."""
         members = np.maximum(self.truth.members, 1)
-        counts = np.where(wanted >= members, np.ceil(wanted / members) * members, np.ceil(wanted))
+        counts = np.where(wanted >= members, np.rint(wanted / members) * members, np.ceil(wanted))
         return np.where(self.truth.masses > 0, np.maximum(counts, 1), 0).astype(np.int64)
 
     def _pieces(

@@ -14,7 +14,7 @@ from online_robust.offline.sampling.meter import FEWEST, Meter, Samples, afforda
 
 # The share of the value by which a search may be off: while samples are cheap, and at most.
 CLOSE, LOOSE = 0.01, 0.05
-_CHEAP_WORK, _MOST_WORK = 6e7, 2e8
+_CHEAP_WORK, _MOST_WORK, _MOST_STORED = 6e7, 2e8, 3e7
 MOST_STAGES = 5
 """Among many groups, one or another would always ask for a little more."""
 _FIRST, _GROWTH = 20_000, 16
@@ -59,21 +59,31 @@ class Stages:
         """Draw more samples if the search's values, by component, call for that. Says if it did."""
         if self.truth.fixed:
             return False
-        meter, held = self.meter, self.samples.counts.astype(np.float64)
-        close, loose = (
-            np.minimum(held * growth, np.maximum(meter.caps, held))
-            for growth in self._growth(sets, chances, rows, searched)
-        )
-        wanted = np.maximum(
-            affordable(close, meter.drawing, self.share * _CHEAP_WORK, held),
-            affordable(loose, meter.drawing, self.share * _MOST_WORK, held),
-        )
-        if (wanted <= 1.5 * held).all():
+        # The check is costly too, and pointless if no answer to it could be paid for.
+        ample = np.full(1, float(_GROWTH))
+        if len(self.truth) == 1 and self._larger(ample, ample) is None:
+            return False
+        if (wanted := self._larger(*self._growth(sets, chances, rows, searched))) is None:
             return False
         self._samples = None
-        self._samples = meter.draw(wanted, deadline)
+        self._samples = self.meter.draw(wanted, deadline)
         self.number, self.out_of_time = self.number + 1, self._samples is None
         return not self.out_of_time
+
+    def _larger(self, close: FloatArray, loose: FloatArray) -> FloatArray | None:
+        """The counts that these growths can be paid up to; None if that is hardly more."""
+        meter, held = self.meter, self.samples.counts.astype(np.float64)
+        most = np.minimum(held * _GROWTH, np.maximum(meter.caps, held))
+        offers = (
+            (np.minimum(held * close, most), _CHEAP_WORK),
+            (np.minimum(held * loose, most), _MOST_WORK),
+            # On a large graph, a sample for each member is worth more time if memory allows it.
+            (np.minimum(held * close, self.truth.members), _MOST_STORED * meter.storing),
+        )
+        wanted = np.max(
+            [affordable(own, meter.drawing, self.share * work, held) for own, work in offers], 0
+        )
+        return wanted if (wanted > 1.5 * held).any() else None
 
     def _growth(
         self,
@@ -98,5 +108,5 @@ class Stages:
             allowed = tolerance * least + (values - least) / (2 + luck)
             excess = truth.most(rows, errors / np.maximum(allowed, errors / _GROWTH + 1e-300))
             # If any group needs more, so will those that only just pass.
-            growths.append(np.clip(1.6 * excess**2 * (excess.max() > 1), 1, _GROWTH))
+            growths.append(np.maximum(1.6 * excess**2 * (excess.max() > 1), 1))
         return growths
