@@ -13,6 +13,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from array import array
 from itertools import combinations, product
@@ -25,17 +26,24 @@ OURS = Path(sys.executable).parent / "online-robust"
 SPA = {"ethnicity": 0.0734, "age": 0.0714, "region": 0.0549}
 
 
-def solved(command, *arguments):
+def solved(command, *arguments, timeout=150):
     """A command's JSON, with its wall and processor seconds and its peak megabytes."""
     began = time.perf_counter()
     line = [command, "solve", *map(str, arguments), "--model", "ic", "--json"]
     # Another install has its own Numba, and its own cache.
     own = {k: v for k, v in os.environ.items() if command == OURS or not k.startswith("NUMBA_")}
     with subprocess.Popen(line, stdout=subprocess.PIPE, env=own) as process:
-        result = json.loads(process.stdout.read())
-        usage = os.wait4(process.pid, 0)[2]
+        timer = threading.Timer(timeout, process.kill)
+        timer.start()
+        try:
+            output = process.stdout.read()
+        finally:
+            timer.cancel()
+        _, status, usage = os.wait4(process.pid, 0)
     seconds = time.perf_counter() - began, usage.ru_utime + usage.ru_stime
-    return result, (*seconds, usage.ru_maxrss / 1024)
+    if status:
+        sys.exit(f"{command} gave no answer in {seconds[0]:.0f} s of the {timeout:g} allowed.")
+    return json.loads(output), (*seconds, usage.ru_maxrss / 1024)
 
 
 def cost(figures):
@@ -61,18 +69,22 @@ class Simulator:
         )
 
     def spread(self, seeds, runs):
+        """The mean, and the half width of its 95% interval."""
         self.model.set_seeds(map(int, seeds))
-        return np.mean([self._run().get_num_activated_nodes() for _ in range(runs)])
+        counts = [self._run().get_num_activated_nodes() for _ in range(runs)]
+        return np.mean(counts), 1.96 * np.std(counts) / runs**0.5
 
     def shares(self, result, groups, runs):
         """Each group's expected share, for one set or a lottery."""
         reached = np.zeros(self.nodes)
         for seeds, chance in zip(result["sets"], result.get("chances", [1]), strict=True):
             self.model.set_seeds(map(int, seeds))
-            count, found = max(round(runs * chance), 20), array("I")
-            for _ in range(count):
-                found.extend(self._run().get_activated_nodes())
-            reached += np.bincount(found, minlength=self.nodes) * chance / count
+            count = max(round(runs * chance), 20)
+            for done in range(0, count, 10_000):
+                found = array("I")
+                for _ in range(min(count - done, 10_000)):
+                    found.extend(self._run().get_activated_nodes())
+                reached += np.bincount(found, minlength=self.nodes) * chance / count
         codes = np.unique(groups, return_inverse=True)[1]
         return np.bincount(codes, reached) / np.bincount(codes)
 
@@ -116,40 +128,50 @@ def quality(data, cases, seed, more):
             groups.write_text("node,group\n" + "".join(f"{v},p{v}\n" for v in range(500)))
             reading = [edges, "--groups", groups, "--edge-probability", 0.4]
             result, figures = solved(OURS, "maximin", *reading, "--budget", 25, *options)
-        true = Simulator(arcs, 500, 0.4).shares(result, np.arange(500), 40_000).min()
+        # A run tells little about one person: a share of 0.11 is still only known to ±0.9%.
+        true = Simulator(arcs, 500, 0.4).shares(result, np.arange(500), 400_000).min()
         report(f"spa, 500 groups of one ({result['status']})", result, figures, true, 0)
     if "nethept" in cases:
         edges = raw / "nethept.csv.gz"
         result, figures = solved(OURS, "maximin", edges, "--budget", 50, *options)
         arcs = pl.read_csv(edges).to_numpy()
         simulator, count = Simulator(arcs, int(arcs.max()) + 1), len(np.unique(arcs))
-        report("NetHEPT", result, figures, simulator.spread(result["items"], 10_000), 955, count)
+        true, _ = simulator.spread(result["items"], 10_000)
+        report("NetHEPT", result, figures, true, 955, count)
         pynetim(simulator)
 
 
 def pynetim(simulator):
     try:
-        from pynetim import IMGraph, OPIMCAlgorithm
+        from pynetim import IMGraph, IMMAlgorithm, OPIMCAlgorithm
     except ImportError:
         print("\nPyNetIM is not installed.")
         return
     arcs = list(zip(simulator.sources.tolist(), simulator.targets.tolist(), strict=True))
-    for epsilon in (0.1, 0.01):
+    solvers = {
+        "OPIM-C, ε = 0.01": lambda graph: OPIMCAlgorithm(graph, "IC", random_seed=1).run(50, 0.01),
+        "IMM, ε = 0.1": lambda graph: IMMAlgorithm(graph, "IC", 0.1, random_seed=1).run(50),
+    }
+    for name, solve in solvers.items():
         began = time.process_time()
-        graph = IMGraph(arcs, simulator.chances.tolist(), directed=True, renumber=False)
-        seeds = OPIMCAlgorithm(graph, "IC", random_seed=1).run(50, epsilon)
-        seconds, true = time.process_time() - began, simulator.spread(seeds, 10_000)
-        name = f"NetHEPT, PyNetIM's OPIM-C, ε = {epsilon}"
-        print(f"| {name} | | {true:.4g} | | | | | {seconds:.1f} s | |")
+        seeds = solve(IMGraph(arcs, simulator.chances.tolist(), directed=True, renumber=False))
+        seconds, (true, _) = time.process_time() - began, simulator.spread(seeds, 10_000)
+        print(f"| NetHEPT, PyNetIM's {name} | | {true:.4g} | | | | | {seconds:.2f} s | |")
+    print("\nPyNetIM's times leave out starting Python and reading the file.")
 
 
-def large(release, nodes, more):
-    """Degrees follow power laws, as in Chung and Lu's model; the chances are 1 / in-degree."""
+def large(release, nodes, powers, chance, timeout, more):
+    """Degrees follow power laws, as in Chung and Lu's model, or are even if the `powers` are 1.
+
+    With the defaults, 1.0's greedy set meets its bound. Where it doesn't, as at 1 / in-degree, 1.0
+    goes on to anneal for up to an hour, which says nothing about reading and sampling.
+    """
     rng = np.random.default_rng(0)
     ends = [
         rng.permutation(nodes)[(nodes * rng.random(5 * nodes) ** power).astype(int)]
-        for power in (2.5, 1.5)
+        for power in powers
     ]
+    asked = ["--budget", 50, *["--edge-probability", chance] * (chance is not None)]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "graph.csv"
         pl.DataFrame({"source": ends[0], "target": ends[1]}).write_csv(path)
@@ -162,13 +184,14 @@ def large(release, nodes, more):
         found = {}
         for name, (command, own) in runs.items():
             solved(command, "maximin", small, "--budget", 5)  # Compiles the kernels.
-            found[name] = solved(command, "maximin", path, "--budget", 50, *own)
+            found[name] = solved(command, "maximin", path, *asked, *own, timeout=timeout)
             print(f"{name}: {cost(found[name][1])}", file=sys.stderr, flush=True)
-    simulator, count = Simulator(np.column_stack(ends), nodes), len(np.unique(ends))
+    simulator, count = Simulator(np.column_stack(ends), nodes, chance), len(np.unique(ends))
     print("| | printed spread | true spread | wall | CPU | memory |\n" + "|---" * 6 + "|")
     for name, (result, figures) in found.items():
-        true = simulator.spread(result["items"], 60)
-        print(f"| {name} | {result['value'] * count:,.0f} | {true:,.0f} | {cost(figures)} |")
+        printed = result["value"] * count
+        true, error = simulator.spread(result["items"], min(int(2e7 / printed), 10_000))
+        print(f"| {name} | {printed:,.0f} | {true:,.0f} ± {error:,.0f} | {cost(figures)} |")
     (_, ours), (_, theirs) = found.values()
     print(f"\n{theirs[0] / ours[0]:.1f} times as fast, and {theirs[1] / ours[1]:.1f} by CPU time.")
 
@@ -210,6 +233,9 @@ if __name__ == "__main__":
     parser.add_argument("--cases", default=f"dblp,{','.join(SPA)},lottery,people,nethept")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--nodes", type=int, default=1_000_000)
+    parser.add_argument("--powers", type=float, nargs=2, default=(2.5, 1.5), help="out and in")
+    parser.add_argument("--edge-probability", default="0.01", help="a number, or in-degree")
+    parser.add_argument("--timeout", type=float, default=150, help="for a run on the large graph")
     parser.add_argument("--runs", type=int, default=200)
     parser.add_argument("--time-limit", help="for a machine that is busy with other work")
     given = parser.parse_args()
@@ -217,6 +243,7 @@ if __name__ == "__main__":
     if given.part == "quality":
         quality(given.path, given.cases.split(","), given.seed, limit)
     elif given.part == "large":
-        large(given.path, given.nodes, limit)
+        chance = None if given.edge_probability == "in-degree" else float(given.edge_probability)
+        large(given.path, given.nodes, given.powers, chance, given.timeout, limit)
     else:
         intervals(given.runs)
