@@ -76,7 +76,6 @@ class Planner:
     ) -> None:
         self.truth, self.with_reach, self.progress = truth, reach, progress
         self.seed, self.functions = whole_number("seed", seed), functions
-        self._default_limit = time_limit is None
         self.sampled = truth is not None and truth.only_cascades
         if truth is not None:
             self.meter = Meter(truth, seed, progress)
@@ -93,8 +92,8 @@ class Planner:
             self.groups = Groups([*self.names, "reach"], components, wholes=wholes)
 
     def plan(self, goal: Goal, constraint: Constraint) -> Plan:
-        if self.sampled and self._default_limit and not self.stages.number:
-            # That is slow on first use, and must not use up a limit that nobody asked for.
+        if self.sampled and not self.stages.number:
+            # Even from the cache, that would use up a short limit before any search.
             compile_kernels()
         began, queries = time.monotonic(), Queries()
         effort = Effort(deadline=began + self.seconds * (_SEARCHING if self.truth else 1))
