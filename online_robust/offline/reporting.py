@@ -209,7 +209,7 @@ def _with_other(result: Result, functions: Any, key: str, seed: int, progress: P
             guarantee=text + remark(scored),
             details={**result.details, key: scored.details()["groups"]},
         )
-    return result if result.names is not None else _named(result, items_of(functions))
+    return result if result.among is not None else _named(result, items_of(functions))
 
 
 def finished(

@@ -25,7 +25,7 @@ class Status(StrEnum):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result:
-    """A solver's answer, with items as sorted indices, and as `names` if the functions had those.
+    """A solver's answer, with `items` as sorted indices, and as `names`.
 
     `items` is the union of `sets`. `bound` is proven: the optimum is no better than it. `queries`
     counts evaluations of one function on one set or of one item's gain. `guarantee` says in a
@@ -51,8 +51,9 @@ class Result:
     """The names of all the items, if the functions had them."""
 
     @property
-    def names(self) -> tuple[str, ...] | None:
-        return None if self.among is None else tuple(self.among.named(self.items))
+    def names(self) -> tuple[str, ...]:
+        """Items without names go by their indices, as in `Items(count)`."""
+        return tuple(map(str, self.items) if self.among is None else self.among.named(self.items))
 
     def lottery(self) -> tuple[tuple[tuple[int, ...], ...], FloatArray]:
         """The sets that may be played, and their chances."""
@@ -61,7 +62,7 @@ class Result:
         return self.sets, np.array(self.chances)
 
     def __repr__(self) -> str:
-        shown: list[object] = list(self.names or self.items)
+        shown: list[object] = list(self.items if self.among is None else self.names)
         more = f" and {len(shown) - _SHOWN:,} more" if len(shown) > _SHOWN else ""
         parts = [f"items {shown[:_SHOWN]}{more}"]
         if self.chances is not None:
