@@ -224,7 +224,7 @@ def test_members_with_no_edge_count_and_can_be_chosen(tmp_path):
     result = run("solve", "maximin", *reading, "--budget", 3, "--json").json()
     assert (result["items"], result["groups"]) == (["a", "c", "g"], {"x": 1, "y": 0.5, "z": 1})
     text = run("solve", "evaluate", *reading, "--chosen", "a+e", "--chosen", "g", "--mix", 1).out
-    assert "y 0.25 (" in text and "value            0.75" in text
+    assert "y 0.25 (" in text and ["value", "0.75"] in map(str.split, text.splitlines())
 
 
 def test_json_edges_are_scored_afresh_and_whole_floats_are_integers(tmp_path):

@@ -31,4 +31,5 @@ def solve_evaluate(
     (items, functions), mix = load_mixed(log, log_options, seed)
     with located("--chosen"):
         members = items.indices(pinned_items(chosen, items))
-    solve_and_print(partial(evaluate, functions, members, mix=mix, seed=seed), items, as_json)
+    solver = partial(evaluate, functions, members, mix=mix, seed=seed)
+    solve_and_print(solver, items, as_json, ("bound", "status", "queries", "scoring_samples"))
