@@ -18,6 +18,7 @@ from online_robust.items import Items
 from online_robust.offline.reporting import in_one_numbering, items_of
 from online_robust.offline.sampling.truth import by_name
 from online_robust.offline.tradeoff import Frontier, LeastBudget, Point
+from online_robust.offline.verdict import reaches
 from online_robust.progress import Progress, silent
 from online_robust.rounds.means import mean_round
 from online_robust.rounds.round import Round
@@ -26,7 +27,7 @@ from online_robust.validation import number
 if TYPE_CHECKING:
     from online_robust.adapters.report.page import Page
 
-_COLUMNS = ("budget", "mix", "worst", "worst_group", "reach", "price_of_fairness", "items")
+_COLUMNS = ("budget", "mix", "worst", "worst_group", "mean", "reach", "price_of_fairness", "items")
 
 
 @dataclass(repr=False)
@@ -35,6 +36,7 @@ class Tradeoff(Reported):
 
     points: list[Point]
     least: LeastBudget | None
+    _of_shares: bool
     _library: Library
     _notes: Sequence[str]
 
@@ -55,16 +57,19 @@ class Tradeoff(Reported):
             "least_budget": None if self.least is None else table.least_record(self.least),
         }
 
+    def _findings(self) -> table.Findings:
+        return table.Findings(self.points, self.least, self._of_shares)
+
     def _page(self) -> Page:
         from online_robust.adapters.tradeoff.page import tradeoff_page
 
-        return tradeoff_page(self.points, self.least, self._notes)
+        return tradeoff_page(self._findings(), self._notes)
 
     def __str__(self) -> str:
         from textwrap import fill
 
-        sentences = (fill(text, 100) for text in table.sentences(self.points, self.least))
-        return "\n".join([table.as_text(self.points), "", *sentences])
+        found = self._findings()
+        return "\n".join([found.as_text(), "", *(fill(text, 100) for text in found.sentences())])
 
     __repr__ = __str__
 
@@ -126,7 +131,9 @@ def tradeoff(
     frontier = Frontier(functions, constraint_for, seed, time_limit, progress)
     points = frontier.points(budgets, mixes)
     least = None if share is None else frontier.least_budget(share, budgets[0])
-    return Tradeoff(points, least, library_for(source, frames), notes)
+    highest = max(max(point.result.details["groups"].values()) for point in points)
+    of_shares = isinstance(functions, Round) and reaches(1, highest)
+    return Tradeoff(points, least, of_shares, library_for(source, frames), notes)
 
 
 def _listed(name: str, given: Any) -> list[float]:

@@ -1,56 +1,75 @@
 """A trade-off's report."""
 
 from collections.abc import Sequence
+from typing import Any
 
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FixedLocator
 
 from online_robust.adapters.report.page import Page, Section, Table
-from online_robust.adapters.report.plots import GREY, Plot, drawing
-from online_robust.adapters.tradeoff.table import HEADER, MOST_REACH, row, sentences
-from online_robust.offline.tradeoff import LeastBudget, Point
+from online_robust.adapters.report.plots import GREY, Plot, as_percentages, drawing
+from online_robust.adapters.tradeoff.table import MOST_REACH, Findings, asked
+from online_robust.offline.tradeoff import Point
+
+_MOST_TICKS = 10
+_MARKED: dict[str, Any] = {"marker": "o", "clip_on": False}
 
 
-def tradeoff_page(points: Sequence[Point], least: LeastBudget | None, notes: Sequence[str]) -> Page:
-    chosen = [(*row(point)[:2], ", ".join(_names(point))) for point in points]
-    figures = [*sentences(points, least), Table(HEADER, [row(point) for point in points])]
+def tradeoff_page(found: Findings, notes: Sequence[str]) -> Page:
+    listed, least = list(found.points), found.least and found.least.point
+    if least is not None and asked(least) not in map(asked, listed):
+        listed.append(least)
+    chosen = [(*asked(point), ", ".join(point.result.names)) for point in listed]
     sections = [
-        Section("", figures),  # type: ignore[arg-type]
-        Section("What a budget buys", [_by_budget(points, least)]),
-        Section("What fairness costs", [_frontier(points)]),
+        Section("", [*found.sentences(), Table(found.header, found.rows())]),
+        Section("What a budget buys", [_by_budget(found)]),
+        Section("What fairness costs", [_frontier(found)]),
         Section("The sets", [Table(("budget", "mix", "items"), chosen)]),
     ]
     return Page("Fairness and reach", sections + [Section("How it was read", notes)] * bool(notes))
 
 
-def _names(point: Point) -> Sequence[str]:
-    return point.result.names or list(map(str, point.result.items))
-
-
-def _by_budget(points: Sequence[Point], least: LeastBudget | None) -> Plot:
-    caption = "The worst group's share and the total reach, for each mix."
+def _by_budget(found: Findings) -> Plot:
+    caption = f"The worst group's {found.noun} and the total reach, for each mix."
+    budgets = sorted({point.budget for point in found.points})
     with drawing(caption, name="budget", columns=2) as plot:
-        for mix in dict.fromkeys(point.mix for point in points):
-            own = [point for point in points if point.mix == mix]
-            budgets = [point.budget for point in own]
-            style = {"label": MOST_REACH, "color": GREY, "linestyle": "--"}
+        worst, reach = plot.axes
+        for mix in dict.fromkeys(point.mix for point in found.points):
+            own = [point for point in found.points if point.mix == mix]
+            style: dict[str, Any] = {"label": MOST_REACH, "color": GREY, "linestyle": "--"}
             style = style if mix is None else {"label": f"mix {mix:g}"}
-            plot.axes[0].plot(budgets, [point.worst for point in own], marker="o", **style)  # type: ignore[arg-type]
-            plot.axes[1].plot(budgets, [point.reach for point in own], marker="o", **style)  # type: ignore[arg-type]
-        if least is not None:
-            plot.axes[0].axhline(least.share, color=GREY, linestyle=":", label="wanted share")
-        for axes, title in zip(plot.axes, ("Worst group's share", "Total reach"), strict=True):
+            worst.plot(budgets, [point.worst for point in own], **_MARKED, **style)
+            reach.plot(budgets, [point.reach for point in own], **_MARKED, **style)
+        if found.least is not None:
+            worst.axhline(found.least.share, color=GREY, linestyle=":", label="wanted")
+        for axes, title in ((worst, f"Worst group's {found.noun}"), (reach, "Total reach")):
+            axes.update_datalim([(budgets[0], 0)])
             axes.set(title=title, xlabel="budget", ylim=(0, None))
-            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+            axes.xaxis.set_major_locator(FixedLocator(budgets, _MOST_TICKS))
+        if found.of_shares:
+            as_percentages(worst.yaxis)
         plot.legend()
     return plot
 
 
-def _frontier(points: Sequence[Point]) -> Plot:
-    caption = "Each line joins the sets found for one budget. Up is fairer, and right reaches more."
+def _frontier(found: Findings) -> Plot:
+    caption = (
+        "Up is fairer, and right reaches more. Each line joins the best sets found for one budget;"
+        " a hollow mark is a set that another one beats."
+    )
     with drawing(caption, name="frontier") as plot:
-        for budget in dict.fromkeys(point.budget for point in points):
-            own = sorted((point.reach, point.worst) for point in points if point.budget == budget)
-            plot.axes[0].plot(*zip(*own, strict=True), marker="o", label=f"budget {budget:g}")
-        plot.axes[0].set(xlabel="total reach", ylabel="worst group's share", ylim=(0, None))
+        (axes,) = plot.axes
+        for budget in dict.fromkeys(point.budget for point in found.points):
+            own = [point for point in found.points if point.budget == budget]
+            best = [point for point in own if not any(other.beats(point) for other in own)]
+            (line,) = axes.plot(*_places(best), **_MARKED, label=f"budget {budget:g}")
+            axes.plot(*_places(own), **_MARKED, color=line.get_color(), ls="", fillstyle="none")
+        axes.update_datalim([(found.points[0].reach, 0)])
+        axes.set(xlabel="total reach", ylabel=f"worst group's {found.noun}", ylim=(0, None))
+        if found.of_shares:
+            as_percentages(axes.yaxis)
         plot.legend()
     return plot
+
+
+def _places(points: Sequence[Point]) -> list[tuple[float, ...]]:
+    return list(zip(*sorted((point.reach, point.worst) for point in points), strict=True))

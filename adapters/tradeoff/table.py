@@ -1,13 +1,13 @@
 """A trade-off as rows and as sentences."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-from online_robust.adapters.printing import printable
+from online_robust.adapters.report.numbers import Amount, Share, percent
+from online_robust.adapters.report.page import shown
 from online_robust.offline.result import Status
 from online_robust.offline.tradeoff import LeastBudget, Point
 
-HEADER = ("budget", "mix", "worst share", "worst group", "reach", "price of fairness")
 MOST_REACH = "most reach"
 
 
@@ -15,45 +15,15 @@ def record(point: Point) -> dict[str, Any]:
     """`value`, `interval` and `bound` are of what was maximized: the mix, or else the reach."""
     fields = point.result.to_json()
     del fields["sets"]
-    head = {"budget": _plain(point.budget), "mix": point.mix, "worst": point.worst}
-    return head | {"worst_group": _worst_group(point), "price_of_fairness": point.price} | fields
-
-
-def row(point: Point) -> tuple[object, ...]:
-    mix = MOST_REACH if point.mix is None else f"{point.mix:g}"
-    budget, price = _plain(point.budget), f"{point.price:.1%}"
-    return budget, mix, point.worst, _worst_group(point), point.reach, price
-
-
-def as_text(points: Sequence[Point]) -> str:
-    cells = [HEADER, *([_cell(value) for value in row(point)] for point in points)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in cells)
-
-
-def sentences(points: Sequence[Point], least: LeastBudget | None) -> list[str]:
-    found = [
-        "Mix 0 serves the worst group, and mix 1 the mean of the groups' shares. The price of"
-        " fairness is the part of the most reach found at that budget that a set gives up."
-    ]
-    if any(point.result.interval for point in points):
-        found.append("The figures are estimates, from samples that no search saw.")
-    if any(point.result.status is Status.TIME_LIMIT for point in points):
-        found.append("Time ran out for some rows; a longer --time-limit may find better sets.")
-    return found if least is None else [_about(least), *found]
-
-
-def _about(least: LeastBudget) -> str:
-    if least.point is None:
-        return f"No budget gives every group {least.share:g}: even all items together fall short."
-    text = (
-        f"The least budget found to give every group {least.share:g} is {least.point.budget:,g},"
-        f" at which the worst gets {least.point.worst:.4g}."
-    )
-    if least.too_small is None:
-        return text
-    sure = ", with 95% confidence" if least.point.result.interval else ""
-    return f"{text} A budget of {least.too_small:,g} can't{sure}."
+    return {
+        "budget": _plain(point.budget),
+        "mix": point.mix,
+        "worst": point.worst,
+        "worst_group": point.worst_group,
+        "mean": point.mean,
+        "price_of_fairness": point.price,
+        **fields,
+    }
 
 
 def least_record(least: LeastBudget) -> dict[str, Any]:
@@ -63,16 +33,88 @@ def least_record(least: LeastBudget) -> dict[str, Any]:
     return {"share": least.share, "too_small": too_small} | found
 
 
-def _worst_group(point: Point) -> str:
-    shares: dict[str, float] = point.result.details["groups"]
-    return min(shares, key=shares.__getitem__)
+def asked(point: Point) -> tuple[float, str]:
+    """The cells for a point's budget and mix."""
+    return _plain(point.budget), MOST_REACH if point.mix is None else f"{point.mix:g}"
+
+
+class Findings(NamedTuple):
+    """`of_shares` is false for functions that keep their own units."""
+
+    points: Sequence[Point]
+    least: LeastBudget | None
+    of_shares: bool
+
+    @property
+    def noun(self) -> str:
+        return "share" if self.of_shares else "value"
+
+    @property
+    def header(self) -> tuple[str, ...]:
+        worst, mean = f"worst {self.noun}", f"mean {self.noun}"
+        return "budget", "mix", worst, "worst group", mean, "reach", "price of fairness"
+
+    def rows(self) -> list[tuple[object, ...]]:
+        level, total = (Share, Amount) if self.of_shares else (float, float)
+        return [
+            (
+                *asked(p),
+                level(p.worst),
+                p.worst_group,
+                level(p.mean),
+                total(p.reach),
+                Share(p.price),
+            )
+            for p in self.points
+        ]
+
+    def as_text(self) -> str:
+        rows = self.rows()
+        pads = [str.ljust if isinstance(cell, str) else str.rjust for cell in rows[0]]
+        columns = zip(self.header, *(map(shown, row) for row in rows), strict=True)
+        padded = (
+            [pad(cell, max(map(len, column))) for cell in column]
+            for pad, column in zip(pads, columns, strict=True)
+        )
+        return "\n".join(map("  ".join, zip(*padded, strict=True)))
+
+    def sentences(self) -> list[str]:
+        points = self.points
+        found = [] if self.least is None else [self._about(self.least)]
+        found.append(
+            f"Mix 0 serves the worst group, and mix 1 the mean of the groups' {self.noun}s. The"
+            " price of fairness is the part of the most reach found at that budget that a set gives"
+            " up."
+        )
+        fair = [point for point in points if point.mix == 0]
+        if self.of_shares and any(own.beats(p) for own in fair for p in points if p.mix):
+            found.append(
+                "The mean counts a small group as much as a large one, which is how a higher mix"
+                " can reach fewer than mix 0."
+            )
+        if any(point.result.interval for point in points):
+            found.append("The figures are estimates, from samples that no search saw.")
+        if any(point.result.status is Status.TIME_LIMIT for point in points):
+            found.append("Time ran out for some rows; a longer --time-limit may find better sets.")
+        return found
+
+    def _about(self, least: LeastBudget) -> str:
+        wanted = f"{100 * least.share:g}%" if self.of_shares else f"{least.share:g}"
+        if (point := least.point) is None:
+            return f"No budget gives every group {wanted}: even all items together fall short."
+        worst = percent(point.worst) if self.of_shares else f"{point.worst:.4g}"
+        text = (
+            f"The least budget found to give every group {wanted} is {point.budget:,g}, at which"
+            f" the worst gets {worst}"
+        )
+        interval = point.result.interval
+        doubtful = interval is not None and interval[0] < least.share
+        text += f", though its interval reaches below {wanted}." if doubtful else "."
+        if least.too_small is None:
+            return text
+        sure = ", with 95% confidence" if interval else ""
+        return f"{text} A budget of {least.too_small:,g} can't{sure}."
 
 
 def _plain(budget: float) -> float:
     return int(budget) if float(budget).is_integer() else budget
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, float):
-        return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
-    return printable(str(value))

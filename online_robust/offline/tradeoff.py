@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -38,8 +39,22 @@ class Point(NamedTuple):
         return float(min(self.result.details["groups"].values()))
 
     @property
+    def worst_group(self) -> str:
+        shares: dict[str, float] = self.result.details["groups"]
+        return min(shares, key=shares.__getitem__)
+
+    @property
+    def mean(self) -> float:
+        return fmean(self.result.details["groups"].values())
+
+    @property
     def reach(self) -> float:
         return float(self.result.details["reach"])
+
+    def beats(self, other: "Point") -> bool:
+        """Whether it is as good for the worst group and for the reach, and better for one."""
+        gains = self.worst - other.worst, self.reach - other.reach
+        return self.budget == other.budget and min(gains) >= 0 < max(gains)
 
 
 class LeastBudget(NamedTuple):

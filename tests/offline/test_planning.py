@@ -10,6 +10,7 @@ from online_robust.adapters.running.tradeoff import tradeoff
 from online_robust.objectives.coverage import Coverage
 from online_robust.offline.maximin.lottery import lottery
 from online_robust.offline.maximin.solve import maximin
+from online_robust.rounds.round import Round
 from support.command import run
 
 # One round: a reaches all 4 of north, b and d split south, and c reaches one of each.
@@ -126,3 +127,21 @@ def test_the_least_budget_of_costs(log):
 def test_bad_input_is_one_line(log, arguments, message):
     done = run(*arguments.split(), log)
     assert (done.code, done.out) == (2, "") and message in done.err
+
+
+def test_a_tradeoff_shows_shares_as_percentages_and_other_values_as_they_are(log):
+    fair, mean, _ = map(str.split, str(tradeoff(log, 1, [0, 1])).splitlines()[1:4])
+    assert fair == ["1", "0", "25.0%", "north", "37.5%", "2", "50.0%"]
+    assert mean == ["1", "1", "0.0%", "south", "50.0%", "4", "0.0%"]
+    counts = tradeoff([Coverage([[1, 1]]), Coverage([[1]])], 1, 0, share=1)
+    assert "worst value" in str(counts) and "every group 1 is 1," in str(counts)
+    assert counts.points[0].result.names == ("0",)
+
+
+def test_a_tradeoff_says_why_a_higher_mix_can_reach_fewer():
+    # The second item gives more in shares, but only to the one member of the small group.
+    large, small = Coverage([[1, 1, 1, 1], [0, 0, 0, 0]], [1] * 4), Coverage([[0.2], [1]])
+    found = tradeoff(Round({"large": large, "small": small}, scales={"large": 10, "small": 1}), 1)
+    fair, _, mean, most = found.points
+    assert fair.beats(mean) and not fair.beats(most) and not mean.beats(fair)
+    assert "counts a small group as much" in str(found)

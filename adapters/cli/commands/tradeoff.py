@@ -89,6 +89,8 @@ def tradeoff(
         print_json(found.summary)
     else:
         print(found)
+        if not (table or report):
+            print("The sets themselves are in --report, --table and --json.")
 
 
 def _numbers(option: str, text: str) -> list[float]:
