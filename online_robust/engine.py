@@ -147,7 +147,7 @@ class Engine(Storable):
             rewards, expected = dict(zip(rewards, real.values(played).tolist(), strict=True)), None
         warnings = [*seen.warnings, *unused_rows(revealed, seen, items.names)]
         warnings += new_groups(seen, self.latest.groups)
-        warnings += self.ledger.caveats.missing_rows_warning(self.policy.feedback)
+        warnings += self.ledger.caveats.round_warnings(self.policy.feedback)
         titled = seen.title is not None
         return Outcome(
             decision=decision,

@@ -1,15 +1,17 @@
 """What a reader of the figures must know about the rounds behind them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from online_robust.arrays import IntArray
+from online_robust.notices import some_of
 from online_robust.online.policy import Policy
 from online_robust.rounds.round import Round
 
 # One such round can be chance.
 _TELLING_ROUNDS = 2
+_SILENT_ROUNDS = 3
 
 
 @dataclass
@@ -25,6 +27,8 @@ class Caveats:
     unavailable: bool = False
     budget_changed: bool = False
     overspent: bool = False
+    unreached: dict[str, int] = field(default_factory=dict)
+    """Among counts, the rounds in a row in which nobody reached a group."""
 
     def note(self, revealed: Round, seen: Round, played: IntArray, policy: Policy) -> None:
         """`seen` is what the policy was shown of `revealed`."""
@@ -33,6 +37,8 @@ class Caveats:
         rules, support = policy.rules, revealed.support
         self.counts |= seen.counts
         self.shares |= not seen.counts
+        silent = [seen.names[at] for at in np.flatnonzero(seen.totals == 0)] if seen.counts else []
+        self.unreached = {group: self.unreached.get(group, 0) + 1 for group in silent}
         self.pinned |= len(rules.pinned) > 0
         self.cooldown |= rules.cooldown > 0
         self.unavailable = self.unavailable or not rules.available.all()
@@ -56,6 +62,20 @@ class Caveats:
     def unit(self) -> str:
         return ("mixed" if self.shares else "count") if self.counts else "share"
 
+    def round_warnings(self, feedback: str) -> list[str]:
+        """Those that each round's outcome repeats, for as long as they hold."""
+        return self.missing_rows_warning(feedback) + self._silent_groups()
+
+    def _silent_groups(self) -> list[str]:
+        silent = [group for group, rounds in self.unreached.items() if rounds >= _SILENT_ROUNDS]
+        if not silent:
+            return []
+        return [
+            f"Nobody has reached the group {some_of(silent)} for {_SILENT_ROUNDS} rounds or more,"
+            " so their rewards are 0. If it is misspelled or has gone, give sizes for the groups"
+            " that count."
+        ]
+
     def missing_rows_warning(self, feedback: str) -> list[str]:
         if not self.rows_missing:
             return []
@@ -72,7 +92,7 @@ class Caveats:
         ]
 
     def warnings(self, feedback: str) -> list[str]:
-        warnings = self.missing_rows_warning(feedback)
+        warnings = self.round_warnings(feedback)
         if self.unit == "mixed":
             warnings.append(
                 "Some rounds had sizes and some had none, so the means mix shares with counts."

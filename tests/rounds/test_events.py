@@ -93,6 +93,19 @@ def test_without_sizes_rewards_are_counts_and_known_groups_stay():
     assert "mix shares with counts" in engine.standing().warnings[0]
 
 
+def test_a_misspelled_group_is_warned_of_until_sizes_leave_it_out():
+    engine, usual = fixed(), events("ann u north", "bo w south")
+    engine.update(usual)
+    assert "No earlier round" in engine.update(usual + events("bo x suoth")).warnings[0]
+    assert [len(engine.update(usual).warnings) for _ in range(5)] == [0, 0, 1, 1, 1]
+    engine = Engine.from_bytes(engine.to_bytes())
+    (warning,) = engine.standing().warnings
+    assert "the group 'suoth' for 3 rounds" in warning
+    engine.set_rules(sizes=SIZES)
+    outcome = engine.update(usual)
+    assert (outcome.reward > 0, outcome.warnings) == (True, ())
+
+
 def test_the_reward_is_that_of_what_was_played():
     body = {"events": events("cy u north", "ann v south"), "played": ["cy"], "label": "2026-01-05"}
     line = fixed(sizes=SIZES).update(body | {"round": 1}).to_json()
