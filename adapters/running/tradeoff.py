@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 from online_robust.adapters.report.frames import Library, frame, library_for
 from online_robust.adapters.running.keywords import ByItem, budget_for, opened, split_layout
 from online_robust.adapters.running.results import Reported
-from online_robust.adapters.tradeoff import table
+from online_robust.adapters.tradeoff.table import Findings, least_record, record
 from online_robust.constraints.base import Constraint
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.offline.reporting import in_one_numbering, items_of
+from online_robust.offline.numbering import in_one_numbering, items_of
 from online_robust.offline.sampling.truth import by_name
 from online_robust.offline.tradeoff import Frontier, LeastBudget, Point
 from online_robust.offline.verdict import reaches
@@ -46,19 +46,17 @@ class Tradeoff(Reported):
         return frame(*self.rows(), self._library)
 
     def rows(self) -> tuple[Sequence[str], list[list[Any]]]:
-        return _COLUMNS, [
-            [each[key] for key in _COLUMNS] for each in map(table.record, self.points)
-        ]
+        return _COLUMNS, [[each[key] for key in _COLUMNS] for each in map(record, self.points)]
 
     def _json(self) -> dict[str, Any]:
         return {
-            "rows": [table.record(point) for point in self.points if point.mix is not None],
-            "most_reach": [table.record(point) for point in self.points if point.mix is None],
-            "least_budget": None if self.least is None else table.least_record(self.least),
+            "rows": [record(point) for point in self.points if point.mix is not None],
+            "most_reach": [record(point) for point in self.points if point.mix is None],
+            "least_budget": None if self.least is None else least_record(self.least),
         }
 
-    def _findings(self) -> table.Findings:
-        return table.Findings(self.points, self.least, self._of_shares)
+    def _findings(self) -> Findings:
+        return Findings(self.points, self.least, self._of_shares)
 
     def _page(self) -> Page:
         from online_robust.adapters.tradeoff.page import tradeoff_page

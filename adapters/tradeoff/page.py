@@ -18,14 +18,21 @@ def tradeoff_page(found: Findings, notes: Sequence[str]) -> Page:
     listed, least = list(found.points), found.least and found.least.point
     if least is not None and asked(least) not in map(asked, listed):
         listed.append(least)
-    chosen = [(*asked(point), ", ".join(point.result.names)) for point in listed]
+    chosen = [(_title(point), ", ".join(point.result.names)) for point in listed]
+    # On a phone, each row is a card that is headed by its first cell alone.
+    rows = [(_title(p), *row[2:]) for p, row in zip(found.points, found.rows(), strict=True)]
     sections = [
-        Section("", [*found.sentences(), Table(found.header, found.rows())]),
+        Section("", [*found.sentences(), Table(("set", *found.header[2:]), rows)]),
         Section("What a budget buys", [_by_budget(found)]),
         Section("What fairness costs", [_frontier(found)]),
-        Section("The sets", [Table(("budget", "mix", "items"), chosen)]),
+        Section("The sets", [Table(("set", "items"), chosen)]),
     ]
     return Page("Fairness and reach", sections + [Section("How it was read", notes)] * bool(notes))
+
+
+def _title(point: Point) -> str:
+    budget, mix = asked(point)
+    return f"budget {budget:,}, {mix if point.mix is None else f'mix {mix}'}"
 
 
 def _by_budget(found: Findings) -> Plot:
@@ -54,7 +61,8 @@ def _by_budget(found: Findings) -> Plot:
 def _frontier(found: Findings) -> Plot:
     caption = (
         "Up is fairer, and right reaches more. Each line joins the best sets found for one budget;"
-        " a hollow mark is a set that another one beats."
+        " a hollow mark is a set that another one beats. A set between two marks may lie above"
+        " the line: solve maximin --floor looks for it."
     )
     with drawing(caption, name="frontier") as plot:
         (axes,) = plot.axes

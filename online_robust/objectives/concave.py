@@ -54,10 +54,9 @@ class ConcaveOverModular(Objective):
         weights: ArrayLike | None = None,
         caps: ArrayLike | None = None,
     ) -> None:
-        entries, self.items = (
-            matrices.summed_entries("features", features),
-            matrices.row_names(features),
-        )
+        entries = matrices.summed_entries("features", features)
+        self.items, labels = matrices.row_names(features), getattr(features, "columns", None)
+        weights, caps = matrices.by_index(weights, labels), matrices.by_index(caps, labels)
         worth = matrices.per_column("weights", weights, entries.width, "feature")
         limits = np.full(entries.width, np.inf)
         if caps is not None:

@@ -16,6 +16,7 @@ from online_robust.items import Items
 from online_robust.objectives import coverage_kernels as kernels
 from online_robust.objectives.base import Extension, Objective, Tracker
 from online_robust.objectives.matrices import (
+    by_index,
     by_name,
     column_names,
     entries_of,
@@ -62,6 +63,7 @@ class Coverage(Objective):
         if isinstance(weights, Mapping):
             raise InputError("weights by name need targets with names: give reach as a dict")
         size, count, items, targets, chances = entries_of("reach", reach, high=1)
+        weights = by_index(weights, getattr(reach, "columns", None))
         self._store(size, items, targets, chances, per_column("weights", weights, count, "target"))
         if self.items is not None:
             self.target_names = [str(name) for name in reach.columns]

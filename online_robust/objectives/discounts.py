@@ -12,7 +12,7 @@ from online_robust.items import Items
 from online_robust.objectives.base import Objective
 from online_robust.objectives.concave import ConcaveOverModular, Curve, exponent_of
 from online_robust.objectives.concave_kernels import height
-from online_robust.objectives.matrices import Entries, item_values, per_item, row_names
+from online_robust.objectives.matrices import Entries, by_index, item_values, per_item, row_names
 from online_robust.validation import number, parsed
 
 
@@ -69,8 +69,8 @@ class ClusteredDiscounts(ConcaveOverModular):
     kind = "clustered-discounts"
 
     def __init__(self, values: Any, cluster_of: Indices, curve: Curve = "sqrt") -> None:
-        worth, clusters = per_item("values", values), as_indices(cluster_of)
         self.items = row_names(values)
+        worth, clusters = per_item("values", values), as_indices(by_index(cluster_of, self.items))
         if clusters.shape != worth.shape or clusters.min(initial=0) < -1:
             raise InputError(f"cluster_of needs a cluster, or -1, for each of {len(worth)} items")
         self._store_clusters(len(worth), np.arange(len(worth)), worth, clusters, curve)

@@ -31,11 +31,14 @@ class DominatingSet(Coverage):
         items = network.item_of[np.append(nodes, network.sources)]
         reached = np.append(nodes, network.targets)
         self._store(network.size, items[items >= 0], reached[items >= 0], CERTAIN, weights)
+        self.items = network.items
 
     @classmethod
     def from_json(cls, spec: Mapping[str, Any], items: Items) -> Objective:
         fields = parsed(spec, GraphSpec)
-        return cls(fields.network(items), fields.targets)
+        made = cls(fields.network(items), fields.targets)
+        made.items = None
+        return made
 
     @classmethod
     def items_in(cls, spec: Mapping[str, Any]) -> Iterable[str]:

@@ -59,6 +59,7 @@ class FacilityLocation(Objective):
         self, similarity: Any, weights: ArrayLike | None = None, *, copy: bool = True
     ) -> None:
         self.items = matrices.row_names(similarity)
+        weights = matrices.by_index(weights, getattr(similarity, "columns", None))
         matrix = matrices.as_matrix("similarity", similarity)
         size, width = matrix.shape
         if matrices.is_sparse(matrix):

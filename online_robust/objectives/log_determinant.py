@@ -64,7 +64,7 @@ class LogDeterminant(Objective):
         made = cls.__new__(cls)
         matrix = gaussian(cloud.squared_distances(cloud.places), bandwidth)
         made._store(cloud.size, cloud.items, matrix, noise)
-        made._source = cloud, bandwidth
+        made._source, made.items = (cloud, bandwidth), row_names(points)
         return made
 
     def _store(self, size: int, items: IntArray, matrix: FloatArray, noise: float) -> None:

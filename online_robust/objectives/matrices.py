@@ -201,6 +201,14 @@ def row_names(given: Any) -> Items | None:
     return Items(index) if index.is_unique else None
 
 
+def by_index(values: Any, labels: Any) -> Any:
+    """A pandas Series in the order of `labels`, if its index has just those; else as it is."""
+    if labels is None or isinstance(values, Mapping) or (own := row_names(values)) is None:
+        return values
+    places = own.find(map(str, labels))
+    return np.asarray(values)[places] if sorted(places) == list(range(len(own))) else values
+
+
 def item_values(values: Mapping[str, float], items: Items) -> tuple[IntArray, FloatArray]:
     """Read `{item: value}`, in the order of the items."""
     rows = items.indices(values)

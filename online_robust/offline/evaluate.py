@@ -13,7 +13,8 @@ from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives.base import Objective
 from online_robust.offline.groups import GroupFunctions, Groups
-from online_robust.offline.reporting import ONE, finished, in_one_numbering, items_of, truth_of
+from online_robust.offline.numbering import in_one_numbering, items_of
+from online_robust.offline.reporting import ONE, finished, truth_of
 from online_robust.offline.result import Result, Status
 from online_robust.offline.sampling.meter import Meter
 from online_robust.offline.sampling.scoring import Score, score

@@ -129,6 +129,11 @@ class Groups:
         """The values on all items, which a slow function has to work out only once."""
         return self._values(self.support, [self.components[at].total for at in self.loose])
 
+    def least_positive(self) -> float:
+        """A group that gets anything gets at least this."""
+        figures = np.append(self.start().gains(self.support), self.offsets)
+        return float(figures[figures > 0].min(initial=np.inf))
+
     def _values(self, members: IntArray, loose: list[float]) -> FloatArray:
         found = np.empty(len(self.components))
         if self.stack is not None:

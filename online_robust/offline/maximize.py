@@ -14,6 +14,7 @@ from online_robust.objectives.base import Objective
 from online_robust.objectives.sum import Sum
 from online_robust.offline.groups import GroupFunctions, Groups, constraint_over
 from online_robust.offline.maximin.goals import ONE_FUNCTION, planned, raise_least
+from online_robust.offline.numbering import in_order_of
 from online_robust.offline.queries import Queries
 from online_robust.offline.reporting import Claim, finished, truth_of, truthfully
 from online_robust.offline.result import Result, Status
@@ -59,7 +60,7 @@ def maximize(
     names = function.names if isinstance(function, Round) else ("1",)
     if only is not None and not isinstance(function, Round):
         raise InputError("only names a group of a round")
-    row = _weights(names, only)
+    row, budget = _weights(names, only), in_order_of(function, budget)
     truth = truth_of(function)
     if truth is not None and truth.only_cascades and (algorithm, slack) == (None, None):
         planner = Planner(

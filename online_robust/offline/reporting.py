@@ -13,8 +13,8 @@ import numpy as np
 from online_robust.arrays import FloatArray
 from online_robust.items import Items
 from online_robust.objectives.base import Objective
-from online_robust.objectives.naming import aligned
 from online_robust.objectives.stand_ins import stands_in
+from online_robust.offline.numbering import in_one_numbering, in_order_of, items_of, numbered_alike
 from online_robust.offline.result import Result, Status
 from online_robust.offline.sampling.meter import Meter
 from online_robust.offline.sampling.scoring import Score, score
@@ -97,6 +97,13 @@ def reported(
             bound.apply_defaults()
             given = bound.arguments
             seed, progress = given.get("seed", 0), given["progress"]
+            if other:
+                pair = numbered_alike(given["costs"], given["utilities"])
+                given["costs"], given["utilities"] = pair
+            else:
+                given[argument] = in_one_numbering(given[argument])
+                for name in given.keys() & {"budget", "costs"} - {argument}:
+                    given[name] = in_order_of(given[argument], given[name])
 
             def solve(functions: Any) -> Result:
                 return solver(**(given | {argument: functions}))  # type: ignore[call-arg]
@@ -113,7 +120,6 @@ def truthfully(
     solve: Callable[[Any], Result], functions: Any, claim: Claim, seed: int, progress: Progress
 ) -> Result:
     """Solve on enough samples, and restate the result for the true functions."""
-    functions = in_one_numbering(functions)
     truth = truth_of(functions)
     if truth is None:
         with on_given_samples():
@@ -254,29 +260,6 @@ def _has_stand_ins(functions: Any) -> bool:
         loose = () if functions.estimated or functions.stack is not None else functions.functions
         return functions.estimated or bool(functions.origins) or any(map(stands_in, loose))
     return any(map(stands_in, by_name(functions).values()))
-
-
-def in_one_numbering(functions: Any) -> Any:
-    """Functions whose items have names in different orders are matched by those names."""
-    named = by_name(functions)
-    matched, items = aligned(list(named.values()))
-    if all(new is old for new, old in zip(matched, named.values(), strict=True)):
-        return functions
-    return _Matched(dict(zip(named, matched, strict=True)), items)
-
-
-class _Matched(dict[str, Objective]):
-    def __init__(self, functions: Mapping[str, Objective], names: Items | None) -> None:
-        super().__init__(functions)
-        self.names = names
-
-
-def items_of(functions: Any) -> Items | None:
-    if isinstance(functions, Round):
-        return functions.items
-    if isinstance(functions, _Matched):
-        return functions.names
-    return next((f.items for f in by_name(functions).values() if f.items is not None), None)
 
 
 def _named(result: Result, items: Items | None) -> Result:

@@ -53,8 +53,10 @@ class Point(NamedTuple):
 
     def beats(self, other: "Point") -> bool:
         """Whether it is as good for the worst group and for the reach, and better for one."""
-        gains = self.worst - other.worst, self.reach - other.reach
-        return self.budget == other.budget and min(gains) >= 0 < max(gains)
+        return self.budget == other.budget and self._matches(other) and not other._matches(self)
+
+    def _matches(self, other: "Point") -> bool:
+        return reaches(self.worst, other.worst) and reaches(self.reach, other.reach)
 
 
 class LeastBudget(NamedTuple):

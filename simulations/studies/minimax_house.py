@@ -83,8 +83,6 @@ def _matchings(first: _Frame, second: _Frame, structure: PerfectMatching) -> dic
     left, right = first.contexts[:, None], second.contexts[None]
     chi_squared = ((left - right) ** 2 / np.maximum(left + right, 1e-12)).sum(axis=2).ravel() / 2
     linear = structure.cheapest(chi_squared).chosen
-    # A concave curve makes the result depend on the unit, and the paper states neither. Here the
-    # unit is the mean matched edge, and log(1 + x) is never above x, so it is always a discount.
     in_units = chi_squared / (chi_squared[linear].mean() or 1)
     costs = [
         ClusteredDiscounts(in_units, _favoured_blocks(rows, columns, linear), "log")

@@ -145,3 +145,4 @@ def test_a_tradeoff_says_why_a_higher_mix_can_reach_fewer():
     fair, _, mean, most = found.points
     assert fair.beats(mean) and not fair.beats(most) and not mean.beats(fair)
     assert "counts a small group as much" in str(found)
+    assert "budget 1, mix 0.5" in found.report()

@@ -1,14 +1,13 @@
 """Local search on the value after the worst removal."""
 
 from collections import deque
-from collections.abc import Iterator
 
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
-from online_robust.objectives.base import Tracker
 from online_robust.offline.deletion.problem import Problem, holding
 from online_robust.offline.deletion.search import Scenario
+from online_robust.offline.subroutines.local_search import all_but_one
 
 _FIRST_SHORTLIST = 32
 _REMEMBERED = 30
@@ -80,21 +79,7 @@ def _lower(
     fixed = [item for at in np.flatnonzero(~open_trades.any(axis=1)) for item in stays[at]]
     base = holding(problem.groups[scenario.group], fixed)
     counts = ~np.isin(entering, scenario.removed)
-    for row, tracker in zip(rows, _all_but_one(base, [stays[at] for at in rows]), strict=True):
+    for row, tracker in zip(rows, all_but_one(base, [stays[at] for at in rows]), strict=True):
         asked = open_trades[row]
         values = tracker.value + problem.queries.gains(tracker, entering[asked]) * counts[asked]
         ceilings[row, asked] = np.minimum(ceilings[row, asked], values)
-
-
-def _all_but_one(tracker: Tracker, parts: list[list[int]]) -> Iterator[Tracker]:
-    """For each of k parts, the tracker with all the others, in k·log k additions."""
-    if len(parts) == 1:
-        yield tracker
-        return
-    first, second = parts[: len(parts) // 2], parts[len(parts) // 2 :]
-    for missing, added in ((first, second), (second, first)):
-        grown = tracker.copy()
-        for part in added:
-            for item in part:
-                grown.add(item)
-        yield from _all_but_one(grown, missing)

@@ -166,10 +166,8 @@ class ExtendedSearch:
     @cached_property
     def _least_positive_value(self) -> float:
         """If the optimum is below this, it is 0, which halving alone would never establish."""
-        groups = self.groups
-        self.queries.count += len(groups) * len(groups.support)
-        figures = np.append(groups.start().gains(groups.support), groups.offsets)
-        return float(figures[figures > 0].min(initial=math.inf))
+        self.queries.count += len(self.groups) * len(self.groups.support)
+        return self.groups.least_positive()
 
     def _feasible_pieces(self, members: list[int]) -> list[list[int]]:
         """One set, unless the subroutine overspends as Algorithm 5 does."""

@@ -15,7 +15,8 @@ from online_robust.offline.maximin.goals import planned
 from online_robust.offline.maximin.tangents import soft_least
 from online_robust.offline.maximin.within_budget import is_small, proven_search, tightened
 from online_robust.offline.milp.worst_group import Incumbent
-from online_robust.offline.reporting import finished, in_one_numbering, truth_of
+from online_robust.offline.numbering import in_one_numbering, in_order_of
+from online_robust.offline.reporting import finished, truth_of
 from online_robust.offline.result import Result, Status
 from online_robust.offline.sampling.planner import Planner
 from online_robust.offline.searching import Answer, Task, mix_rows
@@ -55,7 +56,7 @@ def lottery(
         functions, truth, reach=False, seed=seed, time_limit=time_limit, progress=progress
     )
     goal = partial(_search, rows=mix_rows(len(planner.names), mix))
-    plan = planner.plan(goal, constraint_over(planner.size, budget))
+    plan = planner.plan(goal, constraint_over(planner.size, in_order_of(functions, budget)))
     result = planned(plan, _SUBJECT, Status.APPROXIMATE)
     result = replace(result, chances=tuple(plan.answer.chances.tolist()))
     return finished(result, functions, seed, progress, true=truth is not None)

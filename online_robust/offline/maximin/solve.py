@@ -20,8 +20,9 @@ from online_robust.offline.maximin.goals import WORST_GROUP, planned, raise_leas
 from online_robust.offline.maximin.outcome import outcome
 from online_robust.offline.maximin.relaxation import quick_bound
 from online_robust.offline.maximin.within_budget import within_budget
+from online_robust.offline.numbering import in_one_numbering, in_order_of
 from online_robust.offline.queries import Queries
-from online_robust.offline.reporting import Claim, finished, in_one_numbering, truth_of, truthfully
+from online_robust.offline.reporting import Claim, finished, truth_of, truthfully
 from online_robust.offline.result import Result, Status
 from online_robust.offline.sampling.planner import Planner
 from online_robust.offline.searching import Effort, checked_seconds, mix_rows
@@ -73,6 +74,7 @@ def maximin(
     ((2,), {'north': 2.0, 'south': 2.0})
     """
     functions, seed = in_one_numbering(functions), whole_number("seed", seed)
+    budget = in_order_of(functions, budget)
     if algorithm is not None:
         one_of("the algorithm", algorithm, [*SUBROUTINES, *BASELINES])
     plain = (epsilon, algorithm, slack) == (None, None, None) and speedups in (None, Speedups())

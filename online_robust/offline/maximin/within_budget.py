@@ -65,10 +65,7 @@ def proven_search(task: Task, watcher: Watcher | None = None) -> tuple[Incumbent
 
 
 def tightened(task: Task, best: Incumbent) -> Incumbent:
-    """A small problem gets a little branch and bound, which often proves the optimum.
-
-    That is 100 nodes, for a problem of under 1,000 entries.
-    """
+    """A small problem gets a little branch and bound, which often proves the optimum."""
     if not is_small(task.groups, task.constraint) or task.effort.late():
         return best
     seconds = task.effort.deadline - time.monotonic()

@@ -54,15 +54,9 @@ def branch_and_bound(
             break
         # The tolerances are shares of the ceiling, so an optimum far below it needs another look.
         bound = solution.bound + 2 * blur
-        if not value and bound < _least_positive(groups):
+        if not value and bound < groups.least_positive():
             bound = 0.0
     return Incumbent(chosen, value, bound, stopped)
-
-
-def _least_positive(groups: Groups) -> float:
-    """A group that gets anything gets at least this."""
-    figures = np.append(groups.start().gains(groups.support), groups.offsets)
-    return float(figures[figures > 0].min(initial=math.inf))
 
 
 def _program(groups: Groups, constraint: Constraint, ceiling: float) -> tuple[Program, Linear]:

@@ -105,4 +105,4 @@ class Oracle:
 
     def _charge(self, count: int) -> None:
         self.queries.count += count * len(self.groups.components)
-        self._progress("Making queries", self.queries.count, None)
+        self._progress("making queries", self.queries.count, None)

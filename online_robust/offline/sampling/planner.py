@@ -8,6 +8,7 @@ import numpy as np
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.base import Constraint
 from online_robust.offline.groups import GroupFunctions, Groups
+from online_robust.offline.numbering import narrowed
 from online_robust.offline.queries import Queries
 from online_robust.offline.reach import reach_function
 from online_robust.offline.sampling.compiling import compile_kernels
@@ -175,21 +176,21 @@ class Planner:
             prices = [values_alone(samples, constraint.size)] if found is None else found.prices
             items = candidates(constraint, prices, None if found is None else found.items)
             listed = Shortlist(samples, items, constraint.size)
-            narrowed = listed.narrowed(constraint)
+            within = constraint if len(items) == constraint.size else narrowed(constraint, items)
             groups: Groups = listed
             if own is not None or len(truth) > count:
                 groups = listed.mixed(truth.by_component(np.eye(count) if own is None else own))
             starts = [np.searchsorted(items, members).tolist() for members in known]
             effort = _effort(listed, task.effort.deadline, thorough)
             answer = goal(
-                task._replace(groups=groups, constraint=narrowed, effort=effort, starts=starts)
+                task._replace(groups=groups, constraint=within, effort=effort, starts=starts)
             )
             proofs = [proof._replace(prices=listed.extended(proof)) for proof in answer.proofs]
             prices, bounds = [p.prices for p in proofs], [p.bound(constraint) for p in proofs]
             settled = len(items) == constraint.size
             if not settled:
                 gains = listed.beside(answer.sets[0], proofs[0])
-                settled = bounds[0] <= 1.005 * answer.proofs[0].bound(narrowed)
+                settled = bounds[0] <= 1.005 * answer.proofs[0].bound(within)
                 settled &= bool(gains.prices.max() <= gains.prices[items].max())
                 prices, bounds[0] = [*prices, gains.prices], min(bounds[0], gains.bound(constraint))
             ceilings = [

@@ -66,15 +66,6 @@ class Shortlist(Groups):
         self._take_stack(stack, len(items))
         self._table: list[_Table] = []
 
-    def narrowed(self, constraint: Constraint) -> Constraint:
-        if len(self.items) == constraint.size:
-            return constraint
-        if isinstance(constraint, Knapsack):
-            return Knapsack(constraint.costs[:, self.items], constraint.budgets)
-        quotas = constraint.as_quotas()
-        assert quotas is not None
-        return Partition(quotas.part_of[self.items], quotas.limits)
-
     def extended(self, proof: Proof) -> FloatArray:
         """The proof's price for every item of the problem."""
         assert self.stack is not None

@@ -1,6 +1,7 @@
 """Local search by swaps."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -43,7 +44,8 @@ class LocalSearch(Subroutine):
         """The first improvement and its value, with the items already tried moved to the end."""
         needed = value + (value - selection.tracker.value) * self.slack / constraint.rank
         outside = np.setdiff1d(selection.live(), chosen)
-        for at, without in enumerate(_leaving_one_out(selection.tracker.copy(), chosen)):
+        trackers = all_but_one(selection.tracker.copy(), [[item] for item in chosen])
+        for at, without in enumerate(trackers):
             selection.queries.charge(without.objective)
             others = chosen[at + 1 :] + chosen[:at]
             builder = constraint.start()
@@ -56,13 +58,13 @@ class LocalSearch(Subroutine):
         return None
 
 
-def _leaving_one_out(tracker: Tracker, items: list[int]) -> Iterator[Tracker]:
-    """For each item in turn, `tracker` with all the others: r·log r additions, not r²."""
-    if len(items) <= 1:
-        yield from [tracker] * len(items)
+def all_but_one(tracker: Tracker, parts: list[list[int]]) -> Iterator[Tracker]:
+    """For each of k parts, `tracker` with all the others, in k·log k additions. It is used up."""
+    if len(parts) <= 1:
+        yield from [tracker] * len(parts)
         return
-    first, second = items[: len(items) // 2], items[len(items) // 2 :]
+    first, second = parts[: len(parts) // 2], parts[len(parts) // 2 :]
     for base, left_out, added in ((tracker.copy(), first, second), (tracker, second, first)):
-        for item in added:
+        for item in chain.from_iterable(added):
             base.add(item)
-        yield from _leaving_one_out(base, left_out)
+        yield from all_but_one(base, left_out)

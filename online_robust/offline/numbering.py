@@ -1,0 +1,93 @@
+"""Gives a solver's functions, costs and parts one numbering, where their items have names."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from online_robust.arrays import IntArray
+from online_robust.constraints.base import Constraint
+from online_robust.constraints.knapsack import Knapsack
+from online_robust.constraints.partition import Partition
+from online_robust.constraints.series import index_names
+from online_robust.errors import InputError
+from online_robust.items import Items
+from online_robust.objectives.base import Objective
+from online_robust.objectives.naming import aligned, on_items
+from online_robust.offline.sampling.truth import by_name
+from online_robust.rounds.round import Round
+
+
+class _Matched(dict[str, Objective]):
+    def __init__(self, functions: Mapping[str, Objective], names: Items | None) -> None:
+        super().__init__(functions)
+        self.names = names
+
+
+def items_of(functions: Any) -> Items | None:
+    if isinstance(functions, Round):
+        return functions.items
+    if isinstance(functions, _Matched):
+        return functions.names
+    return next((f.items for f in by_name(functions).values() if f.items is not None), None)
+
+
+def in_one_numbering(functions: Any) -> Any:
+    """Functions whose items have names in different orders are matched by those names."""
+    if isinstance(functions, _Matched):
+        return functions
+    named = by_name(functions)
+    matched, items = aligned(list(named.values()))
+    unmoved = all(new is old for new, old in zip(matched, named.values(), strict=True))
+    if unmoved and items is items_of(named):
+        return functions
+    return _Matched(dict(zip(named, matched, strict=True)), items)
+
+
+def numbered_alike(costs: Any, utilities: Any) -> list[Any]:
+    """Both in one numbering, which is that of a round if there is one."""
+    both = [in_one_numbering(costs), in_one_numbering(utilities)]
+    first, second = map(items_of, both)
+    if not (first and second) or first.names == second.names or _unrelated(first, second):
+        return both
+    rounds = [each.items for each in both if isinstance(each, Round) and each.items]
+    items = rounds[0] if rounds else Items(dict.fromkeys([*first, *second]))
+    return [_renumbered(both[0], first, items), _renumbered(both[1], second, items)]
+
+
+def _renumbered(functions: Any, own: Items, items: Items) -> Any:
+    if not isinstance(functions, Round):
+        named = by_name(functions).items()
+        return _Matched({name: on_items(each, own, items) for name, each in named}, items)
+    if items.places_of(own) is not None:
+        raise InputError("the rounds of costs and of utilities must list their items in one order")
+    return functions
+
+
+def in_order_of(functions: Any, given: Any) -> Any:
+    """Costs in a pandas Series, or a constraint that was made from one, in the functions' order."""
+    items, constraint = items_of(functions), isinstance(given, Knapsack | Partition)
+    names = given.names if constraint else index_names(given)
+    if items is None or names is None or _unrelated(items, names):
+        return given
+    places = names.find(items)
+    if ((places == np.arange(len(items))) | (places < 0)).all() and len(names) == len(items):
+        return given
+    if places.min() < 0:
+        what = "part" if isinstance(given, Partition) else "cost"
+        raise InputError(f"item {items.names[places.argmin()]!r} has no {what}")
+    return narrowed(given, places) if constraint else np.asarray(given)[places]
+
+
+def _unrelated(first: Items, second: Items) -> bool:
+    """Labels that have nothing in common say nothing, so position decides."""
+    return first.counted or second.counted or not any(name in first for name in second)
+
+
+def narrowed(constraint: Constraint, items: IntArray) -> Constraint:
+    """Knapsacks or quotas, in which item `e` is the former `items[e]`."""
+    if isinstance(constraint, Knapsack):
+        return Knapsack(constraint.costs[:, items], constraint.budgets)
+    quotas = constraint.as_quotas()
+    assert quotas is not None
+    return Partition(quotas.part_of[items], quotas.limits)
