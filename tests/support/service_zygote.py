@@ -12,8 +12,9 @@ import sys
 import traceback
 from importlib import import_module
 
-from online_robust.adapters.cli.main import command_line, main
+from online_robust.adapters.cli.main import main
 from online_robust.adapters.service.warming import warm_up_policies
+from support.command import run
 
 
 def warm():
@@ -23,10 +24,11 @@ def warm():
         "psycopg",
         "online_robust.adapters.files.log",
         "sqlalchemy.dialects.sqlite",
+        "uvicorn.protocols.http.auto",
     ):
         import_module(module)
     warm_up_policies()
-    command_line()
+    run("serve", "--help")
 
 
 def become_command(arguments, environment, output):
