@@ -44,6 +44,10 @@ class NoRowsError(InputError):
     """A table that is sound, but has no rows, or none that meet the conditions."""
 
 
+class NoTimesError(InputError):
+    """An option about times, for a table that has none."""
+
+
 class NoColumnError(InputError):
     """A column that a table lacks. `option`, such as "--time", is what asked for it."""
 
@@ -95,12 +99,12 @@ class Spelling:
     comments: bool | None = None
     skip_bad_rows: bool = False
 
-    def refuse(self, names: str, reason: str) -> None:
+    def refuse(self, names: str, reason: str, kind: type[InputError] = InputError) -> None:
         """Refuse any of the fields in `names` that is set, so that none is silently ignored."""
         for name in names.split():
             given, default = getattr(self, name), getattr(type(self), name)
             if given is not None if default is None else given != default:
-                raise InputError(f"{flag(name)} {reason}")
+                raise kind(f"{flag(name)} {reason}")
 
 
 @dataclass(frozen=True, kw_only=True)

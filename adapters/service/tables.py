@@ -10,7 +10,7 @@ from typing import Any
 
 import msgspec
 
-from online_robust.adapters.files.layout import Layout
+from online_robust.adapters.files.layout import Layout, NoTimesError
 from online_robust.adapters.files.log import (
     Log,
     NoColumnError,
@@ -77,10 +77,9 @@ def round_of_table(source: Any, layout: Layout, groups: Iterable[str]) -> tuple[
 def _open_round(source: Inputs, layout: Layout) -> Log:
     try:
         return open_log(source, layout)
-    except InputError as error:
+    except (NoColumnError, NoTimesError) as error:
         # The history needed a column of times, and one round's table may well lack it.
-        lacking = isinstance(error, NoColumnError) and error.option == "--time"
-        if not lacking and "name it with --time" not in str(error):
+        if isinstance(error, NoColumnError) and error.option != "--time":
             raise
     return open_log(source, replace(layout, **_TIMELESS))
 

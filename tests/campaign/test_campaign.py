@@ -169,6 +169,14 @@ def test_what_was_played_may_be_new():
     assert "'typo' joined as played" in campaign.update(events, played=["x", "typo"]).warnings[0]
 
 
+def test_a_new_item_that_differs_only_in_case_is_warned_of():
+    campaign = Campaign(["shop07", "shop08"], 1, new_items="add")
+    rows = [{"item": item, "target": "u"} for item in ("Shop07", "shop08", "shop09")]
+    assert campaign.update(rows).warnings == (
+        "'Shop07' joined as a new item beside 'shop07'; check the spelling.",
+    )
+
+
 def test_a_guess_that_targets_join_is_told_once_and_is_not_its_own_proof():
     campaign = Campaign(ITEMS, 1, feedback="played", new_items="add")
 

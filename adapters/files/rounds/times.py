@@ -11,7 +11,7 @@ from online_robust.adapters.files.cells.dates import DAY, SECOND, Instants, pars
 from online_robust.adapters.files.cells.kinds import kind_of
 from online_robust.adapters.files.cells.numerals import BadValue
 from online_robust.adapters.files.cells.table import Table
-from online_robust.adapters.files.layout import Layout
+from online_robust.adapters.files.layout import Layout, NoTimesError
 from online_robust.adapters.files.rounds import numeric_times as numeric
 from online_robust.adapters.files.rounds import time_doubts as doubts
 from online_robust.adapters.files.rounds import zones
@@ -41,7 +41,7 @@ def read_timeline(table: Table, layout: Layout) -> Timeline:
     """Bad rows may be dropped from the table on the way."""
     if "time" not in table:
         if any((layout.every, layout.time_unit, layout.date_order, layout.zone)):
-            layout.refuse("every time_unit date_order zone", _needs_times(table))
+            layout.refuse("every time_unit date_order zone", _needs_times(table), NoTimesError)
         if table.sheet.says(layout.time, "file"):
             return _by_file(table)
         return Timeline(np.zeros(len(table), np.int32), [1], 0, "there is no column of times")
