@@ -22,8 +22,6 @@ def summary(campaign: Campaign) -> Json:
     if experiment:
         # No one engine made all the decisions that were played.
         figures |= {"mean_expected_reward": None, "expected_rewards": {}}
-    if running and running.rows_missing:
-        figures |= {"rows_missing": True, "estimated": True}
     broken = _broken_rules(campaign.deciding.policy) if campaign.rules_changed else []
     return {
         "name": campaign.name,

@@ -4,24 +4,22 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
 from typing import Self
 
-from online_robust.constraints.kinds import Budget
-from online_robust.engine import Engine, read_history
+from online_robust.arrays import IntArray
+from online_robust.engine import Engine
 from online_robust.errors import InputError, StateError
-from online_robust.items import Items
 from online_robust.online.explanation import Explanation
-from online_robust.online.policy import Policy
 from online_robust.online.posted import PostedPicks
 from online_robust.online.records import Decision
 from online_robust.regret.figures import Outcome, StoredLine
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import Functions
 from online_robust.rounds.sizes import checked_sizes
-from online_robust.simulations.ab.arms import Lockstep, as_engines, fairness_warnings, shared_sizes
+from online_robust.simulations.ab.arm_group import ArmGroup
+from online_robust.simulations.ab.arms import as_engines, shared_sizes
 from online_robust.simulations.ab.cooldown import LastPlayed
-from online_robust.simulations.ab.counting import GROUPS_UNKNOWN, judge_round
 from online_robust.simulations.ab.design import ExperimentDesign
 from online_robust.simulations.ab.judge import Judge
-from online_robust.simulations.ab.revealing import reveal
+from online_robust.simulations.ab.revealing import judge_round, reveal
 from online_robust.simulations.ab.scoring import check_shadow
 from online_robust.simulations.ab.summing_up import summed_up
 from online_robust.simulations.ab.tally import Tally
@@ -30,8 +28,13 @@ from online_robust.simulations.ab.verdict import Difference, Verdict, winner_of_
 from online_robust.state import State, Storable
 from online_robust.validation import as_stored, located, one_of
 
+_GROUPS_UNKNOWN = (
+    "Some rounds were played again after a crash, and the arms in shadow then chose otherwise."
+    " Those rounds count as they were stored in the overall verdict, and in no group's."
+)
 
-class Experiment(Storable):
+
+class Experiment(ArmGroup, Storable):
     """Compares arms by their mean outcome so far. Every arm learns from every round.
 
     The verdict may be read after each round and acted on at any time: the chance that an
@@ -59,7 +62,6 @@ class Experiment(Storable):
     ) -> None:
         self._assemble(as_engines(arms), ExperimentDesign() if design is None else design)
         stated = shared_sizes(self.arms) if sizes is None else checked_sizes(sizes)
-        self._last_played = LastPlayed.of(self._policies(), 0)
         groups = {group: None for engine in self.arms.values() for group in engine.latest.groups}
         for engine in self.arms.values():
             # Where rewards are counts, a known group that nobody reached scores 0 for every arm.
@@ -68,42 +70,14 @@ class Experiment(Storable):
                 engine.redraw()
 
     def _assemble(self, engines: dict[str, Engine], design: ExperimentDesign) -> None:
-        if not isinstance(design, ExperimentDesign):
-            raise InputError(f"design must be an ExperimentDesign; got {design!r}")
-        self.arms, self.design = engines, design
-        if design.live and len({policy.feedback for policy in self._policies()}) > 1:
-            raise InputError(
-                "in live mode all arms see the same rows, so give them all the same feedback"
-            )
+        super().__init__(engines, design)
         self._judge, self._tally = Judge(list(engines), design), Tally(list(engines))
-        self._lockstep = Lockstep(engines)
-        self._warnings = fairness_warnings(engines)
 
     def __repr__(self) -> str:
         return (
             f"<Experiment: {' against '.join(self.arms)}, {self.design.mode} mode, {self.feedback}"
             f" feedback, {self.rounds:,} rounds, winner {self.winner or 'none yet'}>"
         )
-
-    def _policies(self) -> list[Policy]:
-        return [engine.policy for engine in self.arms.values()]
-
-    @property
-    def _first(self) -> Engine:
-        return next(iter(self.arms.values()))
-
-    @property
-    def items(self) -> Items:
-        return self._first.policy.items
-
-    @property
-    def sizes(self) -> dict[str, float]:
-        return self._first.sizes
-
-    @property
-    def feedback(self) -> str:
-        """It is "played" if any arm's is."""
-        return "played" if any(each.feedback == "played" for each in self._policies()) else "full"
 
     @property
     def rounds(self) -> int:
@@ -118,11 +92,6 @@ class Experiment(Storable):
     def rounds_winner(self) -> str | None:
         """The arm that is shown to win more rounds than each other so far."""
         return winner_of_rounds(list(self.arms), self._judge.rounds_won())
-
-    @property
-    def rows_missing(self) -> bool:
-        """See `Standing.rows_missing`."""
-        return self._tally.caveats.rows_missing
 
     def select(self) -> Assignment:
         """What to play in this round: the same until `update`, `redraw` or `post` is called."""
@@ -162,15 +131,6 @@ class Experiment(Storable):
             policy.post(items)
         return self.select()
 
-    def posted_arm(self, arm: str) -> PostedPicks:
-        policy = self.arms[one_of("arm", arm, self.arms)].policy
-        if not isinstance(policy, PostedPicks):
-            raise InputError(
-                f"arm {arm!r} makes its own picks, with policy {policy.name}; picks can be given"
-                " only to an arm whose policy is posted"
-            )
-        return policy
-
     def explain(self, arm: str | None = None) -> Explanation:
         """See `Engine.explain`: for `arm`, or else for the arm that is to be played."""
         drawn = self.select().arm
@@ -182,11 +142,6 @@ class Experiment(Storable):
         if not self.design.live:
             check_shadow(revealed, self.arms)
         return revealed
-
-    def learn(self, history: Iterable[Functions]) -> None:
-        """See `Engine.learn`: all arms learn, or none does. The rounds count in no verdict."""
-        past = read_history(history, self._first.read)
-        self._lockstep.each(lambda _, engine: engine.learn(past), undo="all")
 
     def update(self, functions: Functions, *, atomic: bool = True) -> Trial:
         """Reveal this round's functions. If any arm refuses them, nothing changes.
@@ -212,9 +167,9 @@ class Experiment(Storable):
             self._lockstep, assignment, revealed, stored, live=live, atomic=atomic
         )
         if differs and not live:
-            self.warn(GROUPS_UNKNOWN)
+            self.warn(_GROUPS_UNKNOWN)
         if self.feedback == "full":
-            self._tally.caveats.note(revealed, revealed, played, self.arms[arm].policy)
+            self._note_rows(revealed, played, self.arms[arm])
         outcomes[arm] = self._as_played(outcomes[arm], revealed)
         counts = outcomes[arm].unit == "count"
         judge_round(self._judge, scores, arm, counts=counts, whole=revealed.whole, differs=differs)
@@ -227,6 +182,14 @@ class Experiment(Storable):
         reach = {name: each.reach for name, each in scores.items()}
         return Trial(assignment, outcomes, rewards, reach), differs or rescored
 
+    def _note_rows(self, revealed: Round, played: IntArray, drawn: Engine) -> None:
+        """To an arm that was not played, the played items' rows look like those of all items."""
+        caveats = self._tally.caveats
+        caveats.note(revealed, revealed, played, drawn.policy)
+        if caveats.rows_missing:
+            for own in (engine.ledger.caveats for engine in self.arms.values()):
+                own.wide, own.narrow_rounds = False, caveats.narrow_rounds
+
     def _as_played(self, outcome: Outcome, revealed: Round) -> Outcome:
         decision = self._numbered(outcome.decision)
         warnings = (*outcome.warnings, *self._tally.caveats.missing_rows_warning(self.feedback))
@@ -237,16 +200,6 @@ class Experiment(Storable):
             warnings=tuple(dict.fromkeys(warnings)),
             number=decision.round if unnumbered else outcome.number,
         )
-
-    def _follow_cooldown(self) -> None:
-        """In shadow, an arm that is not played rests its own picks, as it would if it were."""
-        for policy in self._policies()[: None if self.design.live else 1]:
-            self._last_played.tell(policy, self.rounds)
-
-    def warn(self, warning: str) -> None:
-        """Add a sentence to the warnings of every later verdict."""
-        if warning not in self._warnings:
-            self._warnings.append(warning)
 
     def report(self, round: int, value: float) -> None:
         """Give the design's `reported` figure for a revealed round, in any order of rounds."""
@@ -271,53 +224,6 @@ class Experiment(Storable):
         if self._last_played.tell(engine.policy, self.rounds):
             engine.redraw()
         return engine
-
-    def add_items(
-        self,
-        names: Iterable[str],
-        budget: Budget | None = None,
-        *,
-        budgets: Mapping[str, Budget] | None = None,
-    ) -> None:
-        """See `Policy.add_items`. An arm that `budgets` names takes that in place of `budget`."""
-        added, own = Items(names), self._budgets(budget, budgets)
-        self._lockstep.each(lambda name, engine: engine.add_items(added, own[name]))
-        self._last_played.grow(len(self.items))
-        self._check_fairness()
-
-    def set_available(self, names: Iterable[str], available: bool) -> None:
-        """See `Policy.set_available`: for all arms, or for none."""
-        listed = _reusable(names)
-        self._lockstep.each(lambda _, engine: engine.set_available(listed, available))
-
-    def set_rules(
-        self,
-        *,
-        budget: Budget | None = None,
-        pinned: Iterable[str] | None = None,
-        cooldown: int | None = None,
-        sizes: Mapping[str, float] | None = None,
-        budgets: Mapping[str, Budget] | None = None,
-    ) -> None:
-        """See `Engine.set_rules`: for all arms, or for none. `budgets` are as in `add_items`."""
-        own, pins = self._budgets(budget, budgets), None if pinned is None else _reusable(pinned)
-        self._lockstep.each(
-            lambda name, engine: engine.set_rules(
-                budget=own[name], pinned=pins, cooldown=cooldown, sizes=sizes
-            )
-        )
-        self._follow_cooldown()
-        self._check_fairness()
-
-    def _budgets(
-        self, budget: Budget | None, budgets: Mapping[str, Budget] | None
-    ) -> dict[str, Budget | None]:
-        own = {one_of("arm", name, self.arms): each for name, each in (budgets or {}).items()}
-        return {name: own.get(name, budget) for name in self.arms}
-
-    def _check_fairness(self) -> None:
-        for warning in fairness_warnings(self.arms):
-            self.warn(warning)
 
     def state(self) -> State:
         return {
@@ -346,8 +252,3 @@ class Experiment(Storable):
             else LastPlayed.of(experiment._policies(), experiment.rounds)
         )
         return experiment
-
-
-def _reusable(names: Iterable[str]) -> Iterable[str]:
-    """What is not a list of names is passed on as it is, to be refused by an engine."""
-    return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else names

@@ -1,11 +1,10 @@
-"""What each arm is shown of a round, and what the round counts for it."""
+"""What a round counts for each arm."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from online_robust.arrays import IntArray
 from online_robust.engine import Engine
 from online_robust.errors import InputError
 from online_robust.regret.figures import Outcome, StoredLine
@@ -41,11 +40,6 @@ def check_shadow(revealed: Round, engines: Mapping[str, Engine]) -> None:
         raise InputError(f'{NO_LIVE_SHADOW}, or on rounds that say "observed": "all"')
     if len(feedbacks) > 1 and len(revealed) and not (revealed.whole or revealed.scales):
         raise InputError("arms that differ in their feedback can be compared only with sizes")
-
-
-def shown_to_others(revealed: Round, played: IntArray | None) -> Round:
-    """The round for the arms that were not drawn. With no `played`, each follows its own picks."""
-    return revealed if played is revealed.played else revealed.replaced(played=played)
 
 
 def decision_score(engine: Engine, revealed: Round) -> Score | None:

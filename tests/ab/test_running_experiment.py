@@ -176,6 +176,11 @@ def test_full_feedback_with_only_the_played_rows_is_warned_of():
     trials = [experiment.update(rows_played(experiment)) for _ in range(12)]
     assert "feedback 'played'" in trials[-1].outcome.warnings[0]
     assert "feedback 'played'" in experiment.verdict().warnings[-1]
+    for arm in experiment.arms:
+        standing = experiment.promote(arm).standing()
+        assert standing.estimated and "feedback 'played'" in standing.warnings[0]
+    experiment.update(WEEK)
+    assert not any(engine.standing().rows_missing for engine in experiment.arms.values())
 
 
 def test_counts_above_the_bound_get_a_word_on_sizes_and_silence_counts_as_zero():
