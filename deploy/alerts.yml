@@ -72,6 +72,12 @@ groups:
         annotations:
           summary: One round in a hundred takes over 5 seconds.
 
+      - alert: WrongFeedback
+        expr: max by (campaign) (online_robust_campaign_rows_missing) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.campaign }} has full feedback, but gets only its picks' rows."
+
       - alert: RewardDrift
         expr: max by (campaign) (increase(online_robust_drifts_total[1h])) > 0
         labels: {severity: info}

@@ -1,14 +1,14 @@
 """The whole loop of a campaign, from tables and names."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 import msgspec
 
 from online_robust.adapters.campaign import inputs
-from online_robust.adapters.campaign.keeper import StatePath, keeper_for
 from online_robust.adapters.campaign.repeats import file_digest, reveal_once
 from online_robust.adapters.campaign.results import Picks, RoundResult
+from online_robust.adapters.campaign.storage import StatePath, storage_for
 from online_robust.adapters.campaign.wording import one_line
 from online_robust.adapters.files.layout import Layout
 from online_robust.adapters.report.decision_rows import Columns, decisions_csv
@@ -17,6 +17,7 @@ from online_robust.adapters.running.keywords import BudgetFor, ByItem, budget_fo
 from online_robust.adapters.service.decoding import FILE_DIGEST
 from online_robust.adapters.service.requests import Json
 from online_robust.adapters.service.tables import listed_names, names_with, with_options
+from online_robust.constraints.base import Constraint
 from online_robust.engine import Engine
 from online_robust.errors import InputError
 from online_robust.items import Items
@@ -55,7 +56,7 @@ class Campaign:
         token: str | None = None,
         **options: Any,
     ) -> None:
-        self._keeper = keeper_for(state, url, name, token)
+        self._storage = storage_for(state, url, name, token)
         self._library = library_for(history, options.pop("frames", None))
         sizes = options.pop("sizes", None)
         layout, stated = split_layout(options)
@@ -73,7 +74,7 @@ class Campaign:
         elif state is None and url is None:
             raise InputError("give a budget, and items or a history; or a campaign's state or url")
         else:
-            self._keeper.decision()
+            self._storage.decision()
 
     def _create(self, items: Any, budget: BudgetFor, history: Any, sizes: Any, spec: Json) -> None:
         layout = Layout(**self._reading, **self._side)
@@ -96,7 +97,7 @@ class Campaign:
         if self._reading:
             spec["reading"], self._reading = self._reading, {}
         body, files = inputs.encoded(spec), inputs.paths_in(self._side)
-        answer = self._keeper.create(body, None if past is None else past.to_bytes(), files)
+        answer = self._storage.create(body, None if past is None else past.to_bytes(), files)
         self.history_warnings = (*warnings, *answer.get("warnings", ()))
 
     def __repr__(self) -> str:
@@ -104,19 +105,19 @@ class Campaign:
             about = one_line(self.summary, self.select())
         except (InputError, OSError) as error:
             about = str(error)
-        return f"<Campaign {self._keeper.name!r}: {about}>"
+        return f"<Campaign {self._storage.name!r}: {about}>"
 
     def select(self) -> Picks:
         """This round's picks: the same until `update` or `redraw` is called."""
-        return Picks.of(self._keeper.decision())
+        return Picks.of(self._storage.decision())
 
     def explain(self) -> Explanation:
         """What each pick is expected to add to each group, and who came next."""
-        return msgspec.convert(self._keeper.decision(explain=True), Explanation)
+        return msgspec.convert(self._storage.decision(explain=True), Explanation)
 
     def redraw(self) -> Picks:
         """This round's picks, drawn again if the rules have changed since they were made."""
-        return Picks.of(self._keeper.apply("redraw", b"{}"))
+        return Picks.of(self._storage.apply("redraw", b"{}"))
 
     def update(
         self,
@@ -142,7 +143,7 @@ class Campaign:
         number = spec.pop("round", None)
         if isinstance(number, str):
             spec.setdefault("label", number)
-        if digest := file_digest(rows, spec, inputs.encoded(spec)):
+        if digest := file_digest(rows, spec):
             spec[FILE_DIGEST] = digest
         if label is not None:
             spec["label"] = str(label)
@@ -154,12 +155,12 @@ class Campaign:
                 spec[key] = "all" if key == "observed" and listed == ["all"] else listed
         if round is None and isinstance(number, int):
             round = number
-        return reveal_once(self._keeper, spec, round, summary["rounds"], warnings)
+        return reveal_once(self._storage, spec, round, summary["rounds"], warnings)
 
     def learn(self, history: Any, **reading: Any) -> int:
         """Learn from fully observed past rounds, and draw again. Gives how many were new."""
         past, warnings = inputs.history_of(history, self._layout(self.summary, reading))
-        answer = self._keeper.apply("history", past.to_bytes())
+        answer = self._storage.apply("history", past.to_bytes())
         self.history_warnings = (*warnings, *answer.get("warnings", ()))
         return int(answer.get("learned", 0))
 
@@ -185,7 +186,12 @@ class Campaign:
         asked |= {"exclude": self._known(exclude), "allow": self._known(allow)}
         if budget is not None:
             items = Items(self.items)
-            asked["budget"] = inputs.budget_json(budget_for(items, budget, parts, costs), items)
+            constraint = budget_for(items, budget, parts, costs)
+            # Only a constraint that is spelled out may take the place of parts or costs.
+            spelled = isinstance(budget, Constraint | Mapping)
+            asked["budget"] = (
+                constraint.to_json(items) if spelled else inputs.budget_json(constraint, items)
+            )
         elif parts is not None or costs is not None:
             raise InputError("parts and costs need a budget")
         if pinned is not None:
@@ -193,7 +199,7 @@ class Campaign:
         if sizes is not None:
             asked["sizes"] = inputs.sizes_of(sizes, Layout())
         given = {key: value for key, value in asked.items() if value is not None}
-        self._keeper.apply("rules", inputs.encoded(given))
+        self._storage.apply("rules", inputs.encoded(given))
 
     def set_available(self, names: Names, available: bool) -> None:
         """Bar items from decisions, or allow them again. This round's stand until `redraw`."""
@@ -205,22 +211,22 @@ class Campaign:
         if budget is not None:
             items = Items(dict.fromkeys([*self.items, *asked["items"]]))
             asked["budget"] = inputs.budget_json(budget_for(items, budget), items)
-        self._keeper.apply("items", inputs.encoded(asked))
+        self._storage.apply("items", inputs.encoded(asked))
 
     @property
     def summary(self) -> Json:
         """Its rules, mean `rewards`, `reach` and `warnings`, as the service gives them."""
-        summary = self._keeper.summary()
+        summary = self._storage.summary()
         warnings = dict.fromkeys([*self.history_warnings, *summary.get("warnings", ())])
         return summary | {"warnings": list(warnings)}
 
     @property
     def items(self) -> tuple[str, ...]:
-        return tuple(self._keeper.items()["items"])
+        return tuple(self._storage.items()["items"])
 
     @property
     def unavailable(self) -> tuple[str, ...]:
-        return tuple(self._keeper.items()["unavailable"])
+        return tuple(self._storage.items()["unavailable"])
 
     @property
     def decisions(self) -> Any:
@@ -238,7 +244,7 @@ class Campaign:
 
     def records(self) -> list[Json]:
         """The past rounds as JSON."""
-        return self._keeper.rounds()
+        return self._storage.rounds()
 
     def to_csv(self) -> bytes:
         """The past rounds, safe to open in a spreadsheet."""
@@ -246,7 +252,7 @@ class Campaign:
 
     def to_bytes(self) -> bytes:
         """Its state, which `from_bytes`, `PUT /state` and `Engine.from_bytes` take."""
-        return self._keeper.state()
+        return self._storage.state()
 
     @classmethod
     def from_bytes(
@@ -261,9 +267,9 @@ class Campaign:
     ) -> Self:
         """Go on from a campaign's or an engine's state. One with rounds needs `replace`."""
         campaign = cls.__new__(cls)
-        campaign._keeper, campaign._library = keeper_for(state, url, name, token), "polars"
+        campaign._storage, campaign._library = storage_for(state, url, name, token), "polars"
         campaign._reading, campaign._side, campaign.history_warnings = {}, {}, ()
-        campaign._keeper.put_state(data, replace)
+        campaign._storage.put_state(data, replace)
         return campaign
 
     def _layout(self, summary: Json, reading: Json) -> Layout:
@@ -271,7 +277,7 @@ class Campaign:
         if strays:
             raise InputError(f"a table has no option {min(strays)!r}")
         plain, side = inputs.options_of(layout)
-        kept = summary.get("reading", {}) | self._reading | self._keeper.files | self._side
+        kept = summary.get("reading", {}) | self._reading | self._storage.files | self._side
         return with_options(
             kept, {k: v for k, v in reading.items() if k != "layout"} | plain | side
         )

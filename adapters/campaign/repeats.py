@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from online_robust.adapters.campaign.inputs import encoded
-from online_robust.adapters.campaign.keeper import Keeper
 from online_robust.adapters.campaign.results import RoundResult
+from online_robust.adapters.campaign.storage import Storage
 from online_robust.adapters.files.layout import LogPaths
 from online_robust.adapters.files.text.folders import paths_in
 from online_robust.adapters.service.decoding import FILE_DIGEST, digest_of, digest_of_bytes
@@ -20,18 +20,18 @@ _REMEMBERED_ROUNDS = 1000
 
 
 def reveal_once(
-    keeper: Keeper, spec: Json, number: int | None, done: int, notes: list[str]
+    storage: Storage, spec: Json, number: int | None, done: int, notes: list[str]
 ) -> RoundResult:
     """`done` rounds have been played. Without a `number`, it is the next or one of those again."""
     earlier = None
     if number is None:
         # The number follows these very records, so two jobs at once send the same one.
-        records = keeper.rounds(_REMEMBERED_ROUNDS)
+        records = storage.rounds(_REMEMBERED_ROUNDS)
         done = max([done, *(past["round"] for past in records[-1:])])
-        earlier, notes = _earlier_round(spec, records), notes + _doubts(spec, records)
+        earlier, notes = _earlier_round(spec, records), notes + _copy_warning(spec, records)
         number = done + 1 if earlier is None else earlier["round"]
     try:
-        line = keeper.apply("round", encoded(spec | {"round": number}))
+        line = storage.apply("round", encoded(spec | {"round": number}))
     except ConflictError:
         if earlier is None:
             raise
@@ -49,17 +49,17 @@ def reveal_once(
     return RoundResult.of(line | {"warnings": warnings}, repeated=number <= done)
 
 
-def file_digest(source: Any, spec: Json, body: bytes) -> str | None:
+def file_digest(source: Any, spec: Json) -> str | None:
     """For rows from files: digests of the rows, of the files' names, and of their times.
 
-    `body` leaves out what was said beside the rows, which does not make them another round's.
+    `spec` leaves out what was said beside the rows, which does not make them another round's.
     """
     listed = source.paths if isinstance(source, LogPaths) else source
     listed = listed if isinstance(listed, list | tuple) else [listed]
     if not listed or not all(isinstance(path, str | os.PathLike) for path in listed):
         return None
     paths = [Path(path) for given in listed for path in paths_in(given)]
-    names = [os.fsencode(path.name) for path in paths]
+    body, names = encoded(spec), [os.fsencode(path.name) for path in paths]
     # What comes down a pipe is written anew each time.
     times = [str(path.stat().st_mtime_ns if path.is_file() else time.time_ns()) for path in paths]
     # One empty week is like another, so only the very same file is a repeat.
@@ -94,7 +94,7 @@ def _labelled(label: str, records: Sequence[Json]) -> Json | None:
     return None
 
 
-def _doubts(spec: Json, records: Sequence[Json]) -> list[str]:
+def _copy_warning(spec: Json, records: Sequence[Json]) -> list[str]:
     """A warning for a file that is taken as a new round, but may be a copy of the last."""
     if not _alike(spec, records, parts=1):
         return []

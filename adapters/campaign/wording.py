@@ -31,13 +31,13 @@ def one_line(summary: Json, picks: Picks) -> str:
 def reasons_text(explanation: Explanation, summary: Json) -> list[str]:
     counts = summary.get("feedback") == "played" and summary.get("unit") == "count"
     unit, expected = "count" if counts else "share", explanation.expected
+    if not expected:
+        return ["Nothing has been learned yet, so there are no reasons to show."]
     groups = sorted(sorted(expected, key=expected.__getitem__)[:_MOST_GROUPS])
     rows = [["item", *groups, ""]]
     for item, reason in explanation.reasons.items():
         remark = "pinned" if reason.pinned else "trying it out" if reason.exploring else ""
         rows.append([item, *(_reward(reason.adds.get(g), unit) for g in groups), remark])
-    if not groups:
-        return ["Nothing has been learned yet, so there are no reasons to show."]
     rows.append(["together", *(_reward(expected[group], unit) for group in groups), ""])
     which = f"the {len(groups)} worst-off groups" if len(groups) < len(expected) else "each group"
     lines = ["", f"What each pick adds to {which}, as an estimate:", *_table(rows)]

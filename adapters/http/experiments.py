@@ -55,7 +55,7 @@ async def get_verdict(name: str, request: Request) -> Response:
     """The `winner`, the verdict as `text`, and its intervals. It may be read at any round."""
     gateway = gateway_of(request)
     if (verdict := _verdict(await gateway.read(gateway.lookup.summary, name))) is None:
-        raise NotFoundError(f"campaign {name!r} is not an experiment")
+        raise NotFoundError(f"campaign {name!r} is not an experiment; PUT one here first")
     return answer(verdict)
 
 

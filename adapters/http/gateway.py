@@ -25,7 +25,6 @@ logger = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _MOST_WAITING = 256
-_UPLOADS = ("history", "state")
 
 
 class Gateway:
@@ -73,7 +72,9 @@ class Gateway:
 
     async def in_turn(self, function: Callable[..., T], name: str, *arguments: Any) -> T:
         if self._waiting[name] >= _MOST_WAITING:
-            raise RefusedError("busy", f"{_MOST_WAITING} requests already wait for this campaign")
+            raise RefusedError(
+                "busy", f"{_MOST_WAITING} requests already wait for this campaign; send it again"
+            )
         self._waiting[name] += 1
         arrived = monotonic()
         try:
@@ -100,7 +101,4 @@ class Gateway:
                     break
             else:
                 return bytes(body)
-        option = "--max-upload" if kind in _UPLOADS else "--max-body"
-        raise RefusedError(
-            "too-large", f"a body may have {limit:,} bytes; `serve {option}` sets that"
-        )
+        raise RefusedError("too-large", self.service.limits.body_limit(kind))

@@ -38,7 +38,7 @@ class QueueWorkers:
         """Set when there are new dead letters."""
         self._pool = ThreadPoolExecutor(_THREADS, thread_name_prefix="queue")
         self._failed: list[tuple[Backlog, str]] = []
-        self._chores: dict[str, float] = {}
+        self._tasks: dict[str, float] = {}
         """For each that is running or resting, when it may start again."""
         self._lock = threading.Lock()
         self._stopped = False
@@ -54,7 +54,7 @@ class QueueWorkers:
             failed, self._failed = self._failed, []
         for backlog, name in failed:
             self.work(backlog, name)
-        self._start_chore(NO_CAMPAIGN, lambda: self._note(self._early.sweep(self._play_early)))
+        self._start_task(NO_CAMPAIGN, lambda: self._note(self._early.sweep(self._play_early)))
 
     def stop(self) -> None:
         """Finishes the batches in hand."""
@@ -154,22 +154,22 @@ class QueueWorkers:
             while not self._stopped and (letters := self._early.play_due(name)) is not None:
                 self._note(letters)
 
-        self._start_chore(name, play)
+        self._start_task(name, play)
 
-    def _start_chore(self, name: str, chore: Callable[[], None]) -> None:
+    def _start_task(self, name: str, task: Callable[[], None]) -> None:
         with self._lock:
-            if not self._stopped and self._chores.get(name, 0) <= monotonic():
-                self._chores[name] = float("inf")
-                self._pool.submit(partial(self._do_chore, name, chore))
+            if not self._stopped and self._tasks.get(name, 0) <= monotonic():
+                self._tasks[name] = float("inf")
+                self._pool.submit(partial(self._do_task, name, task))
 
-    def _do_chore(self, name: str, chore: Callable[[], None]) -> None:
+    def _do_task(self, name: str, task: Callable[[], None]) -> None:
         try:
-            chore()
+            task()
         except Exception as error:
             self._note_failure(error, campaign=name or None)
-            self._chores[name] = monotonic() + _REST_SECONDS * isinstance(error, DamagedError)
+            self._tasks[name] = monotonic() + _REST_SECONDS * isinstance(error, DamagedError)
         else:
-            del self._chores[name]
+            del self._tasks[name]
 
     def _note(self, letters: Refused) -> None:
         for letter in letters:

@@ -17,7 +17,7 @@ from online_robust.adapters.files.rounds.base import Log
 from online_robust.adapters.kafka.broker import Broker
 from online_robust.adapters.kafka.topics import check_topic
 from online_robust.adapters.kafka.unpacking import Unreadable, has_bad_header
-from online_robust.adapters.service.decoding import decode_body, digest_of
+from online_robust.adapters.service.decoding import decode_body, round_digest
 from online_robust.adapters.service.requests import Revealed
 from online_robust.errors import InputError
 from online_robust.items import Items
@@ -105,7 +105,7 @@ class TopicLog(Log):
                     if has_bad_header(record):
                         raise InputError("a header's name is not UTF-8")
                     spec = decode_body(record.value or b"")
-                    number, digest = parsed(spec, Revealed).round, digest_of(spec)
+                    number, digest = parsed(spec, Revealed).round, round_digest(spec)
                     if number in copies:
                         repeat = copies[number].digest == digest
                         self._counts["repeated_rounds" if repeat else "rounds_out_of_turn"] += 1

@@ -1,6 +1,7 @@
 """Events for one campaign, applied in memory and gathered into one commit."""
 
 import secrets
+from functools import partial
 from importlib import import_module
 from time import perf_counter
 
@@ -13,7 +14,7 @@ from online_robust.adapters.service.journal import Loaded, Tail
 from online_robust.adapters.service.limits import Limits
 from online_robust.adapters.service.replaying import log_entry
 from online_robust.adapters.service.requests import Event
-from online_robust.adapters.service.state_trial import vet
+from online_robust.adapters.service.state_trial import check_playable
 from online_robust.adapters.store import campaigns
 from online_robust.adapters.store.campaigns import Commit, Head, StoredRound
 from online_robust.adapters.store.database import Database
@@ -21,14 +22,17 @@ from online_robust.adapters.store.outbox import Message
 
 MOST_EVENTS = 500
 _encode = msgspec.json.Encoder().encode
-# Now, so that no round has to wait for it.
+# Imported now, so that no round has to wait for it.
 import_module("river.drift")
 
 
 class Batch:
-    def __init__(self, database: Database, name: str, loaded: Loaded | None) -> None:
-        self._database, self.name, self.loaded = database, name, loaded
-        self._intake = Intake(name, loaded.campaign if loaded else None, self._past, vet)
+    def __init__(
+        self, database: Database, limits: Limits, name: str, loaded: Loaded | None
+    ) -> None:
+        self._database, self._limits, self.name, self.loaded = database, limits, name, loaded
+        check = partial(check_playable, memory_bytes=limits.memory_bytes)
+        self._intake = Intake(name, loaded.campaign if loaded else None, self._past, check)
         self.events = self._intake.events
         self.rounds: list[StoredRound] = []
         self.seconds: list[float] = []
@@ -83,9 +87,10 @@ class Batch:
         key = self.name.encode()
         return [Message("decisions", key, _encode(each)) for each in self._intake.decisions]
 
-    def as_commit(self, limits: Limits) -> Commit:
+    def as_commit(self) -> Commit:
         """Moves `loaded` on to this commit: discard it if the commit is not stored."""
         assert self.loaded is not None
+        limits = self._limits
         # The log reaches back over two snapshots, and must not outlast the lines that it led to.
         expiring = limits.retention < 2 * (limits.snapshot_every + MOST_EVENTS)
         lines = {played.number: played.data for played in self._intake.rounds if expiring}

@@ -118,8 +118,8 @@ def _definition(campaign: Campaign, event: Event, spec: Any, unstated: Unstated)
     else:
         found = differences_from(campaign.engine.policy, parsed(spec, Json))
     raise ConflictError(
-        f"campaign {campaign.name!r} exists, and was created otherwise: {found}. Go on with it as"
-        " it is, change its rules, or use another name"
+        f"campaign {campaign.name!r} exists with another definition: {found}. Go on with it as it"
+        " is, change its rules, or use another name"
     )
 
 
@@ -232,6 +232,11 @@ def _check_rules(engine: Engine, rules: Json, allowed: list[str], excluded: list
     if "pinned" in rules:
         with located("pinned"):
             pinned = named_set("it", rules["pinned"], items)
+    if isinstance(rules.get("budget"), int) and (kind := policy.constraint.kind) != "uniform":
+        raise InputError(
+            f"the budget is a {kind} constraint, which a number alone would drop; give the parts or"
+            ' costs again, or to drop them give {"kind": "uniform", "budget": N}'
+        )
     constraint = as_constraint(rules.get("budget", policy.constraint), items)
     replace(policy.rules, available=available, pinned=pinned).check(constraint, items)
 
@@ -266,7 +271,10 @@ def _picks(campaign: Campaign, asked: requests.Picks) -> Change:
 def _outcome(campaign: Campaign, asked: requests.Reported) -> Change:
     experiment, before = _experiment(campaign), campaign.rounds_before
     if before and not before < asked.round <= campaign.rounds:
-        raise InputError(f"round {asked.round} is not a revealed round of the experiment")
+        raise InputError(
+            f"the experiment began with round {before + 1}, and takes outcomes for the rounds that"
+            f" were revealed since; got {asked.round}"
+        )
     return partial(experiment.report, asked.round - before, asked.value)
 
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 import msgspec
 
 from online_robust.adapters.service import limits
-from online_robust.adapters.service.errors import NotFoundError
+from online_robust.adapters.service.errors import no_campaign
 from online_robust.adapters.service.requests import (
     Arm,
     Budget,
@@ -79,7 +79,7 @@ def new_experiment(spec: Any, unstated: Unstated, running: Mapping[str, Engine])
     """`running` has an engine for each campaign that an arm names, which that arm takes over."""
     asked, arms = parsed(spec, NewExperiment), {}
     if absent := [name for name in campaigns_in(spec) if name not in running]:
-        raise NotFoundError(f"there is no campaign {absent[0]!r}")
+        raise no_campaign(absent[0])
     model = next(iter(running.values()), None)
     items, budget, feedback = _shared(asked, model)
     for position, (arm, given) in enumerate(zip(asked.arms, spec["arms"], strict=True)):

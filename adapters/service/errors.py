@@ -8,6 +8,10 @@ class NotFoundError(InputError):
     """There is no such campaign or round."""
 
 
+def no_campaign(name: str) -> NotFoundError:
+    return NotFoundError(f"there is no campaign {name!r}; check the name, or create it first")
+
+
 class ConflictError(InputError):
     """The request contradicts what has already happened."""
 

@@ -16,10 +16,15 @@ from online_robust.adapters.service.decoding import (
     round_digest,
     round_fields,
 )
-from online_robust.adapters.service.doubts import doubts_about
-from online_robust.adapters.service.errors import ConflictError, ExpiredError, NotFoundError
+from online_robust.adapters.service.errors import (
+    ConflictError,
+    ExpiredError,
+    NotFoundError,
+    no_campaign,
+)
 from online_robust.adapters.service.history import is_packed
 from online_robust.adapters.service.requests import Event, Json, Numbered
+from online_robust.adapters.service.round_warnings import round_warnings
 from online_robust.errors import InputError, UnknownItemError
 from online_robust.rounds.round_json import items_in_round
 from online_robust.validation import parsed
@@ -42,7 +47,7 @@ class PastRound(NamedTuple):
 
 
 class Intake:
-    """`past` gives a stored round, and `vet` refuses an uploaded state that can't be trusted.
+    """`past` gives a stored round, and `check_state` refuses an unsound uploaded state.
 
     `spoiled` is left true by an error that may have changed the campaign half-way.
     """
@@ -52,9 +57,10 @@ class Intake:
         name: str,
         campaign: Campaign | None,
         past: Callable[[int], PastRound],
-        vet: Callable[[bytes], object],
+        check_state: Callable[[bytes], object],
     ) -> None:
-        self.name, self.campaign, self._past, self._vet = name, campaign, past, vet
+        self.name, self.campaign = name, campaign
+        self._past, self._check_state = past, check_state
         self.events: list[Event] = []
         """As they are to be logged: a table has become the rounds that were read from it."""
         self.rounds: list[PastRound] = []
@@ -84,10 +90,10 @@ class Intake:
 
     def _create(self, event: Event) -> Accepted:
         if event.kind not in (*_DEFINITIONS, "state"):
-            raise NotFoundError(f"there is no campaign {self.name!r}")
+            raise no_campaign(self.name)
         limits.check_campaign_name(self.name)
         if event.kind == "state":
-            self._vet(event.body)
+            self._check_state(event.body)
         unstated = Unstated.current()
         self.campaign, self.unstated = created(self.name, event, unstated), unstated
         self.events.append(event)
@@ -149,15 +155,17 @@ class Intake:
         joining = sorted(new + more)
         if more:
             revealed = campaign.read(spec, joining)
-        warnings += doubts_about(campaign, spec, revealed, new, more)
+        warnings += round_warnings(campaign, spec, revealed, new, more)
         self.spoiled = True
         record = campaign.reveal(revealed, joining, digest)
-        remarks = {"joined": joining, "warnings": warnings + record.get("warnings", [])}
+        warnings += record.get("warnings", [])
+        remarks: Json = {"joined": joining, "warnings": warnings}
         remarks[FILE_DIGEST] = str(spec.get(FILE_DIGEST, ""))[: limits.LONGEST_NAME]
         data = _encode(record | {key: value for key, value in remarks.items() if value})
         self.rounds.append(PastRound(number, digest, data))
         self.events.append(Event("round", body, {"joined": joining} if joining else None))
-        self._announce(campaign, {key: record[key] for key in ("round", "reward", "rewards")})
+        previous = {key: record[key] for key in ("round", "reward", "rewards")}
+        self._announce(campaign, previous | ({"warnings": warnings} if warnings else {}))
         self.spoiled = False
         return Accepted(True, data)
 

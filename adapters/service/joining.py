@@ -72,5 +72,7 @@ def real_targets(names: Iterable[str], items: Container[str]) -> set[str]:
     return {
         name
         for name in names
-        if not (name.startswith("#") and (_MADE_UP.fullmatch(name) or name[1:] in items))
+        if not (
+            name.startswith("#") and (_MADE_UP.fullmatch(name) or name.partition(":")[2] in items)
+        )
     }

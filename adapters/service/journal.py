@@ -1,4 +1,4 @@
-"""Keeps a campaign in memory level with its log and snapshots in the database."""
+"""Rebuilds a campaign in memory from its snapshots and its log in the database."""
 
 import logging
 from collections.abc import Callable
@@ -52,7 +52,7 @@ class Loaded:
     tail: Tail
 
 
-def level_with_store(
+def load(
     database: Database, name: str, held: Loaded | None, on_mismatch: Callable[[], None]
 ) -> Loaded | None:
     """The stored campaign, if there is one. `held` is brought up to date where it can be.

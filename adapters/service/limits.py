@@ -12,6 +12,7 @@ MOST_GROUPS = 256
 LONGEST_NAME = 200
 MOST_MEMORY = 256 << 20
 """For a campaign's policies when it is created or grows, and for one round's functions."""
+_UPLOADS = "history", "state"
 _OPTION_RANGES = {"steps": (1, 1024), "memory": (1, 1000), "epsilon": (1e-6, 1)}
 
 
@@ -34,7 +35,12 @@ class Limits:
                 whole_number(name.replace("_", " "), value, 1, most)
 
     def most_bytes(self, kind: str) -> int:
-        return (kind in ("history", "state") and self.upload_bytes) or self.body_bytes
+        return (kind in _UPLOADS and self.upload_bytes) or self.body_bytes
+
+    def body_limit(self, kind: str) -> str:
+        """What to tell the sender of a body that is too large."""
+        option = "--max-upload" if kind in _UPLOADS else "--max-body"
+        return f"a body may have {self.most_bytes(kind):,} bytes; `serve {option}` sets that"
 
 
 def is_campaign_name(name: str) -> bool:
@@ -50,9 +56,10 @@ def check_campaign_name(name: str) -> None:
         )
 
 
-def check_count(what: str, count: int, most: int) -> None:
+def check_count(what: str, count: int, most: int, advice: str = "") -> None:
     if count > most and not is_stored():
-        raise TooLargeError(f"the limit is {most:,} {what}, and this would make {count:,}")
+        message = f"the limit is {most:,} {what}, and this would make {count:,}"
+        raise TooLargeError(f"{message}; {advice}" if advice else message)
 
 
 def check_names(what: str, names: Collection[str], most: int) -> None:

@@ -6,7 +6,7 @@ from typing import TypeVar
 from sqlalchemy import Connection
 
 from online_robust.adapters.service.batch import past_round
-from online_robust.adapters.service.errors import NotFoundError
+from online_robust.adapters.service.errors import no_campaign
 from online_robust.adapters.service.limits import is_campaign_name
 from online_robust.adapters.store import campaigns
 from online_robust.adapters.store.database import Database
@@ -45,5 +45,5 @@ class Lookup:
         with self._database.reading() as connection:
             found = read(connection, name) if is_campaign_name(name) else None
         if found is None:
-            raise NotFoundError(f"there is no campaign {name!r}")
+            raise no_campaign(name)
         return found

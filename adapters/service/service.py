@@ -21,10 +21,10 @@ from online_robust.adapters.service.errors import (
     ConflictError,
     DamagedError,
     EarlyError,
-    NotFoundError,
+    no_campaign,
 )
 from online_robust.adapters.service.intake import Accepted
-from online_robust.adapters.service.journal import Loaded, level_with_store
+from online_robust.adapters.service.journal import Loaded, load
 from online_robust.adapters.service.limits import Limits, check_count, is_campaign_name
 from online_robust.adapters.service.requests import Event
 from online_robust.adapters.store import campaigns, outbox
@@ -85,7 +85,7 @@ class Service:
     def inspect(self, name: str, view: Callable[[Campaign], T]) -> T:
         def look() -> T:
             if (loaded := self._take(name)) is None:
-                raise NotFoundError(f"there is no campaign {name!r}")
+                raise no_campaign(name)
             self._put(loaded)
             return view(loaded.campaign)
 
@@ -94,7 +94,7 @@ class Service:
     def delete(self, name: str) -> None:
         with self._lock(name), self.database.writing() as connection:
             if not (is_campaign_name(name) and campaigns.delete(connection, name)):
-                raise NotFoundError(f"there is no campaign {name!r}")
+                raise no_campaign(name)
             with self._guard:
                 self._cache.pop(name, None)
         logger.info("campaign deleted", extra={"campaign": name})
@@ -114,7 +114,7 @@ class Service:
     def _snapshot(self, name: str) -> None:
         if (loaded := self._take(name)) is not None:
             loaded.tail.overdue = True
-            commit = Batch(self.database, name, loaded).as_commit(self.limits)
+            commit = Batch(self.database, self.limits, name, loaded).as_commit()
             with self.database.writing() as connection:
                 campaigns.write(connection, commit, self.limits.retention)
 
@@ -130,21 +130,24 @@ class Service:
     def _attempt(
         self, name: str, events: Sequence[Event], alongside: Alongside | None, until: int | None
     ) -> list[Result]:
-        batch = Batch(self.database, name, self._take(name))
+        batch = self._batch(name)
         with self._baton.held():
             results = self._run(batch, events, until)
             if batch.spoiled:
                 # Start again from the database, and stop short of the event that failed.
-                batch, spoiling = Batch(self.database, name, self._take(name)), results.pop()
+                batch, spoiling = self._batch(name), results.pop()
                 results = self._run(batch, events[: len(results)], until) if results else [spoiling]
                 if batch.spoiled:
                     raise StaleError(f"campaign {name!r} failed twice in one batch")
-            commit = batch.as_commit(self.limits) if batch.events else None
+            commit = batch.as_commit() if batch.events else None
         if commit is not None or alongside is not None:
             self._commit(batch, commit, results, alongside)
         if batch.loaded is not None:
             self._put(batch.loaded)
         return results
+
+    def _batch(self, name: str) -> Batch:
+        return Batch(self.database, self.limits, name, self._take(name))
 
     def _run(self, batch: Batch, events: Sequence[Event], until: int | None) -> list[Result]:
         results: list[Result] = []
@@ -160,8 +163,9 @@ class Service:
         return results
 
     def _result(self, batch: Batch, event: Event) -> Result:
+        if len(event.body) > self.limits.most_bytes(event.kind):
+            return TooLargeError(self.limits.body_limit(event.kind))
         try:
-            check_count("bytes in a body", len(event.body), self.limits.most_bytes(event.kind))
             return batch.apply(event)
         except StoreError:
             raise
@@ -187,7 +191,8 @@ class Service:
         with self.database.writing() as connection:
             if commit is not None and created and commit.replaces is None:
                 count = campaigns.count_exclusively(connection) + 1
-                check_count("campaigns", count, self.limits.campaigns)
+                advice = "delete one, or raise `serve --max-campaigns`"
+                check_count("campaigns", count, self.limits.campaigns, advice)
             if commit is not None:
                 campaigns.write(connection, commit, self.limits.retention)
             if self._publishes:
@@ -208,7 +213,7 @@ class Service:
         if not is_campaign_name(name):
             return None
         mismatch = partial(self.counters.count_failure, "replay-mismatch")
-        return level_with_store(self.database, name, held, mismatch)
+        return load(self.database, name, held, mismatch)
 
     def _put(self, loaded: Loaded) -> None:
         with self._guard:

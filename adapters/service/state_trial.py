@@ -8,7 +8,6 @@ import msgspec
 
 from online_robust.adapters.service import views
 from online_robust.adapters.service.campaign import Campaign
-from online_robust.adapters.service.limits import MOST_MEMORY
 from online_robust.adapters.service.state_checks import checked_state, refusing_nonsense
 from online_robust.errors import InputError, StateError
 from online_robust.state import unpack_state
@@ -19,9 +18,9 @@ _PATIENCE = 300
 _REFUSED = 2
 
 
-def vet(data: bytes) -> None:
+def check_playable(data: bytes, memory_bytes: int) -> None:
     checked_state(data)
-    command = [sys.executable, "-P", "-m", __name__]
+    command = [sys.executable, "-P", "-m", __name__, str(memory_bytes)]
     try:
         trial = subprocess.run(command, input=data, capture_output=True, timeout=_PATIENCE)
     except subprocess.TimeoutExpired:
@@ -33,7 +32,7 @@ def vet(data: bytes) -> None:
 
 
 def play_from(data: bytes) -> None:
-    with refusing_nonsense(), memory_cap(MOST_MEMORY):
+    with refusing_nonsense():
         campaign = Campaign.from_portable("trial", unpack_state(data))
         for engine in campaign.engines:
             engine.policy.rules.check(engine.policy.constraint, engine.policy.items)
@@ -58,7 +57,8 @@ def _play_round(campaign: Campaign) -> None:
 
 if __name__ == "__main__":
     try:
-        play_from(sys.stdin.buffer.read())
+        with memory_cap(int(sys.argv[1])):
+            play_from(sys.stdin.buffer.read())
     except InputError as error:
         sys.stdout.buffer.write(str(error).encode())
         raise SystemExit(_REFUSED) from None

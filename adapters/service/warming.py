@@ -8,7 +8,6 @@ from functools import cache
 from time import monotonic
 from typing import Any
 
-from online_robust.adapters.service.drift import DriftWatch
 from online_robust.adapters.service.requests import Json
 from online_robust.engine import Engine
 from online_robust.jit_events import on_compile
@@ -46,7 +45,6 @@ def warm_up_policies() -> None:
         for policy in policies_for(feedback):
             _play(policy, 3, feedback, 18 if policy == DEFAULT_POLICY else 3)
         _play(DEFAULT_POLICY, _PARTS, feedback, 3)
-    DriftWatch().observe(1, {"north": 0.5})
 
 
 def warm_up_the_rest() -> None:

@@ -251,6 +251,18 @@ def test_another_file_or_definition_is_never_overwritten(tmp_path):
         Campaign(ITEMS, 2, cooldown=1, state=tmp_path / "c.state")
 
 
+@pytest.mark.parametrize("kind", ["parts", "costs"])
+def test_a_number_alone_does_not_drop_the_parts_or_costs(kind):
+    by_item = {kind: dict(zip(ITEMS, [1, 1, 1, 2, 2, 2], strict=True))}
+    campaign = Campaign(ITEMS, 2, **by_item)
+    with pytest.raises(InputError, match="give the parts or costs again"):
+        campaign.set_rules(budget=3)
+    campaign.set_rules(budget=3, **by_item)
+    assert campaign.summary["constraint"]["kind"] != "uniform"
+    campaign.set_rules(budget={"kind": "uniform", "budget": 3})
+    assert campaign.summary["constraint"] == {"kind": "uniform", "rank": 3}
+
+
 def test_it_needs_nothing_of_the_service_extra():
     barred = "sqlalchemy", "fastapi", "kafka", "prometheus_client", "anyio", "uvicorn"
     code = f"import sys; sys.modules.update(dict.fromkeys({barred})); import {Campaign.__module__}"

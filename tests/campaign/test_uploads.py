@@ -56,7 +56,7 @@ def test_every_policys_own_state_is_taken(feedback):
 )
 def test_a_state_with_a_sound_checksum_is_still_checked(path, value):
     *keys, last = (int(key) if key.isdigit() else key for key in path.split("."))
-    part = state = unpack_state(saved())
+    part = state = unpack_state(saved("softmin") if keys[0] == "latest" else saved())
     for key in keys:
         part = part[key]
     assert last in part

@@ -3,6 +3,8 @@
 import csv
 import gzip
 import json
+import subprocess
+from contextlib import closing
 from itertools import chain
 
 import pytest
@@ -158,22 +160,49 @@ def test_another_definition_is_refused_by_its_field(shared, name):
         assert cause in shared.call("PUT", f"campaigns/{name}", ABC | change, [409])["error"]
 
 
-def test_rows_of_the_picks_alone_are_warned_of_everywhere(start):
-    worker = start()
+def test_rows_of_the_picks_alone_are_warned_of_everywhere(start, topics):
+    worker = start(*topics.options())
+    arms = [{"policy": "fixed", "name": item, "chosen": [item]} for item in "ab"]
+    live = {"arms": arms, "mode": "live", "shares": {"a": 1, "b": 99}}
+    worker.call("PUT", "experiments/live", ABC | live)
     worker.create("full", ABC)
     worker.create("played", ABC | {"feedback": "played"})
-    for name in ("full", "played"):
+    for name in ("live", "full", "played"):
         for number in (1, 2):
             item = worker.get(f"campaigns/{name}/decision")["items"][0]
             events = [{"item": item, "target": "u"}]
             answer = worker.reveal(name, {"round": number, "events": events})
-        summary, wrong = worker.get(f"campaigns/{name}"), name == "full"
-        for warnings in (answer.get("warnings", []), summary["warnings"]):
-            assert any("feedback" in warning for warning in warnings) == wrong
+        summary, wrong = worker.get(f"campaigns/{name}"), name != "played"
+        topics.await_decisions(name, 2)
+        for shown in (answer, summary, topics.published(name)[-1]["previous"]):
+            assert any("feedback" in warning for warning in shown.get("warnings", ())) == wrong
         assert (
             worker.metric("campaign_rows_missing", campaign=name) == summary["estimated"] == wrong
         )
     assert (summary["regret_ceiling"], summary["unit"], summary["reach"]) == (None, "count", 1)
+
+
+def test_bad_events_under_played_feedback_lose_nothing(start, topics):
+    def round_of(*rows):
+        events = [dict(zip(PLAIN, row, strict=True)) for row in rows]
+        return {"round": 1, "events": events, "played": ["a"]}
+
+    worker = start(*topics.options())
+    over_size = round_of(*(("a", target, "north") for target in "uvw"))
+    bad = {"raise the size": over_size, "unknown group 'west'": round_of(("a", "u", "west"))}
+    stray = round_of(("a", "u", "north"), ("b", "v", "north"))
+    for name in ("http", "kafka"):
+        before = worker.create(name, ABC | {"feedback": "played", "sizes": {"north": 2}})
+    for cause, spec in bad.items():
+        assert cause in worker.call("POST", "campaigns/http/rounds", spec, [422])["error"]
+    assert worker.get("campaigns/http") == before | {"name": "http"}
+    answer = worker.reveal("http", stray)
+    assert answer["reward"] == 0.5 and "neither played nor observed" in answer["warnings"][0]
+    topics.send([("kafka", spec) for spec in (*bad.values(), stray)])
+    for letter, (cause, spec) in zip(topics.dead_letters(2), bad.items(), strict=True):
+        assert cause in letter["error"] and json.loads(letter["value"]) == spec
+    worker.await_rounds("kafka", 1)
+    assert worker.history("kafka") == [answer]
 
 
 def test_a_decision_explains_itself(shared, name):
@@ -207,6 +236,19 @@ def test_a_backup_takes_a_campaign_back_only_when_asked_to(start):
     assert post_table(worker, "c/rounds", table(WEEKS[5]), round=2) == second
     assert worker.http.put(path, content=backup).json()["rounds"] == 2
     assert Engine.from_bytes(worker.http.get(path).content).policy.rounds == 2
+
+
+def test_an_uploaded_state_is_tried_within_the_operators_memory_limit(tmp_path, monkeypatch):
+    def trial(command, **_):
+        commands.append(command)
+        return subprocess.CompletedProcess(command, 0)
+
+    commands, state = [], Campaign(ABC["items"], 2).to_bytes()
+    monkeypatch.setattr(subprocess, "run", trial)
+    with closing(Database(str(tmp_path / "state.db"))) as database:
+        limits = Limits(9, 1 << 20, 100, 1000, memory_bytes=1 << 33)
+        Service(database, limits).apply("c", Event("state", state))
+    assert commands[0][-1] == str(1 << 33)
 
 
 def test_a_client_with_the_token_decides_as_one_in_memory(start, tmp_path, monkeypatch):

@@ -75,7 +75,8 @@ def test_the_number_of_campaigns_is_limited(start):
     worker = start("--max-campaigns", 2)
     for name in "aba":
         worker.create(name, definition())
-    assert "2 campaigns" in worker.call("PUT", "campaigns/c", definition(), [422])["error"]
+    refusal = worker.call("PUT", "campaigns/c", definition(), [422])["error"]
+    assert "2 campaigns" in refusal and "--max-campaigns" in refusal
     worker.call("DELETE", "campaigns/a", status=[204])
     worker.create("c", definition())
 

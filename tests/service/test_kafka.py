@@ -39,7 +39,7 @@ def test_an_unusable_message_is_a_dead_letter_and_blocks_nothing(start, topics):
         (b"c", b"\xff{", "invalid", "not valid JSON"),
         (b"c", None, "invalid", "not valid JSON"),
         (b"c", b"[" * 100, "over-limit", "nested"),
-        (b"c", b" " * 5001, "over-limit", "5,000 bytes"),
+        (b"c", b" " * 5001, "over-limit", "5,000 bytes; `serve --max-body`"),
         (b"c", body(2) | {"round": 1}, "conflict", "another body"),
         (b"c", {"round": 2, "functions": [{"kind": "x"}]}, "invalid", "kind must be"),
         (b"other", body(1), "not-found", "no campaign 'other'"),

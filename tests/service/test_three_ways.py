@@ -5,6 +5,8 @@ import gzip
 import json
 from itertools import chain, groupby
 
+import pytest
+
 from support.campaign_weeks import (
     COLUMNS,
     HEADER,
@@ -57,20 +59,30 @@ def test_all_of_college(start, tmp_path, data):
     assert_three_ways_agree(rounds, 30, 10, {}, header, tmp_path, start())
 
 
-def test_the_service_decides_as_replay_from_the_played_rows_alone(start, tmp_path):
+@pytest.mark.parametrize("way", ["http", "kafka"])
+def test_the_service_decides_as_replay_from_the_played_rows_alone(start, tmp_path, request, way):
     weeks, log, out = referrals(9), tmp_path / "log.csv", tmp_path / "out.jsonl"
     header = "round", "item", "target", "group"
     log.write_bytes(table([(at, *row[1:]) for at, own in enumerate(weeks) for row in own], header))
     options = "--budget", 4, "--feedback", "played", "--cooldown", 1, "--decisions", out, "--json"
     run("replay", log, *options).json()
-    worker, items = start(), sorted({row[1] for row in chain(*weeks)})
+    topics = request.getfixturevalue("topics") if way == "kafka" else None
+    worker = start(*topics.options()) if topics else start()
+    items = sorted({row[1] for row in chain(*weeks)})
     worker.create("c", {"items": items, "budget": 4, "feedback": "played", "cooldown": 1})
-    lines = map(json.loads, out.read_text().splitlines())
-    for number, (rows, line) in enumerate(zip(weeks, lines, strict=True), 1):
-        picks = worker.get("campaigns/c/decision")["items"]
-        own = table([row[1:] for row in rows if row[1] in picks], header[1:])
-        answer = post_table(worker, "c/rounds", own, round=number, sizes=json.dumps(sizes_in(rows)))
-        assert (picks, answer["rewards"]) == (line["items"], line["rewards"])
-        if number % 5 == 0:
+    for number, rows in enumerate(weeks, 1):
+        picks, sizes = worker.get("campaigns/c/decision")["items"], sizes_in(rows)
+        own = [row[1:] for row in rows if row[1] in picks]
+        if topics:
+            events = [dict(zip(header[1:], row, strict=True)) for row in own]
+            topics.send([("c", {"round": number, "events": events, "sizes": sizes})])
+        else:
+            query = {"round": number, "sizes": json.dumps(sizes)}
+            post_table(worker, "c/rounds", table(own, header[1:]), **query)
+        if number == 5:
             worker.kill()
             worker.start()
+        worker.await_rounds("c", number)
+    lines = map(json.loads, out.read_text().splitlines())
+    for stored, line in zip(worker.history("c"), lines, strict=True):
+        assert (stored["items"], stored["rewards"]) == (line["items"], line["rewards"])

@@ -12,7 +12,7 @@ from online_robust.errors import InputError
 StatePath = str | os.PathLike[str]
 
 
-class Keeper(Protocol):
+class Storage(Protocol):
     """Its answers are those of the service's routes."""
 
     name: str
@@ -38,9 +38,9 @@ class Keeper(Protocol):
     def state(self) -> bytes: ...
 
 
-def keeper_for(
+def storage_for(
     state: StatePath | None, url: str | None, name: str | None, token: str | None
-) -> Keeper:
+) -> Storage:
     if url is not None:
         if state is not None:
             raise InputError("a campaign lives in a state file or at a url, not both")

@@ -9,7 +9,7 @@ from online_robust.rounds.events import EVERYONE
 from online_robust.rounds.round import Round
 
 
-def doubts_about(
+def round_warnings(
     campaign: Campaign, spec: Json, revealed: Round, named: Sequence[str], targets: Sequence[str]
 ) -> Iterator[str]:
     """Before the round is played. New items were `named` in it as items, or are its `targets`."""
