@@ -2,13 +2,8 @@
 
 from collections import Counter
 
-import polars as pl
-
-from online_robust.adapters.files.cells.formats import open_sheet
-from online_robust.adapters.files.cells.table import Table
-from online_robust.adapters.files.layout import Source, Spelling
-from online_robust.adapters.files.rounds.first_row import check_first_row
-from online_robust.adapters.files.rounds.lookalikes import check_names
+from online_robust.adapters.files.layout import Source
+from online_robust.adapters.files.rounds.graph import read_edges
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.offline.minimax.structures.edges import Edges
@@ -33,7 +28,7 @@ def read_edge_items(
     >>> read_edge_items(frame, Items(["c-b"]), Counter(), directed=False)[0].names
     ('c-b', 'a-b')
     """
-    table = _edge_table(source, notes, encoding)
+    table, _ = read_edges(source, encoding, _NAME_COLUMNS)
     ends_of: dict[str, tuple[str, str]] = {}
     given = table.text("name") if "name" in table else None
     for row, pair in enumerate(zip(table.text("source"), table.text("target"), strict=True)):
@@ -42,7 +37,7 @@ def read_edge_items(
         if ends_of.setdefault(name, ends) != ends:
             raise table.error(row, f"two edges are named {name!r}")
     everything = _extended(items, set(ends_of), f"an edge of {table.name}")
-    notes += Counter(edges_that_cost_nothing=len(everything) - len(items))
+    notes += table.notes + Counter(edges_that_cost_nothing=len(everything) - len(items))
     return everything, Edges([ends_of[name] for name in everything], directed=directed)
 
 
@@ -50,31 +45,11 @@ def read_node_items(
     source: Source, items: Items, notes: Counter[str], encoding: str | None = None
 ) -> tuple[Items, Edges]:
     """The log's items and then the graph's other nodes, and the graph with them in that order."""
-    table = _edge_table(source, notes, encoding)
+    table, nodes = read_edges(source, encoding, _NAME_COLUMNS)
     pairs = sorted(set(zip(table.text("source"), table.text("target"), strict=True)))
-    everything = _extended(
-        items, {end for pair in pairs for end in pair}, f"a node of {table.name}"
-    )
-    notes += Counter(nodes_that_cost_nothing=len(everything) - len(items))
+    everything = _extended(items, set(nodes), f"a node of {table.name}")
+    notes += table.notes + Counter(nodes_that_cost_nothing=len(everything) - len(items))
     return everything, Edges(pairs, nodes=everything)
-
-
-def _edge_table(source: Source, notes: Counter[str], encoding: str | None) -> Table:
-    sheet = open_sheet(source, Spelling(encoding=encoding), ["source", "target", *_NAME_COLUMNS])
-    label = sheet.named(*_NAME_COLUMNS)
-    ends = [at for end in ("source", "target") if (at := sheet.named(end)) is not None]
-    if len(ends) < 2:
-        ends = [at for at in range(sheet.width) if at != label]
-    if len(ends) < 2:
-        raise InputError(f"{sheet.name}: expected two columns of nodes; {sheet.described()}")
-    positions = {"source": ends[0], "target": ends[1]} | ({} if label is None else {"name": label})
-    table = Table(sheet, positions).complete(positions)
-    check_first_row(table, list(positions), "If it is one, name its columns source and target")
-    check_names(
-        pl.concat([table["source"].values, table["target"].values]).unique().sort(), "nodes"
-    )
-    notes += table.reported().notes
-    return table
 
 
 def _name_of(ends: tuple[str, str], items: Items, directed: bool) -> str:

@@ -1,6 +1,6 @@
 """Edge lists."""
 
-from functools import partial
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,14 +8,16 @@ import polars as pl
 
 from online_robust.adapters.files.cells.formats import open_sheet
 from online_robust.adapters.files.cells.table import Table
-from online_robust.adapters.files.layout import ColumnName, Source
+from online_robust.adapters.files.layout import Source, Spelling
 from online_robust.adapters.files.rounds.event_reading import item_names
 from online_robust.adapters.files.rounds.first_row import check_first_row
 from online_robust.adapters.files.rounds.links import distinct_rows
 from online_robust.adapters.files.rounds.lookalikes import check_names
-from online_robust.adapters.files.rounds.rows import require_listed
 from online_robust.arrays import IntArray
+from online_robust.errors import InputError
 from online_robust.items import Items
+
+_ENDS = "source", "target"
 
 
 class Graph(NamedTuple):
@@ -26,32 +28,38 @@ class Graph(NamedTuple):
     targets: IntArray
 
 
-def read_graph(
-    source: Source,
-    *,
-    undirected: bool = False,
-    ends: tuple[ColumnName, ColumnName] = (1, 2),
-    nodes: Items | None = None,
-) -> Graph:
-    """An edge list, with both arcs of each edge if it is `undirected`.
-
-    The nodes are those of the file, sorted by name, unless `nodes` lists them.
+def read_graph(source: Source, *, undirected: bool = False) -> Graph:
+    """An edge list, with its nodes sorted by name, and both arcs of each edge if `undirected`.
 
     >>> import polars as pl
     >>> read_graph(pl.DataFrame({"from": ["b"], "to": ["a"]}), undirected=True).sources.tolist()
     [0, 1]
     """
-    sheet = open_sheet(source, expected=ends)
-    positions = {"source": sheet.position(ends[0]), "target": sheet.position(ends[1])}
-    table = Table(sheet, positions).complete(positions)
-    check_first_row(table, list(positions), "If it is one, name its columns source and target")
-    names = item_names(table, list(positions)) if nodes is None else pl.Series(nodes.names)
-    for end in positions if nodes else ():
-        table.parsed(end, partial(require_listed, names))
-    check_names(names, "nodes")
-    table.reported()
-    tails, heads = (table[end].coded_as(names) for end in positions)
+    table, names = read_edges(source)
+    tails, heads = (table[end].coded_as(names) for end in _ENDS)
     if undirected:
         tails, heads = np.append(tails, heads), np.append(heads, tails)
     (tails, heads), _ = distinct_rows([tails, heads])
     return Graph(Items(names.to_list()), tails.astype(np.int64), heads.astype(np.int64))
+
+
+def read_edges(
+    source: Source, encoding: str | None = None, name_columns: Sequence[str] = ()
+) -> tuple[Table, pl.Series]:
+    """A table of "source", "target" and any "name" of the edges, and the sorted nodes.
+
+    The ends are the columns that are so named, or else the first two.
+    """
+    sheet = open_sheet(source, Spelling(encoding=encoding), [*_ENDS, *name_columns])
+    name = sheet.named(*name_columns)
+    ends = [at for at in map(sheet.named, _ENDS) if at is not None]
+    if len(ends) < 2:
+        ends = [at for at in range(sheet.width) if at != name]
+    if len(ends) < 2:
+        raise InputError(f"{sheet.name}: expected two columns of nodes; {sheet.described()}")
+    positions = {"source": ends[0], "target": ends[1]} | ({} if name is None else {"name": name})
+    table = Table(sheet, positions).complete(positions)
+    check_first_row(table, list(positions), "If it is one, name its columns source and target")
+    nodes = item_names(table, _ENDS)
+    check_names(nodes, "nodes")
+    return table.reported(), nodes

@@ -82,7 +82,7 @@ def sound_rows(
     """`numeric` gives the range of each column of numbers."""
     if listed is not None:
         for key in item_keys:
-            table.parsed(key, partial(require_listed, pl.Series(listed.names)))
+            table.parsed(key, partial(_require_listed, pl.Series(listed.names)))
     guessed = table.sheet.names is None and "time" in table and layout.time is None
     if guessed:
         positional.check_times(table)
@@ -103,6 +103,6 @@ def sound_rows(
     return Rows(table, timeline, numbers)
 
 
-def require_listed(names: pl.Series, column: Column) -> None:
+def _require_listed(names: pl.Series, column: Column) -> None:
     if (unknown := positions_in(column.values, names) < 0).any():
         raise BadValue(unknown, "is an unknown item: it is not among those listed")
