@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 import shutil
 import sys
 import textwrap
@@ -11,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
+_OPTION = re.compile(r"--[a-z-]+ ('[^']{1,60}'|[^\s-]\S*)")
 _SPELLED = {
     "×": "x",
     "·": "*",
@@ -49,20 +51,20 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
-def text_width() -> int:
-    """The terminal's, within what is easy to read."""
-    return min(max(shutil.get_terminal_size((100, 24)).columns, 60), 100)
-
-
 def wrapped(text: str, head: str = "", indent: int | None = None) -> list[str]:
-    """Printable lines that fit the terminal. Later ones are indented, by default past `head`."""
-    return textwrap.wrap(
-        printable(text),
-        text_width(),
+    """Printable lines that fit the terminal. Later ones are indented, by default past `head`.
+
+    A name stays whole, and an option stays with its value, so that they can be copied.
+    """
+    lines = textwrap.wrap(
+        _OPTION.sub(lambda option: option[0].replace(" ", "\0"), printable(text)),
+        min(max(shutil.get_terminal_size((100, 24)).columns, 60), 100),
         initial_indent=head,
         subsequent_indent=" " * (len(head) if indent is None else indent),
         break_on_hyphens=False,
+        break_long_words=False,
     )
+    return [line.replace("\0", " ") for line in lines]
 
 
 def writes_utf8(stream: TextIO) -> bool:

@@ -112,7 +112,7 @@ def test_an_install_with_no_writable_folder_runs_and_warns_once(source, tmp_path
         folder.with_name("__pycache__").touch()
     (tmp_path / "file").touch()
     nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "file"))
-    code = "from online_robust import Modular; print(Modular([1, 2]).start().gains([1])[0])"
+    code = "from online_robust import Modular, maximin; print(Modular([1, 2]).value([1]))"
     done = python(tmp_path, code, **nowhere)
     assert float(done.stdout) == 2
     [warning] = done.stderr.splitlines()

@@ -54,7 +54,7 @@ def parse_arms(arms: Arms, seed: int) -> list[ArmSpec]:
             spec = replace(spec, options={"seed": (seed * len(given) + at) % 2**63} | spec.options)
         specs.append(replace(spec, name=list(arms)[at]) if isinstance(arms, Mapping) else spec)
     if twice := [name for name, count in Counter(arm.name for arm in specs).items() if count > 1]:
-        raise InputError(f"two arms are named {twice[0]!r}")
+        raise InputError(f"two arms are named {twice[0]!r}; rename one, as in auto:name=other")
     return specs
 
 

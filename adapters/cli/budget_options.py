@@ -10,6 +10,7 @@ from online_robust.adapters.printing import telling_notes
 from online_robust.errors import InputError
 
 if TYPE_CHECKING:
+    from online_robust.arrays import FloatArray
     from online_robust.constraints.base import Constraint
     from online_robust.items import Items
 
@@ -44,7 +45,9 @@ class BudgetOptions:
             return _quotas(self.budget, self.parts, items, spelling)
         if self.parts is not None:
             raise InputError("--budget can count the items of --parts or add up --costs, not both")
-        return _knapsack(self.budget, self.costs, items, spelling)
+        from online_robust.constraints.knapsack import Knapsack
+
+        return Knapsack(costs_from(self.costs, items, spelling), self.budget)
 
 
 def _quotas(
@@ -62,12 +65,11 @@ def _quotas(
         return Partition(read_parts(parts, items, notes, spelling), count)
 
 
-def _knapsack(budget: float, costs: str, items: "Items", spelling: Spelling | None) -> "Constraint":
+def costs_from(path: str, items: "Items", spelling: Spelling | None) -> "FloatArray":
     from online_robust.adapters.files.rounds.side_files import read_costs
-    from online_robust.constraints.knapsack import Knapsack
 
-    with telling_notes(costs) as notes:
-        return Knapsack(read_costs(costs, items, notes, spelling), budget)
+    with telling_notes(path) as notes:
+        return read_costs(path, items, notes, spelling)
 
 
 def _from_json(path: str, items: "Items", encoding: str | None) -> "Constraint":

@@ -1,10 +1,9 @@
 """A solver's result as text."""
 
-import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from online_robust.adapters.printing import printable
+from online_robust.adapters.printing import wrapped
 
 _MOST_GROUPS, _JSON_ONLY = 24, ("group_samples", "confidence")
 
@@ -18,12 +17,10 @@ def as_text(result: Mapping[str, Any]) -> str:
     fields, lines = _reworded(result), []
     width = max(map(len, fields)) + 2
     for name, value in fields.items():
-        own = [
-            line
-            for entry in (value if isinstance(value, _Lines) else [_shown(value)])
-            for line in textwrap.wrap(printable(entry), 100 - width, break_on_hyphens=False)
-        ]
-        lines.append(name.replace("_", " ").ljust(width) + f"\n{' ' * width}".join(own))
+        head = name.replace("_", " ")
+        for entry in value if isinstance(value, _Lines) else [_shown(value)]:
+            lines += wrapped(entry, head.ljust(width))
+            head = ""
     return "\n".join(lines)
 
 

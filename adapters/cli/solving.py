@@ -32,9 +32,6 @@ SlackOption = Annotated[
         metavar="D", help="How much value an algorithm such as threshold trades for speed."
     ),
 ]
-TimeLimitOption = Annotated[
-    float, typer.Option(metavar="SECONDS", help="Stop then, with the best set and bound so far.")
-]
 SearchTimeOption = Annotated[
     float | None,
     typer.Option(

@@ -7,7 +7,7 @@ from pathlib import Path
 from online_robust.errors import InputError
 
 
-def require_apart(inputs: Iterable[str | None], outputs: Mapping[str, Path | None]) -> None:
+def refuse_overwrites(inputs: Iterable[str | None], outputs: Mapping[str, Path | None]) -> None:
     """`outputs` maps an option to its file. Pipes and devices may be shared."""
     paths = (each for path in inputs if path for each in getattr(path, "paths", [path]))
     taken = {os.path.realpath(path): "an input" for path in paths}

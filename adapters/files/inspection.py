@@ -55,14 +55,14 @@ def first_rounds(log: Log) -> Preview:
     return Preview(["round", "items", "groups"], rows)
 
 
-def inspect_log(inputs: Inputs, layout: Layout, seed: int = 0) -> Inspection:
+def inspect_log(inputs: Inputs, layout: Layout) -> Inspection:
     try:
-        log, layout = _opened(inputs, layout, seed)
+        log, layout = _opened(inputs, layout)
     except InputError as error:
         if (sheet := _sheet(inputs, layout)) is None or not sheet.could_have_header:
             raise
         try:
-            log, layout = _opened(inputs, replace(layout, header=True), seed)
+            log, layout = _opened(inputs, replace(layout, header=True))
         except InputError:
             raise error from None
     if log.reading.format == "rounds as JSON":
@@ -73,7 +73,7 @@ def inspect_log(inputs: Inputs, layout: Layout, seed: int = 0) -> Inspection:
         if value := better.reading.suggested.get(name):
             tried: dict[str, Any] = added | {name: value}
             with suppress(InputError), gathering_readings():
-                better, added = open_log(inputs, replace(layout, **tried), seed), tried
+                better, added = open_log(inputs, replace(layout, **tried)), tried
     changes: dict[str, Any] = added
     return Inspection(log, replace(layout, **changes), added)
 
@@ -90,10 +90,10 @@ def as_options(layout: Layout) -> list[str]:
     return words
 
 
-def _opened(inputs: Inputs, layout: Layout, seed: int) -> tuple[Log, Layout]:
+def _opened(inputs: Inputs, layout: Layout) -> tuple[Log, Layout]:
     """With a guess at the item and the target, if nothing names them."""
     try:
-        return open_log(inputs, layout, seed), layout
+        return open_log(inputs, layout), layout
     except NoColumnError as error:
         role = error.option.removeprefix("--")
         if role not in ("item", "target") or getattr(layout, role) is not None:
@@ -101,7 +101,7 @@ def _opened(inputs: Inputs, layout: Layout, seed: int) -> tuple[Log, Layout]:
         if (sheet := _sheet(inputs, layout)) is None or not (guessed := _ends(sheet, layout)):
             raise
     layout = replace(layout, **guessed)
-    log = open_log(inputs, layout, seed)
+    log = open_log(inputs, layout)
     options = " ".join(as_options(Layout(**guessed)))
     notice(
         f"{inputs.name} does not say which column is the item or the target. {options} is only"

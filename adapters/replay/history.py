@@ -19,6 +19,10 @@ class Timeline:
     history: Log | float = 0
 
     @property
+    def logs(self) -> list[Log]:
+        return [log for log in (self.log, self.history) if isinstance(log, Log)]
+
+    @property
     def items(self) -> Items:
         """Those of both logs."""
         if not isinstance(self.history, Log):
@@ -28,7 +32,7 @@ class Timeline:
     @property
     def length(self) -> int:
         """The rounds of both logs."""
-        return len(self.log) + (len(self.history) if isinstance(self.history, Log) else 0)
+        return sum(map(len, self.logs))
 
     def split(self, items: Items, feedback: str, progress: Progress) -> tuple[Stretch, Stretch]:
         first = self._first_played()
@@ -48,7 +52,7 @@ class Timeline:
             said.append(f"The history, {past.name}, has none of the log's items.")
         ends = past.first, past.last, present.first, present.last
         dated = all(isinstance(end, str) and end[:4].isdigit() for end in ends)
-        if (dated and str(past.last) >= str(present.first)) or past.name == present.name:
+        if (dated and str(past.last) >= str(present.first)) or past == present:
             said.append(
                 f"The history, {past.name}, does not end before the log begins, so the policy may"
                 " have seen rounds before it played them. To split a log, give a number."

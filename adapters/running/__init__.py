@@ -1,1 +1,1 @@
-"""`replay`, `simulate` and `ab` as Python functions, which the commands of those names call."""
+"""`replay`, `simulate`, `ab` and `tradeoff` as Python functions, which the commands call."""

@@ -24,18 +24,17 @@ from online_robust.adapters.report.frames import Library, decisions_frame, frame
 from online_robust.adapters.running.keywords import (
     ByItem,
     budget_for,
+    history_of,
     opened,
     pinned_items,
     require_budget,
     split_layout,
 )
-from online_robust.adapters.running.replay import history_of
-from online_robust.adapters.running.results import Reported
+from online_robust.adapters.running.results import Reported, collecting_notices
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.kinds import Budget
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.notices import gathering_notices, notice
 from online_robust.progress import Progress, silent
 from online_robust.rounds.feedback import FEEDBACKS
 from online_robust.simulations.ab.design import ExperimentDesign
@@ -104,7 +103,7 @@ def ab(
         return budget_for(items, budget if own is None else own, parts, costs, layout.side_spelling)
 
     lines: list[Line] | None = [] if keep_decisions else None
-    with ExitStack() as stack, gathering_notices() as noticed:
+    with ExitStack() as stack, collecting_notices() as noticed:
         # Opened first, so that a path that can't be written is found before the long part.
         page = None if report is None else stack.enter_context(replacing(report))
         records = [] if decisions is None else [stack.enter_context(writing_decisions(decisions))]
@@ -121,9 +120,6 @@ def ab(
         test = ABTest(experiment, timeline, len(past), lines, library, noticed)
         if page:
             page.write(test.report().encode())
-    # A command gathers them too, to print them with how its files were read.
-    for sentence in noticed:
-        notice(sentence)
     return test
 
 
@@ -167,8 +163,7 @@ class ABTest(Reported):
         self.experiment, self.verdict = experiment, experiment.verdict()
         self._history, self._learned = experiment.history(), learned
         self._log, self._lines, self._library = timeline.log, lines, library
-        logs = [log for log in (timeline.log, timeline.history) if isinstance(log, Log)]
-        read = [warning for log in logs for warning in log.warnings]
+        read = [warning for log in timeline.logs for warning in log.warnings]
         self.warnings = list(dict.fromkeys([*self.verdict.warnings, *read, *noticed]))
         """The verdict's, and those of reading the files."""
 

@@ -4,6 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields, replace
+from fractions import Fraction
+from numbers import Real
 from typing import Any, TypeAlias
 
 from online_robust.adapters.files.layout import Layout, Source, Spelling
@@ -39,6 +41,28 @@ def opened(source: Source | Log, layout: Layout, seed: int) -> Log:
         return open_log(source, layout, seed)
     layout.refuse(" ".join(each.name for each in fields(Layout)), "can't change a log that is open")
     return source
+
+
+def first_rounds(text: str) -> float | None:
+    """The count or the share of rounds that a history's text gives; None if it names a file.
+
+    >>> [first_rounds(text) for text in ("52", "25%", "1/4", "0.25", "2023.csv")]
+    [52, 0.25, 0.25, 0.25, None]
+    """
+    if re.fullmatch(r"-?\d{1,18}", text):
+        return int(text)
+    if re.fullmatch(r"\d{1,3}(\.\d+)?%", text):
+        return float(text[:-1]) / 100
+    return float(Fraction(text)) if re.fullmatch(r"0?\.\d+|\d{1,3}/[1-9]\d{0,2}", text) else None
+
+
+def history_of(history: Any, layout: Layout, seed: int) -> Log | float:
+    if isinstance(history, str) and (first := first_rounds(history)) is not None:
+        return first
+    if history is None:
+        return 0
+    given: Log | float = history
+    return given if isinstance(history, Real | Log) else open_log(history, layout, seed)
 
 
 def require_budget(budget: object, parts: ByItem | None, costs: ByItem | None) -> None:

@@ -1,17 +1,14 @@
 """`replay`, as a function."""
 
-import re
 from collections.abc import Iterable
 from contextlib import ExitStack
-from fractions import Fraction
 from functools import partial
-from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from online_robust.adapters.files.layout import Layout, Source
-from online_robust.adapters.files.log import Log, open_log
+from online_robust.adapters.files.layout import Source
+from online_robust.adapters.files.log import Log
 from online_robust.adapters.files.output import replacing
 from online_robust.adapters.replay.history import Timeline
 from online_robust.adapters.replay.job import Job
@@ -22,6 +19,7 @@ from online_robust.adapters.running.keywords import (
     BudgetFor,
     ByItem,
     budget_for,
+    history_of,
     opened,
     pinned_items,
     require_budget,
@@ -29,8 +27,8 @@ from online_robust.adapters.running.keywords import (
 )
 from online_robust.adapters.running.policies import is_built_in, policy_maker
 from online_robust.adapters.running.replay_result import ReplayResult
+from online_robust.adapters.running.results import collecting_notices
 from online_robust.errors import InputError
-from online_robust.notices import gathering_notices, notice
 from online_robust.online import catalog
 from online_robust.online.own import is_own_policy
 from online_robust.online.policy import Policy
@@ -115,7 +113,7 @@ def replay(
         plotted=keep_decisions or report is not None,
         progress=progress,
     )
-    with ExitStack() as stack, gathering_notices() as noticed:
+    with ExitStack() as stack, collecting_notices() as noticed:
         # Opened first, so that a path that can't be written is found before the long part.
         page = None if report is None else stack.enter_context(replacing(report))
         wanted = (True if page else None) if baselines is None else baselines
@@ -123,32 +121,7 @@ def replay(
         if page:
             progress("Drawing the report", 0, None)
             page.write(result.report().encode())
-    # A command gathers them too, to print them with how its files were read.
-    for sentence in noticed:
-        notice(sentence)
     return result
-
-
-def first_rounds(text: str) -> float | None:
-    """The count or the share of rounds that a history's text gives; None if it names a file.
-
-    >>> [first_rounds(text) for text in ("52", "25%", "1/4", "0.25", "2023.csv")]
-    [52, 0.25, 0.25, 0.25, None]
-    """
-    if re.fullmatch(r"-?\d{1,18}", text):
-        return int(text)
-    if re.fullmatch(r"\d{1,3}(\.\d+)?%", text):
-        return float(text[:-1]) / 100
-    return float(Fraction(text)) if re.fullmatch(r"0?\.\d+|\d{1,3}/[1-9]\d{0,2}", text) else None
-
-
-def history_of(history: Any, layout: Layout, seed: int) -> Log | float:
-    if isinstance(history, str) and (first := first_rounds(history)) is not None:
-        return first
-    if history is None:
-        return 0
-    given: Log | float = history
-    return given if isinstance(history, Real | Log) else open_log(history, layout, seed)
 
 
 def _benchmark_names(given: Iterable[str] | str) -> tuple[str, ...]:

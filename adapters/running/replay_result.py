@@ -84,8 +84,7 @@ class ReplayResult(Reported):
 
     @property
     def _logs(self) -> list[Log]:
-        timeline = self._played.job.timeline
-        return [log for log in (timeline.log, timeline.history) if isinstance(log, Log)]
+        return self._played.job.timeline.logs
 
     @property
     def _reading_warnings(self) -> list[str]:

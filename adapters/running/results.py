@@ -1,8 +1,10 @@
-"""What the results of `replay`, `simulate` and `ab` have in common."""
+"""What the results of `replay`, `simulate`, `ab` and `tradeoff` have in common."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -10,10 +12,20 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from online_robust.adapters.files.output import replacing
+from online_robust.notices import gathering_notices, notice
 
 if TYPE_CHECKING:
     from online_robust.adapters.report.page import Page
     from online_robust.adapters.report.plots import Plot
+
+
+@contextmanager
+def collecting_notices() -> Iterator[list[str]]:
+    """For a result's warnings. They are also passed on, to a command that prints them."""
+    with gathering_notices() as noticed:
+        yield noticed
+    for sentence in noticed:
+        notice(sentence)
 
 
 class Reported(ABC):

@@ -8,9 +8,11 @@ from functools import cache
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
+from online_robust.adapters.files.reading import Reading
+from online_robust.adapters.printing import wrapped
 from online_robust.adapters.report.frames import Library, frame, library_for
 from online_robust.adapters.running.keywords import ByItem, budget_for, opened, split_layout
-from online_robust.adapters.running.results import Reported
+from online_robust.adapters.running.results import Reported, collecting_notices
 from online_robust.adapters.tradeoff.table import Findings, least_record, record
 from online_robust.constraints.base import Constraint
 from online_robust.errors import InputError
@@ -38,7 +40,8 @@ class Tradeoff(Reported):
     least: LeastBudget | None
     _of_shares: bool
     _library: Library
-    _notes: Sequence[str]
+    _reading: Reading | None
+    warnings: list[str]
 
     @property
     def table(self) -> Any:
@@ -49,25 +52,32 @@ class Tradeoff(Reported):
         return _COLUMNS, [[each[key] for key in _COLUMNS] for each in map(record, self.points)]
 
     def _json(self) -> dict[str, Any]:
+        read = self._reading and {"reading": self._reading.to_json(), "notes": self._reading.notes}
         return {
             "rows": [record(point) for point in self.points if point.mix is not None],
             "most_reach": [record(point) for point in self.points if point.mix is None],
             "least_budget": None if self.least is None else least_record(self.least),
+            **(read or {}),
+            "warnings": self.warnings,
         }
 
     def _findings(self) -> Findings:
-        return Findings(self.points, self.least, self._of_shares)
+        rounds = self._reading and self._reading.rounds
+        return Findings(self.points, self.least, self._of_shares, rounds or 1)
 
     def _page(self) -> Page:
         from online_robust.adapters.tradeoff.page import tradeoff_page
 
-        return tradeoff_page(self._findings(), self._notes)
+        entries = list(self._reading.entries()) if self._reading else []
+        return tradeoff_page(self._findings(), self.warnings, entries)
+
+    def text(self, warnings: Sequence[str] = ()) -> str:
+        found = self._findings()
+        said = [*found.sentences(), *(f"Warning: {warning}" for warning in warnings)]
+        return "\n".join([found.as_text(), "", *(line for text in said for line in wrapped(text))])
 
     def __str__(self) -> str:
-        from textwrap import fill
-
-        found = self._findings()
-        return "\n".join([found.as_text(), "", *(fill(text, 100) for text in found.sentences())])
+        return self.text(self.warnings)
 
     __repr__ = __str__
 
@@ -105,7 +115,7 @@ def tradeoff(
         )
     if share is not None:
         number("share", share, ends="(]")
-    notes: list[str] = []
+    read = None
     if isinstance(source, Round) or by_name(source):
         if layout:
             raise InputError(f"{min(layout)} is for reading a log, and these are functions")
@@ -120,18 +130,20 @@ def tradeoff(
         log = opened(source, reading, seed)
         functions, items = mean_round(log), log.items
         functions = functions.replaced(items=items)
-        notes = [*(f"{head}: {text}" for head, text in log.reading.entries())]
+        read = log.reading
 
     @cache
     def constraint_for(own: float) -> Constraint:
         return budget_for(items, own, parts, costs, reading.side_spelling)
 
-    frontier = Frontier(functions, constraint_for, seed, time_limit, progress)
-    points = frontier.points(budgets, mixes)
-    least = None if share is None else frontier.least_budget(share, budgets[0])
+    with collecting_notices() as noticed:
+        frontier = Frontier(functions, constraint_for, seed, time_limit, progress)
+        points = frontier.points(budgets, mixes)
+        least = None if share is None else frontier.least_budget(share, budgets[0])
+    warnings = [*(read.warnings if read else ()), *noticed]
     highest = max(max(point.result.details["groups"].values()) for point in points)
     of_shares = isinstance(functions, Round) and reaches(1, highest)
-    return Tradeoff(points, least, of_shares, library_for(source, frames), notes)
+    return Tradeoff(points, least, of_shares, library_for(source, frames), read, warnings)
 
 
 def _listed(name: str, given: Any) -> list[float]:

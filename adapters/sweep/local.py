@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
@@ -27,10 +28,10 @@ def play_locally(jobs: Sequence[list[Run]], finished: Finished, workers: int | N
             finished(job, play(job))
         return
     context = multiprocessing.get_context("spawn")
-    lifeline, held = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(count, context, initializer=_end_with, initargs=(lifeline,))
-    # Leaving the block cuts the lifeline first, so that no job in hand is waited for.
-    with lifeline, pool, held:
+    reader, writer = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(count, context, initializer=_begin_worker, initargs=(reader,))
+    # Leaving the block closes the pipe first, which ends the workers: no job in hand is waited for.
+    with reader, pool, writer:
         try:
             with _interrupts_held():
                 running = {pool.submit(play, job): job for job in jobs}
@@ -60,12 +61,13 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _end_with(lifeline: Connection) -> None:
-    """A worker ends when its parent lets go of the pipe, as it does however it stops."""
+def _begin_worker(parent: Connection) -> None:
+    """A worker ends when its parent closes the pipe, as it does however it stops."""
 
     def watch() -> None:
-        wait([lifeline])
+        wait([parent])
         os._exit(0)
 
+    sys.stdout = sys.stderr
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

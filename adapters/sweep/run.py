@@ -13,7 +13,7 @@ from online_robust.simulations.sweep.play import Curve, engine_for, jobs, play
 from online_robust.simulations.sweep.results import Series, gathered
 
 TABLE, PAGE, JOURNAL = "runs.csv", "report.html", "journal.jsonl"
-_REHEARSED_ROUNDS = 3
+_DRY_RUN_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def run_sweep(
 
     progress("Playing", done, len(runs))
     if pending:
-        _rehearse(sweep)
+        _dry_run(sweep)
         if folder:
             folder.mkdir(parents=True, exist_ok=True)
         play_all(list(jobs(pending)), finished)
@@ -69,13 +69,13 @@ def run_sweep(
     return Results(series, len(runs), resumed, warnings)
 
 
-def _rehearse(sweep: Sweep) -> None:
+def _dry_run(sweep: Sweep) -> None:
     """Find bad options before any work, and compile kernels once for all local workers."""
     for scenario in sweep.scenarios:
         for player in sweep.players:
             engine_for(Run(scenario, player, sweep.rounds, 0))
     first = sweep.scenarios[0]
     for job in jobs(
-        [Run(first, player, min(_REHEARSED_ROUNDS, sweep.rounds), 0) for player in sweep.players]
+        [Run(first, player, min(_DRY_RUN_ROUNDS, sweep.rounds), 0) for player in sweep.players]
     ):
         play(job)

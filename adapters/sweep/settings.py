@@ -135,11 +135,11 @@ def read_settings(file: Path | None, given: Mapping[str, Any]) -> Settings:
 
 
 def grid_of(texts: Sequence[str]) -> dict[str, list[Any]]:
-    """Each text reads NAME=VALUE,VALUE."""
-    return {
-        name: [option_value(value.strip()) for value in values.split(",")]
-        for name, values in map(split_option, texts)
-    }
+    """Each text reads NAME=VALUE,VALUE. A name that comes again gains those values."""
+    grid: dict[str, list[Any]] = {}
+    for name, values in map(split_option, texts):
+        grid.setdefault(name, []).extend(option_value(each.strip()) for each in values.split(","))
+    return grid
 
 
 def _scenarios(given: object) -> list[object]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.ticker import FixedLocator
 
-from online_robust.adapters.report.page import Page, Section, Table
+from online_robust.adapters.report.page import Page, Section, Table, Warnings
 from online_robust.adapters.report.plots import GREY, Plot, as_percentages, drawing
 from online_robust.adapters.tradeoff.table import MOST_REACH, Findings, asked
 from online_robust.offline.tradeoff import Point
@@ -14,7 +14,9 @@ _MOST_TICKS = 10
 _MARKED: dict[str, Any] = {"marker": "o", "clip_on": False}
 
 
-def tradeoff_page(found: Findings, notes: Sequence[str]) -> Page:
+def tradeoff_page(
+    found: Findings, warnings: Sequence[str], reading: Sequence[tuple[str, str]]
+) -> Page:
     listed, least = list(found.points), found.least and found.least.point
     if least is not None and asked(least) not in map(asked, listed):
         listed.append(least)
@@ -22,12 +24,16 @@ def tradeoff_page(found: Findings, notes: Sequence[str]) -> Page:
     # On a phone, each row is a card that is headed by its first cell alone.
     rows = [(_title(p), *row[2:]) for p, row in zip(found.points, found.rows(), strict=True)]
     sections = [
-        Section("", [*found.sentences(), Table(("set", *found.header[2:]), rows)]),
+        Section(
+            "", [Warnings(warnings), *found.sentences(), Table(("set", *found.header[2:]), rows)]
+        ),
         Section("What a budget buys", [_by_budget(found)]),
         Section("What fairness costs", [_frontier(found)]),
         Section("The sets", [Table(("set", "items"), chosen)]),
     ]
-    return Page("Fairness and reach", sections + [Section("How it was read", notes)] * bool(notes))
+    if reading:
+        sections.append(Section("How the log was read", [Table((), reading)]))
+    return Page("Fairness and reach", sections)
 
 
 def _title(point: Point) -> str:

@@ -44,6 +44,7 @@ class Findings(NamedTuple):
     points: Sequence[Point]
     least: LeastBudget | None
     of_shares: bool
+    rounds: int
 
     @property
     def noun(self) -> str:
@@ -86,6 +87,11 @@ class Findings(NamedTuple):
             " price of fairness is the part of the most reach found at that budget that a set gives"
             " up."
         )
+        if self.rounds > 1:
+            found.append(
+                f"Each group's {self.noun} is its mean over the {self.rounds:,} rounds. A replay"
+                " scores the worst group of each round, so it can give the same set a lower figure."
+            )
         fair = [point for point in points if point.mix == 0]
         if self.of_shares and any(own.beats(p) for own in fair for p in points if p.mix):
             found.append(

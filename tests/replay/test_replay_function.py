@@ -5,9 +5,10 @@ import polars as pl
 import pytest
 
 from online_robust import InputError, Layout, RecentGreedy, open_log
-from online_robust.adapters.files.rounds import models
+from online_robust.adapters.files.rounds import graph_round
 from online_robust.adapters.replay import comparisons
 from online_robust.adapters.running.replay import replay
+from online_robust.adapters.running.tradeoff import tradeoff
 from online_robust.simulations.replay import kept
 from support.command import run
 from support.replay_logs import ITEMS, event_rows, fixed_reward, write_log
@@ -125,7 +126,27 @@ def test_comparisons_in_other_threads_give_the_same_result(log, monkeypatch):
 
 
 def test_each_round_of_cascades_is_sampled_once(log, monkeypatch):
-    calls, build = [], models.cascade_round
-    monkeypatch.setattr(models, "cascade_round", lambda *given: calls.append(1) or build(*given))
+    calls, build = [], graph_round.graph_round
+    monkeypatch.setattr(graph_round, "graph_round", lambda *given: calls.append(1) or build(*given))
     found = replay(log, 2, model="ic", samples=50, policy="greedy", baselines=True)
     assert len(calls) == 12 and "proven" not in found.text(details=True)
+
+
+def test_a_frame_as_the_history_is_warned_of_only_if_it_is_the_log():
+    rows = pl.DataFrame(ROWS, COLUMNS, orient="row")
+    past, rest = rows.filter(pl.col("day") <= 4), rows.filter(pl.col("day") > 4)
+    assert replay(rest, 2, history=past, policy="random", **ROLES).warnings == []
+    assert "may have seen" in replay(rest, 2, history=rest, policy="random", **ROLES).warnings[0]
+
+
+def test_what_an_own_policy_prints_stays_out_of_the_json(log, tmp_path):
+    (file := tmp_path / "own.py").write_text(OWN + "        print('learned')\n")
+    ran = run("replay", log, "--budget", 2, "--policy", f"{file}:Last", "--json")
+    assert ran.json()["rounds"] == 12 and "learned" in ran.err
+
+
+def test_a_tradeoff_keeps_the_warnings_of_reading_and_says_that_it_takes_means():
+    found = tradeoff(pl.DataFrame(ROWS, COLUMNS, orient="row"), 1, 0, **ROLES | {"group": None})
+    for shown in (" ".join(str(found).split()), found.report()):
+        assert "all targets are one group" in shown and "mean over the 12 rounds" in shown
+    assert "--group region" in found.summary["warnings"][0]

@@ -76,6 +76,15 @@ def test_own_files_take_the_grid_and_are_played_again_after_a_change(tmp_path):
     assert rewards() == [(0.5, 0.5), (0.75, 0.75)]
 
 
+def test_a_repeated_grid_adds_up_and_what_own_code_prints_stays_out_of_the_json(tmp_path):
+    (file := tmp_path / "own.py").write_text(OWN.replace("pass", "print('learned')"))
+    options = f"{file}:Street", "--policy", f"{file}:First", "--grid", "loud=1", "--grid", "loud=3"
+    small = "--rounds", 4, "--seeds", 1, "--workers", 1
+    ran = run("simulate", *options, *small, "--out", tmp_path, "--json")
+    assert [each["mean_reward"] for each in ran.json()["results"]] == [0.5, 0.25]
+    assert "learned" in ran.err
+
+
 def test_an_adaptive_scenario_is_sent_the_names_that_were_played():
     (result,) = simulate(Shy(), policies="fixed:chosen=bo", rounds=4, seeds=1).summary["results"]
     assert (result["scenario"], result["mean_reward"]) == ("Shy", 0.25)

@@ -16,7 +16,7 @@ from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json, progress_bar
 from online_robust.adapters.cli.policy_options import FeedbackOption, RuleOptions
-from online_robust.adapters.cli.written_files import require_apart
+from online_robust.adapters.cli.written_files import refuse_overwrites
 
 if TYPE_CHECKING:
     from online_robust.constraints.base import Constraint
@@ -103,7 +103,7 @@ def ab(
 
     inputs = [log, *reading.files, budget.parts, budget.costs, budget.constraint, history]
     inputs += [spec.file for spec in parse_arms(arm or [], design.seed)]
-    require_apart(inputs, {"--decisions": decisions, "--report": report})
+    refuse_overwrites(inputs, {"--decisions": decisions, "--report": report})
     # What an own policy prints must not end up in the JSON.
     with compile_notice(), progress_bar() as progress, redirect_stdout(sys.stderr):
         test = running.ab(

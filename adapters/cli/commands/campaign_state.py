@@ -14,7 +14,7 @@ from online_robust.adapters.cli.campaigns import (
 )
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag
-from online_robust.adapters.cli.written_files import require_apart
+from online_robust.adapters.cli.written_files import refuse_overwrites
 from online_robust.errors import InputError
 
 
@@ -37,7 +37,9 @@ def export(
 
     from online_robust.adapters.files.output import replacing
 
-    require_apart([None if place.url else campaign, str(place.token_file or "")], {"--out": out})
+    refuse_overwrites(
+        [None if place.url else campaign, str(place.token_file or "")], {"--out": out}
+    )
     opened = place.open(campaign)
     if format == "jsonl":
         data = msgspec.json.Encoder().encode_lines(opened.records())

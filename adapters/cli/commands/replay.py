@@ -1,7 +1,7 @@
 """`online-robust replay`."""
 
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, redirect_stdout
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
@@ -18,7 +18,7 @@ from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json, progress_bar
 from online_robust.adapters.cli.policy_options import PolicyOptions, RuleOptions
-from online_robust.adapters.cli.written_files import require_apart
+from online_robust.adapters.cli.written_files import refuse_overwrites
 from online_robust.adapters.own_code import is_own_code, split_own_code
 
 
@@ -121,23 +121,25 @@ def replay(
     code = split_own_code(policy)[0] if policy and is_own_code(policy) else None
     inputs = [log, *reading.files, budget.parts, budget.costs, budget.constraint, history, code]
     outputs = {f"--{name}": path for name, path in asdict(files).items()}
-    require_apart([*inputs, str(kafka_config or "")], outputs)
+    refuse_overwrites([*inputs, str(kafka_config or "")], outputs)
     baselines = True if comparing.baselines is None and not as_json else comparing.baselines
     try:
         with (
             allowing_forks(),
             reading_early(log, reading, seed) as read,
             progress_bar() as progress,
+            # What an own policy prints must not end up in the JSON.
+            redirect_stdout(sys.stderr),
             ExitStack() as later,
         ):
             progress("Reading", 0, None)
-            # Importing and rehearsing take about as long as the reading that they overlap.
-            from online_robust.adapters.replay.rehearsal import rehearse
-            from online_robust.adapters.running.replay import first_rounds
+            # Importing and loading kernels take about as long as the reading that they overlap.
+            from online_robust.adapters.replay.preloading import preload_kernels
+            from online_robust.adapters.running.keywords import first_rounds
             from online_robust.adapters.running.replay import replay as run
 
             if read and policy in (None, "auto") and tuning.feedback != "played":
-                rehearse()
+                preload_kernels()
             later.enter_context(compile_notice())
             first = None if history is None else first_rounds(history)
             result = run(

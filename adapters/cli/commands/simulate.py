@@ -1,6 +1,7 @@
 """`online-robust simulate`."""
 
 import sys
+from contextlib import redirect_stdout
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -13,7 +14,7 @@ from online_robust.adapters.cli.grouped_help import with_headings
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, print_json, progress_bar
 from online_robust.adapters.cli.policy_options import FeedbackOption, PolicyOptions
-from online_robust.adapters.cli.written_files import require_apart
+from online_robust.adapters.cli.written_files import refuse_overwrites
 from online_robust.adapters.own_code import is_own_code, split_own_code
 from online_robust.adapters.printing import printable
 from online_robust.errors import InputError
@@ -152,11 +153,11 @@ def simulate(
     if export is not None:
         if running != RunOptions() or sweep.seeds not in (None, 1):
             raise InputError("--export takes no --seeds, --out, --workers or --cluster")
-        require_apart(inputs, {"--export": export})
+        refuse_overwrites(inputs, {"--export": export})
         _export(settings.single_run(), export, as_json)
         return
     table, page = running.folder / TABLE, running.folder / PAGE
-    require_apart(inputs, {"the table in --out": table, "the page in --out": page})
+    refuse_overwrites(inputs, {"the table in --out": table, "the page in --out": page})
     result = _run(given | {"config": config}, running)
     if as_json:
         print_json(result.summary)
@@ -170,7 +171,8 @@ def _run(given: dict[str, Any], options: RunOptions) -> "SimulationResult":
     if options.cluster is not None and options.workers is not None:
         raise InputError("--workers counts local processes, so it doesn't go with --cluster")
     try:
-        with compile_notice(), progress_bar() as progress:
+        # What a user's own code prints must not end up in the JSON.
+        with compile_notice(), progress_bar() as progress, redirect_stdout(sys.stderr):
             where: dict[str, Any] = asdict(options) | {"out": options.folder}
             return run(**given, **where, progress=progress)
     except KeyboardInterrupt:
@@ -181,7 +183,7 @@ def _run(given: dict[str, Any], options: RunOptions) -> "SimulationResult":
 def _export(run: "Run", path: Path, as_json: bool) -> None:
     from online_robust.adapters.sweep.export import export_run, replay_command
 
-    with compile_notice(), progress_bar() as progress:
+    with compile_notice(), progress_bar() as progress, redirect_stdout(sys.stderr):
         reward = export_run(run, path, progress)
     command, policy = replay_command(run, path, vars(PolicyOptions())), run.player.label
     if as_json:

@@ -1,23 +1,17 @@
 """`solve exact`: maximin or the cheapest cover, as a mixed-integer program."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from online_robust.adapters.cli.apps import solve
-from online_robust.adapters.cli.budget_options import BudgetOptions
+from online_robust.adapters.cli.budget_options import BudgetOptions, costs_from
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption
-from online_robust.adapters.cli.solving import TimeLimitOption, load_problem, solve_and_print
-from online_robust.adapters.files.layout import Spelling
-from online_robust.adapters.printing import telling_notes
+from online_robust.adapters.cli.solving import load_problem, solve_and_print
 from online_robust.errors import InputError
-
-if TYPE_CHECKING:
-    from online_robust.arrays import FloatArray
-    from online_robust.items import Items
 
 
 @solve.command("exact")
@@ -34,7 +28,10 @@ def solve_exact(
             " every group T. 1 covers everything.",
         ),
     ] = None,
-    time_limit: TimeLimitOption = 60.0,
+    time_limit: Annotated[
+        float,
+        typer.Option(metavar="SECONDS", help="Stop then, with the best set and bound so far."),
+    ] = 60.0,
     gap: Annotated[
         float, typer.Option(metavar="SHARE", help="Stop once the value is this near the bound.")
     ] = 0.0,
@@ -53,15 +50,7 @@ def solve_exact(
         constraint = budget_options.constraint_for(items, log_options.side_spelling)
         solver = partial(exact_maximin, functions, constraint)
     else:
-        costs = _costs(budget_options.costs, items, log_options.side_spelling)
+        path = budget_options.costs
+        costs = None if path is None else costs_from(path, items, log_options.side_spelling)
         solver = partial(exact_cover, functions, threshold, costs)
     solve_and_print(partial(solver, time_limit=time_limit, gap=gap), items, as_json)
-
-
-def _costs(path: str | None, items: "Items", spelling: Spelling) -> "FloatArray | None":
-    from online_robust.adapters.files.rounds.side_files import read_costs
-
-    if path is None:
-        return None
-    with telling_notes(path) as notes:
-        return read_costs(path, items, notes, spelling)

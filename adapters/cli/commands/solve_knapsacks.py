@@ -7,11 +7,11 @@ from typing import Annotated
 import typer
 
 from online_robust.adapters.cli.apps import solve
+from online_robust.adapters.cli.budget_options import costs_from
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption
 from online_robust.adapters.cli.solving import OverrunOption, load_problem, solve_and_print
-from online_robust.adapters.printing import telling_notes
 from online_robust.errors import InputError
 
 
@@ -32,17 +32,13 @@ def solve_knapsacks(
     as_json: JsonFlag = False,
 ) -> None:
     """Do best for the worst-off group, within several budgets."""
-    from online_robust.adapters.files.rounds.side_files import read_costs
     from online_robust.constraints.knapsack import Knapsack
     from online_robust.offline.minimax.covering.knapsacks import maximin_knapsacks
 
     if len(costs) != len(budget):
         raise InputError(f"each of the {len(costs)} --costs needs one --budget; got {len(budget)}")
     items, functions = load_problem(log, replace(log_options, mix=None), seed)
-    rows = []
-    for path in costs:
-        with telling_notes(path) as notes:
-            rows.append(read_costs(path, items, notes, log_options.side_spelling))
+    rows = [costs_from(path, items, log_options.side_spelling) for path in costs]
     solver = partial(
         maximin_knapsacks,
         functions,

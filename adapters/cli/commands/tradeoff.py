@@ -12,7 +12,7 @@ from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json, progress_bar
 from online_robust.adapters.cli.solving import SearchTimeOption
-from online_robust.adapters.cli.written_files import require_apart
+from online_robust.adapters.cli.written_files import refuse_overwrites
 from online_robust.adapters.muting import STDOUT, muted
 from online_robust.errors import InputError
 
@@ -63,7 +63,9 @@ def tradeoff(
     from online_robust.adapters.running import tradeoff as running
 
     mixes = _numbers("--mix", log_options.mix or "0,0.5,1")
-    require_apart([log, *log_options.files, parts, costs], {"--table": table, "--report": report})
+    refuse_overwrites(
+        [log, *log_options.files, parts, costs], {"--table": table, "--report": report}
+    )
     with ExitStack() as files:
         page, sheet = (path and files.enter_context(replacing(path)) for path in (report, table))
         with muted(STDOUT), progress_bar() as progress:
@@ -88,7 +90,7 @@ def tradeoff(
     if as_json:
         print_json(found.summary)
     else:
-        print(found)
+        print(found.text())
         if not (table or report):
             print("The sets themselves are in --report, --table and --json.")
 

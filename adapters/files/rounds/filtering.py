@@ -19,7 +19,7 @@ from online_robust.adapters.files.cells.table import Table
 from online_robust.adapters.files.conditions import Condition
 from online_robust.adapters.files.layout import Layout, NoRowsError
 from online_robust.adapters.files.rounds import numeric_times as numeric
-from online_robust.adapters.files.rounds.zones import on_the_wall
+from online_robust.adapters.files.rounds.zones import local_times
 from online_robust.arrays import BoolArray, IntArray
 from online_robust.errors import InputError
 from online_robust.notices import notice, some_of
@@ -156,7 +156,7 @@ def _period(condition: Condition, layout: Layout) -> tuple[int, int]:
         )
     except BadValue as bad:
         raise InputError(f"--where {condition.text!r}: the value {bad.reason}") from None
-    start = int(on_the_wall(instants, layout.zone)[0])
+    start = int(local_times(instants, layout.zone)[0])
     if ":" in value or re.search(r"T\d", value):
         return start, start + 1
     if re.fullmatch(r"(?i)\d{4}-?w\d\d", value):
@@ -178,4 +178,4 @@ def _moments(cells: pl.Series, layout: Layout, separator: str) -> IntArray:
     else:
         zoned = np.full(len(cells), unit != numeric.EXCEL)
         instants = Instants(numeric.as_micros(numbers, unit), zoned)
-    return on_the_wall(instants, layout.zone)
+    return local_times(instants, layout.zone)

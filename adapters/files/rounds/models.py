@@ -13,8 +13,10 @@ from online_robust.rounds.round import Round
 
 def round_of(events: Events, layout: Layout, seed: int, at: int, links: Links) -> Round:
     if layout.model in CASCADES:
+        from online_robust.adapters.files.rounds.graph_round import graph_round
+
         own_seed = int(np.random.SeedSequence([seed, at]).generate_state(1)[0])
-        return cascade_round(events, links, layout, own_seed)
+        return graph_round(events, links, layout, own_seed)
     if layout.model == "facility-location":
         return facility_round(events, links)
     return coverage_round(events, links)
@@ -38,9 +40,3 @@ def facility_round(events: Events, links: Links) -> Round:
             sparse.coo_array((own.values, (own.items, columns)), shape)
         )
     return Round(functions)
-
-
-def cascade_round(events: Events, links: Links, layout: Layout, seed: int) -> Round:
-    from online_robust.adapters.files.rounds.graph_round import graph_round
-
-    return graph_round(events, links, layout, seed)

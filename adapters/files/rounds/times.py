@@ -204,7 +204,7 @@ def _dated(
     if every is not None and (not every.unit or every.amount.denominator > 1):
         raise InputError("--every needs a unit for dates, and whole months: 15min, 1d or 3mo, say")
     zone, zoned = layout.zone, bool(instants.zoned.any())
-    wall = zones.on_the_wall(instants, zone)
+    wall = zones.local_times(instants, zone)
     doubts.doubt_zones(instants, every, zone, table)
     about += f" in {zone or 'UTC'}" * zoned
     if zone is not None and zoned and not (every and every.exceeds(HOUR)):

@@ -1,4 +1,4 @@
-"""What the clock on the wall shows in the zone of `--zone`."""
+"""Local times in the zone of `--zone`."""
 
 import re
 
@@ -29,7 +29,7 @@ def offsets(instants: Instants, zone: str) -> IntArray:
     return np.asarray(wall.to_physical().to_numpy() - instants.micros)
 
 
-def on_the_wall(instants: Instants, zone: str | None) -> IntArray:
+def local_times(instants: Instants, zone: str | None) -> IntArray:
     """A time with no zone of its own stays as it was written."""
     if zone is None:
         return instants.micros

@@ -15,7 +15,7 @@ class _NotOnDisk(Exception):
     pass
 
 
-def rehearse() -> None:
+def preload_kernels() -> None:
     """Play a toy log. It stops short of compiling, which would hold up an error in the real one."""
 
     def stop() -> None:
