@@ -86,7 +86,7 @@ class Engine(Storable):
         """
         for seen in read_history(history, self._seen_whole):
             self.policy.learn(seen)
-            self.latest.add(seen)
+            self.latest.add(seen, self.policy.forecasts)
         if self.policy.decided:
             self.policy.redraw()
 
@@ -124,7 +124,7 @@ class Engine(Storable):
         if stored is not None:
             outcome = stored.over(outcome)
         self.ledger.record(outcome, seen, played, tangents)
-        self.latest.add(seen)
+        self.latest.add(seen, self.policy.forecasts)
         return outcome, differs
 
     def _outcome(
@@ -187,10 +187,8 @@ class Engine(Storable):
         sizes: Mapping[str, float] | None = None,
     ) -> None:
         """See `Policy.set_rules`. Empty `sizes` take the default ones away."""
-        checked, before = (
-            self.sizes if sizes is None else checked_sizes(sizes),
-            self.policy.constraint,
-        )
+        checked = self.sizes if sizes is None else checked_sizes(sizes)
+        before = self.policy.constraint
         self.policy.set_rules(budget=budget, pinned=pinned, cooldown=cooldown)
         self.sizes = checked
         if self.policy.constraint is not before:

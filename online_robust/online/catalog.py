@@ -1,6 +1,5 @@
 """Policies by name. The table is closed: input never names code to load."""
 
-import inspect
 from pkgutil import resolve_name
 from typing import Any
 
@@ -42,7 +41,7 @@ def policies_for(feedback: str) -> list[str]:
 
 def policy_options(name: str, feedback: object = None) -> list[str]:
     """The options that the policy takes beside its items and budget."""
-    return list(inspect.signature(policy_class(name, feedback).__init__).parameters)[3:]
+    return list(policy_class(name, feedback).default_options())
 
 
 def make_policy(name: str, items: ItemNames, budget: Budget, /, **options: Any) -> Policy:

@@ -1,6 +1,5 @@
 """A release's default policy and options, so that what it began goes on with them."""
 
-import inspect
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
@@ -19,30 +18,25 @@ class Defaults(msgspec.Struct, frozen=True):
     @classmethod
     def current(cls, policies: Iterable[str]) -> Self:
         variants = [_variant(name, feedback) for name in policies for feedback in FEEDBACKS]
-        return cls(catalog.DEFAULT_POLICY, {key: _declared(kind) for key, kind in variants})
+        return cls(catalog.DEFAULT_POLICY, {key: kind.default_options() for key, kind in variants})
 
     def of(self, policy: str, feedback: object = None) -> dict[str, Any]:
         """What each option of the policy was when nobody set it."""
         key, kind = _variant(policy, feedback)
         if key not in self.options:
-            return _declared(kind)
-        return {**_declared(kind), **kind.earlier_behaviour, **self.options[key]}
+            return kind.default_options()
+        return {**kind.default_options(), **kind.earlier_behaviour, **self.options[key]}
 
     def under(self, policy: str, given: Mapping[str, Any]) -> dict[str, Any]:
         """`given`, and whichever of these defaults are no longer the policy's own."""
         feedback = given.get("feedback")
-        then, now = self.of(policy, feedback), _declared(_variant(policy, feedback)[1])
+        then, now = self.of(policy, feedback), _variant(policy, feedback)[1].default_options()
         return {**{name: value for name, value in then.items() if value != now[name]}, **given}
 
 
 def _variant(policy: str, feedback: object) -> tuple[str, type[Policy]]:
     kind = catalog.policy_class(policy, feedback)
     return policy if kind is catalog.policy_class(policy) else f"{policy}/{feedback}", kind
-
-
-def _declared(kind: type[Policy]) -> dict[str, Any]:
-    parameters = list(inspect.signature(kind.__init__).parameters.values())
-    return {each.name: each.default for each in parameters[3:]}
 
 
 _LEADERS = {"steps": 32, "noise": 0.3, "forgetting": 1.0, "fresh_noise": False}

@@ -1,34 +1,32 @@
-"""What every policy has in common: the select and update cycle, its items, and its state."""
+"""What every policy has in common: the select and update cycle, and its state."""
 
 from __future__ import annotations
 
 import inspect
 import math
-from abc import ABCMeta, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from enum import IntEnum
-from functools import cache
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any, ClassVar, Generic
+from typing import Any, ClassVar, Generic
 
 import numpy as np
 from river.base import Base
 
-from online_robust.arrays import BoolArray, FloatArray, IntArray, as_set, union
-from online_robust.constraints.base import Constraint
-from online_robust.constraints.kinds import Budget, as_constraint, same_constraint
+from online_robust.arrays import FloatArray, IntArray, as_set, union
+from online_robust.constraints.kinds import Budget
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.online.records import Choice, Decision, Feedback, Plan
-from online_robust.online.rules import Rules, named_set
-from online_robust.online.variants import PLAYED_VARIANTS
+from online_robust.online.under_rules import UnderRules
+from online_robust.online.variants import PLAYED_VARIANTS, ByFeedback
 from online_robust.release import VERSION
 from online_robust.rounds.feedback import FEEDBACKS, as_seen
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import Functions, as_round
 from online_robust.state import State
-from online_robust.validation import located, number, one_of, whole_number
+from online_robust.validation import number, one_of, whole_number
 
 ItemNames = Items | Iterable[str] | int
 _NAMED = inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY
@@ -43,21 +41,7 @@ class Draw(IntEnum):
     THINNING = 4
 
 
-class _ByFeedback(ABCMeta):
-    """Makes `Auto(..., feedback="played")` give the class that is `auto` under that feedback."""
-
-    @property
-    def __signature__(cls: Any) -> inspect.Signature:
-        own = inspect.signature(cls.__init__)
-        return own.replace(parameters=list(own.parameters.values())[1:])
-
-    if not TYPE_CHECKING:
-
-        def __call__(cls, *arguments, **options):
-            return type.__call__(cls.under(options.get("feedback")), *arguments, **options)
-
-
-class Policy(Base, Generic[Plan], metaclass=_ByFeedback):
+class Policy(UnderRules, Base, Generic[Plan], metaclass=ByFeedback):
     """Chooses a set, sees the round's functions, and chooses again.
 
     `items` is a list of names or a count. `budget` is a number of items, a constraint, or a
@@ -93,9 +77,7 @@ class Policy(Base, Generic[Plan], metaclass=_ByFeedback):
         seed: int = 0,
         feedback: str = "full",
     ) -> None:
-        self.items = items if isinstance(items, Items) else Items(items)
-        self.constraint = as_constraint(budget, self.items)
-        self.budget = budget
+        super().__init__(items if isinstance(items, Items) else Items(items), budget)
         self.epsilon = None if epsilon is None else number("epsilon", epsilon, 0, 1, ends="()")
         self.seed = whole_number("seed", seed, 0, 2**63 - 1)
         self.feedback = one_of("feedback", feedback, FEEDBACKS)
@@ -106,8 +88,7 @@ class Policy(Base, Generic[Plan], metaclass=_ByFeedback):
             )
         # The allowance keeps ε = e^-2, say, from rounding up to three sets.
         self.set_count = max(1, math.ceil(-math.log(self.epsilon or 1) - 1e-12))
-        self.rules = Rules.none(len(self.items))
-        self.rounds = self.history_rounds = 0
+        self.history_rounds = 0
         self._fixed_draws = np.empty(0)
         self._pending: tuple[Choice[Plan], Decision] | None = None
         self._outdated = False
@@ -119,12 +100,6 @@ class Policy(Base, Generic[Plan], metaclass=_ByFeedback):
     @abstractmethod
     def _learn(self, revealed: Round, choice: Choice[Plan]) -> Feedback:
         """Learn from a round. Under full feedback, some item is worth something in it."""
-
-    def _check_budget(self, constraint: Constraint) -> None:
-        """Refuse a new constraint that this policy can't work under."""
-
-    def _grow(self, size: int) -> None:
-        """Make room for new items, up to `size` in all."""
 
     def _learned(self) -> State:
         """All that `_learn` has changed."""
@@ -138,26 +113,9 @@ class Policy(Base, Generic[Plan], metaclass=_ByFeedback):
         return None
 
     @property
-    def available(self) -> BoolArray:
-        return self.rules.available
-
-    @available.setter
-    def available(self, available: BoolArray) -> None:
-        self._set_rules(replace(self.rules, available=available), self.constraint)
-
-    @property
-    def eligible(self) -> BoolArray:
-        """The items that are available and are not sitting out this round."""
-        return self.rules.eligible(self.rounds + 1)
-
-    def heaviest(self, weights: FloatArray) -> IntArray:
-        """`constraint.best`, among the sets that have the pinned items."""
-        if not len(self.rules.pinned):
-            return self.constraint.best(weights)
-        builder, order = self.constraint.start(), np.argsort(-weights, kind="stable")
-        builder.fill(self.rules.pinned)
-        builder.fill(order[weights[order] > -np.inf], self.constraint.rank - len(builder.chosen))
-        return as_set(builder.chosen)
+    def forecasts(self) -> bool:
+        """Whether it has a `forecast` of its own."""
+        return type(self).forecast is not Policy.forecast
 
     @property
     def decided(self) -> bool:
@@ -213,7 +171,7 @@ class Policy(Base, Generic[Plan], metaclass=_ByFeedback):
         revealed = as_round(functions, self.items).replaced(played=None, observed="all")
         self._learn_from(revealed, np.empty(0, np.int64), self._history_choice())
         self.history_rounds += 1
-        self._outdated = self._pending is not None
+        self._outdate()
 
     def _history_choice(self) -> Choice[Plan]:
         """What `_learn` is given with a round of the past, in which nothing was played."""
@@ -225,54 +183,8 @@ class Policy(Base, Generic[Plan], metaclass=_ByFeedback):
             return self._learn(as_seen(revealed, played, len(self.items)), choice)
         return self._learn(revealed, choice) if len(revealed.support) else Feedback()
 
-    def add_items(self, names: Iterable[str], budget: Budget | None = None) -> None:
-        """Add items after the known ones, keeping what was learned.
-
-        Unless the budget is a plain number, pass one that covers the old and the new items.
-        A decision that was already made stands.
-        """
-        items = Items([*self.items, *Items(names)])
-        grown = self.constraint.grown(len(items)) if budget is None else budget
-        constraint, rules = as_constraint(grown, items), self.rules.grown(len(items))
-        rules.check(constraint, items)
-        self._check_budget(constraint)
-        self._grow(len(items))
-        self.items, self.constraint, self.budget, self.rules = items, constraint, constraint, rules
-        self._outdated |= budget is not None and self._pending is not None
-
-    def set_available(self, names: Iterable[str], available: bool) -> None:
-        """Bar items from decisions, or allow them again. A decision already made stands."""
-        allowed = self.available.copy()
-        allowed[named_set("names", names, self.items)] = available
-        self.available = allowed
-
-    def set_rules(
-        self,
-        *,
-        budget: Budget | None = None,
-        pinned: Iterable[str] | None = None,
-        cooldown: int | None = None,
-    ) -> None:
-        """Change those that are given, all or none. A decision already made stands."""
-        rules, constraint = self.rules, self.constraint
-        if pinned is not None:
-            with located("pinned"):
-                rules = replace(rules, pinned=named_set("it", pinned, self.items))
-        if cooldown is not None:
-            rules = replace(rules, cooldown=whole_number("cooldown", cooldown, 0, 10**9))
-        if budget is not None:
-            asked = as_constraint(budget, self.items)
-            if not same_constraint(asked, constraint, self.items):
-                self._check_budget(constraint := asked)
-        self._set_rules(rules, constraint)
-
-    def _set_rules(self, rules: Rules, constraint: Constraint) -> None:
-        rules.check(constraint, self.items)
-        changed = constraint is not self.constraint or not rules.same_as(self.rules)
-        if constraint is not self.constraint:
-            self.constraint = self.budget = constraint
-        self.rules = rules
-        self._outdated |= changed and self._pending is not None
+    def _outdate(self) -> None:
+        self._outdated = self._pending is not None
 
     def rng(self, purpose: int = Draw.CHOICE) -> np.random.Generator:
         """Draws that depend on the seed and the round alone, so there is no state to save."""
@@ -291,9 +203,18 @@ class Policy(Base, Generic[Plan], metaclass=_ByFeedback):
         """This round's seed for gradients that are sampled."""
         return self.seed << 64 | self.rounds + self.history_rounds
 
+    @classmethod
+    def default_options(cls) -> dict[str, Any]:
+        """The constructor's parameters, less `items` and `budget`, with their defaults."""
+        return {
+            name: each.default
+            for name, each in inspect.signature(cls).parameters.items()
+            if each.kind in _NAMED and name not in ("items", "budget")
+        }
+
     def options(self) -> dict[str, Any]:
-        """The constructor's arguments, less `items` and `budget`."""
-        return {name: getattr(self, name) for name in _option_names(type(self))}
+        """The arguments that it was given for those."""
+        return {name: getattr(self, name) for name in self.default_options()}
 
     def state(self) -> State:
         """All that defines the policy now. The arrays are its own: pack them before it moves."""
@@ -345,13 +266,6 @@ class Policy(Base, Generic[Plan], metaclass=_ByFeedback):
         decision = Decision(self.rounds + 1, names, sets, indices, choice.member, revision, tried)
         self._pending = choice, decision
         return self._pending
-
-
-@cache
-def _option_names(kind: type[Policy]) -> list[str]:
-    parameters = inspect.signature(kind).parameters.values()
-    named = (each.name for each in parameters if each.kind in _NAMED)
-    return [name for name in named if name not in ("items", "budget")]
 
 
 def _choice_state(choice: Choice) -> State:

@@ -54,7 +54,7 @@ class PostedPicks(GivenPicks):
     def post(self, items: Iterable[str]) -> Decision:
         """Give this round's picks. Other picks than the pending ones are a new revision."""
         self._picks, self._posted_for = self.check(items), self.rounds + 1
-        self._outdated = self._pending is not None
+        self._outdate()
         return self.redraw()
 
     def _choose(self) -> Choice[None]:

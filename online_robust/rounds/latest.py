@@ -20,17 +20,17 @@ class Latest:
         self.groups: dict[str, None] = {}
         self.rounds: list[Round] = []
 
-    def add(self, seen: Round) -> None:
+    def add(self, seen: Round, forecast: bool) -> None:
+        """A policy's own `forecast` makes the round needless, unless it is of blended groups."""
         if seen.known is not None:
             if len(self.groups) < _GROUPS:
                 self.groups = self.groups | dict.fromkeys(seen.names)
             return
+        if forecast and seen.unblended is None:
+            return
         kept, entries = [], 0
         for past in (seen if seen.unblended is None else seen.unblended, *self.rounds):
-            if (
-                past.stack is not None
-                and (entries := entries + len(past.stack.targets)) <= _ENTRIES
-            ):
+            if past.stack and (entries := entries + len(past.stack.targets)) <= _ENTRIES:
                 kept.append(past)
         self.rounds = kept[:_ROUNDS]
 

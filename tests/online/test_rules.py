@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from online_robust import Engine, InputError, Modular, make_policy
+from online_robust import Engine, InputError, Modular, Round, make_policy, mix_with_average
 from online_robust.online.catalog import policies_for
 
 ITEMS = list("abcdefgh")
@@ -111,3 +111,13 @@ def test_a_decision_explains_itself():
     assert found.reasons["a"].adds == pytest.approx({"north": 8 / 26, "south": 0})
     assert [reason.pinned for reason in found.reasons.values()] == [False, True]
     assert found.runners_up == ("e", "g", "b", "c", "d")
+
+
+@pytest.mark.parametrize("name", ["auto", "greedy"])
+def test_rounds_are_kept_for_a_policy_with_a_forecast_only_if_they_are_blended(name):
+    engine = Engine(make_policy(name, ITEMS, 2))
+    engine.update(VALUES)
+    assert engine.explain().expected and not engine.latest.rounds
+    engine.update(mix_with_average(Round(VALUES), 1))
+    own = {group: f.value(engine.select().indices) / f.total for group, f in VALUES.items()}
+    assert engine.explain().expected == pytest.approx(own)
