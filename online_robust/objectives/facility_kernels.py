@@ -35,8 +35,9 @@ def _rise(cell: float, held: float) -> float:
     return rise if rise > 0 else 0.0
 
 
-# The compiler may regroup these sums, which lets it keep them in vector registers.
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc"})  # type: ignore[untyped-decorator]
+# The compiler may regroup these sums, which lets it keep them in vector registers. It is cached
+# as a part of `gains`: Numba's own cache fails on import where no folder can be written.
+@numba.njit(nogil=True, fastmath={"reassoc"})  # type: ignore[untyped-decorator]
 def _dense_gains(matrix: FloatArray, rows: IntArray, best: FloatArray) -> FloatArray:
     """Four rows abreast, which keeps memory busy and doubles the speed. The last row pads."""
     found, last = np.empty(len(rows) + 3), len(rows) - 1
