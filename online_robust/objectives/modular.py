@@ -34,7 +34,7 @@ class Modular(Coverage):
         every = np.arange(len(worth))
         self._store(len(worth), every, every, CERTAIN, worth)
         if self.items is not None:
-            self.target_names = _own_targets(self.items)
+            self.target_names = self.items.names
 
     def to_json(self, items: Items) -> dict[str, Any]:
         values = dict(
@@ -46,13 +46,9 @@ class Modular(Coverage):
     def from_json(cls, spec: Mapping[str, Any], items: Items) -> Objective:
         rows, worth = item_values(parsed(spec, _Spec).values, items)
         modular = cls.from_entries(len(items), rows, np.arange(len(rows)), CERTAIN, worth)
-        modular.target_names = _own_targets(items.named(rows))
+        modular.target_names = items.named(rows)
         return modular
 
     @classmethod
     def items_in(cls, spec: Mapping[str, Any]) -> Iterable[str]:
         return parsed(spec, _Spec).values
-
-
-def _own_targets(items: Iterable[str]) -> list[str]:
-    return [f"#{name}" for name in items]

@@ -11,6 +11,7 @@ from online_robust.objectives.limits import reserve
 from online_robust.objectives.matrices import as_matrix, column_names, finite_matrix
 from online_robust.objectives.sum import Sum
 from online_robust.rounds.round import Round
+from online_robust.rounds.sizes import with_absent
 from online_robust.validation import located, number, numbers
 
 MAX_TERMS = 10_000
@@ -93,7 +94,7 @@ def _blended(revealed: Round, rows: Mapping[str, FloatArray]) -> Round:
         name: Sum([functions[at] for at in np.flatnonzero(row)], row[row > 0])
         for name, row in rows.items()
     }
-    blended = Round(blends, scales=dict.fromkeys(blends, 1.0), label=revealed.label)
+    blended = with_absent(Round(blends, scales=dict.fromkeys(blends, 1.0), label=revealed.label))
     kept = {name: getattr(revealed, name) for name in _KEPT}
     real = revealed if revealed.unblended is None else revealed.unblended
     return blended.replaced(unblended=real, audience=None, **kept)

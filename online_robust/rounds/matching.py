@@ -1,6 +1,7 @@
-"""Gives a round the numbering of an engine's items, by their names."""
+"""Gives a round the numbering of an engine's items, or of other rounds, by their names."""
 
 import warnings
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -39,3 +40,18 @@ def matched(revealed: Round, items: Items) -> Round:
     entries = rows, stack.targets.astype(np.int64), stack.chances, stack.weights
     moved = Stack.of(Coverage.from_entries(len(items), *entries), stack.group_starts)
     return revealed.replaced(stack=moved, **changes)
+
+
+def in_one_order(rounds: Iterable[Round]) -> Iterator[Round]:
+    """The rounds, with named items numbered in the order in which they first appear."""
+    items = None
+    for revealed in rounds:
+        own = revealed.items
+        if own is None or own.counted or own is items:
+            yield revealed
+            continue
+        if items is None or own.names[: len(items)] == items.names:
+            items = own
+        elif items.find(own).min() < 0:
+            items = Items(dict.fromkeys([*items, *own]))
+        yield matched(revealed, items)

@@ -12,7 +12,9 @@ from online_robust.objectives.coverage import Coverage, coverage_form
 from online_robust.objectives.stack import Stack
 from online_robust.objectives.stand_ins import Term, Terms, terms_of, times
 from online_robust.objectives.sum import Sum
+from online_robust.rounds.matching import in_one_order
 from online_robust.rounds.round import Round
+from online_robust.rounds.sizes import with_absent
 
 
 class GroupMeans(NamedTuple):
@@ -74,13 +76,15 @@ class MeanRound(Round):
 def mean_round(rounds: Iterable[Round]) -> Round:
     """A log as one round to solve on: each group's mean, or a single round itself.
 
-    Unlike `group_means`, it keeps the items' names, the total reach and what samples stand in for.
+    Unlike `group_means`, it matches items by name, and keeps their names, the total reach, the
+    groups that nobody reached and what samples stand in for.
     """
-    listed = list(filter(len, rounds))
+    listed = list(in_one_order(filter(len, rounds)))
     if len(listed) < 2:
         return listed[0] if listed else Round({})
     made = MeanRound.__new__(MeanRound)
-    vars(made).update(vars(group_means(listed).functions), rounds=listed, items=listed[-1].items)
+    items = max((each.items for each in listed if each.items), key=len, default=None)
+    vars(made).update(vars(with_absent(group_means(listed).functions)), rounds=listed, items=items)
     made.origins = _mean_origins(listed) if any(each.origins for each in listed) else {}
     made.audience = None
     if any(each.unblended is not None for each in listed):
@@ -93,7 +97,7 @@ def _mean_origins(rounds: Sequence[Round]) -> dict[str, Terms]:
     counts: dict[str, int] = defaultdict(int)
     for revealed in rounds:
         for name, function in zip(revealed.names, revealed.functions, strict=True):
-            parts[name] += terms_of(function)
+            parts[name] += terms_of(function) if len(function.support) else ()
             counts[name] += 1
     return {name: times(terms, 1 / counts[name]) for name, terms in parts.items()}
 

@@ -100,7 +100,7 @@ class Round:
         self.origins = origins_of(names, given)
         if coverages := _as_coverages(given):
             if not self.estimated and all(isinstance(function, Coverage) for function in given):
-                self.audience = Audience.joining(coverages)
+                self.audience = Audience.joining(names, coverages)
             self._normalize_stack(names, Stack.joining(coverages), self.scales)
             return
         self.stack = None

@@ -61,20 +61,20 @@ def round_from_json(spec: Any, items: Items, sizes: Mapping[str, float] | None =
             _drop_senders_own(fields, items, groups)
         if stated := sizes if fields.sizes is None else checked_sizes(fields.sizes):
             revealed = with_sizes(revealed, stated)
+        # Stored rounds fix this order, which is the reverse of that of a log's options.
         revealed = mix_with_average(revealed, fields.mix)
         if fields.vertices is not None:
             if strays := set().union(*fields.vertices.values()) - groups.union(stated or ()):
                 raise InputError(f"a vertex weighs {min(strays)!r}, but there is no such function")
             revealed = over_polytope(revealed, fields.vertices)
+    observed = fields.observed
     return revealed.replaced(
         items=items,
         whole=False,
         label=fields.round,
         title=None if fields.label is None else str(fields.label),
         played=_members("played", fields.played, items),
-        observed="all"
-        if fields.observed == "all"
-        else _members("observed", fields.observed, items),
+        observed=observed if observed == "all" else _members("observed", observed, items),
         warnings=tuple(warnings),
     )
 
@@ -145,7 +145,8 @@ def _members(field: str, names: list[str | int] | None, items: Items) -> IntArra
 
 def round_to_json(revealed: Round, items: Items) -> dict[str, Any]:
     """The round with its functions already scaled, which reads back to the same decisions."""
-    if revealed.known is not None or (revealed.scales and revealed.totals.min(initial=1) == 0):
+    unreached = not revealed.totals.all()
+    if revealed.known is not None or (unreached and revealed.audience is not None):
         return round_as_events(revealed, items)
     if (plain := plain_to_json(revealed, items)) is not None:
         return plain | _remarks(revealed, items)
@@ -153,7 +154,9 @@ def round_to_json(revealed: Round, items: Items) -> dict[str, Any]:
         {"name": name, **function, "scale": 1}
         for name, function in zip(revealed.names, functions_to_json(revealed, items), strict=True)
     ]
-    return {"round": revealed.label, "functions": functions} | _remarks(revealed, items)
+    # Without a size, a group that is worth nothing would be left out.
+    sizes = {"sizes": dict.fromkeys(revealed.names, 1)} if unreached else {}
+    return {"round": revealed.label, "functions": functions} | sizes | _remarks(revealed, items)
 
 
 def round_as_events(revealed: Round, items: Items) -> dict[str, Any]:

@@ -52,6 +52,11 @@ def with_sizes(revealed: Round, sizes: Mapping[str, float]) -> Round:
     return _divided(revealed, listed).replaced(scales=listed, counts=False)
 
 
+def with_absent(revealed: Round) -> Round:
+    """A round whose groups all have scales, with those that are worth nothing back in it at 0."""
+    return with_sizes(revealed, revealed.scales) if revealed.absent else revealed
+
+
 def as_counts(revealed: Round, groups: Iterable[str] = ()) -> Round:
     """The round with nothing divided. Those of `groups` that nobody reached score 0."""
     listed = dict.fromkeys((*revealed.names, *revealed.absent, *groups), 1.0)

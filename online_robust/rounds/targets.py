@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from typing import NamedTuple
+from zlib import crc32
 
 import numpy as np
 
@@ -24,15 +25,18 @@ class Audience(NamedTuple):
     names: Sequence[str] | None = None
 
     @classmethod
-    def joining(cls, parts: Sequence[Coverage]) -> "Audience":
+    def joining(cls, groups: Sequence[str], parts: Sequence[Coverage]) -> "Audience":
         weights = np.concatenate([part.weights for part in parts])
         if all(part.target_names is None for part in parts):
             return cls(weights, np.concatenate([part.kept_targets for part in parts]))
-        listed = [
-            name
-            for at, part in enumerate(parts)
-            for name in _named(part.target_names, part.kept_targets, f"#{at}:")
-        ]
+        listed = []
+        for at, (group, part) in enumerate(zip(groups, parts, strict=True)):
+            own = _named(part.target_names, part.kept_targets, f"#{at}:")
+            if part.kind == "modular" and part.target_names is not None:
+                # What an item gives two groups adds up, so each has a target of its own.
+                mark = f"#{crc32(group.encode(errors='replace'))}:"
+                own = [mark + item for item in own]
+            listed += own
         index = {name: code for code, name in enumerate(dict.fromkeys(listed))}
         return cls(weights, np.array([index[name] for name in listed], np.int64), list(index))
 

@@ -21,11 +21,18 @@ from online_robust import (
     RandomSet,
     SoftMin,
     make_policy,
+    maximin,
+    mean_round,
     open_log,
 )
 from online_robust.online.catalog import policies_for
 from online_robust.rounds.feedback import as_seen
-from online_robust.rounds.round_json import as_round, round_as_events, round_from_json
+from online_robust.rounds.round_json import (
+    as_round,
+    round_as_events,
+    round_from_json,
+    round_to_json,
+)
 from online_robust.state import pack_state
 
 ITEMS = ["ann", "bo", "cy", "di"]
@@ -79,6 +86,41 @@ def test_a_group_that_nobody_reached_scores_zero(policy):
         outcome = engine.update({"events": rows})
         assert (outcome.reward, list(outcome.rewards)) == (0, ["north", "south", "west"])
     assert engine.standing().hindsight_ceiling == 0
+
+
+@pytest.mark.parametrize(
+    ("rows", "criterion"),
+    [
+        ([], {"mix": 0.5}),
+        (events("ann u north"), {"vertices": {"n": {"north": 1}, "s": {"south": 1}}}),
+    ],
+)
+def test_a_blend_of_groups_that_nobody_reached_scores_zero(rows, criterion):
+    body, items = {"events": rows, "sizes": SIZES} | criterion, Items(ITEMS)
+    for sent in (body, round_to_json(as_round(body, items), items)):
+        engine = Engine(Auto(ITEMS, 4))
+        assert (engine.update(sent).reward, engine.standing().empty_rounds) == (0, 0)
+
+
+def test_a_group_that_no_round_reached_stays_in_the_mean():
+    bodies = [{"events": events(row), "sizes": SIZES} for row in ("ann u north", "bo u north")]
+    result = maximin(mean_round(as_round(body, Items(ITEMS)) for body in bodies), 2)
+    assert (result.value, result.details["groups"]) == (0, {"north": 1 / 8, "south": 0})
+
+
+def test_a_round_mixes_its_groups_before_it_weighs_them():
+    body = {"events": events("ann u north", "cy v south"), "mix": 0.5}
+    outcome = fixed("full").update(body | {"vertices": {"v": {"north": 1, "south": 0}}})
+    assert outcome.reward == 0.75
+
+
+def test_what_an_item_gives_two_groups_adds_up_in_the_reach():
+    items = Items(ITEMS)
+    revealed = as_round(
+        {"north": Modular({"ann": 3, "cy": 1}), "south": Modular({"ann": 4})}, items
+    )
+    for sent in (revealed, round_as_events(revealed, items)):
+        assert fixed("full").update(sent).reach == 7
 
 
 def test_without_sizes_rewards_are_counts_and_known_groups_stay():
@@ -173,8 +215,9 @@ def test_a_week_with_fewer_items_is_matched_by_name():
     [week] = open_log(frame)
     assert fixed("full").update(week).reward == 1 / 3
     [mixed] = open_log(frame.with_columns(group=pl.Series(["x", "x", "y"])), Layout(mix=1))
-    outcome = fixed("full").update(mixed)
+    outcome = (engine := fixed("full")).update(mixed)
     assert (outcome.reward, outcome.rewards) == (0.25, {"x": 0.5, "y": 0})
+    assert engine.standing().rewards == outcome.rewards
     assert Engine(FixedSet(2, 1, chosen=["1"])).update(week).reward == 2 / 3
     with pytest.raises(InputError, match="unknown item 'di'"):
         Engine(RandomSet(["ann", "bo"], 1)).update(week)
