@@ -203,6 +203,14 @@ def test_a_thinned_function_is_scored_whole(kind):
         assert "thinned" in result.guarantee and result.interval is None
 
 
+def test_a_floor_that_only_the_true_function_meets():
+    points = np.random.default_rng(0).normal(size=(60, 2))
+    thinned = [FacilityLocation.from_points(points, neighbours=3)]
+    result = maximin(thinned, 2, floor=15)
+    assert thinned[0].value(result.items) < 15 <= result.value <= result.bound
+    assert result.details["floor_met"]
+
+
 @pytest.mark.parametrize("small", [1e-7, 1e-9, 1e-13])
 def test_the_exact_solver_finds_an_optimum_far_below_its_first_bound(small):
     rows = np.array(

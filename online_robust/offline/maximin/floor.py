@@ -48,10 +48,13 @@ def above_floor(planner: Planner, constraint: Constraint, floor: float) -> Resul
     return replace(result, guarantee=f"{text} {result.guarantee}")
 
 
+def _is_fairest(plan: Plan) -> bool:
+    """Whether the search met no floor, and gave the set that is best for the worst group."""
+    return plan.answer.rows is not None and not plan.answer.rows[:, -1].any()
+
+
 def _unmet(plan: Plan, floor: float) -> Result:
-    # Only the fairest set is left as an answer when the search itself met no floor.
-    fairest = len(plan.answer.proofs) == 1
-    if fairest and not reaches(plan.bound, floor):
+    if _is_fairest(plan) and not reaches(plan.bound, floor):
         sure = "" if plan.interval is None else ", with 95% confidence"
         text = (
             f"No feasible set gives every group {floor:g}: the worst gets at most"
@@ -72,6 +75,9 @@ def _unmet(plan: Plan, floor: float) -> Result:
 
 def _ceiling(plan: Plan, floor: float) -> float:
     """A set above the floor takes that much of the proof's sum, and leaves its reach the rest."""
+    if _is_fairest(plan):
+        # Its true values met the floor, though those that the search had did not.
+        return plan.ceilings[1]
     rows, proof = plan.answer.rows, plan.answer.proofs[0]
     assert rows is not None
     bound, weights = plan.ceilings[1], proof.weights @ rows
@@ -92,7 +98,7 @@ def _search(task: Task, floor: float, margin: float) -> Answer:
     fair = raise_least(task, each[:-1])
     values = groups.values(fair.sets[0])
     if not reaches(values[:-1].min(), floor) or not values[-1]:
-        return fair
+        return fair._replace(proofs=fair.proofs + wide.proofs)
     aim = min(floor * (1 + margin), float(values[:-1].min()))
     best = _Best(task, aim, fair.sets[0], float(values[-1]))
     high = wide.bound
