@@ -76,3 +76,11 @@ class Items:
                 places = None
             self._matched = others.names, places
         return places
+
+
+def index_names(given: object, axis: str = "index") -> Items | None:
+    """The index of a pandas object, if that is text with no repeats."""
+    index = getattr(given, axis, None)
+    if index is None or getattr(index, "inferred_type", None) != "string" or not index.is_unique:
+        return None
+    return Items(index)

@@ -12,9 +12,8 @@ from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.base import Builder, Constraint, Packing
 from online_robust.constraints.fields import per_item
 from online_robust.constraints.packing import PackingBuilder
-from online_robust.constraints.series import named_costs
 from online_robust.errors import InputError
-from online_robust.items import Items
+from online_robust.items import Items, index_names
 from online_robust.validation import number, numbers, parsed
 
 # Lets costs of 0.1 and 0.2 fit a budget of 0.3, which in binary they exceed.
@@ -46,7 +45,7 @@ class Knapsack(Constraint):
     kind = "knapsack"
 
     def __init__(self, costs: ArrayLike, budget: ArrayLike) -> None:
-        costs, self.names = named_costs(costs)
+        costs, self.names = _named_costs(costs)
         self.costs: FloatArray = np.atleast_2d(numbers("costs", costs))
         self.budgets: FloatArray = np.atleast_1d(numbers("budget", budget))
         if self.costs.ndim > 2 or self.budgets.shape != self.costs.shape[:1] or not self.costs.size:
@@ -140,6 +139,18 @@ class Knapsack(Constraint):
                 )
             columns.append([number(f"the cost of {name!r}", each) for each in listed])
         return cls(np.array(columns).T, budgets)
+
+
+def _named_costs(costs: Any) -> tuple[Any, Items | None]:
+    """From a Series, a list of them, or a frame whose columns are items; with rows lined up."""
+    if not isinstance(costs, list | tuple):
+        return costs, index_names(costs, "columns" if getattr(costs, "ndim", 1) == 2 else "index")
+    named = [index_names(row) for row in costs]
+    if (first := next(filter(None, named), None)) is None:
+        return costs, None
+    if any(names is None or set(names) != set(first) for names in named):
+        raise InputError("if one row of costs names its items, each must name the same ones")
+    return [row[list(first)] for row in costs], first
 
 
 def _per_cost(weights: FloatArray, costs: FloatArray) -> FloatArray:

@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 
 from online_robust.arrays import BoolArray, FloatArray, Indices, IntArray, as_indices
 from online_robust.constraints.base import Builder, Constraint, Matroid, Packing, Quotas
-from online_robust.constraints.series import index_names
 from online_robust.errors import InputError
-from online_robust.items import Items
+from online_robust.items import Items, index_names
 from online_robust.validation import parsed, whole_number
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.errors import InputError
-from online_robust.items import Items
+from online_robust.items import Items, index_names
 from online_robust.notices import notice, some_of
 from online_robust.objectives.limits import reserve
 from online_robust.validation import numbers
@@ -195,18 +195,23 @@ def row_names(given: Any) -> Items | None:
     """The keys of a mapping, or the index of a pandas object if that is text."""
     if isinstance(given, Mapping):
         return Items(given) if given else None
-    index = getattr(given, "index", None)
-    if index is None or getattr(index, "inferred_type", None) != "string":
-        return None
-    return Items(index) if index.is_unique else None
+    return index_names(given)
 
 
 def by_index(values: Any, labels: Any) -> Any:
-    """A pandas Series in the order of `labels`, if its index has just those; else as it is."""
-    if labels is None or isinstance(values, Mapping) or (own := row_names(values)) is None:
+    """A pandas Series in the order of `labels`. Where its index has none of them, as it is."""
+    if labels is None or (own := index_names(values)) is None:
         return values
-    places = own.find(map(str, labels))
-    return np.asarray(values)[places] if sorted(places) == list(range(len(own))) else values
+    names = list(map(str, labels))
+    places = own.find(names)
+    if places.min(initial=0) >= 0:
+        return np.asarray(values)[places]
+    if ((places < 0) | (places == np.arange(len(places)))).all():
+        return values
+    raise InputError(
+        f"the Series has nothing for {names[places.argmin()]!r}; add that to its index, or give"
+        " a list to match by position"
+    )
 
 
 def item_values(values: Mapping[str, float], items: Items) -> tuple[IntArray, FloatArray]:

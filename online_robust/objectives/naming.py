@@ -1,6 +1,6 @@
 """Matches the items of functions by their names."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from online_robust.arrays import IntArray
 from online_robust.errors import UnknownItemError
@@ -33,9 +33,5 @@ def aligned(functions: Sequence[Objective]) -> tuple[list[Objective], Items | No
         return list(functions), None
     if all(each.names == named[0].names for each in named):
         return list(functions), named[0]
-    items = Items(_in_order_seen(named))
+    items = Items(dict.fromkeys(name for each in named for name in each))
     return [on_items(function, function.items, items) for function in functions], items
-
-
-def _in_order_seen(lists: Iterable[Items]) -> list[str]:
-    return list(dict.fromkeys(name for items in lists for name in items))

@@ -16,7 +16,7 @@ from online_robust.offline.groups import GroupFunctions, Groups
 from online_robust.offline.numbering import in_one_numbering, items_of
 from online_robust.offline.reporting import ONE, finished, truth_of
 from online_robust.offline.result import Result, Status
-from online_robust.offline.sampling.meter import Meter
+from online_robust.offline.sampling.sampler import Sampler
 from online_robust.offline.sampling.scoring import Score, score
 from online_robust.offline.searching import mix_rows
 from online_robust.progress import Progress, silent
@@ -55,16 +55,13 @@ def evaluate(
         value = float((shares if rows is None else rows @ shares).min())
         details = {"groups": dict(zip(groups.names, shares.tolist(), strict=True)), "reach": reach}
     else:
-        meter, rows = (
-            Meter(truth, whole_number("seed", seed), progress),
-            mix_rows(len(truth.names), mix),
-        )
+        sampler = Sampler(truth, whole_number("seed", seed), progress)
+        rows = mix_rows(len(truth.names), mix)
         if truth.fixed:
-            scored = Score(
-                truth, meter.measure([members], ONE, truth.given_samples().astype(np.float64))
-            )
+            counts = truth.given_samples().astype(np.float64)
+            scored = Score(truth, sampler.measure([members], ONE, counts))
         else:
-            scored = score(meter, [members], ONE, rows)
+            scored = score(sampler, [members], ONE, rows)
         value, interval = float(scored.values(rows).min()), scored.interval(rows)
         details = scored.details()
         if interval is not None:

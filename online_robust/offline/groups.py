@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from online_robust.arrays import FloatArray, Indices, IntArray, as_set, union
 from online_robust.constraints.base import Constraint
-from online_robust.constraints.partition import Uniform
+from online_robust.constraints.knapsack import Knapsack
+from online_robust.constraints.partition import Partition, Uniform
 from online_robust.errors import InputError
 from online_robust.objectives.base import Objective
 from online_robust.objectives.coverage import coverage_form
@@ -233,3 +234,12 @@ def constraint_over(size: int, budget: int | Constraint) -> Constraint:
     if budget.size < size:
         raise InputError(f"the constraint has {budget.size} items, but a function has {size}")
     return budget
+
+
+def narrowed(constraint: Constraint, items: IntArray) -> Constraint:
+    """Knapsacks or quotas, in which item `e` is the former `items[e]`."""
+    if isinstance(constraint, Knapsack):
+        return Knapsack(constraint.costs[:, items], constraint.budgets)
+    quotas = constraint.as_quotas()
+    assert quotas is not None
+    return Partition(quotas.part_of[items], quotas.limits)

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from online_robust.arrays import IntArray
-from online_robust.constraints.base import Constraint
+from online_robust.constraints.intersection import Intersection
+from online_robust.constraints.kinds import as_constraint
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.constraints.partition import Partition
-from online_robust.constraints.series import index_names
 from online_robust.errors import InputError
-from online_robust.items import Items
+from online_robust.items import Items, index_names
 from online_robust.objectives.base import Objective
 from online_robust.objectives.naming import aligned, on_items
+from online_robust.offline.groups import narrowed
 from online_robust.offline.sampling.truth import by_name
 from online_robust.rounds.round import Round
 
@@ -66,7 +66,7 @@ def _renumbered(functions: Any, own: Items, items: Items) -> Any:
 
 def in_order_of(functions: Any, given: Any) -> Any:
     """Costs in a pandas Series, or a constraint that was made from one, in the functions' order."""
-    items, constraint = items_of(functions), isinstance(given, Knapsack | Partition)
+    items, constraint = items_of(functions), isinstance(given, Knapsack | Partition | Intersection)
     names = given.names if constraint else index_names(given)
     if items is None or names is None or _unrelated(items, names):
         return given
@@ -74,20 +74,13 @@ def in_order_of(functions: Any, given: Any) -> Any:
     if ((places == np.arange(len(items))) | (places < 0)).all() and len(names) == len(items):
         return given
     if places.min() < 0:
-        what = "part" if isinstance(given, Partition) else "cost"
-        raise InputError(f"item {items.names[places.argmin()]!r} has no {what}")
+        what = "part" if isinstance(given, Partition | Intersection) else "cost"
+        raise InputError(f"item {items.names[places.argmin()]!r} has no {what}; give it one")
+    if isinstance(given, Intersection):
+        return as_constraint(given, items)
     return narrowed(given, places) if constraint else np.asarray(given)[places]
 
 
 def _unrelated(first: Items, second: Items) -> bool:
     """Labels that have nothing in common say nothing, so position decides."""
     return first.counted or second.counted or not any(name in first for name in second)
-
-
-def narrowed(constraint: Constraint, items: IntArray) -> Constraint:
-    """Knapsacks or quotas, in which item `e` is the former `items[e]`."""
-    if isinstance(constraint, Knapsack):
-        return Knapsack(constraint.costs[:, items], constraint.budgets)
-    quotas = constraint.as_quotas()
-    assert quotas is not None
-    return Partition(quotas.part_of[items], quotas.limits)

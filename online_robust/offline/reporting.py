@@ -13,10 +13,11 @@ import numpy as np
 from online_robust.arrays import FloatArray
 from online_robust.items import Items
 from online_robust.objectives.base import Objective
+from online_robust.objectives.matrices import by_index
 from online_robust.objectives.stand_ins import stands_in
 from online_robust.offline.numbering import in_one_numbering, in_order_of, items_of, numbered_alike
 from online_robust.offline.result import Result, Status
-from online_robust.offline.sampling.meter import Meter
+from online_robust.offline.sampling.sampler import Sampler
 from online_robust.offline.sampling.scoring import Score, score
 from online_robust.offline.sampling.shortlist import Shortlist
 from online_robust.offline.sampling.stages import MOST_STAGES, Stages
@@ -75,10 +76,9 @@ def over(threshold: Any) -> Rows:
 
     def rows(names: Sequence[str]) -> FloatArray | None:
         given = [threshold[name] for name in names] if isinstance(threshold, Mapping) else threshold
-        levels = np.full(len(names), given, np.float64)
-        return (
-            (np.eye(len(names)) / np.maximum(levels, 1e-100))[levels > 0] if levels.any() else None
-        )
+        levels = np.full(len(names), by_index(given, names), np.float64)
+        shares = np.eye(len(names)) / np.maximum(levels, 1e-100)
+        return shares[levels > 0] if levels.any() else None
 
     return rows
 
@@ -125,10 +125,10 @@ def truthfully(
         with on_given_samples():
             result = solve(functions)
         return finished(result, functions, seed, progress)
-    meter = Meter(truth, whole_number("seed", seed), progress)
+    sampler = Sampler(truth, whole_number("seed", seed), progress)
     with on_given_samples():
         if truth.only_cascades and claim.grows:
-            stages = Stages(meter, _SAMPLE_SHARE)
+            stages = Stages(sampler, _SAMPLE_SHARE)
             result = _on_samples(solve, functions, claim, stages)
             units, counts, attempt = stages.samples.units, stages.samples.counts, stages.number
         else:
@@ -138,7 +138,7 @@ def truthfully(
         rows, bound = claim.rows(truth.names), None
         if claim.bounded and result.bound is not None:
             bound = truth.ceiling(result.bound, rows, units, attempt)
-        scored = score(meter, [_left(result)], ONE, None if claim.value == "highest" else rows)
+        scored = score(sampler, [_left(result)], ONE, None if claim.value == "highest" else rows)
         result = _restated(result, claim, scored, bound)
         result = replace(result, details={**result.details, **sample_counts(scored, counts)})
     return finished(result, functions, seed, progress, true=result.value is not None)
@@ -206,7 +206,7 @@ def _restated(result: Result, claim: Claim, scored: Score, bound: float | None) 
 def _with_other(result: Result, functions: Any, key: str, seed: int, progress: Progress) -> Result:
     """Feasibility rests on these functions, so nothing is proven if they only stand in."""
     if result.value is not None and (truth := truth_of(functions)) is not None:
-        scored = score(Meter(truth, seed, progress), [result.items], ONE, None)
+        scored = score(Sampler(truth, seed, progress), [result.items], ONE, None)
         text = f"The {key} were met on the functions that the search had; check the true ones."
         result = replace(
             result,
@@ -243,13 +243,13 @@ def _with_real_groups(
 ) -> dict[str, Any]:
     """A mix keeps the groups' names for their blends, which would pass for their own shares."""
     details, real = dict(result.details), revealed.unblended
-    sets, chances = result.lottery()
+    sets, chances = replace(result, items=tuple(_left(result))).lottery()
     if "reach" not in details:
         details["reach"] = float(chances @ [revealed.reach(members) for members in sets])
     if real is not None and real.names == tuple(details["groups"]):
         details["blends"] = details["groups"]
         if (truth := truth_of(real)) is not None:
-            return details | score(Meter(truth, seed, progress), sets, chances, None).details()
+            return details | score(Sampler(truth, seed, progress), sets, chances, None).details()
         shares = chances @ np.array([real.values(members) for members in sets])
         details["groups"] = dict(zip(real.names, shares.tolist(), strict=True))
     return details

@@ -79,7 +79,7 @@ class Frontier:
         time_limit: float | None,
         progress: Progress,
     ) -> None:
-        self.functions, self.constraint_for, self.progress = functions, constraint_for, progress
+        self.functions, self.constraint_for = functions, constraint_for
         self.planner = Planner(
             functions,
             truth_of(functions),

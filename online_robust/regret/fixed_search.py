@@ -51,21 +51,21 @@ def search(
     promise = point + prices / (prices.max() or 1)
     shortlist = np.argsort(-promise, kind="stable")[: max(200, 8 * constraint.rank)]
     rounded = [constraint.best(point + 1e-3 * promise), constraint.best(prices)]
-    climber = _Climber(history, constraint, as_set(np.concatenate([shortlist, *rounded])), effort)
+    moves = _LocalSearch(history, constraint, as_set(np.concatenate([shortlist, *rounded])), effort)
     best = max((Fixed(history.reward(start), start) for start in rounded), key=lambda f: f.reward)
-    if climber.calls > constraint.rank:
-        greedy = climber.filled(best.members[:0], blend=0.3)
+    if moves.calls > constraint.rank:
+        greedy = moves.filled(best.members[:0], blend=0.3)
         best = greedy if greedy.beats(best) else best
-    best = climber.swapped(best)
+    best = moves.swapped(best)
     rng, idle = np.random.default_rng(0), 0
-    while climber.calls > constraint.rank and idle < _PATIENCE and best.reward < history.whole:
-        found = climber.swapped(climber.shaken(best, rng))
+    while moves.calls > constraint.rank and idle < _PATIENCE and best.reward < history.whole:
+        found = moves.swapped(moves.perturbed(best, rng))
         best, idle = (found, 0) if found.beats(best) else (best, idle + 1)
     # The table's running sums have gathered some rounding.
     return Fixed(history.reward(best.members), best.members)
 
 
-class _Climber:
+class _LocalSearch:
     """The moves of the search, which share one allowance of `calls`."""
 
     def __init__(
@@ -103,7 +103,7 @@ class _Climber:
             held, unchanged = (found, 0) if found.beats(held) else (held, unchanged + 1)
         return held
 
-    def shaken(self, held: Fixed, rng: np.random.Generator) -> Fixed:
+    def perturbed(self, held: Fixed, rng: np.random.Generator) -> Fixed:
         """A way out of a local optimum: replace a few members, whatever that costs."""
         members = rng.permutation(held.members)
         count = rng.integers(2, 4 + len(members) // 4)

@@ -41,7 +41,7 @@ class GainTable:
     def __init__(self, history: History, shortlist: IntArray) -> None:
         self._matrix, self._shortlist = history.matrix, shortlist
         mean_gains = history.scores(shortlist[:0], shortlist).mean_gains
-        self._state = _State(*_empty_handed(self._matrix, shortlist), mean_gains)
+        self._state = _State(*_empty_state(self._matrix, shortlist), mean_gains)
 
     @staticmethod
     def suits(history: History, shortlist: IntArray) -> bool:
@@ -54,7 +54,7 @@ class GainTable:
 
 
 @kernel
-def _empty_handed(
+def _empty_state(
     matrix: Matrix, shortlist: IntArray
 ) -> tuple[IntArray, Targets, FloatArray, BoolArray, FloatArray, FloatArray, FloatArray]:
     weights, certain = matrix.weights, len(matrix.chances) == 0

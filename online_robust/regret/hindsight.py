@@ -13,12 +13,14 @@ from online_robust.arrays import IntArray
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.partition import Uniform
 from online_robust.errors import InputError
+from online_robust.offline.numbering import in_order_of
 from online_robust.progress import Progress, silent
 from online_robust.regret.envelope import anchors_near, envelope
 from online_robust.regret.fixed_proof import proven_best
 from online_robust.regret.fixed_search import Fixed, search
 from online_robust.regret.history import BLOCK_BYTES, History, histories
 from online_robust.regret.relaxation import Cut, Dual, relax
+from online_robust.rounds.matching import in_one_order
 from online_robust.rounds.round import Round
 from online_robust.validation import number, whole_number
 
@@ -67,7 +69,8 @@ def hindsight_interval(
     Both ends are proven, for any objective and constraint; on small inputs they meet. `ceiling`
     is an upper bound that is already known, such as the ledger's. `effort` scales the work, which
     is counted and not timed, so results repeat. Rounds beyond 320 MB of memory are bounded block by
-    block and then read again, so `rounds` can't be a bare iterator.
+    block and then read again, so `rounds` can't be a bare iterator. Items that have names are
+    matched by them, and numbered in the order in which they first appear.
 
     >>> from online_robust import Modular
     >>> rounds = [Round({"north": Modular([1, 3]), "south": Modular([2, 2])})]
@@ -78,11 +81,13 @@ def hindsight_interval(
         raise InputError("rounds must be a list or a log, which can be read twice; got an iterator")
     effort = number("effort", effort)
     constraint = budget if isinstance(budget, Constraint) else _at_most(budget, rounds)
+    if getattr(constraint, "names", None) is not None:
+        constraint = in_order_of(_widest(rounds), constraint)
     blocks = partial(histories, size=constraint.size, block_bytes=BLOCK_BYTES)
     sets: list[Fixed] = []
     cut, upper, count = Cut(0.0, np.zeros(constraint.size)), 0.0, 0
     progress(_STAGE, 0, None)
-    for history in blocks(rounds):
+    for history in blocks(in_one_order(rounds)):
         block = _bounded(history, constraint, effort)
         sets.append(block.best)
         cut, upper, count = cut.plus(block.cut), upper + block.upper, count + history.rounds
@@ -93,17 +98,24 @@ def hindsight_interval(
     best = sets[0]
     if len(sets) > 1:
         # A block's own best set may suit its time alone, so an even sample is searched too.
-        sample = islice(filter(len, rounds), 0, None, len(sets))
+        sample = islice(filter(len, in_one_order(rounds)), 0, None, len(sets))
         overall = _bounded(next(blocks(sample)), constraint, effort).best
         spread = sets[:: math.ceil(len(sets) / _MOST_FINALISTS)]
-        best = _winner([fixed.members for fixed in (overall, *spread)], blocks(rounds))
+        finalists = [fixed.members for fixed in (overall, *spread)]
+        best = _winner(finalists, blocks(in_one_order(rounds)))
         upper = min(upper, cut.bound(constraint) * (1 + _ROUNDING))
     lower = best.reward / count
     return Hindsight(lower, upper / count, tuple(best.members.tolist())).capped(ceiling)
 
 
+def _widest(rounds: Iterable[Round]) -> Round:
+    """The round that has all the items."""
+    scored = filter(len, in_one_order(rounds))
+    return max(scored, key=lambda revealed: revealed.size, default=Round({}))
+
+
 def _at_most(budget: int, rounds: Iterable[Round]) -> Constraint:
-    size = max((revealed.size for revealed in rounds if len(revealed)), default=1)
+    size = max(_widest(rounds).size, 1)
     return Uniform(size, min(whole_number("budget", budget, 1), size))
 
 

@@ -70,3 +70,36 @@ def test_a_series_of_weights_is_matched_with_the_columns():
         assert kind(table, weights=weights).value([1]) == 7
     clusters = pd.Series({"cy": 1, "ann": 0, "bo": 0})
     assert robust.ClusteredDiscounts(WORTH, clusters).value([0, 1]) == pytest.approx(8**0.5)
+
+
+def test_a_series_that_lacks_a_column_is_not_matched_by_position():
+    table = pd.DataFrame({"near": [1.0, 0], "far": [0, 1.0]})
+    with pytest.raises(InputError, match="nothing for 'near'"):
+        robust.Coverage(table, weights=pd.Series({"far": 7, "naer": 2}))
+
+
+def test_a_series_of_thresholds_is_matched_with_the_groups():
+    groups = {"north": Modular([1, 1, 0]), "south": Modular([0, 0, 5])}
+    wanted = pd.Series({"south": 5, "north": 2})
+    assert robust.exact_cover(groups, wanted).items == (0, 1, 2)
+    assert robust.robust_scsc([Modular([1, 1, 1])], groups, wanted).items == (0, 1, 2)
+
+
+def test_an_intersection_of_series_is_matched_by_name():
+    parts = Partition(pd.Series({"cy": 0, "bo": 1, "ann": 1}), 1)
+    both = robust.Intersection([parts, robust.Uniform(3, 2)])
+    assert robust.maximin([Modular(WORTH)], both).names == ("ann", "cy")
+
+
+def test_the_worst_removal_matches_functions_by_name():
+    groups = [Modular({"ann": 5, "bo": 5, "cy": 0}), Modular({"cy": 0, "ann": 2, "bo": 3})]
+    assert robust.worst_removal(groups, [0, 1], 1).value == 2
+
+
+def test_rounds_are_matched_with_each_other():
+    weeks = [{"ann": 3, "bo": 1}, {"cy": 1, "ann": 3}, {"bo": 1, "ann": 3}]
+    rounds = [Round({"all": Modular(week)}) for week in weeks]
+    result = robust.maximin(robust.mean_round(rounds), 1)
+    assert (result.names, result.value) == (("ann",), 0.75)
+    assert robust.hindsight_interval(rounds, 1) == robust.Hindsight(0.75, 0.75, (0,))
+    assert robust.hindsight_interval(rounds, Knapsack(COSTS, 2)).items == (1, 2)

@@ -132,7 +132,10 @@ class Network:
         else:
             for node in {type(node): node for node in nodes}.values():
                 if not isinstance(node, Integral):
-                    raise InputError(f"node {node!r} is no item index; pass items= to match names")
+                    raise InputError(
+                        f"node {node!r} is no item index; for nodes with names, give"
+                        " Network(graph, items=[...]) the names that can be chosen"
+                    )
             self.item_of = as_set(nodes)
             self.names, self.size = self.item_of.tolist(), int(self.item_of.max(initial=-1)) + 1
 

@@ -15,6 +15,7 @@ from online_robust.offline.deletion.losses import Losses
 from online_robust.offline.deletion.search import Scenario, Search
 from online_robust.offline.effort import DEFAULT_LIMIT
 from online_robust.offline.groups import Groups
+from online_robust.offline.numbering import in_one_numbering
 from online_robust.offline.queries import Queries
 from online_robust.progress import Progress, silent
 from online_robust.rounds.round import Round
@@ -68,7 +69,7 @@ def worst_removal(
     (5.0, False)
     """
     one_of("adversary", adversary, ADVERSARIES)
-    names, listed = named_functions(functions)
+    names, listed = named_functions(in_one_numbering(functions))
     queries = Queries()
     search = Search(listed, as_set(chosen), whole_number("remove", remove), queries)
     if adversary == "greedy":

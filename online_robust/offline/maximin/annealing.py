@@ -29,12 +29,8 @@ class Annealing:
 
     def __init__(self, task: Task, pool: IntArray, watcher: Watcher | None = None) -> None:
         self.groups, self.constraint, self.queries = task.groups, task.constraint, task.queries
-        self.effort, self.progress, self.pool, self.watcher = (
-            task.effort,
-            task.progress,
-            pool,
-            watcher,
-        )
+        self.effort, self.progress = task.effort, task.progress
+        self.pool, self.watcher = pool, watcher
         self.costs = shares(task.constraint) if isinstance(task.constraint, Knapsack) else None
         self.rng = np.random.default_rng(task.seed)
         self.best: list[int] = []

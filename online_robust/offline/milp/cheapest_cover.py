@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from online_robust.arrays import FloatArray
 from online_robust.constraints.partition import Uniform
 from online_robust.errors import InputError
+from online_robust.objectives.matrices import by_index
 from online_robust.offline.capped_sum import CappedSum
 from online_robust.offline.groups import GroupFunctions, Groups
 from online_robust.offline.milp.forms import group_forms, require_linear_forms
@@ -94,7 +95,7 @@ def exact_cover(
 def _checked(
     groups: Groups, threshold: ArrayLike, costs: ArrayLike | None
 ) -> tuple[FloatArray, FloatArray]:
-    levels = numbers("threshold", threshold)
+    levels = numbers("threshold", by_index(threshold, groups.names))
     if levels.shape not in ((), (len(groups),)):
         raise InputError(f"threshold needs one number, or one for each of {len(groups)} groups")
     prices = np.ones(groups.size) if costs is None else numbers("costs", costs)

@@ -9,7 +9,7 @@ from online_robust.objectives.influence.network import Network
 from online_robust.objectives.stand_ins import Term
 from online_robust.offline.capped_sum import CappedSum
 from online_robust.offline.queries import Queries
-from online_robust.offline.sampling.meter import Meter
+from online_robust.offline.sampling.sampler import Sampler
 from online_robust.offline.sampling.shortlist import Shortlist, values_alone
 from online_robust.offline.sampling.stages import Stages
 from online_robust.offline.sampling.truth import Truth
@@ -22,7 +22,7 @@ def compile_kernels() -> None:
     ends, items = (np.zeros(1, np.int32), np.ones(1, np.int32)), np.arange(2)
     cascade = Cascade(Network.from_arrays(Items(2), items, "ab", ends), "ic", items, samples=2)
     terms = (Term(1.0, cascade),)
-    samples = Stages(Meter(Truth({"": terms}, terms), 0, silent)).samples
+    samples = Stages(Sampler(Truth({"": terms}, terms), 0, silent)).samples
     listed = Shortlist(samples, items, 2)
     values_alone(samples, 2)
     listed.revisit([0])

@@ -7,12 +7,11 @@ import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.base import Constraint
-from online_robust.offline.groups import GroupFunctions, Groups
-from online_robust.offline.numbering import narrowed
+from online_robust.offline.groups import GroupFunctions, Groups, narrowed
 from online_robust.offline.queries import Queries
 from online_robust.offline.reach import reach_function
 from online_robust.offline.sampling.compiling import compile_kernels
-from online_robust.offline.sampling.meter import Meter
+from online_robust.offline.sampling.sampler import Sampler
 from online_robust.offline.sampling.scoring import score
 from online_robust.offline.sampling.shortlist import Shortlist, candidates, values_alone
 from online_robust.offline.sampling.stages import MOST_STAGES, Stages
@@ -76,12 +75,12 @@ class Planner:
         progress: Progress,
     ) -> None:
         self.truth, self.with_reach, self.progress = truth, reach, progress
-        self.seed, self.functions = whole_number("seed", seed), functions
+        self.seed = whole_number("seed", seed)
         self.sampled = truth is not None and truth.only_cascades
         if truth is not None:
-            self.meter = Meter(truth, seed, progress)
+            self.sampler = Sampler(truth, seed, progress)
         if truth is not None and self.sampled:
-            self.names, self.size, self.stages = truth.names, truth.size, Stages(self.meter)
+            self.names, self.size, self.stages = truth.names, truth.size, Stages(self.sampler)
             self.seconds = checked_seconds(time_limit, SAMPLED_SECONDS)
             return
         self.groups, self.seconds = Groups.of(functions), checked_seconds(time_limit)
@@ -114,7 +113,7 @@ class Planner:
             bounds = found.bound, found.ceilings
             return Plan(answer, value, None, *bounds, details, "", queries.count, stopped, True)
         scored = score(
-            self.meter, answer.sets, answer.chances, answer.rows, began + self.seconds * _SCORING
+            self.sampler, answer.sets, answer.chances, answer.rows, began + self.seconds * _SCORING
         )
         value = float(scored.values(answer.rows).min())
         searched = float(self.truth.mix(answer.rows, found.values).min())

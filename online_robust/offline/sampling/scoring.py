@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from online_robust.arrays import FloatArray
-from online_robust.offline.sampling.meter import FEWEST, Meter, Tally, affordable
+from online_robust.offline.sampling.sampler import FEWEST, Sampler, Tally, affordable
 from online_robust.offline.sampling.truth import CONFIDENCE, RISK, Truth
 
 # An interval's half width as a share of the value: for the groups that decide, and for the others.
@@ -72,24 +72,24 @@ class Score(NamedTuple):
 
 
 def score(
-    meter: Meter,
+    sampler: Sampler,
     sets: Sequence[Sequence[int]],
     chances: FloatArray,
     rows: FloatArray | None,
     deadline: float = math.inf,
 ) -> Score:
     """A pilot says how many samples each group needs, and is then put aside to avoid any bias."""
-    truth = meter.truth
+    truth = sampler.truth
 
     def paid(wanted: FloatArray, work: float) -> FloatArray:
         seconds = max(deadline - time.monotonic(), 0.5)
-        wanted = np.minimum(wanted, meter.caps)
-        return affordable(wanted, meter.scoring, min(work, 0.7 * meter.speed * seconds))
+        wanted = np.minimum(wanted, sampler.caps)
+        return affordable(wanted, sampler.scoring, min(work, 0.7 * sampler.speed * seconds))
 
-    pilot = meter.measure(sets, chances, np.full(len(truth), FEWEST))
+    pilot = sampler.measure(sets, chances, np.full(len(truth), FEWEST))
     wanted = np.full(len(truth), max(_PILOT / len(truth), 200))
     while (counts := paid(wanted, _FINE_WORK / 8)).sum() > 1.5 * pilot.counts.sum() and truth.every:
-        pilot = meter.measure(sets, chances, counts)
+        pilot = sampler.measure(sets, chances, counts)
         wanted = counts * np.where(pilot.hits < _PILOT_HITS, 16, 1)
     shares, values = pilot.shares, truth.mix(rows, pilot.values)
     variances = truth.masses**2 * shares * (1 - shares) / np.maximum(pilot.counts, 1)
@@ -102,4 +102,4 @@ def score(
         return np.maximum(np.where(pilot.hits > 0, counts, pilot.counts), _FEWEST_FINAL)
 
     counts = np.maximum(paid(needed(_FINE), _FINE_WORK), paid(needed(_COARSE), _COARSE_WORK))
-    return Score(truth, meter.measure(sets, chances, counts))
+    return Score(truth, sampler.measure(sets, chances, counts))

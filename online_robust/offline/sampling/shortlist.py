@@ -16,7 +16,7 @@ from online_robust.objectives.coverage import CERTAIN
 from online_robust.objectives.stack import Stack
 from online_robust.offline.groups import Groups, Panel
 from online_robust.offline.sampling import kernels
-from online_robust.offline.sampling.meter import Samples
+from online_robust.offline.sampling.sampler import Samples
 from online_robust.offline.searching import Proof
 from online_robust.offline.subroutines.cost_benefit import FREE, shares
 

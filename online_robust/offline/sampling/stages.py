@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from online_robust.arrays import FloatArray
-from online_robust.offline.sampling.meter import FEWEST, Meter, Samples, affordable
+from online_robust.offline.sampling.sampler import FEWEST, Sampler, Samples, affordable
 
 # The share of the value by which a search may be off: while samples are cheap, and at most.
 CLOSE, LOOSE = 0.01, 0.05
@@ -23,8 +23,8 @@ _FIRST, _GROWTH = 20_000, 16
 class Stages:
     """`share` is the part of the usual work that a slower search can bear."""
 
-    def __init__(self, meter: Meter, share: float = 1.0) -> None:
-        self.meter, self.truth, self.share = meter, meter.truth, share
+    def __init__(self, sampler: Sampler, share: float = 1.0) -> None:
+        self.sampler, self.truth, self.share = sampler, sampler.truth, share
         self.number, self.out_of_time = 0, False
         self._samples: Samples | None = None
 
@@ -32,21 +32,21 @@ class Stages:
     def samples(self) -> Samples:
         if self._samples is None:
             self.number += 1
-            self._samples = self.meter.draw(self._first_counts())
+            self._samples = self.sampler.draw(self._first_counts())
         assert self._samples is not None
         return self._samples
 
     def _first_counts(self) -> FloatArray:
-        meter, truth = self.meter, self.truth
+        sampler, truth = self.sampler, self.truth
         if truth.fixed:
             return truth.given_samples().astype(np.float64)
-        meter.draw(np.full(len(truth), FEWEST))
+        sampler.draw(np.full(len(truth), FEWEST))
         wanted = np.full(len(truth), max(_FIRST / len(truth), 100))
         work = self.share * _CHEAP_WORK
-        if len(truth) == 1 and 4 * wanted @ meter.drawing > work:
+        if len(truth) == 1 and 4 * wanted @ sampler.drawing > work:
             # A second stage could hardly be larger, so it is the first.
-            return affordable(4 * wanted, meter.drawing, work)
-        return affordable(wanted, meter.drawing, work / 4)
+            return affordable(4 * wanted, sampler.drawing, work)
+        return affordable(wanted, sampler.drawing, work / 4)
 
     def advance(
         self,
@@ -66,22 +66,22 @@ class Stages:
         if (wanted := self._larger(*self._growth(sets, chances, rows, searched))) is None:
             return False
         self._samples = None
-        self._samples = self.meter.draw(wanted, deadline)
+        self._samples = self.sampler.draw(wanted, deadline)
         self.number, self.out_of_time = self.number + 1, self._samples is None
         return not self.out_of_time
 
     def _larger(self, close: FloatArray, loose: FloatArray) -> FloatArray | None:
         """The counts that these growths can be paid up to; None if that is hardly more."""
-        meter, held = self.meter, self.samples.counts.astype(np.float64)
-        most = np.minimum(held * _GROWTH, np.maximum(meter.caps, held))
+        sampler, held = self.sampler, self.samples.counts.astype(np.float64)
+        most = np.minimum(held * _GROWTH, np.maximum(sampler.caps, held))
         offers = (
             (np.minimum(held * close, most), _CHEAP_WORK),
             (np.minimum(held * loose, most), _MOST_WORK),
             # On a large graph, a sample for each member is worth more time if memory allows it.
-            (np.minimum(held * close, self.truth.members), _MOST_STORED * meter.storing),
+            (np.minimum(held * close, self.truth.members), _MOST_STORED * sampler.storing),
         )
         wanted = np.max(
-            [affordable(own, meter.drawing, self.share * work, held) for own, work in offers], 0
+            [affordable(own, sampler.drawing, self.share * work, held) for own, work in offers], 0
         )
         return wanted if (wanted > 1.5 * held).any() else None
 
@@ -94,8 +94,8 @@ class Stages:
     ) -> list[FloatArray]:
         """By what factor each component's samples must grow, for close and for loose agreement."""
         truth, counts = self.truth, np.maximum(self.samples.counts, 1)
-        wanted = affordable(2.0 * counts, self.meter.scoring, _CHEAP_WORK / 3, 0.5 * counts)
-        fresh = self.meter.measure(sets, chances, wanted)
+        wanted = affordable(2.0 * counts, self.sampler.scoring, _CHEAP_WORK / 3, 0.5 * counts)
+        fresh = self.sampler.measure(sets, chances, wanted)
         values, shares = truth.mix(rows, fresh.values), fresh.shares
         noise = np.sqrt(truth.mix(rows, truth.masses**2 * shares * (1 - shares) / counts, 2))
         # Of many rows, some are this many deviations off by chance alone.

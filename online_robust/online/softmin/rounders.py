@@ -16,7 +16,7 @@ from online_robust.state import State
 
 ROUNDINGS = ("balanced", "best", "swap")
 _DRAWS = 16
-_JUDGES = 24
+_RECENT_ROUNDS = 24
 _MOST_ENTRIES = 500_000
 # A round that is no coverage counts as this many entries.
 _OTHER_ROUND = 100_000
@@ -42,7 +42,7 @@ class Rounding:
             values = values_alone(revealed, moved)
             _vote(self.homes, self._votes, moved, values, group_codes(revealed.names))
         if self.kind == "best":
-            recent = [revealed, *self._recent[: _JUDGES - 1]]
+            recent = [revealed, *self._recent[: _RECENT_ROUNDS - 1]]
             sizes = [_OTHER_ROUND if r.stack is None else len(r.stack.targets) for r in recent]
             self._recent = recent[: 1 + np.searchsorted(np.cumsum(sizes), _MOST_ENTRIES)]
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from online_robust.arrays import FloatArray
 from online_robust.errors import InputError
+from online_robust.objectives.matrices import by_index
 from online_robust.offline.groups import GroupFunctions, Groups
 from online_robust.offline.minimax.approximations import APPROXIMATIONS, approximation
 from online_robust.offline.minimax.covering.packing import STEPS, Packer
@@ -40,7 +41,7 @@ def per_function(what: str, given: PerFunction, functions: Oracle) -> FloatArray
         if missing := set(names) - set(given):
             raise InputError(f"function {min(missing)!r} has no {what}")
         given = [given[name] for name in names]
-    figures = numbers(what, given)
+    figures = numbers(what, by_index(given, names))
     if figures.shape not in ((), (len(names),)):
         raise InputError(
             f"{what} needs one number, or one for each of {len(names)} functions;"

@@ -44,7 +44,7 @@ class Tally(NamedTuple):
         return (self.hits + 1) / (self.counts + 2)
 
 
-class Meter:
+class Sampler:
     """`drawing` and `scoring` hold the work, in steps, of one sample of each component."""
 
     def __init__(self, truth: Truth, seed: int, progress: Progress) -> None:
