@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from online_robust.adapters.studies.minimax import HOUSE, MOVIES, read_landmarks, read_movies
-from online_robust.simulations.studies import minimax_synthetic
+from online_robust.objectives.discounts import ClusteredDiscounts
+from online_robust.simulations.studies import minimax_house, minimax_synthetic
 from online_robust.simulations.studies.minimax_house import shape_contexts
 from support.command import run
 
@@ -45,6 +46,17 @@ def test_in_the_synthetic_study_nothing_beats_the_exact_step(made_up, monkeypatc
 
 def test_a_shape_that_only_moves_is_matched_perfectly(made_up):
     assert [float(row["accuracy"]) for row in study("minimax-house", made_up)] == [1] * 6
+
+
+def test_a_favoured_block_of_edges_never_costs_more_than_its_edges(monkeypatch):
+    def checked(values, *rest):
+        costs = ClusteredDiscounts(values, *rest)
+        assert values.min() < 1 and (costs.start().gains(range(36)) <= values * (1 + 1e-12)).all()
+        return costs
+
+    monkeypatch.setattr(minimax_house, "ClusteredDiscounts", checked)
+    points = np.random.default_rng(0).random((11, 6, 2))
+    assert len(list(minimax_house.run_all(points, 0, lambda *_: None))) == 3
 
 
 def test_more_words_give_more_utility(made_up):

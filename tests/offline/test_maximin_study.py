@@ -35,6 +35,14 @@ def test_a_study_writes_its_page_and_its_table(folder, command):
     assert page.count("<svg") == 2 * 3 and "Performance profiles" in page
 
 
+def test_the_baselines_go_on_until_they_draw_level():
+    function = study.information_gain(np.random.default_rng(0).normal(size=(240, 3)))
+    design = study.PARKINSONS._replace(variants=[study.GREEDY], budget=1)
+    greedy, *baselines = study._one_run(function, design, 1, 0)
+    assert all(own.value >= greedy.value > max([0, *own.values[:-1]]) for own in baselines)
+    assert baselines[-1].sets > greedy.sets
+
+
 def test_missing_data_and_a_bad_folder_are_named_before_any_work(tmp_path):
     done = run("study", "maximin-parkinsons", "--data", tmp_path)
     assert done.code == 2 and "parkinsons_updrs.data is missing" in done.err
