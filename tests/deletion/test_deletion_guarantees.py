@@ -1,5 +1,7 @@
 """Every algorithm against brute force, or against an optimum that is known by construction."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -10,7 +12,7 @@ from online_robust.objectives.coverage import Coverage
 from online_robust.objectives.modular import Modular
 from online_robust.offline.deletion.solve import deletion
 from support.instances import random_coverage
-from support.removals import kept, most_kept, random_function, with_copies
+from support.removals import kept, kept_by_every_set, most_kept, random_function, with_copies
 
 SIZE = 10
 CASES = [
@@ -42,16 +44,24 @@ def check(result, functions, constraint, remove, optimum):
     assert result.queries > result.details["selection_queries"] > 0
 
 
+@cache
+def instance(seed, groups, remove):
+    """Functions, and for each budget the most that a set within it keeps."""
+    rng = np.random.default_rng(seed)
+    functions, optima = [random_function(rng, SIZE) for _ in range(groups)], np.zeros(SIZE + 1)
+    for chosen, value in kept_by_every_set(functions, SIZE, remove).items():
+        optima[len(chosen)] = max(optima[len(chosen)], value)
+    return functions, np.maximum.accumulate(optima)
+
+
 @pytest.mark.parametrize(("algorithm", "budget", "remove", "options"), CASES)
 @pytest.mark.parametrize("groups", [1, 2])
 def test_values_bounds_and_factors_hold(algorithm, budget, remove, options, groups):
     for seed in range(8 if groups == 1 else 2):
-        rng = np.random.default_rng(seed)
-        functions = [random_function(rng, SIZE) for _ in range(groups)]
-        constraint = Uniform(SIZE, budget)
+        functions, optima = instance(seed, groups, remove)
         result = deletion(functions, budget, remove, algorithm=algorithm, **options)
         assert len(result.items) == budget
-        check(result, functions, constraint, remove, most_kept(functions, constraint, remove))
+        check(result, functions, Uniform(SIZE, budget), remove, optima[budget])
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "greedy", "general"])

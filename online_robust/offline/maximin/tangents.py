@@ -14,6 +14,8 @@ from online_robust.offline.queries import Queries
 
 # -ln(1 - chance) is infinite for a certain entry, so near-certain ones get no exponential piece.
 _NEARLY_CERTAIN = 0.999
+# Picking rows out of a matrix takes about as long as reading this many entries.
+_PICKING_ENTRIES = 50_000
 
 
 def soft_least(figures: FloatArray, softness: float) -> FloatArray:
@@ -44,25 +46,28 @@ class CoverageTangents:
         chances = stack.chances if len(stack.chances) else np.ones(len(stack.targets))
         shape = size, len(stack.weights)
         self.reach = sparse.csr_array((chances, *places), shape)
+        # SciPy would make this view anew for every product from the left.
+        self._reach_by_target, self._filled = self.reach.T, np.diff(stack.group_starts) > 0
         self.hazard = None
         if len(stack.chances):
             self.barred = np.zeros(len(stack.weights))
             self.barred[stack.targets[chances > _NEARLY_CERTAIN]] = np.inf
             hazards = -np.log1p(-np.minimum(chances, _NEARLY_CERTAIN))
             self.hazard = sparse.csr_array((hazards, *places), shape)
+            self._hazard_by_target = self.hazard.T
 
     def touch(self, point: FloatArray, softness: float) -> tuple[FloatArray, FloatArray]:
         """Choose the tangents. Returns each function's at 0 and at `point`."""
-        # Few items have a share, and only their rows need to be read.
         held = np.flatnonzero(point)
-        expected = (
-            point[held] @ self.reach[held] if 4 * len(held) < len(point) else point @ self.reach
-        )
+        if 4 * len(held) < len(point) and self.reach.nnz > _PICKING_ENTRIES:
+            expected = point[held] @ self.reach[held]
+        else:
+            expected = self._reach_by_target @ point
         if self.hazard is None:
             self.linear = 0.5 + 0.5 * np.tanh((1 - expected) / (2 * softness))
             base = 1 - self.linear
             return self._by_group(base), self._by_group(base + self.linear * expected)
-        exposure = point @ self.hazard
+        exposure = self._hazard_by_target @ point
         missed = np.exp(-exposure)
         pieces = np.array([np.ones(len(missed)), expected, 1 - missed + self.barred])
         flat, self.linear, curved = soft_least(pieces, softness / 4)
@@ -79,9 +84,8 @@ class CoverageTangents:
         return slopes if self.hazard is None else slopes + self.hazard @ (worth * self.curved)
 
     def _by_group(self, shares: FloatArray) -> FloatArray:
-        return np.add.reduceat(
-            np.append(shares * self.stack.weights, 0.0), self.stack.group_starts[:-1]
-        ) * (np.diff(self.stack.group_starts) > 0)
+        worth = np.append(shares * self.stack.weights, 0.0)
+        return np.add.reduceat(worth, self.stack.group_starts[:-1]) * self._filled
 
 
 class FacilityTangents:
