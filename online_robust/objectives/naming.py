@@ -18,7 +18,13 @@ def on_items(function: Objective, own: Items | None, items: Items) -> Objective:
     if type(function).to_json is Coverage.to_json or function.kind == "modular":
         assert isinstance(function, Coverage)
         return function.renumbered(places, len(items))
-    return objective_from_json(function.to_json(own), items)
+    moved = objective_from_json(function.to_json(own), items)
+    # JSON has only the similarities that were kept, which would pass for the true function.
+    if terms := getattr(function, "terms", ()):
+        vars(moved)["terms"] = tuple(
+            term._replace(source=term.source.renumbered(places, len(items))) for term in terms
+        )
+    return moved
 
 
 def require_known(support: IntArray, places: IntArray, own: Items) -> None:

@@ -1,7 +1,8 @@
 """Facility location on points with every similarity, of which `neighbours` keeps only some."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -20,6 +21,9 @@ class Unthinned(Origin):
     slack: float
     """No set is worth this much more than it is on the thinned function."""
     total: float
+
+    def renumbered(self, places: IntArray, size: int) -> Self:
+        return replace(self, points=Points(size, places[self.points.items], self.points.places))
 
     def value(self, chosen: IntArray) -> float:
         from scipy.spatial import KDTree

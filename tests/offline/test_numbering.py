@@ -103,3 +103,10 @@ def test_rounds_are_matched_with_each_other():
     assert (result.names, result.value) == (("ann",), 0.75)
     assert robust.hindsight_interval(rounds, 1) == robust.Hindsight(0.75, 0.75, (0,))
     assert robust.hindsight_interval(rounds, Knapsack(COSTS, 2)).items == (1, 2)
+
+
+def test_a_thinned_function_is_scored_whole_in_any_order():
+    points = pd.DataFrame({"x": [0, 0.1, 0.2, 9]}, index=["ann", "bo", "cy", "di"])
+    thinned = robust.FacilityLocation.from_points(points[::-1], neighbours=1)
+    result = robust.evaluate([Modular(dict.fromkeys(points.index, 9)), thinned], ["ann"])
+    assert result.value == pytest.approx(robust.FacilityLocation.from_points(points).value([0]))
