@@ -39,9 +39,9 @@ def assert_sound(result, minimal, objective):
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_algorithm_is_feasible_and_within_its_guarantee(kind, seed):
     structure, minimal, costs = instance(kind, seed)
+    highest = table(costs, minimal).max(axis=1)
     for algorithm in ALGORITHMS:
-        result = minimax(costs, structure, algorithm=algorithm)
-        assert_sound(result, minimal, table(costs, minimal).max(axis=1))
+        assert_sound(minimax(costs, structure, algorithm=algorithm), minimal, highest)
 
 
 @pytest.mark.parametrize("seed", [0, 4])

@@ -237,7 +237,7 @@ def test_regret_falls_where_greedy_on_the_last_round_is_fooled():
 
     softmin = regrets(lambda _, seed: SoftMin(3, 1, epsilon=epsilon, seed=seed), (4, 256, 2048))
     paper = regrets(lambda t, seed: PaperSoftMin(3, 1, horizon=t, epsilon=epsilon, seed=seed))
-    greedy = regrets(lambda _, seed: RecentGreedy(3, 1, memory=1, seed=seed))
+    greedy = regrets(lambda _, seed: RecentGreedy(3, 1, memory=1, seed=seed), [256])
     assert softmin[0] > softmin[1] > softmin[2] and softmin[2] < 0
     assert paper[0] > paper[1] > paper[2] and paper[2] < 0.05
     assert greedy[-1] > 0.55
