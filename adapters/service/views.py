@@ -75,7 +75,8 @@ def picks_csv(decision: Json) -> bytes:
     rows = [["round", "item", "pinned", "exploring", *(f"adds:{group}" for group in groups)]]
     for item, reason in decision["reasons"].items():
         flags = (str(reason[flag]).lower() for flag in ("pinned", "exploring"))
-        rows.append([decision["round"], item, *flags, *map(reason["adds"].get, groups)])
+        adds = {group: float(f"{gain:.4g}") for group, gain in reason["adds"].items()}
+        rows.append([decision["round"], item, *flags, *map(adds.get, groups)])
     return "".join(map(csv_line, rows)).encode()
 
 

@@ -15,6 +15,10 @@ pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chro
 expect.set_options(timeout=30_000)
 WORST = "worst-off in each round"
 MARKUP = '<img src=x onerror="window.ran=1">'
+POLL_SOONER = """{
+    const later = setTimeout;
+    window.setTimeout = (call, ms, ...more) => later(call, ms === 2000 ? 250 : ms, ...more);
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -31,6 +35,7 @@ def tab():
         )
         opened, faults = browser.new_page(), []
         opened.route(re.compile(r"^(?!http://127\.0\.0\.1:)"), refuse)
+        opened.add_init_script(POLL_SOONER)
         opened.on("pageerror", lambda error: faults.append(error))
         opened.on("console", lambda said: "Policy" in said.text and faults.append(said.text))
         yield opened, faults
@@ -91,7 +96,9 @@ def test_a_week_is_run_from_the_dashboard_on_a_phone(start, page, tmp_path):
     assert [line.split(",")[1] for line in saved.value.path().read_text().split()[1:]] == picks
     (tmp_path / "bad").write_bytes(table([(week[0][0], MARKUP, "u", "north")]))
     (tmp_path / "good").write_bytes(table(week))
+    (tmp_path / "other").write_text("name,size\nnorth,4\n")
     for file, number, said in (
+        ("other", 1, "other: there is no column"),
         ("bad", 1, "new_items"),
         ("good", 1, "stored"),
         ("good", 2, "again"),
@@ -102,6 +109,8 @@ def test_a_week_is_run_from_the_dashboard_on_a_phone(start, page, tmp_path):
         expect(page.get_by_role("status")).to_contain_text(said)
     expect(page.locator(".past tbody tr")).to_contain_text(f"2026-01-05{', '.join(picks)}")
     expect(page.locator(".selection").get_by_text("Adds").first).to_be_visible()
+    expect(page.get_by_role("img", name="Reward per group").locator("circle")).to_have_count(3)
+    expect(page.get_by_role("link", name="Metrics")).to_be_hidden()
     worker.call("PATCH", "campaigns/c", {"budget": 1})
     expect(page.locator(".warning").last).to_contain_text("over the budget")
     assert page.evaluate("document.documentElement.scrollWidth") == 375
@@ -190,7 +199,7 @@ def test_the_openapi_pages_examples_work_from_the_page(shared, page, name):
         block = page.locator(f"#operations-campaigns-{operation}")
         block.locator(".opblock-summary-control").click()
         block.get_by_placeholder("name").fill(name)
-        block.get_by_role("button", name="Execute").click()
+        block.locator("button.execute").click()
         expect(block.locator(".live-responses-table tbody .response-col_status")).to_have_text(
             status
         )

@@ -49,8 +49,8 @@ export function chart({ label, series, width, marks = [], range, format = figure
   const drawn = series.flatMap(({ name, color, bold, points: own }) => [
     own[0]?.length > 2 &&
       svg("polygon", { class: "band", fill: color, points: [...path(own, 2), ...path(own, 3).reverse()].join(" ") }),
-    // The last point twice, so that a single one shows as a dot.
-    svg("polyline", { class: bold ? "line bold" : "line", stroke: color, points: path([...own, ...own.slice(-1)], 1).join(" ") }, svg("title", {}, name)),
+    own.length === 1 && svg("circle", { cx: x(own[0][0]), cy: y(own[0][1]), r: bold ? 6 : 4, fill: color }),
+    svg("polyline", { class: bold ? "line bold" : "line", stroke: color, points: path(own, 1).join(" ") }, svg("title", {}, name)),
   ]);
   const marked = marks.flatMap(({ round, color, text }) => [
     svg("line", { class: "drift", stroke: color, x1: x(round), x2: x(round), y1: TOP, y2: HEIGHT - BOTTOM }),

@@ -7,8 +7,8 @@ import { PAST_ROUNDS } from "./picks.js";
 
 const PERIOD_MS = 2000;
 const LATEST_ROUNDS = 500;
-const [trouble, login, page, filter, list, main, said] = [
-  "trouble", "login", "page", "filter", "campaigns", "campaign", "said",
+const [trouble, login, page, filter, list, main, said, metrics] = [
+  "trouble", "login", "page", "filter", "campaigns", "campaign", "said", "metrics",
 ].map((id) => document.getElementById(id));
 const drawn = new Map();
 const settings = { redraw: true };
@@ -75,6 +75,8 @@ function absence(wanted) {
 async function show() {
   const { campaigns } = await get("campaigns");
   [login.hidden, page.hidden] = [true, false];
+  // A link can't carry the token.
+  metrics.hidden = sessionStorage.getItem("token") !== null;
   const wanted = new URLSearchParams(location.hash.slice(1)).get("campaign");
   const summary = campaigns.find(({ name }) => wanted === null || name === wanted);
   const listed = campaigns.filter(({ name }) => name.toLowerCase().includes(filter.value.toLowerCase()));

@@ -1,2 +1,2 @@
 // Without validatorUrl: null, Swagger UI would load a badge from its makers' site.
-SwaggerUIBundle({ url: "openapi.json", dom_id: "#api", validatorUrl: null, tryItOutEnabled: true });
+SwaggerUIBundle({ url: "openapi.json", dom_id: "#api", validatorUrl: null, tryItOutEnabled: true, defaultModelsExpandDepth: 0 });

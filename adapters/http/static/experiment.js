@@ -15,10 +15,13 @@ function intervalChart({ summary, points }, view) {
     color: COLORS[at],
     points: all.map(({ round, pairs }) => [round, pairs[at].estimate, pairs[at].lower, pairs[at].upper]),
   }));
-  // The first intervals are as wide as can be, and would flatten the later ones.
-  const ends = series.flatMap((each) => each.points.slice(each.points.length >> 2).flatMap((point) => point.slice(1)));
+  // Earlier intervals are far wider than the latest, and would flatten the effect.
+  const ends = series.flatMap(({ points: own }) => [
+    ...own.slice(own.length >> 2).map(([, estimate]) => estimate),
+    ...(own.at(-1)?.slice(2) ?? []),
+  ]);
   const [low, high] = [Math.min(0, ...ends), Math.max(0, ...ends)];
-  const margin = (high - low) / 8 || 1;
+  const margin = (high - low) / 4 || 1;
   const format = verdict.design.reported === null ? (value) => amount(value, verdict.unit) : figure;
   return chart({ label: "Difference between arms", series, format, range: [low - margin, high + margin], width: view.width });
 }

@@ -11,14 +11,14 @@ export const PAST_ROUNDS = 12;
 const some = (names, most = MOST_NAMES) =>
   names.slice(0, most).join(", ") + (names.length > most ? ` and ${count(names.length - most)} more` : "");
 
-const redraw = (name) => send("POST", `${pathOf(name)}/redraw`);
+const redraw = async (name) => `The picks are now ${some((await send("POST", `${pathOf(name)}/redraw`)).items)}.`;
 
 function ruleChanges({ name, pinned = [] }, view) {
   const change = (rules, said) =>
     view.act(async () => {
       await send("PATCH", pathOf(name), JSON.stringify(rules));
-      if (view.settings.redraw) await redraw(name);
-      return [`${said}, from ${view.settings.redraw ? "this round" : "the next round"} on.`];
+      if (!view.settings.redraw) return [`${said}, from the next round on.`];
+      return [`${said}, from this round on.`, await redraw(name)];
     });
   const without = (item) => pinned.filter((each) => each !== item);
   return {
@@ -101,7 +101,7 @@ export function rulesSection({ summary, unavailable }, view) {
   joins.addEventListener("change", () =>
     view.act(async () => void (await send("PATCH", pathOf(summary.name), JSON.stringify({ new_items: joins.checked ? "add" : "refuse" })))),
   );
-  const again = async () => [`The picks are now ${some((await redraw(summary.name)).items)}.`];
+  const again = async () => [await redraw(summary.name)];
   const listed = (title, items, text, undo) =>
     items.length > 0 &&
     html("ul", { class: "chips" }, html("li", {}, title), items.slice(0, MOST_ITEMS).map((item) => html("li", {}, item, button(text, () => undo(item), item))));
@@ -145,10 +145,15 @@ export function uploadSection({ summary, rounds, decision: { round } }, view) {
     const [chosen] = file.files;
     const digest = `${chosen.size}:${chosen.lastModified}:${chosen.name}`.slice(0, 100).toWellFormed();
     query.set("file_digest", digest);
+    const refused = (error) => {
+      // The fields that name the columns are the way out.
+      form.querySelector("details").open ||= error.message.includes("no column");
+      throw Object.assign(error, { message: error.message.replace(/^the body/, () => chosen.name) });
+    };
     view.act(async () => {
       const earlier = rounds.find(({ file_digest }) => file_digest === digest);
       if (earlier) return [`This file was uploaded as round ${count(earlier.round)}, so it was not learned again.`];
-      const answer = await send("POST", `${pathOf(summary.name)}/rounds?${query}`, chosen, "text/csv");
+      const answer = await send("POST", `${pathOf(summary.name)}/rounds?${query}`, chosen, "text/csv").catch(refused);
       const earned = `the worst-off group got ${amount(answer.reward, answer.unit)}, and ${figure(answer.reach)} were reached`;
       const joined = answer.joined ? [`New items: ${some(answer.joined)}.`] : [];
       return [`Round ${count(round)} is stored: ${answer.reward === null ? "it had no events" : earned}.`, ...joined, ...(answer.warnings ?? [])];
