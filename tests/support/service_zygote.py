@@ -7,11 +7,13 @@ input is a request, as JSON, and is answered with a line.
 import gc
 import json
 import os
+import pkgutil
 import signal
 import sys
 import traceback
 from importlib import import_module
 
+from online_robust.adapters import files
 from online_robust.adapters.cli.main import main
 from online_robust.adapters.service.warming import warm_up_policies
 from support.command import run
@@ -22,9 +24,11 @@ def warm():
         "online_robust.adapters.serving",
         "sqlalchemy.dialects.postgresql",
         "psycopg",
-        "online_robust.adapters.files.log",
+        # Only imported: reading a table would start the pool of Polars, which a fork lacks.
+        *(each.name for each in pkgutil.walk_packages(files.__path__, f"{files.__name__}.")),
         "sqlalchemy.dialects.sqlite",
         "uvicorn.protocols.http.auto",
+        "anyio._backends._asyncio",
     ):
         import_module(module)
     warm_up_policies()
