@@ -7,7 +7,7 @@ import msgspec
 
 from online_robust.adapters.service import limits, tables, views
 from online_robust.adapters.service.campaign import Campaign
-from online_robust.adapters.service.changes import created, prepare
+from online_robust.adapters.service.changes import prepare
 from online_robust.adapters.service.creation import Unstated
 from online_robust.adapters.service.decoding import (
     FILE_DIGEST,
@@ -16,6 +16,7 @@ from online_robust.adapters.service.decoding import (
     round_digest,
     round_fields,
 )
+from online_robust.adapters.service.definition import created
 from online_robust.adapters.service.errors import (
     ConflictError,
     ExpiredError,

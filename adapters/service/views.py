@@ -72,7 +72,8 @@ def explained(campaign: Campaign) -> Json:
 def picks_csv(decision: Json) -> bytes:
     """An `explained` decision, with a row for each item."""
     groups = list(decision["expected"])
-    rows = [["round", "item", "pinned", "exploring", *(f"adds:{group}" for group in groups)]]
+    rows: list[list[object]] = [["round", "item", "pinned", "exploring"]]
+    rows[0] += (f"adds:{group}" for group in groups)
     for item, reason in decision["reasons"].items():
         flags = (str(reason[flag]).lower() for flag in ("pinned", "exploring"))
         adds = {group: float(f"{gain:.4g}") for group, gain in reason["adds"].items()}
