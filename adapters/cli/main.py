@@ -7,7 +7,7 @@ import os
 import pkgutil
 import sys
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from functools import cache
 from importlib import import_module
 from typing import Any
@@ -46,6 +46,11 @@ def main() -> None:
         if left_of_limits() > _LITTLE_MEMORY:
             raise
         _fail(_out_of_memory(error))
+    except BrokenPipeError:
+        # The reader has had enough, as `head` does. Left open, the stream would fail again at exit.
+        with suppress(OSError):
+            sys.stdout.close()
+        raise SystemExit(1) from None
     except OSError as error:
         if error.errno in (None, errno.ENOMEM) and left_of_limits() < _LITTLE_MEMORY:
             _fail(_out_of_memory(error))

@@ -131,6 +131,21 @@ def test_help_on_any_terminal(monkeypatch, encoding):
     assert "--mix lambda" in printed(monkeypatch, encoding, "solve", "maximin", "--help")
 
 
+def test_a_reader_that_stops_early_is_no_error(monkeypatch, capsys):
+    class Head(io.StringIO):
+        def write(self, text):
+            if text.startswith("Read "):
+                raise BrokenPipeError
+            return len(text)
+
+    monkeypatch.setattr(
+        sys, "argv", ["online-robust", "solve", "maximin", str(BUSES), "--budget=1"]
+    )
+    with redirect_stdout(Head()), pytest.raises(SystemExit, match="1"):
+        main()
+    assert "error" not in capsys.readouterr().err
+
+
 def test_a_job_beyond_the_processs_limit_gets_one_line(tmp_path):
     resource, psutil = pytest.importorskip("resource"), pytest.importorskip("psutil")
     log = saved(tmp_path, "x,y\n" + "".join(f"{at},{at % 97}\n" for at in range(20_000)))
