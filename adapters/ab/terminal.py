@@ -25,10 +25,12 @@ def _lines(
     yield f"Rounds: {verdict.rounds:,} of {log_rounds:,}{history}{since}."
     yield from verdict.advice
     yield from (f"Warning: {warning}" for warning in warnings)
-    yield from ("", "  reward   items    played     reach   arm")
+    live = verdict.mode == "live"
+    yield from ("", f"  reward   items{'    played' * live}     reach   arm")
     for name, arm in verdict.arms.items():
         reward, size = _figure(arm.mean_reward, 8, 4), _figure(arm.mean_size, 7, 1)
-        yield f"{reward} {size} {arm.played:9,} {_figure(arm.reach, 9, 1)}   {name}"
+        played = f" {arm.played:9,}" * live
+        yield f"{reward} {size}{played} {_figure(arm.reach, 9, 1)}   {name}"
     yield from (verdict.means_caption, "")
     for name, finding in list(verdict.groups.items())[:_MOST_GROUPS]:
         yield f"Group {name}: {finding.text}"

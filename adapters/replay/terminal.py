@@ -43,6 +43,9 @@ def _headlines(summary: Summary) -> Iterator[tuple[str, str]]:
     groups = sorted(standing.rewards.items(), key=lambda entry: entry[1])
     scores = [f"{name} {wording.score(summary, reward)}" for name, reward in groups]
     yield "Each group", first(scores, _MOST_GROUPS)
+    lowest = wording.score(summary, groups[0][1])
+    if groups[0][1] > standing.mean_reward and lowest != reward and "blended" not in summary.traits:
+        yield "", "These are higher, since the worst-off group changes from round to round."
     if spent := wording.exploration(summary):
         yield "Trying out", spent
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from online_robust.adapters.report.ab_plots import History, by_group, over_time
+from online_robust.adapters.report.ab_plots import History, by_group, over_time, pair_name
 from online_robust.adapters.report.numbers import Amount, Share
 from online_robust.adapters.report.page import Block, Page, Section, Table, Tiles, Warnings, shown
 from online_robust.simulations.ab.verdict import Difference, Verdict
@@ -17,7 +17,7 @@ def verdict_page(
     plots = [over_time(history, pairs, verdict)] if history else []
     sections = [
         Section("", [_tiles(verdict, pairs), *warnings, *verdict.advice]),
-        Section("Which arm earns more", [*plots, _differences(pairs), verdict.method]),
+        Section("Which arm earns more", [*plots, _differences(verdict, pairs), verdict.method]),
         Section("Which arm wins more rounds", list(_rounds_won(verdict, pairs))),
         Section("What each arm earned", [_arms(verdict)]),
     ]
@@ -40,10 +40,6 @@ def _leaders_first(verdict: Verdict) -> dict[int, Difference]:
     return {at: turned[at] for at in order}
 
 
-def _name(pair: Difference) -> str:
-    return f"{pair.first} − {pair.second}"
-
-
 def _interval(pair: Difference) -> str:
     return f"{shown(pair.lower)} to {shown(pair.upper)}"
 
@@ -58,23 +54,22 @@ def _counts(verdict: Verdict, place: int, arm: str) -> tuple[int, int, int]:
 def _tiles(verdict: Verdict, pairs: dict[int, Difference]) -> Tiles:
     place, pair = next(iter(pairs.items()))
     since = f"since round {verdict.decided_at:,}" if verdict.winner else "the test can go on"
-    figures: list[tuple[str, object, str]] = [
-        ("Earns more", verdict.winner or "not shown yet", since)
-    ]
+    figures: list[tuple[str, object, str]] = [("Earns more", verdict.winner or "undecided", since)]
     if verdict.rounds_won_pairs:
         wins, losses, ties = _counts(verdict, place, pair.first)
         counts = f"{pair.first} won {wins:,}, lost {losses:,} and tied {ties:,}"
-        figures.append(("Wins more rounds", verdict.rounds_winner or "not shown yet", counts))
+        figures.append(("Wins more rounds", verdict.rounds_winner or "undecided", counts))
     figures += [
-        (_name(pair), pair.estimate, f"a round, within {_interval(pair)}"),
+        (pair_name(pair), pair.estimate, f"a round, within {_interval(pair)}"),
         ("Rounds", verdict.rounds, f"{verdict.mode} mode, {verdict.feedback} feedback"),
     ]
     return Tiles(figures)
 
 
-def _differences(pairs: dict[int, Difference]) -> Table:
-    rows = [(_name(pair), pair.estimate, _interval(pair)) for pair in pairs.values()]
-    return Table(("Arms", "Difference", "Interval"), rows)
+def _differences(verdict: Verdict, pairs: dict[int, Difference]) -> Table:
+    rows = [(pair_name(pair), pair.estimate, _interval(pair)) for pair in pairs.values()]
+    caption = "A difference of 0.01 is one percentage point." * (verdict.unit == "share")
+    return Table(("Arms", "Difference", "Interval"), rows, caption)
 
 
 def _rounds_won(verdict: Verdict, pairs: dict[int, Difference]) -> Iterator[Block]:
@@ -89,17 +84,17 @@ def _rounds_won(verdict: Verdict, pairs: dict[int, Difference]) -> Iterator[Bloc
 
 
 def _arms(verdict: Verdict) -> Table:
-    header = ["Arm", "Reward", "Reach", "Items", "Rounds played"]
+    header = ["Arm", "Reward", "Reach", "Items"]
     live, reward = verdict.mode == "live", Share if verdict.unit == "share" else Amount
     reported = any(arm.mean_reported is not None for arm in verdict.arms.values())
     rows = [
         [name, _cell(reward, arm.mean_reward), _cell(Amount, arm.reach)]
-        + [_cell(Amount, arm.mean_size), arm.played]
-        + [Share(arm.probability)] * live
+        + [_cell(Amount, arm.mean_size)]
+        + [arm.played, Share(arm.probability)] * live
         + [arm.mean_reported] * reported
         for name, arm in verdict.arms.items()
     ]
-    header += ["Chance of playing"] * live + ["Reported outcome"] * reported
+    header += ["Rounds played", "Chance of playing"] * live + ["Reported outcome"] * reported
     return Table(header, rows, verdict.means_caption)
 
 
@@ -115,7 +110,7 @@ def _groups(verdict: Verdict, pairs: dict[int, Difference]) -> list[Block]:
         for name, pair in own.items()
     ]
     caption = (
-        f"Each difference is {_name(lead)}. The groups share one error rate among them, apart from"
-        " that of the overall verdict."
+        f"Each difference is {pair_name(lead)}. The groups share one error rate among them,"
+        " apart from that of the overall verdict."
     )
     return [by_group(own), Table(("Group", "Difference", "Interval", "Winner"), rows, caption)]

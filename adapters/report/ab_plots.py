@@ -1,6 +1,6 @@
 """The plots of an A/B test. Their axes fit the effect, so a much wider interval is cut off."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import islice
 from typing import TypeAlias
 
@@ -42,7 +42,7 @@ def _band(axes: Axes, rounds: list[int], pairs: list[Difference]) -> None:
     axes.axhline(0, color=GREY, lw=1)
     axes.set_ylim(_limits(pairs[len(pairs) // 4 :]))
     axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    axes.set_title(_name(pairs[0]))
+    axes.set_title(pair_name(pairs[0], label))
 
 
 def by_group(pairs: Mapping[str, Difference]) -> Plot:
@@ -63,7 +63,7 @@ def by_group(pairs: Mapping[str, Difference]) -> Plot:
         axes.axvline(0, color=GREY, lw=1)
         axes.set_yticks(rows, [label(name) for name in names])
         axes.set(xlim=(low, high), ylim=(-0.6, len(names) - 0.4))
-        axes.set_title(_name(drawn[0]))
+        axes.set_title(pair_name(drawn[0], label))
     return plot
 
 
@@ -76,5 +76,5 @@ def _limits(pairs: Sequence[Difference]) -> tuple[float, float]:
     return low - room, high + room
 
 
-def _name(pair: Difference) -> str:
-    return f"{label(pair.first)} − {label(pair.second)}"
+def pair_name(pair: Difference, spelled: Callable[[str], str] = str) -> str:
+    return f"{spelled(pair.first)} − {spelled(pair.second)}"

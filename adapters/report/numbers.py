@@ -31,10 +31,10 @@ def figure(value: float) -> str:
 
 def amount(mean: float) -> str:
     """
-    >>> amount(1234.56), amount(30.0), amount(0.042)
-    ('1,234.6', '30', '0.042')
+    >>> amount(1234.56), amount(30.0), amount(-0.042)
+    ('1,234.6', '30', '-0.042')
     """
-    return f"{mean:.2g}" if 0 < mean < 1 else f"{mean:,.1f}".removesuffix(".0")
+    return f"{mean:.2g}" if 0 < abs(mean) < 1 else f"{mean:,.1f}".removesuffix(".0")
 
 
 def counted(count: float, noun: str) -> str:

@@ -59,9 +59,8 @@ def sweep_page(series: Sequence[Sequence[Series]], warnings: Sequence[str] = ())
     for at, (title, players) in enumerate(titled):
         plotted = at < _MOST_PLOTTED_SCENARIOS
         sections.append(Section(f"Scenario {title}", list(_blocks(players, plotted))))
-        details.append(
-            Table(_DETAILS, list(map(_detail_row, wording.ranked(players))), f"{title}.")
-        )
+        rows = list(map(_detail_row, wording.ranked(players)))
+        details += [f"Scenario {title}.", Table(_DETAILS, rows)]
         if plotted and players[0].has_bound:
             details.append(regret_plot(players, _labels(players)[:MOST_LINES], EPSILON_REGRET))
     sections.append(Section("Details: how fast regret grows", [*_READING, *details]))

@@ -61,7 +61,7 @@ def setting(first: Series) -> str:
 def growth_text(series: Series, column: str, *, interval: bool = False) -> str:
     """The exponent, or why there is none."""
     if (found := series.growth(column)) is None:
-        return "negative" if series.final(column) < 0 else "no fit"
+        return "no regret" if series.final(column) < 0 else "no fit"
     if not interval or found.lower is None:
         return f"{found.exponent:.2f}"
     return f"{found.exponent:.2f} ({found.lower:.2f} to {found.upper:.2f})"

@@ -46,10 +46,12 @@ def _by_budget(found: Findings) -> Plot:
     budgets = sorted({point.budget for point in found.points})
     with drawing(caption, name="budget", columns=2) as plot:
         worst, reach = plot.axes
-        for mix in dict.fromkeys(point.mix for point in found.points):
+        for at, mix in enumerate(dict.fromkeys(point.mix for point in found.points)):
             own = [point for point in found.points if point.mix == mix]
             style: dict[str, Any] = {"label": MOST_REACH, "color": GREY, "linestyle": "--"}
             style = style if mix is None else {"label": f"mix {mix:g}"}
+            # Mixes often give the same set, so the first is wide enough to show from under others.
+            style |= {} if at else {"linewidth": 4, "markersize": 9}
             worst.plot(budgets, [point.worst for point in own], **_MARKED, **style)
             reach.plot(budgets, [point.reach for point in own], **_MARKED, **style)
         if found.least is not None:

@@ -93,6 +93,10 @@ class Findings(NamedTuple):
                 " scores the worst group of each round, so it can give the same set a lower figure."
             )
         fair = [point for point in points if point.mix == 0]
+        if short := [point.budget for point in fair if not point.worst]:
+            found.append(
+                f"At a budget of {max(short):,g}, no set that was found serves every group."
+            )
         if self.of_shares and any(own.beats(p) for own in fair for p in points if p.mix):
             found.append(
                 "The mean counts a small group as much as a large one, which is how a higher mix"

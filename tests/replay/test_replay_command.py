@@ -138,6 +138,7 @@ def test_the_text_leads_with_the_next_picks_and_keeps_regret_for_the_details(log
     for name, baseline in summary["baselines"].items():
         (line,) = (line for line in text.splitlines() if line.endswith(f"({name})"))
         assert f"{baseline['mean_reward']:.1%}" in line
+    assert min(summary["rewards"].values()) > summary["mean_reward"] and "group changes" in text
     assert "ε" not in text and "Expected" not in text
 
 
@@ -150,7 +151,7 @@ def test_help_puts_every_option_under_a_heading():
 
 @pytest.mark.parametrize("command", ["publish", "solve cover", "campaign reveal"])
 def test_help_lists_a_command_s_own_options_before_those_of_the_log(command):
-    own, _, reading = run(*command.split(), "--help").out.partition("\nReading the log:\n")
+    own, _, reading = run(*command.split(), "--help").out.partition("\nReading ")
     assert "\n  --json" in own and "\n  --zone" in reading and "\n  --zone" not in own
 
 

@@ -30,6 +30,7 @@ _HELP = with_headings(
         "What may be picked": [BudgetOptions, RuleOptions, "new_items", "targets_join"],
         "How to pick": ["policy", "feedback", "history", "seed"],
         "Where the campaign is kept": [Place],
+        "Output": ["as_json"],
         "Reading tables": [LogOptions],
         "Tuning a policy": [PolicyOptions],
     }
