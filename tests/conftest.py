@@ -1,5 +1,6 @@
 import os
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 from hypothesis import settings
@@ -15,3 +16,12 @@ def data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("set ONLINE_ROBUST_DATA to the public data folder; see docs/data.md")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="module")
+def wide_plots_only():
+    """Leaves out each plot's copy for phones, which takes most of a report's time."""
+    from matplotlib.figure import Figure
+
+    with patch("online_robust.adapters.report.plots.narrowed", lambda _: Figure()):
+        yield

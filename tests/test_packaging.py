@@ -33,15 +33,18 @@ def pip(*arguments):
     call(sys.executable, "-m", "pip", *arguments, *offline)
 
 
+def installed_in(folder):
+    paths = os.pathsep.join([str(folder / "site"), *site.getsitepackages()])
+    return os.environ | {"PYTHONPATH": paths, "NUMBA_CACHE_DIR": str(folder / "kernels")}
+
+
 def replay(folder, **variables):
     """Runs the installed script. With -S, the editable install of the checkout is not seen."""
-    paths = os.pathsep.join([str(folder / "site"), *site.getsitepackages()])
-    environment = os.environ | {"PYTHONPATH": paths, "NUMBA_CACHE_DIR": str(folder / "kernels")}
     write_log(folder / "log.csv", ROWS)
     script = sys.executable, "-S", folder / "site" / "bin" / "online-robust"
     # This policy has the fewest kernels to compile.
     arguments = "replay", "log.csv", "--budget", "2", "--json", "--policy", "random"
-    done = call(*script, *arguments, cwd=folder, env=environment | variables)
+    done = call(*script, *arguments, cwd=folder, env=installed_in(folder) | variables)
     assert json.loads(done.stdout)["hindsight"]["lower"] == pytest.approx(best_reward(ROWS, 2))
     return done.stderr
 
@@ -76,20 +79,17 @@ def test_the_wheel_holds_every_source_file_under_one_name_and_runs(source, tmp_p
 
 
 ROW_OF = "return low if low < len(support) and support[low] == item else -1"
-# The kernel behind `Gradients` calls `row_of`, which is in another file.
-PRICES = """
+# The kernel behind `reach` calls `row_of`, which is in another file.
+REACH = """
 import numpy as np
-from online_robust import Modular, Round
-from online_robust.online.softmin.gradients import Gradients, Sharpness
-revealed, stays = Round({"all": Modular([1, 1])}), np.zeros((1, 32), np.float32)
-print(Gradients(32, Sharpness(1.0, True)).at(revealed, np.array([0]), stays, 0).offsets[0])
+from online_robust import Coverage, Round
+groups, targets = np.array([0, 2]), ("uv", np.arange(2))
+print(Round.from_coverage(["all"], Coverage([[1, 1]]), groups, targets=targets).reach([0]))
 """
 
 
 def python(folder, code, **variables):
-    paths = os.pathsep.join([str(folder / "site"), *site.getsitepackages()])
-    environment = os.environ | {"PYTHONPATH": paths} | variables
-    return call(sys.executable, "-S", "-c", code, cwd=folder, env=environment)
+    return call(sys.executable, "-S", "-c", code, cwd=folder, env=installed_in(folder) | variables)
 
 
 def test_an_install_over_an_older_one_runs_the_new_shared_kernel(source, tmp_path):
@@ -100,9 +100,10 @@ def test_an_install_over_an_older_one_runs_the_new_shared_kernel(source, tmp_pat
     results = []
     for version in (older, shutil.copytree(source, tmp_path / "newer")):
         pip("install", version, "--no-compile", "--upgrade", "--target", tmp_path / "site")
-        found = python(tmp_path, PRICES, NUMBA_CACHE_DIR=str(tmp_path / "kernels"))
+        found = python(tmp_path, REACH)
+        assert list(tmp_path.rglob("targets._reach-*.nbc"))
         results.append(float(found.stdout))
-    assert results == [0, 0.5]
+    assert results == [0, 2]
 
 
 def test_an_install_with_no_writable_folder_runs_and_warns_once(source, tmp_path):

@@ -8,6 +8,8 @@ from online_robust.adapters import demo
 from online_robust.adapters.report.numbers import percent
 from support.command import run
 
+pytestmark = pytest.mark.usefixtures("wide_plots_only")
+
 
 @pytest.fixture(scope="module")
 def flights():

@@ -25,6 +25,8 @@ from support.replay_logs import (
     write_rounds,
 )
 
+pytestmark = pytest.mark.usefixtures("wide_plots_only")
+
 ROWS = event_rows(rounds=8)
 ALL = "ext-a,pro,algr,exact"
 

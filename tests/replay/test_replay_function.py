@@ -13,6 +13,8 @@ from online_robust.simulations.replay import kept
 from support.command import run
 from support.replay_logs import ITEMS, event_rows, fixed_reward, write_log
 
+pytestmark = pytest.mark.usefixtures("wide_plots_only")
+
 ROWS = event_rows()
 COLUMNS = ["day", "referrer", "friend", "region"]
 ROLES = dict(zip(["time", "item", "target", "group"], COLUMNS, strict=True))

@@ -19,6 +19,8 @@ from support.replay_logs import (
     write_log,
 )
 
+pytestmark = pytest.mark.usefixtures("wide_plots_only")
+
 ROWS = event_rows()
 PLAYED = "--feedback", "played"
 

@@ -12,6 +12,8 @@ from online_robust.state import canonical_bytes, pack_state, unpack_state
 from support.command import run
 from support.replay_logs import ITEMS, event_rows, read_lines, shares, write_log
 
+pytestmark = pytest.mark.usefixtures("wide_plots_only")
+
 ROWS = event_rows(rounds=14)
 
 

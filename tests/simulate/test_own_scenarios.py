@@ -11,6 +11,8 @@ from online_robust.simulations.scenarios.catalog import SCENARIOS
 from online_robust.simulations.scenarios.check import check_scenario
 from support.command import run
 
+pytestmark = pytest.mark.usefixtures("wide_plots_only")
+
 OWN = """
 class Street:
     items = ["cy", "ann", "bo"]

@@ -17,6 +17,8 @@ import pytest
 from online_robust.adapters.sweep import cluster, local
 from support.command import run
 
+pytestmark = pytest.mark.usefixtures("wide_plots_only")
+
 SWEEP = shlex.split(
     "simulate adaptive cascades --rounds 16 --seeds 3 --items 8 --budget 2 --epsilon hard"
     " --policy softmin --policy gradient-ascent"
@@ -114,7 +116,7 @@ def test_a_torn_journal_resumes_to_the_same_files(alone, tmp_path):
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
 def test_a_stopped_sweep_leaves_no_workers_and_keeps_its_runs(alone, tmp_path, number, code):
     journal = tmp_path / "journal.jsonl"
-    arguments = *SWEEP, "--seeds", 2000, "--workers", 2, "--out", tmp_path
+    arguments = *SWEEP, "--seeds", 500, "--workers", 2, "--out", tmp_path
     with started("online-robust", *arguments, stderr=subprocess.PIPE) as sweep:
         wait_until(lambda: journal.exists() and journal.read_bytes().count(b"\n") > 2)
         workers = psutil.Process(sweep.pid).children()

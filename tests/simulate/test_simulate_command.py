@@ -8,10 +8,13 @@ import numpy as np
 import pytest
 
 from online_robust import Engine, Uniform
+from online_robust.adapters.report import narrow, plots
 from online_robust.online.catalog import make_policy, policies_for
 from online_robust.simulations.scenarios.catalog import SCENARIOS
 from support.command import run
 from support.instances import best_fixed_reward
+
+pytestmark = pytest.mark.usefixtures("wide_plots_only")
 
 OUT = Path("simulation-results")
 SMALL = "--rounds", 8, "--seeds", 2, "--workers", 1
@@ -47,7 +50,8 @@ def test_the_table_and_the_summary_agree_with_brute_force():
         assert result[name]["upper"] == pytest.approx(np.mean(last))
 
 
-def test_by_default_every_practical_policy_runs_and_the_page_opens_with_its_conclusion():
+def test_by_default_every_practical_policy_runs_and_the_page_opens_with_its_conclusion(monkeypatch):
+    monkeypatch.setattr(plots, "narrowed", narrow.narrowed)
     done = run("simulate", "stationary", "--rounds", 16, "--seeds", 1, "--workers", 1)
     assert done.code == 0 and "upper end" in done.out
     tried = {(row["policy"], row["epsilon"]) for row in table()}
