@@ -14,8 +14,8 @@ from sqlalchemy import Connection
 
 from online_robust.adapters.metrics.counters import Counters
 from online_robust.adapters.service.batch import Batch
-from online_robust.adapters.service.baton import Baton
 from online_robust.adapters.service.campaign import Campaign
+from online_robust.adapters.service.compute_lock import ComputeLock
 from online_robust.adapters.service.decoding import decode_body
 from online_robust.adapters.service.errors import (
     ConflictError,
@@ -60,7 +60,7 @@ class Service:
         self._publishes = publishes
         self._cache: OrderedDict[str, Loaded] = OrderedDict()
         self._locks: WeakValueDictionary[str, threading.Lock] = WeakValueDictionary()
-        self._guard, self._baton = threading.Lock(), Baton()
+        self._guard, self._computing = threading.Lock(), ComputeLock()
 
     def apply(self, name: str, event: Event) -> Accepted:
         """Returns once the event is stored."""
@@ -131,7 +131,7 @@ class Service:
         self, name: str, events: Sequence[Event], alongside: Alongside | None, until: int | None
     ) -> list[Result]:
         batch = self._batch(name)
-        with self._baton.held():
+        with self._computing.held():
             results = self._run(batch, events, until)
             if batch.spoiled:
                 # Start again from the database, and stop short of the event that failed.

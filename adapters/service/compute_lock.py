@@ -7,8 +7,8 @@ from contextlib import contextmanager
 _PATIENCE_SECONDS = 0.02
 
 
-class Baton:
-    """Threads that compute at once trade the interpreter at every kernel, which doubles their cost.
+class ComputeLock:
+    """Threads that compute at once trade the GIL at every kernel, which costs about 5%.
 
     It guards no data. A holder that takes longer than a moment is left to run beside the others.
     """
