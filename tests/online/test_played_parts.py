@@ -35,7 +35,7 @@ def test_a_round_is_expected_again_and_the_search_nears_its_best_set(seed):
     for members in sets:
         assert expected.values(members) == pytest.approx(revealed.values(members), rel=2e-3)
     search = Search(RandomSet(9, 3), values, np.ones(2), np.ones(9))
-    found = revealed.values(search.sets(expected, 0.05)[0]).min()
+    found = revealed.values(search.sets(expected, 0.05, 1e-12)[0]).min()
     assert found >= 0.9 * max(revealed.values(members).min() for members in sets)
 
 

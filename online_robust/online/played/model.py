@@ -17,6 +17,9 @@ from online_robust.state import State
 
 # The bonus is this many standard deviations of a mean, times √ln(1 + horizon / plays).
 _OPTIMISM = 0.55
+# The model overstates what is unknown, since an item keeps its groups for longer than its level.
+# So a bonus counts this many plays more, and this share of the plays that have faded.
+_EXTRA_PLAYS, _FADED_PLAYS = 1.0, 0.1
 # A campaign is taken to go on for as long as it has run, and this many rounds more.
 _LEAST_HORIZON = 100
 # The soft minimum's scale, in standard deviations of a group's reward.
@@ -61,7 +64,8 @@ class Model:
         means, plays, observed = self.predict(np.arange(len(self.tallies.met)))
         softness, variances = _scales(self._noise, self._typical, weights, picks)
         horizon, largest = self.horizon(clock), self._noise[:, 3].max()
-        hopes = _hopes(means, plays, self._setting.prior, horizon, variances, largest)
+        prior = self._setting.prior + _EXTRA_PLAYS
+        hopes = _hopes(means, plays, self.tallies.plays, prior, horizon, variances, largest)
         return Outlook(means, hopes, observed, softness, _RISK)
 
     def judge(self, seen: Sighting, means: FloatArray, rows: IntArray) -> FloatArray:
@@ -188,6 +192,7 @@ def _compare(
 def _hopes(
     means: FloatArray,
     plays: FloatArray,
+    plays_by_rate: FloatArray,
     prior: float,
     horizon: float,
     dispersions: FloatArray,
@@ -198,7 +203,8 @@ def _hopes(
     before, width = -1.0, 0.0
     for item in range(len(means)):
         for group in range(groups):
-            count = plays[item, group] + prior
+            faded = plays_by_rate[item, group, -1] - plays[item, group]
+            count = plays[item, group] + _FADED_PLAYS * faded + prior
             # Neighbours often have about the same count, which saves the logarithm.
             if abs(count - before) > 0.02 * count:
                 before, width = count, math.log(1 + horizon / count) / count

@@ -13,6 +13,7 @@ from online_robust.online.played.crowding import Crowding
 from online_robust.online.played.estimating import Estimating, Outlook
 from online_robust.online.played.model import Model
 from online_robust.online.played.news import Directory
+from online_robust.online.played.regression import Regression
 from online_robust.online.played.search import NO_ITEMS
 from online_robust.online.played.sighting import Sighting
 from online_robust.online.policy import ItemNames
@@ -89,7 +90,7 @@ class PlayedAuto(Estimating):
     def _learn(self, revealed: Round, choice: Choice[None]) -> Feedback:
         if choice.sets and self.history_rounds and not self.rounds:
             # In a history no item's results are stale, so the features meant something else.
-            self._model.regression.shorten()
+            self._model.regression = Regression()
         return super()._learn(revealed, choice)
 
     def _take_in(self, seen: Sighting) -> float:

@@ -10,9 +10,9 @@ from online_robust.online.played.features import FEATURES
 from online_robust.state import State
 
 _PRIOR = np.array(list(FEATURES.values()))
-PRECISION = 8.0
+PRECISION = 16.0
 """One over the variance of a weight before any data."""
-_FEW_SAMPLES, _MOST_SAMPLES = 256, 4096
+_MOST_SAMPLES = 4096
 # A fit waits until this share of its samples is new.
 _NEWS = 1 / 24
 # No step changes the logarithm of a fitted mean by more.
@@ -34,10 +34,6 @@ class Regression:
             self._samples = np.concatenate([self._samples, *self._waiting])[-_MOST_SAMPLES:]
             self._waiting = []
             self.weights = self.weights + _step(self._samples, self.weights, dispersion)
-
-    def shorten(self) -> None:
-        """Keep only a few samples, so that those of a new kind soon outweigh them."""
-        self._samples, self._waiting = self._samples[-_FEW_SAMPLES:], []
 
     def rescale(self, factor: float) -> None:
         for samples in (self._samples, *self._waiting):
