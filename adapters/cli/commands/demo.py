@@ -20,7 +20,7 @@ _QUESTION = (
     " York's three airports has the most routes covered? Replaying the real flights of 2013, a day"
     " at a time."
 )
-_PLAYED = "A real campaign learns only where its own aircraft flew. Again, with --feedback played:"
+_PLAYED = "With --feedback played it learns only where its own aircraft flew, as a campaign would:"
 
 
 @app.command()
