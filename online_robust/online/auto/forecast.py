@@ -14,9 +14,10 @@ from online_robust.online.simd import WIDTH, load, single, store
 from online_robust.state import State
 
 _RATES = np.array([0.0, 0.5, 0.8, 0.93, 0.98])
-"""How much each average of the recent rounds keeps. Three more follow: all of history, and the
-rounds that lie whole periods back, lately and ever."""
-_AVERAGES = len(_RATES) + 3
+"""How much each average of the recent rounds keeps. Four more follow: all of history, the rounds
+that lie whole periods back, lately and ever, and the rounds that are most like the last."""
+_AVERAGES = len(_RATES) + 4
+_HISTORY, _IN_STEP_LATELY, _IN_STEP, _ALIKE = range(len(_RATES), _AVERAGES)
 _FORGETTING = 0.99
 _PERIOD_FORGETTING = 0.998
 _FIT_PASSES = 100
@@ -36,13 +37,16 @@ class Forecast:
 
     def weights(self, memory: Memory) -> FloatArray:
         """A weight for each slot of the memory. They add up to 1, unless it is empty."""
-        return _fit(self.gram, self.moments, _averages(self.likeness, memory.numbers, memory.seen))
+        averages = _averages(self.likeness, memory.sketches, memory.numbers, memory.seen)
+        return _fit(self.gram, self.moments, averages)
 
     def state(self) -> State:
         return dict(vars(self))
 
     def restore(self, state: State) -> None:
-        vars(self).update(state)
+        missing = 0, _AVERAGES - len(state["moments"])
+        self.gram, self.moments = np.pad(state["gram"], missing), np.pad(state["moments"], missing)
+        self.likeness = state["likeness"]
 
 
 @kernel
@@ -67,7 +71,9 @@ def period_of(likeness: FloatArray, seen: int) -> int:
 
 
 @kernel
-def _averages(likeness: FloatArray, numbers: IntArray, seen: int) -> FloatArray:
+def _averages(
+    likeness: FloatArray, sketches: Float32Array, numbers: IntArray, seen: int
+) -> FloatArray:
     """Each average, as weights on the slots. A round that is in two slots weighs in the first."""
     averages, period = np.zeros((_AVERAGES, len(numbers))), period_of(likeness, seen)
     for index, rate in enumerate(_RATES):
@@ -76,19 +82,35 @@ def _averages(likeness: FloatArray, numbers: IntArray, seen: int) -> FloatArray:
             slot = (seen - 1 - age) % RECENT
             averages[index, slot] = weight if numbers[slot] >= 0 else 0.0
             weight *= rate
+    nearness = _nearness(sketches, numbers, seen)
     for slot, number in enumerate(numbers):
         if number < 0:
             continue
         first = number % RECENT if numbers[number % RECENT] == number else slot
-        averages[-3, first] += slot >= RECENT
+        averages[_HISTORY, first] += slot >= RECENT
+        averages[_ALIKE, first] = nearness[slot]
         if (seen - number) % period == 0:
-            averages[-2, first] = 0.7 ** min((seen - number) // period, 100)
-            averages[-1, first] = 1
+            averages[_IN_STEP_LATELY, first] = 0.7 ** min((seen - number) // period, 100)
+            averages[_IN_STEP, first] = 1
     for index in range(_AVERAGES):
         total = averages[index].sum() + 1e-300
         for slot in range(len(numbers)):
             averages[index, slot] /= total
     return averages
+
+
+@kernel
+def _nearness(sketches: Float32Array, numbers: IntArray, seen: int) -> FloatArray:
+    """How much more each earlier round is like the last than such rounds are on average."""
+    nearness, total, count = np.zeros(len(numbers)), 0.0, 0
+    for slot, number in enumerate(numbers):
+        if 0 <= number < seen - 1:
+            nearness[slot] = _dot(sketches, slot, sketches, (seen - 1) % RECENT)
+            total, count = total + nearness[slot], count + 1
+    for slot, number in enumerate(numbers):
+        if 0 <= number < seen - 1:
+            nearness[slot] = max(nearness[slot] - total / count, 0.0)
+    return nearness
 
 
 @kernel
@@ -115,7 +137,7 @@ def _observe(
     seen: int,
     forgetting: float,
 ) -> None:
-    averages, latest = _averages(likeness, numbers, seen), sketch.reshape(1, -1)
+    averages, latest = _averages(likeness, sketches, numbers, seen), sketch.reshape(1, -1)
     guesses = np.zeros((_AVERAGES, len(sketch)), np.float32)
     for one in range(_AVERAGES):
         for slot in range(len(numbers)):
@@ -140,14 +162,14 @@ def _observe(
 def _fit(gram: FloatArray, moments: FloatArray, averages: FloatArray) -> FloatArray:
     # Coordinate descent from "history alone". A slight pull to even shares settles ties.
     shares = np.zeros(_AVERAGES)
-    shares[-3] = 1
+    shares[_HISTORY] = 1
     for _ in range(_FIT_PASSES):
         for one in range(_AVERAGES):
             slope = moments[one] + 1e-3 * (1 / _AVERAGES - shares[one])
             for other in range(_AVERAGES):
                 slope -= gram[one, other] * shares[other]
             shares[one] = max(0.0, shares[one] + slope / (gram[one, one] + 1e-3))
-    shares[-3] += 1e-6
+    shares[_HISTORY] += 1e-6
     weights = np.zeros(averages.shape[1])
     for one in range(_AVERAGES):
         for slot in range(len(weights)):

@@ -14,7 +14,7 @@ from online_robust.online.auto.window import prices_of
 from online_robust.online.policy import ItemNames, Policy
 from online_robust.online.records import Choice, Feedback
 from online_robust.online.softmin.gradients import Gradients, Sharpness, expected_values
-from online_robust.online.softmin.groups import within_reach
+from online_robust.online.softmin.groups import values_alone, within_reach
 from online_robust.online.softmin.leaders import Leaders, Path
 from online_robust.online.softmin.policy import NOISE, SHARPNESS
 from online_robust.online.softmin.rounders import Rounding
@@ -154,6 +154,8 @@ class Auto(Policy[AutoPlan]):
         level = float(realized.sum()) / realized.size
         predicted = plan.candidates, Estimate(plan.features, plan.predicted)
         self._searches.add(reachable, level, predicted, plan.history, plan.priority)
+        apart = values_alone(reachable, plan.played[0]).sum()
+        self._searches.add_overlap(float(realized[0].sum()), float(apart))
         self._searches.model.heard.add(revealed, self.items)
         self._rounding.add(reachable, plan.moved)
         self._hedge.add(judged.min(axis=1))

@@ -24,19 +24,19 @@ class Search(NamedTuple):
 
     latest: FloatArray | None
     trust: float
-    """What the model's values count for, beside the rounds' own."""
+    """What the model's values count for beside the rounds' own, where items don't overlap."""
 
 
 _LATEST = 3
 SEARCHES = {
-    "forecast": Search(None, trust=1.5),
-    "recent": Search(fading(0.5, _LATEST), trust=1.0),
+    "forecast": Search(None, trust=2.0),
+    "recent": Search(fading(0.5, _LATEST), trust=1.5),
 }
 # As a multiple of the typical reward.
 _SOFTNESS = 0.7
 # In units of `memory.work`: what the forecast may search, unless the latest rounds alone are more.
 # A large set costs more to find and varies less, so past `_SMALL_SET` picks it gets fewer rounds.
-_FORECAST_WORK, _LEAST_WORK = 150_000, 40_000
+_FORECAST_WORK, _LEAST_WORK = 150_000, 75_000
 _SMALL_SET = 8
 # Past this many picks, local search over all the forecast's rounds gains too little for its time.
 _SWEPT_SET = 16
@@ -45,6 +45,7 @@ _NEGLIGIBLE = 0.02
 # A search of all history waits until it costs no more a round than this many rounds would.
 _HISTORY_ALLOWANCE = 0.5
 _HISTORY_GROWTH = 1.03
+_OVERLAP_FORGETTING = 0.95
 
 
 class Request(NamedTuple):
@@ -63,6 +64,8 @@ class Searches:
         self.forecast = Forecast()
         self.model = ShareModel(size)
         self.level = 1.0
+        self.together = self.apart = 1e-300
+        """Faded sums of what the forecast's sets were worth, and their items one by one."""
         self.history: list[IntArray] = []
         self.history_due = 0
         self._stacks = StackTable()
@@ -73,6 +76,8 @@ class Searches:
         rounds, weights = self.similar_rounds(picks := constraint.rank * set_count)
         window = Window(rounds, candidates, self._stacks, self.model.rows)
         estimate = self.model.predict(candidates, window.means(weights))
+        # The model is blind to overlap, so it counts only for the share that overlap leaves.
+        values = estimate.values * min(self.together / self.apart, 1.0)
         proposals = [
             window.best(
                 weights if search.latest is None else search.latest,
@@ -81,7 +86,7 @@ class Searches:
                 set_count,
                 sweeps=int(search.latest is not None or picks <= _SWEPT_SET),
                 pinned=pinned,
-                further=estimate.values * search.trust,
+                further=values * search.trust,
             )
             for search in SEARCHES.values()
         ]
@@ -135,6 +140,10 @@ class Searches:
             self.history_due = memory.seen + self._history_wait()
         memory.add(revealed, sketch, priority)
 
+    def add_overlap(self, together: float, apart: float) -> None:
+        self.together = _OVERLAP_FORGETTING * self.together + together + 1e-300
+        self.apart = _OVERLAP_FORGETTING * self.apart + apart + 1e-300
+
     def _history_wait(self) -> int:
         works = self.memory.works[RECENT:]
         work, count = int(works.sum()), int(np.count_nonzero(works))
@@ -149,6 +158,7 @@ class Searches:
             "forecast": self.forecast.state(),
             "model": self.model.state(),
             "level": self.level,
+            "overlap": [self.together, self.apart],
             "history": self.history,
             "history_due": self.history_due,
         }
@@ -157,6 +167,7 @@ class Searches:
         self.memory.restore(state["memory"], items)
         self.level, self.history = state["level"], state["history"]
         self.history_due = state["history_due"]
+        self.together, self.apart = state.get("overlap", (self.together, self.apart))
         if "model" in state:
             self.forecast.restore(state["forecast"])
             self.model.restore(state["model"])

@@ -21,7 +21,7 @@ _FIRST_GUESS = (0, 0.3, 0, 0.3, 0, 0.3, 0.3, 0, 0, 0, 0)
 MOST_GROUPS = 32
 _LARGEST_TABLE = 1 << 26
 _CAUTION = 0.5
-_FORGETTING = 0.99
+_FORGETTING = 0.997
 
 
 class Estimate(NamedTuple):
