@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
+from warnings import warn
 
 import msgspec
 
@@ -211,7 +212,11 @@ class Campaign:
         if budget is not None:
             items = Items(dict.fromkeys([*self.items, *asked["items"]]))
             asked["budget"] = inputs.budget_json(budget_for(items, budget), items)
-        self._storage.apply("items", inputs.encoded(asked))
+        answer = self._storage.apply("items", inputs.encoded(asked))
+        for warning in answer.get("warnings", ()):
+            # A service's answer also has the summary's own warnings.
+            if warning not in self.summary["warnings"]:
+                warn(warning, stacklevel=2)
 
     @property
     def summary(self) -> Json:

@@ -185,8 +185,11 @@ async def get_items(name: str, request: Request) -> Response:
 @router.post("/{name}/items", openapi_extra=takes(requests.NewItems), responses=_CHANGES)
 async def add_items(name: str, request: Request) -> Response:
     """Keeps what was learned. The current decision stands."""
-    await gateway_of(request).apply(name, "items", request)
-    return await get_campaign(name, request)
+    gateway = gateway_of(request)
+    record = (await gateway.apply(name, "items", request)).record
+    summary = msgspec.json.decode(await gateway.read(gateway.lookup.summary, name))
+    summary["warnings"] += msgspec.json.decode(record)["warnings"] if record else []
+    return answer(summary)
 
 
 @router.post("/{name}/availability", openapi_extra=takes(requests.Availability), responses=_CHANGES)

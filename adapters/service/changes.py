@@ -100,10 +100,11 @@ def _items(campaign: Campaign, asked: requests.NewItems) -> Change | None:
     policy = campaign.engine.policy
     new = [name for name in item_names(asked.items) if name not in policy.items]
     campaign.items_with(new)
-    if new and asked.budgets is not None:
-        return partial(_experiment(campaign).add_items, new, asked.budget, budgets=asked.budgets)
     if new:
-        return partial(campaign.player.add_items, new, asked.budget)
+        add = partial(campaign.player.add_items, new, asked.budget)
+        if asked.budgets is not None:
+            add = partial(_experiment(campaign).add_items, new, asked.budget, budgets=asked.budgets)
+        return partial(_add_items, campaign, add, [asked.budget, *(asked.budgets or {}).values()])
     # A repeated request succeeds, but a new budget must not be silently ignored.
     if asked.budget is not None:
         budget = as_constraint(asked.budget, policy.items)
@@ -112,6 +113,20 @@ def _items(campaign: Campaign, asked: requests.NewItems) -> Change | None:
                 "here the budget can change only when items are added; change it with PATCH"
             )
     return None
+
+
+def _add_items(campaign: Campaign, add: Callable[[], None], budgets: list[object]) -> Json:
+    """Unlike a change of rules, this lets a number replace parts or costs, as release 1.0 did."""
+    before = [engine.policy.constraint.kind for engine in campaign.engines]
+    add()
+    after = [engine.policy.constraint.kind for engine in campaign.engines]
+    dropped = {old for old, new in zip(before, after, strict=True) if old != new == "uniform"}
+    warnings = [
+        f"The budget was a {kind} constraint, and the number that came with the new items has"
+        " replaced it. To have parts or costs again, set a budget that covers all the items."
+        for kind in sorted(dropped)
+    ]
+    return {"warnings": warnings if any(isinstance(each, int) for each in budgets) else []}
 
 
 def _rules(campaign: Campaign, asked: requests.RuleChanges) -> Change:

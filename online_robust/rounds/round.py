@@ -129,7 +129,8 @@ class Round:
             made.audience = Audience(coverage.weights, np.asarray(targets[1], np.int64), targets[0])
         elif not coverage.estimated:
             firsts = np.repeat(group_starts[:-1], np.diff(stack.group_starts))
-            made.audience = Audience(coverage.weights, coverage.kept_targets - firsts)
+            columns = np.split(coverage.kept_targets - firsts, stack.group_starts[1:-1])
+            made.audience = Audience.unnamed(names, coverage.weights, columns)
         made._normalize_stack(names, stack, {})
         return made
 

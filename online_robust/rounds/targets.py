@@ -16,8 +16,8 @@ from online_robust.objectives.stack import Stack, row_of
 class Audience(NamedTuple):
     """For each target of a `Stack`: its weight before any scaling, and its place in `names`.
 
-    A target that is in several groups has the same code in each. Without `names`, a code is a
-    column of its group's matrix.
+    A target that is in several groups has the same code in each. Without `names`, a code
+    stands for a group and a column of its matrix.
     """
 
     weights: FloatArray
@@ -25,10 +25,18 @@ class Audience(NamedTuple):
     names: Sequence[str] | None = None
 
     @classmethod
+    def unnamed(
+        cls, groups: Sequence[str], weights: FloatArray, columns: Sequence[IntArray]
+    ) -> "Audience":
+        """No two groups share a code, so events that are named after codes keep them apart."""
+        marks = np.array([crc32(group.encode(errors="replace")) for group in groups], np.int64)
+        return cls(weights, marks.repeat(list(map(len, columns))) << 31 | np.concatenate(columns))
+
+    @classmethod
     def joining(cls, groups: Sequence[str], parts: Sequence[Coverage]) -> "Audience":
         weights = np.concatenate([part.weights for part in parts])
         if all(part.target_names is None for part in parts):
-            return cls(weights, np.concatenate([part.kept_targets for part in parts]))
+            return cls.unnamed(groups, weights, [part.kept_targets for part in parts])
         listed = []
         for at, (group, part) in enumerate(zip(groups, parts, strict=True)):
             own = _named(part.target_names, part.kept_targets, f"#{at}:")

@@ -7,13 +7,14 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
 
+import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from online_robust import Engine, InputError, Modular, open_log
+from online_robust import Coverage, Engine, InputError, Modular, open_log
 from online_robust.adapters.campaign.campaign import Campaign
 from online_robust.adapters.files.layout import Layout
 from online_robust.online.catalog import make_policy
@@ -308,3 +309,24 @@ def test_no_decision_breaks_a_rule_under_any_order_of_changes(feedback, steps):
             resting = set(chain(*played[::-1][: rules["cooldown"]])) - rules["pinned"]
             assert rules["pinned"] <= picks and len(picks) <= rules["budget"]
             assert not picks & (rules["barred"] | resting)
+
+
+@pytest.mark.parametrize("feedback", ["full", "played"])
+def test_unnamed_targets_of_two_groups_stay_apart(feedback):
+    sizes, rng = {"north": 99, "south": 99}, np.random.default_rng(0)
+    campaign = Campaign(items=ITEMS, budget=2, feedback=feedback, sizes=sizes)
+    engine = Engine(make_policy("auto", ITEMS, 2, feedback=feedback), sizes=sizes)
+    for kind, shape in [(Coverage, (6, 12)), (Modular, 6)] * 6:
+        groups = {group: kind(rng.integers(2, size=shape)) for group in sizes}
+        decision = engine.select()
+        assert campaign.select().items == decision.items
+        assert campaign.update(groups).reach == sum(
+            f.value(decision.indices) for f in groups.values()
+        )
+        engine.update(groups)
+
+
+def test_a_number_that_comes_with_new_items_warns_that_the_costs_are_gone():
+    campaign = Campaign(items=["a", "b"], budget=2, costs={"a": 1, "b": 2})
+    with pytest.warns(UserWarning, match="was a knapsack constraint"):
+        campaign.add_items(["c"], 2)

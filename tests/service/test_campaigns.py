@@ -146,6 +146,10 @@ def test_new_items_need_a_constraint_that_covers_them(shared, name):
         grown = shared.call("POST", path, {"items": ["c"], "budget": parts("b", "c")})
         assert grown["item_count"] == 3
     assert "only when" in shared.call("POST", path, {"items": [], "budget": 1}, [422])["error"]
+    assert not grown["warnings"]
+    dropped = shared.call("POST", path, {"items": ["d"], "budget": 2})
+    assert dropped["constraint"] == {"kind": "uniform", "rank": 2}
+    assert "was a partition constraint" in dropped["warnings"][0]
 
 
 def test_a_name_is_read_alike_when_the_log_is_replayed(start):
