@@ -1,6 +1,6 @@
 """Matches the items of functions by their names."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from online_robust.arrays import IntArray
 from online_robust.errors import UnknownItemError
@@ -17,14 +17,26 @@ def on_items(function: Objective, own: Items | None, items: Items) -> Objective:
     require_known(function.support, places, own)
     if type(function).to_json is Coverage.to_json or function.kind == "modular":
         assert isinstance(function, Coverage)
-        return function.renumbered(places, len(items))
-    moved = objective_from_json(function.to_json(own), items)
-    # JSON has only the similarities that were kept, which would pass for the true function.
-    if terms := getattr(function, "terms", ()):
-        vars(moved)["terms"] = tuple(
-            term._replace(source=term.source.renumbered(places, len(items))) for term in terms
-        )
+        moved: Objective = function.renumbered(places, len(items))
+    else:
+        moved = objective_from_json(function.to_json(own), items)
+    # Without its origin, a thinned part would pass for the true function. A sampled one is marked.
+    for old, new in zip(_parts(function), _parts(moved), strict=False):
+        if (terms := getattr(old, "terms", ())) and not old.estimated:
+            vars(new)["terms"] = tuple(
+                term._replace(source=on_items(term.source, own, items))
+                if isinstance(term.source, Objective)
+                else term._replace(source=term.source.renumbered(places, len(items)))
+                for term in terms
+            )
     return moved
+
+
+def _parts(function: Objective) -> Iterator[Objective]:
+    yield function
+    for part in getattr(function, "functions", [getattr(function, "function", None)]):
+        if isinstance(part, Objective):
+            yield from _parts(part)
 
 
 def require_known(support: IntArray, places: IntArray, own: Items) -> None:

@@ -1,12 +1,13 @@
 """Other criteria than the worst group, each as a round whose worst group is that criterion."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from online_robust.arrays import FloatArray
 from online_robust.errors import InputError, TooLargeError
+from online_robust.notices import some_of
 from online_robust.objectives.limits import reserve
 from online_robust.objectives.matrices import as_matrix, column_names, finite_matrix
 from online_robust.objectives.sum import Sum
@@ -69,7 +70,21 @@ def over_polytope(revealed: Round, /, vertices: Any) -> Round:
     return _blended(revealed, rows)
 
 
+def by_group(vertices: Any, groups: Sequence[str]) -> Any:
+    """A frame's columns in the order of `groups`. If they name no group, position decides."""
+    columns = [str(column) for column in getattr(vertices, "columns", ())]
+    # These are the labels that pandas makes up for a bare matrix.
+    unlabelled = type(getattr(vertices, "columns", None)).__name__ == "RangeIndex"
+    if unlabelled or set(columns).isdisjoint(groups):
+        return vertices
+    if sorted(columns) != sorted(groups):
+        odd = sorted(set(columns).symmetric_difference(groups)) or columns
+        raise InputError(f"vertices needs one column for each group; check {some_of(odd)}")
+    return np.asarray(vertices)[:, [columns.index(group) for group in groups]]
+
+
 def _named(vertices: Any, groups: tuple[str, ...]) -> dict[str, dict[str, float]]:
+    vertices = by_group(vertices, groups)
     count, width = as_matrix("vertices", vertices).shape
     if width != len(groups):
         raise InputError(f"a vertex needs a weight for each of {len(groups)} groups; got {width}")

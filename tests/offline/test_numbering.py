@@ -3,10 +3,12 @@
 from functools import partial
 
 import pandas as pd
+import polars as pl
 import pytest
 
 import online_robust as robust
 from online_robust import InputError, Knapsack, Modular, Partition, Round
+from online_robust.objectives.scaled import Scaled
 
 WORTH = {"ann": 5, "bo": 3, "cy": 1}
 # By position, ann would be the cheapest.
@@ -105,8 +107,27 @@ def test_rounds_are_matched_with_each_other():
     assert robust.hindsight_interval(rounds, Knapsack(COSTS, 2)).items == (1, 2)
 
 
-def test_a_thinned_function_is_scored_whole_in_any_order():
+@pytest.mark.parametrize(
+    "nested",
+    [
+        lambda function: function,
+        lambda function: Scaled(function, 0.5),
+        lambda function: function + Scaled(function, 0.5) + Modular({"di": 1}),
+    ],
+)
+def test_a_thinned_function_is_scored_whole_in_any_order(nested):
     points = pd.DataFrame({"x": [0, 0.1, 0.2, 9]}, index=["ann", "bo", "cy", "di"])
     thinned = robust.FacilityLocation.from_points(points[::-1], neighbours=1)
-    result = robust.evaluate([Modular(dict.fromkeys(points.index, 9)), thinned], ["ann"])
-    assert result.value == pytest.approx(robust.FacilityLocation.from_points(points).value([0]))
+    result = robust.evaluate([Modular(dict.fromkeys(points.index, 9)), nested(thinned)], ["ann"])
+    whole = nested(robust.FacilityLocation.from_points(points))
+    assert result.value == pytest.approx(whole.value([0]))
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_a_frame_of_vertices_is_read_by_its_columns_names(frame):
+    groups = {"north": Modular([1, 2]), "south": Modular([3, 1])}
+    vertices = frame({"south": [1.0], "north": [0.0]})
+    assert robust.maximin(groups, 1, vertices=vertices).value == 3
+    assert robust.over_polytope(Round(groups), vertices).values([0]).tolist() == [0.75]
+    with pytest.raises(InputError, match="'north', 'nrth'"):
+        robust.maximin(groups, 1, vertices=frame({"south": [1.0], "nrth": [0.0]}))

@@ -1,6 +1,7 @@
 """The corners of a polyhedral set of weights on the groups (Torrico et al., section 4.3)."""
 
 import math
+from collections.abc import Sequence
 from itertools import combinations, islice
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from online_robust.arrays import FloatArray
 from online_robust.errors import InputError
 from online_robust.offline.effort import DEFAULT_LIMIT, require_effort
+from online_robust.rounds.criteria import by_group
 from online_robust.validation import numbers
 
 _TOLERANCE = 1e-9
@@ -46,8 +48,8 @@ def polytope_vertices(
     return np.array(sorted(found.values(), key=lambda point: point.round(9).tolist()))
 
 
-def checked_vertices(vertices: ArrayLike, groups: int) -> FloatArray:
-    rows = numbers("vertices", vertices)
+def checked_vertices(vertices: ArrayLike, names: Sequence[str]) -> FloatArray:
+    rows, groups = numbers("vertices", by_group(vertices, names)), len(names)
     if rows.ndim != 2 or not len(rows) or rows.shape[1] != groups:
         raise InputError(f"vertices needs rows of {groups} weights; got {rows.shape}")
     sums = rows.sum(axis=1)

@@ -117,7 +117,7 @@ def maximin(
 def _rows(names: Sequence[str], vertices: ArrayLike | None, mix: float) -> FloatArray | None:
     if vertices is None:
         return mix_rows(len(names), mix)
-    rows = checked_vertices(vertices, len(names))
+    rows = checked_vertices(vertices, names)
     return rows if (blends := mix_rows(len(rows), mix)) is None else blends @ rows
 
 
