@@ -65,7 +65,9 @@ def test_the_dashboard_follows_a_campaign(start, page):
     expect(page.get_by_text("Picks for round 6")).to_be_visible()
     expect(page.locator(".selection strong")).to_have_text(decision["items"])
     ceiling = worker.get("campaigns/ward")["regret_ceiling"]
-    assert float(page.locator("dd").nth(3).inner_text()[:-1]) == pytest.approx(100 * ceiling, 0.01)
+    # The picks are fetched after the figures, and so can be a poll ahead of them.
+    shown = page.locator("dd").nth(3)
+    eventually(lambda: float(shown.inner_text()[:-1]) == pytest.approx(100 * ceiling, 0.01))
     lines = page.get_by_role("img", name="Reward per group").locator("polyline")
     expect(lines).to_have_text([WORST, "doctors", "nurses", "office", "patients"])
     assert len(set(lines.first.get_attribute("points").split())) == 5
@@ -89,6 +91,9 @@ def test_a_week_is_run_from_the_dashboard_on_a_phone(start, page, tmp_path):
     for action, item in (("Exclude", out), ("Pin", kept)):
         page.get_by_role("button", name=f"{action} {item}", exact=True).click()
         expect(page.locator(".chips").first).to_contain_text(item)
+    assert worker.get("campaigns/c/decision")["items"] == [out, kept]
+    page.get_by_role("button", name="Redraw").click()
+    expect(page.get_by_role("status")).to_contain_text(f"when you upload: {out}, {kept}")
     picks = worker.get("campaigns/c/decision")["items"]
     assert kept in picks and out not in picks
     with page.expect_download() as saved:
@@ -107,6 +112,7 @@ def test_a_week_is_run_from_the_dashboard_on_a_phone(start, page, tmp_path):
         page.get_by_label("The round's CSV file").set_input_files(tmp_path / file)
         upload.click()
         expect(page.get_by_role("status")).to_contain_text(said)
+        expect(page.get_by_role("status")).not_to_contain_text(re.compile("--(item|target|group)"))
     expect(page.locator(".past tbody tr")).to_contain_text(f"2026-01-05{', '.join(picks)}")
     expect(page.locator(".selection").get_by_text("Adds").first).to_be_visible()
     expect(page.get_by_role("img", name="Reward per group").locator("circle")).to_have_count(3)

@@ -11,7 +11,8 @@ const [trouble, login, page, filter, list, main, said, metrics] = [
   "trouble", "login", "page", "filter", "campaigns", "campaign", "said", "metrics",
 ].map((id) => document.getElementById(id));
 const drawn = new Map();
-const settings = { redraw: true };
+// The picks may be in use already, and the next upload is scored on them.
+const settings = { redraw: false };
 let recent = false;
 let latestRefresh = 0;
 

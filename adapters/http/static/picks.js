@@ -1,6 +1,6 @@
 // This round's picks with their reasons, what a user can do about them, and past picks.
 
-import { download, pathOf, send } from "./api.js";
+import { download, get, pathOf, send } from "./api.js";
 import { amount, button, count, counted, figure, html, mark, note, table } from "./elements.js";
 
 const MOST_ITEMS = 200;
@@ -11,14 +11,24 @@ export const PAST_ROUNDS = 12;
 const some = (names, most = MOST_NAMES) =>
   names.slice(0, most).join(", ") + (names.length > most ? ` and ${count(names.length - most)} more` : "");
 
-const redraw = async (name) => `The picks are now ${some((await send("POST", `${pathOf(name)}/redraw`)).items)}.`;
+const COLUMNS = { item: "Column of items", target: "Column of those reached", group: "Column of their groups" };
+
+async function redraw(name) {
+  const before = (await get(`${pathOf(name)}/decision`)).items;
+  const { items } = await send("POST", `${pathOf(name)}/redraw`);
+  if (JSON.stringify(items) === JSON.stringify(before)) return ["The picks stay as they were."];
+  return [
+    `The picks are now ${some(items)}.`,
+    `If you have already played the earlier ones, enter them under "What was really played" when you upload: ${some(before, MOST_ITEMS)}`,
+  ];
+}
 
 function ruleChanges({ name, pinned = [] }, view) {
   const change = (rules, said) =>
     view.act(async () => {
       await send("PATCH", pathOf(name), JSON.stringify(rules));
-      if (!view.settings.redraw) return [`${said}, from the next round on.`];
-      return [`${said}, from this round on.`, await redraw(name)];
+      if (!view.settings.redraw) return [`${said}, from the next round on.`, "If this round's picks are not yet in use, Redraw applies it to them too."];
+      return [`${said}, from this round on.`, ...(await redraw(name))];
     });
   const without = (item) => pinned.filter((each) => each !== item);
   return {
@@ -101,7 +111,7 @@ export function rulesSection({ summary, unavailable }, view) {
   joins.addEventListener("change", () =>
     view.act(async () => void (await send("PATCH", pathOf(summary.name), JSON.stringify({ new_items: joins.checked ? "add" : "refuse" })))),
   );
-  const again = async () => [await redraw(summary.name)];
+  const again = () => redraw(summary.name);
   const listed = (title, items, text, undo) =>
     items.length > 0 &&
     html("ul", { class: "chips" }, html("li", {}, title), items.slice(0, MOST_ITEMS).map((item) => html("li", {}, item, button(text, () => undo(item), item))));
@@ -111,7 +121,7 @@ export function rulesSection({ summary, unavailable }, view) {
     listed("Pinned:", summary.pinned ?? [], "Unpin", rules.unpin),
     listed("Excluded:", unavailable, "Allow", rules.allow),
     html("div", { class: "controls" }, field, button("Pin", typed(rules.pin)), button("Exclude", typed(rules.exclude)), button("Redraw", () => view.act(again))),
-    html("label", { class: "note" }, now, " Redraw this round's picks when a rule changes"),
+    html("label", { class: "note" }, now, " Redraw this round's picks when a rule changes (only if they are not yet in use)"),
     html("label", { class: "note" }, joins, " Let unknown items in an upload join (new_items)"),
   ];
 }
@@ -132,9 +142,7 @@ export function uploadSection({ summary, rounds, decision: { round } }, view) {
         "div",
         { class: "fields" },
         field("label", "Date or name", "the file's first date"),
-        column("item", "Column of items"),
-        column("target", "Column of those reached"),
-        column("group", "Column of their groups"),
+        ...Object.entries(COLUMNS).map(([name, text]) => column(name, text)),
         field("played", "What was really played", "the picks"),
       ),
     ),
@@ -148,7 +156,8 @@ export function uploadSection({ summary, rounds, decision: { round } }, view) {
     const refused = (error) => {
       // The fields that name the columns are the way out.
       form.querySelector("details").open ||= error.message.includes("no column");
-      throw Object.assign(error, { message: error.message.replace(/^the body/, () => chosen.name) });
+      const message = error.message.replace(/--(item|target|group)(?![\w-])( row\b)?/g, (_, name, row) => `${row ? '"row" in ' : ""}"${COLUMNS[name]}"`);
+      throw Object.assign(error, { message: message.replace(/^the body/, () => chosen.name) });
     };
     view.act(async () => {
       const earlier = rounds.find(({ file_digest }) => file_digest === digest);
