@@ -133,14 +133,16 @@ class Judge:
         pairs = zip(self.comparison.firsts, self.comparison.seconds, columns, strict=True)
         return tuple(Difference(self.arms[a], self.arms[b], *column) for a, b, column in pairs)
 
-    def findings(self) -> tuple[Finding, dict[str, Finding]]:
+    def findings(self, unit: str) -> tuple[Finding, dict[str, Finding]]:
         """The overall finding, and each group's."""
         bounds, winners = self._bounds(np.arange(len(self.levels)))
         counts = self.comparison.sequences.counts.tolist()
         found = []
         for figures, winner, count in zip(np.hstack(bounds), winners, counts, strict=True):
             pairs = self._differences(figures)
-            found.append(Finding(winner, in_words(winner, pairs, count), count, pairs))
+            # A reported outcome, which comes first, has the user's own unit.
+            shares = unit == "share" and bool(found or not self.reports)
+            found.append(Finding(winner, in_words(winner, pairs, count, shares), count, pairs))
         return found[0], {name: found[row] for name, row in sorted(self.group_rows.items())}
 
     def past(self) -> list[tuple[int, tuple[Difference, ...]]]:

@@ -12,7 +12,7 @@ from online_robust.simulations.ab.verdict import ArmRecord, Verdict, with_rounds
 def summed_up(
     arms: Mapping[str, Engine], judge: Judge, tally: Tally, feedback: str, warnings: Sequence[str]
 ) -> Verdict:
-    (overall, groups), won = judge.findings(), judge.rounds_won()
+    (overall, groups), won = judge.findings(tally.caveats.unit), judge.rounds_won()
     policies = [engine.policy for engine in arms.values()]
     own = [each for each in policies if isinstance(each, OwnPolicy)]
     return Verdict(

@@ -233,7 +233,9 @@ def with_rounds_won(finding: Finding, arms: Sequence[str], pairs: Sequence[Round
     return f"{won} {finding.text.replace('No winner yet', 'No winner yet on the mean', 1)}"
 
 
-def in_words(winner: str | None, pairs: Sequence[Difference], observations: int) -> str:
+def in_words(
+    winner: str | None, pairs: Sequence[Difference], observations: int, shares: bool = False
+) -> str:
     if not observations:
         return "No winner yet: nothing has been observed."
     arms = dict.fromkeys(arm for pair in pairs for arm in pair.arms)
@@ -247,6 +249,8 @@ def in_words(winner: str | None, pairs: Sequence[Difference], observations: int)
     leader = winner or max(arms, key=lambda arm: closest[arm].estimate)
     lead = closest[leader]
     gap = f"{lead.estimate:.3g} a round (between {lead.lower:.3g} and {lead.upper:.3g})"
+    if shares:
+        gap += f", or {100 * lead.estimate:.3g} percentage points"
     if winner:
         rivals = lead.second if len(arms) == 2 else f"every other arm, and the next, {lead.second},"
         return f"{winner} wins: it beats {rivals} by {gap}."

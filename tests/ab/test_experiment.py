@@ -73,6 +73,7 @@ def test_groups_can_disagree_with_the_whole():
     verdict = after(pinned(2), [worth(north=[0.9, 0.5], south=[0.1, 0.4], west=[0.6, 0.6])] * 60)
     assert verdict.winner == "b"
     assert verdict.text.startswith("b wins: it beats a by 0.3 a round (between 0.")
+    assert verdict.text.endswith("), or 30 percentage points.")
     assert [finding.winner for finding in verdict.groups.values()] == ["a", "b", None]
     assert verdict.groups["west"].text == "No winner yet: a and b are level."
 
