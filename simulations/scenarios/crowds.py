@@ -77,7 +77,7 @@ class _Shifting(_Timed):
 
 class Drifting(_Shifting):
     name = "drifting"
-    story = "The items' talents wander, and keep 1/e of their past after one period."
+    story = "Each item's chances of reaching the groups drift, with a memory of about one period."
 
     def _course(self, rng: np.random.Generator) -> Iterator[FloatArray]:
         talents, kept = self._talents(rng), math.exp(-1 / self.period)
@@ -88,7 +88,7 @@ class Drifting(_Shifting):
 
 class Abrupt(_Shifting):
     name = "abrupt"
-    story = "After each period, all talents are drawn anew."
+    story = "After each period, every item's chances of reaching each group are drawn anew."
 
     def _course(self, rng: np.random.Generator) -> Iterator[FloatArray]:
         while True:
@@ -97,7 +97,7 @@ class Abrupt(_Shifting):
 
 class Periodic(_Shifting):
     name = "periodic"
-    story = "Each talent follows a sine wave with its own phase, and repeats after one period."
+    story = "Each item's chance of reaching a group rises and falls, and repeats after one period."
 
     def _course(self, rng: np.random.Generator) -> Iterator[FloatArray]:
         first, second = self._talents(rng), self._talents(rng)
