@@ -48,6 +48,14 @@ def test_rules_and_redraws():
     assert "Excluded: bo" in said and "Pinned: cy" in said and "): cy" in said
 
 
+def test_costs_are_dropped_by_a_uniform_constraint_and_not_by_a_number(tmp_path):
+    (tmp_path / "costs.csv").write_text("item,cost\nann,1\nbo,2\ncy,2\n")
+    (tmp_path / "count.json").write_text('{"kind": "uniform", "budget": 2}')
+    assert "knapsack" in campaign("rules", "--budget", 3, "--costs", "costs.csv")
+    assert "costs again" in run("campaign", "rules", "c.state", "--budget", 2).err
+    assert "Budget: 2 items" in campaign("rules", "--constraint", "count.json")
+
+
 def test_a_backup_undoes_a_round():
     campaign("export", "--format", "state", "--out", "backup")
     campaign("reveal", "week.csv", "--played", "cy")

@@ -184,6 +184,7 @@ def change_rules(
 ) -> None:
     """Change rules, all or none. They hold from the next picks, or from a redraw."""
     from online_robust.adapters.service.tables import listed_names
+    from online_robust.items import Items
 
     with compile_notice():
         opened, pinned = place.open(campaign), None
@@ -193,8 +194,11 @@ def change_rules(
             if unknown := dropped - items:
                 raise InputError(f"--unpin: unknown item {min(unknown)!r}")
             pinned = added.union(kept) - dropped
+        counted = None if budget == BudgetOptions() else budget.constraint_for
+        # Only a constraint that is spelled out may take the place of parts or costs.
+        spelled = None if budget.constraint is None else budget.constraint_for(Items(opened.items))
         opened.set_rules(
-            budget=None if budget == BudgetOptions() else budget.constraint_for,
+            budget=counted if spelled is None else spelled,
             pinned=pinned,
             cooldown=cooldown,
             sizes=sizes,
