@@ -53,7 +53,8 @@ class Point(NamedTuple):
 
     def beats(self, other: "Point") -> bool:
         """Whether it is as good for the worst group and for the reach, and better for one."""
-        return self.budget == other.budget and self._matches(other) and not other._matches(self)
+        rivals = self.budget == other.budget and self.result.items != other.result.items
+        return rivals and self._matches(other) and not other._matches(self)
 
     def _matches(self, other: "Point") -> bool:
         return reaches(self.worst, other.worst) and reaches(self.reach, other.reach)
@@ -112,9 +113,11 @@ class Frontier:
         found: list[Point] = []
         for budget in budgets:
             own = [self.point(budget, mix) for mix in (*mixes, None)]
-            most = max(point.reach for point in own)
+            # A set that comes twice is scored twice, and the noise between the two is no price.
+            reach = {point.result.items: point.reach for point in own}
+            most = max(reach.values())
             found += [
-                point._replace(price=1 - point.reach / most if most else 0.0) for point in own
+                p._replace(price=1 - reach[p.result.items] / most if most else 0.0) for p in own
             ]
         return found
 

@@ -68,6 +68,14 @@ def test_a_tradeoff_matches_brute_force():
     assert fair.price == pytest.approx(1 - fair.reach / most.reach)
 
 
+def test_one_set_has_no_price_against_itself_however_its_samples_fall(tmp_path):
+    (tmp_path / "star.csv").write_text("source,target\nhub,a\nhub,b\na,c\nb,c\n")
+    points = tradeoff(tmp_path / "star.csv", 1, model="ic", edge_probability=0.5).points
+    assert len({point.reach for point in points}) > 1
+    assert {(point.result.items, point.price) for point in points} == {(points[0].result.items, 0)}
+    assert not any(one.beats(other) for one in points for other in points)
+
+
 def test_evaluate_averages_a_log_and_counts_each_target_once(tmp_path):
     path = tmp_path / "log.csv"
     path.write_text(
