@@ -137,7 +137,7 @@ class Judge:
         """The overall finding, and each group's."""
         bounds, winners = self._bounds(np.arange(len(self.levels)))
         counts = self.comparison.sequences.counts.tolist()
-        found = []
+        found: list[Finding] = []
         for figures, winner, count in zip(np.hstack(bounds), winners, counts, strict=True):
             pairs = self._differences(figures)
             # A reported outcome, which comes first, has the user's own unit.
