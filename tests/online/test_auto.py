@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from online_robust import Auto, Engine, Modular, Round
+from online_robust import Auto, Coverage, Engine, Modular, Round
 from online_robust.items import Items
 from online_robust.online.auto import shares
 from online_robust.online.auto.forecast import Forecast
@@ -208,3 +208,24 @@ def test_an_explanation_goes_by_the_rounds_that_the_next_will_resemble():
     for revealed in rotation(3)[:60]:
         engine.update(revealed)
     assert engine.explain().reasons["0"].adds["g"] > 0.95
+
+
+def test_the_forecast_weighs_the_rounds_of_the_present_regime():
+    rng = np.random.default_rng(0)
+    regimes = np.repeat([0, 1, 2, 1, 0, 2, 0, 1, 2, 0], rng.integers(3, 12, 10))
+    vectors = rng.random((3, 500))[regimes] ** 8 * rng.random((len(regimes), 500)) ** 8
+    weights = weights_by_age(vectors)[::-1]
+    earlier = np.arange(len(regimes)) < np.flatnonzero(regimes != regimes[-1])[-1]
+    alike, others = (weights[earlier & kind] for kind in (regimes == 0, regimes != 0))
+    assert np.median(alike) > 2 * np.median(others)
+
+
+def test_the_model_counts_for_less_where_items_overlap():
+    def share_left(reach):
+        policy = Auto(4, 2)
+        for _ in range(5):
+            policy.update([Coverage(reach)])
+        return policy._searches.together / policy._searches.apart
+
+    assert share_left(np.eye(4)) == pytest.approx(1)
+    assert share_left(np.ones((4, 3))) == pytest.approx(0.5)

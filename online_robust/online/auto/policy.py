@@ -26,7 +26,7 @@ _FORGETTING = (1.0, 0.95, 0.7)
 MEMBERS = (*SEARCHES, "history", "softmin-1")
 _FIRST_MEMBERS = ("forecast", "recent", "guided", "history", "softmin-1")
 """Those of release 1.0, which did not store them, as far as the last that is still one."""
-_LEAST_CANDIDATES = 128
+_LEAST_CANDIDATES, _LEARNERS_PLACES = 128, 64
 _CANDIDATES_PER_PICK = 4
 
 
@@ -135,7 +135,7 @@ class Auto(Policy[AutoPlan]):
         count = max(_LEAST_CANDIDATES, _CANDIDATES_PER_PICK * picks)
         prices = prices_of(self.constraint)
         worth = self._searches.model.worth() * eligible / prices
-        rank = max(len(worth) - 1 - count // 2, 0)
+        rank = max(len(worth) - 1 - (count - _LEARNERS_PLACES), 0)
         sure = union([path.moved, np.flatnonzero(worth > np.partition(worth, rank)[rank])])
         # Noise moves many items, so leave room for a whole set of those that it passed over.
         count = max(count, len(sure) + picks)
