@@ -5,7 +5,6 @@ BIN := .venv/bin
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet "pip>=25.1"
 
 .venv/demo-installed: pyproject.toml | $(BIN)/python
 	@echo "Installing into .venv; this takes a minute."
@@ -13,6 +12,7 @@ $(BIN)/python:
 	touch $@
 
 .venv/test-installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -qq "pip>=25.1"
 	$(BIN)/python -m pip install -qq --editable ".[all]" --group test --group lint
 	touch $@
 

@@ -78,7 +78,8 @@ def summary_text(summary: Json, unavailable: Sequence[str]) -> list[str]:
 
 def _rules_text(summary: Json, unavailable: Sequence[str]) -> list[str]:
     kind, rank = summary["constraint"]["kind"], summary["constraint"]["rank"]
-    lines = [f"Budget: {rank:,} items" if kind == "uniform" else f"Budget: {kind}, up to {rank:,}"]
+    within = "" if kind == "uniform" else f"{kind}, up to "
+    lines = [f"Budget: {within}{rank:,} items"]
     if summary.get("pinned"):
         lines.append(f"Pinned: {_names(summary['pinned'])}")
     if summary.get("cooldown"):

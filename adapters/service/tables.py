@@ -22,7 +22,7 @@ from online_robust.adapters.files.log import (
 from online_robust.adapters.files.text.folders import Inputs, inputs_of
 from online_robust.adapters.files.text.source import File
 from online_robust.adapters.service.campaign import Campaign
-from online_robust.adapters.service.decoding import FILE_DIGEST, decode_body
+from online_robust.adapters.service.decoding import FILE_DIGEST, decode_body, round_fields
 from online_robust.adapters.service.history import History, is_date
 from online_robust.adapters.service.reading import checked_reading
 from online_robust.adapters.service.requests import Json
@@ -158,7 +158,7 @@ def _require_header(body: bytes, layout: Layout) -> None:
 
 def names_with(items: Collection[str], spec: Json) -> set[str]:
     """The items, and those that a round may bring."""
-    return items_in_round(spec).union(items)
+    return items_in_round(round_fields(spec)).union(items)
 
 
 def history_of_body(campaign: Campaign, body: bytes, details: Json) -> tuple[bytes, list[str]]:

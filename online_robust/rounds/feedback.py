@@ -69,7 +69,7 @@ def _other(revealed: Round) -> str:
     if revealed.unblended is not None:
         return "mix and vertices blend the groups"
     others = [kind for kind in revealed.kinds if kind not in ("coverage", "modular")]
-    return f"this one has a {others[0] if others else 'sampled'} function"
+    return f"this one has a function of the kind {others[0] if others else 'sampled'}"
 
 
 def _rows_of(revealed: Round, known: IntArray) -> Round:

@@ -39,6 +39,12 @@ def test_a_weekly_job_that_runs_twice():
     assert "Rounds played: 1," in campaign("status")
 
 
+def test_a_file_revealed_with_what_was_played_gets_no_warning(recwarn):
+    ran = run("campaign", "reveal", "c.state", "week.csv", "--played", "ann+cy")
+    assert "reached 2 in all" in ran.out
+    assert "not known" not in ran.out + ran.err and not recwarn.list
+
+
 def test_rules_and_redraws():
     assert "Redraw" in campaign("rules", "--exclude", "bo", "--pin", "ann+cy")
     assert campaign("redraw").strip().endswith("ann, cy")
