@@ -226,6 +226,17 @@ def test_it_recovers_when_the_best_item_fails_and_a_poor_one_rises():
         assert sum(decision.items == (best,) for decision in decisions[-50:]) > 40
 
 
+def test_a_good_item_whose_first_plays_fail_is_tried_again():
+    engine, rng, failures = engine_for(budget=1, items=NAMES[:4]), np.random.default_rng(0), [0, 0]
+
+    def reach(item):
+        if item == "p02":
+            return {"north": own(item, failures.pop() if failures else 14)}
+        return {"north": own(item, 9 + rng.integers(2))}
+
+    assert usual(play(engine, reach, 900, {"north": 40})[-50:]) == ("p02",)
+
+
 def test_state_stays_bounded_though_targets_and_groups_never_recur():
     engine, sizes = engine_for(budget=4, items=NAMES[:5]), []
     for number in range(600):

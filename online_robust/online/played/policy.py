@@ -22,6 +22,8 @@ from online_robust.rounds.round import Round
 from online_robust.state import State
 
 _LEAST_JUDGED = 16
+# Times √t.
+_LEAST_PLAYS = 1 / 8
 
 
 class PlayedAuto(Estimating):
@@ -69,6 +71,7 @@ class PlayedAuto(Estimating):
         A model can't tell how good the best of the untried are. Trying about √T of them is what
         suits a bandit with many arms (Berry et al. 1997). An item is unknown again once its results
         have faded, or trying out would end for good with a history or the first pass over them.
+        With none unknown, those of few plays get more, so that bad luck bars no item for ever.
         """
         pinned = self.rules.pinned
         count = int(rng.random() + (self._picks - len(pinned)) / math.sqrt(self._clock))
@@ -76,6 +79,9 @@ class PlayedAuto(Estimating):
             return NO_ITEMS
         faded = max(0, self._clock - self._model.horizon(self._clock))
         if not len(new := np.flatnonzero((self._last_seen <= faded) & self.eligible)):
+            plays = self._model.tallies.plays[:, :, -1].max(axis=1)
+            new = np.flatnonzero((plays < _LEAST_PLAYS * math.sqrt(self._clock)) & self.eligible)
+        if not len(new):
             return NO_ITEMS
         merits = np.einsum("ig,g->i", outlook.hopes[new], self._groups.weights)
         builder = self.constraint.start()

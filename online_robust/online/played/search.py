@@ -54,6 +54,8 @@ class Search:
         while True:
             start = policy.constraint.start().fill(fixed) if len(fixed) else NO_ITEMS
             chosen = self._grown(expected, rows, np.full(len(self._weights), risk), earlier, start)
+            if policy.set_count == 1 and not len(forced):
+                chosen = self._or_last(chosen, expected, softness, risk)
             sets.append(
                 chosen if len(chosen) == policy.constraint.rank else self._filled(chosen, earlier)
             )
@@ -61,6 +63,20 @@ class Search:
                 return sets
             earlier = union(sets)
             fixed = fixed[~np.isin(fixed, earlier)]
+
+    def _or_last(self, found: IntArray, expected: Stack, softness: float, risk: float) -> IntArray:
+        """The last round's set if it is better, or a local optimum could cost for ever."""
+        policy = self._policy
+        last = np.flatnonzero(policy.rules.last_played == (policy.rounds or -1))
+        if np.array_equal(last, found) or not policy.eligible[last].all():
+            return found
+        old, new = (
+            (self._weights * np.log1p(-risk * np.exp(-expected.values(each) / softness))).sum()
+            for each in (last, found)
+        )
+        if old <= new or not set(policy.rules.pinned.tolist()) <= set(last.tolist()):
+            return found
+        return last if policy.constraint.is_feasible(last) else found
 
     def _grown(
         self, expected: Stack, rows: Rows, risks: FloatArray, earlier: IntArray, start: IntArray

@@ -10,6 +10,7 @@ from online_robust.objectives.coverage_kernels import Targets
 
 Rows = tuple[IntArray, Targets, FloatArray, IntArray, FloatArray, float]
 """A stack's starts, targets and chances; each target's group; the groups' weights; 1 / softness."""
+_MOST_SWEEPS = 3
 
 
 @kernel
@@ -93,7 +94,7 @@ def within_quotas(
     part_of: IntArray,
     room: IntArray,
 ) -> IntArray:
-    """Greedy, and then one sweep in which each pick may yield to another of its part."""
+    """Greedy, and then sweeps in which each pick may yield to another of its part."""
     free, costs = bounds > 0, np.ones(len(bounds))
     weights, sharpness, groups = rows[4], rows[5], len(risks)
     chosen, count = np.empty(len(bounds), np.int64), 0
@@ -104,16 +105,12 @@ def within_quotas(
             alone[row, rows[3][rows[1][entry]]] += left[rows[1][entry]] * rows[2][entry]
         for group in range(groups):
             alone[row, group] = 1 - math.exp(-sharpness * alone[row, group])
-    for step in range(2 * len(bounds)):
-        leaving = -1
-        if step >= len(bounds):
-            if step - len(bounds) >= count - 1:
-                break
-            leaving = chosen[step - len(bounds)]
+    turn, settled, growing = 0, 1, True
+    while growing or (settled < count and turn < _MOST_SWEEPS * count):
+        leaving = -1 if growing else chosen[turn % count]
+        if not growing:
             move(rows, left, risks, leaving, False)
             free[leaving], room[part_of[leaving]] = True, room[part_of[leaving]] + 1
-        elif step > count:
-            continue
         for group in range(groups):
             slopes[group] = weights[group] * risks[group] / (1 - risks[group])
         for row in range(len(bounds)):
@@ -121,12 +118,17 @@ def within_quotas(
             if free[row] and room[part_of[row]] > 0:
                 for group in range(groups):
                     bound += slopes[group] * alone[row, group]
-            bounds[row] = bound if leaving >= 0 else min(bound, bounds[row])
+            bounds[row] = min(bound, bounds[row]) if growing else bound
         best = best_row(rows, left, risks, bounds, costs)
+        if growing and best < 0:
+            growing = False
+            continue
         best = leaving if best < 0 else best
-        if best >= 0:
-            move(rows, left, risks, best, True)
-            free[best], room[part_of[best]] = False, room[part_of[best]] - 1
-            chosen[step if leaving < 0 else step - len(bounds)] = best
-            count += leaving < 0
+        move(rows, left, risks, best, True)
+        free[best], room[part_of[best]] = False, room[part_of[best]] - 1
+        if growing:
+            chosen[count], count = best, count + 1
+        else:
+            chosen[turn % count], turn = best, turn + 1
+            settled = settled + 1 if best == leaving else 1
     return chosen[:count]
