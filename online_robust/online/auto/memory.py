@@ -23,7 +23,7 @@ def work(revealed: Round) -> int:
     """What a search over this round costs, counted in coverage entries."""
     if revealed.stack is None:
         return 200_000 + 100 * len(revealed) * len(revealed.support)
-    return 1000 + len(revealed.stack.targets) * (4 if len(revealed.stack.chances) else 1)
+    return 500 + len(revealed.stack.targets) * (4 if len(revealed.stack.chances) else 1)
 
 
 def sketch_of(revealed: Round, alone: FloatArray | None = None) -> Float32Array:

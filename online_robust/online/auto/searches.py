@@ -1,12 +1,11 @@
 """The members of `auto` that search past rounds for a good set. All of them are heuristics."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from online_robust.arrays import BoolArray, FloatArray, IntArray
-from online_robust.constraints.base import Constraint
+from online_robust.constraints.base import Constraint, Matroid
 from online_robust.items import Items
 from online_robust.jit import kernel
 from online_robust.online.auto.forecast import Forecast
@@ -36,9 +35,9 @@ SEARCHES = {
 _SOFTNESS = 0.7
 # In units of `memory.work`: what the forecast may search, unless the latest rounds alone are more.
 # A large set costs more to find and varies less, so past `_SMALL_SET` picks it gets fewer rounds.
-_FORECAST_WORK, _LEAST_WORK = 150_000, 75_000
+_FORECAST_WORK, _LEAST_WORK = 150_000, 40_000
 _SMALL_SET = 8
-# Past this many picks, local search over all the forecast's rounds gains too little for its time.
+# Past this many picks, local search gains too little for its time, unless costs mislead greedy.
 _SWEPT_SET = 16
 # The forecast leaves out its lightest rounds, up to this share of its weight.
 _NEGLIGIBLE = 0.02
@@ -78,13 +77,14 @@ class Searches:
         estimate = self.model.predict(candidates, window.means(weights))
         # The model is blind to overlap, so it counts only for the share that overlap leaves.
         values = estimate.values * min(self.together / self.apart, 1.0)
+        priced = not isinstance(constraint, Matroid)
         proposals = [
             window.best(
                 weights if search.latest is None else search.latest,
                 _SOFTNESS * self.level,
                 constraint,
                 set_count,
-                sweeps=int(search.latest is not None or picks <= _SWEPT_SET),
+                sweeps=int(picks <= _SWEPT_SET or (search.latest is not None and priced)),
                 pinned=pinned,
                 further=values * search.trust,
             )
@@ -114,7 +114,7 @@ class Searches:
         memory = self.memory
         weights = self.forecast.weights(memory)
         order = np.argsort(-weights, kind="stable")
-        allowance = max(_LEAST_WORK, _FORECAST_WORK * math.sqrt(min(1, _SMALL_SET / picks)))
+        allowance = max(_LEAST_WORK, _FORECAST_WORK * min(1, _SMALL_SET / picks))
         limits = _LATEST, int(allowance), _NEGLIGIBLE
         slots, weights = _affordable(weights, order, memory.works, memory.seen, *limits)
         return [memory.rounds[slot] for slot in slots.tolist()], weights

@@ -119,14 +119,10 @@ def lay_out(places: IntArray, candidates: IntArray, reach: Reach, gains: Float32
                     gains[reach.cell_of[target], candidate] += chance * reach.weights[target]
                 else:
                     reach.bits[target, word] |= bit
+                    gains[reach.cell_of[target], candidate] += reach.weights[target]
         reach.spans[index, -1] = count
         first_target += group_starts[-1]
         first_cell += len(group_starts) - 1
-    if len(reach.chances) == 0:
-        everyone = np.empty(first_target, np.uint32)
-        for at in range(first_target):
-            everyone[at] = at
-        _offer(reach, everyone, 1.0, gains, np.empty(first_cell))
 
 
 @kernel
