@@ -63,6 +63,8 @@ def main():
     given = parser.parse_args()
     if "ONLINE_ROBUST_DATA" not in os.environ:
         sys.exit("set ONLINE_ROBUST_DATA to the public data folder; see docs/data.md")
+    # pip compiles an install's bytecode, and a checkout must be allowed to keep its own.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     print("case         run     wall s  CPU s  × wall   × CPU   hindsight")
     program = given.other / "bin" / "online-robust"
     no_wider = [measure(name, program, given.repeats) for name in given.case or CASES]
