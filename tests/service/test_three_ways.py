@@ -52,11 +52,11 @@ def test_generated_weeks(start, tmp_path):
     assert_three_ways_agree(referrals(10), 3, 6, reading, HEADER, tmp_path, start())
 
 
-def test_the_first_70_rounds_of_college(start, tmp_path, data):
+def test_all_of_college(start, tmp_path, data):
     with gzip.open(data / "streams" / "college.csv.gz", "rt") as file:
         header, *rows = csv.reader(file)
     rounds = [list(own) for _, own in groupby(rows, lambda row: row[0])]
-    assert_three_ways_agree(rounds[:70], 30, 10, {}, header, tmp_path, start())
+    assert_three_ways_agree(rounds, 30, 10, {}, header, tmp_path, start())
 
 
 @pytest.mark.parametrize("way", ["http", "kafka"])
