@@ -226,15 +226,15 @@ def test_it_recovers_when_the_best_item_fails_and_a_poor_one_rises():
         assert sum(decision.items == (best,) for decision in decisions[-50:]) > 40
 
 
-def test_a_good_item_whose_first_plays_fail_is_tried_again():
-    engine, rng, failures = engine_for(budget=1, items=NAMES[:4]), np.random.default_rng(0), [0, 0]
+def test_every_item_keeps_being_tried_though_ever_less_often():
+    engine, rng = engine_for(budget=1, items=NAMES[:8]), np.random.default_rng(0)
 
     def reach(item):
-        if item == "p02":
-            return {"north": own(item, failures.pop() if failures else 14)}
-        return {"north": own(item, 9 + rng.integers(2))}
+        return {"north": own(item, rng.binomial(40, 0.6 if item == "p02" else 0.03))}
 
-    assert usual(play(engine, reach, 900, {"north": 40})[-50:]) == ("p02",)
+    picks = [decision.items[0] for decision in play(engine, reach, 900, {"north": 40})]
+    assert set(picks[200:]) == set(NAMES[:8])
+    assert picks[200:].count("p02") > 0.95 * 700
 
 
 def test_state_stays_bounded_though_targets_and_groups_never_recur():
