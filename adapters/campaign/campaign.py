@@ -212,10 +212,11 @@ class Campaign:
         if budget is not None:
             items = Items(dict.fromkeys([*self.items, *asked["items"]]))
             asked["budget"] = inputs.budget_json(budget_for(items, budget), items)
-        answer = self._storage.apply("items", inputs.encoded(asked))
-        for warning in answer.get("warnings", ()):
-            # A service's answer also has the summary's own warnings.
-            if warning not in self.summary["warnings"]:
+        told = self._storage.apply("items", inputs.encoded(asked)).get("warnings", ())
+        # A service's answer also has the summary's own warnings.
+        standing = self.summary["warnings"] if told else ()
+        for warning in told:
+            if warning not in standing:
                 warn(warning, stacklevel=2)
 
     @property

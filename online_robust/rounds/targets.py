@@ -1,6 +1,7 @@
 """Who the targets of a coverage round are, and how many of them a set reaches."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 from zlib import crc32
 
@@ -11,6 +12,12 @@ from online_robust.jit import kernel
 from online_robust.objectives.coverage import Coverage
 from online_robust.objectives.coverage_kernels import Targets
 from online_robust.objectives.stack import Stack, row_of
+
+
+@lru_cache(maxsize=16)
+def group_codes(names: tuple[str, ...]) -> IntArray:
+    """A number for each group that is the same in every round, whichever others it has."""
+    return np.array([crc32(name.encode(errors="replace")) for name in names], np.int64)
 
 
 class Audience(NamedTuple):
@@ -29,8 +36,8 @@ class Audience(NamedTuple):
         cls, groups: Sequence[str], weights: FloatArray, columns: Sequence[IntArray]
     ) -> "Audience":
         """No two groups share a code, so events that are named after codes keep them apart."""
-        marks = np.array([crc32(group.encode(errors="replace")) for group in groups], np.int64)
-        return cls(weights, marks.repeat(list(map(len, columns))) << 31 | np.concatenate(columns))
+        marks = group_codes(tuple(groups)).repeat(list(map(len, columns)))
+        return cls(weights, marks << 31 | np.concatenate(columns))
 
     @classmethod
     def joining(cls, groups: Sequence[str], parts: Sequence[Coverage]) -> "Audience":
@@ -38,11 +45,11 @@ class Audience(NamedTuple):
         if all(part.target_names is None for part in parts):
             return cls.unnamed(groups, weights, [part.kept_targets for part in parts])
         listed = []
-        for at, (group, part) in enumerate(zip(groups, parts, strict=True)):
+        for at, (code, part) in enumerate(zip(group_codes(tuple(groups)), parts, strict=True)):
             own = _named(part.target_names, part.kept_targets, f"#{at}:")
             if part.kind == "modular" and part.target_names is not None:
                 # What an item gives two groups adds up, so each has a target of its own.
-                mark = f"#{crc32(group.encode(errors='replace'))}:"
+                mark = f"#{code}:"
                 own = [mark + item for item in own]
             listed += own
         index = {name: code for code, name in enumerate(dict.fromkeys(listed))}

@@ -52,7 +52,8 @@ class Auto(Policy[AutoPlan]):
 
     - `forecast`: greedy on past rounds, weighted by how well such rounds foretold the next, and
       on a regression's estimate of what each item will be worth to each group.
-    - `recent`: greedy and local search on the last three rounds, and on the same estimate.
+    - `recent`: greedy on the last three rounds and the same estimate. Both improve small sets by
+      local search.
     - `history`: greedy and local search on a bounded, uniform sample of all rounds.
     - `softmin-1`: OnlineSoftMin with balanced rounding.
 

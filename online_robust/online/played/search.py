@@ -16,7 +16,7 @@ _LARGEST_EXPONENT = 500
 
 
 class Search:
-    """Makes Σ `weights[g]` exp(-value of g / softness) small, which raises the soft minimum.
+    """Makes -Σ `weights[g]` ln(1 - risk exp(-value of g / softness)) small: a soft minimum.
 
     It looks among the `candidates`: the pins, and the items with the best `means`, in all and for
     each group. `shakes` are factors near 1 that break ties, and 0 for items that are barred.
@@ -64,6 +64,9 @@ class Search:
             earlier = union(sets)
             fixed = fixed[~np.isin(fixed, earlier)]
 
+    def _loss(self, risks: FloatArray) -> float:
+        return -float((self._weights * np.log1p(-risks)).sum())
+
     def _or_last(self, found: IntArray, expected: Stack, softness: float, risk: float) -> IntArray:
         """The last round's set if it is better, or a local optimum could cost for ever."""
         policy = self._policy
@@ -71,10 +74,9 @@ class Search:
         if np.array_equal(last, found) or not policy.eligible[last].all():
             return found
         old, new = (
-            (self._weights * np.log1p(-risk * np.exp(-expected.values(each) / softness))).sum()
-            for each in (last, found)
+            self._loss(risk * np.exp(-expected.values(each) / softness)) for each in (last, found)
         )
-        if old <= new or not set(policy.rules.pinned.tolist()) <= set(last.tolist()):
+        if old >= new or not set(policy.rules.pinned.tolist()) <= set(last.tolist()):
             return found
         return last if policy.constraint.is_feasible(last) else found
 
@@ -122,7 +124,7 @@ class Search:
             else:
                 bounds[~builder.fits(support)] = -1
             bounds[row] = -1
-        return -float((self._weights * np.log1p(-risks)).sum()), as_set(builder.chosen)
+        return self._loss(risks), as_set(builder.chosen)
 
     def _filled(self, chosen: IntArray, earlier: IntArray) -> IntArray:
         """Any room that the candidates leave goes to other items, by merit."""

@@ -1,8 +1,5 @@
 """What the learners need to know of a round's groups: which can be reached, and by whom."""
 
-import zlib
-from functools import lru_cache
-
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
@@ -27,12 +24,6 @@ def within_reach(revealed: Round) -> Round:
     bounds = np.append(stack.group_starts[live], stack.group_starts[-1])
     bounds[0] = 0
     return revealed.replaced(stack=stack._replace(group_starts=bounds), **shared)
-
-
-@lru_cache(maxsize=16)
-def group_codes(names: tuple[str, ...]) -> IntArray:
-    """A number for each group that is the same in every round, whichever others it has."""
-    return np.array([zlib.crc32(name.encode(errors="replace")) for name in names], np.int64)
 
 
 def values_alone(revealed: Round, items: IntArray) -> FloatArray:

@@ -9,9 +9,10 @@ from online_robust.jit import kernel
 from online_robust.objectives.coverage_kernels import Targets
 from online_robust.objectives.stack import row_of
 from online_robust.online.softmin.balanced import balanced_draws
-from online_robust.online.softmin.groups import group_codes, values_alone
+from online_robust.online.softmin.groups import values_alone
 from online_robust.online.softmin.rounding import chances_of, swap_round
 from online_robust.rounds.round import Round
+from online_robust.rounds.targets import group_codes
 from online_robust.state import State
 
 ROUNDINGS = ("balanced", "best", "swap")
