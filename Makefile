@@ -26,4 +26,5 @@ test: .venv/test-installed
 lint: .venv/test-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	.ci/check-source
+	$(BIN)/mypy
+	$(BIN)/lint-imports

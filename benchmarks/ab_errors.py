@@ -16,12 +16,12 @@ from pathlib import Path
 
 import numpy as np
 
-from online_robust.adapters.files.log import open_log
+from online_robust.adapters.readers.log import open_log
+from online_robust.experiments.sequences import Comparison
+from online_robust.experiments.sign_test import wins_more
 from online_robust.objectives.coverage import Coverage
 from online_robust.online.catalog import DEFAULT_POLICY, make_policy
 from online_robust.rounds.round import Round
-from online_robust.simulations.ab.comparison import Comparison
-from online_robust.simulations.ab.sign_test import wins_more
 
 LEVEL = 0.05
 

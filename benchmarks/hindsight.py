@@ -12,9 +12,9 @@ from pathlib import Path
 from statistics import fmean
 from time import process_time
 
-from online_robust.adapters.cli.budget_options import BudgetOptions
-from online_robust.adapters.files.log import open_log
-from online_robust.regret.hindsight import hindsight_interval
+from online_robust.accounting.hindsight import hindsight_interval
+from online_robust.adapters.cli.policy_options import BudgetOptions
+from online_robust.adapters.readers.log import open_log
 
 # Budget, file of parts, and the reference's lower and upper end.
 STREAMS = {

@@ -15,13 +15,13 @@ import numpy as np
 import streams
 
 from online_robust import Auto, Round, SoftMin
-from online_robust.adapters.files.log import open_log
+from online_robust.adapters.readers.log import open_log
 from online_robust.constraints.kinds import as_constraint
-from online_robust.online.auto.stack_table import StackTable
 from online_robust.online.auto.window import Window
+from online_robust.online.auto.window_kernels import StackTable
 from online_robust.online.catalog import make_policy
 from online_robust.online.played.policy import PlayedAuto
-from online_robust.online.records import Choice
+from online_robust.online.policy import Choice
 
 DESIGNED_ON = {
     "hospital": 4,

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from online_robust.adapters.files.log import open_log
+from online_robust.adapters.readers.log import open_log
 from online_robust.engine import Engine
 from online_robust.online.catalog import DEFAULT_POLICY, make_policy
 

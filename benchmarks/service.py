@@ -28,7 +28,7 @@ import psutil
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from online_robust.adapters.files.log import open_log
+from online_robust.adapters.readers.log import open_log
 from online_robust.engine import Engine
 from online_robust.online.catalog import DEFAULT_POLICY, make_policy
 from online_robust.rounds.round_json import round_from_json, round_to_json

@@ -13,9 +13,9 @@ import numpy as np
 from streams import facebook, load
 
 from online_robust import Auto, Coverage, Knapsack, Laminar, Round, SoftMin
+from online_robust.compiling.simd import WIDTH, aligned_zeros
 from online_robust.objectives.coverage import CERTAIN
-from online_robust.online.simd import WIDTH, aligned_zeros
-from online_robust.online.softmin import gradient_kernels, gradients
+from online_robust.online.softmin import gradients
 
 BUDGET, STEPS, ROUNDS, TURN = 20, 32, 400, 20
 
@@ -95,7 +95,7 @@ def bandwidth(stack):
     gains = aligned_zeros(len(stack.support), WIDTH, np.float32)
     points = np.empty(0, np.int64), np.empty((0, WIDTH), np.float32), 0
     taken = best_time(
-        lambda: gradient_kernels.sum_prices(*stack[:4], *points, prices, gains, 0, len(gains))
+        lambda: gradients.sum_prices(*stack[:4], *points, prices, gains, 0, len(gains))
     )
     moved = len(stack.targets) * (4 * WIDTH + 4) + gains.nbytes
     in_cache = 2 * prices.nbytes / best_time(lambda: np.copyto(gains, prices))

@@ -9,8 +9,8 @@ import polars as pl
 from scipy import sparse
 
 from online_robust import Coverage, Round
-from online_robust.adapters.cli.budget_options import BudgetOptions
-from online_robust.adapters.files.log import Layout, open_log
+from online_robust.adapters.cli.policy_options import BudgetOptions
+from online_robust.adapters.readers.log import Layout, open_log
 
 BUDGETS = {"hospital": 4, "primary-school": 10, "flights": 30, "karate": 4, "epinions": 5}
 LATER_BUDGETS = {"college": 10, "taxis": 10, "air": 2, "bikes": 5, "ci-tests": 100}

@@ -1,15 +1,17 @@
+from .accounting.figures import Outcome, Standing
+from .accounting.hindsight import Hindsight, hindsight_interval
 from .adapters.campaign.campaign import Campaign
 from .adapters.campaign.remote import ServiceError
 from .adapters.campaign.results import Picks, RoundResult
-from .adapters.files.layout import Upload
-from .adapters.files.log import Layout, Log, open_log
-from .adapters.files.reading import Reading
-from .adapters.running.ab import ABTest, ab
-from .adapters.running.replay import replay
-from .adapters.running.replay_result import ReplayResult
-from .adapters.running.simulate import SimulationResult, simulate
-from .adapters.running.tradeoff import Tradeoff, tradeoff
+from .adapters.readers.layout import Upload
+from .adapters.readers.log import Layout, Log, open_log
+from .adapters.readers.reading import Reading
 from .adapters.service.errors import ConflictError
+from .adapters.workflows.ab import ABTest, ab
+from .adapters.workflows.replay import replay
+from .adapters.workflows.replay_result import ReplayResult
+from .adapters.workflows.simulate import SimulationResult, simulate
+from .adapters.workflows.tradeoff import Tradeoff, tradeoff
 from .conformance.constraints import check_constraint
 from .conformance.objectives import check_objective
 from .conformance.policies import check_policy
@@ -25,12 +27,15 @@ from .constraints.transversal import Transversal
 from .constraints.violation import Violation, violation_ratio
 from .engine import Engine
 from .errors import InputError, StateError, TooLargeError, UnknownItemError
+from .experiments.design import ExperimentDesign
+from .experiments.experiment import Experiment
+from .experiments.trial import Assignment, Trial
+from .experiments.verdict import ArmRecord, Difference, Finding, RoundsWon, Verdict
 from .items import Items
 from .objectives.base import Extension, Objective, Tracker
-from .objectives.concave import ConcaveOverModular
+from .objectives.concave import BudgetAdditive, ClusteredDiscounts, ConcaveOverModular
 from .objectives.coverage import Coverage
 from .objectives.custom import Custom
-from .objectives.discounts import BudgetAdditive, ClusteredDiscounts
 from .objectives.dominating import DominatingSet
 from .objectives.exemplar import ExemplarClustering
 from .objectives.facility import FacilityLocation
@@ -38,9 +43,8 @@ from .objectives.influence.network import Network
 from .objectives.influence.spread import Influence, influence_by_group
 from .objectives.log_determinant import LogDeterminant
 from .objectives.modular import Modular
-from .objectives.restricted import Conditioned, Removed
 from .objectives.sum import Sum
-from .objectives.truncated import Truncated
+from .objectives.wrappers import Conditioned, Removed, Truncated
 from .offline.cover.solve import cover
 from .offline.cover.within_budget import meet_thresholds
 from .offline.deletion.adversary import Removal, worst_removal
@@ -53,49 +57,34 @@ from .offline.maximin.lottery import lottery
 from .offline.maximin.solve import maximin
 from .offline.maximize import maximize
 from .offline.milp.cheapest_cover import exact_cover
-from .offline.minimax.blocks.curvature import curvature
-from .offline.minimax.blocks.ellipsoid import Ellipsoid, ellipsoidal_approximation
-from .offline.minimax.blocks.lovasz import lovasz_extension
-from .offline.minimax.blocks.upper_bounds import UpperBound, modular_upper_bounds
-from .offline.minimax.covering.knapsacks import maximin_knapsacks
+from .offline.minimax.bounds import UpperBound, curvature, lovasz_extension, modular_upper_bounds
 from .offline.minimax.covering.scsc import robust_scsc
-from .offline.minimax.covering.scsk import robust_scsk
-from .offline.minimax.structures.at_least import AtLeast
-from .offline.minimax.structures.base import Structure
+from .offline.minimax.covering.scsk import maximin_knapsacks, robust_scsk
+from .offline.minimax.ellipsoid import Ellipsoid, ellipsoidal_approximation
+from .offline.minimax.structures.base import AtLeast, Structure
+from .offline.minimax.structures.connections import SpanningTree, StCut, StPath
 from .offline.minimax.structures.covers import EdgeCover, VertexCover
 from .offline.minimax.structures.matching import PerfectMatching
-from .offline.minimax.structures.spanning_tree import SpanningTree
-from .offline.minimax.structures.terminals import StCut, StPath
 from .offline.minimax.submin import minimax
 from .offline.result import Result, Status
 from .online.auto.policy import Auto
 from .online.baselines.bandits import EpsilonGreedy, UpperConfidence
-from .online.baselines.fixed_set import FixedSet
 from .online.baselines.gradient_ascent import GradientAscent
 from .online.baselines.greedy import RecentGreedy
 from .online.baselines.mean import GroupMean
 from .online.baselines.online_greedy import OnlineGreedy
-from .online.baselines.random_set import RandomSet
-from .online.baselines.top_degree import TopDegree
+from .online.baselines.simple import FixedSet, RandomSet, TopDegree
 from .online.catalog import make_policy
 from .online.explanation import Explanation, Reason
-from .online.named_round import NamedRound
-from .online.own import Allowed, OwnPolicy
-from .online.policy import Policy
+from .online.own import Allowed, NamedRound, OwnPolicy
+from .online.policy import Decision, Policy
 from .online.posted import PostedPicks
-from .online.records import Decision
 from .online.softmin.policy import PaperSoftMin, SoftMin
 from .progress import Progress
-from .regret.figures import Outcome, Standing
-from .regret.hindsight import Hindsight, hindsight_interval
 from .rounds.criteria import mix_with_average, over_polytope
 from .rounds.means import mean_round
 from .rounds.round import Round
-from .simulations.ab.design import ExperimentDesign
-from .simulations.ab.experiment import Experiment
-from .simulations.ab.trial import Assignment, Trial
-from .simulations.ab.verdict import ArmRecord, Difference, Finding, RoundsWon, Verdict
-from .simulations.scenarios.check import check_scenario
+from .simulations.scenarios.own import check_scenario
 
 __version__: str
 

@@ -6,16 +6,15 @@ from typing import Self
 
 import numpy as np
 
+from online_robust.accounting.ceiling import tangents_at
+from online_robust.accounting.figures import Outcome, Standing, StoredLine
+from online_robust.accounting.ledger import Ledger
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.kinds import Budget
 from online_robust.errors import StateError
 from online_robust.online.catalog import restored_policy
 from online_robust.online.explanation import Explanation, explain
-from online_robust.online.policy import Policy
-from online_robust.online.records import Decision
-from online_robust.regret.ceiling import tangents_at
-from online_robust.regret.figures import Outcome, Standing, StoredLine
-from online_robust.regret.ledger import Ledger
+from online_robust.online.policy import Decision, Policy
 from online_robust.rounds.feedback import as_seen, new_groups, unused_rows
 from online_robust.rounds.latest import Latest
 from online_robust.rounds.round import Round

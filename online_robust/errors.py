@@ -1,6 +1,11 @@
 """The errors that this package raises on purpose."""
 
 
+def require(holds: object, name: str, witness: str) -> None:
+    if not holds:
+        raise AssertionError(f"{name}: {witness}")
+
+
 class InputError(ValueError):
     """Input that can't be used. The message names the cause; nothing was changed."""
 

@@ -23,5 +23,5 @@ def wide_plots_only():
     """Leaves out each plot's copy for phones, which takes most of a report's time."""
     from matplotlib.figure import Figure
 
-    with patch("online_robust.adapters.report.plots.narrowed", lambda _: Figure()):
+    with patch("online_robust.adapters.reports.plots.narrowed", lambda _: Figure()):
         yield

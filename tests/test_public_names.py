@@ -6,10 +6,12 @@ from enum import Enum
 from pathlib import Path
 from unittest.mock import Mock
 
+import pytest
+
 import online_robust
 from online_robust.adapters.cli.main import command_line
-from online_robust.adapters.http import pages
-from online_robust.adapters.http.app import make_app
+from online_robust.adapters.service.http import pages
+from online_robust.adapters.service.http.app import make_app
 
 LISTING = Path(__file__).with_name("public_names.txt")
 PAGE = (Path(__file__).parent.parent / "docs" / "api.md").read_text(encoding="utf-8")
@@ -105,8 +107,9 @@ def is_extended_by(old, new):
     return name == other and kept and optional and bare[0] == bare[1][: len(bare[0])]
 
 
-def test_whatever_was_public_in_the_first_release_still_is():
-    first = LISTING.parent / "upgrades" / "format-1" / "public_names.txt"
+@pytest.mark.parametrize("release", ["format-1", "format-2"])
+def test_whatever_was_public_in_a_release_still_is(release):
+    listed = LISTING.parent / "upgrades" / release / "public_names.txt"
     now = public_lines()
-    for old in first.read_text(encoding="utf-8").splitlines():
+    for old in listed.read_text(encoding="utf-8").splitlines():
         assert any(is_extended_by(old, new) for new in now), old

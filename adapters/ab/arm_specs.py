@@ -12,10 +12,10 @@ from online_robust.adapters.option_text import option_value, split_policy
 from online_robust.adapters.own_code import is_own_code, split_own_code
 from online_robust.engine import Engine
 from online_robust.errors import InputError
+from online_robust.experiments.arms import running_engine
 from online_robust.online.catalog import POLICIES
 from online_robust.online.own import is_own_policy
 from online_robust.online.policy import Policy
-from online_robust.simulations.ab.arms import running_engine
 from online_robust.validation import located, number
 
 Arms: TypeAlias = Sequence[object] | Mapping[str, object]

@@ -5,17 +5,17 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from online_robust.adapters.ab.arm_specs import ArmSpec
-from online_robust.adapters.files.layout import Layout
-from online_robust.adapters.files.rounds.base import Log
 from online_robust.adapters.own_code import own_policy
+from online_robust.adapters.readers.layout import Layout
+from online_robust.adapters.readers.rounds.base import Log
 from online_robust.constraints.base import Constraint
 from online_robust.engine import Engine
 from online_robust.errors import InputError
+from online_robust.experiments.arms import copy_rules
 from online_robust.items import Items
 from online_robust.online.catalog import make_policy, policy_options
 from online_robust.online.own import OwnPolicy, policy_made_by
 from online_robust.online.policy import Policy
-from online_robust.simulations.ab.arms import copy_rules
 from online_robust.validation import located
 
 if TYPE_CHECKING:

@@ -9,16 +9,16 @@ import numpy as np
 import polars as pl
 
 from online_robust.adapters.ab.picks_table import read_picks
-from online_robust.adapters.files.cells.formats import open_sheet
-from online_robust.adapters.files.cells.table import Table
-from online_robust.adapters.files.layout import Layout
-from online_robust.adapters.files.rounds.base import Log
-from online_robust.adapters.files.rounds.times import read_timeline
+from online_robust.adapters.readers.cells.formats import open_sheet
+from online_robust.adapters.readers.cells.table import Table
+from online_robust.adapters.readers.layout import Layout
+from online_robust.adapters.readers.rounds.base import Log
+from online_robust.adapters.readers.rounds.times import read_timeline
 from online_robust.constraints.base import Constraint
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import gathering_notices, some_of
-from online_robust.online.named_round import NamedRound
+from online_robust.online.own import NamedRound
 
 
 class PastPicks:

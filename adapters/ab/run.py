@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
 
-from online_robust.adapters.files.rounds.base import Log
+from online_robust.adapters.readers.rounds.base import Log
 from online_robust.errors import InputError
+from online_robust.experiments.experiment import Experiment
 from online_robust.progress import Progress
 from online_robust.rounds.round import Round
-from online_robust.simulations.ab.experiment import Experiment
 from online_robust.simulations.replay.completeness import Completeness, as_logged, partial_history
 from online_robust.validation import located
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from online_robust.adapters.printing import wrapped
-from online_robust.simulations.ab.verdict import Verdict
+from online_robust.experiments.verdict import Verdict
 
 _MOST_GROUPS, _MOST_PAIRS = 12, 6
 

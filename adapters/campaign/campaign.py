@@ -11,13 +11,13 @@ from online_robust.adapters.campaign.repeats import file_digest, reveal_once
 from online_robust.adapters.campaign.results import Picks, RoundResult
 from online_robust.adapters.campaign.storage import StatePath, storage_for
 from online_robust.adapters.campaign.wording import one_line
-from online_robust.adapters.files.layout import Layout
-from online_robust.adapters.report.decision_rows import Columns, decisions_csv
-from online_robust.adapters.report.frames import frame, library_for
-from online_robust.adapters.running.keywords import BudgetFor, ByItem, budget_for, split_layout
+from online_robust.adapters.readers.layout import Layout
+from online_robust.adapters.reports.decisions import Columns, decisions_csv
+from online_robust.adapters.reports.frames import frame, library_for
 from online_robust.adapters.service.decoding import FILE_DIGEST
 from online_robust.adapters.service.requests import Json
 from online_robust.adapters.service.tables import listed_names, names_with, with_options
+from online_robust.adapters.workflows.keywords import BudgetFor, ByItem, budget_for, split_layout
 from online_robust.constraints.base import Constraint
 from online_robust.engine import Engine
 from online_robust.errors import InputError

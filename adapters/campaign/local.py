@@ -8,7 +8,7 @@ from pathlib import Path
 import msgspec
 
 from online_robust.adapters.campaign.locking import locked
-from online_robust.adapters.files.output import replacing
+from online_robust.adapters.readers.output import replacing
 from online_robust.adapters.service import views
 from online_robust.adapters.service.campaign import Campaign
 from online_robust.adapters.service.errors import ExpiredError, NotFoundError

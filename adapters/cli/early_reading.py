@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from online_robust.adapters.cli.log_options import LogOptions
-from online_robust.adapters.files.reading import report
+from online_robust.adapters.readers.reading import report
 from online_robust.adapters.replay.forked import forked, may_fork
-from online_robust.jit import forgo_kernels
+from online_robust.compiling.kernel import forgo_kernels
 
 if TYPE_CHECKING:
-    from online_robust.adapters.files.log import Log
+    from online_robust.adapters.readers.log import Log
 
 # A longer log gains little, would be in memory twice, and is slow to read again after an error.
 _MOST_BYTES = 8_000_000
@@ -45,8 +45,8 @@ def _is_small_file(path: str) -> bool:
 def _event_table(path: str, options: LogOptions, seed: int) -> Log | None:
     """Other kinds of log hold open files or closures, which can't be sent."""
     forgo_kernels()
-    from online_robust.adapters.files.log import json_rounds
-    from online_robust.adapters.files.text.folders import inputs_of
+    from online_robust.adapters.readers.log import json_rounds
+    from online_robust.adapters.readers.text.folders import inputs_of
 
     layout = options.layout()
     if layout.features is not None or json_rounds(inputs_of(path), layout):

@@ -8,11 +8,11 @@ import typer
 
 from online_robust.adapters.cli.log_options import LogOptions
 from online_robust.adapters.extras import require_extra
-from online_robust.adapters.files.reading import report
+from online_robust.adapters.readers.reading import report
 from online_robust.errors import InputError
 
 if TYPE_CHECKING:
-    from online_robust.adapters.files.rounds.base import Log
+    from online_robust.adapters.readers.rounds.base import Log
 
 KafkaConfigOption = Annotated[
     Path | None,
@@ -29,8 +29,8 @@ def open_log_or_topic(
             raise InputError("--kafka-config is for a log that starts with kafka://")
         return options.open(path, seed)
     require_extra("service", "kafka", "sqlalchemy")
-    from online_robust.adapters.files.rounds.side_files import read_items, read_sizes
-    from online_robust.adapters.kafka.topic_log import TopicLog
+    from online_robust.adapters.readers.rounds.side_files import read_items, read_sizes
+    from online_robust.adapters.service.kafka.topic_log import TopicLog
 
     layout = options.layout()
     for_files = (field.name for field in fields(layout) if field.name not in ("items", "sizes"))

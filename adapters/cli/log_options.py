@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from online_robust.adapters.files.layout import (
+from online_robust.adapters.readers.layout import (
     FILE_FIELDS,
     DateOrder,
     Layout,
@@ -15,7 +15,7 @@ from online_robust.adapters.files.layout import (
 )
 
 if TYPE_CHECKING:
-    from online_robust.adapters.files.rounds.base import Log
+    from online_robust.adapters.readers.rounds.base import Log
 
 LogArgument = Annotated[
     str,
@@ -166,6 +166,6 @@ class LogOptions:
         return Layout(**asdict(self))
 
     def open(self, path: str, seed: int = 0) -> "Log":
-        from online_robust.adapters.files.log import open_log
+        from online_robust.adapters.readers.log import open_log
 
         return open_log(path, self.layout(), seed)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Annotated, Any, get_args, get_type_hints
 
 from online_robust.adapters.cli.log_options import LogArgument
-from online_robust.adapters.files.layout import LogPaths
+from online_robust.adapters.readers.layout import LogPaths
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:

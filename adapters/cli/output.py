@@ -4,14 +4,88 @@ import json
 import re
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+from dataclasses import replace
+from functools import cache
 from typing import Annotated, Any
 
 import typer
 
-from online_robust.adapters.cli.readings import with_readings
-from online_robust.adapters.printing import printable, writes_utf8
+from online_robust.adapters.printing import printable, wrapped, writes_utf8
+from online_robust.adapters.readers.reading import Reading, gathering_readings
+from online_robust.notices import gathering_notices
 from online_robust.progress import Progress, silent
+
+_HEADING_WIDTH = 11
+
+
+_pending: ContextVar[tuple[list[Reading], list[str]] | None] = ContextVar("pending", default=None)
+
+
+@contextmanager
+def telling_readings() -> Iterator[None]:
+    """Around a command. If it succeeds, print what `with_readings` has not taken."""
+    with gathering_readings() as readings, gathering_notices() as notices:
+        token = _pending.set((readings, notices))
+        try:
+            yield
+        except SystemExit as stop:
+            if not stop.code:
+                print_readings()
+            raise
+        finally:
+            _pending.reset(token)
+
+
+def with_readings(result: Mapping[str, Any]) -> Mapping[str, Any]:
+    readings, warnings = _taken()
+    fields = dict(result)
+    if readings:
+        reading = _as_one(readings)
+        fields["reading"] = reading.to_json()
+        fields.setdefault("notes", reading.notes)
+    if readings or warnings:
+        own = list(fields.get("warnings") or ())
+        fields["warnings"] = own + [sentence for sentence in warnings if sentence not in own]
+    return fields
+
+
+def print_readings() -> None:
+    readings, warnings = _taken()
+    entries = list(_as_one(readings).entries()) if readings else []
+    if entries := entries + [("Warning", sentence) for sentence in warnings]:
+        lines = (
+            line for head, text in entries for line in wrapped(text, head.ljust(_HEADING_WIDTH))
+        )
+        print("", *lines, sep="\n")
+
+
+def _taken() -> tuple[list[Reading], list[str]]:
+    """The readings, the logs first, and all the warnings. Each is handed out once."""
+    pending, notices = _pending.get() or ([], [])
+    readings = sorted(pending, key=lambda reading: reading.rounds is None)
+    warnings = [sentence for reading in readings for sentence in reading.warnings] + notices
+    pending.clear()
+    notices.clear()
+    return readings, list(dict.fromkeys(warnings))
+
+
+def _as_one(readings: list[Reading]) -> Reading:
+    first, *others = readings
+    return replace(first, side_files=[*first.side_files, *others])
+
+
+def compile_notice() -> AbstractContextManager[object]:
+    """If a kernel is compiled inside the block, say so on standard error, once."""
+    from online_robust.compiling.events import on_compile
+
+    @cache
+    def announce() -> None:
+        print("First run: compiling kernels, which are then kept on disk.", file=sys.stderr)
+
+    return on_compile(announce)
+
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 SeedOption = Annotated[int, typer.Option(help="The same seed gives the same result.")]

@@ -8,11 +8,11 @@ from itertools import takewhile
 from threading import Event
 from typing import TypeVar
 
+from online_robust.accounting.hindsight import Hindsight, hindsight_interval
 from online_robust.adapters.replay.forked import forked, may_fork
 from online_robust.adapters.replay.job import Job
 from online_robust.constraints.base import Constraint
 from online_robust.online.policy import Policy
-from online_robust.regret.hindsight import Hindsight, hindsight_interval
 from online_robust.simulations.replay.baselines import Baseline, play_baselines
 from online_robust.simulations.replay.kept import Stretch
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from numbers import Integral
 
-from online_robust.adapters.files.log import Log
+from online_robust.adapters.readers.log import Log
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.progress import Progress

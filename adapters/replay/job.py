@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from online_robust.adapters.replay.history import Timeline
-from online_robust.adapters.report.decision_rows import Line
+from online_robust.adapters.reports.decisions import Line
 from online_robust.constraints.base import Constraint
 from online_robust.items import Items
 from online_robust.online.policy import Policy
 from online_robust.progress import Progress, silent
 from online_robust.rounds.round import Round
-from online_robust.simulations.fixed_benchmarks.catalog import Benchmarks
+from online_robust.simulations.fixed_benchmarks import Benchmarks
 
 
 @dataclass(frozen=True, kw_only=True)

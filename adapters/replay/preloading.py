@@ -4,8 +4,8 @@ from contextlib import suppress
 
 import numpy as np
 
+from online_robust.compiling.events import on_compile
 from online_robust.engine import Engine
-from online_robust.jit_events import on_compile
 from online_robust.objectives.coverage import CERTAIN, Coverage
 from online_robust.online.catalog import DEFAULT_POLICY, make_policy
 from online_robust.rounds.round import Round

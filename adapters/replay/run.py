@@ -6,18 +6,17 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 
+from online_robust.accounting.hindsight import Hindsight
 from online_robust.adapters.muting import STDOUT, muted
 from online_robust.adapters.replay.comparisons import Comparisons
 from online_robust.adapters.replay.job import Job
 from online_robust.adapters.replay.resume import SavedRun
-from online_robust.adapters.report.decision_files import writing_decisions
-from online_robust.adapters.report.decision_rows import Line
+from online_robust.adapters.reports.decisions import Line, writing_decisions
 from online_robust.engine import Engine
 from online_robust.errors import InputError
 from online_robust.online.policy import Policy
-from online_robust.regret.hindsight import Hindsight
 from online_robust.rounds.round import Round
-from online_robust.simulations.fixed_benchmarks.base import Benchmark, Finished
+from online_robust.simulations.fixed_benchmarks import Benchmark, Finished
 from online_robust.simulations.replay.baselines import play_fixed
 from online_robust.simulations.replay.completeness import partial_history
 from online_robust.simulations.replay.kept import Stretch

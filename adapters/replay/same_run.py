@@ -6,7 +6,7 @@ import numpy as np
 
 from online_robust.constraints.base import Constraint
 from online_robust.errors import InputError
-from online_robust.online.defaults import Defaults
+from online_robust.online.catalog import Defaults
 from online_robust.online.policy import Policy
 
 _TRIALS = 64

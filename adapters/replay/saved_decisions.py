@@ -7,8 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, Self
 
-from online_robust.adapters.report.decision_files import is_csv, json_line
-from online_robust.adapters.report.decision_rows import Columns, Line
+from online_robust.adapters.reports.decisions import Columns, Line, is_csv, json_line
 from online_robust.errors import InputError
 from online_robust.notices import some_of
 from online_robust.state import State

@@ -3,11 +3,10 @@
 from collections.abc import Iterable, Iterator
 
 from online_robust.adapters.printing import wrapped
-from online_robust.adapters.report import replay_details as details
-from online_robust.adapters.report import replay_wording as wording
-from online_robust.adapters.report.numbers import amount, counted, figure, first
-from online_robust.simulations.fixed_benchmarks.base import Row
-from online_robust.simulations.fixed_benchmarks.catalog import TITLES
+from online_robust.adapters.reports import replay_wording
+from online_robust.adapters.reports import replay_wording as wording
+from online_robust.adapters.reports.numbers import amount, counted, figure, first
+from online_robust.simulations.fixed_benchmarks import TITLES, Row
 from online_robust.simulations.replay.summary import Summary
 
 _MOST_GROUPS, _MOST_ITEMS = 6, 40
@@ -26,7 +25,7 @@ def summary_text(summary: Summary, detailed: bool = False) -> str:
         paragraphs.append([*meaning, *_rewards(benchmark.rows)])
     paragraphs.append(wrapped(wording.setting(summary)))
     if detailed:
-        paragraphs.append(["  reward   items", *_rewards(details.reward_rows(summary))])
+        paragraphs.append(["  reward   items", *_rewards(replay_wording.reward_rows(summary))])
         paragraphs.append(_entries(_details(summary)))
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
 
@@ -69,12 +68,15 @@ def _rewards(rows: Iterable[Row]) -> Iterator[str]:
 
 
 def _details(summary: Summary) -> Iterator[tuple[str, str]]:
-    for name, value, meaning in details.regret_statements(summary):
+    for name, value, meaning in replay_wording.regret_statements(summary):
         yield name, value
         yield "", meaning
     yield "Best fixed set", first(summary.best_fixed_set, _MOST_ITEMS)
-    yield "Rounds led", ", ".join(f"{name} {led:,}" for name, _, led in details.members(summary))
-    yield "Settings", details.settings(summary)
+    yield (
+        "Rounds led",
+        ", ".join(f"{name} {led:,}" for name, _, led in replay_wording.members(summary)),
+    )
+    yield "Settings", replay_wording.settings(summary)
 
 
 def _entries(entries: Iterable[tuple[str, str]]) -> list[str]:

@@ -15,10 +15,10 @@ from online_robust.adapters.service.limits import Limits
 from online_robust.adapters.service.replaying import log_entry
 from online_robust.adapters.service.requests import Event
 from online_robust.adapters.service.state_trial import check_playable
-from online_robust.adapters.store import campaigns
-from online_robust.adapters.store.campaigns import Commit, Head, StoredRound
-from online_robust.adapters.store.database import Database
-from online_robust.adapters.store.outbox import Message
+from online_robust.adapters.storage import campaigns
+from online_robust.adapters.storage.campaigns import Commit, Head, StoredRound
+from online_robust.adapters.storage.database import Database
+from online_robust.adapters.storage.outbox import Message
 
 MOST_EVENTS = 500
 _encode = msgspec.json.Encoder().encode

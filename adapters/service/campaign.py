@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import msgspec
 
+from online_robust.accounting.figures import Outcome, Standing, StoredLine
 from online_robust.adapters.service import limits
 from online_robust.adapters.service.decoding import round_fields
 from online_robust.adapters.service.drift import DriftWatch
@@ -15,12 +16,11 @@ from online_robust.adapters.service.history import Histories
 from online_robust.adapters.service.joining import Joining
 from online_robust.adapters.service.requests import Json
 from online_robust.engine import Engine
+from online_robust.experiments.experiment import Experiment
+from online_robust.experiments.trial import Trial
 from online_robust.items import Items
-from online_robust.regret.figures import Outcome, Standing, StoredLine
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import round_from_json
-from online_robust.simulations.ab.experiment import Experiment
-from online_robust.simulations.ab.trial import Trial
 from online_robust.state import State, pack_state, unpack_state
 from online_robust.validation import parsed
 

@@ -19,8 +19,8 @@ from online_robust.adapters.service.requests import Event, Json, item_names
 from online_robust.constraints.kinds import as_constraint, same_constraint
 from online_robust.engine import Engine
 from online_robust.errors import InputError
+from online_robust.experiments.experiment import Experiment
 from online_robust.online.rules import named_set
-from online_robust.simulations.ab.experiment import Experiment
 from online_robust.validation import located, one_of, parsed
 
 Change = Callable[[], Json | None]

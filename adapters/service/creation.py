@@ -22,13 +22,12 @@ from online_robust.adapters.service.requests import (
 )
 from online_robust.engine import Engine
 from online_robust.errors import InputError
+from online_robust.experiments.arms import copy_rules
+from online_robust.experiments.design import ExperimentDesign
+from online_robust.experiments.experiment import Experiment
+from online_robust.experiments.scoring import NO_LIVE_SHADOW
 from online_robust.items import Items
-from online_robust.online.catalog import POLICIES, make_policy
-from online_robust.online.defaults import FIRST_DEFAULTS, Defaults
-from online_robust.simulations.ab.arms import copy_rules
-from online_robust.simulations.ab.design import ExperimentDesign
-from online_robust.simulations.ab.experiment import Experiment
-from online_robust.simulations.ab.scoring import NO_LIVE_SHADOW
+from online_robust.online.catalog import FIRST_DEFAULTS, POLICIES, Defaults, make_policy
 from online_robust.validation import located, parsed
 
 _FIRST_DESIGN = {"level": 0.05, "margin": 0.0, "reward_bound": 1.0, "block": 1, "patience": 100}

@@ -6,6 +6,7 @@ from typing import Any
 
 import msgspec
 
+from online_robust.accounting.ledger import Ledger
 from online_robust.adapters.service import requests
 from online_robust.adapters.service.campaign import Campaign
 from online_robust.adapters.service.creation import Unstated, new_engine, new_experiment
@@ -16,9 +17,8 @@ from online_robust.adapters.service.requests import Event, Json
 from online_robust.constraints.kinds import as_constraint, same_constraint
 from online_robust.engine import Engine
 from online_robust.errors import InputError
+from online_robust.experiments.experiment import Experiment
 from online_robust.online.policy import Policy
-from online_robust.regret.ledger import Ledger
-from online_robust.simulations.ab.experiment import Experiment
 from online_robust.state import unpack_state
 from online_robust.validation import parsed
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from online_robust.regret.figures import Outcome, Standing
-from online_robust.regret.ledger import Ledger
+from online_robust.accounting.figures import Outcome, Standing
+from online_robust.accounting.ledger import Ledger
 
 
 @dataclass

@@ -1,6 +1,6 @@
 """Why a request was refused, in the one word that HTTP answers, dead letters and metrics share."""
 
-from online_robust.adapters.store.errors import FullError, StoreError
+from online_robust.adapters.storage.errors import FullError, StoreError
 from online_robust.errors import InputError, TooLargeError
 
 

@@ -12,7 +12,7 @@ from typing import Any, TypeGuard
 import msgspec
 import numpy as np
 
-from online_robust.adapters.files.reading import counted
+from online_robust.adapters.readers.reading import counted
 from online_robust.adapters.service.decoding import digest_of_bytes
 from online_robust.adapters.service.requests import Json
 from online_robust.arrays import IntArray

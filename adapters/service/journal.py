@@ -10,10 +10,10 @@ from sqlalchemy import Connection
 from online_robust.adapters.service.campaign import Campaign
 from online_robust.adapters.service.errors import DamagedError
 from online_robust.adapters.service.replaying import Entry, Replaying
-from online_robust.adapters.store import campaigns
-from online_robust.adapters.store.campaigns import Head
-from online_robust.adapters.store.database import Database
-from online_robust.adapters.store.errors import StaleError
+from online_robust.adapters.storage import campaigns
+from online_robust.adapters.storage.campaigns import Head
+from online_robust.adapters.storage.database import Database
+from online_robust.adapters.storage.errors import StaleError
 from online_robust.errors import InputError, StateError
 from online_robust.release import VERSION
 

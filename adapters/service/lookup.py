@@ -8,8 +8,8 @@ from sqlalchemy import Connection
 from online_robust.adapters.service.batch import past_round
 from online_robust.adapters.service.errors import no_campaign
 from online_robust.adapters.service.limits import is_campaign_name
-from online_robust.adapters.store import campaigns
-from online_robust.adapters.store.database import Database
+from online_robust.adapters.storage import campaigns
+from online_robust.adapters.storage.database import Database
 
 T = TypeVar("T")
 

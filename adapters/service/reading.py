@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 import msgspec
 
-from online_robust.adapters.files.layout import FILE_FIELDS, Layout
+from online_robust.adapters.readers.layout import FILE_FIELDS, Layout
 from online_robust.adapters.service import limits
 from online_robust.adapters.service.requests import Json
 from online_robust.errors import InputError

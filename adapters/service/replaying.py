@@ -6,15 +6,15 @@ from typing import Any
 
 import msgspec
 
+from online_robust.accounting.figures import StoredLine
 from online_robust.adapters.service.campaign import Campaign
 from online_robust.adapters.service.changes import prepare
 from online_robust.adapters.service.creation import Unstated
 from online_robust.adapters.service.decoding import decode_body, round_digest
 from online_robust.adapters.service.definition import created
 from online_robust.adapters.service.requests import Event
-from online_robust.regret.figures import StoredLine
+from online_robust.experiments.experiment import Experiment
 from online_robust.release import FIRST_VERSION, VERSION
-from online_robust.simulations.ab.experiment import Experiment
 from online_robust.state import pack_state, unpack_state
 from online_robust.validation import as_stored
 

@@ -12,7 +12,6 @@ from weakref import WeakValueDictionary
 
 from sqlalchemy import Connection
 
-from online_robust.adapters.metrics.counters import Counters
 from online_robust.adapters.service.batch import Batch
 from online_robust.adapters.service.campaign import Campaign
 from online_robust.adapters.service.compute_lock import ComputeLock
@@ -26,11 +25,12 @@ from online_robust.adapters.service.errors import (
 from online_robust.adapters.service.intake import Accepted
 from online_robust.adapters.service.journal import Loaded, load
 from online_robust.adapters.service.limits import Limits, check_count, is_campaign_name
+from online_robust.adapters.service.metrics.counters import Counters
 from online_robust.adapters.service.requests import Event
-from online_robust.adapters.store import campaigns, outbox
-from online_robust.adapters.store.campaigns import Commit
-from online_robust.adapters.store.database import Database
-from online_robust.adapters.store.errors import StaleError, StoreError
+from online_robust.adapters.storage import campaigns, outbox
+from online_robust.adapters.storage.campaigns import Commit
+from online_robust.adapters.storage.database import Database
+from online_robust.adapters.storage.errors import StaleError, StoreError
 from online_robust.errors import InputError, TooLargeError
 from online_robust.validation import memory_cap
 

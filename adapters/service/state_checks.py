@@ -11,9 +11,9 @@ from online_robust.adapters.service import limits
 from online_robust.adapters.service.reading import checked_reading
 from online_robust.engine import Engine
 from online_robust.errors import InputError, StateError
+from online_robust.experiments.arms import MOST_ARMS
 from online_robust.objectives.stack import Stack
 from online_robust.online.catalog import make_policy
-from online_robust.simulations.ab.arms import MOST_ARMS
 from online_robust.state import State, unpack_state
 from online_robust.validation import located, parsed
 

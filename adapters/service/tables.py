@@ -10,8 +10,8 @@ from typing import Any
 
 import msgspec
 
-from online_robust.adapters.files.layout import Layout, NoTimesError
-from online_robust.adapters.files.log import (
+from online_robust.adapters.readers.layout import Layout, NoTimesError
+from online_robust.adapters.readers.log import (
     Log,
     NoColumnError,
     NoRowsError,
@@ -19,8 +19,8 @@ from online_robust.adapters.files.log import (
     json_rounds,
     open_log,
 )
-from online_robust.adapters.files.text.folders import Inputs, inputs_of
-from online_robust.adapters.files.text.source import File
+from online_robust.adapters.readers.text.folders import Inputs, inputs_of
+from online_robust.adapters.readers.text.source import File
 from online_robust.adapters.service.campaign import Campaign
 from online_robust.adapters.service.decoding import FILE_DIGEST, decode_body, round_fields
 from online_robust.adapters.service.history import History, is_date

@@ -2,13 +2,13 @@
 
 from dataclasses import asdict
 
-from online_robust.adapters.files.output import csv_line
+from online_robust.adapters.readers.output import csv_line
 from online_robust.adapters.service.campaign import Campaign, verdict_of
 from online_robust.adapters.service.requests import Json
+from online_robust.experiments.experiment import Experiment
 from online_robust.notices import some_of
 from online_robust.online.explanation import Explanation
 from online_robust.online.policy import Policy
-from online_robust.simulations.ab.experiment import Experiment
 from online_robust.state import pack_state
 
 _POINT_BITS = 7

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from online_robust.adapters.files.cells.table import read_table
-from online_robust.adapters.report.page import Section, Table
-from online_robust.adapters.report.plots import COLORS, GREY, Plot, drawing
+from online_robust.adapters.readers.cells.table import read_table
+from online_robust.adapters.reports.page import Section, Table
+from online_robust.adapters.reports.plots import COLORS, GREY, Plot, drawing
 from online_robust.arrays import FloatArray
 from online_robust.simulations.studies.maximin import (
     BASELINES,

@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from online_robust.adapters.files.cells.table import read_table
-from online_robust.adapters.report.plots import Plot, drawing
+from online_robust.adapters.readers.cells.table import read_table
+from online_robust.adapters.reports.plots import Plot, drawing
 from online_robust.arrays import FloatArray
 from online_robust.errors import InputError
 from online_robust.simulations.studies import (

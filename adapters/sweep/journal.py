@@ -11,8 +11,7 @@ from pathlib import Path
 
 import msgspec
 
-from online_robust.online.catalog import POLICIES
-from online_robust.online.defaults import FIRST_DEFAULTS, Defaults
+from online_robust.online.catalog import FIRST_DEFAULTS, POLICIES, Defaults
 from online_robust.simulations.scenarios.base import Scenario
 from online_robust.simulations.sweep.plan import Run
 from online_robust.simulations.sweep.play import Curve
@@ -23,7 +22,7 @@ _DECIDING_MODULES = (
     "rounds",
     "constraints",
     "online",
-    "regret",
+    "accounting",
     "engine",
     "simulations.scenarios",
     "simulations.sweep",

@@ -11,13 +11,13 @@ import msgspec
 import numpy as np
 import polars as pl
 
-from online_robust.adapters.files.cells.formats import open_sheet
-from online_robust.adapters.files.layout import Layout
-from online_robust.adapters.files.rounds.graph import read_graph
-from online_robust.adapters.files.rounds.groups_file import GroupsFile
 from online_robust.adapters.option_text import option_value, split_option, split_policy
 from online_robust.adapters.own_code import is_own_code
 from online_robust.adapters.printing import telling_notes
+from online_robust.adapters.readers.cells.formats import open_sheet
+from online_robust.adapters.readers.layout import Layout
+from online_robust.adapters.readers.rounds.graph import read_graph
+from online_robust.adapters.readers.rounds.groups_file import GroupsFile
 from online_robust.adapters.sweep.own_files import FromFile
 from online_robust.arrays import IntArray
 from online_robust.errors import InputError

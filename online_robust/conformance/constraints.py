@@ -8,8 +8,8 @@ import msgspec
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray, as_set
-from online_robust.conformance.failures import require
 from online_robust.constraints.base import Constraint, Matroid
+from online_robust.errors import require
 from online_robust.items import Items
 from online_robust.validation import whole_number
 

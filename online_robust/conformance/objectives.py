@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from online_robust.arrays import FloatArray, IntArray
-from online_robust.conformance.failures import require
-from online_robust.errors import InputError
+from online_robust.errors import InputError, require
 from online_robust.items import Items
 from online_robust.objectives.base import Objective
 from online_robust.objectives.catalog import KINDS

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from online_robust.conformance.failures import require
 from online_robust.constraints.kinds import Budget
-from online_robust.errors import InputError
+from online_robust.errors import InputError, require
 from online_robust.items import Items
 from online_robust.online.own import PolicyMaker, policy_made_by
 from online_robust.online.policy import ItemNames, Policy

@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from online_robust.arrays import BoolArray, IntArray
+from online_robust.compiling.kernel import kernel
 from online_robust.constraints.base import Constraint, KernelBuilder
-from online_robust.jit import kernel
 
 
 class Network(NamedTuple):

@@ -7,10 +7,15 @@ import msgspec
 import numpy as np
 
 from online_robust.arrays import BoolArray, IntArray
-from online_robust.constraints.base import BuiltMatroid, Constraint, KernelBuilder
-from online_robust.constraints.fields import Numbering, per_item
+from online_robust.compiling.kernel import kernel
+from online_robust.constraints.base import (
+    BuiltMatroid,
+    Constraint,
+    KernelBuilder,
+    Numbering,
+    per_item,
+)
 from online_robust.items import Items
-from online_robust.jit import kernel
 from online_robust.validation import parsed
 
 

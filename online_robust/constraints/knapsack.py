@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from online_robust.arrays import FloatArray, IntArray
-from online_robust.constraints.base import Builder, Constraint, Packing
-from online_robust.constraints.fields import per_item
+from online_robust.constraints.base import Builder, Constraint, Packing, per_item
 from online_robust.constraints.packing import PackingBuilder
 from online_robust.errors import InputError
 from online_robust.items import Items, index_names

@@ -3,8 +3,8 @@
 import numpy as np
 
 from online_robust.arrays import BoolArray, FloatArray, IntArray
+from online_robust.compiling.kernel import kernel
 from online_robust.constraints.base import Constraint, KernelBuilder, Packing
-from online_robust.jit import kernel
 
 
 class PackingBuilder(KernelBuilder):

@@ -6,8 +6,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from online_robust.constraints.base import BuiltMatroid, Constraint
-from online_robust.constraints.fields import Numbering, per_item
+from online_robust.constraints.base import BuiltMatroid, Constraint, Numbering, per_item
 from online_robust.constraints.flow import FlowBuilder, Network
 from online_robust.errors import InputError
 from online_robust.items import Items

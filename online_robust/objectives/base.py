@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from online_robust.arrays import BoolArray, FloatArray, Indices, IntArray, as_indices, as_set
+from online_robust.compiling.kernel import kernel
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.jit import kernel
 from online_robust.objectives.catalog import objective_class
 from online_robust.validation import number, numbers, whole_number
 

@@ -12,15 +12,15 @@ KINDS = {
     "exemplar-clustering": "exemplar.ExemplarClustering",
     "log-determinant": "log_determinant.LogDeterminant",
     "concave-over-modular": "concave.ConcaveOverModular",
-    "budget-additive": "discounts.BudgetAdditive",
-    "clustered-discounts": "discounts.ClusteredDiscounts",
+    "budget-additive": "concave.BudgetAdditive",
+    "clustered-discounts": "concave.ClusteredDiscounts",
     "influence": "influence.spread.Influence",
     "dominating-set": "dominating.DominatingSet",
-    "scaled": "scaled.Scaled",
+    "scaled": "wrappers.Scaled",
     "sum": "sum.Sum",
-    "truncated": "truncated.Truncated",
-    "conditioned": "restricted.Conditioned",
-    "removed": "restricted.Removed",
+    "truncated": "wrappers.Truncated",
+    "conditioned": "wrappers.Conditioned",
+    "removed": "wrappers.Removed",
 }
 
 

@@ -1,4 +1,10 @@
-"""Concave functions of sums."""
+"""Concave functions of sums, and their two common shapes with one value per item.
+
+Kernels of concave over modular functions.
+
+`cells` holds `starts`, `features` and `amounts`, as in `Rows`. `curves` holds each feature's
+weight and cap, and the exponent. `levels` holds the features' totals and then their heights.
+"""
 
 from __future__ import annotations
 
@@ -11,14 +17,77 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from online_robust.arrays import BoolArray, FloatArray, IntArray
+from online_robust.arrays import BoolArray, FloatArray, Indices, IntArray, as_indices
+from online_robust.compiling.kernel import kernel
+from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.objectives import concave_kernels as kernels
 from online_robust.objectives import matrices
 from online_robust.objectives.base import Extension, Objective, Tracker
 from online_robust.objectives.coverage import CERTAIN, Coverage
-from online_robust.objectives.matrices import Entries, Rows
+from online_robust.objectives.coverage_kernels import Targets
+from online_robust.objectives.matrices import (
+    Entries,
+    Rows,
+    by_index,
+    item_values,
+    per_item,
+    row_names,
+)
 from online_robust.validation import number, one_of, parsed
+
+Cells: TypeAlias = tuple[IntArray, Targets, FloatArray]
+Curves: TypeAlias = tuple[FloatArray, FloatArray, float]
+
+
+@kernel
+def height(total: float, exponent: float) -> float:
+    """The curve at `total`. An exponent of 0 stands for log(1 + x)."""
+    if exponent == 0.5:
+        return math.sqrt(total)
+    if exponent == 1:
+        return total
+    return math.pow(total, exponent) if exponent else math.log1p(total)
+
+
+@kernel
+def gains(
+    cells: Cells, curves: Curves, rows: IntArray, levels: FloatArray, add: bool
+) -> FloatArray:
+    """Each row's gain: alone, or with `add` as the rows join `levels` one after another."""
+    (starts, features, amounts), (weights, caps, exponent) = cells, curves
+    found = np.zeros(len(rows))
+    for at in range(len(rows)):
+        for entry in range(starts[rows[at]], starts[rows[at] + 1]):
+            feature = features[entry]
+            total = min(levels[0, feature] + amounts[entry], caps[feature])
+            raised = height(total, exponent)
+            found[at] += weights[feature] * (raised - levels[1, feature])
+            if add:
+                levels[0, feature], levels[1, feature] = total, raised
+    return found
+
+
+@kernel
+def losses(cells: Cells, curves: Curves, rows: IntArray) -> FloatArray:
+    """What the set of `rows` would lose without each of them."""
+    (starts, features, amounts), (weights, caps, exponent) = cells, curves
+    # The others' total is what came before plus what comes after. Subtracting from the whole
+    # instead would leave a rounding error near 0, where a root magnifies it.
+    before, totals, after = np.empty(len(amounts)), np.zeros(len(caps)), np.zeros(len(caps))
+    for row in rows:
+        for entry in range(starts[row], starts[row + 1]):
+            before[entry] = totals[features[entry]]
+            totals[features[entry]] += amounts[entry]
+    found = np.zeros(len(rows))
+    for at in range(len(rows) - 1, -1, -1):
+        for entry in range(starts[rows[at]], starts[rows[at] + 1]):
+            feature = features[entry]
+            others = before[entry] + after[feature]
+            whole = height(min(others + amounts[entry], caps[feature]), exponent)
+            found[at] += weights[feature] * (whole - height(min(others, caps[feature]), exponent))
+            after[feature] += amounts[entry]
+    return found
+
 
 Curve: TypeAlias = str | float
 """One of "sqrt", "log" for log(1 + x) and "linear", or an exponent in (0, 1]."""
@@ -100,10 +169,10 @@ class ConcaveOverModular(Objective):
         return float(self._chain(positions).sum())
 
     def _chain(self, positions: IntArray) -> FloatArray:
-        return kernels.gains(*self._terms, positions, np.zeros((2, len(self.caps))), True)
+        return gains(*self._terms, positions, np.zeros((2, len(self.caps))), True)
 
     def _losses(self, positions: IntArray) -> FloatArray:
-        return kernels.losses(*self._terms, positions)
+        return losses(*self._terms, positions)
 
     def start(self) -> Tracker:
         return _ConcaveTracker(self)
@@ -171,8 +240,96 @@ class _ConcaveTracker(Tracker):
         self.levels = np.zeros((2, len(objective.caps)))
 
     def _gains(self, positions: IntArray) -> FloatArray:
-        return kernels.gains(*self.objective._terms, positions, self.levels, False)
+        return gains(*self.objective._terms, positions, self.levels, False)
 
     def _add(self, position: int) -> float:
         row = np.array([position])
-        return float(kernels.gains(*self.objective._terms, row, self.levels, True)[0])
+        return float(gains(*self.objective._terms, row, self.levels, True)[0])
+
+
+class _CappedSpec(msgspec.Struct, forbid_unknown_fields=True):
+    values: dict[str, float]
+    cap: float
+
+
+class _ClusteredSpec(msgspec.Struct, forbid_unknown_fields=True):
+    values: dict[str, float]
+    clusters: dict[str, str | int]
+    curve: Curve = "sqrt"
+
+
+class BudgetAdditive(ConcaveOverModular):
+    """The sum of the chosen items' `values`, up to `cap`.
+
+    >>> BudgetAdditive([1, 2, 4], cap=5).value([1, 2])
+    5.0
+    """
+
+    kind = "budget-additive"
+
+    def __init__(self, values: Any, cap: float) -> None:
+        worth, self.items = per_item("values", values), row_names(values)
+        self._store_capped(len(worth), np.arange(len(worth)), worth, cap)
+
+    def _store_capped(self, size: int, items: IntArray, worth: FloatArray, cap: float) -> None:
+        entries = Entries(size, 1, items, np.zeros_like(items), worth)
+        self._store(entries, "linear", np.ones(1), np.array([number("cap", cap)]))
+
+    @classmethod
+    def from_json(cls, spec: Mapping[str, Any], items: Items) -> Objective:
+        fields = parsed(spec, _CappedSpec)
+        made = cls.__new__(cls)
+        made._store_capped(len(items), *item_values(fields.values, items), fields.cap)
+        return made
+
+    @classmethod
+    def items_in(cls, spec: Mapping[str, Any]) -> Iterable[str]:
+        return parsed(spec, _CappedSpec).values
+
+
+class ClusteredDiscounts(ConcaveOverModular):
+    """The sum over clusters of a concave `curve` of their chosen items' `values`.
+
+    `cluster_of[e]` is the number of item `e`'s cluster; at -1 the item counts in full. As a cost,
+    this is the cooperative discount of Jegelka and Bilmes (2011).
+
+    >>> ClusteredDiscounts([4, 5, 7], cluster_of=[0, 0, -1]).value([0, 1, 2])
+    10.0
+    """
+
+    kind = "clustered-discounts"
+
+    def __init__(self, values: Any, cluster_of: Indices, curve: Curve = "sqrt") -> None:
+        self.items = row_names(values)
+        worth, clusters = per_item("values", values), as_indices(by_index(cluster_of, self.items))
+        if clusters.shape != worth.shape or clusters.min(initial=0) < -1:
+            raise InputError(f"cluster_of needs a cluster, or -1, for each of {len(worth)} items")
+        self._store_clusters(len(worth), np.arange(len(worth)), worth, clusters, curve)
+
+    def _store_clusters(
+        self, size: int, items: IntArray, worth: FloatArray, clusters: IntArray, curve: Curve
+    ) -> None:
+        # An item in no cluster has one unit of a feature of its own, weighted to its value.
+        alone = clusters < 0
+        used, features = np.unique(np.where(alone, -1 - items, clusters), return_inverse=True)
+        weights = np.ones(len(used))
+        weights[features[alone]] = worth[alone] / height(1.0, exponent_of(curve))
+        entries = Entries(size, len(used), items, features, np.where(alone, 1.0, worth))
+        self._store(entries, curve, weights, np.full(len(used), np.inf))
+
+    @classmethod
+    def from_json(cls, spec: Mapping[str, Any], items: Items) -> Objective:
+        fields = parsed(spec, _ClusteredSpec)
+        if strays := set(fields.clusters) - set(fields.values):
+            raise InputError(f"item {min(strays)!r} has a cluster but no value")
+        rows, worth = item_values(fields.values, items)
+        index = {name: at for at, name in enumerate(sorted({*map(str, fields.clusters.values())}))}
+        numbered = {item: index[str(cluster)] for item, cluster in fields.clusters.items()}
+        clusters = as_indices([numbered.get(item, -1) for item in items.named(rows)])
+        made = cls.__new__(cls)
+        made._store_clusters(len(items), rows, worth, clusters, fields.curve)
+        return made
+
+    @classmethod
+    def items_in(cls, spec: Mapping[str, Any]) -> Iterable[str]:
+        return parsed(spec, _ClusteredSpec).values

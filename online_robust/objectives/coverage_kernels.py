@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from online_robust.arrays import FloatArray, IntArray
-from online_robust.jit import kernel
+from online_robust.compiling.kernel import kernel
 
 # Unsigned, so that Numba leaves out its check for negative indices.
 Targets: TypeAlias = NDArray[np.uint32]

@@ -10,11 +10,11 @@ import numpy as np
 from online_robust.arrays import FloatArray
 from online_robust.errors import InputError
 from online_robust.items import Items
+from online_robust.objectives.approximated import unthinned
 from online_robust.objectives.base import Objective
 from online_robust.objectives.facility import NEAREST_ONLY, FacilityLocation
 from online_robust.objectives.matrices import row_names
 from online_robust.objectives.points import Points, coordinates
-from online_robust.objectives.thinning import unthinned
 from online_robust.validation import parsed
 
 

@@ -10,8 +10,8 @@ import msgspec
 import numpy as np
 from scipy.linalg import lapack
 
-from online_robust import jit
 from online_robust.arrays import FloatArray, IntArray
+from online_robust.compiling.kernel import kernel as compiled
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives.base import Objective, Tracker
@@ -167,7 +167,7 @@ def _pivots(matrix: FloatArray) -> FloatArray | None:
     return None if failed or not np.isfinite(pivots).all() else pivots
 
 
-@jit.kernel
+@compiled
 def _symmetrize(matrix: FloatArray) -> float:
     """Copy the lower triangle over the upper one, and return the largest change."""
     gap, tile = 0.0, 32
@@ -180,7 +180,7 @@ def _symmetrize(matrix: FloatArray) -> float:
     return gap
 
 
-@jit.kernel
+@compiled
 def _observe(factor: FloatArray, variances: FloatArray, position: int) -> None:
     """Turn the last row of `factor` from covariances with `position` into its Cholesky row."""
     fresh = factor[-1]

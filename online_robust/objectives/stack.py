@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
-from online_robust.jit import kernel
+from online_robust.compiling.kernel import kernel
 from online_robust.objectives.coverage import CERTAIN, Coverage
 from online_robust.objectives.coverage_kernels import Targets
 

@@ -18,7 +18,7 @@ from online_robust.objectives.limits import checked_depth, reserve
 from online_robust.objectives.matrices import ENTRY_BYTES, column_names, per_column
 from online_robust.objectives.naming import aligned
 from online_robust.objectives.stack import Stack
-from online_robust.objectives.wrapper import checked_objective
+from online_robust.objectives.wrappers import checked_objective
 from online_robust.validation import parsed
 
 

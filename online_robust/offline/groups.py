@@ -10,16 +10,68 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from online_robust.arrays import FloatArray, Indices, IntArray, as_set, union
+from online_robust.compiling.kernel import kernel
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.constraints.partition import Partition, Uniform
 from online_robust.errors import InputError
 from online_robust.objectives.base import Objective
 from online_robust.objectives.coverage import coverage_form
+from online_robust.objectives.coverage_kernels import Targets
 from online_robust.objectives.stack import Stack
-from online_robust.offline import group_kernels
 from online_robust.rounds.round import Round
 from online_robust.validation import numbers
+
+Matrix: TypeAlias = tuple[IntArray, Targets, FloatArray, IntArray]
+"""Where rows start, their targets and chances, and each target's group."""
+
+
+@kernel
+def group_gains(matrix: Matrix, left: FloatArray, rows: IntArray, groups: int) -> FloatArray:
+    """What each row would win for each group. A row of -1 wins nothing."""
+    starts, targets, chances, group_of = matrix
+    found = np.zeros((len(rows), groups))
+    for at, row in enumerate(rows):
+        if row >= 0:
+            for entry in range(starts[row], starts[row + 1]):
+                chance = chances[entry] if len(chances) else 1.0
+                found[at, group_of[targets[entry]]] += left[targets[entry]] * chance
+    return found
+
+
+@kernel
+def capped_gains(
+    matrix: Matrix, left: FloatArray, rows: IntArray, room: FloatArray, weights: FloatArray
+) -> FloatArray:
+    """Each row's Σ_g weights[g] · min(gain for g, room[g]), in time linear in its entries."""
+    starts, targets, chances, group_of = matrix
+    found = np.zeros(len(rows))
+    for at, row in enumerate(rows):
+        if row < 0:
+            continue
+        # A row's targets are sorted, so those of one group are next to each other.
+        group, gain, total = 0, 0.0, 0.0
+        for entry in range(starts[row], starts[row + 1]):
+            if group_of[targets[entry]] != group:
+                total += weights[group] * min(gain, room[group])
+                group, gain = group_of[targets[entry]], 0.0
+            gain += left[targets[entry]] * (chances[entry] if len(chances) else 1.0)
+        found[at] = total + weights[group] * min(gain, room[group])
+    return found
+
+
+@kernel
+def cover(matrix: Matrix, left: FloatArray, rows: IntArray, groups: int) -> FloatArray:
+    """Take from `left` what the rows win together, and return that for each group."""
+    starts, targets, chances, group_of = matrix
+    won = np.zeros(groups)
+    for row in rows[rows >= 0]:
+        for entry in range(starts[row], starts[row + 1]):
+            share = left[targets[entry]] * (chances[entry] if len(chances) else 1.0)
+            left[targets[entry]] -= share
+            won[group_of[targets[entry]]] += share
+    return won
+
 
 GroupFunctions: TypeAlias = "Round | Groups | Mapping[str, Objective] | Sequence[Objective]"
 """A round's functions come scaled. Those of a mapping or a sequence are used as they are."""
@@ -193,9 +245,7 @@ class Panel:
         groups = self.groups
         if groups.stack is None or groups.loose or groups.mixing is not None:
             return np.minimum(self.gains(candidates), room) @ weights
-        return group_kernels.capped_gains(
-            groups.matrix, self.left, self.rows[candidates], room, weights
-        )
+        return capped_gains(groups.matrix, self.left, self.rows[candidates], room, weights)
 
     def add(self, item: int) -> None:
         self.extend(np.array([item]))
@@ -207,7 +257,7 @@ class Panel:
         won = np.zeros(len(groups.components))
         if groups.stack is not None:
             rows, count = self.rows[items], len(groups.stacked)
-            won[groups.stacked] = group_kernels.cover(groups.matrix, self.left, rows, count)
+            won[groups.stacked] = cover(groups.matrix, self.left, rows, count)
             self.rows[items] = -1
         for at, tracker in zip(groups.loose, self.trackers, strict=True):
             before = tracker.value
@@ -224,7 +274,7 @@ class Panel:
 
     def _stacked_gains(self, candidates: IntArray) -> FloatArray:
         groups, rows = self.groups, self.rows[candidates]
-        return group_kernels.group_gains(groups.matrix, self.left, rows, len(groups.stacked))
+        return group_gains(groups.matrix, self.left, rows, len(groups.stacked))
 
 
 def constraint_over(size: int, budget: int | Constraint) -> Constraint:

@@ -17,12 +17,14 @@ from online_robust.offline.maximin.goals import ONE_FUNCTION, planned, raise_lea
 from online_robust.offline.numbering import in_order_of
 from online_robust.offline.queries import Queries
 from online_robust.offline.reporting import Claim, finished, truth_of, truthfully
-from online_robust.offline.result import Result, Status
+from online_robust.offline.result import Result, Status, as_sets, judged, share_of
 from online_robust.offline.sampling.planner import Planner
-from online_robust.offline.subroutines.bounded import grow_with_bound
-from online_robust.offline.subroutines.catalog import default_subroutine, make_subroutine
+from online_robust.offline.subroutines.catalog import (
+    default_subroutine,
+    grow_with_bound,
+    make_subroutine,
+)
 from online_robust.offline.subroutines.selection import Selection
-from online_robust.offline.verdict import as_sets, judged, share_of
 from online_robust.progress import Progress, silent
 from online_robust.rounds.round import Round
 from online_robust.validation import one_of

@@ -5,10 +5,10 @@ from collections import defaultdict
 import numpy as np
 
 from online_robust.arrays import union
+from online_robust.objectives.approximated import Term, Terms, terms_of, times
 from online_robust.objectives.base import Objective
 from online_robust.objectives.coverage import Coverage
 from online_robust.objectives.influence.cascade import Cascade
-from online_robust.objectives.stand_ins import Term, Terms, terms_of, times
 from online_robust.objectives.sum import Sum
 from online_robust.offline.groups import GroupFunctions, Groups
 from online_robust.rounds.means import MeanRound, mean_function

@@ -12,17 +12,16 @@ import numpy as np
 
 from online_robust.arrays import FloatArray
 from online_robust.items import Items
+from online_robust.objectives.approximated import stands_in
 from online_robust.objectives.base import Objective
 from online_robust.objectives.matrices import by_index
-from online_robust.objectives.stand_ins import stands_in
 from online_robust.offline.numbering import in_one_numbering, in_order_of, items_of, numbered_alike
 from online_robust.offline.result import Result, Status
 from online_robust.offline.sampling.sampler import Sampler
-from online_robust.offline.sampling.scoring import Score, score
+from online_robust.offline.sampling.scoring import Score, promise, remark, sample_counts, score
 from online_robust.offline.sampling.shortlist import Shortlist
 from online_robust.offline.sampling.stages import MOST_STAGES, Stages
 from online_robust.offline.sampling.truth import Truth, by_name
-from online_robust.offline.sampling.wording import promise, remark, sample_counts
 from online_robust.offline.searching import mix_rows
 from online_robust.progress import Progress, silent
 from online_robust.rounds.round import Round

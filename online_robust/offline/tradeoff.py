@@ -14,10 +14,9 @@ from online_robust.errors import InputError
 from online_robust.offline.groups import GroupFunctions
 from online_robust.offline.maximin.goals import ONE_FUNCTION, WORST_GROUP, planned, raise_least
 from online_robust.offline.reporting import finished, truth_of
-from online_robust.offline.result import Result
+from online_robust.offline.result import Result, reaches
 from online_robust.offline.sampling.planner import Planner
 from online_robust.offline.searching import mix_rows
-from online_robust.offline.verdict import reaches
 from online_robust.progress import Progress
 from online_robust.validation import number
 

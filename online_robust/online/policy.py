@@ -1,32 +1,112 @@
-"""What every policy has in common: the select and update cycle, and its state."""
+"""What every policy has in common: the select and update cycle, its decisions, and its state."""
 
 from __future__ import annotations
 
 import inspect
 import math
-from abc import abstractmethod
+from abc import ABCMeta, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from pkgutil import resolve_name
-from typing import Any, ClassVar, Generic
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple
 
 import numpy as np
 from river.base import Base
+from typing_extensions import TypeVar
 
-from online_robust.arrays import FloatArray, IntArray, as_set, union
+from online_robust.arrays import Float32Array, FloatArray, IntArray, as_set, union
 from online_robust.constraints.kinds import Budget
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.online.records import Choice, Decision, Feedback, Plan
-from online_robust.online.under_rules import UnderRules
-from online_robust.online.variants import PLAYED_VARIANTS, ByFeedback
+from online_robust.online.rules import UnderRules
 from online_robust.release import VERSION
 from online_robust.rounds.feedback import FEEDBACKS, as_seen
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import Functions, as_round
 from online_robust.state import State
 from online_robust.validation import number, one_of, whole_number
+
+PLAYED_VARIANTS = {
+    "auto": "played.policy:PlayedAuto",
+    "online-greedy": "baselines.online_greedy:PlayedOnlineGreedy",
+}
+"""By the policy's name, as a path under `online`. They are imported on first use."""
+
+
+class ByFeedback(ABCMeta):
+    """Makes `Auto(..., feedback="played")` give the class that is `auto` under that feedback."""
+
+    @property
+    def __signature__(cls: Any) -> inspect.Signature:
+        own = inspect.signature(cls.__init__)
+        return own.replace(parameters=list(own.parameters.values())[1:])
+
+    if not TYPE_CHECKING:
+
+        def __call__(cls, *arguments, **options):
+            return type.__call__(cls.under(options.get("feedback")), *arguments, **options)
+
+
+Plan = TypeVar("Plan", default=Any)
+
+
+@dataclass(frozen=True)
+class Decision:
+    """The choice for one round, counted from 1. `items` is the union of the feasible `sets`."""
+
+    round: int
+    items: tuple[str, ...]
+    sets: tuple[tuple[str, ...], ...]
+    indices: IntArray = field(repr=False, compare=False)
+    member: str | None = field(default=None, repr=False)
+    """Which member of a hedge made the choice."""
+    revision: int = 0
+    """How many earlier decisions for this round it replaces."""
+    exploring: tuple[str, ...] = field(default=(), repr=False)
+    """The items that are being tried out."""
+
+    def to_json(self) -> dict[str, Any]:
+        sets = [list(members) for members in self.sets]
+        line = {"round": self.round, "items": list(self.items), "sets": sets}
+        return line | {"revision": self.revision}
+
+
+class Choice(NamedTuple, Generic[Plan]):
+    """A policy's sorted feasible sets, and the `plan` that it will need to learn from the round.
+
+    Sets that are `imposed` came from outside, and are not the ones that the plan led to.
+    """
+
+    sets: list[IntArray]
+    plan: Plan
+    member: str | None = None
+    imposed: bool = False
+    exploring: IntArray | None = None
+    """The items that were picked to learn about them, in place of some that seem better."""
+
+
+class Tangents(NamedTuple):
+    """Linear ceilings on a round's reward, one to a column.
+
+    No set S earns more than `offsets[c]` plus the `gains[:, c]` of its items. The rows of `gains`
+    follow the round's support, and columns past the offsets are padding. Rounding has cost a gain
+    at most the share `roundoff` of itself, and an offset that share of the largest group's total.
+    """
+
+    offsets: FloatArray
+    gains: Float32Array
+    sampled: bool
+    roundoff: float
+
+
+class Feedback(NamedTuple):
+    """What a policy found out while learning that the ledger can use."""
+
+    expected: FloatArray | None = None
+    """A floor under each group's reward, averaged over the policy's draws in this round."""
+    tangents: Tangents | None = None
+
 
 ItemNames = Items | Iterable[str] | int
 _NAMED = inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY

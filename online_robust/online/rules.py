@@ -1,15 +1,18 @@
-"""Which items a decision must have, and which it may: pins, a cooldown and availability."""
+"""What a policy may pick: its items, its budget, pins, a cooldown and availability."""
 
+from abc import abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from online_robust.arrays import BoolArray, IntArray, as_set, union
+from online_robust.arrays import BoolArray, FloatArray, IntArray, as_set, union
 from online_robust.constraints.base import Constraint
+from online_robust.constraints.kinds import Budget, as_constraint, same_constraint
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import some_of
+from online_robust.validation import located, whole_number
 
 
 @dataclass(frozen=True)
@@ -80,3 +83,93 @@ def named_set(what: str, names: Iterable[str], items: Items) -> IntArray:
     if isinstance(names, str) or not isinstance(names, Iterable):
         raise InputError(f"{what} must be a list of items; got {names!r}")
     return as_set(items.indices(map(str, names)))
+
+
+class UnderRules:
+    """Each change is checked whole before any of it is made. `rounds` counts those played."""
+
+    def __init__(self, items: Items, budget: Budget) -> None:
+        self.items, self.budget, self.constraint = items, budget, as_constraint(budget, items)
+        self.rules, self.rounds = Rules.none(len(items)), 0
+
+    @abstractmethod
+    def _outdate(self) -> None:
+        """Note that a decision already made may no longer be the one to make."""
+
+    def _check_budget(self, constraint: Constraint) -> None:
+        """Refuse a new constraint that this policy can't work under."""
+
+    def _grow(self, size: int) -> None:
+        """Make room for new items, up to `size` in all."""
+
+    @property
+    def available(self) -> BoolArray:
+        return self.rules.available
+
+    @available.setter
+    def available(self, available: BoolArray) -> None:
+        self._set_rules(replace(self.rules, available=available), self.constraint)
+
+    @property
+    def eligible(self) -> BoolArray:
+        """The items that are available and are not sitting out this round."""
+        return self.rules.eligible(self.rounds + 1)
+
+    def heaviest(self, weights: FloatArray) -> IntArray:
+        """`constraint.best`, among the sets that have the pinned items."""
+        if not len(self.rules.pinned):
+            return self.constraint.best(weights)
+        builder, order = self.constraint.start(), np.argsort(-weights, kind="stable")
+        builder.fill(self.rules.pinned)
+        builder.fill(order[weights[order] > -np.inf], self.constraint.rank - len(builder.chosen))
+        return as_set(builder.chosen)
+
+    def add_items(self, names: Iterable[str], budget: Budget | None = None) -> None:
+        """Add items after the known ones, keeping what was learned.
+
+        Unless the budget is a plain number, pass one that covers the old and the new items.
+        A decision that was already made stands.
+        """
+        items = Items([*self.items, *Items(names)])
+        grown = self.constraint.grown(len(items)) if budget is None else budget
+        constraint, rules = as_constraint(grown, items), self.rules.grown(len(items))
+        rules.check(constraint, items)
+        self._check_budget(constraint)
+        self._grow(len(items))
+        self.items, self.constraint, self.budget, self.rules = items, constraint, constraint, rules
+        if budget is not None:
+            self._outdate()
+
+    def set_available(self, names: Iterable[str], available: bool) -> None:
+        """Bar items from decisions, or allow them again. A decision already made stands."""
+        allowed = self.available.copy()
+        allowed[named_set("names", names, self.items)] = available
+        self.available = allowed
+
+    def set_rules(
+        self,
+        *,
+        budget: Budget | None = None,
+        pinned: Iterable[str] | None = None,
+        cooldown: int | None = None,
+    ) -> None:
+        """Change those that are given, all or none. A decision already made stands."""
+        rules, constraint = self.rules, self.constraint
+        if pinned is not None:
+            with located("pinned"):
+                rules = replace(rules, pinned=named_set("it", pinned, self.items))
+        if cooldown is not None:
+            rules = replace(rules, cooldown=whole_number("cooldown", cooldown, 0, 10**9))
+        if budget is not None:
+            asked = as_constraint(budget, self.items)
+            if not same_constraint(asked, constraint, self.items):
+                self._check_budget(constraint := asked)
+        self._set_rules(rules, constraint)
+
+    def _set_rules(self, rules: Rules, constraint: Constraint) -> None:
+        rules.check(constraint, self.items)
+        if constraint is not self.constraint or not rules.same_as(self.rules):
+            self._outdate()
+        if constraint is not self.constraint:
+            self.constraint = self.budget = constraint
+        self.rules = rules

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from online_robust.objectives.approximated import Term
 from online_robust.objectives.coverage import CERTAIN, Coverage
 from online_robust.objectives.influence.cascade import Cascade
 from online_robust.objectives.influence.reverse_reachable import by_item, sample_sets
 from online_robust.objectives.influence.spread import Influence
 from online_robust.objectives.stack import Stack
-from online_robust.objectives.stand_ins import Term
 from online_robust.rounds.round import Round
 
 

@@ -14,12 +14,13 @@ from online_robust.arrays import FloatArray, Indices, IntArray, as_set, union
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import some_of
+from online_robust.objectives import coverage_kernels
+from online_robust.objectives.approximated import Terms, origins_of, standing_for, times
 from online_robust.objectives.base import Objective
 from online_robust.objectives.coverage import Coverage, coverage_form
 from online_robust.objectives.kinds import objective_from_json
 from online_robust.objectives.naming import aligned
 from online_robust.objectives.stack import Stack
-from online_robust.objectives.stand_ins import Terms, origins_of, standing_for, times
 from online_robust.rounds.targets import Audience
 from online_robust.state import State
 from online_robust.validation import number
@@ -271,3 +272,13 @@ def _as_coverages(functions: Sequence[Objective]) -> list[Coverage]:
             coverage = Coverage(np.zeros((0, 0)))
         coverages.append(coverage)
     return coverages
+
+
+def singleton_values(revealed: Round) -> FloatArray:
+    """For each item of the round's support, the sum of its values to the groups."""
+    stack = revealed.stack
+    if stack is None:
+        gains = (function.start().gains(revealed.support) for function in revealed.functions)
+        return sum(gains, np.zeros(len(revealed.support)))
+    rows = np.arange(len(stack.support))
+    return coverage_kernels.gains(stack.starts, stack.targets, stack.chances, rows, stack.weights)

@@ -1,7 +1,13 @@
-"""Rounds as JSON: one form for files, Kafka, HTTP and Python."""
+"""Rounds as JSON: one form for files, Kafka, HTTP and Python.
+
+The short way to and from JSON for the commonest round: unweighted, certain coverage.
+
+Each function gives None for any other round, bad ones included, which the general way then takes.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from difflib import get_close_matches
+from itertools import chain, count, pairwise
 from typing import Any, Literal, TypeAlias
 
 import msgspec
@@ -12,16 +18,112 @@ from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import gathering_notices, notice
 from online_robust.objectives.base import Objective
+from online_robust.objectives.coverage import CERTAIN, Coverage
 from online_robust.objectives.kinds import items_in, objective_from_json
 from online_robust.objectives.limits import MAX_STEPS, tallied
+from online_robust.objectives.matrices import column_names
+from online_robust.objectives.stack import Stack
 from online_robust.rounds.criteria import mix_with_average, over_polytope
 from online_robust.rounds.events import Event, events_of_round, round_of_events
-from online_robust.rounds.function_json import functions_to_json
 from online_robust.rounds.matching import matched
-from online_robust.rounds.plain_json import plain_from_json, plain_to_json
 from online_robust.rounds.round import Label, Round
 from online_robust.rounds.sizes import checked_sizes, with_sizes
 from online_robust.validation import located, parsed
+
+
+class _PlainFunction(msgspec.Struct, forbid_unknown_fields=True):
+    name: str
+    kind: Literal["coverage"]
+    covers: dict[str, list[str]]
+
+
+class _PlainSpec(msgspec.Struct, forbid_unknown_fields=True):
+    functions: list[_PlainFunction]
+    round: Label = None
+
+
+def plain_from_json(spec: Any, items: Items) -> Round | None:
+    """Builds all groups as one matrix, to the same bits as building each and joining them."""
+    try:
+        fields = msgspec.convert(spec, _PlainSpec)
+        covers = {function.name: function.covers for function in fields.functions}
+        names = sorted(covers)
+        rows = items.indices(chain.from_iterable(map(covers.__getitem__, names)))
+    except (msgspec.ValidationError, InputError):
+        return None
+    if not names or len(names) < len(fields.functions):
+        return None
+    targets: list[int] = []
+    lengths: list[int] = []
+    starts = [0]
+    code_of: dict[str, int] = {}
+    codes: list[int] = []
+    for name in names:
+        reached = list(chain.from_iterable(covers[name].values()))
+        index = dict(zip(sorted(set(reached)), count(starts[-1])))
+        targets += map(index.__getitem__, reached)
+        codes += [code_of.setdefault(target, len(code_of)) for target in index]
+        lengths += map(len, covers[name].values())
+        starts.append(starts[-1] + len(index))
+    columns, weights = np.array(targets, np.int64), np.ones(starts[-1])
+    entries = rows.repeat(np.array(lengths, np.int64)), columns, CERTAIN, weights
+    coverage = Coverage.from_entries(len(items), *entries)
+    named = list(code_of), np.array(codes, np.int64)
+    return Round.from_coverage(names, coverage, np.array(starts), fields.round, targets=named)
+
+
+def plain_to_json(revealed: Round, items: Items) -> dict[str, Any] | None:
+    """Without weights or scales, so that it reads back to the same bits."""
+    stack = revealed.stack
+    if stack is None or revealed.estimated or len(stack.chances) or (revealed.totals != 1).any():
+        return None
+    sizes = np.diff(stack.group_starts)
+    if not sizes.all() or not np.array_equal(stack.weights, 1 / sizes.repeat(sizes)):
+        return None
+    functions = [
+        {"name": name, "kind": "coverage", "covers": function["covers"]}
+        for name, function in zip(revealed.names, functions_to_json(revealed, items), strict=True)
+    ]
+    return {"round": revealed.label, "functions": functions}
+
+
+def functions_to_json(revealed: Round, items: Items) -> list[dict[str, Any]]:
+    functions = [function.to_json(items) for function in revealed.functions]
+    if (stack := revealed.stack) is None:
+        return functions
+    names = _target_names(revealed, stack, items)
+    for function, (first, end) in zip(functions, pairwise(stack.group_starts), strict=True):
+        own, covers = names[first:end], function["covers"]
+        function["covers"] = {item: _renamed(row, own) for item, row in covers.items()}
+        if "weights" in function:
+            function["weights"] = _renamed(function["weights"], own)
+    return functions
+
+
+def _target_names(revealed: Round, stack: Stack, items: Items) -> list[str]:
+    """A name that two groups share means one target, and an item's name means that item."""
+    audience, total = revealed.audience, len(stack.weights)
+    if audience is not None and audience.names is not None:
+        own = audience.named(np.arange(total))
+        spans = (own[first:end] for first, end in pairwise(stack.group_starts))
+        # Targets are read back in the order of their names, which decides a sum's last bit.
+        if all(span == sorted(span) for span in spans) or _names_an_item(own, items):
+            return own
+    numbers = column_names(total)
+    while _names_an_item(numbers, items):
+        numbers = [f"#{number}" for number in numbers]
+    return numbers
+
+
+def _names_an_item(names: list[str], items: Items) -> bool:
+    return bool((items.find(names) >= 0).any())
+
+
+def _renamed(columns: list[str] | dict[str, float], names: list[str]) -> Any:
+    if isinstance(columns, list):
+        return [names[int(column)] for column in columns]
+    return {names[int(column)]: value for column, value in columns.items()}
+
 
 Functions: TypeAlias = Round | Mapping[str, Any] | Sequence[Objective] | Sequence[Mapping[str, Any]]
 """A round, objectives by group, a list of objectives, a JSON round, or its list of rows."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from online_robust.accounting.figures import Outcome
 from online_robust.online.policy import Policy
-from online_robust.regret.figures import Outcome
 from online_robust.rounds.round import Round
 
 # One such round can be chance.

@@ -5,11 +5,11 @@ from dataclasses import asdict, dataclass, field
 from time import thread_time
 from typing import Self
 
+from online_robust.accounting.figures import Outcome
+from online_robust.compiling.events import on_load
 from online_robust.engine import Engine
-from online_robust.jit_events import on_load
 from online_robust.online.own import OwnPolicy
 from online_robust.online.policy import Policy
-from online_robust.regret.figures import Outcome
 from online_robust.rounds.round import Round
 from online_robust.simulations.replay.completeness import Completeness
 from online_robust.simulations.replay.trace import Trace

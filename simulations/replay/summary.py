@@ -5,12 +5,11 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from online_robust.accounting.figures import Standing
+from online_robust.accounting.hindsight import Hindsight
 from online_robust.online.own import OwnPolicy
-from online_robust.online.policy import Policy
-from online_robust.online.records import Decision
-from online_robust.regret.figures import Standing
-from online_robust.regret.hindsight import Hindsight
-from online_robust.simulations.fixed_benchmarks.base import Benchmark
+from online_robust.online.policy import Decision, Policy
+from online_robust.simulations.fixed_benchmarks import Benchmark
 from online_robust.simulations.replay.baselines import FULL_FEEDBACK, Baseline
 
 

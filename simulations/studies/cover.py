@@ -24,7 +24,7 @@ from online_robust.offline.cover.growth import Growth, Unreachable
 from online_robust.offline.cover.solve import ALGORITHMS
 from online_robust.offline.cover.subroutines import subroutine_named
 from online_robust.offline.cover.thresholds import over_thresholds
-from online_robust.offline.effort import DEFAULT_LIMIT
+from online_robust.offline.queries import DEFAULT_LIMIT
 from online_robust.progress import Progress, silent
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ _FAMILIES = {
 _USERS, _LIKED = 4, 4.0
 
 
-class Run(NamedTuple):
+class CoverRun(NamedTuple):
     sweep: str
     method: str
     threshold: float
@@ -114,7 +114,7 @@ def run_sweeps(
     thresholds: Sequence[float],
     seeds: Sequence[int],
     progress: Progress = silent,
-) -> Iterator[Run]:
+) -> Iterator[CoverRun]:
     """Every threshold with r = 0 and r = 1, and the lowest with r = 2 and r = 3."""
     points = [
         *product([NONE], thresholds, [0]),
@@ -132,7 +132,7 @@ def run_sweeps(
         for done, (sweep, method, threshold, remove) in enumerate(plan, repeat * len(plan)):
             progress("solving", done, len(seeds) * len(plan))
             growth = _grown(groups, method, threshold, remove, seed)
-            yield Run(
+            yield CoverRun(
                 sweep, method, threshold, remove, seed, len(growth.chosen), growth.queries.count
             )
 
@@ -155,12 +155,12 @@ def _grown(
     return growth
 
 
-def mean_of(runs: Sequence[Run], field: str, **where: object) -> float:
+def mean_of(runs: Sequence[CoverRun], field: str, **where: object) -> float:
     chosen = [run for run in runs if all(getattr(run, key) == where[key] for key in where)]
     return fmean(getattr(run, field) for run in chosen)
 
 
-def findings(runs: Sequence[Run]) -> list[str]:
+def findings(runs: Sequence[CoverRun]) -> list[str]:
     """The comparisons that the paper draws, as ratios of means over each sweep."""
     pairs = {
         NONE: [("Sep", "Greedy"), ("RandGr", "Greedy"), ("ThresGr", "Greedy")],

@@ -43,7 +43,7 @@ SWEEPS = (
 )
 
 
-class Run(NamedTuple):
+class DeletionRun(NamedTuple):
     sweep: str
     method: str
     budget: int
@@ -58,7 +58,7 @@ class Run(NamedTuple):
 
 def run_sweeps(
     function: Objective, sweeps: Sequence[Sweep], seed: int, progress: Progress = silent
-) -> Iterator[Run]:
+) -> Iterator[DeletionRun]:
     """Each method at each point where its robust part fits the budget."""
     plan = [
         (sweep.title, method, budget, remove)
@@ -70,7 +70,7 @@ def run_sweeps(
     for done, (title, method, budget, remove) in enumerate(plan):
         progress("solving", done, len(plan))
         result = deletion(function, budget, remove, seed=seed, **METHODS[method])
-        yield Run(
+        yield DeletionRun(
             title,
             method,
             budget,
@@ -89,7 +89,7 @@ def _reserved(method: str, remove: int) -> int:
     return sum(buckets(remove)) if buckets else 0
 
 
-def findings(runs: Sequence[Run]) -> list[str]:
+def findings(runs: Sequence[DeletionRun]) -> list[str]:
     """The paper's claims, each with what these runs say."""
     runs = list({(run.method, run.budget, run.remove): run for run in runs}.values())
     main = [run for run in runs if run.method in MAIN[:3]]
@@ -110,7 +110,7 @@ def findings(runs: Sequence[Run]) -> list[str]:
     ]
 
 
-def _ratios(runs: Sequence[Run], method: str, other: str, field: str) -> list[float]:
+def _ratios(runs: Sequence[DeletionRun], method: str, other: str, field: str) -> list[float]:
     """One method's figure over another's, at each point that both have."""
     figures = {(run.method, run.budget, run.remove): getattr(run, field) for run in runs}
     return [
@@ -120,7 +120,7 @@ def _ratios(runs: Sequence[Run], method: str, other: str, field: str) -> list[fl
     ]
 
 
-def _ahead(runs: Sequence[Run], method: str, other: str, field: str, claim: str) -> str:
+def _ahead(runs: Sequence[DeletionRun], method: str, other: str, field: str, claim: str) -> str:
     ratios = _ratios(runs, method, other, field)
     return (
         f"{claim} at {sum(ratio > 1 for ratio in ratios)} of {len(ratios)} points"
@@ -129,7 +129,7 @@ def _ahead(runs: Sequence[Run], method: str, other: str, field: str, claim: str)
     )
 
 
-def _subroutine(runs: Sequence[Run], method: str) -> str:
+def _subroutine(runs: Sequence[DeletionRun], method: str) -> str:
     kept, asked = (_ratios(runs, method, "PRO", field) for field in ("after", "queries"))
     return (
         f"{method} keeps {min(kept):.2f} to {max(kept):.2f} times what PRO over lazy greedy keeps,"

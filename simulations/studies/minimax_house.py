@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
-from online_robust.objectives.discounts import ClusteredDiscounts
+from online_robust.objectives.concave import ClusteredDiscounts
 from online_robust.offline.minimax.structures.matching import PerfectMatching, complete_bipartite
 from online_robust.offline.minimax.submin import minimax
 from online_robust.progress import Progress

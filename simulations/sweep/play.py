@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
+from online_robust.accounting.figures import Standing
+from online_robust.accounting.hindsight import Hindsight, hindsight_interval
 from online_robust.constraints.partition import Uniform
 from online_robust.engine import Engine
-from online_robust.regret.figures import Standing
-from online_robust.regret.hindsight import Hindsight, hindsight_interval
 from online_robust.rounds.round import Round
 from online_robust.simulations.sweep.plan import Run
 from online_robust.validation import require_memory

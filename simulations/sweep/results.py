@@ -3,16 +3,91 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from online_robust.arrays import FloatArray
 from online_robust.simulations.scenarios.base import Scenario
-from online_robust.simulations.sweep.bound import theorem_bound
-from online_robust.simulations.sweep.growth import Band, Growth, band, growth
 from online_robust.simulations.sweep.plan import Player, Sweep
 from online_robust.simulations.sweep.play import Checkpoint, Curve
+
+
+def theorem_bound(size: int, rank: int, sets: int, rounds: float) -> float:
+    """(1 - e^-ℓ)·2√(DLAT), for ℓ `sets` of `rank` items among `size`.
+
+    The ℓ1 diameter D of the polytope is min(2·rank, size), not the paper's √size. No item gains
+    more than 1, so L is the rank and A the size.
+
+    It bounds (1 - ε)·OPT - Σ min_i E f_i against an oblivious adversary, for Algorithm 4 as the
+    proof needs it: η = √(D/LAT), noise of its own for each step, and the limit of a large α and
+    a small αδ. No policy here is that limit, so for them it is a reference and not a promise.
+
+    >>> round(theorem_bound(size=20, rank=4, sets=1, rounds=100))
+    320
+    """
+    diameter = min(2 * rank, size)
+    return (1 - math.exp(-sets)) * 2 * math.sqrt(diameter * rank * size * rounds)
+
+
+LEVEL = 0.95
+FITTED_POINTS = 5
+_LEAST_POINTS = 3
+_RESAMPLES = 1000
+# A total this small is rounding, whose logarithm would be noise.
+_ZERO = 1e-9
+
+
+class Band(NamedTuple):
+    """Student's interval for the mean. One seed gives none, and then the ends are NaN."""
+
+    mean: FloatArray
+    lower: FloatArray
+    upper: FloatArray
+
+
+class Growth(NamedTuple):
+    """Regret grows as T to the `exponent`; `lower` and `upper` come from resampling the seeds."""
+
+    exponent: float
+    lower: float | None
+    upper: float | None
+
+
+def band(samples: FloatArray) -> Band:
+    """`samples` has a row for each seed."""
+    seeds, mean = len(samples), samples.mean(axis=0)
+    if seeds < 2:
+        return Band(mean, mean * np.nan, mean * np.nan)
+    half = stdtrit(seeds - 1, (1 + LEVEL) / 2) * samples.std(axis=0, ddof=1) / np.sqrt(seeds)
+    return Band(mean, mean - half, mean + half)
+
+
+def growth(rounds: FloatArray, totals: FloatArray) -> Growth | None:
+    """The least-squares slope of log mean against log T, over the last five checkpoints.
+
+    Only the last stretch in which the mean is positive counts, and it needs three points. There
+    is no interval from one seed, or if some resampled means are not positive in that stretch.
+
+    >>> rounds = np.array([4.0, 16.0, 64.0])
+    >>> round(growth(rounds, np.array([[2.0, 4.0, 8.0]])).exponent, 6)
+    0.5
+    """
+    positive = totals.mean(axis=0)[::-1] > _ZERO
+    points = min(FITTED_POINTS, int(positive.cumprod().sum()))
+    if points < _LEAST_POINTS:
+        return None
+    logs, totals = np.log(rounds[-points:]), totals[:, -points:]
+    contrast = (logs - logs.mean()) / np.square(logs - logs.mean()).sum()
+    exponent, seeds = float(np.log(totals.mean(axis=0)) @ contrast), len(totals)
+    drawn = np.random.default_rng(0).multinomial(seeds, np.full(seeds, 1 / seeds), _RESAMPLES)
+    means = drawn @ totals / seeds
+    if seeds < 2 or means.min() <= _ZERO:
+        return Growth(exponent, None, None)
+    lower, upper = np.quantile(np.log(means) @ contrast, [(1 - LEVEL) / 2, (1 + LEVEL) / 2])
+    return Growth(exponent, float(lower), float(upper))
+
 
 REGRET, EPSILON_REGRET = "total_regret_upper", "total_epsilon_regret_upper"
 """The columns that are plotted and fitted: the ends that can't understate regret."""

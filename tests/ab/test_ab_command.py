@@ -2,10 +2,10 @@ import json
 
 import pytest
 
-from online_robust.adapters.report.ab import verdict_page
+from online_robust.adapters.reports.ab import verdict_page
+from online_robust.experiments.experiment import Experiment
 from online_robust.objectives.modular import Modular
-from online_robust.online.baselines.random_set import RandomSet
-from online_robust.simulations.ab.experiment import Experiment
+from online_robust.online.baselines.simple import RandomSet
 from support.command import run
 
 PAIR = "--arm", "softmin", "--arm", "random"

@@ -7,8 +7,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from online_robust.experiments.experiment import Experiment
 from online_robust.online.catalog import make_policy
-from online_robust.simulations.ab.experiment import Experiment
 
 study = SimpleNamespace(**runpy.run_path(Path(__file__).parents[2] / "benchmarks/ab_errors.py"))
 

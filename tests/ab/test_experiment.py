@@ -7,12 +7,12 @@ from online_robust.constraints.knapsack import Knapsack
 from online_robust.constraints.partition import Partition
 from online_robust.engine import Engine
 from online_robust.errors import InputError, StateError
+from online_robust.experiments.design import ExperimentDesign
+from online_robust.experiments.experiment import Experiment
 from online_robust.objectives.modular import Modular
-from online_robust.online.baselines.random_set import RandomSet
+from online_robust.online.baselines.simple import RandomSet
 from online_robust.online.catalog import DEFAULT_POLICY, make_policy
 from online_robust.rounds.round import Round
-from online_robust.simulations.ab.design import ExperimentDesign
-from online_robust.simulations.ab.experiment import Experiment
 from support.instances import random_stream
 
 STREAM = random_stream(np.random.default_rng(0), 6, 24)

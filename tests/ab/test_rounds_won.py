@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy.special import betainc, betaln
 
+from online_robust.experiments.design import ExperimentDesign
+from online_robust.experiments.experiment import Experiment
+from online_robust.experiments.sign_test import log_evidence, wins_more
 from online_robust.objectives.modular import Modular
-from online_robust.online.baselines.fixed_set import FixedSet
+from online_robust.online.baselines.simple import FixedSet
 from online_robust.rounds.round import Round
-from online_robust.simulations.ab.design import ExperimentDesign
-from online_robust.simulations.ab.experiment import Experiment
-from online_robust.simulations.ab.sign_test import log_evidence, wins_more
 
 WON, LOST, TIED = [0.03, 0.02], [0.02, 0.03], [0.02, 0.02]
 YEAR = [LOST] * 2 + [WON, TIED] * 22 + [WON] * 6

@@ -6,15 +6,15 @@ import msgspec
 import numpy as np
 import pytest
 
+from online_robust.accounting.figures import StoredLine
 from online_robust.engine import Engine
 from online_robust.errors import InputError
+from online_robust.experiments.design import ExperimentDesign
+from online_robust.experiments.experiment import Experiment
 from online_robust.items import Items
 from online_robust.online.catalog import make_policy
 from online_robust.online.own import OwnPolicy
-from online_robust.regret.figures import StoredLine
 from online_robust.rounds.round_json import round_from_json
-from online_robust.simulations.ab.design import ExperimentDesign
-from online_robust.simulations.ab.experiment import Experiment
 
 NAMES = ["ann", "bo", "cy", "di", "ed", "flo"]
 SIZES = {"north": 10, "south": 10}

@@ -3,9 +3,8 @@ import pytest
 from scipy.optimize import brentq
 from scipy.special import gammainc, gammaln, logsumexp
 
-from online_robust.simulations.ab.comparison import Comparison
-from online_robust.simulations.ab.history import POINTS, History
-from online_robust.simulations.ab.sequences import _LOG_PRIOR, BETS, ConfidenceSequences
+from online_robust.experiments.judge import POINTS, History
+from online_robust.experiments.sequences import _LOG_PRIOR, BETS, Comparison, ConfidenceSequences
 
 ROW, LEVEL = np.array([0]), np.array([0.05])
 

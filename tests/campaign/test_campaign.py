@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 from online_robust import Coverage, Engine, InputError, Modular, open_log
 from online_robust.adapters.campaign.campaign import Campaign
-from online_robust.adapters.files.layout import Layout
+from online_robust.adapters.readers.layout import Layout
 from online_robust.online.catalog import make_policy
 from support.campaign_weeks import COLUMNS, HEADER, referrals, table
 

@@ -161,7 +161,7 @@ def test_a_job_beyond_the_processs_limit_gets_one_line(tmp_path):
 
 
 def test_an_allocation_that_fails_gets_one_line(monkeypatch):
-    monkeypatch.setattr("online_robust.adapters.files.log.open_log", lambda *_: bytes(2**62))
+    monkeypatch.setattr("online_robust.adapters.readers.log.open_log", lambda *_: bytes(2**62))
     code, out, err = run("solve", "maximin", BUSES, "--budget", 1)
     assert (code, out, err.count("\n")) == (2, "", 1) and "more memory" in err
 

@@ -7,7 +7,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from online_robust.adapters.files.log import Layout, open_log
+from online_robust.adapters.readers.log import Layout, open_log
 from online_robust.errors import InputError
 from support.logs import (
     EXAMPLES,

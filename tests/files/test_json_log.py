@@ -41,8 +41,8 @@ def test_one_round_may_be_spread_over_lines(tmp_path):
 
 @pytest.mark.parametrize("step", [1, -1])
 def test_lines_are_streamed(tmp_path, monkeypatch, step):
-    monkeypatch.setattr("online_robust.adapters.files.text.source.CHUNK", 1 << 14)
-    monkeypatch.setattr("online_robust.adapters.files.rounds.json_log.SPOOL_IN_MEMORY", 1 << 14)
+    monkeypatch.setattr("online_robust.adapters.readers.text.source.CHUNK", 1 << 14)
+    monkeypatch.setattr("online_robust.adapters.readers.rounds.json_log.SPOOL_IN_MEMORY", 1 << 14)
     content = lines(*range(200)[::step]).replace("item 0", "x" * 20_000).encode()
     list(opened(tmp_path, lines(1)))
     tracemalloc.start()
@@ -62,7 +62,7 @@ def test_a_file_that_shrinks_is_noticed(tmp_path):
 
 def test_json_does_without_polars():
     script = (
-        "import sys; from online_robust.adapters.files.log import open_log;"
+        "import sys; from online_robust.adapters.readers.log import open_log;"
         "print(len(open_log(sys.argv[1])), 'polars' in sys.modules)"
     )
     command = [sys.executable, "-c", script, EXAMPLES / "buses.jsonl"]

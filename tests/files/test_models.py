@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from online_robust.adapters.files.log import Layout, open_log
+from online_robust.adapters.readers.log import Layout, open_log
 from support.logs import as_csv, bits, opened, refusal, rewards, saved
 
 PATH = "round,item,target,probability\n1,a,b,0.5\n1,b,c,0.5\n1,d,c,0.25\n2,c,a,1\n"

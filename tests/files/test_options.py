@@ -11,8 +11,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from online_robust.adapters.files.cells.columns import Column, Names, positions_in
-from online_robust.adapters.files.log import Layout, NoRowsError, Upload, open_log
+from online_robust.adapters.readers.cells.columns import Column, Names, positions_in
+from online_robust.adapters.readers.log import Layout, NoRowsError, Upload, open_log
 from online_robust.errors import InputError
 from online_robust.items import Items
 from support.logs import EXAMPLES, bits, labels, lines, opened, refusal, rewards, saved, warning

@@ -5,7 +5,7 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
-from online_robust.adapters.files.log import Layout, open_log
+from online_robust.adapters.readers.log import Layout, open_log
 from online_robust.rounds.events import events_of_round
 from support.logs import bits
 

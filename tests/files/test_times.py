@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 import pytest
 
-from online_robust.adapters.files.log import Layout, open_log
+from online_robust.adapters.readers.log import Layout, open_log
 from online_robust.errors import InputError
 from support.logs import as_csv, labels, opened, refusal, saved, warning
 

@@ -4,15 +4,17 @@ import numpy as np
 import pytest
 
 from online_robust.errors import InputError, TooLargeError
+from online_robust.objectives.concave import BudgetAdditive, ClusteredDiscounts
 from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.discounts import BudgetAdditive, ClusteredDiscounts
 from online_robust.objectives.modular import Modular
 from online_robust.objectives.sum import Sum
-from online_robust.offline.minimax.blocks.curvature import curvature, curved
-from online_robust.offline.minimax.blocks.ellipsoid import ellipsoidal_approximation
-from online_robust.offline.minimax.blocks.lovasz import lovasz_extension
-from online_robust.offline.minimax.blocks.polymatroid import Polymatroid
-from online_robust.offline.minimax.blocks.upper_bounds import modular_upper_bounds
+from online_robust.offline.minimax.bounds import (
+    curvature,
+    curved,
+    lovasz_extension,
+    modular_upper_bounds,
+)
+from online_robust.offline.minimax.ellipsoid import Polymatroid, ellipsoidal_approximation
 from online_robust.offline.minimax.oracle import Oracle
 from support.instances import subsets
 from support.minimax_cases import FAMILIES, SLACK, random_function

@@ -6,19 +6,18 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from online_robust.adapters.files.log import open_log
-from online_robust.adapters.files.rounds.side_files import read_costs
+from online_robust.adapters.readers.log import open_log
+from online_robust.adapters.readers.rounds.side_files import read_costs
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.constraints.partition import Uniform
 from online_robust.errors import InputError
 from online_robust.objectives.coverage import Coverage
 from online_robust.objectives.modular import Modular
-from online_robust.offline.minimax.blocks.curvature import curved
+from online_robust.offline.minimax.bounds import curved
 from online_robust.offline.minimax.covering import arguments
 from online_robust.offline.minimax.covering.arguments import ALGORITHMS
-from online_robust.offline.minimax.covering.knapsacks import maximin_knapsacks
 from online_robust.offline.minimax.covering.scsc import robust_scsc
-from online_robust.offline.minimax.covering.scsk import robust_scsk
+from online_robust.offline.minimax.covering.scsk import maximin_knapsacks, robust_scsk
 from support.instances import subsets
 from support.minimax_cases import FAMILIES, SLACK, random_functions, table
 

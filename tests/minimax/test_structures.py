@@ -7,13 +7,11 @@ import pytest
 from online_robust.errors import InputError
 from online_robust.objectives.modular import Modular
 from online_robust.offline.minimax.linear import Linear
-from online_robust.offline.minimax.steps.exact import ExactStep
-from online_robust.offline.minimax.steps.graduated import graduated_assignment
-from online_robust.offline.minimax.structures.at_least import AtLeast
+from online_robust.offline.minimax.modular_steps import ExactStep, graduated_assignment
+from online_robust.offline.minimax.structures.base import AtLeast
+from online_robust.offline.minimax.structures.connections import SpanningTree, StCut, StPath
 from online_robust.offline.minimax.structures.covers import EdgeCover
 from online_robust.offline.minimax.structures.matching import PerfectMatching, complete_bipartite
-from online_robust.offline.minimax.structures.spanning_tree import SpanningTree
-from online_robust.offline.minimax.structures.terminals import StCut, StPath
 from online_robust.offline.minimax.submin import SURROGATES, minimax
 from support.minimax_cases import KINDS, SLACK, case
 

@@ -4,16 +4,16 @@ import pytest
 from scipy.optimize import linprog
 
 from online_robust.errors import InputError
+from online_robust.objectives.concave import ClusteredDiscounts
 from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.discounts import ClusteredDiscounts
 from online_robust.objectives.modular import Modular
 from online_robust.offline.groups import Groups
-from online_robust.offline.minimax.blocks.curvature import curvature, curved
+from online_robust.offline.minimax.bounds import curvature, curved
 from online_robust.offline.minimax.oracle import Oracle
 from online_robust.offline.minimax.relaxation import relax
-from online_robust.offline.minimax.structures.at_least import AtLeast
+from online_robust.offline.minimax.structures.base import AtLeast
+from online_robust.offline.minimax.structures.connections import SpanningTree
 from online_robust.offline.minimax.structures.matching import complete_bipartite
-from online_robust.offline.minimax.structures.spanning_tree import SpanningTree
 from online_robust.offline.minimax.submin import ALGORITHMS, minimax
 from online_robust.offline.queries import Queries
 from support.instances import subsets

@@ -6,17 +6,15 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from online_robust.objectives.concave import ConcaveOverModular
+from online_robust.objectives.concave import BudgetAdditive, ClusteredDiscounts, ConcaveOverModular
 from online_robust.objectives.coverage import Coverage
 from online_robust.objectives.custom import Custom
-from online_robust.objectives.discounts import BudgetAdditive, ClusteredDiscounts
 from online_robust.objectives.exemplar import ExemplarClustering
 from online_robust.objectives.facility import FacilityLocation
 from online_robust.objectives.log_determinant import LogDeterminant
 from online_robust.objectives.modular import Modular
-from online_robust.objectives.restricted import Conditioned, Removed
 from online_robust.objectives.sum import Sum
-from online_robust.objectives.truncated import Truncated
+from online_robust.objectives.wrappers import Conditioned, Removed, Truncated
 from support.instances import subsets
 from support.objectives import MAKERS, gram, holed, points
 

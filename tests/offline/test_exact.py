@@ -12,9 +12,8 @@ from online_robust.objectives.modular import Modular
 from online_robust.offline.groups import Groups
 from online_robust.offline.maximin.exact import exact_maximin
 from online_robust.offline.milp.cheapest_cover import exact_cover
-from online_robust.offline.milp.forms import linear_form
+from online_robust.offline.milp.forms import Incumbent, branch_and_bound, linear_form
 from online_robust.offline.milp.program import Linear, Program
-from online_robust.offline.milp.worst_group import Incumbent, branch_and_bound
 from online_robust.rounds.round import Round
 from support import constraint_cases as cases
 from support.instances import random_coverage, subsets

@@ -15,9 +15,8 @@ from online_robust.offline.groups import Groups
 from online_robust.offline.maximin.distributions import polytope_vertices
 from online_robust.offline.maximin.extended import ExtendedSearch, Speedups, sets_needed
 from online_robust.offline.maximin.relaxation import quick_bound
-from online_robust.offline.maximin.saturation import saturate
 from online_robust.offline.maximin.solve import maximin
-from online_robust.offline.maximin.within_budget import search
+from online_robust.offline.maximin.within_budget import saturate, search
 from online_robust.offline.milp.forms import linear_form
 from online_robust.offline.milp.program import Program
 from online_robust.offline.queries import Queries

@@ -17,7 +17,7 @@ from online_robust.objectives.facility import FacilityLocation
 from online_robust.objectives.influence.network import Network
 from online_robust.objectives.influence.spread import Influence, influence_by_group
 from online_robust.objectives.modular import Modular
-from online_robust.objectives.truncated import Truncated
+from online_robust.objectives.wrappers import Truncated
 from online_robust.offline.cover.solve import cover
 from online_robust.offline.deletion.solve import deletion
 from online_robust.offline.evaluate import evaluate
@@ -25,9 +25,9 @@ from online_robust.offline.maximin.exact import exact_maximin
 from online_robust.offline.maximin.lottery import lottery
 from online_robust.offline.maximin.solve import maximin
 from online_robust.offline.maximize import maximize
-from online_robust.offline.minimax.covering.knapsacks import maximin_knapsacks
+from online_robust.offline.minimax.covering.scsk import maximin_knapsacks
 from online_robust.offline.minimax.submin import minimax
-from online_robust.offline.sampling import shortlist, walking
+from online_robust.offline.sampling import sampler, shortlist
 from online_robust.rounds.criteria import mix_with_average
 from online_robust.rounds.means import mean_round
 from online_robust.rounds.round import Round
@@ -173,7 +173,7 @@ def test_a_shortlist_finds_items_that_look_poor_alone(monkeypatch, budget):
 def test_the_result_does_not_depend_on_the_cores(monkeypatch):
     functions, results = influence_by_group(EDGES, GROUPS, samples=300_000), []
     for cores in (1, 3):
-        monkeypatch.setattr(walking, "_cores", lambda cores=cores: cores)
+        monkeypatch.setattr(sampler, "_cores", lambda cores=cores: cores)
         results.append(evaluate(functions, [0]))
     assert results[0] == results[1]
 

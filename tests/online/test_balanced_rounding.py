@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from online_robust import Engine, Knapsack, Laminar, Modular, Partition, Round, SoftMin, Uniform
-from online_robust.online.softmin.balanced import balanced_draws
+from online_robust.online.softmin.rounding import balanced_draws
 from online_robust.simulations.scenarios.crowds import Stationary
 from support.instances import random_stream
 

@@ -11,9 +11,9 @@ from online_robust.conformance.policies import check_policy
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.engine import Engine
 from online_robust.errors import InputError
-from online_robust.online.baselines.random_set import RandomSet
+from online_robust.experiments.experiment import Experiment
+from online_robust.online.baselines.simple import RandomSet
 from online_robust.online.own import OwnPolicy, policy_made_by
-from online_robust.simulations.ab.experiment import Experiment
 
 NAMES = ["ann", "bo", "cy"]
 ROWS = [("ann", "u", "north"), ("bo", "v", "north"), ("bo", "x", "south"), ("cy", "y", "south")]

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from online_robust import Engine
-from online_robust.adapters.cli.budget_options import BudgetOptions
-from online_robust.adapters.files.log import open_log
+from online_robust.adapters.cli.policy_options import BudgetOptions
+from online_robust.adapters.readers.log import open_log
 from online_robust.online.catalog import make_policy
 
 

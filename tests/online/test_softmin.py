@@ -16,8 +16,8 @@ from online_robust import (
     Round,
     SoftMin,
 )
-from online_robust.online.simd import aligned_zeros
-from online_robust.online.softmin import gradients, leader_kernels
+from online_robust.compiling.simd import aligned_zeros
+from online_robust.online.softmin import gradients, leaders
 from online_robust.online.softmin.gradients import Gradients, Sharpness
 from online_robust.online.softmin.leaders import Leaders
 from online_robust.online.softmin.policy import SoftMinPlan
@@ -161,11 +161,11 @@ def test_the_scan_finds_the_heaviest_base_whatever_its_hint(seed):
         scores = aligned_zeros(30, 32, np.float64)
         scores[:] = rng.integers(4, size=scores.shape)
         available, draws = rng.random(30) < 0.8, rng.integers(2, size=30) / 2
-        hint = leader_kernels.lead(
+        hint = leaders.lead(
             scores, np.ones((1, 32)), draws, available, *constraint.as_quotas(), hint
         )
         arguments = scores, np.ones((1, 32)), draws, available, *constraint.as_quotas()
-        assert (leader_kernels.lead(*arguments, np.full_like(hint, -1)) == hint).all()
+        assert (leaders.lead(*arguments, np.full_like(hint, -1)) == hint).all()
         for column, base in enumerate(hint):
             weights = np.where(available, scores[:, column] + draws, -np.inf)
             assert sorted(base[base >= 0]) == constraint.best(weights).tolist()

@@ -4,8 +4,8 @@ import pytest
 from online_robust import Knapsack, Partition
 from online_robust.objectives.stack import Stack
 from online_robust.online.auto import window
-from online_robust.online.auto.stack_table import StackTable, stack_at
 from online_robust.online.auto.window import Window
+from online_robust.online.auto.window_kernels import StackTable, stack_at
 from support.instances import random_stream
 
 SIZE, SOFTNESS = 40, 0.3

@@ -6,6 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
+from online_robust.accounting.fixed_search import Fixed, GainTable, search
+from online_robust.accounting.hindsight import hindsight_interval, proven_best
+from online_robust.accounting.history import BLOCK_BYTES, histories
+from online_robust.accounting.relaxation import Dual, anchors_near, envelope, relax
 from online_robust.constraints.graphic import Graphic
 from online_robust.constraints.intersection import Intersection
 from online_robust.constraints.knapsack import Knapsack
@@ -16,13 +20,6 @@ from online_robust.objectives.concave import ConcaveOverModular
 from online_robust.objectives.facility import FacilityLocation
 from online_robust.objectives.modular import Modular
 from online_robust.online.catalog import make_policy
-from online_robust.regret.envelope import anchors_near, envelope
-from online_robust.regret.fixed_proof import proven_best
-from online_robust.regret.fixed_search import Fixed, search
-from online_robust.regret.fixed_table import GainTable
-from online_robust.regret.hindsight import hindsight_interval
-from online_robust.regret.history import BLOCK_BYTES, histories
-from online_robust.regret.relaxation import Dual, relax
 from online_robust.rounds.round import Round
 from support.instances import best_fixed_reward, feasible_sets, random_coverage, random_stream
 
@@ -60,7 +57,7 @@ def history_of(stream, size=SIZE):
 
 
 def in_blocks(block_bytes, stream, constraint, **options):
-    with patch("online_robust.regret.hindsight.BLOCK_BYTES", block_bytes):
+    with patch("online_robust.accounting.hindsight.BLOCK_BYTES", block_bytes):
         return hindsight_interval(stream, constraint, effort=0, **options)
 
 

@@ -1,8 +1,8 @@
 import pytest
 
-from online_robust.adapters.files.log import open_log
+from online_robust.accounting.hindsight import hindsight_interval
+from online_robust.adapters.readers.log import open_log
 from online_robust.constraints.partition import Uniform
-from online_robust.regret.hindsight import hindsight_interval
 
 
 @pytest.mark.parametrize(

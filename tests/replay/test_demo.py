@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from online_robust.adapters import demo
-from online_robust.adapters.report.numbers import percent
+from online_robust.adapters.reports.numbers import percent
 from support.command import run
 
 pytestmark = pytest.mark.usefixtures("wide_plots_only")

@@ -11,10 +11,10 @@ from statistics import fmean
 import numba
 import pytest
 
-from online_robust.adapters.cli.compiling import compile_notice
+from online_robust.adapters.cli.output import compile_notice
 from online_robust.engine import Engine
 from online_robust.objectives.modular import Modular
-from online_robust.online.baselines.random_set import RandomSet
+from online_robust.online.baselines.simple import RandomSet
 from online_robust.online.catalog import DEFAULT_POLICY, POLICIES
 from online_robust.rounds.round import Round
 from online_robust.simulations.replay.run import Replay

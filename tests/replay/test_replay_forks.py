@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from online_robust.adapters.replay.forked import forked
-from online_robust.adapters.running.replay import replay
+from online_robust.adapters.workflows.replay import replay
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 

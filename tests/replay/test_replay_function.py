@@ -5,10 +5,10 @@ import polars as pl
 import pytest
 
 from online_robust import InputError, Layout, RecentGreedy, open_log
-from online_robust.adapters.files.rounds import graph_round
+from online_robust.adapters.readers.rounds import graph_round
 from online_robust.adapters.replay import comparisons
-from online_robust.adapters.running.replay import replay
-from online_robust.adapters.running.tradeoff import tradeoff
+from online_robust.adapters.workflows.replay import replay
+from online_robust.adapters.workflows.tradeoff import tradeoff
 from online_robust.simulations.replay import kept
 from support.command import run
 from support.replay_logs import ITEMS, event_rows, fixed_reward, write_log

@@ -4,10 +4,10 @@ import shutil
 import numpy as np
 import pytest
 
-from online_robust.adapters.report import replay_details
-from online_robust.adapters.report.page import Page, Section, Table, Tiles, Warnings, shown
-from online_robust.adapters.report.plots import drawing
-from online_robust.adapters.report.replay_wording import span
+from online_robust.adapters.reports import replay_wording
+from online_robust.adapters.reports.page import Page, Section, Table, Tiles, Warnings, shown
+from online_robust.adapters.reports.plots import drawing
+from online_robust.adapters.reports.replay_wording import span
 from online_robust.online.auto.policy import MEMBERS
 from online_robust.simulations.replay.trace import MOST_SPANS, Trace
 from support.command import run
@@ -109,7 +109,7 @@ def test_panels_that_share_an_axis_keep_its_labels_on_a_phone():
 
 
 def test_the_page_can_explain_every_member():
-    assert {member.partition("-")[0] for member in MEMBERS} <= set(replay_details._MEMBERS)
+    assert {member.partition("-")[0] for member in MEMBERS} <= set(replay_wording._MEMBERS)
 
 
 def test_upper_ends_are_rounded_up():

@@ -6,7 +6,7 @@ import pytest
 from online_robust import Layout, open_log
 from online_robust.adapters.replay import resume
 from online_robust.engine import Engine
-from online_robust.online.baselines.random_set import RandomSet
+from online_robust.online.baselines.simple import RandomSet
 from online_robust.online.catalog import POLICIES
 from online_robust.state import canonical_bytes, pack_state, unpack_state
 from support.command import run

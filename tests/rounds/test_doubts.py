@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from online_robust import Engine, InputError, Modular, RandomSet
-from online_robust.adapters.files.log import Layout, Upload, open_log
+from online_robust.adapters.readers.log import Layout, Upload, open_log
 from online_robust.online.catalog import make_policy
 
 ITEMS = ["ann", "bo", "cy"]

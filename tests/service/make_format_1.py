@@ -11,8 +11,8 @@ import msgspec
 from online_robust.adapters.service.limits import Limits
 from online_robust.adapters.service.requests import Event
 from online_robust.adapters.service.service import Service
-from online_robust.adapters.store import offsets
-from online_robust.adapters.store.database import Database
+from online_robust.adapters.storage import offsets
+from online_robust.adapters.storage.database import Database
 
 ITEMS = {"items": ["a", "b", "c"], "budget": 3}
 

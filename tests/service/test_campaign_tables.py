@@ -15,7 +15,7 @@ from online_robust.adapters.service.limits import Limits
 from online_robust.adapters.service.requests import Event
 from online_robust.adapters.service.service import Service
 from online_robust.adapters.service.views import state as state_of
-from online_robust.adapters.store.database import Database
+from online_robust.adapters.storage.database import Database
 from online_robust.engine import Engine
 from online_robust.errors import InputError, UnknownItemError
 from online_robust.state import pack_state, unpack_state

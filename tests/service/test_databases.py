@@ -12,10 +12,10 @@ import psycopg
 import pytest
 import sqlalchemy as sa
 
-from online_robust.adapters.store import campaigns, offsets, outbox, schema
-from online_robust.adapters.store.backend import driver_of
-from online_robust.adapters.store.database import Database
-from online_robust.adapters.store.errors import StaleError, StoreError
+from online_robust.adapters.storage import campaigns, offsets, outbox, schema
+from online_robust.adapters.storage.backend import driver_of
+from online_robust.adapters.storage.database import Database
+from online_robust.adapters.storage.errors import StaleError, StoreError
 from online_robust.errors import InputError
 from support.service_pooler import Pooler
 from support.service_rounds import body, definition, expected

@@ -1,6 +1,6 @@
 """Rounds that come out of order on Kafka wait, and play once the gap is filled."""
 
-from online_robust.adapters.kafka.topic_log import TopicLog
+from online_robust.adapters.service.kafka.topic_log import TopicLog
 from support.service_rounds import body, definition, expected
 from support.service_servers import eventually, sql
 from support.service_topics import Topics

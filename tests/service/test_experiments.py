@@ -3,9 +3,9 @@
 import pytest
 
 from online_robust.engine import Engine
+from online_robust.experiments.design import ExperimentDesign
+from online_robust.experiments.experiment import Experiment
 from online_robust.online.catalog import make_policy
-from online_robust.simulations.ab.design import ExperimentDesign
-from online_robust.simulations.ab.experiment import Experiment
 from support.campaign_weeks import COLUMNS, SIZES, post_table, referrals, table
 from support.service_rounds import ITEMS, body, functions
 

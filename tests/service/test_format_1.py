@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from online_robust.adapters.store import offsets
-from online_robust.adapters.store.database import Database
+from online_robust.adapters.storage import offsets
+from online_robust.adapters.storage.database import Database
 
 NEXT = {"round": 5, "functions": [{"name": "south", "kind": "modular", "values": {"c": 1}}]}
 

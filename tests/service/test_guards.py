@@ -95,7 +95,7 @@ def test_the_number_of_campaigns_is_limited(start):
         ({"budget": 0}, "budget"),
         ({"budget": {"kind": "partition", "parts": "parts.csv", "budget": 1}}, "$.parts"),
         (
-            {"policy": "online_robust.online.baselines.random_set.RandomSet"},
+            {"policy": "online_robust.online.baselines.simple.RandomSet"},
             "policy must be one of",
         ),
         ({"seeed": 1}, "no option seeed"),

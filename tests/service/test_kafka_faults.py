@@ -10,7 +10,7 @@ import pytest
 from kafka import KafkaProducer, TopicPartition
 from kafka.partitioner.default import murmur2
 
-from online_robust.adapters.kafka.topic_log import TopicLog
+from online_robust.adapters.service.kafka.topic_log import TopicLog
 from online_robust.errors import InputError
 from support import service_faults as faults
 from support.service_proxy import Proxy

@@ -5,9 +5,8 @@ from hypothesis import strategies as st
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives.coverage import Coverage
-from online_robust.rounds.plain_json import plain_from_json, plain_to_json
 from online_robust.rounds.round import Round
-from online_robust.rounds.round_json import round_from_json
+from online_robust.rounds.round_json import plain_from_json, plain_to_json, round_from_json
 from online_robust.state import pack_state
 
 ITEMS = Items(["a", "b", "c", "d"])

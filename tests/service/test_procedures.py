@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from online_robust.adapters.store import schema
+from online_robust.adapters.storage import schema
 from support.service_rounds import body, definition, expected
 from support.service_servers import sql
 

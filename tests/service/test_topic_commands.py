@@ -8,7 +8,7 @@ import shutil
 import pytest
 from kafka import TopicPartition
 
-from online_robust.adapters.kafka.topic_log import TopicLog
+from online_robust.adapters.service.kafka.topic_log import TopicLog
 from online_robust.errors import InputError
 from support.command import run
 from support.service_proxy import Proxy

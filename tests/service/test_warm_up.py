@@ -12,11 +12,11 @@ import anyio
 import httpx
 import numba
 
-from online_robust.adapters.http.app import make_app
 from online_robust.adapters.service import warming
+from online_robust.adapters.service.http.app import make_app
 from online_robust.adapters.service.limits import Limits
 from online_robust.adapters.service.service import Service
-from online_robust.adapters.store.database import Database
+from online_robust.adapters.storage.database import Database
 from support.command import run
 from support.service_servers import eventually
 

@@ -8,8 +8,7 @@ from scipy.optimize import minimize
 
 from online_robust import Coverage, Engine, InputError, Knapsack, Modular, Partition, Round
 from online_robust.objectives.log_determinant import LogDeterminant
-from online_robust.online.baselines.gradient_ascent import supergradient
-from online_robust.online.baselines.polytope import pipage, project
+from online_robust.online.baselines.gradient_ascent import pipage, project, supergradient
 from online_robust.online.catalog import make_policy
 from support.command import run
 from support.instances import best_fixed_reward, random_coverage, random_stream

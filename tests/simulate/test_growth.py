@@ -4,11 +4,16 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from online_robust.simulations.sweep.bound import theorem_bound
-from online_robust.simulations.sweep.growth import band, growth
 from online_robust.simulations.sweep.plan import Player, plan_sweep
 from online_robust.simulations.sweep.play import jobs, play
-from online_robust.simulations.sweep.results import EPSILON_REGRET, REGRET, gathered
+from online_robust.simulations.sweep.results import (
+    EPSILON_REGRET,
+    REGRET,
+    band,
+    gathered,
+    growth,
+    theorem_bound,
+)
 
 ROUNDS = 2.0 ** np.arange(2, 10)
 

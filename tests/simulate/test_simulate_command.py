@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from online_robust import Engine, Uniform
-from online_robust.adapters.report import narrow, plots
+from online_robust.adapters.reports import plots
 from online_robust.online.catalog import make_policy, policies_for
 from online_robust.simulations.scenarios.catalog import SCENARIOS
 from support.command import run
@@ -51,7 +51,7 @@ def test_the_table_and_the_summary_agree_with_brute_force():
 
 
 def test_by_default_every_practical_policy_runs_and_the_page_opens_with_its_conclusion(monkeypatch):
-    monkeypatch.setattr(plots, "narrowed", narrow.narrowed)
+    monkeypatch.setattr(plots, "narrowed", plots.narrowed)
     done = run("simulate", "stationary", "--rounds", 16, "--seeds", 1, "--workers", 1)
     assert done.code == 0 and "upper end" in done.out
     tried = {(row["policy"], row["epsilon"]) for row in table()}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from online_robust.adapters.files.log import Layout, open_log
+from online_robust.adapters.readers.log import Layout, open_log
 from online_robust.errors import InputError
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

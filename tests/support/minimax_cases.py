@@ -6,15 +6,14 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from online_robust.objectives.discounts import ClusteredDiscounts
+from online_robust.objectives.concave import ClusteredDiscounts
 from online_robust.objectives.facility import FacilityLocation
 from online_robust.objectives.modular import Modular
 from online_robust.objectives.sum import Sum
-from online_robust.offline.minimax.structures.at_least import AtLeast
+from online_robust.offline.minimax.structures.base import AtLeast
+from online_robust.offline.minimax.structures.connections import SpanningTree, StCut, StPath
 from online_robust.offline.minimax.structures.covers import EdgeCover, VertexCover
 from online_robust.offline.minimax.structures.matching import PerfectMatching
-from online_robust.offline.minimax.structures.spanning_tree import SpanningTree
-from online_robust.offline.minimax.structures.terminals import StCut, StPath
 from support.instances import random_coverage, subsets
 
 SLACK = 1 + 1e-7

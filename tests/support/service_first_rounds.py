@@ -11,7 +11,7 @@ from online_robust.adapters.service.limits import Limits
 from online_robust.adapters.service.requests import Event
 from online_robust.adapters.service.service import Service
 from online_robust.adapters.service.warming import warm_up_policies
-from online_robust.adapters.store.database import Database
+from online_robust.adapters.storage.database import Database
 from support import campaign_weeks as weeks
 from support.service_rounds import body, definition
 

@@ -13,7 +13,7 @@ import sys
 import traceback
 from importlib import import_module
 
-from online_robust.adapters import files
+from online_robust.adapters import readers
 from online_robust.adapters.cli.main import main
 from online_robust.adapters.service.warming import warm_up_policies
 from support.command import run
@@ -21,11 +21,11 @@ from support.command import run
 
 def warm():
     for module in (
-        "online_robust.adapters.serving",
+        "online_robust.adapters.service.serving",
         "sqlalchemy.dialects.postgresql",
         "psycopg",
         # Only imported: reading a table would start the pool of Polars, which a fork lacks.
-        *(each.name for each in pkgutil.walk_packages(files.__path__, f"{files.__name__}.")),
+        *(each.name for each in pkgutil.walk_packages(readers.__path__, f"{readers.__name__}.")),
         "sqlalchemy.dialects.sqlite",
         "uvicorn.protocols.http.auto",
         "anyio._backends._asyncio",

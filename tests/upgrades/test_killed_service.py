@@ -12,8 +12,8 @@ from online_robust.adapters.service.limits import Limits
 from online_robust.adapters.service.lookup import Lookup
 from online_robust.adapters.service.requests import Event
 from online_robust.adapters.service.service import Service
-from online_robust.adapters.store import campaigns
-from online_robust.adapters.store.database import Database
+from online_robust.adapters.storage import campaigns
+from online_robust.adapters.storage.database import Database
 from online_robust.release import VERSION
 from online_robust.rounds.round_json import as_round
 from online_robust.state import unpack_state

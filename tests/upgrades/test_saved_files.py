@@ -10,7 +10,7 @@ import pytest
 
 from online_robust import Campaign, Experiment
 from online_robust.online import catalog
-from online_robust.online.defaults import FIRST_DEFAULTS
+from online_robust.online.catalog import FIRST_DEFAULTS
 from online_robust.release import VERSION
 from support import stored_cases as cases
 from support.command import run

@@ -8,14 +8,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from online_robust.adapters.cli.apps import app
-from online_robust.adapters.cli.budget_options import BudgetOptions
-from online_robust.adapters.cli.compiling import compile_notice
-from online_robust.adapters.cli.grouped_help import with_headings
+from online_robust.adapters.cli.apps import app, with_headings
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
-from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json, progress_bar
-from online_robust.adapters.cli.policy_options import FeedbackOption, RuleOptions
+from online_robust.adapters.cli.output import (
+    JsonFlag,
+    SeedOption,
+    compile_notice,
+    print_json,
+    progress_bar,
+)
+from online_robust.adapters.cli.policy_options import BudgetOptions, FeedbackOption, RuleOptions
 from online_robust.adapters.cli.written_files import refuse_overwrites
 
 if TYPE_CHECKING:
@@ -95,7 +98,7 @@ def ab(
     sound, even if rewards drift.
     """
     from online_robust.adapters.ab.arm_specs import parse_arms
-    from online_robust.adapters.running import ab as running
+    from online_robust.adapters.workflows import ab as running
 
     def constraint_for(items: "Items", own: float | None = None) -> "Constraint":
         asked = budget if own is None else replace(budget, budget=own)

@@ -1,28 +1,146 @@
-"""`online-robust campaign`: the commands of the weekly loop."""
+"""`online-robust campaign`: the commands of the weekly loop, and backups."""
 
-from dataclasses import replace
-from typing import Annotated, Any
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from online_robust.adapters.cli.budget_options import BudgetOptions
-from online_robust.adapters.cli.campaigns import (
-    Name,
-    NewItems,
-    Place,
-    TargetsJoin,
-    commands,
-    items_option,
-    print_lines,
-    print_status,
-)
-from online_robust.adapters.cli.compiling import compile_notice
-from online_robust.adapters.cli.grouped_help import with_headings
+from online_robust.adapters.cli.apps import app, group, with_headings
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
-from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json
-from online_robust.adapters.cli.policy_options import PolicyOptions, RuleOptions
+from online_robust.adapters.cli.output import JsonFlag, SeedOption, compile_notice, print_json
+from online_robust.adapters.cli.policy_options import BudgetOptions, PolicyOptions, RuleOptions
+from online_robust.adapters.cli.written_files import refuse_overwrites
 from online_robust.errors import InputError
+from online_robust.notices import notice
+
+if TYPE_CHECKING:
+    from online_robust.adapters.campaign.campaign import Campaign
+
+commands = group("Run a campaign round by round, on a state file or in a service.")
+app.add_typer(commands, name="campaign")
+
+Name = Annotated[
+    str,
+    typer.Argument(
+        metavar="CAMPAIGN", help="Its state file; or with --url, its name.", show_default=False
+    ),
+]
+NewItems = Annotated[
+    Literal["refuse", "add"] | None,
+    typer.Option(help="What becomes of an unknown item in a table. At first it is refused."),
+]
+TargetsJoin = Annotated[
+    bool | None,
+    typer.Option(
+        help="With --new-items add: whether targets become items. If unset they do under played"
+        " feedback, once half of all targets were items."
+    ),
+]
+
+
+def items_option(text: str) -> Any:
+    return typer.Option(metavar="ITEMS", help=f"{text}, as in a+b; may be repeated.")
+
+
+@dataclass(frozen=True)
+class Place:
+    url: Annotated[
+        str | None, typer.Option("--url", metavar="URL", help="The service that keeps it.")
+    ] = None
+    token_file: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The service's token, if not in ONLINE_ROBUST_TOKEN."),
+    ] = None
+
+    def of(self, campaign: str) -> dict[str, Any]:
+        token = self.token_file and self.token_file.read_text("utf-8-sig", "replace")
+        if self.url is None:
+            return {"state": campaign, "token": token}
+        return {"url": self.url, "name": campaign, "token": token}
+
+    def open(self, campaign: str, **definition: Any) -> "Campaign":
+        from online_robust.adapters.campaign.campaign import Campaign
+
+        return Campaign(**self.of(campaign), **definition)
+
+
+def print_status(campaign: "Campaign", as_json: bool) -> None:
+    from online_robust.adapters.campaign import wording
+
+    summary, picks = campaign.summary, campaign.select()
+    if as_json:
+        print_json(summary | {"next": picks.to_json()})
+    else:
+        about = wording.summary_text(summary, campaign.unavailable)
+        print_lines([*about, wording.picks_line(picks)], summary["warnings"])
+
+
+def print_lines(lines: list[str], warnings: Iterable[str]) -> None:
+    print("\n".join(lines))
+    for warning in warnings:
+        notice(warning)
+
+
+@commands.command()
+@with_option_groups
+def export(
+    campaign: Name,
+    *,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write here, and not to standard output.")
+    ] = None,
+    format: Annotated[
+        Literal["csv", "jsonl", "state"],
+        typer.Option(help="The past rounds as CSV or JSON Lines, or the state for `import`."),
+    ] = "csv",
+    place: Place,
+) -> None:
+    """Write the past rounds as a table, or the whole state."""
+    import msgspec
+
+    from online_robust.adapters.readers.output import replacing
+
+    refuse_overwrites(
+        [None if place.url else campaign, str(place.token_file or "")], {"--out": out}
+    )
+    opened = place.open(campaign)
+    if format == "jsonl":
+        data = msgspec.json.Encoder().encode_lines(opened.records())
+    else:
+        data = opened.to_csv() if format == "csv" else opened.to_bytes()
+    if out is not None:
+        with replacing(out) as file:
+            file.write(data)
+    elif format == "state" and sys.stdout.isatty():
+        raise InputError("a state is not text; give --out FILE")
+    else:
+        sys.stdout.buffer.write(data)
+
+
+@commands.command("import")
+@with_option_groups
+def import_state(
+    campaign: Name,
+    state: Annotated[
+        Path, typer.Argument(metavar="STATE", help="A state file, or what `export` wrote.")
+    ],
+    *,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Take the place of a campaign that has rounds.")
+    ] = False,
+    place: Place,
+    as_json: JsonFlag = False,
+) -> None:
+    """Go on from a saved state, such as a backup."""
+    from online_robust.adapters.campaign.campaign import Campaign
+
+    opened = Campaign.from_bytes(state.read_bytes(), replace=replace, **place.of(campaign))
+    print_status(opened, as_json)
+
 
 _HELP = with_headings(
     {

@@ -9,10 +9,9 @@ from typing import Annotated
 import typer
 
 from online_robust.adapters.cli.apps import app
-from online_robust.adapters.cli.compiling import compile_notice
-from online_robust.adapters.cli.output import JsonFlag, print_json, progress_bar
-from online_robust.adapters.files.reading import gathering_readings
+from online_robust.adapters.cli.output import JsonFlag, compile_notice, print_json, progress_bar
 from online_robust.adapters.printing import printable, wrapped
+from online_robust.adapters.readers.reading import gathering_readings
 
 _AIRCRAFT = 30
 _QUESTION = (
@@ -32,8 +31,8 @@ def demo(
 ) -> None:
     """Replay a real year of flights, and leave the log and a report."""
     from online_robust.adapters.demo import write_flights_log
-    from online_robust.adapters.files.log import open_log
-    from online_robust.adapters.running.replay import replay
+    from online_robust.adapters.readers.log import open_log
+    from online_robust.adapters.workflows.replay import replay
 
     path, report = out / "flights.csv", out / "report.html"
     write_flights_log(path)

@@ -9,13 +9,12 @@ import typer
 from online_robust.adapters.cli.apps import app
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
-from online_robust.adapters.cli.output import JsonFlag, print_json
-from online_robust.adapters.cli.readings import print_readings
-from online_robust.adapters.files.layout import flag
+from online_robust.adapters.cli.output import JsonFlag, print_json, print_readings
 from online_robust.adapters.printing import printable
+from online_robust.adapters.readers.layout import flag
 
 if TYPE_CHECKING:
-    from online_robust.adapters.files.inspection import Preview
+    from online_robust.adapters.readers.inspection import Preview
 
 _LINE_WIDTH, _CELL_WIDTH = 100, 24
 
@@ -32,8 +31,8 @@ def inspect(
     reading: LogOptions,
 ) -> None:
     """Show how a log is read, with its first rows and a command that replays it."""
-    from online_robust.adapters.files import inspection
-    from online_robust.adapters.files.text.folders import inputs_of
+    from online_robust.adapters.readers import inspection
+    from online_robust.adapters.readers.text.folders import inputs_of
 
     layout = reading.layout()
     layout.check()

@@ -10,8 +10,8 @@ from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json, progress_bar
 from online_robust.adapters.extras import require_extra
-from online_robust.adapters.kafka.topics import Topics, check_topic
 from online_robust.adapters.printing import printable
+from online_robust.adapters.service.kafka.topics import Topics, check_topic
 
 
 @app.command(context_settings=FROM_ENVIRONMENT)
@@ -38,9 +38,9 @@ def publish(
 ) -> None:
     """Send a log's rounds to a Kafka topic, for `serve` or `replay` to read."""
     require_extra("service", "kafka")
-    from online_robust.adapters.kafka.broker import Broker
-    from online_robust.adapters.kafka.publish import publish_log
-    from online_robust.adapters.kafka.sender import Sender
+    from online_robust.adapters.service.kafka.broker import Broker
+    from online_robust.adapters.service.kafka.publish import publish_log
+    from online_robust.adapters.service.kafka.sender import Sender
     from online_robust.adapters.service.limits import check_campaign_name
 
     check_topic(topic)

@@ -9,15 +9,18 @@ from typing import Annotated
 
 import typer
 
-from online_robust.adapters.cli.apps import app
-from online_robust.adapters.cli.budget_options import BudgetOptions
-from online_robust.adapters.cli.compiling import compile_notice
-from online_robust.adapters.cli.grouped_help import with_headings
+from online_robust.adapters.cli.apps import app, with_headings
 from online_robust.adapters.cli.kafka_options import KafkaConfigOption, open_log_or_topic
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
-from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json, progress_bar
-from online_robust.adapters.cli.policy_options import PolicyOptions, RuleOptions
+from online_robust.adapters.cli.output import (
+    JsonFlag,
+    SeedOption,
+    compile_notice,
+    print_json,
+    progress_bar,
+)
+from online_robust.adapters.cli.policy_options import BudgetOptions, PolicyOptions, RuleOptions
 from online_robust.adapters.cli.written_files import refuse_overwrites
 from online_robust.adapters.own_code import is_own_code, split_own_code
 
@@ -135,8 +138,8 @@ def replay(
             progress("Reading", 0, None)
             # Importing and loading kernels take about as long as the reading that they overlap.
             from online_robust.adapters.replay.preloading import preload_kernels
-            from online_robust.adapters.running.keywords import first_rounds
-            from online_robust.adapters.running.replay import replay as run
+            from online_robust.adapters.workflows.keywords import first_rounds
+            from online_robust.adapters.workflows.replay import replay as run
 
             if read and policy in (None, "auto") and tuning.feedback != "played":
                 preload_kernels()

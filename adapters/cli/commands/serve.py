@@ -8,17 +8,16 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from online_robust.adapters.cli.apps import FROM_ENVIRONMENT, app
-from online_robust.adapters.cli.grouped_help import with_headings
+from online_robust.adapters.cli.apps import FROM_ENVIRONMENT, app, with_headings
 from online_robust.adapters.cli.kafka_options import KafkaConfigOption
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, print_json
 from online_robust.adapters.extras import require_extra
-from online_robust.adapters.kafka.topics import Topics
+from online_robust.adapters.service.kafka.topics import Topics
 from online_robust.errors import InputError
 
 if TYPE_CHECKING:
-    from online_robust.adapters.kafka.broker import Broker
+    from online_robust.adapters.service.kafka.broker import Broker
     from online_robust.adapters.service.limits import Limits
 
 _MODULES = ("fastapi", "fastapi_swagger", "kafka", "prometheus_client", "sqlalchemy", "uvicorn")
@@ -66,7 +65,7 @@ class KafkaOptions:
     def broker(self) -> "Broker | None":
         from kafka.errors import KafkaError
 
-        from online_robust.adapters.kafka.broker import Broker
+        from online_robust.adapters.service.kafka.broker import Broker
 
         if self.kafka is None:
             return None
@@ -169,10 +168,10 @@ def serve(
     Every option can come from the environment: --max-body is ONLINE_ROBUST_MAX_BODY.
     """
     require_extra("service", *_MODULES)
-    from online_robust.adapters.http.listening import bind, url_of
-    from online_robust.adapters.http.paths import checked_prefix
+    from online_robust.adapters.service.http.listening import bind, url_of
+    from online_robust.adapters.service.http.paths import checked_prefix
     from online_robust.adapters.service.logs import logging_as_json
-    from online_robust.adapters.store.database import Database
+    from online_robust.adapters.storage.database import Database
 
     if workers > 1 and not hasattr(os, "fork"):
         raise InputError(
@@ -184,8 +183,8 @@ def serve(
         with closing(Database(state, database_timeout)) as database:
             url = url_of(listener)
         # These take seconds to import, so mistakes above are reported first.
-        from online_robust.adapters import serving
-        from online_robust.adapters.kafka.worker import Reading
+        from online_robust.adapters.service import serving
+        from online_robust.adapters.service.kafka.worker import Reading
 
         waits = kafka_options.max_waiting, kafka_options.stall_timeout
         skip_lost = kafka_options.skip_lost_messages

@@ -8,11 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from online_robust.adapters.cli.apps import app
-from online_robust.adapters.cli.compiling import compile_notice
-from online_robust.adapters.cli.grouped_help import with_headings
+from online_robust.adapters.cli.apps import app, with_headings
 from online_robust.adapters.cli.option_groups import with_option_groups
-from online_robust.adapters.cli.output import JsonFlag, print_json, progress_bar
+from online_robust.adapters.cli.output import JsonFlag, compile_notice, print_json, progress_bar
 from online_robust.adapters.cli.policy_options import FeedbackOption, PolicyOptions
 from online_robust.adapters.cli.written_files import refuse_overwrites
 from online_robust.adapters.own_code import is_own_code, split_own_code
@@ -20,7 +18,7 @@ from online_robust.adapters.printing import printable
 from online_robust.errors import InputError
 
 if TYPE_CHECKING:
-    from online_robust.adapters.running.simulate import SimulationResult
+    from online_robust.adapters.workflows.simulate import SimulationResult
     from online_robust.simulations.sweep.plan import Run
 
 _INTERRUPTED = 130
@@ -166,7 +164,7 @@ def simulate(
 
 
 def _run(given: dict[str, Any], options: RunOptions) -> "SimulationResult":
-    from online_robust.adapters.running.simulate import simulate as run
+    from online_robust.adapters.workflows.simulate import simulate as run
 
     if options.cluster is not None and options.workers is not None:
         raise InputError("--workers counts local processes, so it doesn't go with --cluster")

@@ -1,10 +1,10 @@
-"""`solve scsc` and `solve scsk`: utilities against several costs."""
+"""The `solve` commands for several costs: `minimax`, `knapsacks`, `scsc` and `scsk`."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
 
 import typer
 
@@ -12,13 +12,162 @@ from online_robust.adapters.cli.apps import solve
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption
+from online_robust.adapters.cli.policy_options import costs_from
 from online_robust.adapters.cli.solving import (
     OverrunOption,
     by_group,
     load_problem,
     solve_and_print,
 )
+from online_robust.adapters.printing import telling_notes
 from online_robust.errors import InputError
+
+
+@solve.command("knapsacks")
+@with_option_groups
+def solve_knapsacks(
+    log: LogArgument,
+    costs: Annotated[
+        list[str], typer.Option(metavar="FILE", help="A table of item and cost, for each knapsack.")
+    ],
+    budget: Annotated[list[float], typer.Option(metavar="B", help="One for each --costs.")],
+    log_options: LogOptions,
+    algorithm: Annotated[
+        str, typer.Option(metavar="NAME", help="greedy or continuous.")
+    ] = "greedy",
+    epsilon: OverrunOption = None,
+    seed: SeedOption = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Do best for the worst-off group, within several budgets."""
+    from online_robust.constraints.knapsack import Knapsack
+    from online_robust.offline.minimax.covering.scsk import maximin_knapsacks
+
+    if len(costs) != len(budget):
+        raise InputError(f"each of the {len(costs)} --costs needs one --budget; got {len(budget)}")
+    items, functions = load_problem(log, replace(log_options, mix=None), seed)
+    rows = [costs_from(path, items, log_options.side_spelling) for path in costs]
+    solver = partial(
+        maximin_knapsacks,
+        functions,
+        Knapsack(rows, budget),
+        algorithm=algorithm,
+        epsilon=epsilon,
+        mix=log_options.mix or 0.0,
+        seed=seed,
+    )
+    solve_and_print(solver, items, as_json)
+
+
+if TYPE_CHECKING:
+    from online_robust.items import Items
+    from online_robust.offline.minimax.structures.base import Structure
+
+Kind = Literal["spanning-tree", "matching", "cut", "path", "edge-cover", "vertex-cover"]
+
+
+@dataclass(frozen=True)
+class StructureOptions:
+    at_least: Annotated[
+        int | None, typer.Option(metavar="K", help="Choose at least this many items.")
+    ] = None
+    structure: Annotated[Kind | None, typer.Option(help="Or choose this in the --graph.")] = None
+    graph: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="An edge list. The log's items are its edges, named in a column `item` or as"
+            " a-b; for a vertex cover, its nodes.",
+        ),
+    ] = None
+    source: Annotated[
+        str | None, typer.Option(metavar="NODE", help="For a path or a cut: where paths start.")
+    ] = None
+    sink: Annotated[
+        str | None, typer.Option(metavar="NODE", help="For a path or a cut: where paths end.")
+    ] = None
+    directed: Annotated[
+        bool, typer.Option("--directed", help="For a path or a cut: edges go one way.")
+    ] = False
+
+    def __post_init__(self) -> None:
+        if (self.at_least is None) == (self.structure is None):
+            raise InputError("give either --at-least, or --structure with a --graph")
+        if (self.structure is None) != (self.graph is None):
+            raise InputError("--structure and --graph go together")
+        if self.structure in ("cut", "path"):
+            if self.source is None or self.sink is None:
+                raise InputError(f"a {self.structure} needs --source and --sink")
+        elif (self.source, self.sink, self.directed) != (None, None, False):
+            raise InputError("--source, --sink and --directed are for a path or a cut")
+
+    def structure_for(self, items: "Items", encoding: str | None) -> tuple["Items", "Structure"]:
+        """The structure, and its items: the log's, and then any that only the graph has."""
+        from online_robust.offline.minimax.structures.base import AtLeast
+
+        if self.at_least is not None:
+            return items, AtLeast(len(items), self.at_least)
+        assert self.graph is not None
+        return self._of_graph(self.graph, items, encoding)
+
+    def _of_graph(
+        self, path: str, items: "Items", encoding: str | None
+    ) -> tuple["Items", "Structure"]:
+        from online_robust.adapters.readers.rounds.edge_items import (
+            read_edge_items,
+            read_node_items,
+        )
+        from online_robust.offline.minimax.structures.connections import SpanningTree, StCut, StPath
+        from online_robust.offline.minimax.structures.covers import EdgeCover, VertexCover
+        from online_robust.offline.minimax.structures.matching import PerfectMatching
+
+        with telling_notes(path) as notes:
+            if self.structure == VertexCover.kind:
+                items, edges = read_node_items(path, items, notes, encoding)
+            else:
+                items, edges = read_edge_items(path, items, notes, encoding, directed=self.directed)
+        if self.structure in (StCut.kind, StPath.kind):
+            between = StCut if self.structure == StCut.kind else StPath
+            return items, between(edges, self.source, self.sink)
+        whole = SpanningTree, PerfectMatching, EdgeCover, VertexCover
+        return items, next(kind for kind in whole if kind.kind == self.structure)(edges)
+
+
+@solve.command("minimax")
+@with_option_groups
+def solve_minimax(
+    log: LogArgument,
+    structure_options: StructureOptions,
+    log_options: LogOptions,
+    algorithm: Annotated[
+        str, typer.Option(metavar="NAME", help="auto, mmin, ea, mmin-aa, ea-aa or relaxation.")
+    ] = "auto",
+    step: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="For the modular problems: average, max, quadratic, all of these (surrogates, the"
+            " default), or exact.",
+        ),
+    ] = None,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="For all exact steps.  [default: 60]")
+    ] = None,
+    seed: SeedOption = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Keep the highest cost low: the groups' functions are costs."""
+    from online_robust.offline.minimax.submin import minimax
+
+    # The solver mixes the costs itself, so that it can report each one unmixed.
+    items, costs = load_problem(log, replace(log_options, mix=None), seed)
+    items, structure = structure_options.structure_for(items, log_options.encoding)
+    mix = log_options.mix or 0.0
+    solver = partial(
+        minimax, costs, structure, algorithm=algorithm, step=step, mix=mix, time_limit=time_limit
+    )
+    solve_and_print(solver, items, as_json)
+
 
 if TYPE_CHECKING:
     from online_robust.items import Items

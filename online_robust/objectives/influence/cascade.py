@@ -6,9 +6,9 @@ import numpy as np
 
 from online_robust.arrays import IntArray
 from online_robust.errors import InputError
+from online_robust.objectives.approximated import Origin
 from online_robust.objectives.influence.cascade_kernels import Int32Array, walk
 from online_robust.objectives.influence.network import Network
-from online_robust.objectives.stand_ins import Origin
 from online_robust.validation import one_of, whole_number
 
 MODELS = ("ic", "lt")

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from online_robust.arrays import FloatArray, IntArray
-from online_robust.jit import kernel
+from online_robust.compiling.kernel import kernel
 
 Int32Array: TypeAlias = NDArray[np.int32]
 Graph: TypeAlias = tuple[IntArray, Int32Array, FloatArray, FloatArray, IntArray]

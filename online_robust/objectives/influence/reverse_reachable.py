@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from online_robust.arrays import BoolArray, FloatArray, IntArray
-from online_robust.jit import kernel
+from online_robust.compiling.kernel import kernel
 from online_robust.objectives.influence.network import Network
 from online_robust.objectives.limits import reserve, spend, tallied
 from online_robust.objectives.matrices import ENTRY_BYTES

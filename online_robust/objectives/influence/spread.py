@@ -8,6 +8,7 @@ import numpy as np
 from online_robust.arrays import Indices
 from online_robust.errors import InputError
 from online_robust.items import Items
+from online_robust.objectives.approximated import StandIn, Term
 from online_robust.objectives.base import Objective
 from online_robust.objectives.coverage import CERTAIN
 from online_robust.objectives.influence.cascade import Cascade
@@ -15,7 +16,6 @@ from online_robust.objectives.influence.network import GraphSpec, Network, Proba
 from online_robust.objectives.influence.reverse_reachable import by_item, sample_sets
 from online_robust.objectives.limits import reserve
 from online_robust.objectives.matrices import ENTRY_BYTES
-from online_robust.objectives.stand_ins import StandIn, Term
 from online_robust.validation import parsed, whole_number
 
 _SAMPLED = ("support", "starts", "targets", "chances", "kept_targets", "weights")

@@ -7,8 +7,7 @@ import numpy as np
 
 from online_robust.arrays import IntArray, as_set, union
 from online_robust.objectives.base import Objective
-from online_robust.offline.cover.demands import Demand
-from online_robust.offline.cover.subroutines import Subroutine
+from online_robust.offline.cover.subroutines import Demand, Subroutine
 from online_robust.offline.deletion.search import Scenario, Search
 from online_robust.progress import Progress
 from online_robust.validation import require_memory

@@ -1,25 +1,57 @@
-"""The entry point for robust cover."""
+"""The entry point for robust cover, and a proven floor under the size of every such cover."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from online_robust.arrays import IntArray
 from online_robust.errors import InputError
 from online_robust.objectives.base import Objective
-from online_robust.offline.cover.algorithms import alg1, algr, disjoint
-from online_robust.offline.cover.auto import auto, repair
-from online_robust.offline.cover.bound import cover_bound
+from online_robust.offline.capped_sum import CappedSum
+from online_robust.offline.cover.algorithms import alg1, algr, auto, disjoint, repair
 from online_robust.offline.cover.growth import Growth, Unreachable
 from online_robust.offline.cover.subroutines import SUBROUTINES, subroutine_named
 from online_robust.offline.cover.thresholds import Thresholds, over_thresholds
 from online_robust.offline.deletion.adversary import PlainFunctions, checked_limit, worst_removal
+from online_robust.offline.deletion.bound import greedy_prefixes, without_the_best
 from online_robust.offline.deletion.search import Scenario
-from online_robust.offline.effort import DEFAULT_LIMIT
+from online_robust.offline.queries import DEFAULT_LIMIT, Queries
 from online_robust.offline.reporting import Claim, over, reported
-from online_robust.offline.result import Result, Status
-from online_robust.offline.verdict import caveated
+from online_robust.offline.result import Result, Status, caveated
+from online_robust.offline.subroutines.selection import Selection
 from online_robust.progress import Progress, silent
 from online_robust.validation import one_of, whole_number
+
+
+def cover_bound(groups: Sequence[Objective], level: float, remove: int, queries: Queries) -> int:
+    """Whichever r items are barred, a cover has r items more than a plain cover of the others.
+
+    That is so for each group, and for the mean of the groups cut off at their level.
+    """
+    functions = list(groups)
+    if len(groups) > 1:
+        functions.append(CappedSum(groups, level, 1 / len(groups)))
+    return remove + max(
+        _fewest(function, level, others, queries)
+        for function in functions
+        for others in without_the_best(function, remove, queries)
+    )
+
+
+def _fewest(function: Objective, level: float, others: IntArray, queries: Queries) -> int:
+    """Beside any selection, the largest gains of a cover's size must add up to what is lacking."""
+    selection = Selection(function.start(), queries, others)
+    fewest = 1
+    for _ in greedy_prefixes(selection, len(others)):
+        lacking = level * (1 - 1e-9) - selection.tracker.value
+        if lacking <= 0:
+            break
+        sums = np.sort(selection.ceilings)[::-1].cumsum()
+        fewest = max(fewest, int(np.searchsorted(sums, lacking)) + 1)
+    return fewest
+
 
 ALGORITHMS: Mapping[str, Callable[[Growth], None]] = {
     "auto": auto,

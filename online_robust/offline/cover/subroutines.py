@@ -1,5 +1,7 @@
 """Covering without removals: the algorithms that Nguyen and Thai (2021) call Alg0.
 
+Covering without removals: the algorithms that Nguyen and Thai (2021) call Alg0.
+
 Each adds items until every demand reaches `level` = 1-α. Its `factor` for m demands bounds how many
 it adds, as a multiple of the smallest set that brings them all to 1.
 
@@ -13,15 +15,49 @@ A run's factor is the sum over its calls. A slack of 0 counts as 1e-10, to allow
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from online_robust.arrays import IntArray
+from online_robust.arrays import FloatArray, IntArray
 from online_robust.errors import InputError
-from online_robust.offline.cover.demands import Demand, summed_gains
+from online_robust.objectives.base import Objective
+from online_robust.offline.deletion.problem import holding
 from online_robust.offline.queries import Queries
 from online_robust.validation import number, one_of, whole_number
+
+
+class Demand:
+    """A group must reach its level without the `removed` items: f_{i,X} in the paper.
+
+    `function` is the group's, divided by its threshold, and gains are cut off at 1.
+    """
+
+    def __init__(
+        self, function: Objective, removed: tuple[int, ...], chosen: Iterable[int]
+    ) -> None:
+        self.removed = removed
+        self.tracker = holding(function, [item for item in chosen if item not in removed])
+
+    @property
+    def value(self) -> float:
+        return self.tracker.value
+
+    def add(self, item: int) -> None:
+        if item not in self.removed:
+            self.tracker.add(item)
+
+    def gains(self, candidates: IntArray, queries: Queries) -> FloatArray:
+        """For items that aren't chosen yet; those that are removed always are."""
+        return np.minimum(queries.gains(self.tracker, candidates), max(1 - self.value, 0))
+
+
+def summed_gains(demands: Sequence[Demand], candidates: IntArray, queries: Queries) -> FloatArray:
+    total = np.zeros(len(candidates))
+    for demand in demands:
+        total += demand.gains(candidates, queries)
+    return total
+
 
 SUBROUTINES = ("greedy", "randgr", "thresgr", "sep")
 # Shares such as 1/7 can add up to a hair below the whole.

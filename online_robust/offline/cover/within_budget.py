@@ -5,13 +5,11 @@ from online_robust.errors import InputError
 from online_robust.offline.cover.thresholds import Thresholds, over_thresholds
 from online_robust.offline.deletion.adversary import PlainFunctions, checked_limit
 from online_robust.offline.deletion.multi_objective import Goal, MultiObjective
+from online_robust.offline.deletion.orlin import two_objective_greedy
 from online_robust.offline.deletion.problem import Choice
-from online_robust.offline.deletion.tuples import two_objective_greedy
-from online_robust.offline.effort import DEFAULT_LIMIT
-from online_robust.offline.queries import Queries
+from online_robust.offline.queries import DEFAULT_LIMIT, Queries
 from online_robust.offline.reporting import Claim, over, reported
-from online_robust.offline.result import Result, Status
-from online_robust.offline.verdict import caveated, share_of
+from online_robust.offline.result import Result, Status, caveated, share_of
 from online_robust.progress import Progress, silent
 from online_robust.validation import whole_number
 

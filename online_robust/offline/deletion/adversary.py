@@ -11,12 +11,10 @@ from online_robust.arrays import Indices, IntArray, as_set
 from online_robust.errors import InputError
 from online_robust.objectives.base import Objective
 from online_robust.objectives.coverage import coverage_form
-from online_robust.offline.deletion.losses import Losses
-from online_robust.offline.deletion.search import Scenario, Search
-from online_robust.offline.effort import DEFAULT_LIMIT
+from online_robust.offline.deletion.search import Losses, Scenario, Search
 from online_robust.offline.groups import Groups
 from online_robust.offline.numbering import in_one_numbering
-from online_robust.offline.queries import Queries
+from online_robust.offline.queries import DEFAULT_LIMIT, Queries
 from online_robust.progress import Progress, silent
 from online_robust.rounds.round import Round
 from online_robust.validation import number, one_of, whole_number

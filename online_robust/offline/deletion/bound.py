@@ -9,13 +9,13 @@ from online_robust.arrays import IntArray
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.partition import Uniform
 from online_robust.objectives.base import Objective
-from online_robust.objectives.restricted import Removed
+from online_robust.objectives.wrappers import Removed
 from online_robust.offline.capped_sum import CappedSum
 from online_robust.offline.groups import Groups
 from online_robust.offline.maximin.relaxation import quick_bound
 from online_robust.offline.queries import Queries
 from online_robust.offline.subroutines.base import is_cardinality
-from online_robust.offline.subroutines.lazy import LazyGreedy
+from online_robust.offline.subroutines.greedy import LazyGreedy
 from online_robust.offline.subroutines.selection import Selection
 
 

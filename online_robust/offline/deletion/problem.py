@@ -16,8 +16,8 @@ from online_robust.offline.deletion.adversary import attack
 from online_robust.offline.deletion.search import Scenario, Search
 from online_robust.offline.queries import Queries
 from online_robust.offline.subroutines.base import Subroutine, greedy_factor, is_cardinality
-from online_robust.offline.subroutines.cost_benefit import shares
-from online_robust.offline.subroutines.lazy import LazyGreedy, complete
+from online_robust.offline.subroutines.greedy import LazyGreedy, complete
+from online_robust.offline.subroutines.knapsack import shares
 from online_robust.offline.subroutines.selection import Selection
 from online_robust.progress import Progress
 

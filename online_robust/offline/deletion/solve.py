@@ -1,4 +1,4 @@
-"""The entry point for deletion-robust maximization."""
+"""The entry point for deletion-robust maximization, of one function or of several groups."""
 
 import inspect
 import math
@@ -6,11 +6,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from online_robust.arrays import as_set
+import numpy as np
+
+from online_robust.arrays import FloatArray, IntArray, as_set
 from online_robust.constraints.base import Constraint
 from online_robust.errors import InputError
 from online_robust.objectives.base import Objective
-from online_robust.offline.deletion import buckets, copies, ignoring
+from online_robust.offline.capped_sum import CappedSum, CappedSumTracker
+from online_robust.offline.deletion import buckets, orlin
 from online_robust.offline.deletion.adversary import (
     ADVERSARIES,
     PlainFunctions,
@@ -20,32 +23,58 @@ from online_robust.offline.deletion.adversary import (
     worst_removal,
 )
 from online_robust.offline.deletion.auto import auto
-from online_robust.offline.deletion.balanced import Balanced
 from online_robust.offline.deletion.bound import deletion_bound
-from online_robust.offline.deletion.constant import constant
-from online_robust.offline.deletion.general import general
+from online_robust.offline.deletion.orlin import constant, general, tuples
 from online_robust.offline.deletion.problem import Choice, Problem
-from online_robust.offline.deletion.tuples import tuples
-from online_robust.offline.effort import DEFAULT_LIMIT
-from online_robust.offline.groups import constraint_over
-from online_robust.offline.queries import Queries
+from online_robust.offline.groups import GroupFunctions, constraint_over
+from online_robust.offline.queries import DEFAULT_LIMIT, Queries
 from online_robust.offline.reporting import Claim, reported
-from online_robust.offline.result import Result, Status
-from online_robust.offline.verdict import caveated, reaches, share_of
+from online_robust.offline.result import Result, Status, caveated, reaches, share_of
 from online_robust.progress import Progress, silent
 from online_robust.rounds.round import Round
 from online_robust.validation import one_of, whole_number
+
+
+class Balanced(CappedSum):
+    """Σ_g f_g / (f_g + `scale`): a smooth cap, so that the groups with least count most.
+
+    It is monotone and submodular. A hard cap would leave nothing to pick by once it is reached,
+    and the mean would let a small group go without.
+
+    The solver takes a quarter of its bound as the scale.
+    """
+
+    def __init__(self, functions: GroupFunctions, scale: float) -> None:
+        super().__init__(functions, math.inf)
+        self.scale = scale
+
+    def at(self, values: FloatArray) -> FloatArray:
+        return (values / (values + self.scale)) @ self.weights
+
+    def start(self) -> CappedSumTracker:
+        return _BalancedTracker(self)
+
+
+class _BalancedTracker(CappedSumTracker):
+    objective: Balanced
+
+    def _gains(self, positions: IntArray) -> FloatArray:
+        function = self.objective
+        gains = self.panel.gains(function.support[positions])
+        before = self.panel.values + function.scale
+        return np.asarray((gains / (before + gains)) @ (function.scale / before))
+
 
 ALGORITHMS: Mapping[str, Callable[..., Choice]] = {
     "auto": auto,
     "pro": buckets.pro,
     "osu": buckets.osu,
     "greedy": buckets.greedy,
-    "2-copy": copies.two_copy,
-    "equal-copies": copies.equal_copies,
-    "halving-copies": copies.halving_copies,
-    "ignore-first": ignoring.ignore_first,
-    "ignore-two": ignoring.ignore_two,
+    "2-copy": orlin.two_copy,
+    "equal-copies": orlin.equal_copies,
+    "halving-copies": orlin.halving_copies,
+    "ignore-first": orlin.ignore_first,
+    "ignore-two": orlin.ignore_two,
     "tuples": tuples,
     "constant": constant,
     "general": general,

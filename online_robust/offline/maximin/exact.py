@@ -6,13 +6,11 @@ from online_robust.constraints.base import Constraint
 from online_robust.offline.groups import GroupFunctions, Groups, constraint_over
 from online_robust.offline.maximin.outcome import outcome
 from online_robust.offline.maximin.within_budget import search
-from online_robust.offline.milp.forms import require_linear_forms
+from online_robust.offline.milp.forms import branch_and_bound, require_linear_forms
 from online_robust.offline.milp.program import DEFAULT_SECONDS, checked_limits
-from online_robust.offline.milp.worst_group import branch_and_bound
 from online_robust.offline.queries import Queries
 from online_robust.offline.reporting import Claim, reported
-from online_robust.offline.result import Result, Status
-from online_robust.offline.verdict import reaches
+from online_robust.offline.result import Result, Status, reaches
 from online_robust.progress import Progress, silent
 
 

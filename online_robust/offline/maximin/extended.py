@@ -13,12 +13,14 @@ from online_robust.offline.capped_sum import CappedSum
 from online_robust.offline.groups import Groups
 from online_robust.offline.maximin.outcome import outcome
 from online_robust.offline.queries import Queries
-from online_robust.offline.result import Result, Status
+from online_robust.offline.result import Result, Status, reaches
 from online_robust.offline.subroutines.base import Subroutine
-from online_robust.offline.subroutines.bounded import grow_with_bound
-from online_robust.offline.subroutines.catalog import default_subroutine, make_subroutine
+from online_robust.offline.subroutines.catalog import (
+    default_subroutine,
+    grow_with_bound,
+    make_subroutine,
+)
 from online_robust.offline.subroutines.selection import Selection
-from online_robust.offline.verdict import reaches
 from online_robust.progress import Progress, silent
 from online_robust.validation import number
 

@@ -10,11 +10,10 @@ from online_robust.arrays import FloatArray
 from online_robust.constraints.base import Constraint
 from online_robust.offline.maximin.goals import planned, raise_least
 from online_robust.offline.maximin.within_budget import is_small, proven_search, tightened
-from online_robust.offline.milp.worst_group import Incumbent
-from online_robust.offline.result import Result, Status
+from online_robust.offline.milp.forms import Incumbent
+from online_robust.offline.result import Result, Status, infeasible, reaches
 from online_robust.offline.sampling.planner import Plan, Planner
 from online_robust.offline.searching import Answer, Task
-from online_robust.offline.verdict import infeasible, reaches
 from online_robust.validation import number
 
 _SUBJECT = "the reach is at least {} of the most that a feasible set above the floor has"

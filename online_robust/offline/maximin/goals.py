@@ -4,11 +4,10 @@ import numpy as np
 
 from online_robust.arrays import FloatArray
 from online_robust.offline.maximin.within_budget import proven_search, tightened
-from online_robust.offline.result import Result, Status
+from online_robust.offline.result import Result, Status, as_sets, reaches
 from online_robust.offline.sampling.planner import Plan
-from online_robust.offline.sampling.wording import promise
+from online_robust.offline.sampling.scoring import promise
 from online_robust.offline.searching import Answer, Task
-from online_robust.offline.verdict import as_sets, reaches
 
 WORST_GROUP = "the selection gives the worst group at least {} of what the best feasible set does"
 ONE_FUNCTION = "the value is at least {} of the best feasible set's"

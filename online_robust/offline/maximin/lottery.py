@@ -12,9 +12,9 @@ from online_robust.constraints.base import Constraint
 from online_robust.offline.capped_sum import CappedSum
 from online_robust.offline.groups import GroupFunctions, Groups, constraint_over
 from online_robust.offline.maximin.goals import planned
-from online_robust.offline.maximin.tangents import soft_least
+from online_robust.offline.maximin.relaxation import soft_least
 from online_robust.offline.maximin.within_budget import is_small, proven_search, tightened
-from online_robust.offline.milp.worst_group import Incumbent
+from online_robust.offline.milp.forms import Incumbent
 from online_robust.offline.numbering import in_one_numbering, in_order_of
 from online_robust.offline.reporting import finished, truth_of
 from online_robust.offline.result import Result, Status

@@ -6,8 +6,7 @@ from typing import Any
 from online_robust.arrays import Indices
 from online_robust.offline.groups import Groups
 from online_robust.offline.queries import Queries
-from online_robust.offline.result import Result, Status
-from online_robust.offline.verdict import as_sets, judged, share_of
+from online_robust.offline.result import Result, Status, as_sets, judged, share_of
 
 
 def outcome(

@@ -22,11 +22,10 @@ from online_robust.offline.milp.program import (
 )
 from online_robust.offline.queries import Queries
 from online_robust.offline.reporting import Claim, over, reported
-from online_robust.offline.result import Result, Status
-from online_robust.offline.subroutines.cost_benefit import FREE
-from online_robust.offline.subroutines.lazy import complete
+from online_robust.offline.result import Result, Status, as_sets, caveated, infeasible, reaches
+from online_robust.offline.subroutines.greedy import complete
+from online_robust.offline.subroutines.knapsack import FREE
 from online_robust.offline.subroutines.selection import Selection
-from online_robust.offline.verdict import as_sets, caveated, infeasible, reaches
 from online_robust.progress import Progress, silent
 from online_robust.validation import numbers
 

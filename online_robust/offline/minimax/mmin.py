@@ -3,8 +3,7 @@
 from collections.abc import Callable
 
 from online_robust.arrays import IntArray
-from online_robust.offline.minimax.blocks.curvature import curvatures, curved
-from online_robust.offline.minimax.blocks.upper_bounds import upper_bounds
+from online_robust.offline.minimax.bounds import curvatures, curved, upper_bounds
 from online_robust.offline.minimax.linear import Attempt, Linear, Step, least
 from online_robust.offline.minimax.oracle import Oracle
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from online_robust.arrays import FloatArray
-from online_robust.offline.minimax.blocks.lovasz import subgradients
+from online_robust.offline.minimax.bounds import subgradients
 from online_robust.offline.minimax.linear import Attempt
 from online_robust.offline.minimax.oracle import Oracle
 from online_robust.offline.minimax.structures.base import Structure

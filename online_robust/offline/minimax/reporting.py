@@ -4,10 +4,9 @@ import math
 from typing import Any
 
 from online_robust.arrays import IntArray
-from online_robust.offline.minimax.blocks.curvature import curvatures
+from online_robust.offline.minimax.bounds import curvatures
 from online_robust.offline.minimax.oracle import Oracle
-from online_robust.offline.result import Result, Status
-from online_robust.offline.verdict import TOLERANCE, caveated
+from online_robust.offline.result import TOLERANCE, Result, Status, caveated
 
 
 def solved(

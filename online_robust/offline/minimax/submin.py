@@ -6,29 +6,27 @@ from functools import partial
 from online_robust.errors import InputError
 from online_robust.offline.groups import GroupFunctions, Groups
 from online_robust.offline.milp.program import DEFAULT_SECONDS
+from online_robust.offline.minimax import modular_steps
 from online_robust.offline.minimax.approximations import APPROXIMATIONS, approximation
 from online_robust.offline.minimax.linear import Step, least
+from online_robust.offline.minimax.modular_steps import ExactStep
 from online_robust.offline.minimax.oracle import Oracle
 from online_robust.offline.minimax.portfolio import portfolio
 from online_robust.offline.minimax.relaxation import relax_and_round
 from online_robust.offline.minimax.reporting import cost_promise, sentence, solved
-from online_robust.offline.minimax.steps import surrogates
-from online_robust.offline.minimax.steps.exact import ExactStep
-from online_robust.offline.minimax.structures.at_least import AtLeast
-from online_robust.offline.minimax.structures.base import Structure
+from online_robust.offline.minimax.structures.base import AtLeast, Structure
 from online_robust.offline.queries import Queries
 from online_robust.offline.reporting import Claim, blended, reported
-from online_robust.offline.result import Result, Status
-from online_robust.offline.verdict import TOLERANCE, infeasible
+from online_robust.offline.result import TOLERANCE, Result, Status, infeasible
 from online_robust.progress import Progress, silent
 from online_robust.validation import one_of
 
 ALGORITHMS = ("auto", *APPROXIMATIONS, "relaxation")
 SURROGATES = {
-    "surrogates": surrogates.all_surrogates,
-    "average": surrogates.average_surrogate,
-    "max": surrogates.max_surrogate,
-    "quadratic": surrogates.quadratic_surrogate,
+    "surrogates": modular_steps.all_surrogates,
+    "average": modular_steps.average_surrogate,
+    "max": modular_steps.max_surrogate,
+    "quadratic": modular_steps.quadratic_surrogate,
 }
 
 

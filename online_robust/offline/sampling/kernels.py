@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
-from online_robust.jit import kernel
+from online_robust.compiling.kernel import kernel
 from online_robust.objectives.coverage_kernels import Targets
 from online_robust.objectives.influence.cascade_kernels import Int32Array, scrambled
 

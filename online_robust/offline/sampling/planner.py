@@ -7,19 +7,38 @@ import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.base import Constraint
+from online_robust.constraints.partition import Uniform
+from online_robust.items import Items
+from online_robust.objectives.approximated import Term
+from online_robust.objectives.influence.cascade import Cascade
+from online_robust.objectives.influence.network import Network
+from online_robust.offline.capped_sum import CappedSum
 from online_robust.offline.groups import GroupFunctions, Groups, narrowed
 from online_robust.offline.queries import Queries
 from online_robust.offline.reach import reach_function
-from online_robust.offline.sampling.compiling import compile_kernels
 from online_robust.offline.sampling.sampler import Sampler
-from online_robust.offline.sampling.scoring import score
+from online_robust.offline.sampling.scoring import remark, sample_counts, score
 from online_robust.offline.sampling.shortlist import Shortlist, candidates, values_alone
 from online_robust.offline.sampling.stages import MOST_STAGES, Stages
 from online_robust.offline.sampling.truth import Truth
-from online_robust.offline.sampling.wording import remark, sample_counts
 from online_robust.offline.searching import Answer, Effort, Goal, Task, checked_seconds
-from online_robust.progress import Progress
+from online_robust.offline.subroutines.greedy import LazyGreedy
+from online_robust.offline.subroutines.selection import Selection
+from online_robust.progress import Progress, silent
 from online_robust.validation import whole_number
+
+
+def compile_kernels() -> None:
+    ends, items = (np.zeros(1, np.int32), np.ones(1, np.int32)), np.arange(2)
+    cascade = Cascade(Network.from_arrays(Items(2), items, "ab", ends), "ic", items, samples=2)
+    terms = (Term(1.0, cascade),)
+    samples = Stages(Sampler(Truth({"": terms}, terms), 0, silent)).samples
+    listed = Shortlist(samples, items, 2)
+    values_alone(samples, 2)
+    listed.revisit([0])
+    listed.values([0])
+    LazyGreedy().grow(Selection(CappedSum(listed, 1).start(), Queries()), Uniform(2, 1))
+
 
 SAMPLED_SECONDS = 60.0
 # The shares of the time limit by which sampling must end, then searching, and then scoring.

@@ -1,4 +1,4 @@
-"""The true values of an answer, from samples that no search has seen, with their intervals."""
+"""The true values of an answer, from samples that no search has seen, and what is said of them."""
 
 import math
 import time
@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from online_robust.arrays import FloatArray
+from online_robust.arrays import FloatArray, IntArray
+from online_robust.offline.result import share_of
 from online_robust.offline.sampling.sampler import FEWEST, Sampler, Tally, affordable
+from online_robust.offline.sampling.stages import LOOSE
 from online_robust.offline.sampling.truth import CONFIDENCE, RISK, Truth
 
 # An interval's half width as a share of the value: for the groups that decide, and for the others.
@@ -103,3 +105,36 @@ def score(
 
     counts = np.maximum(paid(needed(_FINE), _FINE_WORK), paid(needed(_COARSE), _COARSE_WORK))
     return Score(truth, sampler.measure(sets, chances, counts))
+
+
+def promise(subject: str, value: float, interval: tuple[float, float] | None, bound: float) -> str:
+    """`subject` has a place for the share of the best that is proven."""
+    if interval is None:
+        return f"{subject[0].upper()}{subject[1:]}.".format(share_of(value, bound))
+    return f"With {CONFIDENCE:.0%} confidence, {subject}.".format(share_of(interval[0], bound))
+
+
+def remark(score: Score, searched: float | None = None, found: float = 0.0) -> str:
+    """Where the figures come from. The search thought its answer worth `searched`, not `found`."""
+    text = ""
+    if score.truth.thinned:
+        text += (
+            " The search was on the thinned function, in which a target has only its nearest"
+            " neighbours; the figures are for the whole one, and more neighbours may do better."
+        )
+    if score.truth.every:
+        count = int(score.tally.counts.sum())
+        text += f" The figures are estimates, from {count:,} samples that no search saw."
+        if searched is not None and searched > found * (1 + LOOSE) > 0:
+            text += (
+                f" The search's own samples overrated its answer by {searched / found - 1:.0%}, so"
+                " more samples (--samples) may find a better one."
+            )
+    return text
+
+
+def sample_counts(score: Score, counts: IntArray) -> dict[str, Any]:
+    if not score.truth.every:
+        return {}
+    by_group = dict(zip(score.truth.names, counts.tolist(), strict=False))
+    return {"samples": int(counts.sum()), "group_samples": by_group}

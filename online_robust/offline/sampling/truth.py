@@ -9,10 +9,16 @@ from typing import Any
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
+from online_robust.objectives.approximated import (
+    Term,
+    Terms,
+    Unthinned,
+    origins_of,
+    stands_in,
+    times,
+)
 from online_robust.objectives.base import Objective
 from online_robust.objectives.influence.cascade import Cascade
-from online_robust.objectives.stand_ins import Term, Terms, origins_of, stands_in, times
-from online_robust.objectives.thinning import Unthinned
 from online_robust.offline.reach import counted_once, reach_terms
 from online_robust.rounds.round import Round
 

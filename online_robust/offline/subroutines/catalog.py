@@ -1,19 +1,30 @@
-"""Subroutines by name."""
+"""Subroutines by name, and a run of one with what it proves."""
 
 from collections.abc import Callable
 
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.errors import InputError
-from online_robust.offline.subroutines.bang_per_buck import BangPerBuck
 from online_robust.offline.subroutines.base import Subroutine
 from online_robust.offline.subroutines.continuous import ContinuousGreedy
-from online_robust.offline.subroutines.cost_benefit import CostBenefitGreedy
-from online_robust.offline.subroutines.lazy import LazyGreedy
+from online_robust.offline.subroutines.greedy import LazyGreedy, StochasticGreedy, ThresholdGreedy
+from online_robust.offline.subroutines.knapsack import BangPerBuck, CostBenefitGreedy
 from online_robust.offline.subroutines.local_search import LocalSearch
-from online_robust.offline.subroutines.stochastic import StochasticGreedy
-from online_robust.offline.subroutines.threshold import ThresholdGreedy
+from online_robust.offline.subroutines.selection import Selection
 from online_robust.validation import one_of
+
+
+def grow_with_bound(
+    subroutine: Subroutine, selection: Selection, constraint: Constraint
+) -> tuple[list[int], float]:
+    """The subroutine's picks, and the least of the bounds that the run proves."""
+    bound = selection.bound(constraint)
+    picked = subroutine.grow(selection, constraint)
+    bound = min(bound, selection.bound(constraint))
+    if not subroutine.randomized:
+        bound = min(bound, selection.tracker.value / subroutine.factor(constraint))
+    return picked, bound
+
 
 SUBROUTINES: dict[str, Callable[..., Subroutine]] = {
     "greedy": LazyGreedy,

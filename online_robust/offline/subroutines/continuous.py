@@ -9,9 +9,8 @@ from online_robust.constraints.base import Constraint, Matroid
 from online_robust.objectives.base import Tracker
 from online_robust.offline.queries import Queries
 from online_robust.offline.subroutines.base import Subroutine
-from online_robust.offline.subroutines.lazy import complete
+from online_robust.offline.subroutines.greedy import ThresholdGreedy, complete
 from online_robust.offline.subroutines.selection import Selection
-from online_robust.offline.subroutines.threshold import ThresholdGreedy
 from online_robust.validation import number, whole_number
 
 _SAMPLES_PER_STEP = 4

@@ -9,7 +9,7 @@ from online_robust.arrays import as_indices
 from online_robust.constraints.base import Constraint
 from online_robust.objectives.base import Tracker
 from online_robust.offline.subroutines.base import Subroutine, greedy_factor
-from online_robust.offline.subroutines.lazy import complete
+from online_robust.offline.subroutines.greedy import complete
 from online_robust.offline.subroutines.selection import Selection
 from online_robust.validation import number
 

@@ -8,9 +8,9 @@ rewards would.
 import numpy as np
 
 from online_robust.arrays import Float32Array, FloatArray, IntArray
-from online_robust.jit import kernel
+from online_robust.compiling.kernel import kernel
+from online_robust.compiling.simd import WIDTH, load, single, store
 from online_robust.online.auto.memory import RECENT, Memory
-from online_robust.online.simd import WIDTH, load, single, store
 from online_robust.state import State
 
 _RATES = np.array([0.0, 0.5, 0.8, 0.93, 0.98])

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from online_robust.arrays import FloatArray
-from online_robust.jit import kernel
+from online_robust.compiling.kernel import kernel
 from online_robust.state import State
 
 _SWITCHER_PRIOR = 0.98

@@ -3,12 +3,11 @@
 import numpy as np
 
 from online_robust.arrays import Float32Array, FloatArray, IntArray
+from online_robust.compiling.kernel import kernel
 from online_robust.items import Items
-from online_robust.jit import kernel
 from online_robust.online.auto.shares import MOST_GROUPS
 from online_robust.online.softmin.groups import values_alone
-from online_robust.rounds.round import Round
-from online_robust.rounds.singletons import singleton_values
+from online_robust.rounds.round import Round, singleton_values
 from online_robust.state import State
 
 RECENT = 64

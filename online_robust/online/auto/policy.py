@@ -11,13 +11,12 @@ from online_robust.online.auto.hedge import Hedge
 from online_robust.online.auto.searches import SEARCHES, Request, Searches
 from online_robust.online.auto.shares import Estimate
 from online_robust.online.auto.window import prices_of
-from online_robust.online.policy import ItemNames, Policy
-from online_robust.online.records import Choice, Feedback
+from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
 from online_robust.online.softmin.gradients import Gradients, Sharpness, expected_values
 from online_robust.online.softmin.groups import values_alone, within_reach
 from online_robust.online.softmin.leaders import Leaders, Path
 from online_robust.online.softmin.policy import NOISE, SHARPNESS
-from online_robust.online.softmin.rounders import Rounding
+from online_robust.online.softmin.rounding import Rounding
 from online_robust.rounds.round import Round
 from online_robust.state import State
 from online_robust.validation import flag, one_of, whole_number

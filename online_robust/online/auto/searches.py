@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from online_robust.arrays import BoolArray, FloatArray, IntArray
+from online_robust.compiling.kernel import kernel
 from online_robust.constraints.base import Constraint, Matroid
 from online_robust.items import Items
-from online_robust.jit import kernel
 from online_robust.online.auto.forecast import Forecast
 from online_robust.online.auto.memory import RECENT, Memory, sketch_of
 from online_robust.online.auto.shares import Estimate, ShareModel
-from online_robust.online.auto.stack_table import StackTable
 from online_robust.online.auto.window import Window, fading, typical_reward
+from online_robust.online.auto.window_kernels import StackTable
 from online_robust.online.softmin.groups import values_alone
 from online_robust.rounds.round import Round
 from online_robust.state import State

@@ -7,12 +7,12 @@ from itertools import accumulate
 import numpy as np
 
 from online_robust.arrays import BoolArray, Float32Array, FloatArray, IntArray, as_set
+from online_robust.compiling.simd import WIDTH, fits_single, padded
 from online_robust.constraints.base import Constraint
 from online_robust.objectives.coverage import CERTAIN
 from online_robust.objectives.stack import Stack
 from online_robust.online.auto import window_kernels as kernels
-from online_robust.online.auto.stack_table import StackTable
-from online_robust.online.simd import WIDTH, fits_single, padded
+from online_robust.online.auto.window_kernels import StackTable
 from online_robust.rounds.round import Round
 
 # A dense table of chances past this many entries is slower than the functions' own trackers.

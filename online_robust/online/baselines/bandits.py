@@ -7,8 +7,7 @@ import numpy as np
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.kinds import Budget
 from online_robust.online.played.estimating import Estimating, Outlook
-from online_robust.online.played.groups import padded
-from online_robust.online.played.sighting import Sighting
+from online_robust.online.played.observation import Sighting, padded
 from online_robust.online.policy import ItemNames
 from online_robust.online.softmin.policy import SHARPNESS
 from online_robust.state import State

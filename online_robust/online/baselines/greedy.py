@@ -6,13 +6,11 @@ import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.kinds import Budget
-from online_robust.online.auto.stack_table import StackTable
 from online_robust.online.auto.window import Window, fading, prices_of, typical_reward
-from online_robust.online.policy import ItemNames, Policy
-from online_robust.online.records import Choice, Feedback
+from online_robust.online.auto.window_kernels import StackTable
+from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
 from online_robust.online.softmin.groups import within_reach
-from online_robust.rounds.round import Round
-from online_robust.rounds.singletons import singleton_values
+from online_robust.rounds.round import Round, singleton_values
 from online_robust.state import State
 from online_robust.validation import number, whole_number
 

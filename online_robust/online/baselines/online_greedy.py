@@ -1,22 +1,141 @@
-"""The online greedy of Streeter and Golovin (2008)."""
+"""The online greedy of Streeter and Golovin (2008), for full and for partial feedback."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from online_robust.arrays import FloatArray, IntArray, as_set
+from online_robust.arrays import FloatArray, IntArray, as_set, union
 from online_robust.constraints.kinds import Budget
-from online_robust.online.policy import ItemNames, Policy
-from online_robust.online.records import Choice, Feedback
-from online_robust.online.softmin.gradient_kernels import group_weights
+from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
+from online_robust.online.softmin.gradients import group_weights
 from online_robust.online.softmin.policy import SHARPNESS
 from online_robust.rounds.round import Round
 from online_robust.state import State
 from online_robust.validation import require_memory
 
-# Per item and pick: a float64 score and a float64 gain.
 _BYTES_PER_CELL = 16
+_MOST_UNIFORM = 0.5
+
+
+class _Draws(NamedTuple):
+    order: list[int]
+    chances: list[float]
+    """The chance that each pick had of being drawn."""
+
+
+class PlayedOnlineGreedy(Policy[_Draws]):
+    """One Exp3 learner for each pick, paid what its item added to the picks before it.
+
+    This is the paper's partially transparent feedback. With one group and a number of items as the
+    budget it earns 1 - 1/e of the best fixed set, less O(√T) for each pick, with a factor of
+    √(n ln n) that makes it slow on n items. Mixing several groups' gains with soft-min weights is
+    a heuristic. Items that were observed are paid too, with no need of Exp3's correction.
+
+    >>> from online_robust import Modular, Round
+    >>> policy = PlayedOnlineGreedy(["a", "b", "c"], budget=1)
+    >>> for _ in range(300):
+    ...     _ = policy.update(Round({"north": Modular([0, 1, 0])}))
+    >>> policy.select().items
+    ('b',)
+    """
+
+    name = "online-greedy"
+    feedbacks = ("played",)
+    plan_type = _Draws
+
+    def __init__(
+        self,
+        items: ItemNames,
+        budget: Budget,
+        *,
+        epsilon: float | None = None,
+        seed: int = 0,
+        feedback: str = "played",
+    ) -> None:
+        super().__init__(items, budget, epsilon=epsilon, seed=seed, feedback=feedback)
+        learners = min(len(self.items), self.constraint.rank * self.set_count)
+        self._scores, self._largest = np.zeros((learners, 0)), 0.0
+        self._grow(len(self.items))
+
+    def _choose(self) -> Choice[_Draws]:
+        rng, unused, plan = self.rng(), self.eligible.copy(), _Draws([], [])
+        sets: list[IntArray] = []
+        tried = []
+        for _ in range(self.set_count):
+            builder, candidates = self.constraint.start(), np.flatnonzero(unused)
+            for item in builder.fill(self.rules.pinned[unused[self.rules.pinned]]).tolist():
+                plan.order.append(item)
+                plan.chances.append(1.0)
+            while len(candidates := candidates[builder.fits(candidates)]):
+                learned, uniform = self._chances(len(plan.order), candidates)
+                if trying := rng.random() < uniform:
+                    at = int(rng.integers(len(candidates)))
+                else:
+                    at = int(np.searchsorted(learned.cumsum()[:-1], rng.random(), side="right"))
+                plan.order.append(int(candidates[at]))
+                plan.chances.append(float((1 - uniform) * learned[at] + uniform / len(candidates)))
+                tried += plan.order[-1:] * trying
+                builder.add(plan.order[-1])
+            sets.append(as_set(builder.chosen))
+            unused[sets[-1]] = False
+        return Choice(sets, plan, exploring=as_set(tried))
+
+    def _chances(self, pick: int, candidates: IntArray) -> tuple[FloatArray, float]:
+        """Exp3's weights, and its chance of a uniform draw."""
+        size, rounds = len(self.items), 1 + self.rounds + self.history_rounds
+        rate = math.sqrt(math.log(size) / (size * rounds))
+        logits = rate / (self._largest or 1) * self._scores[self._learner(pick), candidates]
+        weights = np.exp(logits - logits.max())
+        return weights / weights.sum(), min(size * rate, _MOST_UNIFORM)
+
+    def _learner(self, pick: int) -> int:
+        return min(pick, len(self._scores) - 1)
+
+    def _history_choice(self) -> Choice[_Draws]:
+        return Choice([], _Draws([], []))
+
+    def _learn(self, revealed: Round, choice: Choice[_Draws]) -> Feedback:
+        if not len(revealed.support):
+            return Feedback()
+        known, played = revealed.known, union(choice.sets)
+        assert known is not None
+        order, chances = choice.plan
+        if choice.imposed:
+            order, chances = played.tolist(), [1.0] * len(played)
+        others = np.setdiff1d(known, played)
+        trackers = [function.start() for function in revealed.functions]
+        # In a round of the past nothing was played, so each learner's favourite stands in.
+        for pick in range(len(order) or len(self._scores)):
+            scores = self._scores[self._learner(pick)]
+            values = np.array([[tracker.value] for tracker in trackers])
+            paid = np.append(others, order[pick : pick + 1]).astype(np.int64)
+            gains = [tracker.gains(paid) for tracker in trackers]
+            # Rounded, so that the order of the targets in a round changes no decision.
+            payoffs = (group_weights(values, SHARPNESS, True) * gains).sum(axis=0)
+            payoffs = payoffs.astype(np.float32).astype(np.float64)
+            self._largest = max(self._largest, float(payoffs.max(initial=0)))
+            item = order[pick] if order else int(scores.argmax())
+            if order:
+                payoffs[-1] /= chances[pick]
+            scores[paid] += payoffs
+            for tracker in trackers:
+                tracker.add(item)
+        return Feedback()
+
+    def _grow(self, size: int) -> None:
+        learners, known = self._scores.shape
+        require_memory(_BYTES_PER_CELL * learners * size, f"{learners:,} picks of {size:,} items")
+        self._scores = np.pad(self._scores, ((0, 0), (0, size - known)))
+
+    def _learned(self) -> State:
+        return {"scores": self._scores, "largest": self._largest}
+
+    def _restore(self, learned: State) -> None:
+        self._scores, self._largest = learned["scores"], learned["largest"]
+
+
+# Per item and pick: a float64 score and a float64 gain.
 
 
 class _Picks(NamedTuple):

@@ -9,12 +9,10 @@ from online_robust.arrays import FloatArray, IntArray, union
 from online_robust.constraints.kinds import Budget
 from online_robust.objectives.coverage import Coverage
 from online_robust.objectives.stack import Stack
-from online_robust.online.played.groups import Groups
+from online_robust.online.played.observation import Groups, Sighting, sighting_of
 from online_robust.online.played.profiles import Profiles
 from online_robust.online.played.search import NO_ITEMS, Search
-from online_robust.online.played.sighting import Sighting, sighting_of
-from online_robust.online.policy import ItemNames, Policy
-from online_robust.online.records import Choice, Feedback
+from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
 from online_robust.rounds.round import Round
 from online_robust.rounds.sizes import as_counts
 from online_robust.state import State

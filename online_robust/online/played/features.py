@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from online_robust.arrays import BoolArray, FloatArray, IntArray
-from online_robust.jit import kernel
-from online_robust.online.played.shrinkage import Setting
-from online_robust.online.played.tallies import RATES, Tallies
+from online_robust.compiling.kernel import kernel
+from online_robust.online.played.tallies import RATES, Setting, Tallies
 
 FEATURES = {
     "constant": 0.0,

@@ -1,25 +1,124 @@
 """The default policy when only the played items' results are seen."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray, union
+from online_robust.compiling.kernel import kernel
 from online_robust.constraints.base import Matroid
 from online_robust.constraints.kinds import Budget
 from online_robust.objectives.stack import Stack
-from online_robust.online.played.crowding import Crowding
 from online_robust.online.played.estimating import Estimating, Outlook
-from online_robust.online.played.model import Model
-from online_robust.online.played.news import Directory
-from online_robust.online.played.regression import Regression
+from online_robust.online.played.model import Model, Regression
+from online_robust.online.played.observation import GROUP_BITS, GROUP_MASK, Sighting, checksums
 from online_robust.online.played.search import NO_ITEMS
-from online_robust.online.played.sighting import Sighting
-from online_robust.online.policy import ItemNames
-from online_robust.online.records import Choice, Feedback
+from online_robust.online.played.tallies import NEWS_RATES, Tallies
+from online_robust.online.policy import Choice, Feedback, ItemNames
 from online_robust.rounds.round import Round
 from online_robust.state import State
+
+_LEAST, _MOST = 1 / 50, 8.0
+_SLOWEST = 0.05
+# Overlaps below this share hardly matter, so they hardly move the estimate.
+_SLIGHT = 0.1
+
+
+class Crowding:
+    """An overlap is the share of some items' values that is lost to their targets in common.
+
+    `overlap` is the recent one of a decision's items, and `usual` their recent total value.
+    """
+
+    def __init__(self) -> None:
+        self.factor, self.overlap, self.rounds, self.usual = 1.0, 0.0, 0, 0.0
+
+    def add(self, seen: Sighting, rows: IntArray, expected: float) -> None:
+        """Move the `factor` toward where the `expected` overlap of some rows is the real one."""
+        lost, total = _overlap(seen.starts, seen.keys, seen.chances, seen.shares, rows)
+        if not total:
+            return
+        self.rounds += 1
+        rate = max(_SLOWEST, 1 / self.rounds)
+        self.usual += rate * (total - self.usual)
+        # A round counts by its size, since items overlap most when they reach most.
+        rate *= total / self.usual
+        self.overlap += rate * (lost / total - self.overlap)
+        step = rate * (lost / total - expected) / (max(expected, self.overlap) + _SLIGHT)
+        self.factor = min(max(self.factor * math.exp(2 * step), _LEAST), _MOST)
+
+
+@kernel
+def _overlap(
+    starts: IntArray, keys: IntArray, chances: FloatArray, shares: FloatArray, rows: IntArray
+) -> tuple[float, float]:
+    entries = 0
+    for row in rows:
+        entries += starts[row + 1] - starts[row]
+    table, reached = np.full(2 * entries + 1, -1), np.zeros(2 * entries + 1)
+    total = lost = 0.0
+    for row in rows:
+        for entry in range(starts[row], starts[row + 1]):
+            slot = keys[entry] % len(table)
+            while table[slot] >= 0 and table[slot] != keys[entry]:
+                slot = (slot + 1) % len(table)
+            table[slot] = keys[entry]
+            total, lost = total + shares[entry], lost + shares[entry] * reached[slot]
+            reached[slot] += chances[entry] * (1 - reached[slot])
+    return lost, total
+
+
+_MOST_STRANGERS = 4096
+
+
+class Directory:
+    """Items by the checksums of their names. `strangers` are the last targets that were no item.
+
+    Each stranger is a key and the round in which it was reached.
+    """
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.strangers: IntArray = np.zeros((0, 2), np.int64)
+        self._checksums = np.zeros(0, np.int64)
+        self._list(names)
+
+    def _list(self, names: Sequence[str]) -> None:
+        self._checksums = np.append(self._checksums, checksums(names[len(self._checksums) :]))
+        self._items = np.argsort(self._checksums, kind="stable")
+        self._sorted = self._checksums[self._items]
+
+    def reached(self, keys: IntArray, clock: int) -> IntArray:
+        """The item that each target is, or -1. Those that are none are remembered."""
+        items = _found(self._sorted, self._items, keys)
+        if len(others := keys[items < 0]):
+            latest = np.full((len(others), 2), clock)
+            latest[:, 0] = others
+            self.strangers = np.concatenate([self.strangers, latest])[-_MOST_STRANGERS:]
+        return items
+
+    def admit(self, names: Sequence[str], tallies: Tallies, clock: int) -> None:
+        """Take a longer list of items, and credit the new ones with their time as strangers."""
+        self._list(names)
+        items = _found(self._sorted, self._items, self.strangers[:, 0].copy())
+        keys, rounds = self.strangers[items >= 0].T
+        self.strangers, items = self.strangers[items < 0], items[items >= 0]
+        tallies.met[items], tallies.home[items, keys & GROUP_MASK] = True, 1
+        np.add.at(tallies.news, items, NEWS_RATES ** (clock - rounds)[:, None])
+
+
+@kernel
+def _found(listed: IntArray, items: IntArray, keys: IntArray) -> IntArray:
+    found = np.full(len(keys), -1)
+    for entry in range(len(keys)):
+        checksum, low, high = keys[entry] >> GROUP_BITS, 0, len(listed) - 1
+        while low < high:
+            middle = (low + high) >> 1
+            low, high = (middle + 1, high) if listed[middle] < checksum else (low, middle)
+        if listed[low] == checksum:
+            found[entry] = items[low]
+    return found
+
 
 _LEAST_JUDGED = 16
 # Times √t.

@@ -3,10 +3,10 @@
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
-from online_robust.jit import kernel
+from online_robust.compiling.kernel import kernel
 from online_robust.objectives.coverage_kernels import Targets
 from online_robust.objectives.stack import Stack
-from online_robust.online.played.sighting import GROUP_MASK, Sighting
+from online_robust.online.played.observation import GROUP_MASK, Sighting
 from online_robust.state import State
 
 MOST_TARGETS = 256

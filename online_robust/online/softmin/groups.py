@@ -3,7 +3,7 @@
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
-from online_robust.jit import kernel
+from online_robust.compiling.kernel import kernel
 from online_robust.objectives.coverage_kernels import Targets
 from online_robust.objectives.stack import row_of
 from online_robust.rounds.round import Round

@@ -10,10 +10,8 @@ import math
 import numpy as np
 
 from online_robust.arrays import BoolArray, FloatArray, IntArray
-from online_robust.constraints.base import Packing
-from online_robust.constraints.packing import fits, spend
-from online_robust.jit import kernel
-from online_robust.online.simd import (
+from online_robust.compiling.kernel import kernel
+from online_robust.compiling.simd import (
     WIDTH,
     above,
     double,
@@ -23,6 +21,8 @@ from online_robust.online.simd import (
     store,
     where_set,
 )
+from online_robust.constraints.base import Packing
+from online_robust.constraints.packing import fits, spend
 
 # Runs whose tops clear the bar, beyond one for each pick, since some items will not fit.
 _SPARE = 8

@@ -12,13 +12,11 @@ from online_robust.arrays import Float32Array, FloatArray, IntArray
 from online_robust.constraints.base import Matroid
 from online_robust.constraints.kinds import Budget
 from online_robust.errors import InputError
-from online_robust.online.policy import Draw, ItemNames, Policy
-from online_robust.online.records import Choice, Feedback
+from online_robust.online.policy import Choice, Draw, Feedback, ItemNames, Policy
 from online_robust.online.softmin.gradients import Gradients, Sharpness, expected_values
 from online_robust.online.softmin.groups import within_reach
 from online_robust.online.softmin.leaders import Leaders, Path
-from online_robust.online.softmin.rounders import ROUNDINGS, Rounding
-from online_robust.online.softmin.rounding import swap_round
+from online_robust.online.softmin.rounding import ROUNDINGS, Rounding, swap_round
 from online_robust.rounds.round import Round
 from online_robust.state import State
 from online_robust.validation import flag, located, number, one_of, whole_number

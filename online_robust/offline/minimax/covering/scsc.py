@@ -9,8 +9,7 @@ from online_robust.offline.minimax.covering.searches import lowest_budget
 from online_robust.offline.minimax.linear import least
 from online_robust.offline.minimax.reporting import cost_promise, sentence, solved
 from online_robust.offline.reporting import Claim, blended, reported
-from online_robust.offline.result import Result, Status
-from online_robust.offline.verdict import TOLERANCE, infeasible
+from online_robust.offline.result import TOLERANCE, Result, Status, infeasible
 from online_robust.progress import Progress, silent
 
 

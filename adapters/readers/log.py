@@ -1,0 +1,126 @@
+"""Opens a log of any kind."""
+
+import os
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+from online_robust.adapters.readers.layout import (
+    Layout,
+    NoColumnError,
+    NoRowsError,
+    Sources,
+    Upload,
+)
+from online_robust.adapters.readers.reading import gathering_readings, report
+from online_robust.adapters.readers.rounds.base import Log
+from online_robust.adapters.readers.rounds.json_log import JsonLog, holds_rounds
+from online_robust.adapters.readers.text.bad_rows import BadRows
+from online_robust.adapters.readers.text.folders import Inputs, inputs_of
+from online_robust.adapters.readers.text.json_text import JsonValues, json_values
+from online_robust.adapters.readers.text.source import File
+from online_robust.errors import InputError
+from online_robust.items import Items
+from online_robust.notices import gathering_notices, notice
+from online_robust.rounds.sizes import checked_sizes
+from online_robust.validation import as_name, located, whole_number
+
+__all__ = ["Layout", "Log", "NoColumnError", "NoRowsError", "Upload", "open_log"]
+
+_FOR_ANY_LOG = ("encoding", "items", "sizes", "mix", "vertices", "skip_bad_rows")
+_FOR_TABLES = " ".join(field.name for field in fields(Layout) if field.name not in _FOR_ANY_LOG)
+
+
+def open_log(
+    source: Sources | File | Inputs,
+    layout: Layout = Layout(),  # noqa: B008
+    seed: int = 0,
+) -> Log:
+    """Read an event table or rounds as JSON. `seed` is for models that draw samples.
+
+    `source` is a file, a folder, a frame or an `Upload`, or a list of them.
+
+    >>> import polars as pl
+    >>> log = open_log(pl.DataFrame({"round": [1, 1], "item": ["a", "b"], "target": ["u", "v"]}))
+    >>> log.items.names, [revealed.values([0]).tolist() for revealed in log]
+    (('a', 'b'), [[0.5]])
+    """
+    layout.check()
+    notes: Counter[str] = Counter()
+    with gathering_notices() as warnings, gathering_readings() as side_files:
+        listed, doubts = _listed_items(layout, notes)
+        log = _open(inputs_of(source), layout, listed, whole_number("seed", seed))
+        for name in doubts.keys() & log.idle:
+            notice(doubts[name])
+        if layout.mix is not None or layout.vertices is not None:
+            from online_robust.adapters.readers.rounds.blended_log import BlendedLog
+
+            log = BlendedLog(log, layout)
+    log.notes.update(notes)
+    log.warnings.extend(warnings)
+    log.reading.side_files = side_files
+    report(log.reading)
+    return log
+
+
+def _open(inputs: Inputs, layout: Layout, listed: Items | None, seed: int) -> Log:
+    sizes = _sizes(layout)
+    if files := json_rounds(inputs, layout):
+        layout.refuse(_FOR_TABLES, f"is for tables, and {files[0].name} holds rounds as JSON")
+        return JsonLog(inputs.name, files, listed, sizes)
+    # Polars is slow to import, and JSON does without it.
+    from online_robust.adapters.readers.rounds.table_log import table_log
+
+    log = table_log(inputs, layout, listed, seed)
+    if sizes is not None:
+        log.take_sizes(sizes)
+    return log
+
+
+def json_rounds(inputs: Inputs, layout: Layout) -> list[JsonValues]:
+    """The inputs' values if they are rounds as JSON, and none if they are tables."""
+    rounds, tables, bad_rows = [], [], BadRows(layout.side_spelling)
+    for part in inputs.parts:
+        if not isinstance(part, File):
+            tables.append("a frame")
+        elif (values := json_values(part, layout.encoding, bad_rows)) and holds_rounds(values):
+            rounds.append(values)
+        elif not part.is_blank:
+            tables.append(part.name)
+    if rounds and tables:
+        raise InputError(
+            f"{rounds[0].name} holds rounds as JSON and {tables[0]} does not, so they can't be read"
+            " as one log; name only the files that belong to it"
+        )
+    return rounds
+
+
+def _is_table(given: object) -> bool:
+    return isinstance(given, str | os.PathLike | Upload) or hasattr(type(given), "columns")
+
+
+def _listed_items(layout: Layout, notes: Counter[str]) -> tuple[Items | None, dict[str, str]]:
+    """The items, and what to say of the first if the log turns out not to have it."""
+    given: Any = layout.items
+    if given is None:
+        return None, {}
+    if _is_table(given):
+        from online_robust.adapters.readers.rounds.side_files import read_items
+
+        doubts: dict[str, str] = {}
+        return read_items(given, layout.side_spelling, layout.item, notes, doubts), doubts
+    if isinstance(given, bytes) or not hasattr(given, "__iter__"):
+        raise InputError(f"items must be a file, a frame or a list of names; got {given!r}")
+    with located("items"):
+        names = tuple(sorted(set(map(as_name, given))))
+        return given if isinstance(given, Items) and given.names == names else Items(names), {}
+
+
+def _sizes(layout: Layout) -> Mapping[str, float] | None:
+    given: Any = layout.sizes
+    if not _is_table(given):
+        return None if given is None else checked_sizes(given)
+    from online_robust.adapters.readers.rounds.side_files import read_sizes
+
+    return read_sizes(given, layout.side_spelling)

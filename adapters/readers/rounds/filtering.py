@@ -1,0 +1,181 @@
+"""Keeps the rows of a table that meet the conditions of `--where`."""
+
+import operator
+import re
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from online_robust.adapters.readers.cells.columns import Column
+from online_robust.adapters.readers.cells.dates import DAY, Instants, parse_dates
+from online_robust.adapters.readers.cells.kinds import kind_of
+from online_robust.adapters.readers.cells.numerals import BadValue, parse_numbers
+from online_robust.adapters.readers.cells.sheets import TOP_ROWS, Sheet
+from online_robust.adapters.readers.cells.table import Table
+from online_robust.adapters.readers.conditions import Condition
+from online_robust.adapters.readers.layout import Layout, NoRowsError
+from online_robust.adapters.readers.rounds import numeric_times as numeric
+from online_robust.adapters.readers.rounds.zones import local_times
+from online_robust.arrays import BoolArray, IntArray
+from online_robust.errors import InputError
+from online_robust.notices import notice, some_of
+
+_ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+# An id such as 007, or one too long for a float, is equal only to the same text.
+_ID = r"^(0[0-9]|[0-9]{16})"
+_SEVERAL_VALUES = ". A row must meet every condition; to keep several values, give != for the rest"
+
+
+def condition_positions(sheet: Sheet, conditions: Sequence[Condition]) -> dict[str, int]:
+    return {
+        f"where {number}": sheet.position(condition.column, "--where")
+        for number, condition in enumerate(conditions)
+    }
+
+
+def keep_matching(table: Table, conditions: Sequence[Condition], layout: Layout) -> None:
+    """In turn, so that one condition can take away the cells that the next could not read."""
+    for number, condition in enumerate(conditions):
+        key = f"where {number}"
+        met = table.parsed(key, partial(_met, condition, layout, table.sheet.separator))
+        held = some_of(table[key].values.head(TOP_ROWS).unique(maintain_order=True).to_list(), 5)
+        holds = f"{table.title(key)} holds {held}"
+        if not met.any():
+            raise NoRowsError(
+                f"{table.name}: no row is left by --where {condition.text!r}; {holds}"
+                + _SEVERAL_VALUES * _wants_several(condition, conditions[:number])
+            )
+        _doubt_case(condition, table[key], met)
+        if met.all() and condition.comparison == "!=":
+            notice(f"--where {condition.text!r} left out no row; {holds}.")
+        left_out = int(np.count_nonzero(~met))
+        table.where[condition.text] = table.where.get(condition.text, 0) + left_out
+        table.release(key)
+        table.drop(~met)
+
+
+def _wants_several(condition: Condition, earlier: Sequence[Condition]) -> bool:
+    again = any(each.column == condition.column and each.comparison == "=" for each in earlier)
+    return condition.comparison == "=" and (again or bool(re.search("[,|]| or ", condition.value)))
+
+
+def _doubt_case(condition: Condition, column: Column, met: BoolArray) -> None:
+    value = condition.value
+    if condition.comparison in _ORDERS or condition.quoted or value.lower() == value.upper():
+        return
+    alike = (column.values.str.to_lowercase() == value.lower()).to_numpy()[column.codes]
+    if (missed := alike & (met if condition.comparison == "!=" else ~met)).any():
+        other = column.values[int(column.codes[missed.argmax()])]
+        notice(
+            f"--where {condition.text!r} took {other!r} for another value than {value!r}. If they"
+            " are one, write them alike; quotes around the value say that they are not."
+        )
+
+
+def _met(condition: Condition, layout: Layout, separator: str, column: Column) -> BoolArray:
+    """An empty cell is equal to "" alone, and is neither more nor less than anything."""
+    filled = (column.values != "").to_numpy()
+    met = np.full(len(filled), condition.comparison == "=" and not condition.value)
+    try:
+        if filled.any():
+            met[filled] = _compared(condition, column.values.filter(filled), layout, separator)
+    except BadValue as bad:
+        which = np.zeros(len(filled), bool)
+        which[filled] = bad.which
+        bad.reason += f", so --where {condition.text!r} can't be applied"
+        raise bad.spread(which) from None
+    if condition.comparison == "!=":
+        met = ~(met | (~filled & (not condition.value)))
+    return met[column.codes]
+
+
+def _compared(condition: Condition, cells: pl.Series, layout: Layout, separator: str) -> BoolArray:
+    """For != it is the cells that are equal."""
+    value, order = condition.value, _ORDERS.get(condition.comparison)
+    if order is None and condition.quoted:
+        return (cells == value).to_numpy()
+    kind, dated = kind_of(cells.head(TOP_ROWS).to_list()), kind_of([value]) == "date"
+    if (dated and (order or kind != "text")) or (
+        kind == "date" and re.fullmatch("[0-9]{4}", value)
+    ):
+        start, end = _period(condition, layout)
+        moments = _moments(cells, layout, separator)
+        if order is None:
+            return (moments >= start) & (moments < end)
+        return np.asarray(order(moments, start if condition.comparison in ("<", ">=") else end - 1))
+    try:
+        number = parse_numbers(pl.Series([value]), ",")[0]
+    except BadValue:
+        if order is not None:
+            raise InputError(
+                f"--where {condition.text!r}: {condition.comparison} compares numbers or dates, and"
+                f" {value[:60]!r} is not plainly either"
+            ) from None
+        truth = value.lower() in ("true", "false")
+        return ((cells.str.to_lowercase() == value.lower()) if truth else cells == value).to_numpy()
+    if order is not None:
+        return _ordered(order, cells, value, number, separator)
+    same = (cells == value).to_numpy()
+    if re.match(_ID, value):
+        return same
+    equal: BoolArray = _lenient(cells, separator) == number
+    return np.asarray(same | (equal & ~cells.str.contains(_ID).to_numpy()))
+
+
+def _ordered(order: Any, cells: pl.Series, value: str, number: float, separator: str) -> BoolArray:
+    if re.fullmatch("[0-9]{16,19}", value) and int(value) < 2**63:
+        whole = cells.cast(pl.Int64, strict=False)
+        if not whole.has_nulls():
+            return np.asarray(order(whole.to_numpy(), int(value)))
+    return np.asarray(order(parse_numbers(cells, separator), number))
+
+
+def _lenient(cells: pl.Series, separator: str) -> NDArray[Any]:
+    """The cells as numbers, with NaN for those that are not."""
+    try:
+        return parse_numbers(cells, separator)
+    except BadValue:
+        points = cells.str.replace(",", ".", literal=True) if separator == ";" else cells
+        return points.cast(pl.Float64, strict=False).to_numpy()
+
+
+def _period(condition: Condition, layout: Layout) -> tuple[int, int]:
+    """A year, quarter, month, week or day stands for all of it, and a time for its instant."""
+    value = condition.value
+    if re.fullmatch(r"[0-9]{4}(-(0[1-9]|1[0-2]))?", value):
+        first = np.datetime64(value)
+        start, end = np.array([first, first + 1]).astype("M8[us]").view(np.int64).tolist()
+        return start, end
+    try:
+        instants = parse_dates(
+            pl.Series([value]), None if value[:4].isdigit() else layout.date_order
+        )
+    except BadValue as bad:
+        raise InputError(f"--where {condition.text!r}: the value {bad.reason}") from None
+    start = int(local_times(instants, layout.zone)[0])
+    if ":" in value or re.search(r"T\d", value):
+        return start, start + 1
+    if re.fullmatch(r"(?i)\d{4}-?w\d\d", value):
+        return start, start + 7 * DAY
+    if len(re.findall(r"(?i)\d+|[a-z]{3,}", value)) > 2:
+        return start, start + DAY
+    month = np.datetime64(start, "us").astype("M8[M]") + (3 if "q" in value.lower() else 1)
+    return start, int(month.astype("M8[us]").view(np.int64))
+
+
+def _moments(cells: pl.Series, layout: Layout, separator: str) -> IntArray:
+    unit = layout.time_unit
+    spelled = None if unit else numeric.compact_dates(cells, long_rounds=True)
+    if spelled is not None or (numbers := numeric.as_numbers(cells, separator)) is None:
+        instants = parse_dates(cells if spelled is None else spelled, layout.date_order)
+    elif unit is None and numbers.max() < numeric.EPOCH_SECONDS:
+        advice = " without --time-unit excel" * numeric.are_serial_days(numbers)
+        raise BadValue(np.ones(len(cells), bool), f"is no date{advice}")
+    else:
+        zoned = np.full(len(cells), unit != numeric.EXCEL)
+        instants = Instants(numeric.as_micros(numbers, unit), zoned)
+    return local_times(instants, layout.zone)

@@ -1,0 +1,155 @@
+"""Files beside a log: items, parts, costs, and vertices of group weights."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from online_robust.adapters.readers.cells.columns import Codes, positions_in
+from online_robust.adapters.readers.cells.formats import open_sheet
+from online_robust.adapters.readers.cells.sheets import Sheet
+from online_robust.adapters.readers.cells.table import Table
+from online_robust.adapters.readers.layout import ColumnNames, NoRowsError, Source, Spelling, listed
+from online_robust.adapters.readers.rounds import lookalikes
+from online_robust.adapters.readers.rounds.set_cover import read_set_cover
+from online_robust.arrays import FloatArray, IntArray
+from online_robust.errors import InputError
+from online_robust.items import Items
+from online_robust.notices import some_of
+
+
+def read_items(
+    source: Source,
+    spelling: Spelling,
+    column: ColumnNames | None,
+    notes: Counter[str] | None = None,
+    doubts: dict[str, str] | None = None,
+) -> Items:
+    """The sorted names in the column `item`, or one named `column`, or else the first.
+
+    If the first of them could be a header, `doubts` gets it, with a sentence that says so.
+    """
+    names = ["item", *(name for name in listed(column) if isinstance(name, str))]
+    sheet = open_sheet(source, spelling, names, spaces=False)
+    table = _side_table(sheet, {"item": sheet.named(*names) or 0}).reported()
+    if notes is not None:
+        notes.update({f"{note}_in_the_items_file": count for note, count in table.notes.items()})
+    if doubts is not None and sheet.could_have_header:
+        first = table["item"].values[int(table["item"].codes[0])]
+        doubts[first] = (
+            f"{table.error(0, repr(first[:80]))} was read as an item, but has no row in the log"
+            " and could be a header. If it is one, change it to item."
+        )
+    return Items(table["item"].values.to_list())
+
+
+def read_sizes(source: Source, spelling: Spelling | None = None) -> dict[str, float]:
+    """Each group's size, from a table of group and size."""
+    table = _by_key(open_sheet(source, spelling, ["group", "size"]), "group", "size")
+    sizes = table.numbers("size", 0, 1e15)
+    first = _first_rows(table, "group", "size", sizes)
+    return dict(zip(table.reported()["group"].values, sizes[first].tolist(), strict=True))
+
+
+def read_parts(
+    source: Source, items: Items, notes: Counter[str], spelling: Spelling | None = None
+) -> IntArray:
+    """Each item's part, numbered in the order of the parts' names."""
+    table = _by_key(open_sheet(source, spelling, ["item", "part"]), "item", "part")
+    parts = table["part"].values
+    table.notes["names_that_differ_only_in_case"] = lookalikes.differing_in_case(parts)
+    lookalikes.check_names(parts, "parts")
+    rows = _row_of_each(table, items, "part", table["part"].codes, notes)
+    return table["part"].kept(rows).codes.astype(np.int64)
+
+
+def read_costs(
+    source: Source, items: Items, notes: Counter[str], spelling: Spelling | None = None
+) -> FloatArray:
+    """Each item's cost, from a table or from an OR-Library set-cover file."""
+    sheet = open_sheet(source, spelling, ["item", "cost"])
+    problem = read_set_cover(sheet)
+    table = _by_key(problem.costs if problem else sheet, "item", "cost")
+    costs = table.numbers("cost", low=0)
+    return costs[_row_of_each(table, items, "cost", costs, notes)]
+
+
+def read_vertices(source: Source, spelling: Spelling) -> dict[str, dict[str, float]]:
+    """A row of weights for each vertex, under the groups' names. A column `vertex` names rows."""
+    sheet = open_sheet(source, replace(spelling, header=True, skip_bad_rows=False))
+    label = sheet.named("vertex")
+    groups = [name for at, name in enumerate(sheet.names or ()) if name and at != label]
+    if not groups:
+        raise InputError(f"{sheet.name}: expected a column for each group; {sheet.described()}")
+    positions = {f"weights {number}": sheet.position(name) for number, name in enumerate(groups)}
+    table = _side_table(sheet, positions if label is None else positions | {"vertex": label})
+    weights = np.column_stack([table.numbers(key, low=0) for key in positions])
+    table.reported()
+    if (off := np.abs(weights.sum(axis=1) - 1) > 1e-6).any():
+        row = int(off.argmax())
+        raise table.error(row, f"a vertex's weights must add up to 1; got {weights[row].sum():g}")
+    # Unnamed vertices are numbered by their weights, so the order of rows does not matter.
+    ranks = np.unique(-weights, axis=0, return_inverse=True)[1].ravel() + 1
+    names = [f"vertex {rank}" for rank in ranks] if label is None else table.text("vertex")
+    vertices: dict[str, dict[str, float]] = {}
+    for row, name in enumerate(names):
+        vertex = dict(zip(groups, weights[row].tolist(), strict=True))
+        if vertices.setdefault(name, vertex) != vertex:
+            raise table.error(row, f"two vertices are named {name!r}")
+    return vertices
+
+
+def _side_table(sheet: Sheet, positions: dict[str, int]) -> Table:
+    """No rows is a fault here, though it may be none in a log."""
+    try:
+        return Table(sheet, positions)
+    except NoRowsError as error:
+        raise InputError(str(error)) from None
+
+
+def _by_key(sheet: Sheet, key: str, name: str) -> Table:
+    """The columns `key` and `name`. Those of a two-column table may have any names."""
+    own, other = sheet.named(key), sheet.named(name)
+    if other is None and sheet.width == 2:
+        other = 0 if own == 1 else 1
+    if other is None or sheet.width < 2:
+        hint = f". {sheet.hint}" if sheet.hint else ""
+        raise InputError(
+            f"{sheet.name}: expected the columns {key} and {name}; {sheet.described()}. Give two"
+            f" those names in its header{hint}"
+        )
+    positions = {key: int(other == 0) if own is None else own, name: other}
+    return _side_table(sheet, positions).complete(positions)
+
+
+def _first_rows(table: Table, key: str, name: str, values: Codes | FloatArray) -> IntArray:
+    """The first row for each name in the column `key`. Rows for the same name must agree."""
+    names, codes = table[key]
+    _, first = np.unique(codes, return_index=True)
+    if (differs := values != values[first][codes]).any():
+        row = int(differs.argmax())
+        earlier = table.place(first[codes[row]])
+        raise table.error(row, f"{key} {names[int(codes[row])]!r} has another {name} on {earlier}")
+    return first
+
+
+def _row_of_each(
+    table: Table, items: Items, name: str, values: Codes | FloatArray, notes: Counter[str]
+) -> IntArray:
+    """The row that describes each item."""
+    first = _first_rows(table, "item", name, values)
+    index = positions_in(table["item"].values, pl.Series(items.names))
+    rows = np.full(len(items), -1)
+    rows[index[index >= 0]] = first[index >= 0]
+    if rows.min() < 0:
+        strays = table["item"].values.filter(index < 0).to_list()
+        instead = f", or correct {some_of(strays)} in the column {table.title('item')!r}" * bool(
+            strays
+        )
+        raise InputError(
+            f"{table.name}: item {items.names[rows.argmin()]!r} has no {name}; give it one{instead}"
+        )
+    table.notes += Counter(items_not_in_the_log=int(np.count_nonzero(index < 0)))
+    notes += table.reported().notes
+    return rows

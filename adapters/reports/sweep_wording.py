@@ -1,0 +1,105 @@
+"""A sweep in words, for the terminal and the page."""
+
+from collections.abc import Iterator, Sequence
+
+from online_robust.adapters.printing import printable, wrapped
+from online_robust.adapters.reports.numbers import amount, counted, percent
+from online_robust.simulations.scenarios.base import Scenario
+from online_robust.simulations.sweep.results import EPSILON_REGRET, REGRET, Series, band
+
+
+def title(scenario: Scenario) -> str:
+    given = {name: value for name, value in scenario.parameters().items() if value is not None}
+    picks = f"pick {given.pop('budget'):,} of {given.pop('items'):,} items"
+    groups = f" for {counted(given.pop('groups'), 'group')}" if _is_count(given, "groups") else ""
+    rest = "".join(f", {name.replace('_', ' ')} {value}" for name, value in given.items())
+    return f"{scenario.name}: {picks}{groups}{rest}"
+
+
+def epsilon_text(series: Series) -> str:
+    return "hard" if series.player.epsilon is None else f"{series.player.epsilon:g}"
+
+
+def player_text(series: Series) -> str:
+    """With the budget that it had, if that was more than the others'."""
+    if series.player.epsilon is None:
+        return series.player.label
+    looser = f", {series.sets} times the budget" * (series.sets > 1)
+    return f"{series.player.label} (ε = {epsilon_text(series)}{looser})"
+
+
+def ranked(players: Sequence[Series]) -> list[Series]:
+    """From the best down, and those with a looser budget after the others."""
+    return sorted(players, key=lambda each: (each.sets, -each.final("mean_reward")))
+
+
+def conclusion(players: Sequence[Series]) -> str:
+    """Which policy did best at the tightest budget, and how sure that is."""
+    best, *others = ranked(players)
+    others = [each for each in others if each.sets == best.sets]
+    reward = f"reached {percent(best.final('mean_reward'))} of the worst-off group"
+    said = f"{player_text(best)} {'did best: it ' * bool(others)}{reward}"
+    said += f", where the best fixed set found reached {percent(best.final('hindsight_lower'))}."
+    if not others:
+        return said
+    second = others[0]
+    said += f" Next came {player_text(second)}, with {percent(second.final('mean_reward'))}"
+    if len(best.seeds) < 2:
+        return f"{said}; one seed can't tell whether the gap is chance."
+    lead = band(best.samples("mean_reward") - second.samples("mean_reward"))
+    return f"{said}." if lead.lower[-1] > 0 else f"{said}, a gap that could be chance."
+
+
+def setting(first: Series) -> str:
+    seeds = first.seeds
+    played = f"Means over seeds {seeds[0]} to {seeds[-1]}" if len(seeds) > 1 else f"Seed {seeds[0]}"
+    seen = " Policies saw only what their own picks did." * (first.player.feedback == "played")
+    return f"{played}, after {counted(first.rounds[-1], 'round')}.{seen}"
+
+
+def growth_text(series: Series, column: str, *, interval: bool = False) -> str:
+    """The exponent, or why there is none."""
+    if (found := series.growth(column)) is None:
+        return "no regret" if series.final(column) < 0 else "no fit"
+    if not interval or found.lower is None:
+        return f"{found.exponent:.2f}"
+    return f"{found.exponent:.2f} ({found.lower:.2f} to {found.upper:.2f})"
+
+
+def summary_lines(series: Sequence[Sequence[Series]], details: bool = False) -> Iterator[str]:
+    for players in series:
+        yield from wrapped(title(players[0].scenario))
+        yield from wrapped(conclusion(players))
+        yield from ("", *_table(ranked(players)), "")
+        if details:
+            yield from (*_details(ranked(players)), "")
+    yield from wrapped(setting(series[0][0]))
+    yield from wrapped(
+        "Regret is the total loss to the best fixed set, at the upper end of its interval."
+    )
+
+
+def _table(players: Sequence[Series]) -> Iterator[str]:
+    trying = any(each.feedback == "played" for each in players)
+    yield f"worst off  reached  items    regret{'  trying out' * trying}  policy"
+    for each in players:
+        reach = "" if each.reach is None else amount(each.reach)
+        yield (
+            f"{percent(each.final('mean_reward')):>9}{reach:>9}{amount(each.final('mean_size')):>7}"
+            f"{each.final(REGRET):10,.1f}{f'{percent(each.exploration):>12}' * trying}"
+            f"  {printable(player_text(each))}"
+        )
+
+
+def _details(players: Sequence[Series]) -> Iterator[str]:
+    yield "   reward    regret   exponent  (1-ε)-regret   exponent  policy"
+    for each in players:
+        yield (
+            f"{each.final('mean_reward'):9.4f}{each.final(REGRET):10,.1f}"
+            f"{growth_text(each, REGRET):>11}{each.final(EPSILON_REGRET):14,.1f}"
+            f"{growth_text(each, EPSILON_REGRET):>11}  {printable(player_text(each))}"
+        )
+
+
+def _is_count(given: dict[str, object], name: str) -> bool:
+    return isinstance(given.get(name), int)

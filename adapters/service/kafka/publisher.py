@@ -1,0 +1,176 @@
+"""Publishes one topic's messages from the outbox. A key that is refused holds up no other."""
+
+import logging
+import threading
+from contextlib import suppress
+from time import monotonic
+from typing import Any, NamedTuple
+
+from kafka import errors
+from kafka.future import Future
+
+from online_robust.adapters.service.kafka import dead_letters
+from online_robust.adapters.service.kafka.broker import Broker
+from online_robust.adapters.service.kafka.sender import TOO_LARGE, Sender
+from online_robust.adapters.service.kafka.troubles import Trouble, Troubles
+from online_robust.adapters.storage import outbox
+from online_robust.adapters.storage.database import Database
+from online_robust.adapters.storage.outbox import Message, Row, Topic
+
+logger = logging.getLogger(__name__)
+
+_ADVICE = {
+    errors.TopicAuthorizationFailedError: "; the worker needs the right to write it",
+    errors.InvalidRecordError: "; if it is compacted, set its cleanup.policy to delete",
+}
+
+
+class _Sent(NamedTuple):
+    row: Row
+    futures: list[Any]
+    at: float
+
+
+class Publisher:
+    """A crash between sending and forgetting sends the same bytes again."""
+
+    def __init__(
+        self,
+        database: Database,
+        broker: Broker,
+        kind: Topic,
+        name: str,
+        troubles: Troubles,
+        wake: threading.Event,
+    ) -> None:
+        self._database, self._broker, self._kind, self._name = database, broker, kind, name
+        self._troubles, self._wake, self._stopping = troubles, wake, threading.Event()
+        self._sender: Sender | None = None
+        self._sent: dict[int, list[_Sent]] = {}
+        """By queue, what the broker has not answered for, or the database has not forgotten."""
+        self._failed: dict[int, Exception] = {}
+        """Queues that are tried again one at a time, since a broker refuses a batch whole."""
+        self._retry_at = 0.0
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._wake.set()
+
+    def run(self) -> None:
+        last = False
+        while not last:
+            self._wake.clear()
+            last = self._stopping.is_set()
+            try:
+                while self._step():
+                    self._report(None)
+                self._report(None)
+            except Exception as error:
+                logger.error("publishing failed", extra={"topic": self._name, "error": repr(error)})
+                self._report(error)
+                self._stopping.wait(self._troubles.tick)
+            # Waking without a commit picks up what a dead worker left behind.
+            if not self._stopping.is_set():
+                self._wake.wait(self._troubles.tick)
+        if self._sender is not None:
+            self._sender.close()
+
+    def _step(self) -> bool:
+        """False if there was nothing to do."""
+        if self._sender is None:
+            self._sender = Sender(self._broker, [self._name], linger_ms=5)
+        with self._database.reserving(self._kind) as reserved:
+            rows, retried = self._next_rows(reserved)
+            self._send(self._sender, rows)
+            answered = {queue: sent for queue, sent in self._sent.items() if self._is_over(sent)}
+            outcomes = {queue: self._outcome(sent) for queue, sent in answered.items()}
+            if answered:
+                with self._database.writing_within(reserved) as connection:
+                    for left, letters, _ in outcomes.values():
+                        outbox.keep_only(connection, left)
+                        outbox.add(connection, letters)
+        for queue, (_, _, error) in outcomes.items():
+            del self._sent[queue]
+            self._failed.pop(queue, None)
+            if error is not None:
+                self._fail(queue, error)
+        if any(letters or error for _, letters, error in outcomes.values()):
+            self._reconnect()
+        return bool(rows) or retried
+
+    def _next_rows(self, connection: Any) -> tuple[list[Row], bool]:
+        """And whether they are those of a queue that had failed."""
+        resting = [queue for queue in self._failed if queue not in self._sent]
+        if not resting or monotonic() < self._retry_at:
+            return outbox.oldest(connection, self._kind, {*self._sent, *self._failed}), False
+        if not (rows := outbox.oldest_of(connection, self._kind, resting[0])):
+            del self._failed[resting[0]]
+        return rows, True
+
+    def _send(self, sender: Sender, rows: list[Row]) -> None:
+        futures, refusal = [], None
+        for row in rows:
+            own = []
+            for message in row.messages:
+                try:
+                    own.append(
+                        refusal
+                        or sender.begin(self._name, message.key, message.value, message.headers)
+                    )
+                except errors.KafkaError as error:
+                    own.append(refusal := Future().failure(error))
+            self._sent.setdefault(row.queue, []).append(_Sent(row, own, monotonic()))
+            futures += own
+        # What takes longer, such as a partition with no leader, is looked at in later steps.
+        deadline = monotonic() + min(self._troubles.tick, 0.5)
+        for future in futures:
+            if not future.is_done and (left := deadline - monotonic()) > 0:
+                with suppress(errors.KafkaError):
+                    future.get(left)
+
+    def _is_over(self, sent: list[_Sent]) -> bool:
+        overdue = monotonic() - sent[0].at > max(2 * self._troubles.patience, 30)
+        return overdue or all(future.is_done for each in sent for future in each.futures)
+
+    def _outcome(self, sent: list[_Sent]) -> tuple[list[Row], list[Message], Exception | None]:
+        """What is left of the rows, letters for messages that were too large, and any error."""
+        left, letters = list[Row](), list[Message]()
+        for row, futures, _ in sent:
+            for at, (message, future) in enumerate(zip(row.messages, futures, strict=True)):
+                if future.succeeded():
+                    continue
+                error = future.exception or errors.KafkaTimeoutError("no answer from the broker")
+                if not isinstance(error, TOO_LARGE) or "truncated" in message.headers:
+                    cut = [row._replace(messages=row.messages[at:])] if at else []
+                    return left + cut, letters, error
+                assert self._sender is not None
+                cause = self._sender.too_large(self._name, message.value)
+                logger.error("a message is too large to publish", extra={"error": str(cause)})
+                letters.append(dead_letters.in_place_of(message, cause))
+            left.append(row._replace(messages=[]))
+        return left, letters, None
+
+    def _fail(self, queue: int, error: Exception) -> None:
+        if monotonic() >= self._retry_at:
+            logger.error("publishing failed", extra={"topic": self._name, "error": repr(error)})
+        self._failed[queue], self._retry_at = error, monotonic() + self._troubles.tick
+
+    def _reconnect(self) -> None:
+        """An idempotent producer may take any refusal as fatal."""
+        sender, self._sender = self._sender, None
+        self._sent.clear()
+        if sender is not None:
+            sender.close()
+
+    def _report(self, error: Exception | None) -> None:
+        found, subject = {}, f"topic {self._name}"
+        waited = monotonic() - min(
+            (sent[0].at for sent in self._sent.values()), default=monotonic()
+        )
+        if error := error or next(iter(self._failed.values()), None):
+            advice = _ADVICE.get(type(error), "")
+            found[subject] = Trouble(f"can't be published to ({type(error).__name__}){advice}")
+        elif waited > self._troubles.patience:
+            found[subject] = Trouble("some messages are not acknowledged; a leader may be missing")
+        self._troubles.report(self._kind, found)
+        self._troubles.expect(subject, "publishing waits for the broker or the database")

@@ -1,1 +1,0 @@
-"""The table, the words and the plot of a trade-off between fairness and reach."""

@@ -1,0 +1,120 @@
+"""Turns a function's keywords into what the command line's options give."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import fields, replace
+from fractions import Fraction
+from numbers import Real
+from typing import Any, TypeAlias
+
+from online_robust.adapters.readers.layout import Layout, Source, Spelling
+from online_robust.adapters.readers.log import Log, open_log
+from online_robust.constraints.base import Constraint
+from online_robust.constraints.kinds import Budget, as_constraint
+from online_robust.errors import InputError
+from online_robust.items import Items
+
+ByItem: TypeAlias = Source | Mapping[str, Any]
+"""A table of two columns, or a mapping or pandas series from each item to its value."""
+BudgetFor: TypeAlias = Budget | float | Callable[[Items], Constraint]
+"""A budget, or what makes one once the log's items are known."""
+
+
+def split_layout(keywords: Mapping[str, Any]) -> tuple[Layout, dict[str, Any]]:
+    """The keywords that say how to read a log, on top of any `layout` among them, and the rest.
+
+    >>> layout, rest = split_layout({"time": "day", "steps": 8})
+    >>> layout.time, rest
+    ('day', {'steps': 8})
+    """
+    rest = dict(keywords)
+    layout = rest.pop("layout", None) or Layout()
+    if not isinstance(layout, Layout):
+        raise InputError(f"layout must be a Layout; got {layout!r}")
+    own = {each.name: rest.pop(each.name) for each in fields(Layout) if each.name in rest}
+    return replace(layout, **own), rest
+
+
+def opened(source: Source | Log, layout: Layout, seed: int) -> Log:
+    if not isinstance(source, Log):
+        return open_log(source, layout, seed)
+    layout.refuse(" ".join(each.name for each in fields(Layout)), "can't change a log that is open")
+    return source
+
+
+def first_rounds(text: str) -> float | None:
+    """The count or the share of rounds that a history's text gives; None if it names a file.
+
+    >>> [first_rounds(text) for text in ("52", "25%", "1/4", "0.25", "2023.csv")]
+    [52, 0.25, 0.25, 0.25, None]
+    """
+    if re.fullmatch(r"-?\d{1,18}", text):
+        return int(text)
+    if re.fullmatch(r"\d{1,3}(\.\d+)?%", text):
+        return float(text[:-1]) / 100
+    return float(Fraction(text)) if re.fullmatch(r"0?\.\d+|\d{1,3}/[1-9]\d{0,2}", text) else None
+
+
+def history_of(history: Any, layout: Layout, seed: int) -> Log | float:
+    if isinstance(history, str) and (first := first_rounds(history)) is not None:
+        return first
+    if history is None:
+        return 0
+    given: Log | float = history
+    return given if isinstance(history, Real | Log) else open_log(history, layout, seed)
+
+
+def require_budget(budget: object, parts: ByItem | None, costs: ByItem | None) -> None:
+    """A policy that brings its own budget would otherwise ignore `parts` and `costs`."""
+    if budget is None and not (parts is None and costs is None):
+        raise InputError("parts and costs need a number as the budget, as in budget=8")
+
+
+def budget_for(
+    items: Items,
+    budget: BudgetFor,
+    parts: ByItem | None = None,
+    costs: ByItem | None = None,
+    spelling: Spelling | None = None,
+) -> Constraint:
+    """`budget` counts items: in all, from each of `parts`, or by their `costs`."""
+    if parts is None and costs is None:
+        return budget(items) if callable(budget) else as_constraint(_whole(budget), items)
+    from online_robust.adapters.readers.rounds.side_files import read_costs, read_parts
+    from online_robust.constraints.knapsack import Knapsack
+    from online_robust.constraints.partition import Partition
+
+    if (
+        callable(budget)
+        or isinstance(budget, Constraint | Mapping)
+        or (costs is None) == (parts is None)
+    ):
+        raise InputError("give either parts or costs, with a number as the budget")
+    if costs is not None:
+        return Knapsack(read_costs(_table(costs, "cost"), items, Counter(), spelling), budget)
+    return Partition(read_parts(_table(parts, "part"), items, Counter(), spelling), _whole(budget))
+
+
+def pinned_items(pin: Iterable[object] | str | None, items: Items) -> list[str]:
+    """Each text is an item's name, or else several with + or commas between them.
+
+    >>> pinned_items(["c++", "a+b"], Items(["a", "b", "c++"]))
+    ['c++', 'a', 'b']
+    """
+    texts = [] if pin is None else map(str, [pin] if isinstance(pin, str | int) else pin)
+    split = ([text] if text in items else re.split(r"\s*[+,]\s*", text) for text in texts)
+    return [name for names in split for name in names]
+
+
+def _whole(budget: Any) -> Any:
+    return int(budget) if isinstance(budget, float) and budget.is_integer() else budget
+
+
+def _table(given: Any, name: str) -> Any:
+    if not hasattr(given, "items") or hasattr(given, "columns"):
+        return given
+    import polars as pl
+
+    pairs = [(str(item), str(value)) for item, value in given.items()]
+    return pl.DataFrame(pairs, schema=["item", name], orient="row")

@@ -1,0 +1,1 @@
+"""Numba: how kernels are compiled and kept, and their vector instructions."""

@@ -1,0 +1,325 @@
+"""The engines of an experiment, which share items and rules, and move together or not at all."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import combinations
+from typing import Any, Literal, TypeAlias, TypeVar
+
+import numpy as np
+
+from online_robust.arrays import IntArray
+from online_robust.constraints.base import Constraint
+from online_robust.constraints.kinds import Budget
+from online_robust.engine import Engine, read_history
+from online_robust.errors import InputError
+from online_robust.experiments.design import ExperimentDesign
+from online_robust.items import Items
+from online_robust.online.own import OwnPolicy, is_own_policy
+from online_robust.online.policy import Policy
+from online_robust.online.posted import GivenPicks, PostedPicks
+from online_robust.rounds.round_json import Functions
+from online_robust.validation import located, one_of
+
+MOST_ARMS = 16
+T = TypeVar("T")
+Undo: TypeAlias = Literal["all", "earlier", "none"]
+
+
+def as_engines(arms: Mapping[str, object]) -> dict[str, Engine]:
+    """A user's own policy takes the items, budget and rules of the first arm that has some."""
+    if not isinstance(arms, Mapping):
+        raise InputError(f"arms must map names to engines; got a {type(arms).__name__}")
+    if not 2 <= len(arms) <= MOST_ARMS:
+        raise InputError(f"an experiment needs from 2 to {MOST_ARMS} arms; got {len(arms)}")
+    for name, arm in arms.items():
+        if not (isinstance(name, str) and name and is_own_policy(arm)):
+            raise InputError(f"an arm is a name and an engine or policy; got {name!r}: {arm!r}")
+    arms = {name: running_engine(arm) or arm for name, arm in arms.items()}
+    ours = [arm for arm in arms.values() if isinstance(arm, Engine | Policy)]
+    if not ours:
+        raise InputError("no arm has items and a budget; wrap one in OwnPolicy(arm, items, budget)")
+    model = ours[0].policy if isinstance(ours[0], Engine) else ours[0]
+    engines = {name: _as_engine(arm, model) for name, arm in arms.items()}
+    for (name, first), (other, second) in combinations(engines.items(), 2):
+        if _chooser(first) is _chooser(second):
+            raise InputError(f"arms {name!r} and {other!r} are one policy; each needs its own")
+        if first.policy.items.names != second.policy.items.names:
+            raise InputError(f"arms {name!r} and {other!r} must have the same items, in one order")
+    return engines
+
+
+def running_engine(arm: object) -> Engine | None:
+    """The arm if it is an engine, or that of a campaign."""
+    engine = getattr(arm, "engine", arm)
+    return engine if isinstance(engine, Engine) else None
+
+
+def _as_engine(arm: object, model: Policy) -> Engine:
+    if isinstance(arm, Engine | Policy):
+        return arm if isinstance(arm, Engine) else Engine(arm)
+    policy = OwnPolicy(arm, model.items, model.constraint, feedback=model.feedback)
+    copy_rules(model, policy)
+    return Engine(policy)
+
+
+def _chooser(engine: Engine) -> object:
+    return engine.policy.policy if isinstance(engine.policy, OwnPolicy) else engine.policy
+
+
+def copy_rules(source: Policy, policy: Policy) -> None:
+    """Give a new arm the pins, the cooldown and the unavailable items of a running one."""
+    policy.available = source.available.copy()
+    policy.set_rules(pinned=source.items.named(source.rules.pinned), cooldown=source.rules.cooldown)
+
+
+def shared_sizes(engines: Mapping[str, Engine]) -> dict[str, float]:
+    """The default sizes that some of the arms bring with them."""
+    stated = {name: engine.sizes for name, engine in engines.items() if engine.sizes}
+    for first, second in combinations(stated, 2):
+        if stated[first] != stated[second]:
+            raise InputError(
+                f"arms {first!r} and {second!r} have different sizes; give the experiment its own"
+            )
+    return next(iter(stated.values()), {})
+
+
+class Lockstep:
+    """Takes a change back from the earlier engines when a later one refuses it.
+
+    A user's own code can't be taken back, so those arms go last.
+    """
+
+    def __init__(self, engines: Mapping[str, Engine]) -> None:
+        self.engines = engines
+        self._order = sorted(engines, key=lambda name: isinstance(engines[name].policy, OwnPolicy))
+
+    def each(self, change: Callable[[str, Engine], T], *, undo: Undo = "earlier") -> dict[str, T]:
+        """Make a change to each engine. The last needs no copy if the change guards itself."""
+        names = {"all": self._order, "earlier": self._order[:-1], "none": []}[undo]
+        results = {}
+        with self._kept([self.engines[name] for name in names]):
+            for name in self._order:
+                with located(f"arm {name!r}"):
+                    results[name] = change(name, self.engines[name])
+        return {name: results[name] for name in self.engines}
+
+    @contextmanager
+    def _kept(self, earlier: list[Engine]) -> Iterator[None]:
+        parts = [
+            part
+            for engine in earlier
+            for part in (engine, engine.policy, engine.ledger, engine.latest)
+        ]
+        # What never changes is shared with the copy, as rounds are.
+        shared: dict[int, Any] = {}
+        for policy in (engine.policy for engine in earlier):
+            shared |= {id(held): held for held in (policy.items, policy.constraint, policy.budget)}
+        shared |= {id(part): part for part in parts}
+        saved = [copy.deepcopy(vars(part), shared) for part in parts]
+        try:
+            yield
+        except Exception:
+            for part, attributes in zip(parts, saved, strict=True):
+                vars(part).clear()
+                vars(part).update(attributes)
+            raise
+
+
+def fairness_warnings(engines: Mapping[str, Engine]) -> list[str]:
+    """Reasons why a winner might not be the better policy."""
+    policies = {name: engine.policy for name, engine in engines.items()}
+    rules = {name: (each.set_count, _rule(each)) for name, each in policies.items()}
+    warnings = []
+    if any(rules[first] != rules[second] for first, second in combinations(rules, 2)):
+        budgets = "; ".join(f"{name}: {_budget(each)}" for name, each in policies.items())
+        warnings.append(
+            f"The arms' budgets differ ({budgets}), so an arm may win just by choosing more."
+        )
+    kept = {
+        (each.rules.cooldown, each.rules.pinned.tobytes(), each.available.tobytes())
+        for each in policies.values()
+    }
+    if len(kept) > 1:
+        warnings.append(
+            "The arms differ in their pinned items, cooldown or unavailable items, so an arm may"
+            " win just by having more to choose from."
+        )
+    recipes = {
+        name: (type(each), each.options() | {"seed": 0}, rules[name])
+        for name, each in policies.items()
+        if not isinstance(each, GivenPicks)
+    }
+    for first, second in combinations(recipes, 2):
+        if recipes[first] == recipes[second]:
+            warnings.append(
+                f"{first} and {second} are the same policy with the same options, so a win of"
+                " one over the other is the luck of its seed or its past."
+            )
+            break
+    return warnings
+
+
+def _rule(policy: Policy) -> Constraint | dict[str, Any]:
+    """Something that is equal for equal constraints."""
+    try:
+        return policy.constraint.to_json(policy.items)
+    except InputError:
+        return policy.constraint
+
+
+def _budget(policy: Policy) -> str:
+    sets = "one set" if policy.set_count == 1 else f"{policy.set_count} sets"
+    return f"{sets} of up to {policy.constraint.rank} items, {policy.constraint.kind}"
+
+
+_NEVER = np.iinfo(np.int64).min // 2
+
+
+class LastPlayed:
+    """Rounds are numbered as the experiment's are, so those from before it are 0 or less."""
+
+    def __init__(self, rounds: IntArray) -> None:
+        self.rounds = rounds
+
+    @classmethod
+    def of(cls, policies: Iterable[Policy], now: int) -> "LastPlayed":
+        """From the policies' own pasts, after `now` rounds of the experiment."""
+        pasts = [(each.rules.last_played, now - each.rounds) for each in policies]
+        return cls(np.max([np.where(last, last + shift, _NEVER) for last, shift in pasts], axis=0))
+
+    def grow(self, size: int) -> None:
+        self.rounds = np.pad(self.rounds, (0, size - len(self.rounds)), constant_values=_NEVER)
+
+    def tell(self, policy: Policy, now: int) -> bool:
+        """Give a policy this past in place of its own. True if that changes who sits out."""
+        last, cooldown = self.rounds + (policy.rounds - now), policy.rules.cooldown
+        # To a policy, 0 means never. Round 1 stands in for it while its items must sit out.
+        last[last == 0] = policy.rounds < cooldown
+        last[self.rounds == _NEVER] = 0
+        before = policy.eligible
+        policy.rules = replace(policy.rules, last_played=last)
+        if np.array_equal(before, policy.eligible):
+            return False
+        # As a change of the rules, it lets `redraw` replace a pending decision.
+        policy.rules = replace(policy.rules, cooldown=0)
+        policy.set_rules(cooldown=cooldown)
+        return True
+
+
+class ArmGroup(ABC):
+    """The part of `Experiment` that changes all arms alike. It draws and judges nothing."""
+
+    def __init__(self, engines: dict[str, Engine], design: ExperimentDesign) -> None:
+        if not isinstance(design, ExperimentDesign):
+            raise InputError(f"design must be an ExperimentDesign; got {design!r}")
+        self.arms, self.design = engines, design
+        if design.live and len({policy.feedback for policy in self._policies()}) > 1:
+            raise InputError(
+                "in live mode all arms see the same rows, so give them all the same feedback"
+            )
+        self._lockstep = Lockstep(engines)
+        self._last_played = LastPlayed.of(self._policies(), 0)
+        self._warnings = fairness_warnings(engines)
+
+    @property
+    @abstractmethod
+    def rounds(self) -> int: ...
+
+    def _policies(self) -> list[Policy]:
+        return [engine.policy for engine in self.arms.values()]
+
+    @property
+    def _first(self) -> Engine:
+        return next(iter(self.arms.values()))
+
+    @property
+    def items(self) -> Items:
+        return self._first.policy.items
+
+    @property
+    def sizes(self) -> dict[str, float]:
+        return self._first.sizes
+
+    @property
+    def feedback(self) -> str:
+        """It is "played" if any arm's is."""
+        return "played" if any(each.feedback == "played" for each in self._policies()) else "full"
+
+    def posted_arm(self, arm: str) -> PostedPicks:
+        policy = self.arms[one_of("arm", arm, self.arms)].policy
+        if not isinstance(policy, PostedPicks):
+            raise InputError(
+                f"arm {arm!r} makes its own picks, with policy {policy.name}; picks can be given"
+                " only to an arm whose policy is posted"
+            )
+        return policy
+
+    def learn(self, history: Iterable[Functions]) -> None:
+        """See `Engine.learn`: all arms learn, or none does. The rounds count in no verdict."""
+        past = read_history(history, self._first.read)
+        self._lockstep.each(lambda _, engine: engine.learn(past), undo="all")
+
+    def add_items(
+        self,
+        names: Iterable[str],
+        budget: Budget | None = None,
+        *,
+        budgets: Mapping[str, Budget] | None = None,
+    ) -> None:
+        """See `Policy.add_items`. An arm that `budgets` names takes that in place of `budget`."""
+        added, own = Items(names), self._budgets(budget, budgets)
+        self._lockstep.each(lambda name, engine: engine.add_items(added, own[name]))
+        self._last_played.grow(len(self.items))
+        self._check_fairness()
+
+    def set_available(self, names: Iterable[str], available: bool) -> None:
+        """See `Policy.set_available`: for all arms, or for none."""
+        listed = _reusable(names)
+        self._lockstep.each(lambda _, engine: engine.set_available(listed, available))
+
+    def set_rules(
+        self,
+        *,
+        budget: Budget | None = None,
+        pinned: Iterable[str] | None = None,
+        cooldown: int | None = None,
+        sizes: Mapping[str, float] | None = None,
+        budgets: Mapping[str, Budget] | None = None,
+    ) -> None:
+        """See `Engine.set_rules`: for all arms, or for none. `budgets` are as in `add_items`."""
+        own, pins = self._budgets(budget, budgets), None if pinned is None else _reusable(pinned)
+        self._lockstep.each(
+            lambda name, engine: engine.set_rules(
+                budget=own[name], pinned=pins, cooldown=cooldown, sizes=sizes
+            )
+        )
+        self._follow_cooldown()
+        self._check_fairness()
+
+    def _budgets(
+        self, budget: Budget | None, budgets: Mapping[str, Budget] | None
+    ) -> dict[str, Budget | None]:
+        own = {one_of("arm", name, self.arms): each for name, each in (budgets or {}).items()}
+        return {name: own.get(name, budget) for name in self.arms}
+
+    def _check_fairness(self) -> None:
+        for warning in fairness_warnings(self.arms):
+            self.warn(warning)
+
+    def _follow_cooldown(self) -> None:
+        """In shadow, an arm that is not played rests its own picks, as it would if it were."""
+        for policy in self._policies()[: None if self.design.live else 1]:
+            self._last_played.tell(policy, self.rounds)
+
+    def warn(self, warning: str) -> None:
+        """Add a sentence to the warnings of every later verdict."""
+        if warning not in self._warnings:
+            self._warnings.append(warning)
+
+
+def _reusable(names: Iterable[str]) -> Iterable[str]:
+    """What is not a list of names is passed on as it is, to be refused by an engine."""
+    return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else names

@@ -1,0 +1,386 @@
+"""An A/B test of two or more engines on one stream of rounds."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from online_robust.accounting.figures import Outcome, StoredLine
+from online_robust.arrays import IntArray
+from online_robust.engine import Engine
+from online_robust.errors import InputError, StateError
+from online_robust.experiments.arms import (
+    ArmGroup,
+    LastPlayed,
+    Lockstep,
+    as_engines,
+    shared_sizes,
+)
+from online_robust.experiments.design import ExperimentDesign
+from online_robust.experiments.judge import Judge
+from online_robust.experiments.scoring import (
+    Score,
+    Tally,
+    agree_with,
+    as_they_were_stored,
+    check_shadow,
+    decision_score,
+)
+from online_robust.experiments.trial import Assignment, Trial
+from online_robust.experiments.verdict import (
+    ArmRecord,
+    Difference,
+    Verdict,
+    winner_of_rounds,
+    with_rounds_won,
+)
+from online_robust.online.explanation import Explanation
+from online_robust.online.own import OwnPolicy
+from online_robust.online.policy import Decision
+from online_robust.online.posted import PostedPicks
+from online_robust.rounds.round import Round
+from online_robust.rounds.round_json import Functions
+from online_robust.rounds.sizes import checked_sizes
+from online_robust.state import State, Storable
+from online_robust.validation import as_stored, located, one_of
+
+
+class Results(NamedTuple):
+    """`outcomes` and `scores` have the arms whose rewards are known."""
+
+    played: IntArray
+    outcomes: dict[str, Outcome]
+    scores: dict[str, Score]
+    differs: bool
+    """Whether some arm's reward is not the stored one."""
+    rescored: bool
+    """Whether the played arm's engine found a difference from the stored line."""
+
+
+def reveal(
+    arms: Lockstep,
+    assignment: Assignment,
+    revealed: Round,
+    stored: StoredLine | None,
+    *,
+    live: bool,
+    atomic: bool,
+) -> Results:
+    """If the round was `stored` before, the rewards stored for it stand."""
+    arm, drawn = assignment.arm, arms.engines[assignment.arm]
+    played = assignment.decision.indices if revealed.played is None else revealed.played
+    alone = live and drawn.policy.feedback == "played"
+    # With no `played`, an arm that was not drawn learns from its own picks.
+    taught = played if alone else None
+    others = revealed if taught is revealed.played else revealed.replaced(played=taught)
+    # What was played in place of a decision may have been picked in hindsight.
+    decided = None if live else decision_score(drawn, revealed)
+
+    def update(name: str, engine: Engine) -> tuple[Outcome, bool]:
+        if name == arm and stored is not None:
+            return engine.repeat(revealed, stored)
+        return engine.update(revealed if name == arm else others), False
+
+    updated = arms.each(update, undo="earlier" if atomic else "none")
+    outcomes = {name: each for name, (each, _) in updated.items() if name == arm or not alone}
+    scores = {name: Score.of(outcome) for name, outcome in outcomes.items()}
+    if decided is not None:
+        scores[arm] = decided
+    if stored is None:
+        return Results(played, outcomes, scores, differs=False, rescored=False)
+    differs = not agree_with(scores, stored, arm)
+    return Results(played, outcomes, as_they_were_stored(scores, stored), differs, updated[arm][1])
+
+
+def judge_round(
+    judge: Judge, scores: Mapping[str, Score], arm: str, *, counts: bool, whole: bool, differs: bool
+) -> None:
+    """`arm` was played. If the round `differs` from the stored one, only its groups are known."""
+    own, live = scores[arm], judge.design.live
+    # In live mode the others' figures only scale the played arm's, which may stand for them.
+    columns = [scores.get(name, own) for name in judge.arms]
+    # That the played items reached no one is a result, and leaving it out would hide it.
+    empty = own.reward is None and not counts
+    overall = None if empty else np.array([each.reward or 0.0 for each in columns])
+    if not differs:
+        groups = {group: [each.rewards[group] for each in columns] for group in own.rewards}
+    elif live:
+        groups = {group: [reward] * len(columns) for group, reward in own.rewards.items()}
+    else:
+        groups = {}
+    # Only a log is known not to depend on the arm that was played.
+    paired = not live or (whole and len(scores) == len(columns))
+    judge.observe(overall, groups, paired=paired)
+
+
+def summed_up(
+    arms: Mapping[str, Engine], judge: Judge, tally: Tally, feedback: str, warnings: Sequence[str]
+) -> Verdict:
+    (overall, groups), won = judge.findings(tally.caveats.unit), judge.rounds_won()
+    policies = [engine.policy for engine in arms.values()]
+    own = [each for each in policies if isinstance(each, OwnPolicy)]
+    return Verdict(
+        winner=overall.winner,
+        text=with_rounds_won(overall, judge.arms, won),
+        observations=overall.observations,
+        pairs=overall.pairs,
+        mode=judge.design.mode,
+        level=judge.design.level,
+        rounds=judge.rounds,
+        decided_at=judge.decided_at,
+        arms={name: _record(at, policies[at].name, judge, tally) for at, name in enumerate(arms)},
+        groups=groups,
+        warnings=(
+            *warnings,
+            *tally.warnings(judge.design.live, feedback),
+            *(warning for policy in own for warning in policy.warnings()),
+            *judge.warnings(tally.caveats.unit, feedback),
+        ),
+        rounds_won_pairs=won,
+        rounds_needed=judge.rounds_needed(),
+        suggested_reward_bound=judge.suggested_bound(),
+        reach=tally.reach(),
+        unit=tally.caveats.unit,
+        feedback=feedback,
+    )
+
+
+def _record(arm: int, policy: str, judge: Judge, tally: Tally) -> ArmRecord:
+    played, scored, reward, size = tally.sums[arm].tolist()
+    reports, reported = judge.reported_sums[arm].tolist()
+    return ArmRecord(
+        policy=policy,
+        probability=float(judge.chances[arm]),
+        played=int(played),
+        mean_reward=reward / scored if scored else None,
+        mean_size=size / scored if scored else None,
+        mean_reported=reported / reports if reports else None,
+        reach=tally.reach(arm),
+    )
+
+
+_GROUPS_UNKNOWN = (
+    "Some rounds were played again after a crash, and the arms in shadow then chose otherwise."
+    " Those rounds count as they were stored in the overall verdict, and in no group's."
+)
+
+
+class Experiment(ArmGroup, Storable):
+    """Compares arms by their mean outcome so far. Every arm learns from every round.
+
+    The verdict may be read after each round and acted on at any time: the chance that an
+    interval ever misses, and so that a wrong winner is ever named, is at most the design's
+    `level` (Howard et al. 2021; Choe and Ramdas). Rounds need not be independent or alike.
+    Memory does not grow with the rounds.
+
+    An arm is an engine, which may have a past, a policy, or a user's own policy. `sizes` are the
+    default for all arms; without them, those that an arm brings are.
+
+    >>> from online_robust import Modular, RandomSet
+    >>> test = Experiment({"one": RandomSet(4, budget=1), "three": RandomSet(4, budget=3)})
+    >>> while test.winner is None:
+    ...     _ = test.update({"north": Modular([1, 1, 1, 1])})
+    >>> test.winner, test.verdict().difference.estimate
+    ('three', -0.5)
+    """
+
+    def __init__(
+        self,
+        arms: Mapping[str, object],
+        design: ExperimentDesign | None = None,
+        *,
+        sizes: Mapping[str, float] | None = None,
+    ) -> None:
+        self._assemble(as_engines(arms), ExperimentDesign() if design is None else design)
+        stated = shared_sizes(self.arms) if sizes is None else checked_sizes(sizes)
+        groups = {group: None for engine in self.arms.values() for group in engine.latest.groups}
+        for engine in self.arms.values():
+            # Where rewards are counts, a known group that nobody reached scores 0 for every arm.
+            engine.sizes, engine.latest.groups = stated, groups
+            if self._last_played.tell(engine.policy, 0):
+                engine.redraw()
+
+    def _assemble(self, engines: dict[str, Engine], design: ExperimentDesign) -> None:
+        super().__init__(engines, design)
+        self._judge, self._tally = Judge(list(engines), design), Tally(list(engines))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Experiment: {' against '.join(self.arms)}, {self.design.mode} mode, {self.feedback}"
+            f" feedback, {self.rounds:,} rounds, winner {self.winner or 'none yet'}>"
+        )
+
+    @property
+    def rounds(self) -> int:
+        return self._judge.rounds
+
+    @property
+    def winner(self) -> str | None:
+        """The arm that is shown to beat every other so far, at no cost."""
+        return self._judge.winner
+
+    @property
+    def rounds_winner(self) -> str | None:
+        """The arm that is shown to win more rounds than each other so far."""
+        return winner_of_rounds(list(self.arms), self._judge.rounds_won())
+
+    def select(self) -> Assignment:
+        """What to play in this round: the same until `update`, `redraw` or `post` is called."""
+        at = self._judge.arm_of(self.rounds + 1)
+        arm, chance = self._judge.arms[at], float(self._judge.chances[at])
+        # All arms commit now, so that a later change of items finds them alike.
+        decisions = self._lockstep.each(lambda _, engine: engine.select(), undo="none")
+        awaited = tuple(
+            name
+            for name, engine in self.arms.items()
+            if isinstance(engine.policy, PostedPicks) and engine.policy.awaited
+        )
+        return Assignment(self.rounds + 1, arm, chance, self._numbered(decisions[arm]), awaited)
+
+    def _numbered(self, decision: Decision) -> Decision:
+        """An arm with a past counts its own rounds from further back."""
+        number = self.rounds + 1
+        return decision if decision.round == number else replace(decision, round=number)
+
+    def redraw(self) -> Assignment:
+        """See `Policy.redraw`: for all arms. The arm that was drawn stays the same."""
+        before = self.select()
+        self._lockstep.each(lambda _, engine: engine.redraw())
+        after = self.select()
+        if self.design.live and self.rounds and after.decision != before.decision:
+            self._tally.note_redraw(after.round)
+        return after
+
+    def post(self, arm: str, items: Iterable[str]) -> Assignment:
+        """Give this round's picks for an arm whose policy is `posted`. See `PostedPicks`.
+
+        They may come at any time before the round is revealed, and never change the draw.
+        """
+        policy = self.posted_arm(arm)
+        self.select()
+        with located(f"arm {arm!r}"):
+            policy.post(items)
+        return self.select()
+
+    def explain(self, arm: str | None = None) -> Explanation:
+        """See `Engine.explain`: for `arm`, or else for the arm that is to be played."""
+        drawn = self.select().arm
+        return self.arms[drawn if arm is None else one_of("arm", arm, self.arms)].explain()
+
+    def read(self, functions: Functions) -> Round:
+        """See `Engine.read`. It also refuses a round that a shadow test can't score."""
+        revealed = self._first.read(functions)
+        if not self.design.live:
+            check_shadow(revealed, self.arms)
+        return revealed
+
+    def update(self, functions: Functions, *, atomic: bool = True) -> Trial:
+        """Reveal this round's functions. If any arm refuses them, nothing changes.
+
+        A caller that would drop the experiment after an error saves copying with `atomic=False`.
+        """
+        return self._play(self.read(functions), None, atomic)[0]
+
+    def repeat(self, functions: Functions, stored: StoredLine) -> tuple[Trial, bool]:
+        """See `Engine.repeat`. Of the arms that were not played, only the reward was stored.
+
+        If one of them now earns another, a shadow test counts the round overall and in no group.
+        """
+        revealed, policy = self.read(functions), self.arms[self.select().arm].policy
+        redrawn = policy.impose(stored.sets, stored.member, stored.revision)
+        trial, rescored = self._play(revealed, stored, atomic=False)
+        return trial, redrawn or rescored
+
+    def _play(self, revealed: Round, stored: StoredLine | None, atomic: bool) -> tuple[Trial, bool]:
+        assignment, live = self.select(), self.design.live
+        arm = assignment.arm
+        played, outcomes, scores, differs, rescored = reveal(
+            self._lockstep, assignment, revealed, stored, live=live, atomic=atomic
+        )
+        if differs and not live:
+            self.warn(_GROUPS_UNKNOWN)
+        if self.feedback == "full":
+            self._note_rows(revealed, played, self.arms[arm])
+        outcomes[arm] = self._as_played(outcomes[arm], revealed)
+        counts = outcomes[arm].unit == "count"
+        judge_round(self._judge, scores, arm, counts=counts, whole=revealed.whole, differs=differs)
+        self._tally.add(arm, outcomes[arm], scores)
+        for name in assignment.awaited:
+            self._tally.unposted[name] += name in scores
+        self._last_played.rounds[played] = self.rounds
+        self._follow_cooldown()
+        rewards = {name: scores[name].reward if name in scores else None for name in self.arms}
+        reach = {name: each.reach for name, each in scores.items()}
+        return Trial(assignment, outcomes, rewards, reach), differs or rescored
+
+    def _note_rows(self, revealed: Round, played: IntArray, drawn: Engine) -> None:
+        """To an arm that was not played, the played items' rows look like those of all items."""
+        caveats = self._tally.caveats
+        caveats.note(revealed, revealed, played, drawn.policy)
+        if caveats.rows_missing:
+            for own in (engine.ledger.caveats for engine in self.arms.values()):
+                own.wide, own.narrow_rounds = False, caveats.narrow_rounds
+
+    def _as_played(self, outcome: Outcome, revealed: Round) -> Outcome:
+        decision = self._numbered(outcome.decision)
+        warnings = (*outcome.warnings, *self._tally.caveats.missing_rows_warning(self.feedback))
+        unnumbered = revealed.label is None and revealed.title is not None
+        return replace(
+            outcome,
+            decision=decision,
+            warnings=tuple(dict.fromkeys(warnings)),
+            number=decision.round if unnumbered else outcome.number,
+        )
+
+    def report(self, round: int, value: float) -> None:
+        """Give the design's `reported` figure for a revealed round, in any order of rounds."""
+        self._judge.report(round, value)
+
+    def verdict(self) -> Verdict:
+        return summed_up(self.arms, self._judge, self._tally, self.feedback, self._warnings)
+
+    def history(self) -> list[tuple[int, tuple[Difference, ...]]]:
+        """The overall intervals at up to 256 evenly spaced rounds, the latest included."""
+        return self._judge.past()
+
+    def promote(self, arm: str | None = None) -> Engine:
+        """The winner's engine, or that of `arm`, with all that it has learned.
+
+        It is the engine itself: go on with it, and stop updating the experiment. Its cooldown
+        follows what was really played.
+        """
+        if arm is None and self.winner is None:
+            raise InputError("there is no winner yet; name the arm to promote it regardless")
+        engine = self.arms[one_of("arm", self.winner if arm is None else arm, self.arms)]
+        if self._last_played.tell(engine.policy, self.rounds):
+            engine.redraw()
+        return engine
+
+    def state(self) -> State:
+        return {
+            "arms": [[name, engine.state()] for name, engine in self.arms.items()],
+            "design": asdict(self.design),
+            "judge": self._judge.state(),
+            "tally": self._tally.state(),
+            "last_played": self._last_played.rounds,
+            "warnings": self._warnings,
+        }
+
+    @classmethod
+    def restored(cls, state: State) -> Self:
+        if not {"arms", "design", "judge"} <= set(state):
+            raise StateError("the saved state is not that of an experiment")
+        arms = {name: Engine.restored(saved) for name, saved in state["arms"]}
+        experiment = cls.__new__(cls)
+        with as_stored():
+            experiment._assemble(arms, ExperimentDesign(**state["design"]))
+        experiment._judge.restore(state["judge"])
+        experiment._tally.restore(state.get("tally") or {"sums": state["sums"]})
+        experiment._warnings = state["warnings"]
+        experiment._last_played = (
+            LastPlayed(state["last_played"])
+            if "last_played" in state
+            else LastPlayed.of(experiment._policies(), experiment.rounds)
+        )
+        return experiment

@@ -1,0 +1,147 @@
+"""What a round counts for each arm, and an experiment's plain sums."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from online_robust.accounting.caveats import Caveats
+from online_robust.accounting.figures import Outcome, StoredLine
+from online_robust.engine import Engine
+from online_robust.errors import InputError
+from online_robust.rounds.feedback import as_seen
+from online_robust.rounds.round import Round
+from online_robust.state import State
+
+NO_LIVE_SHADOW = (
+    "a shadow test can't run on played feedback: it scores every arm's picks, and what the picks"
+    " that were not played would have reached is unknown. Use mode 'live',"
+    " or test on a complete log"
+)
+
+
+class Score(NamedTuple):
+    """What a round counts for an arm. `reward` is None in an empty round."""
+
+    reward: float | None
+    rewards: dict[str, float]
+    reach: float
+    size: int
+
+    @classmethod
+    def of(cls, outcome: Outcome) -> "Score":
+        return cls(outcome.reward, outcome.rewards, outcome.reach, len(outcome.played))
+
+
+def check_shadow(revealed: Round, engines: Mapping[str, Engine]) -> None:
+    """Refuse a round on which some arm's picks can't be scored."""
+    feedbacks = {engine.policy.feedback for engine in engines.values()}
+    if "played" not in feedbacks:
+        return
+    if revealed.known is not None or not (revealed.whole or isinstance(revealed.observed, str)):
+        raise InputError(f'{NO_LIVE_SHADOW}, or on rounds that say "observed": "all"')
+    if len(feedbacks) > 1 and len(revealed) and not (revealed.whole or revealed.scales):
+        raise InputError("arms that differ in their feedback can be compared only with sizes")
+
+
+def decision_score(engine: Engine, revealed: Round) -> Score | None:
+    """What the pending decision earns on a complete round, if other items were played."""
+    picks = engine.select().indices
+    if revealed.played is None or np.array_equal(revealed.played, picks):
+        return None
+    seen = revealed
+    if engine.policy.feedback == "played":
+        seen = as_seen(revealed, picks, len(engine.policy.items), engine.latest.groups)
+    real = seen.unblended if seen.unblended and seen.unblended.names == seen.names else seen
+    rewards = dict(zip(real.names, real.values(picks).tolist(), strict=True))
+    least = min(seen.values(picks).tolist(), default=None)
+    return Score(least, rewards, seen.reach(picks), len(picks))
+
+
+def agree_with(scores: Mapping[str, Score], stored: StoredLine, arm: str) -> bool:
+    """Whether every arm has earned what was stored for it, over the groups of the played `arm`."""
+    now = [each.reward or 0.0 for each in scores.values()]
+    then = [stored.arm_rewards[name] or 0.0 for name in scores]
+    alike = all(each.rewards.keys() == scores[arm].rewards.keys() for each in scores.values())
+    return alike and np.allclose(now, then, rtol=1e-9, atol=0)
+
+
+def as_they_were_stored(scores: Mapping[str, Score], stored: StoredLine) -> dict[str, Score]:
+    return {
+        arm: own._replace(
+            reward=stored.arm_rewards[arm], reach=stored.arm_reach.get(arm, own.reach)
+        )
+        for arm, own in scores.items()
+    }
+
+
+class Tally:
+    def __init__(self, arms: Sequence[str]) -> None:
+        self.arms = tuple(arms)
+        self.sums = np.zeros((len(arms), 4))
+        """Per arm: rounds played, rounds scored, and the sums of its rewards and its sizes."""
+        self.reaches = np.zeros((len(arms) + 1, 2))
+        """Rounds and the sum of reach, per arm and last for what was played. 1.0 had none."""
+        self.unposted = dict.fromkeys(arms, 0)
+        self.deviations = self.redraws = self.last_redrawn = 0
+        self.caveats = Caveats()
+        """Of what was really played, which no one arm's ledger knows."""
+
+    def add(self, arm: str, outcome: Outcome, scores: Mapping[str, Score]) -> None:
+        self.sums[self.arms.index(arm), 0] += 1
+        self.deviations += outcome.played != outcome.decision.items
+        for at, name in enumerate(self.arms):
+            if (score := scores.get(name)) and score.reward is not None:
+                self.sums[at, 1:] += 1, score.reward, score.size
+                self.reaches[at] += 1, score.reach
+        if outcome.reward is not None:
+            self.reaches[-1] += 1, outcome.reach
+            self.caveats.counts |= outcome.unit == "count"
+            self.caveats.shares |= outcome.unit == "share"
+
+    def note_redraw(self, round_number: int) -> None:
+        self.redraws += round_number != self.last_redrawn
+        self.last_redrawn = round_number
+
+    def reach(self, at: int = -1) -> float | None:
+        rounds, total = self.reaches[at].tolist()
+        return total / rounds if rounds else None
+
+    def warnings(self, live: bool, feedback: str) -> list[str]:
+        rounds = f"of {int(self.sums[:, 0].sum()):,} rounds"
+        warnings = self.caveats.missing_rows_warning(feedback)
+        warnings += [
+            f"No picks were posted for {arm} in {count:,} {rounds}. Its last picks stood, or none"
+            " before the first, and those rounds count."
+            for arm, count in self.unposted.items()
+            if count
+        ]
+        if self.deviations:
+            counted = (
+                "They count for the arm that was drawn, so the verdict compares the arms as they"
+                " were carried out."
+                if live
+                else "The verdict compares the arms' decisions, not what was played."
+            )
+            warnings.append(
+                f"In {self.deviations:,} {rounds} other items were played than were decided."
+                f" {counted}"
+            )
+        if self.redraws:
+            warnings.append(
+                f"In {self.redraws:,} of the rounds the decision was drawn again after its arm was"
+                " known. The arm stayed the same, so the test is fair unless the changes were made"
+                " with that arm in mind."
+            )
+        if self.caveats.unit == "mixed":
+            warnings.append(
+                "Some rounds had sizes and some had none, so the verdict mixes shares with counts."
+            )
+        return warnings
+
+    def state(self) -> State:
+        kept = {name: value for name, value in vars(self).items() if name != "arms"}
+        return kept | {"caveats": vars(self.caveats)}
+
+    def restore(self, state: State) -> None:
+        vars(self).update(state, caveats=Caveats(**state.get("caveats", {})))

@@ -1,0 +1,53 @@
+"""One round of an experiment, before and after it is revealed."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from online_robust.accounting.figures import Outcome
+from online_robust.online.policy import Decision
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """The `decision` to play, the `arm` that made it, and the probability of drawing that arm."""
+
+    round: int
+    arm: str
+    probability: float
+    decision: Decision
+    awaited: tuple[str, ...] = ()
+    """The arms whose picks for this round have yet to be posted."""
+
+    def to_json(self) -> dict[str, Any]:
+        drawn = {"round": self.round, "arm": self.arm, "probability": self.probability}
+        awaited = {"awaited": list(self.awaited)} if self.awaited else {}
+        return self.decision.to_json() | drawn | awaited
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A revealed round: what was played, and what every arm's decision earned or would have.
+
+    In a live test under played feedback, only the played arm has an outcome.
+    """
+
+    assignment: Assignment
+    outcomes: dict[str, Outcome] = field(repr=False)
+    arm_rewards: dict[str, float | None] = field(default_factory=dict)
+    """What the round counts for each arm: None if that is unknown, or the round was empty."""
+    arm_reach: dict[str, float] = field(default_factory=dict, repr=False)
+
+    @property
+    def outcome(self) -> Outcome:
+        """That of the arm that was played."""
+        return self.outcomes[self.assignment.arm]
+
+    def to_json(self) -> dict[str, Any]:
+        """The played arm's decision line, with its probability and every arm's reward."""
+        own = {name: outcome.reward for name, outcome in self.outcomes.items()}
+        return self.outcome.to_json() | {
+            "arm": self.assignment.arm,
+            "probability": self.assignment.probability,
+            "arm_rewards": self.arm_rewards or own,
+            "arm_reach": self.arm_reach,
+        }

@@ -1,1 +1,0 @@
-"""Ways to bound a submodular function by a simpler one."""
