@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from online_robust.adapters.extras import require_extra
-from online_robust.adapters.readers.output import replacing
+from online_robust.adapters.writing import replacing
 
 
 def flights_log() -> pl.DataFrame:

@@ -3,7 +3,7 @@ from .accounting.hindsight import Hindsight, hindsight_interval
 from .adapters.campaign.campaign import Campaign
 from .adapters.campaign.remote import ServiceError
 from .adapters.campaign.results import Picks, RoundResult
-from .adapters.readers.layout import Upload
+from .adapters.readers.layout import NoRowsError, Upload
 from .adapters.readers.log import Layout, Log, open_log
 from .adapters.readers.reading import Reading
 from .adapters.service.errors import ConflictError
@@ -138,6 +138,7 @@ __all__ = [
     "Modular",
     "NamedRound",
     "Network",
+    "NoRowsError",
     "Objective",
     "OnlineGreedy",
     "OracleMatroid",

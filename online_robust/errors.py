@@ -1,5 +1,7 @@
 """The errors that this package raises on purpose."""
 
+from online_robust.wording import mentions
+
 
 def require(holds: object, name: str, witness: str) -> None:
     if not holds:
@@ -7,7 +9,24 @@ def require(holds: object, name: str, witness: str) -> None:
 
 
 class InputError(ValueError):
-    """Input that can't be used. The message names the cause; nothing was changed."""
+    """Input that can't be used. The message names the cause; nothing was changed.
+
+    Attributes
+    ----------
+    option : str or None
+        The keyword that is at fault or would settle it, such as "weight". Unless one is given, it
+        is the first that the message mentions.
+    """
+
+    _option: str | None = None
+
+    def __init__(self, *args: object, option: str | None = None) -> None:
+        super().__init__(*args)
+        self._option = option
+
+    @property
+    def option(self) -> str | None:
+        return self._option or next((each.option for each in mentions(str(self))), None)
 
 
 class TooLargeError(InputError):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from online_robust.adapters.ab.arm_specs import ArmSpec
 from online_robust.adapters.own_code import own_policy
 from online_robust.adapters.readers.layout import Layout
-from online_robust.adapters.readers.rounds.base import Log
+from online_robust.adapters.readers.log import Log
 from online_robust.constraints.base import Constraint
 from online_robust.engine import Engine
 from online_robust.errors import InputError

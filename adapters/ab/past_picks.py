@@ -11,9 +11,9 @@ import polars as pl
 from online_robust.adapters.ab.picks_table import read_picks
 from online_robust.adapters.readers.cells.formats import open_sheet
 from online_robust.adapters.readers.cells.table import Table
+from online_robust.adapters.readers.events.times import read_timeline
 from online_robust.adapters.readers.layout import Layout
-from online_robust.adapters.readers.rounds.base import Log
-from online_robust.adapters.readers.rounds.times import read_timeline
+from online_robust.adapters.readers.log import Log
 from online_robust.constraints.base import Constraint
 from online_robust.errors import InputError
 from online_robust.items import Items

@@ -8,9 +8,9 @@ import msgspec
 
 from online_robust.adapters.readers.cells.formats import open_sheet
 from online_robust.adapters.readers.cells.table import Table
+from online_robust.adapters.readers.decoding import json_values
+from online_robust.adapters.readers.files import File
 from online_robust.adapters.readers.layout import Layout
-from online_robust.adapters.readers.text.json_text import json_values
-from online_robust.adapters.readers.text.source import File
 from online_robust.errors import InputError
 from online_robust.items import Items
 

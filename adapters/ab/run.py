@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
 
-from online_robust.adapters.readers.rounds.base import Log
+from online_robust.adapters.readers.log import Log
 from online_robust.errors import InputError
 from online_robust.experiments.experiment import Experiment
 from online_robust.progress import Progress

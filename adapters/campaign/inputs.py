@@ -83,7 +83,7 @@ def items_of(given: Any, layout: Layout) -> Items:
         return Items(
             sorted(Items(given)) if isinstance(given, int) else sorted(set(names_of(given)))
         )
-    from online_robust.adapters.readers.rounds.side_files import read_items
+    from online_robust.adapters.readers.side_files import read_items
 
     return read_items(given, layout.side_spelling, layout.item, Counter())
 
@@ -91,7 +91,7 @@ def items_of(given: Any, layout: Layout) -> Items:
 def sizes_of(given: Any, layout: Layout) -> dict[str, float]:
     if not is_table(given):
         return checked_sizes(given)
-    from online_robust.adapters.readers.rounds.side_files import read_sizes
+    from online_robust.adapters.readers.side_files import read_sizes
 
     return read_sizes(given, layout.side_spelling)
 

@@ -8,13 +8,13 @@ from pathlib import Path
 import msgspec
 
 from online_robust.adapters.campaign.locking import locked
-from online_robust.adapters.readers.output import replacing
 from online_robust.adapters.service import views
 from online_robust.adapters.service.campaign import Campaign
 from online_robust.adapters.service.errors import ExpiredError, NotFoundError
 from online_robust.adapters.service.intake import Intake, PastRound, same_past
 from online_robust.adapters.service.requests import Event, Json, Kind
 from online_robust.adapters.service.state_checks import checked_state
+from online_robust.adapters.writing import replacing
 from online_robust.state import pack_state, unpack_state
 from online_robust.validation import as_stored, located
 

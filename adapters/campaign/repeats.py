@@ -10,8 +10,8 @@ from typing import Any
 from online_robust.adapters.campaign.inputs import encoded
 from online_robust.adapters.campaign.results import RoundResult
 from online_robust.adapters.campaign.storage import Storage
+from online_robust.adapters.readers.files import paths_in
 from online_robust.adapters.readers.layout import LogPaths
-from online_robust.adapters.readers.text.folders import paths_in
 from online_robust.adapters.service.decoding import FILE_DIGEST, digest_of, digest_of_bytes
 from online_robust.adapters.service.errors import ConflictError
 from online_robust.adapters.service.requests import Json

@@ -45,8 +45,8 @@ def _is_small_file(path: str) -> bool:
 def _event_table(path: str, options: LogOptions, seed: int) -> Log | None:
     """Other kinds of log hold open files or closures, which can't be sent."""
     forgo_kernels()
+    from online_robust.adapters.readers.files import inputs_of
     from online_robust.adapters.readers.log import json_rounds
-    from online_robust.adapters.readers.text.folders import inputs_of
 
     layout = options.layout()
     if layout.features is not None or json_rounds(inputs_of(path), layout):

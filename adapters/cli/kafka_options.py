@@ -12,7 +12,7 @@ from online_robust.adapters.readers.reading import report
 from online_robust.errors import InputError
 
 if TYPE_CHECKING:
-    from online_robust.adapters.readers.rounds.base import Log
+    from online_robust.adapters.readers.log import Log
 
 KafkaConfigOption = Annotated[
     Path | None,
@@ -29,14 +29,18 @@ def open_log_or_topic(
             raise InputError("--kafka-config is for a log that starts with kafka://")
         return options.open(path, seed)
     require_extra("service", "kafka", "sqlalchemy")
-    from online_robust.adapters.readers.rounds.side_files import read_items, read_sizes
+    from online_robust.adapters.readers.side_files import read_items, read_sizes
     from online_robust.adapters.service.kafka.topic_log import TopicLog
 
     layout = options.layout()
     for_files = (field.name for field in fields(layout) if field.name not in ("items", "sizes"))
     layout.refuse(" ".join(for_files), "is for files, not topics")
-    items = None if options.items is None else read_items(options.items, layout.side_spelling, None)
-    sizes = None if options.sizes is None else read_sizes(options.sizes, layout.side_spelling)
+    items = (
+        None
+        if options.items is None
+        else read_items(str(options.items), layout.side_spelling, None)
+    )
+    sizes = None if options.sizes is None else read_sizes(str(options.sizes), layout.side_spelling)
     log = TopicLog(str(path), kafka_config, items, sizes)
     report(log.reading)
     return log

@@ -23,6 +23,7 @@ from online_robust.adapters.readers.layout import FILE_FIELDS
 from online_robust.errors import InputError
 from online_robust.memory import left_of_limits
 from online_robust.notices import notice
+from online_robust.wording import reworded
 
 # Whoever gives one of these twice means both. Any other is a setting, which scripts override.
 _MEANT_TO_ADD_UP = frozenset(
@@ -86,7 +87,7 @@ def main() -> None:
         with nullcontext() if sys.argv[1:2] == ["serve"] else telling_readings():
             command_line(only_replay=sys.argv[1:2] == ["replay"])(prog_name="online-robust")
     except InputError as error:
-        _fail(str(error))
+        _fail(reworded(str(error)))
     except MemoryError as error:
         _fail(_out_of_memory(error))
     except (ImportError, RuntimeError) as error:

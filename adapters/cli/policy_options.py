@@ -59,22 +59,22 @@ def _quotas(
     count = whole_number("--budget", int(budget) if float(budget).is_integer() else budget, 1)
     if parts is None:
         return Uniform(len(items), count)
-    from online_robust.adapters.readers.rounds.side_files import read_parts
+    from online_robust.adapters.readers.side_files import read_parts
 
     with telling_notes(parts) as notes:
         return Partition(read_parts(parts, items, notes, spelling), count)
 
 
 def costs_from(path: str, items: "Items", spelling: Spelling | None) -> "FloatArray":
-    from online_robust.adapters.readers.rounds.side_files import read_costs
+    from online_robust.adapters.readers.side_files import read_costs
 
     with telling_notes(path) as notes:
         return read_costs(path, items, notes, spelling)
 
 
 def _from_json(path: str, items: "Items", encoding: str | None) -> "Constraint":
-    from online_robust.adapters.readers.text.json_text import read_json
-    from online_robust.adapters.readers.text.source import File
+    from online_robust.adapters.readers.decoding import read_json
+    from online_robust.adapters.readers.files import File
     from online_robust.constraints.kinds import constraint_from_json
     from online_robust.validation import located
 

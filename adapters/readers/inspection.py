@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 from online_robust.adapters.readers.cells.formats import open_sheet
 from online_robust.adapters.readers.cells.heading import folded
-from online_robust.adapters.readers.cells.kinds import kind_of
+from online_robust.adapters.readers.cells.numerals import kind_of
 from online_robust.adapters.readers.cells.sheets import Sheet
+from online_robust.adapters.readers.events import roles
+from online_robust.adapters.readers.events.roles import candidates, is_named_as
+from online_robust.adapters.readers.files import Inputs
 from online_robust.adapters.readers.layout import Layout, NoColumnError, flag, listed
 from online_robust.adapters.readers.log import Log, json_rounds, open_log
 from online_robust.adapters.readers.reading import gathering_readings
-from online_robust.adapters.readers.rounds import roles
-from online_robust.adapters.readers.rounds.unused import candidates, is_named_as
-from online_robust.adapters.readers.text.folders import Inputs
 from online_robust.errors import InputError
 from online_robust.notices import gathering_notices, notice
 
@@ -95,7 +95,7 @@ def _opened(inputs: Inputs, layout: Layout) -> tuple[Log, Layout]:
     try:
         return open_log(inputs, layout), layout
     except NoColumnError as error:
-        role = error.option.removeprefix("--")
+        role = error.option
         if role not in ("item", "target") or getattr(layout, role) is not None:
             raise
         if (sheet := _sheet(inputs, layout)) is None or not (guessed := _ends(sheet, layout)):

@@ -1,9 +1,11 @@
 """How a log is laid out, where the file does not say so itself. This module imports quickly."""
 
+# ruff: noqa: RUF009
+
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import Any, Literal, Protocol, TypeAlias, get_args
+from typing import Any, Literal, Protocol, TypeAlias, TypedDict, get_args
 
 from online_robust.errors import InputError
 
@@ -49,11 +51,7 @@ class NoTimesError(InputError):
 
 
 class NoColumnError(InputError):
-    """A column that a table lacks. `option`, such as "--time", is what asked for it."""
-
-    def __init__(self, message: str, option: str = "") -> None:
-        super().__init__(message)
-        self.option = option
+    """A column that a table lacks. `option` is what asked for it."""
 
 
 Source: TypeAlias = str | PathLike[str] | Frame | Upload
@@ -87,17 +85,26 @@ _MODELS_OF = {
 }
 
 
+def _option(meaning: str, takes: str | None = None, default: object = None) -> Any:
+    """A field, with what every way in says of it: its meaning, and a word for its value."""
+    return field(default=default, metadata={"meaning": meaning, "takes": takes})
+
+
 @dataclass(frozen=True, kw_only=True)
 class Spelling:
     """How a file is written. Whatever is left as None is found from the file."""
 
-    header: bool | None = None
-    separator: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    quotes: bool | None = None
-    comments: bool | None = None
-    skip_bad_rows: bool = False
+    header: bool | None = _option("Whether the log has a header, if the guess is wrong.")
+    separator: str | None = _option(
+        "What separates cells, if the guess is wrong; or tab, space.", "CHAR"
+    )
+    encoding: str | None = _option(
+        "The text encoding, if not UTF-8, UTF-16 or Windows-1252.", "NAME"
+    )
+    sheet: str | None = _option("The workbook's sheet, if not the first.", "NAME")
+    quotes: bool | None = _option("Whether quotes wrap cells, or are plain text.")
+    comments: bool | None = _option("Whether a line that begins with # or % is a comment.")
+    skip_bad_rows: bool = _option("Count rows that can't be read, and go on.", default=False)
 
     def refuse(self, names: str, reason: str, kind: type[InputError] = InputError) -> None:
         """Refuse any of the fields in `names` that is set, so that none is silently ignored."""
@@ -109,40 +116,85 @@ class Spelling:
 
 @dataclass(frozen=True, kw_only=True)
 class Layout(Spelling):
-    """What a log's columns mean. Each field is the command-line option of the same name."""
+    """What a log's columns mean, and how it is written.
 
-    time: ColumnNames | None = None
-    item: ColumnNames | None = None
-    target: ColumnNames | None = None
-    group: ColumnNames | None = None
-    item_group: ColumnNames | None = None
-    probability: ColumnName | None = None
-    weight: ColumnName | None = None
-    similarity: ColumnName | None = None
-    features: ColumnNames | None = None
-    where: str | Sequence[str] | None = None
+    Each field is also a keyword of the calls that read a log, a flag of the commands, and a
+    parameter of the service's routes. Whatever is left as None is found from the file.
 
-    every: str | None = None
-    time_unit: str | None = None
-    date_order: DateOrder | None = None
-    zone: str | None = None
+    Examples
+    --------
+    >>> Layout(item="shop", target="customer", every="1w").every
+    '1w'
+    """
 
-    undirected: bool = False
-    include_self: bool = False
-    items: Source | Iterable[str] | None = None
-    groups: Source | Mapping[Any, Any] | None = None
-    sizes: Source | Mapping[str, float] | None = None
-    split: str | None = None
+    time: ColumnNames | None = _option(
+        "Rounds or times, by name or number, or in parts as in date,time; or file or none.",
+        "COLUMNS",
+    )
+    item: ColumnNames | None = _option("What can be chosen; several, as in start,end.", "COLUMNS")
+    target: ColumnNames | None = _option(
+        "What an item reaches; with row, each row is a target of its own.", "COLUMNS"
+    )
+    group: ColumnNames | None = _option(
+        "The target's group, in the log or in the `groups=` file; or none.", "COLUMNS"
+    )
+    item_group: ColumnNames | None = _option(
+        "The item's own group, for when it is reached in turn.", "COLUMNS"
+    )
+    probability: ColumnName | None = _option(
+        "The chance that the item reaches the target; or none.", "COLUMN"
+    )
+    weight: ColumnName | None = _option(
+        "How much a target counts, in the log or the `groups=` file.", "COLUMN"
+    )
+    similarity: ColumnName | None = _option(
+        "For facility-location: how well the item serves the target.", "COLUMN"
+    )
+    features: ColumnNames | None = _option(
+        "Each row is an item at this point, as in x,y or 7-22.", "COLUMNS"
+    )
+    where: str | Sequence[str] | None = _option(
+        "Keep the rows of the log or of `groups=` that match, as in 'rating>=4'.", "TEST"
+    )
 
-    model: Model = "coverage"
-    edge_probability: float | None = None
-    samples: int | None = None
-    neighbours: int | None = None
-    scaling: Scaling | None = None
-    bandwidth: float | None = None
+    every: str | None = _option("Gather times into rounds of this length: 15min, 1d, 1mo.", "SPAN")
+    time_unit: str | None = _option(
+        "What numeric times count, if not seconds: ms, 20s, or excel.", "SPAN"
+    )
+    date_order: DateOrder | None = _option("How to read a date such as 03/04/2024.")
+    zone: str | None = _option("Where days and weeks begin, if not in UTC: Europe/London.", "NAME")
 
-    mix: float | None = None
-    vertices: Source | None = None
+    undirected: bool = _option("Each target also reaches its item.", default=False)
+    include_self: bool = _option("Each item also reaches itself.", default=False)
+    items: Source | Iterable[str] | None = _option(
+        "All the items, those with no rows included.", "FILE"
+    )
+    groups: Source | Mapping[Any, Any] | None = _option("A table of target and group.", "FILE")
+    sizes: Source | Mapping[str, float] | None = _option(
+        "A table of group and size: what each reach is a share of.", "FILE"
+    )
+    split: str | None = _option("What stands between several groups in one cell.", "TEXT")
+
+    model: Model = _option(
+        "What a set of items is worth: coverage (the default); influence by independent cascade "
+        "(ic) or linear threshold (lt); facility-location, exemplar or log-det.",
+        "NAME",
+        default="coverage",
+    )
+    edge_probability: float | None = _option(
+        "For ic and lt: one chance or weight for every edge.", "P"
+    )
+    samples: int | None = _option("For ic and lt: how many samples stand in for the cascade.", "N")
+    neighbours: int | None = _option(
+        "With `features=`: a row is served only by its N nearest.", "N"
+    )
+    scaling: Scaling | None = _option(
+        "With `features=`: standard scores (the default), unit length, or none."
+    )
+    bandwidth: float | None = _option("With `features=`: similarity is exp(-distance² / H).", "H")
+
+    mix: float | None = _option("Score (1-λ) × the worst group + λ × the mean of the groups.", "λ")
+    vertices: Source | None = _option("Score the worst of these weightings of the groups.", "FILE")
 
     def __post_init__(self) -> None:
         # A list of one column is that column, so that equal layouts compare equal.
@@ -197,6 +249,46 @@ class Layout(Spelling):
             comments=self.comments,
             skip_bad_rows=self.skip_bad_rows,
         )
+
+
+class LayoutKeywords(TypedDict, total=False):
+    """The fields of `Layout`, for a call that takes `**reading: Unpack[LayoutKeywords]`."""
+
+    time: ColumnNames | None
+    item: ColumnNames | None
+    target: ColumnNames | None
+    group: ColumnNames | None
+    item_group: ColumnNames | None
+    probability: ColumnName | None
+    weight: ColumnName | None
+    similarity: ColumnName | None
+    features: ColumnNames | None
+    where: str | Sequence[str] | None
+    every: str | None
+    time_unit: str | None
+    date_order: DateOrder | None
+    zone: str | None
+    undirected: bool
+    include_self: bool
+    items: Source | Iterable[str] | None
+    groups: Source | Mapping[Any, Any] | None
+    sizes: Source | Mapping[str, float] | None
+    split: str | None
+    model: Model
+    edge_probability: float | None
+    samples: int | None
+    neighbours: int | None
+    scaling: Scaling | None
+    bandwidth: float | None
+    mix: float | None
+    vertices: Source | None
+    header: bool | None
+    separator: str | None
+    encoding: str | None
+    sheet: str | None
+    quotes: bool | None
+    comments: bool | None
+    skip_bad_rows: bool
 
 
 def listed(columns: ColumnNames | None) -> list[ColumnName]:

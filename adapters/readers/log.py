@@ -2,10 +2,14 @@
 
 import os
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from typing import Any
 
+from online_robust.adapters.readers.base import Log
+from online_robust.adapters.readers.decoding import JsonValues, json_values
+from online_robust.adapters.readers.files import File, Inputs, inputs_of
+from online_robust.adapters.readers.json_log import JsonLog, holds_rounds
 from online_robust.adapters.readers.layout import (
     Layout,
     NoColumnError,
@@ -13,16 +17,12 @@ from online_robust.adapters.readers.layout import (
     Sources,
     Upload,
 )
-from online_robust.adapters.readers.reading import gathering_readings, report
-from online_robust.adapters.readers.rounds.base import Log
-from online_robust.adapters.readers.rounds.json_log import JsonLog, holds_rounds
-from online_robust.adapters.readers.text.bad_rows import BadRows
-from online_robust.adapters.readers.text.folders import Inputs, inputs_of
-from online_robust.adapters.readers.text.json_text import JsonValues, json_values
-from online_robust.adapters.readers.text.source import File
+from online_robust.adapters.readers.reading import BadRows, gathering_readings, report
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import gathering_notices, notice
+from online_robust.rounds.criteria import mix_with_average, over_polytope
+from online_robust.rounds.round import Round
 from online_robust.rounds.sizes import checked_sizes
 from online_robust.validation import as_name, located, whole_number
 
@@ -49,13 +49,11 @@ def open_log(
     layout.check()
     notes: Counter[str] = Counter()
     with gathering_notices() as warnings, gathering_readings() as side_files:
-        listed, doubts = _listed_items(layout, notes)
+        listed, doubts = listed_items(layout, notes)
         log = _open(inputs_of(source), layout, listed, whole_number("seed", seed))
         for name in doubts.keys() & log.idle:
             notice(doubts[name])
         if layout.mix is not None or layout.vertices is not None:
-            from online_robust.adapters.readers.rounds.blended_log import BlendedLog
-
             log = BlendedLog(log, layout)
     log.notes.update(notes)
     log.warnings.extend(warnings)
@@ -65,14 +63,29 @@ def open_log(
 
 
 def _open(inputs: Inputs, layout: Layout, listed: Items | None, seed: int) -> Log:
-    sizes = _sizes(layout)
+    sizes = listed_sizes(layout)
     if files := json_rounds(inputs, layout):
         layout.refuse(_FOR_TABLES, f"is for tables, and {files[0].name} holds rounds as JSON")
         return JsonLog(inputs.name, files, listed, sizes)
     # Polars is slow to import, and JSON does without it.
-    from online_robust.adapters.readers.rounds.table_log import table_log
+    from online_robust.adapters.readers.cells.formats import open_sheet
+    from online_robust.adapters.readers.events.roles import expected_names
+    from online_robust.adapters.readers.events.table_log import event_log
 
-    log = table_log(inputs, layout, listed, seed)
+    sheet = open_sheet(inputs, layout, expected_names(layout))
+    try:
+        if layout.features is None:
+            log = event_log(sheet, layout, listed, seed)
+        else:
+            from online_robust.adapters.readers.events.features import feature_log
+
+            log = feature_log(sheet, layout, listed)
+    except InputError as error:
+        if isinstance(error, NoColumnError) and error.option in ("where", "weight"):
+            error.args = (f"{error}. --{error.option} reads only the log and the --groups file",)
+        if sheet.hint:
+            error.args = (f"{error}. {sheet.hint}",)
+        raise
     if sizes is not None:
         log.take_sizes(sizes)
     return log
@@ -100,13 +113,13 @@ def _is_table(given: object) -> bool:
     return isinstance(given, str | os.PathLike | Upload) or hasattr(type(given), "columns")
 
 
-def _listed_items(layout: Layout, notes: Counter[str]) -> tuple[Items | None, dict[str, str]]:
+def listed_items(layout: Layout, notes: Counter[str]) -> tuple[Items | None, dict[str, str]]:
     """The items, and what to say of the first if the log turns out not to have it."""
     given: Any = layout.items
     if given is None:
         return None, {}
     if _is_table(given):
-        from online_robust.adapters.readers.rounds.side_files import read_items
+        from online_robust.adapters.readers.side_files import read_items
 
         doubts: dict[str, str] = {}
         return read_items(given, layout.side_spelling, layout.item, notes, doubts), doubts
@@ -117,10 +130,35 @@ def _listed_items(layout: Layout, notes: Counter[str]) -> tuple[Items | None, di
         return given if isinstance(given, Items) and given.names == names else Items(names), {}
 
 
-def _sizes(layout: Layout) -> Mapping[str, float] | None:
+def listed_sizes(layout: Layout) -> Mapping[str, float] | None:
     given: Any = layout.sizes
     if not _is_table(given):
         return None if given is None else checked_sizes(given)
-    from online_robust.adapters.readers.rounds.side_files import read_sizes
+    from online_robust.adapters.readers.side_files import read_sizes
 
     return read_sizes(given, layout.side_spelling)
+
+
+class BlendedLog(Log):
+    """Each round's groups become the layout's vertices, and then take in a share of their mean."""
+
+    def __init__(self, log: Log, layout: Layout) -> None:
+        self.name, self.items, self.notes = log.name, log.items, log.notes
+        self.reading, self.sizes = log.reading, log.sizes
+        self._log, self._mix, self._vertices = log, layout.mix, None
+        if layout.vertices is not None:
+            from online_robust.adapters.readers.side_files import read_vertices
+
+            self._vertices = read_vertices(layout.vertices, layout.side_spelling)
+
+    def __len__(self) -> int:
+        return len(self._log)
+
+    def __iter__(self) -> Iterator[Round]:
+        for revealed in self._log:
+            with located(f"{self.name}, round {revealed.label}"):
+                if self._vertices is not None:
+                    revealed = over_polytope(revealed, self._vertices)
+                if self._mix is not None:
+                    revealed = mix_with_average(revealed, self._mix)
+            yield revealed

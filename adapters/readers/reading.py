@@ -1,10 +1,14 @@
-"""How a file was read, for the user to check. This module imports quickly."""
+"""How a file was read, and which rows could not be. This module imports quickly."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
+
+from online_robust.adapters.readers.layout import Layout, Spelling
+from online_robust.errors import InputError
+from online_robust.notices import notice
 
 _SHOWN_IN_TEXT, _SHOWN_IN_JSON = 16, 200
 
@@ -119,3 +123,34 @@ def gathering_readings() -> Iterator[list[Reading]]:
         yield gathered
     finally:
         _gathered.reset(token)
+
+
+_SKIP_ADVICE = "; correct it, or leave such rows out with --skip-bad-rows"
+
+
+class BadRows:
+    def __init__(self, spelling: Spelling | None = None) -> None:
+        self.skip = spelling is not None and spelling.skip_bad_rows
+        self._advice = _SKIP_ADVICE * isinstance(spelling, Layout)
+        # By file and line, since a file may be gone through more than once.
+        self._counts: dict[tuple[str, int], int] = {}
+        self._first: tuple[str, int, str] | None = None
+
+    def __len__(self) -> int:
+        return sum(self._counts.values())
+
+    def found(self, name: str, line: int, error: InputError, count: int = 1) -> None:
+        """`count` rows have one fault, and `error` is that of the first, on `line` of `name`."""
+        if not self.skip:
+            error.args = (f"{error}{self._advice}",)
+            raise error from None
+        self._counts[name, line] = count
+        self._first = min(filter(None, [self._first, (name, line, str(error))]))
+
+    def nothing_left(self) -> InputError:
+        assert self._first
+        return InputError(f"{self._first[2]}; and no row is left once the bad ones are skipped")
+
+    def warn(self) -> None:
+        if self._first:
+            notice(f"{counted(len(self), 'bad row')} skipped. The first: {self._first[2]}.")

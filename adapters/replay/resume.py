@@ -6,12 +6,12 @@ from contextlib import ExitStack, contextmanager
 from itertools import islice
 from pathlib import Path
 
-from online_robust.adapters.readers.output import replacing
 from online_robust.adapters.replay.digests import DigestByNames, FirstDigest
 from online_robust.adapters.replay.same_run import require_same_run
 from online_robust.adapters.replay.saved_decisions import NO_DECISIONS, SavedDecisions
 from online_robust.adapters.replay.signals import Interrupted, deferred_signals
 from online_robust.adapters.reports.decisions import Line
+from online_robust.adapters.writing import replacing
 from online_robust.errors import InputError, StateError
 from online_robust.items import Items
 from online_robust.online.catalog import FIRST_DEFAULTS, Defaults

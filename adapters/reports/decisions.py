@@ -10,7 +10,7 @@ from typing import IO, Any, Self, TypeAlias
 
 import msgspec
 
-from online_robust.adapters.readers.output import csv_line, replacing
+from online_robust.adapters.writing import csv_line, replacing
 
 Line: TypeAlias = Mapping[str, Any]
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from online_robust.adapters.readers.text.json_text import decode_json
+from online_robust.adapters.readers.decoding import decode_json
 from online_robust.errors import InputError
 
 FILE_DIGEST = "file_digest"

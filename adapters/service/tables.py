@@ -10,6 +10,7 @@ from typing import Any
 
 import msgspec
 
+from online_robust.adapters.readers.files import File, Inputs, inputs_of
 from online_robust.adapters.readers.layout import Layout, NoTimesError
 from online_robust.adapters.readers.log import (
     Log,
@@ -19,8 +20,6 @@ from online_robust.adapters.readers.log import (
     json_rounds,
     open_log,
 )
-from online_robust.adapters.readers.text.folders import Inputs, inputs_of
-from online_robust.adapters.readers.text.source import File
 from online_robust.adapters.service.campaign import Campaign
 from online_robust.adapters.service.decoding import FILE_DIGEST, decode_body, round_fields
 from online_robust.adapters.service.history import History, is_date

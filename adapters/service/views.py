@@ -2,9 +2,9 @@
 
 from dataclasses import asdict
 
-from online_robust.adapters.readers.output import csv_line
 from online_robust.adapters.service.campaign import Campaign, verdict_of
 from online_robust.adapters.service.requests import Json
+from online_robust.adapters.writing import csv_line
 from online_robust.experiments.experiment import Experiment
 from online_robust.notices import some_of
 from online_robust.online.explanation import Explanation

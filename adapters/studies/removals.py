@@ -8,7 +8,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from online_robust.adapters.readers.cells.table import read_table
-from online_robust.adapters.readers.rounds.graph import read_graph
+from online_robust.adapters.readers.graphs import read_graph
 from online_robust.adapters.reports.page import Section, Table
 from online_robust.adapters.reports.plots import COLORS, Plot, drawing
 from online_robust.arrays import FloatArray, IntArray

@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from online_robust.adapters.readers.output import replacing
+from online_robust.adapters.writing import replacing
 from online_robust.items import Items
 from online_robust.progress import Progress
 from online_robust.rounds.round_json import round_as_events, round_to_json

@@ -15,9 +15,9 @@ from online_robust.adapters.option_text import option_value, split_option, split
 from online_robust.adapters.own_code import is_own_code
 from online_robust.adapters.printing import telling_notes
 from online_robust.adapters.readers.cells.formats import open_sheet
+from online_robust.adapters.readers.events.groups import GroupsFile
+from online_robust.adapters.readers.graphs import read_graph
 from online_robust.adapters.readers.layout import Layout
-from online_robust.adapters.readers.rounds.graph import read_graph
-from online_robust.adapters.readers.rounds.groups_file import GroupsFile
 from online_robust.adapters.sweep.own_files import FromFile
 from online_robust.arrays import IntArray
 from online_robust.errors import InputError

@@ -15,8 +15,7 @@ from online_robust.adapters.ab.building import ArmBuilder, Setting
 from online_robust.adapters.ab.run import STOPS, play_log
 from online_robust.adapters.ab.terminal import verdict_text
 from online_robust.adapters.readers.layout import Source
-from online_robust.adapters.readers.output import replacing
-from online_robust.adapters.readers.rounds.base import Log
+from online_robust.adapters.readers.log import Log
 from online_robust.adapters.replay.history import Timeline
 from online_robust.adapters.reports.decisions import Line, writing_decisions
 from online_robust.adapters.reports.frames import Library, decisions_frame, frame, library_for
@@ -30,6 +29,7 @@ from online_robust.adapters.workflows.keywords import (
     split_layout,
 )
 from online_robust.adapters.workflows.results import Reported, collecting_notices
+from online_robust.adapters.writing import replacing
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.kinds import Budget
 from online_robust.errors import InputError

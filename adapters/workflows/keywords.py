@@ -81,7 +81,7 @@ def budget_for(
     """`budget` counts items: in all, from each of `parts`, or by their `costs`."""
     if parts is None and costs is None:
         return budget(items) if callable(budget) else as_constraint(_whole(budget), items)
-    from online_robust.adapters.readers.rounds.side_files import read_costs, read_parts
+    from online_robust.adapters.readers.side_files import read_costs, read_parts
     from online_robust.constraints.knapsack import Knapsack
     from online_robust.constraints.partition import Partition
 

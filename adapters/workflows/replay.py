@@ -9,7 +9,6 @@ from typing import Any
 
 from online_robust.adapters.readers.layout import Source
 from online_robust.adapters.readers.log import Log
-from online_robust.adapters.readers.output import replacing
 from online_robust.adapters.replay.history import Timeline
 from online_robust.adapters.replay.job import Job
 from online_robust.adapters.replay.run import run_replay
@@ -28,6 +27,7 @@ from online_robust.adapters.workflows.keywords import (
 from online_robust.adapters.workflows.policies import is_built_in, policy_maker
 from online_robust.adapters.workflows.replay_result import ReplayResult
 from online_robust.adapters.workflows.results import collecting_notices
+from online_robust.adapters.writing import replacing
 from online_robust.errors import InputError
 from online_robust.online import catalog
 from online_robust.online.own import is_own_policy

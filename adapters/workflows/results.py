@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from online_robust.adapters.readers.output import replacing
+from online_robust.adapters.writing import replacing
 from online_robust.notices import gathering_notices, notice
 
 if TYPE_CHECKING:

@@ -8,7 +8,6 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from online_robust.adapters.readers.output import write_csv
 from online_robust.adapters.reports.frames import Library, frame, library_for
 from online_robust.adapters.reports.sweep_wording import summary_lines
 from online_robust.adapters.sweep.cluster import play_on_cluster
@@ -16,6 +15,7 @@ from online_robust.adapters.sweep.local import play_locally
 from online_robust.adapters.sweep.run import PAGE, TABLE, Results, run_sweep
 from online_robust.adapters.sweep.settings import read_settings
 from online_robust.adapters.workflows.results import Reported
+from online_robust.adapters.writing import write_csv
 from online_robust.errors import InputError
 from online_robust.progress import Progress, silent
 from online_robust.simulations.sweep.plan import Sweep

@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from online_robust.adapters.readers.events.links import distinct_rows
 from online_robust.adapters.readers.log import Layout, open_log
-from online_robust.adapters.readers.rounds.links import distinct_rows
 from support.logs import bits, opened, refusal, rewards, saved
 
 PEOPLE = st.sampled_from(["a", "b", "c", "10", "9", "É"])

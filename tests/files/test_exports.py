@@ -4,7 +4,7 @@ import pytest
 import xlsxwriter
 
 from online_robust.adapters.readers.log import NoRowsError, open_log
-from online_robust.adapters.readers.rounds.side_files import read_sizes
+from online_robust.adapters.readers.side_files import read_sizes
 from online_robust.errors import InputError
 from online_robust.notices import gathering_notices
 from support.command import run

@@ -16,8 +16,8 @@ import pandas as pd
 import polars as pl
 import pytest
 
+from online_robust.adapters.readers import files as source
 from online_robust.adapters.readers.log import Layout, open_log
-from online_robust.adapters.readers.text import source
 from support.logs import EXAMPLES, as_csv, bits, opened, refusal, saved, workbook
 
 TEXT = (EXAMPLES / "buses.csv").read_text(encoding="utf-8")

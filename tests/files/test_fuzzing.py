@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from online_robust.adapters.readers import files as source
 from online_robust.adapters.readers.cells.table import read_table
-from online_robust.adapters.readers.text import source
-from online_robust.adapters.readers.text.json_text import DEEPEST_JSON, decode_json
+from online_robust.adapters.readers.decoding import DEEPEST_JSON, decode_json
 from online_robust.errors import InputError
 from support.logs import EXAMPLES, as_csv, opened, saved
 

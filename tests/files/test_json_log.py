@@ -41,8 +41,8 @@ def test_one_round_may_be_spread_over_lines(tmp_path):
 
 @pytest.mark.parametrize("step", [1, -1])
 def test_lines_are_streamed(tmp_path, monkeypatch, step):
-    monkeypatch.setattr("online_robust.adapters.readers.text.source.CHUNK", 1 << 14)
-    monkeypatch.setattr("online_robust.adapters.readers.rounds.json_log.SPOOL_IN_MEMORY", 1 << 14)
+    monkeypatch.setattr("online_robust.adapters.readers.files.CHUNK", 1 << 14)
+    monkeypatch.setattr("online_robust.adapters.readers.json_log.SPOOL_IN_MEMORY", 1 << 14)
     content = lines(*range(200)[::step]).replace("item 0", "x" * 20_000).encode()
     list(opened(tmp_path, lines(1)))
     tracemalloc.start()

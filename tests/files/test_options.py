@@ -3,6 +3,7 @@
 import gzip
 import json
 import random
+from typing import get_type_hints
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from online_robust.adapters.readers.cells.columns import Column, Names, positions_in
+from online_robust.adapters.readers.layout import LayoutKeywords
 from online_robust.adapters.readers.log import Layout, NoRowsError, Upload, open_log
 from online_robust.errors import InputError
 from online_robust.items import Items
@@ -199,3 +201,7 @@ def test_ids_that_are_numbers_sort_and_match_as_text(first, second):
     known = Column.of([*first, *map(str, range(20, 1100))]).values
     places = {name: at for at, name in enumerate(known)}
     assert positions_in(pl.Series(cells), known).tolist() == [places.get(c, -1) for c in cells]
+
+
+def test_the_typed_keywords_are_the_fields_of_a_layout():
+    assert get_type_hints(LayoutKeywords) == get_type_hints(Layout)

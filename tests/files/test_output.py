@@ -4,7 +4,7 @@ import os
 import numpy as np
 import pytest
 
-from online_robust.adapters.readers.output import replacing, write_csv
+from online_robust.adapters.writing import replacing, write_csv
 from online_robust.errors import InputError
 
 

@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 import xlsxwriter
 
+from online_robust.adapters.readers import files as source
 from online_robust.adapters.readers.log import open_log
-from online_robust.adapters.readers.text import source
 from online_robust.errors import InputError
 from support.logs import refusal, saved
 

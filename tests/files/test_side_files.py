@@ -6,9 +6,9 @@ import pytest
 
 from online_robust.adapters.cli.log_options import LogOptions
 from online_robust.adapters.cli.policy_options import BudgetOptions
+from online_robust.adapters.readers.graphs import read_graph
 from online_robust.adapters.readers.log import Layout, Upload, open_log
-from online_robust.adapters.readers.rounds.graph import read_graph
-from online_robust.adapters.readers.rounds.side_files import read_costs
+from online_robust.adapters.readers.side_files import read_costs
 from online_robust.errors import InputError
 from online_robust.items import Items
 from support.command import run

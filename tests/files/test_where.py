@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from online_robust.adapters.readers.conditions import parse_condition
+from online_robust.adapters.readers.events.where import parse_condition
 from online_robust.adapters.readers.log import Layout, NoRowsError, open_log
 from online_robust.errors import InputError
 from support.logs import warning

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from online_robust.adapters.readers.log import open_log
-from online_robust.adapters.readers.rounds.side_files import read_costs
+from online_robust.adapters.readers.side_files import read_costs
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.constraints.partition import Uniform
 from online_robust.errors import InputError

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from online_robust import InputError, Layout, RecentGreedy, open_log
-from online_robust.adapters.readers.rounds import graph_round
+from online_robust.adapters.readers.events import rounds as graph_round
 from online_robust.adapters.replay import comparisons
 from online_robust.adapters.workflows.replay import replay
 from online_robust.adapters.workflows.tradeoff import tradeoff

@@ -102,7 +102,7 @@ def export(
     """Write the past rounds as a table, or the whole state."""
     import msgspec
 
-    from online_robust.adapters.readers.output import replacing
+    from online_robust.adapters.writing import replacing
 
     refuse_overwrites(
         [None if place.url else campaign, str(place.token_file or "")], {"--out": out}

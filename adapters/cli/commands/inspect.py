@@ -32,7 +32,7 @@ def inspect(
 ) -> None:
     """Show how a log is read, with its first rows and a command that replays it."""
     from online_robust.adapters.readers import inspection
-    from online_robust.adapters.readers.text.folders import inputs_of
+    from online_robust.adapters.readers.files import inputs_of
 
     layout = reading.layout()
     layout.check()

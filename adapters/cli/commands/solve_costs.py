@@ -113,7 +113,7 @@ class StructureOptions:
     def _of_graph(
         self, path: str, items: "Items", encoding: str | None
     ) -> tuple["Items", "Structure"]:
-        from online_robust.adapters.readers.rounds.edge_items import (
+        from online_robust.adapters.readers.graphs import (
             read_edge_items,
             read_node_items,
         )

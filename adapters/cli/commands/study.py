@@ -62,8 +62,8 @@ class StudyOptions:
         credit: str,
     ) -> None:
         """Write NAME.html and NAME.csv, and print the findings, or `summary` with them as JSON."""
-        from online_robust.adapters.readers.output import replacing, write_csv
         from online_robust.adapters.reports.page import Page, Section
+        from online_robust.adapters.writing import replacing, write_csv
 
         self.out.mkdir(parents=True, exist_ok=True)
         page, table = self.out / f"{name}.html", self.out / f"{name}.csv"

@@ -58,9 +58,9 @@ def tradeoff(
     log_options: _LogOptions,
 ) -> None:
     """Show the worst group's share and the total reach, for several budgets and mixes."""
-    from online_robust.adapters.readers.output import csv_line, replacing
     from online_robust.adapters.reports.decisions import joined
     from online_robust.adapters.workflows import tradeoff as running
+    from online_robust.adapters.writing import csv_line, replacing
 
     mixes = _numbers("--mix", log_options.mix or "0,0.5,1")
     refuse_overwrites(

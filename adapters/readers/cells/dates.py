@@ -1,16 +1,19 @@
-"""Dates and times of day in their usual spellings, read without the machine's zone or language."""
+"""Dates, zones and spans of time, read without the machine's zone or language."""
 
 import re
 from datetime import date
-from typing import NamedTuple
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from online_robust.adapters.readers.cells.columns import Codes, Column
-from online_robust.adapters.readers.cells.numerals import BadValue
-from online_robust.adapters.readers.layout import DateOrder
+from online_robust.adapters.readers.cells.numerals import BadValue, parse_numbers
+from online_robust.adapters.readers.layout import DateOrder, Layout
 from online_robust.arrays import BoolArray, FloatArray, IntArray
+from online_robust.errors import InputError
 from online_robust.notices import notice
 
 SECOND = 10**6
@@ -29,7 +32,7 @@ _CLOCK = r"""(?xi) ^(?P<day>.*?) (?:T|[\s,:_]+(?:at\s+)?)
     (?:[.,](?P<fraction>[0-9]+))?)? \s* (?:(?P<half>[ap])\.?m\.?)? \s* (?P<utc>Z|UTC|GMT)?
     (?:(?P<sign>[-+]) (?P<zone_hour>[01]?[0-9]) (?::?(?P<zone_minute>[0-5][0-9]))?)?
     (?P<year>\s+[0-9]{4})?$"""
-_MONTHS = (
+_MONTH_NAMES = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
 )
@@ -49,7 +52,7 @@ class Instants(NamedTuple):
 
 
 def is_month(word: str) -> bool:
-    return len(word) >= 3 and any(name.startswith(word.lower()) for name in _MONTHS)
+    return len(word) >= 3 and any(name.startswith(word.lower()) for name in _MONTH_NAMES)
 
 
 def parse_dates(values: pl.Series, order: DateOrder | None, rows: Codes | None = None) -> Instants:
@@ -149,7 +152,7 @@ def _date(text: str, order: str, stated: bool) -> date:
         raise ValueError(text)
     if words:
         word = words[0].ljust(3)
-        (month,) = (at for at, name in enumerate(_MONTHS, 1) if name.startswith(word))
+        (month,) = (at for at, name in enumerate(_MONTH_NAMES, 1) if name.startswith(word))
         figures.insert(1, str(month))
         order = "ymd" if stated and order == "ymd" else "dmy"
     if len(figures) == 2:
@@ -166,3 +169,214 @@ def _date(text: str, order: str, stated: bool) -> date:
     if len(fields["y"]) == 2:
         year_number += 2000 if year_number < 69 else 1900
     return date(year_number, int(fields["m"]), int(fields["d"]))
+
+
+_OFFSET = re.compile(r"(?:UTC|GMT)?([-+])([01]?[0-9])(?::?([0-5][0-9]))?")
+
+
+def offsets(instants: Instants, zone: str) -> IntArray:
+    """How far the zone is ahead of UTC at each instant, in microseconds."""
+    if isinstance(zone, str) and (fixed := _OFFSET.fullmatch(zone)):
+        minutes = int(f"{fixed[1]}1") * (60 * int(fixed[2]) + int(fixed[3] or 0))
+        return np.full(len(instants.micros), minutes * 60 * SECOND)
+    utc = pl.Series(instants.micros).cast(pl.Datetime("us", "UTC"))
+    try:
+        if not re.fullmatch(r"[A-Za-z][\w/+-]*", str(zone)):
+            raise ValueError(zone)
+        wall = utc.dt.convert_time_zone(str(zone)).dt.replace_time_zone(None)
+    except (pl.exceptions.PolarsError, ValueError):
+        raise InputError(
+            f"--zone must be a name such as Europe/London, or an offset as in +02:00; got {zone!r}"
+        ) from None
+    return np.asarray(wall.to_physical().to_numpy() - instants.micros)
+
+
+def local_times(instants: Instants, zone: str | None) -> IntArray:
+    """A time with no zone of its own stays as it was written."""
+    if zone is None:
+        return instants.micros
+    return instants.micros + offsets(instants, zone) * instants.zoned
+
+
+def offset_text(micros: int) -> str:
+    minutes = abs(micros) // (60 * SECOND)
+    return f"{'-' if micros < 0 else '+'}{minutes // 60:02}:{minutes % 60:02}"
+
+
+HOUR = 3600 * SECOND
+LAST_MICRO = 253_402_300_800 * SECOND
+_MICROS: dict[str, Fraction | int] = {
+    "ns|nanoseconds?": Fraction(1, 1000),
+    "us|µs|microseconds?": 1,
+    "ms|milliseconds?": 1000,
+    "s|secs?|seconds?": SECOND,
+    "m|mins?|minutes?": 60 * SECOND,
+    "h|hrs?|hours?": 3600 * SECOND,
+    "d|days?": DAY,
+    "w|weeks?": 7 * DAY,
+}
+_MONTHS: dict[str, Fraction | int] = {"mo|months?": 1, "y|years?": 12}
+
+
+class Span(NamedTuple):
+    amount: Fraction
+    unit: str
+    """"micros", "months", or "" for the column's own unit."""
+
+    def exceeds(self, micros: int) -> bool:
+        return self.unit == "months" or (self.unit == "micros" and self.amount > micros)
+
+
+def parse_span(option: str, text: str) -> Span:
+    found = re.fullmatch(r"([0-9]{1,12}(?:\.[0-9]{1,9})?)? *([^\d .]*)", text.strip())
+    # pandas reads M as months and others as minutes, so it is neither here.
+    if found and found[0] and found[2] != "M" and (amount := Fraction(found[1] or 1)):
+        if not found[2]:
+            return Span(amount, "")
+        for unit, table in (("micros", _MICROS), ("months", _MONTHS)):
+            for spelled, size in table.items():
+                if re.fullmatch(spelled, found[2].lower()) and amount * size < LAST_MICRO:
+                    return Span(amount * size, unit)
+    raise InputError(f"{option} must be a span such as 20s, 15min, 6h, 1d, 1w or 1mo; got {text!r}")
+
+
+def every_of(layout: Layout) -> Span | None:
+    return None if layout.every is None else parse_span("--every", str(layout.every))
+
+
+def needs_a_clock(layout: Layout) -> bool:
+    """Whether rounds have a length in time, and nothing says what plain numbers count."""
+    every = every_of(layout)
+    return every is not None and bool(every.unit) and layout.time_unit is None
+
+
+def windows(numbers: NDArray[Any], width: Fraction) -> IntArray:
+    """Each number divided by `width` and rounded down, exactly for integers."""
+    largest = max(abs(numbers.min().item()), abs(numbers.max().item()), 1)
+    if largest / width >= 2**62:
+        raise InputError("--every is too short for these times")
+    if numbers.dtype.kind == "i" and max(largest * width.denominator, width.numerator) < 2**63:
+        return np.asarray(numbers * width.denominator // width.numerator)
+    # 0.3 / 0.1 falls just short of 3.
+    quotients = numbers / float(width)
+    return np.asarray(np.floor(quotients + 2 * np.abs(np.spacing(quotients))), np.int64)
+
+
+EXCEL = "excel"
+# Times from March 1973 on count from the epoch, and smaller ones from the start of a study.
+EPOCH_SECONDS = 10**8
+
+# Epoch seconds stay below 10^11 until the year 5138; finer units have passed it.
+_UNITS = np.array([EPOCH_SECONDS, 1e11, 1e14, 1e17])
+_EXCEL_EPOCH = 25_569
+# From 2000 to 2040.
+_SERIAL_DAYS = 36_526, 51_136
+_YEAR, _MONTH, _DAY = r"((?:19|20)\d\d)", "(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])"
+_HOUR, _SIXTY = r"([01]\d|2[0-3])", r"([0-5]\d)"
+_COMPACT = {
+    4: (_YEAR, "${1}-01-01"),
+    6: (_YEAR + _MONTH, "${1}-${2}-01"),
+    8: (_YEAR + _MONTH + _DAY, "${1}-${2}-${3}"),
+    10: (_YEAR + _MONTH + _DAY + _HOUR, "${1}-${2}-${3}T${4}:00:00"),
+    12: (_YEAR + _MONTH + _DAY + _HOUR + _SIXTY, "${1}-${2}-${3}T${4}:${5}:00"),
+    14: (_YEAR + _MONTH + _DAY + _HOUR + 2 * _SIXTY, "${1}-${2}-${3}T${4}:${5}:${6}"),
+}
+_COUNTER = r"^(\D*\p{L})[\s_#.-]*([0-9]{1,9})$"
+
+
+def compact_dates(values: pl.Series, *, long_rounds: bool) -> pl.Series | None:
+    """202401310930 and its like as ISO dates. 2021 and 202311 count only for `long_rounds`."""
+    digits = len(values[len(values) // 2])
+    if digits not in _COMPACT or (digits < 8 and not long_rounds):
+        return None
+    pattern, spelled = f"^{_COMPACT[digits][0]}$", _COMPACT[digits][1]
+    if not values.head(100).str.contains(pattern).any():
+        return None
+    fits = values.str.contains(pattern).to_numpy()
+    # These lengths are also those of plain seconds, so all must fit, and it is still a guess.
+    doubtful = digits in (4, 6, 10)
+    if not fits.all():
+        if doubtful or fits.mean() <= 0.5:
+            return None
+        raise BadValue(~fits, f"is not a date as {values[int(fits.argmax())]!r} is")
+    dates = values.str.replace(pattern, spelled)
+    if doubtful:
+        notice(
+            f"Times such as {values[0]} were read as dates, that one as {dates[0]}. If they count"
+            " seconds or another unit, say so with --time-unit."
+        )
+    return dates
+
+
+def are_serial_days(numbers: NDArray[Any]) -> bool:
+    """Whether they could all be a spreadsheet's numbers for recent dates."""
+    return bool(_SERIAL_DAYS[0] <= numbers.min() and numbers.max() < _SERIAL_DAYS[1])
+
+
+def counters(values: pl.Series) -> IntArray | None:
+    """The numbers of rounds that are called "week 1", "week 2" and so on."""
+    if not re.fullmatch(r"\D+\d+", values[len(values) // 2]):
+        return None
+    words, numbers = values.str.extract_groups(_COUNTER).struct.unnest()
+    words = words.str.to_lowercase()
+    usual = words[len(values) // 2]
+    if usual is None or is_month(usual):
+        return None
+    alike = (words == usual).fill_null(False).to_numpy()
+    if not alike.all():
+        if alike.mean() <= 0.5:
+            return None
+        raise BadValue(~alike, f"is not numbered as {values[int(alike.argmax())]!r} is")
+    return numbers.cast(pl.Int64).to_numpy()
+
+
+def as_numbers(values: pl.Series, separator: str) -> NDArray[Any] | None:
+    """Integers where all are whole; None for a column of dates."""
+    whole = values.cast(pl.Int64, strict=False)
+    if not whole.has_nulls():
+        numbers = whole.to_numpy()
+        if (huge := (numbers >= 2**62) | (numbers <= -(2**62))).any():
+            raise BadValue(huge, "is too large for a time")
+        return numbers
+    numeric = values.str.contains(r"^[-+]?[\d\s]*([.,]\d+|([.,]\d{3})+)?([eE][-+]?\d+)?$")
+    if 2 * numeric.sum() < len(values):
+        return None
+    numbers = parse_numbers(values, separator)
+    if (huge := np.abs(numbers) > 2**53).any():
+        raise BadValue(huge, "is too large for a time")
+    return numbers if (numbers % 1).any() else numbers.astype(np.int64)
+
+
+def check_one_unit(numbers: NDArray[Any], *, timed: bool) -> None:
+    """Refuse milliseconds among seconds, and warn of a 0 among epoch times."""
+    if numbers.max() < EPOCH_SECONDS or numbers.max() / 100 < numbers.min():
+        return
+    usual = float(np.quantile(numbers, 0.5, method="lower"))
+    if usual < EPOCH_SECONDS and not timed:
+        return
+    units = np.searchsorted(_UNITS, numbers, side="right")
+    far = (numbers / 100 > usual) | (numbers < usual / 100)
+    odd = far & (units != np.searchsorted(_UNITS, usual, side="right"))
+    if (mixed := odd & (units > 0)).any():
+        raise BadValue(mixed, f"is in another unit than times such as {usual:.0f}")
+    if odd.any():
+        notice(
+            f"Most times are like {usual:.0f}, but one is {numbers[odd.argmax()]}, which puts a"
+            " round in 1970. If that stands for an unknown time, leave it out with --where."
+        )
+
+
+def as_micros(numbers: NDArray[Any], time_unit: str | None) -> IntArray:
+    if time_unit is None:
+        largest = float(np.abs(numbers).max())
+        unit = Fraction(SECOND, 1000 ** int(np.count_nonzero(largest >= _UNITS[1:])))
+    elif time_unit == EXCEL:
+        # A day's fraction is stored to about ten digits, so 09:30 can fall a hair short.
+        numbers, unit = np.rint((numbers - float(_EXCEL_EPOCH)) * 86_400), Fraction(SECOND)
+    else:
+        unit, kind = parse_span("--time-unit", time_unit)
+        if kind != "micros":
+            raise InputError(f"--time-unit must be a span such as ms or 20s; got {time_unit!r}")
+    if (far := np.abs(numbers * float(unit)) >= LAST_MICRO).any():
+        raise BadValue(far, "is past the year 9999; say what it counts with --time-unit")
+    return windows(numbers.astype(np.int64) if time_unit == EXCEL else numbers, 1 / unit)

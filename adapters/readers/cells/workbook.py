@@ -10,11 +10,11 @@ from functools import reduce
 import fastexcel
 import polars as pl
 
+from online_robust.adapters.readers.cells.delimited import LONGEST_LINE, TextSheet
 from online_robust.adapters.readers.cells.sheets import Sheet
-from online_robust.adapters.readers.cells.text_sheet import LONGEST_LINE, TextSheet
+from online_robust.adapters.readers.decoding import Text
+from online_robust.adapters.readers.files import File
 from online_robust.adapters.readers.layout import Layout, Spelling
-from online_robust.adapters.readers.text.decoding import Text
-from online_robust.adapters.readers.text.source import File
 from online_robust.errors import InputError, TooLargeError
 from online_robust.notices import notice, some_of
 

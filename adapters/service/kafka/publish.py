@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from online_robust.adapters.readers.rounds.base import Log
+from online_robust.adapters.readers.log import Log
 from online_robust.adapters.service.kafka.sender import Sender
 from online_robust.items import Items
 from online_robust.progress import Progress

@@ -13,7 +13,7 @@ from urllib.parse import parse_qsl, urlsplit
 import msgspec
 from kafka import TopicPartition
 
-from online_robust.adapters.readers.rounds.base import Log
+from online_robust.adapters.readers.log import Log
 from online_robust.adapters.service.decoding import decode_body, round_digest
 from online_robust.adapters.service.kafka.broker import Broker
 from online_robust.adapters.service.kafka.topics import check_topic

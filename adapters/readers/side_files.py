@@ -1,22 +1,80 @@
-"""Files beside a log: items, parts, costs, and vertices of group weights."""
+"""Files beside a log: items, sizes, parts, costs, and vertices of group weights.
 
+Set-cover problems in the form of Beasley's OR-Library.
+
+The numbers are: rows, columns, each column's cost, and then for each row a count and its columns.
+A column is an item, and a row is a target.
+"""
+
+import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from online_robust.adapters.readers.cells.columns import Codes, positions_in
-from online_robust.adapters.readers.cells.formats import open_sheet
+from online_robust.adapters.readers.cells.delimited import TextSheet
+from online_robust.adapters.readers.cells.formats import frame_sheet, open_sheet
 from online_robust.adapters.readers.cells.sheets import Sheet
 from online_robust.adapters.readers.cells.table import Table
+from online_robust.adapters.readers.doubts import check_names, differing_in_case
 from online_robust.adapters.readers.layout import ColumnNames, NoRowsError, Source, Spelling, listed
-from online_robust.adapters.readers.rounds import lookalikes
-from online_robust.adapters.readers.rounds.set_cover import read_set_cover
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import some_of
+
+# Two numbers on a line, and then at least four, which is no edge list with one stray cell.
+_OPENING = re.compile(rb"\s*\d+ +\d+ *\n *\d+( +\d+){3,} *\n")
+
+
+class SetCover(NamedTuple):
+    links: Sheet
+    costs: Sheet
+    items: Items
+
+
+def read_set_cover(sheet: Sheet) -> SetCover | None:
+    """The problem as two tables, or None if the file does not begin as one."""
+    if not isinstance(sheet, TextSheet) or not _OPENING.match(sheet.text.opening()):
+        return None
+    words = ((line, word) for line, text in sheet.text.lines() for word in text.split())
+    numbers = _Numbers(sheet.name, words)
+    rows, columns = numbers.next(1), numbers.next(1)
+    costs = [(item, numbers.next(0)) for item in range(1, columns + 1)]
+    links = [
+        (numbers.next(1, columns), target)
+        for target in range(1, rows + 1)
+        for _ in range(numbers.next(1, columns))
+    ]
+    for line, _ in words:
+        raise InputError(f"{sheet.name}, line {line}: more than the {rows} rows that it declares")
+    problem = SetCover(
+        frame_sheet(pl.DataFrame(links, ["item", "target"], orient="row")),
+        frame_sheet(pl.DataFrame(costs, ["item", "cost"], orient="row")),
+        Items(sorted(str(item) for item, _ in costs)),
+    )
+    problem.links.name = problem.costs.name = sheet.name
+    problem.links.format = problem.costs.format = "a set-cover problem"
+    return problem
+
+
+class _Numbers(NamedTuple):
+    name: str
+    words: Iterator[tuple[int, bytes]]
+
+    def next(self, low: int, high: int = 10**15) -> int:
+        for line, word in self.words:
+            if word.isdigit() and len(word) < 17 and low <= int(word) <= high:
+                return int(word)
+            raise InputError(
+                f"{self.name}, line {line}: a set-cover file needs a whole number from {low} to"
+                f" {high} here; got {word.decode()[:40]!r}"
+            )
+        raise InputError(f"{self.name}: it begins as a set-cover file, and ends too soon")
 
 
 def read_items(
@@ -58,8 +116,8 @@ def read_parts(
     """Each item's part, numbered in the order of the parts' names."""
     table = _by_key(open_sheet(source, spelling, ["item", "part"]), "item", "part")
     parts = table["part"].values
-    table.notes["names_that_differ_only_in_case"] = lookalikes.differing_in_case(parts)
-    lookalikes.check_names(parts, "parts")
+    table.notes["names_that_differ_only_in_case"] = differing_in_case(parts)
+    check_names(parts, "parts")
     rows = _row_of_each(table, items, "part", table["part"].codes, notes)
     return table["part"].kept(rows).codes.astype(np.int64)
 

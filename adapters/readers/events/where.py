@@ -1,28 +1,87 @@
-"""Keeps the rows of a table that meet the conditions of `--where`."""
+"""Conditions on rows: a column, a comparison and a value. Nothing in one is evaluated."""
 
 import operator
 import re
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Iterable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from online_robust.adapters.readers.cells.columns import Column
-from online_robust.adapters.readers.cells.dates import DAY, Instants, parse_dates
-from online_robust.adapters.readers.cells.kinds import kind_of
-from online_robust.adapters.readers.cells.numerals import BadValue, parse_numbers
+from online_robust.adapters.readers.cells.dates import (
+    DAY,
+    EPOCH_SECONDS,
+    EXCEL,
+    Instants,
+    are_serial_days,
+    as_micros,
+    as_numbers,
+    compact_dates,
+    local_times,
+    parse_dates,
+)
+from online_robust.adapters.readers.cells.numerals import BadValue, kind_of, parse_numbers
 from online_robust.adapters.readers.cells.sheets import TOP_ROWS, Sheet
 from online_robust.adapters.readers.cells.table import Table
-from online_robust.adapters.readers.conditions import Condition
 from online_robust.adapters.readers.layout import Layout, NoRowsError
-from online_robust.adapters.readers.rounds import numeric_times as numeric
-from online_robust.adapters.readers.rounds.zones import local_times
 from online_robust.arrays import BoolArray, IntArray
 from online_robust.errors import InputError
 from online_robust.notices import notice, some_of
+
+_LONGEST = 1000
+_QUOTED = r""""[^"]*+"|'[^']*+'"""
+_CONDITION = re.compile(
+    rf"""({_QUOTED}|(?!["'])(?:[^<>=!]|!(?!=))++) \s*+ (>=|<=|!=|<>|==|=|>|<) \s*+
+    ({_QUOTED}|(?!["'])[^<>=]++)""",
+    re.VERBOSE,
+)
+_SAME = {"==": "=", "<>": "!="}
+
+
+class Condition(NamedTuple):
+    text: str
+    column: str
+    comparison: str
+    """One of =, !=, <, <=, > and >=."""
+    value: str
+    quoted: bool
+    """Whether the value was in quotes, so that = and != take it as text."""
+
+
+def parse_conditions(where: str | Iterable[str] | None) -> list[Condition]:
+    if where is None:
+        return []
+    several = isinstance(where, list | tuple)
+    return [parse_condition(text) for text in (where if several else [where])]
+
+
+def parse_condition(text: object) -> Condition:
+    """One condition.
+
+    >>> parse_condition("Flight Date >= 2024-03-01")[1:]
+    ('Flight Date', '>=', '2024-03-01', False)
+    """
+    found = None
+    if isinstance(text, str) and len(text) <= _LONGEST and not re.search("[\ud800-\udfff]", text):
+        found = _CONDITION.fullmatch(unicodedata.normalize("NFC", text).strip())
+    if found is None:
+        raise InputError(
+            "--where takes a column, one of = != < <= > >=, and a value, as in 'rating>=4'. Repeat"
+            " it for several conditions, and put quotes around a value that is empty or holds"
+            f" = < or >; got {str(text)[:100]!r}"
+        )
+    column, comparison, value = found.groups()
+    comparison = _SAME.get(comparison, comparison)
+    return Condition(found[0], _bare(column), comparison, _bare(value), value[0] in "\"'")
+
+
+def _bare(text: str) -> str:
+    return (text[1:-1] if text[0] in "\"'" else text).strip()
+
 
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 # An id such as 007, or one too long for a float, is equal only to the same text.
@@ -169,13 +228,13 @@ def _period(condition: Condition, layout: Layout) -> tuple[int, int]:
 
 def _moments(cells: pl.Series, layout: Layout, separator: str) -> IntArray:
     unit = layout.time_unit
-    spelled = None if unit else numeric.compact_dates(cells, long_rounds=True)
-    if spelled is not None or (numbers := numeric.as_numbers(cells, separator)) is None:
+    spelled = None if unit else compact_dates(cells, long_rounds=True)
+    if spelled is not None or (numbers := as_numbers(cells, separator)) is None:
         instants = parse_dates(cells if spelled is None else spelled, layout.date_order)
-    elif unit is None and numbers.max() < numeric.EPOCH_SECONDS:
-        advice = " without --time-unit excel" * numeric.are_serial_days(numbers)
+    elif unit is None and numbers.max() < EPOCH_SECONDS:
+        advice = " without --time-unit excel" * are_serial_days(numbers)
         raise BadValue(np.ones(len(cells), bool), f"is no date{advice}")
     else:
-        zoned = np.full(len(cells), unit != numeric.EXCEL)
-        instants = Instants(numeric.as_micros(numbers, unit), zoned)
+        zoned = np.full(len(cells), unit != EXCEL)
+        instants = Instants(as_micros(numbers, unit), zoned)
     return local_times(instants, layout.zone)

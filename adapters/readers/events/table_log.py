@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -10,20 +11,104 @@ import polars as pl
 from online_robust.adapters.readers.cells.columns import Codes, positions_in, sorted_union
 from online_robust.adapters.readers.cells.sheets import Sheet
 from online_robust.adapters.readers.cells.table import Table
+from online_robust.adapters.readers.doubts import check_names, differing_in_case
+from online_robust.adapters.readers.events import roles
+from online_robust.adapters.readers.events.groups import (
+    LARGEST_WEIGHT,
+    Grouping,
+    GroupsFile,
+    count_members,
+)
+from online_robust.adapters.readers.events.links import Events, Links, distinct_rows
+from online_robust.adapters.readers.events.roles import offer_unused
+from online_robust.adapters.readers.events.rounds import EventLog, round_of
+from online_robust.adapters.readers.events.rows import Rows, open_table, sound_rows
 from online_robust.adapters.readers.layout import CASCADES, Layout
-from online_robust.adapters.readers.rounds import roles
-from online_robust.adapters.readers.rounds.account import account_of
-from online_robust.adapters.readers.rounds.events import Events
-from online_robust.adapters.readers.rounds.grouping import Grouping
-from online_robust.adapters.readers.rounds.groups_file import LARGEST_WEIGHT, GroupsFile
-from online_robust.adapters.readers.rounds.links import Links
-from online_robust.adapters.readers.rounds.rows import Rows, open_table, sound_rows
+from online_robust.adapters.readers.reading import Reading, counted
+from online_robust.adapters.readers.side_files import read_set_cover
 from online_robust.arrays import FloatArray
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import notice, some_of
+from online_robust.rounds.events import EVERYONE
+
+_TOO_MANY_GROUPS = 1000
+
+
+def account_of(
+    rows: Rows,
+    layout: Layout,
+    items: pl.Series,
+    targets: pl.Series,
+    groups: list[str],
+    parts: list[Links],
+) -> Reading:
+    table, timeline, _ = rows
+    pairs = (distinct_rows([part.targets, part.groups])[0] for part in parts)
+    (members, theirs), _ = distinct_rows(list(map(np.concatenate, zip(*pairs, strict=True))))
+    if theirs.min() == len(groups):
+        raise InputError(
+            f"{table.name}: no target has a group; give them one, or give --group none"
+        )
+    table.notes += table.column_notes() + Counter(empty_rounds_skipped=timeline.empty)
+    if groups != [EVERYONE]:
+        table.notes += count_members(members, theirs, groups)
+        _check_group_count(table, layout, len(groups))
+        if (ungrouped := members[theirs == len(groups)]).size:
+            filtered = " that meets --where" * bool(layout.where and layout.groups is not None)
+            notice(
+                f"{counted(len(ungrouped), 'target')} with no group{filtered}, such as"
+                f" {targets[int(ungrouped[0])]!r}, left out of the rewards. To have them count,"
+                " give them a group."
+            )
+    _check_names(table, items, targets, pl.Series(groups, dtype=pl.String))
+    offered = offer_unused(table, layout)
+    reading = table.reading()
+    if table.sheet.says(layout.target, "row"):
+        reading.columns["target"] = ["row"]
+    reading.times, reading.rounds = timeline.about, len(timeline.labels)
+    reading.first, reading.last = timeline.labels[0], timeline.labels[-1]
+    reading.items, reading.groups = len(items), groups
+    reading.targets = 1 + int(np.count_nonzero(np.diff(members)))
+    better = {"time_unit": timeline.better_unit, "every": timeline.better_every}
+    reading.suggested = offered | {name: value for name, value in better.items() if value}
+    return reading
+
+
+def _check_names(table: Table, items: pl.Series, targets: pl.Series, groups: pl.Series) -> None:
+    for what, names in (("items", items), ("groups", groups)):
+        table.notes["names_that_differ_only_in_case"] += differing_in_case(names)
+        check_names(names, what)
+    if targets is not items and "target" in table.positions:
+        check_names(targets, "targets")
+
+
+def _check_group_count(table: Table, layout: Layout, count: int) -> None:
+    if count < _TOO_MANY_GROUPS:
+        return
+    if layout.group is None and "group 0" in table.positions:
+        by_place = table.sheet.names is None
+        if by_place or 2 * table.notes["groups_of_one_member"] > count:
+            called = table.sheet.called(table.positions["group 0"])
+            raise InputError(
+                f"{table.name}: {table.title('group 0')} would make {count:,} groups, so it looks"
+                f" like ids or amounts. Give --group none for one group, or --group {called} to"
+                " confirm it"
+            )
+    notice(
+        f"There are {count:,} groups, and the worst of so many is nearly always at 0. Check that"
+        " --group names the right column."
+    )
+
 
 _RANGES = {"probability": (0, 1.0), "similarity": (0, np.inf), "weight": (0, LARGEST_WEIGHT)}
+
+
+def event_log(sheet: Sheet, layout: Layout, listed: Items | None, seed: int) -> EventLog:
+    if layout.item is None and (problem := read_set_cover(sheet)):
+        sheet, listed = problem.links, listed or problem.items
+    events = read_events(sheet, layout, listed)
+    return EventLog(events, partial(round_of, events, layout, seed))
 
 
 def read_events(sheet: Sheet, layout: Layout, listed: Items | None) -> Events:

@@ -8,17 +8,13 @@ from scipy import sparse
 
 from online_robust.adapters.readers.cells.sheets import Sheet
 from online_robust.adapters.readers.cells.table import Table
+from online_robust.adapters.readers.events import roles
+from online_robust.adapters.readers.events.groups import Grouping, GroupsFile
+from online_robust.adapters.readers.events.links import Events, Links
+from online_robust.adapters.readers.events.rounds import EventLog, by_group
+from online_robust.adapters.readers.events.rows import Rows, open_table, sound_rows
+from online_robust.adapters.readers.events.table_log import account_of, idle_items
 from online_robust.adapters.readers.layout import Layout
-from online_robust.adapters.readers.rounds import roles
-from online_robust.adapters.readers.rounds.account import account_of
-from online_robust.adapters.readers.rounds.event_log import EventLog
-from online_robust.adapters.readers.rounds.event_reading import idle_items
-from online_robust.adapters.readers.rounds.events import Events
-from online_robust.adapters.readers.rounds.grouping import Grouping
-from online_robust.adapters.readers.rounds.groups_file import GroupsFile
-from online_robust.adapters.readers.rounds.links import Links
-from online_robust.adapters.readers.rounds.models import by_group
-from online_robust.adapters.readers.rounds.rows import Rows, open_table, sound_rows
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.items import Items
 from online_robust.objectives.base import Objective

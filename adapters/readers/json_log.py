@@ -10,10 +10,10 @@ from typing import Any, TypeAlias
 
 import msgspec
 
+from online_robust.adapters.readers.base import Log
+from online_robust.adapters.readers.decoding import JsonValues
+from online_robust.adapters.readers.doubts import warn_of_alike
 from online_robust.adapters.readers.reading import Reading
-from online_robust.adapters.readers.rounds.alike import warn_of_alike
-from online_robust.adapters.readers.rounds.base import Log
-from online_robust.adapters.readers.text.json_text import JsonValues
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import gathering_notices

@@ -1,0 +1,1 @@
+"""From a table of events to rounds: roles, conditions, times, groups and links."""

@@ -1,0 +1,290 @@
+"""Which groups each target is in, by the log's own cells or by a table of groups."""
+
+from collections import Counter
+from collections.abc import Mapping
+from functools import reduce
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import polars as pl
+
+from online_robust.adapters.readers.cells.columns import Codes, Column, positions_in
+from online_robust.adapters.readers.cells.formats import open_sheet
+from online_robust.adapters.readers.cells.sheets import Sheet
+from online_robust.adapters.readers.cells.table import Table
+from online_robust.adapters.readers.events.links import Links, distinct_rows
+from online_robust.adapters.readers.events.roles import check_first_row
+from online_robust.adapters.readers.events.where import (
+    Condition,
+    condition_positions,
+    keep_matching,
+    parse_conditions,
+)
+from online_robust.adapters.readers.layout import ColumnName, Layout, NoRowsError, listed
+from online_robust.arrays import FloatArray, IntArray
+from online_robust.errors import InputError
+from online_robust.notices import notice, some_of
+from online_robust.rounds.events import EVERYONE
+from online_robust.validation import as_name
+
+
+class Membership(NamedTuple):
+    """Key `k` is in the groups `groups[starts[k]:starts[k + 1]]`, which index the sorted `names`.
+
+    A key in no group has the one entry `len(names)`.
+    """
+
+    names: list[str]
+    starts: IntArray
+    groups: Codes
+
+    @classmethod
+    def of(cls, size: int, keys: Codes | IntArray, groups: Column) -> Self:
+        """From pairs of a key below `size` and a group's name, which may be empty."""
+        named = ~groups.holds("")
+        groups, none = groups.kept(named), np.ones(size, bool)
+        none[keys[named]] = False
+        base = len(groups.values) + 1
+        listed = keys[named].astype(np.int64) * base + groups.codes
+        pairs = np.unique(np.append(listed, np.flatnonzero(none) * base + base - 1))
+        starts = np.searchsorted(pairs, np.arange(size + 1) * base)
+        return cls(groups.values.to_list(), starts, (pairs % base).astype(np.int32))
+
+    @classmethod
+    def of_everyone(cls, size: int) -> Self:
+        return cls([EVERYONE], np.arange(size + 1), np.zeros(size, np.int32))
+
+    @property
+    def one_each(self) -> bool:
+        return len(self.groups) == len(self.starts) - 1
+
+    def passed_on(self, keys: Codes, owners: Codes, size: int) -> Self:
+        """Each of `size` owners in all the groups of the keys that stand beside it."""
+        (owners, keys), _ = distinct_rows([owners, keys])
+        places, groups = self.spread(keys)
+        return self.of(size, owners[places], Column(pl.Series([*self.names, ""]), groups))
+
+    def spread(self, keys: Codes) -> tuple[IntArray | slice, Codes]:
+        """One entry for each key and group of its: the key's place in `keys`, and the group."""
+        if self.one_each and not self.groups.any():
+            return slice(None), np.zeros(len(keys), np.int32)
+        if self.one_each:
+            return slice(None), self.groups[keys]
+        counts = np.diff(self.starts)[keys]
+        places = np.repeat(np.arange(len(keys)), counts)
+        offsets = np.repeat(self.starts[keys] - (np.cumsum(counts) - counts), counts)
+        return places, self.groups[offsets + np.arange(len(places))]
+
+
+def from_cells(columns: Mapping[str, Column], split: str | None) -> tuple[Codes, Membership]:
+    """A key for each row, and the groups that the row's cells name.
+
+    With several columns, a group is named as in `gender=female`.
+    """
+    keys, *others = (column.codes for column in columns.values())
+    for codes in others:
+        joint = keys.astype(np.int64) * (int(codes.max()) + 1) + codes
+        keys = np.unique(joint, return_inverse=True)[1].astype(np.int32)
+    example = np.zeros(int(keys.max()) + 1, np.int32)
+    example[keys] = np.arange(len(keys), dtype=np.int32)
+    owners, names = [], []
+    for title, column in columns.items():
+        for key, cell in enumerate(column.values.gather(column.codes[example])):
+            for name in filter(None, map(str.strip, cell.split(split) if split else [cell])):
+                owners.append(key)
+                names.append(f"{title}={name}" if others else name)
+    groups = Column.of(names)
+    return keys, Membership.of(len(example), np.array(owners, np.int64), groups)
+
+
+def count_members(targets: Codes, groups: Codes, names: list[str]) -> Counter[str]:
+    """What is worth a line in the summary, from the distinct pairs of a target and a group."""
+    grouped = groups < len(names)
+    return +Counter(
+        targets_with_no_group=int(np.count_nonzero(~grouped)),
+        targets_in_several_groups=int(np.count_nonzero(np.bincount(targets[grouped]) > 1)),
+        groups_of_one_member=int(np.count_nonzero(np.bincount(groups[grouped]) == 1)),
+    )
+
+
+LARGEST_WEIGHT = 1e15
+
+
+class GroupsFile:
+    """It also serves a `--weight` or `--where` that names a column that only it has."""
+
+    def __init__(self, layout: Layout, log: Sheet) -> None:
+        own = [name for name in ("target", *listed(layout.target)) if isinstance(name, str)]
+        conditions = parse_conditions(layout.where)
+        expected = [*own, "group", layout.group, layout.weight, *(c.column for c in conditions)]
+        if isinstance(layout.groups, Mapping) or _is_series(layout.groups):
+            sheet = open_sheet(_frame_of(layout.groups))
+        else:
+            assert layout.groups is not None
+            sheet = open_sheet(layout.groups, layout.side_spelling, expected)
+
+        def is_own(column: ColumnName | None) -> bool:
+            named = isinstance(column, str) and not column.isdigit()
+            return named and log.named(str(column)) is None and sheet.named(str(column)) is not None
+
+        self.conditions: list[Condition] = [each for each in conditions if is_own(each.column)]
+        for column in (each.column for each in conditions if each.column not in own):
+            if log.named(column) is not None and sheet.named(column) is not None:
+                notice(
+                    f"--where read {column!r} from {log.name}, though {sheet.name} has that column"
+                    " too. To use the other, rename it."
+                )
+        others = condition_positions(sheet, self.conditions)
+        if layout.weight is not None and is_own(layout.weight):
+            others["weight"] = sheet.position(layout.weight)
+        columns = _group_columns(sheet, layout, others.get("weight"))
+        target = sheet.named(*own)
+        if target is None:
+            taken = {*columns, *others.values()}
+            target = next((at for at in range(sheet.width) if at not in taken), 0)
+        groups = {f"group {number}": at for number, at in enumerate(columns)}
+        try:
+            table = Table(sheet, {"target": target} | groups | others)
+            keep_matching(table, self.conditions, layout)
+        except NoRowsError as error:
+            raise InputError(str(error)) from None
+        self._table = table.complete(key for key in ("target", "weight") if key in table)
+        self._weights = table.numbers("weight", 0, LARGEST_WEIGHT) if "weight" in table else None
+        self.has_weights = self._weights is not None
+        cells = {table.title(key): table[key] for key in groups}
+        self._keys, self._by_row = from_cells(cells, layout.split)
+        table.reported()
+
+    def check_against(self, targets: pl.Series) -> None:
+        """`targets` are all that the log names as such."""
+        table = self._table
+        values, codes = table["target"]
+        known = positions_in(values, targets) >= 0
+        if not known.any():
+            raise InputError(
+                f"{table.name}: none of the log's targets, such as {targets[0]!r}, is in"
+                f" {table.title('target')}, which has names such as {values[-1]!r}. Write them"
+                " alike, or name the right column target"
+            )
+        if table.sheet.could_have_header and not known[codes[0]]:
+            keys = [key for key in table.columns if key.startswith("group ")]
+            check_first_row(table, keys, "If it is one, name its columns target and group")
+
+    def members(self) -> pl.Series:
+        """The targets that have a group."""
+        places, groups = self._by_row.spread(self._keys)
+        grouped = np.arange(len(self._table))[places][groups < len(self._by_row.names)]
+        return self._table["target"].kept(grouped).values
+
+    def membership(self, targets: pl.Series, notes: Counter[str]) -> Membership:
+        table = self._table
+        index = positions_in(table["target"].values, targets)
+        notes["listed_targets_not_in_the_log"] = int(np.count_nonzero(index < 0))
+        notes.update({f"{note}_in_the_groups_file": count for note, count in table.notes.items()})
+        owners = index[table["target"].codes]
+        found = self._by_row.passed_on(self._keys[owners >= 0], owners[owners >= 0], len(targets))
+        if lost := sorted(set(self._by_row.names).difference(found.names)):
+            notice(
+                f"No member of {some_of(lost)} in {table.name} is a target in the log, so these"
+                " groups do not count. --sizes would make them count."
+            )
+        return found
+
+    def weights(self, targets: pl.Series) -> FloatArray:
+        """A target that is listed twice has the larger of its weights."""
+        assert self._weights is not None
+        owners = self._table["target"].coded_as(targets)
+        weights = np.zeros(len(targets))
+        np.maximum.at(weights, owners[owners >= 0], self._weights[owners >= 0])
+        return weights
+
+
+def _is_series(given: object) -> bool:
+    return hasattr(given, "iloc") and not hasattr(type(given), "columns")
+
+
+def _frame_of(groups: Any) -> pl.DataFrame:
+    """From a mapping of each target to its group, or to a list of them."""
+    pairs = [
+        (as_name(target), None if group is None or group != group else as_name(group))
+        for target, own in groups.items()
+        for group in (own if isinstance(own, list | tuple | set) else [own])
+    ]
+    return pl.DataFrame(pairs, dict.fromkeys(["target", "group"], pl.String), orient="row")
+
+
+def _group_columns(sheet: Sheet, layout: Layout, weight: int | None) -> list[int]:
+    if layout.group is not None:
+        return sheet.positions(layout.group, "--group")
+    if (named := sheet.named("group")) is not None:
+        return [named]
+    if len(free := [at for at in range(sheet.width) if at != weight]) != 2:
+        raise InputError(
+            f"{sheet.name}: name the column of groups with --group; {sheet.described()}"
+        )
+    return [free[0] if sheet.named("target") == free[1] else free[1]]
+
+
+def group_positions(sheet: Sheet, layout: Layout, roles: Mapping[str, int]) -> dict[str, int]:
+    """The log's own columns of groups, under the keys that `Grouping` looks for."""
+    own = []
+    if layout.groups is None and layout.group is not None:
+        own = [] if sheet.says(layout.group, "none") else sheet.positions(layout.group, "--group")
+    elif layout.groups is None and (at := roles.get("group", sheet.named("group"))) is not None:
+        own = [at] if "group" in roles or at not in roles.values() else []
+    positions = {f"group {number}": at for number, at in enumerate(own)}
+    if layout.item_group is not None:
+        theirs = sheet.positions(layout.item_group, "--item-group")
+        if len(theirs) != len(own):
+            raise InputError("--item-group needs one column of the log for each of --group")
+        positions |= {f"item group {number}": at for number, at in enumerate(theirs)}
+    return positions
+
+
+class Grouping:
+    """`given` has a link for each row of the table, and `names` are those of its targets."""
+
+    def __init__(
+        self,
+        table: Table,
+        layout: Layout,
+        given: Links,
+        names: pl.Series,
+        listing: GroupsFile | None,
+    ) -> None:
+        self.of_items: tuple[Membership, Codes]
+        if own := [key for key in table.columns if key.startswith("group ")]:
+            ends = [""] if layout.item_group is None else ["", "item "]
+            cells = {
+                table.title(key): reduce(Column.followed_by, (table[end + key] for end in ends))
+                for key in own
+            }
+            keys, by_cells = from_cells(cells, layout.split)
+            self.of_targets = by_cells, keys[: len(table)]
+            self.of_items = by_cells, keys[len(table) :]
+            owners = np.append(given.targets, given.items) if len(ends) > 1 else given.targets
+            self.by_name = by_cells.passed_on(keys, owners, len(names))
+        else:
+            if listing is None:
+                layout.refuse("split", "needs groups: name them with --group or --groups")
+                self.by_name = Membership.of_everyone(len(names))
+            else:
+                self.by_name = listing.membership(names, table.notes)
+            self.of_targets = self.by_name, given.targets
+        if layout.item_group is None:
+            self.of_items = self.by_name, given.items
+
+    def forward(self, given: Links) -> Links:
+        return _in_groups(given, *self.of_targets)
+
+    def backward(self, given: Links) -> Links:
+        return _in_groups(given._replace(items=given.targets, targets=given.items), *self.of_items)
+
+    def looked_up(self, links: Links) -> Links:
+        """For links that come from no row."""
+        return _in_groups(links, self.by_name, links.targets)
+
+
+def _in_groups(links: Links, membership: Membership, keys: Codes) -> Links:
+    places, found = membership.spread(keys)
+    return links.rows(places)._replace(groups=found)

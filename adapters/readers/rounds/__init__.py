@@ -1,1 +1,0 @@
-"""From cells to rounds: the roles of columns, times, groups and models."""

@@ -1,1 +1,0 @@
-"""From bytes to text: pipes, archives, encodings and JSON."""
