@@ -1,40 +1,23 @@
-import gzip
-import json
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 from online_robust import Auto, Policy, SoftMin
 from online_robust.adapters.service import limits
 from online_robust.online import catalog, policy
+from online_robust.online.rules import Rules
 from online_robust.online.softmin import policy as softmin
 from online_robust.validation import whole_number
+from support.stored_files import FOLDERS, Fixtures
 
 
-class Fixtures:
-    """The files of one format, and what the release that wrote them showed of each."""
-
-    def __init__(self, folder, scratch):
-        self._folder, self._scratch = folder, scratch
-        self.shown = json.loads(self.read("shown.json"))
-
-    def read(self, name):
-        return gzip.decompress((self._folder / f"{name}.gz").read_bytes())
-
-    def copy(self, name):
-        (self._scratch / name).write_bytes(self.read(name))
-        return self._scratch / name
-
-
-@pytest.fixture(params=sorted(Path(__file__).parent.glob("format-*")), ids=lambda path: path.name)
+@pytest.fixture(params=FOLDERS, ids=lambda path: path.name)
 def stored(request, tmp_path):
     return Fixtures(request.param, tmp_path)
 
 
 @pytest.fixture
 def later_release(monkeypatch):
-    """Other draws, another default policy, other default options and tighter ranges."""
+    """Other draws and searches, another default policy, other options and tighter ranges."""
 
     def rng(self, purpose=1):
         return np.random.default_rng((self.seed, self.rounds, purpose, 99))
@@ -42,6 +25,10 @@ def later_release(monkeypatch):
     def tighter(name, value, low=0, high=500):
         return whole_number(name, value, low, min(high, 500) if name == "steps" else high)
 
+    def choosier(self, round_number, eligible=Rules.eligible):
+        return eligible(self, round_number) & (np.arange(len(self.available)) % 2 == 1)
+
+    monkeypatch.setattr(Rules, "eligible", choosier)
     monkeypatch.setattr(policy, "VERSION", "99.0")
     monkeypatch.setattr(Policy, "rng", rng)
     monkeypatch.setattr(Policy, "draws", lambda self, fresh: rng(self, 7).random(len(self.items)))

@@ -15,6 +15,7 @@ from pathlib import Path
 
 from online_robust import Campaign, Experiment, make_policy
 from support import stored_cases as cases
+from support import stored_weeks as weeks
 from support.command import run
 from support.service_servers import Worker, Zygote
 
@@ -27,9 +28,46 @@ def killed_database(scratch):
                 worker.start()
                 for name, (route, fields) in cases.CAMPAIGNS.items():
                     shown[f"{prefix}-{name}"] = played(worker, f"{prefix}-{name}", route, fields)
-    with closing(sqlite3.connect(scratch / "state.db")) as connection:
-        connection.execute("VACUUM INTO ?", [str(scratch / "whole.db")])
-    return (scratch / "whole.db").read_bytes(), shown
+    return whole(scratch / "state.db"), shown
+
+
+def whole(database):
+    """With what its write-ahead log holds."""
+    with closing(sqlite3.connect(database)) as connection:
+        connection.execute("VACUUM INTO ?", [f"{database}.whole"])
+    return Path(f"{database}.whole").read_bytes()
+
+
+def killed_weekly_database(scratch):
+    database = scratch / "weekly.db"
+    with closing(Zygote()) as zygote, closing(Worker(zygote, scratch, database)) as worker:
+        url = worker.start().url
+        shown = {
+            name: weeks.shown(weeks.played_out(scratch, name, url=url, name=name))
+            for name in weeks.OPTIONS
+        }
+        shown["posted"] = posted_and_reported(worker)
+    return whole(database), shown
+
+
+def posted_and_reported(worker):
+    arms, route = [{}, {"policy": "posted"}], "experiments/posted"
+    design = {"arms": arms, "mode": "live", "reported": [0, 100]}
+    worker.call("PUT", route, {"items": cases.ITEMS, "budget": 3} | design)
+    for number in range(1, weeks.WEEKS + 1):
+        worker.call("POST", f"{route}/picks", {"round": number, "items": cases.ITEMS[number::9]})
+        worker.reveal("posted", cases.body(number))
+        if number > 2:
+            worker.call("POST", f"{route}/outcomes", {"round": number - 2, "value": 7 * number})
+    return worker.get(route)
+
+
+def weekly_files(scratch):
+    for name in weeks.OPTIONS:
+        campaign = weeks.played_out(scratch, name, state=scratch / name)
+        yield f"{name}.file", ((scratch / name).read_bytes(), weeks.shown(campaign))
+        run("campaign", "export", scratch / name, "--format", "state", "--out", scratch / "backup")
+        yield f"{name}.backup", ((scratch / "backup").read_bytes(), weeks.shown(campaign))
 
 
 def played(worker, name, route, fields):
@@ -83,6 +121,8 @@ def interrupted_sweep(scratch):
 def write(folder, scratch):
     made = {
         "killed.db": killed_database(scratch),
+        "weekly.db": killed_weekly_database(scratch),
+        **dict(weekly_files(scratch)),
         "experiment.state": experiment(),
         "campaign.state": campaign(),
         "journal.jsonl": interrupted_sweep(scratch),
