@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test quick lint
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -19,9 +19,10 @@ $(BIN)/python:
 demo: .venv/demo-installed
 	$(BIN)/online-robust demo --out demo
 
-test: .venv/test-installed
+quick: SELECTION := -m "not slow"
+test quick: .venv/test-installed
 	$(BIN)/online-robust warm-up
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(SELECTION)
 
 lint: .venv/test-installed
 	$(BIN)/ruff check .

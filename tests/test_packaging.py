@@ -7,6 +7,7 @@ import site
 import subprocess
 import sys
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -20,6 +21,8 @@ PLACES = {
     "simulations": "online_robust/simulations",
 }
 ROWS = event_rows(rounds=3)
+pytestmark = pytest.mark.slow
+copy_tree = partial(shutil.copytree, symlinks=True)
 
 
 def call(*command, **options):
@@ -54,16 +57,14 @@ def source(tmp_path_factory):
     """A copy, since a build leaves files behind."""
     copy = tmp_path_factory.mktemp("source")
     for name in (*PLACES, "tests"):
-        shutil.copytree(
-            ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__", ".*")
-        )
+        copy_tree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__", ".*"))
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, copy)
     return copy
 
 
 def test_the_wheel_holds_every_source_file_under_one_name_and_runs(source, tmp_path):
-    pip("wheel", shutil.copytree(source, tmp_path / "source"), "--wheel-dir", tmp_path)
+    pip("wheel", copy_tree(source, tmp_path / "source"), "--wheel-dir", tmp_path)
     (wheel,) = tmp_path.glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
         held = {name for name in archive.namelist() if ".dist-info/" not in name}
@@ -76,6 +77,12 @@ def test_the_wheel_holds_every_source_file_under_one_name_and_runs(source, tmp_p
     pip("install", wheel, "--no-compile", "--target", tmp_path / "site")
     assert "compiling" in replay(tmp_path)
     assert replay(tmp_path) == ""
+
+
+def test_python_that_is_started_in_a_clone_finds_the_whole_package(source, tmp_path):
+    code = "from online_robust import Campaign; import inspect; print(inspect.getfile(Campaign))"
+    found = call(sys.executable, "-S", "-c", code, cwd=source, env=installed_in(tmp_path))
+    assert Path(found.stdout.strip()).resolve().is_relative_to(source / "adapters")
 
 
 ROW_OF = "return low if low < len(support) and support[low] == item else -1"
@@ -93,12 +100,12 @@ def python(folder, code, **variables):
 
 
 def test_an_install_over_an_older_one_runs_the_new_shared_kernel(source, tmp_path):
-    older = shutil.copytree(source, tmp_path / "older")
+    older = copy_tree(source, tmp_path / "older")
     shared = older / "online_robust" / "objectives" / "stack.py"
     assert ROW_OF in shared.read_text("utf-8")
     shared.write_text(shared.read_text("utf-8").replace(ROW_OF, "return -1"), "utf-8")
     results = []
-    for version in (older, shutil.copytree(source, tmp_path / "newer")):
+    for version in (older, copy_tree(source, tmp_path / "newer")):
         pip("install", version, "--no-compile", "--upgrade", "--target", tmp_path / "site")
         found = python(tmp_path, REACH)
         assert list(tmp_path.rglob("targets._reach-*.nbc"))
@@ -122,7 +129,7 @@ def test_an_install_with_no_writable_folder_runs_and_warns_once(source, tmp_path
 
 @pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
 def test_an_install_from_a_git_url_has_one_name_and_runs(source, tmp_path):
-    repository = shutil.copytree(source, tmp_path / "repository")
+    repository = copy_tree(source, tmp_path / "repository")
     author = "-c", "user.name=test", "-c", "user.email=test@localhost", "-c", "commit.gpgsign=false"
     for command in (["init"], ["add", "."], [*author, "commit", "-m", "Source"]):
         call("git", "-C", repository, *command)

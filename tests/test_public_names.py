@@ -107,7 +107,7 @@ def is_extended_by(old, new):
     return name == other and kept and optional and bare[0] == bare[1][: len(bare[0])]
 
 
-@pytest.mark.parametrize("release", ["format-1", "format-2"])
+@pytest.mark.parametrize("release", ["format-1", "format-2-release"])
 def test_whatever_was_public_in_a_release_still_is(release):
     listed = LISTING.parent / "upgrades" / release / "public_names.txt"
     now = public_lines()

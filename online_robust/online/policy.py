@@ -6,7 +6,7 @@ import inspect
 import math
 from abc import ABCMeta, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from enum import IntEnum
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple
@@ -305,7 +305,7 @@ class Policy(UnderRules, Base, Generic[Plan], metaclass=ByFeedback):
             "counted": self.items.counted,
             "constraint": self.constraint.to_json(self.items),
             "options": self.options(),
-            **vars(self.rules),
+            **self.rules.state(),
             "rounds": self.rounds,
             "history_rounds": self.history_rounds,
             "pending": self._pending and _choice_state(self._pending[0]),
@@ -316,7 +316,7 @@ class Policy(UnderRules, Base, Generic[Plan], metaclass=ByFeedback):
 
     def restore(self, state: State) -> None:
         """Continue from the `state` of a policy that was built with the same arguments."""
-        self.rules = replace(self.rules, **{k: state[k] for k in vars(self.rules) if k in state})
+        self.rules = self.rules.restored(state)
         self.rounds, self.history_rounds = state["rounds"], state.get("history_rounds", 0)
         self._pending, self._outdated = None, False
         self._restore(state["learned"])

@@ -12,6 +12,7 @@ from online_robust.constraints.kinds import Budget, as_constraint, same_constrai
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import some_of
+from online_robust.state import State
 from online_robust.validation import located, whole_number
 
 
@@ -41,7 +42,20 @@ class Rules:
         return eligible
 
     def same_as(self, other: "Rules") -> bool:
-        return all(map(np.array_equal, vars(self).values(), vars(other).values()))
+        return all(map(np.array_equal, self.state().values(), other.state().values()))
+
+    def state(self) -> State:
+        return {
+            "available": self.available,
+            "last_played": self.last_played,
+            "pinned": self.pinned,
+            "cooldown": self.cooldown,
+        }
+
+    def restored(self, state: State) -> "Rules":
+        """Format 1 stored only what was available."""
+        kept = self.state() | state
+        return Rules(kept["available"], kept["last_played"], kept["pinned"], kept["cooldown"])
 
     def grown(self, size: int) -> "Rules":
         more = size - len(self.available)

@@ -1,4 +1,4 @@
-"""The weekly campaigns of the stored fixtures. Tests go on from them, so none of this may change."""
+"""The fixtures' weekly campaigns. Tests go on from them, so none of this may change."""
 
 from datetime import date, timedelta
 
