@@ -109,6 +109,7 @@ def test_the_winner_follows_a_drift():
     assert experiment.history()[-1] == (150, late.pairs)
 
 
+@pytest.mark.slow
 def test_live_mode_draws_by_share_and_block_and_weighs_by_the_chance():
     experiment = pinned(2, mode="live", block=3, shares={"a": 1, "b": 3}, seed=5)
     played = [experiment.update(worth(all=[0.8, 0.2])).assignment for _ in range(602)]
@@ -178,6 +179,7 @@ def test_a_restored_experiment_goes_on_alike(design):
     assert (restored.verdict(), restored.history()) == (kept.verdict(), kept.history())
 
 
+@pytest.mark.slow
 def test_the_state_does_not_grow_with_the_rounds():
     experiment, sizes = pinned(2), []
     for _ in range(4):

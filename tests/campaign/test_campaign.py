@@ -264,6 +264,7 @@ def test_a_number_alone_does_not_drop_the_parts_or_costs(kind):
     assert campaign.summary["constraint"] == {"kind": "uniform", "rank": 3}
 
 
+@pytest.mark.slow
 def test_it_needs_nothing_of_the_service_extra():
     barred = "sqlalchemy", "fastapi", "kafka", "prometheus_client", "anyio", "uvicorn"
     code = f"import sys; sys.modules.update(dict.fromkeys({barred})); import {Campaign.__module__}"
@@ -281,6 +282,7 @@ STEPS = st.one_of(
 
 @settings(max_examples=20)
 @given(st.sampled_from(["full", "played"]), st.lists(STEPS, min_size=6, max_size=16))
+@pytest.mark.slow
 def test_no_decision_breaks_a_rule_under_any_order_of_changes(feedback, steps):
     campaign, played = Campaign(ITEMS, 2, feedback=feedback), []
     rules = {"budget": 2, "cooldown": 0, "pinned": set(), "barred": set()}

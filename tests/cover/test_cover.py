@@ -20,6 +20,7 @@ def smallest(values, level):
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.slow
 def test_every_algorithm_against_brute_force(seed):
     rng = np.random.default_rng(seed)
     functions = {f"g{at}": random_function(rng, SIZE) for at in range(rng.integers(1, 4))}
@@ -133,6 +134,7 @@ def test_progress_is_reported():
     assert stages == {"covering", "searching removals", "dropping spare items"}
 
 
+@pytest.mark.slow
 def test_figures_for_sampled_influence_are_called_estimates():
     spread = Influence([(0, 1, 0.5), (1, 2, 0.5)], samples=30)
     assert "estimates" in cover(spread, 1).guarantee

@@ -70,6 +70,7 @@ def test_a_movie_is_worth_its_cosines_to_those_that_the_user_liked():
 
 
 @pytest.mark.parametrize("name", ["cover-facebook", "cover-movielens"])
+@pytest.mark.slow
 def test_a_study_writes_its_page_and_table(tmp_path, name):
     (tmp_path / "raw" / "ml-latest-small").mkdir(parents=True)
     nx.write_edgelist(nx.complete_graph(24), tmp_path / "raw" / "facebook_combined.txt", data=False)

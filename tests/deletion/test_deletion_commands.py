@@ -60,6 +60,7 @@ def test_bad_input_is_one_line(log, options, message):
     assert message in failed.err
 
 
+@pytest.mark.slow
 def test_the_study_writes_its_page_and_table(tmp_path, monkeypatch):
     (tmp_path / "raw").mkdir()
     graph = nx.barabasi_albert_graph(70, 1, seed=0)

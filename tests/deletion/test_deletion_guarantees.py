@@ -56,6 +56,7 @@ def instance(seed, groups, remove):
 
 @pytest.mark.parametrize(("algorithm", "budget", "remove", "options"), CASES)
 @pytest.mark.parametrize("groups", [1, 2])
+@pytest.mark.slow
 def test_values_bounds_and_factors_hold(algorithm, budget, remove, options, groups):
     for seed in range(8 if groups == 1 else 2):
         functions, optima = instance(seed, groups, remove)
@@ -128,6 +129,7 @@ def test_factors_at_a_budget_where_they_bite(algorithm, remove, options, factor)
 
 
 @pytest.mark.parametrize(("subroutine", "factor"), [("greedy", 0.359), ("threshold", 0.33)])
+@pytest.mark.slow
 def test_pro_claims_its_factor_only_under_the_theorem(subroutine, factor):
     worth = np.linspace(2, 1, 4700)
     options = {"algorithm": "pro", "subroutine": subroutine}
@@ -137,6 +139,7 @@ def test_pro_claims_its_factor_only_under_the_theorem(subroutine, factor):
     assert deletion(Modular(worth), 100, 2, width=5, **options).details["factor"] is None
 
 
+@pytest.mark.slow
 def test_local_search_comes_near_the_optimum_where_sets_are_too_many_to_try():
     shares = []
     for seed in range(10):

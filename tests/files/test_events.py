@@ -41,6 +41,7 @@ def as_json(rows, groups, undirected, include_self):
 
 @settings(max_examples=60)
 @given(ROWS, GROUPS, st.booleans(), st.booleans())
+@pytest.mark.slow
 def test_a_table_and_its_json_give_the_same_bits(tmp_path_factory, rows, groups, mutual, reflexive):
     groups = [*groups, (rows[0][2], "x")]
     text, items = as_json(rows, groups, mutual, reflexive)

@@ -29,6 +29,7 @@ def folder(tmp_path_factory):
 
 @settings(max_examples=200)
 @given(st.sampled_from(SAMPLES), st.lists(st.tuples(st.integers(0, 400), PIECES), max_size=4))
+@pytest.mark.slow
 def test_damaged_samples_are_read_or_refused_by_name(folder, sample, changes):
     content = bytearray(sample[: sample.rindex(b"\n") + 1])
     for at, piece in changes:
@@ -47,6 +48,7 @@ def test_damaged_samples_are_read_or_refused_by_name(folder, sample, changes):
     st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
     st.sampled_from([9, 1 << 20]),
 )
+@pytest.mark.slow
 def test_cells_come_back(folder, rows, separator, quoting, chunk):
     path = saved(folder, as_csv([("item", "target"), *rows], separator, quoting=quoting))
     with patch.object(source, "CHUNK", chunk):

@@ -40,6 +40,7 @@ def test_one_round_may_be_spread_over_lines(tmp_path):
 
 
 @pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.slow
 def test_lines_are_streamed(tmp_path, monkeypatch, step):
     monkeypatch.setattr("online_robust.adapters.readers.files.CHUNK", 1 << 14)
     monkeypatch.setattr("online_robust.adapters.readers.json_log.SPOOL_IN_MEMORY", 1 << 14)
@@ -60,6 +61,7 @@ def test_a_file_that_shrinks_is_noticed(tmp_path):
         list(log)
 
 
+@pytest.mark.slow
 def test_json_does_without_polars():
     script = (
         "import sys; from online_robust.adapters.readers.log import open_log;"

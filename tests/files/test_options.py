@@ -22,6 +22,7 @@ from support.logs import EXAMPLES, bits, labels, lines, opened, refusal, rewards
 BUSES = pl.read_csv(EXAMPLES / "buses.csv", infer_schema=False)
 
 
+@pytest.mark.slow
 def test_a_folder_of_daily_files_equals_their_concatenation(tmp_path):
     days = BUSES.partition_by("round")
     (tmp_path / "later").mkdir()

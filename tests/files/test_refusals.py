@@ -138,6 +138,7 @@ def test_a_workbook_with_one_far_off_cell(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_damaged_parquet_prints_nothing_beside_the_error(tmp_path, capfd):
     whole = io.BytesIO()
     frame = pl.DataFrame({"item": list("abcabc" * 9), "target": list("uvwxyz" * 9)})

@@ -98,6 +98,7 @@ def test_scsc_by_a_search_over_scsk(options, seed):
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize(("epsilon", "via_scsc"), [(None, False), (0.05, False), (0.05, True)])
+@pytest.mark.slow
 def test_scsk_keeps_its_promises(algorithm, epsilon, via_scsc, seed):
     result = scsk(instance(seed), algorithm=algorithm, epsilon=epsilon, via_scsc=via_scsc)
     check_scsk(result, instance(seed), epsilon)
@@ -124,6 +125,7 @@ def test_the_mixed_forms(seed):
     ("algorithm", "epsilon", "mix"),
     [("greedy", None, 0.5), ("greedy", 0.05, 0), ("continuous", None, 0), ("continuous", 0.1, 0.5)],
 )
+@pytest.mark.slow
 def test_submax_under_several_knapsacks(algorithm, epsilon, mix, seed):
     given = instance(seed, "modular")
     knapsack = Knapsack(given.spent[1 : SIZE + 1].T, given.budgets)
@@ -134,6 +136,7 @@ def test_submax_under_several_knapsacks(algorithm, epsilon, mix, seed):
     assert epsilon or knapsack.is_feasible(result.items)
 
 
+@pytest.mark.slow
 def test_within_the_budgets_the_default_is_near_the_optimum():
     assert np.mean([check_scsk(scsk(instance(seed)), instance(seed)) for seed in range(10)]) > 0.95
 

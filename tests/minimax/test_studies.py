@@ -37,6 +37,7 @@ def study(name, folder, *options):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_in_the_synthetic_study_nothing_beats_the_exact_step(made_up, monkeypatch):
     monkeypatch.setattr(minimax_synthetic, "COUNTS", (2, 3))
     rows = study("minimax-synthetic", made_up, "--repeats", 1)
@@ -44,6 +45,7 @@ def test_in_the_synthetic_study_nothing_beats_the_exact_step(made_up, monkeypatc
     assert [float(row["excess"]) for row in rows if row["method"] == "exact"] == [0, 0]
 
 
+@pytest.mark.slow
 def test_a_shape_that_only_moves_is_matched_perfectly(made_up):
     assert [float(row["accuracy"]) for row in study("minimax-house", made_up)] == [1] * 6
 
@@ -59,12 +61,14 @@ def test_a_favoured_block_of_edges_never_costs_more_than_its_edges(monkeypatch):
     assert len(list(minimax_house.run_all(points, 0, lambda *_: None))) == 3
 
 
+@pytest.mark.slow
 def test_more_words_give_more_utility(made_up):
     rows = study("minimax-vocabulary", made_up, "--repeats", 1)
     few, more, enough = (float(row["utility"]) for row in rows if row["method"] == "MMin")
     assert few < more < enough == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_summaries_have_the_size_asked_for(made_up):
     rows = study("minimax-queries", made_up, "--repeats", 1)
     sized = [row for row in rows if row["constraint"].startswith("movies")]

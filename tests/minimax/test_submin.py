@@ -37,6 +37,7 @@ def assert_sound(result, minimal, objective):
 
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_every_algorithm_is_feasible_and_within_its_guarantee(kind, seed):
     structure, minimal, costs = instance(kind, seed)
     highest = table(costs, minimal).max(axis=1)

@@ -17,6 +17,7 @@ REACH = [[1, 1, 0], [0, 1, 0.5], [0.3, 0, 1]]
 
 @pytest.mark.parametrize("size", [7, 16])
 @pytest.mark.parametrize("name", MAKERS)
+@pytest.mark.slow
 def test_every_objective_conforms(name, size):
     objective = MAKERS[name](np.random.default_rng(size), size)
     assert objective.total > 0

@@ -69,6 +69,7 @@ def test_a_budget_is_not_passed_within_the_solvers_tolerance():
     assert len(program.maximize(Linear(np.arange(2), np.ones(2))).chosen) == 1
 
 
+@pytest.mark.slow
 def test_out_of_time_there_is_still_a_set_a_bound_and_a_gap():
     functions = hard(4)
     result = exact_maximin(functions, 12, time_limit=0.01)

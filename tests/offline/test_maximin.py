@@ -43,6 +43,7 @@ def coverages(seed, size=60, groups=5):
 
 
 @pytest.mark.parametrize("case", cases.EVERY)
+@pytest.mark.slow
 def test_the_default_keeps_to_the_budget_and_finds_small_optima(case):
     for seed in range(4):
         constraint, functions = cases.built(case, seed), some_functions(seed)
@@ -103,6 +104,7 @@ def test_greedy_on_the_minimum_would_fail_where_the_search_does_not():
 
 
 @pytest.mark.parametrize("case", cases.EVERY)
+@pytest.mark.slow
 def test_ext_a_keeps_its_promise_over_each_subroutine(case):
     for seed, speedups in enumerate(SWITCHES):
         constraint, functions = cases.built(case, seed), some_functions(seed)
@@ -231,6 +233,7 @@ def test_vertices_are_listed_once_and_their_cost_is_guarded():
         polytope_vertices(np.eye(30), [0.1] * 30)
 
 
+@pytest.mark.slow
 def test_sampled_functions_are_called_estimates_and_stages_are_reported():
     stages = set()
     functions = [Influence([(0, 1, 0.5), (1, 2, 0.5)], samples=50)]

@@ -22,6 +22,7 @@ def folder(tmp_path):
 
 
 @pytest.mark.parametrize("command", ["parkinsons", "exemplars", "exemplars --large"])
+@pytest.mark.slow
 def test_a_study_writes_its_page_and_its_table(folder, command):
     options = "--data", folder, "--out", folder / "out", "--repeats", 2, "--json"
     result = run("study", *f"maximin-{command}".split(), *options).json()

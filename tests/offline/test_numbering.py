@@ -98,6 +98,7 @@ def test_the_worst_removal_matches_functions_by_name():
     assert robust.worst_removal(groups, [0, 1], 1).value == 2
 
 
+@pytest.mark.slow
 def test_rounds_are_matched_with_each_other():
     weeks = [{"ann": 3, "bo": 1}, {"cy": 1, "ann": 3}, {"bo": 1, "ann": 3}]
     rounds = [Round({"all": Modular(week)}) for week in weeks]

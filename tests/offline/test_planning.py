@@ -38,6 +38,7 @@ def instance(seed):
 
 
 @pytest.mark.parametrize("seed", [1, 3])
+@pytest.mark.slow
 def test_the_most_reach_above_a_floor(seed):
     groups, table = instance(seed)
     fairest = table.min(axis=1).max()
@@ -101,6 +102,7 @@ def test_the_lottery_command(log):
     assert "chance 0.8: c" in run("solve", "lottery", log, "--budget", 1).out
 
 
+@pytest.mark.slow
 def test_the_tradeoff_command(log, tmp_path):
     log.write_text(LOG.replace("\nc,", "\n=<b>,"))
     files = ["--report", tmp_path / "page.html", "--table", tmp_path / "table.csv"]
@@ -115,6 +117,7 @@ def test_the_tradeoff_command(log, tmp_path):
     assert "No budget gives every group 2" in run(*asked[:-1], 2).out
 
 
+@pytest.mark.slow
 def test_the_least_budget_of_costs(log):
     found = tradeoff(log, 9, 0, share=0.25, costs={"a": 1.5, "b": 0.75, "c": 4, "d": 3})
     assert (found.least.point.budget, found.least.point.result.names) == (2.25, ("a", "b"))
@@ -146,6 +149,7 @@ def test_a_tradeoff_shows_shares_as_percentages_and_other_values_as_they_are(log
     assert counts.points[0].result.names == ("0",)
 
 
+@pytest.mark.slow
 def test_a_tradeoff_says_why_a_higher_mix_can_reach_fewer():
     # The second item gives more in shares, but only to the one member of the small group.
     large, small = Coverage([[1, 1, 1, 1], [0, 0, 0, 0]], [1] * 4), Coverage([[0.2], [1]])

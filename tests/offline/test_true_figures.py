@@ -74,6 +74,7 @@ def test_the_best_seeds_with_their_true_value(model):
     assert result.details["samples"] > 20_000 and "95% confidence" in result.guarantee
 
 
+@pytest.mark.slow
 def test_the_interval_misses_about_one_time_in_twenty_at_most():
     true, functions = spreads((0, 5)).min(), influence_by_group(EDGES, GROUPS, samples=300)
     ends = np.array([evaluate(functions, [0, 5], seed=seed).interval for seed in range(200)])
@@ -224,6 +225,7 @@ def test_the_exact_solver_finds_an_optimum_far_below_its_first_bound(small):
     assert (nothing.value, nothing.bound, nothing.status) == (0, 0, "optimal")
 
 
+@pytest.mark.slow
 def test_members_with_no_edge_count_and_can_be_chosen(tmp_path):
     (tmp_path / "edges.csv").write_text("source,target\na,b\nc,d\n")
     (tmp_path / "groups.csv").write_text("node,group\na,x\nb,x\nc,y\nd,y\ne,y\nf,y\ng,z\n")

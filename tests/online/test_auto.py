@@ -33,6 +33,7 @@ def mean_reward(policy, rounds):
     ("period", "irregular", "hedge"),
     [(2, False, "realized"), (41, False, "realized"), (5, True, "realized"), (5, True, "expected")],
 )
+@pytest.mark.slow
 def test_auto_keeps_up_with_the_best_fixed_set_where_greedy_is_fooled(period, irregular, hedge):
     rounds = rotation(period, np.random.default_rng(0) if irregular else None)
     assert mean_reward(Auto(period + 1, 1, hedge=hedge), rounds) >= 0.95 * 0.6
@@ -42,6 +43,7 @@ def test_auto_learns_a_period_and_beats_every_fixed_set():
     assert mean_reward(Auto(8, 1), rotation(7)[:400]) > 0.9
 
 
+@pytest.mark.slow
 def test_auto_is_near_the_best_fixed_set_on_a_stationary_stream():
     rng = np.random.default_rng(0)
     kinds = random_stream(rng, 10, 6, certain=False)
@@ -95,6 +97,7 @@ def weights_by_age(vectors):
     return np.bincount(ages, forecast.weights(memory)[held], len(vectors))
 
 
+@pytest.mark.slow
 def test_the_forecast_tells_stationary_drifting_and_periodic_streams_apart():
     rng = np.random.default_rng(0)
     noise = rng.random((200, 2000)) ** 8
@@ -192,6 +195,7 @@ def test_rounds_with_more_groups_than_the_model_takes_are_still_learned_from():
     assert mean_reward(Auto(3, 2), [many] * 10) > 0.9
 
 
+@pytest.mark.slow
 def test_a_long_run_goes_on_exactly_after_it_is_restored():
     rounds = random_stream(np.random.default_rng(1), 150, 230, certain=True)
     whole = Engine(Auto(150, 4))

@@ -59,6 +59,7 @@ def test_the_groups_of_a_learner_are_seldom_left_with_nothing():
     assert 5 * empty_handed("balanced") < empty_handed("swap")
 
 
+@pytest.mark.slow
 def test_picking_among_draws_earns_more_and_states_no_floor():
     rounds, outcomes = list(islice(Stationary().stream(0), 200)), {}
     for rounding in ("swap", "balanced", "best"):

@@ -150,6 +150,7 @@ def test_new_items_join_without_a_loss_of_learning(setting):
         assert "3" in later[1].items and later[-1].items == ("3", "new")
 
 
+@pytest.mark.slow
 def test_saved_state_does_not_grow_with_the_rounds(setting):
     engine, rounds = engine_for(setting), stream(rounds=10)
     # The memory of auto is full only once its sample has few of the latest rounds.

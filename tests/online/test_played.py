@@ -226,6 +226,7 @@ def test_it_recovers_when_the_best_item_fails_and_a_poor_one_rises():
         assert sum(decision.items == (best,) for decision in decisions[-50:]) > 40
 
 
+@pytest.mark.slow
 def test_every_item_keeps_being_tried_though_ever_less_often():
     engine, rng = engine_for(budget=1, items=NAMES[:8]), np.random.default_rng(0)
 
@@ -237,6 +238,7 @@ def test_every_item_keeps_being_tried_though_ever_less_often():
     assert picks[200:].count("p02") > 0.95 * 700
 
 
+@pytest.mark.slow
 def test_state_stays_bounded_though_targets_and_groups_never_recur():
     engine, sizes = engine_for(budget=4, items=NAMES[:5]), []
     for number in range(600):

@@ -36,6 +36,7 @@ def change(engine, rng, budget):
 
 @pytest.mark.parametrize(("name", "feedback"), EVERY)
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_no_decision_breaks_a_rule_under_any_order_of_changes(name, feedback, seed):
     rng, options = random.Random(seed), {"horizon": 4} if name == "paper" else {}
     options |= {"epsilon": 0.2} if seed == 2 else {}

@@ -136,6 +136,7 @@ def test_gradients_agree_with_the_oracle_within_their_stated_roundoff(
         assert found.offsets[column] == pytest.approx(offset, abs=found.roundoff)
 
 
+@pytest.mark.slow
 def test_sampled_gradients_average_to_the_exact_ones():
     rng = np.random.default_rng(2)
     exact = Coverage(*dense_groups(rng, certain=True)[0])
@@ -229,6 +230,7 @@ def mean_regret(policy, rounds, epsilon):
     return (1 - epsilon) * 0.9 - engine.standing().mean_expected_reward
 
 
+@pytest.mark.slow
 def test_regret_falls_where_greedy_on_the_last_round_is_fooled():
     epsilon = 0.37
 

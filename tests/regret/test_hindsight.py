@@ -74,6 +74,7 @@ def instances(draw, kinds=tuple(FUNCTIONS)):
 
 @settings(max_examples=40)
 @given(instances(), st.sampled_from([1, 1500, BLOCK_BYTES]))
+@pytest.mark.slow
 def test_the_optimum_is_inside_the_interval_with_the_least_effort(instance, block_bytes):
     stream, constraint = instance
     found = in_blocks(block_bytes, stream, constraint)
@@ -84,6 +85,7 @@ def test_the_optimum_is_inside_the_interval_with_the_least_effort(instance, bloc
 
 @settings(max_examples=20)
 @given(instances())
+@pytest.mark.slow
 def test_the_interval_closes_on_small_streams(instance):
     stream, constraint = instance
     found = hindsight_interval(stream, constraint)
@@ -92,6 +94,7 @@ def test_the_interval_closes_on_small_streams(instance):
 
 @settings(max_examples=30)
 @given(instances())
+@pytest.mark.slow
 def test_a_cut_holds_for_every_set_and_the_proof_finds_the_best_from_nothing(instance):
     stream, constraint = instance
     history = history_of(stream)
@@ -125,6 +128,7 @@ def test_scores_agree_with_plain_evaluation(instance):
     instances(kinds=("certain", "probabilistic")),
     st.sampled_from(["softmin", "greedy", "random"]),
 )
+@pytest.mark.slow
 def test_the_optimum_and_the_interval_are_under_the_live_ceiling(instance, policy):
     stream, constraint = instance
     engine = Engine(make_policy(policy, SIZE, constraint))
@@ -142,6 +146,7 @@ def test_a_plain_budget_counts_the_items_of_the_widest_round():
     assert hindsight_interval([], 2).upper == 0
 
 
+@pytest.mark.slow
 def test_a_known_ceiling_tightens_the_upper_end():
     stream, constraint = random_stream(np.random.default_rng(0), SIZE, 20), Uniform(SIZE, 2)
     loose = in_blocks(1, stream, constraint)

@@ -16,6 +16,7 @@ def flights():
     return demo.flights_log()
 
 
+@pytest.mark.slow
 def test_the_log_is_the_whole_year(flights):
     counts = {name: flights[name].n_unique() for name in ("round", "item", "group")}
     assert counts == {"round": 365, "item": 4043, "group": 3}
@@ -27,6 +28,7 @@ def test_the_log_is_the_published_stream(flights, data):
     assert flights.write_csv().encode() == published
 
 
+@pytest.mark.slow
 def test_the_demo_leaves_its_files_and_a_command_that_repeats_it(flights, tmp_path, monkeypatch):
     days = flights.filter(pl.col("round") < pl.date(2013, 1, 4), pl.col("item") < "N15")
     monkeypatch.setattr(demo, "flights_log", lambda: days)

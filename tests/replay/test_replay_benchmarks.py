@@ -54,6 +54,7 @@ def after_worst_removal(number, chosen):
     return min(min(shares(ROWS, rest)[number].values()) for rest in kept)
 
 
+@pytest.mark.slow
 def test_each_benchmark_is_explained_in_the_summary_and_the_report(replayed):
     summary, _, text, page = replayed
     assert list(summary["benchmarks"]) == ALL.split(",")

@@ -207,6 +207,7 @@ def test_compiling_is_announced_once_and_only_when_it_happens(capsys):
         assert capsys.readouterr().err.count("compiling") == announcements
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar_and_a_plain_replay_loads_no_heavy_library(log):
     assert run("replay", log, "--budget", 2).code == 0
     heavy = "{'matplotlib', 'jinja2', 'scipy.linalg', 'scipy.sparse', 'scipy.optimize', 'networkx'}"

@@ -43,6 +43,7 @@ def figures(summary):
     return json.loads(json.dumps(summary | {"seconds_per_round": None}))
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_summary_of_the_library(log):
     expected = figures(replay(log, 3, history=2, mix=0.2, baselines=True).summary)
     ran = command(log, "--budget", 3, "--history", 2, "--mix", 0.2, "--baselines", "--json")
@@ -50,6 +51,7 @@ def test_the_command_gives_the_summary_of_the_library(log):
     assert ran.stderr.endswith("3 False\n")
 
 
+@pytest.mark.slow
 def test_a_graph_is_read_in_the_copy_too_which_has_no_kernels(tmp_path):
     (path := tmp_path / "log.csv").write_text("round,item,target\n1,a,b\n1,b,c\n2,c,a\n")
     ran = command(path, "--budget", 1, "--model", "ic", "--json")
@@ -57,6 +59,7 @@ def test_a_graph_is_read_in_the_copy_too_which_has_no_kernels(tmp_path):
     assert ran.stderr.endswith("1 False\n")
 
 
+@pytest.mark.slow
 def test_it_does_the_work_itself_if_it_cannot_fork(log):
     expected = figures(replay(log, 3, baselines=True).summary)
     refusing = "import os\ndef fork(): raise BlockingIOError\nos.fork = fork\n" + COUNTING
@@ -64,11 +67,13 @@ def test_it_does_the_work_itself_if_it_cannot_fork(log):
     assert figures(json.loads(ran.stdout)) == expected
 
 
+@pytest.mark.slow
 def test_a_pipe_is_read_once(log):
     ran = command("/dev/stdin", "--budget", 3, "--json", input=log.read_text())
     assert json.loads(ran.stdout)["reading"]["rows"] == 24_000
 
 
+@pytest.mark.slow
 def test_a_bad_log_gives_its_error_and_compiles_nothing(log, tmp_path):
     cold = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
     ran = command(log, "--budget", 3, "--item", "nobody", env=cold)

@@ -50,6 +50,7 @@ def test_paths_and_frames_give_the_summary_of_the_command(log):
     assert list(found.next_picks) == found.summary["next_decision"]["items"]
 
 
+@pytest.mark.slow
 def test_a_result_shows_its_report_and_plots_and_keeps_its_summary(log, tmp_path):
     found = replay(log, 2, policy="random")
     before = found.summary
@@ -67,6 +68,7 @@ def test_costs_may_be_a_mapping(log):
     assert max(sum(map(costs.get, items)) for items in found.decisions["items"]) == 3
 
 
+@pytest.mark.slow
 def test_an_own_policy_as_a_file_a_class_or_an_object(log, tmp_path):
     (file := tmp_path / "own.py").write_text(OWN)
     exec(OWN, names := {})
@@ -113,6 +115,7 @@ def test_bad_arguments_are_named(log, options, words):
 
 @pytest.mark.parametrize("model", [{}, {"model": "ic", "samples": 50}])
 @pytest.mark.parametrize("room", [0, 38_000])
+@pytest.mark.slow
 def test_rounds_that_are_not_kept_give_the_same_result(log, monkeypatch, room, model):
     options = {"history": 2, "baselines": True, "policy": "greedy", **model}
     expected = figures(replay(log, 2, **options).summary)
@@ -147,6 +150,7 @@ def test_what_an_own_policy_prints_stays_out_of_the_json(log, tmp_path):
     assert ran.json()["rounds"] == 12 and "learned" in ran.err
 
 
+@pytest.mark.slow
 def test_a_tradeoff_keeps_the_warnings_of_reading_and_says_that_it_takes_means():
     found = tradeoff(pl.DataFrame(ROWS, COLUMNS, orient="row"), 1, 0, **ROLES | {"group": None})
     for shown in (" ".join(str(found).split()), found.report()):

@@ -58,6 +58,7 @@ def sizes_in(number):
     return {group: sum(own == group for _, own in targets) for _, group in targets}
 
 
+@pytest.mark.slow
 def test_hindsight_is_on_the_whole_log_and_each_comparison_is_a_real_run(decided):
     rules = "--history", 3, "--pin", "c", "--cooldown", 1, "--seed", 2
     summary, lines = decided("log.csv", *PLAYED, *rules)
@@ -93,6 +94,7 @@ def test_the_rows_of_items_that_were_not_played_change_no_decision(folder, decid
 
 
 @pytest.mark.parametrize("stated", [True, False])
+@pytest.mark.slow
 def test_a_log_of_played_rows_claims_nothing_about_the_others(folder, decided, stated):
     whole, lines = decided("log.csv", *PLAYED, "--no-baselines")
     played = {line["round"]: line["items"] for line in lines}
@@ -111,6 +113,7 @@ def test_a_log_of_played_rows_claims_nothing_about_the_others(folder, decided, s
         assert "so there is no best fixed set" in shown and "proven" not in shown
 
 
+@pytest.mark.slow
 def test_played_rows_under_full_feedback_are_warned_of_and_nothing_is_called_proven(folder):
     log = write_log(folder / "own.csv", [row for row in ROWS if row[1] in "ab"])
     options = log, "--budget", 2, "--items", "items.csv", "--policy", "fixed", "--chosen", "a+b"
@@ -131,6 +134,7 @@ def test_rules_hold_and_the_comparison_is_called_unfair(decided, feedback):
     assert "unfair" in summary["warnings"][0] and summary["pinned"] == ["a"]
 
 
+@pytest.mark.slow
 def test_a_history_is_the_first_rounds_or_another_log(folder, decided):
     engine, rounds = Engine(make_policy("auto", ITEMS, 2)), list(open_log("log.csv"))
     engine.learn(rounds[:4])
@@ -183,6 +187,7 @@ def test_a_group_that_nobody_reached_scores_zero_in_hindsight_and_benchmarks(fol
     assert ext_a["reward"] == pytest.approx(reward(ext_a["items"]))
 
 
+@pytest.mark.slow
 def test_a_group_that_is_never_reached_leaves_every_figure_at_zero(folder):
     sizes = {"north": 6, "south": 6, "west": 6, "east": 3}
     found = replay("log.csv", 2, sizes=sizes, benchmark="ext-a,pro,algr,exact", report="out.html")

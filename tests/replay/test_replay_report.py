@@ -42,6 +42,7 @@ def reported(log, *options):
     return run("replay", log, "--report", report, "--json", *options).json(), report
 
 
+@pytest.mark.slow
 def test_the_page_has_every_part_and_its_baselines_are_real_runs(tmp_path):
     log = write_log(tmp_path / "log.csv", event_rows())
     options = "--budget", 2, "--seed", 4, "--epsilon", 0.2
@@ -60,6 +61,7 @@ def test_the_page_has_every_part_and_its_baselines_are_real_runs(tmp_path):
         assert f"{alone['mean_reward']:.1%}" in page
 
 
+@pytest.mark.slow
 def test_names_stay_text_and_the_page_needs_nothing_else(tmp_path, browser):
     values = dict(zip(NAMES, range(1, 7), strict=True))
     functions = [{"name": name, "kind": "modular", "values": values} for name in NAMES]
@@ -81,6 +83,7 @@ def test_names_stay_text_and_the_page_needs_nothing_else(tmp_path, browser):
     assert page.evaluate(_CUT_OFF) == []
 
 
+@pytest.mark.slow
 def test_one_round_with_many_groups_is_drawn(tmp_path):
     functions = [
         {"name": f"g{at}", "kind": "modular", "values": {"a": 1, "b": at}} for at in range(50)
@@ -102,6 +105,7 @@ def test_every_kind_of_block_is_escaped():
     assert "mathdefault" not in page
 
 
+@pytest.mark.slow
 def test_panels_that_share_an_axis_keep_its_labels_on_a_phone():
     with drawing("", rows=2, sharex=True) as plot:
         plot.axes[1].set_xticks(range(8), [f"2026-01-0{day}" for day in range(1, 9)])

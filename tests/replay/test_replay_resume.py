@@ -64,6 +64,7 @@ def test_a_log_that_has_grown_gives_the_decisions_of_one_run(folder, policy):
     assert_as_if_uninterrupted(folder, summary, *options)
 
 
+@pytest.mark.slow
 def test_a_finished_run_plays_nothing_more_and_can_still_be_reported(folder):
     resumed("whole.csv")
     summary = resumed("whole.csv", "--report", "report.html").json()

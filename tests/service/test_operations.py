@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import httpx
+import pytest
 
 from support.service_rounds import body, definition
 from support.service_servers import eventually
@@ -98,6 +99,7 @@ def test_alert_rules_use_metrics_that_exist(start, topics):
     assert {name.removesuffix("_bucket") for name in used} <= exposed
 
 
+@pytest.mark.slow
 def test_with_no_options_it_needs_one_file_and_loopback(tmp_path):
     command = [Path(sys.executable).with_name("online-robust"), "serve", "--port", "0", "--json"]
     own = {key: value for key, value in os.environ.items() if "ONLINE_ROBUST" not in key}

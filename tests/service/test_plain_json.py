@@ -24,12 +24,14 @@ def bits(revealed):
 
 
 @given(groups)
+@pytest.mark.slow
 def test_the_short_way_gives_the_bits_of_the_general_way(named):
     functions = {name: Coverage.from_json({"covers": own}, ITEMS) for name, own in named.items()}
     assert bits(plain_from_json(spec_of(named), ITEMS)) == bits(Round(functions, label=3))
 
 
 @given(groups)
+@pytest.mark.slow
 def test_a_plain_round_reads_back_to_the_same_bits(named):
     revealed = plain_from_json(spec_of(named), ITEMS)
     if len(revealed):

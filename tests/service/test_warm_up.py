@@ -11,6 +11,7 @@ from pathlib import Path
 import anyio
 import httpx
 import numba
+import pytest
 
 from online_robust.adapters.service import warming
 from online_robust.adapters.service.http.app import make_app
@@ -21,6 +22,7 @@ from support.command import run
 from support.service_servers import eventually
 
 
+@pytest.mark.slow
 def test_campaigns_need_no_kernel_that_the_warm_up_left_out(tmp_path):
     command = [sys.executable, "-m", "support.service_first_rounds", tmp_path]
     path = {"PYTHONPATH": str(Path(__file__).parents[1])}

@@ -28,6 +28,7 @@ def grows_slowly(rounds, totals):
 
 
 @pytest.mark.parametrize("scenario", ["drifting", "abrupt", "periodic", "rotating", "alternation"])
+@pytest.mark.slow
 def test_softmin_s_epsilon_regret_is_negative_or_grows_slowly(scenario):
     (softmin,) = swept(scenario, Player("softmin"))
     assert softmin.basis == "expected"
@@ -36,6 +37,7 @@ def test_softmin_s_epsilon_regret_is_negative_or_grows_slowly(scenario):
     assert grows_slowly(softmin.rounds, softmin.rounds * shortfall)
 
 
+@pytest.mark.slow
 def test_greedy_on_the_last_round_has_linear_regret_on_the_alternation():
     (greedy,) = swept("alternation", Player("greedy", {"memory": 1}))
     for column in (REGRET, "total_regret_lower", EPSILON_REGRET):

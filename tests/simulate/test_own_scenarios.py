@@ -54,6 +54,7 @@ class Shy(Base):
             ]
 
 
+@pytest.mark.slow
 def test_the_function_gives_the_summary_and_the_table_of_the_command(tmp_path):
     found = simulate("abrupt", policies=["greedy", "random"], rounds=8, seeds=2, budget=[1, 2])
     options = "abrupt --policy greedy --policy random --rounds 8 --seeds 2 --budget 1,2 --workers 1"
@@ -63,6 +64,7 @@ def test_the_function_gives_the_summary_and_the_table_of_the_command(tmp_path):
     assert list(found.comparison["reach"]) == [each["reach"] for each in shown["results"]]
 
 
+@pytest.mark.slow
 def test_own_files_take_the_grid_and_are_played_again_after_a_change(tmp_path):
     (file := tmp_path / "own.py").write_text(OWN)
     options = f"{file}:Street", "--policy", f"{file}:First", "--grid", "loud=1,3", "--rounds", 4

@@ -74,6 +74,7 @@ def scheduler(tmp_path_factory):
         yield client
 
 
+@pytest.mark.slow
 def test_local_processes_give_the_same_files(alone, tmp_path, monkeypatch):
     monkeypatch.setattr(local, "_cores", lambda: 2)
     before = os.times().children_user
@@ -81,6 +82,7 @@ def test_local_processes_give_the_same_files(alone, tmp_path, monkeypatch):
     assert files(tmp_path) == files(alone) and os.times().children_user > before
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_files(alone, scheduler, tmp_path):
     done = run(*SWEEP, "--cluster", scheduler.scheduler.address, "--out", tmp_path, "--json")
     assert done.json()["resumed_runs"] == 0 and files(tmp_path) == files(alone)
@@ -103,6 +105,7 @@ def test_a_scheduler_that_does_not_answer_is_named(tmp_path):
     assert done.code == 2 and f"no Dask scheduler answers at {address}" in done.err
 
 
+@pytest.mark.slow
 def test_a_torn_journal_resumes_to_the_same_files(alone, tmp_path):
     lines = (alone / "journal.jsonl").read_bytes().splitlines(keepends=True)
     (tmp_path / "journal.jsonl").write_bytes(b"".join(lines[:7]) + lines[7][:50])
@@ -114,6 +117,7 @@ def test_a_torn_journal_resumes_to_the_same_files(alone, tmp_path):
 
 
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@pytest.mark.slow
 def test_a_stopped_sweep_leaves_no_workers_and_keeps_its_runs(alone, tmp_path, number, code):
     journal = tmp_path / "journal.jsonl"
     arguments = *SWEEP, "--seeds", 500, "--workers", 2, "--out", tmp_path

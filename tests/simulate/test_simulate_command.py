@@ -50,6 +50,7 @@ def test_the_table_and_the_summary_agree_with_brute_force():
         assert result[name]["upper"] == pytest.approx(np.mean(last))
 
 
+@pytest.mark.slow
 def test_by_default_every_practical_policy_runs_and_the_page_opens_with_its_conclusion(monkeypatch):
     monkeypatch.setattr(plots, "narrowed", plots.narrowed)
     done = run("simulate", "stationary", "--rounds", 16, "--seeds", 1, "--workers", 1)
@@ -67,6 +68,7 @@ def test_by_default_every_practical_policy_runs_and_the_page_opens_with_its_conc
     assert all(text in page for text in ("s bound: 0.50", "random: ", "ε: 0.05", "not a promise"))
 
 
+@pytest.mark.slow
 def test_played_feedback_has_its_own_policies_and_shares_no_run_with_full_feedback():
     options = "abrupt", *SMALL, "--items", 6, "--budget", 2, "--json"
     (full,) = run("simulate", *options, "--policy", "auto").json()["results"]
@@ -94,6 +96,7 @@ def test_a_played_export_replays_to_the_same_reward(scenario):
     assert (summary["feedback"], summary["mean_reward"]) == ("played", exported["mean_reward"])
 
 
+@pytest.mark.slow
 def test_a_file_gives_the_sweep_of_the_same_flags_and_flags_win():
     Path("sweep.toml").write_text(
         'scenarios = ["alternation"]\npolicies = ["softmin", "paper"]\nrounds = 99\n'
@@ -111,6 +114,7 @@ def test_a_file_gives_the_sweep_of_the_same_flags_and_flags_win():
     }
 
 
+@pytest.mark.slow
 def test_each_scenario_takes_its_own_part_of_the_grid_and_an_adversary_gets_no_bound():
     options = "--policy", "random", "--period", "2,3", "--items", 8
     assert run("simulate", "alternation", "adaptive", *SMALL, *options).code == 0
@@ -118,6 +122,7 @@ def test_each_scenario_takes_its_own_part_of_the_grid_and_an_adversary_gets_no_b
     assert tried == {("alternation", "", True), ("adaptive", "2", False), ("adaptive", "3", False)}
 
 
+@pytest.mark.slow
 def test_cascades_on_a_user_s_graph_and_groups():
     Path("graph.csv").write_text("from,to\n<b>,x\nx,y\np,q\n")
     Path("groups.csv").write_text("node,age,side\n<b>,1,near\nx,1,near\ny,1,far\nq,1,far\n")

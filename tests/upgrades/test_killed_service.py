@@ -96,6 +96,7 @@ def test_a_verdict_that_could_not_be_kept_says_so(later_release, opened, stored)
     assert kept != any("had expired" in warning for warning in verdict["warnings"])
 
 
+@pytest.mark.slow
 def test_a_shutdown_snapshots_every_log_tail(stored, later_release, opened):
     path = stored.copy("killed.db")
     opened(path).snapshot_all()

@@ -58,6 +58,7 @@ def test_a_replay_refuses_an_option_that_is_named_otherwise(stored, later_releas
     assert "has steps 32, and this one has 5" in run("replay", log, *flags, "--steps", 5).err
 
 
+@pytest.mark.slow
 def test_a_sweep(stored, later_release, tmp_path, monkeypatch):
     from online_robust.adapters.sweep import journal
     from online_robust.adapters.sweep import run as running
