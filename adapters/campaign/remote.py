@@ -10,7 +10,7 @@ from urllib.parse import quote, unquote, urlsplit
 import msgspec
 
 from online_robust.adapters.service.errors import ConflictError, ExpiredError, NotFoundError
-from online_robust.adapters.service.http.listening import is_loopback
+from online_robust.adapters.service.http.addresses import is_loopback
 from online_robust.adapters.service.limits import check_campaign_name
 from online_robust.adapters.service.requests import Json, Kind
 from online_robust.errors import InputError, TooLargeError, UnknownItemError

@@ -25,7 +25,7 @@ from online_robust.adapters.service.errors import (
 from online_robust.adapters.service.intake import Accepted
 from online_robust.adapters.service.journal import Loaded, load
 from online_robust.adapters.service.limits import Limits, check_count, is_campaign_name
-from online_robust.adapters.service.metrics.counters import Counters
+from online_robust.adapters.service.metrics import Counters
 from online_robust.adapters.service.requests import Event
 from online_robust.adapters.storage import campaigns, outbox
 from online_robust.adapters.storage.campaigns import Commit

@@ -2,19 +2,21 @@
 
 import gc
 import logging
+import signal
 import socket
 import sys
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 
+import uvicorn
+from starlette.types import ASGIApp
+
+from online_robust.adapters.service.http.addresses import url_of
 from online_robust.adapters.service.http.app import make_app
-from online_robust.adapters.service.http.listening import url_of
-from online_robust.adapters.service.http.peers import Peers
 from online_robust.adapters.service.http.probes import Check
-from online_robust.adapters.service.http.processes import Processes
-from online_robust.adapters.service.http.server import Server
-from online_robust.adapters.service.kafka.worker import KafkaWorker, Reading
+from online_robust.adapters.service.kafka.worker import KafkaSettings, KafkaWorker
 from online_robust.adapters.service.limits import Limits
+from online_robust.adapters.service.processes import Peers, Processes
 from online_robust.adapters.service.service import Service
 from online_robust.adapters.service.warming import Warming
 from online_robust.adapters.storage.database import Database
@@ -22,6 +24,37 @@ from online_robust.adapters.storage.errors import StoreError
 from online_robust.release import VERSION
 
 logger = logging.getLogger(__name__)
+
+
+class Server(uvicorn.Server):
+    """From now on SIGTERM and SIGINT only end `run`, so that its caller can finish up."""
+
+    def __init__(self, app: ASGIApp, peers: Peers, keep_alive: int) -> None:
+        config = uvicorn.Config(
+            app,
+            interface="asgi3",
+            lifespan="off",
+            ws="none",
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            proxy_headers=False,
+            timeout_keep_alive=keep_alive,
+            timeout_graceful_shutdown=20,
+        )
+        super().__init__(config)
+        self._peers = peers
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, self.handle_exit)
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await self._peers.listen()
+        await super().startup(sockets)
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().shutdown(sockets)
+        await self._peers.close()
+
 
 # A round gives up the interpreter at each kernel and query. At the default of 5 ms, a campaign that
 # computes in Python would make it wait that long every time.
@@ -42,7 +75,7 @@ class Plan:
     prefix: str
     access_log: bool
     keep_alive: int
-    reading: Reading | None
+    kafka: KafkaSettings | None
     warm_up: bool
 
 
@@ -58,9 +91,9 @@ def _work(plan: Plan, listener: socket.socket, peers: Peers) -> None:
     with ExitStack() as stopping:
         database = Database(plan.state, plan.database_timeout, peers.folder)
         stopping.enter_context(closing(database))
-        service = Service(database, plan.limits, publishes=plan.reading is not None)
-        worker = None if plan.reading is None else KafkaWorker(service, plan.reading)
-        checks: dict[str, Check] = {} if worker is None else {"kafka": worker.trouble}
+        service = Service(database, plan.limits, publishes=plan.kafka is not None)
+        worker = None if plan.kafka is None else KafkaWorker(service, plan.kafka)
+        checks: dict[str, Check] = {} if worker is None else {"kafka": worker.problem}
         app = make_app(
             service, plan.token, checks, peers, prefix=plan.prefix, access_log=plan.access_log
         )
@@ -68,7 +101,7 @@ def _work(plan: Plan, listener: socket.socket, peers: Peers) -> None:
         if plan.warm_up:
             warming = Warming()
             warming.start()
-            checks["kernels"] = warming.trouble
+            checks["kernels"] = warming.problem
         gc.freeze()
         gc.set_threshold(*_COLLECTION_THRESHOLDS)
         stopping.callback(_snapshot, service, peers)

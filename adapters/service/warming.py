@@ -68,7 +68,7 @@ class Warming:
         threading.Thread(target=self._run, name="warm-up", daemon=True).start()
         self._noticed.wait()
 
-    def trouble(self) -> str | None:
+    def problem(self) -> str | None:
         return None if self._done.is_set() else "compiling"
 
     def _run(self) -> None:

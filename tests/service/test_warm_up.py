@@ -44,7 +44,7 @@ def test_while_it_compiles_it_is_alive_and_says_that_it_is_not_ready(tmp_path, m
     monkeypatch.setattr(warming, "warm_up_policies", compiling)
     caplog.set_level("INFO", warming.logger.name)
     with closing(Database(str(tmp_path / "state.db"))) as database:
-        app = make_app(Service(database, Limits(1, 1, 1, 1)), None, {"kernels": own.trouble})
+        app = make_app(Service(database, Limits(1, 1, 1, 1)), None, {"kernels": own.problem})
         own.start()
         health, readiness = anyio.run(ask, "/healthz"), anyio.run(ask, "/readyz")
         finished.set()

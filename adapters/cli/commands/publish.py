@@ -39,8 +39,7 @@ def publish(
     """Send a log's rounds to a Kafka topic, for `serve` or `replay` to read."""
     require_extra("service", "kafka")
     from online_robust.adapters.service.kafka.broker import Broker
-    from online_robust.adapters.service.kafka.publish import publish_log
-    from online_robust.adapters.service.kafka.sender import Sender
+    from online_robust.adapters.service.kafka.publishing import Sender, publish_log
     from online_robust.adapters.service.limits import check_campaign_name
 
     check_topic(topic)

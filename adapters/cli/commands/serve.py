@@ -1,9 +1,10 @@
-"""`online-robust serve`."""
+"""`online-robust serve` and `warm-up`."""
 
 import os
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from time import monotonic
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
@@ -168,8 +169,7 @@ def serve(
     Every option can come from the environment: --max-body is ONLINE_ROBUST_MAX_BODY.
     """
     require_extra("service", *_MODULES)
-    from online_robust.adapters.service.http.listening import bind, url_of
-    from online_robust.adapters.service.http.paths import checked_prefix
+    from online_robust.adapters.service.http.addresses import bind, checked_prefix, url_of
     from online_robust.adapters.service.logs import logging_as_json
     from online_robust.adapters.storage.database import Database
 
@@ -184,17 +184,17 @@ def serve(
             url = url_of(listener)
         # These take seconds to import, so mistakes above are reported first.
         from online_robust.adapters.service import serving
-        from online_robust.adapters.service.kafka.worker import Reading
+        from online_robust.adapters.service.kafka.worker import KafkaSettings
 
         waits = kafka_options.max_waiting, kafka_options.stall_timeout
         skip_lost = kafka_options.skip_lost_messages
-        reading = None if broker is None else Reading(broker, topics, skip_lost, *waits)
+        kafka = None if broker is None else KafkaSettings(broker, topics, skip_lost, *waits)
         if json:
             print_json({"url": url, "state": database.name})
         else:
             print(f"Dashboard: {url}/   API: {url}/docs", flush=True)
         plan = serving.Plan(
-            state, database_timeout, limits, token, prefix, access_log, keep_alive, reading, warm_up
+            state, database_timeout, limits, token, prefix, access_log, keep_alive, kafka, warm_up
         )
         serving.run(plan, listener, workers)
 
@@ -207,3 +207,23 @@ def _token(path: Path | None) -> str | None:
     if token is not None and not (token and token.isascii() and token.isprintable()):
         raise InputError("the token must be one line of printable ASCII")
     return token
+
+
+@app.command("warm-up")
+def warm_up(*, json: JsonFlag = False) -> None:
+    """Compile the kernels that campaigns use, so that `serve` is ready at once."""
+    from online_robust.adapters.cli.output import compile_notice
+    from online_robust.adapters.service.warming import warm_up_policies, warm_up_the_rest
+    from online_robust.compiling.events import on_compile
+
+    began, compiled = monotonic(), []
+    with compile_notice(), on_compile(lambda: compiled.append(True)):
+        warm_up_policies()
+        warm_up_the_rest()
+    seconds = round(monotonic() - began, 1)
+    if json:
+        print_json({"compiled": len(compiled), "seconds": seconds})
+    elif compiled:
+        print(f"Compiled {len(compiled):,} kernels in {seconds:g} s.")
+    else:
+        print("The kernels were compiled already.")

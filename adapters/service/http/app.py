@@ -6,14 +6,11 @@ from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
 from online_robust.adapters.service.http import campaigns, experiments, openapi, pages
-from online_robust.adapters.service.http.access_log import AccessLog
 from online_robust.adapters.service.http.answers import RefusedError
 from online_robust.adapters.service.http.gateway import Gateway
-from online_robust.adapters.service.http.guards import Guards
-from online_robust.adapters.service.http.paths import Paths
-from online_robust.adapters.service.http.peers import Peers
+from online_robust.adapters.service.http.middleware import AccessLog, Guards, Paths
 from online_robust.adapters.service.http.probes import Check, probes
-from online_robust.adapters.service.http.shortcut import Shortcut
+from online_robust.adapters.service.processes import Peers
 from online_robust.adapters.service.service import Service
 from online_robust.release import VERSION
 
@@ -47,7 +44,6 @@ def make_app(
         pages.router,
     ):
         app.include_router(router)
-    app.add_middleware(Shortcut)
     app.add_middleware(Guards, token=token, counters=service.counters)
     app.add_middleware(Paths, prefix=prefix)
     if access_log:

@@ -14,9 +14,9 @@ from fastapi import Request
 
 from online_robust.adapters.service.errors import error_for
 from online_robust.adapters.service.http.answers import RefusedError, as_refusal
-from online_robust.adapters.service.http.peers import AbsentError, Peers
 from online_robust.adapters.service.intake import Accepted
 from online_robust.adapters.service.lookup import Lookup
+from online_robust.adapters.service.processes import AbsentError, Peers
 from online_robust.adapters.service.requests import Event, Kind
 from online_robust.adapters.service.service import Service
 

@@ -7,8 +7,8 @@ import msgspec
 from fastapi import FastAPI, Request, Response
 
 from online_robust.adapters.service import requests
+from online_robust.adapters.service.http.addresses import is_prefix
 from online_robust.adapters.service.http.answers import STATUSES, answer
-from online_robust.adapters.service.http.paths import is_prefix
 from online_robust.adapters.service.http.schemas import JSON_ANSWERS, OTHER_ANSWERS
 
 _ITEMS = ["a", "b", "c"]

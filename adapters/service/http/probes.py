@@ -8,9 +8,8 @@ from fastapi import APIRouter, Response
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from online_robust.adapters.service.http.answers import answer
-from online_robust.adapters.service.http.peers import Peers
-from online_robust.adapters.service.metrics.campaigns import exposition
-from online_robust.adapters.service.metrics.merging import merged
+from online_robust.adapters.service.metrics import exposition, merged
+from online_robust.adapters.service.processes import Peers
 from online_robust.adapters.service.service import Service
 from online_robust.adapters.storage.errors import StoreError
 
@@ -23,7 +22,7 @@ _PING_SECONDS = 2
 def probes(service: Service, checks: dict[str, Check], peers: Peers) -> APIRouter:
     router, threads = APIRouter(tags=["operations"]), anyio.CapacityLimiter(4)
 
-    async def database_trouble() -> str | None:
+    async def database_problem() -> str | None:
         # This answer needs no token, so the details, which name hosts, are left to the log.
         try:
             with anyio.fail_after(_PING_SECONDS):
@@ -34,17 +33,17 @@ def probes(service: Service, checks: dict[str, Check], peers: Peers) -> APIRoute
             return "unavailable"
         return None
 
-    async def own_troubles() -> dict[str, str | None]:
+    async def own_problems() -> dict[str, str | None]:
         return {name: check() for name, check in checks.items()}
 
     async def own_metrics() -> bytes:
         # Each scrape of a silent database would otherwise time out, and show nothing.
-        if await database_trouble():
+        if await database_problem():
             service.counters.up.labels("database").set(0)
             return generate_latest(service.counters.registry)
         return await to_thread.run_sync(exposition, service.counters, service.database)
 
-    peers.handlers |= {"troubles": own_troubles, "metrics": own_metrics}
+    peers.handlers |= {"problems": own_problems, "metrics": own_metrics}
 
     @router.get("/healthz")
     async def health() -> Response:
@@ -54,16 +53,16 @@ def probes(service: Service, checks: dict[str, Check], peers: Peers) -> APIRoute
     @router.get("/readyz", responses={503: {"description": "not ready"}})
     async def readiness() -> Response:
         """200 when the kernels are compiled, the database answers and nothing on Kafka is stuck."""
-        troubles = {"database": await database_trouble()}
-        for index, found in enumerate(await peers.ask_all("troubles")):
+        problems = {"database": await database_problem()}
+        for index, found in enumerate(await peers.ask_all("problems")):
             silent = {"workers": f"worker {index} does not answer"}
-            for name, trouble in (silent if found is None else found).items():
-                both = dict.fromkeys(filter(None, (troubles.get(name), trouble)))
-                troubles[name] = "; ".join(both)
-        if not troubles.get("kernels"):
-            troubles.pop("kernels", None)
-        states = {name: trouble or "ok" for name, trouble in troubles.items()}
-        return answer(states, 503 if any(troubles.values()) else 200)
+            for name, problem in (silent if found is None else found).items():
+                both = dict.fromkeys(filter(None, (problems.get(name), problem)))
+                problems[name] = "; ".join(both)
+        if not problems.get("kernels"):
+            problems.pop("kernels", None)
+        states = {name: problem or "ok" for name, problem in problems.items()}
+        return answer(states, 503 if any(problems.values()) else 200)
 
     @router.get("/metrics", response_class=Response)
     async def metrics() -> Response:

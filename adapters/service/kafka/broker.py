@@ -10,7 +10,7 @@ from typing import Any, Self
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
 from kafka.admin import ConfigResource, MemberToRemove
 
-from online_robust.adapters.service.kafka.unpacking import guard_unpacking
+from online_robust.adapters.service.kafka.client_internals import guard_unpacking
 from online_robust.errors import InputError
 from online_robust.validation import located, one_of
 
@@ -128,7 +128,7 @@ def _setting(admin: Any, topic: str, name: str) -> str | None:
         )
         return str(described["topic"][topic][name]["value"])
     except (errors.BrokerResponseError, KeyError):
-        # Reading a topic's settings needs a right of its own.
+        # KafkaSettings a topic's settings needs a right of its own.
         return None
 
 

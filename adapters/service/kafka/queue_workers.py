@@ -14,9 +14,9 @@ from sqlalchemy import Connection
 from online_robust.adapters.service.batch import MOST_EVENTS
 from online_robust.adapters.service.errors import DamagedError, EarlyError, reason_for
 from online_robust.adapters.service.kafka import dead_letters
-from online_robust.adapters.service.kafka.backlog import NO_CAMPAIGN, Backlog
+from online_robust.adapters.service.kafka.client_internals import has_bad_header
 from online_robust.adapters.service.kafka.early_rounds import EarlyRounds, Refused
-from online_robust.adapters.service.kafka.unpacking import has_bad_header
+from online_robust.adapters.service.kafka.partitions import NO_CAMPAIGN, Backlog
 from online_robust.adapters.service.requests import Event
 from online_robust.adapters.service.service import Result, Service
 from online_robust.adapters.storage import offsets, outbox

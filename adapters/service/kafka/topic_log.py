@@ -16,8 +16,8 @@ from kafka import TopicPartition
 from online_robust.adapters.readers.log import Log
 from online_robust.adapters.service.decoding import decode_body, round_digest
 from online_robust.adapters.service.kafka.broker import Broker
+from online_robust.adapters.service.kafka.client_internals import Unreadable, has_bad_header
 from online_robust.adapters.service.kafka.topics import check_topic
-from online_robust.adapters.service.kafka.unpacking import Unreadable, has_bad_header
 from online_robust.adapters.service.requests import Revealed
 from online_robust.errors import InputError
 from online_robust.items import Items

@@ -1,22 +1,74 @@
-"""Who may ask: the holder of the token, or without one, this machine and this origin alone."""
+"""What every request passes through: the access log, its path, and the guards that admit it."""
 
 import hmac
 import logging
 import re
 from time import perf_counter
-from urllib.parse import unquote_to_bytes
+from urllib.parse import quote, unquote_to_bytes
 
 from starlette.datastructures import Headers
 from starlette.requests import ClientDisconnect
+from starlette.responses import RedirectResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from online_robust.adapters.service.http.access_log import about
+from online_robust.adapters.service.http.addresses import is_loopback
 from online_robust.adapters.service.http.answers import STATUSES, RefusedError, as_refusal, refusal
-from online_robust.adapters.service.http.listening import is_loopback
 from online_robust.adapters.service.http.pages import dashboard
-from online_robust.adapters.service.metrics.counters import Counters
+from online_robust.adapters.service.metrics import Counters
 
 logger = logging.getLogger(__name__)
+
+
+class AccessLog:
+    """Middleware. It logs no header and no query, which is where a secret could be."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+        # It was asked for, whatever the level of the rest.
+        logger.setLevel(logging.INFO)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        began, status = perf_counter(), None
+
+        async def send_noted(message: Message) -> None:
+            nonlocal status
+            status = message.get("status", status)
+            await send(message)
+
+        try:
+            await self._app(scope, receive, send_noted)
+        finally:
+            seconds = round(perf_counter() - began, 4)
+            logger.info("request", extra=_about(scope) | {"status": status, "seconds": seconds})
+
+
+def _about(scope: Scope) -> dict[str, object]:
+    client = scope.get("client") or [None]
+    return {"method": scope["method"], "path": scope["path"][:500], "client": client[0]}
+
+
+class Paths:
+    """Middleware that drops `prefix`, if the proxy has not, and any trailing slash.
+
+    HEAD is answered as GET, whose body the server then leaves out. The only redirects are relative,
+    so they keep the scheme, host and prefix that the client used.
+    """
+
+    def __init__(self, app: ASGIApp, prefix: str) -> None:
+        self._app, self._prefix = app, prefix
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        path: str = scope["path"]
+        if self._prefix and f"{path}/".startswith(f"{self._prefix}/"):
+            path = path.removeprefix(self._prefix)
+        # Pages load their files by relative addresses, so each has one true path.
+        moved = {"": f"./{quote(self._prefix.rpartition('/')[2])}/", "/docs/": "../docs"}.get(path)
+        if moved is not None:
+            await RedirectResponse(moved)(scope, receive, send)
+            return
+        method = "GET" if scope["method"] == "HEAD" else scope["method"]
+        await self._app({**scope, "path": path.rstrip("/") or "/", "method": method}, receive, send)
+
 
 # These hold nothing of any campaign, and are fetched by clients that can't send a token.
 _OPEN = re.compile(r"/(healthz|readyz|docs|openapi\.json|(static|swagger)/[\w.-]+)")
@@ -72,7 +124,7 @@ class Guards:
 
     def _note(self, scope: Scope, refused: RefusedError) -> None:
         reason, status = refused.reason, STATUSES[refused.reason]
-        details = about(scope) | {"status": status, "reason": reason, "error": str(refused)}
+        details = _about(scope) | {"status": status, "reason": reason, "error": str(refused)}
         if status < 500:
             self._counters.count_reject("http", reason)
             logger.warning("request refused", extra=details)

@@ -1,23 +1,105 @@
-"""Publishes one topic's messages from the outbox. A key that is refused holds up no other."""
+"""Sends messages: a log's rounds for `publish`, and the service's outbox."""
 
 import logging
 import threading
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
+from contextlib import closing, suppress
 from time import monotonic
 from typing import Any, NamedTuple
 
+import msgspec
 from kafka import errors
 from kafka.future import Future
 
+from online_robust.adapters.readers.base import Log
 from online_robust.adapters.service.kafka import dead_letters
 from online_robust.adapters.service.kafka.broker import Broker
-from online_robust.adapters.service.kafka.sender import TOO_LARGE, Sender
-from online_robust.adapters.service.kafka.troubles import Trouble, Troubles
+from online_robust.adapters.service.kafka.client_internals import close_at_once
+from online_robust.adapters.service.kafka.stalls import Stall, Stalls
 from online_robust.adapters.storage import outbox
 from online_robust.adapters.storage.database import Database
 from online_robust.adapters.storage.outbox import Message, Row, Topic
+from online_robust.errors import TooLargeError
+from online_robust.items import Items
+from online_robust.progress import Progress
+from online_robust.rounds.round import Round
+from online_robust.rounds.round_json import round_as_events, round_to_json
+from online_robust.validation import located
 
 logger = logging.getLogger(__name__)
+
+_WINDOW = 2000
+TOO_LARGE = (errors.MessageSizeTooLargeError, errors.RecordListTooLargeError)
+
+
+class Sender:
+    """After any error, close it: what was sent since `flush` is in doubt."""
+
+    def __init__(self, broker: Broker, topics: Sequence[str], **settings: Any) -> None:
+        self._limit = broker.prepare(topics)
+        self._safe_size = min(self._limit // 2, 256 << 10)
+        self._producer = broker.producer(batch_size=self._safe_size, **settings)
+        self._pending: list[Any] = []
+
+    def send(self, topic: str, key: bytes, value: bytes) -> None:
+        if alone := len(value) + len(key) > self._safe_size:
+            self.flush()
+        try:
+            self._pending.append(self._producer.send(topic, value, key))
+            if alone or len(self._pending) >= _WINDOW:
+                self.flush()
+        except TOO_LARGE:
+            if not alone:
+                raise
+            raise self.too_large(topic, value) from None
+
+    def begin(self, topic: str, key: bytes | None, value: bytes, headers: Mapping[str, str]) -> Any:
+        """For a caller that follows each message itself: gives its future."""
+        listed = [(name, text.encode(errors="replace")) for name, text in headers.items()]
+        try:
+            return self._producer.send(topic, value, key, listed)
+        except TOO_LARGE as error:
+            return Future().failure(error)
+
+    def too_large(self, topic: str, value: bytes) -> TooLargeError:
+        limit = min(self._limit, self._producer.config["max_request_size"])
+        return TooLargeError(
+            f"a message of {len(value):,} bytes before compression is over the limit of"
+            f" {limit:,} for {topic}; raise max.message.bytes on the topic"
+        )
+
+    def flush(self, seconds: float = 15) -> None:
+        """Returns once the broker has everything."""
+        pending, self._pending = self._pending, []
+        self._producer.flush(seconds)
+        for future in pending:
+            if not future.succeeded():
+                future.get(seconds)
+
+    def close(self) -> None:
+        close_at_once(self._producer)
+
+
+def publish_log(
+    log: Log, sender: Sender, topic: str, campaign: str, first_round: int, progress: Progress
+) -> None:
+    """Rounds are numbered from `first_round`, whatever the log calls them."""
+    with closing(sender):
+        for number, revealed in enumerate(log, first_round):
+            message = _as_json(revealed, log.items) | {"round": number}
+            with located(f"round {number} and those after it were not published"):
+                sender.send(topic, campaign.encode(), msgspec.json.encode(message))
+            progress("publishing", number - first_round + 1, len(log))
+        sender.flush()
+
+
+def _as_json(revealed: Round, items: Items) -> dict[str, Any]:
+    """Events keep the targets' names and the groups' sizes, which played feedback needs."""
+    named = revealed.audience is not None and revealed.audience.names is not None
+    # A scale below what the rows reach can't be a group's size.
+    fits = revealed.unblended is None and revealed.totals.max(initial=0) <= 1 + 1e-9
+    return (round_as_events if named and fits else round_to_json)(revealed, items)
+
 
 _ADVICE = {
     errors.TopicAuthorizationFailedError: "; the worker needs the right to write it",
@@ -40,11 +122,11 @@ class Publisher:
         broker: Broker,
         kind: Topic,
         name: str,
-        troubles: Troubles,
+        stalls: Stalls,
         wake: threading.Event,
     ) -> None:
         self._database, self._broker, self._kind, self._name = database, broker, kind, name
-        self._troubles, self._wake, self._stopping = troubles, wake, threading.Event()
+        self._stalls, self._wake, self._stopping = stalls, wake, threading.Event()
         self._sender: Sender | None = None
         self._sent: dict[int, list[_Sent]] = {}
         """By queue, what the broker has not answered for, or the database has not forgotten."""
@@ -68,10 +150,10 @@ class Publisher:
             except Exception as error:
                 logger.error("publishing failed", extra={"topic": self._name, "error": repr(error)})
                 self._report(error)
-                self._stopping.wait(self._troubles.tick)
+                self._stopping.wait(self._stalls.tick)
             # Waking without a commit picks up what a dead worker left behind.
             if not self._stopping.is_set():
-                self._wake.wait(self._troubles.tick)
+                self._wake.wait(self._stalls.tick)
         if self._sender is not None:
             self._sender.close()
 
@@ -122,14 +204,14 @@ class Publisher:
             self._sent.setdefault(row.queue, []).append(_Sent(row, own, monotonic()))
             futures += own
         # What takes longer, such as a partition with no leader, is looked at in later steps.
-        deadline = monotonic() + min(self._troubles.tick, 0.5)
+        deadline = monotonic() + min(self._stalls.tick, 0.5)
         for future in futures:
             if not future.is_done and (left := deadline - monotonic()) > 0:
                 with suppress(errors.KafkaError):
                     future.get(left)
 
     def _is_over(self, sent: list[_Sent]) -> bool:
-        overdue = monotonic() - sent[0].at > max(2 * self._troubles.patience, 30)
+        overdue = monotonic() - sent[0].at > max(2 * self._stalls.patience, 30)
         return overdue or all(future.is_done for each in sent for future in each.futures)
 
     def _outcome(self, sent: list[_Sent]) -> tuple[list[Row], list[Message], Exception | None]:
@@ -153,7 +235,7 @@ class Publisher:
     def _fail(self, queue: int, error: Exception) -> None:
         if monotonic() >= self._retry_at:
             logger.error("publishing failed", extra={"topic": self._name, "error": repr(error)})
-        self._failed[queue], self._retry_at = error, monotonic() + self._troubles.tick
+        self._failed[queue], self._retry_at = error, monotonic() + self._stalls.tick
 
     def _reconnect(self) -> None:
         """An idempotent producer may take any refusal as fatal."""
@@ -169,8 +251,8 @@ class Publisher:
         )
         if error := error or next(iter(self._failed.values()), None):
             advice = _ADVICE.get(type(error), "")
-            found[subject] = Trouble(f"can't be published to ({type(error).__name__}){advice}")
-        elif waited > self._troubles.patience:
-            found[subject] = Trouble("some messages are not acknowledged; a leader may be missing")
-        self._troubles.report(self._kind, found)
-        self._troubles.expect(subject, "publishing waits for the broker or the database")
+            found[subject] = Stall(f"can't be published to ({type(error).__name__}){advice}")
+        elif waited > self._stalls.patience:
+            found[subject] = Stall("some messages are not acknowledged; a leader may be missing")
+        self._stalls.report(self._kind, found)
+        self._stalls.expect(subject, "publishing waits for the broker or the database")

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from time import monotonic
 from typing import NamedTuple
 
-from online_robust.adapters.service.metrics.counters import Counters
+from online_robust.adapters.service.metrics import Counters
 
 logger = logging.getLogger(__name__)
 
 
-class Trouble(NamedTuple):
+class Stall(NamedTuple):
     """`text` is shown without a token, so it names no host and no campaign.
 
     It counts only once it has lasted `grace` seconds.
@@ -21,19 +21,19 @@ class Trouble(NamedTuple):
     grace: float = 0.0
 
 
-class Troubles:
+class Stalls:
     """`patience` is how long a part may show no progress and no error, in seconds."""
 
     def __init__(self, counters: Counters, patience: float) -> None:
         self._counters, self.patience = counters, patience
         self.tick = min(1.0, patience / 5)
         """Seconds between two looks at anything that is watched."""
-        self._reported: dict[str, dict[str, tuple[Trouble, float]]] = {}
+        self._reported: dict[str, dict[str, tuple[Stall, float]]] = {}
         self._shown: dict[str, str] = {}
         self._lock = threading.Lock()
 
-    def report(self, source: str, found: Mapping[str, Trouble]) -> None:
-        """All that `source` has trouble with now, by subject, such as "partition 3"."""
+    def report(self, source: str, found: Mapping[str, Stall]) -> None:
+        """All that `source` is stalled on now, by subject, such as "partition 3"."""
         with self._lock:
             before, now = self._reported.get(source, {}), monotonic()
             self._reported[source] = {
@@ -42,19 +42,19 @@ class Troubles:
             }
 
     def expect(self, subject: str, text: str) -> None:
-        """For a loop that may block: this is a trouble unless it is called again in time."""
+        """For a loop that may block: this is a stall unless it is called again in time."""
         with self._lock:
-            trouble = Trouble(text, self.patience)
-            self._reported[f"loop of {subject}"] = {subject: (trouble, monotonic())}
+            stall = Stall(text, self.patience)
+            self._reported[f"loop of {subject}"] = {subject: (stall, monotonic())}
 
     def review(self) -> str | None:
         """What is wrong now, if anything. Changes since the last review are logged."""
         with self._lock:
             now, shown = monotonic(), dict[str, str]()
             for found in self._reported.values():
-                for subject, (trouble, since) in found.items():
-                    if now - since >= trouble.grace:
-                        shown.setdefault(subject, trouble.text)
+                for subject, (stall, since) in found.items():
+                    if now - since >= stall.grace:
+                        shown.setdefault(subject, stall.text)
             for subject, text in shown.items():
                 if self._shown.get(subject) != text:
                     logger.warning("no progress", extra={"on": subject, "error": text})

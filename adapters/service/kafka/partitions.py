@@ -1,19 +1,117 @@
-"""One partition that this worker holds: where it is read from, and why it halts."""
+"""A partition that this worker holds: its fetched messages, its position, and why it halts."""
 
 import logging
+import threading
+import zlib
+from collections import deque
+from collections.abc import Iterable
+from itertools import islice
 from time import monotonic
 from typing import Any
 
 from online_robust.adapters.service.kafka import dead_letters
-from online_robust.adapters.service.kafka.backlog import Backlog, mark_of
-from online_robust.adapters.service.kafka.survey import Survey
-from online_robust.adapters.service.kafka.troubles import Trouble
-from online_robust.adapters.service.kafka.unpacking import Unreadable
+from online_robust.adapters.service.kafka.client_internals import Unreadable
+from online_robust.adapters.service.kafka.stalls import Stall
+from online_robust.adapters.service.kafka.topic_status import TopicStatus
+from online_robust.adapters.service.limits import is_campaign_name
 from online_robust.adapters.service.service import Service
 from online_robust.adapters.storage import offsets, outbox
-from online_robust.adapters.storage.offsets import OUT_OF_RANGE, Checkpoint, Origin
+from online_robust.adapters.storage.offsets import OUT_OF_RANGE, Checkpoint, Claimed, Mark, Origin
 
 logger = logging.getLogger(__name__)
+
+NO_CAMPAIGN = ""
+"""The queue of messages whose key can't be a campaign's name."""
+_MOST_BYTES = 16 << 20
+_RECORD_OVERHEAD = 400
+
+
+class Backlog:
+    """The partition's position is its oldest message that is not done, in any queue."""
+
+    def __init__(self, claimed: Claimed) -> None:
+        self.claim, self._ahead = claimed.claim, claimed.ahead
+        self.fetched = self.stored = claimed.position
+        self.open = True
+        """False once the partition is no longer this worker's."""
+        self.waiting = 0
+        self._bytes = 0
+        self._queues: dict[str, deque[Any]] = {}
+        self._failures: dict[str, tuple[int, str]] = {}
+        self._lock = threading.Lock()
+
+    @property
+    def is_full(self) -> bool:
+        return self._bytes > _MOST_BYTES
+
+    def add(self, records: Iterable[Any]) -> list[str]:
+        """Gives the queues that this opened: each needs someone to work it until it is empty."""
+        opened = []
+        with self._lock:
+            for record in records:
+                name, seen = _queue_of(record.key), record.offset < self.fetched
+                self.fetched = max(self.fetched, record.offset + 1)
+                if seen or record.offset < self._ahead.get(name, 0):
+                    continue
+                if name not in self._queues:
+                    self._queues[name] = deque()
+                    opened.append(name)
+                self._queues[name].append(record)
+                self.waiting += 1
+                self._bytes += _size(record)
+        return opened
+
+    def first(self, name: str, count: int) -> list[Any]:
+        with self._lock:
+            return list(islice(self._queues[name], count))
+
+    def checkpoint(self, name: str, count: int) -> Checkpoint:
+        """Where things stand once the first `count` messages of a queue are done."""
+        with self._lock:
+            own = self._queues[name]
+            heads = [queue[0].offset for queue in self._queues.values() if queue is not own]
+            heads.append(own[count].offset if count < len(own) else self.fetched)
+            last = own[count - 1]
+            return Checkpoint(self.claim, min(heads), name, last.offset + 1, mark_of(last))
+
+    def fail(self, name: str, reason: str) -> int:
+        """Note that a queue's first message could not be stored. Gives its offset."""
+        with self._lock:
+            offset: int = self._queues[name][0].offset
+            self._failures[name] = offset, reason
+            return offset
+
+    def failure(self) -> tuple[int, str] | None:
+        """The first offset that could not be stored, and why."""
+        with self._lock:
+            return min(self._failures.values(), default=None)
+
+    def finish(self, name: str, count: int, position: int) -> bool:
+        """Drop messages that are stored, as is `position`. True if their queue has more."""
+        with self._lock:
+            queue = self._queues[name]
+            self._bytes -= sum(_size(queue.popleft()) for _ in range(count))
+            self.waiting -= count
+            self._failures.pop(name, None)
+            self.stored = max(self.stored, position)
+            if not queue:
+                del self._queues[name]
+            return bool(queue)
+
+
+def mark_of(record: Any) -> Mark:
+    digest = zlib.crc32(b"%d %b" % (record.timestamp or 0, record.key or b""))
+    return Mark(record.offset, zlib.crc32(record.value or b"", digest))
+
+
+def _queue_of(key: bytes | None) -> str:
+    name = (key or b"").decode(errors="surrogateescape")
+    return name if is_campaign_name(name) else NO_CAMPAIGN
+
+
+def _size(record: Any) -> int:
+    return len(record.value or b"") + len(record.key or b"") + _RECORD_OVERHEAD
+
 
 _REPLACED = "offset out of range: the topic was recreated or rewritten since it was read"
 _OTHER_CLUSTER = "offset out of range: this is another cluster than the one that was read"
@@ -23,10 +121,10 @@ class PartitionReader:
     """Claims the partition in the database. Any method may raise `LostClaimError`."""
 
     def __init__(
-        self, consumer: Any, partition: Any, service: Service, survey: Survey, skip_lost: bool
+        self, consumer: Any, partition: Any, service: Service, status: TopicStatus, skip_lost: bool
     ) -> None:
         self._consumer, self._partition, self._service = consumer, partition, service
-        self._skip_lost, first = skip_lost, survey.firsts[partition.partition]
+        self._skip_lost, first = skip_lost, status.firsts[partition.partition]
         with service.database.writing() as connection:
             claimed = offsets.claim(connection, partition.topic, partition.partition, first)
         self.backlog, self._origin = Backlog(claimed), claimed.origin
@@ -40,7 +138,7 @@ class PartitionReader:
         self._seek(min(claimed.position, self._mark.offset) if self._mark else claimed.position)
         if self.fault is not None:
             self._log_halt()
-        self.check_origin(survey.origin)
+        self.check_origin(status.origin)
         logger.info("partition claimed", extra=self._place())
 
     @property
@@ -100,15 +198,15 @@ class PartitionReader:
                 offsets.set_origin(connection, self.backlog.claim, merged)
             self._origin = merged
 
-    def settle(self, survey: Survey) -> bool:
+    def settle(self, status: TopicStatus) -> bool:
         """Store what no queue will. False if the partition must now be claimed again."""
-        backlog, first = self.backlog, survey.firsts.get(self._partition.partition)
+        backlog, first = self.backlog, status.firsts.get(self._partition.partition)
         if backlog.waiting:
             return True
         if self.fault is not None and self._skip_lost:
             if self._unreadable:
                 self._skip_one()
-            elif first is not None and survey.began > self._halted_at:
+            elif first is not None and status.began > self._halted_at:
                 self._restart(first)
                 return False
         elif backlog.stored < backlog.fetched:
@@ -118,18 +216,18 @@ class PartitionReader:
             backlog.stored = backlog.fetched
         return True
 
-    def lag(self, survey: Survey) -> int:
-        unread = survey.ends.get(self._partition.partition, 0) - self.backlog.fetched
+    def lag(self, status: TopicStatus) -> int:
+        unread = status.ends.get(self._partition.partition, 0) - self.backlog.fetched
         return max(unread, 0) + self.backlog.waiting
 
-    def trouble(self, survey: Survey, patience: float) -> Trouble | None:
+    def stall(self, status: TopicStatus, patience: float) -> Stall | None:
         if self.fault is not None:
-            return Trouble(self.fault)
+            return Stall(self.fault)
         if failing := self.backlog.failure():
-            return Trouble("offset {} can't be stored ({})".format(*failing))
-        if self.wants_more and self._next < survey.ends.get(self._partition.partition, 0):
+            return Stall("offset {} can't be stored ({})".format(*failing))
+        if self.wants_more and self._next < status.ends.get(self._partition.partition, 0):
             text = f"nothing comes from offset {self._next} on; a transaction may be open"
-            return Trouble(text, patience)
+            return Stall(text, patience)
         return None
 
     def _seek(self, offset: int) -> None:

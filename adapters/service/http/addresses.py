@@ -1,9 +1,12 @@
-"""The socket, which reaches beyond this machine only with a token."""
+"""Where the service listens, which is beyond this machine only with a token, and its prefix."""
 
 import ipaddress
+import re
 import socket
 
 from online_robust.errors import InputError
+
+_PREFIX = re.compile(r"(/[\w~-][\w.~-]*)+", re.ASCII)
 
 
 def is_loopback(host: str) -> bool:
@@ -32,3 +35,14 @@ def bind(host: str, port: int, token: str | None) -> socket.socket:
 def url_of(listener: socket.socket) -> str:
     host, port = listener.getsockname()[:2]
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def is_prefix(text: str) -> bool:
+    return _PREFIX.fullmatch(text) is not None
+
+
+def checked_prefix(text: str) -> str:
+    prefix = f"/{text.strip('/')}".rstrip("/")
+    if prefix and not is_prefix(prefix):
+        raise InputError(f"a path prefix is like /robust or /team/robust; got {text!r}")
+    return prefix

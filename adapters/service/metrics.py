@@ -1,0 +1,201 @@
+"""Prometheus metrics: what a worker counts, and campaigns' figures from the database."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import msgspec
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    GCCollector,
+    Histogram,
+    Metric,
+    ProcessCollector,
+    generate_latest,
+)
+from prometheus_client.parser import text_string_to_metric_families
+
+from online_robust.adapters.storage import campaigns, outbox
+from online_robust.adapters.storage.database import Database
+from online_robust.adapters.storage.errors import StoreError
+from online_robust.release import VERSION
+
+PREFIX = "online_robust"
+_FAILURES = ("damaged", "disk-full", "unavailable", "internal", "replay-mismatch")
+_DEAD_LETTERS = (
+    "invalid",
+    "over-limit",
+    "not-found",
+    "conflict",
+    "expired",
+    "internal",
+    "lost",
+    "damaged",
+)
+_SECONDS = (0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30)
+
+
+class Readings:
+    """A gauge with one label, whose values come and go."""
+
+    def __init__(self, gauge: Gauge) -> None:
+        self._gauge, self._labels = gauge, set[str]()
+
+    def replace(self, readings: Mapping[str, float]) -> None:
+        for label, reading in readings.items():
+            self._gauge.labels(label).set(reading)
+        for label in self._labels - readings.keys():
+            self._gauge.remove(label)
+        self._labels = set(readings)
+
+
+class Counters:
+    def __init__(self) -> None:
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        GCCollector(registry=self.registry)
+        own: dict[str, Any] = {"namespace": PREFIX, "registry": self.registry}
+        timed: dict[str, Any] = own | {"buckets": _SECONDS}
+        self._rounds = Counter("rounds", "Rounds that this worker learned from and stored.", **own)
+        self._round_seconds = Histogram(
+            "round_seconds", "Time to read a round, learn from it and decide again.", **timed
+        )
+        self._commit_seconds = Histogram("commit_seconds", "Time to store a batch.", **timed)
+        self.http_seconds = Histogram(
+            "http_request_seconds", "Time to answer a request.", ["route"], **timed
+        )
+        self._rejects = Counter(
+            "rejects", "Refused requests and dead letters.", ["source", "reason"], **own
+        )
+        self._failures = Counter(
+            "failures", "Requests and batches that failed on the service's side.", ["reason"], **own
+        )
+        # A series that first appears at 1 shows no increase, so an alert would miss it.
+        for reason in _FAILURES:
+            self._failures.labels(reason)
+        for reason in _DEAD_LETTERS:
+            self._rejects.labels("kafka", reason)
+        self.stale_writes = Counter(
+            "stale_writes", "Writes that were refused because another worker was first.", **own
+        )
+        self.lag = Readings(
+            Gauge(
+                "consumer_lag", "Messages not yet stored, per partition held.", ["partition"], **own
+            )
+        )
+        self.early = Readings(
+            Gauge("rounds_waiting", "Rounds that wait for an earlier one.", ["campaign"], **own)
+        )
+        self.stalled = Gauge("stalled", "What this worker is making no progress on.", ["on"], **own)
+        Gauge("build_info", "The release.", ["version"], **own).labels(VERSION).set(1)
+        self.halted = Gauge(
+            "partitions_halted", "Partitions whose next message is lost or unreadable.", **own
+        )
+        self.up = Gauge("dependency_up", "Whether it answered last time.", ["dependency"], **own)
+
+    def count_reject(self, source: str, reason: str) -> None:
+        self._rejects.labels(source, reason).inc()
+
+    def count_failure(self, reason: str) -> None:
+        self._failures.labels(reason).inc()
+
+    def count_commit(self, seconds: float, round_seconds: Sequence[float]) -> None:
+        self._commit_seconds.observe(seconds)
+        self._rounds.inc(len(round_seconds))
+        for each in round_seconds:
+            self._round_seconds.observe(each)
+
+
+LABELLED_CAMPAIGNS = 200
+LABELLED_GROUPS = 20
+
+_FAMILIES = {
+    "campaigns": ("gauge", "Campaigns, labelled here or not."),
+    "outbox_commits": ("gauge", "Commits whose messages are not yet published."),
+    "campaign_rounds": ("counter", "Rounds revealed."),
+    "campaign_reward": ("gauge", "Mean reward of the worst-off group."),
+    "campaign_reach": ("gauge", "Mean number of targets reached in a round."),
+    "campaign_warnings": ("gauge", "Warnings in a campaign's summary."),
+    "campaign_rows_missing": ("gauge", "Whether feedback is full, but only picks have rows."),
+    "regret_ceiling": ("gauge", "Ceiling on mean regret against the best fixed set."),
+    "drifts": ("counter", "Drifts found in any group's reward."),
+    "group_reward": ("gauge", "A group's mean reward, for the worst-off groups."),
+    "group_drifts": ("counter", "Drifts found in a group's reward, for the worst-off groups."),
+    "experiment_decided": ("gauge", "Whether an experiment has a winner."),
+}
+Sample = tuple[str, dict[str, str], float]
+
+
+class _Stored:
+    def __init__(self, database: Database) -> None:
+        with database.reading() as connection:
+            self._summaries = campaigns.summaries(connection)
+            self._waiting = outbox.waiting(connection)
+
+    def collect(self) -> list[Metric]:
+        families = {
+            name: Metric(f"{PREFIX}_{name}", text, kind) for name, (kind, text) in _FAMILIES.items()
+        }
+        for name, labels, value in self._samples():
+            family = families[name]
+            suffix = "_total" if family.type == "counter" else ""
+            family.add_sample(family.name + suffix, labels, value)
+        return list(families.values())
+
+    def _samples(self) -> Iterator[Sample]:
+        yield "campaigns", {}, len(self._summaries)
+        yield "outbox_commits", {}, self._waiting
+        for summary in self._summaries[:LABELLED_CAMPAIGNS]:
+            yield from _samples_of(msgspec.json.decode(summary))
+
+
+def _samples_of(summary: dict[str, Any]) -> Iterator[Sample]:
+    own = {"campaign": summary["name"]}
+    drifts = {group: found["count"] for group, found in summary["drift"].items()}
+    yield "campaign_rounds", own, summary["rounds"]
+    yield "campaign_reward", own, summary["mean_reward"]
+    # Release 1.0 stored none of these, and played feedback has no ceiling.
+    yield "campaign_warnings", own, len(summary.get("warnings", ()))
+    yield "campaign_rows_missing", own, summary.get("rows_missing", False)
+    for name, key in (("campaign_reach", "reach"), ("regret_ceiling", "regret_ceiling")):
+        if summary.get(key) is not None:
+            yield name, own, summary[key]
+    yield "drifts", own, sum(drifts.values())
+    for group in sorted(summary["rewards"], key=summary["rewards"].get)[:LABELLED_GROUPS]:
+        yield "group_reward", own | {"group": group}, summary["rewards"][group]
+        yield "group_drifts", own | {"group": group}, drifts.get(group, 0)
+    if summary["experiment"]:
+        yield "experiment_decided", own, summary["experiment"]["winner"] is not None
+
+
+def exposition(counters: Counters, database: Database) -> bytes:
+    """Without the database there are still the counters, which say that it is down."""
+    try:
+        stored = generate_latest(_Stored(database))
+    except StoreError:
+        stored = b""
+    counters.up.labels("database").set(bool(stored))
+    return generate_latest(counters.registry) + stored
+
+
+class _Families(dict[str, Metric]):
+    def collect(self) -> list[Metric]:
+        return list(self.values())
+
+
+def merged(pages: Sequence[bytes | None], counters: Counters) -> bytes:
+    """What a process counts itself gets the label `worker`. What is stored is given once."""
+    own, families = {metric.name for metric in counters.registry.collect()}, _Families()
+    for worker, page in enumerate(pages):
+        for family in text_string_to_metric_families((page or b"").decode()):
+            if family.name.removesuffix("_created") not in own:
+                families.setdefault(family.name, family)
+                continue
+            empty = Metric(family.name, family.documentation, family.type)
+            for sample in family.samples:
+                labels = sample.labels | {"worker": str(worker)}
+                families.setdefault(family.name, empty).add_sample(
+                    sample.name, labels, sample.value
+                )
+    return generate_latest(families)
