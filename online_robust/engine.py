@@ -1,6 +1,6 @@
 """The one place where a round is scored, learned from and recorded."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from time import perf_counter
 from typing import Self
 
@@ -9,26 +9,35 @@ import numpy as np
 from online_robust.accounting.ceiling import tangents_at
 from online_robust.accounting.figures import Outcome, Standing, StoredLine
 from online_robust.accounting.ledger import Ledger
+from online_robust.accounting.totals import Totals
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.kinds import Budget
 from online_robust.errors import StateError
+from online_robust.items import Items
 from online_robust.online.catalog import restored_policy
 from online_robust.online.explanation import Explanation, explain
 from online_robust.online.policy import Decision, Policy
+from online_robust.player import Player, read_history
 from online_robust.rounds.feedback import as_seen, new_groups, unused_rows
 from online_robust.rounds.latest import Latest
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import Functions, as_round
 from online_robust.rounds.sizes import checked_sizes
-from online_robust.state import State, Storable
-from online_robust.validation import located
+from online_robust.state import State
 
 
-class Engine(Storable):
+class Engine(Player[Decision, Outcome]):
     """A policy with its ledger. Replays, the service, simulations and A/B tests all run one.
 
-    `sizes` says what each group's reach is a share of, in rounds that don't say so themselves.
+    Parameters
+    ----------
+    policy
+        What decides and learns.
+    sizes
+        What each group's reach is a share of, in rounds that don't say so themselves.
 
+    Examples
+    --------
     >>> from online_robust import Modular, RandomSet
     >>> engine = Engine(RandomSet(["a", "b"], budget=2))
     >>> engine.select().items
@@ -50,6 +59,22 @@ class Engine(Storable):
             f"<Engine: policy {policy.name}, {policy.feedback} feedback, {len(policy.items):,}"
             f" items, {policy.rounds:,} rounds played>"
         )
+
+    @property
+    def items(self) -> Items:
+        return self.policy.items
+
+    @property
+    def feedback(self) -> str:
+        return self.policy.feedback
+
+    @property
+    def rounds(self) -> int:
+        return self.policy.rounds
+
+    @property
+    def totals(self) -> Totals:
+        return self.ledger.totals
 
     def select(self) -> Decision:
         """This round's decision: the same one until `update` or `redraw` is called."""
@@ -118,6 +143,7 @@ class Engine(Storable):
         if floors is None and not len(seen.support):
             floors = values
         self.ledger.caveats.note(revealed, seen, played, policy)
+        self.ledger.caveats.note_log(revealed, played, decision.indices, policy)
         outcome = self._outcome(decision, revealed, seen, played, values, floors, seconds)
         differs = stored is not None and not stored.agrees_with(outcome.rewards)
         if stored is not None:
@@ -210,12 +236,3 @@ class Engine(Storable):
         if "latest" in state:
             engine.latest.restore(state["latest"], engine.policy.items)
         return engine
-
-
-def read_history(history: Iterable[Functions], read: Callable[[Functions], Round]) -> list[Round]:
-    """All its rounds, or an error that says which can't be read."""
-    past = []
-    for at, functions in enumerate(history, 1):
-        with located(f"round {at} of the history"):
-            past.append(read(functions))
-    return past

@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
 
+from online_robust.accounting.caveats import Caveats
 from online_robust.adapters.readers.log import Log
 from online_robust.errors import InputError
 from online_robust.experiments.experiment import Experiment
 from online_robust.progress import Progress
 from online_robust.rounds.round import Round
-from online_robust.simulations.replay.completeness import Completeness, as_logged, partial_history
+from online_robust.simulations.replay.completeness import as_logged, partial_history
 from online_robust.validation import located
 
 if TYPE_CHECKING:
@@ -36,8 +37,8 @@ def play_log(
     With past picks among the arms, only the rounds that they span are tested.
     """
     span, rounds = _span(range(first, len(log)), past_picks), islice(log, first, None)
-    for picks in past_picks:
-        picks.start_at(span.start)
+    for past in past_picks:
+        past.start_at(span.start)
     if history:
         progress("Learning from the history", 0, None)
         experiment.learn(history)
@@ -45,11 +46,12 @@ def play_log(
     learns = before > 0 and experiment.feedback == "full"
     if learns:
         experiment.learn(islice(rounds, before))
-    completeness = Completeness()
+    completeness = Caveats()
     for revealed in islice(rounds, 0 if learns else before, None):
         with located(f"{log.name}, round {revealed.label}"):
             trial = experiment.update(_complete(revealed, experiment.feedback), atomic=False)
-        completeness.note(revealed, trial.outcome, experiment.arms[trial.assignment.arm].policy)
+        picks = trial.outcome.decision.indices
+        completeness.note_log(revealed, picks, picks, experiment.arms[trial.assignment.arm].policy)
         progress("Testing", experiment.rounds, len(span))
         for record in records:
             record(trial.to_json())
@@ -67,7 +69,9 @@ def play_log(
     for warning in partial_history(history):
         experiment.warn(warning)
     # Whatever the feedback, the arms are scored as if the log had every item's rows.
-    for warning in chain(completeness.warnings("full"), *(each.warnings() for each in past_picks)):
+    for warning in chain(
+        completeness.log_warnings("full"), *(each.warnings() for each in past_picks)
+    ):
         experiment.warn(warning)
 
 

@@ -68,7 +68,7 @@ def run_replay(job: Job, *, baselines: bool | None) -> Played:
     comparisons = Comparisons(job, policy, history, rounds)
     with comparisons.meanwhile(baselines=wanted) as crowded:
         _play(job, replay, coming, rounds, saved, crowded=crowded)
-        known = not replay.completeness.rules_out_hindsight(policy.feedback)
+        known = not replay.engine.ledger.caveats.rules_out_hindsight(policy.feedback)
         rivals = comparisons.baselines() if known and wanted else []
         found = comparisons.hindsight() if known else None
     benchmarks, hindsight = _benchmarked(job, replay, rounds, fresh, found)
@@ -83,7 +83,7 @@ def run_replay(job: Job, *, baselines: bool | None) -> Played:
         upcoming=replay.engine.select(),
         seconds_per_round=replay.seconds_per_round(rounds, fresh),
         leads=replay.leads,
-        complete=not replay.completeness.doubted,
+        complete=not replay.engine.ledger.caveats.log_doubted,
         traits=replay.traits,
         warnings=[each for each in warnings if not any(told.endswith(each) for told in read)],
         resumed_after=resumed_after,
@@ -144,7 +144,7 @@ def _play(
                 replay.note_ceiling()
             for take in takers:
                 take(outcome.to_json())
-        if not replay.engine.ledger.scored:
+        if not replay.engine.totals.scored:
             raise InputError(
                 f"{job.timeline.log.name}: there is nothing to earn, since every round is empty"
             )

@@ -87,7 +87,7 @@ def _amount(mean: float | None) -> Amount | None:
 
 
 def _groups(summary: Summary, replay: Replay) -> Section:
-    rewards, present = summary.standing.rewards, replay.engine.ledger.group_rewards
+    rewards, present = summary.standing.rewards, replay.engine.totals.groups
     names = sorted(rewards, key=rewards.__getitem__)
     rows = [
         (name, _score(summary, rewards[name]), int(present[name][0]))
@@ -105,7 +105,9 @@ def _items(summary: Summary, replay: Replay) -> Section:
     most = np.argsort(-ledger.picks, kind="stable")[:_MOST_ITEMS]
     most = most[ledger.picks[most] > 0]
     shares = dict(
-        zip(summary.policy.items.named(most), ledger.picks[most] / ledger.scored, strict=True)
+        zip(
+            summary.policy.items.named(most), ledger.picks[most] / ledger.totals.scored, strict=True
+        )
     )
     used = int(np.count_nonzero(ledger.picks))
     blocks: list[Block] = [f"The policy picked {counted(used, 'different item')}."]

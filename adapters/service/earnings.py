@@ -21,9 +21,9 @@ class Earnings:
 
     @classmethod
     def of(cls, ledger: Ledger) -> Self:
-        groups = {group: sums[:2] for group, sums in ledger.group_rewards.items()}
-        picks = int(ledger.picks.sum())
-        return cls(ledger.scored, ledger.reward, picks, groups, ledger.reach, ledger.reach_rounds)
+        own = ledger.totals
+        groups = {group: list(sums) for group, sums in own.groups.items()}
+        return cls(own.scored, own.reward, own.size, groups, own.reach, own.reach_rounds)
 
     def add(self, outcome: Outcome) -> None:
         if outcome.reward is None:

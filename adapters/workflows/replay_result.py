@@ -73,7 +73,7 @@ class ReplayResult(Reported):
     @cached_property
     def groups(self) -> Any:
         """A frame with a row for each group, the worst off first."""
-        rewards, present = self._played.summary.standing.rewards, self.engine.ledger.group_rewards
+        rewards, present = self._played.summary.standing.rewards, self.engine.totals.groups
         names = sorted(rewards, key=rewards.__getitem__)
         rows = [(name, rewards[name], int(present[name][0])) for name in names]
         return frame(["group", "mean_reward", "rounds"], rows, self._library)

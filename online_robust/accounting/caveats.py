@@ -8,14 +8,22 @@ from online_robust.arrays import IntArray
 from online_robust.notices import some_of
 from online_robust.online.policy import Policy
 from online_robust.rounds.round import Round
+from online_robust.state import State
 
 # One such round can be chance.
 _TELLING_ROUNDS = 2
 _SILENT_ROUNDS = 3
+_STORED = (
+    *("narrow_rounds", "wide", "shares", "counts", "pinned", "cooldown", "unavailable"),
+    *("budget_changed", "overspent", "unreached"),
+    *("partial_rounds", "short_rounds", "long", "overruled_rounds"),
+)
 
 
 @dataclass
 class Caveats:
+    """Counts of what was unusual in some rounds, and the warnings that follow from them."""
+
     narrow_rounds: int = 0
     """Rounds whose rows were all of played items, while others could have had some."""
     wide: bool = False
@@ -29,6 +37,14 @@ class Caveats:
     overspent: bool = False
     unreached: dict[str, int] = field(default_factory=dict)
     """Among counts, the rounds in a row in which nobody reached a group."""
+    partial_rounds: int = 0
+    """Under played feedback, rounds that say whose rows they have, and leave items out."""
+    short_rounds: int = 0
+    """Rounds with rows for no more items than one decision has, whichever those were."""
+    long: bool = False
+    """Whether any round had rows for more items than that."""
+    overruled_rounds: int = 0
+    """Rounds in which other items were played than the policy chose."""
 
     def note(self, revealed: Round, seen: Round, played: IntArray, policy: Policy) -> None:
         """`seen` is what the policy was shown of `revealed`."""
@@ -45,14 +61,36 @@ class Caveats:
         if revealed.played is not None and policy.set_count == 1:
             self.overspent = self.overspent or not policy.constraint.is_feasible(played)
         sized = policy.feedback == "played" and bool(seen.scales)
-        if self.wide or sized or not len(support):
+        if self.wide or not len(support):
             return
         self.wide = (
             isinstance(revealed.observed, str)
             or len(support) > len(played)
-            or not np.isin(support, played).all()
+            or not set(played.tolist()).issuperset(support.tolist())
         )
-        self.narrow_rounds += len(played) < int(rules.available.sum())
+        self.narrow_rounds += not sized and len(played) < int(rules.available.sum())
+
+    def note_log(self, revealed: Round, played: IntArray, chosen: IntArray, policy: Policy) -> None:
+        """Whether the round shows what every item did, as hindsight and baselines assume."""
+        self.overruled_rounds += played is not chosen and not np.array_equal(played, chosen)
+        if isinstance(revealed.observed, str):
+            return
+        self.partial_rounds += policy.feedback == "played" and not revealed.whole
+        if not self.long and len(revealed.support):
+            most = max(policy.set_count * policy.constraint.rank, len(played))
+            self.long = len(revealed.support) > most or most >= len(policy.items)
+            self.short_rounds += 1
+
+    @property
+    def log_doubted(self) -> bool:
+        """Whether the rounds have, or seem to have, only the rows of what was played back then."""
+        short = not self.long and self.short_rounds >= _TELLING_ROUNDS
+        return short or self.partial_rounds > 0
+
+    def rules_out_hindsight(self, feedback: str) -> bool:
+        """Under full feedback the user has said that an item with no rows reached no one."""
+        lacks_rows = self.partial_rounds > 0 or not self.wide
+        return feedback == "played" and self.log_doubted and lacks_rows
 
     @property
     def rows_missing(self) -> bool:
@@ -113,3 +151,30 @@ class Caveats:
                 " the best fixed set for that stretch of rounds."
             )
         return warnings
+
+    def log_warnings(self, feedback: str) -> list[str]:
+        """Those for rounds that are played again from a log."""
+        said = []
+        if self.rules_out_hindsight(feedback):
+            said.append(
+                "The log has only the rows of the items that were played or observed. What others"
+                " would have reached is unknown, so there is no best fixed set, regret or baseline."
+                ' If a round has every item\'s rows, give it "observed": "all".'
+            )
+        elif self.log_doubted:
+            said.append(
+                "No round has rows for more items than one decision holds, so the log may show only"
+                " the items that were played at the time. Every figure here takes an item with no"
+                " rows to have reached no one, and none is proven unless that is so. To learn from"
+                " such a log, run a campaign with feedback 'played'."
+            )
+        if self.overruled_rounds:
+            said.append(
+                f"In {self.overruled_rounds:,} of the rounds the log says that other items were"
+                " played than the policy chose. The reward is that of the played items."
+            )
+        return said
+
+    def state(self) -> State:
+        """`Caveats(**state)` restores it."""
+        return {key: getattr(self, key) for key in _STORED}

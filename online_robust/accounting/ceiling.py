@@ -20,6 +20,7 @@ from online_robust.state import State
 COLUMNS = 8
 # Covers float64 rounding, in one round or in the sum of a billion.
 _ROUNDOFF = 1e-7
+_STORED = ("offsets", "gains", "whole", "closed", "estimated")
 
 
 class Ceiling:
@@ -60,10 +61,11 @@ class Ceiling:
         return self.closed + float(min(self.whole, linear * (1 + _ROUNDOFF)))
 
     def state(self) -> State:
-        return dict(vars(self))
+        return {key: getattr(self, key) for key in _STORED}
 
     def restore(self, state: State) -> None:
-        vars(self).update(state)
+        for key in state.keys() & _STORED:
+            setattr(self, key, state[key])
 
 
 def _heaviest(gains: FloatArray, constraint: Constraint) -> FloatArray:

@@ -5,6 +5,7 @@ import numpy as np
 from online_robust.accounting.caveats import Caveats
 from online_robust.accounting.ceiling import Ceiling
 from online_robust.accounting.figures import Outcome, Standing
+from online_robust.accounting.totals import Totals
 from online_robust.arrays import IntArray
 from online_robust.constraints.base import Constraint
 from online_robust.online.policy import Policy, Tangents
@@ -13,17 +14,14 @@ from online_robust.state import State
 
 
 class Ledger:
+    """An engine's totals, with what it expected to earn, its ceiling on regret and its caveats."""
+
     def __init__(self, size: int) -> None:
         self.rounds = 0
-        self.scored = 0
-        self.reward = 0.0
+        self.totals = Totals()
         self.expected: float | None = 0.0
-        self.group_rewards: dict[str, list[float]] = {}
-        """Per group: its rounds, and the sums of its realized and expected rewards."""
-        self.groups_expected = True
-        self.reach, self.reach_rounds = 0.0, 0
-        """Release 1.0 did not count reach, so its rounds are left out of this mean."""
-        self.explored = 0
+        self.group_expected: dict[str, float] | None = {}
+        """Each of these two is None once a round had no such figure."""
         self.picks = np.zeros(size, dtype=np.int64)
         self.ceiling = Ceiling(size)
         self.caveats = Caveats()
@@ -34,20 +32,15 @@ class Ledger:
         self.rounds += 1
         if outcome.reward is None:
             return
-        self.scored += 1
-        self.reward += outcome.reward
-        self.reach += outcome.reach
-        self.reach_rounds += 1
-        self.explored += sum(name in outcome.played for name in outcome.decision.exploring)
+        self.totals.record(outcome)
         if self.expected is not None:
             known = outcome.expected_reward
             self.expected = None if known is None else self.expected + known
-        self.groups_expected &= outcome.expected_rewards is not None
-        for name, reward in outcome.rewards.items():
-            sums = self.group_rewards.setdefault(name, [0, 0.0, 0.0])
-            sums[0] += 1
-            sums[1] += reward
-            sums[2] += outcome.expected_rewards[name] if outcome.expected_rewards else 0.0
+        if outcome.expected_rewards is None:
+            self.group_expected = None
+        elif self.group_expected is not None:
+            for name, floor in outcome.expected_rewards.items():
+                self.group_expected[name] = self.group_expected.get(name, 0.0) + floor
         self.picks[played] += 1
         if tangents is not None:
             self.ceiling.add(revealed, tangents)
@@ -57,35 +50,64 @@ class Ledger:
         self.picks = np.pad(self.picks, (0, new.size - len(self.picks)))
         self.caveats.budget_changed |= self.ceiling.change_budget(old, new)
 
-    def standing(self, policy: Policy) -> Standing:
-        scored, picks = max(self.scored, 1), int(self.picks.sum())
-        full = policy.feedback == "full"
-        ceiling = self.ceiling.total(policy.constraint) / scored if full else None
-        groups = sorted(self.group_rewards.items())
-        known = self.expected is not None and self.groups_expected
+    def standing(self, policy: Policy, played: Totals | None = None, rounds: int = 0) -> Standing:
+        """The means so far; or those of what was `played` in some `rounds` by several engines."""
+        totals, rounds = (self.totals, self.rounds) if played is None else (played, rounds)
+        scored, full = max(self.totals.scored, 1), policy.feedback == "full"
+        # An arm that joined late has a ceiling on other rounds than those that were played.
+        bounded = full and rounds == self.rounds
+        ceiling = self.ceiling.total(policy.constraint) / scored if bounded else None
+        expected = sorted((self.group_expected or {}).items()) if self.expected is not None else []
         return Standing(
-            rounds=self.rounds,
-            empty_rounds=self.rounds - self.scored,
-            mean_reward=self.reward / scored,
+            rounds=rounds,
+            empty_rounds=rounds - totals.scored,
+            mean_reward=totals.mean_reward,
             mean_expected_reward=None if self.expected is None else self.expected / scored,
-            mean_size=picks / scored,
-            rewards={name: sums[1] / sums[0] for name, sums in groups},
-            expected_rewards={name: sums[2] / sums[0] for name, sums in groups if known},
+            mean_size=totals.mean_size,
+            rewards=totals.mean_rewards,
+            expected_rewards={name: each / self.totals.groups[name][0] for name, each in expected},
             hindsight_ceiling=ceiling,
-            regret_ceiling=None if ceiling is None else ceiling - self.reward / scored,
+            regret_ceiling=None if ceiling is None else ceiling - totals.mean_reward,
             estimated=self.ceiling.estimated or (full and self.caveats.rows_missing),
-            reach=self.reach / self.reach_rounds if self.reach_rounds else None,
+            reach=totals.mean_reach,
             unit=self.caveats.unit,
             feedback=policy.feedback,
-            exploration=self.explored / max(picks, 1),
+            exploration=totals.exploration,
             history_rounds=policy.history_rounds,
             rows_missing=full and self.caveats.rows_missing,
             warnings=tuple(self.caveats.warnings(policy.feedback)),
         )
 
     def state(self) -> State:
-        return vars(self) | {"ceiling": self.ceiling.state(), "caveats": vars(self.caveats)}
+        totals, expected = self.totals, self.group_expected or {}
+        return {
+            "rounds": self.rounds,
+            "scored": totals.scored,
+            "reward": totals.reward,
+            "expected": self.expected,
+            "group_rewards": {
+                g: [*sums, expected.get(g, 0.0)] for g, sums in totals.groups.items()
+            },
+            "groups_expected": self.group_expected is not None,
+            "reach": totals.reach,
+            "reach_rounds": totals.reach_rounds,
+            "explored": totals.explored,
+            "picks": self.picks,
+            "ceiling": self.ceiling.state(),
+            "caveats": self.caveats.state(),
+        }
 
     def restore(self, state: State) -> None:
+        self.rounds, self.expected, self.picks = state["rounds"], state["expected"], state["picks"]
+        groups = state["group_rewards"]
+        self.totals = Totals(
+            scored=state["scored"],
+            reward=state["reward"],
+            size=int(self.picks.sum()),
+            groups={name: sums[:2] for name, sums in groups.items()},
+            **{key: state.get(key, 0) for key in ("reach", "reach_rounds", "explored")},
+        )
+        known = state.get("groups_expected", True)
+        self.group_expected = {name: sums[2] for name, sums in groups.items()} if known else None
         self.ceiling.restore(state["ceiling"])
-        vars(self).update(state, ceiling=self.ceiling, caveats=Caveats(**state.get("caveats", {})))
+        self.caveats = Caveats(**state.get("caveats", {}))

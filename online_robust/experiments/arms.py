@@ -1,7 +1,6 @@
 """The engines of an experiment, which share items and rules, and move together or not at all."""
 
 import copy
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -13,13 +12,15 @@ import numpy as np
 from online_robust.arrays import IntArray
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.kinds import Budget
-from online_robust.engine import Engine, read_history
+from online_robust.engine import Engine
 from online_robust.errors import InputError
 from online_robust.experiments.design import ExperimentDesign
+from online_robust.experiments.trial import Assignment, Trial
 from online_robust.items import Items
 from online_robust.online.own import OwnPolicy, is_own_policy
 from online_robust.online.policy import Policy
 from online_robust.online.posted import GivenPicks, PostedPicks
+from online_robust.player import Player, read_history
 from online_robust.rounds.round_json import Functions
 from online_robust.validation import located, one_of
 
@@ -209,7 +210,7 @@ class LastPlayed:
         return True
 
 
-class ArmGroup(ABC):
+class ArmGroup(Player[Assignment, Trial]):
     """The part of `Experiment` that changes all arms alike. It draws and judges nothing."""
 
     def __init__(self, engines: dict[str, Engine], design: ExperimentDesign) -> None:
@@ -223,10 +224,6 @@ class ArmGroup(ABC):
         self._lockstep = Lockstep(engines)
         self._last_played = LastPlayed.of(self._policies(), 0)
         self._warnings = fairness_warnings(engines)
-
-    @property
-    @abstractmethod
-    def rounds(self) -> int: ...
 
     def _policies(self) -> list[Policy]:
         return [engine.policy for engine in self.arms.values()]

@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from online_robust.accounting.figures import Outcome, StoredLine
+from online_robust.accounting.totals import Totals
 from online_robust.arrays import IntArray
 from online_robust.engine import Engine
 from online_robust.errors import InputError, StateError
@@ -42,7 +43,7 @@ from online_robust.online.posted import PostedPicks
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import Functions
 from online_robust.rounds.sizes import checked_sizes
-from online_robust.state import State, Storable
+from online_robust.state import State
 from online_robust.validation import as_stored, located, one_of
 
 
@@ -140,23 +141,23 @@ def summed_up(
         rounds_won_pairs=won,
         rounds_needed=judge.rounds_needed(),
         suggested_reward_bound=judge.suggested_bound(),
-        reach=tally.reach(),
+        reach=tally.totals.mean_reach,
         unit=tally.caveats.unit,
         feedback=feedback,
     )
 
 
 def _record(arm: int, policy: str, judge: Judge, tally: Tally) -> ArmRecord:
-    played, scored, reward, size = tally.sums[arm].tolist()
+    totals = tally.arm_totals[judge.arms[arm]]
     reports, reported = judge.reported_sums[arm].tolist()
     return ArmRecord(
         policy=policy,
         probability=float(judge.chances[arm]),
-        played=int(played),
-        mean_reward=reward / scored if scored else None,
-        mean_size=size / scored if scored else None,
+        played=tally.played[judge.arms[arm]],
+        mean_reward=totals.mean_reward if totals.scored else None,
+        mean_size=totals.mean_size if totals.scored else None,
         mean_reported=reported / reports if reports else None,
-        reach=tally.reach(arm),
+        reach=totals.mean_reach,
     )
 
 
@@ -166,7 +167,7 @@ _GROUPS_UNKNOWN = (
 )
 
 
-class Experiment(ArmGroup, Storable):
+class Experiment(ArmGroup):
     """Compares arms by their mean outcome so far. Every arm learns from every round.
 
     The verdict may be read after each round and acted on at any time: the chance that an
@@ -214,6 +215,10 @@ class Experiment(ArmGroup, Storable):
     @property
     def rounds(self) -> int:
         return self._judge.rounds
+
+    @property
+    def totals(self) -> Totals:
+        return self._tally.totals
 
     @property
     def winner(self) -> str | None:
@@ -278,9 +283,12 @@ class Experiment(ArmGroup, Storable):
     def update(self, functions: Functions, *, atomic: bool = True) -> Trial:
         """Reveal this round's functions. If any arm refuses them, nothing changes.
 
-        A caller that would drop the experiment after an error saves copying with `atomic=False`.
+        With `atomic=False` it is `advance`.
         """
         return self._play(self.read(functions), None, atomic)[0]
+
+    def advance(self, functions: Functions) -> Trial:
+        return self.update(functions, atomic=False)
 
     def repeat(self, functions: Functions, stored: StoredLine) -> tuple[Trial, bool]:
         """See `Engine.repeat`. Of the arms that were not played, only the reward was stored.

@@ -7,6 +7,7 @@ import numpy as np
 
 from online_robust.accounting.caveats import Caveats
 from online_robust.accounting.figures import Outcome, StoredLine
+from online_robust.accounting.totals import Totals
 from online_robust.engine import Engine
 from online_robust.errors import InputError
 from online_robust.rounds.feedback import as_seen
@@ -18,6 +19,7 @@ NO_LIVE_SHADOW = (
     " that were not played would have reached is unknown. Use mode 'live',"
     " or test on a complete log"
 )
+_COUNTS = ("played", "unposted", "deviations", "redraws", "last_redrawn")
 
 
 class Score(NamedTuple):
@@ -76,26 +78,24 @@ def as_they_were_stored(scores: Mapping[str, Score], stored: StoredLine) -> dict
 
 
 class Tally:
+    """The totals of each arm and of what was played, and what departed from the design."""
+
     def __init__(self, arms: Sequence[str]) -> None:
-        self.arms = tuple(arms)
-        self.sums = np.zeros((len(arms), 4))
-        """Per arm: rounds played, rounds scored, and the sums of its rewards and its sizes."""
-        self.reaches = np.zeros((len(arms) + 1, 2))
-        """Rounds and the sum of reach, per arm and last for what was played. 1.0 had none."""
+        self.totals = Totals()
+        self.arm_totals = {arm: Totals() for arm in arms}
+        self.played = dict.fromkeys(arms, 0)
         self.unposted = dict.fromkeys(arms, 0)
         self.deviations = self.redraws = self.last_redrawn = 0
         self.caveats = Caveats()
         """Of what was really played, which no one arm's ledger knows."""
 
     def add(self, arm: str, outcome: Outcome, scores: Mapping[str, Score]) -> None:
-        self.sums[self.arms.index(arm), 0] += 1
+        self.played[arm] += 1
+        self.totals.record(outcome)
         self.deviations += outcome.played != outcome.decision.items
-        for at, name in enumerate(self.arms):
-            if (score := scores.get(name)) and score.reward is not None:
-                self.sums[at, 1:] += 1, score.reward, score.size
-                self.reaches[at] += 1, score.reach
+        for name, score in scores.items():
+            self.arm_totals[name].add(score.reward, {}, score.reach, score.size)
         if outcome.reward is not None:
-            self.reaches[-1] += 1, outcome.reach
             self.caveats.counts |= outcome.unit == "count"
             self.caveats.shares |= outcome.unit == "share"
 
@@ -103,12 +103,8 @@ class Tally:
         self.redraws += round_number != self.last_redrawn
         self.last_redrawn = round_number
 
-    def reach(self, at: int = -1) -> float | None:
-        rounds, total = self.reaches[at].tolist()
-        return total / rounds if rounds else None
-
     def warnings(self, live: bool, feedback: str) -> list[str]:
-        rounds = f"of {int(self.sums[:, 0].sum()):,} rounds"
+        rounds = f"of {sum(self.played.values()):,} rounds"
         warnings = self.caveats.missing_rows_warning(feedback)
         warnings += [
             f"No picks were posted for {arm} in {count:,} {rounds}. Its last picks stood, or none"
@@ -140,8 +136,28 @@ class Tally:
         return warnings
 
     def state(self) -> State:
-        kept = {name: value for name, value in vars(self).items() if name != "arms"}
-        return kept | {"caveats": vars(self.caveats)}
+        return {
+            "totals": self.totals.state(),
+            "arm_totals": {arm: totals.state() for arm, totals in self.arm_totals.items()},
+            "caveats": self.caveats.state(),
+            **{key: getattr(self, key) for key in _COUNTS},
+        }
 
     def restore(self, state: State) -> None:
-        vars(self).update(state, caveats=Caveats(**state.get("caveats", {})))
+        for key in state.keys() & _COUNTS:
+            setattr(self, key, state[key])
+        self.caveats = Caveats(**state.get("caveats", {}))
+        if "sums" not in state:
+            self.totals = Totals(**state["totals"])
+            self.arm_totals = {arm: Totals(**own) for arm, own in state["arm_totals"].items()}
+            return
+        # Formats 1 and 2 kept tables with a row to an arm, and of what was played only its reach.
+        reaches = state.get("reaches", np.zeros((len(self.played) + 1, 2))).tolist()
+        for at, arm in enumerate(self.played):
+            (played, scored, reward, size), (rounds, reach) = (
+                state["sums"][at].tolist(),
+                reaches[at],
+            )
+            self.played[arm] = int(played)
+            self.arm_totals[arm] = Totals(int(scored), reward, int(size), {}, reach, int(rounds))
+        self.totals = Totals(reach=reaches[-1][1], reach_rounds=int(reaches[-1][0]))

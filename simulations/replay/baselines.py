@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
+from online_robust.accounting.totals import Totals
 from online_robust.arrays import Indices, IntArray, as_set
 from online_robust.errors import InputError
 from online_robust.online.catalog import make_policy
@@ -18,36 +19,18 @@ FULL_FEEDBACK = "full-feedback"
 """Policy auto, shown every item's rows, beside one that sees only its own."""
 
 
-@dataclass
-class Baseline:
-    """Sums over the rounds that are not empty."""
+@dataclass(kw_only=True)
+class Baseline(Totals):
+    """What another way of choosing earned, in all and round by round."""
 
     name: str
     trace: Trace = field(default_factory=Trace)
-    scored: int = 0
-    reward: float = 0.0
-    reach: float = 0.0
-    picks: int = 0
-
-    @property
-    def mean_reward(self) -> float:
-        return self.reward / self.scored
-
-    @property
-    def mean_reach(self) -> float:
-        return self.reach / self.scored
-
-    @property
-    def mean_size(self) -> float:
-        return self.picks / self.scored
 
     def score(self, revealed: Round, chosen: IntArray) -> None:
         figures = {}
         if len(revealed):
             figures["reward"] = float(revealed.values(chosen).min())
-            self.scored, self.picks = self.scored + 1, self.picks + len(chosen)
-            self.reward += figures["reward"]
-            self.reach += revealed.reach(chosen)
+            self.add(figures["reward"], {}, revealed.reach(chosen), len(chosen))
         self.trace.add(revealed.label if revealed.title is None else revealed.title, figures)
 
     def to_json(self) -> dict[str, float]:
@@ -61,7 +44,7 @@ def play_baselines(
 
     They run without an engine, whose ceiling on regret would take longer than they do.
     """
-    rivals = [(Baseline(name), policy) for name, policy in _rivals(like)]
+    rivals = [(Baseline(name=name), policy) for name, policy in _rivals(like)]
     for revealed in history:
         for _, policy in rivals:
             policy.learn(revealed.replaced(whole=True))
@@ -74,7 +57,7 @@ def play_baselines(
 
 
 def play_fixed(chosen: Indices, rounds: Iterable[Round]) -> Baseline:
-    fixed, members = Baseline("fixed"), as_set(chosen)
+    fixed, members = Baseline(name="fixed"), as_set(chosen)
     for revealed in rounds:
         fixed.score(revealed, members)
     return fixed

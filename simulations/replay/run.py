@@ -1,7 +1,7 @@
 """Plays recorded rounds through an engine, and keeps what a summary and a report need."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from time import thread_time
 from typing import Self
 
@@ -11,13 +11,15 @@ from online_robust.engine import Engine
 from online_robust.online.own import OwnPolicy
 from online_robust.online.policy import Policy
 from online_robust.rounds.round import Round
-from online_robust.simulations.replay.completeness import Completeness
 from online_robust.simulations.replay.trace import Trace
 from online_robust.state import State
 
 MOST_TRACED_GROUPS = 24
 _MOST_CEILINGS = 128
 _MOST_WARNINGS = 10
+_STORED = (
+    *("traced_groups", "leads", "ceilings", "seconds", "timed_rounds", "round_warnings", "traits"),
+)
 
 
 @dataclass
@@ -39,7 +41,6 @@ class Replay:
     """The live ceiling on regret after some of the rounds."""
     seconds: float = 0.0
     timed_rounds: int = 0
-    completeness: Completeness = field(default_factory=Completeness)
     round_warnings: list[str] = field(default_factory=list)
     """The first few warnings that single rounds gave."""
     traits: list[str] = field(default_factory=list)
@@ -70,11 +71,11 @@ class Replay:
         """The engine's, those about the log, and those of a user's own policy."""
         policy, caveats = self.engine.policy, self.engine.ledger.caveats
         said = caveats.warnings(policy.feedback)
-        if not self.completeness.rules_out_hindsight(policy.feedback):
+        if not caveats.rules_out_hindsight(policy.feedback):
             # The engine knows no best fixed set under played feedback, but a replay does.
             missing = caveats.missing_rows_warning("full")
             said += [warning for warning in caveats.warnings("full") if warning not in missing]
-        said += self.completeness.warnings(policy.feedback)
+        said += caveats.log_warnings(policy.feedback)
         said += policy.warnings() if isinstance(policy, OwnPolicy) else []
         return list(dict.fromkeys([*said, *self.round_warnings]))
 
@@ -97,22 +98,27 @@ class Replay:
         return sum(again) / len(again)
 
     def state(self) -> State:
-        parts = {"trace": asdict(self.trace), "completeness": asdict(self.completeness)}
-        return vars(self) | parts | {"engine": self.engine.state()}
+        return {
+            "engine": self.engine.state(),
+            "trace": self.trace.state(),
+            **{key: getattr(self, key) for key in _STORED},
+        }
 
     @classmethod
     def restored(cls, state: State) -> Self:
-        parts: State = {
-            "engine": Engine.restored(state["engine"]),
-            "trace": Trace(**state["trace"]),
-            # Release 1.0 kept no such record, so its rounds raise no doubt.
-            "completeness": Completeness(**state.get("completeness", {"wide": True})),
-        }
-        return cls(**state | parts)
+        engine = Engine.restored(state["engine"])
+        if "long" not in state["engine"]["ledger"].get("caveats", {}):
+            # Release 1.1 kept these apart, and 1.0 not at all, so its rounds raise no doubt.
+            old, caveats = state.get("completeness", {"wide": True}), engine.ledger.caveats
+            caveats.long, caveats.short_rounds = old["wide"], old.get("narrow_rounds", 0)
+            caveats.partial_rounds = old.get("partial_rounds", 0)
+            caveats.overruled_rounds = old.get("overruled_rounds", 0)
+            caveats.wide |= old.get("strays", False)
+        kept = {key: state[key] for key in _STORED if key in state}
+        return cls(engine, Trace(**state["trace"]), **kept)
 
     def _note(self, revealed: Round, outcome: Outcome) -> None:
         policy, real = self.engine.policy, revealed.unblended or revealed
-        self.completeness.note(revealed, outcome, policy)
         traits = {"sampled": revealed.estimated, "blended": revealed.unblended is not None}
         traits["abstract"] = len(real) > 0 and real.stack is None
         self.traits += [name for name, has in traits.items() if has and name not in self.traits]

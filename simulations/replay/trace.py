@@ -7,6 +7,7 @@ import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.rounds.round import Label
+from online_robust.state import State
 
 MOST_SPANS = 512
 
@@ -57,6 +58,10 @@ class Trace:
         """The mean over the last `window` spans; NaN where none of them has the figure."""
         totals, counts = (np.convolve(s, np.ones(window))[: len(s)] for s in self.sums(name))
         return _ratio(totals, counts)
+
+    def state(self) -> State:
+        """`Trace(**state)` restores it."""
+        return {key: getattr(self, key) for key in ("rounds", "width", "labels", "spans")}
 
     def _halve(self) -> None:
         for first, second in zip(self.spans[::2], self.spans[1::2], strict=True):

@@ -53,7 +53,7 @@ def test_the_worst_group_rotates():
 def test_the_alternation_leaves_a_follower_nothing(player):
     playing = Run(SCENARIOS["alternation"](), player, 30, seed=1)
     engine = engine_for(playing)
-    totals = [engine.ledger.reward for _ in lived(playing, engine)]
+    totals = [engine.totals.reward for _ in lived(playing, engine)]
     assert totals[-1] == totals[0]
 
 
