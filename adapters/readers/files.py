@@ -44,6 +44,7 @@ class File:
     def __init__(self, path: str | os.PathLike[str], content: IO[bytes] | None = None) -> None:
         """`content`, if it is given, stands in for what is at `path`."""
         self.name, self.path = os.fspath(path), Path(path)
+        self.suffix = Path(self.name.lower().removesuffix(".gz")).suffix
         self._vetted = False
         self._data: bytes | None = None
         if path == "-" and content is None:
@@ -146,7 +147,7 @@ class File:
         for magic, unpack in _PACKINGS.items():
             if self._magic.startswith(magic):
                 return cast(IO[bytes], unpack(file))
-        if self._magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        if self._magic.startswith((b"PK\x03\x04", b"PK\x05\x06")) and self.suffix != ".npz":
             archive = stack.enter_context(zipfile.ZipFile(file))
             member = self._only_member(archive)
             self.check_unpacked(member.file_size, member.compress_size)
@@ -199,7 +200,7 @@ def inputs_of(sources: Sources | File | Inputs) -> Inputs:
                     parts[key] = File(path)
         elif isinstance(source, Upload):
             parts[len(parts)] = File(source.name, io.BytesIO(source.data))
-        elif isinstance(source, File) or hasattr(type(source), "columns"):
+        elif isinstance(source, File) or is_in_memory(source):
             parts[len(parts)] = source
         else:
             got = f"a list that holds a {type(source).__name__}" if several else None
@@ -213,6 +214,11 @@ def inputs_of(sources: Sources | File | Inputs) -> Inputs:
     elif others:
         name = f"{name} and {len(others):,} more"
     return Inputs(name, [first, *others])
+
+
+def is_in_memory(source: object) -> bool:
+    """Whether it is a data frame or a NetworkX graph."""
+    return hasattr(type(source), "columns") or hasattr(type(source), "adj")
 
 
 def paths_in(path: str | os.PathLike[str]) -> list[str]:

@@ -1,4 +1,4 @@
-"""Graphs as named nodes and arcs."""
+"""Graphs as named nodes and arcs, from an edge list, a graph file or a NetworkX graph."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -7,19 +7,22 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from online_robust.adapters.readers.cells.columns import positions_in, sorted_union
 from online_robust.adapters.readers.cells.formats import open_sheet
 from online_robust.adapters.readers.cells.table import Table
 from online_robust.adapters.readers.doubts import check_names
 from online_robust.adapters.readers.events.links import distinct_rows
-from online_robust.adapters.readers.events.roles import check_first_row
-from online_robust.adapters.readers.events.table_log import item_names
+from online_robust.adapters.readers.events.roles import check_first_row, direction_column
+from online_robust.adapters.readers.events.rows import declared_nodes, mirror_undirected
 from online_robust.adapters.readers.layout import Source, Spelling
+from online_robust.adapters.readers.reading import report
 from online_robust.arrays import IntArray
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.offline.minimax.structures.edges import Edges
 
-_ENDS = "source", "target"
+_ENDS = "item", "target"
+_NAME_COLUMNS = "item", "edge"
 
 
 class Graph(NamedTuple):
@@ -28,46 +31,31 @@ class Graph(NamedTuple):
     nodes: Items
     sources: IntArray
     targets: IntArray
+    attributes: dict[str, list[str]]
+    """Each attribute's value for each node, which is "" if it has none."""
 
 
-def read_graph(source: Source, *, undirected: bool = False) -> Graph:
-    """An edge list, with its nodes sorted by name, and both arcs of each edge if `undirected`.
+def read_graph(
+    source: Source, *, undirected: bool = False, spelling: Spelling | None = None
+) -> Graph:
+    """The nodes sorted by name, and both arcs of each edge if the file or `undirected` says so.
 
     >>> import polars as pl
     >>> read_graph(pl.DataFrame({"from": ["b"], "to": ["a"]}), undirected=True).sources.tolist()
     [0, 1]
     """
-    table, names = read_edges(source)
+    table, names = _edges(source, spelling)
     tails, heads = (table[end].coded_as(names) for end in _ENDS)
     if undirected:
         tails, heads = np.append(tails, heads), np.append(heads, tails)
     (tails, heads), _ = distinct_rows([tails, heads])
-    return Graph(Items(names.to_list()), tails.astype(np.int64), heads.astype(np.int64))
-
-
-def read_edges(
-    source: Source, encoding: str | None = None, name_columns: Sequence[str] = ()
-) -> tuple[Table, pl.Series]:
-    """A table of "source", "target" and any "name" of the edges, and the sorted nodes.
-
-    The ends are the columns that are so named, or else the first two.
-    """
-    sheet = open_sheet(source, Spelling(encoding=encoding), [*_ENDS, *name_columns])
-    name = sheet.named(*name_columns)
-    ends = [at for at in map(sheet.named, _ENDS) if at is not None]
-    if len(ends) < 2:
-        ends = [at for at in range(sheet.width) if at != name]
-    if len(ends) < 2:
-        raise InputError(f"{sheet.name}: expected two columns of nodes; {sheet.described()}")
-    positions = {"source": ends[0], "target": ends[1]} | ({} if name is None else {"name": name})
-    table = Table(sheet, positions).complete(positions)
-    check_first_row(table, list(positions), "If it is one, name its columns source and target")
-    nodes = item_names(table, _ENDS)
-    check_names(nodes, "nodes")
-    return table.reported(), nodes
-
-
-_NAME_COLUMNS = ("item", "edge")
+    attributes = {}
+    if (nodes := table.sheet.nodes) is not None:
+        own = Table(nodes, {nodes.title(at): at for at in range(nodes.width)})
+        rows = np.unique(own["target"].codes, return_index=True)[1]
+        own.take(rows[positions_in(names, own["target"].values)])
+        attributes = {key: own.text(key) for key in own.columns if key != "target"}
+    return Graph(Items(names.to_list()), tails.astype(np.int64), heads.astype(np.int64), attributes)
 
 
 def read_edge_items(
@@ -87,12 +75,13 @@ def read_edge_items(
     >>> read_edge_items(frame, Items(["c-b"]), Counter(), directed=False)[0].names
     ('c-b', 'a-b')
     """
-    table, _ = read_edges(source, encoding, _NAME_COLUMNS)
+    table, _ = _edges(source, Spelling(encoding=encoding), _NAME_COLUMNS)
     ends_of: dict[str, tuple[str, str]] = {}
     given = table.text("name") if "name" in table else None
-    for row, pair in enumerate(zip(table.text("source"), table.text("target"), strict=True)):
+    for row, pair in enumerate(zip(*map(table.text, _ENDS), strict=True)):
         ends = pair if directed else (min(pair), max(pair))
-        name = given[row] if given else _name_of(ends, items, directed)
+        backwards = not directed and "-".join(ends[::-1]) in items
+        name = given[row] if given else "-".join(ends[::-1] if backwards else ends)
         if ends_of.setdefault(name, ends) != ends:
             raise table.error(row, f"two edges are named {name!r}")
     everything = _extended(items, set(ends_of), f"an edge of {table.name}")
@@ -104,16 +93,39 @@ def read_node_items(
     source: Source, items: Items, notes: Counter[str], encoding: str | None = None
 ) -> tuple[Items, Edges]:
     """The log's items and then the graph's other nodes, and the graph with them in that order."""
-    table, nodes = read_edges(source, encoding, _NAME_COLUMNS)
-    pairs = sorted(set(zip(table.text("source"), table.text("target"), strict=True)))
+    table, nodes = _edges(source, Spelling(encoding=encoding), _NAME_COLUMNS)
+    pairs = sorted(set(zip(*map(table.text, _ENDS), strict=True)))
     everything = _extended(items, set(nodes), f"a node of {table.name}")
     notes += table.notes + Counter(nodes_that_cost_nothing=len(everything) - len(items))
     return everything, Edges(pairs, nodes=everything)
 
 
-def _name_of(ends: tuple[str, str], items: Items, directed: bool) -> str:
-    backwards = "-".join(reversed(ends))
-    return backwards if not directed and backwards in items else "-".join(ends)
+def _edges(
+    source: Source, spelling: Spelling | None, name_columns: Sequence[str] = ()
+) -> tuple[Table, pl.Series]:
+    """A table of the arcs, with any "name" of theirs, and the sorted nodes.
+
+    The ends are the columns that are named as such, or else the first two.
+    """
+    sheet = open_sheet(source, spelling, ["source", "target", *name_columns])
+    name = sheet.named(*name_columns)
+    named = sheet.named("source", "from", "item"), sheet.named("target", "to")
+    ends = [at for at in named if at is not None and at != name]
+    if len(ends) < 2:
+        ends = [at for at in range(sheet.width) if at != name]
+    if len(ends) < 2:
+        raise InputError(f"{sheet.name}: expected two columns of nodes; {sheet.described()}")
+    roles = {"item": ends[0], "target": ends[1], "name": name, "direction": direction_column(sheet)}
+    table = Table(sheet, {role: at for role, at in roles.items() if at is not None})
+    check_first_row(table, list(table.columns), "If it is one, name its columns source and target")
+    mirror_undirected(table)
+    table.complete(list(table.columns))
+    nodes = sorted_union([*(table[end].values for end in _ENDS), declared_nodes(table)])
+    check_names(nodes, "nodes")
+    reading = table.reading()
+    reading.columns = {"source": reading.columns.pop("item")} | reading.columns
+    report(reading)
+    return table, nodes
 
 
 def _extended(items: Items, names: set[str], what: str) -> Items:

@@ -39,7 +39,7 @@ def holds_rounds(values: JsonValues) -> bool:
             return "functions" in first and _lists_objects(first["functions"])
         if "functions" in first or _lists_objects(first.get("events")):
             return True
-        return len(plain) < 2 and any(map(_lists_objects, first.values()))
+        return "nodes" not in first and len(plain) < 2 and any(map(_lists_objects, first.values()))
     return True
 
 

@@ -55,7 +55,7 @@ class NoColumnError(InputError):
 
 
 Source: TypeAlias = str | PathLike[str] | Frame | Upload
-"""The path of a file or a folder, "-" for standard input, a data frame, or bytes."""
+"""The path of a file or a folder, "-" for standard input, a frame, a NetworkX graph, or bytes."""
 
 Sources: TypeAlias = Source | Sequence[Source]
 """Several are read as one table, with their columns matched by name."""

@@ -8,7 +8,7 @@ from typing import Any
 
 from online_robust.adapters.readers.base import Log
 from online_robust.adapters.readers.decoding import JsonValues, json_values
-from online_robust.adapters.readers.files import File, Inputs, inputs_of
+from online_robust.adapters.readers.files import File, Inputs, inputs_of, is_in_memory
 from online_robust.adapters.readers.json_log import JsonLog, holds_rounds
 from online_robust.adapters.readers.layout import (
     Layout,
@@ -110,7 +110,7 @@ def json_rounds(inputs: Inputs, layout: Layout) -> list[JsonValues]:
 
 
 def _is_table(given: object) -> bool:
-    return isinstance(given, str | os.PathLike | Upload) or hasattr(type(given), "columns")
+    return isinstance(given, str | os.PathLike | Upload) or is_in_memory(given)
 
 
 def listed_items(layout: Layout, notes: Counter[str]) -> tuple[Items | None, dict[str, str]]:

@@ -139,8 +139,9 @@ class BadRows:
     def __len__(self) -> int:
         return sum(self._counts.values())
 
-    def found(self, name: str, line: int, error: InputError, count: int = 1) -> None:
-        """`count` rows have one fault, and `error` is that of the first, on `line` of `name`."""
+    def found(self, name: str, line: int, fault: InputError | str, count: int = 1) -> None:
+        """`count` rows have one fault, and `fault` is that of the first, on `line` of `name`."""
+        error = InputError(fault) if isinstance(fault, str) else fault
         if not self.skip:
             error.args = (f"{error}{self._advice}",)
             raise error from None

@@ -17,7 +17,8 @@ import polars as pl
 
 from online_robust.adapters.readers.cells.columns import Codes, positions_in
 from online_robust.adapters.readers.cells.delimited import TextSheet
-from online_robust.adapters.readers.cells.formats import frame_sheet, open_sheet
+from online_robust.adapters.readers.cells.formats import open_sheet
+from online_robust.adapters.readers.cells.frames import frame_sheet
 from online_robust.adapters.readers.cells.sheets import Sheet
 from online_robust.adapters.readers.cells.table import Table
 from online_robust.adapters.readers.doubts import check_names, differing_in_case

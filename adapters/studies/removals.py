@@ -159,6 +159,6 @@ CREDIT = "Data: ego-Facebook, from SNAP (McAuley and Leskovec 2012)."
 
 def read_friendships(path: Path) -> IntArray:
     """Both arcs of each edge, a row each. Nodes are in numeric order, which is how ties break."""
-    nodes, sources, targets = read_graph(path, undirected=True)
+    nodes, sources, targets, _ = read_graph(path, undirected=True)
     numbers = np.argsort(np.argsort([len(name) for name in nodes], kind="stable"))
     return np.column_stack([numbers[sources], numbers[targets]])

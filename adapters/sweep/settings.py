@@ -119,7 +119,7 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
             if self.undirected or self.node_groups:
                 raise InputError("--undirected and --node-groups describe a --graph")
             return None
-        nodes, sources, targets = read_graph(self.graph, undirected=self.undirected)
+        nodes, sources, targets, _ = read_graph(self.graph, undirected=self.undirected)
         members = {} if self.node_groups is None else _members(self.node_groups, self.group, nodes)
         arcs = sources != targets
         return Contacts(nodes.names, sources[arcs], targets[arcs], members)

@@ -58,13 +58,13 @@ def test_graphs(tmp_path):
     path = saved(tmp_path, "% edges\nb  a 0.3\nb  c 0.1\nb  a 0.3\n")
     directed, mutual = read_graph(path), read_graph(path, undirected=True)
     assert directed.nodes.names == ("a", "b", "c")
-    assert list(zip(*directed[1:], strict=True)) == [(1, 0), (1, 2)]
-    assert list(zip(*mutual[1:], strict=True)) == [(0, 1), (1, 0), (1, 2), (2, 1)]
+    assert list(zip(*directed[1:3], strict=True)) == [(1, 0), (1, 2)]
+    assert list(zip(*mutual[1:3], strict=True)) == [(0, 1), (1, 0), (1, 2), (2, 1)]
 
 
 @pytest.mark.parametrize("text", ["target,source\na,b\n", "id,source,target\n1,b,a\n"])
 def test_a_graph_s_ends_go_by_their_names(tmp_path, text):
-    nodes, sources, targets = read_graph(saved(tmp_path, text))
+    nodes, sources, targets, _ = read_graph(saved(tmp_path, text))
     assert (nodes.names, list(sources), list(targets)) == (("a", "b"), [1], [0])
 
 

@@ -20,9 +20,6 @@ TOP_ROWS = 100
 
 
 class Sheet(ABC):
-    names: list[str] | None
-    width: int
-    format: str
     place = "line"
     separator = ","
     could_have_header = False
@@ -30,8 +27,14 @@ class Sheet(ABC):
     hint = ""
     """What to add to any refusal of this sheet."""
 
-    def __init__(self, name: str) -> None:
-        self.name, self.bad_rows = name, BadRows()
+    nodes: "Sheet | None" = None
+    """For a graph, all its nodes in the column "target", and their attributes."""
+    node_count = 0
+    """How many nodes the first line of an edge list declares."""
+
+    def __init__(self, name: str, kind: str = "", names: list[str] | None = None) -> None:
+        self.name, self.format, self.bad_rows = name, kind, BadRows()
+        self.names, self.width = names, len(names or ())
         self.notes: Counter[str] = Counter()
         self.files: list[str] = []
 

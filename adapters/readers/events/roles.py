@@ -381,3 +381,11 @@ def check_first_row(table: Table, keys: list[str], advice: str) -> None:
     notice(
         f"{table.error(0, repr(shown[:80]))} was read as a row, but could be a header. {advice}."
     )
+
+
+def direction_column(sheet: Sheet) -> int | None:
+    """Gephi's edge lists say in a column "Type" whether each edge is directed."""
+    if sheet.named("source") is None or (at := sheet.named("type")) is None:
+        return None
+    said = {cell.lower() for cell in sheet.sample(at)} - {""}
+    return at if said and said <= {"directed", "undirected"} else None

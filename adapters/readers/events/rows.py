@@ -182,3 +182,29 @@ def sound_rows(
 def _require_listed(names: pl.Series, column: Column) -> None:
     if (unknown := positions_in(column.values, names) < 0).any():
         raise BadValue(unknown, "is an unknown item: it is not among those listed")
+
+
+def mirror_undirected(table: Table) -> None:
+    """A row that says that it is undirected gets a second, from its target to its item."""
+    if "direction" not in table:
+        return
+    words, codes = table.columns.pop("direction")
+    both = (words.str.to_lowercase() == "undirected").to_numpy()[codes]
+    table.notes["undirected_edges"] = int(both.sum())
+    table.take(rows := np.repeat(np.arange(len(table)), 1 + both))
+    names, ends = table["item"].followed_by(table["target"])
+    ends, second = ends.reshape(2, -1), np.diff(rows, prepend=-1) == 0
+    ends[:, second] = ends[::-1, second]
+    for key, own in zip(("item", "target"), ends, strict=True):
+        table.columns[key] = Column(names, own).kept(np.arange(len(own)))
+
+
+def declared_nodes(table: Table) -> pl.Series:
+    """All the nodes that a graph's file lists or counts, those with no edge included."""
+    sheet = table.sheet
+    if sheet.nodes is not None:
+        return Table(sheet.nodes, {"target": 0})["target"].values
+    if not sheet.node_count:
+        return pl.Series(dtype=pl.String)
+    first = int(not any("0" in table[end].values for end in ("item", "target") if end in table))
+    return pl.int_range(first, first + sheet.node_count, eager=True).cast(pl.String)
