@@ -3,7 +3,6 @@
     python benchmarks/replay_footprint.py [--scale 1] [--policy softmin]
 
 At scale 1 the large logs have ten million rows: one in a thousand rounds, one in a million.
-Where the command forks, the peak is that of its largest process.
 """
 
 import argparse

@@ -7,11 +7,11 @@ from .adapters.readers.layout import NoRowsError, Upload
 from .adapters.readers.log import Layout, Log, open_log
 from .adapters.readers.reading import Reading
 from .adapters.service.errors import ConflictError
-from .adapters.workflows.ab import ABTest, ab
-from .adapters.workflows.replay import replay
-from .adapters.workflows.replay_result import ReplayResult
-from .adapters.workflows.simulate import SimulationResult, simulate
-from .adapters.workflows.tradeoff import Tradeoff, tradeoff
+from .adapters.workflows.ab.workflow import ABTest, ab
+from .adapters.workflows.replay.result import ReplayResult
+from .adapters.workflows.replay.workflow import replay
+from .adapters.workflows.simulate.workflow import SimulationResult, simulate
+from .adapters.workflows.tradeoff.workflow import Tradeoff, tradeoff
 from .conformance.constraints import check_constraint
 from .conformance.objectives import check_objective
 from .conformance.policies import check_policy

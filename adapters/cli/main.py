@@ -85,7 +85,7 @@ def main() -> None:
     try:
         # A server never ends, so what it gathered would only grow.
         with nullcontext() if sys.argv[1:2] == ["serve"] else telling_readings():
-            command_line(only_replay=sys.argv[1:2] == ["replay"])(prog_name="online-robust")
+            command_line()(prog_name="online-robust")
     except InputError as error:
         _fail(reworded(str(error)))
     except MemoryError as error:
@@ -107,10 +107,9 @@ def main() -> None:
 
 
 @cache
-def command_line(*, only_replay: bool = False) -> Callable[..., object]:
+def command_line() -> Callable[..., object]:
     for module in pkgutil.iter_modules(commands.__path__):
-        if module.name == "replay" or not only_replay:
-            import_module(f"{commands.__name__}.{module.name}")
+        import_module(f"{commands.__name__}.{module.name}")
     command = get_command(app)
     watch_for_repeats(command)
     _spell_out_help(command)

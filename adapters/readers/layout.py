@@ -251,8 +251,8 @@ class Layout(Spelling):
         )
 
 
-class LayoutKeywords(TypedDict, total=False):
-    """The fields of `Layout`, for a call that takes `**reading: Unpack[LayoutKeywords]`."""
+class UnblendedKeywords(TypedDict, total=False):
+    """`LayoutKeywords`, less the two that blend the groups."""
 
     time: ColumnNames | None
     item: ColumnNames | None
@@ -280,8 +280,6 @@ class LayoutKeywords(TypedDict, total=False):
     neighbours: int | None
     scaling: Scaling | None
     bandwidth: float | None
-    mix: float | None
-    vertices: Source | None
     header: bool | None
     separator: str | None
     encoding: str | None
@@ -289,6 +287,13 @@ class LayoutKeywords(TypedDict, total=False):
     quotes: bool | None
     comments: bool | None
     skip_bad_rows: bool
+
+
+class LayoutKeywords(UnblendedKeywords, total=False):
+    """The fields of `Layout`, for a call that takes `**reading: Unpack[LayoutKeywords]`."""
+
+    mix: float | None
+    vertices: Source | None
 
 
 def listed(columns: ColumnNames | None) -> list[ColumnName]:

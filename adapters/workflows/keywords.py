@@ -1,39 +1,68 @@
-"""Turns a function's keywords into what the command line's options give."""
+"""Turns the keywords that the workflows share into logs, budgets and policies."""
 
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields, replace
 from fractions import Fraction
+from functools import partial
 from numbers import Real
-from typing import Any, TypeAlias
+from os import PathLike
+from typing import Any, TypeAlias, TypedDict
 
+from online_robust.adapters.own_code import is_own_code, own_policy
 from online_robust.adapters.readers.layout import Layout, Source, Spelling
 from online_robust.adapters.readers.log import Log, open_log
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.kinds import Budget, as_constraint
 from online_robust.errors import InputError
 from online_robust.items import Items
+from online_robust.online.catalog import POLICIES, make_policy, policy_options
+from online_robust.online.own import OwnPolicy, is_own_policy, policy_made_by
+from online_robust.online.policy import Policy
+from online_robust.validation import one_of
 
+OutputFile: TypeAlias = str | PathLike[str] | None
 ByItem: TypeAlias = Source | Mapping[str, Any]
 """A table of two columns, or a mapping or pandas series from each item to its value."""
 BudgetFor: TypeAlias = Budget | float | Callable[[Items], Constraint]
 """A budget, or what makes one once the log's items are known."""
 
 
-def split_layout(keywords: Mapping[str, Any]) -> tuple[Layout, dict[str, Any]]:
-    """The keywords that say how to read a log, on top of any `layout` among them, and the rest.
+class PolicyKeywords(TypedDict, total=False):
+    """The options of the built-in policies. Each policy takes some of them."""
+
+    epsilon: float | None
+    steps: int | None
+    noise: float | None
+    sharpness: float | None
+    horizon: int | None
+    forgetting: float | str
+    memory: int
+    hedge: str
+    rounding: str
+    bonus: float
+    exploration: float
+    chosen: Iterable[str] | str
+    rate: float
+    fresh_noise: bool
+
+
+def split_layout(
+    keywords: Mapping[str, Any], layout: Layout | None = None
+) -> tuple[Layout, dict[str, Any]]:
+    """The keywords that say how to read a log, on top of any `layout`, and the rest.
 
     >>> layout, rest = split_layout({"time": "day", "steps": 8})
     >>> layout.time, rest
     ('day', {'steps': 8})
     """
     rest = dict(keywords)
-    layout = rest.pop("layout", None) or Layout()
-    if not isinstance(layout, Layout):
+    layout = rest.pop("layout", layout)
+    if not isinstance(layout, Layout | None):
         raise InputError(f"layout must be a Layout; got {layout!r}")
     own = {each.name: rest.pop(each.name) for each in fields(Layout) if each.name in rest}
-    return replace(layout, **own), rest
+    return replace(layout or Layout(), **own), rest
 
 
 def opened(source: Source | Log, layout: Layout, seed: int) -> Log:
@@ -118,3 +147,35 @@ def _table(given: Any, name: str) -> Any:
 
     pairs = [(str(item), str(value)) for item, value in given.items()]
     return pl.DataFrame(pairs, schema=["item", name], orient="row")
+
+
+def is_built_in(policy: object) -> bool:
+    return isinstance(policy, str) and not is_own_code(policy)
+
+
+def policy_maker(
+    policy: object, options: Mapping[str, Any], seed: int, rounds: int
+) -> Callable[[Items, Constraint], Policy]:
+    """From a name, `FILE.py:NAME`, a class or function of items and budget, or an object."""
+    feedback, tuning = options.get("feedback"), sorted(options.keys() - {"feedback"})
+    if isinstance(policy, str) and is_built_in(policy):
+        takes = policy_options(one_of("policy", policy, POLICIES), feedback)
+        horizon = {"horizon": rounds} if "horizon" in takes else {}
+        return partial(make_policy, policy, seed=seed, **{**horizon, **options})
+    if tuning:
+        raise InputError(f"{tuning[0]} is not an option of the log, and your own policy takes none")
+    if isinstance(policy, Policy):
+        if feedback not in (None, policy.feedback):
+            raise InputError(
+                f"the policy was made with feedback {policy.feedback!r}, not {feedback!r}"
+            )
+        return lambda _items, _budget: policy
+    if isinstance(policy, str):
+        return partial(own_policy, policy, feedback=feedback or "full")
+    if is_own_policy(policy):
+        return partial(OwnPolicy, policy, feedback=feedback or "full")
+    if callable(policy):
+        return partial(policy_made_by, policy, feedback=feedback or "full")
+    raise InputError(
+        f"policy must be a name, or an object with select() and update(round); got {policy!r}"
+    )

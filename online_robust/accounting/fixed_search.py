@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from online_robust.accounting.history import History, Matrix, Scores
+from online_robust.accounting.round_blocks import Matrix, RoundBlock, Scores
 from online_robust.arrays import BoolArray, FloatArray, IntArray, as_set
 from online_robust.compiling.kernel import kernel
 from online_robust.constraints.base import Constraint
@@ -44,18 +44,18 @@ class _State(NamedTuple):
 
 
 class GainTable:
-    """`History.scores`, for members and candidates that are all in the sorted `shortlist`."""
+    """`RoundBlock.scores`, for members and candidates that are all in the sorted `shortlist`."""
 
-    def __init__(self, history: History, shortlist: IntArray) -> None:
-        self._matrix, self._shortlist = history.matrix, shortlist
-        mean_gains = history.scores(shortlist[:0], shortlist).mean_gains
+    def __init__(self, block: RoundBlock, shortlist: IntArray) -> None:
+        self._matrix, self._shortlist = block.matrix, shortlist
+        mean_gains = block.scores(shortlist[:0], shortlist).mean_gains
         self._state = _State(*_empty_state(self._matrix, shortlist), mean_gains)
 
     @staticmethod
-    def suits(history: History, shortlist: IntArray) -> bool:
-        starts, places = history.matrix.starts, len(history.matrix.round_of) * len(shortlist)
+    def suits(block: RoundBlock, shortlist: IntArray) -> bool:
+        starts, places = block.matrix.starts, len(block.matrix.round_of) * len(shortlist)
         entries = int((starts[shortlist + 1] - starts[shortlist]).sum())
-        return not history.others and places <= min(_MOST_PLACES, _PLACES_PER_ENTRY * entries)
+        return not block.others and places <= min(_MOST_PLACES, _PLACES_PER_ENTRY * entries)
 
     def scores(self, members: IntArray, candidates: IntArray) -> Scores:
         return Scores(*_scores(self._matrix, self._state, self._shortlist, members, candidates))
@@ -177,36 +177,36 @@ def fitting(constraint: Constraint, members: Sequence[int], candidates: IntArray
 
 
 def search(
-    history: History, constraint: Constraint, point: FloatArray, prices: FloatArray, effort: float
+    block: RoundBlock, constraint: Constraint, point: FloatArray, prices: FloatArray, effort: float
 ) -> Fixed:
     """The best set found within `effort`, guided by the relaxation's `point` and its `prices`."""
     promise = point + prices / (prices.max() or 1)
     shortlist = np.argsort(-promise, kind="stable")[: max(200, 8 * constraint.rank)]
     rounded = [constraint.best(point + 1e-3 * promise), constraint.best(prices)]
-    moves = _LocalSearch(history, constraint, as_set(np.concatenate([shortlist, *rounded])), effort)
-    best = max((Fixed(history.reward(start), start) for start in rounded), key=lambda f: f.reward)
+    moves = _LocalSearch(block, constraint, as_set(np.concatenate([shortlist, *rounded])), effort)
+    best = max((Fixed(block.reward(start), start) for start in rounded), key=lambda f: f.reward)
     if moves.calls > constraint.rank:
         greedy = moves.filled(best.members[:0], blend=0.3)
         best = greedy if greedy.beats(best) else best
     best = moves.swapped(best)
     rng, idle = np.random.default_rng(0), 0
-    while moves.calls > constraint.rank and idle < _PATIENCE and best.reward < history.whole:
+    while moves.calls > constraint.rank and idle < _PATIENCE and best.reward < block.whole:
         found = moves.swapped(moves.perturbed(best, rng))
         best, idle = (found, 0) if found.beats(best) else (best, idle + 1)
     # The table's running sums have gathered some rounding.
-    return Fixed(history.reward(best.members), best.members)
+    return Fixed(block.reward(best.members), best.members)
 
 
 class _LocalSearch:
     """The moves of the search, which share one allowance of `calls`."""
 
     def __init__(
-        self, history: History, constraint: Constraint, shortlist: IntArray, effort: float
+        self, block: RoundBlock, constraint: Constraint, shortlist: IntArray, effort: float
     ) -> None:
-        self.history, self.constraint, self.shortlist = history, constraint, shortlist
-        self.calls = max(effort // history.cost(constraint.rank, shortlist), _FEWEST_CALLS)
-        tabled = GainTable.suits(history, shortlist)
-        self.scorer = GainTable(history, shortlist) if tabled else history
+        self.block, self.constraint, self.shortlist = block, constraint, shortlist
+        self.calls = max(effort // block.cost(constraint.rank, shortlist), _FEWEST_CALLS)
+        tabled = GainTable.suits(block, shortlist)
+        self.scorer = GainTable(block, shortlist) if tabled else block
 
     def filled(
         self, members: IntArray, *, blend: float = _TIE_BREAK, barred: Iterable[int] = ()
@@ -223,7 +223,7 @@ class _LocalSearch:
             chosen.append(int(candidates[at]))
             reward = scores.reward + float(scores.gains[at])
         grown = as_set(chosen)
-        return Fixed(self.history.reward(grown) if reward is None else reward, grown)
+        return Fixed(self.block.reward(grown) if reward is None else reward, grown)
 
     def swapped(self, held: Fixed) -> Fixed:
         """Trade members in turn for better ones, until a whole turn changes nothing."""

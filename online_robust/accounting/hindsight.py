@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from online_robust.accounting.fixed_search import Fixed, fitting, search
-from online_robust.accounting.history import BLOCK_BYTES, History, histories
 from online_robust.accounting.relaxation import Cut, Dual, anchors_near, envelope, relax
+from online_robust.accounting.round_blocks import BLOCK_BYTES, RoundBlock, round_blocks
 from online_robust.arrays import IntArray, as_set
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.partition import Uniform
@@ -28,11 +28,11 @@ _DEEPEST = 50
 
 
 def proven_best(
-    history: History, constraint: Constraint, cut: Cut, found: Fixed, effort: float
+    block: RoundBlock, constraint: Constraint, cut: Cut, found: Fixed, effort: float
 ) -> Fixed | None:
     """The best feasible set, or None if scoring all that might beat `found` exceeds `effort`."""
     order = np.argsort(-cut.gains, kind="stable")
-    calls = int(effort // history.cost(constraint.rank, order))
+    calls = int(effort // block.cost(constraint.rank, order))
     depth = min(constraint.rank - 1, len(order) // 2)
     if constraint.rank > _DEEPEST or math.comb(len(order), depth) > _HOPE * calls:
         return None
@@ -40,7 +40,7 @@ def proven_best(
     if len(stems) > calls:
         return None
     for members, candidates in stems:
-        scores = history.scores(np.array(members, np.int64), candidates)
+        scores = block.scores(np.array(members, np.int64), candidates)
         at = int(scores.gains.argmax())
         if (reward := scores.reward + float(scores.gains[at])) > found.reward:
             found = Fixed(reward, as_set([*members, int(candidates[at])]))
@@ -91,7 +91,7 @@ class Hindsight:
         return Hindsight(reward, max(reward, self.upper), items)
 
 
-class _Block(NamedTuple):
+class _Bounded(NamedTuple):
     best: Fixed
     cut: Cut
     upper: float
@@ -124,16 +124,16 @@ def hindsight_interval(
     constraint = budget if isinstance(budget, Constraint) else _at_most(budget, rounds)
     if getattr(constraint, "names", None) is not None:
         constraint = in_order_of(_widest(rounds), constraint)
-    blocks = partial(histories, size=constraint.size, block_bytes=BLOCK_BYTES)
+    blocks = partial(round_blocks, size=constraint.size, block_bytes=BLOCK_BYTES)
     sets: list[Fixed] = []
     cut, upper, count = Cut(0.0, np.zeros(constraint.size)), 0.0, 0
     progress(_STAGE, 0, None)
-    for history in blocks(in_one_order(rounds)):
-        block = _bounded(history, constraint, effort)
-        sets.append(block.best)
-        cut, upper, count = cut.plus(block.cut), upper + block.upper, count + history.rounds
+    for block in blocks(in_one_order(rounds)):
+        bounded = _bounded(block, constraint, effort)
+        sets.append(bounded.best)
+        cut, upper, count = cut.plus(bounded.cut), upper + bounded.upper, count + block.rounds
         progress(_STAGE, count, None)
-        del history
+        del block
     if not count:
         return Hindsight(0.0, 0.0, ())
     best = sets[0]
@@ -160,31 +160,31 @@ def _at_most(budget: int, rounds: Iterable[Round]) -> Constraint:
     return Uniform(size, min(whole_number("budget", budget, 1), size))
 
 
-def _bounded(history: History, constraint: Constraint, effort: float) -> _Block:
-    entries = len(history.matrix.targets) + 500 * sum(map(len, history.others))
+def _bounded(block: RoundBlock, constraint: Constraint, effort: float) -> _Bounded:
+    entries = len(block.matrix.targets) + 500 * sum(map(len, block.others))
     work = effort * float(np.clip(_WORK_PER_ENTRY * entries, _LEAST_WORK, _MOST_WORK))
     nothing = np.empty(0, np.int64)
-    cut, point = relax(_duals(history, [nothing], constraint.size), constraint, work)
-    best = search(history, constraint, point, cut.gains, work / 2)
-    if history.others:
-        duals = _duals(history, anchors_near(best.members), constraint.size)
+    cut, point = relax(_duals(block, [nothing], constraint.size), constraint, work)
+    best = search(block, constraint, point, cut.gains, work / 2)
+    if block.others:
+        duals = _duals(block, anchors_near(best.members), constraint.size)
         cut = min(cut, relax(duals, constraint, work)[0], key=lambda c: c.bound(constraint))
-    upper = min(history.whole, cut.bound(constraint) * (1 + _ROUNDING))
+    upper = min(block.whole, cut.bound(constraint) * (1 + _ROUNDING))
     if best.reward >= upper * (1 - 2 * _ROUNDING):
-        return _Block(best, cut, best.reward)
-    if proven := proven_best(history, constraint, cut, best, work):
-        return _Block(proven, cut, proven.reward)
-    return _Block(best, cut, upper)
+        return _Bounded(best, cut, best.reward)
+    if proven := proven_best(block, constraint, cut, best, work):
+        return _Bounded(proven, cut, proven.reward)
+    return _Bounded(best, cut, upper)
 
 
-def _duals(history: History, anchors: list[IntArray], size: int) -> list[Dual]:
-    covered = [Dual(history.matrix)] if len(history.matrix.weights) else []
-    return covered + ([envelope(history.others, anchors, size)] if history.others else [])
+def _duals(block: RoundBlock, anchors: list[IntArray], size: int) -> list[Dual]:
+    covered = [Dual(block.matrix)] if len(block.matrix.weights) else []
+    return covered + ([envelope(block.others, anchors, size)] if block.others else [])
 
 
-def _winner(finalists: list[IntArray], blocks: Iterable[History]) -> Fixed:
+def _winner(finalists: list[IntArray], blocks: Iterable[RoundBlock]) -> Fixed:
     rewards = np.zeros(len(finalists))
-    for history in blocks:
-        rewards += [history.reward(members) for members in finalists]
-        del history
+    for block in blocks:
+        rewards += [block.reward(members) for members in finalists]
+        del block
     return Fixed(float(rewards.max()), finalists[int(rewards.argmax())])

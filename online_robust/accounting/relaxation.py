@@ -25,7 +25,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from online_robust.accounting.history import CALL_COST, Matrix, Stacks, group_gains
+from online_robust.accounting.round_blocks import CALL_COST, Matrix, Stacks, group_gains
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.compiling.kernel import kernel
 from online_robust.constraints.base import Constraint

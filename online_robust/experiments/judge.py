@@ -18,7 +18,7 @@ from online_robust.validation import number, whole_number
 POINTS = 256
 
 
-class History:
+class PastIntervals:
     """At most `POINTS` evenly spaced records, and the latest.
 
     A record is its round, then the estimates, lower ends and upper ends of all pairs of arms.
@@ -149,7 +149,7 @@ class Judge:
         self.arms, self.design = tuple(arms), design
         self.chances = design.chances(arms)
         self.comparison = Comparison(len(arms), self.chances if design.live else None)
-        self.history = History(len(self.comparison.firsts))
+        self.history = PastIntervals(len(self.comparison.firsts))
         self.signs = SignTest(len(arms), design.level, 0 if design.reported else design.margin)
         self.reports = Reports(*design.reported, design.patience) if design.reported else None
         self.group_rows: dict[str, int] = {}
@@ -328,7 +328,7 @@ class Judge:
             )
         return warnings
 
-    def _parts(self) -> Mapping[str, Comparison | History | Reports | SignTest]:
+    def _parts(self) -> Mapping[str, Comparison | PastIntervals | Reports | SignTest]:
         reports = {"reports": self.reports} if self.reports else {}
         return {
             "comparison": self.comparison,

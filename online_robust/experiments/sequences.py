@@ -1,7 +1,5 @@
 """Empirical Bernstein confidence sequences for the difference of every pair of arms.
 
-Empirical Bernstein confidence sequences for a running mean that may drift.
-
 Let x in [-1, 1] have the mean μ given the past, and fix a centre γ and a bet λ beforehand. Since
 (1 + z) e^-z ≤ 1, the factor (1 + λ(x - γ)) exp(-λ(μ - γ)) has a mean of at most 1. The product
 of these factors over time, averaged over a grid of bets, is a supermartingale, so by Ville's

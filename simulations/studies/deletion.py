@@ -28,7 +28,7 @@ SUBROUTINES = tuple(method for method in METHODS if method.startswith("PRO"))
 
 
 class Sweep(NamedTuple):
-    """`varies` names the field of `Run` that changes between the (budget, remove) `points`."""
+    """`varies` names the field of a run that changes between the (budget, remove) `points`."""
 
     title: str
     varies: str

@@ -55,7 +55,7 @@ EXEMPLARS = Design("exemplar clustering", IMPROVED, [6], 70, 500 / 3000)
 MANY_EXEMPLARS = Design("exemplar clustering", IMPROVED, range(10, 30), 5, 3000 / 17125)
 
 
-class Run(NamedTuple):
+class MaximinRun(NamedTuple):
     run: int
     method: str
     queries: int
@@ -87,28 +87,30 @@ def exemplar_gain(rows: FloatArray) -> Objective:
 
 def compare(
     function: Objective, design: Design, runs: int, seed: int, progress: Progress = silent
-) -> list[Run]:
+) -> list[MaximinRun]:
     """Every variant and both baselines, on `runs` random perturbations and partitions."""
     # A small first run loads the kernels, so that no variant is timed for that.
     list(_one_run(function, design._replace(variants=IMPROVED, parts=[2], budget=1), 0, seed))
-    found: list[Run] = []
+    found: list[MaximinRun] = []
     for run in range(1, runs + 1):
         progress("runs", run - 1, runs)
         found += _one_run(function, design, run, seed)
     return found
 
 
-def column(runs: Sequence[Run], method: str, field: str) -> FloatArray:
+def column(runs: Sequence[MaximinRun], method: str, field: str) -> FloatArray:
     return np.array([getattr(run, field) for run in runs if run.method == method], np.float64)
 
 
-def performance_ratios(runs: Sequence[Run], methods: Sequence[str], field: str) -> FloatArray:
+def performance_ratios(
+    runs: Sequence[MaximinRun], methods: Sequence[str], field: str
+) -> FloatArray:
     """Each method's cost over the least of its run, with a row to a run (Dolan and Moré 2002)."""
     costs = np.maximum(np.column_stack([column(runs, name, field) for name in methods]), 1e-9)
     return np.asarray(costs / costs.min(axis=1, keepdims=True))
 
 
-def summarize(runs: Sequence[Run]) -> dict[str, dict[str, float]]:
+def summarize(runs: Sequence[MaximinRun]) -> dict[str, dict[str, float]]:
     """Each method's medians."""
     fields = "queries", "seconds", "sets", "value"
     return {
@@ -117,7 +119,7 @@ def summarize(runs: Sequence[Run]) -> dict[str, dict[str, float]]:
     }
 
 
-def findings(runs: Sequence[Run]) -> list[str]:
+def findings(runs: Sequence[MaximinRun]) -> list[str]:
     medians, found = summarize(runs), []
     for field, cost in (("queries", "queries"), ("seconds", "CPU time")):
         wins = (performance_ratios(runs, IMPROVED, field) == 1).sum(axis=0)
@@ -143,7 +145,7 @@ def findings(runs: Sequence[Run]) -> list[str]:
     return found
 
 
-def _at_equal_sets(runs: Sequence[Run], baseline: str) -> list[float]:
+def _at_equal_sets(runs: Sequence[MaximinRun], baseline: str) -> list[float]:
     robust, plain = ([run for run in runs if run.method == name] for name in (GREEDY, baseline))
     # The last set of all ends as soon as the level is met.
     full = [max(own.sets - 2, 0) for own in robust]
@@ -151,7 +153,7 @@ def _at_equal_sets(runs: Sequence[Run], baseline: str) -> list[float]:
     return [other.values[: at + 1][-1] / own.values[at] for own, other, at in pairs]
 
 
-def _one_run(function: Objective, design: Design, run: int, seed: int) -> Iterator[Run]:
+def _one_run(function: Objective, design: Design, run: int, seed: int) -> Iterator[MaximinRun]:
     rng = np.random.default_rng([seed, run])
     groups = _perturbed(function, design.perturbed_share, rng)
     quotas = Partition(rng.integers(rng.choice(design.parts), size=groups.size), design.budget)
@@ -162,18 +164,20 @@ def _one_run(function: Objective, design: Design, run: int, seed: int) -> Iterat
         subroutine, began = make_subroutine(name, seed=own_seed), process_time()
         result = ExtendedSearch(groups, quotas, EPSILON, subroutine, speedups).run()
         seconds, values = process_time() - began, _growth(groups, result.sets)
-        yield Run(run, method, result.queries, seconds, result.bound, values)
+        yield MaximinRun(run, method, result.queries, seconds, result.bound, values)
         longest = max(longest, result.sets, key=lambda sets: sum(map(len, sets)))
         if method == GREEDY:
             wanted = values[-1]
 
-    def baseline(method: str, like: Sets) -> Run:
+    def baseline(method: str, like: Sets) -> MaximinRun:
         queries, began = Queries(), process_time()
         if method == "RS":
             sets = random_selection(quotas, like, own_seed)
         else:
             sets = greedy_average(groups, quotas, like, queries)
-        return Run(run, method, queries.count, process_time() - began, None, _growth(groups, sets))
+        return MaximinRun(
+            run, method, queries.count, process_time() - began, None, _growth(groups, sets)
+        )
 
     full = [quotas.best(np.ones(groups.size)).tolist()] * design.baseline_sets
     for method in BASELINES:

@@ -25,7 +25,7 @@ _CLUSTERS, _CLUSTERINGS = 3, 10
 _SECTORS, _RINGS = 12, np.geomspace(1 / 8, 2, 5)
 
 
-class Run(NamedTuple):
+class HouseRun(NamedTuple):
     gap: int
     frame: int
     method: str
@@ -40,7 +40,7 @@ class _Frame(NamedTuple):
     clusterings: list[IntArray]
 
 
-def run_all(points: FloatArray, seed: int, progress: Progress) -> Iterator[Run]:
+def run_all(points: FloatArray, seed: int, progress: Progress) -> Iterator[HouseRun]:
     """`points[frame, landmark]` is a position. All pairs of frames 10, 20, ... 90 apart are run."""
     rng = np.random.default_rng(seed)
     frames = [_described(frame, rng) for frame in points]
@@ -51,7 +51,7 @@ def run_all(points: FloatArray, seed: int, progress: Progress) -> Iterator[Run]:
         first, second = frames[at], frames[at + gap]
         for method, edges in _matchings(first, second, structure).items():
             right = first.landmarks[edges // side] == second.landmarks[edges % side]
-            yield Run(gap, at + 1, method, float(right.mean()))
+            yield HouseRun(gap, at + 1, method, float(right.mean()))
 
 
 def _described(points: FloatArray, rng: np.random.Generator) -> _Frame:
@@ -105,7 +105,7 @@ def _favoured_blocks(rows: IntArray, columns: IntArray, matched: IntArray) -> In
     return np.where(np.isin(blocks, favoured), blocks, -1)
 
 
-def findings(runs: Sequence[Run]) -> list[tuple[str, bool, str]]:
+def findings(runs: Sequence[HouseRun]) -> list[tuple[str, bool, str]]:
     """Each claim of the paper, whether it held, and the figures."""
 
     def accuracy(method: str, gap: int | None = None) -> float:

@@ -29,7 +29,7 @@ _TARGETS = [*product([SIZE], (5, 10, 15, 20, 25)), *product([COVERAGE], (0.5, 0.
 _QUERIES, _COMMON_GENRES = 4, 8
 
 
-class Run(NamedTuple):
+class QueryRun(NamedTuple):
     """`fewest` and `most` count the summary's movies of the worst and best served genre."""
 
     seed: int
@@ -41,7 +41,9 @@ class Run(NamedTuple):
     most: int
 
 
-def run_all(movies: Sequence[Movie], seeds: Sequence[int], progress: Progress) -> Iterator[Run]:
+def run_all(
+    movies: Sequence[Movie], seeds: Sequence[int], progress: Progress
+) -> Iterator[QueryRun]:
     for done, seed in enumerate(seeds):
         progress("sets of queries", done, len(seeds))
         rng = np.random.default_rng(seed)
@@ -67,7 +69,7 @@ def run_all(movies: Sequence[Movie], seeds: Sequence[int], progress: Progress) -
             chosen = robust_scsc(costs, [utilities[constraint]], target, algorithm=algorithm).items
             counts = genres[np.ix_(np.array(chosen, np.int64), queries)].sum(axis=0).astype(int)
             extremes = int(counts.min()), int(counts.max())
-            yield Run(seed, constraint, target, method, len(chosen), *extremes)
+            yield QueryRun(seed, constraint, target, method, len(chosen), *extremes)
 
 
 def _beyond(similarity: FloatArray, answered: FloatArray) -> Objective:
@@ -75,7 +77,7 @@ def _beyond(similarity: FloatArray, answered: FloatArray) -> Objective:
     return FacilityLocation(np.maximum(similarity - answered, 0))
 
 
-def findings(runs: Sequence[Run]) -> list[tuple[str, bool, str]]:
+def findings(runs: Sequence[QueryRun]) -> list[tuple[str, bool, str]]:
     """Each claim of the paper, whether it held, and the figures."""
     methods, found = (ROBUST, AVERAGE, UNION), []
     for constraint in (SIZE, COVERAGE):

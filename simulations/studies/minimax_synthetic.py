@@ -41,7 +41,7 @@ _ALGORITHMS = {
 }
 
 
-class Run(NamedTuple):
+class SyntheticRun(NamedTuple):
     panel: str
     functions: int
     seed: int
@@ -51,7 +51,7 @@ class Run(NamedTuple):
     """The share by which the cost is above the least that any method found."""
 
 
-def run_all(seeds: Sequence[int], progress: Progress) -> Iterator[Run]:
+def run_all(seeds: Sequence[int], progress: Progress) -> Iterator[SyntheticRun]:
     instances = list(product(PANELS, COUNTS, seeds))
     for done, (panel, count, seed) in enumerate(instances):
         progress("instances", done, len(instances))
@@ -63,7 +63,7 @@ def run_all(seeds: Sequence[int], progress: Progress) -> Iterator[Run]:
             for method, (algorithm, step) in methods.items()
         }
         for method, cost in found.items():
-            yield Run(panel, count, seed, method, cost, cost / min(found.values()) - 1)
+            yield SyntheticRun(panel, count, seed, method, cost, cost / min(found.values()) - 1)
 
 
 def _costs(
@@ -82,11 +82,11 @@ def clustered_costs(
     return [ClusteredDiscounts(weights, rng.integers(clusters, size=size)) for _ in range(count)]
 
 
-def excess(runs: Sequence[Run], method: str) -> float:
+def excess(runs: Sequence[SyntheticRun], method: str) -> float:
     return fmean(run.excess for run in runs if run.method == method)
 
 
-def findings(runs: Sequence[Run]) -> list[tuple[str, bool, str]]:
+def findings(runs: Sequence[SyntheticRun]) -> list[tuple[str, bool, str]]:
     """Each claim of the paper, whether it held, and the figures."""
     above = {method: excess(runs, method) for method in (*_STEPS, *_ALGORITHMS)}
 

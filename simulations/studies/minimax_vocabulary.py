@@ -32,7 +32,7 @@ class Movie(NamedTuple):
     genres: frozenset[str]
 
 
-class Run(NamedTuple):
+class VocabularyRun(NamedTuple):
     seed: int
     budget: int
     method: str
@@ -51,14 +51,16 @@ def incidence(sets: Sequence[frozenset[str]]) -> FloatArray:
     return np.array([[name in members for name in names] for members in sets], np.float64)
 
 
-def run_all(movies: Sequence[Movie], seeds: Sequence[int], progress: Progress) -> Iterator[Run]:
+def run_all(
+    movies: Sequence[Movie], seeds: Sequence[int], progress: Progress
+) -> Iterator[VocabularyRun]:
     cases = list(product(seeds, _BUDGETS, METHODS))
     for done, (seed, budget, method) in enumerate(cases):
         progress("runs", done, len(cases))
         costs, utilities = _instance(movies, np.random.default_rng(seed))
         began = time.process_time()
         result = robust_scsk(costs, utilities, budget, algorithm=METHODS[method])
-        yield Run(seed, budget, method, result.value or 0.0, time.process_time() - began)
+        yield VocabularyRun(seed, budget, method, result.value or 0.0, time.process_time() - began)
 
 
 def _instance(
@@ -72,7 +74,7 @@ def _instance(
     return [Coverage(words, row) for row in kept], [f.scaled(1 / f.total) for f in utilities]
 
 
-def findings(runs: Sequence[Run]) -> list[tuple[str, bool, str]]:
+def findings(runs: Sequence[VocabularyRun]) -> list[tuple[str, bool, str]]:
     """Each claim of the paper, whether it held, and the figures."""
     worth = {name: fmean(run.utility for run in runs if run.method == name) for name in METHODS}
     took = {name: fmean(run.seconds for run in runs if run.method == name) for name in METHODS}

@@ -24,7 +24,7 @@ _SET_BY_THE_SWEEP = ("seed", "horizon")
 
 
 @dataclass(frozen=True)
-class Player:
+class Contender:
     """A policy with its options, `epsilon` among them unless the budget is hard."""
 
     policy: str
@@ -75,7 +75,7 @@ class Run(NamedTuple):
     """One player on one stream. `seed` seeds both."""
 
     scenario: Scenario
-    player: Player
+    player: Contender
     rounds: int
     seed: int
 
@@ -87,7 +87,7 @@ class Run(NamedTuple):
 @dataclass(frozen=True)
 class Sweep:
     scenarios: Sequence[Scenario]
-    players: Sequence[Player]
+    players: Sequence[Contender]
     rounds: int
     seeds: range
 
@@ -99,7 +99,7 @@ class Sweep:
 
 def plan_sweep(
     scenarios: Sequence[Any],
-    players: Sequence[Player],
+    players: Sequence[Contender],
     grid: Grid,
     *,
     rounds: int,
@@ -112,7 +112,8 @@ def plan_sweep(
     A scenario is a name, or a user's own.
     An option that a player sets itself is not varied. A name that nothing takes is refused.
 
-    >>> sweep = plan_sweep(["abrupt"], [Player("softmin")], {"steps": [8, 32]}, rounds=9, seeds=2)
+    >>> grid = {"steps": [8, 32]}
+    >>> sweep = plan_sweep(["abrupt"], [Contender("softmin")], grid, rounds=9, seeds=2)
     >>> [player.label for player in sweep.players], len(sweep.runs())
     (['softmin:steps=8', 'softmin:steps=32'], 4)
     """
@@ -154,7 +155,7 @@ def _parameters(kind: Any, graph: Contacts | None) -> set[str]:
     return names
 
 
-def _free_options(player: Player) -> set[str]:
+def _free_options(player: Contender) -> set[str]:
     for name in _SET_BY_THE_SWEEP:
         if name in player.options:
             raise InputError(f"{player.label}: the sweep sets each policy's {name}")

@@ -1,7 +1,7 @@
 """Plays runs, and measures them against the best fixed set after some of their rounds."""
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby, islice
+from itertools import groupby
 from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
@@ -78,10 +78,15 @@ def engine_for(run: Run) -> Engine:
 
 def lived(run: Run, engine: Engine) -> Iterator[Round]:
     """The run's rounds, each after the engine has played it."""
+    return (revealed for revealed, _ in engine.play(_stream(run, engine)))
+
+
+def _stream(run: Run, engine: Engine) -> Iterator[Round]:
+    """An adaptive scenario learns of a decision only after it has drawn that decision's round."""
     stream, played = run.scenario.stream(run.seed), None
     for number in range(1, run.rounds + 1):
         revealed = stream.send(played).replaced(label=number)
-        played = engine.update(revealed).decision.indices
+        played = engine.select().indices
         yield revealed
 
 
@@ -98,10 +103,7 @@ def _recorded(run: Run, engine: Engine, marks: list[int]) -> tuple[list[Round], 
 
 
 def _replayed(engine: Engine, rounds: list[Round], marks: list[int]) -> Iterator[Standing]:
-    for mark in marks:
-        for revealed in islice(rounds, engine.policy.rounds, mark):
-            engine.update(revealed)
-        yield engine.standing()
+    return (engine.standing() for _ in engine.play(rounds) if engine.rounds in marks)
 
 
 def _curve(engine: Engine, standings: list[Standing], best: list[Hindsight]) -> Curve:

@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 
 from online_robust.arrays import FloatArray
 from online_robust.simulations.scenarios.base import Scenario
-from online_robust.simulations.sweep.plan import Player, Sweep
+from online_robust.simulations.sweep.plan import Contender, Sweep
 from online_robust.simulations.sweep.play import Checkpoint, Curve
 
 
@@ -99,7 +99,7 @@ class Series:
     """One player on one scenario, with a curve for each seed."""
 
     scenario: Scenario
-    player: Player
+    player: Contender
     seeds: range
     curves: Sequence[Curve]
 

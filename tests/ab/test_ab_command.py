@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from online_robust.adapters.reports.ab import verdict_page
+from online_robust.adapters.workflows.ab.page import verdict_page
 from online_robust.experiments.experiment import Experiment
 from online_robust.objectives.modular import Modular
 from online_robust.online.baselines.simple import RandomSet

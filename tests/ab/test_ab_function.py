@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from online_robust.adapters.campaign.campaign import Campaign
-from online_robust.adapters.workflows.ab import ab
-from online_robust.adapters.workflows.replay import replay
+from online_robust.adapters.workflows.ab.workflow import ab
+from online_robust.adapters.workflows.replay.workflow import replay
 from online_robust.engine import Engine
 from online_robust.errors import InputError
 from online_robust.online.catalog import make_policy

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import brentq
 from scipy.special import gammainc, gammaln, logsumexp
 
-from online_robust.experiments.judge import POINTS, History
+from online_robust.experiments.judge import POINTS, PastIntervals
 from online_robust.experiments.sequences import _LOG_PRIOR, BETS, Comparison, ConfidenceSequences
 
 ROW, LEVEL = np.array([0]), np.array([0.05])
@@ -102,7 +102,7 @@ def test_pairs_share_the_level():
 
 
 def test_the_history_is_bounded_evenly_spaced_and_up_to_date():
-    history = History(1)
+    history = PastIntervals(1)
     for number in range(1, 3001):
         history.add(np.full(4, number))
         rounds = history.records()[:, 0]

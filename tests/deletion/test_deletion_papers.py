@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from online_robust.adapters.studies import removals
+from online_robust.adapters.workflows.studies import removals
 from online_robust.errors import InputError, TooLargeError
 from online_robust.objectives.coverage import Coverage
 from online_robust.objectives.dominating import DominatingSet

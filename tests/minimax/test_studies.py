@@ -4,7 +4,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from online_robust.adapters.studies.minimax import HOUSE, MOVIES, read_landmarks, read_movies
+from online_robust.adapters.workflows.studies.minimax import (
+    HOUSE,
+    MOVIES,
+    read_landmarks,
+    read_movies,
+)
 from online_robust.objectives.concave import ClusteredDiscounts
 from online_robust.simulations.studies import minimax_house, minimax_synthetic
 from online_robust.simulations.studies.minimax_house import shape_contexts

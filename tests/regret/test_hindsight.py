@@ -8,8 +8,8 @@ from scipy.optimize import linprog
 
 from online_robust.accounting.fixed_search import Fixed, GainTable, search
 from online_robust.accounting.hindsight import hindsight_interval, proven_best
-from online_robust.accounting.history import BLOCK_BYTES, histories
 from online_robust.accounting.relaxation import Dual, anchors_near, envelope, relax
+from online_robust.accounting.round_blocks import BLOCK_BYTES, round_blocks
 from online_robust.constraints.graphic import Graphic
 from online_robust.constraints.intersection import Intersection
 from online_robust.constraints.knapsack import Knapsack
@@ -53,7 +53,7 @@ def stream_of(rng, kinds, rounds=4):
 
 
 def history_of(stream, size=SIZE):
-    return next(histories(stream, size, BLOCK_BYTES))
+    return next(round_blocks(stream, size, BLOCK_BYTES))
 
 
 def in_blocks(block_bytes, stream, constraint, **options):

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 
 from online_robust.accounting.hindsight import Hindsight
+from online_robust.adapters.workflows.replay.benchmarks import Benchmarks, Finished
 from online_robust.constraints.partition import Uniform
 from online_robust.engine import Engine
 from online_robust.objectives.concave import ConcaveOverModular
 from online_robust.online.baselines.simple import RandomSet
 from online_robust.progress import silent
 from online_robust.rounds.round import Round
-from online_robust.simulations.fixed_benchmarks import Benchmarks, Finished
 from support.command import run
 from support.instances import best_fixed_reward, random_stream
 from support.replay_logs import (

@@ -12,12 +12,12 @@ import numba
 import pytest
 
 from online_robust.adapters.cli.output import compile_notice
+from online_robust.adapters.workflows.replay.recording import Recording
 from online_robust.engine import Engine
 from online_robust.objectives.modular import Modular
 from online_robust.online.baselines.simple import RandomSet
 from online_robust.online.catalog import DEFAULT_POLICY, POLICIES
 from online_robust.rounds.round import Round
-from online_robust.simulations.replay.run import Replay
 from support.command import run
 from support.replay_logs import (
     best_reward,
@@ -187,14 +187,14 @@ class Compiling(RandomSet):
 
 
 def test_a_round_that_loads_a_kernel_is_not_timed():
-    rounds, replay = [Round({"g": Modular([1, 2])})] * 4, Replay(Engine(Compiling(2, 1)))
+    rounds, replay = [Round({"g": Modular([1, 2])})] * 4, Recording(Engine(Compiling(2, 1)))
     Engine(RandomSet(2, 1)).update(rounds[0])
     seconds = [outcome.seconds for outcome in replay.play(rounds)]
     assert replay.seconds_per_round(rounds, None) == pytest.approx(fmean(seconds[1:]))
 
 
 def test_a_run_with_no_such_round_is_timed_again():
-    rounds, replay = [Round({"g": Modular([1, 2])})], Replay(Engine(Compiling(2, 1)))
+    rounds, replay = [Round({"g": Modular([1, 2])})], Recording(Engine(Compiling(2, 1)))
     (outcome,) = replay.play(rounds)
     assert 0 < replay.seconds_per_round(rounds, lambda: RandomSet(2, 1)) < outcome.seconds
 

@@ -6,10 +6,10 @@ import pytest
 
 from online_robust import InputError, Layout, RecentGreedy, open_log
 from online_robust.adapters.readers.events import rounds as graph_round
-from online_robust.adapters.replay import comparisons
-from online_robust.adapters.workflows.replay import replay
-from online_robust.adapters.workflows.tradeoff import tradeoff
-from online_robust.simulations.replay import kept
+from online_robust.adapters.workflows import timeline as kept
+from online_robust.adapters.workflows.replay import workflow
+from online_robust.adapters.workflows.replay.workflow import replay
+from online_robust.adapters.workflows.tradeoff.workflow import tradeoff
 from support.command import run
 from support.replay_logs import ITEMS, event_rows, fixed_reward, write_log
 
@@ -124,9 +124,9 @@ def test_rounds_that_are_not_kept_give_the_same_result(log, monkeypatch, room, m
     assert figures(replay(log, 2, **options).summary) == expected
 
 
-def test_comparisons_in_other_threads_give_the_same_result(log, monkeypatch):
+def test_a_search_in_another_thread_gives_the_same_result(log, monkeypatch):
     expected = figures(replay(log, 2, history=2, baselines=True).summary)
-    monkeypatch.setattr(comparisons, "_ENTRIES_FOR_A_THREAD", 0)
+    monkeypatch.setattr(workflow, "_ENTRIES_FOR_A_THREAD", 0)
     assert figures(replay(log, 2, history=2, baselines=True).summary) == expected
 
 

@@ -8,7 +8,7 @@ from statistics import fmean
 import pytest
 
 from online_robust import Engine, make_policy, open_log
-from online_robust.adapters.workflows.replay import replay
+from online_robust.adapters.workflows.replay.workflow import replay
 from support.command import run
 from support.replay_logs import (
     ITEMS,

@@ -4,12 +4,12 @@ import shutil
 import numpy as np
 import pytest
 
-from online_robust.adapters.reports import replay_wording
 from online_robust.adapters.reports.page import Page, Section, Table, Tiles, Warnings, shown
 from online_robust.adapters.reports.plots import drawing
-from online_robust.adapters.reports.replay_wording import span
+from online_robust.adapters.workflows.replay import wording as replay_wording
+from online_robust.adapters.workflows.replay.recording import MOST_SPANS, Trace
+from online_robust.adapters.workflows.replay.wording import span
 from online_robust.online.auto.policy import MEMBERS
-from online_robust.simulations.replay.trace import MOST_SPANS, Trace
 from support.command import run
 from support.replay_logs import event_rows, write_log, write_rounds
 

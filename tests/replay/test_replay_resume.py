@@ -4,7 +4,7 @@ import signal
 import pytest
 
 from online_robust import Layout, open_log
-from online_robust.adapters.replay import resume
+from online_robust.adapters.workflows.replay import resume
 from online_robust.engine import Engine
 from online_robust.online.baselines.simple import RandomSet
 from online_robust.online.catalog import POLICIES

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from online_robust.simulations.sweep.plan import Player, plan_sweep
+from online_robust.simulations.sweep.plan import Contender, plan_sweep
 from online_robust.simulations.sweep.play import jobs, play
 from online_robust.simulations.sweep.results import (
     EPSILON_REGRET,
@@ -30,7 +30,7 @@ def grows_slowly(rounds, totals):
 @pytest.mark.parametrize("scenario", ["drifting", "abrupt", "periodic", "rotating", "alternation"])
 @pytest.mark.slow
 def test_softmin_s_epsilon_regret_is_negative_or_grows_slowly(scenario):
-    (softmin,) = swept(scenario, Player("softmin"))
+    (softmin,) = swept(scenario, Contender("softmin"))
     assert softmin.basis == "expected"
     assert grows_slowly(softmin.rounds, softmin.samples(EPSILON_REGRET))
     shortfall = (1 - 1 / np.e) * softmin.samples("hindsight_upper") - softmin.samples("mean_reward")
@@ -39,7 +39,7 @@ def test_softmin_s_epsilon_regret_is_negative_or_grows_slowly(scenario):
 
 @pytest.mark.slow
 def test_greedy_on_the_last_round_has_linear_regret_on_the_alternation():
-    (greedy,) = swept("alternation", Player("greedy", {"memory": 1}))
+    (greedy,) = swept("alternation", Contender("greedy", {"memory": 1}))
     for column in (REGRET, "total_regret_lower", EPSILON_REGRET):
         assert greedy.growth(column).exponent == pytest.approx(1, abs=0.03)
     assert greedy.final(REGRET) == pytest.approx(256 / 2, abs=1)

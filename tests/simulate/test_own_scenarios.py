@@ -6,7 +6,7 @@ from itertools import count
 import pytest
 
 from online_robust import InputError
-from online_robust.adapters.workflows.simulate import simulate
+from online_robust.adapters.workflows.simulate.workflow import simulate
 from online_robust.simulations.scenarios.catalog import SCENARIOS
 from online_robust.simulations.scenarios.own import check_scenario
 from support.command import run

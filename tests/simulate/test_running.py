@@ -14,7 +14,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from online_robust.adapters.sweep import cluster, local
+from online_robust.adapters.workflows import processes as local
+from online_robust.adapters.workflows.simulate import cluster
 from support.command import run
 
 pytestmark = pytest.mark.usefixtures("wide_plots_only")

@@ -9,7 +9,7 @@ import pytest
 
 from online_robust.simulations.scenarios.cascades import Cascades, Contacts, reachable
 from online_robust.simulations.scenarios.catalog import SCENARIOS
-from online_robust.simulations.sweep.plan import Player, Run
+from online_robust.simulations.sweep.plan import Contender, Run
 from online_robust.simulations.sweep.play import engine_for, lived
 from support.command import run
 
@@ -49,7 +49,7 @@ def test_the_worst_group_rotates():
     assert by_period.mean(axis=1).argmin(axis=1).tolist() == [0, 1, 2, 0, 1, 2]
 
 
-@pytest.mark.parametrize("player", [Player("top-degree"), Player("greedy", {"memory": 1})])
+@pytest.mark.parametrize("player", [Contender("top-degree"), Contender("greedy", {"memory": 1})])
 def test_the_alternation_leaves_a_follower_nothing(player):
     playing = Run(SCENARIOS["alternation"](), player, 30, seed=1)
     engine = engine_for(playing)
@@ -89,7 +89,7 @@ def test_an_export_replays_to_the_same_rewards(name, tmp_path):
     summary = run(*exported["replay"].split()[1:], "--decisions", decisions, "--json").json()
     assert summary["mean_reward"] == exported["mean_reward"] > 0
 
-    player = Player("softmin", {"fresh_noise": True, "epsilon": 0.2})
+    player = Contender("softmin", {"fresh_noise": True, "epsilon": 0.2})
     playing = Run(SCENARIOS[name](budget=2), player, 20, seed=3)
     twin = engine_for(playing)
     lines = [twin.update(each).to_json() for each in lived(playing, engine_for(playing))]

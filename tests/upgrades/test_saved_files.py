@@ -60,8 +60,8 @@ def test_a_replay_refuses_an_option_that_is_named_otherwise(stored, later_releas
 
 @pytest.mark.slow
 def test_a_sweep(stored, later_release, tmp_path, monkeypatch):
-    from online_robust.adapters.sweep import journal
-    from online_robust.adapters.sweep import run as running
+    from online_robust.adapters.workflows.simulate import journal
+    from online_robust.adapters.workflows.simulate import workflow as running
 
     monkeypatch.setattr(journal, "fingerprint", lambda: "later")
     asked, jobs = [], running.jobs

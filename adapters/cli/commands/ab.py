@@ -97,8 +97,8 @@ def ab(
     A second test says which wins more rounds. Both hold at every round, so stopping early is
     sound, even if rewards drift.
     """
-    from online_robust.adapters.ab.arm_specs import parse_arms
-    from online_robust.adapters.workflows import ab as running
+    from online_robust.adapters.workflows.ab.arms import parse_arms
+    from online_robust.adapters.workflows.ab.workflow import ab as run
 
     def constraint_for(items: "Items", own: float | None = None) -> "Constraint":
         asked = budget if own is None else replace(budget, budget=own)
@@ -109,7 +109,7 @@ def ab(
     refuse_overwrites(inputs, {"--decisions": decisions, "--report": report})
     # What an own policy prints must not end up in the JSON.
     with compile_notice(), progress_bar() as progress, redirect_stdout(sys.stderr):
-        test = running.ab(
+        test = run(
             log,
             arm or [],
             constraint_for,

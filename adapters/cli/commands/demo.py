@@ -32,7 +32,7 @@ def demo(
     """Replay a real year of flights, and leave the log and a report."""
     from online_robust.adapters.demo import write_flights_log
     from online_robust.adapters.readers.log import open_log
-    from online_robust.adapters.workflows.replay import replay
+    from online_robust.adapters.workflows.replay.workflow import replay
 
     path, report = out / "flights.csv", out / "report.html"
     write_flights_log(path)

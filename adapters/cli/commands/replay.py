@@ -1,7 +1,7 @@
 """`online-robust replay`."""
 
 import sys
-from contextlib import ExitStack, redirect_stdout
+from contextlib import redirect_stdout
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
@@ -117,9 +117,9 @@ def replay(
 
     LOG can also be a topic: kafka://HOST:PORT/TOPIC?campaign=NAME&offset=N.
     """
-    from online_robust.adapters.cli.early_reading import reading_early
-    from online_robust.adapters.replay.forked import allowing_forks
-    from online_robust.adapters.replay.signals import Interrupted
+    from online_robust.adapters.workflows.keywords import first_rounds
+    from online_robust.adapters.workflows.replay.resume import Interrupted
+    from online_robust.adapters.workflows.replay.workflow import replay as run
 
     code = split_own_code(policy)[0] if policy and is_own_code(policy) else None
     inputs = [log, *reading.files, budget.parts, budget.costs, budget.constraint, history, code]
@@ -127,26 +127,12 @@ def replay(
     refuse_overwrites([*inputs, str(kafka_config or "")], outputs)
     baselines = True if comparing.baselines is None and not as_json else comparing.baselines
     try:
-        with (
-            allowing_forks(),
-            reading_early(log, reading, seed) as read,
-            progress_bar() as progress,
-            # What an own policy prints must not end up in the JSON.
-            redirect_stdout(sys.stderr),
-            ExitStack() as later,
-        ):
+        # What an own policy prints must not end up in the JSON.
+        with compile_notice(), progress_bar() as progress, redirect_stdout(sys.stderr):
             progress("Reading", 0, None)
-            # Importing and loading kernels take about as long as the reading that they overlap.
-            from online_robust.adapters.replay.preloading import preload_kernels
-            from online_robust.adapters.workflows.keywords import first_rounds
-            from online_robust.adapters.workflows.replay import replay as run
-
-            if read and policy in (None, "auto") and tuning.feedback != "played":
-                preload_kernels()
-            later.enter_context(compile_notice())
             first = None if history is None else first_rounds(history)
             result = run(
-                (read and read()) or open_log_or_topic(log, reading, seed, kafka_config),
+                open_log_or_topic(log, reading, seed, kafka_config),
                 partial(budget.constraint_for, spelling=reading.side_spelling),
                 policy=policy,
                 history=reading.open(history, seed) if history and first is None else first,

@@ -18,7 +18,7 @@ from online_robust.adapters.printing import printable
 from online_robust.errors import InputError
 
 if TYPE_CHECKING:
-    from online_robust.adapters.workflows.simulate import SimulationResult
+    from online_robust.adapters.workflows.simulate.workflow import SimulationResult
     from online_robust.simulations.sweep.plan import Run
 
 _INTERRUPTED = 130
@@ -140,8 +140,8 @@ def simulate(
     or all; or your own, as FILE.py:NAME. A LIST has commas, and every combination is run. To resume
     an interrupted sweep, run the same command again.
     """
-    from online_robust.adapters.sweep.run import PAGE, TABLE
-    from online_robust.adapters.sweep.settings import grid_of, read_settings
+    from online_robust.adapters.workflows.simulate.settings import grid_of, read_settings
+    from online_robust.adapters.workflows.simulate.workflow import PAGE, TABLE
 
     given = asdict(sweep) | {"scenarios": scenarios or None, "grid": grid_of(varied.given())}
     settings = read_settings(config, given)
@@ -164,7 +164,7 @@ def simulate(
 
 
 def _run(given: dict[str, Any], options: RunOptions) -> "SimulationResult":
-    from online_robust.adapters.workflows.simulate import simulate as run
+    from online_robust.adapters.workflows.simulate.workflow import simulate as run
 
     if options.cluster is not None and options.workers is not None:
         raise InputError("--workers counts local processes, so it doesn't go with --cluster")
@@ -179,7 +179,7 @@ def _run(given: dict[str, Any], options: RunOptions) -> "SimulationResult":
 
 
 def _export(run: "Run", path: Path, as_json: bool) -> None:
-    from online_robust.adapters.sweep.export import export_run, replay_command
+    from online_robust.adapters.workflows.simulate.export import export_run, replay_command
 
     with compile_notice(), progress_bar() as progress, redirect_stdout(sys.stderr):
         reward = export_run(run, path, progress)

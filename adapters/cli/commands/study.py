@@ -91,7 +91,7 @@ _FEW_MOVIES = 3000
 @with_option_groups
 def maximin_parkinsons(options: StudyOptions, repeats: _Repeats = 20) -> None:
     """ext-A's variants on information gain (Torrico et al. 2020)."""
-    from online_robust.adapters.studies import maximin as page
+    from online_robust.adapters.workflows.studies import maximin as page
     from online_robust.simulations.studies.maximin import PARKINSONS, information_gain
 
     function = information_gain(page.read_measurements(options.raw(page.PARKINSONS_FILE)))
@@ -108,7 +108,7 @@ def maximin_exemplars(
     ] = False,
 ) -> None:
     """ext-A's variants on exemplar clustering (Torrico et al. 2020)."""
-    from online_robust.adapters.studies import maximin as page
+    from online_robust.adapters.workflows.studies import maximin as page
     from online_robust.simulations.studies.maximin import EXEMPLARS, MANY_EXEMPLARS, exemplar_gain
 
     genres = page.read_genres(options.raw(page.MOVIES_FILE))
@@ -125,7 +125,7 @@ def _compare(
     options: StudyOptions,
     credit: str,
 ) -> None:
-    from online_robust.adapters.studies.maximin import rows, sections
+    from online_robust.adapters.workflows.studies.maximin import rows, sections
     from online_robust.simulations.studies.maximin import compare, findings, summarize
 
     with progress_bar() as progress:
@@ -151,7 +151,7 @@ _Instances = Annotated[int, typer.Option(min=1, help="How many random instances 
 @with_option_groups
 def minimax_synthetic(options: StudyOptions, repeats: _Instances = 20) -> None:
     """Surrogates, MMin, EA and the relaxation on random costs (Iyer)."""
-    from online_robust.adapters.studies.minimax import synthetic_plot
+    from online_robust.adapters.workflows.studies.minimax import synthetic_plot
     from online_robust.simulations.studies.minimax_synthetic import findings, run_all
 
     with progress_bar() as progress:
@@ -164,7 +164,7 @@ def minimax_synthetic(options: StudyOptions, repeats: _Instances = 20) -> None:
 @with_option_groups
 def minimax_house(options: StudyOptions) -> None:
     """Cooperative matching against linear assignment, on CMU House (Iyer)."""
-    from online_robust.adapters.studies import minimax as page
+    from online_robust.adapters.workflows.studies import minimax as page
     from online_robust.simulations.studies.minimax_house import findings, run_all
 
     points = page.read_landmarks(options.raw(page.HOUSE))
@@ -178,8 +178,8 @@ def minimax_house(options: StudyOptions) -> None:
 @with_option_groups
 def minimax_vocabulary(options: StudyOptions, repeats: _Instances = 5) -> None:
     """Selection with a limited vocabulary, on movies as a stand-in (Iyer)."""
-    from online_robust.adapters.studies import minimax as page
-    from online_robust.adapters.studies.removals import MOVIELENS_CREDIT
+    from online_robust.adapters.workflows.studies import minimax as page
+    from online_robust.adapters.workflows.studies.removals import MOVIELENS_CREDIT
     from online_robust.simulations.studies.minimax_vocabulary import findings, run_all
 
     runs = _on_movies(run_all, options, repeats)
@@ -192,8 +192,8 @@ def minimax_vocabulary(options: StudyOptions, repeats: _Instances = 5) -> None:
 @with_option_groups
 def minimax_queries(options: StudyOptions, repeats: _Instances = 20) -> None:
     """One summary for four queries, on movies as a stand-in (Iyer)."""
-    from online_robust.adapters.studies import minimax as page
-    from online_robust.adapters.studies.removals import MOVIELENS_CREDIT
+    from online_robust.adapters.workflows.studies import minimax as page
+    from online_robust.adapters.workflows.studies.removals import MOVIELENS_CREDIT
     from online_robust.simulations.studies.minimax_queries import findings, run_all
 
     runs = _on_movies(run_all, options, repeats)
@@ -205,7 +205,7 @@ def minimax_queries(options: StudyOptions, repeats: _Instances = 20) -> None:
 def _on_movies(
     run_all: Callable[..., Iterable[Any]], options: StudyOptions, repeats: int
 ) -> list[Any]:
-    from online_robust.adapters.studies.minimax import MOVIES, read_movies
+    from online_robust.adapters.workflows.studies.minimax import MOVIES, read_movies
 
     movies = read_movies(options.raw(MOVIES))
     with progress_bar() as progress:
@@ -245,8 +245,8 @@ if TYPE_CHECKING:
 @with_option_groups
 def deletion_facebook(options: StudyOptions) -> None:
     """PRO, OSU and greedy on ego-Facebook (Bogunovic et al. 2017)."""
-    from online_robust.adapters.studies import removals
-    from online_robust.adapters.studies.removals import deletion_sections, headline
+    from online_robust.adapters.workflows.studies import removals
+    from online_robust.adapters.workflows.studies.removals import deletion_sections, headline
     from online_robust.objectives.dominating import DominatingSet
     from online_robust.simulations.studies.deletion import SWEEPS, findings, run_sweeps
 
@@ -272,7 +272,7 @@ def cover_facebook(
     samples: Annotated[int, typer.Option(min=1, help="Cascades drawn for each person.")] = 10,
 ) -> None:
     """Robust covers for influence on five groups of ego-Facebook (Nguyen and Thai 2021)."""
-    from online_robust.adapters.studies import removals
+    from online_robust.adapters.workflows.studies import removals
     from online_robust.simulations.studies.cover import influence_groups
 
     instance = influence_groups(removals.read_friendships(options.raw(removals.FILE)), samples)
@@ -286,7 +286,11 @@ def cover_facebook(
 @with_option_groups
 def cover_movielens(options: StudyOptions, repeats: _Repeats = 3) -> None:
     """Robust covers for recommending to four users of MovieLens (Nguyen and Thai 2021)."""
-    from online_robust.adapters.studies.removals import MOVIELENS_CREDIT, RATINGS, read_ratings
+    from online_robust.adapters.workflows.studies.removals import (
+        MOVIELENS_CREDIT,
+        RATINGS,
+        read_ratings,
+    )
     from online_robust.simulations.studies.cover import movie_groups
 
     instance = movie_groups(*read_ratings(options.raw(RATINGS)))
@@ -305,7 +309,7 @@ def _study_covers(
     options: StudyOptions,
     credit: str,
 ) -> None:
-    from online_robust.adapters.studies.removals import cover_sections, means
+    from online_robust.adapters.workflows.studies.removals import cover_sections, means
     from online_robust.simulations.studies.cover import findings, run_sweeps
 
     seeds = range(options.seed, options.seed + repeats)

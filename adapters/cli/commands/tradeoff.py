@@ -59,7 +59,7 @@ def tradeoff(
 ) -> None:
     """Show the worst group's share and the total reach, for several budgets and mixes."""
     from online_robust.adapters.reports.decisions import joined
-    from online_robust.adapters.workflows import tradeoff as running
+    from online_robust.adapters.workflows.tradeoff import workflow as running
     from online_robust.adapters.writing import csv_line, replacing
 
     mixes = _numbers("--mix", log_options.mix or "0,0.5,1")

@@ -1,1 +1,0 @@
-"""An A/B test on a log: its arms, its run and its text."""

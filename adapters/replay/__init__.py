@@ -1,1 +1,0 @@
-"""A replay from end to end: its files, its saved state and its summary in words."""

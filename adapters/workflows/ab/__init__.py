@@ -1,0 +1,1 @@
+"""`ab`: an A/B test on a log."""

@@ -1,0 +1,135 @@
+"""The figures at the end of a replay."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from online_robust.accounting.figures import Standing
+from online_robust.accounting.hindsight import Hindsight
+from online_robust.adapters.workflows.replay.baselines import FULL_FEEDBACK, Baseline
+from online_robust.adapters.workflows.replay.benchmarks import Benchmark
+from online_robust.online.own import OwnPolicy
+from online_robust.online.policy import Decision, Policy
+
+
+class Interval(NamedTuple):
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """Rewards, regrets and sizes are means over the rounds that were not empty."""
+
+    policy: Policy
+    standing: Standing
+    hindsight: Hindsight | None
+    """None if the log does not show what the items that were not played would have done."""
+    upcoming: Decision
+    """The choice for the round after the log's last."""
+    seconds_per_round: float | None
+    leads: Mapping[str, int]
+    complete: bool = True
+    """False if the log has, or seems to have, only the rows of the items that were played."""
+    traits: Collection[str] = ()
+    """As in `Recording`."""
+    warnings: Sequence[str] = ()
+    resumed_after: int = 0
+    joined: Sequence[str] = ()
+    """The items that were new when the run was resumed."""
+    baselines: Sequence[Baseline] = ()
+    fixed: Baseline | None = None
+    """The best fixed set round by round, once the baselines have been played."""
+    benchmarks: Mapping[str, Benchmark] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return self.policy.label if isinstance(self.policy, OwnPolicy) else self.policy.name
+
+    @property
+    def simple_rules(self) -> list[Baseline]:
+        return [baseline for baseline in self.baselines if baseline.name != FULL_FEEDBACK]
+
+    @property
+    def full_feedback(self) -> Baseline | None:
+        return next((each for each in self.baselines if each.name == FULL_FEEDBACK), None)
+
+    @property
+    def proven(self) -> bool:
+        """Whether hindsight is about the real rounds, and not samples or a part of them."""
+        return self.complete and "sampled" not in self.traits
+
+    @property
+    def regret(self) -> Interval | None:
+        return self._shortfall(1.0, self.standing.mean_reward)
+
+    @property
+    def epsilon(self) -> float:
+        """A hard budget is one feasible set, which Theorem 2 gives for ε = 1/e."""
+        return self.policy.epsilon or 1 / math.e
+
+    @property
+    def epsilon_basis(self) -> str:
+        """Theorem 2 speaks of expected reward, which not every policy can state."""
+        return "realized" if self.standing.mean_expected_reward is None else "expected"
+
+    @property
+    def epsilon_regret(self) -> Interval | None:
+        expected = self.standing.mean_expected_reward
+        reward = self.standing.mean_reward if expected is None else expected
+        return self._shortfall(1 - self.epsilon, reward)
+
+    @property
+    def best_fixed_set(self) -> list[str]:
+        return self.policy.items.named(self.hindsight.items if self.hindsight else ())
+
+    def to_json(self) -> dict[str, Any]:
+        policy, full = self.policy, self.full_feedback
+        optional = {
+            "pinned": policy.items.named(policy.rules.pinned),
+            "cooldown": policy.rules.cooldown,
+            "resumed_after": self.resumed_after,
+            "leads": self.leads,
+            "baselines": {baseline.name: baseline.to_json() for baseline in self.simple_rules},
+            "full_feedback": full and full.to_json(),
+            "benchmarks": {name: self._as_json(found) for name, found in self.benchmarks.items()},
+            "new_items": self.joined,
+        }
+        return {
+            "policy": self.name,
+            "options": policy.options(),
+            "sets_per_round": policy.set_count,
+            **self.standing.to_json(),
+            "estimated": self.standing.estimated or not self.complete,
+            "complete": self.complete,
+            "warnings": list(self.warnings),
+            "seconds_per_round": self.seconds_per_round,
+            **self._in_hindsight(),
+            "next_decision": {"items": self.upcoming.items, "sets": self.upcoming.sets},
+            **{name: value for name, value in optional.items() if value},
+        }
+
+    def _in_hindsight(self) -> dict[str, Any]:
+        best, regret, short = self.hindsight, self.regret, self.epsilon_regret
+        if not (best and regret and short):
+            return dict.fromkeys(("hindsight", "regret", "epsilon_regret"))
+        epsilon = {"epsilon": self.epsilon, "reward": self.epsilon_basis}
+        return {
+            "hindsight": {"lower": best.lower, "upper": best.upper, "items": self.best_fixed_set},
+            "regret": regret._asdict(),
+            "epsilon_regret": short._asdict() | epsilon,
+        }
+
+    def _as_json(self, benchmark: Benchmark) -> dict[str, Any]:
+        chosen = {"items": self.policy.items.named(benchmark.items), "size": len(benchmark.items)}
+        return {
+            **(chosen if benchmark.rows else {}),
+            **benchmark.figures,
+            "meaning": benchmark.meaning,
+        }
+
+    def _shortfall(self, share: float, reward: float) -> Interval | None:
+        if (best := self.hindsight) is None:
+            return None
+        return Interval(share * best.lower - reward, share * best.upper - reward)

@@ -1,0 +1,1 @@
+"""`simulate`: runs a sweep, from its settings to its files."""

@@ -1,0 +1,244 @@
+"""`simulate`: a sweep from its settings to its results."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from online_robust.adapters.reports.frames import Library, frame, library_for
+from online_robust.adapters.workflows.processes import in_processes
+from online_robust.adapters.workflows.results import Reported
+from online_robust.adapters.workflows.simulate.cluster import play_on_cluster
+from online_robust.adapters.workflows.simulate.journal import Journal
+from online_robust.adapters.workflows.simulate.settings import read_settings
+from online_robust.adapters.workflows.simulate.wording import summary_lines
+from online_robust.adapters.writing import write_csv
+from online_robust.errors import InputError
+from online_robust.progress import Progress, silent
+from online_robust.simulations.sweep.plan import Run, Sweep
+from online_robust.simulations.sweep.play import Curve, engine_for, jobs, play
+from online_robust.simulations.sweep.results import Series, gathered
+from online_robust.validation import whole_number
+
+TABLE, PAGE, JOURNAL = "runs.csv", "report.html", "journal.jsonl"
+_DRY_RUN_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class SweepResults:
+    series: list[list[Series]]
+    """For each scenario, each player's."""
+    runs: int
+    resumed: int
+    warnings: list[str]
+
+    def table(self) -> tuple[list[str], Iterator[list[object]]]:
+        """A header, and a row for each checkpoint of each run."""
+        series = [each for players in self.series for each in players]
+        parameters = (name for each in series for name in each.scenario.parameters())
+        columns = (name for each in series for name in next(each.rows()))
+        header = list(dict.fromkeys(["scenario", *parameters, *columns]))
+        return header, ([*map(row.get, header)] for each in series for row in each.rows())
+
+
+def run_sweep(
+    sweep: Sweep, folder: Path | None, workers: int | None, cluster: str | None, progress: Progress
+) -> SweepResults:
+    """Play the runs that the folder's journal lacks."""
+    if folder and folder.exists() and not folder.is_dir():
+        raise InputError(f"--out must be a folder, and {folder} is a file")
+    runs = sweep.runs()
+    journal = Journal(folder and folder / JOURNAL, runs)
+    pending = [journal.as_begun(run) for run in runs if run not in journal]
+    done = resumed = len(runs) - len(pending)
+
+    def finished(job: list[Run], curves: list[Curve]) -> None:
+        nonlocal done
+        journal.add(job, curves)
+        done += len(job)
+        progress("Playing", done, len(runs))
+
+    progress("Playing", done, len(runs))
+    if pending:
+        _dry_run(sweep)
+        if folder:
+            folder.mkdir(parents=True, exist_ok=True)
+        if cluster is None:
+            in_processes(play, list(jobs(pending)), finished, workers)
+        else:
+            play_on_cluster(list(jobs(pending)), finished, cluster)
+    series = gathered(sweep, [journal[run] for run in runs])
+    warnings = []
+    if older := sum(map(journal.by_other_code, runs)):
+        warnings.append(
+            f"{older:,} of the {len(runs):,} runs were played by another version of online-robust,"
+            " NumPy or Numba, and are kept as they were. To play them again, give a new --out."
+        )
+    return SweepResults(series, len(runs), resumed, warnings)
+
+
+def _dry_run(sweep: Sweep) -> None:
+    """Find bad options before any work, and compile kernels once for all local workers."""
+    for scenario in sweep.scenarios:
+        for player in sweep.players:
+            engine_for(Run(scenario, player, sweep.rounds, 0))
+    first = sweep.scenarios[0]
+    for job in jobs(
+        [Run(first, player, min(_DRY_RUN_ROUNDS, sweep.rounds), 0) for player in sweep.players]
+    ):
+        play(job)
+
+
+if TYPE_CHECKING:
+    from online_robust.adapters.reports.page import Page
+
+
+class SimulationResult(Reported):
+    """A finished sweep."""
+
+    def __init__(self, results: SweepResults, folder: Path | None, library: Library) -> None:
+        self._results, self._folder, self._library = results, folder, library
+        self._series = [each for players in results.series for each in players]
+
+    def __repr__(self) -> str:
+        names = ", ".join(dict.fromkeys(each.scenario.name for each in self._series))
+        return f"<Simulation of {names}: {self._results.runs:,} runs>"
+
+    def __str__(self) -> str:
+        return self.text()
+
+    def text(self, *, details: bool = False) -> str:
+        """The summary that the command prints."""
+        results = self._results
+        lines = list(summary_lines(results.series, details))
+        if results.resumed:
+            lines.append(f"{results.resumed:,} of the {results.runs:,} runs were already done.")
+        return "\n".join([*lines, *(f"Warning: {warning}" for warning in results.warnings)])
+
+    @cached_property
+    def runs(self) -> Any:
+        """A frame with a row for each checkpoint of each run, as in runs.csv."""
+        return frame(*self._results.table(), self._library)
+
+    @cached_property
+    def comparison(self) -> Any:
+        """A frame with a row for each scenario and policy: means over the seeds at the end."""
+        rows = [each.flat() for each in self._series]
+        header = list(dict.fromkeys(name for row in rows for name in row))
+        return frame(header, ([*map(row.get, header)] for row in rows), self._library)
+
+    def _json(self) -> dict[str, Any]:
+        results, first, folder = self._results, self._series[0], self._folder
+        return {
+            "rounds": int(first.rounds[-1]),
+            "seeds": list(first.seeds),
+            "runs": results.runs,
+            "resumed_runs": results.resumed,
+            "warnings": results.warnings,
+            "results": [each.to_json() for each in self._series],
+            "table": folder and str(folder / TABLE),
+            "page": folder and str(folder / PAGE),
+        }
+
+    def _page(self) -> Page:
+        from online_robust.adapters.workflows.simulate.page import sweep_page
+
+        return sweep_page(self._results.series, self._results.warnings)
+
+
+def simulate(
+    scenarios: object = None,
+    *,
+    policies: object = None,
+    feedback: str | None = None,
+    rounds: int | None = None,
+    seeds: int | None = None,
+    seed: int | None = None,
+    budget: int | Sequence[int] | None = None,
+    epsilon: float | str | Sequence[float | str] | None = None,
+    grid: Mapping[str, Any] | None = None,
+    graph: str | None = None,
+    undirected: bool | None = None,
+    node_groups: str | None = None,
+    group: str | None = None,
+    out: str | PathLike[str] | None = None,
+    workers: int | None = 1,
+    cluster: str | None = None,
+    config: str | PathLike[str] | None = None,
+    frames: str | None = None,
+    progress: Progress = silent,
+    **settings: Any,
+) -> SimulationResult:
+    """Play policies on made-up streams, as `online-robust simulate` does.
+
+    Parameters
+    ----------
+    scenarios, policies
+        Each is one or a list: names, or your own classes.
+    feedback
+        "full" or "played".
+    rounds, seeds, seed
+        The length of a run (256), how many seeds to run (5), and the first of them (0).
+    budget, epsilon
+        A value or a list to try. An `epsilon` of "hard" means one feasible set.
+    grid, **settings
+        Other parameters of the scenarios and options of the policies, each a value or a list.
+    graph, undirected, node_groups, group
+        For `cascades`: an edge list, whether it goes both ways, and a table and column of groups.
+    out
+        The folder for the table, the report and the finished runs. Without it nothing is written.
+    workers, cluster
+        Local processes, or the address of a Dask scheduler. `workers=None` takes every core; a
+        script then needs the `if __name__ == "__main__"` guard.
+    config
+        A TOML file of settings. Keywords win over it.
+    frames
+        "pandas" or "polars".
+    progress
+        Called with a stage, the steps done and the steps in all.
+
+    Examples
+    --------
+    >>> found = simulate("alternation", policies="greedy", rounds=8, seeds=1, budget=[2, 3])
+    >>> found.comparison["budget"].to_list()
+    [2, 3]
+    """
+    library, folder = library_for(None, frames), None if out is None else Path(out)
+    chosen = settings.pop("policy", None) if policies is None else policies
+    flags = {"scenarios": _listed(scenarios), "policies": _listed(chosen), "feedback": feedback}
+    given: dict[str, Any] = flags | {"rounds": rounds, "seeds": seeds, "seed": seed}
+    given |= {"budget": budget, "epsilon": epsilon, "grid": grid, "graph": graph}
+    given |= {"undirected": undirected, "node_groups": node_groups, "group": group}
+    sweep = read_settings(None if config is None else Path(config), given | settings).sweep()
+    if workers is not None:
+        whole_number("workers", workers, 1)
+    if cluster is not None or workers != 1:
+        _require_portable(sweep)
+    results = run_sweep(sweep, folder, workers, cluster, progress)
+    result = SimulationResult(results, folder, library)
+    if folder is not None:
+        progress("Drawing", 0, None)
+        write_csv(folder / TABLE, *results.table())
+        result.report(folder / PAGE)
+    return result
+
+
+def _listed(given: object) -> list[object] | None:
+    if isinstance(given, list | tuple):
+        return list(given) or None
+    return None if given is None else [given]
+
+
+def _require_portable(sweep: Sweep) -> None:
+    try:
+        pickle.dumps((sweep.scenarios, sweep.players))
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(
+            f"your own code can't be sent to other processes ({error}); use workers=1, or name it"
+            ' as "FILE.py:NAME"'
+        ) from None

@@ -1,0 +1,1 @@
+"""`tradeoff`: what fairness costs in reach, for each budget."""

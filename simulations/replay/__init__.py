@@ -1,1 +1,0 @@
-"""Plays recorded rounds through an engine, and compares the result with baselines."""
