@@ -11,6 +11,20 @@ groups:
         annotations:
           summary: A worker does not answer, or is gone.
 
+      # These two are about the processes of one `serve --workers N`.
+      - alert: WorkerSilent
+        expr: online_robust_worker_up == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Worker {{ $labels.worker }} of {{ $labels.instance }} does not answer."
+
+      - alert: WorkerRestarted
+        expr: increase(online_robust_restarts_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Worker {{ $labels.worker }} of {{ $labels.instance }} died or froze; see the log."
+
       - alert: DependencyDown
         expr: online_robust_dependency_up == 0
         for: 2m

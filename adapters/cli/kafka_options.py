@@ -18,6 +18,12 @@ KafkaConfigOption = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Settings of kafka-python as TOML, such as TLS and SASL."),
 ]
+ReplicationOption = Annotated[
+    int | None,
+    typer.Option(
+        min=1, max=32_767, help="Copies of a topic that is created.", show_default="the broker's"
+    ),
+]
 
 
 def open_log_or_topic(

@@ -79,6 +79,9 @@ class Counters:
         self.stale_writes = Counter(
             "stale_writes", "Writes that were refused because another worker was first.", **own
         )
+        self.restarts = Counter(
+            "restarts", "Times that this worker died or froze, and was started again.", **own
+        )
         self.lag = Readings(
             Gauge(
                 "consumer_lag", "Messages not yet stored, per partition held.", ["partition"], **own
@@ -187,7 +190,9 @@ class _Families(dict[str, Metric]):
 def merged(pages: Sequence[bytes | None], counters: Counters) -> bytes:
     """What a process counts itself gets the label `worker`. What is stored is given once."""
     own, families = {metric.name for metric in counters.registry.collect()}, _Families()
+    up = families["up"] = Metric(f"{PREFIX}_worker_up", "Whether it answered this scrape.", "gauge")
     for worker, page in enumerate(pages):
+        up.add_sample(up.name, {"worker": str(worker)}, page is not None)
         for family in text_string_to_metric_families((page or b"").decode()):
             if family.name.removesuffix("_created") not in own:
                 families.setdefault(family.name, family)

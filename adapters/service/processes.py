@@ -2,6 +2,8 @@
 
 import asyncio
 import logging
+import math
+import mmap
 import os
 import shutil
 import signal
@@ -12,10 +14,12 @@ import zlib
 from collections import defaultdict
 from collections.abc import Awaitable, Callable
 from contextlib import closing, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NoReturn
 
 import msgspec
+import psutil
 
 from online_robust.adapters.storage.errors import StoreError
 
@@ -25,6 +29,10 @@ Handler = Callable[..., Awaitable[Any]]
 _Line = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 
 _BRIEF_SECONDS = 5
+_ENDING = {signal.SIGTERM, signal.SIGINT}
+_LOOK_SECONDS = 0.1
+_SHORTEST_LIFE_SECONDS = 2
+_STOP_SECONDS = 300
 
 
 class AbsentError(StoreError):
@@ -32,10 +40,15 @@ class AbsentError(StoreError):
 
 
 class Peers:
-    """This process is number `index` of `count`. One alone has no `folder`."""
+    """This process is number `index` of `count`. One alone has no `folder`.
 
-    def __init__(self, index: int = 0, count: int = 1, folder: Path | None = None) -> None:
-        self.index, self.count, self.folder = index, count, folder
+    `restarts` counts the processes that had this number before it.
+    """
+
+    def __init__(
+        self, index: int = 0, count: int = 1, folder: Path | None = None, restarts: int = 0
+    ) -> None:
+        self.index, self.count, self.folder, self.restarts = index, count, folder, restarts
         self.handlers: dict[str, Handler] = {}
         self._idle: dict[int, list[_Line]] = defaultdict(list)
         self._server: asyncio.Server | None = None
@@ -117,60 +130,87 @@ async def _read(reader: asyncio.StreamReader) -> Any:
     return msgspec.msgpack.decode(await reader.readexactly(size))
 
 
-_ENDING = {signal.SIGTERM, signal.SIGINT}
-_SHORTEST_LIFE_SECONDS = 2
+@dataclass
+class _Child:
+    """The latest process that has had one number."""
+
+    pid: int | None = None
+    restarts: int = -1
+    next_start: float = 0.0
+    silent_looks: int | None = None
+    """Looks since its last beat, or None before its first."""
 
 
 class Processes:
-    """They are forks, so this process must have no thread and no open database."""
+    """Runs `count` forks, and starts again any that dies, or is silent for `timeout` seconds.
 
-    def __init__(self, count: int, work: Callable[[Peers], None]) -> None:
-        self._count, self._work = count, work
-        self._folder = Path(tempfile.mkdtemp(prefix="online-robust-"))
-        _keep_from_cleaning(self._folder)
-        self._lifeline = os.pipe()
-        self._running: dict[int, int] = {}
+    `work` gets its peers, and a function to call every moment for as long as it serves.
+    This process must have no thread and no open database.
+    """
+
+    def __init__(
+        self, count: int, timeout: float, work: Callable[[Peers, Callable[[], None]], None]
+    ) -> None:
+        self._children = [_Child() for _ in range(count)]
+        self._timeout, self._work = timeout, work
+        self._folder, self._lifeline = _private_folder(), os.pipe()
+        self._beats = mmap.mmap(-1, count)
+        """Shared memory, in which each child sets its byte and this process clears it."""
+        self._stopping, self._failed = threading.Event(), False
 
     def run(self) -> bool:
-        """Until SIGTERM or SIGINT. True if they all stopped in good order."""
-        stopping = threading.Event()
+        """Until SIGTERM or SIGINT, or a failure at the start. True if all stopped in good order."""
         for number in _ENDING:
-            signal.signal(number, lambda *_: stopping.set())
-        due = dict.fromkeys(range(self._count), 0.0)
-        while not stopping.is_set():
-            for index in sorted(due.keys() - self._running.values()):
-                if time.monotonic() >= due[index]:
-                    self._start(index)
-                    due[index] = time.monotonic() + _SHORTEST_LIFE_SECONDS
-            time.sleep(0.1)
-            self._reap()
-        for pid in self._running:
-            os.kill(pid, signal.SIGTERM)
-        statuses = [os.waitpid(pid, 0)[1] for pid in self._running]
+            signal.signal(number, lambda *_: self._stopping.set())
+        while not (self._stopping.is_set() or self._failed):
+            for index, child in enumerate(self._children):
+                if child.pid is not None:
+                    self._look_at(index, child, child.pid)
+                elif time.monotonic() >= child.next_start:
+                    self._start(index, child)
+            time.sleep(_LOOK_SECONDS)
+        running = [psutil.Process(each.pid) for each in self._children if each.pid is not None]
+        for process in running:
+            process.terminate()
+            process.resume()
+        ended, stuck = psutil.wait_procs(running, _STOP_SECONDS)
+        for process in stuck:
+            process.kill()
         shutil.rmtree(self._folder, ignore_errors=True)
-        return all(os.waitstatus_to_exitcode(each) in (0, -signal.SIGTERM) for each in statuses)
+        orderly = all(each.returncode in (0, -signal.SIGTERM) for each in ended)
+        return orderly and not (stuck or self._failed)
 
-    def _start(self, index: int) -> None:
+    def _start(self, index: int, child: _Child) -> None:
+        child.restarts, child.silent_looks = child.restarts + 1, None
+        child.next_start, self._beats[index] = time.monotonic() + _SHORTEST_LIFE_SECONDS, 0
         # Or a signal could reach the child while it still has this process's handler.
         signal.pthread_sigmask(signal.SIG_BLOCK, _ENDING)
-        if not (pid := os.fork()):
-            self._become(index)
-        self._running[pid] = index
+        child.pid = os.fork()
+        if not child.pid:
+            self._become(Peers(index, len(self._children), self._folder, child.restarts))
         signal.pthread_sigmask(signal.SIG_UNBLOCK, _ENDING)
 
-    def _reap(self) -> None:
-        for pid in list(self._running):
-            ended, status = os.waitpid(pid, os.WNOHANG)
-            if ended:
-                details = {
-                    "worker": self._running.pop(pid),
-                    "code": os.waitstatus_to_exitcode(status),
-                }
-                logger.log(
-                    logging.ERROR if status else logging.INFO, "a worker ended", extra=details
-                )
+    def _look_at(self, index: int, child: _Child, pid: int) -> None:
+        """Silence is counted in looks, so a pause of the whole machine blames no child."""
+        if self._beats[index]:
+            self._beats[index] = child.silent_looks = 0
+        ended, status = os.waitpid(pid, os.WNOHANG)
+        if ended:
+            child.pid, code = None, os.waitstatus_to_exitcode(status)
+            level = logging.ERROR if code else logging.INFO
+            logger.log(level, "a worker ended", extra={"worker": index, "code": code})
+            # It has logged why it can't start, and its successors would fare no better.
+            self._failed |= code > 0 and child.silent_looks is None and not child.restarts
+        elif child.silent_looks is not None:
+            child.silent_looks += 1
+            if child.silent_looks == math.ceil(self._timeout / _LOOK_SECONDS):
+                logger.error("a worker is frozen, and is killed", extra={"worker": index})
+                os.kill(pid, signal.SIGKILL)
 
-    def _become(self, index: int) -> NoReturn:
+    def _become(self, peers: Peers) -> NoReturn:
+        def beat() -> None:
+            self._beats[peers.index] = 1
+
         code = 1
         try:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
@@ -178,10 +218,10 @@ class Processes:
             signal.pthread_sigmask(signal.SIG_UNBLOCK, _ENDING)
             os.close(self._lifeline[1])
             threading.Thread(target=self._end_with_parent, name="lifeline", daemon=True).start()
-            self._work(Peers(index, self._count, self._folder))
+            self._work(peers, beat)
             code = 0
         except Exception:
-            logger.exception("a worker failed", extra={"worker": index})
+            logger.exception("a worker failed", extra={"worker": peers.index})
         finally:
             os._exit(code)
 
@@ -192,8 +232,12 @@ class Processes:
         os._exit(1)
 
 
-def _keep_from_cleaning(folder: Path) -> None:
-    """systemd removes old temporary files, but none in a folder that is locked."""
+def _private_folder() -> Path:
+    """For the sockets, whose paths may have only about 100 bytes."""
     import fcntl
 
+    short = len(os.fsencode(tempfile.gettempdir())) <= 60
+    folder = tempfile.mkdtemp(prefix="online-robust-", dir=None if short else "/tmp")
+    # systemd removes old temporary files, but none in a folder that is locked.
     fcntl.flock(os.open(folder, os.O_RDONLY), fcntl.LOCK_SH)
+    return Path(folder)

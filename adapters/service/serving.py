@@ -5,8 +5,10 @@ import logging
 import signal
 import socket
 import sys
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from functools import partial
 
 import uvicorn
 from starlette.types import ASGIApp
@@ -29,7 +31,9 @@ logger = logging.getLogger(__name__)
 class Server(uvicorn.Server):
     """From now on SIGTERM and SIGINT only end `run`, so that its caller can finish up."""
 
-    def __init__(self, app: ASGIApp, peers: Peers, keep_alive: int) -> None:
+    def __init__(
+        self, app: ASGIApp, peers: Peers, beat: Callable[[], None], keep_alive: int
+    ) -> None:
         config = uvicorn.Config(
             app,
             interface="asgi3",
@@ -43,13 +47,17 @@ class Server(uvicorn.Server):
             timeout_graceful_shutdown=20,
         )
         super().__init__(config)
-        self._peers = peers
+        self._peers, self._beat = peers, beat
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, self.handle_exit)
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await self._peers.listen()
         await super().startup(sockets)
+
+    async def on_tick(self, counter: int) -> bool:
+        self._beat()
+        return await super().on_tick(counter)
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         await super().shutdown(sockets)
@@ -79,25 +87,26 @@ class Plan:
     warm_up: bool
 
 
-def run(plan: Plan, listener: socket.socket, workers: int) -> None:
+def run(plan: Plan, listener: socket.socket, workers: int, worker_timeout: float) -> None:
     if workers == 1:
-        _work(plan, listener, Peers())
-    elif not Processes(workers, lambda peers: _work(plan, listener, peers)).run():
+        _work(plan, listener, Peers(), lambda: None)
+    elif not Processes(workers, worker_timeout, partial(_work, plan, listener)).run():
         raise SystemExit(1)
 
 
-def _work(plan: Plan, listener: socket.socket, peers: Peers) -> None:
+def _work(plan: Plan, listener: socket.socket, peers: Peers, beat: Callable[[], None]) -> None:
     sys.setswitchinterval(_SWITCH_SECONDS)
     with ExitStack() as stopping:
         database = Database(plan.state, plan.database_timeout, peers.folder)
         stopping.enter_context(closing(database))
         service = Service(database, plan.limits, publishes=plan.kafka is not None)
+        service.counters.restarts.inc(peers.restarts)
         worker = None if plan.kafka is None else KafkaWorker(service, plan.kafka)
         checks: dict[str, Check] = {} if worker is None else {"kafka": worker.problem}
         app = make_app(
             service, plan.token, checks, peers, prefix=plan.prefix, access_log=plan.access_log
         )
-        server = Server(app, peers, plan.keep_alive)
+        server = Server(app, peers, beat, plan.keep_alive)
         if plan.warm_up:
             warming = Warming()
             warming.start()

@@ -1,5 +1,6 @@
 """Connections and transactions, on either kind of database."""
 
+import os
 import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -16,6 +17,7 @@ from online_robust.adapters.storage.sqlite import Sqlite
 from online_robust.errors import InputError
 
 _POSTGRES = re.compile(r"postgres(ql)?(\+\w+)?://|\s*(host|hostaddr|dbname|service|user|port)\s*=")
+_TRIAL_BYTES = 256 << 10
 _FULL = ("SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE", "53100")
 
 
@@ -29,6 +31,7 @@ class Database:
     def __init__(self, location: str, timeout: float = 15, locks: Path | None = None) -> None:
         self._backend = _backend(location, timeout, locks)
         self.name = self._backend.name
+        self._write_failed = False
         try:
             with self.writing() as connection:
                 self._backend.prepare(connection)
@@ -43,9 +46,15 @@ class Database:
     def reading(self) -> AbstractContextManager[sa.Connection]:
         return self._translated(self._backend.reading())
 
-    def writing(self) -> AbstractContextManager[sa.Connection]:
+    @contextmanager
+    def writing(self) -> Iterator[sa.Connection]:
         """One transaction, on disk by the time the block is left."""
-        return self._translated(self._backend.writing())
+        try:
+            with self._translated(self._backend.writing()) as connection:
+                yield connection
+        except StoreError:
+            self._write_failed = True
+            raise
 
     def reserving(self, name: str) -> AbstractContextManager[sa.Connection]:
         """A connection to read from, while other workers that ask for `name` wait."""
@@ -57,6 +66,18 @@ class Database:
     def ping(self) -> None:
         with self.reading() as connection:
             connection.execute(sa.select(schema.stored_format)).all()
+
+    def check_writable(self) -> None:
+        """After a write has failed, this tries one of its own until that works.
+
+        It is a large one, since a full disk may still take a small one.
+        """
+        if self._write_failed:
+            with self.writing() as connection:
+                connection.execute(schema.trial.insert().values(data=os.urandom(_TRIAL_BYTES)))
+            with self.writing() as connection:
+                connection.execute(schema.trial.delete())
+            self._write_failed = False
 
     def check_heard_since(self, moment: float) -> None:
         """So that requests that queued behind a time-out don't each wait for their own."""

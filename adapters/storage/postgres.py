@@ -63,7 +63,7 @@ class Postgres(Backend):
     def __init__(self, location: str, timeout: float) -> None:
         given = _parameters(location)
         self.name, self._timeout = _public_name(given), timeout
-        self._parameters = _defaults(given, timeout) | given
+        self._parameters = _defaults(given, timeout) | given | {"client_encoding": "UTF8"}
         self._begin = _BEGIN.format(
             statement=math.ceil(timeout * 1000), idle=math.ceil((timeout + 5) * 1000)
         )
@@ -106,6 +106,14 @@ class Postgres(Backend):
         return nullcontext(reserved)
 
     def prepare(self, connection: sa.Connection) -> None:
+        # SQL_ASCII converts nothing, so it gives back the UTF-8 that it was given.
+        encoding = connection.exec_driver_sql("SHOW server_encoding").scalar()
+        if encoding not in ("UTF8", "SQL_ASCII"):
+            raise InputError(
+                f"{self.name} has the encoding {encoding}, which can't hold every name; make a"
+                " database with `createdb --encoding UTF8 --template template0`, and move anything"
+                " that this one holds with `pg_dump`"
+            )
         # Workers that start together take turns.
         _lock(connection, _SCHEMA_LOCK)
         if connection.exec_driver_sql("SHOW fsync").scalar() == "off":

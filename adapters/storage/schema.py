@@ -20,6 +20,9 @@ metadata = MetaData()
 
 stored_format = Table("online_robust_format", metadata, Column("version", Integer, nullable=False))
 
+# Holds a row for a moment, to find out whether the database takes writes again.
+trial = Table("online_robust_trial", metadata, Column("data", LargeBinary, nullable=False))
+
 # `id` is never reused, so a worker can't mistake a new campaign for a deleted one of that name.
 # `sequence` counts commits: a write that does not follow the last one is refused.
 campaigns = Table(

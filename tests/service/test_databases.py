@@ -114,6 +114,39 @@ def test_format_1_is_migrated_on_postgresql(postgres):
         assert len(campaigns.summaries(connection)) == 3
 
 
+def test_a_postgresql_encoding_that_lacks_characters_is_refused_at_the_start(postgres):
+    with pytest.raises(InputError, match=r"encoding LATIN1.*--encoding UTF8"):
+        Database(postgres.new_database("LATIN1"))
+
+
+@pytest.mark.parametrize("encoding", ["UTF8", "SQL_ASCII"])
+def test_any_name_is_stored_whatever_encoding_the_client_is_set_to(start, postgres, encoding):
+    worker = start(state=postgres.new_database(encoding), PGCLIENTENCODING="LATIN1")
+    worker.create("春", definition())
+    worker.reveal("春", body(1))
+    assert [each["name"] for each in worker.get("campaigns")["campaigns"]] == ["春"]
+
+
+def test_a_postgresql_that_refuses_writes_is_not_ready_until_it_takes_them(start, postgres):
+    def set_read_only(value):
+        with psycopg.connect(url, autocommit=True) as other:
+            other.execute("SET default_transaction_read_only = off")
+            name = other.info.dbname
+            other.execute(f"ALTER DATABASE {name} SET default_transaction_read_only = {value}")
+            other.execute(
+                "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity"
+                " WHERE datname = current_database() AND pid <> pg_backend_pid()"
+            )
+
+    url = postgres.new_database()
+    worker = start(state=url)
+    set_read_only("on")
+    worker.call("PUT", "campaigns/c", definition(), [503])
+    assert worker.http.get("/readyz").json() == {"database": "unavailable"}
+    set_read_only("off")
+    worker.await_ready()
+
+
 @pytest.mark.skipif(not Pooler.program(), reason="needs PgBouncer: apt-get install pgbouncer")
 def test_pgbouncer_in_transaction_mode_with_one_session(start, postgres, topics, closer):
     pooler = closer(Pooler(postgres))

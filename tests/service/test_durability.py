@@ -84,7 +84,11 @@ def test_a_full_disk_is_reported_and_loses_nothing(start):
         assert "disk is full" in refusal["error"]
     assert worker.rounds("c") == 1
     assert worker.metric("failures_total", reason="disk-full") == 2
+    ready = worker.http.get("/readyz")
+    assert (ready.status_code, ready.json()) == (503, {"database": "disk-full"})
     limit_files(worker, resource.RLIM_INFINITY)
+    # With no request to show it, since a balancer sends none to a worker that is not ready.
+    worker.await_ready()
     worker.reveal("c", body(2))
     assert worker.decisions("c") == expected(2)
 

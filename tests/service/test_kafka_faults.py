@@ -9,10 +9,18 @@ from contextlib import closing
 import pytest
 from kafka import KafkaProducer, TopicPartition
 from kafka.partitioner.default import murmur2
+from kafka.protocol.admin import CreateTopicsRequest
+from kafka.protocol.sasl import (
+    SaslAuthenticateRequest,
+    SaslAuthenticateResponse,
+    SaslHandshakeRequest,
+    SaslHandshakeResponse,
+)
 
 from online_robust.adapters.service.kafka.topic_log import TopicLog
 from online_robust.errors import InputError
 from support import service_faults as faults
+from support.command import run
 from support.service_proxy import Proxy
 from support.service_rounds import body, definition, expected
 from support.service_servers import eventually
@@ -194,3 +202,47 @@ def test_a_batch_that_cannot_be_decoded_halts_at_its_offset(behind, proxy, broke
         assert topics.await_decisions("a", 2) == expected(2)
     [letter] = topics.dead_letters(1)
     assert (letter["reason"], letter["offset"]) == ("lost", "1")
+
+
+def _publish(proxy, topic, folder, *options):
+    log = folder / "log.jsonl"
+    log.write_text(json.dumps(body(1)))
+    return run(
+        "publish", log, "--kafka", proxy.address, "--campaign", "c", "--topic", topic, *options
+    )
+
+
+def test_a_topic_is_created_with_the_replicas_that_are_asked_for(proxy, tmp_path, name):
+    def create(request, forward):
+        asked.append(request.topics[0].replication_factor)
+        request.topics[0].replication_factor = 1
+        return forward(request)
+
+    asked = []
+    with proxy.answering({CreateTopicsRequest: create}):
+        assert _publish(proxy, f"{name}-a", tmp_path).code == 0
+        assert _publish(proxy, f"{name}-b", tmp_path, "--replication-factor", 3).code == 0
+    assert asked == [-1, 3]
+
+
+def test_an_oauth_token_is_read_from_its_file(proxy, tmp_path, name):
+    def authenticate(request, forward):
+        sent.add(bytes(request.auth_bytes))
+        return SaslAuthenticateResponse(error_code=0, auth_bytes=b"", session_lifetime_ms=0)
+
+    def shake_hands(request, forward):
+        return SaslHandshakeResponse(error_code=0, mechanisms=["OAUTHBEARER"])
+
+    sent, settings, token = set(), tmp_path / "kafka.toml", tmp_path / "token"
+    oauth = "security_protocol = 'SASL_PLAINTEXT'\nsasl_mechanism = 'OAUTHBEARER'\n"
+    settings.write_text(oauth)
+    assert (
+        "sasl_oauth_token_file" in _publish(proxy, name, tmp_path, "--kafka-config", settings).err
+    )
+    token.write_text("abc.def\n")
+    settings.write_text(f"{oauth}sasl_oauth_token_file = '{token}'")
+    with proxy.answering(
+        {SaslHandshakeRequest: shake_hands, SaslAuthenticateRequest: authenticate}
+    ):
+        assert _publish(proxy, name, tmp_path, "--kafka-config", settings).code == 0
+    assert sent == {b"n,,\x01auth=Bearer abc.def\x01\x01"}

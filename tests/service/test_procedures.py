@@ -82,14 +82,25 @@ def test_the_image_is_not_root_by_number_and_keeps_its_kernels_off_the_volumes()
     assert f"< {worker['deploy']['replicas']}\n" in (ROOT / "deploy" / "alerts.yml").read_text()
 
 
+WORKER = 'up{job="online-robust", instance="%s"}'
+
+
 @pytest.mark.skipif(not shutil.which("promtool"), reason="needs Prometheus's promtool")
-@pytest.mark.parametrize(("second", "firing"), [("1x10", 0), ("1x2 stale", 1), ("1x2 0x8", 1)])
-def test_worker_down_fires_when_one_of_two_is_gone(tmp_path, second, firing):
-    series = [
-        {"series": f'up{{job="online-robust", instance="{name}"}}', "values": values}
-        for name, values in (("a", "1x10"), ("b", second))
-    ]
-    asked = 'count(ALERTS{alertname="WorkerDown", alertstate="firing"}) or vector(0)'
+@pytest.mark.parametrize(
+    ("alert", "values", "firing"),
+    [
+        ("WorkerDown", {WORKER % "a": "1x10", WORKER % "b": "1x10"}, 0),
+        ("WorkerDown", {WORKER % "a": "1x10", WORKER % "b": "1x2 stale"}, 1),
+        ("WorkerDown", {WORKER % "a": "1x10", WORKER % "b": "1x2 0x8"}, 1),
+        ("WorkerSilent", {"online_robust_worker_up": "1x10"}, 0),
+        ("WorkerSilent", {"online_robust_worker_up": "1x2 0x8"}, 1),
+        ("WorkerRestarted", {"online_robust_restarts_total": "2x10"}, 0),
+        ("WorkerRestarted", {"online_robust_restarts_total": "0x2 stale 1x7"}, 1),
+    ],
+)
+def test_alerts_fire_when_a_worker_is_gone_silent_or_restarted(tmp_path, alert, values, firing):
+    series = [{"series": name, "values": each} for name, each in values.items()]
+    asked = f'count(ALERTS{{alertname="{alert}", alertstate="firing"}}) or vector(0)'
     check = {"expr": asked, "eval_time": "8m", "exp_samples": [{"labels": "{}", "value": firing}]}
     test = {"interval": "1m", "input_series": series, "promql_expr_test": [check]}
     rules = {"rule_files": [str(ROOT / "deploy" / "alerts.yml")], "tests": [test]}

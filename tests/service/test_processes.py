@@ -1,5 +1,8 @@
 """`serve --workers N`."""
 
+import subprocess
+import sys
+
 import psutil
 
 from support.service_rounds import body, definition, expected
@@ -57,3 +60,55 @@ def test_processes_share_the_partitions_and_publish_each_decision_once(start, br
     eventually(lambda: worker.metric("outbox_commits") == 0)
     assert len(topics.read(topics.decisions)) == 22
     assert [worker.metric("rounds_total", worker=at) for at in "01"] == [10, 10]
+
+
+def test_a_frozen_process_is_replaced_and_its_requests_end(start):
+    worker = start("--workers", 2, "--worker-timeout", 2)
+    worker.await_ready()
+    for name in NAMES:
+        worker.create(name, definition())
+    frozen = _not_connected(worker)
+    frozen.suspend()
+    answers = [worker.http.post(f"/v1/campaigns/{name}/rounds", json=body(1)) for name in NAMES]
+    assert {answer.status_code for answer in answers} == {200, 503}
+    assert len(worker.logged("a worker is frozen")) == 1
+    eventually(lambda: worker.metric("worker_up") == 2 and worker.metric("restarts_total") == 1)
+    for name in NAMES:
+        worker.reveal(name, body(1))
+    assert [worker.decisions(name) for name in NAMES] == [expected(1)] * 4
+
+
+def test_a_frozen_process_shows_in_the_metrics_and_does_not_hold_up_a_stop(start):
+    worker = start("--workers", 2, "--worker-timeout", 600)
+    worker.await_ready()
+    _not_connected(worker).suspend()
+    up = [each.value for each in worker.samples() if each.name == "online_robust_worker_up"]
+    assert sorted(up) == [0, 1]
+    assert worker.stop() == 0
+
+
+def _not_connected(worker):
+    """The child that does not hold the test's one connection."""
+    children = psutil.Process(worker.pid).children()
+    [other] = [each for each in children if not any(c.raddr for c in each.net_connections("tcp"))]
+    return other
+
+
+def test_a_temporary_folder_with_a_long_path_does_no_harm(start, tmp_path):
+    folder = tmp_path / ("t" * 100)
+    folder.mkdir()
+    worker = start("--workers", 2, TMPDIR=str(folder))
+    worker.await_ready()
+    assert worker.metric("worker_up") == 2
+
+
+def test_processes_that_cannot_start_end_the_service_with_the_cause():
+    code = """
+from online_robust.adapters.service.processes import Processes
+def work(peers, beat):
+    raise OSError("no room for a socket")
+assert not Processes(2, 20, work).run()
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=60)
+    assert done.returncode == 0
+    assert "no room for a socket" in done.stderr

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import typer
 
 from online_robust.adapters.cli.apps import FROM_ENVIRONMENT, app
-from online_robust.adapters.cli.kafka_options import KafkaConfigOption
+from online_robust.adapters.cli.kafka_options import KafkaConfigOption, ReplicationOption
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json, progress_bar
@@ -32,6 +32,7 @@ def publish(
         Literal["gzip", "lz4", "snappy", "zstd", "none"], typer.Option(help="For the messages.")
     ] = "gzip",
     kafka_config: KafkaConfigOption = None,
+    replication_factor: ReplicationOption = None,
     log_options: LogOptions,
     seed: SeedOption = 0,
     json: JsonFlag = False,
@@ -44,7 +45,8 @@ def publish(
 
     check_topic(topic)
     check_campaign_name(campaign)
-    broker, rounds = Broker.configured(kafka, kafka_config), log_options.open(log, seed)
+    broker = Broker.configured(kafka, kafka_config, replication_factor)
+    rounds = log_options.open(log, seed)
     codec = None if compression == "none" else compression
     with broker.errors_as_input(), progress_bar() as progress:
         broker.refuse_compacted(topic)

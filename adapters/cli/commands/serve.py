@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from online_robust.adapters.cli.apps import FROM_ENVIRONMENT, app, with_headings
-from online_robust.adapters.cli.kafka_options import KafkaConfigOption
+from online_robust.adapters.cli.kafka_options import KafkaConfigOption, ReplicationOption
 from online_robust.adapters.cli.option_groups import with_option_groups
-from online_robust.adapters.cli.output import JsonFlag, print_json
+from online_robust.adapters.cli.output import JsonFlag, compile_notice, print_json
 from online_robust.adapters.extras import require_extra
 from online_robust.adapters.service.kafka.topics import Topics
 from online_robust.errors import InputError
@@ -31,6 +31,7 @@ class KafkaOptions:
         str | None, typer.Option(metavar="HOST:PORT", help="Also take rounds from this broker.")
     ] = None
     kafka_config: KafkaConfigOption = None
+    replication_factor: ReplicationOption = None
     rounds_topic: Annotated[str, typer.Option(metavar="TOPIC", help="Where rounds come from.")] = (
         Topics.rounds
     )
@@ -70,7 +71,7 @@ class KafkaOptions:
 
         if self.kafka is None:
             return None
-        broker = Broker.configured(self.kafka, self.kafka_config)
+        broker = Broker.configured(self.kafka, self.kafka_config, self.replication_factor)
         # HTTP goes on while the broker is down, and the worker checks again when it is back.
         with suppress(KafkaError):
             broker.refuse_compacted(self.rounds_topic)
@@ -119,7 +120,7 @@ _HELP = with_headings(
     {
         "State": ["state", "database_timeout"],
         "HTTP": ["host", "port", "token_file", "root_path", "keep_alive"],
-        "Running": ["workers", "warm_up", "log_level", "access_log", "json"],
+        "Running": ["workers", "worker_timeout", "warm_up", "log_level", "access_log", "json"],
         "Kafka": [KafkaOptions],
         "Limits": [LimitOptions],
     }
@@ -154,6 +155,9 @@ def serve(
         int, typer.Option(min=0, help="Seconds that an idle connection stays open.")
     ] = 75,
     workers: Annotated[int, typer.Option(min=1, max=256, help="Processes, each for one core.")] = 1,
+    worker_timeout: Annotated[
+        float, typer.Option(min=1, help="Seconds until one of several that is frozen is replaced.")
+    ] = 20,
     warm_up: Annotated[bool, typer.Option(help="Compile the kernels before being ready.")] = True,
     log_level: Annotated[
         Literal["debug", "info", "warning", "error"],
@@ -196,7 +200,7 @@ def serve(
         plan = serving.Plan(
             state, database_timeout, limits, token, prefix, access_log, keep_alive, kafka, warm_up
         )
-        serving.run(plan, listener, workers)
+        serving.run(plan, listener, workers, worker_timeout)
 
 
 def _token(path: Path | None) -> str | None:
@@ -212,7 +216,6 @@ def _token(path: Path | None) -> str | None:
 @app.command("warm-up")
 def warm_up(*, json: JsonFlag = False) -> None:
     """Compile the kernels that campaigns use, so that `serve` is ready at once."""
-    from online_robust.adapters.cli.output import compile_notice
     from online_robust.adapters.service.warming import warm_up_policies, warm_up_the_rest
     from online_robust.compiling.events import on_compile
 

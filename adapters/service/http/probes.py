@@ -7,6 +7,7 @@ from anyio import to_thread
 from fastapi import APIRouter, Response
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
+from online_robust.adapters.service.errors import reason_for
 from online_robust.adapters.service.http.answers import answer
 from online_robust.adapters.service.metrics import exposition, merged
 from online_robust.adapters.service.processes import Peers
@@ -22,23 +23,25 @@ _PING_SECONDS = 2
 def probes(service: Service, checks: dict[str, Check], peers: Peers) -> APIRouter:
     router, threads = APIRouter(tags=["operations"]), anyio.CapacityLimiter(4)
 
-    async def database_problem() -> str | None:
+    async def database_problem(*checks: Callable[[], None]) -> str | None:
         # This answer needs no token, so the details, which name hosts, are left to the log.
         try:
             with anyio.fail_after(_PING_SECONDS):
-                await to_thread.run_sync(
-                    service.database.ping, abandon_on_cancel=True, limiter=threads
-                )
-        except (StoreError, TimeoutError):
+                for check in checks:
+                    await to_thread.run_sync(check, abandon_on_cancel=True, limiter=threads)
+        except StoreError as error:
+            return reason_for(error)
+        except TimeoutError:
             return "unavailable"
         return None
 
     async def own_problems() -> dict[str, str | None]:
-        return {name: check() for name, check in checks.items()}
+        found = await database_problem(service.database.ping, service.database.check_writable)
+        return {"database": found} | {name: check() for name, check in checks.items()}
 
     async def own_metrics() -> bytes:
         # Each scrape of a silent database would otherwise time out, and show nothing.
-        if await database_problem():
+        if await database_problem(service.database.ping):
             service.counters.up.labels("database").set(0)
             return generate_latest(service.counters.registry)
         return await to_thread.run_sync(exposition, service.counters, service.database)
@@ -52,8 +55,8 @@ def probes(service: Service, checks: dict[str, Check], peers: Peers) -> APIRoute
 
     @router.get("/readyz", responses={503: {"description": "not ready"}})
     async def readiness() -> Response:
-        """200 when the kernels are compiled, the database answers and nothing on Kafka is stuck."""
-        problems = {"database": await database_problem()}
+        """200 when the kernels are compiled, the database takes writes and Kafka is not stuck."""
+        problems: dict[str, str] = {}
         for index, found in enumerate(await peers.ask_all("problems")):
             silent = {"workers": f"worker {index} does not answer"}
             for name, problem in (silent if found is None else found).items():

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
 from kafka.admin import ConfigResource, MemberToRemove
+from kafka.net.sasl.oauth import AbstractTokenProvider
 
 from online_robust.adapters.service.kafka.client_internals import guard_unpacking
 from online_robust.errors import InputError
@@ -20,6 +21,8 @@ COMPACTED = (
 )
 _NEW_TOPIC_PARTITIONS = 6
 _USUAL_SIZE_LIMIT = 1 << 20
+_TOKEN_FILE = "sasl_oauth_token_file"
+_FILES = ("ssl_cafile", "ssl_certfile", "ssl_keyfile", _TOKEN_FILE)
 _PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
 
 _COMMON = {
@@ -49,25 +52,30 @@ _NOT_SETTINGS = {
     # Each worker needs a name of its own, and they all read this file.
     "group_instance_id",
     *("bootstrap_servers", "group_id", "retries", "transactional_id", "partitioner"),
+    "sasl_oauth_token_provider",
     *("key_serializer", "value_serializer", "key_deserializer", "value_deserializer"),
 }
 
 
 @dataclass(frozen=True)
 class Broker:
-    """`settings` are kafka-python's own, such as those of TLS and SASL."""
+    """`settings` are kafka-python's own, such as those of TLS and SASL.
+
+    A topic that it creates has `replicas` copies, or else as many as is the broker's default.
+    """
 
     address: str
     settings: dict[str, Any] = field(default_factory=dict, repr=False)
+    replicas: int | None = None
 
     @classmethod
-    def configured(cls, address: str, path: Path | None) -> Self:
+    def configured(cls, address: str, path: Path | None, replicas: int | None = None) -> Self:
         """With the settings of a TOML file, if there is one."""
         for server in address.split(","):
             host, _, port = server.rpartition(":")
             if not (host and port.isdecimal() and int(port) < 1 << 16):
                 raise InputError(f"a Kafka address is HOST:PORT; got {server!r}")
-        return cls(address, {} if path is None else _read_settings(path))
+        return cls(address, {} if path is None else _read_settings(path), replicas)
 
     def consumer(self, group: str | None = None, instance_id: str | None = None) -> Any:
         defaults = _CONSUMER | {"group_instance_id": instance_id}
@@ -86,13 +94,16 @@ class Broker:
 
     def prepare(self, topics: Iterable[str]) -> int:
         """Create the missing topics. Gives the least of their limits on a message."""
+        layout = {
+            "num_partitions": _NEW_TOPIC_PARTITIONS,
+            "replication_factor": self.replicas or -1,
+        }
         with closing(self.admin()) as admin:
             existing, limits = set(admin.list_topics()), []
             for topic in topics:
                 if topic not in existing:
                     with suppress(errors.TopicAlreadyExistsError):
-                        layout = {topic: {"num_partitions": _NEW_TOPIC_PARTITIONS}}
-                        admin.create_topics(layout, wait_for_metadata=True)
+                        admin.create_topics({topic: layout}, wait_for_metadata=True)
                 limits.append(int(_setting(admin, topic, "max.message.bytes") or _USUAL_SIZE_LIMIT))
             return min(limits)
 
@@ -132,12 +143,24 @@ def _setting(admin: Any, topic: str, name: str) -> str | None:
         return None
 
 
+class _TokenFile(AbstractTokenProvider):  # type: ignore[misc]
+    """For OAUTHBEARER. Each new connection reads the file, so another program can renew it."""
+
+    def __init__(self, path: str) -> None:
+        self._path = Path(path)
+
+    def token(self) -> str:
+        return self._path.read_text(encoding="utf-8").strip()
+
+
 def _read_settings(path: Path) -> dict[str, Any]:
     try:
         settings = tomllib.loads(path.read_text(encoding="utf-8"))
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise InputError(f"{path}: not TOML: {error}") from None
-    known = KafkaConsumer.DEFAULT_CONFIG | KafkaProducer.DEFAULT_CONFIG
+    known = (
+        KafkaConsumer.DEFAULT_CONFIG | KafkaProducer.DEFAULT_CONFIG | dict.fromkeys(_FILES, "FILE")
+    )
     for key in settings:
         if key in _NOT_SETTINGS or _FIXED.get(key, settings[key]) != settings[key]:
             raise InputError(f"{path}: {key} can't be set here")
@@ -145,14 +168,15 @@ def _read_settings(path: Path) -> dict[str, Any]:
             raise InputError(f"{path}: kafka-python has no setting {key!r}")
         if not _is_like(settings[key], known[key]):
             raise InputError(f"{path}: {key} takes a value such as {known[key]!r}")
-        if (
-            key in ("ssl_cafile", "ssl_certfile", "ssl_keyfile")
-            and not Path(settings[key]).exists()
-        ):
+        if key in _FILES and not Path(settings[key]).exists():
             raise InputError(f"{path}: {key} names {settings[key]}, which does not exist")
     # The client would take a misspelt protocol as PLAINTEXT.
     with located(str(path)):
         one_of("security_protocol", settings.get("security_protocol", "SSL"), _PROTOCOLS)
+    if settings.get("sasl_mechanism") == "OAUTHBEARER":
+        if _TOKEN_FILE not in settings:
+            raise InputError(f"{path}: OAUTHBEARER needs its token in {_TOKEN_FILE}")
+        settings["sasl_oauth_token_provider"] = _TokenFile(settings[_TOKEN_FILE])
     return settings
 
 
