@@ -31,7 +31,8 @@ lowest:
 	sed -n '/^dependencies/,/^\[dependency-groups/p' pyproject.toml | grep -oE '"[^"]+>=[0-9.]+' \
 		| sed -E 's/"|\[.*\]//g; s/>=/==/' > $(LOWEST)/versions.txt
 	$(LOWEST)/bin/python -m pip install -qq "pip>=25.1"
-	$(LOWEST)/bin/python -m pip install -qq -c $(LOWEST)/versions.txt --editable ".[all]" --group test
+	$(LOWEST)/bin/python -m pip install -qq --group test
+	$(LOWEST)/bin/python -m pip install -qq --constraint $(LOWEST)/versions.txt --editable ".[all]"
 	NUMBA_CACHE_DIR=$(LOWEST)/kernels $(LOWEST)/bin/python -m pytest -m "not slow"
 
 lint: .venv/test-installed

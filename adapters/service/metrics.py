@@ -198,9 +198,7 @@ def merged(pages: Sequence[bytes | None], counters: Counters) -> bytes:
                 families.setdefault(family.name, family)
                 continue
             empty = Metric(family.name, family.documentation, family.type)
+            joint = families.setdefault(family.name, empty)
             for sample in family.samples:
-                labels = sample.labels | {"worker": str(worker)}
-                families.setdefault(family.name, empty).add_sample(
-                    sample.name, labels, sample.value
-                )
+                joint.add_sample(sample.name, sample.labels | {"worker": str(worker)}, sample.value)
     return generate_latest(families)

@@ -177,7 +177,7 @@ class Processes:
         for process in stuck:
             process.kill()
         shutil.rmtree(self._folder, ignore_errors=True)
-        orderly = all(each.returncode in (0, -signal.SIGTERM) for each in ended)
+        orderly = all(each.wait() in (0, -signal.SIGTERM) for each in ended)
         return orderly and not (stuck or self._failed)
 
     def _start(self, index: int, child: _Child) -> None:

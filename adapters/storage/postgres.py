@@ -63,7 +63,8 @@ class Postgres(Backend):
     def __init__(self, location: str, timeout: float) -> None:
         given = _parameters(location)
         self.name, self._timeout = _public_name(given), timeout
-        self._parameters = _defaults(given, timeout) | given | {"client_encoding": "UTF8"}
+        self._parameters = _defaults(given, timeout) | given
+        self._parameters["client_encoding"] = "UTF8"
         self._begin = _BEGIN.format(
             statement=math.ceil(timeout * 1000), idle=math.ceil((timeout + 5) * 1000)
         )

@@ -93,6 +93,7 @@ def test_what_the_kafka_client_leaves_in_cycles_is_collected(start, topics):
 def test_alert_rules_use_metrics_that_exist(start, topics):
     worker = start(*topics.options(), "--workers", 2)
     worker.create("c", definition())
+    worker.await_ready()
     exposed = set(re.findall(r"# TYPE (\w+)", worker.http.get("/metrics").text))
     used = re.findall(r"online_robust_\w+", (DEPLOY / "alerts.yml").read_text())
     assert used
