@@ -49,7 +49,7 @@ class Totals:
         """Count what was played in a round."""
         self.add(outcome.reward, outcome.rewards, outcome.reach, len(outcome.played))
         if outcome.reward is not None:
-            self.explored += sum(name in outcome.played for name in outcome.decision.exploring)
+            self.explored += len(set(outcome.decision.exploring).intersection(outcome.played))
 
     @property
     def mean_reward(self) -> float:

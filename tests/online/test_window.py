@@ -108,3 +108,10 @@ def test_under_costs_pins_and_further_values_it_is_still_plain_greedy(seed, path
     while fitting := [e for e in {*range(SIZE)} - {*chosen} if costs[[*chosen, e]].sum() <= 6]:
         chosen.append(max(fitting, key=lambda e: WEIGHTS @ [rise(r, e) for r in rounds] / costs[e]))
     assert found.tolist() == sorted(chosen)
+
+
+def test_with_no_rounds_candidates_are_taken_in_order_and_none_is_weighed(monkeypatch):
+    monkeypatch.setattr(window.kernels, "weigh", None)
+    candidates = np.arange(SIZE)[::-1].copy()
+    sets = Window([], candidates, StackTable()).best(WEIGHTS, SOFTNESS, CONSTRAINT, 2)
+    assert [each.tolist() for each in sets] == [[35, 37, 38, 39], [29, 31, 33, 36]]

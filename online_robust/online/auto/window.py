@@ -169,6 +169,10 @@ class Window:
                 kernels.hold(further, pick, 1.0)
                 allowed[pick : pick + 1] = False
             fitting = np.flatnonzero(allowed)
+            if not len(round_weights):
+                # With no rounds all merits tie, so the candidates are taken in their order.
+                taken = builder.fill(self.candidates[fitting])
+                allowed[fitting] = ~np.isin(self.candidates[fitting], taken)
             while len(fitting := fitting[builder.fits(self.candidates[fitting])]):
                 kernels.weigh(gains, values, *goal, merits)
                 pick = int(fitting[np.argmax(merits[0, fitting] / prices[fitting])])

@@ -1,7 +1,5 @@
 """Greedy and local search over past coverage rounds, a lane to each candidate.
 
-Greedy and local search over past coverage rounds, a lane to each candidate.
-
 A *cell* is one group in one round. `gains[cell, c]` is what candidate `c` would add to it, and is
 kept current as items come and go, so weighing all candidates costs a few vectors per cell.
 """
@@ -15,7 +13,18 @@ from numba.extending import intrinsic
 
 from online_robust.arrays import BoolArray, Float32Array, FloatArray, IntArray
 from online_robust.compiling.kernel import kernel
-from online_robust.compiling.simd import WIDTH, larger, load, single, square_root, store, where_set
+from online_robust.compiling.simd import (
+    WIDTH,
+    above,
+    double,
+    larger,
+    load,
+    lowest_bit,
+    single,
+    square_root,
+    store,
+    where_set,
+)
 from online_robust.constraints.base import Packing
 from online_robust.constraints.packing import fits, spend
 from online_robust.objectives.coverage_kernels import Targets
@@ -356,9 +365,11 @@ def search(
                 toggle(reach, selection, rounds, candidate, np.int64(1))
                 hold(further, candidate, 1.0)
                 free[candidate : candidate + 1] = False
-    worth = np.empty(len(free), np.float32)
+    # Added to the merits: 0 for a free candidate, and minus infinity for the rest.
+    worth, barred = np.ones_like(merits), np.full_like(merits, -np.inf)
     for candidate in range(len(free)):
-        worth[candidate] = 1 / prices[candidates[candidate]]
+        worth[0, candidate] = 1 / prices[candidates[candidate]]
+        barred[0, candidate] = 0 if free[candidate] else -np.inf
     picks = np.empty(len(free), np.int64)
     count, turn, settled = 0, 0, 0
     growing = True
@@ -369,25 +380,27 @@ def search(
             toggle(reach, selection, rounds, leaving, np.int64(-1))
             hold(further, leaving, -1.0)
             spend(starts, rows, amounts, room, candidates[leaving], -1.0)
-            free[leaving] = True
+            free[leaving], barred[0, leaving] = True, 0
         weigh(
             selection.gains, selection.values, further, cell_starts, round_weights, softness, merits
         )
         # A pick keeps its place against a rival that wins by rounding alone.
         best, bar = leaving, -np.inf if growing else merits[0, leaving] * (1 + 1e-4) + 1e-6
-        for candidate in range(len(free)):
-            merit = merits[0, candidate] * worth[candidate] if growing else merits[0, candidate]
-            if merit <= bar or not free[candidate]:
-                continue
-            if fits(starts, rows, amounts, room, candidates[candidate]):
-                best, bar = candidate, merit
+        for first in range(0, merits.shape[1], WIDTH):
+            lanes = load(merits, 0, first) * (load(worth, 0, first) if growing else single(1))
+            rivals = above(double(lanes + load(barred, 0, first)), double(bar))
+            while rivals:
+                candidate, rivals = first + lowest_bit(rivals), rivals & (rivals - 1)
+                merit = merits[0, candidate] * (worth[0, candidate] if growing else np.float32(1))
+                if merit > bar and fits(starts, rows, amounts, room, candidates[candidate]):
+                    best, bar = candidate, merit
         if best < 0:
             growing = False
             continue
         toggle(reach, selection, rounds, best, np.int64(1))
         hold(further, best, 1.0)
         spend(starts, rows, amounts, room, candidates[best], 1.0)
-        free[best] = False
+        free[best], barred[0, best] = False, -np.inf
         if growing:
             picks[count] = best
             count += 1
@@ -396,5 +409,5 @@ def search(
             settled = settled + 1 if best == leaving else 1
             turn += 1
             # A cheaper pick may have left room for another.
-            growing = worth[best] > worth[leaving]
+            growing = worth[0, best] > worth[0, leaving]
     return picks[:count]
