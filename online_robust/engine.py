@@ -1,6 +1,7 @@
 """The one place where a round is scored, learned from and recorded."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from time import perf_counter
 from typing import Self
 
@@ -20,8 +21,18 @@ from online_robust.online.policy import Decision, Policy
 from online_robust.player import Player, read_history
 from online_robust.rounds.feedback import as_seen, new_groups, unused_rows
 from online_robust.rounds.latest import Latest
+from online_robust.rounds.people import (
+    EACH_ROUND,
+    ONCE,
+    Membership,
+    Reached,
+    check_goal,
+    checked_groups,
+    in_groups,
+    sizes_of,
+)
 from online_robust.rounds.round import Round
-from online_robust.rounds.round_json import Functions, as_round
+from online_robust.rounds.round_json import Functions, as_json, as_round
 from online_robust.rounds.sizes import checked_sizes
 from online_robust.state import State
 
@@ -35,6 +46,13 @@ class Engine(Player[Decision, Outcome]):
         What decides and learns.
     sizes
         What each group's reach is a share of, in rounds that don't say so themselves.
+    goal
+        "each-round", or "once": the worst group's share of people reached at least once. It needs
+        `sizes` or `groups`.
+    window
+        Under "once", a person counts for this many rounds from the one that last reached them.
+    groups
+        Each person's group, for rows that name none. Under "once" it also gives the sizes.
 
     Examples
     --------
@@ -46,9 +64,22 @@ class Engine(Player[Decision, Outcome]):
     1.0
     """
 
-    def __init__(self, policy: Policy, *, sizes: Mapping[str, float] | None = None) -> None:
+    def __init__(
+        self,
+        policy: Policy,
+        *,
+        sizes: Mapping[str, float] | None = None,
+        goal: str = EACH_ROUND,
+        window: int | None = None,
+        groups: Membership | None = None,
+    ) -> None:
         self.policy = policy
         self.sizes = {} if sizes is None else checked_sizes(sizes)
+        self.groups = {} if groups is None else checked_groups(groups)
+        check_goal(goal, window, sized=any(self.sizes.values()) or bool(self.groups))
+        if goal == ONCE:
+            self.sizes = self.sizes or sizes_of(self.groups)
+        policy.reached = Reached(self.sizes, window) if goal == ONCE else None
         self.ledger = Ledger(len(policy.items))
         self.latest = Latest()
         self._selecting = 0.0
@@ -67,6 +98,14 @@ class Engine(Player[Decision, Outcome]):
     @property
     def feedback(self) -> str:
         return self.policy.feedback
+
+    @property
+    def goal(self) -> str:
+        return EACH_ROUND if self.policy.reached is None else ONCE
+
+    @property
+    def window(self) -> int | None:
+        return self.policy.reached and self.policy.reached.window
 
     @property
     def rounds(self) -> int:
@@ -116,12 +155,17 @@ class Engine(Player[Decision, Outcome]):
 
     def read(self, functions: Functions) -> Round:
         """The round as `update` takes it: matched with the items, and with the default sizes."""
-        return as_round(functions, self.policy.items, self.sizes)
+        spec = as_json(functions) if self.groups else None
+        if spec is None or not isinstance(spec.get("events"), list):
+            return as_round(functions, self.policy.items, self.sizes)
+        events, warning = in_groups(spec["events"], self.groups)
+        revealed = as_round({**spec, "events": events}, self.policy.items, self.sizes)
+        return revealed.replaced(warnings=(*revealed.warnings, warning)) if warning else revealed
 
     def _seen(self, revealed: Round, played: IntArray) -> Round:
-        if self.policy.feedback == "full":
-            return revealed
-        return as_seen(revealed, played, len(self.policy.items), self.latest.groups)
+        if self.policy.feedback == "played":
+            revealed = as_seen(revealed, played, len(self.policy.items), self.latest.groups)
+        return revealed if self.policy.reached is None else self.policy.reached.meet(revealed)
 
     def _seen_whole(self, functions: Functions) -> Round:
         revealed = self.read(functions).replaced(played=None, observed="all", whole=True)
@@ -133,9 +177,11 @@ class Engine(Player[Decision, Outcome]):
         seen = self._seen(revealed, played)
         values = seen.values(played)
         began = perf_counter()
-        floors, tangents = policy.update(seen)
+        reached = policy.reached
+        shown = seen if reached is None or policy.counts_people else reached.unreached(seen)
+        floors, tangents = policy.update(shown)
         seconds, self._selecting = self._selecting + perf_counter() - began, 0.0
-        if policy.feedback == "played" or not seen.totals.all():
+        if policy.feedback == "played" or reached is not None or not seen.totals.all():
             # Nothing can be proven; or a group is out of reach, and every set earns 0.
             tangents = None
         elif tangents is None and len(seen):
@@ -145,11 +191,14 @@ class Engine(Player[Decision, Outcome]):
         self.ledger.caveats.note(revealed, seen, played, policy)
         self.ledger.caveats.note_log(revealed, played, decision.indices, policy)
         outcome = self._outcome(decision, revealed, seen, played, values, floors, seconds)
+        if reached is not None:
+            reached.record(seen, played)
+            outcome = _counted_once(outcome, reached)
         differs = stored is not None and not stored.agrees_with(outcome.rewards)
         if stored is not None:
             outcome = stored.over(outcome)
         self.ledger.record(outcome, seen, played, tangents)
-        self.latest.add(seen, self.policy.forecasts)
+        self.latest.add(shown, self.policy.forecasts)
         return outcome, differs
 
     def _outcome(
@@ -213,14 +262,23 @@ class Engine(Player[Decision, Outcome]):
     ) -> None:
         """See `Policy.set_rules`. Empty `sizes` take the default ones away."""
         checked = self.sizes if sizes is None else checked_sizes(sizes)
-        before = self.policy.constraint
+        before, reached = self.policy.constraint, self.policy.reached
+        if reached is not None:
+            checked = checked or sizes_of(self.groups)
+            check_goal(ONCE, None, sized=any(checked.values()))
         self.policy.set_rules(budget=budget, pinned=pinned, cooldown=cooldown)
         self.sizes = checked
+        if reached is not None and sizes is not None:
+            reached.sizes = checked
         if self.policy.constraint is not before:
             self.ledger.change_budget(before, self.policy.constraint)
 
     def state(self) -> State:
-        return {
+        people = {
+            "groups": self.groups,
+            "reached": self.policy.reached and self.policy.reached.state(),
+        }
+        return {key: value for key, value in people.items() if value} | {
             "policy": self.policy.state(),
             "ledger": self.ledger.state(),
             "sizes": self.sizes,
@@ -231,8 +289,24 @@ class Engine(Player[Decision, Outcome]):
     def restored(cls, state: State) -> Self:
         if not {"policy", "ledger"} <= set(state):
             raise StateError("the saved state is not that of an engine")
-        engine = cls(restored_policy(state["policy"]), sizes=state.get("sizes"))
+        reached = Reached.restored(state["reached"]) if "reached" in state else None
+        engine = cls(restored_policy(state["policy"], reached), sizes=state.get("sizes"))
+        engine.groups = state.get("groups", {})
+        engine.policy.reached = reached
         engine.ledger.restore(state["ledger"])
         if "latest" in state:
             engine.latest.restore(state["latest"], engine.policy.items)
         return engine
+
+
+def _counted_once(outcome: Outcome, reached: Reached) -> Outcome:
+    once = reached.summary()
+    return replace(
+        outcome,
+        reward=once["worst"],
+        rewards=once["shares"],
+        expected_reward=None,
+        expected_rewards=None,
+        warnings=(*outcome.warnings, *reached.warnings()),
+        once=once,
+    )

@@ -7,6 +7,7 @@ import numpy as np
 from online_robust.arrays import IntArray
 from online_robust.notices import some_of
 from online_robust.online.policy import Policy
+from online_robust.rounds.people import Reached
 from online_robust.rounds.round import Round
 from online_robust.state import State
 
@@ -129,7 +130,7 @@ class Caveats:
             " feedback 'played', with sizes."
         ]
 
-    def warnings(self, feedback: str) -> list[str]:
+    def warnings(self, feedback: str, reached: Reached | None = None) -> list[str]:
         warnings = self.round_warnings(feedback)
         if self.unit == "mixed":
             warnings.append(
@@ -137,6 +138,8 @@ class Caveats:
             )
         if self.overspent:
             warnings.append("In some rounds more was played than the budget allows.")
+        if reached is not None:
+            return warnings + reached.warnings()
         if feedback == "played":
             return warnings
         named = {"pins": self.pinned, "cooldown": self.cooldown, "availability": self.unavailable}

@@ -8,6 +8,7 @@ from typing import Any
 import msgspec
 
 from online_robust.online.policy import Decision
+from online_robust.rounds.people import Once
 from online_robust.rounds.round import Label
 
 _FIGURES = ("reward", "rewards", "expected_reward", "expected_rewards")
@@ -19,7 +20,8 @@ class Outcome:
 
     `expected_rewards` is a floor under each group's reward averaged over the policy's draws, and
     `expected_reward` the least of them: the quantity of Theorem 2. They are None for a policy
-    that can't state them. `seconds` covers select and update.
+    that can't state them. `seconds` covers select and update. Under the goal `once`, `rewards` are
+    the groups' shares of people reached so far, and `once` also has their counts.
     """
 
     decision: Decision
@@ -38,6 +40,7 @@ class Outcome:
     warnings: tuple[str, ...] = ()
     number: Label = field(default=None, repr=False)
     """The round's number, where `label` is a further name for it."""
+    once: Once | None = field(default=None, repr=False)
 
     def to_json(self) -> dict[str, Any]:
         """A decision line. Its `round` is the round's name in its source, if it has one."""
@@ -54,6 +57,7 @@ class Outcome:
         decision = self.decision
         optional = {"member": decision.member, "exploring": list(decision.exploring)}
         optional["warnings"] = list(self.warnings)
+        line |= {"once": self.once} if self.once else {}
         return line | {name: value for name, value in optional.items() if value}
 
 
@@ -89,6 +93,7 @@ class Standing:
     No fixed feasible set has earned more than `hindsight_ceiling`, so regret is at most
     `regret_ceiling`. Both are proven unless `estimated`, which sampled functions or gradients set,
     and so do rounds that seem to lack rows. Under played feedback nothing is proven: both are None.
+    So they are under the goal `once`, whose result is `once`: the people reached so far.
     A group's means are over the rounds in which it was present.
     """
 
@@ -113,6 +118,8 @@ class Standing:
     rows_missing: bool = False
     """Whether feedback is full, but no round has had a row for an item that was not played."""
     warnings: tuple[str, ...] = ()
+    once: Once | None = None
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self) | {"warnings": list(self.warnings)}
+        line = asdict(self) | {"warnings": list(self.warnings)}
+        return {key: value for key, value in line.items() if key != "once" or value}

@@ -55,7 +55,7 @@ class Ledger:
         totals, rounds = (self.totals, self.rounds) if played is None else (played, rounds)
         scored, full = max(self.totals.scored, 1), policy.feedback == "full"
         # An arm that joined late has a ceiling on other rounds than those that were played.
-        bounded = full and rounds == self.rounds
+        bounded = full and rounds == self.rounds and policy.reached is None
         ceiling = self.ceiling.total(policy.constraint) / scored if bounded else None
         expected = sorted((self.group_expected or {}).items()) if self.expected is not None else []
         return Standing(
@@ -75,7 +75,8 @@ class Ledger:
             exploration=totals.exploration,
             history_rounds=policy.history_rounds,
             rows_missing=full and self.caveats.rows_missing,
-            warnings=tuple(self.caveats.warnings(policy.feedback)),
+            warnings=tuple(self.caveats.warnings(policy.feedback, policy.reached)),
+            once=policy.reached and policy.reached.summary(),
         )
 
     def state(self) -> State:

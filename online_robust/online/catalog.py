@@ -10,6 +10,7 @@ from online_robust.constraints.kinds import Budget
 from online_robust.errors import InputError
 from online_robust.online.policy import ItemNames, Policy
 from online_robust.rounds.feedback import FEEDBACKS
+from online_robust.rounds.people import Reached
 from online_robust.state import State
 from online_robust.validation import as_stored, one_of
 
@@ -56,7 +57,7 @@ def make_policy(name: str, items: ItemNames, budget: Budget, /, **options: Any) 
     return policy_class(name, options.get("feedback"))(items, budget, **options)
 
 
-def restored_policy(state: State) -> Policy:
+def restored_policy(state: State, reached: Reached | None = None) -> Policy:
     kind = policy_class(state["name"], state["options"].get("feedback"))
     options = {**kind.earlier_behaviour, **state["options"]}
     names = state["items"]
@@ -65,6 +66,7 @@ def restored_policy(state: State) -> Policy:
     with as_stored():
         items = len(names) if counted else names
         policy = make_policy(state["name"], items, state["constraint"], **options)
+        policy.reached = reached
         policy.restore(state)
     return policy
 

@@ -22,6 +22,7 @@ from online_robust.items import Items
 from online_robust.online.rules import UnderRules
 from online_robust.release import VERSION
 from online_robust.rounds.feedback import FEEDBACKS, as_seen
+from online_robust.rounds.people import Reached
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import Functions, as_round
 from online_robust.state import State
@@ -139,6 +140,10 @@ class Policy(UnderRules, Base, Generic[Plan], metaclass=ByFeedback):
     """The NamedTuple that its plans are, if it has any."""
     earlier_behaviour: ClassVar[Mapping[str, Any]] = {"feedback": "full"}
     """For each option that came after the policy, the value that a policy from before it has."""
+    counts_people: ClassVar[bool] = False
+    """Whether it reads `reached` itself. Any other is shown rounds less the people who count."""
+    reached: Reached | None = None
+    """Under the goal `once`, the engine's record. A policy only reads it, and enrols people."""
 
     @classmethod
     def under(cls, feedback: object) -> type[Policy]:

@@ -68,9 +68,13 @@ def in_groups(events: Sequence[Any], groups: Mapping[str, Sequence[str]]) -> tup
         elif own := groups.get(str(row["target"])):
             placed += [{**row, "group": group} for group in own]
         else:
-            strays.append(f"{row['target']} (row {number})")
-    left_out = f"These targets are in no group, so their rows were not used: {some_of(strays)}."
-    return placed, left_out if strays else ""
+            strays.append((number, str(row["target"])))
+    if not strays:
+        return placed, ""
+    return placed, (
+        f"The target {some_of(list(dict.fromkeys(name for _, name in strays)))} is in no group, so"
+        f" {len(strays):,} of the rows were not used; the first is row {strays[0][0]:,}."
+    )
 
 
 class Reached:

@@ -76,6 +76,8 @@ class Round:
     """Further items whose rows are complete."""
     known: IntArray | None = None
     """In what a policy is shown under played feedback: the items whose rows are here."""
+    people: IntArray | None = None
+    """Under the goal `once`: each target's slot in the record of who has been reached."""
     warnings: tuple[str, ...] = ()
     origins: Mapping[str, Terms] = {}
     """Each group's true function before scaling, if some group is sampled or thinned."""

@@ -155,7 +155,7 @@ class Recording:
     def warnings(self) -> list[str]:
         """The engine's, those about the log, and those of a user's own policy."""
         policy, caveats = self.engine.policy, self.engine.ledger.caveats
-        said = caveats.warnings(policy.feedback)
+        said = caveats.warnings(policy.feedback, policy.reached)
         if not caveats.rules_out_hindsight(policy.feedback):
             # The engine knows no best fixed set under played feedback, but a replay does.
             missing = caveats.missing_rows_warning("full")
