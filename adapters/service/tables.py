@@ -78,7 +78,7 @@ def _open_round(source: Inputs, layout: Layout) -> Log:
         return open_log(source, layout)
     except (NoColumnError, NoTimesError) as error:
         # The history needed a column of times, and one round's table may well lack it.
-        if isinstance(error, NoColumnError) and error.option != "--time":
+        if isinstance(error, NoColumnError) and error.option != "time":
             raise
     return open_log(source, replace(layout, **_TIMELESS))
 
