@@ -5,8 +5,9 @@ import os
 import re
 import secrets
 import stat
+import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from numbers import Number
 from pathlib import Path
 from typing import BinaryIO
@@ -18,10 +19,11 @@ _NEEDS_QUOTES = re.compile(r'^[#%]|[,;\t"\r\n]')
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+def replacing(path: str | os.PathLike[str], draft: Path | None = None) -> Iterator[BinaryIO]:
     """A binary file that takes the place of `path` only if the block ends without an error.
 
-    A link is followed and permissions are kept. A pipe or device is written directly.
+    A link is followed, and the owner and the mode are kept. A pipe or device is written directly.
+    Until then it is a `draft` beside the file, by default under a name of its own.
     """
     given = Path(path)
     if given.exists() and not given.is_file():
@@ -29,7 +31,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             yield stream
         return
     final = Path(os.path.realpath(given))
-    draft = final.with_name(f".{final.name[:40]}.{secrets.token_hex(4)}.part")
+    draft = draft or final.with_name(f".{final.name[:40]}.{secrets.token_hex(4)}.part")
     try:
         file = draft.open("xb")
     except OSError as error:
@@ -37,13 +39,36 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     try:
         with file:
             if final.exists():
-                draft.chmod(stat.S_IMODE(final.stat().st_mode))
+                _take_rights(draft, final.stat())
             yield file
             file.flush()
             os.fsync(file.fileno())
         draft.replace(final)
+        _sync_folder(final.parent)
+    except OSError as error:
+        error.filename = error.filename or str(given)
+        raise
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _take_rights(path: Path, old: os.stat_result) -> None:
+    if sys.platform != "win32":
+        # Only root may give a file away, and others only to a group of their own.
+        for owner in ((-1, old.st_gid), (old.st_uid, -1)):
+            with suppress(OSError):
+                os.chown(path, *owner)
+    path.chmod(stat.S_IMODE(old.st_mode))
+
+
+def _sync_folder(folder: Path) -> None:
+    """Or a power cut could bring the old file back. Not every system lets a folder be synced."""
+    with suppress(OSError):
+        opened = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(opened)
+        finally:
+            os.close(opened)
 
 
 def write_csv(

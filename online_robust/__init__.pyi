@@ -1,12 +1,10 @@
 from .accounting.figures import Outcome, Standing
 from .accounting.hindsight import Hindsight, hindsight_interval
-from .adapters.campaign.campaign import Campaign
-from .adapters.campaign.remote import ServiceError
-from .adapters.campaign.results import Picks, RoundResult
+from .adapters.campaign import Campaign, Picks, RoundResult
 from .adapters.readers.layout import NoRowsError, Upload
 from .adapters.readers.log import Layout, Log, open_log
 from .adapters.readers.reading import Reading
-from .adapters.service.errors import ConflictError
+from .adapters.storage.remote import ServiceError
 from .adapters.workflows.ab.workflow import ABTest, ab
 from .adapters.workflows.replay.result import ReplayResult
 from .adapters.workflows.replay.workflow import replay
@@ -26,7 +24,7 @@ from .constraints.partition import Partition, Uniform
 from .constraints.transversal import Transversal
 from .constraints.violation import Violation, violation_ratio
 from .engine import Engine
-from .errors import InputError, StateError, TooLargeError, UnknownItemError
+from .errors import ConflictError, InputError, StateError, TooLargeError, UnknownItemError
 from .experiments.design import ExperimentDesign
 from .experiments.experiment import Experiment
 from .experiments.trial import Assignment, Trial

@@ -39,3 +39,35 @@ class StateError(InputError):
 
 class UnknownItemError(InputError):
     """A name that is not among the items."""
+
+
+class MemoryLimitError(TooLargeError):
+    """An allocation that was refused before it was made."""
+
+
+class NotFoundError(InputError):
+    """There is no such campaign or round."""
+
+
+class ConflictError(InputError):
+    """The request contradicts what has already happened."""
+
+
+class RoundConflictError(ConflictError):
+    """A conflict about the round whose number is `round`."""
+
+    def __init__(self, message: str, round: int = 0, *, option: str | None = None) -> None:
+        super().__init__(message, option=option)
+        self.round = round
+
+
+class EarlyError(RoundConflictError):
+    """A round that came before its turn."""
+
+
+class PastRoundError(RoundConflictError):
+    """Other rows for a round that has been revealed. An amendment would take them."""
+
+
+class ExpiredError(InputError):
+    """The round's rows, or its record, are no longer kept."""

@@ -19,7 +19,7 @@ from online_robust.validation import as_stored
 State: TypeAlias = dict[str, Any]
 """Nested dicts and lists of strings, numbers, bytes, None and NumPy arrays."""
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _MAGIC = b"ORSTAT"
 _ARRAY = 1
 
@@ -55,6 +55,15 @@ def pack_state(state: State) -> bytes:
 def canonical_bytes(state: State) -> bytes:
     """For digests that are stored: the same bytes in every release."""
     return _packed(state, 1)
+
+
+def digest_of(spec: Any) -> bytes:
+    """The same for two JSON values that differ only in the order of keys."""
+    return digest_of_bytes(msgspec.json.encode(spec, order="sorted"))
+
+
+def digest_of_bytes(data: bytes | memoryview) -> bytes:
+    return hashlib.blake2b(data, digest_size=16).digest()
 
 
 def _packed(state: State, format_version: int) -> bytes:

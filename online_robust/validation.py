@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from online_robust.arrays import FloatArray
-from online_robust.errors import InputError, TooLargeError
+from online_robust.errors import InputError, MemoryLimitError
 from online_robust.memory import available_memory
 
 _PATH = re.compile(r"`\$((?:\.\w+|\[\d+\]|\[\.\.\.\])*)`$")
@@ -187,7 +187,7 @@ def require_memory(needed: float, what: str, advice: str = "") -> None:
         limit = min(limit, available_memory())
     if needed > limit:
         message = f"{what} would take {_bytes(needed)} of memory, and {_bytes(limit)} is available"
-        raise TooLargeError(f"{message}; {advice}" if advice else message)
+        raise MemoryLimitError(f"{message}; {advice}" if advice else message)
 
 
 def _bytes(count: float) -> str:

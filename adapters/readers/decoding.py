@@ -285,3 +285,11 @@ def _depth(text: bytes) -> int:
     marks = np.frombuffer(text.translate(None, _OTHER_THAN_MARKS).replace(b'""', b""), np.uint8)
     steps = _STEP[marks] * ~np.logical_xor.accumulate(marks == ord('"'))
     return int(np.cumsum(steps, dtype=np.int32).max(initial=0))
+
+
+def decode_body(body: bytes) -> Any:
+    """JSON from a network."""
+    try:
+        return decode_json(body, "the body")
+    except UnicodeDecodeError:
+        raise InputError("the body is not UTF-8") from None

@@ -112,3 +112,21 @@ def writing_decisions(path: str | PathLike[str]) -> Iterator[Callable[[Line], ob
 def _lines(spool: IO[bytes]) -> Iterator[Line]:
     spool.seek(0)
     yield from map(msgspec.json.decode, spool)
+
+
+def picks_csv(decision: Line) -> bytes:
+    """A decision with its reasons, with a row for each item."""
+    groups = list(decision["expected"])
+    rows: list[list[object]] = [["round", "item", "pinned", "exploring"]]
+    rows[0] += (f"adds:{group}" for group in groups)
+    for item, reason in decision["reasons"].items():
+        flags = (str(reason[flag]).lower() for flag in ("pinned", "exploring"))
+        adds = {group: float(f"{gain:.4g}") for group, gain in reason["adds"].items()}
+        rows.append([decision["round"], item, *flags, *map(adds.get, groups)])
+    return "".join(map(csv_line, rows)).encode()
+
+
+def rows_csv(events: Sequence[Line]) -> bytes:
+    """A round's events, with a column for each field that any of them has."""
+    header = list(dict.fromkeys(["item", "target", *(name for event in events for name in event)]))
+    return "".join(map(csv_line, [header, *(map(event.get, header) for event in events)])).encode()

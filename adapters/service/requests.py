@@ -1,198 +1,171 @@
-"""The bodies of requests. The docstrings here are shown on the OpenAPI page."""
+"""Turns what came over HTTP or Kafka into a command: a table is read, and a query applied."""
 
-from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal, NamedTuple
+import re
+from collections.abc import Container, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from io import BytesIO
+from itertools import accumulate
 
-import msgspec
-from msgspec import UNSET, UnsetType
+from online_robust.adapters.readers.decoding import decode_body
+from online_robust.adapters.readers.files import File
+from online_robust.adapters.readers.layout import Layout, Upload
+from online_robust.adapters.tables import (
+    checked_reading,
+    listed_names,
+    read_history,
+    read_table,
+    with_options,
+)
+from online_robust.campaign.commands import (
+    Amend,
+    Command,
+    Define,
+    Encoded,
+    Reveal,
+    RuleChanges,
+    decode,
+    round_command,
+)
+from online_robust.campaign.definition import no_campaign
+from online_robust.campaign.history import is_packed
+from online_robust.campaign.inputs import FILE_DIGEST, REMARKS, Table
+from online_robust.campaign.position import Position
+from online_robust.campaign.records import Json
+from online_robust.campaign.state import CampaignState
+from online_robust.errors import InputError, TooLargeError
+from online_robust.objectives.limits import MAX_STEPS, tallied
+from online_robust.validation import located, parsed
 
-from online_robust.rounds.events import Event as Row
-from online_robust.validation import parsed
+_ROUND_FIELDS = "round", FILE_DIGEST, *REMARKS
+"""What a query may say of a round, beside the reader's options."""
+_ROLES = "time", "item", "target", "group", "item_group", "probability", "weight"
+_MOST_UNPACKED = 64 << 20
 
-Json = dict[str, Any]
-Budget = int | dict[str, Any]
-ItemName = str | int
-RoundNumber = Annotated[int, msgspec.Meta(ge=1, le=2**53)]
-Kind = Literal[
-    "campaign",
-    "experiment",
-    "state",
-    "round",
-    "history",
-    "items",
-    "availability",
-    "rules",
-    "redraw",
-    "picks",
-    "outcome",
-    "promotion",
-]
-NewItemsRule = Literal["refuse", "add"]
-
-
-class Event(NamedTuple):
-    """A request that changes a campaign, as it came. The log is a list of these."""
-
-    kind: Kind
-    body: bytes
-    details: dict[str, Any] | None = None
-    """What came beside the body; in the log, what was settled when it was accepted."""
-
-
-class Settings(msgspec.Struct, kw_only=True):
-    """What campaigns and experiments have in common."""
-
-    feedback: Literal["full", "played"] | None = None
-    sizes: dict[str, float] | None = None
-    pinned: list[ItemName] | None = None
-    cooldown: int | None = None
-    new_items: NewItemsRule | None = None
-    targets_join: bool | None = None
-    reading: dict[str, Any] | None = None
+Query = Mapping[str, list[str]]
 
 
-class NewCampaign(Settings):
-    """`budget` is a number of items, or a constraint as JSON. `policy` is `auto` if unset.
+def command_of(request: Encoded, name: str, state: CampaignState | None) -> Command:
+    """The `details` of a round or a history over HTTP are its `query`, and whether it is a `table`.
 
-    Set `feedback` to `played` if you see only what your own picks did, and give each group's size
-    in `sizes`. `pinned` items are in every decision, and any other that was played sits out
-    `cooldown` rounds. With `new_items` set to `add`, unknown items join instead of being refused.
-    Then `items` may be left out, for a history to name them.
-    `reading` holds the options with which tables are read, such as `{"item": "referrer"}`.
-    Any other field is an option of the policy, such as `epsilon` or `steps`.
+    Those of a round may also say that it is a `preview`, or how to `amend`.
     """
-
-    budget: Budget
-    items: list[ItemName] = []
-    policy: str | None = None
-    seed: int = 0
-
-
-class Arm(msgspec.Struct):
-    """`name` defaults to the policy's, and `budget` to the experiment's.
-
-    With `campaign`, the arm is that running campaign, with all that it has learned. The policy
-    `posted` plays the picks that you post. Any other field is an option of the policy.
-    """
-
-    policy: str | None = None
-    name: str | None = None
-    budget: Budget | None = None
-    seed: int | None = None
-    campaign: str | None = None
-
-
-class NewExperiment(Settings, forbid_unknown_fields=True):
-    """Shadow mode plays the first arm and scores all; live mode draws the arm to play.
-
-    `reported` is the least and greatest value of a figure that you report for each round, to be
-    judged in place of the reward. If an arm is a `campaign`, the items, budget and rules are that
-    campaign's unless they are given.
-    """
-
-    arms: Annotated[list[Arm], msgspec.Meta(min_length=2, max_length=16)]
-    items: list[ItemName] | None = None
-    budget: Budget | None = None
-    seed: int = 0
-    mode: Literal["shadow", "live"] = "shadow"
-    level: float | None = None
-    margin: float | None = None
-    reward_bound: float | None = None
-    block: int | None = None
-    shares: dict[str, float] | None = None
-    reported: tuple[float, float] | None = None
-    patience: Annotated[int, msgspec.Meta(le=10_000)] | None = None
+    details = request.details or {}
+    if request.kind == "round" or (request.kind == "history" and not is_packed(request.body)):
+        if state is None:
+            raise no_campaign(name)
+        if request.kind == "round":
+            return _round(state.position, request.body, details)
+        query = dict(details.get("query", {}))
+        sizes = _sizes(query.pop("sizes")) if "sizes" in query else None
+        layout = replace(_layout(state.position, query), sizes=sizes)
+        return read_history(_upload(request.body), layout)[0]
+    command = decode(request, decode_body)
+    if isinstance(command, Define | RuleChanges):
+        reading = (
+            parsed(command.spec, Json).get("reading")
+            if isinstance(command, Define)
+            else command.reading
+        )
+        checked_reading(reading if isinstance(reading, dict) else {})
+    return command
 
 
-class Numbered(msgspec.Struct):
-    round: RoundNumber
+def _round(position: Position, body: bytes, details: Json) -> Reveal | Amend:
+    position.require_items()
+    query, is_table = details.get("query", {}), details.get("table")
+    given: Table | Json
+    if not details or (not is_table and body.lstrip().startswith(b"{")):
+        given = parsed(decode_body(body), Json)
+    else:
+        layout = _layout(
+            position, {name: query[name] for name in query if name not in _ROUND_FIELDS}
+        )
+        with tallied(MAX_STEPS):
+            given = read_table(_upload(body), layout, position.groups)
+        if isinstance(given, Table) and given.periods[0].row_count == 0:
+            _require_header(body, layout)
+    table = given if isinstance(given, Table) else Table.of_json(given)
+    listed = "played" in query or "observed" in query
+    stated = _stated(query, table.item_names().union(position.item_names) if listed else ())
+    stated |= {"amend": details["amend"]} if "amend" in details else {}
+    preview = bool(details.get("preview"))
+    if isinstance(given, Table):
+        remarks = {name: stated[name] for name in REMARKS if name in stated}
+        table = replace(table, remarks=remarks, file_digest=stated.get(FILE_DIGEST, "")[:200])
+        return round_command(stated, table, preview=preview)
+    if not details and given.get("round") is None:
+        raise InputError(
+            f'add "round": {position.rounds + 1}, as in the current decision; without its number, a'
+            " round that is sent again could not be told from the next",
+            option="round",
+        )
+    if is_table or "round" not in given:
+        return round_command(given | stated, preview=preview)
+    for name in ("round", "amend"):
+        if name in given and stated.get(name, given[name]) != given[name]:
+            raise InputError(f"the query has {name} {stated[name]}, and the body {given[name]}")
+    return round_command(stated | given, preview=preview)
 
 
-class Revealed(Numbered):
-    """A round's `events`, or one of `functions` for each group. `round` is the decision's.
-
-    `sizes` says what each group's reach is a share of. `played` is what was really played, if not
-    the decision, and `observed` lists further items whose rows are complete.
-    """
-
-    events: list[Row] | None = None
-    functions: list[dict[str, Any]] | None = None
-    label: str | None = None
-    sizes: dict[str, float] | None = None
-    played: list[ItemName] | None = None
-    observed: list[ItemName] | Literal["all"] | None = None
-
-
-class RuleChanges(msgspec.Struct, forbid_unknown_fields=True):
-    """The fields that are given change, all or none, from the next decision or a redraw.
-
-    `pinned` and `sizes` replace the old ones. `exclude` makes items unavailable, and `allow`
-    makes them available again.
-    """
-
-    budget: Budget | UnsetType = UNSET
-    pinned: list[ItemName] | UnsetType | None = UNSET
-    cooldown: Annotated[int, msgspec.Meta(ge=0, le=10**9)] | UnsetType | None = UNSET
-    sizes: dict[str, float] | UnsetType | None = UNSET
-    exclude: list[ItemName] = []
-    allow: list[ItemName] = []
-    new_items: NewItemsRule | UnsetType = UNSET
-    targets_join: bool | UnsetType | None = UNSET
-    reading: dict[str, Any] | UnsetType | None = UNSET
+def _require_header(body: bytes, layout: Layout) -> None:
+    """`curl -d` takes the line breaks out of a file, which leaves one long header and no rows."""
+    if re.search(rb"[\n\r\0]", body) or body.lstrip().startswith(b"{"):
+        return
+    named = " ".join(["round", *_ROLES, *(str(getattr(layout, role) or "") for role in _ROLES)])
+    known, given = (
+        set(re.findall(r"\w+", text.lower())) for text in (named, body.decode(errors="ignore"))
+    )
+    if not given <= known:
+        raise InputError(
+            "the body is one line, so it has no rows; with curl, send a file by --data-binary, and"
+            " for a round without events end the header with a line break"
+        )
 
 
-class Picks(msgspec.Struct, forbid_unknown_fields=True):
-    """What an arm with the policy `posted` plays in the current round.
-
-    `arm` is needed only if there are several such arms.
-    """
-
-    round: RoundNumber
-    items: list[ItemName]
-    arm: str | None = None
-
-
-class NewItems(msgspec.Struct, forbid_unknown_fields=True):
-    """Items that are already known are skipped.
-
-    Unless the budget is a plain number, give a `budget` that covers the old and the new items.
-    `budgets` gives some arms of an experiment their own.
-    """
-
-    items: list[ItemName]
-    budget: Budget | None = None
-    budgets: dict[str, Budget] | None = None
+def _upload(body: bytes) -> Upload:
+    # The gateway puts this in place of an empty body.
+    if body == b"{}":
+        raise InputError("the body is empty; for a round without events, send the header alone")
+    file = File("the body", BytesIO(body))
+    most = max(len(body), _MOST_UNPACKED)
+    if not file.is_workbook and any(size > most for size in accumulate(map(len, file.chunks()))):
+        raise TooLargeError(f"the body unpacks to more than {most >> 20} MiB; send it unpacked")
+    return Upload(body)
 
 
-class Availability(msgspec.Struct, forbid_unknown_fields=True):
-    """The current decision stands; the change holds from the next one."""
-
-    items: list[ItemName]
-    available: bool
+def _layout(position: Position, query: Query) -> Layout:
+    return with_options(position.options.reading, checked_reading(query, text=True))
 
 
-class Reported(msgspec.Struct, forbid_unknown_fields=True):
-    """Your own figure for a round that has been revealed."""
-
-    round: RoundNumber
-    value: float
-
-
-class Promotion(msgspec.Struct, forbid_unknown_fields=True):
-    """Without `arm`, the winner is promoted."""
-
-    arm: str | None = None
-
-
-def item_names(items: Iterable[ItemName]) -> list[str]:
-    """Sorted, as files are, so that decisions don't depend on the order of a list."""
-    return sorted(map(str, items))
+def _stated(query: Query, items: Container[str]) -> Json:
+    texts = "round", "label", FILE_DIGEST
+    stated: Json = {name: query[name][-1] for name in texts if name in query}
+    if "round" in stated:
+        with suppress(ValueError):
+            stated["round"] = int(stated["round"])
+    if "sizes" in query:
+        stated["sizes"] = _sizes(query["sizes"])
+    for name in ("played", "observed"):
+        if name in query:
+            with located(name):
+                stated[name] = listed_names(query[name], items)
+    return stated | ({"observed": "all"} if query.get("observed") == ["all"] else {})
 
 
-def options_in(spec: Mapping[str, Any], schema: type[msgspec.Struct]) -> dict[str, Any]:
-    return {key: value for key, value in spec.items() if key not in schema.__struct_fields__}
-
-
-def campaigns_in(spec: Any) -> list[str]:
-    """The running campaigns that a new experiment names as arms."""
-    return [arm.campaign for arm in parsed(spec, NewExperiment).arms if arm.campaign is not None]
+def _sizes(texts: Sequence[str]) -> Json:
+    """From a JSON object, or from pairs such as north:400."""
+    sizes: Json = {}
+    for text in texts:
+        if text.lstrip().startswith("{"):
+            sizes |= decode_body(text.encode())
+            continue
+        for pair in text.split(","):
+            group, _, size = pair.rpartition(":")
+            try:
+                sizes[group.strip()] = float(size if group else "")
+            except ValueError:
+                raise InputError(
+                    f"sizes must be as in north:400,south:150, or a JSON object; got {text!r}"
+                ) from None
+    return sizes

@@ -1,70 +1,91 @@
-"""The one way that a campaign changes: apply events in memory, then commit them or forget them."""
+"""The campaigns of one database: requests are applied in batches, each in one transaction."""
 
 import logging
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
 from functools import partial
+from importlib import import_module
 from time import monotonic, perf_counter
-from typing import TypeVar
-from weakref import WeakValueDictionary
+from typing import NamedTuple, TypeVar
 
+import msgspec
 from sqlalchemy import Connection
 
-from online_robust.adapters.service.batch import Batch
-from online_robust.adapters.service.campaign import Campaign
-from online_robust.adapters.service.compute_lock import ComputeLock
-from online_robust.adapters.service.decoding import decode_body
-from online_robust.adapters.service.errors import (
-    ConflictError,
-    DamagedError,
-    EarlyError,
-    no_campaign,
-)
-from online_robust.adapters.service.intake import Accepted
-from online_robust.adapters.service.journal import Loaded, load
-from online_robust.adapters.service.limits import Limits, check_count, is_campaign_name
+from online_robust.adapters.service.limits import Limits
 from online_robust.adapters.service.metrics import Counters
-from online_robust.adapters.service.requests import Event
+from online_robust.adapters.service.requests import command_of
+from online_robust.adapters.service.state_trial import check_playable
 from online_robust.adapters.storage import campaigns, outbox
+from online_robust.adapters.storage.base import Transaction
 from online_robust.adapters.storage.campaigns import Commit
 from online_robust.adapters.storage.database import Database
-from online_robust.adapters.storage.errors import StaleError, StoreError
-from online_robust.errors import InputError, TooLargeError
+from online_robust.adapters.storage.errors import DamagedError, StoreError
+from online_robust.adapters.storage.sql import SqlStorage
+from online_robust.campaign.commands import Amend, Encoded, Reveal
+from online_robust.campaign.definition import no_campaign
+from online_robust.campaign.limits import check_count, is_campaign_name
+from online_robust.errors import EarlyError, InputError, MemoryLimitError, TooLargeError
 from online_robust.validation import memory_cap
 
 logger = logging.getLogger(__name__)
 
 T = TypeVar("T")
-Result = Accepted | Exception
-Alongside = Callable[[Connection, list[Result]], None]
-"""More writes for the same transaction, given what became of each event."""
 
+MOST_REQUESTS = 500
 # A batch ends after this long, so that requests and a shutdown wait for one round at most.
 _BATCH_SECONDS = 0.25
-_ATTEMPTS = 20
+# Imported now, so that no round has to wait for it.
+import_module("river.drift")
+
+
+class Accepted(NamedTuple):
+    """A request's `answer` as JSON. One that was a repeat is not `new`."""
+
+    new: bool
+    answer: bytes
+
+
+Result = Accepted | Exception
+Alongside = Callable[[Connection, list[Result]], None]
+"""More writes for the same transaction, given what became of each request."""
 
 
 class Service:
-    """Campaigns in a database, which any number of workers may share.
-
-    Memory is only a cache. Each write checks that it follows the last one in the database, so a
-    worker that is behind is refused, catches up from the log, and tries again.
-    """
+    """Any number of workers may share the database."""
 
     def __init__(self, database: Database, limits: Limits, *, publishes: bool = False) -> None:
         self.database, self.limits, self.counters = database, limits, Counters()
         self.committed = threading.Event()
         """Set after each commit, to wake whoever publishes the outbox."""
         self._publishes = publishes
-        self._cache: OrderedDict[str, Loaded] = OrderedDict()
-        self._locks: WeakValueDictionary[str, threading.Lock] = WeakValueDictionary()
-        self._guard, self._computing = threading.Lock(), ComputeLock()
+        self._cache: OrderedDict[str, SqlStorage] = OrderedDict()
+        self._guard = threading.Lock()
 
-    def apply(self, name: str, event: Event) -> Accepted:
-        """Returns once the event is stored."""
-        [result] = self.apply_some(name, [event])
+    def storage(self, name: str) -> SqlStorage:
+        with self._guard:
+            if name not in self._cache:
+                self._cache[name] = SqlStorage(
+                    self.database,
+                    name,
+                    retention=self.limits.retention,
+                    snapshot_every=self.limits.snapshot_every,
+                    check=partial(check_playable, memory_bytes=self.limits.memory_bytes),
+                    noted=self._count,
+                )
+            self._cache.move_to_end(name)
+            storage = self._cache[name]
+            # Campaigns that another worker has deleted would stay for ever.
+            if len(self._cache) > self.limits.campaigns:
+                self._cache.popitem(last=False)
+        return storage
+
+    def inspect(self, name: str, view: Callable[[SqlStorage], T]) -> T:
+        return view(self.storage(name))
+
+    def apply(self, name: str, request: Encoded) -> Accepted:
+        """Returns once the change is stored."""
+        [result] = self.apply_some(name, [request])
         if isinstance(result, Exception):
             raise result
         return result
@@ -72,31 +93,39 @@ class Service:
     def apply_some(
         self,
         name: str,
-        events: Sequence[Event],
+        requests: Sequence[Encoded],
         alongside: Alongside | None = None,
         until: int | None = None,
     ) -> list[Result]:
-        """Apply the first few events, at least one, in one transaction, and give their results.
+        """Apply the first few requests, at least one, in one transaction, and give their results.
 
-        It stops when the turn has come of round `until`, or of an event that was early.
+        It stops when the turn has come of round `until`, or of a round that was early.
         """
-        return self._in_turn(name, lambda: self._attempt(name, events, alongside, until))
+        storage = self.storage(name)
 
-    def inspect(self, name: str, view: Callable[[Campaign], T]) -> T:
-        def look() -> T:
-            if (loaded := self._take(name)) is None:
-                raise no_campaign(name)
-            self._put(loaded)
-            return view(loaded.campaign)
+        def attempt() -> list[Result]:
+            transaction, seconds = storage.begin(), list[float]()
+            results = self._run(transaction, requests, until, seconds)
+            commit = storage.commit_of(transaction) if transaction.log else None
+            if commit is not None or alongside is not None:
+                began = perf_counter()
+                with self.database.writing() as connection:
+                    self._write(connection, transaction, commit)
+                    if alongside is not None:
+                        alongside(connection, results)
+                self.committed.set()
+                self.counters.count_commit(perf_counter() - began, seconds)
+                _log_events(transaction, len(seconds))
+            return results
 
-        return self._in_turn(name, look)
+        return storage.in_turn(attempt)
 
     def delete(self, name: str) -> None:
-        with self._lock(name), self.database.writing() as connection:
+        with self.database.writing() as connection:
             if not (is_campaign_name(name) and campaigns.delete(connection, name)):
                 raise no_campaign(name)
-            with self._guard:
-                self._cache.pop(name, None)
+        with self._guard:
+            self._cache.pop(name, None)
         logger.info("campaign deleted", extra={"campaign": name})
 
     def snapshot_all(self, wanted: Callable[[str], bool] = bool) -> None:
@@ -105,134 +134,90 @@ class Service:
             names = list(filter(wanted, campaigns.with_log_tails(connection)))
         # Those in memory first: they are quick, and the time to stop may be short.
         for name in sorted(names, key=lambda name: name not in self._cache):
+            storage = self.storage(name)
             try:
-                with self._lock(name), suppress(StaleError):
-                    self._snapshot(name)
+                storage.in_turn(partial(self._snapshot, storage))
             except DamagedError as error:
                 logger.error("no last snapshot", extra={"campaign": name, "error": str(error)})
 
-    def _snapshot(self, name: str) -> None:
-        if (loaded := self._take(name)) is not None:
-            loaded.tail.overdue = True
-            commit = Batch(self.database, self.limits, name, loaded).as_commit()
+    def _snapshot(self, storage: SqlStorage) -> None:
+        if (transaction := storage.begin()).state is not None:
+            commit = storage.commit_of(transaction, snapshot=True)
             with self.database.writing() as connection:
-                campaigns.write(connection, commit, self.limits.retention)
+                campaigns.write(connection, commit)
 
-    def _in_turn(self, name: str, work: Callable[[], T]) -> T:
-        with self._lock(name):
-            for _ in range(_ATTEMPTS):
-                try:
-                    return work()
-                except StaleError:
-                    self.counters.stale_writes.inc()
-        raise StoreError(f"other workers keep changing campaign {name!r}; try again")
-
-    def _attempt(
-        self, name: str, events: Sequence[Event], alongside: Alongside | None, until: int | None
+    def _run(
+        self,
+        transaction: Transaction,
+        requests: Sequence[Encoded],
+        until: int | None,
+        seconds: list[float],
     ) -> list[Result]:
-        batch = self._batch(name)
-        with self._computing.held():
-            results = self._run(batch, events, until)
-            if batch.spoiled:
-                # Start again from the database, and stop short of the event that failed.
-                batch, spoiling = self._batch(name), results.pop()
-                results = self._run(batch, events[: len(results)], until) if results else [spoiling]
-                if batch.spoiled:
-                    raise StaleError(f"campaign {name!r} failed twice in one batch")
-            commit = batch.as_commit() if batch.events else None
-        if commit is not None or alongside is not None:
-            self._commit(batch, commit, results, alongside)
-        if batch.loaded is not None:
-            self._put(batch.loaded)
-        return results
-
-    def _batch(self, name: str) -> Batch:
-        return Batch(self.database, self.limits, name, self._take(name))
-
-    def _run(self, batch: Batch, events: Sequence[Event], until: int | None) -> list[Result]:
+        """`seconds` gains the time of each round that is played."""
         results: list[Result] = []
         deadline = monotonic() + _BATCH_SECONDS
         with memory_cap(self.limits.memory_bytes):
-            for event in events:
-                results.append(result := self._result(batch, event))
+            for request in requests:
+                began, logged = perf_counter(), len(transaction.log)
+                results.append(result := self._result(transaction, request))
+                if any(isinstance(command, Reveal) for command in transaction.log[logged:]):
+                    seconds.append(perf_counter() - began)
                 if isinstance(result, EarlyError):
-                    until = min(until or result.number, result.number)
-                due = until and batch.loaded and batch.loaded.campaign.rounds + 1 >= until
-                if batch.spoiled or due or monotonic() > deadline:
+                    until = min(until or result.round, result.round)
+                due = until and transaction.state and transaction.state.position.rounds + 1 >= until
+                if due or monotonic() > deadline:
                     break
         return results
 
-    def _result(self, batch: Batch, event: Event) -> Result:
-        if len(event.body) > self.limits.most_bytes(event.kind):
-            return TooLargeError(self.limits.body_limit(event.kind))
+    def _result(self, transaction: Transaction, request: Encoded) -> Result:
+        if len(request.body) > self.limits.most_bytes(request.kind):
+            return TooLargeError(self.limits.body_limit(request.kind))
         try:
-            return batch.apply(event)
+            command = command_of(request, transaction.name, transaction.state)
+            record = transaction.apply(command)
         except StoreError:
             raise
-        except ConflictError as error:
-            return _as_early(error, batch.loaded, event)
-        except TooLargeError as error:
-            advice = "; `serve --max-memory` sets the limit" if "of memory" in str(error) else ""
-            return TooLargeError(f"{error}{advice}")
+        except MemoryLimitError as error:
+            return TooLargeError(f"{error}; `serve --max-memory` sets the limit")
         except Exception as error:
             if not isinstance(error, InputError):
-                logger.exception("an event failed", extra={"campaign": batch.name})
+                logger.exception("a command failed", extra={"campaign": transaction.name})
             return error
+        # A round that is sent again with its number gets the very same answer.
+        told = isinstance(command, Amend) or (isinstance(command, Reveal) and command.round is None)
+        repeated = {"repeated": not record.new} if told else {}
+        return Accepted(record.new, msgspec.json.encode(repeated | record.answer))
 
-    def _commit(
-        self,
-        batch: Batch,
-        commit: Commit | None,
-        results: list[Result],
-        alongside: Alongside | None,
+    def _write(
+        self, connection: Connection, transaction: Transaction, commit: Commit | None
     ) -> None:
-        created = commit is not None and commit.head.sequence == 1
-        began = perf_counter()
-        with self.database.writing() as connection:
-            if commit is not None and created and commit.replaces is None:
-                count = campaigns.count_exclusively(connection) + 1
-                advice = "delete one, or raise `serve --max-campaigns`"
-                check_count("campaigns", count, self.limits.campaigns, advice)
-            if commit is not None:
-                campaigns.write(connection, commit, self.limits.retention)
-            if self._publishes:
-                outbox.add(connection, batch.messages())
-            if alongside is not None:
-                alongside(connection, results)
-        self.committed.set()
-        self.counters.count_commit(perf_counter() - began, batch.seconds)
-        if created:
-            logger.info("campaign created", extra={"campaign": batch.name})
-        for number, group in batch.drifts:
-            logger.warning("drift", extra={"campaign": batch.name, "group": group, "round": number})
+        if commit is None:
+            return
+        if transaction.begins and commit.replaces is None:
+            count = campaigns.count_exclusively(connection) + 1
+            advice = "delete one, or raise `serve --max-campaigns`"
+            check_count("campaigns", count, self.limits.campaigns, advice)
+        campaigns.write(connection, commit)
+        if self._publishes:
+            key, decisions = (
+                transaction.name.encode(),
+                map(msgspec.json.encode, transaction.decisions),
+            )
+            outbox.add(connection, [outbox.Message("decisions", key, each) for each in decisions])
 
-    def _take(self, name: str) -> Loaded | None:
-        """Out of the cache until `_put`, so that any failure in between forgets it."""
-        with self._guard:
-            held = self._cache.pop(name, None)
-        if not is_campaign_name(name):
-            return None
-        mismatch = partial(self.counters.count_failure, "replay-mismatch")
-        return load(self.database, name, held, mismatch)
-
-    def _put(self, loaded: Loaded) -> None:
-        with self._guard:
-            self._cache[loaded.campaign.name] = loaded
-            # Campaigns that another worker has deleted would stay for ever.
-            if len(self._cache) > self.limits.campaigns:
-                self._cache.popitem(last=False)
-
-    @contextmanager
-    def _lock(self, name: str) -> Iterator[None]:
-        with self._guard:
-            lock = self._locks.setdefault(name, threading.Lock())
-        with lock:
-            yield
+    def _count(self, what: str) -> None:
+        if what == "stale":
+            self.counters.stale_writes.inc()
+        else:
+            self.counters.count_failure(what)
 
 
-def _as_early(error: ConflictError, loaded: Loaded | None, event: Event) -> ConflictError:
-    if event.kind == "round" and event.details is None and loaded is not None:
-        with suppress(InputError, KeyError, TypeError):
-            if (number := decode_body(event.body)["round"]) > loaded.campaign.rounds + 1:
-                return EarlyError(str(error), int(number), loaded.head.id)
-    return error
+def _log_events(transaction: Transaction, revealed: int) -> None:
+    about = {"campaign": transaction.name}
+    if transaction.begins:
+        logger.info("campaign created", extra=about)
+    elif transaction.state is not None:
+        position = transaction.state.position
+        for group, found in position.drift.found.items():
+            if found["round"] > position.rounds - revealed:
+                logger.warning("drift", extra=about | {"group": group, "round": found["round"]})

@@ -6,11 +6,14 @@ import sys
 
 import msgspec
 
-from online_robust.adapters.service import views
-from online_robust.adapters.service.campaign import Campaign
-from online_robust.adapters.service.state_checks import checked_state, refusing_nonsense
+from online_robust.adapters.tables import checked_reading
+from online_robust.campaign import views
+from online_robust.campaign.backups import checked_state, refusing_nonsense
+from online_robust.campaign.inputs import RoundInput
+from online_robust.campaign.position import Position
+from online_robust.campaign.state import CampaignState
 from online_robust.errors import InputError, StateError
-from online_robust.state import unpack_state
+from online_robust.state import pack_state, unpack_state
 from online_robust.validation import memory_cap
 
 # Long enough for kernels that have never been compiled.
@@ -32,27 +35,34 @@ def check_playable(data: bytes, memory_bytes: int) -> None:
 
 
 def play_from(data: bytes) -> None:
+    """Play its kept rounds again, and two more from each of its checkpoints and from its end."""
     with refusing_nonsense():
-        campaign = Campaign.from_portable("trial", unpack_state(data))
-        for engine in campaign.engines:
-            engine.policy.rules.check(engine.policy.constraint, engine.policy.items)
-        for _ in range(2):
-            summary = views.summary(campaign)
-            if not all(map(math.isfinite, (summary["mean_reward"], *summary["rewards"].values()))):
-                raise StateError("the saved state is not sound: its rewards are not finite")
-            msgspec.json.encode([summary, views.point(campaign), views.explained(campaign)])
-            _play_round(campaign)
-        Campaign.from_bytes("trial", campaign.to_bytes())
+        state = CampaignState.restored("trial", unpack_state(data))
+        done, past = state.position.rounds, state.past
+        msgspec.json.encode([state.summary(), state.changes()])
+        for position in (state.position, *past.checkpoints("trial")):
+            _play_on(position)
+        if past.rounds:
+            past.replayed("trial", past.first(done), done)
 
 
-def _play_round(campaign: Campaign) -> None:
-    items, groups = campaign.engine.policy.items.names, list(campaign.earnings.groups) or ["all"]
+def _play_on(position: Position) -> None:
+    checked_reading(position.options.reading)
+    for engine in position.engines:
+        engine.policy.rules.check(engine.policy.constraint, engine.policy.items)
+    items, groups = position.engine.policy.items.names, list(position.totals.groups) or ["all"]
     events = [
         {"item": item, "target": items[-1 - at], "group": groups[at % len(groups)]}
         for at, item in enumerate(items)
     ]
     spec = {"events": events, "sizes": dict.fromkeys(groups, len(items)), "observed": "all"}
-    campaign.reveal(campaign.read(spec, []), [], b"")
+    for _ in range(2):
+        summary = views.summary(position, {})
+        if not all(map(math.isfinite, (summary["mean_reward"], *summary["rewards"].values()))):
+            raise StateError("the saved state is not sound: its rewards are not finite")
+        msgspec.json.encode([summary, views.point(position), views.explained(position)])
+        position.play(position.read(RoundInput(spec), []), [])
+    Position.restored("trial", unpack_state(pack_state(position.state())))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 """A campaign's rows: its head, its log and snapshots, and what is kept for look-up."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import sqlalchemy as sa
 
@@ -15,17 +16,17 @@ from online_robust.adapters.storage.schema import (
     snapshots,
     stored_format,
 )
+from online_robust.campaign.definition import no_campaign
+from online_robust.campaign.limits import is_campaign_name
+from online_robust.campaign.records import StoredRound
+from online_robust.errors import ExpiredError, NotFoundError
+
+T = TypeVar("T")
 
 
 class Head(NamedTuple):
     id: int
     sequence: int
-
-
-class StoredRound(NamedTuple):
-    number: int
-    digest: bytes
-    data: bytes
 
 
 @dataclass
@@ -41,6 +42,10 @@ class Commit:
     rounds: list[StoredRound] = field(default_factory=list)
     points: dict[int, bytes] = field(default_factory=dict)
     point_spacing: int = 1
+    expired: int = 0
+    """The last round whose record is no longer kept."""
+    undone: int | None = None
+    """The first round whose record and point go."""
     replaces: Head | None = None
     """A campaign of the same name, which goes in the same transaction."""
 
@@ -60,6 +65,7 @@ _INSERT = {
     table: Sql(
         f"INSERT INTO {table.name} ({', '.join(table.c.keys())})"
         f" VALUES (:{', :'.join(table.c.keys())})"
+        " ON CONFLICT (campaign, number) DO UPDATE SET data = excluded.data"
     )
     for table in (log, rounds, points, snapshots)
 }
@@ -107,18 +113,23 @@ def count_exclusively(connection: sa.Connection) -> int:
     return connection.execute(sa.select(sa.func.count()).select_from(campaigns)).scalar_one()
 
 
-def write(connection: sa.Connection, commit: Commit, retention: int) -> None:
-    """Add a commit that follows the stored one, and forget all but `retention` rounds."""
+def write(connection: sa.Connection, commit: Commit) -> None:
+    """Add a commit that follows the stored one."""
     key, sequence = commit.head
     if commit.replaces is not None:
         _replace(connection, commit.name, commit.replaces)
     _advance(connection, commit)
     _INSERT[log].run(connection, campaign=key, number=sequence, data=commit.entry)
+    if commit.undone is not None:
+        for table in (rounds, points):
+            connection.execute(
+                table.delete().where(table.c.campaign == key, table.c.number >= commit.undone)
+            )
     if commit.rounds:
         rows = [{"campaign": key, **stored._asdict()} for stored in commit.rounds]
         _INSERT[rounds].run_each(connection, rows)
-        if (last := commit.rounds[-1].number - retention) > 0:
-            _EXPIRE.run(connection, id=key, last=last)
+        if commit.expired > 0:
+            _EXPIRE.run(connection, id=key, last=commit.expired)
     if commit.points:
         rows = [{"campaign": key, "number": at, "data": data} for at, data in commit.points.items()]
         _INSERT[points].run_each(connection, rows)
@@ -199,6 +210,24 @@ def past_rounds(
     return sorted(StoredRound(*row) for row in connection.execute(query.order_by(order)))
 
 
-def timeline(connection: sa.Connection, key: int) -> list[bytes]:
-    query = sa.select(points.c.data).where(points.c.campaign == key)
-    return list(connection.scalars(query.order_by(points.c.number)))
+def timeline(connection: sa.Connection, key: int) -> dict[int, bytes]:
+    query = sa.select(points.c.number, points.c.data).where(points.c.campaign == key)
+    return dict(connection.execute(query.order_by(points.c.number)).tuples().all())
+
+
+def named(
+    connection: sa.Connection, name: str, read: Callable[[sa.Connection, str], T | None]
+) -> T:
+    """The `head`, `decision` or `summary` of a campaign that must exist."""
+    if not is_campaign_name(name) or (found := read(connection, name)) is None:
+        raise no_campaign(name)
+    return found
+
+
+def past_round(connection: sa.Connection, name: str, number: int) -> StoredRound:
+    found = past_rounds(connection, named(connection, name, head).id, number - 1, 1)
+    if not found:
+        raise NotFoundError(f"round {number} has not been revealed")
+    if found[0].number != number:
+        raise ExpiredError(f"round {number} is no longer kept; the oldest is {found[0].number}")
+    return found[0]

@@ -15,7 +15,7 @@ from sqlalchemy import (
     Text,
 )
 
-FORMAT = 2
+FORMAT = 3
 metadata = MetaData()
 
 stored_format = Table("online_robust_format", metadata, Column("version", Integer, nullable=False))

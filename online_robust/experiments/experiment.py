@@ -1,6 +1,7 @@
 """An A/B test of two or more engines on one stream of rounds."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import asdict, replace
 from typing import NamedTuple, Self
 
@@ -347,6 +348,12 @@ class Experiment(ArmGroup):
 
     def verdict(self) -> Verdict:
         return summed_up(self.arms, self._judge, self._tally, self.feedback, self._warnings)
+
+    def take_verdict_of(self, other: "Experiment") -> None:
+        """Count the rounds as `other` did, which played the same ones with other rows."""
+        self._judge, self._tally, self._warnings = deepcopy(
+            (other._judge, other._tally, other._warnings)
+        )
 
     def history(self) -> list[tuple[int, tuple[Difference, ...]]]:
         """The overall intervals at up to 256 evenly spaced rounds, the latest included."""

@@ -222,15 +222,33 @@ class Policy(UnderRules, Base, Generic[Plan], metaclass=ByFeedback):
         return self.select()
 
     def impose(
-        self, sets: Iterable[Iterable[str]], member: str | None = None, revision: int | None = None
+        self,
+        sets: Iterable[Iterable[str]],
+        member: str | None = None,
+        revision: int | None = None,
+        exploring: Iterable[str] = (),
+        *,
+        redrawable: bool = False,
     ) -> bool:
-        """Make these sets this round's decision. True if the policy had chosen others."""
-        return self._impose([as_set(self.items.indices(names)) for names in sets], member, revision)
+        """Make these sets this round's decision. True if the policy had chosen others.
 
-    def _impose(self, sets: Sequence[IntArray], member: str | None, revision: int | None) -> bool:
+        If they are `redrawable`, `redraw` then goes back to the policy's own choice.
+        """
+        chosen = [as_set(self.items.indices(names)) for names in sets]
+        differs = self._impose(chosen, member, revision, self.items.indices(exploring))
+        self._outdated |= differs and redrawable
+        return differs
+
+    def _impose(
+        self,
+        sets: Sequence[IntArray],
+        member: str | None,
+        revision: int | None,
+        exploring: IntArray | None = None,
+    ) -> bool:
         own, decision = self._held()
         same = len(sets) == len(own.sets) and all(map(np.array_equal, sets, own.sets))
-        choice = own if same else Choice(list(sets), own.plan, member, imposed=True)
+        choice = own if same else Choice(list(sets), own.plan, member, True, exploring)
         if not same or revision not in (None, decision.revision):
             self._hold(choice, decision.revision if revision is None else revision)
         return not same

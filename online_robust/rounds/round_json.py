@@ -151,7 +151,10 @@ _OPTIONAL: dict[str, Any] = {
 
 
 def round_from_json(spec: Any, items: Items, sizes: Mapping[str, float] | None = None) -> Round:
-    """Read a round's `functions` or `events`, and its other fields. `sizes` are the default."""
+    """Read a round's `functions` or `events`, and its other fields. `sizes` are the default.
+
+    Events that have been read already may be given as their `Round`, which must name its items.
+    """
     if not sizes and (plain := plain_from_json(spec, items)) is not None:
         plain.items, plain.whole = items, False
         return plain
@@ -230,6 +233,8 @@ def _events(rows: Any) -> list[Event]:
 def _unsized(fields: _Spec, items: Items) -> Round:
     if fields.functions is None:
         with located("events"):
+            if isinstance(fields.events, Round):
+                return matched(fields.events, items).replaced(size=len(items))
             return round_of_events(_events(fields.events), items)
     functions, scales = {}, {}
     for name, scale, function in _named(fields.functions):
@@ -251,29 +256,32 @@ def round_to_json(revealed: Round, items: Items) -> dict[str, Any]:
     if revealed.known is not None or (unreached and revealed.audience is not None):
         return round_as_events(revealed, items)
     if (plain := plain_to_json(revealed, items)) is not None:
-        return plain | _remarks(revealed, items)
+        return plain | round_remarks(revealed, items)
     functions = [
         {"name": name, **function, "scale": 1}
         for name, function in zip(revealed.names, functions_to_json(revealed, items), strict=True)
     ]
     # Without a size, a group that is worth nothing would be left out.
     sizes = {"sizes": dict.fromkeys(revealed.names, 1)} if unreached else {}
-    return {"round": revealed.label, "functions": functions} | sizes | _remarks(revealed, items)
+    return (
+        {"round": revealed.label, "functions": functions} | sizes | round_remarks(revealed, items)
+    )
 
 
 def round_as_events(revealed: Round, items: Items) -> dict[str, Any]:
     """A coverage round as JSON that keeps its targets' names and its groups' sizes."""
     spec: dict[str, Any] = {"round": revealed.label, "events": events_of_round(revealed, items)}
-    if not revealed.counts and (revealed.whole or revealed.scales):
-        spec["sizes"] = dict(zip(revealed.names, revealed.sizes.tolist(), strict=True))
-    return spec | _remarks(revealed, items)
+    return spec | round_remarks(revealed, items, sized=True)
 
 
-def _remarks(revealed: Round, items: Items) -> dict[str, Any]:
+def round_remarks(revealed: Round, items: Items, *, sized: bool = False) -> dict[str, Any]:
+    """The fields of a JSON round beside its rows. If it is `sized`, they have any known sizes."""
     played, observed = revealed.played, revealed.observed
     if revealed.known is not None and played is not None and len(revealed.known) > len(played):
         observed = np.setdiff1d(revealed.known, played)
+    sized = sized and not revealed.counts and bool(revealed.whole or revealed.scales)
     remarks = {
+        "sizes": dict(zip(revealed.names, revealed.sizes.tolist(), strict=True)) if sized else None,
         "label": revealed.title,
         "played": None if played is None else items.named(played),
         "observed": items.named(observed) if isinstance(observed, np.ndarray) else observed,
@@ -287,7 +295,10 @@ def items_in_round(spec: Any) -> set[str]:
     if fields.functions is None:
         observed = () if fields.observed in (None, "all") else fields.observed
         with located("events"):
-            reaching = (event.item for event in _events(fields.events))
+            if isinstance(built := fields.events, Round) and built.items is not None:
+                reaching: Sequence[str | int] = built.items.named(built.support)
+            else:
+                reaching = [event.item for event in _events(fields.events)]
             return set(map(str, [*(fields.played or ()), *observed, *reaching]))
     names: set[str] = set()
     for name, _, function in _named(fields.functions):

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 import pandas as pd
 import pytest
 
-from online_robust.adapters.campaign.campaign import Campaign
+from online_robust.adapters.campaign import Campaign
 from online_robust.adapters.workflows.ab.workflow import ab
 from online_robust.adapters.workflows.replay.workflow import replay
 from online_robust.engine import Engine

@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from online_robust import Coverage, Engine, InputError, Modular, open_log
-from online_robust.adapters.campaign.campaign import Campaign
+from online_robust.adapters.campaign import Campaign
 from online_robust.adapters.readers.layout import Layout
 from online_robust.online.catalog import make_policy
 from support.campaign_weeks import COLUMNS, HEADER, referrals, table
@@ -77,8 +77,9 @@ def test_a_date_is_learned_once():
     campaign = Campaign(budget=2, history=polars_frame(WEEKS[0]), new_items="add", **WEEKLY)
     results = [campaign.update(polars_frame(WEEKS[at])) for at in (1, 2, 1)]
     assert [(each.round, each.repeated) for each in results] == [(1, False), (2, False), (1, True)]
+    assert campaign.update(polars_frame(WEEKS[1][5:])).repeated
     with pytest.raises(InputError, match="give its number, 3"):
-        campaign.update(polars_frame(WEEKS[1][5:]))
+        campaign.update(polars_frame([(*WEEKS[1][0][:2], "stranger", WEEKS[1][0][3])]))
     assert not campaign.update(polars_frame(WEEKS[1][5:]), round=3).repeated
 
 
@@ -97,8 +98,8 @@ def test_a_file_without_dates_is_learned_once(tmp_path):
         2,
     ]
     assert reveal("y").repeated and reveal("x", "c,u").round == 3 and reveal("y").repeated
-    assert "same rows" in reveal("copy", "c,u").warnings[0]
-    assert [reveal("x", "").round, reveal("x").round, reveal("x", "").round] == [5, 5, 6]
+    assert reveal("copy", "c,u").repeated and reveal("touched", "a,u").round == 1
+    assert [reveal("x", "").round, reveal("x").round] == [4, 5]
 
 
 def test_a_tables_own_round_number_is_learned_once():
@@ -138,8 +139,7 @@ def test_every_empty_week_counts_from_a_pipe_or_a_folder(tmp_path, monkeypatch):
         assert campaign.update("-").round == number
     for number in (3, 4):
         (tmp_path / "week.csv").write_bytes(header)
-        os.utime(tmp_path / "week.csv", (1, number))
-        assert campaign.update(tmp_path).round == campaign.update(tmp_path).round == number
+        assert campaign.update(tmp_path).round == number
 
 
 def test_a_numbered_history_teaches_each_round_once():

@@ -7,10 +7,10 @@ import polars as pl
 import pytest
 
 from online_robust import InputError, Items, open_log
-from online_robust.adapters.campaign.campaign import Campaign
-from online_robust.adapters.service.history import History
-from online_robust.adapters.service.state_checks import checked_state
+from online_robust.adapters.campaign import Campaign
 from online_robust.adapters.service.state_trial import play_from
+from online_robust.campaign.backups import checked_state
+from online_robust.campaign.history import History
 from online_robust.online.catalog import policies_for
 from online_robust.state import pack_state, unpack_state
 
@@ -50,7 +50,8 @@ def test_every_policys_own_state_is_taken(feedback):
         ("ledger.ceiling.gains", np.zeros((1, 8))),
         ("latest.rounds.0.stack.targets", np.full(6, 10**9, np.uint32)),
         ("latest.rounds.0.stack.starts", np.array([0, 10**9])),
-        ("campaign.reading", {"groups": "groups.csv"}),
+        ("past.checkpoints.0.1", pack_state({"policy": 1, "ledger": 2})),
+        ("past.rounds.0.input", b"cut short"),
         ("campaign.drift", None),
     ],
 )
@@ -59,7 +60,7 @@ def test_a_state_with_a_sound_checksum_is_still_checked(path, value):
     part = state = unpack_state(saved("softmin") if keys[0] == "latest" else saved())
     for key in keys:
         part = part[key]
-    assert last in part
+    assert isinstance(last, int) or last in part
     part[last] = value
     with pytest.raises(InputError):
         checked_state(pack_state(state))

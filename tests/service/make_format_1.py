@@ -9,10 +9,10 @@ from contextlib import closing
 import msgspec
 
 from online_robust.adapters.service.limits import Limits
-from online_robust.adapters.service.requests import Event
 from online_robust.adapters.service.service import Service
 from online_robust.adapters.storage import offsets
 from online_robust.adapters.storage.database import Database
+from online_robust.campaign.commands import Encoded
 
 ITEMS = {"items": ["a", "b", "c"], "budget": 3}
 
@@ -25,7 +25,7 @@ def body(number):
 
 def write(service):
     def apply(name, kind, spec):
-        service.apply(name, Event(kind, msgspec.json.encode(spec)))
+        service.apply(name, Encoded(kind, msgspec.json.encode(spec)))
 
     arms = [{"policy": "greedy"}, {"policy": "softmin", "steps": 2}]
     apply("snapshot", "campaign", ITEMS | {"policy": "auto", "steps": 2})

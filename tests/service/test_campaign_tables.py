@@ -9,13 +9,13 @@ from itertools import chain
 
 import pytest
 
-from online_robust.adapters.campaign.campaign import Campaign
-from online_robust.adapters.service import tables
+from online_robust.adapters import tables
+from online_robust.adapters.campaign import Campaign
 from online_robust.adapters.service.limits import Limits
-from online_robust.adapters.service.requests import Event
 from online_robust.adapters.service.service import Service
-from online_robust.adapters.service.views import state as state_of
 from online_robust.adapters.storage.database import Database
+from online_robust.adapters.storage.sql import SqlStorage
+from online_robust.campaign.commands import Encoded
 from online_robust.engine import Engine
 from online_robust.errors import InputError, UnknownItemError
 from online_robust.state import pack_state, unpack_state
@@ -75,15 +75,15 @@ def test_every_change_is_safe_to_repeat_and_survives_a_kill(start, topics):
 def test_a_logged_table_is_not_read_again(tmp_path, monkeypatch):
     database = Database(str(tmp_path / "state.db"))
     service = Service(database, Limits(9, 1 << 20, 100, 1000))
-    service.apply("c", Event("campaign", b'{"items": ["a"], "budget": 1, "new_items": "add"}'))
-    service.apply("c", Event("history", b"round,item,target\n1,b,u\n2,b,v\n"))
+    service.apply("c", Encoded("campaign", b'{"items": ["a"], "budget": 1, "new_items": "add"}'))
+    service.apply("c", Encoded("history", b"round,item,target\n1,b,u\n2,b,v\n"))
     query = {"query": {"round": ["1"]}, "table": True}
-    service.apply("c", Event("round", b"item,target\nb,u\nc,v\n", query))
-    before = service.inspect("c", state_of)
+    service.apply("c", Encoded("round", b"item,target\nb,u\nc,v\n", query))
+    before = service.inspect("c", SqlStorage.backup)
     monkeypatch.delattr(tables, "open_log")
     with database.writing() as connection:
         connection.exec_driver_sql("DELETE FROM online_robust_snapshots WHERE number > 1")
-    assert Service(database, service.limits).inspect("c", state_of) == before
+    assert Service(database, service.limits).inspect("c", SqlStorage.backup) == before
     database.close()
 
 
@@ -121,7 +121,6 @@ def test_a_bad_table_is_refused_and_changes_nothing(shared, name, tmp_path):
     good, secret = table([("a", "u", "north")], PLAIN), tmp_path / "groups.csv"
     secret.write_text("target,group\nu,north\n")
     for data, query, cause in [
-        (good, {"round": []}, "add ?round=1"),
         (good, {"round": "one"}, "round"),
         (b"", {}, "empty"),
         (good.replace(b"\r\n", b""), {}, "--data-binary"),
@@ -247,7 +246,7 @@ def test_an_uploaded_state_is_tried_within_the_operators_memory_limit(tmp_path, 
     monkeypatch.setattr(subprocess, "run", trial)
     with closing(Database(str(tmp_path / "state.db"))) as database:
         limits = Limits(9, 1 << 20, 100, 1000, memory_bytes=1 << 33)
-        Service(database, limits).apply("c", Event("state", state))
+        Service(database, limits).apply("c", Encoded("state", state))
     assert commands[0][-1] == str(1 << 33)
 
 

@@ -35,7 +35,7 @@ def test_nothing_is_asked_of_sqlite_that_3_34_lacks(tmp_path):
         database.writing() as connection,
     ):
         driver_of(connection).set_trace_callback(statements.append)
-        campaigns.write(connection, commit_of("c", 1), 10)
+        campaigns.write(connection, commit_of("c", 1))
         outbox.add(connection, [outbox.Message("decisions", b"c", b"{}")])
         assert [offsets.claim(connection, "t", 0, 5).claim.epoch for _ in range(2)] == [1, 2]
         assert [campaigns.delete(connection, "c") for _ in range(2)] == [True, False]
@@ -54,7 +54,7 @@ def test_writes_that_share_a_commit_are_stored_on_return_and_fail_apart(tmp_path
 
     def write(number):
         with database.writing() as connection:
-            campaigns.write(connection, commit_of(f"c{number}", number), 10)
+            campaigns.write(connection, commit_of(f"c{number}", number))
             if number == 1:
                 driver_of(connection).set_trace_callback(statements.append)
                 first.set()
@@ -77,7 +77,7 @@ def test_writes_that_share_a_commit_are_stored_on_return_and_fail_apart(tmp_path
 def test_a_sqlite_file_that_is_kept_locked_fails_all_who_wait_at_once(tmp_path):
     def write(number):
         with database.writing() as connection:
-            campaigns.write(connection, commit_of(f"c{number}", number), 10)
+            campaigns.write(connection, commit_of(f"c{number}", number))
 
     path = tmp_path / "state.db"
     with closing(Database(str(path), timeout=0.3)) as database:

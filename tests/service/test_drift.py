@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from online_robust.adapters.service.drift import DriftWatch
+from online_robust.campaign.drift import DriftWatch
 from online_robust.state import pack_state, unpack_state
 
 

@@ -8,7 +8,7 @@ from collections import defaultdict
 from datetime import date, timedelta
 from urllib.parse import urlencode
 
-from online_robust.adapters.campaign.campaign import Campaign
+from online_robust.adapters.campaign import Campaign
 from support.command import run
 
 HEADER = "day", "referrer", "friend", "region"

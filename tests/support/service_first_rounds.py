@@ -6,12 +6,11 @@ from pathlib import Path
 
 from numba.core.dispatcher import Dispatcher
 
-from online_robust.adapters.service import views
 from online_robust.adapters.service.limits import Limits
-from online_robust.adapters.service.requests import Event
 from online_robust.adapters.service.service import Service
 from online_robust.adapters.service.warming import warm_up_policies
 from online_robust.adapters.storage.database import Database
+from online_robust.campaign.commands import Encoded
 from support import campaign_weeks as weeks
 from support.service_rounds import body, definition
 
@@ -28,7 +27,7 @@ def play(service):
     def send(name, kind, spec, **query):
         data = spec if isinstance(spec, bytes) else json.dumps(spec).encode()
         details = {"table": True, "query": {key: [str(value)] for key, value in query.items()}}
-        service.apply(name, Event(kind, data, details if query else None))
+        service.apply(name, Encoded(kind, data, details if query else None))
 
     arms = [{"policy": "auto"}, {"policy": "softmin"}, {"policy": "greedy"}]
     send("full", "campaign", definition("auto"))
@@ -45,7 +44,7 @@ def play(service):
         send(name, "redraw", {})
         for number, week in enumerate(log[6:], 1):
             send(name, "round", weeks.table(week), round=number, **columns)
-            service.inspect(name, views.explained)
+            service.storage(name).explained()
 
 
 if __name__ == "__main__":

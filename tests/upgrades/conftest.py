@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from online_robust import Auto, Policy, SoftMin
-from online_robust.adapters.service import limits
+from online_robust.campaign import limits
 from online_robust.online import catalog, policy
 from online_robust.online.rules import Rules
 from online_robust.online.softmin import policy as softmin

@@ -6,14 +6,12 @@ from contextlib import closing
 
 import pytest
 
-from online_robust import Engine, InputError, Items, Round
-from online_robust.adapters.service import views
+from online_robust import Engine, Experiment, InputError, Items, Round
 from online_robust.adapters.service.limits import Limits
-from online_robust.adapters.service.lookup import Lookup
-from online_robust.adapters.service.requests import Event
 from online_robust.adapters.service.service import Service
 from online_robust.adapters.storage import campaigns
 from online_robust.adapters.storage.database import Database
+from online_robust.campaign.commands import Encoded
 from online_robust.release import VERSION
 from online_robust.rounds.round_json import as_round
 from online_robust.state import unpack_state
@@ -38,7 +36,7 @@ def opened(tmp_path):
 
 
 def send(service, name, kind, spec):
-    return json.loads(service.apply(name, Event(kind, json.dumps(spec).encode())).record or "{}")
+    return json.loads(service.apply(name, Encoded(kind, json.dumps(spec).encode())).answer)
 
 
 def mismatches(service):
@@ -52,12 +50,12 @@ def sql(path, statement):
 
 
 def assert_stands(service, name, shown):
-    summary = service.inspect(name, views.summary)
+    summary = service.storage(name).summary()
     for key in MEANS:
         assert summary[key] == pytest.approx(shown["summary"][key]), key
     assert summary["policy"] == shown["summary"]["policy"]
     assert (summary["options"] or {}).items() >= (shown["summary"]["options"] or {}).items()
-    lines = [json.loads(line) for line in Lookup(service.database).rounds(name, None, 100)]
+    lines = service.storage(name).records()
     assert lines == shown["rounds"]
     body = cases.body(cases.ROUNDS + 1)
     answer = send(service, name, "round", body)
@@ -80,18 +78,19 @@ def test_a_campaign_goes_on_under_a_changed_policy(stored, later_release, opened
 @pytest.mark.parametrize("name", ["unsaved-shadow", "tail-shadow", "unsaved-live", "tail-live"])
 def test_an_experiment_keeps_its_verdict_and_its_arms(stored, later_release, opened, name):
     service, shown = opened(stored.copy("killed.db")), stored.shown["killed.db"][name]
-    then, now = shown["summary"]["experiment"], service.inspect(name, views.summary)["experiment"]
+    then, now = shown["summary"]["experiment"], service.storage(name).summary()["experiment"]
     for arm, record in then["arms"].items():
         assert now["arms"][arm].items() >= record.items()
     assert [pair["estimate"] for pair in now["pairs"]] == [p["estimate"] for p in then["pairs"]]
     assert now["design"].items() >= then["design"].items()
-    steps = service.inspect(name, lambda own: [own.player.arms[a].policy.steps for a in ARMS])
+    arms = Experiment.from_bytes(service.storage(name).backup()).arms
+    steps = [arms[arm].policy.steps for arm in ARMS]
     assert steps == [10, 32]
 
 
 def test_a_verdict_that_could_not_be_kept_says_so(later_release, opened, stored):
     service, shown = opened(stored.copy("killed.db")), stored.shown["killed.db"]["expired-live"]
-    verdict = service.inspect("expired-live", views.summary)["experiment"]
+    verdict = service.storage("expired-live").summary()["experiment"]
     kept = verdict["pairs"][0]["estimate"] == shown["summary"]["experiment"]["pairs"][0]["estimate"]
     assert kept != any("had expired" in warning for warning in verdict["warnings"])
 
@@ -110,7 +109,7 @@ def test_a_shutdown_snapshots_every_log_tail(stored, later_release, opened):
 def test_the_later_release_is_really_another(later_release, opened):
     service = opened()
     send(service, "c", "campaign", {"items": cases.ITEMS, "budget": 3})
-    assert service.inspect("c", views.summary)["policy"] == "top-degree"
+    assert service.storage("c").summary()["policy"] == "top-degree"
     with pytest.raises(InputError, match="steps"):
         send(service, "d", "campaign", {"items": ["a"], "budget": 1} | cases.CAMPAIGNS["tuned"][1])
 
@@ -129,7 +128,7 @@ def test_what_is_stored_today_outlives_a_kill_and_an_upgrade(
     if snapshot == "lost":
         sql(tmp_path / "new.db", "DELETE FROM online_robust_snapshots")
     request.getfixturevalue("later_release")
-    engine = Engine.from_bytes(opened(retention=retention).inspect("c", views.state))
+    engine = Engine.from_bytes(opened(retention=retention).storage("c").backup())
     assert (engine.policy.name, engine.policy.steps) == ("auto", 10)
     assert engine.standing().mean_reward == sum(line["reward"] for line in lines) / 8
     assert list(engine.select().items) == lines[-1]["next"]["items"]
@@ -142,5 +141,5 @@ def test_a_stored_reward_stands_when_the_function_is_worth_another(opened, monke
     values = Round.values
     monkeypatch.setattr(Round, "values", lambda self, chosen: values(self, chosen) / 2)
     service = opened()
-    assert service.inspect("c", views.summary)["mean_reward"] == sum(earned) / 3 > 0
+    assert service.storage("c").summary()["mean_reward"] == sum(earned) / 3 > 0
     assert mismatches(service) == 1

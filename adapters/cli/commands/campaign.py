@@ -18,7 +18,7 @@ from online_robust.errors import InputError
 from online_robust.notices import notice
 
 if TYPE_CHECKING:
-    from online_robust.adapters.campaign.campaign import Campaign
+    from online_robust.adapters.campaign import Campaign
 
 commands = group("Run a campaign round by round, on a state file or in a service.")
 app.add_typer(commands, name="campaign")
@@ -63,20 +63,20 @@ class Place:
         return {"url": self.url, "name": campaign, "token": token}
 
     def open(self, campaign: str, **definition: Any) -> "Campaign":
-        from online_robust.adapters.campaign.campaign import Campaign
+        from online_robust.adapters.campaign import Campaign
 
         return Campaign(**self.of(campaign), **definition)
 
 
 def print_status(campaign: "Campaign", as_json: bool) -> None:
-    from online_robust.adapters.campaign import wording
+    from online_robust.adapters.cli import campaign_text
 
     summary, picks = campaign.summary, campaign.select()
     if as_json:
         print_json(summary | {"next": picks.to_json()})
     else:
-        about = wording.summary_text(summary, campaign.unavailable)
-        print_lines([*about, wording.picks_line(picks)], summary["warnings"])
+        about = campaign_text.summary_text(summary, campaign.unavailable)
+        print_lines([*about, campaign_text.picks_line(picks)], summary["warnings"])
 
 
 def print_lines(lines: list[str], warnings: Iterable[str]) -> None:
@@ -136,7 +136,7 @@ def import_state(
     as_json: JsonFlag = False,
 ) -> None:
     """Go on from a saved state, such as a backup."""
-    from online_robust.adapters.campaign.campaign import Campaign
+    from online_robust.adapters.campaign import Campaign
 
     opened = Campaign.from_bytes(state.read_bytes(), replace=replace, **place.of(campaign))
     print_status(opened, as_json)
@@ -200,7 +200,7 @@ def create(
 @with_option_groups
 def next_picks(campaign: Name, *, place: Place, as_json: JsonFlag = False) -> None:
     """Show this round's picks, with the reasons for them."""
-    from online_robust.adapters.campaign import wording
+    from online_robust.adapters.cli import campaign_text
 
     with compile_notice():
         opened = place.open(campaign)
@@ -210,7 +210,8 @@ def next_picks(campaign: Name, *, place: Place, as_json: JsonFlag = False) -> No
         print_json(picks.to_json() | explanation.to_json() | {"warnings": warnings})
     else:
         print_lines(
-            [wording.picks_line(picks), *wording.reasons_text(explanation, summary)], warnings
+            [campaign_text.picks_line(picks), *campaign_text.reasons_text(explanation, summary)],
+            warnings,
         )
 
 
@@ -238,7 +239,7 @@ def reveal(
 
     Rows whose --round, label, date or file shows that they were revealed are not learned again.
     """
-    from online_robust.adapters.campaign import wording
+    from online_robust.adapters.cli import campaign_text
 
     stated: dict[str, Any] = {"round": round, "label": label, "played": played}
     layout = reading.layout()
@@ -255,7 +256,8 @@ def reveal(
         print_json(result.to_json())
     else:
         print_lines(
-            [*wording.result_text(result), wording.picks_line(opened.select())], result.warnings
+            [*campaign_text.result_text(result), campaign_text.picks_line(opened.select())],
+            result.warnings,
         )
 
 
@@ -301,7 +303,7 @@ def change_rules(
     as_json: JsonFlag = False,
 ) -> None:
     """Change rules, all or none. They hold from the next picks, or from a redraw."""
-    from online_robust.adapters.service.tables import listed_names
+    from online_robust.adapters.tables import listed_names
     from online_robust.items import Items
 
     with compile_notice():
@@ -334,14 +336,14 @@ def change_rules(
 @with_option_groups
 def redraw(campaign: Name, *, place: Place, as_json: JsonFlag = False) -> None:
     """Draw this round's picks again if the rules have changed."""
-    from online_robust.adapters.campaign import wording
+    from online_robust.adapters.cli import campaign_text
 
     with compile_notice():
         picks = place.open(campaign).redraw()
     if as_json:
         print_json(picks.to_json())
     else:
-        print(wording.picks_line(picks))
+        print(campaign_text.picks_line(picks))
 
 
 @commands.command()

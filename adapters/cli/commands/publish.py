@@ -41,7 +41,7 @@ def publish(
     require_extra("service", "kafka")
     from online_robust.adapters.service.kafka.broker import Broker
     from online_robust.adapters.service.kafka.publishing import Sender, publish_log
-    from online_robust.adapters.service.limits import check_campaign_name
+    from online_robust.campaign.limits import check_campaign_name
 
     check_topic(topic)
     check_campaign_name(campaign)

@@ -1,19 +1,12 @@
 """Where the service listens, which is beyond this machine only with a token, and its prefix."""
 
-import ipaddress
 import re
 import socket
 
+from online_robust.adapters.storage.remote import is_loopback
 from online_robust.errors import InputError
 
 _PREFIX = re.compile(r"(/[\w~-][\w.~-]*)+", re.ASCII)
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return host.lower() == "localhost" or ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return False
 
 
 def bind(host: str, port: int, token: str | None) -> socket.socket:

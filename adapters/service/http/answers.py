@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 from fastapi import Response
 
-from online_robust.adapters.service.errors import message_for, reason_for
+from online_robust.adapters.storage.errors import error_json
 
 STATUSES = {
     "unauthorized": 401,
@@ -37,12 +37,16 @@ class RefusedError(Exception):
     def __init__(self, reason: str, message: str, headers: Mapping[str, str] = {}) -> None:
         super().__init__(message)
         self.reason, self.headers = reason, headers
+        self.body: dict[str, Any] = {"reason": reason, "error": message}
 
 
 def as_refusal(error: Exception) -> RefusedError:
     if isinstance(error, RefusedError):
         return error
-    return RefusedError(reason_for(error), message_for(error))
+    body = error_json(error)
+    refused = RefusedError(body["reason"], body["error"])
+    refused.body = body
+    return refused
 
 
 def answer(content: bytes | Mapping[str, Any], status: int = 200) -> Response:
@@ -55,6 +59,6 @@ def listing(key: str, entries: Iterable[bytes]) -> Response:
 
 
 def refusal(error: RefusedError) -> Response:
-    response = answer({"reason": error.reason, "error": str(error)}, STATUSES[error.reason])
+    response = answer(error.body, STATUSES[error.reason])
     response.headers.update({**_ADVICE.get(error.reason, {}), **error.headers})
     return response

@@ -12,13 +12,12 @@ from typing import Any, TypeVar
 
 from fastapi import Request
 
-from online_robust.adapters.service.errors import error_for
 from online_robust.adapters.service.http.answers import RefusedError, as_refusal
-from online_robust.adapters.service.intake import Accepted
-from online_robust.adapters.service.lookup import Lookup
 from online_robust.adapters.service.processes import AbsentError, Peers
-from online_robust.adapters.service.requests import Event, Kind
-from online_robust.adapters.service.service import Service
+from online_robust.adapters.service.service import Accepted, Service
+from online_robust.adapters.storage.errors import error_from
+from online_robust.adapters.storage.sql import SqlStorage
+from online_robust.campaign.commands import Encoded
 
 logger = logging.getLogger(__name__)
 
@@ -33,7 +32,7 @@ class Gateway:
     def __init__(self, service: Service, peers: Peers) -> None:
         self._peers = peers
         peers.handlers["apply"] = self._apply_for_peer
-        self.service, self.lookup = service, Lookup(service.database)
+        self.service = service
         self._writers, self._readers = (
             ThreadPoolExecutor(32, "write"),
             ThreadPoolExecutor(8, "read"),
@@ -44,31 +43,44 @@ class Gateway:
     async def read(self, function: Callable[..., T], *arguments: Any) -> T:
         return await self._run(self._readers, monotonic(), partial(function, *arguments))
 
+    async def query(self, function: Callable[..., T], *arguments: Any) -> T:
+        """`function` takes a connection first. What it reads waits for no round."""
+
+        def run() -> T:
+            with self.service.database.reading() as connection:
+                return function(connection, *arguments)
+
+        return await self.read(run)
+
+    async def inspect(self, name: str, view: Callable[[SqlStorage], T]) -> T:
+        """What only the campaign in memory can tell."""
+        return await self.in_turn(self.service.inspect, name, view)
+
     async def apply(
-        self, name: str, kind: Kind, request: Request, details: dict[str, Any] | None = None
+        self, name: str, kind: str, request: Request, details: dict[str, Any] | None = None
     ) -> Accepted:
         return await self.submit(
-            name, Event(kind, await self.body(request, kind) or b"{}", details)
+            name, Encoded(kind, await self.body(request, kind) or b"{}", details)
         )
 
-    async def submit(self, name: str, event: Event) -> Accepted:
+    async def submit(self, name: str, event: Encoded) -> Accepted:
         """By the campaign's own process, if it has another that is running."""
         if (owner := self._peers.owner(name)) != self._peers.index:
             with suppress(AbsentError):
-                reason, answer = await self._peers.ask(owner, "apply", name, event)
-                if reason is not None:
-                    raise error_for(reason, answer) or RefusedError(reason, answer)
+                refused, answer = await self._peers.ask(owner, "apply", name, event)
+                if refused is not None:
+                    raise error_from(refused) or RefusedError(refused["reason"], refused["error"])
                 return Accepted(*answer)
         return await self.in_turn(self.service.apply, name, event)
 
-    async def _apply_for_peer(self, name: str, event: list[Any]) -> tuple[str | None, Any]:
+    async def _apply_for_peer(self, name: str, event: list[Any]) -> tuple[Any, Any]:
         try:
-            return None, await self.in_turn(self.service.apply, name, Event(*event))
+            return None, await self.in_turn(self.service.apply, name, Encoded(*event))
         except Exception as error:
             refused = as_refusal(error)
             if refused.reason == "internal":
                 logger.exception("a request failed", extra={"campaign": name})
-            return refused.reason, str(refused)
+            return refused.body, None
 
     async def in_turn(self, function: Callable[..., T], name: str, *arguments: Any) -> T:
         if self._waiting[name] >= _MOST_WAITING:
@@ -92,7 +104,7 @@ class Gateway:
 
         return asyncio.get_running_loop().run_in_executor(pool, checked)
 
-    async def body(self, request: Request, kind: Kind) -> bytes:
+    async def body(self, request: Request, kind: str) -> bytes:
         limit, body = self.service.limits.most_bytes(kind), bytearray()
         if int(request.headers.get("content-length", 0)) <= limit:
             async for chunk in request.stream():

@@ -11,10 +11,10 @@ from starlette.requests import ClientDisconnect
 from starlette.responses import RedirectResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from online_robust.adapters.service.http.addresses import is_loopback
 from online_robust.adapters.service.http.answers import STATUSES, RefusedError, as_refusal, refusal
 from online_robust.adapters.service.http.pages import dashboard
 from online_robust.adapters.service.metrics import Counters
+from online_robust.adapters.storage.remote import is_loopback
 
 logger = logging.getLogger(__name__)
 

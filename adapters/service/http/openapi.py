@@ -6,44 +6,51 @@ from typing import Any
 import msgspec
 from fastapi import FastAPI, Request, Response
 
-from online_robust.adapters.service import requests
 from online_robust.adapters.service.http.addresses import is_prefix
 from online_robust.adapters.service.http.answers import STATUSES, answer
-from online_robust.adapters.service.http.schemas import JSON_ANSWERS, OTHER_ANSWERS
+from online_robust.adapters.service.http.schemas import JSON_ANSWERS, OTHER_ANSWERS, Revealed
+from online_robust.campaign import commands
+from online_robust.campaign.definition import NewCampaign, NewExperiment
 
 _ITEMS = ["a", "b", "c"]
 _EXAMPLES: dict[type[msgspec.Struct], dict[str, Any]] = {
-    requests.NewCampaign: {"items": _ITEMS, "budget": 2, "policy": "softmin", "seed": 0},
-    requests.NewExperiment: {
+    NewCampaign: {"items": _ITEMS, "budget": 2, "policy": "softmin", "seed": 0},
+    NewExperiment: {
         "items": _ITEMS,
         "budget": 2,
         "arms": [{"policy": "greedy"}, {"policy": "softmin", "forgetting": 0.9}],
         "mode": "shadow",
     },
-    requests.Revealed: {
+    Revealed: {
         "round": 1,
         "functions": [
             {"name": "north", "kind": "coverage", "covers": {"a": ["u1", "u2"], "b": ["u2"]}},
             {"name": "south", "kind": "modular", "values": {"a": 1, "c": 3}},
         ],
     },
-    requests.NewItems: {"items": ["d"]},
-    requests.Availability: {"items": ["a"], "available": False},
-    requests.Reported: {"round": 1, "value": 12},
-    requests.Promotion: {},
+    commands.NewItems: {"items": ["d"]},
+    commands.Availability: {"items": ["a"], "available": False},
+    commands.Reported: {"round": 1, "value": 12},
+    commands.Promotion: {},
 }
 _REFERENCE = "#/components/schemas/{name}"
 BYTES = "application/octet-stream"
 _BINARY = {"type": "string", "format": "binary"}
 TAKES_BYTES = {"requestBody": {"required": True, "content": {BYTES: {"schema": _BINARY}}}}
-_DESCRIBED: dict[type[msgspec.Struct], None] = {}
+_DESCRIBED: dict[type, None] = {}
 
 
 class Refusal(msgspec.Struct):
-    """`reason` is one word for programs, and `error` a sentence for people."""
+    """`reason` is one word for programs, and `error` a sentence for people.
+
+    `option` is the field at fault. `code` is a narrower reason, such as past-round, about `round`.
+    """
 
     reason: str
     error: str
+    option: str | None = None
+    code: str | None = None
+    round: int | None = None
 
 
 def takes(body: type[msgspec.Struct], example: dict[str, Any] | None = None) -> dict[str, Any]:
@@ -124,6 +131,6 @@ def _describe_answers(operation: dict[str, Any]) -> None:
             responses.setdefault(str(status), described)
 
 
-def _content(body: type[msgspec.Struct], **more: Any) -> dict[str, Any]:
+def _content(body: type, **more: Any) -> dict[str, Any]:
     _DESCRIBED[body] = None
     return {"application/json": {"schema": {"$ref": _REFERENCE.format(name=body.__name__)}, **more}}

@@ -6,7 +6,7 @@ from pathlib import Path
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import FileResponse, HTMLResponse
 
-from online_robust.adapters.service.errors import NotFoundError
+from online_robust.errors import NotFoundError
 
 _STATIC = Path(__file__).with_name("static")
 _SWAGGER = Path(str(files("fastapi_swagger.resources")))

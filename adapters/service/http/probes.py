@@ -7,12 +7,11 @@ from anyio import to_thread
 from fastapi import APIRouter, Response
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
-from online_robust.adapters.service.errors import reason_for
 from online_robust.adapters.service.http.answers import answer
 from online_robust.adapters.service.metrics import exposition, merged
 from online_robust.adapters.service.processes import Peers
 from online_robust.adapters.service.service import Service
-from online_robust.adapters.storage.errors import StoreError
+from online_robust.adapters.storage.errors import StoreError, reason_for
 
 Check = Callable[[], str | None]
 """Says what is wrong, if anything is."""

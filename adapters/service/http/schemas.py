@@ -1,4 +1,4 @@
-"""The answers, as OpenAPI describes them. Tests hold real answers to these.
+"""What OpenAPI needs beyond the campaign's own commands and records. Tests hold answers to these.
 
 A field with a default may be missing: it does not apply, or an earlier release stored the answer.
 """
@@ -7,61 +7,39 @@ from typing import Any, Literal
 
 import msgspec
 
-from online_robust.rounds.round import Label
-
-ByGroup = dict[str, float]
+from online_robust.campaign.commands import ItemName, RoundNumber
+from online_robust.campaign.records import (
+    Change,
+    Decision,
+    ItemList,
+    Learned,
+    PlayedRound,
+    Point,
+    RoundRows,
+    Summary,
+    Undone,
+)
+from online_robust.rounds.events import Event
 
 
 class _Answer(msgspec.Struct, kw_only=True):
     pass
 
 
-class _Choice(_Answer, kw_only=True):
-    round: int
-    items: list[str]
-    sets: list[list[str]]
-    revision: int = 0
-    arm: str | None = None
-    probability: float | None = None
-    exploring: list[str] = []
+class Revealed(msgspec.Struct):
+    """A round's `events`, or one of `functions` for each group. `round` is the decision's.
 
+    `sizes` says what each group's reach is a share of. `played` is what was really played, if not
+    the decision, and `observed` lists further items whose rows are complete.
+    """
 
-class Reason(_Answer, kw_only=True):
-    """`adds` estimates what the item adds to each group."""
-
-    adds: ByGroup
-    pinned: bool
-    exploring: bool
-
-
-class Decision(_Choice, kw_only=True):
-    """`arm`, `probability` and `awaited` are an experiment's. The last three need `explain`."""
-
-    awaited: list[str] = []
-    reasons: dict[str, Reason] = {}
-    runners_up: list[str] = []
-    expected: ByGroup = {}
-
-
-class PlayedRound(_Choice, kw_only=True):
-    """A decision, what it earned, and the `next` one. `reward` is null in an empty round."""
-
-    reward: float | None
-    rewards: ByGroup
-    expected_reward: float | None
-    expected_rewards: ByGroup | None
-    drift: list[str]
-    next: Decision
-    label: Label = None
-    reach: float | None = None
-    unit: str = "share"
-    played: list[str] = []
-    member: str | None = None
-    arm_rewards: dict[str, float | None] = {}
-    arm_reach: dict[str, float] = {}
-    joined: list[str] = []
-    warnings: list[str] = []
-    file_digest: str | None = None
+    round: RoundNumber | None = None
+    events: list[Event] | None = None
+    functions: list[dict[str, Any]] | None = None
+    label: str | None = None
+    sizes: dict[str, float] | None = None
+    played: list[ItemName] | None = None
+    observed: list[ItemName] | Literal["all"] | None = None
 
 
 class Interval(_Answer, kw_only=True):
@@ -138,91 +116,6 @@ class Verdict(Finding, kw_only=True):
     feedback: str = "full"
 
 
-class Drift(_Answer, kw_only=True):
-    """How often a group's reward was seen to move, and the last `round` in which it did."""
-
-    count: int
-    round: int
-
-
-class BudgetKind(_Answer, kw_only=True):
-    """`rank` is the most items in a feasible set."""
-
-    kind: str
-    rank: int
-
-
-class Summary(_Answer, kw_only=True):
-    """Means are over the rounds that were not empty. Ceilings are null under played feedback."""
-
-    name: str
-    policy: str | None
-    options: dict[str, Any] | None
-    item_count: int
-    unavailable_count: int
-    constraint: BudgetKind
-    rounds: int
-    empty_rounds: int
-    mean_reward: float
-    mean_expected_reward: float | None
-    mean_size: float
-    rewards: ByGroup
-    expected_rewards: ByGroup
-    hindsight_ceiling: float | None
-    regret_ceiling: float | None
-    estimated: bool
-    drift: dict[str, Drift]
-    experiment: Verdict | None
-    reach: float | None = None
-    unit: str = "share"
-    feedback: str = "full"
-    exploration: float = 0.0
-    history_rounds: int = 0
-    rows_missing: bool = False
-    warnings: list[str] = []
-    groups: list[str] = []
-    pinned: list[str] = []
-    cooldown: int = 0
-    sizes: ByGroup = {}
-    new_items: str = "refuse"
-    targets_join: bool = False
-    reading: dict[str, Any] = {}
-    revision: int = 0
-    rounds_before: int = 0
-
-
-class Learned(Summary, kw_only=True):
-    """The summary, with the rounds `learned` from a history and the items that `joined`."""
-
-    learned: int
-    joined: list[str]
-    next: Decision
-
-
-class Total(_Answer, kw_only=True):
-    rounds: int
-    total: float
-
-
-class Point(_Answer, kw_only=True):
-    """Running totals after a round."""
-
-    round: int
-    mean_reward: float
-    hindsight_ceiling: float | None
-    regret_ceiling: float | None
-    groups: dict[str, Total]
-    drift: dict[str, Drift]
-    pairs: list[Pair]
-    worst: Total | None = None
-
-
-class ItemList(_Answer, kw_only=True):
-    items: list[str]
-    unavailable: list[str]
-    budget: dict[str, Any]
-
-
 class CampaignList(_Answer, kw_only=True):
     campaigns: list[Summary]
 
@@ -233,6 +126,10 @@ class ExperimentList(_Answer, kw_only=True):
 
 class RoundList(_Answer, kw_only=True):
     rounds: list[PlayedRound]
+
+
+class ChangeList(_Answer, kw_only=True):
+    changes: list[Change]
 
 
 class Timeline(_Answer, kw_only=True):
@@ -252,13 +149,16 @@ class Readiness(_Answer, kw_only=True):
     workers: str | None = None
 
 
-JSON_ANSWERS: dict[type[msgspec.Struct], tuple[str, ...]] = {
+JSON_ANSWERS: dict[type, tuple[str, ...]] = {
     Summary: (
         *("create_campaign", "get_campaign", "change_rules", "add_items", "set_availability"),
         *("put_state", "create_experiment"),
     ),
     Decision: ("get_decision", "redraw", "post_picks"),
-    PlayedRound: ("reveal_round", "get_round"),
+    PlayedRound: ("reveal_round", "get_round", "amend_round", "replace_round"),
+    Undone: ("undo_round",),
+    RoundRows: ("get_rows",),
+    ChangeList: ("list_changes",),
     Verdict: ("get_verdict", "report_outcome", "promote_arm"),
     Learned: ("add_history",),
     CampaignList: ("list_campaigns",),
@@ -273,6 +173,7 @@ JSON_ANSWERS: dict[type[msgspec.Struct], tuple[str, ...]] = {
 OTHER_ANSWERS = {
     "get_decision": "text/csv",
     "list_rounds": "text/csv",
+    "get_rows": "text/csv",
     "get_state": "application/octet-stream",
     "metrics": "text/plain",
 }

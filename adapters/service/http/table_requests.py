@@ -5,15 +5,15 @@ from typing import Any
 import msgspec
 from fastapi import Request
 
-from online_robust.adapters.service import requests
 from online_robust.adapters.service.http.openapi import takes
-from online_robust.adapters.service.reading import option_types
+from online_robust.adapters.service.http.schemas import Revealed
+from online_robust.adapters.tables import option_types
 
 _TABLE_TYPES = ("text/csv", "application/csv", "text/tab-separated-values", "application/vnd.ms-")
 _TEXTS = {"type": "array", "items": {"type": "string"}}
 _SIZES = {"type": "string"}, "Each group's size: north:400,south:150, or a JSON object."
 _OF_ROUND = {
-    "round": ({"type": "integer"}, "The number of the current decision. A table needs it."),
+    "round": ({"type": "integer"}, "The number of the current decision."),
     "label": ({"type": "string"}, "A name for the round; by default, its first date or number."),
     "file_digest": ({"type": "string"}, "Kept with the round, to tell which file it came from."),
     "sizes": _SIZES,
@@ -23,7 +23,7 @@ _OF_ROUND = {
 
 
 def details(request: Request) -> dict[str, Any]:
-    """What `Event.details` holds for a round or a history."""
+    """What `Encoded.details` holds for a round or a history."""
     query: dict[str, list[str]] = {}
     for name, value in request.query_params.multi_items():
         query.setdefault(name.replace("-", "_"), []).append(value)
@@ -35,11 +35,13 @@ def details(request: Request) -> dict[str, Any]:
     return {"query": query, "table": table}
 
 
-def of_round() -> dict[str, Any]:
-    """The route's `openapi_extra`."""
-    extra = takes(requests.Revealed)
+def of_round(*, numbered: bool = True) -> dict[str, Any]:
+    """The route's `openapi_extra`. One that is not `numbered` has the round in its path."""
+    extra = takes(Revealed)
     extra["requestBody"]["content"] |= _csv("item,target,group\na,u1,north\nb,u2,south\n")
-    return extra | {"parameters": _parameters(_OF_ROUND)}
+    return extra | {
+        "parameters": _parameters({k: v for k, v in _OF_ROUND.items() if numbered or k != "round"})
+    }
 
 
 def of_history() -> dict[str, Any]:

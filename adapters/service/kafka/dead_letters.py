@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from online_robust.adapters.service.errors import message_for, reason_for
+from online_robust.adapters.storage.errors import message_for, reason_for
 from online_robust.adapters.storage.offsets import Claim
 from online_robust.adapters.storage.outbox import Message
 

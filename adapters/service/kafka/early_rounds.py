@@ -7,13 +7,12 @@ from collections.abc import Callable, Mapping
 import msgspec
 from sqlalchemy import Connection
 
-from online_robust.adapters.service.errors import EarlyError, ExpiredError, NotFoundError
 from online_robust.adapters.service.kafka import dead_letters
-from online_robust.adapters.service.requests import Event
 from online_robust.adapters.service.service import Result, Service
 from online_robust.adapters.storage import campaigns, early, outbox
 from online_robust.adapters.storage.early import EarlyRound
-from online_robust.errors import TooLargeError
+from online_robust.campaign.commands import Encoded
+from online_robust.errors import EarlyError, ExpiredError, NotFoundError, TooLargeError
 
 logger = logging.getLogger(__name__)
 
@@ -35,13 +34,19 @@ class EarlyRounds:
         self, connection: Connection, name: str, rounds: list[tuple[EarlyError, EarlyRound]]
     ) -> Refused:
         """Gives dead letters for those over the limit."""
-        letters = []
-        count = early.count(connection, rounds[0][0].campaign) if rounds else 0
+        letters: Refused = []
+        if not rounds:
+            return []
+        if (head := campaigns.head(connection, name)) is None:
+            return [
+                _letter(name, one, NotFoundError("its campaign was deleted")) for _, one in rounds
+            ]
+        count = early.count(connection, head.id)
         for error, one in rounds:
-            if early.has(connection, error.campaign, one):
+            if early.has(connection, head.id, one):
                 continue
             if count < self._most:
-                early.add(connection, error.campaign, name, one)
+                early.add(connection, head.id, name, one)
                 count += 1
             else:
                 full = f"{error}, and {self._most:,} rounds wait already (--max-waiting)"
@@ -69,7 +74,7 @@ class EarlyRounds:
 
         if due:
             self._service.apply_some(
-                name, [Event("round", one.data) for one in due.values()], alongside
+                name, [Encoded("round", one.data) for one in due.values()], alongside
             )
         return letters
 

@@ -13,10 +13,10 @@ from online_robust.adapters.service.kafka import dead_letters
 from online_robust.adapters.service.kafka.client_internals import Unreadable
 from online_robust.adapters.service.kafka.stalls import Stall
 from online_robust.adapters.service.kafka.topic_status import TopicStatus
-from online_robust.adapters.service.limits import is_campaign_name
 from online_robust.adapters.service.service import Service
 from online_robust.adapters.storage import offsets, outbox
 from online_robust.adapters.storage.offsets import OUT_OF_RANGE, Checkpoint, Claimed, Mark, Origin
+from online_robust.campaign.limits import is_campaign_name
 
 logger = logging.getLogger(__name__)
 

@@ -11,19 +11,17 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from online_robust.adapters.service.batch import MOST_EVENTS
-from online_robust.adapters.service.errors import DamagedError, EarlyError, reason_for
 from online_robust.adapters.service.kafka import dead_letters
 from online_robust.adapters.service.kafka.client_internals import has_bad_header
 from online_robust.adapters.service.kafka.early_rounds import EarlyRounds, Refused
 from online_robust.adapters.service.kafka.partitions import NO_CAMPAIGN, Backlog
-from online_robust.adapters.service.requests import Event
-from online_robust.adapters.service.service import Result, Service
+from online_robust.adapters.service.service import MOST_REQUESTS, Result, Service
 from online_robust.adapters.storage import offsets, outbox
 from online_robust.adapters.storage.early import EarlyRound
-from online_robust.adapters.storage.errors import StoreError
+from online_robust.adapters.storage.errors import DamagedError, StoreError, reason_for
 from online_robust.adapters.storage.offsets import LostClaimError
-from online_robust.errors import InputError
+from online_robust.campaign.commands import Encoded
+from online_robust.errors import EarlyError, InputError
 
 logger = logging.getLogger(__name__)
 
@@ -80,7 +78,7 @@ class QueueWorkers:
 
     def _store_some(self, backlog: Backlog, name: str) -> bool:
         """True if the queue has more."""
-        records = backlog.first(name, MOST_EVENTS)
+        records = backlog.first(name, MOST_REQUESTS)
         if name == NO_CAMPAIGN:
             return self._store(
                 backlog, name, records, InputError("the key must be a campaign's name")
@@ -126,7 +124,7 @@ class QueueWorkers:
             with self._service.database.writing() as connection:
                 alongside(connection, results)
         else:
-            events = [Event("round", record.value or b"") for record in records]
+            events = [Encoded("round", record.value or b"") for record in records]
             results = self._service.apply_some(name, events, alongside, until)
         self._note(letters)
         more = backlog.finish(name, len(results), position)
@@ -141,7 +139,7 @@ class QueueWorkers:
         for record, result in zip(records, results, strict=False):
             place = record.topic, record.partition, record.offset
             if isinstance(result, EarlyError):
-                early.append((result, EarlyRound(result.number, record.value, *place)))
+                early.append((result, EarlyRound(result.round, record.value, *place)))
             elif isinstance(result, Exception):
                 where = dead_letters.Place(*place)
                 letters.append(dead_letters.refused(where, record.key, record.value, result))

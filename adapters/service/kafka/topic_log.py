@@ -13,17 +13,17 @@ from urllib.parse import parse_qsl, urlsplit
 import msgspec
 from kafka import TopicPartition
 
+from online_robust.adapters.readers.decoding import decode_body
 from online_robust.adapters.readers.log import Log
-from online_robust.adapters.service.decoding import decode_body, round_digest
 from online_robust.adapters.service.kafka.broker import Broker
 from online_robust.adapters.service.kafka.client_internals import Unreadable, has_bad_header
 from online_robust.adapters.service.kafka.topics import check_topic
-from online_robust.adapters.service.requests import Revealed
+from online_robust.campaign.commands import Amend, round_command
+from online_robust.campaign.inputs import RoundInput
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import items_in_round, round_from_json
-from online_robust.validation import parsed
 
 _PATIENCE_SECONDS = 30
 
@@ -105,7 +105,10 @@ class TopicLog(Log):
                     if has_bad_header(record):
                         raise InputError("a header's name is not UTF-8")
                     spec = decode_body(record.value or b"")
-                    number, digest = parsed(spec, Revealed).round, round_digest(spec)
+                    command = round_command(spec)
+                    if (number := command.round) is None or isinstance(command, Amend):
+                        raise InputError("it is not a round with its number")
+                    digest = RoundInput(spec).digest(number)
                     if number in copies:
                         repeat = copies[number].digest == digest
                         self._counts["repeated_rounds" if repeat else "rounds_out_of_turn"] += 1

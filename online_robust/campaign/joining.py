@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from online_robust.adapters.service import limits
-from online_robust.adapters.service.requests import NewItemsRule
+from online_robust.campaign import limits
+from online_robust.campaign.commands import NewItemsRule
 from online_robust.online.policy import Policy
 from online_robust.rounds.round import Round
 

@@ -1,5 +1,6 @@
 """Checks a state that came from a network before any kernel, which checks no index, reads it."""
 
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Annotated, Any
@@ -7,8 +8,7 @@ from typing import Annotated, Any
 import msgspec
 import numpy as np
 
-from online_robust.adapters.service import limits
-from online_robust.adapters.service.reading import checked_reading
+from online_robust.campaign import limits
 from online_robust.engine import Engine
 from online_robust.errors import InputError, StateError
 from online_robust.experiments.arms import MOST_ARMS
@@ -18,6 +18,7 @@ from online_robust.state import State, unpack_state
 from online_robust.validation import located, parsed
 
 _Count = Annotated[int, msgspec.Meta(ge=0, le=2**53)]
+_MOST_INPUT_BYTES = 1 << 30
 _LISTS_OF_ITEMS = "sets", "exploring", "pinned", "moved", "history"
 _STACK_TYPES = np.int64, np.int64, np.uint32, np.float64, np.float64, np.int64
 
@@ -50,23 +51,37 @@ def refusing_nonsense() -> Iterator[None]:
 
 
 def checked_state(data: bytes) -> State:
+    """The state that the bytes hold, if it and all of its checkpoints are sound."""
     with refusing_nonsense():
         state = unpack_state(data)
-        if not ({"policy", "ledger"} <= set(state) or {"arms", "design", "judge"} <= set(state)):
-            raise StateError("the saved state is not that of a campaign, engine or experiment")
-        arms = dict(state["arms"]) if "arms" in state else {"": state}
-        limits.check_names("arms", arms, MOST_ARMS)
-        if "design" in state:
-            limits.check_count("rounds of patience", state["design"]["patience"], 10_000)
-        with located("the saved state"):
-            for engine in arms.values():
-                _check_engine(engine)
-            if (kept := state.get("campaign")) is not None:
-                parsed(kept["rounds"], _Count)
-                parsed(kept["drift"]["found"], dict[str, _Drift])
-                limits.check_names("groups", kept["earnings"]["groups"], limits.MOST_GROUPS)
-                checked_reading(kept["reading"])
+        _check_position(state)
+        past = state.get("past", {})
+        for _, checkpoint in past.get("checkpoints", ()):
+            _check_position(unpack_state(checkpoint))
+        for kept in past.get("rounds", ()):
+            inflating = zlib.decompressobj()
+            inflating.decompress(kept["input"], _MOST_INPUT_BYTES)
+            _require(inflating.eof, "input")
+            for _, _, details in kept["after"]:
+                for source in (details or {}).get("states", {}).values():
+                    checked_state(source)
     return state
+
+
+def _check_position(state: State) -> None:
+    if not ({"policy", "ledger"} <= set(state) or {"arms", "design", "judge"} <= set(state)):
+        raise StateError("the saved state is not that of a campaign, engine or experiment")
+    arms = dict(state["arms"]) if "arms" in state else {"": state}
+    limits.check_names("arms", arms, MOST_ARMS)
+    if "design" in state:
+        limits.check_count("rounds of patience", state["design"]["patience"], 10_000)
+    with located("the saved state"):
+        for engine in arms.values():
+            _check_engine(engine)
+        if (kept := state.get("campaign")) is not None:
+            parsed(kept["rounds"], _Count)
+            parsed(kept["drift"]["found"], dict[str, _Drift])
+            limits.check_names("groups", kept["earnings"]["groups"], limits.MOST_GROUPS)
 
 
 def _check_engine(state: State) -> None:

@@ -12,17 +12,16 @@ from typing import Any, TypeGuard
 import msgspec
 import numpy as np
 
-from online_robust.adapters.readers.reading import counted
-from online_robust.adapters.service.decoding import digest_of_bytes
-from online_robust.adapters.service.requests import Json
 from online_robust.arrays import IntArray
+from online_robust.campaign.records import Json
 from online_robust.errors import InputError
 from online_robust.items import Items
+from online_robust.notices import counted
 from online_robust.objectives.coverage import Coverage
 from online_robust.rounds.round import Label, Round
 from online_robust.rounds.round_json import round_as_events, round_from_json, round_to_json
 from online_robust.rounds.sizes import checked_sizes, with_sizes
-from online_robust.state import canonical_bytes, unpack_state
+from online_robust.state import canonical_bytes, digest_of_bytes, unpack_state
 from online_robust.validation import located, parsed
 
 _DATE = re.compile(r"\d{4}-\d\d")
@@ -100,10 +99,6 @@ class History(msgspec.Struct):
         except (msgspec.DecodeError, RecursionError, TypeError, ValueError) as error:
             raise InputError(f"this is not a history: {error}") from None
 
-    @property
-    def dates(self) -> list[str]:
-        return [past.label for past in self.rounds if is_date(past.label)]
-
     def built(self, items: Items, sizes: Mapping[str, float]) -> list[Round]:
         """Its rounds for these items."""
         places, rounds = items.indices(self.items), []
@@ -116,14 +111,14 @@ class History(msgspec.Struct):
         return rounds
 
     def marks(self) -> list[bytes]:
-        """For each round with a number or a name, a digest of that and its rows; else nothing.
+        """For each round a digest of its date, or of its number or name and its rows, or nothing.
 
         Unlike a date, a number may come again in another year. Call `built` first, which checks.
         """
         marked = [past.label is not None and not is_date(past.label) for past in self.rounds]
         items, targets = (_hashes(own if any(marked) else ()) for own in (self.items, self.targets))
         return [
-            _mark(past, items, targets) if own else b""
+            _mark(past, items, targets) if own else _date_mark(past.label)
             for past, own in zip(self.rounds, marked, strict=True)
         ]
 
@@ -134,7 +129,7 @@ class Histories:
 
     digests: list[bytes] = field(default_factory=list)
     spans: list[tuple[str, str]] = field(default_factory=list)
-    """The first and last date of each that had dates."""
+    """The first and last date of each that format 2 stored, since it kept no date's mark."""
     groups: list[str] = field(default_factory=list)
     marks: bytes = b""
     """Those of `History.marks`, end to end."""
@@ -150,7 +145,7 @@ class Histories:
         new = {
             at: mark
             for at, mark in enumerate(history.marks())
-            if mark not in known and not self.covers(labels[at])
+            if mark not in known and not (self.spans and self.covers(labels[at]))
         }
         if skipped := len(labels) - len(new):
             warnings.append(f"Left out, as in an earlier history: {counted(skipped, 'round')}.")
@@ -168,13 +163,14 @@ class Histories:
         self.groups = sorted({*self.groups, *groups})
         self.digests.append(digest_of_bytes(data))
         self.marks += b"".join(marks)
-        if dates := history.dates:
-            self.spans.append((min(dates), max(dates)))
         numbers = _numbers([self.last_number, *(past.label for past in history.rounds)])
         self.last_number = max(numbers, default=None)
 
     def covers(self, label: Label) -> bool:
-        return is_date(label) and any(first <= label <= last for first, last in self.spans)
+        """Whether the label is a date that has been learned."""
+        if not is_date(label):
+            return False
+        return _date_mark(label) in self.marks or any(a <= label <= b for a, b in self.spans)
 
 
 def is_packed(data: bytes) -> bool:
@@ -184,6 +180,10 @@ def is_packed(data: bytes) -> bool:
 
 def is_date(label: Any) -> TypeGuard[str]:
     return isinstance(label, str) and _DATE.match(label) is not None
+
+
+def _date_mark(label: Label) -> bytes:
+    return digest_of_bytes(label.encode())[:_MARK_BYTES] if is_date(label) else b""
 
 
 def _numbers(labels: Iterable[Label]) -> list[float]:

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
-from online_robust.adapters.campaign.results import Picks, RoundResult
+from online_robust.adapters.campaign import Picks, RoundResult
 from online_robust.adapters.printing import printable
-from online_robust.adapters.service.requests import Json
+from online_robust.campaign.records import Json
 from online_robust.online.explanation import Explanation
 
 _MOST_GROUPS = 6
@@ -15,17 +15,6 @@ def picks_line(picks: Picks) -> str:
     # The history revises the first picks before anyone has seen them.
     revised = f" (revision {picks.revision})" if picks.revision > (picks.round == 1) else ""
     return f"Picks for round {picks.round:,}{revised}: {_names(picks.items, len(picks.items))}"
-
-
-def one_line(summary: Json, picks: Picks) -> str:
-    earned = summary["rounds"] > summary["empty_rounds"]
-    mean = f", mean worst-group reward {summary['mean_reward']:.3g}" if earned else ""
-    shown = ", ".join(picks.items[:8]) + ", ..." * (len(picks.items) > 8)
-    return (
-        f"{summary['policy'] or 'experiment'}, {summary.get('feedback', 'full')} feedback,"
-        f" {summary['item_count']:,} items, {summary['rounds']:,} rounds played{mean};"
-        f" round {picks.round:,} picks {shown}"
-    )
 
 
 def reasons_text(explanation: Explanation, summary: Json) -> list[str]:

@@ -3,28 +3,44 @@
 import http.client
 import os
 import time
+from dataclasses import replace
+from email.message import Message
+from ipaddress import ip_address
+from typing import Any, cast
 from urllib import request
 from urllib.error import HTTPError
 from urllib.parse import quote, unquote, urlsplit
 
 import msgspec
 
-from online_robust.adapters.service.errors import ConflictError, ExpiredError, NotFoundError
-from online_robust.adapters.service.http.addresses import is_loopback
-from online_robust.adapters.service.limits import check_campaign_name
-from online_robust.adapters.service.requests import Json, Kind
-from online_robust.errors import InputError, TooLargeError, UnknownItemError
+from online_robust.adapters.storage.base import Storage
+from online_robust.adapters.storage.errors import error_from
+from online_robust.campaign.commands import Amend, Command, Define, Restore, Reveal, Undo, encode
+from online_robust.campaign.limits import check_campaign_name
+from online_robust.campaign.records import (
+    Change,
+    Decision,
+    ItemList,
+    PlayedRound,
+    RoundRows,
+    Summary,
+)
+from online_robust.campaign.revision import Record
+from online_robust.errors import InputError, TooLargeError
 
 TOKEN_VARIABLE = "ONLINE_ROBUST_TOKEN"
 _PREFIX = "/v1/campaigns/"
+REPEAT_HEADER = "Idempotent-Replayed"
+"""Says that a request had been made before, and changed nothing."""
 _ROUTES = {
+    "campaign": ("PUT", ""),
+    "state": ("PUT", "/state"),
     "round": ("POST", "/rounds"),
     "history": ("POST", "/history"),
     "items": ("POST", "/items"),
     "rules": ("PATCH", ""),
     "redraw": ("POST", "/redraw"),
 }
-_ERRORS = {404: NotFoundError, 409: ConflictError, 410: ExpiredError, 413: TooLargeError}
 _PASSING = 429, 502, 503, 504
 _PAUSES = 0.2, 1.0, 3.0
 _PATIENCE = 900
@@ -35,7 +51,7 @@ class ServiceError(OSError):
     """The service failed or could not be reached. The same request is safe to send again."""
 
 
-class Remote:
+class RemoteStorage(Storage):
     """`url` is that of the service, or of the campaign in it. Failures that pass are retried."""
 
     def __init__(self, url: str, name: str | None, token: str | None) -> None:
@@ -47,7 +63,7 @@ class Remote:
             raise InputError(f"give the campaign's name once: beside the url, or after {_PREFIX}")
         self.name = name or unquote(named)
         check_campaign_name(self.name)
-        self.files: dict[str, str] = {}
+        self.files = {}
         self._token = (os.environ.get(TOKEN_VARIABLE, "") if token is None else token).strip()
         if not self._token.isprintable():
             raise InputError("a token is one line of text")
@@ -59,52 +75,71 @@ class Remote:
         for handler in handlers + ([] if is_loopback(parts.hostname) else [request.ProxyHandler()]):
             self._opener.add_handler(handler)
 
-    def create(self, spec: bytes, history: bytes | None, files: dict[str, str]) -> Json:
-        status, _ = self._send("PUT", "", spec)
+    def create(self, definition: Define, history: Command | None, files: dict[str, str]) -> Record:
+        created = self.apply(definition)
         try:
-            return self.apply("history", history) if history else {}
+            return created if history is None else self.apply(history)
         except InputError:
-            if status == 201:
+            if created.new:
                 self._send("DELETE", "")
             raise
 
-    def apply(self, kind: Kind, body: bytes) -> Json:
-        method, path = _ROUTES[kind]
-        return self._json(method, path, body)
+    def apply(self, command: Command) -> Record:
+        if isinstance(command, Reveal) and command.round is None and not _names_its_round(command):
+            # Then a retry can't be taken for the next round.
+            command = replace(command, round=self.decision()["round"])
+        kind, body, _ = encode(command)
+        method, path = (
+            ("DELETE", f"/rounds/{command.round}") if isinstance(command, Undo) else _ROUTES[kind]
+        )
+        if preview := isinstance(command, Reveal | Amend) and command.preview:
+            path += "?preview=true"
+        if isinstance(command, Restore) and command.replace:
+            path += "?replace=true"
+        headers, answer = self._send(method, path, None if isinstance(command, Undo) else body)
+        changed = REPEAT_HEADER not in headers and not preview
+        return Record(self._decoded(answer), command if changed else None)
 
-    def put_state(self, state: bytes, replace: bool) -> None:
-        self._send("PUT", "/state" + "?replace=true" * replace, state)
+    def summary(self) -> Summary:
+        return cast(Summary, self._get(""))
 
-    def summary(self) -> Json:
-        return self._json("GET", "")
+    def decision(self) -> Decision:
+        return cast(Decision, self._get("/decision"))
 
-    def decision(self, explain: bool = False) -> Json:
-        return self._json("GET", "/decision" + "?explain=true" * explain)
+    def explained(self) -> Decision:
+        return cast(Decision, self._get("/decision?explain=true"))
 
-    def items(self) -> Json:
-        return self._json("GET", "/items")
+    def items(self) -> ItemList:
+        return cast(ItemList, self._get("/items"))
 
-    def rounds(self, last: int | None = None) -> list[Json]:
-        if last is not None:
-            return list(self._json("GET", f"/rounds?limit={last}")["rounds"])
-        found: list[Json] = []
+    def records(self) -> list[PlayedRound]:
+        found: list[PlayedRound] = []
         while True:
             after = found[-1]["round"] if found else 0
-            page = self._json("GET", f"/rounds?after={after}&limit={_PAGE}")["rounds"]
+            page = self._get(f"/rounds?after={after}&limit={_PAGE}")["rounds"]
             found += page
             if len(page) < _PAGE:
                 return found
 
-    def state(self) -> bytes:
+    def rows(self, number: int) -> RoundRows:
+        return cast(RoundRows, self._get(f"/rounds/{number}/rows"))
+
+    def changes(self) -> list[Change]:
+        return list(self._get("/changes")["changes"])
+
+    def backup(self) -> bytes:
         return self._send("GET", "/state")[1]
 
-    def _json(self, method: str, path: str, body: bytes | None = None) -> Json:
+    def _get(self, path: str) -> dict[str, Any]:
+        return self._decoded(self._send("GET", path)[1])
+
+    def _decoded(self, answer: bytes) -> dict[str, Any]:
         try:
-            return msgspec.json.decode(self._send(method, path, body)[1], type=Json)
+            return msgspec.json.decode(answer, type=dict[str, Any])
         except msgspec.DecodeError:
             raise ServiceError(f"{self.base} is not an online-robust service") from None
 
-    def _send(self, method: str, path: str, body: bytes | None = None) -> tuple[int, bytes]:
+    def _send(self, method: str, path: str, body: bytes | None = None) -> tuple[Message, bytes]:
         is_json = body is None or body.startswith(b"{")
         headers = {"Content-Type": "application/json" if is_json else "application/octet-stream"}
         if self._token:
@@ -115,7 +150,7 @@ class Remote:
             try:
                 asked = request.Request(url, body, headers, method=method)
                 with self._opener.open(asked, timeout=_PATIENCE) as answer:
-                    return answer.status, answer.read()
+                    return answer.headers, answer.read()
             except HTTPError as refusal:
                 with refusal:
                     error = self._error(refusal.code, refusal.read())
@@ -133,7 +168,8 @@ class Remote:
 
     def _error(self, status: int, body: bytes) -> Exception:
         try:
-            text = str(msgspec.json.decode(body)["error"])
+            refusal = msgspec.json.decode(body)
+            text, error = str(refusal["error"]), error_from(refusal)
         except (msgspec.DecodeError, KeyError, TypeError):
             return ServiceError(f"{self.base} answered with status {status}; check the url")
         if status == 401:
@@ -141,4 +177,18 @@ class Remote:
             return InputError(f"{self.base} {fault}; set {TOKEN_VARIABLE}")
         if status == 429 or status >= 500:
             return ServiceError(f"{self.base}: {text}")
-        return _ERRORS.get(status, UnknownItemError if "unknown item" in text else InputError)(text)
+        return error or (TooLargeError if status == 413 else InputError)(text)
+
+
+def _names_its_round(command: Reveal) -> bool:
+    """Whether its label, its dates or the rows of its file say which round it is."""
+    table = command.table
+    labelled = "label" in table.remarks or table.periods[0].label is not None
+    return labelled or (command.from_file and table.periods[0].row_count != 0)
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host.lower() == "localhost" or ip_address(host).is_loopback
+    except ValueError:
+        return False

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from online_robust.arrays import FloatArray
+from online_robust.campaign.records import Drift
 from online_robust.state import State
 
 _CALIBRATION = 32
@@ -60,7 +61,7 @@ class DriftWatch:
         self._detectors: dict[str, _Detector] = {}
         self._saved: dict[str, FloatArray] = {}
         """The rewards of detectors that have not been needed since they were restored."""
-        self.found: dict[str, dict[str, int]] = {}
+        self.found: dict[str, Drift] = {}
 
     def observe(self, round_number: int, rewards: Mapping[str, float]) -> list[str]:
         """The groups whose reward has just been found to have moved."""
@@ -70,7 +71,7 @@ class DriftWatch:
                 self._detectors[group] = _Detector()
                 self._detectors[group].replay(self._saved.pop(group, np.empty(0)).tolist())
             if self._detectors[group].drifted(reward):
-                count = self.found.get(group, {"count": 0})["count"]
+                count = self.found[group]["count"] if group in self.found else 0
                 self.found[group] = {"count": count + 1, "round": round_number}
                 drifted.append(group)
         return drifted

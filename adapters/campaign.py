@@ -1,0 +1,745 @@
+"""The whole loop of a campaign, from tables and names: what a caller has becomes commands."""
+
+import os
+import weakref
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from datetime import date
+from pathlib import Path
+from typing import Any, Literal, Self, Unpack
+from warnings import warn
+
+import msgspec
+
+from online_robust.adapters.extras import require_extra
+from online_robust.adapters.readers.decoding import decode_body
+from online_robust.adapters.readers.layout import FILE_FIELDS, Layout, LayoutKeywords, Upload
+from online_robust.adapters.readers.log import Log, listed_items, listed_sizes
+from online_robust.adapters.reports.decisions import Columns, decisions_csv
+from online_robust.adapters.reports.frames import frame, library_for
+from online_robust.adapters.storage.base import Storage
+from online_robust.adapters.storage.local import FileStorage, MemoryStorage
+from online_robust.adapters.storage.remote import RemoteStorage
+from online_robust.adapters.tables import (
+    checked_reading,
+    is_table,
+    listed_names,
+    read_history,
+    read_table,
+    with_options,
+)
+from online_robust.adapters.workflows.keywords import BudgetFor, ByItem, budget_for, split_layout
+from online_robust.campaign.commands import (
+    Amend,
+    Define,
+    Learn,
+    NewItems,
+    Redraw,
+    Restore,
+    Reveal,
+    RuleChanges,
+    Undo,
+)
+from online_robust.campaign.history import History
+from online_robust.campaign.inputs import RoundInput, Table
+from online_robust.campaign.records import Change, Json
+from online_robust.constraints.base import Constraint
+from online_robust.engine import Engine
+from online_robust.errors import InputError, NotFoundError
+from online_robust.items import Items
+from online_robust.online.explanation import Explanation
+from online_robust.rounds.events import Event
+from online_robust.rounds.round import Round
+from online_robust.rounds.round_json import as_json, as_round, items_in_round
+from online_robust.validation import as_name, parsed, whole_number
+
+Names = Iterable[str | int] | str
+StatePath = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Picks:
+    """The decision for a round. `revision` counts the earlier ones that a redraw has replaced."""
+
+    round: int
+    items: tuple[str, ...]
+    revision: int
+    sets: tuple[tuple[str, ...], ...] = field(repr=False)
+    _line: Json = field(repr=False, compare=False)
+
+    @classmethod
+    def of(cls, line: Mapping[str, Any]) -> Self:
+        sets, revision = tuple(map(tuple, line["sets"])), line.get("revision", 0)
+        return cls(line["round"], tuple(line["items"]), revision, sets, dict(line))
+
+    def to_json(self) -> Json:
+        return dict(self._line)
+
+
+@dataclass(frozen=True)
+class RoundResult:
+    """What a round earned. `reward` is the least of `rewards`, or None if the round was empty.
+
+    It is `repeated` if the campaign had these rows already, and nothing was changed. It is `open`
+    while it can still get late rows. Only a preview says which rows were `left_out`.
+    """
+
+    round: int
+    label: str | None
+    reward: float | None
+    rewards: dict[str, float]
+    unit: str
+    reach: float | None
+    played: tuple[str, ...]
+    joined: tuple[str, ...]
+    """The new items."""
+    warnings: tuple[str, ...]
+    repeated: bool
+    decision: Picks = field(repr=False)
+    next: Picks = field(repr=False)
+    _line: Json = field(repr=False, compare=False)
+    open: bool = field(default=False, repr=False)
+    late: dict[int, int] = field(default_factory=dict, repr=False)
+    """How many of its table's rows were credited to each earlier round."""
+    left_out: dict[str, int] = field(default_factory=dict, repr=False)
+    """How many rows count for nothing, by the reason."""
+
+    @classmethod
+    def of(cls, line: Mapping[str, Any], repeated: bool) -> Self:
+        decided = {key: line[key] for key in ("round", "items", "sets", "revision") if key in line}
+        return cls(
+            round=line["round"],
+            label=line.get("label"),
+            reward=line["reward"],
+            rewards=line["rewards"],
+            unit=line.get("unit", "share"),
+            reach=line.get("reach"),
+            played=tuple(line.get("played", line["items"])),
+            joined=tuple(line.get("joined", ())),
+            warnings=tuple(line.get("warnings", ())),
+            repeated=repeated,
+            decision=Picks.of(decided),
+            next=Picks.of(line["next"]),
+            _line=dict(line),
+            open=line.get("open", False),
+            late={int(number): rows for number, rows in line.get("late", {}).items()},
+            left_out={
+                each["reason"]: each["rows"] for each in line.get("rows", {}).get("left_out", ())
+            },
+        )
+
+    def to_json(self) -> Json:
+        """The service's answer to the round, and whether it was `repeated`."""
+        return self._line | {"repeated": self.repeated}
+
+
+class Campaign:
+    """Picks items for a round, learns from that round's rows, and picks again.
+
+    With a `budget` it is created, unless it exists with the same definition. Without one it is
+    opened.
+
+    Parameters
+    ----------
+    items : list, int or table, optional
+        What may be picked. By default, the items of the `history`.
+    budget : int, Constraint or dict, optional
+        How many items a round has: in all, from each of `parts`, or by their `costs`.
+    history : table or list of rounds, optional
+        Fully observed past rounds to learn from.
+    state : path or str, optional
+        The file that keeps it, or the `sqlite:///` or `postgresql://` URL of a database in which
+        it has the `name`. With neither this nor a `url`, it lives in memory.
+    url, name, token : str, optional
+        The service that keeps it, its name there, and the service's token.
+    policy, feedback, seed : optional
+        As in `make_policy`. The default is `auto`, with full feedback.
+    pinned, cooldown : optional
+        The items that are in every decision, and the rounds that a played item sits out.
+    parts, costs : table or mapping, optional
+        Each item's part, or its cost.
+    new_items : {"refuse", "add"}, optional
+        What becomes of an unknown item in a table.
+    targets_join : bool, optional
+        Whether targets become items too.
+    wait : int, optional
+        A row of an item that was not played counts for the latest of the last `wait` rounds in
+        which it was. It implies played feedback.
+    keep_rounds : int, optional
+        How many past rounds, at least, keep their rows and can be amended. The default is 52.
+    frames : {"polars", "pandas"}, optional
+        The kind of frame that `decisions` gives.
+    **options
+        The fields of `Layout`, such as `sizes`, `groups` and `every`, which say how the history
+        and later tables are read; and the policy's options.
+
+    Examples
+    --------
+    >>> campaign = Campaign(["ann", "bo"], budget=1, pinned=["bo"], sizes={"north": 4})
+    >>> campaign.select().items
+    ('bo',)
+    >>> campaign.update([{"item": "bo", "target": "u1", "group": "north"}]).reward
+    0.25
+    """
+
+    def __init__(
+        self,
+        items: Any = None,
+        budget: BudgetFor | None = None,
+        *,
+        history: Any = None,
+        state: StatePath | None = None,
+        url: str | None = None,
+        name: str | None = None,
+        token: str | None = None,
+        policy: str | None = None,
+        feedback: Literal["full", "played"] | None = None,
+        seed: int | None = None,
+        pinned: Names | None = None,
+        cooldown: int | None = None,
+        parts: ByItem | None = None,
+        costs: ByItem | None = None,
+        new_items: Literal["refuse", "add"] | None = None,
+        targets_join: bool | None = None,
+        wait: int | None = None,
+        keep_rounds: int | None = None,
+        frames: Literal["polars", "pandas"] | None = None,
+        **options: Any,
+    ) -> None:
+        options |= {"policy": policy, "feedback": feedback, "seed": seed, "pinned": pinned}
+        options |= {"cooldown": cooldown, "parts": parts, "costs": costs, "new_items": new_items}
+        options |= {"targets_join": targets_join, "wait": wait, "keep_rounds": keep_rounds}
+        self._place = state, url, name, token
+        self._storage = _storage_for(*self._place)
+        self._library = library_for(history, frames)
+        sizes = options.pop("sizes", None)
+        layout, stated = split_layout(options)
+        self._reading, self._side = _options_of(layout)
+        items, sizes = self._side.pop("items", items), self._side.pop("sizes", sizes)
+        stated = {key: value for key, value in stated.items() if value is not None}
+        self.history_warnings: tuple[str, ...] = ()
+        """What was said of a history that this object gave. They are in its `summary` too."""
+        if budget is not None:
+            self._create(items, budget, history, sizes, stated)
+        elif stated or any(given is not None for given in (items, history, sizes)):
+            raise InputError(
+                "a new campaign needs a budget; to open one that exists, give only its state or url"
+            )
+        elif state is None and url is None:
+            raise InputError("give a budget, and items or a history; or a campaign's state or url")
+        else:
+            self._storage.decision()
+
+    def _create(self, items: Any, budget: BudgetFor, history: Any, sizes: Any, spec: Json) -> None:
+        layout = Layout(**self._reading, **self._side)
+        past, named = (None, []) if history is None else _history_of(history, layout)
+        if items is not None:
+            known = _items_of(items, layout)
+        elif past is not None:
+            known = Items(sorted(named))
+        else:
+            raise InputError("a new campaign needs items, or a history that names them")
+        if not isinstance(spec.get("policy", ""), str):
+            raise InputError("a campaign's policy is a name; run a policy of your own in an Engine")
+        by_item = spec.pop("parts", None), spec.pop("costs", None)
+        constraint = budget_for(known, budget, *by_item, layout.side_spelling)
+        spec |= {"items": list(known), "budget": _budget_json(constraint, known)}
+        if pinned := _names_of(spec.pop("pinned", ())):
+            spec["pinned"] = sorted(set(listed_names(pinned, known)))
+        if sizes is not None:
+            spec["sizes"] = _sizes_of(sizes, layout)
+        if self._reading:
+            spec["reading"], self._reading = self._reading, {}
+        spec = _plain(spec)
+        checked_reading(spec.get("reading", {}))
+        paths = {k: path for k, path in self._side.items() if isinstance(path, str | os.PathLike)}
+        files = {option: str(Path(path).absolute()) for option, path in paths.items()}
+        answer = self._storage.create(Define("campaign", spec), past, files).answer
+        if past is not None:
+            self.history_warnings = tuple(
+                dict.fromkeys([*past.warnings, *answer.get("warnings", ())])
+            )
+
+    def __repr__(self) -> str:
+        try:
+            about = _one_line(self.summary, self.select())
+        except (InputError, OSError) as error:
+            about = str(error)
+        return f"<Campaign {self._storage.name!r}: {about}>"
+
+    def __getstate__(self) -> Json:
+        """A copy of a campaign in memory is another campaign. Any other copy is the same one."""
+        if type(self._storage) is not MemoryStorage:
+            return vars(self) | {"_storage": None}
+        return vars(self) | {"_storage": self.to_bytes()}
+
+    def __setstate__(self, state: Json) -> None:
+        vars(self).update(state, _storage=_storage_for(*state["_place"]))
+        if state["_storage"] is not None:
+            self._storage.apply(Restore(state["_storage"]))
+
+    def select(self) -> Picks:
+        """This round's picks: the same until `update` or `redraw` is called."""
+        return Picks.of(self._storage.decision())
+
+    def explain(self) -> Explanation:
+        """What each pick is expected to add to each group, and who came next."""
+        return msgspec.convert(self._storage.explained(), Explanation)
+
+    def redraw(self) -> Picks:
+        """This round's picks, drawn again if the rules or the past have changed since."""
+        return Picks.of(self._storage.apply(Redraw()).answer)
+
+    def update(
+        self,
+        rows: Any,
+        *,
+        round: int | None = None,
+        label: object = None,
+        played: Names | None = None,
+        observed: Names | None = None,
+        preview: bool = False,
+        layout: Layout | None = None,
+        **reading: Unpack[LayoutKeywords],
+    ) -> RoundResult:
+        """Reveal this round, and draw the next picks.
+
+        Rows are not learned twice if their `round`, their label or dates, or the rows of their file
+        show that they were revealed before. Of a cumulative export, only the new round is taken.
+
+        Parameters
+        ----------
+        rows : path, frame, list of events, or anything that `Engine.update` takes
+        round : int, optional
+            Its number, as in `select().round`.
+        label : optional
+            Its name. By default, the table's first date or its number.
+        played : list of names, optional
+            What was really played, if not the picks.
+        observed : list of names or "all", optional
+            Further items whose rows are complete.
+        preview : bool
+            Show what the rows would do, and store nothing.
+        layout, **reading
+            How this one table is read, and its groups' `sizes`.
+
+        Raises
+        ------
+        ConflictError
+            If they are other rows for a past round, which `amend` takes, or their date goes back.
+        """
+        table, own = self._table(rows, label, played, observed, layout, dict(reading), whole=True)
+        if from_file := _is_file(rows):
+            table = replace(table, file_digest=table.periods[-1].rows_digest.hex())
+        number = own if round is None else whole_number("round", round, 1, 2**53)
+        return self._result(Reveal(table, number, from_file, preview))
+
+    def amend(
+        self,
+        rows: Any,
+        *,
+        round: int,
+        replace: bool = False,
+        label: object = None,
+        played: Names | None = None,
+        observed: Names | None = None,
+        preview: bool = False,
+        layout: Layout | None = None,
+        **reading: Unpack[LayoutKeywords],
+    ) -> RoundResult:
+        """Add rows to a past round, or replace its rows.
+
+        Figures, and what the policy has learned, become those of the amended rows. Past decisions
+        stand, and so do this round's picks until `redraw`. Rows that the round has change nothing.
+
+        Parameters
+        ----------
+        rows, label, played, observed, preview, layout, **reading
+            As in `update`. What is not given stays as it was.
+        round : int
+            A round from `summary["amendable_from"]` on.
+        replace : bool
+            Whether these rows take the place of the round's own.
+
+        Examples
+        --------
+        >>> campaign = Campaign(["ann", "bo"], budget=1, pinned=["bo"], sizes={"all": 4})
+        >>> campaign.update([{"item": "bo", "target": "u1"}]).reward
+        0.25
+        >>> campaign.amend([{"item": "bo", "target": "u2"}], round=1).reward
+        0.5
+        """
+        table, _ = self._table(rows, label, played, observed, layout, dict(reading), whole=replace)
+        return self._result(Amend(table, whole_number("round", round, 1, 2**53), replace, preview))
+
+    def undo(self, round: int | None = None) -> Picks:
+        """Take back the last round. Gives its picks, which are pending again.
+
+        With its number as `round`, the call is safe to repeat.
+        """
+        number = (
+            self._storage.outline()["rounds"] if round is None else whole_number("round", round, 1)
+        )
+        if not number:
+            raise NotFoundError("no round has been revealed, so there is none to undo")
+        return Picks.of(self._storage.apply(Undo(number)).answer["next"])
+
+    def _table(
+        self,
+        rows: Any,
+        label: object,
+        played: Names | None,
+        observed: Names | None,
+        layout: Layout | None,
+        reading: Json,
+        *,
+        whole: bool,
+    ) -> tuple[Table, int | None]:
+        """The rows with what is said of them, and the number that they give their round.
+
+        A `whole` round of a log brings its own sizes, if the campaign has none.
+        """
+        sizes, outline = reading.pop("sizes", None), self._storage.outline()
+        given: Table | Json | None = None
+        if reading or layout or sizes is not None or not isinstance(rows, Round):
+            layout = self._layout(outline, reading | {"layout": layout})
+            if (
+                isinstance(rows, list | tuple)
+                and _are_rows(rows)
+                and not _are_events(rows[0], layout)
+            ):
+                rows = _frame(rows)
+            if is_table(rows):
+                given = read_table(rows, layout, outline.get("groups", ()))
+                self._library = "pandas" if library_for(rows) == "pandas" else self._library
+        if given is None:
+            given = _round_of(rows, lambda: Items(self.items), whole and not outline.get("sizes"))
+        number = None if isinstance(given, Table) else given.get("round")
+        if not isinstance(given, Table):
+            given = Table.of_json(({"label": number} if isinstance(number, str) else {}) | given)
+        remarks: Json = {} if label is None else _plain({"label": str(label)})
+        if sizes is not None:
+            remarks["sizes"] = _sizes_of(sizes, layout or Layout())
+        for key, names in (("played", played), ("observed", observed)):
+            if names is not None:
+                listed = _plain(self._known(names, given))
+                remarks[key] = "all" if key == "observed" and listed == ["all"] else listed
+        return replace(given, remarks=given.remarks | remarks), number if isinstance(
+            number, int
+        ) else None
+
+    def _result(self, command: Reveal | Amend) -> RoundResult:
+        """What the reader said goes to the caller, and is not stored."""
+        table = command.table
+        record = self._storage.apply(
+            replace(command, table=replace(table, warnings=(), left_out={}))
+        )
+        line = record.answer
+        repeated = line.pop("repeated", not record.new)
+        line["warnings"] = list(
+            dict.fromkeys([*(() if repeated else table.warnings), *line.get("warnings", ())])
+        )
+        if command.preview:
+            by_reader = [
+                {"reason": why, "rows": rows, "items": []}
+                for why, rows in table.left_out.items()
+                if rows
+            ]
+            line["rows"]["left_out"][:0] = by_reader
+        return RoundResult.of(line, repeated)
+
+    def learn(
+        self, history: Any, *, layout: Layout | None = None, **reading: Unpack[LayoutKeywords]
+    ) -> int:
+        """Learn from fully observed past rounds, and draw again. Gives how many were new."""
+        options = {**reading, "layout": layout}
+        past, _ = _history_of(history, self._layout(self._storage.outline(), options))
+        answer = self._storage.apply(past).answer
+        self.history_warnings = tuple(dict.fromkeys([*past.warnings, *answer.get("warnings", ())]))
+        return int(answer.get("learned", 0))
+
+    def set_rules(
+        self,
+        *,
+        budget: BudgetFor | None = None,
+        parts: ByItem | None = None,
+        costs: ByItem | None = None,
+        pinned: Names | None = None,
+        cooldown: int | None = None,
+        sizes: Any = None,
+        exclude: Names = (),
+        allow: Names = (),
+        new_items: str | None = None,
+        targets_join: bool | None = None,
+        wait: int | None = None,
+        keep_rounds: int | None = None,
+    ) -> None:
+        """Change those that are given, all or none. This round's picks stand until `redraw`.
+
+        `pinned` replaces the pins. `exclude` makes items unavailable, and `allow` undoes that.
+        """
+        asked: Json = {"cooldown": cooldown, "new_items": new_items, "targets_join": targets_join}
+        asked |= {"wait": wait, "keep_rounds": keep_rounds}
+        asked |= {"exclude": self._known(exclude), "allow": self._known(allow)}
+        if budget is not None:
+            items = Items(self.items)
+            constraint = budget_for(items, budget, parts, costs)
+            # Only a constraint that is spelled out may take the place of parts or costs.
+            spelled = isinstance(budget, Constraint | Mapping)
+            asked["budget"] = (
+                constraint.to_json(items) if spelled else _budget_json(constraint, items)
+            )
+        elif parts is not None or costs is not None:
+            raise InputError("parts and costs need a budget")
+        if pinned is not None:
+            asked["pinned"] = self._known(pinned)
+        if sizes is not None:
+            asked["sizes"] = _sizes_of(sizes, Layout())
+        given = {key: value for key, value in asked.items() if value is not None}
+        self._storage.apply(parsed(_plain(given), RuleChanges))
+
+    def set_available(self, names: Names, available: bool) -> None:
+        """Bar items from decisions, or allow them again. This round's stand until `redraw`."""
+        self.set_rules(allow=names if available else (), exclude=() if available else names)
+
+    def add_items(self, names: Names, budget: BudgetFor | None = None) -> None:
+        """Unless the budget is a plain number, give one that covers the old and the new items."""
+        asked: Json = {"items": _names_of(names)}
+        if budget is not None:
+            items = Items(dict.fromkeys([*self.items, *asked["items"]]))
+            asked["budget"] = _budget_json(budget_for(items, budget), items)
+        told = self._storage.apply(parsed(_plain(asked), NewItems)).answer.get("warnings", ())
+        # A service's answer also has the summary's own warnings.
+        standing = self.summary["warnings"] if told else ()
+        for warning in told:
+            if warning not in standing:
+                warn(warning, stacklevel=2)
+
+    @property
+    def summary(self) -> Json:
+        """Its rules, mean `rewards`, `reach` and `warnings`, as the service gives them."""
+        summary = self._storage.summary()
+        warnings = dict.fromkeys([*self.history_warnings, *summary.get("warnings", ())])
+        return dict(summary) | {"warnings": list(warnings)}
+
+    @property
+    def items(self) -> tuple[str, ...]:
+        return tuple(self._storage.items()["items"])
+
+    @property
+    def unavailable(self) -> tuple[str, ...]:
+        return tuple(self._storage.items()["unavailable"])
+
+    @property
+    def decisions(self) -> Any:
+        """A frame with a row for each past round: pandas if it was given pandas, else Polars."""
+        lines = self.records()
+        columns = Columns.of(lines)
+        return frame(columns.header, map(columns.row, lines), self._library)
+
+    @property
+    def engine(self) -> Engine:
+        """A copy of its engine, with all that it has learned: an arm for an A/B test, say."""
+        if (summary := self.summary)["policy"] is None or not summary["item_count"]:
+            raise InputError("it has no one engine while it is an experiment, or has no items")
+        return Engine.from_bytes(self.to_bytes())
+
+    @property
+    def changes(self) -> list[Change]:
+        """What was revealed, amended or undone, and when: the last 1,000 changes, oldest first."""
+        return self._storage.changes()
+
+    def rows(self, round: int) -> list[Json]:
+        """The events that count for a round that is kept. A late one says when it `came_in`."""
+        return self._storage.rows(whole_number("round", round, 1))["rows"]
+
+    def records(self) -> list[Json]:
+        """The past rounds as JSON."""
+        return [dict(record) for record in self._storage.records()]
+
+    def to_csv(self) -> bytes:
+        """The past rounds, safe to open in a spreadsheet."""
+        return decisions_csv(self.records())
+
+    def to_bytes(self) -> bytes:
+        """A whole backup, which `from_bytes`, `PUT /state` and `Engine.from_bytes` take."""
+        return self._storage.backup()
+
+    @classmethod
+    def from_bytes(
+        cls,
+        data: bytes,
+        *,
+        state: StatePath | None = None,
+        url: str | None = None,
+        name: str | None = None,
+        token: str | None = None,
+        replace: bool = False,
+    ) -> Self:
+        """Go on from a campaign's or an engine's state. One with rounds needs `replace`."""
+        campaign = cls.__new__(cls)
+        campaign._place = state, url, name, token
+        campaign._storage, campaign._library = _storage_for(*campaign._place), "polars"
+        campaign._reading, campaign._side, campaign.history_warnings = {}, {}, ()
+        campaign._storage.apply(Restore(data, replace))
+        return campaign
+
+    def _layout(self, outline: Json, reading: Json) -> Layout:
+        layout, strays = split_layout(reading)
+        if strays:
+            raise InputError(f"a table has no option {min(strays)!r}")
+        plain, side = _options_of(layout)
+        kept = outline.get("reading", {}) | self._reading | self._storage.files | self._side
+        return with_options(
+            kept, {k: v for k, v in reading.items() if k != "layout"} | plain | side
+        )
+
+    def _known(self, names: Names, table: Table | None = None) -> list[str]:
+        """A text may hold several, unless it is the name of an item here or in the `table`."""
+        listed = _names_of(names)
+        if not any(mark in name for name in listed for mark in "+,["):
+            return sorted(set(filter(None, listed)))
+        known = {*self.items, *(table.item_names() if table else ())}
+        return sorted(set(listed_names(listed, known)))
+
+
+def _storage_for(
+    state: StatePath | None, url: str | None, name: str | None, token: str | None
+) -> Storage:
+    if url is not None:
+        if state is not None:
+            raise InputError("a campaign lives in a state file or at a url, not both")
+        return RemoteStorage(url, name, token)
+    if token is not None:
+        raise InputError("a token is for a campaign in a service; give its url")
+    if state is None:
+        return MemoryStorage(name or "campaign")
+    if isinstance(state, str) and state.startswith(("sqlite://", "postgresql://", "postgres://")):
+        require_extra("service", "sqlalchemy")
+        from online_robust.adapters.storage.database import Database
+        from online_robust.adapters.storage.sql import SqlStorage
+
+        storage = SqlStorage(database := Database(state), name or "campaign")
+        weakref.finalize(storage, database.close)
+        return storage
+    return FileStorage(Path(state), name or Path(state).name)
+
+
+def _one_line(summary: Json, picks: Picks) -> str:
+    earned = summary["rounds"] > summary["empty_rounds"]
+    mean = f", mean worst-group reward {summary['mean_reward']:.3g}" if earned else ""
+    shown = ", ".join(picks.items[:8]) + ", ..." * (len(picks.items) > 8)
+    return (
+        f"{summary['policy'] or 'experiment'}, {summary.get('feedback', 'full')} feedback,"
+        f" {summary['item_count']:,} items, {summary['rounds']:,} rounds played{mean};"
+        f" round {picks.round:,} picks {shown}"
+    )
+
+
+def _plain(value: Any) -> Any:
+    """A copy that is as it would be from a network, so that it is the same when it is stored."""
+    try:
+        return decode_body(msgspec.json.encode(value, enc_hook=_as_builtin))
+    except TypeError as error:
+        raise InputError(f"a campaign takes names, numbers and tables: {error}") from None
+
+
+def _as_builtin(value: Any) -> object:
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, Mapping):
+        return dict(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise TypeError(f"got a {type(value).__name__}")
+
+
+def _is_file(given: object) -> bool:
+    listed = given if isinstance(given, list | tuple) else [given]
+    return bool(listed) and all(isinstance(each, str | os.PathLike | Upload) for each in listed)
+
+
+def _options_of(layout: Layout) -> tuple[Json, Json]:
+    """The fields that are set: those that a campaign can keep, and the side files."""
+    plain: Json = {}
+    side: Json = {}
+    for each in fields(Layout):
+        value = getattr(layout, each.name)
+        if each.name in FILE_FIELDS:
+            side |= {} if value is None else {each.name: value}
+        elif value != each.default and value != []:
+            plain[each.name] = list(value) if isinstance(value, tuple) else value
+    return plain, side
+
+
+def _names_of(given: Any) -> list[str]:
+    """One name, or any collection of them."""
+    return [str(given)] if isinstance(given, str | int) else sorted(map(as_name, given))
+
+
+def _items_of(given: Any, layout: Layout) -> Items:
+    """From a list, a count, or a table."""
+    if isinstance(given, list | tuple) or not is_table(given):
+        return Items(sorted(Items(given) if isinstance(given, int) else set(_names_of(given))))
+    return Items(listed_items(replace(layout, items=given), Counter())[0] or ())
+
+
+def _sizes_of(given: Any, layout: Layout) -> Json:
+    return parsed(_plain(listed_sizes(replace(layout, sizes=given))), Json)
+
+
+def _budget_json(constraint: Constraint, items: Items) -> int | Json:
+    spec = constraint.to_json(items)
+    return int(spec["budget"]) if constraint.kind == "uniform" else spec
+
+
+def _history_of(given: Any, layout: Layout) -> tuple[Learn, list[str]]:
+    """From tables, rows, an open log or a list of rounds. It also gives their items."""
+    if isinstance(given, Log) or is_table(given):
+        return read_history(given, layout)
+    if not isinstance(given, Iterable) or isinstance(given, Mapping) or not (listed := list(given)):
+        raise InputError("history must be a path, a frame, or a list of rows or rounds")
+    if _are_rows(listed):
+        return read_history(_frame(listed), layout)
+    rounds = [_round_of(each, None, whole=True) for each in listed]
+    specs = [each.to_json() if isinstance(each, Table) else each for each in rounds]
+    history = History.of_json(specs, set().union(*map(items_in_round, specs)))
+    return Learn(history.to_bytes()), history.items
+
+
+def _round_of(given: Any, items: Callable[[], Items] | None, whole: bool) -> Table | Json:
+    """Whatever an engine takes. `items()` gives the campaign's, for a round that names none."""
+    if isinstance(given, list | tuple) and not given:
+        return {"events": []}
+    if (spec := as_json(given)) is not None:
+        return parsed(_plain(spec), Json)
+    if isinstance(given, Round) and given.items is not None:
+        own = given.items
+    elif items is None:
+        raise InputError("the rounds of a history must name their items")
+    else:
+        own = items()
+    revealed = as_round(given, own)
+    return Table([RoundInput.of_round(revealed.replaced(whole=revealed.whole and whole), own)])
+
+
+def _are_rows(listed: Sequence[Any]) -> bool:
+    first = listed[0] if listed else None
+    return isinstance(first, Mapping) and not {"events", "functions", "kind"} & set(first)
+
+
+def _are_events(row: Mapping[str, Any], layout: Layout) -> bool:
+    """Rows with other columns are a table's, since events would pass over those in silence."""
+    if "item" not in row or (layout.groups is not None and "group" not in row):
+        return False
+    return layout.item not in (None, "item") or set(row) <= set(Event.__struct_fields__)
+
+
+def _frame(rows: Sequence[Mapping[str, Any]]) -> Any:
+    import polars as pl
+
+    names = dict.fromkeys(name for row in rows for name in row)
+    cells = {name: [row.get(name) for row in rows] for name in names}
+    text = {name: [None if c is None else str(c) for c in own] for name, own in cells.items()}
+    return pl.DataFrame(text, schema=dict.fromkeys(names, pl.String))

@@ -1,1 +1,0 @@
-"""A campaign as one object: in memory, on a state file, or in a service."""

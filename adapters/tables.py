@@ -1,0 +1,195 @@
+"""Reads tables for a campaign: as a round, as a history, and the options that say how."""
+
+import os
+from collections.abc import Container, Iterable, Iterator, Mapping
+from dataclasses import fields, replace
+from functools import cache
+from typing import Any, Literal, get_args, get_origin, get_type_hints
+
+import msgspec
+
+from online_robust.adapters.readers.decoding import decode_body
+from online_robust.adapters.readers.files import Inputs, inputs_of
+from online_robust.adapters.readers.layout import (
+    FILE_FIELDS,
+    Layout,
+    NoColumnError,
+    NoRowsError,
+    NoTimesError,
+    Upload,
+)
+from online_robust.adapters.readers.log import Log, json_rounds, open_log
+from online_robust.campaign import limits
+from online_robust.campaign.commands import Learn
+from online_robust.campaign.history import History
+from online_robust.campaign.inputs import RoundInput, Table
+from online_robust.campaign.records import Json
+from online_robust.campaign.repeats import moment_of
+from online_robust.errors import InputError
+from online_robust.notices import some_of
+from online_robust.rounds.events import EVERYONE
+from online_robust.rounds.round import Round
+from online_robust.validation import located, parsed, require_memory
+
+_TIMELESS: Json = dict.fromkeys(("time", "every", "time_unit", "date_order", "zone"))
+_BYTES_PER_EVENT = 400
+_MOST_SAMPLES = 1_000_000
+_MOST_BYTES = 10_000
+
+
+def is_table(given: object) -> bool:
+    if isinstance(given, list | tuple):
+        return bool(given) and all(map(is_table, given))
+    return isinstance(given, str | os.PathLike | Upload) or hasattr(type(given), "columns")
+
+
+def read_table(source: Any, layout: Layout, groups: Iterable[str]) -> Table | Json:
+    """Its rows by period, or the JSON round that it holds. `groups` are the campaign's.
+
+    A table with a header and no rows is a round without events.
+    """
+    inputs = inputs_of(source)
+    if files := json_rounds(inputs, layout):
+        if len(specs := [spec for values in files for _, spec in values]) != 1:
+            raise InputError(f"{inputs.name} holds {len(specs):,} rounds; reveal one at a time")
+        return parsed(specs[0], Json)
+    try:
+        log = _open_round(inputs, replace(layout, mix=None))
+    except NoRowsError:
+        left = ["No row matched `where`, so the round is empty."] * bool(layout.where)
+        return Table([RoundInput({"events": []})], name=inputs.name, warnings=left)
+    rounds = list(log)
+    entries = sum(len(each.stack.targets) for each in rounds if each.stack is not None)
+    require_memory(entries * _BYTES_PER_EVENT, f"a round of {entries:,} events")
+    known = sorted(set(groups) - {EVERYONE})
+    if known and all(each.names == (EVERYONE,) for each in rounds):
+        raise InputError(
+            f"{log.name} has no groups, but the campaign has {some_of(known)}; name their column"
+            " with `group=`, or their file with `groups=`"
+        )
+    periods = [_period(each, log, layout) for each in rounds]
+    # A round's dates may straddle two periods. Where there are no periods, it has many dates.
+    most = 2 if layout.every is not None else None if moment_of(periods[0].label) else 1
+    left_out = {f"They fail {condition}.": rows for condition, rows in log.reading.where.items()}
+    return Table(periods, {}, most, log.name, list(log.warnings), left_out)
+
+
+def _period(revealed: Round, log: Log, layout: Layout) -> RoundInput:
+    label = revealed.label if revealed.title is None else revealed.title
+    said: Json = (
+        {"label": str(label)} if isinstance(label, str) or "time" in log.reading.columns else {}
+    )
+    said |= {} if layout.mix is None else {"mix": layout.mix}
+    return RoundInput.of_round(revealed.replaced(whole=False, label=None), log.items).saying(said)
+
+
+def _open_round(source: Inputs, layout: Layout) -> Log:
+    try:
+        return open_log(source, layout)
+    except (NoColumnError, NoTimesError) as error:
+        # The history needed a column of times, and one round's table may well lack it.
+        if isinstance(error, NoColumnError) and error.option != "time":
+            raise
+    return open_log(source, replace(layout, **_TIMELESS))
+
+
+def read_history(source: Any, layout: Layout) -> tuple[Learn, list[str]]:
+    """The command that learns a log or a table, and the items in it."""
+    log = source if isinstance(source, Log) else open_log(source, layout)
+    return Learn(History.of(log, log.items).to_bytes(), tuple(log.warnings)), list(log.items)
+
+
+def with_options(kept: Mapping[str, Any], given: Mapping[str, Any]) -> Layout:
+    """The campaign's way of reading, with some options given anew."""
+    timeless = _TIMELESS if given.get("time") == "none" else {}
+    return Layout(**{**kept, **timeless, **given})
+
+
+def listed_names(texts: Iterable[str], items: Container[str]) -> list[str]:
+    """Each text is a name, a JSON list, or known names with commas or + between them.
+
+    Spaces will do too if all are known, since that is what a query makes of a +.
+
+    >>> listed_names(["a+b", "c++", '["d"]', "", "b a", "a e"], {"a", "b"})
+    ['a', 'b', 'c++', 'd', 'b', 'a', 'a e']
+    """
+    names = []
+    for text in filter(None, texts):
+        parts = [part.strip() for part in text.replace("+", ",").split(",")]
+        if text in items:
+            names.append(text)
+        elif text.startswith("["):
+            names += _json_list(text)
+        elif any(part in items for part in parts):
+            names += parts
+        else:
+            names += text.split() if all(word in items for word in text.split()) else [text]
+    return names
+
+
+def _json_list(text: str) -> list[str]:
+    try:
+        return list(map(str, parsed(decode_body(text.encode()), list[str | int])))
+    except InputError:
+        return [text]
+
+
+@cache
+def option_types() -> dict[str, Any]:
+    """For each field of `Layout` that can't name a file, the JSON that it takes."""
+    hints = get_type_hints(Layout)
+    names = [field.name for field in fields(Layout) if field.name not in FILE_FIELDS]
+    return {name: _json_type(set(_leaves(hints[name]))) for name in names}
+
+
+def _leaves(hint: Any) -> Iterator[Any]:
+    if get_origin(hint) is Literal:
+        yield str
+    elif isinstance(origin := get_origin(hint), type) and issubclass(origin, Iterable):
+        yield list
+    elif get_args(hint):
+        for part in get_args(hint):
+            yield from _leaves(part)
+    else:
+        yield hint
+
+
+def _json_type(leaves: set[Any]) -> Any:
+    if str not in leaves:
+        return next(kind for kind in (bool, float, int) if kind in leaves)
+    if list in leaves:
+        return str | int | list[str | int] if int in leaves else str | list[str]
+    return str | int if int in leaves else str
+
+
+def checked_reading(options: Mapping[str, Any], *, text: bool = False) -> Json:
+    """With `text`, each value is a list of what a query gave for that option."""
+    checked = {}
+    for name, value in options.items():
+        if name in FILE_FIELDS:
+            raise InputError(
+                f"{name} is not an option here, since a request can't name a file; put what it"
+                " says in the table or the campaign, or use `online-robust campaign --url`"
+            )
+        if (schema := option_types().get(name)) is None:
+            known = ", ".join(option_types())
+            raise InputError(f"a table has no option {name!r}; its options are {known}")
+        with located(name):
+            checked[name] = _of_text(value, schema) if text else parsed(value, schema | None)
+    limits.check_count("samples", checked.get("samples") or 0, _MOST_SAMPLES)
+    limits.check_count("bytes of options", len(msgspec.json.encode(checked)), _MOST_BYTES)
+    return {name: value for name, value in checked.items() if value is not None}
+
+
+def _of_text(values: list[str], schema: Any) -> Any:
+    if len(values) > 1:
+        if not any(get_origin(part) is list for part in get_args(schema)):
+            raise InputError("it is given twice")
+        return values
+    if schema not in (bool, float, int):
+        return values[0]
+    try:
+        return msgspec.convert(values[0] or "true", schema, strict=False)
+    except msgspec.ValidationError:
+        wanted = "true or false" if schema is bool else "a number"
+        raise InputError(f"it must be {wanted}; got {values[0]!r}") from None

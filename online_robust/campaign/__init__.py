@@ -1,0 +1,1 @@
+"""A campaign with no I/O: `commands` change its `state`, which gives `records`."""

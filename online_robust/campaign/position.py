@@ -1,0 +1,240 @@
+"""A campaign at one moment: all that it needs to go on, and nothing of how it got there."""
+
+import copy
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from typing import Any, NamedTuple, Self
+
+import msgspec
+
+from online_robust import upgrades
+from online_robust.accounting.figures import Outcome, StoredLine
+from online_robust.accounting.totals import Totals
+from online_robust.campaign import limits
+from online_robust.campaign.definition import Options
+from online_robust.campaign.drift import DriftWatch
+from online_robust.campaign.history import Histories
+from online_robust.campaign.inputs import RoundInput
+from online_robust.campaign.joining import Joining
+from online_robust.campaign.records import Json
+from online_robust.engine import Engine
+from online_robust.errors import ConflictError
+from online_robust.experiments.experiment import Experiment
+from online_robust.experiments.trial import Trial
+from online_robust.items import Items
+from online_robust.rounds.round import Round
+from online_robust.state import State
+from online_robust.validation import parsed
+
+
+class Picked(NamedTuple):
+    """What stands of one engine's decision when its round is played again."""
+
+    sets: Sequence[Sequence[str]]
+    member: str | None
+    revision: int
+    exploring: Sequence[str]
+
+
+class _Stored(msgspec.Struct):
+    """What is stored beside the engines."""
+
+    rounds: int
+    definition: bytes
+    stated: dict[str, str]
+    requests: dict[str, bytes]
+    options: Options
+    earnings: Totals
+    drift: dict[str, Any]
+    joining: Joining
+    histories: Histories
+    rounds_before: int
+    promotion: Json | None
+    rules_changed: bool
+    awaits_items: bool
+
+
+_SAME_NAMES = [name for name in _Stored.__struct_fields__ if name not in ("earnings", "drift")]
+
+
+class Position:
+    """One engine, or an experiment of several until an arm is promoted.
+
+    The next decision is always made at once, so that it can't depend on when it is asked for.
+    """
+
+    def __init__(self, name: str, player: Engine | Experiment, rounds: int = 0) -> None:
+        self.name, self.player, self.rounds = name, player, rounds
+        self.definition = b""
+        """The digest of the request that created it, whose fields are `stated`."""
+        self.stated: dict[str, str] = {}
+        self.requests: dict[str, bytes] = {}
+        """The digests of the backup that it came from and of its experiment, to know them again."""
+        self.options = Options()
+        self.totals, self.drift = Totals(), DriftWatch()
+        """Of the decisions that were played, whichever arms made them."""
+        self.joining, self.histories = Joining(), Histories()
+        self.rounds_before = 0
+        """The rounds that it had played when its experiment began."""
+        self.promotion: Json | None = None
+        """The experiment's last verdict, and the arm that took over."""
+        self.rules_changed = False
+        """Since the last round, so that the pending decision may break them."""
+        self.awaits_items = False
+        """Whether it has no items until its history comes."""
+        self.decide()
+
+    def copy(self) -> Self:
+        """It shares what never changes, as copies of engines share their rounds."""
+        shared: list[object] = [self.stated, self.options, self.promotion, self.decision]
+        for policy in (engine.policy for engine in self.engines):
+            shared += policy.items, policy.constraint, policy.budget
+        return copy.deepcopy(self, {id(part): part for part in shared})
+
+    @property
+    def engine(self) -> Engine:
+        """Of an experiment, the first arm's."""
+        return self.engines[0]
+
+    @property
+    def engines(self) -> list[Engine]:
+        player = self.player
+        return [player] if isinstance(player, Engine) else list(player.arms.values())
+
+    @property
+    def deciding(self) -> Engine:
+        """The engine whose decision is pending."""
+        player = self.player
+        return player if isinstance(player, Engine) else player.arms[player.select().arm]
+
+    @property
+    def item_names(self) -> tuple[str, ...]:
+        return () if self.awaits_items else self.engine.policy.items.names
+
+    @property
+    def groups(self) -> list[str]:
+        return sorted({*self.totals.groups, *self.engine.sizes, *self.histories.groups})
+
+    def figures(self) -> Json:
+        """The fields of a `Standing`, for the decisions that were played."""
+        return self.engine.ledger.standing(self.engine.policy, self.totals, self.rounds).to_json()
+
+    def decide(self) -> None:
+        self.decision: Json = self.player.select().to_json() | {"round": self.rounds + 1}
+        if self.awaits_items:
+            self.decision |= {"items": [], "sets": []}
+
+    def impose(self, sets: list[list[str]], revision: int, member: str | None = None) -> bool:
+        """Make a stored decision the current one. True if it was another."""
+        differs = not self.awaits_items and self.deciding.policy.impose(sets, member, revision)
+        self.decide()
+        return differs
+
+    def picks(self) -> list[Picked]:
+        """Each engine's pending decision."""
+        decisions = (engine.select() for engine in self.engines)
+        return [Picked(own.sets, own.member, own.revision, own.exploring) for own in decisions]
+
+    def hold_to(self, picks: Sequence[Picked]) -> None:
+        """Make these the pending decisions. One that it would not make itself can be redrawn."""
+        self.add_unknown(name for picked in picks for own in picked.sets for name in own)
+        for engine, picked in zip(self.engines, picks, strict=True):
+            engine.policy.impose(*picked, redrawable=True)
+        self.decide()
+
+    def unknown(self, names: Iterable[str]) -> list[str]:
+        items = self.engine.policy.items
+        return sorted({name for name in names if name not in items})
+
+    def add_unknown(self, names: Iterable[str]) -> None:
+        if new := self.unknown(names):
+            self.player.add_items(new)
+
+    def items_with(self, new: Sequence[str]) -> Items:
+        """What its items would be once the `new` ones had joined."""
+        if not new:
+            return self.engine.policy.items
+        limits.check_names("items", names := [*self.item_names, *new], limits.MOST_ITEMS)
+        return Items(names)
+
+    def require_items(self) -> None:
+        if self.awaits_items:
+            raise ConflictError(f"campaign {self.name!r} has no items yet; send its history first")
+
+    def check_groups(self, groups: Sequence[str]) -> None:
+        if new := [name for name in groups if name not in self.totals.groups]:
+            limits.check_names("groups", [*self.totals.groups, *new], limits.MOST_GROUPS)
+
+    def read(self, given: RoundInput, joining: Sequence[str]) -> Round:
+        """The next round, as it will be played once the `joining` items have joined."""
+        revealed = given.read(self.rounds + 1, self.items_with(joining), self.engine.sizes)
+        self.check_groups(revealed.names)
+        return revealed
+
+    def newcomers(
+        self, given: RoundInput, *, sized: bool = True
+    ) -> tuple[list[str], list[str], Round]:
+        """The new items that a round names, those of its targets that join too, and the round."""
+        policy, adds = self.engine.policy, self.joining.new_items == "add"
+        given = given if sized else given.saying({"sizes": {}})
+        named = self.unknown(given.item_names()) if adds else []
+        revealed = self.read(given, named)
+        targets = self.joining.among(revealed, policy) if self.joining.watches(policy) else []
+        return named, targets, self.read(given, sorted(named + targets)) if targets else revealed
+
+    def play(
+        self, revealed: Round, joining: Sequence[str], stored: StoredLine | None = None
+    ) -> tuple[Json, bool]:
+        """Gives the round's record, and whether its figures differ from those that were `stored`.
+
+        After an error, discard the position.
+        """
+        player, differs = self.player, False
+        self.joining.meet(revealed, joining, self.engine.policy)
+        if joining:
+            player.add_items(joining)
+        played: Outcome | Trial
+        if stored is not None:
+            played, differs = player.repeat(revealed, stored)
+        else:
+            played = player.advance(revealed)
+        outcome = played if isinstance(played, Outcome) else played.outcome
+        if isinstance(player, Experiment) and self.promotion is not None:
+            self.player = player.promote(self.promotion["promoted"]["arm"])
+        self.rounds, self.rules_changed = self.rounds + 1, False
+        self.decide()
+        self.totals.record(outcome)
+        drifted = self.drift.observe(self.rounds, outcome.rewards)
+        ending = {"round": self.rounds, "drift": drifted, "next": self.decision}
+        return played.to_json() | ending, differs
+
+    def state(self) -> State:
+        """In a form that the library also reads as an engine or an experiment."""
+        own = {name: getattr(self, name) for name in _SAME_NAMES}
+        own |= {"earnings": self.totals.state(), "drift": self.drift.state()}
+        return self.player.state() | {"campaign": own}
+
+    @classmethod
+    def restored(cls, name: str, state: State) -> Self:
+        """Also takes the state of a plain engine or experiment."""
+        player = Experiment.restored(state) if "arms" in state else Engine.restored(state)
+        rounds = player.rounds
+        position = cls(name, player, rounds)
+        if "campaign" not in state:
+            position.totals = copy.deepcopy(player.totals)
+            return position
+        stored = parsed(upgrades.campaign_fields(state["campaign"], rounds, player.totals), _Stored)
+        position.drift.restore(stored.drift)
+        position.totals = stored.earnings
+        for field in _SAME_NAMES:
+            setattr(position, field, getattr(stored, field))
+        position.decide()
+        return position
+
+
+def verdict_of(experiment: Experiment) -> Json:
+    verdict = experiment.verdict().to_json()
+    # With many arms and groups, every pair for every group would be megabytes in each commit.
+    for finding in verdict["groups"].values():
+        del finding["pairs"]
+    return verdict | {"design": asdict(experiment.design), "promoted": None}

@@ -1,0 +1,83 @@
+"""What the sender of a round should know: what looks like a mistake, and which rows count."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+
+from online_robust.campaign.inputs import RoundInput, Table
+from online_robust.campaign.past import KeptRound
+from online_robust.campaign.position import Position
+from online_robust.campaign.records import LeftOut, RowCounts
+from online_robust.campaign.repeats import Placed
+from online_robust.notices import some_of
+from online_robust.rounds.events import EVERYONE
+from online_robust.rounds.round import Round
+
+_MOST_NAMED = 20
+
+
+def round_warnings(
+    position: Position,
+    given: RoundInput,
+    revealed: Round,
+    named: Sequence[str],
+    targets: Sequence[str],
+    last_label: str | None,
+) -> Iterator[str]:
+    """Before the round is played. New items were `named` in it as items, or are its `targets`."""
+    label, joining = revealed.title, position.joining
+    if position.histories.covers(label):
+        yield f"The history covered {label} too, so it was learned twice."
+    if given.fields.get("functions") is None:
+        if label and label == last_label:
+            yield (
+                f"Round {position.rounds:,} had the label {label!r} too. If these are its rows"
+                " again, they were learned twice."
+            )
+        if EVERYONE in revealed.names and (groups := position.groups) and EVERYONE not in groups:
+            yield (
+                f"Events without a `group` were put in a new group, {EVERYONE!r}, beside"
+                f" {some_of(groups)}."
+            )
+    if named and revealed.items is not None and revealed.played is not None:
+        idle = set(revealed.played.tolist()).difference(revealed.support.tolist())
+        if unseen := [name for name in named if revealed.items.indices([name])[0] in idle]:
+            yield f"{some_of(unseen)} joined as played, but had no rows; check the spelling."
+    if named and (alike := _lookalikes(named, position.item_names)):
+        new, known = alike[0]
+        more = f", as did {len(alike) - 1:,} more of that kind" * (len(alike) > 1)
+        yield f"{new!r} joined as a new item beside {known!r}{more}; check the spelling."
+    if targets and joining.targets_join is None and not joining.targets_joined:
+        yield (
+            f"Targets now join as items, first {some_of(list(targets))}, since half or more of all"
+            " targets were items. If they are another kind of thing, set targets_join to false and"
+            " exclude them."
+        )
+
+
+def row_counts(position: Position, table: Table, placed: Placed, kept: KeptRound) -> RowCounts:
+    """How many of a table's rows count once it is `kept`, and why the others do not."""
+    reasons = Counter(table.left_out) + placed.left_out
+    left_out = [LeftOut(reason=reason, rows=rows, items=[]) for reason, rows in reasons.items()]
+    used, observed = table.row_count - placed.left_out.total(), kept.input.fields.get("observed")
+    if position.engine.policy.feedback == "played" and observed != "all" and placed.input and used:
+        seen = {*kept.played, *kept.late, *map(str, observed or ())}
+        items = (str(event.get("item")) for event in placed.input.as_events()["events"])
+        if strays := Counter(item for item in items if item not in seen):
+            reason, named = "Their items were neither played nor observed.", sorted(strays)
+            left_out.append(LeftOut(reason=reason, rows=strays.total(), items=named[:_MOST_NAMED]))
+            used -= strays.total()
+    return {"used": max(used, 0), "left_out": left_out}
+
+
+def _lookalikes(names: Iterable[str], items: Iterable[str]) -> list[tuple[str, str]]:
+    """The names that differ from an item only in case or spaces, each with that item.
+
+    >>> _lookalikes(["Shop 07", "shop08"], ["shop07"])
+    [('Shop 07', 'shop07')]
+    """
+    plain = {_plain(name): name for name in names}
+    return [(plain[key], item) for item in items if (key := _plain(item)) in plain]
+
+
+def _plain(name: str) -> str:
+    return "".join(name.casefold().split())
