@@ -74,6 +74,8 @@ from .online.baselines.online_greedy import OnlineGreedy
 from .online.baselines.simple import FixedSet, RandomSet, TopDegree
 from .online.catalog import make_policy
 from .online.explanation import Explanation, Reason
+from .online.network.baselines import CUCB, DegreeRule, IMLinUCB
+from .online.network.policy import NetworkLearner
 from .online.own import Allowed, NamedRound, OwnPolicy
 from .online.policy import Decision, Policy
 from .online.posted import PostedPicks
@@ -82,11 +84,13 @@ from .progress import Progress
 from .rounds.criteria import mix_with_average, over_polytope
 from .rounds.means import mean_round
 from .rounds.round import Round
+from .rounds.social import SocialNetwork
 from .simulations.scenarios.own import check_scenario
 
 __version__: str
 
 __all__ = [
+    "CUCB",
     "ABTest",
     "Allowed",
     "ArmRecord",
@@ -104,6 +108,7 @@ __all__ = [
     "Coverage",
     "Custom",
     "Decision",
+    "DegreeRule",
     "Difference",
     "DominatingSet",
     "EdgeCover",
@@ -123,6 +128,7 @@ __all__ = [
     "Graphic",
     "GroupMean",
     "Hindsight",
+    "IMLinUCB",
     "Influence",
     "InputError",
     "Intersection",
@@ -136,6 +142,7 @@ __all__ = [
     "Modular",
     "NamedRound",
     "Network",
+    "NetworkLearner",
     "NoRowsError",
     "Objective",
     "OnlineGreedy",
@@ -162,6 +169,7 @@ __all__ = [
     "RoundsWon",
     "ServiceError",
     "SimulationResult",
+    "SocialNetwork",
     "SoftMin",
     "SpanningTree",
     "Speedups",

@@ -13,7 +13,7 @@ from online_robust.accounting.ledger import Ledger
 from online_robust.accounting.totals import Totals
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.kinds import Budget
-from online_robust.errors import StateError
+from online_robust.errors import InputError, StateError
 from online_robust.items import Items
 from online_robust.online.catalog import restored_policy
 from online_robust.online.explanation import Explanation, explain
@@ -31,10 +31,17 @@ from online_robust.rounds.people import (
     in_groups,
     sizes_of,
 )
+from online_robust.rounds.referrals import seen_on, with_tellers
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import Functions, as_json, as_round
 from online_robust.rounds.sizes import checked_sizes
+from online_robust.rounds.social import SocialNetwork
 from online_robust.state import State
+
+_ON_A_NETWORK = (
+    "on a network the feedback is 'played', and the network's own groups give the sizes; leave out"
+    " any other `feedback=` or `sizes=`"
+)
 
 
 class Engine(Player[Decision, Outcome]):
@@ -53,6 +60,9 @@ class Engine(Player[Decision, Outcome]):
         Under "once", a person counts for this many rounds from the one that last reached them.
     groups
         Each person's group, for rows that name none. Under "once" it also gives the sizes.
+    network
+        Who knows whom among the items, with their groups. A row then says that its item passed the
+        word to its target, and a row with no item only that its target was reached.
 
     Examples
     --------
@@ -72,14 +82,20 @@ class Engine(Player[Decision, Outcome]):
         goal: str = EACH_ROUND,
         window: int | None = None,
         groups: Membership | None = None,
+        network: SocialNetwork | None = None,
     ) -> None:
         self.policy = policy
         self.sizes = {} if sizes is None else checked_sizes(sizes)
         self.groups = {} if groups is None else checked_groups(groups)
-        check_goal(goal, window, sized=any(self.sizes.values()) or bool(self.groups))
+        check_goal(goal, window, sized=any(self.sizes.values()) or bool(self.groups or network))
+        if network is not None:
+            if policy.feedback != "played" or self.sizes or self.groups:
+                raise InputError(_ON_A_NETWORK)
+            policy.network = network.on(policy.items)
         if goal == ONCE:
             self.sizes = self.sizes or sizes_of(self.groups)
-        policy.reached = Reached(self.sizes, window) if goal == ONCE else None
+        counted = self.sizes if policy.network is None else policy.network.group_sizes
+        policy.reached = Reached(counted, window) if goal == ONCE else None
         self.ledger = Ledger(len(policy.items))
         self.latest = Latest()
         self._selecting = 0.0
@@ -106,6 +122,10 @@ class Engine(Player[Decision, Outcome]):
     @property
     def window(self) -> int | None:
         return self.policy.reached and self.policy.reached.window
+
+    @property
+    def network(self) -> SocialNetwork | None:
+        return self.policy.network
 
     @property
     def rounds(self) -> int:
@@ -149,13 +169,16 @@ class Engine(Player[Decision, Outcome]):
         """
         for seen in read_history(history, self._seen_whole):
             self.policy.learn(seen)
-            self.latest.add(seen, self.policy.forecasts)
+            if self.network is None:
+                self.latest.add(seen, self.policy.forecasts)
         if self.policy.decided:
             self.policy.redraw()
 
     def read(self, functions: Functions) -> Round:
         """The round as `update` takes it: matched with the items, and with the default sizes."""
-        spec = as_json(functions) if self.groups else None
+        spec = as_json(functions) if self.groups or self.network else None
+        if spec is not None and self.network is not None:
+            return as_round(with_tellers(spec), self.policy.items)
         if spec is None or not isinstance(spec.get("events"), list):
             return as_round(functions, self.policy.items, self.sizes)
         events, warning = in_groups(spec["events"], self.groups)
@@ -163,19 +186,25 @@ class Engine(Player[Decision, Outcome]):
         return revealed.replaced(warnings=(*revealed.warnings, warning)) if warning else revealed
 
     def _seen(self, revealed: Round, played: IntArray) -> Round:
-        if self.policy.feedback == "played":
+        if self.network is not None:
+            revealed = seen_on(self.network, revealed, played)
+        elif self.policy.feedback == "played":
             revealed = as_seen(revealed, played, len(self.policy.items), self.latest.groups)
         return revealed if self.policy.reached is None else self.policy.reached.meet(revealed)
 
     def _seen_whole(self, functions: Functions) -> Round:
         revealed = self.read(functions).replaced(played=None, observed="all", whole=True)
-        return self._seen(revealed, np.empty(0, np.int64))
+        if self.network is None:
+            return self._seen(revealed, np.empty(0, np.int64))
+        # Only a check: the policy reads each round on the arcs that those before it have added.
+        seen_on(self.network, revealed, None)
+        return revealed
 
     def _play(self, revealed: Round, stored: StoredLine | None) -> tuple[Outcome, bool]:
         policy, decision = self.policy, self.select()
         played = decision.indices if revealed.played is None else revealed.played
         seen = self._seen(revealed, played)
-        values = seen.values(played)
+        values = seen.values(_credited(seen, played))
         began = perf_counter()
         reached = policy.reached
         shown = seen if reached is None or policy.counts_people else reached.unreached(seen)
@@ -192,7 +221,7 @@ class Engine(Player[Decision, Outcome]):
         self.ledger.caveats.note_log(revealed, played, decision.indices, policy)
         outcome = self._outcome(decision, revealed, seen, played, values, floors, seconds)
         if reached is not None:
-            reached.record(seen, played)
+            reached.record(seen, _credited(seen, played))
             outcome = _counted_once(outcome, reached)
         differs = stored is not None and not stored.agrees_with(outcome.rewards)
         if stored is not None:
@@ -231,7 +260,7 @@ class Engine(Player[Decision, Outcome]):
             expected_reward=least_expected,
             expected_rewards=expected if scored else None,
             seconds=seconds,
-            reach=seen.reach(played),
+            reach=seen.reach(_credited(seen, played)),
             unit="count" if seen.counts else "share",
             played=decision.items if played is decision.indices else tuple(items.named(played)),
             warnings=tuple(warnings),
@@ -263,6 +292,10 @@ class Engine(Player[Decision, Outcome]):
         """See `Policy.set_rules`. Empty `sizes` take the default ones away."""
         checked = self.sizes if sizes is None else checked_sizes(sizes)
         before, reached = self.policy.constraint, self.policy.reached
+        if self.network is not None:
+            if checked:
+                raise InputError(_ON_A_NETWORK)
+            reached = None
         if reached is not None:
             checked = checked or sizes_of(self.groups)
             check_goal(ONCE, None, sized=any(checked.values()))
@@ -297,6 +330,11 @@ class Engine(Player[Decision, Outcome]):
         if "latest" in state:
             engine.latest.restore(state["latest"], engine.policy.items)
         return engine
+
+
+def _credited(seen: Round, played: IntArray) -> IntArray:
+    """On a network all who were reached count, whoever the word began with."""
+    return played if seen.spread is None else seen.support
 
 
 def _counted_once(outcome: Outcome, reached: Reached) -> Outcome:

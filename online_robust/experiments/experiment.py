@@ -76,6 +76,8 @@ def reveal(
     # With no `played`, an arm that was not drawn learns from its own picks.
     taught = played if alone else None
     others = revealed if taught is revealed.played else revealed.replaced(played=taught)
+    if alone and drawn.network is not None:
+        others = others.replaced(invited=assignment.decision.indices)
     # What was played in place of a decision may have been picked in hindsight.
     decided = None if live else decision_score(drawn, revealed)
 

@@ -29,12 +29,19 @@ POLICIES = {
     "ucb": "baselines.bandits:UpperConfidence",
     "epsilon-greedy": "baselines.bandits:EpsilonGreedy",
 }
+NETWORK_POLICIES = {
+    "network": "network.policy:NetworkLearner",
+    "degree": "network.baselines:DegreeRule",
+    "cucb": "network.baselines:CUCB",
+    "imlinucb": "network.baselines:IMLinUCB",
+}
+"""Those that need a network. There the first is the default."""
 _PASSIVE = {"posted": "posted:PostedPicks"}
 """Those that choose nothing themselves, and so are in no list of policies to compare."""
 
 
 def policy_class(name: str, feedback: object = None) -> type[Policy]:
-    known = POLICIES | _PASSIVE
+    known = POLICIES | NETWORK_POLICIES | _PASSIVE
     found: type[Policy] = resolve_name(f"{__package__}.{known[one_of('policy', name, known)]}")
     return found.under(feedback)
 

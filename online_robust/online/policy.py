@@ -23,8 +23,10 @@ from online_robust.online.rules import UnderRules
 from online_robust.release import VERSION
 from online_robust.rounds.feedback import FEEDBACKS, as_seen
 from online_robust.rounds.people import Reached
+from online_robust.rounds.referrals import seen_on
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import Functions, as_round
+from online_robust.rounds.social import SocialNetwork
 from online_robust.state import State
 from online_robust.validation import number, one_of, whole_number
 
@@ -144,6 +146,8 @@ class Policy(UnderRules, Base, Generic[Plan], metaclass=ByFeedback):
     """Whether it reads `reached` itself. Any other is shown rounds less the people who count."""
     reached: Reached | None = None
     """Under the goal `once`, the engine's record. A policy only reads it, and enrols people."""
+    network: SocialNetwork | None = None
+    """Who knows whom among the items, if its engine was told. Referrals add to it."""
 
     @classmethod
     def under(cls, feedback: object) -> type[Policy]:
@@ -260,6 +264,8 @@ class Policy(UnderRules, Base, Generic[Plan], metaclass=ByFeedback):
         played = decision.indices if revealed.played is None else revealed.played
         if revealed.played is not None and not np.array_equal(played, decision.indices):
             choice = choice._replace(sets=[played], imposed=True)
+        if self.network is not None:
+            revealed = seen_on(self.network, revealed, played)
         feedback = self._learn_from(revealed, played, choice)
         if choice.imposed and feedback.expected is not None:
             # Nothing was drawn, so the mean over the draws is the reward itself.
@@ -272,6 +278,8 @@ class Policy(UnderRules, Base, Generic[Plan], metaclass=ByFeedback):
     def learn(self, functions: Functions) -> None:
         """Learn from a fully observed round of the past. A decision already made stands."""
         revealed = as_round(functions, self.items).replaced(played=None, observed="all")
+        if self.network is not None:
+            revealed = seen_on(self.network, revealed, None)
         self._learn_from(revealed, np.empty(0, np.int64), self._history_choice())
         self.history_rounds += 1
         self._outdate()
@@ -283,8 +291,15 @@ class Policy(UnderRules, Base, Generic[Plan], metaclass=ByFeedback):
     def _learn_from(self, revealed: Round, played: IntArray, choice: Choice[Plan]) -> Feedback:
         if self.feedback == "played":
             # That the played items reached no one is news too.
-            return self._learn(as_seen(revealed, played, len(self.items)), choice)
+            feedback = self._learn(as_seen(revealed, played, len(self.items)), choice)
+            if revealed.spread is not None:
+                self.network = revealed.spread.network
+            return feedback
         return self._learn(revealed, choice) if len(revealed.support) else Feedback()
+
+    def add_items(self, names: Iterable[str], budget: Budget | None = None) -> None:
+        super().add_items(names, budget)
+        self.network = self.network and self.network.on(self.items)
 
     def _outdate(self) -> None:
         self._outdated = self._pending is not None
@@ -335,6 +350,7 @@ class Policy(UnderRules, Base, Generic[Plan], metaclass=ByFeedback):
             "revision": self._pending[1].revision if self._pending else 0,
             "outdated": self._outdated,
             "learned": self._learned(),
+            **({} if self.network is None else {"network": self.network.state()}),
         }
 
     def restore(self, state: State) -> None:
@@ -342,6 +358,8 @@ class Policy(UnderRules, Base, Generic[Plan], metaclass=ByFeedback):
         self.rules = self.rules.restored(state)
         self.rounds, self.history_rounds = state["rounds"], state.get("history_rounds", 0)
         self._pending, self._outdated = None, False
+        if "network" in state:
+            self.network = SocialNetwork.restored(state["network"], self.items)
         self._restore(state["learned"])
         if not (pending := state["pending"]):
             return

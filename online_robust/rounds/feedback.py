@@ -46,7 +46,7 @@ def as_seen(revealed: Round, played: IntArray, size: int, groups: Iterable[str] 
 
 def unused_rows(revealed: Round, seen: Round, names: tuple[str, ...]) -> list[str]:
     """A warning, if a round that is not whole has rows that `as_seen` left out."""
-    if revealed.whole or len(revealed.support) == len(seen.support):
+    if revealed.whole or seen.spread is not None or len(revealed.support) == len(seen.support):
         return []
     strays = [names[item] for item in np.setdiff1d(revealed.support, seen.support).tolist()]
     return [

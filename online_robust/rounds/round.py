@@ -6,7 +6,7 @@ import copy
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
@@ -24,6 +24,9 @@ from online_robust.objectives.stack import Stack
 from online_robust.rounds.targets import Audience
 from online_robust.state import State
 from online_robust.validation import number
+
+if TYPE_CHECKING:
+    from online_robust.rounds.social import Spread
 
 Label = int | float | str | None
 
@@ -78,6 +81,12 @@ class Round:
     """In what a policy is shown under played feedback: the items whose rows are here."""
     people: IntArray | None = None
     """Under the goal `once`: each target's slot in the record of who has been reached."""
+    invited: IntArray | None = None
+    """The decision that was to be played, if it was another policy's."""
+    ties: IntArray | None = None
+    """In a complete round on a network: the sorted codes of the arcs that would pass the word."""
+    spread: Spread | None = None
+    """In what a policy on a network is shown: how the word went."""
     warnings: tuple[str, ...] = ()
     origins: Mapping[str, Terms] = {}
     """Each group's true function before scaling, if some group is sampled or thinned."""

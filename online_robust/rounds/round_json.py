@@ -331,7 +331,9 @@ def as_json(functions: Functions) -> Mapping[str, Any] | None:
         raise InputError(f"a round is a list or dict of functions; got {type(functions).__name__}")
     if any(isinstance(function, Objective) for function in functions):
         return None
-    rows = any(isinstance(row, Mapping) and "item" in row for row in functions[:1])
+    rows = any(
+        isinstance(row, Mapping) and ("item" in row or "target" in row) for row in functions[:1]
+    )
     return {"events" if rows else "functions": list(functions)}
 
 
