@@ -69,19 +69,26 @@ class Partition(Matroid):
         return _QuotaBuilder(self)
 
     def best(self, weights: FloatArray) -> IntArray:
-        bar = np.partition(weights, -self.rank)[-self.rank] if len(self.limits) == 1 else -np.inf
-        candidates = np.flatnonzero(weights >= bar if bar > -np.inf else weights > bar)
-        if len(self.limits) == 1 and len(candidates) <= self.rank:
-            return candidates
-        order = candidates[np.lexsort((-weights[candidates], self.part_of[candidates]))]
+        if len(self.limits) == 1 and (bar := self._heaviest(weights)[-1]) > -np.inf:
+            taken = weights > bar
+            taken[np.flatnonzero(weights == bar)[: self.rank - np.count_nonzero(taken)]] = True
+            return np.flatnonzero(taken)
+        candidates = np.flatnonzero(weights > -np.inf)
+        order = candidates[np.argsort(-weights[candidates], kind="stable")]
         parts = self.part_of[order]
-        place = np.arange(len(order)) - np.searchsorted(parts, parts)
-        return np.sort(order[place < self.limits[parts]])
+        return np.sort(order[_places_in(parts) < self.limits[parts]])
 
     def upper_bound(self, weights: FloatArray) -> float:
         if len(self.limits) > 1:
             return super().upper_bound(weights)
-        return float(np.maximum(np.partition(weights, -self.rank)[-self.rank :], 0).sum())
+        return float(np.maximum(self._heaviest(weights), 0).sum())
+
+    def _heaviest(self, weights: FloatArray) -> FloatArray:
+        """The `rank` largest, the least of them last."""
+        # From the front, since NumPy is slow to select at the far end of many equal values.
+        negated = -weights
+        negated.partition(self.rank - 1)
+        return -negated[: self.rank]
 
     def _exchange(self, first: set[int], second: set[int], leaving: int) -> int:
         return min(item for item in second - first if self.part_of[item] == self.part_of[leaving])
@@ -177,3 +184,20 @@ class _QuotaBuilder(Builder):
     def add(self, item: int) -> None:
         super().add(item)
         self.room[self.part_of[item]] -= 1
+
+    def fill(self, order: IntArray, most: int | None = None) -> IntArray:
+        order = order[~self.taken[order]].astype(np.int64, copy=False)
+        parts = self.part_of[order]
+        added = order[_places_in(parts) < self.room[parts]][:most]
+        self.chosen += added.tolist()
+        self.taken[added] = True
+        np.subtract.at(self.room, self.part_of[added], 1)
+        return added
+
+
+def _places_in(parts: IntArray) -> IntArray:
+    """For each entry, how many earlier ones have its part."""
+    by_part, places = parts.argsort(kind="stable"), np.empty(len(parts), np.int64)
+    ordered = parts[by_part]
+    places[by_part] = np.arange(len(parts)) - ordered.searchsorted(ordered)
+    return places
