@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
+from online_robust.wording import reworded
+
 _OPTION = re.compile(r"--[a-z-]+ ('[^']{1,60}'|[^\s-]\S*)")
 _SPELLED = {
     "×": "x",
@@ -54,10 +56,10 @@ def printable(text: str) -> str:
 def wrapped(text: str, head: str = "", indent: int | None = None) -> list[str]:
     """Printable lines that fit the terminal. Later ones are indented, by default past `head`.
 
-    A name stays whole, and an option stays with its value, so that they can be copied.
+    Options become flags. A name stays whole, and a flag stays with its value, to be copied.
     """
     lines = textwrap.wrap(
-        _OPTION.sub(lambda option: option[0].replace(" ", "\0"), printable(text)),
+        _OPTION.sub(lambda option: option[0].replace(" ", "\0"), printable(reworded(text))),
         min(max(shutil.get_terminal_size((100, 24)).columns, 60), 100),
         initial_indent=head,
         subsequent_indent=" " * (len(head) if indent is None else indent),

@@ -16,6 +16,7 @@ from online_robust.adapters.printing import printable, wrapped, writes_utf8
 from online_robust.adapters.readers.reading import Reading, gathering_readings
 from online_robust.notices import gathering_notices
 from online_robust.progress import Progress, silent
+from online_robust.wording import reworded
 
 _HEADING_WIDTH = 11
 
@@ -95,13 +96,26 @@ def print_json(result: Mapping[str, Any]) -> None:
     """With how the command's files were read, and any warnings that this gave."""
     import msgspec
 
-    text = msgspec.json.encode(with_readings(result), enc_hook=_plain)
+    text = msgspec.json.encode(_with_flags(with_readings(result)), enc_hook=_plain)
     if not text.isascii() and not writes_utf8(sys.stdout):
         # Escapes mean the same in any encoding that the reader of this output may assume.
         text = re.sub(r"[^\0-\x7f]+", lambda run: json.dumps(run[0])[1:-1], text.decode()).encode()
     sys.stdout.flush()
     sys.stdout.buffer.write(text + b"\n")
     sys.stdout.flush()
+
+
+def _with_flags(value: Any, key: str = "") -> Any:
+    """With the options that its warnings mention as flags, at any depth."""
+    if isinstance(value, dict):
+        return {name: _with_flags(each, name) for name, each in value.items()}
+    if (
+        isinstance(value, list | tuple)
+        and value
+        and (key == "warnings" or isinstance(value[0], dict))
+    ):
+        return [reworded(each) if isinstance(each, str) else _with_flags(each) for each in value]
+    return value
 
 
 def _plain(scalar: Any) -> object:

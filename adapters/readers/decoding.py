@@ -1,31 +1,34 @@
 """From bytes to lines of text, and to JSON values."""
 
-import codecs
 import io
 import json
 import re
 import unicodedata
+from codecs import BOM_UTF8, getincrementaldecoder
 from collections import Counter
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 
+from online_robust.adapters.readers.doubts import Doubt
 from online_robust.adapters.readers.files import File
 from online_robust.adapters.readers.reading import BadRows
 from online_robust.errors import InputError, TooLargeError
-from online_robust.notices import notice
 from online_robust.validation import located
 
-_STRAY = re.compile(r"[\udc80-\udcff]")
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: None,
-}
+LONGEST_JSON = 64 << 20
+DEEPEST_JSON = 64
+
+_COMMENT_MARKS = (b"#", b"%", b"//")
+_OPENING = re.compile(rb"""(?:\s|(?:#|%|//).*\n)*+(\[\s*)?\{(?:([ \t]*\n)|\s*(?:["'}]|$))""")
+_STEP = np.zeros(256, np.int8)
+_STEP[list(b"[{")], _STEP[list(b"]}")] = 1, -1
+_OTHER_THAN_MARKS = bytes(set(range(256)) - set(b'[]{}"'))
+_ENCODINGS = ("utf-8", "cp1252", "utf-16-le", "utf-16-be")
+_MARKED = ("utf-8-sig", "utf-16", "utf-32")
 
 
 class Block(NamedTuple):
@@ -36,33 +39,63 @@ class Block(NamedTuple):
 
 
 class Text:
-    """The lines of a file. None may be longer than `longest` bytes."""
+    """The lines of a file, in UTF-8. None may be longer than `longest` bytes."""
 
     def __init__(self, file: File, encoding: str | None, longest: int) -> None:
-        self.file = file
-        self.longest = longest
-        self.encoding = _encoding_of(file.start, encoding)
-        self.notes: Counter[str] = Counter()
+        try:
+            "a".encode(encoding or "ascii")
+        except (LookupError, ValueError):
+            raise InputError(f"`encoding=`: there is no text encoding {encoding!r}") from None
+        self.file, self.longest, self._given = file, longest, encoding
+        # A character that the start cuts in two is left for the whole chunk to show.
+        self.encoding = encoding if _is_plain(file.start[:-3]) else self._encoding_of(file.start)
+        """None for as long as the file has been plain ASCII."""
+
+    def _encoding_of(self, sample: bytes) -> str | None:
+        """A byte-order mark overrules the given encoding, which may be meant for another file."""
+        if _is_plain(sample):
+            return self._given
+        import chardet
+
+        among = *_ENCODINGS, *_MARKED
+        found = chardet.detect(
+            sample, max_bytes=len(sample), include_encodings=among, compat_names=False
+        )["encoding"]
+        return found if found in _MARKED else self._given or found or "utf-8"
 
     def opening(self) -> bytes:
         """The first few thousand bytes, for telling formats apart."""
-        start = self.file.start.decode(self.encoding or "utf-8", "replace")
-        return start.lstrip("\ufeff").replace("\r", "\n").encode(errors="replace")
+        start = self.file.start.decode(self.encoding or "ascii", "replace")
+        return start.replace("\r", "\n").encode(errors="replace")
 
     def blocks(self) -> Iterator[Block]:
-        self.notes.clear()
-        line, pending = 1, bytearray()
-        for chunk in self._chunks():
-            end = chunk.rfind(b"\n") + 1
-            self._check_lengths(line, len(pending), chunk)
-            if end:
-                yield self._block(line, b"".join([pending, memoryview(chunk)[:end]]))
+        line, pending, doubtful = 1, b"", self._given is None
+        try:
+            for chunk in self._chunks():
+                self._check(line, len(pending), chunk)
+                if not (end := chunk.rfind(b"\n") + 1):
+                    pending += chunk
+                    continue
+                text, pending = b"".join([pending, memoryview(chunk)[:end]]), chunk[end:]
+                if self.encoding is not None:
+                    # Files that were joined end to end have a byte-order mark at each seam.
+                    text = text.removeprefix(BOM_UTF8).replace(b"\n" + BOM_UTF8, b"\n")
+                if doubtful and self.encoding == "cp1252" and not text.isascii():
+                    at, own = next(
+                        each for each in enumerate(text.split(b"\n"), line) if not each[1].isascii()
+                    )
+                    Doubt.ENCODING.warn(where=f"{self.file.name}, line {at}", text=own.decode())
+                    doubtful = False
+                yield Block(line, text)
                 line += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
-                pending.clear()
-            pending += chunk[end:]
-        # Old Windows programs end a file with Ctrl-Z.
-        if last := bytes(pending).removesuffix(b"\x1a"):
-            yield self._block(line, last + b"\n")
+        except UnicodeError as error:
+            if isinstance(error, UnicodeDecodeError):
+                self._check(line, 0, error.object if self.encoding == "utf-8" else b"")
+                line += error.object.count(b"\n", 0, error.start)
+            raise InputError(
+                f"{self.file.name}, line {line}: this is not {self.encoding} text; name the file's"
+                " encoding with `encoding=`, or save it again as UTF-8"
+            ) from None
 
     def lines(self) -> Iterator[tuple[int, bytes]]:
         for block in self.blocks():
@@ -71,109 +104,38 @@ class Text:
                 yield number, line[:-1]
 
     def _chunks(self) -> Iterator[bytes]:
-        held = b""
-        for chunk in self._recoded() if self.encoding else self.file.chunks():
-            chunk, held = held + chunk, b""
+        """With line feeds for line ends, and one after the last line."""
+        decoder, held, last = None, b"", b"\n"
+        for chunk in chain(self.file.chunks(), [b""]):
+            self.encoding = self.encoding or self._encoding_of(chunk)
+            if self.encoding:
+                decoder = decoder or getincrementaldecoder(self.encoding)()
+                chunk = decoder.decode(chunk, final=not chunk).encode()
+            chunk = held + chunk
+            # A carriage return may be half of a line end. Old programs end a file with Ctrl-Z.
+            held = chunk[-1:] if chunk.endswith((b"\r", b"\x1a")) else b""
+            chunk = chunk.removesuffix(held)
             if b"\r" in chunk:
-                if chunk.endswith(b"\r"):
-                    chunk, held = chunk[:-1], b"\r"
                 chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            last = chunk[-1:] or last
             yield chunk
+        yield b"\n" * (last != b"\n")
 
-    def _recoded(self) -> Iterator[bytes]:
-        decoder = codecs.getincrementaldecoder(self.encoding or "utf-8")()
-        try:
-            for chunk in self.file.chunks():
-                yield decoder.decode(chunk).encode()
-            yield decoder.decode(b"", final=True).encode()
-        except UnicodeError as error:
-            raise InputError(
-                f"{self.file.name}: this is not {self.encoding} text ({error});"
-                " name its encoding with --encoding"
-            ) from None
+    def _check(self, line: int, pending: int, chunk: bytes) -> None:
+        def where(at: int) -> str:
+            return f"{self.file.name}, line {line + chunk.count(10, 0, max(at, 0))}"
 
-    def _check_lengths(self, line: int, pending: int, chunk: bytes) -> None:
+        if (zero := chunk.find(0)) >= 0:
+            raise InputError(f"{where(zero)}: a zero byte; this is not text, so save it as CSV")
         start = -pending
         while len(chunk) - start > self.longest:
-            end = chunk.rfind(b"\n", max(start, 0), start + self.longest + 1)
-            if end < 0:
-                line += chunk.count(b"\n", 0, max(start, 0))
-                raise TooLargeError(
-                    f"{self.file.name}, line {line}: longer than {self.longest >> 20} MB"
-                )
+            if (end := chunk.rfind(b"\n", max(start, 0), start + self.longest + 1)) < 0:
+                raise TooLargeError(f"{where(start)}: longer than {self.longest >> 20} MB")
             start = end + 1
 
-    def _block(self, line: int, text: bytes) -> Block:
-        if (zero := text.find(b"\0")) >= 0:
-            line += text.count(b"\n", 0, zero)
-            raise InputError(
-                f"{self.file.name}, line {line}: a zero byte; this is not text, so save it as CSV"
-            )
-        if not text.isascii():
-            # Files that were joined end to end have a byte-order mark at each seam.
-            text = text.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
-            try:
-                text.decode()
-            except UnicodeDecodeError:
-                text = b"\n".join(map(self._as_utf8, enumerate(text.split(b"\n"), line)))
-        return Block(line, text)
 
-    def _as_utf8(self, numbered: tuple[int, bytes]) -> bytes:
-        line, text = numbered
-        try:
-            return text.decode().encode()
-        except UnicodeDecodeError:
-            self.notes["lines_read_as_windows_1252"] += 1
-        try:
-            decoded = _with_stray_bytes(text) or text.decode("cp1252")
-        except UnicodeDecodeError:
-            raise InputError(
-                f"{self.file.name}, line {line}: neither UTF-8 nor Windows-1252 text;"
-                " name its encoding with --encoding"
-            ) from None
-        if self.notes["lines_read_as_windows_1252"] == 1:
-            notice(
-                f"{self.file.name}, line {line} is not UTF-8, so it and any others like it were"
-                f" read as Windows-1252: {decoded[:60]!r}. If that looks wrong, name the encoding"
-                " with --encoding, such as cp1251, gbk or cp932; --encoding cp1252 confirms it."
-            )
-        return decoded.encode()
-
-
-def _with_stray_bytes(text: bytes) -> str | None:
-    """A line that is mostly UTF-8, with its few other bytes read as Windows-1252."""
-    escaped = text.decode(errors="surrogateescape")
-    strays = _STRAY.findall(escaped)
-    if len(strays) > sum(not char.isascii() for char in escaped) - len(strays):
-        return None
-    return _STRAY.sub(lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252"), escaped)
-
-
-def _encoding_of(start: bytes, given: str | None) -> str | None:
-    """None stands for UTF-8, with Windows-1252 for the lines that are not."""
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    if given is not None:
-        try:
-            "a".encode(given)
-        except (LookupError, ValueError):
-            raise InputError(f"--encoding: there is no text encoding {given!r}") from None
-        return given
-    even, odd = start[0::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 8 and min(even, odd) < max(even, odd) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
-
-
-LONGEST_JSON = 64 << 20
-DEEPEST_JSON = 64
-
-_COMMENT_MARKS = (b"#", b"%", b"//")
-_OPENING = re.compile(rb"""(?:\s|(?:#|%|//).*\n)*+(\[\s*)?\{(?:([ \t]*\n)|\s*(?:["'}]|$))""")
-_STEP = np.zeros(256, np.int8)
-_STEP[list(b"[{")], _STEP[list(b"]}")] = 1, -1
-_OTHER_THAN_MARKS = bytes(set(range(256)) - set(b'[]{}"'))
+def _is_plain(sample: bytes) -> bool:
+    return sample.isascii() and b"\0" not in sample
 
 
 class JsonValues:
@@ -200,7 +162,7 @@ class JsonValues:
                     self.bad_rows.found(self.name, line, error)
                 else:
                     yield line, value
-        self.notes = self._text.notes + Counter(comment_lines=comments)
+        self.notes = Counter(comment_lines=comments)
 
     def where(self, number: int) -> str:
         return f"{self.name}, {self.place} {number}"
@@ -210,7 +172,7 @@ def json_values(
     file: File, encoding: str | None, bad_rows: BadRows | None = None
 ) -> JsonValues | None:
     """None unless the file begins as a JSON object or a list of them."""
-    if file.is_workbook:
+    if file.is_workbook or file.is_parquet:
         return None
     text = Text(file, encoding, LONGEST_JSON)
     opening = _OPENING.match(text.opening())

@@ -92,6 +92,10 @@ class File:
             return False
         return len(self.start) < _START and not self.start.removeprefix(codecs.BOM_UTF8).strip()
 
+    @property
+    def is_parquet(self) -> bool:
+        return self.start.startswith(b"PAR1\x15")
+
     @cached_property
     def is_workbook(self) -> bool:
         if self._magic.startswith(b"\xd0\xcf\x11\xe0"):

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from online_robust.adapters.readers.cells.columns import positions_in, sorted_union
+from online_robust.adapters.readers.cells.columns import positions_in
 from online_robust.adapters.readers.cells.formats import open_sheet
 from online_robust.adapters.readers.cells.table import Table
-from online_robust.adapters.readers.doubts import check_names
+from online_robust.adapters.readers.doubts import Doubt, check_names, doubts_as_causes
 from online_robust.adapters.readers.events.links import distinct_rows
-from online_robust.adapters.readers.events.roles import check_first_row, direction_column
-from online_robust.adapters.readers.events.rows import declared_nodes, mirror_undirected
+from online_robust.adapters.readers.events.roles import direction_column
+from online_robust.adapters.readers.events.rows import mirror_undirected, names_in
 from online_robust.adapters.readers.layout import Source, Spelling
 from online_robust.adapters.readers.reading import report
 from online_robust.arrays import IntArray
@@ -45,6 +45,8 @@ def read_graph(
     [0, 1]
     """
     table, names = _edges(source, spelling)
+    if "adjacency list" in table.sheet.format and not undirected:
+        Doubt.DIRECTED.warn(file=table.name)
     tails, heads = (table[end].coded_as(names) for end in _ENDS)
     if undirected:
         tails, heads = np.append(tails, heads), np.append(heads, tails)
@@ -100,6 +102,7 @@ def read_node_items(
     return everything, Edges(pairs, nodes=everything)
 
 
+@doubts_as_causes()
 def _edges(
     source: Source, spelling: Spelling | None, name_columns: Sequence[str] = ()
 ) -> tuple[Table, pl.Series]:
@@ -108,6 +111,7 @@ def _edges(
     The ends are the columns that are named as such, or else the first two.
     """
     sheet = open_sheet(source, spelling, ["source", "target", *name_columns])
+    sheet.read_count_line()
     name = sheet.named(*name_columns)
     named = sheet.named("source", "from", "item"), sheet.named("target", "to")
     ends = [at for at in named if at is not None and at != name]
@@ -117,10 +121,10 @@ def _edges(
         raise InputError(f"{sheet.name}: expected two columns of nodes; {sheet.described()}")
     roles = {"item": ends[0], "target": ends[1], "name": name, "direction": direction_column(sheet)}
     table = Table(sheet, {role: at for role, at in roles.items() if at is not None})
-    check_first_row(table, list(table.columns), "If it is one, name its columns source and target")
+    table.check_first_row(list(table.columns), "If it is one, name its columns source and target")
     mirror_undirected(table)
     table.complete(list(table.columns))
-    nodes = sorted_union([*(table[end].values for end in _ENDS), declared_nodes(table)])
+    nodes = names_in(table, _ENDS)
     check_names(nodes, "nodes")
     reading = table.reading()
     reading.columns = {"source": reading.columns.pop("item")} | reading.columns

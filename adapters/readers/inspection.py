@@ -1,26 +1,29 @@
 """A look at a log: how it is read, its first rows, and the options that state or improve that."""
 
-import re
 from contextlib import suppress
 from dataclasses import fields, replace
 from itertools import islice
 from typing import Any, NamedTuple
 
-from online_robust.adapters.readers.cells.formats import open_sheet
 from online_robust.adapters.readers.cells.heading import folded
-from online_robust.adapters.readers.cells.numerals import kind_of
 from online_robust.adapters.readers.cells.sheets import Sheet
-from online_robust.adapters.readers.events import roles
-from online_robust.adapters.readers.events.roles import candidates, is_named_as
-from online_robust.adapters.readers.files import Inputs
-from online_robust.adapters.readers.layout import Layout, NoColumnError, flag, listed
-from online_robust.adapters.readers.log import Log, json_rounds, open_log
+from online_robust.adapters.readers.doubts import Doubt
+from online_robust.adapters.readers.events.roles import guess_ends
+from online_robust.adapters.readers.files import Inputs, inputs_of
+from online_robust.adapters.readers.layout import (
+    FILE_FIELDS,
+    Layout,
+    NoColumnError,
+    Sources,
+    listed,
+)
+from online_robust.adapters.readers.log import Log, json_rounds, log_sheet, open_log
 from online_robust.adapters.readers.reading import gathering_readings
 from online_robust.errors import InputError
-from online_robust.notices import gathering_notices, notice
+from online_robust.notices import gathering_notices
+from online_robust.wording import Mention
 
 _ROWS, _COLUMNS = 5, 60
-_ROLES = ("time", "item", "target", "group", "probability", "similarity")
 
 
 class Preview(NamedTuple):
@@ -32,8 +35,27 @@ class Inspection(NamedTuple):
     log: Log
     layout: Layout
     """The given one with its guesses stated, and with the `added` fields."""
-    added: dict[str, str]
+    added: dict[str, Any]
     """What `log` was read without, and the data points to."""
+
+
+def inspected(source: Sources, layout: Layout) -> dict[str, Any]:
+    """As JSON, for a page that lets its user choose columns. A refusal is part of the answer.
+
+    >>> from online_robust import Upload
+    >>> inspected(Upload(b"user_id,item_id\\n7,8\\n"), Layout())["options"]
+    {'item': 'item_id', 'target': 'user_id'}
+    """
+    found: dict[str, Any] = {"first_rows": None, "options": options_of(layout)}
+    try:
+        layout.check()
+        preview = first_rows(inputs := inputs_of(source), layout)
+        found["first_rows"] = preview and preview._asdict()
+        log, stated, _ = inspect_log(inputs, layout)
+    except InputError as error:
+        return found | {"error": {"message": str(error), "option": error.option}}
+    found["first_rows"] = (preview or first_rounds(log))._asdict()
+    return found | {"options": options_of(stated), "reading": log.reading.to_json()}
 
 
 def first_rows(inputs: Inputs, layout: Layout) -> Preview | None:
@@ -42,16 +64,12 @@ def first_rows(inputs: Inputs, layout: Layout) -> Preview | None:
         return None
     shown = range(min(sheet.width, _COLUMNS))
     columns = [sheet.sample(at)[:_ROWS] for at in shown]
-    count = max(map(len, columns))
-    rows = zip(*(cells or ["..."] * count for cells in columns), strict=False)
+    rows = zip(*(cells or ["..."] * max(map(len, columns)) for cells in columns), strict=False)
     return Preview([str(sheet.called(at)) for at in shown], list(map(list, rows)))
 
 
 def first_rounds(log: Log) -> Preview:
-    rows = [
-        [str(each.label), str(len(each.support)), ", ".join(each.names)]
-        for each in islice(log, _ROWS)
-    ]
+    rows = [[str(r.label), str(len(r.support)), ", ".join(r.names)] for r in islice(log, _ROWS)]
     return Preview(["round", "items", "groups"], rows)
 
 
@@ -68,26 +86,30 @@ def inspect_log(inputs: Inputs, layout: Layout) -> Inspection:
     if log.reading.format == "rounds as JSON":
         # Some faults and warnings show only when a round is built.
         sum(1 for _ in log)
-    layout, added, better = _stated(layout, log), dict[str, str](), log
+    for role in ("time", "item", "target", "group", "probability", "similarity"):
+        columns: Any = ",".join(map(str, log.reading.columns.get(role, ())))
+        if getattr(layout, role) is None and folded(columns) not in ("", "round", role):
+            layout = replace(layout, **{role: columns})
+    added, better = dict[str, Any](), log
     for name in ("time", "time_unit", "every"):
         if value := better.reading.suggested.get(name):
-            tried: dict[str, Any] = added | {name: value}
             with suppress(InputError), gathering_readings():
+                tried: dict[str, Any] = added | {name: value}
                 better, added = open_log(inputs, replace(layout, **tried)), tried
-    changes: dict[str, Any] = added
-    return Inspection(log, replace(layout, **changes), added)
+    return Inspection(log, replace(layout, **added), added)
 
 
-def as_options(layout: Layout) -> list[str]:
-    """The words of a command line that give this layout."""
-    words = []
-    for field in fields(layout):
-        value, option = getattr(layout, field.name), flag(field.name)
-        if isinstance(value, bool):
-            words += [option if value else f"--no-{option[2:]}"] * (value is not field.default)
-        elif value != field.default:
-            words += [word for each in listed(value) for word in (option, str(each))]
-    return words
+def options_of(layout: Layout, *, files: bool = False) -> dict[str, Any]:
+    """The fields that are set, with those that name files only if asked for."""
+    own = (each for each in fields(layout) if files or each.name not in FILE_FIELDS)
+    given = ((each.name, getattr(layout, each.name), each.default) for each in own)
+    return {name: value for name, value, default in given if value != default}
+
+
+def as_flags(layout: Layout) -> list[str]:
+    """The parts of a command line that give this layout, quoted for a shell."""
+    options = options_of(layout, files=True).items()
+    return [Mention(name, each).as_flag() for name, value in options for each in listed(value)]
 
 
 def _opened(inputs: Inputs, layout: Layout) -> tuple[Log, Layout]:
@@ -95,67 +117,16 @@ def _opened(inputs: Inputs, layout: Layout) -> tuple[Log, Layout]:
     try:
         return open_log(inputs, layout), layout
     except NoColumnError as error:
-        role = error.option
-        if role not in ("item", "target") or getattr(layout, role) is not None:
+        sheet = _sheet(inputs, layout) if error.option in ("item", "target") else None
+        guessed: dict[str, Any] = guess_ends(sheet, layout) if sheet else {}
+        if not guessed:
             raise
-        if (sheet := _sheet(inputs, layout)) is None or not (guessed := _ends(sheet, layout)):
-            raise
-    layout = replace(layout, **guessed)
-    log = open_log(inputs, layout)
-    options = " ".join(as_options(Layout(**guessed)))
-    notice(
-        f"{inputs.name} does not say which column is the item or the target. {options} is only"
-        " a guess: the item is what you choose, and the target is what it reaches."
-    )
+    log = open_log(inputs, layout := replace(layout, **guessed))
+    options = " ".join(str(Mention(*each)) for each in guessed.items())
+    log.warnings.append(Doubt.GUESSED_ENDS.worded(file=inputs.name, options=options))
     return log, layout
 
 
 def _sheet(inputs: Inputs, layout: Layout) -> Sheet | None:
     with gathering_notices():
-        if json_rounds(inputs, layout):
-            return None
-        return open_sheet(inputs, layout, roles.expected_names(layout))
-
-
-def _stated(layout: Layout, log: Log) -> Layout:
-    stated: dict[str, Any] = {}
-    for role in _ROLES:
-        columns = ",".join(map(str, log.reading.columns.get(role, ())))
-        if getattr(layout, role) is None and folded(columns) not in ("", "round", role):
-            stated[role] = columns
-    return replace(layout, **stated)
-
-
-def _ends(sheet: Sheet, layout: Layout) -> dict[str, Any]:
-    """Columns for the item and the target: by name, or else those that look most like ids."""
-    usual = {role: [role] for role in ("item", "target", "group")} | {"time": [*roles.TIME_NAMES]}
-    found = roles.given_roles(sheet, replace(layout, target=None, group=None), usual)
-    used = {*found.values(), *candidates(sheet, "time", found.values())}
-    if layout.target is not None and not sheet.says(layout.target, "row"):
-        used.update(sheet.positions(layout.target, "--target"))
-    guessed = {}
-    for role in ("item", "target"):
-        if role in found or getattr(layout, role) is not None:
-            continue
-        scores = {at: _likeness(sheet, at, role) for at in sheet.others(used)[:_COLUMNS]}
-        best = max(scores, key=scores.__getitem__, default=None)
-        if best is not None and any(scores[best][:2]):
-            guessed[role] = str(sheet.called(best))
-            used.add(best)
-        elif role == "target":
-            guessed[role] = "row"
-        else:
-            return {}
-    return guessed
-
-
-def _likeness(sheet: Sheet, at: int, role: str) -> tuple[bool, bool, int]:
-    """Whether the column is named as the role is, whether it holds ids, and how varied it is."""
-    cells, title = sheet.sample(at), sheet.title(at)
-    kind = kind_of(cells)
-    if kind not in ("text", "whole", "epoch"):
-        return False, False, 0
-    ids = kind == "text" or bool(re.search(r"(\b|_)(?i:id)$|[a-z]I[dD]$", title))
-    # "Customer Name" has a word of each, and is the target.
-    named = is_named_as(title, role) and (role == "target" or not is_named_as(title, "target"))
-    return named, ids, min(len(set(cells)), 13)
+        return None if json_rounds(inputs, layout) else log_sheet(inputs, layout)

@@ -45,6 +45,9 @@ class LogPaths(str):
 class NoRowsError(InputError):
     """A table that is sound, but has no rows, or none that meet the conditions."""
 
+    labels: Sequence[Any] = ()
+    """The labels of the rounds that the rows would have made, if there are times."""
+
 
 class NoTimesError(InputError):
     """An option about times, for a table that has none."""
@@ -73,7 +76,9 @@ Scaling: TypeAlias = Literal["standard", "unit", "none"]
 FILE_FIELDS = ("items", "groups", "sizes", "vertices")
 """The fields of a `Layout` in which text is a path."""
 CASCADES = ("ic", "lt")
-_SEVERAL = ("time", "item", "target", "group", "item_group", "features")
+SEVERAL = ("time", "item", "target", "group", "item_group", "features")
+ROLES = (*SEVERAL, "probability", "similarity", "weight")
+"""The fields that name columns, of which those in `SEVERAL` may name more than one."""
 _MODELS_OF = {
     "probability": ("coverage", *CASCADES),
     "edge_probability samples": CASCADES,
@@ -111,7 +116,7 @@ class Spelling:
         for name in names.split():
             given, default = getattr(self, name), getattr(type(self), name)
             if given is not None if default is None else given != default:
-                raise kind(f"{flag(name)} {reason}")
+                raise kind(f"`{name}=` {reason}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -198,7 +203,7 @@ class Layout(Spelling):
 
     def __post_init__(self) -> None:
         # A list of one column is that column, so that equal layouts compare equal.
-        for name in (*_SEVERAL, "where"):
+        for name in (*SEVERAL, "where"):
             if isinstance(given := getattr(self, name), list | tuple):
                 object.__setattr__(self, name, given[0] if len(given) == 1 else tuple(given))
 
@@ -206,39 +211,43 @@ class Layout(Spelling):
         """Refuse values out of range, and options that make no sense together."""
         from online_robust.validation import number, one_of, whole_number
 
-        for name in _SEVERAL:
+        for name in SEVERAL:
             columns = listed(given := getattr(self, name))
             if given is not None and not (columns and all(map(_is_column, columns))):
-                raise InputError(f"{flag(name)} takes columns by name or number; got {given!r}")
+                raise InputError(f"`{name}=` takes columns by name or number; got {given!r}")
         for name, allowed in (("model", Model), ("date_order", DateOrder), ("scaling", Scaling)):
             if (choice := getattr(self, name)) is not None:
-                one_of(flag(name), choice, get_args(allowed))
+                one_of(f"`{name}=`", choice, get_args(allowed))
         for name in ("mix", "edge_probability"):
             if (share := getattr(self, name)) is not None:
-                number(flag(name), share, 0, 1)
+                number(f"`{name}=`", share, 0, 1)
         for name in ("samples", "neighbours"):
             if (count := getattr(self, name)) is not None:
-                whole_number(flag(name), count, 1)
+                whole_number(f"`{name}=`", count, 1)
         if self.bandwidth is not None:
-            number("--bandwidth", self.bandwidth, ends="(]")
+            number("`bandwidth=`", self.bandwidth, ends="(]")
         self._check_combination()
 
     def _check_combination(self) -> None:
         for names, models in _MODELS_OF.items():
             if self.model not in models:
-                self.refuse(names, f"needs --model {' or '.join(models)}")
+                self.refuse(
+                    names, f"needs `model='{models[0]}'`" + "".join(f" or {m}" for m in models[1:])
+                )
         if self.features is not None:
             self.refuse(
-                "target similarity item_group undirected include_self", "can't go with --features"
+                "target similarity item_group undirected include_self", "can't go with `features=`"
             )
         elif self.model in ("exemplar", "log-det"):
-            raise InputError(f"--model {self.model} needs --features")
+            raise InputError(f"`model='{self.model}'` needs `features=`")
         else:
-            self.refuse("neighbours bandwidth scaling", "needs --features")
+            self.refuse("neighbours bandwidth scaling", "needs `features=`")
         if not (self.undirected or self.include_self or self.model in CASCADES):
-            self.refuse("item_group", "needs --undirected, --include-self or --model ic or lt")
+            self.refuse(
+                "item_group", "needs `undirected=True`, `include_self=True` or `model='ic'` or lt"
+            )
         if self.edge_probability is not None:
-            self.refuse("probability", "can't go with --edge-probability")
+            self.refuse("probability", "can't go with `edge_probability=`")
 
     @property
     def side_spelling(self) -> Spelling:

@@ -4,15 +4,15 @@ import os
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from online_robust.adapters.readers.base import Log
 from online_robust.adapters.readers.decoding import JsonValues, json_values
+from online_robust.adapters.readers.doubts import doubts_as_causes
 from online_robust.adapters.readers.files import File, Inputs, inputs_of, is_in_memory
 from online_robust.adapters.readers.json_log import JsonLog, holds_rounds
 from online_robust.adapters.readers.layout import (
     Layout,
-    NoColumnError,
     NoRowsError,
     Sources,
     Upload,
@@ -26,7 +26,10 @@ from online_robust.rounds.round import Round
 from online_robust.rounds.sizes import checked_sizes
 from online_robust.validation import as_name, located, whole_number
 
-__all__ = ["Layout", "Log", "NoColumnError", "NoRowsError", "Upload", "open_log"]
+if TYPE_CHECKING:
+    from online_robust.adapters.readers.cells.sheets import Sheet
+
+__all__ = ["Layout", "Log", "NoRowsError", "Upload", "open_log"]
 
 _FOR_ANY_LOG = ("encoding", "items", "sizes", "mix", "vertices", "skip_bad_rows")
 _FOR_TABLES = " ".join(field.name for field in fields(Layout) if field.name not in _FOR_ANY_LOG)
@@ -37,10 +40,19 @@ def open_log(
     layout: Layout = Layout(),  # noqa: B008
     seed: int = 0,
 ) -> Log:
-    """Read an event table or rounds as JSON. `seed` is for models that draw samples.
+    """Read an event table, a graph, or rounds as JSON.
 
-    `source` is a file, a folder, a frame or an `Upload`, or a list of them.
+    Parameters
+    ----------
+    source : path, frame, NetworkX graph, Upload, or a list of them
+        A folder stands for its files, and several sources are read as one.
+    layout : Layout
+        What the columns mean and how the file is written, where it does not say so itself.
+    seed : int
+        For models that draw samples.
 
+    Examples
+    --------
     >>> import polars as pl
     >>> log = open_log(pl.DataFrame({"round": [1, 1], "item": ["a", "b"], "target": ["u", "v"]}))
     >>> log.items.names, [revealed.values([0]).tolist() for revealed in log]
@@ -49,8 +61,9 @@ def open_log(
     layout.check()
     notes: Counter[str] = Counter()
     with gathering_notices() as warnings, gathering_readings() as side_files:
-        listed, doubts = listed_items(layout, notes)
-        log = _open(inputs_of(source), layout, listed, whole_number("seed", seed))
+        with doubts_as_causes():
+            listed, doubts = listed_items(layout, notes)
+            log = _open(inputs_of(source), layout, listed, whole_number("seed", seed))
         for name in doubts.keys() & log.idle:
             notice(doubts[name])
         if layout.mix is not None or layout.vertices is not None:
@@ -68,27 +81,27 @@ def _open(inputs: Inputs, layout: Layout, listed: Items | None, seed: int) -> Lo
         layout.refuse(_FOR_TABLES, f"is for tables, and {files[0].name} holds rounds as JSON")
         return JsonLog(inputs.name, files, listed, sizes)
     # Polars is slow to import, and JSON does without it.
-    from online_robust.adapters.readers.cells.formats import open_sheet
-    from online_robust.adapters.readers.events.roles import expected_names
     from online_robust.adapters.readers.events.table_log import event_log
 
-    sheet = open_sheet(inputs, layout, expected_names(layout))
-    try:
-        if layout.features is None:
-            log = event_log(sheet, layout, listed, seed)
-        else:
-            from online_robust.adapters.readers.events.features import feature_log
+    if layout.features is None:
+        log = event_log(log_sheet(inputs, layout), layout, listed, seed)
+    else:
+        from online_robust.adapters.readers.events.features import feature_log
 
-            log = feature_log(sheet, layout, listed)
-    except InputError as error:
-        if isinstance(error, NoColumnError) and error.option in ("where", "weight"):
-            error.args = (f"{error}. --{error.option} reads only the log and the --groups file",)
-        if sheet.hint:
-            error.args = (f"{error}. {sheet.hint}",)
-        raise
+        log = feature_log(log_sheet(inputs, layout), layout, listed)
     if sizes is not None:
         log.take_sizes(sizes)
     return log
+
+
+def log_sheet(inputs: Inputs, layout: Layout) -> "Sheet":
+    from online_robust.adapters.readers.cells.formats import open_sheet
+    from online_robust.adapters.readers.events.roles import expected_names
+
+    sheet = open_sheet(inputs, layout, expected_names(layout))
+    if layout.features is None and (layout.time is None or sheet.says(layout.time, "none")):
+        sheet.read_count_line()
+    return sheet
 
 
 def json_rounds(inputs: Inputs, layout: Layout) -> list[JsonValues]:
@@ -136,7 +149,7 @@ def listed_sizes(layout: Layout) -> Mapping[str, float] | None:
         return None if given is None else checked_sizes(given)
     from online_robust.adapters.readers.side_files import read_sizes
 
-    return read_sizes(given, layout.side_spelling)
+    return read_sizes(given, layout.side_spelling, counts=layout.weight is None)
 
 
 class BlendedLog(Log):

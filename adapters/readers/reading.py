@@ -6,9 +6,9 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
+from online_robust.adapters.readers.doubts import Doubt
 from online_robust.adapters.readers.layout import Layout, Spelling
 from online_robust.errors import InputError
-from online_robust.notices import notice
 
 _SHOWN_IN_TEXT, _SHOWN_IN_JSON = 16, 200
 
@@ -42,6 +42,8 @@ class Reading:
     suggested: dict[str, str] = field(default_factory=dict)
     """Values for fields of `Layout` that the data points to, and that were not applied."""
     side_files: list["Reading"] = field(default_factory=list)
+    settled: dict[str, str] = field(default_factory=dict)
+    """Values for fields of `Layout` that the data proves, and a later table may be too short to."""
 
     def to_json(self) -> dict[str, Any]:
         """A role's columns are given as its option takes them."""
@@ -125,7 +127,7 @@ def gathering_readings() -> Iterator[list[Reading]]:
         _gathered.reset(token)
 
 
-_SKIP_ADVICE = "; correct it, or leave such rows out with --skip-bad-rows"
+_SKIP_ADVICE = "; correct it, or leave such rows out with `skip_bad_rows=True`"
 
 
 class BadRows:
@@ -154,4 +156,4 @@ class BadRows:
 
     def warn(self) -> None:
         if self._first:
-            notice(f"{counted(len(self), 'bad row')} skipped. The first: {self._first[2]}.")
+            Doubt.BAD_ROWS.warn(rows=counted(len(self), "bad row"), first=self._first[2])

@@ -1,81 +1,29 @@
-"""Files beside a log: items, sizes, parts, costs, and vertices of group weights.
+"""Files beside a log: items, sizes, parts, costs, and vertices of group weights."""
 
-Set-cover problems in the form of Beasley's OR-Library.
-
-The numbers are: rows, columns, each column's cost, and then for each row a count and its columns.
-A column is an item, and a row is a target.
-"""
-
+import math
 import re
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from online_robust.adapters.readers.cells.columns import Codes, positions_in
+from online_robust.adapters.readers.cells.columns import Codes, Column, positions_in
 from online_robust.adapters.readers.cells.delimited import TextSheet
 from online_robust.adapters.readers.cells.formats import open_sheet
-from online_robust.adapters.readers.cells.frames import frame_sheet
+from online_robust.adapters.readers.cells.frames import polars_sheet
 from online_robust.adapters.readers.cells.sheets import Sheet
-from online_robust.adapters.readers.cells.table import Table
-from online_robust.adapters.readers.doubts import check_names, differing_in_case
-from online_robust.adapters.readers.layout import ColumnNames, NoRowsError, Source, Spelling, listed
+from online_robust.adapters.readers.cells.table import Table, needing_rows
+from online_robust.adapters.readers.doubts import TOTAL, Doubt, check_names, doubts_as_causes
+from online_robust.adapters.readers.layout import ColumnNames, Source, Spelling, listed
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import some_of
 
 # Two numbers on a line, and then at least four, which is no edge list with one stray cell.
-_OPENING = re.compile(rb"\s*\d+ +\d+ *\n *\d+( +\d+){3,} *\n")
-
-
-class SetCover(NamedTuple):
-    links: Sheet
-    costs: Sheet
-    items: Items
-
-
-def read_set_cover(sheet: Sheet) -> SetCover | None:
-    """The problem as two tables, or None if the file does not begin as one."""
-    if not isinstance(sheet, TextSheet) or not _OPENING.match(sheet.text.opening()):
-        return None
-    words = ((line, word) for line, text in sheet.text.lines() for word in text.split())
-    numbers = _Numbers(sheet.name, words)
-    rows, columns = numbers.next(1), numbers.next(1)
-    costs = [(item, numbers.next(0)) for item in range(1, columns + 1)]
-    links = [
-        (numbers.next(1, columns), target)
-        for target in range(1, rows + 1)
-        for _ in range(numbers.next(1, columns))
-    ]
-    for line, _ in words:
-        raise InputError(f"{sheet.name}, line {line}: more than the {rows} rows that it declares")
-    problem = SetCover(
-        frame_sheet(pl.DataFrame(links, ["item", "target"], orient="row")),
-        frame_sheet(pl.DataFrame(costs, ["item", "cost"], orient="row")),
-        Items(sorted(str(item) for item, _ in costs)),
-    )
-    problem.links.name = problem.costs.name = sheet.name
-    problem.links.format = problem.costs.format = "a set-cover problem"
-    return problem
-
-
-class _Numbers(NamedTuple):
-    name: str
-    words: Iterator[tuple[int, bytes]]
-
-    def next(self, low: int, high: int = 10**15) -> int:
-        for line, word in self.words:
-            if word.isdigit() and len(word) < 17 and low <= int(word) <= high:
-                return int(word)
-            raise InputError(
-                f"{self.name}, line {line}: a set-cover file needs a whole number from {low} to"
-                f" {high} here; got {word.decode()[:40]!r}"
-            )
-        raise InputError(f"{self.name}: it begins as a set-cover file, and ends too soon")
+_SET_COVER = re.compile(rb"\s*\d+ +\d+ *\n *\d+( +\d+){3,} *\n")
+_THOUSANDS = r"[.,'’ \u00a0\u202f]"
 
 
 def read_items(
@@ -91,47 +39,99 @@ def read_items(
     """
     names = ["item", *(name for name in listed(column) if isinstance(name, str))]
     sheet = open_sheet(source, spelling, names, spaces=False)
+    sheet = sheet.nodes or sheet
     table = _side_table(sheet, {"item": sheet.named(*names) or 0}).reported()
     if notes is not None:
         notes.update({f"{note}_in_the_items_file": count for note, count in table.notes.items()})
     if doubts is not None and sheet.could_have_header:
         first = table["item"].values[int(table["item"].codes[0])]
-        doubts[first] = (
-            f"{table.error(0, repr(first[:80]))} was read as an item, but has no row in the log"
-            " and could be a header. If it is one, change it to item."
-        )
+        doubts[first] = Doubt.FIRST_ITEM.worded(where=sheet.where(int(table.lines[0])), text=first)
     return Items(table["item"].values.to_list())
 
 
-def read_sizes(source: Source, spelling: Spelling | None = None) -> dict[str, float]:
-    """Each group's size, from a table of group and size."""
+@doubts_as_causes()
+def read_sizes(
+    source: Source, spelling: Spelling | None = None, *, counts: bool = True
+) -> dict[str, float]:
+    """Each group's size, from a table of group and size. In `counts`, 1.200 and 1,200 are 1200."""
     table = _by_key(open_sheet(source, spelling, ["group", "size"]), "group", "size")
-    sizes = table.numbers("size", 0, 1e15)
-    first = _first_rows(table, "group", "size", sizes)
-    return dict(zip(table.reported()["group"].values, sizes[first].tolist(), strict=True))
+    if (empty := table["size"].holds("") & ~table["group"].holds("")).any():
+        group = table.text("group")[row := int(empty.argmax())]
+        raise table.error(row, f"the size of {group!r} is empty; fill it in, or delete the row")
+    values, codes = table.complete(["group"])["size"]
+    whole = values.str.contains(rf"^(\d+|[1-9]\d{{0,2}}({_THOUSANDS}\d\d\d?)*{_THOUSANDS}\d{{3}})$")
+    decimal = "," if table.sheet.separator == ";" else "."
+    doubtful = values.filter(values.str.contains(rf"^\d+[{decimal}]\d+$"))
+    # A frame or a workbook holds numbers as such, so a point in one is a decimal point.
+    if counts and whole.all() and (table.sheet.place == "line" or not len(doubtful)):
+        table.columns["size"] = Column(values.str.replace_all(_THOUSANDS, ""), codes)
+        for text in doubtful.head(1):
+            Doubt.THOUSANDS_MARK.warn(file=table.name, column=table.title("size"), text=text)
+    numbers = table.numbers("size", 0, 1e15)
+    first = _first_rows(table, "group", "size", numbers)
+    sizes = dict(zip(table["group"].values, numbers[first].tolist(), strict=True))
+    for name in [name for name in sizes if re.fullmatch(TOTAL, name)]:
+        if math.isclose(2 * sizes[name], sum(sizes.values())):
+            table.notes["total_rows"] += 1
+            del sizes[name]
+    table.reported()
+    return sizes
 
 
+@doubts_as_causes()
 def read_parts(
     source: Source, items: Items, notes: Counter[str], spelling: Spelling | None = None
 ) -> IntArray:
     """Each item's part, numbered in the order of the parts' names."""
     table = _by_key(open_sheet(source, spelling, ["item", "part"]), "item", "part")
-    parts = table["part"].values
-    table.notes["names_that_differ_only_in_case"] = differing_in_case(parts)
-    check_names(parts, "parts")
+    table.complete(["item", "part"])
+    table.notes["names_that_differ_only_in_case"] = check_names(table["part"].values, "parts")
     rows = _row_of_each(table, items, "part", table["part"].codes, notes)
     return table["part"].kept(rows).codes.astype(np.int64)
 
 
+@doubts_as_causes()
 def read_costs(
     source: Source, items: Items, notes: Counter[str], spelling: Spelling | None = None
 ) -> FloatArray:
     """Each item's cost, from a table or from an OR-Library set-cover file."""
     sheet = open_sheet(source, spelling, ["item", "cost"])
     problem = read_set_cover(sheet)
-    table = _by_key(problem.costs if problem else sheet, "item", "cost")
+    table = _by_key(problem[1] if problem else sheet, "item", "cost").complete(["item", "cost"])
     costs = table.numbers("cost", low=0)
     return costs[_row_of_each(table, items, "cost", costs, notes)]
+
+
+def read_set_cover(sheet: Sheet) -> tuple[Sheet, Sheet] | None:
+    """The links and the costs of a problem from Beasley's OR-Library, if the file begins as one.
+
+    The numbers are: rows, columns, each column's cost, and then for each row a count and its
+    columns. A column is an item, and a row is a target.
+    """
+    if not isinstance(sheet, TextSheet) or not _SET_COVER.match(sheet.text.opening()):
+        return None
+    words = ((line, word) for line, text in sheet.text.lines() for word in text.split())
+
+    def number(low: int, high: int = 10**15) -> int:
+        for line, word in words:
+            if word.isdigit() and len(word) < 17 and low <= int(word) <= high:
+                return int(word)
+            raise InputError(
+                f"{sheet.where(line)}: a set-cover file needs a whole number from {low} to {high}"
+                f" here; got {word.decode()[:40]!r}"
+            )
+        raise InputError(f"{sheet.name}: it begins as a set-cover file, and ends too soon")
+
+    def table(rows: list[tuple[int, int]], second: str) -> Sheet:
+        frame = pl.DataFrame(rows, ["item", second], orient="row")
+        return polars_sheet(frame, sheet.name, "a set-cover problem")
+
+    targets, items = range(1, number(1) + 1), number(1)
+    costs = [(item, number(0)) for item in range(1, items + 1)]
+    links = [(number(1, items), target) for target in targets for _ in range(number(1, items))]
+    for line, _ in words:
+        raise InputError(f"{sheet.where(line)}: more than the {len(targets)} rows that it declares")
+    return table(links, "target"), table(costs, "cost")
 
 
 def read_vertices(source: Source, spelling: Spelling) -> dict[str, dict[str, float]]:
@@ -159,12 +159,9 @@ def read_vertices(source: Source, spelling: Spelling) -> dict[str, dict[str, flo
     return vertices
 
 
+@needing_rows()
 def _side_table(sheet: Sheet, positions: dict[str, int]) -> Table:
-    """No rows is a fault here, though it may be none in a log."""
-    try:
-        return Table(sheet, positions)
-    except NoRowsError as error:
-        raise InputError(str(error)) from None
+    return Table(sheet, positions)
 
 
 def _by_key(sheet: Sheet, key: str, name: str) -> Table:
@@ -173,13 +170,11 @@ def _by_key(sheet: Sheet, key: str, name: str) -> Table:
     if other is None and sheet.width == 2:
         other = 0 if own == 1 else 1
     if other is None or sheet.width < 2:
-        hint = f". {sheet.hint}" if sheet.hint else ""
         raise InputError(
             f"{sheet.name}: expected the columns {key} and {name}; {sheet.described()}. Give two"
-            f" those names in its header{hint}"
+            " those names in its header"
         )
-    positions = {key: int(other == 0) if own is None else own, name: other}
-    return _side_table(sheet, positions).complete(positions)
+    return _side_table(sheet, {key: int(other == 0) if own is None else own, name: other})
 
 
 def _first_rows(table: Table, key: str, name: str, values: Codes | FloatArray) -> IntArray:
@@ -203,8 +198,10 @@ def _row_of_each(
     rows[index[index >= 0]] = first[index >= 0]
     if rows.min() < 0:
         strays = table["item"].values.filter(index < 0).to_list()
-        instead = f", or correct {some_of(strays)} in the column {table.title('item')!r}" * bool(
-            strays
+        instead = (
+            f", or correct {some_of(strays)} in the column {table.title('item')!r}"
+            if strays
+            else ""
         )
         raise InputError(
             f"{table.name}: item {items.names[rows.argmin()]!r} has no {name}; give it one{instead}"

@@ -11,6 +11,7 @@ import jinja2
 
 from online_robust.adapters.printing import printable
 from online_robust.adapters.reports.numbers import Amount, Share, amount, percent
+from online_robust.wording import reworded
 
 if TYPE_CHECKING:
     from online_robust.adapters.reports.plots import Plot
@@ -93,7 +94,11 @@ class Page:
             trim_blocks=True,
             lstrip_blocks=True,
         )
-        templates.filters |= {"shown": shown, "kind": lambda block: type(block).__name__}
+        templates.filters |= {
+            "shown": shown,
+            "reworded": reworded,
+            "kind": lambda block: type(block).__name__,
+        }
         return templates.get_template(template).render(vars(self))
 
 

@@ -7,6 +7,7 @@ from online_robust.adapters.readers.log import NoRowsError, open_log
 from online_robust.adapters.readers.side_files import read_sizes
 from online_robust.errors import InputError
 from online_robust.notices import gathering_notices
+from online_robust.wording import reworded
 from support.command import run
 from support.logs import labels, lines, opened, refusal, rewards, saved, warning
 
@@ -58,7 +59,7 @@ def test_serial_dates_among_dates_are_never_skipped(tmp_path, times):
 )
 def test_times_that_would_make_the_wrong_rounds(tmp_path, title, times, said):
     warnings = opened(tmp_path, timed(title, times), time=title).warnings
-    assert [said in each for each in warnings] == ([True] if said else [])
+    assert [said in reworded(each) for each in warnings] == ([True] if said else [])
 
 
 @pytest.mark.parametrize("row", ["{},v,x", "b,{},x", "b,v,{}"])
@@ -114,14 +115,14 @@ def test_a_report_of_counts(tmp_path):
 )
 def test_a_mark_that_could_stand_for_thousands(tmp_path, text, doubtful):
     with gathering_notices() as warnings:
-        read_sizes(saved(tmp_path, lines(text)))
+        read_sizes(saved(tmp_path, lines(text)), counts=False)
     assert ["thousands" in each for each in warnings] == [True] * doubtful
 
 
 @pytest.mark.parametrize("row", ["#1001,,a,u", "#1001,paid,a,u"])
 def test_order_numbers_do_not_make_an_empty_round(tmp_path, row):
     text = lines(f"order,note,item,target / {row}")
-    with pytest.raises(InputError, match="--no-comments") as caught:
+    with pytest.raises(InputError, match="`comments=False`") as caught:
         opened(tmp_path, text)
     assert not isinstance(caught.value, NoRowsError)
     assert opened(tmp_path, text, comments=False).items.names == ("a",)

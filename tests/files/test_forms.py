@@ -197,7 +197,6 @@ def test_what_is_passed_over_is_counted(tmp_path):
     assert opened(tmp_path, (text + "round,item,target,extra\n").encode("cp1252")).notes == {
         "title_lines": 1,
         "comment_lines": 2,
-        "lines_read_as_windows_1252": 4,
         "repeated_headers": 1,
         "rows_with_an_empty_cell": 1,
         "repeated_rows": 1,

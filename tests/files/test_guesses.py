@@ -270,11 +270,18 @@ def test_other_encodings_are_a_warning(tmp_path, name, encoding):
     assert (log.items.names, log.warnings) == (("a", name), [])
 
 
-def test_one_stray_byte_in_utf8(tmp_path):
-    content = "item,target\nZoë,u\nZoë,v".encode() + b"\xa0\n"
-    log = opened(tmp_path, content)
-    assert log.items.names == ("Zoë",)
-    warning(log, "line 3", "--encoding")
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("rows", [1020, 3000])
+def test_the_first_accent_may_come_late(tmp_path, monkeypatch, encoding, rows):
+    monkeypatch.setattr("online_robust.adapters.readers.files.CHUNK", 5000)
+    log = opened(tmp_path, ("item,target\n" + "a,u\n" * rows + " Zoë,v\n").encode(encoding))
+    assert (log.items.names, len(log.warnings)) == (("Zoë", "a"), encoding == "cp1252")
+
+
+def test_a_file_in_two_encodings_is_never_read_in_silence(tmp_path):
+    rows = "item,target\nZoë,u\n".encode()
+    warning(opened(tmp_path, rows + b"a,v\xa0\n"), "line 2", "ZoÃ«", "--encoding")
+    assert "line 3003: this is not utf-8" in refusal(tmp_path, rows + b"a,u\n" * 3000 + b"\xe9,v")
 
 
 def test_a_row_counts_in_the_group_that_it_names(tmp_path):
@@ -310,7 +317,7 @@ def test_messages_name_the_cause(tmp_path):
     book = workbook(tmp_path / "a.xlsx", Notes=[["Read me"]], Log=[["item", "target"], ["a", "u"]])
     assert "not 'Log'; choose one with --sheet" in refusal(tmp_path, book.read_bytes())
     spaced = refusal(tmp_path, lines("1 a u / 1 b v / 2 New York v"))
-    assert "line 3" in spaced and "spaces separate the cells" in spaced
+    assert "line 3" in spaced and "Spaces separate the cells" in spaced
     missing = refusal(tmp_path, lines("item,target,probability / a,u,NA / b,v,1"))
     assert "line 2: probability 'NA'" in missing and "--skip-bad-rows" in missing
     covers = {f"i{at}": ["u"] for at in range(9)} | {"i6": {"u": 1, "v": "high"}}
@@ -322,3 +329,8 @@ def test_integer_ids_in_a_conditioned_function(tmp_path):
     inner = {"kind": "coverage", "covers": {"1": ["u"], "2": ["u", "v"], "3": ["w"]}}
     spec = {"functions": [{"kind": "conditioned", "function": inner, "items": [1]}]}
     assert rewards(opened(tmp_path, json.dumps(spec)), "2") == [{"1": 0.5}]
+
+
+def test_a_repeated_header_is_no_row_even_if_one_column_is_read(tmp_path):
+    text = lines("item,note / a,x / item,note / b,y")
+    assert opened(tmp_path, text, target="row").items.names == ("a", "b")

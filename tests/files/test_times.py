@@ -114,7 +114,7 @@ def test_a_column_of_distinct_times_is_read_as_one_with_repeats(tmp_path):
         (["13/04/2024", "14/04/2024", "04/15/2024"], {}, "line 4: time '04/15/2024' has its day"),
         (["13/04/2024"], {"date_order": "mdy"}, "not a date in the order mdy"),
         (["2024-02-28", "2024-02-30"], {}, "line 3: time '2024-02-30' is not a number or a date"),
-        (["2024-02-28 10:00 EST"], {}, "is not a number or a date"),
+        (["2024-02-28 10:00 IST"], {}, "has the zone IST, which is unknown or stands for several"),
         (["5 Ju 2024"], {}, "is not a number or a date"),
         (["5 a 2024", "5 d 2024"], {}, "is not a number or a date"),
         (["5 d 2024"], {}, "is not a number or a date"),
@@ -219,7 +219,7 @@ def test_zones_agree_with_the_standard_library(tmp_path, zone):
 
 
 def test_every_without_times_names_the_column_that_holds_dates(tmp_path):
-    with pytest.raises(InputError, match=r"needs a column of times: name it with --time day$"):
+    with pytest.raises(InputError, match=r"needs a column of times: name it with `time='day'`$"):
         opened(tmp_path, table(DAYS).replace("time", "day"), every="1w")
 
 
@@ -240,5 +240,5 @@ def test_times_that_are_not_what_they_seem(tmp_path, times, said):
 
 
 def test_a_name_with_a_space_that_is_taken_for_a_time_names_the_separator(tmp_path):
-    with pytest.raises(InputError, match=r"Spaces separate the cells here.*--separator"):
+    with pytest.raises(InputError, match=r"Spaces separate the cells here.*`separator=`"):
         opened(tmp_path, "Ann Lee u\nBo Li v\n")

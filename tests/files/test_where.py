@@ -28,7 +28,9 @@ FRAME = pl.DataFrame(
 
 
 def kept(where, **options):
-    return "".join(open_log(FRAME, Layout(where=where, **options)).items)
+    """The items that have a row left."""
+    log = open_log(FRAME, Layout(where=where, **options))
+    return "".join(sorted({log.items.names[at] for each in log for at in each.support}))
 
 
 @pytest.mark.parametrize(
@@ -82,7 +84,7 @@ def test_what_a_condition_left_out_is_told():
     ids=lambda where: str(where)[:30],
 )  # fmt: skip
 def test_what_is_no_condition_is_refused(where):
-    with pytest.raises(InputError, match="--where"):
+    with pytest.raises(InputError, match="`where="):
         kept(where)
 
 
@@ -106,7 +108,7 @@ def test_any_text_filters_or_is_refused(column, comparison, noise):
     try:
         assert set(kept(column + comparison + noise)) <= set("abcd")
     except InputError as error:
-        assert "--where" in str(error)
+        assert "`where=" in str(error)
 
 
 def test_the_parser_takes_a_text_whole_or_refuses_it():

@@ -155,4 +155,4 @@ def test_a_tradeoff_keeps_the_warnings_of_reading_and_says_that_it_takes_means()
     found = tradeoff(pl.DataFrame(ROWS, COLUMNS, orient="row"), 1, 0, **ROLES | {"group": None})
     for shown in (" ".join(str(found).split()), found.report()):
         assert "all targets are one group" in shown and "mean over the 12 rounds" in shown
-    assert "--group region" in found.summary["warnings"][0]
+    assert "`group='region'`" in found.summary["warnings"][0]

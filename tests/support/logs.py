@@ -8,6 +8,7 @@ import pytest
 
 from online_robust.adapters.readers.log import Layout, open_log
 from online_robust.errors import InputError
+from online_robust.wording import reworded
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -23,10 +24,10 @@ def opened(folder, content, **options):
 
 
 def refusal(folder, content, **options):
-    """The message with which a log is refused, with the folder left out."""
+    """The message with which a log is refused, as a command words it and without the folder."""
     with pytest.raises(InputError) as caught:
         list(opened(folder, content, **options))
-    return str(caught.value).replace(f"{folder}/", "")
+    return reworded(str(caught.value)).replace(f"{folder}/", "")
 
 
 def as_csv(rows, separator=",", **dialect):
@@ -61,7 +62,7 @@ def lines(text):
 
 def warning(log, *words):
     """The one warning that has all these words."""
-    (found,) = (each for each in log.warnings if all(word in each for word in words))
+    (found,) = (each for each in map(reworded, log.warnings) if all(word in each for word in words))
     return found
 
 

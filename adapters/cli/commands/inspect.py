@@ -48,8 +48,8 @@ def inspect(
             print(*_table(preview), sep="\n")
     budget = budget or max(1, min(len(opened.items) // 10, 10))
     paths = getattr(log, "paths", [log])
-    words = ["online-robust", "replay", *paths, "--budget", str(budget)]
-    command = shlex.join([*words, *inspection.as_options(stated)])
+    words = shlex.join(["online-robust", "replay", *paths, "--budget", str(budget)])
+    command = " ".join([words, *inspection.as_flags(stated)])
     if as_json:
         print_json({"first_rows": preview._asdict(), "command": command})
         return

@@ -140,6 +140,9 @@ def positions_in(cells: pl.Series, values: pl.Series) -> Codes:
 
 
 def sorted_union(names: Sequence[pl.Series]) -> pl.Series:
+    """Of names that are each distinct and sorted."""
+    if len(names := [own for own in names if len(own)]) < 2:
+        return names[0] if names else pl.Series(dtype=pl.String)
     joined = pl.concat(names)
     numbers = _plain_numbers(joined)
     return joined.unique().sort() if numbers is None else _of_numbers(numbers).values

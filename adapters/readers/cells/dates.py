@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from online_robust.adapters.readers.cells.columns import Codes, Column
 from online_robust.adapters.readers.cells.numerals import BadValue, parse_numbers
+from online_robust.adapters.readers.doubts import Doubt
 from online_robust.adapters.readers.layout import DateOrder, Layout
 from online_robust.arrays import BoolArray, FloatArray, IntArray
 from online_robust.errors import InputError
-from online_robust.notices import notice
 
 SECOND = 10**6
 DAY = 86_400 * SECOND
@@ -31,7 +31,21 @@ _CLOCK = r"""(?xi) ^(?P<day>.*?) (?:T|[\s,:_]+(?:at\s+)?)
     (?P<hour>[01]?[0-9]|2[0-4]) :(?P<minute>[0-5][0-9]) (?::(?P<second>[0-5][0-9]|60)
     (?:[.,](?P<fraction>[0-9]+))?)? \s* (?:(?P<half>[ap])\.?m\.?)? \s* (?P<utc>Z|UTC|GMT)?
     (?:(?P<sign>[-+]) (?P<zone_hour>[01]?[0-9]) (?::?(?P<zone_minute>[0-5][0-9]))?)?
-    (?P<year>\s+[0-9]{4})?$"""
+    \s* (?P<zone>[a-z]{2,5})? (?P<year>\s+[0-9]{4})? \s* (?:[(\[].*)?$"""
+# Hours ahead of UTC. CST, IST, BST and others stand for several zones.
+_ZONES = {
+    "UTC": 0,
+    "Z": 0,
+    "GMT": 0,
+    "WET": 0,
+    "WEST": 1,
+    "CET": 1,
+    "CEST": 2,
+    "EET": 2,
+    "EEST": 3,
+}
+_ZONES |= {"EDT": -4, "EST": -5, "CDT": -5, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8, "HST": -10}
+_ZONES |= {"SGT": 8, "HKT": 8, "JST": 9, "KST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
 _MONTH_NAMES = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
@@ -39,7 +53,7 @@ _MONTH_NAMES = (
 _FILLER = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bof\b")
 _DECADE = 3653
 _EPOCH = date(1970, 1, 1).toordinal()
-_UNREAD = "is not a number or a date, such as 17, 2024-03-31 or 2024-03-31T09:30:00+02:00"
+UNREAD = "is not a number or a date, such as 17, 2024-03-31 or 2024-03-31T09:30:00+02:00"
 
 
 class Instants(NamedTuple):
@@ -49,13 +63,15 @@ class Instants(NamedTuple):
     """Which had a zone."""
     shifted: bool = False
     """Whether any zone was other than UTC."""
+    order: str | None = None
+    """Whether the day or the month comes first, if the dates prove it."""
 
 
 def is_month(word: str) -> bool:
     return len(word) >= 3 and any(name.startswith(word.lower()) for name in _MONTH_NAMES)
 
 
-def parse_dates(values: pl.Series, order: DateOrder | None, rows: Codes | None = None) -> Instants:
+def parse_dates(values: pl.Series, layout: Layout, rows: Codes | None = None) -> Instants:
     """`rows` lists the values in the order of the file, which is a clue to how they are meant."""
     for pattern, spelled in _ISO_FORMATS.items():
         if re.match(pattern, values[0]) and values.str.contains(pattern).all():
@@ -70,39 +86,39 @@ def parse_dates(values: pl.Series, order: DateOrder | None, rows: Codes | None =
     written = (parts["day"] + parts["year"].fill_null("")).fill_null(values)
     days = Column.of(written)
     try:
-        numbered = _days(
-            days.values.to_list(), order, days.codes if rows is None else days.codes[rows]
-        )
+        in_turn = days.codes if rows is None else days.codes[rows]
+        numbered, order = _days(days.values.to_list(), layout.date_order, in_turn)
     except BadValue as bad:
         raise bad.spread(bad.which[days.codes]) from None
-    zoned = parts["utc"].is_not_null() | parts["sign"].is_not_null()
-    shifted = (parts["zone_hour"] + parts["zone_minute"].fill_null("")).str.contains("[1-9]").any()
-    return Instants(numbered[days.codes] * DAY + _since_midnight(parts), zoned.to_numpy(), shifted)
+    figures = parts.select("hour", "minute", "second", "zone_hour", "zone_minute")
+    hour, minute, second, zone_hour, zone_minute = figures.cast(pl.Int64).fill_null(0)
+    afternoon = (parts["half"].str.to_lowercase() == "p").cast(pl.Int64)
+    hour = (hour % 12 + 12 * afternoon).fill_null(hour)
+    fraction = parts["fraction"].str.slice(0, 6).str.pad_end(6, "0").cast(pl.Int64).fill_null(0)
+    zones = parts["zone"].fill_null(parts["utc"]).str.to_uppercase()
+    ahead = (parts["sign"] + "1").cast(pl.Int64) * (60 * zone_hour + zone_minute)
+    ahead = ahead.fill_null(60 * zones.replace_strict(_ZONES, default=None, return_dtype=pl.Int64))
+    if layout.zone is None and (unknown := parts["zone"].is_not_null() & ahead.is_null()).any():
+        reason = (
+            f"has the zone {parts['zone'].filter(unknown)[0]}, which is unknown or stands for"
+            " several; say where such times are local, as in `zone='America/Chicago'`"
+        )
+        raise BadValue(unknown.to_numpy(), reason, of_the_column=True)
+    clock = (
+        (60 * (60 * hour + minute - ahead.fill_null(0)) + second) * SECOND + fraction
+    ).to_numpy()
+    zoned, shifted = ahead.is_not_null().to_numpy(), bool((ahead != 0).any())
+    return Instants(numbered[days.codes] * DAY + clock, zoned, shifted, order)
 
 
-def _since_midnight(parts: pl.DataFrame) -> IntArray:
-    def number(name: str) -> pl.Expr:
-        return pl.col(name).cast(pl.Int64).fill_null(0)
-
-    half = pl.col("half").str.to_lowercase()
-    hour = (number("hour") % 12 + 12 * (half == "p").cast(pl.Int64)).fill_null(number("hour"))
-    sign = pl.when(pl.col("sign") == "-").then(-1).otherwise(1)
-    minutes = 60 * hour + number("minute")
-    minutes -= sign * (60 * number("zone_hour") + number("zone_minute"))
-    fraction = pl.col("fraction").str.slice(0, 6).str.pad_end(6, "0").cast(pl.Int64).fill_null(0)
-    return (
-        parts.select((60 * minutes + number("second")) * SECOND + fraction).to_series().to_numpy()
-    )
-
-
-def _days(texts: list[str], order: DateOrder | None, rows: Codes) -> IntArray:
+def _days(texts: list[str], order: DateOrder | None, rows: Codes) -> tuple[IntArray, str | None]:
     """Days since 1970, under the one order of day, month and year that fits the whole column."""
     orders = [order] if order else ["dmy", "mdy", "ymd"]
     readings = [np.array([_day(text, each, bool(order)) for text in texts]) for each in orders]
     fitting = [at for at, days in enumerate(readings) if not np.isnan(days).any()]
     if not fitting:
         if (never := np.logical_and.reduce(np.isnan(readings))).any():
-            raise BadValue(never, f"is not a date in the order {order}" if order else _UNREAD)
+            raise BadValue(never, f"is not a date in the order {order}" if order else UNREAD)
         unread = min(map(np.isnan, readings), key=np.sum)
         reason = "has its day and month in another order than the other dates"
         raise BadValue(unread, reason, of_the_column=True)
@@ -111,7 +127,7 @@ def _days(texts: list[str], order: DateOrder | None, rows: Codes) -> IntArray:
         other = readings[at]
         if not (differs := other != chosen).any():
             continue
-        options = " or ".join(f"--date-order {orders[each]}" for each in (fitting[0], at))
+        options = " or ".join(f"`date_order='{orders[each]}'`" for each in (fitting[0], at))
         # 15/03/24 and 16/03/24 are days in a row, not the same day in 2015 and 2016.
         far_fetched = orders[at] == "ymd" and np.ptp(other) > np.ptp(chosen)
         if not far_fetched or (_in_order(other[rows]) and not _in_order(chosen[rows])):
@@ -120,11 +136,9 @@ def _days(texts: list[str], order: DateOrder | None, rows: Codes) -> IntArray:
         if np.ptp(other) < _DECADE:
             first = int(differs.argmax())
             read = date.fromordinal(int(chosen[first]) + _EPOCH)
-            notice(
-                f"The date {texts[first]!r} was read as {read}, though its year could come first;"
-                f" settle it with {options}."
-            )
-    return chosen.astype(np.int64)
+            Doubt.YEAR_FIRST.warn(text=texts[first], read=read, options=options)
+    proven = order is None and (0 in fitting) != (1 in fitting)
+    return chosen.astype(np.int64), orders[fitting[0]] if proven else None
 
 
 def _in_order(days: FloatArray) -> bool:
@@ -186,7 +200,7 @@ def offsets(instants: Instants, zone: str) -> IntArray:
         wall = utc.dt.convert_time_zone(str(zone)).dt.replace_time_zone(None)
     except (pl.exceptions.PolarsError, ValueError):
         raise InputError(
-            f"--zone must be a name such as Europe/London, or an offset as in +02:00; got {zone!r}"
+            f"`zone=` must be a name such as Europe/London, or an offset as in +02:00; got {zone!r}"
         ) from None
     return np.asarray(wall.to_physical().to_numpy() - instants.micros)
 
@@ -237,11 +251,13 @@ def parse_span(option: str, text: str) -> Span:
             for spelled, size in table.items():
                 if re.fullmatch(spelled, found[2].lower()) and amount * size < LAST_MICRO:
                     return Span(amount * size, unit)
-    raise InputError(f"{option} must be a span such as 20s, 15min, 6h, 1d, 1w or 1mo; got {text!r}")
+    raise InputError(
+        f"`{option}=` must be a span such as 20s, 15min, 6h, 1d, 1w or 1mo; got {text!r}"
+    )
 
 
 def every_of(layout: Layout) -> Span | None:
-    return None if layout.every is None else parse_span("--every", str(layout.every))
+    return None if layout.every is None else parse_span("every", str(layout.every))
 
 
 def needs_a_clock(layout: Layout) -> bool:
@@ -254,7 +270,7 @@ def windows(numbers: NDArray[Any], width: Fraction) -> IntArray:
     """Each number divided by `width` and rounded down, exactly for integers."""
     largest = max(abs(numbers.min().item()), abs(numbers.max().item()), 1)
     if largest / width >= 2**62:
-        raise InputError("--every is too short for these times")
+        raise InputError("`every=` is too short for these times")
     if numbers.dtype.kind == "i" and max(largest * width.denominator, width.numerator) < 2**63:
         return np.asarray(numbers * width.denominator // width.numerator)
     # 0.3 / 0.1 falls just short of 3.
@@ -301,10 +317,7 @@ def compact_dates(values: pl.Series, *, long_rounds: bool) -> pl.Series | None:
         raise BadValue(~fits, f"is not a date as {values[int(fits.argmax())]!r} is")
     dates = values.str.replace(pattern, spelled)
     if doubtful:
-        notice(
-            f"Times such as {values[0]} were read as dates, that one as {dates[0]}. If they count"
-            " seconds or another unit, say so with --time-unit."
-        )
+        Doubt.COMPACT_DATES.warn(text=values[0], read=dates[0])
     return dates
 
 
@@ -360,10 +373,7 @@ def check_one_unit(numbers: NDArray[Any], *, timed: bool) -> None:
     if (mixed := odd & (units > 0)).any():
         raise BadValue(mixed, f"is in another unit than times such as {usual:.0f}")
     if odd.any():
-        notice(
-            f"Most times are like {usual:.0f}, but one is {numbers[odd.argmax()]}, which puts a"
-            " round in 1970. If that stands for an unknown time, leave it out with --where."
-        )
+        Doubt.FAR_TIME.warn(usual=f"{usual:.0f}", text=numbers[odd.argmax()])
 
 
 def as_micros(numbers: NDArray[Any], time_unit: str | None) -> IntArray:
@@ -374,9 +384,9 @@ def as_micros(numbers: NDArray[Any], time_unit: str | None) -> IntArray:
         # A day's fraction is stored to about ten digits, so 09:30 can fall a hair short.
         numbers, unit = np.rint((numbers - float(_EXCEL_EPOCH)) * 86_400), Fraction(SECOND)
     else:
-        unit, kind = parse_span("--time-unit", time_unit)
+        unit, kind = parse_span("time_unit", time_unit)
         if kind != "micros":
-            raise InputError(f"--time-unit must be a span such as ms or 20s; got {time_unit!r}")
+            raise InputError(f"`time_unit=` must be a span such as ms or 20s; got {time_unit!r}")
     if (far := np.abs(numbers * float(unit)) >= LAST_MICRO).any():
-        raise BadValue(far, "is past the year 9999; say what it counts with --time-unit")
+        raise BadValue(far, "is past the year 9999; say what it counts with `time_unit=`")
     return windows(numbers.astype(np.int64) if time_unit == EXCEL else numbers, 1 / unit)

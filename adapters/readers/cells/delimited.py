@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
@@ -13,276 +13,22 @@ from online_robust.adapters.readers.cells.columns import Chunk
 from online_robust.adapters.readers.cells.heading import GAPS, SPACES, Dialect, folded, is_figure
 from online_robust.adapters.readers.cells.sheets import TOP_ROWS, Sheet
 from online_robust.adapters.readers.decoding import Block, Text
+from online_robust.adapters.readers.doubts import TOTAL, Doubt
 from online_robust.adapters.readers.layout import Spelling
-from online_robust.adapters.readers.reading import BadRows
 from online_robust.errors import InputError, TooLargeError
-from online_robust.notices import notice
-
-
-class Columns:
-    """Where the `wanted` columns of the first header are now: `at`, among `width` cells.
-
-    The last `spare` cells have no name, and may be left off.
-    """
-
-    def __init__(self, names: Sequence[str] | None, width: int, wanted: Sequence[int]) -> None:
-        self._names, self._wanted = list(names or ()), list(wanted)
-        self._folded = list(map(folded, self._names))
-        words = [name for name in self._names if name and not is_figure(name)]
-        self._known = set(map(folded, words))
-        cases = (str, str.lower, str.upper, str.title, str.capitalize)
-        self.spellings = {
-            f"{left}{case(name)}{right}"
-            for name in words
-            for case in cases
-            for left in ("", " ")
-            for right in ("", " ")
-        }
-        """A row that has one of these in the first wanted column is worth a closer look."""
-        self._take(self._names, width, self._wanted)
-        self._warned = False
-
-    def took_header(self, where: str, cells: Sequence[str]) -> bool:
-        """Whether the cells are a header, which then holds for the rows below."""
-        names = list(map(folded, cells))
-        if len(self._known.intersection(names)) < 2:
-            return False
-        if names == self._folded:
-            self._take(names, len(names), self._wanted)
-            return True
-        missing = [self._names[at] for at in self._wanted if self._folded[at] not in names]
-        if not missing:
-            self._take(names, len(names), [names.index(self._folded[at]) for at in self._wanted])
-            return True
-        if len(names) != self.width or self._known.issuperset(filter(None, names)):
-            raise InputError(f"{where}: a new header begins here, with no column {missing[0]!r}")
-        if not self._warned:
-            self._warned = True
-            notice(
-                f"{where} looks like a header, but has no column {missing[0]!r}, so it was read as"
-                " a row. If it is a header, give its columns the names that the first one has."
-            )
-        return False
-
-    def _take(self, names: Sequence[str], width: int, at: list[int]) -> None:
-        named = max((place + 1 for place, name in enumerate(names) if name), default=width)
-        self.at, self.width, self.spare = at, width, width - named
-
-
-_COMMENT = re.compile(rb"\n[ \t]*[#%]")
-_SPACED = (
-    " (spaces separate the cells here: put quotes around a name that has a space in it, or give"
-    " the right --separator)"
-)
-
-
-def warn_of_comment(where: str, comment: str) -> None:
-    notice(
-        f"{where} was left out as a comment, but is laid out as a row: {comment[:60]!r}. To read"
-        " lines that begin with # or % as rows, give --no-comments; --comments says that they"
-        " are not."
-    )
-
-
-class Splitter:
-    def __init__(
-        self, name: str, place: str, dialect: Dialect, columns: Columns, bad_rows: BadRows
-    ) -> None:
-        self.name, self.place, self.dialect = name, place, dialect
-        self.columns, self.bad_rows = columns, bad_rows
-        self.notes: Counter[str] = Counter()
-        self._waiting: deque[tuple[int, str]] = deque()
-        self.row_like_comment: int | None = None
-        """The first line that was left out as a comment, and could be a row."""
-        self._warned_of_quotes = False
-
-    def chunks(self, blocks: Iterator[Block]) -> Iterator[Chunk]:
-        self._blocks = blocks
-        for block in blocks:
-            frame = self._regular(block.text)
-            if frame is None:
-                yield self._row_by_row(block)
-            else:
-                yield from self._between_headers(frame, block.line)
-
-    def _where(self, line: int) -> str:
-        return f"{self.name}, {self.place} {line}"
-
-    def _took_header(self, line: int, cells: list[str]) -> bool:
-        before = self.columns.at
-        if took := self.columns.took_header(self._where(line), cells):
-            moved = self.columns.at != before
-            self.notes["headers_in_another_order" if moved else "repeated_headers"] += 1
-        return took
-
-    def _between_headers(self, frame: pl.DataFrame, first_line: int) -> Iterator[Chunk]:
-        lines, at = np.arange(first_line, first_line + len(frame)), self.columns.at
-        spellings = list(self.columns.spellings)
-        suspects = frame.to_series(at[0]).is_in(spellings).arg_true().to_list() if spellings else []
-        if not suspects:
-            yield Chunk(lines, [frame.to_series(place) for place in at])
-            return
-        start, kept = 0, np.ones(len(frame), bool)
-
-        def until(end: int) -> Chunk:
-            rows = np.flatnonzero(kept[start:end]) + start
-            return Chunk(lines[rows], [frame.to_series(place).gather(rows) for place in at])
-
-        for row, cells in zip(suspects, frame[suspects].iter_rows(), strict=True):
-            kept[row] = not self._took_header(first_line + row, [cell or "" for cell in cells])
-            if self.columns.at != at:
-                yield until(row)
-                start, at = row, self.columns.at
-        yield until(len(frame))
-
-    def _regular(self, text: bytes) -> pl.DataFrame | None:
-        """The block's cells, if each line is one full row with nothing to interpret."""
-        separator, width = self.dialect.separator, self.columns.width
-        if separator == GAPS:
-            return None
-        marked = self.dialect.comments is not False and (b"#" in text or b"%" in text)
-        if marked and _COMMENT.search(b"\n" + text):
-            return None
-        if separator == SPACES:
-            text = text.replace(b"\t", b" ")
-        data = np.frombuffer(text, np.uint8)
-        separators, breaks = data == ord(separator), data == ord("\n")
-        count = np.count_nonzero(breaks)
-        if np.count_nonzero(separators) != count * (width - 1):
-            return None
-        if separator == SPACES:
-            ends = separators | breaks
-            if separators[0] or (ends[1:] & ends[:-1]).any():
-                return None
-        if self.dialect.quotes is not False and b'"' in text:
-            if not _quotes_only_wrap_cells(data, np.flatnonzero(separators | breaks)):
-                return None
-            text = text.replace(b'"', b"")
-        frame = self._parsed(text)
-        if frame is None or len(frame) != count:
-            return None
-        # Polars fills up a short row, and the counts still add up if another row is long.
-        if frame.to_series(width - 1).has_nulls():
-            row_ends = np.flatnonzero(separators | breaks)[width - 1 :: width]
-            return frame if breaks[row_ends].all() else None
-        return frame
-
-    def _parsed(self, text: bytes) -> pl.DataFrame | None:
-        # The heading keeps Polars from taking the first cell for a mark of its own.
-        heading = self.dialect.separator.join(f"c{at}" for at in range(self.columns.width))
-        try:
-            return pl.read_csv(
-                f"{heading}\n".encode() + text,
-                separator=self.dialect.separator,
-                quote_char=None,
-                infer_schema=False,
-            )
-        except pl.exceptions.PolarsError:
-            return None
-
-    def _row_by_row(self, block: Block) -> Chunk:
-        self._take(block)
-        numbers, rows = [], []
-        dialect, columns = self.dialect, self.columns
-        while self._waiting:
-            line, text = self._waiting.popleft()
-            if dialect.is_comment(text):
-                self.notes["comment_lines"] += 1
-                if self.row_like_comment is None and dialect.could_be_a_row(text, columns.width):
-                    self.row_like_comment = line
-                    warn_of_comment(self._where(line), text)
-                continue
-            text = dialect.tidied(text)
-            quoted = '"' in text and dialect.quotes is not False
-            cells = self._unquoted(line, text) if quoted else dialect.split(text)
-            if cells is None:
-                continue
-            if len(cells) != columns.width or cells[columns.at[0]] in columns.spellings:
-                if not "".join(cells).strip() or self._took_header(line, cells):
-                    continue
-                if (cells := self._fitted(line, cells)) is None:
-                    continue
-            numbers.append(line)
-            rows.append([cells[at] for at in columns.at])
-        places = range(len(columns.at))
-        series = [pl.Series([row[at] for row in rows], dtype=pl.String) for at in places]
-        return Chunk(np.array(numbers, np.int64), series)
-
-    def _take(self, block: Block) -> None:
-        self._waiting.extend(enumerate(block.text.decode().split("\n")[:-1], block.line))
-
-    def _unquoted(self, line: int, text: str) -> list[str] | None:
-        """The cells of the row that begins with `text`, or None if it is a bad one."""
-        dialect, further = self.dialect, list[tuple[int, str]]()
-        plain = dialect.split(text)
-        could_be_text = dialect.quotes is None and len(plain) == self.columns.width
-        try:
-            cells = next(dialect.reader(self._continued(text, further), strict=True))
-        except csv.Error as error:
-            self._waiting.extendleft(reversed(further))
-            closed = not further and "expected after" in str(error)
-            if closed and (padded := dialect.padded(text)):
-                return padded
-            # Files with tabs seldom quote their cells, so a quote in one is most likely text.
-            if could_be_text and (closed or dialect.separator == "\t"):
-                self.notes["rows_with_quotes_taken_as_text"] += 1
-                return plain
-            reason = f"a quote is out of place or never closed ({error}; see --no-quotes)"
-            self._bad(line, reason)
-            return None
-        full = (len(dialect.split(each)) == self.columns.width for _, each in further)
-        if not (further and could_be_text and all(full)):
-            return cells
-        as_text = dialect.separator == "\t" and len(further) > 1
-        if not self._warned_of_quotes:
-            self._warned_of_quotes = True
-            notice(
-                f"{self._where(line)}: a quote opens here and closes on line {further[-1][0]}, yet"
-                f" each of these lines is a full row. They were read as"
-                f" {'rows' if as_text else 'one row'}: --no-quotes takes quotes as text, and"
-                " --quotes lets them join lines."
-            )
-        if as_text:
-            self._waiting.extendleft(reversed(further))
-        return plain if as_text else cells
-
-    def _continued(self, text: str, further: list[tuple[int, str]]) -> Iterator[str]:
-        """A line, and then those after it for as long as a quoted cell stays open."""
-        yield text + "\n"
-        while True:
-            if not self._waiting:
-                if (block := next(self._blocks, None)) is None:
-                    return
-                self._take(block)
-            further.append(self._waiting.popleft())
-            yield further[-1][1] + "\n"
-
-    def _fitted(self, line: int, cells: list[str]) -> list[str] | None:
-        width, least = self.columns.width, self.columns.width - self.columns.spare
-        if len(cells) >= least and not "".join(cells[width:]).strip():
-            return cells + [""] * (width - len(cells))
-        spaced = _SPACED * (self.dialect.separator in (SPACES, GAPS))
-        self._bad(line, f"expected {least} cells and found {len(cells)}{spaced}")
-        return None
-
-    def _bad(self, line: int, reason: str) -> None:
-        self.bad_rows.found(self.name, line, InputError(f"{self._where(line)}: {reason}"))
-
-
-def _quotes_only_wrap_cells(data: np.ndarray, ends: np.ndarray) -> bool:
-    starts = np.append(0, ends[:-1] + 1)
-    wrapped = (data[starts] == ord('"')) & (data[ends - 1] == ord('"')) & (ends - starts > 1)
-    return bool(2 * np.count_nonzero(wrapped) == np.count_nonzero(data == ord('"')))
-
 
 LONGEST_LINE = 1 << 20
 MOST_COLUMNS = 20_000
-_TOP_BYTES = 1 << 17
+SPACED = (
+    "Spaces separate the cells here: put quotes around a name that has a space in it, or give the"
+    " right `separator=`"
+)
 _ONLY_COMMENTS = (
     " but for comments; put quotes around a first cell that begins with # or %, or give"
-    " --no-comments"
+    " `comments=False`"
 )
 _CALLED = {",": "commas", ";": "semicolons", "\t": "tabs", SPACES: "spaces", GAPS: "spaces"}
+_TOP_BYTES, _FOOTER_LINES = 1 << 17, 30
 
 
 class TextSheet(Sheet):
@@ -297,8 +43,7 @@ class TextSheet(Sheet):
         spaces: bool,
         from_workbook: bool = False,
     ) -> None:
-        super().__init__(text.file.name)
-        self.text = text
+        self.text, self._header = text, spelling.header
         dialect = Dialect(",", spelling.quotes, spelling.comments, from_workbook)
         top = list(_top_lines(text, dialect))
         declared = re.fullmatch(r'"?sep=(.)"?', top[0][1]) if top else None
@@ -308,57 +53,114 @@ class TextSheet(Sheet):
         else:
             lines = [line for _, line in top]
             self.separator = heading.find_separator(lines, dialect, expected, spaces=spaces)
-        self._dialect = dialect = dialect._replace(separator=self.separator)
+        self.dialect = dialect = dialect._replace(separator=self.separator)
         rows = heading.rows_of(top, dialect)
-        if all(row.is_comment for row in rows):
-            raise InputError(f"{self.name}: the file is empty{_ONLY_COMMENTS * bool(rows)}")
+        self._rows = [row for row in rows if not row.is_comment]
+        if not self._rows:
+            raise InputError(f"{text.file.name}: the file is empty{_ONLY_COMMENTS * bool(rows)}")
         found = heading.find_heading(rows, expected, spelling.header)
         if found.width > MOST_COLUMNS:
-            raise TooLargeError(f"{self.name}: more than {MOST_COLUMNS:,} columns")
-        self.names, self.width, self.first_line = found.names, found.width, found.first_line
-        self.notes += found.notes
-        body = (row for row in rows if row.line >= self.first_line and not row.is_comment)
-        self._top = [row.cells for row in body if len(row.cells) >= self.width]
-        self.format = self._format()
-        if self.width == 1 and any(mark in rows[0].cells[0] for mark in ",;"):
-            self.hint = "Each line is one cell: split it into columns, and save it again"
+            raise TooLargeError(f"{text.file.name}: more than {MOST_COLUMNS:,} columns")
+        between = _CALLED.get(self.separator, repr(self.separator))
+        kind = f"text with {between}" if found.width > 1 else "a list"
+        kind += f" in {text.encoding}" * (text.encoding not in (None, "utf-8", "utf-8-sig"))
+        super().__init__(text.file.name, f"{kind}, {'a' if found.names else 'no'} header")
+        self.names, self.width, self._first_line, self.notes = found
         if self.names is None:
-            words = self._top and not any(map(heading.is_figure, self._top[0]))
-            self.could_have_header = spelling.header is None and bool(words)
-            self._check_comments([each for each in top if each[0] < self.first_line])
+            words = not any(map(is_figure, next(self._top(), ["0"])))
+            self.could_have_header = spelling.header is None and words
+            above = (each for each in top if each[0] < self._first_line)
+            for number, line in [e for e in above if dialect.could_be_a_row(e[1], self.width)][:1]:
+                Doubt.COMMENT.warn(where=self.where(number), text=line)
 
     def sample(self, position: int) -> list[str]:
-        return [row[position] for row in self._top]
+        return [cells[position] for cells in self._top()]
+
+    def _top(self) -> Iterator[list[str]]:
+        body = (row.cells for row in self._rows if row.line >= self._first_line)
+        return (cells for cells in body if len(cells) >= self.width)
+
+    def described(self) -> str:
+        joined = self.width == 1 and re.search("[,;]", self._rows[0].cells[0])
+        advice = ". Each line is one cell: split it into columns, and save it again"
+        return super().described() + advice * bool(joined)
+
+    def read_count_line(self) -> None:
+        """An edge list may begin with two numbers that count its nodes and its edges."""
+        first, *below = self._rows
+        numbers = [cell for row in self._rows for cell in row.cells[:2]]
+        whole = all(re.fullmatch("[0-9]{1,9}", number) for number in numbers)
+        if self._header is False or not (whole and below and len(first.cells) == 2):
+            return
+        nodes, edges, *ends = map(int, numbers)
+        # Nodes are numbered from 0 or from 1.
+        if max(ends) - (0 not in ends) >= nodes:
+            return
+        rows = sum(len(re.findall(rb"(?m)^[ \t]*\d", text)) for _, text in self.text.blocks()) - 1
+        narrower = len(below[0].cells) > 2
+        if self._header or narrower or rows == edges or rows == 2 * edges > 2 * nodes:
+            self.names, self.width, self._first_line = None, len(below[0].cells), first.line + 1
+            self.node_count, self.notes["count_lines"] = nodes, 1
+            if not (self._header or (narrower and rows == edges)):
+                Doubt.COUNTS.warn(where=self.where(first.line), nodes=nodes, edges=edges, rows=rows)
+        elif rows >= 10:
+            Doubt.COUNTS_AS_EDGE.warn(where=self.where(first.line))
 
     def chunks(self, positions: Sequence[int]) -> Iterator[Chunk]:
-        columns = Columns(self.names, self.width, positions)
-        splitter = Splitter(self.name, self.place, self._dialect, columns, self.bad_rows)
-        rows = 0
-        for chunk in splitter.chunks(self._body()):
+        splitter, rows = _Splitter(self, positions, self._body()), 0
+        for chunk in splitter:
             rows += len(chunk.lines)
             yield chunk
-        if not rows and splitter.row_like_comment is not None:
+        if not rows and Doubt.COMMENT in splitter.doubted:
             # A table with no rows would pass for a round in which nobody was reached.
             raise InputError(f"{self.name}: there are no rows{_ONLY_COMMENTS}")
-        self.notes += splitter.notes + self.text.notes
 
-    def _format(self) -> str:
-        between = _CALLED.get(self.separator, repr(self.separator))
-        cells = f"text with {between}" if self.width > 1 else "a list"
-        encoding = f" in {self.text.encoding}" if self.text.encoding else ""
-        return f"{cells}{encoding}, {'no' if self.names is None else 'a'} header"
-
-    def _check_comments(self, above: Sequence[tuple[int, str]]) -> None:
-        for number, line in above:
-            if self._dialect.is_comment(line) and self._dialect.could_be_a_row(line, self.width):
-                warn_of_comment(self.where(number), line)
-                return
+    def is_header(self, cells: Sequence[str]) -> bool:
+        """Whether the cells hold two of the first header's names."""
+        words = {folded(name) for name in self.names or () if name and not is_figure(name)}
+        return len(words.intersection(map(folded, cells))) >= 2
 
     def _body(self) -> Iterator[Block]:
+        held = Block(self._first_line, b"")
         for line, text in self.text.blocks():
-            above = max(self.first_line - line, 0)
-            if rest := text.split(b"\n", above)[-1]:
-                yield Block(line + above, rest)
+            above = max(self._first_line - line, 0)
+            rest = text.split(b"\n", above)[-1]
+            # A short last block joins the one before it, so that a footer is in one piece.
+            if held.text and (8 * len(rest) < len(held.text) or rest.find(b"\n") == len(rest) - 1):
+                held = Block(held.line, held.text + rest)
+                continue
+            yield from [held] * bool(held.text)
+            held = Block(line + above, rest)
+        yield self._without_footer(held) if self.width > 1 else held
+
+    def _without_footer(self, block: Block) -> Block:
+        """A report ends with a total, or with paragraphs whose lines are mostly no rows."""
+        before, *tail = block.text.decode().rsplit("\n", _FOOTER_LINES)[:-1] or [""]
+        first_line, end = block.line + before.count("\n") + 1, len(tail)
+        paragraph: dict[int, list[str]] = {}
+        for at in reversed(range(len(tail))):
+            cells = self.dialect.look_at(tail[at])
+            label, *others = [cell for cell in cells if cell] or [""]
+            if self.dialect.is_comment(tail[at]) or self.is_header(cells):
+                break
+            sums = not paragraph and re.fullmatch(TOTAL, label) and all(map(is_figure, others))
+            total = sums and block.text.count(label.encode()) == 1
+            if label:
+                paragraph[at] = cells
+            if label and not total:
+                continue
+            # A total has to have every cell to pass for a row, and a footer two.
+            least = self.width if total else 2
+            like_rows = [at for at, own in paragraph.items() if sum(map(bool, own)) >= least]
+            rows = sum(len(paragraph[at]) == self.width for at in like_rows)
+            if not total and (2 * rows > len(paragraph) or "".join(tail[at:end]).count('"') % 2):
+                break
+            self.notes["total_rows" if total else "footer_lines"] += len(paragraph)
+            for line in like_rows[-1:]:
+                Doubt.FOOTER.warn(where=self.where(first_line + line), text=tail[line])
+            end, paragraph = at, {}
+        cut = sum(len(line.encode()) + 1 for line in tail[end:])
+        return Block(block.line, block.text[: len(block.text) - cut])
 
 
 def _top_lines(text: Text, dialect: Dialect) -> Iterator[tuple[int, str]]:
@@ -371,3 +173,176 @@ def _top_lines(text: Text, dialect: Dialect) -> Iterator[tuple[int, str]]:
                 rows, size = rows + 1, size + len(raw)
             if rows == TOP_ROWS or (rows > 1 and size > _TOP_BYTES):
                 return
+
+
+class _Splitter:
+    """Cuts blocks into rows. Under a later header, as in joined files, columns follow their names.
+
+    The `wanted` columns are now `at` these places among `width` cells, of which `least` are named.
+    """
+
+    def __init__(self, sheet: TextSheet, wanted: Sequence[int], blocks: Iterator[Block]) -> None:
+        self.sheet, self.dialect, self._wanted, self._blocks = sheet, sheet.dialect, wanted, blocks
+        self._waiting: deque[tuple[int, str]] = deque()
+        self.doubted: set[Doubt] = set()
+        self._follow(sheet.names or [], sheet.width, list(wanted))
+        words = [name for name in sheet.names or () if name and not is_figure(name)]
+        cases = (str, str.lower, str.upper, str.title, str.capitalize)
+        shapes = "{}", " {}", "{} ", " {} "
+        # A row that has one of these in the first wanted column may be a header.
+        self._suspects = {s.format(case(word)) for word in words for case in cases for s in shapes}
+
+    def __iter__(self) -> Iterator[Chunk]:
+        for block in self._blocks:
+            if (chunk := self._regular(block)) is None:
+                self._take(block)
+                chunk = self._row_by_row()
+            yield chunk
+
+    def _follow(self, header: list[str], width: int, at: list[int]) -> None:
+        self._header, self.width, self.at = header, width, at
+        self.least = max((place + 1 for place, name in enumerate(header) if name), default=width)
+
+    def _regular(self, block: Block) -> Chunk | None:
+        """The block's cells, if each line is one full row with nothing to interpret."""
+        text, separator, width = block.text, self.dialect.separator, self.width
+        marked = self.dialect.comments is not False and (b"#" in text or b"%" in text)
+        if separator == GAPS or (marked and re.search(rb"\n[ \t]*[#%]", b"\n" + text)):
+            return None
+        if separator == SPACES:
+            text = text.replace(b"\t", b" ")
+        data = np.frombuffer(text, np.uint8)
+        separators, breaks = data == ord(separator), data == ord("\n")
+        count = np.count_nonzero(breaks)
+        if not count or np.count_nonzero(separators) != count * (width - 1):
+            return None
+        if separator == SPACES:
+            ends = separators | breaks
+            if separators[0] or (ends[1:] & ends[:-1]).any():
+                return None
+        if self.dialect.quotes is not False and b'"' in text:
+            if not _quotes_only_wrap_cells(data, np.flatnonzero(separators | breaks)):
+                return None
+            text = text.replace(b'"', b"")
+        # The heading keeps Polars from taking the first cell for a mark of its own.
+        text = separator.join(f"c{at}" for at in range(width)).encode() + b"\n" + text
+        try:
+            frame = pl.read_csv(text, separator=separator, quote_char=None, infer_schema=False)
+        except pl.exceptions.PolarsError:
+            return None
+        # Polars fills up a short row, and the counts still add up if another row is long.
+        if len(frame) != count or (
+            frame.to_series(width - 1).has_nulls()
+            and not breaks[np.flatnonzero(separators | breaks)[width - 1 :: width]].all()
+        ):
+            return None
+        # The table itself drops a repeat of the first header, if it has two columns to tell by.
+        repeat = self._header if self._header == self.sheet.names and len(self.at) > 1 else None
+        suspects = frame.to_series(self.at[0]).is_in(self._suspects) if self._suspects else False
+        for cells in frame.filter(suspects).fill_null("").unique().iter_rows():
+            if list(cells) != repeat and self.sheet.is_header(cells):
+                return None
+        return Chunk(np.arange(count) + block.line, [frame.to_series(at) for at in self.at])
+
+    def _row_by_row(self) -> Chunk:
+        numbers, rows, dialect = [], [], self.dialect
+        while self._waiting:
+            line, text = self._waiting.popleft()
+            if dialect.is_comment(text):
+                self.sheet.notes["comment_lines"] += 1
+                if dialect.could_be_a_row(text, self.width):
+                    self._doubt(Doubt.COMMENT, line, text=text)
+                continue
+            text = dialect.tidied(text)
+            quoted = '"' in text and dialect.quotes is not False
+            cells = self._unquoted(line, text) if quoted else dialect.split(text)
+            if cells and (len(cells) != self.width or cells[self.at[0]] in self._suspects):
+                cells = self._fitted(line, cells)
+            if cells:
+                numbers.append(line)
+                rows.append([cells[at] for at in self.at])
+        series = [
+            pl.Series([row[at] for row in rows], dtype=pl.String) for at in range(len(self.at))
+        ]
+        return Chunk(np.array(numbers, np.int64), series)
+
+    def _take(self, block: Block) -> None:
+        self._waiting.extend(enumerate(block.text.decode().split("\n")[:-1], block.line))
+
+    def _unquoted(self, line: int, text: str) -> list[str] | None:
+        """The cells of the row that begins with `text`, or None if it is a bad one."""
+        dialect, further = self.dialect, list[tuple[int, str]]()
+        plain = dialect.split(text)
+        could_be_text = dialect.quotes is None and len(plain) == self.width
+        try:
+            cells = next(dialect.reader(self._continued(text, further), strict=True))
+        except csv.Error as error:
+            self._waiting.extendleft(reversed(further))
+            closed = not further and "expected after" in str(error)
+            if closed and (padded := dialect.padded(text)):
+                return padded
+            # Files with tabs seldom quote their cells, so a quote in one is most likely text.
+            if could_be_text and (closed or dialect.separator == "\t"):
+                self.sheet.notes["rows_with_quotes_taken_as_text"] += 1
+                return plain
+            self.sheet.bad_row(
+                line, f"a quote is out of place or never closed ({error}; see `quotes=False`)"
+            )
+            return None
+        full = (len(dialect.split(each)) == self.width for _, each in further)
+        if not (further and could_be_text and all(full)):
+            return cells
+        as_text = dialect.separator == "\t" and len(further) > 1
+        self._doubt(
+            Doubt.JOINING_QUOTE, line, end=further[-1][0], read="rows" if as_text else "one row"
+        )
+        self._waiting.extendleft(reversed(further * as_text))
+        return plain if as_text else cells
+
+    def _continued(self, text: str, further: list[tuple[int, str]]) -> Iterator[str]:
+        """A line, and then those after it for as long as a quoted cell stays open."""
+        yield text + "\n"
+        while True:
+            if self._waiting:
+                further.append(self._waiting.popleft())
+                yield further[-1][1] + "\n"
+            elif block := next(self._blocks, None):
+                self._take(block)
+            else:
+                return
+
+    def _fitted(self, line: int, cells: list[str]) -> list[str] | None:
+        """The cells as a full row, unless they are blank, a header or a bad row."""
+        if not "".join(cells).strip() or self._took_header(line, cells):
+            return None
+        if len(cells) >= self.least and not "".join(cells[self.width :]).strip():
+            return cells + [""] * (self.width - len(cells))
+        spaced = f". {SPACED}" * (self.dialect.separator in (SPACES, GAPS))
+        self.sheet.bad_row(line, f"expected {self.least} cells and found {len(cells)}{spaced}")
+        return None
+
+    def _took_header(self, line: int, cells: list[str]) -> bool:
+        if not (first := self.sheet.names) or not self.sheet.is_header(cells):
+            return False
+        names, known = list(map(folded, cells)), list(map(folded, first))
+        if missing := [first[at] for at in self._wanted if known[at] not in names]:
+            if len(names) != self.width or {"", *known}.issuperset(names):
+                reason = f"a new header begins here, with no column {missing[0]!r}"
+                raise InputError(f"{self.sheet.where(line)}: {reason}")
+            self._doubt(Doubt.LATER_HEADER, line, column=missing[0])
+            return False
+        at = [place if names == known else names.index(known[place]) for place in self._wanted]
+        self.sheet.notes["repeated_headers" if at == self.at else "headers_in_another_order"] += 1
+        self._follow(cells, len(cells), at)
+        return True
+
+    def _doubt(self, doubt: Doubt, line: int, **facts: object) -> None:
+        if doubt not in self.doubted:
+            self.doubted.add(doubt)
+            doubt.warn(where=self.sheet.where(line), **facts)
+
+
+def _quotes_only_wrap_cells(data: np.ndarray, ends: np.ndarray) -> bool:
+    starts = np.append(0, ends[:-1] + 1)
+    wrapped = (data[starts] == ord('"')) & (data[ends - 1] == ord('"')) & (ends - starts > 1)
+    return bool(2 * np.count_nonzero(wrapped) == np.count_nonzero(data == ord('"')))

@@ -59,11 +59,10 @@ def _one_sheet(
         spelling.refuse("separator", f"is for text, and {source.name} is a workbook")
         return workbook_sheet(source, spelling, names)
     spelling.refuse("sheet", f"is for workbooks, and {source.name} is not one")
-    text = Text(source, spelling.encoding, LONGEST_JSON)
-    if not spelling.header and (sheet := graph_file_sheet(text)):
-        pass
-    elif source.start.startswith(b"PAR1\x15"):
+    if source.is_parquet:
         sheet = parquet_sheet(source)
+    elif graph := graph_file_sheet(text := Text(source, spelling.encoding, LONGEST_JSON)):
+        return graph
     elif values := json_values(source, spelling.encoding, bad_rows):
         sheet = RecordSheet(values)
     elif _DOCUMENT.match(text.opening()):
@@ -74,6 +73,5 @@ def _one_sheet(
     else:
         text.longest = LONGEST_LINE
         return TextSheet(text, spelling, names, spaces=spaces)
-    if sheet.place != "arc":
-        spelling.refuse("separator", f"is for delimited text, which {source.name} is not")
+    spelling.refuse("separator", f"is for delimited text, which {source.name} is not")
     return sheet

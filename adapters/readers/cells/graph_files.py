@@ -27,7 +27,7 @@ _OPENINGS = {
     "sparse6": ">>sparse6<<",
     "node-link JSON": r'\{\s*"(directed|multigraph|nodes|links)"\s*:\s*(true|false|\[)',
     "Cytoscape JSON": r'\{(?s:.*)"elements"\s*:\s*\{\s*"(nodes|edges)"',
-    "an edge list with attributes": _EDGE,
+    "an edge list with attributes": rf"({_EDGE}\s*|#.*\s*){{20}}|({_EDGE}\s*|#.*\s*)++.*\Z",
 }
 # Nothing in these files says what they are.
 _SUFFIXES = {
@@ -122,9 +122,9 @@ def _graph(kind: str, text: str, name: str) -> Any:
             (only,) = lines
             return getattr(nx, f"from_{kind}_bytes")(only.encode())
         case "an adjacency list":
-            return nx.parse_adjlist(lines)
+            return nx.parse_adjlist(lines, create_using=nx.DiGraph)
         case "a multiline adjacency list":
-            return nx.parse_multiline_adjlist(iter(lines))
+            return nx.parse_multiline_adjlist(iter(lines), create_using=nx.DiGraph)
         case "an edge list with attributes":
             if stray := next((line for line in lines if not re.match(_EDGE, line.strip())), None):
                 raise ValueError(f"{stray[:60]!r} is not two nodes and then {{...}}")

@@ -119,7 +119,7 @@ def is_figure(cell: str) -> bool:
 def separator_named(given: str) -> str:
     separator = _NAMED_SEPARATORS.get(given, given)
     if len(separator) != 1 or not separator.isascii() or separator in '"\n\r\0':
-        raise InputError(f"--separator must be one character, tab or space; got {given!r}")
+        raise InputError(f"`separator=` must be one character, tab or space; got {given!r}")
     return separator
 
 

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from online_robust.adapters.readers.cells import heading
 from online_robust.adapters.readers.cells.columns import Chunk
 from online_robust.adapters.readers.cells.heading import folded
+from online_robust.adapters.readers.cells.numerals import Kind, kind_of
 from online_robust.adapters.readers.layout import ColumnName, ColumnNames, NoColumnError, listed
 from online_robust.adapters.readers.reading import BadRows
 from online_robust.arrays import IntArray
@@ -24,9 +24,6 @@ class Sheet(ABC):
     separator = ","
     could_have_header = False
     """Whether a first row of words was taken as data, with no sign that it is a header."""
-    hint = ""
-    """What to add to any refusal of this sheet."""
-
     nodes: "Sheet | None" = None
     """For a graph, all its nodes in the column "target", and their attributes."""
     node_count = 0
@@ -46,6 +43,15 @@ class Sheet(ABC):
     def sample(self, position: int) -> list[str]:
         """A column's first cells, about `TOP_ROWS` of them."""
 
+    def kind(self, position: int) -> Kind:
+        return kind_of(self.sample(position))
+
+    def read_count_line(self) -> None:  # noqa: B027
+        """Called on a sheet of edges, whose first line may count them."""
+
+    def bad_row(self, line: int, reason: str) -> None:
+        self.bad_rows.found(self.name, line, f"{self.where(line)}: {reason}")
+
     def locate(self, line: int) -> tuple["Sheet", int]:
         """The sheet that a line of `chunks` came from, and its number there."""
         return self, line
@@ -61,7 +67,7 @@ class Sheet(ABC):
     def named(self, *names: str) -> int | None:
         """The position of the first of `names` that is in the header."""
         for name in names:
-            for same in (str.strip, heading.folded):
+            for same in (str.strip, folded):
                 found = [at for at, cell in enumerate(self.names or ()) if same(cell) == same(name)]
                 if len(found) > 1:
                     raise InputError(
@@ -78,11 +84,11 @@ class Sheet(ABC):
             return found
         if re.fullmatch(r"\d{1,9}", str(column)) and 1 <= int(column) <= self.width:
             return int(column) - 1
-        wanted = f"{column!r} for {option}" if option else repr(column)
-        raise NoColumnError(
-            f"{self.name}: there is no column {wanted}; {self.described()}",
-            option=option[2:].replace("-", "_"),
-        )
+        wanted = f"{column!r} for `{option}=`" if option else repr(column)
+        reason = f"there is no column {wanted}; {self.described()}"
+        if option in ("where", "weight"):
+            reason += f". `{option}=` reads only the log and the `groups=` file"
+        raise NoColumnError(f"{self.name}: {reason}", option=option)
 
     def positions(self, columns: ColumnNames, option: str) -> list[int]:
         """Columns in a list or with commas between them, where `3-7` stands for a run of them."""
@@ -135,8 +141,7 @@ class JoinedSheet(Sheet):
         self.files = [sheet.name for sheet in sheets]
         self.format = " or ".join(dict.fromkeys(sheet.format for sheet in sheets))
         self.separator = ";" if any(sheet.separator == ";" for sheet in sheets) else ","
-        self.place, self.hint = first.place, first.hint
-        self.could_have_header = first.could_have_header
+        self.place, self.could_have_header = first.place, first.could_have_header
         self._first, self.names = first, first.names and list(first.names)
         known = set(map(folded, self.names or ()))
         for sheet in sheets:
@@ -180,9 +185,7 @@ class JoinedSheet(Sheet):
 
     def _own(self, sheet: Sheet, position: int) -> int | None:
         if self.names is None or sheet.names is None or sheet.names == self._first.names:
-            if position < sheet.width:
-                return position
-            return None
+            return position if position < sheet.width else None
         return sheet.named(self.names[position])
 
     def _needed(self, sheet: Sheet, position: int) -> int:

@@ -2,7 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from copy import copy
 from functools import reduce
 from typing import Self, TypeVar
 
@@ -16,11 +18,11 @@ from online_robust.adapters.readers.cells.numerals import (
     parse_numbers,
 )
 from online_robust.adapters.readers.cells.sheets import Sheet
+from online_robust.adapters.readers.doubts import Doubt
 from online_robust.adapters.readers.layout import ColumnName, NoRowsError, Sources, Spelling
-from online_robust.adapters.readers.reading import Reading, counted, report
+from online_robust.adapters.readers.reading import BadRows, Reading, counted, report
 from online_robust.arrays import BoolArray, FloatArray, IntArray
 from online_robust.errors import InputError
-from online_robust.notices import notice
 from online_robust.validation import require_memory
 
 T = TypeVar("T")
@@ -40,6 +42,7 @@ class Table:
         self, sheet: Sheet, positions: Mapping[str, int], figures: Collection[str] = ()
     ) -> None:
         self.name, self.sheet, self.positions = sheet.name, sheet, dict(positions)
+        self._bad_rows = sheet.bad_rows
         lines, rows = [np.empty(0, np.uint32)], 0
         gathered = {key: Figures() if key in figures else Names() for key in positions}
         for chunk in sheet.chunks(list(positions.values())):
@@ -72,6 +75,16 @@ class Table:
     def __getitem__(self, key: str) -> Column:
         return self.columns[key]
 
+    def keys(self, role: str) -> list[str]:
+        return [key for key in self.columns if _role_of(key) == role]
+
+    def lenient_copy(self) -> Self:
+        """One that drops its bad rows, and keeps no account of them."""
+        other = copy(self)
+        other.columns, other.notes, other.where = dict(self.columns), Counter(), {}
+        other._bad_rows = BadRows(Spelling(skip_bad_rows=True))
+        return other
+
     def title(self, key: str) -> str:
         """What the file calls a column."""
         return self.sheet.title(self.positions[key]) if key in self.positions else key
@@ -90,10 +103,7 @@ class Table:
                 raise BadValue(outside, f"must be {allowed}" + ", or have a % sign" * percent)
             spelled = high > 1 and self.sheet.place == "line" and values.max() < 1000
             if spelled and (marked := could_be_thousands(column.values, self.sheet.separator)):
-                notice(
-                    f"{self.name}: {self.title(key)} {marked!r} was read with a decimal mark. If"
-                    " that marks thousands, leave it out; if not, add a 0 after the decimals."
-                )
+                Doubt.DECIMAL_MARK.warn(file=self.name, column=self.title(key), text=marked)
             return values[column.codes]
 
         return self.parsed(key, parse)
@@ -104,14 +114,15 @@ class Table:
             try:
                 return parse(self[key])
             except BadValue as bad:
-                error, rows = (
-                    self.value_error(key, bad.which, bad.reason),
-                    bad.which[self[key].codes],
-                )
+                values, codes = self[key]
+                row = int((rows := bad.which[codes]).argmax())
+                value = values[int(codes[row])]
+                shown = value if len(value) <= 60 else value[:57] + "..."
+                error = self.error(row, f"{self.title(key)} {shown!r} {bad.reason}")
                 if bad.of_the_column or rows.all():
                     raise error from None
-            sheet, line = self.sheet.locate(int(self.lines[rows.argmax()]))
-            self.sheet.bad_rows.found(sheet.name, line, error, _distinct(self.lines[rows]))
+            sheet, line = self.sheet.locate(int(self.lines[row]))
+            self._bad_rows.found(sheet.name, line, error, _distinct(self.lines[rows]))
             self.drop(rows)
 
     def complete(self, keys: Iterable[str]) -> Self:
@@ -125,10 +136,8 @@ class Table:
                 raise self.error(0, f"{reason}; fill it in, or use another column")
             first = min(first, (int(own.argmax()), key)) if own.any() else first
         if count := _distinct(self.lines[empty]):
-            notice(
-                f"{counted(count, 'row')} with an empty cell left out. The first:"
-                f" {self.error(first[0], self.title(first[1]))} is empty."
-            )
+            cell = self.error(first[0], self.title(first[1]))
+            Doubt.EMPTY_CELLS.warn(rows=counted(count, "row"), first=cell)
             self.notes["rows_with_an_empty_cell"] += count
             self.drop(empty)
         return self
@@ -149,11 +158,6 @@ class Table:
         for key in keys:
             self.columns.pop(key, None)
 
-    def column_notes(self) -> Counter[str]:
-        taken = len(set(self.positions.values())) if self.sheet.names is None else 0
-        unused = len(self.sheet.others(self.positions.values()))
-        return Counter(columns_taken_by_position=taken, columns_not_used=unused)
-
     def reading(self) -> Reading:
         """How the table was read, once all its bad rows have been found."""
         sheet = self.sheet
@@ -161,7 +165,7 @@ class Table:
         self.notes += Counter(bad_rows_skipped=len(sheet.bad_rows) - self.notes["bad_rows_skipped"])
         columns: dict[str, list[str | int]] = {}
         for key, at in self.positions.items():
-            if (role := re.sub(r"[ +]\d+$", "", key)) != "where":
+            if (role := _role_of(key)) != "where":
                 columns.setdefault(role, []).append(sheet.called(at))
         return Reading(
             self.name,
@@ -188,16 +192,41 @@ class Table:
     def error(self, row: int, reason: str) -> InputError:
         return InputError(f"{self.sheet.where(int(self.lines[row]))}: {reason}")
 
-    def value_error(self, key: str, which: BoolArray, reason: str) -> InputError:
-        """The error for the first row that holds one of the column's values marked in `which`."""
-        values, codes = self[key]
-        row = int(which[codes].argmax())
-        value = values[int(codes[row])]
-        shown = repr(value if len(value) <= 60 else value[:57] + "...")
-        return self.error(row, f"{self.title(key)} {shown} {reason}")
+    def check_first_row(self, keys: list[str], advice: str) -> None:
+        """Doubt a first row of words that no other row has in these columns."""
+        if not self.sheet.could_have_header or len(self) < 2:
+            return
+        cells = {self[key].values[int(self[key].codes[0])] for key in keys} - {""}
+        if not any(self[key].holds(cell)[1:].any() for key in keys for cell in cells):
+            text = ", ".join(self.sheet.sample(at)[0] for at in range(min(self.sheet.width, 6)))
+            Doubt.FIRST_ROW.warn(
+                where=self.sheet.where(int(self.lines[0])), text=text, advice=advice
+            )
 
     def _rows_holding(self, cells: Mapping[str, str]) -> BoolArray:
         return reduce(np.logical_and, (self[key].holds(text) for key, text in cells.items()))
+
+
+@contextmanager
+def needing_rows() -> Iterator[None]:
+    """No rows is a fault in a side file, though it may be none in a log."""
+    try:
+        yield
+    except NoRowsError as error:
+        raise InputError(str(error)) from None
+
+
+def keyed(roles: Mapping[str, Sequence[int]]) -> dict[str, int]:
+    """The positions of some roles' columns, under a table's keys."""
+    return {
+        role.replace("_", " ") + f" {number}" * bool(number): at
+        for role, own in roles.items()
+        for number, at in enumerate(own)
+    }
+
+
+def _role_of(key: str) -> str:
+    return re.sub(r" \d+$", "", key)
 
 
 def _distinct(lines: np.ndarray) -> int:

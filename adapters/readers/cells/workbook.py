@@ -13,16 +13,22 @@ import polars as pl
 from online_robust.adapters.readers.cells.delimited import LONGEST_LINE, TextSheet
 from online_robust.adapters.readers.cells.sheets import Sheet
 from online_robust.adapters.readers.decoding import Text
+from online_robust.adapters.readers.doubts import Doubt
 from online_robust.adapters.readers.files import File
 from online_robust.adapters.readers.layout import Layout, Spelling
 from online_robust.errors import InputError, TooLargeError
-from online_robust.notices import notice, some_of
+from online_robust.notices import some_of
 
 MOST_CELLS = 50_000_000
 MOST_XML = 1 << 30
 
 _COLUMN = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,8})""")
-_HIDDEN_ROW = re.compile(rb'''<row\s[^<>]*hidden="(1|true)"''')
+# What a workbook shows in another way than it stores.
+_SHOWN_OTHERWISE = {
+    Doubt.HIDDEN_ROWS: rb'''<row\s[^<>]*hidden="(1|true)"''',
+    Doubt.MERGED_CELLS: rb'''<mergeCell ref="([A-Z]+(\d+):[A-Z]+(?!\2")\d+)"''',
+    Doubt.SHOWN_ZEROS: rb'''formatCode="(00+)"''',
+}
 _ROW = re.compile(rb"""\sr\s*=\s*["'][A-Za-z]*0*(\d{1,12})""")
 
 
@@ -47,16 +53,15 @@ def workbook_sheet(file: File, spelling: Spelling, expected: Collection[str]) ->
     except fastexcel.FastExcelError as error:
         reason = str(error).partition("\n")[0]
         raise InputError(f"{file.name}: can't be read as a workbook: {reason}") from None
-    text = Text(File(file.name, io.BytesIO(cells)), None, LONGEST_LINE)
+    text = Text(File(file.name, io.BytesIO(cells)), "utf-8", LONGEST_LINE)
     as_csv = replace(spelling, separator=",", quotes=True)
     sheet = TextSheet(text, as_csv, expected, spaces=False, from_workbook=True)
     sheet.place = "row"
     sheet.format = f"the sheet {name!r}, {'no' if sheet.names is None else 'a'} header"
     if spelling.sheet is None and (others := [each for each in book.sheet_names if each != name]):
         sheet.notes["other_sheets"] = len(others)
-        how = "with --sheet" if isinstance(spelling, Layout) else "by moving it to the front"
-        sheet.hint = f"The sheet {name!r} was read, and not {some_of(others)}; choose one {how}"
-        notice(f"{file.name}: {sheet.hint}.")
+        how = "with `sheet=`" if isinstance(spelling, Layout) else "by moving it to the front"
+        Doubt.OTHER_SHEETS.warn(file=file.name, read=name, others=some_of(others), how=how)
     return sheet
 
 
@@ -75,13 +80,11 @@ def _check_sheets(file: File) -> None:
         if unpacked > MOST_XML:
             raise TooLargeError(f"{file.name}: too large for a workbook; save the sheet as CSV")
         for member in members:
-            if "worksheets/" in member.filename:
+            if re.search(r"worksheets/|styles\.xml", member.filename):
                 _check_extent(file.name, xml := archive.read(member))
-                if b"hidden=" in xml and _HIDDEN_ROW.search(xml):
-                    notice(
-                        f"{file.name} has rows that are hidden or filtered out, and such rows are"
-                        " read too. To leave them out, delete them or give --where."
-                    )
+                for doubt, sign in _SHOWN_OTHERWISE.items():
+                    if found := re.search(sign, xml):
+                        doubt.warn(file=file.name, found=found[1].decode())
 
 
 def _check_extent(name: str, xml: bytes) -> None:

@@ -8,11 +8,10 @@ from scipy import sparse
 
 from online_robust.adapters.readers.cells.sheets import Sheet
 from online_robust.adapters.readers.cells.table import Table
-from online_robust.adapters.readers.events import roles
 from online_robust.adapters.readers.events.groups import Grouping, GroupsFile
 from online_robust.adapters.readers.events.links import Events, Links
 from online_robust.adapters.readers.events.rounds import EventLog, by_group
-from online_robust.adapters.readers.events.rows import Rows, open_table, sound_rows
+from online_robust.adapters.readers.events.rows import read_rows
 from online_robust.adapters.readers.events.table_log import account_of, idle_items
 from online_robust.adapters.readers.layout import Layout
 from online_robust.arrays import FloatArray, IntArray
@@ -30,7 +29,7 @@ def feature_log(sheet: Sheet, layout: Layout, listed: Items | None) -> EventLog:
     listing = None
     if layout.groups is not None:
         listing = GroupsFile(replace(layout, target=layout.item or "item"), sheet)
-    table, timeline, numbers = rows = _read_rows(sheet, layout, listing, listed)
+    table, _, timeline, numbers, _ = rows = read_rows(sheet, layout, listed, listing)
     named = table["item"].values
     names = named if listed is None else pl.Series(listed.names)
     items = table["item"].coded_as(names)
@@ -43,7 +42,7 @@ def feature_log(sheet: Sheet, layout: Layout, listed: Items | None) -> EventLog:
     grouping = Grouping(table, layout, given, names, listing)
     groups, parts = grouping.by_name.names, [grouping.forward(given).distinct()]
     reading = account_of(rows, layout, names, names, groups, parts)
-    idle = () if listed is None else idle_items(listed, named)
+    idle = idle_items(listed, named)
     events = Events(Items(names.to_list()), groups, timeline.labels, parts, reading, idle=idle)
     sizes = np.bincount(np.unique(timeline.rounds.astype(np.int64) << 32 | items) >> 32)
     by_round = np.split(places, np.cumsum(sizes)[:-1])
@@ -59,21 +58,6 @@ def feature_log(sheet: Sheet, layout: Layout, listed: Items | None) -> EventLog:
         )
 
     return EventLog(events, build)
-
-
-def _read_rows(
-    sheet: Sheet, layout: Layout, listing: GroupsFile | None, listed: Items | None
-) -> Rows:
-    """With no item column, rows are numbered."""
-    assert layout.features is not None
-    found = roles.given_roles(sheet, layout, {"time": roles.TIME_NAMES, "item": ["item"]})
-    columns = sheet.positions(layout.features, "--features")
-    features = {f"features {number}": at for number, at in enumerate(columns)}
-    if layout.time is None and found.get("time") in columns:
-        del found["time"]
-    numeric = dict.fromkeys(features, (-np.inf, np.inf))
-    table = open_table(sheet, layout, found | features, numeric, listing)
-    return sound_rows(table, layout, numeric, listed, ["item"])
 
 
 def _one_each(table: Table, keys: IntArray, places: FloatArray) -> FloatArray:
@@ -113,7 +97,7 @@ def _function(cloud: Points, members: IntArray, layout: Layout) -> Objective:
         return LogDeterminant.from_points(own, bandwidth=bandwidth)
     if layout.neighbours is not None:
         return FacilityLocation.of_nearest(cloud, served, bandwidth, layout.neighbours)
-    similarity = gaussian(cloud.squared_distances(served, "give --neighbours"), bandwidth)
+    similarity = gaussian(cloud.squared_distances(served, "give `neighbours=`"), bandwidth)
     if len(similarity) == cloud.size:
         return FacilityLocation(similarity)
     rows, columns = np.nonzero(similarity)

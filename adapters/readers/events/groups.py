@@ -11,21 +11,19 @@ import polars as pl
 from online_robust.adapters.readers.cells.columns import Codes, Column, positions_in
 from online_robust.adapters.readers.cells.formats import open_sheet
 from online_robust.adapters.readers.cells.sheets import Sheet
-from online_robust.adapters.readers.cells.table import Table
+from online_robust.adapters.readers.cells.table import Table, keyed, needing_rows
+from online_robust.adapters.readers.doubts import Doubt
 from online_robust.adapters.readers.events.links import Links, distinct_rows
-from online_robust.adapters.readers.events.roles import check_first_row
-from online_robust.adapters.readers.events.where import (
-    Condition,
-    condition_positions,
-    keep_matching,
-    parse_conditions,
-)
-from online_robust.adapters.readers.layout import ColumnName, Layout, NoRowsError, listed
+from online_robust.adapters.readers.events.where import keep_matching, parse_conditions
+from online_robust.adapters.readers.files import is_in_memory
+from online_robust.adapters.readers.layout import ColumnName, Layout, Spelling, listed
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.errors import InputError
-from online_robust.notices import notice, some_of
+from online_robust.notices import some_of
 from online_robust.rounds.events import EVERYONE
 from online_robust.validation import as_name
+
+LARGEST_WEIGHT = 1e15
 
 
 class Membership(NamedTuple):
@@ -97,61 +95,44 @@ def from_cells(columns: Mapping[str, Column], split: str | None) -> tuple[Codes,
     return keys, Membership.of(len(example), np.array(owners, np.int64), groups)
 
 
-def count_members(targets: Codes, groups: Codes, names: list[str]) -> Counter[str]:
-    """What is worth a line in the summary, from the distinct pairs of a target and a group."""
-    grouped = groups < len(names)
-    return +Counter(
-        targets_with_no_group=int(np.count_nonzero(~grouped)),
-        targets_in_several_groups=int(np.count_nonzero(np.bincount(targets[grouped]) > 1)),
-        groups_of_one_member=int(np.count_nonzero(np.bincount(groups[grouped]) == 1)),
-    )
-
-
-LARGEST_WEIGHT = 1e15
-
-
 class GroupsFile:
-    """It also serves a `--weight` or `--where` that names a column that only it has."""
+    """The table of `groups`, or a graph's nodes. It may also serve `weight` and `where`."""
 
     def __init__(self, layout: Layout, log: Sheet) -> None:
         own = [name for name in ("target", *listed(layout.target)) if isinstance(name, str)]
         conditions = parse_conditions(layout.where)
         expected = [*own, "group", layout.group, layout.weight, *(c.column for c in conditions)]
-        if isinstance(layout.groups, Mapping) or _is_series(layout.groups):
-            sheet = open_sheet(_frame_of(layout.groups))
+        source: Any = layout.groups
+        if isinstance(source, Mapping) or (hasattr(source, "iloc") and not is_in_memory(source)):
+            sheet = open_sheet(_frame_of(source))
         else:
-            assert layout.groups is not None
-            sheet = open_sheet(layout.groups, layout.side_spelling, expected)
+            spelling = Spelling() if is_in_memory(source) else layout.side_spelling
+            sheet = log if source is None else open_sheet(source, spelling, expected)
+        sheet = sheet.nodes or sheet
 
         def is_own(column: ColumnName | None) -> bool:
             named = isinstance(column, str) and not column.isdigit()
             return named and log.named(str(column)) is None and sheet.named(str(column)) is not None
 
-        self.conditions: list[Condition] = [each for each in conditions if is_own(each.column)]
+        self.conditions = [each for each in conditions if is_own(each.column)]
         for column in (each.column for each in conditions if each.column not in own):
             if log.named(column) is not None and sheet.named(column) is not None:
-                notice(
-                    f"--where read {column!r} from {log.name}, though {sheet.name} has that column"
-                    " too. To use the other, rename it."
-                )
-        others = condition_positions(sheet, self.conditions)
-        if layout.weight is not None and is_own(layout.weight):
-            others["weight"] = sheet.position(layout.weight)
-        columns = _group_columns(sheet, layout, others.get("weight"))
-        target = sheet.named(*own)
-        if target is None:
-            taken = {*columns, *others.values()}
-            target = next((at for at in range(sheet.width) if at not in taken), 0)
-        groups = {f"group {number}": at for number, at in enumerate(columns)}
-        try:
-            table = Table(sheet, {"target": target} | groups | others)
-            keep_matching(table, self.conditions, layout)
-        except NoRowsError as error:
-            raise InputError(str(error)) from None
-        self._table = table.complete(key for key in ("target", "weight") if key in table)
-        self._weights = table.numbers("weight", 0, LARGEST_WEIGHT) if "weight" in table else None
-        self.has_weights = self._weights is not None
-        cells = {table.title(key): table[key] for key in groups}
+                Doubt.IN_BOTH_FILES.warn(column=column, log=log.name, other=sheet.name)
+        weight = [sheet.position(str(layout.weight))] if is_own(layout.weight) else []
+        self.roles = ["group", "weight"][: 1 + len(weight)]
+        filters = [sheet.position(each.column) for each in self.conditions]
+        columns = _group_columns(sheet, layout, weight)
+        if (target := sheet.named(*own)) is None:
+            target = min({*range(sheet.width)} - {*columns, *filters, *weight}, default=0)
+        roles = {"target": [target], "group": columns, "where": filters, "weight": weight}
+        with needing_rows():
+            table = Table(sheet, keyed(roles))
+            keep_matching(
+                table, dict(zip(table.keys("where"), self.conditions, strict=True)), layout
+            )
+        self._table = table.complete(["target", *table.keys("weight")])
+        self._weights = table.numbers("weight", 0, LARGEST_WEIGHT) if weight else None
+        cells = {table.title(key): table[key] for key in table.keys("group")}
         self._keys, self._by_row = from_cells(cells, layout.split)
         table.reported()
 
@@ -166,9 +147,9 @@ class GroupsFile:
                 f" {table.title('target')}, which has names such as {values[-1]!r}. Write them"
                 " alike, or name the right column target"
             )
-        if table.sheet.could_have_header and not known[codes[0]]:
-            keys = [key for key in table.columns if key.startswith("group ")]
-            check_first_row(table, keys, "If it is one, name its columns target and group")
+        if not known[codes[0]]:
+            advice = "If it is one, name its columns target and group"
+            table.check_first_row(table.keys("group"), advice)
 
     def members(self) -> pl.Series:
         """The targets that have a group."""
@@ -184,23 +165,24 @@ class GroupsFile:
         owners = index[table["target"].codes]
         found = self._by_row.passed_on(self._keys[owners >= 0], owners[owners >= 0], len(targets))
         if lost := sorted(set(self._by_row.names).difference(found.names)):
-            notice(
-                f"No member of {some_of(lost)} in {table.name} is a target in the log, so these"
-                " groups do not count. --sizes would make them count."
-            )
+            Doubt.ABSENT_GROUPS.warn(groups=some_of(lost), file=table.name)
         return found
 
-    def weights(self, targets: pl.Series) -> FloatArray:
+    def weights(self, targets: pl.Series) -> FloatArray | None:
         """A target that is listed twice has the larger of its weights."""
-        assert self._weights is not None
+        if self._weights is None:
+            return None
         owners = self._table["target"].coded_as(targets)
         weights = np.zeros(len(targets))
         np.maximum.at(weights, owners[owners >= 0], self._weights[owners >= 0])
         return weights
 
 
-def _is_series(given: object) -> bool:
-    return hasattr(given, "iloc") and not hasattr(type(given), "columns")
+def groups_file(layout: Layout, log: Sheet) -> GroupsFile | None:
+    """A graph's own nodes give the groups if they have the attribute that `group` names."""
+    first = str([*listed(layout.group), "group"][0]).split(",")[0]
+    on_nodes = log.nodes is not None and log.nodes.named(first) is not None
+    return GroupsFile(layout, log) if on_nodes or layout.groups is not None else None
 
 
 def _frame_of(groups: Any) -> pl.DataFrame:
@@ -213,32 +195,16 @@ def _frame_of(groups: Any) -> pl.DataFrame:
     return pl.DataFrame(pairs, dict.fromkeys(["target", "group"], pl.String), orient="row")
 
 
-def _group_columns(sheet: Sheet, layout: Layout, weight: int | None) -> list[int]:
+def _group_columns(sheet: Sheet, layout: Layout, weight: list[int]) -> list[int]:
     if layout.group is not None:
-        return sheet.positions(layout.group, "--group")
+        return sheet.positions(layout.group, "group")
     if (named := sheet.named("group")) is not None:
         return [named]
-    if len(free := [at for at in range(sheet.width) if at != weight]) != 2:
+    if len(free := [at for at in range(sheet.width) if at not in weight]) != 2:
         raise InputError(
-            f"{sheet.name}: name the column of groups with --group; {sheet.described()}"
+            f"{sheet.name}: name the column of groups with `group=`; {sheet.described()}"
         )
     return [free[0] if sheet.named("target") == free[1] else free[1]]
-
-
-def group_positions(sheet: Sheet, layout: Layout, roles: Mapping[str, int]) -> dict[str, int]:
-    """The log's own columns of groups, under the keys that `Grouping` looks for."""
-    own = []
-    if layout.groups is None and layout.group is not None:
-        own = [] if sheet.says(layout.group, "none") else sheet.positions(layout.group, "--group")
-    elif layout.groups is None and (at := roles.get("group", sheet.named("group"))) is not None:
-        own = [at] if "group" in roles or at not in roles.values() else []
-    positions = {f"group {number}": at for number, at in enumerate(own)}
-    if layout.item_group is not None:
-        theirs = sheet.positions(layout.item_group, "--item-group")
-        if len(theirs) != len(own):
-            raise InputError("--item-group needs one column of the log for each of --group")
-        positions |= {f"item group {number}": at for number, at in enumerate(theirs)}
-    return positions
 
 
 class Grouping:
@@ -253,7 +219,7 @@ class Grouping:
         listing: GroupsFile | None,
     ) -> None:
         self.of_items: tuple[Membership, Codes]
-        if own := [key for key in table.columns if key.startswith("group ")]:
+        if own := table.keys("group"):
             ends = [""] if layout.item_group is None else ["", "item "]
             cells = {
                 table.title(key): reduce(Column.followed_by, (table[end + key] for end in ends))
@@ -266,7 +232,7 @@ class Grouping:
             self.by_name = by_cells.passed_on(keys, owners, len(names))
         else:
             if listing is None:
-                layout.refuse("split", "needs groups: name them with --group or --groups")
+                layout.refuse("split", "needs groups: name them with `group=` or `groups=`")
                 self.by_name = Membership.of_everyone(len(names))
             else:
                 self.by_name = listing.membership(names, table.notes)

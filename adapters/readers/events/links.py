@@ -86,13 +86,15 @@ def distinct_rows(
         values = _largest(values, firsts)
         keys = keys[firsts]
     unpacked = []
-    for width in reversed(widths):
+    for at in range(len(widths) - 1, 0, -1):
         # Zeros that are never written to take no memory.
-        unpacked.append(keys.astype(np.int32) if width else np.zeros(len(keys), np.int32))
-        if width:
-            unpacked[-1] &= (1 << width) - 1
-            keys >>= width
-    return unpacked[::-1], values
+        unpacked.append(keys.astype(np.int32) if widths[at] else np.zeros(len(keys), np.int32))
+        if widths[at]:
+            unpacked[-1] &= (1 << widths[at]) - 1
+            keys >>= widths[at]
+        if sum(widths[:at]) < 32:
+            keys = keys.astype(np.int32, copy=False)
+    return [keys.astype(np.int32, copy=False), *unpacked[::-1]], values
 
 
 def _changes(ordered: Codes | IntArray) -> BoolArray:

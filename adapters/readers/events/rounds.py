@@ -1,16 +1,17 @@
 """What a round's links are worth to each group: coverage, facility location or influence."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TypeAlias, overload
+from typing import Any
 
 import numpy as np
 
 from online_robust.adapters.readers.base import Log
+from online_robust.adapters.readers.doubts import Doubt
 from online_robust.adapters.readers.events.links import Events, Links
 from online_robust.adapters.readers.layout import CASCADES, Layout
 from online_robust.arrays import IntArray
 from online_robust.errors import InputError
-from online_robust.notices import notice, some_of
+from online_robust.notices import some_of
 from online_robust.objectives.coverage import CERTAIN, Coverage
 from online_robust.objectives.influence.cascade import Cascade
 from online_robust.objectives.influence.network import Network
@@ -91,13 +92,7 @@ class _Some(Sequence[str]):
     def __len__(self) -> int:
         return len(self._places)
 
-    @overload
-    def __getitem__(self, at: int) -> str: ...
-    @overload
-    def __getitem__(self, at: slice) -> list[str]: ...
-    def __getitem__(self, at: int | slice) -> str | list[str]:
-        if isinstance(at, slice):
-            return [self._names[place] for place in self._places[at].tolist()]
+    def __getitem__(self, at: Any) -> Any:
         return self._names[int(self._places[at])]
 
 
@@ -130,12 +125,10 @@ def facility_round(events: Events, links: Links) -> Round:
     return Round(functions)
 
 
-Builder: TypeAlias = Callable[[int, Links], Round]
-"""Makes a round from its place in the log and its links."""
-
-
 class EventLog(Log):
-    def __init__(self, events: Events, build: Builder) -> None:
+    """`build` makes a round from its place in the log and its links."""
+
+    def __init__(self, events: Events, build: Callable[[int, Links], Round]) -> None:
         self.reading, self.items, self.idle = events.reading, events.items, events.idle
         self.name, self.notes = events.reading.name, events.reading.notes
         self._events, self._build = events, build
@@ -144,16 +137,12 @@ class EventLog(Log):
         groups = self._events.group_names
         if unknown := sorted(set(groups).difference(sizes)):
             raise InputError(
-                f"{self.name}: unknown group {unknown[0]!r}: --sizes has"
+                f"{self.name}: unknown group {unknown[0]!r}: `sizes=` has"
                 f" {some_of(sorted(sizes)) or 'no group'}; add it there, or correct the rows"
             )
         counting = {group for group, size in sizes.items() if size}
         if unreached := sorted(counting.difference(groups)):
-            notice(
-                f"--sizes lists {some_of(unreached)}, which no row of {self.name} reaches, so the"
-                " worst group scores 0 in every round. To leave one out, delete its row there, or"
-                " give it the size 0."
-            )
+            Doubt.UNREACHED_GROUPS.warn(groups=some_of(unreached), file=self.name)
         self.sizes, self.reading.groups = sizes, sorted(counting)
 
     def __len__(self) -> int:
@@ -162,8 +151,13 @@ class EventLog(Log):
     def __iter__(self) -> Iterator[Round]:
         for at, label in enumerate(self._events.labels):
             with located(f"{self.name}, round {label}"):
-                revealed = self._build(at, self._events.links_of(at))
+                sizes, revealed = self.sizes, Round({})
+                if len((links := self._events.links_of(at)).items):
+                    revealed = self._build(at, links)
+                elif sizes is None:
+                    # No row of this round met the conditions, so each group scores 0.
+                    sizes = dict.fromkeys(self._events.group_names, 1.0)
                 revealed.label, revealed.items = label, self.items
-                if self.sizes is not None:
-                    revealed = with_sizes(revealed, self.sizes)
+                if sizes is not None:
+                    revealed = with_sizes(revealed, sizes)
             yield revealed

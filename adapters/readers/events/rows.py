@@ -1,48 +1,132 @@
 """The rows of a log that count: those that meet the conditions, are complete and are sound."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from online_robust.adapters.readers.cells.columns import Column, Figures, positions_in
-from online_robust.adapters.readers.cells.heading import folded
-from online_robust.adapters.readers.cells.numerals import BadValue, kind_of
+from online_robust.adapters.readers.cells.columns import Column, positions_in, sorted_union
+from online_robust.adapters.readers.cells.numerals import BadValue
 from online_robust.adapters.readers.cells.sheets import Sheet
-from online_robust.adapters.readers.cells.table import Table
-from online_robust.adapters.readers.events.groups import GroupsFile, group_positions
-from online_robust.adapters.readers.events.roles import check_first_row, check_rounds, check_times
-from online_robust.adapters.readers.events.times import Timeline, read_timeline
-from online_robust.adapters.readers.events.where import (
-    condition_positions,
-    keep_matching,
-    parse_conditions,
-)
-from online_robust.adapters.readers.layout import Layout
-from online_robust.arrays import FloatArray
+from online_robust.adapters.readers.cells.table import Table, keyed
+from online_robust.adapters.readers.doubts import Doubt
+from online_robust.adapters.readers.events.groups import LARGEST_WEIGHT, GroupsFile
+from online_robust.adapters.readers.events.roles import Roles, candidates, infer_roles
+from online_robust.adapters.readers.events.times import Timeline, join_times, read_timeline
+from online_robust.adapters.readers.events.where import Condition, keep_matching, parse_conditions
+from online_robust.adapters.readers.layout import CASCADES, Layout, NoRowsError
+from online_robust.arrays import FloatArray, IntArray
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.notices import notice
+from online_robust.notices import gathering_notices
+from online_robust.validation import require_memory
 
-_DATE_PARTS = ("year", "month", "day")
+_RANGES = {
+    "probability": (0, 1.0),
+    "similarity": (0, np.inf),
+    "weight": (0, LARGEST_WEIGHT),
+    "features": (-np.inf, np.inf),
+}
+_ROWS_TESTED, _BYTES_PER_NODE = 200_000, 200
+_HEADER_ADVICE = (
+    "If it is one, give `header=True` and name its columns with `item=` and `target=`;"
+    " `header=False` says that it is not"
+)
 
 
-def keys_of(table: Table, role: str) -> list[str]:
-    return [key for key in table.columns if re.fullmatch(rf"{role}(\+\d+)?", key)]
+class Rows(NamedTuple):
+    table: Table
+    roles: Roles
+    timeline: Timeline
+    numbers: dict[str, FloatArray]
+    filtered: pl.Series
+    """The items that are there though a condition may have left them no row."""
 
 
-def number_rows(table: Table) -> None:
-    """Each row becomes a target. The # marks a name as made up, so that it is no item's."""
-    values, codes = Column.of(pl.int_range(len(table), eager=True).cast(pl.String))
-    table.columns["target"] = Column("#" + values, codes)
+def read_rows(
+    sheet: Sheet, layout: Layout, listed: Items | None, groups: GroupsFile | None
+) -> Rows:
+    """The table has one column for each of the item and the target."""
+    roles = infer_roles(sheet, layout, groups.roles if groups else ())
+    conditions = [
+        c for c in parse_conditions(layout.where) if not groups or c not in groups.conditions
+    ]
+    filters = [sheet.position(condition.column, "where") for condition in conditions]
+    positions = keyed(roles | {"where": filters})
+    figures = keyed({role: roles.get(role, []) for role in ("time", *_RANGES)} | {"where": filters})
+    table = Table(sheet, positions, figures)
+    table.check_first_row([key for key in positions if key not in figures], _HEADER_ADVICE)
+    numeric = {key: ends for role, ends in _RANGES.items() for key in table.keys(role)}
+    if sheet.says(layout.target, "row"):
+        # The # marks a name as made up, so that it is no item's.
+        values, codes = _counting(0, len(table))
+        table.columns["target"] = Column("#" + values, codes)
+    elif "item" not in table:
+        table.columns["item"] = _counting(1, len(table))
+    join_times(table)
+    wider = _filter(table, layout, roles, dict(zip(table.keys("where"), conditions, strict=True)))
+    if layout.items is not None and set(roles.get("item", ())) & set(filters):
+        Doubt.STILL_LISTED.warn()
+    ends = ["item", "target"] if layout.undirected or layout.model in CASCADES else ["item"]
+    filtered = [wider[key].values for end in ends for key in wider.keys(end)] if wider else []
+    for role in ("item", "target"):
+        _stack(table, role)
+    mirror_undirected(table)
+    table.complete(key for key in positions if key in table and "group" not in key)
+    for key in ends:
+        table.parsed(key, partial(_require_listed, listed))
+    guessed = sheet.names is None and "time" in table and layout.time is None
+    if guessed and _looks_like_edges(table):
+        reason = f"it holds the same ids as {table.title('item')}, as in an edge list"
+        raise _no_rounds(table, reason)
+    numbers = {key: table.numbers(key, *limits) for key, limits in numeric.items()}
+    timeline = read_timeline(table, layout, wider)
+    unique = len(timeline.labels) == len(table) >= 1000 and layout.every is None
+    if guessed and unique and sheet.kind(positions["time"]) == "whole":
+        raise _no_rounds(table, "no two of its rows are alike, as in a column of ids")
+    # Rows that a later column had skipped leave the earlier ones too long.
+    for key in (key for key in numeric if len(numbers[key]) > len(table)):
+        numbers[key] = table.numbers(key, *numeric[key])
+    table.release("time", *numeric)
+    names = sorted_union(filtered)
+    return Rows(table, roles, timeline, numbers, names.filter(names != ""))
 
 
-def stack(table: Table, role: str) -> None:
+def _filter(
+    table: Table, layout: Layout, roles: Roles, conditions: dict[str, Condition]
+) -> Table | None:
+    """Keep the rows that match. Return those that show which items and rounds there are, if more.
+
+    A condition on a time, an item, a target or a group chooses among them. One on any other column
+    says which rows reached their target, so an item or a round with no such row scores 0.
+    """
+    chosen = [at for role in ("time", "item", "target", "group") for at in roles.get(role, ())]
+    chosen += candidates(table.sheet, "time", ()) if conditions else []
+    choosing = {key: each for key, each in conditions.items() if table.positions[key] in chosen}
+    wider = None
+    if len(choosing) < len(conditions) and layout.features is None:
+        with suppress(InputError), gathering_notices():
+            wider = keep_matching(table.lenient_copy(), choosing, layout)
+    try:
+        keep_matching(table, conditions, layout)
+    except NoRowsError as error:
+        with suppress(InputError):
+            if wider and "time" in wider.complete(wider.keys("time")):
+                error.labels = read_timeline(wider, layout).labels
+        raise
+    return wider
+
+
+def _counting(first: int, count: int) -> Column:
+    return Column.of(pl.int_range(first, first + count, eager=True).cast(pl.String))
+
+
+def _stack(table: Table, role: str) -> None:
     """Give each of the role's columns a row. An empty cell gets none, unless all are empty."""
-    if len(keys := keys_of(table, role)) < 2:
+    if len(keys := table.keys(role)) < 2:
         return
     values, codes = reduce(Column.followed_by, (table[key] for key in keys))
     cells = codes.reshape(len(keys), -1).T
@@ -53,135 +137,6 @@ def stack(table: Table, role: str) -> None:
     table.release(*keys)
     table.take(np.nonzero(kept)[0])
     table.columns[role] = Column(values, cells.ravel()).kept(kept.ravel())
-
-
-def join_times(table: Table) -> None:
-    """One column from a date and a time of day, or from a year, month, day, hour and so on."""
-    if len(keys := keys_of(table, "time")) < 2:
-        return
-    parts = {key: table[key].values.gather(table[key].codes) for key in keys}
-    empty = reduce(np.logical_or, (table[key].holds("") for key in keys))
-    titles = {folded(table.title(key)): key for key in keys}
-    if len(keys) == 2 and kind_of(table.sheet.sample(table.positions[keys[0]])) == "clock":
-        keys.reverse()
-    # A workbook writes a midnight after a date, and a day in 1899 before a time of day.
-    day, clock = parts[keys[0]].str.replace(r"[ T]00:00:00(\.0+)?$", ""), keys[1:]
-    if {"year", "week"} <= titles.keys():
-        day = parts[titles["year"]] + "-W" + parts[titles["week"]].str.zfill(2)
-        clock = [key for key in keys if key not in (titles["year"], titles["week"])]
-    elif 2 * (day.filter(~empty).str.len_chars() <= 4).sum() > (~empty).sum() or "month" in titles:
-        named = [titles[part] for part in _DATE_PARTS if part in titles]
-        own = named if len(named) > 1 and "year" in titles else keys[:3]
-        day, clock = _joined([parts[key] for key in own], "-"), [k for k in keys if k not in own]
-    joined = _joined([day, _time_of_day([parts[key] for key in clock])], " ") if clock else day
-    figures = Figures()
-    figures.add(joined.scatter(np.flatnonzero(empty), ""))
-    table.release(*keys)
-    table.columns["time"] = figures.column()
-
-
-def _time_of_day(parts: list[pl.Series]) -> pl.Series:
-    first = parts[0].str.replace(r"^1899-12-3\d ", "")
-    if not first.str.contains(r"^\d+$").any():
-        return _joined([first, *parts[1:]], " ")
-    if len(parts) > 1:
-        return _joined([part.str.zfill(2) for part in [first, *parts[1:]]], ":")
-    # Hours, or else hours and minutes as in 517 or 0930, and perhaps seconds.
-    digits = max(first.str.len_bytes().filter(first.str.contains(r"^\d+$")))
-    if digits <= 2:
-        return first + ":00"
-    if digits <= 4:
-        return first.str.zfill(4).str.replace(r"^(\d\d)(\d\d)$", "${1}:${2}")
-    return first.str.zfill(6).str.replace(r"^(\d\d)(\d\d)(\d\d)$", "${1}:${2}:${3}")
-
-
-def _joined(parts: list[pl.Series], mark: str) -> pl.Series:
-    return reduce(lambda left, right: left + mark + right, parts)
-
-
-_HEADER_ADVICE = (
-    "If it is one, give --header and name its columns with --item and --target; --no-header says"
-    " that it is not"
-)
-
-
-class Rows(NamedTuple):
-    table: Table
-    timeline: Timeline
-    numbers: dict[str, FloatArray]
-
-
-def open_table(
-    sheet: Sheet,
-    layout: Layout,
-    roles: Mapping[str, int],
-    numeric: Mapping[str, object],
-    groups: GroupsFile | None,
-) -> Table:
-    """The rows that meet the conditions, with one column for each of `roles`."""
-    elsewhere = groups.conditions if groups else []
-    conditions = [each for each in parse_conditions(layout.where) if each not in elsewhere]
-    filters = condition_positions(sheet, conditions)
-    positions = {role: at for role, at in roles.items() if role != "group"}
-    positions |= group_positions(sheet, layout, roles)
-    if layout.item_group is not None and any("+" in role for role in roles.keys() - {"time+1"}):
-        raise InputError("--item-group needs one column of items and one of targets")
-    times = [role for role in roles if role.startswith("time")]
-    table = Table(sheet, positions | filters, [*times, *numeric, *filters])
-    names = [key for key in positions if key not in times and key not in numeric]
-    check_first_row(table, names, _HEADER_ADVICE)
-    if sheet.says(layout.target, "row"):
-        number_rows(table)
-    elif "item" not in table:
-        table.columns["item"] = Column.of(
-            pl.int_range(1, len(table) + 1, eager=True).cast(pl.String)
-        )
-    keep_matching(table, conditions, layout)
-    if layout.items is not None and roles.get("item") in filters.values():
-        notice(
-            "--where leaves out rows, and an item in --items can be chosen with none. To rule one"
-            " out, take it off that list too."
-        )
-    join_times(table)
-    for role in ("item", "target"):
-        stack(table, role)
-    return table.complete([role for role in positions if role in roles and role in table])
-
-
-def sound_rows(
-    table: Table,
-    layout: Layout,
-    numeric: Mapping[str, tuple[float, float]],
-    listed: Items | None,
-    item_keys: list[str],
-) -> Rows:
-    """`numeric` gives the range of each column of numbers."""
-    if listed is not None:
-        for key in item_keys:
-            table.parsed(key, partial(_require_listed, pl.Series(listed.names)))
-    guessed = table.sheet.names is None and "time" in table and layout.time is None
-    if guessed:
-        check_times(table)
-    try:
-        numbers = {key: table.numbers(key, *ends) for key, ends in numeric.items()}
-        timeline = read_timeline(table, layout)
-    except InputError as error:
-        if table.sheet.could_have_header and str(error).startswith(str(table.error(0, ""))):
-            error.args = (f"{error}. That row could be a header. {_HEADER_ADVICE}",)
-        raise
-    if guessed and layout.every is None:
-        check_rounds(table, len(timeline.labels))
-    # Rows that a later column had skipped leave the earlier ones too long.
-    for key, ends in numeric.items():
-        if len(numbers[key]) > len(table):
-            numbers[key] = table.numbers(key, *ends)
-    table.release("time", *numeric)
-    return Rows(table, timeline, numbers)
-
-
-def _require_listed(names: pl.Series, column: Column) -> None:
-    if (unknown := positions_in(column.values, names) < 0).any():
-        raise BadValue(unknown, "is an unknown item: it is not among those listed")
 
 
 def mirror_undirected(table: Table) -> None:
@@ -199,12 +154,51 @@ def mirror_undirected(table: Table) -> None:
         table.columns[key] = Column(names, own).kept(np.arange(len(own)))
 
 
-def declared_nodes(table: Table) -> pl.Series:
-    """All the nodes that a graph's file lists or counts, those with no edge included."""
-    sheet = table.sheet
+def names_in(table: Table, keys: Sequence[str]) -> pl.Series:
+    """The sorted names in some columns, with all the nodes that a graph's file lists or counts."""
+    names, sheet = [table[key].values for key in keys], table.sheet
     if sheet.nodes is not None:
-        return Table(sheet.nodes, {"target": 0})["target"].values
-    if not sheet.node_count:
-        return pl.Series(dtype=pl.String)
-    first = int(not any("0" in table[end].values for end in ("item", "target") if end in table))
-    return pl.int_range(first, first + sheet.node_count, eager=True).cast(pl.String)
+        names.append(Table(sheet.nodes, {"target": 0})["target"].values)
+    elif sheet.node_count:
+        require_memory(
+            sheet.node_count * _BYTES_PER_NODE, f"{sheet.name}: its {sheet.node_count:,} nodes"
+        )
+        from_zero = any("0" in table[end].values for end in ("item", "target"))
+        names.append(_counting(int(not from_zero), sheet.node_count).values)
+    return sorted_union(names)
+
+
+def _require_listed(listed: Items | None, column: Column) -> None:
+    if listed and (unknown := positions_in(column.values, pl.Series(listed.names)) < 0).any():
+        raise BadValue(unknown, "is an unknown item: it is not among those listed")
+
+
+def _no_rounds(table: Table, reason: str) -> InputError:
+    return InputError(
+        f"{table.name}: {table.title('time')} would be the round, but {reason}. Say which column is"
+        " which, as in `item=1` `target=2` `time=3`, or with `time='none'` for a table of one round"
+    )
+
+
+def _looks_like_edges(table: Table) -> bool:
+    """Whether the column that was taken for the rounds holds the ids of the items."""
+
+    def whole(key: str) -> IntArray:
+        values, codes = table[key]
+        numbers = values.gather(codes[:_ROWS_TESTED]).cast(pl.Int64, strict=False)
+        return (numbers.clear() if numbers.has_nulls() else numbers).to_numpy()
+
+    def overlap(first: IntArray, second: IntArray) -> float:
+        return len(np.intersect1d(first, second)) / len(np.union1d(first, second))
+
+    times, items, targets = map(whole, ("time", "item", "target"))
+    if len(np.unique(times)) < 10 or (shared := overlap(times, items)) < 0.5:
+        return False
+    # Rounds and items may both count from 0, but then the rounds are in order, and now and then a
+    # round has the number of one of its items. A graph has next to no loops.
+    ids, codes = np.unique(np.append(times, items), return_inverse=True)
+    counts = [np.bincount(half, minlength=len(ids)) for half in np.split(codes, 2)]
+    expected, loops = float(counts[0] @ counts[1]) / len(times), np.count_nonzero(times == items)
+    back = min(np.count_nonzero(np.diff(times) < 0), np.count_nonzero(np.diff(times) > 0))
+    loopless = (expected >= 7 and not loops) or (back > len(times) / 10 and loops <= expected / 4)
+    return bool(loopless and overlap(items, targets) < shared)

@@ -1,6 +1,5 @@
 """Reads an event table: numbers its items and targets, and sorts its links."""
 
-from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 from typing import cast
@@ -8,31 +7,123 @@ from typing import cast
 import numpy as np
 import polars as pl
 
-from online_robust.adapters.readers.cells.columns import Codes, positions_in, sorted_union
+from online_robust.adapters.readers.cells.columns import positions_in, sorted_union
 from online_robust.adapters.readers.cells.sheets import Sheet
 from online_robust.adapters.readers.cells.table import Table
-from online_robust.adapters.readers.doubts import check_names, differing_in_case
-from online_robust.adapters.readers.events import roles
-from online_robust.adapters.readers.events.groups import (
-    LARGEST_WEIGHT,
-    Grouping,
-    GroupsFile,
-    count_members,
-)
+from online_robust.adapters.readers.doubts import Doubt, check_names
+from online_robust.adapters.readers.events.groups import Grouping, GroupsFile, groups_file
 from online_robust.adapters.readers.events.links import Events, Links, distinct_rows
 from online_robust.adapters.readers.events.roles import offer_unused
 from online_robust.adapters.readers.events.rounds import EventLog, round_of
-from online_robust.adapters.readers.events.rows import Rows, open_table, sound_rows
+from online_robust.adapters.readers.events.rows import Rows, names_in, read_rows
 from online_robust.adapters.readers.layout import CASCADES, Layout
 from online_robust.adapters.readers.reading import Reading, counted
 from online_robust.adapters.readers.side_files import read_set_cover
 from online_robust.arrays import FloatArray
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.notices import notice, some_of
+from online_robust.notices import some_of
 from online_robust.rounds.events import EVERYONE
+from online_robust.wording import Mention
 
 _TOO_MANY_GROUPS = 1000
+
+
+def event_log(sheet: Sheet, layout: Layout, listed: Items | None, seed: int) -> EventLog:
+    if layout.item is None and (problem := read_set_cover(sheet)):
+        sheet, listed = problem[0], listed or Items(Table(problem[1], {"item": 0})["item"].values)
+    if "adjacency list" in sheet.format and not layout.undirected:
+        Doubt.DIRECTED.warn(file=sheet.name)
+    listing = groups_file(layout, sheet)
+    events = _events(sheet, layout, listed, listing)
+    return EventLog(events, partial(round_of, events, layout, seed))
+
+
+def _events(
+    sheet: Sheet, layout: Layout, listed: Items | None, listing: GroupsFile | None
+) -> Events:
+    cascade = layout.model in CASCADES
+    mutual, reflexive = layout.undirected or cascade, layout.include_self or cascade
+    table, roles, timeline, numbers, filtered = rows = read_rows(sheet, layout, listed, listing)
+    timeless = not roles.get("time") and not sheet.says(layout.time, "file")
+    named = names_in(table, ["item", "target"] if mutual else ["item"])
+    present = named if listed is None else pl.Series(listed.names)
+    if listing and cascade and timeless:
+        # A graph's nodes include the members of its groups that have no edge.
+        members = listing.members()
+        strays = members.filter(positions_in(members, present) < 0)
+        if listed is None:
+            table.notes["members_with_no_edge"], present = (
+                len(strays),
+                sorted_union([present, strays]),
+            )
+        elif len(strays):
+            Doubt.UNLISTED_MEMBERS.warn(names=some_of(strays.to_list()))
+    items = present if listed is not None else sorted_union([present, filtered])
+    # An item may stand where a target does, so both are numbered alike.
+    sources, targets = items, items if mutual else table["target"].values
+    if reflexive and not mutual:
+        sources = targets = sorted_union([targets, items])
+    if listing:
+        listing.check_against(named if cascade and listed is None else targets)
+    tails, heads = table["item"].coded_as(sources), table["target"].coded_as(targets)
+    table.release("item", "target")
+    values = numbers.get("similarity", numbers.get("probability"))
+    given = Links(timeline.rounds, tails, np.zeros(len(table), np.int32), heads, values)
+    grouping = Grouping(table, layout, given, targets, listing)
+    parts = [grouping.forward(given).distinct()]
+    distinct = parts[0] if grouping.of_targets[0].one_each else given.distinct()
+    table.notes["repeated_rows"] = len(table) - len(distinct.rounds)
+    if layout.undirected:
+        parts.append(grouping.backward(given).distinct())
+    elif reflexive:
+        parts.append(grouping.backward(given).selves())
+    if reflexive and timeless:
+        # In a table of one round, listed items that have no row are there all the same.
+        alone = np.zeros(len(targets), bool)
+        alone[slice(None) if present is targets else positions_in(present, targets)] = True
+        alone[tails] = alone[heads if mutual else tails] = False
+        lone = np.flatnonzero(alone).astype(np.int32)
+        zeros, certain = np.zeros_like(lone), None if values is None else np.ones(len(lone))
+        parts.append(grouping.looked_up(Links(zeros, lone, zeros, lone, certain)))
+    if len(sources) > len(items):
+        renumbered = positions_in(sources, items)
+        parts = [part._replace(items=renumbered[part.items]) for part in parts]
+    weights: Links | FloatArray | None = listing.weights(targets) if listing else None
+    if "weight" in numbers:
+        weights = _weights(grouping, given, numbers["weight"], targets)
+    groups, labels = grouping.by_name.names, timeline.labels
+    reading = account_of(rows, layout, items, targets, groups, parts)
+    # A million names take much memory, so the rows go first.
+    del rows, table, timeline, numbers, values, given, tails, heads, grouping, distinct
+    return Events(
+        listed or Items(items.to_list()),
+        groups,
+        labels,
+        parts,
+        reading,
+        target_names=cast(Sequence[str], targets),
+        targets_reach_themselves=mutual and reflexive,
+        weights=weights,
+        in_order=not cascade,
+        idle=idle_items(listed, sorted_union([named, filtered])),
+    )
+
+
+def idle_items(listed: Items | None, named: pl.Series) -> set[str]:
+    return set(listed).difference(named) if listed and len(named) < len(listed) else set()
+
+
+def _weights(grouping: Grouping, given: Links, weights: FloatArray, targets: pl.Series) -> Links:
+    """Each target's largest weight in each round."""
+    given = given._replace(items=np.zeros_like(given.items))
+    largest, least = (
+        grouping.forward(given._replace(values=w)).distinct() for w in (weights, -weights)
+    )
+    assert largest.values is not None and least.values is not None
+    if (differs := largest.values != -least.values).any():
+        Doubt.SEVERAL_WEIGHTS.warn(name=targets[int(largest.targets[differs.argmax()])])
+    return largest
 
 
 def account_of(
@@ -43,208 +134,52 @@ def account_of(
     groups: list[str],
     parts: list[Links],
 ) -> Reading:
-    table, timeline, _ = rows
+    """How the table was read, with the checks that need all its items and groups."""
+    table, roles, timeline, *_ = rows
+    sheet, notes = table.sheet, table.notes
     pairs = (distinct_rows([part.targets, part.groups])[0] for part in parts)
     (members, theirs), _ = distinct_rows(list(map(np.concatenate, zip(*pairs, strict=True))))
-    if theirs.min() == len(groups):
+    if not (grouped := theirs < len(groups)).any():
         raise InputError(
-            f"{table.name}: no target has a group; give them one, or give --group none"
+            f"{table.name}: no target has a group; give them one, or give `group='none'`"
         )
-    table.notes += table.column_notes() + Counter(empty_rounds_skipped=timeline.empty)
+    notes.update(
+        columns_taken_by_position=len(set(table.positions.values())) * (sheet.names is None),
+        columns_not_used=len(sheet.others(table.positions.values())),
+        empty_rounds_skipped=timeline.empty,
+    )
     if groups != [EVERYONE]:
-        table.notes += count_members(members, theirs, groups)
-        _check_group_count(table, layout, len(groups))
-        if (ungrouped := members[theirs == len(groups)]).size:
-            filtered = " that meets --where" * bool(layout.where and layout.groups is not None)
-            notice(
-                f"{counted(len(ungrouped), 'target')} with no group{filtered}, such as"
-                f" {targets[int(ungrouped[0])]!r}, left out of the rewards. To have them count,"
-                " give them a group."
-            )
-    _check_names(table, items, targets, pl.Series(groups, dtype=pl.String))
-    offered = offer_unused(table, layout)
+        notes.update(
+            targets_with_no_group=len(ungrouped := members[~grouped]),
+            targets_in_several_groups=int(np.count_nonzero(np.bincount(members[grouped]) > 1)),
+            groups_of_one_member=int(np.count_nonzero(np.bincount(theirs[grouped]) == 1)),
+        )
+        if len(groups) >= _TOO_MANY_GROUPS:
+            like_ids = sheet.names is None or 2 * notes["groups_of_one_member"] > len(groups)
+            if layout.group is None and roles.get("group") and like_ids:
+                raise InputError(
+                    f"{table.name}: {table.title('group')} would make {len(groups):,} groups, so it"
+                    " looks like ids or amounts. Give `group='none'` for one group, or"
+                    f" {Mention('group', sheet.called(roles['group'][0]))} to confirm it"
+                )
+            Doubt.MANY_GROUPS.warn(count=len(groups))
+        if len(ungrouped):
+            kept = " that meets `where=`" * bool(layout.where and layout.groups is not None)
+            name = targets[int(ungrouped[0])]
+            Doubt.UNGROUPED.warn(targets=counted(len(ungrouped), "target"), kept=kept, name=name)
+    in_case = check_names(items, "items") + check_names(
+        pl.Series(groups, dtype=pl.String), "groups"
+    )
+    notes["names_that_differ_only_in_case"] += in_case
+    if targets is not items and roles.get("target"):
+        check_names(targets, "targets")
+    offered = offer_unused(sheet, layout, roles)
     reading = table.reading()
-    if table.sheet.says(layout.target, "row"):
+    if sheet.says(layout.target, "row"):
         reading.columns["target"] = ["row"]
     reading.times, reading.rounds = timeline.about, len(timeline.labels)
     reading.first, reading.last = timeline.labels[0], timeline.labels[-1]
     reading.items, reading.groups = len(items), groups
     reading.targets = 1 + int(np.count_nonzero(np.diff(members)))
-    better = {"time_unit": timeline.better_unit, "every": timeline.better_every}
-    reading.suggested = offered | {name: value for name, value in better.items() if value}
+    reading.suggested, reading.settled = offered | timeline.suggested, timeline.settled
     return reading
-
-
-def _check_names(table: Table, items: pl.Series, targets: pl.Series, groups: pl.Series) -> None:
-    for what, names in (("items", items), ("groups", groups)):
-        table.notes["names_that_differ_only_in_case"] += differing_in_case(names)
-        check_names(names, what)
-    if targets is not items and "target" in table.positions:
-        check_names(targets, "targets")
-
-
-def _check_group_count(table: Table, layout: Layout, count: int) -> None:
-    if count < _TOO_MANY_GROUPS:
-        return
-    if layout.group is None and "group 0" in table.positions:
-        by_place = table.sheet.names is None
-        if by_place or 2 * table.notes["groups_of_one_member"] > count:
-            called = table.sheet.called(table.positions["group 0"])
-            raise InputError(
-                f"{table.name}: {table.title('group 0')} would make {count:,} groups, so it looks"
-                f" like ids or amounts. Give --group none for one group, or --group {called} to"
-                " confirm it"
-            )
-    notice(
-        f"There are {count:,} groups, and the worst of so many is nearly always at 0. Check that"
-        " --group names the right column."
-    )
-
-
-_RANGES = {"probability": (0, 1.0), "similarity": (0, np.inf), "weight": (0, LARGEST_WEIGHT)}
-
-
-def event_log(sheet: Sheet, layout: Layout, listed: Items | None, seed: int) -> EventLog:
-    if layout.item is None and (problem := read_set_cover(sheet)):
-        sheet, listed = problem.links, listed or problem.items
-    events = read_events(sheet, layout, listed)
-    return EventLog(events, partial(round_of, events, layout, seed))
-
-
-def read_events(sheet: Sheet, layout: Layout, listed: Items | None) -> Events:
-    mutual = layout.undirected or layout.model in CASCADES
-    reflexive = layout.include_self or layout.model in CASCADES
-    value = "similarity" if layout.model == "facility-location" else "probability"
-    item_keys = ["item", "target"] if mutual else ["item"]
-    listing = None if layout.groups is None else GroupsFile(layout, sheet)
-    table, timeline, numbers = rows = _read_rows(sheet, layout, value, listing, listed, item_keys)
-    timeless = "time" not in table.positions and not sheet.says(layout.time, "file")
-    named = item_names(table, item_keys)
-    items = named if listed is None else pl.Series(listed.names)
-    # An item may stand where a target does, so both are numbered alike.
-    sources = targets = items
-    if not mutual:
-        targets = table["target"].values
-        if reflexive:
-            sources = targets = sorted_union([targets, items])
-    if listing:
-        listing.check_against(targets)
-        if layout.model in CASCADES and timeless:
-            sources = targets = items = _with_members(items, listing, listed, table.notes)
-    tails, heads = table["item"].coded_as(sources), table["target"].coded_as(targets)
-    table.release("item", "target")
-    given = Links(timeline.rounds, tails, np.zeros(len(table), np.int32), heads, numbers.get(value))
-    grouping = Grouping(table, layout, given, targets, listing)
-    parts = [grouping.forward(given).distinct()]
-    counted = parts[0] if grouping.of_targets[0].one_each else given.distinct()
-    table.notes["repeated_rows"] = len(table) - len(counted.rounds)
-    if layout.undirected:
-        parts.append(grouping.backward(given).distinct())
-    elif reflexive:
-        parts.append(grouping.backward(given).selves())
-    if reflexive and timeless:
-        # In a table of one round, listed items that have no row are there all the same.
-        alone = np.zeros(len(targets), bool)
-        alone[slice(None) if mutual else positions_in(items, targets)] = True
-        alone[tails] = False
-        if mutual:
-            alone[heads] = False
-        lone = np.flatnonzero(alone).astype(np.int32)
-        parts.append(grouping.looked_up(_to_themselves(lone, value in numbers)))
-    if len(sources) > len(items):
-        renumbered = positions_in(sources, items)
-        parts = [part._replace(items=renumbered[part.items]) for part in parts]
-    weights: Links | FloatArray | None = None
-    if listing and listing.has_weights:
-        weights = listing.weights(targets)
-    elif "weight" in numbers:
-        weights = _weights(grouping, given._replace(values=numbers["weight"]), targets)
-    groups = grouping.by_name.names
-    reading = account_of(rows, layout, items, targets, groups, parts)
-    labels = timeline.labels
-    # A million names take much memory, so the rows go first.
-    del rows, table, timeline, numbers, given, tails, heads, grouping, counted
-    return Events(
-        listed or Items(items.to_list()),
-        groups,
-        labels,
-        parts,
-        reading,
-        target_names=cast(Sequence[str], targets),
-        targets_reach_themselves=mutual and reflexive,
-        weights=weights,
-        in_order=layout.model not in CASCADES,
-        idle=() if listed is None else idle_items(listed, named),
-    )
-
-
-def _read_rows(
-    sheet: Sheet,
-    layout: Layout,
-    value: str,
-    listing: GroupsFile | None,
-    listed: Items | None,
-    item_keys: list[str],
-) -> Rows:
-    found = roles.event_roles(sheet, layout, value)
-    weighted = not (sheet.says(layout.weight, "none") or (listing and listing.has_weights))
-    if layout.weight is not None and weighted:
-        found["weight"] = sheet.position(layout.weight, "--weight")
-        if layout.undirected or layout.include_self:
-            raise InputError(
-                "a row's --weight is that of its target, and items are targets too under"
-                " --undirected or --include-self; put the column of weights in the --groups file"
-            )
-    numeric = {key: _RANGES[key] for key in (value, "weight") if key in found}
-    table = open_table(sheet, layout, found, numeric, listing)
-    return sound_rows(table, layout, numeric, listed, item_keys)
-
-
-def item_names(table: Table, keys: Sequence[str]) -> pl.Series:
-    """The sorted names in some columns."""
-    names = [table[key].values for key in keys]
-    return sorted_union(names) if len(names) > 1 else names[0]
-
-
-def idle_items(listed: Items, named: pl.Series) -> set[str]:
-    return set(listed.names).difference(named.to_list()) if len(named) < len(listed) else set()
-
-
-def _with_members(
-    nodes: pl.Series, listing: GroupsFile, listed: Items | None, notes: Counter[str]
-) -> pl.Series:
-    """A graph's nodes include the members of its groups that have no edge."""
-    members = listing.members()
-    strays = members.filter(positions_in(members, nodes) < 0)
-    if not len(strays):
-        return nodes
-    if listed is None:
-        notes["members_with_no_edge"] = len(strays)
-        return sorted_union([nodes, strays])
-    notice(
-        f"--groups lists {some_of(strays.to_list())}, and --items does not, so they count in no"
-        " group. Add them to --items if they are nodes."
-    )
-    return nodes
-
-
-def _weights(grouping: Grouping, given: Links, targets: pl.Series) -> Links:
-    """Each target's largest weight in each round."""
-    assert given.values is not None
-    rows = grouping.forward(given._replace(items=np.zeros_like(given.items)))
-    largest = rows.distinct()
-    assert rows.values is not None and largest.values is not None
-    least = rows._replace(values=-rows.values).distinct().values
-    assert least is not None
-    if (differs := largest.values != -least).any():
-        notice(
-            f"The target {targets[int(largest.targets[differs.argmax()])]!r} has different weights"
-            " in one round, and counts with the largest. With --target row each row would count"
-            " for itself."
-        )
-    return largest
-
-
-def _to_themselves(items: Codes, with_values: bool) -> Links:
-    zeros = np.zeros(len(items), np.int32)
-    return Links(zeros, items, zeros, items, np.ones(len(items)) if with_values else None)

@@ -3,7 +3,8 @@
 import operator
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,26 +12,17 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from online_robust.adapters.readers.cells import dates
 from online_robust.adapters.readers.cells.columns import Column
-from online_robust.adapters.readers.cells.dates import (
-    DAY,
-    EPOCH_SECONDS,
-    EXCEL,
-    Instants,
-    are_serial_days,
-    as_micros,
-    as_numbers,
-    compact_dates,
-    local_times,
-    parse_dates,
-)
 from online_robust.adapters.readers.cells.numerals import BadValue, kind_of, parse_numbers
-from online_robust.adapters.readers.cells.sheets import TOP_ROWS, Sheet
+from online_robust.adapters.readers.cells.sheets import TOP_ROWS
 from online_robust.adapters.readers.cells.table import Table
+from online_robust.adapters.readers.doubts import Doubt
 from online_robust.adapters.readers.layout import Layout, NoRowsError
 from online_robust.arrays import BoolArray, IntArray
 from online_robust.errors import InputError
-from online_robust.notices import notice, some_of
+from online_robust.notices import some_of
+from online_robust.wording import Mention
 
 _LONGEST = 1000
 _QUOTED = r""""[^"]*+"|'[^']*+'"""
@@ -40,6 +32,10 @@ _CONDITION = re.compile(
     re.VERBOSE,
 )
 _SAME = {"==": "=", "<>": "!="}
+_ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+# An id such as 007, or one too long for a float, is equal only to the same text.
+_ID = r"^(0[0-9]|[0-9]{16})"
+_SEVERAL_VALUES = ". A row must meet every condition; to keep several values, give != for the rest"
 
 
 class Condition(NamedTuple):
@@ -50,6 +46,9 @@ class Condition(NamedTuple):
     value: str
     quoted: bool
     """Whether the value was in quotes, so that = and != take it as text."""
+
+    def __str__(self) -> str:
+        return str(Mention("where", self.text))
 
 
 def parse_conditions(where: str | Iterable[str] | None) -> list[Condition]:
@@ -70,7 +69,7 @@ def parse_condition(text: object) -> Condition:
         found = _CONDITION.fullmatch(unicodedata.normalize("NFC", text).strip())
     if found is None:
         raise InputError(
-            "--where takes a column, one of = != < <= > >=, and a value, as in 'rating>=4'. Repeat"
+            "`where=` takes a column, one of = != < <= > >=, and a value, as in 'rating>=4'. Repeat"
             " it for several conditions, and put quotes around a value that is empty or holds"
             f" = < or >; got {str(text)[:100]!r}"
         )
@@ -83,56 +82,31 @@ def _bare(text: str) -> str:
     return (text[1:-1] if text[0] in "\"'" else text).strip()
 
 
-_ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-# An id such as 007, or one too long for a float, is equal only to the same text.
-_ID = r"^(0[0-9]|[0-9]{16})"
-_SEVERAL_VALUES = ". A row must meet every condition; to keep several values, give != for the rest"
-
-
-def condition_positions(sheet: Sheet, conditions: Sequence[Condition]) -> dict[str, int]:
-    return {
-        f"where {number}": sheet.position(condition.column, "--where")
-        for number, condition in enumerate(conditions)
-    }
-
-
-def keep_matching(table: Table, conditions: Sequence[Condition], layout: Layout) -> None:
+def keep_matching(table: Table, conditions: Mapping[str, Condition], layout: Layout) -> Table:
     """In turn, so that one condition can take away the cells that the next could not read."""
-    for number, condition in enumerate(conditions):
-        key = f"where {number}"
+    equated = set()
+    for key, condition in conditions.items():
         met = table.parsed(key, partial(_met, condition, layout, table.sheet.separator))
-        held = some_of(table[key].values.head(TOP_ROWS).unique(maintain_order=True).to_list(), 5)
+        (values, codes), value = table.columns.pop(key), condition.value
+        held = some_of(values.head(TOP_ROWS).unique(maintain_order=True).to_list(), 5)
         holds = f"{table.title(key)} holds {held}"
         if not met.any():
-            raise NoRowsError(
-                f"{table.name}: no row is left by --where {condition.text!r}; {holds}"
-                + _SEVERAL_VALUES * _wants_several(condition, conditions[:number])
-            )
-        _doubt_case(condition, table[key], met)
+            several = condition.column in equated or re.search("[,|]| or ", value)
+            advice = _SEVERAL_VALUES * bool(several and condition.comparison == "=")
+            raise NoRowsError(f"{table.name}: no row is left by {condition}; {holds}{advice}")
+        equated.add(condition.column if condition.comparison == "=" else None)
+        if not (
+            condition.comparison in _ORDERS or condition.quoted or value.lower() == value.upper()
+        ):
+            alike = (values.str.to_lowercase() == value.lower()).to_numpy()[codes]
+            if (missed := alike & (met == (condition.comparison == "!="))).any():
+                other = values[int(codes[missed.argmax()])]
+                Doubt.OTHER_CASE.warn(condition=condition, other=other, value=value)
         if met.all() and condition.comparison == "!=":
-            notice(f"--where {condition.text!r} left out no row; {holds}.")
-        left_out = int(np.count_nonzero(~met))
-        table.where[condition.text] = table.where.get(condition.text, 0) + left_out
-        table.release(key)
+            Doubt.IDLE_CONDITION.warn(condition=condition, holds=holds)
+        table.where[condition.text] = table.where.get(condition.text, 0) + int((~met).sum())
         table.drop(~met)
-
-
-def _wants_several(condition: Condition, earlier: Sequence[Condition]) -> bool:
-    again = any(each.column == condition.column and each.comparison == "=" for each in earlier)
-    return condition.comparison == "=" and (again or bool(re.search("[,|]| or ", condition.value)))
-
-
-def _doubt_case(condition: Condition, column: Column, met: BoolArray) -> None:
-    value = condition.value
-    if condition.comparison in _ORDERS or condition.quoted or value.lower() == value.upper():
-        return
-    alike = (column.values.str.to_lowercase() == value.lower()).to_numpy()[column.codes]
-    if (missed := alike & (met if condition.comparison == "!=" else ~met)).any():
-        other = column.values[int(column.codes[missed.argmax()])]
-        notice(
-            f"--where {condition.text!r} took {other!r} for another value than {value!r}. If they"
-            " are one, write them alike; quotes around the value say that they are not."
-        )
+    return table
 
 
 def _met(condition: Condition, layout: Layout, separator: str, column: Column) -> BoolArray:
@@ -145,7 +119,7 @@ def _met(condition: Condition, layout: Layout, separator: str, column: Column) -
     except BadValue as bad:
         which = np.zeros(len(filled), bool)
         which[filled] = bad.which
-        bad.reason += f", so --where {condition.text!r} can't be applied"
+        bad.reason += f", so {condition} can't be applied"
         raise bad.spread(which) from None
     if condition.comparison == "!=":
         met = ~(met | (~filled & (not condition.value)))
@@ -171,7 +145,7 @@ def _compared(condition: Condition, cells: pl.Series, layout: Layout, separator:
     except BadValue:
         if order is not None:
             raise InputError(
-                f"--where {condition.text!r}: {condition.comparison} compares numbers or dates, and"
+                f"{condition}: {condition.comparison} compares numbers or dates, and"
                 f" {value[:60]!r} is not plainly either"
             ) from None
         truth = value.lower() in ("true", "false")
@@ -210,31 +184,30 @@ def _period(condition: Condition, layout: Layout) -> tuple[int, int]:
         start, end = np.array([first, first + 1]).astype("M8[us]").view(np.int64).tolist()
         return start, end
     try:
-        instants = parse_dates(
-            pl.Series([value]), None if value[:4].isdigit() else layout.date_order
-        )
+        own = replace(layout, date_order=None) if value[:4].isdigit() else layout
+        instants = dates.parse_dates(pl.Series([value]), own)
     except BadValue as bad:
-        raise InputError(f"--where {condition.text!r}: the value {bad.reason}") from None
-    start = int(local_times(instants, layout.zone)[0])
+        raise InputError(f"{condition}: the value {bad.reason}") from None
+    start = int(dates.local_times(instants, layout.zone)[0])
     if ":" in value or re.search(r"T\d", value):
         return start, start + 1
     if re.fullmatch(r"(?i)\d{4}-?w\d\d", value):
-        return start, start + 7 * DAY
+        return start, start + 7 * dates.DAY
     if len(re.findall(r"(?i)\d+|[a-z]{3,}", value)) > 2:
-        return start, start + DAY
+        return start, start + dates.DAY
     month = np.datetime64(start, "us").astype("M8[M]") + (3 if "q" in value.lower() else 1)
     return start, int(month.astype("M8[us]").view(np.int64))
 
 
 def _moments(cells: pl.Series, layout: Layout, separator: str) -> IntArray:
     unit = layout.time_unit
-    spelled = None if unit else compact_dates(cells, long_rounds=True)
-    if spelled is not None or (numbers := as_numbers(cells, separator)) is None:
-        instants = parse_dates(cells if spelled is None else spelled, layout.date_order)
-    elif unit is None and numbers.max() < EPOCH_SECONDS:
-        advice = " without --time-unit excel" * are_serial_days(numbers)
+    spelled = None if unit else dates.compact_dates(cells, long_rounds=True)
+    if spelled is not None or (numbers := dates.as_numbers(cells, separator)) is None:
+        instants = dates.parse_dates(cells if spelled is None else spelled, layout)
+    elif unit is None and numbers.max() < dates.EPOCH_SECONDS:
+        advice = " without `time_unit='excel'`" * dates.are_serial_days(numbers)
         raise BadValue(np.ones(len(cells), bool), f"is no date{advice}")
     else:
-        zoned = np.full(len(cells), unit != EXCEL)
-        instants = Instants(as_micros(numbers, unit), zoned)
-    return local_times(instants, layout.zone)
+        zoned = np.full(len(cells), unit != dates.EXCEL)
+        instants = dates.Instants(dates.as_micros(numbers, unit), zoned)
+    return dates.local_times(instants, layout.zone)
