@@ -61,10 +61,11 @@ class Columns:
     def csv_header(self) -> bytes:
         return csv_line(self.header).encode()
 
-    def csv_row(self, line: Line) -> bytes:
+    def csv_row(self, line: Line, digits: int = 17) -> bytes:
         """Text that a spreadsheet would run as a formula gets a leading `'`."""
         cells = (joined(cell) if isinstance(cell, list) else cell for cell in self.row(line))
-        return csv_line(cells).encode()
+        kept = (float(f"{cell:.{digits}g}") if isinstance(cell, float) else cell for cell in cells)
+        return csv_line(kept).encode()
 
     def csv(self, lines: Iterable[Line]) -> Iterator[bytes]:
         yield self.csv_header()
@@ -72,7 +73,13 @@ class Columns:
 
 
 def decisions_csv(lines: Sequence[Line]) -> bytes:
-    return b"".join(Columns.of(lines).csv(lines))
+    """For people, so without the digits that are left over from sums.
+
+    >>> decisions_csv([{"round": 1, "items": [], "reward": 0.35 - 0.1}]).split()[1]
+    b'1,,,,,0.25,share,,'
+    """
+    columns = Columns.of(lines)
+    return columns.csv_header() + b"".join(columns.csv_row(line, 12) for line in lines)
 
 
 def joined(names: Sequence[str]) -> str:

@@ -59,7 +59,7 @@ def command_of(request: Encoded, name: str, state: CampaignState | None) -> Comm
         query = dict(details.get("query", {}))
         sizes = _sizes(query.pop("sizes")) if "sizes" in query else None
         layout = replace(_layout(state.position, query), sizes=sizes)
-        return read_history(_upload(request.body), layout)[0]
+        return read_history(checked_upload(request.body), layout)[0]
     command = decode(request, decode_body)
     if isinstance(command, Define | RuleChanges):
         reading = (
@@ -82,7 +82,7 @@ def _round(position: Position, body: bytes, details: Json) -> Reveal | Amend:
             position, {name: query[name] for name in query if name not in _ROUND_FIELDS}
         )
         with tallied(MAX_STEPS):
-            given = read_table(_upload(body), layout, position.groups)
+            given = read_table(checked_upload(body), layout, position.groups)
         if isinstance(given, Table) and given.periods[0].row_count == 0:
             _require_header(body, layout)
     table = given if isinstance(given, Table) else Table.of_json(given)
@@ -123,7 +123,7 @@ def _require_header(body: bytes, layout: Layout) -> None:
         )
 
 
-def _upload(body: bytes) -> Upload:
+def checked_upload(body: bytes) -> Upload:
     # The gateway puts this in place of an empty body.
     if body == b"{}":
         raise InputError("the body is empty; for a round without events, send the header alone")

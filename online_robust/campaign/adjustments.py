@@ -232,6 +232,11 @@ def _change_rules(position: Position, asked: RuleChanges) -> None:
         rules["budget"] = asked.budget
     if asked.pinned is not UNSET:
         rules["pinned"] = item_names(asked.pinned or ())
+    if asked.pin or asked.unpin:
+        policy = position.engine.policy
+        policy.items.indices(unpinned := item_names(asked.unpin))
+        pinned = rules.get("pinned", policy.items.named(policy.rules.pinned))
+        rules["pinned"] = sorted({*pinned, *item_names(asked.pin)}.difference(unpinned))
     if asked.cooldown is not UNSET:
         rules["cooldown"] = asked.cooldown or 0
     if asked.sizes is not UNSET:

@@ -104,14 +104,16 @@ class Redraw(msgspec.Struct):
 class RuleChanges(msgspec.Struct, forbid_unknown_fields=True):
     """The fields that are given change, all or none, from the next decision or a redraw.
 
-    `pinned` and `sizes` replace the old ones. `exclude` makes items unavailable, and `allow`
-    makes them available again.
+    `pinned` and `sizes` replace the old ones, while `pin` and `unpin` leave other pins alone.
+    `exclude` makes items unavailable, and `allow` makes them available again.
     """
 
     budget: Budget | UnsetType = UNSET
     pinned: list[ItemName] | UnsetType | None = UNSET
     cooldown: Annotated[int, msgspec.Meta(ge=0, le=10**9)] | UnsetType | None = UNSET
     sizes: dict[str, float] | UnsetType | None = UNSET
+    pin: list[ItemName] = []
+    unpin: list[ItemName] = []
     exclude: list[ItemName] = []
     allow: list[ItemName] = []
     new_items: NewItemsRule | UnsetType = UNSET

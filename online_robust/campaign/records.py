@@ -45,11 +45,12 @@ class _Choice(TypedDict):
 
 
 class Decision(_Choice, total=False):
-    """`arm`, `probability` and `awaited` are an experiment's. The last three need `explain`."""
+    """`arm`, `probability` and `awaited` are an experiment's. The last four need `explain`."""
 
     awaited: list[str]
     reasons: dict[str, Reason]
     runners_up: list[str]
+    posted: dict[str, list[str]]
     expected: ByGroup
 
 

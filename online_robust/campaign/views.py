@@ -76,7 +76,11 @@ def explained(position: Position) -> Decision:
     engine, waits = position.deciding, position.awaits_items
     reasons = Explanation({}, (), {}) if waits else engine.explain()
     tried = [] if waits else list(engine.select().exploring)
-    return cast(Decision, position.decision | {"exploring": tried} | reasons.to_json())
+    shown = position.decision | {"exploring": tried} | reasons.to_json()
+    arms = position.player.arms if isinstance(position.player, Experiment) else {}
+    own = {name: arm for name, arm in arms.items() if arm.policy.name == "posted"}
+    posted = {name: list(arm.select().items) for name, arm in own.items()}
+    return cast(Decision, shown | ({"posted": posted} if posted else {}))
 
 
 def items(position: Position) -> ItemList:

@@ -180,3 +180,12 @@ def test_the_library_goes_on_from_a_campaigns_state(shared, name):
     own = Engine.from_bytes(shared.http.get(f"/v1/campaigns/{name}/state").content)
     own.update(functions(2))
     assert shared.reveal(name, body(2))["next"] == own.select().to_json()
+
+
+def test_pin_and_unpin_leave_the_other_pins_alone(shared, name):
+    shared.create(name, {"items": list("abcd"), "budget": 3, "pinned": ["a", "b"]})
+    path = f"campaigns/{name}"
+    assert shared.call("PATCH", path, {"pin": ["c"], "unpin": ["a"]})["pinned"] == ["b", "c"]
+    for refused in ({"unpin": ["nobody"]}, {"pin": ["a", "d"]}):
+        shared.call("PATCH", path, refused, status=(422,))
+    assert shared.get(path)["pinned"] == ["b", "c"]
