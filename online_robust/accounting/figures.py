@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from copy import copy
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import msgspec
@@ -121,5 +122,7 @@ class Standing:
     once: Once | None = None
 
     def to_json(self) -> dict[str, Any]:
-        line = asdict(self) | {"warnings": list(self.warnings)}
+        # Not `asdict`, whose deep copy would take a tenth of a round.
+        line = {each.name: copy(getattr(self, each.name)) for each in fields(self)}
+        line["warnings"] = list(self.warnings)
         return {key: value for key, value in line.items() if key != "once" or value}

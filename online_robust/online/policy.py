@@ -8,6 +8,7 @@ from abc import ABCMeta, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import cache
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple
 
@@ -324,11 +325,7 @@ class Policy(UnderRules, Base, Generic[Plan], metaclass=ByFeedback):
     @classmethod
     def default_options(cls) -> dict[str, Any]:
         """The constructor's parameters, less `items` and `budget`, with their defaults."""
-        return {
-            name: each.default
-            for name, each in inspect.signature(cls).parameters.items()
-            if each.kind in _NAMED and name not in ("items", "budget")
-        }
+        return dict(_defaults_of(cls))
 
     def options(self) -> dict[str, Any]:
         """The arguments that it was given for those."""
@@ -391,3 +388,12 @@ class Policy(UnderRules, Base, Generic[Plan], metaclass=ByFeedback):
 
 def _choice_state(choice: Choice) -> State:
     return choice._asdict() | {"plan": choice.plan and choice.plan._asdict()}
+
+
+@cache
+def _defaults_of(kind: type) -> dict[str, Any]:
+    return {
+        name: each.default
+        for name, each in inspect.signature(kind).parameters.items()
+        if each.kind in _NAMED and name not in ("items", "budget")
+    }
