@@ -89,6 +89,9 @@ def csv_line(cells: Iterable[object]) -> str:
 
 
 def _cell(value: object) -> str:
+    if isinstance(value, float):
+        # The last digits are the noise of sums, as in 0.24999999999999997.
+        return str(float(f"{value:.14g}"))
     if isinstance(value, Number):
         return str(value)
     text = "" if value is None else str(value)

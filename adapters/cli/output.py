@@ -89,6 +89,9 @@ def compile_notice() -> AbstractContextManager[object]:
 
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+WorkersOption = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Local processes; all cores if unset.")
+]
 SeedOption = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 
 

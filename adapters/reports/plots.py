@@ -5,9 +5,10 @@ import io
 import math
 import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from os.path import commonprefix
 from typing import Any
 
 import matplotlib as mpl
@@ -72,7 +73,7 @@ COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a
 GREY = "#7a8490"
 
 _WIDTH = 9.0
-_LONGEST_LABEL = 32
+_LONGEST_LABEL, _SHOWN_AROUND = 32, 10
 _STYLE: dict[Any, Any] = {
     "axes.axisbelow": True,
     "axes.edgecolor": "#c3cad2",
@@ -162,11 +163,31 @@ def drawing(
 
 def label(name: str) -> str:
     """A user's name, fit for a legend, a title or a tick."""
-    text = printable(name)
-    if len(text) > _LONGEST_LABEL:
-        text = text[: _LONGEST_LABEL - 1] + "…"
+    return labels([name])[0]
+
+
+def labels(names: Iterable[str]) -> list[str]:
+    """Long names keep their start and the part in which they first differ from the others.
+
+    >>> labels(f"Municipal library of the upper town, {side} wing" for side in ("east", "west"))
+    ['Municipal …pper town, east wing', 'Municipal …pper town, west wing']
+    """
+    texts = list(map(printable, names))
+    cut = [_cut(text, texts[:at] + texts[at + 1 :]) for at, text in enumerate(texts)]
+    cut = [f"{text} ({at + 1})" if cut.count(text) > 1 else text for at, text in enumerate(cut)]
     # Matplotlib leaves a label that starts with an underscore out of the legend.
-    return "\N{ZERO WIDTH SPACE}" + text if text.startswith("_") else text
+    return ["\N{ZERO WIDTH SPACE}" + text if text.startswith("_") else text for text in cut]
+
+
+def _cut(text: str, others: list[str]) -> str:
+    if len(text) <= _LONGEST_LABEL:
+        return text
+    shared = max((len(commonprefix([text, other])) for other in others), default=0)  # noqa: RUF071
+    if shared < _LONGEST_LABEL - _SHOWN_AROUND:
+        return text[: _LONGEST_LABEL - 1] + "…"
+    room = _LONGEST_LABEL - _SHOWN_AROUND - 2
+    start = min(shared - _SHOWN_AROUND // 2, len(text) - room)
+    return f"{text[:_SHOWN_AROUND]}…{text[start : start + room]}" + "…" * (start + room < len(text))
 
 
 def as_percentages(axis: Axis) -> None:

@@ -216,10 +216,10 @@ class ArmGroup(Player[Assignment, Trial]):
     def __init__(self, engines: dict[str, Engine], design: ExperimentDesign) -> None:
         if not isinstance(design, ExperimentDesign):
             raise InputError(f"design must be an ExperimentDesign; got {design!r}")
-        self.arms, self.design = engines, design
-        if design.live and len({policy.feedback for policy in self._policies()}) > 1:
+        self.arms, self.design = engines, design.seeded()
+        if not design.shadow and len({policy.feedback for policy in self._policies()}) > 1:
             raise InputError(
-                "in live mode all arms see the same rows, so give them all the same feedback"
+                f"in {design.mode} mode the rows are of one kind; give all arms the same feedback"
             )
         self._lockstep = Lockstep(engines)
         self._last_played = LastPlayed.of(self._policies(), 0)
@@ -307,8 +307,8 @@ class ArmGroup(Player[Assignment, Trial]):
             self.warn(warning)
 
     def _follow_cooldown(self) -> None:
-        """In shadow, an arm that is not played rests its own picks, as it would if it were."""
-        for policy in self._policies()[: None if self.design.live else 1]:
+        """In a split each arm rests its own picks, as does one in shadow that is not played."""
+        for policy in self._policies()[: None if self.design.live else self.design.shadow]:
             self._last_played.tell(policy, self.rounds)
 
     def warn(self, warning: str) -> None:

@@ -12,27 +12,24 @@ from online_robust.accounting.totals import Totals
 from online_robust.arrays import IntArray
 from online_robust.engine import Engine
 from online_robust.errors import InputError, StateError
-from online_robust.experiments.arms import (
-    ArmGroup,
-    LastPlayed,
-    Lockstep,
-    as_engines,
-    shared_sizes,
-)
-from online_robust.experiments.design import ExperimentDesign
+from online_robust.experiments.arms import ArmGroup, LastPlayed, Lockstep, as_engines, shared_sizes
+from online_robust.experiments.design import ExperimentDesign, arm_of_unit
 from online_robust.experiments.judge import Judge
 from online_robust.experiments.scoring import (
     Score,
     Tally,
     agree_with,
+    arms_rounds,
     as_they_were_stored,
     check_shadow,
     decision_score,
+    split_scores,
 )
+from online_robust.experiments.split import SplitJudge
 from online_robust.experiments.trial import Assignment, Trial
 from online_robust.experiments.verdict import (
     ArmRecord,
-    Difference,
+    Intervals,
     Verdict,
     winner_of_rounds,
     with_rounds_won,
@@ -147,20 +144,20 @@ def summed_up(
         reach=tally.totals.mean_reach,
         unit=tally.caveats.unit,
         feedback=feedback,
+        reported=judge.reports is not None,
     )
 
 
 def _record(arm: int, policy: str, judge: Judge, tally: Tally) -> ArmRecord:
     totals = tally.arm_totals[judge.arms[arm]]
-    reports, reported = judge.reported_sums[arm].tolist()
     return ArmRecord(
         policy=policy,
         probability=float(judge.chances[arm]),
         played=tally.played[judge.arms[arm]],
         mean_reward=totals.mean_reward if totals.scored else None,
         mean_size=totals.mean_size if totals.scored else None,
-        mean_reported=reported / reports if reports else None,
         reach=totals.mean_reach,
+        **judge.reported(arm),
     )
 
 
@@ -175,12 +172,21 @@ class Experiment(ArmGroup):
 
     The verdict may be read after each round and acted on at any time: the chance that an
     interval ever misses, and so that a wrong winner is ever named, is at most the design's
-    `level` (Howard et al. 2021; Choe and Ramdas). Rounds need not be independent or alike.
+    `level` (Howard et al. 2021; Choe and Ramdas). For the mean, rounds need not be independent or
+    alike. It is one run, so its arms are these engines with these seeds; `ab` plays several.
     Memory does not grow with the rounds.
 
-    An arm is an engine, which may have a past, a policy, or a user's own policy. `sizes` are the
-    default for all arms; without them, those that an arm brings are.
+    Parameters
+    ----------
+    arms
+        By name: an engine, which may have a past, a policy, or a user's own policy.
+    design
+        How the arms are played and judged; in shadow by default.
+    sizes
+        The groups' sizes for all arms. Without them, those that an arm brings are used.
 
+    Examples
+    --------
     >>> from online_robust import Modular, RandomSet
     >>> test = Experiment({"one": RandomSet(4, budget=1), "three": RandomSet(4, budget=3)})
     >>> while test.winner is None:
@@ -207,7 +213,9 @@ class Experiment(ArmGroup):
 
     def _assemble(self, engines: dict[str, Engine], design: ExperimentDesign) -> None:
         super().__init__(engines, design)
-        self._judge, self._tally = Judge(list(engines), design), Tally(list(engines))
+        self._judge = (SplitJudge if design.split else Judge)(list(engines), self.design)
+        self._tally = Tally(list(engines))
+        self._promoted: str | None = None
 
     def __repr__(self) -> str:
         return (
@@ -233,10 +241,17 @@ class Experiment(ArmGroup):
         """The arm that is shown to win more rounds than each other so far."""
         return winner_of_rounds(list(self.arms), self._judge.rounds_won())
 
-    def select(self) -> Assignment:
-        """What to play in this round: the same until `update`, `redraw` or `post` is called."""
-        at = self._judge.arm_of(self.rounds + 1)
-        arm, chance = self._judge.arms[at], float(self._judge.chances[at])
+    def select(self, unit: str | int | None = None) -> Assignment:
+        """What to play in this round: the same until `update`, `redraw` or `post` is called.
+
+        Parameters
+        ----------
+        unit
+            In a split, the user to play it for, who has the same arm in every round.
+        """
+        if unit is not None and not self.design.split:
+            raise InputError(f"only a test in split mode has an arm for each unit; got {unit!r}")
+        chances = dict(zip(self.arms, self._judge.chances.tolist(), strict=True))
         # All arms commit now, so that a later change of items finds them alike.
         decisions = self._lockstep.each(lambda _, engine: engine.select(), undo="none")
         awaited = tuple(
@@ -244,7 +259,17 @@ class Experiment(ArmGroup):
             for name, engine in self.arms.items()
             if isinstance(engine.policy, PostedPicks) and engine.policy.awaited
         )
-        return Assignment(self.rounds + 1, arm, chance, self._numbered(decisions[arm]), awaited)
+
+        def assignment(arm: str) -> Assignment:
+            decision = self._numbered(decisions[arm])
+            return Assignment(self.rounds + 1, arm, chances[arm], decision, awaited)
+
+        if unit is not None:
+            return assignment(arm_of_unit(unit, self.design.seed or 0, chances))
+        drawn = assignment(self._judge.arms[self._judge.arm_of(self.rounds + 1)])
+        return (
+            replace(drawn, arms={a: assignment(a) for a in chances}) if self.design.split else drawn
+        )
 
     def _numbered(self, decision: Decision) -> Decision:
         """An arm with a past counts its own rounds from further back."""
@@ -279,7 +304,7 @@ class Experiment(ArmGroup):
     def read(self, functions: Functions) -> Round:
         """See `Engine.read`. It also refuses a round that a shadow test can't score."""
         revealed = self._first.read(functions)
-        if not self.design.live:
+        if self.design.shadow:
             check_shadow(revealed, self.arms)
         return revealed
 
@@ -304,6 +329,9 @@ class Experiment(ArmGroup):
         return trial, redrawn or rescored
 
     def _play(self, revealed: Round, stored: StoredLine | None, atomic: bool) -> tuple[Trial, bool]:
+        if isinstance(self._judge, SplitJudge):
+            trial = self._play_split(revealed, self._judge, atomic)
+            return trial, stored is not None and not stored.agrees_with(trial.outcome.rewards)
         assignment, live = self.select(), self.design.live
         arm = assignment.arm
         played, outcomes, scores, differs, rescored = reveal(
@@ -321,9 +349,30 @@ class Experiment(ArmGroup):
             self._tally.unposted[name] += name in scores
         self._last_played.rounds[played] = self.rounds
         self._follow_cooldown()
+        self._promoted = None
         rewards = {name: scores[name].reward if name in scores else None for name in self.arms}
         reach = {name: each.reach for name, each in scores.items()}
         return Trial(assignment, outcomes, rewards, reach), differs or rescored
+
+    def _play_split(self, revealed: Round, judge: SplitJudge, atomic: bool) -> Trial:
+        own, assignment = arms_rounds(revealed, self.arms), self.select()
+        outcomes = self._lockstep.each(
+            lambda name, engine: engine.update(own[name]), undo="earlier" if atomic else "none"
+        )
+        by_arm = revealed.rows_by_arm
+        reached = bool(by_arm) and not any("outcome" in rows[0] for rows in by_arm.values())
+        scores, together = split_scores(outcomes, judge.chances.tolist(), of_all_users=reached)
+        together = self._as_played(together, revealed)
+        judge.observe_rows(by_arm, revealed.scales)
+        self._tally.add(assignment.arm, together, scores, split=True)
+        for name in assignment.awaited:
+            self._tally.unposted[name] += 1
+        for outcome in outcomes.values():
+            self._last_played.rounds[outcome.decision.indices] = self.rounds
+        self._promoted = None
+        rewards = {name: score.reward for name, score in scores.items()}
+        reach = {name: score.reach for name, score in scores.items()}
+        return Trial(assignment, outcomes, rewards, reach, together)
 
     def _note_rows(self, revealed: Round, played: IntArray, drawn: Engine) -> None:
         """To an arm that was not played, the played items' rows look like those of all items."""
@@ -344,12 +393,54 @@ class Experiment(ArmGroup):
             number=decision.round if unnumbered else outcome.number,
         )
 
-    def report(self, round: int, value: float) -> None:
-        """Give the design's `reported` figure for a revealed round, in any order of rounds."""
-        self._judge.report(round, value)
+    def report(
+        self,
+        round: int,
+        value: float | None = None,
+        *,
+        arm: str | None = None,
+        successes: float | None = None,
+        trials: int | None = None,
+        group: str | None = None,
+    ) -> None:
+        """Say what came of a round, in any order of rounds. A repeat changes nothing.
+
+        Parameters
+        ----------
+        round
+            One that was revealed; in a split, also the one after the last revealed or reported.
+        value
+            In live mode, the design's `reported` figure.
+        arm, successes, trials
+            In a split, what an arm's users did.
+        group
+            In a split, the group of those users, if they are not all of the arm's.
+
+        Examples
+        --------
+        >>> from online_robust import RandomSet
+        >>> arms = {"old": RandomSet(9, budget=1), "new": RandomSet(9, budget=1, seed=1)}
+        >>> test = Experiment(arms, ExperimentDesign(mode="split"))
+        >>> test.report(1, arm="old", successes=41, trials=1500)
+        >>> test.report(1, arm="new", successes=95, trials=1500)
+        >>> test.winner
+        'new'
+        """
+        if isinstance(self._judge, SplitJudge):
+            if value is not None or arm is None or successes is None or trials is None:
+                raise InputError(
+                    "a report on a split gives arm, successes and trials, and no value"
+                )
+            self._judge.count(round, arm, successes, trials, group)
+        elif value is None or (arm, successes, trials, group) != (None,) * 4:
+            raise InputError("give a value; arm, successes, trials and group are for split mode")
+        else:
+            self._judge.report(round, value)
 
     def verdict(self) -> Verdict:
-        return summed_up(self.arms, self._judge, self._tally, self.feedback, self._warnings)
+        """What has been shown so far. After `promote` it says how the test ended."""
+        verdict = summed_up(self.arms, self._judge, self._tally, self.feedback, self._warnings)
+        return verdict if self._promoted is None else verdict.promoting(self._promoted)
 
     def take_verdict_of(self, other: "Experiment") -> None:
         """Count the rounds as `other` did, which played the same ones with other rows."""
@@ -357,7 +448,7 @@ class Experiment(ArmGroup):
             (other._judge, other._tally, other._warnings)
         )
 
-    def history(self) -> list[tuple[int, tuple[Difference, ...]]]:
+    def history(self) -> Intervals:
         """The overall intervals at up to 256 evenly spaced rounds, the latest included."""
         return self._judge.past()
 
@@ -369,7 +460,8 @@ class Experiment(ArmGroup):
         """
         if arm is None and self.winner is None:
             raise InputError("there is no winner yet; name the arm to promote it regardless")
-        engine = self.arms[one_of("arm", self.winner if arm is None else arm, self.arms)]
+        self._promoted = one_of("arm", self.winner if arm is None else arm, self.arms)
+        engine = self.arms[self._promoted]
         if self._last_played.tell(engine.policy, self.rounds):
             engine.redraw()
         return engine
@@ -382,6 +474,7 @@ class Experiment(ArmGroup):
             "tally": self._tally.state(),
             "last_played": self._last_played.rounds,
             "warnings": self._warnings,
+            "promoted": self._promoted,
         }
 
     @classmethod
@@ -394,7 +487,7 @@ class Experiment(ArmGroup):
             experiment._assemble(arms, ExperimentDesign(**state["design"]))
         experiment._judge.restore(state["judge"])
         experiment._tally.restore(state.get("tally") or {"sums": state["sums"]})
-        experiment._warnings = state["warnings"]
+        experiment._warnings, experiment._promoted = state["warnings"], state.get("promoted")
         experiment._last_played = (
             LastPlayed(state["last_played"])
             if "last_played" in state

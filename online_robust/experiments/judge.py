@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,14 @@ from online_robust.errors import InputError
 from online_robust.experiments.design import ExperimentDesign
 from online_robust.experiments.sequences import Bounds, Comparison
 from online_robust.experiments.sign_test import SignTest
-from online_robust.experiments.verdict import Difference, Finding, RoundsWon, in_words
+from online_robust.experiments.verdict import (
+    STILL_AWAITED,
+    Difference,
+    Finding,
+    Intervals,
+    RoundsWon,
+    in_words,
+)
 from online_robust.state import State
 from online_robust.validation import number, whole_number
 
@@ -37,14 +45,22 @@ class PastIntervals:
             self.kept = self.kept[1::2]
             self.stride *= 2
 
+    def put(self, record: FloatArray) -> None:
+        """As `add`, but in place of the latest record if that is of the same round."""
+        if len(self.latest) and self.latest[0, 0] == record[0]:
+            self.latest = record[None]
+        else:
+            self.add(record)
+
     def records(self) -> FloatArray:
         return np.concatenate([self.kept, self.latest])
 
     def state(self) -> State:
-        return dict(vars(self))
+        return {key: getattr(self, key) for key in ("kept", "latest", "seen", "stride")}
 
     def restore(self, state: State) -> None:
-        vars(self).update(state)
+        for key in self.state():
+            setattr(self, key, state[key])
 
 
 class Reports:
@@ -98,10 +114,11 @@ class Reports:
         return released
 
     def state(self) -> State:
-        return dict(vars(self))
+        return {key: getattr(self, key) for key in ("recent", "rounds", "released", "missing")}
 
     def restore(self, state: State) -> None:
-        vars(self).update(state)
+        for key in self.state():
+            setattr(self, key, state[key])
 
 
 GROWTH: FloatArray = np.geomspace(1, 10_000, 466)
@@ -261,7 +278,12 @@ class Judge:
             found.append(Finding(winner, in_words(winner, pairs, count, shares), count, pairs))
         return found[0], {name: found[row] for name, row in sorted(self.group_rows.items())}
 
-    def past(self) -> list[tuple[int, tuple[Difference, ...]]]:
+    def reported(self, arm: int) -> dict[str, Any]:
+        """The fields of an `ArmRecord` that come from reports."""
+        reports, total = self.reported_sums[arm].tolist()
+        return {"mean_reported": total / reports if reports else None}
+
+    def past(self) -> Intervals:
         return [(int(row[0]), self._differences(row[1:])) for row in self.history.records()]
 
     def rounds_won(self) -> tuple[RoundsWon, ...]:
@@ -322,9 +344,14 @@ class Judge:
                 f" rounds; each of them counts as {self.reports.low:g}."
             )
         if self.reports and self.reports.released < self.rounds - 1:
+            warnings.append(f"The outcome of round {self.reports.released + 1} {STILL_AWAITED}")
+        if streaky := [
+            self.arms[arm] for arm in self.signs.doubted() if self.arms[arm] != self.winner
+        ]:
             warnings.append(
-                f"The outcome of round {self.reports.released + 1} is still awaited; later"
-                " outcomes count once it is in."
+                f"The lead of {streaky[0]} in rounds won may be a streak. Where a round depends on"
+                " the ones before, equal arms have such streaks, and the error rate of rounds won"
+                " does not hold. Wait for more rounds, or go by the mean."
             )
         return warnings
 

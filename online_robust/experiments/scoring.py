@@ -1,6 +1,8 @@
 """What a round counts for each arm, and an experiment's plain sums."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +15,7 @@ from online_robust.errors import InputError
 from online_robust.rounds.feedback import as_seen
 from online_robust.rounds.round import Round
 from online_robust.state import State
+from online_robust.validation import one_of
 
 NO_LIVE_SHADOW = (
     "a shadow test can't run on played feedback: it scores every arm's picks, and what the picks"
@@ -60,6 +63,44 @@ def decision_score(engine: Engine, revealed: Round) -> Score | None:
     return Score(least, rewards, seen.reach(picks), len(picks))
 
 
+def arms_rounds(revealed: Round, engines: Mapping[str, Engine]) -> dict[str, Round]:
+    """In a split, what each arm is shown: its own users' rows, or all if they name no arm."""
+    if revealed.played is not None:
+        raise InputError("in a split each arm plays its own picks; leave out `played`")
+    if not (by_arm := revealed.rows_by_arm):
+        return dict.fromkeys(engines, revealed)
+    for arm in by_arm:
+        one_of("each row's arm", arm, engines)
+    said = {"round": revealed.label, "label": revealed.title, "sizes": revealed.scales or None}
+    return {
+        name: own.read(said | {"events": by_arm.get(name, [])}) for name, own in engines.items()
+    }
+
+
+def split_scores(
+    outcomes: Mapping[str, Outcome], chances: Sequence[float], *, of_all_users: bool
+) -> tuple[dict[str, Score], Outcome]:
+    """What each arm earned for its users, and all together.
+
+    Rewards that are `of_all_users` count an arm's successes against the whole of each group.
+    """
+    scores, rewards = {}, defaultdict[str, float](float)
+    for (name, own), chance in zip(outcomes.items(), chances, strict=True):
+        scale = 1 / chance if of_all_users else 1.0
+        scores[name] = Score(own.reward and scale * own.reward, {}, own.reach, len(own.played))
+        for group, reward in own.rewards.items():
+            rewards[group] += chance * scale * reward
+    return scores, replace(
+        next(iter(outcomes.values())),
+        reward=min(rewards.values(), default=None),
+        rewards=dict(rewards),
+        expected_reward=None,
+        expected_rewards=None,
+        reach=sum(own.reach for own in outcomes.values()),
+        warnings=tuple(dict.fromkeys(said for own in outcomes.values() for said in own.warnings)),
+    )
+
+
 def agree_with(scores: Mapping[str, Score], stored: StoredLine, arm: str) -> bool:
     """Whether every arm has earned what was stored for it, over the groups of the played `arm`."""
     now = [each.reward or 0.0 for each in scores.values()]
@@ -89,8 +130,11 @@ class Tally:
         self.caveats = Caveats()
         """Of what was really played, which no one arm's ledger knows."""
 
-    def add(self, arm: str, outcome: Outcome, scores: Mapping[str, Score]) -> None:
-        self.played[arm] += 1
+    def add(
+        self, arm: str, outcome: Outcome, scores: Mapping[str, Score], *, split: bool = False
+    ) -> None:
+        for name in self.played if split else [arm]:
+            self.played[name] += 1
         self.totals.record(outcome)
         self.deviations += outcome.played != outcome.decision.items
         for name, score in scores.items():

@@ -89,10 +89,14 @@ class ConfidenceSequences:
             setattr(self, name, np.concatenate([array, fresh]))
 
     def state(self) -> State:
-        return dict(vars(self))
+        return {"counts": self.counts, "sums": self.sums, "log_wealth": self.log_wealth}
 
     def restore(self, state: State) -> None:
-        vars(self).update(state)
+        self.counts, self.sums, self.log_wealth = (
+            state["counts"],
+            state["sums"],
+            state["log_wealth"],
+        )
 
 
 # The baseline follows about the last ten blocks: steady, yet able to drift.

@@ -17,11 +17,14 @@ class Assignment:
     decision: Decision
     awaited: tuple[str, ...] = ()
     """The arms whose picks for this round have yet to be posted."""
+    arms: dict[str, "Assignment"] = field(default_factory=dict, repr=False)
+    """In a split, where no unit was named: what each arm plays."""
 
     def to_json(self) -> dict[str, Any]:
         drawn = {"round": self.round, "arm": self.arm, "probability": self.probability}
         awaited = {"awaited": list(self.awaited)} if self.awaited else {}
-        return self.decision.to_json() | drawn | awaited
+        arms = {name: own.to_json() for name, own in self.arms.items()}
+        return self.decision.to_json() | drawn | awaited | ({"arms": arms} if arms else {})
 
 
 @dataclass(frozen=True)
@@ -36,11 +39,12 @@ class Trial:
     arm_rewards: dict[str, float | None] = field(default_factory=dict)
     """What the round counts for each arm: None if that is unknown, or the round was empty."""
     arm_reach: dict[str, float] = field(default_factory=dict, repr=False)
+    together: Outcome | None = field(default=None, repr=False)
 
     @property
     def outcome(self) -> Outcome:
-        """That of the arm that was played."""
-        return self.outcomes[self.assignment.arm]
+        """That of the arm that was played; in a split, that of all arms `together`."""
+        return self.together or self.outcomes[self.assignment.arm]
 
     def to_json(self) -> dict[str, Any]:
         """The played arm's decision line, with its probability and every arm's reward."""

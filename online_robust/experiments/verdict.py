@@ -1,8 +1,12 @@
 """What an experiment has shown so far, in figures and in plain words."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+STILL_AWAITED = "is still awaited; later outcomes count once it is in."
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,10 @@ class Difference:
         return Difference(self.second, self.first, -self.estimate, -self.upper, -self.lower)
 
 
+Intervals: TypeAlias = list[tuple[int, tuple[Difference, ...]]]
+"""Some rounds, each with the overall difference of every pair of arms up to it."""
+
+
 @dataclass(frozen=True)
 class Finding:
     """A `winner` beats every other arm. `observations` counts rounds, or blocks in live mode."""
@@ -34,6 +42,19 @@ class Finding:
     text: str
     observations: int
     pairs: tuple[Difference, ...]
+
+    @staticmethod
+    def of(
+        pairs: Sequence[Difference],
+        observations: int,
+        margin: float,
+        points: bool,
+        per: str = " a round",
+    ) -> "Finding":
+        """What the intervals show. With `points`, its text gives them in percentage points."""
+        winner = winner_by_margin(pairs, margin)
+        text = in_words(winner, pairs, observations, points, per)
+        return Finding(winner, text, observations, tuple(pairs))
 
     @property
     def difference(self) -> Difference:
@@ -101,6 +122,13 @@ class ArmRecord:
     mean_size: float | None
     mean_reported: float | None
     reach: float | None = None
+    successes: float | None = None
+    trials: float | None = None
+    """In a split, where `mean_reported` is the rate of success."""
+
+    def to_json(self) -> dict[str, Any]:
+        unused = ("successes", "trials") if self.trials is None else ()
+        return {name: value for name, value in asdict(self).items() if name not in unused}
 
 
 @dataclass(frozen=True, repr=False)
@@ -126,9 +154,34 @@ class Verdict(Finding):
     """The mean number of targets that what was played reached in a round."""
     unit: str = "share"
     feedback: str = "full"
+    reported: bool = False
+    """Whether the overall outcome is a figure of the user's own."""
+    seeds: int = 1
+    """How many runs its figures are the means of."""
+    ended: str | None = None
+    """How the test ended, once an arm was promoted."""
 
     def __repr__(self) -> str:
         return f"<Verdict after {self.rounds:,} rounds: {self.text}>"
+
+    @property
+    def in_points(self) -> bool:
+        """Whether the overall difference is one of shares, and is told in percentage points."""
+        return self.mode == "split" or (self.unit == "share" and not self.reported)
+
+    def promoting(self, arm: str) -> "Verdict":
+        """As the last word on a test that ends here, with no forecast and nothing awaited."""
+        how = "as the winner" if arm == self.winner else "by hand"
+        ended = f"The test ended after round {self.rounds:,}, and {arm} was promoted {how}."
+        return replace(
+            self,
+            text=f"{ended} {self.text.replace(' yet', '')}",
+            warnings=tuple(each for each in self.warnings if not each.endswith(STILL_AWAITED)),
+            rounds_won_pairs=tuple(replace(p, rounds_needed=None) for p in self.rounds_won_pairs),
+            rounds_needed=None,
+            suggested_reward_bound=None,
+            ended=ended,
+        )
 
     @property
     def rounds_won(self) -> RoundsWon | None:
@@ -146,20 +199,22 @@ class Verdict(Finding):
         unit = {"share": "share", "count": "count"}.get(self.unit, "share or count")
         alone = self.mode == "live" and self.feedback == "played"
         rounds = "the rounds in which the arm was played" if alone else "all rounds"
+        rounds += f" and {self.seeds} seeds" * (self.seeds > 1)
         return f"Means over {rounds}. Reward is the worst group's {unit}, and reach is all targets."
 
     @property
     def rounds_won_method(self) -> str:
         if not self.rounds_won_pairs:
             return (
-                "Rounds won are not counted: a live test does not show what the arms that were not"
-                " played would have earned."
+                "Rounds won are not counted: this test does not show what an arm would have earned"
+                " where another was played."
             )
         return (
             "The mean asks which arm earns more in all. Rounds won ask which is ahead more often,"
             " by however little, so they can decide sooner, and an arm with rare large gains can"
-            " lose them and still earn more. Each test has its own error rate, so choose beforehand"
-            " which one you will act on."
+            " lose them and still earn more. They assume that an equal arm's chance of winning a"
+            " round does not depend on the rounds before. Each test has its own error rate, so"
+            " choose beforehand which one you will act on."
         )
 
     @property
@@ -190,12 +245,36 @@ class Verdict(Finding):
         how = {
             "shadow": "Every arm was scored on every round.",
             "live": "One arm at a time was drawn and played, and only its outcome counts.",
+            "split": "Each arm was played for its own users, and their rates of success are"
+            " compared within each round, by a normal approximation.",
         }
+        error = f"a wrong winner is at most {100 * self.level:g}%"
+        if self.seeds > 1:
+            basis = (
+                f"The test was run with {self.seeds} seeds, and a winner must stand out from the"
+                f" variation between them and between the rounds. The chance of {error}."
+            )
+        else:
+            basis = (
+                "You may look after every round and stop when you like: the chance of ever naming"
+                f" {error}. There is one run only, so another seed of a learner could do otherwise."
+            )
         return (
-            f"{how[self.mode]} You may look after every round and stop when you like: the chance"
-            f" of ever naming a wrong winner is at most {100 * self.level:g}%. The verdict is about"
-            " the rounds so far, and is no forecast."
+            f"{how[self.mode]} {basis} The verdict is about the rounds so far, and is no forecast."
         )
+
+    @property
+    def assumes(self) -> str:
+        """What must be true of the data, in one sentence."""
+        needs = {
+            "shadow": "the rounds show what every item would have reached, whatever was played",
+            "live": "an arm's effect ends with the block of rounds in which it was played",
+            "split": "no user's outcome depends on another's arm, that a user has at most one trial"
+            " in a round, and that users' own rates differ by no more than `user_spread=` says",
+        }[self.mode]
+        if self.seeds > 1:
+            needs += ", and that the runs' means vary roughly normally from seed to seed"
+        return f"It assumes that {needs}."
 
     def to_json(self) -> dict[str, Any]:
         return super().to_json() | {
@@ -203,7 +282,7 @@ class Verdict(Finding):
             "level": self.level,
             "rounds": self.rounds,
             "decided_at": self.decided_at,
-            "arms": {name: asdict(record) for name, record in self.arms.items()},
+            "arms": {name: record.to_json() for name, record in self.arms.items()},
             "groups": {name: finding.to_json() for name, finding in self.groups.items()},
             "warnings": list(self.warnings),
             "rounds_won": self.rounds_won and self.rounds_won.to_json(),
@@ -214,7 +293,21 @@ class Verdict(Finding):
             "reach": self.reach,
             "unit": self.unit,
             "feedback": self.feedback,
+            "seeds": self.seeds,
+            "in_points": self.in_points,
+            "method": self.method,
+            "assumes": self.assumes,
+            "ended": self.ended,
         }
+
+
+def winner_by_margin(pairs: Sequence[Difference], margin: float) -> str | None:
+    """The arm that is shown to lead every other by more than `margin`."""
+    arms = dict.fromkeys(arm for pair in pairs for arm in pair.arms)
+    leads = [
+        p.first if p.lower > margin else p.second if p.upper < -margin else None for p in pairs
+    ]
+    return next((arm for arm in arms if leads.count(arm) == len(arms) - 1), None)
 
 
 def winner_of_rounds(arms: Sequence[str], pairs: Sequence[RoundsWon]) -> str | None:
@@ -233,8 +326,21 @@ def with_rounds_won(finding: Finding, arms: Sequence[str], pairs: Sequence[Round
     return f"{won} {finding.text.replace('No winner yet', 'No winner yet on the mean', 1)}"
 
 
+def plain(figure: float) -> str:
+    """To three digits, with no exponent.
+
+    >>> plain(0.00097), plain(-13.74), plain(1234.5)
+    ('0.00097', '-13.7', '1230')
+    """
+    return np.format_float_positional(round(figure, 12) + 0.0, 3, fractional=False, trim="-")
+
+
 def in_words(
-    winner: str | None, pairs: Sequence[Difference], observations: int, shares: bool = False
+    winner: str | None,
+    pairs: Sequence[Difference],
+    observations: int,
+    points: bool = False,
+    per: str = " a round",
 ) -> str:
     if not observations:
         return "No winner yet: nothing has been observed."
@@ -248,9 +354,11 @@ def in_words(
     }
     leader = winner or max(arms, key=lambda arm: closest[arm].estimate)
     lead = closest[leader]
-    gap = f"{lead.estimate:.3g} a round (between {lead.lower:.3g} and {lead.upper:.3g})"
-    if shares:
-        gap += f", or {100 * lead.estimate:.3g} percentage points"
+    scale, unit = (100, " percentage points") if points else (1, "")
+    estimate, lower, upper = (
+        plain(scale * each) for each in (lead.estimate, lead.lower, lead.upper)
+    )
+    gap = f"{estimate}{unit}{per} (between {lower} and {upper})"
     if winner:
         rivals = lead.second if len(arms) == 2 else f"every other arm, and the next, {lead.second},"
         return f"{winner} wins: it beats {rivals} by {gap}."

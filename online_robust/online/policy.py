@@ -305,6 +305,10 @@ class Policy(UnderRules, Base, Generic[Plan], metaclass=ByFeedback):
     def _outdate(self) -> None:
         self._outdated = self._pending is not None
 
+    def reseed(self, seed: int) -> None:
+        """Draw by another seed from now on. What it has learned and decided stays."""
+        self.seed, self._fixed_draws = whole_number("seed", seed, 0, 2**63 - 1), np.empty(0)
+
     def rng(self, purpose: int = Draw.CHOICE) -> np.random.Generator:
         """Draws that depend on the seed and the round alone, so there is no state to save."""
         return np.random.default_rng((self.seed, self.rounds + self.history_rounds, purpose))

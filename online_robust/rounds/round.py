@@ -88,6 +88,8 @@ class Round:
     spread: Spread | None = None
     """In what a policy on a network is shown: how the word went."""
     warnings: tuple[str, ...] = ()
+    rows_by_arm: Mapping[str, Sequence[Mapping[str, Any]]] = {}
+    """Its events by the `arm` that they name, for a test that is split by user."""
     origins: Mapping[str, Terms] = {}
     """Each group's true function before scaling, if some group is sampled or thinned."""
 

@@ -181,7 +181,16 @@ def round_from_json(spec: Any, items: Items, sizes: Mapping[str, float] | None =
         played=_members("played", fields.played, items),
         observed=observed if observed == "all" else _members("observed", observed, items),
         warnings=tuple(warnings),
+        rows_by_arm=_by_arm(fields.events) if fields.functions is None else {},
     )
+
+
+def _by_arm(rows: Any) -> dict[str, list[dict[str, Any]]]:
+    by_arm: dict[str, list[dict[str, Any]]] = {}
+    if isinstance(rows, list) and any("arm" in row for row in rows):
+        for row in map(dict, rows):
+            by_arm.setdefault(str(row.pop("arm", "")), []).append(row)
+    return by_arm
 
 
 def _fields(spec: Any) -> _Spec:

@@ -41,15 +41,15 @@ def against_ann(picks, **options):
 
 
 def test_the_function_gives_what_the_command_does_as_frames_and_pages(log, tmp_path):
-    test = ab(log, ["greedy", "random"], 2, pin="ann", cooldown=1, seed=3, frames="pandas")
+    test = ab(log, ["greedy", "random"], 2, pin="ann", cooldown=1, seed=3, seeds=1, frames="pandas")
     options = "--arm", "greedy", "--arm", "random", "--budget", 2, "--pin", "ann", "--cooldown", 1
     printed = run(
-        "ab", log, *options, "--seed", 3, "--json", "--decisions", tmp_path / "d.csv"
+        "ab", log, *options, "--seed", 3, "--seeds", 1, "--json", "--decisions", tmp_path / "d.csv"
     ).json()
     assert test.summary == printed
     rows = list(csv.DictReader((tmp_path / "d.csv").read_text().splitlines()))
-    assert [float(row["arm_reward:random"]) for row in rows] == list(
-        test.decisions["arm_reward:random"]
+    assert [float(row["arm_reward:random"]) for row in rows] == pytest.approx(
+        list(test.decisions["arm_reward:random"])
     )
     others = [set(items) - {"ann"} for items in test.decisions["items"]]
     assert all(len(own) == 1 and own != others[at - 1] for at, own in enumerate(others[1:], 1))
@@ -65,12 +65,10 @@ def test_the_report_fits_the_effect_and_has_one_sign():
     test = ab(LOG, [ANN, "fixed:chosen=bo,name=bo"], 1)
     over_time, groups = (test.plots[name].axes[0] for name in ("difference", "groups"))
     for low, high in (over_time.get_ylim(), groups.get_xlim()):
-        assert -0.4 < low < 0.1 < high < 0.4
-    assert (
-        over_time.lines[0].get_ydata()[-1] == groups.lines[0].get_xdata()[0] == pytest.approx(0.1)
-    )
+        assert -40 < low < 10 < high < 40
+    assert over_time.lines[0].get_ydata()[-1] == groups.lines[0].get_xdata()[0] == pytest.approx(10)
     page = test._repr_html_()
-    assert "bo − ann" in page and "ann − bo" not in page and ">-0.1000<" not in page
+    assert "bo − ann" in page and "ann − bo" not in page and ">-10<" not in page
 
 
 def test_an_own_policy_is_shown_only_its_own_rows_and_its_printing_stays_out(log, monkeypatch):
@@ -82,7 +80,9 @@ def test_an_own_policy_is_shown_only_its_own_rows_and_its_printing_stays_out(log
         "    def update(self, round): print(*round.reached)\n"
     )
     arms = "--arm", f"{code}:Mine:name=mine,budget=2", "--arm", "auto", "--budget", 1
-    ran = run("ab", log, *arms, "--feedback", "played", "--stop-on", "rounds-won", "--json")
+    ran = run(
+        "ab", log, *arms, "--feedback", "played", "--stop-on", "rounds-won", "--seeds", 1, "--json"
+    )
     assert ran.json()["rounds_won"] == {"wins": 9, "losses": 0, "ties": 0, "winner": "mine"}
     assert ran.err.count("bo c++\n") == 9
     assert "would overwrite" in run("ab", log, *arms, "--report", code).err
@@ -92,7 +92,7 @@ def test_an_own_policy_is_shown_only_its_own_rows_and_its_printing_stays_out(log
 
 @pytest.mark.parametrize("name", ["d.csv", "d.jsonl"])
 def test_written_decisions_are_an_arm_that_ties_with_their_policy(log, name):
-    arms, picks = ("--budget", 2, "--arm", "random:seed=5"), log.with_name(name)
+    arms, picks = ("--budget", 2, "--seeds", 1, "--arm", "random:seed=5"), log.with_name(name)
     assert run("ab", log, *arms, "--arm", "greedy", "--decisions", picks).code == 0
     found = run("ab", log, *arms, "--arm", f"{picks}:name=past", "--json").json()
     assert (found["rounds_won"]["ties"], found["warnings"]) == (12, [])
@@ -100,7 +100,7 @@ def test_written_decisions_are_an_arm_that_ties_with_their_policy(log, name):
 
 def test_a_frame_of_decisions_and_a_running_engine_are_arms():
     first = ab(LOG, ["random:seed=5", "greedy"], 2)
-    assert ab(LOG, [first.decisions, "random:seed=5"], 2).verdict.rounds_won.ties == 12
+    assert ab(LOG, [first.decisions, "random:seed=5"], 2, seeds=1).verdict.rounds_won.ties == 12
     running = Engine(make_policy("greedy", ["c++", "bo", "ann"], 1))
     running.update([{"item": "c++", "target": "u"}])
     running.set_available(["bo"], False)

@@ -22,14 +22,14 @@ EVEN = {"all": Modular([1, 1, 1, 1])}
 def learners(**design):
     names = [DEFAULT_POLICY, "softmin", "random"]
     arms = {f"arm {at}": make_policy(name, 6, 2, seed=at) for at, name in enumerate(names)}
-    return Experiment(arms, ExperimentDesign(**design))
+    return Experiment(arms, ExperimentDesign(**{"seed": 0} | design))
 
 
 def pinned(size, **design):
     """Arm a always picks item 0, arm b item 1, and so on."""
     only = np.eye(size, dtype=int)
     arms = {"abc"[at]: RandomSet(size, Partition(range(size), only[at])) for at in range(size)}
-    return Experiment(arms, ExperimentDesign(**design))
+    return Experiment(arms, ExperimentDesign(**{"seed": 0} | design))
 
 
 def worth(**groups):
@@ -72,8 +72,7 @@ def test_shadow_mode_plays_the_first_arm_and_estimates_paired_means():
 def test_groups_can_disagree_with_the_whole():
     verdict = after(pinned(2), [worth(north=[0.9, 0.5], south=[0.1, 0.4], west=[0.6, 0.6])] * 60)
     assert verdict.winner == "b"
-    assert verdict.text.startswith("b wins: it beats a by 0.3 a round (between 0.")
-    assert verdict.text.endswith("), or 30 percentage points.")
+    assert verdict.text.startswith("b wins: it beats a by 30 percentage points a round (between 1")
     assert [finding.winner for finding in verdict.groups.values()] == ["a", "b", None]
     assert verdict.groups["west"].text == "No winner yet: a and b are level."
 
@@ -88,7 +87,7 @@ def test_a_winner_must_beat_every_arm():
     assert after(pinned(3), [worth(all=[0.6, 0.1, 0.6])] * 60).winner is None
     verdict = after(pinned(3), [worth(all=[0.4, 0.1, 0.7])] * 60)
     assert verdict.winner == "c"
-    assert "the next, a, by 0.3" in verdict.text
+    assert "the next, a, by 30 percentage points" in verdict.text
 
 
 def test_a_margin_ignores_a_small_lead():

@@ -13,7 +13,9 @@ SALES = {"small": 45, "large": 15}
 def started(rounds, **design):
     """The arm with the larger reward makes the fewer sales."""
     arms = {"small": RandomSet(4, 1), "large": RandomSet(4, 3)}
-    experiment = Experiment(arms, ExperimentDesign(mode="live", reported=(10, 50), **design))
+    experiment = Experiment(
+        arms, ExperimentDesign(mode="live", seed=0, reported=(10, 50), **design)
+    )
     trials = [experiment.update({"all": Modular([1, 1, 1, 1])}) for _ in range(rounds)]
     return experiment, {t.assignment.round: SALES[t.assignment.arm] for t in trials}
 

@@ -15,7 +15,7 @@ YEAR = [LOST] * 2 + [WON, TIED] * 22 + [WON] * 6
 
 def experiment_of(size=2, **design):
     arms = {"abc"[at]: FixedSet(size, 1, chosen=at) for at in range(size)}
-    return Experiment(arms, ExperimentDesign(**design))
+    return Experiment(arms, ExperimentDesign(seed=0, **design))
 
 
 def after(experiment, rewards):
@@ -77,7 +77,8 @@ def test_live_mode_counts_only_the_rounds_of_a_log():
 def test_a_state_without_counts_says_from_which_round_it_counts():
     after(old := experiment_of(), [LOST] * 3)
     state = old.state()
-    state["sums"] = state.pop("tally")["sums"]
+    arms = state.pop("tally")["arm_totals"].values()
+    state["sums"] = np.array([[0, own["scored"], own["reward"], own["size"]] for own in arms])
     del state["judge"]["signs"], state["judge"]["top_overall"], state["last_played"]
     after(opened := Experiment.restored(state), [WON])
     verdict = after(Experiment.from_bytes(opened.to_bytes()), [WON])

@@ -35,7 +35,7 @@ def experiment_of(*policies, feedback="full", sizes=SIZES, **design):
     for at, name in enumerate(policies):
         kind, options = ("fixed", {"chosen": name}) if name in NAMES else (name, {"seed": at})
         arms["abc"[at]] = make_policy(kind, NAMES, 1, feedback=feedback, **options)
-    return Experiment(arms, ExperimentDesign(**design), sizes=sizes)
+    return Experiment(arms, ExperimentDesign(**{"seed": 0} | design), sizes=sizes)
 
 
 def rows_played(experiment):
@@ -146,7 +146,7 @@ class Recorder:
 def recorded(mode):
     arms = {pick: Recorder(pick) for pick in ("ann", "flo")}
     policies = {name: OwnPolicy(arm, NAMES, 1, feedback="played") for name, arm in arms.items()}
-    return Experiment(policies, ExperimentDesign(mode=mode), sizes=SIZES), *arms.values()
+    return Experiment(policies, ExperimentDesign(mode=mode, seed=0), sizes=SIZES), *arms.values()
 
 
 def test_live_arms_all_learn_what_was_observed_and_only_the_played_one_has_a_figure():
@@ -209,7 +209,7 @@ def test_the_cooldown_follows_what_was_played_before_during_and_after(mode, feed
     played = [running.update(WHOLE).played for _ in range(5)]
     new = Engine(make_policy("random", NAMES, 1, seed=1, feedback=feedback))
     new.set_rules(cooldown=4)
-    experiment = Experiment({"old": running, "new": new}, ExperimentDesign(mode=mode))
+    experiment = Experiment({"old": running, "new": new}, ExperimentDesign(mode=mode, seed=0))
     assert experiment.sizes == SIZES
     for number in range(1, 20):
         resting = {item for picks in played[-4:] for item in picks}

@@ -2,10 +2,12 @@ import re
 import shutil
 
 import numpy as np
+import polars as pl
 import pytest
 
+from online_robust import replay
 from online_robust.adapters.reports.page import Page, Section, Table, Tiles, Warnings, shown
-from online_robust.adapters.reports.plots import drawing
+from online_robust.adapters.reports.plots import drawing, labels
 from online_robust.adapters.workflows.replay import wording as replay_wording
 from online_robust.adapters.workflows.replay.recording import MOST_SPANS, Trace
 from online_robust.adapters.workflows.replay.wording import span
@@ -55,9 +57,8 @@ def test_the_page_has_every_part_and_its_baselines_are_real_runs(tmp_path):
     assert all(member in page for member in summary["leads"])
     for name in ("greedy", "top-degree", "random"):
         alone = run("replay", log, "--policy", name, "--json", *options).json()
-        assert summary["baselines"][name] == {
-            key: alone[key] for key in ("mean_reward", "mean_size")
-        }
+        for key in ("mean_reward", "mean_size"):
+            assert summary["baselines"][name][key] == alone[key]
         assert f"{alone['mean_reward']:.1%}" in page
 
 
@@ -138,3 +139,25 @@ def test_a_long_trace_stays_small_and_keeps_its_means():
     assert trace.running_means("all") == pytest.approx([values[:end].mean() for end in ends])
     assert trace.moving_means("all", 2)[5] == pytest.approx(values[ends[3] : ends[5]].mean())
     assert np.isnan(trace.running_means("late")[0]) and trace.running_means("late")[-1] == 1
+
+
+def test_long_names_that_begin_alike_can_be_told_apart():
+    start = "Community health centre of the northern district, "
+    names = [f"{start}{wing} wing of the old building, door {n}" for wing in "AB" for n in (1, 2)]
+    shown = labels([*names, f"{start}pharmacy", "short"])
+    assert len(set(shown)) == 6 and max(map(len, shown)) <= 36
+    assert shown[4].endswith("pharmacy") and shown[5] == "short"
+
+
+def test_the_base_of_a_share_is_named_and_figures_that_look_alike_are_level(tmp_path):
+    rows = [(day, item, f"{item}{at}") for day in range(3) for item in "ab" for at in range(9)]
+    log = pl.DataFrame([*rows, (2, "a", "one more")], ["round", "item", "target"], orient="row")
+    assert "that any item reached" in replay(log, 1, policy="greedy").text()
+    sized = replay(log, 1, policy="fixed", chosen="b", sizes={"all": 89}, seeds=1)
+    assert "that any item reached" not in sized.text()
+    close = replay(
+        log, 1, policy="fixed", chosen="b", sizes={"all": 850}, decisions=tmp_path / "d.csv"
+    )
+    said = " ".join(close.text().split())
+    assert "level with greedy" in said and "level with the best fixed set" in said
+    assert ",0.010588235294118," in (tmp_path / "d.csv").read_text()

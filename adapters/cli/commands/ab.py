@@ -14,6 +14,7 @@ from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import (
     JsonFlag,
     SeedOption,
+    WorkersOption,
     compile_notice,
     print_json,
     progress_bar,
@@ -38,6 +39,10 @@ class DesignOptions:
         float, typer.Option(help="Rounds in which an arm earns more are scaled down to this.")
     ] = 1.0
     seed: SeedOption = 0
+    seeds: Annotated[
+        int, typer.Option(metavar="N", help="How many seeds each arm is played with.")
+    ] = 8
+    workers: WorkersOption = None
 
 
 _HELP = with_headings(
@@ -94,8 +99,8 @@ def ab(
 ) -> None:
     """Test which of two or more policies earns more on a log.
 
-    A second test says which wins more rounds. Both hold at every round, so stopping early is
-    sound, even if rewards drift.
+    A second test says which wins more rounds. Each arm is played with several seeds, and a winner
+    must stand out from both the seeds and the rounds.
     """
     from online_robust.adapters.workflows.ab.arms import parse_arms
     from online_robust.adapters.workflows.ab.workflow import ab as run

@@ -16,6 +16,7 @@ from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import (
     JsonFlag,
     SeedOption,
+    WorkersOption,
     compile_notice,
     print_json,
     progress_bar,
@@ -49,6 +50,10 @@ class ComparisonOptions:
             " alone under full feedback."
         ),
     ] = None
+    seeds: Annotated[
+        int, typer.Option(metavar="N", help="How many seeds the comparison with them plays.")
+    ] = 5
+    workers: WorkersOption = None
     benchmark: Annotated[
         list[str] | None,
         typer.Option(metavar="NAMES", help="Compare with offline solvers: ext-a,pro,algr,exact."),
@@ -140,6 +145,8 @@ def replay(
                 cooldown=rules.cooldown,
                 seed=seed,
                 baselines=baselines,
+                seeds=comparing.seeds,
+                workers=comparing.workers,
                 benchmark=comparing.benchmark or (),
                 remove=comparing.remove,
                 time_limit=comparing.time_limit,

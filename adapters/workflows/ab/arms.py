@@ -3,7 +3,7 @@
 import copy
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -13,13 +13,15 @@ from online_robust.adapters.option_text import option_value, split_policy
 from online_robust.adapters.own_code import is_own_code, own_policy, split_own_code
 from online_robust.adapters.readers.layout import Layout
 from online_robust.adapters.readers.log import Log
+from online_robust.adapters.workflows.keywords import pinned_items
+from online_robust.adapters.workflows.seeds import draws_at_random, seed_of_run
 from online_robust.constraints.base import Constraint
 from online_robust.engine import Engine
 from online_robust.errors import InputError
 from online_robust.experiments.arms import copy_rules, running_engine
 from online_robust.items import Items
 from online_robust.online.catalog import POLICIES, make_policy, policy_options
-from online_robust.online.own import OwnPolicy, is_own_policy, policy_made_by
+from online_robust.online.own import NamedRound, OwnPolicy, is_own_policy, policy_made_by
 from online_robust.online.policy import Policy
 from online_robust.validation import located, number
 
@@ -136,23 +138,88 @@ class Setting(NamedTuple):
     feedback: str | None
 
 
+_MADE = "code", "maker"
+
+
+class _Repeated:
+    """An own policy that plays the given picks in turn."""
+
+    def __init__(self, picks: Sequence[Sequence[str]]) -> None:
+        self._picks, self._next = picks, 0
+
+    def select(self) -> Sequence[str]:
+        return self._picks[self._next]
+
+    def update(self, round: NamedRound) -> None:
+        self._next += round.number is not None
+
+
 class ArmBuilder:
     """Engines that are given are copied, so a running campaign is left as it is."""
 
-    def __init__(self, specs: Sequence[ArmSpec], setting: Setting) -> None:
-        self._setting = setting
+    def __init__(
+        self,
+        specs: Sequence[ArmSpec],
+        setting: Setting,
+        pins: Iterable[str] | str | None,
+        cooldown: int | None,
+    ) -> None:
+        self._specs, self._setting = specs, setting
         self.past_picks: list[PastPicks] = []
-        given = {spec.name: self._copied(spec) for spec in specs if spec.kind == "engine"}
-        self._running = list(given.values())
-        self._model = next((engine.policy for engine in self._running), None)
-        self.items = setting.items if self._model is None else self._model.items
-        self.engines = {spec.name: given.get(spec.name) or self._new(spec) for spec in specs}
+        first = next((self._copied(spec) for spec in specs if spec.kind == "engine"), None)
+        self._model = first.policy if first else None
+        self.items = first.items if first else setting.items
+        self._pinned, self._cooldown = pinned_items(pins, self.items) or None, cooldown
+        self.engines = {spec.name: self._engine(spec, 0) for spec in specs}
+        self._picks: dict[str, list[Sequence[str]]] = {
+            spec.name: []
+            for spec in specs
+            if isinstance(self.engines[spec.name].policy, OwnPolicy) and spec.kind not in _MADE
+        }
+        """Of the arms that can't be made again, so that other seeds meet the same picks."""
 
-    def set_rules(self, pinned: list[str] | None, cooldown: int | None) -> None:
-        for engine in self.engines.values():
-            engine.set_rules(pinned=pinned, cooldown=cooldown)
-        for engine in self._running:
+    @property
+    def have_own_code(self) -> bool:
+        return any(spec.kind in _MADE for spec in self._specs)
+
+    @property
+    def draw_at_random(self) -> bool:
+        remade = (engine for name, engine in self.engines.items() if name not in self._picks)
+        return any(draws_at_random(engine.policy) for engine in remade)
+
+    def can_repeat(self, live: bool) -> bool:
+        """A user's object has no second run where its picks depend on the draws of the arms."""
+        objects = [s.name for s in self._specs if s.name in self._picks and s.kind != "picks"]
+        return not (live and any(self.engines[name].feedback == "played" for name in objects))
+
+    def note_picks(self) -> None:
+        """Call it before each round is revealed."""
+        for name, picks in self._picks.items():
+            picks.append(self.engines[name].select().items)
+
+    def again(self, run: int) -> dict[str, Engine]:
+        """The arms as they were at the start, with the seeds of another run."""
+        return {
+            spec.name: self._repeating(spec)
+            if spec.name in self._picks
+            else self._engine(spec, run)
+            for spec in self._specs
+        }
+
+    def _repeating(self, spec: ArmSpec) -> Engine:
+        like, picks = self.engines[spec.name].policy, _Repeated(self._picks[spec.name])
+        policy = OwnPolicy(picks, like.items, like.constraint, feedback=like.feedback)
+        copy_rules(like, policy)
+        return Engine(policy)
+
+    def _engine(self, spec: ArmSpec, run: int) -> Engine:
+        engine = self._copied(spec) if spec.kind == "engine" else self._new(spec, run)
+        if spec.kind != "policy":
+            engine.policy.reseed(seed_of_run(engine.policy.seed, run))
+        engine.set_rules(pinned=self._pinned, cooldown=self._cooldown)
+        if spec.kind == "engine":
             engine.redraw()
+        return engine
 
     def _copied(self, spec: ArmSpec) -> Engine:
         engine: Engine = copy.deepcopy(spec.source)
@@ -165,9 +232,11 @@ class ArmBuilder:
                 engine.add_items(name for name in logged if name not in policy.items)
         return engine
 
-    def _new(self, spec: ArmSpec) -> Engine:
+    def _new(self, spec: ArmSpec, run: int) -> Engine:
         feedback = self._setting.feedback or (self._model and self._model.feedback)
-        options = ({"feedback": feedback} if feedback else {}) | spec.options
+        options: dict[str, Any] = ({"feedback": feedback} if feedback else {}) | spec.options
+        if run and spec.kind == "policy":
+            options["seed"] = seed_of_run(options["seed"], run)
         with located(f"--arm {spec.name}"):
             policy = self._policy(spec, self._constraint(spec), options)
             if self._model is not None:

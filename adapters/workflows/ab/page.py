@@ -1,19 +1,17 @@
 """An experiment's verdict as an HTML page, with its plots."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
-from typing import TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from online_robust.adapters.reports.numbers import Amount, Share
-from online_robust.adapters.reports.page import Block, Page, Section, Table, Tiles, Warnings, shown
-from online_robust.adapters.reports.plots import COLORS, GREY, Plot, drawing, label
-from online_robust.experiments.verdict import Difference, Verdict
-
-Intervals: TypeAlias = Sequence[tuple[int, tuple[Difference, ...]]]
+from online_robust.adapters.reports.numbers import Amount, Share, counted
+from online_robust.adapters.reports.page import Block, Page, Section, Table, Tiles, Warnings
+from online_robust.adapters.reports.plots import COLORS, GREY, Plot, drawing, labels
+from online_robust.experiments.verdict import Difference, Intervals, Verdict, plain
 
 _MOST_PANELS, _MOST_GROUPS = 6, 30
 # An axis reaches at most this many times as far from zero as the largest estimate does.
@@ -30,6 +28,7 @@ def over_time(history: Intervals, pairs: Mapping[int, Difference], verdict: Verd
     with drawing(caption, name="difference", rows=len(drawn), height=height) as plot:
         for axes, (place, pair) in zip(plot.axes, drawn.items(), strict=True):
             _band(axes, rounds, [past[place].seen_from(pair.first) for _, past in history])
+            axes.set_ylabel("percentage points" * verdict.in_points)
             if verdict.decided_at and verdict.winner in pair.arms:
                 axes.axvline(verdict.decided_at, color=COLORS[1], ls="--", lw=1, label="decided")
         plot.axes[-1].set_xlabel("round")
@@ -44,10 +43,10 @@ def _band(axes: Axes, rounds: list[int], pairs: list[Difference]) -> None:
     axes.axhline(0, color=GREY, lw=1)
     axes.set_ylim(_limits(pairs[len(pairs) // 4 :]))
     axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    axes.set_title(pair_name(pairs[0], label))
+    axes.set_title(pair_name(pairs[0], labels))
 
 
-def by_group(pairs: Mapping[str, Difference]) -> Plot:
+def by_group(pairs: Mapping[str, Difference], heading: str) -> Plot:
     names = sorted(pairs, key=lambda name: pairs[name].estimate)
     caption = "The difference in each group's reward. An arrow marks an interval that goes further."
     if len(names) > _MOST_GROUPS:
@@ -63,9 +62,9 @@ def by_group(pairs: Mapping[str, Difference]) -> Plot:
             if beyond.any():
                 axes.plot([end] * beyond.sum(), rows[beyond], arrow, color=COLORS[0], clip_on=False)
         axes.axvline(0, color=GREY, lw=1)
-        axes.set_yticks(rows, [label(name) for name in names])
-        axes.set(xlim=(low, high), ylim=(-0.6, len(names) - 0.4))
-        axes.set_title(pair_name(drawn[0], label))
+        axes.set_yticks(rows, labels(names))
+        axes.set(xlabel=heading.lower(), xlim=(low, high), ylim=(-0.6, len(names) - 0.4))
+        axes.set_title(pair_name(drawn[0], labels))
     return plot
 
 
@@ -78,20 +77,24 @@ def _limits(pairs: Sequence[Difference]) -> tuple[float, float]:
     return low - room, high + room
 
 
-def pair_name(pair: Difference, spelled: Callable[[str], str] = str) -> str:
-    return f"{spelled(pair.first)} − {spelled(pair.second)}"
+def pair_name(pair: Difference, spelled: Callable[[Sequence[str]], list[str]] = list) -> str:
+    return " − ".join(spelled(pair.arms))
 
 
 def verdict_page(
     verdict: Verdict, history: Intervals, title: str, reading: Sequence[tuple[str, str]] = ()
 ) -> Page:
     """`reading` says how the log was read, as headings and their text."""
+    verdict, history = _in_its_unit(verdict, history)
     pairs = _leaders_first(verdict)
     warnings = [Warnings(verdict.warnings)] if verdict.warnings else []
     plots = [over_time(history, pairs, verdict)] if history else []
     sections = [
         Section("", [_tiles(verdict, pairs), *warnings, *verdict.advice]),
-        Section("Which arm earns more", [*plots, _differences(verdict, pairs), verdict.method]),
+        Section(
+            "Which arm earns more",
+            [*plots, _differences(verdict, pairs), verdict.method, verdict.assumes],
+        ),
         Section("Which arm wins more rounds", list(_rounds_won(verdict, pairs))),
         Section("What each arm earned", [_arms(verdict)]),
     ]
@@ -100,6 +103,25 @@ def verdict_page(
     if reading:
         sections.append(Section("How the log was read", [Table((), reading)]))
     return Page(title, sections, verdict.text)
+
+
+def _in_its_unit(verdict: Verdict, history: Intervals) -> tuple[Verdict, Intervals]:
+    """With the differences of shares in percentage points, as the verdict's text has them."""
+
+    def scaled(pairs: Sequence[Difference], points: bool) -> tuple[Difference, ...]:
+        by = 100 if points else 1
+        return tuple(
+            Difference(*p.arms, by * p.estimate, by * p.lower, by * p.upper) for p in pairs
+        )
+
+    shares, points = verdict.unit == "share", verdict.in_points
+    groups = {g: replace(own, pairs=scaled(own.pairs, shares)) for g, own in verdict.groups.items()}
+    verdict = replace(verdict, pairs=scaled(verdict.pairs, points), groups=groups)
+    return verdict, [(number, scaled(pairs, points)) for number, pairs in history]
+
+
+def _heading(points: bool) -> str:
+    return "Difference, in percentage points" if points else "Difference"
 
 
 def _leaders_first(verdict: Verdict) -> dict[int, Difference]:
@@ -115,7 +137,7 @@ def _leaders_first(verdict: Verdict) -> dict[int, Difference]:
 
 
 def _interval(pair: Difference) -> str:
-    return f"{shown(pair.lower)} to {shown(pair.upper)}"
+    return f"{plain(pair.lower)} to {plain(pair.upper)}"
 
 
 def _counts(verdict: Verdict, place: int, arm: str) -> tuple[int, int, int]:
@@ -127,23 +149,24 @@ def _counts(verdict: Verdict, place: int, arm: str) -> tuple[int, int, int]:
 
 def _tiles(verdict: Verdict, pairs: dict[int, Difference]) -> Tiles:
     place, pair = next(iter(pairs.items()))
-    since = f"since round {verdict.decided_at:,}" if verdict.winner else "the test can go on"
+    going = "the test has ended" if verdict.ended else "the test can go on"
+    since = f"since round {verdict.decided_at:,}" if verdict.winner else going
     figures: list[tuple[str, object, str]] = [("Earns more", verdict.winner or "undecided", since)]
     if verdict.rounds_won_pairs:
         wins, losses, ties = _counts(verdict, place, pair.first)
         counts = f"{pair.first} won {wins:,}, lost {losses:,} and tied {ties:,}"
         figures.append(("Wins more rounds", verdict.rounds_winner or "undecided", counts))
+    unit, seeds = "percentage points " * verdict.in_points, counted(verdict.seeds, "seed")
     figures += [
-        (pair_name(pair), pair.estimate, f"a round, within {_interval(pair)}"),
-        ("Rounds", verdict.rounds, f"{verdict.mode} mode, {verdict.feedback} feedback"),
+        (pair_name(pair), plain(pair.estimate), f"{unit}a round, within {_interval(pair)}"),
+        ("Rounds", verdict.rounds, f"{verdict.mode} mode, {verdict.feedback} feedback, {seeds}"),
     ]
     return Tiles(figures)
 
 
 def _differences(verdict: Verdict, pairs: dict[int, Difference]) -> Table:
-    rows = [(pair_name(pair), pair.estimate, _interval(pair)) for pair in pairs.values()]
-    caption = "A difference of 0.01 is one percentage point." * (verdict.unit == "share")
-    return Table(("Arms", "Difference", "Interval"), rows, caption)
+    rows = [(pair_name(pair), plain(pair.estimate), _interval(pair)) for pair in pairs.values()]
+    return Table(("Arms", _heading(verdict.in_points), "Interval"), rows)
 
 
 def _rounds_won(verdict: Verdict, pairs: dict[int, Difference]) -> Iterator[Block]:
@@ -180,11 +203,12 @@ def _groups(verdict: Verdict, pairs: dict[int, Difference]) -> list[Block]:
     place, lead = next(iter(pairs.items()))
     own = {name: each.pairs[place].seen_from(lead.first) for name, each in verdict.groups.items()}
     rows = [
-        (name, pair.estimate, _interval(pair), verdict.groups[name].winner)
+        (name, plain(pair.estimate), _interval(pair), verdict.groups[name].winner)
         for name, pair in own.items()
     ]
     caption = (
         f"Each difference is {pair_name(lead)}. The groups share one error rate among them,"
         " apart from that of the overall verdict."
     )
-    return [by_group(own), Table(("Group", "Difference", "Interval", "Winner"), rows, caption)]
+    heading = _heading(verdict.unit == "share")
+    return [by_group(own, heading), Table(("Group", heading, "Interval", "Winner"), rows, caption)]

@@ -1,182 +1,52 @@
-"""`ab`: plays a log's rounds through an experiment."""
+"""`ab`, and its result."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import astuple, fields, replace
-from functools import cached_property
-from itertools import chain, islice
+from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
-from online_robust.accounting.caveats import Caveats
 from online_robust.adapters.printing import wrapped
 from online_robust.adapters.readers.layout import Layout, LayoutKeywords, Source
 from online_robust.adapters.readers.log import Log
 from online_robust.adapters.reports.decisions import Line, writing_decisions
 from online_robust.adapters.reports.frames import Library, decisions_frame, frame, library_for
+from online_robust.adapters.reports.numbers import amount, percent
 from online_robust.adapters.workflows.ab.arms import ArmBuilder, Arms, ArmSpec, Setting, parse_arms
+from online_robust.adapters.workflows.ab.playing import STOPS, Found, LogTest
 from online_robust.adapters.workflows.keywords import (
     ByItem,
     OutputFile,
     budget_for,
     history_of,
     opened,
-    pinned_items,
     require_budget,
     split_layout,
 )
 from online_robust.adapters.workflows.results import Reported, collecting_notices
+from online_robust.adapters.workflows.seeds import Seeds
 from online_robust.adapters.workflows.timeline import (
-    RoundSpan,
     Timeline,
-    as_logged,
-    partial_history,
 )
 from online_robust.adapters.writing import replacing
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.kinds import Budget
 from online_robust.errors import InputError
 from online_robust.experiments.design import ExperimentDesign
-from online_robust.experiments.experiment import Experiment
-from online_robust.experiments.verdict import ArmRecord, Difference, Verdict
+from online_robust.experiments.verdict import Difference, Verdict
 from online_robust.items import Items
 from online_robust.progress import Progress, silent
 from online_robust.rounds.feedback import FEEDBACKS
-from online_robust.rounds.round import Round
-from online_robust.validation import located, one_of
-
-if TYPE_CHECKING:
-    from online_robust.adapters.workflows.ab.past_picks import PastPicks
-
-STOPS: dict[str, Callable[[Experiment], str | None]] = {
-    "mean": lambda experiment: experiment.winner,
-    "rounds-won": lambda experiment: experiment.rounds_winner,
-}
-
-
-def play_log(
-    experiment: Experiment,
-    log: Log,
-    past_picks: Sequence[PastPicks],
-    stop: str | None,
-    records: Sequence[Callable[[dict[str, Any]], object]],
-    progress: Progress,
-    history: Iterable[Round] = (),
-    first: int = 0,
-) -> None:
-    """Learn the `history`, and test the log's rounds from the `first`, counted from 0.
-
-    With past picks among the arms, only the rounds that they span are tested.
-    """
-    span, rounds = _span(range(first, len(log)), past_picks), islice(log, first, None)
-    for past in past_picks:
-        past.start_at(span.start)
-    if history:
-        progress("Learning from the history", 0, None)
-        experiment.learn(history)
-    before = span.start - first
-    learns = before > 0 and experiment.feedback == "full"
-    if learns:
-        experiment.learn(islice(rounds, before))
-    completeness = Caveats()
-
-    def complete() -> Iterator[Round]:
-        for revealed in islice(rounds, 0 if learns else before, None):
-            pending = experiment.select()
-            picks, policy = pending.decision.indices, experiment.arms[pending.arm].policy
-            completeness.note_log(revealed, picks, picks, policy)
-            with located(f"{log.name}, round {revealed.label}"):
-                revealed = _complete(revealed, experiment.feedback)
-            yield revealed
-
-    for _, trial in experiment.play(complete(), log.name):
-        progress("Testing", experiment.rounds, len(span))
-        for record in records:
-            record(trial.to_json())
-        if experiment.rounds == len(span) or (stop and STOPS[stop](experiment)):
-            break
-    if experiment.verdict().reach is None:
-        raise InputError(f"{log.name}: there is nothing to compare, since every round is empty")
-    if len(span) < len(log) - first:
-        experiment.warn(
-            f"The past picks span only rounds {span.start + 1:,} to {span.stop:,} of the log's"
-            f" {len(log):,}, so only those were tested."
-            + " The arms learned from the rounds before them."
-            * learns
-        )
-    for warning in partial_history(history):
-        experiment.warn(warning)
-    # Whatever the feedback, the arms are scored as if the log had every item's rows.
-    for warning in chain(
-        completeness.log_warnings("full"), *(each.warnings() for each in past_picks)
-    ):
-        experiment.warn(warning)
-
-
-def _span(played: range, past_picks: Sequence[PastPicks]) -> range:
-    if any(picks.span.stop <= played.start for picks in past_picks):
-        raise InputError("the past picks end within the history; give a shorter history")
-    spans = [played, *(picks.span for picks in past_picks)]
-    if not (shared := range(max(s.start for s in spans), min(s.stop for s in spans))):
-        raise InputError("the files of past picks have no round in common")
-    return shared
-
-
-def _complete(revealed: Round, feedback: str) -> Round:
-    """The round with no word of what was played when it was logged: the arms play it anew."""
-    if revealed.whole and not as_logged(revealed, feedback).whole:
-        raise InputError(
-            "it has rows only for the items that were played or observed, so what other picks"
-            " would have reached is unknown. Compare the arms in a live test; or, if the log is"
-            ' complete, give its rounds "observed": "all"'
-        )
-    return revealed.replaced(played=None, observed=None)
-
-
-_MOST_GROUPS, _MOST_PAIRS = 12, 6
-
-
-def verdict_text(verdict: Verdict, log_rounds: int, learned: int, warnings: Sequence[str]) -> str:
-    """`learned` counts the rounds of the history."""
-    lines = _lines(verdict, log_rounds, learned, warnings)
-    return "\n".join("\n".join(wrapped(line, indent=2)) for line in lines)
-
-
-def _lines(
-    verdict: Verdict, log_rounds: int, learned: int, warnings: Sequence[str]
-) -> Iterator[str]:
-    yield verdict.text
-    won = [pair.text for pair in verdict.rounds_won_pairs[:_MOST_PAIRS]]
-    yield from (text for text in won if text not in verdict.text)
-    since = f"; decided since round {verdict.decided_at:,}" if verdict.winner else ""
-    history = f", after a history of {learned:,}" if learned else ""
-    yield f"Rounds: {verdict.rounds:,} of {log_rounds:,}{history}{since}."
-    yield from verdict.advice
-    yield from (f"Warning: {warning}" for warning in warnings)
-    live = verdict.mode == "live"
-    yield from ("", f"  reward   items{'    played' * live}     reach   arm")
-    for name, arm in verdict.arms.items():
-        reward, size = _figure(arm.mean_reward, 8, 4), _figure(arm.mean_size, 7, 1)
-        played = f" {arm.played:9,}" * live
-        yield f"{reward} {size}{played} {_figure(arm.reach, 9, 1)}   {name}"
-    yield from (verdict.means_caption, "")
-    for name, finding in list(verdict.groups.items())[:_MOST_GROUPS]:
-        yield f"Group {name}: {finding.text}"
-    if len(verdict.groups) > _MOST_GROUPS:
-        yield f"--report and --json show all {len(verdict.groups):,} groups."
-    yield from ("", verdict.method, "", verdict.rounds_won_method)
-
-
-def _figure(value: float | None, width: int, decimals: int) -> str:
-    return ("-" if value is None else f"{value:,.{decimals}f}").rjust(width)
-
+from online_robust.validation import one_of
 
 if TYPE_CHECKING:
     from online_robust.adapters.reports.page import Page
 
 _DIFFERENCE = [each.name for each in fields(Difference)]
+_MOST_GROUPS, _MOST_PAIRS = 12, 6
 
 
 def ab(
@@ -198,6 +68,8 @@ def ab(
     shares: Mapping[str, float] | None = None,
     stop: bool | str = False,
     seed: int = 0,
+    seeds: int = 8,
+    workers: int | None = 1,
     decisions: OutputFile = None,
     report: OutputFile = None,
     keep_decisions: bool = True,
@@ -221,7 +93,9 @@ def ab(
         See `ExperimentDesign`.
     stop
         End the test once "mean" (or true) or "rounds-won" has a winner.
-    parts, costs, feedback, history, pinned, cooldown, seed
+    seeds
+        How many seeds each arm is played with. With 1, the verdict is about that run alone.
+    parts, costs, feedback, history, pinned, cooldown, seed, workers
         As in `replay`, for all arms.
     decisions, report, keep_decisions, frames, progress, layout, **keywords
         As in `replay`.
@@ -244,7 +118,7 @@ def ab(
             " 'softmin:steps=8'"
         )
     design = ExperimentDesign(
-        mode=mode,
+        mode=one_of("mode", mode, ("shadow", "live")),
         level=level,
         margin=margin,
         reward_bound=reward_bound,
@@ -252,6 +126,7 @@ def ab(
         shares=_shares(specs, shares),
         seed=seed,
     )
+    repeats = Seeds(seeds, workers, progress)
     rule = one_of("stop", "mean" if stop is True else stop, STOPS) if stop else None
     if feedback is not None:
         one_of("feedback", feedback, FEEDBACKS)
@@ -259,6 +134,7 @@ def ab(
     if budget is not None and all(spec.kind == "engine" for spec in specs):
         raise InputError("each of these arms keeps the budget that it has; leave out budget")
 
+    @cache
     def constraint_for(items: Items, own: float | None) -> Constraint:
         if callable(budget) and own is not None:
             return budget(items, own)
@@ -275,27 +151,12 @@ def ab(
         timeline = Timeline(opened(log, layout, seed), history_of(history, layout, seed))
         rounds, limit = timeline.log, None if budget is None else constraint_for
         setting = Setting(rounds, timeline.items, timeline.length, layout, limit, feedback)
-        built = ArmBuilder(specs, setting)
-        built.set_rules(pinned_items(pins, built.items) or None, cooldown)
-        experiment = Experiment(built.engines, design)
-        past, first = _past(timeline, experiment, progress)
-        play_log(experiment, rounds, built.past_picks, rule, records, progress, past, first)
-        test = ABTest(experiment, timeline, len(past), lines, library, noticed)
+        built = ArmBuilder(specs, setting, pins, cooldown)
+        played = LogTest(timeline, built, design, repeats)
+        test = ABTest(played, played.run(rule, records), lines, library, noticed)
         if page:
             page.write(test.report().encode())
     return test
-
-
-def _past(
-    timeline: Timeline, experiment: Experiment, progress: Progress
-) -> tuple[RoundSpan | tuple[()], int]:
-    """The history's rounds, and how many of the log's are among them."""
-    if not timeline.history:
-        return (), 0
-    for warning in timeline.warnings():
-        experiment.warn(warning)
-    past, tested = timeline.split(experiment.items, experiment.feedback, progress)
-    return past, tested.span.start
 
 
 def _shares(
@@ -309,19 +170,22 @@ def _shares(
 
 
 class ABTest(Reported):
-    """What `ab` found. Its `experiment` can go on with further rounds, or `promote` an arm."""
+    """What `ab` found. Its `experiment` is the first seed's run, and can go on or `promote`."""
 
     def __init__(
         self,
-        experiment: Experiment,
-        timeline: Timeline,
-        learned: int,
+        played: LogTest,
+        found: Found,
         lines: list[Line] | None,
         library: Library,
         noticed: Sequence[str],
     ) -> None:
-        self.experiment, self.verdict = experiment, experiment.verdict()
-        self._history, self._learned = experiment.history(), learned
+        self.experiment, self.verdict = played.experiment, found.verdict
+        self._history, self._learned, timeline = (
+            found.intervals,
+            len(played.history),
+            played.timeline,
+        )
         self._log, self._lines, self._library = timeline.log, lines, library
         read = [warning for log in timeline.logs for warning in log.warnings]
         self.warnings = list(dict.fromkeys([*self.verdict.warnings, *read, *noticed]))
@@ -349,8 +213,8 @@ class ABTest(Reported):
     @property
     def arms(self) -> Any:
         """A frame of each arm's means."""
-        rows = ((name, *astuple(arm)) for name, arm in self.verdict.arms.items())
-        return frame(["arm", *(each.name for each in fields(ArmRecord))], rows, self._library)
+        rows = [{"arm": name} | arm.to_json() for name, arm in self.verdict.arms.items()]
+        return frame(list(rows[0]), ([*row.values()] for row in rows), self._library)
 
     @property
     def groups(self) -> Any:
@@ -375,3 +239,38 @@ class ABTest(Reported):
         verdict = replace(self.verdict, warnings=tuple(self.warnings))
         title = f"A/B test on {Path(self._log.name).name}"
         return verdict_page(verdict, self._history, title, list(self._log.reading.entries()))
+
+
+def verdict_text(verdict: Verdict, log_rounds: int, learned: int, warnings: Sequence[str]) -> str:
+    """`learned` counts the rounds of the history."""
+    lines = _lines(verdict, log_rounds, learned, warnings)
+    return "\n".join("\n".join(wrapped(line, indent=2)) for line in lines)
+
+
+def _lines(
+    verdict: Verdict, log_rounds: int, learned: int, warnings: Sequence[str]
+) -> Iterator[str]:
+    yield verdict.text
+    won = [pair.text for pair in verdict.rounds_won_pairs[:_MOST_PAIRS]]
+    yield from (text for text in won if text not in verdict.text)
+    since = f"; decided since round {verdict.decided_at:,}" if verdict.winner else ""
+    history = f", after a history of {learned:,}" if learned else ""
+    yield f"Rounds: {verdict.rounds:,} of {log_rounds:,}{history}{since}."
+    yield from verdict.advice
+    yield from (f"Warning: {warning}" for warning in warnings)
+    live, score = verdict.mode == "live", percent if verdict.unit == "share" else amount
+    yield from ("", f"  reward   items{'    played' * live}     reach   arm")
+    for name, arm in verdict.arms.items():
+        reward, size = _cell(score, arm.mean_reward, 8), _cell(amount, arm.mean_size, 7)
+        played = f" {arm.played:9,}" * live
+        yield f"{reward} {size}{played} {_cell(amount, arm.reach, 9)}   {name}"
+    yield from (verdict.means_caption, "")
+    for name, finding in list(verdict.groups.items())[:_MOST_GROUPS]:
+        yield f"Group {name}: {finding.text}"
+    if len(verdict.groups) > _MOST_GROUPS:
+        yield f"--report and --json show all {len(verdict.groups):,} groups."
+    yield from ("", f"{verdict.method} {verdict.assumes}", "", verdict.rounds_won_method)
+
+
+def _cell(spelled: Callable[[float], str], value: float | None, width: int) -> str:
+    return ("-" if value is None else spelled(value)).rjust(width)

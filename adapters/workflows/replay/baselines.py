@@ -1,16 +1,23 @@
 """What other ways of choosing earn on the same rounds, under the same rules."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from statistics import fmean
+from time import perf_counter
+from typing import Any
 
 from online_robust.accounting.totals import Totals
 from online_robust.adapters.workflows.replay.recording import Trace
+from online_robust.adapters.workflows.seeds import Seeds, draws_at_random, seed_of_run
 from online_robust.adapters.workflows.timeline import RoundSpan, with_progress
 from online_robust.arrays import Indices, IntArray, as_set
+from online_robust.engine import Engine
 from online_robust.errors import InputError
+from online_robust.experiments.seeds import half_width
+from online_robust.experiments.verdict import Difference, winner_by_margin
 from online_robust.online.catalog import make_policy
+from online_robust.online.own import OwnPolicy
 from online_robust.online.policy import Policy
-from online_robust.progress import Progress
 from online_robust.rounds.round import Round
 
 SIMPLE_RULES = {
@@ -19,6 +26,8 @@ SIMPLE_RULES = {
 }
 FULL_FEEDBACK = "full-feedback"
 """Policy auto, shown every item's rows, beside one that sees only its own."""
+POLICY = "policy"
+_LEVEL, _ROUNDOFF = 0.05, 1e-12
 
 
 @dataclass(kw_only=True)
@@ -27,6 +36,18 @@ class Baseline(Totals):
 
     name: str
     trace: Trace = field(default_factory=Trace)
+    lead: Difference | None = None
+    """The policy's mean reward less this one's, over all the seeds."""
+    seeds: int = 1
+    one_run: bool = False
+    """Whether the policy could not be played again."""
+    seeds_reward: float | None = None
+    """Its own mean reward over them."""
+
+    @property
+    def winner(self) -> str | None:
+        """Its own name, "policy", or None where the seeds leave it open."""
+        return winner_by_margin([self.lead], _ROUNDOFF) if self.lead else None
 
     def score(self, revealed: Round, chosen: IntArray) -> None:
         figures = {}
@@ -35,27 +56,69 @@ class Baseline(Totals):
             self.add(figures["reward"], {}, revealed.reach(chosen), len(chosen))
         self.trace.add(revealed.label if revealed.title is None else revealed.title, figures)
 
-    def to_json(self) -> dict[str, float]:
-        return {"mean_reward": self.mean_reward, "mean_size": self.mean_size}
+    def to_json(self) -> dict[str, Any]:
+        means = {"mean_reward": self.mean_reward, "mean_size": self.mean_size}
+        if (lead := self.lead) is None:
+            return means
+        difference = {"estimate": lead.estimate, "lower": lead.lower, "upper": lead.upper}
+        return means | {"difference": difference, "winner": self.winner, "seeds": self.seeds}
 
 
 def play_baselines(
-    like: Policy, history: RoundSpan, rounds: RoundSpan, progress: Progress
+    engine: Engine,
+    remake: Callable[[], Policy] | None,
+    history: RoundSpan,
+    rounds: RoundSpan,
+    seeds: Seeds,
 ) -> list[Baseline]:
-    """Each has the budget, rules, epsilon, seed and history of `like`.
+    """Each has the budget, rules, epsilon, seed and history of the policy that `engine` played.
 
-    They run without an engine, whose ceiling on regret would take longer than they do.
+    That policy, which `remake` gives anew, and the simple rules are then played with other seeds.
     """
-    rivals = [(Baseline(name=name), policy) for name, policy in _rivals(like)]
+    like, began = engine.policy, perf_counter()
+    rivals = dict(_rivals(like, like.seed))
+    shown = with_progress(seeds.progress, "Playing simple rules", rounds, len(rounds))
+    found = _played(rivals, history, shown)
+    # Where the log says what was played, the reward is not that of the policy's picks.
+    remake = None if engine.ledger.caveats.overruled_rounds else remake
+    jobs = []
+    for seed in (seed_of_run(like.seed, run) for run in range(1, seeds.count)):
+        rules = (pair for pair in _rivals(like, seed) if pair[0] != FULL_FEEDBACK)
+        jobs.append({name: policy for name, policy in rules if draws_at_random(policy)})
+        if remake and draws_at_random(like):
+            jobs[-1][POLICY] = remake()
+            jobs[-1][POLICY].reseed(seed)
+    seeds = replace(seeds, workers=1) if isinstance(like, OwnPolicy) else seeds
+    others = seeds.play(_played, jobs, [history, rounds], (perf_counter() - began) * len(jobs))
+
+    def means(name: str, first: Totals) -> list[float]:
+        return [first.mean_reward, *(run.get(name, first).mean_reward for run in others)]
+
+    own, simple = means(POLICY, engine.totals), found.keys() - {FULL_FEEDBACK}
+    for name in simple:
+        theirs = means(name, found[name])
+        lead = fmean(own) - fmean(theirs)
+        half = float(half_width(_LEVEL / len(simple), own, theirs)) if others else 0.0
+        found[name].lead = Difference(POLICY, name, lead, lead - half, lead + half)
+        found[name].seeds, found[name].seeds_reward = seeds.count, fmean(theirs)
+        found[name].one_run = remake is None or seeds.count == 1
+    return list(found.values())
+
+
+def _played(
+    policies: Mapping[str, Policy], history: Iterable[Round], rounds: Iterable[Round]
+) -> dict[str, Baseline]:
+    """They run without an engine, whose ceiling on regret would take longer than they do."""
+    found = {name: Baseline(name=name) for name in policies}
     for revealed in history:
-        for _, policy in rivals:
+        for policy in policies.values():
             policy.learn(revealed.replaced(whole=True))
-    for revealed in with_progress(progress, "Playing simple rules", rounds, len(rounds)):
+    for revealed in rounds:
         free = revealed if revealed.played is None else revealed.replaced(played=None)
-        for baseline, policy in rivals:
-            baseline.score(free, policy.select().indices)
+        for name, policy in policies.items():
+            found[name].score(free, policy.select().indices)
             policy.update(free)
-    return [baseline for baseline, _ in rivals]
+    return found
 
 
 def play_fixed(chosen: Indices, rounds: Iterable[Round]) -> Baseline:
@@ -65,11 +128,11 @@ def play_fixed(chosen: Indices, rounds: Iterable[Round]) -> Baseline:
     return fixed
 
 
-def _rivals(like: Policy) -> Iterator[tuple[str, Policy]]:
+def _rivals(like: Policy, seed: int) -> Iterator[tuple[str, Policy]]:
     wanted = {name: (name, like.feedback) for name in SIMPLE_RULES[like.feedback]}
     if like.feedback == "played":
         wanted[FULL_FEEDBACK] = "auto", "full"
-    shared = {"epsilon": like.epsilon, "seed": like.seed}
+    shared = {"epsilon": like.epsilon, "seed": seed}
     for name, (kind, feedback) in wanted.items():
         if name == like.name:
             continue

@@ -69,6 +69,10 @@ def _comparison(summary: Summary, replay: Recording) -> Iterator[Block]:
         ]
         if not wording.has_reach(summary):
             header, rows = header[:2] + header[3:], [row[:2] + row[3:] for row in rows]
+        if means := wording.over_seeds(summary):
+            header.insert(2, "Over all seeds")
+            for cells, row in zip(rows, compared, strict=True):
+                cells.insert(2, _score(summary, means[row.name]) if row.name in means else None)
         caption = (
             "Means over the rounds. The simple rules had the policy's budget, rules and feedback."
             " A fixed set is the same in every round, but is chosen with knowledge of them all."

@@ -9,7 +9,15 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from online_robust.adapters.reports.numbers import counted
-from online_robust.adapters.reports.plots import COLORS, GREY, Plot, as_percentages, drawing, label
+from online_robust.adapters.reports.plots import (
+    COLORS,
+    GREY,
+    Plot,
+    as_percentages,
+    drawing,
+    label,
+    labels,
+)
 from online_robust.adapters.workflows.replay import wording
 from online_robust.adapters.workflows.replay.baselines import FULL_FEEDBACK
 from online_robust.adapters.workflows.replay.recording import Recording, Trace
@@ -82,11 +90,11 @@ def groups(summary: Summary, lowest_first: Sequence[str], replay: Recording) -> 
         caption, name="groups", rows=rows, columns=columns, height=2.1, sharey=True
     ) as plot:
         reward = trace.moving_means("reward", _window(trace))
-        for axes, name in zip(plot.axes, names, strict=False):
+        for axes, name, title in zip(plot.axes, names, labels(names), strict=False):
             _line(axes, trace, reward, {"color": GREY, "linewidth": 0.9})
             own = trace.moving_means(f"group:{name}", _window(trace))
             _line(axes, trace, own, {"color": _POLICY})
-            axes.set(title=label(name))
+            axes.set(title=title)
             _round_axis(axes, trace, ticks=9 // columns)
         for spare in plot.axes[len(names) :]:
             spare.remove()
@@ -125,7 +133,7 @@ def picks(shares: Mapping[str, float], fixed: Collection[str]) -> Plot:
             if own:
                 bars = axes.barh(list(own), list(own.values()), color=color, label=name)
                 axes.bar_label(bars, fmt="{:.0%}", padding=3, color=GREY)
-        axes.set_yticks(range(len(shares)), map(label, shares))
+        axes.set_yticks(range(len(shares)), labels(shares))
         axes.set(ylim=(len(shares) - 0.4, -0.6))
         as_percentages(axes.xaxis)
         axes.margins(x=0.12)

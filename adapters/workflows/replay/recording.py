@@ -123,7 +123,7 @@ class Recording:
     round_warnings: list[str] = field(default_factory=list)
     """The first few warnings that single rounds gave."""
     traits: list[str] = field(default_factory=list)
-    """Which of "sampled", "blended" and "abstract" (not about targets) some round has been."""
+    """Which of "sampled", "blended", "sized" and "abstract" (not about targets) a round was."""
 
     @property
     def rounds(self) -> int:
@@ -205,6 +205,7 @@ class Recording:
     def _note(self, revealed: Round, outcome: Outcome) -> None:
         policy, real = self.engine.policy, revealed.unblended or revealed
         traits = {"sampled": revealed.estimated, "blended": revealed.unblended is not None}
+        traits["sized"] = bool(real.scales)
         traits["abstract"] = len(real) > 0 and real.stack is None
         self.traits += [name for name, has in traits.items() if has and name not in self.traits]
         if outcome.warnings:

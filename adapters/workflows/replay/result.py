@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +12,7 @@ from online_robust.adapters.readers.log import Log
 from online_robust.adapters.reports.decisions import Line
 from online_robust.adapters.reports.frames import Library, decisions_frame, frame
 from online_robust.adapters.workflows.replay import wording
-from online_robust.adapters.workflows.replay.baselines import play_baselines, play_fixed
+from online_robust.adapters.workflows.replay.baselines import Baseline, play_fixed
 from online_robust.adapters.workflows.replay.recording import Recording
 from online_robust.adapters.workflows.replay.summary import Summary
 from online_robust.adapters.workflows.replay.terminal import summary_text
@@ -31,7 +31,7 @@ class ReplayResult(Reported):
 
     _summary: Summary
     _recording: Recording
-    _history: RoundSpan
+    _baselines: Callable[[], list[Baseline]]
     _rounds: RoundSpan
     _logs: Sequence[Log]
     _lines: Sequence[Line] | None
@@ -93,9 +93,7 @@ class ReplayResult(Reported):
         summary = self._summary
         if summary.hindsight is None:
             return summary
-        baselines = summary.baselines or play_baselines(
-            summary.policy, self._history, self._rounds, self._progress
-        )
+        baselines = summary.baselines or self._baselines()
         stage = "Scoring the best fixed set"
         scored = with_progress(self._progress, stage, self._rounds, len(self._rounds))
         fixed = play_fixed(summary.hindsight.items, scored)

@@ -53,10 +53,13 @@ def _comparison(summary: Summary) -> list[str]:
     if len(rows) < 2:
         return []
     heading = "score" if "blended" in summary.traits else "worst off"
-    lines = [f"{heading:>9}" + "  reached" * with_reach + "  items"]
+    means = wording.over_seeds(summary)
+    lines = [f"{heading:>9}" + "  all seeds" * bool(means) + "  reached" * with_reach + "  items"]
     for row in rows:
         reach = "" if row.reach is None else amount(row.reach)
-        head = f"{wording.score(summary, row.mean_reward):>9}" + f" {reach:>8}" * with_reach
+        mean = wording.score(summary, means[row.name]) if row.name in means else ""
+        head = f"{wording.score(summary, row.mean_reward):>9}" + f" {mean:>10}" * bool(means)
+        head += f" {reach:>8}" * with_reach
         lines += wrapped(row.description, f"{head} {amount(row.mean_size):>6}   ")
     return lines
 

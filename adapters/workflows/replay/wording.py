@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from online_robust.adapters.reports.numbers import amount, counted, figure, first, percent
-from online_robust.adapters.workflows.replay.baselines import FULL_FEEDBACK
+from online_robust.adapters.workflows.replay.baselines import FULL_FEEDBACK, Baseline
 from online_robust.adapters.workflows.replay.benchmarks import Row, rounded_up
 from online_robust.adapters.workflows.replay.summary import Summary
 
@@ -17,6 +17,7 @@ RULES = {
     "online-greedy": "A learner for each pick",
     FULL_FEEDBACK: "Full feedback: auto, if it saw what every item did",
 }
+_BETTER = "did better than"
 
 
 class Compared(NamedTuple):
@@ -47,7 +48,9 @@ def reward_meaning(summary: Summary) -> str:
     if "abstract" in summary.traits:
         return "of what all items together could give it, in the mean round"
     sampled = ", estimated from samples" * ("sampled" in summary.traits)
-    return f"of its targets reached, in the mean round{sampled}"
+    if "sized" in summary.traits:
+        return f"of its targets reached, in the mean round{sampled}"
+    return f"of those of its targets that any item reached, in the mean round{sampled}"
 
 
 def has_reach(summary: Summary) -> bool:
@@ -88,7 +91,10 @@ def against_fixed_set(summary: Summary) -> str:
     if summary.regret is None:
         return ""
     lower, upper = (round(end, 12) for end in summary.regret)
-    if upper <= 0:
+    own = summary.standing.mean_reward
+    if lower and score(summary, own) == score(summary, own + lower):
+        said = "The policy was level with the best fixed set that was found"
+    elif upper <= 0:
         said = f"The policy {'beat' if upper < 0 else 'did as well as'} every fixed set"
     elif lower < 0:
         said = "The policy beat the best fixed set that was found"
@@ -139,16 +145,42 @@ def _remarks(summary: Summary) -> Iterator[str]:
 def _against_rules(summary: Summary) -> str:
     if not (rules := summary.simple_rules):
         return ""
-    own, best = summary.standing.mean_reward, max(rules, key=lambda rule: rule.mean_reward)
-    ahead = [rule.name for rule in rules if round(rule.mean_reward - own, 12) > 0]
-    if ahead:
-        return (
-            f"{len(ahead)} of the {len(rules)} simple rules beat the policy; the best was"
-            f" {best.name}, with {score(summary, best.mean_reward)}."
-        )
-    if round(own - best.mean_reward, 12) == 0:
-        return f"The policy did as well as the best simple rule, {best.name}."
-    return f"The policy did better than all {len(rules)} simple rules."
+    named: dict[str, list[str]] = {}
+    for rule in sorted(rules, key=lambda rule: _compared_with(summary, rule)):
+        named.setdefault(_compared_with(summary, rule), []).append(rule.name)
+    if [*named] == [_BETTER]:
+        named[_BETTER] = [f"all {len(rules)} simple rules"]
+    said = "; it ".join(f"{verb} {_listed(names)}" for verb, names in named.items())
+    if rules[0].one_run:
+        return f"In this one run, which another seed could change, the policy {said}."
+    return (
+        f"Over {rules[0].seeds} seeds, the policy {said}. That allows for the luck of a seed, and assumes"
+        " that the log shows what every item would have reached."
+    )
+
+
+def _compared_with(summary: Summary, rule: Baseline) -> str:
+    assert rule.lead is not None and rule.seeds_reward is not None
+    lead = rule.lead.estimate
+    if score(summary, rule.seeds_reward) == score(summary, rule.seeds_reward + lead):
+        return "was level with"
+    if rule.winner is None:
+        return "was not clearly better or worse than"
+    return _BETTER if lead > 0 else "did worse than"
+
+
+def over_seeds(summary: Summary) -> dict[str, float]:
+    """By the names of `compared`, the mean rewards over all seeds, if several were played."""
+    means = {}
+    for rule in summary.simple_rules:
+        if rule.lead and rule.seeds_reward is not None and rule.seeds > 1:
+            means[rule.name] = rule.seeds_reward
+            means[summary.name] = rule.seeds_reward + rule.lead.estimate
+    return means
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _against_full_feedback(summary: Summary) -> str:

@@ -1,5 +1,6 @@
 """`replay`: plays a log through a policy, saves it as it goes, and sums it up."""
 
+import copy
 import math
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -35,6 +36,7 @@ from online_robust.adapters.workflows.replay.result import ReplayResult
 from online_robust.adapters.workflows.replay.resume import SavedRun
 from online_robust.adapters.workflows.replay.summary import Summary
 from online_robust.adapters.workflows.results import collecting_notices
+from online_robust.adapters.workflows.seeds import Seeds
 from online_robust.adapters.workflows.timeline import (
     RoundSpan,
     Timeline,
@@ -76,6 +78,8 @@ def replay(
     costs: ByItem | None = None,
     seed: int = 0,
     baselines: bool | None = None,
+    seeds: int = 5,
+    workers: int | None = 1,
     benchmark: Iterable[str] | str = (),
     remove: int | None = None,
     time_limit: float | None = None,
@@ -110,6 +114,11 @@ def replay(
         The same seed gives the same result.
     baselines
         Whether to play the simple rules now. By default they are for a report or played feedback.
+    seeds
+        How many seeds the comparison with the simple rules plays, `seed` included.
+    workers
+        Processes for the other seeds. None takes every core; a script then needs the
+        `if __name__ == "__main__"` guard.
     benchmark, remove, time_limit
         Offline solvers to compare with, the drop-outs of "pro" and "algr", and seconds for "exact".
     decisions, report, resume
@@ -139,6 +148,7 @@ def replay(
         raise InputError("a run of your own policy can't be saved; leave out resume")
     require_budget(budget, parts, costs)
     benchmarks = Benchmarks(_benchmark_names(benchmark), remove, time_limit)
+    repeats = Seeds(seeds, workers, progress)
     progress("Reading", 0, None)
     timeline = Timeline(opened(log, layout, seed), history_of(history, layout, seed))
     items, limit = timeline.items, budget
@@ -167,6 +177,7 @@ def replay(
         asked = ruled(make(items, constraint))
         if saved:
             saved.check(asked, [*tuning, "seed", "horizon", *["policy"] * (policy is not None)])
+        unplayed = copy.deepcopy(asked) if asked is chosen and asked.name != "own" else None
         past, rounds = timeline.split(items, asked.feedback, progress)
         coming = saved.remaining(past, rounds) if saved else iter(rounds)
         progress("Learning from the history", 0, None)
@@ -174,7 +185,10 @@ def replay(
         engine, resumed_after = recording.engine, recording.rounds
         # A resumed run keeps the defaults that it began with, and so must its benchmarks.
         remake = engine.policy.clone if resumed_after else partial(make, items, constraint)
-        fresh = None if is_own_policy(chosen) else lambda: _taught(ruled(remake()), past).policy
+        untaught = None if is_own_policy(chosen) else lambda: ruled(remake())
+        fresh = None if untaught is None else lambda: _taught(untaught(), past).policy
+        again = partial(copy.deepcopy, unplayed) if unplayed else untaught
+        compare = partial(play_baselines, engine, again, past, rounds, repeats)
         if baselines is None:
             baselines = bool(page) or engine.feedback == "played"
         with _searching(rounds, engine.policy.constraint, progress) as best_fixed_set:
@@ -186,8 +200,7 @@ def replay(
                         f"{timeline.log.name}: there is nothing to earn, since every round is empty"
                     )
             known = not engine.ledger.caveats.rules_out_hindsight(engine.feedback)
-            compared = known and baselines
-            rivals = play_baselines(engine.policy, past, rounds, progress) if compared else []
+            rivals = compare() if known and baselines else []
             found = best_fixed_set() if known else None
         solved, hindsight = _benchmarked(benchmarks, engine, rounds, fresh, found, progress)
         summary = Summary(
@@ -206,7 +219,7 @@ def replay(
             benchmarks=solved,
         )
         result = ReplayResult(
-            summary, recording, past, rounds, timeline.logs, lines, library, noticed, progress
+            summary, recording, compare, rounds, timeline.logs, lines, library, noticed, progress
         )
         if page:
             progress("Drawing the report", 0, None)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator
 
 from online_robust.adapters.reports.numbers import Amount, Share, percent
@@ -202,12 +203,32 @@ def _frontier(found: Findings) -> Plot:
             best = [point for point in own if not any(other.beats(point) for other in own)]
             (line,) = axes.plot(*_places(best), **_MARKED, label=f"budget {budget:g}")
             axes.plot(*_places(own), **_MARKED, color=line.get_color(), ls="", fillstyle="none")
+            _name_marks(axes, own)
+        axes.margins(x=0.12, y=0.12)
         axes.update_datalim([(found.points[0].reach, 0)])
         axes.set(xlabel="total reach", ylabel=f"worst group's {found.noun}", ylim=(0, None))
         if found.of_shares:
             as_percentages(axes.yaxis)
         plot.legend()
     return plot
+
+
+def _name_marks(axes: Axes, points: Sequence[Point]) -> None:
+    """Mixes that give the same set share a mark."""
+    marks: dict[tuple[float, float], list[Point]] = {}
+    for point in points:
+        marks.setdefault((round(point.reach, 9), round(point.worst, 9)), []).append(point)
+    for place, own in marks.items():
+        mixes = ", ".join(f"{point.mix:g}" for point in own if point.mix is not None)
+        names = [f"mix {mixes}"] * bool(mixes) + [MOST_REACH] * any(p.mix is None for p in own)
+        look: dict[str, Any] = {"textcoords": "offset points", "fontsize": 7.5}
+        axes.annotate(
+            "; ".join(names),
+            place,
+            (0, 6) if mixes else (6, 3),
+            ha="center" if mixes else "left",
+            **look,
+        )
 
 
 def _places(points: Sequence[Point]) -> list[tuple[float, ...]]:
