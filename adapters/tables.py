@@ -1,13 +1,14 @@
 """Reads tables for a campaign: as a round, as a history, and the options that say how."""
 
 import os
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from functools import cache
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 import msgspec
 
+from online_robust.adapters.readers.cells.formats import open_sheet
 from online_robust.adapters.readers.decoding import decode_body
 from online_robust.adapters.readers.files import Inputs, inputs_of
 from online_robust.adapters.readers.layout import (
@@ -17,6 +18,7 @@ from online_robust.adapters.readers.layout import (
     NoRowsError,
     NoTimesError,
     Upload,
+    listed,
 )
 from online_robust.adapters.readers.log import Log, json_rounds, open_log
 from online_robust.campaign import limits
@@ -72,6 +74,30 @@ def read_table(source: Any, layout: Layout, groups: Iterable[str]) -> Table | Js
     most = 2 if layout.every is not None else None if moment_of(periods[0].label) else 1
     left_out = {f"They fail {condition}.": rows for condition, rows in log.reading.where.items()}
     return Table(periods, {}, most, log.name, list(log.warnings), left_out)
+
+
+def read_split_table(
+    source: Any, layout: Layout, groups: Iterable[str], arms: Sequence[str]
+) -> Table | Json:
+    """As `read_table`, but each row keeps the arm that its column `arm` names, if there is one."""
+
+    def part(*conditions: str) -> Table | Json:
+        where = [*map(str, listed(layout.where)), *conditions]
+        return read_table(source, replace(layout, where=where), groups)
+
+    whole = read_table(source, layout, groups)
+    if not isinstance(whole, Table) or open_sheet(source, layout.spelling).named("arm") is None:
+        return whole
+    events: dict[str | None, list[Json]] = {period.label: [] for period in whole.periods}
+    others = [f"arm!={arm}" for arm in arms]
+    for arm, table in [(None, part(*others)), *((arm, part(f"arm={arm}")) for arm in arms)]:
+        assert isinstance(table, Table)
+        for period in (period for period in table.periods if period.row_count):
+            if arm is None:
+                raise InputError(f"{whole.name}: each row's arm must be one of {some_of(arms)}")
+            events[period.label] += (row | {"arm": arm} for row in period.to_json()["events"])
+    periods = [period.saying({"events": events[period.label]}) for period in whole.periods]
+    return replace(whole, periods=periods)
 
 
 def _period(revealed: Round, log: Log, layout: Layout) -> RoundInput:

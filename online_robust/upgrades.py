@@ -10,7 +10,14 @@ from online_robust.online.catalog import FIRST_DEFAULTS
 from online_robust.release import FIRST_VERSION
 from online_robust.state import State, digest_of_bytes
 
-_FIRST_DESIGN = {"level": 0.05, "margin": 0.0, "reward_bound": 1.0, "block": 1, "patience": 100}
+_FIRST_DESIGN = {
+    "level": 0.05,
+    "margin": 0.0,
+    "reward_bound": 1.0,
+    "block": 1,
+    "patience": 100,
+    "seed": 0,
+}
 # Release 1.0 passed over all other fields of a round, whatever they have come to mean since.
 _FIRST_ROUND_FIELDS = "round", "functions", "mix", "vertices"
 _UNSAID_IN_FORMAT_1: State = {

@@ -14,6 +14,7 @@ from online_robust.adapters.tables import (
     checked_reading,
     listed_names,
     read_history,
+    read_split_table,
     read_table,
     with_options,
 )
@@ -34,6 +35,7 @@ from online_robust.campaign.position import Position
 from online_robust.campaign.records import Json
 from online_robust.campaign.state import CampaignState
 from online_robust.errors import InputError, TooLargeError
+from online_robust.experiments.experiment import Experiment
 from online_robust.objectives.limits import MAX_STEPS, tallied
 from online_robust.validation import located, parsed
 
@@ -82,7 +84,12 @@ def _round(position: Position, body: bytes, details: Json) -> Reveal | Amend:
             position, {name: query[name] for name in query if name not in _ROUND_FIELDS}
         )
         with tallied(MAX_STEPS):
-            given = read_table(checked_upload(body), layout, position.groups)
+            if isinstance(player := position.player, Experiment) and player.design.split:
+                given = read_split_table(
+                    checked_upload(body), layout, position.groups, [*player.arms]
+                )
+            else:
+                given = read_table(checked_upload(body), layout, position.groups)
         if isinstance(given, Table) and given.periods[0].row_count == 0:
             _require_header(body, layout)
     table = given if isinstance(given, Table) else Table.of_json(given)

@@ -30,7 +30,7 @@ class Database:
 
     def __init__(self, location: str, timeout: float = 15, locks: Path | None = None) -> None:
         self._backend = _backend(location, timeout, locks)
-        self.name = self._backend.name
+        self.name, self.is_file = self._backend.name, not _POSTGRES.match(location)
         self._write_failed = False
         try:
             with self.writing() as connection:

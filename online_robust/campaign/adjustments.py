@@ -280,12 +280,15 @@ def _post_picks(position: Position, asked: ArmPicks) -> None:
 
 def _report(position: Position, asked: Reported) -> None:
     experiment, before = _experiment(position), position.rounds_before
-    if before and not before < asked.round <= position.rounds:
+    last = asked.round if experiment.design.split else position.rounds
+    if before and not before < asked.round <= last:
         raise InputError(
             f"the experiment began with round {before + 1}, and takes outcomes for the rounds that"
             f" were revealed since; got {asked.round}"
         )
-    experiment.report(asked.round - before, asked.value)
+    if asked.group is not None and asked.group not in (known := experiment.verdict().groups):
+        limits.check_names("groups", [*known, asked.group], limits.MOST_GROUPS)
+    experiment.report(**msgspec.structs.asdict(asked) | {"round": asked.round - before})
 
 
 def _promote(position: Position, arm: str | None) -> Json | None:
@@ -303,7 +306,7 @@ def _promote(position: Position, arm: str | None) -> Json | None:
         )
     # The current decision may be in use already, so the arm takes over after this round.
     promoted = {"arm": chosen, "round": position.rounds + 2}
-    position.promotion = verdict_of(experiment) | {"promoted": promoted}
+    position.promotion = verdict_of(experiment, chosen) | {"promoted": promoted}
     return {}
 
 

@@ -153,11 +153,18 @@ class Availability(msgspec.Struct, forbid_unknown_fields=True):
     available: bool
 
 
-class Reported(msgspec.Struct, forbid_unknown_fields=True):
-    """Your own figure for a round that has been revealed."""
+class Reported(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True):
+    """Your own figure for a round that has been revealed, as `value`.
+
+    In a split it is an `arm`'s `successes` and `trials`, of all its users or of one `group`.
+    """
 
     round: RoundNumber
-    value: float
+    value: float | None = None
+    arm: str | None = None
+    successes: float | None = None
+    trials: int | None = None
+    group: str | None = None
 
 
 class Promotion(msgspec.Struct, forbid_unknown_fields=True):

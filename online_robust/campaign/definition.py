@@ -90,6 +90,7 @@ class Arm(msgspec.Struct):
 class NewExperiment(Settings, forbid_unknown_fields=True):
     """Shadow mode plays the first arm and scores all; live mode draws the arm to play.
 
+    In split mode each user has an arm of their own. With no `seed`, each test draws apart.
     `reported` is the least and greatest value of a figure that you report for each round, to be
     judged in place of the reward. If an arm is a `campaign`, the items, budget and rules are that
     campaign's unless they are given.
@@ -98,8 +99,8 @@ class NewExperiment(Settings, forbid_unknown_fields=True):
     arms: Annotated[list[Arm], msgspec.Meta(min_length=2, max_length=16)]
     items: list[ItemName] | None = None
     budget: Budget | None = None
-    seed: int = 0
-    mode: Literal["shadow", "live"] = "shadow"
+    seed: int | None = None
+    mode: Literal["shadow", "live", "split"] = "shadow"
     level: float | None = None
     margin: float | None = None
     reward_bound: float | None = None
@@ -107,6 +108,7 @@ class NewExperiment(Settings, forbid_unknown_fields=True):
     shares: dict[str, float] | None = None
     reported: tuple[float, float] | None = None
     patience: Annotated[int, msgspec.Meta(le=10_000)] | None = None
+    user_spread: float | None = None
 
 
 class Options(msgspec.Struct, frozen=True):
@@ -138,7 +140,9 @@ class StoredDefaults(msgspec.Struct, frozen=True):
 
     @classmethod
     def current(cls) -> Self:
-        return cls(Defaults.current(POLICIES), asdict(ExperimentDesign()))
+        """With a seed for the draws of a test that names none."""
+        seed = ExperimentDesign(mode="live").seeded().seed
+        return cls(Defaults.current(POLICIES), asdict(ExperimentDesign(seed=seed)))
 
 
 def no_campaign(name: str) -> NotFoundError:
@@ -188,7 +192,7 @@ def new_experiment(
         unnamed = arm.campaign or arm.policy or defaults.policies.policy
         if (name := unnamed if arm.name is None else arm.name) in arms:
             raise InputError(f"two arms are called {name!r}; give each its own name")
-        seed = asked.seed * len(asked.arms) + position if arm.seed is None else arm.seed
+        seed = (asked.seed or 0) * len(asked.arms) + position if arm.seed is None else arm.seed
         with located(f"arm {name!r}"):
             if arm.campaign is None:
                 options = feedback | _options_in(given, Arm) | {"seed": seed}
@@ -207,8 +211,9 @@ def new_experiment(
         for key, value in msgspec.structs.asdict(asked).items()
         if value is not None and key not in ("items", "budget", "arms", *Settings.__struct_fields__)
     }
-    experiment = Experiment(arms, ExperimentDesign(**defaults.design | design), sizes=asked.sizes)
-    if experiment.feedback == "played" and not experiment.design.live:
+    unset = defaults.design | ({"seed": 0} if asked.mode == "shadow" else {})
+    experiment = Experiment(arms, ExperimentDesign(**unset | design), sizes=asked.sizes)
+    if experiment.feedback == "played" and experiment.design.shadow:
         raise InputError(NO_LIVE_SHADOW)
     return experiment
 

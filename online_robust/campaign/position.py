@@ -232,8 +232,9 @@ class Position:
         return position
 
 
-def verdict_of(experiment: Experiment) -> Json:
-    verdict = experiment.verdict().to_json()
+def verdict_of(experiment: Experiment, promoted: str | None = None) -> Json:
+    found = experiment.verdict()
+    verdict = (found if promoted is None else found.promoting(promoted)).to_json()
     # With many arms and groups, every pair for every group would be megabytes in each commit.
     for finding in verdict["groups"].values():
         del finding["pairs"]

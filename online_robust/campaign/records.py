@@ -45,9 +45,15 @@ class _Choice(TypedDict):
 
 
 class Decision(_Choice, total=False):
-    """`arm`, `probability` and `awaited` are an experiment's. The last four need `explain`."""
+    """`arm`, `probability` and `awaited` are an experiment's. The last four need `explain`.
+
+    A split has the picks of all its `arms` and its `seed`, or else those for one `unit`.
+    """
 
     awaited: list[str]
+    arms: dict[str, Json]
+    seed: int
+    unit: str
     reasons: dict[str, Reason]
     runners_up: list[str]
     posted: dict[str, list[str]]

@@ -267,9 +267,9 @@ class Experiment(ArmGroup):
         if unit is not None:
             return assignment(arm_of_unit(unit, self.design.seed or 0, chances))
         drawn = assignment(self._judge.arms[self._judge.arm_of(self.rounds + 1)])
-        return (
-            replace(drawn, arms={a: assignment(a) for a in chances}) if self.design.split else drawn
-        )
+        if not self.design.split:
+            return drawn
+        return replace(drawn, arms={arm: assignment(arm) for arm in chances}, seed=self.design.seed)
 
     def _numbered(self, decision: Decision) -> Decision:
         """An arm with a past counts its own rounds from further back."""

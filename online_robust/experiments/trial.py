@@ -4,7 +4,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from online_robust.accounting.figures import Outcome
+from online_robust.experiments.design import arm_of_unit
 from online_robust.online.policy import Decision
+
+_OF_AN_ARM = "items", "sets", "revision", "probability"
 
 
 @dataclass(frozen=True)
@@ -19,12 +22,24 @@ class Assignment:
     """The arms whose picks for this round have yet to be posted."""
     arms: dict[str, "Assignment"] = field(default_factory=dict, repr=False)
     """In a split, where no unit was named: what each arm plays."""
+    seed: int | None = field(default=None, repr=False)
+    """That of the split."""
 
     def to_json(self) -> dict[str, Any]:
         drawn = {"round": self.round, "arm": self.arm, "probability": self.probability}
         awaited = {"awaited": list(self.awaited)} if self.awaited else {}
-        arms = {name: own.to_json() for name, own in self.arms.items()}
-        return self.decision.to_json() | drawn | awaited | ({"arms": arms} if arms else {})
+        lines = {name: own.to_json() for name, own in self.arms.items()}
+        arms = {name: {key: line[key] for key in _OF_AN_ARM} for name, line in lines.items()}
+        split = {"arms": arms, "seed": self.seed} if arms else {}
+        return self.decision.to_json() | drawn | awaited | split
+
+
+def decision_for(unit: str, line: dict[str, Any]) -> dict[str, Any]:
+    """What a user is to be shown, from a pending decision's JSON. Outside a split, all get it."""
+    if not (arms := line.get("arms")):
+        return line | {"unit": unit}
+    arm = arm_of_unit(unit, line["seed"], {name: own["probability"] for name, own in arms.items()})
+    return {"round": line["round"], "unit": unit, "arm": arm, **arms[arm]}
 
 
 @dataclass(frozen=True)

@@ -186,3 +186,50 @@ def test_a_live_experiment_under_played_feedback_takes_a_history_and_rules(start
     worker.kill()
     assert worker.start().http.get("/v1/campaigns/x/state").content == saved
     assert all(arm["played"] for arm in worker.get("experiments/x")["arms"].values())
+
+
+def test_a_split_keeps_its_users_and_its_counts_through_a_kill(start):
+    asked = {"items": ITEMS, "budget": 1, "mode": "split", "feedback": "played"}
+    asked["arms"] = [{"name": "old", "policy": "random"}, {"name": "new", "policy": "auto"}]
+    worker = start()
+    for name in "xy":
+        worker.call("PUT", f"experiments/{name}", asked, [201])
+
+    def arms(path):
+        return [worker.get(f"{path}/decision?unit=u{n}")["arm"] for n in range(40)]
+
+    before, pending = arms("campaigns/x"), worker.get("campaigns/x/decision")
+    own = in_the_library().arms
+    design = ExperimentDesign(mode="split", seed=pending["seed"])
+    library = Experiment(dict(zip(["old", "new"], own.values(), strict=True)), design)
+    assert before == [library.select(unit=f"u{n}").arm for n in range(40)] != arms("campaigns/y")
+    shown = worker.get("experiments/x/decision?unit=u0")
+    assert shown["items"] == pending["arms"][shown["arm"]]["items"]
+
+    for arm, successes in {"old": 30, "new": 90}.items():
+        counts = {"round": 1, "arm": arm, "successes": successes, "trials": 1500}
+        verdict = worker.call("POST", "experiments/x/outcomes", counts)
+    wrong = worker.call("POST", "experiments/x/outcomes", counts | {"successes": 1501}, [400, 422])
+    assert "1,500 trials" in wrong["error"] and verdict["winner"] == "new"
+    worker.call("POST", "campaigns/x/rounds", {"round": 1, "events": []})
+    verdict = worker.get("experiments/x")
+    worker.kill()
+    assert worker.start().get("experiments/x") == verdict and arms("experiments/x") == before
+
+    ended = worker.call("POST", "experiments/x/promotion", {"arm": "old"})
+    assert "after round 1, and old was promoted by hand" in ended["text"]
+    worker.call("POST", "campaigns/x/rounds", {"round": 2, "events": []})
+    assert worker.get("campaigns/x/decision?unit=u0")["round"] == 3
+
+
+def test_a_table_with_a_column_arm_stands_for_the_report_of_a_split(start):
+    arms = [{"name": name, "policy": "fixed", "chosen": name} for name in "ab"]
+    asked = {"items": ["a", "b"], "budget": 1, "mode": "split", "feedback": "played", "arms": arms}
+    worker = start()
+    worker.call("PUT", "experiments/x", asked | {"sizes": {"all": 20}}, [201])
+    rows = b"item,target,arm\na,u1,a\nb,u2,b\nb,u3,b\n"
+    refused = post_table(worker, "x/rounds", rows + b"a,u4,c\n", 400, round=1)
+    assert "each row's arm" in refused["error"]
+    record = post_table(worker, "x/rounds", rows, round=1)
+    assert record["arm_rewards"] == {"a": 0.1, "b": 0.2} and "warnings" not in record
+    assert worker.get("experiments/x")["difference"]["estimate"] == pytest.approx(-0.1)

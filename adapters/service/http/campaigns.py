@@ -17,6 +17,8 @@ from online_robust.adapters.storage.remote import REPEAT_HEADER
 from online_robust.adapters.storage.sql import SqlStorage
 from online_robust.campaign import commands
 from online_robust.campaign.definition import NewCampaign
+from online_robust.errors import InputError
+from online_robust.experiments.trial import decision_for
 
 _LAST_ROUND = 2**53
 _FINDS = refuses("not-found")
@@ -99,14 +101,24 @@ async def delete_campaign(name: str, request: Request) -> Response:
 
 @router.get("/{name}/decision", responses=_FINDS)
 async def get_decision(
-    name: str, request: Request, explain: bool = False, format: Literal["json", "csv"] = "json"
+    name: str,
+    request: Request,
+    explain: bool = False,
+    format: Literal["json", "csv"] = "json",
+    unit: str | None = None,
 ) -> Response:
     """`round`, `items`, `sets` and `revision`: the same until it is revealed or redrawn.
 
     `explain` adds `reasons`, with an estimate of what each item adds to each group, and
-    `runners_up`. As CSV it has a row for each item, with its reasons.
+    `runners_up`. As CSV it has a row for each item, with its reasons. In a test that is split by
+    user, `unit` gives that user's `arm` and its picks. Asking writes nothing.
     """
     gateway = gateway_of(request)
+    if unit is not None:
+        if explain or format == "csv":
+            raise InputError("a unit's decision is plain JSON; leave out explain and format")
+        stored = await gateway.glance(campaigns.named, name, campaigns.decision)
+        return answer(decision_for(unit, msgspec.json.decode(stored)))
     if explain or format == "csv":
         decision = await gateway.inspect(name, SqlStorage.explained)
         return answer(decision) if format == "json" else _csv(picks_csv(decision), "picks")

@@ -63,6 +63,12 @@ async def get_verdict(name: str, request: Request) -> Response:
     return answer(verdict)
 
 
+@router.get("/{name}/decision", responses=refuses("not-found"))
+async def get_arm(name: str, request: Request, unit: str | None = None) -> Response:
+    """The campaign's decision. In a split, `unit` gives that user's `arm` and its picks."""
+    return await get_decision(name, request, unit=unit)
+
+
 @router.post(
     "/{name}/picks",
     openapi_extra=takes(commands.ArmPicks, {"round": 1, "items": ["a", "c"]}),
@@ -74,9 +80,13 @@ async def post_picks(name: str, request: Request) -> Response:
     return await get_decision(name, request)
 
 
-@router.post("/{name}/outcomes", openapi_extra=takes(commands.Reported), responses=_CHANGES)
+@router.post(
+    "/{name}/outcomes",
+    openapi_extra=takes(commands.Reported, {"round": 1, "value": 37}),
+    responses=_CHANGES,
+)
 async def report_outcome(name: str, request: Request) -> Response:
-    """For an experiment that was created with `reported`. Outcomes may come late, in any order."""
+    """For an experiment that is a split, or has `reported`. They may come late, in any order."""
     await gateway_of(request).apply(name, "outcome", request)
     return await get_verdict(name, request)
 

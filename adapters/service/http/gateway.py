@@ -52,6 +52,13 @@ class Gateway:
 
         return await self.read(run)
 
+    async def glance(self, function: Callable[..., T], *arguments: Any) -> T:
+        """As `query`, for one short row. SQLite gives it faster than a thread could start."""
+        if not self.service.database.is_file:
+            return await self.query(function, *arguments)
+        with self.service.database.reading() as connection:
+            return function(connection, *arguments)
+
     async def inspect(self, name: str, view: Callable[[SqlStorage], T]) -> T:
         """What only the campaign in memory can tell."""
         return await self.in_turn(self.service.inspect, name, view)

@@ -85,6 +85,8 @@ class ArmRecord(_Answer, kw_only=True):
     mean_size: float | None
     mean_reported: float | None
     reach: float | None = None
+    successes: float | None = None
+    trials: float | None = None
 
 
 class Promoted(_Answer, kw_only=True):
@@ -96,7 +98,7 @@ class Verdict(Finding, kw_only=True):
     """What an experiment has shown so far. `name` is left out within a summary."""
 
     pairs: list[Pair]
-    mode: Literal["shadow", "live"]
+    mode: Literal["shadow", "live", "split"]
     level: float
     rounds: int
     decided_at: int | None
@@ -114,6 +116,11 @@ class Verdict(Finding, kw_only=True):
     reach: float | None = None
     unit: str = "share"
     feedback: str = "full"
+    seeds: int = 1
+    in_points: bool = False
+    method: str = ""
+    assumes: str = ""
+    ended: str | None = None
 
 
 class CampaignList(_Answer, kw_only=True):
@@ -154,7 +161,7 @@ JSON_ANSWERS: dict[type, tuple[str, ...]] = {
         *("create_campaign", "get_campaign", "change_rules", "add_items", "set_availability"),
         *("put_state", "create_experiment"),
     ),
-    Decision: ("get_decision", "redraw", "post_picks"),
+    Decision: ("get_decision", "get_arm", "redraw", "post_picks"),
     PlayedRound: ("reveal_round", "get_round", "amend_round", "replace_round"),
     Undone: ("undo_round",),
     RoundRows: ("get_rows",),

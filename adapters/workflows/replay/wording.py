@@ -154,8 +154,8 @@ def _against_rules(summary: Summary) -> str:
     if rules[0].one_run:
         return f"In this one run, which another seed could change, the policy {said}."
     return (
-        f"Over {rules[0].seeds} seeds, the policy {said}. That allows for the luck of a seed, and assumes"
-        " that the log shows what every item would have reached."
+        f"Over {rules[0].seeds} seeds, the policy {said}. That allows for the luck of a seed, and"
+        " assumes that the log shows what every item would have reached."
     )
 
 
