@@ -1,7 +1,7 @@
 """Reads tables for a campaign: as a round, as a history, and the options that say how."""
 
 import os
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import fields, replace
 from functools import cache
 from typing import Any, Literal, get_args, get_origin, get_type_hints
@@ -77,7 +77,7 @@ def read_table(source: Any, layout: Layout, groups: Iterable[str]) -> Table | Js
 
 
 def read_split_table(
-    source: Any, layout: Layout, groups: Iterable[str], arms: Sequence[str]
+    source: Any, layout: Layout, groups: Iterable[str], arms: list[str]
 ) -> Table | Json:
     """As `read_table`, but each row keeps the arm that its column `arm` names, if there is one."""
 
@@ -86,7 +86,7 @@ def read_split_table(
         return read_table(source, replace(layout, where=where), groups)
 
     whole = read_table(source, layout, groups)
-    if not isinstance(whole, Table) or open_sheet(source, layout.spelling).named("arm") is None:
+    if not isinstance(whole, Table) or open_sheet(source, layout, ["arm"]).named("arm") is None:
         return whole
     events: dict[str | None, list[Json]] = {period.label: [] for period in whole.periods}
     others = [f"arm!={arm}" for arm in arms]
@@ -97,7 +97,9 @@ def read_split_table(
                 raise InputError(f"{whole.name}: each row's arm must be one of {some_of(arms)}")
             events[period.label] += (row | {"arm": arm} for row in period.to_json()["events"])
     periods = [period.saying({"events": events[period.label]}) for period in whole.periods]
-    return replace(whole, periods=periods)
+    # The reader takes that column for an unused one, and offers it as the groups.
+    warnings = [each for each in whole.warnings if "`group='arm'`" not in each.lower()]
+    return replace(whole, periods=periods, warnings=warnings)
 
 
 def _period(revealed: Round, log: Log, layout: Layout) -> RoundInput:

@@ -288,7 +288,8 @@ def _report(position: Position, asked: Reported) -> None:
         )
     if asked.group is not None and asked.group not in (known := experiment.verdict().groups):
         limits.check_names("groups", [*known, asked.group], limits.MOST_GROUPS)
-    experiment.report(**msgspec.structs.asdict(asked) | {"round": asked.round - before})
+    fields: Json = msgspec.structs.asdict(asked) | {"round": asked.round - before}
+    experiment.report(**fields)
 
 
 def _promote(position: Position, arm: str | None) -> Json | None:

@@ -211,7 +211,7 @@ def new_experiment(
         for key, value in msgspec.structs.asdict(asked).items()
         if value is not None and key not in ("items", "budget", "arms", *Settings.__struct_fields__)
     }
-    unset = defaults.design | ({"seed": 0} if asked.mode == "shadow" else {})
+    unset: Json = defaults.design | ({"seed": 0} if asked.mode == "shadow" else {})
     experiment = Experiment(arms, ExperimentDesign(**unset | design), sizes=asked.sizes)
     if experiment.feedback == "played" and experiment.design.shadow:
         raise InputError(NO_LIVE_SHADOW)
