@@ -7,6 +7,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
+from online_robust.adapters.option_text import option_value, split_policy
 from online_robust.errors import InputError
 
 if TYPE_CHECKING:
@@ -33,6 +34,17 @@ def split_own_code(text: str) -> tuple[str, str, str]:
     return found[1], found[2], found[3] or ""
 
 
+def with_options(text: str) -> tuple[str, dict[str, Any]]:
+    """`FILE.py:NAME`, and the values of any options that follow it.
+
+    >>> with_options("today.py:Busiest:depth=2")
+    ('today.py:Busiest', {'depth': 2})
+    """
+    file, name, listed = split_own_code(text)
+    written = split_policy(f":{listed}")[1]
+    return f"{file}:{name}", {key: option_value(value) for key, value in written.items()}
+
+
 def load_own(text: str) -> Any:
     """The class or function that `FILE.py:NAME` names. Each call runs the file afresh."""
     file, name, options = split_own_code(text)
@@ -51,11 +63,12 @@ def load_own(text: str) -> Any:
     return found
 
 
-def own_policy(text: str, items: "ItemNames", budget: "Budget", feedback: str = "full") -> "Policy":
-    """The policy that `NAME(items, budget)` gives."""
+def own_policy(text: str, items: "ItemNames", budget: "Budget", **options: Any) -> "Policy":
+    """The policy that `NAME(items, budget, **options)` gives. The text may add options."""
     from online_robust.online.own import policy_made_by
 
-    return policy_made_by(load_own(text), items, budget, feedback=feedback, label=text)
+    code, written = with_options(text)
+    return policy_made_by(load_own(code), items, budget, label=code, **options | written)
 
 
 def _run(path: Path) -> ModuleType:

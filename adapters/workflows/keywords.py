@@ -162,20 +162,21 @@ def policy_maker(
         takes = policy_options(one_of("policy", policy, POLICIES), feedback)
         horizon = {"horizon": rounds} if "horizon" in takes else {}
         return partial(make_policy, policy, seed=seed, **{**horizon, **options})
+    own = {**options, "seed": seed, "feedback": feedback or "full"}
+    if isinstance(policy, str):
+        return partial(own_policy, policy, **own)
+    if callable(policy) and not is_own_policy(policy):
+        return partial(policy_made_by, policy, **own)
     if tuning:
-        raise InputError(f"{tuning[0]} is not an option of the log, and your own policy takes none")
+        raise InputError(f"{tuning[0]} is not an option of the log, and your own object takes none")
     if isinstance(policy, Policy):
         if feedback not in (None, policy.feedback):
             raise InputError(
                 f"the policy was made with feedback {policy.feedback!r}, not {feedback!r}"
             )
         return lambda _items, _budget: policy
-    if isinstance(policy, str):
-        return partial(own_policy, policy, feedback=feedback or "full")
     if is_own_policy(policy):
         return partial(OwnPolicy, policy, feedback=feedback or "full")
-    if callable(policy):
-        return partial(policy_made_by, policy, feedback=feedback or "full")
     raise InputError(
         f"policy must be a name, or an object with select() and update(round); got {policy!r}"
     )

@@ -50,7 +50,7 @@ def check_policy(
 
     def fresh() -> Policy:
         with _checking("construction"):
-            return policy_made_by(make, names, budget, feedback=feedback)
+            return policy_made_by(make, names, budget, feedback=feedback, seed=seed)
 
     with _checking("picks"):
         first = _picks(fresh(), stream)

@@ -12,12 +12,13 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from online_robust.arrays import IntArray, as_set
+from online_robust.arrays import IntArray, as_set, union
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.kinds import Budget, as_constraint
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import some_of
+from online_robust.objectives.base import Objective
 from online_robust.online.policy import Choice, Decision, Feedback, ItemNames, Policy
 from online_robust.online.posted import GivenPicks
 from online_robust.online.rules import named_set
@@ -68,6 +69,16 @@ class NamedRound:
         return reached
 
     @property
+    def objectives(self) -> dict[str, Objective] | None:
+        """Each group's function, whose value is its reward; None under played feedback.
+
+        A function numbers the items as they were listed for the policy.
+        """
+        if self._seen.known is not None:
+            return None
+        return dict(zip(self.groups, self._real.functions, strict=True))
+
+    @property
     def rewards(self) -> dict[str, float]:
         """What the played items earned in each group."""
         return self.rewards_of(self.played)
@@ -84,8 +95,8 @@ class NamedRound:
         return dict(zip(self.groups, values.tolist(), strict=True))
 
 
-PolicyMaker: TypeAlias = Callable[[list[str], Any], object]
-"""A class or function that is called with the items' names and the budget."""
+PolicyMaker: TypeAlias = Callable[..., object]
+"""A class or function that is called with the items' names, the budget and any options."""
 _PACKAGE = Path(__file__).parents[1]
 
 
@@ -105,6 +116,22 @@ class OwnPolicy(GivenPicks):
     Picks that are unknown or over the budget are refused. Pinned items are put first, barred ones
     are left out, and `mended_rounds` counts the rounds in which that changed the picks.
 
+    Parameters
+    ----------
+    policy
+        An object with `select()` and `update(round)`.
+    items, budget
+        The items' names or their count, and a number of items or any constraint.
+    epsilon
+        Allows ⌈ln 1/ε⌉ feasible sets. `select` may return a list of them, or one list of names,
+        each of which joins the first set that has room for it.
+    feedback
+        "full" or "played".
+    label
+        What messages call it; by default the name of its class.
+
+    Examples
+    --------
     >>> class Last:
     ...     def select(self): return ["cy"]
     ...     def update(self, round): print(round.reached)
@@ -120,10 +147,11 @@ class OwnPolicy(GivenPicks):
         items: ItemNames,
         budget: Budget,
         *,
+        epsilon: float | None = None,
         feedback: str = "full",
         label: str | None = None,
     ) -> None:
-        super().__init__(items, budget, feedback=feedback)
+        super().__init__(items, budget, epsilon=epsilon, feedback=feedback)
         self.label = type(policy).__name__ if label is None else label
         if not is_own_policy(policy):
             raise InputError(
@@ -132,7 +160,7 @@ class OwnPolicy(GivenPicks):
             )
         self._held_apart = _Uncopied(policy)
         self._takes_allowed = "allowed" in inspect.signature(self.policy.select).parameters
-        self._picks: IntArray | None = None
+        self._picks: list[IntArray] | None = None
         self.mended_rounds = 0
 
     def __repr__(self) -> str:
@@ -158,8 +186,25 @@ class OwnPolicy(GivenPicks):
             with located(f"round {self.rounds + 1}"):
                 picks = self._asked()
                 with located(f"select() of {self.label}"):
-                    self._picks = self._checked(picks)
-        return self._fitted(self._picks)
+                    self._picks = self._as_sets(picks)
+        return Choice([self._fitted(members).sets[0] for members in self._picks], None)
+
+    def _as_sets(self, picks: Any) -> list[IntArray]:
+        if self.set_count == 1:
+            return [self._checked(picks)]
+        if isinstance(picks, list | tuple) and picks and isinstance(picks[0], list | tuple | set):
+            sets = list(map(self._checked, picks))
+        else:
+            sets, left = [], self._known(picks)
+            while len(left) and len(sets) <= self.set_count:
+                sets.append(self.constraint.start().fill(left))
+                left = left[~np.isin(left, sets[-1])]
+        if len(sets) > self.set_count:
+            raise InputError(
+                f"the picks don't fit in the {self.set_count} feasible sets that epsilon allows;"
+                " pick fewer, or return a list of those sets"
+            )
+        return sets + [np.empty(0, np.int64)] * (self.set_count - len(sets))
 
     def _asked(self) -> object:
         told = {"allowed": self._allowed()} if self._takes_allowed else {}
@@ -181,7 +226,9 @@ class OwnPolicy(GivenPicks):
         with own_errors(f"update(round) of {self.label}"):
             self.policy.update(NamedRound(revealed, self.items, played, number))
         if number and self._picks is not None:
-            self.mended_rounds += not np.array_equal(as_set(self._picks), self.select().indices)
+            self.mended_rounds += not np.array_equal(
+                union(map(as_set, self._picks)), self.select().indices
+            )
         self._picks = None
         return Feedback()
 
@@ -189,7 +236,8 @@ class OwnPolicy(GivenPicks):
         return _HISTORY
 
     def options(self) -> dict[str, Any]:
-        return {"feedback": self.feedback}
+        loose = {} if self.epsilon is None else {"epsilon": self.epsilon}
+        return {"feedback": self.feedback} | loose
 
     def state(self) -> State:
         raise InputError(
@@ -218,20 +266,41 @@ def policy_made_by(
     *,
     feedback: str = "full",
     label: str | None = None,
+    seed: int | None = None,
+    **options: Any,
 ) -> Policy:
-    """What `make(items, budget)` gives, wrapped unless it is one of this package's policies."""
+    """What `make(items, budget, **options)` gives, wrapped unless it is a built-in policy.
+
+    It is also given `feedback` and any `seed`, if it has parameters of those names.
+    """
     names = items if isinstance(items, Items) else Items(items)
     constraint = as_constraint(budget, names)
     label = getattr(make, "__name__", type(make).__name__) if label is None else label
+    takes, epsilon = options_of(make), options.get("epsilon")
+    if unknown := sorted(options.keys() - set(takes)):
+        raise InputError(f"{label} has no option {unknown[0]}; it has {', '.join(takes) or 'none'}")
+    offered = {"feedback": feedback} | ({} if seed is None else {"seed": seed})
+    options |= {name: offered[name] for name in offered.keys() & set(takes)}
     with own_errors(f"{label}(items, budget)"):
-        policy = make(list(names), plain_budget(constraint, names))
+        policy = make(list(names), plain_budget(constraint, names), **options)
     if not isinstance(policy, Policy):
-        return OwnPolicy(policy, names, constraint, feedback=feedback, label=label)
+        return OwnPolicy(policy, names, constraint, epsilon=epsilon, feedback=feedback, label=label)
     if policy.items.names != names.names:
         raise InputError(f"{label} must make its policy on the items that it is given")
     if policy.feedback != feedback:
         raise InputError(f"{label} must make its policy with feedback={feedback!r} for this run")
     return policy
+
+
+def options_of(make: PolicyMaker) -> list[str]:
+    """Its named parameters after the items and the budget, less any that a `partial` has set."""
+    parameters = inspect.signature(make).parameters.values()
+    return [
+        each.name
+        for at, each in enumerate(parameters)
+        if each.kind is each.KEYWORD_ONLY or (each.kind is each.POSITIONAL_OR_KEYWORD and at >= 2)
+        if each.name not in getattr(make, "keywords", ())
+    ]
 
 
 def is_own_policy(policy: object) -> bool:

@@ -18,8 +18,8 @@ class GivenPicks(Policy[None]):
 
     feedbacks = ("full", "played")
 
-    def _checked(self, names: object) -> IntArray:
-        """The picks in their own order. They are known, distinct and within the budget."""
+    def _known(self, names: object) -> IntArray:
+        """The picks in their own order. They are known and distinct."""
         if isinstance(names, str | bytes | Mapping) or not isinstance(names, Iterable):
             raise InputError(f"the picks must be a list of items' names; got {names!r}")
         listed = [str(name) for name in names]
@@ -27,7 +27,12 @@ class GivenPicks(Policy[None]):
         if len(set(listed)) < len(listed):
             twice = next(name for at, name in enumerate(listed) if name in listed[:at])
             raise InputError(f"item {twice!r} is picked twice")
-        if not self.constraint.is_feasible(picks):
+        return picks
+
+    def _checked(self, names: object) -> IntArray:
+        """The picks in their own order. They are known, distinct and within the budget."""
+        if not self.constraint.is_feasible(picks := self._known(names)):
+            listed = self.items.named(picks)
             raise InputError(
                 f"the {len(listed):,} picks, {some_of(listed)}, don't fit in the budget"
                 f" ({self.constraint.kind}, at most {self.constraint.rank:,} items);"

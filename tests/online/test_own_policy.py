@@ -117,7 +117,7 @@ def test_a_maker_gets_names_and_a_plain_budget_and_may_give_a_built_in_policy():
     assert (given[0], given[1][1]["kind"]) == ((NAMES, 2), "knapsack")
     assert isinstance(policy_made_by(RandomSet, NAMES, 1), RandomSet)
     with pytest.raises(InputError, match="feedback='played'"):
-        policy_made_by(RandomSet, NAMES, 1, feedback="played")
+        policy_made_by(lambda *both: RandomSet(*both), NAMES, 1, feedback="played")
 
 
 SOURCE = """
