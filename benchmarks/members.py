@@ -16,8 +16,8 @@ from streams import BUDGETS, LATER_BUDGETS, facebook, load
 
 from online_robust import Auto, SoftMin
 from online_robust.online.auto import searches
-from online_robust.online.auto.hedge import Hedge
 from online_robust.online.auto.policy import MEMBERS
+from online_robust.online.softmin.hedge import Hedge
 from online_robust.online.softmin.rounding import ROUNDINGS
 from online_robust.simulations.scenarios.crowds import Stationary
 

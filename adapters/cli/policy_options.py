@@ -1,5 +1,6 @@
 """The options that say how items are chosen: the budget, the policy and its rules."""
 
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -122,11 +123,16 @@ class PolicyOptions:
         int | None, typer.Option(help="Steps of continuous greedy for each feasible set.")
     ] = None
     forgetting: Annotated[
-        float | None,
+        str | None,
         typer.Option(
+            metavar="RATE",
             help="softmin, greedy: the weight that a round keeps from one round to the next."
+            " softmin also takes auto, which needs no tuning.",
         ),
     ] = None
+    alpha: Annotated[float | None, typer.Option(help="paper: the soft minimum's α.")] = None
+    eta: Annotated[float | None, typer.Option(help="paper: the learning rate η.")] = None
+    delta: Annotated[float | None, typer.Option(help="paper: the size δ of a step.")] = None
     memory: Annotated[int | None, typer.Option(help="greedy: how many rounds it looks at.")] = None
     hedge: Annotated[
         str | None,
@@ -154,5 +160,8 @@ class PolicyOptions:
 
     def given(self) -> dict[str, Any]:
         """The options that the user set, as arguments for a policy."""
-        options = asdict(self).items()
+        rate: object = self.forgetting
+        with suppress(ValueError):
+            rate = float(str(rate))
+        options = (asdict(self) | {"forgetting": rate}).items()
         return {name: value for name, value in options if value is not None and value is not False}

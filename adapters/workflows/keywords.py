@@ -35,7 +35,11 @@ class PolicyKeywords(TypedDict, total=False):
     epsilon: float | None
     steps: int | None
     noise: float | None
+    caution: float
     sharpness: float | None
+    alpha: float | None
+    eta: float | None
+    delta: float | None
     horizon: int | None
     forgetting: float | str
     memory: int

@@ -5,11 +5,11 @@ from online_robust import Auto, Coverage, Engine, Modular, Round
 from online_robust.items import Items
 from online_robust.online.auto import shares
 from online_robust.online.auto.forecast import Forecast
-from online_robust.online.auto.hedge import Hedge
 from online_robust.online.auto.memory import RECENT, Memory, sketch_of
 from online_robust.online.auto.policy import MEMBERS
 from online_robust.online.auto.shares import ShareModel
 from online_robust.online.softmin.groups import values_alone
+from online_robust.online.softmin.hedge import Hedge
 from online_robust.rounds.round_json import round_from_json, round_to_json
 from support.instances import best_fixed_reward, random_stream
 

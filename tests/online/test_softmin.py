@@ -20,7 +20,7 @@ from online_robust.compiling.simd import aligned_zeros
 from online_robust.online.softmin import gradients, leaders
 from online_robust.online.softmin.gradients import Gradients, Sharpness
 from online_robust.online.softmin.leaders import Leaders
-from online_robust.online.softmin.policy import SoftMinPlan
+from online_robust.online.softmin.learners import SoftMinPlan
 from support.algorithm4 import Algorithm4, softmin_gains
 from support.instances import random_stream
 
@@ -68,7 +68,7 @@ def test_softmin_follows_the_oracle(certain, parts, steps, epsilon, forgetting):
     rng = np.random.default_rng(steps)
     part_of = np.arange(SIZE) % parts
     policy = SoftMin(
-        SIZE, Partition(part_of, 2), steps=steps, epsilon=epsilon, forgetting=forgetting
+        SIZE, Partition(part_of, 2), steps=steps, epsilon=epsilon, forgetting=forgetting, caution=0
     )
     oracle = Algorithm4(
         policy.draws(fresh=False),
@@ -196,7 +196,7 @@ def test_rounding_is_feasible_and_earns_at_least_the_extension(policy, options):
     floors = learner.update(probe).expected
     assert (np.mean(rewards, axis=0) >= floors - error).all()
     last = np.zeros(SIZE)
-    last[choice.plan.moved] = 1 - choice.plan.stays[:, learner._leaders.length - 1]
+    last[choice.plan.moved] = 1 - choice.plan.stays[:, learner._learners.leaders.length - 1]
     assert (
         floors >= [function.extension(last).values[0] - 1e-6 for function in probe.functions]
     ).all()
@@ -210,7 +210,7 @@ def test_rounding_plays_each_item_as_often_as_the_bases_hold_it():
     for learner.rounds in range(3000):
         choice = learner._choose()
         counts[choice.sets[0]] += 1
-    point = choice.plan.point
+    (point,) = choice.plan.points
     assert ((point > 0.1) & (point < 0.9)).any()
     np.testing.assert_allclose(counts[choice.plan.moved] / 3000, point, atol=0.035)
 

@@ -5,23 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from online_robust.arrays import BoolArray, Float32Array, FloatArray, IntArray, union
-from online_robust.constraints.base import Matroid
 from online_robust.constraints.kinds import Budget
-from online_robust.online.auto.hedge import Hedge
 from online_robust.online.auto.searches import SEARCHES, Request, Searches
 from online_robust.online.auto.shares import Estimate
 from online_robust.online.auto.window import prices_of
 from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
-from online_robust.online.softmin.gradients import Gradients, Sharpness, expected_values
-from online_robust.online.softmin.groups import values_alone, within_reach
-from online_robust.online.softmin.leaders import Leaders, Path
+from online_robust.online.softmin.gradients import Sharpness
+from online_robust.online.softmin.groups import values_alone
+from online_robust.online.softmin.hedge import Hedge
+from online_robust.online.softmin.leaders import Path
+from online_robust.online.softmin.learners import AUTO_RATES, Learners, SoftMinPlan, drawn_member
 from online_robust.online.softmin.policy import NOISE, SHARPNESS
-from online_robust.online.softmin.rounding import Rounding
 from online_robust.rounds.round import Round
 from online_robust.state import State
 from online_robust.validation import flag, one_of, whole_number
 
-_FORGETTING = (1.0, 0.95, 0.7)
 MEMBERS = (*SEARCHES, "history", "softmin-1")
 _FIRST_MEMBERS = ("forecast", "recent", "guided", "history", "softmin-1")
 """Those of release 1.0, which did not store them, as far as the last that is still one."""
@@ -34,8 +32,9 @@ class AutoPlan(NamedTuple):
 
     moved: IntArray
     stays: Float32Array
-    point: FloatArray
-    """The chance that each of the `moved` items is in the proposal of `softmin-1`."""
+    points: FloatArray
+    rate_chances: FloatArray
+    """With the three before it, the `SoftMinPlan` of the member `softmin-1`."""
     played: list[IntArray]
     chances: FloatArray
     history: list[IntArray]
@@ -54,10 +53,10 @@ class Auto(Policy[AutoPlan]):
     - `recent`: greedy on the last three rounds and the same estimate. Both improve small sets by
       local search.
     - `history`: greedy and local search on a bounded, uniform sample of all rounds.
-    - `softmin-1`: OnlineSoftMin with balanced rounding.
+    - `softmin-1`: OnlineSoftMin with `forgetting="auto"` and balanced rounding.
 
     The searches weigh a shortlist: the items that have been worth most alone, and those that
-    `softmin-1` rates highest, or two more OnlineSoftMin learners that forget.
+    the three learners of `softmin-1` rate highest.
 
     With `hedge="realized"` the policy earns what its best member earns, less O(√T). With
     `hedge="expected"` the same holds for min_i E f_i, the quantity of Theorem 2, so it keeps
@@ -90,32 +89,34 @@ class Auto(Policy[AutoPlan]):
         self.steps = whole_number("steps", steps, 1, 10**9)
         self.hedge = one_of("hedge", hedge, ("realized", "expected"))
         self.fresh_noise = flag("fresh_noise", fresh_noise)
-        self._leaders = Leaders(self.constraint, self.steps, self.set_count, _FORGETTING)
-        self._gradients = Gradients(self._leaders.columns, Sharpness(SHARPNESS, relative=True))
-        self._rounding = Rounding("balanced", len(self.items))
+        sharp = Sharpness(SHARPNESS, relative=True)
+        self._learners = Learners(
+            self.constraint, self.steps, self.set_count, AUTO_RATES, sharp, "balanced"
+        )
         self._searches = Searches(len(self.items))
         self._hedge = Hedge(len(MEMBERS))
         self._blended = False
 
     def _choose(self) -> Choice[AutoPlan]:
-        leaders, constraint, rng = self._leaders, self.constraint, self.rng()
+        learners, constraint, rng = self._learners, self.constraint, self.rng()
         draws, eligible = self.draws(fresh=self.fresh_noise), self.eligible
-        path = leaders.path(leaders.noise(NOISE), draws, constraint, eligible, self.rules.pinned)
+        noise = learners.noise(NOISE)
+        path = learners.leaders.path(noise, draws, constraint, eligible, self.rules.pinned)
         candidates = self._shortlist(path, draws, eligible)
         request = Request(candidates, eligible, constraint, self.set_count, self.rules.pinned)
         proposals, estimate = self._searches.from_recent(request)
         # Under a cooldown no set can be played again, so there is none to find in all history.
         history = proposals[0] if self.rules.cooldown else self._searches.from_history(request)
-        bases = path.bases[: leaders.length]
-        sets, point = self._rounding.sets(path.moved, bases, self.steps, constraint, rng)
-        proposals += [history, leaders.without_repeats(sets, 0, constraint, eligible)]
+        softmin = learners.choose(path, constraint, eligible, rng)
+        proposals += [history, softmin.sets]
 
         chances = self._hedge.chances()
-        member = int(np.searchsorted(chances.cumsum()[:-1], rng.random(), side="right"))
+        member = drawn_member(chances, rng)
         plan = AutoPlan(
             moved=path.moved,
             stays=path.stays,
-            point=point,
+            points=softmin.plan.points,
+            rate_chances=softmin.plan.chances,
             played=[sets[0] if len(sets) == 1 else union(sets) for sets in proposals],
             chances=chances,
             history=history,
@@ -139,14 +140,17 @@ class Auto(Policy[AutoPlan]):
         sure = union([path.moved, np.flatnonzero(worth > np.partition(worth, rank)[rank])])
         # Noise moves many items, so leave room for a whole set of those that it passed over.
         count = max(count, len(sure) + picks)
-        listed = self._leaders.shortlist(sure, count, draws, eligible, prices)
+        listed = self._learners.leaders.shortlist(sure, count, draws, eligible, prices)
         return listed[np.argsort(-worth[listed], kind="stable")]
 
     def _learn(self, revealed: Round, choice: Choice[AutoPlan]) -> Feedback:
-        plan, reachable = choice.plan, within_reach(revealed)
-        tangents = self._gradients.at(reachable, plan.moved, plan.stays, self.sampling_seed())
+        plan = choice.plan
+        own = SoftMinPlan(plan.moved, plan.stays, plan.points, plan.rate_chances, [])
+        lesson = self._learners.lesson(revealed, own, self.constraint, self.sampling_seed())
+        reachable = lesson.reachable
         realized = np.array([_values(revealed, played) for played in plan.played])
-        expected = self._expected(revealed, realized, plan)
+        # A floor under each member's mean reward for each group. Only the last one is random.
+        expected = None if lesson.floors is None else np.vstack((realized[:-1], lesson.floors))
 
         judged = realized if expected is None or self.hedge == "realized" else expected
         if reachable is not revealed:
@@ -157,24 +161,10 @@ class Auto(Policy[AutoPlan]):
         apart = values_alone(reachable, plan.played[0]).sum()
         self._searches.add_overlap(float(realized[0].sum()), float(apart))
         self._searches.model.heard.add(revealed, self.items)
-        self._rounding.add(reachable, plan.moved)
         self._hedge.add(judged.min(axis=1))
-        self._leaders.absorb(revealed.support, tangents.gains)
+        tangents = self._learners.learn(lesson, plan.moved).tangents
         self._blended = revealed.unblended is not None
-        return Feedback(
-            None if expected is None else plan.chances @ expected,
-            tangents._replace(offsets=tangents.offsets[: self._leaders.length]),
-        )
-
-    def _expected(self, revealed: Round, realized: FloatArray, plan: AutoPlan) -> FloatArray | None:
-        """A floor under each member's mean reward for each group. Only the last one is random."""
-        if not isinstance(self.constraint, Matroid):
-            return None
-        if (floors := expected_values(revealed, plan.moved, plan.point)) is None:
-            return None
-        expected = realized.copy()
-        expected[-1] = floors
-        return expected
+        return Feedback(None if expected is None else plan.chances @ expected, tangents)
 
     def forecast(self) -> list[tuple[float, Round]] | None:
         # Blends of the groups would not say what each group itself gains.
@@ -184,14 +174,13 @@ class Auto(Policy[AutoPlan]):
         return list(zip(weights.tolist(), rounds, strict=True))
 
     def _grow(self, size: int) -> None:
-        self._leaders.grow(size)
-        self._rounding.grow(size)
+        self._learners.grow(size)
         self._searches.model.grow(size)
 
     def _learned(self) -> State:
         return {
-            "leaders": self._leaders.state(),
-            "rounding": self._rounding.state(self.items),
+            "leaders": self._learners.leaders.state(),
+            **self._learners.state(self.items),
             "recall": self._searches.state(self.items),
             "hedge": self._hedge.state(),
             "members": list(MEMBERS),
@@ -199,9 +188,8 @@ class Auto(Policy[AutoPlan]):
         }
 
     def _restore(self, learned: State) -> None:
-        self._leaders.restore(learned["leaders"])
-        if "rounding" in learned:
-            self._rounding.restore(learned["rounding"], self.items)
+        self._learners.leaders.restore(learned["leaders"])
+        self._learners.restore(learned, self.items)
         self._searches.restore(learned["recall"], self.items)
         saved = learned.get("members", _FIRST_MEMBERS)
         places = [saved.index(member) if member in saved else 0 for member in MEMBERS]

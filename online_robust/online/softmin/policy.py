@@ -1,22 +1,19 @@
 """OnlineSoftMin: Algorithm 4 of Torrico, Singh, Pokutta, Haghtalab, Naor and Anari (2020)."""
 
 import math
-from abc import abstractmethod
 from collections.abc import Iterable
 from types import MappingProxyType
-from typing import NamedTuple
 
 import numpy as np
 
-from online_robust.arrays import Float32Array, FloatArray, IntArray
-from online_robust.constraints.base import Matroid
+from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.kinds import Budget
 from online_robust.errors import InputError
 from online_robust.online.policy import Choice, Draw, Feedback, ItemNames, Policy
-from online_robust.online.softmin.gradients import Gradients, Sharpness, expected_values
-from online_robust.online.softmin.groups import within_reach
-from online_robust.online.softmin.leaders import Leaders, Path
-from online_robust.online.softmin.rounding import ROUNDINGS, Rounding, swap_round
+from online_robust.online.softmin.gradients import Sharpness, expected_values
+from online_robust.online.softmin.leaders import Path
+from online_robust.online.softmin.learners import AUTO_RATES, Learners, Lesson, SoftMinPlan
+from online_robust.online.softmin.rounding import ROUNDINGS, chances_of, swap_round
 from online_robust.rounds.round import Round
 from online_robust.state import State
 from online_robust.validation import flag, located, number, one_of, whole_number
@@ -25,80 +22,71 @@ NOISE = 0.3
 SHARPNESS = 3.0
 
 
-class SoftMinPlan(NamedTuple):
-    """The round's `Path`, and the chance that each of its `moved` items is played."""
-
-    moved: IntArray
-    stays: Float32Array
-    point: FloatArray
-
-
 class _Algorithm4(Policy[SoftMinPlan]):
     """The algorithm, with its constants left to subclasses."""
 
     plan_type = SoftMinPlan
     fresh_noise: bool
+    _learners: Learners
 
-    def _start(self, steps: int, sharpness: Sharpness, forgetting: float, rounding: str) -> None:
-        self._leaders = Leaders(self.constraint, steps, self.set_count, [forgetting])
-        self._gradients = Gradients(self._leaders.columns, sharpness)
-        self._rounding = Rounding(rounding, len(self.items))
-
-    @abstractmethod
-    def _noise(self) -> FloatArray:
-        """1/η for each step."""
-
-    @abstractmethod
-    def _round(self, path: Path) -> tuple[list[IntArray], FloatArray]:
-        """Feasible sets, and the chance that each of the items that moved is in them."""
-
-    def _choose(self) -> Choice[SoftMinPlan]:
+    def _path(self, noise: FloatArray) -> Path:
+        """`noise` is 1/η for each step."""
         draws, pinned = self.draws(fresh=self.fresh_noise), self.rules.pinned
-        path = self._leaders.path(self._noise(), draws, self.constraint, self.eligible, pinned)
-        sets, point = self._round(path)
-        return Choice(sets, SoftMinPlan(path.moved, path.stays, point))
+        return self._learners.leaders.path(noise, draws, self.constraint, self.eligible, pinned)
+
+    def _lesson(self, revealed: Round, plan: SoftMinPlan) -> Lesson:
+        return self._learners.lesson(revealed, plan, self.constraint, self.sampling_seed())
 
     def _learn(self, revealed: Round, choice: Choice[SoftMinPlan]) -> Feedback:
-        moved, stays, point = choice.plan
-        reachable = within_reach(revealed)
-        tangents = self._gradients.at(reachable, moved, stays, self.sampling_seed())
-        lossless = self._rounding.keeps_chances and isinstance(self.constraint, Matroid)
-        expected = expected_values(revealed, moved, point) if lossless else None
-        self._rounding.add(reachable, moved)
-        self._leaders.absorb(revealed.support, tangents.gains)
-        return Feedback(
-            expected, tangents._replace(offsets=tangents.offsets[: self._leaders.length])
-        )
+        return self._learners.learn(self._lesson(revealed, choice.plan), choice.plan.moved)
 
     def _grow(self, size: int) -> None:
-        self._leaders.grow(size)
-        self._rounding.grow(size)
+        self._learners.grow(size)
 
     def _learned(self) -> State:
-        return self._leaders.state() | {"rounding": self._rounding.state(self.items)}
+        return self._learners.leaders.state() | self._learners.state(self.items)
 
     def _restore(self, learned: State) -> None:
-        self._leaders.restore(learned)
-        if "rounding" in learned:
-            self._rounding.restore(learned["rounding"], self.items)
+        self._learners.leaders.restore(learned)
+        self._learners.restore(learned, self.items)
 
 
 class SoftMin(_Algorithm4):
     """OnlineSoftMin with constants that adapt to the data, and no need of a horizon.
 
-    - `steps` (1/δ): steps of continuous greedy for each feasible set.
-    - `noise`: 1/η is this times √(Σ max ΔH²), summed over the rounds so far.
-    - `sharpness`: α is this times max(1, ln k), over the mean of the k groups' values.
-    - `forgetting`: what is left of a round's gradient one round later. Below 1 the policy
-      follows a drifting stream, and gives up its bound against the best fixed set.
-    - `fresh_noise`: draw the noise anew each round, against an adversary that sees past
-      decisions (Observation 1).
-    - `rounding`: "balanced" and "swap" keep each item's chance and E f(S) ≥ F(y), and the first
-      also gives each group its share of the picks. "best" takes the balanced draw that did best
-      on recent rounds, a heuristic that earns more and gives up that guarantee.
+    A round costs one pass over its entries and one over `steps` numbers per item, and three times
+    that with `forgetting="auto"`.
 
-    A round costs one pass over its entries and one over `steps` numbers per item.
+    Parameters
+    ----------
+    items, budget, epsilon, seed, feedback
+        As for every `Policy`.
+    steps
+        1/δ: the steps of continuous greedy for each feasible set.
+    noise
+        1/η is this times √(Σ max ΔH²), summed over the rounds so far.
+    caution
+        1/η also grows by this times what the moves from one round's point to the next have lost
+        so far, for each pick. That steadies a learner that never forgets when a stream lures it
+        back and forth. It needs objectives with a closed form.
+    sharpness
+        α is this times max(1, ln k), over the mean of the k groups' values.
+    forgetting
+        What is left of a round's gradient one round later. Below 1 the policy follows a drifting
+        stream, and gives up the comparison with a fixed set. "auto" hedges over 1, 0.9 and 0.5,
+        and earns what 1 earns, less at most 3√T + 9 in T rounds.
+    fresh_noise
+        Draw the noise anew each round, against an adversary that sees past decisions
+        (Observation 1).
+    rounding
+        "balanced" and "swap" keep each item's chance and E f(S) ≥ F(y), and the first also gives
+        each group its share of the picks. With them the 3√T + 9 is for the expected reward.
+        "best" searches the balanced draws for one that did well on recent rounds. It earns more
+        and has no floor under its expected reward; its 3√T + 9 is for the realized reward,
+        against "balanced".
 
+    Examples
+    --------
     >>> from online_robust import Modular
     >>> policy = SoftMin(["a", "b", "c"], budget=2)
     >>> for _ in range(20):
@@ -108,7 +96,9 @@ class SoftMin(_Algorithm4):
     """
 
     name = "softmin"
-    earlier_behaviour = MappingProxyType({**Policy.earlier_behaviour, "rounding": "swap"})
+    earlier_behaviour = MappingProxyType(
+        {**Policy.earlier_behaviour, "rounding": "swap", "caution": 0.0}
+    )
 
     def __init__(
         self,
@@ -118,8 +108,9 @@ class SoftMin(_Algorithm4):
         epsilon: float | None = None,
         steps: int = 32,
         noise: float = NOISE,
+        caution: float = 1.0,
         sharpness: float = SHARPNESS,
-        forgetting: float = 1.0,
+        forgetting: float | str = 1.0,
         fresh_noise: bool = False,
         rounding: str = "balanced",
         seed: int = 0,
@@ -128,28 +119,87 @@ class SoftMin(_Algorithm4):
         super().__init__(items, budget, epsilon=epsilon, seed=seed, feedback=feedback)
         self.steps = whole_number("steps", steps, 1, 10**9)
         self.noise = number("noise", noise, 0, 1e6)
+        self.caution = number("caution", caution, 0, 1e6)
         self.sharpness = number("sharpness", sharpness, 0, 1e6)
-        self.forgetting = number("forgetting", forgetting, 0.01, 1)
+        self.forgetting = forgetting if forgetting == "auto" else _rate(forgetting)
         self.fresh_noise = flag("fresh_noise", fresh_noise)
         self.rounding = one_of("rounding", rounding, ROUNDINGS)
-        self._start(self.steps, Sharpness(self.sharpness, True), self.forgetting, self.rounding)
-
-    def _noise(self) -> FloatArray:
-        return self._leaders.noise(self.noise)
-
-    def _round(self, path: Path) -> tuple[list[IntArray], FloatArray]:
-        bases = path.bases[: self._leaders.length]
-        sets, point = self._rounding.sets(
-            path.moved, bases, self.steps, self.constraint, self.rng()
+        rates = AUTO_RATES if isinstance(self.forgetting, str) else [self.forgetting]
+        sharp = Sharpness(self.sharpness, relative=True)
+        self._learners = Learners(
+            self.constraint, self.steps, self.set_count, rates, sharp, self.rounding
         )
-        return self._leaders.without_repeats(sets, 0, self.constraint, self.eligible), point
+        self._cautious = self.caution > 0 and rates[0] == 1
+        self._lost = 0.0
+        """What the first learner's points have earned less than those of the round before."""
+        self._before: tuple[IntArray, FloatArray] | None = None
+
+    def _choose(self) -> Choice[SoftMinPlan]:
+        noise, picks = self._learners.noise(self.noise), self.constraint.rank * self.set_count
+        if self._lost > 0:
+            noise[:, : self._learners.leaders.length] += self.caution * self._lost / picks
+        return self._learners.choose(self._path(noise), self.constraint, self.eligible, self.rng())
+
+    def _learn(self, revealed: Round, choice: Choice[SoftMinPlan]) -> Feedback:
+        lesson, now = (
+            self._lesson(revealed, choice.plan),
+            (choice.plan.moved, choice.plan.points[:1]),
+        )
+        # A move that the rules forced says nothing about the stream.
+        if self._before and self.eligible[self._before[0]].all() and not lesson.tangents.sampled:
+            stayed, moved = (
+                expected_values(lesson.reachable, *at, 0) for at in (self._before, now)
+            )
+            self._lost += float(stayed.min() - moved.min())
+        if self._cautious:
+            held = now[1][0] > 0
+            self._before = now[0][held], now[1][:, held]
+        return self._learners.learn(lesson, choice.plan.moved)
+
+    def _learned(self) -> State:
+        before = self._before and {"moved": self._before[0], "point": self._before[1]}
+        return super()._learned() | {"lost": self._lost, "before": before}
+
+    def _restore(self, learned: State) -> None:
+        super()._restore(learned)
+        self._lost, before = learned.get("lost", 0.0), learned.get("before")
+        self._before = before and (
+            before["moved"],
+            before["point"].reshape(1, len(before["moved"])),
+        )
+
+
+def _rate(forgetting: object) -> float:
+    return number("forgetting, unless it is 'auto',", forgetting, 0.01, 1)
 
 
 class PaperSoftMin(_Algorithm4):
-    """OnlineSoftMin with the constants as printed, for study: it earns little on real streams.
+    """OnlineSoftMin as printed, for study: with its own constants it earns little.
 
-    With n items and a `horizon` of T rounds, α = nT, δ = 1/(nT) and η = √(√n / (n²T)). That is
-    ℓnT learners of n numbers each; a size that doesn't fit in memory is refused.
+    There are ℓ/δ learners of n numbers each; a size that doesn't fit in memory is refused.
+
+    Parameters
+    ----------
+    items, budget, epsilon, seed, feedback
+        As for every `Policy`.
+    horizon
+        T, the number of rounds. It is needed for any constant that is left as printed.
+    alpha
+        The sharpness of the soft minimum; nT if unset, for n items.
+    eta
+        The learning rate: the noise is uniform up to 1/η. If unset it is √(√n / (n²T)).
+    delta
+        The size of a step; 1/(nT) if unset. 1/δ is rounded up to a whole number of steps.
+    fresh_noise
+        As in `SoftMin`.
+
+    Examples
+    --------
+    >>> from online_robust import Modular
+    >>> policy = PaperSoftMin(["a", "b"], budget=1, alpha=10, eta=100, delta=0.1)
+    >>> _ = policy.update([Modular([0, 1])])
+    >>> "a" in policy.select().items
+    False
     """
 
     name = "paper"
@@ -160,31 +210,42 @@ class PaperSoftMin(_Algorithm4):
         budget: Budget,
         *,
         horizon: int | None = None,
+        alpha: float | None = None,
+        eta: float | None = None,
+        delta: float | None = None,
         epsilon: float | None = None,
         fresh_noise: bool = False,
         seed: int = 0,
         feedback: str = "full",
     ) -> None:
         super().__init__(items, budget, epsilon=epsilon, seed=seed, feedback=feedback)
-        self.horizon = whole_number("horizon (the number of rounds)", horizon, 1)
+        self.alpha = None if alpha is None else number("alpha", alpha, 0, 1e100)
+        self.eta = None if eta is None else number("eta", eta, 1e-100, 1e100)
+        self.delta = None if delta is None else number("delta", delta, 1e-9, 1)
+        self.horizon = horizon
+        if horizon is not None or None in (alpha, eta, delta):
+            self.horizon = whole_number("horizon (the number of rounds)", horizon, 1)
         self.fresh_noise = flag("fresh_noise", fresh_noise)
-        size = len(self.items)
+        size, rounds = len(self.items), self.horizon or 1
+        # The allowance keeps δ = 1/49, say, from rounding up to 50 steps.
+        steps = size * rounds if self.delta is None else math.ceil((1 - 1e-12) / self.delta)
+        sharp = Sharpness(
+            float(size * rounds) if self.alpha is None else self.alpha, relative=False
+        )
         with located("policy paper"):
-            self._start(
-                size * self.horizon, Sharpness(float(size * self.horizon), False), 1.0, "swap"
-            )
-        learning_rate = math.sqrt(math.sqrt(size) / (size * size * self.horizon))
-        self._spread = np.full((1, self._leaders.columns), 1 / learning_rate)
+            self._learners = Learners(self.constraint, steps, self.set_count, [1.0], sharp, "swap")
+        rate = self.eta or math.sqrt(math.sqrt(size) / (size * size * rounds))
+        self._spread = np.full((1, self._learners.leaders.columns), 1 / rate)
 
     def add_items(self, names: Iterable[str], budget: Budget | None = None) -> None:
         raise InputError("policy paper can't take new items: its constants depend on their number")
 
-    def _noise(self) -> FloatArray:
-        return self._spread
-
-    def _round(self, path: Path) -> tuple[list[IntArray], FloatArray]:
+    def _choose(self) -> Choice[SoftMinPlan]:
         # The paper plays y itself, which leaves part of the budget unused: thin the sets to it.
-        bases, steps = path.bases[: self._leaders.length], self._leaders.steps
-        sets, filled = swap_round(path.moved, bases, steps, self.constraint, self.rng())
+        path, leaders = self._path(self._spread), self._learners.leaders
+        bases = path.bases[: leaders.length]
+        sets = swap_round(path.moved, bases, leaders.steps, self.constraint, self.rng())
+        filled = chances_of(len(path.moved), bases, leaders.steps)
         kept = path.moved[self.rng(Draw.THINNING).random(len(filled)) * filled < path.ends[0]]
-        return [np.intersect1d(members, kept) for members in sets], path.ends[0]
+        plan = SoftMinPlan(path.moved, path.stays, path.ends, np.ones(1), [])
+        return Choice([np.intersect1d(members, kept) for members in sets], plan)

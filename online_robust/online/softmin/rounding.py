@@ -1,11 +1,15 @@
 """From a learner's bases to feasible sets: swap, balanced and best rounding.
 
-Pipage rounding that keeps each group's number of picks close to its mean.
-
+Balanced rounding is pipage rounding that keeps each group's number of picks close to its mean.
 Shares move between two items at a time, at constant cost and with no drift. The multilinear
 extension is convex along such a line, so any order of pairs keeps each item's chance and
 E f(S) ≥ F(x) (Ageev and Sviridenko 2004). Items that serve the same group are paired first.
+
+Best rounding is a heuristic: it judges balanced draws on recent rounds, and draws again among the
+items of those that did best.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,15 +25,128 @@ from online_robust.rounds.round import Round
 from online_robust.rounds.targets import group_codes
 from online_robust.state import State
 
+ROUNDINGS = ("balanced", "best", "swap")
+_DRAWS = 16
+# So many times, the few best draws are taken as bases for further ones.
+_REDRAWS, _KEPT_DRAWS = 2, 3
+_RECENT_ROUNDS = 24
+_MOST_ENTRIES = 500_000
+# A round that is no coverage counts as this many entries.
+_OTHER_ROUND = 100_000
+
+
+class Rounding:
+    """`homes` has the group that each item has mostly served, by a running majority vote."""
+
+    def __init__(self, kind: str, size: int) -> None:
+        self.kind, self.keeps_chances = kind, kind != "best"
+        self.homes, self._votes = np.empty(0, np.int64), np.empty(0)
+        self._recent: list[Round] = []
+        self.grow(size)
+
+    def grow(self, size: int) -> None:
+        more = 0 if self.kind == "swap" else size - len(self.homes)
+        self.homes, self._votes = np.pad(self.homes, (0, more)), np.pad(self._votes, (0, more))
+
+    def add(self, revealed: Round, moved: IntArray) -> None:
+        if self.kind == "swap":
+            return
+        if len(revealed) > 1:
+            values = values_alone(revealed, moved)
+            _vote(self.homes, self._votes, moved, values, group_codes(revealed.names))
+        if self.kind == "best":
+            recent = [revealed, *self._recent[: _RECENT_ROUNDS - 1]]
+            sizes = [_OTHER_ROUND if r.stack is None else len(r.stack.targets) for r in recent]
+            self._recent = recent[: 1 + np.searchsorted(np.cumsum(sizes), _MOST_ENTRIES)]
+
+    def sets(
+        self,
+        moved: IntArray,
+        bases: IntArray,
+        steps: int,
+        constraint: Constraint,
+        rng: np.random.Generator,
+    ) -> list[IntArray]:
+        """One draw that keeps the items' chances, as `swap_round` does."""
+        if self.kind == "swap":
+            return swap_round(moved, bases, steps, constraint, rng)
+        blocks = bases.reshape(-1, steps, bases.shape[1])
+        return [moved[self._draws(moved, block, constraint, rng, 1)[0]] for block in blocks]
+
+    def best(
+        self,
+        moved: IntArray,
+        bases: IntArray,
+        steps: int,
+        constraint: Constraint,
+        rng: np.random.Generator,
+        judges: Sequence[float],
+    ) -> list[list[IntArray]]:
+        """The best draw from any learner's `bases`, for each judge; then the first draw as it fell.
+
+        A judge is a rate of forgetting, by which the recent rounds are weighed.
+        """
+
+        def drawn_from(sources: IntArray) -> BoolArray:
+            """From blocks by source and set, to draws by set."""
+            by_source = [
+                [self._draws(moved, block, constraint, rng, _DRAWS) for block in blocks]
+                for blocks in sources
+            ]
+            return np.concatenate(by_source, axis=1)
+
+        weights = np.power.outer(judges, np.arange(len(self._recent)))
+        drawn = drawn_from(bases.reshape(len(bases), -1, steps, bases.shape[2]))
+        merits = self._merits(moved, drawn.any(axis=0), weights)
+        for _ in range(_REDRAWS if self._recent else 0):
+            kept = drawn[:, np.argsort(-merits, axis=1, kind="stable")[:, :_KEPT_DRAWS]]
+            more = drawn_from(np.where(kept, np.arange(len(moved)), -1).swapaxes(0, 1))
+            drawn = np.concatenate((drawn, more), axis=1)
+            merits = np.hstack((merits, self._merits(moved, more.any(axis=0), weights)))
+        return [[moved[each] for each in drawn[:, at]] for at in (*merits.argmax(axis=1), 0)]
+
+    def _draws(
+        self,
+        moved: IntArray,
+        block: IntArray,
+        constraint: Constraint,
+        rng: np.random.Generator,
+        count: int,
+    ) -> BoolArray:
+        nesting, packing = constraint.nesting(), constraint.as_packing()
+        if nesting is None or packing is None:
+            bases = [moved[base[base >= 0]] for base in block]
+            return np.array([np.isin(moved, constraint.merge(bases, rng)) for _ in range(count)])
+        coins = rng.random((count, len(moved)))
+        return balanced_draws(moved, block, self.homes, nesting, packing, coins)
+
+    def _merits(self, moved: IntArray, drawn: BoolArray, weights: FloatArray) -> FloatArray:
+        """How each draw's worst groups did, by judge. A little of the mean breaks ties at 0."""
+        merits = np.zeros((len(weights), len(drawn)))
+        for past, weight in zip(self._recent, weights.T, strict=True):
+            if past.stack is None:
+                values = np.array([past.values(moved[members]) for members in drawn]).T
+            else:
+                values = _values(*past.stack, moved, drawn)
+            merits += weight[:, None] * (values.min(axis=0) + values.sum(axis=0) / 4 / len(values))
+        return merits
+
+    def state(self, items: Items) -> State:
+        recent = [past.state(items) for past in self._recent]
+        return {"homes": self.homes, "votes": self._votes, "recent": recent}
+
+    def restore(self, state: State, items: Items) -> None:
+        self.homes, self._votes = state["homes"], state["votes"]
+        self._recent = [Round.restored(past, items) for past in state["recent"]]
+
 
 def swap_round(
     moved: IntArray, bases: IntArray, steps: int, constraint: Constraint, rng: np.random.Generator
-) -> tuple[list[IntArray], FloatArray]:
-    """One feasible set for each `steps` rows of `bases`, and the chance that each item is played.
+) -> list[IntArray]:
+    """One feasible set for each `steps` rows of `bases`, which hold positions in `moved`.
 
-    Both `bases` and the chances refer to positions in `moved`. Rounding the bases themselves,
-    and not the y that they lead to, spends the whole budget: the chances x are at least y, so on
-    a matroid E f(S) ≥ F(x) ≥ F(y).
+    Rounding the bases themselves, and not the y that they lead to, spends the whole budget: the
+    items' chances x are at least y, so on a matroid E f(S) ≥ F(x) ≥ F(y).
     """
     quotas = constraint.as_quotas()
     sets = []
@@ -39,7 +156,7 @@ def swap_round(
             sets.append(constraint.merge([moved[base[base >= 0]] for base in block], rng))
         else:
             sets.append(_merge_quotas(moved, block, quotas.limits, rng.random(block.shape)))
-    return sets, chances_of(len(moved), bases, steps)
+    return sets
 
 
 @kernel
@@ -163,92 +280,6 @@ def _pair_off(
             spent[losing] = both - spent[gaining]
             held = gaining if spent[gaining] < full[gaining] else losing
             held = held if 0 < spent[held] < full[held] else -1
-
-
-ROUNDINGS = ("balanced", "best", "swap")
-_DRAWS = 16
-_RECENT_ROUNDS = 24
-_MOST_ENTRIES = 500_000
-# A round that is no coverage counts as this many entries.
-_OTHER_ROUND = 100_000
-
-
-class Rounding:
-    """`homes` has the group that each item has mostly served, by a running majority vote."""
-
-    def __init__(self, kind: str, size: int) -> None:
-        self.kind, self.keeps_chances = kind, kind != "best"
-        self.homes, self._votes = np.empty(0, np.int64), np.empty(0)
-        self._recent: list[Round] = []
-        self.grow(size)
-
-    def grow(self, size: int) -> None:
-        more = 0 if self.kind == "swap" else size - len(self.homes)
-        self.homes, self._votes = np.pad(self.homes, (0, more)), np.pad(self._votes, (0, more))
-
-    def add(self, revealed: Round, moved: IntArray) -> None:
-        if self.kind == "swap":
-            return
-        if len(revealed) > 1:
-            values = values_alone(revealed, moved)
-            _vote(self.homes, self._votes, moved, values, group_codes(revealed.names))
-        if self.kind == "best":
-            recent = [revealed, *self._recent[: _RECENT_ROUNDS - 1]]
-            sizes = [_OTHER_ROUND if r.stack is None else len(r.stack.targets) for r in recent]
-            self._recent = recent[: 1 + np.searchsorted(np.cumsum(sizes), _MOST_ENTRIES)]
-
-    def sets(
-        self,
-        moved: IntArray,
-        bases: IntArray,
-        steps: int,
-        constraint: Constraint,
-        rng: np.random.Generator,
-    ) -> tuple[list[IntArray], FloatArray]:
-        """As `swap_round`. Under "best" the chances are those of one draw, not of the winner."""
-        if self.kind == "swap":
-            return swap_round(moved, bases, steps, constraint, rng)
-        count = _DRAWS if self._recent else 1
-        drawn = [
-            self._draws(moved, bases[first : first + steps], constraint, rng, count)
-            for first in range(0, len(bases), steps)
-        ]
-        winner = self._winner(moved, np.any(drawn, axis=0)) if count > 1 else 0
-        return [moved[each[winner]] for each in drawn], chances_of(len(moved), bases, steps)
-
-    def _draws(
-        self,
-        moved: IntArray,
-        block: IntArray,
-        constraint: Constraint,
-        rng: np.random.Generator,
-        count: int,
-    ) -> BoolArray:
-        nesting, packing = constraint.nesting(), constraint.as_packing()
-        if nesting is None or packing is None:
-            bases = [moved[base[base >= 0]] for base in block]
-            return np.array([np.isin(moved, constraint.merge(bases, rng)) for _ in range(count)])
-        coins = rng.random((count, len(moved)))
-        return balanced_draws(moved, block, self.homes, nesting, packing, coins)
-
-    def _winner(self, moved: IntArray, drawn: BoolArray) -> int:
-        """The draw whose worst groups did best. A little of the mean breaks ties at 0."""
-        totals = np.zeros(len(drawn))
-        for past in self._recent:
-            if past.stack is None:
-                values = np.array([past.values(moved[members]) for members in drawn]).T
-            else:
-                values = _values(*past.stack, moved, drawn)
-            totals += values.min(axis=0) + values.sum(axis=0) * (0.25 / len(values))
-        return int(totals.argmax())
-
-    def state(self, items: Items) -> State:
-        recent = [past.state(items) for past in self._recent]
-        return {"homes": self.homes, "votes": self._votes, "recent": recent}
-
-    def restore(self, state: State, items: Items) -> None:
-        self.homes, self._votes = state["homes"], state["votes"]
-        self._recent = [Round.restored(past, items) for past in state["recent"]]
 
 
 @kernel

@@ -4,6 +4,10 @@ AdaHedge is from de Rooij, van Erven, Grünwald and Koolen, Follow the Leader If
 If You Must (2014). Its rate comes from the rewards seen, so it needs no horizon and no scale,
 and its regret against every expert grows as √T. The switching expert starts with most of the
 weight, and loses it only where its switches are fooled.
+
+With N experts and rewards from 0 to 1, the mixability gaps add up to Δ ≤ √(T ln N)/2 + ⅔ ln N + 1,
+and an expert of prior π leads by at most Δ·(1 + ln(1/π)/ln N). For three or four members, that is
+less than 3√T + 9.
 """
 
 import math
@@ -40,7 +44,7 @@ class Hedge:
         self.gap = _add(self.behind, self.gap, self.leads, self.best, rewards)
 
     def state(self) -> State:
-        return dict(vars(self))
+        return {"behind": self.behind, "gap": self.gap, "leads": self.leads, "best": self.best}
 
     def restore(self, state: State, places: Sequence[int]) -> None:
         """`places` says which of the saved members each of today's goes on from."""

@@ -1,0 +1,141 @@
+"""OnlineSoftMin at one rate of forgetting, or at several with a hedge among them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from online_robust.arrays import BoolArray, Float32Array, FloatArray, IntArray, union
+from online_robust.constraints.base import Constraint, Matroid
+from online_robust.items import Items
+from online_robust.online.policy import Choice, Feedback, Tangents
+from online_robust.online.softmin.gradients import Gradients, Sharpness, expected_values
+from online_robust.online.softmin.groups import within_reach
+from online_robust.online.softmin.hedge import Hedge
+from online_robust.online.softmin.leaders import Leaders, Path
+from online_robust.online.softmin.rounding import Rounding, chances_of
+from online_robust.rounds.round import Round
+from online_robust.state import State
+
+AUTO_RATES = (1.0, 0.9, 0.5)
+"""Those of `forgetting="auto"`. The first forgets nothing, and so carries the guarantee."""
+# That one also withstands an adversary, so the others need noise only to break near ties.
+_FORGETFUL_NOISE = 0.05
+
+
+class SoftMinPlan(NamedTuple):
+    """The round's `Path`, and what the hedge needs to score its members."""
+
+    moved: IntArray
+    stays: Float32Array
+    points: FloatArray
+    """For each learner, the chance that each of the `moved` items is in one of its draws."""
+    chances: FloatArray
+    """Of following each member."""
+    sets: list[IntArray]
+    """Under the rounding "best", the items that each member proposed."""
+
+
+class Lesson(NamedTuple):
+    """What a round has to teach. Working it out changes nothing."""
+
+    revealed: Round
+    reachable: Round
+    tangents: Tangents
+    rewards: FloatArray | None
+    """What each member of the hedge is credited with."""
+    floors: FloatArray | None
+    """Under each group's mean reward, if they are proven."""
+
+
+class Learners:
+    """One learner for each of the `rates`, each on a path of its own.
+
+    With a rounding that keeps the items' chances, the hedge's members are the learners, credited
+    with min_i F_i at their points. With "best" they are the best draws by each rate's weights on
+    the recent rounds, and one plain draw of the first learner, credited with their rewards.
+    """
+
+    def __init__(
+        self,
+        constraint: Constraint,
+        steps: int,
+        set_count: int,
+        rates: Sequence[float],
+        sharpness: Sharpness,
+        rounding: str,
+    ) -> None:
+        self.leaders = Leaders(constraint, steps, set_count, rates)
+        self._gradients = Gradients(self.leaders.columns, sharpness)
+        self._rounding = Rounding(rounding, constraint.size)
+        # The hedge favours its first member, and a middling memory is the safest judge of draws.
+        self._judges = [*rates[1:], rates[0]]
+        self._hedge = Hedge(len(rates) + (rounding == "best")) if len(rates) > 1 else None
+        self._noise_shares = np.full(self.leaders.columns, _FORGETFUL_NOISE)
+        self._noise_shares[: self.leaders.length] = 1
+
+    def noise(self, factor: float) -> FloatArray:
+        return self.leaders.noise(factor * self._noise_shares)
+
+    def choose(
+        self, path: Path, constraint: Constraint, eligible: BoolArray, rng: np.random.Generator
+    ) -> Choice[SoftMinPlan]:
+        leaders, moved, steps = self.leaders, path.moved, self.leaders.steps
+        bases = path.bases[: leaders.learners * leaders.length]
+        bases = bases.reshape(leaders.learners, leaders.length, -1)
+        points = np.array([chances_of(len(moved), own, steps) for own in bases])
+        chances = np.ones(1) if self._hedge is None else self._hedge.chances()
+        member = drawn_member(chances, rng) if len(chances) > 1 else 0
+        if self._rounding.keeps_chances:
+            sets = self._rounding.sets(moved, bases[member], steps, constraint, rng)
+            plan = SoftMinPlan(moved, path.stays, points, chances, [])
+            return Choice(leaders.without_repeats(sets, member, constraint, eligible), plan)
+        found = self._rounding.best(moved, bases, steps, constraint, rng, self._judges)
+        found = [leaders.without_repeats(sets, 0, constraint, eligible) for sets in found]
+        plan = SoftMinPlan(moved, path.stays, points, chances, list(map(union, found)))
+        return Choice(found[member], plan)
+
+    def lesson(
+        self, revealed: Round, plan: SoftMinPlan, constraint: Constraint, seed: int
+    ) -> Lesson:
+        reachable, lossless = within_reach(revealed), self._rounding.keeps_chances
+        tangents = self._gradients.at(reachable, plan.moved, plan.stays, seed)
+        proven = lossless and isinstance(constraint, Matroid) and not tangents.sampled
+        if self._hedge is None and not proven:
+            return Lesson(revealed, reachable, tangents, None, None)
+        if lossless:
+            values = expected_values(revealed, plan.moved, plan.points, seed)
+        else:
+            values = np.array([revealed.values(members) for members in plan.sets])
+        # A group that nobody reached would make every member's worst reward 0.
+        rewards = (values if reachable is revealed else values[:, revealed.totals > 0]).min(axis=1)
+        floors = plan.chances @ values if proven else None
+        return Lesson(revealed, reachable, tangents, rewards, floors)
+
+    def learn(self, lesson: Lesson, moved: IntArray) -> Feedback:
+        revealed, reachable, tangents, rewards, floors = lesson
+        self._rounding.add(reachable, moved)
+        if self._hedge is not None and rewards is not None:
+            self._hedge.add(rewards)
+        self.leaders.absorb(revealed.support, tangents.gains)
+        return Feedback(floors, tangents._replace(offsets=tangents.offsets[: self.leaders.length]))
+
+    def grow(self, size: int) -> None:
+        self.leaders.grow(size)
+        self._rounding.grow(size)
+
+    def state(self, items: Items) -> State:
+        """All but that of the `leaders`, which `softmin` and `auto` store under different keys."""
+        hedged = {} if self._hedge is None else {"rates": self._hedge.state()}
+        return {"rounding": self._rounding.state(items)} | hedged
+
+    def restore(self, state: State, items: Items) -> None:
+        """Release 1.0 stored no `rounding`, and 1.1 no `rates`: those start afresh."""
+        if "rounding" in state:
+            self._rounding.restore(state["rounding"], items)
+        if self._hedge is not None and "rates" in state:
+            self._hedge.restore(state["rates"], range(self._hedge.leads.shape[1]))
+
+
+def drawn_member(chances: FloatArray, rng: np.random.Generator) -> int:
+    return int(chances.cumsum()[:-1].searchsorted(rng.random(), side="right"))
