@@ -8,6 +8,7 @@ from .adapters.storage.remote import ServiceError
 from .adapters.workflows.ab.workflow import ABTest, ab
 from .adapters.workflows.replay.result import ReplayResult
 from .adapters.workflows.replay.workflow import replay
+from .adapters.workflows.simulate.check import check_scenario
 from .adapters.workflows.simulate.workflow import SimulationResult, simulate
 from .adapters.workflows.tradeoff.workflow import Tradeoff, tradeoff
 from .conformance.constraints import check_constraint
@@ -85,7 +86,6 @@ from .rounds.criteria import mix_with_average, over_polytope
 from .rounds.means import mean_round
 from .rounds.round import Round
 from .rounds.social import SocialNetwork
-from .simulations.scenarios.own import check_scenario
 
 __version__: str
 

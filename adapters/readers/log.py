@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
@@ -11,18 +11,15 @@ from online_robust.adapters.readers.decoding import JsonValues, json_values
 from online_robust.adapters.readers.doubts import doubts_as_causes
 from online_robust.adapters.readers.files import File, Inputs, inputs_of, is_in_memory
 from online_robust.adapters.readers.json_log import JsonLog, holds_rounds
-from online_robust.adapters.readers.layout import (
-    Layout,
-    NoRowsError,
-    Sources,
-    Upload,
-)
+from online_robust.adapters.readers.layout import Layout, NoRowsError, Sources, Upload
+from online_robust.adapters.readers.memory_log import MemoryLog, are_rounds
 from online_robust.adapters.readers.reading import BadRows, gathering_readings, report
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import gathering_notices, notice
 from online_robust.rounds.criteria import mix_with_average, over_polytope
 from online_robust.rounds.round import Round
+from online_robust.rounds.round_json import Functions
 from online_robust.rounds.sizes import checked_sizes
 from online_robust.validation import as_name, located, whole_number
 
@@ -36,7 +33,7 @@ _FOR_TABLES = " ".join(field.name for field in fields(Layout) if field.name not 
 
 
 def open_log(
-    source: Sources | File | Inputs,
+    source: Sources | File | Inputs | Sequence[Functions],
     layout: Layout = Layout(),  # noqa: B008
     seed: int = 0,
 ) -> Log:
@@ -45,7 +42,8 @@ def open_log(
     Parameters
     ----------
     source : path, frame, NetworkX graph, Upload, or a list of them
-        A folder stands for its files, and several sources are read as one.
+        A folder stands for its files, and several sources are read as one. A list may
+        also hold rounds, in any form that an engine takes.
     layout : Layout
         What the columns mean and how the file is written, where it does not say so itself.
     seed : int
@@ -63,7 +61,10 @@ def open_log(
     with gathering_notices() as warnings, gathering_readings() as side_files:
         with doubts_as_causes():
             listed, doubts = listed_items(layout, notes)
-            log = _open(inputs_of(source), layout, listed, whole_number("seed", seed))
+            if isinstance(source, Sequence) and are_rounds(source):
+                log = _of_rounds(source, layout, listed)
+            else:
+                log = _open(inputs_of(source), layout, listed, whole_number("seed", seed))
         for name in doubts.keys() & log.idle:
             notice(doubts[name])
         if layout.mix is not None or layout.vertices is not None:
@@ -73,6 +74,15 @@ def open_log(
     log.reading.side_files = side_files
     report(log.reading)
     return log
+
+
+def _of_rounds(rounds: Sequence[Any], layout: Layout, listed: Items | None) -> Log:
+    layout.refuse(_FOR_TABLES, "is for tables, and these are rounds")
+    given: Any = layout.items
+    if listed is not None and not _is_table(given):
+        # Objectives may number the items, so their order matters.
+        listed = Items(dict.fromkeys(map(as_name, given)))
+    return MemoryLog(rounds, listed, listed_sizes(layout))
 
 
 def _open(inputs: Inputs, layout: Layout, listed: Items | None, seed: int) -> Log:

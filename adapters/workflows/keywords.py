@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import fields, replace
 from fractions import Fraction
 from functools import partial
@@ -20,6 +20,7 @@ from online_robust.items import Items
 from online_robust.online.catalog import POLICIES, make_policy, policy_options
 from online_robust.online.own import OwnPolicy, is_own_policy, policy_made_by
 from online_robust.online.policy import Policy
+from online_robust.rounds.round_json import Functions
 from online_robust.validation import one_of
 
 OutputFile: TypeAlias = str | PathLike[str] | None
@@ -69,9 +70,11 @@ def split_layout(
     return replace(layout or Layout(), **own), rest
 
 
-def opened(source: Source | Log, layout: Layout, seed: int) -> Log:
+def opened(source: Source | Log | Iterable[Functions], layout: Layout, seed: int) -> Log:
     if not isinstance(source, Log):
-        return open_log(source, layout, seed)
+        streamed = isinstance(source, Iterator) and not hasattr(source, "read")
+        whole: Any = list(source) if streamed else source  # type: ignore[arg-type]
+        return open_log(whole, layout, seed)
     layout.refuse(" ".join(each.name for each in fields(Layout)), "can't change a log that is open")
     return source
 

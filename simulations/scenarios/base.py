@@ -1,14 +1,16 @@
 """What every scenario has in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator
-from dataclasses import dataclass, fields
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass, field, fields, replace
 from functools import lru_cache
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
 from online_robust.arrays import BoolArray, IntArray
+from online_robust.constraints.base import Constraint
+from online_robust.constraints.partition import Uniform
 from online_robust.items import Items
 from online_robust.objectives.coverage import CERTAIN, Coverage
 from online_robust.rounds.round import Round
@@ -35,6 +37,10 @@ class Scenario(ABC):
 
     items: int = 20
     budget: int = 4
+    constraint: Constraint | None = field(default=None, repr=False)
+    """What the picks keep to in place of the `budget`, which then only shapes the stream."""
+    shown: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    """The parameters that stand for the `constraint` in the results."""
 
     def __post_init__(self) -> None:
         require_memory(_BYTES_PER_ITEM * whole_number("items", self.items, 2), "the items")
@@ -52,7 +58,18 @@ class Scenario(ABC):
         return Items(numbered("i", self.items))
 
     def parameters(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self) if field.repr}
+        own = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
+        return {**own, **self.shown}
+
+    @property
+    def limit(self) -> Constraint:
+        """What a feasible set is."""
+        return self.constraint or Uniform(self.items, self.budget)
+
+    def under(self, constraint: Constraint, name: str, budget: float | None) -> Self:
+        shown = {"budget": constraint.rank if budget is None else budget, "constraint": name}
+        team = min(constraint.rank, self.items // 2)
+        return replace(self, budget=team, constraint=constraint, shown=shown)
 
 
 def numbered(prefix: str, count: int) -> list[str]:

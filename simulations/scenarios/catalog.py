@@ -4,6 +4,7 @@ from online_robust.simulations.scenarios import crowds
 from online_robust.simulations.scenarios.alternation import Alternation
 from online_robust.simulations.scenarios.base import Scenario
 from online_robust.simulations.scenarios.cascades import Cascades
+from online_robust.simulations.scenarios.rare import Rare
 
 SCENARIOS: dict[str, type[Scenario]] = {
     kind.name: kind
@@ -16,5 +17,6 @@ SCENARIOS: dict[str, type[Scenario]] = {
         Alternation,
         crowds.Adaptive,
         Cascades,
+        Rare,
     )
 }

@@ -1,20 +1,19 @@
-"""A user's own scenario, and the check that it keeps to its interface."""
+"""A user's own scenario."""
 
 import inspect
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping
 from dataclasses import dataclass, field
-from itertools import count, islice
+from itertools import count
 from typing import Any, Self
 
 import numpy as np
 
-from online_robust.errors import InputError, require
+from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.online.own import own_errors
 from online_robust.rounds.round_json import as_round
 from online_robust.simulations.scenarios.base import Scenario, Stream
-from online_robust.state import canonical_bytes
-from online_robust.validation import located, whole_number
+from online_robust.validation import located
 
 _ENDED = object()
 
@@ -68,7 +67,7 @@ class OwnScenario(Scenario):
         return Items(self.names)
 
     def parameters(self) -> dict[str, Any]:
-        return {"items": self.items, "budget": self.budget, **self.settings}
+        return {"items": self.items, "budget": self.budget, **self.settings, **self.shown}
 
     def _rounds(self, rng: np.random.Generator) -> Stream:
         items, call, picks = self.item_names(), f"rounds(rng) of {self.name}", None
@@ -117,47 +116,3 @@ def _next(rounds: Any, picks: list[str] | None) -> Any:
         return next(rounds) if picks is None else rounds.send(picks)
     except StopIteration:
         return _ENDED
-
-
-def check_scenario(scenario: object, *, rounds: int = 20, seed: int = 0) -> None:
-    """Raise `AssertionError`, naming a property that fails and a witness, or return None.
-
-    `scenario` is an object, or a class that makes one. Its items, budget and first `rounds` must
-    be readable, some item must reach someone, and a seed must give the same rounds every time,
-    also when two streams run side by side. A pass is evidence and not proof.
-
-    >>> import random
-    >>> class Noisy:
-    ...     items = ["ann", "bo"]
-    ...     def rounds(self, rng):
-    ...         while True:
-    ...             yield [{"item": random.choice(self.items), "target": "u"}]
-    >>> check_scenario(Noisy, rounds=60)
-    Traceback (most recent call last):
-    AssertionError: seeding: round ... differs between two runs with seed 0; draw only from rng...
-    """
-    count, seed = whole_number("rounds", rounds, 1), whole_number("seed", seed)
-    try:
-        made = scenario if isinstance(scenario, Scenario) else OwnScenario.of(scenario, {})
-        first, again = (list(islice(_met(made, seed), count)) for _ in range(2))
-        paired = zip(_met(made, seed), _met(made, seed + 1), strict=False)
-        beside = [own for own, _ in islice(paired, count)]
-    except InputError as error:
-        raise AssertionError(f"interface: {error}") from error
-    require(any(first), "worth", f"no item reaches anyone in the first {count} rounds")
-    for number, (one, other) in enumerate(zip(first, again, strict=True), 1):
-        witness = f"round {number} differs between two runs with seed {seed}"
-        require(one == other, "seeding", f"{witness}; draw only from rng, and keep no state")
-    for number, (one, other) in enumerate(zip(first, beside, strict=True), 1):
-        witness = f"round {number} changes when another stream runs beside it"
-        require(one == other, "separate streams", f"{witness}; keep state inside rounds()")
-
-
-def _met(scenario: Scenario, seed: int) -> Iterator[bytes]:
-    """What random picks meet: each round's contents, or nothing for an empty one."""
-    stream, items, played = scenario.stream(seed), scenario.item_names(), None
-    rng = np.random.default_rng(seed)
-    while True:
-        revealed = stream.send(played)
-        yield canonical_bytes(revealed.state(items)) if len(revealed.support) else b""
-        played = np.sort(rng.choice(len(items), scenario.budget, replace=False))

@@ -1,14 +1,16 @@
 """What a sweep will run: every scenario of a grid with every player, for each seed."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from itertools import product
 from typing import Any, NamedTuple, TypeAlias
 
+from online_robust.constraints.base import Constraint
 from online_robust.errors import InputError, TooLargeError
+from online_robust.items import Items
 from online_robust.online.catalog import make_policy, policy_class, policy_options
-from online_robust.online.own import PolicyMaker, policy_made_by
+from online_robust.online.own import PolicyMaker, options_of, plain_budget, policy_made_by
 from online_robust.online.policy import Policy
 from online_robust.simulations.scenarios.base import Scenario
 from online_robust.simulations.scenarios.cascades import Cascades, Contacts, degree_bands
@@ -19,8 +21,18 @@ from online_robust.validation import located, one_of, whole_number
 Grid: TypeAlias = Mapping[str, Sequence[Any]]
 """The values to try for each parameter of a scenario or option of a policy."""
 
+Judge: TypeAlias = Callable[..., Any]
+"""Runs offline solvers on a finished run; see `play`."""
+
 MOST_RUNS = 1_000_000
-_SET_BY_THE_SWEEP = ("seed", "horizon")
+
+
+class Limit(NamedTuple):
+    """A value of a grid's `budget` that is no plain count. `budget` is its number, if it has one."""
+
+    name: str
+    budget: float | None
+    on: Callable[[Items], Constraint]
 
 
 @dataclass(frozen=True)
@@ -45,7 +57,9 @@ class Contender:
 
     @property
     def option_names(self) -> list[str]:
-        return ["feedback"] if self.make else policy_options(self.policy, self.own_feedback)
+        if self.make is None:
+            return policy_options(self.policy, self.own_feedback)
+        return ["feedback", *options_of(self.make)]
 
     @property
     def epsilon(self) -> float | None:
@@ -62,13 +76,12 @@ class Contender:
         return {name: self.options[name] for name in sorted(self.options) if name != "epsilon"}
 
     def build(self, scenario: Scenario, rounds: int, seed: int) -> Policy:
-        horizon = {"horizon": rounds} if "horizon" in self.option_names else {}
+        items, options = scenario.item_names(), self.arguments | {"seed": seed}
         with located(self.label):
-            items, budget = scenario.item_names(), scenario.budget
-            if self.make is None:
-                options = {**self.arguments, **horizon, "seed": seed}
-                return make_policy(self.policy, items, budget, **options)
-            return policy_made_by(self.make, items, budget, feedback=self.own_feedback)
+            if self.make is not None:
+                return policy_made_by(self.make, items, scenario.limit, **options)
+            horizon = {"horizon": rounds} if "horizon" in self.option_names else {}
+            return make_policy(self.policy, items, scenario.limit, **options | horizon)
 
 
 class Run(NamedTuple):
@@ -78,10 +91,16 @@ class Run(NamedTuple):
     player: Contender
     rounds: int
     seed: int
+    judge: Judge | None = None
 
     @property
     def has_own_code(self) -> bool:
-        return self.player.make is not None or isinstance(self.scenario, OwnScenario)
+        scenario = self.scenario
+        if self.player.make is not None or isinstance(scenario, OwnScenario):
+            return True
+        # An oracle is the one constraint with no plain form.
+        given = scenario.constraint and plain_budget(scenario.constraint, scenario.item_names())
+        return isinstance(given, Constraint)
 
 
 @dataclass(frozen=True)
@@ -90,11 +109,12 @@ class Sweep:
     players: Sequence[Contender]
     rounds: int
     seeds: range
+    judge: Judge | None = None
 
     def runs(self) -> list[Run]:
         """Runs that share a stream are next to each other."""
         every = product(self.scenarios, self.seeds, self.players)
-        return [Run(scenario, player, self.rounds, seed) for scenario, seed, player in every]
+        return [Run(kind, player, self.rounds, seed, self.judge) for kind, seed, player in every]
 
 
 def plan_sweep(
@@ -130,7 +150,7 @@ def plan_sweep(
     if count > MOST_RUNS:
         raise TooLargeError(f"a sweep may have {MOST_RUNS:,} runs; this one has {count:,}")
     made = {
-        (id(kind), repr(scenario)): scenario
+        (id(kind), repr(scenario.parameters())): scenario
         for kind, names in zip(kinds, of_kinds, strict=True)
         for scenario in (_scenario(kind, point, graph) for point in _points(grid, names))
     }
@@ -156,10 +176,11 @@ def _parameters(kind: Any, graph: Contacts | None) -> set[str]:
 
 
 def _free_options(player: Contender) -> set[str]:
-    for name in _SET_BY_THE_SWEEP:
+    reserved = ["seed"] if player.make else ["seed", "horizon"]
+    for name in reserved:
         if name in player.options:
             raise InputError(f"{player.label}: the sweep sets each policy's {name}")
-    return set(player.option_names).difference(player.options, _SET_BY_THE_SWEEP)
+    return set(player.option_names).difference(player.options, reserved)
 
 
 def _check_names(grid: Grid, known: set[str]) -> None:
@@ -183,6 +204,10 @@ def _points(grid: Grid, names: set[str]) -> Iterator[dict[str, Any]]:
 
 
 def _scenario(kind: Any, point: dict[str, Any], graph: Contacts | None) -> Scenario:
+    if isinstance(limit := point.get("budget"), Limit):
+        plain = _scenario(kind, {name: point[name] for name in point if name != "budget"}, graph)
+        with located(plain.name):
+            return plain.under(limit.on(plain.item_names()), limit.name, limit.budget)
     if kind not in SCENARIOS.values():
         return OwnScenario.of(kind, point)
     with located(kind.name):

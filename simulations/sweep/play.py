@@ -1,6 +1,7 @@
 """Plays runs, and measures them against the best fixed set after some of their rounds."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import groupby
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from online_robust.accounting.figures import Standing
 from online_robust.accounting.hindsight import Hindsight, hindsight_interval
-from online_robust.constraints.partition import Uniform
+from online_robust.arrays import as_set
 from online_robust.engine import Engine
 from online_robust.rounds.round import Round
 from online_robust.simulations.sweep.plan import Run
@@ -18,6 +19,23 @@ _FIRST_CHECKPOINT = 4
 _MOST_RUNS_PER_JOB = 32
 # A kept round holds its entries for all groups and for each, and a dozen small arrays a group.
 _BYTES_PER_ENTRY, _BYTES_PER_GROUP = 24, 2000
+
+
+class Solved(NamedTuple):
+    """An offline solver's fixed set, or a figure to set beside it. With no `reward`, why not."""
+
+    benchmark: str
+    name: str
+    reward: float | None
+    size: float | None
+
+
+class Whole(NamedTuple):
+    """What each round gave a run, and the best fixed set found for all of its rounds."""
+
+    rewards: list[float]
+    fixed_rewards: list[float]
+    solved: list[Solved]
 
 
 class Checkpoint(NamedTuple):
@@ -35,6 +53,8 @@ class Checkpoint(NamedTuple):
     reach: float | None = None
     """None in the runs that release 1.0 played."""
     exploration: float = 0.0
+    whole: Whole | None = None
+    """In a run's last checkpoint, unless release 1.0 or 1.1 played it."""
 
 
 Curve = list[Checkpoint]
@@ -62,13 +82,14 @@ def play(job: Sequence[Run]) -> list[Curve]:
     """A run's curve depends on nothing but the run: not on its job, nor on the process."""
     # A sum that BLAS splits among threads would depend on their number.
     with threadpool_limits(1):
-        scenario, marks, leader = job[0].scenario, checkpoints(job[0].rounds), engine_for(job[0])
-        rounds, standings = _recorded(job[0], leader, marks)
-        constraint = Uniform(scenario.items, scenario.budget)
-        best = [hindsight_interval(rounds[:mark], constraint) for mark in marks]
-        curves = [_curve(leader, standings, best)]
-        for engine in map(engine_for, job[1:]):
-            curves.append(_curve(engine, list(_replayed(engine, rounds, marks)), best))
+        marks, leader = checkpoints(job[0].rounds), engine_for(job[0])
+        rounds: list[Round] = []
+        first = _watched(leader, _keeping(_stream(job[0], leader), rounds, job[0].rounds), marks)
+        best = [hindsight_interval(rounds[:mark], job[0].scenario.limit) for mark in marks]
+        curves = [_curve(job[0], leader, rounds, *first, best)]
+        for run in job[1:]:
+            engine = engine_for(run)
+            curves.append(_curve(run, engine, rounds, *_watched(engine, rounds, marks), best))
     return curves
 
 
@@ -90,24 +111,42 @@ def _stream(run: Run, engine: Engine) -> Iterator[Round]:
         yield revealed
 
 
-def _recorded(run: Run, engine: Engine, marks: list[int]) -> tuple[list[Round], list[Standing]]:
-    rounds: list[Round] = []
-    standings = []
-    for revealed in lived(run, engine):
-        if not rounds:
-            _require_room(revealed, run.rounds)
-        rounds.append(revealed)
-        if len(rounds) in marks:
+def _keeping(stream: Iterator[Round], kept: list[Round], count: int) -> Iterator[Round]:
+    for revealed in stream:
+        if not kept:
+            _require_room(revealed, count)
+        kept.append(revealed)
+        yield revealed
+
+
+def _watched(
+    engine: Engine, rounds: Iterable[Round], marks: list[int]
+) -> tuple[list[float], list[Standing]]:
+    """Each round's reward, and the standing after each of the `marks`."""
+    rewards, standings = [], []
+    for _, outcome in engine.play(rounds):
+        rewards.append(outcome.reward or 0.0)
+        if len(rewards) in marks:
             standings.append(engine.standing())
-    return rounds, standings
+    return rewards, standings
 
 
-def _replayed(engine: Engine, rounds: list[Round], marks: list[int]) -> Iterator[Standing]:
-    return (engine.standing() for _ in engine.play(rounds) if engine.rounds in marks)
-
-
-def _curve(engine: Engine, standings: list[Standing], best: list[Hindsight]) -> Curve:
-    return [
+def _curve(
+    run: Run,
+    engine: Engine,
+    rounds: list[Round],
+    rewards: list[float],
+    standings: list[Standing],
+    best: list[Hindsight],
+) -> Curve:
+    solved: list[Solved] = []
+    if run.judge is not None:
+        fresh = partial(run.player.build, run.scenario, run.rounds, run.seed)
+        solved, tightened = run.judge(rounds, engine.policy, fresh, standings[-1], best[-1])
+        best = [*best[:-1], tightened]
+    members = as_set(best[-1].items)
+    fixed = [min(revealed.values(members).tolist(), default=0.0) for revealed in rounds]
+    *curve, last = [
         Checkpoint(
             rounds=standing.rounds,
             scored=standing.rounds - standing.empty_rounds,
@@ -123,6 +162,7 @@ def _curve(engine: Engine, standings: list[Standing], best: list[Hindsight]) -> 
         )
         for standing, hindsight in zip(standings, best, strict=True)
     ]
+    return [*curve, last._replace(whole=Whole(rewards, fixed, solved))]
 
 
 def _require_room(first: Round, rounds: int) -> None:

@@ -3,15 +3,17 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 from online_robust.arrays import FloatArray
+from online_robust.constraints.base import Matroid
 from online_robust.simulations.scenarios.base import Scenario
 from online_robust.simulations.sweep.plan import Contender, Sweep
-from online_robust.simulations.sweep.play import Checkpoint, Curve
+from online_robust.simulations.sweep.play import Checkpoint, Curve, Solved, Whole
 
 
 def theorem_bound(size: int, rank: int, sets: int, rounds: float) -> float:
@@ -125,10 +127,44 @@ class Series:
     def exploration(self) -> float:
         return self.final("exploration")
 
-    @property
+    @cached_property
     def has_bound(self) -> bool:
-        """Theorem 2 is for full feedback and an oblivious adversary."""
-        return self.feedback == "full" and not self.scenario.adaptive
+        """Theorem 2 is for a matroid, full feedback and an oblivious adversary."""
+        oblivious = self.feedback == "full" and not self.scenario.adaptive
+        return oblivious and isinstance(self.scenario.limit, Matroid)
+
+    @cached_property
+    def rank(self) -> int:
+        return self.scenario.limit.rank
+
+    @property
+    def wholes(self) -> dict[int, Whole]:
+        """By seed, for the runs that kept every round's reward."""
+        ends = zip(self.seeds, (curve[-1].whole for curve in self.curves), strict=True)
+        return {seed: whole for seed, whole in ends if whole is not None}
+
+    def regret_by_round(self) -> FloatArray:
+        """A row for each of the `wholes`: the total so far, against the whole run's best set."""
+        gaps = [np.subtract(whole.fixed_rewards, whole.rewards) for whole in self.wholes.values()]
+        return np.cumsum(gaps, axis=-1)
+
+    def round_rows(self) -> Iterator[dict[str, Any]]:
+        setting = self._setting
+        for (seed, whole), totals in zip(self.wholes.items(), self.regret_by_round(), strict=True):
+            for at, total in enumerate(totals.tolist()):
+                earned = {"reward": whole.rewards[at], "fixed_reward": whole.fixed_rewards[at]}
+                yield setting | {"seed": seed, "round": at + 1} | earned | {"regret": total}
+
+    def solved(self) -> list[tuple[Solved, int]]:
+        """Each benchmark's figures as means over the seeds that have them, with their number."""
+        alike: dict[tuple[str, str], list[Solved]] = {}
+        for whole in self.wholes.values():
+            for each in whole.solved:
+                alike.setdefault((each.benchmark, each.name), []).append(each)
+        return [(_mean(found), len(found)) for found in alike.values()]
+
+    def solved_rows(self) -> Iterator[dict[str, Any]]:
+        return (self._setting | each._asdict() | {"seeds": count} for each, count in self.solved())
 
     @property
     def basis(self) -> str:
@@ -159,7 +195,8 @@ class Series:
         means = {
             name: self.final(name) for name in ("mean_reward", "mean_size", *_HINDSIGHT, REGRET)
         }
-        return self._setting | means | {"reach": self.reach, "exploration": self.exploration}
+        others = {"reach": self.reach, "exploration": self.exploration}
+        return self._setting | means | others | self.player.tuning
 
     def to_json(self) -> dict[str, Any]:
         """Means over the seeds after the last round. Regret is per round, as in a replay."""
@@ -186,6 +223,7 @@ class Series:
                 "reward": self.basis,
                 **self._fit(EPSILON_REGRET),
             },
+            "benchmarks": [each._asdict() | {"seeds": count} for each, count in self.solved()],
         }
 
     @property
@@ -208,11 +246,19 @@ class Series:
         floor = point.mean_reward if expected is None else expected
         ends = {"lower": point.hindsight_lower, "upper": point.hindsight_upper}
         figures = point._asdict()
+        del figures["whole"]
         for name, share, reward in ("", 1, point.mean_reward), ("epsilon_", self._share, floor):
             for end, best in ends.items():
                 figures[f"total_{name}regret_{end}"] = point.scored * (share * best - reward)
-        bound = theorem_bound(scenario.items, scenario.budget, point.sets, point.rounds)
+        bound = theorem_bound(scenario.items, self.rank, point.sets, point.rounds)
         return figures | {"theorem_bound": bound if self.has_bound else None}
+
+
+def _mean(found: Sequence[Solved]) -> Solved:
+    if found[0].reward is None:
+        return found[0]
+    reward, size = np.mean([(each.reward, each.size) for each in found], axis=0).tolist()
+    return found[0]._replace(reward=reward, size=size)
 
 
 def gathered(sweep: Sweep, curves: Sequence[Curve]) -> list[list[Series]]:

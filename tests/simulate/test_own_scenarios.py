@@ -5,10 +5,9 @@ from itertools import count
 
 import pytest
 
-from online_robust import InputError
+from online_robust import InputError, check_scenario
 from online_robust.adapters.workflows.simulate.workflow import simulate
 from online_robust.simulations.scenarios.catalog import SCENARIOS
-from online_robust.simulations.scenarios.own import check_scenario
 from support.command import run
 
 pytestmark = pytest.mark.usefixtures("wide_plots_only")

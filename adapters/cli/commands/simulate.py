@@ -81,6 +81,24 @@ class SweepOptions:
     group: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="The column of groups in --node-groups.")
     ] = None
+    parts: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Items' parts: --budget is for each part.")
+    ] = None
+    costs: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Items' costs: --budget is their total.")
+    ] = None
+    constraint: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Any constraint as JSON, for --budget.")
+    ] = None
+    benchmark: Annotated[
+        str | None, _listed("Offline solvers to compare with: ext-a, pro, algr, exact.")
+    ] = None
+    remove: Annotated[
+        int | None, typer.Option(metavar="N", help="pro, algr: the drop-outs; 1 if unset.")
+    ] = None
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="exact: for each run; 60 if unset.")
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -105,6 +123,8 @@ _HELP = with_headings(
     {
         "What to run": ["policies", "feedback", "rounds", "seeds", "seed", "config"],
         "What to vary": [GridOptions],
+        "Other constraints": ["parts", "costs", "constraint"],
+        "Hindsight": ["benchmark", "remove", "time_limit"],
         "The graph of cascades": [SweepOptions],
         "Output": ["out", "details", "as_json", "export"],
         "Where to run": [RunOptions],
@@ -136,17 +156,18 @@ def simulate(
 ) -> None:
     """Compare policies on made-up streams, and write a CSV and an HTML report.
 
-    SCENARIO is stationary, drifting, abrupt, periodic, rotating, alternation, adaptive, cascades
-    or all; or your own, as FILE.py:NAME. A LIST has commas, and every combination is run. To resume
+    SCENARIO is stationary, drifting, abrupt, periodic, rotating, alternation, adaptive, cascades,
+    rare or all; or your own, as FILE.py:NAME. A LIST has commas, and every combination is run. To resume
     an interrupted sweep, run the same command again.
     """
     from online_robust.adapters.workflows.simulate.settings import grid_of, read_settings
-    from online_robust.adapters.workflows.simulate.workflow import PAGE, TABLE
+    from online_robust.adapters.workflows.simulate.workflow import PAGE, ROUNDS, TABLE
 
     given = asdict(sweep) | {"scenarios": scenarios or None, "grid": grid_of(varied.given())}
     settings = read_settings(config, given)
     code = filter(is_own_code, [*settings.scenarios, *settings.policies])
     inputs = [settings.graph, settings.node_groups, str(config or "")]
+    inputs += [sweep.parts, sweep.costs, sweep.constraint]
     inputs += [split_own_code(text)[0] for text in code]
     if export is not None:
         if running != RunOptions() or sweep.seeds not in (None, 1):
@@ -155,7 +176,8 @@ def simulate(
         _export(settings.single_run(), export, as_json)
         return
     table, page = running.folder / TABLE, running.folder / PAGE
-    refuse_overwrites(inputs, {"the table in --out": table, "the page in --out": page})
+    written = {"the table in --out": table, "the page in --out": page}
+    refuse_overwrites(inputs, written | {"the rounds in --out": running.folder / ROUNDS})
     result = _run(given | {"config": config}, running)
     if as_json:
         print_json(result.summary)

@@ -150,6 +150,11 @@ class Benchmarks:
             return benchmark(finished, _REMOVE if self.remove is None else self.remove)
 
 
+def benchmark_names(given: Iterable[str] | str) -> tuple[str, ...]:
+    texts = [given] if isinstance(given, str) else given
+    return tuple(name.strip().lower() for names in texts for name in names.split(","))
+
+
 def _not_run(reason: str) -> Benchmark:
     return Benchmark(f"Not run: {reason}.", figures={"status": "not-run"})
 

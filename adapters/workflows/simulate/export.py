@@ -47,7 +47,7 @@ def _name_all(items: Items, line: dict[str, Any]) -> bool:
 def replay_command(run: Run, path: Path, flags: Collection[str]) -> str | None:
     """The command that earns the same rewards, unless an option is not among `replay`'s `flags`."""
     options = {name: value for name, value in run.player.arguments.items() if value is not False}
-    if not options.keys() <= set(flags):
+    if run.scenario.constraint or not options.keys() <= set(flags):
         return None
     words = ["online-robust", "replay", str(path)]
     settings = {"budget": run.scenario.budget, "policy": run.player.policy, "seed": run.seed}

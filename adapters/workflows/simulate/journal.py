@@ -114,7 +114,8 @@ class Journal:
         if id(run.scenario) not in self._scenarios:
             self._scenarios[id(run.scenario)] = _scenario_digest(run.scenario)
         player = run.player.policy, sorted(options.items())
-        return self._scenarios[id(run.scenario)], player, run.rounds, run.seed
+        judged = [run.judge] if run.judge else []
+        return self._scenarios[id(run.scenario)], player, run.rounds, run.seed, *judged
 
 
 def _decoded(line: bytes) -> _Entry | None:
@@ -138,6 +139,9 @@ def fingerprint() -> str:
 def _scenario_digest(scenario: Scenario) -> str:
     """A field's name is its option's, so it can't change. A new one must stay out while unset."""
     settings = {each.name: getattr(scenario, each.name) for each in fields(scenario)}
+    del settings["shown"]
+    if constraint := settings.pop("constraint"):
+        settings["constraint"] = constraint.to_json(scenario.item_names())
     return _digest(canonical_bytes({"name": scenario.name, **settings}))
 
 

@@ -12,10 +12,11 @@ from online_robust.adapters.reports.page import Block, Page, Section, Table, War
 from online_robust.adapters.reports.plots import COLORS, Plot, as_percentages, drawing, label
 from online_robust.adapters.workflows.simulate import wording
 from online_robust.adapters.workflows.simulate.wording import epsilon_text, growth_text
-from online_robust.simulations.sweep.results import EPSILON_REGRET, REGRET, Series
+from online_robust.simulations.sweep.results import EPSILON_REGRET, REGRET, Series, band
 
 MOST_LINES = 16
-_MARKERS = "os"
+_MARKERS, _MOST_POINTS = "os", 400
+_BAND: dict[str, Any] = {"alpha": 0.12, "linewidth": 0}
 _NAMES = {REGRET: "regret", EPSILON_REGRET: "(1−ε)-regret"}
 
 
@@ -42,6 +43,50 @@ def regret_plot(players: Sequence[Series], labels: Sequence[str], column: str) -
     return plot
 
 
+def rounds_plot(players: Sequence[Series], labels: Sequence[str]) -> Plot:
+    """The players that share the first one's ε."""
+    first = players[0]
+    caption = (
+        "Total regret after every round, against the best fixed set found for the whole run, with"
+        " 95% bands over the seeds. A level line earns as much as that set, and a falling one more."
+    )
+    with drawing(caption, name=f"{first.scenario.name} regret by round", height=3.8) as plot:
+        (axes,) = plot.axes
+        for each in players:
+            name = each.player.label
+            if each.player.epsilon == first.player.epsilon and name in labels and each.wholes:
+                mean, lower, upper = band(each.regret_by_round())
+                look = _look(labels.index(name)) | {"marker": None}
+                # A screen shows no more points than this, and the last round is among them.
+                at = np.unique(np.linspace(0, len(mean) - 1, _MOST_POINTS).round().astype(int))
+                axes.plot(at + 1, mean[at], label=label(name), **look)
+                axes.fill_between(at + 1, lower[at], upper[at], color=look["color"], **_BAND)
+        axes.axhline(0, color="black", linewidth=0.6)
+        axes.set(title=f"Regret by round on {label(first.scenario.name)}", xlabel="round")
+        plot.legend()
+    return plot
+
+
+def budgets_section(scenarios: Sequence[Sequence[Series]]) -> Section:
+    """One scenario under several budgets."""
+    header, *rows = wording.budget_rows(scenarios)
+    caption = "The worst-off group at each budget, with 95% intervals over the seeds."
+    with drawing(caption, name=f"{scenarios[0][0].scenario.name} by budget", height=3.8) as plot:
+        (axes,) = plot.axes
+        hard = scenarios[0][0].player.epsilon
+        lines = [own for own in zip(*scenarios, strict=True) if own[0].player.epsilon == hard]
+        for at, own in enumerate(lines[:MOST_LINES]):
+            mean, lower, _ = np.array([each.band("mean_reward") for each in own])[:, :, -1].T
+            name = label(wording.player_text(own[0]))
+            axes.errorbar(header[1:], mean, mean - lower, capsize=2, label=name, **_look(at))
+        axes.set(xlabel="budget", xticks=header[1:], ylabel="worst-off group", ylim=(0, None))
+        as_percentages(axes.yaxis)
+        plot.legend()
+    names = ["Policy", *(f"Budget {budget:,}" for budget in header[1:])]
+    table = Table(names, [[name, *map(Share, shares)] for name, *shares in rows])
+    return Section(f"What a budget buys on {wording.budgets_title(scenarios)}", [table, plot])
+
+
 def budget_plot(players: Sequence[Series], labels: Sequence[str]) -> Plot:
     caption = (
         "What a larger budget buys: the worst-off group against the items used, with 95% intervals."
@@ -64,7 +109,7 @@ def _draw_regret(axes: Axes, series: Series, column: str, look: dict[str, Any]) 
     mean, lower, upper = series.band(column)
     name = f"{label(series.player.label)}: {growth_text(series, column)}"
     axes.plot(series.rounds, mean, label=name, **look)
-    axes.fill_between(series.rounds, lower, upper, color=look["color"], alpha=0.12, linewidth=0)
+    axes.fill_between(series.rounds, lower, upper, color=look["color"], **_BAND)
 
 
 def _frame(axes: Axes, heading: str, series: Series) -> None:
@@ -81,7 +126,7 @@ def _mark_epsilons(axes: Axes, players: Sequence[Series]) -> None:
     """Name, above the plot, the values of ε that allow each number of items."""
     allowed: dict[int, dict[str, None]] = {}
     for each in players:
-        most = min(each.sets * each.scenario.budget, each.scenario.items)
+        most = min(each.sets * each.rank, each.scenario.items)
         allowed.setdefault(most, {})[epsilon_text(each)] = None
     top = axes.secondary_xaxis("top")
     top.set_xticks(list(allowed), [f"ε: {', '.join(names)}" for names in allowed.values()])
@@ -108,8 +153,9 @@ _DETAILS = (
 _READING = (
     "A round's reward is that of its worst-off group. Regret after T rounds is what the best fixed"
     " feasible set for those T rounds would have earned, less what the policy earned. That best"
-    " set's reward is known as a proven interval. Every plot, table and fit here uses the upper"
-    " end, so regret is never understated; the CSV has both ends.",
+    " set's reward is known as a proven interval. The tables, fits and plots against T use the"
+    " upper end, so they never understate regret; the CSV has both ends. The plot by round is"
+    " against one real set, and so ends at the lower end.",
     "The (1−ε)-regret is that of Theorem 2 of Torrico et al. (2020): 1−ε times the best set's"
     " reward, less Σ min_i E f_i, the worst group's expected reward. That is more than the"
     " realized reward wherever chance leaves some group short. A policy that can't state it is"
@@ -120,6 +166,11 @@ _READING = (
     " them (three at least) as end in a positive stretch: 0.5 is √T and 1 is linear. It is an"
     " estimate for these T, and its interval comes from resampling the seeds, which with few"
     " seeds is too narrow.",
+)
+_SOLVED = (
+    "Fixed sets, chosen with hindsight and scored on the real rounds. ext-A serves the groups'"
+    " averages over time, PRO withstands drop-outs, and AlgR is the smallest set found that gives"
+    " each group what the policy did despite them."
 )
 _BOUND = (
     "The dashed curve is (1 − e^−ℓ)·2√(DLAT), Theorem 2's bound with its true constants: D ="
@@ -142,6 +193,7 @@ def sweep_page(series: Sequence[Sequence[Series]], warnings: Sequence[str] = ())
         f"On {title.replace(': ', ' (', 1)}), {wording.conclusion(own)}" for title, own in titled
     ]
     sections = [Section("What the runs show", [Warnings(warnings), *found])]
+    sections += map(budgets_section, wording.by_budget(series)[:_MOST_PLOTTED_SCENARIOS])
     details: list[Block] = []
     for at, (title, players) in enumerate(titled):
         plotted = at < _MOST_PLOTTED_SCENARIOS
@@ -167,9 +219,17 @@ def _blocks(players: Sequence[Series], plotted: bool) -> Iterator[Block]:
     if scenario.adaptive:
         yield "Each policy meets its own rounds, and is compared with the best fixed set on those."
     yield _table(wording.ranked(players))
+    if solved := wording.solved_rows(players):
+        rows = [
+            [*names, *([None] * 2 if reward is None else [Share(reward), Amount(size)])]
+            for *names, reward, size in solved
+        ]
+        yield Table(["Beside", "Offline benchmark", "Worst-off group", "Items used"], rows, _SOLVED)
     if plotted:
         if len(labels) > MOST_LINES:
             yield f"The plots show the first {MOST_LINES} of {len(labels):,} policies."
+        if any(each.wholes for each in players):
+            yield rounds_plot(players, labels[:MOST_LINES])
         yield regret_plot(players, labels[:MOST_LINES], REGRET)
         if len({each.player.epsilon for each in players}) > 1:
             yield budget_plot(players, labels[:MOST_LINES])

@@ -5,7 +5,7 @@ import tomllib
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,22 +13,31 @@ import msgspec
 import numpy as np
 import polars as pl
 
+from online_robust.accounting.hindsight import Hindsight
+from online_robust.adapters.muting import STDOUT, muted
 from online_robust.adapters.option_text import option_value, split_option, split_policy
-from online_robust.adapters.own_code import is_own_code, load_own, split_own_code
+from online_robust.adapters.own_code import is_own_code, load_own, split_own_code, with_options
 from online_robust.adapters.printing import telling_notes
 from online_robust.adapters.readers.cells.formats import open_sheet
+from online_robust.adapters.readers.decoding import read_json
 from online_robust.adapters.readers.events.groups import GroupsFile
+from online_robust.adapters.readers.files import File
 from online_robust.adapters.readers.graphs import read_graph
 from online_robust.adapters.readers.layout import Layout
+from online_robust.adapters.workflows.keywords import budget_for
+from online_robust.adapters.workflows.replay.benchmarks import Benchmarks, Finished, benchmark_names
 from online_robust.arrays import IntArray
+from online_robust.constraints.base import Constraint
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.online import catalog
 from online_robust.online.own import is_own_policy
+from online_robust.progress import silent
 from online_robust.rounds.feedback import FEEDBACKS
 from online_robust.simulations.scenarios.cascades import Contacts
 from online_robust.simulations.scenarios.catalog import SCENARIOS
-from online_robust.simulations.sweep.plan import Contender, Run, Sweep, plan_sweep
+from online_robust.simulations.sweep.plan import Contender, Limit, Run, Sweep, plan_sweep
+from online_robust.simulations.sweep.play import Solved
 from online_robust.validation import located, one_of, parsed
 
 
@@ -57,12 +66,26 @@ class FromFile:
         return load_own(self.text)
 
 
+@dataclass(frozen=True)
+class Solvers(Benchmarks):
+    """A sweep's judge. A journal knows it by its `repr`, so its names can't change."""
+
+    def __call__(self, *run: Any) -> tuple[list[Solved], Hindsight]:
+        with muted(STDOUT):
+            results, hindsight = self.run(Finished(*run, silent))  # type: ignore[call-arg]
+        solved = []
+        for name, result in results.items():
+            rows = [Solved(name, *row) for row in result.rows]
+            solved += rows or [Solved(name, result.meaning, None, None)]
+        return solved, hindsight
+
+
 HARD = "hard"
 """The value of `epsilon` that stands for a hard budget."""
 
 # Two and three feasible sets.
 _USUAL_EPSILONS = 0.2, 0.05
-_FILE_KEYS = "graph", "node_groups"
+_FILE_KEYS = "graph", "node_groups", "parts", "costs", "constraint"
 
 
 class Settings(msgspec.Struct, forbid_unknown_fields=True):
@@ -79,6 +102,12 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
     node_groups: str | None = None
     group: str | None = None
     grid: dict[str, Any] = {}
+    parts: Any = None
+    costs: Any = None
+    constraint: Any = None
+    benchmark: list[str] | str = []
+    remove: int | None = None
+    time_limit: float | None = None
 
     def sweep(self) -> Sweep:
         """Without a grid of `epsilon` the budget is hard, and `softmin` also tries two looser."""
@@ -89,7 +118,11 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
             if player.policy == "softmin" and player.epsilon is None and "epsilon" not in self.grid
             for epsilon in _USUAL_EPSILONS
         ]
-        return self._planned(players + looser, self.seeds)
+        sweep = self._planned(players + looser, self.seeds)
+        solvers = Solvers(benchmark_names(self.benchmark), self.remove, self.time_limit)
+        for scenario in sweep.scenarios:
+            solvers.check(scenario.limit)
+        return replace(sweep, judge=solvers if solvers.names else None)
 
     def single_run(self) -> Run:
         """The first seed of the one scenario, played by the one policy or else the default."""
@@ -119,7 +152,8 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
                 )
             return Contender(getattr(given, "__name__", type(given).__name__), {}, feedback, given)
         if is_own_code(given):
-            return Contender(given, {}, feedback, FromFile(given))
+            code, options = with_options(given)
+            return Contender(code, options, feedback, FromFile(code))
         with located(f"--policy {given}"):
             policy, texts = split_policy(given)
             return Contender(
@@ -136,8 +170,39 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
         }
         if "epsilon" in grid:
             grid["epsilon"] = [None if value == HARD else value for value in grid["epsilon"]]
+        if budgets := self._budgets(grid.get("budget", [])):
+            grid["budget"] = budgets
         counts = {"rounds": self.rounds, "seeds": seeds, "first_seed": self.seed}
         return plan_sweep(names, players, grid, graph=self._contacts(), **counts)
+
+    def _budgets(self, given: list[Any]) -> list[Any]:
+        """Plain counts as they are, and any other budget as a `Limit`."""
+        by_item = {"parts": self.parts, "costs": self.costs}
+        counted = [name for name, table in by_item.items() if table is not None]
+        if self.constraint is not None:
+            if given or counted:
+                raise InputError(
+                    "`constraint=` takes the place of `budget=`, `parts=` and `costs=`"
+                )
+            given = self.constraint if isinstance(self.constraint, list) else [self.constraint]
+            given = [
+                read_json(File(each), None) if isinstance(each, str) else each for each in given
+            ]
+            if not all(isinstance(each, Constraint | Mapping) for each in given):
+                raise InputError('a constraint is a Constraint, or a JSON object with a "kind"')
+        if counted and not given:
+            raise InputError(f"`{counted[0]}=` needs a number as `budget=`")
+        budgets = list(given)
+        for at, each in enumerate(given):
+            on = partial(budget_for, budget=each, **by_item)
+            if isinstance(each, Constraint | Mapping):
+                kind = (
+                    each.get("kind") if isinstance(each, Mapping) else getattr(each, "kind", "own")
+                )
+                budgets[at] = Limit(f"{kind} {at + 1}" if given[1:] else str(kind), None, on)
+            elif counted:
+                budgets[at] = Limit(counted[0], each, on)
+        return budgets
 
     def _contacts(self) -> Contacts | None:
         if self.group is not None and self.node_groups is None:
@@ -183,7 +248,7 @@ def _from_toml(file: Path) -> Settings:
             raise InputError(f"this is not TOML: {error}") from None
         settings = parsed(table, Settings)
     for key in _FILE_KEYS:
-        if (name := getattr(settings, key)) is not None:
+        if isinstance(name := getattr(settings, key), str):
             setattr(settings, key, str(file.parent / name))
     for listed in (settings.scenarios, settings.policies):
         listed[:] = [str(file.parent / text) if is_own_code(text) else text for text in listed]

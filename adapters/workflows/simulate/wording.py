@@ -1,6 +1,7 @@
 """A sweep in words, for the terminal and the page."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from online_robust.adapters.printing import printable, wrapped
 from online_robust.adapters.reports.numbers import amount, counted, percent
@@ -10,7 +11,10 @@ from online_robust.simulations.sweep.results import EPSILON_REGRET, REGRET, Seri
 
 def title(scenario: Scenario) -> str:
     given = {name: value for name, value in scenario.parameters().items() if value is not None}
-    picks = f"pick {given.pop('budget'):,} of {given.pop('items'):,} items"
+    budget, items = given.pop("budget"), given.pop("items")
+    picks = f"pick {budget:,} of {items:,} items"
+    if scenario.constraint:
+        picks = f"pick from {items:,} items, under {given.pop('constraint')} with budget {budget:,}"
     groups = f" for {counted(given.pop('groups'), 'group')}" if _is_count(given, "groups") else ""
     rest = "".join(f", {name.replace('_', ' ')} {value}" for name, value in given.items())
     return f"{scenario.name}: {picks}{groups}{rest}"
@@ -66,13 +70,67 @@ def growth_text(series: Series, column: str, *, interval: bool = False) -> str:
     return f"{found.exponent:.2f} ({found.lower:.2f} to {found.upper:.2f})"
 
 
+def solved_rows(players: Sequence[Series]) -> list[tuple[Any, ...]]:
+    """The policy, the benchmark's name, and its reward and size if it ran."""
+    return [
+        (
+            player_text(each),
+            found.name + f" ({counted(count, 'seed')})" * (count < len(each.seeds)),
+            found.reward,
+            found.size,
+        )
+        for each in ranked(players)
+        for found, count in each.solved()
+    ]
+
+
+def by_budget(series: Sequence[Sequence[Series]]) -> list[list[Sequence[Series]]]:
+    """The scenarios that differ only in their budgets, from the smallest up."""
+    alike: dict[str, list[Sequence[Series]]] = {}
+    for players in series:
+        scenario = players[0].scenario
+        key = repr((scenario.name, scenario.parameters() | {"budget": None}))
+        alike.setdefault(key, []).append(players)
+    return [sorted(own, key=_budget) for own in alike.values() if len(set(map(_budget, own))) > 1]
+
+
+def _budget(players: Sequence[Series]) -> Any:
+    return players[0].scenario.parameters()["budget"]
+
+
+def budgets_title(scenarios: Sequence[Sequence[Series]]) -> str:
+    return f"{title(scenarios[0][0].scenario)}, against budgets up to {_budget(scenarios[-1]):,}"
+
+
+def budget_rows(scenarios: Sequence[Sequence[Series]]) -> list[list[Any]]:
+    """A header of budgets, and each player's mean reward under them."""
+    rows = [
+        [player_text(own[0]), *(each.final("mean_reward") for each in own)]
+        for own in zip(*scenarios, strict=True)
+    ]
+    return [["Policy", *map(_budget, scenarios)], *rows]
+
+
 def summary_lines(series: Sequence[Sequence[Series]], details: bool = False) -> Iterator[str]:
     for players in series:
         yield from wrapped(title(players[0].scenario))
         yield from wrapped(conclusion(players))
         yield from ("", *_table(ranked(players)), "")
+        if solved := solved_rows(players):
+            yield "worst off  items  offline benchmark, beside"
+            for policy, name, reward, size in solved:
+                figures = "" if reward is None else f"{percent(reward):>9}{amount(size):>7}"
+                yield f"{figures:16}  {printable(f'{name}; {policy}')}"
+            yield ""
         if details:
             yield from (*_details(ranked(players)), "")
+    for scenarios in by_budget(series):
+        yield from wrapped(f"{budgets_title(scenarios)}. The worst-off group at each budget:")
+        header, *rows = budget_rows(scenarios)
+        yield "".join(f"{budget:>9}" for budget in header[1:]) + "  policy"
+        for name, *shares in rows:
+            yield "".join(f"{percent(share):>9}" for share in shares) + f"  {printable(name)}"
+        yield ""
     yield from wrapped(setting(series[0][0]))
     yield from wrapped(
         "Regret is the total loss to the best fixed set, at the upper end of its interval."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import pickle
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from online_robust.adapters.reports.frames import Library, frame, library_for
+from online_robust.adapters.workflows.keywords import ByItem
 from online_robust.adapters.workflows.processes import in_processes
 from online_robust.adapters.workflows.results import Reported
 from online_robust.adapters.workflows.simulate.cluster import play_on_cluster
@@ -18,15 +19,19 @@ from online_robust.adapters.workflows.simulate.journal import Journal
 from online_robust.adapters.workflows.simulate.settings import read_settings
 from online_robust.adapters.workflows.simulate.wording import summary_lines
 from online_robust.adapters.writing import write_csv
+from online_robust.constraints.kinds import Budget
 from online_robust.errors import InputError
 from online_robust.progress import Progress, silent
-from online_robust.simulations.sweep.plan import Run, Sweep
-from online_robust.simulations.sweep.play import Curve, engine_for, jobs, play
+from online_robust.simulations.sweep.plan import Contender, Run, Sweep
+from online_robust.simulations.sweep.play import Curve, engine_for, jobs, lived, play
 from online_robust.simulations.sweep.results import Series, gathered
 from online_robust.validation import whole_number
 
-TABLE, PAGE, JOURNAL = "runs.csv", "report.html", "journal.jsonl"
-_DRY_RUN_ROUNDS = 3
+if TYPE_CHECKING:
+    from online_robust.adapters.reports.page import Page
+
+TABLE, ROUNDS, PAGE, JOURNAL = "runs.csv", "rounds.csv", "report.html", "journal.jsonl"
+_DRY_RUN_ROUNDS, _REPEATED_ROUNDS = 3, 8
 
 
 @dataclass(frozen=True)
@@ -37,13 +42,15 @@ class SweepResults:
     resumed: int
     warnings: list[str]
 
-    def table(self) -> tuple[list[str], Iterator[list[object]]]:
-        """A header, and a row for each checkpoint of each run."""
+    def table(
+        self, rows: Callable[[Series], Iterator[dict[str, Any]]] = Series.rows
+    ) -> tuple[list[str], Iterator[list[object]]]:
+        """A header, and the `rows` of every series: by default one for each checkpoint of a run."""
         series = [each for players in self.series for each in players]
         parameters = (name for each in series for name in each.scenario.parameters())
-        columns = (name for each in series for name in next(each.rows()))
+        columns = (name for each in series for name in next(rows(each), ()))
         header = list(dict.fromkeys(["scenario", *parameters, *columns]))
-        return header, ([*map(row.get, header)] for each in series for row in each.rows())
+        return header, ([*map(row.get, header)] for each in series for row in rows(each))
 
 
 def run_sweep(
@@ -73,12 +80,14 @@ def run_sweep(
         else:
             play_on_cluster(list(jobs(pending)), finished, cluster)
     series = gathered(sweep, [journal[run] for run in runs])
-    warnings = []
+    warnings = [said for player in sweep.players if player.make for said in _doubts(sweep, player)]
     if older := sum(map(journal.by_other_code, runs)):
         warnings.append(
             f"{older:,} of the {len(runs):,} runs were played by another version of online-robust,"
             " NumPy or Numba, and are kept as they were. To play them again, give a new --out."
         )
+    if bare := sum(journal[run][-1].whole is None for run in runs):
+        warnings.append(f"{bare:,} of those kept no regret by round, and are left out of it.")
     return SweepResults(series, len(runs), resumed, warnings)
 
 
@@ -94,8 +103,23 @@ def _dry_run(sweep: Sweep) -> None:
         play(job)
 
 
-if TYPE_CHECKING:
-    from online_robust.adapters.reports.page import Page
+def _doubts(sweep: Sweep, player: Contender) -> Iterator[str]:
+    """Why the figures of a user's own policy may not be like the others'."""
+    if "epsilon" not in player.option_names and any(each.epsilon for each in sweep.players):
+        yield (
+            f"{player.label} has no parameter called epsilon, so it played one feasible set where"
+            " others played more. Compare it only with those at a hard budget."
+        )
+    run = Run(sweep.scenarios[0], player, sweep.rounds, sweep.seeds[0])
+    first, second = engine_for(run), engine_for(run)
+    for revealed in lived(run._replace(rounds=min(run.rounds, _REPEATED_ROUNDS)), first):
+        second.update(revealed)
+        if (first.ledger.picks != second.ledger.picks).any():
+            yield (
+                f"{player.label} picked differently in two runs with one seed, so its figures can't"
+                " be repeated. Give it a parameter called seed, and draw only from that."
+            )
+            return
 
 
 class SimulationResult(Reported):
@@ -124,6 +148,20 @@ class SimulationResult(Reported):
     def runs(self) -> Any:
         """A frame with a row for each checkpoint of each run, as in runs.csv."""
         return frame(*self._results.table(), self._library)
+
+    @cached_property
+    def regret(self) -> Any:
+        """A frame with a row for each round of each run, as in rounds.csv.
+
+        `regret` is the total so far of `fixed_reward` less `reward`. The fixed set is the best one
+        found for the whole run, so the last row has the lower end of the run's regret.
+        """
+        return frame(*self._results.table(Series.round_rows), self._library)
+
+    @cached_property
+    def benchmarks(self) -> Any:
+        """A frame of the offline solvers' sets beside each policy: means over the seeds."""
+        return frame(*self._results.table(Series.solved_rows), self._library)
 
     @cached_property
     def comparison(self) -> Any:
@@ -159,7 +197,12 @@ def simulate(
     rounds: int | None = None,
     seeds: int | None = None,
     seed: int | None = None,
-    budget: int | Sequence[int] | None = None,
+    budget: Budget | float | Sequence[Budget | float] | None = None,
+    parts: ByItem | None = None,
+    costs: ByItem | None = None,
+    benchmark: Sequence[str] | str | None = None,
+    remove: int | None = None,
+    time_limit: float | None = None,
     epsilon: float | str | Sequence[float | str] | None = None,
     grid: Mapping[str, Any] | None = None,
     graph: str | None = None,
@@ -185,7 +228,12 @@ def simulate(
     rounds, seeds, seed
         The length of a run (256), how many seeds to run (5), and the first of them (0).
     budget, epsilon
-        A value or a list to try. An `epsilon` of "hard" means one feasible set.
+        A value or a list to try. A budget is a number or any constraint, which numbers the items
+        in the order of their names. An `epsilon` of "hard" means one feasible set.
+    parts, costs
+        Count the budget from each part, or in the items' costs.
+    benchmark, remove, time_limit
+        Offline solvers to compare with, the drop-outs of "pro" and "algr", and seconds for "exact".
     grid, **settings
         Other parameters of the scenarios and options of the policies, each a value or a list.
     graph, undirected, node_groups, group
@@ -214,6 +262,8 @@ def simulate(
     given: dict[str, Any] = flags | {"rounds": rounds, "seeds": seeds, "seed": seed}
     given |= {"budget": budget, "epsilon": epsilon, "grid": grid, "graph": graph}
     given |= {"undirected": undirected, "node_groups": node_groups, "group": group}
+    given |= {"parts": parts, "costs": costs, "benchmark": benchmark}
+    given |= {"remove": remove, "time_limit": time_limit}
     sweep = read_settings(None if config is None else Path(config), given | settings).sweep()
     if workers is not None:
         whole_number("workers", workers, 1)
@@ -224,6 +274,7 @@ def simulate(
     if folder is not None:
         progress("Drawing", 0, None)
         write_csv(folder / TABLE, *results.table())
+        write_csv(folder / ROUNDS, *results.table(Series.round_rows))
         result.report(folder / PAGE)
     return result
 
