@@ -39,7 +39,7 @@ class Scenario(ABC):
     budget: int = 4
     constraint: Constraint | None = field(default=None, repr=False)
     """What the picks keep to in place of the `budget`, which then only shapes the stream."""
-    shown: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    shown: Mapping[str, Any] = field(default_factory=dict, repr=False, hash=False)
     """The parameters that stand for the `constraint` in the results."""
 
     def __post_init__(self) -> None:

@@ -28,7 +28,7 @@ MOST_RUNS = 1_000_000
 
 
 class Limit(NamedTuple):
-    """A value of a grid's `budget` that is no plain count. `budget` is its number, if it has one."""
+    """A value of a grid's `budget` that is no plain count. `budget` is any number it has."""
 
     name: str
     budget: float | None

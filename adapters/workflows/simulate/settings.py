@@ -181,9 +181,7 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
         counted = [name for name, table in by_item.items() if table is not None]
         if self.constraint is not None:
             if given or counted:
-                raise InputError(
-                    "`constraint=` takes the place of `budget=`, `parts=` and `costs=`"
-                )
+                raise InputError("`constraint=` replaces `budget=`, `parts=` and `costs=`")
             given = self.constraint if isinstance(self.constraint, list) else [self.constraint]
             given = [
                 read_json(File(each), None) if isinstance(each, str) else each for each in given
