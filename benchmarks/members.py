@@ -1,25 +1,34 @@
-"""What each part of `auto` earns, and what each rounding earns `softmin`.
+"""What each part of `auto` earns, and what its options earn `softmin`.
 
-    ONLINE_ROBUST_DATA=DIR python benchmarks/members.py [auto | roundings]
+    ONLINE_ROBUST_DATA=DIR python benchmarks/members.py [auto | softmin | rare]
 
 Every round scores all members, so the hedge can be played again without each of them. The figures
-for `auto` are ratios to the whole policy, over 5 seeds. On ego-Facebook the best items overlap.
+for `auto` are ratios to the whole policy, over 3 seeds. On ego-Facebook the best items overlap.
 """
 
 import sys
-from itertools import combinations, islice
+from itertools import islice
 from unittest.mock import patch
 
 import numpy as np
-from reward import SEEDS, mean_reward
+from reward import mean_reward
 from streams import BUDGETS, LATER_BUDGETS, facebook, load
 
-from online_robust import Auto, SoftMin
+from online_robust import Auto, SoftMin, hindsight_interval
 from online_robust.online.auto import searches
 from online_robust.online.auto.policy import MEMBERS
 from online_robust.online.softmin.hedge import Hedge
-from online_robust.online.softmin.rounding import ROUNDINGS
 from online_robust.simulations.scenarios.crowds import Stationary
+from online_robust.simulations.scenarios.rare import Rare
+
+SEEDS = range(3)
+SETTINGS = {
+    "swap": {"rounding": "swap"},
+    "default": {},
+    "best": {"rounding": "best"},
+    "auto rate": {"forgetting": "auto"},
+    "and best": {"forgetting": "auto", "rounding": "best"},
+}
 
 
 class WithoutShortlist(Auto):
@@ -36,12 +45,16 @@ def members_rewards(policy, rounds):
     return np.array([call.args[0] for call in add.call_args_list])
 
 
-def hedged(rewards):
-    hedge, earned = Hedge(rewards.shape[1]), 0.0
+def hedged_by_round(rewards):
+    hedge, earned = Hedge(rewards.shape[1]), []
     for row in np.ascontiguousarray(rewards):
-        earned += hedge.chances() @ row
+        earned.append(hedge.chances() @ row)
         hedge.add(row)
-    return earned
+    return np.array(earned)
+
+
+def hedged(rewards):
+    return hedged_by_round(rewards).sum()
 
 
 def ablations(items, rounds, budget):
@@ -74,35 +87,40 @@ def auto():
     show("ego-Facebook", ablations(4039, [revealed for _, _, revealed in facebook(60)], 20))
 
 
-def best_fixed(rounds, size, budget):
-    """By enumeration, with each group's targets as the bits of a number."""
-    bits = np.zeros((size, len(rounds), len(rounds[0])), np.uint64)
-    for at, revealed in enumerate(rounds):
-        for group, function in enumerate(revealed.functions):
-            items, targets, _ = function.entries()
-            np.bitwise_or.at(bits[:, at, group], items, np.uint64(1) << targets.astype(np.uint64))
-    totals = np.bitwise_count(np.bitwise_or.reduce(bits))
-    return max(
-        (np.bitwise_count(np.bitwise_or.reduce(bits[list(chosen)])) / totals).min(axis=1).mean()
-        for chosen in combinations(range(size), budget)
+def softmin():
+    header("softmin / auto", SETTINGS)
+    rows = []
+    for name in ("hospital", "primary-school", "flights", "karate", "college", "taxis", "bikes"):
+        items, rounds, budget = load(name)
+        whole = mean_reward([Auto(items, budget, seed=seed) for seed in SEEDS], rounds)
+        runs = [[SoftMin(items, budget, seed=s, **own) for s in SEEDS] for own in SETTINGS.values()]
+        rows.append(show(name, [mean_reward(policies, rounds) / whole for policies in runs]))
+    show("geometric mean", np.exp(np.log(rows).mean(axis=0)))
+    scenario = Stationary()
+    rounds, shape = list(islice(scenario.stream(0), 1000)), (scenario.items, scenario.budget)
+    best = hindsight_interval(rounds, scenario.budget).upper
+    print("As a share of the best fixed set, over 1,000 rounds of one seed:")
+    show(
+        "stationary",
+        [mean_reward([SoftMin(*shape, **o)], rounds) / best for o in SETTINGS.values()],
     )
 
 
-def roundings():
-    header("softmin", ROUNDINGS)
-    for name in ("primary-school", "hospital", "flights"):
-        items, rounds, budget = load(name)
-        runs = [[SoftMin(items, budget, rounding=way, seed=s) for s in SEEDS] for way in ROUNDINGS]
-        show(name, [mean_reward(policies, rounds) for policies in runs])
-    scenario, shares = Stationary(), []
+def rare():
+    """Total regret against the best fixed set for all the rounds."""
+    scenario, marks, found = Rare(), np.array([1000, 2000, 4000, 8000]), []
     for seed in SEEDS:
-        rounds, shape = list(islice(scenario.stream(seed), 1000)), (scenario.items, scenario.budget)
-        earned = [mean_reward([SoftMin(*shape, rounding=w, seed=seed)], rounds) for w in ROUNDINGS]
-        shares.append(np.array(earned) / best_fixed(rounds, *shape))
-    print("As a share of the best fixed set, over 1,000 rounds:")
-    show("stationary", np.mean(shares, axis=0))
+        rounds = list(islice(scenario.stream(seed), marks[-1]))
+        best = hindsight_interval(rounds, scenario.budget).items
+        fixed = np.array([revealed.values(best).min() for revealed in rounds])
+        rewards = members_rewards(Auto(scenario.items, scenario.budget, seed=seed), rounds)
+        found.append([np.cumsum(fixed - hedged_by_round(r)) for r in (rewards, rewards[:, :-1])])
+    header("regret after", marks)
+    for name, totals in zip(("auto", "no softmin-1"), np.mean(found, axis=0), strict=True):
+        show(name, totals[marks - 1])
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("auto", "roundings"):
-        {"auto": auto, "roundings": roundings}[part]()
+    parts = {"auto": auto, "softmin": softmin, "rare": rare}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

@@ -294,7 +294,10 @@ def policy_made_by(
 
 def options_of(make: PolicyMaker) -> list[str]:
     """Its named parameters after the items and the budget, less any that a `partial` has set."""
-    parameters = inspect.signature(make).parameters.values()
+    try:
+        parameters = inspect.signature(make).parameters.values()
+    except ValueError:  # A class that is built on a type of C's may have no signature.
+        return []
     return [
         each.name
         for at, each in enumerate(parameters)

@@ -83,7 +83,7 @@ class SoftMin(_Algorithm4):
         each group its share of the picks. With them the 3√T + 9 is for the expected reward.
         "best" searches the balanced draws for one that did well on recent rounds. It earns more
         and has no floor under its expected reward; its 3√T + 9 is for the realized reward,
-        against "balanced".
+        against a balanced draw from its learner that never forgets.
 
     Examples
     --------
@@ -203,6 +203,9 @@ class PaperSoftMin(_Algorithm4):
     """
 
     name = "paper"
+    earlier_behaviour = MappingProxyType(
+        {**Policy.earlier_behaviour, "alpha": None, "eta": None, "delta": None}
+    )
 
     def __init__(
         self,
