@@ -2,52 +2,52 @@
 
 import copy
 import math
-from collections.abc import Callable
-from collections.abc import Iterable
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Unpack
-from online_robust.accounting.hindsight import Hindsight
-from online_robust.accounting.hindsight import hindsight_interval
-from online_robust.adapters.muting import STDOUT
-from online_robust.adapters.muting import muted
-from online_robust.adapters.readers.layout import Layout
-from online_robust.adapters.readers.layout import LayoutKeywords
-from online_robust.adapters.readers.layout import Source
+
+from online_robust.accounting.hindsight import Hindsight, hindsight_interval
+from online_robust.adapters.muting import STDOUT, muted
+from online_robust.adapters.readers.layout import Layout, LayoutKeywords, Source
 from online_robust.adapters.readers.log import Log
-from online_robust.adapters.reports.decisions import Line
-from online_robust.adapters.reports.decisions import writing_decisions
+from online_robust.adapters.reports.decisions import Line, writing_decisions
 from online_robust.adapters.reports.frames import library_for
-from online_robust.adapters.workflows.keywords import BudgetFor
-from online_robust.adapters.workflows.keywords import ByItem
-from online_robust.adapters.workflows.keywords import OutputFile
-from online_robust.adapters.workflows.keywords import PolicyKeywords
-from online_robust.adapters.workflows.keywords import budget_for
-from online_robust.adapters.workflows.keywords import history_of
-from online_robust.adapters.workflows.keywords import is_built_in
-from online_robust.adapters.workflows.keywords import opened
-from online_robust.adapters.workflows.keywords import pinned_items
-from online_robust.adapters.workflows.keywords import policy_maker
-from online_robust.adapters.workflows.keywords import require_budget
-from online_robust.adapters.workflows.keywords import split_layout
+from online_robust.adapters.workflows.keywords import (
+    BudgetFor,
+    ByItem,
+    OutputFile,
+    PolicyKeywords,
+    budget_for,
+    history_of,
+    is_built_in,
+    opened,
+    pinned_items,
+    policy_maker,
+    require_budget,
+    split_layout,
+)
 from online_robust.adapters.workflows.replay.baselines import play_baselines
-from online_robust.adapters.workflows.replay.benchmarks import Benchmark
-from online_robust.adapters.workflows.replay.benchmarks import Benchmarks
-from online_robust.adapters.workflows.replay.benchmarks import Finished
+from online_robust.adapters.workflows.replay.benchmarks import (
+    Benchmark,
+    Benchmarks,
+    Finished,
+    benchmark_names,
+)
 from online_robust.adapters.workflows.replay.recording import Recording
 from online_robust.adapters.workflows.replay.result import ReplayResult
 from online_robust.adapters.workflows.replay.resume import SavedRun
 from online_robust.adapters.workflows.replay.summary import Summary
 from online_robust.adapters.workflows.results import collecting_notices
 from online_robust.adapters.workflows.seeds import Seeds
-from online_robust.adapters.workflows.timeline import RoundSpan
-from online_robust.adapters.workflows.timeline import Timeline
-from online_robust.adapters.workflows.timeline import partial_history
-from online_robust.adapters.workflows.timeline import with_progress
+from online_robust.adapters.workflows.timeline import (
+    RoundSpan,
+    Timeline,
+    partial_history,
+    with_progress,
+)
 from online_robust.adapters.writing import replacing
 from online_robust.constraints.base import Constraint
 from online_robust.engine import Engine
@@ -55,10 +55,8 @@ from online_robust.errors import InputError
 from online_robust.online import catalog
 from online_robust.online.own import is_own_policy
 from online_robust.online.policy import Policy
-from online_robust.progress import Progress
-from online_robust.progress import silent
+from online_robust.progress import Progress, silent
 from online_robust.rounds.round import Round
-from online_robust.adapters.workflows.replay.benchmarks import benchmark_names
 from online_robust.rounds.round_json import Functions
 
 _CEILINGS_PLOTTED = 60

@@ -63,6 +63,7 @@ def rounds_plot(players: Sequence[Series], labels: Sequence[str]) -> Plot:
                 axes.fill_between(at + 1, lower[at], upper[at], color=look["color"], **_BAND)
         axes.axhline(0, color="black", linewidth=0.6)
         axes.set(title=f"Regret by round on {label(first.scenario.name)}", xlabel="round")
+        axes.set_ylabel("total regret")
         plot.legend()
     return plot
 

@@ -9,12 +9,13 @@ from online_robust.simulations.scenarios.base import Scenario
 from online_robust.simulations.sweep.results import EPSILON_REGRET, REGRET, Series, band
 
 
-def title(scenario: Scenario) -> str:
+def title(scenario: Scenario, budget: str = "") -> str:
     given = {name: value for name, value in scenario.parameters().items() if value is not None}
-    budget, items = given.pop("budget"), given.pop("items")
-    picks = f"pick {budget:,} of {items:,} items"
+    own, items = given.pop("budget"), given.pop("items")
+    budget = budget or f"{own:,}"
+    picks = f"pick {budget} of {items:,} items"
     if scenario.constraint:
-        picks = f"pick from {items:,} items, under {given.pop('constraint')} with budget {budget:,}"
+        picks = f"pick from {items:,} items, under {given.pop('constraint')} with budget {budget}"
     groups = f" for {counted(given.pop('groups'), 'group')}" if _is_count(given, "groups") else ""
     rest = "".join(f", {name.replace('_', ' ')} {value}" for name, value in given.items())
     return f"{scenario.name}: {picks}{groups}{rest}"
@@ -99,7 +100,9 @@ def _budget(players: Sequence[Series]) -> Any:
 
 
 def budgets_title(scenarios: Sequence[Sequence[Series]]) -> str:
-    return f"{title(scenarios[0][0].scenario)}, against budgets up to {_budget(scenarios[-1]):,}"
+    return title(
+        scenarios[0][0].scenario, f"{_budget(scenarios[0]):,} to {_budget(scenarios[-1]):,}"
+    )
 
 
 def budget_rows(scenarios: Sequence[Sequence[Series]]) -> list[list[Any]]:
