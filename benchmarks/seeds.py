@@ -179,7 +179,7 @@ def large(release, nodes, powers, chance, timeout, more):
         pl.DataFrame({"source": ends[0][:500], "target": ends[1][:500]}).write_csv(small)
         runs = {
             "this release": (OURS, more),
-            "1.0": (Path(release) / ".venv/bin/online-robust", []),
+            "earlier": (Path(release) / ".venv/bin/online-robust", []),
         }
         found = {}
         for name, (command, own) in runs.items():
@@ -194,6 +194,7 @@ def large(release, nodes, powers, chance, timeout, more):
         print(f"| {name} | {printed:,.0f} | {true:,.0f} ± {error:,.0f} | {cost(figures)} |")
     (_, ours), (_, theirs) = found.values()
     print(f"\n{theirs[0] / ours[0]:.1f} times as fast, and {theirs[1] / ours[1]:.1f} by CPU time.")
+    print(f"It takes {ours[2] / theirs[2]:.2f} of the memory.")
 
 
 def intervals(runs):

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from itertools import repeat
+from itertools import pairwise, repeat, starmap
 from numbers import Integral
+from operator import ge
 
 import numpy as np
 
@@ -29,7 +30,8 @@ class Items:
         self._matched: tuple[tuple[str, ...], IntArray | None] = self.names, None
         if not self.names:
             raise InputError("there must be at least one item")
-        if len(set(self.names)) < len(self.names):
+        # Sorted names, as from a file, need no set to show that they are distinct.
+        if any(starmap(ge, pairwise(self.names))) and len(set(self.names)) < len(self.names):
             twice = next(name for at, name in enumerate(self.names) if self._index[name] != at)
             raise InputError(f"item {twice!r} is listed twice")
 

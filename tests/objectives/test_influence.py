@@ -120,3 +120,11 @@ def test_dominating_set_counts_closed_neighbourhoods():
         reached = set(chosen) | nx.node_boundary(graph, chosen)
         assert DominatingSet(graph).value(chosen) == len(reached)
         assert DominatingSet(graph, targets).value(chosen) == len(reached & targets)
+
+
+def test_many_arcs_are_sorted_as_few_are(monkeypatch):
+    edges = np.random.default_rng(0).integers(30, size=(400, 2))
+    few = Network(edges, nodes=[40])
+    monkeypatch.setattr("online_robust.objectives.influence.network._MANY_ARCS", 0)
+    for mine, theirs in zip(Network(edges, nodes=[40]).arrays, few.arrays, strict=True):
+        assert (mine.dtype, mine.tolist()) == (theirs.dtype, theirs.tolist())

@@ -15,6 +15,8 @@ from online_robust.arrays import BoolArray, IntArray
 Codes: TypeAlias = NDArray[np.int32]
 
 _SAMPLE = 1000
+# Numbers below this many times their count index a table, which is faster than any search.
+_DENSE = 4
 # By length: the least number that has so many digits. No 32-bit number has eleven.
 _LEAST = np.array([0, 0, *(10**power for power in range(1, 11))])
 
@@ -132,6 +134,10 @@ def positions_in(cells: pl.Series, values: pl.Series) -> Codes:
         and (numbers := _plain_numbers(pl.concat([values, cells]))) is not None
     ):
         known, asked = numbers[: len(values)], numbers[len(values) :]
+        if (size := int(numbers.max()) + 1) <= _DENSE * len(numbers):
+            place_of = np.full(size, -1, np.int32)
+            place_of[known] = np.arange(len(known), dtype=np.int32)
+            return place_of[asked]
         order = np.argsort(known).astype(np.int32)
         places = order[np.searchsorted(known[order], asked).clip(max=len(known) - 1)]
         return np.where(known[places] == asked, places, -1).astype(np.int32)
@@ -162,7 +168,7 @@ def _plain_numbers(cells: pl.Series) -> Codes | None:
 
 def _of_numbers(numbers: Codes) -> Column:
     """With the values in the order of their text, as any other names are."""
-    if dense := (size := int(numbers.max()) + 1) <= 4 * len(numbers):
+    if dense := (size := int(numbers.max()) + 1) <= _DENSE * len(numbers):
         seen = np.zeros(size, bool)
         seen[numbers] = True
         distinct, places = np.flatnonzero(seen), numbers

@@ -28,9 +28,7 @@ class Links(NamedTuple):
 
     @classmethod
     def joining(cls, parts: Sequence[Self]) -> Self:
-        rounds, items, groups, targets = map(
-            np.concatenate, zip(*(p[:4] for p in parts), strict=True)
-        )
+        rounds, items, groups, targets = map(_joined, zip(*(p[:4] for p in parts), strict=True))
         values = [part.values for part in parts if part.values is not None]
         return cls(rounds, items, groups, targets, np.concatenate(values) if values else None)
 
@@ -95,6 +93,13 @@ def distinct_rows(
         if sum(widths[:at]) < 32:
             keys = keys.astype(np.int32, copy=False)
     return [keys.astype(np.int32, copy=False), *unpacked[::-1]], values
+
+
+def _joined(columns: Sequence[Codes]) -> Codes:
+    if any(column.any() for column in columns):
+        return np.concatenate(columns)
+    # Zeros that are never written to take no memory.
+    return np.zeros(sum(map(len, columns)), np.int32)
 
 
 def _changes(ordered: Codes | IntArray) -> BoolArray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from online_robust.adapters.readers.base import Log
 from online_robust.adapters.readers.doubts import Doubt
-from online_robust.adapters.readers.events.links import Events, Links
+from online_robust.adapters.readers.events.links import Events, Links, distinct_rows
 from online_robust.adapters.readers.layout import CASCADES, Layout
 from online_robust.arrays import IntArray
 from online_robust.errors import InputError
@@ -71,10 +71,9 @@ def graph_round(events: Events, links: Links, layout: Layout, seed: int) -> Roun
         events.items, nodes, _Some(names, nodes), (sources, targets), chances
     )
     own = (sources == targets) & (links.groups < len(events.group_names))
-    pairs = np.sort(links.groups[own].astype(np.int64) << 32 | targets[own])
-    pairs = pairs[np.diff(pairs, prepend=-1) > 0]
-    bounds = np.searchsorted(pairs, np.arange(len(events.group_names) + 1) << 32).tolist()
-    members = pairs & 0xFFFFFFFF
+    (groups, distinct), _ = distinct_rows([links.groups[own], targets[own]])
+    bounds = np.searchsorted(groups, np.arange(len(events.group_names) + 1)).tolist()
+    members = distinct.astype(np.int64)
     cascades = {
         group: Cascade(network, layout.model, members[first:end], layout.samples)
         for group, first, end in zip(events.group_names, bounds, bounds[1:], strict=False)

@@ -23,6 +23,7 @@ Probability: TypeAlias = float | str | None
 """One number for every edge, "in-degree" for 1 / the in-degree of its head, or None."""
 Nodes: TypeAlias = NDArray[np.int32] | IntArray
 
+_MANY_ARCS = 500_000
 _EDGES = "a graph is a list of (source, target) or (source, target, probability) edges"
 _WEIGHTS = (
     ". The edges' attribute 'weight' was read as their probability: pass probability=0.1, say, for"
@@ -141,11 +142,21 @@ class Network:
 
     def _link(self, sources: Nodes, targets: Nodes, own: Sequence[Any] | FloatArray) -> None:
         """Sort the arcs by target and source, without loops and repeats."""
+        self._own = own if self.probability is None else ()
+        if len(sources) > _MANY_ARCS and not len(self._own):
+            from scipy import sparse
+
+            # SciPy sorts by counting, in a third of the time and memory.
+            shape = (len(self.item_of),) * 2
+            arcs = sparse.csr_array((sources != targets, (targets, sources)), shape)
+            arcs.eliminate_zeros()
+            self.sources = arcs.indices.astype(np.int32, copy=False)
+            self.starts = arcs.indptr.astype(np.int64)
+            return
         pairs = targets.astype(np.int64)
         pairs <<= 32
         pairs |= sources
         pairs[sources == targets] = -1
-        self._own = own if self.probability is None else ()
         if len(self._own):
             self._order = np.argsort(pairs)
         pairs.sort()
