@@ -1,42 +1,54 @@
 """The one place where a round is scored, learned from and recorded."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import replace
 from time import perf_counter
 from typing import Self
-
 import numpy as np
-
 from online_robust.accounting.ceiling import tangents_at
-from online_robust.accounting.figures import Outcome, Standing, StoredLine
+from online_robust.accounting.figures import Outcome
+from online_robust.accounting.figures import Standing
+from online_robust.accounting.figures import StoredLine
 from online_robust.accounting.ledger import Ledger
 from online_robust.accounting.totals import Totals
-from online_robust.arrays import FloatArray, IntArray
+from online_robust.arrays import FloatArray
+from online_robust.arrays import IntArray
 from online_robust.constraints.kinds import Budget
-from online_robust.errors import InputError, StateError
+from online_robust.errors import InputError
+from online_robust.errors import StateError
 from online_robust.items import Items
 from online_robust.online.catalog import restored_policy
-from online_robust.online.explanation import Explanation, explain
-from online_robust.online.policy import Decision, Policy
-from online_robust.player import Player, read_history
-from online_robust.rounds.feedback import as_seen, new_groups, unused_rows
+from online_robust.online.explanation import Explanation
+from online_robust.online.explanation import explain
+from online_robust.online.policy import Decision
+from online_robust.online.policy import Policy
+from online_robust.player import Player
+from online_robust.player import read_history
+from online_robust.rounds.feedback import as_seen
+from online_robust.rounds.feedback import new_groups
+from online_robust.rounds.feedback import unused_rows
 from online_robust.rounds.latest import Latest
-from online_robust.rounds.people import (
-    EACH_ROUND,
-    ONCE,
-    Membership,
-    Reached,
-    check_goal,
-    checked_groups,
-    in_groups,
-    sizes_of,
-)
-from online_robust.rounds.referrals import seen_on, with_tellers
+from online_robust.rounds.people import EACH_ROUND
+from online_robust.rounds.people import ONCE
+from online_robust.rounds.people import Membership
+from online_robust.rounds.people import Reached
+from online_robust.rounds.people import check_goal
+from online_robust.rounds.people import checked_groups
+from online_robust.rounds.people import in_groups
+from online_robust.rounds.people import sizes_of
+from online_robust.rounds.referrals import seen_on
+from online_robust.rounds.referrals import with_tellers
 from online_robust.rounds.round import Round
-from online_robust.rounds.round_json import Functions, as_json, as_round
+from online_robust.rounds.round_json import Functions
+from online_robust.rounds.round_json import as_json
+from online_robust.rounds.round_json import as_round
 from online_robust.rounds.sizes import checked_sizes
 from online_robust.rounds.social import SocialNetwork
 from online_robust.state import State
+from online_robust.online.attributes import Attributes
+from online_robust.online.attributes import AttributeTable
+from online_robust.online.attributes import checked_attributes
 
 _ON_A_NETWORK = (
     "on a network the feedback is 'played', and the network's own groups give the sizes; leave out"
@@ -63,6 +75,9 @@ class Engine(Player[Decision, Outcome]):
     network
         Who knows whom among the items, with their groups. A row then says that its item passed the
         word to its target, and a row with no item only that its target was reached.
+    attributes
+        Each item's categories or numbers, by column, so that an untried item starts from what its
+        like have done. An item's own group is one. They may name items that will be added later.
 
     Examples
     --------
@@ -83,6 +98,7 @@ class Engine(Player[Decision, Outcome]):
         window: int | None = None,
         groups: Membership | None = None,
         network: SocialNetwork | None = None,
+        attributes: AttributeTable | None = None,
     ) -> None:
         self.policy = policy
         self.sizes = {} if sizes is None else checked_sizes(sizes)
@@ -96,6 +112,7 @@ class Engine(Player[Decision, Outcome]):
             self.sizes = self.sizes or sizes_of(self.groups)
         counted = self.sizes if policy.network is None else policy.network.group_sizes
         policy.reached = Reached(counted, window) if goal == ONCE else None
+        self._describe({} if attributes is None else checked_attributes(attributes, {}))
         self.ledger = Ledger(len(policy.items))
         self.latest = Latest()
         self._selecting = 0.0
@@ -271,10 +288,26 @@ class Engine(Player[Decision, Outcome]):
         """Mean rewards so far, and the live ceiling on regret."""
         return self.ledger.standing(self.policy)
 
-    def add_items(self, names: Iterable[str], budget: Budget | None = None) -> None:
-        """See `Policy.add_items`."""
-        before = self.policy.constraint
+    def describe(self, attributes: AttributeTable) -> None:
+        self._describe(checked_attributes(attributes, self.policy.attributes.table))
+
+    def _describe(self, table: AttributeTable) -> None:
+        self.policy.describe(Attributes(self.items, table, self.groups))
+
+    def add_items(
+        self,
+        names: Iterable[str],
+        budget: Budget | None = None,
+        *,
+        attributes: AttributeTable | None = None,
+    ) -> None:
+        """See `Policy.add_items`, and `describe` for the `attributes`."""
+        before, table = self.policy.constraint, self.policy.attributes.table
+        if attributes is not None:
+            table = checked_attributes(attributes, table)
         self.policy.add_items(names, budget)
+        if attributes is not None:
+            self._describe(table)
         self.ledger.change_budget(before, self.policy.constraint)
 
     def set_available(self, names: Iterable[str], available: bool) -> None:
@@ -309,6 +342,7 @@ class Engine(Player[Decision, Outcome]):
     def state(self) -> State:
         people = {
             "groups": self.groups,
+            "attributes": self.policy.attributes.table,
             "reached": self.policy.reached and self.policy.reached.state(),
         }
         return {key: value for key, value in people.items() if value} | {
@@ -326,6 +360,7 @@ class Engine(Player[Decision, Outcome]):
         engine = cls(restored_policy(state["policy"], reached), sizes=state.get("sizes"))
         engine.groups = state.get("groups", {})
         engine.policy.reached = reached
+        engine._describe(state.get("attributes", {}))
         engine.ledger.restore(state["ledger"])
         if "latest" in state:
             engine.latest.restore(state["latest"], engine.policy.items)

@@ -9,6 +9,7 @@ from online_robust.accounting.figures import StoredLine
 from online_robust.accounting.totals import Totals
 from online_robust.constraints.kinds import Budget
 from online_robust.items import Items
+from online_robust.online.attributes import AttributeTable
 from online_robust.online.explanation import Explanation
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import Functions
@@ -77,6 +78,10 @@ class Player(Storable, Generic[Pending, Played]):
 
     @abstractmethod
     def add_items(self, names: Iterable[str], budget: Budget | None = None) -> None: ...
+
+    @abstractmethod
+    def describe(self, attributes: AttributeTable) -> None:
+        """Add to the items' attributes, or change some. A decision already made stands."""
 
     @abstractmethod
     def set_available(self, names: Iterable[str], available: bool) -> None: ...

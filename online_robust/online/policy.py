@@ -20,6 +20,7 @@ from online_robust.arrays import Float32Array, FloatArray, IntArray, as_set, uni
 from online_robust.constraints.kinds import Budget
 from online_robust.errors import InputError
 from online_robust.items import Items
+from online_robust.online.attributes import Attributes
 from online_robust.online.rules import UnderRules
 from online_robust.release import VERSION
 from online_robust.rounds.feedback import FEEDBACKS, as_seen
@@ -179,6 +180,7 @@ class Policy(UnderRules, Base, Generic[Plan], metaclass=ByFeedback):
         # The allowance keeps ε = e^-2, say, from rounding up to three sets.
         self.set_count = max(1, math.ceil(-math.log(self.epsilon or 1) - 1e-12))
         self.history_rounds = 0
+        self.attributes = Attributes(self.items, {}, {})
         self._fixed_draws = np.empty(0)
         self._pending: tuple[Choice[Plan], Decision] | None = None
         self._outdated = False
@@ -197,6 +199,14 @@ class Policy(UnderRules, Base, Generic[Plan], metaclass=ByFeedback):
 
     def _restore(self, learned: State) -> None:
         """Take back what `_learned` gave."""
+
+    def describe(self, attributes: Attributes) -> None:
+        """Take what an engine knows of the items. Of the built-in policies, `auto` learns by it."""
+        self.attributes = attributes
+
+    def add_items(self, names: Iterable[str], budget: Budget | None = None) -> None:
+        super().add_items(names, budget)
+        self.describe(Attributes(self.items, self.attributes.table, self.attributes.groups))
 
     def forecast(self) -> list[tuple[float, Round]] | None:
         """What it expects of the next round, as a weighted mean of rounds, if it has a view."""
@@ -365,7 +375,7 @@ class Policy(UnderRules, Base, Generic[Plan], metaclass=ByFeedback):
         if not (pending := state["pending"]):
             return
         if state.get("release") == VERSION:
-            plan = self.plan_type and self.plan_type(**pending["plan"])
+            plan = pending["plan"] and self.plan_type(**pending["plan"])
             self._hold(Choice(**pending | {"plan": plan}), state["revision"])
         else:
             # Another release's plan may mean something else here. Its decision stands.

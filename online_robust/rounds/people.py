@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 from typing import Any, TypedDict
 
 import numpy as np
@@ -105,6 +106,7 @@ class Reached:
         """Each group's number in `group_of`."""
         self.slots: dict[tuple[str, str], int] = {}
         """By group and name."""
+        self.names: list[str] = []
         self.group_of: IntArray = np.zeros(0, np.int64)
         self.weights: FloatArray = np.zeros(0)
         self.missed: FloatArray = np.zeros(0)
@@ -115,7 +117,7 @@ class Reached:
     def enrol(self, groups: Iterable[str], names: Iterable[str]) -> IntArray:
         """The slots of these people, each in the group beside them. A slot never changes."""
         slots, before = self.slots, len(self.slots)
-        pairs = list(zip(groups, names, strict=True))
+        pairs = zip(groups, names, strict=True)
         found = np.array([slots.setdefault(pair, len(slots)) for pair in pairs], np.int64)
         if more := len(slots) - before:
             self.group_of, self._last_sure = (
@@ -124,8 +126,9 @@ class Reached:
             )
             self.weights = np.append(self.weights, np.ones(more))
             self.missed = np.append(self.missed, np.ones(more))
-            for at in np.flatnonzero(found >= before).tolist():
-                self.group_of[found[at]] = self.groups.setdefault(pairs[at][0], len(self.groups))
+            for slot, (group, name) in enumerate(islice(slots, before, None), before):
+                self.group_of[slot] = self.groups.setdefault(group, len(self.groups))
+                self.names.append(name)
         return found
 
     def meet(self, seen: Round) -> Round:
@@ -212,7 +215,7 @@ class Reached:
             "window": self.window,
             "rounds": self.rounds,
             "groups": list(self.groups),
-            "names": [name for _, name in self.slots],
+            "names": self.names,
             "group_of": self.group_of,
             "weights": self.weights,
             "missed": self.missed,

@@ -8,9 +8,10 @@ from scipy.optimize import minimize
 
 from online_robust import Coverage, RandomSet, Round
 from online_robust.online.played.features import FEATURES
-from online_robust.online.played.model import PRECISION, Regression
+from online_robust.online.played.model import Regression
 from online_robust.online.played.observation import Groups, sighting_of
 from online_robust.online.played.profiles import MOST_TARGETS, Profiles
+from online_robust.online.played.regression import PRECISION
 from online_robust.online.played.search import Search
 from online_robust.rounds.feedback import as_seen
 

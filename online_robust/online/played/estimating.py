@@ -91,6 +91,7 @@ class Estimating(Policy[None]):
         return Choice(sets, None, exploring=chosen[~trusted[chosen]])
 
     def _blind(self, weights: FloatArray) -> Choice[None]:
+        weights = self.attributes.in_turn(weights)
         sets = [self.heaviest(weights)]
         for _ in range(1, self.set_count):
             weights[sets[-1]] = -np.inf

@@ -7,7 +7,7 @@ import numpy as np
 
 from online_robust.arrays import BoolArray, FloatArray, IntArray
 from online_robust.compiling.kernel import kernel
-from online_robust.online.played.tallies import RATES, Setting, Tallies
+from online_robust.online.played.tallies import RATES, Setting, Tallies, of_its_like
 
 FEATURES = {
     "constant": 0.0,
@@ -48,18 +48,28 @@ class Prediction(NamedTuple):
 
 
 def predict(
-    tallies: Tallies, typical: FloatArray, setting: Setting, weights: FloatArray, items: IntArray
+    tallies: Tallies,
+    typical: FloatArray,
+    likes: FloatArray,
+    setting: Setting,
+    weights: FloatArray,
+    items: IntArray,
 ) -> Prediction:
     nowhere = np.zeros((0, 0, 0))
-    return Prediction(*_predict(*tallies, typical, *setting, weights, items, nowhere))
+    return Prediction(*_predict(*tallies, typical, likes, *setting, weights, items, nowhere))
 
 
 def described(
-    tallies: Tallies, typical: FloatArray, setting: Setting, weights: FloatArray, items: IntArray
+    tallies: Tallies,
+    typical: FloatArray,
+    likes: FloatArray,
+    setting: Setting,
+    weights: FloatArray,
+    items: IntArray,
 ) -> FloatArray:
     """By item and group, the features, and after them the shrunk mean and a place for a result."""
     samples = np.zeros((len(items), len(typical), _COUNT + 2))
-    _predict(*tallies, typical, *setting, weights, items, samples)
+    _predict(*tallies, typical, likes, *setting, weights, items, samples)
     return samples
 
 
@@ -71,7 +81,8 @@ def _predict(
     news: FloatArray,
     company: FloatArray,
     home: FloatArray,
-    typical: FloatArray,
+    overall: FloatArray,
+    likes: FloatArray,
     memory: FloatArray,
     item_prior: float,
     prior: float,
@@ -79,19 +90,23 @@ def _predict(
     items: IntArray,
     samples: FloatArray,
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    groups, whole, stranger = len(typical), typical.sum(), -1
+    groups, typical, whole, stranger = len(overall), overall.copy(), overall.sum(), -1
     means, counts = np.empty((len(items), groups)), np.zeros((len(items), groups))
     observed = np.zeros((len(items), groups))
     x, shrunk = np.zeros(_COUNT), np.empty(groups)
     for row in range(len(items)):
         item = items[row]
         if not met[item] and not len(samples):
-            # All items of which nothing is known are alike.
+            # Items of which nothing is known differ only in their attributes.
             if stranger >= 0:
                 for group in range(groups):
                     means[row, group] = means[stranger, group]
+                    if len(likes):
+                        means[row, group] *= likes[item, group] / likes[items[stranger], group]
                 continue
             stranger = row
+        if len(likes):
+            whole = of_its_like(overall, likes, item, typical)
         earned = due = ever_earned = ever_due = homes = 0.0
         for group in range(groups):
             total = count = 0.0

@@ -6,92 +6,15 @@ import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.compiling.kernel import kernel
+from online_robust.online.attributes import Attributes
 from online_robust.online.played.estimating import Outlook
 from online_robust.online.played.features import FEATURES, Prediction, described, predict
 from online_robust.online.played.observation import Sighting, padded
+from online_robust.online.played.regression import Regression
 from online_robust.online.played.tallies import RATES, Shrinkage, Tallies
 from online_robust.state import State
 
-_PRIOR = np.array(list(FEATURES.values()))
-PRECISION = 16.0
-"""One over the variance of a weight before any data."""
-_MOST_SAMPLES = 4096
-# A fit waits until this share of its samples is new.
-_NEWS = 1 / 24
-# No step changes the logarithm of a fitted mean by more.
-_LONGEST_STEP = 2.0
-
-
-class Regression:
-    """The `weights` of the features, fitted to the latest samples by a Newton step now and then."""
-
-    def __init__(self) -> None:
-        self.weights: FloatArray = _PRIOR.copy()
-        self._samples = np.zeros((0, len(_PRIOR) + 2))
-        self._waiting: list[FloatArray] = []
-
-    def add(self, samples: FloatArray, dispersion: float) -> None:
-        """Each row has the features, the mean that they correct, and the value that came."""
-        self._waiting.append(samples)
-        if sum(map(len, self._waiting)) > _NEWS * len(self._samples):
-            self._samples = np.concatenate([self._samples, *self._waiting])[-_MOST_SAMPLES:]
-            self._waiting = []
-            self.weights = self.weights + _step(self._samples, self.weights, dispersion)
-
-    def rescale(self, factor: float) -> None:
-        for samples in (self._samples, *self._waiting):
-            samples[:, -2:] *= factor
-
-    def state(self) -> State:
-        return {"weights": self.weights, "samples": self._samples, "waiting": self._waiting}
-
-    def restore(self, state: State) -> None:
-        self.weights, self._samples = state["weights"], state["samples"]
-        self._waiting = list(state["waiting"])
-
-
-@kernel
-def _step(samples: FloatArray, weights: FloatArray, dispersion: float) -> FloatArray:
-    # Plain loops, since a library's sums may depend on its number of threads.
-    count = len(weights)
-    curvature, step = np.zeros((count, count)), np.empty(count)
-    for at in range(count):
-        curvature[at, at], step[at] = PRECISION, PRECISION * (_PRIOR[at] - weights[at])
-    for row in range(len(samples)):
-        exponent = 0.0
-        for at in range(count):
-            exponent += weights[at] * samples[row, at]
-        mean = samples[row, count] * math.exp(min(exponent, 30.0)) / dispersion
-        value = samples[row, count + 1] / dispersion
-        # Where the value is far above the mean, the curvature at the mean would overshoot.
-        weight = max(mean, (mean + value) / 2)
-        for at in range(count):
-            feature = samples[row, at]
-            if feature != 0:
-                step[at] += feature * (value - mean)
-                for other in range(count):
-                    curvature[at, other] += weight * feature * samples[row, other]
-    # Gauss-Jordan elimination, which needs no pivots since the curvature is positive definite.
-    for at in range(count):
-        for other in range(count):
-            if other != at:
-                factor = curvature[other, at] / curvature[at, at]
-                step[other] -= factor * step[at]
-                for column in range(count):
-                    curvature[other, column] -= factor * curvature[at, column]
-    for at in range(count):
-        step[at] /= curvature[at, at]
-    longest = _LONGEST_STEP
-    for row in range(len(samples)):
-        change = 0.0
-        for at in range(count):
-            change += step[at] * samples[row, at]
-        longest = max(longest, abs(change))
-    for at in range(count):
-        step[at] *= _LONGEST_STEP / longest
-    return step
-
-
+PRIOR = np.array(list(FEATURES.values()))
 # The bonus is this many standard deviations of a mean, times √ln(1 + horizon / plays).
 _OPTIMISM = 0.55
 # The model overstates what is unknown, since an item keeps its groups for longer than its level.
@@ -113,9 +36,11 @@ class Model:
 
     def __init__(self, size: int) -> None:
         self.tallies = Tallies.empty(size, 0)
-        self._shrinkage, self.regression = Shrinkage(), Regression()
+        self._shrinkage, self.regression = Shrinkage(), Regression(PRIOR)
         self._setting = self._shrinkage.setting()
         self._typical: FloatArray = np.zeros(0)
+        # By item and group, a factor on the typical value. It is empty without attributes.
+        self._likes: FloatArray = np.zeros((0, 0))
         # For each group: faded sums of squared errors, of means and of results; its largest value.
         self._noise: FloatArray = np.zeros((0, 4))
 
@@ -129,7 +54,9 @@ class Model:
         return float((self._setting.memory * RATES).sum())
 
     def predict(self, items: IntArray) -> Prediction:
-        return predict(self.tallies, self._typical, self._setting, self.regression.weights, items)
+        return predict(
+            self.tallies, self._typical, self._likes, self._setting, self.regression.weights, items
+        )
 
     def horizon(self, clock: int) -> float:
         """The rounds for which what is learned now is likely to be of use."""
@@ -151,11 +78,11 @@ class Model:
         dispersion, surprises, exposures = _compare(
             self._noise, self._typical, seen.values, means, seen.present, rows, weights[-1]
         )
-        samples = described(self.tallies, self._typical, self._setting, weights, items)
+        samples = described(self.tallies, self._typical, self._likes, self._setting, weights, items)
         samples[:, :, -3], samples[:, :, -1] = surprises[rows], values
         self.regression.add(samples[:, seen.present > 0].reshape(-1, len(weights) + 2), dispersion)
         self._shrinkage.score(
-            self.tallies, self._typical, items, values, exposures[rows], dispersion
+            self.tallies, self._typical, self._likes, items, values, exposures[rows], dispersion
         )
         self._setting = self._shrinkage.setting()
         return exposures
@@ -164,11 +91,28 @@ class Model:
         self._typical = self.tallies.add(seen, exposures, reached)
         self._noise[:, 3] = np.maximum(self._noise[:, 3], seen.values.max(axis=0, initial=0))
 
+    def liken(self, attributes: Attributes) -> None:
+        """Fit what items are worth by their attributes. It follows from the tallies alone."""
+        if not (attributes and self.ready):
+            self._likes = np.zeros((0, 0))
+            return
+        items = np.flatnonzero(self.tallies.met)
+        sums, plays = self.tallies.sums[items, :, -2], self.tallies.plays[items, :, -2]
+        usual = self._typical.mean()
+        dispersion = (self._noise[:, 0].sum() + 4 * usual**2) / (
+            self._noise[:, 1].sum() + 2 * usual
+        )
+        # An item's further plays say ever less about its like.
+        weights = 1 / (1 + plays / self._setting.item_prior) / dispersion
+        self._likes = attributes.factors(items, weights * sums, weights * plays * self._typical)
+
     def resize(self, size: int, groups: int) -> None:
         self.tallies = self.tallies.resized(size, groups)
         usual = self._typical.mean() if len(self._typical) else 0
         self._typical = np.append(self._typical, np.full(groups - len(self._typical), usual))
         self._noise = padded(self._noise, groups)
+        if len(self._likes):
+            self._likes = padded(self._likes - 1, size, groups) + 1
 
     def rescale(self, column: int, factor: float) -> None:
         self.tallies.rescale(column, factor)

@@ -10,9 +10,11 @@ from online_robust.compiling.kernel import kernel
 from online_robust.constraints.base import Matroid
 from online_robust.constraints.kinds import Budget
 from online_robust.objectives.stack import Stack
+from online_robust.online.attributes import Attributes
 from online_robust.online.played.estimating import Estimating, Outlook
-from online_robust.online.played.model import Model, Regression
+from online_robust.online.played.model import PRIOR, Model
 from online_robust.online.played.observation import GROUP_BITS, GROUP_MASK, Sighting, checksums
+from online_robust.online.played.regression import Regression
 from online_robust.online.played.search import NO_ITEMS
 from online_robust.online.played.tallies import NEWS_RATES, Tallies
 from online_robust.online.policy import Choice, Feedback, ItemNames
@@ -195,7 +197,7 @@ class PlayedAuto(Estimating):
     def _learn(self, revealed: Round, choice: Choice[None]) -> Feedback:
         if choice.sets and self.history_rounds and not self.rounds:
             # In a history no item's results are stale, so the features meant something else.
-            self._model.regression = Regression()
+            self._model.regression = Regression(PRIOR)
         return super()._learn(revealed, choice)
 
     def _take_in(self, seen: Sighting) -> float:
@@ -211,6 +213,7 @@ class PlayedAuto(Estimating):
         if self.history_rounds and len(seen.known) < len(self.items):
             self._welcome(np.append(seen.known[seen.values.any(axis=1)], reached[reached >= 0]))
         model.add(seen, exposures, reached)
+        self.describe(self.attributes)
         return model.lasting
 
     def _welcome(self, active: IntArray) -> None:
@@ -250,9 +253,18 @@ class PlayedAuto(Estimating):
         crowding, unshared = self._crowding.factor, (1 - self._crowding.overlap) ** 2
         return self._profiles.expected(support, values, backed, crowding, unshared)
 
+    def describe(self, attributes: Attributes) -> None:
+        super().describe(attributes)
+        tallies = self._model.tallies
+        for column, group in enumerate(self._groups.names if attributes else ()):
+            if (members := attributes.members.get(group)) is not None:
+                tallies.met[members], tallies.home[members, column] = True, 1
+        self._model.liken(attributes)
+
     def add_items(self, names: Iterable[str], budget: Budget | None = None) -> None:
         super().add_items(names, budget)
         self._directory.admit(self.items.names, self._model.tallies, self._clock)
+        self.describe(self.attributes)
 
     def _resize(self, size: int, groups: int) -> None:
         self._model.resize(size, groups)

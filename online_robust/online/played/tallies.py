@@ -172,14 +172,25 @@ class Shrinkage:
         self,
         tallies: Tallies,
         typical: FloatArray,
+        likes: FloatArray,
         items: IntArray,
         values: FloatArray,
         exposures: FloatArray,
         dispersion: float,
     ) -> None:
         """Judge the settings by some items' results, before the tallies have them."""
-        past = tallies.sums, tallies.plays, typical
+        past = tallies.sums, tallies.plays, typical, likes
         _score(self.deficits, *past, items, values, exposures, dispersion)
+
+
+@kernel
+def of_its_like(overall: FloatArray, likes: FloatArray, item: int, typical: FloatArray) -> float:
+    """Set `typical` to the values that an item's attributes suggest, and give their sum."""
+    whole = 0.0
+    for group in range(len(typical)):
+        typical[group] = overall[group] * likes[item, group]
+        whole += typical[group]
+    return whole
 
 
 @kernel
@@ -201,15 +212,18 @@ def _score(
     deficits: FloatArray,
     sums: FloatArray,
     plays: FloatArray,
-    typical: FloatArray,
+    overall: FloatArray,
+    likes: FloatArray,
     items: IntArray,
     values: FloatArray,
     exposures: FloatArray,
     dispersion: float,
 ) -> None:
-    whole = typical.sum()
+    typical, whole = overall.copy(), overall.sum()
     for row in range(len(items)):
         item = items[row]
+        if len(likes):
+            whole = of_its_like(overall, likes, item, typical)
         for at in range(len(deficits)):
             rate, earned, due = _FIRST_MEMORY + at, 0.0, 0.0
             for group in range(len(typical)):
