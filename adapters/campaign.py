@@ -15,7 +15,13 @@ import msgspec
 from online_robust.adapters.extras import require_extra
 from online_robust.adapters.readers.decoding import decode_body
 from online_robust.adapters.readers.layout import FILE_FIELDS, Layout, LayoutKeywords, Upload
-from online_robust.adapters.readers.log import Log, listed_items, listed_sizes
+from online_robust.adapters.readers.log import (
+    Log,
+    listed_attributes,
+    listed_groups,
+    listed_items,
+    listed_sizes,
+)
 from online_robust.adapters.reports.decisions import Columns, decisions_csv
 from online_robust.adapters.reports.frames import frame, library_for
 from online_robust.adapters.storage.base import Storage
@@ -48,14 +54,18 @@ from online_robust.constraints.base import Constraint
 from online_robust.engine import Engine
 from online_robust.errors import InputError, NotFoundError
 from online_robust.items import Items
+from online_robust.notices import gathering_notices
+from online_robust.online.attributes import unmatched
 from online_robust.online.explanation import Explanation
 from online_robust.rounds.events import Event
+from online_robust.rounds.people import Once
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import as_json, as_round, items_in_round
 from online_robust.validation import as_name, parsed, whole_number
 
 Names = Iterable[str | int] | str
 StatePath = str | os.PathLike[str]
+_OF_GROUPS = "groups", "group", "split"
 
 
 @dataclass(frozen=True)
@@ -129,6 +139,11 @@ class RoundResult:
             },
         )
 
+    @property
+    def once(self) -> Once | None:
+        """Under the goal "once", the people reached up to this round."""
+        return self._line.get("once")
+
     def to_json(self) -> Json:
         """The service's answer to the round, and whether it was `repeated`."""
         return self._line | {"repeated": self.repeated}
@@ -168,6 +183,13 @@ class Campaign:
         which it was. It implies played feedback.
     keep_rounds : int, optional
         How many past rounds, at least, keep their rows and can be amended. The default is 52.
+    goal : {"each-round", "once"}, optional
+        "once" is the worst group's share of people reached at least once. It needs `sizes` or
+        `groups`, and `summary["once"]` has its figures.
+    window : int, optional
+        Under "once", only those reached in the last `window` rounds count.
+    attributes : table or mapping, optional
+        Each item's categories or numbers, so that an untried item starts from its like.
     frames : {"polars", "pandas"}, optional
         The kind of frame that `decisions` gives.
     **options
@@ -204,12 +226,16 @@ class Campaign:
         targets_join: bool | None = None,
         wait: int | None = None,
         keep_rounds: int | None = None,
+        goal: Literal["each-round", "once"] | None = None,
+        window: int | None = None,
+        attributes: Any = None,
         frames: Literal["polars", "pandas"] | None = None,
         **options: Any,
     ) -> None:
         options |= {"policy": policy, "feedback": feedback, "seed": seed, "pinned": pinned}
         options |= {"cooldown": cooldown, "parts": parts, "costs": costs, "new_items": new_items}
         options |= {"targets_join": targets_join, "wait": wait, "keep_rounds": keep_rounds}
+        options |= {"goal": goal, "window": window, "attributes": attributes}
         self._place = state, url, name, token
         self._storage = _storage_for(*self._place)
         self._library = library_for(history, frames)
@@ -249,6 +275,16 @@ class Campaign:
             spec["pinned"] = sorted(set(listed_names(pinned, known)))
         if sizes is not None:
             spec["sizes"] = _sizes_of(sizes, layout)
+        with gathering_notices() as doubts:
+            if "attributes" in spec:
+                spec["attributes"] = listed_attributes(spec["attributes"], layout)
+                doubts += unmatched(spec["attributes"], known)
+            if groups := listed_groups(layout):
+                spec["groups"] = groups
+        if spec.get("goal") == "once" and groups and not (layout.weight or layout.where):
+            # The sizes rest on the stored groups, so a file that changes must have no say.
+            self._reading = {k: v for k, v in self._reading.items() if k not in _OF_GROUPS}
+            del self._side["groups"]
         if self._reading:
             spec["reading"], self._reading = self._reading, {}
         spec = _plain(spec)
@@ -256,10 +292,8 @@ class Campaign:
         paths = {k: path for k, path in self._side.items() if isinstance(path, str | os.PathLike)}
         files = {option: str(Path(path).absolute()) for option, path in paths.items()}
         answer = self._storage.create(Define("campaign", spec), past, files).answer
-        if past is not None:
-            self.history_warnings = tuple(
-                dict.fromkeys([*past.warnings, *answer.get("warnings", ())])
-            )
+        of_history = [] if past is None else [*past.warnings, *answer.get("warnings", ())]
+        self.history_warnings = tuple(dict.fromkeys([*doubts, *of_history]))
 
     def __repr__(self) -> str:
         try:
@@ -411,7 +445,9 @@ class Campaign:
             ):
                 rows = _frame(rows)
             if is_table(rows):
-                given = read_table(rows, layout, outline.get("groups", ()))
+                given = read_table(
+                    rows, layout, outline.get("groups", ()), outline.get("people", 0)
+                )
                 self._library = "pandas" if library_for(rows) == "pandas" else self._library
         if given is None:
             given = _round_of(rows, lambda: Items(self.items), whole and not outline.get("sizes"))
@@ -503,9 +539,24 @@ class Campaign:
         """Bar items from decisions, or allow them again. This round's stand until `redraw`."""
         self.set_rules(allow=names if available else (), exclude=() if available else names)
 
-    def add_items(self, names: Names, budget: BudgetFor | None = None) -> None:
-        """Unless the budget is a plain number, give one that covers the old and the new items."""
+    def add_items(
+        self, names: Names, budget: BudgetFor | None = None, *, attributes: Any = None
+    ) -> None:
+        """Add items. Those that it has are skipped, and this round's picks stand.
+
+        Parameters
+        ----------
+        names : list of names
+        budget : optional
+            Unless the budget is a plain number, one that covers the old and the new items.
+        attributes : table or mapping, optional
+            Those of the new items, or of known ones.
+        """
         asked: Json = {"items": _names_of(names)}
+        if attributes is not None:
+            asked["attributes"] = listed_attributes(attributes, Layout())
+            for warning in unmatched(asked["attributes"], {*self.items, *asked["items"]}):
+                warn(warning, stacklevel=2)
         if budget is not None:
             items = Items(dict.fromkeys([*self.items, *asked["items"]]))
             asked["budget"] = _budget_json(budget_for(items, budget), items)
@@ -591,6 +642,13 @@ class Campaign:
             raise InputError(f"a table has no option {min(strays)!r}")
         plain, side = _options_of(layout)
         kept = outline.get("reading", {}) | self._reading | self._storage.files | self._side
+        file = kept.get("groups")
+        if (
+            outline.get("people")
+            and isinstance(file, str | os.PathLike)
+            and not Path(file).exists()
+        ):
+            kept = {option: value for option, value in kept.items() if option not in _OF_GROUPS}
         return with_options(
             kept, {k: v for k, v in reading.items() if k != "layout"} | plain | side
         )

@@ -45,10 +45,11 @@ def is_table(given: object) -> bool:
     return isinstance(given, str | os.PathLike | Upload) or hasattr(type(given), "columns")
 
 
-def read_table(source: Any, layout: Layout, groups: Iterable[str]) -> Table | Json:
+def read_table(source: Any, layout: Layout, groups: Iterable[str], people: int = 0) -> Table | Json:
     """Its rows by period, or the JSON round that it holds. `groups` are the campaign's.
 
-    A table with a header and no rows is a round without events.
+    A table with a header and no rows is a round without events. It needs no groups if the
+    campaign has stored those of some `people`.
     """
     inputs = inputs_of(source)
     if files := json_rounds(inputs, layout):
@@ -64,7 +65,7 @@ def read_table(source: Any, layout: Layout, groups: Iterable[str]) -> Table | Js
     entries = sum(len(each.stack.targets) for each in rounds if each.stack is not None)
     require_memory(entries * _BYTES_PER_EVENT, f"a round of {entries:,} events")
     known = sorted(set(groups) - {EVERYONE})
-    if known and all(each.names == (EVERYONE,) for each in rounds):
+    if known and not people and all(each.names == (EVERYONE,) for each in rounds):
         raise InputError(
             f"{log.name} has no groups, but the campaign has {some_of(known)}; name their column"
             " with `group=`, or their file with `groups=`"

@@ -1,54 +1,42 @@
 """The one place where a round is scored, learned from and recorded."""
 
-from collections.abc import Iterable
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from time import perf_counter
-from typing import Self
+from typing import Any, Self
+
 import numpy as np
+
 from online_robust.accounting.ceiling import tangents_at
-from online_robust.accounting.figures import Outcome
-from online_robust.accounting.figures import Standing
-from online_robust.accounting.figures import StoredLine
+from online_robust.accounting.figures import Outcome, Standing, StoredLine
 from online_robust.accounting.ledger import Ledger
 from online_robust.accounting.totals import Totals
-from online_robust.arrays import FloatArray
-from online_robust.arrays import IntArray
+from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.kinds import Budget
-from online_robust.errors import InputError
-from online_robust.errors import StateError
+from online_robust.errors import InputError, StateError
 from online_robust.items import Items
+from online_robust.online.attributes import Attributes, AttributeTable, checked_attributes
 from online_robust.online.catalog import restored_policy
-from online_robust.online.explanation import Explanation
-from online_robust.online.explanation import explain
-from online_robust.online.policy import Decision
-from online_robust.online.policy import Policy
-from online_robust.player import Player
-from online_robust.player import read_history
-from online_robust.rounds.feedback import as_seen
-from online_robust.rounds.feedback import new_groups
-from online_robust.rounds.feedback import unused_rows
+from online_robust.online.explanation import Explanation, explain
+from online_robust.online.policy import Decision, Policy
+from online_robust.player import Player, read_history
+from online_robust.rounds.feedback import as_seen, new_groups, unused_rows
 from online_robust.rounds.latest import Latest
-from online_robust.rounds.people import EACH_ROUND
-from online_robust.rounds.people import ONCE
-from online_robust.rounds.people import Membership
-from online_robust.rounds.people import Reached
-from online_robust.rounds.people import check_goal
-from online_robust.rounds.people import checked_groups
-from online_robust.rounds.people import in_groups
-from online_robust.rounds.people import sizes_of
-from online_robust.rounds.referrals import seen_on
-from online_robust.rounds.referrals import with_tellers
+from online_robust.rounds.people import (
+    EACH_ROUND,
+    ONCE,
+    Membership,
+    Reached,
+    check_goal,
+    checked_groups,
+    sizes_of,
+)
+from online_robust.rounds.referrals import seen_on, with_tellers
 from online_robust.rounds.round import Round
-from online_robust.rounds.round_json import Functions
-from online_robust.rounds.round_json import as_json
-from online_robust.rounds.round_json import as_round
+from online_robust.rounds.round_json import Functions, as_json, as_round
 from online_robust.rounds.sizes import checked_sizes
 from online_robust.rounds.social import SocialNetwork
 from online_robust.state import State
-from online_robust.online.attributes import Attributes
-from online_robust.online.attributes import AttributeTable
-from online_robust.online.attributes import checked_attributes
 
 _ON_A_NETWORK = (
     "on a network the feedback is 'played', and the network's own groups give the sizes; leave out"
@@ -152,6 +140,23 @@ class Engine(Player[Decision, Outcome]):
     def totals(self) -> Totals:
         return self.ledger.totals
 
+    def setting(self) -> dict[str, Any]:
+        """The keywords that give another policy's engine the same goal and the same knowledge."""
+        return {
+            "sizes": self.sizes,
+            "goal": self.goal,
+            "window": self.window,
+            "groups": self.groups,
+            "attributes": self.policy.attributes.table,
+            "network": self.network,
+        }
+
+    def follow(self, other: "Engine") -> None:
+        """Under the goal `once`, count those whom `other` has reached in place of its own."""
+        own, theirs = self.policy.reached, other.policy.reached
+        if own is not None and theirs is not None and own is not theirs:
+            own.follow(theirs)
+
     def select(self) -> Decision:
         """This round's decision: the same one until `update` or `redraw` is called."""
         began = perf_counter()
@@ -193,14 +198,9 @@ class Engine(Player[Decision, Outcome]):
 
     def read(self, functions: Functions) -> Round:
         """The round as `update` takes it: matched with the items, and with the default sizes."""
-        spec = as_json(functions) if self.groups or self.network else None
-        if spec is not None and self.network is not None:
+        if self.network is not None and (spec := as_json(functions)) is not None:
             return as_round(with_tellers(spec), self.policy.items)
-        if spec is None or not isinstance(spec.get("events"), list):
-            return as_round(functions, self.policy.items, self.sizes)
-        events, warning = in_groups(spec["events"], self.groups)
-        revealed = as_round({**spec, "events": events}, self.policy.items, self.sizes)
-        return revealed.replaced(warnings=(*revealed.warnings, warning)) if warning else revealed
+        return as_round(functions, self.policy.items, self.sizes, self.groups)
 
     def _seen(self, revealed: Round, played: IntArray) -> Round:
         if self.network is not None:
@@ -290,6 +290,11 @@ class Engine(Player[Decision, Outcome]):
 
     def describe(self, attributes: AttributeTable) -> None:
         self._describe(checked_attributes(attributes, self.policy.attributes.table))
+
+    def regroup(self, groups: Membership) -> None:
+        """Take another list of each person's group, for the rounds to come. Sizes stay."""
+        self.groups = checked_groups(groups)
+        self._describe(self.policy.attributes.table)
 
     def _describe(self, table: AttributeTable) -> None:
         self.policy.describe(Attributes(self.items, table, self.groups))

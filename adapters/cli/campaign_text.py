@@ -6,6 +6,7 @@ from online_robust.adapters.campaign import Picks, RoundResult
 from online_robust.adapters.printing import printable
 from online_robust.campaign.records import Json
 from online_robust.online.explanation import Explanation
+from online_robust.rounds.people import Once
 
 _MOST_GROUPS = 6
 _MOST_NAMES = 12
@@ -43,7 +44,7 @@ def result_text(result: RoundResult) -> list[str]:
         lines = [f"{title} had no events."]
     else:
         lines = [f"{title} reached {_count(result.reach)} in all."]
-        lines += _groups(result.rewards, result.unit)
+        lines += _once(result.once) if result.once else _groups(result.rewards, result.unit)
     return lines + [f"New items: {_names(result.joined)}"] * bool(result.joined)
 
 
@@ -55,7 +56,9 @@ def summary_text(summary: Json, unavailable: Sequence[str]) -> list[str]:
         f"Rounds played: {summary['rounds']:,}" + f", after a history of {past:,}" * bool(past),
         *_rules_text(summary, unavailable),
     ]
-    if summary["rounds"] > summary["empty_rounds"]:
+    if "once" in summary:
+        lines += _once(summary["once"], summary["window"])
+    elif summary["rounds"] > summary["empty_rounds"]:
         unit = summary.get("unit", "share")
         lines.append(
             f"In a mean round the worst-off group got {_reward(summary['mean_reward'], unit)}, and"
@@ -76,10 +79,21 @@ def _rules_text(summary: Json, unavailable: Sequence[str]) -> list[str]:
     return lines + [f"Excluded: {_names(unavailable)}"] * bool(unavailable)
 
 
-def _groups(rewards: Mapping[str, float], unit: str) -> list[str]:
+def _once(once: Once, window: int | None = None) -> list[str]:
+    span = "so far" if window is None else f"in the last {window:,} rounds"
+    heading = (
+        f"People reached {span}, each counted once; the worst-off group has {once['worst']:.1%}:"
+    )
+    return [heading, *_groups(once["shares"], "share", once["counts"])]
+
+
+def _groups(
+    rewards: Mapping[str, float], unit: str, counts: Mapping[str, float] | None = None
+) -> list[str]:
     worst_first = sorted(rewards.items(), key=lambda pair: pair[1])
     more = len(worst_first) - _MOST_NAMES
     rows = [[group, _reward(reward, unit)] for group, reward in worst_first[:_MOST_NAMES]]
+    rows = [[*row, _count(counts[row[0]])] for row in rows] if counts else rows
     return _table(rows) + [f"  and {more:,} groups that did better"] * (more > 0)
 
 

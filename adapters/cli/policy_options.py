@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -110,6 +110,32 @@ class RuleOptions:
     cooldown: Annotated[
         int, typer.Option(metavar="N", help="An item that was played sits out the next N rounds.")
     ] = 0
+
+
+@dataclass(frozen=True)
+class GoalOptions:
+    goal: Annotated[
+        Literal["each-round", "once"] | None,
+        typer.Option(
+            help="once: count each person once over all rounds. It needs --sizes or --groups."
+        ),
+    ] = None
+    window: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="With --goal once: only the last N rounds count."),
+    ] = None
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if value is not None}
+
+
+AttributesOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FILE",
+        help="A table of item and its categories or numbers. An untried item starts from its like.",
+    ),
+]
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from online_robust.adapters.readers.reading import BadRows, gathering_readings, 
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import gathering_notices, notice
+from online_robust.online.attributes import checked_attributes
 from online_robust.rounds.criteria import mix_with_average, over_polytope
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import Functions
@@ -160,6 +161,28 @@ def listed_sizes(layout: Layout) -> Mapping[str, float] | None:
     from online_robust.adapters.readers.side_files import read_sizes
 
     return read_sizes(given, layout.side_spelling, counts=layout.weight is None)
+
+
+def listed_groups(layout: Layout) -> dict[str, list[str]]:
+    """Each person's groups, from a table or a mapping."""
+    if layout.groups is None:
+        return {}
+    from online_robust.adapters.readers.events.groups import GroupsFile
+
+    return GroupsFile(layout).by_person()
+
+
+def listed_attributes(given: Any, layout: Layout) -> dict[str, dict[str, Any]]:
+    """Each item's attributes, from a table, a list of its rows, or a mapping from the items."""
+    if isinstance(given, list) and all(isinstance(row, Mapping) for row in given):
+        if lacking := [at for at, row in enumerate(given, 1) if "item" not in row]:
+            raise InputError(f"attributes: row {lacking[0]:,} has no item")
+        given = {as_name(row["item"]): {**row, "item": None} for row in given}
+    if not _is_table(given):
+        return checked_attributes({} if given is None else given, {})
+    from online_robust.adapters.readers.side_files import read_attributes
+
+    return read_attributes(given, layout.side_spelling)
 
 
 class BlendedLog(Log):

@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -12,6 +13,7 @@ from online_robust.adapters.readers.cells.columns import Codes, Column, position
 from online_robust.adapters.readers.cells.delimited import TextSheet
 from online_robust.adapters.readers.cells.formats import open_sheet
 from online_robust.adapters.readers.cells.frames import polars_sheet
+from online_robust.adapters.readers.cells.numerals import BadValue, parse_numbers
 from online_robust.adapters.readers.cells.sheets import Sheet
 from online_robust.adapters.readers.cells.table import Table, needing_rows
 from online_robust.adapters.readers.doubts import TOTAL, Doubt, check_names, doubts_as_causes
@@ -19,7 +21,7 @@ from online_robust.adapters.readers.layout import ColumnNames, Source, Spelling,
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.notices import some_of
+from online_robust.notices import notice, some_of
 
 # Two numbers on a line, and then at least four, which is no edge list with one stray cell.
 _SET_COVER = re.compile(rb"\s*\d+ +\d+ *\n *\d+( +\d+){3,} *\n")
@@ -132,6 +134,51 @@ def read_set_cover(sheet: Sheet) -> tuple[Sheet, Sheet] | None:
     for line, _ in words:
         raise InputError(f"{sheet.where(line)}: more than the {len(targets)} rows that it declares")
     return table(links, "target"), table(costs, "cost")
+
+
+def read_attributes(
+    source: Source, spelling: Spelling | None = None
+) -> dict[str, dict[str, str | float]]:
+    """Each item's attributes, from the column `item`, or else the first, and all the others.
+
+    A column holds numbers if all its cells are numbers, and else categories. A cell may be empty.
+    """
+    sheet = open_sheet(
+        source, replace(spelling or Spelling(), header=True, skip_bad_rows=False), ["item"]
+    )
+    own = sheet.named("item") or 0
+    names = {name: at for at, name in enumerate(sheet.names or ()) if name and at != own}
+    if not names:
+        raise InputError(
+            f"{sheet.name}: expected the column item, and one for each attribute;"
+            f" {sheet.described()}"
+        )
+    keys = {name: f"attribute {at}" for name, at in names.items()}
+    table = _side_table(sheet, {"item": own} | {keys[name]: names[name] for name in names})
+    items = table.complete(["item"]).text("item")
+    found: dict[str, dict[str, str | float]] = {item: {} for item in items}
+    for name, key in keys.items():
+        _first_rows(table, "item", name, table[key].codes)
+        for item, cell in zip(items, _numbers_or_text(table, key), strict=True):
+            found[item] |= {} if cell == "" else {name: cell}
+    table.reported()
+    return found
+
+
+def _numbers_or_text(table: Table, key: str) -> list[Any]:
+    values = table[key].values
+    given = values.filter(values != "")
+    try:
+        numbers = parse_numbers(given, table.sheet.separator).tolist() if len(given) else []
+    except BadValue as bad:
+        if bad.which.mean() < 0.5:
+            odd = values.is_in(given.filter(bad.which).to_list()).to_numpy()
+            row = int(odd[table[key].codes].argmax())
+            error = table.error(row, f"{table.title(key)} {table.text(key)[row]!r} is no number")
+            notice(f"{error}. So that column is read as categories; leave unknown cells empty.")
+        return table.text(key)
+    number_of = dict(zip(given, numbers, strict=True))
+    return [number_of.get(cell, "") for cell in table.text(key)]
 
 
 def read_vertices(source: Source, spelling: Spelling) -> dict[str, dict[str, float]]:

@@ -29,20 +29,26 @@ class Columns:
 
     groups: Sequence[str] = ()
     arms: Sequence[str] = ()
+    once: bool = False
+    """Whether each group also has a column for its people reached so far."""
 
     @classmethod
     def of(cls, lines: Iterable[Line]) -> Self:
         groups: set[str] = set()
         arms: dict[str, None] = {}
+        once = False
         for line in lines:
+            once |= "once" in line
             groups.update(line.get("rewards") or ())
             arms |= dict.fromkeys(line.get("arm_rewards") or ())
-        return cls(sorted(groups), list(arms))
+        return cls(sorted(groups), list(arms), once)
 
     @property
     def header(self) -> list[str]:
         tested = ["arm", "probability", *(f"arm_reward:{arm}" for arm in self.arms)]
-        return [*_SHARED, *(f"reward:{group}" for group in self.groups), *tested * bool(self.arms)]
+        kinds = ("reward", "reached") if self.once else ("reward",)
+        by_group = [f"{kind}:{group}" for kind in kinds for group in self.groups]
+        return [*_SHARED, *by_group, *tested * bool(self.arms)]
 
     def row(self, line: Line) -> list[Any]:
         """Items are lists here, as a frame holds them."""
@@ -56,7 +62,13 @@ class Columns:
         }
         shared = [derived.get(name, line.get(name)) for name in _SHARED]
         tested = [line.get("arm"), line.get("probability"), *map(by_arm.get, self.arms)]
-        return [*shared, *map(rewards.get, self.groups), *tested * bool(self.arms)]
+        counts = [line.get("once", {}).get("counts", {}).get(group) for group in self.groups]
+        return [
+            *shared,
+            *map(rewards.get, self.groups),
+            *counts * self.once,
+            *tested * bool(self.arms),
+        ]
 
     def csv_header(self) -> bytes:
         return csv_line(self.header).encode()

@@ -124,6 +124,9 @@ _FAMILIES = {
     "regret_ceiling": ("gauge", "Ceiling on mean regret against the best fixed set."),
     "drifts": ("counter", "Drifts found in any group's reward."),
     "group_reward": ("gauge", "A group's mean reward, for the worst-off groups."),
+    "campaign_reached_share": ("gauge", "Under the goal once: the worst group's share so far."),
+    "group_reached": ("gauge", "Under the goal once: a group's people reached so far."),
+    "group_reached_share": ("gauge", "Under the goal once: a group's share reached so far."),
     "group_drifts": ("counter", "Drifts found in a group's reward, for the worst-off groups."),
     "experiment_decided": ("gauge", "Whether an experiment has a winner."),
 }
@@ -168,6 +171,11 @@ def _samples_of(summary: dict[str, Any]) -> Iterator[Sample]:
     for group in sorted(summary["rewards"], key=summary["rewards"].get)[:LABELLED_GROUPS]:
         yield "group_reward", own | {"group": group}, summary["rewards"][group]
         yield "group_drifts", own | {"group": group}, drifts.get(group, 0)
+    if once := summary.get("once"):
+        yield "campaign_reached_share", own, once["worst"]
+        for group in sorted(once["shares"], key=once["shares"].get)[:LABELLED_GROUPS]:
+            yield "group_reached", own | {"group": group}, once["counts"][group]
+            yield "group_reached_share", own | {"group": group}, once["shares"][group]
     if summary["experiment"]:
         yield "experiment_decided", own, summary["experiment"]["winner"] is not None
 

@@ -89,7 +89,8 @@ def _round(position: Position, body: bytes, details: Json) -> Reveal | Amend:
                     checked_upload(body), layout, position.groups, [*player.arms]
                 )
             else:
-                given = read_table(checked_upload(body), layout, position.groups)
+                people = len(position.engine.groups)
+                given = read_table(checked_upload(body), layout, position.groups, people)
         if isinstance(given, Table) and given.periods[0].row_count == 0:
             _require_header(body, layout)
     table = given if isinstance(given, Table) else Table.of_json(given)

@@ -133,6 +133,10 @@ def _define_again(position: Position, command: Define) -> Json | None:
     spec, digest = command.spec, digest_of([command.kind, command.spec])
     if digest in (position.definition, position.requests.get("experiment")):
         return None
+    if _has_new_groups(position, command):
+        position.engine.regroup(parsed(spec, Settings).groups or {})
+        position.definition, position.stated = digest, definition.stated_fields("campaign", spec)
+        return {}
     arms = definition.campaigns_in(spec) if command.kind == "experiment" else []
     if position.name not in arms and not (arms and is_stored()):
         if position.stated:
@@ -159,6 +163,18 @@ def _define_again(position: Position, command: Define) -> Json | None:
     return {}
 
 
+def _has_new_groups(position: Position, command: Define) -> bool:
+    """Whether nothing else differs, in a campaign whose figures don't rest on who is in a group.
+
+    A job that creates its campaign anew each week may well have a longer list of people.
+    """
+    if command.kind != "campaign" or position.engine.policy.reached or not position.stated:
+        return False
+    then, now = position.stated, definition.stated_fields(command.kind, parsed(command.spec, Json))
+    unchanged = then | {"groups": ""} == now | {"groups": ""}
+    return unchanged and isinstance(position.player, Engine) and position.engine.network is None
+
+
 def _learn(position: Position, command: Learn) -> Json | None:
     if position.histories.has(command.history):
         return None
@@ -166,7 +182,7 @@ def _learn(position: Position, command: Learn) -> Json | None:
     adds = position.joining.new_items == "add"
     new = sorted({name for name in history.items if adds and name not in known})
     items = position.items_with(new)
-    built = history.built(items, position.engine.sizes)
+    built = history.built(items, position.engine.sizes, position.engine.groups)
     marks, warnings = position.histories.new_in(history)
     rounds = [built[at] for at in marks]
     groups = sorted({group for past in rounds for group in past.names})
@@ -198,7 +214,10 @@ def _learn(position: Position, command: Learn) -> Json | None:
 
 def _add_items(position: Position, asked: NewItems) -> Json | None:
     """Unlike a change of rules, this lets a number replace parts or costs, as release 1.0 did."""
-    policy = position.engine.policy
+    policy, before_table = position.engine.policy, position.engine.policy.attributes.table
+    if asked.attributes:
+        position.player.describe(asked.attributes)
+        limits.check_count("items with attributes", len(policy.attributes.table), limits.MOST_ITEMS)
     if not (new := [name for name in item_names(asked.items) if name not in policy.items]):
         # A repeated request succeeds, but a new budget must not be silently ignored.
         budget = (
@@ -208,7 +227,7 @@ def _add_items(position: Position, asked: NewItems) -> Json | None:
             raise InputError(
                 "here the budget can change only when items are added; change it with PATCH"
             )
-        return None
+        return None if policy.attributes.table == before_table else {}
     position.items_with(new)
     before = [engine.policy.constraint.kind for engine in position.engines]
     if asked.budgets is None:

@@ -138,12 +138,14 @@ class NewItems(msgspec.Struct, forbid_unknown_fields=True):
     """Items that are already known are skipped.
 
     Unless the budget is a plain number, give a `budget` that covers the old and the new items.
-    `budgets` gives some arms of an experiment their own.
+    `budgets` gives some arms of an experiment their own. `attributes` gives, for new or known
+    items, a text or a number in each column.
     """
 
     items: list[ItemName]
     budget: Budget | None = None
     budgets: dict[str, Budget] | None = None
+    attributes: dict[str, dict[str, str | float | None]] | None = None
 
 
 class Availability(msgspec.Struct, forbid_unknown_fields=True):

@@ -32,6 +32,7 @@ from online_robust.experiments.scoring import NO_LIVE_SHADOW
 from online_robust.items import Items
 from online_robust.online.catalog import POLICIES, Defaults, make_policy
 from online_robust.online.policy import Policy
+from online_robust.rounds.people import checked_groups, sizes_of
 from online_robust.state import digest_of
 from online_robust.validation import located, parsed
 
@@ -51,6 +52,10 @@ class Settings(msgspec.Struct, kw_only=True):
     reading: dict[str, Any] | None = None
     keep_rounds: KeepRounds | None = None
     wait: Wait | None = None
+    goal: Literal["each-round", "once"] | None = None
+    window: int | None = None
+    groups: dict[str, ItemName | list[ItemName] | None] | None = None
+    attributes: dict[str, dict[str, str | float | None]] | None = None
 
 
 class NewCampaign(Settings):
@@ -64,6 +69,9 @@ class NewCampaign(Settings):
     The rows of at least the last `keep_rounds` rounds, by default 52, are kept for amendments.
     With `wait`, a row of an item that was not played counts for the latest of that many rounds in
     which it was.
+    With `goal` set to `once`, each person counts once, or for a `window` of rounds. It needs
+    `sizes` or `groups`, which gives each person's group for rows that name none. `attributes` gives
+    each item a text or a number in some columns, so that an untried item starts from its like.
     Any other field is an option of the policy, such as `epsilon` or `steps`.
     """
 
@@ -155,7 +163,7 @@ def new_engine(spec: Any, defaults: StoredDefaults) -> Engine:
     if asked.policy == "posted":
         raise InputError("policy posted is for an arm of an experiment")
     items = _items(asked.items) if asked.items else _placeholders(asked)
-    engine = _engine(asked.policy, items, asked.budget, options, defaults.policies)
+    engine = _engine(asked.policy, items, asked.budget, options, defaults.policies, _setting(asked))
     _set_rules(engine, asked)
     return engine
 
@@ -174,8 +182,9 @@ def _placeholders(asked: NewCampaign) -> Items:
 def with_items(waiting: Engine, items: Items) -> Engine:
     """The engine that one with placeholders for its items was waiting to become."""
     policy = waiting.policy
-    engine = Engine(make_policy(policy.name, items, policy.constraint.rank, **policy.options()))
-    engine.set_rules(cooldown=policy.rules.cooldown, sizes=waiting.sizes)
+    anew = make_policy(policy.name, items, policy.constraint.rank, **policy.options())
+    engine = Engine(anew, **waiting.setting())
+    engine.set_rules(cooldown=policy.rules.cooldown)
     return engine
 
 
@@ -188,6 +197,7 @@ def new_experiment(
         raise no_campaign(absent[0])
     model = next(iter(running.values()), None)
     items, budget, feedback = _shared(asked, model)
+    setting = _setting(asked, model)
     for position, (arm, given) in enumerate(zip(asked.arms, spec["arms"], strict=True)):
         unnamed = arm.campaign or arm.policy or defaults.policies.policy
         if (name := unnamed if arm.name is None else arm.name) in arms:
@@ -197,7 +207,7 @@ def new_experiment(
             if arm.campaign is None:
                 options = feedback | _options_in(given, Arm) | {"seed": seed}
                 own = budget if arm.budget is None else arm.budget
-                arms[name] = _engine(arm.policy, items, own, options, defaults.policies)
+                arms[name] = _engine(arm.policy, items, own, options, defaults.policies, setting)
                 if model is not None:
                     copy_rules(model.policy, arms[name].policy)
             else:
@@ -244,6 +254,21 @@ def _feedback(asked: Settings) -> Json:
     return {} if feedback is None else {"feedback": feedback}
 
 
+def _setting(asked: Settings, model: Engine | None = None) -> Json:
+    """An engine's keywords. Those of a running campaign, the `model`, hold for all other arms."""
+    limits.check_names("people", asked.groups or (), limits.MOST_PEOPLE)
+    limits.check_names("items with attributes", asked.attributes or (), limits.MOST_ITEMS)
+    names = "goal", "window", "groups", "attributes"
+    given = {name: value for name in names if (value := getattr(asked, name)) is not None}
+    if "groups" in given:
+        given["groups"] = checked_groups(given["groups"])
+        limits.check_names("groups", sizes_of(given["groups"]), limits.MOST_GROUPS)
+    kept = {} if model is None else model.setting()
+    if differing := [name for name in given if kept and given[name] != kept[name]]:
+        raise InputError(f"a running campaign keeps its own {differing[0]}; leave that out")
+    return kept | given | ({} if asked.sizes is None else {"sizes": asked.sizes})
+
+
 def _set_rules(engine: Engine, asked: Settings) -> None:
     limits.check_names("groups", asked.sizes or (), limits.MOST_GROUPS)
     pinned = None if asked.pinned is None else item_names(asked.pinned)
@@ -259,11 +284,16 @@ def _items(listed: list[ItemName]) -> Items:
 
 
 def _engine(
-    policy: str | None, items: Items, budget: Budget, options: dict[str, Any], defaults: Defaults
+    policy: str | None,
+    items: Items,
+    budget: Budget,
+    options: dict[str, Any],
+    defaults: Defaults,
+    setting: Json,
 ) -> Engine:
     limits.check_options(options)
     name = defaults.policy if policy is None else policy
-    return Engine(make_policy(name, items, budget, **defaults.under(name, options)))
+    return Engine(make_policy(name, items, budget, **defaults.under(name, options)), **setting)
 
 
 def _options_in(spec: Mapping[str, Any], schema: type[msgspec.Struct]) -> dict[str, Any]:

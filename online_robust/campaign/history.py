@@ -18,6 +18,7 @@ from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import counted
 from online_robust.objectives.coverage import Coverage
+from online_robust.rounds.people import Groups, in_groups
 from online_robust.rounds.round import Label, Round
 from online_robust.rounds.round_json import round_as_events, round_from_json, round_to_json
 from online_robust.rounds.sizes import checked_sizes, with_sizes
@@ -99,15 +100,16 @@ class History(msgspec.Struct):
         except (msgspec.DecodeError, RecursionError, TypeError, ValueError) as error:
             raise InputError(f"this is not a history: {error}") from None
 
-    def built(self, items: Items, sizes: Mapping[str, float]) -> list[Round]:
+    def built(self, items: Items, sizes: Mapping[str, float], groups: Groups) -> list[Round]:
         """Its rounds for these items."""
         places, rounds = items.indices(self.items), []
         for at, past in enumerate(self.rounds, 1):
             with located(f"round {at if past.label is None else past.label} of the history"):
                 if isinstance(past, _Other):
-                    rounds.append(round_from_json(past.spec, items, sizes))
+                    rounds.append(round_from_json(past.spec, items, sizes, groups))
                 else:
-                    rounds.append(_built(past, places, items, self.targets))
+                    built = _built(past, places, items, self.targets)
+                    rounds.append(built if built.scales else in_groups(built, items, groups))
         return rounds
 
     def marks(self) -> list[bytes]:

@@ -15,6 +15,7 @@ from online_robust.campaign.records import Json
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.rounds.events import EVERYONE, events_of_round
+from online_robust.rounds.people import Groups
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import (
     items_in_round,
@@ -120,11 +121,17 @@ class RoundInput:
     def item_names(self) -> set[str]:
         return items_in_round(self.fields)
 
-    def read(self, number: int, items: Items, sizes: Mapping[str, float] | None) -> Round:
+    def read(
+        self,
+        number: int,
+        items: Items,
+        sizes: Mapping[str, float] | None,
+        groups: Groups | None = None,
+    ) -> Round:
         fields = self.fields
         if isinstance(functions := fields.get("functions"), list):
             limits.check_count("groups", len(functions), limits.MOST_GROUPS)
-        revealed = round_from_json(fields | {"round": number}, items, sizes)
+        revealed = round_from_json(fields | {"round": number}, items, sizes, groups)
         if revealed.title is not None and len(revealed.title) > limits.LONGEST_NAME:
             # Senders have always been free to put a text of their own in `label`.
             said = f"The label was cut to {limits.LONGEST_NAME} characters."

@@ -7,6 +7,7 @@ from online_robust.errors import InputError, TooLargeError
 from online_robust.validation import is_stored, number
 
 MOST_ITEMS = 100_000
+MOST_PEOPLE = 1_000_000
 MOST_GROUPS = 256
 LONGEST_NAME = 200
 KEEP_ROUNDS = 52

@@ -87,8 +87,15 @@ class Position:
     def copy(self) -> Self:
         """It shares what never changes, as copies of engines share their rounds."""
         shared: list[object] = [self.stated, self.options, self.promotion, self.decision]
-        for policy in (engine.policy for engine in self.engines):
-            shared += policy.items, policy.constraint, policy.budget
+        for engine in self.engines:
+            policy = engine.policy
+            shared += (
+                policy.items,
+                policy.constraint,
+                policy.budget,
+                policy.attributes,
+                engine.groups,
+            )
         return copy.deepcopy(self, {id(part): part for part in shared})
 
     @property
@@ -167,7 +174,9 @@ class Position:
 
     def read(self, given: RoundInput, joining: Sequence[str]) -> Round:
         """The next round, as it will be played once the `joining` items have joined."""
-        revealed = given.read(self.rounds + 1, self.items_with(joining), self.engine.sizes)
+        revealed = given.read(
+            self.rounds + 1, self.items_with(joining), self.engine.sizes, self.engine.groups
+        )
         self.check_groups(revealed.names)
         return revealed
 
@@ -204,7 +213,8 @@ class Position:
         self.rounds, self.rules_changed = self.rounds + 1, False
         self.decide()
         self.totals.record(outcome)
-        drifted = self.drift.observe(self.rounds, outcome.rewards)
+        # Shares that climb by design have not drifted.
+        drifted = self.drift.observe(self.rounds, {} if outcome.once else outcome.rewards)
         ending = {"round": self.rounds, "drift": drifted, "next": self.decision}
         return played.to_json() | ending, differs
 

@@ -7,6 +7,7 @@ answer.
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple, NotRequired, TypedDict
 
+from online_robust.rounds.people import Once
 from online_robust.rounds.round import Label
 
 Json = dict[str, Any]
@@ -78,6 +79,7 @@ class _RoundRemarks(TypedDict, total=False):
     reach: float | None
     unit: str
     played: list[str]
+    once: Once
     member: str
     arm_rewards: dict[str, float | None]
     arm_reach: dict[str, float]
@@ -157,6 +159,11 @@ class _SummaryRemarks(TypedDict, total=False):
     pinned: list[str]
     cooldown: int
     sizes: ByGroup
+    goal: str
+    window: int | None
+    once: Once
+    people: int
+    attributes: list[str]
     new_items: str
     targets_join: bool
     reading: Json
@@ -172,6 +179,8 @@ class Summary(_SummaryRemarks):
     """Means are over the rounds that were not empty. Ceilings are null under played feedback.
 
     The rows of the rounds from `amendable_from` on are kept. `experiment` is a verdict.
+    Under the goal `once` ceilings are null too, and `once` has the people reached so far. `people`
+    counts those whose groups are stored, and `attributes` lists the columns of the items' own.
     """
 
     name: str

@@ -36,6 +36,10 @@ def summary(position: Position, kept: Json) -> Summary:
         "pinned": policy.items.named(policy.rules.pinned),
         "cooldown": policy.rules.cooldown,
         "sizes": position.engine.sizes,
+        "goal": position.engine.goal,
+        "window": position.engine.window,
+        "people": len(position.engine.groups),
+        "attributes": policy.attributes.columns,
         "new_items": position.joining.new_items,
         "targets_join": position.joining.takes_targets(policy),
         **msgspec.structs.asdict(position.options),
@@ -52,6 +56,7 @@ def summary(position: Position, kept: Json) -> Summary:
 def outline(position: Position) -> Json:
     """What a client must know to read a table for it."""
     known = {"rounds": position.rounds, "groups": position.groups, "sizes": position.engine.sizes}
+    known |= {"goal": position.engine.goal, "people": len(position.engine.groups)}
     return known | msgspec.structs.asdict(position.options)
 
 

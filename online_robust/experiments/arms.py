@@ -17,6 +17,7 @@ from online_robust.errors import InputError
 from online_robust.experiments.design import ExperimentDesign
 from online_robust.experiments.trial import Assignment, Trial
 from online_robust.items import Items
+from online_robust.online.attributes import AttributeTable
 from online_robust.online.own import OwnPolicy, is_own_policy
 from online_robust.online.policy import Policy
 from online_robust.online.posted import GivenPicks, PostedPicks
@@ -85,6 +86,15 @@ def shared_sizes(engines: Mapping[str, Engine]) -> dict[str, float]:
                 f"arms {first!r} and {second!r} have different sizes; give the experiment its own"
             )
     return next(iter(stated.values()), {})
+
+
+def share_goal(engines: Mapping[str, Engine]) -> None:
+    """Refuse arms whose goals differ. All start from the people whom the oldest has reached."""
+    if len({(engine.goal, engine.window) for engine in engines.values()}) > 1:
+        raise InputError("the arms must have the same `goal=` and `window=`")
+    oldest = max(engines.values(), key=lambda engine: engine.rounds)
+    for engine in engines.values():
+        engine.follow(oldest)
 
 
 class Lockstep:
@@ -265,12 +275,18 @@ class ArmGroup(Player[Assignment, Trial]):
         budget: Budget | None = None,
         *,
         budgets: Mapping[str, Budget] | None = None,
+        attributes: AttributeTable | None = None,
     ) -> None:
-        """See `Policy.add_items`. An arm that `budgets` names takes that in place of `budget`."""
+        """See `Engine.add_items`. An arm that `budgets` names takes that in place of `budget`."""
         added, own = Items(names), self._budgets(budget, budgets)
-        self._lockstep.each(lambda name, engine: engine.add_items(added, own[name]))
+        self._lockstep.each(
+            lambda name, engine: engine.add_items(added, own[name], attributes=attributes)
+        )
         self._last_played.grow(len(self.items))
         self._check_fairness()
+
+    def describe(self, attributes: AttributeTable) -> None:
+        self._lockstep.each(lambda _, engine: engine.describe(attributes))
 
     def set_available(self, names: Iterable[str], available: bool) -> None:
         """See `Policy.set_available`: for all arms, or for none."""

@@ -12,7 +12,14 @@ from online_robust.accounting.totals import Totals
 from online_robust.arrays import IntArray
 from online_robust.engine import Engine
 from online_robust.errors import InputError, StateError
-from online_robust.experiments.arms import ArmGroup, LastPlayed, Lockstep, as_engines, shared_sizes
+from online_robust.experiments.arms import (
+    ArmGroup,
+    LastPlayed,
+    Lockstep,
+    as_engines,
+    share_goal,
+    shared_sizes,
+)
 from online_robust.experiments.design import ExperimentDesign, arm_of_unit
 from online_robust.experiments.judge import Judge
 from online_robust.experiments.scoring import (
@@ -71,12 +78,13 @@ def reveal(
     played = assignment.decision.indices if revealed.played is None else revealed.played
     alone = live and drawn.policy.feedback == "played"
     # With no `played`, an arm that was not drawn learns from its own picks.
-    taught = played if alone else None
+    # A person who was really reached counts for every arm.
+    taught = played if alone or (live and drawn.policy.reached) else None
     others = revealed if taught is revealed.played else revealed.replaced(played=taught)
     if alone and drawn.network is not None:
         others = others.replaced(invited=assignment.decision.indices)
     # What was played in place of a decision may have been picked in hindsight.
-    decided = None if live else decision_score(drawn, revealed)
+    decided = None if live or drawn.policy.reached else decision_score(drawn, revealed)
 
     def update(name: str, engine: Engine) -> tuple[Outcome, bool]:
         if name == arm and stored is not None:
@@ -161,6 +169,14 @@ def _record(arm: int, policy: str, judge: Judge, tally: Tally) -> ArmRecord:
     )
 
 
+_ONCE_SHADOW = (
+    "Under the goal once, an arm's reward in a round is the worst group's share that it has reached"
+    " so far, so an early lead counts again in every later round."
+)
+_ONCE_LIVE = (
+    "Under the goal once, the arms of a live test add to one count of people, and each is scored on"
+    " all of it. They will seldom differ; to compare them, use a shadow test on a complete log."
+)
 _GROUPS_UNKNOWN = (
     "Some rounds were played again after a crash, and the arms in shadow then chose otherwise."
     " Those rounds count as they were stored in the overall verdict, and in no group's."
@@ -203,6 +219,9 @@ class Experiment(ArmGroup):
         sizes: Mapping[str, float] | None = None,
     ) -> None:
         self._assemble(as_engines(arms), ExperimentDesign() if design is None else design)
+        share_goal(self.arms)
+        if self._first.policy.reached is not None:
+            self.warn(_ONCE_LIVE if self.design.live else _ONCE_SHADOW)
         stated = shared_sizes(self.arms) if sizes is None else checked_sizes(sizes)
         groups = {group: None for engine in self.arms.values() for group in engine.latest.groups}
         for engine in self.arms.values():
@@ -462,6 +481,7 @@ class Experiment(ArmGroup):
             raise InputError("there is no winner yet; name the arm to promote it regardless")
         self._promoted = one_of("arm", self.winner if arm is None else arm, self.arms)
         engine = self.arms[self._promoted]
+        engine.follow(self._first)
         if self._last_played.tell(engine.policy, self.rounds):
             engine.redraw()
         return engine

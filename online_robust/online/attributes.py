@@ -6,7 +6,7 @@ nothing has none. A number is cut by rank into a few wide and some narrow levels
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -17,6 +17,7 @@ from online_robust.arrays import FloatArray, IntArray
 from online_robust.compiling.kernel import kernel
 from online_robust.errors import InputError
 from online_robust.items import Items
+from online_robust.notices import some_of
 
 AttributeTable = Mapping[str, Mapping[str, str | float | None]]
 """For each item, its category or number in each column. None and "" mean that it is not known."""
@@ -59,6 +60,15 @@ def checked_attributes(table: object, known: AttributeTable) -> dict[str, dict[s
     return merged
 
 
+def unmatched(table: AttributeTable, items: Container[str]) -> list[str]:
+    """A warning, if some attributes are of no item."""
+    if not (strays := [name for name in table if name not in items]):
+        return []
+    return [
+        f"The attributes name {some_of(strays)}, which is no item. They count once it is added."
+    ]
+
+
 class Attributes:
     """The items' attributes as levels. An item's own group is the attribute `group`.
 
@@ -77,6 +87,10 @@ class Attributes:
         return bool(self.table or self.groups) and len(self.levels) > 0
 
     @cached_property
+    def columns(self) -> list[str]:
+        return sorted(set().union(*self.table.values()))
+
+    @cached_property
     def _own_groups(self) -> list[str | None]:
         stated = (self.table.get(name, {}).get(_OWN_GROUP) for name in self.items)
         named = (f"{own:g}" if isinstance(own, float | int) else own for own in stated)
@@ -88,7 +102,7 @@ class Attributes:
     def levels(self) -> IntArray:
         """By term and item: its level, or -1. A term that puts all items alike is left out."""
         rows = [self.table.get(name, {}) for name in self.items]
-        names = sorted(set().union(*rows) - {_OWN_GROUP})
+        names = [name for name in self.columns if name != _OWN_GROUP]
         columns = [self._own_groups, *([row.get(name) for row in rows] for name in names)]
         terms = [term for values in columns for term in _levels(values)]
         return np.array(terms, np.int64).reshape(len(terms), len(rows))

@@ -204,10 +204,6 @@ class Policy(UnderRules, Base, Generic[Plan], metaclass=ByFeedback):
         """Take what an engine knows of the items. Of the built-in policies, `auto` learns by it."""
         self.attributes = attributes
 
-    def add_items(self, names: Iterable[str], budget: Budget | None = None) -> None:
-        super().add_items(names, budget)
-        self.describe(Attributes(self.items, self.attributes.table, self.attributes.groups))
-
     def forecast(self) -> list[tuple[float, Round]] | None:
         """What it expects of the next round, as a weighted mean of rounds, if it has a view."""
         return None
@@ -310,6 +306,7 @@ class Policy(UnderRules, Base, Generic[Plan], metaclass=ByFeedback):
 
     def add_items(self, names: Iterable[str], budget: Budget | None = None) -> None:
         super().add_items(names, budget)
+        self.describe(Attributes(self.items, self.attributes.table, self.attributes.groups))
         self.network = self.network and self.network.on(self.items)
 
     def _outdate(self) -> None:

@@ -3,14 +3,16 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
-from typing import Any, TypedDict
+from typing import TypedDict
 
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.errors import InputError
+from online_robust.items import Items
 from online_robust.notices import some_of
 from online_robust.objectives.coverage_kernels import cover
+from online_robust.rounds.events import EVERYONE, Event, events_of_round, round_of_events
 from online_robust.rounds.round import Round
 from online_robust.state import State
 from online_robust.validation import one_of, whole_number
@@ -19,6 +21,8 @@ EACH_ROUND, ONCE = GOALS = "each-round", "once"
 
 Membership = Mapping[str, str | Sequence[str]]
 """Each person's group, or their groups."""
+Groups = Mapping[str, Sequence[str]]
+"""The same, as `checked_groups` gives it."""
 
 
 class Once(TypedDict):
@@ -54,28 +58,38 @@ def checked_groups(groups: object) -> dict[str, list[str]]:
     return checked
 
 
-def sizes_of(groups: Mapping[str, Sequence[str]]) -> dict[str, float]:
+def sizes_of(groups: Groups) -> dict[str, float]:
     """How many people each group has."""
     counted = Counter(group for own in groups.values() for group in own)
     return {group: float(count) for group, count in sorted(counted.items())}
 
 
-def in_groups(events: Sequence[Any], groups: Mapping[str, Sequence[str]]) -> tuple[list[Any], str]:
-    """The events, with their targets' groups where they name none, and a warning or ""."""
+def in_groups(revealed: Round, items: Items, groups: Groups, rows: object = None) -> Round:
+    """The round with its targets in their `groups`, wherever it names no group of its own.
+
+    Those who are in none are left out, with a warning. It names the first such of the JSON `rows`.
+    """
+    if not groups or EVERYONE not in revealed.names or revealed.audience is None:
+        return revealed
     placed, strays = [], []
-    for number, row in enumerate(events, 1):
-        if not isinstance(row, Mapping) or "group" in row or "target" not in row:
-            placed.append(row)
-        elif own := groups.get(str(row["target"])):
-            placed += [{**row, "group": group} for group in own]
-        else:
-            strays.append((number, str(row["target"])))
-    if not strays:
-        return placed, ""
-    return placed, (
-        f"The target {some_of(list(dict.fromkeys(name for _, name in strays)))} is in no group, so"
-        f" {len(strays):,} of the rows were not used; the first is row {strays[0][0]:,}."
-    )
+    for row in events_of_round(revealed, items):
+        own = groups.get(row["target"], ()) if row["group"] == EVERYONE else [row["group"]]
+        placed += [Event(**row | {"group": group}) for group in own]
+        strays += [] if own else [row["target"]]
+    regrouped = round_of_events(placed, items)
+    for remark in ("label", "title", "whole", "played", "observed", "warnings"):
+        setattr(regrouped, remark, getattr(revealed, remark))
+    if strays:
+        unknown = set(strays)
+        numbered = enumerate(rows if isinstance(rows, list) else (), 1)
+        first = next(
+            (f", from row {at:,}" for at, row in numbered if str(row["target"]) in unknown), ""
+        )
+        regrouped.warnings += (
+            f"The target {some_of(sorted(unknown))} is in no group, so {len(strays):,} of the rows"
+            f" were not used{first}. Correct the name, or give those rows a group.",
+        )
+    return regrouped
 
 
 class Reached:
@@ -168,6 +182,14 @@ class Reached:
         self.missed = (self._last_sure <= ended).astype(np.float64)
         for _, slots, chances in self._unsure:
             self.missed[slots] *= chances
+
+    def follow(self, other: "Reached") -> None:
+        """Count those whom `other` counts, and no one else. Each keeps their slot here."""
+        slots = self.enrol((group for group, _ in other.slots), other.names)
+        self.rounds, self.missed[:], self._last_sure[:] = other.rounds, 1, 0
+        self.weights[slots], self.missed[slots] = other.weights, other.missed
+        self._last_sure[slots] = other._last_sure
+        self._unsure = [(number, slots[theirs], missed) for number, theirs, missed in other._unsure]
 
     def worth(self) -> FloatArray:
         """By slot, the part of a person that reaching them in the next round would add.

@@ -26,6 +26,7 @@ from online_robust.objectives.stack import Stack
 from online_robust.rounds.criteria import mix_with_average, over_polytope
 from online_robust.rounds.events import Event, events_of_round, round_of_events
 from online_robust.rounds.matching import matched
+from online_robust.rounds.people import Groups, in_groups
 from online_robust.rounds.round import Label, Round
 from online_robust.rounds.sizes import checked_sizes, with_sizes
 from online_robust.validation import located, parsed
@@ -150,10 +151,13 @@ _OPTIONAL: dict[str, Any] = {
 }
 
 
-def round_from_json(spec: Any, items: Items, sizes: Mapping[str, float] | None = None) -> Round:
+def round_from_json(
+    spec: Any, items: Items, sizes: Mapping[str, float] | None = None, people: Groups | None = None
+) -> Round:
     """Read a round's `functions` or `events`, and its other fields. `sizes` are the default.
 
     Events that have been read already may be given as their `Round`, which must name its items.
+    `people` gives the groups of targets whose events name none.
     """
     if not sizes and (plain := plain_from_json(spec, items)) is not None:
         plain.items, plain.whole = items, False
@@ -161,6 +165,9 @@ def round_from_json(spec: Any, items: Items, sizes: Mapping[str, float] | None =
     with tallied(MAX_STEPS), gathering_notices() as warnings:
         fields = _fields(spec)
         revealed = _unsized(fields, items)
+        if people and fields.functions is None:
+            revealed = in_groups(revealed.replaced(warnings=()), items, people, fields.events)
+            warnings += revealed.warnings
         groups = {*revealed.names, *revealed.absent}
         if fields.functions:
             _drop_senders_own(fields, items, groups)
@@ -316,13 +323,20 @@ def items_in_round(spec: Any) -> set[str]:
     return names
 
 
-def as_round(functions: Functions, items: Items, sizes: Mapping[str, float] | None = None) -> Round:
+def as_round(
+    functions: Functions,
+    items: Items,
+    sizes: Mapping[str, float] | None = None,
+    people: Groups | None = None,
+) -> Round:
     """Whatever a caller may reveal, as a round that fits `items`. `sizes` are the default."""
     if (spec := as_json(functions)) is not None:
-        return round_from_json(spec, items, sizes)
+        return round_from_json(spec, items, sizes, people)
     revealed = matched(_of_objectives(functions, items), items)
     if revealed.size > len(items):
         raise InputError(f"a function has {revealed.size} items, but there are {len(items)}")
+    if people and not revealed.scales:
+        revealed = in_groups(revealed, items, people)
     real = revealed.unblended
     settled = revealed.known is not None or (real is not None and bool(real.scales))
     stated = real is None and revealed.scales and revealed.scales.keys() >= set(revealed.names)

@@ -12,7 +12,13 @@ from online_robust.adapters.cli.apps import app, group, with_headings
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption, compile_notice, print_json
-from online_robust.adapters.cli.policy_options import BudgetOptions, PolicyOptions, RuleOptions
+from online_robust.adapters.cli.policy_options import (
+    AttributesOption,
+    BudgetOptions,
+    GoalOptions,
+    PolicyOptions,
+    RuleOptions,
+)
 from online_robust.adapters.cli.written_files import refuse_overwrites
 from online_robust.errors import InputError
 from online_robust.notices import notice
@@ -146,7 +152,7 @@ _HELP = with_headings(
     {
         "What happened": ["round", "label", "played", "observed"],
         "What may be picked": [BudgetOptions, RuleOptions, "new_items", "targets_join"],
-        "How to pick": ["policy", "feedback", "history", "seed"],
+        "How to pick": [GoalOptions, "attributes", "policy", "feedback", "history", "seed"],
         "Where the campaign is kept": [Place],
         "Output": ["as_json"],
         "Reading tables": [LogOptions],
@@ -167,6 +173,8 @@ def create(
     budget: BudgetOptions,
     policy: Annotated[str | None, typer.Option(metavar="NAME", help="auto if unset.")] = None,
     seed: SeedOption = 0,
+    aim: GoalOptions,
+    attributes: AttributesOption = None,
     rules: RuleOptions,
     new_items: NewItems = None,
     targets_join: TargetsJoin = None,
@@ -191,6 +199,8 @@ def create(
             new_items=new_items,
             targets_join=targets_join,
             layout=reading.layout(),
+            attributes=attributes,
+            **aim.given(),
             **tuning.given(),
         )
         print_status(opened, as_json)

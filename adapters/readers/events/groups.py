@@ -14,12 +14,15 @@ from online_robust.adapters.readers.cells.sheets import Sheet
 from online_robust.adapters.readers.cells.table import Table, keyed, needing_rows
 from online_robust.adapters.readers.doubts import Doubt
 from online_robust.adapters.readers.events.links import Links, distinct_rows
-from online_robust.adapters.readers.events.where import keep_matching, parse_conditions
+from online_robust.adapters.readers.events.where import (
+    keep_matching,
+    parse_conditions,
+)
 from online_robust.adapters.readers.files import is_in_memory
 from online_robust.adapters.readers.layout import ColumnName, Layout, Spelling, listed
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.errors import InputError
-from online_robust.notices import some_of
+from online_robust.notices import notice, some_of
 from online_robust.rounds.events import EVERYONE
 from online_robust.validation import as_name
 
@@ -98,7 +101,7 @@ def from_cells(columns: Mapping[str, Column], split: str | None) -> tuple[Codes,
 class GroupsFile:
     """The table of `groups`, or a graph's nodes. It may also serve `weight` and `where`."""
 
-    def __init__(self, layout: Layout, log: Sheet) -> None:
+    def __init__(self, layout: Layout, log: Sheet | None = None) -> None:
         own = [name for name in ("target", *listed(layout.target)) if isinstance(name, str)]
         conditions = parse_conditions(layout.where)
         expected = [*own, "group", layout.group, layout.weight, *(c.column for c in conditions)]
@@ -112,11 +115,19 @@ class GroupsFile:
 
         def is_own(column: ColumnName | None) -> bool:
             named = isinstance(column, str) and not column.isdigit()
-            return named and log.named(str(column)) is None and sheet.named(str(column)) is not None
+            return (
+                named
+                and (log is None or log.named(str(column)) is None)
+                and sheet.named(str(column)) is not None
+            )
 
         self.conditions = [each for each in conditions if is_own(each.column)]
         for column in (each.column for each in conditions if each.column not in own):
-            if log.named(column) is not None and sheet.named(column) is not None:
+            if (
+                log is not None
+                and log.named(column) is not None
+                and sheet.named(column) is not None
+            ):
                 Doubt.IN_BOTH_FILES.warn(column=column, log=log.name, other=sheet.name)
         weight = [sheet.position(str(layout.weight))] if is_own(layout.weight) else []
         self.roles = ["group", "weight"][: 1 + len(weight)]
@@ -156,6 +167,19 @@ class GroupsFile:
         places, groups = self._by_row.spread(self._keys)
         grouped = np.arange(len(self._table))[places][groups < len(self._by_row.names)]
         return self._table["target"].kept(grouped).values
+
+    def by_person(self) -> dict[str, list[str]]:
+        """Each listed person's groups. Those who have none are left out, with a warning."""
+        table, names = self._table, self._by_row.names
+        places, groups = self._by_row.spread(self._keys)
+        people, rows = table.text("target"), np.arange(len(table))[places].tolist()
+        found: dict[str, set[str]] = {}
+        for row, group in zip(rows, groups.tolist(), strict=True):
+            found.setdefault(people[row], set()).update(names[group : group + 1])
+        if strays := [person for person, own in found.items() if not own]:
+            said = f"{some_of(strays)} is in no group, and does not count."
+            notice(str(table.error(people.index(strays[0]), said)))
+        return {person: sorted(own) for person, own in sorted(found.items()) if own}
 
     def membership(self, targets: pl.Series, notes: Counter[str]) -> Membership:
         table = self._table
