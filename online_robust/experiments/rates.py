@@ -48,6 +48,10 @@ class Estimates:
     effective_rows: float
     unshown: float
 
+    def to_json(self) -> dict[str, object]:
+        rates = {"rate": self.rate._asdict(), "doubly_robust": self.doubly_robust._asdict()}
+        return {**rates, "effective_rows": self.effective_rows, "unshown": self.unshown}
+
 
 class _Group:
     """The sums over one group's rows."""

@@ -10,6 +10,7 @@ from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives.coverage import CERTAIN, Coverage
 from online_robust.rounds.round import Round
+from online_robust.rounds.showings import LEAST_PROPENSITY, Showings
 
 EVERYONE = "all"
 """The group of a target that has no other."""
@@ -23,6 +24,28 @@ class Event(msgspec.Struct):
     group: str | int = EVERYONE
     probability: Annotated[float, msgspec.Meta(ge=0, le=1)] = 1.0
     weight: Annotated[float, msgspec.Meta(ge=0, le=1e15)] = 1.0
+
+
+class Showing(msgspec.Struct):
+    """`outcome` is what came of one showing, and `propensity` the chance with which it was made."""
+
+    item: str | int
+    outcome: Annotated[float, msgspec.Meta(ge=0, le=1)] | bool
+    group: str | int = EVERYONE
+    propensity: Annotated[float, msgspec.Meta(ge=LEAST_PROPENSITY, le=1)] | None = None
+
+
+def round_of_showings(rows: Sequence[Showing], items: Items) -> Round:
+    known = [row.propensity for row in rows if row.propensity is not None]
+    if 0 < len(known) < len(rows):
+        raise InputError("some rows have a propensity and others have none; give all or none")
+    showings = Showings.of(
+        items.indices([str(row.item) for row in rows]),
+        [str(row.group) for row in rows],
+        np.array([row.outcome for row in rows], np.float64),
+        np.array(known) if known else None,
+    )
+    return Round.from_showings(showings, len(items))
 
 
 def round_of_events(events: Sequence[Event], items: Items) -> Round:
@@ -54,6 +77,8 @@ def events_of_round(revealed: Round, items: Items) -> list[dict[str, Any]]:
     stack, audience = revealed.stack, revealed.audience
     if not len(revealed):
         return []
+    if revealed.showings is not None:
+        return revealed.showings.to_json(items)
     if stack is None or audience is None:
         raise InputError("only coverage and modular rounds can be given as events")
     targets = stack.targets.astype(np.int64)

@@ -10,16 +10,20 @@ from online_robust.notices import some_of
 from online_robust.objectives.coverage import CERTAIN
 from online_robust.objectives.stack import Stack
 from online_robust.rounds.round import Round
+from online_robust.rounds.showings import Showings
 from online_robust.rounds.sizes import as_counts
+from online_robust.rounds.targets import Audience
 
 FEEDBACKS = ("full", "played")
 
 
-def as_seen(revealed: Round, played: IntArray, size: int, groups: Iterable[str] = ()) -> Round:
+def as_seen(
+    revealed: Round, played: IntArray, size: int, groups: Iterable[str] = (), picks: int = 1
+) -> Round:
     """The rows of the `played` and the observed among `size` items, and every group's size.
 
     Nothing else of the round is left in it. With no sizes its values are counts, and those of the
-    known `groups` that nobody reached score 0.
+    known `groups` that nobody reached score 0. For `picks`, see `Round.from_showings`.
 
     >>> from online_robust import Coverage
     >>> seen = as_seen(Round({"north": Coverage([[1, 0], [1, 1]])}), np.array([0]), 2)
@@ -28,12 +32,14 @@ def as_seen(revealed: Round, played: IntArray, size: int, groups: Iterable[str] 
     """
     if revealed.known is not None:
         return revealed
-    if len(revealed) and revealed.audience is None:
+    if len(revealed) and revealed.audience is None and revealed.showings is None:
         raise InputError(f"feedback 'played' needs coverage or modular rounds; {_other(revealed)}")
     if isinstance(revealed.observed, str):
         known = np.arange(size)
     else:
         known = played if revealed.observed is None else union([played, revealed.observed])
+    if revealed.showings is not None:
+        return _showings_seen(revealed, revealed.showings, played, known, picks)
     stated = bool(revealed.scales) and all(group in revealed.scales for group in revealed.names)
     seen = _rows_of(revealed, known).replaced(played=played, known=known, observed=None)
     if revealed.whole or stated:
@@ -42,6 +48,24 @@ def as_seen(revealed: Round, played: IntArray, size: int, groups: Iterable[str] 
         missing = next(group for group in revealed.names if group not in revealed.scales)
         raise InputError(f"group {missing!r} has no size, though others have; give all or none")
     return as_counts(seen, groups)
+
+
+def _showings_seen(
+    revealed: Round, rows: Showings, played: IntArray, known: IntArray, picks: int
+) -> Round:
+    """An item that was not shown is unknown, and a group that saw no pick has no rate."""
+    kept = np.isin(rows.item, known)
+    if len(played):
+        kept &= np.isin(rows.group, rows.group[np.isin(rows.item, played)])
+    seen = Round.from_showings(rows := rows.where(kept), revealed.size, picks)
+    assert seen.stack is not None
+    weights, starts = seen.stack.weights, seen.stack.group_starts
+    # An item's own number stands for its target, so no two items seem to overlap.
+    owners = np.empty(len(weights), np.int64)
+    owners[seen.stack.targets] = seen.stack.support.repeat(np.diff(seen.stack.starts))
+    audience = Audience.unnamed(seen.names, weights, np.split(owners, starts[1:-1]))
+    said = {name: getattr(revealed, name) for name in ("items", "label", "title", "warnings")}
+    return seen.replaced(audience=audience, played=played, known=np.unique(rows.item), **said)
 
 
 def unused_rows(revealed: Round, seen: Round, names: tuple[str, ...]) -> list[str]:

@@ -31,6 +31,9 @@ def matched(revealed: Round, items: Items) -> Round:
         if isinstance(members := getattr(revealed, name), np.ndarray):
             require_known(members, places, own)
             changes[name] = as_set(places[members])
+    if (shown := revealed.showings) is not None:
+        require_known(shown.item, places, own)
+        changes["showings"] = shown._replace(item=places[shown.item])
     if revealed.unblended is not None:
         changes["unblended"] = matched(revealed.unblended.replaced(items=own), items)
     if (stack := revealed.stack) is None:

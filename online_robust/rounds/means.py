@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from online_robust.arrays import FloatArray, Indices, IntArray
+from online_robust.errors import InputError
 from online_robust.objectives.approximated import Term, Terms, terms_of, times
 from online_robust.objectives.base import Objective
 from online_robust.objectives.coverage import Coverage, coverage_form
@@ -80,6 +81,10 @@ def mean_round(rounds: Iterable[Round]) -> Round:
     groups that nobody reached and what samples stand in for.
     """
     listed = list(in_one_order(filter(len, rounds)))
+    if any(each.showings is not None for each in listed):
+        raise InputError(
+            "a log with `outcome=` gives rates, which only evaluate, ab and replay take"
+        )
     if len(listed) < 2:
         return listed[0] if listed else Round({})
     made = MeanRound.__new__(MeanRound)

@@ -1,29 +1,40 @@
 """One round: a function for each group, scaled to be compared."""
 
 from __future__ import annotations
-
 import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, Self
-
+from typing import TYPE_CHECKING
+from typing import Any
+from typing import Literal
+from typing import Self
 import numpy as np
-
-from online_robust.arrays import FloatArray, Indices, IntArray, as_set, union
+from online_robust.arrays import FloatArray
+from online_robust.arrays import Indices
+from online_robust.arrays import IntArray
+from online_robust.arrays import as_set
+from online_robust.arrays import union
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import some_of
 from online_robust.objectives import coverage_kernels
-from online_robust.objectives.approximated import Terms, origins_of, standing_for, times
+from online_robust.objectives.approximated import Terms
+from online_robust.objectives.approximated import origins_of
+from online_robust.objectives.approximated import standing_for
+from online_robust.objectives.approximated import times
 from online_robust.objectives.base import Objective
-from online_robust.objectives.coverage import Coverage, coverage_form
+from online_robust.objectives.coverage import Coverage
+from online_robust.objectives.coverage import coverage_form
 from online_robust.objectives.kinds import objective_from_json
 from online_robust.objectives.naming import aligned
 from online_robust.objectives.stack import Stack
 from online_robust.rounds.targets import Audience
 from online_robust.state import State
 from online_robust.validation import number
+from online_robust.objectives.coverage import CERTAIN
+from online_robust.rounds.showings import Showings
 
 if TYPE_CHECKING:
     from online_robust.rounds.social import Spread
@@ -87,6 +98,8 @@ class Round:
     """In a complete round on a network: the sorted codes of the arcs that would pass the word."""
     spread: Spread | None = None
     """In what a policy on a network is shown: how the word went."""
+    showings: Showings | None = None
+    """Its rows, if each is one showing of an item. A set's value is then its rate."""
     warnings: tuple[str, ...] = ()
     rows_by_arm: Mapping[str, Sequence[Mapping[str, Any]]] = {}
     """Its events by the `arm` that they name, for a test that is split by user."""
@@ -146,6 +159,22 @@ class Round:
             columns = np.split(coverage.kept_targets - firsts, stack.group_starts[1:-1])
             made.audience = Audience.unnamed(names, coverage.weights, columns)
         made._normalize_stack(names, stack, {})
+        return made
+
+    @classmethod
+    def from_showings(cls, rows: Showings, size: int, picks: int = 1) -> Self:
+        """Policies read its stack, in which an item adds its rate over the number of `picks`.
+
+        So how often an item was shown makes no difference to what it seems to be worth.
+        """
+        shown, rates = rows.item_rates()
+        groups, places = np.nonzero(rates.T)
+        weights, columns = rates[places, groups] / picks, np.arange(len(groups))
+        coverage = Coverage.from_entries(size, shown[places], columns, CERTAIN, weights)
+        made, starts = cls.__new__(cls), np.searchsorted(groups, np.arange(len(rows.groups) + 1))
+        made.stack, made.names, made.showings = Stack.of(coverage, starts), rows.groups, rows
+        made.label, made.size, made.estimated = None, size, False
+        made.totals, made.sizes = rates.sum(0) / picks, np.ones(len(rows.groups))
         return made
 
     def replaced(self, **changes: Any) -> Self:
@@ -225,6 +254,8 @@ class Round:
     def values(self, chosen: Indices) -> FloatArray:
         """Each group's reward for the chosen items."""
         members = as_set(chosen)
+        if self.showings is not None:
+            return self.showings.rates(members)
         if self.stack is None:
             values: FloatArray = np.array([function.value(members) for function in self.functions])
         else:
@@ -236,6 +267,8 @@ class Round:
         """What the chosen items reach in all groups together, in targets and not in shares."""
         if self.unblended is not None:
             return self.unblended.reach(chosen)
+        if (rows := self.showings) is not None:
+            return float(rows.outcome[np.isin(rows.item, as_set(chosen))].sum())
         if self.stack is None or self.audience is None or self.audience.names is None:
             return float((self.values(chosen) * self.sizes).sum())
         return self.audience.reach(self.stack, as_set(chosen))

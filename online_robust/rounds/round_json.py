@@ -5,31 +5,51 @@ The short way to and from JSON for the commonest round: unweighted, certain cove
 Each function gives None for any other round, bad ones included, which the general way then takes.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
+from collections.abc import Mapping
+from collections.abc import Sequence
 from difflib import get_close_matches
-from itertools import chain, count, pairwise
-from typing import Any, Literal, TypeAlias
-
+from itertools import chain
+from itertools import count
+from itertools import pairwise
+from typing import Any
+from typing import Literal
+from typing import TypeAlias
 import msgspec
 import numpy as np
-
-from online_robust.arrays import IntArray, as_set
+from online_robust.arrays import IntArray
+from online_robust.arrays import as_set
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.notices import gathering_notices, notice
+from online_robust.notices import gathering_notices
+from online_robust.notices import notice
 from online_robust.objectives.base import Objective
-from online_robust.objectives.coverage import CERTAIN, Coverage
-from online_robust.objectives.kinds import items_in, objective_from_json
-from online_robust.objectives.limits import MAX_STEPS, tallied
+from online_robust.objectives.coverage import CERTAIN
+from online_robust.objectives.coverage import Coverage
+from online_robust.objectives.kinds import items_in
+from online_robust.objectives.kinds import objective_from_json
+from online_robust.objectives.limits import MAX_STEPS
+from online_robust.objectives.limits import tallied
 from online_robust.objectives.matrices import column_names
 from online_robust.objectives.stack import Stack
-from online_robust.rounds.criteria import mix_with_average, over_polytope
-from online_robust.rounds.events import Event, events_of_round, round_of_events
+from online_robust.rounds.criteria import mix_with_average
+from online_robust.rounds.criteria import over_polytope
+from online_robust.rounds.events import Event
+from online_robust.rounds.events import events_of_round
+from online_robust.rounds.events import round_of_events
 from online_robust.rounds.matching import matched
-from online_robust.rounds.people import Groups, in_groups
-from online_robust.rounds.round import Label, Round
-from online_robust.rounds.sizes import checked_sizes, with_sizes
-from online_robust.validation import located, parsed
+from online_robust.rounds.people import Groups
+from online_robust.rounds.people import in_groups
+from online_robust.rounds.round import Label
+from online_robust.rounds.round import Round
+from online_robust.rounds.sizes import checked_sizes
+from online_robust.rounds.sizes import with_sizes
+from online_robust.validation import located
+from online_robust.validation import parsed
+from types import GenericAlias
+from typing import TypeVar
+from online_robust.rounds.events import Showing
+from online_robust.rounds.events import round_of_showings
 
 
 class _PlainFunction(msgspec.Struct, forbid_unknown_fields=True):
@@ -129,6 +149,7 @@ def _renamed(columns: list[str] | dict[str, float], names: list[str]) -> Any:
 Functions: TypeAlias = Round | Mapping[str, Any] | Sequence[Objective] | Sequence[Mapping[str, Any]]
 """A round, objectives by group, a list of objectives, a JSON round, or its list of rows."""
 _MOST_STRAYS = 8
+_Row = TypeVar("_Row", Event, Showing)
 
 
 class _Spec(msgspec.Struct):
@@ -240,9 +261,15 @@ def _notice_strays(whose: str, given: set[str], known: Sequence[str]) -> None:
         notice(f"{whose} field {name[:80]!r} is not known, and was not used.{advice}")
 
 
-def _events(rows: Any) -> list[Event]:
-    events = parsed(rows, list[Event])
-    _notice_strays("An event's", set().union(*rows), Event.__struct_fields__)
+def _are_showings(rows: Any) -> bool:
+    """Release 1.1 passed over an `outcome` beside a `target`, so a showing has none."""
+    first = rows[0] if isinstance(rows, list | tuple) and rows else None
+    return isinstance(first, Mapping) and "outcome" in first and "target" not in first
+
+
+def _events(rows: Any, kind: type[_Row]) -> list[_Row]:
+    events: list[_Row] = parsed(rows, GenericAlias(list, kind))
+    _notice_strays("An event's", set().union(*rows), kind.__struct_fields__)
     return events
 
 
@@ -251,7 +278,9 @@ def _unsized(fields: _Spec, items: Items) -> Round:
         with located("events"):
             if isinstance(fields.events, Round):
                 return matched(fields.events, items).replaced(size=len(items))
-            return round_of_events(_events(fields.events), items)
+            if _are_showings(fields.events):
+                return round_of_showings(_events(fields.events, Showing), items)
+            return round_of_events(_events(fields.events, Event), items)
     functions, scales = {}, {}
     for name, scale, function in _named(fields.functions):
         with located(f"function {name!r}"):
@@ -269,7 +298,8 @@ def _members(field: str, names: list[str | int] | None, items: Items) -> IntArra
 def round_to_json(revealed: Round, items: Items) -> dict[str, Any]:
     """The round with its functions already scaled, which reads back to the same decisions."""
     unreached = not revealed.totals.all()
-    if revealed.known is not None or (unreached and revealed.audience is not None):
+    as_rows = revealed.known is not None or revealed.showings is not None
+    if as_rows or (unreached and revealed.audience is not None):
         return round_as_events(revealed, items)
     if (plain := plain_to_json(revealed, items)) is not None:
         return plain | round_remarks(revealed, items)
@@ -287,7 +317,7 @@ def round_to_json(revealed: Round, items: Items) -> dict[str, Any]:
 def round_as_events(revealed: Round, items: Items) -> dict[str, Any]:
     """A coverage round as JSON that keeps its targets' names and its groups' sizes."""
     spec: dict[str, Any] = {"round": revealed.label, "events": events_of_round(revealed, items)}
-    return spec | round_remarks(revealed, items, sized=True)
+    return spec | round_remarks(revealed, items, sized=revealed.showings is None)
 
 
 def round_remarks(revealed: Round, items: Items, *, sized: bool = False) -> dict[str, Any]:
@@ -314,7 +344,8 @@ def items_in_round(spec: Any) -> set[str]:
             if isinstance(built := fields.events, Round) and built.items is not None:
                 reaching: Sequence[str | int] = built.items.named(built.support)
             else:
-                reaching = [event.item for event in _events(fields.events)]
+                kind: Any = Showing if _are_showings(fields.events) else Event
+                reaching = [event.item for event in _events(fields.events, kind)]
             return set(map(str, [*(fields.played or ()), *observed, *reaching]))
     names: set[str] = set()
     for name, _, function in _named(fields.functions):

@@ -1,11 +1,15 @@
 """Rows of what was shown: each is one showing of an item, and holds what came of it."""
 
-from collections.abc import Sequence
-from typing import NamedTuple, Self
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from online_robust.arrays import BoolArray, FloatArray, IntArray
+from online_robust.items import Items
+
+LEAST_PROPENSITY = 1e-100
+"""Any chance above 0 will do, as long as the square of its inverse is a number."""
 
 
 class Showings(NamedTuple):
@@ -30,6 +34,17 @@ class Showings(NamedTuple):
     ) -> Self:
         names, codes = np.unique(np.array(group, object), return_inverse=True)
         return cls(tuple(names), item, codes, outcome, propensity)
+
+    def to_json(self, items: Items) -> list[dict[str, Any]]:
+        groups = (self.groups[place] for place in self.group.tolist())
+        columns: dict[str, Iterable[object]] = {
+            "item": items.named(self.item),
+            "group": groups,
+            "outcome": self.outcome.tolist(),
+        }
+        if self.propensity is not None:
+            columns["propensity"] = self.propensity.tolist()
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def chances(self) -> FloatArray:
         """The propensities. Without them, each item's share of its group's rows stands in."""

@@ -30,6 +30,8 @@ def with_sizes(revealed: Round, sizes: Mapping[str, float]) -> Round:
     >>> with_sizes(Round({"north": Modular([1, 3])}), {"north": 8, "south": 5}).values([1]).tolist()
     [0.375, 0.0]
     """
+    if revealed.showings is not None:
+        raise InputError("rows with an outcome give rates, which take no `sizes=`")
     if revealed.unblended is not None:
         raise InputError(
             "sizes can't be applied to groups that mix or vertices have blended; give the sizes"
