@@ -1,49 +1,36 @@
 """What every policy has in common: the select and update cycle, its decisions, and its state."""
 
 from __future__ import annotations
+
 import inspect
 import math
-from abc import ABCMeta
-from abc import abstractmethod
-from collections.abc import Iterable
-from collections.abc import Mapping
-from collections.abc import Sequence
-from dataclasses import dataclass
-from dataclasses import field
+from abc import ABCMeta, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cache
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING
-from typing import Any
-from typing import ClassVar
-from typing import Generic
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple
+
 import numpy as np
 from river.base import Base
 from typing_extensions import TypeVar
-from online_robust.arrays import Float32Array
-from online_robust.arrays import FloatArray
-from online_robust.arrays import IntArray
-from online_robust.arrays import as_set
-from online_robust.arrays import union
+
+from online_robust.arrays import Float32Array, FloatArray, IntArray, as_set, union
 from online_robust.constraints.kinds import Budget
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.online.attributes import Attributes
 from online_robust.online.rules import UnderRules
 from online_robust.release import VERSION
-from online_robust.rounds.feedback import FEEDBACKS
-from online_robust.rounds.feedback import as_seen
+from online_robust.rounds.feedback import FEEDBACKS, as_seen
 from online_robust.rounds.people import Reached
 from online_robust.rounds.referrals import seen_on
 from online_robust.rounds.round import Round
-from online_robust.rounds.round_json import Functions
-from online_robust.rounds.round_json import as_round
+from online_robust.rounds.round_json import Functions, as_round
 from online_robust.rounds.social import SocialNetwork
 from online_robust.state import State
-from online_robust.validation import number
-from online_robust.validation import one_of
-from online_robust.validation import whole_number
+from online_robust.validation import number, one_of, whole_number
 
 PLAYED_VARIANTS = {
     "auto": "played.policy:PlayedAuto",

@@ -1,40 +1,30 @@
 """One round: a function for each group, scaled to be compared."""
 
 from __future__ import annotations
+
 import copy
 import math
-from collections.abc import Mapping
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
-from typing import Any
-from typing import Literal
-from typing import Self
+from typing import TYPE_CHECKING, Any, Literal, Self
+
 import numpy as np
-from online_robust.arrays import FloatArray
-from online_robust.arrays import Indices
-from online_robust.arrays import IntArray
-from online_robust.arrays import as_set
-from online_robust.arrays import union
+
+from online_robust.arrays import FloatArray, Indices, IntArray, as_set, union
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import some_of
 from online_robust.objectives import coverage_kernels
-from online_robust.objectives.approximated import Terms
-from online_robust.objectives.approximated import origins_of
-from online_robust.objectives.approximated import standing_for
-from online_robust.objectives.approximated import times
+from online_robust.objectives.approximated import Terms, origins_of, standing_for, times
 from online_robust.objectives.base import Objective
-from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.coverage import coverage_form
+from online_robust.objectives.coverage import CERTAIN, Coverage, coverage_form
 from online_robust.objectives.kinds import objective_from_json
 from online_robust.objectives.naming import aligned
 from online_robust.objectives.stack import Stack
+from online_robust.rounds.showings import Showings
 from online_robust.rounds.targets import Audience
 from online_robust.state import State
 from online_robust.validation import number
-from online_robust.objectives.coverage import CERTAIN
-from online_robust.rounds.showings import Showings
 
 if TYPE_CHECKING:
     from online_robust.rounds.social import Spread

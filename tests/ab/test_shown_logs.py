@@ -4,8 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from online_robust import Campaign, Engine, InputError, ab, make_policy, open_log, replay
-from online_robust import Layout
+from online_robust import Campaign, Engine, InputError, Layout, ab, make_policy, open_log, replay
 from support.command import run
 
 RATES = {"a": 0.1, "b": 0.1, "c": 0.4, "d": 0.3}
@@ -139,7 +138,9 @@ def test_a_campaign_learns_rates_and_not_what_was_shown_most(tmp_path):
     assert campaign.select().items == ("c", "d")
     week = shown_log(1, rounds=1, chances={"c": 0.5, "d": 0.5}).drop("round")
     result = Campaign(state=state).update(week)
-    assert result.rewards == pytest.approx(dict(week.group_by("group").agg(pl.mean("click")).rows()))
+    assert result.rewards == pytest.approx(
+        dict(week.group_by("group").agg(pl.mean("click")).rows())
+    )
     assert Campaign(state=state).select() == result.next
 
 
