@@ -6,6 +6,7 @@ from .adapters.readers.log import Layout, Log, open_log
 from .adapters.readers.reading import Reading
 from .adapters.storage.remote import ServiceError
 from .adapters.workflows.ab.workflow import ABTest, ab
+from .adapters.workflows.rates import RateTest
 from .adapters.workflows.replay.result import ReplayResult
 from .adapters.workflows.replay.workflow import replay
 from .adapters.workflows.simulate.check import check_scenario
@@ -157,6 +158,7 @@ __all__ = [
     "PostedPicks",
     "Progress",
     "RandomSet",
+    "RateTest",
     "Reading",
     "Reason",
     "RecentGreedy",

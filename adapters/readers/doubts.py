@@ -60,6 +60,12 @@ class Doubt(Enum):
         a guess: the item is what you choose, and the target is what it reaches."""
     UNUSED = """No column was read as the {role}, so {effect}. {options} would use one;
         `{role}='none'` says that none is meant."""
+    SHOWINGS = """{file} looks like a log of what was shown. Read as events it is incomplete, and
+        favours whatever was shown most. {options} reads it as rates; `outcome='none'` says that
+        every item had the same chance."""
+    NO_PROPENSITY = """With no `propensity=`, each item's share of its group's rows in the round
+        stands in for its chance of being shown. That is right only if, within a round and a group,
+        the old system took no account of who was looking."""
     WEIGHT_AS_CHANCE = """The column {column!r} was read as each edge's probability.
         `probability='weight'` confirms it, and `probability='none'` leaves it out."""
     AMOUNTS_AS_TARGETS = """The numbers in {column!r} were read as the names of targets. If they say

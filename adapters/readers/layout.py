@@ -77,12 +77,12 @@ FILE_FIELDS = ("items", "groups", "sizes", "vertices")
 """The fields of a `Layout` in which text is a path."""
 CASCADES = ("ic", "lt")
 SEVERAL = ("time", "item", "target", "group", "item_group", "features")
-ROLES = (*SEVERAL, "probability", "similarity", "weight")
+ROLES = (*SEVERAL, "probability", "similarity", "weight", "outcome", "propensity")
 """The fields that name columns, of which those in `SEVERAL` may name more than one."""
 _MODELS_OF = {
     "probability": ("coverage", *CASCADES),
     "edge_probability samples": CASCADES,
-    "weight": ("coverage",),
+    "weight outcome": ("coverage",),
     "similarity": ("facility-location",),
     "features": ("facility-location", "exemplar", "log-det"),
     "neighbours": ("facility-location", "exemplar"),
@@ -151,6 +151,12 @@ class Layout(Spelling):
     )
     weight: ColumnName | None = _option(
         "How much a target counts, in the log or the `groups=` file.", "COLUMN"
+    )
+    outcome: ColumnName | None = _option(
+        "Each row is one showing of its item, and this came of it, from 0 to 1; or none.", "COLUMN"
+    )
+    propensity: ColumnName | None = _option(
+        "With `outcome=`: the chance with which the item was shown.", "COLUMN"
     )
     similarity: ColumnName | None = _option(
         "For facility-location: how well the item serves the target.", "COLUMN"
@@ -234,6 +240,11 @@ class Layout(Spelling):
                 self.refuse(
                     names, f"needs `model='{models[0]}'`" + "".join(f" or {m}" for m in models[1:])
                 )
+        if self.of_showings:
+            others = "probability weight undirected include_self sizes mix vertices"
+            self.refuse(others, "can't go with `outcome=`")
+        else:
+            self.refuse("propensity", "needs `outcome=`")
         if self.features is not None:
             self.refuse(
                 "target similarity item_group undirected include_self", "can't go with `features=`"
@@ -248,6 +259,11 @@ class Layout(Spelling):
             )
         if self.edge_probability is not None:
             self.refuse("probability", "can't go with `edge_probability=`")
+
+    @property
+    def of_showings(self) -> bool:
+        """Whether it is that of a log of what was shown."""
+        return self.outcome not in (None, "none")
 
     @property
     def side_spelling(self) -> Spelling:
@@ -270,6 +286,8 @@ class UnblendedKeywords(TypedDict, total=False):
     item_group: ColumnNames | None
     probability: ColumnName | None
     weight: ColumnName | None
+    outcome: ColumnName | None
+    propensity: ColumnName | None
     similarity: ColumnName | None
     features: ColumnNames | None
     where: str | Sequence[str] | None

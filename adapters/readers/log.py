@@ -94,6 +94,10 @@ def _open(inputs: Inputs, layout: Layout, listed: Items | None, seed: int) -> Lo
     # Polars is slow to import, and JSON does without it.
     from online_robust.adapters.readers.events.table_log import event_log
 
+    if layout.of_showings:
+        from online_robust.adapters.readers.events.showings import ShowingsLog
+
+        return ShowingsLog(log_sheet(inputs, layout), layout, listed)
     if layout.features is None:
         log = event_log(log_sheet(inputs, layout), layout, listed, seed)
     else:

@@ -19,11 +19,13 @@ from online_robust.adapters.readers.log import Log
 from online_robust.adapters.reports.decisions import Line
 from online_robust.adapters.reports.frames import Library, decisions_frame, frame
 from online_robust.adapters.reports.numbers import percent
+from online_robust.adapters.workflows.keywords import pinned_items
 from online_robust.adapters.workflows.results import Reported
 from online_robust.arrays import FloatArray
 from online_robust.engine import Engine
 from online_robust.errors import InputError
 from online_robust.experiments.rates import Estimates, Rate, RateEstimator
+from online_robust.online.catalog import make_policy
 from online_robust.rounds.round import Round
 from online_robust.validation import located
 
@@ -130,6 +132,14 @@ def play_showings(
     return count
 
 
+def rate_of_set(log: Log, chosen: Iterable[str]) -> RateTest:
+    with located("chosen"):
+        names = pinned_items(chosen, log.items)
+        policy = make_policy("fixed", log.items, len(set(names)), chosen=names, feedback="played")
+    arms = {"chosen": RatedArm([Engine(policy)], len(log.items))}
+    return RateTest(arms, log, play_showings(arms, log, log.name), log.warnings)
+
+
 class RateTest(Reported):
     """What `ab` or `replay` found on a log of what was shown.
 
@@ -161,7 +171,9 @@ class RateTest(Reported):
             (one, other): shared[one].rate.less(shared[other].rate) for one, other in pairs
         }
         self._unsupported = {n: why for n, own in self._rates.items() if (why := _doubt(own))}
-        doubts = [f"The log can't speak for {n}: {why}." for n, why in self._unsupported.items()]
+        self.doubts = doubts = [
+            f"The log can't speak for {n}: {why}." for n, why in self._unsupported.items()
+        ]
         self.warnings = list(dict.fromkeys([*doubts, *warnings]))
         best = max(arms, key=lambda name: self._rates[name].rate.estimate)
         leads = [shared[best].rate.less(shared[name].rate) for name in arms if name != best]
@@ -251,6 +263,7 @@ class RateTest(Reported):
             "assumes": ASSUMES,
             "level": self._level,
             "rounds": self._rounds,
+            "value": next(iter(self._rates.values())).rate.estimate,
             **next(iter(arms.values())),
             "arms": arms,
             "difference": pairs[0] if pairs else None,

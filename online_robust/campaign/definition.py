@@ -250,7 +250,8 @@ def _running_arm(engine: Engine, arm: Arm, given: Json, asked: NewExperiment) ->
 
 
 def _feedback(asked: Settings) -> Json:
-    feedback = asked.feedback or ("played" if asked.wait else None)
+    shown = (asked.reading or {}).get("outcome") not in (None, "none")
+    feedback = asked.feedback or ("played" if asked.wait or shown else None)
     return {} if feedback is None else {"feedback": feedback}
 
 

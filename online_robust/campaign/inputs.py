@@ -1,7 +1,8 @@
 """What a campaign is told of a round, in the form in which it came."""
 
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
@@ -18,6 +19,7 @@ from online_robust.rounds.events import EVERYONE, events_of_round
 from online_robust.rounds.people import Groups
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import (
+    are_showings,
     items_in_round,
     round_as_events,
     round_from_json,
@@ -100,6 +102,12 @@ class RoundInput:
         """With those rows of `other` that it lacks, and what that says. The label stays."""
         said = {name: value for name, value in other.fields.items() if name in REMARKS}
         said |= {} if self.label is None else {"label": self.fields["label"]}
+        both = self.fields.get("events"), other.fields.get("events")
+        if all(map(are_showings, both)) and other.rows() != self.rows():
+            raise InputError(
+                "showings that look alike can't be told apart, so none can be added to a round;"
+                " give all its rows with `replace=True`"
+            )
         if other.rows() <= self.rows():
             return self.saying(said)
         own = self.as_events()
@@ -153,7 +161,7 @@ class RoundInput:
         listed = spec.get("events") if spec.get("functions") is None else spec["functions"]
         if not isinstance(listed, list):
             raise InputError("a round needs a list of `events` or `functions`")
-        return set(map(row_key, listed))
+        return set(_row_keys(listed))
 
     @cached_property
     def rows_digest(self) -> bytes:
@@ -255,9 +263,17 @@ def row_key(row: Any) -> bytes:
     return msgspec.json.encode(row, order="sorted")
 
 
-def without(events: Iterable[Json], known: set[bytes]) -> list[Json]:
-    """The events whose `row_key` is not `known`."""
-    return [event for event in events if row_key(event) not in known]
+def _row_keys(rows: Sequence[Any]) -> Iterator[bytes]:
+    """An event says no more for being repeated, but each of several like showings counts."""
+    met, showings = Counter[bytes](), are_showings(rows)
+    for key in map(row_key, rows):
+        met[key] += showings
+        yield b"%s%d" % (key, met[key]) if showings else key
+
+
+def without(events: Sequence[Json], known: set[bytes]) -> list[Json]:
+    """The events that are not among the `known` rows."""
+    return [event for event, key in zip(events, _row_keys(events), strict=True) if key not in known]
 
 
 def _as_events_read(revealed: Round, items: Items) -> Round | None:

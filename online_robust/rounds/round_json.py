@@ -261,7 +261,7 @@ def _notice_strays(whose: str, given: set[str], known: Sequence[str]) -> None:
         notice(f"{whose} field {name[:80]!r} is not known, and was not used.{advice}")
 
 
-def _are_showings(rows: Any) -> bool:
+def are_showings(rows: Any) -> bool:
     """Release 1.1 passed over an `outcome` beside a `target`, so a showing has none."""
     first = rows[0] if isinstance(rows, list | tuple) and rows else None
     return isinstance(first, Mapping) and "outcome" in first and "target" not in first
@@ -278,7 +278,7 @@ def _unsized(fields: _Spec, items: Items) -> Round:
         with located("events"):
             if isinstance(fields.events, Round):
                 return matched(fields.events, items).replaced(size=len(items))
-            if _are_showings(fields.events):
+            if are_showings(fields.events):
                 return round_of_showings(_events(fields.events, Showing), items)
             return round_of_events(_events(fields.events, Event), items)
     functions, scales = {}, {}
@@ -344,7 +344,7 @@ def items_in_round(spec: Any) -> set[str]:
             if isinstance(built := fields.events, Round) and built.items is not None:
                 reaching: Sequence[str | int] = built.items.named(built.support)
             else:
-                kind: Any = Showing if _are_showings(fields.events) else Event
+                kind: Any = Showing if are_showings(fields.events) else Event
                 reaching = [event.item for event in _events(fields.events, kind)]
             return set(map(str, [*(fields.played or ()), *observed, *reaching]))
     names: set[str] = set()

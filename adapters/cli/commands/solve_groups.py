@@ -8,7 +8,7 @@ import typer
 from online_robust.adapters.cli.apps import solve
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.option_groups import with_option_groups
-from online_robust.adapters.cli.output import JsonFlag, SeedOption
+from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json
 from online_robust.adapters.cli.policy_options import BudgetOptions, costs_from
 from online_robust.adapters.cli.solving import (
     LimitOption,
@@ -180,6 +180,12 @@ def solve_evaluate(
     from online_robust.offline.evaluate import evaluate
     from online_robust.validation import located
 
+    if log_options.of_showings:
+        from online_robust.adapters.workflows.rates import rate_of_set
+
+        found = rate_of_set(log_options.open(log, seed), chosen)
+        print_json(found.summary) if as_json else print(found.text(found.doubts))
+        return
     (items, functions), mix = load_mixed(log, log_options, seed)
     with located("--chosen"):
         members = items.indices(pinned_items(chosen, items))

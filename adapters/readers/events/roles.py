@@ -35,6 +35,8 @@ _WORDS = {
     "probability": "probability prob proba p chance likelihood",
     "weight": "weight weights importance value amount revenue population count reach reached"
     " quantity qty clicks visits signups referrals conversions",
+    "outcome": "outcome click clicked converted",
+    "propensity": "propensity pscore",
     "item": "item source src from sender referrer influencer author seller sensor station shop"
     " store channel test name product movie article ad offer",
     "target": "target dst to recipient receiver friend destination customer contact lead client"
@@ -256,7 +258,13 @@ def offers(sheet: Sheet, role: str, found: list[int]) -> str:
 
 def offer_unused(sheet: Sheet, layout: Layout, roles: Roles) -> dict[str, str]:
     """Warn of each role that is empty though a column could fill it; return the best columns."""
-    used, best, cascade = _used(roles), {}, layout.model in CASCADES
+    used, best, cascade = _used(roles), dict[str, str](), layout.model in CASCADES
+    if layout.outcome is None and (shown := _showing_columns(sheet, used)):
+        best = {role: str(sheet.called(at)) for role, at in shown.items()}
+        used.update(shown.values())
+        options = " ".join(offers(sheet, role, [at]) for role, at in shown.items())
+        options += " with `outcome=`" * ("outcome" not in shown)
+        Doubt.SHOWINGS.warn(file=sheet.name, options=options)
     wanted = {
         "time": True,
         "group": True,
@@ -288,6 +296,14 @@ def offer_unused(sheet: Sheet, layout: Layout, roles: Roles) -> dict[str, str]:
         if amounts and sheet.kind(at) in ("whole", "decimal"):
             Doubt.AMOUNTS_AS_TARGETS.warn(column=title, option=offers(sheet, "weight", [at]))
     return best
+
+
+def _showing_columns(sheet: Sheet, used: Collection[int]) -> dict[str, int]:
+    """Columns whose names say that each row is a showing: a propensity, or a yes-or-no outcome."""
+    found = {role: candidates(sheet, role, ()) for role in ("outcome", "propensity")}
+    found["outcome"] = [at for at in found["outcome"] if set(sheet.sample(at)) <= {"0", "1", ""}]
+    found["propensity"] = [at for at in found["propensity"] if at not in used]
+    return {role: own[0] for role, own in found.items() if own}
 
 
 def guess_ends(sheet: Sheet, layout: Layout) -> dict[str, str]:

@@ -22,12 +22,15 @@ from online_robust.arrays import FloatArray, IntArray
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import gathering_notices
+from online_robust.rounds.showings import LEAST_PROPENSITY
 from online_robust.validation import require_memory
 
 _RANGES = {
     "probability": (0, 1.0),
     "similarity": (0, np.inf),
     "weight": (0, LARGEST_WEIGHT),
+    "outcome": (0, 1.0),
+    "propensity": (LEAST_PROPENSITY, 1.0),
     "features": (-np.inf, np.inf),
 }
 _ROWS_TESTED, _BYTES_PER_NODE = 200_000, 200

@@ -8,33 +8,25 @@ import polars as pl
 
 from online_robust.adapters.readers.base import Log
 from online_robust.adapters.readers.cells.sheets import Sheet
-from online_robust.adapters.readers.events.groups import Grouping, GroupsFile
+from online_robust.adapters.readers.doubts import Doubt
+from online_robust.adapters.readers.events.groups import Grouping, groups_file
 from online_robust.adapters.readers.events.links import Links
-from online_robust.adapters.readers.events.roles import event_roles
-from online_robust.adapters.readers.events.rows import open_table, sound_rows
+from online_robust.adapters.readers.events.rows import read_rows
 from online_robust.adapters.readers.events.table_log import account_of, idle_items
 from online_robust.adapters.readers.layout import Layout
 from online_robust.items import Items
-from online_robust.notices import notice
 from online_robust.rounds.round import Round
-from online_robust.rounds.showings import LEAST_PROPENSITY, Showings
-
-_RANGES = {"outcome": (0.0, 1.0), "propensity": (LEAST_PROPENSITY, 1.0)}
+from online_robust.rounds.showings import Showings
 
 
 class ShowingsLog(Log):
     """A row needs a target only to be looked up in a table of groups."""
 
     def __init__(self, sheet: Sheet, layout: Layout, listed: Items | None) -> None:
-        listing = None if layout.groups is None else GroupsFile(layout, sheet)
-        layout = replace(layout, probability="none", target=layout.target if listing else "row")
-        numeric = {
-            role: ends for role, ends in _RANGES.items() if getattr(layout, role) is not None
-        }
-        roles = event_roles(sheet, layout, "probability")
-        roles |= {role: sheet.position(getattr(layout, role), role) for role in numeric}
-        table = open_table(sheet, layout, roles, numeric, listing)
-        table, timeline, self._numbers = rows = sound_rows(table, layout, numeric, listed, ["item"])
+        listing = groups_file(layout, sheet)
+        target = layout.target if listing else "row"
+        layout = replace(layout, target=target, probability="none", weight="none")
+        table, _, timeline, self._numbers, _ = rows = read_rows(sheet, layout, listed, listing)
         named, targets = table["item"].values, table["target"].values
         items = named if listed is None else pl.Series(listed.names)
         if listing:
@@ -43,19 +35,14 @@ class ShowingsLog(Log):
         given = Links(timeline.rounds, *ends, np.arange(len(table), dtype=np.float64))
         grouping = Grouping(table, layout, given, targets, listing)
         links, self._groups = grouping.forward(given), grouping.by_name.names
-        unweighted = replace(layout, weight="none")
-        self.reading = account_of(rows, unweighted, items, targets, self._groups, [links])
+        self.reading = account_of(rows, layout, items, targets, self._groups, [links])
         links = links.rows(links.groups < len(self._groups))
         self._links = links.rows(np.argsort(links.rounds, kind="stable"))
         self._labels, self.name, self.notes = timeline.labels, table.name, self.reading.notes
         self.items = listed or Items(items.to_list())
-        self.idle = () if listed is None else idle_items(listed, named)
-        if layout.propensity is None:
-            notice(
-                "With no `propensity=`, each item's share of its group's rows in the round stands"
-                " in for its chance of being shown. That is right only if, within a round and a"
-                " group, the old system took no account of who was looking."
-            )
+        self.idle = idle_items(listed, named)
+        if "propensity" not in self._numbers:
+            Doubt.NO_PROPENSITY.warn()
 
     def __len__(self) -> int:
         return len(self._labels)
