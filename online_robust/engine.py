@@ -1,51 +1,39 @@
 """The one place where a round is scored, learned from and recorded."""
 
-from collections.abc import Iterable
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from time import perf_counter
-from typing import Any
-from typing import Self
+from typing import Any, Self
+
 import numpy as np
+
 from online_robust.accounting.ceiling import tangents_at
-from online_robust.accounting.figures import Outcome
-from online_robust.accounting.figures import Standing
-from online_robust.accounting.figures import StoredLine
+from online_robust.accounting.figures import Outcome, Standing, StoredLine
 from online_robust.accounting.ledger import Ledger
 from online_robust.accounting.totals import Totals
-from online_robust.arrays import FloatArray
-from online_robust.arrays import IntArray
+from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.kinds import Budget
-from online_robust.errors import InputError
-from online_robust.errors import StateError
+from online_robust.errors import InputError, StateError
 from online_robust.items import Items
-from online_robust.online.attributes import Attributes
-from online_robust.online.attributes import AttributeTable
-from online_robust.online.attributes import checked_attributes
+from online_robust.online.attributes import Attributes, AttributeTable, checked_attributes
 from online_robust.online.catalog import restored_policy
-from online_robust.online.explanation import Explanation
-from online_robust.online.explanation import explain
-from online_robust.online.policy import Decision
-from online_robust.online.policy import Policy
-from online_robust.player import Player
-from online_robust.player import read_history
-from online_robust.rounds.feedback import as_seen
-from online_robust.rounds.feedback import new_groups
-from online_robust.rounds.feedback import unused_rows
+from online_robust.online.explanation import Explanation, explain
+from online_robust.online.policy import Decision, Policy
+from online_robust.player import Player, read_history
+from online_robust.rounds.feedback import as_seen, new_groups, unused_rows
 from online_robust.rounds.latest import Latest
-from online_robust.rounds.people import EACH_ROUND
-from online_robust.rounds.people import ONCE
-from online_robust.rounds.people import Membership
-from online_robust.rounds.people import Reached
-from online_robust.rounds.people import check_goal
-from online_robust.rounds.people import checked_groups
-from online_robust.rounds.people import sizes_of
-from online_robust.rounds.referrals import seen_on
-from online_robust.rounds.referrals import with_tellers
+from online_robust.rounds.people import (
+    EACH_ROUND,
+    ONCE,
+    Membership,
+    Reached,
+    check_goal,
+    checked_groups,
+    sizes_of,
+)
+from online_robust.rounds.referrals import seen_on, with_tellers
 from online_robust.rounds.round import Round
-from online_robust.rounds.round_json import Functions
-from online_robust.rounds.round_json import as_json
-from online_robust.rounds.round_json import as_round
+from online_robust.rounds.round_json import Functions, as_json, as_round
 from online_robust.rounds.sizes import checked_sizes
 from online_robust.rounds.social import SocialNetwork
 from online_robust.state import State

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import combinations
+from itertools import chain, combinations
 from pathlib import Path
 from statistics import stdev
 from typing import TYPE_CHECKING, Any
@@ -21,11 +20,13 @@ from online_robust.adapters.reports.frames import Library, decisions_frame, fram
 from online_robust.adapters.reports.numbers import percent
 from online_robust.adapters.workflows.keywords import pinned_items
 from online_robust.adapters.workflows.results import Reported
+from online_robust.adapters.workflows.timeline import RoundSpan, Timeline, with_progress
 from online_robust.arrays import FloatArray
 from online_robust.engine import Engine
 from online_robust.errors import InputError
 from online_robust.experiments.rates import Estimates, Rate, RateEstimator
 from online_robust.online.catalog import make_policy
+from online_robust.progress import Progress, silent
 from online_robust.rounds.round import Round
 from online_robust.validation import located
 
@@ -46,19 +47,13 @@ _METHOD = (
 )
 
 
-@dataclass
 class RatedArm:
     """`engines` are one policy under several seeds, or none for the old system."""
 
-    engines: Sequence[Engine]
-    size: int
-    _pooled: RateEstimator = field(init=False)
-    _by_seed: list[RateEstimator] = field(init=False)
-
-    def __post_init__(self) -> None:
-        self._pooled = RateEstimator(self.size)
-        several = self.engines if len(self.engines) > 1 else ()
-        self._by_seed = [RateEstimator(self.size) for _ in several]
+    def __init__(self, engines: Sequence[Engine], size: int) -> None:
+        self.engines, self.size = engines, size
+        self._pooled = RateEstimator(size)
+        self._by_seed = [RateEstimator(size) for _ in engines if len(engines) > 1]
 
     def play(self, revealed: Round) -> Line | None:
         """Gives the first seed's decision line."""
@@ -115,29 +110,34 @@ def refuse_for_rates(**options: object) -> None:
         raise InputError(f"`{given[0]}=` can't go with a log of what was shown")
 
 
-def play_showings(
-    arms: Mapping[str, RatedArm],
-    rounds: Iterable[Round],
-    source: str,
-    records: Sequence[Callable[[Line], object]] = (),
-) -> int:
-    """Gives the number of rounds. The `records` get the lines of the first arm that has any."""
-    count = 0
-    for revealed in rounds:
-        with located(f"{source}, round {revealed.label}"):
-            lines = list(filter(None, [arm.play(revealed) for arm in arms.values()]))
-        count += 1
-        for record in records if lines else ():
-            record(lines[0])
-    return count
+def rate_arms(
+    engines: Mapping[str, Sequence[Engine]],
+    timeline: Timeline,
+    history: RoundSpan,
+    rounds: RoundSpan,
+    takers: Sequence[Callable[[Line], object]] = (),
+    progress: Progress = silent,
+) -> dict[str, RatedArm]:
+    """The `takers` get the decision lines of the first arm that is a policy."""
+    if not any(engines.values()):
+        raise InputError(f"name an arm other than {LOGGED}")
+    for engine in chain(*engines.values()) if history else ():
+        engine.learn(history)
+    arms = {name: RatedArm(own, len(rounds.items)) for name, own in engines.items()}
+    for revealed in with_progress(progress, "Estimating rates", rounds, len(rounds)):
+        with located(f"{timeline.log.name}, round {revealed.label}"):
+            first, *_ = filter(None, [arm.play(revealed) for arm in arms.values()])
+        for take in takers:
+            take(first)
+    return arms
 
 
 def rate_of_set(log: Log, chosen: Iterable[str]) -> RateTest:
     with located("chosen"):
         names = pinned_items(chosen, log.items)
         policy = make_policy("fixed", log.items, len(set(names)), chosen=names, feedback="played")
-    arms = {"chosen": RatedArm([Engine(policy)], len(log.items))}
-    return RateTest(arms, log, play_showings(arms, log, log.name), log.warnings)
+    spans = (timeline := Timeline(log)).split(log.items, "played", silent)
+    return RateTest(rate_arms({"chosen": [Engine(policy)]}, timeline, *spans), timeline, len(log))
 
 
 class RateTest(Reported):
@@ -150,16 +150,15 @@ class RateTest(Reported):
     def __init__(
         self,
         arms: Mapping[str, RatedArm],
-        log: Log,
+        timeline: Timeline,
         rounds: int,
         warnings: Iterable[str] = (),
-        *,
         level: float = 0.05,
         margin: float = 0.0,
         lines: list[Line] | None = None,
         library: Library = "polars",
     ) -> None:
-        self._log, self._rounds, self._level = log, rounds, level
+        self._log, self._rounds, self._level = timeline.log, rounds, level
         self._lines, self._library = lines, library
         self._seeds = {name: len(arm.engines) for name, arm in arms.items()}
         self._rates = {name: arm.worst_group(level) for name, arm in arms.items()}
@@ -174,7 +173,8 @@ class RateTest(Reported):
         self.doubts = doubts = [
             f"The log can't speak for {n}: {why}." for n, why in self._unsupported.items()
         ]
-        self.warnings = list(dict.fromkeys([*doubts, *warnings]))
+        read = chain(*(log.warnings for log in timeline.logs), timeline.warnings())
+        self.warnings = list(dict.fromkeys([*doubts, *read, *warnings]))
         best = max(arms, key=lambda name: self._rates[name].rate.estimate)
         leads = [shared[best].rate.less(shared[name].rate) for name in arms if name != best]
         shown = leads and not doubts and all(lead.lower > margin for lead in leads)

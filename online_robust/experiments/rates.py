@@ -41,7 +41,7 @@ class Rate(NamedTuple):
 
 @dataclass(frozen=True)
 class Estimates:
-    """`unshown` is the share of the picks that the log can't speak for. They widen the intervals."""
+    """`unshown` is the share of the picks that the log can't speak for. It widens intervals."""
 
     rate: Rate
     doubly_robust: Rate

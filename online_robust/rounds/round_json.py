@@ -5,51 +5,38 @@ The short way to and from JSON for the commonest round: unweighted, certain cove
 Each function gives None for any other round, bad ones included, which the general way then takes.
 """
 
-from collections.abc import Iterator
-from collections.abc import Mapping
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from difflib import get_close_matches
-from itertools import chain
-from itertools import count
-from itertools import pairwise
-from typing import Any
-from typing import Literal
-from typing import TypeAlias
+from itertools import chain, count, pairwise
+from types import GenericAlias
+from typing import Any, Literal, TypeAlias, TypeVar
+
 import msgspec
 import numpy as np
-from online_robust.arrays import IntArray
-from online_robust.arrays import as_set
+
+from online_robust.arrays import IntArray, as_set
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.notices import gathering_notices
-from online_robust.notices import notice
+from online_robust.notices import gathering_notices, notice
 from online_robust.objectives.base import Objective
-from online_robust.objectives.coverage import CERTAIN
-from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.kinds import items_in
-from online_robust.objectives.kinds import objective_from_json
-from online_robust.objectives.limits import MAX_STEPS
-from online_robust.objectives.limits import tallied
+from online_robust.objectives.coverage import CERTAIN, Coverage
+from online_robust.objectives.kinds import items_in, objective_from_json
+from online_robust.objectives.limits import MAX_STEPS, tallied
 from online_robust.objectives.matrices import column_names
 from online_robust.objectives.stack import Stack
-from online_robust.rounds.criteria import mix_with_average
-from online_robust.rounds.criteria import over_polytope
-from online_robust.rounds.events import Event
-from online_robust.rounds.events import events_of_round
-from online_robust.rounds.events import round_of_events
+from online_robust.rounds.criteria import mix_with_average, over_polytope
+from online_robust.rounds.events import (
+    Event,
+    Showing,
+    events_of_round,
+    round_of_events,
+    round_of_showings,
+)
 from online_robust.rounds.matching import matched
-from online_robust.rounds.people import Groups
-from online_robust.rounds.people import in_groups
-from online_robust.rounds.round import Label
-from online_robust.rounds.round import Round
-from online_robust.rounds.sizes import checked_sizes
-from online_robust.rounds.sizes import with_sizes
-from online_robust.validation import located
-from online_robust.validation import parsed
-from types import GenericAlias
-from typing import TypeVar
-from online_robust.rounds.events import Showing
-from online_robust.rounds.events import round_of_showings
+from online_robust.rounds.people import Groups, in_groups
+from online_robust.rounds.round import Label, Round
+from online_robust.rounds.sizes import checked_sizes, with_sizes
+from online_robust.validation import located, parsed
 
 
 class _PlainFunction(msgspec.Struct, forbid_unknown_fields=True):
@@ -268,7 +255,8 @@ def are_showings(rows: Any) -> bool:
 
 
 def _events(rows: Any, kind: type[_Row]) -> list[_Row]:
-    events: list[_Row] = parsed(rows, GenericAlias(list, kind))
+    schema: Any = GenericAlias(list, kind)
+    events: list[_Row] = parsed(rows, schema)
     _notice_strays("An event's", set().union(*rows), kind.__struct_fields__)
     return events
 

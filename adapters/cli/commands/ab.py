@@ -67,7 +67,8 @@ def ab(
         typer.Option(
             metavar="POLICY",
             help="Give two or more: a policy, with any options as in softmin:steps=8,epsilon=0.1;"
-            " your own policy, as FILE.py:NAME; or a table of past picks, with round and item."
+            " your own policy, as FILE.py:NAME; a table of past picks, with round and item; or"
+            " logged, the old system of a log with --outcome."
             " An arm also takes name, budget, and in live mode its share of the draws.",
         ),
     ] = None,
@@ -104,6 +105,7 @@ def ab(
     """
     from online_robust.adapters.workflows.ab.arms import parse_arms
     from online_robust.adapters.workflows.ab.workflow import ab as run
+    from online_robust.adapters.workflows.rates import RateTest
 
     def constraint_for(items: "Items", own: float | None = None) -> "Constraint":
         asked = budget if own is None else replace(budget, budget=own)
@@ -133,4 +135,4 @@ def ab(
     if as_json:
         print_json(test.summary)
     else:
-        print(test.text(test.verdict.warnings))
+        print(test.text(test.doubts if isinstance(test, RateTest) else test.verdict.warnings))

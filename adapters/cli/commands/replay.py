@@ -123,6 +123,7 @@ def replay(
     LOG can also be a topic: kafka://HOST:PORT/TOPIC?campaign=NAME&offset=N.
     """
     from online_robust.adapters.workflows.keywords import first_rounds
+    from online_robust.adapters.workflows.rates import RateTest
     from online_robust.adapters.workflows.replay.resume import Interrupted
     from online_robust.adapters.workflows.replay.workflow import replay as run
 
@@ -155,7 +156,10 @@ def replay(
                 **asdict(files),
                 **tuning.given(),
             )
-            text = "" if as_json else result.text(details=details, baselines=bool(baselines))
+            if isinstance(result, RateTest):
+                text = result.text(result.doubts)
+            else:
+                text = "" if as_json else result.text(details=details, baselines=bool(baselines))
     except Interrupted as stop:
         print(stop, file=sys.stderr)
         raise typer.Exit(stop.exit_code) from None

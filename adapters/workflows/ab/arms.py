@@ -14,6 +14,7 @@ from online_robust.adapters.own_code import is_own_code, own_policy, split_own_c
 from online_robust.adapters.readers.layout import Layout
 from online_robust.adapters.readers.log import Log
 from online_robust.adapters.workflows.keywords import pinned_items
+from online_robust.adapters.workflows.rates import LOGGED
 from online_robust.adapters.workflows.seeds import draws_at_random, seed_of_run
 from online_robust.constraints.base import Constraint
 from online_robust.engine import Engine
@@ -26,7 +27,7 @@ from online_robust.online.policy import Policy
 from online_robust.validation import located, number
 
 Arms: TypeAlias = Sequence[object] | Mapping[str, object]
-Kind: TypeAlias = Literal["policy", "code", "maker", "object", "engine", "picks"]
+Kind: TypeAlias = Literal["policy", "code", "maker", "object", "engine", "picks", "logged"]
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,8 @@ def _split(text: str) -> tuple[Kind, str, str]:
     policy, _, listed = text.partition(":")
     if policy in POLICIES:
         return "policy", policy, listed
+    if policy == LOGGED:
+        return "logged", policy, listed
     if is_own_code(text):
         file, name, listed = split_own_code(text)
         return "code", f"{file}:{name}", listed
@@ -164,7 +167,10 @@ class ArmBuilder:
         pins: Iterable[str] | str | None,
         cooldown: int | None,
     ) -> None:
-        self._specs, self._setting = specs, setting
+        self.names = [spec.name for spec in specs]
+        """Those of the `engines`, and of any arm that is the old system of the log."""
+        self._specs = specs = [spec for spec in specs if spec.kind != "logged"]
+        self._setting = setting
         self.past_picks: list[PastPicks] = []
         first = next((self._copied(spec) for spec in specs if spec.kind == "engine"), None)
         self._model = first.policy if first else None
@@ -191,6 +197,14 @@ class ArmBuilder:
         """A user's object has no second run where its picks depend on the draws of the arms."""
         objects = [s.name for s in self._specs if s.name in self._picks and s.kind != "picks"]
         return not (live and any(self.engines[name].feedback == "played" for name in objects))
+
+    def under_seeds(self, name: str, count: int) -> list[Engine]:
+        """An arm's engine, and as many more with other seeds as could pick otherwise."""
+        if (engine := self.engines.get(name)) is None:
+            return []
+        runs = count if name not in self._picks and draws_at_random(engine.policy) else 1
+        [spec] = (spec for spec in self._specs if spec.name == name)
+        return [engine, *(self._engine(spec, run) for run in range(1, runs))]
 
     def note_picks(self) -> None:
         """Call it before each round is revealed."""

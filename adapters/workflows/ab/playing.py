@@ -51,7 +51,7 @@ class LogTest:
         self.experiment = experiment = Experiment(self.arms.engines, self.design)
         split = self.timeline.split(experiment.items, experiment.feedback, self.seeds.progress)
         self.history, self._rest = split
-        span = _span(self._rest.span, self.arms.past_picks)
+        span = tested_span(self._rest.span, self.arms.past_picks)
         self._tested = replace(self._rest, span=span)
         first = self._rest.span.start if experiment.feedback == "full" else span.start
         self._before = replace(self._rest, span=range(first, span.start))
@@ -172,7 +172,7 @@ def _played_again(
     return Found(experiment.verdict(), experiment.history())
 
 
-def _span(played: range, past_picks: Sequence["PastPicks"]) -> range:
+def tested_span(played: range, past_picks: Sequence["PastPicks"]) -> range:
     if any(picks.span.stop <= played.start for picks in past_picks):
         raise InputError("the past picks end within the history; give a shorter history")
     spans = [played, *(picks.span for picks in past_picks)]

@@ -16,7 +16,7 @@ from online_robust.adapters.reports.decisions import Line, writing_decisions
 from online_robust.adapters.reports.frames import Library, decisions_frame, frame, library_for
 from online_robust.adapters.reports.numbers import amount, percent
 from online_robust.adapters.workflows.ab.arms import ArmBuilder, Arms, ArmSpec, Setting, parse_arms
-from online_robust.adapters.workflows.ab.playing import STOPS, Found, LogTest
+from online_robust.adapters.workflows.ab.playing import STOPS, Found, LogTest, tested_span
 from online_robust.adapters.workflows.keywords import (
     ByItem,
     OutputFile,
@@ -25,6 +25,13 @@ from online_robust.adapters.workflows.keywords import (
     opened,
     require_budget,
     split_layout,
+)
+from online_robust.adapters.workflows.rates import (
+    LOGGED,
+    RateTest,
+    has_showings,
+    rate_arms,
+    refuse_for_rates,
 )
 from online_robust.adapters.workflows.results import Reported, collecting_notices
 from online_robust.adapters.workflows.seeds import Seeds
@@ -77,7 +84,7 @@ def ab(
     progress: Progress = silent,
     layout: Layout | None = None,
     **keywords: Unpack[LayoutKeywords],
-) -> ABTest:
+) -> ABTest | RateTest:
     """Test which of some `arms` earns more on a log, as `online-robust ab` does.
 
     Parameters
@@ -99,6 +106,10 @@ def ab(
         As in `replay`, for all arms.
     decisions, report, keep_decisions, frames, progress, layout, **keywords
         As in `replay`.
+
+    Returns
+    -------
+    An `ABTest`, or a `RateTest` on a log of what was shown.
 
     Examples
     --------
@@ -150,10 +161,26 @@ def ab(
         progress("Reading", 0, None)
         timeline = Timeline(opened(log, layout, seed), history_of(history, layout, seed))
         rounds, limit = timeline.log, None if budget is None else constraint_for
+        if shown := has_showings(rounds):
+            refuse_for_rates(mode=mode != "shadow", stop=stop, reward_bound=reward_bound != 1)
+            feedback = feedback or "played"
+        elif any(spec.kind == "logged" for spec in specs):
+            raise InputError(f"the arm {LOGGED} needs a log of what was shown; give `outcome=`")
         setting = Setting(rounds, timeline.items, timeline.length, layout, limit, feedback)
         built = ArmBuilder(specs, setting, pins, cooldown)
-        played = LogTest(timeline, built, design, repeats)
-        test = ABTest(played, played.run(rule, records), lines, library, noticed)
+        test: ABTest | RateTest
+        if shown:
+            engines = {name: built.under_seeds(name, seeds) for name in built.names}
+            past, rest_of_log = timeline.split(built.items, "played", progress)
+            tested = replace(rest_of_log, span=tested_span(rest_of_log.span, built.past_picks))
+            for picks in built.past_picks:
+                picks.start_at(tested.span.start)
+            rated = rate_arms(engines, timeline, past, tested, records, progress)
+            said = [*noticed, *(text for picks in built.past_picks for text in picks.warnings())]
+            test = RateTest(rated, timeline, len(tested), said, level, margin, lines, library)
+        else:
+            played = LogTest(timeline, built, design, repeats)
+            test = ABTest(played, played.run(rule, records), lines, library, noticed)
         if page:
             page.write(test.report().encode())
     return test

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import Unpack
 
@@ -29,6 +30,13 @@ from online_robust.adapters.workflows.keywords import (
     require_budget,
     split_layout,
 )
+from online_robust.adapters.workflows.rates import (
+    LOGGED,
+    RateTest,
+    has_showings,
+    rate_arms,
+    refuse_for_rates,
+)
 from online_robust.adapters.workflows.replay.baselines import play_baselines
 from online_robust.adapters.workflows.replay.benchmarks import (
     Benchmark,
@@ -41,7 +49,7 @@ from online_robust.adapters.workflows.replay.result import ReplayResult
 from online_robust.adapters.workflows.replay.resume import SavedRun
 from online_robust.adapters.workflows.replay.summary import Summary
 from online_robust.adapters.workflows.results import collecting_notices
-from online_robust.adapters.workflows.seeds import Seeds
+from online_robust.adapters.workflows.seeds import Seeds, draws_at_random, seed_of_run
 from online_robust.adapters.workflows.timeline import (
     RoundSpan,
     Timeline,
@@ -97,7 +105,7 @@ def replay(
     progress: Progress = silent,
     layout: Layout | None = None,
     **options: Unpack[ReplayKeywords],
-) -> ReplayResult:
+) -> ReplayResult | RateTest:
     """Play a log through a policy, a round at a time, as `online-robust replay` does.
 
     Parameters
@@ -138,6 +146,10 @@ def replay(
     layout, **options
         How to read the log, such as `time="day"`, and the policy's options, such as `steps=8`.
 
+    Returns
+    -------
+    A `ReplayResult`, or a `RateTest` on a log of what was shown.
+
     Examples
     --------
     >>> import polars as pl
@@ -157,6 +169,9 @@ def replay(
     repeats = Seeds(seeds, workers, progress)
     progress("Reading", 0, None)
     timeline = Timeline(opened(log, layout, seed), history_of(history, layout, seed))
+    if showings := has_showings(timeline.log):
+        refuse_for_rates(resume=resume, benchmark=benchmarks.names)
+        tuning = tuning if isinstance(chosen, Policy) else {"feedback": "played"} | tuning
     items, limit = timeline.items, budget
     if isinstance(chosen, Policy):
         if budget is not None:
@@ -185,6 +200,23 @@ def replay(
             saved.check(asked, [*tuning, "seed", "horizon", *["policy"] * (policy is not None)])
         unplayed = copy.deepcopy(asked) if asked is chosen and asked.name != "own" else None
         past, rounds = timeline.split(items, asked.feedback, progress)
+        if showings:
+            runs = seeds if is_built_in(chosen) and draws_at_random(asked) else 1
+            own = [asked, *(ruled(make(items, constraint)) for _ in range(1, runs))]
+            arms = {asked.name: own, LOGGED: []}
+            if baselines is not False and asked.name != "random":
+                chance = partial(
+                    catalog.make_policy, "random", items, constraint, feedback="played"
+                )
+                arms["random"] = [ruled(chance(seed=seed)) for _ in range(seeds)]
+            engines = {name: list(map(_reseeded, each, count())) for name, each in arms.items()}
+            takers = [stack.enter_context(writing_decisions(decisions))] if decisions else []
+            takers += [] if lines is None else [lines.append]
+            rated = rate_arms(engines, timeline, past, rounds, takers, progress)
+            test = RateTest(rated, timeline, len(rounds), noticed, lines=lines, library=library)
+            if page:
+                page.write(test.report().encode())
+            return test
         coming = saved.remaining(past, rounds) if saved else iter(rounds)
         progress("Learning from the history", 0, None)
         recording = (saved and saved.resumed(constraint)) or Recording(_taught(asked, past))
@@ -231,6 +263,11 @@ def replay(
             progress("Drawing the report", 0, None)
             page.write(result.report().encode())
     return result
+
+
+def _reseeded(policy: Policy, run: int) -> Engine:
+    policy.reseed(seed_of_run(policy.seed, run))
+    return Engine(policy)
 
 
 def _taught(policy: Policy, history: RoundSpan) -> Engine:
