@@ -32,6 +32,7 @@ def demo(
     """Replay a real year of flights, and leave the log and a report."""
     from online_robust.adapters.demo import write_flights_log
     from online_robust.adapters.readers.log import open_log
+    from online_robust.adapters.workflows.replay.result import ReplayResult
     from online_robust.adapters.workflows.replay.workflow import replay
 
     path, report = out / "flights.csv", out / "report.html"
@@ -49,6 +50,7 @@ def demo(
         files = {"log": str(path), "report": str(report), "command": command}
         print_json(full.summary | files | {"played": played.summary})
         return
+    assert isinstance(full, ReplayResult) and isinstance(played, ReplayResult)
     print(full.text(), "\n".join(wrapped(_PLAYED)), played.text(), sep="\n\n", end="\n\n")
     for name, value in (("Report", report), ("Log", path), ("To repeat it", command)):
         print(f"{name:<17}{printable(str(value))}")
