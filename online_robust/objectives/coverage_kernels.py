@@ -48,9 +48,11 @@ def compress(
         renumbered[target] = 1
         count += 1
     starts[rows] = count
-    live = np.flatnonzero(renumbered)
-    for new in range(len(live)):
-        renumbered[live[new]] = new
+    live, reachable = np.empty(len(weights), np.int64), 0
+    for target in range(len(weights)):
+        if renumbered[target]:
+            live[reachable], renumbered[target] = target, reachable
+            reachable += 1
     uncertain = 0
     for entry in range(count):
         reached[entry] = renumbered[reached[entry]]
@@ -61,7 +63,7 @@ def compress(
         starts[: rows + 1].copy(),
         reached[:count].copy(),
         kept[:uncertain].copy(),
-        live,
+        live[:reachable].copy(),
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.compiling.kernel import kernel
 from online_robust.objectives.coverage_kernels import Targets
+from online_robust.objectives.stack import Stack
 from online_robust.rounds.round import Round
 from online_robust.state import State
 
@@ -130,6 +131,7 @@ def sighting_of(seen: Round, groups: Groups, columns: IntArray) -> Sighting:
         return Sighting(known, starts, _NO_INTS, _NO_FLOATS, _NO_FLOATS, values, present)
     column = columns.repeat(stack.group_starts[1:] - stack.group_starts[:-1])
     keys = checksums(audience.named(np.arange(len(column)))) << GROUP_BITS | column
+    stack = _in_key_order(stack, keys)
     rows = _rows(known, *stack[:4], keys, audience.weights, groups.sizes)
     return Sighting(known, *rows, present)
 
@@ -147,17 +149,13 @@ def _rows(
 ) -> tuple[IntArray, IntArray, FloatArray, FloatArray, FloatArray]:
     own_starts, values = np.zeros(len(known) + 1, np.int64), np.zeros((len(known), len(sizes)))
     own_keys = np.empty(len(targets), np.int64)
-    own_chances, shares = np.ones(len(targets)), np.empty(len(targets))
-    for entry in range(len(targets)):
-        own_keys[entry] = keys[targets[entry]]
+    own_chances, shares = np.empty(len(targets)), np.empty(len(targets))
     row = count = 0
     for at in range(len(known)):
         if row < len(support) and support[row] == known[at]:
-            for place in np.argsort(own_keys[starts[row] : starts[row + 1]]):
-                entry = starts[row] + place
+            for entry in range(starts[row], starts[row + 1]):
                 key = own_keys[count] = keys[targets[entry]]
-                if len(chances):
-                    own_chances[count] = chances[entry]
+                own_chances[count] = chances[entry] if len(chances) else 1.0
                 size = sizes[key & GROUP_MASK]
                 shares[count] = own_chances[count] * weights[targets[entry]] / (size or 1.0)
                 values[at, key & GROUP_MASK] += shares[count]
@@ -165,3 +163,11 @@ def _rows(
             row += 1
         own_starts[at + 1] = count
     return own_starts, own_keys, own_chances, shares, values
+
+
+def _in_key_order(stack: Stack, keys: IntArray) -> Stack:
+    """With each row's entries sorted by their targets' keys."""
+    rows = np.arange(len(stack.support)).repeat(stack.starts[1:] - stack.starts[:-1])
+    order = np.lexsort((keys[stack.targets], rows))
+    chances = stack.chances[order] if len(stack.chances) else stack.chances
+    return stack._replace(targets=stack.targets[order], chances=chances)

@@ -35,6 +35,17 @@ class Profiles:
         if self._used + needed > len(self.keys):
             self._pack(room=8 * needed + len(self.spans))
         self._used = _merge(self.spans, self.keys, self.sums, self._used, *seen[:5], kept)
+        if needed > MOST_TARGETS:
+            spans = self.spans[seen.known]
+            for item in seen.known[spans[:, 1] - spans[:, 0] > MOST_TARGETS].tolist():
+                self._keep_heaviest(item)
+
+    def _keep_heaviest(self, item: int) -> None:
+        """Cut a row to three quarters of the limit, so that it is not cut again at once."""
+        (first, end), count = self.spans[item].tolist(), 3 * MOST_TARGETS // 4
+        kept = first + np.sort((-self.sums[first:end, 1]).argsort(kind="stable")[:count])
+        end = self.spans[item, 1] = first + count
+        self.keys[first:end], self.sums[first:end] = self.keys[kept], self.sums[kept]
 
     def expected(
         self,
@@ -105,25 +116,7 @@ def _merge(
             if wanted and share > 0:
                 keys[used], sums[used, 0], sums[used, 1] = key, hits, share
                 used += 1
-        if used - first > MOST_TARGETS:
-            used = _keep_heaviest(keys, sums, first, used)
         spans[known[row], 0], spans[known[row], 1] = first, used
-    return used
-
-
-@kernel
-def _keep_heaviest(keys: IntArray, sums: FloatArray, first: int, end: int) -> int:
-    """Cut a row to three quarters of the limit, so that it is not cut again at once."""
-    count = 3 * MOST_TARGETS // 4
-    shares = sums[first:end, 1].copy()
-    least = shares[np.argsort(shares)[-count]]
-    ties, used = count - (shares > least).sum(), first
-    for entry in range(first, end):
-        share = shares[entry - first]
-        if share > least or (share == least and ties > 0):
-            ties -= share == least
-            keys[used], sums[used, 0], sums[used, 1] = keys[entry], sums[entry, 0], share
-            used += 1
     return used
 
 

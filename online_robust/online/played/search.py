@@ -47,7 +47,7 @@ def leading(
 
 
 @kernel
-def move(rows: Rows, left: FloatArray, risks: FloatArray, row: int, adding: bool) -> None:
+def move(rows: Rows, left: FloatArray, risks: FloatArray, row: int, adding: bool | np.bool_) -> None:
     """Add a row, or take it out."""
     starts, targets, chances, group_of, _, sharpness = rows
     won = np.zeros(len(risks))
@@ -112,7 +112,7 @@ def within_quotas(
     while growing or (settled < count and turn < _MOST_SWEEPS * count):
         leaving = -1 if growing else chosen[turn % count]
         if not growing:
-            move(rows, left, risks, leaving, False)
+            move(rows, left, risks, leaving, np.bool_(False))
             free[leaving], room[part_of[leaving]] = True, room[part_of[leaving]] + 1
         for group in range(groups):
             slopes[group] = weights[group] * risks[group] / (1 - risks[group])
@@ -127,7 +127,7 @@ def within_quotas(
             growing = False
             continue
         best = leaving if best < 0 else best
-        move(rows, left, risks, best, True)
+        move(rows, left, risks, best, np.bool_(True))
         free[best], room[part_of[best]] = False, room[part_of[best]] - 1
         if growing:
             chosen[count], count = best, count + 1
