@@ -79,7 +79,7 @@ def _as_one(readings: list[Reading]) -> Reading:
 
 def compile_notice() -> AbstractContextManager[object]:
     """If a kernel is compiled inside the block, say so on standard error, once."""
-    from online_robust.compiling.events import on_compile
+    from online_robust.compiling.kernel import on_compile
 
     @cache
     def announce() -> None:

@@ -9,7 +9,7 @@ from time import monotonic
 from typing import Any
 
 from online_robust.campaign.records import Json
-from online_robust.compiling.events import on_compile
+from online_robust.compiling.kernel import on_compile
 from online_robust.engine import Engine
 from online_robust.online.catalog import DEFAULT_POLICY, make_policy, policies_for, policy_options
 from online_robust.rounds.feedback import FEEDBACKS

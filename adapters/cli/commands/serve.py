@@ -217,7 +217,7 @@ def _token(path: Path | None) -> str | None:
 def warm_up(*, json: JsonFlag = False) -> None:
     """Compile the kernels that campaigns use, so that `serve` is ready at once."""
     from online_robust.adapters.service.warming import warm_up_policies, warm_up_the_rest
-    from online_robust.compiling.events import on_compile
+    from online_robust.compiling.kernel import on_compile
 
     began, compiled = monotonic(), []
     with compile_notice(), on_compile(lambda: compiled.append(True)):

@@ -9,7 +9,7 @@ import numpy as np
 
 from online_robust.accounting.figures import Outcome
 from online_robust.arrays import FloatArray, IntArray
-from online_robust.compiling.events import on_load
+from online_robust.compiling.kernel import on_load
 from online_robust.engine import Engine
 from online_robust.online.own import OwnPolicy
 from online_robust.online.policy import Policy

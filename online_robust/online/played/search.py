@@ -47,7 +47,9 @@ def leading(
 
 
 @kernel
-def move(rows: Rows, left: FloatArray, risks: FloatArray, row: int, adding: bool | np.bool_) -> None:
+def move(
+    rows: Rows, left: FloatArray, risks: FloatArray, row: int, adding: bool | np.bool_
+) -> None:
     """Add a row, or take it out."""
     starts, targets, chances, group_of, _, sharpness = rows
     won = np.zeros(len(risks))
