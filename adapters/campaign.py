@@ -14,7 +14,13 @@ import msgspec
 
 from online_robust.adapters.extras import require_extra
 from online_robust.adapters.readers.decoding import decode_body
-from online_robust.adapters.readers.layout import FILE_FIELDS, Layout, LayoutKeywords, Upload
+from online_robust.adapters.readers.layout import (
+    FILE_FIELDS,
+    Layout,
+    LayoutKeywords,
+    ReferralLayout,
+    Upload,
+)
 from online_robust.adapters.readers.log import (
     Log,
     listed_attributes,
@@ -57,7 +63,7 @@ from online_robust.items import Items
 from online_robust.notices import gathering_notices
 from online_robust.online.attributes import unmatched
 from online_robust.online.explanation import Explanation
-from online_robust.rounds.events import Event
+from online_robust.rounds.events import Event, with_tellers
 from online_robust.rounds.people import Once
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import as_json, as_round, items_in_round
@@ -188,6 +194,9 @@ class Campaign:
         `groups`, and `summary["once"]` has its figures.
     window : int, optional
         Under "once", only those reached in the last `window` rounds count.
+    network : table, graph file, NetworkX graph or list of pairs, optional
+        Who knows whom; `undirected` and `groups` apply to it. The feedback is then played, the
+        policy learns the network, and everybody may be invited unless `items` says otherwise.
     attributes : table or mapping, optional
         Each item's categories or numbers, so that an untried item starts from its like.
     frames : {"polars", "pandas"}, optional
@@ -228,6 +237,7 @@ class Campaign:
         keep_rounds: int | None = None,
         goal: Literal["each-round", "once"] | None = None,
         window: int | None = None,
+        network: Any = None,
         attributes: Any = None,
         frames: Literal["polars", "pandas"] | None = None,
         **options: Any,
@@ -235,7 +245,7 @@ class Campaign:
         options |= {"policy": policy, "feedback": feedback, "seed": seed, "pinned": pinned}
         options |= {"cooldown": cooldown, "parts": parts, "costs": costs, "new_items": new_items}
         options |= {"targets_join": targets_join, "wait": wait, "keep_rounds": keep_rounds}
-        options |= {"goal": goal, "window": window, "attributes": attributes}
+        options |= {"goal": goal, "window": window, "network": network, "attributes": attributes}
         self._place = state, url, name, token
         self._storage = _storage_for(*self._place)
         self._library = library_for(history, frames)
@@ -258,8 +268,11 @@ class Campaign:
             self._storage.decision()
 
     def _create(self, items: Any, budget: BudgetFor, history: Any, sizes: Any, spec: Json) -> None:
-        layout = Layout(**self._reading, **self._side)
+        of_network = self._take_network(spec) if "network" in spec else []
+        layout = with_options(self._reading | self._side, {}, "network" in spec)
         past, named = (None, []) if history is None else _history_of(history, layout)
+        if items is None and "network" in spec:
+            items = list(spec["groups"])
         if items is not None:
             known = _items_of(items, layout)
         elif past is not None:
@@ -293,7 +306,18 @@ class Campaign:
         files = {option: str(Path(path).absolute()) for option, path in paths.items()}
         answer = self._storage.create(Define("campaign", spec), past, files).answer
         of_history = [] if past is None else [*past.warnings, *answer.get("warnings", ())]
-        self.history_warnings = tuple(dict.fromkeys([*doubts, *of_history]))
+        self.history_warnings = tuple(dict.fromkeys([*of_network, *doubts, *of_history]))
+
+    def _take_network(self, spec: Json) -> list[str]:
+        """Read it into `spec`, with the options that are its own and no later table's."""
+        from online_robust.adapters.readers.people import read_network
+
+        with gathering_notices() as warnings:
+            spec |= read_network(spec["network"], Layout(**self._reading, **self._side))
+        for option in (*_OF_GROUPS, "undirected"):
+            self._side.pop(option, None)
+            self._reading.pop(option, None)
+        return warnings
 
     def __repr__(self) -> str:
         try:
@@ -601,6 +625,20 @@ class Campaign:
         """What was revealed, amended or undone, and when: the last 1,000 changes, oldest first."""
         return self._storage.changes()
 
+    def network(self, most: int | None = None) -> Json:
+        """Its `groups`, `people` and `edges`, with who was reached and what has been learned.
+
+        Each is a list of rows. Past the `most` people, it keeps the picks and the best connected.
+
+        Examples
+        --------
+        >>> campaign = Campaign(budget=1, network=[("ann", "bo")])
+        >>> _ = campaign.update([{"item": "ann", "target": "bo"}])
+        >>> [(edge["source"], edge["passed"]) for edge in campaign.network()["edges"]]
+        [('ann', 1.0)]
+        """
+        return dict(self._storage.network(None if most is None else whole_number("most", most, 1)))
+
     def rows(self, round: int) -> list[Json]:
         """The events that count for a round that is kept. A late one says when it `came_in`."""
         return self._storage.rows(whole_number("round", round, 1))["rows"]
@@ -650,7 +688,9 @@ class Campaign:
         ):
             kept = {option: value for option, value in kept.items() if option not in _OF_GROUPS}
         return with_options(
-            kept, {k: v for k, v in reading.items() if k != "layout"} | plain | side
+            kept,
+            {k: v for k, v in reading.items() if k != "layout"} | plain | side,
+            outline.get("network"),
         )
 
     def _known(self, names: Names, table: Table | None = None) -> list[str]:
@@ -762,6 +802,8 @@ def _history_of(given: Any, layout: Layout) -> tuple[Learn, list[str]]:
         return read_history(_frame(listed), layout)
     rounds = [_round_of(each, None, whole=True) for each in listed]
     specs = [each.to_json() if isinstance(each, Table) else each for each in rounds]
+    if isinstance(layout, ReferralLayout):
+        specs = [dict(with_tellers(spec)) for spec in specs]
     history = History.of_json(specs, set().union(*map(items_in_round, specs)))
     return Learn(history.to_bytes()), history.items
 
@@ -789,6 +831,8 @@ def _are_rows(listed: Sequence[Any]) -> bool:
 
 def _are_events(row: Mapping[str, Any], layout: Layout) -> bool:
     """Rows with other columns are a table's, since events would pass over those in silence."""
+    if isinstance(layout, ReferralLayout) and set(row) <= set(Event.__struct_fields__):
+        return True
     if "item" not in row or (layout.groups is not None and "group" not in row):
         return False
     return layout.item not in (None, "item") or set(row) <= set(Event.__struct_fields__)

@@ -17,6 +17,7 @@ from online_robust.adapters.readers.layout import (
     NoColumnError,
     NoRowsError,
     NoTimesError,
+    ReferralLayout,
     Upload,
     listed,
 )
@@ -65,7 +66,8 @@ def read_table(source: Any, layout: Layout, groups: Iterable[str], people: int =
     entries = sum(len(each.stack.targets) for each in rounds if each.stack is not None)
     require_memory(entries * _BYTES_PER_EVENT, f"a round of {entries:,} events")
     known = sorted(set(groups) - {EVERYONE})
-    if known and not people and all(each.names == (EVERYONE,) for each in rounds):
+    placed = people or isinstance(layout, ReferralLayout)
+    if known and not placed and all(each.names == (EVERYONE,) for each in rounds):
         raise InputError(
             f"{log.name} has no groups, but the campaign has {some_of(known)}; name their column"
             " with `group=`, or their file with `groups=`"
@@ -128,10 +130,14 @@ def read_history(source: Any, layout: Layout) -> tuple[Learn, list[str]]:
     return Learn(History.of(log, log.items).to_bytes(), tuple(log.warnings)), list(log.items)
 
 
-def with_options(kept: Mapping[str, Any], given: Mapping[str, Any]) -> Layout:
+def with_options(
+    kept: Mapping[str, Any], given: Mapping[str, Any], on_network: object = False
+) -> Layout:
     """The campaign's way of reading, with some options given anew."""
     timeless = _TIMELESS if given.get("time") == "none" else {}
-    return Layout(**{**kept, **timeless, **given})
+    if on_network and (given.get("undirected") or given.get("groups") is not None):
+        raise InputError("`undirected=` and `groups=` are the network's, and were set with it")
+    return (ReferralLayout if on_network else Layout)(**{**kept, **timeless, **given})
 
 
 def listed_names(texts: Iterable[str], items: Container[str]) -> list[str]:

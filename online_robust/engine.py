@@ -20,6 +20,7 @@ from online_robust.online.catalog import restored_policy
 from online_robust.online.explanation import Explanation, explain
 from online_robust.online.policy import Decision, Policy
 from online_robust.player import Player, read_history
+from online_robust.rounds.events import with_tellers
 from online_robust.rounds.feedback import as_seen, new_groups, unused_rows
 from online_robust.rounds.latest import Latest
 from online_robust.rounds.people import (
@@ -31,7 +32,7 @@ from online_robust.rounds.people import (
     checked_groups,
     sizes_of,
 )
-from online_robust.rounds.referrals import seen_on, with_tellers
+from online_robust.rounds.referrals import seen_on
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import Functions, as_json, as_round
 from online_robust.rounds.sizes import checked_sizes

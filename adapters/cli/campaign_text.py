@@ -54,6 +54,7 @@ def summary_text(summary: Json, unavailable: Sequence[str]) -> list[str]:
         f"{printable(summary['name'])}: {summary['item_count']:,} items, policy"
         f" {summary['policy'] or 'under test'}, {summary.get('feedback', 'full')} feedback",
         f"Rounds played: {summary['rounds']:,}" + f", after a history of {past:,}" * bool(past),
+        *_network_text(summary.get("network")),
         *_rules_text(summary, unavailable),
     ]
     if "once" in summary:
@@ -66,6 +67,13 @@ def summary_text(summary: Json, unavailable: Sequence[str]) -> list[str]:
         )
         lines += _groups(summary["rewards"], unit)
     return lines + ([printable(summary["experiment"]["text"])] if summary["experiment"] else [])
+
+
+def _network_text(network: Json | None) -> list[str]:
+    if network is None:
+        return []
+    added = f", of which referrals added {network['added_edges']:,}" * bool(network["added_edges"])
+    return [f"Network: {network['people']:,} people and {network['edges']:,} one-way edges{added}"]
 
 
 def _rules_text(summary: Json, unavailable: Sequence[str]) -> list[str]:

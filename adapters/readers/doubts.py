@@ -54,6 +54,8 @@ class Doubt(Enum):
     EMPTY_CELLS = "{rows} with an empty cell left out. The first: {first} is empty."
 
     # Columns
+    NO_REFERRERS = """{file} has no column item, so it says only who was reached. If a column says
+        who told them, name it with `item=`; `item='none'` says that none does."""
     BY_POSITION = """{file} has no header, so its columns were taken as if by {options}. Give these
         options to confirm it, or others to change it."""
     GUESSED_ENDS = """{file} does not say which column is the item or the target. {options} is only

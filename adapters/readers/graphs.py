@@ -44,20 +44,26 @@ def read_graph(
     >>> read_graph(pl.DataFrame({"from": ["b"], "to": ["a"]}), undirected=True).sources.tolist()
     [0, 1]
     """
-    table, names = _edges(source, spelling)
+    table, names = edge_table(source, spelling)
     if "adjacency list" in table.sheet.format and not undirected:
         Doubt.DIRECTED.warn(file=table.name)
     tails, heads = (table[end].coded_as(names) for end in _ENDS)
     if undirected:
         tails, heads = np.append(tails, heads), np.append(heads, tails)
     (tails, heads), _ = distinct_rows([tails, heads])
+    attributes = node_attributes(table, names)
+    return Graph(Items(names.to_list()), tails.astype(np.int64), heads.astype(np.int64), attributes)
+
+
+def node_attributes(table: Table, names: pl.Series) -> dict[str, list[str]]:
+    """What the file of an `edge_table` says of its nodes."""
     attributes = {}
     if (nodes := table.sheet.nodes) is not None:
         own = Table(nodes, {nodes.title(at): at for at in range(nodes.width)})
         rows = np.unique(own["target"].codes, return_index=True)[1]
         own.take(rows[positions_in(names, own["target"].values)])
         attributes = {key: own.text(key) for key in own.columns if key != "target"}
-    return Graph(Items(names.to_list()), tails.astype(np.int64), heads.astype(np.int64), attributes)
+    return attributes
 
 
 def read_edge_items(
@@ -77,7 +83,7 @@ def read_edge_items(
     >>> read_edge_items(frame, Items(["c-b"]), Counter(), directed=False)[0].names
     ('c-b', 'a-b')
     """
-    table, _ = _edges(source, Spelling(encoding=encoding), _NAME_COLUMNS)
+    table, _ = edge_table(source, Spelling(encoding=encoding), _NAME_COLUMNS)
     ends_of: dict[str, tuple[str, str]] = {}
     given = table.text("name") if "name" in table else None
     for row, pair in enumerate(zip(*map(table.text, _ENDS), strict=True)):
@@ -95,7 +101,7 @@ def read_node_items(
     source: Source, items: Items, notes: Counter[str], encoding: str | None = None
 ) -> tuple[Items, Edges]:
     """The log's items and then the graph's other nodes, and the graph with them in that order."""
-    table, nodes = _edges(source, Spelling(encoding=encoding), _NAME_COLUMNS)
+    table, nodes = edge_table(source, Spelling(encoding=encoding), _NAME_COLUMNS)
     pairs = sorted(set(zip(*map(table.text, _ENDS), strict=True)))
     everything = _extended(items, set(nodes), f"a node of {table.name}")
     notes += table.notes + Counter(nodes_that_cost_nothing=len(everything) - len(items))
@@ -103,7 +109,7 @@ def read_node_items(
 
 
 @doubts_as_causes()
-def _edges(
+def edge_table(
     source: Source, spelling: Spelling | None, name_columns: Sequence[str] = ()
 ) -> tuple[Table, pl.Series]:
     """A table of the arcs, with any "name" of theirs, and the sorted nodes.

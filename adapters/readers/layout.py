@@ -335,3 +335,10 @@ def _is_column(given: object) -> bool:
 
 def flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
+
+
+class ReferralLayout(Layout):
+    """For a campaign on a network, where a row with no item says only that its target was reached.
+
+    Such a row gets its target as its item.
+    """

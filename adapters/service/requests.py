@@ -143,7 +143,9 @@ def checked_upload(body: bytes) -> Upload:
 
 
 def _layout(position: Position, query: Query) -> Layout:
-    return with_options(position.options.reading, checked_reading(query, text=True))
+    return with_options(
+        position.options.reading, checked_reading(query, text=True), position.engine.network
+    )
 
 
 def _stated(query: Query, items: Container[str]) -> Json:

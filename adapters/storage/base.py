@@ -8,10 +8,11 @@ from typing import Any, cast
 
 import msgspec
 
-from online_robust.campaign import adjustments, limits, views
+from online_robust.campaign import adjustments, limits, networks, views
 from online_robust.campaign.backups import checked_state
 from online_robust.campaign.commands import Command, Define, Restore, Reveal
 from online_robust.campaign.definition import no_campaign
+from online_robust.campaign.networks import NetworkView
 from online_robust.campaign.records import (
     Change,
     Decision,
@@ -60,6 +61,9 @@ class Storage(ABC):
 
     @abstractmethod
     def items(self) -> ItemList: ...
+
+    @abstractmethod
+    def network(self, most: int | None) -> NetworkView: ...
 
     @abstractmethod
     def records(self) -> list[PlayedRound]: ...
@@ -232,6 +236,10 @@ class HeldStorage(Storage):
     def items(self) -> ItemList:
         with self.reading() as state:
             return views.items(state.position)
+
+    def network(self, most: int | None) -> NetworkView:
+        with self.reading() as state:
+            return networks.view(state.position, most)
 
     def records(self) -> list[PlayedRound]:
         with self.reading() as state:

@@ -16,7 +16,8 @@ import msgspec
 from online_robust.adapters.storage.base import Storage
 from online_robust.adapters.storage.errors import error_from
 from online_robust.campaign.commands import Amend, Command, Define, Restore, Reveal, Undo, encode
-from online_robust.campaign.limits import check_campaign_name
+from online_robust.campaign.limits import MOST_ITEMS, check_campaign_name
+from online_robust.campaign.networks import NetworkView
 from online_robust.campaign.records import (
     Change,
     Decision,
@@ -111,6 +112,9 @@ class RemoteStorage(Storage):
 
     def items(self) -> ItemList:
         return cast(ItemList, self._get("/items"))
+
+    def network(self, most: int | None) -> NetworkView:
+        return cast(NetworkView, self._get(f"/network?most={most or MOST_ITEMS}"))
 
     def records(self) -> list[PlayedRound]:
         found: list[PlayedRound] = []

@@ -79,13 +79,15 @@ def created(name: str, command: Define) -> Position:
     defaults = parsed(command.defaults, StoredDefaults)
     if command.kind == "campaign":
         position = Position(name, definition.new_engine(spec, defaults))
-        position.awaits_items = not spec.get("items")
+        position.awaits_items = not spec.get("items") and position.engine.network is None
         position.decide()
     else:
         position = Position(name, definition.new_experiment(spec, defaults, _engines(sources)))
     for source in list(sources.values())[:1]:
         position.joining, position.options = source.joining, source.options
         position.histories = source.histories
+    if position.engine.network is not None and not sources:
+        position.joining.targets_join = True
     position.definition = digest_of([command.kind, spec])
     position.stated = definition.stated_fields(command.kind, spec)
     _settle(position, parsed(spec, Settings))

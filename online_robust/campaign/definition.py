@@ -30,14 +30,17 @@ from online_robust.experiments.design import ExperimentDesign
 from online_robust.experiments.experiment import Experiment
 from online_robust.experiments.scoring import NO_LIVE_SHADOW
 from online_robust.items import Items
+from online_robust.notices import some_of
 from online_robust.online.catalog import POLICIES, Defaults, make_policy
 from online_robust.online.policy import Policy
 from online_robust.rounds.people import checked_groups, sizes_of
+from online_robust.rounds.social import SocialNetwork
 from online_robust.state import digest_of
 from online_robust.validation import located, parsed
 
 _LONGEST_SHOWN = 60
 _HIDDEN = "#"
+_OTHERS = "(not invited)"
 
 
 class Settings(msgspec.Struct, kw_only=True):
@@ -55,6 +58,8 @@ class Settings(msgspec.Struct, kw_only=True):
     goal: Literal["each-round", "once"] | None = None
     window: int | None = None
     groups: dict[str, ItemName | list[ItemName] | None] | None = None
+    network: list[tuple[ItemName, ItemName]] | None = None
+    undirected: bool = False
     attributes: dict[str, dict[str, str | float | None]] | None = None
 
 
@@ -72,6 +77,8 @@ class NewCampaign(Settings):
     With `goal` set to `once`, each person counts once, or for a `window` of rounds. It needs
     `sizes` or `groups`, which gives each person's group for rows that name none. `attributes` gives
     each item a text or a number in some columns, so that an untried item starts from its like.
+    `network` lists who can pass the word to whom, both ways if `undirected`. The feedback is then
+    `played`, `groups` lists everybody, and all may be invited unless `items` lists some.
     Any other field is an option of the policy, such as `epsilon` or `steps`.
     """
 
@@ -162,8 +169,12 @@ def new_engine(spec: Any, defaults: StoredDefaults) -> Engine:
     options = _options_in(spec, NewCampaign) | {"seed": asked.seed} | _feedback(asked)
     if asked.policy == "posted":
         raise InputError("policy posted is for an arm of an experiment")
-    items = _items(asked.items) if asked.items else _placeholders(asked)
-    engine = _engine(asked.policy, items, asked.budget, options, defaults.policies, _setting(asked))
+    setting = _setting(asked)
+    if network := setting.get("network"):
+        items = network.people
+    else:
+        items = _items(asked.items) if asked.items else _placeholders(asked)
+    engine = _engine(asked.policy, items, asked.budget, options, defaults.policies, setting)
     _set_rules(engine, asked)
     return engine
 
@@ -196,8 +207,8 @@ def new_experiment(
     if absent := [name for name in campaigns_in(spec) if name not in running]:
         raise no_campaign(absent[0])
     model = next(iter(running.values()), None)
-    items, budget, feedback = _shared(asked, model)
     setting = _setting(asked, model)
+    items, budget, feedback = _shared(asked, model, setting.get("network"))
     for position, (arm, given) in enumerate(zip(asked.arms, spec["arms"], strict=True)):
         unnamed = arm.campaign or arm.policy or defaults.policies.policy
         if (name := unnamed if arm.name is None else arm.name) in arms:
@@ -228,8 +239,12 @@ def new_experiment(
     return experiment
 
 
-def _shared(asked: NewExperiment, model: Engine | None) -> tuple[Items, Budget, Json]:
+def _shared(
+    asked: NewExperiment, model: Engine | None, network: SocialNetwork | None
+) -> tuple[Items, Budget, Json]:
     if model is None:
+        if network is not None and asked.budget is not None:
+            return network.people, asked.budget, _feedback(asked)
         if asked.items is None or asked.budget is None:
             raise InputError("an experiment needs `items` and `budget`, or a `campaign` as an arm")
         return _items(asked.items), asked.budget, _feedback(asked)
@@ -251,7 +266,9 @@ def _running_arm(engine: Engine, arm: Arm, given: Json, asked: NewExperiment) ->
 
 def _feedback(asked: Settings) -> Json:
     shown = (asked.reading or {}).get("outcome") not in (None, "none")
-    feedback = asked.feedback or ("played" if asked.wait or shown else None)
+    feedback = asked.feedback or (
+        "played" if asked.wait or shown or asked.network is not None else None
+    )
     return {} if feedback is None else {"feedback": feedback}
 
 
@@ -261,6 +278,15 @@ def _setting(asked: Settings, model: Engine | None = None) -> Json:
     limits.check_names("items with attributes", asked.attributes or (), limits.MOST_ITEMS)
     names = "goal", "window", "groups", "attributes"
     given = {name: value for name in names if (value := getattr(asked, name)) is not None}
+    if asked.network is not None:
+        network = SocialNetwork(
+            asked.network, given.pop("groups", None), undirected=asked.undirected
+        )
+        limits.check_names("people on a network", network.people.names, limits.MOST_ITEMS)
+        limits.check_names("groups", network.groups, limits.MOST_GROUPS)
+        given["network"] = network
+    elif asked.undirected:
+        raise InputError("`undirected=` is for a `network=`; for tables, put it in reading")
     if "groups" in given:
         given["groups"] = checked_groups(given["groups"])
         limits.check_names("groups", sizes_of(given["groups"]), limits.MOST_GROUPS)
@@ -270,7 +296,14 @@ def _setting(asked: Settings, model: Engine | None = None) -> Json:
     return kept | given | ({} if asked.sizes is None else {"sizes": asked.sizes})
 
 
-def _set_rules(engine: Engine, asked: Settings) -> None:
+def _set_rules(engine: Engine, asked: NewCampaign | NewExperiment) -> None:
+    if asked.network is not None and asked.items:
+        invitable = set(item_names(asked.items))
+        if strangers := sorted(name for name in invitable if name not in engine.items):
+            raise InputError(
+                f"`items=` lists {some_of(strangers)}, and the network and its groups do not"
+            )
+        engine.set_available([name for name in engine.items if name not in invitable], False)
     limits.check_names("groups", asked.sizes or (), limits.MOST_GROUPS)
     pinned = None if asked.pinned is None else item_names(asked.pinned)
     engine.set_rules(pinned=pinned, cooldown=asked.cooldown, sizes=asked.sizes)
@@ -294,7 +327,28 @@ def _engine(
 ) -> Engine:
     limits.check_options(options)
     name = defaults.policy if policy is None else policy
+    if setting.get("network"):
+        name, budget = "network" if name == "auto" else name, _for_everybody(budget, items)
     return Engine(make_policy(name, items, budget, **defaults.under(name, options)), **setting)
+
+
+def _for_everybody(budget: Budget, people: Items) -> Budget:
+    """Costs and parts need only cover those who may be invited. Nobody else fits in the budget."""
+    if not isinstance(budget, dict):
+        return budget
+    if isinstance(costs := budget.get("costs"), dict) and isinstance(
+        budget.get("budget"), int | float
+    ):
+        return budget | {"costs": dict.fromkeys(people, 2 * budget["budget"]) | costs}
+    if (
+        isinstance(parts := budget.get("parts"), dict)
+        and all(isinstance(own, list) for own in parts.values())
+        and (others := sorted(set(people).difference(*(map(str, own) for own in parts.values()))))
+    ):
+        each = budget.get("budget")
+        quotas = each if isinstance(each, dict) else dict.fromkeys(parts, each)
+        return budget | {"parts": parts | {_OTHERS: others}, "budget": quotas | {_OTHERS: 0}}
+    return budget
 
 
 def _options_in(spec: Mapping[str, Any], schema: type[msgspec.Struct]) -> dict[str, Any]:

@@ -173,6 +173,7 @@ class _SummaryRemarks(TypedDict, total=False):
     amendable_from: int
     wait: int
     open_rounds: list[int]
+    network: dict[str, int]
 
 
 class Summary(_SummaryRemarks):

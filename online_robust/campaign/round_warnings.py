@@ -33,7 +33,8 @@ def round_warnings(
                 f"Round {position.rounds:,} had the label {label!r} too. If these are its rows"
                 " again, they were learned twice."
             )
-        if EVERYONE in revealed.names and (groups := position.groups) and EVERYONE not in groups:
+        groups = position.groups if position.engine.network is None else []
+        if EVERYONE in revealed.names and groups and EVERYONE not in groups:
             yield (
                 f"Events without a `group` were put in a new group, {EVERYONE!r}, beside"
                 f" {some_of(groups)}."
@@ -59,7 +60,8 @@ def row_counts(position: Position, table: Table, placed: Placed, kept: KeptRound
     reasons = Counter(table.left_out) + placed.left_out
     left_out = [LeftOut(reason=reason, rows=rows, items=[]) for reason, rows in reasons.items()]
     used, observed = table.row_count - placed.left_out.total(), kept.input.fields.get("observed")
-    if position.engine.policy.feedback == "played" and observed != "all" and placed.input and used:
+    own_rows_only = position.engine.feedback == "played" and position.engine.network is None
+    if own_rows_only and observed != "all" and placed.input and used:
         seen = {*kept.played, *kept.late, *map(str, observed or ())}
         items = (str(event.get("item")) for event in placed.input.as_events()["events"])
         if strays := Counter(item for item in items if item not in seen):

@@ -38,6 +38,7 @@ from online_robust.campaign.revision import Record, Revision
 from online_robust.campaign.round_warnings import round_warnings, row_counts
 from online_robust.errors import ConflictError, ExpiredError, UnknownItemError
 from online_robust.experiments.experiment import Experiment
+from online_robust.rounds.events import with_tellers
 from online_robust.state import State
 from online_robust.validation import parsed
 
@@ -74,6 +75,9 @@ class CampaignState:
             draft = Revision(self.position, self.past, stored, timeline)
             if isinstance(command, Undo):
                 return self._undo(command, draft, stored, now)
+            if self.position.engine.network is not None:
+                periods = [RoundInput(with_tellers(own.fields)) for own in command.table.periods]
+                command = replace(command, table=replace(command.table, periods=periods))
             placed = self._placed(command, stored)
             if isinstance(command, Amend):
                 return self._amend(command, placed, draft, stored, now)
@@ -101,6 +105,8 @@ class CampaignState:
         self.past.kept(number, self.position.rounds)
         events = self.past.events(number)
         rows = [row if at == number else row | {"came_in": at} for at, row in events]
+        if self.position.engine.network is not None:
+            rows = [row | {"item": None} if row["item"] == row["target"] else row for row in rows]
         return {"round": number, "rows": rows}
 
     def _adjust(self, command: Adjustment) -> Record:

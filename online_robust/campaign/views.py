@@ -50,14 +50,25 @@ def summary(position: Position, kept: Json) -> Summary:
         "rounds_before": position.rounds_before,
         "experiment": experiment,
     }
-    return cast(Summary, shown | kept)
+    return cast(Summary, shown | _of_network(position) | kept)
 
 
 def outline(position: Position) -> Json:
     """What a client must know to read a table for it."""
     known = {"rounds": position.rounds, "groups": position.groups, "sizes": position.engine.sizes}
     known |= {"goal": position.engine.goal, "people": len(position.engine.groups)}
-    return known | msgspec.structs.asdict(position.options)
+    return known | _of_network(position) | msgspec.structs.asdict(position.options)
+
+
+def _of_network(position: Position) -> Json:
+    if (network := position.engine.network) is None:
+        return {}
+    counts = {
+        "people": len(network.people),
+        "edges": len(network.arcs),
+        "added_edges": len(network.added),
+    }
+    return {"network": counts, "groups": list(network.groups), "sizes": network.group_sizes}
 
 
 def _broken_rules(policy: Policy) -> list[str]:

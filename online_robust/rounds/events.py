@@ -1,6 +1,6 @@
 """Rounds as rows of events: in this round, the item reached the target."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
 import msgspec
@@ -46,6 +46,19 @@ def round_of_showings(rows: Sequence[Showing], items: Items) -> Round:
         np.array(known) if known else None,
     )
     return Round.from_showings(showings, len(items))
+
+
+def with_tellers(spec: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A JSON round on a network, in which each row that has no item has its target as one."""
+    if not isinstance(rows := spec.get("events"), list):
+        return spec
+    events = [
+        {**row, "item": row["target"]}
+        if isinstance(row, Mapping) and "target" in row and row.get("item") in (None, "")
+        else row
+        for row in rows
+    ]
+    return {**spec, "events": events}
 
 
 def round_of_events(events: Sequence[Event], items: Items) -> Round:

@@ -4,9 +4,6 @@ A row says that its item passed the word to its target. A row whose item is its 
 only that this person was reached.
 """
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from online_robust.arrays import IntArray, union
@@ -20,19 +17,6 @@ from online_robust.rounds.sizes import with_sizes
 from online_robust.rounds.social import SocialNetwork, Spread, arc_codes, arc_ends, places_in
 
 _NOBODY = np.empty(0, np.int64)
-
-
-def with_tellers(spec: Mapping[str, Any]) -> Mapping[str, Any]:
-    """A JSON round in which each row that has no item has its target as one."""
-    if not isinstance(rows := spec.get("events"), list):
-        return spec
-    events = [
-        {**row, "item": row["target"]}
-        if isinstance(row, Mapping) and "target" in row and row.get("item") in (None, "")
-        else row
-        for row in rows
-    ]
-    return {**spec, "events": events}
 
 
 def seen_on(network: SocialNetwork, revealed: Round, played: IntArray | None) -> Round:
@@ -53,6 +37,11 @@ def seen_on(network: SocialNetwork, revealed: Round, played: IntArray | None) ->
     if played is not None and (revealed.whole or isinstance(revealed.observed, str)):
         parents = _search(len(network.people), *arc_ends(referrals), seeds, _NOBODY)[0]
         told = np.flatnonzero(parents >= 0)
+        if not revealed.whole and (parents[arc_ends(referrals)[1]] == -2).any():
+            warnings.append(
+                "With `observed='all'`, rows say who would tell whom, so those that no played"
+                " person's word led to were not used. Leave it out to count every row."
+            )
         referrals = np.sort(arc_codes(parents[told], told))
     elif played is not None:
         referrals = _without_circles(network, referrals, seeds, warnings)

@@ -31,6 +31,7 @@ from online_robust.rounds.events import (
     events_of_round,
     round_of_events,
     round_of_showings,
+    with_tellers,
 )
 from online_robust.rounds.matching import matched
 from online_robust.rounds.people import Groups, in_groups
@@ -333,7 +334,7 @@ def items_in_round(spec: Any) -> set[str]:
                 reaching: Sequence[str | int] = built.items.named(built.support)
             else:
                 kind: Any = Showing if are_showings(fields.events) else Event
-                reaching = [event.item for event in _events(fields.events, kind)]
+                reaching = [event.item for event in _events(with_tellers(spec)["events"], kind)]
             return set(map(str, [*(fields.played or ()), *observed, *reaching]))
     names: set[str] = set()
     for name, _, function in _named(fields.functions):

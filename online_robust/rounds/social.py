@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from online_robust.arrays import BoolArray, IntArray, as_set
+from online_robust.arrays import BoolArray, FloatArray, IntArray, as_set
 from online_robust.errors import InputError
 from online_robust.items import Items
+from online_robust.notices import some_of
 from online_robust.rounds.events import EVERYONE
 from online_robust.state import State
 
@@ -32,6 +33,18 @@ def places_in(known: IntArray, codes: IntArray) -> IntArray:
         return np.full(len(codes), -1)
     places = np.minimum(np.searchsorted(known, codes), len(known) - 1)
     return np.where(known[places] == codes, places, -1)
+
+
+def _only(person: str, groups: str | Sequence[str] | None) -> str | None:
+    if isinstance(groups, str) or not isinstance(groups, Sequence):
+        return groups
+    if len(groups) > 1:
+        raise InputError(
+            f"{person!r} is in the groups {some_of(list(groups))}, but on a network a person is in"
+            " one; make a group of each combination",
+            option="groups",
+        )
+    return groups[0] if groups else None
 
 
 class SocialNetwork:
@@ -69,7 +82,7 @@ class SocialNetwork:
     def __init__(
         self,
         edges: Iterable[Sequence[str | int]],
-        groups: Mapping[str, str | None] | None = None,
+        groups: Mapping[str, Any] | None = None,
         *,
         undirected: bool = False,
     ) -> None:
@@ -79,7 +92,7 @@ class SocialNetwork:
                 raise InputError(f"edge {row} must name two people; got {edge!r}", option="network")
             names += map(str, edge)
         listed = dict.fromkeys(names, EVERYONE) if groups is None else groups
-        group_of = {str(person): group for person, group in listed.items()}
+        group_of = {str(person): _only(person, group) for person, group in listed.items()}
         if not group_of:
             raise InputError("the network has nobody in it", option="network")
         people = Items(sorted(group_of))
@@ -153,6 +166,12 @@ class SocialNetwork:
     @cached_property
     def in_degrees(self) -> IntArray:
         return np.bincount(self.targets, minlength=len(self.people))
+
+    @cached_property
+    def log_degrees(self) -> list[FloatArray]:
+        """Out and in, each less its mean over the arcs."""
+        logs = [(np.log(np.maximum(n, 1)), n) for n in (self.out_degrees, self.in_degrees)]
+        return [log - (log * n).sum() / max(len(self.arcs), 1) for log, n in logs]
 
     @cached_property
     def sizes(self) -> IntArray:

@@ -100,15 +100,18 @@ def export(
         Path | None, typer.Option(metavar="FILE", help="Write here, and not to standard output.")
     ] = None,
     format: Annotated[
-        Literal["csv", "jsonl", "state"],
-        typer.Option(help="The past rounds as CSV or JSON Lines, or the state for `import`."),
+        Literal["csv", "jsonl", "state", "people", "edges"],
+        typer.Option(
+            help="The past rounds as CSV or JSON Lines; the state for `import`; or as CSV, what is"
+            " known of a network's people or edges."
+        ),
     ] = "csv",
     place: Place,
 ) -> None:
     """Write the past rounds as a table, or the whole state."""
     import msgspec
 
-    from online_robust.adapters.writing import replacing
+    from online_robust.adapters.writing import csv_line, replacing
 
     refuse_overwrites(
         [None if place.url else campaign, str(place.token_file or "")], {"--out": out}
@@ -116,6 +119,9 @@ def export(
     opened = place.open(campaign)
     if format == "jsonl":
         data = msgspec.json.Encoder().encode_lines(opened.records())
+    elif format in ("people", "edges"):
+        rows: list[dict[str, Any]] = opened.network()[format]
+        data = "".join(map(csv_line, [*rows[:1], *(row.values() for row in rows)])).encode()
     else:
         data = opened.to_csv() if format == "csv" else opened.to_bytes()
     if out is not None:
@@ -151,7 +157,7 @@ def import_state(
 _HELP = with_headings(
     {
         "What happened": ["round", "label", "played", "observed"],
-        "What may be picked": [BudgetOptions, RuleOptions, "new_items", "targets_join"],
+        "What may be picked": ["network", BudgetOptions, RuleOptions, "new_items", "targets_join"],
         "How to pick": [GoalOptions, "attributes", "policy", "feedback", "history", "seed"],
         "Where the campaign is kept": [Place],
         "Output": ["as_json"],
@@ -174,6 +180,10 @@ def create(
     policy: Annotated[str | None, typer.Option(metavar="NAME", help="auto if unset.")] = None,
     seed: SeedOption = 0,
     aim: GoalOptions,
+    network: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Who knows whom: source,target or a graph file."),
+    ] = None,
     attributes: AttributesOption = None,
     rules: RuleOptions,
     new_items: NewItems = None,
@@ -183,7 +193,7 @@ def create(
     place: Place,
     as_json: JsonFlag = False,
 ) -> None:
-    """Create a campaign from --items or a --history. Running it again changes nothing.
+    """Create a campaign from --items, a --history or a --network. Running it again changes nothing.
 
     The options that say how to read the history are kept for the rounds' tables.
     """
@@ -200,6 +210,7 @@ def create(
             targets_join=targets_join,
             layout=reading.layout(),
             attributes=attributes,
+            network=network,
             **aim.given(),
             **tuning.given(),
         )

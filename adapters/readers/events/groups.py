@@ -168,8 +168,8 @@ class GroupsFile:
         grouped = np.arange(len(self._table))[places][groups < len(self._by_row.names)]
         return self._table["target"].kept(grouped).values
 
-    def by_person(self) -> dict[str, list[str]]:
-        """Each listed person's groups. Those who have none are left out, with a warning."""
+    def by_person(self, *, everyone: bool = False) -> dict[str, list[str]]:
+        """Each listed person's groups. One with none is warned of, and kept if `everyone`."""
         table, names = self._table, self._by_row.names
         places, groups = self._by_row.spread(self._keys)
         people, rows = table.text("target"), np.arange(len(table))[places].tolist()
@@ -179,7 +179,7 @@ class GroupsFile:
         if strays := [person for person, own in found.items() if not own]:
             said = f"{some_of(strays)} is in no group, and does not count."
             notice(str(table.error(people.index(strays[0]), said)))
-        return {person: sorted(own) for person, own in sorted(found.items()) if own}
+        return {person: sorted(own) for person, own in sorted(found.items()) if own or everyone}
 
     def membership(self, targets: pl.Series, notes: Counter[str]) -> Membership:
         table = self._table

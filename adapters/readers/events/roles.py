@@ -18,6 +18,7 @@ from online_robust.adapters.readers.layout import (
     ColumnNames,
     Layout,
     NoColumnError,
+    ReferralLayout,
 )
 from online_robust.errors import InputError
 from online_robust.wording import Mention
@@ -70,6 +71,8 @@ def infer_roles(sheet: Sheet, layout: Layout, elsewhere: Collection[str] = ()) -
     roles = named_roles(sheet, layout, usual, elsewhere)
     if layout.features is not None:
         return roles
+    if isinstance(layout, ReferralLayout) and sheet.width == 1:
+        return {"item": [0], "target": [0]}
     if sheet.names is None:
         unwanted = {*roles, *[value] * (layout.edge_probability is not None)}
         placed = _by_position(sheet, layout, roles, value)
@@ -91,6 +94,8 @@ def infer_roles(sheet: Sheet, layout: Layout, elsewhere: Collection[str] = ()) -
         if at is not None and at not in _used(roles) and sheet.kind(at) == "fraction":
             roles[value] = [at]
             Doubt.WEIGHT_AS_CHANCE.warn(column=sheet.title(at))
+    if isinstance(layout, ReferralLayout) and not roles.get("item"):
+        _without_referrers(sheet, layout, roles)
     _check(sheet, layout, roles)
     if roles["target"] and (at := direction_column(sheet)) is not None and at not in _used(roles):
         roles["direction"] = [at]
@@ -127,6 +132,13 @@ def direction_column(sheet: Sheet) -> int | None:
         return None
     said = {cell.lower() for cell in sheet.sample(at)} - {""}
     return at if said and said <= {"directed", "undirected"} else None
+
+
+def _without_referrers(sheet: Sheet, layout: Layout, roles: Roles) -> None:
+    if targets := roles.get("target"):
+        if layout.item is None and sheet.others(_used(roles)):
+            Doubt.NO_REFERRERS.warn(file=sheet.name)
+        roles["item"] = targets
 
 
 def _used(roles: Roles) -> set[int]:

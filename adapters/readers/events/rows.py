@@ -17,7 +17,7 @@ from online_robust.adapters.readers.events.groups import LARGEST_WEIGHT, GroupsF
 from online_robust.adapters.readers.events.roles import Roles, candidates, infer_roles
 from online_robust.adapters.readers.events.times import Timeline, join_times, read_timeline
 from online_robust.adapters.readers.events.where import Condition, keep_matching, parse_conditions
-from online_robust.adapters.readers.layout import CASCADES, Layout, NoRowsError
+from online_robust.adapters.readers.layout import CASCADES, Layout, NoRowsError, ReferralLayout
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.errors import InputError
 from online_robust.items import Items
@@ -77,6 +77,10 @@ def read_rows(
     filtered = [wider[key].values for end in ends for key in wider.keys(end)] if wider else []
     for role in ("item", "target"):
         _stack(table, role)
+    if isinstance(layout, ReferralLayout):
+        people, both = table["item"].followed_by(table["target"])
+        tellers = np.where(table["item"].holds(""), *both.reshape(2, -1)[::-1])
+        table.columns["item"] = Column(people, tellers).kept(np.arange(len(tellers)))
     mirror_undirected(table)
     table.complete(key for key in positions if key in table and "group" not in key)
     for key in ends:

@@ -272,6 +272,17 @@ async def get_items(name: str, request: Request) -> Response:
     return answer(await gateway_of(request).inspect(name, SqlStorage.items))
 
 
+@router.get("/{name}/network", responses=_FINDS)
+async def get_network(
+    name: str, request: Request, most: Annotated[int, Query(ge=1)] = 2000
+) -> Response:
+    """Who knows whom, who has been reached, and what has been learned of each person and edge.
+
+    Past the `most` people, it keeps the picks and those with most contacts.
+    """
+    return answer(await gateway_of(request).inspect(name, lambda storage: storage.network(most)))
+
+
 @router.post("/{name}/items", openapi_extra=takes(commands.NewItems), responses=_CHANGES)
 async def add_items(name: str, request: Request) -> Response:
     """Keeps what was learned. The current decision stands."""

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import msgspec
 
 from online_robust.campaign.commands import ItemName, RoundNumber
+from online_robust.campaign.networks import NetworkView
 from online_robust.campaign.records import (
     Change,
     Decision,
@@ -172,6 +173,7 @@ JSON_ANSWERS: dict[type, tuple[str, ...]] = {
     ExperimentList: ("list_experiments",),
     RoundList: ("list_rounds",),
     Timeline: ("get_timeline",),
+    NetworkView: ("get_network",),
     ItemList: ("get_items",),
     Health: ("health",),
     Readiness: ("readiness",),

@@ -6,7 +6,8 @@ An arc passes it with the chance 1 - exp(-rate). The rate is a product of
 - the source's influence, the target's receptiveness and the arc's own strength. Each is a Gamma
   effect with mean 1, and how widely each kind varies is learned;
 - the form of the two people and of their tie: how they have lately done against all of the above.
-  How much form matters is learned from how well it has foretold each round.
+  How much form matters is learned from how well it has foretold each round;
+- the tempo of the round, which is drawn from those of the last rounds.
 """
 
 from dataclasses import dataclass, replace
@@ -28,9 +29,10 @@ _USUAL_SHAPES = (2.0, 4.0, 4.0)
 """Of influence, receptiveness and strength. The larger a shape, the less its effects vary."""
 _SHAPES = np.geomspace(0.2, 100, 10)
 _MOST_FOR_A_SHAPE = 20_000
-_FADING = 0.6
+_FADING = 0.8
 _FORM_SHAPE = 1.0
-_FORM_PRECISION = 30.0
+_FORM_PRECISION = 15.0
+_TEMPO_ROUNDS, _TEMPO_FADING, _TEMPO_SHAPE = 16, 0.7, 20.0
 _LARGEST_RATE = 5.0
 
 
@@ -51,6 +53,8 @@ class Beliefs:
     """The same two figures for each arc."""
     form_weights: FloatArray
     form_precision: FloatArray
+    totals: FloatArray
+    """For each of the last rounds, newest first: the referrals, and how many were expected."""
 
     @classmethod
     def prior(cls, size: int) -> Self:
@@ -65,6 +69,7 @@ class Beliefs:
             tie_form=np.empty((2, 0)),
             form_weights=np.zeros(4),
             form_precision=_FORM_PRECISION * np.eye(4),
+            totals=np.empty((0, 2)),
         )
 
     def grown(self, size: int) -> Self:
@@ -94,6 +99,16 @@ class Beliefs:
         rates[back[back >= 0]] *= (self.strengths * ties)[back >= 0] ** weights[3]
         return np.minimum(rates, _LARGEST_RATE, out=rates)
 
+    def tempos(self) -> FloatArray:
+        """Equally likely factors on all the rates of a round. Recent rounds give most of them."""
+        # The first round was judged by the prior alone, so its surprise says nothing of tempo.
+        passed, expected = self.totals[:-1].T
+        if not len(passed):
+            return np.ones(1)
+        shape = likely_shape(passed, expected, _TEMPO_SHAPE)
+        repeats = np.ceil(_TEMPO_ROUNDS * _TEMPO_FADING ** np.arange(len(passed))).astype(int)
+        return ((shape + passed) / (shape + expected)).repeat(repeats)
+
     def lasting_rates(self, network: SocialNetwork, arcs: IntArray) -> FloatArray:
         """Those of some arcs, whatever the form."""
         sources, targets = arc_ends(arcs)
@@ -118,6 +133,7 @@ class Beliefs:
             tie_form=tie_form,
             form_weights=weights,
             form_precision=precision,
+            totals=np.vstack([[news.passed.sum(), expected.sum()], self.totals])[:_TEMPO_ROUNDS],
         )
 
     def _weighing_form(self, news: Evidence, expected: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -197,6 +213,7 @@ class Beliefs:
             "tie_form": self.tie_form,
             "form_weights": self.form_weights,
             "form_precision": self.form_precision,
+            "totals": self.totals,
         }
 
     @classmethod
@@ -240,23 +257,16 @@ def _level(network: SocialNetwork) -> float:
     return float(np.log(0.5 / max(onward, 2)))
 
 
-def _log_degrees(network: SocialNetwork) -> list[FloatArray]:
-    """Out and in, each less its mean over the arcs."""
-    both = network.out_degrees, network.in_degrees
-    logs = [np.log(np.maximum(degrees, 1)) for degrees in both]
-    return [x - (x * n).sum() / max(len(network.arcs), 1) for x, n in zip(logs, both, strict=True)]
-
-
 def arc_features(network: SocialNetwork, arcs: IntArray) -> FloatArray:
     """A column for each arc: 1, the log degrees of its ends, and whether it joins two groups."""
-    (sources, targets), (giving, taking) = arc_ends(arcs), _log_degrees(network)
+    (sources, targets), (giving, taking) = arc_ends(arcs), network.log_degrees
     crossing = network.group_of[sources] != network.group_of[targets]
     return np.array([np.ones(len(arcs)), giving[sources], taking[targets], crossing - 0.5])
 
 
 def _regression(network: SocialNetwork, slopes: FloatArray) -> tuple[FloatArray, FloatArray, float]:
     """As factors: of each source, of each target, and of an arc between groups."""
-    giving, taking = _log_degrees(network)
+    giving, taking = network.log_degrees
     level = _level(network) + slopes[0] - slopes[3] / 2
     return np.exp(level + slopes[1] * giving), np.exp(slopes[2] * taking), float(np.exp(slopes[3]))
 

@@ -17,7 +17,7 @@ from online_robust.online.rules import UnderRules
 _COLUMNS = 12
 """The candidates are the best for each of this many sets of groups."""
 _PER_PICK, _FEWEST_CANDIDATES = 4, 60
-_CUSHION, _ROUNDS_AHEAD = 0.5, 8
+_CUSHION, _ROUNDS_AHEAD = 0.5, 2
 """A part of the worst share in a round; or if people count once, so many rounds' gains."""
 _MOST_SWAPPED = 32
 
@@ -27,12 +27,15 @@ def plan(
 ) -> IntArray:
     """A maximal feasible set with the pins. `shares` are those so far, if people count once."""
     candidates, ranking = shortlist(outlook, rules, rng)
+    if shares is not None:
+        # Swaps gain little here, and more worlds do.
+        outlook = outlook._replace(effort=2 * outlook.effort)
     search = _Search(Worlds.drawn(outlook, candidates, rng), outlook, shares, rules)
     chosen = search.extended([], by_price=True)
     if (search.prices != 1).any():
         # Gain for its price can pass over one dear invitee who is worth all the cheap ones.
         chosen = max(chosen, search.extended([], by_price=False), key=search.value)
-    if len(chosen) <= _MOST_SWAPPED:
+    if shares is None and len(chosen) <= _MOST_SWAPPED:
         for leaving in list(chosen):
             chosen = search.extended([each for each in chosen if each != leaving], by_price=False)
     builder = rules.constraint.start()
@@ -55,7 +58,8 @@ def shortlist(
     scores = nearby_worth(*arcs, columns, outlook.worth, width)
     luck = outlook.turnout * (1 + 1e-6 * rng.random(len(scores)))
     overall = scores.sum(axis=1) * luck
-    wanted = max(_FEWEST_CANDIDATES, _PER_PICK * constraint.rank, 2 * len(network.groups))
+    fewest = int(_FEWEST_CANDIDATES * outlook.effort**0.5)
+    wanted = max(fewest, _PER_PICK * constraint.rank, 2 * len(network.groups))
     eligible, prices = np.flatnonzero(rules.eligible), _prices(rules)
     found = [rules.rules.pinned]
     for column in range(-1, width):
@@ -96,7 +100,7 @@ class _Search:
         self.hits, self.left = np.zeros(len(worlds.worth), np.int32), worlds.worth.copy()
         self.reached = np.zeros((len(worlds.starts), groups))
         self.members: set[int] = set()
-        alone = worlds.worth[worlds.slots].sum() / max(len(worlds.starts) * count, 1) / groups
+        alone = len(worlds.slots) / max(len(worlds.starts) * count, 1) / len(outlook.worth)
         self.usual = max(alone * self.constraint.rank, 1e-9)
         """About what a round adds to a group's share."""
         for place in np.searchsorted(worlds.candidates, self.pinned).tolist():

@@ -60,9 +60,9 @@ class Planner(OnNetwork):
     def rates(self) -> FloatArray:
         """For each of the network's arcs: it passes the word with the chance 1 - exp(-rate)."""
 
-    def turnout(self) -> FloatArray:
-        """The chance that each person comes if invited."""
-        return np.ones(len(self.items))
+    def outlook(self, worth: FloatArray) -> Outlook:
+        """By default all rounds are alike, and everyone comes."""
+        return Outlook(self.graph, self.rates(), np.ones(1), np.ones(len(worth)), worth)
 
     @abstractmethod
     def _hear(self, spread: Spread, revealed: Round) -> None:
@@ -70,8 +70,7 @@ class Planner(OnNetwork):
 
     def _choose(self) -> Choice[None]:
         worth, shares = self.worth()
-        outlook = Outlook(self.graph, self.rates(), self.turnout(), worth)
-        return Choice([plan(outlook, shares, self, self.rng())], None)
+        return Choice([plan(self.outlook(worth), shares, self, self.rng())], None)
 
     def _history_choice(self) -> Choice[None]:
         return Choice([], None)
@@ -83,7 +82,7 @@ class Planner(OnNetwork):
 
     def forecast(self) -> list[tuple[float, Round]]:
         """On other worlds than those that the decision was picked on, which flatter it."""
-        outlook = Outlook(self.graph, self.rates(), self.turnout(), self.worth()[0])
+        outlook = self.outlook(self.worth()[0])
         rng = self.rng(Draw.NOISE)
         candidates = union([shortlist(outlook, self, rng)[0], self.select().indices])
         return [(1.0, Worlds.drawn(outlook, candidates, rng).as_round(self.graph))]
@@ -125,9 +124,13 @@ class NetworkLearner(Planner):
         self.beliefs = Beliefs.prior(len(self.items))
         self.counts = np.zeros((3, len(self.items)), np.int64)
         """For each person: the rounds in which they were invited, came, and had the word."""
+        self.last_reached = np.zeros(len(self.items), np.int64)
 
     def rates(self) -> FloatArray:
         return self.beliefs.rates(self.graph)
+
+    def outlook(self, worth: FloatArray) -> Outlook:
+        return Outlook(self.graph, self.rates(), self.beliefs.tempos(), self.turnout(), worth)
 
     def turnout(self) -> FloatArray:
         """Everyone's rate of absence so far, times a Gamma effect of each person."""
@@ -153,6 +156,7 @@ class NetworkLearner(Planner):
             invited = self.select().indices if revealed.invited is None else revealed.invited
             self.counts[0, union([invited, revealed.played])] += 1
             self.counts[1, revealed.played] += 1
+            self.last_reached[people] = self.rounds + 1
 
     def of_people(self) -> dict[str, Any]:
         """What it has learned, as columns with a row to a person."""
@@ -162,6 +166,7 @@ class NetworkLearner(Planner):
         return {
             "invited": self.counts[0],
             "came": self.counts[1],
+            "last_reached": np.where(self.last_reached > 0, self.last_reached.astype(object), None),
             "turns_up": self.turnout(),
             "referrals": np.bincount(*passes, size),
             "influence": beliefs.influence,
@@ -182,9 +187,15 @@ class NetworkLearner(Planner):
     def _grow(self, size: int) -> None:
         self.beliefs = self.beliefs.grown(size)
         self.counts = np.pad(self.counts, ((0, 0), (0, size - self.counts.shape[1])))
+        self.last_reached = np.pad(self.last_reached, (0, size - len(self.last_reached)))
 
     def _learned(self) -> State:
-        return {"beliefs": self.beliefs.state(), "counts": self.counts}
+        return {
+            "beliefs": self.beliefs.state(),
+            "counts": self.counts,
+            "last_reached": self.last_reached,
+        }
 
     def _restore(self, learned: State) -> None:
         self.beliefs, self.counts = Beliefs.restored(learned["beliefs"]), learned["counts"]
+        self.last_reached = learned["last_reached"]

@@ -24,10 +24,14 @@ class Outlook(NamedTuple):
     network: SocialNetwork
     rates: FloatArray
     """Each arc passes the word with the chance 1 - exp(-rate)."""
+    tempos: FloatArray
+    """In each world, all rates are multiplied by one of these."""
     turnout: FloatArray
     """The chance that each person comes if invited."""
     worth: FloatArray
     """What reaching each person adds to their group's share."""
+    effort: int = 1
+    """How many times the usual number of worlds to draw."""
 
 
 class Worlds(NamedTuple):
@@ -44,11 +48,14 @@ class Worlds(NamedTuple):
 
     @classmethod
     def drawn(cls, outlook: Outlook, candidates: IntArray, rng: np.random.Generator) -> "Worlds":
-        network, rates, turnout, worth = outlook
-        graph = network.starts, network.targets, np.append(0, rates).cumsum()
-        coming = rng.random((_MOST_WORLDS, len(candidates))) < turnout[candidates]
+        network, rates, tempos, turnout, worth, effort = outlook
+        summed = np.zeros(len(rates) + 1)
+        np.cumsum(rates, out=summed[1:])
+        graph = network.starts, network.targets, summed
+        coming = rng.random((effort * _MOST_WORLDS, len(candidates))) < turnout[candidates]
         gaps = rng.standard_exponential(1 << _GAP_BITS)
-        starts, slots, people = _cascades(*graph, candidates, coming, worth, gaps)
+        slowness = np.resize(1 / rng.permutation(tempos), len(coming))
+        starts, slots, people = _cascades(*graph, slowness, candidates, coming, worth, gaps)
         return cls(candidates, starts, slots, network.group_of[people], worth[people])
 
     def as_round(self, network: SocialNetwork) -> Round:
@@ -66,6 +73,7 @@ def _cascades(
     starts: IntArray,
     targets: IntArray,
     summed: FloatArray,
+    slowness: FloatArray,
     candidates: IntArray,
     coming: BoolArray,
     worth: FloatArray,
@@ -78,13 +86,14 @@ def _cascades(
     """
     size, count, state = len(worth), len(candidates), np.uint64(gaps[0] * 1e15)
     longest = min(size, max(_MOST_VISITS // (_FEWEST_WORLDS * max(count, 1)), 1))
-    room = max(_VISITS, _FEWEST_WORLDS * count * longest) + count * longest
-    bounds, slots = np.empty((_MOST_WORLDS, count + 1), np.int64), np.empty(room, np.uint32)
+    wanted = _VISITS * len(coming) // _MOST_WORLDS
+    room = max(wanted, _FEWEST_WORLDS * count * longest) + count * longest
+    bounds, slots = np.empty((len(coming), count + 1), np.int64), np.empty(room, np.uint32)
     people, live = np.empty(room, np.int64), np.empty(len(targets), np.int32)
     # For each person: the last world and cascade that met them, their slot, and their live arcs.
     notes, queue = np.full((size, 5), -1, np.int32), np.empty(size, np.int32)
     world = visits = filled = slot_count = 0
-    while world < _MOST_WORLDS and (world < _FEWEST_WORLDS or visits < _VISITS):
+    while world < len(coming) and (world < _FEWEST_WORLDS or visits < wanted):
         live_count = 0
         for place, candidate in enumerate(candidates):
             bounds[world, place], cascade = filled, world * count + place
@@ -101,7 +110,9 @@ def _cascades(
                     arc, end = starts[person], starts[person + 1]
                     while arc < end:
                         state = state * _MULTIPLIER + _ONE
-                        point = summed[arc] + gaps[state >> np.uint64(64 - _GAP_BITS)]
+                        point = (
+                            summed[arc] + slowness[world] * gaps[state >> np.uint64(64 - _GAP_BITS)]
+                        )
                         if point >= summed[end]:
                             break
                         span = end - arc
@@ -130,12 +141,15 @@ def nearby_worth(
     width: int,
 ) -> FloatArray:
     """For each person and column of groups, the worth within two steps, overlaps and all."""
-    near, far = np.zeros((len(worth), width)), np.zeros((len(worth), width))
+    # Small numbers keep the tables that are read at random in the processor's cache.
+    column_of, own = columns.astype(np.uint8), worth.astype(np.float32)
+    near = np.zeros((len(worth), width), np.float32)
+    far = np.zeros((len(worth), width))
     for person in range(len(worth)):
-        near[person, columns[person]] = far[person, columns[person]] = worth[person]
+        near[person, column_of[person]] = far[person, column_of[person]] = own[person]
         for arc in range(starts[person], starts[person + 1]):
             chance = min(rates[arc] / (1 + rates[arc] / 2), 1.0)
-            near[person, columns[targets[arc]]] += chance * worth[targets[arc]]
+            near[person, column_of[targets[arc]]] += chance * own[targets[arc]]
     for person in range(len(worth)):
         for arc in range(starts[person], starts[person + 1]):
             chance = min(rates[arc] / (1 + rates[arc] / 2), 1.0)
