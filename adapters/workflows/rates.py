@@ -214,8 +214,6 @@ class RateTest(Reported):
             )
             groups = sorted(self._groups[name].items(), key=lambda pair: pair[1].rate)
             said += [f"- {g}: {_span(own.rate)}" for g, own in groups[:12] if len(groups) > 1]
-        if self._lead is not None:
-            said += ["", f"Next picks: {', '.join(self.next_picks)}"]
         said += ["", _METHOD.format(100 * (1 - self._level))]
         return "\n".join("\n".join(wrapped(line, indent=2)) for line in said)
 

@@ -24,6 +24,7 @@ from online_robust.adapters.cli.output import (
 from online_robust.adapters.cli.policy_options import BudgetOptions, PolicyOptions, RuleOptions
 from online_robust.adapters.cli.written_files import refuse_overwrites
 from online_robust.adapters.own_code import is_own_code, split_own_code
+from online_robust.adapters.printing import wrapped
 
 
 def _file(text: str) -> object:
@@ -157,7 +158,8 @@ def replay(
                 **tuning.given(),
             )
             if isinstance(result, RateTest):
-                text = result.text(result.doubts)
+                picks = "\n".join(wrapped(f"Next picks: {', '.join(result.next_picks)}", indent=2))
+                text = f"{picks}\n\n{result.text(result.doubts)}"
             else:
                 text = "" if as_json else result.text(details=details, baselines=bool(baselines))
     except Interrupted as stop:
