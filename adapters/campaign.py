@@ -41,7 +41,13 @@ from online_robust.adapters.tables import (
     read_table,
     with_options,
 )
-from online_robust.adapters.workflows.keywords import BudgetFor, ByItem, budget_for, split_layout
+from online_robust.adapters.workflows.keywords import (
+    BudgetFor,
+    ByItem,
+    budget_for,
+    require_weighted_sizes,
+    split_layout,
+)
 from online_robust.campaign.commands import (
     Amend,
     Define,
@@ -294,6 +300,8 @@ class Campaign:
                 doubts += unmatched(spec["attributes"], known)
             if groups := listed_groups(layout):
                 spec["groups"] = groups
+        if spec.get("goal") == "once":
+            require_weighted_sizes(layout, sizes)
         if spec.get("goal") == "once" and groups and not (layout.weight or layout.where):
             # The sizes rest on the stored groups, so a file that changes must have no say.
             self._reading = {k: v for k, v in self._reading.items() if k not in _OF_GROUPS}

@@ -1,5 +1,6 @@
 """The goal `once`, stored groups and attributes, from an engine up to the command line."""
 
+import json
 import math
 
 import numpy as np
@@ -14,6 +15,8 @@ from online_robust import (
     InputError,
     RandomSet,
     make_policy,
+    replay,
+    simulate,
 )
 from support.command import run
 
@@ -147,3 +150,89 @@ def test_a_promoted_arm_counts_those_who_were_really_reached(mode):
         reached |= {row["target"] for row in rows if row["item"] in picks}
         test.update(rows)
     assert sum(test.promote("2").standing().once["counts"].values()) == len(reached)
+
+
+@pytest.mark.parametrize("feedback", ["full", "played"])
+def test_a_cold_start_spreads_its_picks_over_the_groups(feedback):
+    for seed in range(5):
+        picks = Campaign(ITEMS, 3, groups=GROUPS, feedback=feedback, seed=seed).select().items
+        assert {GROUPS[item] for item in picks} == {"north", "south", "west"}
+
+
+@pytest.mark.parametrize("feedback", ["full", "played"])
+@pytest.mark.parametrize("values", [("dull", "good"), (1.5, 80)])
+def test_a_new_item_starts_from_its_like(feedback, values):
+    attributes = {item: {"kind": values[at % 2]} for at, item in enumerate(ITEMS)}
+    campaign = Campaign(ITEMS, 2, feedback=feedback, attributes=attributes, sizes={"all": 999})
+    rows = [
+        {"item": item, "target": f"{item}/{click}"}
+        for at, item in enumerate(ITEMS)
+        for click in range(1 + 9 * (at % 2))
+    ]
+    for _ in range(8):
+        campaign.update(rows)
+    new = {f"new{at}": {"kind": values[at in (3, 6)]} for at in range(10)}
+    campaign.add_items(new, attributes=new)
+    campaign.set_available(ITEMS, False)
+    assert campaign.redraw().items == ("new3", "new6")
+
+
+@pytest.fixture
+def log(tmp_path):
+    rows = [
+        f"{at},{row['item']},{row['target']}" for at, week in enumerate(weeks(9)) for row in week
+    ]
+    (tmp_path / "log.csv").write_text("\n".join(["round,item,target", *rows]))
+    people = [f"{person},{group}" for person, group in GROUPS.items()]
+    (tmp_path / "people.csv").write_text("\n".join(["target,group", *people]))
+    return (
+        tmp_path / "log.csv",
+        "--groups",
+        tmp_path / "people.csv",
+        "--budget",
+        2,
+        "--goal",
+        "once",
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("feedback", ["full", "played"])
+def test_a_replay_counts_once_and_prints_no_bound(log, tmp_path, feedback):
+    files = "--decisions", tmp_path / "picks.jsonl", "--report", tmp_path / "page.html"
+    found = run("replay", *log, "--feedback", feedback, *files, "--seeds", 1, "--json").json()
+    lines = [json.loads(line) for line in files[1].read_text().splitlines()]
+    rows = list(weeks(9))
+    reached = {
+        row["target"]
+        for line in lines
+        for row in rows[line["round"]]
+        if row["item"] in line["items"]
+    }
+    assert sum(found["once"]["counts"].values()) == len(reached)
+    assert found["hindsight"] is found["regret"] is found["regret_ceiling"] is None
+    assert all("once" in rule for rule in found["baselines"].values())
+    assert "People reached" in files[3].read_text()
+    assert "at least once" in str(replay(log[0], 2, groups=log[2], goal="once", seeds=1))
+
+
+@pytest.mark.slow
+def test_ab_and_simulate_take_the_goal(log, tmp_path):
+    arms = "--arm", "random", "--arm", "greedy", "--window", 2, "--seeds", 2, "--workers", 1
+    verdict = run("ab", *log, *arms, "--json").json()
+    assert any("goal once" in said for said in verdict["warnings"])
+    for _ in range(2):
+        sweep = simulate(
+            ["rotating", "adaptive"],
+            policies=["random", "greedy"],
+            goal="once",
+            rounds=9,
+            seeds=2,
+            out=tmp_path,
+        )
+    assert sweep.summary["resumed_runs"] == 8
+    assert all(
+        each["regret"] is None and each["once"]["worst"] > 0 for each in sweep.summary["results"]
+    )
+    assert "best fixed set" not in sweep.text(details=True) + sweep.report()
+    assert "reached_once" in sweep.comparison.columns

@@ -117,7 +117,7 @@ class GoalOptions:
     goal: Annotated[
         Literal["each-round", "once"] | None,
         typer.Option(
-            help="once: count each person once over all rounds. It needs --sizes or --groups."
+            help="once: count each person once over all rounds. A table needs --sizes or --groups."
         ),
     ] = None
     window: Annotated[

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
 
+from online_robust.adapters.readers.layout import Layout
 from online_robust.adapters.readers.reading import Reading
 from online_robust.items import Items
 from online_robust.rounds.round import Round
@@ -19,6 +20,8 @@ class Log(ABC):
     """Counts of whatever was left out, merged or assumed. Counts of 0 are not listed."""
     sizes: Mapping[str, float] | None = None
     """The sizes that the layout gave the groups."""
+    layout: Layout = Layout()
+    """How it was read."""
     idle: Collection[str] = ()
     """The listed items that no row names."""
 

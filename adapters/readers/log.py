@@ -70,6 +70,7 @@ def open_log(
             notice(doubts[name])
         if layout.mix is not None or layout.vertices is not None:
             log = BlendedLog(log, layout)
+    log.layout = layout
     log.notes.update(notes)
     log.warnings.extend(warnings)
     log.reading.side_files = side_files

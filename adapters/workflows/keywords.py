@@ -12,14 +12,17 @@ from typing import Any, TypeAlias, TypedDict
 
 from online_robust.adapters.own_code import is_own_code, own_policy
 from online_robust.adapters.readers.layout import Layout, Source, Spelling
-from online_robust.adapters.readers.log import Log, open_log
+from online_robust.adapters.readers.log import Log, listed_attributes, listed_groups, open_log
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.kinds import Budget, as_constraint
 from online_robust.errors import InputError
 from online_robust.items import Items
+from online_robust.notices import notice
+from online_robust.online.attributes import unmatched
 from online_robust.online.catalog import POLICIES, make_policy, policy_options
 from online_robust.online.own import OwnPolicy, is_own_policy, policy_made_by
 from online_robust.online.policy import Policy
+from online_robust.rounds.people import ONCE
 from online_robust.rounds.round_json import Functions
 from online_robust.validation import one_of
 
@@ -77,6 +80,28 @@ def opened(source: Source | Log | Iterable[Functions], layout: Layout, seed: int
         return open_log(whole, layout, seed)
     layout.refuse(" ".join(each.name for each in fields(Layout)), "can't change a log that is open")
     return source
+
+
+def engine_keywords(
+    log: Log, goal: str | None, window: int | None, attributes: Any
+) -> dict[str, Any]:
+    """What an `Engine` is told beside the log's rounds. With nothing to tell, it is empty."""
+    given = {"goal": goal, "window": window, "groups": listed_groups(log.layout)}
+    given["attributes"] = table = listed_attributes(attributes, log.layout)
+    for warning in unmatched(table, log.items):
+        notice(warning)
+    if goal == ONCE:
+        given["sizes"] = log.sizes or next((own.scales for own in log), None)
+        require_weighted_sizes(log.layout, given["sizes"])
+    return {key: value for key, value in given.items() if value not in (None, {})}
+
+
+def require_weighted_sizes(layout: Layout, sizes: object) -> None:
+    """Under the goal `once`, a count of heads can't stand for the size of a weighted group."""
+    if layout.weight is not None and not sizes:
+        raise InputError(
+            "with `weight=`, `goal='once'` needs each group's whole weight in `sizes=`"
+        )
 
 
 def first_rounds(text: str) -> float | None:

@@ -12,6 +12,7 @@ from online_robust.items import Items
 from online_robust.online.catalog import make_policy, policy_class, policy_options
 from online_robust.online.own import PolicyMaker, options_of, plain_budget, policy_made_by
 from online_robust.online.policy import Policy
+from online_robust.rounds.people import EACH_ROUND
 from online_robust.simulations.scenarios.base import Scenario
 from online_robust.simulations.scenarios.cascades import Cascades, Contacts, degree_bands
 from online_robust.simulations.scenarios.catalog import SCENARIOS
@@ -92,6 +93,8 @@ class Run(NamedTuple):
     rounds: int
     seed: int
     judge: Judge | None = None
+    goal: str = EACH_ROUND
+    window: int | None = None
 
     @property
     def has_own_code(self) -> bool:
@@ -110,11 +113,14 @@ class Sweep:
     rounds: int
     seeds: range
     judge: Judge | None = None
+    goal: str = EACH_ROUND
+    window: int | None = None
 
     def runs(self) -> list[Run]:
         """Runs that share a stream are next to each other."""
         every = product(self.scenarios, self.seeds, self.players)
-        return [Run(kind, player, self.rounds, seed, self.judge) for kind, seed, player in every]
+        shared = self.judge, self.goal, self.window
+        return [Run(kind, player, self.rounds, seed, *shared) for kind, seed, player in every]
 
 
 def plan_sweep(

@@ -2,15 +2,17 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from itertools import groupby
+from itertools import groupby, zip_longest
 from typing import NamedTuple
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from online_robust.accounting.figures import Standing
 from online_robust.accounting.hindsight import Hindsight, hindsight_interval
 from online_robust.arrays import as_set
 from online_robust.engine import Engine
+from online_robust.rounds.people import ONCE, Once, Reached
 from online_robust.rounds.round import Round
 from online_robust.simulations.sweep.plan import Run
 from online_robust.validation import require_memory
@@ -47,14 +49,16 @@ class Checkpoint(NamedTuple):
     mean_size: float
     mean_reward: float
     mean_expected_reward: float | None
-    hindsight_lower: float
-    hindsight_upper: float
+    hindsight_lower: float | None
+    hindsight_upper: float | None
+    """Both are None under the goal `once`."""
     regret_ceiling: float | None
     reach: float | None = None
     """None in the runs that release 1.0 played."""
     exploration: float = 0.0
     whole: Whole | None = None
     """In a run's last checkpoint, unless release 1.0 or 1.1 played it."""
+    once: Once | None = None
 
 
 Curve = list[Checkpoint]
@@ -85,7 +89,8 @@ def play(job: Sequence[Run]) -> list[Curve]:
         marks, leader = checkpoints(job[0].rounds), engine_for(job[0])
         rounds: list[Round] = []
         first = _watched(leader, _keeping(_stream(job[0], leader), rounds, job[0].rounds), marks)
-        best = [hindsight_interval(rounds[:mark], job[0].scenario.limit) for mark in marks]
+        searched = [] if job[0].goal == ONCE else marks
+        best = [hindsight_interval(rounds[:mark], job[0].scenario.limit) for mark in searched]
         curves = [_curve(job[0], leader, rounds, *first, best)]
         for run in job[1:]:
             engine = engine_for(run)
@@ -94,7 +99,18 @@ def play(job: Sequence[Run]) -> list[Curve]:
 
 
 def engine_for(run: Run) -> Engine:
-    return Engine(run.player.build(run.scenario, run.rounds, run.seed))
+    policy = run.player.build(run.scenario, run.rounds, run.seed)
+    sizes = _people(run) if run.goal == ONCE else None
+    return Engine(policy, sizes=sizes, goal=run.goal, window=run.window)
+
+
+def _people(run: Run) -> dict[str, float]:
+    """Each group's size: all whom some item reaches in some round of the run."""
+    stream, everyone = run.scenario.stream(run.seed), Reached({})
+    for number in range(run.rounds):
+        everyone.meet(stream.send(np.empty(0, np.int64) if number else None))
+    sizes = np.bincount(everyone.group_of, everyone.weights).tolist()
+    return dict(zip(everyone.groups, sizes, strict=True))
 
 
 def lived(run: Run, engine: Engine) -> Iterator[Round]:
@@ -144,8 +160,8 @@ def _curve(
         fresh = partial(run.player.build, run.scenario, run.rounds, run.seed)
         solved, tightened = run.judge(rounds, engine.policy, fresh, standings[-1], best[-1])
         best = [*best[:-1], tightened]
-    members = as_set(best[-1].items)
-    fixed = [min(revealed.values(members).tolist(), default=0.0) for revealed in rounds]
+    members = as_set(best[-1].items if best else [])
+    fixed = [min(each.values(members).tolist(), default=0.0) for each in rounds if best]
     *curve, last = [
         Checkpoint(
             rounds=standing.rounds,
@@ -154,13 +170,14 @@ def _curve(
             mean_size=standing.mean_size,
             mean_reward=standing.mean_reward,
             mean_expected_reward=standing.mean_expected_reward,
-            hindsight_lower=hindsight.lower,
-            hindsight_upper=hindsight.upper,
+            hindsight_lower=hindsight and hindsight.lower,
+            hindsight_upper=hindsight and hindsight.upper,
             regret_ceiling=standing.regret_ceiling,
             reach=standing.reach,
             exploration=standing.exploration,
+            once=standing.once,
         )
-        for standing, hindsight in zip(standings, best, strict=True)
+        for standing, hindsight in zip_longest(standings, best)
     ]
     return [*curve, last._replace(whole=Whole(rewards, fixed, solved))]
 

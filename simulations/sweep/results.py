@@ -127,11 +127,21 @@ class Series:
     def exploration(self) -> float:
         return self.final("exploration")
 
+    @property
+    def once(self) -> bool:
+        """Whether the goal was `once`, which has no best fixed set and no regret."""
+        return self.curves[0][-1].once is not None
+
+    @property
+    def measure(self) -> str:
+        """The column by which players are ranked."""
+        return "reached_once" if self.once else "mean_reward"
+
     @cached_property
     def has_bound(self) -> bool:
         """Theorem 2 is for a matroid, full feedback and an oblivious adversary."""
         oblivious = self.feedback == "full" and not self.scenario.adaptive
-        return oblivious and isinstance(self.scenario.limit, Matroid)
+        return oblivious and not self.once and isinstance(self.scenario.limit, Matroid)
 
     @cached_property
     def rank(self) -> int:
@@ -150,6 +160,11 @@ class Series:
 
     def round_rows(self) -> Iterator[dict[str, Any]]:
         setting = self._setting
+        if self.once:
+            for seed, whole in self.wholes.items():
+                for number, reward in enumerate(whole.rewards, 1):
+                    yield setting | {"seed": seed, "round": number, "reward": reward}
+            return
         for (seed, whole), totals in zip(self.wholes.items(), self.regret_by_round(), strict=True):
             for at, total in enumerate(totals.tolist()):
                 earned = {"reward": whole.rewards[at], "fixed_reward": whole.fixed_rewards[at]}
@@ -192,18 +207,17 @@ class Series:
 
     def flat(self) -> dict[str, Any]:
         """One row, of means over the seeds after the last round."""
-        means = {
-            name: self.final(name) for name in ("mean_reward", "mean_size", *_HINDSIGHT, REGRET)
-        }
+        own = [self.measure] if self.once else [*_HINDSIGHT, REGRET]
+        means = {name: self.final(name) for name in ("mean_reward", "mean_size", *own)}
         others = {"reach": self.reach, "exploration": self.exploration}
         return self._setting | means | others | self.player.tuning
 
     def to_json(self) -> dict[str, Any]:
         """Means over the seeds after the last round. Regret is per round, as in a replay."""
-        reward, lower, upper = map(self.final, ("mean_reward", *_HINDSIGHT))
+        reward = self.final("mean_reward")
         earned = self.final("mean_expected_reward") if self.basis == "expected" else None
         floor = reward if earned is None else earned
-        return {
+        shared = {
             "scenario": self.scenario.name,
             "parameters": self.scenario.parameters(),
             "policy": self.player.label,
@@ -215,6 +229,12 @@ class Series:
             "reach": self.reach,
             "feedback": self.feedback,
             "exploration": self.exploration,
+        }
+        if self.once:
+            unproven = dict.fromkeys(("hindsight", "regret", "epsilon_regret"))
+            return shared | unproven | {"once": self._once()}
+        lower, upper = map(self.final, _HINDSIGHT)
+        return shared | {
             "hindsight": {"lower": lower, "upper": upper},
             "regret": {"lower": lower - reward, "upper": upper - reward} | self._fit(REGRET),
             "epsilon_regret": {
@@ -224,6 +244,13 @@ class Series:
                 **self._fit(EPSILON_REGRET),
             },
             "benchmarks": [each._asdict() | {"seeds": count} for each, count in self.solved()],
+        }
+
+    def _once(self) -> dict[str, Any]:
+        ends: list[Any] = [curve[-1].once for curve in self.curves]
+        return {"worst": self.final(self.measure)} | {
+            key: {g: float(np.mean([end[key].get(g, 0) for end in ends])) for g in ends[0][key]}
+            for key in ("shares", "counts")
         }
 
     @property
@@ -244,9 +271,11 @@ class Series:
     def _figures(self, point: Checkpoint) -> dict[str, Any]:
         expected, scenario = point.mean_expected_reward, self.scenario
         floor = point.mean_reward if expected is None else expected
-        ends = {"lower": point.hindsight_lower, "upper": point.hindsight_upper}
+        ends: dict[str, Any] = {"lower": point.hindsight_lower, "upper": point.hindsight_upper}
         figures = point._asdict()
-        del figures["whole"]
+        del figures["whole"], figures["once"]
+        if point.once:
+            return figures | {"reached_once": point.once["worst"]}
         for name, share, reward in ("", 1, point.mean_reward), ("epsilon_", self._share, floor):
             for end, best in ends.items():
                 figures[f"total_{name}regret_{end}"] = point.scored * (share * best - reward)

@@ -162,7 +162,7 @@ def test_numbers_that_json_gives_to_nameless_targets_are_not_taken_for_items(fir
     for revealed in rounds:
         direct.update(revealed)
         by_json.update(round_to_json(revealed, by_json.policy.items))
-    assert not by_json.policy._searches.model.heard.counts.any()
+    assert not by_json.policy._searches.model.times_reached.counts.any()
     assert by_json.select().items == direct.select().items
 
 
@@ -174,7 +174,7 @@ def test_targets_that_are_items_stay_so_in_json(further):
         rows = [spoken["events"][0] | further, {"item": "p0", "target": "stranger"}]
         direct.update(revealed := round_from_json({"events": rows}, items))
         by_json.update(round_to_json(revealed, items))
-    heard = [engine.policy._searches.model.heard.counts for engine in (direct, by_json)]
+    heard = [engine.policy._searches.model.times_reached.counts for engine in (direct, by_json)]
     assert heard[0].any() and np.array_equal(*heard)
 
 

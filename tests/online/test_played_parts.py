@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from online_robust import Coverage, RandomSet, Round
 from online_robust.online.played.features import FEATURES
 from online_robust.online.played.model import Regression
-from online_robust.online.played.observation import Groups, sighting_of
+from online_robust.online.played.observation import Groups, observation_of
 from online_robust.online.played.profiles import MOST_TARGETS, Profiles
 from online_robust.online.played.regression import PRECISION
 from online_robust.online.played.search import Search
@@ -21,7 +21,7 @@ def profiled(reach):
     size = len(reach)
     revealed = Round({f"g{at}": Coverage(reach[:, at]) for at in range(reach.shape[1])})
     seen = as_seen(revealed, np.arange(size), size)
-    sighting, profiles = sighting_of(seen, *Groups().after(seen)[:2]), Profiles(size)
+    sighting, profiles = observation_of(seen, *Groups().after(seen)[:2]), Profiles(size)
     profiles.add(sighting, np.ones(size))
     return revealed, profiles, sighting.values
 

@@ -19,7 +19,13 @@ from online_robust.adapters.cli.output import (
     print_json,
     progress_bar,
 )
-from online_robust.adapters.cli.policy_options import BudgetOptions, FeedbackOption, RuleOptions
+from online_robust.adapters.cli.policy_options import (
+    AttributesOption,
+    BudgetOptions,
+    FeedbackOption,
+    GoalOptions,
+    RuleOptions,
+)
 from online_robust.adapters.cli.written_files import refuse_overwrites
 
 if TYPE_CHECKING:
@@ -47,7 +53,7 @@ class DesignOptions:
 
 _HELP = with_headings(
     {
-        "What is compared": ["arm", "feedback", "history"],
+        "What is compared": ["arm", "feedback", GoalOptions, "attributes", "history"],
         "What may be picked": [BudgetOptions, RuleOptions],
         "How it is judged": [DesignOptions, "stop", "stop_on"],
         "Output": ["decisions", "report", "as_json"],
@@ -82,6 +88,8 @@ def ab(
         ),
     ] = None,
     rules: RuleOptions,
+    aim: GoalOptions,
+    attributes: AttributesOption = None,
     design: DesignOptions,
     stop: Annotated[bool, typer.Option("--stop", help="Stop once there is a winner.")] = False,
     stop_on: Annotated[
@@ -111,7 +119,15 @@ def ab(
         asked = budget if own is None else replace(budget, budget=own)
         return asked.constraint_for(items, reading.side_spelling)
 
-    inputs = [log, *reading.files, budget.parts, budget.costs, budget.constraint, history]
+    inputs = [
+        log,
+        *reading.files,
+        budget.parts,
+        budget.costs,
+        budget.constraint,
+        attributes,
+        history,
+    ]
     inputs += [spec.file for spec in parse_arms(arm or [], design.seed)]
     refuse_overwrites(inputs, {"--decisions": decisions, "--report": report})
     # What an own policy prints must not end up in the JSON.
@@ -124,6 +140,8 @@ def ab(
             history=history,
             pinned=rules.pin,
             cooldown=rules.cooldown,
+            attributes=attributes,
+            **aim.given(),
             stop=stop_on or stop,
             decisions=decisions,
             report=report,

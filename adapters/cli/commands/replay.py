@@ -21,7 +21,13 @@ from online_robust.adapters.cli.output import (
     print_json,
     progress_bar,
 )
-from online_robust.adapters.cli.policy_options import BudgetOptions, PolicyOptions, RuleOptions
+from online_robust.adapters.cli.policy_options import (
+    AttributesOption,
+    BudgetOptions,
+    GoalOptions,
+    PolicyOptions,
+    RuleOptions,
+)
 from online_robust.adapters.cli.written_files import refuse_overwrites
 from online_robust.adapters.own_code import is_own_code, split_own_code
 from online_robust.adapters.printing import wrapped
@@ -71,7 +77,7 @@ class ComparisonOptions:
 _HELP = with_headings(
     {
         "What may be picked": [BudgetOptions, RuleOptions],
-        "How to pick": ["policy", "feedback", "history", "seed"],
+        "How to pick": ["policy", "feedback", GoalOptions, "attributes", "history", "seed"],
         "Output": ["details", "as_json", FileOptions],
         "Comparisons": [ComparisonOptions],
         "Reading the log": [LogOptions, "kafka_config"],
@@ -87,6 +93,8 @@ def replay(
     *,
     budget: BudgetOptions,
     rules: RuleOptions,
+    aim: GoalOptions,
+    attributes: AttributesOption = None,
     policy: Annotated[
         str | None,
         typer.Option(
@@ -129,7 +137,16 @@ def replay(
     from online_robust.adapters.workflows.replay.workflow import replay as run
 
     code = split_own_code(policy)[0] if policy and is_own_code(policy) else None
-    inputs = [log, *reading.files, budget.parts, budget.costs, budget.constraint, history, code]
+    inputs = [
+        log,
+        *reading.files,
+        budget.parts,
+        budget.costs,
+        budget.constraint,
+        attributes,
+        history,
+        code,
+    ]
     outputs = {f"--{name}": path for name, path in asdict(files).items()}
     refuse_overwrites([*inputs, str(kafka_config or "")], outputs)
     baselines = True if comparing.baselines is None and not as_json else comparing.baselines
@@ -145,6 +162,8 @@ def replay(
                 history=reading.open(history, seed) if history and first is None else first,
                 pinned=rules.pin,
                 cooldown=rules.cooldown,
+                attributes=attributes,
+                **aim.given(),
                 seed=seed,
                 baselines=baselines,
                 seeds=comparing.seeds,

@@ -11,7 +11,7 @@ import typer
 from online_robust.adapters.cli.apps import app, with_headings
 from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, compile_notice, print_json, progress_bar
-from online_robust.adapters.cli.policy_options import FeedbackOption, PolicyOptions
+from online_robust.adapters.cli.policy_options import FeedbackOption, GoalOptions, PolicyOptions
 from online_robust.adapters.cli.written_files import refuse_overwrites
 from online_robust.adapters.own_code import is_own_code, split_own_code
 from online_robust.adapters.printing import printable
@@ -121,7 +121,7 @@ class RunOptions:
 
 _HELP = with_headings(
     {
-        "What to run": ["policies", "feedback", "rounds", "seeds", "seed", "config"],
+        "What to run": ["policies", "feedback", GoalOptions, "rounds", "seeds", "seed", "config"],
         "What to vary": [GridOptions],
         "Other constraints": ["parts", "costs", "constraint"],
         "Hindsight": ["benchmark", "remove", "time_limit"],
@@ -140,6 +140,7 @@ def simulate(
     ] = None,
     *,
     sweep: SweepOptions,
+    aim: GoalOptions,
     varied: GridOptions,
     config: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Settings as TOML; flags win over them.")
@@ -163,7 +164,11 @@ def simulate(
     from online_robust.adapters.workflows.simulate.settings import grid_of, read_settings
     from online_robust.adapters.workflows.simulate.workflow import PAGE, ROUNDS, TABLE
 
-    given = asdict(sweep) | {"scenarios": scenarios or None, "grid": grid_of(varied.given())}
+    given = (
+        asdict(sweep)
+        | aim.given()
+        | {"scenarios": scenarios or None, "grid": grid_of(varied.given())}
+    )
     settings = read_settings(config, given)
     code = filter(is_own_code, [*settings.scenarios, *settings.policies])
     inputs = [settings.graph, settings.node_groups, str(config or "")]

@@ -24,6 +24,7 @@ from online_robust.items import Items
 from online_robust.online.catalog import POLICIES, make_policy, policy_options
 from online_robust.online.own import NamedRound, OwnPolicy, is_own_policy, policy_made_by
 from online_robust.online.policy import Policy
+from online_robust.rounds.people import ONCE
 from online_robust.validation import located, number
 
 Arms: TypeAlias = Sequence[object] | Mapping[str, object]
@@ -139,6 +140,8 @@ class Setting(NamedTuple):
     constraint_for: Callable[[Items, float | None], Constraint] | None
     """It is given an arm's own budget, if the arm has one."""
     feedback: str | None
+    keywords: Mapping[str, Any] = {}
+    """Those of each new arm's engine."""
 
 
 _MADE = "code", "maker"
@@ -174,6 +177,8 @@ class ArmBuilder:
         self.past_picks: list[PastPicks] = []
         first = next((self._copied(spec) for spec in specs if spec.kind == "engine"), None)
         self._model = first.policy if first else None
+        kept = first.setting() if first and first.goal == ONCE else {}
+        self._keywords = {**kept, **setting.keywords}
         self.items = first.items if first else setting.items
         self._pinned, self._cooldown = pinned_items(pins, self.items) or None, cooldown
         self.engines = {spec.name: self._engine(spec, 0) for spec in specs}
@@ -224,7 +229,7 @@ class ArmBuilder:
         like, picks = self.engines[spec.name].policy, _Repeated(self._picks[spec.name])
         policy = OwnPolicy(picks, like.items, like.constraint, feedback=like.feedback)
         copy_rules(like, policy)
-        return Engine(policy)
+        return Engine(policy, **self._keywords)
 
     def _engine(self, spec: ArmSpec, run: int) -> Engine:
         engine = self._copied(spec) if spec.kind == "engine" else self._new(spec, run)
@@ -237,10 +242,14 @@ class ArmBuilder:
 
     def _copied(self, spec: ArmSpec) -> Engine:
         engine: Engine = copy.deepcopy(spec.source)
+        if self._setting.keywords and not engine.rounds + engine.policy.history_rounds:
+            engine = Engine(engine.policy, **{**engine.setting(), **self._setting.keywords})
         policy, logged = engine.policy, self._setting.items
         with located(f"arm {spec.name!r}"):
             if self._setting.feedback not in (None, policy.feedback):
                 raise InputError(f"its feedback is {policy.feedback!r}, unlike the test's")
+            if self._setting.keywords.get("goal", engine.goal) != engine.goal:
+                raise InputError(f"its goal is {engine.goal!r}, unlike the test's")
             places = policy.items.places_of(logged)
             if places is not None and places.min() < 0:
                 engine.add_items(name for name in logged if name not in policy.items)
@@ -255,7 +264,7 @@ class ArmBuilder:
             policy = self._policy(spec, self._constraint(spec), options)
             if self._model is not None:
                 copy_rules(self._model, policy)
-        return Engine(policy)
+        return Engine(policy, **self._keywords)
 
     def _constraint(self, spec: ArmSpec) -> Constraint:
         if self._setting.constraint_for is not None:

@@ -21,6 +21,7 @@ from online_robust.adapters.workflows.keywords import (
     ByItem,
     OutputFile,
     budget_for,
+    engine_keywords,
     history_of,
     opened,
     require_budget,
@@ -35,9 +36,7 @@ from online_robust.adapters.workflows.rates import (
 )
 from online_robust.adapters.workflows.results import Reported, collecting_notices
 from online_robust.adapters.workflows.seeds import Seeds
-from online_robust.adapters.workflows.timeline import (
-    Timeline,
-)
+from online_robust.adapters.workflows.timeline import Timeline
 from online_robust.adapters.writing import replacing
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.kinds import Budget
@@ -64,6 +63,9 @@ def ab(
     parts: ByItem | None = None,
     costs: ByItem | None = None,
     feedback: str | None = None,
+    goal: str | None = None,
+    window: int | None = None,
+    attributes: ByItem | None = None,
     history: Source | Log | float | None = None,
     pinned: Iterable[str] | str | None = None,
     cooldown: int | None = None,
@@ -102,7 +104,7 @@ def ab(
         End the test once "mean" (or true) or "rounds-won" has a winner.
     seeds
         How many seeds each arm is played with. With 1, the verdict is about that run alone.
-    parts, costs, feedback, history, pinned, cooldown, seed, workers
+    parts, costs, feedback, goal, window, attributes, history, pinned, cooldown, seed, workers
         As in `replay`, for all arms.
     decisions, report, keep_decisions, frames, progress, layout, **keywords
         As in `replay`.
@@ -163,10 +165,12 @@ def ab(
         rounds, limit = timeline.log, None if budget is None else constraint_for
         if shown := has_showings(rounds):
             refuse_for_rates(mode=mode != "shadow", stop=stop, reward_bound=reward_bound != 1)
+            refuse_for_rates(goal=goal == "once")
             feedback = feedback or "played"
         elif any(spec.kind == "logged" for spec in specs):
             raise InputError(f"the arm {LOGGED} needs a log of what was shown; give `outcome=`")
-        setting = Setting(rounds, timeline.items, timeline.length, layout, limit, feedback)
+        told = engine_keywords(rounds, goal, window, attributes)
+        setting = Setting(rounds, timeline.items, timeline.length, layout, limit, feedback, told)
         built = ArmBuilder(specs, setting, pins, cooldown)
         test: ABTest | RateTest
         if shown:

@@ -18,6 +18,7 @@ from online_robust.experiments.verdict import Difference, winner_by_margin
 from online_robust.online.catalog import make_policy
 from online_robust.online.own import OwnPolicy
 from online_robust.online.policy import Policy
+from online_robust.rounds.people import ONCE, Once
 from online_robust.rounds.round import Round
 
 SIMPLE_RULES = {
@@ -43,6 +44,7 @@ class Baseline(Totals):
     """Whether the policy could not be played again."""
     seeds_reward: float | None = None
     """Its own mean reward over them."""
+    once: Once | None = None
 
     @property
     def winner(self) -> str | None:
@@ -57,7 +59,8 @@ class Baseline(Totals):
         self.trace.add(revealed.label if revealed.title is None else revealed.title, figures)
 
     def to_json(self) -> dict[str, Any]:
-        means = {"mean_reward": self.mean_reward, "mean_size": self.mean_size}
+        means: dict[str, Any] = {"mean_reward": self.mean_reward, "mean_size": self.mean_size}
+        means |= {"once": self.once} if self.once else {}
         if (lead := self.lead) is None:
             return means
         difference = {"estimate": lead.estimate, "lower": lead.lower, "upper": lead.upper}
@@ -70,15 +73,17 @@ def play_baselines(
     history: RoundSpan,
     rounds: RoundSpan,
     seeds: Seeds,
+    setting: Mapping[str, Any],
 ) -> list[Baseline]:
     """Each has the budget, rules, epsilon, seed and history of the policy that `engine` played.
 
     That policy, which `remake` gives anew, and the simple rules are then played with other seeds.
+    `setting` has the keywords that `engine` was given.
     """
     like, began = engine.policy, perf_counter()
     rivals = dict(_rivals(like, like.seed))
     shown = with_progress(seeds.progress, "Playing simple rules", rounds, len(rounds))
-    found = _played(rivals, history, shown)
+    found = _played(rivals, history, shown, setting)
     # Where the log says what was played, the reward is not that of the policy's picks.
     remake = None if engine.ledger.caveats.overruled_rounds else remake
     jobs = []
@@ -89,7 +94,9 @@ def play_baselines(
             jobs[-1][POLICY] = remake()
             jobs[-1][POLICY].reseed(seed)
     seeds = replace(seeds, workers=1) if isinstance(like, OwnPolicy) else seeds
-    others = seeds.play(_played, jobs, [history, rounds], (perf_counter() - began) * len(jobs))
+    others = seeds.play(
+        _played, jobs, [history, rounds, setting], (perf_counter() - began) * len(jobs)
+    )
 
     def means(name: str, first: Totals) -> list[float]:
         return [first.mean_reward, *(run.get(name, first).mean_reward for run in others)]
@@ -106,10 +113,26 @@ def play_baselines(
 
 
 def _played(
-    policies: Mapping[str, Policy], history: Iterable[Round], rounds: Iterable[Round]
+    policies: Mapping[str, Policy],
+    history: Iterable[Round],
+    rounds: Iterable[Round],
+    setting: Mapping[str, Any],
 ) -> dict[str, Baseline]:
-    """They run without an engine, whose ceiling on regret would take longer than they do."""
+    """They run without an engine, whose ceiling on regret would take longer than they do.
+
+    Only an engine can count each person once, and it then has no ceiling.
+    """
     found = {name: Baseline(name=name) for name in policies}
+    engines = {name: Engine(policy, **setting) for name, policy in policies.items() if setting}
+    if setting.get("goal") == ONCE:
+        for engine in engines.values():
+            engine.learn(history)
+        for revealed in rounds:
+            for name, engine in engines.items():
+                found[name].record(outcome := engine.update(revealed.replaced(played=None)))
+                found[name].trace.add(outcome.label, {"reward": outcome.reward or 0.0})
+                found[name].once = outcome.once
+        return found
     for revealed in history:
         for policy in policies.values():
             policy.learn(revealed.replaced(whole=True))

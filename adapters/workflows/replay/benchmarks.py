@@ -87,6 +87,7 @@ class Finished:
         return fmean(revealed.values(members).min() for revealed in filter(len, self.rounds))
 
 
+ONLY_FOR_EACH_ROUND = "the solvers of `benchmark=` are for each round, and not for `goal='once'`"
 TITLES = {"ext-a": "ext-A", "pro": "PRO", "algr": "AlgR", "exact": "Exact"}
 _REMOVE, _SECONDS = 1, 60.0
 

@@ -46,6 +46,8 @@ def _headlines(summary: Summary) -> Tiles:
     standing = summary.standing
     reward = wording.score(summary, standing.mean_reward)
     tiles = [(wording.reward_name(summary), reward, wording.reward_meaning(summary))]
+    if once := standing.once:
+        tiles.insert(0, ("At the end", percent(once["worst"]), wording.reached_once(summary)))
     if wording.has_reach(summary):
         picks = counted(standing.mean_size, "pick")
         tiles.append(("Targets reached", amount(standing.reach or 0), f"a round, with {picks}"))
@@ -100,6 +102,10 @@ def _groups(summary: Summary, replay: Recording) -> Section:
     if len(names) > _MOST_GROUPS:
         caption += f" Only the lowest {_MOST_GROUPS} of {len(names):,} groups are shown."
     table = Table(["Group", "Mean score", "Rounds present"], rows, caption)
+    if once := summary.standing.once:
+        lowest = sorted(once["shares"].items(), key=lambda entry: entry[1])[:_MOST_GROUPS]
+        ends = [(name, Amount(once["counts"][name]), Share(share)) for name, share in lowest]
+        table = Table(["Group", "People reached", "Share"], ends, "At the end, each counted once.")
     return Section("Groups", [table, plots.groups(summary, names, replay)])
 
 

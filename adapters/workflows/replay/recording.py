@@ -156,7 +156,7 @@ class Recording:
         """The engine's, those about the log, and those of a user's own policy."""
         policy, caveats = self.engine.policy, self.engine.ledger.caveats
         said = caveats.warnings(policy.feedback, policy.reached)
-        if not caveats.rules_out_hindsight(policy.feedback):
+        if policy.reached is None and not caveats.rules_out_hindsight(policy.feedback):
             # The engine knows no best fixed set under played feedback, but a replay does.
             missing = caveats.missing_rows_warning("full")
             said += [warning for warning in caveats.warnings("full") if warning not in missing]

@@ -84,13 +84,19 @@ class ReplayResult(Reported):
         """A frame with a row for each group, the worst off first."""
         rewards, present = self._summary.standing.rewards, self.engine.totals.groups
         names = sorted(rewards, key=rewards.__getitem__)
-        rows = [(name, rewards[name], int(present[name][0])) for name in names]
-        return frame(["group", "mean_reward", "rounds"], rows, self._library)
+        rows: list[Any] = [(name, rewards[name], int(present[name][0])) for name in names]
+        header = ["group", "mean_reward", "rounds"]
+        if once := self._summary.standing.once:
+            header += ["reached", "share"]
+            rows = [(*row, float(once["counts"][row[0]]), once["shares"][row[0]]) for row in rows]
+        return frame(header, rows, self._library)
 
     @cached_property
     def _compared(self) -> Summary:
         """The summary with the baselines, unless the log can't tell what they would earn."""
         summary = self._summary
+        if summary.standing.once and summary.complete:
+            return replace(summary, baselines=summary.baselines or self._baselines())
         if summary.hindsight is None:
             return summary
         baselines = summary.baselines or self._baselines()

@@ -5,11 +5,11 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import BinaryIO, Self
+from typing import Any, BinaryIO, Self
 
 from online_robust.adapters.reports.decisions import Columns, Line, is_csv, json_line
 from online_robust.adapters.workflows.replay.recording import Recording
@@ -26,6 +26,7 @@ from online_robust.items import Items
 from online_robust.notices import some_of
 from online_robust.online.catalog import FIRST_DEFAULTS, Defaults
 from online_robust.online.policy import Policy
+from online_robust.rounds.people import EACH_ROUND
 from online_robust.rounds.round import Round
 from online_robust.state import State, pack_state, unpack_state
 from online_robust.validation import as_stored, located, parsed
@@ -167,6 +168,19 @@ class SavedRun:
         with located(str(self.path)), as_stored():
             self._defaults = parsed(self._saved.get("defaults", FIRST_DEFAULTS), Defaults)
             require_same_run(self.replay.engine.policy, asked, given, self._defaults)
+
+    def check_setting(self, asked: Mapping[str, Any]) -> None:
+        """`asked` has the keywords of an engine. The goal must be the same; attributes may grow."""
+        if self.replay is None:
+            return
+        engine = self.replay.engine
+        if (engine.goal, engine.window) != (asked.get("goal", EACH_ROUND), asked.get("window")):
+            raise InputError(
+                f"{self.path} was saved with the goal {engine.goal} and the window"
+                f" {engine.window or 'unset'}; give the same, or name a new file"
+            )
+        engine.set_rules(sizes=asked.get("sizes"))
+        engine.describe(asked.get("attributes", {}))
 
     def remaining(self, history: RoundSpan, rounds: RoundSpan) -> Iterator[Round]:
         """The rounds after those that were played, which must not have changed."""

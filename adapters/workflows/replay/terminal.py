@@ -34,13 +34,21 @@ def _headlines(summary: Summary) -> Iterator[tuple[str, str]]:
     yield "Next picks", first(upcoming.items, _MOST_ITEMS) or "none"
     if upcoming.exploring:
         yield "", f"Being tried out: {first(upcoming.exploring, _MOST_ITEMS)}"
+    if once := standing.once:
+        yield (
+            "At the end",
+            f"{wording.score(summary, once['worst'])} {wording.reached_once(summary)}",
+        )
+        shares = sorted(once["shares"].items(), key=lambda entry: entry[1])
+        ends = [f"{g} {amount(once['counts'][g])} ({wording.score(summary, x)})" for g, x in shares]
+        yield "People reached", first(ends, _MOST_GROUPS)
     reward = wording.score(summary, standing.mean_reward)
     yield wording.reward_name(summary), f"{reward} {wording.reward_meaning(summary)}"
     if wording.has_reach(summary):
         yield "Reached", f"{counted(standing.reach or 0, 'target')} a round, over all groups"
     groups = sorted(standing.rewards.items(), key=lambda entry: entry[1])
     scores = [f"{name} {wording.score(summary, reward)}" for name, reward in groups]
-    yield "Each group", first(scores, _MOST_GROUPS)
+    yield "Groups' means" if once else "Each group", first(scores, _MOST_GROUPS)
     lowest = wording.score(summary, groups[0][1])
     if groups[0][1] > standing.mean_reward and lowest != reward and "blended" not in summary.traits:
         yield "", "These are higher, since the worst-off group changes from round to round."

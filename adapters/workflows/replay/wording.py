@@ -41,6 +41,8 @@ def reward_name(summary: Summary) -> str:
 
 def reward_meaning(summary: Summary) -> str:
     """What follows the figure."""
+    if summary.standing.once:
+        return "of its people had been reached, in the mean over the rounds"
     if "blended" in summary.traits:
         return "in the mean round, of the groups' shares as you blended them"
     if summary.standing.unit == "count":
@@ -51,6 +53,13 @@ def reward_meaning(summary: Summary) -> str:
     if "sized" in summary.traits:
         return f"of its targets reached, in the mean round{sampled}"
     return f"of those of its targets that any item reached, in the mean round{sampled}"
+
+
+def reached_once(summary: Summary) -> str:
+    """What follows the worst group's share at the end, under the goal `once`."""
+    window = summary.policy.reached and summary.policy.reached.window
+    span = "at least once" if window is None else f"in the last {counted(window, 'round')}"
+    return f"of the worst-off group's people were reached {span}"
 
 
 def has_reach(summary: Summary) -> bool:
@@ -228,6 +237,8 @@ def reward_rows(summary: Summary) -> list[Row]:
 
 
 def regret_statements(summary: Summary) -> list[Statement]:
+    if summary.standing.once:
+        return [Statement("Regret", "none", "Its bounds are for the goal each-round.")]
     if summary.regret is None or summary.epsilon_regret is None:
         return [Statement("Regret", "unknown", "The log does not show what other items would do.")]
     return [

@@ -2,13 +2,13 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import partial
-from itertools import count
+from itertools import count, repeat
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
 
 from online_robust.accounting.hindsight import Hindsight, hindsight_interval
 from online_robust.adapters.muting import STDOUT, muted
@@ -22,6 +22,7 @@ from online_robust.adapters.workflows.keywords import (
     OutputFile,
     PolicyKeywords,
     budget_for,
+    engine_keywords,
     history_of,
     is_built_in,
     opened,
@@ -39,6 +40,7 @@ from online_robust.adapters.workflows.rates import (
 )
 from online_robust.adapters.workflows.replay.baselines import play_baselines
 from online_robust.adapters.workflows.replay.benchmarks import (
+    ONLY_FOR_EACH_ROUND,
     Benchmark,
     Benchmarks,
     Finished,
@@ -64,6 +66,7 @@ from online_robust.online import catalog
 from online_robust.online.own import is_own_policy
 from online_robust.online.policy import Policy
 from online_robust.progress import Progress, silent
+from online_robust.rounds.people import ONCE
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import Functions
 
@@ -85,6 +88,9 @@ def replay(
     *,
     policy: object = None,
     feedback: str | None = None,
+    goal: str | None = None,
+    window: int | None = None,
+    attributes: ByItem | None = None,
     history: Source | Log | float | None = None,
     pinned: Iterable[str] | str | None = None,
     cooldown: int = 0,
@@ -118,6 +124,10 @@ def replay(
         A name, your own object, or a class that is called with the items and the budget.
     feedback
         "full" shows the policy every item's rows, and "played" only those of its picks.
+    goal, window
+        With "once", each person counts once, or for `window` rounds. It needs `sizes` or `groups`.
+    attributes
+        A table or mapping of each item's categories or numbers.
     history
         Another log, or how many of the first rounds are only learned from: a count, or a share.
     pinned, cooldown
@@ -170,7 +180,7 @@ def replay(
     progress("Reading", 0, None)
     timeline = Timeline(opened(log, layout, seed), history_of(history, layout, seed))
     if showings := has_showings(timeline.log):
-        refuse_for_rates(resume=resume, benchmark=benchmarks.names)
+        refuse_for_rates(resume=resume, benchmark=benchmarks.names, goal=goal == ONCE)
         tuning = tuning if isinstance(chosen, Policy) else {"feedback": "played"} | tuning
     items, limit = timeline.items, budget
     if isinstance(chosen, Policy):
@@ -196,8 +206,12 @@ def replay(
         constraint = budget_for(items, limit, parts, costs, layout.side_spelling)
         benchmarks.check(constraint)
         asked = ruled(make(items, constraint))
+        setting = engine_keywords(timeline.log, goal, window, attributes)
+        if (once := goal == ONCE) and benchmarks.names:
+            raise InputError(ONLY_FOR_EACH_ROUND)
         if saved:
             saved.check(asked, [*tuning, "seed", "horizon", *["policy"] * (policy is not None)])
+            saved.check_setting(setting)
         unplayed = copy.deepcopy(asked) if asked is chosen and asked.name != "own" else None
         past, rounds = timeline.split(items, asked.feedback, progress)
         if showings:
@@ -209,7 +223,10 @@ def replay(
                     catalog.make_policy, "random", items, constraint, feedback="played"
                 )
                 arms["random"] = [ruled(chance(seed=seed)) for _ in range(seeds)]
-            engines = {name: list(map(_reseeded, each, count())) for name, each in arms.items()}
+            engines = {
+                name: list(map(_reseeded, each, count(), repeat(setting)))
+                for name, each in arms.items()
+            }
             takers = [stack.enter_context(writing_decisions(decisions))] if decisions else []
             takers += [] if lines is None else [lines.append]
             rated = rate_arms(engines, timeline, past, rounds, takers, progress)
@@ -219,17 +236,21 @@ def replay(
             return test
         coming = saved.remaining(past, rounds) if saved else iter(rounds)
         progress("Learning from the history", 0, None)
-        recording = (saved and saved.resumed(constraint)) or Recording(_taught(asked, past))
+        recording = (saved and saved.resumed(constraint)) or Recording(
+            _taught(asked, past, setting)
+        )
         engine, resumed_after = recording.engine, recording.rounds
         # A resumed run keeps the defaults that it began with, and so must its benchmarks.
         remake = engine.policy.clone if resumed_after else partial(make, items, constraint)
         untaught = None if is_own_policy(chosen) else lambda: ruled(remake())
-        fresh = None if untaught is None else lambda: _taught(untaught(), past).policy
+        fresh = None if untaught is None else lambda: _taught(untaught(), past, {}).policy
         again = partial(copy.deepcopy, unplayed) if unplayed else untaught
-        compare = partial(play_baselines, engine, again, past, rounds, repeats)
+        compare = partial(play_baselines, engine, again, past, rounds, repeats, setting)
         if baselines is None:
             baselines = bool(page) or engine.feedback == "played"
-        with _searching(rounds, engine.policy.constraint, progress) as best_fixed_set:
+        # The best fixed set is that of the other goal.
+        searching = _searching(rounds, engine.policy.constraint, progress)
+        with nullcontext(lambda: None) if once else searching as best_fixed_set:
             with _taking_lines(recording, rounds, decisions, saved, lines) as takers:
                 shown = with_progress(progress, "Replaying", coming, len(rounds), resumed_after)
                 _play(recording, shown, takers, len(rounds) if keep_decisions or page else 0)
@@ -265,13 +286,13 @@ def replay(
     return result
 
 
-def _reseeded(policy: Policy, run: int) -> Engine:
+def _reseeded(policy: Policy, run: int, setting: Mapping[str, Any]) -> Engine:
     policy.reseed(seed_of_run(policy.seed, run))
-    return Engine(policy)
+    return Engine(policy, **setting)
 
 
-def _taught(policy: Policy, history: RoundSpan) -> Engine:
-    engine = Engine(policy)
+def _taught(policy: Policy, history: RoundSpan, setting: Mapping[str, Any]) -> Engine:
+    engine = Engine(policy, **setting)
     if history:
         engine.learn(history)
     return engine

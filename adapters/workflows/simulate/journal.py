@@ -12,6 +12,7 @@ from pathlib import Path
 import msgspec
 
 from online_robust.online.catalog import FIRST_DEFAULTS, POLICIES, Defaults
+from online_robust.rounds.people import ONCE
 from online_robust.simulations.scenarios.base import Scenario
 from online_robust.simulations.sweep.plan import Run
 from online_robust.simulations.sweep.play import Curve
@@ -114,8 +115,9 @@ class Journal:
         if id(run.scenario) not in self._scenarios:
             self._scenarios[id(run.scenario)] = _scenario_digest(run.scenario)
         player = run.player.policy, sorted(options.items())
+        goal = [run.goal, run.window] if run.goal == ONCE else []
         judged = [run.judge] if run.judge else []
-        return self._scenarios[id(run.scenario)], player, run.rounds, run.seed, *judged
+        return self._scenarios[id(run.scenario)], player, run.rounds, run.seed, *judged, *goal
 
 
 def _decoded(line: bytes) -> _Entry | None:

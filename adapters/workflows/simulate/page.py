@@ -77,7 +77,7 @@ def budgets_section(scenarios: Sequence[Sequence[Series]]) -> Section:
         hard = scenarios[0][0].player.epsilon
         lines = [own for own in zip(*scenarios, strict=True) if own[0].player.epsilon == hard]
         for at, own in enumerate(lines[:MOST_LINES]):
-            mean, lower, _ = np.array([each.band("mean_reward") for each in own])[:, :, -1].T
+            mean, lower, _ = np.array([each.band(each.measure) for each in own])[:, :, -1].T
             name = label(wording.player_text(own[0]))
             axes.errorbar(header[1:], mean, mean - lower, capsize=2, label=name, **_look(at))
         axes.set(xlabel="budget", xticks=header[1:], ylabel="worst-off group", ylim=(0, None))
@@ -195,6 +195,9 @@ def sweep_page(series: Sequence[Sequence[Series]], warnings: Sequence[str] = ())
     ]
     sections = [Section("What the runs show", [Warnings(warnings), *found])]
     sections += map(budgets_section, wording.by_budget(series)[:_MOST_PLOTTED_SCENARIOS])
+    if series[0][0].once:
+        sections += [Section(f"Scenario {t}", [_table(wording.ranked(own))]) for t, own in titled]
+        return Page("Policies on simulated streams", sections, wording.setting(series[0][0]))
     details: list[Block] = []
     for at, (title, players) in enumerate(titled):
         plotted = at < _MOST_PLOTTED_SCENARIOS
@@ -238,14 +241,15 @@ def _blocks(players: Sequence[Series], plotted: bool) -> Iterator[Block]:
 
 def _table(players: Sequence[Series]) -> Table:
     trying = any(each.feedback == "played" for each in players)
-    header = ["Policy", "Worst-off group", "Targets reached", "Items used", "Total regret"]
+    header = ["Policy", "Worst-off group", "Targets reached", "Items used"]
+    header += [] if (once := players[0].once) else ["Total regret"]
     rows = [
         [
             wording.player_text(each),
-            Share(each.final("mean_reward")),
+            Share(each.final(each.measure)),
             None if each.reach is None else Amount(each.reach),
             Amount(each.final("mean_size")),
-            Amount(each.final(REGRET)),
+            *([] if once else [Amount(each.final(REGRET))]),
             *[Share(each.exploration)] * trying,
         ]
         for each in players
@@ -264,6 +268,8 @@ def _detail_row(series: Series) -> list[object]:
 
 
 def _caption(players: Sequence[Series]) -> str:
+    if players[0].once:
+        return wording.ONCE_CAPTION
     widest = max(
         np.max(each.samples(REGRET) - each.samples("total_regret_lower")) for each in players
     )

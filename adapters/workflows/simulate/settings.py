@@ -25,7 +25,12 @@ from online_robust.adapters.readers.files import File
 from online_robust.adapters.readers.graphs import read_graph
 from online_robust.adapters.readers.layout import Layout
 from online_robust.adapters.workflows.keywords import budget_for
-from online_robust.adapters.workflows.replay.benchmarks import Benchmarks, Finished, benchmark_names
+from online_robust.adapters.workflows.replay.benchmarks import (
+    ONLY_FOR_EACH_ROUND,
+    Benchmarks,
+    Finished,
+    benchmark_names,
+)
 from online_robust.arrays import IntArray
 from online_robust.constraints.base import Constraint
 from online_robust.errors import InputError
@@ -34,6 +39,7 @@ from online_robust.online import catalog
 from online_robust.online.own import is_own_policy
 from online_robust.progress import silent
 from online_robust.rounds.feedback import FEEDBACKS
+from online_robust.rounds.people import EACH_ROUND, check_goal
 from online_robust.simulations.scenarios.cascades import Contacts
 from online_robust.simulations.scenarios.catalog import SCENARIOS
 from online_robust.simulations.sweep.plan import Contender, Limit, Run, Sweep, plan_sweep
@@ -94,6 +100,8 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
     scenarios: list[str] = []
     policies: list[str] = []
     feedback: str | None = None
+    goal: str = EACH_ROUND
+    window: int | None = None
     rounds: int = 256
     seeds: int = 5
     seed: int = 0
@@ -122,10 +130,16 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
         solvers = Solvers(benchmark_names(self.benchmark), self.remove, self.time_limit)
         for scenario in sweep.scenarios:
             solvers.check(scenario.limit)
-        return replace(sweep, judge=solvers if solvers.names else None)
+        check_goal(self.goal, self.window, sized=True)
+        if solvers.names and self.goal != EACH_ROUND:
+            raise InputError(ONLY_FOR_EACH_ROUND)
+        judge = solvers if solvers.names else None
+        return replace(sweep, judge=judge, goal=self.goal, window=self.window)
 
     def single_run(self) -> Run:
         """The first seed of the one scenario, played by the one policy or else the default."""
+        if self.goal != EACH_ROUND or self.window is not None:
+            raise InputError("--export writes a stream alone; give its goal to replay")
         runs = self._planned(
             list(map(self._player, self.policies or [catalog.DEFAULT_POLICY])), 1
         ).runs()

@@ -8,6 +8,11 @@ from online_robust.adapters.reports.numbers import amount, counted, percent
 from online_robust.simulations.scenarios.base import Scenario
 from online_robust.simulations.sweep.results import EPSILON_REGRET, REGRET, Series, band
 
+ONCE_CAPTION = (
+    "The worst-off group's share is that at the end, with each person counted once. The other"
+    " figures are means for a round. This goal has no regret."
+)
+
 
 def title(scenario: Scenario, budget: str = "") -> str:
     given = {name: value for name, value in scenario.parameters().items() if value is not None}
@@ -35,23 +40,28 @@ def player_text(series: Series) -> str:
 
 def ranked(players: Sequence[Series]) -> list[Series]:
     """From the best down, and those with a looser budget after the others."""
-    return sorted(players, key=lambda each: (each.sets, -each.final("mean_reward")))
+    return sorted(players, key=lambda each: (each.sets, -each.final(each.measure)))
 
 
 def conclusion(players: Sequence[Series]) -> str:
     """Which policy did best at the tightest budget, and how sure that is."""
     best, *others = ranked(players)
     others = [each for each in others if each.sets == best.sets]
-    reward = f"reached {percent(best.final('mean_reward'))} of the worst-off group"
+    reward = f"reached {percent(best.final(best.measure))} of the worst-off group"
     said = f"{player_text(best)} {'did best: it ' * bool(others)}{reward}"
-    said += f", where the best fixed set found reached {percent(best.final('hindsight_lower'))}."
+    if best.once:
+        said += ", counting each person once."
+    else:
+        said += (
+            f", where the best fixed set found reached {percent(best.final('hindsight_lower'))}."
+        )
     if not others:
         return said
     second = others[0]
-    said += f" Next came {player_text(second)}, with {percent(second.final('mean_reward'))}"
+    said += f" Next came {player_text(second)}, with {percent(second.final(best.measure))}"
     if len(best.seeds) < 2:
         return f"{said}; one seed can't tell whether the gap is chance."
-    lead = band(best.samples("mean_reward") - second.samples("mean_reward"))
+    lead = band(best.samples(best.measure) - second.samples(best.measure))
     return f"{said}." if lead.lower[-1] > 0 else f"{said}, a gap that could be chance."
 
 
@@ -108,7 +118,7 @@ def budgets_title(scenarios: Sequence[Sequence[Series]]) -> str:
 def budget_rows(scenarios: Sequence[Sequence[Series]]) -> list[list[Any]]:
     """A header of budgets, and each player's mean reward under them."""
     rows = [
-        [player_text(own[0]), *(each.final("mean_reward") for each in own)]
+        [player_text(own[0]), *(each.final(each.measure) for each in own)]
         for own in zip(*scenarios, strict=True)
     ]
     return [["Policy", *map(_budget, scenarios)], *rows]
@@ -125,7 +135,7 @@ def summary_lines(series: Sequence[Sequence[Series]], details: bool = False) -> 
                 figures = "" if reward is None else f"{percent(reward):>9}{amount(size):>7}"
                 yield f"{figures:16}  {printable(f'{name}; {policy}')}"
             yield ""
-        if details:
+        if details and not players[0].once:
             yield from (*_details(ranked(players)), "")
     for scenarios in by_budget(series):
         yield from wrapped(f"{budgets_title(scenarios)}. The worst-off group at each budget:")
@@ -135,19 +145,20 @@ def summary_lines(series: Sequence[Sequence[Series]], details: bool = False) -> 
             yield "".join(f"{percent(share):>9}" for share in shares) + f"  {printable(name)}"
         yield ""
     yield from wrapped(setting(series[0][0]))
-    yield from wrapped(
-        "Regret is the total loss to the best fixed set, at the upper end of its interval."
-    )
+    regret = "Regret is the total loss to the best fixed set, at the upper end of its interval."
+    yield from wrapped(ONCE_CAPTION if series[0][0].once else regret)
 
 
 def _table(players: Sequence[Series]) -> Iterator[str]:
     trying = any(each.feedback == "played" for each in players)
-    yield f"worst off  reached  items    regret{'  trying out' * trying}  policy"
+    last = "" if players[0].once else "    regret"
+    yield f"worst off  reached  items{last}{'  trying out' * trying}  policy"
     for each in players:
         reach = "" if each.reach is None else amount(each.reach)
+        regret = "" if each.once else f"{each.final(REGRET):10,.1f}"
         yield (
-            f"{percent(each.final('mean_reward')):>9}{reach:>9}{amount(each.final('mean_size')):>7}"
-            f"{each.final(REGRET):10,.1f}{f'{percent(each.exploration):>12}' * trying}"
+            f"{percent(each.final(each.measure)):>9}{reach:>9}{amount(each.final('mean_size')):>7}"
+            f"{regret}{f'{percent(each.exploration):>12}' * trying}"
             f"  {printable(player_text(each))}"
         )
 

@@ -194,6 +194,8 @@ def simulate(
     *,
     policies: object = None,
     feedback: str | None = None,
+    goal: str | None = None,
+    window: int | None = None,
     rounds: int | None = None,
     seeds: int | None = None,
     seed: int | None = None,
@@ -225,6 +227,8 @@ def simulate(
         Each is one or a list: names, or your own classes.
     feedback
         "full" or "played".
+    goal, window
+        As in `replay`. A group's size is the number whom any item reaches in any round of the run.
     rounds, seeds, seed
         The length of a run (256), how many seeds to run (5), and the first of them (0).
     budget, epsilon
@@ -263,7 +267,7 @@ def simulate(
     given |= {"budget": budget, "epsilon": epsilon, "grid": grid, "graph": graph}
     given |= {"undirected": undirected, "node_groups": node_groups, "group": group}
     given |= {"parts": parts, "costs": costs, "benchmark": benchmark}
-    given |= {"remove": remove, "time_limit": time_limit}
+    given |= {"remove": remove, "time_limit": time_limit, "goal": goal, "window": window}
     sweep = read_settings(None if config is None else Path(config), given | settings).sweep()
     if workers is not None:
         whole_number("workers", workers, 1)

@@ -41,7 +41,7 @@ class Forecast:
         return _fit(self.gram, self.moments, averages)
 
     def state(self) -> State:
-        return dict(vars(self))
+        return {"gram": self.gram, "moments": self.moments, "likeness": self.likeness}
 
     def restore(self, state: State) -> None:
         missing = 0, _AVERAGES - len(state["moments"])

@@ -101,7 +101,9 @@ class Memory:
         }
 
     def restore(self, state: State, items: Items) -> None:
-        vars(self).update(vars(Memory()), seen=state["seen"], _bar=state["bar"])
+        for slot in list(self.rounds):
+            self._drop(slot)
+        self.seen, self._bar = state["seen"], state["bar"]
         kept = {}
         for number, priority, *_, saved in state["rounds"]:
             past = Round.restored(saved, items)

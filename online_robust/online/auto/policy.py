@@ -1,14 +1,18 @@
 """The default policy: a hedge over searches of past rounds and OnlineSoftMin."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from online_robust.arrays import BoolArray, Float32Array, FloatArray, IntArray, union
 from online_robust.constraints.kinds import Budget
+from online_robust.errors import InputError
+from online_robust.online.attributes import Attributes
 from online_robust.online.auto.searches import SEARCHES, Request, Searches
-from online_robust.online.auto.shares import Estimate
+from online_robust.online.auto.shares import MOST_GROUPS, Estimate
 from online_robust.online.auto.window import prices_of
+from online_robust.online.played.prospects import NewPeople, Prospects
+from online_robust.online.played.search import blind_sets
 from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
 from online_robust.online.softmin.gradients import Sharpness
 from online_robust.online.softmin.groups import values_alone
@@ -62,6 +66,8 @@ class Auto(Policy[AutoPlan]):
     `hedge="expected"` the same holds for min_i E f_i, the quantity of Theorem 2, so it keeps
     whatever `softmin-1` earns in it. `steps` and `fresh_noise` are as in `SoftMin`.
 
+    Under the goal `once` there is no hedge and no guarantee: see `prospects`.
+
     >>> from online_robust import Modular
     >>> policy = Auto(["day", "night"], budget=1)
     >>> for hour in range(40):
@@ -72,6 +78,7 @@ class Auto(Policy[AutoPlan]):
 
     name = "auto"
     plan_type = AutoPlan
+    counts_people = True
 
     def __init__(
         self,
@@ -96,8 +103,55 @@ class Auto(Policy[AutoPlan]):
         self._searches = Searches(len(self.items))
         self._hedge = Hedge(len(MEMBERS))
         self._blended = False
+        self._prospects = Prospects()
+        self._joined = np.zeros(0, np.int64)
+        """The items that were added since the last round, and so have had no chance."""
 
-    def _choose(self) -> Choice[AutoPlan]:
+    def _choose(self) -> Choice[Any]:
+        if self.reached is not None or (self.attributes and not self._searches.memory.seen):
+            return self._choose_people()
+        return self._choose_member()
+
+    def _choose_people(self) -> Choice[Any]:
+        """Under the goal `once`; or with nothing learned yet, spread over the items' groups."""
+        draws = self.draws(fresh=True)
+        if self.reached is not None and self._searches.model.rows:
+            return Choice(self._new_people().sets(draws), None)
+        sets = blind_sets(self, np.where(self.eligible, draws, -np.inf))
+        return (
+            Choice(sets, None)
+            if self.reached
+            else self._choose_member()._replace(sets=sets, imposed=True)
+        )
+
+    def _new_people(self) -> NewPeople:
+        model = self._searches.model
+        (active, estimate), means = model.means(), np.zeros((len(self.items), len(model.rows)))
+        means[active] = estimate.values[list(model.rows.values())].T
+        return NewPeople(self._prospects, self, means, list(model.rows))
+
+    def _learn_people(self, revealed: Round) -> Feedback:
+        model = self._searches.model
+        if not model.takes(revealed):
+            raise InputError(
+                f"with `goal='once'` and full feedback, auto takes up to {MOST_GROUPS} groups, and"
+                " fewer past 300,000 items; use `policy='greedy'`, or fewer groups"
+            )
+        values = values_alone(revealed, revealed.support)
+        if model.rows:
+            model.fit(revealed, values, *model.means())
+        model.add(revealed, values)
+        model.times_reached.add(revealed, self.items)
+        self._prospects.add(self, revealed)
+        return Feedback()
+
+    def describe(self, attributes: Attributes) -> None:
+        super().describe(attributes)
+        model = self._searches.model
+        if attributes and len(self._joined) and model.rows:
+            model.liken(self._joined, attributes.factors)
+
+    def _choose_member(self) -> Choice[AutoPlan]:
         learners, constraint, rng = self._learners, self.constraint, self.rng()
         draws, eligible = self.draws(fresh=self.fresh_noise), self.eligible
         noise = learners.noise(NOISE)
@@ -144,6 +198,9 @@ class Auto(Policy[AutoPlan]):
         return listed[np.argsort(-worth[listed], kind="stable")]
 
     def _learn(self, revealed: Round, choice: Choice[AutoPlan]) -> Feedback:
+        self._joined = self._joined[:0]
+        if self.reached is not None:
+            return self._learn_people(revealed)
         plan = choice.plan
         own = SoftMinPlan(plan.moved, plan.stays, plan.points, plan.rate_chances, [])
         lesson = self._learners.lesson(revealed, own, self.constraint, self.sampling_seed())
@@ -160,13 +217,15 @@ class Auto(Policy[AutoPlan]):
         self._searches.add(reachable, level, predicted, plan.history, plan.priority)
         apart = values_alone(reachable, plan.played[0]).sum()
         self._searches.add_overlap(float(realized[0].sum()), float(apart))
-        self._searches.model.heard.add(revealed, self.items)
+        self._searches.model.times_reached.add(revealed, self.items)
         self._hedge.add(judged.min(axis=1))
         tangents = self._learners.learn(lesson, plan.moved).tangents
         self._blended = revealed.unblended is not None
         return Feedback(None if expected is None else plan.chances @ expected, tangents)
 
     def forecast(self) -> list[tuple[float, Round]] | None:
+        if self.reached is not None:
+            return self._new_people().forecast() if self._searches.model.rows else []
         # Blends of the groups would not say what each group itself gains.
         if self._blended:
             return None
@@ -174,11 +233,14 @@ class Auto(Policy[AutoPlan]):
         return list(zip(weights.tolist(), rounds, strict=True))
 
     def _grow(self, size: int) -> None:
+        self._joined = np.append(self._joined, np.arange(len(self.items), size))
         self._learners.grow(size)
         self._searches.model.grow(size)
 
     def _learned(self) -> State:
-        return {
+        once = {} if self.reached is None else {"prospects": self._prospects.state()}
+        return once | {
+            "joined": self._joined,
             "leaders": self._learners.leaders.state(),
             **self._learners.state(self.items),
             "recall": self._searches.state(self.items),
@@ -188,6 +250,9 @@ class Auto(Policy[AutoPlan]):
         }
 
     def _restore(self, learned: State) -> None:
+        self._joined = learned.get("joined", self._joined)
+        if "prospects" in learned:
+            self._prospects.restore(learned["prospects"])
         self._learners.leaders.restore(learned["leaders"])
         self._learners.restore(learned, self.items)
         self._searches.restore(learned["recall"], self.items)

@@ -1,7 +1,5 @@
 """What each item will be worth alone to each group in the next round. This is a heuristic.
 
-What each item will be worth alone to each group in the next round. This is a heuristic.
-
 One regression serves all items and groups. It is a multinomial logit on the logarithms of an
 item's past values at several rates of forgetting, so it learns how long a success lasts on this
 stream, whether one in another group counts, and whether those who were reached go on to reach
@@ -9,7 +7,7 @@ others.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -134,7 +132,7 @@ def predict(
     coefficients: FloatArray,
     candidates: IntArray,
     similar: Float32Array,
-    heard: FloatArray,
+    times_reached: FloatArray,
 ) -> tuple[Float32Array, Float32Array]:
     """The features: the group's own means, its mean in similar rounds, some means of row 0,
     and how often the item was reached.
@@ -161,7 +159,7 @@ def predict(
             features[row, at, rates] = _logarithm(similar[row, at] * count / total)
             for further in range(rates + 1, len(coefficients) - 1):
                 features[row, at, further] = features[0, at, 2 * (further - rates - 1)]
-            features[row, at, -1] = features[0, at, -1] if row else _logarithm(heard[item])
+            features[row, at, -1] = features[0, at, -1] if row else _logarithm(times_reached[item])
             odds[at] = 0
             for feature in range(len(coefficients)):
                 odds[at] += coefficients[feature] * features[row, at, feature]
@@ -251,6 +249,7 @@ _FIRST_GUESS = (0, 0.3, 0, 0.3, 0, 0.3, 0.3, 0, 0, 0, 0)
 MOST_GROUPS = 32
 _LARGEST_TABLE = 1 << 26
 _CAUTION = 0.5
+_RESULTS_PER_ITEM = 2.0
 _FORGETTING = 0.997
 
 
@@ -275,11 +274,31 @@ class ShareModel:
         """What the latest round weighs in each sum, and what all rounds weigh."""
         self.coefficients = np.array(_FIRST_GUESS, np.float64)
         self.curvature = np.zeros((len(_FIRST_GUESS), len(_FIRST_GUESS)))
-        self.heard = TimesReached(size)
+        self.times_reached = TimesReached(size)
 
     def grow(self, size: int) -> None:
         self.sums = np.pad(self.sums, ((0, 0), (0, size - self.sums.shape[1]), (0, 0)))
-        self.heard.grow(size)
+        self.times_reached.grow(size)
+
+    def liken(
+        self, new: IntArray, factors: Callable[[IntArray, FloatArray, FloatArray], FloatArray]
+    ) -> None:
+        """Give some `new` items the past of their like, by `Attributes.factors`."""
+        known = np.flatnonzero(self.sums[0, :, -1])
+        if not len(known):
+            return
+        typical = self.sums[1:, known].mean(axis=1)
+        usual = typical[:, -1].mean(dtype=np.float64) + 1e-300
+        # An item's mean over all its rounds counts as a few results.
+        came = _RESULTS_PER_ITEM * np.ascontiguousarray(self.sums[1:, known, -1].T, float) / usual
+        due = np.tile(_RESULTS_PER_ITEM * typical[:, -1].astype(float) / usual, (len(known), 1))
+        self.sums[1:, new] = typical[:, None] * factors(known, came, due)[new].T[:, :, None]
+        self.sums[0, new] = self.sums[1:, new].mean(axis=0)
+
+    def means(self) -> tuple[IntArray, Estimate]:
+        """The items that have shown any sign of life, and their estimate with no similar rounds."""
+        active = np.flatnonzero(self.worth() + self.times_reached.counts)
+        return active, self.predict(active, np.zeros((len(self.sums), len(active)), np.float32))
 
     def takes(self, revealed: Round) -> bool:
         return len(revealed) <= self._room()
@@ -294,7 +313,7 @@ class ShareModel:
     def predict(self, candidates: IntArray, similar: Float32Array) -> Estimate:
         """`similar` has the candidates' means in the rounds that the next should resemble."""
         tables = self.sums, self.scales, self.coefficients
-        return Estimate(*predict(*tables, candidates, similar, self.heard.counts))
+        return Estimate(*predict(*tables, candidates, similar, self.times_reached.counts))
 
     def fit(
         self, revealed: Round, values: FloatArray, candidates: IntArray, estimate: Estimate
@@ -324,11 +343,18 @@ class ShareModel:
 
     def state(self) -> State:
         rows = [list(pair) for pair in self.rows.items()]
-        return vars(self) | {"rows": rows, "heard": self.heard.counts}
+        return {
+            "rows": rows,
+            "sums": self.sums,
+            "scales": self.scales,
+            "coefficients": self.coefficients,
+            "curvature": self.curvature,
+            "heard": self.times_reached.counts,
+        }
 
     def restore(self, state: State) -> None:
-        self.heard.counts = state.get("heard", self.heard.counts)
-        vars(self).update(state, rows=dict(state["rows"]), heard=self.heard)
-        missing = 0, len(_FIRST_GUESS) - len(self.coefficients)
-        self.coefficients = np.pad(self.coefficients, missing)
-        self.curvature = np.pad(self.curvature, missing)
+        self.times_reached.counts = state.get("heard", self.times_reached.counts)
+        self.rows, self.sums, self.scales = dict(state["rows"]), state["sums"], state["scales"]
+        missing = 0, len(_FIRST_GUESS) - len(state["coefficients"])
+        self.coefficients = np.pad(state["coefficients"], missing)
+        self.curvature = np.pad(state["curvature"], missing)

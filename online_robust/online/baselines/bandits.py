@@ -7,7 +7,7 @@ import numpy as np
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.kinds import Budget
 from online_robust.online.played.estimating import Estimating, Outlook
-from online_robust.online.played.observation import Sighting, padded
+from online_robust.online.played.observation import Observation, padded
 from online_robust.online.policy import ItemNames
 from online_robust.online.softmin.policy import SHARPNESS
 from online_robust.state import State
@@ -34,7 +34,7 @@ class _Bandit(Estimating):
         level = min(level, 1) if self._groups.sizes.any() else level
         return Outlook(means, self._hopes(means, typical), means, level / SHARPNESS)
 
-    def _take_in(self, seen: Sighting) -> float:
+    def _take_in(self, seen: Observation) -> float:
         self._sums *= self.forgetting
         self._plays *= self.forgetting
         self._sums[seen.known] += seen.values

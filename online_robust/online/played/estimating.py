@@ -9,9 +9,9 @@ from online_robust.arrays import FloatArray, IntArray, union
 from online_robust.constraints.kinds import Budget
 from online_robust.objectives.coverage import Coverage
 from online_robust.objectives.stack import Stack
-from online_robust.online.played.observation import Groups, Sighting, sighting_of
+from online_robust.online.played.observation import Groups, Observation, observation_of
 from online_robust.online.played.profiles import Profiles
-from online_robust.online.played.search import NO_ITEMS, Search
+from online_robust.online.played.search import NO_ITEMS, Search, blind_sets
 from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
 from online_robust.rounds.round import Round
 from online_robust.rounds.sizes import as_counts
@@ -49,7 +49,7 @@ class Estimating(Policy[None]):
         """None until some item has reached a target."""
 
     @abstractmethod
-    def _take_in(self, seen: Sighting) -> float:
+    def _take_in(self, seen: Observation) -> float:
         """Learn from a round, and say what share of a profile lasts from one round to the next."""
 
     @abstractmethod
@@ -91,11 +91,7 @@ class Estimating(Policy[None]):
         return Choice(sets, None, exploring=chosen[~trusted[chosen]])
 
     def _blind(self, weights: FloatArray) -> Choice[None]:
-        weights = self.attributes.in_turn(weights)
-        sets = [self.heaviest(weights)]
-        for _ in range(1, self.set_count):
-            weights[sets[-1]] = -np.inf
-            sets.append(self.constraint.best(weights))
+        sets = blind_sets(self, weights)
         return Choice(sets, None, exploring=np.setdiff1d(union(sets), self.rules.pinned))
 
     def forecast(self) -> list[tuple[float, Round]] | None:
@@ -119,7 +115,7 @@ class Estimating(Policy[None]):
         groups, columns, factors = self._groups.after(revealed)
         if len(groups) and not len(revealed) and not revealed.counts:
             return Feedback()
-        seen = sighting_of(revealed, groups, columns)
+        seen = observation_of(revealed, groups, columns)
         if len(groups) > len(self._groups):
             self._resize(len(self.items), len(groups))
         for column, factor in factors.items():

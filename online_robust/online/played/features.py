@@ -78,7 +78,7 @@ def _predict(
     met: BoolArray,
     sums: FloatArray,
     plays: FloatArray,
-    news: FloatArray,
+    targeted: FloatArray,
     company: FloatArray,
     home: FloatArray,
     overall: FloatArray,
@@ -136,7 +136,7 @@ def _predict(
                 expected += plays[item, group, rate] * shrunk[group]
             x[1 + rate] = _log_ratio(came, expected)
         for rate in range(4):
-            x[6 + rate] = _log_ratio(1 + news[item, rate] * (2 if rate < 3 else 1), 1.0)
+            x[6 + rate] = _log_ratio(1 + targeted[item, rate] * (2 if rate < 3 else 1), 1.0)
         shared = 0.0
         for at in range(_OF_ITEM):
             shared += weights[at] * x[at]
@@ -152,7 +152,7 @@ def _predict(
             x[11] = x[10] * x[7]
             x[14] = home[item, group] - homes
             x[15] = 2 * x[14] * x[4]
-            x[16] = _log_ratio(company[item, group] + mean, mean * (news[item, 0] + 1)) / 2
+            x[16] = _log_ratio(company[item, group] + mean, mean * (targeted[item, 0] + 1)) / 2
             exponent = shared
             for at in range(_OF_ITEM, _COUNT):
                 exponent += weights[at] * x[at]

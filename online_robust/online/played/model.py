@@ -9,7 +9,7 @@ from online_robust.compiling.kernel import kernel
 from online_robust.online.attributes import Attributes
 from online_robust.online.played.estimating import Outlook
 from online_robust.online.played.features import FEATURES, Prediction, described, predict
-from online_robust.online.played.observation import Sighting, padded
+from online_robust.online.played.observation import Observation, padded
 from online_robust.online.played.regression import Regression
 from online_robust.online.played.tallies import RATES, Shrinkage, Tallies
 from online_robust.state import State
@@ -72,7 +72,7 @@ class Model:
         hopes = _hopes(means, plays, self.tallies.plays, prior, horizon, variances, largest)
         return Outlook(means, hopes, observed, softness, _RISK)
 
-    def judge(self, seen: Sighting, means: FloatArray, rows: IntArray) -> FloatArray:
+    def judge(self, seen: Observation, means: FloatArray, rows: IntArray) -> FloatArray:
         """Learn from how some `rows` of a round differ from their `means`. Gives the exposures."""
         weights, items, values = self.regression.weights, seen.known[rows], seen.values[rows]
         dispersion, surprises, exposures = _compare(
@@ -87,7 +87,7 @@ class Model:
         self._setting = self._shrinkage.setting()
         return exposures
 
-    def add(self, seen: Sighting, exposures: FloatArray, reached: IntArray) -> None:
+    def add(self, seen: Observation, exposures: FloatArray, reached: IntArray) -> None:
         self._typical = self.tallies.add(seen, exposures, reached)
         self._noise[:, 3] = np.maximum(self._noise[:, 3], seen.values.max(axis=0, initial=0))
 

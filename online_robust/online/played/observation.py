@@ -79,10 +79,16 @@ class Groups:
         return grown, columns, factors
 
     def state(self) -> State:
-        return dict(vars(self))
+        return {
+            "names": self.names,
+            "presence": self.presence,
+            "sizes": self.sizes,
+            "usual": self.usual,
+        }
 
     def restore(self, state: State) -> None:
-        vars(self).update(state)
+        self.names, self.presence = state["names"], state["presence"]
+        self.sizes, self.usual = state["sizes"], state["usual"]
 
 
 def padded(table: FloatArray, *shape: int) -> FloatArray:
@@ -97,7 +103,7 @@ GROUP_MASK = (1 << GROUP_BITS) - 1
 _NO_INTS, _NO_FLOATS = np.zeros(0, np.int64), np.zeros(0)
 
 
-class Sighting(NamedTuple):
+class Observation(NamedTuple):
     """A row for each `known` item, with its entries in the order of their keys.
 
     A target's key is a checksum of its name, followed by its group's column. Keys are the same in
@@ -120,7 +126,7 @@ def checksums(names: Iterable[str]) -> IntArray:
     return np.array([crc32(name.encode("utf-8", "surrogatepass")) for name in names], np.int64)
 
 
-def sighting_of(seen: Round, groups: Groups, columns: IntArray) -> Sighting:
+def observation_of(seen: Round, groups: Groups, columns: IntArray) -> Observation:
     """`groups` and `columns` are those that `Groups.after` gave for the round."""
     known, stack, audience = seen.known, seen.stack, seen.audience
     assert known is not None
@@ -128,12 +134,12 @@ def sighting_of(seen: Round, groups: Groups, columns: IntArray) -> Sighting:
     present[columns] = 1
     if stack is None or audience is None or not len(stack.targets):
         starts, values = np.zeros(len(known) + 1, np.int64), np.zeros((len(known), len(groups)))
-        return Sighting(known, starts, _NO_INTS, _NO_FLOATS, _NO_FLOATS, values, present)
+        return Observation(known, starts, _NO_INTS, _NO_FLOATS, _NO_FLOATS, values, present)
     column = columns.repeat(stack.group_starts[1:] - stack.group_starts[:-1])
     keys = checksums(audience.named(np.arange(len(column)))) << GROUP_BITS | column
     stack = _in_key_order(stack, keys)
     rows = _rows(known, *stack[:4], keys, audience.weights, groups.sizes)
-    return Sighting(known, *rows, present)
+    return Observation(known, *rows, present)
 
 
 @kernel

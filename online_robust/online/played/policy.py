@@ -13,10 +13,11 @@ from online_robust.objectives.stack import Stack
 from online_robust.online.attributes import Attributes
 from online_robust.online.played.estimating import Estimating, Outlook
 from online_robust.online.played.model import PRIOR, Model
-from online_robust.online.played.observation import GROUP_BITS, GROUP_MASK, Sighting, checksums
+from online_robust.online.played.observation import GROUP_BITS, GROUP_MASK, Observation, checksums
+from online_robust.online.played.prospects import NewPeople, Prospects
 from online_robust.online.played.regression import Regression
 from online_robust.online.played.search import NO_ITEMS
-from online_robust.online.played.tallies import NEWS_RATES, Tallies
+from online_robust.online.played.tallies import TARGETED_RATES, Tallies
 from online_robust.online.policy import Choice, Feedback, ItemNames
 from online_robust.rounds.round import Round
 from online_robust.state import State
@@ -27,7 +28,7 @@ _SLOWEST = 0.05
 _SLIGHT = 0.1
 
 
-class Crowding:
+class Overlap:
     """An overlap is the share of some items' values that is lost to their targets in common.
 
     `overlap` is the recent one of a decision's items, and `usual` their recent total value.
@@ -36,7 +37,7 @@ class Crowding:
     def __init__(self) -> None:
         self.factor, self.overlap, self.rounds, self.usual = 1.0, 0.0, 0, 0.0
 
-    def add(self, seen: Sighting, rows: IntArray, expected: float) -> None:
+    def add(self, seen: Observation, rows: IntArray, expected: float) -> None:
         """Move the `factor` toward where the `expected` overlap of some rows is the real one."""
         lost, total = _overlap(seen.starts, seen.keys, seen.chances, seen.shares, rows)
         if not total:
@@ -49,6 +50,18 @@ class Crowding:
         self.overlap += rate * (lost / total - self.overlap)
         step = rate * (lost / total - expected) / (max(expected, self.overlap) + _SLIGHT)
         self.factor = min(max(self.factor * math.exp(2 * step), _LEAST), _MOST)
+
+    def state(self) -> State:
+        return {
+            "factor": self.factor,
+            "overlap": self.overlap,
+            "rounds": self.rounds,
+            "usual": self.usual,
+        }
+
+    def restore(self, state: State) -> None:
+        self.factor, self.overlap = state["factor"], state["overlap"]
+        self.rounds, self.usual = state["rounds"], state["usual"]
 
 
 @kernel
@@ -106,7 +119,7 @@ class Directory:
         keys, rounds = self.strangers[items >= 0].T
         self.strangers, items = self.strangers[items < 0], items[items >= 0]
         tallies.met[items], tallies.home[items, keys & GROUP_MASK] = True, 1
-        np.add.at(tallies.news, items, NEWS_RATES ** (clock - rounds)[:, None])
+        np.add.at(tallies.targeted, items, TARGETED_RATES ** (clock - rounds)[:, None])
 
 
 @kernel
@@ -144,6 +157,7 @@ class PlayedAuto(Estimating):
     """
 
     name = "auto"
+    counts_people = True
 
     def __init__(
         self,
@@ -156,8 +170,9 @@ class PlayedAuto(Estimating):
     ) -> None:
         super().__init__(items, budget, epsilon=epsilon, seed=seed, feedback=feedback)
         self._model = Model(len(self.items))
-        self._crowding = Crowding()
+        self._overlap = Overlap()
         self._directory = Directory(self.items.names)
+        self._prospects = Prospects()
 
     @property
     def _picks(self) -> int:
@@ -165,6 +180,20 @@ class PlayedAuto(Estimating):
         if isinstance(self.constraint, Matroid) or not self.rounds:
             return self.constraint.rank * self.set_count
         return max(1, int((self.rules.last_played == self.rounds).sum()))
+
+    def _choose(self) -> Choice[None]:
+        if self.reached is None or (outlook := self._outlook()) is None:
+            return super()._choose()
+        rng, new = self.rng(), NewPeople(self._prospects, self, outlook.hopes, self._groups.names)
+        forced = self._forced(outlook._replace(hopes=new.gains), rng)
+        chosen = union(sets := new.sets(rng.random(len(self.items)), forced))
+        untried = (self._last_seen[chosen] == 0) | np.isin(chosen, forced)
+        return Choice(sets, None, exploring=np.setdiff1d(chosen[untried], self.rules.pinned))
+
+    def forecast(self) -> list[tuple[float, Round]] | None:
+        if self.reached is None or (outlook := self._outlook()) is None:
+            return super().forecast()
+        return NewPeople(self._prospects, self, outlook.means, self._groups.names).forecast()
 
     def _forced(self, outlook: Outlook, rng: np.random.Generator) -> IntArray:
         """The most promising items that are unknown, for a share of the picks of 1/√t.
@@ -198,14 +227,17 @@ class PlayedAuto(Estimating):
         if choice.sets and self.history_rounds and not self.rounds:
             # In a history no item's results are stale, so the features meant something else.
             self._model.regression = Regression(PRIOR)
-        return super()._learn(revealed, choice)
+        feedback = super()._learn(revealed, choice)
+        if revealed.people is not None:
+            self._prospects.add(self, revealed)
+        return feedback
 
-    def _take_in(self, seen: Sighting) -> float:
+    def _take_in(self, seen: Observation) -> float:
         model = self._model
         if model.ready and len(seen.known):
             means, _, observed = model.predict(seen.known)
             best, judged = self._telling_rows(means)
-            self._learn_crowding(seen, means, observed, best)
+            self._learn_overlap(seen, means, observed, best)
             exposures = model.judge(seen, means, judged)
         else:
             exposures = np.tile(seen.present, (len(seen.known), 1))
@@ -240,18 +272,18 @@ class PlayedAuto(Estimating):
         others = np.arange(self._clock % stride, len(means), stride)
         return np.sort(order[:picks]), union([order[:count], others])
 
-    def _learn_crowding(
-        self, seen: Sighting, means: FloatArray, observed: FloatArray, rows: IntArray
+    def _learn_overlap(
+        self, seen: Observation, means: FloatArray, observed: FloatArray, rows: IntArray
     ) -> None:
         items, own = seen.known[rows], np.minimum(means[rows], observed[rows]) * seen.present
         if len(rows) > 1 and (apart := float(own.sum())):
             together = float(self._expected(items, own, own).values(items).sum())
-            self._crowding.add(seen, rows, 1 - together / apart)
+            self._overlap.add(seen, rows, 1 - together / apart)
 
     def _expected(self, support: IntArray, values: FloatArray, backed: FloatArray) -> Stack:
         # The last of several picks loses about twice the share that they lose on the whole.
-        crowding, unshared = self._crowding.factor, (1 - self._crowding.overlap) ** 2
-        return self._profiles.expected(support, values, backed, crowding, unshared)
+        overlap_factor, unshared = self._overlap.factor, (1 - self._overlap.overlap) ** 2
+        return self._profiles.expected(support, values, backed, overlap_factor, unshared)
 
     def describe(self, attributes: Attributes) -> None:
         super().describe(attributes)
@@ -274,10 +306,13 @@ class PlayedAuto(Estimating):
 
     def _learned(self) -> State:
         own = {"model": self._model.state(), "strangers": self._directory.strangers}
-        return super()._learned() | own | {"crowding": dict(vars(self._crowding))}
+        own |= {} if self.reached is None else {"prospects": self._prospects.state()}
+        return super()._learned() | own | {"crowding": self._overlap.state()}
 
     def _restore(self, learned: State) -> None:
         super()._restore(learned)
         self._model.restore(learned["model"])
         self._directory.strangers = learned["strangers"]
-        vars(self._crowding).update(learned["crowding"])
+        self._overlap.restore(learned["crowding"])
+        if "prospects" in learned:
+            self._prospects.restore(learned["prospects"])

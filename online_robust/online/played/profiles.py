@@ -6,7 +6,7 @@ from online_robust.arrays import FloatArray, IntArray
 from online_robust.compiling.kernel import kernel
 from online_robust.objectives.coverage_kernels import Targets
 from online_robust.objectives.stack import Stack
-from online_robust.online.played.observation import GROUP_MASK, Sighting
+from online_robust.online.played.observation import GROUP_MASK, Observation
 from online_robust.state import State
 
 MOST_TARGETS = 256
@@ -28,7 +28,7 @@ class Profiles:
         self.sums: FloatArray = np.zeros((0, 2))
         self._used = 0
 
-    def add(self, seen: Sighting, kept: FloatArray) -> None:
+    def add(self, seen: Observation, kept: FloatArray) -> None:
         """Take in a round, once each known item's past is multiplied by its entry of `kept`."""
         spans = self.spans[seen.known]
         needed = len(seen.keys) + int((spans[:, 1] - spans[:, 0]).sum())
@@ -52,17 +52,17 @@ class Profiles:
         support: IntArray,
         values: FloatArray,
         backed: FloatArray,
-        crowding: float = 1.0,
+        overlap_factor: float = 1.0,
         unshared: float = 1.0,
     ) -> Stack:
         """A round in which each item of `support` is worth its row of `values` to the groups.
 
         As much as is `backed` is spread over the targets that the item has reached, where items
-        meet `crowding` times as often as they would by independent chances. The rest is on a
+        meet `overlap_factor` times as often as they would by independent chances. The rest is on a
         target of its own, and counts only with the share `unshared`.
         """
         past = self.spans[support], self.keys, self.sums
-        return Stack(support, *_expected(*past, values, backed, crowding, unshared))
+        return Stack(support, *_expected(*past, values, backed, overlap_factor, unshared))
 
     def rescale(self, column: int, factor: float) -> None:
         self.sums[self.keys & GROUP_MASK == column] *= (factor > 0, factor)
@@ -127,7 +127,7 @@ def _expected(
     sums: FloatArray,
     means: FloatArray,
     backed: FloatArray,
-    crowding: float,
+    overlap_factor: float,
     unshared: float,
 ) -> tuple[IntArray, Targets, FloatArray, FloatArray, IntArray]:
     rows, groups = means.shape
@@ -168,7 +168,7 @@ def _expected(
             if listed * sums[entry, 1] > 0:
                 target = targets[count] = group_starts[group] + numbers[slot]
                 chances[count] = listed * sums[entry, 1] / totals[row, group]
-                usual = pooled[slot, 1] / pooled[slot, 0] / crowding
+                usual = pooled[slot, 1] / pooled[slot, 0] / overlap_factor
                 weights[target] = max(weights[target], usual, chances[count] / SUREST)
                 count += 1
         for group in range(groups):

@@ -12,7 +12,7 @@ PRECISION = 16.0
 """One over the variance of a weight before any data."""
 _MOST_SAMPLES = 4096
 # A fit waits until this share of its samples is new.
-_NEWS = 1 / 24
+_NEW_SHARE = 1 / 24
 # No step changes the logarithm of a fitted mean by more.
 _LONGEST_STEP = 2.0
 
@@ -28,7 +28,7 @@ class Regression:
     def add(self, samples: FloatArray, dispersion: float) -> None:
         """Each row has the features, the mean that they correct, and the value that came."""
         self._waiting.append(samples)
-        if sum(map(len, self._waiting)) > _NEWS * len(self._samples):
+        if sum(map(len, self._waiting)) > _NEW_SHARE * len(self._samples):
             self._samples = np.concatenate([self._samples, *self._waiting])[-_MOST_SAMPLES:]
             self._waiting = []
             self.weights = self.weights + _step(

@@ -146,6 +146,16 @@ _CANDIDATES_PER_PICK = 2
 _LARGEST_EXPONENT = 500
 
 
+def blind_sets(policy: Policy, weights: FloatArray) -> list[IntArray]:
+    """With nothing learned: the heaviest items, spread over their groups or first attribute."""
+    weights = policy.attributes.in_turn(weights)
+    sets = [policy.heaviest(weights)]
+    for _ in range(1, policy.set_count):
+        weights[sets[-1]] = -np.inf
+        sets.append(policy.constraint.best(weights))
+    return sets
+
+
 class Search:
     """Makes -Σ `weights[g]` ln(1 - risk exp(-value of g / softness)) small: a soft minimum.
 

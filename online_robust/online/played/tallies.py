@@ -7,17 +7,18 @@ import numpy as np
 
 from online_robust.arrays import BoolArray, FloatArray, IntArray
 from online_robust.compiling.kernel import kernel
-from online_robust.online.played.observation import GROUP_MASK, Sighting
+from online_robust.online.played.observation import GROUP_MASK, Observation
 from online_robust.state import State
 from online_robust.validation import require_memory
 
 RATES = np.array([0.3, 0.7, 0.9, 0.97, 0.995, 1.0])
 """The share of an item's results that lasts from one round to the next, in each of its sums."""
-NEWS_RATES = np.array([0.4, 0.7, 0.9, 0.99])
-# Two sums for each rate, two tables of news, and what a decision works on.
+TARGETED_RATES = np.array([0.4, 0.7, 0.9, 0.99])
+# Two sums for each rate, two tables of targeted, and what a decision works on.
 _BYTES_PER_CELL = 8 * (2 * len(RATES) + 7)
 # Sums below this many plays are set to 0, since denormal numbers are slow.
 _NOTHING = 1e-9
+_STORED = "met", "sums", "plays", "news", "company", "home"
 
 
 class Tallies(NamedTuple):
@@ -28,10 +29,10 @@ class Tallies(NamedTuple):
     """Its values, by group and rate."""
     plays: FloatArray
     """The rounds behind each sum. A round counts for more if it was good for all items."""
-    news: FloatArray
+    targeted: FloatArray
     """By rate, how often it was reached in a round in which its own rows were not seen."""
     company: FloatArray
-    """By group, the values of the items that reached it, at the first rate of news."""
+    """By group, the values of the items that reached it, at the first rate of `targeted`."""
     home: FloatArray
     """1 for the groups in which it has been a target."""
 
@@ -40,8 +41,8 @@ class Tallies(NamedTuple):
         require_memory(_BYTES_PER_CELL * size * groups, f"{size:,} items in {groups:,} groups")
         cells = size, groups
         sums, plays = np.zeros((*cells, len(RATES))), np.zeros((*cells, len(RATES)))
-        news = np.zeros((size, len(NEWS_RATES)))
-        return cls(np.zeros(size, bool), sums, plays, news, np.zeros(cells), np.zeros(cells))
+        targeted = np.zeros((size, len(TARGETED_RATES)))
+        return cls(np.zeros(size, bool), sums, plays, targeted, np.zeros(cells), np.zeros(cells))
 
     def resized(self, size: int, groups: int) -> "Tallies":
         grown = Tallies.empty(size, groups)
@@ -56,7 +57,7 @@ class Tallies(NamedTuple):
         self.plays[:, column] *= factor > 0
         self.home[:, column] *= factor > 0
 
-    def add(self, seen: Sighting, exposures: FloatArray, reached: IntArray) -> FloatArray:
+    def add(self, seen: Observation, exposures: FloatArray, reached: IntArray) -> FloatArray:
         """Take in a round, and give each group's value of a typical item.
 
         `reached` is the item that each entry's target is, or -1. `exposures` is what the round
@@ -66,12 +67,12 @@ class Tallies(NamedTuple):
 
     def state(self) -> State:
         rows = np.flatnonzero(self.met)
-        return {"rows": rows, **{name: table[rows] for name, table in self._asdict().items()}}
+        return {"rows": rows} | {key: table[rows] for key, table in zip(_STORED, self, strict=True)}
 
     @classmethod
     def restored(cls, state: State, size: int) -> Self:
         tallies = cls.empty(size, state["home"].shape[1])
-        for name, table in tallies._asdict().items():
+        for name, table in zip(_STORED, tallies, strict=True):
             table[state["rows"]] = state[name]
         return tallies
 
@@ -81,7 +82,7 @@ def _add(
     met: BoolArray,
     sums: FloatArray,
     plays: FloatArray,
-    news: FloatArray,
+    targeted: FloatArray,
     company: FloatArray,
     home: FloatArray,
     known: IntArray,
@@ -99,9 +100,9 @@ def _add(
     for item in range(size):
         if not met[item]:
             continue
-        for rate in range(len(NEWS_RATES)):
-            news[item, rate] *= NEWS_RATES[rate] if news[item, rate] > _NOTHING else 0.0
-        row, lasting = row_of[item], NEWS_RATES[0] if news[item, 0] else 0.0
+        for rate in range(len(TARGETED_RATES)):
+            targeted[item, rate] *= TARGETED_RATES[rate] if targeted[item, rate] > _NOTHING else 0.0
+        row, lasting = row_of[item], TARGETED_RATES[0] if targeted[item, 0] else 0.0
         for group in range(groups):
             company[item, group] *= lasting
             if row < 0 and plays[item, group, -1] == 0:
@@ -122,8 +123,8 @@ def _add(
             if item >= 0:
                 met[item], home[item, keys[entry] & GROUP_MASK] = True, 1
             if item >= 0 and row_of[item] < 0:
-                for rate in range(len(NEWS_RATES)):
-                    news[item, rate] += 1
+                for rate in range(len(TARGETED_RATES)):
+                    targeted[item, rate] += 1
                 for group in range(groups):
                     company[item, group] += values[row, group]
     overall = totals.sum() / max(counts.sum(), _NOTHING)
