@@ -15,7 +15,7 @@ from online_robust.online.played.prospects import NewPeople, Prospects
 from online_robust.online.played.search import blind_sets
 from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
 from online_robust.online.softmin.gradients import Sharpness
-from online_robust.online.softmin.groups import values_alone
+from online_robust.online.softmin.groups import values_alone, within_reach
 from online_robust.online.softmin.hedge import Hedge
 from online_robust.online.softmin.leaders import Path
 from online_robust.online.softmin.learners import AUTO_RATES, Learners, SoftMinPlan, drawn_member
@@ -131,16 +131,17 @@ class Auto(Policy[AutoPlan]):
         return NewPeople(self._prospects, self, means, list(model.rows))
 
     def _learn_people(self, revealed: Round) -> Feedback:
-        model = self._searches.model
-        if not model.takes(revealed):
+        # A group that nobody could reach says nothing of who reaches it.
+        model, reachable = self._searches.model, within_reach(revealed)
+        if not model.takes(reachable):
             raise InputError(
                 f"with `goal='once'` and full feedback, auto takes up to {MOST_GROUPS} groups, and"
                 " fewer past 300,000 items; use `policy='greedy'`, or fewer groups"
             )
-        values = values_alone(revealed, revealed.support)
+        values = values_alone(reachable, reachable.support)
         if model.rows:
-            model.fit(revealed, values, *model.means())
-        model.add(revealed, values)
+            model.fit(reachable, values, *model.means())
+        model.add(reachable, values)
         model.times_reached.add(revealed, self.items)
         self._prospects.add(self, revealed)
         return Feedback()
