@@ -227,6 +227,7 @@ class PlayedAuto(Estimating):
         if choice.sets and self.history_rounds and not self.rounds:
             # In a history no item's results are stale, so the features meant something else.
             self._model.regression = Regression(PRIOR)
+            self._forget_the_silent()
         feedback = super()._learn(revealed, choice)
         if revealed.people is not None:
             self._prospects.add(self, revealed)
@@ -247,6 +248,16 @@ class PlayedAuto(Estimating):
         model.add(seen, exposures, reached)
         self.describe(self.attributes)
         return model.lasting
+
+    def _forget_the_silent(self) -> None:
+        """Make those items unknown again that had no row in the whole history.
+
+        Most had not yet arrived. Taken to have failed in every round, they would never be tried.
+        """
+        tallies = self._model.tallies
+        silent = ~tallies.sums[:, :, -1].any(axis=1)
+        tallies.plays[silent], self._last_seen[silent] = 0, 0
+        tallies.met[silent & ~tallies.home.any(axis=1)] = False
 
     def _welcome(self, active: IntArray) -> None:
         """Forget the empty rounds of those `active` items that show their first sign of life.
