@@ -103,7 +103,10 @@ class Attributes:
         """By term and item: its level, or -1. A term that puts all items alike is left out."""
         rows = [self.table.get(name, {}) for name in self.items]
         names = [name for name in self.columns if name != _OWN_GROUP]
-        columns = [self._own_groups, *([row.get(name) for row in rows] for name in names)]
+        columns: list[list[Any]] = [
+            self._own_groups,
+            *([row.get(name) for row in rows] for name in names),
+        ]
         terms = [term for values in columns for term in _levels(values)]
         return np.array(terms, np.int64).reshape(len(terms), len(rows))
 
