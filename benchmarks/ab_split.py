@@ -1,6 +1,6 @@
 """Tests that are split by user: how often equal arms get a winner, and how soon a lift is found.
 
-python benchmarks/ab_split.py [--runs 300] [--days 60]
+python benchmarks/ab_split.py [--runs 200] [--days 40]
 
 Each day has 3,000 trials at a mean rate of 3%, in three groups, and the verdict is read every day.
 Users who come back are drawn from a pool, and keep their arm and a rate of their own.
@@ -73,8 +73,8 @@ def run(seed, length, lift, user_spread=None, **world):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=300)
-    parser.add_argument("--days", type=int, default=60)
+    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--days", type=int, default=40)
     options = parser.parse_args()
     print("A/A winner, in a group, split doubted; median days to a lift of 30%")
     for case, world in CASES.items():

@@ -40,10 +40,10 @@ class Server:
             sys.exit(log.read_text())
         self._address = json.loads(started)["url"].removeprefix("http://")
         self._process, self._rounds = psutil.Process(process.pid), 0
-        while self._send([("GET", "/readyz", None)]) != {200}:
+        while self.send([("GET", "/readyz", None)]) != {200}:
             time.sleep(0.5)
 
-    def _send(self, requests):
+    def send(self, requests):
         statuses = set()
         with closing(HTTPConnection(self._address)) as connection:
             for request in requests:
@@ -55,9 +55,15 @@ class Server:
 
     def create(self, definition):
         puts = [("PUT", f"/v1/campaigns/c{at}", definition) for at in range(CAMPAIGNS)]
-        assert self._send(puts) == {201}
+        assert self.send(puts) == {201}
 
-    def _cpu(self):
+    def stored(self):
+        """The bytes of its database and of that one's write-ahead log."""
+        files = sorted(Path(self._process.cwd()).glob("*.db*"))
+        assert files
+        return [file.read_bytes() for file in files if not file.name.endswith("-shm")]
+
+    def cpu(self):
         family = [self._process, *self._process.children()]
         return sum(sum(each.cpu_times()[:2]) for each in family)
 
@@ -76,11 +82,11 @@ class Server:
             for client in range(CLIENTS)
         ]
         self._rounds += count
-        began, cpu = time.perf_counter(), self._cpu()
+        began, cpu = time.perf_counter(), self.cpu()
         with ThreadPoolExecutor(CLIENTS) as pool:
-            assert set().union(*pool.map(self._send, shares)) == {200}
+            assert set().union(*pool.map(self.send, shares)) == {200}
         rounds = count * CAMPAIGNS
-        return rounds / (time.perf_counter() - began), 1e3 * (self._cpu() - cpu) / rounds
+        return rounds / (time.perf_counter() - began), 1e3 * (self.cpu() - cpu) / rounds
 
 
 def main():

@@ -73,11 +73,10 @@ class Columns:
     def csv_header(self) -> bytes:
         return csv_line(self.header).encode()
 
-    def csv_row(self, line: Line, digits: int = 17) -> bytes:
+    def csv_row(self, line: Line) -> bytes:
         """Text that a spreadsheet would run as a formula gets a leading `'`."""
         cells = (joined(cell) if isinstance(cell, list) else cell for cell in self.row(line))
-        kept = (float(f"{cell:.{digits}g}") if isinstance(cell, float) else cell for cell in cells)
-        return csv_line(kept).encode()
+        return csv_line(cells).encode()
 
     def csv(self, lines: Iterable[Line]) -> Iterator[bytes]:
         yield self.csv_header()
@@ -90,8 +89,7 @@ def decisions_csv(lines: Sequence[Line]) -> bytes:
     >>> decisions_csv([{"round": 1, "items": [], "reward": 0.35 - 0.1}]).split()[1]
     b'1,,,,,0.25,share,,'
     """
-    columns = Columns.of(lines)
-    return columns.csv_header() + b"".join(columns.csv_row(line, 12) for line in lines)
+    return b"".join(Columns.of(lines).csv(lines))
 
 
 def joined(names: Sequence[str]) -> str:
