@@ -1,6 +1,7 @@
 """Writing files: whole or not at all, and with users' text kept as text."""
 
 import io
+import math
 import os
 import re
 import secrets
@@ -89,9 +90,11 @@ def csv_line(cells: Iterable[object]) -> str:
 
 
 def _cell(value: object) -> str:
-    if isinstance(value, float):
-        # The last digits are the noise of sums, as in 0.24999999999999997.
-        return str(float(f"{value:.14g}"))
+    if isinstance(value, float) and math.isclose(
+        short := float(f"{value:.10g}"), value, rel_tol=1e-14
+    ):
+        # What is left is the noise of sums, as in 0.24999999999999997.
+        return str(short)
     if isinstance(value, Number):
         return str(value)
     text = "" if value is None else str(value)

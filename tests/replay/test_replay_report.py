@@ -11,6 +11,7 @@ from online_robust.adapters.reports.plots import drawing, labels
 from online_robust.adapters.workflows.replay import wording as replay_wording
 from online_robust.adapters.workflows.replay.recording import MOST_SPANS, Trace
 from online_robust.adapters.workflows.replay.wording import span
+from online_robust.adapters.writing import csv_line
 from online_robust.online.auto.policy import MEMBERS
 from support.command import run
 from support.replay_logs import event_rows, write_log, write_rounds
@@ -149,15 +150,16 @@ def test_long_names_that_begin_alike_can_be_told_apart():
     assert shown[4].endswith("pharmacy") and shown[5] == "short"
 
 
-def test_the_base_of_a_share_is_named_and_figures_that_look_alike_are_level(tmp_path):
+def test_the_base_of_a_share_is_named_and_figures_that_look_alike_are_level():
     rows = [(day, item, f"{item}{at}") for day in range(3) for item in "ab" for at in range(9)]
     log = pl.DataFrame([*rows, (2, "a", "one more")], ["round", "item", "target"], orient="row")
     assert "that any item reached" in replay(log, 1, policy="greedy").text()
     sized = replay(log, 1, policy="fixed", chosen="b", sizes={"all": 89}, seeds=1)
     assert "that any item reached" not in sized.text()
-    close = replay(
-        log, 1, policy="fixed", chosen="b", sizes={"all": 850}, decisions=tmp_path / "d.csv"
-    )
+    close = replay(log, 1, policy="fixed", chosen="b", sizes={"all": 850})
     said = " ".join(close.text().split())
     assert "level with greedy" in said and "level with the best fixed set" in said
-    assert ",0.010588235294118," in (tmp_path / "d.csv").read_text()
+
+
+def test_a_csv_loses_the_noise_of_sums_and_no_real_digit():
+    assert csv_line([0.35 - 0.1, 1 / 3, 2.0]) == f"0.25,{1 / 3},2.0\n"

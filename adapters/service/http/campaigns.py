@@ -57,6 +57,33 @@ def _csv(table: bytes, name: str) -> Response:
     return Response(table, media_type="text/csv", headers=saved_as)
 
 
+# Routes are tried in turn, and a split asks this one for every user.
+@router.get("/{name}/decision", responses=_FINDS)
+async def get_decision(
+    name: str,
+    request: Request,
+    explain: bool = False,
+    format: Literal["json", "csv"] = "json",
+    unit: str | None = None,
+) -> Response:
+    """`round`, `items`, `sets` and `revision`: the same until it is revealed or redrawn.
+
+    `explain` adds `reasons`, with an estimate of what each item adds to each group, and
+    `runners_up`. As CSV it has a row for each item, with its reasons. In a test that is split by
+    user, `unit` gives that user's `arm` and its picks. Asking writes nothing.
+    """
+    gateway = gateway_of(request)
+    if unit is not None:
+        if explain or format == "csv":
+            raise InputError("a unit's decision is plain JSON; leave out explain and format")
+        stored = await gateway.glance(campaigns.named, name, campaigns.decision)
+        return answer(decision_for(unit, msgspec.json.decode(stored)))
+    if explain or format == "csv":
+        decision = await gateway.inspect(name, SqlStorage.explained)
+        return answer(decision) if format == "json" else _csv(picks_csv(decision), "picks")
+    return answer(await gateway.query(campaigns.named, name, campaigns.decision))
+
+
 @router.get("")
 async def list_campaigns(request: Request) -> Response:
     """Every campaign's summary, experiments included."""
@@ -97,32 +124,6 @@ async def delete_campaign(name: str, request: Request) -> Response:
     gateway = gateway_of(request)
     await gateway.in_turn(gateway.service.delete, name)
     return Response(status_code=204)
-
-
-@router.get("/{name}/decision", responses=_FINDS)
-async def get_decision(
-    name: str,
-    request: Request,
-    explain: bool = False,
-    format: Literal["json", "csv"] = "json",
-    unit: str | None = None,
-) -> Response:
-    """`round`, `items`, `sets` and `revision`: the same until it is revealed or redrawn.
-
-    `explain` adds `reasons`, with an estimate of what each item adds to each group, and
-    `runners_up`. As CSV it has a row for each item, with its reasons. In a test that is split by
-    user, `unit` gives that user's `arm` and its picks. Asking writes nothing.
-    """
-    gateway = gateway_of(request)
-    if unit is not None:
-        if explain or format == "csv":
-            raise InputError("a unit's decision is plain JSON; leave out explain and format")
-        stored = await gateway.glance(campaigns.named, name, campaigns.decision)
-        return answer(decision_for(unit, msgspec.json.decode(stored)))
-    if explain or format == "csv":
-        decision = await gateway.inspect(name, SqlStorage.explained)
-        return answer(decision) if format == "json" else _csv(picks_csv(decision), "picks")
-    return answer(await gateway.query(campaigns.named, name, campaigns.decision))
 
 
 @router.post("/{name}/redraw", responses=_CHANGES)

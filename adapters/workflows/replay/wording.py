@@ -52,7 +52,7 @@ def reward_meaning(summary: Summary) -> str:
     sampled = ", estimated from samples" * ("sampled" in summary.traits)
     if "sized" in summary.traits:
         return f"of its targets reached, in the mean round{sampled}"
-    return f"of those of its targets that any item reached, in the mean round{sampled}"
+    return f"of its targets, counting those that any item reached, in the mean round{sampled}"
 
 
 def reached_once(summary: Summary) -> str:
