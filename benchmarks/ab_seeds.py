@@ -1,6 +1,6 @@
 """How often `ab` names a winner between equal policies, and on leads that come in streaks.
 
-python benchmarks/ab_seeds.py [--tests 200] [--pool 48] [--streams hospital ...]
+python benchmarks/ab_seeds.py [--tests 200] [--pool 24] [--streams hospital ...]
 
 A test pools 8 runs, and playing 200 tests in full would take 3,200 seeds a stream. So a pool of
 independent runs is played once, each with two seeds of its own, and every test draws 8 different
@@ -50,20 +50,23 @@ def on_stream(name, tests, size):
 
 
 def streaks(leads):
-    """For each column: whether rounds won name a winner ever, ever unwarned, and at the end."""
-    for column in leads.T:
-        signs, winner, silent = SignTest(2, LEVEL, 0), False, False
-        for lead in column:
-            signs.add(np.array([0.5 + lead, 0.5]))
-            if signs.winners()[0] >= 0:
-                winner, silent = True, silent or not signs.doubted()
-        yield winner, silent, signs.winners()[0] >= 0
+    """The shares of the columns with a winner: ever, unwarned, and at the end."""
+    tests, signs = leads.shape[1], SignTest(2, LEVEL, 0)
+    # Each column becomes a pair of arms, so that all are judged at once.
+    signs.firsts, signs.seconds = np.arange(tests), np.arange(tests) + tests
+    signs.counts, signs.moments = (each.repeat(tests, 0) for each in (signs.counts, signs.moments))
+    ever, unwarned = np.zeros((2, tests), bool)
+    for lead in leads:
+        signs.add(np.append(0.5 + lead, np.full(tests, 0.5)))
+        named = (winners := signs.winners()) >= 0
+        ever, unwarned = ever | named, unwarned | (named & ~np.isin(winners, signs.doubted()))
+    return ever.mean(), unwarned.mean(), named.mean()
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tests", type=int, default=200)
-    parser.add_argument("--pool", type=int, default=48)
+    parser.add_argument("--pool", type=int, default=24)
     parser.add_argument(
         "--streams", nargs="*", default=["hospital", "taxis", "college", "primary-school"]
     )
@@ -78,8 +81,7 @@ def main():
         [0.01, -0.01, 0], (52, 1000), p=np.array([28, 2, 22]) / 52
     )
     for case, leads in cases.items():
-        shares = np.mean([*streaks(leads)], axis=0)
-        print(*(f"{share:7.1%}" for share in shares), " ", case, flush=True)
+        print(*(f"{share:7.1%}" for share in streaks(leads)), " ", case, flush=True)
     print("\nauto against auto: a winner by the mean, by rounds won, and by either")
     print(f"{'':15} {'one run':>23}   {f'{SEEDS} seeds':>23}   auto beats random")
     for name in options.streams:
