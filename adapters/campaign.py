@@ -36,6 +36,7 @@ from online_robust.adapters.storage.remote import RemoteStorage
 from online_robust.adapters.tables import (
     checked_reading,
     is_table,
+    keeping_proven,
     listed_names,
     read_history,
     read_table,
@@ -50,6 +51,7 @@ from online_robust.adapters.workflows.keywords import (
 )
 from online_robust.campaign.commands import (
     Amend,
+    Command,
     Define,
     Learn,
     NewItems,
@@ -313,6 +315,8 @@ class Campaign:
         paths = {k: path for k, path in self._side.items() if isinstance(path, str | os.PathLike)}
         files = {option: str(Path(path).absolute()) for option, path in paths.items()}
         answer = self._storage.create(Define("campaign", spec), past, files).answer
+        if past is not None:
+            self._keep_proven(past, past.proven)
         of_history = [] if past is None else [*past.warnings, *answer.get("warnings", ())]
         self.history_warnings = tuple(dict.fromkeys([*of_network, *doubts, *of_history]))
 
@@ -477,9 +481,7 @@ class Campaign:
             ):
                 rows = _frame(rows)
             if is_table(rows):
-                given = read_table(
-                    rows, layout, outline.get("groups", ()), outline.get("people", 0)
-                )
+                given = read_table(rows, layout, outline)
                 self._library = "pandas" if library_for(rows) == "pandas" else self._library
         if given is None:
             given = _round_of(rows, lambda: Items(self.items), whole and not outline.get("sizes"))
@@ -503,6 +505,7 @@ class Campaign:
         record = self._storage.apply(
             replace(command, table=replace(table, warnings=(), left_out={}))
         )
+        self._keep_proven(command, table.proven)
         line = record.answer
         repeated = line.pop("repeated", not record.new)
         line["warnings"] = list(
@@ -524,6 +527,7 @@ class Campaign:
         options = {**reading, "layout": layout}
         past, _ = _history_of(history, self._layout(self._storage.outline(), options))
         answer = self._storage.apply(past).answer
+        self._keep_proven(past, past.proven)
         self.history_warnings = tuple(dict.fromkeys([*past.warnings, *answer.get("warnings", ())]))
         return int(answer.get("learned", 0))
 
@@ -538,6 +542,7 @@ class Campaign:
         sizes: Any = None,
         exclude: Names = (),
         allow: Names = (),
+        remove: Names = (),
         new_items: str | None = None,
         targets_join: bool | None = None,
         wait: int | None = None,
@@ -546,10 +551,12 @@ class Campaign:
         """Change those that are given, all or none. This round's picks stand until `redraw`.
 
         `pinned` replaces the pins. `exclude` makes items unavailable, and `allow` undoes that.
+        `remove` is as in `remove_items`, and the others are as when a campaign is created.
         """
         asked: Json = {"cooldown": cooldown, "new_items": new_items, "targets_join": targets_join}
         asked |= {"wait": wait, "keep_rounds": keep_rounds}
         asked |= {"exclude": self._known(exclude), "allow": self._known(allow)}
+        asked |= {"remove": self._known(remove)}
         if budget is not None:
             items = Items(self.items)
             constraint = budget_for(items, budget, parts, costs)
@@ -598,6 +605,13 @@ class Campaign:
         for warning in told:
             if warning not in standing:
                 warn(warning, stacklevel=2)
+
+    def remove_items(self, names: Names) -> None:
+        """They are never picked, listed or counted against the limit, until they are added again.
+
+        This round's picks stand until `redraw`.
+        """
+        self.set_rules(remove=names)
 
     @property
     def summary(self) -> Json:
@@ -681,6 +695,10 @@ class Campaign:
         campaign._reading, campaign._side, campaign.history_warnings = {}, {}, ()
         campaign._storage.apply(Restore(data, replace))
         return campaign
+
+    def _keep_proven(self, command: Command, proven: Json) -> None:
+        if proven and (rules := keeping_proven(command, self._storage.outline()["reading"])):
+            self._storage.apply(rules)
 
     def _layout(self, outline: Json, reading: Json) -> Layout:
         layout, strays = split_layout(reading)

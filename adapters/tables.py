@@ -23,9 +23,9 @@ from online_robust.adapters.readers.layout import (
 )
 from online_robust.adapters.readers.log import Log, json_rounds, open_log
 from online_robust.campaign import limits
-from online_robust.campaign.commands import Learn
+from online_robust.campaign.commands import Amend, Command, Learn, Reveal, RuleChanges
 from online_robust.campaign.history import History
-from online_robust.campaign.inputs import RoundInput, Table
+from online_robust.campaign.inputs import INCLUDE_SELF, RoundInput, Table
 from online_robust.campaign.records import Json
 from online_robust.campaign.repeats import moment_of
 from online_robust.errors import InputError
@@ -33,6 +33,7 @@ from online_robust.notices import some_of
 from online_robust.rounds.events import EVERYONE
 from online_robust.rounds.round import Round
 from online_robust.validation import located, parsed, require_memory
+from online_robust.wording import Mention, mentions
 
 _TIMELESS: Json = dict.fromkeys(("time", "every", "time_unit", "date_order", "zone"))
 _BYTES_PER_EVENT = 400
@@ -46,8 +47,8 @@ def is_table(given: object) -> bool:
     return isinstance(given, str | os.PathLike | Upload) or hasattr(type(given), "columns")
 
 
-def read_table(source: Any, layout: Layout, groups: Iterable[str], people: int = 0) -> Table | Json:
-    """Its rows by period, or the JSON round that it holds. `groups` are the campaign's.
+def read_table(source: Any, layout: Layout, outline: Json) -> Table | Json:
+    """Its rows by period, or the JSON round that it holds. `outline` is the campaign's.
 
     A table with a header and no rows is a round without events. It needs no groups if the
     campaign has stored those of some `people`.
@@ -57,38 +58,41 @@ def read_table(source: Any, layout: Layout, groups: Iterable[str], people: int =
         if len(specs := [spec for values in files for _, spec in values]) != 1:
             raise InputError(f"{inputs.name} holds {len(specs):,} rounds; reveal one at a time")
         return parsed(specs[0], Json)
+    selves = {INCLUDE_SELF: True} if layout.include_self else {}
     try:
         log = _open_round(inputs, replace(layout, mix=None))
-    except NoRowsError:
+    except NoRowsError as error:
+        label = {"label": str(error.labels[0])} if error.labels else {}
         left = ["No row matched `where`, so the round is empty."] * bool(layout.where)
-        return Table([RoundInput({"events": []})], name=inputs.name, warnings=left)
+        return Table([RoundInput({"events": []} | label | selves)], name=inputs.name, warnings=left)
     rounds = list(log)
     entries = sum(len(each.stack.targets) for each in rounds if each.stack is not None)
     require_memory(entries * _BYTES_PER_EVENT, f"a round of {entries:,} events")
-    known = sorted(set(groups) - {EVERYONE})
-    placed = people or isinstance(layout, ReferralLayout)
+    known = sorted(set(outline.get("groups", ())) - {EVERYONE})
+    placed = outline.get("people") or isinstance(layout, ReferralLayout)
     if known and not placed and all(each.names == (EVERYONE,) for each in rounds):
         raise InputError(
             f"{log.name} has no groups, but the campaign has {some_of(known)}; name their column"
             " with `group=`, or their file with `groups=`"
         )
-    periods = [_period(each, log, layout) for each in rounds]
+    periods = [_period(each, log, layout).saying(selves) for each in rounds]
     # A round's dates may straddle two periods. Where there are no periods, it has many dates.
     most = 2 if layout.every is not None else None if moment_of(periods[0].label) else 1
     left_out = {f"They fail {condition}.": rows for condition, rows in log.reading.where.items()}
-    return Table(periods, {}, most, log.name, list(log.warnings), left_out)
+    # The reader knows nothing of the campaign's own sizes.
+    moot = [Mention("sizes")] if outline.get("sizes") and layout.sizes is None else None
+    warnings = [warning for warning in log.warnings if mentions(warning) != moot]
+    return Table(periods, {}, most, log.name, warnings, left_out, proven=log.reading.settled)
 
 
-def read_split_table(
-    source: Any, layout: Layout, groups: Iterable[str], arms: list[str]
-) -> Table | Json:
+def read_split_table(source: Any, layout: Layout, outline: Json, arms: list[str]) -> Table | Json:
     """As `read_table`, but each row keeps the arm that its column `arm` names, if there is one."""
 
     def part(*conditions: str) -> Table | Json:
         where = [*map(str, listed(layout.where)), *conditions]
-        return read_table(source, replace(layout, where=where), groups)
+        return read_table(source, replace(layout, where=where), outline)
 
-    whole = read_table(source, layout, groups)
+    whole = read_table(source, layout, outline)
     if not isinstance(whole, Table) or open_sheet(source, layout, ["arm"]).named("arm") is None:
         return whole
     events: dict[str | None, list[Json]] = {period.label: [] for period in whole.periods}
@@ -127,7 +131,16 @@ def _open_round(source: Inputs, layout: Layout) -> Log:
 def read_history(source: Any, layout: Layout) -> tuple[Learn, list[str]]:
     """The command that learns a log or a table, and the items in it."""
     log = source if isinstance(source, Log) else open_log(source, layout)
-    return Learn(History.of(log, log.items).to_bytes(), tuple(log.warnings)), list(log.items)
+    history = History.of(log, log.items)
+    return Learn(history.to_bytes(), tuple(log.warnings), log.reading.settled), history.items
+
+
+def keeping_proven(command: Command, reading: Json) -> RuleChanges | None:
+    """The change that adds to a campaign's `reading` what a command's table has proven."""
+    proven = command.proven if isinstance(command, Learn) else {}
+    if isinstance(command, Reveal | Amend) and not command.preview:
+        proven = command.table.proven
+    return RuleChanges(reading=proven | reading) if proven.keys() - reading.keys() else None
 
 
 def with_options(

@@ -26,7 +26,14 @@ from .constraints.partition import Partition, Uniform
 from .constraints.transversal import Transversal
 from .constraints.violation import Violation, violation_ratio
 from .engine import Engine
-from .errors import ConflictError, InputError, StateError, TooLargeError, UnknownItemError
+from .errors import (
+    ConflictError,
+    ExpiredError,
+    InputError,
+    StateError,
+    TooLargeError,
+    UnknownItemError,
+)
 from .experiments.design import ExperimentDesign
 from .experiments.experiment import Experiment
 from .experiments.trial import Assignment, Trial
@@ -119,6 +126,7 @@ __all__ = [
     "ExemplarClustering",
     "Experiment",
     "ExperimentDesign",
+    "ExpiredError",
     "Explanation",
     "Extension",
     "FacilityLocation",

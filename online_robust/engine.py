@@ -21,7 +21,7 @@ from online_robust.online.explanation import Explanation, explain
 from online_robust.online.policy import Decision, Policy
 from online_robust.player import Player, read_history
 from online_robust.rounds.events import with_tellers
-from online_robust.rounds.feedback import as_seen, new_groups, unused_rows
+from online_robust.rounds.feedback import as_seen, new_groups, unused_rows, without_awaited
 from online_robust.rounds.latest import Latest
 from online_robust.rounds.people import (
     EACH_ROUND,
@@ -229,7 +229,7 @@ class Engine(Player[Decision, Outcome]):
         began = perf_counter()
         reached = policy.reached
         shown = seen if reached is None or policy.counts_people else reached.unreached(seen)
-        floors, tangents = policy.update(shown)
+        floors, tangents = policy.update(without_awaited(shown))
         seconds, self._selecting = self._selecting + perf_counter() - began, 0.0
         if policy.feedback == "played" or reached is not None or not seen.totals.all():
             # Nothing can be proven; or a group is out of reach, and every set earns 0.

@@ -92,7 +92,8 @@ def take_means(totals: Totals, summary: State) -> None:
 
 def round_of_file(records: Iterable[tuple[int, bytes, bytes]], spec: State) -> int | None:
     """The round as which release 1.1 took a file with these rows. It kept only their digest."""
-    digest = digest_of_bytes(msgspec.json.encode(spec)).hex()[:12] + "-"
+    rows = {name: spec[name] for name in spec if name in ("events", "functions", "mix")}
+    digest = digest_of_bytes(msgspec.json.encode(rows)).hex()[:12] + "-"
     stored = (
         (number, msgspec.json.decode(data).get("file_digest", "")) for number, _, data in records
     )

@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 
 from online_robust.adapters.campaign import Picks, RoundResult
 from online_robust.adapters.printing import printable
-from online_robust.campaign.records import Json
+from online_robust.campaign.records import Change, Json
+from online_robust.notices import counted
 from online_robust.online.explanation import Explanation
 from online_robust.rounds.people import Once
 
@@ -36,16 +37,39 @@ def reasons_text(explanation: Explanation, summary: Json) -> list[str]:
     )
 
 
-def result_text(result: RoundResult) -> list[str]:
+def result_text(result: RoundResult, *, amended: bool = False) -> list[str]:
     title = f"Round {result.round:,}" + (f" ({printable(result.label)})" if result.label else "")
     if result.repeated:
-        return [f"{title} was revealed before. Nothing has changed."]
+        known = "has these rows already" if amended else "was revealed before"
+        return [f"{title} {known}. Nothing has changed."]
+    title += ", as amended," * amended
     if result.reward is None:
         lines = [f"{title} had no events."]
     else:
         lines = [f"{title} reached {_count(result.reach)} in all."]
         lines += _once(result.once) if result.once else _groups(result.rewards, result.unit)
+    lines += [f"Late, for round {at:,}: {counted(rows, 'row')}" for at, rows in result.late.items()]
+    lines += ["It is open: late rows may still raise these figures."] * result.open
     return lines + [f"New items: {_names(result.joined)}"] * bool(result.joined)
+
+
+def preview_text(result: RoundResult) -> list[str]:
+    rows = result.to_json()["rows"]
+    lines = [f"It would use {counted(rows['used'], 'row')}."]
+    for part in rows["left_out"]:
+        items = f" ({_names(part['items'])})" if part["items"] else ""
+        lines.append(
+            f"Left out: {counted(part['rows'], 'row')}{items}. {printable(part['reason'])}"
+        )
+    return [*lines, "This is a preview. Nothing was stored."]
+
+
+def changes_text(changes: Sequence[Change]) -> list[str]:
+    rows = [
+        [each["at"], each["kind"], f"{each['round']:,}", each["label"] or "", _count(each["rows"])]
+        for each in changes
+    ]
+    return _table([["when", "change", "round", "label", "rows"], *rows]) if rows else ["None yet."]
 
 
 def summary_text(summary: Json, unavailable: Sequence[str]) -> list[str]:
@@ -57,6 +81,10 @@ def summary_text(summary: Json, unavailable: Sequence[str]) -> list[str]:
         *_network_text(summary.get("network")),
         *_rules_text(summary, unavailable),
     ]
+    if rounds := summary.get("open_rounds"):
+        lines.append(f"Open to late rows: round {', '.join(map(str, rounds))}")
+    if (first := summary.get("amendable_from", 1)) > 1:
+        lines.append(f"Rows are kept, and can be amended, from round {first:,} on.")
     if "once" in summary:
         lines += _once(summary["once"], summary["window"])
     elif summary["rounds"] > summary["empty_rounds"]:

@@ -18,6 +18,7 @@ from online_robust.adapters.tables import (
     read_table,
     with_options,
 )
+from online_robust.campaign import views
 from online_robust.campaign.commands import (
     Amend,
     Command,
@@ -84,13 +85,11 @@ def _round(position: Position, body: bytes, details: Json) -> Reveal | Amend:
             position, {name: query[name] for name in query if name not in _ROUND_FIELDS}
         )
         with tallied(MAX_STEPS):
+            outline = views.outline(position)
             if isinstance(player := position.player, Experiment) and player.design.split:
-                given = read_split_table(
-                    checked_upload(body), layout, position.groups, [*player.arms]
-                )
+                given = read_split_table(checked_upload(body), layout, outline, [*player.arms])
             else:
-                people = len(position.engine.groups)
-                given = read_table(checked_upload(body), layout, position.groups, people)
+                given = read_table(checked_upload(body), layout, outline)
         if isinstance(given, Table) and given.periods[0].row_count == 0:
             _require_header(body, layout)
     table = given if isinstance(given, Table) else Table.of_json(given)

@@ -22,6 +22,7 @@ from online_robust.adapters.storage.campaigns import Commit
 from online_robust.adapters.storage.database import Database
 from online_robust.adapters.storage.errors import DamagedError, StoreError
 from online_robust.adapters.storage.sql import SqlStorage
+from online_robust.adapters.tables import keeping_proven
 from online_robust.campaign.commands import Amend, Encoded, Reveal
 from online_robust.campaign.definition import no_campaign
 from online_robust.campaign.limits import check_count, is_campaign_name
@@ -175,6 +176,9 @@ class Service:
         try:
             command = command_of(request, transaction.name, transaction.state)
             record = transaction.apply(command)
+            state = transaction.state
+            if state and (rules := keeping_proven(command, state.position.options.reading)):
+                transaction.apply(rules)
         except StoreError:
             raise
         except MemoryLimitError as error:

@@ -17,6 +17,7 @@ from online_robust.campaign.commands import (
     Promoted,
     Promotion,
     Redraw,
+    RemovedItems,
     Reported,
     RuleChanges,
     item_names,
@@ -28,7 +29,7 @@ from online_robust.campaign.position import Position, verdict_of
 from online_robust.campaign.records import Json
 from online_robust.constraints.kinds import as_constraint, same_constraint
 from online_robust.engine import Engine
-from online_robust.errors import ConflictError, InputError
+from online_robust.errors import ConflictError, InputError, UnknownItemError
 from online_robust.experiments.experiment import Experiment
 from online_robust.state import digest_of, unpack_state
 from online_robust.validation import is_stored, one_of, parsed
@@ -52,6 +53,8 @@ def adjust(position: Position, command: Adjustment) -> Json | None:
             _change_rules(
                 position, RuleChanges(allow=items) if available else RuleChanges(exclude=items)
             )
+        case RemovedItems(items=items):
+            _change_rules(position, RuleChanges(remove=items))
         case RuleChanges():
             _change_rules(position, command)
         case Redraw():
@@ -126,8 +129,6 @@ def _settle(position: Position, asked: Settings | RuleChanges) -> None:
             "`wait=` needs `feedback='played'`: under full feedback, a row of an item that was not"
             " played is this round's own. Add late rows with an amendment"
         )
-    if options.wait > options.keep_rounds:
-        raise InputError(f"`wait=` can be at most `keep_rounds=`, which is {options.keep_rounds}")
 
 
 def _define_again(position: Position, command: Define) -> Json | None:
@@ -180,13 +181,13 @@ def _has_new_groups(position: Position, command: Define) -> bool:
 def _learn(position: Position, command: Learn) -> Json | None:
     if position.histories.has(command.history):
         return None
-    history, known = History.from_bytes(command.history), set(position.item_names)
+    history, known = History.from_bytes(command.history), {*position.item_names, *position.removed}
     adds = position.joining.new_items == "add"
     new = sorted({name for name in history.items if adds and name not in known})
     items = position.items_with(new)
     built = history.built(items, position.engine.sizes, position.engine.groups)
     marks, warnings = position.histories.new_in(history)
-    rounds = [built[at] for at in marks]
+    rounds = [position.with_targets(built[at]) for at in marks]
     groups = sorted({group for past in rounds for group in past.names})
     position.check_groups(groups)
     if not rounds:
@@ -220,6 +221,10 @@ def _add_items(position: Position, asked: NewItems) -> Json | None:
     if asked.attributes:
         position.player.describe(asked.attributes)
         limits.check_count("items with attributes", len(policy.attributes.table), limits.MOST_ITEMS)
+    if back := position.removed.intersection(item_names(asked.items)):
+        position.removed -= back
+        position.player.set_available(back, True)
+        limits.check_count("items", len(position.item_names), limits.MOST_ITEMS)
     if not (new := [name for name in item_names(asked.items) if name not in policy.items]):
         # A repeated request succeeds, but a new budget must not be silently ignored.
         budget = (
@@ -229,7 +234,7 @@ def _add_items(position: Position, asked: NewItems) -> Json | None:
             raise InputError(
                 "here the budget can change only when items are added; change it with PATCH"
             )
-        return None if policy.attributes.table == before_table else {}
+        return None if policy.attributes.table == before_table and not back else {}
     position.items_with(new)
     before = [engine.policy.constraint.kind for engine in position.engines]
     if asked.budgets is None:
@@ -273,6 +278,21 @@ def _change_rules(position: Position, asked: RuleChanges) -> None:
             ' parts or costs again, or to drop them give {"kind": "uniform", "budget": N}',
             option="budget",
         )
+    if gone := position.removed.intersection([*allowed, *rules.get("pinned", ())]):
+        raise UnknownItemError(f"the item {min(gone)!r} was removed")
+    if removed := set(item_names(asked.remove)):
+        if kinds:
+            raise InputError("under parts or costs an item can't be removed; exclude it instead")
+        position.removed |= removed
+        limits.check_count("removed items", len(position.removed), limits.MOST_ITEMS)
+        policy = position.engine.policy
+        if removed.intersection(
+            pinned := rules.get("pinned", policy.items.named(policy.rules.pinned))
+        ):
+            rules["pinned"] = [name for name in pinned if name not in removed]
+        excluded += removed
+        if not position.item_names:
+            raise InputError("there must be at least one item")
     # In this order, every step keeps rules that can be met if the last does.
     if allowed:
         position.player.set_available(allowed, True)

@@ -86,7 +86,8 @@ def _check_position(state: State) -> None:
 
 def _check_engine(state: State) -> None:
     stated, size = parsed(state["policy"], _Policy), len(state["policy"]["items"])
-    limits.check_names("items", stated.items, limits.MOST_ITEMS)
+    # As many again may have been removed.
+    limits.check_names("items", stated.items, 2 * limits.MOST_ITEMS)
     limits.check_options(stated.options)
     for groups in (state.get("sizes", {}), state["ledger"]["group_rewards"]):
         limits.check_names("groups", groups, limits.MOST_GROUPS)

@@ -50,6 +50,8 @@ class Learn:
 
     history: bytes
     warnings: tuple[str, ...] = ()
+    proven: Json = field(default_factory=dict)
+    """As in `Table`."""
 
 
 class Settled(msgspec.Struct, omit_defaults=True):
@@ -105,7 +107,8 @@ class RuleChanges(msgspec.Struct, forbid_unknown_fields=True):
     """The fields that are given change, all or none, from the next decision or a redraw.
 
     `pinned` and `sizes` replace the old ones, while `pin` and `unpin` leave other pins alone.
-    `exclude` makes items unavailable, and `allow` makes them available again.
+    `exclude` makes items unavailable, and `allow` makes them available again. `remove` takes
+    items off the list, until they are added again.
     """
 
     budget: Budget | UnsetType = UNSET
@@ -116,6 +119,7 @@ class RuleChanges(msgspec.Struct, forbid_unknown_fields=True):
     unpin: list[ItemName] = []
     exclude: list[ItemName] = []
     allow: list[ItemName] = []
+    remove: list[ItemName] = []
     new_items: NewItemsRule | UnsetType = UNSET
     targets_join: bool | UnsetType | None = UNSET
     reading: dict[str, Any] | UnsetType | None = UNSET
@@ -146,6 +150,12 @@ class NewItems(msgspec.Struct, forbid_unknown_fields=True):
     budget: Budget | None = None
     budgets: dict[str, Budget] | None = None
     attributes: dict[str, dict[str, str | float | None]] | None = None
+
+
+class RemovedItems(msgspec.Struct, forbid_unknown_fields=True):
+    """They are never picked, listed or counted, until they are added again."""
+
+    items: list[ItemName]
 
 
 class Availability(msgspec.Struct, forbid_unknown_fields=True):
@@ -181,6 +191,7 @@ Adjustment = (
     | RuleChanges
     | Availability
     | NewItems
+    | RemovedItems
     | Redraw
     | ArmPicks
     | Reported
@@ -194,6 +205,7 @@ _KINDS: dict[type, str] = {
     RuleChanges: "rules",
     Availability: "availability",
     NewItems: "items",
+    RemovedItems: "removal",
     Redraw: "redraw",
     ArmPicks: "picks",
     Reported: "outcome",

@@ -31,6 +31,8 @@ from online_robust.validation import parsed
 
 FILE_DIGEST = "file_digest"
 """A round's field that is only handed back, by which a client knows a file that it has sent."""
+INCLUDE_SELF = "include_self"
+"""A round's field that says that its table was read so: each item reaches itself."""
 REMARKS = "label", "sizes", "played", "observed"
 """What may be said of a round beside its rows."""
 _NAMES = "item", "target", "group"
@@ -126,6 +128,12 @@ class RoundInput:
         items = Items(sorted(items_in_round(spec)) or [""])
         return round_as_events(round_from_json(spec, items), items)
 
+    def _numbered(self, number: int) -> Json:
+        """As a plain JSON round."""
+        return {name: value for name, value in self.fields.items() if name != INCLUDE_SELF} | {
+            "round": number
+        }
+
     def item_names(self) -> set[str]:
         return items_in_round(self.fields)
 
@@ -139,7 +147,7 @@ class RoundInput:
         fields = self.fields
         if isinstance(functions := fields.get("functions"), list):
             limits.check_count("groups", len(functions), limits.MOST_GROUPS)
-        revealed = round_from_json(fields | {"round": number}, items, sizes, groups)
+        revealed = round_from_json(self._numbered(number), items, sizes, groups)
         if revealed.title is not None and len(revealed.title) > limits.LONGEST_NAME:
             # Senders have always been free to put a text of their own in `label`.
             said = f"The label was cut to {limits.LONGEST_NAME} characters."
@@ -176,8 +184,8 @@ class RoundInput:
     def digest(self, number: int) -> bytes:
         """Of all that it says, as round `number`. Records store it, so it must never change."""
         if (built := self._built) is None:
-            return digest_of(self.fields | {"round": number})
-        return digest_of(self.fields | {"round": number, "events": _fingerprint(built)})
+            return digest_of(self._numbered(number))
+        return digest_of(self._numbered(number) | {"events": _fingerprint(built)})
 
     def has_digest(self, digest: bytes, number: int) -> bool:
         """Also if the same table came in the other form: as JSON, or as a `Round`."""
@@ -209,6 +217,8 @@ class Table:
     left_out: Mapping[str, int] = field(default_factory=dict)
     """How many rows the reader left out, by the reason."""
     file_digest: str = ""
+    proven: Json = field(default_factory=dict)
+    """Options of the reader that it proves, and that a later table may be too short to."""
 
     @classmethod
     def of_json(cls, spec: Json) -> Self:
@@ -218,7 +228,9 @@ class Table:
         several = parsed(spec, _Periods)
         remarks = {name: spec[name] for name in REMARKS if name in spec}
         periods = list(map(RoundInput, several.periods))
-        return cls(periods, remarks, several.most_periods, file_digest=digest)
+        table = cls(periods, remarks, several.most_periods, file_digest=digest)
+        table.item_names()  # It refuses any period that is no round.
+        return table
 
     def to_json(self) -> Json:
         said = self.remarks | ({FILE_DIGEST: self.file_digest} if self.file_digest else {})

@@ -13,21 +13,27 @@ from online_robust.rounds.round import Round
 
 _MADE_UP = re.compile(r"#(\d+:)?\d+")
 
+# Small numbers coincide by chance, so among numerals the guess waits for this many targets.
+_TELLING_NUMERALS = 30
+FULL = (
+    f"The campaign has {limits.MOST_ITEMS:,} items, which is the limit, so no more can join. Make"
+    " room by removing items."
+)
+
 
 @dataclass
 class Joining:
     """With `new_items="add"`, whatever a round or a history names as an item joins.
 
     Under played feedback a newcomer has no rows of its own, and is first seen as a target. So
-    targets join too if `targets_join` is set. If it is None they join when at least half of all
-    targets so far were items: a heuristic for whether both are of one kind, such as people.
+    targets join too if `targets_join` is set. If it is None it is guessed once, by whether half of
+    all targets so far were items: a heuristic for whether both are of one kind, such as people.
     """
 
     new_items: NewItemsRule = "refuse"
     targets_join: bool | None = None
     targets: int = 0
     targets_that_were_items: int = 0
-    targets_joined: int = 0
 
     def watches(self, policy: Policy) -> bool:
         """Whether the targets of rounds matter here."""
@@ -35,25 +41,29 @@ class Joining:
             return False
         return policy.feedback == "played" if self.targets_join is None else self.targets_join
 
-    def takes_targets(self, policy: Policy, more: int = 0, more_items: int = 0) -> bool:
-        items, targets = self.targets_that_were_items + more_items, self.targets + more
-        return self.watches(policy) and bool(self.targets_join or 0 < targets <= 2 * items)
+    def guess(self, revealed: Round, policy: Policy) -> bool | None:
+        """What this round settles `targets_join` to, if it is still open and the round does."""
+        if self.targets_join is not None or not self.watches(policy):
+            return None
+        known, targets = revealed.items or policy.items, targets_of(revealed)
+        seen = self.targets + len(targets)
+        if not targets or (seen < _TELLING_NUMERALS and all(map(str.isdecimal, targets))):
+            return None
+        return seen <= 2 * (self.targets_that_were_items + sum(name in known for name in targets))
 
     def among(self, revealed: Round, policy: Policy) -> list[str]:
-        """The targets that join, as far as there is room."""
-        known, targets = revealed.items or policy.items, targets_of(revealed)
-        new = [name for name in targets if name not in known]
-        if not self.takes_targets(policy, len(targets), len(targets) - len(new)):
+        """The targets that would join, if there is room."""
+        if not (self.watches(policy) and (self.targets_join or self.guess(revealed, policy))):
             return []
-        fitting = sorted(name for name in new if len(name) <= limits.LONGEST_NAME)
-        return fitting[: max(0, limits.MOST_ITEMS - len(known))]
+        known = revealed.items or policy.items
+        new = (name for name in targets_of(revealed) if name not in known)
+        return sorted(name for name in new if len(name) <= limits.LONGEST_NAME)
 
-    def meet(self, revealed: Round, joining: Collection[str], policy: Policy) -> None:
-        """Call it before they join: or the guess that let them in would count as its own proof."""
-        if self.watches(policy):
-            self.count(targets := targets_of(revealed), policy)
-            with_rows = (revealed.items or policy.items).named(revealed.support)
-            self.targets_joined += len(targets.intersection(joining).difference(with_rows))
+    def meet(self, revealed: Round, policy: Policy) -> None:
+        """Call it before the round's items join. Targets that join only bear the guess out."""
+        if self.targets_join is None and self.watches(policy):
+            self.targets_join = self.guess(revealed, policy)
+            self.count(targets_of(revealed), policy)
 
     def count(self, targets: Collection[str], policy: Policy) -> None:
         self.targets += len(targets)

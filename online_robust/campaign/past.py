@@ -1,9 +1,8 @@
 """The rounds that a campaign keeps, and playing them again with their decisions as they were.
 
-A checkpoint is the position just before a round. One is taken every `keep_rounds` rounds, and the
-last two are stored, with every round since the older. So from `keep_rounds` to twice as many
-rounds are kept. A few recent checkpoints are held in memory too, to make the last rounds quick to
-play again.
+A checkpoint is the position just before a round. One is taken every `keep_rounds` + `wait` rounds,
+and the last two are stored, with every round since the older. So up to twice that many rounds are
+kept. A few recent checkpoints are held in memory too, to make the last rounds quick to play again.
 """
 
 from collections import Counter
@@ -13,6 +12,7 @@ from itertools import takewhile
 from typing import Any, Self, cast
 
 import msgspec
+import numpy as np
 
 from online_robust.campaign.adjustments import adjust
 from online_robust.campaign.commands import Adjustment, Encoded, decode, encode
@@ -20,6 +20,7 @@ from online_robust.campaign.inputs import RoundInput
 from online_robust.campaign.position import Picked, Position
 from online_robust.campaign.records import Json
 from online_robust.errors import ExpiredError, NotFoundError, UnknownItemError
+from online_robust.rounds.round import Round
 from online_robust.state import State, pack_state, unpack_state
 from online_robust.validation import as_stored, located, parsed
 
@@ -92,25 +93,30 @@ class Past:
         self.rounds: dict[int, KeptRound] = {}
         self._stored: dict[int, _Checkpoint] = {}
         self._recent: dict[int, _Checkpoint] = {}
+        self._settled = 0
+        """The last round whose table could bring late rows to one that is no longer kept."""
 
     def copy(self) -> "Past":
         twin = Past()
         twin.rounds, twin._stored = self.rounds.copy(), self._stored.copy()
-        twin._recent = self._recent.copy()
+        twin._recent, twin._settled = self._recent.copy(), self._settled
         return twin
 
     def first(self, done: int) -> int:
         """The oldest round that is kept, or the next one if none of the `done` rounds is."""
         return done + 1 - len(self.rounds)
 
+    def amendable(self, done: int) -> int:
+        """The oldest round that can be amended, with all the rounds that this may change."""
+        return max(self.first(done), self._settled + 1)
+
     def kept(self, number: int, done: int) -> KeptRound:
         if number > done:
             raise NotFoundError(f"round {number} has not been revealed", option="round")
-        if number not in self.rounds:
-            first = self.first(done)
+        if number < (first := self.amendable(done)):
             raise ExpiredError(
                 f"the rows of round {number} are not kept; the oldest round that can be amended"
-                + (f" is {first}" if self.rounds else f" will be the next, {first}"),
+                + (f" is {first}" if first <= done else f" will be {first}"),
                 option="round",
             )
         return self.rounds[number]
@@ -132,8 +138,7 @@ class Past:
             named = set() if observed == "all" else kept.input.item_names()
             others = named.difference(kept.played, map(str, observed))
             late = {item: latest[item] for item in sorted(others) if item in latest}
-        expired = {item: at for item, at in kept.late.items() if at not in self.rounds}
-        if (late := expired | late) != kept.late:
+        if late != kept.late:
             self.revise(number, late=late)
 
     def events(self, number: int) -> Iterator[tuple[int, Json]]:
@@ -155,11 +160,13 @@ class Past:
 
     def checkpoint(self, position: Position) -> None:
         """Call it before each round is played. It takes a checkpoint if one is due."""
-        number, keep = position.rounds + 1, position.options.keep_rounds
+        number, keep = position.rounds + 1, position.options.keep_rounds + position.options.wait
         if number >= max(self._stored, default=-keep) + keep:
             self._stored = dict(list(self._stored.items())[-1:])
             self._stored[number] = _Checkpoint(position.copy())
             first = min(self._stored)
+            gone = (kept.open_until for at, kept in self.rounds.items() if at < first)
+            self._settled = max([self._settled, *gone])
             self.rounds = {at: kept for at, kept in self.rounds.items() if at >= first}
         elif number in self._stored:
             self._stored[number] = _Checkpoint(position.copy())
@@ -218,7 +225,22 @@ class Past:
             # An amendment may name an item that came only later.
             joining = position.unknown([*joining, *given.item_names()])
             revealed = position.read(given, joining)
-        return position.play(revealed, joining)[0]
+        return position.play(self.with_awaited(number, revealed), joining)[0]
+
+    def with_awaited(self, number: int, revealed: Round) -> Round:
+        """In an open round, an item that has just begun to play and has no rows is awaited.
+
+        One that was played in the round before has had time to show some.
+        """
+        kept, before = self.rounds[number], self.rounds.get(number - 1)
+        if (
+            kept.open_until == number
+            or kept.open_until <= max(self.rounds)
+            or revealed.items is None
+        ):
+            return revealed
+        begun = revealed.items.indices(set(kept.played).difference(before.played if before else ()))
+        return revealed.replaced(awaited=np.setdiff1d(begun, revealed.support))
 
     def state(self) -> State:
         rounds = [
@@ -238,11 +260,12 @@ class Past:
             for number, kept in self.rounds.items()
         ]
         checkpoints = [(number, each.packed()) for number, each in self._stored.items()]
-        return {"rounds": rounds, "checkpoints": checkpoints}
+        return {"rounds": rounds, "checkpoints": checkpoints, "settled": self._settled}
 
     @classmethod
     def restored(cls, state: State) -> Self:
         past = cls()
+        past._settled = parsed(state.get("settled", 0), int)
         past._stored = {number: _Checkpoint(data) for number, data in state["checkpoints"]}
         for stored in parsed(state["rounds"], list[_StoredRound]):
             past.rounds[stored.number] = KeptRound(

@@ -14,7 +14,7 @@ from online_robust.campaign import limits
 from online_robust.campaign.definition import Options
 from online_robust.campaign.drift import DriftWatch
 from online_robust.campaign.history import Histories
-from online_robust.campaign.inputs import RoundInput
+from online_robust.campaign.inputs import INCLUDE_SELF, RoundInput
 from online_robust.campaign.joining import Joining
 from online_robust.campaign.records import Json
 from online_robust.engine import Engine
@@ -22,6 +22,7 @@ from online_robust.errors import ConflictError
 from online_robust.experiments.experiment import Experiment
 from online_robust.experiments.trial import Trial
 from online_robust.items import Items
+from online_robust.rounds.events import EVERYONE
 from online_robust.rounds.round import Round
 from online_robust.state import State
 from online_robust.validation import parsed
@@ -52,9 +53,12 @@ class _Stored(msgspec.Struct):
     promotion: Json | None
     rules_changed: bool
     awaits_items: bool
+    removed: list[str] = []
 
 
-_SAME_NAMES = [name for name in _Stored.__struct_fields__ if name not in ("earnings", "drift")]
+_SAME_NAMES = [
+    name for name in _Stored.__struct_fields__ if name not in ("earnings", "drift", "removed")
+]
 
 
 class Position:
@@ -82,11 +86,14 @@ class Position:
         """Since the last round, so that the pending decision may break them."""
         self.awaits_items = False
         """Whether it has no items until its history comes."""
+        self.removed: frozenset[str] = frozenset()
+        """Engines can't shrink, so these stay in them, unavailable. Their rows are still taken."""
         self.decide()
 
     def copy(self) -> Self:
         """It shares what never changes, as copies of engines share their rounds."""
         shared: list[object] = [self.stated, self.options, self.promotion, self.decision]
+        shared.append(self.removed)
         for engine in self.engines:
             policy = engine.policy
             shared += (
@@ -116,7 +123,8 @@ class Position:
 
     @property
     def item_names(self) -> tuple[str, ...]:
-        return () if self.awaits_items else self.engine.policy.items.names
+        names = () if self.awaits_items else self.engine.policy.items.names
+        return tuple(name for name in names if name not in self.removed) if self.removed else names
 
     @property
     def groups(self) -> list[str]:
@@ -161,8 +169,8 @@ class Position:
         """What its items would be once the `new` ones had joined."""
         if not new:
             return self.engine.policy.items
-        limits.check_names("items", names := [*self.item_names, *new], limits.MOST_ITEMS)
-        return Items(names)
+        limits.check_names("items", [*self.item_names, *new], limits.MOST_ITEMS)
+        return Items([*(() if self.awaits_items else self.engine.policy.items), *new])
 
     def require_items(self) -> None:
         if self.awaits_items:
@@ -174,11 +182,39 @@ class Position:
 
     def read(self, given: RoundInput, joining: Sequence[str]) -> Round:
         """The next round, as it will be played once the `joining` items have joined."""
+        given = self._with_selves(given)
         revealed = given.read(
             self.rounds + 1, self.items_with(joining), self.engine.sizes, self.engine.groups
         )
         self.check_groups(revealed.names)
-        return revealed
+        return self.with_targets(revealed)
+
+    def with_targets(self, revealed: Round) -> Round:
+        """The policy too goes by what is known of whether targets are items."""
+        apart = self.joining.targets_join is False
+        return revealed.replaced(targets_are_items=False) if apart else revealed
+
+    def _with_selves(self, given: RoundInput) -> RoundInput:
+        """An item that was played reaches itself even with no row, if its group can be told."""
+        fields, engine = given.fields, self.engine
+        told = engine.policy.feedback == "played" or "played" in fields
+        if not (
+            fields.get(INCLUDE_SELF) and told and (engine.groups or set(self.groups) <= {EVERYONE})
+        ):
+            return given
+        spec, played = given.as_events(), fields.get("played")
+        played = self.decision["items"] if played is None else played
+        if not engine.groups and any(
+            row.get("group", EVERYONE) != EVERYONE for row in spec["events"]
+        ):
+            return given
+        idle = set(map(str, played)).difference(str(row.get("item")) for row in spec["events"])
+        selves = [
+            {"item": item, "target": item, "group": group}
+            for item in sorted(idle)
+            for group in (engine.groups.get(item, ()) if engine.groups else [EVERYONE])
+        ]
+        return RoundInput(spec | {"events": [*spec["events"], *selves]})
 
     def newcomers(
         self, given: RoundInput, *, sized: bool = True
@@ -188,7 +224,9 @@ class Position:
         given = given if sized else given.saying({"sizes": {}})
         named = self.unknown(given.item_names()) if adds else []
         revealed = self.read(given, named)
-        targets = self.joining.among(revealed, policy) if self.joining.watches(policy) else []
+        targets = self.joining.among(revealed, policy)
+        if (room := limits.MOST_ITEMS - len(self.item_names) - len(named)) < len(targets):
+            targets = targets[: max(room, 0)]
         return named, targets, self.read(given, sorted(named + targets)) if targets else revealed
 
     def play(
@@ -199,7 +237,7 @@ class Position:
         After an error, discard the position.
         """
         player, differs = self.player, False
-        self.joining.meet(revealed, joining, self.engine.policy)
+        self.joining.meet(revealed, self.engine.policy)
         if joining:
             player.add_items(joining)
         played: Outcome | Trial
@@ -222,7 +260,7 @@ class Position:
         """In a form that the library also reads as an engine or an experiment."""
         own = {name: getattr(self, name) for name in _SAME_NAMES}
         own |= {"earnings": self.totals.state(), "drift": self.drift.state()}
-        return self.player.state() | {"campaign": own}
+        return self.player.state() | {"campaign": own | {"removed": sorted(self.removed)}}
 
     @classmethod
     def restored(cls, name: str, state: State) -> Self:
@@ -235,7 +273,7 @@ class Position:
             return position
         stored = parsed(upgrades.campaign_fields(state["campaign"], rounds, player.totals), _Stored)
         position.drift.restore(stored.drift)
-        position.totals = stored.earnings
+        position.totals, position.removed = stored.earnings, frozenset(stored.removed)
         for field in _SAME_NAMES:
             setattr(position, field, getattr(stored, field))
         position.decide()

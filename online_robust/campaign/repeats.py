@@ -199,13 +199,13 @@ class Placing:
                 self._leave_out([period], "They are older than the rounds that are kept.")
             elif owner is None and cumulative and self._histories.covers(period.label):
                 self._leave_out([period], "The history has them already.")
-            elif owner is None:
+            elif owner is None or (at == 0 and self._is_shared(period, owner)):
                 new.append(period)
             elif period.rows() <= self._rows_of(owner):
                 self._leave_out([period], f"Round {owner:,} has them already.")
             elif self._is_shared(period, owner) and at < len(table.periods) - 1:
                 events = period.as_events()["events"]
-                fresh = without(events, self._rows_of(owner)) if at else events
+                fresh = without(events, self._rows_of(owner))
                 new.append(period.saying({"events": fresh}))
             elif refuse:
                 self._refuse(

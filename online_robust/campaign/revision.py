@@ -82,7 +82,7 @@ class Revision:
             joined = position.unknown(joined)
             revealed = position.read(self.past.input_of(number), joined)
         self.past.checkpoint(position)
-        line, differs = position.play(revealed, joined, stored)
+        line, differs = position.play(self.past.with_awaited(number, revealed), joined, stored)
         self.record.differs |= differs
         self._chart(position)
         warnings = [*remarks["warnings"], *line.get("warnings", ())]

@@ -3,7 +3,9 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
+from online_robust.campaign import limits
 from online_robust.campaign.inputs import RoundInput, Table
+from online_robust.campaign.joining import FULL, targets_of
 from online_robust.campaign.past import KeptRound
 from online_robust.campaign.position import Position
 from online_robust.campaign.records import LeftOut, RowCounts
@@ -47,12 +49,25 @@ def round_warnings(
         new, known = alike[0]
         more = f", as did {len(alike) - 1:,} more of that kind" * (len(alike) > 1)
         yield f"{new!r} joined as a new item beside {known!r}{more}; check the spelling."
-    if targets and joining.targets_join is None and not joining.targets_joined:
+    policy = position.engine.policy
+    if (guess := joining.guess(revealed, policy)) is True:
+        first = f", first {some_of(list(targets))}" if targets else ""
         yield (
-            f"Targets now join as items, first {some_of(list(targets))}, since half or more of all"
-            " targets were items. If they are another kind of thing, set targets_join to false and"
-            " exclude them."
+            f"Targets now join as items{first}, since half or more of all targets were items. If"
+            " they are another kind of thing, set `targets_join=False` and remove them."
         )
+    elif guess is False and (
+        joining.targets_that_were_items
+        or any(name in policy.items for name in targets_of(revealed))
+    ):
+        yield (
+            "Targets are taken to be another kind of thing than items, since fewer than half of"
+            " them were items. To let them join as items, set `targets_join=True`."
+        )
+    if len(position.item_names) + len(named) + len(targets) >= limits.MOST_ITEMS and joining.among(
+        revealed, policy
+    ):
+        yield FULL
 
 
 def row_counts(position: Position, table: Table, placed: Placed, kept: KeptRound) -> RowCounts:

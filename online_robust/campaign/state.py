@@ -93,7 +93,7 @@ class CampaignState:
     def summary(self) -> Summary:
         done = self.position.rounds
         kept = {
-            "amendable_from": self.past.first(done),
+            "amendable_from": self.past.amendable(done),
             "open_rounds": self.past.open_to(done + 1)[::-1],
         }
         return views.summary(self.position, kept)

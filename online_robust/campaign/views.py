@@ -5,6 +5,8 @@ from typing import cast
 
 import msgspec
 
+from online_robust.campaign import limits
+from online_robust.campaign.joining import FULL
 from online_robust.campaign.position import Position, verdict_of
 from online_robust.campaign.records import Decision, ItemList, Json, Point, Summary
 from online_robust.experiments.experiment import Experiment
@@ -25,12 +27,14 @@ def summary(position: Position, kept: Json) -> Summary:
         # No one engine made all the decisions that were played.
         figures |= {"mean_expected_reward": None, "expected_rewards": {}}
     broken = _broken_rules(position.deciding.policy) if position.rules_changed else []
+    if position.joining.new_items == "add" and len(position.item_names) >= limits.MOST_ITEMS:
+        broken.append(FULL)
     shown = {
         "name": position.name,
         "policy": None if running else policy.name,
         "options": None if running else policy.options(),
         "item_count": len(position.item_names),
-        "unavailable_count": len(policy.items) - int(policy.available.sum()),
+        "unavailable_count": int((~policy.available).sum()) - len(position.removed),
         "constraint": {"kind": policy.constraint.kind, "rank": policy.constraint.rank},
         "groups": position.groups,
         "pinned": policy.items.named(policy.rules.pinned),
@@ -41,7 +45,7 @@ def summary(position: Position, kept: Json) -> Summary:
         "people": len(position.engine.groups),
         "attributes": policy.attributes.columns,
         "new_items": position.joining.new_items,
-        "targets_join": position.joining.takes_targets(policy),
+        "targets_join": bool(position.joining.targets_join) and position.joining.watches(policy),
         **msgspec.structs.asdict(position.options),
         "revision": position.decision["revision"],
         **figures,
@@ -101,9 +105,10 @@ def explained(position: Position) -> Decision:
 
 def items(position: Position) -> ItemList:
     policy = position.engine.policy
+    barred = policy.items.named((~policy.available).nonzero()[0])
     return {
         "items": list(position.item_names),
-        "unavailable": policy.items.named((~policy.available).nonzero()[0]),
+        "unavailable": [name for name in barred if name not in position.removed],
         "budget": policy.constraint.to_json(policy.items),
     }
 

@@ -68,6 +68,13 @@ def _showings_seen(
     return seen.replaced(audience=audience, played=played, known=np.unique(rows.item), **said)
 
 
+def without_awaited(seen: Round) -> Round:
+    """What was seen, as if the items whose rows are still to come had not been observed."""
+    if seen.awaited is None or seen.known is None:
+        return seen
+    return seen.replaced(known=np.setdiff1d(seen.known, np.setdiff1d(seen.awaited, seen.support)))
+
+
 def unused_rows(revealed: Round, seen: Round, names: tuple[str, ...]) -> list[str]:
     """A warning, if a round that is not whole has rows that `as_seen` left out."""
     if revealed.whole or seen.spread is not None or len(revealed.support) == len(seen.support):

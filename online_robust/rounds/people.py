@@ -1,5 +1,6 @@
 """Who is in which group, and the one record of who has been reached, for the goal `once`."""
 
+import copy
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
@@ -127,6 +128,12 @@ class Reached:
         """By slot, the chance that the person does not count now: 0 or 1 on plain rows."""
         self._last_sure: IntArray = np.zeros(0, np.int64)
         self._unsure: list[tuple[int, IntArray, FloatArray]] = []
+
+    def __deepcopy__(self, _: object) -> "Reached":
+        """Its keys never change, and copying each of them would take longer than a round."""
+        twin = copy.copy(self)
+        vars(twin).update({name: copy.copy(part) for name, part in vars(self).items()})
+        return twin
 
     def enrol(self, groups: Iterable[str], names: Iterable[str]) -> IntArray:
         """The slots of these people, each in the group beside them. A slot never changes."""

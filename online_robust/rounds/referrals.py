@@ -56,6 +56,7 @@ def seen_on(network: SocialNetwork, revealed: Round, played: IntArray | None) ->
         label=revealed.label,
         title=revealed.title,
         invited=revealed.invited,
+        awaited=revealed.awaited,
         played=played,
         known=people[spread.parents < 0],
         spread=spread,

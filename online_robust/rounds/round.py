@@ -68,6 +68,8 @@ class Round:
     """Whether it is known to have every item's rows, so that its totals can stand for sizes."""
     counts: bool = False
     """Whether its values are counts, since no sizes were known."""
+    targets_are_items: bool = True
+    """Whether a target that has an item's name may be taken for that item."""
     absent: tuple[str, ...] = ()
     """The groups that were left out for being worth nothing."""
     unblended: Round | None = None
@@ -78,6 +80,8 @@ class Round:
     """What was really played, if the round says so."""
     observed: IntArray | Literal["all"] | None = None
     """Further items whose rows are complete."""
+    awaited: IntArray | None = None
+    """If it may still get late rows: the played items that are not to be judged yet."""
     known: IntArray | None = None
     """In what a policy is shown under played feedback: the items whose rows are here."""
     people: IntArray | None = None

@@ -63,6 +63,13 @@ def test_every_route_answers_as_described_and_with_no_other_field(start, documen
     call("POST", f"{c}/redraw")
     call("POST", f"{c}/rounds", {"round": 1, "label": "May", "events": EVENTS, "played": ["a"]})
     call("POST", f"{c}/rounds", {"round": 9, "events": []})
+    call("POST", f"{c}/rounds?preview=true", {"events": EVENTS})
+    call("PATCH", f"{c}/rounds/1", {"events": [EVENTS[0] | {"target": "v"}]})
+    call("PUT", f"{c}/rounds/1", {"events": EVENTS})
+    call("POST", f"{c}/rounds", {"label": "May", "events": [EVENTS[0] | {"target": "v"}]})
+    call("POST", f"{c}/rounds", {"events": []})
+    call("DELETE", f"{c}/rounds/2")
+    call("DELETE", f"{c}/items", {"items": ["b"]})
     call("POST", f"{c}/items", {"items": ["e"]})
     call("POST", f"{c}/availability", {"items": ["e"], "available": False})
     call("PUT", "/v1/campaigns/copy/state", content=call("GET", f"{c}/state").content)
@@ -79,7 +86,14 @@ def test_every_route_answers_as_described_and_with_no_other_field(start, documen
     for name in ("c", "e", "none"):
         for route in ("", "/decision", "/decision?explain=true", "/decision?format=csv", "/items"):
             call("GET", f"/v1/campaigns/{name}{route}")
-        for route in ("/rounds", "/rounds?format=csv", "/rounds/1", "/timeline"):
+        for route in (
+            "/rounds",
+            "/rounds?format=csv",
+            "/rounds/1",
+            "/rounds/1/rows",
+            "/changes",
+            "/timeline",
+        ):
             call("GET", f"/v1/campaigns/{name}{route}")
     for path in (e, "/v1/experiments", "/v1/campaigns", "/healthz", "/readyz", "/metrics"):
         call("GET", path)

@@ -42,9 +42,22 @@ NewItems = Annotated[
 TargetsJoin = Annotated[
     bool | None,
     typer.Option(
-        help="With --new-items add: whether targets become items. If unset they do under played"
-        " feedback, once half of all targets were items."
+        help="With --new-items add: whether targets become items. If unset, played feedback guesses"
+        " it once, by whether half of all targets were items."
     ),
+]
+
+Wait = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N",
+        help="A row of an item that was not played counts for the latest of the last N rounds in"
+        " which it was.",
+    ),
+]
+KeepRounds = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="Past rounds that keep their rows, to be amended; 52 at first."),
 ]
 
 
@@ -108,7 +121,7 @@ def export(
     ] = "csv",
     place: Place,
 ) -> None:
-    """Write the past rounds as a table, or the whole state."""
+    """Write the past rounds as a table, or a whole backup."""
     import msgspec
 
     from online_robust.adapters.writing import csv_line, replacing
@@ -156,7 +169,8 @@ def import_state(
 
 _HELP = with_headings(
     {
-        "What happened": ["round", "label", "played", "observed"],
+        "What happened": ["round", "replace", "label", "played", "observed", "preview"],
+        "Late results": ["wait", "keep_rounds"],
         "What may be picked": ["network", BudgetOptions, RuleOptions, "new_items", "targets_join"],
         "How to pick": [GoalOptions, "attributes", "policy", "feedback", "history", "seed"],
         "Where the campaign is kept": [Place],
@@ -188,6 +202,8 @@ def create(
     rules: RuleOptions,
     new_items: NewItems = None,
     targets_join: TargetsJoin = None,
+    wait: Wait = None,
+    keep_rounds: KeepRounds = None,
     tuning: PolicyOptions,
     reading: LogOptions,
     place: Place,
@@ -208,6 +224,8 @@ def create(
             cooldown=rules.cooldown or None,
             new_items=new_items,
             targets_join=targets_join,
+            wait=wait,
+            keep_rounds=keep_rounds,
             layout=reading.layout(),
             attributes=attributes,
             network=network,
@@ -236,6 +254,38 @@ def next_picks(campaign: Name, *, place: Place, as_json: JsonFlag = False) -> No
         )
 
 
+Label = Annotated[
+    str | None, typer.Option(metavar="TEXT", help="Its name; else the table's date or number.")
+]
+Played = Annotated[list[str] | None, items_option("What was really played")]
+Observed = Annotated[list[str] | None, items_option("all, or other items with complete rows")]
+Preview = Annotated[
+    bool, typer.Option("--preview", help="Show what it would do, and store nothing.")
+]
+
+
+def send_table(
+    campaign: "Campaign", log: Any, reading: LogOptions, as_json: bool, **stated: Any
+) -> None:
+    """It is an amendment if `stated` says whether to `replace`."""
+    from online_robust.adapters.cli import campaign_text
+
+    layout, amends = reading.layout(), "replace" in stated
+    stated |= {"sizes": layout.sizes, "layout": replace(layout, sizes=None)}
+    result = campaign.amend(log, **stated) if amends else campaign.update(log, **stated)
+    if as_json:
+        print_json(result.to_json())
+        return
+    lines = campaign_text.result_text(result, amended=amends)
+    if stated["preview"]:
+        lines += campaign_text.preview_text(result)
+    else:
+        lines.append(campaign_text.picks_line(campaign.select()))
+        if amends and not result.repeated:
+            lines.append("These picks stand. `campaign redraw` draws them again.")
+    print_lines(lines, result.warnings)
+
+
 @commands.command(cls=_HELP)
 @with_option_groups
 def reveal(
@@ -245,41 +295,85 @@ def reveal(
     round: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Its number; the current one if unset.")
     ] = None,
-    label: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="Its name; else the table's date or number.")
-    ] = None,
-    played: Annotated[list[str] | None, items_option("What was really played")] = None,
-    observed: Annotated[
-        list[str] | None, items_option("all, or other items with complete rows")
-    ] = None,
+    label: Label = None,
+    played: Played = None,
+    observed: Observed = None,
+    preview: Preview = False,
     reading: LogOptions,
     place: Place,
     as_json: JsonFlag = False,
 ) -> None:
     """Learn from this round's table, and show the next picks.
 
-    Rows whose --round, label, date or file shows that they were revealed are not learned again.
+    Its --round, else its label or dates, else its rows say whether it was revealed before.
     """
+    stated = {"round": round, "label": label, "played": played, "observed": observed}
+    with compile_notice():
+        send_table(place.open(campaign), log, reading, as_json, preview=preview, **stated)
+
+
+@commands.command(cls=_HELP)
+@with_option_groups
+def amend(
+    campaign: Name,
+    log: LogArgument,
+    *,
+    round: Annotated[
+        int, typer.Option(min=1, metavar="N", help="The past round.", show_default=False)
+    ],
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Take the place of its rows, and don't add to them.")
+    ] = False,
+    label: Label = None,
+    played: Played = None,
+    observed: Observed = None,
+    preview: Preview = False,
+    reading: LogOptions,
+    place: Place,
+    as_json: JsonFlag = False,
+) -> None:
+    """Add late rows to a past round, or correct it. Past decisions stand."""
+    stated = {"round": round, "label": label, "played": played, "observed": observed}
+    with compile_notice():
+        send_table(
+            place.open(campaign), log, reading, as_json, preview=preview, replace=replace, **stated
+        )
+
+
+@commands.command()
+@with_option_groups
+def undo(
+    campaign: Name,
+    *,
+    round: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Its number, which makes this safe to repeat."),
+    ] = None,
+    place: Place,
+    as_json: JsonFlag = False,
+) -> None:
+    """Take back the last round. Its picks are pending again."""
     from online_robust.adapters.cli import campaign_text
 
-    stated: dict[str, Any] = {"round": round, "label": label, "played": played}
-    layout = reading.layout()
     with compile_notice():
-        opened = place.open(campaign)
-        result = opened.update(
-            log,
-            **stated,
-            observed=observed,
-            sizes=layout.sizes,
-            layout=replace(layout, sizes=None),
-        )
+        picks = place.open(campaign).undo(round)
     if as_json:
-        print_json(result.to_json())
+        print_json({"undone": picks.round, "next": picks.to_json()})
     else:
-        print_lines(
-            [*campaign_text.result_text(result), campaign_text.picks_line(opened.select())],
-            result.warnings,
-        )
+        print(f"Round {picks.round:,} was taken back.\n{campaign_text.picks_line(picks)}")
+
+
+@commands.command()
+@with_option_groups
+def changes(campaign: Name, *, place: Place, as_json: JsonFlag = False) -> None:
+    """List what was revealed, amended or undone, and when."""
+    from online_robust.adapters.cli import campaign_text
+
+    listed = place.open(campaign).changes
+    if as_json:
+        print_json({"changes": listed})
+    else:
+        print("\n".join(campaign_text.changes_text(listed)))
 
 
 @commands.command("history", cls=_HELP)
@@ -309,6 +403,7 @@ def change_rules(
     unpin: Annotated[list[str] | None, items_option("Stop doing so")] = None,
     exclude: Annotated[list[str] | None, items_option("Never pick these")] = None,
     allow: Annotated[list[str] | None, items_option("Let these be picked again")] = None,
+    remove: Annotated[list[str] | None, items_option("Take these off the list of items")] = None,
     cooldown: Annotated[
         int | None, typer.Option(metavar="N", help="A played item sits out the next N rounds.")
     ] = None,
@@ -317,6 +412,8 @@ def change_rules(
     ] = None,
     new_items: NewItems = None,
     targets_join: TargetsJoin = None,
+    wait: Wait = None,
+    keep_rounds: KeepRounds = None,
     redraw: Annotated[
         bool, typer.Option("--redraw", help="Apply them to this round's picks too.")
     ] = False,
@@ -345,8 +442,11 @@ def change_rules(
             sizes=sizes,
             exclude=exclude or (),
             allow=allow or (),
+            remove=remove or (),
             new_items=new_items,
             targets_join=targets_join,
+            wait=wait,
+            keep_rounds=keep_rounds,
         )
         if redraw:
             opened.redraw()
@@ -356,7 +456,7 @@ def change_rules(
 @commands.command()
 @with_option_groups
 def redraw(campaign: Name, *, place: Place, as_json: JsonFlag = False) -> None:
-    """Draw this round's picks again if the rules have changed."""
+    """Draw this round's picks again if the rules or a past round have changed."""
     from online_robust.adapters.cli import campaign_text
 
     with compile_notice():

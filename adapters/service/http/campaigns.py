@@ -293,6 +293,17 @@ async def add_items(name: str, request: Request) -> Response:
     return _told(accepted, summary)
 
 
+@router.delete(
+    "/{name}/items",
+    openapi_extra=takes(commands.RemovedItems, {"items": ["c"]}),
+    responses=_CHANGES,
+)
+async def remove_items(name: str, request: Request) -> Response:
+    """Makes room for others, and takes any pin off. The current decision stands."""
+    await gateway_of(request).apply(name, "removal", request)
+    return await get_campaign(name, request)
+
+
 @router.post("/{name}/availability", openapi_extra=takes(commands.Availability), responses=_CHANGES)
 async def set_availability(name: str, request: Request) -> Response:
     """Bars items from decisions, or allows them again. They are still learned about."""

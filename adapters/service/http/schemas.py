@@ -160,7 +160,7 @@ class Readiness(_Answer, kw_only=True):
 JSON_ANSWERS: dict[type, tuple[str, ...]] = {
     Summary: (
         *("create_campaign", "get_campaign", "change_rules", "add_items", "set_availability"),
-        *("put_state", "create_experiment"),
+        *("put_state", "remove_items", "create_experiment"),
     ),
     Decision: ("get_decision", "get_arm", "redraw", "post_picks"),
     PlayedRound: ("reveal_round", "get_round", "amend_round", "replace_round"),

@@ -43,6 +43,8 @@ class TimesReached:
         stack, audience = revealed.stack, revealed.audience
         if stack is None or audience is None or audience.names is None or _numbered(items):
             return
+        if not revealed.targets_are_items:
+            return
         # The rounds of one log share one list of names.
         if audience.names is not self._names:
             self._names, self._places = audience.names, items.find(audience.names)

@@ -77,7 +77,9 @@ class Planner(OnNetwork):
 
     def _learn(self, revealed: Round, choice: Choice[None]) -> Feedback:
         assert revealed.spread is not None
-        self._hear(revealed.spread, revealed)
+        # In an open round, an arc with no row may only be late.
+        if revealed.awaited is None:
+            self._hear(revealed.spread, revealed)
         return Feedback()
 
     def forecast(self) -> list[tuple[float, Round]]:

@@ -95,6 +95,8 @@ class Directory:
 
     def __init__(self, names: Sequence[str]) -> None:
         self.strangers: IntArray = np.zeros((0, 2), np.int64)
+        self.listens = True
+        """False in a round whose targets are known to be no items."""
         self._checksums = np.zeros(0, np.int64)
         self._list(names)
 
@@ -105,6 +107,8 @@ class Directory:
 
     def reached(self, keys: IntArray, clock: int) -> IntArray:
         """The item that each target is, or -1. Those that are none are remembered."""
+        if not self.listens:
+            return np.full(len(keys), -1)
         items = _found(self._sorted, self._items, keys)
         if len(others := keys[items < 0]):
             latest = np.full((len(others), 2), clock)
@@ -228,6 +232,7 @@ class PlayedAuto(Estimating):
             # In a history no item's results are stale, so the features meant something else.
             self._model.regression = Regression(PRIOR)
             self._forget_the_silent()
+        self._directory.listens = revealed.targets_are_items
         feedback = super()._learn(revealed, choice)
         if revealed.people is not None:
             self._prospects.add(self, revealed)
