@@ -1,6 +1,6 @@
 """How time and memory grow with the input and with the rounds.
 
-    python benchmarks/scale.py [growth | items POLICY | rounds POLICY [COUNT]]
+    python benchmarks/scale.py [growth | events | items POLICY | rounds POLICY [COUNT]]
 
 Without arguments it runs each part in a process of its own. A million rounds of `auto` take
 about ten minutes, so that part then stops at 100,000.
@@ -56,6 +56,22 @@ def growth():
         )
 
 
+def events():
+    """`auto`, given each round as a list of rows, so that reading them counts."""
+    for size in SIZES[:3]:
+        rng, names = np.random.default_rng(0), [f"i{item}" for item in range(size)]
+        engine, spent = Engine(make_policy("auto", names, 20)), []
+        for _ in range(5):
+            rows = [
+                {"item": names[row // 2], "target": f"t{target}", "group": f"g{target % GROUPS}"}
+                for row, target in enumerate(rng.integers(size, size=2 * size).tolist())
+            ]
+            began = process_time()
+            engine.update(rows)
+            spent.append(process_time() - began)
+        print(f"auto at {size:,} items, two rows to an item: {1e3 * np.median(spent):.1f} ms")
+
+
 def items(name):
     taken = seconds_per_round(name, 1_000_000, 20_000, count=200)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
@@ -82,10 +98,12 @@ def rounds(name, count="1000000"):
 
 if __name__ == "__main__":
     if sys.argv[1:]:
-        {"growth": growth, "items": items, "rounds": rounds}[sys.argv[1]](*sys.argv[2:])
+        parts = {"growth": growth, "events": events, "items": items, "rounds": rounds}
+        parts[sys.argv[1]](*sys.argv[2:])
     else:
         for part in (
             "growth",
+            "events",
             "items softmin",
             "items auto",
             "rounds softmin",

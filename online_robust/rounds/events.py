@@ -1,16 +1,20 @@
 """Rounds as rows of events: in this round, the item reached the target."""
 
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Any
-
+from collections.abc import Mapping
+from collections.abc import Sequence
+from typing import Annotated
+from typing import Any
 import msgspec
 import numpy as np
-
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.objectives.coverage import CERTAIN, Coverage
+from online_robust.objectives.coverage import CERTAIN
+from online_robust.objectives.coverage import Coverage
 from online_robust.rounds.round import Round
-from online_robust.rounds.showings import LEAST_PROPENSITY, Showings
+from online_robust.rounds.showings import LEAST_PROPENSITY
+from online_robust.rounds.showings import Showings
+from itertools import count
+from online_robust.arrays import IntArray
 
 EVERYONE = "all"
 """The group of a target that has no other."""
@@ -65,24 +69,35 @@ def round_of_events(events: Sequence[Event], items: Items) -> Round:
     """The same round as a table of these rows gives. Repeats keep the largest chance and weight."""
     if not events:
         return Round({})
-    pairs = [(str(event.group), str(event.target)) for event in events]
-    column_of = {pair: column for column, pair in enumerate(sorted(set(pairs)))}
-    columns = np.array([column_of[pair] for pair in pairs], np.int64)
-    weights = np.zeros(len(column_of))
-    np.maximum.at(weights, columns, [event.weight for event in events])
+    groups, group_of = _ranked([str(event.group) for event in events])
+    names, name_of = _ranked([str(event.target) for event in events])
+    # A column is a group and a target, in the order of their names.
+    pairs, columns = np.unique(group_of * len(names) + name_of, return_inverse=True)
+    weights = np.zeros(len(pairs))
+    np.maximum.at(weights, columns, np.array([event.weight for event in events]))
     chances = np.array([event.probability for event in events])
     rows = items.indices([str(event.item) for event in events])
     coverage = Coverage.from_entries(
         len(items), rows, columns, chances if chances.min() < 1 else CERTAIN, weights
     )
-    starts: dict[str, int] = {}
-    code_of: dict[str, int] = {}
-    for column, (group, _) in enumerate(column_of):
-        starts.setdefault(group, column)
-    codes = np.array([code_of.setdefault(target, len(code_of)) for _, target in column_of])
-    bounds = np.array([*starts.values(), len(column_of)])
-    targets = list(code_of), codes[coverage.kept_targets]
-    return Round.from_coverage(list(starts), coverage, bounds, targets=targets)
+    bounds = np.searchsorted(pairs, np.arange(len(groups) + 1) * len(names))
+    # Stored fingerprints number the targets in the order of their first columns.
+    name_at = pairs % len(names)
+    listed = np.argsort(np.unique(name_at, return_index=True)[1])
+    codes = np.argsort(listed)[name_at[coverage.kept_targets]]
+    targets = [names[place] for place in listed.tolist()], codes
+    return Round.from_coverage(groups, coverage, bounds, targets=targets)
+
+
+def _ranked(names: list[str]) -> tuple[list[str], IntArray]:
+    """The distinct names in order, and each name's place among them."""
+    # Looking a name up is most of the cost, so each is looked up once, for its first row.
+    first_rows: dict[str, int] = {}
+    firsts = np.fromiter(map(first_rows.setdefault, names, count()), np.int64, len(names))
+    order = sorted(first_rows.values(), key=names.__getitem__)
+    places = np.empty(len(names), np.int64)
+    places[order] = np.arange(len(order))
+    return [names[row] for row in order], places[firsts]
 
 
 def events_of_round(revealed: Round, items: Items) -> list[dict[str, Any]]:

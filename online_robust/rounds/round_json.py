@@ -372,7 +372,7 @@ def as_json(functions: Functions) -> Mapping[str, Any] | None:
         return functions if any(listed) else None
     if not isinstance(functions, Sequence):
         raise InputError(f"a round is a list or dict of functions; got {type(functions).__name__}")
-    if any(isinstance(function, Objective) for function in functions):
+    if any(issubclass(kind, Objective) for kind in set(map(type, functions))):
         return None
     rows = any(
         isinstance(row, Mapping) and ("item" in row or "target" in row) for row in functions[:1]

@@ -29,6 +29,8 @@ from online_robust.validation import located, number
 
 Arms: TypeAlias = Sequence[object] | Mapping[str, object]
 Kind: TypeAlias = Literal["policy", "code", "maker", "object", "engine", "picks", "logged"]
+_SEEDED = "policy", "code", "maker"
+"""The kinds that are made with a seed and options."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ def parse_arms(arms: Arms, seed: int) -> list[ArmSpec]:
         name = title if repeated[title] == 1 else f"{title}#{titles[: at + 1].count(title)}"
         with located(f"--arm {title}"):
             spec = _written(name, arm) if isinstance(arm, str) else _of_object(name, arm)
-        if spec.kind == "policy":
+        if spec.kind in _SEEDED:
             spec = replace(spec, options={"seed": (seed * len(given) + at) % 2**63} | spec.options)
         specs.append(replace(spec, name=list(arms)[at]) if isinstance(arms, Mapping) else spec)
     if twice := [name for name, count in Counter(arm.name for arm in specs).items() if count > 1]:
@@ -101,7 +103,7 @@ def _written(name: str, text: str) -> ArmSpec:
     budget, share = (
         number(key, options.pop(key)) if key in options else None for key in ("budget", "share")
     )
-    if kind != "policy" and (unknown := sorted(set(options) - {"feedback"})):
+    if kind not in _SEEDED and (unknown := sorted(set(options) - {"feedback"})):
         raise InputError(f"it has no option {unknown[0]}; it has name, budget, share and feedback")
     return ArmSpec(name, kind, source, options, budget, share)
 
@@ -258,7 +260,7 @@ class ArmBuilder:
     def _new(self, spec: ArmSpec, run: int) -> Engine:
         feedback = self._setting.feedback or (self._model and self._model.feedback)
         options: dict[str, Any] = ({"feedback": feedback} if feedback else {}) | spec.options
-        if run and spec.kind == "policy":
+        if run and spec.kind in _SEEDED:
             options["seed"] = seed_of_run(options["seed"], run)
         with located(f"--arm {spec.name}"):
             policy = self._policy(spec, self._constraint(spec), options)

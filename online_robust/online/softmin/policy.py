@@ -141,20 +141,19 @@ class SoftMin(_Algorithm4):
         return self._learners.choose(self._path(noise), self.constraint, self.eligible, self.rng())
 
     def _learn(self, revealed: Round, choice: Choice[SoftMinPlan]) -> Feedback:
-        lesson, now = (
-            self._lesson(revealed, choice.plan),
-            (choice.plan.moved, choice.plan.points[:1]),
-        )
+        moved, point = choice.plan.moved, choice.plan.points[:1]
+        lesson = self._lesson(revealed, choice.plan)
         # A move that the rules forced says nothing about the stream.
         if self._before and self.eligible[self._before[0]].all() and not lesson.tangents.sampled:
-            stayed, moved = (
-                expected_values(lesson.reachable, *at, 0) for at in (self._before, now)
-            )
-            self._lost += float(stayed.min() - moved.min())
+            if lesson.rewards is None or self.rounding == "best":
+                earned = _worst_at(lesson.reachable, moved, point)
+            else:
+                earned = float(lesson.rewards[0])
+            self._lost += _worst_at(lesson.reachable, *self._before) - earned
         if self._cautious:
-            held = now[1][0] > 0
-            self._before = now[0][held], now[1][:, held]
-        return self._learners.learn(lesson, choice.plan.moved)
+            held = point[0] > 0
+            self._before = moved[held], point[:, held]
+        return self._learners.learn(lesson, moved)
 
     def _learned(self) -> State:
         before = self._before and {"moved": self._before[0], "point": self._before[1]}
@@ -167,6 +166,10 @@ class SoftMin(_Algorithm4):
             before["moved"],
             before["point"].reshape(1, len(before["moved"])),
         )
+
+
+def _worst_at(revealed: Round, moved: IntArray, point: FloatArray) -> float:
+    return float(expected_values(revealed, moved, point, 0).min())
 
 
 def _rate(forgetting: object) -> float:
