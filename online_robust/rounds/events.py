@@ -1,20 +1,18 @@
 """Rounds as rows of events: in this round, the item reached the target."""
 
-from collections.abc import Mapping
-from collections.abc import Sequence
-from typing import Annotated
-from typing import Any
+from collections.abc import Mapping, Sequence
+from itertools import count
+from typing import Annotated, Any
+
 import msgspec
 import numpy as np
+
+from online_robust.arrays import IntArray
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.objectives.coverage import CERTAIN
-from online_robust.objectives.coverage import Coverage
+from online_robust.objectives.coverage import CERTAIN, Coverage
 from online_robust.rounds.round import Round
-from online_robust.rounds.showings import LEAST_PROPENSITY
-from online_robust.rounds.showings import Showings
-from itertools import count
-from online_robust.arrays import IntArray
+from online_robust.rounds.showings import LEAST_PROPENSITY, Showings
 
 EVERYONE = "all"
 """The group of a target that has no other."""
