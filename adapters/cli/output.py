@@ -115,7 +115,7 @@ def _with_flags(value: Any, key: str = "") -> Any:
     if (
         isinstance(value, list | tuple)
         and value
-        and (key == "warnings" or isinstance(value[0], dict))
+        and (key in ("warnings", "advice") or isinstance(value[0], dict))
     ):
         return [reworded(each) if isinstance(each, str) else _with_flags(each) for each in value]
     return value

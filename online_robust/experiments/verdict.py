@@ -233,9 +233,8 @@ class Verdict(Finding):
             )
         if bound := self.suggested_reward_bound:
             advice.append(
-                f"The rewards are small, so a test with --reward-bound {bound:g} (reward_bound in a"
-                " design) would decide the mean sooner. Its error rate holds on rounds that you"
-                " have not yet seen."
+                f"The rewards are small, so a test with `reward_bound=` {bound:g} would decide the"
+                " mean sooner. Its error rate holds on rounds that you have not yet seen."
             )
         return tuple(advice)
 

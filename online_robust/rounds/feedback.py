@@ -82,7 +82,7 @@ def unused_rows(revealed: Round, seen: Round, names: tuple[str, ...]) -> list[st
     strays = [names[item] for item in np.setdiff1d(revealed.support, seen.support).tolist()]
     return [
         f"The rows of {some_of(strays)} were not used, since they were neither played nor"
-        ' observed. List such items in "played" or "observed".'
+        " observed. List such items in `played=` or `observed=`."
     ]
 
 

@@ -42,7 +42,7 @@ def with_sizes(revealed: Round, sizes: Mapping[str, float]) -> Round:
     for group, total in zip(revealed.names, reached, strict=True):
         if group not in given:
             raise InputError(
-                f"unknown group {group!r}: sizes has {some_of(sorted(given)) or 'no group'};"
+                f"unknown group {group!r}: `sizes=` has {some_of(sorted(given)) or 'no group'};"
                 " add it there, or correct the rows"
             )
         if group not in revealed.scales and total > given[group] * (1 + 1e-9):

@@ -88,7 +88,7 @@ def test_a_state_without_counts_says_from_which_round_it_counts():
 
 def test_the_suggested_bound_decides_what_the_default_could_not():
     verdict = after(experiment_of(), YEAR)
-    assert "--reward-bound 0.04" in verdict.advice[-1]
+    assert "`reward_bound=` 0.04" in verdict.advice[-1]
     bounded = after(experiment_of(reward_bound=verdict.suggested_reward_bound), YEAR)
     assert (bounded.winner, bounded.advice, bounded.warnings[1:]) == ("a", (), ())
 

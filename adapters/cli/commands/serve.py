@@ -21,7 +21,15 @@ if TYPE_CHECKING:
     from online_robust.adapters.service.kafka.broker import Broker
     from online_robust.adapters.service.limits import Limits
 
-_MODULES = ("fastapi", "fastapi_swagger", "kafka", "prometheus_client", "sqlalchemy", "uvicorn")
+_MODULES = (
+    "fastapi",
+    "fastapi_swagger",
+    "kafka",
+    "prometheus_client",
+    "sqlalchemy",
+    "trame_client",
+    "uvicorn",
+)
 _PORT = 8000
 
 

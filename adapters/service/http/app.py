@@ -5,7 +5,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
-from online_robust.adapters.service.http import campaigns, experiments, openapi, pages
+from online_robust.adapters.service.http import campaigns, experiments, openapi, pages, uploads
 from online_robust.adapters.service.http.answers import RefusedError
 from online_robust.adapters.service.http.gateway import Gateway
 from online_robust.adapters.service.http.middleware import AccessLog, Guards, Paths
@@ -42,6 +42,7 @@ def make_app(
         experiments.router,
         probes(service, checks, peers),
         pages.router,
+        uploads.router,
     ):
         app.include_router(router)
     app.add_middleware(Guards, token=token, counters=service.counters)

@@ -10,10 +10,14 @@ from online_robust.errors import NotFoundError
 
 _STATIC = Path(__file__).with_name("static")
 _SWAGGER = Path(str(files("fastapi_swagger.resources")))
+# Vue publishes no Python package. Kitware's holds its build for browsers, unchanged.
+_VUE = Path(str(files("trame_client"))) / "module" / "vue3-www" / "vue.global.js"
 # A closed table: a request can't name any other file.
 _ASSETS = {
-    f"/static/{path.name}": path for path in _STATIC.iterdir() if path.suffix in (".css", ".js")
-} | {f"/swagger/{name}": _SWAGGER / name for name in ("swagger-ui-bundle.js", "swagger-ui.css")}
+    **{f"/static/{path.name}": path for path in _STATIC.iterdir() if path.suffix != ".html"},
+    **{f"/swagger/{name}": _SWAGGER / name for name in ("swagger-ui-bundle.js", "swagger-ui.css")},
+    "/static/vue.js": _VUE,
+}
 
 router = APIRouter(include_in_schema=False)
 

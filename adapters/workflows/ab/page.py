@@ -12,6 +12,7 @@ from online_robust.adapters.reports.numbers import Amount, Share, counted
 from online_robust.adapters.reports.page import Block, Page, Section, Table, Tiles, Warnings
 from online_robust.adapters.reports.plots import COLORS, GREY, Plot, drawing, labels
 from online_robust.experiments.verdict import Difference, Intervals, Verdict, plain
+from online_robust.wording import reworded
 
 _MOST_PANELS, _MOST_GROUPS = 6, 30
 # An axis reaches at most this many times as far from zero as the largest estimate does.
@@ -90,7 +91,7 @@ def verdict_page(
     warnings = [Warnings(verdict.warnings)] if verdict.warnings else []
     plots = [over_time(history, pairs, verdict)] if history else []
     sections = [
-        Section("", [_tiles(verdict, pairs), *warnings, *verdict.advice]),
+        Section("", [_tiles(verdict, pairs), *warnings, *map(reworded, verdict.advice)]),
         Section(
             "Which arm earns more",
             [*plots, _differences(verdict, pairs), verdict.method, verdict.assumes],

@@ -47,6 +47,7 @@ from online_robust.items import Items
 from online_robust.progress import Progress, silent
 from online_robust.rounds.feedback import FEEDBACKS
 from online_robust.validation import one_of
+from online_robust.wording import reworded
 
 if TYPE_CHECKING:
     from online_robust.adapters.reports.page import Page
@@ -287,7 +288,7 @@ def _lines(
     since = f"; decided since round {verdict.decided_at:,}" if verdict.winner else ""
     history = f", after a history of {learned:,}" if learned else ""
     yield f"Rounds: {verdict.rounds:,} of {log_rounds:,}{history}{since}."
-    yield from verdict.advice
+    yield from map(reworded, verdict.advice)
     yield from (f"Warning: {warning}" for warning in warnings)
     live, score = verdict.mode == "live", percent if verdict.unit == "share" else amount
     yield from ("", f"  reward   items{'    played' * live}     reach   arm")

@@ -1,190 +1,105 @@
-// This round's picks with their reasons, what a user can do about them, and past picks.
+// This round: the picks with their reasons, who took part, and the results.
 
-import { download, get, pathOf, send } from "./api.js";
-import { amount, button, count, counted, figure, html, mark, note, table } from "./elements.js";
+import { get } from "./api.js";
+import { results, resultsForm } from "./results.js";
+import { itemField, namesIn, redraw, ruleActions } from "./rules.js";
+import { here, live, loaded } from "./store.js";
+import { action, card, component, downloading, inline, link, mark, note, onPage, pager, row } from "./view.js";
+import { tags, task } from "./view.js";
+import { amount, count, some, worstFirst } from "./words.js";
 
-const MOST_ITEMS = 200;
-const MOST_GROUPS = 4;
-const MOST_NAMES = 12;
-export const PAST_ROUNDS = 12;
+const { computed, reactive, watch } = Vue;
+const { div, input, label, li, p, small, span, strong, ul } = tags;
+const LISTED = 30;
 
-const some = (names, most = MOST_NAMES) =>
-  names.slice(0, most).join(", ") + (names.length > most ? ` and ${count(names.length - most)} more` : "");
-
-const COLUMNS = { item: "Column of items", target: "Column of those reached", group: "Column of their groups" };
-
-async function redraw(name) {
-  const before = (await get(`${pathOf(name)}/decision`)).items;
-  const { items } = await send("POST", `${pathOf(name)}/redraw`);
-  if (JSON.stringify(items) === JSON.stringify(before)) return ["The picks stay as they were."];
-  return [
-    `The picks are now ${some(items)}.`,
-    `If you have already played the earlier ones, enter them under "What was really played" when you upload: ${some(before, MOST_ITEMS)}`,
-  ];
-}
-
-function ruleChanges({ name, pinned = [] }, view) {
-  const change = (rules, said) =>
-    view.act(async () => {
-      await send("PATCH", pathOf(name), JSON.stringify(rules));
-      if (!view.settings.redraw) return [`${said}, from the next round on.`, "If this round's picks are not yet in use, Redraw applies it to them too."];
-      return [`${said}, from this round on.`, ...(await redraw(name))];
-    });
-  const without = (item) => pinned.filter((each) => each !== item);
-  return {
-    pin: (item) => change({ pinned: [...without(item), item], allow: [item] }, `${item} is pinned`),
-    unpin: (item) => change({ pinned: without(item) }, `${item} is not pinned`),
-    exclude: (item) => change({ pinned: without(item), exclude: [item] }, `${item} is excluded`),
-    allow: (item) => change({ allow: [item] }, `${item} may be picked`),
-  };
+/** What the user has said of this round and not yet stored. */
+export function roundDraft() {
+  const turnout = reactive({ absent: new Set(), others: new Set() });
+  watch(() => live.decision?.round, () => Object.values(turnout).forEach((names) => names.clear()));
+  const present = () => live.decision?.items.filter((item) => !turnout.absent.has(item)) ?? [];
+  const played = () => [...new Set([...present(), ...turnout.others])];
+  const differs = () => JSON.stringify(played()) !== JSON.stringify(live.decision.items);
+  const add = (names) => names.forEach((name) => turnout.absent.delete(name) || turnout.others.add(name));
+  return { turnout, add, results: results({ played, differs, add }) };
 }
 
 function why({ adds, exploring, pinned }, unit) {
+  const gains = worstFirst(adds).reverse();
   // An estimate gives every group a trace, which would bury the reason.
-  const least = Math.max(5e-5, ...Object.values(adds).map((gain) => gain / 50));
-  const gains = Object.entries(adds).filter(([, gain]) => gain >= least).sort((one, other) => other[1] - one[1]);
-  if (gains.length) return `Adds ${some(gains.map(([group, gain]) => `${amount(gain, unit)} to ${group}`), MOST_GROUPS)}`;
+  const shown = gains.filter(([, gain]) => gain >= Math.max(5e-5, gains[0][1] / 20));
+  if (shown.length) return `Adds about ${some(shown.map(([group, gain]) => `${amount(gain, unit)} to ${group}`), 3)}`;
   if (pinned || exploring) return "";
-  return Object.keys(adds).length ? "Adds nothing that the other picks don't" : "Nothing is known of it yet";
+  return gains.length ? "Adds nothing that the other picks don't" : "Nothing is known of it yet";
 }
 
-/** For an arm of an experiment that plays the user's own picks. */
-function postingForm({ name }, round, arm, view) {
-  const field = html("input", { required: "", placeholder: "a, b, c", "aria-label": `Picks of ${arm}` });
-  const form = html("form", { class: "controls warning" }, `${arm} has no picks for this round yet.`, field, html("button", {}, "Post them"));
-  form.addEventListener("submit", (event) => {
-    event.preventDefault();
-    const items = field.value.split(",").map((item) => item.trim()).filter(Boolean);
-    view.act(async () => {
-      await send("POST", `${pathOf(name, "experiments")}/picks`, JSON.stringify({ round, arm, items }));
-      return [`${arm} picks ${some(items)}.`];
-    });
-  });
-  return form;
+async function copy(items) {
+  // Browsers give the clipboard only to pages on HTTPS or on this computer.
+  if (!navigator.clipboard) return `Select them here and copy: ${items.join(", ")}`;
+  await navigator.clipboard.writeText(items.join("\n"));
+  return "The picks are copied, one to a line.";
 }
 
-export function picksSection({ summary, decision }, view) {
-  const { round, items, arm, revision, reasons, runners_up, awaited = [] } = decision;
-  // The history revises the first picks before anyone has seen them.
-  const revised = revision > (round === 1 ? 1 : 0);
-  const rules = ruleChanges(summary, view);
-  const entry = (item) =>
-    html(
-      "li",
-      {},
-      html(
-        "div",
-        {},
-        html("strong", {}, item),
-        reasons[item].pinned && mark("pinned"),
-        reasons[item].exploring && mark("trying it out"),
-        html("small", {}, why(reasons[item], summary.unit)),
+export const roundTab = component(["draft"], ({ draft }) => {
+  const explained = loaded(() => get(here("/decision?explain=true")));
+  const reasons = computed(() => new Map(Object.entries(explained.value?.reasons ?? {})));
+  const [state, changing, adding] = [reactive({ page: 0, played: "" }), task(), task()];
+  const [rules, { absent, others }] = [ruleActions(changing), draft.turnout];
+
+  function pick(item) {
+    const [reason, pinned] = [reasons.value.get(item), live.summary.pinned?.includes(item)];
+    const onChange = ({ target }) => (target.checked ? absent.delete(item) : absent.add(item));
+    return li(
+      { key: item },
+      label(
+        { class: "tick" },
+        input({ type: "checkbox", checked: !absent.has(item), onChange, "aria-label": `${item} took part` }),
+        span(
+          strong(item),
+          pinned && mark("pinned"),
+          reason?.exploring && mark("trying it out"),
+          small(reason && why(reason, live.summary.unit)),
+        ),
       ),
-      reasons[item].pinned ? button("Unpin", () => rules.unpin(item), item) : button("Pin", () => rules.pin(item), item),
-      button("Exclude", () => rules.exclude(item), item),
+      action(pinned ? "Unpin" : "Pin", () => (pinned ? rules.unpin : rules.pin)([item]), { about: item }),
+      action("Exclude", () => rules.exclude([item]), { about: item }),
     );
-  const save = () => download(`${pathOf(summary.name)}/decision?format=csv`, `picks-${round}.csv`);
-  return [
-    html(
-      "h2",
-      {},
-      html("span", {}, `Picks for round ${count(round)}`, arm === undefined ? "" : `, by ${arm}`, revised && mark(`revision ${revision}`)),
-      html("span", { class: "ranges" }, button("Download the picks", () => view.act(save))),
-    ),
-    ...awaited.map((own) => postingForm(summary, round, own, view)),
-    html("ul", { class: "selection" }, items.slice(0, MOST_ITEMS).map(entry)),
-    items.length > MOST_ITEMS && note(`And ${count(items.length - MOST_ITEMS)} more.`),
-    note(items.length ? "What a pick adds is an estimate of what each group would lose without it." : "No item is picked."),
-    runners_up.length > 0 && html("p", {}, `Next in line: ${some(runners_up)}`),
-  ];
-}
+  }
 
-export function rulesSection({ summary, unavailable }, view) {
-  const rules = ruleChanges(summary, view);
-  const field = html("input", { placeholder: "Any item", "aria-label": "Item" });
-  const typed = (action) => () => field.value.trim() && action(field.value.trim());
-  const now = html("input", { type: "checkbox" });
-  now.checked = view.settings.redraw;
-  now.addEventListener("change", () => (view.settings.redraw = now.checked));
-  const joins = html("input", { type: "checkbox" });
-  joins.checked = summary.new_items === "add";
-  joins.addEventListener("change", () =>
-    view.act(async () => void (await send("PATCH", pathOf(summary.name), JSON.stringify({ new_items: joins.checked ? "add" : "refuse" })))),
-  );
-  const again = () => redraw(summary.name);
-  const listed = (title, items, text, undo) =>
-    items.length > 0 &&
-    html("ul", { class: "chips" }, html("li", {}, title), items.slice(0, MOST_ITEMS).map((item) => html("li", {}, item, button(text, () => undo(item), item))));
-  return [
-    html("h2", {}, "Rules"),
-    summary.cooldown > 0 && html("p", {}, `An item that was played sits out ${counted(summary.cooldown, "round")}.`),
-    listed("Pinned:", summary.pinned ?? [], "Unpin", rules.unpin),
-    listed("Excluded:", unavailable, "Allow", rules.allow),
-    html("div", { class: "controls" }, field, button("Pin", typed(rules.pin)), button("Exclude", typed(rules.exclude)), button("Redraw", () => view.act(again))),
-    html("label", { class: "note" }, now, " Redraw this round's picks when a rule changes (only if they are not yet in use)"),
-    html("label", { class: "note" }, joins, " Let unknown items in an upload join (new_items)"),
-  ];
-}
-
-export function uploadSection({ summary, rounds, decision: { round } }, view) {
-  const file = html("input", { type: "file", required: "", "aria-label": "The round's CSV file" });
-  const field = (name, text, hint) => html("label", {}, text, html("input", { name, placeholder: hint }));
-  const column = (name, text) => field(name, text, summary.reading?.[name] ?? name);
-  const form = html(
-    "form",
-    {},
-    html("div", { class: "controls" }, file, html("button", {}, `Upload round ${count(round)}`)),
-    html(
-      "details",
-      {},
-      html("summary", {}, "Date, columns and what was played"),
-      html(
-        "div",
-        { class: "fields" },
-        field("label", "Date or name", "the file's first date"),
-        ...Object.entries(COLUMNS).map(([name, text]) => column(name, text)),
-        field("played", "What was really played", "the picks"),
-      ),
-    ),
-  );
-  form.addEventListener("submit", (event) => {
-    event.preventDefault();
-    const query = new URLSearchParams([["round", round], ...[...new FormData(form)].filter(([, value]) => value)]);
-    const [chosen] = file.files;
-    const digest = `${chosen.size}:${chosen.lastModified}:${chosen.name}`.slice(0, 100).toWellFormed();
-    query.set("file_digest", digest);
-    const refused = (error) => {
-      // The fields that name the columns are the way out.
-      form.querySelector("details").open ||= error.message.includes("no column");
-      const message = error.message.replace(/--(item|target|group)(?![\w-])( row\b)?/g, (_, name, row) => `${row ? '"row" in ' : ""}"${COLUMNS[name]}"`);
-      throw Object.assign(error, { message: message.replace(/^the body/, () => chosen.name) });
-    };
-    view.act(async () => {
-      const earlier = rounds.find(({ file_digest }) => file_digest === digest);
-      if (earlier) return [`This file was uploaded as round ${count(earlier.round)}, so it was not learned again.`];
-      const answer = await send("POST", `${pathOf(summary.name)}/rounds?${query}`, chosen, "text/csv").catch(refused);
-      const earned = `the worst-off group got ${amount(answer.reward, answer.unit)}, and ${figure(answer.reach)} were reached`;
-      const joined = answer.joined ? [`New items: ${some(answer.joined)}.`] : [];
-      return [`Round ${count(round)} is stored: ${answer.reward === null ? "it had no events" : earned}.`, ...joined, ...(answer.warnings ?? [])];
-    });
+  const addOthers = () => adding.run(async () => {
+    draft.add(await namesIn(state.played));
+    state.played = "";
   });
-  return [html("h2", {}, "What happened in this round"), note("A table with a row for each time that an item reached someone."), form];
-}
+  const other = (name) => li({ key: name }, name, action("Remove", () => others.delete(name), { about: name }));
 
-export function pastSection({ summary, rounds }, view) {
-  if (!rounds.length) return [];
-  const row = ({ round, label, arm, items, played, reward, rewards, unit, reach }) => {
-    const [worst] = Object.entries(rewards).sort((one, other) => one[1] - other[1]);
+  return () => {
+    const { summary, decision: { round, items, arm, awaited = [] } } = live;
+    if (!summary.item_count) return p("It has nothing to pick yet. ", link("manage", "Give it past results."));
+    const runnersUp = explained.value?.runners_up ?? [];
     return [
-      [count(round), label && html("small", {}, label)],
-      [some(played ?? items), played && html("small", {}, `in place of ${some(items)}`), arm !== undefined && html("small", {}, `by ${arm}`)],
-      [amount(reward, unit), worst && html("small", {}, worst[0])],
-      figure(reach ?? null),
+      awaited.map((own) => p({ class: "warning" }, `${own} has no picks yet. `, link("experiment", "Post them."))),
+      card(
+        `Picks for round ${count(round)}${arm === undefined ? "" : `, by ${arm}`}`,
+        note(summary.network ? "Invite these people. " : "Use these. ", "Later, untick any who did not take part."),
+        ul({ class: "picks" }, onPage(state, items, LISTED).map(pick)),
+        pager(state, items.length, LISTED),
+        runnersUp.length > 0 && note(`Next in line: ${some(runnersUp)}`),
+        row(
+          action("Copy", () => changing.run(() => copy(items))),
+          downloading(changing, "Download", "/decision?format=csv", `picks-${round}.csv`),
+          action("Pick again under the rules", () => changing.run(redraw)),
+        ),
+        changing.shown(),
+      ),
+      card(
+        `Results of round ${count(round)}`,
+        resultsForm(draft.results),
+        div(
+          { class: "aside" },
+          inline(itemField(state, "played", "Did others take part, who were not picked?"), "Add", addOthers),
+          ul({ class: "chips" }, [...others].map(other)),
+          adding.shown(),
+        ),
+      ),
     ];
   };
-  const save = () => download(`${pathOf(summary.name)}/rounds?format=csv`, "rounds.csv");
-  return [
-    html("h2", {}, "Past picks", html("span", { class: "ranges" }, button("Download past rounds", () => view.act(save)))),
-    table(["Round", "Played", "Worst-off group", "Reached"], rounds.slice(-PAST_ROUNDS).reverse().map(row), "past"),
-  ];
-}
+});
