@@ -129,6 +129,10 @@ class GoalOptions:
         return {name: value for name, value in asdict(self).items() if value is not None}
 
 
+NetworkOption = Annotated[
+    str | None,
+    typer.Option(metavar="FILE", help="Who knows whom: source,target or a graph file."),
+]
 AttributesOption = Annotated[
     str | None,
     typer.Option(

@@ -14,6 +14,7 @@ from online_robust.constraints.partition import Uniform
 from online_robust.items import Items
 from online_robust.objectives.coverage import CERTAIN, Coverage
 from online_robust.rounds.round import Round
+from online_robust.rounds.social import SocialNetwork
 from online_robust.validation import require_memory, whole_number
 
 Stream: TypeAlias = Generator[Round, IntArray | None, None]
@@ -50,12 +51,17 @@ class Scenario(ABC):
     def _rounds(self, rng: np.random.Generator) -> Stream: ...
 
     def stream(self, seed: int) -> Stream:
-        return self._rounds(
-            np.random.default_rng(np.random.SeedSequence(seed, spawn_key=_SPAWN_KEY))
-        )
+        return self._rounds(self._rng(seed))
+
+    def _rng(self, seed: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=_SPAWN_KEY))
 
     def item_names(self) -> Items:
         return Items(numbered("i", self.items))
+
+    def network(self, seed: int) -> SocialNetwork | None:
+        """What the policies are told of who knows whom in that seed's stream."""
+        return None
 
     def parameters(self) -> dict[str, Any]:
         own = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}

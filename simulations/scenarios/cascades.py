@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from online_robust.arrays import IntArray
+from online_robust.arrays import FloatArray, IntArray
 from online_robust.items import Items
 from online_robust.objectives.coverage import CERTAIN, Coverage
 from online_robust.rounds.round import Round
+from online_robust.rounds.social import arc_codes
 from online_robust.simulations.scenarios.base import Scenario, Stream, numbered
 from online_robust.validation import number, require_memory, whole_number
 
@@ -56,9 +57,8 @@ class Cascades(Scenario):
         return Items(self.graph.nodes) if self.graph else super().item_names()
 
     def _rounds(self, rng: np.random.Generator) -> Stream:
-        node_names, sources, targets, members = self.graph or self._communities(rng)
-        given = self.edge_probability
-        chances = 1 / np.bincount(targets)[targets] if given is None else given
+        node_names, sources, targets, members = contacts = self.graph or self._communities(rng)
+        chances = self._chances(contacts, rng)
         names = sorted(members)
         # A node has one column for each of its groups.
         column_nodes = np.concatenate([members[name] for name in names])
@@ -71,7 +71,12 @@ class Cascades(Scenario):
             weights = np.ones(len(columns))
             coverage = Coverage.from_entries(self.items, seeds, reached, CERTAIN, weights)
             named = node_names, column_nodes[coverage.kept_targets]
-            yield Round.from_coverage(names, coverage, starts, targets=named)
+            ties = arc_codes(sources[live], targets[live])
+            yield Round.from_coverage(names, coverage, starts, targets=named).replaced(ties=ties)
+
+    def _chances(self, contacts: Contacts, rng: np.random.Generator) -> FloatArray | float:
+        given, targets = self.edge_probability, contacts.targets
+        return 1 / np.bincount(targets)[targets] if given is None else given
 
     def _communities(self, rng: np.random.Generator) -> Contacts:
         """Each node befriends a few others, mostly popular ones of its own group."""

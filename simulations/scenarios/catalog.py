@@ -4,6 +4,7 @@ from online_robust.simulations.scenarios import crowds
 from online_robust.simulations.scenarios.alternation import Alternation
 from online_robust.simulations.scenarios.base import Scenario
 from online_robust.simulations.scenarios.cascades import Cascades
+from online_robust.simulations.scenarios.outreach import Outreach
 from online_robust.simulations.scenarios.rare import Rare
 
 SCENARIOS: dict[str, type[Scenario]] = {
@@ -20,3 +21,5 @@ SCENARIOS: dict[str, type[Scenario]] = {
         Rare,
     )
 }
+KNOWN_SCENARIOS = SCENARIOS | {Outreach.name: Outreach}
+"""`outreach` has policies of its own, so it is not among `all`."""

@@ -15,7 +15,8 @@ from online_robust.online.policy import Policy
 from online_robust.rounds.people import EACH_ROUND
 from online_robust.simulations.scenarios.base import Scenario
 from online_robust.simulations.scenarios.cascades import Cascades, Contacts, degree_bands
-from online_robust.simulations.scenarios.catalog import SCENARIOS
+from online_robust.simulations.scenarios.catalog import KNOWN_SCENARIOS
+from online_robust.simulations.scenarios.outreach import Outreach
 from online_robust.simulations.scenarios.own import OwnScenario
 from online_robust.validation import located, one_of, whole_number
 
@@ -25,6 +26,7 @@ Grid: TypeAlias = Mapping[str, Sequence[Any]]
 Judge: TypeAlias = Callable[..., Any]
 """Runs offline solvers on a finished run; see `play`."""
 
+_ON_GRAPHS = Cascades, Outreach
 MOST_RUNS = 1_000_000
 
 
@@ -144,11 +146,13 @@ def plan_sweep(
     (['softmin:steps=8', 'softmin:steps=32'], 4)
     """
     kinds = [
-        SCENARIOS[one_of("scenario", given, SCENARIOS)] if isinstance(given, str) else given
+        KNOWN_SCENARIOS[one_of("scenario", given, KNOWN_SCENARIOS)]
+        if isinstance(given, str)
+        else given
         for given in scenarios
     ]
-    if graph and Cascades not in kinds:
-        raise InputError("a graph is for the scenario cascades only")
+    if graph and not any(kind in _ON_GRAPHS for kind in kinds):
+        raise InputError("a graph is for the scenario cascades only, or for outreach")
     of_kinds = [_parameters(kind, graph) for kind in kinds]
     of_players = [_free_options(player) for player in players]
     _check_names(grid, set[str]().union(*of_kinds, *of_players))
@@ -173,10 +177,10 @@ def plan_sweep(
 
 
 def _parameters(kind: Any, graph: Contacts | None) -> set[str]:
-    if kind not in SCENARIOS.values():
+    if kind not in KNOWN_SCENARIOS.values():
         return OwnScenario.parameters_of(kind)
     names = {each.name for each in fields(kind) if each.repr}
-    if graph and kind is Cascades:
+    if graph and kind in _ON_GRAPHS:
         return names - ({"items", "groups"} if graph.members else {"items"})
     return names
 
@@ -214,16 +218,17 @@ def _scenario(kind: Any, point: dict[str, Any], graph: Contacts | None) -> Scena
         plain = _scenario(kind, {name: point[name] for name in point if name != "budget"}, graph)
         with located(plain.name):
             return plain.under(limit.on(plain.item_names()), limit.name, limit.budget)
-    if kind not in SCENARIOS.values():
+    if kind not in KNOWN_SCENARIOS.values():
         return OwnScenario.of(kind, point)
     with located(kind.name):
-        if graph is None or kind is not Cascades:
+        if graph is None or kind not in _ON_GRAPHS:
             made: Scenario = kind(**point)
             return made
         size, bands = len(graph.nodes), point.pop("groups", Cascades.groups)
         members = graph.members or degree_bands(size, graph.targets, bands)
         grouped = graph._replace(members=members)
-        return Cascades(**point, items=size, groups=len(members), graph=grouped)
+        made = kind(**point, items=size, groups=len(members), graph=grouped)
+        return made
 
 
 def _text(value: object) -> str:

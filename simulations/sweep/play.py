@@ -100,8 +100,9 @@ def play(job: Sequence[Run]) -> list[Curve]:
 
 def engine_for(run: Run) -> Engine:
     policy = run.player.build(run.scenario, run.rounds, run.seed)
-    sizes = _people(run) if run.goal == ONCE else None
-    return Engine(policy, sizes=sizes, goal=run.goal, window=run.window)
+    network = run.scenario.network(run.seed)
+    sizes = _people(run) if run.goal == ONCE and network is None else None
+    return Engine(policy, sizes=sizes, goal=run.goal, window=run.window, network=network)
 
 
 def _people(run: Run) -> dict[str, float]:

@@ -1,12 +1,23 @@
 """A campaign on a network, as an outreach lead runs it."""
 
 import json
+from itertools import islice
 from pathlib import Path
 
 import networkx as nx
+import polars as pl
 import pytest
 
-from online_robust import Campaign, Engine, Experiment, ExperimentDesign, InputError, make_policy
+from online_robust import (
+    Campaign,
+    Engine,
+    Experiment,
+    ExperimentDesign,
+    InputError,
+    ab,
+    make_policy,
+)
+from online_robust.simulations.scenarios.outreach import REGIMES, Outreach
 from support.command import run
 
 EXAMPLE = Path(__file__).parents[2] / "examples/outreach"
@@ -121,3 +132,24 @@ def test_an_arm_that_was_not_played_takes_no_invitee_for_absent():
         test.update({"events": []})
     people = test.arms["learner"].policy.of_people()
     assert people["invited"].sum() == people["came"].sum() == 16
+
+
+def test_ab_follows_the_word_along_a_contact_log():
+    met = [(week, *pair) for week in range(3) for pair in (["a", "b"], ["b", "d"], ["e", "f"])]
+    log = pl.DataFrame(met, ["round", "item", "target"], orient="row")
+    arms = ["network", "degree", "fixed:chosen=c+g"]
+    test = ab(log, arms, 2, network=EDGES, groups=GROUPS, seeds=1)
+    rewards = [arm.standing().rewards for arm in test.experiment.arms.values()]
+    assert rewards[0] == rewards[1] == pytest.approx({"east": 3 / 4, "west": 2 / 3})
+    assert rewards[2] == pytest.approx({"east": 1 / 4, "west": 1 / 3})
+
+
+@pytest.mark.parametrize("regime", REGIMES)
+def test_the_scenario_s_referrals_reach_whom_its_rounds_say(regime):
+    scenario = Outreach(items=30, regime=regime, edge_probability=0.3)
+    network = scenario.network(4)
+    engine = Engine(make_policy("degree", network.people, 3), network=network)
+    for revealed in islice(scenario.stream(4), 5):
+        expected = revealed.values(engine.select().indices)
+        assert list(engine.update(revealed).rewards.values()) == pytest.approx(expected)
+    assert not len(engine.network.added)

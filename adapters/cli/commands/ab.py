@@ -24,6 +24,7 @@ from online_robust.adapters.cli.policy_options import (
     BudgetOptions,
     FeedbackOption,
     GoalOptions,
+    NetworkOption,
     RuleOptions,
 )
 from online_robust.adapters.cli.written_files import refuse_overwrites
@@ -53,7 +54,7 @@ class DesignOptions:
 
 _HELP = with_headings(
     {
-        "What is compared": ["arm", "feedback", GoalOptions, "attributes", "history"],
+        "What is compared": ["arm", "feedback", GoalOptions, "network", "attributes", "history"],
         "What may be picked": [BudgetOptions, RuleOptions],
         "How it is judged": [DesignOptions, "stop", "stop_on"],
         "Output": ["decisions", "report", "as_json"],
@@ -89,6 +90,7 @@ def ab(
     ] = None,
     rules: RuleOptions,
     aim: GoalOptions,
+    network: NetworkOption = None,
     attributes: AttributesOption = None,
     design: DesignOptions,
     stop: Annotated[bool, typer.Option("--stop", help="Stop once there is a winner.")] = False,
@@ -126,6 +128,7 @@ def ab(
         budget.costs,
         budget.constraint,
         attributes,
+        network,
         history,
     ]
     inputs += [spec.file for spec in parse_arms(arm or [], design.seed)]
@@ -141,6 +144,7 @@ def ab(
             pinned=rules.pin,
             cooldown=rules.cooldown,
             attributes=attributes,
+            network=network,
             **aim.given(),
             stop=stop_on or stop,
             decisions=decisions,

@@ -16,6 +16,7 @@ from online_robust.adapters.cli.policy_options import (
     AttributesOption,
     BudgetOptions,
     GoalOptions,
+    NetworkOption,
     PolicyOptions,
     RuleOptions,
 )
@@ -194,10 +195,7 @@ def create(
     policy: Annotated[str | None, typer.Option(metavar="NAME", help="auto if unset.")] = None,
     seed: SeedOption = 0,
     aim: GoalOptions,
-    network: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="Who knows whom: source,target or a graph file."),
-    ] = None,
+    network: NetworkOption = None,
     attributes: AttributesOption = None,
     rules: RuleOptions,
     new_items: NewItems = None,

@@ -158,8 +158,8 @@ def simulate(
     """Compare policies on made-up streams, and write a CSV and an HTML report.
 
     SCENARIO is stationary, drifting, abrupt, periodic, rotating, alternation, adaptive, cascades,
-    rare or all; or your own, as FILE.py:NAME. A LIST has commas, and every combination is run.
-    To resume an interrupted sweep, run the same command again.
+    rare or all; outreach, on a known network; or your own, as FILE.py:NAME. A LIST has commas, and
+    every combination is run. To resume an interrupted sweep, run the same command again.
     """
     from online_robust.adapters.workflows.simulate.settings import grid_of, read_settings
     from online_robust.adapters.workflows.simulate.workflow import PAGE, ROUNDS, TABLE

@@ -79,7 +79,7 @@ def read_rows(
         _stack(table, role)
     if isinstance(layout, ReferralLayout):
         people, both = table["item"].followed_by(table["target"])
-        tellers = np.where(table["item"].holds(""), *both.reshape(2, -1)[::-1])
+        tellers = np.where(table["item"].holds(""), both[len(table) :], both[: len(table)])
         table.columns["item"] = Column(people, tellers).kept(np.arange(len(tellers)))
     mirror_undirected(table)
     table.complete(key for key in positions if key in table and "group" not in key)

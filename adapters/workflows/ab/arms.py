@@ -21,7 +21,7 @@ from online_robust.engine import Engine
 from online_robust.errors import InputError
 from online_robust.experiments.arms import copy_rules, running_engine
 from online_robust.items import Items
-from online_robust.online.catalog import POLICIES, make_policy, policy_options
+from online_robust.online.catalog import NETWORK_POLICIES, POLICIES, make_policy, policy_options
 from online_robust.online.own import NamedRound, OwnPolicy, is_own_policy, policy_made_by
 from online_robust.online.policy import Policy
 from online_robust.rounds.people import ONCE
@@ -111,7 +111,7 @@ def _written(name: str, text: str) -> ArmSpec:
 def _split(text: str) -> tuple[Kind, str, str]:
     """The kind of arm, what it names, and its options."""
     policy, _, listed = text.partition(":")
-    if policy in POLICIES:
+    if policy in POLICIES | NETWORK_POLICIES:
         return "policy", policy, listed
     if policy == LOGGED:
         return "logged", policy, listed
@@ -179,7 +179,7 @@ class ArmBuilder:
         self.past_picks: list[PastPicks] = []
         first = next((self._copied(spec) for spec in specs if spec.kind == "engine"), None)
         self._model = first.policy if first else None
-        kept = first.setting() if first and first.goal == ONCE else {}
+        kept = first.setting() if first and (first.goal == ONCE or first.network) else {}
         self._keywords = {**kept, **setting.keywords}
         self.items = first.items if first else setting.items
         self._pinned, self._cooldown = pinned_items(pins, self.items) or None, cooldown

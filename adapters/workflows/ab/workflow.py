@@ -46,6 +46,7 @@ from online_robust.experiments.verdict import Difference, Verdict
 from online_robust.items import Items
 from online_robust.progress import Progress, silent
 from online_robust.rounds.feedback import FEEDBACKS
+from online_robust.rounds.social import SocialNetwork
 from online_robust.validation import one_of
 from online_robust.wording import reworded
 
@@ -67,6 +68,7 @@ def ab(
     goal: str | None = None,
     window: int | None = None,
     attributes: ByItem | None = None,
+    network: Any = None,
     history: Source | Log | float | None = None,
     pinned: Iterable[str] | str | None = None,
     cooldown: int | None = None,
@@ -105,6 +107,9 @@ def ab(
         End the test once "mean" (or true) or "rounds-won" has a winner.
     seeds
         How many seeds each arm is played with. With 1, the verdict is about that run alone.
+    network
+        Who knows whom, as in `Campaign`. The log's rows then say who would pass the word to whom,
+        and it follows them from each arm's picks.
     parts, costs, feedback, goal, window, attributes, history, pinned, cooldown, seed, workers
         As in `replay`, for all arms.
     decisions, report, keep_decisions, frames, progress, layout, **keywords
@@ -171,7 +176,15 @@ def ab(
         elif any(spec.kind == "logged" for spec in specs):
             raise InputError(f"the arm {LOGGED} needs a log of what was shown; give `outcome=`")
         told = engine_keywords(rounds, goal, window, attributes)
-        setting = Setting(rounds, timeline.items, timeline.length, layout, limit, feedback, told)
+        items = timeline.items
+        if network is not None:
+            from online_robust.adapters.readers.people import read_network
+
+            read = read_network(network, layout)
+            known = SocialNetwork(read["network"], read["groups"], undirected=read["undirected"])
+            told = told | {"network": known, "groups": None, "sizes": None}
+            items, feedback = known.people, feedback or "played"
+        setting = Setting(rounds, items, timeline.length, layout, limit, feedback, told)
         built = ArmBuilder(specs, setting, pins, cooldown)
         test: ABTest | RateTest
         if shown:

@@ -41,7 +41,8 @@ from online_robust.progress import silent
 from online_robust.rounds.feedback import FEEDBACKS
 from online_robust.rounds.people import EACH_ROUND, check_goal
 from online_robust.simulations.scenarios.cascades import Contacts
-from online_robust.simulations.scenarios.catalog import SCENARIOS
+from online_robust.simulations.scenarios.catalog import KNOWN_SCENARIOS, SCENARIOS
+from online_robust.simulations.scenarios.outreach import Outreach
 from online_robust.simulations.sweep.plan import Contender, Limit, Run, Sweep, plan_sweep
 from online_robust.simulations.sweep.play import Solved
 from online_robust.validation import located, one_of, parsed
@@ -151,6 +152,8 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
 
     def _usual_policies(self) -> list[str]:
         """Those that take every feedback in the sweep, less `paper`, whose time grows as T²."""
+        if Outreach.name in self.scenarios:
+            return [*catalog.NETWORK_POLICIES, "random"]
         kinds = self.grid.get("feedback", self.feedback or "full")
         listed = [kinds] if isinstance(kinds, str) else kinds or ["full"]
         able = [catalog.policies_for(one_of("feedback", kind, FEEDBACKS)) for kind in listed]
@@ -158,6 +161,8 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
 
     def _player(self, given: object) -> Contender:
         feedback = None if self.feedback is None else one_of("feedback", self.feedback, FEEDBACKS)
+        if Outreach.name in self.scenarios:
+            feedback = feedback or "played"
         if not isinstance(given, str):
             if is_own_policy(given) or not callable(given):
                 raise InputError(
@@ -176,7 +181,7 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
 
     def _planned(self, players: list[Contender], seeds: int) -> Sweep:
         if not self.scenarios:
-            raise InputError(f"name a scenario: {', '.join(SCENARIOS)}, or all")
+            raise InputError(f"name a scenario: {', '.join(KNOWN_SCENARIOS)}, or all")
         names = [each for given in self.scenarios for each in _scenarios(given)]
         grid = {
             name: list(each) if isinstance(each, list | tuple | range) else [each]

@@ -11,9 +11,10 @@ An arc passes it with the chance 1 - exp(-rate). The rate is a product of
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import gammaln
 
 from online_robust.arrays import FloatArray, IntArray
@@ -107,7 +108,8 @@ class Beliefs:
             return np.ones(1)
         shape = likely_shape(passed, expected, _TEMPO_SHAPE)
         repeats = np.ceil(_TEMPO_ROUNDS * _TEMPO_FADING ** np.arange(len(passed))).astype(int)
-        return ((shape + passed) / (shape + expected)).repeat(repeats)
+        tempos: FloatArray = (shape + passed) / (shape + expected)
+        return tempos.repeat(repeats)
 
     def lasting_rates(self, network: SocialNetwork, arcs: IntArray) -> FloatArray:
         """Those of some arcs, whatever the form."""
@@ -218,10 +220,11 @@ class Beliefs:
 
     @classmethod
     def restored(cls, state: State) -> Self:
-        return cls(**state | {"evidence": Evidence(**state["evidence"])})
+        fields: State = state | {"evidence": Evidence(**state["evidence"])}
+        return cls(**fields)
 
 
-def likely_shape(counts: FloatArray, means: FloatArray, usual: float) -> float:
+def likely_shape(counts: NDArray[Any], means: NDArray[Any], usual: float) -> float:
     """The shape of the Gamma effects that explain Poisson `counts` about these `means`.
 
     It is the posterior's geometric mean over a grid, under a wide prior about the `usual` shape.

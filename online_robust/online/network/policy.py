@@ -50,7 +50,8 @@ class OnNetwork(Policy[None]):
         if reached is None:
             return whole, None
         parts[self.items.find(name for _, name in reached.slots)] = reached.worth()
-        return whole * parts, np.bincount(network.group_of[grouped], (whole * (1 - parts))[grouped])
+        shares: Any = np.bincount(network.group_of + 1, whole * (1 - parts))[1:]
+        return whole * parts, shares
 
 
 class Planner(OnNetwork):
@@ -168,7 +169,7 @@ class NetworkLearner(Planner):
         return {
             "invited": self.counts[0],
             "came": self.counts[1],
-            "last_reached": np.where(self.last_reached > 0, self.last_reached.astype(object), None),
+            "last_reached": np.array([at or None for at in self.last_reached.tolist()], object),
             "turns_up": self.turnout(),
             "referrals": np.bincount(*passes, size),
             "influence": beliefs.influence,
