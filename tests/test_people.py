@@ -236,3 +236,18 @@ def test_ab_and_simulate_take_the_goal(log, tmp_path):
     )
     assert "best fixed set" not in sweep.text(details=True) + sweep.report()
     assert "reached_once" in sweep.comparison.columns
+
+
+def test_auto_counts_once_in_many_groups():
+    rows = [{"item": f"i{at // 10}", "target": f"u{at}", "group": f"g{at}"} for at in range(40)]
+    sizes = {row["group"]: 1 for row in rows}
+    engine = Engine(Auto(["i0", "i1", "i2", "i3"], 1), goal="once", sizes=sizes)
+    assert [engine.update(rows).reward for _ in range(16)][-1] == 1
+
+
+def test_an_item_that_a_history_is_silent_about_is_tried():
+    engine = Engine(Auto(["late", "old", "older"], 1, feedback="played"), sizes={"all": 9})
+    before = [{"item": item, "target": "u"} for item in ("old", "older")]
+    engine.learn([before] * 60)
+    after = before + [{"item": "late", "target": f"u{at}"} for at in range(5)]
+    assert [engine.update(after).played for _ in range(15)][-1] == ("late",)

@@ -6,10 +6,9 @@ import numpy as np
 
 from online_robust.arrays import BoolArray, Float32Array, FloatArray, IntArray, union
 from online_robust.constraints.kinds import Budget
-from online_robust.errors import InputError
 from online_robust.online.attributes import Attributes
 from online_robust.online.auto.searches import SEARCHES, Request, Searches
-from online_robust.online.auto.shares import MOST_GROUPS, Estimate
+from online_robust.online.auto.shares import Estimate
 from online_robust.online.auto.window import prices_of
 from online_robust.online.played.prospects import NewPeople, Prospects
 from online_robust.online.played.search import blind_sets
@@ -107,22 +106,24 @@ class Auto(Policy[AutoPlan]):
         self._joined = np.zeros(0, np.int64)
         """The items that were added since the last round, and so have had no chance."""
 
-    def _choose(self) -> Choice[Any]:
-        if self.reached is not None or (self.attributes and not self._searches.memory.seen):
-            return self._choose_people()
-        return self._choose_member()
+    @property
+    def _counts_once(self) -> bool:
+        """With more groups than the model has room for, the members play on those not reached."""
+        return self.reached is not None and len(self.reached.sizes) <= self._searches.model.room
 
-    def _choose_people(self) -> Choice[Any]:
-        """Under the goal `once`; or with nothing learned yet, spread over the items' groups."""
-        draws = self.draws(fresh=True)
-        if self.reached is not None and self._searches.model.rows:
-            return Choice(self._new_people().sets(draws), None)
-        sets = blind_sets(self, np.where(self.eligible, draws, -np.inf))
-        return (
-            Choice(sets, None)
-            if self.reached
-            else self._choose_member()._replace(sets=sets, imposed=True)
-        )
+    def _choose(self) -> Choice[Any]:
+        if self._counts_once:
+            learned = self._searches.model.rows
+            return Choice(
+                self._new_people().sets(self.draws(fresh=True)) if learned else self._blind(), None
+            )
+        choice = self._choose_member()
+        if self.attributes and not self._searches.memory.seen:
+            return choice._replace(sets=self._blind(), imposed=True)
+        return choice
+
+    def _blind(self) -> list[IntArray]:
+        return blind_sets(self, np.where(self.eligible, self.draws(fresh=True), -np.inf))
 
     def _new_people(self) -> NewPeople:
         model = self._searches.model
@@ -133,15 +134,11 @@ class Auto(Policy[AutoPlan]):
     def _learn_people(self, revealed: Round) -> Feedback:
         # A group that nobody could reach says nothing of who reaches it.
         model, reachable = self._searches.model, within_reach(revealed)
-        if not model.takes(reachable):
-            raise InputError(
-                f"with `goal='once'` and full feedback, auto takes up to {MOST_GROUPS} groups, and"
-                " fewer past 300,000 items; use `policy='greedy'`, or fewer groups"
-            )
-        values = values_alone(reachable, reachable.support)
-        if model.rows:
-            model.fit(reachable, values, *model.means())
-        model.add(reachable, values)
+        if model.takes(reachable):
+            values = values_alone(reachable, reachable.support)
+            if model.rows:
+                model.fit(reachable, values, *model.means())
+            model.add(reachable, values)
         model.times_reached.add(revealed, self.items)
         self._prospects.add(self, revealed)
         return Feedback()
@@ -200,8 +197,10 @@ class Auto(Policy[AutoPlan]):
 
     def _learn(self, revealed: Round, choice: Choice[AutoPlan]) -> Feedback:
         self._joined = self._joined[:0]
-        if self.reached is not None:
+        if choice.plan is None:
             return self._learn_people(revealed)
+        if self.reached is not None:
+            revealed = self.reached.unreached(revealed)
         plan = choice.plan
         own = SoftMinPlan(plan.moved, plan.stays, plan.points, plan.rate_chances, [])
         lesson = self._learners.lesson(revealed, own, self.constraint, self.sampling_seed())
@@ -225,7 +224,7 @@ class Auto(Policy[AutoPlan]):
         return Feedback(None if expected is None else plan.chances @ expected, tangents)
 
     def forecast(self) -> list[tuple[float, Round]] | None:
-        if self.reached is not None:
+        if self._counts_once:
             return self._new_people().forecast() if self._searches.model.rows else []
         # Blends of the groups would not say what each group itself gains.
         if self._blended:

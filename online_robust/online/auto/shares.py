@@ -303,9 +303,10 @@ class ShareModel:
         return active, self.predict(active, np.zeros((len(self.sums), len(active)), np.float32))
 
     def takes(self, revealed: Round) -> bool:
-        return len(revealed) <= self._room()
+        return len(revealed) <= self.room
 
-    def _room(self) -> int:
+    @property
+    def room(self) -> int:
         return min(MOST_GROUPS, _LARGEST_TABLE // self.sums[0].size)
 
     def worth(self) -> FloatArray:
@@ -335,7 +336,7 @@ class ShareModel:
         add(self.sums, self.scales, _RATES, revealed.support, values, np.array(rows))
 
     def _new_row(self) -> int:
-        if len(self.sums) > self._room():
+        if len(self.sums) > self.room:
             row = self.rows.pop(next(iter(self.rows)))
             self.sums[row], self.scales[row] = 0, 0
             return row
