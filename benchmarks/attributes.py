@@ -9,7 +9,7 @@ each. An item's rate is that of its category, one of six, times a factor of its 
   category and the item, and has the best of its settings, picked for each catalogue afterwards.
 - speed: a round of five picks, from Python, with 100 and with 10,000 items.
 
-`auto` was designed on the first catalogue alone. It needs `pip install --group benchmark`.
+No constant of `auto` was fitted to these catalogues. It needs `pip install --group benchmark`.
 """
 
 import argparse
