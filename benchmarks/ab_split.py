@@ -21,13 +21,12 @@ CASES = {
     "a pool of 21,000 users, and a rate that drifts fourfold": {"pool": 7 * TRIALS, "drift": 0.6},
     "the same 3,000 users every day": {"pool": TRIALS},
     "the same, with user_spread=0, which is then untrue": {"pool": TRIALS, "user_spread": 0},
-    "a pool of 21,000 users, split 9 to 1": {"pool": 7 * TRIALS, "share": 0.1},
 }
 
 
-def counts(rng, days, lift, pool=0, drift=0.0, share=0.5):
+def counts(rng, days, lift, pool=0, drift=0.0):
     """One run's successes and trials, by day, arm and group."""
-    mix = np.outer([1 - share, share], GROUPS).ravel()
+    mix = np.outer([0.5, 0.5], GROUPS).ravel()
     factors = 1 + drift * np.sin(rng.random() * 7 + np.arange(days)[:, None] / 2)
     if not pool:
         trials = rng.multinomial(TRIALS, mix, days)

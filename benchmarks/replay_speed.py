@@ -39,7 +39,7 @@ def measure(name, other, repeats):
     file, options = CASES[name]
     arguments = [Path(os.environ["ONLINE_ROBUST_DATA"], file), *options.split()]
     own = Path(sys.executable).with_name("online-robust")
-    # Text also plays the simple rules, which release 1.0 did only for a report.
+    # Text also plays the simple rules and other seeds, which release 1.0 did only for a report.
     commands = {"other": (other, ["--json"]), "--json": (own, ["--json"]), "text": (own, [])}
     runs = {label: [] for label in commands}
     for _ in range(repeats):
