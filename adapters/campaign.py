@@ -495,16 +495,15 @@ class Campaign:
             if names is not None:
                 listed = _plain(self._known(names, given))
                 remarks[key] = "all" if key == "observed" and listed == ["all"] else listed
-        return replace(given, remarks=given.remarks | remarks), number if isinstance(
-            number, int
-        ) else None
+        table = replace(given, remarks=given.remarks | remarks) if remarks else given
+        return table, number if isinstance(number, int) else None
 
     def _result(self, command: Reveal | Amend) -> RoundResult:
         """What the reader said goes to the caller, and is not stored."""
         table = command.table
-        record = self._storage.apply(
-            replace(command, table=replace(table, warnings=(), left_out={}))
-        )
+        if table.warnings or table.left_out:
+            command = replace(command, table=replace(table, warnings=(), left_out={}))
+        record = self._storage.apply(command)
         self._keep_proven(command, table.proven)
         line = record.answer
         repeated = line.pop("repeated", not record.new)

@@ -20,7 +20,7 @@ from online_robust import Auto, Campaign, Engine
 from online_robust.rounds.events import events_of_round
 
 STREAMS = ("hospital", "primary-school", "flights", "karate", "college", "taxis", "bikes")
-WAIT, LATE_ROUNDS, SEEDS = 2, 300, 3
+WAIT, LATE_ROUNDS, SEEDS = 2, 120, 2
 
 
 def unlabelled(rounds, count):

@@ -1,6 +1,8 @@
 """The campaigns of one database: requests are applied in batches, each in one transaction."""
 
+import ctypes
 import logging
+import sys
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
@@ -36,6 +38,7 @@ T = TypeVar("T")
 MOST_REQUESTS = 500
 # A batch ends after this long, so that requests and a shutdown wait for one round at most.
 _BATCH_SECONDS = 0.25
+_LARGE_BYTES = 4 << 20
 # Imported now, so that no round has to wait for it.
 import_module("river.drift")
 
@@ -87,6 +90,8 @@ class Service:
     def apply(self, name: str, request: Encoded) -> Accepted:
         """Returns once the change is stored."""
         [result] = self.apply_some(name, [request])
+        if len(request.body) > _LARGE_BYTES:
+            _release_freed_memory()
         if isinstance(result, Exception):
             raise result
         return result
@@ -214,6 +219,12 @@ class Service:
             self.counters.stale_writes.inc()
         else:
             self.counters.count_failure(what)
+
+
+def _release_freed_memory() -> None:
+    """glibc keeps what a thread has freed for that thread, so each large upload would add to it."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _log_events(transaction: Transaction, revealed: int) -> None:

@@ -24,7 +24,7 @@ from online_robust.rounds.round import Round
 from online_robust.state import State, pack_state, unpack_state
 from online_robust.validation import as_stored, located, parsed
 
-_RECENT_EVERY = 4
+_RECENT_EVERY = 6
 
 
 @dataclass(frozen=True)
