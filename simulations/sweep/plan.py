@@ -227,8 +227,8 @@ def _scenario(kind: Any, point: dict[str, Any], graph: Contacts | None) -> Scena
         size, bands = len(graph.nodes), point.pop("groups", Cascades.groups)
         members = graph.members or degree_bands(size, graph.targets, bands)
         grouped = graph._replace(members=members)
-        made = kind(**point, items=size, groups=len(members), graph=grouped)
-        return made
+        on_graph: Scenario = kind(**point, items=size, groups=len(members), graph=grouped)
+        return on_graph
 
 
 def _text(value: object) -> str:
