@@ -65,7 +65,8 @@ def open_log(
             if isinstance(source, Sequence) and are_rounds(source):
                 log = _of_rounds(source, layout, listed)
             else:
-                log = _open(inputs_of(source), layout, listed, whole_number("seed", seed))
+                files: Any = source
+                log = _open(inputs_of(files), layout, listed, whole_number("seed", seed))
         for name in doubts.keys() & log.idle:
             notice(doubts[name])
         if layout.mix is not None or layout.vertices is not None:

@@ -79,7 +79,8 @@ class Contender:
         return {name: self.options[name] for name in sorted(self.options) if name != "epsilon"}
 
     def build(self, scenario: Scenario, rounds: int, seed: int) -> Policy:
-        items, options = scenario.item_names(), self.arguments | {"seed": seed}
+        items = scenario.item_names()
+        options: dict[str, Any] = self.arguments | {"seed": seed}
         with located(self.label):
             if self.make is not None:
                 return policy_made_by(self.make, items, scenario.limit, **options)

@@ -286,7 +286,7 @@ class Series:
 def _mean(found: Sequence[Solved]) -> Solved:
     if found[0].reward is None:
         return found[0]
-    reward, size = np.mean([(each.reward, each.size) for each in found], axis=0).tolist()
+    reward, size = np.array([(each.reward, each.size) for each in found]).mean(axis=0).tolist()
     return found[0]._replace(reward=reward, size=size)
 
 

@@ -56,7 +56,7 @@ def rounds_plot(players: Sequence[Series], labels: Sequence[str]) -> Plot:
             name = each.player.label
             if each.player.epsilon == first.player.epsilon and name in labels and each.wholes:
                 mean, lower, upper = band(each.regret_by_round())
-                look = _look(labels.index(name)) | {"marker": None}
+                look: dict[str, Any] = _look(labels.index(name)) | {"marker": None}
                 # A screen shows no more points than this, and the last round is among them.
                 at = np.unique(np.linspace(0, len(mean) - 1, _MOST_POINTS).round().astype(int))
                 axes.plot(at + 1, mean[at], label=label(name), **look)

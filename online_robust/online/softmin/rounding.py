@@ -97,12 +97,12 @@ class Rounding:
 
         weights = np.power.outer(judges, np.arange(len(self._recent)))
         drawn = drawn_from(bases.reshape(len(bases), -1, steps, bases.shape[2]))
-        merits = self._merits(moved, drawn.any(axis=0), weights)
+        merits = self._merits(moved, drawn.max(axis=0), weights)
         for _ in range(_REDRAWS if self._recent else 0):
             kept = drawn[:, np.argsort(-merits, axis=1, kind="stable")[:, :_KEPT_DRAWS]]
             more = drawn_from(np.where(kept, np.arange(len(moved)), -1).swapaxes(0, 1))
             drawn = np.concatenate((drawn, more), axis=1)
-            merits = np.hstack((merits, self._merits(moved, more.any(axis=0), weights)))
+            merits = np.hstack((merits, self._merits(moved, more.max(axis=0), weights)))
         return [[moved[each] for each in drawn[:, at]] for at in (*merits.argmax(axis=1), 0)]
 
     def _draws(
