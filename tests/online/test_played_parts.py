@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 
 from online_robust import Coverage, RandomSet, Round
 from online_robust.online.played.features import FEATURES
-from online_robust.online.played.model import Regression
+from online_robust.online.played.model import PRIOR, Regression
 from online_robust.online.played.observation import Groups, observation_of
 from online_robust.online.played.profiles import MOST_TARGETS, Profiles
 from online_robust.online.played.regression import PRECISION
@@ -49,7 +49,7 @@ def test_the_regression_reaches_the_optimum_that_scipy_finds():
     rng, prior = np.random.default_rng(0), np.array(list(FEATURES.values()))
     features, means = rng.normal(0, 0.3, (4096, len(prior))), rng.uniform(0.5, 2, 4096)
     values = rng.poisson(means * np.exp(features @ rng.normal(0, 0.5, len(prior))))
-    regression = Regression()
+    regression = Regression(PRIOR)
     for _ in range(25):
         regression.add(np.column_stack([features, means, values]), 2.0)
 

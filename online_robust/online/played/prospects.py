@@ -28,7 +28,6 @@ _FAST_WEIGHT = 2.0
 _DISCOUNT = 0.7
 # In standard deviations of whether a person of the worst group counts.
 _SOFTNESS = 0.25
-_OWN_WEIGHT = 1.0
 _SUREST = 0.9
 _MOST_PAIRS = 1 << 18
 _BITS = 32
@@ -164,7 +163,7 @@ class NewPeople:
         own[item_of[people]] = 0
         own[item_of[people], column[people]] = self._worth[people]
         counts_itself, turns_up = past.selves[:, 0] / (past.selves[:, 1] + 1)
-        self._others += _OWN_WEIGHT * counts_itself * turns_up * own[:, :width] / sizes
+        self._others += counts_itself * turns_up * own[:, :width] / sizes
 
         known = np.bincount(cells, self._shares * worth[self._slots], means.size)
         self.gains: FloatArray = self._others + known.reshape(means.shape)
