@@ -13,6 +13,7 @@ from online_robust.compiling.kernel import on_compile
 from online_robust.engine import Engine
 from online_robust.online.catalog import DEFAULT_POLICY, make_policy, policies_for, policy_options
 from online_robust.rounds.feedback import FEEDBACKS
+from online_robust.rounds.social import SocialNetwork
 
 logger = logging.getLogger(__name__)
 
@@ -48,7 +49,11 @@ def warm_up_policies() -> None:
 
 
 def warm_up_the_rest() -> None:
-    """Costs, and the other kinds of function."""
+    """Costs, the other kinds of function, and a network."""
+    network = SocialNetwork([(item, _ITEMS[0]) for item in _ITEMS])
+    engine = Engine(make_policy("network", network.people, 3), network=network, goal="once")
+    engine.update([{"target": _ITEMS[0]}])
+    engine.explain()
     for policy in (DEFAULT_POLICY, "softmin", "greedy"):
         for budget in (_PARTS, _COSTS):
             _play(policy, budget, "full", 3)

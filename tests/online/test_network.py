@@ -210,4 +210,5 @@ def test_the_state_does_not_grow_with_the_rounds():
     for _ in range(30):
         engine.update(rows("ab", "d", "fg", played="af"))
         sizes.append(len(engine.to_bytes()))
-    assert sizes[-1] <= sizes[2] + 16
+    # It keeps two totals for each of the last 16 rounds.
+    assert sizes[-1] == sizes[17]
