@@ -74,7 +74,7 @@ from online_robust.online.explanation import Explanation
 from online_robust.rounds.events import Event, with_tellers
 from online_robust.rounds.people import Once
 from online_robust.rounds.round import Round
-from online_robust.rounds.round_json import as_json, as_round, items_in_round
+from online_robust.rounds.round_json import are_showings, as_json, as_round, items_in_round
 from online_robust.validation import as_name, parsed, whole_number
 
 Names = Iterable[str | int] | str
@@ -857,6 +857,8 @@ def _are_rows(listed: Sequence[Any]) -> bool:
 def _are_events(row: Mapping[str, Any], layout: Layout) -> bool:
     """Rows with other columns are a table's, since events would pass over those in silence."""
     if isinstance(layout, ReferralLayout) and set(row) <= set(Event.__struct_fields__):
+        return True
+    if layout.outcome is not None and layout.outcome not in row and are_showings([row]):
         return True
     if "item" not in row or (layout.groups is not None and "group" not in row):
         return False

@@ -66,6 +66,12 @@ def read_table(source: Any, layout: Layout, outline: Json) -> Table | Json:
         left = ["No row matched `where`, so the round is empty."] * bool(layout.where)
         return Table([RoundInput({"events": []} | label | selves)], name=inputs.name, warnings=left)
     rounds = list(log)
+    lasting = outline.get("goal") == "once" or outline.get("wait")
+    if lasting and layout.target == "row" and not layout.outcome:
+        raise InputError(
+            "`goal='once'` and `wait=` match the targets of different tables, which `target='row'`"
+            " only numbers; name a column of people or of rows' ids with `target=`"
+        )
     entries = sum(len(each.stack.targets) for each in rounds if each.stack is not None)
     require_memory(entries * _BYTES_PER_EVENT, f"a round of {entries:,} events")
     known = sorted(set(outline.get("groups", ())) - {EVERYONE})

@@ -30,6 +30,7 @@ from online_robust.rounds.people import (
     Reached,
     check_goal,
     checked_groups,
+    misplaced,
     sizes_of,
 )
 from online_robust.rounds.referrals import seen_on
@@ -271,6 +272,7 @@ class Engine(Player[Decision, Outcome]):
             rewards, expected = dict(zip(rewards, real.values(played).tolist(), strict=True)), None
         warnings = [*seen.warnings, *unused_rows(revealed, seen, items.names)]
         warnings += new_groups(seen, self.latest.groups)
+        warnings += misplaced(seen, self.groups) if self.goal == ONCE else []
         warnings += self.ledger.caveats.round_warnings(self.policy.feedback)
         titled = seen.title is not None
         return Outcome(

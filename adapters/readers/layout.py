@@ -340,5 +340,5 @@ def flag(name: str) -> str:
 class ReferralLayout(Layout):
     """For a campaign on a network, where a row with no item says only that its target was reached.
 
-    Such a row gets its target as its item.
+    Such a row gets its target as its item. A row needs no group, since the network has that.
     """

@@ -61,7 +61,7 @@ class Caveats:
         self.unavailable = self.unavailable or not rules.available.all()
         if revealed.played is not None and policy.set_count == 1:
             self.overspent = self.overspent or not policy.constraint.is_feasible(played)
-        sized = policy.feedback == "played" and bool(seen.scales)
+        sized = policy.feedback == "played" and (bool(seen.scales) or seen.showings is not None)
         if self.wide or not len(support):
             return
         self.wide = (

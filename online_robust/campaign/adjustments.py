@@ -124,6 +124,10 @@ def _settle(position: Position, asked: Settings | RuleChanges) -> None:
         asked.targets_join is None and isinstance(asked, RuleChanges)
     ):
         position.joining.targets_join = asked.targets_join
+    if options.rates and (position.engine.network or position.engine.policy.reached):
+        raise InputError(
+            "`outcome=` gives rates, and can't count people for `goal='once'` or a `network=`"
+        )
     if options.wait and position.engine.policy.feedback != "played":
         raise InputError(
             "`wait=` needs `feedback='played'`: under full feedback, a row of an item that was not"

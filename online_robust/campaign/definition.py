@@ -135,6 +135,11 @@ class Options(msgspec.Struct, frozen=True):
     wait: int = 0
     """For how many more rounds a round takes late rows."""
 
+    @property
+    def rates(self) -> bool:
+        """Whether its rows are showings, each with an outcome."""
+        return self.reading.get("outcome") not in (None, "none")
+
     def changed(self, asked: Settings | RuleChanges) -> "Options":
         given = {name: getattr(asked, name) for name in self.__struct_fields__}
         if isinstance(asked, RuleChanges) and asked.reading is None:
@@ -265,7 +270,7 @@ def _running_arm(engine: Engine, arm: Arm, given: Json, asked: NewExperiment) ->
 
 
 def _feedback(asked: Settings) -> Json:
-    shown = (asked.reading or {}).get("outcome") not in (None, "none")
+    shown = Options(asked.reading or {}).rates
     feedback = asked.feedback or (
         "played" if asked.wait or shown or asked.network is not None else None
     )

@@ -110,6 +110,11 @@ class RoundInput:
                 "showings that look alike can't be told apart, so none can be added to a round;"
                 " give all its rows with `replace=True`"
             )
+        if other.rows() != self.rows() and _row_numbers(self) & _row_numbers(other):
+            raise InputError(
+                "`target='row'` numbers the rows of each table anew, so none can be added to a"
+                " round; give all its rows with `replace=True`"
+            )
         if other.rows() <= self.rows():
             return self.saying(said)
         own = self.as_events()
@@ -281,6 +286,13 @@ def _row_keys(rows: Sequence[Any]) -> Iterator[bytes]:
     for key in map(row_key, rows):
         met[key] += showings
         yield b"%s%d" % (key, met[key]) if showings else key
+
+
+def _row_numbers(given: RoundInput) -> set[str]:
+    """The targets that a reader made up for the rows of a table."""
+    events = given.to_json().get("events") or ()
+    targets = (str(event.get("target")) for event in events if isinstance(event, dict))
+    return {name for name in targets if name[:1] == "#" and name[1:].isdecimal()}
 
 
 def without(events: Sequence[Json], known: set[bytes]) -> list[Json]:

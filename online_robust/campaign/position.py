@@ -18,11 +18,11 @@ from online_robust.campaign.inputs import INCLUDE_SELF, RoundInput
 from online_robust.campaign.joining import Joining
 from online_robust.campaign.records import Json
 from online_robust.engine import Engine
-from online_robust.errors import ConflictError
+from online_robust.errors import ConflictError, InputError
 from online_robust.experiments.experiment import Experiment
 from online_robust.experiments.trial import Trial
 from online_robust.items import Items
-from online_robust.rounds.events import EVERYONE
+from online_robust.rounds.events import EVERYONE, round_of_showings
 from online_robust.rounds.round import Round
 from online_robust.state import State
 from online_robust.validation import parsed
@@ -187,6 +187,13 @@ class Position:
             self.rounds + 1, self.items_with(joining), self.engine.sizes, self.engine.groups
         )
         self.check_groups(revealed.names)
+        if self.options.rates and revealed.showings is None:
+            if len(revealed.support):
+                raise InputError(
+                    "this campaign learns rates, so each row needs an `outcome` and no `target`"
+                )
+            # Nothing was shown, which is no failure.
+            revealed = revealed.replaced(showings=round_of_showings([], Items(1)).showings)
         return self.with_targets(revealed)
 
     def with_targets(self, revealed: Round) -> Round:

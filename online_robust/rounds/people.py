@@ -93,6 +93,20 @@ def in_groups(revealed: Round, items: Items, groups: Groups, rows: object = None
     return regrouped
 
 
+def misplaced(seen: Round, groups: Groups) -> list[str]:
+    """A warning, if rows put people in other groups than those whose sizes count them."""
+    if not groups or seen.stack is None or seen.audience is None:
+        return []
+    stated = np.array(seen.names, object).repeat(np.diff(seen.stack.group_starts))
+    pairs = zip(seen.audience.named(np.arange(len(stated))), stated, strict=True)
+    if not (names := sorted({name for name, own in pairs if own not in groups.get(name, [own])})):
+        return []
+    return [
+        f"The rows give {some_of(names)} another group than `groups=` does, and they were counted"
+        " in that of the rows. Correct the rows, or leave their groups out."
+    ]
+
+
 class Reached:
     """Who has been reached, and when. A person has one slot for each group that they are in.
 

@@ -22,6 +22,7 @@ from online_robust.arrays import FloatArray, IntArray
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import gathering_notices
+from online_robust.rounds.events import EVERYONE
 from online_robust.rounds.showings import LEAST_PROPENSITY
 from online_robust.validation import require_memory
 
@@ -81,6 +82,9 @@ def read_rows(
         people, both = table["item"].followed_by(table["target"])
         tellers = np.where(table["item"].holds(""), both[len(table) :], both[: len(table)])
         table.columns["item"] = Column(people, tellers).kept(np.arange(len(tellers)))
+        for key in table.keys("group"):
+            names, codes = table[key]
+            table.columns[key] = Column.of([name or EVERYONE for name in names.gather(codes)])
     mirror_undirected(table)
     table.complete(key for key in positions if key in table and "group" not in key)
     for key in ends:
