@@ -1,6 +1,6 @@
 """How often `ab` names a winner between equal policies, and on leads that come in streaks.
 
-python benchmarks/ab_seeds.py [--tests 200] [--pool 48] [--streams hospital ...]
+python benchmarks/ab_seeds.py [--tests 200] [--pool 32] [--streams hospital ...]
 
 A test pools 8 runs, and playing 200 tests in full would take 3,200 seeds a stream. So a pool of
 independent runs is played once, each with two seeds of its own, and every test draws 8 different
@@ -66,7 +66,7 @@ def streaks(leads):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tests", type=int, default=200)
-    parser.add_argument("--pool", type=int, default=48)
+    parser.add_argument("--pool", type=int, default=32)
     parser.add_argument(
         "--streams", nargs="*", default=["hospital", "taxis", "college", "primary-school"]
     )

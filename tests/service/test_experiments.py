@@ -228,7 +228,7 @@ def test_a_table_with_a_column_arm_stands_for_the_report_of_a_split(start):
     worker = start()
     worker.call("PUT", "experiments/x", asked | {"sizes": {"all": 20}}, [201])
     rows = b"item,target,arm\na,u1,a\nb,u2,b\nb,u3,b\n"
-    refused = post_table(worker, "x/rounds", rows + b"a,u4,c\n", 400, round=1)
+    refused = post_table(worker, "x/rounds", rows + b"a,u4,c\n", 422, round=1)
     assert "each row's arm" in refused["error"]
     record = post_table(worker, "x/rounds", rows, round=1)
     assert record["arm_rewards"] == {"a": 0.1, "b": 0.2} and "warnings" not in record
