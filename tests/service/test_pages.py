@@ -248,6 +248,44 @@ def test_a_campaign_is_created_from_a_history_backed_up_deleted_and_restored(sha
     expect(page.locator(".picks strong")).to_have_text(decision["items"])
 
 
+def test_side_tables_a_later_history_and_an_earlier_backup(shared, page, name):
+    page.goto(f"{shared.url}/#view=new")
+    page.get_by_label("Places, channels").check()
+    page.get_by_text("More choices").click()
+    for title, rows in (
+        ("What can be picked", "item\na\nb\nc\nd\n"),
+        ("People and their groups", "person,group\nu,north\nv,south\n"),
+        ("What is known about", "item,kind\na,kiosk\nb,kiosk\nc,mall\nd,mall\n"),
+        ("What each item costs", "item,cost\na,3\nb,3\nc,9\nd,9\n"),
+    ):
+        give(part(page, title), rows)
+    page.get_by_label("Name", exact=True).fill(name)
+    page.keyboard.press("Enter")
+    follow(page, "Manage")
+    path, backup = f"campaigns/{name}", saved(page, "Download a backup")
+    summary = shared.get(path)
+    assert (summary["attributes"], summary["goal"], summary["people"]) == (["kind"], "once", 2)
+    assert shared.get(f"{path}/items")["budget"]["costs"] == {"a": 3, "b": 3, "c": 9, "d": 9}
+    give(part(page, "Past results"), "round,item,target\n1,a,u\n2,b,v\n")
+    press(page, "Learn from this file")
+    expect(page.get_by_text("Learned from 2 past rounds")).to_be_visible()
+
+    follow(page, "Rules")
+    page.get_by_text("Costs or parts", exact=True).click()
+    give(part(page, "The part that"), "item,part\na,x\nb,x\nc,y\nd,y\n")
+    page.get_by_label("New budget").fill("1")
+    press(page, "Save")
+    expect(page.get_by_text("Saved.")).to_be_visible()
+    assert shared.get(path)["constraint"] == {"kind": "partition", "rank": 2}
+
+    follow(page, "Manage")
+    give(part(page, "Backup"), backup, "old.state")
+    press(page, "Restore old.state")
+    press(page, "Yes, restore old.state")
+    expect(page.get_by_text("The backup is restored")).to_be_visible()
+    assert shared.get(path)["history_rounds"] == 0
+
+
 def test_a_doubtful_upload_is_shown_first_in_the_pages_own_words(shared, page, name, tmp_path):
     shared.create(name, SHOPS | {"feedback": "played", "pinned": ["a", "b"]})
     visit(page, shared, name)
@@ -363,6 +401,11 @@ def test_rules_are_set_by_keyboard_and_show_what_is_in_force(start, page):
     summary = worker.get("campaigns/m")
     assert (summary["constraint"]["rank"], summary["cooldown"], summary["pinned"]) == (3, 1, ["g"])
     assert (summary["sizes"], summary["unavailable_count"]) == ({"north": 40, "south": 5}, 0)
+    page.get_by_text("Remove some").click()
+    page.get_by_label("Names to remove").fill("h")
+    press(page, "Remove them")
+    press(page, "Yes, remove them")
+    expect(page.get_by_role("heading", name="7 items")).to_be_visible()
     press(page, "Pick again under the rules")
     expect(page.get_by_text(re.compile("The picks are now .*g"))).to_be_visible()
 

@@ -80,12 +80,12 @@ const TABS = {
 };
 
 function about(summary) {
-  const { item_count, groups, rounds, once } = summary;
+  const { item_count, groups, rounds, once, window } = summary;
   return [
     itemsOf(summary, item_count),
     groups?.length && counted(groups.length, "group"),
     `${counted(rounds, "round")} played`,
-    once ? "each person counts once" : "each round counts anew",
+    once ? `each person counts ${window ? `for ${counted(window, "round")}` : "once"}` : "each round counts anew",
   ].filter(Boolean).join(" · ");
 }
 

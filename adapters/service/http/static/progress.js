@@ -44,7 +44,7 @@ function tiles(summary) {
   const regret = `is the most that any fixed picks could have added${estimated ? " (an estimate)" : ""}`;
   const entries = [
     headline(summary),
-    once && [count(sum(Object.values(once.counts))), "reached so far, over all groups"],
+    once && [count(sum(Object.values(once.counts))), "reached so far, adding up the groups"],
     !once && [amount(reach), "reached in a round, on average"],
     [count(rounds), rounds === 1 ? "round played" : "rounds played"],
     feedback === "played" && exploration > 0 && [amount(exploration, "share"), "of picks spent on trying out"],

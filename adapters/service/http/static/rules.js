@@ -32,6 +32,8 @@ const split = (text) => [...new Set(text.split(/[,;\t\n]/).map((name) => name.tr
 
 /** The items that a user typed: one name, or several with commas between them. */
 export async function namesIn(text) {
+  // Someone may have added one name and removed another since the list was fetched.
+  if (!split(text).every((name) => known.items.value.includes(name))) known.key = null;
   const items = new Set(await knownItems());
   const names = items.has(text.trim()) ? [text.trim()] : split(text);
   if (!names.length) throw new Error("Type at least one name.");
@@ -184,7 +186,7 @@ const itemsCard = component([], () => {
     form.removed = "";
     return `Removed ${some(items)}.`;
   }
-  const question = "What was learned of them is forgotten. To keep it, exclude them instead.";
+  const question = "They are no longer picked, listed or counted, until you add them again.";
   /** The box changes only once the service has the change, so it shows what is in force. */
   const rule = (name, [off, on]) => {
     const checked = live.summary[name] === on;
@@ -204,7 +206,7 @@ const itemsCard = component([], () => {
       folded("From a file", Object.values(tables).map(chooser)),
     ),
     folded(
-      "Remove some for good",
+      "Remove some",
       row(itemField(form, "removed", "Names to remove")),
       confirmed({ text: "Remove them", question, work: () => changing.run(remove) }),
     ),
