@@ -179,7 +179,8 @@ def new_engine(spec: Any, defaults: StoredDefaults) -> Engine:
         items = network.people
     else:
         items = _items(asked.items) if asked.items else _placeholders(asked)
-    engine = _engine(asked.policy, items, asked.budget, options, defaults.policies, setting)
+    budget = _for_everybody(asked.budget, items) if network and asked.items else asked.budget
+    engine = _engine(asked.policy, items, budget, options, defaults.policies, setting)
     _set_rules(engine, asked)
     return engine
 
@@ -332,8 +333,7 @@ def _engine(
 ) -> Engine:
     limits.check_options(options)
     name = defaults.policy if policy is None else policy
-    if setting.get("network"):
-        name, budget = "network" if name == "auto" else name, _for_everybody(budget, items)
+    name = "network" if name == "auto" and setting.get("network") else name
     return Engine(make_policy(name, items, budget, **defaults.under(name, options)), **setting)
 
 

@@ -53,7 +53,17 @@ class DegreeRule(OnNetwork):
 class _Optimist(Planner):
     """Plans on upper confidence bounds. `exploration` scales their width."""
 
-    exploration: float
+    def __init__(
+        self,
+        items: ItemNames,
+        budget: Budget,
+        *,
+        exploration: float = 1.0,
+        seed: int = 0,
+        feedback: str = "played",
+    ) -> None:
+        super().__init__(items, budget, seed=seed, feedback=feedback)
+        self.exploration = number("exploration", exploration, 0)
 
     def _start(self) -> None:
         self.evidence = Evidence.none()
@@ -76,23 +86,11 @@ def _as_rates(chances: FloatArray) -> FloatArray:
 class CUCB(_Optimist):
     """Chen, Wang and Yuan's (2013) bandit, with an estimate for each arc by itself.
 
-    Each starts from two tries at 0.1. The paper's width, `exploration=1`, takes every arc to be
+    Each starts from two tries at 0.1. The width is 0.03 of the paper's, which takes every arc to be
     nearly certain for longer than a campaign lasts.
     """
 
     name = "cucb"
-
-    def __init__(
-        self,
-        items: ItemNames,
-        budget: Budget,
-        *,
-        exploration: float = 0.03,
-        seed: int = 0,
-        feedback: str = "played",
-    ) -> None:
-        super().__init__(items, budget, seed=seed, feedback=feedback)
-        self.exploration = number("exploration", exploration, 0)
 
     def rates(self) -> FloatArray:
         arcs, evidence = self.graph.arcs, self.evidence
@@ -100,7 +98,7 @@ class CUCB(_Optimist):
         places = np.searchsorted(arcs, evidence.arcs)
         passed[places], tries[places] = evidence.passed, evidence.passed + evidence.failed
         tries += _GUESSED_TRIES
-        widths = self.exploration * np.sqrt(1.5 * np.log(self.rounds + 1) / tries)
+        widths = 0.03 * self.exploration * np.sqrt(1.5 * np.log(self.rounds + 1) / tries)
         return _as_rates((passed + _GUESSED_CHANCE * _GUESSED_TRIES) / tries + widths)
 
 
@@ -112,21 +110,9 @@ class IMLinUCB(_Optimist):
 
     name = "imlinucb"
 
-    def __init__(
-        self,
-        items: ItemNames,
-        budget: Budget,
-        *,
-        exploration: float = 0.1,
-        seed: int = 0,
-        feedback: str = "played",
-    ) -> None:
-        super().__init__(items, budget, seed=seed, feedback=feedback)
-        self.exploration = number("exploration", exploration, 0)
-
     def rates(self) -> FloatArray:
         arcs, passed, failed = self.evidence
         tried, every = arc_features(self.graph, arcs), arc_features(self.graph, self.graph.arcs)
         inverse = np.linalg.inv(np.eye(len(tried)) + (tried * (passed + failed)) @ tried.T)
-        widths = self.exploration * np.sqrt((inverse @ every * every).sum(axis=0))
+        widths = 0.1 * self.exploration * np.sqrt((inverse @ every * every).sum(axis=0))
         return _as_rates(inverse @ (tried @ passed) @ every + widths)

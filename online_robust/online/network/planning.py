@@ -1,4 +1,4 @@
-"""Whom to invite, given every arc's rate: greedy and then swaps, on simulated cascades.
+"""Whom to invite, given every arc's rate: greedily, on simulated cascades.
 
 This is a heuristic. It raises a soft minimum of the groups' shares: a power mean of them, each
 with a cushion added so that a group at 0 does not hide all other gains. If each round counts by
@@ -26,6 +26,8 @@ def plan(
     outlook: Outlook, shares: FloatArray | None, rules: UnderRules, rng: np.random.Generator
 ) -> IntArray:
     """A maximal feasible set with the pins. `shares` are those so far, if people count once."""
+    if not rules.eligible.any():
+        return as_set([])
     candidates, ranking = shortlist(outlook, rules, rng)
     if shares is not None:
         # Swaps gain little here, and more worlds do.
