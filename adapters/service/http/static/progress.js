@@ -7,7 +7,7 @@ import { networkCard } from "./network.js";
 import { roundsOn } from "./rounds.js";
 import { here, live, loaded } from "./store.js";
 import { action, card, component, grid, mark, note, pager, row, tags, waiting } from "./view.js";
-import { amount, count, counted, some, worstFirst } from "./words.js";
+import { amount, count, counted, hasRates, some, worstFirst } from "./words.js";
 
 const { reactive } = Vue;
 const { dd, div, dl, dt, p, small, span } = tags;
@@ -15,7 +15,9 @@ const SHOWN_ROUNDS = 26;
 const MOST_COMPARED = 8;
 
 /** The one figure by which a campaign is judged, and what it means. */
-export function headline({ once, mean_reward, unit }) {
+export function headline(summary) {
+  const { once, mean_reward, unit } = summary;
+  if (hasRates(summary)) return [amount(mean_reward, unit), "is the rate of each round's worst-off group, on average"];
   if (once) return [amount(once.worst, "share"), "of the group furthest behind reached so far"];
   const what = unit === "share" ? "of each round's worst-off group reached" : "reached in each round's worst-off group";
   return [amount(mean_reward, unit), `${what}, on average`];
@@ -45,7 +47,7 @@ function tiles(summary) {
   const entries = [
     headline(summary),
     once && [count(sum(Object.values(once.counts))), "reached so far, adding up the groups"],
-    !once && [amount(reach), "reached in a round, on average"],
+    !once && !hasRates(summary) && [amount(reach), "reached in a round, on average"],
     [count(rounds), rounds === 1 ? "round played" : "rounds played"],
     feedback === "played" && exploration > 0 && [amount(exploration, "share"), "of picks spent on trying out"],
     bounded && [amount(regret_ceiling, unit, "ceil"), regret],
@@ -92,12 +94,13 @@ const roundsCard = component(["groups", "colorOf", "latest"], (props) => {
     const marks = rounds.flatMap(({ round, drift }) => drift.map((group) => ({ round, color: colorOf(group) })));
     const dates = new Map(points ? [] : rounds.map(({ round, label }) => [round, label]));
     const format = (value) => amount(value, unit);
+    const reached = unit === "share" ? "The share of each group reached " : "How many of each group were reached ";
     const line = ({ round, label, rewards }) =>
       [[`Round ${count(round)}`, small(label)], ...columns.map((group) => format(figureOf(rewards, group)))];
     return card(
       "Round by round",
       note(
-        unit === "share" ? "The share of each group that was reached " : "How many of each group were reached ",
+        hasRates(live.summary) ? "Each group's rate " : reached,
         once ? "up to each round." : "in each round.",
         points?.[0]?.round > 1 && ` The chart has means of ${count(points[0].round)} rounds.`,
         marks.length > 0 && " A dashed line marks a lasting shift.",

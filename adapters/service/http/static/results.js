@@ -6,7 +6,7 @@ import { here, live } from "./store.js";
 import { labelled, readTable, readingFields } from "./tables.js";
 import { action, field, fields, fileField, folded, grid, link, note, problem, row, sending, submit } from "./view.js";
 import { tags, task, warnings } from "./view.js";
-import { LABELS, amount, count, counted, roundTitle, some, worstFirst } from "./words.js";
+import { LABELS, amount, count, counted, hasRates, roundTitle, some, worstFirst } from "./words.js";
 
 const { markRaw, nextTick, reactive, watch } = Vue;
 const { div, h3, p, span, strong } = tags;
@@ -100,10 +100,11 @@ export function results(turnout, aim = { how: "reveal" }) {
 /** Each group's figure in one round. */
 export function roundFigures({ reward, rewards, unit, reach }) {
   if (reward === null) return p("Nobody was reached, and the round counts in no mean.");
-  const title = live.summary.once ? "Reached so far" : "Reached in this round";
+  const rates = hasRates(live.summary);
+  const title = rates ? "Rate in this round" : live.summary.once ? "Reached so far" : "Reached in this round";
   return [
     grid(["Group", title], worstFirst(rewards).map(([group, own]) => [group, amount(own, unit)]), "figures"),
-    (reach ?? null) !== null && note(`${amount(reach)} reached in this round, over all groups.`),
+    !rates && (reach ?? null) !== null && note(`${amount(reach)} reached in this round, over all groups.`),
   ];
 }
 
@@ -149,7 +150,7 @@ function previewOf(form) {
     { class: "preview", role: "region", "aria-label": "Preview", "aria-busy": checking },
     h3(`${roundTitle(preview)}: not stored yet`),
     p(`${rows ? `${counted(rows.used, "row")} will count. ` : ""}Took part: ${some(played ?? items) || "nobody"}.`),
-    Object.entries(late).map(([earlier, size]) => p(`Late rows of round ${earlier}: ${count(size)}. They count there.`)),
+    Object.entries(late).map(([earlier, size]) => p(`Late rows that count for round ${earlier}: ${size}.`)),
     joined.length > 0 && p(`New names that will join: ${some(joined)}.`),
     roundFigures(preview),
     rows?.left_out.map(leftOut),

@@ -63,10 +63,12 @@ function readingField(options, name, columns, used, text = READING[name][0]) {
 export function readingFields(options, found, used, main, more = Object.keys(READING)) {
   const { columns = [], rows = [] } = found?.first_rows ?? {};
   const one = ([name, text]) => readingField(options, name, columns, used, text);
-  const others = more.filter((name) => !(name in main)).map((name) => [name]);
+  // Columns go by their numbers if no header was found, which may be wrong.
+  const first = "header" in options || columns[0] === "1" ? { ...labelled("header"), ...main } : main;
+  const others = more.filter((name) => !(name in first)).map((name) => [name]);
   return [
     rows.length > 0 && grid(columns, rows.slice(0, 3), "sample"),
-    fields(Object.entries(main).map(one)),
+    fields(Object.entries(first).map(one)),
     folded("More ways to read it", fields(others.map(one))),
   ];
 }
@@ -88,7 +90,6 @@ export function tableChooser(table, title, hint) {
   const { kind, file, found, options } = table;
   const used = { ...found?.reading?.columns, ...found?.options };
   const [main, more] = kind in ROLES ? [ROLES[kind], SPELLING] : [labelled("item", "target", "group", "time", "every")];
-  const headless = "header" in options || found?.reading?.format?.includes("no header");
   return div(
     { class: "chooser", role: "group", "aria-label": title, key: kind },
     h3(title),
@@ -101,6 +102,6 @@ export function tableChooser(table, title, hint) {
     found?.error && problem(found.error),
     found?.reading && [p({ class: "done" }, `Read: ${findings(found.reading)}`), warnings(found.reading.warnings)],
     found?.reading?.times && !used.every && warnings(["If you pick weekly or monthly, say so under `every=`."]),
-    found && readingFields(options, found, used, { ...(headless && labelled("header")), ...main }, more),
+    found && readingFields(options, found, used, main, more),
   );
 }

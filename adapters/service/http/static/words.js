@@ -26,6 +26,9 @@ export const worstFirst = (byGroup) =>
 export const itemsOf = ({ network }, value) =>
   network ? counted(value, "person", "people") : counted(value, "item");
 
+/** With a column of outcomes, a group's figure is a rate of success, and not who was reached. */
+export const hasRates = ({ reading }) => Boolean(reading?.outcome);
+
 export const roundTitle = ({ round, label }) =>
   `Round ${count(round)}${(label ?? "") === "" ? "" : ` · ${label}`}`;
 
