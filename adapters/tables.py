@@ -30,8 +30,8 @@ from online_robust.campaign.records import Json
 from online_robust.campaign.repeats import moment_of
 from online_robust.errors import InputError
 from online_robust.notices import some_of
-from online_robust.rounds.events import EVERYONE
 from online_robust.rounds.round import Round
+from online_robust.rounds.targets import EVERYONE
 from online_robust.validation import located, parsed, require_memory
 from online_robust.wording import Mention, mentions
 

@@ -128,7 +128,7 @@ class Engine(Player[Decision, Outcome]):
 
     @property
     def window(self) -> int | None:
-        return self.policy.reached and self.policy.reached.window
+        return None if self.policy.reached is None else self.policy.reached.window
 
     @property
     def network(self) -> SocialNetwork | None:

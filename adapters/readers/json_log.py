@@ -17,9 +17,9 @@ from online_robust.adapters.readers.reading import Reading
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import gathering_notices
-from online_robust.rounds.events import EVERYONE
 from online_robust.rounds.round import Label, Round
 from online_robust.rounds.round_json import items_in_round, round_from_json
+from online_robust.rounds.targets import EVERYONE
 from online_robust.validation import located
 
 SPOOL_IN_MEMORY = 1 << 20

@@ -12,7 +12,7 @@ from online_robust.adapters.readers.graphs import edge_table, node_attributes
 from online_robust.adapters.readers.layout import Layout, listed
 from online_robust.errors import InputError
 from online_robust.notices import notice, some_of
-from online_robust.rounds.events import EVERYONE
+from online_robust.rounds.targets import EVERYONE
 
 
 def read_network(source: Any, layout: Layout) -> dict[str, Any]:

@@ -86,7 +86,7 @@ def engine_keywords(
     log: Log, goal: str | None, window: int | None, attributes: Any
 ) -> dict[str, Any]:
     """What an `Engine` is told beside the log's rounds. With nothing to tell, it is empty."""
-    given = {"goal": goal, "window": window, "groups": listed_groups(log.layout)}
+    given: dict[str, Any] = {"goal": goal, "window": window, "groups": listed_groups(log.layout)}
     given["attributes"] = table = listed_attributes(attributes, log.layout)
     for warning in unmatched(table, log.items):
         notice(warning)

@@ -76,7 +76,7 @@ class Ledger:
             history_rounds=policy.history_rounds,
             rows_missing=full and self.caveats.rows_missing,
             warnings=tuple(self.caveats.warnings(policy.feedback, policy.reached)),
-            once=policy.reached and policy.reached.summary(),
+            once=None if policy.reached is None else policy.reached.summary(),
         )
 
     def state(self) -> State:

@@ -15,7 +15,7 @@ from online_robust.campaign import limits
 from online_robust.campaign.records import Json
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.rounds.events import EVERYONE, events_of_round
+from online_robust.rounds.events import events_of_round
 from online_robust.rounds.people import Groups
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import (
@@ -26,6 +26,7 @@ from online_robust.rounds.round_json import (
     round_remarks,
     round_to_json,
 )
+from online_robust.rounds.targets import EVERYONE
 from online_robust.state import digest_of, digest_of_bytes
 from online_robust.validation import parsed
 

@@ -22,8 +22,9 @@ from online_robust.errors import ConflictError, InputError
 from online_robust.experiments.experiment import Experiment
 from online_robust.experiments.trial import Trial
 from online_robust.items import Items
-from online_robust.rounds.events import EVERYONE, round_of_showings
+from online_robust.rounds.events import round_of_showings
 from online_robust.rounds.round import Round
+from online_robust.rounds.targets import EVERYONE
 from online_robust.state import State
 from online_robust.validation import parsed
 

@@ -11,8 +11,8 @@ from online_robust.campaign.position import Position
 from online_robust.campaign.records import LeftOut, RowCounts
 from online_robust.campaign.repeats import Placed
 from online_robust.notices import some_of
-from online_robust.rounds.events import EVERYONE
 from online_robust.rounds.round import Round
+from online_robust.rounds.targets import EVERYONE
 
 _MOST_NAMED = 20
 

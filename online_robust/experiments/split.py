@@ -28,7 +28,7 @@ from online_robust.errors import InputError
 from online_robust.experiments.design import ExperimentDesign
 from online_robust.experiments.judge import GROWTH, Judge, further_rounds
 from online_robust.experiments.verdict import Difference, Finding, RoundsWon, winner_by_margin
-from online_robust.rounds.events import EVERYONE
+from online_robust.rounds.targets import EVERYONE
 from online_robust.state import State
 from online_robust.validation import number, one_of, whole_number
 

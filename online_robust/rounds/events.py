@@ -13,9 +13,7 @@ from online_robust.items import Items
 from online_robust.objectives.coverage import CERTAIN, Coverage
 from online_robust.rounds.round import Round
 from online_robust.rounds.showings import LEAST_PROPENSITY, Showings
-
-EVERYONE = "all"
-"""The group of a target that has no other."""
+from online_robust.rounds.targets import EVERYONE
 
 
 class Event(msgspec.Struct):

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from typing import TypedDict
 
+import msgspec
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
@@ -13,14 +14,15 @@ from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import some_of
 from online_robust.objectives.coverage_kernels import cover
-from online_robust.rounds.events import EVERYONE, Event, events_of_round, round_of_events
+from online_robust.rounds.events import Event, events_of_round, round_of_events
 from online_robust.rounds.round import Round
+from online_robust.rounds.targets import EVERYONE
 from online_robust.state import State
 from online_robust.validation import one_of, whole_number
 
 EACH_ROUND, ONCE = GOALS = "each-round", "once"
 
-Membership = Mapping[str, str | Sequence[str]]
+Membership = Mapping[str, str | int | Sequence[str | int] | None]
 """Each person's group, or their groups."""
 Groups = Mapping[str, Sequence[str]]
 """The same, as `checked_groups` gives it."""
@@ -75,7 +77,7 @@ def in_groups(revealed: Round, items: Items, groups: Groups, rows: object = None
     placed, strays = [], []
     for row in events_of_round(revealed, items):
         own = groups.get(row["target"], ()) if row["group"] == EVERYONE else [row["group"]]
-        placed += [Event(**row | {"group": group}) for group in own]
+        placed += [msgspec.structs.replace(Event(**row), group=group) for group in own]
         strays += [] if own else [row["target"]]
     regrouped = round_of_events(placed, items)
     for remark in ("label", "title", "whole", "played", "observed", "warnings"):

@@ -11,10 +11,10 @@ from online_robust.compiling.kernel import kernel
 from online_robust.errors import InputError, UnknownItemError
 from online_robust.notices import some_of
 from online_robust.objectives.coverage import CERTAIN, Coverage
-from online_robust.rounds.events import EVERYONE
 from online_robust.rounds.round import Round
 from online_robust.rounds.sizes import with_sizes
 from online_robust.rounds.social import SocialNetwork, Spread, arc_codes, arc_ends, places_in
+from online_robust.rounds.targets import EVERYONE
 
 _NOBODY = np.empty(0, np.int64)
 

@@ -12,7 +12,7 @@ from online_robust.arrays import BoolArray, FloatArray, IntArray, as_set
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import some_of
-from online_robust.rounds.events import EVERYONE
+from online_robust.rounds.targets import EVERYONE
 from online_robust.state import State
 
 _SHIFT = 32

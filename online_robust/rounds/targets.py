@@ -13,6 +13,9 @@ from online_robust.objectives.coverage import Coverage
 from online_robust.objectives.coverage_kernels import Targets
 from online_robust.objectives.stack import Stack, row_of
 
+EVERYONE = "all"
+"""The group of a target that has no other."""
+
 
 @lru_cache(maxsize=16)
 def group_codes(names: tuple[str, ...]) -> IntArray:

@@ -23,7 +23,7 @@ from online_robust.adapters.readers.layout import ColumnName, Layout, Spelling, 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.errors import InputError
 from online_robust.notices import notice, some_of
-from online_robust.rounds.events import EVERYONE
+from online_robust.rounds.targets import EVERYONE
 from online_robust.validation import as_name
 
 LARGEST_WEIGHT = 1e15
@@ -108,9 +108,11 @@ class GroupsFile:
         source: Any = layout.groups
         if isinstance(source, Mapping) or (hasattr(source, "iloc") and not is_in_memory(source)):
             sheet = open_sheet(_frame_of(source))
+        elif source is None and log is not None:
+            sheet = log
         else:
             spelling = Spelling() if is_in_memory(source) else layout.side_spelling
-            sheet = log if source is None else open_sheet(source, spelling, expected)
+            sheet = open_sheet(source, spelling, expected)
         sheet = sheet.nodes or sheet
 
         def is_own(column: ColumnName | None) -> bool:

@@ -22,8 +22,8 @@ from online_robust.arrays import FloatArray, IntArray
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import gathering_notices
-from online_robust.rounds.events import EVERYONE
 from online_robust.rounds.showings import LEAST_PROPENSITY
+from online_robust.rounds.targets import EVERYONE
 from online_robust.validation import require_memory
 
 _RANGES = {

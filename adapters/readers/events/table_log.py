@@ -23,7 +23,7 @@ from online_robust.arrays import FloatArray
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import some_of
-from online_robust.rounds.events import EVERYONE
+from online_robust.rounds.targets import EVERYONE
 from online_robust.wording import Mention
 
 _TOO_MANY_GROUPS = 1000

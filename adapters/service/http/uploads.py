@@ -20,8 +20,9 @@ from online_robust.adapters.readers.reading import gathering_readings
 from online_robust.adapters.service.http.answers import answer
 from online_robust.adapters.service.http.campaigns import gateway_of
 from online_robust.adapters.service.http.table_requests import details
-from online_robust.adapters.service.requests import Json, Query, checked_upload
+from online_robust.adapters.service.requests import Query, checked_upload
 from online_robust.adapters.tables import checked_reading
+from online_robust.campaign.records import Json
 from online_robust.errors import InputError
 from online_robust.notices import gathering_notices
 from online_robust.objectives.limits import MAX_STEPS, tallied

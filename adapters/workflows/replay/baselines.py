@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from statistics import fmean
 from time import perf_counter
 from typing import Any
@@ -94,9 +95,8 @@ def play_baselines(
             jobs[-1][POLICY] = remake()
             jobs[-1][POLICY].reseed(seed)
     seeds = replace(seeds, workers=1) if isinstance(like, OwnPolicy) else seeds
-    others = seeds.play(
-        _played, jobs, [history, rounds, setting], (perf_counter() - began) * len(jobs)
-    )
+    seconds = (perf_counter() - began) * len(jobs)
+    others = seeds.play(partial(_played, setting=setting), jobs, [history, rounds], seconds)
 
     def means(name: str, first: Totals) -> list[float]:
         return [first.mean_reward, *(run.get(name, first).mean_reward for run in others)]

@@ -57,7 +57,7 @@ def reward_meaning(summary: Summary) -> str:
 
 def reached_once(summary: Summary) -> str:
     """What follows the worst group's share at the end, under the goal `once`."""
-    window = summary.policy.reached and summary.policy.reached.window
+    window = None if summary.policy.reached is None else summary.policy.reached.window
     span = "at least once" if window is None else f"in the last {counted(window, 'round')}"
     return f"of the worst-off group's people were reached {span}"
 

@@ -229,14 +229,16 @@ class Network:
             one_of("probability, if not a number,", self.probability, ["in-degree"])
         elif self.probability is not None:
             return np.full(len(degrees), number("probability", self.probability, 0, 1))
-        return 1 / np.maximum(degrees, 1)
+        shares: FloatArray = 1 / np.maximum(degrees, 1)
+        return shares
 
     @cached_property
     def incoming(self) -> FloatArray:
         """For each node, the sum of the probabilities of the edges into it."""
         if len(self._own):
             return np.bincount(self.targets, self.chances, len(self.item_of)).astype(np.float64)
-        return self.shared_chances * np.diff(self.starts)
+        sums: FloatArray = self.shared_chances * np.diff(self.starts)
+        return sums
 
     @cached_property
     def certain(self) -> bool:

@@ -69,7 +69,8 @@ class Prospects:
         """By group of the record, the share of its people who have been in no row."""
         met = reached.weights * self.by_person[:, 1]
         sizes = np.array([reached.sizes.get(group) or np.inf for group in reached.groups])
-        return np.maximum(1 - np.bincount(reached.group_of, met, len(sizes)) / sizes, 0.0)
+        left: FloatArray = 1 - np.bincount(reached.group_of, met, len(sizes)) / sizes
+        return np.maximum(left, 0.0)
 
     def add(self, policy: Policy, seen: Round) -> None:
         """Take in a round that `Reached.meet` gave."""
