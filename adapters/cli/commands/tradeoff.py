@@ -16,16 +16,25 @@ from online_robust.adapters.cli.written_files import refuse_overwrites
 from online_robust.adapters.muting import STDOUT, muted
 from online_robust.errors import InputError
 
+_Mixes = Annotated[
+    str | None,
+    typer.Option(
+        metavar="LIST",
+        help="Weights of the groups' mean against the worst group.  [default: 0,0.5,1]",
+    ),
+]
+
 
 @dataclass(frozen=True)
 class _LogOptions(LogOptions):
-    mix: Annotated[
-        str | None,
-        typer.Option(
-            metavar="LIST",
-            help="Weights of the groups' mean against the worst group.  [default: 0,0.5,1]",
-        ),
-    ] = None  # type: ignore[assignment]
+    mix: str | None = None  # type: ignore[assignment]
+
+    __signature__ = LogOptions.__signature__.replace(
+        parameters=[
+            each.replace(annotation=_Mixes) if each.name == "mix" else each
+            for each in LogOptions.__signature__.parameters.values()
+        ]
+    )
 
 
 @app.command("tradeoff")
