@@ -159,7 +159,10 @@ def test_a_list_of_rows_keeps_its_groups():
     assert list(Campaign(ITEMS, 1, group="region").update(rows).rewards) == ["north"]
     campaign = Campaign(ITEMS, 1, groups={"u": "south"})
     assert list(campaign.update([{"item": "a", "target": "u"}]).rewards) == ["south"]
-    assert "without a `group`" in campaign.update({"events": rows}).warnings[0]
+    assert list(campaign.update({"events": rows}).rewards) == ["south"]
+    campaign = Campaign(ITEMS, 1)
+    campaign.update([{"item": "a", "target": "u", "group": "south"}])
+    assert any("without a `group`" in said for said in campaign.update({"events": rows}).warnings)
 
 
 def test_what_was_played_may_be_new():

@@ -72,7 +72,7 @@ def test_a_history_gives_back_its_rounds_and_refuses_stray_indices():
         pl.DataFrame(rows | {"round": [1, 1, 1, 2], "probability": [1, 0.5, 1, 1]}, strict=False)
     )
     history, items = History.from_bytes(History.of(log, log.items).to_bytes()), Items(list("cba"))
-    for own, built in zip(log, history.built(items, {}), strict=True):
+    for own, built in zip(log, history.built(items, {}, {}), strict=True):
         for name in "abc":
             assert built.values(items.indices([name])) == pytest.approx(
                 own.values(log.items.indices([name]))
@@ -81,4 +81,4 @@ def test_a_history_gives_back_its_rounds_and_refuses_stray_indices():
         broken = History.from_bytes(history.to_bytes())
         setattr(broken.rounds[0], field, b"\xff" * len(getattr(broken.rounds[0], field)))
         with pytest.raises(InputError, match="fit together"):
-            broken.built(items, {})
+            broken.built(items, {}, {})
