@@ -1,4 +1,4 @@
-"""CPU time of the README's `campaign create` with no compiled kernel, beside an earlier release.
+"""CPU time of a weekly `campaign create` with no compiled kernel, beside an earlier release.
 
 python benchmarks/first_start.py EARLIER_VENV
 """
