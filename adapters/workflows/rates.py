@@ -101,7 +101,9 @@ def _across_seeds(pooled: Estimates, seeds: Sequence[Estimates], level: float) -
 
 
 def has_showings(log: Log) -> bool:
-    return next((each.showings is not None for each in log if len(each)), False)
+    """Rounds as JSON or in memory say so only in their rows."""
+    rounds = log if log.layout.model == "coverage" else ()
+    return next((each.showings is not None for each in rounds if len(each)), False)
 
 
 def refuse_for_rates(**options: object) -> None:

@@ -9,8 +9,8 @@ from online_robust.adapters.workflows.replay.benchmarks import Row, rounded_up
 from online_robust.adapters.workflows.replay.summary import Summary
 
 RULES = {
-    "greedy": "The best set for the last few rounds",
-    "top-degree": "The items that have reached most so far",
+    "greedy": "The best set for recent rounds",
+    "top-degree": "The widest reach so far",
     "random": "Random picks",
     "ucb": "The best so far, with a bonus for the little known",
     "epsilon-greedy": "The best so far, with some random picks",
