@@ -2,31 +2,24 @@
 
 import os
 import weakref
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
-from datetime import date
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Self, Unpack
 from warnings import warn
 
 import msgspec
 
+from online_robust.adapters import campaign_inputs as inputs
+from online_robust.adapters.campaign_results import Picks, RoundResult
 from online_robust.adapters.extras import require_extra
-from online_robust.adapters.readers.decoding import decode_body
 from online_robust.adapters.readers.layout import (
-    FILE_FIELDS,
     Layout,
     LayoutKeywords,
-    ReferralLayout,
-    Upload,
 )
 from online_robust.adapters.readers.log import (
-    Log,
     listed_attributes,
     listed_groups,
-    listed_items,
-    listed_sizes,
 )
 from online_robust.adapters.reports.decisions import Columns, decisions_csv
 from online_robust.adapters.reports.frames import frame, library_for
@@ -38,7 +31,6 @@ from online_robust.adapters.tables import (
     is_table,
     keeping_proven,
     listed_names,
-    read_history,
     read_table,
     with_options,
 )
@@ -53,7 +45,6 @@ from online_robust.campaign.commands import (
     Amend,
     Command,
     Define,
-    Learn,
     NewItems,
     Redraw,
     Restore,
@@ -61,8 +52,7 @@ from online_robust.campaign.commands import (
     RuleChanges,
     Undo,
 )
-from online_robust.campaign.history import History
-from online_robust.campaign.inputs import RoundInput, Table
+from online_robust.campaign.inputs import Table
 from online_robust.campaign.records import Change, Json
 from online_robust.constraints.base import Constraint
 from online_robust.engine import Engine
@@ -71,96 +61,12 @@ from online_robust.items import Items
 from online_robust.notices import gathering_notices
 from online_robust.online.attributes import unmatched
 from online_robust.online.explanation import Explanation
-from online_robust.rounds.events import Event, with_tellers
-from online_robust.rounds.people import Once
 from online_robust.rounds.round import Round
-from online_robust.rounds.round_json import are_showings, as_json, as_round, items_in_round
-from online_robust.validation import as_name, parsed, whole_number
+from online_robust.validation import parsed, whole_number
 
 Names = Iterable[str | int] | str
 StatePath = str | os.PathLike[str]
 _OF_GROUPS = "groups", "group", "split"
-
-
-@dataclass(frozen=True)
-class Picks:
-    """The decision for a round. `revision` counts the earlier ones that a redraw has replaced."""
-
-    round: int
-    items: tuple[str, ...]
-    revision: int
-    sets: tuple[tuple[str, ...], ...] = field(repr=False)
-    _line: Json = field(repr=False, compare=False)
-
-    @classmethod
-    def of(cls, line: Mapping[str, Any]) -> Self:
-        sets, revision = tuple(map(tuple, line["sets"])), line.get("revision", 0)
-        return cls(line["round"], tuple(line["items"]), revision, sets, dict(line))
-
-    def to_json(self) -> Json:
-        return dict(self._line)
-
-
-@dataclass(frozen=True)
-class RoundResult:
-    """What a round earned. `reward` is the least of `rewards`, or None if the round was empty.
-
-    It is `repeated` if the campaign had these rows already, and nothing was changed. It is `open`
-    while it can still get late rows. Only a preview says which rows were `left_out`.
-    """
-
-    round: int
-    label: str | None
-    reward: float | None
-    rewards: dict[str, float]
-    unit: str
-    reach: float | None
-    played: tuple[str, ...]
-    joined: tuple[str, ...]
-    """The new items."""
-    warnings: tuple[str, ...]
-    repeated: bool
-    decision: Picks = field(repr=False)
-    next: Picks = field(repr=False)
-    _line: Json = field(repr=False, compare=False)
-    open: bool = field(default=False, repr=False)
-    late: dict[int, int] = field(default_factory=dict, repr=False)
-    """How many of its table's rows were credited to each earlier round."""
-    left_out: dict[str, int] = field(default_factory=dict, repr=False)
-    """How many rows count for nothing, by the reason."""
-
-    @classmethod
-    def of(cls, line: Mapping[str, Any], repeated: bool) -> Self:
-        decided = {key: line[key] for key in ("round", "items", "sets", "revision") if key in line}
-        return cls(
-            round=line["round"],
-            label=line.get("label"),
-            reward=line["reward"],
-            rewards=line["rewards"],
-            unit=line.get("unit", "share"),
-            reach=line.get("reach"),
-            played=tuple(line.get("played", line["items"])),
-            joined=tuple(line.get("joined", ())),
-            warnings=tuple(line.get("warnings", ())),
-            repeated=repeated,
-            decision=Picks.of(decided),
-            next=Picks.of(line["next"]),
-            _line=dict(line),
-            open=line.get("open", False),
-            late={int(number): rows for number, rows in line.get("late", {}).items()},
-            left_out={
-                each["reason"]: each["rows"] for each in line.get("rows", {}).get("left_out", ())
-            },
-        )
-
-    @property
-    def once(self) -> Once | None:
-        """Under the goal "once", the people reached up to this round."""
-        return self._line.get("once")
-
-    def to_json(self) -> Json:
-        """The service's answer to the round, and whether it was `repeated`."""
-        return self._line | {"repeated": self.repeated}
 
 
 class Campaign:
@@ -259,7 +165,7 @@ class Campaign:
         self._library = library_for(history, frames)
         sizes = options.pop("sizes", None)
         layout, stated = split_layout(options)
-        self._reading, self._side = _options_of(layout)
+        self._reading, self._side = inputs.options_of(layout)
         items, sizes = self._side.pop("items", items), self._side.pop("sizes", sizes)
         stated = {key: value for key, value in stated.items() if value is not None}
         self.history_warnings: tuple[str, ...] = ()
@@ -278,11 +184,11 @@ class Campaign:
     def _create(self, items: Any, budget: BudgetFor, history: Any, sizes: Any, spec: Json) -> None:
         of_network = self._take_network(spec) if "network" in spec else []
         layout = with_options(self._reading | self._side, {}, "network" in spec)
-        past, named = (None, []) if history is None else _history_of(history, layout)
+        past, named = (None, []) if history is None else inputs.history_of(history, layout)
         if items is None and "network" in spec:
             items = list(spec["groups"])
         if items is not None:
-            known = _items_of(items, layout)
+            known = inputs.items_of(items, layout)
         elif past is not None:
             known = Items(sorted(named))
         else:
@@ -291,11 +197,11 @@ class Campaign:
             raise InputError("a campaign's policy is a name; run a policy of your own in an Engine")
         by_item = spec.pop("parts", None), spec.pop("costs", None)
         constraint = budget_for(known, budget, *by_item, layout.side_spelling)
-        spec |= {"items": list(known), "budget": _budget_json(constraint, known)}
-        if pinned := _names_of(spec.pop("pinned", ())):
+        spec |= {"items": list(known), "budget": inputs.budget_json(constraint, known)}
+        if pinned := inputs.names_of(spec.pop("pinned", ())):
             spec["pinned"] = sorted(set(listed_names(pinned, known)))
         if sizes is not None:
-            spec["sizes"] = _sizes_of(sizes, layout)
+            spec["sizes"] = inputs.sizes_of(sizes, layout)
         with gathering_notices() as doubts:
             if "attributes" in spec:
                 spec["attributes"] = listed_attributes(spec["attributes"], layout)
@@ -310,7 +216,7 @@ class Campaign:
             del self._side["groups"]
         if self._reading:
             spec["reading"], self._reading = self._reading, {}
-        spec = _plain(spec)
+        spec = inputs.plain(spec)
         checked_reading(spec.get("reading", {}))
         paths = {k: path for k, path in self._side.items() if isinstance(path, str | os.PathLike)}
         files = {option: str(Path(path).absolute()) for option, path in paths.items()}
@@ -400,7 +306,7 @@ class Campaign:
             If they are other rows for a past round, which `amend` takes, or their date goes back.
         """
         table, own = self._table(rows, label, played, observed, layout, dict(reading), whole=True)
-        if from_file := _is_file(rows):
+        if from_file := inputs.is_file(rows):
             table = replace(table, file_digest=table.periods[-1].rows_digest.hex())
         number = own if round is None else whole_number("round", round, 1, 2**53)
         return self._result(Reveal(table, number, from_file, preview))
@@ -476,24 +382,26 @@ class Campaign:
             layout = self._layout(outline, reading | {"layout": layout})
             if (
                 isinstance(rows, list | tuple)
-                and _are_rows(rows)
-                and not _are_events(rows[0], layout)
+                and inputs.are_rows(rows)
+                and not inputs.are_events(rows[0], layout)
             ):
-                rows = _frame(rows)
+                rows = inputs.frame_of(rows)
             if is_table(rows):
                 given = read_table(rows, layout, outline)
                 self._library = "pandas" if library_for(rows) == "pandas" else self._library
         if given is None:
-            given = _round_of(rows, lambda: Items(self.items), whole and not outline.get("sizes"))
+            given = inputs.round_of(
+                rows, lambda: Items(self.items), whole and not outline.get("sizes")
+            )
         number = None if isinstance(given, Table) else given.get("round")
         if not isinstance(given, Table):
             given = Table.of_json(({"label": number} if isinstance(number, str) else {}) | given)
-        remarks: Json = {} if label is None else _plain({"label": str(label)})
+        remarks: Json = {} if label is None else inputs.plain({"label": str(label)})
         if sizes is not None:
-            remarks["sizes"] = _sizes_of(sizes, layout or Layout())
+            remarks["sizes"] = inputs.sizes_of(sizes, layout or Layout())
         for key, names in (("played", played), ("observed", observed)):
             if names is not None:
-                listed = _plain(self._known(names, given))
+                listed = inputs.plain(self._known(names, given))
                 remarks[key] = "all" if key == "observed" and listed == ["all"] else listed
         table = replace(given, remarks=given.remarks | remarks) if remarks else given
         return table, number if isinstance(number, int) else None
@@ -524,7 +432,7 @@ class Campaign:
     ) -> int:
         """Learn from fully observed past rounds, and draw again. Gives how many were new."""
         options = {**reading, "layout": layout}
-        past, _ = _history_of(history, self._layout(self._storage.outline(), options))
+        past, _ = inputs.history_of(history, self._layout(self._storage.outline(), options))
         answer = self._storage.apply(past).answer
         self._keep_proven(past, past.proven)
         self.history_warnings = tuple(dict.fromkeys([*past.warnings, *answer.get("warnings", ())]))
@@ -562,16 +470,16 @@ class Campaign:
             # Only a constraint that is spelled out may take the place of parts or costs.
             spelled = isinstance(budget, Constraint | Mapping)
             asked["budget"] = (
-                constraint.to_json(items) if spelled else _budget_json(constraint, items)
+                constraint.to_json(items) if spelled else inputs.budget_json(constraint, items)
             )
         elif parts is not None or costs is not None:
             raise InputError("parts and costs need a budget")
         if pinned is not None:
             asked["pinned"] = self._known(pinned)
         if sizes is not None:
-            asked["sizes"] = _sizes_of(sizes, Layout())
+            asked["sizes"] = inputs.sizes_of(sizes, Layout())
         given = {key: value for key, value in asked.items() if value is not None}
-        self._storage.apply(parsed(_plain(given), RuleChanges))
+        self._storage.apply(parsed(inputs.plain(given), RuleChanges))
 
     def set_available(self, names: Names, available: bool) -> None:
         """Bar items from decisions, or allow them again. This round's stand until `redraw`."""
@@ -590,15 +498,15 @@ class Campaign:
         attributes : table or mapping, optional
             Those of the new items, or of known ones.
         """
-        asked: Json = {"items": _names_of(names)}
+        asked: Json = {"items": inputs.names_of(names)}
         if attributes is not None:
             asked["attributes"] = listed_attributes(attributes, Layout())
             for warning in unmatched(asked["attributes"], {*self.items, *asked["items"]}):
                 warn(warning, stacklevel=2)
         if budget is not None:
             items = Items(dict.fromkeys([*self.items, *asked["items"]]))
-            asked["budget"] = _budget_json(budget_for(items, budget), items)
-        told = self._storage.apply(parsed(_plain(asked), NewItems)).answer.get("warnings", ())
+            asked["budget"] = inputs.budget_json(budget_for(items, budget), items)
+        told = self._storage.apply(parsed(inputs.plain(asked), NewItems)).answer.get("warnings", ())
         # A service's answer also has the summary's own warnings.
         standing = self.summary["warnings"] if told else ()
         for warning in told:
@@ -703,7 +611,7 @@ class Campaign:
         layout, strays = split_layout(reading)
         if strays:
             raise InputError(f"a table has no option {min(strays)!r}")
-        plain, side = _options_of(layout)
+        plain, side = inputs.options_of(layout)
         kept = outline.get("reading", {}) | self._reading | self._storage.files | self._side
         file = kept.get("groups")
         if (
@@ -720,7 +628,7 @@ class Campaign:
 
     def _known(self, names: Names, table: Table | None = None) -> list[str]:
         """A text may hold several, unless it is the name of an item here or in the `table`."""
-        listed = _names_of(names)
+        listed = inputs.names_of(names)
         if not any(mark in name for name in listed for mark in "+,["):
             return sorted(set(filter(None, listed)))
         known = {*self.items, *(table.item_names() if table else ())}
@@ -758,117 +666,3 @@ def _one_line(summary: Json, picks: Picks) -> str:
         f" {summary['item_count']:,} items, {summary['rounds']:,} rounds played{mean};"
         f" round {picks.round:,} picks {shown}"
     )
-
-
-def _plain(value: Any) -> Any:
-    """A copy that is as it would be from a network, so that it is the same when it is stored."""
-    try:
-        return decode_body(msgspec.json.encode(value, enc_hook=_as_builtin))
-    except TypeError as error:
-        raise InputError(f"a campaign takes names, numbers and tables: {error}") from None
-
-
-def _as_builtin(value: Any) -> object:
-    if isinstance(value, date):
-        return value.isoformat()
-    if isinstance(value, Mapping):
-        return dict(value)
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    raise TypeError(f"got a {type(value).__name__}")
-
-
-def _is_file(given: object) -> bool:
-    listed = given if isinstance(given, list | tuple) else [given]
-    return bool(listed) and all(isinstance(each, str | os.PathLike | Upload) for each in listed)
-
-
-def _options_of(layout: Layout) -> tuple[Json, Json]:
-    """The fields that are set: those that a campaign can keep, and the side files."""
-    plain: Json = {}
-    side: Json = {}
-    for each in fields(Layout):
-        value = getattr(layout, each.name)
-        if each.name in FILE_FIELDS:
-            side |= {} if value is None else {each.name: value}
-        elif value != each.default and value != []:
-            plain[each.name] = list(value) if isinstance(value, tuple) else value
-    return plain, side
-
-
-def _names_of(given: Any) -> list[str]:
-    """One name, or any collection of them."""
-    return [str(given)] if isinstance(given, str | int) else sorted(map(as_name, given))
-
-
-def _items_of(given: Any, layout: Layout) -> Items:
-    """From a list, a count, or a table."""
-    if isinstance(given, list | tuple) or not is_table(given):
-        return Items(sorted(Items(given) if isinstance(given, int) else set(_names_of(given))))
-    return Items(listed_items(replace(layout, items=given), Counter())[0] or ())
-
-
-def _sizes_of(given: Any, layout: Layout) -> Json:
-    return parsed(_plain(listed_sizes(replace(layout, sizes=given))), Json)
-
-
-def _budget_json(constraint: Constraint, items: Items) -> int | Json:
-    spec = constraint.to_json(items)
-    return int(spec["budget"]) if constraint.kind == "uniform" else spec
-
-
-def _history_of(given: Any, layout: Layout) -> tuple[Learn, list[str]]:
-    """From tables, rows, an open log or a list of rounds. It also gives their items."""
-    if isinstance(given, Log) or is_table(given):
-        return read_history(given, layout)
-    if not isinstance(given, Iterable) or isinstance(given, Mapping) or not (listed := list(given)):
-        raise InputError("history must be a path, a frame, or a list of rows or rounds")
-    if _are_rows(listed):
-        return read_history(_frame(listed), layout)
-    rounds = [_round_of(each, None, whole=True) for each in listed]
-    specs = [each.to_json() if isinstance(each, Table) else each for each in rounds]
-    if isinstance(layout, ReferralLayout):
-        specs = [dict(with_tellers(spec)) for spec in specs]
-    history = History.of_json(specs, set().union(*map(items_in_round, specs)))
-    return Learn(history.to_bytes()), history.items
-
-
-def _round_of(given: Any, items: Callable[[], Items] | None, whole: bool) -> Table | Json:
-    """Whatever an engine takes. `items()` gives the campaign's, for a round that names none."""
-    if isinstance(given, list | tuple) and not given:
-        return {"events": []}
-    if (spec := as_json(given)) is not None:
-        return parsed(_plain(spec), Json)
-    if isinstance(given, Round) and given.items is not None:
-        own = given.items
-    elif items is None:
-        raise InputError("the rounds of a history must name their items")
-    else:
-        own = items()
-    revealed = as_round(given, own)
-    return Table([RoundInput.of_round(revealed.replaced(whole=revealed.whole and whole), own)])
-
-
-def _are_rows(listed: Sequence[Any]) -> bool:
-    first = listed[0] if listed else None
-    return isinstance(first, Mapping) and not {"events", "functions", "kind"} & set(first)
-
-
-def _are_events(row: Mapping[str, Any], layout: Layout) -> bool:
-    """Rows with other columns are a table's, since events would pass over those in silence."""
-    if isinstance(layout, ReferralLayout) and set(row) <= set(Event.__struct_fields__):
-        return True
-    if layout.outcome is not None and layout.outcome not in row and are_showings([row]):
-        return True
-    if "item" not in row or (layout.groups is not None and "group" not in row):
-        return False
-    return layout.item not in (None, "item") or set(row) <= set(Event.__struct_fields__)
-
-
-def _frame(rows: Sequence[Mapping[str, Any]]) -> Any:
-    import polars as pl
-
-    names = dict.fromkeys(name for row in rows for name in row)
-    cells = {name: [row.get(name) for row in rows] for name in names}
-    text = {name: [None if c is None else str(c) for c in own] for name, own in cells.items()}
-    return pl.DataFrame(text, schema=dict.fromkeys(names, pl.String))

@@ -1,6 +1,7 @@
 from .accounting.figures import Outcome, Standing
 from .accounting.hindsight import Hindsight, hindsight_interval
-from .adapters.campaign import Campaign, Picks, RoundResult
+from .adapters.campaign import Campaign
+from .adapters.campaign_results import Picks, RoundResult
 from .adapters.readers.layout import NoRowsError, Upload
 from .adapters.readers.log import Layout, Log, open_log
 from .adapters.readers.reading import Reading

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from online_robust.adapters.campaign import Picks, RoundResult
+from online_robust.adapters.campaign_results import Picks, RoundResult
 from online_robust.adapters.printing import printable
 from online_robust.campaign.records import Change, Json
 from online_robust.notices import counted

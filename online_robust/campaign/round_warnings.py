@@ -1,6 +1,6 @@
 """What the sender of a round should know: what looks like a mistake, and which rows count."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from online_robust.campaign import limits
@@ -74,15 +74,21 @@ def row_counts(position: Position, table: Table, placed: Placed, kept: KeptRound
     """How many of a table's rows count once it is `kept`, and why the others do not."""
     reasons = Counter(table.left_out) + placed.left_out
     left_out = [LeftOut(reason=reason, rows=rows, items=[]) for reason, rows in reasons.items()]
-    used, observed = table.row_count - placed.left_out.total(), kept.input.fields.get("observed")
-    own_rows_only = position.engine.feedback == "played" and position.engine.network is None
-    if own_rows_only and observed != "all" and placed.input and used:
-        seen = {*kept.played, *kept.late, *map(str, observed or ())}
-        items = (str(event.get("item")) for event in placed.input.as_events()["events"])
-        if strays := Counter(item for item in items if item not in seen):
-            reason, named = "Their items were neither played nor observed.", sorted(strays)
-            left_out.append(LeftOut(reason=reason, rows=strays.total(), items=named[:_MOST_NAMED]))
-            used -= strays.total()
+    engine, used = position.engine, table.row_count - placed.left_out.total()
+    if engine.network is not None or placed.input is None or used <= 0:
+        return {"used": max(used, 0), "left_out": left_out}
+    observed = kept.input.fields.get("observed") or ()
+    seen = {*kept.played, *kept.late, *map(str, observed)}
+    unused: defaultdict[str, Counter[str]] = defaultdict(Counter)
+    for event in placed.input.as_events()["events"]:
+        item, grouped = str(event.get("item")), event.get("group", EVERYONE) != EVERYONE
+        if engine.feedback == "played" and observed != "all" and item not in seen:
+            unused["Their items were neither played nor observed."][item] += 1
+        elif engine.groups and not grouped and str(event.get("target")) not in engine.groups:
+            unused["Their targets are in no group."][item] += 1
+    for reason, rows in unused.items():
+        left_out.append(LeftOut(reason=reason, rows=rows.total(), items=sorted(rows)[:_MOST_NAMED]))
+        used -= rows.total()
     return {"used": max(used, 0), "left_out": left_out}
 
 

@@ -156,13 +156,12 @@ def test_a_numbered_history_teaches_each_round_once():
 
 def test_a_list_of_rows_keeps_its_groups():
     rows = [{"item": "a", "target": "u", "region": "north"}]
-    assert list(Campaign(ITEMS, 1, group="region").update(rows).rewards) == ["north"]
+    campaign = Campaign(ITEMS, 1, group="region")
+    assert list(campaign.update(rows).rewards) == ["north"]
+    assert "without a `group`" in campaign.update({"events": rows}).warnings[0]
     campaign = Campaign(ITEMS, 1, groups={"u": "south"})
     assert list(campaign.update([{"item": "a", "target": "u"}]).rewards) == ["south"]
     assert list(campaign.update({"events": rows}).rewards) == ["south"]
-    campaign = Campaign(ITEMS, 1)
-    campaign.update([{"item": "a", "target": "u", "group": "south"}])
-    assert any("without a `group`" in said for said in campaign.update({"events": rows}).warnings)
 
 
 def test_what_was_played_may_be_new():
@@ -181,7 +180,7 @@ def test_a_new_item_that_differs_only_in_case_is_warned_of():
     )
 
 
-def test_a_guess_that_targets_join_is_told_once_and_is_not_its_own_proof():
+def test_a_guess_that_targets_join_is_told_once_and_stands():
     campaign = Campaign(ITEMS, 1, feedback="played", new_items="add")
 
     def reveal(targets):
@@ -190,7 +189,7 @@ def test_a_guess_that_targets_join_is_told_once_and_is_not_its_own_proof():
     assert "targets_join" in reveal("bu").warnings[0]
     second = reveal("cv")
     assert (second.joined, second.warnings) == (("v",), ())
-    assert reveal("w").joined == ()
+    assert reveal("w").joined == ("w",)
 
 
 def test_targets_that_were_made_up_never_join():

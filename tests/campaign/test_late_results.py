@@ -137,6 +137,9 @@ def test_a_preview_accounts_for_the_rows_and_stores_nothing():
     assert (shown.round, shown.reach, shown.joined) == (1, 1, ("new",))
     assert shown.left_out == {"Their items were neither played nor observed.": 2}
     assert campaign.to_bytes() == before
+    rows = [{"item": "a", "target": target} for target in "uv"]
+    shown = Campaign(ITEMS, 1, groups={"u": "north"}).update(rows, preview=True)
+    assert shown.left_out == {"Their targets are in no group.": 1}
 
 
 def test_late_rows_count_for_the_round_of_their_item_while_it_is_open():

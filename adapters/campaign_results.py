@@ -1,0 +1,89 @@
+"""What a `Campaign` hands back, by name."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from online_robust.campaign.records import Json
+from online_robust.rounds.people import Once
+
+
+@dataclass(frozen=True)
+class Picks:
+    """The decision for a round. `revision` counts the earlier ones that a redraw has replaced."""
+
+    round: int
+    items: tuple[str, ...]
+    revision: int
+    sets: tuple[tuple[str, ...], ...] = field(repr=False)
+    _line: Json = field(repr=False, compare=False)
+
+    @classmethod
+    def of(cls, line: Mapping[str, Any]) -> Self:
+        sets, revision = tuple(map(tuple, line["sets"])), line.get("revision", 0)
+        return cls(line["round"], tuple(line["items"]), revision, sets, dict(line))
+
+    def to_json(self) -> Json:
+        return dict(self._line)
+
+
+@dataclass(frozen=True)
+class RoundResult:
+    """What a round earned. `reward` is the least of `rewards`, or None if the round was empty.
+
+    It is `repeated` if the campaign had these rows already, and nothing was changed. It is `open`
+    while it can still get late rows. Only a preview says which rows were `left_out`.
+    """
+
+    round: int
+    label: str | None
+    reward: float | None
+    rewards: dict[str, float]
+    unit: str
+    reach: float | None
+    played: tuple[str, ...]
+    joined: tuple[str, ...]
+    """The new items."""
+    warnings: tuple[str, ...]
+    repeated: bool
+    decision: Picks = field(repr=False)
+    next: Picks = field(repr=False)
+    _line: Json = field(repr=False, compare=False)
+    open: bool = field(default=False, repr=False)
+    late: dict[int, int] = field(default_factory=dict, repr=False)
+    """How many of its table's rows were credited to each earlier round."""
+    left_out: dict[str, int] = field(default_factory=dict, repr=False)
+    """How many rows count for nothing, by the reason."""
+
+    @classmethod
+    def of(cls, line: Mapping[str, Any], repeated: bool) -> Self:
+        decided = {key: line[key] for key in ("round", "items", "sets", "revision") if key in line}
+        return cls(
+            round=line["round"],
+            label=line.get("label"),
+            reward=line["reward"],
+            rewards=line["rewards"],
+            unit=line.get("unit", "share"),
+            reach=line.get("reach"),
+            played=tuple(line.get("played", line["items"])),
+            joined=tuple(line.get("joined", ())),
+            warnings=tuple(line.get("warnings", ())),
+            repeated=repeated,
+            decision=Picks.of(decided),
+            next=Picks.of(line["next"]),
+            _line=dict(line),
+            open=line.get("open", False),
+            late={int(number): rows for number, rows in line.get("late", {}).items()},
+            left_out={
+                each["reason"]: each["rows"] for each in line.get("rows", {}).get("left_out", ())
+            },
+        )
+
+    @property
+    def once(self) -> Once | None:
+        """Under the goal "once", the people reached up to this round."""
+        return self._line.get("once")
+
+    def to_json(self) -> Json:
+        """The service's answer to the round, and whether it was `repeated`."""
+        return self._line | {"repeated": self.repeated}
