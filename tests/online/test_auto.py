@@ -48,9 +48,11 @@ def test_auto_is_near_the_best_fixed_set_on_a_stationary_stream():
     rng = np.random.default_rng(0)
     kinds = random_stream(rng, 10, 6, certain=False)
     rounds = [kinds[at] for at in rng.integers(6, size=300)]
-    policy = Auto(10, 3)
-    assert mean_reward(policy, rounds) >= 0.97 * best_fixed_reward(rounds, policy.constraint)
-    assert policy.select().member in MEMBERS
+    # Single runs range from 0.94 to 0.99 of it.
+    policies = [Auto(10, 3, seed=seed) for seed in range(10)]
+    earned = np.mean([mean_reward(policy, rounds) for policy in policies])
+    assert earned >= 0.97 * best_fixed_reward(rounds, policies[0].constraint)
+    assert policies[0].select().member in MEMBERS
 
 
 def hedge_reward(rewards):

@@ -22,9 +22,11 @@ from online_robust.online.catalog import make_policy
         ("auto", "epinions", 5, 0.1585),
     ],
 )
-def test_reward_over_five_seeds(data, policy, stream, budget, least):
+def test_reward_over_several_seeds(data, policy, stream, budget, least):
     log = open_log(data / f"streams/{stream}.csv.gz")
     parts = str(data / "streams/epinions-parts.csv") if stream == "epinions" else None
     constraint, rounds = BudgetOptions(budget, parts).constraint_for(log.items), list(log)
-    engines = [Engine(make_policy(policy, log.items, constraint, seed=seed)) for seed in range(5)]
+    # There the bar is within the error of a mean of five.
+    seeds = range(20 if (policy, stream) == ("auto", "primary-school") else 5)
+    engines = [Engine(make_policy(policy, log.items, constraint, seed=seed)) for seed in seeds]
     assert np.mean([engine.update(r).reward for engine in engines for r in rounds]) >= least
