@@ -36,7 +36,7 @@ from online_robust.campaign.records import (
 from online_robust.campaign.repeats import REMEMBERED_LABELS, Labels, Placed, Placing
 from online_robust.campaign.revision import Record, Revision
 from online_robust.campaign.round_warnings import round_warnings, row_counts
-from online_robust.errors import ConflictError, ExpiredError, UnknownItemError
+from online_robust.errors import ConflictError, ExpiredError, InputError, UnknownItemError
 from online_robust.experiments.experiment import Experiment
 from online_robust.rounds.events import with_tellers
 from online_robust.state import State
@@ -76,6 +76,9 @@ class CampaignState:
             if isinstance(command, Undo):
                 return self._undo(command, draft, stored, now)
             if self.position.engine.network is not None:
+                said = [command.table.remarks, *(own.fields for own in command.table.periods)]
+                if any(each.get("sizes") for each in said):
+                    raise InputError("a network's own groups give the sizes; leave out `sizes=`")
                 periods = [RoundInput(with_tellers(own.fields)) for own in command.table.periods]
                 command = replace(command, table=replace(command.table, periods=periods))
             placed = self._placed(command, stored)

@@ -59,7 +59,15 @@ def test_a_table_gives_what_its_rows_give(tmp_path):
     assert [row["item"] for row in by_table.rows(1)] == ["a", None]
 
 
-@pytest.mark.parametrize("text", ["target\nb\nd\n", "date,target\n2026-03-02,b\n2026-03-02,d\n"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "target\nb\nd\n",
+        "person\nb\nd\n",
+        "referrer,person\n,b\nb,d\n",
+        "date,target\n2026-03-02,b\n2026-03-02,d\n",
+    ],
+)
 def test_a_table_may_say_only_who_was_reached(tmp_path, text):
     result = small().update(saved(tmp_path, "week.csv", text), played=["a"])
     assert result.once["counts"] == {"east": 3, "west": 0} and not result.warnings
@@ -121,6 +129,8 @@ def test_bad_files_name_their_rows(tmp_path):
     assert "line 3: 'b' is in no group" in warning
     with pytest.raises(InputError, match="own groups give the sizes"):
         small(sizes={"east": 9, "west": 9})
+    with pytest.raises(InputError, match="own groups give the sizes"):
+        small().update(WEEK, sizes={"east": 9, "west": 9})
 
 
 def test_an_arm_that_was_not_played_takes_no_invitee_for_absent():

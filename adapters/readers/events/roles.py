@@ -27,6 +27,7 @@ Roles: TypeAlias = dict[str, list[int]]
 """The positions of each role's columns. A word such as "none" leaves a role with none."""
 
 TIME_NAMES = ("round", "time", "timestamp", "datetime", "date")
+_ON_A_NETWORK = {"item": "referrer", "target": "person"}
 _MOST_COLUMNS, _MOST_GROUPS = 60, 12
 _BY_ROW = "; `target='row'` makes each row a target of its own, with `weight=` if it holds a count"
 _WORDS = {
@@ -56,6 +57,7 @@ def expected_names(layout: Layout) -> list[ColumnNames | None]:
     given = [getattr(layout, role) for role in ROLES]
     columns = [each for each in given if each not in ("none", "row", "file")]
     filters = [condition.column for condition in parse_conditions(layout.where)]
+    columns += _ON_A_NETWORK.values() if isinstance(layout, ReferralLayout) else ()
     return ["round", "item", "target", *columns, *filters]
 
 
@@ -94,8 +96,8 @@ def infer_roles(sheet: Sheet, layout: Layout, elsewhere: Collection[str] = ()) -
         if at is not None and at not in _used(roles) and sheet.kind(at) == "fraction":
             roles[value] = [at]
             Doubt.WEIGHT_AS_CHANCE.warn(column=sheet.title(at))
-    if isinstance(layout, ReferralLayout) and not roles.get("item"):
-        _without_referrers(sheet, layout, roles)
+    if isinstance(layout, ReferralLayout):
+        _of_referrals(sheet, layout, roles)
     _check(sheet, layout, roles)
     if roles["target"] and (at := direction_column(sheet)) is not None and at not in _used(roles):
         roles["direction"] = [at]
@@ -134,8 +136,12 @@ def direction_column(sheet: Sheet) -> int | None:
     return at if said and said <= {"directed", "undirected"} else None
 
 
-def _without_referrers(sheet: Sheet, layout: Layout, roles: Roles) -> None:
-    if targets := roles.get("target"):
+def _of_referrals(sheet: Sheet, layout: Layout, roles: Roles) -> None:
+    """The ends have other usual names too, and the item may be missing."""
+    for role, name in _ON_A_NETWORK.items():
+        if role not in roles and (at := sheet.named(name)) is not None and at not in _used(roles):
+            roles[role] = [at]
+    if not roles.get("item") and (targets := roles.get("target")):
         if layout.item is None and sheet.others(_used(roles)):
             Doubt.NO_REFERRERS.warn(file=sheet.name)
         roles["item"] = targets
