@@ -33,6 +33,7 @@ def later_release(monkeypatch):
     monkeypatch.setattr(Policy, "rng", rng)
     monkeypatch.setattr(Policy, "draws", lambda self, fresh: rng(self, 7).random(len(self.items)))
     monkeypatch.setattr(catalog, "DEFAULT_POLICY", "top-degree")
+    monkeypatch.setattr(policy, "_defaults_of", policy._defaults_of.__wrapped__)
     monkeypatch.setitem(Auto.__init__.__kwdefaults__, "steps", 3)
     monkeypatch.setitem(SoftMin.__init__.__kwdefaults__, "steps", 5)
     monkeypatch.setitem(limits._OPTION_RANGES, "steps", (1, 500))
