@@ -41,7 +41,7 @@ def parameters(function):
 def keys(function):
     """Those of the typed dict that its `**` parameter unpacks."""
     for each in inspect.signature(function).parameters.values():
-        if each.kind == each.VAR_KEYWORD and "Unpack" in str(hint := each.annotation):
+        if each.kind == each.VAR_KEYWORD and "Keywords" in str(hint := each.annotation):
             hint = eval(hint, vars(inspect.getmodule(function))) if isinstance(hint, str) else hint
             yield from sorted(get_args(hint)[0].__optional_keys__)
 

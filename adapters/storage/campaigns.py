@@ -212,7 +212,7 @@ def past_rounds(
 
 def timeline(connection: sa.Connection, key: int) -> dict[int, bytes]:
     query = sa.select(points.c.number, points.c.data).where(points.c.campaign == key)
-    return dict(connection.execute(query.order_by(points.c.number)).tuples().all())
+    return {row[0]: row[1] for row in connection.execute(query.order_by(points.c.number))}
 
 
 def named(
