@@ -78,7 +78,8 @@ def _round(position: Position, body: bytes, details: Json) -> Reveal | Amend:
     position.require_items()
     query, is_table = details.get("query", {}), details.get("table")
     given: Table | Json
-    if not details or (not is_table and body.lstrip().startswith(b"{")):
+    # With a query, a list may be a table's rows.
+    if not details or (not is_table and body.lstrip().startswith(b"{" if query else (b"{", b"["))):
         given = parsed(decode_body(body), Json)
     else:
         layout = _layout(

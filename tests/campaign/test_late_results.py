@@ -138,7 +138,7 @@ def test_a_preview_accounts_for_the_rows_and_stores_nothing():
     assert shown.left_out == {"Their items were neither played nor observed.": 2}
     assert campaign.to_bytes() == before
     rows = [{"item": "a", "target": target} for target in "uv"]
-    shown = Campaign(ITEMS, 1, groups={"u": "north"}).update(rows, preview=True)
+    shown = Campaign(ITEMS, 1, groups={"u": "north"}).update({"events": rows}, preview=True)
     assert shown.left_out == {"Their targets are in no group.": 1}
 
 

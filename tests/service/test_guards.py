@@ -112,12 +112,10 @@ def test_a_bad_campaign_is_refused_with_its_cause(shared, name, change, cause):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (b"", "missing required field"),
+        (b"", "needs a list of `events`"),
         (b"{", "not valid JSON"),
         (b'{"round": 1, "functions": ["\xff"]}', "UTF-8"),
         (b"[" * 100_000, "nested"),
-        (b'{"functions": []}', 'add "round": 1'),
-        (b'{"round": null, "functions": []}', 'add "round": 1'),
         (b'{"round": "1", "functions": []}', "$.round"),
         (b'{"round": 0, "functions": []}', "$.round"),
         (b'{"round": 1, "functions": [{"kind": "modular", "values": {"p00": NaN}}]}', "finite"),

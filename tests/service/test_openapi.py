@@ -83,6 +83,11 @@ def test_every_route_answers_as_described_and_with_no_other_field(start, documen
     call("PUT", "/v1/experiments/live", items | {"arms": arms, "mode": "live", "reported": [0, 9]})
     call("POST", "/v1/campaigns/live/rounds", {"round": 1, "events": EVENTS})
     call("POST", "/v1/experiments/live/outcomes", {"round": 1, "value": 3})
+    call("PUT", "/v1/experiments/split", items | {"arms": arms, "mode": "split"})
+    call("GET", "/v1/experiments/split/decision?unit=u42")
+    people = {"network": [["a", "b"]], "groups": {"a": "north", "b": "north"}}
+    call("PUT", "/v1/campaigns/people", people | {"budget": 1})
+    call("GET", "/v1/campaigns/people/network")
     for name in ("c", "e", "none"):
         for route in ("", "/decision", "/decision?explain=true", "/decision?format=csv", "/items"):
             call("GET", f"/v1/campaigns/{name}{route}")
