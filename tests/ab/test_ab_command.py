@@ -34,6 +34,7 @@ def test_the_difference_is_the_first_arm_less_the_second(log):
     assert gap["estimate"] == pytest.approx(means[0] - means[1])
 
 
+@pytest.mark.slow
 def test_twin_arms_get_different_seeds_and_a_run_repeats(log):
     twins = "ab", log, "--budget", 1, "--arm", "random", "--arm", "random", "--json"
     first, again, other = (run(*twins, "--seed", seed).json() for seed in (0, 0, 1))
@@ -72,6 +73,7 @@ def test_the_text_fits_the_terminal_and_counts_the_history(log, monkeypatch):
     assert max(map(len, out.partition("\nRead ")[0].splitlines())) in range(60, 71)
 
 
+@pytest.mark.slow
 def test_the_text_and_the_page_keep_names_as_text(log, tmp_path):
     page = tmp_path / "ab.html"
     out = run("ab", log, "--budget", 1, *PAIR, "--arm", "random:name=<i>", "--report", page).out

@@ -43,6 +43,7 @@ def test_the_luck_of_a_seed_wins_one_run_and_not_several(stop):
     assert winners(1) >= 3 and winners(8) <= 1
 
 
+@pytest.mark.slow
 def test_a_verdict_is_the_mean_of_its_runs_and_a_real_lead_stands():
     test = ab(LOG, [BEST, "random"], 1, seeds=4, reward_bound=0.4)
     alone = [

@@ -38,6 +38,7 @@ def figures(summary):
     return {key: summary[key] for key in summary.keys() - {"seconds_per_round", "reading"}}
 
 
+@pytest.mark.slow
 def test_paths_and_frames_give_the_summary_of_the_command(log):
     expected = run("replay", log, "--budget", 2, "--policy", "greedy", "--memory", 2, "--json")
     sources = pd.DataFrame(ROWS, columns=COLUMNS), pl.DataFrame(ROWS, COLUMNS, orient="row")

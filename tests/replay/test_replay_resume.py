@@ -56,6 +56,7 @@ def before_round(monkeypatch, number, action):
 
 
 @pytest.mark.parametrize("policy", sorted(set(POLICIES) - {"paper"}))
+@pytest.mark.slow
 def test_a_log_that_has_grown_gives_the_decisions_of_one_run(folder, policy):
     options = "--policy", policy, "--seed", 3
     assert resumed("start.csv", *options).json()["rounds"] == 6
@@ -86,6 +87,7 @@ def test_a_signal_finishes_the_round_and_saves(folder, monkeypatch, number):
 
 
 @pytest.mark.parametrize(("save_every", "kept"), [(0, 9), (1e9, 6)])
+@pytest.mark.slow
 def test_a_crash_goes_back_to_the_last_save(folder, monkeypatch, save_every, kept):
     def crash():
         raise Crash
@@ -128,6 +130,7 @@ def test_a_new_file_of_decisions_gets_the_rounds_to_come(folder):
         (ROWS, ["--decisions", "start.csv"], "does not hold the decisions"),
     ],
 )
+@pytest.mark.slow
 def test_another_log_or_setting_is_refused_and_nothing_changes(folder, rows, options, words):
     resumed("start.csv")
     log = write_log(folder / "other.csv", rows)
@@ -154,6 +157,7 @@ def test_a_file_that_is_not_a_saved_replay_is_left_alone(folder, spoil, words):
     assert (folder / "state").read_bytes() == spoiled
 
 
+@pytest.mark.slow
 def test_history_rules_and_a_csv_go_on_as_in_one_run(folder):
     options = "--feedback", "played", "--history", 3, "--pin", "a", "--cooldown", 1
     resumed("start.csv", *options, "--decisions", "resumed.csv").json()
@@ -175,6 +179,7 @@ def with_newcomer(rows, name, rounds):
 
 
 @pytest.mark.parametrize("options", [(), ("--mix", 0.5), ("--parts", "parts.csv", "--budget", 1)])
+@pytest.mark.slow
 def test_new_items_join_and_the_announced_picks_stand(folder, options):
     parts = [f"{name},{at % 2}" for at, name in enumerate([*ITEMS, "aa", "0"])]
     (folder / "parts.csv").write_text("\n".join(["item,part", *parts]))

@@ -60,6 +60,7 @@ def test_it_lives_as_one_in_memory_does(place):
     assert kept.update(week(21)) == own.update(week(21))
 
 
+@pytest.mark.slow
 def test_a_backup_is_whole(place):
     own = lived(Campaign(ITEMS, 2, name=place["name"], **RULES))
     kept = Campaign.from_bytes(own.to_bytes(), **place)

@@ -31,6 +31,7 @@ def test_campaigns_need_no_kernel_that_the_warm_up_left_out(tmp_path):
     assert found["late"] == []
 
 
+@pytest.mark.slow
 def test_while_it_compiles_it_is_alive_and_says_that_it_is_not_ready(tmp_path, monkeypatch, caplog):
     def compiling():
         numba.njit(lambda: 1)()
@@ -55,6 +56,7 @@ def test_while_it_compiles_it_is_alive_and_says_that_it_is_not_ready(tmp_path, m
     assert [line[:16] for line in lines] == ["compiling kernel", "kernels compiled"]
 
 
+@pytest.mark.slow
 def test_the_command_leaves_nothing_to_compile():
     assert run("warm-up").code == 0
     assert run("warm-up", "--json").json()["compiled"] == 0

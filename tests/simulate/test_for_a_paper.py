@@ -36,6 +36,7 @@ def best_total(rounds, allows):
     return max(sum(each.values(s).min() for each in rounds) for s in sets if allows(s))
 
 
+@pytest.mark.slow
 def test_regret_by_round_is_that_of_brute_force_and_survives_resuming(tmp_path):
     settings = SMALL | {"policies": "random", "budget": 2, "out": tmp_path}
     found = simulate("drifting", **settings)
@@ -95,6 +96,7 @@ def test_benchmarks_are_those_of_a_replay_of_the_same_rounds():
     assert "ext-A" in found.text() and "ext-A" in found.report()
 
 
+@pytest.mark.slow
 def test_budgets_are_compared():
     found = simulate("drifting", policies="random", budget=[4, 2], **SMALL)
     large, small = found.comparison["mean_reward"]
@@ -116,6 +118,7 @@ class Drawn:
         assert values == pytest.approx(round.rewards)
 
 
+@pytest.mark.slow
 def test_an_own_policy_gets_its_seed_epsilon_and_options():
     settings = SMALL | {"budget": 2, "epsilon": ["hard", 0.05], "spare": [0, 1]}
     first, again = (simulate("drifting", policies=Drawn, **settings) for _ in range(2))

@@ -79,6 +79,7 @@ def test_own_files_take_the_grid_and_are_played_again_after_a_change(tmp_path):
     assert rewards() == [(0.5, 0.5), (0.75, 0.75)]
 
 
+@pytest.mark.slow
 def test_a_repeated_grid_adds_up_and_what_own_code_prints_stays_out_of_the_json(tmp_path):
     (file := tmp_path / "own.py").write_text(OWN.replace("pass", "print('learned')"))
     options = f"{file}:Street", "--policy", f"{file}:First", "--grid", "loud=1", "--grid", "loud=3"

@@ -66,6 +66,7 @@ def assert_stands(service, name, shown):
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.slow
 def test_a_campaign_goes_on_under_a_changed_policy(stored, later_release, opened, name):
     service = opened(stored.copy("killed.db"))
     with service.database.reading() as connection:
