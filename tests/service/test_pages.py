@@ -328,6 +328,15 @@ def test_a_doubtful_upload_is_shown_first_in_the_pages_own_words(shared, page, n
     assert shared.rounds(name) == 1
 
 
+def test_the_picks_are_copied_one_to_a_line(shared, page, name):
+    shared.create(name, SHOPS | {"pinned": ["a", "b"]})
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    visit(page, shared, name)
+    press(page, "Copy")
+    expect(page.get_by_text("The picks are copied")).to_be_visible()
+    assert page.evaluate("navigator.clipboard.readText()") == "a\nb"
+
+
 def test_other_rows_for_a_past_date_are_offered_as_a_correction(shared, page, name):
     shared.create(name, SHOPS | {"pinned": ["a", "b"]})
     events = [{"item": "a", "target": "u", "group": "north"}]
