@@ -16,6 +16,8 @@ from online_robust.adapters.extras import require_extra
 from online_robust.adapters.readers.layout import (
     Layout,
     LayoutKeywords,
+    Source,
+    TableKeywords,
 )
 from online_robust.adapters.readers.log import (
     listed_attributes,
@@ -37,6 +39,7 @@ from online_robust.adapters.tables import (
 from online_robust.adapters.workflows.keywords import (
     BudgetFor,
     ByItem,
+    PolicyKeywords,
     budget_for,
     require_weighted_sizes,
     split_layout,
@@ -67,6 +70,14 @@ from online_robust.validation import parsed, whole_number
 Names = Iterable[str | int] | str
 StatePath = str | os.PathLike[str]
 _OF_GROUPS = "groups", "group", "split"
+
+
+class CampaignKeywords(TableKeywords, PolicyKeywords, total=False):
+    """How a campaign's tables are read, and its policy's options."""
+
+    layout: Layout | None
+    mix: float | None
+    vertices: Source | None
 
 
 class Campaign:
@@ -154,17 +165,23 @@ class Campaign:
         network: Any = None,
         attributes: Any = None,
         frames: Literal["polars", "pandas"] | None = None,
-        **options: Any,
+        **options: Unpack[CampaignKeywords],
     ) -> None:
-        options |= {"policy": policy, "feedback": feedback, "seed": seed, "pinned": pinned}
-        options |= {"cooldown": cooldown, "parts": parts, "costs": costs, "new_items": new_items}
-        options |= {"targets_join": targets_join, "wait": wait, "keep_rounds": keep_rounds}
-        options |= {"goal": goal, "window": window, "network": network, "attributes": attributes}
+        given: Json = {
+            **options,
+            "policy": policy,
+            "feedback": feedback,
+            "seed": seed,
+            "pinned": pinned,
+        }
+        given |= {"cooldown": cooldown, "parts": parts, "costs": costs, "new_items": new_items}
+        given |= {"targets_join": targets_join, "wait": wait, "keep_rounds": keep_rounds}
+        given |= {"goal": goal, "window": window, "network": network, "attributes": attributes}
         self._place = state, url, name, token
         self._storage = _storage_for(*self._place)
         self._library = library_for(history, frames)
-        sizes = options.pop("sizes", None)
-        layout, stated = split_layout(options)
+        sizes = given.pop("sizes", None)
+        layout, stated = split_layout(given)
         self._reading, self._side = inputs.options_of(layout)
         items, sizes = self._side.pop("items", items), self._side.pop("sizes", sizes)
         stated = {key: value for key, value in stated.items() if value is not None}
@@ -172,7 +189,7 @@ class Campaign:
         """What was said of a history that this object gave. They are in its `summary` too."""
         if budget is not None:
             self._create(items, budget, history, sizes, stated)
-        elif stated or any(given is not None for given in (items, history, sizes)):
+        elif stated or any(each is not None for each in (items, history, sizes)):
             raise InputError(
                 "a new campaign needs a budget; to open one that exists, give only its state or url"
             )

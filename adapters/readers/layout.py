@@ -276,8 +276,8 @@ class Layout(Spelling):
         )
 
 
-class UnblendedKeywords(TypedDict, total=False):
-    """`LayoutKeywords`, less the two that blend the groups."""
+class TableKeywords(TypedDict, total=False):
+    """The fields of `Layout` that no call has a parameter of its own for."""
 
     time: ColumnNames | None
     item: ColumnNames | None
@@ -297,7 +297,6 @@ class UnblendedKeywords(TypedDict, total=False):
     zone: str | None
     undirected: bool
     include_self: bool
-    items: Source | Iterable[str] | None
     groups: Source | Mapping[Any, Any] | None
     sizes: Source | Mapping[str, float] | None
     split: str | None
@@ -314,6 +313,12 @@ class UnblendedKeywords(TypedDict, total=False):
     quotes: bool | None
     comments: bool | None
     skip_bad_rows: bool
+
+
+class UnblendedKeywords(TableKeywords, total=False):
+    """`LayoutKeywords`, less the two that blend the groups."""
+
+    items: Source | Iterable[str] | None
 
 
 class LayoutKeywords(UnblendedKeywords, total=False):
