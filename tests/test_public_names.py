@@ -127,6 +127,6 @@ def test_whatever_was_public_in_a_release_still_is(release):
     listed = LISTING.parent / "upgrades" / release / "public_names.txt"
     now = public_lines()
     for old in listed.read_text(encoding="utf-8").splitlines():
-        # These results were built from private objects, so no program has called their classes.
-        if not old.startswith(("ABTest(", "ReplayResult(")):
+        # This result was built from a private object, so no program has called its class.
+        if not old.startswith("ReplayResult("):
             assert any(is_extended_by(old, new) for new in now), old

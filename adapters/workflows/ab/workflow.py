@@ -42,6 +42,7 @@ from online_robust.constraints.base import Constraint
 from online_robust.constraints.kinds import Budget
 from online_robust.errors import InputError
 from online_robust.experiments.design import ExperimentDesign
+from online_robust.experiments.experiment import Experiment
 from online_robust.experiments.verdict import Difference, Verdict
 from online_robust.items import Items
 from online_robust.progress import Progress, silent
@@ -198,7 +199,8 @@ def ab(
             test = RateTest(rated, timeline, len(tested), said, level, margin, lines, library)
         else:
             played = LogTest(timeline, built, design, repeats)
-            test = ABTest(played, played.run(rule, records), lines, library, noticed)
+            found, learned = played.run(rule, records), len(played.history)
+            test = ABTest(played.experiment, timeline, learned, lines, library, noticed, found)
         if page:
             page.write(test.report().encode())
     return test
@@ -219,18 +221,17 @@ class ABTest(Reported):
 
     def __init__(
         self,
-        played: LogTest,
-        found: Found,
+        experiment: Experiment,
+        timeline: Timeline,
+        learned: int,
         lines: list[Line] | None,
         library: Library,
         noticed: Sequence[str],
+        found: Found | None = None,
     ) -> None:
-        self.experiment, self.verdict = played.experiment, found.verdict
-        self._history, self._learned, timeline = (
-            found.intervals,
-            len(played.history),
-            played.timeline,
-        )
+        """`found` is the verdict over all seeds, by default the experiment's own."""
+        self.verdict, self._history = found or (experiment.verdict(), experiment.history())
+        self.experiment, self._learned = experiment, learned
         self._log, self._lines, self._library = timeline.log, lines, library
         read = [warning for log in timeline.logs for warning in log.warnings]
         self.warnings = list(dict.fromkeys([*self.verdict.warnings, *read, *noticed]))
