@@ -6,70 +6,20 @@ import gc
 import os
 import pkgutil
 import sys
-from collections import Counter
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from functools import cache
 from importlib import import_module
-from typing import Any
 
 from typer.main import get_command
 
 from online_robust.adapters.cli import commands
 from online_robust.adapters.cli.apps import app
 from online_robust.adapters.cli.output import telling_readings
-from online_robust.adapters.printing import encodable, print_in_any_encoding, printable
-from online_robust.adapters.readers.layout import FILE_FIELDS
+from online_robust.adapters.printing import print_in_any_encoding, printable
 from online_robust.errors import InputError
 from online_robust.memory import left_of_limits
-from online_robust.notices import notice
 from online_robust.wording import reworded
-
-# Whoever gives one of these twice means both. Any other is a setting, which scripts override.
-_MEANT_TO_ADD_UP = frozenset(
-    (*FILE_FIELDS, "time", "probability", "weight", "similarity", "sheet")
-) | {"parts", "costs", "constraint", "graph", "chosen"}
-
-
-def watch_for_repeats(command: Any) -> None:
-    """Have a command, and all those below it, check the options that it parses."""
-    for below in getattr(command, "commands", {}).values():
-        watch_for_repeats(below)
-    parse = command.parse_args
-
-    def checked(context: Any, arguments: list[str]) -> Any:
-        given = list(arguments)
-        rest = parse(context, arguments)
-        _check(command, context, given)
-        return rest
-
-    if not hasattr(command, "commands"):
-        command.parse_args = checked
-
-
-def _check(command: Any, context: Any, arguments: list[str]) -> None:
-    _, _, order = command.make_parser(context).parse_args(args=list(arguments))
-    for option, count in Counter(order).items():
-        if count < 2 or option.multiple or option.is_flag:
-            continue
-        values = _values(option.opts, arguments)
-        if len(set(values)) == 1:
-            continue
-        name = option.opts[0]
-        if option.name in _MEANT_TO_ADD_UP:
-            got = f"; got {' and '.join(map(repr, values))}" if values else ""
-            raise InputError(f"{name} is given {count} times, and takes one value{got}")
-        notice(f"{name} is given {count} times, and only the last was used.")
-
-
-def _values(names: list[str], arguments: list[str]) -> list[str]:
-    values = []
-    for argument, following in zip(arguments, [*arguments[1:], ""], strict=True):
-        name, joined, value = argument.partition("=")
-        if name in names:
-            values.append(value if joined else following)
-    return values
-
 
 _LITTLE_MEMORY, _ROOM_FOR_THREADS = 1 << 28, 1 << 33
 
@@ -110,18 +60,7 @@ def main() -> None:
 def command_line() -> Callable[..., object]:
     for module in pkgutil.iter_modules(commands.__path__):
         import_module(f"{commands.__name__}.{module.name}")
-    command = get_command(app)
-    watch_for_repeats(command)
-    _spell_out_help(command)
-    return command
-
-
-def _spell_out_help(command: Any) -> None:
-    """Click takes an ASCII stream for a mistake, and would write UTF-8 to it."""
-    for below in getattr(command, "commands", {}).values():
-        _spell_out_help(below)
-    get_help = command.get_help
-    command.get_help = lambda context: encodable(get_help(context), sys.stdout)
+    return get_command(app)
 
 
 def _out_of_memory(error: Exception) -> str:

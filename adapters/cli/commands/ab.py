@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from online_robust.adapters.cli.apps import app, with_headings
+from online_robust.adapters.cli.apps import Sections, app
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
-from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import (
     JsonFlag,
     SeedOption,
@@ -52,19 +51,15 @@ class DesignOptions:
     workers: WorkersOption = None
 
 
-_HELP = with_headings(
-    {
-        "What is compared": ["arm", "feedback", GoalOptions, "network", "attributes", "history"],
-        "What may be picked": [BudgetOptions, RuleOptions],
-        "How it is judged": [DesignOptions, "stop", "stop_on"],
-        "Output": ["decisions", "report", "as_json"],
-        "Reading the log": [LogOptions],
-    }
-)
+_SECTIONS: Sections = {
+    "What is compared": ["arm", "feedback", GoalOptions, "network", "attributes", "history"],
+    "What may be picked": [BudgetOptions, RuleOptions],
+    "How it is judged": [DesignOptions, "stop", "stop_on"],
+    "Output": ["decisions", "report", "as_json"],
+}
 
 
-@app.command(cls=_HELP)
-@with_option_groups
+@app.command(sections=_SECTIONS)
 def ab(
     log: LogArgument,
     *,

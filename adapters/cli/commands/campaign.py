@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from online_robust.adapters.cli.apps import app, group, with_headings
+from online_robust.adapters.cli.apps import Group, Sections, app
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
-from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption, compile_notice, print_json
 from online_robust.adapters.cli.policy_options import (
     AttributesOption,
@@ -27,7 +26,7 @@ from online_robust.notices import notice
 if TYPE_CHECKING:
     from online_robust.adapters.campaign import Campaign
 
-commands = group("Run a campaign round by round, on a state file or in a service.")
+commands = Group("Run a campaign round by round, on a state file or in a service.")
 app.add_typer(commands, name="campaign")
 
 Name = Annotated[
@@ -106,7 +105,6 @@ def print_lines(lines: list[str], warnings: Iterable[str]) -> None:
 
 
 @commands.command()
-@with_option_groups
 def export(
     campaign: Name,
     *,
@@ -148,7 +146,6 @@ def export(
 
 
 @commands.command("import")
-@with_option_groups
 def import_state(
     campaign: Name,
     state: Annotated[
@@ -168,22 +165,19 @@ def import_state(
     print_status(opened, as_json)
 
 
-_HELP = with_headings(
-    {
-        "What happened": ["round", "replace", "label", "played", "observed", "preview"],
-        "Late results": ["wait", "keep_rounds"],
-        "What may be picked": ["network", BudgetOptions, RuleOptions, "new_items", "targets_join"],
-        "How to pick": [GoalOptions, "attributes", "policy", "feedback", "history", "seed"],
-        "Where the campaign is kept": [Place],
-        "Output": ["as_json"],
-        "Reading tables": [LogOptions],
-        "Tuning a policy": [PolicyOptions],
-    }
-)
+_SECTIONS: Sections = {
+    "What happened": ["round", "replace", "label", "played", "observed", "preview"],
+    "Late results": ["wait", "keep_rounds"],
+    "What may be picked": ["network", BudgetOptions, RuleOptions, "new_items", "targets_join"],
+    "How to pick": [GoalOptions, "attributes", "policy", "feedback", "history", "seed"],
+    "Where the campaign is kept": [Place],
+    "Output": ["as_json"],
+    "Reading tables": [LogOptions],
+    "Tuning a policy": [PolicyOptions],
+}
 
 
-@commands.command(cls=_HELP)
-@with_option_groups
+@commands.command(sections=_SECTIONS)
 def create(
     campaign: Name,
     *,
@@ -234,7 +228,6 @@ def create(
 
 
 @commands.command("next")
-@with_option_groups
 def next_picks(campaign: Name, *, place: Place, as_json: JsonFlag = False) -> None:
     """Show this round's picks, with the reasons for them."""
     from online_robust.adapters.cli import campaign_text
@@ -284,8 +277,7 @@ def send_table(
     print_lines(lines, result.warnings)
 
 
-@commands.command(cls=_HELP)
-@with_option_groups
+@commands.command(sections=_SECTIONS)
 def reveal(
     campaign: Name,
     log: LogArgument,
@@ -310,8 +302,7 @@ def reveal(
         send_table(place.open(campaign), log, reading, as_json, preview=preview, **stated)
 
 
-@commands.command(cls=_HELP)
-@with_option_groups
+@commands.command(sections=_SECTIONS)
 def amend(
     campaign: Name,
     log: LogArgument,
@@ -339,7 +330,6 @@ def amend(
 
 
 @commands.command()
-@with_option_groups
 def undo(
     campaign: Name,
     *,
@@ -362,7 +352,6 @@ def undo(
 
 
 @commands.command()
-@with_option_groups
 def changes(campaign: Name, *, place: Place, as_json: JsonFlag = False) -> None:
     """List what was revealed, amended or undone, and when."""
     from online_robust.adapters.cli import campaign_text
@@ -374,8 +363,7 @@ def changes(campaign: Name, *, place: Place, as_json: JsonFlag = False) -> None:
         print("\n".join(campaign_text.changes_text(listed)))
 
 
-@commands.command("history", cls=_HELP)
-@with_option_groups
+@commands.command("history", sections=_SECTIONS)
 def add_history(
     campaign: Name,
     log: LogArgument,
@@ -392,7 +380,6 @@ def add_history(
 
 
 @commands.command("rules")
-@with_option_groups
 def change_rules(
     campaign: Name,
     *,
@@ -452,7 +439,6 @@ def change_rules(
 
 
 @commands.command()
-@with_option_groups
 def redraw(campaign: Name, *, place: Place, as_json: JsonFlag = False) -> None:
     """Draw this round's picks again if the rules or a past round have changed."""
     from online_robust.adapters.cli import campaign_text
@@ -466,7 +452,6 @@ def redraw(campaign: Name, *, place: Place, as_json: JsonFlag = False) -> None:
 
 
 @commands.command()
-@with_option_groups
 def status(campaign: Name, *, place: Place, as_json: JsonFlag = False) -> None:
     """Show its rules, what each group has got, and any warnings."""
     print_status(place.open(campaign), as_json)

@@ -8,7 +8,6 @@ import typer
 
 from online_robust.adapters.cli.apps import app
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
-from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, print_json, print_readings
 from online_robust.adapters.printing import printable
 from online_robust.adapters.readers.layout import flag
@@ -20,7 +19,6 @@ _LINE_WIDTH, _CELL_WIDTH = 100, 24
 
 
 @app.command()
-@with_option_groups
 def inspect(
     log: LogArgument,
     *,

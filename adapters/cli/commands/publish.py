@@ -7,7 +7,6 @@ import typer
 from online_robust.adapters.cli.apps import FROM_ENVIRONMENT, app
 from online_robust.adapters.cli.kafka_options import KafkaConfigOption, ReplicationOption
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
-from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json, progress_bar
 from online_robust.adapters.extras import require_extra
 from online_robust.adapters.printing import printable
@@ -15,7 +14,6 @@ from online_robust.adapters.service.kafka.topics import Topics, check_topic
 
 
 @app.command(context_settings=FROM_ENVIRONMENT)
-@with_option_groups
 def publish(
     log: LogArgument,
     *,

@@ -9,10 +9,9 @@ from typing import Annotated
 
 import typer
 
-from online_robust.adapters.cli.apps import app, with_headings
+from online_robust.adapters.cli.apps import Sections, app
 from online_robust.adapters.cli.kafka_options import KafkaConfigOption, open_log_or_topic
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
-from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import (
     JsonFlag,
     SeedOption,
@@ -74,20 +73,17 @@ class ComparisonOptions:
     ] = None
 
 
-_HELP = with_headings(
-    {
-        "What may be picked": [BudgetOptions, RuleOptions],
-        "How to pick": ["policy", "feedback", GoalOptions, "attributes", "history", "seed"],
-        "Output": ["details", "as_json", FileOptions],
-        "Comparisons": [ComparisonOptions],
-        "Reading the log": [LogOptions, "kafka_config"],
-        "Tuning a policy": [PolicyOptions],
-    }
-)
+_SECTIONS: Sections = {
+    "What may be picked": [BudgetOptions, RuleOptions],
+    "How to pick": ["policy", "feedback", GoalOptions, "attributes", "history", "seed"],
+    "Output": ["details", "as_json", FileOptions],
+    "Comparisons": [ComparisonOptions],
+    "Reading the log": [LogOptions, "kafka_config"],
+    "Tuning a policy": [PolicyOptions],
+}
 
 
-@app.command(cls=_HELP)
-@with_option_groups
+@app.command(sections=_SECTIONS)
 def replay(
     log: LogArgument,
     *,

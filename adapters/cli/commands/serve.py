@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from online_robust.adapters.cli.apps import FROM_ENVIRONMENT, app, with_headings
+from online_robust.adapters.cli.apps import FROM_ENVIRONMENT, Sections, app
 from online_robust.adapters.cli.kafka_options import KafkaConfigOption, ReplicationOption
-from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, compile_notice, print_json
 from online_robust.adapters.extras import require_extra
 from online_robust.adapters.service.kafka.topics import Topics
@@ -124,19 +123,16 @@ def _port(text: str | int) -> int:
     return int(text)
 
 
-_HELP = with_headings(
-    {
-        "State": ["state", "database_timeout"],
-        "HTTP": ["host", "port", "token_file", "root_path", "keep_alive"],
-        "Running": ["workers", "worker_timeout", "warm_up", "log_level", "access_log", "json"],
-        "Kafka": [KafkaOptions],
-        "Limits": [LimitOptions],
-    }
-)
+_SECTIONS: Sections = {
+    "State": ["state", "database_timeout"],
+    "HTTP": ["host", "port", "token_file", "root_path", "keep_alive"],
+    "Running": ["workers", "worker_timeout", "warm_up", "log_level", "access_log", "json"],
+    "Kafka": [KafkaOptions],
+    "Limits": [LimitOptions],
+}
 
 
-@app.command(cls=_HELP, context_settings=FROM_ENVIRONMENT)
-@with_option_groups
+@app.command(sections=_SECTIONS, context_settings=FROM_ENVIRONMENT)
 def serve(
     *,
     state: Annotated[

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from online_robust.adapters.cli.apps import app, with_headings
-from online_robust.adapters.cli.option_groups import with_option_groups
+from online_robust.adapters.cli.apps import Sections, app
 from online_robust.adapters.cli.output import JsonFlag, compile_notice, print_json, progress_bar
 from online_robust.adapters.cli.policy_options import FeedbackOption, GoalOptions, PolicyOptions
 from online_robust.adapters.cli.written_files import refuse_overwrites
@@ -119,21 +118,18 @@ class RunOptions:
         return self.out or Path("simulation-results")
 
 
-_HELP = with_headings(
-    {
-        "What to run": ["policies", "feedback", GoalOptions, "rounds", "seeds", "seed", "config"],
-        "What to vary": [GridOptions],
-        "Other constraints": ["parts", "costs", "constraint"],
-        "Hindsight": ["benchmark", "remove", "time_limit"],
-        "The graph of cascades": [SweepOptions],
-        "Output": ["out", "details", "as_json", "export"],
-        "Where to run": [RunOptions],
-    }
-)
+_SECTIONS: Sections = {
+    "What to run": ["policies", "feedback", GoalOptions, "rounds", "seeds", "seed", "config"],
+    "What to vary": [GridOptions],
+    "Other constraints": ["parts", "costs", "constraint"],
+    "Hindsight": ["benchmark", "remove", "time_limit"],
+    "The graph of cascades": [SweepOptions],
+    "Output": ["out", "details", "as_json", "export"],
+    "Where to run": [RunOptions],
+}
 
 
-@app.command(cls=_HELP)
-@with_option_groups
+@app.command(sections=_SECTIONS)
 def simulate(
     scenarios: Annotated[
         list[str] | None, typer.Argument(metavar="SCENARIO", help="One or more, as above.")

@@ -10,7 +10,6 @@ import typer
 
 from online_robust.adapters.cli.apps import solve
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
-from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption
 from online_robust.adapters.cli.policy_options import costs_from
 from online_robust.adapters.cli.solving import (
@@ -24,7 +23,6 @@ from online_robust.errors import InputError
 
 
 @solve.command("knapsacks")
-@with_option_groups
 def solve_knapsacks(
     log: LogArgument,
     costs: Annotated[
@@ -134,7 +132,6 @@ class StructureOptions:
 
 
 @solve.command("minimax")
-@with_option_groups
 def solve_minimax(
     log: LogArgument,
     structure_options: StructureOptions,
@@ -228,7 +225,6 @@ class CostOptions:
 
 
 @solve.command("scsc")
-@with_option_groups
 def solve_scsc(
     log: LogArgument,
     threshold: Annotated[
@@ -254,7 +250,6 @@ def solve_scsc(
 
 
 @solve.command("scsk")
-@with_option_groups
 def solve_scsk(
     log: LogArgument,
     budget: Annotated[

@@ -7,7 +7,6 @@ import typer
 
 from online_robust.adapters.cli.apps import solve
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
-from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json
 from online_robust.adapters.cli.policy_options import BudgetOptions, costs_from
 from online_robust.adapters.cli.solving import (
@@ -26,7 +25,6 @@ if TYPE_CHECKING:
 
 
 @solve.command("maximin")
-@with_option_groups
 def solve_maximin(
     log: LogArgument,
     budget_options: BudgetOptions,
@@ -104,7 +102,6 @@ def _vertices(groups: int, max_weight: float | None, limit: float | None) -> "Fl
 
 
 @solve.command("lottery")
-@with_option_groups
 def solve_lottery(
     log: LogArgument,
     budget_options: BudgetOptions,
@@ -123,7 +120,6 @@ def solve_lottery(
 
 
 @solve.command("exact")
-@with_option_groups
 def solve_exact(
     log: LogArgument,
     budget_options: BudgetOptions,
@@ -165,7 +161,6 @@ def solve_exact(
 
 
 @solve.command("evaluate")
-@with_option_groups
 def solve_evaluate(
     log: LogArgument,
     chosen: Annotated[
@@ -194,7 +189,6 @@ def solve_evaluate(
 
 
 @solve.command("maximize")
-@with_option_groups
 def solve_maximize(
     log: LogArgument,
     budget_options: BudgetOptions,

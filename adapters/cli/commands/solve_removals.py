@@ -8,7 +8,6 @@ import typer
 
 from online_robust.adapters.cli.apps import solve
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
-from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption
 from online_robust.adapters.cli.policy_options import BudgetOptions
 from online_robust.adapters.cli.solving import (
@@ -29,7 +28,6 @@ _ThresholdOption = Annotated[
 
 
 @solve.command("cover")
-@with_option_groups
 def solve_cover(
     log: LogArgument,
     *,
@@ -76,7 +74,6 @@ def solve_cover(
 
 
 @solve.command("thresholds")
-@with_option_groups
 def solve_thresholds(
     log: LogArgument,
     *,
@@ -131,7 +128,6 @@ class _AlgorithmOptions:
 
 
 @solve.command("deletion")
-@with_option_groups
 def solve_deletion(
     log: LogArgument,
     *,

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from online_robust.adapters.cli.apps import study
-from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json, progress_bar
 from online_robust.adapters.printing import printable
 from online_robust.errors import InputError
@@ -88,7 +87,6 @@ _FEW_MOVIES = 3000
 
 
 @study.command("maximin-parkinsons")
-@with_option_groups
 def maximin_parkinsons(options: StudyOptions, repeats: _Repeats = 20) -> None:
     """ext-A's variants on information gain (Torrico et al. 2020)."""
     from online_robust.adapters.workflows.studies import maximin as page
@@ -99,7 +97,6 @@ def maximin_parkinsons(options: StudyOptions, repeats: _Repeats = 20) -> None:
 
 
 @study.command("maximin-exemplars")
-@with_option_groups
 def maximin_exemplars(
     options: StudyOptions,
     repeats: _Repeats = 20,
@@ -148,7 +145,6 @@ _Instances = Annotated[int, typer.Option(min=1, help="How many random instances 
 
 
 @study.command("minimax-synthetic")
-@with_option_groups
 def minimax_synthetic(options: StudyOptions, repeats: _Instances = 20) -> None:
     """Surrogates, MMin, EA and the relaxation on random costs (Iyer)."""
     from online_robust.adapters.workflows.studies.minimax import synthetic_plot
@@ -161,7 +157,6 @@ def minimax_synthetic(options: StudyOptions, repeats: _Instances = 20) -> None:
 
 
 @study.command("minimax-house")
-@with_option_groups
 def minimax_house(options: StudyOptions) -> None:
     """Cooperative matching against linear assignment, on CMU House (Iyer)."""
     from online_robust.adapters.workflows.studies import minimax as page
@@ -175,7 +170,6 @@ def minimax_house(options: StudyOptions) -> None:
 
 
 @study.command("minimax-vocabulary")
-@with_option_groups
 def minimax_vocabulary(options: StudyOptions, repeats: _Instances = 5) -> None:
     """Selection with a limited vocabulary, on movies as a stand-in (Iyer)."""
     from online_robust.adapters.workflows.studies import minimax as page
@@ -189,7 +183,6 @@ def minimax_vocabulary(options: StudyOptions, repeats: _Instances = 5) -> None:
 
 
 @study.command("minimax-queries")
-@with_option_groups
 def minimax_queries(options: StudyOptions, repeats: _Instances = 20) -> None:
     """One summary for four queries, on movies as a stand-in (Iyer)."""
     from online_robust.adapters.workflows.studies import minimax as page
@@ -242,7 +235,6 @@ if TYPE_CHECKING:
 
 
 @study.command("deletion-facebook")
-@with_option_groups
 def deletion_facebook(options: StudyOptions) -> None:
     """PRO, OSU and greedy on ego-Facebook (Bogunovic et al. 2017)."""
     from online_robust.adapters.workflows.studies import removals
@@ -265,7 +257,6 @@ def deletion_facebook(options: StudyOptions) -> None:
 
 
 @study.command("cover-facebook")
-@with_option_groups
 def cover_facebook(
     options: StudyOptions,
     repeats: _Repeats = 3,
@@ -283,7 +274,6 @@ def cover_facebook(
 
 
 @study.command("cover-movielens")
-@with_option_groups
 def cover_movielens(options: StudyOptions, repeats: _Repeats = 3) -> None:
     """Robust covers for recommending to four users of MovieLens (Nguyen and Thai 2021)."""
     from online_robust.adapters.workflows.studies.removals import (

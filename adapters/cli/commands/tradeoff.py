@@ -9,7 +9,6 @@ import typer
 
 from online_robust.adapters.cli.apps import app
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
-from online_robust.adapters.cli.option_groups import with_option_groups
 from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json, progress_bar
 from online_robust.adapters.cli.solving import SearchTimeOption
 from online_robust.adapters.cli.written_files import refuse_overwrites
@@ -38,7 +37,6 @@ class _LogOptions(LogOptions):
 
 
 @app.command("tradeoff")
-@with_option_groups
 def tradeoff(
     log: LogArgument,
     *,
