@@ -21,7 +21,7 @@ Members = Iterable[str | type]
 """Parameters: a text has their names with spaces between, and a dataclass stands for its fields."""
 Sections = Mapping[str, Members]
 
-_READING: Sections = {
+READING_SECTIONS: Sections = {
     "Reading a table's columns": [
         "time item target group item_group probability weight outcome propensity where",
         "undirected include_self split",
@@ -29,7 +29,7 @@ _READING: Sections = {
     "Reading times": ["every time_unit date_order zone"],
     "Reading side files": ["items groups sizes"],
     "Reading a file that is guessed wrongly": [Spelling],
-    "Other models of what a set is worth": [LogOptions],
+    "Other models of what a set is worth, and their own options": [LogOptions],
 }
 # Whoever gives one of these twice means both. Any other is a setting, which scripts override.
 _MEANT_TO_ADD_UP = (
@@ -84,7 +84,7 @@ class _Command(TyperCommand):
         records = {str(each.name): each.get_help_record(ctx) for each in parameters}
         left = {name: row for name, row in records.items() if row and name not in unlisted}
         arguments = [str(each.name) for each in parameters if each.param_type_name == "argument"]
-        reading = _READING if set(_names([LogOptions])) <= set(records) else {}
+        reading = READING_SECTIONS if set(_names([LogOptions])) <= set(records) else {}
         own = [name for name in left if not reading or name not in _names([LogOptions])]
         first = self.sections or {"Options": own}
         sections = [("Arguments", arguments), *first.items(), *reading.items()]

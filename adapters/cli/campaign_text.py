@@ -1,13 +1,18 @@
 """A campaign's picks, rounds and summary as text for a terminal."""
 
-from collections.abc import Mapping, Sequence
+from __future__ import annotations
 
-from online_robust.adapters.campaign_results import Picks, RoundResult
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
 from online_robust.adapters.printing import printable
-from online_robust.campaign.records import Change, Json
 from online_robust.notices import counted
-from online_robust.online.explanation import Explanation
-from online_robust.rounds.people import Once
+
+if TYPE_CHECKING:
+    from online_robust.adapters.campaign_results import Picks, RoundResult
+    from online_robust.campaign.records import Change, Json
+    from online_robust.online.explanation import Explanation
+    from online_robust.rounds.people import Once
 
 _MOST_GROUPS = 6
 _MOST_NAMES = 12
@@ -32,12 +37,17 @@ def reasons_text(explanation: Explanation, summary: Json) -> list[str]:
     rows.append(["together", *(_reward(expected[group], unit) for group in groups), ""])
     which = f"the {len(groups)} worst-off groups" if len(groups) < len(expected) else "each group"
     lines = ["", f"What each pick adds to {which}, as an estimate:", *_table(rows)]
-    return lines + [f"Next in line: {_names(explanation.runners_up)}"] * bool(
-        explanation.runners_up
-    )
+    if explanation.runners_up:
+        lines.append(f"Next in line: {_names(explanation.runners_up)}")
+    return lines
 
 
-def result_text(result: RoundResult, *, amended: bool = False) -> list[str]:
+def has_rates(summary: Json) -> bool:
+    """Whether the campaign's rows are showings, whose successes are counted in place of people."""
+    return summary.get("reading", {}).get("outcome") not in (None, "none")
+
+
+def result_text(result: RoundResult, *, amended: bool, rates: bool) -> list[str]:
     title = f"Round {result.round:,}" + (f" ({printable(result.label)})" if result.label else "")
     if result.repeated:
         known = "has these rows already" if amended else "was revealed before"
@@ -46,7 +56,9 @@ def result_text(result: RoundResult, *, amended: bool = False) -> list[str]:
     if result.reward is None:
         lines = [f"{title} had no events."]
     else:
-        lines = [f"{title} reached {_count(result.reach)} in all."]
+        total = _count(result.reach)
+        in_all = f"had {total} successes" if rates else f"reached {total}"
+        lines = [f"{title} {in_all} in all."]
         lines += _once(result.once) if result.once else _groups(result.rewards, result.unit)
     lines += [f"Late, for round {at:,}: {counted(rows, 'row')}" for at, rows in result.late.items()]
     lines += ["It is open: late rows may still raise these figures."] * result.open
@@ -58,9 +70,8 @@ def preview_text(result: RoundResult) -> list[str]:
     lines = [f"It would use {counted(rows['used'], 'row')}."]
     for part in rows["left_out"]:
         items = f" ({_names(part['items'])})" if part["items"] else ""
-        lines.append(
-            f"Left out: {counted(part['rows'], 'row')}{items}. {printable(part['reason'])}"
-        )
+        count, reason = counted(part["rows"], "row"), printable(part["reason"])
+        lines.append(f"Left out: {count}{items}. {reason}")
     return [*lines, "This is a preview. Nothing was stored."]
 
 
@@ -78,9 +89,20 @@ def summary_text(summary: Json, unavailable: Sequence[str]) -> list[str]:
         f"{printable(summary['name'])}: {summary['item_count']:,} items, policy"
         f" {summary['policy'] or 'under test'}, {summary.get('feedback', 'full')} feedback",
         f"Rounds played: {summary['rounds']:,}" + f", after a history of {past:,}" * bool(past),
-        *_network_text(summary.get("network")),
-        *_rules_text(summary, unavailable),
     ]
+    if network := summary.get("network"):
+        people, edges, added = network["people"], network["edges"], network["added_edges"]
+        of_which = f", of which referrals added {added:,}" * bool(added)
+        lines.append(f"Network: {people:,} people and {edges:,} one-way edges{of_which}")
+    kind, rank = summary["constraint"]["kind"], summary["constraint"]["rank"]
+    within = "" if kind == "uniform" else f"{kind}, up to "
+    lines.append(f"Budget: {within}{rank:,} items")
+    if summary.get("pinned"):
+        lines.append(f"Pinned: {_names(summary['pinned'])}")
+    if summary.get("cooldown"):
+        lines.append(f"Rounds that a played item sits out: {summary['cooldown']:,}")
+    if unavailable:
+        lines.append(f"Excluded: {_names(unavailable)}")
     if rounds := summary.get("open_rounds"):
         lines.append(f"Open to late rows: round {', '.join(map(str, rounds))}")
     if (first := summary.get("amendable_from", 1)) > 1:
@@ -88,38 +110,18 @@ def summary_text(summary: Json, unavailable: Sequence[str]) -> list[str]:
     if "once" in summary:
         lines += _once(summary["once"], summary["window"])
     elif summary["rounds"] > summary["empty_rounds"]:
-        unit = summary.get("unit", "share")
-        lines.append(
-            f"In a mean round the worst-off group got {_reward(summary['mean_reward'], unit)}, and"
-            f" {_count(summary.get('reach'))} were reached in all."
-        )
+        unit, total = summary.get("unit", "share"), _count(summary.get("reach"))
+        worst = _reward(summary["mean_reward"], unit)
+        in_all = f"there were {total} successes" if has_rates(summary) else f"{total} were reached"
+        lines.append(f"In a mean round the worst-off group got {worst}, and {in_all} in all.")
         lines += _groups(summary["rewards"], unit)
     return lines + ([printable(summary["experiment"]["text"])] if summary["experiment"] else [])
 
 
-def _network_text(network: Json | None) -> list[str]:
-    if network is None:
-        return []
-    added = f", of which referrals added {network['added_edges']:,}" * bool(network["added_edges"])
-    return [f"Network: {network['people']:,} people and {network['edges']:,} one-way edges{added}"]
-
-
-def _rules_text(summary: Json, unavailable: Sequence[str]) -> list[str]:
-    kind, rank = summary["constraint"]["kind"], summary["constraint"]["rank"]
-    within = "" if kind == "uniform" else f"{kind}, up to "
-    lines = [f"Budget: {within}{rank:,} items"]
-    if summary.get("pinned"):
-        lines.append(f"Pinned: {_names(summary['pinned'])}")
-    if summary.get("cooldown"):
-        lines.append(f"Rounds that a played item sits out: {summary['cooldown']:,}")
-    return lines + [f"Excluded: {_names(unavailable)}"] * bool(unavailable)
-
-
 def _once(once: Once, window: int | None = None) -> list[str]:
     span = "so far" if window is None else f"in the last {window:,} rounds"
-    heading = (
-        f"People reached {span}, each counted once; the worst-off group has {once['worst']:.1%}:"
-    )
+    worst = f"the worst-off group has {once['worst']:.1%}"
+    heading = f"People reached {span}, each counted once; {worst}:"
     return [heading, *_groups(once["shares"], "share", once["counts"])]
 
 

@@ -38,7 +38,9 @@ def _for_typer(parameter: Parameter, declared: object) -> Parameter:
     if not isinstance(declared, Field) or "option" not in declared.metadata:
         return parameter
     kind, default = parameter.annotation, declared.default
-    names = [flag(parameter.name)] if kind is bool and not default else []
+    # Left to itself, Typer would make --URL of `url` if it takes a URL.
+    two_forms = bool in get_args(kind) or default is True
+    names = [] if two_forms else [flag(parameter.name)]
     return parameter.replace(
         annotation=Annotated[kind, typer.Option(*names, **declared.metadata["option"])],
         default=Parameter.empty if default is MISSING else default,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from online_robust.adapters.cli.options import option
 from online_robust.adapters.printing import telling_notes
 from online_robust.adapters.readers.layout import Spelling
 from online_robust.errors import InputError
@@ -18,52 +19,35 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class BudgetOptions:
-    budget: Annotated[
-        float | None,
-        typer.Option(
-            metavar="B",
-            help="How many items to pick: in all, from each of --parts, or in total --costs.",
-        ),
-    ] = None
-    parts: Annotated[str | None, typer.Option(metavar="FILE", help="A table of item and part.")] = (
-        None
+    budget: float | None = option(
+        "How many items to pick: in all, from each of --parts, or in total --costs.", "B"
     )
-    costs: Annotated[str | None, typer.Option(metavar="FILE", help="A table of item and cost.")] = (
-        None
-    )
-    constraint: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Any constraint as JSON, in place of these.")
-    ] = None
+    parts: str | None = option("A table of item and part.", "FILE")
+    costs: str | None = option("A table of item and cost.", "FILE")
+    constraint: str | None = option("Any constraint as JSON, in place of a budget.", "FILE")
 
     def constraint_for(self, items: "Items", spelling: Spelling | None = None) -> "Constraint":
+        from online_robust.adapters.readers.side_files import read_parts
+        from online_robust.constraints.knapsack import Knapsack
+        from online_robust.constraints.partition import Partition, Uniform
+        from online_robust.validation import whole_number
+
+        budget = self.budget
         if self.constraint is not None:
-            if (self.budget, self.parts, self.costs) != (None, None, None):
+            if (budget, self.parts, self.costs) != (None, None, None):
                 raise InputError("--constraint takes the place of --budget, --parts and --costs")
             return _from_json(self.constraint, items, spelling.encoding if spelling else None)
-        if self.budget is None:
+        if budget is None:
             raise InputError("say how many items to pick with --budget, or give a --constraint")
-        if self.costs is None:
-            return _quotas(self.budget, self.parts, items, spelling)
-        if self.parts is not None:
+        if self.costs is not None and self.parts is not None:
             raise InputError("--budget can count the items of --parts or add up --costs, not both")
-        from online_robust.constraints.knapsack import Knapsack
-
-        return Knapsack(costs_from(self.costs, items, spelling), self.budget)
-
-
-def _quotas(
-    budget: float, parts: str | None, items: "Items", spelling: Spelling | None
-) -> "Constraint":
-    from online_robust.constraints.partition import Partition, Uniform
-    from online_robust.validation import whole_number
-
-    count = whole_number("--budget", int(budget) if float(budget).is_integer() else budget, 1)
-    if parts is None:
-        return Uniform(len(items), count)
-    from online_robust.adapters.readers.side_files import read_parts
-
-    with telling_notes(parts) as notes:
-        return Partition(read_parts(parts, items, notes, spelling), count)
+        if self.costs is not None:
+            return Knapsack(costs_from(self.costs, items, spelling), budget)
+        count = whole_number("--budget", int(budget) if float(budget).is_integer() else budget, 1)
+        if self.parts is None:
+            return Uniform(len(items), count)
+        with telling_notes(self.parts) as notes:
+            return Partition(read_parts(self.parts, items, notes, spelling), count)
 
 
 def costs_from(path: str, items: "Items", spelling: Spelling | None) -> "FloatArray":
@@ -101,29 +85,18 @@ FeedbackOption = Annotated[
 class RuleOptions:
     """Give `pin` to `pinned_items`, once the log's items are known."""
 
-    pin: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="ITEMS", help="Pick these in every round, as in a+b; may be repeated."
-        ),
-    ] = None
-    cooldown: Annotated[
-        int, typer.Option(metavar="N", help="An item that was played sits out the next N rounds.")
-    ] = 0
+    pin: list[str] | None = option(
+        "Pick these in every round, as in a+b; may be repeated.", "ITEMS"
+    )
+    cooldown: int = option("An item that was played sits out the next N rounds.", "N", 0)
 
 
 @dataclass(frozen=True)
 class GoalOptions:
-    goal: Annotated[
-        Literal["each-round", "once"] | None,
-        typer.Option(
-            help="once: count each person once over all rounds. A table needs --sizes or --groups."
-        ),
-    ] = None
-    window: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="With --goal once: only the last N rounds count."),
-    ] = None
+    goal: Literal["each-round", "once"] | None = option(
+        "once: count each person once over all rounds. A table needs --sizes or --groups."
+    )
+    window: int | None = option("With --goal once: only the last N rounds count.", "N")
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in asdict(self).items() if value is not None}
@@ -145,48 +118,27 @@ AttributesOption = Annotated[
 @dataclass(frozen=True)
 class PolicyOptions:
     feedback: FeedbackOption = None
-    epsilon: Annotated[
-        float | None,
-        typer.Option(help="Allow ⌈ln 1/ε⌉ feasible sets a round. Without it the budget is hard."),
-    ] = None
-    steps: Annotated[
-        int | None, typer.Option(help="Steps of continuous greedy for each feasible set.")
-    ] = None
-    forgetting: Annotated[
-        str | None,
-        typer.Option(
-            metavar="RATE",
-            help="softmin, greedy: the weight that a round keeps from one round to the next."
-            " softmin also takes auto, which needs no tuning.",
-        ),
-    ] = None
-    alpha: Annotated[float | None, typer.Option(help="paper: the soft minimum's α.")] = None
-    eta: Annotated[float | None, typer.Option(help="paper: the learning rate η.")] = None
-    delta: Annotated[float | None, typer.Option(help="paper: the size δ of a step.")] = None
-    memory: Annotated[int | None, typer.Option(help="greedy: how many rounds it looks at.")] = None
-    hedge: Annotated[
-        str | None,
-        typer.Option(help="auto: judge its members by their realized or their expected reward."),
-    ] = None
-    rounding: Annotated[
-        str | None,
-        typer.Option(
-            help="softmin, mean: balanced and swap keep the guarantee of the rounding; best picks"
-            " among several draws, which earns more and gives that up."
-        ),
-    ] = None
-    bonus: Annotated[
-        float | None, typer.Option(help="ucb: how much it favours items that it knows little of.")
-    ] = None
-    exploration: Annotated[
-        float | None, typer.Option(help="epsilon-greedy: the share of its picks that are random.")
-    ] = None
-    chosen: Annotated[str | None, typer.Option(help="fixed: its items, as in a+b.")] = None
-    rate: Annotated[float | None, typer.Option(help="gradient-ascent: scales its steps.")] = None
-    fresh_noise: Annotated[
-        bool,
-        typer.Option("--fresh-noise", help="Draw new noise each round, for an adaptive adversary."),
-    ] = False
+    epsilon: float | None = option("Allow ⌈ln 1/ε⌉ feasible sets a round, and not just one.")
+    steps: int | None = option("Steps of continuous greedy for each feasible set.")
+    fresh_noise: bool = option("New noise each round, for an adaptive adversary.", default=False)
+    forgetting: str | None = option(
+        "softmin, greedy: the weight that a round keeps from one round to the next. softmin also"
+        " takes auto, which needs no tuning.",
+        "RATE",
+    )
+    alpha: float | None = option("paper: the soft minimum's α.")
+    eta: float | None = option("paper: the learning rate η.")
+    delta: float | None = option("paper: the size δ of a step.")
+    memory: int | None = option("greedy: how many rounds it looks at.")
+    hedge: str | None = option("auto: judge its members by their realized or expected reward.")
+    rounding: str | None = option(
+        "softmin, mean: balanced and swap keep the guarantee of the rounding; best picks among"
+        " several draws, which earns more and gives that up."
+    )
+    bonus: float | None = option("ucb: how much it favours items that it knows little of.")
+    exploration: float | None = option("epsilon-greedy: the share of its picks that are random.")
+    chosen: str | None = option("fixed: its items, as in a+b.", "ITEMS")
+    rate: float | None = option("gradient-ascent: scales its steps.")
 
     def given(self) -> dict[str, Any]:
         """The options that the user set, as arguments for a policy."""
