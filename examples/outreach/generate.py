@@ -55,3 +55,4 @@ if __name__ == "__main__":
     write("friends.csv", ("source", "target"), [x for pair in friends for x in (pair, pair[::-1])])
     # Some could not say who had told them.
     write("week.csv", ("item", "target"), [("" if rng.random() < 0.15 else u, v) for u, v in week])
+    write("late.csv", ("target",), [("p44",)])

@@ -57,7 +57,7 @@ def test_the_seed_campaign_counts_each_person_once_with_the_late_ones():
     *_, campaign = demo.outreach_weeks("degree", 0)
     people = {name for record in campaign.records() for name in record["items"]}
     for week in range(1, demo.WEEKS + 1):
-        people |= {row["target"] for row in campaign.rows(week)["events"]}
+        people |= {row["target"] for row in campaign.rows(week)}
     assert sum(campaign.summary["once"]["counts"].values()) == len(people)
     assert len(campaign.changes) > demo.WEEKS
 
