@@ -13,8 +13,8 @@ from time import process_time
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from online_robust.offline.minimax.structures.matching import complete_bipartite
-from online_robust.offline.minimax.submin import minimax
+from online_robust.offline.minimax.solve import minimax
+from online_robust.offline.minimax.structures import complete_bipartite
 from online_robust.simulations.studies.minimax_synthetic import clustered_costs
 
 FUNCTIONS = 10

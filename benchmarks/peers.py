@@ -30,7 +30,7 @@ from scipy.spatial.distance import cdist  # noqa: E402
 from online_robust.objectives.coverage import Coverage  # noqa: E402
 from online_robust.objectives.facility import FacilityLocation  # noqa: E402
 from online_robust.objectives.log_determinant import LogDeterminant  # noqa: E402
-from online_robust.offline.maximize import maximize  # noqa: E402
+from online_robust.offline.maximin.solve import maximize  # noqa: E402
 
 OURS = "online-robust"
 LEAST_VALUE = 0.995

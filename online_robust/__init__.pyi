@@ -53,27 +53,28 @@ from .objectives.log_determinant import LogDeterminant
 from .objectives.modular import Modular
 from .objectives.sum import Sum
 from .objectives.wrappers import Conditioned, Removed, Truncated
-from .offline.cover.solve import cover
-from .offline.cover.within_budget import meet_thresholds
+from .offline.cover.solve import cover, meet_thresholds
 from .offline.deletion.adversary import Removal, worst_removal
 from .offline.deletion.solve import deletion
-from .offline.evaluate import evaluate
+from .offline.exact import exact_cover, exact_maximin
 from .offline.maximin.distributions import polytope_vertices
-from .offline.maximin.exact import exact_maximin
 from .offline.maximin.extended import Speedups
 from .offline.maximin.lottery import lottery
-from .offline.maximin.solve import maximin
-from .offline.maximize import maximize
-from .offline.milp.cheapest_cover import exact_cover
-from .offline.minimax.bounds import UpperBound, curvature, lovasz_extension, modular_upper_bounds
-from .offline.minimax.covering.scsc import robust_scsc
-from .offline.minimax.covering.scsk import maximin_knapsacks, robust_scsk
+from .offline.maximin.solve import maximin, maximize
 from .offline.minimax.ellipsoid import Ellipsoid, ellipsoidal_approximation
-from .offline.minimax.structures.base import AtLeast, Structure
-from .offline.minimax.structures.connections import SpanningTree, StCut, StPath
-from .offline.minimax.structures.covers import EdgeCover, VertexCover
-from .offline.minimax.structures.matching import PerfectMatching
-from .offline.minimax.submin import minimax
+from .offline.minimax.oracle import UpperBound, curvature, lovasz_extension, modular_upper_bounds
+from .offline.minimax.solve import maximin_knapsacks, minimax, robust_scsc, robust_scsk
+from .offline.minimax.structures import (
+    AtLeast,
+    EdgeCover,
+    PerfectMatching,
+    SpanningTree,
+    StCut,
+    StPath,
+    Structure,
+    VertexCover,
+)
+from .offline.reporting import evaluate
 from .offline.result import Result, Status
 from .online.auto.policy import Auto
 from .online.baselines.bandits import EpsilonGreedy, UpperConfidence

@@ -137,7 +137,7 @@ def load_mixed(path: str, options: LogOptions, seed: int) -> tuple[Problem, floa
 
 def effort_limit(limit: float | None) -> float:
     """The value of a `LimitOption`."""
-    from online_robust.offline.queries import DEFAULT_LIMIT
+    from online_robust.offline.searching import DEFAULT_LIMIT
 
     return DEFAULT_LIMIT if limit is None else limit
 

@@ -19,7 +19,7 @@ from online_robust.adapters.readers.reading import report
 from online_robust.arrays import IntArray
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.offline.minimax.structures.edges import Edges
+from online_robust.offline.minimax.edges import Edges
 
 _ENDS = "item", "target"
 _NAME_COLUMNS = "item", "edge"

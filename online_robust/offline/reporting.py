@@ -1,8 +1,10 @@
-"""Gives every solver's result its items' names, and figures that are true of the real functions."""
+"""Figures that are true of the real functions: for every solver's result, and for a given set."""
+
+from __future__ import annotations
 
 import functools
 import inspect
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
@@ -10,11 +12,13 @@ from typing import Any, Literal, NamedTuple, ParamSpec, TypeAlias
 
 import numpy as np
 
-from online_robust.arrays import FloatArray
+from online_robust.arrays import FloatArray, IntArray, as_set
+from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives.approximated import stands_in
 from online_robust.objectives.base import Objective
 from online_robust.objectives.matrices import by_index
+from online_robust.offline.groups import GroupFunctions, Groups
 from online_robust.offline.numbering import in_one_numbering, in_order_of, items_of, numbered_alike
 from online_robust.offline.result import Result, Status
 from online_robust.offline.sampling.sampler import Sampler
@@ -265,3 +269,75 @@ def _named(result: Result, items: Items | None) -> Result:
     # A structure or a constraint may have items that no function names.
     known = items is not None and max((*result.items, *(result.removed or ()), 0)) < len(items)
     return replace(result, among=items) if known else result
+
+
+def evaluate(
+    functions: GroupFunctions | Objective,
+    chosen: Iterable[int] | Iterable[str] | IntArray,
+    *,
+    mix: float = 0.0,
+    seed: int = 0,
+    progress: Progress = silent,
+) -> Result:
+    """What the items `chosen`, by index or by name, give each group and all groups together.
+
+    `value` is the worst group's, and `details` has `groups` and `reach`. Cascades are scored on
+    fresh samples, with intervals; a function that `neighbours` has thinned is scored whole.
+
+    >>> from online_robust import Modular
+    >>> result = evaluate({"north": Modular([3, 0, 2]), "south": Modular([0, 3, 2])}, [0, 2])
+    >>> result.value, result.details["worst_group"], result.details["reach"]
+    (2.0, 'south', 7.0)
+    """
+    functions = in_one_numbering([functions] if isinstance(functions, Objective) else functions)
+    truth, interval = truth_of(functions), None
+    size = truth.size if truth and truth.only_cascades else Groups.of(functions).size
+    members = _indices(chosen, items_of(functions), size).tolist()
+    text = "These are the given set's figures; no search was made."
+    details: dict[str, Any]
+    if truth is None:
+        groups = Groups.of(functions)
+        shares, rows = groups.values(members), mix_rows(len(groups), mix)
+        reach = functions.reach(members) if isinstance(functions, Round) else float(shares.sum())
+        value = float((shares if rows is None else rows @ shares).min())
+        details = {"groups": dict(zip(groups.names, shares.tolist(), strict=True)), "reach": reach}
+    else:
+        sampler = Sampler(truth, whole_number("seed", seed), progress)
+        rows = mix_rows(len(truth.names), mix)
+        if truth.fixed:
+            counts = truth.given_samples().astype(np.float64)
+            scored = Score(truth, sampler.measure([members], ONE, counts))
+        else:
+            scored = score(sampler, [members], ONE, rows)
+        value, interval = float(scored.values(rows).min()), scored.interval(rows)
+        details = scored.details()
+        if interval is not None:
+            details["samples"] = details["scoring_samples"]
+            text += f" They are estimates, from {details['samples']:,} fresh samples."
+    result = Result(
+        items=tuple(members),
+        sets=(tuple(members),),
+        value=value,
+        interval=interval,
+        bound=None,
+        status=Status.HEURISTIC,
+        queries=len(details["groups"]),
+        guarantee=text,
+        details=details,
+    )
+    result = finished(result, functions, seed, progress, true=truth is not None)
+    own = result.details["groups"]
+    summary = {"worst_group": min(own, key=own.get), "mean": float(np.mean(list(own.values())))}
+    return replace(result, details={**result.details, **summary})
+
+
+def _indices(chosen: Iterable[Any], items: Items | None, size: int) -> IntArray:
+    listed: list[Any] = [chosen] if isinstance(chosen, str) else list(chosen)
+    if any(isinstance(item, str) for item in listed):
+        if items is None:
+            raise InputError("these functions have no names for their items; give indices")
+        return as_set(items.indices(map(str, listed)))
+    members, size = as_set(listed), max(size, len(items or ()))
+    if len(members) and members[-1] >= size:
+        raise InputError(f"there is no item {members[-1]} among {size} items")
+    return members

@@ -20,11 +20,9 @@ from online_robust.objectives.base import Objective
 from online_robust.objectives.influence.network import Network
 from online_robust.objectives.influence.spread import Influence
 from online_robust.objectives.modular import Modular
-from online_robust.offline.cover.growth import Growth, Unreachable
-from online_robust.offline.cover.solve import ALGORITHMS
-from online_robust.offline.cover.subroutines import subroutine_named
-from online_robust.offline.cover.thresholds import over_thresholds
-from online_robust.offline.queries import DEFAULT_LIMIT
+from online_robust.offline.cover.algorithms import Growth, Unreachable, subroutine_named
+from online_robust.offline.cover.solve import ALGORITHMS, over_thresholds
+from online_robust.offline.searching import DEFAULT_LIMIT
 from online_robust.progress import Progress, silent
 
 if TYPE_CHECKING:

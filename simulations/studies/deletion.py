@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from online_robust.objectives.base import Objective
 from online_robust.offline.deletion.adversary import worst_removal
-from online_robust.offline.deletion.buckets import osu_buckets, pro_buckets
+from online_robust.offline.deletion.algorithms import osu_buckets, pro_buckets
 from online_robust.offline.deletion.solve import deletion
 from online_robust.progress import Progress, silent
 

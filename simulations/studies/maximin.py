@@ -19,10 +19,15 @@ from online_robust.objectives.facility import FacilityLocation
 from online_robust.objectives.log_determinant import LogDeterminant
 from online_robust.objectives.modular import Modular
 from online_robust.offline.groups import Groups
-from online_robust.offline.maximin.baselines import Sets, greedy_average, random_selection
-from online_robust.offline.maximin.extended import ExtendedSearch, Speedups
-from online_robust.offline.queries import Queries
-from online_robust.offline.subroutines.catalog import make_subroutine
+from online_robust.offline.maximin.extended import (
+    ExtendedSearch,
+    Sets,
+    Speedups,
+    greedy_average,
+    random_selection,
+)
+from online_robust.offline.searching import Queries
+from online_robust.offline.subroutines import make_subroutine
 from online_robust.progress import Progress, silent
 
 EPSILON, GROUPS = 0.01, 20

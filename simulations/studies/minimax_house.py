@@ -15,8 +15,8 @@ import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.objectives.concave import ClusteredDiscounts
-from online_robust.offline.minimax.structures.matching import PerfectMatching, complete_bipartite
-from online_robust.offline.minimax.submin import minimax
+from online_robust.offline.minimax.solve import minimax
+from online_robust.offline.minimax.structures import PerfectMatching, complete_bipartite
 from online_robust.progress import Progress
 
 LINEAR, SINGLE, ROBUST = "linear assignment", "one clustering", "worst of 10 clusterings"

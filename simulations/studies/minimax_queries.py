@@ -19,7 +19,7 @@ from online_robust.arrays import FloatArray
 from online_robust.objectives.base import Objective
 from online_robust.objectives.facility import FacilityLocation
 from online_robust.objectives.modular import Modular
-from online_robust.offline.minimax.covering.scsc import robust_scsc
+from online_robust.offline.minimax.solve import robust_scsc
 from online_robust.progress import Progress
 from online_robust.simulations.studies.minimax_vocabulary import Movie, collection, incidence
 

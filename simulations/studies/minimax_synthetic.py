@@ -14,9 +14,8 @@ import numpy as np
 from online_robust.objectives.base import Objective
 from online_robust.objectives.concave import ClusteredDiscounts
 from online_robust.objectives.modular import Modular
-from online_robust.offline.minimax.structures.base import AtLeast, Structure
-from online_robust.offline.minimax.structures.matching import complete_bipartite
-from online_robust.offline.minimax.submin import minimax
+from online_robust.offline.minimax.solve import minimax
+from online_robust.offline.minimax.structures import AtLeast, Structure, complete_bipartite
 from online_robust.progress import Progress
 
 COUNTS = (3, 10)

@@ -18,7 +18,7 @@ from online_robust.arrays import FloatArray
 from online_robust.objectives.base import Objective
 from online_robust.objectives.concave import ConcaveOverModular
 from online_robust.objectives.coverage import Coverage
-from online_robust.offline.minimax.covering.scsk import robust_scsk
+from online_robust.offline.minimax.solve import robust_scsk
 from online_robust.progress import Progress
 
 METHODS = {"MMin-AA": "mmin-aa", "EA-AA": "ea-aa", "MMin": "mmin", "EA": "ea"}

@@ -7,8 +7,8 @@ from online_robust.errors import InputError, TooLargeError
 from online_robust.objectives.coverage import Coverage
 from online_robust.objectives.influence.spread import Influence
 from online_robust.objectives.modular import Modular
+from online_robust.offline.cover.algorithms import SUBROUTINES
 from online_robust.offline.cover.solve import cover
-from online_robust.offline.cover.subroutines import SUBROUTINES
 from support.instances import random_coverage
 from support.removals import kept, kept_by_every_set, random_function
 

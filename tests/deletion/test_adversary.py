@@ -7,9 +7,8 @@ import pytest
 from online_robust.errors import InputError, TooLargeError
 from online_robust.objectives.coverage import Coverage
 from online_robust.objectives.modular import Modular
-from online_robust.offline.deletion.adversary import worst_removal
-from online_robust.offline.deletion.search import Search
-from online_robust.offline.queries import Queries
+from online_robust.offline.deletion.adversary import Search, worst_removal
+from online_robust.offline.searching import Queries
 from online_robust.rounds.round import Round
 from support.removals import kept, random_function
 

@@ -8,7 +8,7 @@ from online_robust.errors import InputError, TooLargeError
 from online_robust.objectives.coverage import Coverage
 from online_robust.objectives.dominating import DominatingSet
 from online_robust.objectives.modular import Modular
-from online_robust.offline.deletion.buckets import pro_buckets
+from online_robust.offline.deletion.algorithms import pro_buckets
 from online_robust.offline.deletion.solve import ALGORITHMS, deletion
 
 FIFTY = Modular(np.arange(1, 51))

@@ -8,14 +8,14 @@ from online_robust.objectives.concave import BudgetAdditive, ClusteredDiscounts
 from online_robust.objectives.coverage import Coverage
 from online_robust.objectives.modular import Modular
 from online_robust.objectives.sum import Sum
-from online_robust.offline.minimax.bounds import (
+from online_robust.offline.minimax.ellipsoid import Polymatroid, ellipsoidal_approximation
+from online_robust.offline.minimax.oracle import (
+    Oracle,
     curvature,
     curved,
     lovasz_extension,
     modular_upper_bounds,
 )
-from online_robust.offline.minimax.ellipsoid import Polymatroid, ellipsoidal_approximation
-from online_robust.offline.minimax.oracle import Oracle
 from support.instances import subsets
 from support.minimax_cases import FAMILIES, SLACK, random_function
 

@@ -6,13 +6,18 @@ import pytest
 
 from online_robust.errors import InputError
 from online_robust.objectives.modular import Modular
-from online_robust.offline.minimax.linear import Linear
 from online_robust.offline.minimax.modular_steps import ExactStep, graduated_assignment
-from online_robust.offline.minimax.structures.base import AtLeast
-from online_robust.offline.minimax.structures.connections import SpanningTree, StCut, StPath
-from online_robust.offline.minimax.structures.covers import EdgeCover
-from online_robust.offline.minimax.structures.matching import PerfectMatching, complete_bipartite
-from online_robust.offline.minimax.submin import SURROGATES, minimax
+from online_robust.offline.minimax.oracle import Linear
+from online_robust.offline.minimax.solve import SURROGATES, minimax
+from online_robust.offline.minimax.structures import (
+    AtLeast,
+    EdgeCover,
+    PerfectMatching,
+    SpanningTree,
+    StCut,
+    StPath,
+    complete_bipartite,
+)
 from support.minimax_cases import KINDS, SLACK, case
 
 every_case = pytest.mark.parametrize(("kind", "seed"), [(k, s) for k in KINDS for s in range(4)])

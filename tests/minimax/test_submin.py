@@ -8,14 +8,11 @@ from online_robust.objectives.concave import ClusteredDiscounts
 from online_robust.objectives.coverage import Coverage
 from online_robust.objectives.modular import Modular
 from online_robust.offline.groups import Groups
-from online_robust.offline.minimax.bounds import curvature, curved
-from online_robust.offline.minimax.oracle import Oracle
+from online_robust.offline.minimax.oracle import Oracle, curvature, curved
 from online_robust.offline.minimax.relaxation import relax
-from online_robust.offline.minimax.structures.base import AtLeast
-from online_robust.offline.minimax.structures.connections import SpanningTree
-from online_robust.offline.minimax.structures.matching import complete_bipartite
-from online_robust.offline.minimax.submin import ALGORITHMS, minimax
-from online_robust.offline.queries import Queries
+from online_robust.offline.minimax.solve import ALGORITHMS, minimax
+from online_robust.offline.minimax.structures import AtLeast, SpanningTree, complete_bipartite
+from online_robust.offline.searching import Queries
 from support.instances import subsets
 from support.minimax_cases import FAMILIES, KINDS, SLACK, case, random_functions, table
 

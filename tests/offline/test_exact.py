@@ -9,11 +9,9 @@ from online_robust.errors import InputError
 from online_robust.objectives.coverage import Coverage
 from online_robust.objectives.log_determinant import LogDeterminant
 from online_robust.objectives.modular import Modular
+from online_robust.offline.exact import exact_cover, exact_maximin
 from online_robust.offline.groups import Groups
-from online_robust.offline.maximin.exact import exact_maximin
-from online_robust.offline.milp.cheapest_cover import exact_cover
-from online_robust.offline.milp.forms import Incumbent, branch_and_bound, linear_form
-from online_robust.offline.milp.program import Linear, Program
+from online_robust.offline.milp import Incumbent, Linear, Program, branch_and_bound, linear_form
 from online_robust.rounds.round import Round
 from support import constraint_cases as cases
 from support.instances import random_coverage, subsets

@@ -6,9 +6,8 @@ import pytest
 from online_robust.errors import InputError, TooLargeError
 from online_robust.objectives.coverage import Coverage
 from online_robust.objectives.modular import Modular
-from online_robust.offline.capped_sum import CappedSum
-from online_robust.offline.groups import Groups
-from online_robust.offline.queries import Queries, require_effort
+from online_robust.offline.groups import CappedSum, Groups
+from online_robust.offline.searching import Queries, require_effort
 from online_robust.rounds.means import group_means
 from online_robust.rounds.round import Round
 from support.instances import random_stream, subsets

@@ -17,10 +17,9 @@ from online_robust.offline.maximin.extended import ExtendedSearch, Speedups, set
 from online_robust.offline.maximin.relaxation import quick_bound
 from online_robust.offline.maximin.solve import maximin
 from online_robust.offline.maximin.within_budget import saturate, search
-from online_robust.offline.milp.forms import linear_form
-from online_robust.offline.milp.program import Program
-from online_robust.offline.queries import Queries
-from online_robust.offline.subroutines.catalog import make_subroutine
+from online_robust.offline.milp import Program, linear_form
+from online_robust.offline.searching import Queries
+from online_robust.offline.subroutines import make_subroutine
 from online_robust.progress import silent
 from support import constraint_cases as cases
 from support.instances import feasible_sets, random_coverage

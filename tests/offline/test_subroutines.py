@@ -10,10 +10,10 @@ from online_robust.errors import InputError
 from online_robust.objectives.coverage import Coverage
 from online_robust.objectives.custom import Custom
 from online_robust.objectives.modular import Modular
-from online_robust.offline.maximize import maximize
-from online_robust.offline.queries import Queries
-from online_robust.offline.subroutines.catalog import make_subroutine
-from online_robust.offline.subroutines.selection import Selection
+from online_robust.offline.maximin.solve import maximize
+from online_robust.offline.searching import Queries
+from online_robust.offline.selection import Selection
+from online_robust.offline.subroutines import make_subroutine
 from support import constraint_cases as cases
 from support.instances import random_coverage
 from support.maximin_cases import assert_sound, optimum, some_functions

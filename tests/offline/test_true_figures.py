@@ -20,13 +20,11 @@ from online_robust.objectives.modular import Modular
 from online_robust.objectives.wrappers import Truncated
 from online_robust.offline.cover.solve import cover
 from online_robust.offline.deletion.solve import deletion
-from online_robust.offline.evaluate import evaluate
-from online_robust.offline.maximin.exact import exact_maximin
+from online_robust.offline.exact import exact_maximin
 from online_robust.offline.maximin.lottery import lottery
-from online_robust.offline.maximin.solve import maximin
-from online_robust.offline.maximize import maximize
-from online_robust.offline.minimax.covering.scsk import maximin_knapsacks
-from online_robust.offline.minimax.submin import minimax
+from online_robust.offline.maximin.solve import maximin, maximize
+from online_robust.offline.minimax.solve import maximin_knapsacks, minimax
+from online_robust.offline.reporting import evaluate
 from online_robust.offline.sampling import sampler, shortlist
 from online_robust.rounds.criteria import mix_with_average
 from online_robust.rounds.means import mean_round

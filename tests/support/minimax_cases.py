@@ -10,10 +10,15 @@ from online_robust.objectives.concave import ClusteredDiscounts
 from online_robust.objectives.facility import FacilityLocation
 from online_robust.objectives.modular import Modular
 from online_robust.objectives.sum import Sum
-from online_robust.offline.minimax.structures.base import AtLeast
-from online_robust.offline.minimax.structures.connections import SpanningTree, StCut, StPath
-from online_robust.offline.minimax.structures.covers import EdgeCover, VertexCover
-from online_robust.offline.minimax.structures.matching import PerfectMatching
+from online_robust.offline.minimax.structures import (
+    AtLeast,
+    EdgeCover,
+    PerfectMatching,
+    SpanningTree,
+    StCut,
+    StPath,
+    VertexCover,
+)
 from support.instances import random_coverage, subsets
 
 SLACK = 1 + 1e-7

@@ -39,7 +39,7 @@ def solve_knapsacks(
 ) -> None:
     """Do best for the worst-off group, within several budgets."""
     from online_robust.constraints.knapsack import Knapsack
-    from online_robust.offline.minimax.covering.scsk import maximin_knapsacks
+    from online_robust.offline.minimax.solve import maximin_knapsacks
 
     if len(costs) != len(budget):
         raise InputError(f"each of the {len(costs)} --costs needs one --budget; got {len(budget)}")
@@ -59,7 +59,7 @@ def solve_knapsacks(
 
 if TYPE_CHECKING:
     from online_robust.items import Items
-    from online_robust.offline.minimax.structures.base import Structure
+    from online_robust.offline.minimax.structures import Structure
 
 Kind = Literal["spanning-tree", "matching", "cut", "path", "edge-cover", "vertex-cover"]
 
@@ -101,7 +101,7 @@ class StructureOptions:
 
     def structure_for(self, items: "Items", encoding: str | None) -> tuple["Items", "Structure"]:
         """The structure, and its items: the log's, and then any that only the graph has."""
-        from online_robust.offline.minimax.structures.base import AtLeast
+        from online_robust.offline.minimax.structures import AtLeast
 
         if self.at_least is not None:
             return items, AtLeast(len(items), self.at_least)
@@ -115,9 +115,14 @@ class StructureOptions:
             read_edge_items,
             read_node_items,
         )
-        from online_robust.offline.minimax.structures.connections import SpanningTree, StCut, StPath
-        from online_robust.offline.minimax.structures.covers import EdgeCover, VertexCover
-        from online_robust.offline.minimax.structures.matching import PerfectMatching
+        from online_robust.offline.minimax.structures import (
+            EdgeCover,
+            PerfectMatching,
+            SpanningTree,
+            StCut,
+            StPath,
+            VertexCover,
+        )
 
         with telling_notes(path) as notes:
             if self.structure == VertexCover.kind:
@@ -154,7 +159,7 @@ def solve_minimax(
     as_json: JsonFlag = False,
 ) -> None:
     """Keep the highest cost low: the groups' functions are costs."""
-    from online_robust.offline.minimax.submin import minimax
+    from online_robust.offline.minimax.solve import minimax
 
     # The solver mixes the costs itself, so that it can report each one unmixed.
     items, costs = load_problem(log, replace(log_options, mix=None), seed)
@@ -241,7 +246,7 @@ def solve_scsc(
     ] = False,
 ) -> None:
     """Meet every utility's threshold at the least highest cost."""
-    from online_robust.offline.minimax.covering.scsc import robust_scsc
+    from online_robust.offline.minimax.solve import robust_scsc
 
     items, costs, utilities = options.split(log, log_options)
     thresholds = by_group("--threshold", threshold, utilities)
@@ -263,7 +268,7 @@ def solve_scsk(
     ] = False,
 ) -> None:
     """Do best for the lowest utility, within every cost's budget."""
-    from online_robust.offline.minimax.covering.scsk import robust_scsk
+    from online_robust.offline.minimax.solve import robust_scsk
 
     items, costs, utilities = options.split(log, log_options)
     budgets = by_group("--budget", budget, costs)

@@ -143,8 +143,7 @@ def solve_exact(
     as_json: JsonFlag = False,
 ) -> None:
     """Find the best set for the worst-off group, or the cheapest cover, with proof."""
-    from online_robust.offline.maximin.exact import exact_maximin
-    from online_robust.offline.milp.cheapest_cover import exact_cover
+    from online_robust.offline.exact import exact_cover, exact_maximin
 
     limited = budget_options != BudgetOptions(costs=budget_options.costs)
     if limited == (threshold is not None):
@@ -172,7 +171,7 @@ def solve_evaluate(
 ) -> None:
     """Say what the items that you have give each group, and all groups together."""
     from online_robust.adapters.workflows.keywords import pinned_items
-    from online_robust.offline.evaluate import evaluate
+    from online_robust.offline.reporting import evaluate
     from online_robust.validation import located
 
     if log_options.of_showings:
@@ -210,7 +209,7 @@ def solve_maximize(
     as_json: JsonFlag = False,
 ) -> None:
     """Do best for the mean of the groups, or for one."""
-    from online_robust.offline.maximize import maximize
+    from online_robust.offline.maximin.solve import maximize
 
     items, functions = load_problem(log, log_options, seed)
     solver = partial(

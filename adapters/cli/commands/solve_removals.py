@@ -91,7 +91,7 @@ def solve_thresholds(
     log_options: LogOptions,
 ) -> None:
     """Come near every group's threshold within a budget, or prove that it is too small."""
-    from online_robust.offline.cover.within_budget import meet_thresholds
+    from online_robust.offline.cover.solve import meet_thresholds
 
     items, functions = load_problem(log, log_options, seed)
     solver = partial(

@@ -22,8 +22,7 @@ from online_robust.offline.deletion.adversary import worst_removal
 from online_robust.offline.deletion.solve import deletion
 from online_robust.offline.groups import Groups
 from online_robust.offline.maximin.solve import maximin
-from online_robust.offline.milp.forms import group_forms
-from online_robust.offline.milp.program import PRECISION, Linear, Program, Solution
+from online_robust.offline.milp import PRECISION, Linear, Program, Solution, group_forms
 from online_robust.offline.result import Status
 from online_robust.online.policy import Policy
 from online_robust.progress import Progress

@@ -1,28 +1,66 @@
-"""The entry point for robust cover, and a proven floor under the size of every such cover."""
+"""The entry points for thresholds: the smallest robust cover, and meeting them within a budget."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
-from online_robust.arrays import IntArray
+from online_robust.arrays import IntArray, as_set, union
 from online_robust.errors import InputError
 from online_robust.objectives.base import Objective
-from online_robust.offline.capped_sum import CappedSum
-from online_robust.offline.cover.algorithms import alg1, algr, auto, disjoint, repair
-from online_robust.offline.cover.growth import Growth, Unreachable
-from online_robust.offline.cover.subroutines import SUBROUTINES, subroutine_named
-from online_robust.offline.cover.thresholds import Thresholds, over_thresholds
-from online_robust.offline.deletion.adversary import PlainFunctions, checked_limit, worst_removal
-from online_robust.offline.deletion.bound import greedy_prefixes, without_the_best
-from online_robust.offline.deletion.search import Scenario
-from online_robust.offline.queries import DEFAULT_LIMIT, Queries
+from online_robust.offline.cover.algorithms import (
+    SUBROUTINES,
+    Growth,
+    Unreachable,
+    alg1,
+    algr,
+    auto,
+    disjoint,
+    repair,
+    subroutine_named,
+)
+from online_robust.offline.deletion.adversary import (
+    PlainFunctions,
+    Scenario,
+    checked_limit,
+    named_functions,
+    worst_removal,
+)
+from online_robust.offline.deletion.algorithms import two_objective_greedy
+from online_robust.offline.deletion.multi_objective import Goal, MultiObjective
+from online_robust.offline.deletion.problem import Choice, greedy_prefixes, without_the_best
+from online_robust.offline.groups import CappedSum
 from online_robust.offline.reporting import Claim, over, reported
-from online_robust.offline.result import Result, Status, caveated
-from online_robust.offline.subroutines.selection import Selection
+from online_robust.offline.result import Result, Status, caveated, share_of
+from online_robust.offline.searching import DEFAULT_LIMIT, Queries
+from online_robust.offline.selection import Selection
 from online_robust.progress import Progress, silent
-from online_robust.validation import one_of, whole_number
+from online_robust.validation import number, one_of, whole_number
+
+Thresholds: TypeAlias = float | Mapping[str, float]
+"""One for all groups, or one for each group by name."""
+
+
+def over_thresholds(
+    functions: PlainFunctions, threshold: Thresholds
+) -> tuple[dict[str, Objective], dict[str, float]]:
+    """Each function over its threshold, unless that is 0, and the thresholds by name."""
+    names, groups = named_functions(functions)
+    if not isinstance(threshold, Mapping):
+        threshold = dict.fromkeys(names, number("threshold", threshold))
+    if strays := [name for name in threshold if name not in names]:
+        raise InputError(f"there is a threshold for {strays[0]!r}, but no item serves such a group")
+    if missing := [name for name in names if name not in threshold]:
+        raise InputError(f"group {missing[0]!r} has no threshold")
+    checked = {name: number(f"the threshold of {name!r}", threshold[name]) for name in names}
+    scaled = {
+        name: function.scaled(1 / max(checked[name], 1e-200))
+        for name, function in zip(names, groups, strict=True)
+        if checked[name]
+    }
+    return scaled, checked
 
 
 def cover_bound(groups: Sequence[Objective], level: float, remove: int, queries: Queries) -> int:
@@ -190,3 +228,65 @@ def _result(
         queries=growth.queries.count,
         guarantee=guarantee,
     )
+
+
+@reported(lambda given: Claim(rows=over(given["threshold"]), grows=False))
+def meet_thresholds(
+    functions: PlainFunctions,
+    threshold: Thresholds,
+    budget: int,
+    *,
+    epsilon: float | None = None,
+    tuple_size: int | None = None,
+    seed: int = 0,
+    limit: float = DEFAULT_LIMIT,
+    progress: Progress = silent,
+) -> Result:
+    """Bring every group near its threshold with `budget` items, or prove that none reach them all.
+
+    `value` is the smallest share of its threshold that a group gets. By default that is 1-1/e-ε or
+    more, by the continuous greedy of Chekuri, Vondrák and Zenklusen (2010), with ε = 0.1. With
+    `tuple_size` (m), for two groups, it is Algorithm 6 of Orlin et al.: about 1 - e^(1/m - 1), in
+    k/m·C(n, m) queries.
+
+    >>> from online_robust import Modular
+    >>> groups = [Modular([4, 3, 0]), Modular([0, 1, 2])]
+    >>> meet_thresholds(groups, {"1": 4, "2": 2}, budget=2, tuple_size=2).items
+    (0, 2)
+    >>> str(meet_thresholds(groups, {"1": 7, "2": 3}, budget=2).status)
+    'infeasible'
+    """
+    groups = list(over_thresholds(functions, threshold)[0].values())
+    if not groups:
+        raise InputError("some group needs a threshold above 0")
+    budget = whole_number("budget", budget, 1, max(function.size for function in groups))
+    queries, limit, seed = Queries(), checked_limit(limit), whole_number("seed", seed)
+    if tuple_size is None:
+        solver = MultiObjective(0.1 if epsilon is None else epsilon, seed, queries, limit, progress)
+        useful = union(function.support for function in groups)
+        found = solver.meet([Goal(function, (), 1.0) for function in groups], useful, budget)
+        choice = None if found is None else Choice(found, solver.share)
+    elif epsilon is not None:
+        raise InputError("epsilon and tuple_size belong to different algorithms; give one of them")
+    elif len(groups) != 2:
+        raise InputError(f"tuple_size needs two groups with a threshold; got {len(groups)}")
+    else:
+        choice = two_objective_greedy(groups, budget, tuple_size, queries, limit, progress)
+    if choice is None:
+        items, value, status = (), None, Status.INFEASIBLE
+        text = f"No set of {budget} item(s) meets every threshold."
+    else:
+        items = tuple(as_set(choice.items).tolist())
+        value = min(queries.value(function, items) for function in groups)
+        status = Status.APPROXIMATE
+        text = f"Every group gets {share_of(choice.factor, 1)} of its threshold or more."
+    result = Result(
+        items=items,
+        sets=(items,) if items else (),
+        value=value,
+        bound=None,
+        status=status,
+        queries=queries.count,
+        guarantee=text,
+    )
+    return caveated(result) if any(function.estimated for function in groups) else result

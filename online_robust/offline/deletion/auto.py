@@ -8,20 +8,19 @@ from itertools import combinations
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray, as_set
-from online_robust.offline.deletion.adversary import greedy_removal
-from online_robust.offline.deletion.buckets import (
+from online_robust.offline.deletion.adversary import Scenario, greedy_removal, losses_of
+from online_robust.offline.deletion.algorithms import (
     greedy,
+    ignore_first,
+    ignore_two,
     in_buckets,
     osu,
     osu_buckets,
     pro,
     pro_buckets,
 )
-from online_robust.offline.deletion.orlin import ignore_first, ignore_two
 from online_robust.offline.deletion.problem import Choice, Problem, holding
-from online_robust.offline.deletion.search import Scenario, losses_of
-from online_robust.offline.subroutines.base import is_cardinality
-from online_robust.offline.subroutines.local_search import all_but_one
+from online_robust.offline.subroutines import all_but_one, is_cardinality
 
 _FIRST_SHORTLIST = 32
 _REMEMBERED = 30

@@ -12,8 +12,7 @@ from online_robust.arrays import FloatArray, IntArray, as_set
 from online_robust.constraints.base import Constraint
 from online_robust.errors import InputError
 from online_robust.objectives.base import Objective
-from online_robust.offline.capped_sum import CappedSum, CappedSumTracker
-from online_robust.offline.deletion import buckets, orlin
+from online_robust.offline.deletion import algorithms
 from online_robust.offline.deletion.adversary import (
     ADVERSARIES,
     PlainFunctions,
@@ -23,13 +22,16 @@ from online_robust.offline.deletion.adversary import (
     worst_removal,
 )
 from online_robust.offline.deletion.auto import auto
-from online_robust.offline.deletion.bound import deletion_bound
-from online_robust.offline.deletion.orlin import constant, general, tuples
-from online_robust.offline.deletion.problem import Choice, Problem
-from online_robust.offline.groups import GroupFunctions, constraint_over
-from online_robust.offline.queries import DEFAULT_LIMIT, Queries
+from online_robust.offline.deletion.problem import Choice, Problem, deletion_bound
+from online_robust.offline.groups import (
+    CappedSum,
+    CappedSumTracker,
+    GroupFunctions,
+    constraint_over,
+)
 from online_robust.offline.reporting import Claim, reported
 from online_robust.offline.result import Result, Status, caveated, reaches, share_of
+from online_robust.offline.searching import DEFAULT_LIMIT, Queries
 from online_robust.progress import Progress, silent
 from online_robust.rounds.round import Round
 from online_robust.validation import one_of, whole_number
@@ -67,17 +69,17 @@ class _BalancedTracker(CappedSumTracker):
 
 ALGORITHMS: Mapping[str, Callable[..., Choice]] = {
     "auto": auto,
-    "pro": buckets.pro,
-    "osu": buckets.osu,
-    "greedy": buckets.greedy,
-    "2-copy": orlin.two_copy,
-    "equal-copies": orlin.equal_copies,
-    "halving-copies": orlin.halving_copies,
-    "ignore-first": orlin.ignore_first,
-    "ignore-two": orlin.ignore_two,
-    "tuples": tuples,
-    "constant": constant,
-    "general": general,
+    "pro": algorithms.pro,
+    "osu": algorithms.osu,
+    "greedy": algorithms.greedy,
+    "2-copy": algorithms.two_copy,
+    "equal-copies": algorithms.equal_copies,
+    "halving-copies": algorithms.halving_copies,
+    "ignore-first": algorithms.ignore_first,
+    "ignore-two": algorithms.ignore_two,
+    "tuples": algorithms.tuples,
+    "constant": algorithms.constant,
+    "general": algorithms.general,
 }
 
 

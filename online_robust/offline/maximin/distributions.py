@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from online_robust.arrays import FloatArray
 from online_robust.errors import InputError
-from online_robust.offline.queries import DEFAULT_LIMIT, require_effort
+from online_robust.offline.searching import DEFAULT_LIMIT, require_effort
 from online_robust.rounds.criteria import by_group
 from online_robust.validation import numbers
 

@@ -1,28 +1,56 @@
-"""ext-A with its binary search: Algorithms 1 and 8 of Torrico et al."""
+"""ext-A (Algorithms 1 and 8 of Torrico et al.), and the baselines of their section 2.3."""
 
 import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from online_robust.arrays import as_indices
+from online_robust.arrays import Indices, as_indices
 from online_robust.constraints.base import Constraint
-from online_robust.offline.capped_sum import CappedSum
-from online_robust.offline.groups import Groups
-from online_robust.offline.maximin.outcome import outcome
-from online_robust.offline.queries import Queries
-from online_robust.offline.result import Result, Status, reaches
-from online_robust.offline.subroutines.base import Subroutine
-from online_robust.offline.subroutines.catalog import (
+from online_robust.constraints.partition import Partition
+from online_robust.offline.groups import CappedSum, Groups
+from online_robust.offline.result import Result, Status, as_sets, judged, reaches, share_of
+from online_robust.offline.searching import Queries
+from online_robust.offline.selection import Selection
+from online_robust.offline.subroutines import (
+    Subroutine,
     default_subroutine,
     grow_with_bound,
     make_subroutine,
 )
-from online_robust.offline.subroutines.selection import Selection
 from online_robust.progress import Progress, silent
 from online_robust.validation import number
+
+
+def outcome(
+    groups: Groups,
+    sets: Iterable[Indices],
+    bound: float,
+    status: Status,
+    queries: Queries,
+    **details: Any,
+) -> Result:
+    """Score the sets' union afresh, and say how it stands to `bound`."""
+    items, members = as_sets(sets)
+    values = groups.values(items)
+    value = float(values.min())
+    union = f" It is a union of {len(members)} feasible sets." if len(members) > 1 else ""
+    result = Result(
+        items=items,
+        sets=members,
+        value=value,
+        bound=bound,
+        status=status,
+        queries=queries.count + len(groups),
+        guarantee=f"The selection gives the worst group at least {share_of(value, bound)} of what"
+        f" the best feasible set does.{union}",
+        details={"groups": dict(zip(groups.names, values.tolist(), strict=True)), **details},
+    )
+    return judged(result, estimated=groups.estimated)
+
 
 _GROUPS_TO_INITIALIZE = 3
 
@@ -179,3 +207,38 @@ class ExtendedSearch:
             pieces.append(builder.fill(rest).tolist())
             rest = rest[~builder.taken[rest]]
         return pieces
+
+
+Sets = Sequence[Sequence[int]]
+
+
+def random_selection(constraint: Constraint, like: Sets | None, seed: int) -> list[list[int]]:
+    """RS: disjoint random feasible sets, of the sizes in each part that the sets `like` have."""
+    unused, sets = np.random.default_rng(seed).permutation(constraint.size), []
+    for own in _constraints_like(constraint, like):
+        builder = own.start()
+        sets.append(builder.fill(unused).tolist())
+        unused = unused[~builder.taken[unused]]
+    return sets
+
+
+def greedy_average(
+    groups: Groups, constraint: Constraint, like: Sets | None, queries: Queries
+) -> list[list[int]]:
+    """G-Avg: greedy on the groups' mean, once for each set of `like` and with its sizes."""
+    selection = Selection(CappedSum(groups, math.inf, 1 / len(groups)).start(), queries)
+    greedy = make_subroutine(default_subroutine(constraint))
+    return [greedy.grow(selection, own) for own in _constraints_like(constraint, like)]
+
+
+def _constraints_like(constraint: Constraint, like: Sets | None) -> Iterator[Constraint]:
+    """One full set without `like`. Only quotas can be narrowed; other constraints stay whole."""
+    quotas = constraint.as_quotas()
+    if like is None:
+        yield constraint
+    for members in filter(len, like or ()):
+        if quotas is None:
+            yield constraint
+        else:
+            used = np.bincount(quotas.part_of[as_indices(members)], minlength=len(quotas.limits))
+            yield Partition(quotas.part_of, used)

@@ -8,9 +8,14 @@ import numpy as np
 
 from online_robust.arrays import FloatArray
 from online_robust.constraints.base import Constraint
-from online_robust.offline.maximin.goals import planned, raise_least
-from online_robust.offline.maximin.within_budget import is_small, proven_search, tightened
-from online_robust.offline.milp.forms import Incumbent
+from online_robust.offline.maximin.within_budget import (
+    is_small,
+    planned,
+    proven_search,
+    raise_least,
+    tightened,
+)
+from online_robust.offline.milp import Incumbent
 from online_robust.offline.result import Result, Status, infeasible, reaches
 from online_robust.offline.sampling.planner import Plan, Planner
 from online_robust.offline.searching import Answer, Task

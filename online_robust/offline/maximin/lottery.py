@@ -9,19 +9,17 @@ import numpy as np
 
 from online_robust.arrays import FloatArray
 from online_robust.constraints.base import Constraint
-from online_robust.offline.capped_sum import CappedSum
-from online_robust.offline.groups import GroupFunctions, Groups, constraint_over
-from online_robust.offline.maximin.goals import planned
+from online_robust.offline.groups import CappedSum, GroupFunctions, Groups, constraint_over
 from online_robust.offline.maximin.relaxation import soft_least
-from online_robust.offline.maximin.within_budget import is_small, proven_search, tightened
-from online_robust.offline.milp.forms import Incumbent
+from online_robust.offline.maximin.within_budget import is_small, planned, proven_search, tightened
+from online_robust.offline.milp import Incumbent
 from online_robust.offline.numbering import in_one_numbering, in_order_of
 from online_robust.offline.reporting import finished, truth_of
 from online_robust.offline.result import Result, Status
 from online_robust.offline.sampling.planner import Planner
 from online_robust.offline.searching import Answer, Task, mix_rows
-from online_robust.offline.subroutines.catalog import default_subroutine, make_subroutine
-from online_robust.offline.subroutines.selection import Selection
+from online_robust.offline.selection import Selection
+from online_robust.offline.subroutines import default_subroutine, make_subroutine
 from online_robust.progress import Progress, silent
 
 _SUBJECT = "the worst group expects at least {} of what the best lottery gives it"

@@ -13,10 +13,9 @@ from online_robust.objectives.facility import FacilityLocation
 from online_robust.objectives.sum import Sum
 from online_robust.objectives.wrappers import Scaled
 from online_robust.offline.groups import Groups
-from online_robust.offline.maximin.baselines import greedy_average
-from online_robust.offline.queries import Queries
+from online_robust.offline.maximin.extended import greedy_average
 from online_robust.offline.result import reaches
-from online_robust.offline.searching import FULL_EFFORT, Effort, Proof
+from online_robust.offline.searching import FULL_EFFORT, Effort, Proof, Queries
 from online_robust.progress import Progress, silent
 
 # -ln(1 - chance) is infinite for a certain entry, so near-certain ones get no exponential piece.

@@ -14,8 +14,7 @@ from online_robust.arrays import FloatArray, Indices, IntArray, as_set
 from online_robust.errors import InputError, TooLargeError
 from online_robust.objectives.base import Objective
 from online_robust.offline.groups import Panel
-from online_robust.offline.minimax.bounds import curvatures, curved
-from online_robust.offline.minimax.oracle import Oracle
+from online_robust.offline.minimax.oracle import Oracle, curvatures, curved
 
 
 class Polymatroid:

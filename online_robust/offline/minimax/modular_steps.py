@@ -11,10 +11,9 @@ import time
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
-from online_robust.offline.milp import program as milp
-from online_robust.offline.minimax.linear import Attempt, Linear, least
-from online_robust.offline.minimax.structures.base import Structure
-from online_robust.offline.minimax.structures.matching import PerfectMatching, edge_table
+from online_robust.offline import milp
+from online_robust.offline.minimax.oracle import Attempt, Linear, least
+from online_robust.offline.minimax.structures import PerfectMatching, Structure, edge_table
 from online_robust.offline.result import Status
 
 _SHARPNESS = np.geomspace(1, 300, 24)

@@ -11,13 +11,10 @@ import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.offline.groups import Panel
-from online_robust.offline.minimax.approximations import approximation
-from online_robust.offline.minimax.bounds import upper_bounds
-from online_robust.offline.minimax.linear import Attempt, Linear, Step, least
-from online_robust.offline.minimax.mmin import PROGRESS, descend
-from online_robust.offline.minimax.oracle import Oracle
+from online_robust.offline.minimax.approximations import PROGRESS, approximation, descend
+from online_robust.offline.minimax.oracle import Attempt, Linear, Oracle, Step, least, upper_bounds
 from online_robust.offline.minimax.relaxation import relax_and_round
-from online_robust.offline.minimax.structures.base import AtLeast, Structure
+from online_robust.offline.minimax.structures import AtLeast, Structure
 
 # Sets are compared by this norm of their costs. The highest cost alone ties too often.
 _NORM = 16

@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from online_robust.arrays import FloatArray
-from online_robust.offline.minimax.bounds import subgradients
-from online_robust.offline.minimax.linear import Attempt
-from online_robust.offline.minimax.oracle import Oracle
-from online_robust.offline.minimax.structures.base import Structure
+from online_robust.offline.minimax.oracle import Attempt, Oracle, subgradients
+from online_robust.offline.minimax.structures import Structure
 
 _GAP = 1.005
 _MOST_ROUNDS = 300

@@ -12,18 +12,16 @@ from online_robust.items import Items
 from online_robust.objectives.approximated import Term
 from online_robust.objectives.influence.cascade import Cascade
 from online_robust.objectives.influence.network import Network
-from online_robust.offline.capped_sum import CappedSum
-from online_robust.offline.groups import GroupFunctions, Groups, narrowed
-from online_robust.offline.queries import Queries
+from online_robust.offline.groups import CappedSum, GroupFunctions, Groups, narrowed
 from online_robust.offline.reach import reach_function
 from online_robust.offline.sampling.sampler import Sampler
 from online_robust.offline.sampling.scoring import remark, sample_counts, score
 from online_robust.offline.sampling.shortlist import Shortlist, candidates, values_alone
 from online_robust.offline.sampling.stages import MOST_STAGES, Stages
 from online_robust.offline.sampling.truth import Truth
-from online_robust.offline.searching import Answer, Effort, Goal, Task, checked_seconds
-from online_robust.offline.subroutines.greedy import LazyGreedy
-from online_robust.offline.subroutines.selection import Selection
+from online_robust.offline.searching import Answer, Effort, Goal, Queries, Task, checked_seconds
+from online_robust.offline.selection import Selection
+from online_robust.offline.subroutines import LazyGreedy
 from online_robust.progress import Progress, silent
 from online_robust.validation import whole_number
 

@@ -18,7 +18,7 @@ from online_robust.offline.groups import Groups, Panel
 from online_robust.offline.sampling import kernels
 from online_robust.offline.sampling.sampler import Samples
 from online_robust.offline.searching import Proof
-from online_robust.offline.subroutines.knapsack import FREE, shares
+from online_robust.offline.subroutines import FREE, shares
 
 _LENGTH, _LAYERS = 2000, 5
 

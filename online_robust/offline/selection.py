@@ -10,7 +10,7 @@ from online_robust.arrays import BoolArray, FloatArray, Indices, IntArray, as_in
 from online_robust.compiling.kernel import kernel
 from online_robust.constraints.base import Builder, Constraint
 from online_robust.objectives.base import Tracker
-from online_robust.offline.queries import Queries
+from online_robust.offline.searching import Queries
 from online_robust.progress import Progress, silent
 
 

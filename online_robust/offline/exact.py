@@ -1,4 +1,4 @@
-"""The cheapest set that brings every group to a level, exactly."""
+"""The best set for the worst group, and the cheapest cover, with proof."""
 
 import time
 
@@ -6,28 +6,66 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from online_robust.arrays import FloatArray
+from online_robust.constraints.base import Constraint
 from online_robust.constraints.partition import Uniform
 from online_robust.errors import InputError
 from online_robust.objectives.matrices import by_index
-from online_robust.offline.capped_sum import CappedSum
-from online_robust.offline.groups import GroupFunctions, Groups
-from online_robust.offline.milp.forms import group_forms, require_linear_forms
-from online_robust.offline.milp.program import (
+from online_robust.offline.groups import CappedSum, GroupFunctions, Groups, constraint_over
+from online_robust.offline.maximin.extended import outcome
+from online_robust.offline.maximin.within_budget import search
+from online_robust.offline.milp import (
     DEFAULT_SECONDS,
     PRECISION,
     UNITS,
     Linear,
     Program,
+    branch_and_bound,
     checked_limits,
+    group_forms,
+    require_linear_forms,
 )
-from online_robust.offline.queries import Queries
 from online_robust.offline.reporting import Claim, over, reported
 from online_robust.offline.result import Result, Status, as_sets, caveated, infeasible, reaches
-from online_robust.offline.subroutines.greedy import complete
-from online_robust.offline.subroutines.knapsack import FREE
-from online_robust.offline.subroutines.selection import Selection
+from online_robust.offline.searching import Queries
+from online_robust.offline.selection import Selection
+from online_robust.offline.subroutines import FREE, complete
 from online_robust.progress import Progress, silent
 from online_robust.validation import numbers
+
+
+@reported(lambda _: Claim(bounded=True, grows=False))
+def exact_maximin(
+    functions: GroupFunctions,
+    budget: int | Constraint,
+    *,
+    time_limit: float = DEFAULT_SECONDS,
+    gap: float = 0.0,
+    progress: Progress = silent,
+) -> Result:
+    """Solve maximin as a mixed-integer program with HiGHS (Huangfu and Hall 2018).
+
+    It takes coverage, modular and facility-location functions, under any constraint. The cost can
+    be exponential, so it stops after `time_limit` seconds, or once the value is within the share
+    `gap` of the bound. It then still returns a good set, a bound and the remaining `gap`.
+
+    >>> from online_robust import Modular
+    >>> result = exact_maximin([Modular([3, 0, 2]), Modular([0, 3, 2])], budget=1)
+    >>> result.items, result.value, str(result.status), result.details["gap"]
+    ((2,), 2.0, 'optimal', 0.0)
+    """
+    time_limit, gap = checked_limits(time_limit, gap)
+    deadline = time.monotonic() + time_limit
+    groups, queries = Groups.of(functions), Queries()
+    constraint = constraint_over(groups.size, budget)
+    require_linear_forms(groups)
+    # A run that is cut short may have found no set or bound of its own.
+    start = search(groups, constraint, 0, queries, progress)
+    progress("solving the program", 0, None)
+    seconds = deadline - time.monotonic()
+    best = branch_and_bound(groups, constraint, start, time_limit=seconds, gap=gap)
+    status = Status.TIME_LIMIT if best.stopped else Status.APPROXIMATE
+    left = 0.0 if reaches(best.value, best.bound) else 1 - best.value / best.bound
+    return outcome(groups, [best.chosen], best.bound, status, queries, gap=left)
 
 
 @reported(lambda given: Claim("size", over(given["threshold"]), grows=False))

@@ -1,1 +1,0 @@
-"""Exact solvers: mixed-integer linear programs, solved by HiGHS."""

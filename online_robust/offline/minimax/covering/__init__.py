@@ -1,1 +1,0 @@
-"""Costs against utilities: Robust SCSC, Robust SCSK and Robust SubMax under knapsacks."""

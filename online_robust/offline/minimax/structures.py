@@ -1,0 +1,456 @@
+"""What a set must contain: enough items, or a tree, matching, cut, path or cover of a graph."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from online_robust.arrays import BoolArray, FloatArray, IntArray
+from online_robust.errors import InputError
+from online_robust.offline.minimax.edges import Edges, selector, whole_weights
+from online_robust.validation import require_memory, whole_number
+
+
+class Cheapest(NamedTuple):
+    """A feasible set, and the least weight in the structure's polytope with a `point` that has it.
+
+    The point is the set's own, unless the linear problem is solved only approximately.
+    """
+
+    chosen: IntArray
+    point: FloatArray
+    floor: float
+
+
+class Rows(NamedTuple):
+    """A set contains a feasible one exactly when `low ≤ matrix·(x, y) ≤ high` for some y in [0, 1].
+
+    x is the set's indicator vector, and y has an entry for each further column.
+    """
+
+    matrix: Any
+    low: FloatArray | float
+    high: FloatArray | float
+
+
+class Structure(ABC):
+    """A family of feasible sets of the items `0..size-1`, over which costs are minimized."""
+
+    kind: ClassVar[str]
+    linear_factor: ClassVar[float] = 1.0
+    """`cheapest` finds a set that weighs at most this many times its `floor` (β)."""
+    size: int
+    largest: int
+    """No minimal feasible set has more items."""
+    rounding: int
+    """For any point of the polytope, the items at 1/`rounding` or more contain a feasible set."""
+
+    @abstractmethod
+    def obstacle(self) -> str | None:
+        """Why no set is feasible, if none is. Other methods may be called only when one is."""
+
+    @abstractmethod
+    def _cheapest(self, weights: FloatArray) -> IntArray:
+        """A minimal feasible set of least weight, in any order. No weight is negative."""
+
+    @abstractmethod
+    def rows(self) -> Rows: ...
+
+    def cheapest(self, weights: FloatArray) -> Cheapest:
+        chosen = np.sort(self._cheapest(weights)).astype(np.int64)
+        point = np.zeros(self.size)
+        point[chosen] = 1
+        return Cheapest(chosen, point, float(weights[chosen].sum()))
+
+    def within(self, allowed: BoolArray, weights: FloatArray) -> IntArray | None:
+        """A cheap feasible set of allowed items, if there is one."""
+        inside = weights / (weights[allowed].sum() or 1.0)
+        chosen = self.cheapest(np.where(allowed, inside, 4.0)).chosen
+        return chosen if allowed[chosen].all() else None
+
+    def first_within(self, ranks: FloatArray, weights: FloatArray) -> IntArray:
+        """A cheap feasible set among those whose highest rank is as low as can be."""
+        levels = np.unique(ranks)
+        low, high, found = 0, len(levels), np.empty(0, np.int64)
+        while low < high:
+            middle = (low + high) // 2
+            if (chosen := self.within(ranks <= levels[middle], weights)) is None:
+                low = middle + 1
+            else:
+                high, found = middle, chosen
+        return found
+
+
+class AtLeast(Structure):
+    """At least `count` of `size` items.
+
+    >>> AtLeast(3, 2).cheapest(np.array([5.0, 1.0, 2.0])).chosen.tolist()
+    [1, 2]
+    """
+
+    kind = "at-least"
+
+    def __init__(self, size: int, count: int) -> None:
+        self.size = whole_number("size", size, 1)
+        self.largest = self.count = whole_number("the least number of items", count, 1)
+        self.rounding = self.size - self.count + 1
+
+    def obstacle(self) -> str | None:
+        if self.count > self.size:
+            return f"{self.count} items are asked for, and there are only {self.size}"
+        return None
+
+    def _cheapest(self, weights: FloatArray) -> IntArray:
+        return np.argsort(weights, kind="stable")[: self.count]
+
+    def rows(self) -> Rows:
+        return Rows(np.ones((1, self.size)), self.count, self.count)
+
+
+def flow_rows(edges: Edges, demands: FloatArray) -> Rows:
+    """The chosen edges, each of capacity 1, carry a flow that leaves `demands` at the nodes."""
+    from scipy import sparse
+
+    tails, heads, edge_of = edges.arcs()
+    inflow = selector(heads, edges.order) - selector(tails, edges.order)
+    spare = [sparse.eye_array(len(edges)), -selector(edge_of, len(edges))]
+    return Rows(
+        sparse.block_array([[None, inflow], spare]),
+        np.append(demands, np.zeros(len(edges))),
+        np.append(demands, np.ones(len(edges))),
+    )
+
+
+class SpanningTree(Structure):
+    """A spanning tree of an undirected graph. Item `i` is the graph's edge `i`.
+
+    >>> triangle = SpanningTree([("a", "b"), ("b", "c"), ("c", "a")])
+    >>> triangle.cheapest(np.array([5.0, 1.0, 2.0])).chosen.tolist()
+    [1, 2]
+    """
+
+    kind = "spanning-tree"
+
+    def __init__(self, graph: Any) -> None:
+        self.edges = Edges.undirected(graph, self.kind)
+        self.size, self.largest = len(self.edges), self.edges.order - 1
+        self.rounding = self.size - self.largest + 1
+
+    def obstacle(self) -> str | None:
+        reached, nodes = self.edges.reached(0, np.ones(self.size, bool)), self.edges.nodes
+        if reached.all():
+            return None
+        return (
+            f"there is no spanning tree: no path joins {nodes[0]!r} to {nodes[reached.argmin()]!r}"
+        )
+
+    def _cheapest(self, weights: FloatArray) -> IntArray:
+        from scipy.sparse.csgraph import minimum_spanning_tree
+
+        # Only the order matters, and ranks tell which edges the tree is made of.
+        kept = self.edges.lightest(weights)
+        tree = minimum_spanning_tree(self.edges.matrix(kept, np.arange(1.0, len(kept) + 1)))
+        chosen: IntArray = kept[tree.data.astype(np.int64) - 1]
+        return chosen
+
+    def rows(self) -> Rows:
+        from scipy import sparse
+
+        demands = np.full(self.edges.order, 1 / self.largest)
+        demands[0] = -1
+        matrix, low, high = flow_rows(self.edges, demands)
+        # The flow alone would do, but its relaxation is very weak without the count of edges.
+        count = sparse.csr_array(np.arange(matrix.shape[1])[None] < self.size)
+        ends = (np.append(end, self.largest) for end in (low, high))
+        return Rows(sparse.vstack([matrix, count]), *ends)
+
+
+class _Terminals(Structure):
+    def __init__(self, graph: Any, source: Hashable, sink: Hashable) -> None:
+        self.edges = Edges.of(graph)
+        for role, node in (("source", source), ("sink", sink)):
+            if node not in self.edges.index:
+                raise InputError(f"the {role}, {node!r}, is not a node of the graph")
+        if source == sink:
+            raise InputError(f"the source and the sink must differ; both are {source!r}")
+        self.source, self.sink = self.edges.index[source], self.edges.index[sink]
+        self.size = len(self.edges)
+
+
+class StPath(_Terminals):
+    """A path from `source` to `sink`, directed if the graph is. Item `i` is the graph's edge `i`.
+
+    >>> route = StPath([("a", "b"), ("b", "c"), ("c", "a")], "a", "b")
+    >>> route.cheapest(np.array([5.0, 1.0, 2.0])).chosen.tolist()
+    [1, 2]
+    """
+
+    kind = "path"
+
+    def __init__(self, graph: Any, source: Hashable, sink: Hashable) -> None:
+        super().__init__(graph, source, sink)
+        self.largest, self.rounding = self.edges.order - 1, self.size
+
+    def obstacle(self) -> str | None:
+        if self.edges.reached(self.source, np.ones(self.size, bool))[self.sink]:
+            return None
+        nodes = self.edges.nodes
+        return f"there is no path from {nodes[self.source]!r} to {nodes[self.sink]!r}"
+
+    def _cheapest(self, weights: FloatArray) -> IntArray:
+        from scipy.sparse.csgraph import dijkstra
+
+        edges, kept = self.edges, self.edges.lightest(weights)
+        _, before = dijkstra(
+            edges.matrix(kept, weights[kept]), edges.directed, self.source, return_predecessors=True
+        )
+        on_path, node = np.zeros(edges.order, dtype=bool), self.sink
+        while node != self.source:
+            on_path[node], node = True, before[node]
+        tails, heads = edges.tails[kept], edges.heads[kept]
+        taken: BoolArray = on_path[heads] & (before[heads] == tails)
+        if not edges.directed:
+            taken |= on_path[tails] & (before[tails] == heads)
+        return kept[taken]
+
+    def rows(self) -> Rows:
+        demands = np.zeros(self.edges.order)
+        demands[[self.source, self.sink]] = -1, 1
+        return flow_rows(self.edges, demands)
+
+
+class StCut(_Terminals):
+    """Edges without which no path leads from `source` to `sink`. Item `i` is the graph's edge `i`.
+
+    >>> block = StCut([("a", "b"), ("b", "c"), ("c", "a")], "a", "b")
+    >>> block.cheapest(np.array([5.0, 1.0, 2.0])).chosen.tolist()
+    [0, 1]
+    """
+
+    kind = "cut"
+
+    def __init__(self, graph: Any, source: Hashable, sink: Hashable) -> None:
+        super().__init__(graph, source, sink)
+        self.largest, self.rounding = self.size, self.edges.order - 1
+
+    def obstacle(self) -> None:
+        """All edges together are always a cut."""
+
+    def _cheapest(self, weights: FloatArray) -> IntArray:
+        edges = self.edges
+        kept = np.ones(self.size, dtype=bool)
+        kept[self._crossing(near := self._source_side(weights), ~near)] = False
+        # Edges that weigh nothing may be cut for no reason, so keep those that a path needs.
+        near = edges.reached(self.source, kept)
+        beyond = ~near[edges.tails] & ~near[edges.heads]
+        return self._crossing(near, edges.reached(self.sink, beyond, backwards=True))
+
+    def _source_side(self, weights: FloatArray) -> BoolArray:
+        import networkx as nx
+
+        network = nx.empty_graph(self.edges.order, nx.DiGraph)
+        capacities = whole_weights(weights)
+        for tail, head, edge in zip(*(part.tolist() for part in self.edges.arcs()), strict=True):
+            parallel = network.get_edge_data(tail, head, {"capacity": 0})["capacity"]
+            network.add_edge(tail, head, capacity=parallel + capacities[edge])
+        _, (near, _) = nx.minimum_cut(
+            network, self.source, self.sink, flow_func=nx.flow.boykov_kolmogorov
+        )
+        return np.isin(np.arange(self.edges.order), list(near))
+
+    def _crossing(self, near: BoolArray, far: BoolArray) -> IntArray:
+        tails, heads, edge_of = self.edges.arcs()
+        return edge_of[near[tails] & far[heads]]
+
+    def rows(self) -> Rows:
+        from scipy import sparse
+
+        # A potential climbs from 0 at the source to 1 at the sink, and only across chosen edges.
+        tails, heads, edge_of = self.edges.arcs()
+        order = self.edges.order
+        fall = selector(tails, order) - selector(heads, order)
+        ends = selector(np.array([self.source, self.sink]), order)
+        return Rows(
+            sparse.block_array([[selector(edge_of, self.size).T, fall.T], [None, ends.T]]),
+            np.append(np.zeros(len(tails)), [0, 1]),
+            np.append(np.full(len(tails), np.inf), [0, 1]),
+        )
+
+
+class PerfectMatching(Structure):
+    """A perfect matching of an undirected graph. Item `i` is the graph's edge `i`.
+
+    Bipartite graphs are far faster than others, which need the blossom algorithm.
+
+    >>> square = PerfectMatching([("a", "b"), ("b", "c"), ("c", "d"), ("d", "a")])
+    >>> square.cheapest(np.array([5.0, 1.0, 2.0, 3.0])).chosen.tolist()
+    [1, 3]
+    """
+
+    kind = "matching"
+
+    def __init__(self, graph: Any) -> None:
+        self.edges = Edges.undirected(graph, self.kind)
+        self.size, self.largest = len(self.edges), self.edges.order // 2
+        # A point of the polytope is a mean of at most `size` matchings (Carathéodory).
+        self.rounding = self.size
+
+    def obstacle(self) -> str | None:
+        paired, order = 2 * len(heaviest_matching(self.edges, np.ones(self.size))), self.edges.order
+        if paired == order:
+            return None
+        return f"there is no perfect matching: at most {paired} of the {order} nodes can be paired"
+
+    def _cheapest(self, weights: FloatArray) -> IntArray:
+        from scipy.optimize import linear_sum_assignment
+
+        if self.edges.right_side is None:
+            whole = whole_weights(weights)
+            top = max(whole) + 1
+            kept = self.edges.lightest(weights)
+            return _blossom(self.edges, kept, [top - whole[edge] for edge in kept], perfect=True)
+        table = edge_table(self.edges, self.edges.right_side, weights)
+        chosen: IntArray = table[linear_sum_assignment(np.where(table < 0, np.inf, weights[table]))]
+        return chosen
+
+    def rows(self) -> Rows:
+        return Rows(self.edges.incidence(), 1, 1)
+
+
+def edge_table(edges: Edges, right_side: BoolArray, weights: FloatArray) -> IntArray:
+    """The lightest edge between each left node and each right node, or -1."""
+    right = int(right_side.sum())
+    require_memory(40.0 * right * (edges.order - right), "matching the two sides of the graph")
+    place = np.where(right_side, right_side.cumsum(), (~right_side).cumsum()) - 1
+    kept = edges.lightest(weights)
+    tails, heads = edges.tails[kept], edges.heads[kept]
+    flipped = right_side[tails]
+    table = np.full((edges.order - right, right), -1)
+    table[place[np.where(flipped, heads, tails)], place[np.where(flipped, tails, heads)]] = kept
+    return table
+
+
+def heaviest_matching(edges: Edges, weights: FloatArray) -> IntArray:
+    """A matching of greatest weight, perfect or not."""
+    from scipy.optimize import linear_sum_assignment
+
+    if edges.right_side is None:
+        kept = edges.lightest(-weights)
+        kept = kept[weights[kept] > 0]
+        return _blossom(edges, kept, whole_weights(weights[kept]), perfect=False)
+    table = edge_table(edges, edges.right_side, -weights)
+    worth = np.where(table < 0, 0, np.maximum(weights[table], 0))
+    cells = linear_sum_assignment(worth, maximize=True)
+    chosen: IntArray = table[cells][worth[cells] > 0]
+    return chosen
+
+
+def _blossom(edges: Edges, kept: IntArray, weights: list[int], *, perfect: bool) -> IntArray:
+    import networkx as nx
+
+    graph = nx.Graph()
+    for edge, weight in zip(kept.tolist(), weights, strict=True):
+        graph.add_edge(int(edges.tails[edge]), int(edges.heads[edge]), weight=weight, edge=edge)
+    pairs = nx.max_weight_matching(graph, maxcardinality=perfect)
+    return np.array([graph.edges[pair]["edge"] for pair in pairs], np.int64)
+
+
+def complete_bipartite(side: int) -> PerfectMatching:
+    """The assignments of `side` rows to as many columns. Edge `side·r + c` gives row r column c."""
+    return PerfectMatching([(row, side + column) for row in range(side) for column in range(side)])
+
+
+class _Cover(Structure):
+    """`touches` has a row for each thing to cover, and a column for each item."""
+
+    touches: Any
+
+    def rows(self) -> Rows:
+        return Rows(self.touches, 1, np.inf)
+
+    def _minimal(self, taken: BoolArray, weights: FloatArray) -> IntArray:
+        """Drop the items that are not needed, the heaviest first."""
+        columns, counts = self.touches.tocsc(), self.touches @ taken.astype(np.float64)
+        chosen, kept = np.flatnonzero(taken), taken.copy()
+        for item in chosen[np.argsort(-weights[chosen], kind="stable")].tolist():
+            rows = columns.indices[columns.indptr[item] : columns.indptr[item + 1]]
+            if (counts[rows] > 1).all():
+                counts[rows] -= 1
+                kept[item] = False
+        return np.flatnonzero(kept)
+
+
+class EdgeCover(_Cover):
+    """Edges that touch every node of an undirected graph. Item `i` is the graph's edge `i`.
+
+    >>> triangle = EdgeCover([("a", "b"), ("b", "c"), ("c", "a")])
+    >>> triangle.cheapest(np.array([5.0, 1.0, 2.0])).chosen.tolist()
+    [1, 2]
+    """
+
+    kind = "edge-cover"
+
+    def __init__(self, graph: Any) -> None:
+        self.edges = Edges.undirected(graph, self.kind)
+        self.touches = self.edges.incidence().sign()
+        self.degrees = self.touches.sum(axis=1)
+        self.size, self.rounding = len(self.edges), int(self.degrees.max())
+        self.largest = min(self.size, self.edges.order)
+
+    def obstacle(self) -> str | None:
+        if self.degrees.all():
+            return None
+        return (
+            f"there is no edge cover: no edge touches {self.edges.nodes[self.degrees.argmin()]!r}"
+        )
+
+    def _cheapest(self, weights: FloatArray) -> IntArray:
+        # Each node takes its lightest edge, but for a matching of edges that serve two for less.
+        ends, _, edge_of = self.edges.arcs()
+        order = np.lexsort((weights[edge_of], ends))
+        own = edge_of[order[np.unique(ends[order], return_index=True)[1]]]
+        tails, heads = self.edges.tails, self.edges.heads
+        shared = heaviest_matching(self.edges, weights[own[tails]] + weights[own[heads]] - weights)
+        own[tails[shared]] = own[heads[shared]] = shared
+        return self._minimal(np.isin(np.arange(self.size), own), weights)
+
+
+class VertexCover(_Cover):
+    """Nodes that touch every edge. Item `i` is the graph's node `i`; directions are ignored.
+
+    The linear problem is NP-hard here, so `cheapest` rounds its relaxation, within a factor of 2.
+
+    >>> star = VertexCover([("hub", "a"), ("hub", "b")])
+    >>> star.cheapest(np.array([5.0, 1.0, 2.0])).chosen.tolist()
+    [1, 2]
+    """
+
+    kind = "vertex-cover"
+    linear_factor = 2.0
+
+    def __init__(self, graph: Any) -> None:
+        self.edges = Edges.of(graph)
+        self.touches = self.edges.incidence().sign().T.tocsr()
+        self.size, self.rounding = self.edges.order, 2
+        self.largest = min(self.size, len(self.edges))
+
+    def obstacle(self) -> None:
+        """All nodes together are always a cover."""
+
+    def _cheapest(self, weights: FloatArray) -> IntArray:
+        return self.cheapest(weights).chosen
+
+    def cheapest(self, weights: FloatArray) -> Cheapest:
+        from scipy.optimize import linprog
+
+        # The lighter ends are a cover, which gives the LP a scale that suits its tolerances.
+        scale = np.minimum(weights[self.edges.tails], weights[self.edges.heads]).sum()
+        point, floor = (weights == 0).astype(np.float64), 0.0
+        if scale:
+            costs, ones = np.minimum(weights, 3 * scale) / scale * 1e3, np.ones(len(self.edges))
+            solved = linprog(costs, -self.touches, -ones, bounds=(0, 1), method="highs-ds")
+            point, prices = np.round(2 * solved.x) / 2, np.maximum(-solved.ineqlin.marginals, 0)
+            excess = np.maximum(self.touches.T @ prices - costs, 0).sum()
+            floor = float((prices.sum() - excess) * scale / 1e3)
+        return Cheapest(self._minimal(point > 0, weights), point, floor)

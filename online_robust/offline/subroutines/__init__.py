@@ -1,1 +1,0 @@
-"""Algorithms for one function, on which the robust solvers are built."""
