@@ -34,9 +34,9 @@ from online_robust.campaign.records import Json
 from online_robust.constraints.base import Constraint
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.rounds.events import Event, with_tellers
+from online_robust.rounds.events import Event, are_showings, with_tellers
 from online_robust.rounds.round import Round
-from online_robust.rounds.round_json import are_showings, as_json, as_round, items_in_round
+from online_robust.rounds.round_json import as_json, as_round, items_in_round
 from online_robust.validation import as_name, parsed
 
 

@@ -15,11 +15,10 @@ from online_robust.campaign import limits
 from online_robust.campaign.records import Json
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.rounds.events import events_of_round
+from online_robust.rounds.events import are_showings, events_of_round
 from online_robust.rounds.people import Groups
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import (
-    are_showings,
     items_in_round,
     round_as_events,
     round_from_json,

@@ -22,8 +22,8 @@ from online_robust.errors import ConflictError, InputError
 from online_robust.experiments.experiment import Experiment
 from online_robust.experiments.trial import Trial
 from online_robust.items import Items
-from online_robust.rounds.events import round_of_showings
 from online_robust.rounds.round import Round
+from online_robust.rounds.showings import NO_SHOWINGS
 from online_robust.rounds.targets import EVERYONE
 from online_robust.state import State
 from online_robust.validation import parsed
@@ -194,7 +194,7 @@ class Position:
                     "this campaign learns rates, so each row needs an `outcome` and no `target`"
                 )
             # Nothing was shown, which is no failure.
-            revealed = revealed.replaced(showings=round_of_showings([], Items(1)).showings)
+            revealed = revealed.replaced(showings=NO_SHOWINGS)
         return self.with_targets(revealed)
 
     def with_targets(self, revealed: Round) -> Round:

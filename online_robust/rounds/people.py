@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from typing import TypedDict
 
-import msgspec
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
@@ -14,7 +13,7 @@ from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import some_of
 from online_robust.objectives.coverage_kernels import cover
-from online_robust.rounds.events import Event, events_of_round, round_of_events
+from online_robust.rounds.events import events_of_round, round_of_events
 from online_robust.rounds.round import Round
 from online_robust.rounds.targets import EVERYONE
 from online_robust.state import State
@@ -77,20 +76,22 @@ def in_groups(revealed: Round, items: Items, groups: Groups, rows: object = None
     placed, strays = [], []
     for row in events_of_round(revealed, items):
         own = groups.get(row["target"], ()) if row["group"] == EVERYONE else [row["group"]]
-        placed += [msgspec.structs.replace(Event(**row), group=group) for group in own]
-        strays += [] if own else [row["target"]]
+        placed += [row | {"group": group} for group in own]
+        strays += [] if own else [row]
     regrouped = round_of_events(placed, items)
     for remark in ("label", "title", "whole", "played", "observed", "warnings"):
         setattr(regrouped, remark, getattr(revealed, remark))
     if strays:
-        unknown = set(strays)
+        unknown = {row["target"] for row in strays}
         numbered = enumerate(rows if isinstance(rows, list) else (), 1)
-        first = next(
-            (f", from row {at:,}" for at, row in numbered if str(row["target"]) in unknown), ""
+        at, first = next(
+            ((n, r) for n, r in numbered if str(r["target"]) in unknown), (0, strays[0])
         )
+        row = f"row {at:,}" if at else "the row"
         regrouped.warnings += (
             f"The target {some_of(sorted(unknown))} is in no group, so {len(strays):,} of the rows"
-            f" were not used{first}. Correct the name, or give those rows a group.",
+            f" were not used, such as {row} from {first['item']!r} to {first['target']!r}. Correct"
+            " the name, or give those rows a group.",
         )
     return regrouped
 

@@ -1,15 +1,8 @@
-"""Rounds as JSON: one form for files, Kafka, HTTP and Python.
-
-The short way to and from JSON for the commonest round: unweighted, certain coverage.
-
-Each function gives None for any other round, bad ones included, which the general way then takes.
-"""
+"""Rounds as JSON: one form for files, Kafka, HTTP and Python."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from difflib import get_close_matches
 from itertools import chain, count, pairwise
-from types import GenericAlias
-from typing import Any, Literal, TypeAlias, TypeVar
+from typing import Any, Literal, TypeAlias
 
 import msgspec
 import numpy as np
@@ -26,11 +19,10 @@ from online_robust.objectives.matrices import column_names
 from online_robust.objectives.stack import Stack
 from online_robust.rounds.criteria import mix_with_average, over_polytope
 from online_robust.rounds.events import (
-    Event,
-    Showing,
+    columns_of,
     events_of_round,
+    notice_strays,
     round_of_events,
-    round_of_showings,
     with_tellers,
 )
 from online_robust.rounds.matching import matched
@@ -52,7 +44,10 @@ class _PlainSpec(msgspec.Struct, forbid_unknown_fields=True):
 
 
 def plain_from_json(spec: Any, items: Items) -> Round | None:
-    """Builds all groups as one matrix, to the same bits as building each and joining them."""
+    """The short way for unweighted, certain coverage; None for any other round, or a bad one.
+
+    It builds all groups as one matrix, to the same bits as building each and joining them.
+    """
     try:
         fields = msgspec.convert(spec, _PlainSpec)
         covers = {function.name: function.covers for function in fields.functions}
@@ -78,7 +73,9 @@ def plain_from_json(spec: Any, items: Items) -> Round | None:
     entries = rows.repeat(np.array(lengths, np.int64)), columns, CERTAIN, weights
     coverage = Coverage.from_entries(len(items), *entries)
     named = list(code_of), np.array(codes, np.int64)
-    return Round.from_coverage(names, coverage, np.array(starts), fields.round, targets=named)
+    made = Round.from_coverage(names, coverage, np.array(starts), targets=named)
+    made.label, made.items, made.whole = fields.round, items, False
+    return made
 
 
 def plain_to_json(revealed: Round, items: Items) -> dict[str, Any] | None:
@@ -136,8 +133,6 @@ def _renamed(columns: list[str] | dict[str, float], names: list[str]) -> Any:
 
 Functions: TypeAlias = Round | Mapping[str, Any] | Sequence[Objective] | Sequence[Mapping[str, Any]]
 """A round, objectives by group, a list of objectives, a JSON round, or its list of rows."""
-_MOST_STRAYS = 8
-_Row = TypeVar("_Row", Event, Showing)
 
 
 class _Spec(msgspec.Struct):
@@ -169,11 +164,11 @@ def round_from_json(
     `people` gives the groups of targets whose events name none.
     """
     if not sizes and (plain := plain_from_json(spec, items)) is not None:
-        plain.items, plain.whole = items, False
         return plain
     with tallied(MAX_STEPS), gathering_notices() as warnings:
         fields = _fields(spec)
         revealed = _unsized(fields, items)
+        by_arm = revealed.rows_by_arm
         if people and fields.functions is None:
             revealed = in_groups(revealed.replaced(warnings=()), items, people, fields.events)
             warnings += revealed.warnings
@@ -197,16 +192,8 @@ def round_from_json(
         played=_members("played", fields.played, items),
         observed=observed if observed == "all" else _members("observed", observed, items),
         warnings=tuple(warnings),
-        rows_by_arm=_by_arm(fields.events) if fields.functions is None else {},
+        rows_by_arm=by_arm,
     )
-
-
-def _by_arm(rows: Any) -> dict[str, list[dict[str, Any]]]:
-    by_arm: dict[str, list[dict[str, Any]]] = {}
-    if isinstance(rows, list) and any("arm" in row for row in rows):
-        for row in map(dict, rows):
-            by_arm.setdefault(str(row.pop("arm", "")), []).append(row)
-    return by_arm
 
 
 def _fields(spec: Any) -> _Spec:
@@ -228,7 +215,7 @@ def _fields(spec: Any) -> _Spec:
             setattr(fields, name, None)
     if fields.functions is not None and fields.events is not None:
         notice("The round has `functions`, so its `events` were not used.")
-    _notice_strays("The round's", set(spec), _Spec.__struct_fields__)
+    notice_strays("The round's", set(spec), _Spec.__struct_fields__)
     return fields
 
 
@@ -242,34 +229,12 @@ def _drop_senders_own(fields: _Spec, items: Items, groups: set[str]) -> None:
             setattr(fields, name, None)
 
 
-def _notice_strays(whose: str, given: set[str], known: Sequence[str]) -> None:
-    for name in sorted(given.difference(known))[:_MOST_STRAYS]:
-        close = get_close_matches(name.lower(), known, 1)
-        advice = f" Did you mean {close[0]!r}?" if close else ""
-        notice(f"{whose} field {name[:80]!r} is not known, and was not used.{advice}")
-
-
-def are_showings(rows: Any) -> bool:
-    """Release 1.1 passed over an `outcome` beside a `target`, so a showing has none."""
-    first = rows[0] if isinstance(rows, list | tuple) and rows else None
-    return isinstance(first, Mapping) and "outcome" in first and "target" not in first
-
-
-def _events(rows: Any, kind: type[_Row]) -> list[_Row]:
-    schema: Any = GenericAlias(list, kind)
-    events: list[_Row] = parsed(rows, schema)
-    _notice_strays("An event's", set().union(*rows), kind.__struct_fields__)
-    return events
-
-
 def _unsized(fields: _Spec, items: Items) -> Round:
     if fields.functions is None:
         with located("events"):
             if isinstance(fields.events, Round):
                 return matched(fields.events, items).replaced(size=len(items))
-            if are_showings(fields.events):
-                return round_of_showings(_events(fields.events, Showing), items)
-            return round_of_events(_events(fields.events, Event), items)
+            return round_of_events(fields.events, items)
     functions, scales = {}, {}
     for name, scale, function in _named(fields.functions):
         with located(f"function {name!r}"):
@@ -333,8 +298,7 @@ def items_in_round(spec: Any) -> set[str]:
             if isinstance(built := fields.events, Round) and built.items is not None:
                 reaching: Sequence[str | int] = built.items.named(built.support)
             else:
-                kind: Any = Showing if are_showings(fields.events) else Event
-                reaching = [event.item for event in _events(with_tellers(spec)["events"], kind)]
+                reaching = columns_of(with_tellers(spec)["events"])["item"]
             return set(map(str, [*(fields.played or ()), *observed, *reaching]))
     names: set[str] = set()
     for name, _, function in _named(fields.functions):
@@ -372,12 +336,10 @@ def as_json(functions: Functions) -> Mapping[str, Any] | None:
         return functions if any(listed) else None
     if not isinstance(functions, Sequence):
         raise InputError(f"a round is a list or dict of functions; got {type(functions).__name__}")
-    if any(issubclass(kind, Objective) for kind in set(map(type, functions))):
-        return None
-    rows = any(
-        isinstance(row, Mapping) and ("item" in row or "target" in row) for row in functions[:1]
-    )
-    return {"events" if rows else "functions": list(functions)}
+    if any(isinstance(row, Mapping) and {"item", "target"} & row.keys() for row in functions[:1]):
+        return {"events": list(functions)}
+    objectives = any(isinstance(function, Objective) for function in functions)
+    return None if objectives else {"functions": list(functions)}
 
 
 def _of_objectives(functions: Functions, items: Items) -> Round:

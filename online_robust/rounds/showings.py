@@ -87,3 +87,6 @@ class Showings(NamedTuple):
         np.add.at(total, (place, self.group), weights)
         overall = earned.sum(1, keepdims=True) / total.sum(1, keepdims=True)
         return items, np.where(total > 0, earned / np.where(total > 0, total, 1), overall)
+
+
+NO_SHOWINGS = Showings.of(np.empty(0, np.int64), [], np.empty(0), None)

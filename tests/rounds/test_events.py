@@ -254,3 +254,13 @@ def test_rows_inside_an_export_are_pointed_out():
     export = {"tags": ["a"], "results": [{"item": "ann", "target": "u"}]}
     with pytest.raises(InputError, match="if 'results' holds the rows"):
         round_from_json(export, Items(["ann"]))
+
+
+@pytest.mark.parametrize("odd", ["t1", "é春😀", "", "t1\0", "t" * 48, "t" * 49, "\ud800", 7])
+def test_many_rows_keep_their_targets_apart_and_in_order(odd):
+    rng = random.Random(0)
+    targets = [odd, *(f"t{rng.randrange(10 ** rng.randrange(1, 12))}" for _ in range(2500))]
+    rows = [{"item": rng.choice(ITEMS), "target": t, "group": rng.choice("xy")} for t in targets]
+    events = round_as_events(as_round(rows, Items(ITEMS)), Items(ITEMS))["events"]
+    expected = sorted({(row["item"], row["group"], str(row["target"])) for row in rows})
+    assert [(row["item"], row["group"], row["target"]) for row in events] == expected
