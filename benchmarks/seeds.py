@@ -1,10 +1,11 @@
 """Seeds on graphs, with default settings, scored by cynetdiff's forward simulation.
 
-python benchmarks/seeds.py quality DATA      DBLP, NetHEPT and graph_spa_500_0, and PyNetIM
-python benchmarks/seeds.py large RELEASE     a million nodes, beside the install at RELEASE
+python benchmarks/seeds.py quality DATA      DBLP, NetHEPT and graph_spa_500_0
+python benchmarks/seeds.py peer DATA         NetHEPT, beside PyNetIM's IMM and OPIM-C
+python benchmarks/seeds.py large COMMAND     a million nodes, beside an earlier release's command
 python benchmarks/seeds.py intervals         how often the interval and the bound are wrong
 
-cynetdiff is in the `benchmark` group. PyNetIM is reported if it is installed.
+cynetdiff is in the `benchmark` group. `peer` also needs `pip install pynetim`.
 """
 
 import argparse
@@ -24,12 +25,34 @@ import polars as pl
 
 OURS = Path(sys.executable).parent / "online-robust"
 SPA = {"ethnicity": 0.0734, "age": 0.0714, "region": 0.0549}
+RATIOS = (
+    "\nAgainst {}: {:.2f} of the time by the clock, {:.2f} of the CPU time, {:.2f} of the memory."
+)
+# What a user of PyNetIM would write for the same job.
+PYNETIM = """
+import json, sys, time
+import numpy as np
+from pynetim import IMGraph, IMMAlgorithm, OPIMCAlgorithm
+arcs = np.loadtxt(sys.argv[1], np.int64, delimiter=",", skiprows=1)
+arcs = np.unique(arcs[arcs[:, 0] != arcs[:, 1]], axis=0)
+chances = 1 / np.bincount(arcs[:, 1])[arcs[:, 1]]
+graph = IMGraph(list(map(tuple, arcs.tolist())), chances.tolist(), directed=True, renumber=False)
+began = time.perf_counter()
+if sys.argv[2] == "IMM":
+    seeds = IMMAlgorithm(graph, "IC", 0.1, random_seed=1).run(50)
+else:
+    seeds = OPIMCAlgorithm(graph, "IC", random_seed=1).run(50, 0.01)
+print(json.dumps({"items": list(seeds), "seconds": time.perf_counter() - began}))
+"""
 
 
 def solved(command, *arguments, timeout=150):
     """A command's JSON, with its wall and processor seconds and its peak megabytes."""
-    began = time.perf_counter()
-    line = [command, "solve", *map(str, arguments), "--model", "ic", "--json"]
+    return measured([command, "solve", *map(str, arguments), "--model", "ic", "--json"], timeout)
+
+
+def measured(line, timeout=150):
+    began, command = time.perf_counter(), line[0]
     # Another install has its own Numba, and its own cache.
     own = {k: v for k, v in os.environ.items() if command == OURS or not k.startswith("NUMBA_")}
     with subprocess.Popen(line, stdout=subprocess.PIPE, env=own) as process:
@@ -138,29 +161,31 @@ def quality(data, cases, seed, more):
         simulator, count = Simulator(arcs, int(arcs.max()) + 1), len(np.unique(arcs))
         true, _ = simulator.spread(result["items"], 10_000)
         report("NetHEPT", result, figures, true, 955, count)
-        pynetim(simulator)
 
 
-def pynetim(simulator):
-    try:
-        from pynetim import IMGraph, IMMAlgorithm, OPIMCAlgorithm
-    except ImportError:
-        print("\nPyNetIM is not installed.")
-        return
-    arcs = list(zip(simulator.sources.tolist(), simulator.targets.tolist(), strict=True))
-    solvers = {
-        "OPIM-C, ε = 0.01": lambda graph: OPIMCAlgorithm(graph, "IC", random_seed=1).run(50, 0.01),
-        "IMM, ε = 0.1": lambda graph: IMMAlgorithm(graph, "IC", 0.1, random_seed=1).run(50),
+def peer(data, repeats):
+    """Whole commands, from the file to the seeds. Each figure is the median of runs in turn."""
+    edges = Path(data) / "raw" / "nethept.csv.gz"
+    commands = {
+        "online-robust": lambda: solved(OURS, "maximin", edges, "--budget", 50),
+        "IMM, ε = 0.1": lambda: measured([sys.executable, "-c", PYNETIM, edges, "IMM"]),
+        "OPIM-C, ε = 0.01": lambda: measured([sys.executable, "-c", PYNETIM, edges, "OPIM-C"]),
     }
-    for name, solve in solvers.items():
-        began = time.process_time()
-        seeds = solve(IMGraph(arcs, simulator.chances.tolist(), directed=True, renumber=False))
-        seconds, (true, _) = time.process_time() - began, simulator.spread(seeds, 10_000)
-        print(f"| NetHEPT, PyNetIM's {name} | | {true:.4g} | | | | | {seconds:.2f} s | |")
-    print("\nPyNetIM's times leave out starting Python and reading the file.")
+    commands["online-robust"]()  # Compiles the kernels.
+    runs = [[run() for run in commands.values()] for _ in range(repeats)]
+    figures = np.median([[own for _, own in turn] for turn in runs], axis=0)
+    arcs = pl.read_csv(edges).to_numpy()
+    simulator = Simulator(arcs, int(arcs.max()) + 1)
+    print("| | true spread | wall | CPU | memory |\n" + "|---" * 5 + "|")
+    for name, (result, _), own in zip(commands, runs[0], figures, strict=True):
+        true, error = simulator.spread(result["items"], 10_000)
+        print(f"| {name} | {true:.1f} ± {error:.1f} | {cost(own)} |")
+    print(RATIOS.format("IMM", *figures[0] / figures[1]))
+    search = np.median([turn[1][0]["seconds"] for turn in runs])
+    print(f"Our whole command takes {figures[0][0] / search:.2f} of IMM's search alone.")
 
 
-def large(release, nodes, powers, chance, timeout, more):
+def large(earlier, nodes, powers, chance, timeout, more):
     """Degrees follow power laws, as in Chung and Lu's model, or are even if the `powers` are 1.
 
     With the defaults, 1.0's greedy set meets its bound. Where it doesn't, as at 1 / in-degree, 1.0
@@ -179,7 +204,7 @@ def large(release, nodes, powers, chance, timeout, more):
         pl.DataFrame({"source": ends[0][:500], "target": ends[1][:500]}).write_csv(small)
         runs = {
             "this release": (OURS, more),
-            "earlier": (Path(release) / ".venv/bin/online-robust", []),
+            "earlier": (earlier, []),
         }
         found = {}
         for name, (command, own) in runs.items():
@@ -193,8 +218,7 @@ def large(release, nodes, powers, chance, timeout, more):
         true, error = simulator.spread(result["items"], min(int(2e7 / printed), 10_000))
         print(f"| {name} | {printed:,.0f} | {true:,.0f} ± {error:,.0f} | {cost(figures)} |")
     (_, ours), (_, theirs) = found.values()
-    print(f"\n{theirs[0] / ours[0]:.1f} times as fast, and {theirs[1] / ours[1]:.1f} by CPU time.")
-    print(f"It takes {ours[2] / theirs[2]:.2f} of the memory.")
+    print(RATIOS.format("the earlier release", *np.divide(ours, theirs)))
 
 
 def intervals(runs):
@@ -229,7 +253,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("part", choices=["quality", "large", "intervals"])
+    parser.add_argument("part", choices=["quality", "peer", "large", "intervals"])
     parser.add_argument("path", nargs="?")
     parser.add_argument("--cases", default=f"dblp,{','.join(SPA)},lottery,people,nethept")
     parser.add_argument("--seed", type=int, default=0)
@@ -237,12 +261,15 @@ if __name__ == "__main__":
     parser.add_argument("--powers", type=float, nargs=2, default=(2.5, 1.5), help="out and in")
     parser.add_argument("--edge-probability", default="0.01", help="a number, or in-degree")
     parser.add_argument("--timeout", type=float, default=150, help="for a run on the large graph")
+    parser.add_argument("--repeats", type=int, default=3, help="of each command beside the peer")
     parser.add_argument("--runs", type=int, default=200)
     parser.add_argument("--time-limit", help="for a machine that is busy with other work")
     given = parser.parse_args()
     limit = ["--time-limit", given.time_limit] * bool(given.time_limit)
     if given.part == "quality":
         quality(given.path, given.cases.split(","), given.seed, limit)
+    elif given.part == "peer":
+        peer(given.path, given.repeats)
     elif given.part == "large":
         chance = None if given.edge_probability == "in-degree" else float(given.edge_probability)
         large(given.path, given.nodes, given.powers, chance, given.timeout, limit)

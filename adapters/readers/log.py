@@ -11,7 +11,7 @@ from online_robust.adapters.readers.decoding import JsonValues, json_values
 from online_robust.adapters.readers.doubts import doubts_as_causes
 from online_robust.adapters.readers.files import File, Inputs, inputs_of, is_in_memory
 from online_robust.adapters.readers.json_log import JsonLog, holds_rounds
-from online_robust.adapters.readers.layout import Layout, NoRowsError, Sources, Upload
+from online_robust.adapters.readers.layout import CASCADES, Layout, NoRowsError, Sources, Upload
 from online_robust.adapters.readers.memory_log import MemoryLog, are_rounds
 from online_robust.adapters.readers.reading import BadRows, gathering_readings, report
 from online_robust.errors import InputError
@@ -96,6 +96,11 @@ def _open(inputs: Inputs, layout: Layout, listed: Items | None, seed: int) -> Lo
     # Polars is slow to import, and JSON does without it.
     from online_robust.adapters.readers.events.table_log import event_log
 
+    if layout.model in CASCADES:
+        from online_robust.adapters.readers.numbered_graph import numbered_graph_log
+
+        if graph := numbered_graph_log(lambda: log_sheet(inputs, layout), layout, seed):
+            return graph
     if layout.of_showings:
         from online_robust.adapters.readers.events.showings import ShowingsLog
 

@@ -14,6 +14,8 @@ from online_robust.errors import InputError
 from online_robust.items import Items, index_names
 from online_robust.validation import parsed, whole_number
 
+_MANY_WEIGHTS, _STRIDE = 50_000, 16
+
 
 class _PartitionSpec(msgspec.Struct, forbid_unknown_fields=True):
     parts: dict[str, list[str | int]]
@@ -69,10 +71,8 @@ class Partition(Matroid):
         return _QuotaBuilder(self)
 
     def best(self, weights: FloatArray) -> IntArray:
-        if len(self.limits) == 1 and (bar := self._heaviest(weights)[-1]) > -np.inf:
-            taken = weights > bar
-            taken[np.flatnonzero(weights == bar)[: self.rank - np.count_nonzero(taken)]] = True
-            return np.flatnonzero(taken)
+        if len(self.limits) == 1:
+            return heaviest(weights, self.rank)
         candidates = np.flatnonzero(weights > -np.inf)
         order = candidates[np.argsort(-weights[candidates], kind="stable")]
         parts = self.part_of[order]
@@ -81,14 +81,7 @@ class Partition(Matroid):
     def upper_bound(self, weights: FloatArray) -> float:
         if len(self.limits) > 1:
             return super().upper_bound(weights)
-        return float(np.maximum(self._heaviest(weights), 0).sum())
-
-    def _heaviest(self, weights: FloatArray) -> FloatArray:
-        """The `rank` largest, the least of them last."""
-        # From the front, since NumPy is slow to select at the far end of many equal values.
-        negated = -weights
-        negated.partition(self.rank - 1)
-        return -negated[: self.rank]
+        return float(np.maximum(_largest(weights, self.rank), 0).sum())
 
     def _exchange(self, first: set[int], second: set[int], leaving: int) -> int:
         return min(item for item in second - first if self.part_of[item] == self.part_of[leaving])
@@ -201,3 +194,22 @@ def _places_in(parts: IntArray) -> IntArray:
     ordered = parts[by_part]
     places[by_part] = np.arange(len(parts)) - ordered.searchsorted(ordered)
     return places
+
+
+def heaviest(weights: FloatArray, count: int) -> IntArray:
+    """The places of the `count` largest weights above minus infinity; of equal ones, the first."""
+    taken = weights > (bar := _largest(weights, count)[-1])
+    if bar > -np.inf:
+        taken[np.flatnonzero(weights == bar)[: count - np.count_nonzero(taken)]] = True
+    return np.flatnonzero(taken)
+
+
+def _largest(weights: FloatArray, count: int) -> FloatArray:
+    """The least of them comes last."""
+    if len(weights) > max(_MANY_WEIGHTS, _STRIDE * count):
+        # The largest of a sample are no larger than those of all, so they rule most out.
+        weights = weights[weights >= _largest(weights[::_STRIDE], count)[-1]]
+    # From the front, since NumPy is slow to select at the far end of many equal values.
+    negated = -weights
+    negated.partition(count - 1)
+    return -negated[:count]

@@ -75,3 +75,10 @@ def test_only_a_plain_budget_grows_by_itself():
     assert Uniform(3, 2).grown(5).is_feasible([3, 4])
     with pytest.raises(ValueError, match="new knapsack constraint"):
         Knapsack([1, 1], 1).grown(3)
+
+
+def test_the_heaviest_of_very_many_weights_are_those_that_a_sort_finds():
+    weights = np.random.default_rng(0).integers(0, 3000, 60_000).astype(float)
+    wanted = np.sort(np.argsort(-weights, kind="stable")[:50])
+    assert Uniform(len(weights), 50).best(weights).tolist() == wanted.tolist()
+    assert Uniform(len(weights), 50).upper_bound(weights) == weights[wanted].sum()

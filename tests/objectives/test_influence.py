@@ -122,9 +122,8 @@ def test_dominating_set_counts_closed_neighbourhoods():
         assert DominatingSet(graph, targets).value(chosen) == len(reached & targets)
 
 
-def test_many_arcs_are_sorted_as_few_are(monkeypatch):
+def test_arcs_are_sorted_by_target_without_loops_and_repeats():
     edges = np.random.default_rng(0).integers(30, size=(400, 2))
-    few = Network(edges, nodes=[40])
-    monkeypatch.setattr("online_robust.objectives.influence.network._MANY_ARCS", 0)
-    for mine, theirs in zip(Network(edges, nodes=[40]).arrays, few.arrays, strict=True):
-        assert (mine.dtype, mine.tolist()) == (theirs.dtype, theirs.tolist())
+    network = Network(edges, nodes=[40])
+    wanted = sorted({(target, source) for source, target in edges.tolist() if source != target})
+    assert list(zip(network.targets.tolist(), network.sources.tolist(), strict=True)) == wanted

@@ -84,7 +84,7 @@ class Names:
         if not len(cells):
             return
         if self._numbers is not None:
-            if (numbers := _plain_numbers(cells)) is not None:
+            if (numbers := plain_numbers(cells)) is not None:
                 self._numbers.append(numbers)
                 return
             self._parts += [
@@ -129,10 +129,7 @@ class Figures:
 
 def positions_in(cells: pl.Series, values: pl.Series) -> Codes:
     """Where each cell is among the distinct `values`, or -1."""
-    if (
-        len(values) > _SAMPLE
-        and (numbers := _plain_numbers(pl.concat([values, cells]))) is not None
-    ):
+    if len(values) > _SAMPLE and (numbers := plain_numbers(pl.concat([values, cells]))) is not None:
         known, asked = numbers[: len(values)], numbers[len(values) :]
         if (size := int(numbers.max()) + 1) <= _DENSE * len(numbers):
             place_of = np.full(size, -1, np.int32)
@@ -150,11 +147,11 @@ def sorted_union(names: Sequence[pl.Series]) -> pl.Series:
     if len(names := [own for own in names if len(own)]) < 2:
         return names[0] if names else pl.Series(dtype=pl.String)
     joined = pl.concat(names)
-    numbers = _plain_numbers(joined)
+    numbers = plain_numbers(joined)
     return joined.unique().sort() if numbers is None else _of_numbers(numbers).values
 
 
-def _plain_numbers(cells: pl.Series) -> Codes | None:
+def plain_numbers(cells: pl.Series) -> Codes | None:
     """The cells as numbers, if each is written as the number would be: 7, but not 007 or +7."""
     if not len(cells) or not (cells[0] or "").isdigit():
         return None
@@ -167,7 +164,12 @@ def _plain_numbers(cells: pl.Series) -> Codes | None:
 
 
 def _of_numbers(numbers: Codes) -> Column:
-    """With the values in the order of their text, as any other names are."""
+    distinct, codes = in_text_order(numbers)
+    return Column(pl.Series(distinct).cast(pl.String), codes)
+
+
+def in_text_order(numbers: Codes) -> tuple[IntArray, Codes]:
+    """The distinct numbers, sorted as text as any other names are, and each number's place."""
     if dense := (size := int(numbers.max()) + 1) <= _DENSE * len(numbers):
         seen = np.zeros(size, bool)
         seen[numbers] = True
@@ -176,10 +178,10 @@ def _of_numbers(numbers: Codes) -> Column:
         distinct = np.unique(numbers).astype(np.int64)
         places = distinct.searchsorted(numbers).astype(np.int32)
     digits = np.searchsorted(_LEAST[2:], distinct, side="right") + 1
-    order = np.argsort(distinct * 10 ** (10 - digits) * 16 + digits, kind="stable")
+    order = np.argsort(distinct * _LEAST[11 - digits].clip(1) * 16 + digits, kind="stable")
     ranks = np.empty(size if dense else len(distinct), np.int32)
     ranks[distinct[order] if dense else order] = np.arange(len(order))
-    return Column(pl.Series(distinct[order]).cast(pl.String), ranks[places])
+    return distinct[order], ranks[places]
 
 
 def _end_to_end(parts: Sequence[Column]) -> Column:

@@ -23,7 +23,6 @@ Probability: TypeAlias = float | str | None
 """One number for every edge, "in-degree" for 1 / the in-degree of its head, or None."""
 Nodes: TypeAlias = NDArray[np.int32] | IntArray
 
-_MANY_ARCS = 500_000
 _EDGES = "a graph is a list of (source, target) or (source, target, probability) edges"
 _WEIGHTS = (
     ". The edges' attribute 'weight' was read as their probability: pass probability=0.1, say, for"
@@ -143,16 +142,6 @@ class Network:
     def _link(self, sources: Nodes, targets: Nodes, own: Sequence[Any] | FloatArray) -> None:
         """Sort the arcs by target and source, without loops and repeats."""
         self._own = own if self.probability is None else ()
-        if len(sources) > _MANY_ARCS and not len(self._own):
-            from scipy import sparse
-
-            # SciPy sorts by counting, in a third of the time and memory.
-            shape = (len(self.item_of),) * 2
-            arcs = sparse.csr_array((sources != targets, (targets, sources)), shape)
-            arcs.eliminate_zeros()
-            self.sources = arcs.indices.astype(np.int32, copy=False)
-            self.starts = arcs.indptr.astype(np.int64)
-            return
         pairs = targets.astype(np.int64)
         pairs <<= 32
         pairs |= sources
@@ -164,10 +153,12 @@ class Network:
         firsts[1:] &= pairs[1:] != pairs[:-1]
         if len(self._own):
             self._firsts = np.flatnonzero(firsts)
-        pairs = pairs if firsts.all() else pairs[firsts]
-        self.sources = pairs.astype(np.int32)
         # The edges into node v are those from starts[v] to starts[v + 1].
         self.starts = np.searchsorted(pairs, np.arange(len(self.item_of) + 1) << 32)
+        self.starts -= np.searchsorted(np.flatnonzero(~firsts), self.starts)
+        given = pairs.astype(np.int32)
+        del pairs
+        self.sources = given[firsts]
 
     @property
     def targets(self) -> IntArray:
@@ -186,7 +177,10 @@ class Network:
 
     def nodes_of(self, chosen: IntArray) -> IntArray:
         """The numbers of those of some items that are nodes."""
-        nodes = self._node_of[chosen[chosen < self.size]]
+        chosen = chosen[chosen < self.size]
+        nodes = (
+            self._node_of[chosen] if len(self.arrays[-1]) else chosen[chosen < len(self.item_of)]
+        )
         return nodes[nodes >= 0]
 
     @cached_property

@@ -9,7 +9,7 @@ from online_robust.compiling.kernel import kernel
 from online_robust.objectives.coverage_kernels import Targets
 from online_robust.objectives.influence.cascade_kernels import Int32Array, scrambled
 
-Sets: TypeAlias = tuple[IntArray, Int32Array, IntArray, IntArray]
+Sets: TypeAlias = tuple[IntArray, Int32Array, Int32Array, IntArray]
 """Where sets start, their members, how often each came up, and where each component's start."""
 
 
@@ -17,13 +17,16 @@ Sets: TypeAlias = tuple[IntArray, Int32Array, IntArray, IntArray]
 def project(sets: Sets, slot_of: Int32Array) -> tuple[Sets, Int32Array]:
     """The sets with only the items that have a slot, equal ones merged; and what each became."""
     starts, members, repeats, firsts = sets
-    new_starts, new_firsts = np.zeros(len(starts), np.int64), np.zeros(len(firsts), np.int64)
-    kept, new_repeats = np.empty(len(members), np.int32), np.empty(len(repeats), np.int64)
+    # Room that is never written to takes no memory, and most sets hold no item with a slot.
+    new_starts, new_firsts = np.empty(len(starts), np.int64), np.zeros(len(firsts), np.int64)
+    kept, new_repeats = np.empty(len(members), np.int32), np.empty(len(repeats), np.int32)
     image, keys = np.full(len(repeats), -1, np.int32), np.empty(len(repeats), np.uint64)
-    count = 0
+    count = new_starts[0] = 0
     for component in range(len(firsts) - 1):
-        slots = 2
-        while slots < 2 * (firsts[component + 1] - firsts[component]):
+        slots, found = 2, 0
+        for item in members[starts[firsts[component]] : starts[firsts[component + 1]]]:
+            found += slot_of[item] >= 0
+        while slots < 2 * min(found, firsts[component + 1] - firsts[component]):
             slots *= 2
         table = np.zeros(slots, np.int32)
         for old in range(firsts[component], firsts[component + 1]):
@@ -73,14 +76,21 @@ def by_item(sets: Sets, size: int) -> tuple[IntArray, Targets]:
 
 
 @kernel
-def prices(sets: Sets, worth: FloatArray, size: int) -> FloatArray:
-    """For each item, the worth of the sets that it is in."""
-    starts, members, _, _ = sets
+def prices(
+    sets: Sets, by_component: FloatArray, image: Int32Array, by_image: FloatArray, size: int
+) -> FloatArray:
+    """For each item, the worth of the samples that it is in.
+
+    A sample is worth what its `image` under `project` is, or with none, what its component's are.
+    """
+    starts, members, repeats, firsts = sets
     found = np.zeros(size)
-    for own in range(len(worth)):
-        if worth[own] > 0:
-            for entry in range(starts[own], starts[own + 1]):
-                found[members[entry]] += worth[own]
+    for component in range(len(by_component)):
+        for own in range(firsts[component], firsts[component + 1]):
+            projected = len(image) > 0 and image[own] >= 0
+            worth = repeats[own] * (by_image[image[own]] if projected else by_component[component])
+            for entry in range(starts[own], starts[own + 1] if worth > 0 else 0):
+                found[members[entry]] += worth
     return found
 
 

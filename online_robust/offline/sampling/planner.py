@@ -1,11 +1,12 @@
 """Runs a search on functions as they are, or on as many samples as it needs, and scores it."""
 
 import time
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from online_robust.arrays import FloatArray, IntArray
+from online_robust.arrays import FloatArray, IntArray, as_indices, union
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.partition import Uniform
 from online_robust.items import Items
@@ -19,7 +20,15 @@ from online_robust.offline.sampling.scoring import remark, sample_counts, score
 from online_robust.offline.sampling.shortlist import Shortlist, candidates, values_alone
 from online_robust.offline.sampling.stages import MOST_STAGES, Stages
 from online_robust.offline.sampling.truth import Truth
-from online_robust.offline.searching import Answer, Effort, Goal, Queries, Task, checked_seconds
+from online_robust.offline.searching import (
+    Answer,
+    Effort,
+    Goal,
+    Proof,
+    Queries,
+    Task,
+    checked_seconds,
+)
 from online_robust.offline.selection import Selection
 from online_robust.offline.subroutines import LazyGreedy
 from online_robust.progress import Progress, silent
@@ -67,15 +76,13 @@ class Plan(NamedTuple):
 
 
 class _Found(NamedTuple):
+    """`values` are by component, on the search's samples, of which there are `counts`."""
+
     answer: Answer
     values: FloatArray
-    """By component, on the search's samples."""
-    prices: list[FloatArray]
     bound: float
     ceilings: list[float]
     counts: IntArray
-    items: IntArray | None = None
-    """The shortlist."""
 
 
 class Planner:
@@ -152,7 +159,7 @@ class Planner:
         values, bound = answer.expected(self.groups), answer.bound
         ceilings = [proof.bound(task.constraint) for proof in answer.proofs]
         if (truth := self.truth) is None:
-            return _Found(answer, values, [], bound, ceilings, np.empty(0, np.int64))
+            return _Found(answer, values, bound, ceilings, np.empty(0, np.int64))
         units = truth.given_units()
         ceilings = [
             truth.ceiling(own, proof.by_component[None], units)
@@ -160,71 +167,86 @@ class Planner:
         ]
         bound = min(truth.ceiling(bound, answer.rows, units), ceilings[0])
         values = np.append(values, 0.0)[: len(truth)]
-        return _Found(answer, values, [], bound, ceilings, truth.given_samples())
+        return _Found(answer, values, bound, ceilings, truth.given_samples())
 
     def _on_samples(self, goal: Goal, task: Task, last_draw: float) -> _Found:
-        stages, found = self.stages, None
+        stages, last = self.stages, self.stages.number + MOST_STAGES
         stages.out_of_time = False
-        last = stages.number + MOST_STAGES
+        search = _Search(stages, goal, task, self.with_reach)
         while True:
-            found = self._search(goal, task, found, thorough=False)
-            if stages.number >= last:
+            found = search.quickly()
+            if stages.number >= last or task.effort.late():
                 break
-            sets, chances, rows, *_ = found.answer
-            if task.effort.late() or not stages.advance(
-                sets, chances, rows, found.values, last_draw
-            ):
+            if not stages.advance(*found.answer[:3], found.values, last_draw):
                 break
         if task.effort.late() or stages.out_of_time:
             return found
         alone = len(found.answer.proofs[0].weights) == len(found.answer.proofs) == 1
         if alone and task.constraint.size > _GREEDY_ITEMS:
             return found
-        return self._search(goal, task, found, thorough=True)
+        if alone:
+            # One sum's prices hardly move, so the items that they passed over need no second look.
+            search.items = union([*search.promising, *map(as_indices, search.known)])
+        return search.once(thorough=True)[0]
 
-    def _search(self, goal: Goal, task: Task, found: _Found | None, *, thorough: bool) -> _Found:
-        """Search again on a new shortlist for as long as items outside it look much better."""
-        samples, constraint, stages = self.stages.samples, task.constraint, self.stages
-        truth, count = stages.truth, len(self.names)
-        own = np.eye(count + 1)[: count + self.with_reach] if self.with_reach else None
+
+class _Search:
+    """Searches for one goal on shortlists, each of which has the last and what that priced high."""
+
+    def __init__(self, stages: Stages, goal: Goal, task: Task, with_reach: bool) -> None:
+        self.stages, self.goal, self.task, self.with_reach = stages, goal, task, with_reach
+        self.known: list[list[int]] = []
+        alone = values_alone(stages.samples, task.constraint.size)
+        self.items = candidates(task.constraint, alone, first=True)
+
+    def quickly(self) -> _Found:
+        """Search again for as long as items outside the shortlist look much better."""
         for _ in range(_SHORTLISTS):
-            known = [] if found is None else found.answer.sets
-            prices = [values_alone(samples, constraint.size)] if found is None else found.prices
-            items = candidates(constraint, prices, None if found is None else found.items)
-            listed = Shortlist(samples, items, constraint.size)
-            within = constraint if len(items) == constraint.size else narrowed(constraint, items)
-            groups: Groups = listed
-            if own is not None or len(truth) > count:
-                groups = listed.mixed(truth.by_component(np.eye(count) if own is None else own))
-            starts = [np.searchsorted(items, members).tolist() for members in known]
-            effort = _effort(listed, task.effort.deadline, thorough)
-            answer = goal(
-                task._replace(groups=groups, constraint=within, effort=effort, starts=starts)
-            )
-            proofs = [proof._replace(prices=listed.extended(proof)) for proof in answer.proofs]
-            prices, bounds = [p.prices for p in proofs], [p.bound(constraint) for p in proofs]
-            settled = len(items) == constraint.size
-            if not settled:
-                gains = listed.beside(answer.sets[0], proofs[0])
-                settled = bounds[0] <= 1.005 * answer.proofs[0].bound(within)
-                settled &= bool(gains.prices.max() <= gains.prices[items].max())
-                prices, bounds[0] = [*prices, gains.prices], min(bounds[0], gains.bound(constraint))
-            ceilings = [
-                truth.ceiling(bound, proof.by_component[None], samples.units, stages.number)
-                for bound, proof in zip(bounds, answer.proofs, strict=True)
-            ]
-            # Where the shortlist has every item, the search's own bound holds too.
-            own_bound = answer.bound if len(items) == constraint.size else np.inf
-            bound = truth.ceiling(own_bound, answer.rows, samples.units, stages.number)
-            named = answer._replace(sets=[items[members].tolist() for members in answer.sets])
-            values = answer.expected(listed)
-            found = _Found(
-                named, values, prices, min(bound, ceilings[0]), ceilings, samples.counts, items
-            )
-            if thorough or settled or effort.late():
+            found, settled = self.once(thorough=False)
+            if settled or self.task.effort.late():
                 break
-        assert found is not None
         return found
+
+    def once(self, *, thorough: bool) -> tuple[_Found, bool]:
+        """What was found, and whether no item outside the shortlist looks much better."""
+        task, constraint, items = self.task, self.task.constraint, self.items
+        samples, truth, count = self.stages.samples, self.stages.truth, len(self.stages.truth.names)
+        listed = Shortlist(samples, items, constraint.size)
+        whole = len(items) == constraint.size
+        within = constraint if whole else narrowed(constraint, items)
+        groups: Groups = listed
+        if self.with_reach or len(truth) > count:
+            groups = listed.mixed(truth.by_component(np.eye(count + self.with_reach)))
+        starts = [np.searchsorted(items, members).tolist() for members in self.known]
+        effort = _effort(listed, task.effort.deadline, thorough)
+        answer = self.goal(
+            task._replace(groups=groups, constraint=within, effort=effort, starts=starts)
+        )
+        promising = self.promising = list[IntArray]()
+
+        def priced(proof: Proof) -> tuple[float, bool]:
+            """The proof's bound for all items, and whether the dearest is on the shortlist."""
+            prices = listed.extended(proof)
+            promising.append(candidates(constraint, prices))
+            return proof.base + constraint.upper_bound(prices), prices[items].max() >= prices.max()
+
+        bounds, settled = [priced(proof)[0] for proof in answer.proofs], whole
+        if not whole:
+            beside, dearest_listed = priced(listed.beside(answer.sets[0], answer.proofs[0]))
+            settled = dearest_listed and bounds[0] <= 1.005 * answer.proofs[0].bound(within)
+            bounds[0] = min(bounds[0], beside)
+        ceiling = partial(truth.ceiling, units=samples.units, attempt=self.stages.number)
+        ceilings = [
+            ceiling(bound, proof.by_component[None])
+            for bound, proof in zip(bounds, answer.proofs, strict=True)
+        ]
+        # Where the shortlist has every item, the search's own bound holds too.
+        bound = min(ceiling(answer.bound if whole else np.inf, answer.rows), ceilings[0])
+        self.known = [items[members].tolist() for members in answer.sets]
+        # Without the earlier items, their samples would look unserved and mislead the next prices.
+        self.items = union([items, *promising])
+        named, values = answer._replace(sets=self.known), answer.expected(listed)
+        return _Found(named, values, bound, ceilings, samples.counts), settled
 
 
 def _effort(listed: Shortlist, deadline: float, thorough: bool) -> Effort:

@@ -132,13 +132,13 @@ class Sampler:
             return None
         stored = _STORED_STEPS * self._summed(work, [len(each.members) for each in walks])
         self.drawing = np.maximum((self._steps(work, walks) + stored) / np.maximum(counts, 1), 1)
-        members, lengths, repeats = (
-            np.concatenate([np.empty(0, np.int32), *(each[at] for each in walks)])
-            for at in (2, 3, 4)
-        )
-        starts = np.append(0, lengths.cumsum(dtype=np.int64))
+        none = [np.empty(0, np.int32)]
+        members = np.concatenate(none + [each.members for each in walks])
+        repeats = np.concatenate(none + [each.repeats for each in walks])
+        starts = np.concatenate([[0], *(each.lengths for each in walks)], dtype=np.int64)
+        starts.cumsum(out=starts)
         firsts = np.append(0, self._summed(work, [len(each.lengths) for each in walks]).cumsum())
-        sets = starts, members, repeats.astype(np.int64), firsts
+        sets = starts, members, repeats, firsts
         return Samples(sets, counts, self.truth.masses / np.maximum(counts, 1))
 
     def measure(

@@ -4,14 +4,12 @@ Most sampled sets then hold one of those items or none, and equal sets are merge
 the shortlist prices all other items too, which gives a bound for them all and the next shortlist.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from online_robust.arrays import FloatArray, Indices, IntArray, as_indices, as_set, union
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.knapsack import Knapsack
-from online_robust.constraints.partition import Partition
+from online_robust.constraints.partition import Partition, heaviest
 from online_robust.objectives.coverage import CERTAIN
 from online_robust.objectives.stack import Stack
 from online_robust.offline.groups import Groups, Panel
@@ -23,32 +21,26 @@ from online_robust.offline.subroutines import FREE, shares
 _LENGTH, _LAYERS = 2000, 5
 
 
-def candidates(
-    constraint: Constraint, prices: Sequence[FloatArray], kept: IntArray | None = None
-) -> IntArray:
-    """The best feasible sets by each of the prices, and the next best; fewer if some are `kept`."""
+def candidates(constraint: Constraint, prices: FloatArray, *, first: bool = False) -> IntArray:
+    """The best feasible sets by these prices, and the next best; more for a `first` shortlist."""
     length, quotas = max(_LENGTH, _LAYERS * constraint.rank), constraint.as_quotas()
     if constraint.size <= 2 * length or not (quotas or isinstance(constraint, Knapsack)):
         return np.arange(constraint.size)
-    # Without the earlier items, their samples would look unserved and mislead the next prices.
-    found, length = ([], length) if kept is None else ([kept], length // _LAYERS)
-    for own in prices:
-        if quotas:
-            layers = length // constraint.rank
-            found.append(Partition(quotas.part_of, quotas.limits * layers).best(own))
-            continue
-        assert isinstance(constraint, Knapsack)
-        worth = np.where(constraint.affordable, own, -1.0)
-        for merit in (worth, worth / np.maximum(shares(constraint), FREE)):
-            found.append(np.argpartition(-merit, length)[:length])
-    return union(found)
+    length = length if first else length // _LAYERS
+    if quotas and len(quotas.limits) == 1:
+        return heaviest(prices, length // constraint.rank * constraint.rank)
+    if quotas:
+        return Partition(quotas.part_of, quotas.limits * (length // constraint.rank)).best(prices)
+    assert isinstance(constraint, Knapsack)
+    worth = np.where(constraint.affordable, prices, -1.0)
+    merits = worth, worth / np.maximum(shares(constraint), FREE)
+    return union(np.argpartition(-merit, length)[:length] for merit in merits)
 
 
 def values_alone(samples: Samples, size: int) -> FloatArray:
     """What each item gives all components together, each as a share of its samples."""
-    _, _, repeats, firsts = samples.sets
-    worth = repeats / np.repeat(np.maximum(samples.counts, 1), np.diff(firsts))
-    return kernels.prices(samples.sets, worth, size)
+    worth = 1 / np.maximum(samples.counts, 1)
+    return kernels.prices(samples.sets, worth, np.empty(0, np.int32), np.empty(0), size)
 
 
 class Shortlist(Groups):
@@ -68,18 +60,13 @@ class Shortlist(Groups):
 
     def extended(self, proof: Proof) -> FloatArray:
         """The proof's price for every item of the problem."""
-        assert self.stack is not None
-        _, _, repeats, firsts = self.samples.sets
-        worth = np.repeat(proof.by_component * self.samples.units, np.diff(firsts))
-        met = self._image >= 0
-        worth[met] = (proof.worth / self.sets[2])[self._image[met]]
-        return kernels.prices(self.samples.sets, worth * repeats, self.whole_size)
+        unmet, met = proof.by_component * self.samples.units, proof.worth / self.sets[2]
+        return kernels.prices(self.samples.sets, unmet, self._image, met, self.whole_size)
 
     def beside(self, chosen: Indices, proof: Proof) -> Proof:
-        """A proof about the same sum, in which every item's price is what it adds to `chosen`."""
+        """A proof about the same sum, whose `extended` prices are what items add to `chosen`."""
         left = self.start(chosen).left * proof.by_component[self.group_of]
-        own = proof._replace(base=float(proof.by_component @ self.values(chosen)), worth=left)
-        return own._replace(prices=self.extended(own))
+        return proof._replace(base=float(proof.by_component @ self.values(chosen)), worth=left)
 
     def revisit(self, chosen: Indices) -> Panel:
         if not self._table:
