@@ -18,7 +18,7 @@ from online_robust import Auto, Round, SoftMin
 from online_robust.adapters.readers.log import open_log
 from online_robust.constraints.kinds import as_constraint
 from online_robust.online.auto.window import Window
-from online_robust.online.auto.window_kernels import StackTable
+from online_robust.online.auto.window_kernels import Past
 from online_robust.online.catalog import make_policy
 from online_robust.online.played.policy import PlayedAuto
 from online_robust.online.policy import Choice
@@ -81,7 +81,7 @@ def bandits(stream, seeds, tuning):
 
 def best_set(items, rounds, budget):
     level = np.mean([revealed.totals.mean() for revealed in rounds]) / 4
-    window = Window(rounds, np.arange(len(items)), StackTable())
+    window = Window(list(map(Past, rounds)), np.arange(len(items)))
     return window.best(np.ones(len(rounds)), level, as_constraint(budget, items), 1, sweeps=1)[0]
 
 

@@ -1,6 +1,6 @@
 """How time and memory grow with the input and with the rounds.
 
-    python benchmarks/scale.py [growth | events | items POLICY | rounds POLICY [COUNT]]
+    python benchmarks/scale.py [growth | events | half | items POLICY | rounds POLICY [COUNT]]
 
 Without arguments it runs each part in a process of its own. A million rounds of `auto` take
 about ten minutes, so that part then stops at 100,000.
@@ -72,6 +72,23 @@ def events():
         print(f"auto at {size:,} items, two rows to an item: {1e3 * np.median(spent):.1f} ms")
 
 
+def half():
+    """Full feedback with a budget of half the items, two rows to an item."""
+    for name in ("softmin", "auto"):
+        times = []
+        for size in (100, 10_000, 20_000, 40_000, 80_000):
+            rng, engine = np.random.default_rng(0), Engine(make_policy(name, size, size // 2))
+            rounds, began = [random_round(rng, size, 2 * size) for _ in range(4)], process_time()
+            for revealed in rounds:
+                engine.update(revealed)
+            times.append((process_time() - began) / len(rounds))
+        print(
+            f"{name}, half of 10,000 to 80,000 items:",
+            ", ".join(f"{taken:.2f} s" for taken in times[1:]),
+            f"a round; eight times the items take {times[-1] / times[1]:.1f} times as long",
+        )
+
+
 def items(name):
     taken = seconds_per_round(name, 1_000_000, 20_000, count=200)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
@@ -98,12 +115,13 @@ def rounds(name, count="1000000"):
 
 if __name__ == "__main__":
     if sys.argv[1:]:
-        parts = {"growth": growth, "events": events, "items": items, "rounds": rounds}
+        parts = {"growth": growth, "events": events, "half": half, "items": items, "rounds": rounds}
         parts[sys.argv[1]](*sys.argv[2:])
     else:
         for part in (
             "growth",
             "events",
+            "half",
             "items softmin",
             "items auto",
             "rounds softmin",

@@ -94,9 +94,7 @@ def bandwidth(stack):
     prices = aligned_zeros(len(stack.weights), WIDTH, np.float32)
     gains = aligned_zeros(len(stack.support), WIDTH, np.float32)
     points = np.empty(0, np.int64), np.empty((0, WIDTH), np.float32), 0
-    taken = best_time(
-        lambda: gradients.sum_prices(*stack[:4], *points, prices, gains, 0, len(gains))
-    )
+    taken = best_time(lambda: gradients.sum_prices(stack, points, prices, gains, 0, len(gains)))
     moved = len(stack.targets) * (4 * WIDTH + 4) + gains.nbytes
     in_cache = 2 * prices.nbytes / best_time(lambda: np.copyto(gains, prices))
     source, copy = np.ones(1 << 25), np.ones(1 << 25)

@@ -17,6 +17,7 @@ from online_robust import (
 from online_robust.online.softmin.leaders import Leaders
 
 POLICIES = ["auto", "softmin", "greedy", "gradient-ascent"]
+NO_PINS = np.empty(0, np.int64)
 # Item 1 is the best, but adds nothing to item 0.
 OVERLAPPING = Round(
     {
@@ -74,7 +75,7 @@ def test_the_leaders_under_a_packing_may_be_tied_or_lie_side_by_side(levels):
     for constraint in constraints(np.random.default_rng(levels), size):
         leaders = Leaders(constraint, 2, 1, [1.0])
         leaders.scores[:] = weights[:, None]
-        path = leaders.path(np.zeros((1, 32)), np.zeros(size), constraint, everyone)
+        path = leaders.path(np.zeros((1, 32)), np.zeros(size), constraint, everyone, NO_PINS)
         base = path.moved[path.bases[1][path.bases[1] >= 0]]
         assert constraint.is_feasible(base)
         assert weights[base].sum() == weights[constraint.best(weights)].sum()
@@ -87,7 +88,7 @@ def test_the_leaders_under_any_packing_are_those_of_its_oracle(seed):
         leaders = Leaders(constraint, 40, 1, [1.0])
         leaders.scores[:] = rng.random(leaders.scores.shape) ** (1 + 20 * (seed % 2))
         available, draws = rng.random(size) < 0.8, rng.random(size)
-        path = leaders.path(np.full((1, 64), 0.01), draws, constraint, available)
+        path = leaders.path(np.full((1, 64), 0.01), draws, constraint, available, NO_PINS)
         for column, base in enumerate(path.bases[:40]):
             weights = np.where(available, leaders.scores[:, column] + 0.01 * draws, -np.inf)
             assert sorted(path.moved[base[base >= 0]]) == constraint.best(weights).tolist()

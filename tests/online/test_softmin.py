@@ -162,11 +162,15 @@ def test_the_scan_finds_the_heaviest_base_whatever_its_hint(seed):
         scores = aligned_zeros(30, 32, np.float64)
         scores[:] = rng.integers(4, size=scores.shape)
         available, draws = rng.random(30) < 0.8, rng.integers(2, size=30) / 2
-        hint = leaders.lead(
-            scores, np.ones((1, 32)), draws, available, *constraint.as_quotas(), hint
+        arguments = (
+            (scores, np.ones((1, 32)), draws, np.ones(30)),
+            available,
+            constraint.as_quotas(),
         )
-        arguments = scores, np.ones((1, 32)), draws, available, *constraint.as_quotas()
-        assert (leaders.lead(*arguments, np.full_like(hint, -1)) == hint).all()
+        unhinted, unordered = np.full_like(hint, -1), hint.copy()
+        for bases in (hint, unhinted, unordered):
+            leaders.lead(*arguments, bases, bases is not unordered)
+        assert (unhinted == hint).all() and (np.sort(unordered) == np.sort(hint)).all()
         for column, base in enumerate(hint):
             weights = np.where(available, scores[:, column] + draws, -np.inf)
             assert sorted(base[base >= 0]) == constraint.best(weights).tolist()

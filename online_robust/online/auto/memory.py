@@ -6,6 +6,7 @@ from online_robust.arrays import Float32Array, FloatArray, IntArray
 from online_robust.compiling.kernel import kernel
 from online_robust.items import Items
 from online_robust.online.auto.shares import MOST_GROUPS
+from online_robust.online.auto.window_kernels import Past
 from online_robust.online.softmin.groups import values_alone
 from online_robust.rounds.round import Round, singleton_values
 from online_robust.state import State
@@ -44,19 +45,19 @@ class Memory:
 
     def __init__(self) -> None:
         self.seen, self._bar = 0, 1.0
-        self.rounds: dict[int, Round] = {}
+        self.rounds: dict[int, Past] = {}
         self.numbers = np.full(RECENT + _SAMPLED, -1)
         self.works = np.zeros(RECENT + _SAMPLED, np.int64)
         self.sketches = np.zeros((RECENT + _SAMPLED, _SKETCH), np.float32)
         self._priorities = np.zeros(RECENT + _SAMPLED)
 
     @property
-    def sample(self) -> list[Round]:
+    def sample(self) -> list[Past]:
         return [self.rounds[slot] for slot in sorted(self.rounds) if slot >= RECENT]
 
     def add(self, revealed: Round, sketch: Float32Array, priority: float) -> None:
-        number, self.seen = self.seen, self.seen + 1
-        self._put(number % RECENT, number, priority, revealed, sketch)
+        number, self.seen, past = self.seen, self.seen + 1, Past(revealed)
+        self._put(number % RECENT, number, priority, past, sketch)
         while self._too_large(slice(RECENT)):
             held = np.flatnonzero(self.works[:RECENT])
             self._drop(held[self.numbers[held].argmin()])
@@ -65,7 +66,7 @@ class Memory:
             if priority < self._bar:
                 self._drop(RECENT + self._priorities[RECENT:].argmax())
         if priority < self._bar:
-            self._put(RECENT + self.numbers[RECENT:].argmin(), number, priority, revealed, sketch)
+            self._put(RECENT + self.numbers[RECENT:].argmin(), number, priority, past, sketch)
             while self._too_large(slice(RECENT, None)):
                 held = RECENT + np.flatnonzero(self.works[RECENT:])
                 highest = held[self._priorities[held].argmax()]
@@ -77,10 +78,10 @@ class Memory:
         return bool(works.sum() > _LARGEST_LIST and np.count_nonzero(works) > _ALWAYS_KEPT)
 
     def _put(
-        self, slot: int | np.intp, number: int, priority: float, past: Round, sketch: Float32Array
+        self, slot: int | np.intp, number: int, priority: float, past: Past, sketch: Float32Array
     ) -> None:
         self.rounds[int(slot)], self.numbers[slot], self._priorities[slot] = past, number, priority
-        self.works[slot], self.sketches[slot] = work(past), sketch
+        self.works[slot], self.sketches[slot] = work(past.round), sketch
 
     def _drop(self, slot: int | np.intp) -> None:
         del self.rounds[int(slot)]
@@ -93,7 +94,7 @@ class Memory:
             "seen": self.seen,
             "bar": self._bar,
             "rounds": [
-                [number, self._priorities[slot], self.rounds[slot].state(items)]
+                [number, self._priorities[slot], self.rounds[slot].round.state(items)]
                 for number, slot in sorted(slots.items())
             ],
             "recent": numbers[:RECENT],
@@ -107,7 +108,7 @@ class Memory:
         kept = {}
         for number, priority, *_, saved in state["rounds"]:
             past = Round.restored(saved, items)
-            kept[number] = priority, past, sketch_of(past)
+            kept[number] = priority, Past(past), sketch_of(past)
         in_ring = [(number % RECENT, number) for number in state["recent"]]
         for slot, number in (*in_ring, *enumerate(state["sample"], RECENT)):
             if number >= 0:

@@ -7,9 +7,9 @@ import numpy as np
 from online_robust.arrays import BoolArray, Float32Array, FloatArray, IntArray, union
 from online_robust.constraints.kinds import Budget
 from online_robust.online.attributes import Attributes
-from online_robust.online.auto.searches import SEARCHES, Request, Searches
+from online_robust.online.auto.searches import SEARCHES, Searches
 from online_robust.online.auto.shares import Estimate
-from online_robust.online.auto.window import prices_of
+from online_robust.online.auto.window import foremost, prices_of
 from online_robust.online.played.prospects import NewPeople, Prospects
 from online_robust.online.played.search import blind_sets
 from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
@@ -150,16 +150,13 @@ class Auto(Policy[AutoPlan]):
             model.liken(self._joined, attributes.factors)
 
     def _choose_member(self) -> Choice[AutoPlan]:
-        learners, constraint, rng = self._learners, self.constraint, self.rng()
-        draws, eligible = self.draws(fresh=self.fresh_noise), self.eligible
-        noise = learners.noise(NOISE)
-        path = learners.leaders.path(noise, draws, constraint, eligible, self.rules.pinned)
-        candidates = self._shortlist(path, draws, eligible)
-        request = Request(candidates, eligible, constraint, self.set_count, self.rules.pinned)
-        proposals, estimate = self._searches.from_recent(request)
+        learners, rng, draws = self._learners, self.rng(), self.draws(fresh=self.fresh_noise)
+        path = learners.path(self, learners.noise(NOISE), draws)
+        candidates, searches = self._shortlist(path, draws, self.eligible), self._searches
+        proposals, estimate = searches.from_recent(self, candidates)
         # Under a cooldown no set can be played again, so there is none to find in all history.
-        history = proposals[0] if self.rules.cooldown else self._searches.from_history(request)
-        softmin = learners.choose(path, constraint, eligible, rng)
+        history = proposals[0] if self.rules.cooldown else searches.from_history(self, candidates)
+        softmin = learners.choose(self, path, rng)
         proposals += [history, softmin.sets]
 
         chances = self._hedge.chances()
@@ -189,11 +186,16 @@ class Auto(Policy[AutoPlan]):
         prices = prices_of(self.constraint)
         worth = self._searches.model.worth() * eligible / prices
         rank = max(len(worth) - 1 - (count - _LEARNERS_PLACES), 0)
-        sure = union([path.moved, np.flatnonzero(worth > np.partition(worth, rank)[rank])])
+        listed = worth > np.partition(worth, rank)[rank]
+        listed[path.moved] = True
+        sure = listed.nonzero()[0]
+        merits = (self._learners.leaders.merits(sure) + 1e-9 * draws) / prices
+        merits[~eligible] = -np.inf
+        sure, merits[sure] = sure[(-merits[sure]).argsort(kind="stable")], -np.inf
         # Noise moves many items, so leave room for a whole set of those that it passed over.
-        count = max(count, len(sure) + picks)
-        listed = self._learners.leaders.shortlist(sure, count, draws, eligible, prices)
-        return listed[np.argsort(-worth[listed], kind="stable")]
+        count = min(max(count, len(sure) + picks), int(np.count_nonzero(eligible)))
+        candidates = np.concatenate((sure, foremost(merits, count - len(sure))))
+        return candidates[foremost(worth[candidates], len(candidates))]
 
     def _learn(self, revealed: Round, choice: Choice[AutoPlan]) -> Feedback:
         self._joined = self._joined[:0]
@@ -203,7 +205,7 @@ class Auto(Policy[AutoPlan]):
             revealed = self.reached.unreached(revealed)
         plan = choice.plan
         own = SoftMinPlan(plan.moved, plan.stays, plan.points, plan.rate_chances, [])
-        lesson = self._learners.lesson(revealed, own, self.constraint, self.sampling_seed())
+        lesson = self._learners.lesson(self, revealed, own)
         reachable = lesson.reachable
         realized = np.array([_values(revealed, played) for played in plan.played])
         # A floor under each member's mean reward for each group. Only the last one is random.
@@ -229,8 +231,8 @@ class Auto(Policy[AutoPlan]):
         # Blends of the groups would not say what each group itself gains.
         if self._blended:
             return None
-        rounds, weights = self._searches.similar_rounds(self.constraint.rank * self.set_count)
-        return list(zip(weights.tolist(), rounds, strict=True))
+        kept, weights = self._searches.similar_rounds(self.constraint.rank * self.set_count)
+        return list(zip(weights.tolist(), [past.round for past in kept], strict=True))
 
     def _grow(self, size: int) -> None:
         self._joined = np.append(self._joined, np.arange(len(self.items), size))

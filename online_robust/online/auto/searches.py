@@ -4,18 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from online_robust.arrays import BoolArray, FloatArray, IntArray
+from online_robust.arrays import FloatArray, IntArray
 from online_robust.compiling.kernel import kernel
-from online_robust.constraints.base import Constraint, Matroid
+from online_robust.constraints.base import Matroid
 from online_robust.items import Items
 from online_robust.online.auto.forecast import Forecast
 from online_robust.online.auto.memory import RECENT, Memory, sketch_of
 from online_robust.online.auto.shares import Estimate, ShareModel
 from online_robust.online.auto.window import Window, fading, typical_reward
-from online_robust.online.auto.window_kernels import StackTable
+from online_robust.online.auto.window_kernels import Past
+from online_robust.online.policy import Policy
 from online_robust.online.softmin.groups import values_alone
 from online_robust.rounds.round import Round
 from online_robust.state import State
+
+Sets = list[IntArray]
 
 
 class Search(NamedTuple):
@@ -47,16 +50,6 @@ _HISTORY_GROWTH = 1.03
 _OVERLAP_FORGETTING = 0.95
 
 
-class Request(NamedTuple):
-    """What the sets must look like this round."""
-
-    candidates: IntArray
-    available: BoolArray
-    constraint: Constraint
-    set_count: int
-    pinned: IntArray
-
-
 class Searches:
     def __init__(self, size: int) -> None:
         self.memory = Memory()
@@ -65,15 +58,14 @@ class Searches:
         self.level = 1.0
         self.together = self.apart = 1e-300
         """Faded sums of what the forecast's sets were worth, and their items one by one."""
-        self.history: list[IntArray] = []
+        self.history: Sets = []
         self.history_due = 0
-        self._stacks = StackTable()
 
-    def from_recent(self, request: Request) -> tuple[list[list[IntArray]], Estimate]:
+    def from_recent(self, policy: Policy, candidates: IntArray) -> tuple[list[Sets], Estimate]:
         """Sets for each of `SEARCHES`, and the model's values of the candidates."""
-        candidates, _, constraint, set_count, pinned = request
+        constraint, set_count = policy.constraint, policy.set_count
         rounds, weights = self.similar_rounds(picks := constraint.rank * set_count)
-        window = Window(rounds, candidates, self._stacks, self.model.rows)
+        window = Window(rounds, candidates, self.model.rows)
         estimate = self.model.predict(candidates, window.means(weights))
         # The model is blind to overlap, so it counts only for the share that overlap leaves.
         values = estimate.values * min(self.together / self.apart, 1.0)
@@ -85,19 +77,19 @@ class Searches:
                 constraint,
                 set_count,
                 sweeps=int(picks <= _SWEPT_SET or (search.latest is not None and priced)),
-                pinned=pinned,
+                pinned=policy.rules.pinned,
                 further=values * search.trust,
             )
             for search in SEARCHES.values()
         ]
         return proposals, estimate
 
-    def from_history(self, request: Request) -> list[IntArray]:
+    def from_history(self, policy: Policy, candidates: IntArray) -> Sets:
         """Sets for the sample of all history. They change slowly, so they are often reused.
 
         The model has no say: it is blind to overlap, and on a steady stream that loss lasts.
         """
-        candidates, available, constraint, set_count, pinned = request
+        available, constraint, pinned = policy.eligible, policy.constraint, policy.rules.pinned
         if (
             self.memory.seen < self.history_due
             and all(available[s].all() and constraint.is_feasible(s) for s in self.history)
@@ -105,11 +97,11 @@ class Searches:
         ):
             return self.history
         sample = self.memory.sample
-        return Window(sample, candidates, self._stacks).best(
-            np.ones(len(sample)), self.level, constraint, set_count, sweeps=1, pinned=pinned
+        return Window(sample, candidates).best(
+            np.ones(len(sample)), self.level, constraint, policy.set_count, sweeps=1, pinned=pinned
         )
 
-    def similar_rounds(self, picks: int) -> tuple[list[Round], FloatArray]:
+    def similar_rounds(self, picks: int) -> tuple[list[Past], FloatArray]:
         """The latest rounds, then the heaviest others that the allowance pays for."""
         memory = self.memory
         weights = self.forecast.weights(memory)
@@ -124,7 +116,7 @@ class Searches:
         revealed: Round,
         reward: float,
         predicted: tuple[IntArray, Estimate],
-        history: list[IntArray],
+        history: Sets,
         priority: float,
     ) -> None:
         """Take in a round, its mean `reward`, and what `from_recent` and `from_history` gave."""
@@ -173,7 +165,7 @@ class Searches:
             self.model.restore(state["model"])
             return
         # Release 1.0 had no model and another forecast: teach both from the rounds that it kept.
-        kept = {int(self.memory.numbers[slot]): past for slot, past in self.memory.rounds.items()}
+        kept = {self.memory.numbers[slot]: past.round for slot, past in self.memory.rounds.items()}
         self.forecast, self.model, again = Forecast(), ShareModel(len(items)), Memory()
         for _, past in sorted(kept.items()):
             self.forecast.add(sketch := sketch_of(past), again)

@@ -1,63 +1,52 @@
 """The sets that would have done best on some past rounds. This is a heuristic."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Mapping, Sequence
 from itertools import accumulate
 
 import numpy as np
 
 from online_robust.arrays import BoolArray, Float32Array, FloatArray, IntArray, as_set
-from online_robust.compiling.simd import WIDTH, fits_single, padded
+from online_robust.compiling.simd import WIDTH, padded
 from online_robust.constraints.base import Constraint
-from online_robust.objectives.coverage import CERTAIN
-from online_robust.objectives.stack import Stack
+from online_robust.objectives.base import Tracker
 from online_robust.online.auto import window_kernels as kernels
-from online_robust.online.auto.window_kernels import StackTable
-from online_robust.rounds.round import Round
+from online_robust.online.auto.window_kernels import Goal, Past, Reach, Selection
 
-# A dense table of chances past this many entries is slower than the functions' own trackers.
+# In words of four bytes. Past this, lists take the place of a table of targets by candidates.
 _LARGEST_TABLE = 1 << 25
-
-NO_ITEMS: IntArray = np.empty(0, np.int64)
-_NO_FURTHER = kernels.Further(np.empty((0, 0), np.float32), NO_ITEMS, np.empty(0), np.empty(0))
-
-_Growing = tuple[Float32Array, FloatArray, Callable[[int], None]]
-"""Gains and values by cell, and the call that adds a candidate and brings both up to date."""
+_NO_ITEMS: IntArray = np.empty(0, np.int64)
+_NO_FURTHER = np.empty((0, 0), np.float32)
 
 
 class Window:
     """Past rounds, newest first, as seen by some distinct `candidates`. Ties go to the earlier.
 
     `rows` numbers the groups from 1, for `means` and for further values. The others have row 0.
+    Kernels search rounds of coverage, and any other functions are asked through their trackers.
     """
 
     def __init__(
-        self,
-        rounds: Sequence[Round],
-        candidates: IntArray,
-        table: StackTable,
-        rows: Mapping[str, int] | None = None,
+        self, kept: Sequence[Past], candidates: IntArray, rows: Mapping[str, int] | None = None
     ) -> None:
-        self._rows = rows or {}
-        self.rounds, self.candidates = rounds, candidates
-        self._columns = padded(len(candidates))
-        self._cell_starts = np.array([0, *accumulate([len(past.names) for past in rounds])])
-        stacks = [past.stack for past in rounds if past.stack is not None]
-        all_coverage = 0 < len(stacks) == len(rounds)
-        self._reach = self._laid_out(stacks, table) if all_coverage and len(candidates) else None
-
-    @cached_property
-    def _cells(self) -> tuple[IntArray, FloatArray]:
-        """Each cell's row, and its value on all items."""
-        rows = [self._rows.get(name, 0) for past in self.rounds for name in past.names]
-        totals = np.concatenate([np.empty(0), *[past.totals for past in self.rounds]])
-        return np.array(rows, np.int64), totals
+        self._rounds, self.candidates = [past.round for past in kept], candidates
+        self._columns, self._rows = padded(len(candidates)), rows or {}
+        self._cell_starts = np.array([0, *accumulate([len(past.names) for past in self._rounds])])
+        names = [name for past in self._rounds for name in past.names]
+        self._row_of = np.array([self._rows.get(name, 0) for name in names], np.int64)
+        self._totals = np.concatenate([np.empty(0), *[past.totals for past in self._rounds]])
+        self._gains = np.zeros((len(names), self._columns), np.float32)
+        self._reach: Reach | None = None
+        places = [past.place for past in kept if past.place is not None]
+        if 0 < len(places) == len(kept) and len(candidates):
+            self._lay_out(np.concatenate(places))
+        else:
+            for gains, tracker in zip(self._gains, self._trackers(len(kept)), strict=True):
+                gains[: len(candidates)] = tracker.gains(candidates)
 
     def means(self, round_weights: FloatArray) -> Float32Array:
         """What each candidate was worth alone to each row's group, over the rounds that had it."""
-        gains = self._growing(len(self.rounds))[0] if self._reach is None else self._gains
         means = np.zeros((len(self._rows) + 1, self._columns), np.float32)
-        kernels.mean_gains(gains, self._cell_starts, round_weights, self._cells[0], means)
+        kernels.mean_gains(self._goal(round_weights, 1.0, _NO_FURTHER), self._gains, means)
         return means
 
     def best(
@@ -66,122 +55,113 @@ class Window:
         softness: float,
         constraint: Constraint,
         set_count: int,
-        allowed: BoolArray | None = None,
         sweeps: int = 0,
-        pinned: IntArray = NO_ITEMS,
-        further: Float32Array | None = None,
+        pinned: IntArray = _NO_ITEMS,
+        further: Float32Array = _NO_FURTHER,
     ) -> list[IntArray]:
         """Feasible sets with a large weighted sum of soft minima over the first rounds.
 
         `softness` is the reward below which groups count as about equally badly off. Local
-        search, `sweeps` passes of it, runs on coverage under quotas or costs. `allowed` may be
-        shorter than the candidates, which bars the rest. The first set has the `pinned` items;
-        what they cover is known only if they are candidates. `further` is shaped as `means`,
-        and is what each candidate is taken to add beyond its rows in the rounds.
+        search, `sweeps` passes of it, runs on coverage under quotas or costs. The first set has
+        the `pinned` items; what they cover is known only if they are candidates. `further` is
+        shaped as `means`, and is what each candidate is taken to add beyond its rows in the rounds.
         """
-        round_weights = round_weights[: len(self.rounds)]
-        free = np.ones(len(self.candidates), bool) if allowed is None else allowed.copy()
-        packing, pins = constraint.as_packing(), [pinned, *[NO_ITEMS] * (set_count - 1)]
-        more = _NO_FURTHER
-        if further is not None:
-            more = kernels.Further(further, *self._cells, np.zeros(len(further)))
-        if packing is None or self._reach is None:
-            return self._greedy(round_weights, softness, more, constraint, free, pins)
-        selection = self._empty_selection(self._reach, len(round_weights), len(free))
-        goal = self._reach, selection, more, self._cell_starts, round_weights, softness
+        goal = self._goal(round_weights[: len(self._rounds)], softness, further)
+        reach, packing, rounds = self._reach, constraint.as_packing(), len(goal.round_weights)
+        cells = self._cell_starts[rounds]
+        targets = 0 if reach is None else self._target_ends[rounds - 1]
+        selection = Selection(
+            gains=self._gains[:cells].copy(),
+            values=np.zeros(cells),
+            held=np.zeros(len(further)),
+            certain=np.zeros(targets, np.uint32),
+            missed=np.full(0 if reach is None or len(reach.bits) else targets, 1.0),
+            changed=np.empty(targets, np.uint32),
+        )
+        trackers = self._trackers(rounds) if reach is None else []
+        free = np.ones(len(self.candidates), bool)
+        for pick in (
+            np.flatnonzero(np.isin(self.candidates, pinned)).tolist() if len(pinned) else ()
+        ):
+            self._add(goal, selection, trackers, pick)
+            free[pick] = False
         sets = []
-        for own in pins:
-            picks = kernels.search(*goal, self.candidates, free, packing, own, sweeps)
+        for own in [pinned, *[_NO_ITEMS] * (set_count - 1)]:
+            if packing is None or reach is None:
+                sets.append(self._greedy(goal, selection, trackers, constraint, free, own))
+                continue
+            among = self.candidates, free, packing, own
+            picks = kernels.search(reach, goal, selection, *among, sweeps)
             sets.append(np.sort(np.concatenate((own, self.candidates[picks]))))
         return sets
 
-    def _laid_out(self, stacks: Sequence[Stack], table: StackTable) -> kernels.Reach | None:
-        places = table.places(stacks)
-        _, _, entries, chances, targets, _ = places[:, :, 1].T
-        self._target_starts = [0, *accumulate(targets.tolist())]
-        count, uncertain = self._target_starts[-1], chances.any()
-        if count * self._columns > _LARGEST_TABLE * (1 if uncertain else WIDTH):
-            return None
-        if uncertain and not all(fits_single(stack.chances, stack.weights) for stack in stacks):
-            return None
-        reach = kernels.Reach(
-            spans=np.empty((len(stacks), len(self.candidates) + 1), np.int64),
-            targets=np.empty(entries.sum(), np.uint32),
-            bits=np.zeros((0 if uncertain else count, self._columns // WIDTH), np.uint32),
-            chances=np.zeros((count if uncertain else 0, self._columns), np.float32),
-            weights=np.empty(count, np.float32),
-            cell_of=np.empty(count, np.uint32),
+    def _goal(self, round_weights: FloatArray, softness: float, further: Float32Array) -> Goal:
+        return Goal(self._cell_starts, round_weights, softness, further, self._row_of, self._totals)
+
+    def _lay_out(self, places: IntArray) -> None:
+        ends = places[:, :, 1].cumsum(axis=0)
+        _, _, entries, uncertain, targets, _ = ends[-1].tolist()
+        self._target_ends, columns = ends[:, 4], self._columns
+        words = columns if uncertain else columns // WIDTH
+        listed = targets * words > _LARGEST_TABLE or columns > kernels.MOST_WEIGHED
+        self._reach = Reach(
+            spans=np.empty((len(places), len(self.candidates) + 1), np.int64),
+            targets=np.empty(entries, np.uint32),
+            chances=np.empty(entries if uncertain or listed else 0, np.float32),
+            weights=np.empty(targets, np.float32),
+            cell_of=np.empty(targets, np.uint32),
+            bits=np.zeros((0, 0) if uncertain or listed else (targets, words), np.uint32),
+            table=np.zeros((targets, words) if uncertain and not listed else (0, 0), np.float32),
+            last=np.full(targets, -1) if listed else _NO_ITEMS,
+            previous=np.empty((entries if listed else 0, 2), np.int64),
         )
-        self._gains = np.zeros((self._cell_starts[-1], self._columns), np.float32)
-        kernels.lay_out(places, self.candidates, reach, self._gains)
-        return reach
+        kernels.lay_out(places, self.candidates, self._reach, self._gains)
 
-    def _empty_selection(self, reach: kernels.Reach, rounds: int, width: int) -> kernels.Selection:
-        cells, targets = self._cell_starts[rounds], self._target_starts[rounds]
-        return kernels.Selection(
-            gains=self._gains[:cells, : padded(width)].copy(),
-            values=np.zeros(cells),
-            certain=np.zeros(targets, np.uint32),
-            missed=np.ones(targets) if len(reach.chances) else CERTAIN,
-            changed=np.empty(targets, np.uint32),
-        )
+    def _trackers(self, rounds: int) -> list[Tracker]:
+        return [function.start() for past in self._rounds[:rounds] for function in past.functions]
 
-    def _growing(self, rounds: int) -> _Growing:
-        reach = self._reach
-        if reach is not None:
-            selection = self._empty_selection(reach, rounds, self._columns)
-            return *selection[:2], lambda pick: kernels.toggle(reach, selection, rounds, pick, 1)
-        trackers = [
-            function.start() for past in self.rounds[:rounds] for function in past.functions
-        ]
-        gains = np.zeros((len(trackers), self._columns), np.float32)
-        values = np.zeros(len(trackers))
-
-        def add(pick: int | None) -> None:
-            for cell, tracker in enumerate(trackers):
-                if pick is not None:
-                    tracker.add(int(self.candidates[pick]))
-                gains[cell, : len(self.candidates)] = tracker.gains(self.candidates)
-                values[cell] = tracker.value
-
-        add(None)
-        return gains, values, add
+    def _add(self, goal: Goal, selection: Selection, trackers: list[Tracker], pick: int) -> None:
+        if self._reach is not None:
+            kernels.toggle(self._reach, goal, selection, pick, np.True_)
+            return
+        if len(goal.further):
+            selection.held[:] += goal.further[:, pick]
+        for cell, tracker in enumerate(trackers):
+            tracker.add(int(self.candidates[pick]))
+            selection.gains[cell, : len(self.candidates)] = tracker.gains(self.candidates)
+            selection.values[cell] = tracker.value
 
     def _greedy(
         self,
-        round_weights: FloatArray,
-        softness: float,
-        further: kernels.Further,
+        goal: Goal,
+        selection: Selection,
+        trackers: list[Tracker],
         constraint: Constraint,
-        allowed: BoolArray,
-        pins: list[IntArray],
-    ) -> list[IntArray]:
-        gains, values, add = self._growing(len(round_weights))
-        goal = further, self._cell_starts, round_weights, softness
+        free: BoolArray,
+        pinned: IntArray,
+    ) -> IntArray:
+        builder, fitting = constraint.start(), np.flatnonzero(free)
+        builder.fill(pinned)
+        if not len(goal.round_weights):
+            # With no rounds all merits tie, so the candidates are taken in their order.
+            builder.fill(self.candidates[fitting])
         merits = np.empty((1, self._columns), np.float32)
         prices = prices_of(constraint)[self.candidates]
-        sets = []
-        for pinned in pins:
-            builder = constraint.start()
-            builder.fill(pinned)
-            for pick in np.flatnonzero(np.isin(self.candidates, pinned)).tolist():
-                add(pick)
-                kernels.hold(further, pick, 1.0)
-                allowed[pick : pick + 1] = False
-            fitting = np.flatnonzero(allowed)
-            if not len(round_weights):
-                # With no rounds all merits tie, so the candidates are taken in their order.
-                taken = builder.fill(self.candidates[fitting])
-                allowed[fitting] = ~np.isin(self.candidates[fitting], taken)
-            while len(fitting := fitting[builder.fits(self.candidates[fitting])]):
-                kernels.weigh(gains, values, *goal, merits)
-                pick = int(fitting[np.argmax(merits[0, fitting] / prices[fitting])])
-                builder.add(int(self.candidates[pick]))
-                add(pick)
-                kernels.hold(further, pick, 1.0)
-                allowed[pick] = False
-            sets.append(as_set(builder.chosen))
-        return sets
+        while len(fitting := fitting[builder.fits(self.candidates[fitting])]):
+            kernels.weigh(goal, selection, merits, (0, WIDTH))
+            pick = int(fitting[np.argmax(merits[0, fitting] / prices[fitting])])
+            builder.add(int(self.candidates[pick]))
+            self._add(goal, selection, trackers, pick)
+        free &= ~builder.taken[self.candidates]
+        return as_set(builder.chosen)
+
+
+def foremost(worth: FloatArray, count: int) -> IntArray:
+    """The `count` items that are worth most, from the best down. Ties go to the earlier."""
+    if count <= 0:
+        return _NO_ITEMS
+    high = (worth >= np.partition(worth, -count)[-count]).nonzero()[0]
+    return high.take((-worth[high]).argsort(kind="stable")[:count])
 
 
 def fading(forgetting: float, rounds: int) -> FloatArray:

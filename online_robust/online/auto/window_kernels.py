@@ -4,97 +4,46 @@ A *cell* is one group in one round. `gains[cell, c]` is what candidate `c` would
 kept current as items come and go, so weighing all candidates costs a few vectors per cell.
 """
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numba import carray, types
 from numba.extending import intrinsic
 
 from online_robust.arrays import BoolArray, Float32Array, FloatArray, IntArray
+from online_robust.compiling import simd
 from online_robust.compiling.kernel import kernel
-from online_robust.compiling.simd import (
-    WIDTH,
-    above,
-    double,
-    larger,
-    load,
-    lowest_bit,
-    single,
-    square_root,
-    store,
-    where_set,
-)
+from online_robust.compiling.simd import WIDTH, double, load, single, store
 from online_robust.constraints.base import Packing
 from online_robust.constraints.packing import fits, spend
 from online_robust.objectives.coverage_kernels import Targets
 from online_robust.objectives.stack import Stack
+from online_robust.rounds.round import Round
 
+MOST_WEIGHED = 2048
+"""A step weighs at most so many candidates, which keeps a large set's cost linear."""
 _DTYPES = (np.int64, np.int64, np.uint32, np.float64, np.float64, np.int64)
-# In entries: what a stack counts for beyond its own, so that small ones are dropped too.
-_OVERHEAD = 100
 
 
-class StackTable:
-    """A cache: a stack is listed when first asked for, and all are dropped when there are many.
+class Past:
+    """A kept round. If it has a stack that float32 can hold, `place` says where that lies.
 
-    It keeps each listed stack alive, so the addresses hold and no other stack can take its id.
+    Addresses let one call of a kernel read many rounds with no copy. They hold while this lives.
     """
 
-    def __init__(self) -> None:
-        self._start_over(0)
-        self._places = np.empty((16, len(_DTYPES), 2), np.int64)
+    def __init__(self, revealed: Round) -> None:
+        self.round, self.place = revealed, None
+        if (stack := revealed.stack) is not None and simd.fits_single(stack.chances, stack.weights):
+            self._arrays: list[Any] = list(map(np.ascontiguousarray, stack, _DTYPES))
+            self.place = np.array([[(part.ctypes.data, len(part)) for part in self._arrays]])
 
-    def __reduce__(self) -> tuple[type["StackTable"], tuple[()]]:
-        # A copy starts empty, since ids and addresses mean nothing there.
-        return StackTable, ()
+    def __deepcopy__(self, _: object) -> Self:
+        return self
 
-    def places(self, stacks: Sequence[Stack]) -> IntArray:
-        """The address and the length of each array of each stack. They hold until the next call."""
-        missing = [stack for stack in stacks if id(stack) not in self._row_of]
-        if _size(missing) > self._room:
-            self._start_over(3 * _size(missing := list(stacks)))
-        self._room -= _size(missing)
-        for stack in missing:
-            self._list(stack)
-        places: IntArray = self._places[[self._row_of[id(stack)] for stack in stacks]]
-        return places
-
-    def _start_over(self, room: int) -> None:
-        self._room = room
-        self._held: list[tuple[Stack, Stack]] = []
-        self._row_of: dict[int, int] = {}
-
-    def _list(self, stack: Stack) -> None:
-        row = len(self._held)
-        if row == len(self._places):
-            self._places = np.concatenate((self._places, self._places))
-        arrays = Stack._make(map(np.ascontiguousarray, stack, _DTYPES))
-        _locate(*arrays, self._places[row])
-        self._row_of[id(stack)] = row
-        self._held.append((stack, arrays))
-
-
-def _size(stacks: Sequence[Stack]) -> int:
-    return sum([len(stack.targets) + _OVERHEAD for stack in stacks])
-
-
-@kernel
-def _locate(
-    support: IntArray,
-    starts: IntArray,
-    targets: Targets,
-    chances: FloatArray,
-    weights: FloatArray,
-    group_starts: IntArray,
-    place: IntArray,
-) -> None:
-    place[0, 0], place[0, 1] = support.ctypes.data, len(support)
-    place[1, 0], place[1, 1] = starts.ctypes.data, len(starts)
-    place[2, 0], place[2, 1] = targets.ctypes.data, len(targets)
-    place[3, 0], place[3, 1] = chances.ctypes.data, len(chances)
-    place[4, 0], place[4, 1] = weights.ctypes.data, len(weights)
-    place[5, 0], place[5, 1] = group_starts.ctypes.data, len(group_starts)
+    def __reduce__(self) -> tuple[type["Past"], tuple[Round]]:
+        # Addresses mean nothing in another process.
+        return Past, (self.round,)
 
 
 def _typed_pointer(_: Any, address: Any) -> Any:
@@ -109,7 +58,7 @@ _pointer: Callable[[int], Any] = intrinsic(_typed_pointer)
 
 @kernel
 def stack_at(place: IntArray) -> Stack:
-    """For kernels alone: the stack that a row of `StackTable.places` describes."""
+    """For kernels alone: the stack that lies at the `place` of a `Past`."""
     return Stack(
         carray(_pointer(place[0, 0]), place[0, 1], np.int64),
         carray(_pointer(place[1, 0]), place[1, 1], np.int64),
@@ -123,58 +72,58 @@ def stack_at(place: IntArray) -> Stack:
 class Reach(NamedTuple):
     """Who reaches what in a window. Targets are numbered through all its rounds.
 
-    In round `r`, candidate `c` reaches `targets[spans[r, c]:spans[r, c + 1]]`. The other way
-    round, `bits[target]` has a bit per candidate; with uncertain entries, `chances[target]` has
-    a number per candidate instead.
+    In round `r`, candidate `c` has the entries `spans[r, c]:spans[r, c + 1]` of `targets`, and of
+    `chances` unless there are `bits`. The other way round takes one of three forms. `bits[target]`
+    has a bit per candidate; with uncertain entries, `table[target]` has a chance per candidate.
+    With too many for either, a target's entries form a list, from `last[target]` by `previous`.
     """
 
     spans: IntArray
     targets: Targets
-    bits: Targets
     chances: Float32Array
     weights: Float32Array
     cell_of: Targets
+    bits: Targets
+    table: Float32Array
+    last: IntArray
+    previous: IntArray
+    """For each entry, the one before it in its list or -1, and its own candidate."""
+
+
+class Goal(NamedTuple):
+    """A weighted sum of the rounds' soft minima. `further` has values that the rounds don't show.
+
+    Candidate `c` adds `further[row_of[cell], c]` to a cell, less the share of the cell's `totals`
+    that is won already.
+    """
+
+    cell_starts: IntArray
+    round_weights: FloatArray
+    softness: float
+    further: Float32Array
+    row_of: IntArray
+    totals: FloatArray
 
 
 class Selection(NamedTuple):
-    """Per target: the chosen items that reach it for certain, and the others' chance to miss.
+    """The picks so far. `held` sums each row of the further values over them.
 
-    `gains` may leave out the last candidates. `changed` is scratch space, one entry per target.
+    `certain` counts the picks that reach a target for certain, and `missed` is the others' chance
+    to miss it. `changed` is scratch space, one entry per target.
     """
 
     gains: Float32Array
     values: FloatArray
+    held: FloatArray
     certain: Targets
     missed: FloatArray
     changed: Targets
 
 
-class Further(NamedTuple):
-    """Values that the rounds don't show. Candidate `c` adds `values[row_of[cell], c]` to a cell,
-    less the share of the cell's `totals` that is won already. `held` sums each row over the picks.
-    """
-
-    values: Float32Array
-    row_of: IntArray
-    totals: FloatArray
-    held: FloatArray
-
-
 @kernel
-def hold(further: Further, candidate: int, sign: float) -> None:
-    for row in range(len(further.held)):
-        further.held[row] += sign * further.values[row, candidate]
-
-
-@kernel
-def mean_gains(
-    gains: Float32Array,
-    cell_starts: IntArray,
-    round_weights: FloatArray,
-    row_of: IntArray,
-    means: Float32Array,
-) -> None:
+def mean_gains(goal: Goal, gains: Float32Array, means: Float32Array) -> None:
     """Fill each row of `means` with the weighted mean of its cells' gains."""
+    cell_starts, round_weights, _, _, row_of, _ = goal
     totals = np.zeros(len(means))
     for index, weight in enumerate(round_weights):
         for cell in range(cell_starts[index], cell_starts[index + 1]):
@@ -189,9 +138,9 @@ def mean_gains(
 
 @kernel
 def lay_out(places: IntArray, candidates: IntArray, reach: Reach, gains: Float32Array) -> None:
-    """Fill `reach` and `gains` with the rounds that lie at `places` in a `StackTable`."""
+    """Fill `reach` and `gains` with the rounds that lie at `places`."""
     # Items that are no candidates share a spare slot at the end.
-    slot_of = np.full(candidates.max() + 2, len(candidates), np.uint32)
+    slot_of = np.full(max(candidates) + 2, len(candidates), np.uint32)
     for candidate in range(len(candidates)):
         slot_of[candidates[candidate]] = candidate
     row_at = np.empty(len(candidates) + 1, np.int64)
@@ -211,28 +160,32 @@ def lay_out(places: IntArray, candidates: IntArray, reach: Reach, gains: Float32
             row = row_at[candidate]
             if row < 0:
                 continue
+            lane = np.uint64(candidate)
             word, bit = np.uint64(candidate // WIDTH), np.uint32(1 << (candidate % WIDTH))
             for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
                 target = np.uint64(first_target) + targets[entry]
-                reach.targets[count] = target
-                count += np.uint64(1)
-                if len(reach.chances):
-                    chance = chances[entry] if len(chances) else 1.0
-                    reach.chances[target, candidate] = chance
-                    gains[reach.cell_of[target], candidate] += chance * reach.weights[target]
-                else:
+                reach.targets[count], chance = target, chances[entry] if len(chances) else 1.0
+                if len(reach.bits):
                     reach.bits[target, word] |= bit
-                    gains[reach.cell_of[target], candidate] += reach.weights[target]
+                    gains[reach.cell_of[target], lane] += reach.weights[target]
+                else:
+                    reach.chances[count] = chance
+                    gains[reach.cell_of[target], lane] += chance * reach.weights[target]
+                    if len(reach.table):
+                        reach.table[target, lane] = chance
+                    else:
+                        reach.previous[count] = reach.last[target], candidate
+                        reach.last[target] = count
+                count += np.uint64(1)
         reach.spans[index, -1] = count
         first_target += group_starts[-1]
         first_cell += len(group_starts) - 1
 
 
 @kernel
-def _offer(
-    reach: Reach, targets: Targets, sign: float, gains: Float32Array, values: FloatArray
-) -> None:
+def _offer(reach: Reach, selection: Selection, targets: Targets, sign: float) -> None:
     """Move the weight of sorted `targets` from the values to the gains, or with -1 back again."""
+    gains, values = selection.gains, selection.values
     begin = np.uint64(0)
     while begin < len(targets):
         cell, end, moved = reach.cell_of[targets[begin]], begin, 0.0
@@ -244,66 +197,63 @@ def _offer(
             offered = single(0)
             for at in range(begin, end):
                 weight = single(reach.weights[targets[at]])
-                offered = offered + where_set(reach.bits[targets[at], word], weight)
-            store(
-                gains, cell, word * WIDTH, load(gains, cell, word * WIDTH) + offered * single(sign)
-            )
+                offered = offered + simd.where_set(reach.bits[targets[at], word], weight)
+            first = word * WIDTH
+            store(gains, cell, first, load(gains, cell, first) + offered * single(sign))
         begin = end
 
 
 @kernel
-def toggle(
-    reach: Reach, selection: Selection, rounds: int, candidate: int, sign: int | np.int64
-) -> None:
-    """Add a candidate (`sign` 1) or take it out again (-1), in the first `rounds` rounds."""
-    spans, targets, _, chances, weights, cell_of = reach
-    gains, values, certain, missed, changed = selection
-    count = np.uint64(0)
-    for index in range(rounds):
-        begin, end = np.uint64(spans[index, candidate]), np.uint64(spans[index, candidate + 1])
-        if len(chances) == 0:
+def toggle(reach: Reach, goal: Goal, selection: Selection, pick: int, adding: np.bool_) -> None:
+    """Add a candidate, or take it out again, in the rounds that the goal weighs."""
+    spans, targets, chances, weights, cell_of, bits, table, last, previous = reach
+    gains, values, held, certain, missed, changed = selection
+    sign, count = 1 if adding else -1, np.uint64(0)
+    for row in range(len(held)):
+        held[row] += sign * goal.further[row, pick]
+    for index in range(len(goal.round_weights)):
+        begin, end = np.uint64(spans[index, pick]), np.uint64(spans[index, pick + 1])
+        if len(bits):
             # No branch here: which targets change is as good as random.
             for entry in range(begin, end):
                 target = targets[entry]
                 certain[target] += sign
                 changed[count] = target
-                count += np.uint64(certain[target] == (sign > 0))
+                count += np.uint64(certain[target] == adding)
             continue
         for entry in range(begin, end):
             target = targets[entry]
             before = 0.0 if certain[target] else missed[target]
             # Many items that are nearly certain could take a product to 0, for good.
-            if chances[target, candidate] > 0.9999:
+            if chances[entry] > 0.9999:
                 certain[target] += sign
-            elif sign > 0:
-                missed[target] *= 1.0 - chances[target, candidate]
+            elif adding:
+                missed[target] *= 1.0 - chances[entry]
             else:
-                missed[target] /= 1.0 - chances[target, candidate]
+                missed[target] /= 1.0 - chances[entry]
             cell = cell_of[target]
             change = weights[target] * (before - (0.0 if certain[target] else missed[target]))
             values[cell] += change
-            for first in range(0, gains.shape[1], WIDTH):
-                lost = load(chances, target, first) * single(change)
+            for first in range(0, table.shape[1], WIDTH):
+                lost = load(table, target, first) * single(change)
                 store(gains, cell, first, load(gains, cell, first) - lost)
-    _offer(reach, changed[:count], -float(sign), gains, values)
+            other = last[target] if len(last) and change else -1
+            while other >= 0:
+                gains[cell, previous[other, 1]] -= chances[other] * change
+                other = previous[other, 0]
+    _offer(reach, selection, changed[:count], -float(sign))
 
 
 @kernel
-def weigh(
-    gains: Float32Array,
-    values: FloatArray,
-    further: Further,
-    cell_starts: IntArray,
-    round_weights: FloatArray,
-    softness: float,
-    merits: Float32Array,
-) -> None:
+def weigh(goal: Goal, selection: Selection, merits: Float32Array, lanes: tuple[int, int]) -> None:
     """How much each candidate would raise the weighted sum of the rounds' soft minima.
 
     The soft minimum is the power mean of order -2 of the groups' values plus `softness`. It
-    needs no exponential, and behaves alike at every level of reward.
+    needs no exponential, and behaves alike at every level of reward. `lanes` has the first
+    candidate to weigh, and the step from one vector of them to the next.
     """
-    extra, row_of, totals, held = further
+    cell_starts, round_weights, softness, further, row_of, totals = goal
+    gains, values, held, _, _, _ = selection
     cells = cell_starts[len(round_weights)]
     # In units of `softness`: each cell's level, and what its gains and further values count for.
     factors, befores = np.empty((cells, 3), np.float32), np.empty(len(round_weights))
@@ -320,20 +270,20 @@ def weigh(
             factors[cell, 2] = more / softness
             before += 1 / (level * level)
         befores[index] = 1 / np.sqrt(before)
-    for first in range(0, gains.shape[1], WIDTH):
+    for first in range(lanes[0], gains.shape[1], lanes[1]):
         merit = single(0)
         for index in range(len(round_weights)):
             begin, end = cell_starts[index], cell_starts[index + 1]
             after = rise = single(0)
             for cell in range(begin, end):
-                rise = larger(load(gains, cell, first), single(0)) * single(factors[cell, 1])
+                rise = simd.larger(load(gains, cell, first), single(0)) * single(factors[cell, 1])
                 if len(held):
-                    rise = rise + load(extra, row_of[cell], first) * single(factors[cell, 2])
+                    rise = rise + load(further, row_of[cell], first) * single(factors[cell, 2])
                 if end - begin > 1:
                     level = single(factors[cell, 0]) + rise
                     after = after + single(1) / (level * level)
             if end - begin > 1:
-                rise = single(1) / square_root(after) - single(befores[index])
+                rise = single(1) / simd.square_root(after) - single(befores[index])
             merit = merit + rise * single(round_weights[index] * np.sqrt(end - begin))
         store(merits, 0, first, merit)
 
@@ -341,73 +291,62 @@ def weigh(
 @kernel
 def search(
     reach: Reach,
+    goal: Goal,
     selection: Selection,
-    further: Further,
-    cell_starts: IntArray,
-    round_weights: FloatArray,
-    softness: float,
     candidates: IntArray,
     free: BoolArray,
     packing: Packing,
     pinned: IntArray,
     sweeps: int,
 ) -> IntArray:
-    """One more set: the `pinned` items, greedy, and up to `sweeps` passes that try to replace each
-    pick. The picks come from the `free` candidates, and are no longer free afterwards.
+    """The picks beside the `pinned` items: greedy, and up to `sweeps` passes that try to replace
+    each. They come from the `free` candidates, and are no longer free afterwards.
+
+    Past `MOST_WEIGHED`, the candidates are dealt into shares, and the steps weigh each in turn.
+    As in stochastic greedy, that loses little where a set is a large part of the candidates.
     """
     starts, rows, amounts, limits, prices = packing
-    rounds, room = len(round_weights), limits.copy()
-    merits = np.empty((1, selection.gains.shape[1]), np.float32)
+    room, columns = limits.copy(), selection.gains.shape[1]
     for item in pinned:
         spend(starts, rows, amounts, room, item, 1.0)
-        for candidate in range(len(candidates)):
-            if candidates[candidate] == item:
-                toggle(reach, selection, rounds, candidate, np.int64(1))
-                hold(further, candidate, 1.0)
-                free[candidate : candidate + 1] = False
+    merits, worth = np.empty((1, columns), np.float32), np.ones((1, columns), np.float32)
     # Added to the merits: 0 for a free candidate, and minus infinity for the rest.
-    worth, barred = np.ones_like(merits), np.full_like(merits, -np.inf)
+    barred = np.full((1, columns), -np.inf, np.float32)
     for candidate in range(len(free)):
         worth[0, candidate] = 1 / prices[candidates[candidate]]
         barred[0, candidate] = 0 if free[candidate] else -np.inf
-    picks = np.empty(len(free), np.int64)
-    count, turn, settled = 0, 0, 0
-    growing = True
-    while growing or (turn < sweeps * count and settled < count):
-        leaving = -1
+    picks, shares = np.empty(len(free), np.int64), -(-columns // MOST_WEIGHED)
+    count = turn = settled = share = exhausted = 0
+    while exhausted < shares or (turn < sweeps * count and settled < count):
+        growing, leaving = exhausted < shares, -1
         if not growing:
             leaving = picks[turn % count]
-            toggle(reach, selection, rounds, leaving, np.int64(-1))
-            hold(further, leaving, -1.0)
+            toggle(reach, goal, selection, leaving, np.bool_(False))
             spend(starts, rows, amounts, room, candidates[leaving], -1.0)
-            free[leaving], barred[0, leaving] = True, 0
-        weigh(
-            selection.gains, selection.values, further, cell_starts, round_weights, softness, merits
-        )
+            free[leaving], barred[0, leaving], share = True, 0, leaving // WIDTH
+        lanes, share = (share % shares * WIDTH, shares * WIDTH), share + 1
+        weigh(goal, selection, merits, lanes)
         # A pick keeps its place against a rival that wins by rounding alone.
         best, bar = leaving, -np.inf if growing else merits[0, leaving] * (1 + 1e-4) + 1e-6
-        for first in range(0, merits.shape[1], WIDTH):
-            lanes = load(merits, 0, first) * (load(worth, 0, first) if growing else single(1))
-            rivals = above(double(lanes + load(barred, 0, first)), double(bar))
+        for first in range(lanes[0], columns, lanes[1]):
+            rated = load(merits, 0, first) * (load(worth, 0, first) if growing else single(1))
+            rivals = simd.above(double(rated + load(barred, 0, first)), double(bar))
             while rivals:
-                candidate, rivals = first + lowest_bit(rivals), rivals & (rivals - 1)
+                candidate, rivals = first + simd.lowest_bit(rivals), rivals & (rivals - 1)
                 merit = merits[0, candidate] * (worth[0, candidate] if growing else np.float32(1))
                 if merit > bar and fits(starts, rows, amounts, room, candidates[candidate]):
                     best, bar = candidate, merit
         if best < 0:
-            growing = False
+            exhausted += 1
             continue
-        toggle(reach, selection, rounds, best, np.int64(1))
-        hold(further, best, 1.0)
+        toggle(reach, goal, selection, best, np.bool_(True))
         spend(starts, rows, amounts, room, candidates[best], 1.0)
         free[best], barred[0, best] = False, -np.inf
         if growing:
-            picks[count] = best
-            count += 1
+            picks[count], count, exhausted = best, count + 1, 0
         else:
-            picks[turn % count] = best
+            picks[turn % count], turn = best, turn + 1
             settled = settled + 1 if best == leaving else 1
-            turn += 1
             # A cheaper pick may have left room for another.
-            growing = worth[0, best] > worth[0, leaving]
+            exhausted = 0 if worth[0, best] > worth[0, leaving] else shares
     return picks[:count]

@@ -4,10 +4,10 @@ from collections import deque
 
 import numpy as np
 
-from online_robust.arrays import FloatArray, IntArray
+from online_robust.arrays import FloatArray
 from online_robust.constraints.kinds import Budget
-from online_robust.online.auto.window import Window, fading, prices_of, typical_reward
-from online_robust.online.auto.window_kernels import StackTable
+from online_robust.online.auto.window import Window, fading, foremost, prices_of, typical_reward
+from online_robust.online.auto.window_kernels import Past
 from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
 from online_robust.online.softmin.groups import within_reach
 from online_robust.rounds.round import Round, singleton_values
@@ -46,10 +46,9 @@ class RecentGreedy(Policy[None]):
         super().__init__(items, budget, epsilon=epsilon, seed=seed, feedback=feedback)
         self.memory = whole_number("memory", memory, 1, 10**6)
         self.forgetting = number("forgetting", forgetting, 0.01, 1)
-        self._recent: deque[Round] = deque(maxlen=self.memory)
+        self._recent: deque[Past] = deque(maxlen=self.memory)
         self._alone: deque[FloatArray] = deque(maxlen=self.memory)
         self._level, self._blended = 1.0, False
-        self._stacks = StackTable()
 
     def _choose(self) -> Choice[None]:
         weights = fading(self.forgetting, len(self._recent))
@@ -58,41 +57,40 @@ class RecentGreedy(Policy[None]):
         worth /= prices_of(self.constraint)
         worth[filling] += worth.max(initial=0)
         count = min(int(self.eligible.sum()), _MOST_CANDIDATES + self.set_count * len(filling))
-        window = Window(list(self._recent), _foremost(worth, count), self._stacks)
+        window = Window(self._recent, foremost(worth, count))
         shape = self.constraint, self.set_count
         return Choice(window.best(weights, self._level, *shape, pinned=pinned), None)
 
     def forecast(self) -> list[tuple[float, Round]] | None:
         weights = fading(self.forgetting, len(self._recent)).tolist()
-        return None if self._blended else list(zip(weights, self._recent, strict=True))
+        rounds = [past.round for past in self._recent]
+        return None if self._blended else list(zip(weights, rounds, strict=True))
 
     def _worth_alone(self, weights: FloatArray) -> FloatArray:
         worth = 1e-12 * self.draws(fresh=False)
         for weight, past, alone in zip(weights.tolist(), self._recent, self._alone, strict=True):
-            worth[past.support] += weight * alone
+            worth[past.round.support] += weight * alone
         return np.where(self.eligible, worth, -np.inf)
 
     def _learn(self, revealed: Round, choice: Choice[None]) -> Feedback:
         rewards = revealed.values(np.concatenate(choice.sets))
         level = float(rewards[revealed.totals > 0].mean())
         self._level = typical_reward(self._level, len(self._recent), level)
-        self._recent.appendleft(within_reach(revealed))
-        self._alone.appendleft(singleton_values(self._recent[0]))
+        self._keep(within_reach(revealed))
         self._blended = revealed.unblended is not None
         return Feedback(rewards)
 
+    def _keep(self, revealed: Round) -> None:
+        self._recent.appendleft(Past(revealed))
+        self._alone.appendleft(singleton_values(revealed))
+
     def _learned(self) -> State:
-        recent = [past.state(self.items) for past in self._recent]
+        recent = [past.round.state(self.items) for past in self._recent]
         return {"recent": recent, "level": self._level, "blended": self._blended}
 
     def _restore(self, learned: State) -> None:
         self._recent.clear()
-        self._recent.extend(Round.restored(past, self.items) for past in learned["recent"])
-        self._alone = deque(map(singleton_values, self._recent), self.memory)
+        self._alone.clear()
+        for past in reversed(learned["recent"]):
+            self._keep(Round.restored(past, self.items))
         self._level, self._blended = learned["level"], learned.get("blended", False)
-
-
-def _foremost(worth: FloatArray, count: int) -> IntArray:
-    """The `count` items that are worth most, from the best down. Ties go to the earlier."""
-    high = np.flatnonzero(worth >= np.partition(worth, -count)[-count])
-    return high[np.argsort(-worth[high], kind="stable")[:count]]

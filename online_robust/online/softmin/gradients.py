@@ -9,24 +9,15 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from online_robust.arrays import Float32Array, FloatArray, IntArray
+from online_robust.compiling import simd
 from online_robust.compiling.kernel import kernel
-from online_robust.compiling.simd import (
-    WIDTH,
-    aligned_zeros,
-    double,
-    fits_single,
-    load,
-    single,
-    store,
-)
-from online_robust.objectives.base import Objective
-from online_robust.objectives.coverage_kernels import Targets
+from online_robust.compiling.simd import WIDTH, double, load, single, store
+from online_robust.objectives.base import Extension
 from online_robust.objectives.stack import Stack, row_of
 from online_robust.online.policy import Tangents
 from online_robust.rounds.round import Round
@@ -39,6 +30,9 @@ _ENTRIES_PER_THREAD = 1_500_000
 _UNIT_ROUNDOFF = 2.0**-24
 # Keeps 0/0 away from an item that is already certain, and slow subnormal numbers out of sums.
 _TINY = 1e-30
+
+_Steps = tuple[IntArray, Float32Array, int]
+"""`moved`, `stays`, and the first of the `WIDTH` columns that a kernel works on."""
 
 
 class Sharpness(NamedTuple):
@@ -56,24 +50,17 @@ class Gradients:
 
     def __init__(self, columns: int, sharpness: Sharpness) -> None:
         self.sharpness = sharpness
-        self._prices = aligned_zeros(0, WIDTH, np.float32)
-        self._gains = aligned_zeros(0, columns, np.float32)
+        self._prices = simd.aligned_zeros(0, WIDTH, np.float32)
+        self._gains = simd.aligned_zeros(0, columns, np.float32)
 
     def at(self, revealed: Round, moved: IntArray, stays: Float32Array, seed: int) -> Tangents:
         """ΔH and Σ p·F at the points y = 1 - `stays`, a row to each of the sorted `moved`."""
-        rows = len(revealed.support)
+        rows, stack = len(revealed.support), revealed.stack
         if len(self._gains) < rows:
-            self._gains = aligned_zeros(rows + rows // 8, stays.shape[1], np.float32)
-        if revealed.stack is not None and fits_single(
-            revealed.stack.chances, revealed.stack.weights
-        ):
-            return self._of_stack(revealed.stack, moved, stays)
-        found = [
-            function.expected_gains(
-                _on_support(function, moved, 1 - stays.astype(float)), seed, SAMPLES
-            )
-            for function in revealed.functions
-        ]
+            self._gains = simd.aligned_zeros(rows + rows // 8, stays.shape[1], np.float32)
+        if stack is not None and simd.fits_single(stack.chances, stack.weights):
+            return self._of_stack(stack, moved, stays)
+        found = _extensions(revealed, moved, 1 - stays.astype(float), seed)
         values = np.array([each.values for each in found])
         weights = group_weights(values, *self.sharpness)
         gains = np.zeros((rows, stays.shape[1]))
@@ -87,13 +74,12 @@ class Gradients:
     def _of_stack(self, stack: Stack, moved: IntArray, stays: Float32Array) -> Tangents:
         rows, targets = len(stack.support), len(stack.weights)
         if len(self._prices) < targets:
-            self._prices = aligned_zeros(targets + targets // 8, WIDTH, np.float32)
+            self._prices = simd.aligned_zeros(targets + targets // 8, WIDTH, np.float32)
         offsets = np.zeros(stays.shape[1])
         for first in range(0, stays.shape[1], WIDTH):
-            points = moved, stays, first
-            price_targets(*stack, *points, *self.sharpness, self._prices, offsets)
-            summing = partial(sum_prices, *stack[:4], *points, self._prices, self._gains)
-            _in_threads(stack, summing)
+            steps = moved, stays, first
+            price_targets(stack, steps, self.sharpness, self._prices, offsets)
+            _in_threads(stack, partial(sum_prices, stack, steps, self._prices, self._gains))
         # A price is a product of at most one factor per moved item, each rounded five times,
         # and a gain is a sum of at most one price per target.
         longest = targets if targets < 5000 else int(np.diff(stack.starts).max())
@@ -105,19 +91,18 @@ def expected_values(revealed: Round, moved: IntArray, points: FloatArray, seed: 
     """Each group's F, a row to each of the `points`. It is sampled where it has no closed form."""
     if revealed.stack is not None:
         return np.array([revealed.stack.extension(moved, point) for point in points])
-    return np.column_stack(
-        [
-            function.expected_gains(_on_support(function, moved, points.T), seed, SAMPLES).values
-            for function in revealed.functions
-        ]
-    )
+    return np.column_stack([each.values for each in _extensions(revealed, moved, points.T, seed)])
 
 
-def _on_support(function: Objective, moved: IntArray, points: FloatArray) -> FloatArray:
-    local = np.zeros((len(function.support), points.shape[1]))
-    positions = function.positions(moved)
-    local[positions[positions >= 0]] = points[positions >= 0]
-    return local
+def _extensions(revealed: Round, moved: IntArray, points: FloatArray, seed: int) -> list[Extension]:
+    """Each function's values and gains at the columns of `points`."""
+    found = []
+    for function in revealed.functions:
+        local = np.zeros((len(function.support), points.shape[1]))
+        positions = function.positions(moved)
+        local[positions[positions >= 0]] = points[positions >= 0]
+        found.append(function.expected_gains(local, seed, SAMPLES))
+    return found
 
 
 def _in_threads(stack: Stack, sum_rows: Callable[[int, int], None]) -> None:
@@ -128,12 +113,8 @@ def _in_threads(stack: Stack, sum_rows: Callable[[int, int], None]) -> None:
         sum_rows(0, len(stack.support))
         return
     cuts = np.searchsorted(stack.starts, np.linspace(0, entries, threads + 1)).tolist()
-    with ThreadPoolExecutor(threads - 1) as pool:
-        own, *others = pairwise(cuts)
-        running = [pool.submit(sum_rows, *span) for span in others]
-        sum_rows(*own)
-        for each in running:
-            each.result()
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(sum_rows, cuts[:-1], cuts[1:]))
 
 
 @kernel
@@ -160,21 +141,11 @@ def group_weights(values: FloatArray, sharpness: float, relative: bool) -> Float
 
 @kernel
 def price_targets(
-    support: IntArray,
-    starts: IntArray,
-    targets: Targets,
-    chances: FloatArray,
-    weights: FloatArray,
-    group_starts: IntArray,
-    moved: IntArray,
-    stays: Float32Array,
-    first: int,
-    sharpness: float,
-    relative: bool,
-    prices: Float32Array,
-    offsets: FloatArray,
+    stack: Stack, steps: _Steps, sharpness: Sharpness, prices: Float32Array, offsets: FloatArray
 ) -> None:
-    """For the `WIDTH` columns from `first`: what reaching each target is worth, and Σ p·F."""
+    """What reaching each target is worth at each step, and Σ p·F."""
+    support, starts, targets, chances, weights, group_starts = stack
+    moved, stays, first = steps
     groups = len(group_starts) - 1
     values = np.zeros((groups, WIDTH))
     for target in range(len(weights)):
@@ -184,7 +155,7 @@ def price_targets(
         if row < 0:
             continue
         stay, group = load(stays, at, first), 0
-        for entry in range(starts[row], starts[row + 1]):
+        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
             target = targets[entry]
             missed = load(prices, target, 0)
             if len(chances) == 0:
@@ -202,7 +173,7 @@ def price_targets(
             value = value + double(weights[target]) * double(single(1) - load(prices, target, 0))
         store(values, group, 0, value)
 
-    shares = group_weights(values, sharpness, relative)
+    shares = group_weights(values, sharpness.value, sharpness.relative)
     narrow = np.empty((1, WIDTH), np.float32)
     for group in range(groups):
         for lane in range(WIDTH):
@@ -215,19 +186,11 @@ def price_targets(
 
 @kernel
 def sum_prices(
-    support: IntArray,
-    starts: IntArray,
-    targets: Targets,
-    chances: FloatArray,
-    moved: IntArray,
-    stays: Float32Array,
-    first: int,
-    prices: Float32Array,
-    gains: Float32Array,
-    begin: int,
-    end: int,
+    stack: Stack, steps: _Steps, prices: Float32Array, gains: Float32Array, begin: int, end: int
 ) -> None:
     """ΔH of the rows `begin:end`: the sum of the prices of the targets that each reaches."""
+    support, starts, targets, chances, _, _ = stack
+    moved, stays, first = steps
     for row in range(begin, end):
         entry, stop = np.uint64(starts[row]), np.uint64(starts[row + 1])
         gain = single(0)
@@ -241,9 +204,8 @@ def sum_prices(
             # The price counts this item's own chance of having reached the target: take it out.
             stay = load(stays, row_of(moved, support[row]), first)
             for index in range(entry, stop):
-                own = (
-                    stay * single(chances[index]) / (_missed(chances[index], stay) + single(_TINY))
-                )
+                chance = chances[index]
+                own = stay * single(chance) / (_missed(chance, stay) + single(_TINY))
                 gain = gain + load(prices, targets[index], 0) * own
         store(gains, row, first, gain)
 

@@ -4,8 +4,7 @@ import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.compiling.kernel import kernel
-from online_robust.objectives.coverage_kernels import Targets
-from online_robust.objectives.stack import row_of
+from online_robust.objectives.stack import Stack, row_of
 from online_robust.rounds.round import Round
 
 
@@ -29,20 +28,13 @@ def within_reach(revealed: Round) -> Round:
 def values_alone(revealed: Round, items: IntArray) -> FloatArray:
     """What each of the items is worth by itself to each group, a row to an item."""
     if revealed.stack is not None:
-        return _values_alone(*revealed.stack, items)
+        return _values_alone(revealed.stack, items)
     return np.column_stack([function.start().gains(items) for function in revealed.functions])
 
 
 @kernel
-def _values_alone(
-    support: IntArray,
-    starts: IntArray,
-    targets: Targets,
-    chances: FloatArray,
-    weights: FloatArray,
-    group_starts: IntArray,
-    items: IntArray,
-) -> FloatArray:
+def _values_alone(stack: Stack, items: IntArray) -> FloatArray:
+    support, starts, targets, chances, weights, group_starts = stack
     values = np.zeros((len(items), len(group_starts) - 1))
     for at in range(len(items)):
         same = at < len(support) and support[at] == items[at]

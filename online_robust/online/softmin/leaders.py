@@ -7,21 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from online_robust.arrays import BoolArray, Float32Array, FloatArray, IntArray
+from online_robust.compiling import simd
 from online_robust.compiling.kernel import kernel
-from online_robust.compiling.simd import (
-    WIDTH,
-    above,
-    aligned_zeros,
-    double,
-    larger,
-    load,
-    lowest_bit,
-    padded,
-    single,
-    store,
-)
-from online_robust.constraints.base import Constraint, Matroid
-from online_robust.online.softmin.packing_kernels import pack_leaders
+from online_robust.compiling.simd import WIDTH, above, double, larger, load, single, store
+from online_robust.constraints.base import Constraint, Matroid, Quotas
+from online_robust.online.softmin.packing_kernels import Weighing, pack_leaders
 from online_robust.state import State
 from online_robust.validation import require_memory
 
@@ -31,19 +21,23 @@ _LARGEST_BOOST = 1e100
 _BYTES_PER_CELL = 16
 # Per step and item of a base: the heap, the hint, the path and the coins of the rounding.
 _BYTES_PER_PICK = 48
+# A queue for a packing is this much longer than a set, since some of its items will not fit.
+_SPARE = 8
+_ALL_LANES = (1 << WIDTH) - 1
 
 
 class Path(NamedTuple):
     """Where the steps lead in one round. Only the sorted `moved` items leave 0.
 
     Row `c` of `bases` is step `c`'s base as positions in `moved`, padded with -1. Column `c` of
-    `stays` is 1 - y before that step. `ends` has each learner's final y.
+    `stays` is 1 - y before that step. `points` has, for each learner, the chance that an item is
+    in one of its sets, if each set keeps the mean of its bases.
     """
 
     moved: IntArray
     bases: IntArray
     stays: Float32Array
-    ends: FloatArray
+    points: FloatArray
 
 
 class Leaders:
@@ -57,32 +51,24 @@ class Leaders:
         self, constraint: Constraint, steps: int, set_count: int, forgetting: Sequence[float]
     ) -> None:
         self.steps, self.length, self.learners = steps, steps * set_count, len(forgetting)
-        self.columns = padded(self.learners * self.length)
+        self._used, self._rank = self.learners * self.length, constraint.rank
+        self.columns = simd.padded(self._used)
         self.scores = np.empty((0, self.columns))
-        self._rank = constraint.rank
         self.grow(constraint.size)
-        self.energy = np.zeros((1, self.columns))
-        self.boost = np.ones((1, self.columns))
+        self.energy, self.boost = np.zeros((1, self.columns)), np.ones((1, self.columns))
         self._growth = np.ones(self.columns)
-        self._growth[: self.learners * self.length] = np.repeat(
-            1 / np.array(forgetting), self.length
-        )
+        self._growth[: self._used] = np.repeat(1 / np.array(forgetting), self.length)
         self._fastest = int(self._growth.argmax())
+        self._hint: tuple[Constraint, IntArray] | None = None
 
     def grow(self, size: int) -> None:
         require_memory(
             (_BYTES_PER_CELL * size + _BYTES_PER_PICK * (self._rank + 1)) * self.columns,
-            f"{self.learners * self.length:,} steps over {size:,} items",
+            f"{self._used:,} steps over {size:,} items",
         )
-        scores = aligned_zeros(size, self.columns, np.float64)
+        scores = simd.aligned_zeros(size, self.columns, np.float64)
         scores[: len(self.scores)] = self.scores
         self.scores = scores
-        self._slots = np.full(size, -1)
-        self._hint: tuple[Constraint, IntArray] | None = None
-
-    def noise(self, factor: float | FloatArray) -> FloatArray:
-        """`factor` times √(Σ max ΔH²) for each step; before any gradient, anything above 0."""
-        return np.sqrt(self.energy) * factor + 1e-200
 
     def path(
         self,
@@ -90,72 +76,44 @@ class Leaders:
         draws: FloatArray,
         constraint: Constraint,
         available: BoolArray,
-        pinned: IntArray | None = None,
+        pinned: IntArray,
+        ordered: bool = False,
     ) -> Path:
-        """Lines 4 to 6 of Algorithm 4, with q = `noise * draws`.
+        """Lines 4 to 6 of Algorithm 4, with q = `noise * draws`. `ordered` is as for `lead`.
 
         The `pinned` items are in every base, and their y is 1 from the start.
         """
-        pinned = np.empty(0, np.int64) if pinned is None else pinned
-        bases = self._bases(noise, draws, constraint, available, pinned)
-        shape = self.learners, self.length, self.steps
-        path = Path(*trace(bases, self._slots, *shape))
-        if len(pinned):
-            rows = np.searchsorted(path.moved, pinned)
-            path.stays[rows], path.ends[:, rows] = 0, 1
-        return path
-
-    def _bases(
-        self,
-        noise: FloatArray,
-        draws: FloatArray,
-        constraint: Constraint,
-        available: BoolArray,
-        pinned: IntArray,
-    ) -> IntArray:
         quotas, packing = constraint.as_quotas(), constraint.as_packing()
-        used, shape = self.learners * self.length, (self.columns, constraint.rank)
-        if quotas is None and packing is not None:
-            bases = np.full(shape, -1)
-            pack_leaders(self.scores, noise, draws, available, packing, pinned, bases[:used])
-            return bases
         if len(pinned):
             draws = draws.copy()
             draws[pinned] = np.inf
-        if quotas is None:
-            bases = np.full(shape, -1)
-            for column in range(used):
+        if packing is None:
+            bases = np.full((self._used, constraint.rank), -1)
+            for column, row in enumerate(bases):
                 weights = self.scores[:, column] + noise[0, column] * draws
                 base = constraint.best(np.where(available, weights, -np.inf))
-                bases[column, : len(base)] = base
-            return bases
-        if self._hint is None or self._hint[0] is not constraint:
-            self._hint = constraint, np.full(shape, -1)
-        bases = lead(self.scores, noise, draws, available, *quotas, self._hint[1])
-        self._hint = constraint, bases
-        return bases
+                row[: len(base)] = base
+        else:
+            if self._hint is None or self._hint[0] is not constraint:
+                width = constraint.rank + (_SPARE if quotas is None else 0)
+                self._hint = constraint, np.full((self.columns, width), -1)
+            tops, weighing = self._hint[1], (self.scores, noise, draws, packing.prices)
+            if quotas is not None:
+                lead(weighing, available, quotas, tops, ordered)
+                bases = tops[: self._used]
+            else:
+                queue = Quotas(np.zeros(len(draws), np.int64), np.array([tops.shape[1]]))
+                lead(weighing, available, queue, tops, True)
+                bases = np.full((self._used, constraint.rank), -1)
+                pack_leaders(weighing, available, packing, pinned, tops, bases)
+        path = Path(*trace(bases, len(draws), self.length, self.steps, self.columns))
+        if len(pinned):
+            path.stays[np.searchsorted(path.moved, pinned)] = 0
+        return path
 
-    def shortlist(
-        self,
-        moved: IntArray,
-        count: int,
-        draws: FloatArray,
-        available: BoolArray,
-        prices: FloatArray,
-    ) -> IntArray:
-        """The items that moved, then those that some learner rates highly for their prices.
-
-        There are `count` in all, unless more moved. Each run is sorted from the best item down.
-        """
-        middles = np.arange(self.length // 2, self.learners * self.length, self.length)
-        per_cost = demerits(self.scores, middles, moved, draws, available) / prices
-        first = moved[np.argsort(per_cost[moved], kind="stable")]
-        per_cost[moved] = np.inf
-        room = min(count, int(np.count_nonzero(available))) - len(moved)
-        if room <= 0:
-            return first
-        others = np.flatnonzero(per_cost <= np.partition(per_cost, room - 1)[room - 1])
-        return np.concatenate((first, others[np.argsort(per_cost[others], kind="stable")[:room]]))
+    def merits(self, usual: IntArray) -> FloatArray:
+        """Each item's best score halfway along a learner's path, over that of the `usual` items."""
+        return _merits(self.scores, np.arange(self.length // 2, self._used, self.length), usual)
 
     def without_repeats(
         self, sets: list[IntArray], learner: int, constraint: Constraint, available: BoolArray
@@ -186,102 +144,87 @@ class Leaders:
         return {"scores": self.scores, "energy": self.energy, "boost": self.boost}
 
     def restore(self, state: State) -> None:
-        self.scores[:], self.energy[:], self.boost[:] = (
-            state["scores"],
-            state["energy"],
-            state["boost"],
-        )
+        for name, table in self.state().items():
+            table[:] = state[name]
 
 
 @kernel
 def absorb(
-    scores: FloatArray,
-    energy: FloatArray,
-    boost: FloatArray,
-    support: IntArray,
-    gains: Float32Array,
+    scores: FloatArray, energy: FloatArray, boost: FloatArray, items: IntArray, gains: Float32Array
 ) -> None:
     """Add `boost` times the gains to the scores, and their largest, squared, to the energy."""
     for first in range(0, scores.shape[1], WIDTH):
         factor, top = load(boost, 0, first), single(0)
-        for row in range(len(support)):
+        for row, item in enumerate(items):
             gain = load(gains, row, first)
             top = larger(top, gain)
-            store(
-                scores,
-                support[row],
-                first,
-                load(scores, support[row], first) + factor * double(gain),
-            )
+            store(scores, item, first, load(scores, item, first) + factor * double(gain))
         step = factor * double(top)
         store(energy, 0, first, load(energy, 0, first) + step * step)
 
 
 @kernel
 def lead(
-    scores: FloatArray,
-    noise: FloatArray,
-    draws: FloatArray,
-    available: BoolArray,
-    part_of: IntArray,
-    limits: IntArray,
-    hint: IntArray,
-) -> IntArray:
-    """For each column, the heaviest base of `scores + noise * draws` under quotas.
+    weighing: Weighing, available: BoolArray, quotas: Quotas, bases: IntArray, ordered: bool
+) -> None:
+    """For each column, put the heaviest base under the quotas in that row of `bases`.
 
-    A row of the result holds the parts one after another, and -1 where a part ran out of items.
-    `hint` is an earlier result: its weakest item is a bar that few items clear, so the scan
-    rarely leaves its vector comparison. The hint never changes the answer.
+    A row holds the parts one after another, with -1 where a part ran out of items. Each part is a
+    heap, or sorted from the heaviest down if `ordered`. A row comes with an earlier result, whose
+    weakest item is a bar that few others clear, so the scan rarely leaves its vector comparison.
+    That result never changes which items are found.
     """
-    columns, rank = hint.shape
-    begins = np.cumsum(limits) - limits
-    members = np.full(hint.size, -1)
-    weights = np.full(hint.size, -math.inf)
-    bars = np.full((len(limits), columns), -math.inf)
-    for column in range(columns):
-        for part in range(len(limits)):
-            bar = math.inf
-            for item in hint[column, begins[part] : begins[part] + limits[part]]:
-                usable = item >= 0 and available[item]
-                held = (
-                    scores[item, column] + noise[0, column] * draws[item] if usable else -math.inf
-                )
-                bar = min(bar, held)
-            bars[part, column] = np.nextafter(bar, -math.inf) if limits[part] else math.inf
+    scores, noise, draws, prices = weighing
+    part_of, limits = quotas
+    rank, begins = bases.shape[1], np.zeros(len(limits), np.int64)
+    for part in range(1, len(limits)):
+        begins[part] = begins[part - 1] + limits[part - 1]
+    weights, bars = np.empty(WIDTH * rank), np.empty((len(limits), WIDTH))
+    for first in range(0, len(bases), WIDTH):
+        members, held = bases[first : first + WIDTH].ravel(), np.zeros(len(scores), np.uint32)
+        for lane in range(WIDTH):
+            for at in range(lane * rank, lane * rank + rank):
+                item = members[at]
+                if item >= 0 and available[item]:
+                    weight = scores[item, first + lane] + noise[0, first + lane] * draws[item]
+                    weights[at] = weight * (1 / prices[item])
+                    held[item] |= 1 << lane
+                else:
+                    weights[at], members[at] = -math.inf, -1
+            for part, limit in enumerate(limits):
+                root = lane * rank + begins[part]
+                for at in range(root + limit // 2 - 1, root - 1, -1):
+                    _sink(weights, members, root, limit, at, weights[at], members[at])
+                bars[part, lane] = weights[root] if limit else math.inf
 
-    for first in range(0, columns, WIDTH):
         scale = load(noise, 0, first)
         for item in range(len(scores)):
-            part = part_of[item]
-            clears = above(
-                load(scores, item, first) + scale * double(draws[item]), load(bars, part, first)
-            )
-            while clears and available[item]:
-                column = first + lowest_bit(clears)
-                clears &= clears - 1
-                weight = scores[item, column] + noise[0, column] * draws[item]
-                root = column * rank + begins[part]
-                _replace_lightest(weights, members, root, limits[part], weight, item)
-                bars[part, column] = max(bars[part, column], weights[root])
+            part, factor = part_of[item], 1 / prices[item]
+            lanes = (load(scores, item, first) + scale * double(draws[item])) * double(factor)
+            clears = (above(load(bars, part, 0), lanes) | held[item]) ^ _ALL_LANES
+            while clears and available[item] and limits[part]:
+                lane, clears = simd.lowest_bit(clears), clears & (clears - 1)
+                weight = scores[item, first + lane] + noise[0, first + lane] * draws[item]
+                root = lane * rank + begins[part]
+                if _lighter(weights[root], members[root], weight * factor, item):
+                    _sink(weights, members, root, limits[part], root, weight * factor, item)
+                    bars[part, lane] = weights[root]
 
-    # A heap's order depends on the hint, and rounding depends on the order: sort it.
-    for column in range(columns):
-        for part in range(len(limits)):
-            root = column * rank + begins[part]
-            for last in range(root + limits[part] - 1, root, -1):
-                lightest = members[root]
-                _replace_lightest(weights, members, root, last - root, weights[last], members[last])
-                members[last] = lightest
-    return members.reshape(columns, rank)
+        for lane in range(WIDTH if ordered else 0):
+            for part, limit in enumerate(limits):
+                root = lane * rank + begins[part]
+                for last in range(root + limit - 1, root, -1):
+                    lightest = members[root]
+                    _sink(weights, members, root, last - root, root, weights[last], members[last])
+                    members[last] = lightest
 
 
 @kernel
-def _replace_lightest(
-    weights: FloatArray, members: IntArray, root: int, size: int, weight: float, item: int
+def _sink(
+    weights: FloatArray, members: IntArray, root: int, size: int, at: int, weight: float, item: int
 ) -> None:
-    """In the heap of `size` entries at `root`, whose top is the lightest."""
-    at = root
-    child = root + 1
+    """Put an item at or below `at` in the heap of `size` entries, whose `root` is the lightest."""
+    child = 2 * at - root + 1
     while child < root + size:
         other = min(child + 1, root + size - 1)
         if _lighter(weights[other], members[other], weights[child], members[child]):
@@ -289,8 +232,7 @@ def _replace_lightest(
         if not _lighter(weights[child], members[child], weight, item):
             break
         weights[at], members[at] = weights[child], members[child]
-        at = child
-        child = 2 * at - root + 1
+        at, child = child, 2 * child - root + 1
     weights[at], members[at] = weight, item
 
 
@@ -300,58 +242,44 @@ def _lighter(weight: float, item: int, other_weight: float, other: int) -> bool:
 
 
 @kernel
-def demerits(
-    scores: FloatArray, columns: IntArray, moved: IntArray, draws: FloatArray, available: BoolArray
-) -> FloatArray:
-    """Less is better: each item's best score in `columns`, relative to the items that moved."""
-    scales = np.empty(len(columns))
-    for at in range(len(columns)):
+def _merits(scores: FloatArray, columns: IntArray, usual: IntArray) -> FloatArray:
+    scales, merits = np.empty(len(columns)), np.zeros(len(scores))
+    for at, column in enumerate(columns):
         total = 1e-100
-        for item in moved:
-            total += scores[item, columns[at]]
-        scales[at] = len(moved) / total
-    found = np.empty(len(scores))
+        for item in usual:
+            total += scores[item, column]
+        scales[at] = len(usual) / total
     for item in range(len(scores)):
-        best = 0.0
-        for at in range(len(columns)):
-            best = max(best, scores[item, np.uint64(columns[at])] * scales[at])
-        found[item] = -best - 1e-9 * draws[item] if available[item] else math.inf
-    return found
+        for at, column in enumerate(columns):
+            merits[item] = max(merits[item], scores[item, np.uint64(column)] * scales[at])
+    return merits
 
 
 @kernel
 def trace(
-    bases: IntArray, slots: IntArray, learners: int, length: int, steps: int
+    bases: IntArray, size: int, length: int, steps: int, columns: int
 ) -> tuple[IntArray, IntArray, Float32Array, FloatArray]:
-    """Follow y ← y + δ(1-y)z, with δ = 1/`steps`, along each learner's `length` bases.
-
-    Returns the items that moved, sorted; the bases as positions among them; 1 - y before every
-    step; and each learner's last y. `slots` is scratch space, all -1, one entry per item.
-    """
-    found = np.empty(min(bases.size, len(slots)), np.int64)
-    count = 0
-    for item in bases[: learners * length].ravel():
-        if item >= 0 and slots[item] < 0:
-            slots[item], found[count] = 0, item
-            count += 1
-    moved = np.sort(found[:count])
-    for at in range(count):
-        slots[moved[at]] = at
-
-    local = np.full(bases.shape, -1)
-    stays = np.ones((count, len(bases)), np.float32)
-    ends = np.empty((learners, count))
-    for learner in range(learners):
-        stay = np.ones(count)
+    """The `Path` of y ← y + δ(1-y)z, with δ = 1/`steps`, along each learner's `length` bases."""
+    # The spare entry at the end stands for the padding, -1.
+    slots = np.zeros(size + 1, np.int32)
+    for item in bases.ravel():
+        slots[item] = 1
+    moved, count, slots[-1] = np.empty(min(bases.size, size), np.int64), 0, -1
+    for index in range(size):
+        if slots[index]:
+            moved[count], slots[index], count = index, count, count + 1
+    local, stays = np.empty_like(bases), np.ones((count, columns), np.float32)
+    points = np.empty((len(bases) // length, count))
+    for learner in range(len(points)):
+        stay, absent, held = np.ones(count + 1), np.ones(count), np.zeros(count + 1)
         for column in range(learner * length, (learner + 1) * length):
             for at in range(count):
                 stays[at, column] = stay[at]
-            for slot in range(bases.shape[1]):
-                if bases[column, slot] >= 0:
-                    local[column, slot] = slots[bases[column, slot]]
-                    stay[local[column, slot]] *= 1 - 1 / steps
-        for at in range(count):
-            ends[learner, at] = 1 - stay[at]
-    for item in moved:
-        slots[item] = -1
-    return moved, local, stays, ends
+            for slot, item in enumerate(bases[column]):
+                local[column, slot] = slots[item]
+                stay[slots[item]] *= 1 - 1 / steps
+                held[slots[item]] += 1
+            for at in range(0 if (column + 1) % steps else count):
+                absent[at] *= 1 - held[at] / steps
+                points[learner, at], held[at] = 1 - absent[at], 0
+    return moved[:count].copy(), local, stays, points

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from online_robust.arrays import BoolArray, Float32Array, FloatArray, IntArray, union
+from online_robust.arrays import Float32Array, FloatArray, IntArray, union
 from online_robust.constraints.base import Constraint, Matroid
 from online_robust.items import Items
-from online_robust.online.policy import Choice, Feedback, Tangents
+from online_robust.online.policy import Choice, Feedback, Policy, Tangents
 from online_robust.online.softmin.gradients import Gradients, Sharpness, expected_values
 from online_robust.online.softmin.groups import within_reach
 from online_robust.online.softmin.hedge import Hedge
 from online_robust.online.softmin.leaders import Leaders, Path
-from online_robust.online.softmin.rounding import Rounding, chances_of
+from online_robust.online.softmin.rounding import Rounding
 from online_robust.rounds.round import Round
 from online_robust.state import State
 
@@ -75,29 +75,32 @@ class Learners:
         self._noise_shares[: self.leaders.length] = 1
 
     def noise(self, factor: float) -> FloatArray:
-        return self.leaders.noise(factor * self._noise_shares)
+        """`factor` times √(Σ max ΔH²) for each step; before any gradient, anything above 0."""
+        roots: FloatArray = np.sqrt(self.leaders.energy)
+        return roots * (factor * self._noise_shares) + 1e-200
 
-    def choose(
-        self, path: Path, constraint: Constraint, eligible: BoolArray, rng: np.random.Generator
-    ) -> Choice[SoftMinPlan]:
-        leaders, moved, steps = self.leaders, path.moved, self.leaders.steps
-        bases = path.bases[: leaders.learners * leaders.length]
-        bases = bases.reshape(leaders.learners, leaders.length, -1)
-        points = np.array([chances_of(len(moved), own, steps) for own in bases])
+    def path(self, policy: Policy, noise: FloatArray, draws: FloatArray) -> Path:
+        """`noise` is 1/η for each step. Only swap rounding depends on the order within a base."""
+        rules = policy.constraint, policy.eligible, policy.rules.pinned
+        return self.leaders.path(noise, draws, *rules, ordered=self._rounding.kind == "swap")
+
+    def choose(self, policy: Policy, path: Path, rng: np.random.Generator) -> Choice[SoftMinPlan]:
+        leaders, constraint, eligible = self.leaders, policy.constraint, policy.eligible
+        moved, bases, stays, points = path
+        blocks = bases.reshape(leaders.learners, policy.set_count, leaders.steps, -1)
         chances = np.ones(1) if self._hedge is None else self._hedge.chances()
         member = drawn_member(chances, rng) if len(chances) > 1 else 0
         if self._rounding.keeps_chances:
-            sets = self._rounding.sets(moved, bases[member], steps, constraint, rng)
-            plan = SoftMinPlan(moved, path.stays, points, chances, [])
+            sets = self._rounding.sets(moved, blocks[member], constraint, rng)
+            plan = SoftMinPlan(moved, stays, points, chances, [])
             return Choice(leaders.without_repeats(sets, member, constraint, eligible), plan)
-        found = self._rounding.best(moved, bases, steps, constraint, rng, self._judges)
+        found = self._rounding.best(moved, blocks, constraint, rng, self._judges)
         found = [leaders.without_repeats(sets, 0, constraint, eligible) for sets in found]
-        plan = SoftMinPlan(moved, path.stays, points, chances, list(map(union, found)))
+        plan = SoftMinPlan(moved, stays, points, chances, list(map(union, found)))
         return Choice(found[member], plan)
 
-    def lesson(
-        self, revealed: Round, plan: SoftMinPlan, constraint: Constraint, seed: int
-    ) -> Lesson:
+    def lesson(self, policy: Policy, revealed: Round, plan: SoftMinPlan) -> Lesson:
+        constraint, seed = policy.constraint, policy.sampling_seed()
         reachable, lossless = within_reach(revealed), self._rounding.keeps_chances
         tangents = self._gradients.at(reachable, plan.moved, plan.stays, seed)
         proven = lossless and isinstance(constraint, Matroid) and not tangents.sampled

@@ -1,8 +1,8 @@
 """Follow-the-Perturbed-Leader under costs or nested quotas. Columns are steps; rows are items.
 
-Sorting all items at each step would cost most of a round. The items are cut into runs, and the top
-of each run is found for all steps at once. The tops give a bar that few more items clear than a set
-holds, and only those are sorted. If they leave room, a further pick searches the tops and one run.
+Sorting all items at each step would cost most of a round, so a set is filled from a short queue of
+the best. If that leaves room, the items are cut into runs, the top of each run is found for all
+steps at once, and a further pick searches the tops and one run.
 """
 
 import math
@@ -11,34 +11,25 @@ import numpy as np
 
 from online_robust.arrays import BoolArray, FloatArray, IntArray
 from online_robust.compiling.kernel import kernel
-from online_robust.compiling.simd import (
-    WIDTH,
-    above,
-    double,
-    larger,
-    load,
-    lowest_bit,
-    store,
-    where_set,
-)
+from online_robust.compiling.simd import WIDTH, double, larger, load, store
 from online_robust.constraints.base import Packing
 from online_robust.constraints.packing import fits, spend
 
-# Runs whose tops clear the bar, beyond one for each pick, since some items will not fit.
-_SPARE = 8
+Weighing = tuple[FloatArray, FloatArray, FloatArray, FloatArray]
+"""Scores, noise, draws and prices. Items rank by `scores + noise * draws`, over their prices."""
 
 
 @kernel
 def pack_leaders(
-    scores: FloatArray,
-    noise: FloatArray,
-    draws: FloatArray,
+    weighing: Weighing,
     available: BoolArray,
     packing: Packing,
     pinned: IntArray,
+    queues: IntArray,
     bases: IntArray,
 ) -> None:
-    """Fill each row of `bases` with the pins and `Constraint.best` of `scores + noise * draws`."""
+    """Fill each row of `bases` with the pins and `Constraint.best` of that column's weights."""
+    scores, noise, draws, _ = weighing
     starts, rows, amounts, limits, prices = packing
     free, left = available.copy(), limits.copy()
     for at, item in enumerate(pinned):
@@ -56,10 +47,8 @@ def pack_leaders(
     shared = np.flatnonzero(users == len(scores))
     run = int(math.sqrt(len(scores)) / 2) + 1
     ones = np.ones(len(scores))
-    dense, heavy = _tops(scores, noise, draws, free, prices, run)
+    dense, heavy = _tops(weighing, free, run)
     picks = np.empty(bases.shape[1] - len(pinned), np.int64)
-    bars = _bars(dense, len(bases), min(len(picks) + _SPARE, 2 * len(dense) // 3))
-    queues, lengths = _queues(scores, noise, draws, free, prices, bars, 2 * len(dense))
     for column in range(len(bases) if len(picks) else 0):
         weights = scores, column, noise[0, column], draws
         limit = starts, rows, amounts, shared, cheapest
@@ -77,10 +66,11 @@ def pack_leaders(
                 spend(starts, rows, amounts, room, seed, 1.0)
                 picks[0] = seed
             taken = count
-            for item in queues[column, : lengths[column]]:
-                if taken == len(picks):
+            for item in queues[column]:
+                if taken == len(picks) or item < 0:
                     break
-                if fits(starts, rows, amounts, room, item) and not (count and item == seed):
+                wanted = free[item] and not (count and item == seed)
+                if wanted and fits(starts, rows, amounts, room, item):
                     spend(starts, rows, amounts, room, item, 1.0)
                     picks[taken] = item
                     taken += 1
@@ -97,15 +87,9 @@ def pack_leaders(
 
 
 @kernel
-def _tops(
-    scores: FloatArray,
-    noise: FloatArray,
-    draws: FloatArray,
-    free: BoolArray,
-    prices: FloatArray,
-    run: int,
-) -> tuple[FloatArray, FloatArray]:
+def _tops(weighing: Weighing, free: BoolArray, run: int) -> tuple[FloatArray, FloatArray]:
     """The greatest weight over price in each run of items, for each column; and the greatest."""
+    scores, noise, draws, prices = weighing
     dense = np.empty((-(-len(scores) // run), scores.shape[1]))
     heavy = np.empty(dense.shape)
     for first in range(0, scores.shape[1], WIDTH):
@@ -120,63 +104,6 @@ def _tops(
             store(dense, index, first, densest)
             store(heavy, index, first, heaviest)
     return dense, heavy
-
-
-@kernel
-def _bars(tops: FloatArray, columns: int, count: int) -> FloatArray:
-    """For each of the first `columns`, a low bar that at most `count` tops exceed.
-
-    It bisects the logarithm, since free items lie orders of magnitude above the others.
-    """
-    bars = np.empty((1, tops.shape[1]))
-    for first in range(0, tops.shape[1], WIDTH):
-        bar, factor = double(0), 2.0**-64
-        for index in range(len(tops)):
-            bar = larger(bar, load(tops, index, first))
-        while factor < 0.995:
-            lower, clearing = bar * double(factor), double(0)
-            for index in range(len(tops)):
-                clears = np.uint32(above(load(tops, index, first), lower))
-                clearing = clearing + where_set(clears, double(1))
-            bar = larger(lower, where_set(np.uint32(above(clearing, double(count))), bar))
-            factor = math.sqrt(factor)
-        store(bars, 0, first, bar)
-    bars[0, columns:] = math.inf
-    return bars
-
-
-@kernel
-def _queues(
-    scores: FloatArray,
-    noise: FloatArray,
-    draws: FloatArray,
-    free: BoolArray,
-    prices: FloatArray,
-    bars: FloatArray,
-    most: int,
-) -> tuple[IntArray, IntArray]:
-    """For each column, the first `most` of the items above its bar by weight over price."""
-    queues = np.empty((scores.shape[1], most + 1), np.int64)
-    densities, lengths = np.empty(queues.shape), np.zeros(len(queues), np.int64)
-    for first in range(0, scores.shape[1], WIDTH):
-        scale, bar = load(noise, 0, first), load(bars, 0, first)
-        for item in range(len(scores)):
-            factor = 1 / prices[item]
-            weight = load(scores, item, first) + scale * double(draws[item])
-            clears = above(weight * double(factor), bar) if free[item] else 0
-            while clears:
-                column = np.uint64(first + lowest_bit(clears))
-                clears &= clears - 1
-                density = (scores[item, column] + noise[0, column] * draws[item]) * factor
-                at = lengths[column]
-                lengths[column] = min(at + 1, most)
-                while at and densities[column, np.uint64(at - 1)] < density:
-                    here, ahead = np.uint64(at), np.uint64(at - 1)
-                    queues[column, here] = queues[column, ahead]
-                    densities[column, here] = densities[column, ahead]
-                    at -= 1
-                queues[column, at], densities[column, at] = item, density
-    return queues, lengths
 
 
 @kernel

@@ -12,8 +12,8 @@ from online_robust.errors import InputError
 from online_robust.online.policy import Choice, Draw, Feedback, ItemNames, Policy
 from online_robust.online.softmin.gradients import Sharpness, expected_values
 from online_robust.online.softmin.leaders import Path
-from online_robust.online.softmin.learners import AUTO_RATES, Learners, Lesson, SoftMinPlan
-from online_robust.online.softmin.rounding import ROUNDINGS, chances_of, swap_round
+from online_robust.online.softmin.learners import AUTO_RATES, Learners, SoftMinPlan
+from online_robust.online.softmin.rounding import ROUNDINGS
 from online_robust.rounds.round import Round
 from online_robust.state import State
 from online_robust.validation import flag, located, number, one_of, whole_number
@@ -29,16 +29,13 @@ class _Algorithm4(Policy[SoftMinPlan]):
     fresh_noise: bool
     _learners: Learners
 
-    def _path(self, noise: FloatArray) -> Path:
-        """`noise` is 1/η for each step."""
-        draws, pinned = self.draws(fresh=self.fresh_noise), self.rules.pinned
-        return self._learners.leaders.path(noise, draws, self.constraint, self.eligible, pinned)
-
-    def _lesson(self, revealed: Round, plan: SoftMinPlan) -> Lesson:
-        return self._learners.lesson(revealed, plan, self.constraint, self.sampling_seed())
+    def _draw(self, noise: FloatArray) -> tuple[Path, Choice[SoftMinPlan]]:
+        path = self._learners.path(self, noise, self.draws(fresh=self.fresh_noise))
+        return path, self._learners.choose(self, path, self.rng())
 
     def _learn(self, revealed: Round, choice: Choice[SoftMinPlan]) -> Feedback:
-        return self._learners.learn(self._lesson(revealed, choice.plan), choice.plan.moved)
+        lesson = self._learners.lesson(self, revealed, choice.plan)
+        return self._learners.learn(lesson, choice.plan.moved)
 
     def _grow(self, size: int) -> None:
         self._learners.grow(size)
@@ -138,11 +135,11 @@ class SoftMin(_Algorithm4):
         noise, picks = self._learners.noise(self.noise), self.constraint.rank * self.set_count
         if self._lost > 0:
             noise[:, : self._learners.leaders.length] += self.caution * self._lost / picks
-        return self._learners.choose(self._path(noise), self.constraint, self.eligible, self.rng())
+        return self._draw(noise)[1]
 
     def _learn(self, revealed: Round, choice: Choice[SoftMinPlan]) -> Feedback:
         moved, point = choice.plan.moved, choice.plan.points[:1]
-        lesson = self._lesson(revealed, choice.plan)
+        lesson = self._learners.lesson(self, revealed, choice.plan)
         # A move that the rules forced says nothing about the stream.
         if self._before and self.eligible[self._before[0]].all() and not lesson.tangents.sampled:
             if lesson.rewards is None or self.rounding == "best":
@@ -248,10 +245,9 @@ class PaperSoftMin(_Algorithm4):
 
     def _choose(self) -> Choice[SoftMinPlan]:
         # The paper plays y itself, which leaves part of the budget unused: thin the sets to it.
-        path, leaders = self._path(self._spread), self._learners.leaders
-        bases = path.bases[: leaders.length]
-        sets = swap_round(path.moved, bases, leaders.steps, self.constraint, self.rng())
-        filled = chances_of(len(path.moved), bases, leaders.steps)
-        kept = path.moved[self.rng(Draw.THINNING).random(len(filled)) * filled < path.ends[0]]
-        plan = SoftMinPlan(path.moved, path.stays, path.ends, np.ones(1), [])
-        return Choice([np.intersect1d(members, kept) for members in sets], plan)
+        (moved, bases, stays, filled), choice = self._draw(self._spread)
+        counts = np.bincount(bases[bases >= 0], minlength=len(moved))
+        ends = 1 - stays[:, 0] * (1 - 1 / self._learners.leaders.steps) ** counts
+        kept = moved[self.rng(Draw.THINNING).random(len(moved)) * filled[0] < ends]
+        sets = [np.intersect1d(members, kept) for members in choice.sets]
+        return Choice(sets, choice.plan._replace(points=ends[None]))

@@ -13,13 +13,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from online_robust.arrays import BoolArray, FloatArray, IntArray
+from online_robust.arrays import BoolArray, FloatArray, IntArray, as_set
 from online_robust.compiling.kernel import kernel
 from online_robust.constraints.base import Constraint, Packing
 from online_robust.constraints.packing import fits, spend
 from online_robust.items import Items
-from online_robust.objectives.coverage_kernels import Targets
-from online_robust.objectives.stack import row_of
+from online_robust.objectives.stack import Stack, row_of
 from online_robust.online.softmin.groups import values_alone
 from online_robust.rounds.round import Round
 from online_robust.rounds.targets import group_codes
@@ -60,29 +59,26 @@ class Rounding:
             self._recent = recent[: 1 + np.searchsorted(np.cumsum(sizes), _MOST_ENTRIES)]
 
     def sets(
-        self,
-        moved: IntArray,
-        bases: IntArray,
-        steps: int,
-        constraint: Constraint,
-        rng: np.random.Generator,
+        self, moved: IntArray, blocks: IntArray, constraint: Constraint, rng: np.random.Generator
     ) -> list[IntArray]:
-        """One draw that keeps the items' chances, as `swap_round` does."""
+        """A set for each block of bases, which hold positions in `moved`.
+
+        Rounding the bases themselves, and not the y that they lead to, spends the whole budget:
+        the items' chances x are at least y, so on a matroid E f(S) ≥ F(x) ≥ F(y).
+        """
         if self.kind == "swap":
-            return swap_round(moved, bases, steps, constraint, rng)
-        blocks = bases.reshape(-1, steps, bases.shape[1])
+            return [_swap_round(moved, block, constraint, rng) for block in blocks]
         return [moved[self._draws(moved, block, constraint, rng, 1)[0]] for block in blocks]
 
     def best(
         self,
         moved: IntArray,
-        bases: IntArray,
-        steps: int,
+        blocks: IntArray,
         constraint: Constraint,
         rng: np.random.Generator,
         judges: Sequence[float],
     ) -> list[list[IntArray]]:
-        """The best draw from any learner's `bases`, for each judge; then the first draw as it fell.
+        """The best draw from any learner's `blocks`, for each judge; then the first as it fell.
 
         A judge is a rate of forgetting, by which the recent rounds are weighed.
         """
@@ -90,13 +86,13 @@ class Rounding:
         def drawn_from(sources: IntArray) -> BoolArray:
             """From blocks by source and set, to draws by set."""
             by_source = [
-                [self._draws(moved, block, constraint, rng, _DRAWS) for block in blocks]
-                for blocks in sources
+                [self._draws(moved, block, constraint, rng, _DRAWS) for block in source]
+                for source in sources
             ]
             return np.concatenate(by_source, axis=1)
 
         weights = np.power.outer(judges, np.arange(len(self._recent)))
-        drawn = drawn_from(bases.reshape(len(bases), -1, steps, bases.shape[2]))
+        drawn = drawn_from(blocks)
         merits = self._merits(moved, drawn.max(axis=0), weights)
         for _ in range(_REDRAWS if self._recent else 0):
             kept = drawn[:, np.argsort(-merits, axis=1, kind="stable")[:, :_KEPT_DRAWS]]
@@ -115,8 +111,8 @@ class Rounding:
     ) -> BoolArray:
         nesting, packing = constraint.nesting(), constraint.as_packing()
         if nesting is None or packing is None:
-            bases = [moved[base[base >= 0]] for base in block]
-            return np.array([np.isin(moved, constraint.merge(bases, rng)) for _ in range(count)])
+            sets = (_swap_round(moved, block, constraint, rng) for _ in range(count))
+            return np.array([np.isin(moved, members) for members in sets])
         coins = rng.random((count, len(moved)))
         return balanced_draws(moved, block, self.homes, nesting, packing, coins)
 
@@ -127,7 +123,7 @@ class Rounding:
             if past.stack is None:
                 values = np.array([past.values(moved[members]) for members in drawn]).T
             else:
-                values = _values(*past.stack, moved, drawn)
+                values = _values(past.stack, moved, drawn)
             merits += weight[:, None] * (values.min(axis=0) + values.sum(axis=0) / 4 / len(values))
         return merits
 
@@ -140,56 +136,21 @@ class Rounding:
         self._recent = [Round.restored(past, items) for past in state["recent"]]
 
 
-def swap_round(
-    moved: IntArray, bases: IntArray, steps: int, constraint: Constraint, rng: np.random.Generator
-) -> list[IntArray]:
-    """One feasible set for each `steps` rows of `bases`, which hold positions in `moved`.
-
-    Rounding the bases themselves, and not the y that they lead to, spends the whole budget: the
-    items' chances x are at least y, so on a matroid E f(S) ≥ F(x) ≥ F(y).
-    """
-    quotas = constraint.as_quotas()
-    sets = []
-    for first in range(0, len(bases), steps):
-        block = bases[first : first + steps]
-        if quotas is None:
-            sets.append(constraint.merge([moved[base[base >= 0]] for base in block], rng))
-        else:
-            sets.append(_merge_quotas(moved, block, quotas.limits, rng.random(block.shape)))
-    return sets
-
-
-@kernel
-def chances_of(size: int, bases: IntArray, steps: int) -> FloatArray:
-    """The chance that each position is in some set, if each set keeps the mean of its bases."""
-    stay = np.ones(size)
-    for first in range(0, len(bases), steps):
-        counts = counts_in(size, bases[first : first + steps])
-        for position in range(size):
-            stay[position] *= 1 - counts[position] / steps
-    for position in range(size):
-        stay[position] = 1 - stay[position]
-    return stay
-
-
-@kernel
-def counts_in(size: int, block: IntArray) -> FloatArray:
-    counts = np.zeros(size)
-    for member in block.ravel():
-        if member >= 0:
-            counts[member] += 1
-    return counts
-
-
-@kernel
-def _merge_quotas(
-    moved: IntArray, block: IntArray, limits: IntArray, coins: FloatArray
+def _swap_round(
+    moved: IntArray, block: IntArray, constraint: Constraint, rng: np.random.Generator
 ) -> IntArray:
+    if (quotas := constraint.as_quotas()) is None:
+        return constraint.merge([moved[base[base >= 0]] for base in block], rng)
+    merged = _merge_quotas(len(moved), block, quotas.limits, rng.random(block.shape))
+    return as_set(moved[merged[merged >= 0]])
+
+
+@kernel
+def _merge_quotas(size: int, block: IntArray, limits: IntArray, coins: FloatArray) -> IntArray:
     """`Matroid.merge` for bases whose parts lie side by side: any two of a part can swap."""
     merged = block[0].copy()
     # The last base that each item was in. The spare entry at the end stands for the padding, -1.
-    in_merged = np.zeros(len(moved) + 1, np.int64)
-    in_base = np.zeros(len(moved) + 1, np.int64)
+    in_merged, in_base = np.zeros(size + 1, np.int64), np.zeros(size + 1, np.int64)
     for seen in range(1, len(block)):
         for slot in range(len(merged)):
             in_merged[merged[slot]], in_base[block[seen, slot]] = seen, seen
@@ -204,10 +165,7 @@ def _merge_quotas(
                         merged[slot] = block[seen, entering]
                     entering += 1
             begin += limit
-    played = np.zeros(len(moved) + 1, np.bool_)
-    for position in merged:
-        played[position] = True
-    return moved[np.flatnonzero(played[:-1])]
+    return merged
 
 
 def balanced_draws(
@@ -219,16 +177,16 @@ def balanced_draws(
     coins: FloatArray,
 ) -> BoolArray:
     """For each row of `coins`, which of the `moved` items are in a set drawn from these bases."""
-    counts = counts_in(len(moved), block)
-    keys = np.vstack((homes[moved], nesting[::-1, moved]))
-    order, likeliest = np.lexsort(keys), np.argsort(-counts, kind="stable")
+    counts = np.bincount(block[block >= 0], minlength=len(moved))
+    keys = np.concatenate((homes[moved][None], nesting.take(moved, axis=1)[::-1]))
+    order, likeliest = np.lexsort(keys), (-counts).argsort(kind="stable")
     return _draw(moved, counts, len(block), keys, order, likeliest, packing, coins)
 
 
 @kernel
 def _draw(
     moved: IntArray,
-    counts: FloatArray,
+    counts: IntArray,
     steps: int,
     keys: IntArray,
     order: IntArray,
@@ -297,17 +255,9 @@ def _vote(
 
 
 @kernel
-def _values(
-    support: IntArray,
-    starts: IntArray,
-    targets: Targets,
-    chances: FloatArray,
-    weights: FloatArray,
-    group_starts: IntArray,
-    moved: IntArray,
-    drawn: BoolArray,
-) -> FloatArray:
+def _values(stack: Stack, moved: IntArray, drawn: BoolArray) -> FloatArray:
     """Each group's value under each draw."""
+    support, starts, targets, chances, weights, group_starts = stack
     values = np.zeros((len(group_starts) - 1, len(drawn)))
     missed = np.ones((len(weights), len(drawn)))
     for at, item in enumerate(moved):
