@@ -20,16 +20,6 @@ _FIRST_DESIGN = {
 }
 # Release 1.0 passed over all other fields of a round, whatever they have come to mean since.
 _FIRST_ROUND_FIELDS = "round", "functions", "mix", "vertices"
-_UNSAID_IN_FORMAT_1: State = {
-    "promotion": None,
-    "rounds_before": 0,
-    "stated": {},
-    "requests": {},
-    "joining": {},
-    "histories": {},
-    "rules_changed": False,
-    "awaits_items": False,
-}
 
 
 def campaign_fields(stored: State, rounds: int, played: Totals) -> State:
@@ -38,12 +28,7 @@ def campaign_fields(stored: State, rounds: int, played: Totals) -> State:
         return stored
     options = {"reading": stored.get("reading", {})}
     earnings = {"explored": played.explored} | stored["earnings"]
-    return (
-        _UNSAID_IN_FORMAT_1
-        | {"rounds": rounds}
-        | stored
-        | {"options": options, "earnings": earnings}
-    )
+    return {"rounds": rounds} | stored | {"options": options, "earnings": earnings}
 
 
 def snapshot(stored: State) -> State:
@@ -74,9 +59,8 @@ def log_entry(
             spec = loads(body)
             read = _FIRST_ROUND_FIELDS if release == FIRST_VERSION else spec.keys() - {"amend"}
             body = msgspec.json.encode({name: spec[name] for name in spec if name in read})
-            details["line"] = stored.get("lines", {}).get(spec["round"]) or lines.get(
-                spec["round"], b""
-            )
+            number = spec["round"]
+            details["line"] = stored.get("lines", {}).get(number) or lines.get(number, b"")
         events.append((kind, body, details))
     return {"commands": events, "release": release, "at": 0}
 

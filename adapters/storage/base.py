@@ -8,23 +8,22 @@ from typing import Any, cast
 
 import msgspec
 
-from online_robust.campaign import adjustments, limits, networks, views
+from online_robust.campaign import adjustments, limits, views
 from online_robust.campaign.backups import checked_state
-from online_robust.campaign.commands import Command, Define, Restore, Reveal
+from online_robust.campaign.commands import Command, Define, Record, Restore, Reveal
 from online_robust.campaign.definition import no_campaign
-from online_robust.campaign.networks import NetworkView
 from online_robust.campaign.records import (
     Change,
     Decision,
     ItemList,
     Json,
+    NetworkView,
     PlayedRound,
     RoundRows,
     StoredRound,
     StoredRounds,
     Summary,
 )
-from online_robust.campaign.revision import Record
 from online_robust.campaign.state import CampaignState
 from online_robust.errors import ConflictError
 from online_robust.state import State, digest_of_bytes, pack_state, unpack_state
@@ -239,7 +238,7 @@ class HeldStorage(Storage):
 
     def network(self, most: int | None) -> NetworkView:
         with self.reading() as state:
-            return networks.view(state.position, most)
+            return views.network(state.position, most)
 
     def records(self) -> list[PlayedRound]:
         with self.reading() as state:

@@ -10,9 +10,9 @@ from filelock import FileLock
 
 from online_robust.adapters.storage.base import HeldStorage, Transaction
 from online_robust.adapters.writing import replacing
+from online_robust.campaign.commands import Record
 from online_robust.campaign.limits import RETENTION
 from online_robust.campaign.records import StoredRound
-from online_robust.campaign.revision import Record
 from online_robust.campaign.state import CampaignState
 from online_robust.errors import InputError, NotFoundError
 from online_robust.state import unpack_state

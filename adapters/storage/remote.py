@@ -15,18 +15,26 @@ import msgspec
 
 from online_robust.adapters.storage.base import Storage
 from online_robust.adapters.storage.errors import error_from
-from online_robust.campaign.commands import Amend, Command, Define, Restore, Reveal, Undo, encode
+from online_robust.campaign.commands import (
+    Amend,
+    Command,
+    Define,
+    Record,
+    Restore,
+    Reveal,
+    Undo,
+    encode,
+)
 from online_robust.campaign.limits import MOST_ITEMS, check_campaign_name
-from online_robust.campaign.networks import NetworkView
 from online_robust.campaign.records import (
     Change,
     Decision,
     ItemList,
+    NetworkView,
     PlayedRound,
     RoundRows,
     Summary,
 )
-from online_robust.campaign.revision import Record
 from online_robust.errors import InputError, TooLargeError
 
 TOKEN_VARIABLE = "ONLINE_ROBUST_TOKEN"

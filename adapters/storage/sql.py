@@ -26,11 +26,19 @@ from online_robust.adapters.storage.database import Database
 from online_robust.adapters.storage.errors import DamagedError, StaleError, StoreError
 from online_robust.campaign import views
 from online_robust.campaign.backups import checked_state
-from online_robust.campaign.commands import Define, Encoded, Learn, Reveal, Undo, decode, encode
+from online_robust.campaign.commands import (
+    Define,
+    Encoded,
+    Learn,
+    Record,
+    Reveal,
+    Undo,
+    decode,
+    encode,
+)
 from online_robust.campaign.definition import no_campaign
 from online_robust.campaign.limits import RETENTION, is_campaign_name
 from online_robust.campaign.records import StoredRound
-from online_robust.campaign.revision import Record
 from online_robust.campaign.state import CampaignState
 from online_robust.errors import InputError, StateError
 from online_robust.experiments.experiment import Experiment

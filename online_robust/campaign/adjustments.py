@@ -1,28 +1,20 @@
 """What each command between two rounds does to a position."""
 
 from dataclasses import replace
+from typing import cast
 
 import msgspec
 from msgspec import UNSET
 
 from online_robust.accounting.ledger import Ledger
-from online_robust.campaign import definition, limits
-from online_robust.campaign.commands import (
-    Adjustment,
-    ArmPicks,
-    Availability,
-    Define,
-    Learn,
-    NewItems,
-    Promoted,
-    Promotion,
-    Redraw,
-    RemovedItems,
-    Reported,
-    RuleChanges,
-    item_names,
+from online_robust.campaign import commands, definition, limits
+from online_robust.campaign.commands import Define, Learn, NewItems, RuleChanges, item_names
+from online_robust.campaign.definition import (
+    Settings,
+    StoredDefaults,
+    differences,
+    differences_from,
 )
-from online_robust.campaign.definition import Settings, StoredDefaults
 from online_robust.campaign.history import History
 from online_robust.campaign.joining import real_targets
 from online_robust.campaign.position import Position, verdict_of
@@ -35,7 +27,7 @@ from online_robust.state import digest_of, unpack_state
 from online_robust.validation import is_stored, one_of, parsed
 
 
-def adjust(position: Position, command: Adjustment) -> Json | None:
+def adjust(position: Position, command: commands.Adjustment) -> Json | None:
     """Gives what there is to say of the change, or None if the command was a repeat.
 
     After an error, discard the position.
@@ -49,24 +41,25 @@ def adjust(position: Position, command: Adjustment) -> Json | None:
             return _learn(position, command)
         case NewItems():
             return _add_items(position, command)
-        case Availability(items=items, available=available):
-            _change_rules(
-                position, RuleChanges(allow=items) if available else RuleChanges(exclude=items)
-            )
-        case RemovedItems(items=items):
-            _change_rules(position, RuleChanges(remove=items))
-        case RuleChanges():
-            _change_rules(position, command)
-        case Redraw():
+        case commands.Promotion():
+            return _promote(position, command.arm)
+        case commands.Redraw():
             position.player.redraw()
             position.decide()
-        case ArmPicks():
+            return position.decision
+        case RuleChanges():
+            _change_rules(position, command)
+        case commands.Availability(items=items, available=True):
+            _change_rules(position, RuleChanges(allow=items))
+        case commands.Availability(items=items):
+            _change_rules(position, RuleChanges(exclude=items))
+        case commands.RemovedItems(items=items):
+            _change_rules(position, RuleChanges(remove=items))
+        case commands.ArmPicks():
             _post_picks(position, command)
-        case Reported():
+        case commands.Reported():
             _report(position, command)
-        case Promotion():
-            return _promote(position, command.arm)
-        case Promoted():
+        case commands.Promoted():
             position.promotion = command.verdict
     return {}
 
@@ -79,40 +72,39 @@ def with_defaults(command: Define) -> Define:
 
 def created(name: str, command: Define) -> Position:
     spec, sources = command.spec, _sources(command)
-    defaults = parsed(command.defaults, StoredDefaults)
     if command.kind == "campaign":
-        position = Position(name, definition.new_engine(spec, defaults))
+        position = Position(name, definition.new_engine(command))
         position.awaits_items = not spec.get("items") and position.engine.network is None
-        position.decide()
     else:
-        position = Position(name, definition.new_experiment(spec, defaults, _engines(sources)))
-    for source in list(sources.values())[:1]:
+        position = Position(name, _new_experiment(command, sources))
+    if source := next(iter(sources.values()), None):
         position.joining, position.options = source.joining, source.options
         position.histories = source.histories
-    if position.engine.network is not None and not sources:
+    elif position.engine.network is not None:
         position.joining.targets_join = True
     position.definition = digest_of([command.kind, spec])
     position.stated = definition.stated_fields(command.kind, spec)
+    position.decide()
     _settle(position, parsed(spec, Settings))
     return position
 
 
 def _sources(command: Define) -> dict[str, Position]:
     """Copies of the other campaigns that are to be arms, with none of their past figures."""
-    sources = {
-        name: Position.restored(name, unpack_state(data)) for name, data in command.states.items()
-    }
-    for source in sources.values():
-        source.engine.ledger = Ledger(len(source.engine.policy.items))
+    sources = {}
+    for name, data in command.states.items():
+        source = sources[name] = Position.restored(name, unpack_state(data))
+        source.engine.ledger = Ledger(len(source.engine.items))
     return sources
 
 
-def _engines(sources: dict[str, Position]) -> dict[str, Engine]:
+def _new_experiment(command: Define, sources: dict[str, Position]) -> Experiment:
     for name, source in sources.items():
         source.require_items()
         if not isinstance(source.player, Engine):
             raise ConflictError(f"campaign {name!r} is a running experiment; promote an arm first")
-    return {name: source.engine for name, source in sources.items()}
+    engines = {name: source.engine for name, source in sources.items()}
+    return definition.new_experiment(command, engines)
 
 
 def _settle(position: Position, asked: Settings | RuleChanges) -> None:
@@ -120,15 +112,14 @@ def _settle(position: Position, asked: Settings | RuleChanges) -> None:
     options = position.options = position.options.changed(asked)
     if isinstance(asked.new_items, str):
         position.joining.new_items = asked.new_items
-    if isinstance(asked.targets_join, bool) or (
-        asked.targets_join is None and isinstance(asked, RuleChanges)
-    ):
-        position.joining.targets_join = asked.targets_join
+    # Only a change of the rules can leave it to a guess again.
+    if asked.targets_join is not (UNSET if isinstance(asked, RuleChanges) else None):
+        position.joining.targets_join = cast(bool | None, asked.targets_join)
     if options.rates and (position.engine.network or position.engine.policy.reached):
         raise InputError(
             "`outcome=` gives rates, and can't count people for `goal='once'` or a `network=`"
         )
-    if options.wait and position.engine.policy.feedback != "played":
+    if options.wait and position.engine.feedback != "played":
         raise InputError(
             "`wait=` needs `feedback='played'`: under full feedback, a row of an item that was not"
             " played is this round's own. Add late rows with an amendment"
@@ -137,49 +128,35 @@ def _settle(position: Position, asked: Settings | RuleChanges) -> None:
 
 def _define_again(position: Position, command: Define) -> Json | None:
     """Nothing for a repeat; or else the campaign becomes an experiment, with itself as an arm."""
-    spec, digest = command.spec, digest_of([command.kind, command.spec])
+    spec, digest, engine = command.spec, digest_of([command.kind, command.spec]), position.engine
     if digest in (position.definition, position.requests.get("experiment")):
         return None
-    if _has_new_groups(position, command):
-        position.engine.regroup(parsed(spec, Settings).groups or {})
-        position.definition, position.stated = digest, definition.stated_fields("campaign", spec)
+    then, now = position.stated, definition.stated_fields(command.kind, parsed(spec, Json))
+    # A job that creates its campaign anew each week may well have a longer list of people. That
+    # will do if no figure rests on who is in a group.
+    counts_people = engine.policy.reached or engine.network or position.player is not engine
+    only_groups = then | {"groups": ""} == now | {"groups": ""}
+    if command.kind == "campaign" and only_groups and not counts_people:
+        engine.regroup(parsed(spec, Settings).groups or {})
+        position.definition, position.stated = digest, now
         return {}
     arms = definition.campaigns_in(spec) if command.kind == "experiment" else []
-    if position.name not in arms and not (arms and is_stored()):
-        if position.stated:
-            now = definition.stated_fields(command.kind, parsed(spec, Json))
-            found = definition.differences(position.stated, now)
-        else:
-            found = definition.differences_from(position.engine.policy, parsed(spec, Json))
+    # In a log, it is the campaign that no backup came for, whatever it has been renamed to since.
+    if not (own := [name for name in arms if name == position.name or is_stored()]):
+        found = differences(then, now) if then else differences_from(engine.policy, spec)
         raise ConflictError(
             f"campaign {position.name!r} exists with another definition: {found}. Go on with it as"
             " it is, change its rules, or use another name"
         )
-    # It is the campaign that no backup came for, whatever it has been renamed to since.
-    own = arms if is_stored() else [position.name]
-    engines = _engines(
-        _sources(command) | {name: position for name in own if name not in command.states}
-    )
-    before, defaults = position.decision, parsed(command.defaults, StoredDefaults)
-    position.player, position.promotion = definition.new_experiment(spec, defaults, engines), None
+    sources = _sources(command) | {name: position for name in own if name not in command.states}
+    before = position.decision
+    position.player, position.promotion = _new_experiment(command, sources), None
     position.rounds_before, position.requests["experiment"] = position.rounds, digest
     _settle(position, parsed(spec, Settings))
     position.decide()
     sets = position.decision["sets"]
     position.impose(sets, before["revision"] + (sets != before["sets"]))
     return {}
-
-
-def _has_new_groups(position: Position, command: Define) -> bool:
-    """Whether nothing else differs, in a campaign whose figures don't rest on who is in a group.
-
-    A job that creates its campaign anew each week may well have a longer list of people.
-    """
-    if command.kind != "campaign" or position.engine.policy.reached or not position.stated:
-        return False
-    then, now = position.stated, definition.stated_fields(command.kind, parsed(command.spec, Json))
-    unchanged = then | {"groups": ""} == now | {"groups": ""}
-    return unchanged and isinstance(position.player, Engine) and position.engine.network is None
 
 
 def _learn(position: Position, command: Learn) -> Json | None:
@@ -221,23 +198,20 @@ def _learn(position: Position, command: Learn) -> Json | None:
 
 def _add_items(position: Position, asked: NewItems) -> Json | None:
     """Unlike a change of rules, this lets a number replace parts or costs, as release 1.0 did."""
-    policy, before_table = position.engine.policy, position.engine.policy.attributes.table
+    policy, names = position.engine.policy, item_names(asked.items)
+    items, before_table = policy.items, policy.attributes.table
     if asked.attributes:
         position.player.describe(asked.attributes)
         limits.check_count("items with attributes", len(policy.attributes.table), limits.MOST_ITEMS)
-    if back := position.removed.intersection(item_names(asked.items)):
+    if back := position.removed.intersection(names):
         position.removed -= back
         position.player.set_available(back, True)
         limits.check_count("items", len(position.item_names), limits.MOST_ITEMS)
-    if not (new := [name for name in item_names(asked.items) if name not in policy.items]):
+    if not (new := [name for name in names if name not in items]):
         # A repeated request succeeds, but a new budget must not be silently ignored.
-        budget = (
-            policy.constraint if asked.budget is None else as_constraint(asked.budget, policy.items)
-        )
-        if not same_constraint(budget, policy.constraint, policy.items):
-            raise InputError(
-                "here the budget can change only when items are added; change it with PATCH"
-            )
+        budget = as_constraint(policy.constraint if asked.budget is None else asked.budget, items)
+        if not same_constraint(budget, policy.constraint, items):
+            raise InputError("here the budget changes only with new items; change it with PATCH")
         return None if policy.attributes.table == before_table and not back else {}
     position.items_with(new)
     before = [engine.policy.constraint.kind for engine in position.engines]
@@ -257,16 +231,14 @@ def _add_items(position: Position, asked: NewItems) -> Json | None:
 
 
 def _change_rules(position: Position, asked: RuleChanges) -> None:
-    rules: Json = {}
-    if asked.budget is not UNSET:
-        rules["budget"] = asked.budget
+    policy, removed = position.engine.policy, set(item_names(asked.remove))
+    rules: Json = {} if asked.budget is UNSET else {"budget": asked.budget}
+    pinned = policy.items.named(policy.rules.pinned)
     if asked.pinned is not UNSET:
-        rules["pinned"] = item_names(asked.pinned or ())
+        pinned = rules["pinned"] = item_names(asked.pinned or ())
     if asked.pin or asked.unpin:
-        policy = position.engine.policy
         policy.items.indices(unpinned := item_names(asked.unpin))
-        pinned = rules.get("pinned", policy.items.named(policy.rules.pinned))
-        rules["pinned"] = sorted({*pinned, *item_names(asked.pin)}.difference(unpinned))
+        pinned = rules["pinned"] = sorted({*pinned, *item_names(asked.pin)}.difference(unpinned))
     if asked.cooldown is not UNSET:
         rules["cooldown"] = asked.cooldown or 0
     if asked.sizes is not UNSET:
@@ -284,15 +256,12 @@ def _change_rules(position: Position, asked: RuleChanges) -> None:
         )
     if gone := position.removed.intersection([*allowed, *rules.get("pinned", ())]):
         raise UnknownItemError(f"the item {min(gone)!r} was removed")
-    if removed := set(item_names(asked.remove)):
+    if removed:
         if kinds:
             raise InputError("under parts or costs an item can't be removed; exclude it instead")
         position.removed |= removed
         limits.check_count("removed items", len(position.removed), limits.MOST_ITEMS)
-        policy = position.engine.policy
-        if removed.intersection(
-            pinned := rules.get("pinned", policy.items.named(policy.rules.pinned))
-        ):
+        if removed.intersection(pinned):
             rules["pinned"] = [name for name in pinned if name not in removed]
         excluded += removed
         if not position.item_names:
@@ -308,22 +277,19 @@ def _change_rules(position: Position, asked: RuleChanges) -> None:
     _settle(position, asked)
 
 
-def _post_picks(position: Position, asked: ArmPicks) -> None:
+def _post_picks(position: Position, asked: commands.ArmPicks) -> None:
     experiment = _experiment(position)
     posted = [name for name, arm in experiment.arms.items() if arm.policy.name == "posted"]
     if not posted:
         raise ConflictError(f"no arm of {position.name!r} has the policy 'posted'")
     arm = one_of("arm", posted[0] if asked.arm is None and len(posted) == 1 else asked.arm, posted)
-    if asked.round != position.rounds + 1:
-        raise ConflictError(
-            f"picks can be posted only for the current round, {position.rounds + 1}; got"
-            f" {asked.round}"
-        )
+    if asked.round != (now := position.rounds + 1):
+        raise ConflictError(f"picks are only for the current round, {now}; got {asked.round}")
     experiment.post(arm, item_names(asked.items))
     position.decide()
 
 
-def _report(position: Position, asked: Reported) -> None:
+def _report(position: Position, asked: commands.Reported) -> None:
     experiment, before = _experiment(position), position.rounds_before
     last = asked.round if experiment.design.split else position.rounds
     if before and not before < asked.round <= last:

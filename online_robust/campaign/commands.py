@@ -11,7 +11,7 @@ import msgspec
 from msgspec import UNSET, UnsetType
 
 from online_robust.campaign.inputs import Table
-from online_robust.campaign.records import Json
+from online_robust.campaign.records import Json, StoredRound
 from online_robust.errors import InputError
 from online_robust.validation import parsed
 
@@ -200,6 +200,26 @@ Adjustment = (
 )
 """The commands that `adjustments` carries out, between two rounds."""
 Command = Adjustment | Restore | Reveal | Amend | Undo
+
+
+@dataclass
+class Record:
+    """What became of a command: its `answer`, and what a storage has to keep of it."""
+
+    answer: Json = field(default_factory=dict)
+    logged: Command | None = None
+    """The command as a log must hold it. None if it was a repeat or a preview."""
+    rounds: dict[int, StoredRound] = field(default_factory=dict)
+    """The records of rounds that are new, or have changed."""
+    points: dict[int, bytes] = field(default_factory=dict)
+    """The same for the timeline."""
+    differs: bool = False
+    """Whether a round of a log came to other results than those that were stored."""
+
+    @property
+    def new(self) -> bool:
+        return self.logged is not None
+
 
 _KINDS: dict[type, str] = {
     RuleChanges: "rules",

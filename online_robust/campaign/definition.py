@@ -11,16 +11,8 @@ from typing import Annotated, Any, Literal, Self
 
 import msgspec
 
-from online_robust.campaign import limits
-from online_robust.campaign.commands import (
-    Budget,
-    ItemName,
-    KeepRounds,
-    NewItemsRule,
-    RuleChanges,
-    Wait,
-    item_names,
-)
+from online_robust.campaign import commands, limits
+from online_robust.campaign.commands import Budget, Define, ItemName, RuleChanges, item_names
 from online_robust.campaign.records import Json
 from online_robust.constraints.kinds import as_constraint, same_constraint
 from online_robust.engine import Engine
@@ -50,11 +42,11 @@ class Settings(msgspec.Struct, kw_only=True):
     sizes: dict[str, float] | None = None
     pinned: list[ItemName] | None = None
     cooldown: int | None = None
-    new_items: NewItemsRule | None = None
+    new_items: commands.NewItemsRule | None = None
     targets_join: bool | None = None
     reading: dict[str, Any] | None = None
-    keep_rounds: KeepRounds | None = None
-    wait: Wait | None = None
+    keep_rounds: commands.KeepRounds | None = None
+    wait: commands.Wait | None = None
     goal: Literal["each-round", "once"] | None = None
     window: int | None = None
     groups: dict[str, ItemName | list[ItemName] | None] | None = None
@@ -146,9 +138,7 @@ class Options(msgspec.Struct, frozen=True):
             given["reading"] = {}
         if isinstance(reading := given["reading"], dict):
             given["reading"] = {name: value for name, value in reading.items() if value is not None}
-        stated = {
-            name: value for name, value in given.items() if value not in (None, msgspec.UNSET)
-        }
+        stated = {name: given[name] for name in given if given[name] not in (None, msgspec.UNSET)}
         return msgspec.structs.replace(self, **stated)
 
 
@@ -169,9 +159,9 @@ def no_campaign(name: str) -> NotFoundError:
     return NotFoundError(f"there is no campaign {name!r}; check the name, or create it first")
 
 
-def new_engine(spec: Any, defaults: StoredDefaults) -> Engine:
-    asked = parsed(spec, NewCampaign)
-    options = _options_in(spec, NewCampaign) | {"seed": asked.seed} | _feedback(asked)
+def new_engine(command: Define) -> Engine:
+    asked, defaults = parsed(command.spec, NewCampaign), parsed(command.defaults, StoredDefaults)
+    options = _options_in(command.spec, NewCampaign) | {"seed": asked.seed} | _feedback(asked)
     if asked.policy == "posted":
         raise InputError("policy posted is for an arm of an experiment")
     setting = _setting(asked)
@@ -205,10 +195,9 @@ def with_items(waiting: Engine, items: Items) -> Engine:
     return engine
 
 
-def new_experiment(
-    spec: Any, defaults: StoredDefaults, running: Mapping[str, Engine]
-) -> Experiment:
+def new_experiment(command: Define, running: Mapping[str, Engine]) -> Experiment:
     """`running` has an engine for each campaign that an arm names, which that arm takes over."""
+    spec, defaults = command.spec, parsed(command.defaults, StoredDefaults)
     asked, arms = parsed(spec, NewExperiment), {}
     if absent := [name for name in campaigns_in(spec) if name not in running]:
         raise no_campaign(absent[0])
@@ -233,11 +222,8 @@ def new_experiment(
         with located(f"arm {name!r}"):
             _set_rules(engine, asked)
     limits.check_names("arms", arms, len(arms))
-    design = {
-        key: value
-        for key, value in msgspec.structs.asdict(asked).items()
-        if value is not None and key not in ("items", "budget", "arms", *Settings.__struct_fields__)
-    }
+    given = _options_in(msgspec.structs.asdict(asked), Settings, "items", "budget", "arms")
+    design = {key: value for key, value in given.items() if value is not None}
     unset: Json = defaults.design | ({"seed": 0} if asked.mode == "shadow" else {})
     experiment = Experiment(arms, ExperimentDesign(**unset | design), sizes=asked.sizes)
     if experiment.feedback == "played" and experiment.design.shadow:
@@ -271,10 +257,8 @@ def _running_arm(engine: Engine, arm: Arm, given: Json, asked: NewExperiment) ->
 
 
 def _feedback(asked: Settings) -> Json:
-    shown = Options(asked.reading or {}).rates
-    feedback = asked.feedback or (
-        "played" if asked.wait or shown or asked.network is not None else None
-    )
+    implied = asked.wait or asked.network is not None or Options(asked.reading or {}).rates
+    feedback = asked.feedback or ("played" if implied else None)
     return {} if feedback is None else {"feedback": feedback}
 
 
@@ -285,9 +269,8 @@ def _setting(asked: Settings, model: Engine | None = None) -> Json:
     names = "goal", "window", "groups", "attributes"
     given = {name: value for name in names if (value := getattr(asked, name)) is not None}
     if asked.network is not None:
-        network = SocialNetwork(
-            asked.network, given.pop("groups", None), undirected=asked.undirected
-        )
+        groups = given.pop("groups", None)
+        network = SocialNetwork(asked.network, groups, undirected=asked.undirected)
         limits.check_names("people on a network", network.people.names, limits.MOST_ITEMS)
         limits.check_names("groups", network.groups, limits.MOST_GROUPS)
         given["network"] = network
@@ -306,9 +289,8 @@ def _set_rules(engine: Engine, asked: NewCampaign | NewExperiment) -> None:
     if asked.network is not None and asked.items:
         invitable = set(item_names(asked.items))
         if strangers := sorted(name for name in invitable if name not in engine.items):
-            raise InputError(
-                f"`items=` lists {some_of(strangers)}, and the network and its groups do not"
-            )
+            listed = some_of(strangers)
+            raise InputError(f"`items=` lists {listed}, and the network and its groups do not")
         engine.set_available([name for name in engine.items if name not in invitable], False)
     limits.check_names("groups", asked.sizes or (), limits.MOST_GROUPS)
     pinned = None if asked.pinned is None else item_names(asked.pinned)
@@ -324,15 +306,10 @@ def _items(listed: list[ItemName]) -> Items:
 
 
 def _engine(
-    policy: str | None,
-    items: Items,
-    budget: Budget,
-    options: dict[str, Any],
-    defaults: Defaults,
-    setting: Json,
+    name: str | None, items: Items, budget: Budget, options: Json, defaults: Defaults, setting: Json
 ) -> Engine:
     limits.check_options(options)
-    name = defaults.policy if policy is None else policy
+    name = defaults.policy if name is None else name
     name = "network" if name == "auto" and setting.get("network") else name
     return Engine(make_policy(name, items, budget, **defaults.under(name, options)), **setting)
 
@@ -341,23 +318,20 @@ def _for_everybody(budget: Budget, people: Items) -> Budget:
     """Costs and parts need only cover those who may be invited. Nobody else fits in the budget."""
     if not isinstance(budget, dict):
         return budget
-    if isinstance(costs := budget.get("costs"), dict) and isinstance(
-        budget.get("budget"), int | float
-    ):
-        return budget | {"costs": dict.fromkeys(people, 2 * budget["budget"]) | costs}
-    if (
-        isinstance(parts := budget.get("parts"), dict)
-        and all(isinstance(own, list) for own in parts.values())
-        and (others := sorted(set(people).difference(*(map(str, own) for own in parts.values()))))
-    ):
-        each = budget.get("budget")
-        quotas = each if isinstance(each, dict) else dict.fromkeys(parts, each)
+    costs, parts, most = budget.get("costs"), budget.get("parts"), budget.get("budget")
+    if isinstance(costs, dict) and isinstance(most, int | float):
+        return budget | {"costs": dict.fromkeys(people, 2 * most) | costs}
+    if not (isinstance(parts, dict) and all(isinstance(own, list) for own in parts.values())):
+        return budget
+    if others := sorted(set(people).difference(*(map(str, own) for own in parts.values()))):
+        quotas = most if isinstance(most, dict) else dict.fromkeys(parts, most)
         return budget | {"parts": parts | {_OTHERS: others}, "budget": quotas | {_OTHERS: 0}}
     return budget
 
 
-def _options_in(spec: Mapping[str, Any], schema: type[msgspec.Struct]) -> dict[str, Any]:
-    return {key: value for key, value in spec.items() if key not in schema.__struct_fields__}
+def _options_in(spec: Json, schema: type[msgspec.Struct], *others: str) -> Json:
+    """The fields that are neither the schema's nor the `others`."""
+    return {key: spec[key] for key in spec if key not in (*schema.__struct_fields__, *others)}
 
 
 def campaigns_in(spec: Any) -> list[str]:

@@ -13,10 +13,10 @@ import numpy as np
 
 from online_robust.campaign import limits
 from online_robust.campaign.records import Json
+from online_robust.engine import Engine
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.rounds.events import are_showings, events_of_round
-from online_robust.rounds.people import Groups
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import (
     items_in_round,
@@ -47,9 +47,8 @@ class RoundInput:
     """
 
     def __init__(self, fields: Mapping[str, Any]) -> None:
-        self._fields: Json | None = {
-            k: v for k, v in fields.items() if k not in ("round", FILE_DIGEST)
-        }
+        own = {name: fields[name] for name in fields if name not in ("round", FILE_DIGEST)}
+        self._fields: Json | None = own
         self._packed = b""
 
     @classmethod
@@ -135,24 +134,17 @@ class RoundInput:
 
     def _numbered(self, number: int) -> Json:
         """As a plain JSON round."""
-        return {name: value for name, value in self.fields.items() if name != INCLUDE_SELF} | {
-            "round": number
-        }
+        own = {name: value for name, value in self.fields.items() if name != INCLUDE_SELF}
+        return own | {"round": number}
 
     def item_names(self) -> set[str]:
         return items_in_round(self.fields)
 
-    def read(
-        self,
-        number: int,
-        items: Items,
-        sizes: Mapping[str, float] | None,
-        groups: Groups | None = None,
-    ) -> Round:
-        fields = self.fields
-        if isinstance(functions := fields.get("functions"), list):
+    def read(self, number: int, items: Items, engine: Engine) -> Round:
+        """With the engine's sizes and groups."""
+        if isinstance(functions := self.fields.get("functions"), list):
             limits.check_count("groups", len(functions), limits.MOST_GROUPS)
-        revealed = round_from_json(self._numbered(number), items, sizes, groups)
+        revealed = round_from_json(self._numbered(number), items, engine.sizes, engine.groups)
         if revealed.title is not None and len(revealed.title) > limits.LONGEST_NAME:
             # Senders have always been free to put a text of their own in `label`.
             said = f"The label was cut to {limits.LONGEST_NAME} characters."

@@ -6,8 +6,8 @@ kept. A few recent checkpoints are held in memory too, to make the last rounds q
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import Any, Self, cast
 
@@ -15,37 +15,41 @@ import msgspec
 import numpy as np
 
 from online_robust.campaign.adjustments import adjust
-from online_robust.campaign.commands import Adjustment, Encoded, decode, encode
+from online_robust.campaign.commands import Adjustment, Encoded, decode
 from online_robust.campaign.inputs import RoundInput
 from online_robust.campaign.position import Picked, Position
 from online_robust.campaign.records import Json
-from online_robust.errors import ExpiredError, NotFoundError, UnknownItemError
+from online_robust.errors import ExpiredError, NotFoundError
 from online_robust.rounds.round import Round
 from online_robust.state import State, pack_state, unpack_state
 from online_robust.validation import as_stored, located, parsed
 
-_RECENT_EVERY = 6
+# A checkpoint costs up to a round, and an amendment plays half as many as this again, on average.
+_RECENT_EVERY = 10
+AfterRound = Callable[[Position, Json], None]
 
 
-@dataclass(frozen=True)
-class KeptRound:
+class KeptRound(msgspec.Struct, frozen=True):
+    """It is stored by these names."""
+
+    number: int
     input: RoundInput
     """Its own table, as amended. Some of the rows may be `late`."""
-    picks: Sequence[Picked]
-    played: Sequence[str]
-    joined: Sequence[str]
+    picks: list[Picked]
+    played: list[str]
+    joined: list[str]
     """The items that joined when it was revealed. They stand, whatever becomes of its rows."""
     open_until: int
     """The last round whose table may bring it late rows."""
-    late: dict[str, int] = field(default_factory=dict)
-    """The earlier round for which the rows of each such item count."""
-    brought: Sequence[str] = ()
-    """The items that joined with amendments."""
-    file_digest: bytes = b""
+    file_digest: bytes
     """The `rows_digest` of the file that it came from."""
+    late: dict[str, int] = {}
+    """The earlier round for which the rows of each such item count."""
+    brought: list[str] = []
+    """The items that joined with amendments."""
     amended: bool = False
-    after: Sequence[Adjustment] = ()
-    """What was done before the next round."""
+    after: list[Encoded] = []
+    """The adjustments that were made before the next round."""
 
     def late_rows(self) -> Counter[int]:
         """How many of its table's rows count for each earlier round."""
@@ -54,53 +58,19 @@ class KeptRound:
         return Counter(self.late[item] for item in items if item in self.late)
 
 
-class _StoredRound(msgspec.Struct):
-    number: int
-    input: bytes
-    picks: list[Picked]
-    played: list[str]
-    joined: list[str]
-    open_until: int
-    late: dict[str, int]
-    brought: list[str]
-    file_digest: bytes
-    amended: bool
-    after: list[Encoded]
-
-
-class _Checkpoint:
-    """It is packed only when it has to be stored, and then only once."""
-
-    def __init__(self, held: Position | bytes) -> None:
-        self._held = held
-
-    def position(self, name: str) -> Position:
-        if isinstance(self._held, Position):
-            return self._held.copy()
-        with as_stored():
-            return Position.restored(name, unpack_state(self._held))
-
-    def packed(self) -> bytes:
-        if isinstance(self._held, Position):
-            self._held = pack_state(self._held.state())
-        return self._held
-
-
+@dataclass
 class Past:
     """Change a `copy`, and keep that only if all goes well."""
 
-    def __init__(self) -> None:
-        self.rounds: dict[int, KeptRound] = {}
-        self._stored: dict[int, _Checkpoint] = {}
-        self._recent: dict[int, _Checkpoint] = {}
-        self._settled = 0
-        """The last round whose table could bring late rows to one that is no longer kept."""
+    rounds: dict[int, KeptRound] = field(default_factory=dict)
+    _stored: dict[int, Position | bytes] = field(default_factory=dict)
+    """Each is packed only when it has to be stored, and then only once."""
+    _recent: dict[int, Position] = field(default_factory=dict)
+    _settled: int = 0
+    """The last round whose table could bring late rows to one that is no longer kept."""
 
     def copy(self) -> "Past":
-        twin = Past()
-        twin.rounds, twin._stored = self.rounds.copy(), self._stored.copy()
-        twin._recent, twin._settled = self._recent.copy(), self._settled
-        return twin
+        return Past(self.rounds.copy(), self._stored.copy(), self._recent.copy(), self._settled)
 
     def first(self, done: int) -> int:
         """The oldest round that is kept, or the next one if none of the `done` rounds is."""
@@ -122,7 +92,11 @@ class Past:
         return self.rounds[number]
 
     def revise(self, number: int, **changes: Any) -> None:
-        self.rounds[number] = replace(self.rounds[number], **changes)
+        self.rounds[number] = msgspec.structs.replace(self.rounds[number], **changes)
+
+    def add_after(self, number: int, adjustments: list[Encoded]) -> None:
+        if number in self.rounds:
+            self.revise(number, after=self.rounds[number].after + adjustments)
 
     def open_to(self, number: int) -> list[int]:
         """The earlier rounds that take late rows from the table of round `number`, newest first."""
@@ -138,22 +112,24 @@ class Past:
             named = set() if observed == "all" else kept.input.item_names()
             others = named.difference(kept.played, map(str, observed))
             late = {item: latest[item] for item in sorted(others) if item in latest}
-        if late != kept.late:
-            self.revise(number, late=late)
+        self.revise(number, late=late)
+
+    def _late_tables(self, number: int) -> list[KeptRound]:
+        """The later rounds whose tables have rows that count for this one."""
+        later = map(self.rounds.get, range(number + 1, self.rounds[number].open_until + 1))
+        return [kept for kept in later if kept and number in kept.late.values()]
 
     def events(self, number: int) -> Iterator[tuple[int, Json]]:
         """The events that count for a round, each with the round in whose table it came."""
-        for at in range(number, self.rounds[number].open_until + 1):
-            if (kept := self.rounds.get(at)) and (at == number or number in kept.late.values()):
-                for event in kept.input.as_events()["events"]:
-                    if kept.late.get(str(event.get("item")), at) == number:
-                        yield at, event
+        for kept in (self.rounds[number], *self._late_tables(number)):
+            for event in kept.input.as_events()["events"]:
+                if kept.late.get(str(event.get("item")), kept.number) == number:
+                    yield kept.number, event
 
     def input_of(self, number: int) -> RoundInput:
         """What counts for a round: its own rows, and those that came late."""
         kept = self.rounds[number]
-        later = (self.rounds.get(at) for at in range(number + 1, kept.open_until + 1))
-        if not kept.late and not any(each and number in each.late.values() for each in later):
+        if not kept.late and not self._late_tables(number):
             return kept.input
         events = [event for _, event in self.events(number)]
         return RoundInput(kept.input.as_events() | {"events": events})
@@ -162,23 +138,25 @@ class Past:
         """Call it before each round is played. It takes a checkpoint if one is due."""
         number, keep = position.rounds + 1, position.options.keep_rounds + position.options.wait
         if number >= max(self._stored, default=-keep) + keep:
-            self._stored = dict(list(self._stored.items())[-1:])
-            self._stored[number] = _Checkpoint(position.copy())
-            first = min(self._stored)
+            first = max(self._stored, default=number)
+            self._stored = {at: each for at, each in self._stored.items() if at == first}
+            self._stored[number] = position.copy()
             gone = (kept.open_until for at, kept in self.rounds.items() if at < first)
             self._settled = max([self._settled, *gone])
             self.rounds = {at: kept for at, kept in self.rounds.items() if at >= first}
         elif number in self._stored:
-            self._stored[number] = _Checkpoint(position.copy())
-        if number >= max(self._recent, default=-_RECENT_EVERY) + _RECENT_EVERY:
-            self._recent[number] = _Checkpoint(position.copy())
+            self._stored[number] = position.copy()
+        # With `wait`, every round plays those before it again.
+        every = _RECENT_EVERY // 2 if position.options.wait else _RECENT_EVERY
+        if number >= max(self._recent, default=-every) + every:
+            self._recent[number] = position.copy()
             # Of those from before the open rounds, only the newest is of use.
             closed = [at for at in self._recent if at <= number - position.options.wait]
             for at in closed[:-1]:
                 del self._recent[at]
 
     def checkpoints(self, name: str) -> Iterator[Position]:
-        return (checkpoint.position(name) for checkpoint in self._stored.values())
+        return (_opened(name, checkpoint) for checkpoint in self._stored.values())
 
     def forget_recent(self) -> None:
         """For when playing on from them would not lead to the present position exactly."""
@@ -189,11 +167,7 @@ class Past:
         self._recent.pop(number, None)
 
     def replayed(
-        self,
-        name: str,
-        changed: int,
-        last: int,
-        played: Callable[[Position, Json], None] | None = None,
+        self, name: str, changed: int, last: int, played: AfterRound | None = None
     ) -> Position:
         """The position before round `last + 1`, given that no round before `changed` has changed.
 
@@ -202,30 +176,22 @@ class Past:
         checkpoints = self._stored | self._recent
         start = max(at for at in checkpoints if at <= changed)
         self._recent = {at: each for at, each in self._recent.items() if at <= start}
-        position = checkpoints[start].position(name)
+        position = _opened(name, checkpoints[start])
         for number in range(start, last + 1):
             with located(f"round {number}"):
-                position.hold_to(self.rounds[number].picks)
+                kept, given = self.rounds[number], self.input_of(number)
+                position.hold_to(kept.picks)
                 if number > start:
                     self.checkpoint(position)
-                line = self._play(position, number)
+                # An amendment may name an item that came only later.
+                named = given.item_names() if kept.amended or given is not kept.input else ()
+                joining = position.unknown([*kept.joined, *kept.brought, *named])
+                revealed = self.with_awaited(number, position.read(given, joining))
+                line, _ = position.play(revealed, joining)
                 if played is not None and number >= changed:
                     played(position, line)
-                with as_stored():
-                    for command in self.rounds[number].after:
-                        adjust(position, command)
+                adjust_again(position, kept.after)
         return position
-
-    def _play(self, position: Position, number: int) -> Json:
-        kept, given = self.rounds[number], self.input_of(number)
-        joining = position.unknown([*kept.joined, *kept.brought])
-        try:
-            revealed = position.read(given, joining)
-        except UnknownItemError:
-            # An amendment may name an item that came only later.
-            joining = position.unknown([*joining, *given.item_names()])
-            revealed = position.read(given, joining)
-        return position.play(self.with_awaited(number, revealed), joining)[0]
 
     def with_awaited(self, number: int, revealed: Round) -> Round:
         """In an open round, an item that has just begun to play and has no rows is awaited.
@@ -233,51 +199,38 @@ class Past:
         One that was played in the round before has had time to show some.
         """
         kept, before = self.rounds[number], self.rounds.get(number - 1)
-        if (
-            kept.open_until == number
-            or kept.open_until <= max(self.rounds)
-            or revealed.items is None
-        ):
+        if not self.is_open(number) or revealed.items is None:
             return revealed
         begun = revealed.items.indices(set(kept.played).difference(before.played if before else ()))
         return revealed.replaced(awaited=np.setdiff1d(begun, revealed.support))
 
+    def is_open(self, number: int) -> bool:
+        return self.rounds[number].open_until > next(reversed(self.rounds))
+
     def state(self) -> State:
+        for number, held in self._stored.items():
+            self._stored[number] = held if isinstance(held, bytes) else pack_state(held.state())
         rounds = [
-            _StoredRound(
-                number=number,
-                input=kept.input.packed(),
-                picks=list(kept.picks),
-                played=list(kept.played),
-                joined=list(kept.joined),
-                open_until=kept.open_until,
-                late=kept.late,
-                brought=list(kept.brought),
-                file_digest=kept.file_digest,
-                amended=kept.amended,
-                after=list(map(encode, kept.after)),
-            )
-            for number, kept in self.rounds.items()
+            msgspec.structs.asdict(kept) | {"input": kept.input.packed()}
+            for kept in self.rounds.values()
         ]
-        checkpoints = [(number, each.packed()) for number, each in self._stored.items()]
-        return {"rounds": rounds, "checkpoints": checkpoints, "settled": self._settled}
+        return {"rounds": rounds, "checkpoints": [*self._stored.items()], "settled": self._settled}
 
     @classmethod
     def restored(cls, state: State) -> Self:
-        past = cls()
-        past._settled = parsed(state.get("settled", 0), int)
-        past._stored = {number: _Checkpoint(data) for number, data in state["checkpoints"]}
-        for stored in parsed(state["rounds"], list[_StoredRound]):
-            past.rounds[stored.number] = KeptRound(
-                input=RoundInput.unpacked(stored.input),
-                picks=stored.picks,
-                played=stored.played,
-                joined=stored.joined,
-                open_until=stored.open_until,
-                late=stored.late,
-                brought=stored.brought,
-                file_digest=stored.file_digest,
-                amended=stored.amended,
-                after=cast(list[Adjustment], list(map(decode, stored.after))),
-            )
-        return past
+        listed = [each | {"input": RoundInput.unpacked(each["input"])} for each in state["rounds"]]
+        rounds = {kept.number: kept for kept in parsed(listed, list[KeptRound])}
+        return cls(rounds, dict(state["checkpoints"]), {}, parsed(state["settled"], int))
+
+
+def _opened(name: str, checkpoint: Position | bytes) -> Position:
+    if isinstance(checkpoint, Position):
+        return checkpoint.copy()
+    with as_stored():
+        return Position.restored(name, unpack_state(checkpoint))
+
+
+def adjust_again(position: Position, adjustments: Iterable[Encoded]) -> None:
+    with as_stored():
+        for encoded in adjustments:
+            adjust(position, cast(Adjustment, decode(encoded)))

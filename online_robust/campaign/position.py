@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import msgspec
 
@@ -20,7 +20,6 @@ from online_robust.campaign.records import Json
 from online_robust.engine import Engine
 from online_robust.errors import ConflictError, InputError
 from online_robust.experiments.experiment import Experiment
-from online_robust.experiments.trial import Trial
 from online_robust.items import Items
 from online_robust.rounds.round import Round
 from online_robust.rounds.showings import NO_SHOWINGS
@@ -38,58 +37,42 @@ class Picked(NamedTuple):
     exploring: Sequence[str]
 
 
-class _Stored(msgspec.Struct):
-    """What is stored beside the engines."""
+class _Stored(msgspec.Struct, kw_only=True):
+    """The fields of a `Position` that are stored as they are, by these names."""
 
-    rounds: int
-    definition: bytes
-    stated: dict[str, str]
-    requests: dict[str, bytes]
-    options: Options
-    earnings: Totals
-    drift: dict[str, Any]
-    joining: Joining
-    histories: Histories
-    rounds_before: int
-    promotion: Json | None
-    rules_changed: bool
-    awaits_items: bool
-    removed: list[str] = []
+    rounds: int = 0
+    definition: bytes = b""
+    """The digest of the request that created it, whose fields are `stated`."""
+    stated: dict[str, str] = {}
+    requests: dict[str, bytes] = {}
+    """The digests of the backup that it came from and of its experiment, to know them again."""
+    options: Options = Options()
+    joining: Joining = msgspec.field(default_factory=Joining)
+    histories: Histories = msgspec.field(default_factory=Histories)
+    rounds_before: int = 0
+    """The rounds that it had played when its experiment began."""
+    promotion: Json | None = None
+    """The experiment's last verdict, and the arm that took over."""
+    rules_changed: bool = False
+    """Since the last round, so that the pending decision may break them."""
+    awaits_items: bool = False
+    """Whether it has no items until its history comes."""
+    removed: frozenset[str] = frozenset()
+    """Engines can't shrink, so these stay in them, unavailable. Their rows are still taken."""
 
 
-_SAME_NAMES = [
-    name for name in _Stored.__struct_fields__ if name not in ("earnings", "drift", "removed")
-]
-
-
-class Position:
+class Position(_Stored):
     """One engine, or an experiment of several until an arm is promoted.
 
-    The next decision is always made at once, so that it can't depend on when it is asked for.
+    Call `decide` at once, so that the next decision can't depend on when it is asked for.
     """
 
-    def __init__(self, name: str, player: Engine | Experiment, rounds: int = 0) -> None:
-        self.name, self.player, self.rounds = name, player, rounds
-        self.definition = b""
-        """The digest of the request that created it, whose fields are `stated`."""
-        self.stated: dict[str, str] = {}
-        self.requests: dict[str, bytes] = {}
-        """The digests of the backup that it came from and of its experiment, to know them again."""
-        self.options = Options()
-        self.totals, self.drift = Totals(), DriftWatch()
-        """Of the decisions that were played, whichever arms made them."""
-        self.joining, self.histories = Joining(), Histories()
-        self.rounds_before = 0
-        """The rounds that it had played when its experiment began."""
-        self.promotion: Json | None = None
-        """The experiment's last verdict, and the arm that took over."""
-        self.rules_changed = False
-        """Since the last round, so that the pending decision may break them."""
-        self.awaits_items = False
-        """Whether it has no items until its history comes."""
-        self.removed: frozenset[str] = frozenset()
-        """Engines can't shrink, so these stay in them, unavailable. Their rows are still taken."""
-        self.decide()
+    name: str
+    player: Engine | Experiment
+    totals: Totals = msgspec.field(default_factory=Totals)
+    """Of the decisions that were played, whichever arms made them."""
+    drift: DriftWatch = msgspec.field(default_factory=DriftWatch)
+    decision: Json = {}
 
     def copy(self) -> Self:
         """It shares what never changes, as copies of engines share their rounds."""
@@ -97,13 +80,8 @@ class Position:
         shared.append(self.removed)
         for engine in self.engines:
             policy = engine.policy
-            shared += (
-                policy.items,
-                policy.constraint,
-                policy.budget,
-                policy.attributes,
-                engine.groups,
-            )
+            shared += engine.groups, policy.items, policy.attributes
+            shared += policy.constraint, policy.budget
         return copy.deepcopy(self, {id(part): part for part in shared})
 
     @property
@@ -136,7 +114,7 @@ class Position:
         return self.engine.ledger.standing(self.engine.policy, self.totals, self.rounds).to_json()
 
     def decide(self) -> None:
-        self.decision: Json = self.player.select().to_json() | {"round": self.rounds + 1}
+        self.decision = self.player.select().to_json() | {"round": self.rounds + 1}
         if self.awaits_items:
             self.decision |= {"items": [], "sets": []}
 
@@ -153,7 +131,8 @@ class Position:
 
     def hold_to(self, picks: Sequence[Picked]) -> None:
         """Make these the pending decisions. One that it would not make itself can be redrawn."""
-        self.add_unknown(name for picked in picks for own in picked.sets for name in own)
+        if new := self.unknown(name for picked in picks for own in picked.sets for name in own):
+            self.player.add_items(new)
         for engine, picked in zip(self.engines, picks, strict=True):
             engine.policy.impose(*picked, redrawable=True)
         self.decide()
@@ -161,10 +140,6 @@ class Position:
     def unknown(self, names: Iterable[str]) -> list[str]:
         items = self.engine.policy.items
         return sorted({name for name in names if name not in items})
-
-    def add_unknown(self, names: Iterable[str]) -> None:
-        if new := self.unknown(names):
-            self.player.add_items(new)
 
     def items_with(self, new: Sequence[str]) -> Items:
         """What its items would be once the `new` ones had joined."""
@@ -184,9 +159,7 @@ class Position:
     def read(self, given: RoundInput, joining: Sequence[str]) -> Round:
         """The next round, as it will be played once the `joining` items have joined."""
         given = self._with_selves(given)
-        revealed = given.read(
-            self.rounds + 1, self.items_with(joining), self.engine.sizes, self.engine.groups
-        )
+        revealed = given.read(self.rounds + 1, self.items_with(joining), self.engine)
         self.check_groups(revealed.names)
         if self.options.rates and revealed.showings is None:
             if len(revealed.support):
@@ -206,15 +179,12 @@ class Position:
         """An item that was played reaches itself even with no row, if its group can be told."""
         fields, engine = given.fields, self.engine
         told = engine.policy.feedback == "played" or "played" in fields
-        if not (
-            fields.get(INCLUDE_SELF) and told and (engine.groups or set(self.groups) <= {EVERYONE})
-        ):
+        if not (fields.get(INCLUDE_SELF) and told):
             return given
         spec, played = given.as_events(), fields.get("played")
         played = self.decision["items"] if played is None else played
-        if not engine.groups and any(
-            row.get("group", EVERYONE) != EVERYONE for row in spec["events"]
-        ):
+        groups = {*self.groups, *(row.get("group", EVERYONE) for row in spec["events"])}
+        if not engine.groups and groups - {EVERYONE}:
             return given
         idle = set(map(str, played)).difference(str(row.get("item")) for row in spec["events"])
         selves = [
@@ -224,17 +194,13 @@ class Position:
         ]
         return RoundInput(spec | {"events": [*spec["events"], *selves]})
 
-    def newcomers(
-        self, given: RoundInput, *, sized: bool = True
-    ) -> tuple[list[str], list[str], Round]:
+    def newcomers(self, given: RoundInput) -> tuple[list[str], list[str], Round]:
         """The new items that a round names, those of its targets that join too, and the round."""
         policy, adds = self.engine.policy, self.joining.new_items == "add"
-        given = given if sized else given.saying({"sizes": {}})
         named = self.unknown(given.item_names()) if adds else []
         revealed = self.read(given, named)
-        targets = self.joining.among(revealed, policy)
-        if (room := limits.MOST_ITEMS - len(self.item_names) - len(named)) < len(targets):
-            targets = targets[: max(room, 0)]
+        room = max(limits.MOST_ITEMS - len(self.item_names) - len(named), 0)
+        targets = self.joining.among(revealed, policy)[:room]
         return named, targets, self.read(given, sorted(named + targets)) if targets else revealed
 
     def play(
@@ -248,11 +214,10 @@ class Position:
         self.joining.meet(revealed, self.engine.policy)
         if joining:
             player.add_items(joining)
-        played: Outcome | Trial
-        if stored is not None:
-            played, differs = player.repeat(revealed, stored)
-        else:
+        if stored is None:
             played = player.advance(revealed)
+        else:
+            played, differs = player.repeat(revealed, stored)
         outcome = played if isinstance(played, Outcome) else played.outcome
         if isinstance(player, Experiment) and self.promotion is not None:
             self.player = player.promote(self.promotion["promoted"]["arm"])
@@ -266,7 +231,7 @@ class Position:
 
     def state(self) -> State:
         """In a form that the library also reads as an engine or an experiment."""
-        own = {name: getattr(self, name) for name in _SAME_NAMES}
+        own = {name: getattr(self, name) for name in _Stored.__struct_fields__}
         own |= {"earnings": self.totals.state(), "drift": self.drift.state()}
         return self.player.state() | {"campaign": own | {"removed": sorted(self.removed)}}
 
@@ -274,16 +239,12 @@ class Position:
     def restored(cls, name: str, state: State) -> Self:
         """Also takes the state of a plain engine or experiment."""
         player = Experiment.restored(state) if "arms" in state else Engine.restored(state)
-        rounds = player.rounds
-        position = cls(name, player, rounds)
-        if "campaign" not in state:
-            position.totals = copy.deepcopy(player.totals)
-            return position
-        stored = parsed(upgrades.campaign_fields(state["campaign"], rounds, player.totals), _Stored)
-        position.drift.restore(stored.drift)
-        position.totals, position.removed = stored.earnings, frozenset(stored.removed)
-        for field in _SAME_NAMES:
-            setattr(position, field, getattr(stored, field))
+        position = cls(name, player, rounds=player.rounds, totals=copy.deepcopy(player.totals))
+        if "campaign" in state:
+            stored = upgrades.campaign_fields(state["campaign"], player.rounds, player.totals)
+            own = msgspec.structs.asdict(parsed(stored, _Stored))
+            position = cls(name, player, parsed(stored["earnings"], Totals), **own)
+            position.drift.restore(stored["drift"])
         position.decide()
         return position
 

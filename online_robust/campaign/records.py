@@ -74,27 +74,7 @@ class RowCounts(TypedDict):
     left_out: list[LeftOut]
 
 
-class _RoundRemarks(TypedDict, total=False):
-    label: Label
-    reach: float | None
-    unit: str
-    played: list[str]
-    once: Once
-    member: str
-    arm_rewards: dict[str, float | None]
-    arm_reach: dict[str, float]
-    joined: list[str]
-    warnings: list[str]
-    file_digest: str
-    open: bool
-    late: dict[str, int]
-    amended: bool
-    repeated: bool
-    preview: bool
-    rows: RowCounts
-
-
-class PlayedRound(_Choice, _RoundRemarks):
+class PlayedRound(_Choice):
     """A decision, what it earned, and the `next` one. `reward` is null in an empty round.
 
     It is `open` while it can still get late rows. `late` counts those of its table's rows that
@@ -107,6 +87,23 @@ class PlayedRound(_Choice, _RoundRemarks):
     expected_rewards: ByGroup | None
     drift: list[str]
     next: Decision
+    label: NotRequired[Label]
+    reach: NotRequired[float | None]
+    unit: NotRequired[str]
+    played: NotRequired[list[str]]
+    once: NotRequired[Once]
+    member: NotRequired[str]
+    arm_rewards: NotRequired[dict[str, float | None]]
+    arm_reach: NotRequired[dict[str, float]]
+    joined: NotRequired[list[str]]
+    warnings: NotRequired[list[str]]
+    file_digest: NotRequired[str]
+    open: NotRequired[bool]
+    late: NotRequired[dict[str, int]]
+    amended: NotRequired[bool]
+    repeated: NotRequired[bool]
+    preview: NotRequired[bool]
+    rows: NotRequired[RowCounts]
 
 
 class Undone(TypedDict):
@@ -147,36 +144,7 @@ class BudgetKind(TypedDict):
     rank: int
 
 
-class _SummaryRemarks(TypedDict, total=False):
-    reach: float | None
-    unit: str
-    feedback: str
-    exploration: float
-    history_rounds: int
-    rows_missing: bool
-    warnings: list[str]
-    groups: list[str]
-    pinned: list[str]
-    cooldown: int
-    sizes: ByGroup
-    goal: str
-    window: int | None
-    once: Once
-    people: int
-    attributes: list[str]
-    new_items: str
-    targets_join: bool
-    reading: Json
-    revision: int
-    rounds_before: int
-    keep_rounds: int
-    amendable_from: int
-    wait: int
-    open_rounds: list[int]
-    network: dict[str, int]
-
-
-class Summary(_SummaryRemarks):
+class Summary(TypedDict):
     """Means are over the rounds that were not empty. Ceilings are null under played feedback.
 
     The rows of the rounds from `amendable_from` on are kept. `experiment` is a verdict.
@@ -202,6 +170,32 @@ class Summary(_SummaryRemarks):
     estimated: bool
     drift: dict[str, Drift]
     experiment: Json | None
+    reach: NotRequired[float | None]
+    unit: NotRequired[str]
+    feedback: NotRequired[str]
+    exploration: NotRequired[float]
+    history_rounds: NotRequired[int]
+    rows_missing: NotRequired[bool]
+    warnings: NotRequired[list[str]]
+    groups: NotRequired[list[str]]
+    pinned: NotRequired[list[str]]
+    cooldown: NotRequired[int]
+    sizes: NotRequired[ByGroup]
+    goal: NotRequired[str]
+    window: NotRequired[int | None]
+    once: NotRequired[Once]
+    people: NotRequired[int]
+    attributes: NotRequired[list[str]]
+    new_items: NotRequired[str]
+    targets_join: NotRequired[bool]
+    reading: NotRequired[Json]
+    revision: NotRequired[int]
+    rounds_before: NotRequired[int]
+    keep_rounds: NotRequired[int]
+    amendable_from: NotRequired[int]
+    wait: NotRequired[int]
+    open_rounds: NotRequired[list[int]]
+    network: NotRequired[dict[str, int]]
 
 
 class Learned(Summary):
@@ -234,3 +228,24 @@ class ItemList(TypedDict):
     items: list[str]
     unavailable: list[str]
     budget: Json
+
+
+class NetworkView(TypedDict):
+    """The `groups` with their `size` and how many are `reached`, the `people`, and the `edges`.
+
+    A person has a `name` and a `group`, is `invitable` or not, is `chosen` in the pending decision
+    or not, and has some `contacts`. They are `reached` if they count now. An edge has a `source`
+    and a `target`, and was `added` if a referral brought it.
+
+    The policy `network` also gives what it has counted and estimated. For a person: how often they
+    were `invited` and `came`, the chance that they do (`turns_up`), the round in which they were
+    `last_reached`, their `referrals`, their `influence` and `receptiveness` (1 is typical), and
+    how many they would tell directly (`passes_to`). For an edge: its `chance` of passing the word,
+    and how often it was `tried` and `passed` it.
+    """
+
+    groups: list[Json]
+    people: list[Json]
+    edges: list[Json]
+    total_people: int
+    total_edges: int

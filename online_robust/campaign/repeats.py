@@ -12,16 +12,18 @@ Whatever is none of these is the next round. A file's name and time play no part
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import NoReturn, Self
 
 import msgspec
 
 from online_robust import upgrades
 from online_robust.campaign import limits
-from online_robust.campaign.commands import Amend, Reveal
-from online_robust.campaign.history import Histories, is_date
-from online_robust.campaign.inputs import RoundInput, Table, without
+from online_robust.campaign.commands import Amend, Reveal, Settled
+from online_robust.campaign.history import is_date
+from online_robust.campaign.inputs import RoundInput, without
 from online_robust.campaign.past import Past
+from online_robust.campaign.position import Position
 from online_robust.campaign.records import StoredRound, StoredRounds
 from online_robust.errors import ConflictError, EarlyError, ExpiredError, InputError, PastRoundError
 from online_robust.notices import counted
@@ -31,16 +33,16 @@ REMEMBERED_LABELS = 1000
 _LAST_ROUND_NUMBER = 10**8
 
 
-def moment_of(label: object) -> str | None:
-    """For a date or a time, a text that sorts as it does.
+def moment_of(label: object) -> str:
+    """For a date or a time, a text that sorts as it does. For any other label it is empty.
 
     >>> moment_of("2026-03-02"), moment_of("1772409600"), moment_of("52"), moment_of("June")
-    ('2026-03-02', '00000000001772409600', None, None)
+    ('2026-03-02', '00000000001772409600', '', '')
     """
     whole = str(label).partition(".")[0]
     if whole.isascii() and whole.isdecimal() and len(whole) < 20:
-        return whole.zfill(20) if int(whole) >= _LAST_ROUND_NUMBER else None
-    return label if is_date(label) else None
+        return whole.zfill(20) if int(whole) >= _LAST_ROUND_NUMBER else ""
+    return label if is_date(label) else ""
 
 
 @dataclass
@@ -66,28 +68,29 @@ class Labels:
     def end_of(self, number: int) -> str | None:
         return self.last_dates.get(number, self.labels.get(number))
 
-    def last_dated(self, done: int) -> int | None:
-        """The latest of the `done` rounds that has a date."""
+    def _last_dated(self, done: int) -> int:
+        """The latest of the `done` rounds that has a date, or 0."""
         newest_first = range(done, max(0, done - REMEMBERED_LABELS), -1)
-        return next((at for at in newest_first if moment_of(self.labels.get(at))), None)
+        return next((at for at in newest_first if moment_of(self.labels.get(at))), 0)
+
+    def going_back(self, label: str | None, done: int) -> str | None:
+        """What to say of a date that does not follow the last round's."""
+        if moment := moment_of(label):
+            end = self.end_of(last := self._last_dated(done))
+            if moment < moment_of(end):
+                return f"{label} comes before {end}, which round {last:,} had"
+        return None
 
     def round_of(self, label: str | None, done: int) -> int | None:
         """The latest round with this label, or else with dates before and after this one."""
-        if label is None:
-            return None
-        if label in self.labels.values():
+        if label is not None and label in self.labels.values():
             return self._labelled(label)
-        if not (moment := moment_of(label)) or (last := self.last_dated(done)) is None:
-            return None
-        if moment > (moment_of(self.end_of(last)) or ""):
-            return None
-        spans = ((at, self.labels[at], end) for at, end in reversed(self.last_dates.items()))
-        within = (
-            at
-            for at, first, end in spans
-            if (moment_of(first) or "") <= moment <= (moment_of(end) or "")
-        )
-        return next(within, None)
+        moment = moment_of(label)
+        if moment and moment <= moment_of(self.end_of(self._last_dated(done))):
+            for number, end in reversed(self.last_dates.items()):
+                if moment_of(self.labels[number]) <= moment <= moment_of(end):
+                    return number
+        return None
 
     def _labelled(self, label: str) -> int | None:
         """Numbers count only since they last started again, as those of weeks do each year."""
@@ -102,122 +105,108 @@ class Labels:
         return None
 
 
-@dataclass
-class Placed:
-    """The round that a table is, and its `input` for that round. A repeat has no input."""
-
-    number: int
-    input: RoundInput | None = None
-    last_date: str | None = None
-    rows_digest: bytes = b""
-    warnings: list[str] = field(default_factory=list)
-    left_out: Counter[str] = field(default_factory=Counter)
-    """How many of the table's rows are not in the input, by the reason."""
-
-
 class Placing:
-    """Applies the rule after `done` rounds. Each use takes a new one."""
+    """The round that a command's table is, and its `input` for that round. A repeat has none."""
 
     def __init__(
-        self, done: int, labels: Labels, past: Past, histories: Histories, stored: StoredRounds
+        self,
+        command: Reveal | Amend,
+        position: Position,
+        labels: Labels,
+        past: Past,
+        stored: StoredRounds,
     ) -> None:
-        self._done, self._labels, self._past = done, labels, past
-        self._histories, self._stored = histories, stored
-        self._placed = Placed(done + 1)
-        self._rows_by_round: dict[int, set[bytes]] = {}
+        self._table, self._done, self.labels = command.table, position.rounds, labels
+        self._histories, self._past, self._stored = position.histories, past, stored
+        self._rows_of = cache(lambda number: past.rounds[number].input.rows())
+        self.number = command.round if isinstance(command, Amend) else self._done + 1
+        self.warnings: list[str] = []
+        self.left_out = Counter[str]()
+        """How many of the table's rows are not in the input, by the reason."""
+        settled = command.settled or Settled()
+        self.last_date, self.rows_digest = settled.last_date, settled.rows_digest
+        self.input: RoundInput | None = command.table.periods[0]
+        if command.settled is None and isinstance(command, Amend):
+            self.input = self._amended(command)
+        elif command.settled is None and isinstance(command, Reveal):
+            self.input = self._revealed(command)
 
-    def revealed(self, command: Reveal) -> Placed:
-        table, number, placed = command.table, command.round, self._placed
-        if number is not None and number > self._done + 1:
-            raise EarlyError(
-                f"round {number} can't be revealed before round {self._done + 1}", number
-            )
-        periods = list(table.periods)
+    def _revealed(self, command: Reveal) -> RoundInput | None:
+        table, number, periods = command.table, command.round, command.table.periods
+        if number is not None and number > self.number:
+            raise EarlyError(f"round {number} can't be revealed before round {self.number}", number)
         if len(periods) > 1:
             stated = number is not None or "label" in table.remarks
-            periods = self._new_periods(table, number, refuse=not stated)
-            if not periods and not stated:
-                if (last := self._owner(table.periods[-1])) is None:
-                    raise ConflictError(
-                        f"all rows of {table.name} are from before round {placed.number}"
-                    )
+            new = self._new_periods(number, refuse=not stated)
+            if not new and not stated:
+                if (last := self._owner(periods[-1])) is None:
+                    cause = f"all rows of {table.name} are from before round {self.number}"
+                    raise ConflictError(cause)
                 return self._repeat(last)
-        given = self._as_one(table, periods or table.periods)
+            periods = new or periods
+        given = self._as_one(periods)
         if number is None and (earlier := self._earlier(command, given)) is not None:
             return self._repeat(earlier)
         if number is not None and number <= self._done:
             if not self._is(number, given):
                 self._refuse(number, f"round {number} has been revealed already, with another body")
-            return Placed(number)
-        if (went_back := self._going_back(given.label)) and number is None:
+            self.number = number
+            self.warnings.clear()
+            return None
+        if (went_back := self.labels.going_back(given.label, self._done)) and number is None:
             raise ConflictError(
-                f"{went_back}; if it is the next round all the same, give `round={placed.number}`;"
+                f"{went_back}; if it is the next round all the same, give `round={self.number}`;"
                 " or add its rows to a past round with amend"
             )
-        placed.warnings += [f"{went_back}."] if went_back else []
-        if (
-            number is None
-            and command.from_file
-            and "label" in table.remarks
-            and given.row_count != 0
-            and (same := self._with_rows(given))
-        ):
-            placed.warnings.append(f"These are the same rows as those of round {same}.")
-        placed.input = given
-        return placed
+        self.warnings += [f"{went_back}."] if went_back else []
+        relabelled = number is None and command.from_file and "label" in table.remarks
+        if relabelled and given.row_count != 0 and (same := self._with_rows(given)):
+            self.warnings.append(f"These are the same rows as those of round {same}.")
+        return given
 
-    def amended(self, command: Amend) -> Placed:
+    def _amended(self, command: Amend) -> RoundInput:
         """Of a cumulative export, it takes the rows that are not another round's."""
-        table, placed = command.table, self._placed
-        placed.number, periods = command.round, list(table.periods)
+        table, periods = command.table, command.table.periods
         if len(periods) > 1:
-            periods = self._new_periods(table, command.round, refuse=False) or periods
-            own = [period for period in periods if self._owner(period) == command.round]
+            periods = self._new_periods(self.number, refuse=False) or periods
+            own = [period for period in periods if self._owner(period) == self.number]
             if command.replace and table.most_periods is not None and 0 < len(own) < len(periods):
-                self._leave_out(
-                    [each for each in periods if each not in own],
-                    "They are dated in another round.",
-                )
-                placed.warnings.append("Rows that are dated in another round were left out.")
+                others = sum(period.row_count or 0 for period in periods if period not in own)
+                self.left_out["They are dated in another round."] += others
+                self.warnings.append("Rows that are dated in another round were left out.")
                 periods = own
-        placed.input = self._as_one(table, periods) if command.replace else table.as_one(periods)
-        return placed
+        return self._as_one(periods) if command.replace else table.as_one(periods)
 
     def _owner(self, period: RoundInput) -> int | None:
-        return self._labels.round_of(period.label, self._done)
+        return self.labels.round_of(period.label, self._done)
 
-    def _new_periods(self, table: Table, number: int | None, *, refuse: bool) -> list[RoundInput]:
+    def _new_periods(self, number: int | None, *, refuse: bool) -> list[RoundInput]:
         """Those that no history and no round but `number` has already."""
-        new: list[RoundInput] = []
+        table, new = self._table, []
         # Two periods may well be one round that begins in the history's last.
         cumulative = table.most_periods != len(table.periods)
         for at, period in enumerate(table.periods):
-            owner = self._owner(period)
+            owner, count = self._owner(period), period.row_count or 0
             if owner is not None and owner == number:
                 new.append(period)
             elif self._is_forgotten(period, owner):
-                self._leave_out([period], "They are older than the rounds that are kept.")
+                self.left_out["They are older than the rounds that are kept."] += count
             elif owner is None and cumulative and self._histories.covers(period.label):
-                self._leave_out([period], "The history has them already.")
+                self.left_out["The history has them already."] += count
             elif owner is None or (at == 0 and self._is_shared(period, owner)):
                 new.append(period)
             elif period.rows() <= self._rows_of(owner):
-                self._leave_out([period], f"Round {owner:,} has them already.")
+                self.left_out[f"Round {owner:,} has them already."] += count
             elif self._is_shared(period, owner) and at < len(table.periods) - 1:
-                events = period.as_events()["events"]
-                fresh = without(events, self._rows_of(owner))
+                fresh = without(period.as_events()["events"], self._rows_of(owner))
                 new.append(period.saying({"events": fresh}))
             elif refuse:
-                self._refuse(
-                    owner,
-                    f"{table.name} has other rows for {period.label}, which was round {owner}",
-                )
+                cause = f"{table.name} has other rows for {period.label}, which was round {owner}"
+                self._refuse(owner, cause)
             else:
                 new.append(period)
-        if new and (count := self._placed.left_out.total()):
-            self._placed.warnings.append(
-                f"Left out, as of earlier rounds: {counted(count, 'row')}."
-            )
+        if new and (count := self.left_out.total()):
+            self.warnings.append(f"Left out, as of earlier rounds: {counted(count, 'row')}.")
         return new
 
     def _is_forgotten(self, period: RoundInput, owner: int | None) -> bool:
@@ -225,21 +214,14 @@ class Placing:
         if owner is not None:
             return owner not in self._past.rounds
         moment, first = moment_of(period.label), self._past.first(self._done)
-        return bool(moment and moment < (moment_of(self._labels.end_of(first - 1)) or ""))
+        return "" < moment < moment_of(self.labels.end_of(first - 1))
 
     def _is_shared(self, period: RoundInput, owner: int) -> bool:
         """Whether the last round ended within this period, so that the next may begin in it."""
-        return owner == self._done and period.label == self._labels.last_dates.get(owner)
+        return owner == self._done and period.label == self.labels.last_dates.get(owner)
 
-    def _leave_out(self, periods: Iterable[RoundInput], reason: str) -> None:
-        self._placed.left_out[reason] += sum(period.row_count or 0 for period in periods)
-
-    def _rows_of(self, number: int) -> set[bytes]:
-        if number not in self._rows_by_round:
-            self._rows_by_round[number] = self._past.rounds[number].input.rows()
-        return self._rows_by_round[number]
-
-    def _as_one(self, table: Table, periods: Sequence[RoundInput]) -> RoundInput:
+    def _as_one(self, periods: Sequence[RoundInput]) -> RoundInput:
+        table = self._table
         first, last, count = periods[0].label, periods[-1].label, len(periods)
         if count > (table.most_periods or count):
             raise InputError(
@@ -247,15 +229,11 @@ class Placing:
                 " time, give them as a history, or give `time='none'` to take them as one"
             )
         if count > 1:
-            span = (
-                f"run from {first} to {last}"
-                if table.most_periods is None
-                else f"fall in two rounds, {first} and {last}"
-            )
-            taken = "one round" if table.most_periods is None else "one"
-            self._placed.warnings.append(f"The rows {span}, and were taken as {taken}.")
-            dated = moment_of(last) and "label" not in table.remarks
-            self._placed.last_date = last if dated else None
+            said = f"fall in two rounds, {first} and {last}, and were taken as one"
+            if table.most_periods is None:
+                said = f"run from {first} to {last}, and were taken as one round"
+            self.warnings.append(f"The rows {said}.")
+            self.last_date = last if moment_of(last) and "label" not in table.remarks else None
         return table.as_one(periods)
 
     def _earlier(self, command: Reveal, given: RoundInput) -> int | None:
@@ -266,26 +244,23 @@ class Placing:
             number, what = self._with_rows(given), "this file"
         else:
             number, what = self._owner(given), repr(label)
-            if number is not None and self._placed.last_date and self._is_shared(given, number):
+            if number is not None and self.last_date and self._is_shared(given, number):
                 return None
         if number is None or self._is(number, given):
             return number
         if (kept := self._past.rounds.get(number)) and given.rows() <= self._rows_of(number):
             said, was = given.fields, kept.input.fields
-            if all(
-                said[name] == was.get(name)
-                for name in ("sizes", "played", "observed")
-                if name in said
-            ):
+            options = said.keys() & {"sizes", "played", "observed"}
+            if all(said[name] == was.get(name) for name in options):
                 return number
         self._refuse(number, f"{what} was revealed as round {number}, with other rows or options")
 
     def _with_rows(self, given: RoundInput) -> int | None:
-        digest = self._placed.rows_digest = given.rows_digest
+        digest = self.rows_digest = given.rows_digest
         for number, kept in reversed(self._past.rounds.items()):
-            if digest == (kept.file_digest or kept.input.rows_digest):
-                return number
-            if kept.amended and digest == kept.input.rows_digest:
+            # The digest of the rows takes long to find, and an unamended file's says the same.
+            own = kept.input.rows_digest if kept.amended or not kept.file_digest else b""
+            if digest in (kept.file_digest, own):
                 return number
         first = self._past.first(self._done)
         unkept = self._stored(max(1, self._done - limits.KEEP_ROUNDS + 1), first - 1)
@@ -303,12 +278,13 @@ class Placing:
         kept = self._past.rounds.get(number)
         return kept is not None and kept.input.says_the_same(given)
 
-    def _repeat(self, number: int) -> Placed:
-        said = (
+    def _repeat(self, number: int) -> RoundInput | None:
+        self.number = number
+        self.warnings = [
             f"These rows were revealed before, as round {number}, so nothing was learned. If they"
             f" are a new round, give its number, {self._done + 1}."
-        )
-        return Placed(number, warnings=[said])
+        ]
+        return None
 
     def _refuse(self, number: int, cause: str) -> NoReturn:
         raise PastRoundError(
@@ -316,13 +292,3 @@ class Placing:
             f" `replace=True`; if they are a new round, give its number, {self._done + 1}",
             number,
         )
-
-    def _going_back(self, label: str | None) -> str | None:
-        """What to say of a date that does not follow the last round's."""
-        moment = moment_of(label)
-        if moment is None or (last := self._labels.last_dated(self._done)) is None:
-            return None
-        end = self._labels.end_of(last)
-        if moment >= (moment_of(end) or ""):
-            return None
-        return f"{label} comes before {end}, which round {last:,} had"

@@ -9,7 +9,7 @@ from online_robust.campaign.joining import FULL, targets_of
 from online_robust.campaign.past import KeptRound
 from online_robust.campaign.position import Position
 from online_robust.campaign.records import LeftOut, RowCounts
-from online_robust.campaign.repeats import Placed
+from online_robust.campaign.repeats import Placing
 from online_robust.notices import some_of
 from online_robust.rounds.round import Round
 from online_robust.rounds.targets import EVERYONE
@@ -70,7 +70,7 @@ def round_warnings(
         yield FULL
 
 
-def row_counts(position: Position, table: Table, placed: Placed, kept: KeptRound) -> RowCounts:
+def row_counts(position: Position, table: Table, placed: Placing, kept: KeptRound) -> RowCounts:
     """How many of a table's rows count once it is `kept`, and why the others do not."""
     reasons = Counter(table.left_out) + placed.left_out
     left_out = [LeftOut(reason=reason, rows=rows, items=[]) for reason, rows in reasons.items()]

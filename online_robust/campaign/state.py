@@ -8,41 +8,28 @@ from typing import Self
 import msgspec
 
 from online_robust.accounting.figures import StoredLine
-from online_robust.campaign import adjustments, views
-from online_robust.campaign.commands import (
-    Adjustment,
-    Amend,
-    Define,
-    Learn,
-    Promoted,
-    Promotion,
-    Redraw,
-    Reveal,
-    Settled,
-    Undo,
-)
+from online_robust.campaign import adjustments, commands, records, views
+from online_robust.campaign.commands import Amend, Record, Reveal, Settled, Undo, encode
 from online_robust.campaign.inputs import FILE_DIGEST, RoundInput, Table
-from online_robust.campaign.past import Past
+from online_robust.campaign.past import KeptRound, Past, adjust_again
 from online_robust.campaign.position import Position
-from online_robust.campaign.records import (
-    Change,
-    ChangeKind,
-    Json,
-    RoundRows,
-    StoredRound,
-    StoredRounds,
-    Summary,
-)
-from online_robust.campaign.repeats import REMEMBERED_LABELS, Labels, Placed, Placing
-from online_robust.campaign.revision import Record, Revision
+from online_robust.campaign.records import Change, ChangeKind, Json, StoredRound, StoredRounds
+from online_robust.campaign.repeats import REMEMBERED_LABELS, Labels, Placing
 from online_robust.campaign.round_warnings import round_warnings, row_counts
 from online_robust.errors import ConflictError, ExpiredError, InputError, UnknownItemError
 from online_robust.experiments.experiment import Experiment
 from online_robust.rounds.events import with_tellers
+from online_robust.rounds.round import Round
 from online_robust.state import State
 from online_robust.validation import parsed
 
 _MOST_CHANGES = 1000
+_STANDING = "member", "exploring", "next", "arm_rewards", "arm_reach", "joined", FILE_DIGEST
+"""The fields of a record that stay as they are when its round is played again."""
+_VERDICT_STANDS = (
+    "Some rounds were amended, or got late rows. The verdict counts each round as it was first"
+    " revealed, so that no later change can favour an arm."
+)
 
 
 class CampaignState:
@@ -53,13 +40,13 @@ class CampaignState:
 
     def __init__(self, position: Position) -> None:
         self.position, self.past = position, Past()
-        self._labels: Labels | None = Labels()
+        self.labels: Labels | None = Labels()
         """None for a state from before format 3, until its records are at hand."""
-        self._changes: deque[Change] = deque(maxlen=_MOST_CHANGES)
+        self.journal: deque[Change] = deque(maxlen=_MOST_CHANGES)
 
     def apply(
         self,
-        command: Adjustment | Reveal | Amend | Undo,
+        command: commands.Adjustment | Reveal | Amend | Undo,
         stored: StoredRounds,
         now: float,
         *,
@@ -72,39 +59,36 @@ class CampaignState:
         try:
             if not isinstance(command, Reveal | Amend | Undo):
                 return self._adjust(command)
-            draft = Revision(self.position, self.past, stored, timeline)
-            if isinstance(command, Undo):
-                return self._undo(command, draft, stored, now)
-            if self.position.engine.network is not None:
-                said = [command.table.remarks, *(own.fields for own in command.table.periods)]
-                if any(each.get("sizes") for each in said):
-                    raise InputError("a network's own groups give the sizes; leave out `sizes=`")
-                periods = [RoundInput(with_tellers(own.fields)) for own in command.table.periods]
-                command = replace(command, table=replace(command.table, periods=periods))
-            placed = self._placed(command, stored)
-            if isinstance(command, Amend):
-                return self._amend(command, placed, draft, stored, now)
-            if placed.input is None:
-                return self._unchanged(placed, stored, command)
-            return self._reveal(command, placed, draft, now)
+            draft = _Draft(self, stored, now, timeline)
+            answer = draft.undo(command) if isinstance(command, Undo) else draft.take(command)
         except UnknownItemError as error:
             advice = "add it to the items first"
-            if isinstance(command, Reveal | Amend | Learn):
+            if isinstance(command, Reveal | Amend | commands.Learn):
                 advice = "let new items join with `new_items='add'`"
             raise UnknownItemError(f"{error}; check its spelling, or {advice}") from None
+        return replace(draft.record, answer=answer) if draft.record.new else Record(answer)
 
-    def summary(self) -> Summary:
-        done = self.position.rounds
-        kept = {
-            "amendable_from": self.past.amendable(done),
-            "open_rounds": self.past.open_to(done + 1)[::-1],
-        }
+    def _adjust(self, command: commands.Adjustment) -> Record:
+        if isinstance(command, commands.Define):
+            command = adjustments.with_defaults(command)
+        position = self.position.copy()
+        if (answer := adjustments.adjust(position, command)) is None:
+            return Record()
+        if isinstance(command, commands.Promotion) and position.promotion is not None:
+            command = commands.Promoted(position.promotion)
+        self.past.add_after(position.rounds, [encode(command)])
+        self.position = position
+        return Record(answer, command)
+
+    def summary(self) -> records.Summary:
+        done, past = self.position.rounds, self.past
+        kept = {"amendable_from": past.amendable(done), "open_rounds": past.open_to(done + 1)[::-1]}
         return views.summary(self.position, kept)
 
     def changes(self) -> list[Change]:
-        return list(self._changes)
+        return list(self.journal)
 
-    def rows(self, number: int) -> RoundRows:
+    def rows(self, number: int) -> records.RoundRows:
         self.past.kept(number, self.position.rounds)
         events = self.past.events(number)
         rows = [row if at == number else row | {"came_in": at} for at, row in events]
@@ -112,196 +96,254 @@ class CampaignState:
             rows = [row | {"item": None} if row["item"] == row["target"] else row for row in rows]
         return {"round": number, "rows": rows}
 
-    def _adjust(self, command: Adjustment) -> Record:
-        if isinstance(command, Define):
-            command = adjustments.with_defaults(command)
-        position = self.position.copy()
-        if (answer := adjustments.adjust(position, command)) is None:
-            return Record()
-        if isinstance(command, Promotion) and position.promotion is not None:
-            command = Promoted(position.promotion)
-        if last := self.past.rounds.get(position.rounds):
-            self.past.revise(position.rounds, after=(*last.after, command))
-        self.position = position
-        return Record(position.decision if isinstance(command, Redraw) else answer, command)
-
-    def _placed(self, command: Reveal | Amend, stored: StoredRounds) -> Placed:
-        done, settled = self.position.rounds, command.settled
-        if isinstance(command, Amend):
-            self.past.kept(command.round, done)
-        if settled is not None:
-            number = command.round if isinstance(command, Amend) else done + 1
-            return Placed(number, command.table.periods[0], settled.last_date, settled.rows_digest)
-        self.position.require_items()
-        if self._labels is None:
-            self._labels = Labels.of(stored(max(1, done + 1 - REMEMBERED_LABELS), done))
-        placing = Placing(done, self._labels, self.past, self.position.histories, stored)
-        return placing.amended(command) if isinstance(command, Amend) else placing.revealed(command)
-
-    def _reveal(self, command: Reveal, placed: Placed, draft: Revision, now: float) -> Record:
-        position, record, settled = self.position, draft.record, command.settled
-        number, given, line = placed.number, placed.input, None
-        assert given is not None
-        warnings = [*command.table.warnings, *placed.warnings]
-        if settled is None:
-            named, targets, revealed = position.newcomers(given)
-            joined, last_label = (
-                sorted(named + targets),
-                (self._labels or Labels()).labels.get(number - 1),
-            )
-            warnings += round_warnings(position, given, revealed, named, targets, last_label)
-        else:
-            joined, revealed = settled.joined, position.read(given, settled.joined)
-            if settled.line:
-                line = msgspec.json.decode(settled.line, type=StoredLine)
-                record.differs = position.impose(line.sets, line.revision, line.member)
-        if command.preview:
-            draft.position = position.copy()
-        draft.open(given, revealed, joined, placed.rows_digest)
-        remarks = {"joined": joined, "warnings": warnings, FILE_DIGEST: command.table.file_digest}
-        try:
-            answer = draft.play(revealed, line, remarks)
-        except BaseException:
-            if draft.position is position and settled is None:
-                self.position = draft.taken_back(number)
-            raise
-        if command.preview:
-            return self._previewed(answer, command.table, placed, draft)
-        data = msgspec.json.encode(answer)
-        record.rounds[number] = StoredRound(number, b"" if settled else given.digest(number), data)
-        if settled is not None:
-            # Stored figures stood here, which playing the round again would not know.
-            draft.past.forget_recent()
-        self._keep(draft, "revealed", number, given, placed.last_date, now)
-        settled = Settled(joined, placed.last_date, placed.rows_digest, data)
-        record.answer, record.logged = answer, Reveal(Table([given]), number, settled=settled)
-        return record
-
-    def _amend(
-        self, command: Amend, placed: Placed, draft: Revision, stored: StoredRounds, now: float
-    ) -> Record:
-        number, given, kept = placed.number, placed.input, self.past.rounds[placed.number]
-        assert given is not None
-        if command.replace:
-            rows, last_date = kept.input.replaced_by(given), placed.last_date
-        else:
-            rows, last_date = (
-                kept.input.added_to(given),
-                (self._labels or Labels()).last_dates.get(number),
-            )
-            known = len(given.rows() & kept.input.rows())
-            placed.left_out[f"Round {number:,} has them already."] += known
-        if rows.says_the_same(kept.input):
-            return self._unchanged(placed, stored, command)
-        if command.settled is None:
-            named, targets, _ = self.position.newcomers(given, sized=False)
-            brought = sorted(named + targets)
-        else:
-            brought = command.settled.joined
-        played = rows.fields.get("played")
-        amended = replace(
-            kept,
-            input=rows.at_rest(),
-            played=kept.played if played is None else list(map(str, played)),
-            brought=brought if command.replace else [*kept.brought, *brought],
-            file_digest=b"" if command.replace else kept.file_digest,
-            amended=True,
-        )
-        draft.amend(number, amended, [*command.table.warnings, *placed.warnings])
-        record = draft.record
-        # A log is played again with no records, and for no answer.
-        answer = {} if command.settled else _record_of(number, record.rounds, stored)
-        answer |= {"joined": brought} if brought else {}
-        if command.preview:
-            return self._previewed(answer, command.table, placed, draft)
-        self._keep(
-            draft, "replaced" if command.replace else "amended", number, rows, last_date, now
-        )
-        settled = Settled(brought, placed.last_date)
-        record.logged = Amend(Table([given]), number, command.replace, settled=settled)
-        record.answer = answer | {"next": self.position.decision}
-        return record
-
-    def _undo(self, command: Undo, draft: Revision, stored: StoredRounds, now: float) -> Record:
-        number, done, record = command.round, self.position.rounds, draft.record
-        last = self._changes[-1] if self._changes else None
-        if not (last and last["kind"] == "undone" and last["round"] == number):
-            kept = self.past.kept(number, done)
-            if number != done:
-                raise ConflictError(
-                    f"only the last round, {done}, can be undone; amend round {number} instead",
-                    option="round",
-                )
-            if isinstance(self.position.player, Experiment) or len(kept.picks) > 1:
-                raise ConflictError(
-                    "a round of an experiment can't be undone, since its verdict has counted it;"
-                    f" use amend with `round={number}` and `replace=True`"
-                )
-            draft.undo()
-            self._keep(draft, "undone", number, kept.input, None, now)
-            record.logged = command
-        record.answer = {"undone": number, "next": self.position.decision}
-        return record
-
-    def _keep(
-        self,
-        draft: Revision,
-        kind: ChangeKind,
-        number: int,
-        given: RoundInput,
-        last_date: str | None,
-        now: float,
-    ) -> None:
-        self.position, self.past = draft.position, draft.past
-        at = datetime.fromtimestamp(now, UTC).isoformat(timespec="seconds")
-        label, rows = given.label, given.row_count
-        self._changes.append(Change(kind=kind, round=number, label=label, rows=rows, at=at))
-        if self._labels is not None:
-            self._labels.set(number, None if kind == "undone" else label, last_date)
-
-    def _unchanged(self, placed: Placed, stored: StoredRounds, command: Reveal | Amend) -> Record:
-        answer = _record_of(placed.number, {}, stored)
-        if placed.warnings:
-            answer["warnings"] = placed.warnings + answer.get("warnings", [])
-        if command.preview or isinstance(command, Amend):
-            answer["next"] = self.position.decision
-        if command.preview:
-            reason = f"Round {placed.number:,} has them already."
-            left_out = [{"reason": reason, "rows": command.table.row_count, "items": []}]
-            answer |= {"preview": True, "repeated": True, "rows": {"used": 0, "left_out": left_out}}
-        return Record(answer)
-
-    def _previewed(self, answer: Json, table: Table, placed: Placed, draft: Revision) -> Record:
-        """It does not show the decision that would follow, so that nobody can shop for one."""
-        rows = row_counts(self.position, table, placed, draft.past.rounds[placed.number])
-        shown = {"next": self.position.decision, "preview": True, "repeated": False, "rows": rows}
-        return Record(answer | shown)
-
     def state(self) -> State:
         """All but its records, in a form that is also an engine's or an experiment's state."""
-        kept = {"labels": self._labels, "changes": self.changes()}
+        kept = {"labels": self.labels, "changes": self.changes()}
         return self.position.state() | {"past": self.past.state() | kept}
 
     @classmethod
     def restored(cls, name: str, state: State) -> Self:
         """From any format. Those before 3 kept no rows, so rows are kept from the next round on."""
         made = cls(Position.restored(name, state))
-        if (past := state.get("past")) is None:
-            made.forget_past()
-        else:
+        past = state.get("past", {})
+        made.labels = past.get("labels") and parsed(past["labels"], Labels)
+        if past:
             made.past = Past.restored(past)
-            made._labels = past["labels"] and parsed(past["labels"], Labels)
-            made._changes.extend(parsed(past["changes"], list[Change]))
+            made.journal.extend(parsed(past["changes"], list[Change]))
         return made
 
     def forget_past(self) -> None:
         """Keep no round so far, as no format before 3 did."""
-        self.past, self._labels = Past(), None
-        self._changes.clear()
+        self.past, self.labels = Past(), None
+        self.journal.clear()
 
 
-def _record_of(number: int, changed: dict[int, StoredRound], stored: StoredRounds) -> Json:
-    found = [changed[number]] if number in changed else stored(number, number)
-    if not found:
-        raise ExpiredError(f"the record of round {number} is no longer kept")
-    return msgspec.json.decode(found[0].data, type=Json)
+class _Draft:
+    """Reveals, amends or undoes one round, and gives the answer.
+
+    The campaign takes its `position` and its `past` only if all goes well.
+    """
+
+    def __init__(self, of: CampaignState, stored: StoredRounds, now: float, timeline: bool) -> None:
+        self.campaign, self.stored, self.now, self.timeline = of, stored, now, timeline
+        self.present = self.position = of.position
+        self.past, self.record = of.past.copy(), Record()
+        self.warnings: dict[int, list[str]] = {}
+        """What is said of an amendment, by its round."""
+
+    def take(self, command: Reveal | Amend) -> Json:
+        campaign, present, table = self.campaign, self.present, command.table
+        if present.engine.network is not None:
+            said = [table.remarks, *(period.fields for period in table.periods)]
+            if any(each.get("sizes") for each in said):
+                raise InputError("a network's own groups give the sizes; leave out `sizes=`")
+            periods = [RoundInput(with_tellers(period.fields)) for period in table.periods]
+            command = replace(command, table=replace(table, periods=periods))
+        if isinstance(command, Amend):
+            self.past.kept(command.round, present.rounds)
+        if command.settled is None:
+            present.require_items()
+            if campaign.labels is None:
+                first = max(1, present.rounds + 1 - REMEMBERED_LABELS)
+                campaign.labels = Labels.of(self.stored(first, present.rounds))
+        placed = Placing(command, present, campaign.labels or Labels(), self.past, self.stored)
+        if placed.input is None:
+            return self._unchanged(command, placed)
+        if isinstance(command, Amend):
+            return self._amend(command, placed, placed.input)
+        return self._reveal(command, placed, placed.input)
+
+    def _reveal(self, command: Reveal, placed: Placing, given: RoundInput) -> Json:
+        present, number, settled, line = self.present, placed.number, command.settled, None
+        warnings = [*command.table.warnings, *placed.warnings]
+        if settled is None:
+            named, targets, revealed = present.newcomers(given)
+            joined, last_label = sorted(named + targets), placed.labels.labels.get(number - 1)
+            warnings += round_warnings(present, given, revealed, named, targets, last_label)
+        else:
+            joined, revealed = settled.joined, present.read(given, settled.joined)
+            if settled.line:
+                line = msgspec.json.decode(settled.line, type=StoredLine)
+                self.record.differs = present.impose(line.sets, line.revision, line.member)
+        played = present.decision["items"]
+        if revealed.played is not None and revealed.items is not None:
+            played = revealed.items.named(revealed.played)
+        open_until = number + present.options.wait
+        self.past.rounds[number] = KeptRound(
+            number, given.at_rest(), present.picks(), played, joined, open_until, placed.rows_digest
+        )
+        self.past.credit(number)
+        if reopened := self.past.open_to(number):
+            self._replay(reopened[-1], number - 1)
+        elif command.preview:
+            self.position = present.copy()
+        answer = self._play(revealed, line)
+        warnings += answer.get("warnings", ())
+        remarks = {"joined": joined, "warnings": warnings, FILE_DIGEST: command.table.file_digest}
+        answer = self._with_remarks(answer, remarks)
+        if command.preview:
+            return self._previewed(answer, command, placed)
+        data = msgspec.json.encode(answer)
+        digest = b"" if settled else given.digest(number)
+        self.record.rounds[number] = StoredRound(number, digest, data)
+        if settled is not None:
+            # Stored figures stood here, which playing the round again would not know.
+            self.past.forget_recent()
+        self._keep("revealed", number, given, placed.last_date)
+        settled = Settled(joined, placed.last_date, placed.rows_digest, data)
+        self.record.logged = Reveal(Table([given]), number, settled=settled)
+        return answer
+
+    def _play(self, revealed: Round, stored: StoredLine | None) -> Json:
+        """Unless the position is a copy by now, this changes the present one, to save a copy."""
+        position, kept = self.position, self.past.rounds[self.present.rounds + 1]
+        joined, number = kept.joined, kept.number
+        if position is not self.present:
+            joined = position.unknown(joined)
+            revealed = position.read(self.past.input_of(number), joined)
+        self.past.checkpoint(position)
+        try:
+            line, differs = position.play(self.past.with_awaited(number, revealed), joined, stored)
+        except BaseException:
+            if position is self.present and stored is None:
+                self.campaign.position = self.past.replayed(position.name, number, number - 1)
+                self.campaign.position.hold_to(kept.picks)
+            raise
+        self.record.differs |= differs
+        self._chart(position)
+        return line
+
+    def _amend(self, command: Amend, placed: Placing, given: RoundInput) -> Json:
+        number, past, done = command.round, self.past, self.present.rounds
+        kept, last_date = past.rounds[number], placed.last_date
+        if command.replace:
+            rows = kept.input.replaced_by(given)
+        else:
+            rows, last_date = kept.input.added_to(given), placed.labels.last_dates.get(number)
+            known = given.rows() & kept.input.rows()
+            placed.left_out[f"Round {number:,} has them already."] += len(known)
+        if rows.says_the_same(kept.input):
+            return self._unchanged(command, placed)
+        if command.settled is None:
+            named, targets, _ = self.present.newcomers(given.saying({"sizes": {}}))
+            brought = sorted(named + targets)
+        else:
+            brought = command.settled.joined
+        played = rows.fields.get("played")
+        past.revise(
+            number,
+            input=rows.at_rest(),
+            played=kept.played if played is None else list(map(str, played)),
+            brought=brought if command.replace else kept.brought + brought,
+            file_digest=b"" if command.replace else kept.file_digest,
+            amended=True,
+        )
+        for at in range(number, min(kept.open_until, done) + 1):
+            past.credit(at)
+        self.warnings[number] = [*command.table.warnings, *placed.warnings]
+        self._replay(min([number, *past.open_to(number)]), done)
+        # A log is played again with no records, and for no answer.
+        answer = {} if command.settled else self._record_of(number)
+        answer |= {"joined": brought} if brought else {}
+        if command.preview:
+            return self._previewed(answer, command, placed)
+        self._keep("replaced" if command.replace else "amended", number, rows, last_date)
+        settled = Settled(brought, placed.last_date)
+        self.record.logged = Amend(Table([given]), number, command.replace, settled=settled)
+        return answer | {"next": self.position.decision}
+
+    def undo(self, command: Undo) -> Json:
+        """The round's decision is pending again. Rules that were changed since stay changed."""
+        number, past, done = command.round, self.past, self.present.rounds
+        journal = self.campaign.journal
+        if journal and (journal[-1]["kind"], journal[-1]["round"]) == ("undone", number):
+            return {"undone": number, "next": self.present.decision}
+        kept = past.kept(number, done)
+        if number != done:
+            raise ConflictError(
+                f"only the last round, {done}, can be undone; amend round {number} instead",
+                option="round",
+            )
+        if isinstance(self.present.player, Experiment) or len(kept.picks) > 1:
+            raise ConflictError(
+                "a round of an experiment can't be undone, since its verdict has counted it; use"
+                f" amend with `round={number}` and `replace=True`"
+            )
+        del past.rounds[number]
+        first = min([number, *past.open_to(number)])
+        self.position = past.replayed(self.present.name, first, number - 1, self._rewrite)
+        past.drop_checkpoint(number)
+        self.position.hold_to(kept.picks)
+        later = [each for each in kept.after if each.kind not in ("redraw", "picks")]
+        if later and (joined := self.position.unknown(kept.joined + kept.brought)):
+            # What was done since may have named them.
+            later.insert(0, encode(commands.NewItems(list(joined))))
+        adjust_again(self.position, later)
+        past.add_after(number - 1, later)
+        self._keep("undone", number, kept.input, None)
+        self.record.logged = command
+        return {"undone": number, "next": self.position.decision}
+
+    def _keep(self, kind: ChangeKind, number: int, given: RoundInput, end: str | None) -> None:
+        campaign, label, rows = self.campaign, given.label, given.row_count
+        campaign.position, campaign.past = self.position, self.past
+        at = datetime.fromtimestamp(self.now, UTC).isoformat(timespec="seconds")
+        campaign.journal.append(Change(kind=kind, round=number, label=label, rows=rows, at=at))
+        if campaign.labels is not None:
+            campaign.labels.set(number, None if kind == "undone" else label, end)
+
+    def _unchanged(self, command: Reveal | Amend, placed: Placing) -> Json:
+        answer = self._record_of(placed.number)
+        if placed.warnings:
+            answer["warnings"] = placed.warnings + answer.get("warnings", [])
+        if command.preview or isinstance(command, Amend):
+            answer["next"] = self.present.decision
+        if command.preview:
+            reason = f"Round {placed.number:,} has them already."
+            left_out = [{"reason": reason, "rows": command.table.row_count, "items": []}]
+            answer |= {"preview": True, "repeated": True, "rows": {"used": 0, "left_out": left_out}}
+        return answer
+
+    def _previewed(self, answer: Json, command: Reveal | Amend, placed: Placing) -> Json:
+        """It does not show the decision that would follow, so that nobody can shop for one."""
+        rows = row_counts(self.position, command.table, placed, self.past.rounds[placed.number])
+        shown = {"next": self.present.decision, "preview": True, "repeated": False, "rows": rows}
+        return answer | shown
+
+    def _replay(self, first: int, last: int) -> None:
+        """Go to the position after round `last`, with the decision that is pending now."""
+        position = self.position = self.past.replayed(self.present.name, first, last, self._rewrite)
+        position.hold_to(self.present.picks())
+        if isinstance(position.player, Experiment) and isinstance(self.present.player, Experiment):
+            position.player.take_verdict_of(self.present.player)
+            if last > position.rounds_before:
+                position.player.warn(_VERDICT_STANDS)
+            self.past.forget_recent()
+
+    def _rewrite(self, position: Position, line: Json) -> None:
+        """The record of a round that has just been played again."""
+        self._chart(position)
+        for old in self.stored(number := position.rounds, number):
+            was = msgspec.json.decode(old.data)
+            remarks = {name: was.get(name) for name in (*_STANDING, "warnings")}
+            if number in self.warnings:
+                remarks["warnings"] = [*self.warnings[number], *line.get("warnings", ())]
+            if (data := msgspec.json.encode(self._with_remarks(line, remarks))) != old.data:
+                self.record.rounds[number] = old._replace(data=data)
+
+    def _record_of(self, number: int) -> Json:
+        changed = self.record.rounds
+        if not (found := [changed[number]] if number in changed else self.stored(number, number)):
+            raise ExpiredError(f"the record of round {number} is no longer kept")
+        return msgspec.json.decode(found[0].data, type=Json)
+
+    def _with_remarks(self, line: Json, remarks: Json) -> Json:
+        """Those that are empty are left out."""
+        kept = self.past.rounds[line["round"]]
+        remarks = remarks | {"open": self.past.is_open(kept.number), "amended": kept.amended}
+        remarks["late"] = {str(at): rows for at, rows in sorted(kept.late_rows().items())}
+        return {key: own for key, own in (line | remarks).items() if own or key not in remarks}
+
+    def _chart(self, position: Position) -> None:
+        if self.timeline and position.rounds % views.point_spacing(position.rounds) == 0:
+            self.record.points[position.rounds] = msgspec.json.encode(views.point(position))

@@ -4,15 +4,20 @@ from dataclasses import asdict
 from typing import cast
 
 import msgspec
+import numpy as np
 
+from online_robust.arrays import FloatArray
 from online_robust.campaign import limits
 from online_robust.campaign.joining import FULL
 from online_robust.campaign.position import Position, verdict_of
-from online_robust.campaign.records import Decision, ItemList, Json, Point, Summary
+from online_robust.campaign.records import Decision, ItemList, Json, NetworkView, Point, Summary
+from online_robust.errors import NotFoundError
 from online_robust.experiments.experiment import Experiment
 from online_robust.notices import some_of
 from online_robust.online.explanation import Explanation
+from online_robust.online.network.policy import NetworkLearner
 from online_robust.online.policy import Policy
+from online_robust.rounds.social import arc_ends
 
 _POINT_BITS = 7
 
@@ -36,17 +41,12 @@ def summary(position: Position, kept: Json) -> Summary:
         "item_count": len(position.item_names),
         "unavailable_count": int((~policy.available).sum()) - len(position.removed),
         "constraint": {"kind": policy.constraint.kind, "rank": policy.constraint.rank},
-        "groups": position.groups,
         "pinned": policy.items.named(policy.rules.pinned),
         "cooldown": policy.rules.cooldown,
-        "sizes": position.engine.sizes,
-        "goal": position.engine.goal,
         "window": position.engine.window,
-        "people": len(position.engine.groups),
         "attributes": policy.attributes.columns,
         "new_items": position.joining.new_items,
         "targets_join": bool(position.joining.targets_join) and position.joining.watches(policy),
-        **msgspec.structs.asdict(position.options),
         "revision": position.decision["revision"],
         **figures,
         "warnings": [*figures["warnings"], *broken],
@@ -54,25 +54,18 @@ def summary(position: Position, kept: Json) -> Summary:
         "rounds_before": position.rounds_before,
         "experiment": experiment,
     }
-    return cast(Summary, shown | _of_network(position) | kept)
+    return cast(Summary, shown | outline(position) | kept)
 
 
 def outline(position: Position) -> Json:
     """What a client must know to read a table for it."""
     known = {"rounds": position.rounds, "groups": position.groups, "sizes": position.engine.sizes}
     known |= {"goal": position.engine.goal, "people": len(position.engine.groups)}
-    return known | _of_network(position) | msgspec.structs.asdict(position.options)
-
-
-def _of_network(position: Position) -> Json:
-    if (network := position.engine.network) is None:
-        return {}
-    counts = {
-        "people": len(network.people),
-        "edges": len(network.arcs),
-        "added_edges": len(network.added),
-    }
-    return {"network": counts, "groups": list(network.groups), "sizes": network.group_sizes}
+    if (graph := position.engine.network) is not None:
+        edges = {"edges": len(graph.arcs), "added_edges": len(graph.added)}
+        known["network"] = {"people": len(graph.people)} | edges
+        known |= {"groups": list(graph.groups), "sizes": graph.group_sizes}
+    return known | msgspec.structs.asdict(position.options)
 
 
 def _broken_rules(policy: Policy) -> list[str]:
@@ -83,12 +76,8 @@ def _broken_rules(policy: Policy) -> list[str]:
         faults.append(f"it lacks the pinned {some_of(missing)}")
     if not all(policy.constraint.is_feasible(policy.items.indices(own)) for own in decision.sets):
         faults.append("it is over the budget")
-    if not faults:
-        return []
-    return [
-        f"The pending decision was made under earlier rules: {'; '.join(faults)}. Redraw to"
-        " replace it."
-    ]
+    said = f"The pending decision was made under earlier rules: {'; '.join(faults)}."
+    return [f"{said} Redraw to replace it."] if faults else []
 
 
 def explained(position: Position) -> Decision:
@@ -120,7 +109,7 @@ def point_spacing(rounds: int) -> int:
 
 def point(position: Position) -> Point:
     """Totals so far, which stay true when the points between them are dropped."""
-    figures = position.figures()
+    figures, groups = position.figures(), position.totals.groups.items()
     pairs = position.player.verdict().pairs if isinstance(position.player, Experiment) else ()
     return {
         "round": position.rounds,
@@ -128,10 +117,59 @@ def point(position: Position) -> Point:
         "hindsight_ceiling": figures["hindsight_ceiling"],
         "regret_ceiling": figures["regret_ceiling"],
         "worst": {"rounds": position.totals.scored, "total": position.totals.reward},
-        "groups": {
-            group: {"rounds": int(count), "total": total}
-            for group, (count, total) in position.totals.groups.items()
-        },
+        "groups": {name: {"rounds": int(count), "total": total} for name, (count, total) in groups},
         "drift": position.drift.found,
         "pairs": [asdict(pair) for pair in pairs],
     }
+
+
+def network(position: Position, most: int | None = None) -> NetworkView:
+    """Past the `most` people, it keeps the chosen and those with most contacts."""
+    policies = [engine.policy for engine in position.engines]
+    policy = next((each for each in policies if isinstance(each, NetworkLearner)), policies[0])
+    if (graph := policy.network) is None:
+        raise NotFoundError(f"campaign {position.name!r} has no network")
+    size, groups, names = len(graph.people), graph.group_of, np.array(policy.items.names, object)
+    chosen = np.isin(np.arange(size), position.deciding.select().indices)
+    shown = np.zeros(size, bool)
+    shown[np.lexsort((-graph.out_degrees, ~chosen))[:most]] = True
+    sources, targets = arc_ends(graph.arcs)
+    arcs, reached = np.flatnonzero(shown[sources] & shown[targets]), _reached(policy)
+    people: Json = {
+        "name": names,
+        "group": np.array([*graph.groups, None], object)[groups],
+        "invitable": policy.available,
+        "chosen": chosen,
+        "reached": reached > 0,
+        "contacts": graph.out_degrees,
+    }
+    edges: Json = {
+        "source": names[sources[arcs]],
+        "target": names[targets[arcs]],
+        "added": np.isin(graph.arcs[arcs], graph.added),
+    }
+    if isinstance(policy, NetworkLearner):
+        people, edges = people | policy.of_people(), edges | policy.of_arcs(arcs)
+    counts = np.bincount(groups + 1, reached)[1:].astype(np.int64)
+    return {
+        "groups": _rows({"name": np.array(graph.groups), "size": graph.sizes, "reached": counts}),
+        "people": _rows({key: column[shown] for key, column in people.items()}),
+        "edges": _rows(edges),
+        "total_people": size,
+        "total_edges": len(graph.arcs),
+    }
+
+
+def _reached(policy: Policy) -> FloatArray:
+    """1 for those who count now: so far, or if each round counts by itself, in the last one."""
+    reached = np.zeros(len(policy.items))
+    if (record := policy.reached) is not None:
+        reached[policy.items.find(name for _, name in record.slots)] = 1 - record.missed
+    elif isinstance(policy, NetworkLearner) and policy.rounds:
+        reached[policy.last_reached == policy.rounds] = 1
+    return reached
+
+
+def _rows(columns: Json) -> list[Json]:
+    cells = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in cells]

@@ -8,12 +8,12 @@ from typing import Any, Literal
 import msgspec
 
 from online_robust.campaign.commands import ItemName, RoundNumber
-from online_robust.campaign.networks import NetworkView
 from online_robust.campaign.records import (
     Change,
     Decision,
     ItemList,
     Learned,
+    NetworkView,
     PlayedRound,
     Point,
     RoundRows,
