@@ -1,11 +1,9 @@
 """Results as data frames, in the library that the user's own data came in."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from importlib import import_module
 from typing import Any, Literal, TypeAlias
 
-from online_robust.adapters.reports.decisions import Columns, Line
-from online_robust.errors import InputError
 from online_robust.validation import one_of
 
 Library: TypeAlias = Literal["pandas", "polars"]
@@ -30,8 +28,8 @@ def frame(header: Sequence[str], rows: Iterable[Sequence[object]], library: Libr
     return make(columns) if library == "pandas" else make(columns, strict=False)
 
 
-def decisions_frame(lines: Sequence[Line] | None, library: Library) -> Any:
-    if lines is None:
-        raise InputError("the decisions were not kept; leave out keep_decisions=False")
-    columns = Columns.of(lines)
-    return frame(columns.header, map(columns.row, lines), library)
+def as_rows(records: Iterable[Mapping[str, object]]) -> tuple[list[str], list[list[object]]]:
+    """A header with every key of the records, and their rows under it."""
+    listed = list(records)
+    header = list(dict.fromkeys(name for record in listed for name in record))
+    return header, [[*map(record.get, header)] for record in listed]

@@ -2,14 +2,19 @@
 
 import math
 from collections.abc import Sequence
-
-
-class Share(float):
-    """A cell that a page shows as a percentage."""
+from typing import Self
 
 
 class Amount(float):
-    """A cell that a page shows as a mean count."""
+    """A cell that a table shows as a mean count."""
+
+    @classmethod
+    def of(cls, value: float | None) -> Self | None:
+        return None if value is None else cls(value)
+
+
+class Share(Amount):
+    """A cell that a table shows as a percentage."""
 
 
 def percent(share: float) -> str:

@@ -1,4 +1,9 @@
-"""The Matplotlib style that all reports share, on a wide screen and on a phone."""
+"""The Matplotlib style that all reports share, on a wide screen and on a phone.
+
+Matplotlib is slow to import, and most runs draw nothing, so it is loaded by the first drawing.
+"""
+
+from __future__ import annotations
 
 import copy
 import io
@@ -9,15 +14,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from os.path import commonprefix
-from typing import Any
-
-import matplotlib as mpl
-from matplotlib import ticker
-from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING, Any
 
 from online_robust.adapters.printing import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
 
 _PHONE_WIDTH = 4.0
 _TITLE_LETTERS, _NAME_LETTERS, _LETTERS_ACROSS = 36, 18, 40
@@ -51,6 +55,8 @@ def narrowed(wide: Figure) -> Figure:
 
 
 def _shorten(axes: Axes) -> None:
+    from matplotlib import ticker
+
     axes.set_title(textwrap.fill(axes.get_title("left"), _TITLE_LETTERS), loc="left")
     axes.set_xlabel(textwrap.fill(axes.get_xlabel(), _TITLE_LETTERS))
     names = [text.get_text() for text in axes.get_yticklabels()]
@@ -127,7 +133,6 @@ class Plot:
 @contextmanager
 def drawing(
     caption: str,
-    *,
     name: str = "",
     rows: int = 1,
     columns: int = 1,
@@ -144,6 +149,9 @@ def drawing(
     >>> plot.svg[:4]
     '<svg'
     """
+    import matplotlib as mpl
+    from matplotlib.figure import Figure
+
     with mpl.rc_context(_STYLE):
         figure = Figure(figsize=(_WIDTH, rows * height))
         panels = figure.subplots(rows, columns, squeeze=False, **shared)
@@ -191,14 +199,16 @@ def _cut(text: str, others: list[str]) -> str:
 
 
 def as_percentages(axis: Axis) -> None:
-    axis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:.4g}%"))
+    axis.set_major_formatter(lambda share, _: f"{100 * share:.4g}%")
 
 
 def _spell_out_powers(axes: Axes) -> None:
     """Logarithmic axes label their ticks with formulas, which the style switches off."""
+    from matplotlib import ticker
+
     for axis in (axes.xaxis, axes.yaxis):
         if isinstance(axis.get_major_formatter(), ticker.LogFormatterMathtext):
-            axis.set_major_formatter(ticker.StrMethodFormatter("{x:,g}"))
+            axis.set_major_formatter("{x:,g}")
         if isinstance(axis.get_minor_formatter(), ticker.LogFormatterMathtext):
             axis.set_minor_formatter(ticker.LogFormatter())
 

@@ -4,10 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import fields, replace
-from fractions import Fraction
-from functools import partial
-from numbers import Real
-from os import PathLike
 from typing import Any, TypeAlias, TypedDict
 
 from online_robust.adapters.own_code import is_own_code, own_policy
@@ -19,14 +15,12 @@ from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import notice
 from online_robust.online.attributes import unmatched
-from online_robust.online.catalog import POLICIES, make_policy, policy_options
+from online_robust.online.catalog import make_policy, policy_options
 from online_robust.online.own import OwnPolicy, is_own_policy, policy_made_by
 from online_robust.online.policy import Policy
 from online_robust.rounds.people import ONCE
 from online_robust.rounds.round_json import Functions
-from online_robust.validation import one_of
 
-OutputFile: TypeAlias = str | PathLike[str] | None
 ByItem: TypeAlias = Source | Mapping[str, Any]
 """A table of two columns, or a mapping or pandas series from each item to its value."""
 BudgetFor: TypeAlias = Budget | float | Callable[[Items], Constraint]
@@ -104,28 +98,6 @@ def require_weighted_sizes(layout: Layout, sizes: object) -> None:
         )
 
 
-def first_rounds(text: str) -> float | None:
-    """The count or the share of rounds that a history's text gives; None if it names a file.
-
-    >>> [first_rounds(text) for text in ("52", "25%", "1/4", "0.25", "2023.csv")]
-    [52, 0.25, 0.25, 0.25, None]
-    """
-    if re.fullmatch(r"-?\d{1,18}", text):
-        return int(text)
-    if re.fullmatch(r"\d{1,3}(\.\d+)?%", text):
-        return float(text[:-1]) / 100
-    return float(Fraction(text)) if re.fullmatch(r"0?\.\d+|\d{1,3}/[1-9]\d{0,2}", text) else None
-
-
-def history_of(history: Any, layout: Layout, seed: int) -> Log | float:
-    if isinstance(history, str) and (first := first_rounds(history)) is not None:
-        return first
-    if history is None:
-        return 0
-    given: Log | float = history
-    return given if isinstance(history, Real | Log) else open_log(history, layout, seed)
-
-
 def require_budget(budget: object, parts: ByItem | None, costs: ByItem | None) -> None:
     """A policy that brings its own budget would otherwise ignore `parts` and `costs`."""
     if budget is None and not (parts is None and costs is None):
@@ -185,30 +157,23 @@ def is_built_in(policy: object) -> bool:
     return isinstance(policy, str) and not is_own_code(policy)
 
 
-def policy_maker(
-    policy: object, options: Mapping[str, Any], seed: int, rounds: int
-) -> Callable[[Items, Constraint], Policy]:
-    """From a name, `FILE.py:NAME`, a class or function of items and budget, or an object."""
-    feedback, tuning = options.get("feedback"), sorted(options.keys() - {"feedback"})
-    if isinstance(policy, str) and is_built_in(policy):
-        takes = policy_options(one_of("policy", policy, POLICIES), feedback)
-        horizon = {"horizon": rounds} if "horizon" in takes else {}
-        return partial(make_policy, policy, seed=seed, **{**horizon, **options})
-    own = {**options, "seed": seed, "feedback": feedback or "full"}
-    if isinstance(policy, str):
-        return partial(own_policy, policy, **own)
-    if callable(policy) and not is_own_policy(policy):
-        return partial(policy_made_by, policy, **own)
-    if tuning:
-        raise InputError(f"{tuning[0]} is not an option of the log, and your own object takes none")
-    if isinstance(policy, Policy):
-        if feedback not in (None, policy.feedback):
-            raise InputError(
-                f"the policy was made with feedback {policy.feedback!r}, not {feedback!r}"
-            )
-        return lambda _items, _budget: policy
-    if is_own_policy(policy):
-        return partial(OwnPolicy, policy, feedback=feedback or "full")
+def policy_from(
+    source: Any, items: Items, constraint: Constraint, options: dict[str, Any], horizon: int
+) -> Policy:
+    """From a name, `FILE.py:NAME`, a class or function of items and budget, or an own object.
+
+    `horizon` goes to the built-in policies that must know the number of rounds.
+    """
+    if is_built_in(source):
+        if "horizon" in policy_options(source, options.get("feedback")):
+            options = {"horizon": horizon} | options
+        return make_policy(source, items, constraint, **options)
+    if isinstance(source, str):
+        return own_policy(source, items, constraint, **options)
+    if is_own_policy(source):
+        return OwnPolicy(source, items, constraint, **options)
+    if callable(source):
+        return policy_made_by(source, items, constraint, **options)
     raise InputError(
-        f"policy must be a name, or an object with select() and update(round); got {policy!r}"
+        f"policy must be a name, or an object with select() and update(round); got {source!r}"
     )

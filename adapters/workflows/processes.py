@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -21,17 +22,17 @@ Result = TypeVar("Result")
 def in_processes(
     work: Callable[[Job], Result],
     jobs: Sequence[Job],
-    finished: Callable[[Job, Result], object],
+    finished: Callable[[int, Result], object],
     workers: int | None,
 ) -> None:
     """In `workers` fresh processes, by default one for each core; in this one if one is enough.
 
-    `finished` is called here with each job and its result, in any order.
+    `finished` is called here with each job's place and its result, in any order.
     """
     count = min(len(jobs), workers or _cores())
     if count < 2:
-        for job in jobs:
-            finished(job, work(job))
+        for at, job in enumerate(jobs):
+            finished(at, work(job))
         return
     context = multiprocessing.get_context("spawn")
     reader, writer = context.Pipe(duplex=False)
@@ -40,7 +41,7 @@ def in_processes(
     with reader, pool, writer:
         try:
             with _interrupts_held():
-                running = {pool.submit(work, job): job for job in jobs}
+                running = {pool.submit(work, job): at for at, job in enumerate(jobs)}
             for future in as_completed(running):
                 finished(running.pop(future), future.result())
         except BrokenProcessPool:
@@ -48,6 +49,15 @@ def in_processes(
                 "a worker was killed, perhaps because memory ran out; run the"
                 " command again with fewer --workers"
             ) from None
+
+
+def why_unportable(*things: object) -> str | None:
+    """What keeps them from being sent to another process, if anything."""
+    try:
+        pickle.dumps(things)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        return str(error)
+    return None
 
 
 def _cores() -> int:

@@ -1,20 +1,14 @@
 """Plays the same rounds again with other seeds, in several processes where that pays."""
 
-import pickle
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
 
-from online_robust.adapters.workflows.processes import in_processes
+from online_robust.adapters.workflows.processes import Job, Result, in_processes, why_unportable
 from online_robust.adapters.workflows.timeline import RoundSpan
 from online_robust.online.policy import Policy
 from online_robust.progress import Progress
-from online_robust.rounds.round import Round
 from online_robust.validation import whole_number
-
-Job = TypeVar("Job")
-Result = TypeVar("Result")
 
 _MOST_SEEDS = 1000
 # Far apart, so that calls with nearby seeds share no run.
@@ -53,32 +47,18 @@ class Seeds:
         spans: Sequence[RoundSpan],
         seconds: float,
     ) -> list[Result]:
-        """`work(job, *spans)` for each job. They take about so many `seconds` in this process."""
+        """`work(*spans, job)` for each job. They take about so many `seconds` in this process."""
         results: dict[int, Result] = {}
 
-        def finished(job: tuple[int, Job], result: Result) -> None:
-            results[job[0]] = result
+        def finished(at: int, result: Result) -> None:
+            results[at] = result
             self.progress("Playing other seeds", len(results), len(jobs))
 
         self.progress("Playing other seeds", 0, len(jobs))
         apart = self.workers != 1 and seconds > _SECONDS_FOR_PROCESSES
         apart = apart and all(span.rounds.kept is not None for span in spans)
         sent = [list(span) for span in spans] if apart else []
-        apart = apart and _portable(jobs, sent)
-        each = partial(_numbered, work, sent if apart else spans)
-        in_processes(each, list(enumerate(jobs)), finished, self.workers if apart else 1)
+        apart = apart and not why_unportable(jobs, sent)
+        each = partial(work, *(sent if apart else spans))
+        in_processes(each, jobs, finished, self.workers if apart else 1)
         return [results[at] for at in range(len(jobs))]
-
-
-def _numbered(
-    work: Callable[..., Result], spans: Sequence[Iterable[Round]], job: tuple[int, Job]
-) -> Result:
-    return work(job[1], *spans)
-
-
-def _portable(*things: object) -> bool:
-    try:
-        pickle.dumps(things)
-    except (pickle.PicklingError, AttributeError, TypeError):
-        return False
-    return True

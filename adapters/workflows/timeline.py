@@ -1,14 +1,17 @@
 """A log's rounds, split into the history that is learned beforehand and those that are played."""
 
+import re
 from collections import deque
 from collections.abc import Collection, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from fractions import Fraction
 from itertools import chain, islice
-from numbers import Integral
-from typing import Protocol
+from numbers import Integral, Real
+from typing import Any
 
-from online_robust.adapters.readers.log import Log
+from online_robust.adapters.readers.layout import Layout
+from online_robust.adapters.readers.log import Log, open_log
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.progress import Progress
@@ -17,15 +20,17 @@ from online_robust.rounds.round import Round
 from online_robust.validation import number, whole_number
 
 
-def partial_history(history: Iterable[Round]) -> list[str]:
-    """A warning, if rounds that are learned from as complete say that they are not."""
-    if not (count := sum(map(_lists_its_items, history))):
-        return []
-    return [
-        f"In {count:,} of the history's rounds the log lists the played or observed items, but a"
-        " history counts as fully observed: all other items were taken to have reached no one."
-        " Replay such rounds with feedback 'played' instead."
-    ]
+def first_rounds(text: str) -> float | None:
+    """The count or the share of rounds that a history's text gives; None if it names a file.
+
+    >>> [first_rounds(text) for text in ("52", "25%", "1/4", "0.25", "2023.csv")]
+    [52, 0.25, 0.25, 0.25, None]
+    """
+    if re.fullmatch(r"-?\d{1,18}", text):
+        return int(text)
+    if re.fullmatch(r"\d{1,3}(\.\d+)?%", text):
+        return float(text[:-1]) / 100
+    return float(Fraction(text)) if re.fullmatch(r"0?\.\d+|\d{1,3}/[1-9]\d{0,2}", text) else None
 
 
 def _lists_its_items(revealed: Round) -> bool:
@@ -44,16 +49,10 @@ _OBJECT_BYTES = 3_000
 _THREADS, _MOST_AHEAD = 2, 4
 
 
-class Rounds(Protocol):
-    def __len__(self) -> int: ...
-
-    def __iter__(self) -> Iterator[Round]: ...
-
-
 class KeptRounds:
     """`kept` has all of them, or is None if they must be built again for each pass."""
 
-    def __init__(self, log: Rounds, progress: Progress) -> None:
+    def __init__(self, log: Log, progress: Progress) -> None:
         self._log = log
         self.kept: Collection[Round] | None = None
         self._begun: Iterator[Round] | None = None
@@ -78,9 +77,6 @@ class KeptRounds:
         else:
             self._begun = chain(built, rounds)
 
-    def __len__(self) -> int:
-        return len(self._log)
-
     def __iter__(self) -> Iterator[Round]:
         begun, self._begun = self._begun, None
         return begun or iter(self._log if self.kept is None else self.kept)
@@ -104,6 +100,16 @@ class RoundSpan:
     def as_read(self) -> Iterator[Round]:
         return islice(self.rounds if self.span else (), self.span.start, self.span.stop)
 
+    def warnings_as_history(self) -> list[str]:
+        """A warning, if rounds that are learned from as complete say that they are not."""
+        if not (count := sum(map(_lists_its_items, self))):
+            return []
+        return [
+            f"In {count:,} of the history's rounds the log lists the played or observed items, but"
+            " a history counts as fully observed: all other items were taken to have reached no"
+            " one. Replay such rounds with feedback 'played' instead."
+        ]
+
     def fitted(self, rounds: Iterable[Round]) -> Iterator[Round]:
         return (as_logged(matched(revealed, self.items), self.feedback) for revealed in rounds)
 
@@ -115,36 +121,35 @@ def _bytes(revealed: Round) -> int:
     return real + sum(part.nbytes for part in revealed.stack) + 2 * revealed.stack.weights.nbytes
 
 
-@dataclass(frozen=True)
 class Timeline:
-    """`history` is another log, a number of the first rounds, or their share of all."""
+    """`history` is another log or its source, a number of the first rounds, or their share."""
 
-    log: Log
-    history: Log | float = 0
-
-    @property
-    def logs(self) -> list[Log]:
-        return [log for log in (self.log, self.history) if isinstance(log, Log)]
-
-    @property
-    def items(self) -> Items:
-        """Those of both logs."""
-        if not isinstance(self.history, Log):
-            return self.log.items
-        return Items(sorted({*self.log.items, *self.history.items}))
+    def __init__(
+        self, log: Log, history: Any = None, layout: Layout | None = None, seed: int = 0
+    ) -> None:
+        if isinstance(history, str) and (first := first_rounds(history)) is not None:
+            history = first
+        elif not isinstance(history, Real | Log | None):
+            history = open_log(history, layout or Layout(), seed)
+        self.log, self.history = log, 0 if history is None else history
+        self.logs = [each for each in (log, history) if isinstance(each, Log)]
+        self.length = sum(map(len, self.logs))
+        self.items = Items(sorted({*log.items, *history.items})) if self.logs[1:] else log.items
 
     @property
-    def length(self) -> int:
-        """The rounds of both logs."""
-        return sum(map(len, self.logs))
+    def of_showings(self) -> bool:
+        """Whether the log is of what was shown. Rounds that no table gave say so in their rows."""
+        if self.log.reading.columns or self.log.layout.model != "coverage":
+            return self.log.layout.of_showings
+        return next((each.showings is not None for each in self.log if len(each)), False)
 
     def split(self, items: Items, feedback: str, progress: Progress) -> tuple[RoundSpan, RoundSpan]:
+        """The rounds that are learned from, and those that are played."""
         first = self._first_played()
         rounds = past = KeptRounds(self.log, progress)
-        learned = range(first)
+        learned, played = range(first), range(first, len(self.log))
         if isinstance(self.history, Log):
             past, learned = KeptRounds(self.history, progress), range(len(self.history))
-        played = range(first, len(self.log))
         return RoundSpan(past, learned, items, feedback), RoundSpan(rounds, played, items, feedback)
 
     def warnings(self) -> list[str]:

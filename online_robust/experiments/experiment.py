@@ -39,7 +39,6 @@ from online_robust.experiments.verdict import (
     Intervals,
     Verdict,
     winner_of_rounds,
-    with_rounds_won,
 )
 from online_robust.online.explanation import Explanation
 from online_robust.online.own import OwnPolicy
@@ -131,7 +130,7 @@ def summed_up(
     own = [each for each in policies if isinstance(each, OwnPolicy)]
     return Verdict(
         winner=overall.winner,
-        text=with_rounds_won(overall, judge.arms, won),
+        text=overall.text_with(won),
         observations=overall.observations,
         pairs=overall.pairs,
         mode=judge.design.mode,
@@ -258,7 +257,7 @@ class Experiment(ArmGroup):
     @property
     def rounds_winner(self) -> str | None:
         """The arm that is shown to win more rounds than each other so far."""
-        return winner_of_rounds(list(self.arms), self._judge.rounds_won())
+        return winner_of_rounds(self._judge.rounds_won())
 
     def select(self, unit: str | int | None = None) -> Assignment:
         """What to play in this round: the same until `update`, `redraw` or `post` is called.

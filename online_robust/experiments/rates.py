@@ -13,13 +13,19 @@ Clopper and Pearson's, on the effective number of rows (Korn and Graubard 1998).
 """
 
 import math
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv
 
+from online_robust.accounting.figures import Outcome
 from online_robust.arrays import FloatArray
+from online_robust.engine import Engine
+from online_robust.errors import InputError
+from online_robust.experiments.seeds import half_width
+from online_robust.rounds.round import Round
 from online_robust.rounds.showings import Showings
 
 
@@ -81,6 +87,8 @@ class _Group:
 
     def estimates(self, below: float, above: float) -> Estimates:
         """The intervals may miss with the chance `below` on one side, and `above` on the other."""
+        from scipy.special import betaincinv
+
         (total, earned, _), (squares, by_outcome, by_square) = self.weighted.tolist()
         mean = float(self.robust[0]) / self.rows
         if not total:
@@ -110,14 +118,11 @@ class RateEstimator:
     """Takes a log round by round, each with the picks that were made before it was seen."""
 
     def __init__(self, size: int) -> None:
-        self._size = size
-        self._groups: dict[str, _Group] = {}
+        self._groups: dict[str, _Group] = defaultdict(lambda: _Group(size))
 
     def add(self, rows: Showings, chances: FloatArray | None) -> None:
         """`chances` says how often each item would have been shown. None is the old system."""
         for place, name in enumerate(rows.groups):
-            if name not in self._groups:
-                self._groups[name] = _Group(self._size)
             self._groups[name].add(rows.where(rows.group == place), chances)
 
     def by_group(self, level: float) -> dict[str, Estimates]:
@@ -134,3 +139,46 @@ class RateEstimator:
             min(each.effective_rows for each in found),
             max(each.unshown for each in found),
         )
+
+
+class RatedArm:
+    """`engines` are one policy under several seeds, or none for the old system."""
+
+    def __init__(self, engines: Sequence[Engine], size: int) -> None:
+        self.engines, self._size, self._pooled = engines, size, RateEstimator(size)
+        self._by_seed = [RateEstimator(size) for _ in engines if len(engines) > 1]
+
+    def update(self, revealed: Round) -> list[Outcome]:
+        if (rows := revealed.showings) is None and len(revealed):
+            raise InputError("its rows have no outcome, unlike those of the first round")
+        picks = [engine.select().indices for engine in self.engines]
+        chances = [np.bincount(own, minlength=self._size) / max(len(own), 1) for own in picks]
+        if rows is not None:
+            self._pooled.add(rows, np.mean(chances, axis=0) if chances else None)
+            for estimator, own in zip(self._by_seed, chances, strict=False):
+                estimator.add(rows, own)
+        whole = revealed.replaced(played=None, observed=None, whole=True)
+        return [engine.advance(whole) for engine in self.engines]
+
+    def worst_group(self, level: float) -> Estimates:
+        seeds = [each.worst_group(level) for each in self._by_seed]
+        return _across_seeds(self._pooled.worst_group(level), seeds, level)
+
+    def by_group(self, level: float) -> dict[str, Estimates]:
+        seeds = [each.by_group(level) for each in self._by_seed]
+        return {
+            group: _across_seeds(pooled, [own[group] for own in seeds], level)
+            for group, pooled in self._pooled.by_group(level).items()
+        }
+
+
+def _across_seeds(pooled: Estimates, seeds: Sequence[Estimates], level: float) -> Estimates:
+    """The intervals are about the policy, so they allow for what other seeds would have given."""
+    if not seeds:
+        return pooled
+    margins = half_width(level, [(own.rate.estimate, own.doubly_robust.estimate) for own in seeds])
+    rates = []
+    for rate, margin in zip((pooled.rate, pooled.doubly_robust), margins.tolist(), strict=True):
+        estimate, lower, upper = rate.less(Rate(0.0, -margin, margin))
+        rates.append(Rate(estimate, max(lower, 0.0), min(upper, 1.0)))
+    return Estimates(rates[0], rates[1], pooled.effective_rows, pooled.unshown)

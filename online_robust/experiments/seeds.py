@@ -10,19 +10,15 @@ must stand out from the seeds and from the rounds, and the level holds if either
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean, median_low
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from online_robust.arrays import FloatArray
-from online_robust.experiments.verdict import (
-    ArmRecord,
-    Difference,
-    Finding,
-    RoundsWon,
-    Verdict,
-    with_rounds_won,
-)
+from online_robust.experiments.verdict import Difference, Finding, Intervals, RoundsWon, Verdict
+
+Found: TypeAlias = tuple[Verdict, Intervals]
 
 # Student's interval is a little short for a few lumpy means, so it gets only half of the level.
 _SPENT = 0.5
@@ -98,16 +94,21 @@ class Pooling:
         overall = self.finding(runs, first.in_points)
         won = self.rounds_won([run.rounds_won_pairs for run in runs])
         groups = [name for name in first.groups if all(name in run.groups for run in runs)]
+        arms = {}
+        for name, record in first.arms.items():
+            own = [run.arms[name] for run in runs]
+            means: Any = {key: _mean([getattr(arm, key) for arm in own]) for key in _MEANS}
+            arms[name] = replace(record, played=round(fmean(arm.played for arm in own)), **means)
         since = [run.decided_at for run in runs if run.winner == overall.winner]
         # More rounds would not settle a lead that changes sides with the seed.
         steady = len({run.difference.estimate > 0 for run in runs}) == 1 and not overall.winner
         return replace(
             first,
             winner=overall.winner,
-            text=with_rounds_won(overall, list(first.arms), won),
+            text=overall.text_with(won),
             pairs=overall.pairs,
             decided_at=(_typical(since) or first.rounds) if overall.winner else None,
-            arms={name: _mean_record([run.arms[name] for run in runs]) for name in first.arms},
+            arms=arms,
             groups={
                 name: self.finding([run.groups[name] for run in runs], first.in_points, len(groups))
                 for name in groups
@@ -119,11 +120,12 @@ class Pooling:
             seeds=len(runs),
         )
 
-
-def _mean_record(runs: Sequence[ArmRecord]) -> ArmRecord:
-    reward, size, reach = (_mean([getattr(run, name) for run in runs]) for name in _MEANS)
-    played = round(fmean(run.played for run in runs))
-    return replace(runs[0], played=played, mean_reward=reward, mean_size=size, reach=reach)
+    def found(self, runs: Sequence[Found]) -> Found:
+        """The verdict, and the intervals at the rounds that every run has kept."""
+        pasts = [dict(intervals) for _, intervals in runs]
+        shared = [number for number in pasts[0] if all(number in past for past in pasts)]
+        intervals = [(at, self.differences([past[at] for past in pasts])) for at in shared]
+        return self.verdict([verdict for verdict, _ in runs]), intervals
 
 
 def _mean(figures: Sequence[float | None]) -> float | None:

@@ -23,6 +23,9 @@ class Difference:
     def arms(self) -> tuple[str, str]:
         return self.first, self.second
 
+    def figures(self) -> dict[str, float]:
+        return {"estimate": self.estimate, "lower": self.lower, "upper": self.upper}
+
     def seen_from(self, arm: str) -> "Difference":
         """The same difference with `arm` first."""
         if arm == self.first:
@@ -61,6 +64,15 @@ class Finding:
         """The first arm less the second."""
         return self.pairs[0]
 
+    def text_with(self, won: Sequence["RoundsWon"]) -> str:
+        """Its text, with the winner of rounds where that says something more."""
+        if (winner := winner_of_rounds(won)) in (None, self.winner):
+            return self.text
+        said = f"{winner} wins more rounds than every other arm." if won[1:] else won[0].text
+        if self.winner:
+            return f"{self.text} But {said}"
+        return f"{said} {self.text.replace('No winner yet', 'No winner yet on the mean', 1)}"
+
     def to_json(self) -> dict[str, Any]:
         pairs = [asdict(pair) for pair in self.pairs]
         difference = {key: pairs[0][key] for key in ("estimate", "lower", "upper")}
@@ -90,11 +102,16 @@ class RoundsWon:
     since: int = 1
     rounds_needed: int | None = None
 
+    def counts_of(self, arm: str) -> tuple[int, int, int]:
+        """The rounds that one of the two won, lost and tied."""
+        won, lost = (self.wins, self.losses) if arm == self.first else (self.losses, self.wins)
+        return won, lost, self.ties
+
     @property
     def text(self) -> str:
-        ahead, behind, wins, losses = self.first, self.second, self.wins, self.losses
-        if losses > wins:
-            ahead, behind, wins, losses = behind, ahead, losses, wins
+        arms = self.first, self.second
+        ahead, behind = arms[::-1] if self.losses > self.wins else arms
+        wins, losses, _ = self.counts_of(ahead)
         since = f", counted from round {self.since:,}" if self.since > 1 else ""
         counts = f"won {wins:,}, lost {losses:,} and tied {self.ties:,}{since}"
         if self.winner:
@@ -191,7 +208,7 @@ class Verdict(Finding):
     @property
     def rounds_winner(self) -> str | None:
         """The arm that is shown to win more rounds than each other arm."""
-        return winner_of_rounds(list(self.arms), self.rounds_won_pairs)
+        return winner_of_rounds(self.rounds_won_pairs)
 
     @property
     def means_caption(self) -> str:
@@ -302,27 +319,19 @@ class Verdict(Finding):
 
 def winner_by_margin(pairs: Sequence[Difference], margin: float) -> str | None:
     """The arm that is shown to lead every other by more than `margin`."""
-    arms = dict.fromkeys(arm for pair in pairs for arm in pair.arms)
     leads = [
         p.first if p.lower > margin else p.second if p.upper < -margin else None for p in pairs
     ]
-    return next((arm for arm in arms if leads.count(arm) == len(arms) - 1), None)
+    return _winner_of_all(pairs, leads)
 
 
-def winner_of_rounds(arms: Sequence[str], pairs: Sequence[RoundsWon]) -> str | None:
-    winners = [pair.winner for pair in pairs]
-    return next((arm for arm in arms if winners.count(arm) == len(arms) - 1), None)
+def winner_of_rounds(pairs: Sequence[RoundsWon]) -> str | None:
+    return _winner_of_all(pairs, [pair.winner for pair in pairs])
 
 
-def with_rounds_won(finding: Finding, arms: Sequence[str], pairs: Sequence[RoundsWon]) -> str:
-    """The finding's text, with the winner of rounds where that says something more."""
-    winner = winner_of_rounds(arms, pairs)
-    if winner in (None, finding.winner):
-        return finding.text
-    won = pairs[0].text if len(arms) == 2 else f"{winner} wins more rounds than every other arm."
-    if finding.winner:
-        return f"{finding.text} But {won}"
-    return f"{won} {finding.text.replace('No winner yet', 'No winner yet on the mean', 1)}"
+def _winner_of_all(pairs: Sequence[Difference | RoundsWon], wins: list[str | None]) -> str | None:
+    arms = dict.fromkeys(arm for pair in pairs for arm in (pair.first, pair.second))
+    return next((arm for arm in arms if wins.count(arm) == len(arms) - 1), None)
 
 
 def plain(figure: float) -> str:

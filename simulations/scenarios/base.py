@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field, fields, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
@@ -67,7 +67,7 @@ class Scenario(ABC):
         own = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
         return {**own, **self.shown}
 
-    @property
+    @cached_property
     def limit(self) -> Constraint:
         """What a feasible set is."""
         return self.constraint or Uniform(self.items, self.budget)

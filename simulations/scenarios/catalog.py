@@ -7,19 +7,8 @@ from online_robust.simulations.scenarios.cascades import Cascades
 from online_robust.simulations.scenarios.outreach import Outreach
 from online_robust.simulations.scenarios.rare import Rare
 
-SCENARIOS: dict[str, type[Scenario]] = {
-    kind.name: kind
-    for kind in (
-        crowds.Stationary,
-        crowds.Drifting,
-        crowds.Abrupt,
-        crowds.Periodic,
-        crowds.Rotating,
-        Alternation,
-        crowds.Adaptive,
-        Cascades,
-        Rare,
-    )
-}
+_CHANGING = crowds.Drifting, crowds.Abrupt, crowds.Periodic, crowds.Rotating
+_ALL = crowds.Stationary, *_CHANGING, Alternation, crowds.Adaptive, Cascades, Rare
+SCENARIOS: dict[str, type[Scenario]] = {kind.name: kind for kind in _ALL}
 KNOWN_SCENARIOS = SCENARIOS | {Outreach.name: Outreach}
 """`outreach` has policies of its own, so it is not among `all`."""

@@ -1,10 +1,8 @@
 """Scenarios in which each item reaches each target by chance, and the chances change."""
 
 import math
-from abc import abstractmethod
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count, repeat
+from itertools import count
 
 import numpy as np
 
@@ -33,11 +31,11 @@ class _Crowd(Scenario):
     def _talents(self, rng: np.random.Generator) -> FloatArray:
         return rng.standard_normal((self.items, self.groups))
 
-    def _uneven(self) -> FloatArray:
-        """How easy each group is to reach."""
-        return np.linspace(1, _HARDEST, self.groups)
-
-    def _drawn(self, rng: np.random.Generator, talents: FloatArray, ease: FloatArray) -> Round:
+    def _drawn(
+        self, rng: np.random.Generator, talents: FloatArray, ease: FloatArray | None = None
+    ) -> Round:
+        """`ease` says how easy each group is to reach. By default each is harder than the last."""
+        ease = np.linspace(1, _HARDEST, self.groups) if ease is None else ease
         at_home = np.arange(self.items)[:, None] % self.groups == np.arange(self.groups)
         chances = ease * np.where(at_home, _AT_HOME, _AWAY) / (1 + np.exp(1 - 2 * talents))
         return round_of(rng.random((*chances.shape, _TARGETS_PER_GROUP)) < chances[:, :, None])
@@ -49,9 +47,9 @@ class Stationary(_Crowd):
     story = "Every round is a fresh draw from the same chances."
 
     def _rounds(self, rng: np.random.Generator) -> Stream:
-        talents, ease = self._talents(rng), self._uneven()
+        talents = self._talents(rng)
         while True:
-            yield self._drawn(rng, talents, ease)
+            yield self._drawn(rng, talents)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,47 +61,37 @@ class _Timed(_Crowd):
         whole_number("period", self.period, 1, 10**12)
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Shifting(_Timed):
-    @abstractmethod
-    def _course(self, rng: np.random.Generator) -> Iterator[FloatArray]:
-        """The talents of each round."""
-
-    def _rounds(self, rng: np.random.Generator) -> Stream:
-        ease = self._uneven()
-        for talents in self._course(rng):
-            yield self._drawn(rng, talents, ease)
-
-
-class Drifting(_Shifting):
+class Drifting(_Timed):
     name = "drifting"
     story = "Each item's chances of reaching the groups drift, with a memory of about one period."
 
-    def _course(self, rng: np.random.Generator) -> Iterator[FloatArray]:
+    def _rounds(self, rng: np.random.Generator) -> Stream:
         talents, kept = self._talents(rng), math.exp(-1 / self.period)
         while True:
-            yield talents
+            yield self._drawn(rng, talents)
             talents = kept * talents + math.sqrt(1 - kept * kept) * self._talents(rng)
 
 
-class Abrupt(_Shifting):
+class Abrupt(_Timed):
     name = "abrupt"
     story = "After each period, every item's chances of reaching each group are drawn anew."
 
-    def _course(self, rng: np.random.Generator) -> Iterator[FloatArray]:
+    def _rounds(self, rng: np.random.Generator) -> Stream:
         while True:
-            yield from repeat(self._talents(rng), self.period)
+            talents = self._talents(rng)
+            for _ in range(self.period):
+                yield self._drawn(rng, talents)
 
 
-class Periodic(_Shifting):
+class Periodic(_Timed):
     name = "periodic"
     story = "Each item's chance of reaching a group rises and falls, and repeats after one period."
 
-    def _course(self, rng: np.random.Generator) -> Iterator[FloatArray]:
+    def _rounds(self, rng: np.random.Generator) -> Stream:
         first, second = self._talents(rng), self._talents(rng)
         for number in count():
             angle = math.tau * (number % self.period) / self.period
-            yield math.cos(angle) * first + math.sin(angle) * second
+            yield self._drawn(rng, math.cos(angle) * first + math.sin(angle) * second)
 
 
 class Rotating(_Timed):
@@ -135,7 +123,7 @@ class Adaptive(_Timed):
             favourites = np.argsort(-habits, kind="stable")[: self.budget]
             left = talents.copy()
             left[favourites[habits[favourites] > 0]] = -np.inf
-            played = yield self._drawn(rng, left, self._uneven())
+            played = yield self._drawn(rng, left)
             assert played is not None
             habits *= 1 - 1 / self.period
             habits[played] += 1

@@ -73,12 +73,15 @@ class OwnScenario(Scenario):
         items, call, picks = self.item_names(), f"rounds(rng) of {self.name}", None
         made = _made(self.source, self.settings, self.name)
         with own_errors(call):
-            rounds = iter(made.rounds(rng))
+            rounds: Any = iter(made.rounds(rng))
         if self.adaptive and not isinstance(rounds, Generator):
             raise InputError(f"{call} must be a generator, since it is sent each round's picks")
         for number in count(1):
             with own_errors(call):
-                given = _next(rounds, picks)
+                try:
+                    given = next(rounds) if picks is None else rounds.send(picks)
+                except StopIteration:
+                    given = _ENDED
             if given is _ENDED:
                 raise InputError(
                     f"{call} ended after {number - 1:,} rounds; yield without end, or ask for fewer"
@@ -98,21 +101,10 @@ def _is_object(source: object) -> bool:
 
 
 def _signature(source: Callable[..., object]) -> list[str]:
-    if _is_object(source):
-        return []
-    parameters = inspect.signature(source).parameters.values()
-    return [
-        each.name for each in parameters if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)
-    ]
+    taken = () if _is_object(source) else inspect.signature(source).parameters.values()
+    return [each.name for each in taken if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)]
 
 
 def _made(source: Any, settings: Mapping[str, Any], label: str) -> Any:
     with own_errors(f"making scenario {label}"):
         return source if _is_object(source) else source(**settings)
-
-
-def _next(rounds: Any, picks: list[str] | None) -> Any:
-    try:
-        return next(rounds) if picks is None else rounds.send(picks)
-    except StopIteration:
-        return _ENDED

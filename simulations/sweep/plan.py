@@ -146,17 +146,18 @@ def plan_sweep(
     >>> [player.label for player in sweep.players], len(sweep.runs())
     (['softmin:steps=8', 'softmin:steps=32'], 4)
     """
-    kinds = [
-        KNOWN_SCENARIOS[one_of("scenario", given, KNOWN_SCENARIOS)]
-        if isinstance(given, str)
-        else given
-        for given in scenarios
-    ]
+    named = KNOWN_SCENARIOS
+    kinds = [named[one_of("scenario", s, named)] if isinstance(s, str) else s for s in scenarios]
     if graph and not any(kind in _ON_GRAPHS for kind in kinds):
         raise InputError("a graph is for the scenario cascades only, or for outreach")
     of_kinds = [_parameters(kind, graph) for kind in kinds]
     of_players = [_free_options(player) for player in players]
-    _check_names(grid, set[str]().union(*of_kinds, *of_players))
+    known = sorted(set[str]().union(*of_kinds, *of_players))
+    for name, values in grid.items():
+        if name not in known:
+            raise InputError(f"nothing in this sweep takes {name}; it can vary {', '.join(known)}")
+        if not values:
+            raise InputError(f"{name} needs at least one value")
     count = _count(grid, of_kinds) * _count(grid, of_players) * whole_number("seeds", seeds, 1)
     if count > MOST_RUNS:
         raise TooLargeError(f"a sweep may have {MOST_RUNS:,} runs; this one has {count:,}")
@@ -194,16 +195,6 @@ def _free_options(player: Contender) -> set[str]:
     return set(player.option_names).difference(player.options, reserved)
 
 
-def _check_names(grid: Grid, known: set[str]) -> None:
-    for name, values in grid.items():
-        if name not in known:
-            raise InputError(
-                f"nothing in this sweep takes {name}; it can vary {', '.join(sorted(known))}"
-            )
-        if not values:
-            raise InputError(f"{name} needs at least one value")
-
-
 def _count(grid: Grid, takers: Sequence[set[str]]) -> int:
     return sum(math.prod(len(grid[name]) for name in grid if name in names) for names in takers)
 
@@ -222,14 +213,13 @@ def _scenario(kind: Any, point: dict[str, Any], graph: Contacts | None) -> Scena
     if kind not in KNOWN_SCENARIOS.values():
         return OwnScenario.of(kind, point)
     with located(kind.name):
-        if graph is None or kind not in _ON_GRAPHS:
-            made: Scenario = kind(**point)
-            return made
-        size, bands = len(graph.nodes), point.pop("groups", Cascades.groups)
-        members = graph.members or degree_bands(size, graph.targets, bands)
-        grouped = graph._replace(members=members)
-        on_graph: Scenario = kind(**point, items=size, groups=len(members), graph=grouped)
-        return on_graph
+        if graph and kind in _ON_GRAPHS:
+            size, bands = len(graph.nodes), point.get("groups", Cascades.groups)
+            members = graph.members or degree_bands(size, graph.targets, bands)
+            point |= {"items": size, "groups": len(members)}
+            point["graph"] = graph._replace(members=members)
+        made: Scenario = kind(**point)
+    return made
 
 
 def _text(value: object) -> str:

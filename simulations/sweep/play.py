@@ -1,6 +1,6 @@
 """Plays runs, and measures them against the best fixed set after some of their rounds."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import groupby, zip_longest
 from typing import NamedTuple
@@ -86,15 +86,20 @@ def play(job: Sequence[Run]) -> list[Curve]:
     """A run's curve depends on nothing but the run: not on its job, nor on the process."""
     # A sum that BLAS splits among threads would depend on their number.
     with threadpool_limits(1):
-        marks, leader = checkpoints(job[0].rounds), engine_for(job[0])
-        rounds: list[Round] = []
-        first = _watched(leader, _keeping(_stream(job[0], leader), rounds, job[0].rounds), marks)
-        searched = [] if job[0].goal == ONCE else marks
-        best = [hindsight_interval(rounds[:mark], job[0].scenario.limit) for mark in searched]
-        curves = [_curve(job[0], leader, rounds, *first, best)]
-        for run in job[1:]:
-            engine = engine_for(run)
-            curves.append(_curve(run, engine, rounds, *_watched(engine, rounds, marks), best))
+        marks, curves = checkpoints(job[0].rounds), list[Curve]()
+        rounds, best = list[Round](), list[Hindsight]()
+        for run in job:
+            engine, rewards, standings = engine_for(run), [], []
+            # The first run meets the stream, and the others are given the rounds that it kept.
+            for revealed, outcome in engine.play(rounds if curves else _stream(run, engine)):
+                if not curves:
+                    _keep(revealed, rounds, run.rounds)
+                rewards.append(outcome.reward or 0.0)
+                if len(rewards) in marks:
+                    standings.append(engine.standing())
+            if not curves and run.goal != ONCE:
+                best = [hindsight_interval(rounds[:mark], run.scenario.limit) for mark in marks]
+            curves.append(_curve(run, engine, rounds, rewards, standings, best))
     return curves
 
 
@@ -128,26 +133,6 @@ def _stream(run: Run, engine: Engine) -> Iterator[Round]:
         yield revealed
 
 
-def _keeping(stream: Iterator[Round], kept: list[Round], count: int) -> Iterator[Round]:
-    for revealed in stream:
-        if not kept:
-            _require_room(revealed, count)
-        kept.append(revealed)
-        yield revealed
-
-
-def _watched(
-    engine: Engine, rounds: Iterable[Round], marks: list[int]
-) -> tuple[list[float], list[Standing]]:
-    """Each round's reward, and the standing after each of the `marks`."""
-    rewards, standings = [], []
-    for _, outcome in engine.play(rounds):
-        rewards.append(outcome.reward or 0.0)
-        if len(rewards) in marks:
-            standings.append(engine.standing())
-    return rewards, standings
-
-
 def _curve(
     run: Run,
     engine: Engine,
@@ -158,7 +143,7 @@ def _curve(
 ) -> Curve:
     solved: list[Solved] = []
     if run.judge is not None:
-        fresh = partial(run.player.build, run.scenario, run.rounds, run.seed)
+        fresh = partial(engine_for, run)
         solved, tightened = run.judge(rounds, engine.policy, fresh, standings[-1], best[-1])
         best = [*best[:-1], tightened]
     members = as_set(best[-1].items if best else [])
@@ -183,7 +168,10 @@ def _curve(
     return [*curve, last._replace(whole=Whole(rewards, fixed, solved))]
 
 
-def _require_room(first: Round, rounds: int) -> None:
-    entries = len(first.stack.targets) if first.stack else 0
-    needed = rounds * (_BYTES_PER_ENTRY * entries + _BYTES_PER_GROUP * (len(first) + 1))
-    require_memory(needed, f"keeping {rounds:,} rounds", "ask for fewer rounds")
+def _keep(revealed: Round, kept: list[Round], count: int) -> None:
+    """The first round tells whether all `count` will fit."""
+    if not kept:
+        entries = len(revealed.stack.targets) if revealed.stack else 0
+        needed = count * (_BYTES_PER_ENTRY * entries + _BYTES_PER_GROUP * (len(revealed) + 1))
+        require_memory(needed, f"keeping {count:,} rounds", "ask for fewer rounds")
+    kept.append(revealed)

@@ -7,10 +7,10 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from online_robust.arrays import FloatArray
 from online_robust.constraints.base import Matroid
+from online_robust.experiments.seeds import half_width
 from online_robust.simulations.scenarios.base import Scenario
 from online_robust.simulations.sweep.plan import Contender, Sweep
 from online_robust.simulations.sweep.play import Checkpoint, Curve, Solved, Whole
@@ -33,10 +33,8 @@ def theorem_bound(size: int, rank: int, sets: int, rounds: float) -> float:
     return (1 - math.exp(-sets)) * 2 * math.sqrt(diameter * rank * size * rounds)
 
 
-LEVEL = 0.95
-FITTED_POINTS = 5
-_LEAST_POINTS = 3
-_RESAMPLES = 1000
+LEVEL, _RESAMPLES = 0.95, 1000
+_LEAST_POINTS, FITTED_POINTS = 3, 5
 # A total this small is rounding, whose logarithm would be noise.
 _ZERO = 1e-9
 
@@ -59,10 +57,8 @@ class Growth(NamedTuple):
 
 def band(samples: FloatArray) -> Band:
     """`samples` has a row for each seed."""
-    seeds, mean = len(samples), samples.mean(axis=0)
-    if seeds < 2:
-        return Band(mean, mean * np.nan, mean * np.nan)
-    half = stdtrit(seeds - 1, (1 + LEVEL) / 2) * samples.std(axis=0, ddof=1) / np.sqrt(seeds)
+    mean = samples.mean(axis=0)
+    half = half_width(1 - LEVEL, samples) if len(samples) > 1 else np.nan
     return Band(mean, mean - half, mean + half)
 
 
@@ -93,7 +89,8 @@ def growth(rounds: FloatArray, totals: FloatArray) -> Growth | None:
 
 REGRET, EPSILON_REGRET = "total_regret_upper", "total_epsilon_regret_upper"
 """The columns that are plotted and fitted: the ends that can't understate regret."""
-_HINDSIGHT = "hindsight_lower", "hindsight_upper"
+_ENDS = "lower", "upper"
+_MEANS = "mean_size", "mean_reward", "mean_expected_reward", "reach", "exploration"
 
 
 @dataclass(frozen=True)
@@ -118,16 +115,6 @@ class Series:
         return self.player.own_feedback
 
     @property
-    def reach(self) -> float | None:
-        return (
-            None if any(curve[-1].reach is None for curve in self.curves) else self.final("reach")
-        )
-
-    @property
-    def exploration(self) -> float:
-        return self.final("exploration")
-
-    @property
     def once(self) -> bool:
         """Whether the goal was `once`, which has no best fixed set and no regret."""
         return self.curves[0][-1].once is not None
@@ -143,10 +130,6 @@ class Series:
         oblivious = self.feedback == "full" and not self.scenario.adaptive
         return oblivious and not self.once and isinstance(self.scenario.limit, Matroid)
 
-    @cached_property
-    def rank(self) -> int:
-        return self.scenario.limit.rank
-
     @property
     def wholes(self) -> dict[int, Whole]:
         """By seed, for the runs that kept every round's reward."""
@@ -160,36 +143,36 @@ class Series:
 
     def round_rows(self) -> Iterator[dict[str, Any]]:
         setting = self._setting
-        if self.once:
-            for seed, whole in self.wholes.items():
-                for number, reward in enumerate(whole.rewards, 1):
-                    yield setting | {"seed": seed, "round": number, "reward": reward}
-            return
-        for (seed, whole), totals in zip(self.wholes.items(), self.regret_by_round(), strict=True):
-            for at, total in enumerate(totals.tolist()):
-                earned = {"reward": whole.rewards[at], "fixed_reward": whole.fixed_rewards[at]}
-                yield setting | {"seed": seed, "round": at + 1} | earned | {"regret": total}
+        for seed, whole in self.wholes.items():
+            regret = 0.0
+            for at, reward in enumerate(whole.rewards):
+                row = setting | {"seed": seed, "round": at + 1, "reward": reward}
+                if not self.once:
+                    regret += whole.fixed_rewards[at] - reward
+                    row |= {"fixed_reward": whole.fixed_rewards[at], "regret": regret}
+                yield row
 
-    def solved(self) -> list[tuple[Solved, int]]:
-        """Each benchmark's figures as means over the seeds that have them, with their number."""
+    def solved(self) -> Iterator[dict[str, Any]]:
+        """Each benchmark's figures as means over the `seeds` that have them."""
         alike: dict[tuple[str, str], list[Solved]] = {}
         for whole in self.wholes.values():
             for each in whole.solved:
                 alike.setdefault((each.benchmark, each.name), []).append(each)
-        return [(_mean(found), len(found)) for found in alike.values()]
+        for found in alike.values():
+            reward, size = _mean([own.reward for own in found]), _mean([own.size for own in found])
+            yield found[0]._asdict() | {"reward": reward, "size": size, "seeds": len(found)}
 
     def solved_rows(self) -> Iterator[dict[str, Any]]:
-        return (self._setting | each._asdict() | {"seeds": count} for each, count in self.solved())
+        return (self._setting | each for each in self.solved())
 
     @property
     def basis(self) -> str:
         """The reward in (1-ε)-regret: the theorem's own, if the policy can state it."""
-        unknown = any(curve[-1].mean_expected_reward is None for curve in self.curves)
-        return "realized" if unknown else "expected"
+        return "realized" if self.known("mean_expected_reward") is None else "expected"
 
     def samples(self, column: str) -> FloatArray:
         """A row for each seed and a column for each checkpoint."""
-        return np.array([[self._figures(at)[column] for at in curve] for curve in self.curves])
+        return np.array([[point[column] for point in curve] for curve in self._points])
 
     def band(self, column: str) -> Band:
         return band(self.samples(column))
@@ -197,61 +180,48 @@ class Series:
     def final(self, column: str) -> float:
         return float(self.samples(column)[:, -1].mean())
 
+    def known(self, column: str) -> float | None:
+        """As `final`, or None if some seed lacks the figure."""
+        return _mean([curve[-1][column] for curve in self._points])
+
     def growth(self, column: str) -> Growth | None:
         return growth(self.rounds, self.samples(column))
 
     def rows(self) -> Iterator[dict[str, Any]]:
-        for seed, curve in zip(self.seeds, self.curves, strict=True):
+        for seed, curve in zip(self.seeds, self._points, strict=True):
             for point in curve:
-                yield self._setting | {"seed": seed} | self._figures(point) | self.player.tuning
+                yield self._setting | {"seed": seed} | point | self.player.tuning
 
     def flat(self) -> dict[str, Any]:
         """One row, of means over the seeds after the last round."""
-        own = [self.measure] if self.once else [*_HINDSIGHT, REGRET]
-        means = {name: self.final(name) for name in ("mean_reward", "mean_size", *own)}
-        others = {"reach": self.reach, "exploration": self.exploration}
-        return self._setting | means | others | self.player.tuning
+        own = [self.measure] if self.once else ["hindsight_lower", "hindsight_upper", REGRET]
+        columns = "mean_reward", "mean_size", *own, "reach", "exploration"
+        return self._setting | {name: self.known(name) for name in columns} | self.player.tuning
 
     def to_json(self) -> dict[str, Any]:
         """Means over the seeds after the last round. Regret is per round, as in a replay."""
-        reward = self.final("mean_reward")
-        earned = self.final("mean_expected_reward") if self.basis == "expected" else None
-        floor = reward if earned is None else earned
-        shared = {
+        found: dict[str, Any] = {
             "scenario": self.scenario.name,
             "parameters": self.scenario.parameters(),
             "policy": self.player.label,
             "epsilon": self.player.epsilon,
             "sets_per_round": self.sets,
-            "mean_size": self.final("mean_size"),
-            "mean_reward": reward,
-            "mean_expected_reward": earned,
-            "reach": self.reach,
             "feedback": self.feedback,
-            "exploration": self.exploration,
+            **{name: self.known(name) for name in _MEANS},
         }
         if self.once:
-            unproven = dict.fromkeys(("hindsight", "regret", "epsilon_regret"))
-            return shared | unproven | {"once": self._once()}
-        lower, upper = map(self.final, _HINDSIGHT)
-        return shared | {
-            "hindsight": {"lower": lower, "upper": upper},
-            "regret": {"lower": lower - reward, "upper": upper - reward} | self._fit(REGRET),
-            "epsilon_regret": {
-                "lower": self._share * lower - floor,
-                "upper": self._share * upper - floor,
-                "reward": self.basis,
-                **self._fit(EPSILON_REGRET),
-            },
-            "benchmarks": [each._asdict() | {"seeds": count} for each, count in self.solved()],
-        }
-
-    def _once(self) -> dict[str, Any]:
-        ends: list[Any] = [curve[-1].once for curve in self.curves]
-        return {"worst": self.final(self.measure)} | {
-            key: {g: float(np.mean([end[key].get(g, 0) for end in ends])) for g in ends[0][key]}
-            for key in ("shares", "counts")
-        }
+            ends: list[Any] = [curve[-1].once for curve in self.curves]
+            once = {"worst": self.final(self.measure)} | {
+                key: {g: _mean([end[key].get(g, 0) for end in ends]) for g in ends[0][key]}
+                for key in ("shares", "counts")
+            }
+            return found | dict.fromkeys(("hindsight", "regret", "epsilon_regret")) | {"once": once}
+        found["hindsight"] = best = {end: self.final(f"hindsight_{end}") for end in _ENDS}
+        for name, gaps in self._regrets(best, found).items():
+            fitted = self.growth(f"total_{name}_upper")
+            found[name] = gaps | {"growth": fitted and fitted._asdict()}
+        found["epsilon_regret"]["reward"] = self.basis
+        return found | {"benchmarks": list(self.solved())}
 
     @property
     def _setting(self) -> dict[str, Any]:
@@ -259,35 +229,36 @@ class Series:
         scenario = {"scenario": self.scenario.name, **self.scenario.parameters()}
         return scenario | played | {"feedback": self.feedback}
 
-    @property
-    def _share(self) -> float:
-        """1 - ε. A hard budget is one feasible set, which Theorem 2 gives for ε = 1/e."""
-        return 1 - (self.player.epsilon or 1 / math.e)
+    def _regrets(
+        self, best: dict[str, float], means: dict[str, Any]
+    ) -> dict[str, dict[str, float]]:
+        """Per round, at both ends. Theorem 2 gives a hard budget, one feasible set, for ε = 1/e."""
+        reward, expected = means["mean_reward"], means["mean_expected_reward"]
+        share = 1 - (self.player.epsilon or 1 / math.e)
+        floor = reward if expected is None else expected
+        return {
+            "regret": {end: best[end] - reward for end in _ENDS},
+            "epsilon_regret": {end: share * best[end] - floor for end in _ENDS},
+        }
 
-    def _fit(self, column: str) -> dict[str, Any]:
-        found = self.growth(column)
-        return {"growth": found and found._asdict()}
+    @cached_property
+    def _points(self) -> list[list[dict[str, Any]]]:
+        return [list(map(self._figures, curve)) for curve in self.curves]
 
     def _figures(self, point: Checkpoint) -> dict[str, Any]:
-        expected, scenario = point.mean_expected_reward, self.scenario
-        floor = point.mean_reward if expected is None else expected
-        ends: dict[str, Any] = {"lower": point.hindsight_lower, "upper": point.hindsight_upper}
-        figures = point._asdict()
+        figures, scenario = point._asdict(), self.scenario
         del figures["whole"], figures["once"]
         if point.once:
             return figures | {"reached_once": point.once["worst"]}
-        for name, share, reward in ("", 1, point.mean_reward), ("epsilon_", self._share, floor):
-            for end, best in ends.items():
-                figures[f"total_{name}regret_{end}"] = point.scored * (share * best - reward)
-        bound = theorem_bound(scenario.items, self.rank, point.sets, point.rounds)
+        best = {end: figures[f"hindsight_{end}"] for end in _ENDS}
+        for name, gaps in self._regrets(best, figures).items():
+            figures |= {f"total_{name}_{end}": point.scored * gap for end, gap in gaps.items()}
+        bound = theorem_bound(scenario.items, scenario.limit.rank, point.sets, point.rounds)
         return figures | {"theorem_bound": bound if self.has_bound else None}
 
 
-def _mean(found: Sequence[Solved]) -> Solved:
-    if found[0].reward is None:
-        return found[0]
-    reward, size = np.array([(each.reward, each.size) for each in found]).mean(axis=0).tolist()
-    return found[0]._replace(reward=reward, size=size)
+def _mean(figures: list[Any]) -> float | None:
+    return None if None in figures else float(np.mean(figures))
 
 
 def gathered(sweep: Sweep, curves: Sequence[Curve]) -> list[list[Series]]:

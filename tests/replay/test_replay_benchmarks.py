@@ -46,7 +46,7 @@ def knowing_nothing(stream, budget):
     for revealed in stream:
         engine.update(revealed)
     wide = Hindsight(0.0, 1.0, ())
-    return Finished(stream, engine.policy, engine.policy.clone, engine.standing(), wide, silent)
+    return Finished(stream, engine.policy, None, engine.standing(), wide, silent)
 
 
 def after_worst_removal(number, chosen):

@@ -196,7 +196,7 @@ def test_a_round_that_loads_a_kernel_is_not_timed():
 def test_a_run_with_no_such_round_is_timed_again():
     rounds, replay = [Round({"g": Modular([1, 2])})], Recording(Engine(Compiling(2, 1)))
     (outcome,) = replay.play(rounds)
-    assert 0 < replay.seconds_per_round(rounds, lambda: RandomSet(2, 1)) < outcome.seconds
+    assert 0 < replay.seconds_per_round(rounds, lambda: Engine(RandomSet(2, 1))) < outcome.seconds
 
 
 def test_compiling_is_announced_once_and_only_when_it_happens(capsys):

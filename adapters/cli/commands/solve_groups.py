@@ -178,7 +178,7 @@ def solve_evaluate(
         from online_robust.adapters.workflows.rates import rate_of_set
 
         found = rate_of_set(log_options.open(log, seed), chosen)
-        print_json(found.summary) if as_json else print(found.text(found.doubts))
+        print_json(found.summary) if as_json else print(found.text())
         return
     (items, functions), mix = load_mixed(log, log_options, seed)
     with located("--chosen"):

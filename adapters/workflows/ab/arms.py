@@ -7,30 +7,32 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from online_robust.adapters.option_text import option_value, split_policy
-from online_robust.adapters.own_code import is_own_code, own_policy, split_own_code
+from online_robust.adapters.own_code import is_own_code, split_own_code
 from online_robust.adapters.readers.layout import Layout
-from online_robust.adapters.readers.log import Log
-from online_robust.adapters.workflows.keywords import pinned_items
+from online_robust.adapters.workflows.keywords import is_built_in, pinned_items, policy_from
 from online_robust.adapters.workflows.rates import LOGGED
 from online_robust.adapters.workflows.seeds import draws_at_random, seed_of_run
+from online_robust.adapters.workflows.timeline import RoundSpan, Timeline
 from online_robust.constraints.base import Constraint
 from online_robust.engine import Engine
 from online_robust.errors import InputError
 from online_robust.experiments.arms import copy_rules, running_engine
 from online_robust.items import Items
-from online_robust.online.catalog import NETWORK_POLICIES, POLICIES, make_policy, policy_options
-from online_robust.online.own import NamedRound, OwnPolicy, is_own_policy, policy_made_by
+from online_robust.online.catalog import NETWORK_POLICIES, POLICIES
+from online_robust.online.own import NamedRound, OwnPolicy, is_own_policy
 from online_robust.online.policy import Policy
 from online_robust.rounds.people import ONCE
 from online_robust.validation import located, number
 
+if TYPE_CHECKING:
+    from online_robust.adapters.workflows.ab.past_picks import PastPicks
+
 Arms: TypeAlias = Sequence[object] | Mapping[str, object]
-Kind: TypeAlias = Literal["policy", "code", "maker", "object", "engine", "picks", "logged"]
-_SEEDED = "policy", "code", "maker"
-"""The kinds that are made with a seed and options."""
+Kind: TypeAlias = Literal["made", "object", "engine", "picks", "logged"]
+"""An arm is "made" with a seed and options: from a policy's name, a file of code, or a class."""
 
 
 @dataclass(frozen=True)
@@ -45,9 +47,11 @@ class ArmSpec:
     @property
     def file(self) -> str | None:
         """The file that it reads, if any."""
-        if self.kind == "code":
-            return split_own_code(self.source)[0]
-        return self.source if self.kind == "picks" and isinstance(self.source, str) else None
+        if not isinstance(self.source, str):
+            return None
+        if self.kind == "picks":
+            return self.source
+        return split_own_code(self.source)[0] if is_own_code(self.source) else None
 
 
 def parse_arms(arms: Arms, seed: int) -> list[ArmSpec]:
@@ -61,7 +65,7 @@ def parse_arms(arms: Arms, seed: int) -> list[ArmSpec]:
         name = title if repeated[title] == 1 else f"{title}#{titles[: at + 1].count(title)}"
         with located(f"--arm {title}"):
             spec = _written(name, arm) if isinstance(arm, str) else _of_object(name, arm)
-        if spec.kind in _SEEDED:
+        if spec.kind == "made":
             spec = replace(spec, options={"seed": (seed * len(given) + at) % 2**63} | spec.options)
         specs.append(replace(spec, name=list(arms)[at]) if isinstance(arms, Mapping) else spec)
     if twice := [name for name, count in Counter(arm.name for arm in specs).items() if count > 1]:
@@ -88,10 +92,8 @@ def _of_object(name: str, arm: object) -> ArmSpec:
         return ArmSpec(name, "engine", running)
     if isinstance(arm, Policy):
         return ArmSpec(name, "engine", Engine(arm))
-    if is_own_policy(arm):
-        return ArmSpec(name, "object", arm)
-    if callable(arm):
-        return ArmSpec(name, "maker", arm)
+    if is_own_policy(arm) or callable(arm):
+        return ArmSpec(name, "object" if is_own_policy(arm) else "made", arm)
     raise InputError(f"an arm is a policy, its name, an engine or a table of picks; got {arm!r}")
 
 
@@ -103,7 +105,7 @@ def _written(name: str, text: str) -> ArmSpec:
     budget, share = (
         number(key, options.pop(key)) if key in options else None for key in ("budget", "share")
     )
-    if kind not in _SEEDED and (unknown := sorted(set(options) - {"feedback"})):
+    if kind != "made" and (unknown := sorted(set(options) - {"feedback"})):
         raise InputError(f"it has no option {unknown[0]}; it has name, budget, share and feedback")
     return ArmSpec(name, kind, source, options, budget, share)
 
@@ -111,13 +113,11 @@ def _written(name: str, text: str) -> ArmSpec:
 def _split(text: str) -> tuple[Kind, str, str]:
     """The kind of arm, what it names, and its options."""
     policy, _, listed = text.partition(":")
-    if policy in POLICIES | NETWORK_POLICIES:
-        return "policy", policy, listed
-    if policy == LOGGED:
-        return "logged", policy, listed
+    if policy in (*POLICIES, *NETWORK_POLICIES, LOGGED):
+        return "logged" if policy == LOGGED else "made", policy, listed
     if is_own_code(text):
         file, name, listed = split_own_code(text)
-        return "code", f"{file}:{name}", listed
+        return "made", f"{file}:{name}", listed
     file, *options = re.split(r":(?=[\w-]+=)", text, maxsplit=1)
     if Path(file).suffix or Path(file).exists():
         return "picks", file, "".join(options)
@@ -125,28 +125,6 @@ def _split(text: str) -> tuple[Kind, str, str]:
         f"policy must be one of {', '.join(POLICIES)}, or FILE.py:NAME, or a file of past picks;"
         f" got {policy!r}"
     )
-
-
-if TYPE_CHECKING:
-    from online_robust.adapters.workflows.ab.past_picks import PastPicks
-
-
-class Setting(NamedTuple):
-    """What the arms share. What is None is taken from the first arm that is an engine."""
-
-    log: Log
-    items: Items
-    """Those of the log and of any history."""
-    horizon: int
-    layout: Layout
-    constraint_for: Callable[[Items, float | None], Constraint] | None
-    """It is given an arm's own budget, if the arm has one."""
-    feedback: str | None
-    keywords: Mapping[str, Any] = {}
-    """Those of each new arm's engine."""
-
-
-_MADE = "code", "maker"
 
 
 class _Repeated:
@@ -162,56 +140,72 @@ class _Repeated:
         self._next += round.number is not None
 
 
+@dataclass(eq=False)
 class ArmBuilder:
-    """Engines that are given are copied, so a running campaign is left as it is."""
+    """Engines that are given are copied, so a running campaign is left as it is.
 
-    def __init__(
-        self,
-        specs: Sequence[ArmSpec],
-        setting: Setting,
-        pins: Iterable[str] | str | None,
-        cooldown: int | None,
-    ) -> None:
-        self.names = [spec.name for spec in specs]
-        """Those of the `engines`, and of any arm that is the old system of the log."""
-        self._specs = specs = [spec for spec in specs if spec.kind != "logged"]
-        self._setting = setting
+    A `constraint_for` or a `feedback` of None is that of the first arm that is an engine.
+    """
+
+    specs: Sequence[ArmSpec]
+    timeline: Timeline
+    layout: Layout
+    constraint_for: Callable[[Items, float | None], Constraint] | None
+    """It is given an arm's own budget, if the arm has one."""
+    feedback: str | None
+    keywords: Mapping[str, Any]
+    """Those of each new arm's engine."""
+    pins: Iterable[str] | str | None
+    cooldown: int | None
+
+    def __post_init__(self) -> None:
+        self._arms = {spec.name: spec for spec in self.specs if spec.kind != "logged"}
         self.past_picks: list[PastPicks] = []
-        first = next((self._copied(spec) for spec in specs if spec.kind == "engine"), None)
-        self._model = first.policy if first else None
+        network = self.keywords.get("network")
+        self._logged = self.timeline.items if network is None else network.people
+        first = next((self._copied(spec) for spec in self.specs if spec.kind == "engine"), None)
+        self._model: Policy | None = first.policy if first else None
+        self.items: Items = first.items if first else self._logged
         kept = first.setting() if first and (first.goal == ONCE or first.network) else {}
-        self._keywords = {**kept, **setting.keywords}
-        self.items = first.items if first else setting.items
-        self._pinned, self._cooldown = pinned_items(pins, self.items) or None, cooldown
-        self.engines = {spec.name: self._engine(spec, 0) for spec in specs}
+        self._setting = {**kept, **self.keywords}
+        self._pinned = pinned_items(self.pins, self.items) or None
+        self.engines = {name: self._engine(spec, 0) for name, spec in self._arms.items()}
         self._picks: dict[str, list[Sequence[str]]] = {
-            spec.name: []
-            for spec in specs
-            if isinstance(self.engines[spec.name].policy, OwnPolicy) and spec.kind not in _MADE
+            name: []
+            for name, engine in self.engines.items()
+            if isinstance(engine.policy, OwnPolicy) and self._arms[name].kind != "made"
         }
         """Of the arms that can't be made again, so that other seeds meet the same picks."""
+        self.have_own_code = any(s.kind == "made" and not is_built_in(s.source) for s in self.specs)
 
-    @property
-    def have_own_code(self) -> bool:
-        return any(spec.kind in _MADE for spec in self._specs)
-
-    @property
-    def draw_at_random(self) -> bool:
-        remade = (engine for name, engine in self.engines.items() if name not in self._picks)
-        return any(draws_at_random(engine.policy) for engine in remade)
+    def draws_at_random(self, name: str) -> bool:
+        return name not in self._picks and draws_at_random(self.engines[name].policy)
 
     def can_repeat(self, live: bool) -> bool:
         """A user's object has no second run where its picks depend on the draws of the arms."""
-        objects = [s.name for s in self._specs if s.name in self._picks and s.kind != "picks"]
+        objects = [name for name in self._picks if self._arms[name].kind != "picks"]
         return not (live and any(self.engines[name].feedback == "played" for name in objects))
 
     def under_seeds(self, name: str, count: int) -> list[Engine]:
         """An arm's engine, and as many more with other seeds as could pick otherwise."""
-        if (engine := self.engines.get(name)) is None:
+        if name not in self.engines:
             return []
-        runs = count if name not in self._picks and draws_at_random(engine.policy) else 1
-        [spec] = (spec for spec in self._specs if spec.name == name)
-        return [engine, *(self._engine(spec, run) for run in range(1, runs))]
+        runs = range(1, count if self.draws_at_random(name) else 1)
+        return [self.engines[name], *(self._engine(self._arms[name], run) for run in runs)]
+
+    def tested(self, rounds: RoundSpan) -> RoundSpan:
+        """Those that all past picks span. The picks are wound on to the first of them."""
+        if any(picks.span.stop <= rounds.span.start for picks in self.past_picks):
+            raise InputError("the past picks end within the history; give a shorter history")
+        spans = [rounds.span, *(picks.span for picks in self.past_picks)]
+        if not (shared := range(max(s.start for s in spans), min(s.stop for s in spans))):
+            raise InputError("the files of past picks have no round in common")
+        for picks in self.past_picks:
+            picks.start_at(shared.start)
+        return replace(rounds, span=shared)
+
+    def warnings(self) -> list[str]:
+        return [warning for picks in self.past_picks for warning in picks.warnings()]
 
     def note_picks(self) -> None:
         """Call it before each round is revealed."""
@@ -221,75 +215,60 @@ class ArmBuilder:
     def again(self, run: int) -> dict[str, Engine]:
         """The arms as they were at the start, with the seeds of another run."""
         return {
-            spec.name: self._repeating(spec)
-            if spec.name in self._picks
-            else self._engine(spec, run)
-            for spec in self._specs
+            name: self._repeating(name) if name in self._picks else self._engine(spec, run)
+            for name, spec in self._arms.items()
         }
 
-    def _repeating(self, spec: ArmSpec) -> Engine:
-        like, picks = self.engines[spec.name].policy, _Repeated(self._picks[spec.name])
+    def _repeating(self, name: str) -> Engine:
+        like, picks = self.engines[name].policy, _Repeated(self._picks[name])
         policy = OwnPolicy(picks, like.items, like.constraint, feedback=like.feedback)
         copy_rules(like, policy)
-        return Engine(policy, **self._keywords)
+        return Engine(policy, **self._setting)
 
     def _engine(self, spec: ArmSpec, run: int) -> Engine:
         engine = self._copied(spec) if spec.kind == "engine" else self._new(spec, run)
-        if spec.kind != "policy":
+        if spec.kind != "made" or not is_built_in(spec.source):
             engine.policy.reseed(seed_of_run(engine.policy.seed, run))
-        engine.set_rules(pinned=self._pinned, cooldown=self._cooldown)
+        engine.set_rules(pinned=self._pinned, cooldown=self.cooldown)
         if spec.kind == "engine":
             engine.redraw()
         return engine
 
     def _copied(self, spec: ArmSpec) -> Engine:
         engine: Engine = copy.deepcopy(spec.source)
-        if self._setting.keywords and not engine.rounds + engine.policy.history_rounds:
-            engine = Engine(engine.policy, **{**engine.setting(), **self._setting.keywords})
-        policy, logged = engine.policy, self._setting.items
+        if self.keywords and not engine.rounds + engine.policy.history_rounds:
+            engine = Engine(engine.policy, **{**engine.setting(), **self.keywords})
         with located(f"arm {spec.name!r}"):
-            if self._setting.feedback not in (None, policy.feedback):
-                raise InputError(f"its feedback is {policy.feedback!r}, unlike the test's")
-            if self._setting.keywords.get("goal", engine.goal) != engine.goal:
+            if self.feedback not in (None, engine.feedback):
+                raise InputError(f"its feedback is {engine.feedback!r}, unlike the test's")
+            if self.keywords.get("goal", engine.goal) != engine.goal:
                 raise InputError(f"its goal is {engine.goal!r}, unlike the test's")
-            places = policy.items.places_of(logged)
-            if places is not None and places.min() < 0:
-                engine.add_items(name for name in logged if name not in policy.items)
+            if unknown := [name for name in self._logged if name not in engine.items]:
+                engine.add_items(unknown)
         return engine
 
     def _new(self, spec: ArmSpec, run: int) -> Engine:
-        feedback = self._setting.feedback or (self._model and self._model.feedback)
+        feedback, source = self.feedback or (self._model and self._model.feedback), spec.source
         options: dict[str, Any] = ({"feedback": feedback} if feedback else {}) | spec.options
-        if run and spec.kind in _SEEDED:
+        if run and spec.kind == "made":
             options["seed"] = seed_of_run(options["seed"], run)
+        if spec.kind == "picks" or not isinstance(source, str):
+            options["label"] = spec.name
         with located(f"--arm {spec.name}"):
-            policy = self._policy(spec, self._constraint(spec), options)
+            if self.constraint_for is not None:
+                constraint = self.constraint_for(self.items, spec.budget)
+            elif self._model is not None and spec.budget is None:
+                constraint = self._model.constraint
+            else:
+                raise InputError("say how many items to pick, with budget")
+            if spec.kind == "picks":
+                # It needs Polars, which is slow to import.
+                from online_robust.adapters.workflows.ab.past_picks import PastPicks
+
+                source = PastPicks(spec.name, source, self.timeline.log, self.layout, self.items)
+                source.require_within(constraint)
+                self.past_picks.append(source)
+            policy = policy_from(source, self.items, constraint, options, self.timeline.length)
             if self._model is not None:
                 copy_rules(self._model, policy)
-        return Engine(policy, **self._keywords)
-
-    def _constraint(self, spec: ArmSpec) -> Constraint:
-        if self._setting.constraint_for is not None:
-            return self._setting.constraint_for(self.items, spec.budget)
-        if self._model is None or spec.budget is not None:
-            raise InputError("say how many items to pick, with budget")
-        return self._model.constraint
-
-    def _policy(self, spec: ArmSpec, constraint: Constraint, options: dict[str, Any]) -> Policy:
-        items, source, log = self.items, spec.source, self._setting.log
-        if spec.kind == "policy":
-            if "horizon" in policy_options(source, options.get("feedback")):
-                options = {"horizon": self._setting.horizon} | options
-            return make_policy(source, items, constraint, **options)
-        if spec.kind == "code":
-            return own_policy(source, items, constraint, **options)
-        if spec.kind == "maker":
-            return policy_made_by(source, items, constraint, label=spec.name, **options)
-        if spec.kind == "picks":
-            # It needs Polars, which is slow to import.
-            from online_robust.adapters.workflows.ab.past_picks import PastPicks
-
-            source = PastPicks(spec.name, source, log, self._setting.layout, items)
-            source.require_within(constraint)
-            self.past_picks.append(source)
-        return OwnPolicy(source, items, constraint, label=spec.name, **options)
+        return Engine(policy, **self._setting)

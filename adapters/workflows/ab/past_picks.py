@@ -1,9 +1,10 @@
 """An arm that plays what was picked in the past, matched with the rounds of a log."""
 
 import os
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime
+from itertools import chain
 from typing import Any
 
 import msgspec
@@ -27,15 +28,8 @@ _TIMES = ("round", "time", "date", "day", "week", "timestamp", "label")
 _PICKS = ("played", "items", "picks", "item", "pick")
 
 
-def read_picks(source: Any, items: Items, layout: Layout) -> dict[str, list[str]]:
-    """The names that were picked, by the round or time as it is written."""
-    picks: dict[str, list[str]] = {}
-    for when, cell in _rows(source, layout):
-        picks.setdefault(str(when), []).extend(_names(cell, items))
-    return picks
-
-
 def _rows(source: Any, layout: Layout) -> Iterable[tuple[object, object]]:
+    """Each a round or a time as it is written, and a cell of picks."""
     if isinstance(source, Mapping):
         return source.items()
     if not isinstance(source, str | os.PathLike):
@@ -87,8 +81,10 @@ class PastPicks:
     """
 
     def __init__(self, name: str, source: Any, log: Log, layout: Layout, items: Items) -> None:
-        self.name, self._items = name, items
-        given = read_picks(source, items, layout)
+        self.name, self._items, self._gaps = name, items, 0
+        given: dict[str, list[str]] = {}
+        for when, cell in _rows(source, layout):
+            given.setdefault(str(when), []).extend(_names(cell, items))
         rounds = [(each.label, each.title, each.support) for each in log]
         self._labels = [label for label, _, _ in rounds]
         places = _places(list(given), rounds, layout)
@@ -101,20 +97,14 @@ class PastPicks:
         named: dict[int, dict[str, None]] = {}
         for when, place in places.items():
             named.setdefault(place, {}).update(dict.fromkeys(given[when]))
-        self._unknown = sorted(
-            {name for own in named.values() for name in own if name not in items}
-        )
+        self._unknown = sorted({name for name in chain(*named.values()) if name not in items})
         self._picks = {at: [name for name in own if name in items] for at, own in named.items()}
         if self._unknown and not any(self._picks.values()):
             raise InputError(f"none of its picks, {some_of(self._unknown)}, is an item of the log")
         self.span = range(min(named), max(named) + 1)
-        self._require_other_rows({at: log.items.named(rounds[at][2]) for at in named})
-        self._next, self._standing = 0, self._picks[self.span.start]
-        self._gaps = 0
-
-    def _require_other_rows(self, with_rows: dict[int, list[str]]) -> None:
-        narrow = all(set(names) <= set(self._picks[at]) for at, names in with_rows.items())
-        if narrow and sum(len(own) < len(self._items) for own in self._picks.values()) > 2:
+        self.start_at(self.span.start)
+        narrow = all(set(log.items.named(rounds[at][2])) <= set(self._picks[at]) for at in named)
+        if narrow and sum(len(own) < len(items) for own in self._picks.values()) > 2:
             raise InputError(
                 "the log has rows only for these picks, so it can't tell what other picks would"
                 " have reached. Compare the arms in a live test, with feedback 'played'"
@@ -140,24 +130,22 @@ class PastPicks:
             self._gaps += self._next not in self._picks
             self._standing, self._next = self.select(), self._next + 1
 
-    def warnings(self) -> list[str]:
-        warnings = []
+    def warnings(self) -> Iterator[str]:
         if self._gaps:
-            warnings.append(
+            yield (
                 f"{self.name} has no picks for {self._gaps:,} of the rounds, so the picks before"
                 " them stood. To say that nothing was picked, give the round an empty cell."
             )
         if self._strays:
-            warnings.append(
+            yield (
                 f"{self.name} has picks for rounds that are not in the log, which were not used:"
                 f" {some_of(self._strays)}."
             )
         if self._unknown:
-            warnings.append(
+            yield (
                 f"{self.name} picks items that are not in the log, so they reach no one:"
                 f" {some_of(self._unknown)}."
             )
-        return warnings
 
 
 def _places(times: list[str], rounds: list[tuple[Any, ...]], layout: Layout) -> dict[str, int]:

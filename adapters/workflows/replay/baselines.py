@@ -1,6 +1,6 @@
 """What other ways of choosing earn on the same rounds, under the same rules."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from statistics import fmean
@@ -11,7 +11,7 @@ from online_robust.accounting.totals import Totals
 from online_robust.adapters.workflows.replay.recording import Trace
 from online_robust.adapters.workflows.seeds import Seeds, draws_at_random, seed_of_run
 from online_robust.adapters.workflows.timeline import RoundSpan, with_progress
-from online_robust.arrays import Indices, IntArray, as_set
+from online_robust.arrays import IntArray
 from online_robust.engine import Engine
 from online_robust.errors import InputError
 from online_robust.experiments.seeds import half_width
@@ -34,18 +34,17 @@ _LEVEL, _ROUNDOFF = 0.05, 1e-12
 
 @dataclass(kw_only=True)
 class Baseline(Totals):
-    """What another way of choosing earned, in all and round by round."""
+    """What another way of choosing earned with the first seed, in all and round by round."""
 
     name: str
     trace: Trace = field(default_factory=Trace)
+    once: Once | None = None
+    means: Sequence[float] = ()
+    """A simple rule's mean reward with each seed."""
     lead: Difference | None = None
-    """The policy's mean reward less this one's, over all the seeds."""
-    seeds: int = 1
+    """The policy's mean reward less a simple rule's, over all the seeds."""
     one_run: bool = False
     """Whether the policy could not be played again."""
-    seeds_reward: float | None = None
-    """Its own mean reward over them."""
-    once: Once | None = None
 
     @property
     def winner(self) -> str | None:
@@ -59,13 +58,23 @@ class Baseline(Totals):
             self.add(figures["reward"], {}, revealed.reach(chosen), len(chosen))
         self.trace.add(revealed.label if revealed.title is None else revealed.title, figures)
 
+    def play(self, engine: Engine, revealed: Round) -> None:
+        if engine.goal == ONCE:
+            self.record(outcome := engine.update(revealed))
+            self.trace.add(outcome.label, {"reward": outcome.reward or 0.0})
+            self.once = outcome.once
+        else:
+            # The engine's ceiling on regret would take longer than a simple rule does.
+            self.score(revealed, engine.select().indices)
+            engine.policy.update(revealed)
+
     def to_json(self) -> dict[str, Any]:
-        means: dict[str, Any] = {"mean_reward": self.mean_reward, "mean_size": self.mean_size}
-        means |= {"once": self.once} if self.once else {}
-        if (lead := self.lead) is None:
-            return means
-        difference = {"estimate": lead.estimate, "lower": lead.lower, "upper": lead.upper}
-        return means | {"difference": difference, "winner": self.winner, "seeds": self.seeds}
+        found: dict[str, Any] = {"mean_reward": self.mean_reward, "mean_size": self.mean_size}
+        found |= {"once": self.once} if self.once else {}
+        if self.lead is None:
+            return found
+        winner, seeds = self.winner, len(self.means)
+        return found | {"difference": self.lead.figures(), "winner": winner, "seeds": seeds}
 
 
 def play_baselines(
@@ -84,7 +93,7 @@ def play_baselines(
     like, began = engine.policy, perf_counter()
     rivals = dict(_rivals(like, like.seed))
     shown = with_progress(seeds.progress, "Playing simple rules", rounds, len(rounds))
-    found = _played(rivals, history, shown, setting)
+    found = _played(setting, history, shown, rivals)
     # Where the log says what was played, the reward is not that of the policy's picks.
     remake = None if engine.ledger.caveats.overruled_rounds else remake
     jobs = []
@@ -96,59 +105,38 @@ def play_baselines(
             jobs[-1][POLICY].reseed(seed)
     seeds = replace(seeds, workers=1) if isinstance(like, OwnPolicy) else seeds
     seconds = (perf_counter() - began) * len(jobs)
-    others = seeds.play(partial(_played, setting=setting), jobs, [history, rounds], seconds)
+    others = seeds.play(partial(_played, setting), jobs, [history, rounds], seconds)
 
     def means(name: str, first: Totals) -> list[float]:
         return [first.mean_reward, *(run.get(name, first).mean_reward for run in others)]
 
     own, simple = means(POLICY, engine.totals), found.keys() - {FULL_FEEDBACK}
     for name in simple:
-        theirs = means(name, found[name])
-        lead = fmean(own) - fmean(theirs)
-        half = float(half_width(_LEVEL / len(simple), own, theirs)) if others else 0.0
-        found[name].lead = Difference(POLICY, name, lead, lead - half, lead + half)
-        found[name].seeds, found[name].seeds_reward = seeds.count, fmean(theirs)
-        found[name].one_run = remake is None or seeds.count == 1
+        rule = found[name]
+        rule.means, rule.one_run = means(name, rule), remake is None or not others
+        lead = fmean(own) - fmean(rule.means)
+        half = float(half_width(_LEVEL / len(simple), own, rule.means)) if others else 0.0
+        rule.lead = Difference(POLICY, name, lead, lead - half, lead + half)
     return list(found.values())
 
 
 def _played(
-    policies: Mapping[str, Policy],
+    setting: Mapping[str, Any],
     history: Iterable[Round],
     rounds: Iterable[Round],
-    setting: Mapping[str, Any],
+    policies: Mapping[str, Policy],
 ) -> dict[str, Baseline]:
-    """They run without an engine, whose ceiling on regret would take longer than they do.
-
-    Only an engine can count each person once, and it then has no ceiling.
-    """
+    """Side by side, since a large log's rounds are built anew for each pass."""
     found = {name: Baseline(name=name) for name in policies}
-    engines = {name: Engine(policy, **setting) for name, policy in policies.items() if setting}
-    if setting.get("goal") == ONCE:
+    engines = {name: Engine(policy, **setting) for name, policy in policies.items()}
+    if past := list(history):
         for engine in engines.values():
-            engine.learn(history)
-        for revealed in rounds:
-            for name, engine in engines.items():
-                found[name].record(outcome := engine.update(revealed.replaced(played=None)))
-                found[name].trace.add(outcome.label, {"reward": outcome.reward or 0.0})
-                found[name].once = outcome.once
-        return found
-    for revealed in history:
-        for policy in policies.values():
-            policy.learn(revealed.replaced(whole=True))
+            engine.learn(past)
     for revealed in rounds:
         free = revealed if revealed.played is None else revealed.replaced(played=None)
-        for name, policy in policies.items():
-            found[name].score(free, policy.select().indices)
-            policy.update(free)
+        for name, engine in engines.items():
+            found[name].play(engine, free)
     return found
-
-
-def play_fixed(chosen: Indices, rounds: Iterable[Round]) -> Baseline:
-    fixed, members = Baseline(name="fixed"), as_set(chosen)
-    for revealed in rounds:
-        fixed.score(revealed, members)
-    return fixed
 
 
 def _rivals(like: Policy, seed: int) -> Iterator[tuple[str, Policy]]:

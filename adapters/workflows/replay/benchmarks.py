@@ -1,22 +1,26 @@
 """Fixed sets chosen with hindsight by the offline solvers, to measure a policy against."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import repeat
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from online_robust.accounting.figures import Standing
 from online_robust.accounting.hindsight import Hindsight
+from online_robust.adapters.muting import STDOUT, muted
+from online_robust.adapters.reports.numbers import counted
 from online_robust.adapters.workflows.timeline import with_progress
 from online_robust.arrays import Indices, as_set
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.partition import Partition, Uniform
 from online_robust.engine import Engine
 from online_robust.errors import InputError
+from online_robust.items import Items
 from online_robust.offline.cover.solve import cover
 from online_robust.offline.deletion.adversary import worst_removal
 from online_robust.offline.deletion.solve import deletion
@@ -27,6 +31,7 @@ from online_robust.offline.result import Status
 from online_robust.online.policy import Policy
 from online_robust.progress import Progress
 from online_robust.rounds.means import GroupMeans, group_means
+from online_robust.rounds.people import ONCE
 from online_robust.rounds.round import Round
 from online_robust.validation import number, one_of, require_memory, whole_number
 
@@ -55,14 +60,18 @@ class Benchmark:
     figures: Mapping[str, Any] = field(default_factory=dict)
     ceiling: float = math.inf
 
+    def to_json(self, items: Items) -> dict[str, Any]:
+        chosen = {"items": items.named(self.items), "size": len(self.items)} if self.rows else {}
+        return {**chosen, **self.figures, "meaning": self.meaning}
+
 
 @dataclass(frozen=True)
 class Finished:
-    """A replay that has ended. `fresh` makes its policy anew, to play the rounds again."""
+    """A replay that has ended. `fresh` makes its engine anew, to play the rounds again."""
 
     rounds: Iterable[Round]
     policy: Policy
-    fresh: Callable[[], Policy] | None
+    fresh: Callable[[], Engine] | None
     standing: Standing
     hindsight: Hindsight
     progress: Progress
@@ -80,15 +89,20 @@ class Finished:
         quotas = constraint.as_quotas()
         return Partition(quotas.part_of, count * quotas.limits) if quotas else constraint
 
+    def row(self, name: str, chosen: Sequence[int]) -> Row:
+        return Row(name, self.reward(chosen), len(chosen))
+
     def reward(self, chosen: Indices) -> float:
         """A fixed set's mean reward on the real rounds."""
         members = as_set(chosen)
         return fmean(revealed.values(members).min() for revealed in filter(len, self.rounds))
 
 
-ONLY_FOR_EACH_ROUND = "the solvers of `benchmark=` are for each round, and not for `goal='once'`"
 TITLES = {"ext-a": "ext-A", "pro": "PRO", "algr": "AlgR", "exact": "Exact"}
-_REMOVE, _SECONDS = 1, 60.0
+_REMOVE, _SECONDS, _EPSILON = 1, 60.0, 0.1
+_QUERIES_PER_ROUND, _ENTRY_BYTES = 1e5, 1000
+# Rewards are counted in thousandths of the upper end, well above the solver's tolerances.
+_UNITS = 1e3
 
 
 @dataclass(frozen=True)
@@ -98,6 +112,13 @@ class Benchmarks:
     names: tuple[str, ...] = ()
     remove: int | None = None
     time_limit: float | None = None
+
+    @classmethod
+    def of(cls, given: Iterable[str] | str, remove: int | None, time_limit: float | None) -> Self:
+        """Each text may have several names, with commas between."""
+        texts = [given] if isinstance(given, str) else given
+        names = tuple(name.strip().lower() for text in texts for name in text.split(","))
+        return cls(names, remove, time_limit)
 
     def __post_init__(self) -> None:
         for name in self.names:
@@ -111,8 +132,12 @@ class Benchmarks:
             if "exact" not in self.names:
                 raise InputError("the time limit is for the benchmark exact; ask for it")
 
-    def check(self, constraint: Constraint) -> None:
+    def check(self, constraint: Constraint, goal: str | None) -> None:
         """Refuse before a long replay what would fail after it."""
+        if self.names and goal == ONCE:
+            raise InputError(
+                "the solvers of `benchmark=` are for each round, and not for `goal='once'`"
+            )
         if "pro" in self.names and (self.remove or 0) >= constraint.rank:
             raise InputError(
                 f"remove must be less than the {constraint.rank} items that the budget allows;"
@@ -141,7 +166,7 @@ class Benchmarks:
         # The solvers load SciPy, which a plain replay does without.
         from online_robust.offline.reporting import on_given_samples
 
-        with on_given_samples():
+        with on_given_samples(), muted(STDOUT):
             if name == "ext-a":
                 return ext_a(finished)
             if name == "exact":
@@ -150,36 +175,30 @@ class Benchmarks:
             return benchmark(finished, _REMOVE if self.remove is None else self.remove)
 
 
-def benchmark_names(given: Iterable[str] | str) -> tuple[str, ...]:
-    texts = [given] if isinstance(given, str) else given
-    return tuple(name.strip().lower() for names in texts for name in names.split(","))
-
-
 def _not_run(reason: str) -> Benchmark:
     return Benchmark(f"Not run: {reason}.", figures={"status": "not-run"})
 
 
-_QUERIES_PER_ROUND = 1e5
-
-
 def pro(run: Finished, remove: int) -> Benchmark:
     """The deletion-robust set (Bogunovic et al. 2017) and the policy, both under attack."""
-    found = deletion(
-        run.means.functions, run.like_budget, remove, seed=run.policy.seed, progress=run.progress
-    )
-    fixed, fixed_exact = _after_removal(
-        ((revealed, found.items) for revealed in run.rounds), remove
-    )
-    online, online_exact = _after_removal(_decisions(run), remove)
+    if run.fresh is None:
+        raise InputError("it plays the policy a second time, so give its class and not an object")
+    solve = partial(deletion, seed=run.policy.seed, progress=run.progress)
+    found = solve(run.means.functions, run.like_budget, remove)
+    fixed, fixed_exact = _after_removal(zip(run.rounds, repeat(found.items)), remove)
+    # A replay keeps no choices, and the same seed repeats them.
+    again = with_progress(run.progress, "Replaying with drop-outs", run.rounds, run.standing.rounds)
+    choices = ((each, outcome.decision.indices) for each, outcome in run.fresh().play(again))
+    online, online_exact = _after_removal(choices, remove)
     estimated = not (fixed_exact and online_exact)
-    after = f"after {_drop_outs(remove)} a round"
+    after = f"after {counted(remove, 'drop-out')} a round"
     rows = [
         Row(f"PRO, {after}", fixed, len(found.items)),
         Row(f"The policy, {after}", online, run.standing.mean_size),
     ]
     meaning = (
-        f"The fixed set found to survive {_drop_outs(remove)} best, against the policy's own"
-        " choices. In every round, each loses the items that it would miss most."
+        f"The fixed set found to survive {counted(remove, 'drop-out')} best, against the policy's"
+        " own choices. In every round, each loses the items that it would miss most."
     )
     if estimated:
         meaning += " Not every removal was ruled out, so these are estimates from above."
@@ -192,12 +211,12 @@ def algr(run: Finished, remove: int) -> Benchmark:
     levels = run.standing.rewards
     found = cover(run.means.functions, levels, remove, seed=run.policy.seed, progress=run.progress)
     figures = {"remove": remove, "levels": levels, "status": str(found.status)}
-    goal = f"the mean score that the policy gave it, despite any {_drop_outs(remove)}"
+    goal = f"the mean score that the policy gave it, despite any {counted(remove, 'drop-out')}"
     if found.status is Status.INFEASIBLE:
         group = found.details["worst_group"]
         meaning = f"No fixed set of any size gives group {group} {goal}."
         return Benchmark(meaning, figures=figures | {"worst_group": group})
-    row = Row("AlgR, with no drop-outs", run.reward(found.items), len(found.items))
+    row = run.row("AlgR, with no drop-outs", found.items)
     meaning = (
         f"The smallest fixed set found that gives each group {goal}. Its size is"
         f" {len(found.items):,}, none is below {found.bound:,.0f}, and the policy's was"
@@ -205,21 +224,6 @@ def algr(run: Finished, remove: int) -> Benchmark:
     )
     figures |= {"reward": row.reward, "least_size": found.bound}
     return Benchmark(meaning, [row], found.items, figures)
-
-
-def _drop_outs(count: int) -> str:
-    return "1 drop-out" if count == 1 else f"{count} drop-outs"
-
-
-def _decisions(run: Finished) -> Iterator[tuple[Round, Indices]]:
-    """The policy's choices, made again: a replay keeps none, and the same seed repeats them."""
-    if run.fresh is None:
-        raise InputError("it plays the policy a second time, so give its class and not an object")
-    rounds = with_progress(
-        run.progress, "Replaying with drop-outs", run.rounds, run.standing.rounds
-    )
-    for revealed, outcome in Engine(run.fresh()).play(rounds):
-        yield revealed, outcome.decision.indices
 
 
 def _after_removal(choices: Iterable[tuple[Round, Indices]], remove: int) -> tuple[float, bool]:
@@ -230,11 +234,6 @@ def _after_removal(choices: Iterable[tuple[Round, Indices]], remove: int) -> tup
         if len(revealed)
     ]
     return fmean(each.value for each in removals), all(each.exact for each in removals)
-
-
-# Rewards are counted in thousandths of the upper end, well above the solver's tolerances.
-_UNITS = 1e3
-_ENTRY_BYTES = 1000
 
 
 def exact(run: Finished, time_limit: float) -> Benchmark:
@@ -278,9 +277,6 @@ def _solve(run: Finished, time_limit: float) -> Solution:
     return program.maximize(mean, time_limit=time_limit)
 
 
-_EPSILON = 0.1
-
-
 def ext_a(run: Finished) -> Benchmark:
     """ext-A may use many times the budget, so a selection of the policy's size is scored too."""
     policy, means = run.policy, run.means
@@ -294,22 +290,13 @@ def ext_a(run: Finished) -> Benchmark:
     certified = groups.mixed(np.diag(means.presence), groups.names).shifted(means.absent)
     bound = (extend(certified) if means.absent.any() else extended).bound
     assert bound is not None
-    rows = [
-        Row("ext-A at the policy's size", run.reward(like), len(like)),
-        Row(
-            "ext-A with all the sets that it asks for",
-            run.reward(extended.items),
-            len(extended.items),
-        ),
-    ]
-    figures = {
-        "reward": rows[0].reward,
-        "bound": bound,
-        "extended": {"reward": rows[1].reward, "size": rows[1].size},
-    }
+    own = run.row("ext-A at the policy's size", like)
+    whole = run.row("ext-A with all the sets that it asks for", extended.items)
+    larger = {"reward": whole.reward, "size": whole.size}
+    figures = {"reward": own.reward, "bound": bound, "extended": larger}
     meaning = (
         "The best fixed selection found for the groups' averages over time, scored on the real"
         " rounds. It proves that no fixed set within the budget earns more than"
         f" {rounded_up(bound):g}."
     )
-    return Benchmark(meaning, rows, like, figures, ceiling=bound)
+    return Benchmark(meaning, [own, whole], like, figures, ceiling=bound)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from statistics import fmean
 from time import thread_time
 from typing import Self
 
@@ -12,11 +13,12 @@ from online_robust.arrays import FloatArray, IntArray
 from online_robust.compiling.kernel import on_load
 from online_robust.engine import Engine
 from online_robust.online.own import OwnPolicy
-from online_robust.online.policy import Policy
 from online_robust.rounds.round import Label, Round
 from online_robust.state import State
 
-MOST_SPANS = 512
+MOST_SPANS, MOST_TRACED_GROUPS, _MOST_CEILINGS, _MOST_WARNINGS = 512, 24, 128, 10
+_PLOTTED = "traced_groups", "leads", "ceilings"
+_STORED = *_PLOTTED, "seconds", "timed_rounds", "round_warnings", "traits"
 
 
 @dataclass
@@ -39,13 +41,16 @@ class Trace:
 
     def add(self, label: Label, figures: Mapping[str, float]) -> None:
         if self.rounds == self.width * MOST_SPANS:
-            self._halve()
+            for first, second in zip(self.spans[::2], self.spans[1::2], strict=True):
+                for name, (total, count) in second.items():
+                    _count(first, name, total, count)
+            self.spans, self.labels, self.width = self.spans[::2], self.labels[::2], 2 * self.width
         if self.rounds % self.width == 0:
             self.labels.append(label)
             self.spans.append({})
         self.rounds += 1
         for name, value in figures.items():
-            self._count(self.spans[-1], name, value, 1)
+            _count(self.spans[-1], name, value, 1)
 
     def ends(self) -> IntArray:
         """The last round of each span, counted from 1."""
@@ -70,35 +75,15 @@ class Trace:
         """`Trace(**state)` restores it."""
         return {key: getattr(self, key) for key in ("rounds", "width", "labels", "spans")}
 
-    def _halve(self) -> None:
-        for first, second in zip(self.spans[::2], self.spans[1::2], strict=True):
-            for name, (total, count) in second.items():
-                self._count(first, name, total, count)
-        self.spans, self.labels, self.width = self.spans[::2], self.labels[::2], 2 * self.width
 
-    @staticmethod
-    def _count(span: dict[str, list[float]], name: str, total: float, count: float) -> None:
-        sums = span.setdefault(name, [0.0, 0.0])
-        sums[0] += total
-        sums[1] += count
+def _count(span: dict[str, list[float]], name: str, total: float, count: float) -> None:
+    sums = span.setdefault(name, [0.0, 0.0])
+    sums[0] += total
+    sums[1] += count
 
 
 def _ratio(totals: FloatArray, counts: FloatArray) -> FloatArray:
     return totals / np.where(counts > 0, counts, np.nan)
-
-
-MOST_TRACED_GROUPS = 24
-_MOST_CEILINGS = 128
-_MOST_WARNINGS = 10
-_STORED = (
-    "traced_groups",
-    "leads",
-    "ceilings",
-    "seconds",
-    "timed_rounds",
-    "round_warnings",
-    "traits",
-)
 
 
 @dataclass
@@ -131,18 +116,11 @@ class Recording:
 
     def play(self, rounds: Iterable[Round]) -> Iterator[Outcome]:
         """Decide, reveal and learn, a round at a time."""
-        loads: set[int] = set()
-        began = 0.0
-
-        def timed() -> Iterator[Round]:
-            nonlocal began
+        loads: list[None] = []
+        with on_load(lambda: loads.append(None)):
             for revealed in rounds:
                 loads.clear()
-                began = thread_time()
-                yield revealed
-
-        with on_load(lambda: loads.add(self.rounds)):
-            for revealed, outcome in self.engine.play(timed()):
+                began, outcome = thread_time(), self.engine.update(revealed)
                 # A round in which a kernel was loaded says nothing about speed.
                 if not loads:
                     # Time in which another thread held the interpreter is not the policy's.
@@ -171,23 +149,16 @@ class Recording:
             self.ceilings.append((self.rounds, ceiling))
 
     def seconds_per_round(
-        self, rounds: Iterable[Round], fresh: Callable[[], Policy] | None
+        self, rounds: Iterable[Round], fresh: Callable[[], Engine] | None
     ) -> float | None:
-        """Mean time to select and update. A run so short that every round loaded a kernel is
-        played again with a `fresh` policy, to time it."""
+        """To select and update. If every round loaded a kernel, a `fresh` engine is timed."""
         if self.timed_rounds:
             return self.seconds / self.timed_rounds
-        if fresh is None:
-            return None
-        again = [outcome.seconds for _, outcome in Engine(fresh()).play(rounds)]
-        return sum(again) / len(again)
+        return fmean(outcome.seconds for _, outcome in fresh().play(rounds)) if fresh else None
 
     def state(self) -> State:
-        return {
-            "engine": self.engine.state(),
-            "trace": self.trace.state(),
-            **{key: getattr(self, key) for key in _STORED},
-        }
+        parts = {"engine": self.engine.state(), "trace": self.trace.state()}
+        return parts | {key: getattr(self, key) for key in _STORED}
 
     @classmethod
     def restored(cls, state: State) -> Self:
@@ -216,14 +187,11 @@ class Recording:
 
     def _record(self, outcome: Outcome) -> None:
         figures = {} if outcome.reward is None else {"reward": outcome.reward}
-        if outcome.expected_reward is not None:
-            figures["expected"] = outcome.expected_reward
         if len(self.traced_groups) < MOST_TRACED_GROUPS:
             known = dict.fromkeys([*self.traced_groups, *outcome.rewards])
             self.traced_groups = list(known)[:MOST_TRACED_GROUPS]
-        for name in self.traced_groups:
-            if name in outcome.rewards:
-                figures[f"group:{name}"] = outcome.rewards[name]
+        own = outcome.rewards
+        figures |= {f"group:{name}": own[name] for name in self.traced_groups if name in own}
         if member := outcome.decision.member:
             self.leads[member] = self.leads.get(member, 0) + 1
             figures[f"member:{member}"] = 1.0

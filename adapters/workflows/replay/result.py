@@ -1,58 +1,59 @@
 """What `replay` returns."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from online_robust.adapters.readers.log import Log
-from online_robust.adapters.reports.decisions import Line
-from online_robust.adapters.reports.frames import Library, decisions_frame, frame
+from online_robust.adapters.reports.frames import Library, frame
+from online_robust.adapters.reports.page import Page
 from online_robust.adapters.workflows.replay import wording
-from online_robust.adapters.workflows.replay.baselines import Baseline, play_fixed
-from online_robust.adapters.workflows.replay.recording import Recording
+from online_robust.adapters.workflows.replay.baselines import Baseline
+from online_robust.adapters.workflows.replay.page import replay_sections
 from online_robust.adapters.workflows.replay.summary import Summary
-from online_robust.adapters.workflows.replay.terminal import summary_text
-from online_robust.adapters.workflows.results import Reported
-from online_robust.adapters.workflows.timeline import RoundSpan, with_progress
+from online_robust.adapters.workflows.results import LogResult, Outputs
+from online_robust.adapters.workflows.timeline import RoundSpan, Timeline, with_progress
+from online_robust.arrays import as_set
 from online_robust.engine import Engine
 from online_robust.progress import Progress
 
-if TYPE_CHECKING:
-    from online_robust.adapters.reports.page import Page
 
+class ReplayResult(LogResult):
+    """A finished replay. Baselines that were not asked for are played when they are first shown.
 
-@dataclass(eq=False, repr=False)
-class ReplayResult(Reported):
-    """A finished replay. Baselines that were not asked for are played when they are first shown."""
+    Parameters
+    ----------
+    summary, baselines, rounds, timeline, outputs, library, progress
+        Given by `replay`, which alone makes one.
+    """
 
-    _summary: Summary
-    _recording: Recording
-    _baselines: Callable[[], list[Baseline]]
-    _rounds: RoundSpan
-    _logs: Sequence[Log]
-    _lines: Sequence[Line] | None
-    _library: Library
-    _noticed: Sequence[str]
-    _progress: Progress
+    def __init__(
+        self,
+        summary: Summary,
+        baselines: Callable[[], list[Baseline]],
+        rounds: RoundSpan,
+        timeline: Timeline,
+        outputs: Outputs,
+        library: Library,
+        progress: Progress,
+    ) -> None:
+        super().__init__(timeline, outputs.lines, library, outputs.noticed)
+        self._summary, self._baselines = summary, baselines
+        self._rounds, self._progress = rounds, progress
+        # The reader tells a round's warnings too, with the line in front.
+        read = timeline.log.warnings
+        self._doubts = [w for w in summary.warnings if not any(told.endswith(w) for told in read)]
 
     def __repr__(self) -> str:
-        summary = self._summary
-        reward = wording.score(summary, summary.standing.mean_reward)
+        summary, standing = self._summary, self._summary.standing
         return (
-            f"<Replay of {self._source}: policy {summary.name}, {summary.standing.rounds:,} rounds,"
-            f" mean reward {reward}>"
+            f"<Replay of {self._source}: policy {summary.name}, {standing.rounds:,} rounds,"
+            f" mean reward {wording.score(summary, standing.mean_reward)}>"
         )
 
-    def __str__(self) -> str:
-        return "\n".join([self.text(), *(f"Warning: {each}" for each in self._reading_warnings)])
-
     def text(self, *, details: bool = False, baselines: bool = True) -> str:
-        """The summary that the command prints."""
-        return summary_text(self._compared if baselines else self._summary, details)
+        summary = self._compared if baselines else self._summary
+        return wording.summary_text(summary, self._doubts, details)
 
     @property
     def next_picks(self) -> tuple[str, ...]:
@@ -60,32 +61,19 @@ class ReplayResult(Reported):
         return self._summary.upcoming.items
 
     @property
-    def warnings(self) -> list[str]:
-        return list(dict.fromkeys([*self._summary.warnings, *self._reading_warnings]))
-
-    @property
     def engine(self) -> Engine:
         """The engine after the last round, which can explain its next picks, or go on."""
-        return self._recording.engine
-
-    @cached_property
-    def decisions(self) -> Any:
-        """A frame with a row for each round that this call played."""
-        return decisions_frame(self._lines, self._library)
+        return self._summary.recording.engine
 
     @cached_property
     def comparison(self) -> Any:
         """A frame with a row for the policy, for each baseline, and for the best fixed set."""
-        header = ["name", "description", "mean_reward", "reach", "mean_size"]
-        return frame(header, wording.compared(self._compared), self._library)
+        return frame(wording.Compared._fields, wording.compared(self._compared), self._library)
 
     @cached_property
     def groups(self) -> Any:
         """A frame with a row for each group, the worst off first."""
-        rewards, present = self._summary.standing.rewards, self.engine.totals.groups
-        names = sorted(rewards, key=rewards.__getitem__)
-        rows: list[Any] = [(name, rewards[name], int(present[name][0])) for name in names]
-        header = ["group", "mean_reward", "rounds"]
+        header, rows = ["group", "mean_reward", "rounds"], list[Any](self._summary.groups)
         if once := self._summary.standing.once:
             header += ["reached", "share"]
             rows = [(*row, float(once["counts"][row[0]]), once["shares"][row[0]]) for row in rows]
@@ -95,33 +83,20 @@ class ReplayResult(Reported):
     def _compared(self) -> Summary:
         """The summary with the baselines, unless the log can't tell what they would earn."""
         summary = self._summary
-        if summary.standing.once and summary.complete:
-            return replace(summary, baselines=summary.baselines or self._baselines())
+        if summary.hindsight or (summary.standing.once and summary.complete):
+            summary = replace(summary, baselines=summary.baselines or self._baselines())
         if summary.hindsight is None:
             return summary
-        baselines = summary.baselines or self._baselines()
+        fixed, members = Baseline(name="fixed"), as_set(summary.hindsight.items)
         stage = "Scoring the best fixed set"
-        scored = with_progress(self._progress, stage, self._rounds, len(self._rounds))
-        fixed = play_fixed(summary.hindsight.items, scored)
-        return replace(summary, baselines=baselines, fixed=fixed)
-
-    @property
-    def _reading_warnings(self) -> list[str]:
-        own = (warning for log in self._logs for warning in log.warnings)
-        return list(dict.fromkeys([*own, *self._noticed]))
-
-    @property
-    def _source(self) -> str:
-        return Path(self._logs[0].name).name
+        for revealed in with_progress(self._progress, stage, self._rounds, len(self._rounds)):
+            fixed.score(revealed, members)
+        return replace(summary, fixed=fixed)
 
     def _json(self) -> dict[str, Any]:
-        log = self._logs[0]
-        read = {"warnings": self.warnings, "notes": log.notes, "reading": log.reading.to_json()}
-        return self._summary.to_json() | read
+        return self._summary.to_json() | super()._json()
 
     def _page(self) -> Page:
-        from online_robust.adapters.workflows.replay.page import replay_page
-
-        self._recording.note_ceiling()
-        entries = [entry for log in self._logs for entry in log.reading.entries()]
-        return replay_page(self._source, self._compared, self._recording, self.warnings, entries)
+        self._summary.recording.note_ceiling()
+        sections = replay_sections(self._compared, self.warnings, self._reading())
+        return Page(f"Replay of {self._source}", sections, wording.setting(self._summary))

@@ -5,31 +5,34 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from itertools import islice
 from pathlib import Path
-from typing import Any, BinaryIO, Self
+from typing import BinaryIO
+
+import numpy as np
 
 from online_robust.adapters.reports.decisions import Columns, Line, is_csv, json_line
 from online_robust.adapters.workflows.replay.recording import Recording
-from online_robust.adapters.workflows.replay.same_run import (
-    DigestByNames,
-    FirstDigest,
-    require_same_run,
-)
 from online_robust.adapters.workflows.timeline import RoundSpan
 from online_robust.adapters.writing import replacing
 from online_robust.constraints.base import Constraint
+from online_robust.engine import Engine
 from online_robust.errors import InputError, StateError
 from online_robust.items import Items
 from online_robust.notices import some_of
 from online_robust.online.catalog import FIRST_DEFAULTS, Defaults
 from online_robust.online.policy import Policy
-from online_robust.rounds.people import EACH_ROUND
-from online_robust.rounds.round import Round
-from online_robust.state import State, pack_state, unpack_state
+from online_robust.rounds.matching import matched
+from online_robust.rounds.round import Label, Round
+from online_robust.state import State, canonical_bytes, pack_state, unpack_state
 from online_robust.validation import as_stored, located, parsed
+
+SAVE_EVERY = 30.0
+"""Seconds between saves."""
+_TRIALS = 64
 
 
 class Interrupted(Exception):
@@ -59,40 +62,33 @@ def deferred_signals() -> Iterator[list[int]]:
             signal.signal(number, handler)
 
 
-NO_DECISIONS: State = {"decisions": None, "decisions_length": None}
-
-
 class SavedDecisions:
-    """It is written in place, with a digest by which the saved state knows it."""
+    """It is written in place, with a digest by which the `saved` state knows it.
 
-    def __init__(self, file: BinaryIO) -> None:
+    It is first cut back to the last save, since later lines will be written again.
+    """
+
+    def __init__(self, file: BinaryIO, saved: State, state_file: Path, rounds: RoundSpan) -> None:
         self._file, self._written = file, hashlib.sha256()
         self._columns: Columns | None = None
         self._without_column: set[str] = set()
-
-    @classmethod
-    @contextmanager
-    def continued(
-        cls, path: Path, saved: State, state_file: Path, groups: Callable[[], Sequence[str]]
-    ) -> Iterator[Self]:
-        """Cut back to the last save, since later lines will be written again."""
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path}: with --resume, decisions go to an ordinary file")
-        with path.open("a+b") as file:
-            made, begun = cls(file), bool(saved and file.tell())
+        if saved and file.tell():
             file.seek(0)
-            if begun and made._digest_of(saved["decisions_length"] or 0) != saved["decisions"]:
+            while block := file.read(min((saved["decisions_length"] or 0) - file.tell(), 1 << 20)):
+                self._written.update(block)
+            if self._written.digest() != saved["decisions"]:
                 raise InputError(
-                    f"{path} does not hold the decisions that were saved with {state_file};"
+                    f"{file.name} does not hold the decisions that were saved with {state_file};"
                     " name that file, or a new one for the rounds to come"
                 )
             file.truncate()
-            if begun and saved.get("columns") is not None:
-                made._columns = Columns(saved["columns"])
-            elif not begun and is_csv(path):
-                made._columns = Columns(groups())
-                made._write(made._columns.csv_header())
-            yield made
+            self._columns = None if saved.get("columns") is None else Columns(saved["columns"])
+            return
+        file.seek(0)
+        file.truncate()
+        if is_csv(file.name):
+            self._columns = Columns(sorted({g for each in rounds.as_read() for g in each.names}))
+            self._write(self._columns.csv_header())
 
     def add(self, line: Line) -> None:
         if self._columns is None:
@@ -120,38 +116,27 @@ class SavedDecisions:
         self._file.write(data)
         self._written.update(data)
 
-    def _digest_of(self, length: int) -> bytes:
-        while block := self._file.read(min(length, 1 << 20)):
-            self._written.update(block)
-            length -= len(block)
-        return self._written.digest()
-
-
-SAVE_EVERY = 30.0
-"""Seconds between saves."""
-
 
 class SavedRun:
     """A replay's state file, with digests of its rounds and of its decisions.
 
-    Nothing is written until the saved run is known to match the log and the settings.
+    Nothing is written until the saved run is known to match the log and the settings. `items` are
+    the saved ones in their order, and then those that have `joined`.
     """
 
     def __init__(self, path: Path, log_items: Items) -> None:
-        self.path, self._log_items = path, log_items
-        self.replay: Recording | None = None
-        """The one that was saved, if any."""
-        self.items = log_items
-        """The saved items in their order, and then those that are new."""
+        self.path, self.items, self._log_items = path, log_items, log_items
         self.joined: list[str] = []
-        self._digest, self._saved = DigestByNames(), State()
+        self._digest, self._saved = hashlib.sha256(), State()
         self._decisions: SavedDecisions | None = None
         if not path.exists():
             return
         with located(str(path)), as_stored():
-            self._saved = _read(path)
-            self.replay = Recording.restored(self._saved["replay"])
-            known = self.replay.engine.policy.items
+            self._saved = unpack_state(path.read_bytes())
+            if "replay" not in self._saved:
+                raise StateError("this state was not saved by replay --resume")
+            self._recording = Recording.restored(self._saved["replay"])
+            known = self._recording.engine.items
             if gone := [name for name in known if name not in log_items]:
                 raise InputError(
                     f"the saved run has different items: {gone[0]!r} is missing now. A log may gain"
@@ -160,122 +145,161 @@ class SavedRun:
         self.joined = [name for name in log_items if name not in known]
         self.items = Items([*known, *self.joined])
 
-    def check(self, asked: Policy, given: Collection[str]) -> None:
-        """`given` names the settings that the user set; the others are today's defaults."""
-        if self.replay is None:
-            self._defaults = Defaults.current([asked.name])
-            return
+    def resume(
+        self, asked: Engine, given: Collection[str], history: RoundSpan, rounds: RoundSpan
+    ) -> tuple[Recording | None, Iterator[Round]]:
+        """The saved replay, if there is one, and the rounds that it has yet to play.
+
+        `given` names the settings that the user set; the others of `asked` are today's defaults.
+        """
+        deque(self._digested(history), maxlen=0)
+        coming = self._digested(rounds)
+        if not self._saved:
+            self._defaults = Defaults.current([asked.policy.name])
+            return None, rounds.fitted(coming)
+        engine = self._recording.engine
         with located(str(self.path)), as_stored():
             self._defaults = parsed(self._saved.get("defaults", FIRST_DEFAULTS), Defaults)
-            require_same_run(self.replay.engine.policy, asked, given, self._defaults)
-
-    def check_setting(self, asked: Mapping[str, Any]) -> None:
-        """`asked` has the keywords of an engine. The goal must be the same; attributes may grow."""
-        if self.replay is None:
-            return
-        engine = self.replay.engine
-        if (engine.goal, engine.window) != (asked.get("goal", EACH_ROUND), asked.get("window")):
+            _require_same_run(engine.policy, asked.policy, given, self._defaults)
+        if (engine.goal, engine.window) != (asked.goal, asked.window):
             raise InputError(
                 f"{self.path} was saved with the goal {engine.goal} and the window"
                 f" {engine.window or 'unset'}; give the same, or name a new file"
             )
-        engine.set_rules(sizes=asked.get("sizes"))
-        engine.describe(asked.get("attributes", {}))
-
-    def remaining(self, history: RoundSpan, rounds: RoundSpan) -> Iterator[Round]:
-        """The rounds after those that were played, which must not have changed."""
-        for revealed in history.as_read():
-            self._digest.add(revealed, self._log_items)
-        coming = self._digested(rounds.as_read())
-        if self.replay is not None:
-            self._verify(self.replay, len(history), islice(coming, self.replay.rounds))
-        return rounds.fitted(coming)
-
-    def resumed(self, constraint: Constraint) -> Recording | None:
-        """The saved replay, if there is one, with the items that are new."""
-        if self.replay and self.joined:
+        engine.set_rules(sizes=asked.sizes or None)
+        engine.describe(asked.policy.attributes.table)
+        self._require_same_rounds(len(history), islice(coming, self._recording.rounds))
+        if self.joined:
             # The picks that the last run announced stand, so newcomers join after they are drawn.
-            self.replay.engine.select()
-            self.replay.engine.add_items(self.joined, constraint)
-        return self.replay
+            engine.select()
+            engine.add_items(self.joined, asked.policy.constraint)
+        return self._recording, rounds.fitted(coming)
 
     @contextmanager
     def saving(
-        self, replay: Recording, decisions: Path | None, rounds: RoundSpan
+        self, recording: Recording, decisions: Path | None, rounds: RoundSpan
     ) -> Iterator[Callable[[Line], None]]:
         """Saves at the start and at the end, and gives a function to call after each round."""
-        self._running = replay
-        with ExitStack() as stack:
-            if decisions:
-                saved = self._saved if replay.rounds else {}
-                file = SavedDecisions.continued(
-                    decisions, saved, self.path, lambda: _groups(rounds)
-                )
-                self._decisions = stack.enter_context(file)
-            self._signals = stack.enter_context(deferred_signals())
-            self._save()
-            yield self._played
-            self._save()
+        if decisions and decisions.exists() and not decisions.is_file():
+            raise InputError(f"{decisions}: with --resume, decisions go to an ordinary file")
 
-    def _played(self, line: Line) -> None:
-        """Take a round's decision line, and save if that is due or a signal has come."""
-        if self._decisions:
-            self._decisions.add(line)
-        if self._signals:
-            self._save()
-            message = f"stopped after round {self._running.rounds:,}; the same command goes on"
-            raise Interrupted(message, self._signals[0])
-        if time.monotonic() >= self._due:
-            self._save()
+        def played(line: Line) -> None:
+            if self._decisions:
+                self._decisions.add(line)
+            if signals or time.monotonic() >= self._due:
+                self._save(recording)
+            if signals:
+                message = f"stopped after round {recording.rounds:,}; the same command goes on"
+                raise Interrupted(message, signals[0])
+
+        with decisions.open("a+b") if decisions else nullcontext() as file:
+            saved = self._saved if recording.rounds else {}
+            self._decisions = SavedDecisions(file, saved, self.path, rounds) if file else None
+            with deferred_signals() as signals:
+                self._save(recording)
+                yield played
+                self._save(recording)
 
     def warnings(self) -> list[str]:
         return self._decisions.warnings() if self._decisions else []
 
-    def _verify(self, replay: Recording, learned: int, played: Iterable[Round]) -> None:
-        policy, done, found = replay.engine.policy, replay.rounds, 0
+    def _save(self, recording: Recording) -> None:
+        state: State = {"replay": recording.state(), "defaults": self._defaults}
+        state["rounds_by_names"] = self._digest.digest()
+        state |= {"decisions": None, "decisions_length": None}
+        with replacing(self.path) as saved:
+            saved.write(pack_state(state | (self._decisions.state() if self._decisions else {})))
+        self._due = time.monotonic() + SAVE_EVERY
+
+    def _digested(self, rounds: RoundSpan) -> Iterator[Round]:
+        """The digest stays the same when the log gains items, or its labels are spelled anew."""
+        for revealed in rounds.as_read():
+            own = revealed.items or self._log_items
+            state = revealed.state(own)
+            del state["label"], state["size"]
+            if revealed.stack is not None:
+                state["stack"]["support"] = own.named(revealed.stack.support)
+            if revealed.played is not None:
+                state["played"] = own.named(revealed.played)
+            self._digest.update(canonical_bytes(state))
+            yield revealed
+
+    def _require_same_rounds(self, learned: int, played: Iterable[Round]) -> None:
+        policy, done, found = self._recording.engine.policy, self._recording.rounds, 0
         if learned != policy.history_rounds:
             raise InputError(
                 f"{self.path}: the saved run has {policy.history_rounds:,} rounds of history, and"
                 f" this one has {learned:,}; give the same, as a number of rounds if the log grows"
             )
-        by_names = self._saved.get("rounds_by_names")
-        first = FirstDigest(policy.items, next(iter(replay.trace.labels), None))
+        by_names, first_label = self._saved.get("rounds_by_names"), self._recording.trace.labels[:1]
+        digests = [self._digest] if by_names else [hashlib.sha256(), hashlib.sha256()]
         for revealed in played:
             found += 1
             if by_names is None:
-                first.add(revealed, self._log_items)
+                own = revealed.replaced(items=revealed.items or self._log_items)
+                states = _as_first_stored(own, policy.items, *first_label)
+                for digest, state in zip(digests, states, strict=True):
+                    digest.update(canonical_bytes(state))
         if found < done:
             raise InputError(f"{self.path}: {done:,} rounds were played, but the log has {found:,}")
-        if (
-            by_names != self._digest.digest()
-            if by_names
-            else not first.matches(self._saved["rounds"])
-        ):
+        if (by_names or self._saved["rounds"]) not in [digest.digest() for digest in digests]:
             raise InputError(
                 f"{self.path} was saved from a different log: the first {learned + done:,} rounds"
                 " differ. A log may only gain whole rounds; name a new file to start again"
             )
 
-    def _digested(self, rounds: Iterable[Round]) -> Iterator[Round]:
-        for revealed in rounds:
-            self._digest.add(revealed, self._log_items)
-            yield revealed
 
-    def _save(self) -> None:
-        state: State = {"replay": self._running.state(), "defaults": self._defaults}
-        state["rounds_by_names"] = self._digest.digest()
-        state |= self._decisions.state() if self._decisions else NO_DECISIONS
-        with replacing(self.path) as saved:
-            saved.write(pack_state(state))
-        self._due = time.monotonic() + SAVE_EVERY
+def _as_first_stored(revealed: Round, items: Items, first_label: Label) -> tuple[State, State]:
+    """A round as release 1.0 digested it: with its label, and the numbers that `items` had.
 
-
-def _read(path: Path) -> State:
-    state = unpack_state(path.read_bytes())
-    if "replay" not in state:
-        raise StateError("this state was not saved by replay --resume")
-    return state
+    A label gains a time of day once any round has one, so it is also tried as short as the first.
+    """
+    own = revealed.items or items
+    if any(name not in items for name in own.named(revealed.support)):
+        return {}, {}
+    # Functions other than coverage are stored by name already.
+    state = (revealed if revealed.stack is None else matched(revealed, items)).state(own)
+    state["size"] = len(items) if revealed.size else 0
+    if isinstance(label := state["label"], str) and isinstance(first_label, str):
+        label = label[: len(first_label)]
+    return state, state | {"label": label}
 
 
-def _groups(rounds: RoundSpan) -> list[str]:
-    return sorted({group for revealed in rounds.as_read() for group in revealed.names})
+def _require_same_run(
+    saved: Policy, asked: Policy, given: Collection[str], defaults: Defaults
+) -> None:
+    """`asked` has the saved items first, and then any new ones."""
+    grown = len(asked.items) > len(saved.items)
+    if not (
+        _alike_on_old_items(saved.constraint, asked.constraint)
+        if grown
+        else saved.constraint.to_json(saved.items) == asked.constraint.to_json(asked.items)
+    ):
+        raise InputError("the saved run has a different budget; give the one that it began with")
+    before, now = _settings(saved), _settings(asked)
+    unset = {"policy": defaults.policy} | defaults.of(saved.name, saved.feedback)
+    if grown:
+        # A fixed set that nobody named is drawn from the items.
+        unset["chosen"] = before.get("chosen")
+    # A setting that neither command named may differ: the run keeps the default that it had.
+    for name, value in before.items():
+        named = name in given or name not in unset or name == "feedback"
+        if value != now.get(name) and (named or value != unset[name]):
+            raise InputError(
+                f"the saved run has {name} {value}, and this one has {now.get(name)};"
+                " give the same, or name a new file to start again"
+            )
+
+
+def _settings(policy: Policy) -> dict[str, object]:
+    rules = {"pinned": policy.items.named(policy.rules.pinned), "cooldown": policy.rules.cooldown}
+    return {"policy": policy.name, "feedback": policy.feedback} | policy.options() | rules
+
+
+def _alike_on_old_items(old: Constraint, grown: Constraint) -> bool:
+    """Constraints on different items have no common form, so see whether they allow the same."""
+    rng = np.random.default_rng(0)
+    orders = (rng.permutation(old.size) for _ in range(_TRIALS))
+    return old.kind == grown.kind and all(
+        np.array_equal(old.start().fill(order), grown.start().fill(order)) for order in orders
+    )

@@ -1,7 +1,7 @@
 """The figures at the end of a replay."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ from online_robust.accounting.figures import Standing
 from online_robust.accounting.hindsight import Hindsight
 from online_robust.adapters.workflows.replay.baselines import FULL_FEEDBACK, Baseline
 from online_robust.adapters.workflows.replay.benchmarks import Benchmark
+from online_robust.adapters.workflows.replay.recording import Recording
 from online_robust.online.own import OwnPolicy
 from online_robust.online.policy import Decision, Policy
 
@@ -22,18 +23,15 @@ class Interval(NamedTuple):
 class Summary:
     """Rewards, regrets and sizes are means over the rounds that were not empty."""
 
-    policy: Policy
+    recording: Recording
     standing: Standing
     hindsight: Hindsight | None
     """None if the log does not show what the items that were not played would have done."""
     upcoming: Decision
     """The choice for the round after the log's last."""
     seconds_per_round: float | None
-    leads: Mapping[str, int]
     complete: bool = True
     """False if the log has, or seems to have, only the rows of the items that were played."""
-    traits: Collection[str] = ()
-    """As in `Recording`."""
     warnings: Sequence[str] = ()
     resumed_after: int = 0
     joined: Sequence[str] = ()
@@ -42,6 +40,10 @@ class Summary:
     fixed: Baseline | None = None
     """The best fixed set round by round, once the baselines have been played."""
     benchmarks: Mapping[str, Benchmark] = field(default_factory=dict)
+
+    @property
+    def policy(self) -> Policy:
+        return self.recording.engine.policy
 
     @property
     def name(self) -> str:
@@ -58,7 +60,7 @@ class Summary:
     @property
     def proven(self) -> bool:
         """Whether hindsight is about the real rounds, and not samples or a part of them."""
-        return self.complete and "sampled" not in self.traits
+        return self.complete and "sampled" not in self.recording.traits
 
     @property
     def regret(self) -> Interval | None:
@@ -81,6 +83,13 @@ class Summary:
         return self._shortfall(1 - self.epsilon, reward)
 
     @property
+    def groups(self) -> list[tuple[str, float, int]]:
+        """The worst off first, each with its mean reward and the rounds in which it was present."""
+        rewards, present = self.standing.rewards, self.recording.engine.totals.groups
+        names = sorted(rewards, key=rewards.__getitem__)
+        return [(name, rewards[name], int(present[name][0])) for name in names]
+
+    @property
     def best_fixed_set(self) -> list[str]:
         return self.policy.items.named(self.hindsight.items if self.hindsight else ())
 
@@ -90,10 +99,12 @@ class Summary:
             "pinned": policy.items.named(policy.rules.pinned),
             "cooldown": policy.rules.cooldown,
             "resumed_after": self.resumed_after,
-            "leads": self.leads,
+            "leads": self.recording.leads,
             "baselines": {baseline.name: baseline.to_json() for baseline in self.simple_rules},
             "full_feedback": full and full.to_json(),
-            "benchmarks": {name: self._as_json(found) for name, found in self.benchmarks.items()},
+            "benchmarks": {
+                name: own.to_json(policy.items) for name, own in self.benchmarks.items()
+            },
             "new_items": self.joined,
         }
         return {
@@ -103,7 +114,6 @@ class Summary:
             **self.standing.to_json(),
             "estimated": self.standing.estimated or not self.complete,
             "complete": self.complete,
-            "warnings": list(self.warnings),
             "seconds_per_round": self.seconds_per_round,
             **self._in_hindsight(),
             "next_decision": {"items": self.upcoming.items, "sets": self.upcoming.sets},
@@ -119,14 +129,6 @@ class Summary:
             "hindsight": {"lower": best.lower, "upper": best.upper, "items": self.best_fixed_set},
             "regret": regret._asdict(),
             "epsilon_regret": short._asdict() | epsilon,
-        }
-
-    def _as_json(self, benchmark: Benchmark) -> dict[str, Any]:
-        chosen = {"items": self.policy.items.named(benchmark.items), "size": len(benchmark.items)}
-        return {
-            **(chosen if benchmark.rows else {}),
-            **benchmark.figures,
-            "meaning": benchmark.meaning,
         }
 
     def _shortfall(self, share: float, reward: float) -> Interval | None:

@@ -2,73 +2,41 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import count, repeat
 from pathlib import Path
 from typing import Any, Unpack
 
 from online_robust.accounting.hindsight import Hindsight, hindsight_interval
-from online_robust.adapters.muting import STDOUT, muted
 from online_robust.adapters.readers.layout import Layout, LayoutKeywords, Source
 from online_robust.adapters.readers.log import Log
-from online_robust.adapters.reports.decisions import Line, writing_decisions
 from online_robust.adapters.reports.frames import library_for
-from online_robust.adapters.workflows.keywords import (
-    BudgetFor,
-    ByItem,
-    OutputFile,
-    PolicyKeywords,
-    budget_for,
-    engine_keywords,
-    history_of,
-    is_built_in,
-    opened,
-    pinned_items,
-    policy_maker,
-    require_budget,
-    split_layout,
-)
-from online_robust.adapters.workflows.rates import (
-    LOGGED,
-    RateTest,
-    has_showings,
-    rate_arms,
-    refuse_for_rates,
-)
+from online_robust.adapters.workflows import keywords
+from online_robust.adapters.workflows.keywords import BudgetFor, ByItem, PolicyKeywords, is_built_in
+from online_robust.adapters.workflows.rates import LOGGED, RateTest, rate_arms, refuse_for_rates
 from online_robust.adapters.workflows.replay.baselines import play_baselines
-from online_robust.adapters.workflows.replay.benchmarks import (
-    ONLY_FOR_EACH_ROUND,
-    Benchmark,
-    Benchmarks,
-    Finished,
-    benchmark_names,
-)
+from online_robust.adapters.workflows.replay.benchmarks import Benchmarks, Finished
 from online_robust.adapters.workflows.replay.recording import Recording
 from online_robust.adapters.workflows.replay.result import ReplayResult
 from online_robust.adapters.workflows.replay.resume import SavedRun
 from online_robust.adapters.workflows.replay.summary import Summary
-from online_robust.adapters.workflows.results import collecting_notices
+from online_robust.adapters.workflows.results import OutputFile, outputs_to
 from online_robust.adapters.workflows.seeds import Seeds, draws_at_random, seed_of_run
-from online_robust.adapters.workflows.timeline import (
-    RoundSpan,
-    Timeline,
-    partial_history,
-    with_progress,
-)
-from online_robust.adapters.writing import replacing
+from online_robust.adapters.workflows.timeline import RoundSpan, Timeline, with_progress
 from online_robust.constraints.base import Constraint
 from online_robust.engine import Engine
 from online_robust.errors import InputError
+from online_robust.items import Items
 from online_robust.online import catalog
-from online_robust.online.own import is_own_policy
+from online_robust.online.own import OwnPolicy, is_own_policy
 from online_robust.online.policy import Policy
 from online_robust.progress import Progress, silent
 from online_robust.rounds.people import ONCE
-from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import Functions
+from online_robust.validation import one_of
 
 _CEILINGS_PLOTTED = 60
 # With fewer entries than this, the search is done too soon for a thread to pay.
@@ -168,131 +136,164 @@ def replay(
     >>> run.summary["mean_reward"], run.decisions["round"].to_list()
     (1.0, [1, 2])
     """
-    layout, tuning = split_layout(options, layout)
+    layout, tuning = keywords.split_layout(options, layout)
     pins = tuning.pop("pin", None) if pinned is None else pinned
     tuning |= {} if feedback is None else {"feedback": feedback}
-    chosen, library = catalog.DEFAULT_POLICY if policy is None else policy, library_for(log, frames)
-    if resume and not is_built_in(chosen):
+    source, library = catalog.DEFAULT_POLICY if policy is None else policy, library_for(log, frames)
+    if resume and not is_built_in(source):
         raise InputError("a run of your own policy can't be saved; leave out resume")
-    require_budget(budget, parts, costs)
-    benchmarks = Benchmarks(benchmark_names(benchmark), remove, time_limit)
-    repeats = Seeds(seeds, workers, progress)
+    keywords.require_budget(budget, parts, costs)
+    solvers, repeats = Benchmarks.of(benchmark, remove, time_limit), Seeds(seeds, workers, progress)
     progress("Reading", 0, None)
-    timeline = Timeline(opened(log, layout, seed), history_of(history, layout, seed))
-    if showings := has_showings(timeline.log):
-        refuse_for_rates(resume=resume, benchmark=benchmarks.names, goal=goal == ONCE)
-        tuning = tuning if isinstance(chosen, Policy) else {"feedback": "played"} | tuning
-    items, limit = timeline.items, budget
-    if isinstance(chosen, Policy):
+    timeline = Timeline(keywords.opened(log, layout, seed), history, layout, seed)
+    if showings := timeline.of_showings:
+        refuse_for_rates(resume=resume, benchmark=solvers.names, goal=goal == ONCE)
+        tuning = tuning if isinstance(source, Policy) else {"feedback": "played"} | tuning
+    with outputs_to(report, None if resume else decisions, keep_decisions) as outputs:
+        saved = SavedRun(Path(resume), timeline.items) if resume else None
+        items = source.items if isinstance(source, Policy) else (saved or timeline).items
         if budget is not None:
-            chosen.set_rules(
-                budget=budget_for(chosen.items, budget, parts, costs, layout.side_spelling)
-            )
-        items, limit, parts, costs = chosen.items, chosen.constraint, None, None
-    if limit is None:
-        raise InputError("say how many items to pick in a round, as in budget=8")
-    lines: list[Line] | None = [] if keep_decisions else None
-    make, pins = policy_maker(chosen, tuning, seed, timeline.length), pinned_items(pins, items)
-
-    def ruled(made: Policy) -> Policy:
-        made.set_rules(pinned=pins or None, cooldown=cooldown or None)
-        return made
-
-    with ExitStack() as stack, collecting_notices() as noticed:
-        # Opened first, so that a path that can't be written is found before the long part.
-        page = None if report is None else stack.enter_context(replacing(report))
-        saved = SavedRun(Path(resume), items) if resume else None
-        items = saved.items if saved else items
-        constraint = budget_for(items, limit, parts, costs, layout.side_spelling)
-        benchmarks.check(constraint)
-        asked = ruled(make(items, constraint))
-        setting = engine_keywords(timeline.log, goal, window, attributes)
-        if (once := goal == ONCE) and benchmarks.names:
-            raise InputError(ONLY_FOR_EACH_ROUND)
-        if saved:
-            saved.check(asked, [*tuning, "seed", "horizon", *["policy"] * (policy is not None)])
-            saved.check_setting(setting)
-        unplayed = copy.deepcopy(asked) if asked is chosen and asked.name != "own" else None
+            constraint = keywords.budget_for(items, budget, parts, costs, layout.side_spelling)
+        elif isinstance(source, Policy):
+            constraint = source.constraint
+        else:
+            raise InputError("say how many items to pick in a round, as in budget=8")
+        solvers.check(constraint, goal)
+        rules = {"pinned": keywords.pinned_items(pins, items) or None, "cooldown": cooldown or None}
+        recipe = _Recipe(source, items, constraint, tuning, seed, timeline.length, rules)
+        asked, setting = (
+            recipe.make(),
+            keywords.engine_keywords(timeline.log, goal, window, attributes),
+        )
+        remake = recipe.remaker(asked)
         past, rounds = timeline.split(items, asked.feedback, progress)
         if showings:
-            runs = seeds if is_built_in(chosen) and draws_at_random(asked) else 1
-            own = [asked, *(ruled(make(items, constraint)) for _ in range(1, runs))]
-            arms = {asked.name: own, LOGGED: []}
+            arms = {asked.name: recipe.under_seeds(asked, seeds, setting), LOGGED: []}
             if baselines is not False and asked.name != "random":
-                chance = partial(
-                    catalog.make_policy, "random", items, constraint, feedback="played"
-                )
-                arms["random"] = [ruled(chance(seed=seed)) for _ in range(seeds)]
-            engines = {
-                name: list(map(_reseeded, each, count(), repeat(setting)))
-                for name, each in arms.items()
-            }
-            takers = [stack.enter_context(writing_decisions(decisions))] if decisions else []
-            takers += [] if lines is None else [lines.append]
-            rated = rate_arms(engines, timeline, past, rounds, takers, progress)
-            test = RateTest(rated, timeline, len(rounds), noticed, lines=lines, library=library)
-            if page:
-                page.write(test.report().encode())
-            return test
-        coming = saved.remaining(past, rounds) if saved else iter(rounds)
+                chance = replace(recipe, source="random", options={"feedback": "played"})
+                arms["random"] = chance.under_seeds(chance.make(), seeds, setting)
+            rated = rate_arms(arms, timeline, past, rounds, outputs.take, progress)
+            kept: dict[str, Any] = {"lines": outputs.lines, "library": library}
+            test = RateTest(rated, timeline, len(rounds), outputs.noticed, **kept)
+            return outputs.finish(test, progress)
+
+        engine, recording, coming = Engine(asked, **setting), None, iter(rounds)
+        if saved:
+            given = [*tuning, "seed", "horizon", *["policy"] * (policy is not None)]
+            recording, coming = saved.resume(engine, given, past, rounds)
         progress("Learning from the history", 0, None)
-        recording = (saved and saved.resumed(constraint)) or Recording(
-            _taught(asked, past, setting)
-        )
-        engine, resumed_after = recording.engine, recording.rounds
-        # A resumed run keeps the defaults that it began with, and so must its benchmarks.
-        remake = engine.policy.clone if resumed_after else partial(make, items, constraint)
-        untaught = None if is_own_policy(chosen) else lambda: ruled(remake())
-        fresh = None if untaught is None else lambda: _taught(untaught(), past, {}).policy
-        again = partial(copy.deepcopy, unplayed) if unplayed else untaught
-        compare = partial(play_baselines, engine, again, past, rounds, repeats, setting)
+        recording = recording or Recording(_taught(engine, past))
+        engine, caveats = recording.engine, recording.engine.ledger.caveats
+        if resumed_after := recording.rounds:
+            # A resumed run keeps the defaults that it began with, and so must its benchmarks.
+            remake = replace(recipe, source=engine.policy).clone
+        fresh = (lambda: _taught(Engine(remake(), **setting), past)) if remake else None
+        compare = partial(play_baselines, engine, remake, past, rounds, repeats, setting)
         if baselines is None:
-            baselines = bool(page) or engine.feedback == "played"
-        # The best fixed set is that of the other goal.
-        searching = _searching(rounds, engine.policy.constraint, progress)
-        with nullcontext(lambda: None) if once else searching as best_fixed_set:
-            with _taking_lines(recording, rounds, decisions, saved, lines) as takers:
+            baselines = bool(report) or engine.feedback == "played"
+        with _searching(rounds, engine, progress) as best_fixed_set:
+            with ExitStack() as stack:
+                if saved:
+                    saving = saved.saving(recording, Path(decisions) if decisions else None, rounds)
+                    outputs.takers.append(stack.enter_context(saving))
                 shown = with_progress(progress, "Replaying", coming, len(rounds), resumed_after)
-                _play(recording, shown, takers, len(rounds) if keep_decisions or page else 0)
+                stride = math.ceil(len(rounds) / _CEILINGS_PLOTTED)
+                for outcome in recording.play(shown):
+                    if (keep_decisions or report) and recording.rounds % stride == 0:
+                        recording.note_ceiling()
+                    outputs.take(outcome)
                 if not engine.totals.scored:
                     raise InputError(
                         f"{timeline.log.name}: there is nothing to earn, since every round is empty"
                     )
-            known = not engine.ledger.caveats.rules_out_hindsight(engine.feedback)
+            known = not caveats.rules_out_hindsight(engine.feedback)
             rivals = compare() if known and baselines else []
-            found = best_fixed_set() if known else None
-        solved, hindsight = _benchmarked(benchmarks, engine, rounds, fresh, found, progress)
+            best = best_fixed_set() if known and engine.goal != ONCE else None
+        standing = engine.standing()
+        solved = solvers.not_run("the log has only the rows of the played items")
+        if best is not None:
+            ceiling = standing.hindsight_ceiling
+            if not (ceiling is None or standing.estimated or caveats.budget_changed):
+                best = best.capped(ceiling)
+            solved, best = solvers.run(
+                Finished(rounds, engine.policy, fresh, standing, best, progress)
+            )
+        warnings = recording.warnings() + timeline.warnings() + (saved.warnings() if saved else [])
         summary = Summary(
-            policy=engine.policy,
-            standing=engine.standing(),
-            hindsight=hindsight,
+            recording=recording,
+            standing=standing,
+            hindsight=best,
             upcoming=engine.select(),
             seconds_per_round=recording.seconds_per_round(rounds, fresh),
-            leads=recording.leads,
-            complete=not engine.ledger.caveats.log_doubted,
-            traits=recording.traits,
-            warnings=_warnings(recording, timeline, past, saved),
+            complete=not caveats.log_doubted,
+            warnings=warnings + past.warnings_as_history(),
             resumed_after=resumed_after,
             joined=saved.joined if saved else (),
             baselines=rivals,
             benchmarks=solved,
         )
-        result = ReplayResult(
-            summary, recording, compare, rounds, timeline.logs, lines, library, noticed, progress
-        )
-        if page:
-            progress("Drawing the report", 0, None)
-            page.write(result.report().encode())
-    return result
+        result = ReplayResult(summary, compare, rounds, timeline, outputs, library, progress)
+        return outputs.finish(result, progress)
 
 
-def _reseeded(policy: Policy, run: int, setting: Mapping[str, Any]) -> Engine:
-    policy.reseed(seed_of_run(policy.seed, run))
-    return Engine(policy, **setting)
+@dataclass(frozen=True)
+class _Recipe:
+    """How the policy is made from the `source` that the user gave, and put under the `rules`."""
+
+    source: Any
+    items: Items
+    constraint: Constraint
+    options: dict[str, Any]
+    seed: int
+    horizon: int
+    rules: dict[str, Any]
+
+    def make(self) -> Policy:
+        source, options = self.source, self.options
+        if is_built_in(source):
+            one_of("policy", source, catalog.POLICIES)
+        if not is_own_policy(source):
+            options = options | {"seed": self.seed}
+        elif extra := options.keys() - {"feedback"}:
+            raise InputError(
+                f"{min(extra)} is not an option of the log, and your own object takes none"
+            )
+        if not isinstance(source, Policy):
+            made = keywords.policy_from(source, self.items, self.constraint, options, self.horizon)
+            return self._ruled(made)
+        if (asked := options.get("feedback", source.feedback)) != source.feedback:
+            raise InputError(
+                f"the policy was made with feedback {source.feedback!r}, not {asked!r}"
+            )
+        if self.constraint is not source.constraint:
+            source.set_rules(budget=self.constraint)
+        return self._ruled(source)
+
+    def clone(self) -> Policy:
+        return self._ruled(self.source.clone())
+
+    def remaker(self, unplayed: Policy) -> Callable[[], Policy] | None:
+        """What gives the policy as it is now. A user's own object can't be made again."""
+        if not is_own_policy(self.source):
+            return self.make
+        if isinstance(unplayed, OwnPolicy):
+            return None
+        return partial(copy.deepcopy, copy.deepcopy(unplayed))
+
+    def under_seeds(self, first: Policy, seeds: int, setting: dict[str, Any]) -> list[Engine]:
+        """Its engine, and as many more with other seeds as could pick otherwise."""
+        runs = seeds if is_built_in(self.source) and draws_at_random(first) else 1
+        policies = [first, *(self.make() for _ in range(1, runs))]
+        for run, policy in enumerate(policies):
+            policy.reseed(seed_of_run(policy.seed, run))
+        return [Engine(policy, **setting) for policy in policies]
+
+    def _ruled(self, policy: Policy) -> Policy:
+        policy.set_rules(**self.rules)
+        return policy
 
 
-def _taught(policy: Policy, history: RoundSpan, setting: Mapping[str, Any]) -> Engine:
-    engine = Engine(policy, **setting)
+def _taught(engine: Engine, history: RoundSpan) -> Engine:
     if history:
         engine.learn(history)
     return engine
@@ -300,10 +301,12 @@ def _taught(policy: Policy, history: RoundSpan, setting: Mapping[str, Any]) -> E
 
 @contextmanager
 def _searching(
-    rounds: RoundSpan, constraint: Constraint, progress: Progress
+    rounds: RoundSpan, engine: Engine, progress: Progress
 ) -> Iterator[Callable[[], Hindsight]]:
     """Gives what finds the best fixed set. On coverage a thread does, while the policy plays."""
-    stacks = [revealed.stack for revealed in rounds.rounds.kept or () if len(revealed)]
+    # Under the goal `once` there is none.
+    kept, constraint = engine.goal != ONCE and rounds.rounds.kept, engine.policy.constraint
+    stacks = [revealed.stack for revealed in kept or () if len(revealed)]
     entries = sum(len(stack.targets) for stack in stacks if stack is not None)
     in_kernels = getattr(constraint, "kind", None) in _SHAREABLE and None not in stacks
     search = partial(hindsight_interval, rounds, constraint)
@@ -315,64 +318,3 @@ def _searching(
             return begun.result() if begun else search(progress=progress)
 
         yield found
-
-
-@contextmanager
-def _taking_lines(
-    recording: Recording,
-    rounds: RoundSpan,
-    decisions: OutputFile,
-    saved: SavedRun | None,
-    lines: list[Line] | None,
-) -> Iterator[list[Callable[[Line], object]]]:
-    """Gives the functions that want each round's decision line."""
-    takers: list[Callable[[Line], object]] = [] if lines is None else [lines.append]
-    with ExitStack() as stack:
-        if saved:
-            path = Path(decisions) if decisions else None
-            takers.append(stack.enter_context(saved.saving(recording, path, rounds)))
-        elif decisions:
-            takers.append(stack.enter_context(writing_decisions(decisions)))
-        yield takers
-
-
-def _play(
-    recording: Recording,
-    rounds: Iterable[Round],
-    takers: Iterable[Callable[[Line], object]],
-    plotted: int,
-) -> None:
-    """`plotted` is the number of rounds that a plot of the ceiling will span, or 0 for no plot."""
-    for outcome in recording.play(rounds):
-        if plotted and recording.rounds % math.ceil(plotted / _CEILINGS_PLOTTED) == 0:
-            recording.note_ceiling()
-        for take in takers:
-            take(outcome.to_json())
-
-
-def _benchmarked(
-    benchmarks: Benchmarks,
-    engine: Engine,
-    rounds: RoundSpan,
-    fresh: Callable[[], Policy] | None,
-    found: Hindsight | None,
-    progress: Progress,
-) -> tuple[dict[str, Benchmark], Hindsight | None]:
-    if found is None:
-        return benchmarks.not_run("the log has only the rows of the played items"), None
-    standing = engine.standing()
-    ceiling = standing.hindsight_ceiling
-    if not (ceiling is None or standing.estimated or engine.ledger.caveats.budget_changed):
-        found = found.capped(ceiling)
-    with muted(STDOUT):
-        return benchmarks.run(Finished(rounds, engine.policy, fresh, standing, found, progress))
-
-
-def _warnings(
-    recording: Recording, timeline: Timeline, history: RoundSpan, saved: SavedRun | None
-) -> list[str]:
-    warnings = recording.warnings() + timeline.warnings() + (saved.warnings() if saved else [])
-    warnings += partial_history(history)
-    # The reader tells a round's warnings too, with the line in front.
-    read = timeline.log.warnings
-    return [each for each in warnings if not any(told.endswith(each) for told in read)]

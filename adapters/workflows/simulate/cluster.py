@@ -14,7 +14,7 @@ from online_robust.simulations.sweep.play import Curve, play
 
 
 def play_on_cluster(
-    jobs: Sequence[list[Run]], finished: Callable[[list[Run], list[Curve]], None], address: str
+    jobs: Sequence[list[Run]], finished: Callable[[int, list[Curve]], None], address: str
 ) -> None:
     """Waits for a scheduler and a first worker as long as Dask's connect timeout."""
     require_extra("cluster", "distributed")
@@ -36,9 +36,9 @@ def play_on_cluster(
             client.wait_for_workers(1, timeout=patience)
             _require_installed(client)
             futures = client.map(_play_if_same, jobs, code=fingerprint(), pure=False)
-            job_of = dict(zip((future.key for future in futures), jobs, strict=True))
+            places = {future.key: at for at, future in enumerate(futures)}
             for future in api.as_completed(futures, loop=client.loop):
-                finished(job_of[future.key], future.result())
+                finished(places[future.key], future.result())
         except TimeoutError:
             raise InputError(f"the scheduler at {address} has no workers") from None
         except RuntimeError as error:

@@ -15,8 +15,10 @@ from online_robust.simulations.sweep.plan import Run
 from online_robust.simulations.sweep.play import engine_for, lived
 
 
-def export_run(run: Run, path: Path, progress: Progress) -> float:
-    """Write the rounds that the run meets, and return its mean reward."""
+def export_run(
+    run: Run, path: Path, flags: Collection[str], progress: Progress
+) -> tuple[dict[str, Any], list[str]]:
+    """Write the rounds that the run meets. Gives what to tell of them, as JSON and as lines."""
     engine, items = engine_for(run), run.scenario.item_names()
     # A policy that sees only its own rows goes by the targets' names and the groups' sizes.
     as_json = round_as_events if engine.policy.feedback == "played" else round_to_json
@@ -27,7 +29,12 @@ def export_run(run: Run, path: Path, progress: Progress) -> float:
             named = named or _name_all(items, line)
             file.write(msgspec.json.encode(line) + b"\n")
             progress("Writing", engine.policy.rounds, run.rounds)
-    return engine.standing().mean_reward
+    policy, reward = run.player.label, engine.standing().mean_reward
+    command = _replay_command(run, path, flags)
+    about: dict[str, Any] = {"file": str(path), "scenario": run.scenario.name, "rounds": run.rounds}
+    about |= {"seed": run.seed, "policy": policy, "mean_reward": reward, "replay": command}
+    wrote = f"Wrote {run.rounds:,} rounds to {path}, where {policy} earns {reward:.4f} a round."
+    return about, [wrote, command] if command else [wrote]
 
 
 def _name_all(items: Items, line: dict[str, Any]) -> bool:
@@ -44,7 +51,7 @@ def _name_all(items: Items, line: dict[str, Any]) -> bool:
     return "covers" in first
 
 
-def replay_command(run: Run, path: Path, flags: Collection[str]) -> str | None:
+def _replay_command(run: Run, path: Path, flags: Collection[str]) -> str | None:
     """The command that earns the same rewards, unless an option is not among `replay`'s `flags`."""
     options = {name: value for name, value in run.player.arguments.items() if value is not False}
     if run.scenario.constraint or not options.keys() <= set(flags):

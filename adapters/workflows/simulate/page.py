@@ -4,153 +4,16 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import ticker
-from matplotlib.axes import Axes
 
-from online_robust.adapters.reports.numbers import Amount, Share
-from online_robust.adapters.reports.page import Block, Page, Section, Table, Warnings
+from online_robust.adapters.reports.page import Block, Page, Section, Warnings
 from online_robust.adapters.reports.plots import COLORS, Plot, as_percentages, drawing, label
 from online_robust.adapters.workflows.simulate import wording
 from online_robust.adapters.workflows.simulate.wording import epsilon_text, growth_text
 from online_robust.simulations.sweep.results import EPSILON_REGRET, REGRET, Series, band
 
-MOST_LINES = 16
-_MARKERS, _MOST_POINTS = "os", 400
+_MOST_LINES, _MOST_POINTS, _MOST_PLOTTED_SCENARIOS = 16, 400, 24
 _BAND: dict[str, Any] = {"alpha": 0.12, "linewidth": 0}
 _NAMES = {REGRET: "regret", EPSILON_REGRET: "(1−ε)-regret"}
-
-
-def regret_plot(players: Sequence[Series], labels: Sequence[str], column: str) -> Plot:
-    """The players that share the first one's ε."""
-    first = players[0]
-    alike = [each for each in players if each.player.epsilon == first.player.epsilon]
-    budget = "a hard budget" if first.player.epsilon is None else f"ε = {epsilon_text(first)}"
-    caption = (
-        f"Total {_NAMES[column]} as the rounds go by, with {budget} and 95% bands. Lower is better."
-        " Beside each name is the power of T with which its line grows: 1 means that it loses as"
-        " much in every round. The scale is linear from −1 to 1 and logarithmic beyond."
-    )
-    with drawing(caption, name=f"{first.scenario.name} {_NAMES[column]}", height=4.2) as plot:
-        (axes,) = plot.axes
-        for each in alike:
-            if each.player.label in labels:
-                _draw_regret(axes, each, column, _look(labels.index(each.player.label)))
-        if column == EPSILON_REGRET:
-            bound = first.samples("theorem_bound")[0]
-            axes.plot(first.rounds, bound, "k--", label="Theorem 2's bound: 0.50")
-        _frame(axes, f"Total {_NAMES[column]} on {label(first.scenario.name)}", first)
-        plot.legend()
-    return plot
-
-
-def rounds_plot(players: Sequence[Series], labels: Sequence[str]) -> Plot:
-    """The players that share the first one's ε."""
-    first = players[0]
-    caption = (
-        "Total regret after every round, against the best fixed set found for the whole run, with"
-        " 95% bands over the seeds. A level line earns as much as that set, and a falling one more."
-    )
-    with drawing(caption, name=f"{first.scenario.name} regret by round", height=3.8) as plot:
-        (axes,) = plot.axes
-        for each in players:
-            name = each.player.label
-            if each.player.epsilon == first.player.epsilon and name in labels and each.wholes:
-                mean, lower, upper = band(each.regret_by_round())
-                look: dict[str, Any] = _look(labels.index(name)) | {"marker": None}
-                # A screen shows no more points than this, and the last round is among them.
-                at = np.unique(np.linspace(0, len(mean) - 1, _MOST_POINTS).round().astype(int))
-                axes.plot(at + 1, mean[at], label=label(name), **look)
-                axes.fill_between(at + 1, lower[at], upper[at], color=look["color"], **_BAND)
-        axes.axhline(0, color="black", linewidth=0.6)
-        axes.set(title=f"Regret by round on {label(first.scenario.name)}", xlabel="round")
-        axes.set_ylabel("total regret")
-        plot.legend()
-    return plot
-
-
-def budgets_section(scenarios: Sequence[Sequence[Series]]) -> Section:
-    """One scenario under several budgets."""
-    header, *rows = wording.budget_rows(scenarios)
-    caption = "The worst-off group at each budget, with 95% intervals over the seeds."
-    with drawing(caption, name=f"{scenarios[0][0].scenario.name} by budget", height=3.8) as plot:
-        (axes,) = plot.axes
-        hard = scenarios[0][0].player.epsilon
-        lines = [own for own in zip(*scenarios, strict=True) if own[0].player.epsilon == hard]
-        for at, own in enumerate(lines[:MOST_LINES]):
-            mean, lower, _ = np.array([each.band(each.measure) for each in own])[:, :, -1].T
-            name = label(wording.player_text(own[0]))
-            axes.errorbar(header[1:], mean, mean - lower, capsize=2, label=name, **_look(at))
-        axes.set(xlabel="budget", xticks=header[1:], ylabel="worst-off group", ylim=(0, None))
-        as_percentages(axes.yaxis)
-        plot.legend()
-    names = ["Policy", *(f"Budget {budget:,}" for budget in header[1:])]
-    table = Table(names, [[name, *map(Share, shares)] for name, *shares in rows])
-    return Section(f"What a budget buys on {wording.budgets_title(scenarios)}", [table, plot])
-
-
-def budget_plot(players: Sequence[Series], labels: Sequence[str]) -> Plot:
-    caption = (
-        "What a larger budget buys: the worst-off group against the items used, with 95% intervals."
-    )
-    with drawing(caption, name=f"{players[0].scenario.name} budgets", height=3.8) as plot:
-        (axes,) = plot.axes
-        for at, name in enumerate(labels):
-            own = sorted((each for each in players if each.player.label == name), key=_size)
-            mean, lower, _ = np.array([each.band("mean_reward") for each in own])[:, :, -1].T
-            sizes = list(map(_size, own))
-            axes.errorbar(sizes, mean, mean - lower, capsize=2, label=label(name), **_look(at))
-        _mark_epsilons(axes, players)
-        axes.set(xlabel="items used in a round", ylabel="worst-off group", ylim=(0, None))
-        as_percentages(axes.yaxis)
-        plot.legend()
-    return plot
-
-
-def _draw_regret(axes: Axes, series: Series, column: str, look: dict[str, Any]) -> None:
-    mean, lower, upper = series.band(column)
-    name = f"{label(series.player.label)}: {growth_text(series, column)}"
-    axes.plot(series.rounds, mean, label=name, **look)
-    axes.fill_between(series.rounds, lower, upper, color=look["color"], **_BAND)
-
-
-def _frame(axes: Axes, heading: str, series: Series) -> None:
-    axes.axhline(0, color="black", linewidth=0.6)
-    axes.set_xscale("log")
-    axes.set_yscale("symlog", linthresh=1, linscale=0.5)
-    axes.xaxis.set_major_locator(ticker.FixedLocator(series.rounds[::-1][::2].tolist()))
-    axes.xaxis.set_minor_locator(ticker.NullLocator())
-    axes.set(title=heading, xlabel="rounds, T")
-    axes.autoscale_view()
-
-
-def _mark_epsilons(axes: Axes, players: Sequence[Series]) -> None:
-    """Name, above the plot, the values of ε that allow each number of items."""
-    allowed: dict[int, dict[str, None]] = {}
-    for each in players:
-        most = min(each.sets * each.rank, each.scenario.items)
-        allowed.setdefault(most, {})[epsilon_text(each)] = None
-    top = axes.secondary_xaxis("top")
-    top.set_xticks(list(allowed), [f"ε: {', '.join(names)}" for names in allowed.values()])
-
-
-def _size(series: Series) -> float:
-    return series.final("mean_size")
-
-
-def _look(at: int) -> dict[str, Any]:
-    turn, color = divmod(at, len(COLORS))
-    line = ":" if turn else "-"
-    return {"color": COLORS[color], "marker": _MARKERS[turn], "markersize": 3.5, "linestyle": line}
-
-
-_MOST_PLOTTED_SCENARIOS = 24
-_DETAILS = (
-    "Policy",
-    "Regret grows as T to the power",
-    "(1−ε)-regret",
-    "(1−ε)-regret grows as T to the power",
-    "Reward that (1−ε)-regret uses",
-)
 _READING = (
     "A round's reward is that of its worst-off group. Regret after T rounds is what the best fixed"
     " feasible set for those T rounds would have earned, less what the policy earned. That best"
@@ -168,11 +31,6 @@ _READING = (
     " estimate for these T, and its interval comes from resampling the seeds, which with few"
     " seeds is too narrow.",
 )
-_SOLVED = (
-    "Fixed sets, chosen with hindsight and scored on the real rounds. ext-A serves the groups'"
-    " averages over time, PRO withstands drop-outs, and AlgR is the smallest set found that gives"
-    " each group what the policy did despite them."
-)
 _BOUND = (
     "The dashed curve is (1 − e^−ℓ)·2√(DLAT), Theorem 2's bound with its true constants: D ="
     " min(2·budget, items) in place of the paper's √n, L = budget and A = items. It bounds the"
@@ -189,92 +47,151 @@ _BOUND = (
 
 def sweep_page(series: Sequence[Sequence[Series]], warnings: Sequence[str] = ()) -> Page:
     """`series` holds, for each scenario, each player's."""
-    titled = [(wording.title(players[0].scenario), players) for players in series]
-    found = [
-        f"On {title.replace(': ', ' (', 1)}), {wording.conclusion(own)}" for title, own in titled
-    ]
-    sections = [Section("What the runs show", [Warnings(warnings), *found])]
-    sections += map(budgets_section, wording.by_budget(series)[:_MOST_PLOTTED_SCENARIOS])
-    if series[0][0].once:
-        sections += [Section(f"Scenario {t}", [_table(wording.ranked(own))]) for t, own in titled]
-        return Page("Policies on simulated streams", sections, wording.setting(series[0][0]))
+    found: list[Block] = [Warnings(warnings)]
+    sections = [Section("What the runs show", found)]
+    sections += map(_budgets_section, wording.by_budget(series)[:_MOST_PLOTTED_SCENARIOS])
     details: list[Block] = []
-    for at, (title, players) in enumerate(titled):
-        plotted = at < _MOST_PLOTTED_SCENARIOS
+    for at, players in enumerate(series):
+        title, plotted = wording.title(players[0].scenario), at < _MOST_PLOTTED_SCENARIOS
+        found.append(f"On {title.replace(': ', ' (', 1)}), {wording.conclusion(players)}")
+        if players[0].once:
+            sections.append(Section(f"Scenario {title}", wording.tables(players)))
+            continue
         sections.append(Section(f"Scenario {title}", list(_blocks(players, plotted))))
-        rows = list(map(_detail_row, wording.ranked(players)))
-        details += [f"Scenario {title}.", Table(_DETAILS, rows)]
+        details += [f"Scenario {title}.", wording.growth_table(players)]
         if plotted and players[0].has_bound:
-            details.append(regret_plot(players, _labels(players)[:MOST_LINES], EPSILON_REGRET))
-    sections.append(Section("Details: how fast regret grows", [*_READING, *details]))
+            details.append(_regret_plot(players, EPSILON_REGRET))
+    if details:
+        sections.append(Section("Details: how fast regret grows", [*_READING, *details]))
     if any(players[0].has_bound for players in series):
         sections.append(Section("Details: the theorem's bound", _BOUND))
     return Page("Policies on simulated streams", sections, wording.setting(series[0][0]))
 
 
-def _labels(players: Sequence[Series]) -> list[str]:
-    return list(dict.fromkeys(each.player.label for each in players))
-
-
 def _blocks(players: Sequence[Series], plotted: bool) -> Iterator[Block]:
-    scenario, labels = players[0].scenario, _labels(players)
-    if scenario.story:
-        yield scenario.story
-    if scenario.adaptive:
+    yield players[0].scenario.story
+    if players[0].scenario.adaptive:
         yield "Each policy meets its own rounds, and is compared with the best fixed set on those."
-    yield _table(wording.ranked(players))
-    if solved := wording.solved_rows(players):
-        rows = [
-            [*names, *([None] * 2 if reward is None else [Share(reward), Amount(size)])]
-            for *names, reward, size in solved
-        ]
-        yield Table(["Beside", "Offline benchmark", "Worst-off group", "Items used"], rows, _SOLVED)
+    yield from wording.tables(players)
     if plotted:
-        if len(labels) > MOST_LINES:
-            yield f"The plots show the first {MOST_LINES} of {len(labels):,} policies."
+        if (count := len({each.player.label for each in players})) > _MOST_LINES:
+            yield f"The plots show the first {_MOST_LINES} of {count:,} policies."
         if any(each.wholes for each in players):
-            yield rounds_plot(players, labels[:MOST_LINES])
-        yield regret_plot(players, labels[:MOST_LINES], REGRET)
+            yield _rounds_plot(players)
+        yield _regret_plot(players, REGRET)
         if len({each.player.epsilon for each in players}) > 1:
-            yield budget_plot(players, labels[:MOST_LINES])
+            yield _epsilons_plot(players)
 
 
-def _table(players: Sequence[Series]) -> Table:
-    trying = any(each.feedback == "played" for each in players)
-    header = ["Policy", "Worst-off group", "Targets reached", "Items used"]
-    header += [] if (once := players[0].once) else ["Total regret"]
-    rows = [
-        [
-            wording.player_text(each),
-            Share(each.final(each.measure)),
-            None if each.reach is None else Amount(each.reach),
-            Amount(each.final("mean_size")),
-            *([] if once else [Amount(each.final(REGRET))]),
-            *[Share(each.exploration)] * trying,
-        ]
-        for each in players
-    ]
-    return Table(header + ["Picks that tried items out"] * trying, rows, _caption(players))
+def _look(at: int) -> dict[str, Any]:
+    turn, color = divmod(at, len(COLORS))
+    marker, line = ("s", ":") if turn else ("o", "-")
+    return {"color": COLORS[color], "marker": marker, "markersize": 3.5, "linestyle": line}
 
 
-def _detail_row(series: Series) -> list[object]:
-    return [
-        wording.player_text(series),
-        wording.growth_text(series, REGRET, interval=True),
-        Amount(series.final(EPSILON_REGRET)),
-        wording.growth_text(series, EPSILON_REGRET, interval=True),
-        series.basis,
-    ]
+def _labels(players: Sequence[Series]) -> list[str]:
+    return list(dict.fromkeys(each.player.label for each in players))[:_MOST_LINES]
 
 
-def _caption(players: Sequence[Series]) -> str:
-    if players[0].once:
-        return wording.ONCE_CAPTION
-    widest = max(
-        np.max(each.samples(REGRET) - each.samples("total_regret_lower")) for each in players
+def _lines(players: Sequence[Series]) -> Iterator[tuple[Series, dict[str, Any]]]:
+    """The players that share the first one's ε, each with the look that its policy always has."""
+    labels = _labels(players)
+    for each in players:
+        if each.player.epsilon == players[0].player.epsilon and each.player.label in labels:
+            yield each, _look(labels.index(each.player.label))
+
+
+def _regret_plot(players: Sequence[Series], column: str) -> Plot:
+    first, regret = players[0], _NAMES[column]
+    budget = "a hard budget" if first.player.epsilon is None else f"ε = {epsilon_text(first)}"
+    caption = (
+        f"Total {regret} as the rounds go by, with {budget} and 95% bands. Lower is better."
+        " Beside each name is the power of T with which its line grows: 1 means that it loses as"
+        " much in every round. The scale is linear from −1 to 1 and logarithmic beyond."
     )
-    ends = f"at most {widest:.3g} apart" if widest > 1e-6 else "equal: the best fixed set is exact"
-    return (
-        "Shares and counts are means for a round. Regret is how much more the best fixed set earns"
-        f" over all rounds, at the upper end of its interval. The ends are {ends}."
+    with drawing(caption, f"{first.scenario.name} {regret}", height=4.2) as plot:
+        (axes,) = plot.axes
+        for each, look in _lines(players):
+            mean, lower, upper = each.band(column)
+            name = f"{label(each.player.label)}: {growth_text(each, column, interval=False)}"
+            axes.plot(each.rounds, mean, label=name, **look)
+            axes.fill_between(each.rounds, lower, upper, color=look["color"], **_BAND)
+        if column == EPSILON_REGRET:
+            bound = first.samples("theorem_bound")[0]
+            axes.plot(first.rounds, bound, "k--", label="Theorem 2's bound: 0.50")
+        axes.axhline(0, color="black", linewidth=0.6)
+        axes.set_yscale("symlog", linthresh=1, linscale=0.5)
+        axes.set(xscale="log", xticks=first.rounds[::-1][::2], xlabel="rounds, T")
+        axes.set_xticks([], minor=True)
+        axes.set_title(f"Total {regret} on {label(first.scenario.name)}")
+        axes.autoscale_view()
+        plot.legend()
+    return plot
+
+
+def _rounds_plot(players: Sequence[Series]) -> Plot:
+    scenario = players[0].scenario.name
+    caption = (
+        "Total regret after every round, against the best fixed set found for the whole run, with"
+        " 95% bands over the seeds. A level line earns as much as that set, and a falling one more."
     )
+    with drawing(caption, f"{scenario} regret by round", height=3.8) as plot:
+        (axes,) = plot.axes
+        for each, look in _lines(players):
+            if each.wholes:
+                mean, lower, upper = band(each.regret_by_round())
+                # A screen shows no more points than this, and the last round is among them.
+                at = np.unique(np.linspace(0, len(mean) - 1, _MOST_POINTS).round().astype(int))
+                look["marker"] = ""
+                axes.plot(at + 1, mean[at], label=label(each.player.label), **look)
+                axes.fill_between(at + 1, lower[at], upper[at], color=look["color"], **_BAND)
+        axes.axhline(0, color="black", linewidth=0.6)
+        axes.set(title=f"Regret by round on {label(scenario)}", xlabel="round")
+        axes.set_ylabel("total regret")
+        plot.legend()
+    return plot
+
+
+def _budgets_section(scenarios: Sequence[Sequence[Series]]) -> Section:
+    """One scenario under several budgets."""
+    first, budgets = scenarios[0][0], list(map(wording.budget_of, scenarios))
+    caption = "The worst-off group at each budget, with 95% intervals over the seeds."
+    with drawing(caption, f"{first.scenario.name} by budget", height=3.8) as plot:
+        lines = zip(*scenarios, strict=True)
+        alike = [own for own in lines if own[0].player.epsilon == first.player.epsilon]
+        _draw_ends(plot, [(wording.player_text(own[0]), budgets, own) for own in alike])
+        plot.axes[0].set(xlabel="budget", xticks=budgets)
+    title = f"What a budget buys on {wording.budgets_title(scenarios)}"
+    return Section(title, [wording.budgets_table(scenarios), plot])
+
+
+def _epsilons_plot(players: Sequence[Series]) -> Plot:
+    caption = (
+        "What a larger budget buys: the worst-off group against the items used, with 95% intervals."
+    )
+    lines, by_size = [], sorted(players, key=lambda each: each.final("mean_size"))
+    for name in _labels(players):
+        own = [each for each in by_size if each.player.label == name]
+        lines.append((name, [each.final("mean_size") for each in own], own))
+    allowed: dict[int, dict[str, None]] = {}
+    for each in players:
+        most = min(each.sets * each.scenario.limit.rank, each.scenario.items)
+        allowed.setdefault(most, {})[epsilon_text(each)] = None
+    with drawing(caption, f"{players[0].scenario.name} budgets", height=3.8) as plot:
+        _draw_ends(plot, lines)
+        plot.axes[0].set(xlabel="items used in a round")
+        # Above the plot are the values of ε that allow each number of items.
+        top = plot.axes[0].secondary_xaxis("top")
+        top.set_xticks(list(allowed), [f"ε: {', '.join(names)}" for names in allowed.values()])
+    return plot
+
+
+def _draw_ends(plot: Plot, lines: Sequence[tuple[str, list[float], Sequence[Series]]]) -> None:
+    """Each line is a name, and the places of some series' last figures."""
+    (axes,) = plot.axes
+    for at, (name, places, own) in enumerate(lines[:_MOST_LINES]):
+        mean, lower, _ = np.array([each.band(each.measure) for each in own])[:, :, -1].T
+        axes.errorbar(places, mean, mean - lower, capsize=2, label=label(name), **_look(at))
+    axes.set(ylabel="worst-off group", ylim=(0, None))
+    as_percentages(axes.yaxis)
+    plot.legend()

@@ -14,7 +14,6 @@ import numpy as np
 import polars as pl
 
 from online_robust.accounting.hindsight import Hindsight
-from online_robust.adapters.muting import STDOUT, muted
 from online_robust.adapters.option_text import option_value, split_option, split_policy
 from online_robust.adapters.own_code import is_own_code, load_own, split_own_code, with_options
 from online_robust.adapters.printing import telling_notes
@@ -25,12 +24,7 @@ from online_robust.adapters.readers.files import File
 from online_robust.adapters.readers.graphs import read_graph
 from online_robust.adapters.readers.layout import Layout
 from online_robust.adapters.workflows.keywords import budget_for
-from online_robust.adapters.workflows.replay.benchmarks import (
-    ONLY_FOR_EACH_ROUND,
-    Benchmarks,
-    Finished,
-    benchmark_names,
-)
+from online_robust.adapters.workflows.replay.benchmarks import Benchmarks, Finished
 from online_robust.arrays import IntArray
 from online_robust.constraints.base import Constraint
 from online_robust.errors import InputError
@@ -78,8 +72,7 @@ class Solvers(Benchmarks):
     """A sweep's judge. A journal knows it by its `repr`, so its names can't change."""
 
     def __call__(self, *run: Any) -> tuple[list[Solved], Hindsight]:
-        with muted(STDOUT):
-            results, hindsight = self.run(Finished(*run, silent))  # type: ignore[call-arg]
+        results, hindsight = self.run(Finished(*run, silent))  # type: ignore[call-arg]
         solved = []
         for name, result in results.items():
             rows = [Solved(name, *row) for row in result.rows]
@@ -128,12 +121,10 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
             for epsilon in _USUAL_EPSILONS
         ]
         sweep = self._planned(players + looser, self.seeds)
-        solvers = Solvers(benchmark_names(self.benchmark), self.remove, self.time_limit)
+        solvers = Solvers.of(self.benchmark, self.remove, self.time_limit)
         for scenario in sweep.scenarios:
-            solvers.check(scenario.limit)
+            solvers.check(scenario.limit, self.goal)
         check_goal(self.goal, self.window, sized=True)
-        if solvers.names and self.goal != EACH_ROUND:
-            raise InputError(ONLY_FOR_EACH_ROUND)
         judge = solvers if solvers.names else None
         return replace(sweep, judge=judge, goal=self.goal, window=self.window)
 
@@ -141,10 +132,8 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
         """The first seed of the one scenario, played by the one policy or else the default."""
         if self.goal != EACH_ROUND or self.window is not None:
             raise InputError("--export writes a stream alone; give its goal to replay")
-        runs = self._planned(
-            list(map(self._player, self.policies or [catalog.DEFAULT_POLICY])), 1
-        ).runs()
-        if len(runs) > 1:
+        players = list(map(self._player, self.policies or [catalog.DEFAULT_POLICY]))
+        if len(runs := self._planned(players, 1).runs()) > 1:
             raise InputError(
                 "--export needs one scenario, one policy and one value of each setting"
             )
@@ -175,9 +164,7 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
             return Contender(code, options, feedback, FromFile(code))
         with located(f"--policy {given}"):
             policy, texts = split_policy(given)
-            return Contender(
-                policy, {name: option_value(each) for name, each in texts.items()}, feedback
-            )
+        return Contender(policy, {key: option_value(text) for key, text in texts.items()}, feedback)
 
     def _planned(self, players: list[Contender], seeds: int) -> Sweep:
         if not self.scenarios:
@@ -201,24 +188,20 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
         if self.constraint is not None:
             if given or counted:
                 raise InputError("`constraint=` replaces `budget=`, `parts=` and `costs=`")
-            given = self.constraint if isinstance(self.constraint, list) else [self.constraint]
-            given = [
-                read_json(File(each), None) if isinstance(each, str) else each for each in given
-            ]
+            listed = self.constraint if isinstance(self.constraint, list) else [self.constraint]
+            given = [read_json(File(own), None) if isinstance(own, str) else own for own in listed]
             if not all(isinstance(each, Constraint | Mapping) for each in given):
                 raise InputError('a constraint is a Constraint, or a JSON object with a "kind"')
         if counted and not given:
             raise InputError(f"`{counted[0]}=` needs a number as `budget=`")
         budgets = list(given)
-        for at, each in enumerate(given):
-            on = partial(budget_for, budget=each, **by_item)
-            if isinstance(each, Constraint | Mapping):
-                kind = (
-                    each.get("kind") if isinstance(each, Mapping) else getattr(each, "kind", "own")
-                )
+        for at, own in enumerate(given):
+            on = partial(budget_for, budget=own, **by_item)
+            if isinstance(own, Constraint | Mapping):
+                kind = own.get("kind") if isinstance(own, Mapping) else getattr(own, "kind", "own")
                 budgets[at] = Limit(f"{kind} {at + 1}" if given[1:] else str(kind), None, on)
             elif counted:
-                budgets[at] = Limit(counted[0], each, on)
+                budgets[at] = Limit(counted[0], own, on)
         return budgets
 
     def _contacts(self) -> Contacts | None:

@@ -1,17 +1,35 @@
-"""A sweep in words, for the terminal and the page."""
+"""A sweep in words and tables, for the terminal and the page."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from online_robust.adapters.printing import printable, wrapped
-from online_robust.adapters.reports.numbers import amount, counted, percent
+from online_robust.adapters.reports.numbers import Amount, Share, counted, percent
+from online_robust.adapters.reports.page import Block, Table, as_text
 from online_robust.simulations.scenarios.base import Scenario
 from online_robust.simulations.sweep.results import EPSILON_REGRET, REGRET, Series, band
 
-ONCE_CAPTION = (
+_ONCE = (
     "The worst-off group's share is that at the end, with each person counted once. The other"
     " figures are means for a round. This goal has no regret."
 )
+_SOLVED = (
+    "Fixed sets, chosen with hindsight and scored on the real rounds. ext-A serves the groups'"
+    " averages over time, PRO withstands drop-outs, and AlgR is the smallest set found that gives"
+    " each group what the policy did despite them."
+)
+
+
+def summary_text(series: Sequence[Sequence[Series]], details: bool, notes: list[str]) -> str:
+    blocks: list[Block | list[str]] = []
+    for players in series:
+        blocks += [[title(players[0].scenario), conclusion(players)], *tables(players)]
+        blocks += [growth_table(players)] if details and not players[0].once else []
+    for scenarios in by_budget(series):
+        heading = f"{budgets_title(scenarios)}. The worst-off group at each budget:"
+        blocks += [heading, budgets_table(scenarios)]
+    regret = "Regret is the total loss to the best fixed set, at the upper end of its interval."
+    first = series[0][0]
+    return as_text(*blocks, [setting(first), _ONCE if first.once else regret, *notes])
 
 
 def title(scenario: Scenario, budget: str = "") -> str:
@@ -21,9 +39,10 @@ def title(scenario: Scenario, budget: str = "") -> str:
     picks = f"pick {budget} of {items:,} items"
     if scenario.constraint:
         picks = f"pick from {items:,} items, under {given.pop('constraint')} with budget {budget}"
-    groups = f" for {counted(given.pop('groups'), 'group')}" if _is_count(given, "groups") else ""
+    if isinstance(given.get("groups"), int):
+        picks += f" for {counted(given.pop('groups'), 'group')}"
     rest = "".join(f", {name.replace('_', ' ')} {value}" for name, value in given.items())
-    return f"{scenario.name}: {picks}{groups}{rest}"
+    return f"{scenario.name}: {picks}{rest}"
 
 
 def epsilon_text(series: Series) -> str:
@@ -52,9 +71,8 @@ def conclusion(players: Sequence[Series]) -> str:
     if best.once:
         said += ", counting each person once."
     else:
-        said += (
-            f", where the best fixed set found reached {percent(best.final('hindsight_lower'))}."
-        )
+        fixed = percent(best.final("hindsight_lower"))
+        said += f", where the best fixed set found reached {fixed}."
     if not others:
         return said
     second = others[0]
@@ -72,7 +90,7 @@ def setting(first: Series) -> str:
     return f"{played}, after {counted(first.rounds[-1], 'round')}.{seen}"
 
 
-def growth_text(series: Series, column: str, *, interval: bool = False) -> str:
+def growth_text(series: Series, column: str, *, interval: bool = True) -> str:
     """The exponent, or why there is none."""
     if (found := series.growth(column)) is None:
         return "no regret" if series.final(column) < 0 else "no fit"
@@ -81,18 +99,50 @@ def growth_text(series: Series, column: str, *, interval: bool = False) -> str:
     return f"{found.exponent:.2f} ({found.lower:.2f} to {found.upper:.2f})"
 
 
-def solved_rows(players: Sequence[Series]) -> list[tuple[Any, ...]]:
-    """The policy, the benchmark's name, and its reward and size if it ran."""
-    return [
-        (
-            player_text(each),
-            found.name + f" ({counted(count, 'seed')})" * (count < len(each.seeds)),
-            found.reward,
-            found.size,
-        )
+def tables(players: Sequence[Series]) -> list[Table]:
+    """What the policies earned, and what any offline solvers did."""
+    trying, caption = any(each.feedback == "played" for each in players), _ONCE
+    rows = [
+        {
+            "Policy": player_text(each),
+            "Worst-off group": Share(each.final(each.measure)),
+            "Targets reached": Amount.of(each.known("reach")),
+            "Items used": Amount(each.final("mean_size")),
+            "Total regret": None if each.once else Amount(each.final(REGRET)),
+            "Spent on trying out": Share(each.final("exploration")) if trying else None,
+        }
         for each in ranked(players)
-        for found, count in each.solved()
     ]
+    if not players[0].once:
+        gap = max(
+            (own.samples(REGRET) - own.samples("total_regret_lower")).max() for own in players
+        )
+        ends = f"at most {gap:.3g} apart" if gap > 1e-6 else "equal: the best fixed set is exact"
+        caption = (
+            "Shares and counts are means for a round. Regret is how much more the best fixed set"
+            f" earns over all rounds, at the upper end of its interval. The ends are {ends}."
+        )
+    solved = []
+    for each in ranked(players):
+        for found in each.solved():
+            seeds = f" ({counted(found['seeds'], 'seed')})" * (found["seeds"] < len(each.seeds))
+            name = f"{found['name']}{seeds}; {player_text(each)}"
+            solved.append([name, Share.of(found["reward"]), Amount.of(found["size"])])
+    header = "Offline benchmark; the policy beside it", "Worst-off group", "Items used"
+    return [Table.of(rows, caption), *([Table(header, solved, _SOLVED)] if solved else [])]
+
+
+def growth_table(players: Sequence[Series]) -> Table:
+    return Table.of(
+        {
+            "Policy": player_text(each),
+            "Regret's exponent": growth_text(each, REGRET),
+            "(1−ε)-regret": Amount(each.final(EPSILON_REGRET)),
+            "Its exponent": growth_text(each, EPSILON_REGRET),
+            "Reward that it uses": each.basis,
+        }
+        for each in ranked(players)
+    )
 
 
 def by_budget(series: Sequence[Sequence[Series]]) -> list[list[Sequence[Series]]]:
@@ -102,76 +152,21 @@ def by_budget(series: Sequence[Sequence[Series]]) -> list[list[Sequence[Series]]
         scenario = players[0].scenario
         key = repr((scenario.name, scenario.parameters() | {"budget": None}))
         alike.setdefault(key, []).append(players)
-    return [sorted(own, key=_budget) for own in alike.values() if len(set(map(_budget, own))) > 1]
+    return [sorted(own, key=budget_of) for own in alike.values() if len({*map(budget_of, own)}) > 1]
 
 
-def _budget(players: Sequence[Series]) -> Any:
+def budget_of(players: Sequence[Series]) -> Any:
     return players[0].scenario.parameters()["budget"]
 
 
 def budgets_title(scenarios: Sequence[Sequence[Series]]) -> str:
-    return title(
-        scenarios[0][0].scenario, f"{_budget(scenarios[0]):,} to {_budget(scenarios[-1]):,}"
-    )
+    span = f"{budget_of(scenarios[0]):,} to {budget_of(scenarios[-1]):,}"
+    return title(scenarios[0][0].scenario, span)
 
 
-def budget_rows(scenarios: Sequence[Sequence[Series]]) -> list[list[Any]]:
-    """A header of budgets, and each player's mean reward under them."""
+def budgets_table(scenarios: Sequence[Sequence[Series]]) -> Table:
     rows = [
-        [player_text(own[0]), *(each.final(each.measure) for each in own)]
+        [player_text(own[0]), *(Share(each.final(each.measure)) for each in own)]
         for own in zip(*scenarios, strict=True)
     ]
-    return [["Policy", *map(_budget, scenarios)], *rows]
-
-
-def summary_lines(series: Sequence[Sequence[Series]], details: bool = False) -> Iterator[str]:
-    for players in series:
-        yield from wrapped(title(players[0].scenario))
-        yield from wrapped(conclusion(players))
-        yield from ("", *_table(ranked(players)), "")
-        if solved := solved_rows(players):
-            yield "worst off  items  offline benchmark, beside"
-            for policy, name, reward, size in solved:
-                figures = "" if reward is None else f"{percent(reward):>9}{amount(size):>7}"
-                yield f"{figures:16}  {printable(f'{name}; {policy}')}"
-            yield ""
-        if details and not players[0].once:
-            yield from (*_details(ranked(players)), "")
-    for scenarios in by_budget(series):
-        yield from wrapped(f"{budgets_title(scenarios)}. The worst-off group at each budget:")
-        header, *rows = budget_rows(scenarios)
-        yield "".join(f"{budget:>9}" for budget in header[1:]) + "  policy"
-        for name, *shares in rows:
-            yield "".join(f"{percent(share):>9}" for share in shares) + f"  {printable(name)}"
-        yield ""
-    yield from wrapped(setting(series[0][0]))
-    regret = "Regret is the total loss to the best fixed set, at the upper end of its interval."
-    yield from wrapped(ONCE_CAPTION if series[0][0].once else regret)
-
-
-def _table(players: Sequence[Series]) -> Iterator[str]:
-    trying = any(each.feedback == "played" for each in players)
-    last = "" if players[0].once else "    regret"
-    yield f"worst off  reached  items{last}{'  trying out' * trying}  policy"
-    for each in players:
-        reach = "" if each.reach is None else amount(each.reach)
-        regret = "" if each.once else f"{each.final(REGRET):10,.1f}"
-        yield (
-            f"{percent(each.final(each.measure)):>9}{reach:>9}{amount(each.final('mean_size')):>7}"
-            f"{regret}{f'{percent(each.exploration):>12}' * trying}"
-            f"  {printable(player_text(each))}"
-        )
-
-
-def _details(players: Sequence[Series]) -> Iterator[str]:
-    yield "   reward    regret   exponent  (1-ε)-regret   exponent  policy"
-    for each in players:
-        yield (
-            f"{each.final('mean_reward'):9.4f}{each.final(REGRET):10,.1f}"
-            f"{growth_text(each, REGRET):>11}{each.final(EPSILON_REGRET):14,.1f}"
-            f"{growth_text(each, EPSILON_REGRET):>11}  {printable(player_text(each))}"
-        )
-
-
-def _is_count(given: dict[str, object], name: str) -> bool:
-    return isinstance(given.get(name), int)
+    return Table(["Policy", *(f"Budget {budget_of(own):,}" for own in scenarios)], rows)

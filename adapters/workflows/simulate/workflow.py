@@ -1,23 +1,22 @@
 """`simulate`: a sweep from its settings to its results."""
 
-from __future__ import annotations
-
-import pickle
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from online_robust.adapters.reports.frames import Library, frame, library_for
+from online_robust.adapters.reports.frames import Library, as_rows, frame, library_for
+from online_robust.adapters.reports.page import Page
 from online_robust.adapters.workflows.keywords import ByItem
-from online_robust.adapters.workflows.processes import in_processes
+from online_robust.adapters.workflows.processes import in_processes, why_unportable
 from online_robust.adapters.workflows.results import Reported
 from online_robust.adapters.workflows.simulate.cluster import play_on_cluster
 from online_robust.adapters.workflows.simulate.journal import Journal
+from online_robust.adapters.workflows.simulate.page import sweep_page
 from online_robust.adapters.workflows.simulate.settings import read_settings
-from online_robust.adapters.workflows.simulate.wording import summary_lines
+from online_robust.adapters.workflows.simulate.wording import summary_text
 from online_robust.adapters.writing import write_csv
 from online_robust.constraints.kinds import Budget
 from online_robust.errors import InputError
@@ -26,9 +25,6 @@ from online_robust.simulations.sweep.plan import Contender, Run, Sweep
 from online_robust.simulations.sweep.play import Curve, engine_for, jobs, lived, play
 from online_robust.simulations.sweep.results import Series, gathered
 from online_robust.validation import whole_number
-
-if TYPE_CHECKING:
-    from online_robust.adapters.reports.page import Page
 
 TABLE, ROUNDS, PAGE, JOURNAL = "runs.csv", "rounds.csv", "report.html", "journal.jsonl"
 _DRY_RUN_ROUNDS, _REPEATED_ROUNDS = 3, 8
@@ -64,10 +60,10 @@ def run_sweep(
     pending = [journal.as_begun(run) for run in runs if run not in journal]
     done = resumed = len(runs) - len(pending)
 
-    def finished(job: list[Run], curves: list[Curve]) -> None:
+    def finished(at: int, curves: list[Curve]) -> None:
         nonlocal done
-        journal.add(job, curves)
-        done += len(job)
+        journal.add(shared[at], curves)
+        done += len(curves)
         progress("Playing", done, len(runs))
 
     progress("Playing", done, len(runs))
@@ -75,10 +71,11 @@ def run_sweep(
         _dry_run(sweep)
         if folder:
             folder.mkdir(parents=True, exist_ok=True)
+        shared = list(jobs(pending))
         if cluster is None:
-            in_processes(play, list(jobs(pending)), finished, workers)
+            in_processes(play, shared, finished, workers)
         else:
-            play_on_cluster(list(jobs(pending)), finished, cluster)
+            play_on_cluster(shared, finished, cluster)
     series = gathered(sweep, [journal[run] for run in runs])
     warnings = [said for player in sweep.players if player.make for said in _doubts(sweep, player)]
     if older := sum(map(journal.by_other_code, runs)):
@@ -96,10 +93,8 @@ def _dry_run(sweep: Sweep) -> None:
     for scenario in sweep.scenarios:
         for player in sweep.players:
             engine_for(Run(scenario, player, sweep.rounds, 0))
-    first = sweep.scenarios[0]
-    for job in jobs(
-        [Run(first, player, min(_DRY_RUN_ROUNDS, sweep.rounds), 0) for player in sweep.players]
-    ):
+    first, rounds = sweep.scenarios[0], min(_DRY_RUN_ROUNDS, sweep.rounds)
+    for job in jobs([Run(first, player, rounds, 0) for player in sweep.players]):
         play(job)
 
 
@@ -123,7 +118,13 @@ def _doubts(sweep: Sweep, player: Contender) -> Iterator[str]:
 
 
 class SimulationResult(Reported):
-    """A finished sweep."""
+    """A finished sweep.
+
+    Parameters
+    ----------
+    results, folder, library
+        Given by `simulate`, which makes it.
+    """
 
     def __init__(self, results: SweepResults, folder: Path | None, library: Library) -> None:
         self._results, self._folder, self._library = results, folder, library
@@ -139,10 +140,9 @@ class SimulationResult(Reported):
     def text(self, *, details: bool = False) -> str:
         """The summary that the command prints."""
         results = self._results
-        lines = list(summary_lines(results.series, details))
-        if results.resumed:
-            lines.append(f"{results.resumed:,} of the {results.runs:,} runs were already done.")
-        return "\n".join([*lines, *(f"Warning: {warning}" for warning in results.warnings)])
+        done = f"{results.resumed:,} of the {results.runs:,} runs were already done."
+        notes = [done] * bool(results.resumed) + [f"Warning: {each}" for each in results.warnings]
+        return summary_text(results.series, details, notes)
 
     @cached_property
     def runs(self) -> Any:
@@ -166,9 +166,7 @@ class SimulationResult(Reported):
     @cached_property
     def comparison(self) -> Any:
         """A frame with a row for each scenario and policy: means over the seeds at the end."""
-        rows = [each.flat() for each in self._series]
-        header = list(dict.fromkeys(name for row in rows for name in row))
-        return frame(header, ([*map(row.get, header)] for row in rows), self._library)
+        return frame(*as_rows(each.flat() for each in self._series), self._library)
 
     def _json(self) -> dict[str, Any]:
         results, first, folder = self._results, self._series[0], self._folder
@@ -184,8 +182,6 @@ class SimulationResult(Reported):
         }
 
     def _page(self) -> Page:
-        from online_robust.adapters.workflows.simulate.page import sweep_page
-
         return sweep_page(self._results.series, self._results.warnings)
 
 
@@ -271,8 +267,12 @@ def simulate(
     sweep = read_settings(None if config is None else Path(config), given | settings).sweep()
     if workers is not None:
         whole_number("workers", workers, 1)
-    if cluster is not None or workers != 1:
-        _require_portable(sweep)
+    elsewhere = cluster is not None or workers != 1
+    if elsewhere and (why := why_unportable(sweep.scenarios, sweep.players)):
+        raise InputError(
+            f"your own code can't be sent to other processes ({why}); use workers=1, or name it"
+            ' as "FILE.py:NAME"'
+        )
     results = run_sweep(sweep, folder, workers, cluster, progress)
     result = SimulationResult(results, folder, library)
     if folder is not None:
@@ -287,13 +287,3 @@ def _listed(given: object) -> list[object] | None:
     if isinstance(given, list | tuple):
         return list(given) or None
     return None if given is None else [given]
-
-
-def _require_portable(sweep: Sweep) -> None:
-    try:
-        pickle.dumps((sweep.scenarios, sweep.players))
-    except (pickle.PicklingError, AttributeError, TypeError) as error:
-        raise InputError(
-            f"your own code can't be sent to other processes ({error}); use workers=1, or name it"
-            ' as "FILE.py:NAME"'
-        ) from None
