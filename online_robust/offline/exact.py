@@ -9,10 +9,9 @@ from online_robust.arrays import FloatArray
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.partition import Uniform
 from online_robust.errors import InputError
-from online_robust.objectives.matrices import by_index
 from online_robust.offline.groups import CappedSum, GroupFunctions, Groups, constraint_over
-from online_robust.offline.maximin.extended import outcome
-from online_robust.offline.maximin.within_budget import search
+from online_robust.offline.maximin.outcome import outcome
+from online_robust.offline.maximin.within_budget import proven_search
 from online_robust.offline.milp import (
     DEFAULT_SECONDS,
     PRECISION,
@@ -20,17 +19,23 @@ from online_robust.offline.milp import (
     Linear,
     Program,
     branch_and_bound,
-    checked_limits,
     group_forms,
     require_linear_forms,
 )
+from online_robust.offline.numbering import per_group
 from online_robust.offline.reporting import Claim, over, reported
-from online_robust.offline.result import Result, Status, as_sets, caveated, infeasible, reaches
-from online_robust.offline.searching import Queries
+from online_robust.offline.result import (
+    Result,
+    Status,
+    infeasible,
+    reaches,
+    result_of,
+)
+from online_robust.offline.searching import Queries, Task, checked_limit
 from online_robust.offline.selection import Selection
 from online_robust.offline.subroutines import FREE, complete
 from online_robust.progress import Progress, silent
-from online_robust.validation import numbers
+from online_robust.validation import number, numbers
 
 
 @reported(lambda _: Claim(bounded=True, grows=False))
@@ -44,28 +49,36 @@ def exact_maximin(
 ) -> Result:
     """Solve maximin as a mixed-integer program with HiGHS (Huangfu and Hall 2018).
 
-    It takes coverage, modular and facility-location functions, under any constraint. The cost can
-    be exponential, so it stops after `time_limit` seconds, or once the value is within the share
-    `gap` of the bound. It then still returns a good set, a bound and the remaining `gap`.
+    The cost can be exponential. A run that is stopped early still returns a good set, a bound and
+    the remaining `gap`.
 
+    Parameters
+    ----------
+    functions, budget, progress
+        As for `maximin`. The functions must be coverage, modular or facility location.
+    time_limit, gap
+        Stop after so many seconds, or once the value is within this share of the bound.
+
+    Examples
+    --------
     >>> from online_robust import Modular
     >>> result = exact_maximin([Modular([3, 0, 2]), Modular([0, 3, 2])], budget=1)
     >>> result.items, result.value, str(result.status), result.details["gap"]
     ((2,), 2.0, 'optimal', 0.0)
     """
-    time_limit, gap = checked_limits(time_limit, gap)
-    deadline = time.monotonic() + time_limit
+    deadline = time.monotonic() + checked_limit(time_limit, "time limit")
+    gap = number("gap", gap, 0, 1, ends="[)")
     groups, queries = Groups.of(functions), Queries()
     constraint = constraint_over(groups.size, budget)
     require_linear_forms(groups)
     # A run that is cut short may have found no set or bound of its own.
-    start = search(groups, constraint, 0, queries, progress)
+    start = proven_search(Task(groups, constraint, queries, progress=progress))[0]
     progress("solving the program", 0, None)
     seconds = deadline - time.monotonic()
     best = branch_and_bound(groups, constraint, start, time_limit=seconds, gap=gap)
     status = Status.TIME_LIMIT if best.stopped else Status.APPROXIMATE
     left = 0.0 if reaches(best.value, best.bound) else 1 - best.value / best.bound
-    return outcome(groups, [best.chosen], best.bound, status, queries, gap=left)
+    return outcome(groups, [best.chosen], best.bound, status, queries).with_details(gap=left)
 
 
 @reported(lambda given: Claim("size", over(given["threshold"]), grows=False))
@@ -78,21 +91,34 @@ def exact_cover(
     gap: float = 0.0,
     progress: Progress = silent,
 ) -> Result:
-    """The set of least cost on which each group reaches `threshold`, found with HiGHS.
+    """The set of least cost on which each group reaches its threshold, found with HiGHS.
 
-    `threshold` is one number or one for each group, and an item costs 1 unless `costs` says
-    otherwise. The result's value is the cost, and its bound a floor under every cover's cost.
-    The functions and the limits are those of `exact_maximin`.
+    The result's value is the cost, and its bound is a floor under every cover's cost.
 
+    Parameters
+    ----------
+    functions, time_limit, gap, progress
+        As for `exact_maximin`.
+    threshold
+        One number, or one for each group.
+    costs
+        One for each item. By default each costs 1.
+
+    Examples
+    --------
     >>> from online_robust import Coverage
     >>> result = exact_cover([Coverage([[1, 1], [1, 0], [0, 1]])], threshold=2, costs=[5, 2, 2])
     >>> result.items, result.value, str(result.status)
     ((1, 2), 4.0, 'optimal')
     """
-    time_limit, gap = checked_limits(time_limit, gap)
-    deadline = time.monotonic() + time_limit
+    deadline = time.monotonic() + checked_limit(time_limit, "time limit")
+    gap = number("gap", gap, 0, 1, ends="[)")
     groups, queries = Groups.of(functions), Queries()
-    levels, prices = _checked(groups, threshold, costs)
+    levels = per_group("threshold", threshold, groups.names)
+    prices = np.ones(groups.size) if costs is None else numbers("costs", costs)
+    if prices.ndim != 1 or len(prices) < groups.size:
+        raise InputError(f"costs needs one number for each of {groups.size} items")
+    prices = prices[: groups.size]
     require_linear_forms(groups)
     totals = groups.totals()
     for name, total, level in zip(groups.names, totals.tolist(), levels.tolist(), strict=True):
@@ -114,31 +140,10 @@ def exact_cover(
     if cost - floor <= PRECISION * cost:
         floor, status = cost, Status.OPTIMAL
         guarantee = "Every group reaches its threshold, and no set that does so is cheaper."
-    items, sets = as_sets([chosen])
-    values = dict(zip(groups.names, groups.values(chosen).tolist(), strict=True))
-    result = Result(
-        items=items,
-        sets=sets,
-        value=cost,
-        bound=floor,
-        status=status,
-        queries=queries.count + 2 * len(groups),
-        guarantee=guarantee,
-        details={"groups": values, "gap": 1 - floor / cost if cost else 0.0},
-    )
-    return caveated(result) if groups.estimated else result
-
-
-def _checked(
-    groups: Groups, threshold: ArrayLike, costs: ArrayLike | None
-) -> tuple[FloatArray, FloatArray]:
-    levels = numbers("threshold", by_index(threshold, groups.names))
-    if levels.shape not in ((), (len(groups),)):
-        raise InputError(f"threshold needs one number, or one for each of {len(groups)} groups")
-    prices = np.ones(groups.size) if costs is None else numbers("costs", costs)
-    if prices.ndim != 1 or len(prices) < groups.size:
-        raise InputError(f"costs needs one number for each of {groups.size} items")
-    return np.full(len(groups), levels), prices[: groups.size]
+    count = queries.count + 2 * len(groups)
+    result = result_of([chosen], cost, floor, status, guarantee, count, estimated=groups.estimated)
+    left = 1 - floor / cost if cost else 0.0
+    return result.with_details(groups=groups.named_values(chosen), gap=left)
 
 
 def _program(target: CappedSum, prices: FloatArray, affordable: float) -> tuple[Program, Linear]:
@@ -161,6 +166,5 @@ def _completed(
     That gives an answer when time runs out, and mends a set that is short by HiGHS's tolerance.
     """
     selection = Selection(target.start(), queries)
-    builder = Uniform(len(prices), len(prices)).start()
-    selection.adopt(start, builder)
+    builder = selection.adopt(start, Uniform(len(prices), len(prices)))
     return complete(selection, builder, np.maximum(prices / (prices.max() or 1), FREE))

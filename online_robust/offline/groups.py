@@ -152,19 +152,13 @@ class Groups:
 
     def shifted(self, offsets: ArrayLike) -> Groups:
         """The same groups, each worth a constant more on every set."""
-        added = numbers("offsets", offsets)
-        if added.shape != self.offsets.shape:
-            raise InputError(f"offsets needs one number per group, {len(self)}; got {added.shape}")
         twin = copy.copy(self)
-        twin.offsets = self.offsets + added
+        twin.offsets = self.offsets + np.asarray(offsets)
         return twin
 
     def mixed(self, weights: ArrayLike, names: Sequence[str] | None = None) -> Groups:
         """New groups, each a sum of these groups with the weights in one row."""
-        rows = numbers("weights", weights)
-        if rows.ndim != 2 or not len(rows) or rows.shape[1] != len(self):
-            raise InputError(f"weights needs rows of {len(self)} numbers; got {rows.shape}")
-        twin = copy.copy(self)
+        rows, twin = numbers("weights", weights), copy.copy(self)
         twin.names = tuple(map(str, range(1, len(rows) + 1) if names is None else names))
         twin.mixing = rows if self.mixing is None else rows @ self.mixing
         twin.offsets = rows @ self.offsets
@@ -177,6 +171,9 @@ class Groups:
     def values(self, chosen: Indices) -> FloatArray:
         members = as_set(chosen)
         return self._values(members, [self.components[at].value(members) for at in self.loose])
+
+    def named_values(self, chosen: Indices) -> dict[str, float]:
+        return dict(zip(self.names, self.values(chosen).tolist(), strict=True))
 
     def totals(self) -> FloatArray:
         """The values on all items, which a slow function has to work out only once."""
@@ -229,11 +226,12 @@ class Panel:
     def gains(self, candidates: IntArray) -> FloatArray:
         """A row for each candidate, and a column for each group."""
         groups = self.groups
-        if not groups.loose:
-            return groups.mix(self._stacked_gains(candidates))
         found = np.empty((len(candidates), len(groups.components)))
         if groups.stack is not None:
-            found[:, groups.stacked] = self._stacked_gains(candidates)
+            won = group_gains(groups.matrix, self.left, self.rows[candidates], len(groups.stacked))
+            if not groups.loose:
+                return groups.mix(won)
+            found[:, groups.stacked] = won
         for at, tracker in zip(groups.loose, self.trackers, strict=True):
             found[:, at] = tracker.gains(candidates)
         return groups.mix(found)
@@ -271,10 +269,6 @@ class Panel:
         twin.rows, twin.left = self.rows.copy(), self.left.copy()
         twin.trackers = [tracker.copy() for tracker in self.trackers]
         return twin
-
-    def _stacked_gains(self, candidates: IntArray) -> FloatArray:
-        groups, rows = self.groups, self.rows[candidates]
-        return group_gains(groups.matrix, self.left, rows, len(groups.stacked))
 
 
 def constraint_over(size: int, budget: int | Constraint) -> Constraint:

@@ -1,10 +1,6 @@
 """Mixed-integer linear programs over a choice of items, solved by HiGHS.
 
-Functions as linear forms over a program's variables, and the maximin problem in those.
-
-Functions as linear forms over the variables of a program.
-
-On any choice of items, the largest value that a function's form can take is the function's.
+On any choice of items, the largest value that a function's linear form can take is the function's.
 So forms may be maximized or held above a level, but not minimized.
 """
 
@@ -26,18 +22,14 @@ from online_robust.objectives.sum import Sum
 from online_robust.objectives.wrappers import Scaled, Truncated
 from online_robust.offline.groups import Groups
 from online_robust.offline.result import Status, reaches
-from online_robust.validation import number, require_memory
+from online_robust.offline.selection import builder_with
+from online_robust.validation import require_memory
 
 DEFAULT_SECONDS = 60.0
 PRECISION = 1e-6
 """HiGHS can't tell a value from a bound that is nearer than this share."""
 UNITS = 1e3
 """HiGHS's tolerances are absolute and near 1e-6, so values are scaled to about this."""
-
-
-def checked_limits(time_limit: float, gap: float) -> tuple[float, float]:
-    seconds = time_limit if time_limit == math.inf else number("time limit", time_limit, ends="(]")
-    return seconds, number("gap", gap, 0, 1, ends="[)")
 
 
 class Linear(NamedTuple):
@@ -56,19 +48,15 @@ class Linear(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """`point` holds the items' variables, or is None if no feasible one was found.
+    """`chosen` is None if no feasible set was found.
 
     `bound` is a ceiling on the objective, up to the solver's tolerances. The status is optimal
     when the gap asked for was reached, and time-limit when time or nodes ran out.
     """
 
-    point: FloatArray | None
+    chosen: IntArray | None
     bound: float
     status: Status
-
-    @property
-    def chosen(self) -> IntArray | None:
-        return None if self.point is None else np.flatnonzero(self.point > 0.5)
 
 
 class Program:
@@ -134,32 +122,23 @@ class Program:
             self.add_rows(matrix.row, matrix.col, matrix.data / scales[matrix.row], limits / scales)
 
     def maximize(
-        self,
-        form: Linear,
-        *,
-        time_limit: float = math.inf,
-        gap: float = 0.0,
-        nodes: int | None = None,
-        relaxed: bool = False,
+        self, form: Linear, time_limit: float = math.inf, gap: float = 0.0, nodes: int | None = None
     ) -> Solution:
-        """Solve to a relative `gap`. `relaxed` lets items be chosen in part, for a bound alone.
-
-        A limit on `nodes`, unlike one on time, gives the same answer on every run.
-        """
+        """Solve to a relative `gap`. A limit on `nodes`, unlike time, always gives one answer."""
         deadline, bound = time.monotonic() + time_limit, math.inf
         while True:
             seconds = max(deadline - time.monotonic(), 0)
             options = {"time_limit": seconds, "mip_rel_gap": gap, "node_limit": nodes}
-            found = self._solve(form, options, relaxed)
+            found = self._solve(form, options)
             bound = min(bound, found.bound)
             chosen, constraint = found.chosen, self._constraint
-            if relaxed or chosen is None or constraint is None or constraint.is_feasible(chosen):
+            if chosen is None or constraint is None or constraint.is_feasible(chosen):
                 return found._replace(bound=bound)
             if found.status is not Status.OPTIMAL:
                 return Solution(None, bound, found.status)
             self._cut_off(chosen, constraint)
 
-    def _solve(self, form: Linear, options: dict[str, float | None], relaxed: bool) -> Solution:
+    def _solve(self, form: Linear, options: dict[str, float | None]) -> Solution:
         from scipy import optimize, sparse
 
         weights = np.bincount(form.columns, form.coefficients, self.width)
@@ -170,7 +149,7 @@ class Program:
         )
         answer = optimize.milp(
             -scale * weights,
-            integrality=np.arange(self.width) < (0 if relaxed else self.size),
+            integrality=np.arange(self.width) < self.size,
             bounds=optimize.Bounds(0, np.concatenate(self._ceilings)),
             constraints=optimize.LinearConstraint(matrix, ub=np.concatenate(self._limits)),
             options=options,
@@ -180,10 +159,9 @@ class Program:
         if answer.status > 1 and "limit" not in answer.message:
             raise InputError(f"HiGHS could not solve the program: {answer.message}")
         status = Status.TIME_LIMIT if answer.status else Status.OPTIMAL
-        # A linear program that was cut short has proven nothing.
-        floor = (None if answer.status else answer.fun) if relaxed else answer.mip_dual_bound
-        point = None if answer.x is None else answer.x[: self.size]
-        return Solution(point, math.inf if floor is None else float(-floor / scale), status)
+        floor = answer.mip_dual_bound
+        chosen = None if answer.x is None else np.flatnonzero(answer.x[: self.size] > 0.5)
+        return Solution(chosen, math.inf if floor is None else float(-floor / scale), status)
 
     def _cut_off(self, chosen: IntArray, constraint: Constraint) -> None:
         """For each item that doesn't fit, bar a smallest infeasible set that holds it."""
@@ -196,9 +174,9 @@ class Program:
             barred = np.append(members, extra)
             if isinstance(constraint, Matroid):
                 # No more than as many can be taken from all the items that these span.
-                builder = constraint.start()
-                builder.fill(members)
-                barred = np.flatnonzero(~builder.fits(np.arange(self.size)))
+                barred = np.flatnonzero(
+                    ~builder_with(constraint, members).fits(np.arange(self.size))
+                )
             self.add_rows(0, barred, 1.0, len(members))
 
 
@@ -232,9 +210,8 @@ def linear_form(program: Program, function: Objective) -> Linear:
         return _facility_form(program, function)
     if isinstance(function, Truncated):
         share, cap = program.variables(1), min(function.cap, function.total)
-        program.at_most(
-            int(share[0]), linear_form(program, function.function).times(1 / (cap or 1))
-        )
+        inner = linear_form(program, function.function)
+        program.at_most(int(share[0]), inner.times(1 / (cap or 1)))
         return Linear(share, np.array([cap]))
     if (coverage := coverage_form(function)) is None:
         raise InputError(f"{_TAKES}; got a {type(function).__name__}")

@@ -1,10 +1,12 @@
-"""Gives a solver's functions, costs and parts one numbering, where their items have names."""
+"""Matches a solver's functions, costs, parts and thresholds, where they have names."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from online_robust.arrays import FloatArray
 from online_robust.constraints.intersection import Intersection
 from online_robust.constraints.kinds import as_constraint
 from online_robust.constraints.knapsack import Knapsack
@@ -12,10 +14,12 @@ from online_robust.constraints.partition import Partition
 from online_robust.errors import InputError
 from online_robust.items import Items, index_names
 from online_robust.objectives.base import Objective
+from online_robust.objectives.matrices import by_index
 from online_robust.objectives.naming import aligned, on_items
 from online_robust.offline.groups import narrowed
 from online_robust.offline.sampling.truth import by_name
 from online_robust.rounds.round import Round
+from online_robust.validation import number, numbers
 
 
 class _Matched(dict[str, Objective]):
@@ -84,3 +88,22 @@ def in_order_of(functions: Any, given: Any) -> Any:
 def _unrelated(first: Items, second: Items) -> bool:
     """Labels that have nothing in common say nothing, so position decides."""
     return first.counted or second.counted or not any(name in first for name in second)
+
+
+PerGroup: TypeAlias = ArrayLike | Mapping[str, float]
+"""One number for all the functions, or one for each, in order or by name."""
+
+
+def per_group(what: str, given: PerGroup, names: Sequence[str], noun: str = "group") -> FloatArray:
+    if isinstance(given, Mapping):
+        if strays := [name for name in given if name not in names]:
+            stray = f"there is a {what} for {strays[0]!r}"
+            raise InputError(f"{stray}, but no such {noun}, or no item serves it")
+        if missing := [name for name in names if name not in given]:
+            raise InputError(f"{noun} {missing[0]!r} has no {what}")
+        return np.array([number(f"the {what} of {name!r}", given[name]) for name in names])
+    figures = numbers(what, by_index(given, names))
+    if figures.shape not in ((), (len(names),)):
+        needed = f"one number, or one for each of {len(names)} {noun}s"
+        raise InputError(f"{what} needs {needed}; got the shape {figures.shape}")
+    return np.full(len(names), figures)

@@ -8,19 +8,27 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
+from statistics import fmean
 from typing import Any, Literal, NamedTuple, ParamSpec, TypeAlias
 
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray, as_set
+from online_robust.constraints.base import Constraint
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives.approximated import stands_in
 from online_robust.objectives.base import Objective
-from online_robust.objectives.matrices import by_index
-from online_robust.offline.groups import GroupFunctions, Groups
-from online_robust.offline.numbering import in_one_numbering, in_order_of, items_of, numbered_alike
-from online_robust.offline.result import Result, Status
+from online_robust.offline.groups import GroupFunctions, Groups, constraint_over
+from online_robust.offline.numbering import (
+    in_one_numbering,
+    in_order_of,
+    items_of,
+    numbered_alike,
+    per_group,
+)
+from online_robust.offline.result import Result, Status, result_of
+from online_robust.offline.sampling.planner import Planner
 from online_robust.offline.sampling.sampler import Sampler
 from online_robust.offline.sampling.scoring import Score, promise, remark, sample_counts, score
 from online_robust.offline.sampling.shortlist import Shortlist
@@ -70,16 +78,11 @@ class Claim(NamedTuple):
     key: str = "groups"
 
 
-def blended(mix: float) -> Rows:
-    return lambda names: mix_rows(len(names), mix)
-
-
 def over(threshold: Any) -> Rows:
     """Each group as a share of its threshold; those that ask for nothing are left out."""
 
     def rows(names: Sequence[str]) -> FloatArray | None:
-        given = [threshold[name] for name in names] if isinstance(threshold, Mapping) else threshold
-        levels = np.full(len(names), by_index(given, names), np.float64)
+        levels = per_group("threshold", threshold, names)
         shares = np.eye(len(names)) / np.maximum(levels, 1e-100)
         return shares[levels > 0] if levels.any() else None
 
@@ -143,8 +146,27 @@ def truthfully(
             bound = truth.ceiling(result.bound, rows, units, attempt)
         scored = score(sampler, [_left(result)], ONE, None if claim.value == "highest" else rows)
         result = _restated(result, claim, scored, bound)
-        result = replace(result, details={**result.details, **sample_counts(scored, counts)})
+        result = result.with_details(**sample_counts(scored, counts))
     return finished(result, functions, seed, progress, true=result.value is not None)
+
+
+def by_plan(
+    solve: Callable[[Planner, Constraint], Result],
+    functions: Any,
+    budget: int | Constraint,
+    seed: int,
+    time_limit: float | None,
+    progress: Progress,
+    *,
+    reach: bool = False,
+) -> Result:
+    """As `truthfully`, for a search that a planner can run on just the samples that it needs."""
+    truth = truth_of(functions)
+    planner = Planner(
+        functions, truth, reach=reach, seed=seed, time_limit=time_limit, progress=progress
+    )
+    result = solve(planner, constraint_over(planner.size, budget))
+    return finished(result, functions, seed, progress, true=truth is not None)
 
 
 def _left(result: Result) -> list[int]:
@@ -195,15 +217,8 @@ def _restated(result: Result, claim: Claim, scored: Score, bound: float | None) 
     status = result.status
     if status in (Status.OPTIMAL, Status.APPROXIMATE):
         status = Status.HEURISTIC if bound is None or scored.truth.thinned else Status.APPROXIMATE
-    return replace(
-        result,
-        value=value,
-        interval=interval,
-        bound=bound,
-        status=status,
-        guarantee=text,
-        details={**result.details, **details},
-    )
+    result = replace(result, value=value, interval=interval, bound=bound)
+    return replace(result, status=status, guarantee=text).with_details(**details)
 
 
 def _with_other(result: Result, functions: Any, key: str, seed: int, progress: Progress) -> Result:
@@ -211,13 +226,8 @@ def _with_other(result: Result, functions: Any, key: str, seed: int, progress: P
     if result.value is not None and (truth := truth_of(functions)) is not None:
         scored = score(Sampler(truth, seed, progress), [result.items], ONE, None)
         text = f"The {key} were met on the functions that the search had; check the true ones."
-        result = replace(
-            result,
-            bound=None,
-            status=Status.HEURISTIC,
-            guarantee=text + remark(scored),
-            details={**result.details, key: scored.details()["groups"]},
-        )
+        result = replace(result.with_details(**{key: scored.details()["groups"]}), bound=None)
+        result = replace(result, status=Status.HEURISTIC, guarantee=text + remark(scored))
     return result if result.among is not None else _named(result, items_of(functions))
 
 
@@ -279,11 +289,20 @@ def evaluate(
     seed: int = 0,
     progress: Progress = silent,
 ) -> Result:
-    """What the items `chosen`, by index or by name, give each group and all groups together.
+    """What a given set gives each group, and all groups together.
 
     `value` is the worst group's, and `details` has `groups` and `reach`. Cascades are scored on
-    fresh samples, with intervals; a function that `neighbours` has thinned is scored whole.
+    fresh samples, with intervals. A function that `neighbours` has thinned is scored whole.
 
+    Parameters
+    ----------
+    functions, mix, seed, progress
+        As for `maximin`.
+    chosen
+        The items, by index or by name.
+
+    Examples
+    --------
     >>> from online_robust import Modular
     >>> result = evaluate({"north": Modular([3, 0, 2]), "south": Modular([0, 3, 2])}, [0, 2])
     >>> result.value, result.details["worst_group"], result.details["reach"]
@@ -314,21 +333,11 @@ def evaluate(
         if interval is not None:
             details["samples"] = details["scoring_samples"]
             text += f" They are estimates, from {details['samples']:,} fresh samples."
-    result = Result(
-        items=tuple(members),
-        sets=(tuple(members),),
-        value=value,
-        interval=interval,
-        bound=None,
-        status=Status.HEURISTIC,
-        queries=len(details["groups"]),
-        guarantee=text,
-        details=details,
-    )
+    status, queries = Status.HEURISTIC, len(details["groups"])
+    result = result_of([members], value, None, status, text, queries, interval=interval, **details)
     result = finished(result, functions, seed, progress, true=truth is not None)
     own = result.details["groups"]
-    summary = {"worst_group": min(own, key=own.get), "mean": float(np.mean(list(own.values())))}
-    return replace(result, details={**result.details, **summary})
+    return result.with_details(worst_group=min(own, key=own.get), mean=fmean(own.values()))
 
 
 def _indices(chosen: Iterable[Any], items: Items | None, size: int) -> IntArray:

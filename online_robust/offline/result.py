@@ -14,23 +14,43 @@ _SHOWN = 8
 
 
 class Status(StrEnum):
+    """How far a result is proven.
+
+    `APPROXIMATE` is within the result's `guarantee`. `HEURISTIC` promises no factor, though its
+    `bound` still holds where there is one.
+    """
+
     OPTIMAL = "optimal"
     APPROXIMATE = "approximate"
-    """Within the result's `guarantee`."""
     HEURISTIC = "heuristic"
-    """No factor is promised, though `bound` still holds where there is one."""
     INFEASIBLE = "infeasible"
     TIME_LIMIT = "time-limit"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result:
-    """A solver's answer, with `items` as sorted indices, and as `names`.
+    """A solver's answer.
 
-    `items` is the union of `sets`. `bound` is proven: the optimum is no better than it. `queries`
-    counts evaluations of one function on one set or of one item's gain. `guarantee` says in a
-    sentence what is promised, or why there is no solution. `details` holds JSON-ready figures
-    that only this solver has.
+    Attributes
+    ----------
+    items, sets
+        The chosen items as sorted indices, and the feasible sets whose union they are.
+    value, interval
+        The objective, or None with no solution. If it was measured on samples, its 95% interval.
+    bound
+        The optimum is proven to be no better than this.
+    status, guarantee
+        How far the answer is proven, and a sentence on that or on why there is no solution.
+    queries
+        How often one function was evaluated on one set, or asked for one item's gain.
+    removed
+        The drop-outs that hurt most, for a problem that has drop-outs.
+    details
+        The figures that only this solver has, ready for JSON.
+    chances
+        For a lottery, the chance of each of `sets`.
+    among
+        The names of all the items, if the functions had them.
     """
 
     items: tuple[int, ...]
@@ -41,14 +61,10 @@ class Result:
     queries: int
     guarantee: str
     removed: tuple[int, ...] | None = None
-    """The drop-outs that hurt most, for a problem that has drop-outs."""
     details: Mapping[str, Any] = field(default_factory=dict)
     interval: tuple[float, float] | None = None
-    """The 95% interval of a value that was measured on samples."""
     chances: tuple[float, ...] | None = None
-    """For a lottery, the chance of each of `sets`."""
     among: Items | None = field(default=None, compare=False)
-    """The names of all the items, if the functions had them."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -61,6 +77,9 @@ class Result:
             return (self.items,), np.ones(1)
         return self.sets, np.array(self.chances)
 
+    def with_details(self, **details: Any) -> "Result":
+        return replace(self, details={**self.details, **details})
+
     def __repr__(self) -> str:
         shown: list[object] = list(self.items if self.among is None else self.names)
         more = f" and {len(shown) - _SHOWN:,} more" if len(shown) > _SHOWN else ""
@@ -72,12 +91,17 @@ class Result:
             parts.append(f"value {self.value:.6g}{ends}")
         if self.bound is not None:
             parts.append(f"bound {self.bound:.6g}")
-        return (
-            f"<Result, {self.status}: {self.guarantee if self.value is None else ', '.join(parts)}>"
-        )
+        summary = self.guarantee if self.value is None else ", ".join(parts)
+        return f"<Result, {self.status}: {summary}>"
 
     def to_json(self, items: Items | None = None) -> dict[str, Any]:
-        """Items are named by `items`, or else by their own names, or else by their indices."""
+        """The fields and the `details` as one dict.
+
+        Parameters
+        ----------
+        items
+            The names to use. By default they are the result's own, or else the indices.
+        """
         items = items or self.among
         named = list if items is None else items.named
         return {
@@ -103,31 +127,41 @@ def reaches(value: float, level: float) -> bool:
     return value >= level * (1 - TOLERANCE)
 
 
-def as_sets(sets: Iterable[Indices]) -> tuple[tuple[int, ...], tuple[tuple[int, ...], ...]]:
-    """A result's `items` and `sets`."""
+def result_of(
+    sets: Iterable[Indices],
+    value: float | None,
+    bound: float | None,
+    status: Status,
+    guarantee: str,
+    queries: int,
+    *,
+    estimated: bool = False,
+    removed: tuple[int, ...] | None = None,
+    interval: tuple[float, float] | None = None,
+    **details: Any,
+) -> Result:
+    """The result that chooses the union of `sets`. `estimated` functions get a caveat."""
     members = [as_set(each) for each in sets]
-    return tuple(union(members).tolist()), tuple(tuple(each.tolist()) for each in members)
-
-
-def judged(result: Result, *, estimated: bool) -> Result:
-    """A maximizer's result, called optimal if it is one feasible set that meets the bound."""
-    assert result.value is not None and result.bound is not None
-    if len(result.sets) == 1 and reaches(result.value, result.bound):
-        guarantee = "No feasible set is better."
-        result = replace(result, bound=result.value, status=Status.OPTIMAL, guarantee=guarantee)
-    return caveated(result) if estimated else result
-
-
-def infeasible(reason: str, queries: int = 0) -> Result:
-    status = Status.INFEASIBLE
+    if estimated:
+        guarantee += (
+            " The figures hold for the sampled functions, and are estimates for the true ones."
+        )
     return Result(
-        items=(), sets=(), value=None, bound=None, status=status, queries=queries, guarantee=reason
+        items=tuple(union(members).tolist()),
+        sets=tuple(tuple(each.tolist()) for each in members),
+        value=value,
+        interval=interval,
+        bound=bound,
+        status=status,
+        queries=queries,
+        guarantee=guarantee,
+        removed=removed,
+        details=details,
     )
 
 
-def caveated(result: Result) -> Result:
-    caveat = " The figures hold for the sampled functions, and are estimates for the true ones."
-    return replace(result, guarantee=result.guarantee + caveat)
+def infeasible(reason: str, queries: int = 0, **fields: Any) -> Result:
+    return result_of([], None, None, Status.INFEASIBLE, reason, queries, **fields)
 
 
 def share_of(value: float, bound: float) -> str:

@@ -28,11 +28,15 @@ def require_effort(estimate: float, limit: float, what: str, advice: str = "") -
     online_robust.errors.TooLargeError: trying every removal would take about 1.0e8 steps, \
 and the limit is 1.0e6; raise the limit (--limit)
     """
-    if limit != math.inf and estimate > number("limit", limit, ends="(]"):
+    if estimate > checked_limit(limit):
         raise TooLargeError(
             f"{what} would take about {_rounded(estimate)} steps, and the limit is"
             f" {_rounded(limit)}; raise the limit (--limit){f', or {advice}' if advice else ''}"
         )
+
+
+def checked_limit(limit: float, name: str = "limit") -> float:
+    return limit if limit == math.inf else number(name, limit, ends="(]")
 
 
 def _rounded(count: float) -> str:
@@ -95,9 +99,7 @@ FULL_EFFORT = Effort()
 
 
 def checked_seconds(time_limit: float | None, default: float = math.inf) -> float:
-    if time_limit is None or time_limit == math.inf:
-        return time_limit or default
-    return number("time limit", time_limit, ends="(]")
+    return default if time_limit is None else checked_limit(time_limit, "time limit")
 
 
 def mix_rows(count: int, mix: float) -> FloatArray | None:

@@ -1,15 +1,17 @@
 """The state that all greedy algorithms share, with lazy evaluation (Minoux 1978)."""
 
 import copy
-from collections.abc import Iterable
-from typing import Self
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import Self, TypeVar
 
 import numpy as np
 
 from online_robust.arrays import BoolArray, FloatArray, Indices, IntArray, as_indices
 from online_robust.compiling.kernel import kernel
 from online_robust.constraints.base import Builder, Constraint
-from online_robust.objectives.base import Tracker
+from online_robust.objectives.base import Objective, Tracker
+from online_robust.offline.groups import Panel
 from online_robust.offline.searching import Queries
 from online_robust.progress import Progress, silent
 
@@ -96,7 +98,8 @@ class Selection:
             self._ask(asked)
         return self.ceilings[items]
 
-    def add(self, item: int) -> None:
+    def add(self, item: int, builder: Builder) -> None:
+        builder.add(item)
         self.tracker.add(item)
         self.picks += 1
         self.progress("picking items", self.picks, None)
@@ -112,12 +115,13 @@ class Selection:
         twin.ceilings, twin.stale = self.ceilings.copy(), self.stale.copy()
         return twin
 
-    def adopt(self, items: Iterable[int], builder: Builder) -> None:
-        """Add, to the selection and to the builder, a feasible set's items that gain anything."""
+    def adopt(self, items: Iterable[int], constraint: Constraint) -> Builder:
+        """Add those items of a feasible set that gain anything, and give a builder with them."""
+        builder = constraint.start()
         for item in items:
             if self.ceilings[item] > 0 and self.gains(np.array([item]))[0] > 0:
-                builder.add(item)
-                self.add(item)
+                self.add(item, builder)
+        return builder
 
     def best(
         self, items: IntArray, builder: Builder, costs: FloatArray | None = None
@@ -150,3 +154,31 @@ class Selection:
     def _ask(self, items: IntArray) -> None:
         self.ceilings[items] = np.maximum(self.queries.gains(self.tracker, items), 0)
         self.stale[items] = False
+
+
+def holding(function: Objective, items: Indices) -> Tracker:
+    tracker = function.start()
+    for item in as_indices(items).tolist():
+        tracker.add(item)
+    return tracker
+
+
+def builder_with(constraint: Constraint, items: Indices) -> Builder:
+    builder = constraint.start()
+    builder.fill(as_indices(items))
+    return builder
+
+
+Growing = TypeVar("Growing", Tracker, Panel)
+
+
+def all_but_one(tracker: Growing, parts: list[list[int]]) -> Iterator[Growing]:
+    """For each of k parts, `tracker` with all the others, in k·log k additions. It is used up."""
+    if len(parts) <= 1:
+        yield from [tracker] * len(parts)
+        return
+    first, second = parts[: len(parts) // 2], parts[len(parts) // 2 :]
+    for base, left_out, added in ((tracker.copy(), first, second), (tracker, second, first)):
+        for item in chain.from_iterable(added):
+            base.add(item)
+        yield from all_but_one(base, left_out)

@@ -2,20 +2,19 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from itertools import chain
+from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
 
-from online_robust.arrays import FloatArray, IntArray, as_indices, as_set
+from online_robust.arrays import FloatArray, IntArray, as_set
 from online_robust.constraints.base import Builder, Constraint, Matroid, Quotas
 from online_robust.constraints.intersection import Intersection
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.errors import InputError
 from online_robust.objectives.base import Tracker
 from online_robust.offline.searching import Queries
-from online_robust.offline.selection import Selection
+from online_robust.offline.selection import Selection, all_but_one, builder_with
 from online_robust.validation import number, one_of, whole_number
 
 
@@ -32,9 +31,20 @@ class Subroutine(ABC):
         It ends when no item that fits adds anything, so the set may be smaller than allowed.
         """
 
-    @abstractmethod
     def factor(self, constraint: Constraint) -> float:
         """The share 1-β of the best feasible set's gain that is promised, or 0 if none is."""
+        return greedy_factor(constraint)
+
+    def grow_with_bound(
+        self, selection: Selection, constraint: Constraint
+    ) -> tuple[list[int], float]:
+        """The picks, and the least of the bounds that the run proves."""
+        bound = selection.bound(constraint)
+        picked = self.grow(selection, constraint)
+        bound = min(bound, selection.bound(constraint))
+        if not self.randomized:
+            bound = min(bound, selection.tracker.value / self.factor(constraint))
+        return picked, bound
 
 
 def is_cardinality(constraint: Constraint) -> bool:
@@ -68,19 +78,14 @@ class LazyGreedy(Subroutine):
     def grow(self, selection: Selection, constraint: Constraint) -> list[int]:
         return complete(selection, constraint.start())
 
-    def factor(self, constraint: Constraint) -> float:
-        return greedy_factor(constraint)
-
 
 def complete(selection: Selection, builder: Builder, costs: FloatArray | None = None) -> list[int]:
     """Go on greedily from a feasible set, by gain or by gain per unit of `costs`."""
     rank, live = builder.constraint.rank, selection.live()
     while len(builder.chosen) < rank:
-        item = selection.best(live, builder, costs)
-        if item is None:
+        if (item := selection.best(live, builder, costs)) is None:
             break
-        builder.add(item)
-        selection.add(item)
+        selection.add(item, builder)
     return builder.chosen
 
 
@@ -112,8 +117,7 @@ class StochasticGreedy(Subroutine):
                 pool = pool[(selection.ceilings[pool] > 0) & builder.fits(pool)]
                 counts = np.bincount(part_of[pool], minlength=len(limits))
             else:
-                builder.add(item)
-                selection.add(item)
+                selection.add(item, builder)
         return builder.chosen
 
     def factor(self, constraint: Constraint) -> float:
@@ -148,18 +152,14 @@ class ThresholdGreedy(Subroutine):
         last = threshold * self.slack / constraint.size
         while threshold >= last > 0 and len(builder.chosen) < constraint.rank:
             _sweep(selection, builder, threshold)
-            # A pass that no ceiling reaches would do nothing.
-            threshold = min(threshold * (1 - self.slack), _highest_below(selection, threshold))
+            # Only misfits now have so high a known ceiling. A pass that none reaches does nothing.
+            ceilings = selection.ceilings
+            highest = ceilings[(ceilings < threshold) | (ceilings == np.inf)].max(initial=0)
+            threshold = min(threshold * (1 - self.slack), highest)
         return complete(selection, builder)
 
     def factor(self, constraint: Constraint) -> float:
         return greedy_factor(constraint, 1 - self.slack)
-
-
-def _highest_below(selection: Selection, threshold: float) -> float:
-    """After a pass, only items that don't fit have a known ceiling of `threshold` or more."""
-    ceilings = selection.ceilings
-    return float(ceilings[(ceilings < threshold) | (ceilings == np.inf)].max(initial=0))
 
 
 def _sweep(selection: Selection, builder: Builder, threshold: float) -> None:
@@ -171,8 +171,7 @@ def _sweep(selection: Selection, builder: Builder, threshold: float) -> None:
         passed = asked[selection.gains(asked) >= threshold]
         batch *= 2
         if len(passed):
-            builder.add(passed[0])
-            selection.add(int(passed[0]))
+            selection.add(int(passed[0]), builder)
             waiting, batch = np.concatenate([passed[1:], waiting]), 1
 
 
@@ -198,13 +197,10 @@ class CostBenefitGreedy(Subroutine):
             if (reached := trial.tracker.value + trial.ceilings[largest]) > record:
                 winners, record = [*builder.chosen, largest], reached
             thriftiest = trial.best(trial.live(), builder, costs)
-            item = largest if thriftiest is None else thriftiest
-            builder.add(item)
-            trial.add(item)
+            trial.add(largest if thriftiest is None else thriftiest, builder)
         builder = constraint.start()
         for item in winners:
-            builder.add(item)
-            selection.add(item)
+            selection.add(item, builder)
         return complete(selection, builder, costs)
 
     def factor(self, constraint: Constraint) -> float:
@@ -261,12 +257,7 @@ class LocalSearch(Subroutine):
         value = trial.tracker.value
         while swapped := self._swap(selection, constraint, chosen, value):
             chosen, value = swapped
-        builder = constraint.start()
-        selection.adopt(chosen, builder)
-        return complete(selection, builder)
-
-    def factor(self, constraint: Constraint) -> float:
-        return greedy_factor(constraint)
+        return complete(selection, selection.adopt(chosen, constraint))
 
     def _swap(
         self, selection: Selection, constraint: Constraint, chosen: list[int], value: float
@@ -278,26 +269,12 @@ class LocalSearch(Subroutine):
         for at, without in enumerate(trackers):
             selection.queries.charge(without.objective)
             others = chosen[at + 1 :] + chosen[:at]
-            builder = constraint.start()
-            builder.fill(as_indices(others))
             hopeful = outside[without.value + selection.ceilings[outside] > needed]
-            hopeful = hopeful[builder.fits(hopeful)]
+            hopeful = hopeful[builder_with(constraint, others).fits(hopeful)]
             values = without.value + selection.queries.gains(without, hopeful)
             if values.max(initial=0) > needed * (1 + 1e-12):
                 return [*others, int(hopeful[values.argmax()])], float(values.max())
         return None
-
-
-def all_but_one(tracker: Tracker, parts: list[list[int]]) -> Iterator[Tracker]:
-    """For each of k parts, `tracker` with all the others, in k·log k additions. It is used up."""
-    if len(parts) <= 1:
-        yield from [tracker] * len(parts)
-        return
-    first, second = parts[: len(parts) // 2], parts[len(parts) // 2 :]
-    for base, left_out, added in ((tracker.copy(), first, second), (tracker, second, first)):
-        for item in chain.from_iterable(added):
-            base.add(item)
-        yield from all_but_one(base, left_out)
 
 
 _SAMPLES_PER_STEP = 4
@@ -320,68 +297,44 @@ class ContinuousGreedy(Subroutine):
 
     def grow(self, selection: Selection, constraint: Constraint) -> list[int]:
         live, steps = selection.live(), math.ceil(1 / self.slack)
-        point = _Point(selection.tracker, steps * _SAMPLES_PER_STEP, self.rng)
+        samples = [selection.tracker.copy() for _ in range(steps * _SAMPLES_PER_STEP)]
         queries, bases = Queries(), []
         for _ in range(steps):
-            step = Selection(_Step(point), queries, live, lazy=selection.lazy)
-            builder = constraint.start()
-            builder.fill(as_set(ThresholdGreedy(self.slack).grow(step, constraint)))
+            step = Selection(_Step(samples, self.rng), queries, live, lazy=selection.lazy)
+            picks = ThresholdGreedy(self.slack).grow(step, constraint)
+            builder = builder_with(constraint, as_set(picks))
             builder.fill(live)
             bases.append(as_set(builder.chosen))
-        selection.queries.count += queries.count * len(point.samples)
-        builder = constraint.start()
-        selection.adopt(constraint.merge(bases, self.rng).tolist(), builder)
-        return complete(selection, builder)
+        selection.queries.count += queries.count * len(samples)
+        rounded = constraint.merge(bases, self.rng).tolist()
+        return complete(selection, selection.adopt(rounded, constraint))
 
     def factor(self, constraint: Constraint) -> float:
         return 1 - 1 / math.e - self.slack if isinstance(constraint, Matroid) else 0.0
 
 
-class _Point:
-    """A fractional point, as random sets: an item's share is that of the sets which hold it."""
-
-    def __init__(self, start: Tracker, count: int, rng: np.random.Generator) -> None:
-        self.samples = [start.copy() for _ in range(count)]
-        self.rng = rng
-
-    def raise_share(self, position: int) -> float:
-        """Raise one item's share by a step, and return what the mean value gains."""
-        lacking = [sample for sample in self.samples if not sample.taken[position]]
-        gained = 0.0
-        for at in self.rng.permutation(len(lacking))[:_SAMPLES_PER_STEP].tolist():
-            sample = lacking[at]
-            gained -= sample.value
-            sample.add(int(sample.objective.support[position]))
-            gained += sample.value
-        return gained / len(self.samples)
-
-
 class _Step(Tracker):
-    """One step as a selection: gains are expected ones, and adding an item raises its share."""
+    """A step from a fractional point, in which an item's share is that of the `samples` with it.
 
-    def __init__(self, point: _Point) -> None:
-        super().__init__(point.samples[0].objective)
-        self.point = point
+    Gains are expected ones, and adding an item raises its share.
+    """
+
+    def __init__(self, samples: list[Tracker], rng: np.random.Generator) -> None:
+        super().__init__(samples[0].objective)
+        self.samples, self.rng = samples, rng
 
     def _gains(self, positions: IntArray) -> FloatArray:
         items = self.objective.support[positions]
-        gains: FloatArray = np.mean([sample.gains(items) for sample in self.point.samples], axis=0)
-        return gains
+        return np.asarray(np.mean([sample.gains(items) for sample in self.samples], axis=0))
 
     def _add(self, position: int) -> float:
-        return self.point.raise_share(position)
-
-
-def grow_with_bound(
-    subroutine: Subroutine, selection: Selection, constraint: Constraint
-) -> tuple[list[int], float]:
-    """The subroutine's picks, and the least of the bounds that the run proves."""
-    bound = selection.bound(constraint)
-    picked = subroutine.grow(selection, constraint)
-    bound = min(bound, selection.bound(constraint))
-    if not subroutine.randomized:
-        bound = min(bound, selection.tracker.value / subroutine.factor(constraint))
-    return picked, bound
+        lacking = [sample for sample in self.samples if not sample.taken[position]]
+        gained = 0.0
+        for at in self.rng.permutation(len(lacking))[:_SAMPLES_PER_STEP].tolist():
+            gained -= lacking[at].value
+            lacking[at].add(int(self.objective.support[position]))
+            gained += lacking[at].value
+        return gained / len(self.samples)
 
 
 SUBROUTINES: dict[str, Callable[..., Subroutine]] = {
@@ -405,5 +358,9 @@ def make_subroutine(name: str, slack: float | None = None, seed: int = 0) -> Sub
     return make(**given, seed=seed) if name in _WITH_SEED else make(**given)
 
 
-def default_subroutine(constraint: Constraint) -> str:
-    return "cost-benefit" if isinstance(constraint, Knapsack) else "greedy"
+def subroutine_for(
+    constraint: Constraint, name: str | None = None, slack: float | None = None, seed: int = 0
+) -> Subroutine:
+    """The named one, or else the greedy that suits the constraint."""
+    default = "cost-benefit" if isinstance(constraint, Knapsack) else "greedy"
+    return make_subroutine(name or default, slack, seed)

@@ -3,6 +3,7 @@ from itertools import combinations, product
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.optimize import linprog
 
 from online_robust.constraints.knapsack import Knapsack
@@ -16,11 +17,9 @@ from online_robust.offline.maximin.distributions import polytope_vertices
 from online_robust.offline.maximin.extended import ExtendedSearch, Speedups, sets_needed
 from online_robust.offline.maximin.relaxation import quick_bound
 from online_robust.offline.maximin.solve import maximin
-from online_robust.offline.maximin.within_budget import saturate, search
-from online_robust.offline.milp import Program, linear_form
-from online_robust.offline.searching import Queries
+from online_robust.offline.maximin.within_budget import proven_search, saturate
+from online_robust.offline.searching import Queries, Task
 from online_robust.offline.subroutines import make_subroutine
-from online_robust.progress import silent
 from support import constraint_cases as cases
 from support.instances import feasible_sets, random_coverage
 from support.maximin_cases import SIZE, assert_sound, optimum, some_functions, worst_value
@@ -61,7 +60,8 @@ def test_local_search_closes_most_of_the_gap_that_saturation_leaves():
         groups, constraint = Groups.of([Modular(row) for row in values]), Uniform(25, 4)
         best = values[:, list(combinations(range(25), 4))].sum(axis=2).min(axis=0).max()
         greedy = groups.values(saturate(groups, constraint, Queries())[0]).min()
-        found.append((greedy / best, search(groups, constraint, 1, Queries(), silent).value / best))
+        searched, _ = proven_search(Task(groups, constraint, Queries(), seed=1))
+        found.append((greedy / best, searched.value / best))
     saturated, searched = np.mean(found, axis=0)
     assert saturated < searched > 0.98
 
@@ -80,10 +80,16 @@ def test_the_relaxation_is_true_and_better_than_nothing(kind):
 
 def test_facility_location_has_tangents_as_tight_as_its_linear_program():
     rng = np.random.default_rng(0)
-    first, second = (FacilityLocation(rng.random((30, 60)) ** 4) for _ in range(2))
-    function, program = (first + second).scaled(0.5), Program(30)
-    program.require(Uniform(30, 4))
-    exact = program.maximize(linear_form(program, function), relaxed=True).bound
+    halves = rng.random((2, 30, 60)) ** 4
+    function = (FacilityLocation(halves[0]) + FacilityLocation(halves[1])).scaled(0.5)
+    # The variables are each item's share, and how much of each target it serves.
+    serves_if_chosen = sparse.hstack(
+        [-sparse.kron(sparse.eye(30), np.ones((120, 1))), sparse.eye(3600)]
+    )
+    served_once = np.hstack([np.zeros((120, 30)), *[np.eye(120)] * 30])
+    rows = sparse.vstack([serves_if_chosen, served_once, np.repeat([[1, 0]], [30, 3600], axis=1)])
+    worth = np.append(np.zeros(30), np.hstack(halves) / 2)
+    exact = -linprog(-worth, rows, np.repeat([0, 1, 4], [3600, 120, 1]), bounds=(0, 1)).fun
     assert exact <= quick_bound(Groups.of([function]), Uniform(30, 4), Queries()) <= 1.02 * exact
 
 

@@ -1,146 +1,120 @@
 """The algorithms of Nguyen and Thai (2021) for covers that survive removals, and the default.
 
-Covering without removals: the algorithms that Nguyen and Thai (2021) call Alg0.
-
-Covering without removals: the algorithms that Nguyen and Thai (2021) call Alg0.
-
-Each adds items until every demand reaches `level` = 1-α. Its `factor` for m demands bounds how many
-it adds, as a multiple of the smallest set that brings them all to 1.
-
-- Greedy: 1 + ln(m/α).
-- RandGr: 2 + 2·ln(1000·m/α), with probability 0.999.
-- ThresGr: 1 + ln(m/α)/(1-γ). It skips the passes that would add nothing.
-- Sep: m·(1 + ln(1/α)).
-
-A run's factor is the sum over its calls. A slack of 0 counts as 1e-10, to allow for rounding.
+They are built on a subroutine for covers without removals, which the paper calls Alg0. It adds
+items until every demand reaches `level` = 1-α. Its `factor` for m demands bounds how many it adds,
+as a multiple of the smallest set that brings them all to 1. A run's factor is the sum over its
+calls. A slack of 0 counts as 1e-10, to allow for rounding.
 """
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray, as_set, union
 from online_robust.errors import InputError, TooLargeError
-from online_robust.objectives.base import Objective
+from online_robust.objectives.base import Objective, Tracker
 from online_robust.offline.deletion.adversary import Scenario, Search
-from online_robust.offline.deletion.problem import holding
 from online_robust.offline.searching import Queries
+from online_robust.offline.selection import holding
 from online_robust.progress import Progress
 from online_robust.validation import number, one_of, require_memory, whole_number
 
 
-class Demand:
+class Demand(NamedTuple):
     """A group must reach its level without the `removed` items: f_{i,X} in the paper.
 
-    `function` is the group's, divided by its threshold, and gains are cut off at 1.
+    The tracker is of the group's function, divided by its threshold.
     """
 
-    def __init__(
-        self, function: Objective, removed: tuple[int, ...], chosen: Iterable[int]
-    ) -> None:
-        self.removed = removed
-        self.tracker = holding(function, [item for item in chosen if item not in removed])
-
-    @property
-    def value(self) -> float:
-        return self.tracker.value
-
-    def add(self, item: int) -> None:
-        if item not in self.removed:
-            self.tracker.add(item)
-
-    def gains(self, candidates: IntArray, queries: Queries) -> FloatArray:
-        """For items that aren't chosen yet; those that are removed always are."""
-        return np.minimum(queries.gains(self.tracker, candidates), max(1 - self.value, 0))
+    tracker: Tracker
+    removed: tuple[int, ...]
 
 
-def summed_gains(demands: Sequence[Demand], candidates: IntArray, queries: Queries) -> FloatArray:
-    total = np.zeros(len(candidates))
-    for demand in demands:
-        total += demand.gains(candidates, queries)
-    return total
+def _below(level: float, demands: Sequence[Demand]) -> list[Demand]:
+    return [demand for demand in demands if demand.tracker.value < level]
 
 
-SUBROUTINES = ("greedy", "randgr", "thresgr", "sep")
-# Shares such as 1/7 can add up to a hair below the whole.
-_ROUNDING = 1e-10
+@dataclass
+class Greedy:
+    """The item that adds most to Σ_i min(f_i, 1), in n·m queries a pick. Factor: 1 + ln(m/α)."""
 
-
-class Subroutine(ABC):
+    level: float
+    queries: Queries
     risk = 0.0
     """The chance that one run breaks its factor."""
 
-    def __init__(self, level: float, queries: Queries) -> None:
-        self.level, self.queries = level, queries
-
-    @abstractmethod
     def picks(self, demands: list[Demand], candidates: IntArray) -> Iterator[int]:
         """The items to add, one by one. Together the candidates must meet every demand."""
+        while _below(self.level, demands) and len(candidates):
+            item = int(candidates[self._gains(self._deciding(demands), candidates).argmax()])
+            candidates = self._add(item, demands, candidates)
+            yield item
 
     def factor(self, demands: int) -> float:
         # The sum of the shortfalls starts at m or less, and is above α until the end.
         return 1 + math.log(demands / (1 - self.level))
 
-    def _unmet(self, demands: list[Demand]) -> list[Demand]:
-        return [demand for demand in demands if demand.value < self.level]
+    def _deciding(self, demands: list[Demand]) -> list[Demand]:
+        return _below(1, demands)
+
+    def _gains(self, demands: list[Demand], candidates: IntArray) -> FloatArray:
+        """For items that aren't chosen yet; those that are removed always are."""
+        total = np.zeros(len(candidates))
+        for tracker, _ in demands:
+            total += np.minimum(self.queries.gains(tracker, candidates), 1 - tracker.value)
+        return total
+
+    def _add(self, item: int, demands: list[Demand], candidates: IntArray) -> IntArray:
+        """Returns the candidates that are left."""
+        for tracker, removed in _below(1, demands):
+            if item not in removed:
+                tracker.add(item)
+        return np.compress(candidates != item, candidates)
 
 
-class Greedy(Subroutine):
-    """The item that adds most to Σ_i min(f_i, 1), in n·m queries a pick."""
+@dataclass
+class RandGr(Greedy):
+    """Algorithm 1: the best item for a random half of the demands that are still unmet.
 
-    def picks(self, demands: list[Demand], candidates: IntArray) -> Iterator[int]:
-        while self._unmet(demands) and len(candidates):
-            gains = summed_gains(_below_one(demands), candidates, self.queries)
-            item = int(candidates[gains.argmax()])
-            yield _add(item, demands)
-            candidates = candidates[candidates != item]
+    Factor: 2 + 2·ln(1000·m/α), with probability 0.999.
+    """
 
-
-class RandGr(Subroutine):
-    """Algorithm 1: the best item for a random half of the demands that are still unmet."""
-
+    rng: np.random.Generator
     risk = 0.001
 
-    def __init__(self, level: float, queries: Queries, seed: int) -> None:
-        super().__init__(level, queries)
-        self.rng = np.random.default_rng(seed)
-
-    def picks(self, demands: list[Demand], candidates: IntArray) -> Iterator[int]:
-        while (demands := self._unmet(demands)) and len(candidates):
-            half = self.rng.choice(len(demands), math.ceil(len(demands) / 2), replace=False)
-            gains = summed_gains([demands[at] for at in half], candidates, self.queries)
-            item = int(candidates[gains.argmax()])
-            yield _add(item, demands)
-            candidates = candidates[candidates != item]
+    def _deciding(self, demands: list[Demand]) -> list[Demand]:
+        unmet = _below(self.level, demands)
+        half = self.rng.choice(len(unmet), math.ceil(len(unmet) / 2), replace=False)
+        return [unmet[at] for at in half]
 
     def factor(self, demands: int) -> float:
         # Lemma 2, and Markov's inequality.
         return 2 * (super().factor(demands) - math.log(self.risk))
 
 
-class ThresGr(Subroutine):
-    """Every item that adds a threshold to Σ_i min(f_i, 1); it falls by `decay` (γ) each pass."""
+@dataclass
+class ThresGr(Greedy):
+    """Every item that adds a threshold, which falls by `decay` (γ). Factor: 1 + ln(m/α)/(1-γ)."""
 
-    def __init__(self, level: float, queries: Queries, decay: float = 0.2) -> None:
-        super().__init__(level, queries)
-        self.decay = number("decay", decay, 0, 1, ends="()")
+    decay: float
 
     def picks(self, demands: list[Demand], candidates: IntArray) -> Iterator[int]:
         threshold = math.inf
-        while self._unmet(demands) and len(candidates):
-            gains = summed_gains(_below_one(demands), candidates, self.queries)
+        while _below(self.level, demands) and len(candidates):
+            gains = self._gains(self._deciding(demands), candidates)
             # Passes that would take nothing are skipped.
             threshold = min(threshold * (1 - self.decay), gains.max())
             for item in candidates[gains >= threshold].tolist():
-                gain = summed_gains(_below_one(demands), np.array([item]), self.queries)[0]
-                if gain >= threshold * (1 - 1e-12):
-                    yield _add(item, demands)
-                    candidates = candidates[candidates != item]
-                    if not self._unmet(demands):
+                if self._gains(self._deciding(demands), np.array([item])) >= threshold * (
+                    1 - 1e-12
+                ):
+                    candidates = self._add(item, demands, candidates)
+                    yield item
+                    if not _below(self.level, demands):
                         return
 
     def factor(self, demands: int) -> float:
@@ -148,38 +122,34 @@ class ThresGr(Subroutine):
 
 
 class Sep(Greedy):
-    """The baseline that runs greedy for each demand apart, and joins the sets."""
+    """The baseline that joins a greedy set for each demand. Factor: m·(1 + ln(1/α))."""
 
     def picks(self, demands: list[Demand], candidates: IntArray) -> Iterator[int]:
-        taken: set[int] = set()
-        for demand in demands:
-            fresh = [item for item in super().picks([demand], candidates) if item not in taken]
-            taken.update(fresh)
-            yield from fresh
+        alone = super().picks
+        yield from dict.fromkeys(item for demand in demands for item in alone([demand], candidates))
 
     def factor(self, demands: int) -> float:
         return demands * super().factor(1)
 
 
-def subroutine_named(name: str, slack: float, seed: int, decay: float | None = None) -> Subroutine:
+SUBROUTINES = ("greedy", "randgr", "thresgr", "sep")
+# Shares such as 1/7 can add up to a hair below the whole.
+_ROUNDING = 1e-10
+
+
+def subroutine_named(name: str, slack: float, seed: int, decay: float | None = None) -> Greedy:
     level = (1 - number("slack", slack, 0, 1, ends="[)")) * (1 - _ROUNDING)
     if one_of("subroutine", name, SUBROUTINES) == "thresgr":
-        return ThresGr(level, Queries()) if decay is None else ThresGr(level, Queries(), decay)
+        decay = number("decay", 0.2 if decay is None else decay, 0, 1, ends="()")
+        return ThresGr(level, Queries(), decay)
     if decay is not None:
         raise InputError(f"decay is for the subroutine thresgr; got {name}")
     if name == "randgr":
-        return RandGr(level, Queries(), whole_number("seed", seed))
-    return Sep(level, Queries()) if name == "sep" else Greedy(level, Queries())
+        return RandGr(level, Queries(), np.random.default_rng(whole_number("seed", seed)))
+    return (Sep if name == "sep" else Greedy)(level, Queries())
 
 
-def _below_one(demands: list[Demand]) -> list[Demand]:
-    return [demand for demand in demands if demand.value < 1]
-
-
-def _add(item: int, demands: list[Demand]) -> int:
-    for demand in _below_one(demands):
-        demand.add(item)
-    return item
+# Shares such as 1/7 can add up to a hair below the whole.
 
 
 _BYTES_PER_DEMAND = 1000
@@ -202,7 +172,7 @@ class Growth:
 
     groups: Sequence[Objective]
     remove: int
-    subroutine: Subroutine
+    subroutine: Greedy
     limit: float
     progress: Progress
     chosen: list[int] = field(default_factory=list)
@@ -222,7 +192,10 @@ class Growth:
         sizes = [_tracker_bytes(function) for function in self.groups]
         needed = sum(sizes[scenario.group] for scenario in scenarios)
         require_memory(needed, f"following {len(scenarios):,} removals", "use auto")
-        demands = [Demand(self.groups[at], removed, self.chosen) for _, at, removed in scenarios]
+        demands = [
+            Demand(holding(self.groups[at], (e for e in self.chosen if e not in removed)), removed)
+            for _, at, removed in scenarios
+        ]
         for item in self.subroutine.picks(demands, np.setdiff1d(allowed, self.chosen)):
             self.chosen.append(item)
             self.progress("covering", len(self.chosen), None)
@@ -301,10 +274,7 @@ _ALGR, _PRUNING = 0.1, 0.2
 def auto(growth: Growth) -> None:
     """No larger than AlgR's set where AlgR is cheap. Where nothing else is, it is Disjoint's."""
     covers, refusals = [], []
-    attempts: list[tuple[Callable[[Growth], None], float]] = [(repair, 1)]
-    if growth.remove:
-        attempts.append((algr, _ALGR))
-    for algorithm, share in attempts:
+    for algorithm, share in [(repair, 1), (algr, _ALGR)] if growth.remove else [(repair, 1)]:
         attempt = replace(growth, chosen=[], limit=growth.limit * share)
         try:
             algorithm(attempt)

@@ -1,13 +1,13 @@
 """The entry points for thresholds: the smallest robust cover, and meeting them within a budget."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from online_robust.arrays import IntArray, as_set, union
+from online_robust.arrays import IntArray, union
 from online_robust.errors import InputError
 from online_robust.objectives.base import Objective
 from online_robust.offline.cover.algorithms import (
@@ -24,7 +24,6 @@ from online_robust.offline.cover.algorithms import (
 from online_robust.offline.deletion.adversary import (
     PlainFunctions,
     Scenario,
-    checked_limit,
     named_functions,
     worst_removal,
 )
@@ -32,9 +31,10 @@ from online_robust.offline.deletion.algorithms import two_objective_greedy
 from online_robust.offline.deletion.multi_objective import Goal, MultiObjective
 from online_robust.offline.deletion.problem import Choice, greedy_prefixes, without_the_best
 from online_robust.offline.groups import CappedSum
+from online_robust.offline.numbering import per_group
 from online_robust.offline.reporting import Claim, over, reported
-from online_robust.offline.result import Result, Status, caveated, share_of
-from online_robust.offline.searching import DEFAULT_LIMIT, Queries
+from online_robust.offline.result import Result, Status, infeasible, result_of, share_of
+from online_robust.offline.searching import DEFAULT_LIMIT, Queries, checked_limit
 from online_robust.offline.selection import Selection
 from online_robust.progress import Progress, silent
 from online_robust.validation import number, one_of, whole_number
@@ -47,20 +47,11 @@ def over_thresholds(
     functions: PlainFunctions, threshold: Thresholds
 ) -> tuple[dict[str, Objective], dict[str, float]]:
     """Each function over its threshold, unless that is 0, and the thresholds by name."""
-    names, groups = named_functions(functions)
-    if not isinstance(threshold, Mapping):
-        threshold = dict.fromkeys(names, number("threshold", threshold))
-    if strays := [name for name in threshold if name not in names]:
-        raise InputError(f"there is a threshold for {strays[0]!r}, but no item serves such a group")
-    if missing := [name for name in names if name not in threshold]:
-        raise InputError(f"group {missing[0]!r} has no threshold")
-    checked = {name: number(f"the threshold of {name!r}", threshold[name]) for name in names}
-    scaled = {
-        name: function.scaled(1 / max(checked[name], 1e-200))
-        for name, function in zip(names, groups, strict=True)
-        if checked[name]
-    }
-    return scaled, checked
+    groups = named_functions(functions)
+    given = threshold if isinstance(threshold, Mapping) else number("threshold", threshold)
+    levels = dict(zip(groups, per_group("threshold", given, list(groups)).tolist(), strict=True))
+    scaled = {name: groups[name].scaled(1 / max(t, 1e-200)) for name, t in levels.items() if t}
+    return scaled, levels
 
 
 def cover_bound(groups: Sequence[Objective], level: float, remove: int, queries: Queries) -> int:
@@ -91,12 +82,7 @@ def _fewest(function: Objective, level: float, others: IntArray, queries: Querie
     return fewest
 
 
-ALGORITHMS: Mapping[str, Callable[[Growth], None]] = {
-    "auto": auto,
-    "algr": algr,
-    "alg1": alg1,
-    "disjoint": disjoint,
-}
+ALGORITHMS = {"auto": auto, "algr": algr, "alg1": alg1, "disjoint": disjoint}
 
 
 @reported(lambda given: Claim("size", over(given["threshold"])))
@@ -113,14 +99,30 @@ def cover(
     limit: float = DEFAULT_LIMIT,
     progress: Progress = silent,
 ) -> Result:
-    """A small set that keeps each group at 1-`slack` of its threshold, whichever `remove` drop out.
+    """A small set that keeps each group at its threshold, whichever few items drop out.
 
-    This is MINRF of Nguyen and Thai (2021), with T, r and α. `value` is the set's size, and no such
-    set is smaller than `bound`. AlgR's set is within O(r·ln(m/α) + r²·ln n) of the smallest with no
-    slack; `details["factor"]` has the figure for this run. The cost is exponential in r at worst,
-    and is refused past `limit` queries. If there is no such set, the result is infeasible, and
-    names a group and a removal that no set survives.
+    This is MINRF of Nguyen and Thai (2021). `value` is the set's size, and no such set is smaller
+    than `bound`. AlgR's set is within O(r·ln(m/α) + r²·ln n) of the smallest with no slack, and
+    `details["factor"]` has the figure for this run. If there is no such set, the result is
+    infeasible, and names a group and a removal that no set survives.
 
+    Parameters
+    ----------
+    functions, seed, progress
+        As for `maximin`. One objective counts as one group.
+    threshold
+        What a group must reach (T): one number, or a dict by group.
+    remove, slack
+        How many items may drop out (r), and the share of its threshold that a group may lack (α).
+    algorithm
+        `auto`, `algr`, `alg1` (for r = 1), `disjoint`, or a subroutine for AlgR over it.
+    subroutine, decay
+        `greedy` (the default), `randgr`, `sep` or `thresgr`, whose bar falls by `decay` (0.2).
+    limit
+        The cost is exponential in r at worst. A run of more queries than this is refused.
+
+    Examples
+    --------
     >>> from online_robust import Modular
     >>> groups = {"north": Modular([4, 3, 1, 0]), "south": Modular([0, 2, 0, 2])}
     >>> cover(groups, threshold=2, remove=1).items
@@ -138,16 +140,39 @@ def cover(
     remove = whole_number("remove", remove)
     growth = Growth(list(groups.values()), remove, picker, checked_limit(limit), progress)
     if not groups:
-        return _result((), 0, Status.OPTIMAL, "No group asks for anything.", growth)
+        return result_of([()], 0, 0, Status.OPTIMAL, "No group asks for anything.", 0)
+    estimated = any(function.estimated for function in growth.groups)
+    fields: dict[str, Any] = {"algorithm": algorithm, "estimated": estimated}
     try:
         _run(algorithm, growth)
     except Unreachable as failure:
-        name = list(groups)[failure.scenario.group]
-        result = _infeasible(growth, failure.scenario, name, thresholds[name], slack)
-    else:
-        result = _checked(growth, groups, thresholds, slack)
-    result = replace(result, details={"algorithm": algorithm, **result.details})
-    return caveated(result) if any(function.estimated for function in growth.groups) else result
+        share, group, removed = failure.scenario
+        name = list(groups)[group]
+        most, needed = share * thresholds[name], (1 - slack) * thresholds[name]
+        dropped = f"if the {len(removed)} item(s) listed as removed drop out, " if removed else ""
+        reason = (
+            f"There is no such set: {dropped}group {name!r} gets {most:.6g} from all"
+            f" {'other ' if removed else ''}items together, and needs {needed:.6g}."
+        )
+        fields |= {"worst_group": name, "reachable": most, "needed": needed}
+        return infeasible(reason, growth.queries.count, removed=removed, **fields)
+    chosen, selection_queries = growth.chosen, growth.queries.count
+    bound = cover_bound(growth.groups, growth.level, remove, growth.queries)
+    worst = worst_removal(groups, chosen, remove, limit=limit, progress=progress)
+    factor = math.ceil(growth.factor * 10) / 10
+    status, size = _size_promise(len(chosen) == bound, factor, growth.risk)
+    text = f"Every group keeps {100 * (1 - slack):g}% of its threshold or more"
+    text += f", whichever {remove} item(s) drop out. {size}" if remove else f". {size}"
+    fields |= {
+        "removed": worst.removed,
+        "factor": factor or None,
+        "worst_group": worst.group,
+        "worst_value": worst.value * thresholds[worst.group],
+        "worst_value_is_estimate": not worst.exact,
+        "selection_queries": selection_queries,
+    }
+    count = growth.queries.count + worst.queries
+    return result_of([chosen], len(chosen), bound, status, text, count, **fields)
 
 
 def _run(algorithm: str, growth: Growth) -> None:
@@ -170,64 +195,14 @@ def _run(algorithm: str, growth: Growth) -> None:
         ) from None
 
 
-def _infeasible(
-    growth: Growth, scenario: Scenario, name: str, threshold: float, slack: float
-) -> Result:
-    most, needed, removed = scenario.value * threshold, (1 - slack) * threshold, scenario.removed
-    dropped = f"if the {len(removed)} item(s) listed as removed drop out, " if removed else ""
-    reason = (
-        f"There is no such set: {dropped}group {name!r} gets {most:.6g} from all"
-        f" {'other ' if removed else ''}items together, and needs {needed:.6g}."
-    )
-    details = {"worst_group": name, "reachable": most, "needed": needed}
-    result = _result((), None, Status.INFEASIBLE, reason, growth)
-    return replace(result, sets=(), value=None, removed=removed, details=details)
-
-
-def _checked(
-    growth: Growth, groups: Mapping[str, Objective], thresholds: Mapping[str, float], slack: float
-) -> Result:
-    items, selection_queries = tuple(sorted(growth.chosen)), growth.queries.count
-    bound = cover_bound(growth.groups, growth.level, growth.remove, growth.queries)
-    worst = worst_removal(
-        groups, items, growth.remove, limit=growth.limit, progress=growth.progress
-    )
-    growth.queries.count += worst.queries
-    factor = math.ceil(growth.factor * 10) / 10
-    text = f"Every group keeps {100 * (1 - slack):g}% of its threshold or more"
-    text += f", whichever {growth.remove} item(s) drop out." if growth.remove else "."
-    if len(items) == bound:
-        status, text = Status.OPTIMAL, f"{text} No smaller set does."
-    elif factor and growth.risk < 1:
-        status = Status.APPROXIMATE
-        chance = f"With probability {1 - growth.risk:g} or more, the" if growth.risk else "The"
-        text += f" {chance} set is at most {factor:g} times the smallest that keeps all of it."
-    else:
-        status, text = Status.HEURISTIC, f"{text} No factor is proven for its size."
-    details = {
-        "factor": factor or None,
-        "worst_group": worst.group,
-        "worst_value": worst.value * thresholds[worst.group],
-        "worst_value_is_estimate": not worst.exact,
-        "selection_queries": selection_queries,
-    }
-    return replace(
-        _result(items, bound, status, text, growth), removed=worst.removed, details=details
-    )
-
-
-def _result(
-    items: tuple[int, ...], bound: int | None, status: Status, guarantee: str, growth: Growth
-) -> Result:
-    return Result(
-        items=items,
-        sets=(items,),
-        value=len(items),
-        bound=bound,
-        status=status,
-        queries=growth.queries.count,
-        guarantee=guarantee,
-    )
+def _size_promise(smallest: bool, factor: float, risk: float) -> tuple[Status, str]:
+    if smallest:
+        return Status.OPTIMAL, "No smaller set does."
+    if not factor or risk >= 1:
+        return Status.HEURISTIC, "No factor is proven for its size."
+    chance = f"With probability {1 - risk:g} or more, the" if risk else "The"
+    size = f"at most {factor:g} times the smallest that keeps all of it"
+    return Status.APPROXIMATE, f"{chance} set is {size}."
 
 
 @reported(lambda given: Claim(rows=over(given["threshold"]), grows=False))
@@ -244,11 +219,23 @@ def meet_thresholds(
 ) -> Result:
     """Bring every group near its threshold with `budget` items, or prove that none reach them all.
 
-    `value` is the smallest share of its threshold that a group gets. By default that is 1-1/e-ε or
-    more, by the continuous greedy of Chekuri, Vondrák and Zenklusen (2010), with ε = 0.1. With
-    `tuple_size` (m), for two groups, it is Algorithm 6 of Orlin et al.: about 1 - e^(1/m - 1), in
-    k/m·C(n, m) queries.
+    `value` is the smallest share of its threshold that a group gets.
 
+    Parameters
+    ----------
+    functions, threshold, seed, limit, progress
+        As for `cover`.
+    budget
+        The number of items (k).
+    epsilon
+        Each group gets 1-1/e-ε, by the continuous greedy of Chekuri, Vondrák and Zenklusen (2010).
+        The default is 0.1.
+    tuple_size
+        For two groups, use Algorithm 6 of Orlin et al. (2016) instead, on tuples of m items. Each
+        group gets about 1 - e^(1/m - 1), in k/m·C(n, m) queries.
+
+    Examples
+    --------
     >>> from online_robust import Modular
     >>> groups = [Modular([4, 3, 0]), Modular([0, 1, 2])]
     >>> meet_thresholds(groups, {"1": 4, "2": 2}, budget=2, tuple_size=2).items
@@ -272,21 +259,11 @@ def meet_thresholds(
         raise InputError(f"tuple_size needs two groups with a threshold; got {len(groups)}")
     else:
         choice = two_objective_greedy(groups, budget, tuple_size, queries, limit, progress)
+    estimated = any(function.estimated for function in groups)
     if choice is None:
-        items, value, status = (), None, Status.INFEASIBLE
-        text = f"No set of {budget} item(s) meets every threshold."
-    else:
-        items = tuple(as_set(choice.items).tolist())
-        value = min(queries.value(function, items) for function in groups)
-        status = Status.APPROXIMATE
-        text = f"Every group gets {share_of(choice.factor, 1)} of its threshold or more."
-    result = Result(
-        items=items,
-        sets=(items,) if items else (),
-        value=value,
-        bound=None,
-        status=status,
-        queries=queries.count,
-        guarantee=text,
-    )
-    return caveated(result) if any(function.estimated for function in groups) else result
+        reason = f"No set of {budget} item(s) meets every threshold."
+        return infeasible(reason, queries.count, estimated=estimated)
+    value = min(queries.value(function, choice.items) for function in groups)
+    text = f"Every group gets {share_of(choice.factor, 1)} of its threshold or more."
+    sets, status = [choice.items] if choice.items else [], Status.APPROXIMATE
+    return result_of(sets, value, None, status, text, queries.count, estimated=estimated)

@@ -1,10 +1,7 @@
 """The optimal and the greedy adversary of Bogunovic et al. (2017).
 
-Branch and bound over the removals from one set, and the losses that bound it.
-
-What a function can lose when some of a chosen set is removed.
-
-Members are numbered by their place in the chosen set.
+The optimal one is a branch and bound over the removals from a chosen set. That set's members are
+numbered by their place in it.
 """
 
 import math
@@ -20,10 +17,11 @@ from online_robust.objectives.base import Objective
 from online_robust.objectives.coverage import Coverage, coverage_form
 from online_robust.offline.groups import Groups
 from online_robust.offline.numbering import in_one_numbering
-from online_robust.offline.searching import DEFAULT_LIMIT, Queries, require_effort
+from online_robust.offline.searching import DEFAULT_LIMIT, Queries, checked_limit, require_effort
+from online_robust.offline.selection import holding
 from online_robust.progress import Progress, silent
 from online_robust.rounds.round import Round
-from online_robust.validation import number, one_of, whole_number
+from online_robust.validation import one_of, whole_number
 
 
 class Losses:
@@ -46,9 +44,7 @@ class Losses:
         Removing up to `count` exposed members loses no more than the sum of their figures. Here
         these are the gains along one order, which can only grow when others are left out.
         """
-        tracker = self.function.start()
-        for item in self.chosen[kept].tolist():
-            tracker.add(item)
+        tracker = holding(self.function, self.chosen[kept])
         values = [tracker.value]
         # The search lists the heaviest first. They are credited least when they come last.
         for item in self.chosen[exposed[::-1]].tolist():
@@ -236,10 +232,17 @@ ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class Removal:
-    """Without the items `removed`, `group` is left with `value`.
+    """What an adversary found.
 
-    If `exact`, no removal leaves any group with less. If not, `value` is an estimate from above,
-    and the worst case is proven only to be `at_least` this much.
+    Attributes
+    ----------
+    removed, group, value
+        Without these items, this group is left with this value.
+    exact, at_least
+        If `exact`, no removal leaves any group with less. If not, `value` is an estimate from
+        above, and the worst case is proven only to be `at_least` this much.
+    queries
+        As in `Result`.
     """
 
     removed: tuple[int, ...]
@@ -259,12 +262,21 @@ def worst_removal(
     limit: float = DEFAULT_LIMIT,
     progress: Progress = silent,
 ) -> Removal:
-    """The `remove` (τ) items of `chosen` whose loss leaves the worst-off group with least.
+    """The items of a set whose loss leaves the worst-off group with least.
 
-    The `optimal` adversary is a branch and bound, exponential in τ at worst, and is refused past
-    `limit` queries. The `greedy` one takes out the most valuable item τ times, in τ·k queries a
-    group for k items. `auto` is optimal within the limit, and otherwise gives the worst it saw.
+    Parameters
+    ----------
+    functions, progress
+        As for `maximin`. One objective counts as one group.
+    chosen, remove
+        The indices of k items, and how many of them drop out (τ).
+    adversary, limit
+        `optimal` is a branch and bound, exponential in τ at worst, and is refused past `limit`
+        queries. `greedy` takes out the most valuable item τ times, in τ·k queries a group. `auto`
+        is optimal within the limit, and otherwise gives the worst that it saw.
 
+    Examples
+    --------
     >>> from online_robust import Coverage
     >>> twins = Coverage([[1, 0], [1, 0], [0, 1]], weights=[5, 1])
     >>> worst_removal(twins, [0, 1, 2], remove=2).value
@@ -274,9 +286,8 @@ def worst_removal(
     (5.0, False)
     """
     one_of("adversary", adversary, ADVERSARIES)
-    names, listed = named_functions(in_one_numbering(functions))
-    queries = Queries()
-    search = Search(listed, as_set(chosen), whole_number("remove", remove), queries)
+    groups, queries = named_functions(in_one_numbering(functions)), Queries()
+    search = Search([*groups.values()], as_set(chosen), whole_number("remove", remove), queries)
     if adversary == "greedy":
         worst, floor = _give_up(search, [])
     else:
@@ -284,7 +295,7 @@ def worst_removal(
     if adversary == "optimal":
         search.require_finished(limit, "finding the worst removal", "use the greedy adversary")
     value, group, removed = worst
-    return Removal(removed, names[group], value, floor == value, floor, queries.count)
+    return Removal(removed, list(groups)[group], value, floor == value, floor, queries.count)
 
 
 def attack(
@@ -321,15 +332,12 @@ def greedy_removal(losses: Losses, group: int, remove: int, queries: Queries) ->
     return Scenario(losses.value(members), group, tuple(removed.tolist()))
 
 
-def named_functions(functions: PlainFunctions) -> tuple[tuple[str, ...], tuple[Objective, ...]]:
+def named_functions(functions: PlainFunctions) -> dict[str, Objective]:
     if isinstance(functions, Round) and len(functions):
-        return functions.names, functions.functions
+        return dict(zip(functions.names, functions.functions, strict=True))
     if isinstance(functions, Groups):
         raise InputError("functions must be an objective, a round, a dict or a list")
     groups = Groups.of([functions] if isinstance(functions, Objective) else functions)
     # Every search would otherwise make the coverage anew.
-    return groups.names, tuple(coverage_form(each) or each for each in groups.components)
-
-
-def checked_limit(limit: float) -> float:
-    return limit if limit == math.inf else number("limit", limit, ends="(]")
+    listed = [coverage_form(each) or each for each in groups.components]
+    return dict(zip(groups.names, listed, strict=True))

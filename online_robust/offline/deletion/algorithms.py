@@ -1,12 +1,9 @@
 """The algorithms of Bogunovic et al. (2017) and of Orlin, Schulz and Udwani (2016).
 
-The algorithms of Orlin, Schulz and Udwani (2016) for a few removals.
-
-Section 3.1 of Orlin et al. (2016): greedy, with copies of its first picks.
-
-A copy of an item is another that is worth the same and adds nothing to it, such as a second sensor
-in one place. Only the items that are to be copied need any. All three take O(nk) queries, and their
-factors tend to 1-1/e.
+Three of them are greedy with copies of its first picks (section 3.1 of Orlin et al.). A copy of an
+item is another that is worth the same and adds nothing to it, such as a second sensor in one place.
+Only the items that are to be copied need any. All three take O(nk) queries, and their factors tend
+to 1-1/e.
 """
 
 import math
@@ -18,10 +15,11 @@ import numpy as np
 from online_robust.arrays import FloatArray, IntArray, as_indices
 from online_robust.errors import InputError
 from online_robust.objectives.base import Objective, Tracker
-from online_robust.offline.deletion.adversary import ROUNDING, attack, losses_of
+from online_robust.offline.deletion.adversary import ROUNDING, losses_of
 from online_robust.offline.deletion.multi_objective import Goal, MultiObjective
-from online_robust.offline.deletion.problem import Choice, Problem, beta, holding
+from online_robust.offline.deletion.problem import Choice, Problem, beta
 from online_robust.offline.searching import Queries, require_effort
+from online_robust.offline.selection import holding
 from online_robust.offline.subroutines import Subroutine, make_subroutine
 from online_robust.progress import Progress
 from online_robust.validation import one_of, whole_number
@@ -43,11 +41,8 @@ def pro(
     picker = _subroutine(subroutine, slack, problem.seed)
     items = in_buckets(problem, sizes, picker)
     log = math.log2(budget)
-    if (
-        picker.randomized
-        or width < 4 * (log + 1)
-        or not 2 <= remove <= budget / (3 * width * (log + 2))
-    ):
+    proven = width >= 4 * (log + 1) and 2 <= remove <= budget / (3 * width * (log + 2))
+    if picker.randomized or not proven:
         return Choice(items)
     # The subroutine's factor is 1 - e^(-1/β), for the β of the paper's Definition 4.2.
     accuracy = -math.log1p(-picker.factor(problem.constraint))
@@ -148,8 +143,8 @@ def _with_copies(problem: Problem, counts: list[int]) -> Choice:
                 f" {place + 1}, and there are {len(copies)}; pro, osu and auto need no copies"
             )
         chosen += [item, *copies[:count]]
-    chosen += problem.pick(budget - len(chosen), chosen, given=chosen)
-    return Choice(chosen, beta(0, (budget - reserved - remove) / (budget - remove)))
+    steps = (budget - reserved - remove) / (budget - remove)
+    return Choice(problem.topped_up(chosen), beta(0, steps))
 
 
 def _copies_of(problem: Problem, item: int) -> list[int]:
@@ -157,10 +152,7 @@ def _copies_of(problem: Problem, item: int) -> list[int]:
     beside = holding(problem.function, [item])
     alone = problem.queries.gains(problem.function.start(), others)
     alike = others[np.abs(alone - beside.value) <= ROUNDING * beside.value]
-    copies: list[int] = alike[
-        problem.queries.gains(beside, alike) <= ROUNDING * beside.value
-    ].tolist()
-    return copies
+    return list(map(int, alike[problem.queries.gains(beside, alike) <= ROUNDING * beside.value]))
 
 
 def ignore_first(problem: Problem) -> Choice:
@@ -188,11 +180,11 @@ def ignore_two(problem: Problem) -> Choice:
                 break
             chosen.append(item)
             rest.append(item)
-    chosen += problem.pick(budget - len(chosen), chosen, given=chosen)
     # The two cases of Theorem 20 that can be the worst.
     steps = (budget - 5) / (budget - 1)
     late = 0.5 - 1.5 * math.exp(-steps) + math.exp(-steps / 2)
-    return Choice(chosen, max(min(late, beta(0, (budget - 8) / (budget - 1))), 0.0))
+    factor = min(late, beta(0, (budget - 8) / (budget - 1)))
+    return Choice(problem.topped_up(chosen), max(factor, 0.0))
 
 
 def tuples(problem: Problem, *, tuple_size: int = 2) -> Choice:
@@ -207,13 +199,11 @@ def tuples(problem: Problem, *, tuple_size: int = 2) -> Choice:
     chosen = problem.pick(2, [])
     while len(chosen) < budget and _first_two_hurt_most(problem, chosen):
         without = [holding(problem.function, chosen[:at] + chosen[at + 1 :]) for at in (0, 1)]
-        count = min(size, budget - len(chosen))
-        chosen += _best_tuple(without, np.zeros(2), problem.others(chosen), count, problem.queries)[
-            1
-        ]
+        count, others = min(size, budget - len(chosen)), problem.others(chosen)
+        chosen += _best_tuple(without, np.zeros(2), others, count, problem.queries)[1]
         problem.progress("trying tuples", len(chosen), budget)
-    chosen += problem.pick(budget - len(chosen), chosen, given=chosen)
-    return Choice(chosen, beta(0, (size - 1) / size * (budget - 2 * size - 2) / budget))
+    steps = (size - 1) / size * (budget - 2 * size - 2) / budget
+    return Choice(problem.topped_up(chosen), beta(0, steps))
 
 
 def two_objective_greedy(
@@ -317,9 +307,8 @@ def constant(problem: Problem, *, epsilon: float = 0.1) -> Choice:
             high = level
         else:
             low, rest = level, found
-    chosen = base + rest
-    chosen += problem.pick(budget - len(chosen), chosen, given=chosen)
-    return Choice(chosen, solver.share * (1 - epsilon) * max(1 - reserved * ways / budget, 0))
+    factor = solver.share * (1 - epsilon) * max(1 - reserved * ways / budget, 0)
+    return Choice(problem.topped_up(base + rest), factor)
 
 
 def general(problem: Problem) -> Choice:
@@ -348,7 +337,7 @@ def _best_beside(
         candidates = candidates[candidates != top]
         around = [top, *_best_beside(problem, [*fixed, top], candidates, remove - 1)]
         for chosen in (picks, around):
-            worst, _ = attack(problem.search(chosen, remove), math.inf, enough=record)
+            worst, _ = problem.attack(chosen, math.inf, record, remove)
             if worst.value > record:
                 best, record = chosen, worst.value
         if not fixed:

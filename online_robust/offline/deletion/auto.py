@@ -8,19 +8,12 @@ from itertools import combinations
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray, as_set
+from online_robust.offline.deletion import algorithms
 from online_robust.offline.deletion.adversary import Scenario, greedy_removal, losses_of
-from online_robust.offline.deletion.algorithms import (
-    greedy,
-    ignore_first,
-    ignore_two,
-    in_buckets,
-    osu,
-    osu_buckets,
-    pro,
-    pro_buckets,
-)
-from online_robust.offline.deletion.problem import Choice, Problem, holding
-from online_robust.offline.subroutines import all_but_one, is_cardinality
+from online_robust.offline.deletion.algorithms import in_buckets, osu_buckets, pro_buckets
+from online_robust.offline.deletion.problem import Choice, Problem
+from online_robust.offline.selection import all_but_one, builder_with, holding
+from online_robust.offline.subroutines import is_cardinality
 
 _FIRST_SHORTLIST = 32
 _REMEMBERED = 30
@@ -42,7 +35,9 @@ def swapped(problem: Problem, chosen: list[int], worst: Scenario, limit: float) 
         bar = worst.value * (1 + _LEAST_GAIN)
         if ceilings is None:
             entering = _by_help(problem, chosen, worst)[:width]
-            ceilings = _feasible_trades(problem, chosen, entering)
+            rests = (chosen[:at] + chosen[at + 1 :] for at in range(len(chosen)))
+            fits = [builder_with(problem.constraint, rest).fits(entering) for rest in rests]
+            ceilings = np.where(fits, np.inf, 0.0)
             for scenario in seen:
                 _lower(ceilings, problem, chosen, entering, scenario, bar)
         if ceilings.max(initial=0) <= bar:
@@ -67,12 +62,6 @@ def _by_help(problem: Problem, chosen: list[int], worst: Scenario) -> IntArray:
     tracker = holding(problem.groups[worst.group], np.setdiff1d(chosen, worst.removed))
     others = problem.others(chosen)
     return others[np.argsort(-problem.queries.gains(tracker, others), kind="stable")]
-
-
-def _feasible_trades(problem: Problem, chosen: list[int], entering: IntArray) -> FloatArray:
-    rests = (problem.builder(chosen[:at] + chosen[at + 1 :]) for at in range(len(chosen)))
-    fits = np.array([rest.fits(entering) for rest in rests], dtype=bool)
-    return np.where(fits, np.inf, 0.0)
 
 
 def _lower(
@@ -156,14 +145,14 @@ def _candidates(problem: Problem) -> Iterator[Choice]:
         yield Choice(_repairing(problem))
     if is_cardinality(problem.constraint) and remove:
         if sum(pro_buckets(remove)) <= rank:
-            yield pro(problem)
+            yield algorithms.pro(problem)
         if sum(osu_buckets(remove)) <= rank:
-            yield osu(problem)
+            yield algorithms.osu(problem)
         if remove == 1:
-            yield from (ignore_first(problem), ignore_two(problem))
+            yield from (algorithms.ignore_first(problem), algorithms.ignore_two(problem))
         # One of τ+1 equal buckets always survives whole.
         yield Choice(in_buckets(problem, [rank // (remove + 1)] * remove))
-    yield greedy(problem)
+    yield algorithms.greedy(problem)
 
 
 def _repairing(problem: Problem) -> list[int]:

@@ -9,8 +9,9 @@ import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.objectives.base import Objective
-from online_robust.offline.deletion.problem import beta, holding
+from online_robust.offline.deletion.problem import beta
 from online_robust.offline.searching import Queries, require_effort
+from online_robust.offline.selection import holding
 from online_robust.progress import Progress
 from online_robust.validation import number
 

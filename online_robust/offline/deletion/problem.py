@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from online_robust.arrays import FloatArray, Indices, IntArray, as_indices, as_set
-from online_robust.constraints.base import Builder, Constraint
+from online_robust.arrays import Indices, IntArray, as_indices, as_set
+from online_robust.constraints.base import Constraint
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.constraints.partition import Uniform
 from online_robust.errors import InputError
-from online_robust.objectives.base import Objective, Tracker
+from online_robust.objectives.base import Objective
 from online_robust.objectives.wrappers import Removed
 from online_robust.offline.deletion.adversary import Scenario, Search, attack
 from online_robust.offline.groups import CappedSum, Groups
 from online_robust.offline.maximin.relaxation import quick_bound
 from online_robust.offline.searching import Queries
-from online_robust.offline.selection import Selection
+from online_robust.offline.selection import Selection, builder_with, holding
 from online_robust.offline.subroutines import (
     LazyGreedy,
     Subroutine,
@@ -94,18 +94,18 @@ class Problem:
             return []
         selection = Selection(holding(self.function, given), self.queries, self.others(taken))
         picks = (subroutine or LazyGreedy()).grow(selection, Uniform(self.constraint.size, count))
-        padding: list[int] = self.others(taken + picks)[: count - len(picks)].tolist()
-        return picks + padding
+        return [*picks, *self.others(taken + picks)[: count - len(picks)].tolist()]
+
+    def topped_up(self, chosen: list[int]) -> list[int]:
+        """With the rest of the budget spent greedily."""
+        return chosen + self.pick(self.budget - len(chosen), chosen, given=chosen)
 
     def greedy_beside(self, fixed: list[int], candidates: IntArray) -> list[int]:
         """A good set of candidates that is feasible with `fixed`, which count for nothing."""
-        prices: list[FloatArray | None] = [None]
-        if isinstance(self.constraint, Knapsack):
-            prices.append(shares(self.constraint))
-        runs = []
-        for costs in prices:
+        runs, constraint = [], self.constraint
+        for costs in (None, shares(constraint)) if isinstance(constraint, Knapsack) else (None,):
             selection = Selection(self.function.start(), self.queries, candidates)
-            picks = complete(selection, self.builder(fixed), costs)[len(fixed) :]
+            picks = complete(selection, builder_with(constraint, fixed), costs)[len(fixed) :]
             runs.append((selection.tracker.value, picks))
         return max(runs, key=lambda run: run[0])[1]
 
@@ -116,29 +116,15 @@ class Problem:
             return beta(0, 1) / 2
         return greedy_factor(self.constraint)
 
-    def builder(self, chosen: list[int]) -> Builder:
-        builder = self.constraint.start()
-        builder.fill(as_indices(chosen))
-        return builder
-
     def filled(self, chosen: list[int]) -> list[int]:
         """With further items, lowest index first, until no more fit."""
-        builder = self.builder(chosen)
-        builder.fill(self.others(chosen))
-        return builder.chosen
+        return builder_with(self.constraint, [*chosen, *self.others(chosen).tolist()]).chosen
 
-    def search(self, chosen: Indices, remove: int) -> Search:
-        return Search(self.groups, as_set(chosen), remove, self.queries)
-
-    def attack(self, chosen: Indices, limit: float, enough: float) -> tuple[Scenario, float]:
-        return attack(self.search(chosen, self.remove), limit, enough=enough)
-
-
-def holding(function: Objective, items: Indices) -> Tracker:
-    tracker = function.start()
-    for item in as_indices(items).tolist():
-        tracker.add(item)
-    return tracker
+    def attack(
+        self, chosen: Indices, limit: float, enough: float, remove: int | None = None
+    ) -> tuple[Scenario, float]:
+        search = Search(self.groups, as_set(chosen), remove or self.remove, self.queries)
+        return attack(search, limit, enough=enough)
 
 
 def beta(share: float, steps: float) -> float:
@@ -151,7 +137,7 @@ def deletion_bound(
 ) -> float:
     """Whichever τ items are barred, the optimum is at most the best k-τ of the others.
 
-    That holds for each group alone, and for the worst of them all.
+    This is Lemma 2 of Orlin et al. (2016). It holds for each group, and for the worst of them all.
     """
     if is_cardinality(constraint):
         constraint = Uniform(constraint.size, constraint.rank - remove)
@@ -184,8 +170,7 @@ def without_the_best(function: Objective, remove: int, queries: Queries) -> Iter
 
 def greedy_prefixes(selection: Selection, most: int) -> Iterator[None]:
     """Grow the selection greedily, pausing with fresh gains at sizes 0, 1, 3, 7 and so on."""
-    size = len(selection.ceilings)
-    step = 1
+    size, step = len(selection.ceilings), 1
     while True:
         selection.gains(selection.live())
         yield

@@ -1,23 +1,19 @@
 """The entry point for deletion-robust maximization, of one function or of several groups."""
 
-import inspect
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from online_robust.arrays import FloatArray, IntArray, as_set
+from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.base import Constraint
 from online_robust.errors import InputError
-from online_robust.objectives.base import Objective
 from online_robust.offline.deletion import algorithms
 from online_robust.offline.deletion.adversary import (
     ADVERSARIES,
     PlainFunctions,
     Removal,
-    checked_limit,
     named_functions,
     worst_removal,
 )
@@ -30,8 +26,8 @@ from online_robust.offline.groups import (
     constraint_over,
 )
 from online_robust.offline.reporting import Claim, reported
-from online_robust.offline.result import Result, Status, caveated, reaches, share_of
-from online_robust.offline.searching import DEFAULT_LIMIT, Queries
+from online_robust.offline.result import Result, Status, reaches, result_of, share_of
+from online_robust.offline.searching import DEFAULT_LIMIT, Queries, checked_limit
 from online_robust.progress import Progress, silent
 from online_robust.rounds.round import Round
 from online_robust.validation import one_of, whole_number
@@ -82,6 +78,13 @@ ALGORITHMS: Mapping[str, Callable[..., Choice]] = {
     "general": algorithms.general,
 }
 
+# The algorithms that have each option.
+_TAKERS = {
+    **dict.fromkeys(("subroutine", "slack", "width"), ("pro", "osu")),
+    "tuple_size": ("tuples",),
+    "epsilon": ("constant",),
+}
+
 
 @reported(lambda _: Claim())
 def deletion(
@@ -100,15 +103,28 @@ def deletion(
     limit: float = DEFAULT_LIMIT,
     progress: Progress = silent,
 ) -> Result:
-    """The set whose worst-off group keeps most when the worst `remove` (τ) items drop out.
+    """The set whose worst-off group keeps most when the worst few items drop out.
 
-    After Orlin et al. (2016) and Bogunovic et al. (2017). Their factors are for one function;
-    `bound` holds for any number of groups. `adversary` and `limit` are as in `worst_removal`. The
-    default takes O(nk) queries a group, and then up to half of `limit` to compare and improve sets.
+    After Orlin et al. (2016) and Bogunovic et al. (2017). Their factors are for one function, and
+    `bound` holds for any number of groups. An algorithm refuses an option that it doesn't have.
 
-    `subroutine`, its `slack` and the buckets' `width` are for `pro` and `osu`, `tuple_size` is for
-    `tuples`, and `epsilon` for `constant`. An algorithm refuses an option that it doesn't have.
+    Parameters
+    ----------
+    functions, budget, seed, progress
+        As for `maximin`. One objective counts as one group.
+    remove, adversary, limit
+        As for `worst_removal`.
+    algorithm
+        `auto` takes O(nk) queries a group, and then up to half of `limit` to compare and improve
+        sets. docs/deletion.md lists the papers' algorithms.
+    subroutine, slack, width
+        For `pro` and `osu`: `greedy`, `threshold` or `stochastic`, its slack as for `maximize`, and
+        a factor on the size of every bucket (1).
+    tuple_size, epsilon
+        How many items `tuples` adds at once (2), and the accuracy of `constant` (0.1).
 
+    Examples
+    --------
     >>> from online_robust import Coverage
     >>> reach = Coverage([[1, 1, 0], [0, 0, 1], [1, 0, 0]], weights=[9, 1, 2])
     >>> deletion(reach, budget=2, remove=1, algorithm="greedy").value
@@ -117,80 +133,15 @@ def deletion(
     >>> best.items, best.value, best.removed
     ((0, 2), 9.0, (0,))
     """
-    offered = {
-        "subroutine": subroutine,
-        "slack": slack,
-        "width": width,
-        "tuple_size": tuple_size,
-        "epsilon": epsilon,
-    }
-    options = {name: value for name, value in offered.items() if value is not None}
-    choose = _algorithm(algorithm, options)
+    one_of("algorithm", algorithm, ALGORITHMS)
+    offered = zip(_TAKERS, (subroutine, slack, width, tuple_size, epsilon), strict=True)
+    options = {name: value for name, value in offered if value is not None}
+    if strays := [name for name in options if algorithm not in _TAKERS[name]]:
+        hint = f"it is for {' and '.join(_TAKERS[strays[0]])}"
+        raise InputError(f"algorithm {algorithm} has no option {strays[0]}; {hint}")
     one_of("adversary", adversary, ADVERSARIES)
-    names, groups = named_functions(functions)
-    problem = _problem(groups, budget, remove, whole_number("seed", seed), limit, progress)
-    before = problem.queries.count
-    choice = choose(problem, **options)
-    items = tuple(as_set(choice.items).tolist())
-    worst = worst_removal(
-        dict(zip(names, groups, strict=True)),
-        items,
-        remove,
-        adversary=adversary,
-        limit=limit,
-        progress=progress,
-    )
-    # Shares such as 1/7 can add up to a hair above the whole.
-    whole = float(functions.totals.min()) if isinstance(functions, Round) else math.inf
-    worst = replace(worst, value=min(worst.value, whole), at_least=min(worst.at_least, whole))
-    factor = choice.factor if len(groups) == 1 or choice.factor == 1 else 0.0
-    optimal = worst.exact and (factor == 1 or reaches(worst.value, problem.bound))
-    status = Status.OPTIMAL if optimal else Status.APPROXIMATE if factor else Status.HEURISTIC
-    bound = worst.value if optimal else min(problem.bound, whole)
-    result = Result(
-        items=items,
-        sets=(items,),
-        value=worst.value,
-        bound=bound,
-        status=status,
-        queries=problem.queries.count + worst.queries + len(groups),
-        guarantee=_guarantee(status, factor, worst, bound, len(groups)),
-        removed=worst.removed,
-        details={
-            "algorithm": algorithm,
-            "factor": factor or None,
-            "worst_group": worst.group,
-            "value_is_estimate": not worst.exact,
-            "value_at_least": worst.at_least,
-            "value_before_removal": min(whole, *(function.value(items) for function in groups)),
-            "selection_queries": problem.queries.count - before,
-        },
-    )
-    return caveated(result) if problem.function.estimated else result
-
-
-def _algorithm(name: str, options: Mapping[str, Any]) -> Callable[..., Choice]:
-    choose = ALGORITHMS[one_of("algorithm", name, ALGORITHMS)]
-    for option in options:
-        takers = [
-            other
-            for other, function in ALGORITHMS.items()
-            if option in list(inspect.signature(function).parameters)[1:]
-        ]
-        if name not in takers:
-            hint = f"it is for {' and '.join(takers)}"
-            raise InputError(f"algorithm {name} has no option {option}; {hint}")
-    return choose
-
-
-def _problem(
-    groups: tuple[Objective, ...],
-    budget: int | Constraint,
-    remove: int,
-    seed: int,
-    limit: float,
-    progress: Progress,
-) -> Problem:
+    named, seed = named_functions(functions), whole_number("seed", seed)
+    groups = tuple(named.values())
     constraint = constraint_over(max(function.size for function in groups), budget)
     if whole_number("remove", remove) >= constraint.rank:
         raise InputError(
@@ -200,7 +151,34 @@ def _problem(
     limit, queries = checked_limit(limit), Queries()
     bound = deletion_bound(groups, constraint, remove, queries)
     function = groups[0] if len(groups) == 1 else Balanced(groups, bound / 4 or 1)
-    return Problem(groups, function, constraint, remove, bound, queries, seed, limit, progress)
+    problem = Problem(groups, function, constraint, remove, bound, queries, seed, limit, progress)
+    before = queries.count
+    items, factor = ALGORITHMS[algorithm](problem, **options)
+    worst = worst_removal(named, items, remove, adversary=adversary, limit=limit, progress=progress)
+    # Shares such as 1/7 can add up to a hair above the whole.
+    whole = float(functions.totals.min()) if isinstance(functions, Round) else math.inf
+    worst = replace(worst, value=min(worst.value, whole), at_least=min(worst.at_least, whole))
+    factor = factor if len(groups) == 1 or factor == 1 else 0.0
+    optimal = worst.exact and (factor == 1 or reaches(worst.value, bound))
+    status = Status.OPTIMAL if optimal else Status.APPROXIMATE if factor else Status.HEURISTIC
+    bound = worst.value if optimal else min(bound, whole)
+    return result_of(
+        [items],
+        worst.value,
+        bound,
+        status,
+        _guarantee(status, factor, worst, bound, len(groups)),
+        queries.count + worst.queries + len(groups),
+        estimated=function.estimated,
+        removed=worst.removed,
+        algorithm=algorithm,
+        factor=factor or None,
+        worst_group=worst.group,
+        value_is_estimate=not worst.exact,
+        value_at_least=worst.at_least,
+        value_before_removal=min(whole, *(group.value(items) for group in groups)),
+        selection_queries=queries.count - before,
+    )
 
 
 def _guarantee(status: Status, factor: float, worst: Removal, bound: float, groups: int) -> str:

@@ -20,12 +20,19 @@ _CELLS_AT_ONCE = 1_000_000
 def polytope_vertices(
     coefficients: ArrayLike, ceilings: ArrayLike, *, limit: float = DEFAULT_LIMIT
 ) -> FloatArray:
-    """The vertices of the distributions q with `coefficients` @ q ≤ `ceilings`, one to a row.
+    """The vertices of a polyhedral set of weights on the groups, one to a row.
 
     A weighted sum of the groups is least at a vertex, so these are all that `maximin` needs.
-    For m inequalities and k groups it solves C(m+k, k-1) small linear systems,
-    and refuses if that is more than `limit`.
 
+    Parameters
+    ----------
+    coefficients, ceilings
+        The set holds the distributions q with `coefficients` @ q ≤ `ceilings`.
+    limit
+        The most small linear systems to solve: m inequalities on k groups need C(m+k, k-1).
+
+    Examples
+    --------
     >>> polytope_vertices([[1, 0], [0, 1]], [0.75, 0.75]).tolist()
     [[0.25, 0.75], [0.75, 0.25]]
     """

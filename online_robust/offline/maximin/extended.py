@@ -1,70 +1,48 @@
 """ext-A (Algorithms 1 and 8 of Torrico et al.), and the baselines of their section 2.3."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from online_robust.arrays import Indices, as_indices
+from online_robust.arrays import as_indices
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.partition import Partition
 from online_robust.offline.groups import CappedSum, Groups
-from online_robust.offline.result import Result, Status, as_sets, judged, reaches, share_of
+from online_robust.offline.maximin.outcome import outcome
+from online_robust.offline.result import Result, Status, reaches
 from online_robust.offline.searching import Queries
 from online_robust.offline.selection import Selection
 from online_robust.offline.subroutines import (
     Subroutine,
-    default_subroutine,
-    grow_with_bound,
-    make_subroutine,
+    subroutine_for,
 )
 from online_robust.progress import Progress, silent
 from online_robust.validation import number
-
-
-def outcome(
-    groups: Groups,
-    sets: Iterable[Indices],
-    bound: float,
-    status: Status,
-    queries: Queries,
-    **details: Any,
-) -> Result:
-    """Score the sets' union afresh, and say how it stands to `bound`."""
-    items, members = as_sets(sets)
-    values = groups.values(items)
-    value = float(values.min())
-    union = f" It is a union of {len(members)} feasible sets." if len(members) > 1 else ""
-    result = Result(
-        items=items,
-        sets=members,
-        value=value,
-        bound=bound,
-        status=status,
-        queries=queries.count + len(groups),
-        guarantee=f"The selection gives the worst group at least {share_of(value, bound)} of what"
-        f" the best feasible set does.{union}",
-        details={"groups": dict(zip(groups.names, values.tolist(), strict=True)), **details},
-    )
-    return judged(result, estimated=groups.estimated)
-
 
 _GROUPS_TO_INITIALIZE = 3
 
 
 @dataclass(frozen=True)
 class Speedups:
-    """The three improvements of Torrico et al., section 2.3. None affects the guarantee."""
+    """ext-A's three improvements (Torrico et al., section 2.3). None affects the guarantee.
+
+    Attributes
+    ----------
+    lazy
+        Skip the gains that can't be the largest.
+    early_stop
+        Leave a level as soon as it is met or shown to be out of reach.
+    initialize
+        Start the search between bounds that greedy runs give.
+    """
 
     lazy: bool = True
-    """Skip the gains that can't be the largest."""
     early_stop: bool = True
-    """Leave a level as soon as it is met or shown to be out of reach."""
     initialize: bool = True
-    """Start the search between bounds that greedy runs give."""
 
 
 class _Trial(NamedTuple):
@@ -76,9 +54,7 @@ class _Trial(NamedTuple):
 
 def sets_needed(groups: int, epsilon: float, factor: float) -> int:
     """ℓ = ⌈log_{1/β}(2k/ε)⌉ for β = 1-`factor`. Theorem 1 has k/ε, but its proof needs 2k/ε."""
-    if factor == 1:
-        return 1
-    return math.ceil(math.log(2 * groups / epsilon) / -math.log1p(-factor))
+    return 1 if factor == 1 else math.ceil(math.log(2 * groups / epsilon) / -math.log1p(-factor))
 
 
 class ExtendedSearch:
@@ -102,8 +78,7 @@ class ExtendedSearch:
     ) -> None:
         self.groups, self.constraint, self.speedups = groups, constraint, speedups
         self.epsilon = number("epsilon", epsilon, 1e-6, 1, ends="[)")
-        self.subroutine = subroutine
-        self.greedy = make_subroutine(default_subroutine(constraint))
+        self.subroutine, self.greedy = subroutine, subroutine_for(constraint)
         self.queries = Queries()
 
     def run(self, bound: float = math.inf, progress: Progress = silent) -> Result:
@@ -130,7 +105,8 @@ class ExtendedSearch:
         proven = reaches(best.value, (1 - self.epsilon) * bound)
         status = Status.APPROXIMATE if proven else Status.HEURISTIC
         sets = [piece for members in best.sets for piece in self._feasible_pieces(members)]
-        return outcome(self.groups, sets or [[]], bound, status, self.queries, levels=levels)
+        result = outcome(self.groups, sets or [[]], bound, status, self.queries)
+        return result.with_details(levels=levels)
 
     def _start(self) -> _Trial:
         """The best of a few groups' own greedy sets, and the least of their bounds."""
@@ -143,14 +119,11 @@ class ExtendedSearch:
         for at in np.argsort(totals, kind="stable")[:_GROUPS_TO_INITIALIZE].tolist():
             alone = CappedSum(groups.mixed(np.eye(1, len(groups), at)), math.inf)
             selection = Selection(alone.start(), self.queries, lazy=self.speedups.lazy)
-            picked, gain = grow_with_bound(self.greedy, selection, self.constraint)
+            picked, gain = self.greedy.grow_with_bound(selection, self.constraint)
             self.queries.count += len(groups)
-            value, ceiling = (
-                float(groups.values(picked).min()),
-                min(best.ceiling, alone.floor + gain),
-            )
-            best = _Trial([picked], value, ceiling) if value >= best.value else best
-            best = best._replace(ceiling=ceiling)
+            if (value := float(groups.values(picked).min())) >= best.value:
+                best = _Trial([picked], value, best.ceiling)
+            best = best._replace(ceiling=min(best.ceiling, alone.floor + gain))
         return best
 
     def _settle(self, level: float) -> _Trial:
@@ -184,9 +157,8 @@ class ExtendedSearch:
                 proven = min(proven, function.floor + selection.bound(constraint))
             if not reaches(proven, level):
                 ceiling = min(ceiling, proven)
-            if not sets[-1] or (
-                self.speedups.early_stop and not reaches(min(promised, proven), level)
-            ):
+            refuted = self.speedups.early_stop and not reaches(min(promised, proven), level)
+            if refuted or not sets[-1]:
                 break
         return _Trial(sets, value, ceiling)
 
@@ -227,18 +199,13 @@ def greedy_average(
 ) -> list[list[int]]:
     """G-Avg: greedy on the groups' mean, once for each set of `like` and with its sizes."""
     selection = Selection(CappedSum(groups, math.inf, 1 / len(groups)).start(), queries)
-    greedy = make_subroutine(default_subroutine(constraint))
+    greedy = subroutine_for(constraint)
     return [greedy.grow(selection, own) for own in _constraints_like(constraint, like)]
 
 
-def _constraints_like(constraint: Constraint, like: Sets | None) -> Iterator[Constraint]:
+def _constraints_like(constraint: Constraint, like: Sets | None) -> list[Constraint]:
     """One full set without `like`. Only quotas can be narrowed; other constraints stay whole."""
-    quotas = constraint.as_quotas()
-    if like is None:
-        yield constraint
-    for members in filter(len, like or ()):
-        if quotas is None:
-            yield constraint
-        else:
-            used = np.bincount(quotas.part_of[as_indices(members)], minlength=len(quotas.limits))
-            yield Partition(quotas.part_of, used)
+    if like is None or (quotas := constraint.as_quotas()) is None:
+        return [constraint] * (1 if like is None else sum(map(bool, like)))
+    parts = [quotas.part_of[as_indices(members)] for members in like if members]
+    return [Partition(quotas.part_of, np.bincount(own, None, len(quotas.limits))) for own in parts]

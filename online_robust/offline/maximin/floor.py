@@ -8,15 +8,14 @@ import numpy as np
 
 from online_robust.arrays import FloatArray
 from online_robust.constraints.base import Constraint
+from online_robust.offline.maximin.outcome import planned
 from online_robust.offline.maximin.within_budget import (
     is_small,
-    planned,
     proven_search,
     raise_least,
     tightened,
 )
-from online_robust.offline.milp import Incumbent
-from online_robust.offline.result import Result, Status, infeasible, reaches
+from online_robust.offline.result import Result, Status, infeasible, reaches, result_of
 from online_robust.offline.sampling.planner import Plan, Planner
 from online_robust.offline.searching import Answer, Task
 from online_robust.validation import number
@@ -34,18 +33,16 @@ def above_floor(planner: Planner, constraint: Constraint, floor: float) -> Resul
     plan = planner.plan(partial(_search, floor=floor, margin=noisy * _MARGIN), constraint)
     shares = plan.details["groups"]
     worst = min(shares, key=shares.__getitem__)
-    details: dict[str, Any] = plan.details | {
-        "floor": floor,
-        "worst": shares[worst],
-        "worst_group": worst,
-    }
-    details["floor_met"] = reaches(shares[worst], floor)
-    if not details["floor_met"]:
-        return _unmet(plan._replace(details=details), floor)
+    met = reaches(shares[worst], floor)
+    details: dict[str, Any] = dict(plan.details, floor=floor, worst=shares[worst])
+    details |= {"worst_group": worst, "floor_met": met}
+    plan = plan._replace(details=details)
+    if not met:
+        return _unmet(plan, floor)
     reach, interval = details["reach"], details.get("reach_interval")
     bound = max(_ceiling(plan, floor), reach)
     plan = plan._replace(value=reach, interval=interval and tuple(interval), bound=bound)
-    result = planned(plan._replace(details=details), _SUBJECT)
+    result = planned(plan, _SUBJECT)
     doubtful = [g for g, ends in details.get("group_intervals", {}).items() if ends[0] < floor]
     text = f"Every group gets {floor:g} or more"
     text += f", though the interval of {doubtful[0]!r} reaches below that." if doubtful else "."
@@ -65,16 +62,14 @@ def _unmet(plan: Plan, floor: float) -> Result:
             f" {plan.bound:.4g}{sure}, and {plan.value:.4g} was found. Lower the floor or raise the"
             " budget."
         )
-        details = {"floor": floor, "floor_met": False, "reachable": plan.value}
-        return replace(infeasible(text, plan.queries), details=details)
+        return infeasible(text, plan.queries, floor=floor, floor_met=False, reachable=plan.value)
     text = (
         f"No set was found that gives every group {floor:g}, though one may exist. This one gives"
         f" the worst {plan.details['worst']:.4g}. Lower the floor or raise the budget."
     )
     status = Status.TIME_LIMIT if plan.stopped else Status.HEURISTIC
-    result = planned(plan, _SUBJECT)
-    unknown = replace(result, value=None, interval=None, bound=None)
-    return replace(unknown, status=status, guarantee=text + plan.remark)
+    text += plan.remark
+    return result_of(plan.answer.sets, None, None, status, text, plan.queries, **plan.details)
 
 
 def _ceiling(plan: Plan, floor: float) -> float:
@@ -119,7 +114,8 @@ def _search(task: Task, floor: float, margin: float) -> Answer:
         found, proof = proven_search(asked, best.consider)
         if not (task.effort.thorough and is_small(asked.groups, task.constraint)):
             break
-        found = best.checked(tightened(asked, found))
+        found = tightened(asked, found)
+        best.consider(found.chosen, rows @ groups.values(found.chosen))
         if best.reach == before:
             break
     return Answer([best.chosen], np.ones(1), rows, found.bound, (proof, *wide.proofs))
@@ -141,7 +137,3 @@ class _Best:
         reach = float(scaled[-1] / self.rows[-1, -1])
         if not reaches(self.reach, reach) and reaches(scaled[:-1].min(), 1):
             self.chosen, self.reach = list(chosen), reach
-
-    def checked(self, found: Incumbent) -> Incumbent:
-        self.consider(found.chosen, self.rows @ self.task.groups.values(found.chosen))
-        return found

@@ -9,17 +9,18 @@ import numpy as np
 
 from online_robust.arrays import FloatArray
 from online_robust.constraints.base import Constraint
-from online_robust.offline.groups import CappedSum, GroupFunctions, Groups, constraint_over
+from online_robust.offline.groups import CappedSum, GroupFunctions
+from online_robust.offline.maximin.outcome import planned
 from online_robust.offline.maximin.relaxation import soft_least
-from online_robust.offline.maximin.within_budget import is_small, planned, proven_search, tightened
+from online_robust.offline.maximin.within_budget import is_small, proven_search, tightened
 from online_robust.offline.milp import Incumbent
 from online_robust.offline.numbering import in_one_numbering, in_order_of
-from online_robust.offline.reporting import finished, truth_of
+from online_robust.offline.reporting import by_plan
 from online_robust.offline.result import Result, Status
 from online_robust.offline.sampling.planner import Planner
 from online_robust.offline.searching import Answer, Task, mix_rows
 from online_robust.offline.selection import Selection
-from online_robust.offline.subroutines import default_subroutine, make_subroutine
+from online_robust.offline.subroutines import subroutine_for
 from online_robust.progress import Progress, silent
 
 _SUBJECT = "the worst group expects at least {} of what the best lottery gives it"
@@ -40,24 +41,28 @@ def lottery(
     """Feasible `sets` with `chances`, to draw one from (Becker et al. 2021).
 
     `value` is the worst group's expected value, and no lottery beats `bound`. It is fair before the
-    draw: the set that is drawn may leave a group with little. `mix` and `time_limit` are as in
-    `maximin`.
+    draw: the set that is drawn may leave a group with little.
 
+    Parameters
+    ----------
+    functions, budget, mix, time_limit, seed, progress
+        As for `maximin`.
+
+    Examples
+    --------
     >>> from online_robust import Modular
     >>> result = lottery({"north": Modular([3, 0]), "south": Modular([0, 1])}, budget=1)
     >>> result.sets, [round(chance, 6) for chance in result.chances], round(result.value, 6)
     (((1,), (0,)), [0.75, 0.25], 0.75)
     """
+
+    def solve(planner: Planner, constraint: Constraint) -> Result:
+        plan = planner.plan(partial(_search, rows=mix_rows(len(planner.names), mix)), constraint)
+        result = planned(plan, _SUBJECT, Status.APPROXIMATE)
+        return replace(result, chances=tuple(plan.answer.chances.tolist()))
+
     functions = in_one_numbering(functions)
-    truth = truth_of(functions)
-    planner = Planner(
-        functions, truth, reach=False, seed=seed, time_limit=time_limit, progress=progress
-    )
-    goal = partial(_search, rows=mix_rows(len(planner.names), mix))
-    plan = planner.plan(goal, constraint_over(planner.size, in_order_of(functions, budget)))
-    result = planned(plan, _SUBJECT, Status.APPROXIMATE)
-    result = replace(result, chances=tuple(plan.answer.chances.tolist()))
-    return finished(result, functions, seed, progress, true=truth is not None)
+    return by_plan(solve, functions, in_order_of(functions, budget), seed, time_limit, progress)
 
 
 def _search(task: Task, rows: FloatArray | None) -> Answer:
@@ -65,25 +70,32 @@ def _search(task: Task, rows: FloatArray | None) -> Answer:
     task = task if rows is None else task._replace(groups=task.groups.mixed(rows))
     groups, effort = task.groups, task.effort
     sampled = groups.estimated and not is_small(groups, task.constraint)
-    moves = (
-        0 if sampled and not effort.thorough else effort.quick().moves if sampled else effort.moves
-    )
+    moves = effort.moves
+    if sampled:
+        moves = effort.quick().moves if effort.thorough else 0
     single, proof = proven_search(task._replace(effort=effort._replace(moves=moves)))
-    known, bound = _Columns(groups), single.bound
+    known: dict[tuple[int, ...], FloatArray] = {}
+    bound = single.bound
+
+    def add(members: Sequence[int]) -> FloatArray:
+        if (key := tuple(sorted(members))) not in known:
+            known[key] = groups.values(key)
+        return known[key]
+
     for members in (single.chosen, *task.starts):
-        known.add(members)
+        add(members)
     # The program's duals jump from group to group at first. Soft weights find good sets sooner.
     total, weights = np.zeros(len(groups)), proof.weights
     for done in range(1, min(2 * len(groups), _WARM_UP) + 1):
         if effort.late() or (task.starts and not effort.thorough):
             break
-        total += known.add(_response(task, weights).chosen)
+        total += add(_response(task, weights).chosen)
         weights = soft_least(total / done, max(bound, 1e-300) / math.sqrt(done))
     rounds, gain = (_SAMPLED_ROUNDS, _SAMPLED_GAIN) if sampled else (_ROUNDS, _GAIN)
     rounds, steady = rounds if effort.thorough else _QUICK_ROUNDS, proof.weights
     for done in range(rounds + 1):
         task.progress("adding sets to the lottery", done, None)
-        chances, value, duals = known.solve()
+        chances, value, duals = _best_chances(np.array(list(known.values())).T)
         if done == rounds or effort.late() or value >= bound * (1 - gain):
             break
         steady = (steady + duals) / 2
@@ -91,12 +103,13 @@ def _search(task: Task, rows: FloatArray | None) -> Answer:
         for weights, hard in tries if effort.thorough and not sampled else tries[:2]:
             found = _response(task, weights, hard=hard)
             bound = min(bound, found.bound)
-            if known.add(found.chosen) @ duals > value * (1 + gain):
+            if add(found.chosen) @ duals > value * (1 + gain):
                 break
         else:
             break
     order = [at for at in np.argsort(-chances, kind="stable").tolist() if chances[at] > _NEGLIGIBLE]
-    sets = [list(known.sets[at]) for at in order]
+    sets = [list(members) for members in known]
+    sets = [sets[at] for at in order]
     return Answer(sets, chances[order] / chances[order].sum(), rows, bound, (proof,))
 
 
@@ -109,45 +122,26 @@ def _response(task: Task, weights: FloatArray, *, hard: bool = False) -> Incumbe
         task = task._replace(groups=task.groups.mixed(weights[None]), effort=effort, starts=())
         found = proven_search(task)[0]
         return tightened(task, found) if is_small(task.groups, task.constraint) else found
-    function = CappedSum(task.groups, math.inf, weights)
-    selection = Selection(function.start(), task.queries)
-    chosen = make_subroutine(default_subroutine(task.constraint)).grow(selection, task.constraint)
+    selection = Selection(CappedSum(task.groups, math.inf, weights).start(), task.queries)
+    chosen = subroutine_for(task.constraint).grow(selection, task.constraint)
     return Incumbent(chosen, selection.tracker.value, selection.bound(task.constraint))
 
 
-class _Columns:
-    """The sets found so far, with what each gives every group."""
+def _best_chances(table: FloatArray) -> tuple[FloatArray, float, FloatArray]:
+    """From each group's value on each set: the chances, the worst group's value, and the duals."""
+    from scipy.optimize import linprog
 
-    def __init__(self, groups: Groups) -> None:
-        self.groups = groups
-        self.values: dict[tuple[int, ...], FloatArray] = {}
-
-    @property
-    def sets(self) -> list[tuple[int, ...]]:
-        return list(self.values)
-
-    def add(self, members: Sequence[int]) -> FloatArray:
-        key = tuple(sorted(members))
-        if key not in self.values:
-            self.values[key] = self.groups.values(key)
-        return self.values[key]
-
-    def solve(self) -> tuple[FloatArray, float, FloatArray]:
-        """The best chances, what they give the worst group, and the groups' weights in the dual."""
-        from scipy.optimize import linprog
-
-        table = np.array(list(self.values.values())).T
-        count, sets = table.shape
-        # No lottery gives more than this, so HiGHS's absolute tolerances are small beside it.
-        if not (scale := float(table.max(axis=1).min())):
-            unserved = 1.0 * (table.max(axis=1) == 0)
-            return np.eye(1, sets)[0], 0.0, unserved / unserved.sum()
-        solved = linprog(
-            np.append(np.zeros(sets), -1.0),
-            A_ub=np.column_stack([-np.minimum(table / scale, 1e6), np.ones(count)]),
-            b_ub=np.zeros(count),
-            A_eq=[np.append(np.ones(sets), 0.0)],
-            b_eq=[1.0],
-        )
-        chances, duals = np.maximum(solved.x[:-1], 0), np.maximum(-solved.ineqlin.marginals, 0)
-        return chances, float((table @ chances).min()), duals / duals.sum()
+    count, sets = table.shape
+    # No lottery gives more than this, so HiGHS's absolute tolerances are small beside it.
+    if not (scale := float(table.max(axis=1).min())):
+        unserved = 1.0 * (table.max(axis=1) == 0)
+        return np.eye(1, sets)[0], 0.0, unserved / unserved.sum()
+    solved = linprog(
+        np.append(np.zeros(sets), -1.0),
+        A_ub=np.column_stack([-np.minimum(table / scale, 1e6), np.ones(count)]),
+        b_ub=np.zeros(count),
+        A_eq=[np.append(np.ones(sets), 0.0)],
+        b_eq=[1.0],
+    )
+    chances, duals = np.maximum(solved.x[:-1], 0), np.maximum(-solved.ineqlin.marginals, 0)
+    return chances, float((table @ chances).min()), duals / duals.sum()

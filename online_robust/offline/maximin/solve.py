@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -22,29 +21,28 @@ from online_robust.offline.maximin.extended import (
     ExtendedSearch,
     Speedups,
     greedy_average,
-    outcome,
     random_selection,
 )
 from online_robust.offline.maximin.floor import above_floor
-from online_robust.offline.maximin.relaxation import quick_bound
-from online_robust.offline.maximin.within_budget import (
+from online_robust.offline.maximin.outcome import (
     ONE_FUNCTION,
     WORST_GROUP,
+    judged,
+    outcome,
     planned,
-    raise_least,
-    within_budget,
 )
+from online_robust.offline.maximin.relaxation import quick_bound
+from online_robust.offline.maximin.within_budget import proven_search, raise_least, tightened
 from online_robust.offline.numbering import in_one_numbering, in_order_of
-from online_robust.offline.reporting import Claim, finished, truth_of, truthfully
-from online_robust.offline.result import Result, Status, as_sets, judged, share_of
+from online_robust.offline.reporting import Claim, by_plan, truth_of, truthfully
+from online_robust.offline.result import Result, Status
 from online_robust.offline.sampling.planner import Planner
-from online_robust.offline.searching import Effort, Queries, checked_seconds, mix_rows
+from online_robust.offline.searching import Effort, Queries, Task, checked_seconds, mix_rows
 from online_robust.offline.selection import Selection
 from online_robust.offline.subroutines import (
     SUBROUTINES,
-    default_subroutine,
-    grow_with_bound,
-    make_subroutine,
+    Subroutine,
+    subroutine_for,
 )
 from online_robust.progress import Progress, silent
 from online_robust.rounds.round import Round
@@ -70,19 +68,34 @@ def maximin(
 ) -> Result:
     """The set that does best for the worst-off group, with a proven bound on any feasible set.
 
-    Without `epsilon` the set keeps to the budget, and no factor can be promised. With it, ext-A
-    (Torrico et al.) returns a union of O(log(k/ε)) feasible sets that gives each of the k groups
-    1-ε of the optimum. `algorithm` then names its subroutine, as in `maximize`, and `speedups`
-    can switch off its improvements. The baselines `random` and `average` work in both modes.
+    Parameters
+    ----------
+    functions
+        An objective for each group, in a dict or a list, or a `Round`, whose values are shares.
+        Cascades are sampled until fresh samples agree with the search, and the result is about
+        their true spread.
+    budget
+        A number of items, or a constraint.
+    epsilon
+        Without it, the set keeps to the budget, and no factor can be promised. With it, ext-A
+        (Torrico et al.) gives each of k groups 1-ε of the optimum, by O(log(k/ε)) feasible sets.
+    algorithm, slack, speedups
+        ext-A's subroutine and its slack, as for `maximize`, and which improvements it uses. The
+        algorithms `random` and `average` are baselines, which also work without `epsilon`.
+    vertices
+        Rows of weights on the groups. The worst weighted mean then takes the place of the worst
+        group, which covers every distribution in the rows' convex hull.
+    mix
+        With λ, the value is (1-λ) × the worst + λ × the mean.
+    floor
+        Maximize the total reach instead, with no group below this.
+    time_limit
+        The seconds after which the best so far is returned. For cascades the default is 60.
+    seed, progress
+        The same seed gives the same result. `progress` is called as the work goes on.
 
-    `vertices` has rows of weights on the groups. The worst weighted mean then takes the
-    place of the worst group, which covers every distribution in the rows' convex hull. With `mix`
-    (λ) the value is (1-λ) × the worst + λ × the mean. With `floor` it is the total reach, and no
-    group may get less than the floor.
-
-    Cascades are sampled until fresh samples agree with the search, and the result is about their
-    true spread. After `time_limit` seconds, 60 for cascades, the best so far is returned.
-
+    Examples
+    --------
     >>> from online_robust import Modular
     >>> groups = {"north": Modular([3, 0, 2]), "south": Modular([0, 3, 2])}
     >>> result = maximin(groups, budget=1)
@@ -99,35 +112,37 @@ def maximin(
         raise InputError("a floor can't go with epsilon, an algorithm, a mix or vertices")
     if time_limit is not None and not plain:
         raise InputError("a time limit is for the default search, without epsilon or an algorithm")
-    truth = truth_of(functions)
-    if plain and (floor is not None or (truth is not None and truth.only_cascades)):
-        reach = floor is not None
-        planner = Planner(
-            functions, truth, reach=reach, seed=seed, time_limit=time_limit, progress=progress
-        )
-        constraint = constraint_over(planner.size, budget)
+    rows_for, truth = partial(_rows, vertices=vertices, mix=mix), truth_of(functions)
+
+    def plan(planner: Planner, constraint: Constraint) -> Result:
         if floor is not None:
-            result = above_floor(planner, constraint, floor)
-        else:
-            goal = partial(raise_least, rows=_rows(planner.names, vertices, mix))
-            result = planned(planner.plan(goal, constraint), WORST_GROUP)
-        return finished(result, functions, seed, progress, true=truth is not None)
+            return above_floor(planner, constraint, floor)
+        goal = partial(raise_least, rows=rows_for(planner.names))
+        return planned(planner.plan(goal, constraint), WORST_GROUP)
 
     def solve(given: GroupFunctions) -> Result:
         effort = Effort(deadline=time.monotonic() + checked_seconds(time_limit))
         own = groups = Groups.of(given)
-        if (rows := _rows(own.names, vertices, mix)) is not None:
+        if (rows := rows_for(own.names)) is not None:
             groups = own.mixed(rows, [_mixture_name(own, row) for row in rows.tolist()])
         constraint = constraint_over(groups.size, budget)
-        options = epsilon, algorithm, slack, speedups
-        result = _solved(groups, constraint, *options, seed, effort, progress)
-        if vertices is not None or rows is None:
-            return result
-        shares = dict(zip(own.names, own.values(result.items).tolist(), strict=True))
-        return replace(result, details={**result.details, "groups": shares})
+        task, result = Task(groups, constraint, Queries(), seed, effort, (), progress), None
+        name = None if algorithm in BASELINES else algorithm
+        if epsilon is not None:
+            subroutine = subroutine_for(constraint, name, slack, seed)
+            result = _ext_a(task, epsilon, subroutine, speedups or Speedups())
+        elif name or slack is not None or speedups not in (None, Speedups()):
+            raise InputError("a subroutine, its slack and speed-ups are for ext-A: give epsilon")
+        elif algorithm is None:
+            result = _within_budget(task)
+        if result is None or algorithm in BASELINES:
+            result = _baseline(task, algorithm, result)
+        blends_only = vertices is None and rows is not None
+        return result.with_details(groups=own.named_values(result.items)) if blends_only else result
 
-    claim = Claim(rows=partial(_rows, vertices=vertices, mix=mix), bounded=True)
-    return truthfully(solve, functions, claim, seed, progress)
+    if plain and (floor is not None or (truth is not None and truth.only_cascades)):
+        return by_plan(plan, functions, budget, seed, time_limit, progress, reach=floor is not None)
+    return truthfully(solve, functions, Claim(rows=rows_for, bounded=True), seed, progress)
 
 
 def _rows(names: Sequence[str], vertices: ArrayLike | None, mix: float) -> FloatArray | None:
@@ -137,45 +152,28 @@ def _rows(names: Sequence[str], vertices: ArrayLike | None, mix: float) -> Float
     return rows if (blends := mix_rows(len(rows), mix)) is None else blends @ rows
 
 
-def _solved(
-    groups: Groups,
-    constraint: Constraint,
-    epsilon: float | None,
-    algorithm: str | None,
-    slack: float | None,
-    speedups: Speedups | None,
-    seed: int,
-    effort: Effort,
-    progress: Progress,
-) -> Result:
-    name = None if algorithm in BASELINES else algorithm
-    if epsilon is not None:
-        subroutine = make_subroutine(name or default_subroutine(constraint), slack, seed)
-        search = ExtendedSearch(groups, constraint, epsilon, subroutine, speedups or Speedups())
-        bound = math.inf
-        if search.speedups.initialize:
-            bound = quick_bound(groups, constraint, search.queries, progress)
-        result = search.run(bound, progress)
-        return (
-            _baseline(algorithm, groups, constraint, result, seed) if name != algorithm else result
-        )
-    if name or slack is not None or speedups not in (None, Speedups()):
-        raise InputError("a subroutine, its slack and the speed-ups are for ext-A: give epsilon")
-    if algorithm is None:
-        return within_budget(groups, constraint, seed, progress, effort)
-    return _baseline(algorithm, groups, constraint, None, seed)
+def _within_budget(task: Task) -> Result:
+    best = tightened(task, proven_search(task)[0])
+    status = Status.TIME_LIMIT if task.effort.late() else Status.HEURISTIC
+    return outcome(task.groups, [best.chosen], best.bound, status, task.queries)
 
 
-def _baseline(
-    name: str | None, groups: Groups, constraint: Constraint, like: Result | None, seed: int
-) -> Result:
+def _ext_a(task: Task, epsilon: float, subroutine: Subroutine, speedups: Speedups) -> Result:
+    search = ExtendedSearch(task.groups, task.constraint, epsilon, subroutine, speedups)
+    bound = math.inf
+    if speedups.initialize:
+        bound = quick_bound(task.groups, task.constraint, search.queries, task.progress)
+    return search.run(bound, task.progress)
+
+
+def _baseline(task: Task, name: str | None, like: Result | None) -> Result:
     """Its queries are its own: those of the bound and of the sets to match are not counted."""
-    queries, sizes = Queries(), None if like is None else like.sets
+    groups, constraint, queries, seed, *_ = task
+    sizes, bound = (None, None) if like is None else (like.sets, like.bound)
     if name == "random":
         sets = random_selection(constraint, sizes, seed)
     else:
         sets = greedy_average(groups, constraint, sizes, queries)
-    bound = None if like is None else like.bound
     if bound is None:
         bound = quick_bound(groups, constraint, Queries())
     return outcome(groups, sets or [[]], bound, Status.HEURISTIC, queries)
@@ -197,15 +195,22 @@ def maximize(
     seed: int = 0,
     progress: Progress = silent,
 ) -> Result:
-    """A feasible set of large value, with a proven bound on the best one's.
+    """A feasible set of large value for one function, with a proven bound on the best one's.
 
-    `algorithm` is greedy (lazy; the default), threshold, stochastic, local-search, continuous or
-    cost-benefit (the default for a knapsack). `slack` trades value for speed in those that have
-    one. docs/maximin.md lists each algorithm's guarantee, cost and source.
+    Parameters
+    ----------
+    function, only
+        One objective, or a round. Of a round it takes the groups' mean, or the group `only`.
+    algorithm
+        `greedy` (lazy; the default), `threshold`, `stochastic`, `local-search`, `continuous` or
+        `cost-benefit` (the default for a knapsack). docs/maximin.md lists their guarantees.
+    slack
+        How much value is traded for speed, in the algorithms that can.
+    budget, time_limit, seed, progress
+        As for `maximin`. A time limit is for cascades, with the default algorithm.
 
-    Of a round it takes the mean of the groups, or `only` one. Cascades are sampled as in `maximin`,
-    by default within `time_limit` seconds (60).
-
+    Examples
+    --------
     >>> from online_robust import Coverage
     >>> result = maximize(Coverage([[1, 1, 0], [0, 1, 0], [0, 0, 1]]), budget=2)
     >>> result.items, result.value, str(result.status)
@@ -218,64 +223,32 @@ def maximize(
     names = function.names if isinstance(function, Round) else ("1",)
     if only is not None and not isinstance(function, Round):
         raise InputError("only names a group of a round")
-    row, budget = _weights(names, only), in_order_of(function, budget)
-    truth = truth_of(function)
-    if truth is not None and truth.only_cascades and (algorithm, slack) == (None, None):
-        planner = Planner(
-            function,  # type: ignore[arg-type]
-            truth,
-            reach=False,
-            seed=seed,
-            time_limit=time_limit,
-            progress=progress,
-        )
-        plan = planner.plan(partial(raise_least, rows=row), constraint_over(truth.size, budget))
-        result = planned(plan, ONE_FUNCTION, Status.APPROXIMATE)
-        return finished(result, function, seed, progress, true=True)
-    if time_limit is not None:
-        raise InputError("a time limit is for cascades, with the default algorithm")
+    row = np.ones((1, len(names))) / max(len(names), 1)
+    if only is not None:
+        row = np.eye(1, len(names), names.index(one_of("--only", only, names)))
+    budget, truth = in_order_of(function, budget), truth_of(function)
+
+    def plan(planner: Planner, constraint: Constraint) -> Result:
+        found = planner.plan(partial(raise_least, rows=row), constraint)
+        return planned(found, ONE_FUNCTION, Status.APPROXIMATE)
 
     def solve(given: Objective | GroupFunctions) -> Result:
-        if isinstance(given, Objective):
-            return _maximized(given, budget, algorithm, slack, seed, progress)
-        groups = Groups.of(given)
-        parts = groups.components
-        one = Sum(parts).scaled(1 / len(parts)) if only is None else parts[names.index(only)]
-        result = _maximized(one, budget, algorithm, slack, seed, progress)
-        shares = dict(zip(names, groups.values(result.items).tolist(), strict=True))
-        return replace(result, details={"groups": shares})
+        if not isinstance(given, Objective):
+            groups = Groups.of(given)
+            parts = groups.components
+            one = Sum(parts).scaled(1 / len(parts)) if only is None else parts[names.index(only)]
+            result = solve(one)
+            return result.with_details(groups=groups.named_values(result.items))
+        constraint = constraint_over(given.size, budget)
+        subroutine = subroutine_for(constraint, algorithm, slack, seed)
+        selection = Selection(given.start(), Queries(), progress=progress)
+        picked, bound = subroutine.grow_with_bound(selection, constraint)
+        status = Status.APPROXIMATE if subroutine.factor(constraint) else Status.HEURISTIC
+        fields = {"queries": selection.queries.count, "estimated": given.estimated}
+        return judged([picked], selection.tracker.value, bound, status, ONE_FUNCTION, **fields)
 
+    if truth is not None and truth.only_cascades and (algorithm, slack) == (None, None):
+        return by_plan(plan, function, budget, seed, time_limit, progress)
+    if time_limit is not None:
+        raise InputError("a time limit is for cascades, with the default algorithm")
     return truthfully(solve, function, Claim(rows=lambda _: row, bounded=True), seed, progress)
-
-
-def _weights(names: tuple[str, ...], only: str | None) -> FloatArray:
-    if only is None:
-        return np.ones((1, len(names))) / max(len(names), 1)
-    return np.eye(1, len(names), names.index(one_of("--only", only, names)))
-
-
-def _maximized(
-    function: Objective,
-    budget: int | Constraint,
-    algorithm: str | None,
-    slack: float | None,
-    seed: int,
-    progress: Progress,
-) -> Result:
-    constraint = constraint_over(function.size, budget)
-    subroutine = make_subroutine(algorithm or default_subroutine(constraint), slack, seed)
-    selection = Selection(function.start(), Queries(), progress=progress)
-    picked, bound = grow_with_bound(subroutine, selection, constraint)
-    value, factor = selection.tracker.value, subroutine.factor(constraint)
-    guarantee = f"The value is at least {share_of(value, bound)} of the best feasible set's."
-    items, sets = as_sets([picked])
-    result = Result(
-        items=items,
-        sets=sets,
-        value=value,
-        bound=bound,
-        status=Status.APPROXIMATE if factor else Status.HEURISTIC,
-        queries=selection.queries.count,
-        guarantee=guarantee,
-    )
-    return judged(result, estimated=function.estimated)

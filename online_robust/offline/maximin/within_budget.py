@@ -1,4 +1,8 @@
-"""Maximin with one feasible set, as most users can afford: saturation, then annealing."""
+"""Maximin with one feasible set, as most users can afford: saturation, then annealing.
+
+No polynomial algorithm can promise any factor here (Krause et al. 2008), so the bound says after
+the fact how far from the best the set can be.
+"""
 
 import math
 import time
@@ -11,16 +15,15 @@ from online_robust.arrays import FloatArray, IntArray, as_indices, union
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.offline.groups import CappedSum, Groups
-from online_robust.offline.maximin.extended import outcome
 from online_robust.offline.maximin.relaxation import Relaxation, relax
 from online_robust.offline.milp import Incumbent, branch_and_bound
-from online_robust.offline.result import Result, Status, as_sets, reaches
-from online_robust.offline.sampling.planner import Plan
-from online_robust.offline.sampling.scoring import promise
+from online_robust.offline.result import reaches
 from online_robust.offline.searching import FULL_EFFORT, Answer, Effort, Proof, Queries, Task
-from online_robust.offline.selection import Selection
-from online_robust.offline.subroutines import default_subroutine, make_subroutine, shares
-from online_robust.progress import Progress
+from online_robust.offline.selection import Selection, builder_with
+from online_robust.offline.subroutines import (
+    shares,
+    subroutine_for,
+)
 
 _MOVES_PER_CYCLE = 150
 _MOST_DROPPED = 3
@@ -82,8 +85,7 @@ class Annealing:
     def _refill(
         self, kept: list[int], dropped: list[int], softness: float
     ) -> tuple[list[int], FloatArray]:
-        panel, builder = self.groups.revisit(kept), self.constraint.start()
-        builder.fill(as_indices(kept))
+        panel, builder = self.groups.revisit(kept), builder_with(self.constraint, kept)
         self.queries.count += len(self.groups)
         # One dropped item stays out, or the refill would mostly undo the move.
         pool = self.pool[self.pool != dropped[0]] if dropped else self.groups.support
@@ -135,7 +137,7 @@ def saturate(
     This is SATURATE (Krause, McMahan, Guestrin and Gupta 2008) with no extra items allowed,
     which makes it a heuristic.
     """
-    subroutine = make_subroutine(default_subroutine(constraint))
+    subroutine = subroutine_for(constraint)
     found: dict[tuple[int, ...], tuple[float, float]] = {}
     low, high = 0.0, float(groups.totals().min())
     queries.count += len(groups)
@@ -160,31 +162,6 @@ def saturate(
 # Functions that are not coverages take several times as long for a move.
 _SLOW_MOVES = 450
 _SMALL_PROGRAM, _NODES = 1000, 100
-
-
-def within_budget(
-    groups: Groups,
-    constraint: Constraint,
-    seed: int,
-    progress: Progress,
-    effort: Effort = FULL_EFFORT,
-) -> Result:
-    """Search for a good set. If the problem is small, try to prove it the best.
-
-    No polynomial algorithm can promise any factor here (Krause et al. 2008), so the bound says
-    after the fact how far from the best the set can be. The work is counted in steps and not in
-    seconds, so a seed always gives the same set.
-    """
-    task = Task(groups, constraint, Queries(), seed, effort, (), progress)
-    best = tightened(task, proven_search(task)[0])
-    status = Status.TIME_LIMIT if effort.late() else Status.HEURISTIC
-    return outcome(groups, [best.chosen], best.bound, status, task.queries)
-
-
-def search(
-    groups: Groups, constraint: Constraint, seed: int, queries: Queries, progress: Progress
-) -> Incumbent:
-    return proven_search(Task(groups, constraint, queries, seed, progress=progress))[0]
 
 
 def proven_search(task: Task, watcher: Watcher | None = None) -> tuple[Incumbent, Proof]:
@@ -234,8 +211,6 @@ def _promising(
     return np.intersect1d(union(found), groups.support)
 
 
-WORST_GROUP = "the selection gives the worst group at least {} of what the best feasible set does"
-ONE_FUNCTION = "the value is at least {} of the best feasible set's"
 # Greedy leaves little for local search to find in one function.
 _MOVES_FOR_ONE, _STEPS_FOR_ONE = 300, 100
 
@@ -250,25 +225,3 @@ def raise_least(task: Task, rows: FloatArray | None = None) -> Answer:
     best, proof = proven_search(task)
     best = tightened(task, best) if task.effort.thorough else best
     return Answer([best.chosen], np.ones(1), rows, best.bound, (proof,))
-
-
-def planned(plan: Plan, subject: str, status: Status = Status.HEURISTIC) -> Result:
-    """`subject` is the sentence that says how near the best the value is."""
-    items, sets = as_sets(plan.answer.sets)
-    bound, guarantee = plan.bound, promise(subject, plan.value, plan.interval, plan.bound)
-    if plan.exact and reaches(plan.value, bound):
-        bound, status, guarantee = plan.value, Status.OPTIMAL, "No feasible choice is better."
-    elif plan.stopped:
-        status = Status.TIME_LIMIT
-        guarantee += " Time ran out first; a longer --time-limit may find a better answer."
-    return Result(
-        items=items,
-        sets=sets,
-        value=plan.value,
-        interval=plan.interval,
-        bound=bound,
-        status=status,
-        queries=plan.queries,
-        guarantee=guarantee + plan.remark,
-        details=plan.details,
-    )

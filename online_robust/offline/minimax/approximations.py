@@ -22,20 +22,7 @@ from online_robust.offline.minimax.oracle import (
 
 # A step must lower the cost by this share, so that rounding errors don't count as progress.
 PROGRESS = 1e-9
-
-
-def mmin(costs: Oracle, step: Step, largest: int) -> Attempt:
-    """Within the step's factor times K(`largest`, κ), for the highest curvature κ.
-
-    The first step earns the guarantee: it charges each item what it costs alone, which overstates
-    a set of at most `largest` items by at most K. Each further step takes O(l·n) queries.
-    """
-    first = step(Linear.of(costs.singletons))
-    overstated = curved(largest, float(curvatures(costs).max()))
-    chosen = least(first.candidates, costs.highest)
-    if overstated > 1:
-        chosen = descend(costs, step, chosen)
-    return Attempt([chosen], first.bound / overstated, first.factor * overstated)
+_GRID = 1.25
 
 
 def descend(
@@ -56,46 +43,6 @@ def descend(
     return chosen
 
 
-_GRID = 1.25
-
-
-def ea(costs: Oracle, fitted: list[Ellipsoid], step: Step) -> Attempt:
-    """Within the lesser of √ρ·α and 1.25·(ρ + 1/4)·K(α, κ), for a step within ρ.
-
-    The first comes from one step on the squares of the plain ellipsoids, and the second from
-    O(log(ρ·n)) steps on the curve-normalized ones. α is the ellipsoids' own factor.
-    """
-    plain = step(Linear.of(np.array([each.squares for each in fitted])))
-    candidates, bound = plain.candidates, math.sqrt(plain.bound)
-    factor = math.sqrt(plain.factor) * max(each.square_factor for each in fitted)
-    curves = np.array([each.curve for each in fitted])
-    lines = np.array([each.line for each in fitted])
-    if lines.any() and bound:
-        swept = _sweep(curves, lines, step, Attempt(candidates, bound, plain.factor))
-        candidates, bound = swept.candidates, swept.bound
-        factor = min(factor, swept.factor * max(each.factor for each in fitted))
-    return Attempt([least(candidates, costs.highest)], bound, factor)
-
-
-def _sweep(curves: FloatArray, lines: FloatArray, step: Step, start: Attempt) -> Attempt:
-    """Minimize the highest √a + b, for modular a and b, by guessing the optimum B.
-
-    If √a + b ≤ B then a/B + b ≤ B, and if a/B + b ≤ ρ·B then √a + b ≤ (ρ + 1/4)·B.
-    """
-
-    def estimate(chosen: IntArray) -> float:
-        return float((np.sqrt(curves[:, chosen].sum(axis=1)) + lines[:, chosen].sum(axis=1)).max())
-
-    candidates, bound, ratio = list(start.candidates), start.bound, start.factor
-    guess = min(map(estimate, candidates))
-    while guess >= bound:
-        found = step(Linear.of(curves / guess + lines))
-        candidates += found.candidates
-        bound = max(bound, min(found.bound, math.sqrt(found.bound * guess)))
-        ratio, guess = max(ratio, found.factor), guess / _GRID
-    return Attempt(candidates, bound, _GRID * (ratio + 0.25))
-
-
 APPROXIMATIONS = ("mmin", "ea", "mmin-aa", "ea-aa")
 
 
@@ -106,13 +53,9 @@ class Approximation(ABC):
         self.seen = costs.average() if averaged else costs
         self.lost = len(costs) / len(self.seen)
 
+    @abstractmethod
     def minimize(self, step: Step, largest: int) -> Attempt:
         """Minimize the highest cost over the step's sets, which need at most `largest` items."""
-        found = self._minimize(step, largest)
-        return found._replace(factor=found.factor * self.lost)
-
-    @abstractmethod
-    def _minimize(self, step: Step, largest: int) -> Attempt: ...
 
     @abstractmethod
     def knapsacks(self, budget: float) -> FloatArray:
@@ -124,8 +67,21 @@ class Approximation(ABC):
 
 
 class Majorizing(Approximation):
-    def _minimize(self, step: Step, largest: int) -> Attempt:
-        return mmin(self.seen, step, largest)
+    """MMin: majorization-minimization (section 3.4 of Iyer)."""
+
+    def minimize(self, step: Step, largest: int) -> Attempt:
+        """Within the step's factor times K(`largest`, κ), for the highest curvature κ.
+
+        The first step earns the guarantee: it charges each item what it costs alone, which
+        overstates such a set by at most K. Each further step takes O(l·n) queries.
+        """
+        costs = self.seen
+        first = step(Linear.of(costs.singletons))
+        overstated = curved(largest, float(curvatures(costs).max()))
+        chosen = least(first.candidates, costs.highest)
+        if overstated > 1:
+            chosen = descend(costs, step, chosen)
+        return Attempt([chosen], first.bound / overstated, first.factor * overstated * self.lost)
 
     def knapsacks(self, budget: float) -> FloatArray:
         return self.seen.singletons / (budget * self._overstated[:, None])
@@ -140,8 +96,30 @@ class Majorizing(Approximation):
 
 
 class Ellipsoidal(Approximation):
-    def _minimize(self, step: Step, largest: int) -> Attempt:
-        return ea(self.seen, self._fitted, step)
+    """EA: each cost is replaced by its ellipsoids, whose own factor is α."""
+
+    def minimize(self, step: Step, largest: int) -> Attempt:
+        """Within the lesser of √ρ·α and 1.25·(ρ + 1/4)·K(α, κ), for a step within ρ.
+
+        The first comes from one step on the squares of the plain ellipsoids. The second comes from
+        O(log(ρ·n)) steps that guess the optimum B of √a + b, for the curve a and the line b:
+        if √a + b ≤ B then a/B + b ≤ B, and if a/B + b ≤ ρ·B then √a + b ≤ (ρ + 1/4)·B.
+        """
+        fitted = self._fitted
+        candidates, square, ratio = step(Linear.of(np.array([each.squares for each in fitted])))
+        bound = math.sqrt(square)
+        factor = math.sqrt(ratio) * max(each.square_factor for each in fitted)
+        curves = np.array([each.curve for each in fitted])
+        lines = np.array([each.line for each in fitted])
+        if lines.any() and bound:
+            guess = min(max(each.value(chosen) for each in fitted) for chosen in candidates)
+            while guess >= bound:
+                found = step(Linear.of(curves / guess + lines))
+                candidates = candidates + found.candidates
+                bound = max(bound, min(found.bound, math.sqrt(found.bound * guess)))
+                ratio, guess = max(ratio, found.factor), guess / _GRID
+            factor = min(factor, _GRID * (ratio + 0.25) * max(each.factor for each in fitted))
+        return Attempt([least(candidates, self.seen.highest)], bound, factor * self.lost)
 
     def knapsacks(self, budget: float) -> FloatArray:
         return np.array([each.squares for each in self._fitted]) / budget / budget

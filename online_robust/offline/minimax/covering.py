@@ -1,15 +1,13 @@
-"""Costs against utilities: the steps and searches of Robust SCSC and Robust SCSK.
+"""Costs against utilities: the steps and searches of Robust SCSC and Robust SCSK (Iyer).
 
-The binary searches that turn SCSC and SCSK into each other (Algorithms 1 and 2 of Iyer).
-
-They halve the ratio of the two ends, not the difference, and start from positive figures: the
-printed lower ends are often 0, where the searches would never stop.
+The binary searches halve the ratio of their two ends, not the difference, and start from positive
+figures: the printed lower ends are often 0, where the searches would never stop.
 """
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -18,8 +16,17 @@ from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.offline.groups import CappedSum
 from online_robust.offline.maximin.relaxation import quick_bound
-from online_robust.offline.minimax.approximations import Approximation
-from online_robust.offline.minimax.oracle import NOTHING, Attempt, Linear, Oracle, Step, least
+from online_robust.offline.minimax.approximations import Approximation, Majorizing, descend
+from online_robust.offline.minimax.oracle import (
+    NOTHING,
+    Attempt,
+    Linear,
+    Oracle,
+    Step,
+    curvatures,
+    least,
+    upper_bounds,
+)
 from online_robust.offline.result import TOLERANCE
 
 NEARLY = 1 - 1e-11
@@ -30,14 +37,12 @@ Pricing: TypeAlias = Callable[[FloatArray, FloatArray], FloatArray]
 
 
 def average_prices(loads: FloatArray, weights: FloatArray) -> FloatArray:
-    prices: FloatArray = weights.mean(axis=0)
-    return prices
+    return np.asarray(weights.mean(axis=0))
 
 
 def max_prices(loads: FloatArray, weights: FloatArray) -> FloatArray:
     """No more than the average's, so that no set's price is above its highest cost."""
-    prices: FloatArray = weights.max(axis=0) / len(weights)
-    return prices
+    return np.asarray(weights.max(axis=0) / len(weights))
 
 
 def balanced_prices(loads: FloatArray, weights: FloatArray) -> FloatArray:
@@ -54,41 +59,27 @@ def pricings(count: int) -> list[Pricing]:
     return [average_prices, max_prices, balanced_prices] if count > 1 else [average_prices]
 
 
-class Meter(ABC):
-    """The costs of a growing set."""
+class Meter:
+    """The modular or the true costs of a growing set, whose values so far are its `loads`."""
 
-    loads: FloatArray
+    def __init__(self, costs: Linear | Oracle) -> None:
+        self.costs = costs
+        if isinstance(costs, Oracle):
+            self.panel = costs.groups.start()
+        self.loads = costs.offsets if isinstance(costs, Linear) else self.panel.values
 
-    @abstractmethod
     def weights(self, items: IntArray) -> FloatArray:
         """What each of the sorted items would add to each cost."""
-
-    @abstractmethod
-    def add(self, item: int) -> None: ...
-
-
-class LinearMeter(Meter):
-    def __init__(self, costs: Linear) -> None:
-        self.costs, self.loads = costs, costs.offsets
-
-    def weights(self, items: IntArray) -> FloatArray:
-        return self.costs.weights[:, items]
-
-    def add(self, item: int) -> None:
-        self.loads = self.loads + self.costs.weights[:, item]
-
-
-class TrueMeter(Meter):
-    def __init__(self, costs: Oracle) -> None:
-        self.costs, self.panel = costs, costs.groups.start()
-        self.loads = self.panel.values
-
-    def weights(self, items: IntArray) -> FloatArray:
+        if isinstance(self.costs, Linear):
+            return self.costs.weights[:, items]
         return self.costs.gains(self.panel, items)
 
     def add(self, item: int) -> None:
-        self.panel.add(item)
-        self.loads = self.panel.values
+        if isinstance(self.costs, Linear):
+            self.loads = self.loads + self.costs.weights[:, item]
+        else:
+            self.panel.add(item)
+            self.loads = self.panel.values
 
 
 class Growth:
@@ -134,6 +125,8 @@ def best_buy(gains: FloatArray, prices: FloatArray) -> int:
 class GreedyCover:
     """The step that brings every utility to (1 - `slack`)·`level` with `allowed` items.
 
+    This is Theorem 13 of Iyer, on the greedy cover of Wolsey (1982).
+
     Its factor is l·(1 + ln(k·level / D)), where D is what was missing before the last pick, so at
     most l·(1 + ln(k / slack)). Bound and factor refer to the cheapest set that reaches the whole
     level. The allowed items together must reach it. A pick takes O(k·n) queries.
@@ -149,7 +142,7 @@ class GreedyCover:
     def __call__(self, costs: Linear) -> Attempt:
         candidates, bound, factor = [], 0.0, math.inf
         for pricing in pricings(len(costs.weights)):
-            found = self._grow(LinearMeter(costs), pricing)
+            found = self._grow(Meter(costs), pricing)
             if pricing is not balanced_prices:
                 bound, factor = max(bound, found.bound), min(factor, found.factor)
             if bound > self.give_up:
@@ -159,7 +152,7 @@ class GreedyCover:
 
     def by_true_gains(self, costs: Oracle) -> list[IntArray]:
         """Covers that pay for each item only what it adds: a heuristic for submodular costs."""
-        grown = (self._grow(TrueMeter(costs), pricing) for pricing in pricings(len(costs)))
+        grown = (self._grow(Meter(costs), pricing) for pricing in pricings(len(costs)))
         return [self.pruned(found.candidates[0], costs.singletons) for found in grown]
 
     def pruned(self, chosen: IntArray, weights: FloatArray) -> IntArray:
@@ -309,6 +302,19 @@ class Packer:
         chosen = least(found.candidates, self.method.seen.highest)
         return Packing(chosen, self.method.overrun(found.factor))
 
+    def reach_by_cover(self, level: float, slack: float) -> Packing | None:
+        """A cover costs at most its factor times its bound. A bound above 1 refutes the level."""
+        allowed = self.affordable(1.0)
+        cover = GreedyCover(self.utilities, level, allowed, slack)
+        found = self.method.minimize(cover, len(allowed))
+        return None if found.bound > 1 + TOLERANCE else Packing(found.candidates[0], found.factor)
+
+    def trimmed(self, chosen: IntArray, level: float) -> IntArray:
+        """Lower the overrun of a set that is worth `level`, keeping it so."""
+        cover, seen = GreedyCover(self.utilities, level, self.affordable(1.0)), self.method.seen
+        chosen = cover.pruned(chosen, seen.singletons)
+        return descend(seen, cover, chosen) if isinstance(self.method, Majorizing) else chosen
+
 
 Trial: TypeAlias = Callable[[float], Packing | None]
 """A set for a level or a budget, or None with proof that there is none."""
@@ -336,13 +342,9 @@ def lowest_budget(packer: Packer, epsilon: float) -> Attempt:
     costs, alone = packer.costs, packer.costs.singletons.max(axis=0)
     if packer.utilities.lowest(free := packer.affordable(0)) >= 1 - epsilon:
         return Attempt([free], 0.0, 1.0)
-    found, bound = _narrow(
-        Packing(costs.items, 1.0),
-        costs.highest(costs.items),
-        float(alone[alone > 0].min()),
-        1 + epsilon,
-        lambda budget: packer.reach(1.0, budget, epsilon),
-    )
+    ends = costs.highest(costs.items), float(alone[alone > 0].min())
+    trial = partial(packer.reach, 1.0, slack=epsilon)
+    found, bound = _narrow(Packing(costs.items, 1.0), *ends, 1 + epsilon, trial)
     return Attempt([found.chosen], bound, found.factor * (1 + epsilon))
 
 
@@ -357,3 +359,100 @@ def _narrow(
         else:
             bad = middle
     return found, bad
+
+
+_MOST_LEVELS = 8
+_PROGRESS = 1.005
+_STARTS = 8
+_AIM = 1.1
+# After this many queries no further search is begun, so large instances get the main ones only.
+_EFFORT = 2e7
+
+
+class WithinBudgets:
+    """Greedy fills towards levels up to `bound`. The best set so far is `chosen`, worth `value`.
+
+    The approximations only set the prices: whether an item fits a budget of 1 is decided by the
+    true costs. Items are taken from `pools` in turn.
+    """
+
+    def __init__(self, packer: Packer, bound: float, pools: Sequence[IntArray]) -> None:
+        self.costs, self.utilities, self.method = packer.costs, packer.utilities, packer.method
+        self.bound, self.pools = bound, pools
+        self.curved = bool(curvatures(self.method.seen).any())
+        self.chosen, self.value = NOTHING, 0.0
+        self._last_query = self.costs.queries.count + _EFFORT
+
+    def solve(self, *, true_gains: bool) -> IntArray:
+        """With `true_gains`, also try prices that follow the true costs of the growing set."""
+        allowed, seen = self.pools[-1], self.method.seen
+        if not self.bound:
+            return NOTHING
+        self._offer(allowed[[self.utilities.singletons[:, allowed].min(axis=0).argmax()]])
+        majorizing = isinstance(self.method, Majorizing)
+        weights = seen.singletons if majorizing else self.method.knapsacks(1.0)
+        self._search(Linear.of(weights))
+        if true_gains:
+            self._follow_true_gains()
+        if majorizing and self.curved:
+            self._majorize()
+        self._fill(self.bound, seen, pricings(len(seen))[-1], self.chosen)
+        return self.chosen
+
+    def _spent(self) -> bool:
+        return self.costs.queries.count > self._last_query
+
+    def _majorize(self) -> None:
+        before = 0.0
+        while self.value > before * _PROGRESS and not self._spent():
+            before = self.value
+            for costs in upper_bounds(self.method.seen, self.chosen):
+                self._search(costs)
+
+    def _follow_true_gains(self) -> None:
+        """The first pick decides which costs can be shared later, so try several."""
+        allowed, costs = self.pools[-1], self.costs
+        if self.curved:
+            self._search(costs)
+        worth = self.utilities.singletons[:, allowed].mean(axis=0)
+        for first in allowed[np.argsort(-worth, kind="stable")[:_STARTS]]:
+            if self._spent():
+                return
+            level = self.value * _AIM if self.value and len(self.utilities) > 1 else self.bound
+            self._fill(level, costs, pricings(len(costs))[-1], first[None])
+
+    def _search(self, costs: Linear | Oracle) -> None:
+        """Bisect for the highest level at which a fill brings all utilities there."""
+        high = level = self.bound
+        for _ in range(_MOST_LEVELS if len(self.utilities) > 1 else 1):
+            if high <= self.value * _PROGRESS:
+                return
+            prices = pricings(len(self.method.seen))
+            if not any(self._fill(level, costs, pricing) for pricing in prices):
+                high = level
+            level = (self.value + high) / 2
+
+    def _fill(
+        self, level: float, costs: Linear | Oracle, pricing: Pricing, start: IntArray = NOTHING
+    ) -> bool:
+        growth, spent, meter = Growth(self.utilities, level), Meter(self.costs), Meter(costs)
+
+        def take(item: int) -> None:
+            for each in (growth, spent, meter):
+                each.add(item)
+
+        for item in start.tolist():
+            take(item)
+        for live in self.pools:
+            while True:
+                live = live[(spent.loads[:, None] + spent.weights(live) <= FULL).all(axis=0)]
+                live, gains = growth.useful(live)
+                if not len(live):
+                    break
+                take(int(live[best_buy(gains, pricing(meter.loads, meter.weights(live)))]))
+        self._offer(growth.chosen)
+        return growth.within(0)
+
+    def _offer(self, chosen: IntArray) -> None:
+        if (value := self.utilities.lowest(chosen)) > self.value:
+            self.chosen, self.value = np.sort(chosen), value

@@ -1,8 +1,7 @@
 """The ellipsoidal approximation of Goemans, Harvey, Iwata and Mirrokni (2009).
 
-The points of a polymatroid that are far out in a weighted norm.
-
-The polymatroid of f is {x ≥ 0 : x(S) ≤ f(S) for all S}, and the norm is ‖x‖² = Σ x_j² / w_j.
+It looks for points of the polymatroid {x ≥ 0 : x(S) ≤ f(S) for all S} that are far out in the norm
+‖x‖² = Σ x_j² / w_j.
 """
 
 import math
@@ -82,8 +81,7 @@ class Polymatroid:
     def _gains(self, panel: Panel, waiting: IntArray) -> FloatArray:
         gains = self.function.gains(panel, self.live[waiting])[0] / self.unit
         own = self.singletons[waiting]
-        normalized: FloatArray = np.clip((gains - self.share * own) / (1 - self.share), 0, own)
-        return normalized
+        return np.asarray(np.clip((gains - self.share * own) / (1 - self.share), 0, own))
 
     def _take(
         self, panel: Panel, waiting: IntArray, gains: FloatArray, at: int, vertex: FloatArray
@@ -102,9 +100,16 @@ _FLAT = 1e-4
 
 @dataclass(frozen=True)
 class Ellipsoid:
-    """`value(X)` = √(`curve`(X)) + `line`(X), with value(X) ≤ f(X) ≤ `factor`·value(X).
+    """An approximation from below of a function f.
 
-    Also √(`squares`(X)) ≤ f(X) ≤ `square_factor`·√(`squares`(X)). Each array is a modular function.
+    Attributes
+    ----------
+    curve, line
+        Two modular functions, as weights on the items. The value is √curve(X) + line(X).
+    factor
+        value(X) ≤ f(X) ≤ factor·value(X).
+    square_factor
+        For the modular function `squares`, √squares(X) ≤ f(X) ≤ square_factor·√squares(X).
     """
 
     curve: FloatArray
@@ -117,6 +122,13 @@ class Ellipsoid:
         return self.curve + self.line**2
 
     def value(self, chosen: Indices) -> float:
+        """Its value on a set.
+
+        Parameters
+        ----------
+        chosen
+            The items' indices.
+        """
         members = as_set(chosen)
         return math.sqrt(self.curve[members].sum()) + float(self.line[members].sum())
 
@@ -124,13 +136,19 @@ class Ellipsoid:
 def ellipsoidal_approximation(function: Objective, *, normalize: bool = True) -> Ellipsoid:
     """Approximate a function on all sets at once, within α = O(√n·log n).
 
-    With `normalize` (Iyer, Jegelka and Bilmes 2013; equation 9 of Iyer) only the curved part is
-    approximated, and the factor is K(α, κ). The result's `factor` is proven for this function.
-    Each vertex that the search needs takes n²/2 queries, and it needs up to a few times n.
+    The result's `factor` is proven for this function. Unlike the paper's, the ellipsoid grows by
+    reweighting all the vertices found so far, and finds them by greedy within bands of like weight.
 
-    Unlike the paper's, the ellipsoid grows by reweighting all the vertices found so far, and finds
-    them by greedy within bands of like weight.
+    Parameters
+    ----------
+    function
+        The objective. The search needs up to a few times n vertices, of n²/2 queries each.
+    normalize
+        Approximate only the curved part, for the factor K(α, κ) (Iyer, Jegelka and Bilmes 2013;
+        equation 9 of Iyer).
 
+    Examples
+    --------
     >>> from online_robust import Coverage
     >>> either = ellipsoidal_approximation(Coverage([[1], [1], [1], [1]]))
     >>> either.value([0]), either.value([0, 1, 2, 3]), either.factor

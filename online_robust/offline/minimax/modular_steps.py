@@ -1,10 +1,4 @@
-"""The least highest of several modular costs: exactly, or through one cost that stands for all.
-
-The modular min-max as a mixed-integer program.
-
-It stands in for the approximation schemes that Iyer cites, which are exponential in the number of
-costs.
-"""
+"""The least highest of several modular costs: exactly, or through one cost that stands for all."""
 
 import time
 
@@ -12,9 +6,11 @@ import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.offline import milp
+from online_robust.offline.milp import PRECISION, UNITS, Program, Solution
 from online_robust.offline.minimax.oracle import Attempt, Linear, least
 from online_robust.offline.minimax.structures import PerfectMatching, Structure, edge_table
 from online_robust.offline.result import Status
+from online_robust.offline.searching import checked_limit
 
 _SHARPNESS = np.geomspace(1, 300, 24)
 _UPDATES = 3
@@ -131,16 +127,16 @@ def _frank_wolfe(structure: Structure, costs: Linear, start: Attempt, power: int
     return Attempt(candidates, bound, start.factor)
 
 
-# What the surrogates' set costs in the program, far above HiGHS's absolute tolerances.
-_UNIT = 1e3
-
-
 class ExactStep:
-    """Solves exactly until `time_limit` seconds are spent in all, and by surrogates after that."""
+    """Solves exactly until `time_limit` seconds are spent in all, and by surrogates after that.
+
+    Its mixed-integer program stands in for the approximation schemes that Iyer cites, which are
+    exponential in the number of costs.
+    """
 
     def __init__(self, structure: Structure, time_limit: float) -> None:
         self.structure = structure
-        self.seconds_left, _ = milp.checked_limits(time_limit, 0)
+        self.seconds_left = checked_limit(time_limit, "time limit")
         self.timed_out = False
 
     def __call__(self, costs: Linear) -> Attempt:
@@ -151,35 +147,36 @@ class ExactStep:
         if self.timed_out:
             return start
         solution = self._most_saved(Linear(costs.weights / known, costs.offsets / known))
-        candidates, bound = start.candidates, known * (1 - solution.bound / _UNIT)
-        if solution.point is not None:
-            found = self.structure.within(solution.point > 0.5, costs.weights.mean(axis=0))
+        candidates, bound = start.candidates, known * (1 - solution.bound / UNITS)
+        if solution.chosen is not None:
+            allowed = np.isin(np.arange(self.structure.size), solution.chosen)
+            found = self.structure.within(allowed, costs.weights.mean(axis=0))
             candidates = candidates if found is None else [found, *candidates]
         best = costs.highest(least(candidates, costs.highest))
-        if solution.status is Status.OPTIMAL and best <= bound * (1 + milp.PRECISION):
+        if solution.status is Status.OPTIMAL and best <= bound * (1 + PRECISION):
             return Attempt(candidates, best, 1.0)
         self.timed_out = solution.status is Status.TIME_LIMIT
         bound = max(start.bound, bound) if bound <= best else start.bound
         return Attempt(candidates, bound, min(start.factor, best / bound))
 
-    def _most_saved(self, costs: Linear) -> milp.Solution:
+    def _most_saved(self, costs: Linear) -> Solution:
         """Maximize what is saved on a known set that costs 1."""
         program = _feasible_sets(self.structure)
-        saved, items = program.variables(1, _UNIT), np.arange(self.structure.size)
+        saved, items = program.variables(1, UNITS), np.arange(self.structure.size)
         # An item that alone costs more than the known set is out, however much more that is.
         for weights, offset in zip(np.minimum(costs.weights, 2), costs.offsets, strict=True):
-            program.at_most(saved[0], milp.Linear(items, -_UNIT * weights), _UNIT * (1 - offset))
+            program.at_most(saved[0], milp.Linear(items, -UNITS * weights), UNITS * (1 - offset))
         began = time.monotonic()
         solution = program.maximize(milp.Linear(saved, np.ones(1)), time_limit=self.seconds_left)
         self.seconds_left = max(self.seconds_left - (time.monotonic() - began), 0)
         return solution
 
 
-def _feasible_sets(structure: Structure) -> milp.Program:
+def _feasible_sets(structure: Structure) -> Program:
     from scipy import sparse
 
     rows = structure.rows()
-    matrix, program = sparse.csr_array(rows.matrix), milp.Program(structure.size)
+    matrix, program = sparse.csr_array(rows.matrix), Program(structure.size)
     program.variables(matrix.shape[1] - structure.size)
     for sign, ends in ((1, rows.high), (-1, rows.low)):
         limits = np.full(matrix.shape[0], ends, dtype=np.float64)

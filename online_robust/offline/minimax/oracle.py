@@ -29,8 +29,7 @@ class Linear(NamedTuple):
         return cls(weights, np.zeros(len(weights)))
 
     def values(self, chosen: IntArray) -> FloatArray:
-        loads: FloatArray = self.offsets + self.weights[:, chosen].sum(axis=1)
-        return loads
+        return np.asarray(self.offsets + self.weights[:, chosen].sum(axis=1))
 
     def highest(self, chosen: IntArray) -> float:
         return float(self.values(chosen).max())
@@ -78,37 +77,34 @@ class Oracle:
     def __len__(self) -> int:
         return len(self.groups)
 
+    def _with(self, groups: Groups) -> Oracle:
+        return Oracle(groups, self.size, self.queries, self._progress)
+
     def mixed(self, mix: float) -> Oracle:
         """Each function moved towards the functions' mean: 0 keeps it, and 1 is the mean."""
-        if not number("mix", mix, 0, 1):
-            return self
-        rows = (1 - mix) * np.eye(len(self)) + mix / len(self)
-        return self._combined(rows, self.groups.names)
+        rows = (1 - number("mix", mix, 0, 1)) * np.eye(len(self)) + mix / len(self)
+        return self._with(self.groups.mixed(rows, self.groups.names)) if mix else self
 
     def divided(self, divisors: FloatArray) -> Oracle:
-        return self._combined(np.diag(1 / divisors), self.groups.names)
+        return self._with(self.groups.mixed(np.diag(1 / divisors), self.groups.names))
 
     def average(self) -> Oracle:
-        return self._combined(np.full((1, len(self)), 1 / len(self)), ("average",))
+        return self._with(self.groups.mixed(np.full((1, len(self)), 1 / len(self))))
 
     def only(self, at: int) -> Oracle:
         """One function, which evaluates no component that it doesn't need."""
         mixing = np.eye(len(self)) if self.groups.mixing is None else self.groups.mixing
         used = np.flatnonzero(mixing[at])
         groups = Groups.of([self.groups.components[int(each)] for each in used])
-        return Oracle(
-            groups.mixed(mixing[at : at + 1, used]), self.size, self.queries, self._progress
-        )
-
-    def _combined(self, rows: FloatArray, names: tuple[str, ...]) -> Oracle:
-        return Oracle(self.groups.mixed(rows, names), self.size, self.queries, self._progress)
+        return self._with(groups.mixed(mixing[at : at + 1, used]))
 
     def values(self, chosen: IntArray) -> FloatArray:
         self._charge(1)
         return self.groups.values(chosen)
 
-    def named(self, values: FloatArray) -> dict[str, float]:
-        return dict(zip(self.groups.names, values.tolist(), strict=True))
+    def named_values(self, chosen: IntArray) -> dict[str, float]:
+        self._charge(1)
+        return self.groups.named_values(chosen)
 
     def highest(self, chosen: IntArray) -> float:
         return float(self.values(chosen).max())
@@ -126,11 +122,7 @@ class Oracle:
 
     def losses(self, chosen: IntArray) -> FloatArray:
         """f(j | X - j) for each item j of the sorted set X."""
-        return self._of_each(chosen, lambda function: function.losses(chosen))
-
-    def chain(self, order: IntArray) -> FloatArray:
-        """Each item's gain when the items are added in this order."""
-        return self._of_each(order, lambda function: function.chain(order))
+        return self.of_each(chosen, lambda function: function.losses(chosen))
 
     @cached_property
     def singletons(self) -> FloatArray:
@@ -141,7 +133,7 @@ class Oracle:
         """f(j | V - j)."""
         return self.losses(self.items)
 
-    def _of_each(self, items: IntArray, ask: Callable[[Objective], FloatArray]) -> FloatArray:
+    def of_each(self, items: IntArray, ask: Callable[[Objective], FloatArray]) -> FloatArray:
         self._charge(len(items))
         figures = np.column_stack([ask(function) for function in self.groups.components])
         return np.maximum(self.groups.mix(figures).T, 0)
@@ -158,8 +150,13 @@ _NOISE = 1e-12
 def curvature(function: Objective) -> float:
     """κ = 1 - min_j f(j | V - j) / f(j), from 0 if modular to 1 (Conforti and Cornuéjols 1984).
 
-    Items worth nothing are left out. It takes 2n queries.
+    Parameters
+    ----------
+    function
+        The objective f. Items worth nothing are left out. It takes 2n queries.
 
+    Examples
+    --------
     >>> from online_robust import Coverage
     >>> curvature(Coverage([[1, 1, 0], [0, 1, 1]]))
     0.5
@@ -187,10 +184,17 @@ def curved(factor: float, kappa: float) -> float:
 
 
 def lovasz_extension(function: Objective, point: ArrayLike) -> tuple[float, FloatArray]:
-    """The extension's value at `point`, and a subgradient h there (Lovász 1983), in n queries.
+    """The extension's value at a point, and a subgradient h there (Lovász 1983), in n queries.
 
     h(X) ≤ f(X) for every set, with equality where X is a level set of the point.
 
+    Parameters
+    ----------
+    function, point
+        The objective f, and a number for each of its items.
+
+    Examples
+    --------
     >>> from online_robust import Coverage
     >>> value, subgradient = lovasz_extension(Coverage([[1, 1, 0], [0, 1, 1]]), [0.5, 1])
     >>> value, subgradient.tolist()
@@ -206,23 +210,45 @@ def lovasz_extension(function: Objective, point: ArrayLike) -> tuple[float, Floa
 def subgradients(functions: Oracle, point: FloatArray) -> FloatArray:
     order = np.argsort(-point, kind="stable")
     found = np.empty((len(functions), functions.size))
-    found[:, order] = functions.chain(order)
+    found[:, order] = functions.of_each(order, lambda function: function.chain(order))
     return found
 
 
 class UpperBound(NamedTuple):
+    """A modular function that is nowhere below an objective.
+
+    Attributes
+    ----------
+    offset, weights
+        Its value on the empty set, and what each item adds.
+    """
+
     offset: float
     weights: FloatArray
 
     def value(self, chosen: Indices) -> float:
+        """Its value on a set.
+
+        Parameters
+        ----------
+        chosen
+            The items' indices.
+        """
         return self.offset + float(self.weights[as_set(chosen)].sum())
 
 
 def modular_upper_bounds(function: Objective, chosen: Indices) -> tuple[UpperBound, UpperBound]:
-    """Equations 7 and 8 of Iyer, in about 3n queries. Both equal the function at `chosen`.
+    """Equations 7 and 8 of Iyer, in about 3n queries.
 
     The first is exact for dropping one item, and the second for adding one.
 
+    Parameters
+    ----------
+    function, chosen
+        An objective, and the indices of the set on which both bounds equal it.
+
+    Examples
+    --------
     >>> from online_robust import Coverage
     >>> first, second = modular_upper_bounds(Coverage([[1, 1, 0], [0, 1, 1]]), [0])
     >>> first.value([]), first.value([0, 1]), second.value([]), second.value([0, 1])
@@ -231,10 +257,8 @@ def modular_upper_bounds(function: Objective, chosen: Indices) -> tuple[UpperBou
     oracle, members = Oracle.of_one(function), as_set(chosen)
     if len(members) and members[-1] >= oracle.size:
         raise InputError(f"the function has {oracle.size} items, so none is number {members[-1]}")
-    first, second = (
-        UpperBound(float(bound.offsets[0]), bound.weights[0])
-        for bound in upper_bounds(oracle, members)
-    )
+    bounds = upper_bounds(oracle, members)
+    first, second = (UpperBound(offsets.item(), weights[0]) for weights, offsets in bounds)
     return first, second
 
 

@@ -1,11 +1,8 @@
 """The default for Robust SubMin: MMin, and whatever else is cheap at the instance's size.
 
-Greedy growth and swaps under a lower bound on the number of items.
-
-They use true gains, so they find shared costs that MMin's modular bounds can't see.
+For a least number of items, that includes greedy growth and swaps. They use true gains, so they
+find shared costs that MMin's modular bounds can't see.
 """
-
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -15,6 +12,7 @@ from online_robust.offline.minimax.approximations import PROGRESS, approximation
 from online_robust.offline.minimax.oracle import Attempt, Linear, Oracle, Step, least, upper_bounds
 from online_robust.offline.minimax.relaxation import relax_and_round
 from online_robust.offline.minimax.structures import AtLeast, Structure
+from online_robust.offline.selection import all_but_one
 
 # Sets are compared by this norm of their costs. The highest cost alone ties too often.
 _NORM = 16
@@ -33,29 +31,16 @@ def swapped(costs: Oracle, chosen: IntArray) -> list[IntArray]:
     """The sets along a path of best swaps, each found in O(l·n·|X|) queries."""
     path, score = [chosen], float(_norms(costs.values(chosen)[:, None])[0])
     while len(chosen) < costs.size:
-        swaps = [
-            (*_cheapest_addition(costs, panel, chosen), leaving)
-            for leaving, panel in _each_left_out(costs.groups.start(), chosen)
-        ]
+        members = chosen[::-1].tolist()
+        panels = all_but_one(costs.groups.start(), [[item] for item in members])
+        pairs = zip(members, panels, strict=True)
+        swaps = [(*_cheapest_addition(costs, panel, chosen), leaving) for leaving, panel in pairs]
         entering, lowered, leaving = min(swaps, key=lambda swap: swap[1])
         if lowered >= score * (1 - PROGRESS):
             break
         chosen, score = np.sort(np.where(chosen == leaving, entering, chosen)), lowered
         path.append(chosen)
     return path
-
-
-def _each_left_out(panel: Panel, members: IntArray) -> Iterator[tuple[int, Panel]]:
-    """Each member with a panel of all the others, in |X|·log|X| additions."""
-    if len(members) == 1:
-        yield int(members[0]), panel
-        return
-    first, second = np.array_split(members, 2)
-    for added, left in ((first, second), (second, first)):
-        twin = panel.copy()
-        for item in added.tolist():
-            twin.add(item)
-        yield from _each_left_out(twin, left)
 
 
 def _cheapest_addition(costs: Oracle, panel: Panel, barred: IntArray) -> tuple[int, float]:
@@ -66,8 +51,7 @@ def _cheapest_addition(costs: Oracle, panel: Panel, barred: IntArray) -> tuple[i
 
 def _norms(values: FloatArray) -> FloatArray:
     top = np.maximum(values.max(axis=0), np.finfo(float).tiny)
-    norms: FloatArray = top * np.linalg.norm(values / top, _NORM, axis=0)
-    return norms
+    return np.asarray(top * np.linalg.norm(values / top, _NORM, axis=0))
 
 
 # In queries: the most for the relaxation, and for one round of swaps from all starts.

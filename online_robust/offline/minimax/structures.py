@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from online_robust.arrays import BoolArray, FloatArray, IntArray
+from online_robust.arrays import BoolArray, FloatArray, IntArray, as_indices
 from online_robust.errors import InputError
 from online_robust.offline.minimax.edges import Edges, selector, whole_weights
 from online_robust.validation import require_memory, whole_number
@@ -46,9 +46,9 @@ class Structure(ABC):
     rounding: int
     """For any point of the polytope, the items at 1/`rounding` or more contain a feasible set."""
 
-    @abstractmethod
     def obstacle(self) -> str | None:
         """Why no set is feasible, if none is. Other methods may be called only when one is."""
+        return None
 
     @abstractmethod
     def _cheapest(self, weights: FloatArray) -> IntArray:
@@ -83,8 +83,15 @@ class Structure(ABC):
 
 
 class AtLeast(Structure):
-    """At least `count` of `size` items.
+    """Any set of enough items.
 
+    Parameters
+    ----------
+    size, count
+        How many items there are, and the fewest that a set may have.
+
+    Examples
+    --------
     >>> AtLeast(3, 2).cheapest(np.array([5.0, 1.0, 2.0])).chosen.tolist()
     [1, 2]
     """
@@ -123,8 +130,15 @@ def flow_rows(edges: Edges, demands: FloatArray) -> Rows:
 
 
 class SpanningTree(Structure):
-    """A spanning tree of an undirected graph. Item `i` is the graph's edge `i`.
+    """A spanning tree of an undirected graph.
 
+    Parameters
+    ----------
+    graph
+        A NetworkX graph, or pairs of nodes. Item `i` is its edge `i`.
+
+    Examples
+    --------
     >>> triangle = SpanningTree([("a", "b"), ("b", "c"), ("c", "a")])
     >>> triangle.cheapest(np.array([5.0, 1.0, 2.0])).chosen.tolist()
     [1, 2]
@@ -139,11 +153,8 @@ class SpanningTree(Structure):
 
     def obstacle(self) -> str | None:
         reached, nodes = self.edges.reached(0, np.ones(self.size, bool)), self.edges.nodes
-        if reached.all():
-            return None
-        return (
-            f"there is no spanning tree: no path joins {nodes[0]!r} to {nodes[reached.argmin()]!r}"
-        )
+        apart = f"no path joins {nodes[0]!r} to {nodes[reached.argmin()]!r}"
+        return None if reached.all() else f"there is no spanning tree: {apart}"
 
     def _cheapest(self, weights: FloatArray) -> IntArray:
         from scipy.sparse.csgraph import minimum_spanning_tree
@@ -151,8 +162,7 @@ class SpanningTree(Structure):
         # Only the order matters, and ranks tell which edges the tree is made of.
         kept = self.edges.lightest(weights)
         tree = minimum_spanning_tree(self.edges.matrix(kept, np.arange(1.0, len(kept) + 1)))
-        chosen: IntArray = kept[tree.data.astype(np.int64) - 1]
-        return chosen
+        return as_indices(kept[tree.data.astype(np.int64) - 1])
 
     def rows(self) -> Rows:
         from scipy import sparse
@@ -179,8 +189,15 @@ class _Terminals(Structure):
 
 
 class StPath(_Terminals):
-    """A path from `source` to `sink`, directed if the graph is. Item `i` is the graph's edge `i`.
+    """A path from `source` to `sink`, directed if the graph is.
 
+    Parameters
+    ----------
+    graph, source, sink
+        A NetworkX graph or pairs of nodes, and two of its nodes. Item `i` is its edge `i`.
+
+    Examples
+    --------
     >>> route = StPath([("a", "b"), ("b", "c"), ("c", "a")], "a", "b")
     >>> route.cheapest(np.array([5.0, 1.0, 2.0])).chosen.tolist()
     [1, 2]
@@ -221,8 +238,15 @@ class StPath(_Terminals):
 
 
 class StCut(_Terminals):
-    """Edges without which no path leads from `source` to `sink`. Item `i` is the graph's edge `i`.
+    """Edges without which no path leads from `source` to `sink`.
 
+    Parameters
+    ----------
+    graph, source, sink
+        A NetworkX graph or pairs of nodes, and two of its nodes. Item `i` is its edge `i`.
+
+    Examples
+    --------
     >>> block = StCut([("a", "b"), ("b", "c"), ("c", "a")], "a", "b")
     >>> block.cheapest(np.array([5.0, 1.0, 2.0])).chosen.tolist()
     [0, 1]
@@ -233,9 +257,6 @@ class StCut(_Terminals):
     def __init__(self, graph: Any, source: Hashable, sink: Hashable) -> None:
         super().__init__(graph, source, sink)
         self.largest, self.rounding = self.size, self.edges.order - 1
-
-    def obstacle(self) -> None:
-        """All edges together are always a cut."""
 
     def _cheapest(self, weights: FloatArray) -> IntArray:
         edges = self.edges
@@ -279,10 +300,17 @@ class StCut(_Terminals):
 
 
 class PerfectMatching(Structure):
-    """A perfect matching of an undirected graph. Item `i` is the graph's edge `i`.
+    """A perfect matching of an undirected graph.
 
     Bipartite graphs are far faster than others, which need the blossom algorithm.
 
+    Parameters
+    ----------
+    graph
+        A NetworkX graph, or pairs of nodes. Item `i` is its edge `i`.
+
+    Examples
+    --------
     >>> square = PerfectMatching([("a", "b"), ("b", "c"), ("c", "d"), ("d", "a")])
     >>> square.cheapest(np.array([5.0, 1.0, 2.0, 3.0])).chosen.tolist()
     [1, 3]
@@ -342,8 +370,7 @@ def heaviest_matching(edges: Edges, weights: FloatArray) -> IntArray:
     table = edge_table(edges, edges.right_side, -weights)
     worth = np.where(table < 0, 0, np.maximum(weights[table], 0))
     cells = linear_sum_assignment(worth, maximize=True)
-    chosen: IntArray = table[cells][worth[cells] > 0]
-    return chosen
+    return as_indices(table[cells][worth[cells] > 0])
 
 
 def _blossom(edges: Edges, kept: IntArray, weights: list[int], *, perfect: bool) -> IntArray:
@@ -382,8 +409,15 @@ class _Cover(Structure):
 
 
 class EdgeCover(_Cover):
-    """Edges that touch every node of an undirected graph. Item `i` is the graph's edge `i`.
+    """Edges that touch every node of an undirected graph.
 
+    Parameters
+    ----------
+    graph
+        A NetworkX graph, or pairs of nodes. Item `i` is its edge `i`.
+
+    Examples
+    --------
     >>> triangle = EdgeCover([("a", "b"), ("b", "c"), ("c", "a")])
     >>> triangle.cheapest(np.array([5.0, 1.0, 2.0])).chosen.tolist()
     [1, 2]
@@ -399,11 +433,8 @@ class EdgeCover(_Cover):
         self.largest = min(self.size, self.edges.order)
 
     def obstacle(self) -> str | None:
-        if self.degrees.all():
-            return None
-        return (
-            f"there is no edge cover: no edge touches {self.edges.nodes[self.degrees.argmin()]!r}"
-        )
+        alone = self.edges.nodes[self.degrees.argmin()]
+        return None if self.degrees.all() else f"there is no edge cover: no edge touches {alone!r}"
 
     def _cheapest(self, weights: FloatArray) -> IntArray:
         # Each node takes its lightest edge, but for a matching of edges that serve two for less.
@@ -417,10 +448,17 @@ class EdgeCover(_Cover):
 
 
 class VertexCover(_Cover):
-    """Nodes that touch every edge. Item `i` is the graph's node `i`; directions are ignored.
+    """Nodes that touch every edge, whatever its direction.
 
     The linear problem is NP-hard here, so `cheapest` rounds its relaxation, within a factor of 2.
 
+    Parameters
+    ----------
+    graph
+        A NetworkX graph, or pairs of nodes. Item `i` is its node `i`.
+
+    Examples
+    --------
     >>> star = VertexCover([("hub", "a"), ("hub", "b")])
     >>> star.cheapest(np.array([5.0, 1.0, 2.0])).chosen.tolist()
     [1, 2]
@@ -434,9 +472,6 @@ class VertexCover(_Cover):
         self.touches = self.edges.incidence().sign().T.tocsr()
         self.size, self.rounding = self.edges.order, 2
         self.largest = min(self.size, len(self.edges))
-
-    def obstacle(self) -> None:
-        """All nodes together are always a cover."""
 
     def _cheapest(self, weights: FloatArray) -> IntArray:
         return self.cheapest(weights).chosen
