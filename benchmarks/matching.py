@@ -15,7 +15,7 @@ from scipy.optimize import linear_sum_assignment
 
 from online_robust.offline.minimax.solve import minimax
 from online_robust.offline.minimax.structures import complete_bipartite
-from online_robust.simulations.studies.minimax_synthetic import clustered_costs
+from online_robust.simulations.studies.minimax import clustered_costs
 
 FUNCTIONS = 10
 

@@ -12,7 +12,7 @@ from .adapters.workflows.replay.result import ReplayResult
 from .adapters.workflows.replay.workflow import replay
 from .adapters.workflows.simulate.check import check_scenario
 from .adapters.workflows.simulate.workflow import SimulationResult, simulate
-from .adapters.workflows.tradeoff.workflow import Tradeoff, tradeoff
+from .adapters.workflows.tradeoff import Tradeoff, tradeoff
 from .conformance.constraints import check_constraint
 from .conformance.objectives import check_objective
 from .conformance.policies import check_policy

@@ -164,7 +164,14 @@ app = Group(
         "Feed and prepare the service": "publish warm-up",
     },
 )
-solve = Group("Choose one set for functions that are known in advance.")
+solve = Group(
+    "Choose one set for functions that are known in advance.",
+    {
+        "Within a budget": "maximin evaluate lottery exact maximize",
+        "Drop-outs and thresholds": "deletion cover thresholds",
+        "Several costs": "knapsacks minimax scsc scsk",
+    },
+)
 study = Group("Repeat a study from the papers, with plots.")
 app.add_typer(solve, name="solve")
 app.add_typer(study, name="study")

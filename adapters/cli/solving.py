@@ -1,39 +1,46 @@
 """What all `solve` commands share: reading the problem, and printing its solution."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from dataclasses import dataclass, replace
+from inspect import signature
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import online_robust
 from online_robust.adapters.cli.log_options import LogOptions
-from online_robust.adapters.cli.output import print_json, progress_bar
+from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json, progress_bar
 from online_robust.adapters.muting import STDOUT, muted
 from online_robust.adapters.printing import wrapped
 from online_robust.adapters.readers.layout import CASCADES
 from online_robust.errors import InputError
 
+if TYPE_CHECKING:
+    from online_robust import Items, Result, Round
+
+_SEARCH_TIME = "Settle for the best set so far after this long.  [default: 60 for ic and lt]"
+SearchTimeOption = Annotated[float | None, typer.Option(metavar="SECONDS", help=_SEARCH_TIME)]
 _MOST_GROUPS, _JSON_ONLY = 24, ("group_samples", "confidence")
+_OF_A_SEARCH = ("bound", "status", "queries", "scoring_samples")
 
 
-class _Lines(list[str]):
-    """Entries that each begin a line."""
-
-
-def as_text(result: Mapping[str, Any]) -> str:
+def as_text(result: Mapping[str, Any], *, searched: bool = True) -> str:
     """`result` is as `Result.to_json` gives it."""
-    fields, lines = _reworded(result), []
+    hidden = _JSON_ONLY if searched else _JSON_ONLY + _OF_A_SEARCH
+    fields = _reworded({name: value for name, value in result.items() if name not in hidden})
+    lines, listed = [], None
+    if intervals := fields.pop("group_intervals", None):
+        keys = "groups", "utilities", "costs"
+        listed = next(key for key in keys if fields.get(key, {}).keys() == intervals.keys())
+        fields[listed] = _with_intervals(fields[listed], intervals)
     width = max(map(len, fields)) + 2
     for name, value in fields.items():
-        head = name.replace("_", " ")
-        for entry in value if isinstance(value, _Lines) else [_shown(value)]:
-            lines += wrapped(entry, head.ljust(width))
-            head = ""
+        for at, entry in enumerate(value if name == listed else [_shown(value)]):
+            lines += wrapped(entry, ("" if at else name.replace("_", " ")).ljust(width))
     return "\n".join(lines)
 
 
-def _reworded(result: Mapping[str, Any]) -> dict[str, Any]:
-    fields = {name: value for name, value in result.items() if name not in _JSON_ONLY}
+def _reworded(fields: dict[str, Any]) -> dict[str, Any]:
     sets, chances = fields.pop("sets"), fields.pop("chances", None)
     if chances is not None:
         # The union of a lottery's sets is nothing that could be played.
@@ -47,23 +54,14 @@ def _reworded(result: Mapping[str, Any]) -> dict[str, Any]:
         fields["status"] += " (no factor is promised beforehand, but the bound holds)"
     for name in fields.keys() & {"interval", "reach_interval"}:
         fields[name] = f"{_span(fields[name])} (95%)"
-    if intervals := fields.pop("group_intervals", None):
-        key = next(
-            key
-            for key in ("groups", "utilities", "costs")
-            if fields.get(key, {}).keys() == intervals.keys()
-        )
-        fields[key] = _with_intervals(fields[key], intervals)
     return fields
 
 
-def _with_intervals(shares: dict[str, float], intervals: dict[str, list[float]]) -> _Lines:
+def _with_intervals(shares: dict[str, float], intervals: dict[str, list[float]]) -> list[str]:
     more = len(shares) - _MOST_GROUPS
     names = sorted(shares, key=shares.__getitem__)[:_MOST_GROUPS] if more > 0 else shares
-    lines = _Lines(f"{name} {shares[name]:.4g} ({_span(intervals[name])})" for name in names)
-    if more > 0:
-        lines.append(f"and {more:,} that get more (see --json)")
-    return lines
+    lines = [f"{name} {shares[name]:.4g} ({_span(intervals[name])})" for name in names]
+    return [*lines, f"and {more:,} that get more (see --json)"] if more > 0 else lines
 
 
 def _span(ends: Sequence[float]) -> str:
@@ -83,63 +81,45 @@ def _shown(value: Any) -> str:
     return "none" if value is None else str(value)
 
 
-if TYPE_CHECKING:
-    from online_robust.items import Items
-    from online_robust.offline.result import Result
-    from online_robust.rounds.round import Round
+@dataclass(frozen=True)
+class Run:
+    """The options that every solver has, and its run under them."""
 
-LimitOption = Annotated[
-    float | None,
-    typer.Option(help="Refuse a run that is estimated at more steps than this.  [default: 1e7]"),
-]
-OverrunOption = Annotated[
-    float | None,
-    typer.Option(metavar="E", help="Allow the budgets to be exceeded, to promise 1-E of the best."),
-]
-SlackOption = Annotated[
-    float | None,
-    typer.Option(
-        metavar="D", help="How much value an algorithm such as threshold trades for speed."
-    ),
-]
-SearchTimeOption = Annotated[
-    float | None,
-    typer.Option(
-        metavar="SECONDS",
-        help="Settle for the best set so far after this long.  [default: 60 for ic and lt]",
-    ),
-]
+    seed: SeedOption = 0
+    as_json: JsonFlag = False
 
+    def load(self, path: str, reading: LogOptions) -> tuple["Items", "Round"]:
+        """A log's items, and each group's mean over its rounds."""
+        log = reading.open(path, self.seed)
+        functions = online_robust.mean_round(log)
+        if not len(functions):
+            raise InputError(f"{path}: there is no function to work on, or each is zero everywhere")
+        return log.items, functions
 
-class Problem(NamedTuple):
-    items: "Items"
-    functions: "Round"
+    def load_mixed(self, path: str, reading: LogOptions) -> tuple["Items", "Round", float]:
+        """Also the mix, if that is left to the solver: blended cascades cost more."""
+        if reading.model not in CASCADES or reading.mix is None:
+            return *self.load(path, reading), 0.0
+        reading.layout().check()
+        return *self.load(path, replace(reading, mix=None)), reading.mix
 
-
-def load_problem(path: str, options: LogOptions, seed: int = 0) -> Problem:
-    """The functions of a one-round log, or each group's mean over the rounds of a longer one."""
-    from online_robust.rounds.means import mean_round
-
-    log = options.open(path, seed)
-    functions = mean_round(log)
-    if not len(functions):
-        raise InputError(f"{path}: there is no function to work on, or each is zero everywhere")
-    return Problem(log.items, functions)
-
-
-def load_mixed(path: str, options: LogOptions, seed: int) -> tuple[Problem, float]:
-    """The problem, and the mix if that is left to the solver: blended cascades cost more."""
-    if options.model in CASCADES and options.mix is not None:
-        options.layout().check()
-        return load_problem(path, replace(options, mix=None), seed), options.mix
-    return load_problem(path, options, seed), 0.0
-
-
-def effort_limit(limit: float | None) -> float:
-    """The value of a `LimitOption`."""
-    from online_robust.offline.searching import DEFAULT_LIMIT
-
-    return DEFAULT_LIMIT if limit is None else limit
+    def solve(
+        self,
+        solver: Callable[..., "Result"],
+        items: "Items",
+        *arguments: Any,
+        **options: Any,
+    ) -> None:
+        """Call a solver under a progress bar, and print its result. None means its default."""
+        given = {name: value for name, value in options.items() if value is not None}
+        if "seed" in signature(solver).parameters:
+            given["seed"] = self.seed
+        with muted(STDOUT), progress_bar() as progress:
+            fields = solver(*arguments, **given, progress=progress).to_json(items)
+        if self.as_json:
+            print_json(fields)
+        else:
+            print(as_text(fields, searched=solver is not online_robust.evaluate))
 
 
 def by_group(option: str, given: Sequence[str], groups: Collection[str]) -> dict[str, float]:
@@ -156,16 +136,3 @@ def by_group(option: str, given: Sequence[str], groups: Collection[str]) -> dict
             raise InputError(f"{option} must be NUMBER or GROUP=NUMBER; got {text!r}") from None
     shared = dict.fromkeys(groups, figures[None]) if None in figures else {}
     return shared | {name: figure for name, figure in figures.items() if name is not None}
-
-
-def solve_and_print(
-    solver: Callable[..., "Result"], items: "Items", as_json: bool, json_only: Collection[str] = ()
-) -> None:
-    """Call a solver that lacks only its `progress`, under a progress bar."""
-    with muted(STDOUT), progress_bar() as progress:
-        result = solver(progress=progress)
-    fields = result.to_json(items)
-    if as_json:
-        print_json(fields)
-    else:
-        print(as_text({name: value for name, value in fields.items() if name not in json_only}))

@@ -7,10 +7,10 @@ queries.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from itertools import product
-from statistics import fmean
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -24,28 +24,28 @@ from online_robust.offline.cover.algorithms import Growth, Unreachable, subrouti
 from online_robust.offline.cover.solve import ALGORITHMS, over_thresholds
 from online_robust.offline.searching import DEFAULT_LIMIT
 from online_robust.progress import Progress, silent
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+from online_robust.simulations.studies.runs import Study, means, reporting, split
 
 Instance: TypeAlias = Callable[[int], Mapping[str, Objective]]
 """The groups' functions, each worth 1 on all items, for a seed."""
 
 SLACK = 0.1
-_SUBROUTINES = {"RandGr": "randgr", "Greedy": "greedy", "ThresGr": "thresgr", "Sep": "sep"}
-METHODS = {
-    **{name: ("algr", key) for name, key in _SUBROUTINES.items()},
-    **{f"Alg1-{name}": ("alg1", key) for name, key in _SUBROUTINES.items()},
-    **{f"AlgR-{name}": ("algr", key) for name, key in _SUBROUTINES.items()},
-    "Disjoint": ("disjoint", "greedy"),
-    "auto": ("auto", "greedy"),
-}
 NONE, ONE, MANY = "r = 0", "r = 1", "r = 2 and 3"
-_FAMILIES = {
+_SUBROUTINES = ("RandGr", "Greedy", "ThresGr", "Sep")
+_ALG1, _ALGR = ([f"{family}-{name}" for name in _SUBROUTINES] for family in ("Alg1", "AlgR"))
+_METHODS = {
     NONE: (*_SUBROUTINES, "auto"),
-    ONE: ("Alg1", "AlgR", "Disjoint", "auto"),
-    MANY: ("AlgR", "Disjoint", "auto"),
+    ONE: (*_ALG1, *_ALGR, "Disjoint", "auto"),
+    MANY: (*_ALGR, "Disjoint", "auto"),
 }
+# The comparisons that the paper draws: in each sweep, some methods against another.
+_COMPARED = [
+    (NONE, ["Sep", "RandGr", "ThresGr"], "Greedy"),
+    (ONE, ["Alg1-Greedy"], "AlgR-Greedy"),
+    (ONE, ["Alg1-Sep"], "Alg1-Greedy"),
+    (ONE, ["Disjoint"], "AlgR-Greedy"),
+    (MANY, ["AlgR-RandGr", "AlgR-ThresGr", "AlgR-Sep", "Disjoint", "auto"], "AlgR-Greedy"),
+]
 _USERS, _LIKED = 4, 4.0
 
 
@@ -90,7 +90,7 @@ def movie_groups(users: IntArray, movies: IntArray, ratings: FloatArray) -> Inst
     from scipy import sparse
 
     lengths = np.sqrt(np.bincount(movies, ratings**2))
-    unit: csr_array = sparse.csr_array((ratings / lengths[movies], (users, movies)))
+    unit = sparse.csr_array((ratings / lengths[movies], (users, movies)))
     fans = np.unique(users[ratings >= _LIKED])
     if len(fans) < _USERS:
         raise InputError(f"the study needs {_USERS} users who liked a movie; got {len(fans)}")
@@ -107,79 +107,51 @@ def movie_groups(users: IntArray, movies: IntArray, ratings: FloatArray) -> Inst
     return instance
 
 
-def run_sweeps(
-    instance: Instance,
-    thresholds: Sequence[float],
-    seeds: Sequence[int],
-    progress: Progress = silent,
-) -> Iterator[CoverRun]:
+def compare(
+    instance: Instance, thresholds: Sequence[float], seeds: Sequence[int], progress: Progress
+) -> Study:
     """Every threshold with r = 0 and r = 1, and the lowest with r = 2 and r = 3."""
-    points = [
-        *product([NONE], thresholds, [0]),
-        *product([ONE], thresholds, [1]),
-        *product([MANY], [min(thresholds)], [2, 3]),
-    ]
+    points = [(NONE, thresholds, [0]), (ONE, thresholds, [1]), (MANY, [min(thresholds)], [2, 3])]
     plan = [
-        (sweep, method, threshold, remove)
-        for sweep, threshold, remove in points
-        for method in METHODS
-        if method.partition("-")[0] in _FAMILIES[sweep]
+        (sweep, method, threshold, remove, seed)
+        for seed in seeds
+        for sweep, levels, removals in points
+        for threshold, remove, method in product(levels, removals, _METHODS[sweep])
     ]
-    for repeat, seed in enumerate(seeds):
-        groups = instance(seed)
-        for done, (sweep, method, threshold, remove) in enumerate(plan, repeat * len(plan)):
-            progress("solving", done, len(seeds) * len(plan))
-            growth = _grown(groups, method, threshold, remove, seed)
-            yield CoverRun(
-                sweep, method, threshold, remove, seed, len(growth.chosen), growth.queries.count
+    instance = lru_cache(maxsize=1)(instance)
+    runs = [_run(instance, *case) for case in reporting(progress, "solving", plan)]
+    table = {sweep: _means(own) for sweep, own in split(runs, "sweep").items()}
+    findings = []
+    for sweep, methods, other in _COMPARED:
+        for method in methods:
+            own, base = table[sweep][method], table[sweep][other]
+            findings.append(
+                f"With {sweep}, {method} takes {own['size'] / base['size']:.2f} times the items"
+                f" of {other}, and {own['queries'] / base['queries']:.2f} times the queries."
             )
+    return Study(runs, findings, {"means": table})
 
 
-def _grown(
-    groups: Mapping[str, Objective], method: str, threshold: float, remove: int, seed: int
-) -> Growth:
+def _means(runs: Sequence[CoverRun]) -> dict[str, dict[str, float]]:
+    sizes, queries = means(runs, "size"), means(runs, "queries")
+    return {method: {"size": sizes[method], "queries": queries[method]} for method in sizes}
+
+
+def _run(
+    instance: Instance, sweep: str, method: str, threshold: float, remove: int, seed: int
+) -> CoverRun:
     """The algorithm alone: the bound that `cover` adds would take most of the study's time."""
-    algorithm, subroutine = METHODS[method]
+    named = f"AlgR-{method}" if method in _SUBROUTINES else method
+    algorithm, _, subroutine = named.lower().partition("-")
     # The paper's algorithms run to the end; the default is held to its usual limit.
     limit = DEFAULT_LIMIT if method == "auto" else math.inf
-    shares = list(over_thresholds(groups, threshold)[0].values())
-    growth = Growth(shares, remove, subroutine_named(subroutine, SLACK, seed), limit, silent)
+    shares = list(over_thresholds(instance(seed), threshold)[0].values())
+    picker = subroutine_named(subroutine or "greedy", SLACK, seed)
     try:
-        ALGORITHMS[algorithm](growth)
+        ALGORITHMS[algorithm](growth := Growth(shares, remove, picker, limit, silent))
     except Unreachable:
         raise InputError(
             f"{method} finds no cover of this data at the threshold {threshold:g} with r = {remove}"
         ) from None
-    return growth
-
-
-def mean_of(runs: Sequence[CoverRun], field: str, **where: object) -> float:
-    chosen = [run for run in runs if all(getattr(run, key) == where[key] for key in where)]
-    return fmean(getattr(run, field) for run in chosen)
-
-
-def findings(runs: Sequence[CoverRun]) -> list[str]:
-    """The comparisons that the paper draws, as ratios of means over each sweep."""
-    pairs = {
-        NONE: [("Sep", "Greedy"), ("RandGr", "Greedy"), ("ThresGr", "Greedy")],
-        ONE: [
-            ("Alg1-Greedy", "AlgR-Greedy"),
-            ("Alg1-Sep", "Alg1-Greedy"),
-            ("Disjoint", "AlgR-Greedy"),
-        ],
-        MANY: [
-            (method, "AlgR-Greedy")
-            for method in ("AlgR-RandGr", "AlgR-ThresGr", "AlgR-Sep", "Disjoint", "auto")
-        ],
-    }
-
-    def ratio(field: str, sweep: str, method: str, other: str) -> float:
-        own, base = (mean_of(runs, field, sweep=sweep, method=name) for name in (method, other))
-        return own / base
-
-    return [
-        f"With {sweep}, {method} takes {ratio('size', sweep, method, other):.2f} times the items"
-        f" of {other}, and {ratio('queries', sweep, method, other):.2f} times the queries."
-        for sweep, compared in pairs.items()
-        for method, other in compared
-    ]
+    size, queries = len(growth.chosen), growth.queries.count
+    return CoverRun(sweep, method, threshold, remove, seed, size, queries)

@@ -5,14 +5,16 @@ They repeat its Figure 2(a) and (b) on a dominating set: τ = 7 for k from 30 to
 the same graph at k = 100, where the paper uses Tiny Images.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 from online_robust.objectives.base import Objective
 from online_robust.offline.deletion.adversary import worst_removal
 from online_robust.offline.deletion.algorithms import osu_buckets, pro_buckets
 from online_robust.offline.deletion.solve import deletion
-from online_robust.progress import Progress, silent
+from online_robust.progress import Progress
+from online_robust.simulations.studies.runs import Study, reporting, where
 
 METHODS: dict[str, dict[str, Any]] = {
     "PRO": {"algorithm": "pro"},
@@ -56,32 +58,24 @@ class DeletionRun(NamedTuple):
     queries: int
 
 
-def run_sweeps(
-    function: Objective, sweeps: Sequence[Sweep], seed: int, progress: Progress = silent
-) -> Iterator[DeletionRun]:
+def compare(function: Objective, seed: int, progress: Progress) -> Study:
     """Each method at each point where its robust part fits the budget."""
     plan = [
         (sweep.title, method, budget, remove)
-        for sweep in sweeps
-        for budget, remove in sweep.points
-        for method in sweep.methods
+        for sweep in SWEEPS
+        for (budget, remove), method in product(sweep.points, sweep.methods)
         if _reserved(method, remove) <= budget
     ]
-    for done, (title, method, budget, remove) in enumerate(plan):
-        progress("solving", done, len(plan))
+    runs = []
+    for title, method, budget, remove in reporting(progress, "solving", plan):
         result = deletion(function, budget, remove, seed=seed, **METHODS[method])
-        yield DeletionRun(
-            title,
-            method,
-            budget,
-            remove,
-            result.details["value_before_removal"],
-            result.value or 0.0,
-            result.details["value_is_estimate"],
-            worst_removal(function, result.items, remove, adversary="greedy").value,
-            result.bound,
-            result.details["selection_queries"],
-        )
+        details = result.details
+        figures = details["value_before_removal"], result.value or 0.0, details["value_is_estimate"]
+        guess = worst_removal(function, result.items, remove, adversary="greedy").value
+        others = guess, result.bound, details["selection_queries"]
+        runs.append(DeletionRun(title, method, budget, remove, *figures, *others))
+    kept = {run.method: run.after for run in where(runs, budget=50, remove=7)}
+    return Study(runs, _findings(runs), {"kept": kept})
 
 
 def _reserved(method: str, remove: int) -> int:
@@ -89,7 +83,7 @@ def _reserved(method: str, remove: int) -> int:
     return sum(buckets(remove)) if buckets else 0
 
 
-def findings(runs: Sequence[DeletionRun]) -> list[str]:
+def _findings(runs: Sequence[DeletionRun]) -> list[str]:
     """The paper's claims, each with what these runs say."""
     runs = list({(run.method, run.budget, run.remove): run for run in runs}.values())
     main = [run for run in runs if run.method in MAIN[:3]]

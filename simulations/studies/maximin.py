@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from online_robust.arrays import FloatArray
+from online_robust.arrays import FloatArray, as_indices
 from online_robust.constraints.partition import Partition
 from online_robust.objectives.base import Objective
 from online_robust.objectives.facility import FacilityLocation
@@ -28,7 +28,8 @@ from online_robust.offline.maximin.extended import (
 )
 from online_robust.offline.searching import Queries
 from online_robust.offline.subroutines import make_subroutine
-from online_robust.progress import Progress, silent
+from online_robust.progress import Progress
+from online_robust.simulations.studies.runs import Study, reporting, split, where
 
 EPSILON, GROUPS = 0.01, 20
 PLAIN, GREEDY, THRESHOLD, STOCHASTIC = "prev-extG", "ext-Greedy", "ext-ThGreedy", "ext-SGreedy"
@@ -61,21 +62,16 @@ MANY_EXEMPLARS = Design("exemplar clustering", IMPROVED, range(10, 30), 5, 3000 
 
 
 class MaximinRun(NamedTuple):
+    """`values` has the worst group's value after each of the `sets`, and ends with `value`."""
+
     run: int
     method: str
     queries: int
     seconds: float
     bound: float | None
+    value: float
+    sets: int
     values: list[float]
-    """The worst group's value after each feasible set."""
-
-    @property
-    def value(self) -> float:
-        return self.values[-1]
-
-    @property
-    def sets(self) -> int:
-        return len(self.values)
 
 
 def information_gain(rows: FloatArray) -> Objective:
@@ -91,16 +87,19 @@ def exemplar_gain(rows: FloatArray) -> Objective:
 
 
 def compare(
-    function: Objective, design: Design, runs: int, seed: int, progress: Progress = silent
-) -> list[MaximinRun]:
-    """Every variant and both baselines, on `runs` random perturbations and partitions."""
+    function: Objective, design: Design, times: int, seed: int, progress: Progress
+) -> Study:
+    """Every variant and both baselines, on `times` random perturbations and partitions."""
     # A small first run loads the kernels, so that no variant is timed for that.
     list(_one_run(function, design._replace(variants=IMPROVED, parts=[2], budget=1), 0, seed))
-    found: list[MaximinRun] = []
-    for run in range(1, runs + 1):
-        progress("runs", run - 1, runs)
-        found += _one_run(function, design, run, seed)
-    return found
+    numbers = reporting(progress, "runs", range(1, times + 1))
+    runs = [run for number in numbers for run in _one_run(function, design, number, seed)]
+    fields = "queries", "seconds", "sets", "value"
+    medians = {
+        method: {field: float(np.median(column(runs, method, field))) for field in fields}
+        for method in split(runs)
+    }
+    return Study(runs, _findings(runs, medians), {"medians": medians})
 
 
 def column(runs: Sequence[MaximinRun], method: str, field: str) -> FloatArray:
@@ -115,17 +114,8 @@ def performance_ratios(
     return np.asarray(costs / costs.min(axis=1, keepdims=True))
 
 
-def summarize(runs: Sequence[MaximinRun]) -> dict[str, dict[str, float]]:
-    """Each method's medians."""
-    fields = "queries", "seconds", "sets", "value"
-    return {
-        method: {field: float(np.median(column(runs, method, field))) for field in fields}
-        for method in dict.fromkeys(run.method for run in runs)
-    }
-
-
-def findings(runs: Sequence[MaximinRun]) -> list[str]:
-    medians, found = summarize(runs), []
+def _findings(runs: Sequence[MaximinRun], medians: dict[str, dict[str, float]]) -> list[str]:
+    found = []
     for field, cost in (("queries", "queries"), ("seconds", "CPU time")):
         wins = (performance_ratios(runs, IMPROVED, field) == 1).sum(axis=0)
         tally = ", ".join(f"{name} in {won}" for name, won in zip(IMPROVED, wins, strict=True))
@@ -151,7 +141,7 @@ def findings(runs: Sequence[MaximinRun]) -> list[str]:
 
 
 def _at_equal_sets(runs: Sequence[MaximinRun], baseline: str) -> list[float]:
-    robust, plain = ([run for run in runs if run.method == name] for name in (GREEDY, baseline))
+    robust, plain = where(runs, method=GREEDY), where(runs, method=baseline)
     # The last set of all ends as soon as the level is met.
     full = [max(own.sets - 2, 0) for own in robust]
     pairs = zip(robust, plain, full, strict=True)
@@ -164,15 +154,13 @@ def _one_run(function: Objective, design: Design, run: int, seed: int) -> Iterat
     quotas = Partition(rng.integers(rng.choice(design.parts), size=groups.size), design.budget)
     own_seed = int(rng.integers(2**32))
     longest: Sets = ()
-    for method in design.variants:
-        name, speedups = _VARIANTS[method]
-        subroutine, began = make_subroutine(name, seed=own_seed), process_time()
-        result = ExtendedSearch(groups, quotas, EPSILON, subroutine, speedups).run()
-        seconds, values = process_time() - began, _growth(groups, result.sets)
-        yield MaximinRun(run, method, result.queries, seconds, result.bound, values)
-        longest = max(longest, result.sets, key=lambda sets: sum(map(len, sets)))
-        if method == GREEDY:
-            wanted = values[-1]
+
+    def measured(method: str, sets: Sets, queries: int, began: float) -> MaximinRun:
+        seconds, panel, values = process_time() - began, groups.start(), []
+        for members in sets:
+            panel.extend(as_indices(members))
+            values.append(float(panel.values.min()))
+        return MaximinRun(run, method, queries, seconds, None, values[-1], len(values), values)
 
     def baseline(method: str, like: Sets) -> MaximinRun:
         queries, began = Queries(), process_time()
@@ -180,10 +168,17 @@ def _one_run(function: Objective, design: Design, run: int, seed: int) -> Iterat
             sets = random_selection(quotas, like, own_seed)
         else:
             sets = greedy_average(groups, quotas, like, queries)
-        return MaximinRun(
-            run, method, queries.count, process_time() - began, None, _growth(groups, sets)
-        )
+        return measured(method, sets, queries.count, began)
 
+    for method in design.variants:
+        name, speedups = _VARIANTS[method]
+        subroutine, began = make_subroutine(name, seed=own_seed), process_time()
+        result = ExtendedSearch(groups, quotas, EPSILON, subroutine, speedups).run()
+        found = measured(method, result.sets, result.queries, began)
+        yield found._replace(bound=result.bound)
+        longest = max(longest, result.sets, key=lambda sets: sum(map(len, sets)))
+        if method == GREEDY:
+            wanted = found.value
     full = [quotas.best(np.ones(groups.size)).tolist()] * design.baseline_sets
     for method in BASELINES:
         if full:
@@ -197,14 +192,6 @@ def _perturbed(function: Objective, share: float, rng: np.random.Generator) -> G
     errors = rng.random(size)
     terms = [Modular(errors * (rng.permutation(size) < share * size)) for _ in range(GROUPS)]
     return Groups.of([function, *terms]).mixed(np.column_stack([np.ones(GROUPS), np.eye(GROUPS)]))
-
-
-def _growth(groups: Groups, sets: Sets) -> list[float]:
-    panel, values = groups.start(), []
-    for members in sets:
-        panel.extend(np.array(members, dtype=np.int64))
-        values.append(float(panel.values.min()))
-    return values
 
 
 def _normalized(rows: FloatArray) -> FloatArray:

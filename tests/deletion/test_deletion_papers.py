@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from online_robust.adapters.workflows.studies import removals
+from online_robust.adapters.workflows.studies.data import FACEBOOK, read_friendships
 from online_robust.errors import InputError, TooLargeError
 from online_robust.objectives.coverage import Coverage
 from online_robust.objectives.dominating import DominatingSet
@@ -108,7 +108,7 @@ def test_several_groups_get_no_factor():
 
 
 def test_ego_facebook(data):
-    reach = DominatingSet(removals.read_friendships(data / "raw" / removals.FILE))
+    reach = DominatingSet(read_friendships(data / "raw" / FACEBOOK))
     results = {
         algorithm: deletion(reach, 50, 7, algorithm=algorithm, adversary="optimal")
         for algorithm in ("pro", "osu", "greedy", "auto")

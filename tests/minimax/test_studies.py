@@ -4,15 +4,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from online_robust.adapters.workflows.studies.minimax import (
+from online_robust.adapters.workflows.studies.data import (
     HOUSE,
     MOVIES,
     read_landmarks,
     read_movies,
 )
 from online_robust.objectives.concave import ClusteredDiscounts
-from online_robust.simulations.studies import minimax_house, minimax_synthetic
-from online_robust.simulations.studies.minimax_house import shape_contexts
+from online_robust.simulations.studies import minimax
+from online_robust.simulations.studies.minimax import shape_contexts
 from support.command import run
 
 
@@ -44,7 +44,7 @@ def study(name, folder, *options):
 
 @pytest.mark.slow
 def test_in_the_synthetic_study_nothing_beats_the_exact_step(made_up, monkeypatch):
-    monkeypatch.setattr(minimax_synthetic, "COUNTS", (2, 3))
+    monkeypatch.setattr(minimax, "COUNTS", (2, 3))
     rows = study("minimax-synthetic", made_up, "--repeats", 1)
     assert len(rows) == 2 * (5 + 6 + 6)
     assert [float(row["excess"]) for row in rows if row["method"] == "exact"] == [0, 0]
@@ -61,9 +61,9 @@ def test_a_favoured_block_of_edges_never_costs_more_than_its_edges(monkeypatch):
         assert values.min() < 1 and (costs.start().gains(range(36)) <= values * (1 + 1e-12)).all()
         return costs
 
-    monkeypatch.setattr(minimax_house, "ClusteredDiscounts", checked)
+    monkeypatch.setattr(minimax, "ClusteredDiscounts", checked)
     points = np.random.default_rng(0).random((11, 6, 2))
-    assert len(list(minimax_house.run_all(points, 0, lambda *_: None))) == 3
+    assert len(minimax.house(points, 0, lambda *_: None).runs) == 3
 
 
 @pytest.mark.slow

@@ -3,7 +3,7 @@ import csv
 import numpy as np
 import pytest
 
-from online_robust.adapters.workflows.studies.maximin import read_genres, read_measurements
+from online_robust.adapters.workflows.studies.data import read_genres, read_measurements
 from online_robust.objectives.exemplar import ExemplarClustering
 from online_robust.simulations.studies import maximin as study
 from support.command import run
@@ -60,7 +60,7 @@ def test_merging_equal_rows_leaves_exemplar_clustering_as_it_is():
 
 def test_a_profile_compares_within_each_run():
     costs = [(1, "a", 10), (1, "b", 30), (2, "a", 400), (2, "b", 200)]
-    runs = [study.MaximinRun(*cost, 0.0, None, [1.0]) for cost in costs]
+    runs = [study.MaximinRun(*cost, 0.0, None, 1.0, 1, [1.0]) for cost in costs]
     assert study.performance_ratios(runs, "ab", "queries").tolist() == [[1, 3], [2, 1]]
 
 

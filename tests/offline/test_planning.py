@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from online_robust.adapters.workflows.tradeoff.workflow import tradeoff
+from online_robust.adapters.workflows.tradeoff import tradeoff
 from online_robust.objectives.coverage import Coverage
 from online_robust.offline.maximin.lottery import lottery
 from online_robust.offline.maximin.solve import maximin

@@ -9,7 +9,7 @@ from online_robust.adapters.readers.events import rounds as graph_round
 from online_robust.adapters.workflows import timeline as kept
 from online_robust.adapters.workflows.replay import workflow
 from online_robust.adapters.workflows.replay.workflow import replay
-from online_robust.adapters.workflows.tradeoff.workflow import tradeoff
+from online_robust.adapters.workflows.tradeoff import tradeoff
 from support.command import run
 from support.replay_logs import ITEMS, event_rows, fixed_reward, write_log
 

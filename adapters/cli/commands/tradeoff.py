@@ -1,27 +1,24 @@
 """`online-robust tradeoff`."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import MISSING, dataclass, replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+import online_robust
 from online_robust.adapters.cli.apps import app
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
+from online_robust.adapters.cli.options import option
 from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json, progress_bar
 from online_robust.adapters.cli.solving import SearchTimeOption
 from online_robust.adapters.cli.written_files import refuse_overwrites
 from online_robust.adapters.muting import STDOUT, muted
 from online_robust.errors import InputError
 
-_Mixes = Annotated[
-    str | None,
-    typer.Option(
-        metavar="LIST",
-        help="Weights of the groups' mean against the worst group.  [default: 0,0.5,1]",
-    ),
-]
+_MIXES = "Weights of the groups' mean against the worst group.  [default: 0,0.5,1]"
+_Mixes = Annotated[str | None, typer.Option(metavar="LIST", help=_MIXES)]
 
 
 @dataclass(frozen=True)
@@ -36,37 +33,25 @@ class _LogOptions(LogOptions):
     )
 
 
-@app.command("tradeoff")
+@app.command(
+    sections={"Options": ["budget mix share parts costs table report time_limit seed as_json"]},
+    unlisted=["vertices"],
+)
 def tradeoff(
     log: LogArgument,
-    *,
-    budget: Annotated[
-        list[str], typer.Option(metavar="LIST", help="The budgets to try, such as 4,8,12.")
-    ],
-    share: Annotated[
-        float | None,
-        typer.Option(metavar="S", help="Also find the least budget that gives every group S."),
-    ] = None,
-    parts: Annotated[
-        str | None, typer.Option(metavar="FILE", help="A table of item and part: pick from each.")
-    ] = None,
-    costs: Annotated[
-        str | None, typer.Option(metavar="FILE", help="A table of item and cost, to add up.")
-    ] = None,
-    table: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the table as CSV.")
-    ] = None,
-    report: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the table and its plots as HTML.")
-    ] = None,
+    log_options: _LogOptions,
+    budget: list[str] = option("The budgets to try, such as 4,8,12.", "LIST", MISSING),
+    share: float | None = option("Also find the least budget that gives every group S.", "S"),
+    parts: str | None = option("A table of item and part: pick from each.", "FILE"),
+    costs: str | None = option("A table of item and cost, to add up.", "FILE"),
+    table: Path | None = option("Write the table as CSV.", "FILE"),
+    report: Path | None = option("Write the table and its plots as HTML.", "FILE"),
     time_limit: SearchTimeOption = None,
     seed: SeedOption = 0,
     as_json: JsonFlag = False,
-    log_options: _LogOptions,
 ) -> None:
     """Show the worst group's share and the total reach, for several budgets and mixes."""
     from online_robust.adapters.reports.decisions import joined
-    from online_robust.adapters.workflows.tradeoff import workflow as running
     from online_robust.adapters.writing import csv_line, replacing
 
     mixes = _numbers("--mix", log_options.mix or "0,0.5,1")
@@ -76,7 +61,7 @@ def tradeoff(
     with ExitStack() as files:
         page, sheet = (path and files.enter_context(replacing(path)) for path in (report, table))
         with muted(STDOUT), progress_bar() as progress:
-            found = running.tradeoff(
+            found = online_robust.tradeoff(
                 log,
                 _numbers("--budget", ",".join(budget)),
                 mixes,
@@ -102,8 +87,8 @@ def tradeoff(
             print("The sets themselves are in --report, --table and --json.")
 
 
-def _numbers(option: str, text: str) -> list[float]:
+def _numbers(flag: str, text: str) -> list[float]:
     try:
         return [float(part) for part in text.split(",")]
     except ValueError:
-        raise InputError(f"{option} takes numbers with commas between them; got {text!r}") from None
+        raise InputError(f"{flag} takes numbers with commas between them; got {text!r}") from None

@@ -1,7 +1,7 @@
 """What a set must contain: enough items, or a tree, matching, cut, path or cover of a graph."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -489,3 +489,8 @@ class VertexCover(_Cover):
             excess = np.maximum(self.touches.T @ prices - costs, 0).sum()
             floor = float((prices.sum() - excess) * scale / 1e3)
         return Cheapest(self._minimal(point > 0, weights), point, floor)
+
+
+ON_GRAPHS: dict[str, Callable[..., Structure]] = {
+    own.kind: own for own in (SpanningTree, PerfectMatching, StCut, StPath, EdgeCover, VertexCover)
+}

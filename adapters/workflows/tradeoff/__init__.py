@@ -1,1 +1,0 @@
-"""`tradeoff`: what fairness costs in reach, for each budget."""
