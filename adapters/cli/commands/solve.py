@@ -58,7 +58,8 @@ def maximin(
     """Do best for the worst-off group, within the budget."""
     items, functions, mix = run.load_mixed(log, reading)
     constraint = budget.constraint_for(items, reading.side_spelling)
-    options = asdict(ext_a) | {"mix": mix, "floor": floor, "time_limit": time_limit}
+    options: dict[str, Any] = asdict(ext_a)
+    options |= {"mix": mix, "floor": floor, "time_limit": time_limit}
     options["speedups"] = library.Speedups(*map(options.pop, ("lazy", "early_stop", "initialize")))
     options["vertices"] = _vertices(len(functions), max_weight, limit)
     run.solve(library.maximin, items, functions, constraint, **options)

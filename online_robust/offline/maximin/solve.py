@@ -72,7 +72,7 @@ def maximin(
     ----------
     functions
         An objective for each group, in a dict or a list, or a `Round`, whose values are shares.
-        Cascades are sampled until fresh samples agree with the search, and the result is about
+        Cascades are sampled until fresh samples agree with the search. The result is then about
         their true spread.
     budget
         A number of items, or a constraint.
