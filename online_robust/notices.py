@@ -3,23 +3,33 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Generic, TypeVar
 
-_gathered: ContextVar[list[str] | None] = ContextVar("notices", default=None)
-
-
-def notice(sentence: str) -> None:
-    if (gathered := _gathered.get()) is not None and sentence not in gathered:
-        gathered.append(sentence)
+T = TypeVar("T")
 
 
-@contextmanager
-def gathering_notices() -> Iterator[list[str]]:
-    gathered: list[str] = []
-    token = _gathered.set(gathered)
-    try:
-        yield gathered
-    finally:
-        _gathered.reset(token)
+class Gatherer(Generic[T]):
+    """Hands each distinct thing to the innermost `gathering` block, if there is one."""
+
+    def __init__(self) -> None:
+        self._open: ContextVar[list[T] | None] = ContextVar("gathered", default=None)
+
+    def add(self, thing: T) -> None:
+        if (gathered := self._open.get()) is not None and thing not in gathered:
+            gathered.append(thing)
+
+    @contextmanager
+    def gathering(self) -> Iterator[list[T]]:
+        gathered: list[T] = []
+        token = self._open.set(gathered)
+        try:
+            yield gathered
+        finally:
+            self._open.reset(token)
+
+
+_notices = Gatherer[str]()
+notice, gathering_notices = _notices.add, _notices.gathering
 
 
 def some_of(names: list[str], most: int = 3) -> str:

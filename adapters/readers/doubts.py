@@ -72,6 +72,7 @@ class Doubt(Enum):
         `probability='weight'` confirms it, and `probability='none'` leaves it out."""
     AMOUNTS_AS_TARGETS = """The numbers in {column!r} were read as the names of targets. If they say
         how many were reached, give `target='row'` {option}."""
+    AS_CATEGORIES = "{first}. So that column is read as categories; leave unknown cells empty."
     DECIMAL_MARK = """{file}: {column} {text!r} was read with a decimal mark. If that marks
         thousands, leave it out; if not, add a 0 after the decimals."""
     THOUSANDS_MARK = """{file}: {column} {text!r} was read with a thousands mark. If that marks
@@ -120,8 +121,9 @@ class Doubt(Enum):
         To leave such rounds out, add a condition on the times."""
 
     # Groups and names
-    UNGROUPED = """{targets} with no group{kept}, such as {name!r}, left out of the rewards. To have
+    UNGROUPED = """{targets} with no group{kept}, such as {name}, left out of the rewards. To have
         them count, give them a group."""
+    NO_GROUP = "{where}: {names} is in no group, and does not count."
     MANY_GROUPS = """There are {count:,} groups, and the worst of so many is nearly always at 0.
         Check that `group=` names the right column."""
     ABSENT_GROUPS = """No member of {groups} in {file} is a target in the log, so these groups do

@@ -1,4 +1,4 @@
-"""From what a user names to its bytes: files, folders, pipes, archives and uploads."""
+"""From what a user names to its bytes and its text: files, folders, pipes, archives, uploads."""
 
 import bz2
 import codecs
@@ -13,12 +13,16 @@ import weakref
 import zipfile
 import zlib
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
-from pathlib import Path, PurePosixPath
-from typing import IO, Any, NamedTuple, cast
+from itertools import chain
+from pathlib import Path
+from typing import IO, Any, NamedTuple
 
+import numpy as np
+
+from online_robust.adapters.readers.doubts import Doubt
 from online_robust.adapters.readers.layout import Frame, LogPaths, Sources, Upload
 from online_robust.errors import InputError, TooLargeError
 
@@ -31,11 +35,15 @@ _SUSPECT_PACKING = 20
 _START = 4096
 
 _PACKINGS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"\xfd7zXZ\0": lzma.open,
-    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
+    rb"\x1f\x8b": gzip.open,
+    rb"\xfd7zXZ\0": lzma.open,
+    rb"BZh[1-9]1AY&SY": bz2.open,
 }
 _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, ValueError)
+_MARKED = ("utf-8-sig", "utf-16", "utf-32")
+_ENCODINGS = ("utf-8", "cp1252", "utf-16-le", "utf-16-be", *_MARKED)
+# What systems, spreadsheets and batch jobs leave beside the files that they write.
+_LITTER = re.compile(r"\.|~\$|(_SUCCESS|__MACOSX|_(common_)?metadata|Thumbs\.db|desktop\.ini)$")
 
 
 class File:
@@ -60,7 +68,10 @@ class File:
             with self.open() as file:
                 self._magic, self.size = file.read(16), file.seek(0, os.SEEK_END)
         except OSError as error:
-            raise InputError(f"{self.name}: {error.strerror}") from None
+            raise self.error(error.strerror) from None
+
+    def error(self, reason: object, kind: type[InputError] = InputError) -> InputError:
+        return kind(f"{self.name}: {reason}")
 
     def open(self) -> IO[bytes]:
         """The bytes as they are stored."""
@@ -70,7 +81,7 @@ class File:
         # A device can be endless, and its first bytes show that it holds no log.
         first = pipe.read(CHUNK)
         if first.startswith(bytes(8)):
-            raise InputError(f"{self.name}: this is not a text file")
+            raise self.error("this is not a text file")
         with tempfile.NamedTemporaryFile(prefix="online-robust-", delete=False) as copy:
             self.path = Path(copy.name)
             weakref.finalize(self, self.path.unlink, missing_ok=True)
@@ -78,19 +89,17 @@ class File:
             while chunk := pipe.read(CHUNK):
                 copy.write(chunk)
                 if copy.tell() > MOST_UNPACKED:
-                    raise TooLargeError(f"{self.name}: more than {MOST_UNPACKED >> 30} GB")
+                    raise self.error(f"more than {MOST_UNPACKED >> 30} GB", TooLargeError)
 
     @cached_property
     def start(self) -> bytes:
         """The first bytes, unpacked."""
-        with closing(self.chunks(_START)) as chunks:
-            return next(chunks, b"")
+        return next(self.chunks(_START), b"")
 
     @property
     def is_blank(self) -> bool:
-        if self.is_workbook:
-            return False
-        return len(self.start) < _START and not self.start.removeprefix(codecs.BOM_UTF8).strip()
+        short = not self.is_workbook and len(self.start) < _START
+        return short and not self.start.removeprefix(codecs.BOM_UTF8).strip()
 
     @property
     def is_parquet(self) -> bool:
@@ -99,84 +108,170 @@ class File:
     @cached_property
     def is_workbook(self) -> bool:
         if self._magic.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(
-                f"{self.name}: this is an old or a locked workbook; save it as .xlsx or CSV"
-            )
+            raise self.error("this is an old or a locked workbook; save it as .xlsx or CSV")
         if not self._magic.startswith(b"PK\x03\x04"):
             return False
-        with self.unpacking(), self.open() as file, zipfile.ZipFile(file) as archive:
-            return "xl/workbook.xml" in archive.namelist()
+        with self.unpacking() as file:
+            return "xl/workbook.xml" in zipfile.ZipFile(file).namelist()
 
-    def chunks(self, size: int = 0) -> Generator[bytes, None, None]:
+    def chunks(self, size: int = 0) -> Iterator[bytes]:
         """The unpacked bytes, `size` at a time."""
-        for chunk, ratio in self._unpacked(size or CHUNK):
-            if ratio > _SUSPECT_PACKING and not self._vetted:
-                # Unpacking is far quicker than parsing, so a refusal comes sooner this way.
-                deque(self._unpacked(CHUNK), maxlen=0)
-                self._vetted = True
-            yield chunk
-
-    def _unpacked(self, size: int) -> Iterator[tuple[bytes, float]]:
-        """Each chunk, with how many times the file has grown so far."""
-        with self.unpacking(), ExitStack() as stack:
-            file = stack.enter_context(self.open())
-            stream, unpacked = stack.enter_context(self._unpacker(file, stack)), 0
-            while chunk := stream.read(size):
-                unpacked += len(chunk)
+        with self.unpacking() as file, self._unpacker(file) as stream:
+            while chunk := stream.read(size or CHUNK):
                 if stream is not file:
-                    self.check_unpacked(unpacked, file.tell())
-                yield chunk, unpacked / file.tell()
+                    self.check_unpacked(stream.tell(), file.tell())
+                if stream.tell() > _SUSPECT_PACKING * file.tell() and not self._vetted:
+                    # Unpacking is far quicker than parsing, so a refusal comes sooner this way.
+                    self._vetted = True
+                    deque(self.chunks(), maxlen=0)
+                yield chunk
 
     def check_unpacked(self, unpacked: int, packed: int) -> None:
         if unpacked > min(MOST_UNPACKED, max(PACKING_ALLOWANCE, MOST_PACKING * packed)):
-            raise TooLargeError(
-                f"{self.name}: it unpacks to more than {MOST_PACKING} times its size or"
-                f" {MOST_UNPACKED >> 30} GB; if that is right, unpack it first"
-            )
+            most = f"{MOST_PACKING} times its size or {MOST_UNPACKED >> 30} GB"
+            reason = f"it unpacks to more than {most}; if that is right, unpack it first"
+            raise self.error(reason, TooLargeError)
 
     @contextmanager
-    def unpacking(self) -> Iterator[None]:
-        """Turn the unpackers' many errors into one."""
+    def unpacking(self) -> Iterator[IO[bytes]]:
+        """The stored bytes, in a block that turns the unpackers' many errors into one."""
         try:
-            yield
+            with self.open() as file:
+                yield file
         except InputError:
             raise
         except _DAMAGE as error:
-            raise InputError(f"{self.name}: the file is damaged or cut short ({error})") from None
+            raise self.error(f"the file is damaged or cut short ({error})") from None
         except RuntimeError as error:
             reason = "it needs a password" if "password" in str(error) else error
-            raise InputError(f"{self.name}: can't be unpacked: {reason}") from None
+            raise self.error(f"can't be unpacked: {reason}") from None
 
-    def _unpacker(self, file: IO[bytes], stack: ExitStack) -> IO[bytes]:
+    def _unpacker(self, file: IO[bytes]) -> Any:
         for magic, unpack in _PACKINGS.items():
-            if self._magic.startswith(magic):
-                return cast(IO[bytes], unpack(file))
-        if self._magic.startswith((b"PK\x03\x04", b"PK\x05\x06")) and self.suffix != ".npz":
-            archive = stack.enter_context(zipfile.ZipFile(file))
-            member = self._only_member(archive)
-            self.check_unpacked(member.file_size, member.compress_size)
-            return archive.open(member)
-        return file
-
-    def _only_member(self, archive: zipfile.ZipFile) -> zipfile.ZipInfo:
-        members = [
-            member
-            for member in archive.infolist()
-            if not member.filename.endswith("/")
-            and not member.filename.startswith("__MACOSX/")
-            and not PurePosixPath(member.filename).name.startswith(".")
-        ]
+            if re.match(magic, self._magic):
+                return unpack(file)
+        if not self._magic.startswith((b"PK\x03\x04", b"PK\x05\x06")) or self.suffix == ".npz":
+            return file
+        archive = zipfile.ZipFile(file)
+        no_file = re.compile(r"/$|^__MACOSX/|(^|/)\.[^/]*$")
+        members = [member for member in archive.infolist() if not no_file.search(member.filename)]
         if len(members) != 1:
             listed = "".join(f", {member.filename!r}" for member in members[:4])
-            raise InputError(
-                f"{self.name}: a zip file must hold one file, and this holds {len(members)}{listed}"
-                "; unpack it, or if it is a spreadsheet, save it as .xlsx or CSV"
+            raise self.error(
+                f"a zip file must hold one file, and this holds {len(members)}{listed}; unpack it,"
+                " or if it is a spreadsheet, save it as .xlsx or CSV"
             )
-        return members[0]
+        self.check_unpacked(members[0].file_size, members[0].compress_size)
+        return archive.open(members[0])
 
 
-# What systems, spreadsheets and batch jobs leave beside the files that they write.
-_LITTER = re.compile(r"\.|~\$|(_SUCCESS|__MACOSX|_(common_)?metadata|Thumbs\.db|desktop\.ini)$")
+class Block(NamedTuple):
+    """Whole lines, each with its line feed; the first is line number `line`."""
+
+    line: int
+    text: bytes
+
+
+class Text:
+    """The lines of a file, in UTF-8. None may be longer than `longest` bytes.
+
+    chardet names the `encoding` from the first bytes that are not ASCII. Until then it is None.
+    """
+
+    def __init__(self, file: File, encoding: str | None, longest: int) -> None:
+        try:
+            "a".encode(encoding or "ascii")
+        except (LookupError, ValueError):
+            raise InputError(f"`encoding=`: there is no text encoding {encoding!r}") from None
+        self.file, self.longest, self.encoding, self._given = file, longest, encoding, encoding
+        # A character that the start cuts in two is left for the whole chunk to show.
+        if re.search(rb"[^\x01-\x7f]", file.start[:-3]):
+            self.encoding = self._encoding_of(file.start)
+
+    def _encoding_of(self, sample: bytes) -> str:
+        """A byte-order mark overrules the given encoding, which may be meant for another file."""
+        import chardet
+
+        found = chardet.detect(
+            sample, max_bytes=len(sample), include_encodings=_ENCODINGS, compat_names=False
+        )["encoding"]
+        return found if found in _MARKED else self._given or found or "utf-8"
+
+    def _in_utf8(self) -> Iterator[bytes]:
+        for chunk in (chunks := self.file.chunks()):
+            if self.encoding is None and chunk.isascii():
+                yield chunk
+            else:
+                self.encoding = self.encoding or self._encoding_of(chunk)
+                yield from map(str.encode, codecs.iterdecode(chain([chunk], chunks), self.encoding))
+
+    def opening(self) -> bytes:
+        """The first few thousand bytes, for telling formats apart."""
+        start = self.file.start.decode(self.encoding or "ascii", "replace")
+        return start.replace("\r", "\n").encode(errors="replace")
+
+    def blocks(self) -> Iterator[Block]:
+        line, doubtful = 1, self._given is None
+        try:
+            for text in _whole_lines(self._in_utf8(), self.longest):
+                self._check(line, text)
+                if self.encoding is not None:
+                    # Files that were joined end to end have a byte-order mark at each seam.
+                    text = (b"\n" + text).replace(b"\n" + codecs.BOM_UTF8, b"\n")[1:]
+                if doubtful and self.encoding == "cp1252" and not text.isascii():
+                    lines = enumerate(text.decode().split("\n"), line)
+                    at, own = next(each for each in lines if not each[1].isascii())
+                    Doubt.ENCODING.warn(where=self.where(at), text=own)
+                    doubtful = False
+                yield Block(line, text)
+                line += int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
+        except UnicodeError as error:
+            if isinstance(error, UnicodeDecodeError):
+                self._check(line, error.object if self.encoding == "utf-8" else b"")
+                line += error.object.count(b"\n", 0, error.start)
+            raise InputError(
+                f"{self.where(line)}: this is not {self.encoding} text; name the file's encoding"
+                " with `encoding=`, or save it again as UTF-8"
+            ) from None
+
+    def lines(self) -> Iterator[tuple[int, bytes]]:
+        for block in self.blocks():
+            # Many callers want the first few lines alone.
+            for number, line in enumerate(io.BytesIO(block.text), block.line):
+                yield number, line[:-1]
+
+    def where(self, line: int) -> str:
+        return f"{self.file.name}, line {line}"
+
+    def _check(self, line: int, text: bytes) -> None:
+        if (zero := text.find(0)) >= 0:
+            where = self.where(line + text.count(b"\n", 0, zero))
+            raise InputError(f"{where}: a zero byte; this is not text, so save it as CSV")
+        start = 0
+        while len(text) - start > self.longest:
+            if (end := text.rfind(b"\n", start, start + self.longest + 1)) < 0:
+                where = self.where(line + text.count(b"\n", 0, start))
+                raise TooLargeError(f"{where}: longer than {self.longest >> 20} MB")
+            start = end + 1
+
+
+def _whole_lines(chunks: Iterator[bytes], longest: int) -> Iterator[bytes]:
+    """Each ends in a line feed, whatever it ended in. It stops at one that is too long."""
+    pending = b""
+    for chunk in chunks:
+        # A last carriage return may be half of a line end.
+        if end := max(chunk.rfind(b"\n"), chunk.rfind(b"\r", 0, -1)) + 1:
+            yield _with_line_feeds(b"".join([pending, memoryview(chunk)[:end]]))
+            pending = chunk[end:]
+        elif len(pending := pending + chunk) > longest and b"\r" not in pending:
+            break
+    # Old programs end a file with Ctrl-Z.
+    if last := pending.removesuffix(b"\x1a"):
+        yield _with_line_feeds(last + b"\n")
+
+
+def _with_line_feeds(text: bytes) -> bytes:
+    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
 
 
 class Inputs(NamedTuple):
@@ -191,10 +286,7 @@ def inputs_of(sources: Sources | File | Inputs) -> Inputs:
         return sources
     if isinstance(sources, LogPaths):
         sources = sources.paths
-    several = isinstance(sources, list | tuple)
     given: list[Any] = list(sources) if isinstance(sources, list | tuple) else [sources]
-    if not given:
-        raise InputError("there is no file to read: the list is empty")
     parts: dict[object, File | Frame] = {}
     for source in given:
         if isinstance(source, str | os.PathLike):
@@ -207,16 +299,14 @@ def inputs_of(sources: Sources | File | Inputs) -> Inputs:
         elif isinstance(source, File) or is_in_memory(source):
             parts[len(parts)] = source
         else:
-            got = f"a list that holds a {type(source).__name__}" if several else None
-            raise InputError(
-                f"expected a path or a data frame; got {got or f'a {type(source).__name__}'}"
-            )
+            got = "a list that holds " * (source is not sources) + f"a {type(source).__name__}"
+            raise InputError(f"expected a path or a data frame; got {got}")
+    if not parts:
+        raise InputError("there is no file to read: the list is empty")
     first, *others = parts.values()
     name = first.name if isinstance(first, File) else "the frame"
-    if len(given) == 1 and isinstance(given[0], str | os.PathLike) and others:
-        name = os.fspath(given[0])
-    elif others:
-        name = f"{name} and {len(others):,} more"
+    if others:
+        name = os.fspath(given[0]) if len(given) == 1 else f"{name} and {len(others):,} more"
     return Inputs(name, [first, *others])
 
 
@@ -235,14 +325,9 @@ def paths_in(path: str | os.PathLike[str]) -> list[str]:
 
 
 def _walk(folder: str) -> Iterator[str]:
-    with os.scandir(folder) as entries:
-        for entry in entries:
-            if _LITTER.match(entry.name):
-                continue
-            if entry.is_dir(follow_symlinks=False):
-                yield from _walk(entry.path)
-            else:
-                yield entry.path
+    for entry in list(os.scandir(folder)):
+        if not _LITTER.match(entry.name):
+            yield from _walk(entry.path) if entry.is_dir(follow_symlinks=False) else [entry.path]
 
 
 def _in_natural_order(path: str) -> tuple[str, str]:

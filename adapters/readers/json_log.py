@@ -4,6 +4,7 @@ import re
 import tempfile
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
 from hashlib import blake2b
 from typing import Any, TypeAlias
@@ -53,51 +54,44 @@ class JsonLog(Log):
         name: str,
         files: Sequence[JsonValues],
         listed: Items | None,
-        sizes: Mapping[str, float] | None = None,
+        sizes: Mapping[str, float] | None,
     ) -> None:
         self.name, self._files, self.sizes = name, files, sizes
         self.reading = Reading(name, "rounds as JSON", [each.name for each in files if files[1:]])
-        self._seen: dict[Label, tuple[_Place, bytes]] = {}
         self._warned: set[str] = set()
-        names, groups = set[str](), set(sizes or ())
-        places, labels, repeats = [], [], 0
+        names, groups, notes = set[str](), set(sizes or ()), Counter[str]()
+        labels: dict[_Place, Any] = {}
+        seen: dict[Label, tuple[_Place, bytes]] = {}
         bad_rows = files[0].bad_rows
         for place, spec in self._values():
             try:
-                named = self._items_in(place, spec, listed)
+                names |= self._items_in(place, spec, listed)
             except InputError as error:
                 bad_rows.found(files[place[0]].name, place[1], error)
                 continue
-            if self._is_repeat(place, spec):
-                repeats += 1
+            if (label := spec.get("round")) is not None and self._is_repeat(place, spec, seen):
+                notes["repeated_rounds"] += 1
                 continue
-            names |= named
             groups |= _groups_in(spec)
-            places.append(place)
-            labels.append(spec.get("round"))
-        if not places and len(bad_rows):
-            raise bad_rows.nothing_left()
+            labels[place] = label
+        if not labels:
+            bad_rows.refuse_if_any()
         if not names:
-            raise InputError(f"{self.name}: no round names an item")
+            raise InputError(f"{name}: no round names an item")
         self.items = listed or Items(sorted(names))
         self.idle = set(self.items).difference(names)
         bad_rows.warn()
         warn_of_alike(self.items, "items")
         warn_of_alike(sorted(groups), "groups")
-        notes = Counter(repeated_rounds=repeats, bad_rows_skipped=len(bad_rows))
-        notes = sum((each.notes for each in files), notes)
-        order: Sequence[int] = range(len(places))
-        if keys := _sort_keys(labels):
-            order = sorted(order, key=keys.__getitem__)
-        elif len(self._seen) > 1:
-            notes["rounds_kept_in_file_order"] = len(places)
-        self._order, self.notes = [places[at] for at in order], dict(notes)
-        self._seen.clear()
-        reading = self.reading
-        reading.first = 1 if labels[order[0]] is None else labels[order[0]]
-        reading.last = len(order) if labels[order[-1]] is None else labels[order[-1]]
-        reading.rounds, reading.items = len(order), len(self.items)
-        reading.groups, reading.notes = sorted(groups), self.notes
+        notes = sum((each.notes for each in files), notes + Counter(bad_rows_skipped=len(bad_rows)))
+        self._order = (ordered := _by_label(labels)) or list(labels)
+        if not ordered and len(seen) > 1:
+            notes["rounds_kept_in_file_order"] = len(labels)
+        reading, first, last = self.reading, labels[self._order[0]], labels[self._order[-1]]
+        reading.first = 1 if first is None else first
+        reading.last = len(labels) if last is None else last
+        reading.rounds, reading.items, reading.groups = len(labels), len(self.items), sorted(groups)
+        reading.notes = self.notes = dict(notes)
 
     def __len__(self) -> int:
         return len(self._order)
@@ -108,8 +102,7 @@ class JsonLog(Log):
                 revealed = round_from_json(spec, self.items, self.sizes)
             self._warn(place, revealed.warnings)
             revealed.whole = True
-            if revealed.label is None:
-                revealed.label = count
+            revealed.label = count if revealed.label is None else revealed.label
             yield revealed
 
     def _values(self) -> Iterator[tuple[_Place, Any]]:
@@ -138,17 +131,13 @@ class JsonLog(Log):
                 self._warned.add(sentence)
                 self.warnings.append(f"{self._where(place)}: {sentence}")
 
-    def _is_repeat(self, place: _Place, spec: Any) -> bool:
-        if (label := spec.get("round")) is None:
-            return False
+    def _is_repeat(self, place: _Place, spec: Any, seen: dict[Label, tuple[_Place, bytes]]) -> bool:
         digest = blake2b(msgspec.json.encode(spec, order="sorted"), digest_size=16).digest()
-        first, known = self._seen.setdefault(label, (place, digest))
+        first, known = seen.setdefault(spec["round"], (place, digest))
         if known != digest:
-            near = f"{self._files[first[0]].place} {first[1]}"
-            other = near if first[0] == place[0] else self._where(first)
-            raise InputError(
-                f"{self._where(place)}: round {label!r} is also on {other}, with other functions"
-            )
+            other = self._where(first).removeprefix(f"{self._files[place[0]].name}, ")
+            reason = f"round {spec['round']!r} is also on {other}, with other functions"
+            raise InputError(f"{self._where(place)}: {reason}")
         return first != place
 
     def _in_order(self) -> Iterator[tuple[_Place, Any]]:
@@ -174,19 +163,16 @@ class JsonLog(Log):
 def _groups_in(spec: Mapping[str, Any]) -> set[str]:
     if (functions := spec.get("functions")) is not None:
         return {each.get("name", str(at)) for at, each in enumerate(functions, 1)}
-    return {str(each.get("group", EVERYONE)) for each in spec["events"]} | {
-        *(spec.get("sizes") or ())
-    }
+    named = {str(each.get("group", EVERYONE)) for each in spec["events"]}
+    return named.union(spec.get("sizes") or ())
 
 
-def _sort_keys(labels: list[Any]) -> list[Any]:
-    """Numbers or ISO times to sort by; none if some label is neither, and file order stands."""
+def _by_label(labels: dict[_Place, Any]) -> list[_Place] | None:
+    """In the order of the labels, if all are numbers or all are ISO times."""
     for key in (_number, _instant):
-        try:
-            return [key(label) for label in labels]
-        except (TypeError, ValueError):
-            continue
-    return []
+        with suppress(TypeError, ValueError):
+            return [place for _, place in sorted((key(own), at) for at, own in labels.items())]
+    return None
 
 
 def _number(label: Any) -> float:

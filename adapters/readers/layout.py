@@ -1,11 +1,9 @@
 """How a log is laid out, where the file does not say so itself. This module imports quickly."""
 
-# ruff: noqa: RUF009
-
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import Any, Literal, Protocol, TypeAlias, TypedDict, get_args
+from typing import Any, Literal, Protocol, SupportsIndex, TypeAlias, TypedDict, get_args
 
 from online_robust.errors import InputError
 
@@ -19,7 +17,15 @@ class Frame(Protocol):
 
 @dataclass(frozen=True)
 class Upload:
-    """A file's bytes in memory, with the name that messages give it."""
+    """A file in memory, which can stand wherever a path can.
+
+    Parameters
+    ----------
+    data
+        Its bytes, in any format and packing that a file may have.
+    name
+        What messages call it.
+    """
 
     data: bytes = field(repr=False)
     name: str = "the body"
@@ -90,26 +96,17 @@ _MODELS_OF = {
 }
 
 
-def _option(meaning: str, takes: str | None = None, default: object = None) -> Any:
-    """A field, with what every way in says of it: its meaning, and a word for its value."""
-    return field(default=default, metadata={"meaning": meaning, "takes": takes})
-
-
 @dataclass(frozen=True, kw_only=True)
 class Spelling:
-    """How a file is written. Whatever is left as None is found from the file."""
+    """The fields of `Layout` that say how a file is written, which apply to side files too."""
 
-    header: bool | None = _option("Whether the log has a header, if the guess is wrong.")
-    separator: str | None = _option(
-        "What separates cells, if the guess is wrong; or tab, space.", "CHAR"
-    )
-    encoding: str | None = _option(
-        "The text encoding, if not UTF-8, UTF-16 or Windows-1252.", "NAME"
-    )
-    sheet: str | None = _option("The workbook's sheet, if not the first.", "NAME")
-    quotes: bool | None = _option("Whether quotes wrap cells, or are plain text.")
-    comments: bool | None = _option("Whether a line that begins with # or % is a comment.")
-    skip_bad_rows: bool = _option("Count rows that can't be read, and go on.", default=False)
+    header: bool | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    quotes: bool | None = None
+    comments: bool | None = None
+    skip_bad_rows: bool = False
 
     def refuse(self, names: str, reason: str, kind: type[InputError] = InputError) -> None:
         """Refuse any of the fields in `names` that is set, so that none is silently ignored."""
@@ -124,7 +121,86 @@ class Layout(Spelling):
     """What a log's columns mean, and how it is written.
 
     Each field is also a keyword of the calls that read a log, a flag of the commands, and a
-    parameter of the service's routes. Whatever is left as None is found from the file.
+    parameter of the service's routes. Whatever is left as None is found from the file. A FILE may
+    also be a frame, `items` a list of names, and `groups` and `sizes` mappings.
+
+    Parameters
+    ----------
+    time : COLUMNS
+        Rounds or times, by name or number, or in parts as in date,time; or file or none.
+    item : COLUMNS
+        What can be chosen; several, as in start,end.
+    target : COLUMNS
+        What an item reaches; with row, each row is a target of its own.
+    group : COLUMNS
+        The target's group, in the log or in the `groups=` file; or none.
+    item_group : COLUMNS
+        The item's own group, for when it is reached in turn.
+    probability : COLUMN
+        The chance that the item reaches the target; or none.
+    weight : COLUMN
+        How much a target counts, in the log or the `groups=` file.
+    outcome : COLUMN
+        Each row is one showing of its item, and this came of it, from 0 to 1; or none.
+    propensity : COLUMN
+        With `outcome=`: the chance with which the item was shown.
+    similarity : COLUMN
+        For facility-location: how well the item serves the target.
+    features : COLUMNS
+        Each row is an item at this point, as in x,y or 7-22.
+    where : TEST
+        Keep the rows of the log or of `groups=` that match, as in 'rating>=4'.
+    every : SPAN
+        Gather times into rounds of this length: 15min, 1d, 1mo.
+    time_unit : SPAN
+        What numeric times count, if not seconds: ms, 20s, or excel.
+    date_order
+        How to read a date such as 03/04/2024.
+    zone : NAME
+        Where days and weeks begin, if not in UTC: Europe/London.
+    undirected
+        Each target also reaches its item.
+    include_self
+        Each item also reaches itself.
+    items : FILE
+        All the items, those with no rows included.
+    groups : FILE
+        A table of target and group.
+    sizes : FILE
+        A table of group and size: what each reach is a share of.
+    split : TEXT
+        What stands between several groups in one cell.
+    model : NAME
+        What a set of items is worth: coverage (the default); influence by independent cascade
+        (ic) or linear threshold (lt); facility-location, exemplar or log-det.
+    edge_probability : P
+        For ic and lt: one chance or weight for every edge.
+    samples : N
+        For ic and lt: how many samples stand in for the cascade.
+    neighbours : N
+        With `features=`: a row is served only by its N nearest.
+    scaling
+        With `features=`: standard scores (the default), unit length, or none.
+    bandwidth : H
+        With `features=`: similarity is exp(-distance² / H).
+    mix : λ
+        Score (1-λ) × the worst group + λ × the mean of the groups.
+    vertices : FILE
+        Score the worst of these weightings of the groups.
+    header
+        Whether the log has a header, if the guess is wrong.
+    separator : CHAR
+        What separates cells, if the guess is wrong; or tab, space.
+    encoding : NAME
+        The text encoding, if not UTF-8, UTF-16 or Windows-1252.
+    sheet : NAME
+        The workbook's sheet, if not the first.
+    quotes
+        Whether quotes wrap cells, or are plain text.
+    comments
+        Whether a line that begins with # or % is a comment.
+    skip_bad_rows
+        Count rows that can't be read, and go on.
 
     Examples
     --------
@@ -132,80 +208,36 @@ class Layout(Spelling):
     '1w'
     """
 
-    time: ColumnNames | None = _option(
-        "Rounds or times, by name or number, or in parts as in date,time; or file or none.",
-        "COLUMNS",
-    )
-    item: ColumnNames | None = _option("What can be chosen; several, as in start,end.", "COLUMNS")
-    target: ColumnNames | None = _option(
-        "What an item reaches; with row, each row is a target of its own.", "COLUMNS"
-    )
-    group: ColumnNames | None = _option(
-        "The target's group, in the log or in the `groups=` file; or none.", "COLUMNS"
-    )
-    item_group: ColumnNames | None = _option(
-        "The item's own group, for when it is reached in turn.", "COLUMNS"
-    )
-    probability: ColumnName | None = _option(
-        "The chance that the item reaches the target; or none.", "COLUMN"
-    )
-    weight: ColumnName | None = _option(
-        "How much a target counts, in the log or the `groups=` file.", "COLUMN"
-    )
-    outcome: ColumnName | None = _option(
-        "Each row is one showing of its item, and this came of it, from 0 to 1; or none.", "COLUMN"
-    )
-    propensity: ColumnName | None = _option(
-        "With `outcome=`: the chance with which the item was shown.", "COLUMN"
-    )
-    similarity: ColumnName | None = _option(
-        "For facility-location: how well the item serves the target.", "COLUMN"
-    )
-    features: ColumnNames | None = _option(
-        "Each row is an item at this point, as in x,y or 7-22.", "COLUMNS"
-    )
-    where: str | Sequence[str] | None = _option(
-        "Keep the rows of the log or of `groups=` that match, as in 'rating>=4'.", "TEST"
-    )
-
-    every: str | None = _option("Gather times into rounds of this length: 15min, 1d, 1mo.", "SPAN")
-    time_unit: str | None = _option(
-        "What numeric times count, if not seconds: ms, 20s, or excel.", "SPAN"
-    )
-    date_order: DateOrder | None = _option("How to read a date such as 03/04/2024.")
-    zone: str | None = _option("Where days and weeks begin, if not in UTC: Europe/London.", "NAME")
-
-    undirected: bool = _option("Each target also reaches its item.", default=False)
-    include_self: bool = _option("Each item also reaches itself.", default=False)
-    items: Source | Iterable[str] | None = _option(
-        "All the items, those with no rows included.", "FILE"
-    )
-    groups: Source | Mapping[Any, Any] | None = _option("A table of target and group.", "FILE")
-    sizes: Source | Mapping[str, float] | None = _option(
-        "A table of group and size: what each reach is a share of.", "FILE"
-    )
-    split: str | None = _option("What stands between several groups in one cell.", "TEXT")
-
-    model: Model = _option(
-        "What a set of items is worth: coverage (the default); influence by independent cascade "
-        "(ic) or linear threshold (lt); facility-location, exemplar or log-det.",
-        "NAME",
-        default="coverage",
-    )
-    edge_probability: float | None = _option(
-        "For ic and lt: one chance or weight for every edge.", "P"
-    )
-    samples: int | None = _option("For ic and lt: how many samples stand in for the cascade.", "N")
-    neighbours: int | None = _option(
-        "With `features=`: a row is served only by its N nearest.", "N"
-    )
-    scaling: Scaling | None = _option(
-        "With `features=`: standard scores (the default), unit length, or none."
-    )
-    bandwidth: float | None = _option("With `features=`: similarity is exp(-distance² / H).", "H")
-
-    mix: float | None = _option("Score (1-λ) × the worst group + λ × the mean of the groups.", "λ")
-    vertices: Source | None = _option("Score the worst of these weightings of the groups.", "FILE")
+    time: ColumnNames | None = None
+    item: ColumnNames | None = None
+    target: ColumnNames | None = None
+    group: ColumnNames | None = None
+    item_group: ColumnNames | None = None
+    probability: ColumnName | None = None
+    weight: ColumnName | None = None
+    outcome: ColumnName | None = None
+    propensity: ColumnName | None = None
+    similarity: ColumnName | None = None
+    features: ColumnNames | None = None
+    where: str | Sequence[str] | None = None
+    every: str | None = None
+    time_unit: str | None = None
+    date_order: DateOrder | None = None
+    zone: str | None = None
+    undirected: bool = False
+    include_self: bool = False
+    items: Source | Iterable[str] | None = None
+    groups: Source | Mapping[Any, Any] | None = None
+    sizes: Source | Mapping[str, float] | None = None
+    split: str | None = None
+    model: Model = "coverage"
+    edge_probability: float | None = None
+    samples: int | None = None
+    neighbours: int | None = None
+    scaling: Scaling | None = None
+    bandwidth: float | None = None
+    mix: float | None = None
+    vertices: Source | None = None
 
     def __post_init__(self) -> None:
         # A list of one column is that column, so that equal layouts compare equal.
@@ -218,8 +250,9 @@ class Layout(Spelling):
         from online_robust.validation import number, one_of, whole_number
 
         for name in SEVERAL:
-            columns = listed(given := getattr(self, name))
-            if given is not None and not (columns and all(map(_is_column, columns))):
+            given = getattr(self, name)
+            sound = [isinstance(each, str | SupportsIndex) for each in listed(given)]
+            if given is not None and not (sound and all(sound)):
                 raise InputError(f"`{name}=` takes columns by name or number; got {given!r}")
         for name, allowed in (("model", Model), ("date_order", DateOrder), ("scaling", Scaling)):
             if (choice := getattr(self, name)) is not None:
@@ -232,31 +265,24 @@ class Layout(Spelling):
                 whole_number(f"`{name}=`", count, 1)
         if self.bandwidth is not None:
             number("`bandwidth=`", self.bandwidth, ends="(]")
-        self._check_combination()
-
-    def _check_combination(self) -> None:
         for names, models in _MODELS_OF.items():
             if self.model not in models:
-                self.refuse(
-                    names, f"needs `model='{models[0]}'`" + "".join(f" or {m}" for m in models[1:])
-                )
+                self.refuse(names, " or ".join([f"needs `model='{models[0]}'`", *models[1:]]))
         if self.of_showings:
             others = "probability weight undirected include_self sizes mix vertices"
             self.refuse(others, "can't go with `outcome=`")
         else:
             self.refuse("propensity", "needs `outcome=`")
         if self.features is not None:
-            self.refuse(
-                "target similarity item_group undirected include_self", "can't go with `features=`"
-            )
+            others = "target similarity item_group undirected include_self"
+            self.refuse(others, "can't go with `features=`")
         elif self.model in ("exemplar", "log-det"):
             raise InputError(f"`model='{self.model}'` needs `features=`")
         else:
             self.refuse("neighbours bandwidth scaling", "needs `features=`")
         if not (self.undirected or self.include_self or self.model in CASCADES):
-            self.refuse(
-                "item_group", "needs `undirected=True`, `include_self=True` or `model='ic'` or lt"
-            )
+            needed = "`undirected=True`, `include_self=True` or `model='ic'` or lt"
+            self.refuse("item_group", f"needs {needed}")
         if self.edge_probability is not None:
             self.refuse("probability", "can't go with `edge_probability=`")
 
@@ -268,12 +294,8 @@ class Layout(Spelling):
     @property
     def side_spelling(self) -> Spelling:
         """What side files share with the log."""
-        return Spelling(
-            encoding=self.encoding,
-            quotes=self.quotes,
-            comments=self.comments,
-            skip_bad_rows=self.skip_bad_rows,
-        )
+        shared = "encoding", "quotes", "comments", "skip_bad_rows"
+        return Spelling(**{name: getattr(self, name) for name in shared})
 
 
 class TableKeywords(TypedDict, total=False):
@@ -332,10 +354,6 @@ def listed(columns: ColumnNames | None) -> list[ColumnName]:
     if isinstance(columns, Sequence) and not isinstance(columns, str):
         return list(columns)
     return [] if columns is None else [columns]
-
-
-def _is_column(given: object) -> bool:
-    return isinstance(given, str) or hasattr(given, "__index__")
 
 
 def flag(name: str) -> str:

@@ -12,15 +12,17 @@ from online_robust.adapters.readers.doubts import doubts_as_causes
 from online_robust.adapters.readers.files import File, Inputs, inputs_of, is_in_memory
 from online_robust.adapters.readers.json_log import JsonLog, holds_rounds
 from online_robust.adapters.readers.layout import CASCADES, Layout, NoRowsError, Sources, Upload
-from online_robust.adapters.readers.memory_log import MemoryLog, are_rounds
+from online_robust.adapters.readers.memory_log import MemoryLog
 from online_robust.adapters.readers.reading import BadRows, gathering_readings, report
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import gathering_notices, notice
+from online_robust.objectives.base import Objective
 from online_robust.online.attributes import checked_attributes
 from online_robust.rounds.criteria import mix_with_average, over_polytope
+from online_robust.rounds.matching import matched
 from online_robust.rounds.round import Round
-from online_robust.rounds.round_json import Functions
+from online_robust.rounds.round_json import Functions, as_json, as_round, items_in_round
 from online_robust.rounds.sizes import checked_sizes
 from online_robust.validation import as_name, located, whole_number
 
@@ -62,11 +64,7 @@ def open_log(
     with gathering_notices() as warnings, gathering_readings() as side_files:
         with doubts_as_causes():
             listed, doubts = listed_items(layout, notes)
-            if isinstance(source, Sequence) and are_rounds(source):
-                log = _of_rounds(source, layout, listed)
-            else:
-                files: Any = source
-                log = _open(inputs_of(files), layout, listed, whole_number("seed", seed))
+            log = _open(source, layout, listed, seed)
         for name in doubts.keys() & log.idle:
             notice(doubts[name])
         if layout.mix is not None or layout.vertices is not None:
@@ -79,38 +77,22 @@ def open_log(
     return log
 
 
-def _of_rounds(rounds: Sequence[Any], layout: Layout, listed: Items | None) -> Log:
-    layout.refuse(_FOR_TABLES, "is for tables, and these are rounds")
-    given: Any = layout.items
-    if listed is not None and not _is_table(given):
-        # Objectives may number the items, so their order matters.
-        listed = Items(dict.fromkeys(map(as_name, given)))
-    return MemoryLog(rounds, listed, listed_sizes(layout))
-
-
-def _open(inputs: Inputs, layout: Layout, listed: Items | None, seed: int) -> Log:
-    sizes = listed_sizes(layout)
+def _open(source: Any, layout: Layout, listed: Items | None, seed: int) -> Log:
+    first = source[0] if isinstance(source, list | tuple) and source else None
+    if isinstance(first, Round | Mapping | list):
+        layout.refuse(_FOR_TABLES, "is for tables, and these are rounds")
+        return MemoryLog(source, listed, listed_sizes(layout), layout.items)
+    inputs, seed, sizes = inputs_of(source), whole_number("seed", seed), listed_sizes(layout)
     if files := json_rounds(inputs, layout):
         layout.refuse(_FOR_TABLES, f"is for tables, and {files[0].name} holds rounds as JSON")
         return JsonLog(inputs.name, files, listed, sizes)
     # Polars is slow to import, and JSON does without it.
-    from online_robust.adapters.readers.events.table_log import event_log
-
     if layout.model in CASCADES:
         from online_robust.adapters.readers.numbered_graph import numbered_graph_log
 
         if graph := numbered_graph_log(lambda: log_sheet(inputs, layout), layout, seed):
             return graph
-    if layout.of_showings:
-        from online_robust.adapters.readers.events.showings import ShowingsLog
-
-        return ShowingsLog(log_sheet(inputs, layout), layout, listed)
-    if layout.features is None:
-        log = event_log(log_sheet(inputs, layout), layout, listed, seed)
-    else:
-        from online_robust.adapters.readers.events.features import feature_log
-
-        log = feature_log(log_sheet(inputs, layout), layout, listed)
+    log = table_log(log_sheet(inputs, layout), layout, listed, seed)
     if sizes is not None:
         log.take_sizes(sizes)
     return log
@@ -194,6 +176,49 @@ def listed_attributes(given: Any, layout: Layout) -> dict[str, dict[str, Any]]:
     from online_robust.adapters.readers.side_files import read_attributes
 
     return read_attributes(given, layout.side_spelling)
+
+
+class MemoryLog(Log):
+    """Rounds that a program holds, each in any form that an engine takes.
+
+    Objectives that name no items number those of a list `given`, or else are on "0", "1" and so on.
+    """
+
+    name = "the rounds"
+
+    def __init__(
+        self, rounds: Any, listed: Items | None, sizes: Mapping[str, float] | None, given: Any
+    ) -> None:
+        names, count = set[str](), 0
+        for number, each in enumerate(rounds, 1):
+            with located(f"round {number}"):
+                if (spec := as_json(each)) is not None:
+                    names |= items_in_round(spec)
+                    continue
+            parts = each.values() if isinstance(each, Mapping) else each
+            for part in [each] if isinstance(each, Round) else parts:
+                if isinstance(part, Round | Objective):
+                    names.update(part.items or ())
+                    count = max(count, part.size if part.items is None else 0)
+        if listed is None and bool(names) == bool(count):
+            raise InputError("the rounds don't say which items there are; list them with `items=`")
+        order = listed or Items(sorted(names) or count)
+        if listed and not _is_table(given):
+            order = Items(dict.fromkeys(map(as_name, given)))
+        self.items = order if order.counted else Items(sorted(order))
+        self.notes, self.sizes, self._rounds = {}, sizes, list[Round]()
+        for number, each in enumerate(rounds, 1):
+            with located(f"round {number}"):
+                revealed = as_round(each, order, sizes)
+            label = number if revealed.label is None else revealed.label
+            own = revealed.replaced(label=label, whole=True, items=None if order.counted else order)
+            self._rounds.append(matched(own, self.items))
+
+    def __len__(self) -> int:
+        return len(self._rounds)
+
+    def __iter__(self) -> Iterator[Round]:
+        return iter(self._rounds)
 
 
 class BlendedLog(Log):

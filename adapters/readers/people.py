@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from online_robust.adapters.readers.doubts import Doubt
 from online_robust.adapters.readers.events.groups import GroupsFile
 from online_robust.adapters.readers.graphs import edge_table, node_attributes
 from online_robust.adapters.readers.layout import Layout, listed
 from online_robust.errors import InputError
-from online_robust.notices import notice, some_of
+from online_robust.notices import some_of
 from online_robust.rounds.targets import EVERYONE
 
 
@@ -39,7 +40,7 @@ def read_network(source: Any, layout: Layout) -> dict[str, Any]:
                     row, f"{person!r} is not in `groups=`; add them, or correct the row"
                 )
     if strays := [name for name in nodes.to_list() if layout.groups is None and not groups[name]]:
-        notice(f"{table.name}: {some_of(strays)} is in no group, and does not count.")
+        Doubt.NO_GROUP.warn(where=table.name, names=some_of(strays))
     edges = list(map(list, sorted(set(pairs))))
     return {
         "network": edges,

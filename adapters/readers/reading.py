@@ -1,33 +1,56 @@
 """How a file was read, and which rows could not be. This module imports quickly."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
 from online_robust.adapters.readers.doubts import Doubt
 from online_robust.adapters.readers.layout import Layout, Spelling
 from online_robust.errors import InputError
+from online_robust.notices import Gatherer, counted
 
 _SHOWN_IN_TEXT, _SHOWN_IN_JSON = 16, 200
+_SKIP_ADVICE = "; correct it, or leave such rows out with `skip_bad_rows=True`"
 
 
 @dataclass
 class Reading:
-    """What was made of a log or a side file. What does not apply to it is None or empty."""
+    """What was made of a log or a side file. What does not apply to it is None or empty.
+
+    Attributes
+    ----------
+    name, format, files
+        What was read, in which format, and its files if there were several.
+    rows, rows_used
+        How many rows there were, and how many of them count.
+    columns, unused
+        Each role's columns, and those with no role: by name, or by number where they have none.
+    where
+        How many rows each condition left out.
+    times, rounds, first, last
+        What the times were taken for, how many rounds they make, and the labels at both ends.
+    items, targets, groups
+        How many items and targets there are, and the sorted names of the groups.
+    notes
+        Counts of whatever was left out, merged or assumed.
+    warnings
+        Guesses that could change the answer, each with what settles it.
+    suggested
+        Values for fields of `Layout` that the data points to, and that were not applied.
+    side_files
+        How the files beside the log were read.
+    settled
+        Values for fields of `Layout` that the data proves, and a later table may be too short to.
+    """
 
     name: str
     format: str = ""
     files: list[str] = field(default_factory=list)
-    """The files, if there were several."""
     rows: int | None = None
     rows_used: int | None = None
     columns: dict[str, list[str | int]] = field(default_factory=dict)
-    """Each role's columns: by name, or by number where they have none."""
     unused: list[str | int] = field(default_factory=list)
     where: dict[str, int] = field(default_factory=dict)
-    """How many rows each condition left out."""
     times: str = ""
     rounds: int | None = None
     first: int | float | str | None = None
@@ -36,14 +59,10 @@ class Reading:
     targets: int | None = None
     groups: list[str] | None = None
     notes: dict[str, int] = field(default_factory=dict)
-    """Counts of whatever was left out, merged or assumed."""
     warnings: list[str] = field(default_factory=list)
-    """Guesses that could change the answer, each with what settles it."""
     suggested: dict[str, str] = field(default_factory=dict)
-    """Values for fields of `Layout` that the data points to, and that were not applied."""
     side_files: list["Reading"] = field(default_factory=list)
     settled: dict[str, str] = field(default_factory=dict)
-    """Values for fields of `Layout` that the data proves, and a later table may be too short to."""
 
     def to_json(self) -> dict[str, Any]:
         """A role's columns are given as its option takes them."""
@@ -64,7 +83,7 @@ class Reading:
         if self.columns:
             yield "Columns", self._roles()
         if self.unused:
-            yield "Not used", _some(list(map(_title, self.unused)))
+            yield "Not used", _some(self.unused)
         for condition, count in self.where.items():
             yield "Where", f"{condition}, which left out {counted(count, 'row')}"
         if self.rounds is not None:
@@ -78,7 +97,7 @@ class Reading:
         for at, (note, count) in enumerate(self.notes.items()):
             yield "" if at else "Counted", f"{note.replace('_', ' ')}: {count:,}"
         for side in self.side_files:
-            unused = f"; not used: {_some(list(map(_title, side.unused)))}" if side.unused else ""
+            unused = f"; not used: {_some(side.unused)}" if side.unused else ""
             yield "Also read", f"{side._about()}; {side._roles()}{unused}"
 
     def _about(self) -> str:
@@ -90,47 +109,24 @@ class Reading:
         return f"{self.name}: {', '.join(parts)}" if parts else self.name
 
     def _roles(self) -> str:
-        return ", ".join(
-            f"{role} = {_some(list(map(_title, own)), ' + ')}" for role, own in self.columns.items()
-        )
+        return ", ".join(f"{role} = {_some(own, ' + ')}" for role, own in self.columns.items())
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def _title(column: str | int) -> str:
-    return f"column {column}" if isinstance(column, int) else column
-
-
-def _some(names: Sequence[str], joint: str = ", ") -> str:
+def _some(names: Sequence[str | int], joint: str = ", ") -> str:
+    """The first names. A number is that of a column."""
     more = f" and {len(names) - _SHOWN_IN_TEXT:,} more" if len(names) > _SHOWN_IN_TEXT else ""
-    return joint.join(name[:60] for name in names[:_SHOWN_IN_TEXT]) + more
+    titles = (f"column {n}" if isinstance(n, int) else n[:60] for n in names[:_SHOWN_IN_TEXT])
+    return joint.join(titles) + more
 
 
-_gathered: ContextVar[list[Reading] | None] = ContextVar("readings", default=None)
-
-
-def report(reading: Reading) -> None:
-    """Hand a reading to whoever is gathering them: a command, or the log that it belongs to."""
-    if (gathered := _gathered.get()) is not None and reading not in gathered:
-        gathered.append(reading)
-
-
-@contextmanager
-def gathering_readings() -> Iterator[list[Reading]]:
-    gathered: list[Reading] = []
-    token = _gathered.set(gathered)
-    try:
-        yield gathered
-    finally:
-        _gathered.reset(token)
-
-
-_SKIP_ADVICE = "; correct it, or leave such rows out with `skip_bad_rows=True`"
+# A reading is handed to whoever is gathering them: a command, or the log that it belongs to.
+_readings = Gatherer[Reading]()
+report, gathering_readings = _readings.add, _readings.gathering
 
 
 class BadRows:
+    """Refuses a row that can't be read, or counts it if such rows are to be skipped."""
+
     def __init__(self, spelling: Spelling | None = None) -> None:
         self.skip = spelling is not None and spelling.skip_bad_rows
         self._advice = _SKIP_ADVICE * isinstance(spelling, Layout)
@@ -141,18 +137,18 @@ class BadRows:
     def __len__(self) -> int:
         return sum(self._counts.values())
 
-    def found(self, name: str, line: int, fault: InputError | str, count: int = 1) -> None:
-        """`count` rows have one fault, and `fault` is that of the first, on `line` of `name`."""
-        error = InputError(fault) if isinstance(fault, str) else fault
+    def found(self, name: str, line: int, error: InputError, count: int = 1) -> None:
+        """`count` rows have one fault, and `error` is that of the first, on `line` of `name`."""
         if not self.skip:
             error.args = (f"{error}{self._advice}",)
             raise error from None
         self._counts[name, line] = count
         self._first = min(filter(None, [self._first, (name, line, str(error))]))
 
-    def nothing_left(self) -> InputError:
-        assert self._first
-        return InputError(f"{self._first[2]}; and no row is left once the bad ones are skipped")
+    def refuse_if_any(self) -> None:
+        """For when no other row is left."""
+        if self._first:
+            raise InputError(f"{self._first[2]}; and no row is left once the bad ones are skipped")
 
     def warn(self) -> None:
         if self._first:

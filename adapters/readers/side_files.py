@@ -3,25 +3,25 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from online_robust.adapters.readers.cells.columns import Codes, Column, positions_in
+from online_robust.adapters.readers.cells.columns import Codes, Column
 from online_robust.adapters.readers.cells.delimited import TextSheet
 from online_robust.adapters.readers.cells.formats import open_sheet
 from online_robust.adapters.readers.cells.frames import polars_sheet
 from online_robust.adapters.readers.cells.numerals import BadValue, parse_numbers
 from online_robust.adapters.readers.cells.sheets import Sheet
-from online_robust.adapters.readers.cells.table import Table, needing_rows
+from online_robust.adapters.readers.cells.table import Table, keyed, needing_rows
 from online_robust.adapters.readers.doubts import TOTAL, Doubt, check_names, doubts_as_causes
 from online_robust.adapters.readers.layout import ColumnNames, Source, Spelling, listed
 from online_robust.arrays import FloatArray, IntArray
-from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.notices import notice, some_of
+from online_robust.notices import some_of
 
 # Two numbers on a line, and then at least four, which is no edge list with one stray cell.
 _SET_COVER = re.compile(rb"\s*\d+ +\d+ *\n *\d+( +\d+){3,} *\n")
@@ -46,7 +46,7 @@ def read_items(
     if notes is not None:
         notes.update({f"{note}_in_the_items_file": count for note, count in table.notes.items()})
     if doubts is not None and sheet.could_have_header:
-        first = table["item"].values[int(table["item"].codes[0])]
+        first = table["item"].at(0)
         doubts[first] = Doubt.FIRST_ITEM.worded(where=sheet.where(int(table.lines[0])), text=first)
     return Items(table["item"].values.to_list())
 
@@ -70,8 +70,8 @@ def read_sizes(
         for text in doubtful.head(1):
             Doubt.THOUSANDS_MARK.warn(file=table.name, column=table.title("size"), text=text)
     numbers = table.numbers("size", 0, 1e15)
-    first = _first_rows(table, "group", "size", numbers)
-    sizes = dict(zip(table["group"].values, numbers[first].tolist(), strict=True))
+    _check_agreement(table, "group", "size", numbers)
+    sizes = dict(sorted(zip(table.text("group"), numbers.tolist(), strict=True)))
     for name in [name for name in sizes if re.fullmatch(TOTAL, name)]:
         if math.isclose(2 * sizes[name], sum(sizes.values())):
             table.notes["total_rows"] += 1
@@ -118,11 +118,9 @@ def read_set_cover(sheet: Sheet) -> tuple[Sheet, Sheet] | None:
         for line, word in words:
             if word.isdigit() and len(word) < 17 and low <= int(word) <= high:
                 return int(word)
-            raise InputError(
-                f"{sheet.where(line)}: a set-cover file needs a whole number from {low} to {high}"
-                f" here; got {word.decode()[:40]!r}"
-            )
-        raise InputError(f"{sheet.name}: it begins as a set-cover file, and ends too soon")
+            needed = f"a set-cover file needs a whole number from {low} to {high} here"
+            raise sheet.error(f"{needed}; got {word.decode()[:40]!r}", line)
+        raise sheet.error("it begins as a set-cover file, and ends too soon")
 
     def table(rows: list[tuple[int, int]], second: str) -> Sheet:
         frame = pl.DataFrame(rows, ["item", second], orient="row")
@@ -132,7 +130,7 @@ def read_set_cover(sheet: Sheet) -> tuple[Sheet, Sheet] | None:
     costs = [(item, number(0)) for item in range(1, items + 1)]
     links = [(number(1, items), target) for target in targets for _ in range(number(1, items))]
     for line, _ in words:
-        raise InputError(f"{sheet.where(line)}: more than the {len(targets)} rows that it declares")
+        raise sheet.error(f"more than the {len(targets)} rows that it declares", line)
     return table(links, "target"), table(costs, "cost")
 
 
@@ -143,22 +141,16 @@ def read_attributes(
 
     A column holds numbers if all its cells are numbers, and else categories. A cell may be empty.
     """
-    sheet = open_sheet(
-        source, replace(spelling or Spelling(), header=True, skip_bad_rows=False), ["item"]
-    )
+    sheet = _headed_sheet(source, spelling or Spelling(), ["item"])
     own = sheet.named("item") or 0
-    names = {name: at for at, name in enumerate(sheet.names or ()) if name and at != own}
-    if not names:
-        raise InputError(
-            f"{sheet.name}: expected the column item, and one for each attribute;"
-            f" {sheet.described()}"
-        )
-    keys = {name: f"attribute {at}" for name, at in names.items()}
-    table = _side_table(sheet, {"item": own} | {keys[name]: names[name] for name in names})
+    columns = {name: at for at, name in enumerate(sheet.names or ()) if name and at != own}
+    if not columns:
+        raise sheet.lacking("expected the column item, and one for each attribute")
+    table = _side_table(sheet, keyed({"item": [own], "attribute": list(columns.values())}))
     items = table.complete(["item"]).text("item")
     found: dict[str, dict[str, str | float]] = {item: {} for item in items}
-    for name, key in keys.items():
-        _first_rows(table, "item", name, table[key].codes)
+    for name, key in zip(columns, table.keys("attribute"), strict=True):
+        _check_agreement(table, "item", name, table[key].codes)
         for item, cell in zip(items, _numbers_or_text(table, key), strict=True):
             found[item] |= {} if cell == "" else {name: cell}
     table.reported()
@@ -166,44 +158,48 @@ def read_attributes(
 
 
 def _numbers_or_text(table: Table, key: str) -> list[Any]:
-    values = table[key].values
+    values, cells = table[key].values, table.text(key)
     given = values.filter(values != "")
     try:
         numbers = parse_numbers(given, table.sheet.separator).tolist() if len(given) else []
     except BadValue as bad:
         if bad.which.mean() < 0.5:
-            odd = values.is_in(given.filter(bad.which).to_list()).to_numpy()
-            row = int(odd[table[key].codes].argmax())
-            error = table.error(row, f"{table.title(key)} {table.text(key)[row]!r} is no number")
-            notice(f"{error}. So that column is read as categories; leave unknown cells empty.")
-        return table.text(key)
+            odd = set(given.filter(bad.which))
+            row = next(row for row, cell in enumerate(cells) if cell in odd)
+            error = table.error(row, f"{table.title(key)} {cells[row]!r} is no number")
+            Doubt.AS_CATEGORIES.warn(first=error)
+        return cells
     number_of = dict(zip(given, numbers, strict=True))
-    return [number_of.get(cell, "") for cell in table.text(key)]
+    return [number_of.get(cell, "") for cell in cells]
 
 
 def read_vertices(source: Source, spelling: Spelling) -> dict[str, dict[str, float]]:
     """A row of weights for each vertex, under the groups' names. A column `vertex` names rows."""
-    sheet = open_sheet(source, replace(spelling, header=True, skip_bad_rows=False))
-    label = sheet.named("vertex")
-    groups = [name for at, name in enumerate(sheet.names or ()) if name and at != label]
+    sheet = _headed_sheet(source, spelling)
+    label = [sheet.position("vertex")] if sheet.has("vertex") else []
+    groups = [name for at, name in enumerate(sheet.names or ()) if name and at not in label]
     if not groups:
-        raise InputError(f"{sheet.name}: expected a column for each group; {sheet.described()}")
-    positions = {f"weights {number}": sheet.position(name) for number, name in enumerate(groups)}
-    table = _side_table(sheet, positions if label is None else positions | {"vertex": label})
-    weights = np.column_stack([table.numbers(key, low=0) for key in positions])
+        raise sheet.lacking("expected a column for each group")
+    columns = list(map(sheet.position, groups))
+    table = _side_table(sheet, keyed({"weights": columns, "vertex": label}))
+    weights = np.column_stack([table.numbers(key, low=0) for key in table.keys("weights")])
     table.reported()
     if (off := np.abs(weights.sum(axis=1) - 1) > 1e-6).any():
         row = int(off.argmax())
         raise table.error(row, f"a vertex's weights must add up to 1; got {weights[row].sum():g}")
     # Unnamed vertices are numbered by their weights, so the order of rows does not matter.
     ranks = np.unique(-weights, axis=0, return_inverse=True)[1].ravel() + 1
-    names = [f"vertex {rank}" for rank in ranks] if label is None else table.text("vertex")
+    names = table.text("vertex") if label else [f"vertex {rank}" for rank in ranks]
     vertices: dict[str, dict[str, float]] = {}
     for row, name in enumerate(names):
         vertex = dict(zip(groups, weights[row].tolist(), strict=True))
         if vertices.setdefault(name, vertex) != vertex:
             raise table.error(row, f"two vertices are named {name!r}")
     return vertices
+
+
+def _headed_sheet(source: Source, spelling: Spelling, expected: Sequence[str] = ()) -> Sheet:
+    return open_sheet(source, replace(spelling, header=True, skip_bad_rows=False), expected)
 
 
 @needing_rows()
@@ -217,42 +213,29 @@ def _by_key(sheet: Sheet, key: str, name: str) -> Table:
     if other is None and sheet.width == 2:
         other = 0 if own == 1 else 1
     if other is None or sheet.width < 2:
-        raise InputError(
-            f"{sheet.name}: expected the columns {key} and {name}; {sheet.described()}. Give two"
-            " those names in its header"
-        )
+        advice = "Give two those names in its header"
+        raise sheet.lacking(f"expected the columns {key} and {name}", advice)
     return _side_table(sheet, {key: int(other == 0) if own is None else own, name: other})
 
 
-def _first_rows(table: Table, key: str, name: str, values: Codes | FloatArray) -> IntArray:
-    """The first row for each name in the column `key`. Rows for the same name must agree."""
-    names, codes = table[key]
-    _, first = np.unique(codes, return_index=True)
-    if (differs := values != values[first][codes]).any():
-        row = int(differs.argmax())
-        earlier = table.place(first[codes[row]])
-        raise table.error(row, f"{key} {names[int(codes[row])]!r} has another {name} on {earlier}")
-    return first
+def _check_agreement(table: Table, key: str, name: str, values: Codes | FloatArray) -> None:
+    if clash := table.first_clash(table[key].codes, values):
+        row, earlier = clash
+        raise table.error(row, f"{key} {table[key].at(row)!r} has another {name} on {earlier}")
 
 
 def _row_of_each(
     table: Table, items: Items, name: str, values: Codes | FloatArray, notes: Counter[str]
 ) -> IntArray:
-    """The row that describes each item."""
-    first = _first_rows(table, "item", name, values)
-    index = positions_in(table["item"].values, pl.Series(items.names))
-    rows = np.full(len(items), -1)
-    rows[index[index >= 0]] = first[index >= 0]
+    """A row that describes each item."""
+    _check_agreement(table, "item", name, values)
+    index, rows = table["item"].coded_as(pl.Series(items.names)), np.full(len(items), -1)
+    rows[index[index >= 0]] = np.flatnonzero(index >= 0)
+    strays = table["item"].kept(index < 0).values.to_list()
     if rows.min() < 0:
-        strays = table["item"].values.filter(index < 0).to_list()
-        instead = (
-            f", or correct {some_of(strays)} in the column {table.title('item')!r}"
-            if strays
-            else ""
-        )
-        raise InputError(
-            f"{table.name}: item {items.names[rows.argmin()]!r} has no {name}; give it one{instead}"
-        )
-    table.notes += Counter(items_not_in_the_log=int(np.count_nonzero(index < 0)))
+        instead = f", or correct {some_of(strays)} in the column {table.title('item')!r}"
+        reason = f"item {items.names[rows.argmin()]!r} has no {name}; give it one"
+        raise table.sheet.error(reason + instead * bool(strays))
+    table.notes += Counter(items_not_in_the_log=len(strays))
     notes += table.reported().notes
     return rows

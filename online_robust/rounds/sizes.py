@@ -41,10 +41,7 @@ def with_sizes(revealed: Round, sizes: Mapping[str, float]) -> Round:
     reached = (revealed.totals * revealed.sizes).tolist()
     for group, total in zip(revealed.names, reached, strict=True):
         if group not in given:
-            raise InputError(
-                f"unknown group {group!r}: `sizes=` has {some_of(sorted(given)) or 'no group'};"
-                " add it there, or correct the rows"
-            )
+            raise InputError(unknown_group(group, given))
         if group not in revealed.scales and total > given[group] * (1 + 1e-9):
             raise InputError(
                 f"the size of group {group!r} is {given[group]:g}, but the rows reach {total:.6g}"
@@ -52,6 +49,11 @@ def with_sizes(revealed: Round, sizes: Mapping[str, float]) -> Round:
             )
     listed = {group: size for group, size in given.items() if size}
     return _divided(revealed, listed).replaced(scales=listed, counts=False)
+
+
+def unknown_group(group: str, sizes: Mapping[str, float]) -> str:
+    known = some_of(sorted(sizes)) or "no group"
+    return f"unknown group {group!r}: `sizes=` has {known}; add it there, or correct the rows"
 
 
 def with_absent(revealed: Round) -> Round:

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from online_robust import InputError, Layout, RecentGreedy, open_log
-from online_robust.adapters.readers.events import rounds as graph_round
+from online_robust.adapters.readers.events.rounds import EventLog
 from online_robust.adapters.workflows import timeline as kept
 from online_robust.adapters.workflows.replay import workflow
 from online_robust.adapters.workflows.replay.workflow import replay
@@ -132,8 +132,8 @@ def test_a_search_in_another_thread_gives_the_same_result(log, monkeypatch):
 
 
 def test_each_round_of_cascades_is_sampled_once(log, monkeypatch):
-    calls, build = [], graph_round.graph_round
-    monkeypatch.setattr(graph_round, "graph_round", lambda *given: calls.append(1) or build(*given))
+    calls, build = [], EventLog._graph_round
+    monkeypatch.setattr(EventLog, "_graph_round", lambda *given: calls.append(1) or build(*given))
     found = replay(log, 2, model="ic", samples=50, policy="greedy", baselines=True)
     assert len(calls) == 12 and "proven" not in found.text(details=True)
 

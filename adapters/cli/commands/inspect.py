@@ -2,12 +2,11 @@
 
 import shlex
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import TYPE_CHECKING
 
 from online_robust.adapters.cli.apps import app
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
+from online_robust.adapters.cli.options import option
 from online_robust.adapters.cli.output import JsonFlag, print_json, print_readings
 from online_robust.adapters.printing import printable
 from online_robust.adapters.readers.layout import flag
@@ -22,9 +21,7 @@ _LINE_WIDTH, _CELL_WIDTH = 100, 24
 def inspect(
     log: LogArgument,
     *,
-    budget: Annotated[
-        int | None, typer.Option(metavar="B", min=1, help="The budget of the printed command.")
-    ] = None,
+    budget: int | None = option("The budget of the printed command.", "B", min=1),
     as_json: JsonFlag = False,
     reading: LogOptions,
 ) -> None:

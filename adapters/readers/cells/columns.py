@@ -4,7 +4,7 @@ Trimming, numbers and dates are then worked out once for each value, not for eac
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, Self, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import polars as pl
@@ -52,14 +52,14 @@ class Column(NamedTuple):
         same = (self.values == text).to_numpy()
         return same[self.codes] if same.any() else np.zeros(len(self.codes), bool)
 
-    def kept(self, rows: BoolArray | IntArray) -> Self:
+    def kept(self, rows: BoolArray | IntArray | slice = slice(None)) -> "Column":
         """Some rows, and only the values that they hold."""
         codes = self.codes[rows]
         used = np.zeros(len(self.values), bool)
         used[codes] = True
         if used.all():
-            return type(self)(self.values, codes)
-        return type(self)(self.values.filter(used), (np.cumsum(used, dtype=np.int32) - 1)[codes])
+            return Column(self.values, codes)
+        return Column(self.values.filter(used), (np.cumsum(used, dtype=np.int32) - 1)[codes])
 
     def coded_as(self, names: pl.Series) -> Codes:
         """For each row, where its value is among the distinct `names`, or -1."""
@@ -67,8 +67,11 @@ class Column(NamedTuple):
             return self.codes
         return positions_in(self.values, names)[self.codes]
 
-    def text(self) -> list[str]:
-        return self.values.gather(self.codes).to_list()
+    def at(self, row: int) -> str:
+        return str(self.values[int(self.codes[row])])
+
+    def cells(self) -> pl.Series:
+        return self.values.gather(self.codes)
 
 
 class Names:
@@ -97,16 +100,18 @@ class Names:
         if self._numbers:
             self._numbers = [np.concatenate(self._numbers)]
             return _of_numbers(self._numbers[0])
-        cells = pl.concat(self._parts)
-        distinct = cells.unique()
-        values = distinct.cast(pl.String).str.strip_chars().str.normalize("NFC")
+        # Polars numbers the values as they come, so a part's new ones are above all before them.
+        fresh, count = [], 0
+        for part in self._parts:
+            if len(new := part.filter(part.to_physical() >= count).unique()) or not fresh:
+                fresh.append(new)
+                count += len(new)
+        written = pl.concat(fresh)
+        values = written.cast(pl.String).str.strip_chars().str.normalize("NFC")
         ranks = values.rank("dense").to_numpy().astype(np.int32) - 1
-        found = distinct.to_physical().to_numpy()
-        rank_of = np.empty(int(found.max(initial=0)) + 1, np.int32)
-        rank_of[found] = ranks
-        example = np.empty(ranks.max(initial=-1) + 1, np.int64)
-        example[ranks] = np.arange(len(ranks))
-        codes = [rank_of[part.to_physical().to_numpy()] for part in self._parts]
+        rank_of, example = np.empty_like(ranks), np.empty(ranks.max(initial=-1) + 1, np.int64)
+        rank_of[written.to_physical().to_numpy()], example[ranks] = ranks, np.arange(count)
+        codes = [rank_of.take(part.to_physical().to_numpy()) for part in self._parts]
         return Column(values.gather(example), np.concatenate(codes))
 
 

@@ -1,6 +1,7 @@
 """Dates, zones and spans of time, read without the machine's zone or language."""
 
 import re
+from contextlib import suppress
 from datetime import date
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -17,7 +18,11 @@ from online_robust.arrays import BoolArray, FloatArray, IntArray
 from online_robust.errors import InputError
 
 SECOND = 10**6
-DAY = 86_400 * SECOND
+HOUR = 3600 * SECOND
+DAY = 24 * HOUR
+EXCEL = "excel"
+# Times from March 1973 on count from the epoch, and smaller ones from the start of a study.
+EPOCH_SECONDS = 10**8
 
 _ISO_FORMATS = {
     r"^\d{4}-\d\d-\d\d$": "%Y-%m-%d",
@@ -33,17 +38,8 @@ _CLOCK = r"""(?xi) ^(?P<day>.*?) (?:T|[\s,:_]+(?:at\s+)?)
     (?:(?P<sign>[-+]) (?P<zone_hour>[01]?[0-9]) (?::?(?P<zone_minute>[0-5][0-9]))?)?
     \s* (?P<zone>[a-z]{2,5})? (?P<year>\s+[0-9]{4})? \s* (?:[(\[].*)?$"""
 # Hours ahead of UTC. CST, IST, BST and others stand for several zones.
-_ZONES = {
-    "UTC": 0,
-    "Z": 0,
-    "GMT": 0,
-    "WET": 0,
-    "WEST": 1,
-    "CET": 1,
-    "CEST": 2,
-    "EET": 2,
-    "EEST": 3,
-}
+_ZONES = {"UTC": 0, "Z": 0, "GMT": 0}
+_ZONES |= {"WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
 _ZONES |= {"EDT": -4, "EST": -5, "CDT": -5, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8, "HST": -10}
 _ZONES |= {"SGT": 8, "HKT": 8, "JST": 9, "KST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
 _MONTH_NAMES = (
@@ -51,7 +47,8 @@ _MONTH_NAMES = (
     *("august", "september", "october", "november", "december"),
 )
 _FILLER = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bof\b")
-_DECADE = 3653
+_OFFSET = re.compile(r"(?:UTC|GMT)?([-+])([01]?[0-9])(?::?([0-5][0-9]))?")
+_DECADE, _YEAR_10000 = 3653, 253_402_300_800 * SECOND
 _EPOCH = date(1970, 1, 1).toordinal()
 UNREAD = "is not a number or a date, such as 17, 2024-03-31 or 2024-03-31T09:30:00+02:00"
 
@@ -59,16 +56,35 @@ UNREAD = "is not a number or a date, such as 17, 2024-03-31 or 2024-03-31T09:30:
 class Instants(NamedTuple):
     micros: IntArray
     """Microseconds since 1970, in UTC where a zone was given."""
-    zoned: BoolArray
+    zoned: BoolArray | bool
     """Which had a zone."""
     shifted: bool = False
     """Whether any zone was other than UTC."""
     order: str | None = None
     """Whether the day or the month comes first, if the dates prove it."""
 
+    def offsets(self, zone: str) -> IntArray:
+        """How far the zone is ahead of UTC at each instant, in microseconds."""
+        if fixed := _OFFSET.fullmatch(str(zone)):
+            minutes = int(f"{fixed[1]}1") * (60 * int(fixed[2]) + int(fixed[3] or 0))
+            return np.full(len(self.micros), minutes * 60 * SECOND)
+        with suppress(pl.exceptions.PolarsError):
+            if re.fullmatch(r"[A-Za-z][\w/+-]*", str(zone)):
+                utc = pl.Series(self.micros).cast(pl.Datetime("us", "UTC"))
+                wall = utc.dt.convert_time_zone(str(zone)).dt.replace_time_zone(None)
+                return np.asarray(wall.to_physical().to_numpy() - self.micros)
+        raise InputError(
+            f"`zone=` must be a name such as Europe/London, or an offset as in +02:00; got {zone!r}"
+        )
 
-def is_month(word: str) -> bool:
-    return len(word) >= 3 and any(name.startswith(word.lower()) for name in _MONTH_NAMES)
+    def local(self, zone: str | None) -> IntArray:
+        """A time with no zone of its own stays as it was written."""
+        return self.micros if zone is None else self.micros + self.offsets(zone) * self.zoned
+
+
+def _months(word: str) -> list[int]:
+    """The numbers of those whose names begin with a word of three letters or more."""
+    return [at for at, name in enumerate(_MONTH_NAMES, 1) if name.startswith(word.ljust(3))]
 
 
 def parse_dates(values: pl.Series, layout: Layout, rows: Codes | None = None) -> Instants:
@@ -77,14 +93,11 @@ def parse_dates(values: pl.Series, layout: Layout, rows: Codes | None = None) ->
         if re.match(pattern, values[0]) and values.str.contains(pattern).all():
             times = values.str.to_datetime(spelled, time_unit="us", strict=False, cache=False)
             if not times.has_nulls():
-                return Instants(
-                    times.to_physical().to_numpy(), np.full(len(values), "Z" in spelled)
-                )
+                return Instants(times.to_physical().to_numpy(), "Z" in spelled)
     # Web servers write their times in brackets.
     values = values.str.strip_chars("[]")
     parts = values.str.extract_groups(_CLOCK).struct.unnest()
-    written = (parts["day"] + parts["year"].fill_null("")).fill_null(values)
-    days = Column.of(written)
+    days = Column.of((parts["day"] + parts["year"].fill_null("")).fill_null(values))
     try:
         in_turn = days.codes if rows is None else days.codes[rows]
         numbered, order = _days(days.values.to_list(), layout.date_order, in_turn)
@@ -104,9 +117,8 @@ def parse_dates(values: pl.Series, layout: Layout, rows: Codes | None = None) ->
             " several; say where such times are local, as in `zone='America/Chicago'`"
         )
         raise BadValue(unknown.to_numpy(), reason, of_the_column=True)
-    clock = (
-        (60 * (60 * hour + minute - ahead.fill_null(0)) + second) * SECOND + fraction
-    ).to_numpy()
+    minutes = 60 * hour + minute - ahead.fill_null(0)
+    clock = ((60 * minutes + second) * SECOND + fraction).to_numpy()
     zoned, shifted = ahead.is_not_null().to_numpy(), bool((ahead != 0).any())
     return Instants(numbered[days.codes] * DAY + clock, zoned, shifted, order)
 
@@ -165,67 +177,25 @@ def _date(text: str, order: str, stated: bool) -> date:
     if re.search(r"[^\da-z\s,./年月日-]", text) or len(words) > 1:
         raise ValueError(text)
     if words:
-        word = words[0].ljust(3)
-        (month,) = (at for at, name in enumerate(_MONTH_NAMES, 1) if name.startswith(word))
+        (month,) = _months(words[0])
         figures.insert(1, str(month))
         order = "ymd" if stated and order == "ymd" else "dmy"
-    if len(figures) == 2:
-        month_of, year = sorted(figures, key=len)
-        if len(year) != 4:
-            raise ValueError(text)
-        figures = [year, month_of, "1"]
-    if figures and len(figures[0]) == 4:
-        order = "ymd"
-    fields = dict(zip(order, figures, strict=True))
+    if len(figures) == 2 and len(year := max(figures, key=len)) == 4:
+        figures = [year, min(figures[::-1], key=len), "1"]
+    fields = dict(zip("ymd" if figures and len(figures[0]) == 4 else order, figures, strict=True))
     if len(fields["y"]) not in (2, 4):
         raise ValueError(text)
-    year_number = int(fields["y"])
-    if len(fields["y"]) == 2:
-        year_number += 2000 if year_number < 69 else 1900
-    return date(year_number, int(fields["m"]), int(fields["d"]))
+    century = 0 if len(fields["y"]) == 4 else 2000 if int(fields["y"]) < 69 else 1900
+    return date(century + int(fields["y"]), int(fields["m"]), int(fields["d"]))
 
 
-_OFFSET = re.compile(r"(?:UTC|GMT)?([-+])([01]?[0-9])(?::?([0-5][0-9]))?")
-
-
-def offsets(instants: Instants, zone: str) -> IntArray:
-    """How far the zone is ahead of UTC at each instant, in microseconds."""
-    if isinstance(zone, str) and (fixed := _OFFSET.fullmatch(zone)):
-        minutes = int(f"{fixed[1]}1") * (60 * int(fixed[2]) + int(fixed[3] or 0))
-        return np.full(len(instants.micros), minutes * 60 * SECOND)
-    utc = pl.Series(instants.micros).cast(pl.Datetime("us", "UTC"))
-    try:
-        if not re.fullmatch(r"[A-Za-z][\w/+-]*", str(zone)):
-            raise ValueError(zone)
-        wall = utc.dt.convert_time_zone(str(zone)).dt.replace_time_zone(None)
-    except (pl.exceptions.PolarsError, ValueError):
-        raise InputError(
-            f"`zone=` must be a name such as Europe/London, or an offset as in +02:00; got {zone!r}"
-        ) from None
-    return np.asarray(wall.to_physical().to_numpy() - instants.micros)
-
-
-def local_times(instants: Instants, zone: str | None) -> IntArray:
-    """A time with no zone of its own stays as it was written."""
-    if zone is None:
-        return instants.micros
-    return instants.micros + offsets(instants, zone) * instants.zoned
-
-
-def offset_text(micros: int) -> str:
-    minutes = abs(micros) // (60 * SECOND)
-    return f"{'-' if micros < 0 else '+'}{minutes // 60:02}:{minutes % 60:02}"
-
-
-HOUR = 3600 * SECOND
-LAST_MICRO = 253_402_300_800 * SECOND
 _MICROS: dict[str, Fraction | int] = {
     "ns|nanoseconds?": Fraction(1, 1000),
     "us|µs|microseconds?": 1,
     "ms|milliseconds?": 1000,
     "s|secs?|seconds?": SECOND,
     "m|mins?|minutes?": 60 * SECOND,
-    "h|hrs?|hours?": 3600 * SECOND,
+    "h|hrs?|hours?": HOUR,
     "d|days?": DAY,
     "w|weeks?": 7 * DAY,
 }
@@ -249,11 +219,10 @@ def parse_span(option: str, text: str) -> Span:
             return Span(amount, "")
         for unit, table in (("micros", _MICROS), ("months", _MONTHS)):
             for spelled, size in table.items():
-                if re.fullmatch(spelled, found[2].lower()) and amount * size < LAST_MICRO:
+                if re.fullmatch(spelled, found[2].lower()) and amount * size < _YEAR_10000:
                     return Span(amount * size, unit)
-    raise InputError(
-        f"`{option}=` must be a span such as 20s, 15min, 6h, 1d, 1w or 1mo; got {text!r}"
-    )
+    examples = "20s, 15min, 6h, 1d, 1w or 1mo"
+    raise InputError(f"`{option}=` must be a span such as {examples}; got {text!r}")
 
 
 def every_of(layout: Layout) -> Span | None:
@@ -262,8 +231,7 @@ def every_of(layout: Layout) -> Span | None:
 
 def needs_a_clock(layout: Layout) -> bool:
     """Whether rounds have a length in time, and nothing says what plain numbers count."""
-    every = every_of(layout)
-    return every is not None and bool(every.unit) and layout.time_unit is None
+    return bool((every := every_of(layout)) and every.unit) and layout.time_unit is None
 
 
 def windows(numbers: NDArray[Any], width: Fraction) -> IntArray:
@@ -278,47 +246,42 @@ def windows(numbers: NDArray[Any], width: Fraction) -> IntArray:
     return np.asarray(np.floor(quotients + 2 * np.abs(np.spacing(quotients))), np.int64)
 
 
-EXCEL = "excel"
-# Times from March 1973 on count from the epoch, and smaller ones from the start of a study.
-EPOCH_SECONDS = 10**8
-
 # Epoch seconds stay below 10^11 until the year 5138; finer units have passed it.
 _UNITS = np.array([EPOCH_SECONDS, 1e11, 1e14, 1e17])
 _EXCEL_EPOCH = 25_569
 # From 2000 to 2040.
 _SERIAL_DAYS = 36_526, 51_136
-_YEAR, _MONTH, _DAY = r"((?:19|20)\d\d)", "(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])"
-_HOUR, _SIXTY = r"([01]\d|2[0-3])", r"([0-5]\d)"
-_COMPACT = {
-    4: (_YEAR, "${1}-01-01"),
-    6: (_YEAR + _MONTH, "${1}-${2}-01"),
-    8: (_YEAR + _MONTH + _DAY, "${1}-${2}-${3}"),
-    10: (_YEAR + _MONTH + _DAY + _HOUR, "${1}-${2}-${3}T${4}:00:00"),
-    12: (_YEAR + _MONTH + _DAY + _HOUR + _SIXTY, "${1}-${2}-${3}T${4}:${5}:00"),
-    14: (_YEAR + _MONTH + _DAY + _HOUR + 2 * _SIXTY, "${1}-${2}-${3}T${4}:${5}:${6}"),
-}
+# The parts of 20240131093000, which may end after any of them.
+_COMPACT_DAY = r"((19|20)\d\d)", "(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])"
+_COMPACT = *_COMPACT_DAY, r"([01]\d|2[0-3])", r"([0-5]\d)", r"([0-5]\d)"
+_NUMERIC = r"^[-+]?[\d\s]*([.,]\d+|([.,]\d{3})+)?([eE][-+]?\d+)?$"
 _COUNTER = r"^(\D*\p{L})[\s_#.-]*([0-9]{1,9})$"
 
 
 def compact_dates(values: pl.Series, *, long_rounds: bool) -> pl.Series | None:
     """202401310930 and its like as ISO dates. 2021 and 202311 count only for `long_rounds`."""
     digits = len(values[len(values) // 2])
-    if digits not in _COMPACT or (digits < 8 and not long_rounds):
+    if digits not in range(4 if long_rounds else 8, 15, 2):
         return None
-    pattern, spelled = f"^{_COMPACT[digits][0]}$", _COMPACT[digits][1]
+    pattern = f"^{''.join(_COMPACT[: digits // 2 - 1])}$"
     if not values.head(100).str.contains(pattern).any():
         return None
-    fits = values.str.contains(pattern).to_numpy()
     # These lengths are also those of plain seconds, so all must fit, and it is still a guess.
-    doubtful = digits in (4, 6, 10)
-    if not fits.all():
-        if doubtful or fits.mean() <= 0.5:
-            return None
-        raise BadValue(~fits, f"is not a date as {values[int(fits.argmax())]!r} is")
-    dates = values.str.replace(pattern, spelled)
+    doubtful, fits = digits in (4, 6, 10), values.str.contains(pattern).to_numpy()
+    if (doubtful and not fits.all()) or not _is_the_rule(fits, values, "a date"):
+        return None
+    whole = values + "0101000000"[digits - 4 :]
+    dates = whole.str.replace(r"(.{4})(..)(..)(..)(..)(..)", "${1}-${2}-${3}T${4}:${5}:${6}")
     if doubtful:
-        Doubt.COMPACT_DATES.warn(text=values[0], read=dates[0])
+        Doubt.COMPACT_DATES.warn(text=values[0], read=dates[0][: 10 if digits < 10 else None])
     return dates
+
+
+def _is_the_rule(fits: BoolArray, values: pl.Series, what: str) -> bool:
+    """Whether most of the values fit. If so, any others are bad."""
+    if 0.5 < fits.mean() < 1:
+        raise BadValue(~fits, f"is not {what} as {values[int(fits.argmax())]!r} is")
+    return bool(fits.all())
 
 
 def are_serial_days(numbers: NDArray[Any]) -> bool:
@@ -333,31 +296,24 @@ def counters(values: pl.Series) -> IntArray | None:
     words, numbers = values.str.extract_groups(_COUNTER).struct.unnest()
     words = words.str.to_lowercase()
     usual = words[len(values) // 2]
-    if usual is None or is_month(usual):
+    if usual is None or _months(usual):
         return None
     alike = (words == usual).fill_null(False).to_numpy()
-    if not alike.all():
-        if alike.mean() <= 0.5:
-            return None
-        raise BadValue(~alike, f"is not numbered as {values[int(alike.argmax())]!r} is")
-    return numbers.cast(pl.Int64).to_numpy()
+    return numbers.cast(pl.Int64).to_numpy() if _is_the_rule(alike, values, "numbered") else None
 
 
 def as_numbers(values: pl.Series, separator: str) -> NDArray[Any] | None:
     """Integers where all are whole; None for a column of dates."""
-    whole = values.cast(pl.Int64, strict=False)
-    if not whole.has_nulls():
-        numbers = whole.to_numpy()
-        if (huge := (numbers >= 2**62) | (numbers <= -(2**62))).any():
-            raise BadValue(huge, "is too large for a time")
-        return numbers
-    numeric = values.str.contains(r"^[-+]?[\d\s]*([.,]\d+|([.,]\d{3})+)?([eE][-+]?\d+)?$")
-    if 2 * numeric.sum() < len(values):
+    if not (whole := values.cast(pl.Int64, strict=False)).has_nulls():
+        numbers, largest = whole.to_numpy(), 2**62 - 1
+    elif 2 * values.str.contains(_NUMERIC).sum() >= len(values):
+        numbers, largest = parse_numbers(values, separator), 2**53
+    else:
         return None
-    numbers = parse_numbers(values, separator)
-    if (huge := np.abs(numbers) > 2**53).any():
+    if (huge := (numbers > largest) | (numbers < -largest)).any():
         raise BadValue(huge, "is too large for a time")
-    return numbers if (numbers % 1).any() else numbers.astype(np.int64)
+    parted = numbers.dtype.kind == "f" and (numbers % 1).any()
+    return numbers if parted else numbers.astype(np.int64, copy=False)
 
 
 def check_one_unit(numbers: NDArray[Any], *, timed: bool) -> None:
@@ -387,6 +343,6 @@ def as_micros(numbers: NDArray[Any], time_unit: str | None) -> IntArray:
         unit, kind = parse_span("time_unit", time_unit)
         if kind != "micros":
             raise InputError(f"`time_unit=` must be a span such as ms or 20s; got {time_unit!r}")
-    if (far := np.abs(numbers * float(unit)) >= LAST_MICRO).any():
+    if (far := np.abs(numbers * float(unit)) >= _YEAR_10000).any():
         raise BadValue(far, "is past the year 9999; say what it counts with `time_unit=`")
     return windows(numbers.astype(np.int64) if time_unit == EXCEL else numbers, 1 / unit)

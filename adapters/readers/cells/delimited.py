@@ -10,12 +10,19 @@ import polars as pl
 
 from online_robust.adapters.readers.cells import heading
 from online_robust.adapters.readers.cells.columns import Chunk
-from online_robust.adapters.readers.cells.heading import GAPS, SPACES, Dialect, folded, is_figure
+from online_robust.adapters.readers.cells.heading import (
+    GAPS,
+    SPACES,
+    Dialect,
+    Row,
+    folded,
+    is_figure,
+)
 from online_robust.adapters.readers.cells.sheets import TOP_ROWS, Sheet
-from online_robust.adapters.readers.decoding import Block, Text
 from online_robust.adapters.readers.doubts import TOTAL, Doubt
+from online_robust.adapters.readers.files import Block, Text
 from online_robust.adapters.readers.layout import Spelling
-from online_robust.errors import InputError, TooLargeError
+from online_robust.errors import TooLargeError
 
 LONGEST_LINE = 1 << 20
 MOST_COLUMNS = 20_000
@@ -32,46 +39,46 @@ _TOP_BYTES, _FOOTER_LINES = 1 << 17, 30
 
 
 class TextSheet(Sheet):
-    """With `spaces` false, a line that has no other separator is one cell."""
+    """With `spaces` false, a line with no other separator is one cell.
+
+    `place` is what messages call a line, which is "row" in a workbook.
+    """
 
     def __init__(
-        self,
-        text: Text,
-        spelling: Spelling,
-        expected: Collection[str],
-        *,
-        spaces: bool,
-        from_workbook: bool = False,
+        self, text: Text, spelling: Spelling, expected: Collection[str], *, spaces: bool, place: str
     ) -> None:
-        self.text, self._header = text, spelling.header
-        dialect = Dialect(",", spelling.quotes, spelling.comments, from_workbook)
+        self.text, self.place, self._header = text, place, spelling.header
+        dialect = Dialect(",", spelling.quotes, spelling.comments, from_workbook=place == "row")
         top = list(_top_lines(text, dialect))
         declared = re.fullmatch(r'"?sep=(.)"?', top[0][1]) if top else None
-        top = top[bool(declared) :]
+        comments = {number: line for number, line in top if dialect.is_comment(line)}
+        lines = {number: line for number, line in top[bool(declared) :] if number not in comments}
         if given := spelling.separator or (declared and declared[1]):
             self.separator = heading.separator_named(given)
         else:
-            lines = [line for _, line in top]
-            self.separator = heading.find_separator(lines, dialect, expected, spaces=spaces)
+            self.separator = heading.find_separator(lines.values(), dialect, expected, spaces)
         self.dialect = dialect = dialect._replace(separator=self.separator)
-        rows = heading.rows_of(top, dialect)
-        self._rows = [row for row in rows if not row.is_comment]
+        rows = (Row(number, dialect.look_at(line)) for number, line in lines.items())
+        self._rows = [row for row in rows if any(row.cells)]
         if not self._rows:
-            raise InputError(f"{text.file.name}: the file is empty{_ONLY_COMMENTS * bool(rows)}")
-        found = heading.find_heading(rows, expected, spelling.header)
+            raise text.file.error(f"the file is empty{_ONLY_COMMENTS * bool(comments)}")
+        remarks = [Row(at, dialect.look_at(line.lstrip(" \t#%"))) for at, line in comments.items()]
+        found = heading.find_heading(self._rows, remarks, expected, spelling.header)
         if found.width > MOST_COLUMNS:
-            raise TooLargeError(f"{text.file.name}: more than {MOST_COLUMNS:,} columns")
+            raise text.file.error(f"more than {MOST_COLUMNS:,} columns", TooLargeError)
         between = _CALLED.get(self.separator, repr(self.separator))
         kind = f"text with {between}" if found.width > 1 else "a list"
         kind += f" in {text.encoding}" * (text.encoding not in (None, "utf-8", "utf-8-sig"))
         super().__init__(text.file.name, f"{kind}, {'a' if found.names else 'no'} header")
         self.names, self.width, self._first_line, self.notes = found
+        self.words = [name for name in self.names or () if name and not is_figure(name)]
         if self.names is None:
-            words = not any(map(is_figure, next(self._top(), ["0"])))
-            self.could_have_header = spelling.header is None and words
-            above = (each for each in top if each[0] < self._first_line)
-            for number, line in [e for e in above if dialect.could_be_a_row(e[1], self.width)][:1]:
-                Doubt.COMMENT.warn(where=self.where(number), text=line)
+            figures = any(map(is_figure, next(self._top(), ["0"])))
+            self.could_have_header = spelling.header is None and not figures
+            for number, line in comments.items():
+                if number < self._first_line and dialect.could_be_a_row(line, self.width):
+                    Doubt.COMMENT.warn(where=self.where(number), text=line)
+                    break
 
     def sample(self, position: int) -> list[str]:
         return [cells[position] for cells in self._top()]
@@ -113,12 +120,11 @@ class TextSheet(Sheet):
             yield chunk
         if not rows and Doubt.COMMENT in splitter.doubted:
             # A table with no rows would pass for a round in which nobody was reached.
-            raise InputError(f"{self.name}: there are no rows{_ONLY_COMMENTS}")
+            raise self.error(f"there are no rows{_ONLY_COMMENTS}")
 
     def is_header(self, cells: Sequence[str]) -> bool:
         """Whether the cells hold two of the first header's names."""
-        words = {folded(name) for name in self.names or () if name and not is_figure(name)}
-        return len(words.intersection(map(folded, cells))) >= 2
+        return len({*map(folded, self.words)}.intersection(map(folded, cells))) >= 2
 
     def _body(self) -> Iterator[Block]:
         held = Block(self._first_line, b"")
@@ -186,11 +192,10 @@ class _Splitter:
         self._waiting: deque[tuple[int, str]] = deque()
         self.doubted: set[Doubt] = set()
         self._follow(sheet.names or [], sheet.width, list(wanted))
-        words = [name for name in sheet.names or () if name and not is_figure(name)]
         cases = (str, str.lower, str.upper, str.title, str.capitalize)
         shapes = "{}", " {}", "{} ", " {} "
         # A row that has one of these in the first wanted column may be a header.
-        self._suspects = {s.format(case(word)) for word in words for case in cases for s in shapes}
+        self._suspects = {s.format(case(w)) for w in sheet.words for case in cases for s in shapes}
 
     def __iter__(self) -> Iterator[Chunk]:
         for block in self._blocks:
@@ -224,11 +229,12 @@ class _Splitter:
             if not _quotes_only_wrap_cells(data, np.flatnonzero(separators | breaks)):
                 return None
             text = text.replace(b'"', b"")
-        # The heading keeps Polars from taking the first cell for a mark of its own.
-        text = separator.join(f"c{at}" for at in range(width)).encode() + b"\n" + text
+        schema = dict.fromkeys(map(str, range(width)), pl.String)
         try:
-            frame = pl.read_csv(text, separator=separator, quote_char=None, infer_schema=False)
-        except pl.exceptions.PolarsError:
+            frame = pl.read_csv(
+                text, has_header=False, separator=separator, quote_char=None, schema=schema
+            )
+        except (pl.exceptions.PolarsError, OSError):
             return None
         # Polars fills up a short row, and the counts still add up if another row is long.
         if len(frame) != count or (
@@ -261,13 +267,13 @@ class _Splitter:
             if cells:
                 numbers.append(line)
                 rows.append([cells[at] for at in self.at])
-        series = [
-            pl.Series([row[at] for row in rows], dtype=pl.String) for at in range(len(self.at))
-        ]
-        return Chunk(np.array(numbers, np.int64), series)
+        columns = zip(*rows, strict=True) if rows else [()] * len(self.at)
+        return Chunk(np.array(numbers, int), [pl.Series(own, dtype=pl.String) for own in columns])
 
-    def _take(self, block: Block) -> None:
+    def _take(self, block: Block) -> int:
+        """Have its lines wait their turn, and count those that wait."""
         self._waiting.extend(enumerate(block.text.decode().split("\n")[:-1], block.line))
+        return len(self._waiting)
 
     def _unquoted(self, line: int, text: str) -> list[str] | None:
         """The cells of the row that begins with `text`, or None if it is a bad one."""
@@ -275,41 +281,34 @@ class _Splitter:
         plain = dialect.split(text)
         could_be_text = dialect.quotes is None and len(plain) == self.width
         try:
-            cells = next(dialect.reader(self._continued(text, further), strict=True))
+            cells = dialect.row(self._continued(text, further))
         except csv.Error as error:
             self._waiting.extendleft(reversed(further))
             closed = not further and "expected after" in str(error)
-            if closed and (padded := dialect.padded(text)):
+            if closed and (padded := dialect.unquoted(text)):
                 return padded
             # Files with tabs seldom quote their cells, so a quote in one is most likely text.
             if could_be_text and (closed or dialect.separator == "\t"):
                 self.sheet.notes["rows_with_quotes_taken_as_text"] += 1
                 return plain
-            self.sheet.bad_row(
-                line, f"a quote is out of place or never closed ({error}; see `quotes=False`)"
-            )
+            reason = f"a quote is out of place or never closed ({error}; see `quotes=False`)"
+            self.sheet.bad_row(line, reason)
             return None
         full = (len(dialect.split(each)) == self.width for _, each in further)
         if not (further and could_be_text and all(full)):
             return cells
         as_text = dialect.separator == "\t" and len(further) > 1
-        self._doubt(
-            Doubt.JOINING_QUOTE, line, end=further[-1][0], read="rows" if as_text else "one row"
-        )
+        read = "rows" if as_text else "one row"
+        self._doubt(Doubt.JOINING_QUOTE, line, end=further[-1][0], read=read)
         self._waiting.extendleft(reversed(further * as_text))
         return plain if as_text else cells
 
     def _continued(self, text: str, further: list[tuple[int, str]]) -> Iterator[str]:
         """A line, and then those after it for as long as a quoted cell stays open."""
         yield text + "\n"
-        while True:
-            if self._waiting:
-                further.append(self._waiting.popleft())
-                yield further[-1][1] + "\n"
-            elif block := next(self._blocks, None):
-                self._take(block)
-            else:
-                return
+        while self._waiting or self._take(next(self._blocks, Block(0, b""))):
+            further.append(self._waiting.popleft())
+            yield further[-1][1] + "\n"
 
     def _fitted(self, line: int, cells: list[str]) -> list[str] | None:
         """The cells as a full row, unless they are blank, a header or a bad row."""
@@ -322,13 +321,12 @@ class _Splitter:
         return None
 
     def _took_header(self, line: int, cells: list[str]) -> bool:
-        if not (first := self.sheet.names) or not self.sheet.is_header(cells):
+        if not (first := (sheet := self.sheet).names) or not sheet.is_header(cells):
             return False
         names, known = list(map(folded, cells)), list(map(folded, first))
         if missing := [first[at] for at in self._wanted if known[at] not in names]:
             if len(names) != self.width or {"", *known}.issuperset(names):
-                reason = f"a new header begins here, with no column {missing[0]!r}"
-                raise InputError(f"{self.sheet.where(line)}: {reason}")
+                raise sheet.error(f"a new header begins here, with no column {missing[0]!r}", line)
             self._doubt(Doubt.LATER_HEADER, line, column=missing[0])
             return False
         at = [place if names == known else names.index(known[place]) for place in self._wanted]

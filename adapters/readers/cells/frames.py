@@ -1,7 +1,7 @@
 """Tables with typed columns: Parquet files, pandas and Polars frames, and JSON records."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any
 
@@ -32,12 +32,10 @@ class FrameSheet(Sheet):
         self._column = column
 
     def sample(self, position: int) -> list[str]:
-        try:
-            with _refusing_damage(self.name):
-                cells = _as_text(self._plain(position, TOP_ROWS))
-        except InputError:
-            return []
-        return cells.fill_null("").str.strip_chars().to_list()
+        with suppress(InputError), _refusing_damage(self.name):
+            cells = _as_text(self._plain(position, TOP_ROWS))
+            return cells.fill_null("").str.strip_chars().to_list()
+        return []
 
     def chunks(self, positions: Sequence[int]) -> Iterator[Chunk]:
         with _refusing_damage(self.name):
@@ -47,16 +45,14 @@ class FrameSheet(Sheet):
                 yield Chunk(np.arange(len(cells[0])) + first + 1, cells)
 
     def _plain(self, position: int, rows: int | None) -> pl.Series:
-        try:
+        with suppress(TypeError):
             column = self._column(position, rows)
-        except TypeError:
-            column = None
-        if column is None or column.dtype.is_nested() or column.dtype == pl.Object:
-            raise InputError(
-                f"{self.name}: a cell of {self.title(position)!r} holds a list or another object,"
-                " where text or a number is needed; give each value a row with explode()"
-            )
-        return column
+            if not column.dtype.is_nested() and column.dtype != pl.Object:
+                return column
+        raise self.error(
+            f"a cell of {self.title(position)!r} holds a list or another object, where text or a"
+            " number is needed; give each value a row with explode()"
+        )
 
 
 def polars_sheet(frame: pl.DataFrame, name: str = "the frame", kind: str = "Polars") -> Sheet:
@@ -70,12 +66,9 @@ def frame_sheet(frame: Any) -> Sheet:
         raise InputError(f"expected a path or a data frame; got a {type(frame).__name__}")
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
-    names = list(map(str, frame.columns))
-    sheet = FrameSheet(
-        "the frame", "pandas", names, lambda at, rows: _from_pandas(frame.iloc[:rows, at])
-    )
-    if list(frame.columns) == list(range(len(names))):
-        sheet.names = None
+    names, cells = list(map(str, frame.columns)), frame.iloc
+    sheet = FrameSheet("the frame", "pandas", names, lambda at, n: _from_pandas(cells[:n, at]))
+    sheet.names = None if list(frame.columns) == list(range(len(names))) else names
     return sheet
 
 
@@ -100,11 +93,12 @@ class RecordSheet(Sheet):
     names: list[str]
 
     def __init__(self, values: JsonValues) -> None:
-        self.place, self._values = values.place, values
-        keys = dict.fromkeys(key for _, record in self._records() for key in record)
-        super().__init__(values.name, "JSON records", list(keys))
-        if not keys:
-            raise InputError(f"{self.name}: there are no rows")
+        super().__init__(values.name, "JSON records")
+        self.place, self.bad_rows, self._values = values.place, values.bad_rows, values
+        self.names = list(dict.fromkeys(key for _, record in self._records() for key in record))
+        self.width = len(self.names)
+        if not self.names:
+            raise self.error("there are no rows")
         self._top = [record for _, record in islice(self._records(), TOP_ROWS)]
 
     def sample(self, position: int) -> list[str]:
@@ -118,16 +112,13 @@ class RecordSheet(Sheet):
         self.notes += self._values.notes
 
     def _records(self, used: Sequence[str] = ()) -> Iterator[tuple[int, dict[str, Any]]]:
-        values = self._values
-        for number, value in values:
+        for number, value in self._values:
             if not isinstance(value, dict):
-                fault = "a row must be a JSON object"
+                self.bad_row(number, "a row must be a JSON object")
             elif nested := [key for key in used if isinstance(value.get(key), dict | list)]:
-                fault = f"{nested[0]!r} must be text or a number"
+                self.bad_row(number, f"{nested[0]!r} must be text or a number")
             else:
                 yield number, value
-                continue
-            values.bad_rows.found(values.name, number, f"{values.where(number)}: {fault}")
 
 
 def cells_under(key: Any, records: Sequence[Mapping[Any, Any]]) -> pl.Series:
@@ -145,10 +136,8 @@ def cells_under(key: Any, records: Sequence[Mapping[Any, Any]]) -> pl.Series:
 def _refusing_damage(name: str) -> Iterator[None]:
     try:
         yield
-    except pl.exceptions.PanicException:
-        raise InputError(f"{name}: can't be read as a table: it is damaged") from None
-    except (pl.exceptions.PolarsError, OSError) as error:
-        reason = str(error).partition("\n")[0]
+    except (pl.exceptions.PanicException, pl.exceptions.PolarsError, OSError) as error:
+        reason = str(error).partition("\n")[0] if isinstance(error, Exception) else "it is damaged"
         raise InputError(f"{name}: can't be read as a table: {reason}") from None
 
 

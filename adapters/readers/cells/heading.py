@@ -4,7 +4,7 @@ import csv
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from online_robust.adapters.readers.cells.numerals import kind_of
@@ -13,13 +13,11 @@ from online_robust.errors import InputError
 SPACES = " "
 GAPS = "  "
 """Columns lined up with two or more spaces, whose cells may have single spaces in them."""
-COMMENT_MARKS = ("#", "%")
 
 
 class Row(NamedTuple):
     line: int
     cells: list[str]
-    is_comment: bool = False
 
 
 class Dialect(NamedTuple):
@@ -31,7 +29,7 @@ class Dialect(NamedTuple):
     from_workbook: bool = False
 
     def is_comment(self, line: str) -> bool:
-        if self.comments is False or not line.lstrip(" \t").startswith(COMMENT_MARKS):
+        if self.comments is False or not line.lstrip(" \t").startswith(("#", "%")):
             return False
         # A workbook has no comments of its own, so only a remark with nothing beside it is one.
         if self.from_workbook and not self.comments:
@@ -45,18 +43,9 @@ class Dialect(NamedTuple):
         return len(cells) == width and sum(map(bool, cells)) >= min(width, 2)
 
     def look_at(self, line: str) -> list[str]:
-        """The trimmed cells of one line, read leniently, for a first look at a file."""
-        line = self.tidied(line)
-        cells: list[str] | None = None
-        if self.quotes is False or '"' not in line:
-            cells = self.split(line)
-        elif self.separator == "\t" and self.quotes is None:
-            cells = self.padded(line) or self.split(line)
-        try:
-            cells = cells or next(self.reader([line], strict=False), [])
-        except csv.Error:
-            cells = [line]
-        return [cell.strip() for cell in cells]
+        """The trimmed cells of one line. Quotes that are out of place are taken as text."""
+        quoted = '"' in (line := self.tidied(line)) and self.quotes is not False
+        return [cell.strip() for cell in (quoted and self.unquoted(line)) or self.split(line)]
 
     def tidied(self, line: str) -> str:
         if self.separator == GAPS:
@@ -73,14 +62,14 @@ class Dialect(NamedTuple):
         cells = line.split(self.mark)
         return [cell for cell in cells if cell] if self.separator == SPACES else cells
 
-    def reader(self, lines: Iterable[str], *, strict: bool) -> Iterator[list[str]]:
-        return csv.reader(lines, delimiter=self.mark, skipinitialspace=True, strict=strict)
+    def row(self, lines: Iterable[str]) -> list[str]:
+        """The cells of the first row of some tidied lines."""
+        return next(csv.reader(lines, delimiter=self.mark, skipinitialspace=True, strict=True))
 
-    def padded(self, line: str) -> list[str] | None:
+    def unquoted(self, line: str) -> list[str] | None:
         """The cells of a tidied line that has no fault but spaces after a closing quote."""
-        trimmed = re.sub(f'" +(?={re.escape(self.mark)}|$)', '"', line)
         try:
-            return next(self.reader([trimmed], strict=True))
+            return self.row([re.sub(f'" +(?={re.escape(self.mark)}|$)', '"', line)])
         except csv.Error:
             return None
 
@@ -94,6 +83,7 @@ _USUAL_NAMES = frozenset(
     "round time timestamp date item items target group probability weight part cost"  # noqa: SIM905
     " source src dst from to node id name fromnodeid tonodeid".split()
 )
+_DECIMAL_COMMA = re.compile(r"-?\d+,\d+")
 _FIGURE = re.compile(r"[-+−$€£]?[.,]?\d[\d\s.,:/+\-eETZ%$€£']*|(?i:[-+]?(nan|inf))")
 
 
@@ -124,10 +114,9 @@ def separator_named(given: str) -> str:
 
 
 def find_separator(
-    lines: Sequence[str], dialect: Dialect, expected: Collection[str], *, spaces: bool
+    lines: Collection[str], dialect: Dialect, expected: Collection[str], spaces: bool
 ) -> str:
     """The separator under which the most lines have one width; runs of spaces come last."""
-    lines = [line for line in lines if not dialect.is_comment(line)]
     marks = (*_SEPARATORS, SPACES, GAPS) if spaces else _SEPARATORS
     tables = {mark: list(map(dialect._replace(separator=mark).look_at, lines)) for mark in marks}
     regular = {mark: _usual_width(rows)[1] for mark, rows in tables.items()}
@@ -135,7 +124,8 @@ def find_separator(
     # Tabs may only be lining columns up, but any other mark in a header is meant.
     if meant := [mark for mark in named if mark in ";,|"]:
         return meant[0]
-    if spaces and regular[SPACES] == len(lines) and _commas_are_decimal(tables[SPACES]):
+    with_commas = (cell for row in tables.get(SPACES, ()) for cell in row if "," in cell)
+    if regular.get(SPACES) == len(lines) and all(map(_DECIMAL_COMMA.fullmatch, with_commas)):
         regular[","] = 0
     best = max(named or marks, key=regular.__getitem__)
     if named:
@@ -147,47 +137,30 @@ def find_separator(
     return best if regular[best] > (0 if spaces else len(lines) / 2) else _UNBROKEN
 
 
-def _commas_are_decimal(rows: Sequence[list[str]]) -> bool:
-    return all(re.fullmatch(r"-?\d+,\d+", cell) for row in rows for cell in row if "," in cell)
-
-
-def rows_of(lines: Sequence[tuple[int, str]], dialect: Dialect) -> list[Row]:
-    rows = []
-    for number, line in lines:
-        is_comment = dialect.is_comment(line)
-        cells = dialect.look_at(line.lstrip(" \t#%") if is_comment else line)
-        if is_comment or any(cells):
-            rows.append(Row(number, cells, is_comment))
-    return rows
-
-
-def find_heading(top: Sequence[Row], expected: Collection[str], header: bool | None) -> Heading:
-    """`top` holds the first rows, one at least not a comment; `header` overrules the guess."""
-    rows = [row for row in top if not row.is_comment]
-    width = _usual_width([row.cells for row in rows])[0]
+def find_heading(
+    rows: Sequence[Row], comments: Sequence[Row], expected: Collection[str], header: bool | None
+) -> Heading:
+    """From the first rows, and the comments among them. `header` overrules the guess."""
+    width, notes = _usual_width([row.cells for row in rows])[0], Counter[str]()
     at = None if header is False else _named_header(rows, expected, width)
-    notes: Counter[str] = Counter()
-    if at is None:
-        at = next((at for at, row in enumerate(rows) if not _is_title(row, rows, width)), 0)
-        below = [row.cells for row in rows[at + 1 :]]
-        if header is None:
-            header = _heads(rows[at].cells, below, expected)
-            notes["unfamiliar_header_rows"] += header and not _known(rows[at].cells, expected)
-    else:
+    if at is not None:
         header = True
-    row = rows[at]
-    comments = [each for each in top if each.is_comment and each.line < row.line]
-    notes.update(title_lines=at, comment_lines=len(comments))
+    else:
+        at = next((at for at, row in enumerate(rows) if not _is_title(row, rows, width)), 0)
+    line, cells = rows[at]
+    if header is None and (header := _heads(cells, rows[at + 1 :], expected)):
+        notes["unfamiliar_header_rows"] += not _known(cells, expected)
+    above = [comment.cells for comment in comments if comment.line < line]
+    notes.update(title_lines=at, comment_lines=len(above))
     if header:
         # Where a row that begins with # is no comment, the mark is still no part of a name.
-        bare = row.cells[0].lstrip("#% ")
-        names = [bare if _known([bare], expected) else row.cells[0], *row.cells[1:]]
-        return Heading(names, len(names), row.line + 1, notes)
+        bare = cells[0].lstrip("#% ")
+        names = [bare if _known([bare], expected) else cells[0], *cells[1:]]
+        return Heading(names, len(names), line + 1, notes)
     # NumPy and graph collections write the header as the last comment.
-    for comment in comments[-1:]:
-        if len(comment.cells) == width and _known(comment.cells, expected) >= 2:
-            return Heading(comment.cells, width, row.line, notes - Counter(comment_lines=1))
-    return Heading(None, width, row.line, notes)
+    if above and len(above[-1]) == width and _known(above[-1], expected) >= 2:
+        return Heading(above[-1], width, line, notes - Counter(comment_lines=1))
+    return Heading(None, width, line, notes)
 
 
 def _usual_width(rows: Sequence[list[str]]) -> tuple[int, int]:
@@ -222,15 +195,13 @@ def _is_title(row: Row, rows: Sequence[Row], width: int) -> bool:
     return len(row.cells) != width or (width > 2 and sum(map(bool, row.cells)) == 1)
 
 
-def _heads(cells: list[str], below: Sequence[list[str]], expected: Collection[str]) -> bool:
+def _heads(cells: list[str], below: Sequence[Row], expected: Collection[str]) -> bool:
     """A header has a name that was asked for, or words above figures or dates."""
     if any(_shape(cells)):
         return False
-    if any(folded(cell) in expected for cell in cells):
-        return True
     for at, cell in enumerate(cells):
-        column = [row[at] for row in below if len(row) > at and row[at]]
+        column = [own[at] for _, own in below if len(own) > at and own[at]]
         dated = kind_of(column) == "date" and not re.search(r"\d", cell)
         if cell and column and (dated or all(_shape(column))):
             return True
-    return folded(cells[0]) in _USUAL_NAMES
+    return folded(cells[0]) in _USUAL_NAMES or any(folded(cell) in expected for cell in cells)

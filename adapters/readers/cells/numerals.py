@@ -51,7 +51,7 @@ def parse_numbers(values: pl.Series, separator: str) -> FloatArray:
     return usual
 
 
-def could_be_thousands(values: pl.Series, separator: str) -> str | None:
+def like_thousands(values: pl.Series, separator: str) -> str | None:
     """A number such as 1.200 where the others are whole and large, or tabs give no clue."""
     whole, marked = r"^[0-9]+$", r"^[1-9][0-9]{0,2}[.,][0-9]{3}$"
     if not all(some.str.contains(f"{whole}|{marked}").all() for some in (values[:100], values)):

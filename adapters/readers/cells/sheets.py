@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from online_robust.adapters.readers.layout import ColumnName, ColumnNames, NoCol
 from online_robust.adapters.readers.reading import BadRows
 from online_robust.arrays import IntArray
 from online_robust.errors import InputError
+from online_robust.notices import counted
 
 TOP_ROWS = 100
 
@@ -49,8 +51,18 @@ class Sheet(ABC):
     def read_count_line(self) -> None:  # noqa: B027
         """Called on a sheet of edges, whose first line may count them."""
 
-    def bad_row(self, line: int, reason: str) -> None:
-        self.bad_rows.found(self.name, line, f"{self.where(line)}: {reason}")
+    def bad_row(self, line: int, reason: str, count: int = 1) -> None:
+        """`count` rows have one fault, and the first is on `line`."""
+        sheet, own = self.locate(line)
+        self.bad_rows.found(sheet.name, own, self.error(reason, line), count)
+
+    def error(self, reason: str, line: int = 0, kind: type[InputError] = InputError) -> InputError:
+        return kind(f"{self.where(line) if line else self.name}: {reason}")
+
+    def lacking(self, reason: str, advice: str = "", option: str | None = None) -> NoColumnError:
+        """The error for a missing column, which says what columns there are."""
+        parts = f"{self.name}: {reason}; {self.described()}", advice
+        return NoColumnError(". ".join(filter(None, parts)), option=option)
 
     def locate(self, line: int) -> tuple["Sheet", int]:
         """The sheet that a line of `chunks` came from, and its number there."""
@@ -66,17 +78,17 @@ class Sheet(ABC):
 
     def named(self, *names: str) -> int | None:
         """The position of the first of `names` that is in the header."""
-        for name in names:
-            for same in (str.strip, folded):
-                found = [at for at, cell in enumerate(self.names or ()) if same(cell) == same(name)]
-                if len(found) > 1:
-                    raise InputError(
-                        f"{self.name}: columns {found[0] + 1} and {found[1] + 1} are both"
-                        f" named {name!r}; give the number of the one to use"
-                    )
-                if found:
-                    return found[0]
+        for name, same in product(names, (str.strip, folded)):
+            found = [at for at, cell in enumerate(self.names or ()) if same(cell) == same(name)]
+            if len(found) > 1:
+                both = f"columns {found[0] + 1} and {found[1] + 1} are both named {name!r}"
+                raise self.error(f"{both}; give the number of the one to use")
+            if found:
+                return found[0]
         return None
+
+    def has(self, name: object) -> bool:
+        return isinstance(name, str) and self.named(name) is not None
 
     def position(self, column: ColumnName, option: str = "") -> int:
         """Where a column is, by its name or else its number."""
@@ -85,32 +97,30 @@ class Sheet(ABC):
         if re.fullmatch(r"\d{1,9}", str(column)) and 1 <= int(column) <= self.width:
             return int(column) - 1
         wanted = f"{column!r} for `{option}=`" if option else repr(column)
-        reason = f"there is no column {wanted}; {self.described()}"
-        if option in ("where", "weight"):
-            reason += f". `{option}=` reads only the log and the `groups=` file"
-        raise NoColumnError(f"{self.name}: {reason}", option=option)
+        advice = f"`{option}=` reads only the log and the `groups=` file"
+        advice *= option in ("where", "weight")
+        raise self.lacking(f"there is no column {wanted}", advice, option)
 
     def positions(self, columns: ColumnNames, option: str) -> list[int]:
         """Columns in a list or with commas between them, where `3-7` stands for a run of them."""
         found: list[int] = []
         for given in listed(columns):
-            if not isinstance(given, str) or self.named(given) is not None:
+            if not isinstance(given, str) or self.has(given):
                 found.append(self.position(given, option))
                 continue
             for column in map(str.strip, given.split(",")):
-                run = re.fullmatch(r"(\d+)-(\d+)", column) if self.named(column) is None else None
+                run = None if self.has(column) else re.fullmatch(r"(\d+)-(\d+)", column)
                 ends = [self.position(end, option) for end in (run.groups() if run else [column])]
                 found += range(min(ends), max(ends) + 1)
         return list(dict.fromkeys(found))
 
     def says(self, columns: ColumnNames | None, word: str) -> bool:
         """Whether an option's value is a word such as "none", and not a column of that name."""
-        return listed(columns) == [word] and self.named(word) is None
+        return listed(columns) == [word] and not self.has(word)
 
     def others(self, used: Iterable[int]) -> list[int]:
         """The columns that are not `used`, but for those that a header leaves blank."""
-        taken = set(used)
-        free = (at for at in range(self.width) if at not in taken)
+        free = sorted({*range(self.width)}.difference(used))
         return [at for at in free if self.names is None or self.names[at]]
 
     def called(self, position: int) -> ColumnName:
@@ -123,7 +133,7 @@ class Sheet(ABC):
 
     def described(self) -> str:
         if self.names is None:
-            return f"it has no header and {self.width} column{'s' * (self.width > 1)}"
+            return f"it has no header and {counted(self.width, 'column')}"
         more = ", ..." if self.width > 30 else ""
         return f"its columns are {', '.join(repr(name[:40]) for name in self.names[:30])}{more}"
 
@@ -150,8 +160,8 @@ class JoinedSheet(Sheet):
                     f"{sheet.name} does not go with {first.name}: {sheet.described()}, and the"
                     f" other has {first.width}. Name only the files that belong to the log"
                 )
-            for column in sheet.names or ():
-                if self.names and column and folded(column) not in known:
+            for column in filter(None, sheet.names or ()):
+                if self.names and folded(column) not in known:
                     known.add(folded(column))
                     self.names.append(column)
         self.width = len(self.names) if self.names else first.width
@@ -175,23 +185,18 @@ class JoinedSheet(Sheet):
     def chunks(self, positions: Sequence[int]) -> Iterator[Chunk]:
         self._offsets = [0]
         for sheet in self._sheets:
+            own = [self._own(sheet, at) for at in positions]
+            if None in own:
+                title = self.title(positions[own.index(None)])
+                raise sheet.lacking(f"there is no column {title!r}, which another of the files has")
             sheet.bad_rows, offset = self.bad_rows, self._offsets[-1]
-            last = offset
-            for lines, cells in sheet.chunks([self._needed(sheet, at) for at in positions]):
-                last = offset + int(lines[-1]) if len(lines) else last
+            self._offsets.append(offset)
+            for lines, cells in sheet.chunks([at for at in own if at is not None]):
+                self._offsets[-1] = int(lines.max(initial=self._offsets[-1] - offset)) + offset
                 yield Chunk(lines + offset, cells)
-            self._offsets.append(last)
             self.notes += sheet.notes
 
     def _own(self, sheet: Sheet, position: int) -> int | None:
         if self.names is None or sheet.names is None or sheet.names == self._first.names:
             return position if position < sheet.width else None
         return sheet.named(self.names[position])
-
-    def _needed(self, sheet: Sheet, position: int) -> int:
-        if (own := self._own(sheet, position)) is None:
-            raise NoColumnError(
-                f"{sheet.name}: there is no column {self.title(position)!r}, which another of the"
-                f" files has; {sheet.described()}"
-            )
-        return own

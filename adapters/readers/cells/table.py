@@ -12,17 +12,14 @@ import numpy as np
 
 from online_robust.adapters.readers.cells.columns import Column, Figures, Names
 from online_robust.adapters.readers.cells.formats import open_sheet
-from online_robust.adapters.readers.cells.numerals import (
-    BadValue,
-    could_be_thousands,
-    parse_numbers,
-)
+from online_robust.adapters.readers.cells.numerals import BadValue, like_thousands, parse_numbers
 from online_robust.adapters.readers.cells.sheets import Sheet
 from online_robust.adapters.readers.doubts import Doubt
 from online_robust.adapters.readers.layout import ColumnName, NoRowsError, Sources, Spelling
-from online_robust.adapters.readers.reading import BadRows, Reading, counted, report
+from online_robust.adapters.readers.reading import Reading, report
 from online_robust.arrays import BoolArray, FloatArray, IntArray
 from online_robust.errors import InputError
+from online_robust.notices import counted
 from online_robust.validation import require_memory
 
 T = TypeVar("T")
@@ -42,7 +39,7 @@ class Table:
         self, sheet: Sheet, positions: Mapping[str, int], figures: Collection[str] = ()
     ) -> None:
         self.name, self.sheet, self.positions = sheet.name, sheet, dict(positions)
-        self._bad_rows = sheet.bad_rows
+        self._lenient = False
         lines, rows = [np.empty(0, np.uint32)], 0
         gathered = {key: Figures() if key in figures else Names() for key in positions}
         for chunk in sheet.chunks(list(positions.values())):
@@ -61,10 +58,9 @@ class Table:
             header = {key: sheet.names[at] for key, at in positions.items()}
             self.drop(self._rows_holding(header), "repeated_headers")
         self.rows_read = len(self) + len(sheet.bad_rows)
-        if not len(self) and self.rows_read:
-            raise sheet.bad_rows.nothing_left()
         if not len(self):
-            raise NoRowsError(f"{self.name}: there are no rows")
+            sheet.bad_rows.refuse_if_any()
+            raise sheet.error("there are no rows", kind=NoRowsError)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -82,7 +78,7 @@ class Table:
         """One that drops its bad rows, and keeps no account of them."""
         other = copy(self)
         other.columns, other.notes, other.where = dict(self.columns), Counter(), {}
-        other._bad_rows = BadRows(Spelling(skip_bad_rows=True))
+        other._lenient = True
         return other
 
     def title(self, key: str) -> str:
@@ -90,7 +86,7 @@ class Table:
         return self.sheet.title(self.positions[key]) if key in self.positions else key
 
     def text(self, key: str) -> list[str]:
-        return self[key].text()
+        return self[key].cells().to_list()
 
     def numbers(self, key: str, low: float = -np.inf, high: float = np.inf) -> FloatArray:
         """A column of finite numbers from `low` to `high`. Bad rows may be dropped on the way."""
@@ -102,7 +98,7 @@ class Table:
                 percent = high == 1 and bool(values.min() >= 0 and values.max() <= 100)
                 raise BadValue(outside, f"must be {allowed}" + ", or have a % sign" * percent)
             spelled = high > 1 and self.sheet.place == "line" and values.max() < 1000
-            if spelled and (marked := could_be_thousands(column.values, self.sheet.separator)):
+            if spelled and (marked := like_thousands(column.values, self.sheet.separator)):
                 Doubt.DECIMAL_MARK.warn(file=self.name, column=self.title(key), text=marked)
             return values[column.codes]
 
@@ -114,15 +110,14 @@ class Table:
             try:
                 return parse(self[key])
             except BadValue as bad:
-                values, codes = self[key]
-                row = int((rows := bad.which[codes]).argmax())
-                value = values[int(codes[row])]
+                row = int((rows := bad.which[self[key].codes]).argmax())
+                value = self[key].at(row)
                 shown = value if len(value) <= 60 else value[:57] + "..."
-                error = self.error(row, f"{self.title(key)} {shown!r} {bad.reason}")
+                reason = f"{self.title(key)} {shown!r} {bad.reason}"
                 if bad.of_the_column or rows.all():
-                    raise error from None
-            sheet, line = self.sheet.locate(int(self.lines[row]))
-            self._bad_rows.found(sheet.name, line, error, _distinct(self.lines[rows]))
+                    raise self.error(row, reason) from None
+            if not self._lenient:
+                self.sheet.bad_row(int(self.lines[row]), reason, _distinct(self.lines[rows]))
             self.drop(rows)
 
     def complete(self, keys: Iterable[str]) -> Self:
@@ -190,18 +185,24 @@ class Table:
         return self.sheet.where(line) if self.sheet.files else f"{self.sheet.place} {line}"
 
     def error(self, row: int, reason: str) -> InputError:
-        return InputError(f"{self.sheet.where(int(self.lines[row]))}: {reason}")
+        return self.sheet.error(reason, int(self.lines[row]))
+
+    def first_clash(self, keys: np.ndarray, values: np.ndarray) -> tuple[int, str] | None:
+        """The first row with other values than an earlier one of its key, and where that is."""
+        _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+        differs = (values != values[first][which]).reshape(len(keys), -1).any(axis=1)
+        row = int(differs.argmax())
+        return (row, self.place(first[which[row]])) if differs[row] else None
 
     def check_first_row(self, keys: list[str], advice: str) -> None:
         """Doubt a first row of words that no other row has in these columns."""
         if not self.sheet.could_have_header or len(self) < 2:
             return
-        cells = {self[key].values[int(self[key].codes[0])] for key in keys} - {""}
+        cells = {self[key].at(0) for key in keys} - {""}
         if not any(self[key].holds(cell)[1:].any() for key in keys for cell in cells):
             text = ", ".join(self.sheet.sample(at)[0] for at in range(min(self.sheet.width, 6)))
-            Doubt.FIRST_ROW.warn(
-                where=self.sheet.where(int(self.lines[0])), text=text, advice=advice
-            )
+            where = self.sheet.where(int(self.lines[0]))
+            Doubt.FIRST_ROW.warn(where=where, text=text, advice=advice)
 
     def _rows_holding(self, cells: Mapping[str, str]) -> BoolArray:
         return reduce(np.logical_and, (self[key].holds(text) for key, text in cells.items()))

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from functools import reduce
+from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -14,15 +15,11 @@ from online_robust.adapters.readers.cells.sheets import Sheet
 from online_robust.adapters.readers.cells.table import Table, keyed, needing_rows
 from online_robust.adapters.readers.doubts import Doubt
 from online_robust.adapters.readers.events.links import Links, distinct_rows
-from online_robust.adapters.readers.events.where import (
-    keep_matching,
-    parse_conditions,
-)
+from online_robust.adapters.readers.events.where import keep_matching, parse_conditions
 from online_robust.adapters.readers.files import is_in_memory
-from online_robust.adapters.readers.layout import ColumnName, Layout, Spelling, listed
+from online_robust.adapters.readers.layout import Layout, Spelling, listed
 from online_robust.arrays import FloatArray, IntArray
-from online_robust.errors import InputError
-from online_robust.notices import notice, some_of
+from online_robust.notices import some_of
 from online_robust.rounds.targets import EVERYONE
 from online_robust.validation import as_name
 
@@ -51,10 +48,6 @@ class Membership(NamedTuple):
         starts = np.searchsorted(pairs, np.arange(size + 1) * base)
         return cls(groups.values.to_list(), starts, (pairs % base).astype(np.int32))
 
-    @classmethod
-    def of_everyone(cls, size: int) -> Self:
-        return cls([EVERYONE], np.arange(size + 1), np.zeros(size, np.int32))
-
     @property
     def one_each(self) -> bool:
         return len(self.groups) == len(self.starts) - 1
@@ -64,6 +57,11 @@ class Membership(NamedTuple):
         (owners, keys), _ = distinct_rows([owners, keys])
         places, groups = self.spread(keys)
         return self.of(size, owners[places], Column(pl.Series([*self.names, ""]), groups))
+
+    def placed(self, links: Links, keys: Codes) -> Links:
+        """Each link once for each group of the key that stands beside it."""
+        places, groups = self.spread(keys)
+        return links.rows(places)._replace(groups=groups)
 
     def spread(self, keys: Codes) -> tuple[IntArray | slice, Codes]:
         """One entry for each key and group of its: the key's place in `keys`, and the group."""
@@ -94,8 +92,7 @@ def from_cells(columns: Mapping[str, Column], split: str | None) -> tuple[Codes,
             for name in filter(None, map(str.strip, cell.split(split) if split else [cell])):
                 owners.append(key)
                 names.append(f"{title}={name}" if others else name)
-    groups = Column.of(names)
-    return keys, Membership.of(len(example), np.array(owners, np.int64), groups)
+    return keys, Membership.of(len(example), np.array(owners, np.int64), Column.of(names))
 
 
 class GroupsFile:
@@ -115,21 +112,12 @@ class GroupsFile:
             sheet = open_sheet(source, spelling, expected)
         sheet = sheet.nodes or sheet
 
-        def is_own(column: ColumnName | None) -> bool:
-            named = isinstance(column, str) and not column.isdigit()
-            return (
-                named
-                and (log is None or log.named(str(column)) is None)
-                and sheet.named(str(column)) is not None
-            )
+        def is_own(column: object) -> bool:
+            return not (str(column).isdigit() or (log and log.has(column))) and sheet.has(column)
 
         self.conditions = [each for each in conditions if is_own(each.column)]
         for column in (each.column for each in conditions if each.column not in own):
-            if (
-                log is not None
-                and log.named(column) is not None
-                and sheet.named(column) is not None
-            ):
+            if log and log.has(column) and sheet.has(column):
                 Doubt.IN_BOTH_FILES.warn(column=column, log=log.name, other=sheet.name)
         weight = [sheet.position(str(layout.weight))] if is_own(layout.weight) else []
         self.roles = ["group", "weight"][: 1 + len(weight)]
@@ -139,58 +127,51 @@ class GroupsFile:
             target = min({*range(sheet.width)} - {*columns, *filters, *weight}, default=0)
         roles = {"target": [target], "group": columns, "where": filters, "weight": weight}
         with needing_rows():
-            table = Table(sheet, keyed(roles))
-            keep_matching(
-                table, dict(zip(table.keys("where"), self.conditions, strict=True)), layout
-            )
+            table = keep_matching(Table(sheet, keyed(roles)), self.conditions, layout)
         self._table = table.complete(["target", *table.keys("weight")])
         self._weights = table.numbers("weight", 0, LARGEST_WEIGHT) if weight else None
         cells = {table.title(key): table[key] for key in table.keys("group")}
-        self._keys, self._by_row = from_cells(cells, layout.split)
+        (keys, by_cells), (self._people, codes) = from_cells(cells, layout.split), table["target"]
+        self._listed = by_cells.passed_on(keys, codes, len(self._people))
+        self._grouped = self._listed.groups[self._listed.starts[:-1]] < len(self._listed.names)
         table.reported()
 
     def check_against(self, targets: pl.Series) -> None:
         """`targets` are all that the log names as such."""
-        table = self._table
-        values, codes = table["target"]
-        known = positions_in(values, targets) >= 0
+        table, known = self._table, positions_in(self._people, targets) >= 0
         if not known.any():
-            raise InputError(
-                f"{table.name}: none of the log's targets, such as {targets[0]!r}, is in"
-                f" {table.title('target')}, which has names such as {values[-1]!r}. Write them"
-                " alike, or name the right column target"
+            raise table.sheet.error(
+                f"none of the log's targets, such as {targets[0]!r}, is in {table.title('target')},"
+                f" which has names such as {self._people[-1]!r}. Write them alike, or name the"
+                " right column target"
             )
-        if not known[codes[0]]:
+        if not known[table["target"].codes[0]]:
             advice = "If it is one, name its columns target and group"
             table.check_first_row(table.keys("group"), advice)
 
     def members(self) -> pl.Series:
         """The targets that have a group."""
-        places, groups = self._by_row.spread(self._keys)
-        grouped = np.arange(len(self._table))[places][groups < len(self._by_row.names)]
-        return self._table["target"].kept(grouped).values
+        return self._people.filter(self._grouped)
 
     def by_person(self, *, everyone: bool = False) -> dict[str, list[str]]:
         """Each listed person's groups. One with none is warned of, and kept if `everyone`."""
-        table, names = self._table, self._by_row.names
-        places, groups = self._by_row.spread(self._keys)
-        people, rows = table.text("target"), np.arange(len(table))[places].tolist()
-        found: dict[str, set[str]] = {}
-        for row, group in zip(rows, groups.tolist(), strict=True):
-            found.setdefault(people[row], set()).update(names[group : group + 1])
-        if strays := [person for person, own in found.items() if not own]:
-            said = f"{some_of(strays)} is in no group, and does not count."
-            notice(str(table.error(people.index(strays[0]), said)))
-        return {person: sorted(own) for person, own in sorted(found.items()) if own or everyone}
+        (names, starts, groups), people = self._listed, self._table["target"]
+        if (rows := ~self._grouped[people.codes]).any():
+            strays = people.cells().filter(rows).unique(maintain_order=True).to_list()
+            where = self._table.sheet.where(int(self._table.lines[rows.argmax()]))
+            Doubt.NO_GROUP.warn(where=where, names=some_of(strays))
+        named = np.array([*names, ""], object)[groups].tolist()
+        spans = zip(self._people, pairwise(starts.tolist()), strict=True)
+        found = {person: list(filter(None, named[first:end])) for person, (first, end) in spans}
+        return {person: own for person, own in found.items() if own or everyone}
 
     def membership(self, targets: pl.Series, notes: Counter[str]) -> Membership:
-        table = self._table
-        index = positions_in(table["target"].values, targets)
-        notes["listed_targets_not_in_the_log"] = int(np.count_nonzero(index < 0))
+        table, index = self._table, positions_in(self._people, targets)
+        known = np.flatnonzero(index >= 0).astype(np.int32)
+        notes["listed_targets_not_in_the_log"] = len(index) - len(known)
         notes.update({f"{note}_in_the_groups_file": count for note, count in table.notes.items()})
-        owners = index[table["target"].codes]
-        found = self._by_row.passed_on(self._keys[owners >= 0], owners[owners >= 0], len(targets))
-        if lost := sorted(set(self._by_row.names).difference(found.names)):
+        found = self._listed.passed_on(known, index[known], len(targets))
+        if lost := sorted(set(self._listed.names).difference(found.names)):
             Doubt.ABSENT_GROUPS.warn(groups=some_of(lost), file=table.name)
         return found
 
@@ -207,7 +188,7 @@ class GroupsFile:
 def groups_file(layout: Layout, log: Sheet) -> GroupsFile | None:
     """A graph's own nodes give the groups if they have the attribute that `group` names."""
     first = str([*listed(layout.group), "group"][0]).split(",")[0]
-    on_nodes = log.nodes is not None and log.nodes.named(first) is not None
+    on_nodes = log.nodes is not None and log.nodes.has(first)
     return GroupsFile(layout, log) if on_nodes or layout.groups is not None else None
 
 
@@ -227,9 +208,7 @@ def _group_columns(sheet: Sheet, layout: Layout, weight: list[int]) -> list[int]
     if (named := sheet.named("group")) is not None:
         return [named]
     if len(free := [at for at in range(sheet.width) if at not in weight]) != 2:
-        raise InputError(
-            f"{sheet.name}: name the column of groups with `group=`; {sheet.described()}"
-        )
+        raise sheet.lacking("name the column of groups with `group=`")
     return [free[0] if sheet.named("target") == free[1] else free[1]]
 
 
@@ -237,12 +216,7 @@ class Grouping:
     """`given` has a link for each row of the table, and `names` are those of its targets."""
 
     def __init__(
-        self,
-        table: Table,
-        layout: Layout,
-        given: Links,
-        names: pl.Series,
-        listing: GroupsFile | None,
+        self, table: Table, layout: Layout, given: Links, names: pl.Series, file: GroupsFile | None
     ) -> None:
         self.of_items: tuple[Membership, Codes]
         if own := table.keys("group"):
@@ -257,26 +231,19 @@ class Grouping:
             owners = np.append(given.targets, given.items) if len(ends) > 1 else given.targets
             self.by_name = by_cells.passed_on(keys, owners, len(names))
         else:
-            if listing is None:
+            if file is None:
                 layout.refuse("split", "needs groups: name them with `group=` or `groups=`")
-                self.by_name = Membership.of_everyone(len(names))
+                starts = np.arange(len(names) + 1)
+                self.by_name = Membership([EVERYONE], starts, np.zeros(len(names), np.int32))
             else:
-                self.by_name = listing.membership(names, table.notes)
+                self.by_name = file.membership(names, table.notes)
             self.of_targets = self.by_name, given.targets
         if layout.item_group is None:
             self.of_items = self.by_name, given.items
 
     def forward(self, given: Links) -> Links:
-        return _in_groups(given, *self.of_targets)
+        return self.of_targets[0].placed(given, self.of_targets[1])
 
     def backward(self, given: Links) -> Links:
-        return _in_groups(given._replace(items=given.targets, targets=given.items), *self.of_items)
-
-    def looked_up(self, links: Links) -> Links:
-        """For links that come from no row."""
-        return _in_groups(links, self.by_name, links.targets)
-
-
-def _in_groups(links: Links, membership: Membership, keys: Codes) -> Links:
-    places, found = membership.spread(keys)
-    return links.rows(places)._replace(groups=found)
+        turned = given._replace(items=given.targets, targets=given.items)
+        return self.of_items[0].placed(turned, self.of_items[1])

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Collection, Iterable
 from itertools import chain, pairwise
-from typing import TypeAlias
+from operator import itemgetter
+from typing import Any, TypeAlias
 
 from online_robust.adapters.readers.cells.dates import needs_a_clock
 from online_robust.adapters.readers.cells.heading import folded
@@ -11,15 +12,7 @@ from online_robust.adapters.readers.cells.numerals import as_floats
 from online_robust.adapters.readers.cells.sheets import Sheet
 from online_robust.adapters.readers.doubts import Doubt
 from online_robust.adapters.readers.events.where import parse_conditions
-from online_robust.adapters.readers.layout import (
-    CASCADES,
-    ROLES,
-    SEVERAL,
-    ColumnNames,
-    Layout,
-    NoColumnError,
-    ReferralLayout,
-)
+from online_robust.adapters.readers.layout import CASCADES, ROLES, SEVERAL, Layout, ReferralLayout
 from online_robust.errors import InputError
 from online_robust.wording import Mention
 
@@ -52,7 +45,7 @@ _WITHOUT = {
 }
 
 
-def expected_names(layout: Layout) -> list[ColumnNames | None]:
+def expected_names(layout: Layout) -> list[Any]:
     """What a header of this log may hold. The words that stand for no column are no sign of one."""
     given = [getattr(layout, role) for role in ROLES]
     columns = [each for each in given if each not in ("none", "row", "file")]
@@ -67,41 +60,43 @@ def infer_roles(sheet: Sheet, layout: Layout, elsewhere: Collection[str] = ()) -
     The roles in `elsewhere` are played by the table of groups.
     """
     value = "similarity" if layout.model == "facility-location" else "probability"
-    usual = (
-        ["time", "item", "group"] if layout.features else ["time", "item", "target", value, "group"]
-    )
-    roles = named_roles(sheet, layout, usual, elsewhere)
+    linking = [] if layout.features else ["target", value]
+    roles = named_roles(sheet, layout, ["time", "item", *linking, "group"], elsewhere)
     if layout.features is not None:
         return roles
     if isinstance(layout, ReferralLayout) and sheet.width == 1:
         return {"item": [0], "target": [0]}
     if sheet.names is None:
         unwanted = {*roles, *[value] * (layout.edge_probability is not None)}
-        placed = _by_position(sheet, layout, roles, value)
-        placed = {role: at for role, at in placed.items() if role not in unwanted}
-        roles |= {role: [at] for role, at in placed.items()}
+        by_place = sorted(_by_position(sheet, layout, roles, value).items(), key=itemgetter(1))
+        placed = {role: [at] for role, at in by_place if role not in unwanted}
+        roles |= placed
         if placed and sheet.width > 2:
-            options = (
-                str(Mention(role, placed[role] + 1))
-                for role in sorted(placed, key=placed.__getitem__)
-            )
-            Doubt.BY_POSITION.warn(file=sheet.name, options=" ".join(options))
+            options = " ".join(offers(sheet, role, own) for role, own in placed.items())
+            Doubt.BY_POSITION.warn(file=sheet.name, options=options)
     elif "item" not in roles and (source := sheet.named("source")) is not None:
         roles["item"] = [source]
     if layout.edge_probability is not None:
         roles.pop(value, None)
+    # An edge's weight is its probability, as in a NetworkX graph, if it can be one.
     elif layout.model in CASCADES and value not in roles:
-        # An edge's weight is its probability, as in a NetworkX graph, if it can be one.
         at = sheet.named("weight")
-        if at is not None and at not in _used(roles) and sheet.kind(at) == "fraction":
-            roles[value] = [at]
+        if at is not None and sheet.kind(at) == "fraction" and _claim(roles, value, at):
             Doubt.WEIGHT_AS_CHANCE.warn(column=sheet.title(at))
     if isinstance(layout, ReferralLayout):
         _of_referrals(sheet, layout, roles)
     _check(sheet, layout, roles)
-    if roles["target"] and (at := direction_column(sheet)) is not None and at not in _used(roles):
-        roles["direction"] = [at]
+    if roles["target"]:
+        _claim(roles, "direction", direction_column(sheet))
     return roles
+
+
+def _claim(roles: Roles, role: str, at: int | None) -> bool:
+    """Give a column to a role, if there is such a column and it is free."""
+    if at is None or at in _used(roles):
+        return False
+    roles[role] = [at]
+    return True
 
 
 def named_roles(
@@ -119,9 +114,7 @@ def named_roles(
             raise InputError(f"{Mention(role)} takes one column; got {columns!r}")
     for role in (role for role in usual if role not in roles):
         # Any column may give groups or weights, and still play its own role.
-        taken = _used(
-            {key: own for key, own in roles.items() if "group" not in key and key != "weight"}
-        )
+        taken = _used(roles | {"group": [], "item_group": [], "weight": []})
         at = sheet.named(*(TIME_NAMES if role == "time" else [role]))
         if at is not None and at not in taken:
             roles[role] = _with_dates(sheet, layout, at, taken) if role == "time" else [at]
@@ -139,8 +132,8 @@ def direction_column(sheet: Sheet) -> int | None:
 def _of_referrals(sheet: Sheet, layout: Layout, roles: Roles) -> None:
     """The ends have other usual names too, and the item may be missing."""
     for role, name in _ON_A_NETWORK.items():
-        if role not in roles and (at := sheet.named(name)) is not None and at not in _used(roles):
-            roles[role] = [at]
+        if role not in roles:
+            _claim(roles, role, sheet.named(name))
     if not roles.get("item") and (targets := roles.get("target")):
         if layout.item is None and sheet.others(_used(roles)):
             Doubt.NO_REFERRERS.warn(file=sheet.name)
@@ -155,14 +148,12 @@ def _check(sheet: Sheet, layout: Layout, roles: Roles) -> None:
     if by_row := sheet.says(layout.target, "row"):
         layout.refuse("undirected include_self", "can't go with `target='row'`")
         if layout.model in CASCADES:
-            raise InputError(
-                f"`model='{layout.model}'` needs a column of targets, not `target='row'`"
-            )
+            needed = "a column of targets, not `target='row'`"
+            raise InputError(f"`model='{layout.model}'` needs {needed}")
     if missing := [role for role in ("item", "target")[: 2 - by_row] if not roles.get(role)]:
-        options = " and ".join(f"`{role}=`" for role in missing)
-        raise NoColumnError(
-            f"{sheet.name}: there is no column {missing[0]!r}; {sheet.described()}. Say which to"
-            f" use with {options}{_BY_ROW * ('target' in missing)}"
+        options = " and ".join(f"`{role}=`" for role in missing) + _BY_ROW * ("target" in missing)
+        raise sheet.lacking(
+            f"there is no column {missing[0]!r}", f"Say which to use with {options}"
         )
     if layout.model == "facility-location" and not roles.get("similarity"):
         raise InputError("`model='facility-location'` needs `similarity=` or `features=`")
@@ -185,10 +176,8 @@ def _with_dates(sheet: Sheet, layout: Layout, own: int, taken: set[int]) -> list
     for at in map(sheet.named, (*TIME_NAMES, "day") if counts or kind == "clock" else ()):
         if at is None or at in (own, *taken):
             continue
-        other = sheet.kind(at)
-        if other == "date" or (
-            other in ("epoch", "whole") and min(as_floats(sheet.sample(at))) > 1e7
-        ):
+        numeric = sheet.kind(at) in ("epoch", "whole")
+        if sheet.kind(at) == "date" or (numeric and min(as_floats(sheet.sample(at))) > 1e7):
             if counts:
                 Doubt.DATES_FOR_COUNT.warn(column=sheet.title(at), other=sheet.title(own))
             return [at] if counts else [at, own]
@@ -209,12 +198,8 @@ def _by_position(sheet: Sheet, layout: Layout, stated: Roles, value: str) -> dic
         order.insert(0, "time")
     placed = {}
     # Amounts are neither targets nor groups.
-    dated = len(free) == 3 and sheet.kind(free[0]) == "date"
-    if (
-        not (taken or dated)
-        and len(free) in (3, 4)
-        and sheet.kind(free[-1]) in ("fraction", "decimal")
-    ):
+    amounts = len(free) in (3, 4) and sheet.kind(free[-1]) in ("fraction", "decimal")
+    if amounts and not taken and (len(free) == 4 or sheet.kind(free[0]) != "date"):
         last = free.pop()
         if value == "similarity" or sheet.kind(last) == "fraction":
             placed[value] = last
@@ -262,9 +247,8 @@ def candidates(sheet: Sheet, role: str, used: Collection[int]) -> list[int]:
 
     def score(at: int) -> int:
         few = role != "group" or len(set(sheet.sample(at)) - {""}) <= _MOST_GROUPS
-        return 2 * (few and sheet.kind(at) in kinds.get(role, ())) + is_named_as(
-            sheet.title(at), role
-        )
+        fitting = few and sheet.kind(at) in kinds.get(role, ())
+        return 2 * fitting + is_named_as(sheet.title(at), role)
 
     return sorted(filter(score, sheet.others(used)[:_MOST_COLUMNS]), key=score, reverse=True)
 
@@ -283,13 +267,9 @@ def offer_unused(sheet: Sheet, layout: Layout, roles: Roles) -> dict[str, str]:
         options = " ".join(offers(sheet, role, [at]) for role, at in shown.items())
         options += " with `outcome=`" * ("outcome" not in shown)
         Doubt.SHOWINGS.warn(file=sheet.name, options=options)
-    wanted = {
-        "time": True,
-        "group": True,
-        "probability": layout.model == "coverage" or (cascade and layout.edge_probability is None),
-        "weight": layout.model == "coverage",
-    }
-    for role in (r for r in wanted if wanted[r] and r not in roles and getattr(layout, r) is None):
+    wanted = ["time", "group"] + ["probability", "weight"] * (layout.model == "coverage")
+    wanted += ["probability"] * (cascade and layout.edge_probability is None)
+    for role in (role for role in wanted if role not in roles and getattr(layout, role) is None):
         own, taken = (sheet.nodes, {0}) if role == "group" and sheet.nodes else (sheet, used)
         found, effect = candidates(own, role, taken), _WITHOUT[role]
         if role == "probability" and cascade:
@@ -326,12 +306,8 @@ def _showing_columns(sheet: Sheet, used: Collection[int]) -> dict[str, int]:
 
 def guess_ends(sheet: Sheet, layout: Layout) -> dict[str, str]:
     """Columns for a missing item or target: by name, or else those that look most like ids."""
-    roles = named_roles(
-        sheet,
-        layout,
-        ["time", "item", "target", "group"],
-        ["group"] * bool(layout.groups is not None),
-    )
+    elsewhere = ["group"] * (layout.groups is not None)
+    roles = named_roles(sheet, layout, ["time", "item", "target", "group"], elsewhere)
     used, guessed = _used(roles), {}
     used.update(candidates(sheet, "time", used))
 

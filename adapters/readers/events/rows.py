@@ -55,9 +55,8 @@ def read_rows(
 ) -> Rows:
     """The table has one column for each of the item and the target."""
     roles = infer_roles(sheet, layout, groups.roles if groups else ())
-    conditions = [
-        c for c in parse_conditions(layout.where) if not groups or c not in groups.conditions
-    ]
+    elsewhere = groups.conditions if groups else []
+    conditions = [each for each in parse_conditions(layout.where) if each not in elsewhere]
     filters = [sheet.position(condition.column, "where") for condition in conditions]
     positions = keyed(roles | {"where": filters})
     figures = keyed({role: roles.get(role, []) for role in ("time", *_RANGES)} | {"where": filters})
@@ -71,7 +70,7 @@ def read_rows(
     elif "item" not in table:
         table.columns["item"] = _counting(1, len(table))
     join_times(table)
-    wider = _filter(table, layout, roles, dict(zip(table.keys("where"), conditions, strict=True)))
+    wider = _filter(table, layout, roles, conditions)
     if layout.items is not None and set(roles.get("item", ())) & set(filters):
         Doubt.STILL_LISTED.warn()
     ends = ["item", "target"] if layout.undirected or layout.model in CASCADES else ["item"]
@@ -81,10 +80,9 @@ def read_rows(
     if isinstance(layout, ReferralLayout):
         people, both = table["item"].followed_by(table["target"])
         tellers = np.where(table["item"].holds(""), both[len(table) :], both[: len(table)])
-        table.columns["item"] = Column(people, tellers).kept(np.arange(len(tellers)))
+        table.columns["item"] = Column(people, tellers).kept()
         for key in table.keys("group"):
-            names, codes = table[key]
-            table.columns[key] = Column.of([name or EVERYONE for name in names.gather(codes)])
+            table.columns[key] = Column.of(table[key].cells().replace("", EVERYONE))
     mirror_undirected(table)
     table.complete(key for key in positions if key in table and "group" not in key)
     for key in ends:
@@ -106,23 +104,21 @@ def read_rows(
     return Rows(table, roles, timeline, numbers, names.filter(names != ""))
 
 
-def _filter(
-    table: Table, layout: Layout, roles: Roles, conditions: dict[str, Condition]
-) -> Table | None:
+def _filter(table: Table, layout: Layout, roles: Roles, tests: list[Condition]) -> Table | None:
     """Keep the rows that match. Return those that show which items and rounds there are, if more.
 
     A condition on a time, an item, a target or a group chooses among them. One on any other column
     says which rows reached their target, so an item or a round with no such row scores 0.
     """
     chosen = [at for role in ("time", "item", "target", "group") for at in roles.get(role, ())]
-    chosen += candidates(table.sheet, "time", ()) if conditions else []
-    choosing = {key: each for key, each in conditions.items() if table.positions[key] in chosen}
+    chosen += candidates(table.sheet, "time", ()) if tests else []
+    choosing = [each if table.sheet.position(each.column) in chosen else None for each in tests]
     wider = None
-    if len(choosing) < len(conditions) and layout.features is None:
+    if None in choosing and layout.features is None:
         with suppress(InputError), gathering_notices():
             wider = keep_matching(table.lenient_copy(), choosing, layout)
     try:
-        keep_matching(table, conditions, layout)
+        keep_matching(table, tests, layout)
     except NoRowsError as error:
         with suppress(InputError):
             if wider and "time" in wider.complete(wider.keys("time")):
@@ -162,7 +158,7 @@ def mirror_undirected(table: Table) -> None:
     ends, second = ends.reshape(2, -1), np.diff(rows, prepend=-1) == 0
     ends[:, second] = ends[::-1, second]
     for key, own in zip(("item", "target"), ends, strict=True):
-        table.columns[key] = Column(names, own).kept(np.arange(len(own)))
+        table.columns[key] = Column(names, own).kept()
 
 
 def names_in(table: Table, keys: Sequence[str]) -> pl.Series:
@@ -171,9 +167,8 @@ def names_in(table: Table, keys: Sequence[str]) -> pl.Series:
     if sheet.nodes is not None:
         names.append(Table(sheet.nodes, {"target": 0})["target"].values)
     elif sheet.node_count:
-        require_memory(
-            sheet.node_count * _BYTES_PER_NODE, f"{sheet.name}: its {sheet.node_count:,} nodes"
-        )
+        what = f"{sheet.name}: its {sheet.node_count:,} nodes"
+        require_memory(sheet.node_count * _BYTES_PER_NODE, what)
         from_zero = any("0" in table[end].values for end in ("item", "target"))
         names.append(_counting(int(not from_zero), sheet.node_count).values)
     return sorted_union(names)

@@ -21,8 +21,8 @@ from online_robust.adapters.readers.cells.table import Table
 from online_robust.adapters.readers.doubts import Doubt
 from online_robust.adapters.readers.events.roles import candidates, offers, words_of
 from online_robust.adapters.readers.layout import Layout, NoTimesError
-from online_robust.adapters.readers.reading import counted
 from online_robust.errors import InputError
+from online_robust.notices import counted
 
 _FIRST_MONDAY, _FAR = 4 * DAY, 15 * 365 * DAY
 _IN_A_YEAR = {"week": 53, "wk": 53, "w": 53, "month": 12}
@@ -44,6 +44,10 @@ class Timeline:
     about: str = ""
     suggested: dict[str, str] = field(default_factory=dict)
     settled: dict[str, str] = field(default_factory=dict)
+
+    def firsts(self) -> NDArray[Any]:
+        """Each round's first row."""
+        return np.unique(self.rounds, return_index=True)[1]
 
 
 def read_timeline(table: Table, layout: Layout, wider: Table | None = None) -> Timeline:
@@ -70,9 +74,8 @@ def read_timeline(table: Table, layout: Layout, wider: Table | None = None) -> T
         timeline.labels = names if len(set(names)) == len(names) else paths
         timeline.rounds = timeline.rounds[: len(table)]
     if wider and len(emptied := np.setdiff1d(range(len(timeline.labels)), timeline.rounds)):
-        Doubt.EMPTIED_ROUNDS.warn(
-            rounds=counted(len(emptied), "round"), label=timeline.labels[emptied[0]]
-        )
+        label = timeline.labels[emptied[0]]
+        Doubt.EMPTIED_ROUNDS.warn(rounds=counted(len(emptied), "round"), label=label)
     return timeline
 
 
@@ -85,10 +88,8 @@ class _TimeReader:
         self.timed = bool(self.every and self.every.unit)
         if not self.timed and self.unit != EXCEL:
             layout.refuse("time_unit", "needs `every=` with a unit, such as `every='15min'`")
-        further = (
-            wider["time"].values.unique(maintain_order=True) if wider else table["time"].values[:0]
-        )
-        self._further = further.filter(further != "")
+        further = wider["time"].values if wider else pl.Series(dtype=pl.String)
+        self._further = further.filter(further != "").unique(maintain_order=True)
 
     def timeline(self, column: Column) -> Timeline:
         """A further time that can't be read is passed over, since its row was left out."""
@@ -102,35 +103,35 @@ class _TimeReader:
                 self._further = self._further.filter(~bad.which[own:])
 
     def _of_values(self, values: pl.Series, rows: Codes) -> Timeline:
-        every, layout, name, spelled = self.every, self.layout, self.table.name, None
-        if every and self.timed and self.unit is None:
-            spelled = dates.compact_dates(values, long_rounds=every.exceeds(DAY - 1))
-        if spelled is None:
-            if (numbers := dates.as_numbers(values, self.table.sheet.separator)) is not None:
-                layout.refuse("date_order", f"is for dates, and the times in {name} are numbers")
-                if re.fullmatch(r"[1-9][.,][0-9]{1,5}E\+[0-9]{2}", values[0]):
-                    Doubt.SHORTENED_TIMES.warn(text=values[0])
-                if self.unit is None:
-                    dates.check_one_unit(numbers, timed=self.timed)
-                plain = not self.timed and self.unit is None
-                return (
-                    self._of_plain_numbers(values, numbers, rows)
-                    if plain
-                    else self._of_amounts(numbers)
-                )
-            if not self.timed and (counts := dates.counters(values)) is not None:
-                layout.refuse(
-                    "date_order zone time_unit", f"is for times, and {values[0]!r} is none"
-                )
-                timeline = self._of_counts(counts, rows, values[0])
-                if not every:
-                    firsts = np.unique(timeline.rounds, return_index=True)[1]
-                    timeline.labels = values.gather(firsts).to_list()
-                return timeline
+        if self.every and self.timed and self.unit is None:
+            spelled = dates.compact_dates(values, long_rounds=self.every.exceeds(DAY - 1))
+            if spelled is not None:
+                return self._of_dates(values, rows, spelled)
+        if (numbers := dates.as_numbers(values, self.table.sheet.separator)) is not None:
+            self._refuse("date_order", "dates", "are numbers")
+            if re.fullmatch(r"[1-9][.,][0-9]{1,5}E\+[0-9]{2}", values[0]):
+                Doubt.SHORTENED_TIMES.warn(text=values[0])
+            if self.unit is None:
+                dates.check_one_unit(numbers, timed=self.timed)
+            if self.timed or self.unit is not None:
+                return self._of_amounts(numbers)
+            return self._of_plain_numbers(values, numbers, rows)
+        if self.timed or (counts := dates.counters(values)) is None:
+            return self._of_dates(values, rows, values)
+        self.layout.refuse("date_order zone time_unit", f"is for times, and {values[0]!r} is none")
+        timeline = self._of_counts(counts, rows, values[0])
+        if not self.every:
+            timeline.labels = values.gather(timeline.firsts()).to_list()
+        return timeline
+
+    def _refuse(self, option: str, wanted: str, found: str) -> None:
+        self.layout.refuse(option, f"is for {wanted}, and the times in {self.table.name} {found}")
+
+    def _of_dates(self, values: pl.Series, rows: Codes, in_iso: pl.Series) -> Timeline:
         # A campaign keeps its options, and a spreadsheet writes the same dates in either way.
         if self.unit != EXCEL:
-            layout.refuse("time_unit", f"is for numbers, and the times in {name} are dates")
-        instants = dates.parse_dates(values if spelled is None else spelled, layout, rows)
+            self._refuse("time_unit", "numbers", "are dates")
+        instants = dates.parse_dates(in_iso, self.layout, rows)
         # Exports write 1900-01-01 or 9999-12-31 for an unknown date, and people mistype years.
         if len(micros := instants.micros) > 2 and np.ptp(micros) >= _FAR:
             usual = int(np.argpartition(micros, len(micros) // 2)[len(micros) // 2])
@@ -192,72 +193,64 @@ class _TimeReader:
         """For numbers that count seconds or another unit, from 1970 or from a start."""
         every, unit, micros = self.every, self.unit, dates.as_micros(numbers, self.unit)
         if every is None or unit == EXCEL:
-            return self._of_instants(Instants(micros, np.zeros(len(micros), bool)), "Excel's days")
+            return self._of_instants(Instants(micros, zoned=False), "Excel's days")
         if unit is not None and dates.parse_span("time_unit", unit).amount == DAY:
             _doubt_serial_days(numbers, "days since 1970")
         from_epoch = micros.max() >= dates.EPOCH_SECONDS * SECOND
         if every.unit == "months" or from_epoch:
-            timeline = self._of_instants(
-                Instants(micros, np.ones(len(micros), bool)), "times since 1970"
-            )
+            timeline = self._of_instants(Instants(micros, zoned=True), "times since 1970")
         else:
-            self.layout.refuse(
-                "zone", f"is for dates, and the times in {self.table.name} count from a start"
-            )
-            timeline = _numbered(
-                dates.windows(micros, every.amount), 1, f"counts of {unit or 'seconds'}"
-            )
+            self._refuse("zone", "dates", "count from a start")
+            about = f"counts of {unit or 'seconds'}"
+            timeline = _numbered(dates.windows(micros, every.amount), 1, about)
         if unit is None and not from_epoch:
             advice = _SERIAL_ADVICE if dates.are_serial_days(numbers) else _UNIT_ADVICE
             if len(timeline.labels) == 1 and (np.ptp(numbers) or every.exceeds(DAY - 1)):
-                reason = (
-                    f"and the other times, as seconds, all fall in one round of {self.layout.every}"
-                )
-                raise BadValue(
-                    np.ones(len(numbers), bool), f"{reason} in 1970; {advice}", of_the_column=True
-                )
+                one = f"one round of {self.layout.every} in 1970"
+                reason = f"and the other times, as seconds, all fall in {one}; {advice}"
+                raise BadValue(np.ones(len(numbers), bool), reason, of_the_column=True)
             Doubt.SECONDS.warn(text=numbers[0], advice=advice)
         return timeline
 
     def _of_instants(self, instants: Instants, about: str) -> Timeline:
-        every, zone, zoned = self.every, self.layout.zone, bool(instants.zoned.any())
+        every, zone, zoned = self.every, self.layout.zone, bool(np.any(instants.zoned))
         if every and (not every.unit or every.amount.denominator > 1):
-            raise InputError(
-                "`every=` needs a unit for dates, and whole months: 15min, 1d or 3mo, say"
-            )
-        wall, long = dates.local_times(instants, zone), bool(every and every.exceeds(HOUR))
+            examples = "15min, 1d or 3mo, say"
+            raise InputError(f"`every=` needs a unit for dates, and whole months: {examples}")
+        wall, long = instants.local(zone), bool(every and every.exceeds(HOUR))
         if zone is not None and not zoned:
             Doubt.NO_ZONE.warn(zone=zone)
-        if zone is None and zoned and (plain := int(np.count_nonzero(~instants.zoned))):
+        if zone is None and zoned and (plain := int(np.sum(np.logical_not(instants.zoned)))):
             self.table.notes["times_with_no_zone_taken_as_utc"] = plain
             Doubt.SOME_ZONES.warn()
         if zone is None and instants.shifted and long:
             Doubt.MIDNIGHT.warn()
         about += f" in {zone or 'UTC'}" * zoned
         width, step = (int(every.amount), 1) if every else (1, None)
-        moments = wall.view("M8[us]")
         if zone is not None and zoned and not long:
             # The hour that comes twice when the clocks go back is two hours.
-            ahead, begins = dates.offsets(instants, zone), wall - wall % width
+            ahead, begins = instants.offsets(zone), wall - wall % width
             timeline = _numbered(begins - ahead, width if every else None, about)
-            first = np.unique(timeline.rounds, return_index=True)[1]
+            first, timeline.empty = timeline.firsts(), max(timeline.empty, 0)
             times = _iso(begins[first].view("M8[us]"), "", ("s", "ms", "us"))
-            timeline.labels = list(
-                map(str.__add__, times, map(dates.offset_text, ahead[first].tolist()))
-            )
-            timeline.empty = max(timeline.empty, 0)
+            timeline.labels = list(map(_with_offset, times, ahead[first].tolist()))
         else:
+            moments, unit = wall.view("M8[us]"), "M8[us]"
             if every.unit == "months" if every else (moments.astype("M8[M]") == moments).all():
-                timeline = _numbered(moments.astype("M8[M]").view(np.int64) // width, step, about)
-                starts = (np.array(timeline.labels) * width).astype("M8[M]")
-            else:
-                origin = 0 if width % (7 * DAY) else _FIRST_MONDAY
-                timeline = _numbered((wall - origin) // width, step, about)
-                starts = (np.array(timeline.labels) * width + origin).astype("M8[us]")
+                unit = "M8[M]"
+            origin = 0 if width % (7 * DAY) else _FIRST_MONDAY
+            counts = moments.astype(unit, copy=False).view(np.int64)
+            timeline = _numbered((counts - origin) // width, step, about)
+            starts = (np.array(timeline.labels) * width + origin).astype(unit)
             timeline.labels = _iso(starts, "Z" * (zoned and zone is None), ("D", "s", "ms", "us"))
         if every is None and (wall % HOUR).any():
             self._as_moments(timeline, float(np.ptp(wall)), dated=True)
         return timeline
+
+
+def _with_offset(time: str, ahead: int) -> str:
+    hours, minutes = divmod(abs(ahead) // (60 * SECOND), 60)
+    return f"{time}{'-' if ahead < 0 else '+'}{hours:02}:{minutes:02}"
 
 
 def _numbered(numbers: NDArray[Any], step: int | None, about: str) -> Timeline:
@@ -267,9 +260,8 @@ def _numbered(numbers: NDArray[Any], step: int | None, about: str) -> Timeline:
     if len(distinct) > 1 and distinct.dtype.kind == "i":
         step = step or int(np.gcd.reduce(np.diff(distinct)))
         empty = int(distinct[-1] - distinct[0]) // step + 1 - len(distinct)
-    return Timeline(
-        distinct.searchsorted(numbers).astype(np.int32), distinct.tolist(), empty, about
-    )
+    rounds = distinct.searchsorted(numbers).astype(np.int32)
+    return Timeline(rounds, distinct.tolist(), empty, about)
 
 
 def _iso(starts: NDArray[np.datetime64], zone: str, units: tuple[str, ...]) -> list[str]:
@@ -306,7 +298,7 @@ def join_times(table: Table) -> None:
     """One column from a date and a time of day, or from a year, month, day, hour and so on."""
     if len(keys := table.keys("time")) < 2:
         return
-    parts = {key: table[key].values.gather(table[key].codes) for key in keys}
+    parts = {key: table[key].cells() for key in keys}
     empty = reduce(np.logical_or, (table[key].holds("") for key in keys))
     titles = {folded(table.title(key)): key for key in keys}
     if len(keys) == 2 and table.sheet.kind(table.positions[keys[0]]) == "clock":
@@ -319,7 +311,7 @@ def join_times(table: Table) -> None:
     elif 2 * (day.filter(~empty).str.len_chars() <= 4).sum() > (~empty).sum() or "month" in titles:
         named = [titles[part] for part in ("year", "month", "day") if part in titles]
         own = named if len(named) > 1 and "year" in titles else keys[:3]
-        day = _joined([parts[key] for key in own], "-")
+        day = _joined("-", [parts[key] for key in own])
     if clock := [parts[key] for key in keys if key not in own]:
         day += " " + _time_of_day(clock)
     figures = Figures()
@@ -331,14 +323,14 @@ def join_times(table: Table) -> None:
 def _time_of_day(parts: list[pl.Series]) -> pl.Series:
     first = parts[0].str.replace(r"^1899-12-3\d ", "")
     if not (whole := first.str.contains(r"^\d+$")).any():
-        return _joined([first, *parts[1:]], " ")
+        return _joined(" ", [first, *parts[1:]])
     if len(parts) > 1:
-        return _joined([part.str.zfill(2) for part in [first, *parts[1:]]], ":")
+        return _joined(":", [part.str.zfill(2) for part in [first, *parts[1:]]])
     # Hours, or else hours and minutes as in 517 or 0930, and perhaps seconds.
     pairs = (max(first.str.len_bytes().filter(whole)) + 1) // 2
     padded: pl.Series = first.str.zfill(2 * pairs) + "00" * (pairs == 1)
     return padded.str.replace(r"^(\d\d)(\d\d)(\d\d)?$", "${1}:${2}:${3}").str.strip_suffix(":")
 
 
-def _joined(parts: list[pl.Series], mark: str) -> pl.Series:
+def _joined(mark: str, parts: list[pl.Series]) -> pl.Series:
     return reduce(lambda left, right: left + mark + right, parts)

@@ -3,7 +3,7 @@
 import operator
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -18,7 +18,7 @@ from online_robust.adapters.readers.cells.numerals import BadValue, kind_of, par
 from online_robust.adapters.readers.cells.sheets import TOP_ROWS
 from online_robust.adapters.readers.cells.table import Table
 from online_robust.adapters.readers.doubts import Doubt
-from online_robust.adapters.readers.layout import Layout, NoRowsError
+from online_robust.adapters.readers.layout import Layout, NoRowsError, listed
 from online_robust.arrays import BoolArray, IntArray
 from online_robust.errors import InputError
 from online_robust.notices import some_of
@@ -51,11 +51,8 @@ class Condition(NamedTuple):
         return str(Mention("where", self.text))
 
 
-def parse_conditions(where: str | Iterable[str] | None) -> list[Condition]:
-    if where is None:
-        return []
-    several = isinstance(where, list | tuple)
-    return [parse_condition(text) for text in (where if several else [where])]
+def parse_conditions(where: str | Sequence[str] | None) -> list[Condition]:
+    return list(map(parse_condition, listed(where)))
 
 
 def parse_condition(text: object) -> Condition:
@@ -82,12 +79,18 @@ def _bare(text: str) -> str:
     return (text[1:-1] if text[0] in "\"'" else text).strip()
 
 
-def keep_matching(table: Table, conditions: Mapping[str, Condition], layout: Layout) -> Table:
-    """In turn, so that one condition can take away the cells that the next could not read."""
+def keep_matching(table: Table, conditions: Sequence[Condition | None], layout: Layout) -> Table:
+    """There is a condition, or None, for each of the table's columns "where".
+
+    They apply in turn, so that one can take away the cells that the next could not read.
+    """
     equated = set()
-    for key, condition in conditions.items():
+    for key, condition in zip(table.keys("where"), conditions, strict=True):
+        if condition is None:
+            continue
         met = table.parsed(key, partial(_met, condition, layout, table.sheet.separator))
-        (values, codes), value = table.columns.pop(key), condition.value
+        values, codes = column = table.columns.pop(key)
+        value = condition.value
         held = some_of(values.head(TOP_ROWS).unique(maintain_order=True).to_list(), 5)
         holds = f"{table.title(key)} holds {held}"
         if not met.any():
@@ -95,12 +98,11 @@ def keep_matching(table: Table, conditions: Mapping[str, Condition], layout: Lay
             advice = _SEVERAL_VALUES * bool(several and condition.comparison == "=")
             raise NoRowsError(f"{table.name}: no row is left by {condition}; {holds}{advice}")
         equated.add(condition.column if condition.comparison == "=" else None)
-        if not (
-            condition.comparison in _ORDERS or condition.quoted or value.lower() == value.upper()
-        ):
+        has_case = value.lower() != value.upper()
+        if has_case and not condition.quoted and condition.comparison not in _ORDERS:
             alike = (values.str.to_lowercase() == value.lower()).to_numpy()[codes]
             if (missed := alike & (met == (condition.comparison == "!="))).any():
-                other = values[int(codes[missed.argmax()])]
+                other = column.at(int(missed.argmax()))
                 Doubt.OTHER_CASE.warn(condition=condition, other=other, value=value)
         if met.all() and condition.comparison == "!=":
             Doubt.IDLE_CONDITION.warn(condition=condition, holds=holds)
@@ -132,9 +134,8 @@ def _compared(condition: Condition, cells: pl.Series, layout: Layout, separator:
     if order is None and condition.quoted:
         return (cells == value).to_numpy()
     kind, dated = kind_of(cells.head(TOP_ROWS).to_list()), kind_of([value]) == "date"
-    if (dated and (order or kind != "text")) or (
-        kind == "date" and re.fullmatch("[0-9]{4}", value)
-    ):
+    year = kind == "date" and re.fullmatch("[0-9]{4}", value)
+    if year or (dated and (order or kind != "text")):
         start, end = _period(condition, layout)
         moments = _moments(cells, layout, separator)
         if order is None:
@@ -144,26 +145,16 @@ def _compared(condition: Condition, cells: pl.Series, layout: Layout, separator:
         number = parse_numbers(pl.Series([value]), ",")[0]
     except BadValue:
         if order is not None:
-            raise InputError(
-                f"{condition}: {condition.comparison} compares numbers or dates, and"
-                f" {value[:60]!r} is not plainly either"
-            ) from None
+            reason = f"compares numbers or dates, and {value[:60]!r} is not plainly either"
+            raise InputError(f"{condition}: {condition.comparison} {reason}") from None
         truth = value.lower() in ("true", "false")
         return ((cells.str.to_lowercase() == value.lower()) if truth else cells == value).to_numpy()
-    if order is not None:
-        return _ordered(order, cells, value, number, separator)
-    same = (cells == value).to_numpy()
-    if re.match(_ID, value):
-        return same
-    equal: BoolArray = _lenient(cells, separator) == number
-    return np.asarray(same | (equal & ~cells.str.contains(_ID).to_numpy()))
-
-
-def _ordered(order: Any, cells: pl.Series, value: str, number: float, separator: str) -> BoolArray:
-    if re.fullmatch("[0-9]{16,19}", value) and int(value) < 2**63:
-        whole = cells.cast(pl.Int64, strict=False)
-        if not whole.has_nulls():
-            return np.asarray(order(whole.to_numpy(), int(value)))
+    if order is None:
+        equal = (_lenient(cells, separator) == number) & ~cells.str.contains(_ID).to_numpy()
+        return np.asarray((cells == value).to_numpy() | (equal & (not re.match(_ID, value))))
+    long = re.fullmatch("[0-9]{16,19}", value) and int(value) < 2**63
+    if long and not (whole := cells.cast(pl.Int64, strict=False)).has_nulls():
+        return np.asarray(order(whole.to_numpy(), int(value)))
     return np.asarray(order(parse_numbers(cells, separator), number))
 
 
@@ -188,7 +179,7 @@ def _period(condition: Condition, layout: Layout) -> tuple[int, int]:
         instants = dates.parse_dates(pl.Series([value]), own)
     except BadValue as bad:
         raise InputError(f"{condition}: the value {bad.reason}") from None
-    start = int(dates.local_times(instants, layout.zone)[0])
+    start = int(instants.local(layout.zone)[0])
     if ":" in value or re.search(r"T\d", value):
         return start, start + 1
     if re.fullmatch(r"(?i)\d{4}-?w\d\d", value):
@@ -208,6 +199,5 @@ def _moments(cells: pl.Series, layout: Layout, separator: str) -> IntArray:
         advice = " without `time_unit='excel'`" * dates.are_serial_days(numbers)
         raise BadValue(np.ones(len(cells), bool), f"is no date{advice}")
     else:
-        zoned = np.full(len(cells), unit != dates.EXCEL)
-        instants = dates.Instants(dates.as_micros(numbers, unit), zoned)
-    return dates.local_times(instants, layout.zone)
+        instants = dates.Instants(dates.as_micros(numbers, unit), zoned=unit != dates.EXCEL)
+    return instants.local(layout.zone)
