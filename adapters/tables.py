@@ -1,10 +1,11 @@
 """Reads tables for a campaign: as a round, as a history, and the options that say how."""
 
 import os
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import fields, replace
 from functools import cache
-from typing import Any, Literal, get_args, get_origin, get_type_hints
+from typing import Any, get_args, get_origin
 
 import msgspec
 
@@ -13,6 +14,8 @@ from online_robust.adapters.readers.decoding import decode_body
 from online_robust.adapters.readers.files import Inputs, inputs_of
 from online_robust.adapters.readers.layout import (
     FILE_FIELDS,
+    ROLES,
+    SEVERAL,
     Layout,
     NoColumnError,
     NoRowsError,
@@ -81,9 +84,11 @@ def read_table(source: Any, layout: Layout, outline: Json) -> Table | Json:
             f"{log.name} has no groups, but the campaign has {some_of(known)}; name their column"
             " with `group=`, or their file with `groups=`"
         )
+    if placed:
+        log.reading.groups = known or log.reading.groups
     periods = [_period(each, log, layout).saying(selves) for each in rounds]
     # A round's dates may straddle two periods. Where there are no periods, it has many dates.
-    most = 2 if layout.every is not None else None if moment_of(periods[0].label) else 1
+    most = 2 if log.layout.every is not None else None if moment_of(periods[0].label) else 1
     left_out = {f"They fail {condition}.": rows for condition, rows in log.reading.where.items()}
     # The reader knows nothing of the campaign's own sizes.
     moot = [Mention("sizes")] if outline.get("sizes") and layout.sizes is None else None
@@ -125,12 +130,15 @@ def _period(revealed: Round, log: Log, layout: Layout) -> RoundInput:
 
 
 def _open_round(source: Inputs, layout: Layout) -> Log:
+    """The history needed a column of times. One round's table may call it otherwise, or lack it."""
     try:
         return open_log(source, layout)
     except (NoColumnError, NoTimesError) as error:
-        # The history needed a column of times, and one round's table may well lack it.
         if isinstance(error, NoColumnError) and error.option != "time":
             raise
+    with suppress(InputError):
+        if layout.time is not None:
+            return open_log(source, replace(layout, time=None))
     return open_log(source, replace(layout, **_TIMELESS))
 
 
@@ -173,7 +181,10 @@ def listed_names(texts: Iterable[str], items: Container[str]) -> list[str]:
         if text in items:
             names.append(text)
         elif text.startswith("["):
-            names += _json_list(text)
+            try:
+                names += map(str, parsed(decode_body(text.encode()), list[str | int]))
+            except InputError:
+                names.append(text)
         elif any(part in items for part in parts):
             names += parts
         else:
@@ -181,39 +192,15 @@ def listed_names(texts: Iterable[str], items: Container[str]) -> list[str]:
     return names
 
 
-def _json_list(text: str) -> list[str]:
-    try:
-        return list(map(str, parsed(decode_body(text.encode()), list[str | int])))
-    except InputError:
-        return [text]
-
-
 @cache
 def option_types() -> dict[str, Any]:
     """For each field of `Layout` that can't name a file, the JSON that it takes."""
-    hints = get_type_hints(Layout)
-    names = [field.name for field in fields(Layout) if field.name not in FILE_FIELDS]
-    return {name: _json_type(set(_leaves(hints[name]))) for name in names}
-
-
-def _leaves(hint: Any) -> Iterator[Any]:
-    if get_origin(hint) is Literal:
-        yield str
-    elif isinstance(origin := get_origin(hint), type) and issubclass(origin, Iterable):
-        yield list
-    elif get_args(hint):
-        for part in get_args(hint):
-            yield from _leaves(part)
-    else:
-        yield hint
-
-
-def _json_type(leaves: set[Any]) -> Any:
-    if str not in leaves:
-        return next(kind for kind in (bool, float, int) if kind in leaves)
-    if list in leaves:
-        return str | int | list[str | int] if int in leaves else str | list[str]
-    return str | int if int in leaves else str
+    types: dict[str, Any] = {}
+    for field in (field for field in fields(Layout) if field.name not in FILE_FIELDS):
+        kinds = field.type, *get_args(field.type)
+        types[field.name] = next((kind for kind in (bool, float, int) if kind in kinds), str)
+    columns = dict.fromkeys(ROLES, str | int) | dict.fromkeys(SEVERAL, str | int | list[str | int])
+    return types | columns | {"where": str | list[str]}
 
 
 def checked_reading(options: Mapping[str, Any], *, text: bool = False) -> Json:

@@ -13,8 +13,10 @@ from online_robust import (
     Experiment,
     ExperimentDesign,
     InputError,
+    Layout,
     RandomSet,
     make_policy,
+    open_log,
     replay,
     simulate,
 )
@@ -95,6 +97,14 @@ def test_a_person_in_no_group_is_named_with_the_row():
     result = campaign.update([{"item": "p0", "target": "p1"}, {"item": "p0", "target": "zed"}])
     assert any("'zed' is in no group" in said and "row 2" in said for said in result.warnings)
     assert campaign.summary["once"]["counts"] == {"north": 0, "south": 1, "west": 0}
+
+
+def test_a_tables_person_in_no_group_is_named_with_the_row(tmp_path):
+    (week := tmp_path / "week.csv").write_text("item,target\np0,p1\np0,zed\n")
+    campaign = Campaign(ITEMS, 1, pinned="p0", goal="once", groups=GROUPS)
+    moved = Campaign.from_bytes(campaign.to_bytes())
+    assert any("the row from 'p0' to 'zed'" in said for said in moved.update(week).warnings)
+    assert any("'zed' on line 3" in said for said in open_log(week, Layout(groups=GROUPS)).warnings)
 
 
 def test_more_people_than_a_size_allows_is_warned_of():

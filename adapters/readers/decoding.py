@@ -38,7 +38,7 @@ class JsonValues:
             whole = decode_json(_whole(self._text), self.name)
             yield from enumerate(whole if isinstance(whole, list) else [whole], 1)
             return
-        self.notes = notes = Counter()
+        self.notes = notes = Counter[str]()
         for line, text in self._text.lines():
             if text.lstrip().startswith(_COMMENT_MARKS):
                 notes["comment_lines"] += 1

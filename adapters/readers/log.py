@@ -12,7 +12,6 @@ from online_robust.adapters.readers.doubts import doubts_as_causes
 from online_robust.adapters.readers.files import File, Inputs, inputs_of, is_in_memory
 from online_robust.adapters.readers.json_log import JsonLog, holds_rounds
 from online_robust.adapters.readers.layout import CASCADES, Layout, NoRowsError, Sources, Upload
-from online_robust.adapters.readers.memory_log import MemoryLog
 from online_robust.adapters.readers.reading import BadRows, gathering_readings, report
 from online_robust.errors import InputError
 from online_robust.items import Items
@@ -87,6 +86,8 @@ def _open(source: Any, layout: Layout, listed: Items | None, seed: int) -> Log:
         layout.refuse(_FOR_TABLES, f"is for tables, and {files[0].name} holds rounds as JSON")
         return JsonLog(inputs.name, files, listed, sizes)
     # Polars is slow to import, and JSON does without it.
+    from online_robust.adapters.readers.events.table_log import table_log
+
     if layout.model in CASCADES:
         from online_robust.adapters.readers.numbered_graph import numbered_graph_log
 

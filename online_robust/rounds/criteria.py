@@ -20,11 +20,20 @@ _KEPT = ("items", "title", "played", "observed", "warnings")
 
 
 def mix_with_average(revealed: Round, /, mix: float) -> Round:
-    """The round whose reward is (1 - λ)·min + λ·mean over the groups, with λ = `mix`.
+    """The round whose reward is (1 - λ)·min + λ·mean over the groups.
 
     Each group's function takes in a share of the mean, which keeps it submodular (Iyer). With k
     groups the round grows k times.
 
+    Parameters
+    ----------
+    revealed
+        The round of the real groups.
+    mix
+        λ, from 0 for the worst group alone to 1 for the mean alone.
+
+    Examples
+    --------
     >>> from online_robust import Modular
     >>> revealed = Round({"north": Modular([1, 3]), "south": Modular([3, 1])})
     >>> mix_with_average(revealed, 0.5).values([0]).tolist()
@@ -41,10 +50,18 @@ def mix_with_average(revealed: Round, /, mix: float) -> Round:
 def over_polytope(revealed: Round, /, vertices: Any) -> Round:
     """The round whose reward is the least weighted mean of the groups, over a polytope of weights.
 
-    The least is at a vertex (Torrico et al., section 4.3), so the new groups are the `vertices`:
-    `{vertex: {group: weight}}`, or a matrix whose columns follow `revealed.names`. Each sums to 1.
-    A group that is absent from the round passes its weight to the others, in proportion.
+    The least is at a vertex (Torrico et al., section 4.3), so the new groups are the vertices.
 
+    Parameters
+    ----------
+    revealed
+        The round of the real groups. One that is absent passes its weight on, in proportion.
+    vertices
+        `{vertex: {group: weight}}`, or a matrix whose columns follow `revealed.names`. A vertex's
+        weights sum to 1.
+
+    Examples
+    --------
     >>> from online_robust import Modular
     >>> revealed = Round({"north": Modular([1, 3]), "south": Modular([3, 1])})
     >>> over_polytope(revealed, [[0.75, 0.25], [0.5, 0.5]]).values([0]).tolist()

@@ -76,7 +76,7 @@ def columns_of(rows: Any) -> Columns:
                 columns[field.name] = _column(rows, field)
     except (msgspec.ValidationError, AttributeError, TypeError):
         # Checking row by row takes twice as long, but says which row is at fault.
-        parsed(rows, GenericAlias(list, kind))
+        parsed(rows, list[Showing] if kind is Showing else list[Event])
         raise
     notice_strays("An event's", given, kind.__struct_fields__)
     return columns | ({"arm": [row.get("arm", "") for row in rows]} if "arm" in given else {})

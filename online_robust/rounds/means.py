@@ -77,8 +77,13 @@ class MeanRound(Round):
 def mean_round(rounds: Iterable[Round]) -> Round:
     """A log as one round to solve on: each group's mean, or a single round itself.
 
-    Unlike `group_means`, it matches items by name, and keeps their names, the total reach, the
-    groups that nobody reached and what samples stand in for.
+    It matches items by name. It keeps their names, the total reach, the groups that nobody reached
+    and what samples stand in for.
+
+    Parameters
+    ----------
+    rounds
+        A log, or any rounds. A group's mean is over those in which it is present.
     """
     listed = list(in_one_order(filter(len, rounds)))
     if any(each.showings is not None for each in listed):

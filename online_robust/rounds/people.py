@@ -87,11 +87,11 @@ def in_groups(revealed: Round, items: Items, groups: Groups, rows: object = None
         at, first = next(
             ((n, r) for n, r in numbered if str(r["target"]) in unknown), (0, strays[0])
         )
-        row = f"row {at:,}" if at else "the row"
+        which = f"row {at:,}" if at else "the row"
         regrouped.warnings += (
             f"The target {some_of(sorted(unknown))} is in no group, so {len(strays):,} of the rows"
-            f" were not used, such as {row} from {first['item']!r} to {first['target']!r}. Correct"
-            " the name, or give those rows a group.",
+            f" were not used, such as {which} from {first['item']!r} to {first['target']!r}."
+            " Correct the name, or give those rows a group.",
         )
     return regrouped
 

@@ -40,10 +40,20 @@ _FAINT = 1e-18
 class Round:
     """The groups' functions, in the order of their `names`, each divided by its scale.
 
-    A group's scale is its value on all items unless `scales` gives another. A function that is
-    zero everywhere is left out, so a round can be empty. `label` is the round's name in its
-    source, such as a date.
+    A function that is zero everywhere is left out, so a round can be empty.
 
+    Parameters
+    ----------
+    functions
+        Each group's objective, by the group's name.
+    scales
+        What some groups' values are divided by, such as their sizes. The default is a group's value
+        on all items.
+    label
+        The round's name in its source, such as a date.
+
+    Examples
+    --------
     >>> from online_robust import Modular
     >>> Round({"north": Modular([1, 3]), "south": Modular([2, 2])}).values([0]).tolist()
     [0.25, 0.5]
@@ -246,7 +256,13 @@ class Round:
         return union(function.support for function in self.functions)
 
     def values(self, chosen: Indices) -> FloatArray:
-        """Each group's reward for the chosen items."""
+        """Each group's reward for the chosen items, in the order of `names`.
+
+        Parameters
+        ----------
+        chosen
+            The indices of the items.
+        """
         members = as_set(chosen)
         if self.showings is not None:
             return self.showings.rates(members)
@@ -258,7 +274,13 @@ class Round:
         return np.minimum(values, self.totals)
 
     def reach(self, chosen: Indices) -> float:
-        """What the chosen items reach in all groups together, in targets and not in shares."""
+        """What the chosen items reach in all groups together, in targets and not in shares.
+
+        Parameters
+        ----------
+        chosen
+            The indices of the items.
+        """
         if self.unblended is not None:
             return self.unblended.reach(chosen)
         if (rows := self.showings) is not None:

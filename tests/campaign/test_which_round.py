@@ -96,3 +96,11 @@ def test_whether_targets_are_items_is_guessed_once_and_not_from_a_few_numbers():
     assert "another kind of thing" in reveal(range(35, 70)).warnings[0]
     assert reveal([*range(1, 41), *range(1, 41), 99]).warnings == ()
     assert len(campaign.items) == 40
+
+
+@pytest.mark.parametrize("column", ["date", "Datum"])
+def test_a_week_may_call_its_dates_otherwise(sheet, column):
+    campaign = Campaign(ITEMS, 2, time="day", every="1w")
+    campaign.update(sheet(*WEEKS[0]))
+    week = sheet(*WEEKS[1], "2026-03-11,d,x", header=f"{column},item,target")
+    assert (campaign.update(week).round, len(campaign.rows(2))) == (2, 3)

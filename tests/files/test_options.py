@@ -198,7 +198,7 @@ def test_ids_that_are_numbers_sort_and_match_as_text(first, second):
     for part in (first, second):
         names.add(pl.Series(part, dtype=pl.String))
     cells, column = [cell.strip() for cell in first + second], names.column()
-    assert (column.values.to_list(), column.text()) == (sorted(set(cells)), cells)
+    assert (column.values.to_list(), column.cells().to_list()) == (sorted(set(cells)), cells)
     known = Column.of([*first, *map(str, range(20, 1100))]).values
     places = {name: at for at, name in enumerate(known)}
     assert positions_in(pl.Series(cells), known).tolist() == [places.get(c, -1) for c in cells]

@@ -101,7 +101,7 @@ class Names:
             self._numbers = [np.concatenate(self._numbers)]
             return _of_numbers(self._numbers[0])
         # Polars numbers the values as they come, so a part's new ones are above all before them.
-        fresh, count = [], 0
+        fresh, count = list[pl.Series](), 0
         for part in self._parts:
             if len(new := part.filter(part.to_physical() >= count).unique()) or not fresh:
                 fresh.append(new)

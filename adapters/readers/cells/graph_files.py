@@ -10,7 +10,8 @@ import polars as pl
 
 from online_robust.adapters.readers.cells.frames import cells_under, polars_sheet
 from online_robust.adapters.readers.cells.sheets import Sheet
-from online_robust.adapters.readers.decoding import Text, decode_json
+from online_robust.adapters.readers.decoding import decode_json
+from online_robust.adapters.readers.files import Text
 from online_robust.errors import InputError
 from online_robust.validation import as_name, require_memory
 

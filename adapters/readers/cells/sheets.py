@@ -4,7 +4,7 @@ import re
 from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import product
 
 import numpy as np
@@ -19,6 +19,7 @@ from online_robust.errors import InputError
 from online_robust.notices import counted
 
 TOP_ROWS = 100
+_EXACTLY_OR_FOLDED: tuple[Callable[[str], str], ...] = str.strip, folded
 
 
 class Sheet(ABC):
@@ -78,7 +79,7 @@ class Sheet(ABC):
 
     def named(self, *names: str) -> int | None:
         """The position of the first of `names` that is in the header."""
-        for name, same in product(names, (str.strip, folded)):
+        for name, same in product(names, _EXACTLY_OR_FOLDED):
             found = [at for at, cell in enumerate(self.names or ()) if same(cell) == same(name)]
             if len(found) > 1:
                 both = f"columns {found[0] + 1} and {found[1] + 1} are both named {name!r}"
