@@ -25,7 +25,7 @@ from online_robust.adapters.readers.log import (
 )
 from online_robust.adapters.reports.decisions import Columns, decisions_csv
 from online_robust.adapters.reports.frames import frame, library_for
-from online_robust.adapters.storage.base import Storage
+from online_robust.adapters.storage.base import HeldStorage
 from online_robust.adapters.storage.local import FileStorage, MemoryStorage
 from online_robust.adapters.storage.remote import RemoteStorage
 from online_robust.adapters.tables import (
@@ -654,7 +654,7 @@ class Campaign:
 
 def _storage_for(
     state: StatePath | None, url: str | None, name: str | None, token: str | None
-) -> Storage:
+) -> HeldStorage | RemoteStorage:
     if url is not None:
         if state is not None:
             raise InputError("a campaign lives in a state file or at a url, not both")
@@ -665,10 +665,10 @@ def _storage_for(
         return MemoryStorage(name or "campaign")
     if isinstance(state, str) and state.startswith(("sqlite://", "postgresql://", "postgres://")):
         require_extra("service", "sqlalchemy")
-        from online_robust.adapters.storage.database import Database
+        from online_robust.adapters.storage.opening import open_database
         from online_robust.adapters.storage.sql import SqlStorage
 
-        storage = SqlStorage(database := Database(state), name or "campaign")
+        storage = SqlStorage(database := open_database(state), name or "campaign")
         weakref.finalize(storage, database.close)
         return storage
     return FileStorage(Path(state), name or Path(state).name)

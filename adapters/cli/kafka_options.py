@@ -18,12 +18,6 @@ KafkaConfigOption = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Settings of kafka-python as TOML, such as TLS and SASL."),
 ]
-ReplicationOption = Annotated[
-    int | None,
-    typer.Option(
-        min=1, max=32_767, help="Copies of a topic that is created.", show_default="the broker's"
-    ),
-]
 
 
 def open_log_or_topic(
@@ -41,12 +35,9 @@ def open_log_or_topic(
     layout = options.layout()
     for_files = (field.name for field in fields(layout) if field.name not in ("items", "sizes"))
     layout.refuse(" ".join(for_files), "is for files, not topics")
-    items = (
-        None
-        if options.items is None
-        else read_items(str(options.items), layout.side_spelling, None)
-    )
-    sizes = None if options.sizes is None else read_sizes(str(options.sizes), layout.side_spelling)
+    spelling = layout.side_spelling
+    items = None if options.items is None else read_items(str(options.items), spelling, None)
+    sizes = None if options.sizes is None else read_sizes(str(options.sizes), spelling)
     log = TopicLog(str(path), kafka_config, items, sizes)
     report(log.reading)
     return log

@@ -2,33 +2,15 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import MISSING, Field, field, fields, is_dataclass
+from dataclasses import MISSING, Field, fields, is_dataclass
 from inspect import Parameter, Signature, signature
 from typing import Annotated, Any, get_args
 
 import typer
 
 from online_robust.adapters.cli.log_options import LogArgument
+from online_robust.adapters.option import option as option
 from online_robust.adapters.readers.layout import LogPaths, flag
-
-
-def option(text: str, takes: str | None = None, default: Any = None, **settings: Any) -> Any:
-    """The default of a command's parameter, or of a dataclass's field, that makes it an option.
-
-    A `bool` is a switch with no --no- form, and a `bool | None` has both forms.
-
-    Parameters
-    ----------
-    text
-        Its help.
-    takes
-        A word for its value, such as FILE.
-    default
-        Its value when it is not given. With `dataclasses.MISSING`, it must be given.
-    **settings
-        For `typer.Option`, such as `min`.
-    """
-    return field(default=default, metadata={"option": {"help": text, "metavar": takes, **settings}})
 
 
 def _for_typer(parameter: Parameter, declared: object) -> Parameter:

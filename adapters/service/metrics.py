@@ -4,16 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import msgspec
-from prometheus_client import (
-    CollectorRegistry,
-    Counter,
-    Gauge,
-    GCCollector,
-    Histogram,
-    Metric,
-    ProcessCollector,
-    generate_latest,
-)
+import prometheus_client as prometheus
+from prometheus_client import Counter, Gauge, Histogram, Metric, generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
 from online_robust.adapters.storage import campaigns, outbox
@@ -23,38 +15,28 @@ from online_robust.release import VERSION
 
 PREFIX = "online_robust"
 _FAILURES = ("damaged", "disk-full", "unavailable", "internal", "replay-mismatch")
-_DEAD_LETTERS = (
-    "invalid",
-    "over-limit",
-    "not-found",
-    "conflict",
-    "expired",
-    "internal",
-    "lost",
-    "damaged",
-)
+_REFUSALS = ("invalid", "over-limit", "not-found", "conflict", "expired")
 _SECONDS = (0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30)
 
 
-class Readings:
+class Readings(Gauge):
     """A gauge with one label, whose values come and go."""
 
-    def __init__(self, gauge: Gauge) -> None:
-        self._gauge, self._labels = gauge, set[str]()
+    _shown: frozenset[str] = frozenset()
 
     def replace(self, readings: Mapping[str, float]) -> None:
         for label, reading in readings.items():
-            self._gauge.labels(label).set(reading)
-        for label in self._labels - readings.keys():
-            self._gauge.remove(label)
-        self._labels = set(readings)
+            self.labels(label).set(reading)
+        for label in self._shown - readings.keys():
+            self.remove(label)
+        self._shown = frozenset(readings)
 
 
 class Counters:
     def __init__(self) -> None:
-        self.registry = CollectorRegistry()
-        ProcessCollector(registry=self.registry)
-        GCCollector(registry=self.registry)
+        self.registry = prometheus.CollectorRegistry()
+        prometheus.ProcessCollector(registry=self.registry)
+        prometheus.GCCollector(registry=self.registry)
         own: dict[str, Any] = {"namespace": PREFIX, "registry": self.registry}
         timed: dict[str, Any] = own | {"buckets": _SECONDS}
         self._rounds = Counter("rounds", "Rounds that this worker learned from and stored.", **own)
@@ -74,7 +56,7 @@ class Counters:
         # A series that first appears at 1 shows no increase, so an alert would miss it.
         for reason in _FAILURES:
             self._failures.labels(reason)
-        for reason in _DEAD_LETTERS:
+        for reason in (*_REFUSALS, "internal", "lost", "damaged"):
             self._rejects.labels("kafka", reason)
         self.stale_writes = Counter(
             "stale_writes", "Writes that were refused because another worker was first.", **own
@@ -83,13 +65,9 @@ class Counters:
             "restarts", "Times that this worker died or froze, and was started again.", **own
         )
         self.lag = Readings(
-            Gauge(
-                "consumer_lag", "Messages not yet stored, per partition held.", ["partition"], **own
-            )
+            "consumer_lag", "Messages not yet stored, per partition held.", ["partition"], **own
         )
-        self.early = Readings(
-            Gauge("rounds_waiting", "Rounds that wait for an earlier one.", ["campaign"], **own)
-        )
+        self.early = Readings("rounds_waiting", "Rounds ahead of their turn.", ["campaign"], **own)
         self.stalled = Gauge("stalled", "What this worker is making no progress on.", ["on"], **own)
         Gauge("build_info", "The release.", ["version"], **own).labels(VERSION).set(1)
         self.halted = Gauge(
@@ -101,7 +79,7 @@ class Counters:
         self._rejects.labels(source, reason).inc()
 
     def count_failure(self, reason: str) -> None:
-        self._failures.labels(reason).inc()
+        (self.stale_writes if reason == "stale" else self._failures.labels(reason)).inc()
 
     def count_commit(self, seconds: float, round_seconds: Sequence[float]) -> None:
         self._commit_seconds.observe(seconds)
@@ -133,27 +111,28 @@ _FAMILIES = {
 Sample = tuple[str, dict[str, str], float]
 
 
-class _Stored:
-    def __init__(self, database: Database) -> None:
-        with database.reading() as connection:
-            self._summaries = campaigns.summaries(connection)
-            self._waiting = outbox.waiting(connection)
-
+class _Families(dict[str, Metric]):
     def collect(self) -> list[Metric]:
-        families = {
-            name: Metric(f"{PREFIX}_{name}", text, kind) for name, (kind, text) in _FAMILIES.items()
-        }
-        for name, labels, value in self._samples():
-            family = families[name]
-            suffix = "_total" if family.type == "counter" else ""
-            family.add_sample(family.name + suffix, labels, value)
-        return list(families.values())
+        return list(self.values())
 
-    def _samples(self) -> Iterator[Sample]:
-        yield "campaigns", {}, len(self._summaries)
-        yield "outbox_commits", {}, self._waiting
-        for summary in self._summaries[:LABELLED_CAMPAIGNS]:
-            yield from _samples_of(msgspec.json.decode(summary))
+
+def of_campaigns(database: Database) -> bytes:
+    """Empty without the database."""
+    try:
+        with database.reading() as connection:
+            summaries, waiting = campaigns.summaries(connection), outbox.waiting(connection)
+    except StoreError:
+        return b""
+    samples: list[Sample] = [("campaigns", {}, len(summaries)), ("outbox_commits", {}, waiting)]
+    for summary in summaries[:LABELLED_CAMPAIGNS]:
+        samples += _samples_of(msgspec.json.decode(summary))
+    families = _Families()
+    for name, (kind, text) in _FAMILIES.items():
+        families[name] = Metric(f"{PREFIX}_{name}", text, kind)
+    for name, labels, value in samples:
+        suffix = "_total" if families[name].type == "counter" else ""
+        families[name].add_sample(families[name].name + suffix, labels, value)
+    return generate_latest(families)
 
 
 def _samples_of(summary: dict[str, Any]) -> Iterator[Sample]:
@@ -180,31 +159,13 @@ def _samples_of(summary: dict[str, Any]) -> Iterator[Sample]:
         yield "experiment_decided", own, summary["experiment"]["winner"] is not None
 
 
-def exposition(counters: Counters, database: Database) -> bytes:
-    """Without the database there are still the counters, which say that it is down."""
-    try:
-        stored = generate_latest(_Stored(database))
-    except StoreError:
-        stored = b""
-    counters.up.labels("database").set(bool(stored))
-    return generate_latest(counters.registry) + stored
-
-
-class _Families(dict[str, Metric]):
-    def collect(self) -> list[Metric]:
-        return list(self.values())
-
-
-def merged(pages: Sequence[bytes | None], counters: Counters) -> bytes:
-    """What a process counts itself gets the label `worker`. What is stored is given once."""
-    own, families = {metric.name for metric in counters.registry.collect()}, _Families()
-    up = families["up"] = Metric(f"{PREFIX}_worker_up", "Whether it answered this scrape.", "gauge")
+def merged(pages: Sequence[bytes | None]) -> bytes:
+    """What each process counts gets the label `worker`."""
+    up = Metric(f"{PREFIX}_worker_up", "Whether it answered this scrape.", "gauge")
+    families = _Families(up=up)
     for worker, page in enumerate(pages):
         up.add_sample(up.name, {"worker": str(worker)}, page is not None)
         for family in text_string_to_metric_families((page or b"").decode()):
-            if family.name.removesuffix("_created") not in own:
-                families.setdefault(family.name, family)
-                continue
             empty = Metric(family.name, family.documentation, family.type)
             joint = families.setdefault(family.name, empty)
             for sample in family.samples:

@@ -1,44 +1,35 @@
 """The campaigns of one database: requests are applied in batches, each in one transaction."""
 
-import ctypes
 import logging
-import sys
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import import_module
-from time import monotonic, perf_counter
-from typing import NamedTuple, TypeVar
+from time import perf_counter
+from typing import NamedTuple
 
 import msgspec
-from sqlalchemy import Connection
 
-from online_robust.adapters.service.limits import Limits
 from online_robust.adapters.service.metrics import Counters
 from online_robust.adapters.service.requests import command_of
+from online_robust.adapters.service.settings import Limits
 from online_robust.adapters.service.state_trial import check_playable
 from online_robust.adapters.storage import campaigns, outbox
-from online_robust.adapters.storage.base import Transaction
-from online_robust.adapters.storage.campaigns import Commit
-from online_robust.adapters.storage.database import Database
+from online_robust.adapters.storage.base import T, Transaction
+from online_robust.adapters.storage.database import Connection, Database
 from online_robust.adapters.storage.errors import DamagedError, StoreError
 from online_robust.adapters.storage.sql import SqlStorage
 from online_robust.adapters.tables import keeping_proven
 from online_robust.campaign.commands import Amend, Encoded, Reveal
-from online_robust.campaign.definition import no_campaign
-from online_robust.campaign.limits import check_count, is_campaign_name
+from online_robust.campaign.limits import check_count
 from online_robust.errors import EarlyError, InputError, MemoryLimitError, TooLargeError
 from online_robust.validation import memory_cap
 
 logger = logging.getLogger(__name__)
 
-T = TypeVar("T")
-
-MOST_REQUESTS = 500
 # A batch ends after this long, so that requests and a shutdown wait for one round at most.
 _BATCH_SECONDS = 0.25
-_LARGE_BYTES = 4 << 20
 # Imported now, so that no round has to wait for it.
 import_module("river.drift")
 
@@ -51,8 +42,6 @@ class Accepted(NamedTuple):
 
 
 Result = Accepted | Exception
-Alongside = Callable[[Connection, list[Result]], None]
-"""More writes for the same transaction, given what became of each request."""
 
 
 class Service:
@@ -74,24 +63,19 @@ class Service:
                     name,
                     retention=self.limits.retention,
                     snapshot_every=self.limits.snapshot_every,
-                    check=partial(check_playable, memory_bytes=self.limits.memory_bytes),
-                    noted=self._count,
+                    check=partial(check_playable, memory_bytes=self.limits.max_memory),
+                    noted=self.counters.count_failure,
                 )
             self._cache.move_to_end(name)
             storage = self._cache[name]
             # Campaigns that another worker has deleted would stay for ever.
-            if len(self._cache) > self.limits.campaigns:
+            if len(self._cache) > self.limits.max_campaigns:
                 self._cache.popitem(last=False)
         return storage
 
-    def inspect(self, name: str, view: Callable[[SqlStorage], T]) -> T:
-        return view(self.storage(name))
-
     def apply(self, name: str, request: Encoded) -> Accepted:
         """Returns once the change is stored."""
-        [result] = self.apply_some(name, [request])
-        if len(request.body) > _LARGE_BYTES:
-            _release_freed_memory()
+        [result] = self._apply(name, [request])
         if isinstance(result, Exception):
             raise result
         return result
@@ -100,69 +84,73 @@ class Service:
         self,
         name: str,
         requests: Sequence[Encoded],
-        alongside: Alongside | None = None,
+        alongside: Callable[[Connection, list[Result]], T],
         until: int | None = None,
-    ) -> list[Result]:
-        """Apply the first few requests, at least one, in one transaction, and give their results.
+    ) -> T:
+        """Apply the first few requests, at least one, in one transaction.
 
-        It stops when the turn has come of round `until`, or of a round that was early.
+        `alongside` adds writes of its own, given the results, and what it returns is returned.
+        The batch ends when the turn has come of round `until`, or of a round that was early.
         """
-        storage = self.storage(name)
-
-        def attempt() -> list[Result]:
-            transaction, seconds = storage.begin(), list[float]()
-            results = self._run(transaction, requests, until, seconds)
-            commit = storage.commit_of(transaction) if transaction.log else None
-            if commit is not None or alongside is not None:
-                began = perf_counter()
-                with self.database.writing() as connection:
-                    self._write(connection, transaction, commit)
-                    if alongside is not None:
-                        alongside(connection, results)
-                self.committed.set()
-                self.counters.count_commit(perf_counter() - began, seconds)
-                _log_events(transaction, len(seconds))
-            return results
-
-        return storage.in_turn(attempt)
+        returned: list[T] = []
+        self._apply(name, requests, lambda *given: returned.append(alongside(*given)), until)
+        return returned[-1]
 
     def delete(self, name: str) -> None:
         with self.database.writing() as connection:
-            if not (is_campaign_name(name) and campaigns.delete(connection, name)):
-                raise no_campaign(name)
+            campaigns.delete(connection, name)
         with self._guard:
             self._cache.pop(name, None)
         logger.info("campaign deleted", extra={"campaign": name})
 
     def snapshot_all(self, wanted: Callable[[str], bool] = bool) -> None:
         """So that the next start, perhaps of another release, has no log to replay."""
+
+        def ask_for_snapshot(transaction: Transaction) -> None:
+            transaction.snapshot = transaction.state is not None
+
         with self.database.reading() as connection:
             names = list(filter(wanted, campaigns.with_log_tails(connection)))
         # Those in memory first: they are quick, and the time to stop may be short.
         for name in sorted(names, key=lambda name: name not in self._cache):
-            storage = self.storage(name)
             try:
-                storage.in_turn(partial(self._snapshot, storage))
+                self.storage(name).change(ask_for_snapshot)
             except DamagedError as error:
                 logger.error("no last snapshot", extra={"campaign": name, "error": str(error)})
 
-    def _snapshot(self, storage: SqlStorage) -> None:
-        if (transaction := storage.begin()).state is not None:
-            commit = storage.commit_of(transaction, snapshot=True)
-            with self.database.writing() as connection:
-                campaigns.write(connection, commit)
+    def _apply(
+        self,
+        name: str,
+        requests: Sequence[Encoded],
+        alongside: Callable[[Connection, list[Result]], None] | None = None,
+        until: int | None = None,
+    ) -> list[Result]:
+        def work(transaction: Transaction) -> tuple[Transaction, list[Result], list[float], float]:
+            is_new = transaction.state is None
+            results, seconds = self._run(transaction, requests, until)
+            if is_new and transaction.begins:
+                transaction.alongside.append(self._check_room)
+            if self._publishes and transaction.decisions:
+                values = map(msgspec.json.encode, transaction.decisions)
+                messages = [outbox.Message("decisions", name.encode(), each) for each in values]
+                transaction.alongside.append(partial(outbox.add, messages=messages))
+            if alongside is not None:
+                transaction.alongside.append(lambda connection: alongside(connection, results))
+            return transaction, results, seconds, perf_counter()
+
+        transaction, results, seconds, played_at = self.storage(name).change(work)
+        if transaction.log or transaction.alongside:
+            self.committed.set()
+            self.counters.count_commit(perf_counter() - played_at, seconds)
+            _log_events(transaction, len(seconds))
+        return results
 
     def _run(
-        self,
-        transaction: Transaction,
-        requests: Sequence[Encoded],
-        until: int | None,
-        seconds: list[float],
-    ) -> list[Result]:
-        """`seconds` gains the time of each round that is played."""
-        results: list[Result] = []
-        deadline = monotonic() + _BATCH_SECONDS
-        with memory_cap(self.limits.memory_bytes):
+        self, transaction: Transaction, requests: Sequence[Encoded], until: int | None
+    ) -> tuple[list[Result], list[float]]:
+        """Also gives the seconds of each round that was played."""
+        results, seconds, deadline = [], [], perf_counter() + _BATCH_SECONDS
+        with memory_cap(self.limits.max_memory):
             for request in requests:
                 began, logged = perf_counter(), len(transaction.log)
                 results.append(result := self._result(transaction, request))
@@ -171,9 +159,9 @@ class Service:
                 if isinstance(result, EarlyError):
                     until = min(until or result.round, result.round)
                 due = until and transaction.state and transaction.state.position.rounds + 1 >= until
-                if due or monotonic() > deadline:
+                if due or perf_counter() > deadline:
                     break
-        return results
+        return results, seconds
 
     def _result(self, transaction: Transaction, request: Encoded) -> Result:
         if len(request.body) > self.limits.most_bytes(request.kind):
@@ -197,34 +185,9 @@ class Service:
         repeated = {"repeated": not record.new} if told else {}
         return Accepted(record.new, msgspec.json.encode(repeated | record.answer))
 
-    def _write(
-        self, connection: Connection, transaction: Transaction, commit: Commit | None
-    ) -> None:
-        if commit is None:
-            return
-        if transaction.begins and commit.replaces is None:
-            count = campaigns.count_exclusively(connection) + 1
-            advice = "delete one, or raise `serve --max-campaigns`"
-            check_count("campaigns", count, self.limits.campaigns, advice)
-        campaigns.write(connection, commit)
-        if self._publishes:
-            key, decisions = (
-                transaction.name.encode(),
-                map(msgspec.json.encode, transaction.decisions),
-            )
-            outbox.add(connection, [outbox.Message("decisions", key, each) for each in decisions])
-
-    def _count(self, what: str) -> None:
-        if what == "stale":
-            self.counters.stale_writes.inc()
-        else:
-            self.counters.count_failure(what)
-
-
-def _release_freed_memory() -> None:
-    """glibc keeps what a thread has freed for that thread, so each large upload would add to it."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
+    def _check_room(self, connection: Connection) -> None:
+        count, most = campaigns.count_exclusively(connection), self.limits.max_campaigns
+        check_count("campaigns", count, most, "delete one, or raise `serve --max-campaigns`")
 
 
 def _log_events(transaction: Transaction, revealed: int) -> None:

@@ -7,22 +7,20 @@ import socket
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
-from functools import partial
 
 import uvicorn
 from starlette.types import ASGIApp
 
-from online_robust.adapters.service.http.addresses import url_of
 from online_robust.adapters.service.http.app import make_app
 from online_robust.adapters.service.http.probes import Check
-from online_robust.adapters.service.kafka.worker import KafkaSettings, KafkaWorker
-from online_robust.adapters.service.limits import Limits
+from online_robust.adapters.service.kafka.broker import Broker
+from online_robust.adapters.service.kafka.worker import working
 from online_robust.adapters.service.processes import Peers, Processes
 from online_robust.adapters.service.service import Service
-from online_robust.adapters.service.warming import Warming
-from online_robust.adapters.storage.database import Database
+from online_robust.adapters.service.settings import KafkaSettings, Limits, Settings, url_of
+from online_robust.adapters.service.warming import warm_up_in_background
 from online_robust.adapters.storage.errors import StoreError
+from online_robust.adapters.storage.opening import open_database
 from online_robust.release import VERSION
 
 logger = logging.getLogger(__name__)
@@ -72,55 +70,41 @@ _SWITCH_SECONDS = 0.0005
 _COLLECTION_THRESHOLDS = (5000, 5, 5)
 
 
-@dataclass(frozen=True)
-class Plan:
-    """All that a worker needs to start."""
+def run(
+    settings: Settings,
+    limits: Limits,
+    kafka: KafkaSettings,
+    broker: Broker | None,
+    token: str | None,
+    listener: socket.socket,
+) -> None:
+    def work(peers: Peers, beat: Callable[[], None]) -> None:
+        sys.setswitchinterval(_SWITCH_SECONDS)
+        with ExitStack() as stopping:
+            database = open_database(settings.state, settings.database_timeout, peers.folder)
+            stopping.enter_context(closing(database))
+            service = Service(database, limits, publishes=broker is not None)
+            service.counters.restarts.inc(peers.restarts)
+            checks: dict[str, Check] = {}
+            app = make_app(service, token, checks, peers, settings)
+            server = Server(app, peers, beat, settings.keep_alive)
+            if settings.warm_up:
+                checks["kernels"] = warm_up_in_background()
+            gc.freeze()
+            gc.set_threshold(*_COLLECTION_THRESHOLDS)
+            stopping.callback(_snapshot, service, peers)
+            if broker is not None:
+                checks["kafka"] = stopping.enter_context(working(service, broker, kafka)).review
+            about = {"url": url_of(listener), "state": database.name, "version": VERSION}
+            number = {"worker": peers.index} if peers.count > 1 else {}
+            logger.info("listening", extra=about | number)
+            server.run([listener])
+        logger.info("stopped")
 
-    state: str
-    database_timeout: float
-    limits: Limits
-    token: str | None
-    prefix: str
-    access_log: bool
-    keep_alive: int
-    kafka: KafkaSettings | None
-    warm_up: bool
-
-
-def run(plan: Plan, listener: socket.socket, workers: int, worker_timeout: float) -> None:
-    if workers == 1:
-        _work(plan, listener, Peers(), lambda: None)
-    elif not Processes(workers, worker_timeout, partial(_work, plan, listener)).run():
+    if settings.workers == 1:
+        work(Peers(), lambda: None)
+    elif not Processes(settings.workers, settings.worker_timeout, work).run():
         raise SystemExit(1)
-
-
-def _work(plan: Plan, listener: socket.socket, peers: Peers, beat: Callable[[], None]) -> None:
-    sys.setswitchinterval(_SWITCH_SECONDS)
-    with ExitStack() as stopping:
-        database = Database(plan.state, plan.database_timeout, peers.folder)
-        stopping.enter_context(closing(database))
-        service = Service(database, plan.limits, publishes=plan.kafka is not None)
-        service.counters.restarts.inc(peers.restarts)
-        worker = None if plan.kafka is None else KafkaWorker(service, plan.kafka)
-        checks: dict[str, Check] = {} if worker is None else {"kafka": worker.problem}
-        app = make_app(
-            service, plan.token, checks, peers, prefix=plan.prefix, access_log=plan.access_log
-        )
-        server = Server(app, peers, beat, plan.keep_alive)
-        if plan.warm_up:
-            warming = Warming()
-            warming.start()
-            checks["kernels"] = warming.problem
-        gc.freeze()
-        gc.set_threshold(*_COLLECTION_THRESHOLDS)
-        stopping.callback(_snapshot, service, peers)
-        if worker is not None:
-            worker.start()
-            stopping.callback(worker.stop)
-        about = {"url": url_of(listener), "state": database.name, "version": VERSION}
-        logger.info("listening", extra=about | ({"worker": peers.index} if peers.count > 1 else {}))
-        server.run([listener])
-    logger.info("stopped")
 
 
 def _snapshot(service: Service, peers: Peers) -> None:

@@ -3,7 +3,7 @@
 import logging
 import random
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from time import monotonic
 from typing import Any
@@ -41,19 +41,22 @@ _OTHER_FUNCTIONS: list[Json] = [
 
 @cache
 def warm_up_policies() -> None:
-    """Every policy under each feedback, on events and on coverage and modular functions."""
+    """Every policy under each feedback, on events and on coverage and modular functions.
+
+    A network has a policy of its own.
+    """
     for feedback in FEEDBACKS:
         for policy in policies_for(feedback):
             _play(policy, 3, feedback, 18 if policy == DEFAULT_POLICY else 3)
         _play(DEFAULT_POLICY, _PARTS, feedback, 3)
-
-
-def warm_up_the_rest() -> None:
-    """Costs, the other kinds of function, and a network."""
     network = SocialNetwork([(item, _ITEMS[0]) for item in _ITEMS])
     engine = Engine(make_policy("network", network.people, 3), network=network, goal="once")
     engine.update([{"target": _ITEMS[0]}])
     engine.explain()
+
+
+def warm_up_the_rest() -> None:
+    """Costs, and the other kinds of function."""
     for policy in (DEFAULT_POLICY, "softmin", "greedy"):
         for budget in (_PARTS, _COSTS):
             _play(policy, budget, "full", 3)
@@ -62,36 +65,33 @@ def warm_up_the_rest() -> None:
             engine.update({"functions": [function]})
 
 
-class Warming:
-    """Warms up the policies on a thread of its own."""
+def warm_up_in_background() -> Callable[[], str | None]:
+    """Returns once kernels are loaded from disk, or as soon as one has to be compiled.
 
-    def __init__(self) -> None:
-        self._done, self._noticed = threading.Event(), threading.Event()
+    It gives a check for readiness.
+    """
+    done, noticed = threading.Event(), threading.Event()
 
-    def start(self) -> None:
-        """Returns once kernels are loaded from disk, or as soon as one has to be compiled."""
-        threading.Thread(target=self._run, name="warm-up", daemon=True).start()
-        self._noticed.wait()
+    def announce() -> None:
+        if not noticed.is_set():
+            logger.info("compiling kernels, and not ready until then; `warm-up` does this ahead")
+            noticed.set()
 
-    def problem(self) -> str | None:
-        return None if self._done.is_set() else "compiling"
-
-    def _run(self) -> None:
+    def run() -> None:
         began = monotonic()
         try:
-            with on_compile(self._announce):
+            with on_compile(announce):
                 warm_up_policies()
         except Exception:
             logger.exception("the warm-up failed; kernels will compile as they are needed")
-        if self._noticed.is_set():
+        if noticed.is_set():
             logger.info("kernels compiled", extra={"seconds": round(monotonic() - began, 1)})
-        self._done.set()
-        self._noticed.set()
+        done.set()
+        noticed.set()
 
-    def _announce(self) -> None:
-        if not self._noticed.is_set():
-            logger.info("compiling kernels, and not ready until then; `warm-up` does this ahead")
-            self._noticed.set()
+    threading.Thread(target=run, name="warm-up", daemon=True).start()
+    noticed.wait()
+    return lambda: None if done.is_set() else "compiling"
 
 
 def _engine(policy: str, budget: Any, feedback: str) -> Engine:

@@ -1,10 +1,10 @@
-"""What every place that keeps a campaign offers, and what those in this process share."""
+"""A campaign that is played in this process: how it changes, and what is shown of it."""
 
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import msgspec
 
@@ -29,53 +29,7 @@ from online_robust.errors import ConflictError
 from online_robust.state import State, digest_of_bytes, pack_state, unpack_state
 from online_robust.validation import as_stored, parsed
 
-
-class Storage(ABC):
-    """One campaign. Its answers are those of the service's routes, and are the caller's to keep."""
-
-    name: str
-    files: dict[str, str]
-    """The side files with which tables are read, where these can be remembered."""
-
-    @abstractmethod
-    def apply(self, command: Command) -> Record:
-        """Returns once the change is stored. After an error, nothing has changed."""
-
-    @abstractmethod
-    def create(self, definition: Define, history: Command | None, files: dict[str, str]) -> Record:
-        """With its history or not at all. Gives what became of the last of the two."""
-
-    @abstractmethod
-    def summary(self) -> Summary: ...
-
-    def outline(self) -> Json:
-        """At least the summary's `rounds`, `groups`, `sizes` and `reading`, at little cost."""
-        return dict(self.summary())
-
-    @abstractmethod
-    def decision(self) -> Decision: ...
-
-    @abstractmethod
-    def explained(self) -> Decision: ...
-
-    @abstractmethod
-    def items(self) -> ItemList: ...
-
-    @abstractmethod
-    def network(self, most: int | None) -> NetworkView: ...
-
-    @abstractmethod
-    def records(self) -> list[PlayedRound]: ...
-
-    @abstractmethod
-    def rows(self, number: int) -> RoundRows: ...
-
-    @abstractmethod
-    def changes(self) -> list[Change]: ...
-
-    @abstractmethod
-    def backup(self) -> bytes:
-        """All of the campaign, its past rounds included."""
+T = TypeVar("T")
 
 
 class Transaction:
@@ -105,6 +59,10 @@ class Transaction:
         self.files: dict[str, str] | None = None
         self.decisions: list[Json] = []
         """Those that are new, each with the round before it if that was just revealed."""
+        self.alongside: list[Callable[[Any], None]] = []
+        """In a database, more writes for the same commit. Each is given the connection."""
+        self.snapshot = False
+        """In a database, whether to store the whole state, even if nothing has changed."""
 
     def apply(self, command: Command) -> Record:
         if isinstance(command, Restore):
@@ -131,11 +89,8 @@ class Transaction:
 
     def stored(self, first: int, last: int) -> list[StoredRound]:
         """The records as they will be once it is stored."""
-        earlier = (
-            self._stored(first, min(last, self.standing))
-            if first <= min(last, self.standing)
-            else []
-        )
+        standing = min(last, self.standing)
+        earlier = self._stored(first, standing) if first <= standing else []
         own = {number: each for number, each in self.rounds.items() if first <= number <= last}
         return sorted(({each.number: each for each in earlier} | own).values())
 
@@ -167,10 +122,8 @@ class Transaction:
             records = self.stored(1, done)
         state.position.requests["state"] = digest
         self.rounds = {each.number: each for each in records if each.number <= done}
-        self.points, self.files = (
-            parsed(backup.get("points", {}), dict[int, bytes]),
-            backup.get("files"),
-        )
+        self.points = parsed(backup.get("points", {}), dict[int, bytes])
+        self.files = backup.get("files")
         return self._begin(state, command)
 
     def _announce(self, decision: Json, revealed: Json | None) -> None:
@@ -184,15 +137,22 @@ def _is_backup_of(state: CampaignState, data: bytes) -> bool:
     return pack_state(own) == pack_state({key: given.get(key) for key in own})
 
 
-class HeldStorage(Storage):
-    """A storage whose campaign is played in this process."""
+class HeldStorage(ABC):
+    """One campaign. Its answers are those of the service's routes, and are the caller's to keep.
+
+    `RemoteStorage` gives the same answers, and one suite tests them all.
+    """
+
+    name: str
+    files: dict[str, str]
+    """The side files with which tables are read, where these can be remembered."""
 
     @abstractmethod
     def reading(self) -> AbstractContextManager[CampaignState]:
         """The campaign as it is stored now, which must exist."""
 
     @abstractmethod
-    def change(self, work: Callable[[Transaction], Record]) -> Record:
+    def change(self, work: Callable[[Transaction], T]) -> T:
         """Do the work in a transaction that follows all stored ones, and store it."""
 
     @abstractmethod
@@ -203,11 +163,14 @@ class HeldStorage(Storage):
         return {"files": self.files}
 
     def apply(self, command: Command) -> Record:
+        """Returns once the change is stored. After an error, nothing has changed."""
         record = self.change(lambda transaction: transaction.apply(command))
         record.answer = _copied(record.answer)
         return record
 
     def create(self, definition: Define, history: Command | None, files: dict[str, str]) -> Record:
+        """With its history or not at all. Gives what became of the last of the two."""
+
         def work(transaction: Transaction) -> Record:
             if (record := transaction.apply(definition)).new:
                 transaction.files = files
@@ -215,14 +178,15 @@ class HeldStorage(Storage):
 
         return self.change(work)
 
-    def _shown(self, view: Callable[[CampaignState], object]) -> Any:
+    def _shown(self, view: Callable[[CampaignState], T]) -> T:
         with self.reading() as state:
             return _copied(view(state))
 
     def summary(self) -> Summary:
-        return cast(Summary, self._shown(CampaignState.summary))
+        return self._shown(CampaignState.summary)
 
     def outline(self) -> Json:
+        """At least the summary's `rounds`, `groups`, `sizes` and `reading`, at little cost."""
         with self.reading() as state:
             return views.outline(state.position)
 
@@ -230,7 +194,7 @@ class HeldStorage(Storage):
         return cast(Decision, self._shown(lambda state: state.position.decision))
 
     def explained(self) -> Decision:
-        return cast(Decision, self._shown(lambda state: views.explained(state.position)))
+        return self._shown(lambda state: views.explained(state.position))
 
     def items(self) -> ItemList:
         with self.reading() as state:
@@ -242,18 +206,17 @@ class HeldStorage(Storage):
 
     def records(self) -> list[PlayedRound]:
         with self.reading() as state:
-            return [
-                msgspec.json.decode(each.data)
-                for each in self.stored_rounds(1, state.position.rounds)
-            ]
+            stored = self.stored_rounds(1, state.position.rounds)
+        return [msgspec.json.decode(each.data) for each in stored]
 
     def rows(self, number: int) -> RoundRows:
-        return cast(RoundRows, self._shown(lambda state: state.rows(number)))
+        return self._shown(lambda state: state.rows(number))
 
     def changes(self) -> list[Change]:
-        return cast(list[Change], self._shown(CampaignState.changes))
+        return self._shown(CampaignState.changes)
 
     def backup(self) -> bytes:
+        """All of the campaign, its past rounds included."""
         with self.reading() as state:
             return self._packed(state)
 
@@ -262,6 +225,6 @@ class HeldStorage(Storage):
         return pack_state(state.state() | {"records": records} | self._beside_state())
 
 
-def _copied(answer: object) -> Any:
+def _copied(answer: T) -> T:
     """As a service would give it. This is also the quickest deep copy."""
-    return msgspec.json.decode(msgspec.json.encode(answer))
+    return cast(T, msgspec.json.decode(msgspec.json.encode(answer)))

@@ -1,27 +1,17 @@
 """A campaign's rows: its head, its log and snapshots, and what is kept for look-up."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple
 
-import sqlalchemy as sa
+import msgspec
 
-from online_robust.adapters.storage.backend import Sql
+from online_robust.adapters.storage import schema
+from online_robust.adapters.storage.database import Connection
 from online_robust.adapters.storage.errors import StaleError
-from online_robust.adapters.storage.schema import (
-    campaigns,
-    log,
-    points,
-    rounds,
-    snapshots,
-    stored_format,
-)
+from online_robust.adapters.storage.schema import campaigns, log, points, rounds, snapshots
 from online_robust.campaign.definition import no_campaign
 from online_robust.campaign.limits import is_campaign_name
 from online_robust.campaign.records import StoredRound
-from online_robust.errors import ExpiredError, NotFoundError
-
-T = TypeVar("T")
 
 
 class Head(NamedTuple):
@@ -50,184 +40,148 @@ class Commit:
     """A campaign of the same name, which goes in the same transaction."""
 
 
-_NAMED = campaigns.c.name == sa.bindparam("key")
-_HEAD = Sql(f"SELECT id, sequence FROM {campaigns.name} WHERE name = :name")
-_DECISION = Sql(f"SELECT decision FROM {campaigns.name} WHERE name = :name")
-_ADVANCE = Sql(
-    f"UPDATE {campaigns.name} SET sequence = :sequence, decision = :decision, summary = :summary"
-    " WHERE id = :id AND sequence = :sequence - 1"
-)
-_EXPIRE = Sql(f"DELETE FROM {rounds.name} WHERE campaign = :id AND number <= :last")
-_THIN = points.delete().where(
-    points.c.campaign == sa.bindparam("key"), points.c.number % sa.bindparam("spacing") != 0
-)
-_INSERT = {
-    table: Sql(
-        f"INSERT INTO {table.name} ({', '.join(table.c.keys())})"
-        f" VALUES (:{', :'.join(table.c.keys())})"
-        " ON CONFLICT (campaign, number) DO UPDATE SET data = excluded.data"
-    )
-    for table in (log, rounds, points, snapshots)
-}
+_AT = "id = ? AND sequence = ?"
+_OR_REPLACE = "ON CONFLICT (campaign, number) DO UPDATE SET data = excluded.data"
 
 
-def head(connection: sa.Connection, name: str) -> Head | None:
-    found = _HEAD.run(connection, name=name).fetchall()
+def _named(connection: Connection, name: str, columns: str) -> list[Any]:
+    # Some other texts, such as one with a zero byte, can't even be sent to a database.
+    query = f"SELECT {columns} FROM {campaigns} WHERE name = ?"
+    return connection.rows(query, name) if is_campaign_name(name) else []
+
+
+def head(connection: Connection, name: str) -> Head | None:
+    found = _named(connection, name, "id, sequence")
     return Head(*found[0]) if found else None
 
 
-def decision(connection: sa.Connection, name: str) -> bytes | None:
-    found = _DECISION.run(connection, name=name).fetchall()
-    return found[0][0] if found else None
+def stored(connection: Connection, name: str, column: Literal["id", "decision", "summary"]) -> Any:
+    """Of a campaign that must exist."""
+    if not (found := _named(connection, name, column)):
+        raise no_campaign(name)
+    return found[0][0]
 
 
-def summary(connection: sa.Connection, name: str) -> bytes | None:
-    found: bytes | None = connection.scalar(
-        sa.select(campaigns.c.summary).where(_NAMED), {"key": name}
-    )
-    return found
-
-
-def shown_at(connection: sa.Connection, name: str, at: Head) -> tuple[bytes, bytes]:
+def shown_at(connection: Connection, name: str, at: Head) -> list[Any]:
     """The decision and the summary that were stored with the commit `at`."""
-    query = sa.select(campaigns.c.decision, campaigns.c.summary)
-    query = query.where(campaigns.c.id == at.id, campaigns.c.sequence == at.sequence)
-    if (row := connection.execute(query).first()) is None:
+    found = connection.rows(f"SELECT decision, summary FROM {campaigns} WHERE {_AT}", *at)
+    if not found:
         raise StaleError(f"campaign {name!r} changed while it was being read")
-    return row[0], row[1]
+    return [msgspec.json.decode(data) for data in found[0]]
 
 
-def with_log_tails(connection: sa.Connection) -> list[str]:
+def with_log_tails(connection: Connection) -> list[str]:
     """The campaigns whose last commit has no snapshot."""
-    own = (snapshots.c.campaign == campaigns.c.id) & (snapshots.c.number == campaigns.c.sequence)
-    return list(connection.scalars(sa.select(campaigns.c.name).where(~sa.exists().where(own))))
+    own = f"SELECT 1 FROM {snapshots} WHERE campaign = id AND number = sequence"
+    return connection.column(f"SELECT name FROM {campaigns} WHERE NOT EXISTS ({own})")
 
 
-def summaries(connection: sa.Connection) -> list[bytes]:
-    return list(connection.scalars(sa.select(campaigns.c.summary).order_by(campaigns.c.name)))
+def summaries(connection: Connection) -> list[bytes]:
+    return connection.column(f"SELECT summary FROM {campaigns} ORDER BY name")
 
 
-def count_exclusively(connection: sa.Connection) -> int:
-    """The number of campaigns, which no other creation can change during this transaction."""
-    connection.execute(stored_format.update().values(version=stored_format.c.version))
-    return connection.execute(sa.select(sa.func.count()).select_from(campaigns)).scalar_one()
-
-
-def write(connection: sa.Connection, commit: Commit) -> None:
+def write(connection: Connection, commit: Commit) -> None:
     """Add a commit that follows the stored one."""
     key, sequence = commit.head
-    if commit.replaces is not None:
-        _replace(connection, commit.name, commit.replaces)
-    _advance(connection, commit)
-    _INSERT[log].run(connection, campaign=key, number=sequence, data=commit.entry)
-    if commit.undone is not None:
-        for table in (rounds, points):
-            connection.execute(
-                table.delete().where(table.c.campaign == key, table.c.number >= commit.undone)
-            )
-    if commit.rounds:
-        rows = [{"campaign": key, **stored._asdict()} for stored in commit.rounds]
-        _INSERT[rounds].run_each(connection, rows)
-        if commit.expired > 0:
-            _EXPIRE.run(connection, id=key, last=commit.expired)
-    if commit.points:
-        rows = [{"campaign": key, "number": at, "data": data} for at, data in commit.points.items()]
-        _INSERT[points].run_each(connection, rows)
-        if commit.point_spacing > 1:
-            connection.execute(_THIN, {"key": key, "spacing": commit.point_spacing})
-    if commit.snapshot is not None:
-        _add_snapshot(connection, commit.head, commit.snapshot)
-
-
-def _replace(connection: sa.Connection, name: str, old: Head) -> None:
-    unchanged = campaigns.c.id == old.id, campaigns.c.sequence == old.sequence
-    if not connection.execute(campaigns.update().where(*unchanged).values(sequence=0)).rowcount:
-        raise StaleError(f"campaign {name!r} was changed by another worker")
-    delete(connection, name)
-
-
-def _advance(connection: sa.Connection, commit: Commit) -> None:
-    key, sequence = commit.head
-    values = {"sequence": sequence, "decision": commit.decision, "summary": commit.summary}
-    if sequence == 1 and head(connection, commit.name) is None:
-        connection.execute(campaigns.insert(), {"id": key, "name": commit.name, **values})
-    elif not _ADVANCE.run(connection, id=key, **values).rowcount:
+    if not _advance(connection, commit):
         raise StaleError(f"campaign {commit.name!r} was changed by another worker")
 
+    def put(table: object, rows: dict[int, bytes]) -> None:
+        insert = f"INSERT INTO {table} (campaign, number, data) VALUES (?, ?, ?) {_OR_REPLACE}"
+        connection.run_each(insert, [(key, *row) for row in rows.items()])
 
-def _add_snapshot(connection: sa.Connection, at: Head, data: bytes) -> None:
-    """The previous snapshot stays, with the log since it, in case this one is ever damaged."""
-    if earlier := snapshot_sequences(connection, at.id):
-        own, logged = snapshots.c.campaign == at.id, log.c.campaign == at.id
-        connection.execute(snapshots.delete().where(own, snapshots.c.number < earlier[0]))
-        connection.execute(log.delete().where(logged, log.c.number <= earlier[0]))
-    _INSERT[snapshots].run(connection, campaign=at.id, number=at.sequence, data=data)
+    def drop(table: object, condition: str, number: int) -> None:
+        connection.run(f"DELETE FROM {table} WHERE campaign = ? AND {condition}", key, number)
+
+    put(log, {sequence: commit.entry})
+    if commit.undone is not None:
+        drop(rounds, "number >= ?", commit.undone)
+        drop(points, "number >= ?", commit.undone)
+    connection.run_each(
+        f"INSERT INTO {rounds} (campaign, number, digest, data) VALUES (?, ?, ?, ?) {_OR_REPLACE}",
+        [(key, *each) for each in commit.rounds],
+    )
+    if commit.rounds and commit.expired > 0:
+        drop(rounds, "number <= ?", commit.expired)
+    put(points, commit.points)
+    if commit.points and commit.point_spacing > 1:
+        drop(points, "number % ? <> 0", commit.point_spacing)
+    if commit.snapshot is not None:
+        # The previous snapshot stays, with the log since it, in case this one is ever damaged.
+        if earlier := snapshot_sequences(connection, key):
+            drop(snapshots, "number < ?", earlier[0])
+            drop(log, "number <= ?", earlier[0])
+        put(snapshots, {sequence: commit.snapshot})
 
 
-def delete(connection: sa.Connection, name: str) -> bool:
-    found = head(connection, name)
-    if found is None:
-        return False
+def _advance(connection: Connection, commit: Commit) -> bool:
+    """Move the campaign's own row on. False if it is not where the commit expects."""
+    (key, sequence), shown = commit.head, (commit.decision, commit.summary)
+    if sequence > 1:
+        update = f"UPDATE {campaigns} SET decision = ?, summary = ?, sequence = ? WHERE {_AT}"
+        return bool(connection.run(update, *shown, sequence, key, sequence - 1))
+    if commit.replaces is not None:
+        if not connection.run(f"UPDATE {campaigns} SET sequence = 0 WHERE {_AT}", *commit.replaces):
+            return False
+        delete(connection, commit.name)
+    insert = (
+        f"INSERT INTO {campaigns} (id, name, sequence, decision, summary) VALUES (?, ?, 1, ?, ?)"
+        " ON CONFLICT DO NOTHING"
+    )
+    return bool(connection.run(insert, key, commit.name, *shown))
+
+
+def delete(connection: Connection, name: str) -> None:
+    key = stored(connection, name, "id")
     # This row first: it waits for a commit that is under way, whose rows then go too.
-    deleted = connection.execute(campaigns.delete().where(campaigns.c.id == found.id)).rowcount
-    for table in _INSERT:
-        connection.execute(table.delete().where(table.c.campaign == found.id))
-    return bool(deleted)
+    if not connection.run(f"DELETE FROM {campaigns} WHERE id = ?", key):
+        raise no_campaign(name)
+    for table in (log, rounds, points, snapshots):
+        connection.run(f"DELETE FROM {table} WHERE campaign = ?", key)
 
 
-def snapshot_sequences(connection: sa.Connection, key: int) -> list[int]:
+def snapshot_sequences(connection: Connection, key: int) -> list[int]:
     """Newest first."""
-    query = sa.select(snapshots.c.number).where(snapshots.c.campaign == key)
-    return list(connection.scalars(query.order_by(snapshots.c.number.desc())))
+    query = f"SELECT number FROM {snapshots} WHERE campaign = ? ORDER BY number DESC"
+    return connection.column(query, key)
 
 
-def snapshot(connection: sa.Connection, at: Head) -> bytes:
+def snapshot(connection: Connection, at: Head) -> bytes:
     """Empty if it is gone."""
-    return connection.scalar(sa.select(snapshots.c.data).where(_snapshot_at(at))) or b""
+    query = f"SELECT data FROM {snapshots} WHERE campaign = ? AND number = ?"
+    return connection.value(query, *at) or b""
 
 
-def drop_snapshot(connection: sa.Connection, at: Head) -> None:
-    connection.execute(snapshots.delete().where(_snapshot_at(at)))
+def drop_snapshot(connection: Connection, at: Head) -> None:
+    connection.run(f"DELETE FROM {snapshots} WHERE campaign = ? AND number = ?", *at)
 
 
-def _snapshot_at(at: Head) -> sa.ColumnElement[bool]:
-    return (snapshots.c.campaign == at.id) & (snapshots.c.number == at.sequence)
-
-
-def entries(connection: sa.Connection, after: int, until: Head) -> list[bytes]:
-    """The log's entries, oldest first. There are too few if some have been pruned."""
-    wanted = (log.c.campaign == until.id) & log.c.number.between(after + 1, until.sequence)
-    return list(connection.scalars(sa.select(log.c.data).where(wanted).order_by(log.c.number)))
+def log_between(connection: Connection, start: Head, end: Head) -> list[bytes] | None:
+    """The entries that lead from `start` to `end`, if all of them are there."""
+    if start.id != end.id:
+        return None
+    query = f"SELECT data FROM {log} WHERE campaign = ? AND number > ? AND number <= ?"
+    entries = connection.column(f"{query} ORDER BY number", *start, end.sequence)
+    return entries if len(entries) == end.sequence - start.sequence else None
 
 
 def past_rounds(
-    connection: sa.Connection, key: int, after: int | None, limit: int | None
+    connection: Connection, key: int, after: int | None, limit: int
 ) -> list[StoredRound]:
     """In order: the first `limit` rounds after `after`, or the last `limit` of all."""
-    query = sa.select(rounds.c.number, rounds.c.digest, rounds.c.data).limit(limit)
-    query = query.where(rounds.c.campaign == key, rounds.c.number > (after or 0))
-    order = rounds.c.number.desc() if after is None else rounds.c.number.asc()
-    return sorted(StoredRound(*row) for row in connection.execute(query.order_by(order)))
+    query = (
+        f"SELECT number, digest, data FROM {rounds} WHERE campaign = ? AND number > ?"
+        f" ORDER BY number {'DESC' if after is None else 'ASC'} LIMIT ?"
+    )
+    return sorted(StoredRound(*row) for row in connection.rows(query, key, after or 0, limit))
 
 
-def timeline(connection: sa.Connection, key: int) -> dict[int, bytes]:
-    query = sa.select(points.c.number, points.c.data).where(points.c.campaign == key)
-    return {row[0]: row[1] for row in connection.execute(query.order_by(points.c.number))}
+def timeline(connection: Connection, key: int) -> dict[int, bytes]:
+    query = f"SELECT number, data FROM {points} WHERE campaign = ? ORDER BY number"
+    return dict(connection.rows(query, key))
 
 
-def named(
-    connection: sa.Connection, name: str, read: Callable[[sa.Connection, str], T | None]
-) -> T:
-    """The `head`, `decision` or `summary` of a campaign that must exist."""
-    if not is_campaign_name(name) or (found := read(connection, name)) is None:
-        raise no_campaign(name)
-    return found
-
-
-def past_round(connection: sa.Connection, name: str, number: int) -> StoredRound:
-    found = past_rounds(connection, named(connection, name, head).id, number - 1, 1)
-    if not found:
-        raise NotFoundError(f"round {number} has not been revealed")
-    if found[0].number != number:
-        raise ExpiredError(f"round {number} is no longer kept; the oldest is {found[0].number}")
-    return found[0]
+def count_exclusively(connection: Connection) -> int:
+    """The number of campaigns, which no other creation can change during this transaction."""
+    connection.run(f"UPDATE {schema.stored_format} SET version = version")
+    return int(connection.value(f"SELECT count(*) FROM {campaigns}"))

@@ -1,71 +1,99 @@
-"""Connections and transactions, on either kind of database."""
+"""Connections and transactions: what the two kinds of database have in common."""
 
 import os
-import re
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
-from pathlib import Path
+from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.exc import ArgumentError, SQLAlchemyError
+from sqlalchemy.exc import SQLAlchemyError
 
-from online_robust.adapters.extras import require_extra
-from online_robust.adapters.storage import migration, schema
-from online_robust.adapters.storage.backend import Backend
 from online_robust.adapters.storage.errors import FullError, StoreError
-from online_robust.adapters.storage.sqlite import Sqlite
-from online_robust.errors import InputError
+from online_robust.adapters.storage.schema import stored_format, trial
 
-_POSTGRES = re.compile(r"postgres(ql)?(\+\w+)?://|\s*(host|hostaddr|dbname|service|user|port)\s*=")
+POOL: dict[str, Any] = {
+    "pool_size": 8,
+    "max_overflow": 24,
+    "pool_use_lifo": True,
+    "hide_parameters": True,
+    # Transactions are begun by hand, each with its own settings.
+    "isolation_level": "AUTOCOMMIT",
+}
 _TRIAL_BYTES = 256 << 10
 _FULL = ("SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE", "53100")
 
 
-class Database:
-    """A SQLite file, or a `postgresql://` URL. The tables are made if they are missing.
+class Connection:
+    """Takes SQL that both databases understand, with `?` for each value.
 
-    `timeout` is the longest wait for an answer or a lock, in seconds. `locks` is a folder that the
-    processes of one `serve` share.
+    It goes straight to the driver, since SQLAlchemy's work on a statement takes several times as
+    long as the database's.
     """
 
-    def __init__(self, location: str, timeout: float = 15, locks: Path | None = None) -> None:
-        self._backend = _backend(location, timeout, locks)
-        self.name, self.is_file = self._backend.name, not _POSTGRES.match(location)
-        self._write_failed = False
-        try:
-            with self.writing() as connection:
-                self._backend.prepare(connection)
-                migration.bring_up_to_date(connection, self.name)
-        except StoreError as error:
-            self.close()
-            raise InputError(f"{self.name}: {error}") from None
-        except BaseException:
-            self.close()
-            raise
+    def __init__(self, pooled: sa.Connection) -> None:
+        self.pooled = pooled
+        self.driver: Any = pooled.connection.dbapi_connection
+        self._is_sqlite = pooled.dialect.name == "sqlite"
 
-    def reading(self) -> AbstractContextManager[sa.Connection]:
-        return self._translated(self._backend.reading())
+    def run(self, sql: str, *values: object) -> int:
+        """Gives the number of rows that changed."""
+        return int(self.driver.execute(self._spelt(sql), values).rowcount)
 
-    @contextmanager
-    def writing(self) -> Iterator[sa.Connection]:
-        """One transaction, on disk by the time the block is left."""
-        try:
-            with self._translated(self._backend.writing()) as connection:
-                yield connection
-        except StoreError:
-            self._write_failed = True
-            raise
+    def run_each(self, sql: str, rows: list[tuple[Any, ...]]) -> None:
+        if len(rows) == 1:
+            self.run(sql, *rows[0])
+        elif rows:
+            self.driver.cursor().executemany(self._spelt(sql), rows)
 
-    def reserving(self, name: str) -> AbstractContextManager[sa.Connection]:
+    def rows(self, sql: str, *values: object) -> list[Any]:
+        return list(self.driver.execute(self._spelt(sql), values).fetchall())
+
+    def column(self, sql: str, *values: object) -> list[Any]:
+        return [value for (value,) in self.rows(sql, *values)]
+
+    def value(self, sql: str, *values: object) -> Any:
+        """None if there is no row."""
+        return next(iter(self.column(sql, *values)), None)
+
+    def _spelt(self, sql: str) -> str:
+        return sql if self._is_sqlite else sql.replace("%", "%%").replace("?", "%s")
+
+
+class Database(ABC):
+    """See `open_database`. Whatever goes wrong in it is raised as a `StoreError`."""
+
+    name: str
+    """Holds no secret."""
+    is_file: bool
+    _engine: sa.Engine
+    _driver_error: type[Exception]
+    _silent_at = 0.0
+    """When a wait for an answer was last given up, by `time.monotonic`."""
+    _write_failed = False
+
+    @abstractmethod
+    def reading(self) -> AbstractContextManager[Connection]:
+        """Each statement sees what has been committed by then."""
+
+    @abstractmethod
+    def writing(self, reserved: Connection | None = None) -> AbstractContextManager[Connection]:
+        """One transaction, on disk by the end of the block, or of a reservation around it."""
+
+    @abstractmethod
+    def reserving(self, name: str) -> AbstractContextManager[Connection]:
         """A connection to read from, while other workers that ask for `name` wait."""
-        return self._translated(self._backend.reserving(name))
 
-    def writing_within(self, reserved: sa.Connection) -> AbstractContextManager[sa.Connection]:
-        return self._backend.writing_within(reserved)
+    @abstractmethod
+    def prepare(self, connection: Connection) -> None:
+        """Comes first in the transaction that makes the tables."""
+
+    def close(self) -> None:
+        self._engine.dispose()
 
     def ping(self) -> None:
         with self.reading() as connection:
-            connection.execute(sa.select(schema.stored_format)).all()
+            connection.rows(f"SELECT version FROM {stored_format}")
 
     def check_writable(self) -> None:
         """After a write has failed, this tries one of its own until that works.
@@ -74,25 +102,22 @@ class Database:
         """
         if self._write_failed:
             with self.writing() as connection:
-                connection.execute(schema.trial.insert().values(data=os.urandom(_TRIAL_BYTES)))
+                connection.run(f"INSERT INTO {trial} VALUES (?)", os.urandom(_TRIAL_BYTES))
             with self.writing() as connection:
-                connection.execute(schema.trial.delete())
+                connection.run(f"DELETE FROM {trial}")
             self._write_failed = False
 
     def check_heard_since(self, moment: float) -> None:
         """So that requests that queued behind a time-out don't each wait for their own."""
-        if self._backend.silent_at > moment:
+        if self._silent_at > moment:
             raise StoreError("the database is unavailable: it has stopped answering")
 
-    def close(self) -> None:
-        self._backend.close()
-
     @contextmanager
-    def _translated(self, use: AbstractContextManager[sa.Connection]) -> Iterator[sa.Connection]:
+    def _translating(self, *, writes: bool = False) -> Iterator[None]:
         try:
-            with use as connection:
-                yield connection
-        except (SQLAlchemyError, self._backend.driver_error) as error:
+            yield
+        except (SQLAlchemyError, self._driver_error) as error:
+            self._write_failed |= writes
             cause = getattr(error, "orig", error)
             reason = " ".join(str(cause).split())
             code = getattr(cause, "sqlite_errorname", None) or getattr(cause, "sqlstate", None)
@@ -100,22 +125,3 @@ class Database:
                 message = f"the database's disk is full or can't be written: {reason}"
                 raise FullError(message) from None
             raise StoreError(f"the database is unavailable: {reason}") from None
-
-
-def _backend(location: str, timeout: float, locks: Path | None) -> Backend:
-    if _POSTGRES.match(location):
-        require_extra("postgres", "psycopg")
-        from online_robust.adapters.storage.postgres import Postgres
-
-        return Postgres(location, timeout)
-    if "://" not in location:
-        return Sqlite(location, timeout, locks)
-    try:
-        url = sa.make_url(location)
-    except (ArgumentError, ValueError):
-        raise InputError("the state's URL can't be read; use postgresql://USER@HOST/NAME") from None
-    if url.get_backend_name() != "sqlite":
-        raise InputError(
-            f"the state must be a file or a postgresql:// URL; got {url.drivername}://"
-        )
-    return Sqlite(url.database or "", timeout, locks)

@@ -8,9 +8,8 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from online_robust.adapters.storage.base import HeldStorage, Transaction
+from online_robust.adapters.storage.base import HeldStorage, T, Transaction
 from online_robust.adapters.writing import replacing
-from online_robust.campaign.commands import Record
 from online_robust.campaign.limits import RETENTION
 from online_robust.campaign.records import StoredRound
 from online_robust.campaign.state import CampaignState
@@ -35,13 +34,13 @@ class MemoryStorage(HeldStorage):
             assert self._state is not None
             yield self._state
 
-    def change(self, work: Callable[[Transaction], Record]) -> Record:
+    def change(self, work: Callable[[Transaction], T]) -> T:
         with self._turn:
             transaction = Transaction(self.name, self._state, self.stored_rounds)
-            record = work(transaction)
+            result = work(transaction)
             if transaction.log:
                 self._keep(transaction)
-            return record
+            return result
 
     def stored_rounds(self, first: int, last: int) -> list[StoredRound]:
         numbers = range(max(first, last - RETENTION), last + 1)
@@ -81,7 +80,7 @@ class FileStorage(MemoryStorage):
                 raise NotFoundError(f"{self.path}: there is no such campaign; create it first")
             yield self._state
 
-    def change(self, work: Callable[[Transaction], Record]) -> Record:
+    def change(self, work: Callable[[Transaction], T]) -> T:
         with self._turn, self._locked():
             self._load()
             return super().change(work)

@@ -6,29 +6,17 @@ order is kept. Queues don't wait for each other.
 
 import zlib
 from collections import defaultdict
-from collections.abc import Collection, Iterable
-from typing import Any, Literal, NamedTuple
+from collections.abc import Collection
+from typing import Literal, NamedTuple
 
 import msgspec
-import sqlalchemy as sa
 
-from online_robust.adapters.storage.backend import Sql
+from online_robust.adapters.storage.database import Connection
 from online_robust.adapters.storage.schema import outbox
 
 Topic = Literal["decisions", "dead-letters"]
 
 _ROWS_AT_ONCE = 128
-_INSERT = Sql(f"INSERT INTO {outbox.name} (topic, queue, data) VALUES (:topic, :queue, :data)")
-_DELETE = Sql(f"DELETE FROM {outbox.name} WHERE id = :id")
-_OLDEST = (
-    sa.select(outbox.c.id, outbox.c.queue, outbox.c.data)
-    .where(outbox.c.topic == sa.bindparam("topic"))
-    .order_by(outbox.c.id)
-    .limit(_ROWS_AT_ONCE)
-)
-_OLDEST_BUT = _OLDEST.where(
-    outbox.c.queue.not_in(sa.bindparam("skipped", expanding=True, literal_execute=True))
-)
 
 
 class Message(msgspec.Struct, array_like=True):
@@ -44,53 +32,51 @@ class Row(NamedTuple):
     messages: list[Message]
 
 
-def add(connection: sa.Connection, messages: list[Message]) -> None:
+def add(connection: Connection, messages: list[Message]) -> None:
     by_key: dict[tuple[str, bytes | None], list[Message]] = defaultdict(list)
     for message in messages:
         by_key[message.topic, message.key].append(message)
-    _INSERT.run_each(connection, [_values(alike) for alike in by_key.values()])
+    insert = f"INSERT INTO {outbox} (topic, queue, data) VALUES (?, ?, ?)"
+    connection.run_each(insert, [_values(alike) for alike in by_key.values()])
 
 
-def waiting(connection: sa.Connection) -> int:
+def waiting(connection: Connection) -> int:
     """The number of rows."""
-    return connection.execute(sa.select(sa.func.count()).select_from(outbox)).scalar_one()
+    return int(connection.value(f"SELECT count(*) FROM {outbox}"))
 
 
-def oldest(connection: sa.Connection, topic: Topic, skipped: Collection[int]) -> list[Row]:
-    query = _OLDEST_BUT if skipped else _OLDEST
-    return _rows(connection.execute(query, {"topic": topic, "skipped": list(skipped)}))
+def oldest(connection: Connection, topic: Topic, skipped: Collection[int]) -> list[Row]:
+    # The list may not be empty, and no queue is negative.
+    queues = ", ".join(map(str, [-1, *skipped]))
+    return _oldest(connection, f"topic = ? AND queue NOT IN ({queues})", topic)
 
 
-def oldest_of(connection: sa.Connection, topic: Topic, queue: int) -> list[Row]:
-    return _rows(connection.execute(_OLDEST.where(outbox.c.queue == queue), {"topic": topic}))
+def oldest_of(connection: Connection, topic: Topic, queue: int) -> list[Row]:
+    return _oldest(connection, "topic = ? AND queue = ?", topic, queue)
 
 
-def keep_only(connection: sa.Connection, rows: Iterable[Row]) -> None:
+def keep_only(connection: Connection, rows: list[Row]) -> None:
     """Each row keeps the messages that it has here, and is deleted if it has none."""
-    emptied = []
-    for row in rows:
-        if row.messages:
-            connection.execute(outbox.update().where(outbox.c.id == row.id), _values(row.messages))
-        else:
-            emptied.append({"id": row.id})
-    _DELETE.run_each(connection, emptied)
+    kept = [(*_values(row.messages), row.id) for row in rows if row.messages]
+    connection.run_each(f"UPDATE {outbox} SET topic = ?, queue = ?, data = ? WHERE id = ?", kept)
+    emptied = [(row.id,) for row in rows if not row.messages]
+    connection.run_each(f"DELETE FROM {outbox} WHERE id = ?", emptied)
 
 
-def label_all(connection: sa.Connection) -> None:
+def label_all(connection: Connection) -> None:
     """Rows of format 1 named neither their topic nor their queue."""
-    unlabelled = sa.select(outbox.c.id, outbox.c.data).where(outbox.c.topic.is_(None))
-    while found := connection.execute(unlabelled.limit(_ROWS_AT_ONCE)).all():
-        keep_only(connection, [Row(key, 0, _messages(data)) for key, data in found])
+    while found := _oldest(connection, "topic IS NULL"):
+        keep_only(connection, found)
 
 
-def _values(messages: list[Message]) -> dict[str, Any]:
-    first, data = messages[0], msgspec.msgpack.encode(messages)
-    return {"topic": first.topic, "queue": zlib.crc32(first.key or b""), "data": data}
+def _values(messages: list[Message]) -> tuple[str, int, bytes]:
+    first = messages[0]
+    return first.topic, zlib.crc32(first.key or b""), msgspec.msgpack.encode(messages)
 
 
-def _rows(found: Iterable[Any]) -> list[Row]:
-    return [Row(key, queue, _messages(data)) for key, queue, data in found]
-
-
-def _messages(data: bytes) -> list[Message]:
-    return msgspec.msgpack.decode(data, type=list[Message])
+def _oldest(connection: Connection, condition: str, *values: object) -> list[Row]:
+    query = f"SELECT id, queue, data FROM {outbox} WHERE {condition} ORDER BY id LIMIT ?"
+    return [
+        Row(key, queue, msgspec.msgpack.decode(data, type=list[Message]))
+        for key, queue, data in connection.rows(query, *values, _ROWS_AT_ONCE)
+    ]

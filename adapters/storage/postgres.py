@@ -6,7 +6,7 @@ import os
 import re
 import zlib
 from collections.abc import Callable, Generator, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from time import monotonic
 from typing import Any
 
@@ -15,12 +15,13 @@ import sqlalchemy as sa
 from psycopg.conninfo import conninfo_to_dict
 from sqlalchemy.exc import ArgumentError
 
-from online_robust.adapters.storage.backend import POOL, Backend, driver_of
+from online_robust.adapters.storage.database import POOL, Connection, Database
 from online_robust.errors import InputError
 
 logger = logging.getLogger(__name__)
 
 _SCHEMA_LOCK = 0x6F6E6C696E65
+_LOCK = "SELECT pg_advisory_xact_lock(?)"
 _CONNECT_SECONDS = 5
 # All of it ends with the transaction, so nothing reaches a pooler's other clients. The second
 # time-out frees the locks of a worker that froze. Settings stronger than `on` are kept.
@@ -31,7 +32,7 @@ SELECT set_config('synchronous_commit', 'on', true)
 WHERE current_setting('synchronous_commit') = 'off'"""
 
 
-class _Connection(psycopg.Connection[Any]):
+class _Impatient(psycopg.Connection[Any]):
     """Gives up on a silent server. One that froze still answers TCP's keepalives."""
 
     patience = math.inf
@@ -55,10 +56,10 @@ class _Connection(psycopg.Connection[Any]):
         raise psycopg.OperationalError(f"no answer in {self.patience:g} seconds")
 
 
-class Postgres(Backend):
+class Postgres(Database):
     """`location` is whatever libpq takes: a URL, or `key=value` pairs."""
 
-    driver_error = psycopg.Error
+    is_file, _driver_error = False, psycopg.Error
 
     def __init__(self, location: str, timeout: float) -> None:
         given = _parameters(location)
@@ -69,12 +70,12 @@ class Postgres(Backend):
             statement=math.ceil(timeout * 1000), idle=math.ceil((timeout + 5) * 1000)
         )
         pool = POOL | {"creator": self._connect, "pool_pre_ping": True, "pool_timeout": timeout}
-        self.engine = sa.create_engine("postgresql+psycopg://", use_native_hstore=False, **pool)
+        self._engine = sa.create_engine("postgresql+psycopg://", use_native_hstore=False, **pool)
 
-    def _connect(self) -> _Connection:
+    def _connect(self) -> _Impatient:
         try:
             # A prepared statement belongs to a session, which a pooler may not give us again.
-            connection = _Connection.connect(prepare_threshold=None, **self._parameters)
+            connection = _Impatient.connect(prepare_threshold=None, **self._parameters)
         except psycopg.errors.ConnectionTimeout:
             self._note_silence()
             raise
@@ -83,32 +84,33 @@ class Postgres(Backend):
         return connection
 
     def _note_silence(self) -> None:
-        self.silent_at = monotonic()
+        self._silent_at = monotonic()
 
     @contextmanager
-    def reading(self) -> Iterator[sa.Connection]:
-        with self.engine.connect() as connection:
+    def reading(self) -> Iterator[Connection]:
+        with self._translating(), self._engine.connect() as pooled:
+            yield Connection(pooled)
+
+    @contextmanager
+    def writing(self, reserved: Connection | None = None) -> Iterator[Connection]:
+        if reserved is not None:
+            # A second connection could wait for ever on a small pool.
+            yield reserved
+            return
+        with self._translating(writes=True), self._engine.begin() as pooled:
+            connection = Connection(pooled)
+            connection.driver.execute(self._begin)
             yield connection
 
     @contextmanager
-    def writing(self) -> Iterator[sa.Connection]:
-        with self.engine.begin() as connection:
-            driver_of(connection).execute(self._begin)
-            yield connection
-
-    @contextmanager
-    def reserving(self, name: str) -> Iterator[sa.Connection]:
+    def reserving(self, name: str) -> Iterator[Connection]:
         with self.writing() as connection:
-            _lock(connection, _SCHEMA_LOCK + 1 + zlib.crc32(name.encode()))
+            connection.run(_LOCK, _SCHEMA_LOCK + 1 + zlib.crc32(name.encode()))
             yield connection
 
-    def writing_within(self, reserved: sa.Connection) -> AbstractContextManager[sa.Connection]:
-        # A second connection could wait for ever on a small pool.
-        return nullcontext(reserved)
-
-    def prepare(self, connection: sa.Connection) -> None:
+    def prepare(self, connection: Connection) -> None:
         # SQL_ASCII converts nothing, so it gives back the UTF-8 that it was given.
-        encoding = connection.exec_driver_sql("SHOW server_encoding").scalar()
+        encoding = connection.value("SHOW server_encoding")
         if encoding not in ("UTF8", "SQL_ASCII"):
             raise InputError(
                 f"{self.name} has the encoding {encoding}, which can't hold every name; make a"
@@ -116,13 +118,9 @@ class Postgres(Backend):
                 " that this one holds with `pg_dump`"
             )
         # Workers that start together take turns.
-        _lock(connection, _SCHEMA_LOCK)
-        if connection.exec_driver_sql("SHOW fsync").scalar() == "off":
+        connection.run(_LOCK, _SCHEMA_LOCK)
+        if connection.value("SHOW fsync") == "off":
             logger.warning("PostgreSQL has fsync off, so a power cut can lose answered rounds")
-
-
-def _lock(connection: sa.Connection, key: int) -> None:
-    connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({key})")
 
 
 def _parameters(location: str) -> dict[str, Any]:

@@ -13,7 +13,6 @@ from urllib.parse import quote, unquote, urlsplit
 
 import msgspec
 
-from online_robust.adapters.storage.base import Storage
 from online_robust.adapters.storage.errors import error_from
 from online_robust.campaign.commands import (
     Amend,
@@ -60,7 +59,7 @@ class ServiceError(OSError):
     """The service failed or could not be reached. The same request is safe to send again."""
 
 
-class RemoteStorage(Storage):
+class RemoteStorage:
     """`url` is that of the service, or of the campaign in it. Failures that pass are retried."""
 
     def __init__(self, url: str, name: str | None, token: str | None) -> None:
@@ -72,7 +71,7 @@ class RemoteStorage(Storage):
             raise InputError(f"give the campaign's name once: beside the url, or after {_PREFIX}")
         self.name = name or unquote(named)
         check_campaign_name(self.name)
-        self.files = {}
+        self.files: dict[str, str] = {}
         self._token = (os.environ.get(TOKEN_VARIABLE, "") if token is None else token).strip()
         if not self._token.isprintable():
             raise InputError("a token is one line of text")
@@ -111,6 +110,9 @@ class RemoteStorage(Storage):
 
     def summary(self) -> Summary:
         return cast(Summary, self._get(""))
+
+    def outline(self) -> dict[str, Any]:
+        return self._get("")
 
     def decision(self) -> Decision:
         return cast(Decision, self._get("/decision"))
@@ -169,10 +171,9 @@ class RemoteStorage(Storage):
                 if refusal.code not in _PASSING:
                     raise error from None
             except (OSError, http.client.HTTPException) as fault:
-                error = ServiceError(
-                    f"{self.base} does not answer: {getattr(fault, 'reason', fault)}"
-                )
-                if body and isinstance(getattr(fault, "reason", fault), BrokenPipeError):
+                cause = getattr(fault, "reason", fault)
+                error = ServiceError(f"{self.base} does not answer: {cause}")
+                if body and isinstance(cause, BrokenPipeError):
                     error = ServiceError(f"{error}; {len(body):,} bytes may be over its limit")
             if (pause := next(pauses, None)) is None:
                 raise error

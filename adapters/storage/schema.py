@@ -1,19 +1,6 @@
 """The tables. All values that the service wrote are opaque bytes here."""
 
-from typing import Any
-
-from sqlalchemy import (
-    BigInteger,
-    Boolean,
-    Column,
-    Double,
-    Index,
-    Integer,
-    LargeBinary,
-    MetaData,
-    Table,
-    Text,
-)
+from sqlalchemy import BigInteger, Column, Index, Integer, LargeBinary, MetaData, Table, Text, types
 
 FORMAT = 3
 metadata = MetaData()
@@ -73,7 +60,7 @@ early = Table(
     Column("campaign", BigInteger, nullable=False),
     Column("name", Text, nullable=False),
     Column("number", BigInteger, nullable=False),
-    Column("stored_at", Double, nullable=False),
+    Column("stored_at", types.Double, nullable=False),
     Column("topic", Text, nullable=False),
     Column("partition", Integer, nullable=False),
     Column("position", BigInteger, nullable=False),
@@ -82,25 +69,17 @@ early = Table(
     sqlite_autoincrement=True,
 )
 
-
-def _of_partition(name: str, *more: Column[Any]) -> Table:
-    return Table(
-        f"online_robust_{name}",
-        metadata,
-        Column("topic", Text, primary_key=True),
-        Column("partition", Integer, primary_key=True),
-        *more,
-        Column("position", BigInteger, nullable=False),
-    )
-
-
 # Every message before `position` is done. `epoch` rises whenever a worker claims the partition.
 # `halted` says that the broker was found not to have `position`, and `fault` how. The two ids and
 # the digest of the message at `mark` tell the partition from a later one of the same name.
-partitions = _of_partition(
-    "partitions",
+partitions = Table(
+    "online_robust_partitions",
+    metadata,
+    Column("topic", Text, primary_key=True),
+    Column("partition", Integer, primary_key=True),
+    Column("position", BigInteger, nullable=False),
     Column("epoch", BigInteger, nullable=False),
-    Column("halted", Boolean, nullable=False, default=False),
+    Column("halted", types.Boolean, nullable=False),
     Column("fault", Text),
     Column("cluster_id", Text),
     Column("topic_id", Text),
@@ -108,4 +87,11 @@ partitions = _of_partition(
     Column("mark_digest", BigInteger),
 )
 # Campaigns that have run ahead of their partition's position, past a slower campaign.
-queue_positions = _of_partition("lanes", Column("name", Text, primary_key=True))
+queue_positions = Table(
+    "online_robust_lanes",
+    metadata,
+    Column("topic", Text, primary_key=True),
+    Column("partition", Integer, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("position", BigInteger, nullable=False),
+)

@@ -12,17 +12,15 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from time import perf_counter
-from typing import TypeVar
 
 import msgspec
-from sqlalchemy import Connection
 
 from online_robust import upgrades
 from online_robust.adapters.readers.decoding import decode_body
 from online_robust.adapters.storage import campaigns
-from online_robust.adapters.storage.base import HeldStorage, Transaction
+from online_robust.adapters.storage.base import HeldStorage, T, Transaction
 from online_robust.adapters.storage.campaigns import Commit, Head
-from online_robust.adapters.storage.database import Database
+from online_robust.adapters.storage.database import Connection, Database
 from online_robust.adapters.storage.errors import DamagedError, StaleError, StoreError
 from online_robust.campaign import views
 from online_robust.campaign.backups import checked_state
@@ -30,14 +28,13 @@ from online_robust.campaign.commands import (
     Define,
     Encoded,
     Learn,
-    Record,
     Reveal,
     Undo,
     decode,
     encode,
 )
 from online_robust.campaign.definition import no_campaign
-from online_robust.campaign.limits import RETENTION, is_campaign_name
+from online_robust.campaign.limits import RETENTION
 from online_robust.campaign.records import StoredRound
 from online_robust.campaign.state import CampaignState
 from online_robust.errors import InputError, StateError
@@ -47,8 +44,6 @@ from online_robust.state import State, pack_state, unpack_state
 from online_robust.validation import as_stored
 
 logger = logging.getLogger(__name__)
-
-T = TypeVar("T")
 
 # However few the commands, a snapshot is due once the log would be this slow or large to replay.
 _MOST_SECONDS = 5.0
@@ -84,6 +79,32 @@ class _Tail:
         return self.overdue or costly or self.commands >= most_commands
 
 
+class _Turns:
+    """Lets threads take turns. One whose turn has lasted `seconds` goes on, but holds up nobody."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds, self._until, self._ended = seconds, 0.0, threading.Condition()
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        with self._ended:
+            while (left := self._until - perf_counter()) > 0:
+                self._ended.wait(left)
+            self._until = own = perf_counter() + self._seconds
+        try:
+            yield
+        finally:
+            with self._ended:
+                if self._until == own:
+                    self._until = 0.0
+                    self._ended.notify()
+
+
+# Only one thread runs Python at a time. Short rounds that were played side by side would hand the
+# interpreter to each other at every kernel, which costs more than most kernels do.
+_INTERPRETER = _Turns(0.01)
+
+
 class SqlStorage(HeldStorage):
     """`noted` is told of each "stale" write, and of each "replay-mismatch"."""
 
@@ -101,10 +122,10 @@ class SqlStorage(HeldStorage):
         self._retention, self._snapshot_every = retention, snapshot_every
         self._check, self._noted = check, noted
         self._state: CampaignState | None = None
-        self._head, self._tail, self._began = Head(0, 0), _Tail(), 0.0
+        self._head, self._tail = Head(0, 0), _Tail()
         self._turn = threading.RLock()
 
-    def in_turn(self, work: Callable[[], T]) -> T:
+    def _in_turn(self, work: Callable[[], T]) -> T:
         """Tries again while other workers write first. Any other error empties the cache."""
         with self._turn:
             for _ in range(_ATTEMPTS):
@@ -121,20 +142,30 @@ class SqlStorage(HeldStorage):
     @contextmanager
     def reading(self) -> Iterator[CampaignState]:
         with self._turn:
-            if (state := self.in_turn(self._load)) is None:
+            if (state := self._in_turn(self._load)) is None:
                 raise no_campaign(self.name)
             yield state
 
-    def change(self, work: Callable[[Transaction], Record]) -> Record:
-        def attempt() -> Record:
-            record = work(transaction := self.begin())
-            if transaction.log:
-                commit = self.commit_of(transaction)
+    def change(self, work: Callable[[Transaction], T]) -> T:
+        def attempt() -> T:
+            state = self._load()
+            with _INTERPRETER.turn():
+                began, commit = perf_counter(), None
+                transaction = Transaction(
+                    self.name, state, self.stored_rounds, timeline=True, check=self._check
+                )
+                result = work(transaction)
+                if transaction.log or transaction.snapshot:
+                    commit = self._commit_of(transaction, perf_counter() - began)
+            if commit is not None or transaction.alongside:
                 with self.database.writing() as connection:
-                    campaigns.write(connection, commit)
-            return record
+                    if commit is not None:
+                        campaigns.write(connection, commit)
+                    for write in transaction.alongside:
+                        write(connection)
+            return result
 
-        return self.in_turn(attempt)
+        return self._in_turn(attempt)
 
     def stored_rounds(self, first: int, last: int) -> list[StoredRound]:
         with self.database.reading() as connection:
@@ -145,12 +176,7 @@ class SqlStorage(HeldStorage):
         with self.database.reading() as connection:
             return {"points": campaigns.timeline(connection, self._head.id)}
 
-    def begin(self) -> Transaction:
-        """Call it, and `commit_of`, in turn."""
-        state, self._began = self._load(), perf_counter()
-        return Transaction(self.name, state, self.stored_rounds, timeline=True, check=self._check)
-
-    def commit_of(self, transaction: Transaction, *, snapshot: bool = False) -> Commit:
+    def _commit_of(self, transaction: Transaction, seconds: float) -> Commit:
         """Moves the cache on to this commit."""
         state, replaced = transaction.state, None
         assert state is not None
@@ -159,10 +185,10 @@ class SqlStorage(HeldStorage):
             self._head, self._tail = Head(secrets.randbits(63), 0), _Tail()
         self._state, self._head = state, Head(self._head.id, self._head.sequence + 1)
         log, position = transaction.log, state.position
-        entry = pack_state(
-            msgspec.structs.asdict(_Entry(list(map(encode, log)), VERSION, transaction.now))
-        )
-        self._tail.add(len(log), len(entry), perf_counter() - self._began)
+        commands = [encode(command) for command in log]
+        entry = pack_state({"commands": commands, "release": VERSION, "at": transaction.now})
+        self._tail.add(len(log), len(entry), seconds)
+        undoes = any(isinstance(each, Undo) for each in log)
         commit = Commit(
             name=self.name,
             head=self._head,
@@ -173,15 +199,14 @@ class SqlStorage(HeldStorage):
             points=transaction.points,
             point_spacing=views.point_spacing(position.rounds),
             expired=position.rounds - self._retention,
-            undone=transaction.standing + 1
-            if any(isinstance(each, Undo) for each in log)
-            else None,
+            undone=transaction.standing + 1 if undoes else None,
             replaces=replaced,
         )
         # What these lead to is in no stored record, so a later release must not replay them.
-        snapshot |= transaction.begins or any(isinstance(each, Learn | Define) for each in log)
+        unrecorded = transaction.begins or any(isinstance(each, Learn | Define) for each in log)
         # The log holds rows too, so it must not outlast those that are kept by much.
-        if snapshot or self._tail.is_long(min(self._snapshot_every, position.options.keep_rounds)):
+        long = self._tail.is_long(min(self._snapshot_every, position.options.keep_rounds))
+        if transaction.snapshot or unrecorded or long:
             commit.snapshot, self._tail = pack_state(state.state()), _Tail()
         return commit
 
@@ -193,20 +218,18 @@ class SqlStorage(HeldStorage):
         """
         held, self._state = self._state, None
         with self.database.reading() as connection:
-            if (
-                not is_campaign_name(self.name)
-                or (head := campaigns.head(connection, self.name)) is None
-            ):
+            if (head := campaigns.head(connection, self.name)) is None:
                 return None
             if held is not None and self._head == head:
                 self._state = held
                 return held
             damaged: list[Head] = []
-            if held is None or (entries := _since(connection, self._head, head)) is None:
+            if (
+                held is None
+                or (entries := campaigns.log_between(connection, self._head, head)) is None
+            ):
                 (held, entries), self._tail = self._newest_start(connection, head, damaged), _Tail()
-            decision, summary = map(
-                msgspec.json.decode, campaigns.shown_at(connection, self.name, head)
-            )
+            decision, summary = campaigns.shown_at(connection, self.name, head)
         self._head = head
         try:
             with as_stored():
@@ -234,7 +257,7 @@ class SqlStorage(HeldStorage):
         sequences = campaigns.snapshot_sequences(connection, head.id)
         for sequence in (*(at for at in sequences if at <= head.sequence), 0):
             at = Head(head.id, sequence)
-            if (entries := _since(connection, at, head)) is None:
+            if (entries := campaigns.log_between(connection, at, head)) is None:
                 break
             if sequence == 0:
                 return None, entries
@@ -251,35 +274,32 @@ class SqlStorage(HeldStorage):
         raise self._damaged(fault)
 
     def _replayed(
-        self, start: CampaignState | None, entries: list[bytes], summary: State
+        self, state: CampaignState | None, entries: list[bytes], summary: State
     ) -> tuple[CampaignState, bool]:
         """The campaign after the entries, and whether this release came to anything else."""
-        replay = Transaction(self.name, start, check=bool)
         differs, unrecorded, lines = False, 0, None
         for data in entries:
             began, stored = perf_counter(), unpack_state(data)
             if old := "commands" not in stored:
                 if lines is None:
-                    after = replay.state.position.rounds if replay.state else 0
-                    lines = {
-                        each.number: each.data
-                        for each in self.stored_rounds(after + 1, summary["rounds"])
-                    }
+                    after = state.position.rounds if state else 0
+                    recorded = self.stored_rounds(after + 1, summary["rounds"])
+                    lines = {each.number: each.data for each in recorded}
                 stored = upgrades.log_entry(stored, lines, summary, decode_body)
             entry = msgspec.convert(stored, _Entry)
-            replay = Transaction(self.name, replay.state, check=bool)
+            replay = Transaction(self.name, state, check=bool)
             replay.now = entry.at
             for encoded in entry.commands:
                 command = decode(encoded, decode_body if old else msgspec.json.decode)
                 differs |= replay.apply(command).differs
                 if isinstance(command, Reveal) and command.settled and not command.settled.line:
                     unrecorded = command.round or 0
-            if old and replay.state is not None:
-                replay.state.forget_past()
+            if (state := replay.state) is not None and old:
+                state.forget_past()
             self._tail.add(len(entry.commands), len(data), perf_counter() - began)
             self._tail.overdue |= entry.release != VERSION
-        assert replay.state is not None
-        position = replay.state.position
+        assert state is not None
+        position = state.position
         if unrecorded and (
             differs or not math.isclose(position.totals.mean_reward, summary["mean_reward"])
         ):
@@ -289,19 +309,11 @@ class SqlStorage(HeldStorage):
                     f"The records of rounds up to {unrecorded} had expired before an upgrade, so"
                     " the verdict counts some of them as today's policies play them."
                 )
-            return replay.state, True
-        return replay.state, differs
+            return state, True
+        return state, differs
 
     def _damaged(self, fault: str) -> DamagedError:
         return DamagedError(
             f"campaign {self.name!r} can't be rebuilt ({fault}); its rows are untouched, and a"
             " backup of the database will bring it back"
         )
-
-
-def _since(connection: Connection, start: Head, head: Head) -> list[bytes] | None:
-    """The log that leads from `start` to `head`, if all of it is there."""
-    if start.id != head.id:
-        return None
-    entries = campaigns.entries(connection, start.sequence, head)
-    return entries if len(entries) == head.sequence - start.sequence else None

@@ -4,7 +4,7 @@ import sqlite3
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -12,8 +12,7 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.exc import SQLAlchemyError
 
-from online_robust.adapters.storage.backend import POOL, Backend, driver_of
-from online_robust.adapters.storage.errors import StoreError
+from online_robust.adapters.storage.database import POOL, Connection, Database
 from online_robust.errors import InputError
 
 _OLDEST = (3, 24)
@@ -37,10 +36,10 @@ class _Group:
         self.held = ExitStack()
 
 
-class Sqlite(Backend):
+class Sqlite(Database):
     """Processes that share the folder `locks` queue there; SQLite's own wait sleeps and retries."""
 
-    driver_error = sqlite3.Error
+    is_file, _driver_error = True, sqlite3.Error
 
     def __init__(self, path: str, timeout: float, locks: Path | None) -> None:
         if sqlite3.sqlite_version_info < _OLDEST:
@@ -55,86 +54,84 @@ class Sqlite(Backend):
         if not Path(path).parent.is_dir():
             raise InputError(f"{path}: its folder does not exist")
         self.name, self._locks = path, locks
-        url = sa.URL.create("sqlite", database=path)
         pool = POOL | {"max_overflow": -1, "connect_args": {"timeout": timeout}}
-        self.engine = sa.create_engine(url, **pool)
-        sa.event.listen(self.engine, "connect", _configure)
-        self._writer: sa.Connection | None = None
+        self._engine = sa.create_engine(sa.URL.create("sqlite", database=path), **pool)
+        sa.event.listen(self._engine, "connect", _configure)
+        self._writer: Connection | None = None
         self._group: _Group | None = None
         self._turn = threading.Lock()
         self._queued: set[int] = set()
-        self._readers: list[sa.Connection] = []
+        self._readers: list[Connection] = []
 
     @contextmanager
-    def reading(self) -> Iterator[sa.Connection]:
+    def reading(self) -> Iterator[Connection]:
         """Idle connections are kept here: going through the pool costs more than most reads."""
-        try:
-            connection = self._readers.pop()
-        except IndexError:
-            connection = self.engine.connect()
-        try:
-            yield connection
-        except BaseException:
-            connection.close()
-            raise
-        self._readers.append(connection)
+        with self._translating():
+            try:
+                connection = self._readers.pop()
+            except IndexError:
+                connection = Connection(self._engine.connect())
+            try:
+                yield connection
+            except BaseException:
+                connection.pooled.close()
+                raise
+            self._readers.append(connection)
 
     @contextmanager
-    def writing(self) -> Iterator[sa.Connection]:
+    def writing(self, reserved: Connection | None = None) -> Iterator[Connection]:
         """The last of the threads that are queued commits for them all."""
         arrived = monotonic()
         self._queued.add(threading.get_ident())
-        with self._turn:
-            self._queued.discard(threading.get_ident())
-            group = self._group = self._group or _Group()
-            try:
-                with self._joining(group, arrived) as connection:
-                    yield connection
-            except (sqlite3.Error, SQLAlchemyError) as error:
-                # After a full disk, for one, SQLite may have undone the whole transaction.
-                group.error = error
-                raise
-            finally:
-                if group.error or not self._queued or group.size >= _LARGEST_GROUP:
-                    self._end(group)
-        group.ended.wait()
-        if group.error is not None:
-            raise group.error
+        with self._translating(writes=True):
+            with self._turn:
+                self._queued.discard(threading.get_ident())
+                group = self._group = self._group or _Group()
+                try:
+                    yield from self._as_part_of(group, arrived)
+                except (sqlite3.Error, SQLAlchemyError) as error:
+                    # After a full disk, for one, SQLite may have undone the whole transaction.
+                    group.error = error
+                    raise
+                finally:
+                    if group.error or not self._queued or group.size >= _LARGEST_GROUP:
+                        self._end(group)
+            group.ended.wait()
+            if group.error is not None:
+                raise group.error
 
-    @contextmanager
-    def _joining(self, group: _Group, arrived: float) -> Iterator[sa.Connection]:
-        connection = self._writer = self._writer or self.engine.connect()
-        driver = driver_of(connection)
+    def _as_part_of(self, group: _Group, arrived: float) -> Iterator[Connection]:
+        writer = self._writer = self._writer or Connection(self._engine.connect())
         group.size += 1
-        if not driver.in_transaction:
-            self._begin(driver, group, arrived)
+        if not writer.driver.in_transaction:
+            self._begin(writer, group, arrived)
         # The commit releases it.
-        driver.execute("SAVEPOINT one")
+        writer.run("SAVEPOINT one")
         try:
-            yield connection
+            yield writer
         except BaseException:
-            if driver.in_transaction:
-                driver.execute("ROLLBACK TO one")
+            if writer.driver.in_transaction:
+                writer.run("ROLLBACK TO one")
             else:
-                group.error = StoreError("the database undid a transaction; try again")
+                group.error = sqlite3.OperationalError("it undid a transaction; try again")
             raise
 
-    def _begin(self, driver: Any, group: _Group, arrived: float) -> None:
-        if self.silent_at > arrived:
-            raise StoreError("the database is unavailable: another program keeps it locked")
+    def _begin(self, writer: Connection, group: _Group, arrived: float) -> None:
+        if self._silent_at > arrived:
+            raise sqlite3.OperationalError("another program keeps it locked")
         group.held.enter_context(self._locked("writing"))
         try:
-            driver.execute("BEGIN IMMEDIATE")
+            writer.run("BEGIN IMMEDIATE")
         except sqlite3.Error as error:
             if error.sqlite_errorname == "SQLITE_BUSY":
-                self.silent_at = monotonic()
+                self._silent_at = monotonic()
             raise
 
     def _end(self, group: _Group) -> None:
         self._group = None
         try:
             if group.error is None and self._writer is not None:
-                driver_of(self._writer).commit()
+                self._writer.driver.commit()
         except BaseException as error:
             group.error = error
         finally:
@@ -147,25 +144,22 @@ class Sqlite(Backend):
         writer, self._writer = self._writer, None
         if writer is not None:
             with suppress(sqlite3.Error, SQLAlchemyError):
-                writer.invalidate()
-                writer.close()
+                writer.pooled.invalidate()
+                writer.pooled.close()
 
     @contextmanager
-    def reserving(self, name: str) -> Iterator[sa.Connection]:
+    def reserving(self, name: str) -> Iterator[Connection]:
         with self._locked(name), self.reading() as connection:
             yield connection
 
-    def writing_within(self, reserved: sa.Connection) -> AbstractContextManager[sa.Connection]:
-        return self.writing()
-
-    def prepare(self, connection: sa.Connection) -> None:
+    def prepare(self, connection: Connection) -> None:
         """A write has the file to itself already."""
 
     def close(self) -> None:
         with self._turn:
             self._drop_writer()
         while self._readers:
-            self._readers.pop().close()
+            self._readers.pop().pooled.close()
         super().close()
 
     @contextmanager

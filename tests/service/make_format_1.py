@@ -8,10 +8,10 @@ from contextlib import closing
 
 import msgspec
 
-from online_robust.adapters.service.limits import Limits
 from online_robust.adapters.service.service import Service
+from online_robust.adapters.service.settings import Limits
 from online_robust.adapters.storage import offsets
-from online_robust.adapters.storage.database import Database
+from online_robust.adapters.storage.opening import open_database
 from online_robust.campaign.commands import Encoded
 
 ITEMS = {"items": ["a", "b", "c"], "budget": 3}
@@ -45,5 +45,5 @@ def write(service):
 
 
 if __name__ == "__main__":
-    with closing(Database(sys.argv[1])) as database:
-        write(Service(database, Limits(10, 1 << 20, 100, 100), publishes=True))
+    with closing(open_database(sys.argv[1])) as database:
+        write(Service(database, Limits(100, 100), publishes=True))

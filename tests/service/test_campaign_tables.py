@@ -11,10 +11,9 @@ import pytest
 
 from online_robust.adapters import tables
 from online_robust.adapters.campaign import Campaign
-from online_robust.adapters.service.limits import Limits
 from online_robust.adapters.service.service import Service
-from online_robust.adapters.storage.database import Database
-from online_robust.adapters.storage.sql import SqlStorage
+from online_robust.adapters.service.settings import Limits
+from online_robust.adapters.storage.opening import open_database
 from online_robust.campaign.commands import Encoded
 from online_robust.engine import Engine
 from online_robust.errors import InputError, UnknownItemError
@@ -73,17 +72,17 @@ def test_every_change_is_safe_to_repeat_and_survives_a_kill(start, topics):
 
 
 def test_a_logged_table_is_not_read_again(tmp_path, monkeypatch):
-    database = Database(str(tmp_path / "state.db"))
-    service = Service(database, Limits(9, 1 << 20, 100, 1000))
+    database = open_database(str(tmp_path / "state.db"))
+    service = Service(database, Limits())
     service.apply("c", Encoded("campaign", b'{"items": ["a"], "budget": 1, "new_items": "add"}'))
     service.apply("c", Encoded("history", b"round,item,target\n1,b,u\n2,b,v\n"))
     query = {"query": {"round": ["1"]}, "table": True}
     service.apply("c", Encoded("round", b"item,target\nb,u\nc,v\n", query))
-    before = service.inspect("c", SqlStorage.backup)
+    before = service.storage("c").backup()
     monkeypatch.delattr(tables, "open_log")
     with database.writing() as connection:
-        connection.exec_driver_sql("DELETE FROM online_robust_snapshots WHERE number > 1")
-    assert Service(database, service.limits).inspect("c", SqlStorage.backup) == before
+        connection.run("DELETE FROM online_robust_snapshots WHERE number > 1")
+    assert Service(database, service.limits).storage("c").backup() == before
     database.close()
 
 
@@ -244,8 +243,8 @@ def test_an_uploaded_state_is_tried_within_the_operators_memory_limit(tmp_path, 
 
     commands, state = [], Campaign(ABC["items"], 2).to_bytes()
     monkeypatch.setattr(subprocess, "run", trial)
-    with closing(Database(str(tmp_path / "state.db"))) as database:
-        limits = Limits(9, 1 << 20, 100, 1000, memory_bytes=1 << 33)
+    with closing(open_database(str(tmp_path / "state.db"))) as database:
+        limits = Limits(max_memory=1 << 33)
         Service(database, limits).apply("c", Encoded("state", state))
     assert commands[0][-1] == str(1 << 33)
 

@@ -189,3 +189,30 @@ def test_pin_and_unpin_leave_the_other_pins_alone(shared, name):
     for refused in ({"unpin": ["nobody"]}, {"pin": ["a", "d"]}):
         shared.call("PATCH", path, refused, status=(422,))
     assert shared.get(path)["pinned"] == ["b", "c"]
+
+
+@pytest.mark.slow
+def test_under_the_goal_once_each_person_counts_once_through_a_kill(start, state):
+    def reveal(number, *targets):
+        events = [
+            {"item": item, "target": target, "group": group}
+            for item in "ab"
+            for target, group in targets
+        ]
+        return worker.reveal("c", {"round": number, "events": events})["once"]["counts"]
+
+    worker = start(state=state)
+    sizes = {"north": 4, "south": 2}
+    worker.create("c", {"items": ["a", "b"], "budget": 1, "goal": "once", "sizes": sizes})
+    assert reveal(1, ("u", "north"), ("v", "north")) == {"north": 2, "south": 0}
+    assert reveal(2, ("u", "north"), ("w", "south")) == {"north": 2, "south": 1}
+    worker.kill()
+    worker.start()
+    assert reveal(3, ("v", "north"), ("x", "north"), ("w", "south")) == {"north": 3, "south": 1}
+    summary = worker.get("campaigns/c")
+    assert (summary["goal"], summary["once"]["shares"]) == ("once", {"north": 0.75, "south": 0.5})
+    assert worker.metric("campaign_reached_share", campaign="c") == 0.5
+    assert worker.metric("group_reached", group="north") == 3
+    assert worker.metric("group_reached_share", group="north") == 0.75
+    worker.call("DELETE", "campaigns/c/rounds/3")
+    assert worker.get("campaigns/c")["once"]["counts"] == {"north": 2, "south": 1}

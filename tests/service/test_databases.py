@@ -13,10 +13,9 @@ import pytest
 import sqlalchemy as sa
 
 from online_robust.adapters.storage import campaigns, offsets, outbox, schema
-from online_robust.adapters.storage.backend import driver_of
-from online_robust.adapters.storage.database import Database
 from online_robust.adapters.storage.errors import StaleError, StoreError
-from online_robust.errors import InputError
+from online_robust.adapters.storage.opening import open_database
+from online_robust.errors import InputError, NotFoundError
 from support.service_pooler import Pooler
 from support.service_rounds import body, definition, expected
 from support.service_servers import eventually, free_port
@@ -31,14 +30,16 @@ def commit_of(name, key):
 def test_nothing_is_asked_of_sqlite_that_3_34_lacks(tmp_path):
     statements = []
     with (
-        closing(Database(str(tmp_path / "state.db"))) as database,
+        closing(open_database(str(tmp_path / "state.db"))) as database,
         database.writing() as connection,
     ):
-        driver_of(connection).set_trace_callback(statements.append)
+        connection.driver.set_trace_callback(statements.append)
         campaigns.write(connection, commit_of("c", 1))
         outbox.add(connection, [outbox.Message("decisions", b"c", b"{}")])
-        assert [offsets.claim(connection, "t", 0, 5).claim.epoch for _ in range(2)] == [1, 2]
-        assert [campaigns.delete(connection, "c") for _ in range(2)] == [True, False]
+        assert [offsets.claim(connection, "t", 0, 5).epoch for _ in range(2)] == [1, 2]
+        campaigns.delete(connection, "c")
+        with pytest.raises(NotFoundError):
+            campaigns.delete(connection, "c")
     assert len(statements) > 10
     assert not [each for each in statements if "RETURNING" in each.upper()]
 
@@ -46,7 +47,7 @@ def test_nothing_is_asked_of_sqlite_that_3_34_lacks(tmp_path):
 def test_a_sqlite_that_is_too_old_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 22, 0))
     with pytest.raises(InputError, match=r"needs 3\.24"):
-        Database(str(tmp_path / "state.db"))
+        open_database(str(tmp_path / "state.db"))
 
 
 def test_writes_that_share_a_commit_are_stored_on_return_and_fail_apart(tmp_path):
@@ -56,16 +57,16 @@ def test_writes_that_share_a_commit_are_stored_on_return_and_fail_apart(tmp_path
         with database.writing() as connection:
             campaigns.write(connection, commit_of(f"c{number}", number))
             if number == 1:
-                driver_of(connection).set_trace_callback(statements.append)
+                connection.driver.set_trace_callback(statements.append)
                 first.set()
-                eventually(lambda: len(database._backend._queued) == 5)
+                eventually(lambda: len(database._queued) == 5)
             if number % 2 == 0:
                 raise StaleError
         with closing(sqlite3.connect(path)) as other:
             return other.execute("SELECT id FROM online_robust_campaigns ORDER BY 1").fetchall()
 
     first = threading.Event()
-    with closing(Database(str(path))) as database, ThreadPoolExecutor(6) as pool:
+    with closing(open_database(str(path))) as database, ThreadPoolExecutor(6) as pool:
         writes = [pool.submit(write, 1)]
         first.wait()
         writes += [pool.submit(write, number) for number in range(2, 7)]
@@ -80,7 +81,7 @@ def test_a_sqlite_file_that_is_kept_locked_fails_all_who_wait_at_once(tmp_path):
             campaigns.write(connection, commit_of(f"c{number}", number))
 
     path = tmp_path / "state.db"
-    with closing(Database(str(path), timeout=0.3)) as database:
+    with closing(open_database(str(path), timeout=0.3)) as database:
         with closing(sqlite3.connect(path)) as other, ThreadPoolExecutor(8) as pool:
             other.execute("BEGIN IMMEDIATE")
             failures = [each.exception() for each in [pool.submit(write, at) for at in range(8)]]
@@ -107,8 +108,8 @@ def test_format_1_is_migrated_on_postgresql(postgres):
         for table, found in rows.items():
             if found:
                 connection.execute(table.insert(), found)
-    with closing(Database(url)) as database, database.writing() as connection:
-        assert connection.scalar(sa.select(schema.stored_format)) == schema.FORMAT
+    with closing(open_database(url)) as database, database.writing() as connection:
+        assert connection.value(f"SELECT * FROM {schema.stored_format}") == schema.FORMAT
         assert offsets.claim(connection, "online-robust.rounds", 0, 0).position == 12
         assert len(outbox.oldest(connection, "decisions", ())) == outbox.waiting(connection) > 0
         assert len(campaigns.summaries(connection)) == 3
@@ -116,7 +117,7 @@ def test_format_1_is_migrated_on_postgresql(postgres):
 
 def test_a_postgresql_encoding_that_lacks_characters_is_refused_at_the_start(postgres):
     with pytest.raises(InputError, match=r"encoding LATIN1.*--encoding UTF8"):
-        Database(postgres.new_database("LATIN1"))
+        open_database(postgres.new_database("LATIN1"))
 
 
 @pytest.mark.parametrize("encoding", ["UTF8", "SQL_ASCII"])
@@ -220,7 +221,7 @@ def test_libpqs_forms_connect_and_show_no_secret(postgres, form, shown):
     folder, port = given["host"], given["port"]
     parts = {"name": given["dbname"], "folder": folder, "port": port, "dead": free_port()}
     parts |= {"socket": folder.replace("/", "%2F"), "place": f"host={folder}&port={port}"}
-    with closing(Database(form.format(**parts))) as database:
+    with closing(open_database(form.format(**parts))) as database:
         assert shown.format(**parts) in database.name
         assert "hid" not in database.name
 
@@ -228,17 +229,17 @@ def test_libpqs_forms_connect_and_show_no_secret(postgres, form, shown):
 @pytest.mark.parametrize("url", ["postgresql://me:hidden@/x?hots=y", "postgresql://me:hidden@[/x"])
 def test_a_url_that_cannot_be_read_is_not_quoted(url):
     with pytest.raises(InputError) as refusal:
-        Database(url)
+        open_database(url)
     assert "hidden" not in str(refusal.value)
 
 
 @pytest.mark.parametrize(("given", "used"), [("off", "on"), ("remote_apply", "remote_apply")])
 def test_the_urls_settings_stand_but_a_commit_waits_for_the_disk(postgres, given, used, caplog):
     url = f"{postgres.new_database()}&connect_timeout=42&options=-csynchronous_commit%3D{given}"
-    with closing(Database(url)) as database:
+    with closing(open_database(url)) as database:
         with database.writing() as connection:
-            assert connection.exec_driver_sql("SHOW synchronous_commit").scalar() == used
-            assert driver_of(connection).info.get_parameters()["connect_timeout"] == "42"
+            assert connection.value("SHOW synchronous_commit") == used
+            assert connection.driver.info.get_parameters()["connect_timeout"] == "42"
         with database.reading() as connection:
-            assert connection.exec_driver_sql("SHOW synchronous_commit").scalar() == given
+            assert connection.value("SHOW synchronous_commit") == given
     assert "has fsync off" in caplog.text

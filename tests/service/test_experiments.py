@@ -188,10 +188,10 @@ def test_a_live_experiment_under_played_feedback_takes_a_history_and_rules(start
     assert all(arm["played"] for arm in worker.get("experiments/x")["arms"].values())
 
 
-def test_a_split_keeps_its_users_and_its_counts_through_a_kill(start):
+def test_a_split_keeps_its_users_and_its_counts_through_a_kill(start, state):
     asked = {"items": ITEMS, "budget": 1, "mode": "split", "feedback": "played"}
     asked["arms"] = [{"name": "old", "policy": "random"}, {"name": "new", "policy": "auto"}]
-    worker = start()
+    worker = start(state=state)
     for name in "xy":
         worker.call("PUT", f"experiments/{name}", asked, [201])
 
@@ -222,10 +222,10 @@ def test_a_split_keeps_its_users_and_its_counts_through_a_kill(start):
     assert worker.get("campaigns/x/decision?unit=u0")["round"] == 3
 
 
-def test_a_table_with_a_column_arm_stands_for_the_report_of_a_split(start):
+def test_a_table_with_a_column_arm_stands_for_the_report_of_a_split(start, state):
     arms = [{"name": name, "policy": "fixed", "chosen": name} for name in "ab"]
     asked = {"items": ["a", "b"], "budget": 1, "mode": "split", "feedback": "played", "arms": arms}
-    worker = start()
+    worker = start(state=state)
     worker.call("PUT", "experiments/x", asked | {"sizes": {"all": 20}}, [201])
     rows = b"item,target,arm\na,u1,a\nb,u2,b\nb,u3,b\n"
     refused = post_table(worker, "x/rounds", rows + b"a,u4,c\n", 422, round=1)

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from online_robust.adapters.storage import offsets
-from online_robust.adapters.storage.database import Database
+from online_robust.adapters.storage.opening import open_database
 
 NEXT = {"round": 5, "functions": [{"name": "south", "kind": "modular", "values": {"c": 1}}]}
 
@@ -33,5 +33,5 @@ def test_campaigns_experiments_and_unpublished_decisions_are_all_there(start, to
 
 
 def test_the_offset_is_there(saved):
-    with closing(Database(str(saved))) as database, database.writing() as connection:
+    with closing(open_database(str(saved))) as database, database.writing() as connection:
         assert offsets.claim(connection, "online-robust.rounds", 0, 0).position == 12

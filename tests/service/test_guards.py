@@ -92,6 +92,7 @@ def test_the_number_of_campaigns_is_limited(start):
         ({"epsilon": 1e-300}, "epsilon"),
         ({"items": list(range(100_000)), "steps": 1024}, "memory"),
         ({"policy": "paper", "horizon": 10**6}, "memory"),
+        ({"policy": "paper", "horizon": 9, "delta": 1e-7, "items": ["a"], "budget": 1}, "delta"),
         ({"budget": 0}, "budget"),
         ({"budget": {"kind": "partition", "parts": "parts.csv", "budget": 1}}, "$.parts"),
         (

@@ -438,7 +438,11 @@ def test_a_live_test_is_run_on_postgres_with_two_workers(start, postgres, page):
     page.get_by_text("More choices").click()
     page.get_by_label("Greatest outcome").fill("200")
     page.get_by_label("Other settings").fill('{"seed": 1}')
+    page.keyboard.press("Enter")
     press(page, "Start the experiment")
+    expect(page.get_by_text("the pending picks are emptied")).to_be_visible()
+    assert worker.get("campaigns/c")["experiment"] is None
+    press(page, "Yes, start the experiment")
     playing = []
     for number, value in ((1, "20"), (2, "150")):
         expect(page.get_by_text("manual has no picks for this round yet")).to_be_visible()
@@ -466,6 +470,20 @@ def test_a_live_test_is_run_on_postgres_with_two_workers(start, postgres, page):
     press(page, "Promote current")
     press(page, "Yes, promote current")
     expect(page.locator(".verdict")).to_contain_text("current was promoted by hand")
+
+
+def test_a_live_test_starts_with_the_picks_of_a_side_that_posts_them(shared, page, name):
+    shared.create(name, SHOPS | {"feedback": "played"})
+    visit(page, shared, name, "experiment")
+    page.get_by_label("Its picks for this round").fill("a, z")
+    press(page, "Start the experiment")
+    expect(page.get_by_text("Not in this campaign: z")).to_be_visible()
+    assert shared.get(f"campaigns/{name}")["experiment"] is None
+    page.get_by_label("Its picks for this round").fill("a, c")
+    press(page, "Start the experiment")
+    expect(page.get_by_text("You posted for manual: a, c")).to_be_visible()
+    decision = shared.get(f"campaigns/{name}/decision")
+    assert len(decision["items"]) == 2 and "awaited" not in decision
 
 
 def test_a_split_takes_successes_and_trials(shared, page, name):

@@ -106,6 +106,11 @@ def test_a_state_file_keeps_its_rights_and_leaves_no_draft(tmp_path, monkeypatch
     campaign.update(week(1))
     found = path.stat()
     assert (found.st_uid, found.st_gid, stat.S_IMODE(found.st_mode)) == (*owner, 0o640)
+    assert stat.S_IMODE((tmp_path / ".c.state.lock").stat().st_mode) == 0o666
+    synced = []
+    monkeypatch.setattr(os, "fsync", lambda own: synced.append(os.fstat(own).st_ino))
+    campaign.update(week(3))
+    assert synced == [path.stat().st_ino, tmp_path.stat().st_ino]
     monkeypatch.setattr(os, "fsync", lambda _: os.close(-1))
     with pytest.raises(OSError, match=r"c\.state"):
         campaign.update(week(2))

@@ -15,9 +15,9 @@ import pytest
 
 from online_robust.adapters.service import warming
 from online_robust.adapters.service.http.app import make_app
-from online_robust.adapters.service.limits import Limits
 from online_robust.adapters.service.service import Service
-from online_robust.adapters.storage.database import Database
+from online_robust.adapters.service.settings import Limits
+from online_robust.adapters.storage.opening import open_database
 from support.command import run
 from support.service_servers import eventually
 
@@ -41,12 +41,12 @@ def test_while_it_compiles_it_is_alive_and_says_that_it_is_not_ready(tmp_path, m
         async with httpx.AsyncClient(transport=httpx.ASGITransport(app)) as client:
             return await client.get(f"http://localhost{path}")
 
-    finished, own = threading.Event(), warming.Warming()
+    finished = threading.Event()
     monkeypatch.setattr(warming, "warm_up_policies", compiling)
     caplog.set_level("INFO", warming.logger.name)
-    with closing(Database(str(tmp_path / "state.db"))) as database:
-        app = make_app(Service(database, Limits(1, 1, 1, 1)), None, {"kernels": own.problem})
-        own.start()
+    with closing(open_database(str(tmp_path / "state.db"))) as database:
+        checks = {"kernels": warming.warm_up_in_background()}
+        app = make_app(Service(database, Limits()), None, checks)
         health, readiness = anyio.run(ask, "/healthz"), anyio.run(ask, "/readyz")
         finished.set()
         assert (health.status_code, readiness.status_code) == (200, 503)

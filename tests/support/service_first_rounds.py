@@ -6,10 +6,10 @@ from pathlib import Path
 
 from numba.core.dispatcher import Dispatcher
 
-from online_robust.adapters.service.limits import Limits
 from online_robust.adapters.service.service import Service
+from online_robust.adapters.service.settings import Limits
 from online_robust.adapters.service.warming import warm_up_policies
-from online_robust.adapters.storage.database import Database
+from online_robust.adapters.storage.opening import open_database
 from online_robust.campaign.commands import Encoded
 from support import campaign_weeks as weeks
 from support.service_rounds import body, definition
@@ -45,10 +45,19 @@ def play(service):
         for number, week in enumerate(log[6:], 1):
             send(name, "round", weeks.table(week), round=number, **columns)
             service.storage(name).explained()
+    people = [f"p{at}" for at in range(30)]
+    network = [[person, people[at // 3]] for at, person in enumerate(people) if at]
+    groups = {person: "ab"[at % 2] for at, person in enumerate(people)}
+    send("peers", "campaign", {"network": network, "groups": groups, "budget": 3, "goal": "once"})
+    for number in range(1, 5):
+        [teller, *_] = service.storage("peers").explained()["items"]
+        events = [{"item": teller, "target": people[-number]}]
+        send("peers", "round", {"round": number, "events": events})
+    service.storage("peers").network(None)
 
 
 if __name__ == "__main__":
     warm_up_policies()
     warm = kernels()
-    play(Service(Database(str(Path(sys.argv[1], "state.db"))), Limits(9, 1 << 20, 99, 9)))
+    play(Service(open_database(str(Path(sys.argv[1], "state.db"))), Limits(snapshot_every=9)))
     print(json.dumps({"warm": len(warm), "late": sorted(kernels() - warm)}))

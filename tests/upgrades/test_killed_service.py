@@ -7,10 +7,10 @@ from contextlib import closing
 import pytest
 
 from online_robust import Engine, Experiment, InputError, Items, Round
-from online_robust.adapters.service.limits import Limits
 from online_robust.adapters.service.service import Service
+from online_robust.adapters.service.settings import Limits
 from online_robust.adapters.storage import campaigns
-from online_robust.adapters.storage.database import Database
+from online_robust.adapters.storage.opening import open_database
 from online_robust.campaign.commands import Encoded
 from online_robust.release import VERSION
 from online_robust.rounds.round_json import as_round
@@ -27,8 +27,8 @@ def opened(tmp_path):
     databases = []
 
     def service(path=tmp_path / "new.db", retention=100):
-        databases.append(Database(str(path)))
-        return Service(databases[-1], Limits(100, 1 << 20, retention, 1000))
+        databases.append(open_database(str(path)))
+        return Service(databases[-1], Limits(retention))
 
     yield service
     for database in databases:

@@ -34,19 +34,16 @@ _ADVICE = {
 class RefusedError(Exception):
     """A refusal that only HTTP has."""
 
-    def __init__(self, reason: str, message: str, headers: Mapping[str, str] = {}) -> None:
-        super().__init__(message)
+    def __init__(
+        self, reason: str, error: str, headers: Mapping[str, str] = {}, **more: Any
+    ) -> None:
+        super().__init__(error)
         self.reason, self.headers = reason, headers
-        self.body: dict[str, Any] = {"reason": reason, "error": message}
+        self.body = {"reason": reason, "error": error} | more
 
 
 def as_refusal(error: Exception) -> RefusedError:
-    if isinstance(error, RefusedError):
-        return error
-    body = error_json(error)
-    refused = RefusedError(body["reason"], body["error"])
-    refused.body = body
-    return refused
+    return error if isinstance(error, RefusedError) else RefusedError(**error_json(error))
 
 
 def answer(content: bytes | Mapping[str, Any], status: int = 200) -> Response:

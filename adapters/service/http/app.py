@@ -5,13 +5,14 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
-from online_robust.adapters.service.http import campaigns, experiments, openapi, pages, uploads
+from online_robust.adapters.service.http import openapi, pages, routes, uploads
 from online_robust.adapters.service.http.answers import RefusedError
 from online_robust.adapters.service.http.gateway import Gateway
-from online_robust.adapters.service.http.middleware import AccessLog, Guards, Paths
+from online_robust.adapters.service.http.middleware import Guards
 from online_robust.adapters.service.http.probes import Check, probes
 from online_robust.adapters.service.processes import Peers
 from online_robust.adapters.service.service import Service
+from online_robust.adapters.service.settings import Settings
 from online_robust.release import VERSION
 
 _METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE")
@@ -22,11 +23,9 @@ def make_app(
     token: str | None,
     checks: dict[str, Check],
     peers: Peers | None = None,
-    *,
-    prefix: str = "",
-    access_log: bool = False,
+    settings: Settings | None = None,
 ) -> FastAPI:
-    peers = peers or Peers()
+    peers, settings = peers or Peers(), settings or Settings()
     app = FastAPI(
         title="online-robust",
         description="Pick a few items each round so that the worst-off group does best.",
@@ -37,19 +36,11 @@ def make_app(
         exception_handlers={HTTPException: _refuse, RequestValidationError: _refuse},
     )
     app.state.gateway = Gateway(service, peers)
-    for router in (
-        campaigns.router,
-        experiments.router,
-        probes(service, checks, peers),
-        pages.router,
-        uploads.router,
-    ):
+    operations = probes(service, checks, peers)
+    for router in (routes.router, routes.experiments, operations, pages.router, uploads.router):
         app.include_router(router)
-    app.add_middleware(Guards, token=token, counters=service.counters)
-    app.add_middleware(Paths, prefix=prefix)
-    if access_log:
-        app.add_middleware(AccessLog)
-    openapi.serve(app, prefix, needs_token=token is not None)
+    app.add_middleware(Guards, settings=settings, token=token, counters=service.counters)
+    openapi.serve(app, settings.prefix, needs_token=token is not None)
     return app
 
 

@@ -14,60 +14,10 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from online_robust.adapters.service.http.answers import STATUSES, RefusedError, as_refusal, refusal
 from online_robust.adapters.service.http.pages import dashboard
 from online_robust.adapters.service.metrics import Counters
+from online_robust.adapters.service.settings import Settings
 from online_robust.adapters.storage.remote import is_loopback
 
 logger = logging.getLogger(__name__)
-
-
-class AccessLog:
-    """Middleware. It logs no header and no query, which is where a secret could be."""
-
-    def __init__(self, app: ASGIApp) -> None:
-        self._app = app
-        # It was asked for, whatever the level of the rest.
-        logger.setLevel(logging.INFO)
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        began, status = perf_counter(), None
-
-        async def send_noted(message: Message) -> None:
-            nonlocal status
-            status = message.get("status", status)
-            await send(message)
-
-        try:
-            await self._app(scope, receive, send_noted)
-        finally:
-            seconds = round(perf_counter() - began, 4)
-            logger.info("request", extra=_about(scope) | {"status": status, "seconds": seconds})
-
-
-def _about(scope: Scope) -> dict[str, object]:
-    client = scope.get("client") or [None]
-    return {"method": scope["method"], "path": scope["path"][:500], "client": client[0]}
-
-
-class Paths:
-    """Middleware that drops `prefix`, if the proxy has not, and any trailing slash.
-
-    HEAD is answered as GET, whose body the server then leaves out. The only redirects are relative,
-    so they keep the scheme, host and prefix that the client used.
-    """
-
-    def __init__(self, app: ASGIApp, prefix: str) -> None:
-        self._app, self._prefix = app, prefix
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        path: str = scope["path"]
-        if self._prefix and f"{path}/".startswith(f"{self._prefix}/"):
-            path = path.removeprefix(self._prefix)
-        # Pages load their files by relative addresses, so each has one true path.
-        moved = {"": f"./{quote(self._prefix.rpartition('/')[2])}/", "/docs/": "../docs"}.get(path)
-        if moved is not None:
-            await RedirectResponse(moved)(scope, receive, send)
-            return
-        method = "GET" if scope["method"] == "HEAD" else scope["method"]
-        await self._app({**scope, "path": path.rstrip("/") or "/", "method": method}, receive, send)
 
 
 # These hold nothing of any campaign, and are fetched by clients that can't send a token.
@@ -85,22 +35,52 @@ _HEADERS = [
 
 
 class Guards:
-    """Middleware that admits a request, times it, and turns any error into a JSON refusal."""
+    """Middleware that admits a request, times it, and turns any error into a JSON refusal.
 
-    def __init__(self, app: ASGIApp, token: str | None, counters: Counters) -> None:
+    It logs no header and no query, which is where a secret could be.
+    """
+
+    def __init__(
+        self, app: ASGIApp, settings: Settings, token: str | None, counters: Counters
+    ) -> None:
         self._app, self._token, self._counters = app, token, counters
+        self._prefix, self._logs_all = settings.prefix, settings.access_log
+        if self._logs_all:
+            # It was asked for, whatever the level of the rest.
+            logger.setLevel(logging.INFO)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        began, status = perf_counter(), None
+
         async def send_guarded(message: Message) -> None:
+            nonlocal status
             if message["type"] == "http.response.start":
-                message["headers"] = [*message["headers"], *_HEADERS]
+                status, message["headers"] = message["status"], [*message["headers"], *_HEADERS]
             await send(message)
 
-        began = perf_counter()
+        await self._route(scope, receive, send_guarded)
+        if self._logs_all:
+            seconds = round(perf_counter() - began, 4)
+            logger.info("request", extra=_about(scope) | {"status": status, "seconds": seconds})
+
+    async def _route(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """Without the prefix, if the proxy has left it, and without any trailing slash."""
+        began, path = perf_counter(), scope["path"]
+        if f"{path}/".startswith(f"{self._prefix}/"):
+            path = path.removeprefix(self._prefix)
+        # Pages load their files by relative addresses, so each has one true path. The redirects
+        # are relative too, to keep the scheme, host and prefix that the client used.
+        if path in ("", "/docs/"):
+            moved = "../docs" if path else f"./{quote(self._prefix.rpartition('/')[2])}/"
+            await RedirectResponse(moved)(scope, receive, send)
+            return
+        # The server leaves out the body of an answer to HEAD.
+        method = "GET" if scope["method"] == "HEAD" else scope["method"]
+        scope = {**scope, "path": path.rstrip("/") or "/", "method": method}
         try:
             self._admit(scope["path"], Headers(scope=scope))
             _check_escapes(scope["raw_path"])
-            await self._app(scope, receive, send_guarded)
+            await self._app(scope, receive, send)
         except ClientDisconnect:
             return
         except Exception as error:
@@ -109,7 +89,7 @@ class Guards:
             # A browser gets the dashboard's page, which asks for the token.
             asks = refused.reason == "unauthorized" and scope["path"] == "/"
             response = dashboard(STATUSES[refused.reason]) if asks else refusal(refused)
-            await response(scope, receive, send_guarded)
+            await response(scope, receive, send)
         route = getattr(scope.get("endpoint"), "__name__", "other")
         self._counters.http_seconds.labels(route).observe(perf_counter() - began)
 
@@ -131,6 +111,11 @@ class Guards:
         else:
             self._counters.count_failure(reason)
             logger.error("request failed", extra=details, exc_info=reason == "internal")
+
+
+def _about(scope: Scope) -> dict[str, object]:
+    client = scope.get("client") or [None]
+    return {"method": scope["method"], "path": scope["path"][:500], "client": client[0]}
 
 
 def _check_escapes(raw_path: bytes) -> None:

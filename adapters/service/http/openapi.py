@@ -1,19 +1,25 @@
 """Describes bodies and answers to OpenAPI. The service reads and writes them itself."""
 
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
 import msgspec
 from fastapi import FastAPI, Request, Response
 
-from online_robust.adapters.service.http.addresses import is_prefix
 from online_robust.adapters.service.http.answers import STATUSES, answer
-from online_robust.adapters.service.http.schemas import JSON_ANSWERS, OTHER_ANSWERS, Revealed
+from online_robust.adapters.service.http.schemas import Refusal, Revealed
+from online_robust.adapters.service.settings import PREFIX
+from online_robust.adapters.tables import option_types
 from online_robust.campaign import commands
 from online_robust.campaign.definition import NewCampaign, NewExperiment
 
+BYTES, CSV = "application/octet-stream", "text/csv"
+Body = type | str
+"""The type of a JSON body, or else a media type."""
+
 _ITEMS = ["a", "b", "c"]
-_EXAMPLES: dict[type[msgspec.Struct], dict[str, Any]] = {
+_EXAMPLES: dict[Body, Any] = {
     NewCampaign: {"items": _ITEMS, "budget": 2, "policy": "softmin", "seed": 0},
     NewExperiment: {
         "items": _ITEMS,
@@ -32,39 +38,37 @@ _EXAMPLES: dict[type[msgspec.Struct], dict[str, Any]] = {
     commands.Availability: {"items": ["a"], "available": False},
     commands.Reported: {"round": 1, "value": 12},
     commands.Promotion: {},
+    commands.RuleChanges: {"budget": 2, "pinned": ["a"], "cooldown": 1},
+    commands.RemovedItems: {"items": ["c"]},
+    commands.ArmPicks: {"round": 1, "items": ["a", "c"]},
+    CSV: "round,item,target,group\n1,a,u1,north\n1,b,u2,south\n",
 }
+_TEXT = {"type": "string"}
+_TEXTS = {"type": "array", "items": _TEXT}
+_OF_ROUND = {
+    "round": ({"type": "integer"}, "The number of the current decision."),
+    "label": (_TEXT, "A name for the round; by default, its first date or number."),
+    "file_digest": (_TEXT, "Kept with the round, to tell which file it came from."),
+    "sizes": (_TEXT, "Each group's size: north:400,south:150, or a JSON object."),
+    "played": (_TEXTS, "What was really played, if not the decision."),
+    "observed": (_TEXTS, "Further items whose rows are complete, or all."),
+}
+_ALWAYS = "invalid", "unauthorized", "busy", "damaged", "unavailable", "disk-full"
 _REFERENCE = "#/components/schemas/{name}"
-BYTES = "application/octet-stream"
-_BINARY = {"type": "string", "format": "binary"}
-TAKES_BYTES = {"requestBody": {"required": True, "content": {BYTES: {"schema": _BINARY}}}}
 _DESCRIBED: dict[type, None] = {}
 
 
-class Refusal(msgspec.Struct):
-    """`reason` is one word for programs, and `error` a sentence for people.
-
-    `option` is the field at fault. `code` is a narrower reason, such as past-round, about `round`.
-    """
-
-    reason: str
-    error: str
-    option: str | None = None
-    code: str | None = None
-    round: int | None = None
+def gives(*answers: Body, takes: Sequence[Body] = (), query: str = "") -> dict[str, Any]:
+    """A route's `openapi_extra`. A table's `query` has these of a round's fields."""
+    extra: dict[str, Any] = {"responses": {"200": {"content": _content(answers)}}}
+    if takes:
+        extra["requestBody"] = {"required": True, "content": _content(takes, _EXAMPLES)}
+    return extra | ({"parameters": _table_parameters(query.split())} if query else {})
 
 
-def takes(body: type[msgspec.Struct], example: dict[str, Any] | None = None) -> dict[str, Any]:
-    """A route's `openapi_extra`."""
-    shown = _EXAMPLES.get(body) if example is None else example
-    more = {} if shown is None else {"example": shown}
-    return {"requestBody": {"required": True, "content": _content(body, **more)}}
-
-
-def refuses(*reasons: str) -> dict[int | str, dict[str, Any]]:
-    return {
-        STATUSES[reason]: {"description": reason, "content": _content(Refusal)}
-        for reason in ("invalid", *reasons)
-    }
+def listed(name: str, key: str, entry: type) -> type:
+    """An answer that has one list."""
+    return msgspec.defstruct(name, [(key, list[entry])])  # type: ignore[valid-type]
 
 
 def serve(app: FastAPI, prefix: str, needs_token: bool) -> None:
@@ -75,25 +79,64 @@ def serve(app: FastAPI, prefix: str, needs_token: bool) -> None:
     async def get_openapi(request: Request) -> Response:
         forwarded = request.headers.get("x-forwarded-prefix", "").rstrip("/")
         # "." is wherever the document was found, which is right behind most proxies.
-        base = prefix or (forwarded if is_prefix(forwarded) else ".")
+        base = prefix or (forwarded if PREFIX.fullmatch(forwarded) else ".")
         return answer(document() | {"servers": [{"url": base}]})
 
 
 def _document(app: FastAPI, needs_token: bool) -> dict[str, Any]:
     document = app.openapi()
-    for methods in document["paths"].values():
-        for operation in methods.values():
-            _describe_answers(operation)
-            taken = operation.get("requestBody", {}).get("content", {})
-            if list(taken) == ["text/csv"]:
-                # A table may be packed, and some generators know no other way to send a file.
-                taken[BYTES] = {"schema": _BINARY}
+    for path, methods in document["paths"].items():
+        for method, operation in methods.items():
+            _complete(operation["responses"], method, path)
     _, schemas = msgspec.json.schema_components(list(_DESCRIBED), ref_template=_REFERENCE)
     document["components"] = {"schemas": _plain(schemas)}
     if needs_token:
         document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
         document["security"] = [{"token": []}]
     return document
+
+
+def _complete(responses: dict[str, Any], method: str, path: str) -> None:
+    """What a route may refuse follows from its method and its path."""
+    if "200" in responses:
+        content = responses["200"]["content"]
+        # The framework's guess for a route that gives no JSON.
+        if content.get("application/json") == {"schema": {}}:
+            del content["application/json"]
+        responses["200"].setdefault("description", "It was there already")
+        for status in responses.keys() & {"201", "503"}:
+            responses[status]["content"] = content
+    reasons = [*_ALWAYS] if path.startswith("/v1/") else []
+    reasons += ["not-found"] if "{name}" in path else []
+    reasons += ["expired"] if "{round}" in path else []
+    reasons += ["conflict", "too-large"] if method != "get" else []
+    for reason in reasons:
+        responses[str(STATUSES[reason])] = {"description": reason, "content": _content([Refusal])}
+
+
+def _content(bodies: Sequence[Body], examples: Mapping[Body, Any] = {}) -> dict[str, Any]:
+    content = {}
+    for body in bodies:
+        if isinstance(body, str):
+            media, schema = body, _TEXT | ({"format": "binary"} if body == BYTES else {})
+        else:
+            _DESCRIBED[body] = None
+            media, schema = "application/json", {"$ref": _REFERENCE.format(name=body.__name__)}
+        example = {"example": examples[body]} if body in examples else {}
+        content[media] = {"schema": schema} | example
+    return content
+
+
+def _table_parameters(fields: list[str]) -> list[dict[str, Any]]:
+    described = {name: _OF_ROUND[name] for name in fields}
+    for name, kind in option_types().items():
+        schema = msgspec.json.schema(kind if kind in (bool, int, float) else str)
+        text = f"As --{name.replace('_', '-')} for a file."
+        described[name] = _TEXTS if name == "where" else schema, text
+    return [
+        {"name": name, "in": "query", "required": False, "schema": schema, "description": text}
+        for name, (schema, text) in described.items()
+    ]
 
 
 def _plain(schema: Any) -> Any:
@@ -110,27 +153,3 @@ def _plain(schema: Any) -> Any:
     if own.get("default") in ([], {}):
         del own["default"]
     return own
-
-
-def _describe_answers(operation: dict[str, Any]) -> None:
-    route, responses = operation["operationId"], operation["responses"]
-    content: dict[str, Any] = {}
-    for kind, routes in JSON_ANSWERS.items():
-        if route in routes:
-            content |= _content(kind)
-    if (media := OTHER_ANSWERS.get(route)) is not None:
-        content[media] = {"schema": {"type": "string"} if "text/" in media else _BINARY}
-    if "201" in responses:
-        responses["200"] = {"description": "It was there already"}
-    for status in responses.keys() & {"200", "201", "503"}:
-        responses[status]["content"] = content
-    if operation["tags"] != ["operations"]:
-        for status, described in refuses(
-            "unauthorized", "busy", "damaged", "unavailable", "disk-full"
-        ).items():
-            responses.setdefault(str(status), described)
-
-
-def _content(body: type, **more: Any) -> dict[str, Any]:
-    _DESCRIBED[body] = None
-    return {"application/json": {"schema": {"$ref": _REFERENCE.format(name=body.__name__)}, **more}}

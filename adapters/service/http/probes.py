@@ -1,5 +1,6 @@
 """Probes and metrics, which never wait for a campaign."""
 
+import asyncio
 from collections.abc import Callable
 
 import anyio
@@ -8,7 +9,9 @@ from fastapi import APIRouter, Response
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from online_robust.adapters.service.http.answers import answer
-from online_robust.adapters.service.metrics import exposition, merged
+from online_robust.adapters.service.http.openapi import gives
+from online_robust.adapters.service.http.schemas import Health, Readiness
+from online_robust.adapters.service.metrics import merged, of_campaigns
 from online_robust.adapters.service.processes import Peers
 from online_robust.adapters.service.service import Service
 from online_robust.adapters.storage.errors import StoreError, reason_for
@@ -21,6 +24,7 @@ _PING_SECONDS = 2
 
 def probes(service: Service, checks: dict[str, Check], peers: Peers) -> APIRouter:
     router, threads = APIRouter(tags=["operations"]), anyio.CapacityLimiter(4)
+    database = service.database
 
     async def database_problem(*checks: Callable[[], None]) -> str | None:
         # This answer needs no token, so the details, which name hosts, are left to the log.
@@ -35,24 +39,29 @@ def probes(service: Service, checks: dict[str, Check], peers: Peers) -> APIRoute
         return None
 
     async def own_problems() -> dict[str, str | None]:
-        found = await database_problem(service.database.ping, service.database.check_writable)
+        found = await database_problem(database.ping, database.check_writable)
         return {"database": found} | {name: check() for name, check in checks.items()}
 
     async def own_metrics() -> bytes:
+        service.counters.up.labels("database").set(not await database_problem(database.ping))
+        return generate_latest(service.counters.registry)
+
+    async def stored_metrics() -> bytes:
         # Each scrape of a silent database would otherwise time out, and show nothing.
-        if await database_problem(service.database.ping):
-            service.counters.up.labels("database").set(0)
-            return generate_latest(service.counters.registry)
-        return await to_thread.run_sync(exposition, service.counters, service.database)
+        if await database_problem(database.ping):
+            return b""
+        return await to_thread.run_sync(of_campaigns, database)
 
     peers.handlers |= {"problems": own_problems, "metrics": own_metrics}
 
-    @router.get("/healthz")
+    @router.get("/healthz", openapi_extra=gives(Health))
     async def health() -> Response:
         """200 while the process runs."""
         return answer({"status": "ok"})
 
-    @router.get("/readyz", responses={503: {"description": "not ready"}})
+    @router.get(
+        "/readyz", responses={503: {"description": "not ready"}}, openapi_extra=gives(Readiness)
+    )
     async def readiness() -> Response:
         """200 when the kernels are compiled, the database takes writes and Kafka is not stuck."""
         problems: dict[str, str] = {}
@@ -66,11 +75,11 @@ def probes(service: Service, checks: dict[str, Check], peers: Peers) -> APIRoute
         states = {name: problem or "ok" for name, problem in problems.items()}
         return answer(states, 503 if any(problems.values()) else 200)
 
-    @router.get("/metrics", response_class=Response)
+    @router.get("/metrics", openapi_extra=gives("text/plain"))
     async def metrics() -> Response:
         """For Prometheus."""
-        pages = await peers.ask_all("metrics")
-        text = await to_thread.run_sync(merged, pages, service.counters) if pages[1:] else pages[0]
-        return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
+        pages, stored = await asyncio.gather(peers.ask_all("metrics"), stored_metrics())
+        counted = await to_thread.run_sync(merged, pages) if pages[1:] else pages[0]
+        return Response(counted + stored, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
     return router

@@ -5,29 +5,14 @@ A field with a default may be missing: it does not apply, or an earlier release 
 
 from typing import Any, Literal
 
-import msgspec
+from msgspec import Struct
 
 from online_robust.campaign.commands import ItemName, RoundNumber
-from online_robust.campaign.records import (
-    Change,
-    Decision,
-    ItemList,
-    Learned,
-    NetworkView,
-    PlayedRound,
-    Point,
-    RoundRows,
-    Summary,
-    Undone,
-)
+from online_robust.experiments.verdict import ArmRecord, Difference
 from online_robust.rounds.events import Event
 
 
-class _Answer(msgspec.Struct, kw_only=True):
-    pass
-
-
-class Revealed(msgspec.Struct):
+class Revealed(Struct):
     """A round's `events`, or one of `functions` for each group. `round` is the decision's.
 
     `sizes` says what each group's reach is a share of. `played` is what was really played, if not
@@ -43,34 +28,27 @@ class Revealed(msgspec.Struct):
     observed: list[ItemName] | Literal["all"] | None = None
 
 
-class Interval(_Answer, kw_only=True):
+class Interval(Struct):
     estimate: float
     lower: float
     upper: float
 
 
-class Pair(Interval, kw_only=True):
-    """The mean outcome of the `first` arm less that of the `second`."""
-
-    first: str
-    second: str
-
-
-class Finding(_Answer, kw_only=True):
+class Finding(Struct):
     winner: str | None
     difference: Interval
     text: str
     observations: int
 
 
-class RoundsWon(_Answer, kw_only=True):
+class RoundsWon(Struct):
     wins: int
     losses: int
     ties: int
     winner: str | None
 
 
-class RoundsWonByPair(RoundsWon, kw_only=True):
+class RoundsWonByPair(RoundsWon):
     first: str
     second: str
     since: int
@@ -78,27 +56,15 @@ class RoundsWonByPair(RoundsWon, kw_only=True):
     text: str
 
 
-class ArmRecord(_Answer, kw_only=True):
-    policy: str
-    probability: float
-    played: int
-    mean_reward: float | None
-    mean_size: float | None
-    mean_reported: float | None
-    reach: float | None = None
-    successes: float | None = None
-    trials: float | None = None
-
-
-class Promoted(_Answer, kw_only=True):
+class Promoted(Struct):
     arm: str
     round: int
 
 
-class Verdict(Finding, kw_only=True):
+class Verdict(Finding):
     """What an experiment has shown so far. `name` is left out within a summary."""
 
-    pairs: list[Pair]
+    pairs: list[Difference]
     mode: Literal["shadow", "live", "split"]
     level: float
     rounds: int
@@ -124,31 +90,11 @@ class Verdict(Finding, kw_only=True):
     ended: str | None = None
 
 
-class CampaignList(_Answer, kw_only=True):
-    campaigns: list[Summary]
-
-
-class ExperimentList(_Answer, kw_only=True):
-    experiments: list[Verdict]
-
-
-class RoundList(_Answer, kw_only=True):
-    rounds: list[PlayedRound]
-
-
-class ChangeList(_Answer, kw_only=True):
-    changes: list[Change]
-
-
-class Timeline(_Answer, kw_only=True):
-    points: list[Point]
-
-
-class Health(_Answer, kw_only=True):
+class Health(Struct):
     status: str
 
 
-class Readiness(_Answer, kw_only=True):
+class Readiness(Struct):
     """Each part is "ok", or says what is wrong."""
 
     database: str
@@ -157,32 +103,14 @@ class Readiness(_Answer, kw_only=True):
     workers: str | None = None
 
 
-JSON_ANSWERS: dict[type, tuple[str, ...]] = {
-    Summary: (
-        *("create_campaign", "get_campaign", "change_rules", "add_items", "set_availability"),
-        *("put_state", "remove_items", "create_experiment"),
-    ),
-    Decision: ("get_decision", "get_arm", "redraw", "post_picks"),
-    PlayedRound: ("reveal_round", "get_round", "amend_round", "replace_round"),
-    Undone: ("undo_round",),
-    RoundRows: ("get_rows",),
-    ChangeList: ("list_changes",),
-    Verdict: ("get_verdict", "report_outcome", "promote_arm"),
-    Learned: ("add_history",),
-    CampaignList: ("list_campaigns",),
-    ExperimentList: ("list_experiments",),
-    RoundList: ("list_rounds",),
-    Timeline: ("get_timeline",),
-    NetworkView: ("get_network",),
-    ItemList: ("get_items",),
-    Health: ("health",),
-    Readiness: ("readiness",),
-}
-"""The routes that give each."""
-OTHER_ANSWERS = {
-    "get_decision": "text/csv",
-    "list_rounds": "text/csv",
-    "get_rows": "text/csv",
-    "get_state": "application/octet-stream",
-    "metrics": "text/plain",
-}
+class Refusal(Struct):
+    """`reason` is one word for programs, and `error` a sentence for people.
+
+    `option` is the field at fault. `code` is a narrower reason, such as past-round, about `round`.
+    """
+
+    reason: str
+    error: str
+    option: str | None = None
+    code: str | None = None
+    round: int | None = None

@@ -18,8 +18,7 @@ from online_robust.adapters.readers.log import listed_attributes, open_log
 from online_robust.adapters.readers.people import read_network
 from online_robust.adapters.readers.reading import gathering_readings
 from online_robust.adapters.service.http.answers import answer
-from online_robust.adapters.service.http.campaigns import gateway_of
-from online_robust.adapters.service.http.table_requests import details
+from online_robust.adapters.service.http.gateway import gateway_of, table_details
 from online_robust.adapters.service.requests import Query, checked_upload
 from online_robust.adapters.tables import checked_reading
 from online_robust.campaign.records import Json
@@ -37,7 +36,7 @@ router = APIRouter(include_in_schema=False)
 @router.post("/v1/tables/{kind}")
 async def show_table(kind: Kind, request: Request, name: str = "the file") -> Response:
     """Stores nothing. A file that can't be read so gets its first rows and an `error`."""
-    gateway, query = gateway_of(request), details(request)["query"]
+    gateway, query = gateway_of(request), table_details(request)["query"]
     query.pop("name", None)
     body = await gateway.body(request, "history")
 
@@ -46,7 +45,7 @@ async def show_table(kind: Kind, request: Request, name: str = "the file") -> Re
         with tallied(MAX_STEPS):
             return _side_table(kind, upload, query) if kind in _SIDE else _log(kind, upload, query)
 
-    return answer(await gateway.in_turn(lambda _: read(), "/tables"))
+    return answer(await gateway.in_turn("/tables", read))
 
 
 def _log(kind: Kind, upload: Upload, query: Query) -> Json:

@@ -1,17 +1,17 @@
 """Where the broker is and how to reach it; the clients that follow from that."""
 
 import tomllib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
 from kafka.admin import ConfigResource, MemberToRemove
 from kafka.net.sasl.oauth import AbstractTokenProvider
 
 from online_robust.adapters.service.kafka.client_internals import guard_unpacking
+from online_robust.adapters.service.settings import is_port
 from online_robust.errors import InputError
 from online_robust.validation import located, one_of
 
@@ -57,55 +57,44 @@ _NOT_SETTINGS = {
 }
 
 
-@dataclass(frozen=True)
 class Broker:
-    """`settings` are kafka-python's own, such as those of TLS and SASL.
+    """`config` is a TOML file of kafka-python's own settings, such as those of TLS and SASL.
 
     A topic that it creates has `replicas` copies, or else as many as is the broker's default.
     """
 
-    address: str
-    settings: dict[str, Any] = field(default_factory=dict, repr=False)
-    replicas: int | None = None
-
-    @classmethod
-    def configured(cls, address: str, path: Path | None, replicas: int | None = None) -> Self:
-        """With the settings of a TOML file, if there is one."""
+    def __init__(self, address: str, config: Path | None, replicas: int | None = None) -> None:
         for server in address.split(","):
             host, _, port = server.rpartition(":")
-            if not (host and port.isdecimal() and int(port) < 1 << 16):
+            if not (host and is_port(port)):
                 raise InputError(f"a Kafka address is HOST:PORT; got {server!r}")
-        return cls(address, {} if path is None else _read_settings(path), replicas)
+        self._address, self._replicas = address, replicas or -1
+        with located(str(config)):
+            self._settings = {} if config is None else _read_settings(config)
 
     def consumer(self, group: str | None = None, instance_id: str | None = None) -> Any:
-        defaults = _CONSUMER | {"group_instance_id": instance_id}
-        return guard_unpacking(self._client(KafkaConsumer, defaults, {"group_id": group}))
+        own = {"group_id": group, "group_instance_id": instance_id}
+        return guard_unpacking(self._client(KafkaConsumer, _CONSUMER | own))
 
     def admin(self, **defaults: Any) -> Any:
-        return self._client(KafkaAdminClient, defaults, {})
+        return self._client(KafkaAdminClient, defaults)
 
     def producer(self, **defaults: Any) -> Any:
-        return self._client(KafkaProducer, _PRODUCER | defaults, {})
+        return self._client(KafkaProducer, _PRODUCER | defaults)
 
-    def _client(self, kind: Any, defaults: dict[str, Any], own: dict[str, Any]) -> Any:
-        settings = _COMMON | defaults | self.settings | _FIXED | own
+    def _client(self, kind: Any, defaults: dict[str, Any]) -> Any:
+        settings = _COMMON | defaults | self._settings | _FIXED
         known = {key: value for key, value in settings.items() if key in kind.DEFAULT_CONFIG}
-        return kind(bootstrap_servers=self.address.split(","), **known)
+        return kind(bootstrap_servers=self._address.split(","), **known)
 
-    def prepare(self, topics: Iterable[str]) -> int:
-        """Create the missing topics. Gives the least of their limits on a message."""
-        layout = {
-            "num_partitions": _NEW_TOPIC_PARTITIONS,
-            "replication_factor": self.replicas or -1,
-        }
+    def prepare(self, topic: str) -> int:
+        """Create the topic if it is missing. Gives its limit on a message."""
+        layout = {"num_partitions": _NEW_TOPIC_PARTITIONS, "replication_factor": self._replicas}
         with closing(self.admin()) as admin:
-            existing, limits = set(admin.list_topics()), []
-            for topic in topics:
-                if topic not in existing:
-                    with suppress(errors.TopicAlreadyExistsError):
-                        admin.create_topics({topic: layout}, wait_for_metadata=True)
-                limits.append(int(_setting(admin, topic, "max.message.bytes") or _USUAL_SIZE_LIMIT))
-            return min(limits)
+            if topic not in admin.list_topics():
+                with suppress(errors.TopicAlreadyExistsError):
+                    admin.create_topics({topic: layout}, wait_for_metadata=True)
+            return int(_setting(admin, topic, "max.message.bytes") or _USUAL_SIZE_LIMIT)
 
     def refuse_compacted(self, topic: str) -> None:
         with closing(self.admin()) as admin:
@@ -123,7 +112,7 @@ class Broker:
         try:
             yield
         except errors.KafkaError as error:
-            raise InputError(f"Kafka at {self.address}: {error}") from None
+            raise InputError(f"Kafka at {self._address}: {error}") from None
 
 
 def is_compacted(admin: Any, topic: str) -> bool | None:
@@ -133,13 +122,12 @@ def is_compacted(admin: Any, topic: str) -> bool | None:
 
 
 def _setting(admin: Any, topic: str, name: str) -> str | None:
+    asked = ConfigResource("TOPIC", topic, [name])
     try:
-        described = admin.describe_configs(
-            [ConfigResource("TOPIC", topic, [name])], config_filter="all"
-        )
+        described = admin.describe_configs([asked], config_filter="all")
         return str(described["topic"][topic][name]["value"])
     except (errors.BrokerResponseError, KeyError):
-        # KafkaSettings a topic's settings needs a right of its own.
+        # Reading a topic's settings needs a right of its own.
         return None
 
 
@@ -157,25 +145,23 @@ def _read_settings(path: Path) -> dict[str, Any]:
     try:
         settings = tomllib.loads(path.read_text(encoding="utf-8"))
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path}: not TOML: {error}") from None
-    known = (
-        KafkaConsumer.DEFAULT_CONFIG | KafkaProducer.DEFAULT_CONFIG | dict.fromkeys(_FILES, "FILE")
-    )
+        raise InputError(f"not TOML: {error}") from None
+    known = KafkaConsumer.DEFAULT_CONFIG | KafkaProducer.DEFAULT_CONFIG
+    known |= dict.fromkeys(_FILES, "FILE")
     for key in settings:
         if key in _NOT_SETTINGS or _FIXED.get(key, settings[key]) != settings[key]:
-            raise InputError(f"{path}: {key} can't be set here")
+            raise InputError(f"{key} can't be set here")
         if key not in known:
-            raise InputError(f"{path}: kafka-python has no setting {key!r}")
+            raise InputError(f"kafka-python has no setting {key!r}")
         if not _is_like(settings[key], known[key]):
-            raise InputError(f"{path}: {key} takes a value such as {known[key]!r}")
+            raise InputError(f"{key} takes a value such as {known[key]!r}")
         if key in _FILES and not Path(settings[key]).exists():
-            raise InputError(f"{path}: {key} names {settings[key]}, which does not exist")
+            raise InputError(f"{key} names {settings[key]}, which does not exist")
     # The client would take a misspelt protocol as PLAINTEXT.
-    with located(str(path)):
-        one_of("security_protocol", settings.get("security_protocol", "SSL"), _PROTOCOLS)
+    one_of("security_protocol", settings.get("security_protocol", "SSL"), _PROTOCOLS)
     if settings.get("sasl_mechanism") == "OAUTHBEARER":
         if _TOKEN_FILE not in settings:
-            raise InputError(f"{path}: OAUTHBEARER needs its token in {_TOKEN_FILE}")
+            raise InputError(f"OAUTHBEARER needs its token in {_TOKEN_FILE}")
         settings["sasl_oauth_token_provider"] = _TokenFile(settings[_TOKEN_FILE])
     return settings
 

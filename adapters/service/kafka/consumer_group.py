@@ -14,48 +14,38 @@ from typing import Any
 
 from kafka import ConsumerRebalanceListener, OffsetAndMetadata, errors
 
-from online_robust.adapters.service.kafka.client_internals import (
-    check_not_fenced,
-    heartbeat_delay,
-    join_in_one_poll,
-    position,
-)
+from online_robust.adapters.service.kafka import client_internals
 from online_robust.adapters.service.kafka.partitions import PartitionReader
 from online_robust.adapters.service.kafka.queue_workers import QueueWorkers
 from online_robust.adapters.service.kafka.stalls import Stall
 from online_robust.adapters.service.kafka.topic_status import TopicStatus, TopicWatcher
-from online_robust.adapters.service.service import Service
+from online_robust.adapters.service.settings import KafkaSettings
 from online_robust.adapters.storage.offsets import LostClaimError
 
+_LONG_BACKLOG = 500
 
-class InstanceId:
+
+@contextmanager
+def instance_id(settings: KafkaSettings) -> Iterator[str | None]:
     """With the same name, a worker that crashed gets its partitions back without a wait.
 
     The name is held by binding an abstract socket, which Linux frees when the process dies.
     Elsewhere there is no name, and a restarted worker waits for its old session to time out.
     """
-
-    def __init__(self, group: str, topic: str) -> None:
-        self.name: str | None = None
-        self._holder: socket.socket | None = None
-        if sys.platform == "linux" and (scope := _scope()):
-            digest = blake2b(f"{scope} {topic} {group}".encode(), digest_size=8).hexdigest()
-            self._holder = socket.socket(socket.AF_UNIX)
-            names = (f"online-robust-{digest}-{number}" for number in count())
-            self.name = next(name for name in names if _binds(self._holder, name))
-
-    def close(self) -> None:
-        if self._holder is not None:
-            self._holder.close()
-
-
-def _scope() -> str | None:
-    """The running kernel and the network namespace, within which abstract sockets are unique."""
     try:
+        # Abstract sockets are unique within a running kernel and a network namespace.
         boot = Path("/proc/sys/kernel/random/boot_id").read_text()
-        return f"{boot} {Path('/proc/self/ns/net').stat().st_ino}"
+        scope = f"{boot} {Path('/proc/self/ns/net').stat().st_ino}"
     except OSError:
-        return None
+        scope = None
+    if scope is None or sys.platform != "linux":
+        yield None
+        return
+    own = f"{scope} {settings.rounds_topic} {settings.consumer_group}"
+    digest = blake2b(own.encode(), digest_size=8).hexdigest()
+    with socket.socket(socket.AF_UNIX) as holder:
+        names = (f"online-robust-{digest}-{number}" for number in count())
+        yield next(name for name in names if _binds(holder, name))
 
 
 def _binds(holder: socket.socket, name: str) -> bool:
@@ -68,19 +58,34 @@ def _binds(holder: socket.socket, name: str) -> bool:
     return True
 
 
-class Rebalances(ConsumerRebalanceListener):  # type: ignore[misc]
-    """Only takes notes: it runs on the client's heartbeat thread, which must not block."""
+class UnassignedError(Exception):
+    """The group is at rest, and yet some partition is no member's."""
 
-    def __init__(self, consumer: Any, topic: str) -> None:
-        self._consumer = consumer
-        self.changes: deque[tuple[Any, bool]] = deque()
+
+class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
+    """Offsets live in the database, with the rounds. Those in Kafka are a copy for its tools."""
+
+    def __init__(
+        self, consumer: Any, settings: KafkaSettings, workers: QueueWorkers, watcher: TopicWatcher
+    ) -> None:
+        self._consumer, self._settings = consumer, settings
+        self._workers, self._watcher = workers, watcher
+        self._readers: dict[Any, PartitionReader] = {}
+        self._unclaimed: dict[Any, float] = {}
+        """Since when. A partition is claimed with a status that began later."""
+        self._changes: deque[tuple[Any, bool]] = deque()
         """Each partition that came or went, and whether it is ours now."""
+        self._copied: dict[Any, Any] = {}
         self._joined_at: float | None = None
-        join_in_one_poll(consumer)
-        consumer.subscribe([topic], listener=self)
+        self._unassigned_since: float | None = None
+        self._has_claimed = False
+        """From then on, the moment after a rebalance is no stall."""
+        client_internals.join_in_one_poll(consumer)
+        consumer.subscribe([settings.rounds_topic], listener=self)
 
+    # These two only take notes: they run on the client's heartbeat thread, which must not block.
     def on_partitions_revoked(self, revoked: Iterable[Any]) -> None:
-        self.changes.extend((partition, False) for partition in revoked)
+        self._changes.extend((partition, False) for partition in revoked)
 
     def on_partitions_assigned(self, assigned: Iterable[Any]) -> None:
         self._joined_at = monotonic()
@@ -88,49 +93,36 @@ class Rebalances(ConsumerRebalanceListener):  # type: ignore[misc]
             # The client insists on a position. The true one is in the database.
             self._consumer.pause(partition)
             self._consumer.seek(partition, 0)
-            self.changes.append((partition, True))
+            self._changes.append((partition, True))
 
-    def stall(self, patience: float) -> Stall | None:
-        if self._joined_at is None:
-            return Stall("not joined yet")
-        if heartbeat_delay(self._consumer, self._joined_at) > patience:
-            return Stall("its coordinator accepts no heartbeat")
-        return None
+    def consume(self, status: TopicStatus, quiet_until: float) -> None:
+        """Returns after an outage too, so that each partition is checked to be the same one."""
+        watcher, stalls = self._watcher, self._watcher.stalls
+        connections, held, due, arrived = watcher.connections, 0, 0.0, 0.0
+        while not stalls.stopping.is_set() and watcher.connections == connections:
+            stalls.expect("group", "waiting for its coordinator or a rebalance")
+            status = watcher.latest or status
+            if self._fetch(status):
+                arrived = monotonic()
+            elif held == len(self._readers):
+                stalls.stopping.wait(self._pause(monotonic() - arrived))
+            if monotonic() >= due or held != len(self._readers):
+                client_internals.check_not_fenced(self._consumer)
+                self._settle(status)
+                self._show_progress(status)
+                self._check_all_assigned(status)
+                if monotonic() >= quiet_until:
+                    stalls.report("consumer", self._stalls(status, stalls.patience))
+                due, held = monotonic() + stalls.tick, len(self._readers)
+        self._settle(status)
 
+    def close(self) -> None:
+        for reader in self._readers.values():
+            reader.backlog.open = False
+        self._watcher.held = set()
+        self._consumer.close(autocommit=False, timeout_ms=2000)
 
-class UnassignedError(Exception):
-    """The group is at rest, and yet some partition is no member's."""
-
-
-class Membership:
-    """Offsets live in the database, with the rounds. Those in Kafka are a copy for its tools."""
-
-    def __init__(
-        self,
-        consumer: Any,
-        topic: str,
-        service: Service,
-        workers: QueueWorkers,
-        watcher: TopicWatcher,
-        skip_lost: bool,
-    ) -> None:
-        self._consumer, self._service, self._watcher = consumer, service, watcher
-        self._workers, self._skip_lost = workers, skip_lost
-        self._rebalances = Rebalances(consumer, topic)
-        self._unclaimed: dict[Any, float] = {}
-        """Since when. A partition is claimed with a status that began later."""
-        self._copied: dict[Any, Any] = {}
-        self._unassigned_since: float | None = None
-        self._has_claimed = False
-        """From then on, the moment after a rebalance is no stall."""
-        self.readers: dict[Any, PartitionReader] = {}
-
-    @property
-    def waiting(self) -> int:
-        """Messages that are fetched and not yet stored."""
-        return sum(reader.backlog.waiting for reader in self.readers.values())
-
-    def fetch(self, status: TopicStatus) -> bool:
+    def _fetch(self, status: TopicStatus) -> bool:
         """Hand a little of what has arrived to the queues. False if nothing had."""
         polled, missing, truncated = {}, {}, {}
         try:
@@ -141,67 +133,66 @@ class Membership:
             truncated = error.divergent_offsets
         # First, so that nothing fetched under an earlier assignment is kept.
         self._follow_rebalances()
-        for partition, reader in list(self.readers.items()):
+        for partition, reader in list(self._readers.items()):
             with self._holding(partition):
-                reader.check_origin(status.origin)
+                reader.check_origin(status)
                 if partition in missing:
                     reader.find_missing(missing[partition])
                 if partition in truncated:
-                    reader.find_truncated()
+                    reader.halt()
                 for name in reader.take(polled.get(partition, [])):
                     self._workers.work(reader.backlog, name)
                 if reader.fault is not None and not reader.settle(status):
                     self._claim_again(partition)
             (self._consumer.resume if reader.wants_more else self._consumer.pause)(partition)
         for partition, since in list(self._unclaimed.items()):
-            if (
-                status.began > since
-                and partition.partition in status.firsts
-                and not status.compacted
-            ):
+            known = status.began > since and partition.partition in status.firsts
+            if known and not status.compacted:
                 self._claim(partition, status)
         return bool(polled)
 
-    def tidy(self, status: TopicStatus) -> None:
-        """The work of once a second."""
-        check_not_fenced(self._consumer)
-        self.settle(status)
-        self._copy_offsets()
-        self._check_all_assigned(status)
+    def _pause(self, quiet_seconds: float) -> float:
+        """Some brokers answer an empty fetch at once, and polling would take a core."""
+        waiting = sum(reader.backlog.waiting for reader in self._readers.values())
+        if waiting > _LONG_BACKLOG:
+            return 0.2
+        return 0.003 if quiet_seconds < 1 and not waiting else 0.05
 
-    def settle(self, status: TopicStatus) -> None:
+    def _settle(self, status: TopicStatus) -> None:
         """Store how far each partition has been read."""
         self._follow_rebalances()
-        for partition, reader in list(self.readers.items()):
+        for partition, reader in list(self._readers.items()):
             with self._holding(partition):
-                reader.follow(position(self._consumer, partition))
+                reader.follow(client_internals.position(self._consumer, partition))
                 # If the claim is lost, the group says that it is ours, so its new holder was stale.
                 if not reader.backlog.open or not reader.settle(status):
                     self._claim_again(partition)
 
-    def stalls(self, status: TopicStatus, patience: float) -> dict[str, Stall]:
-        found = {
-            at.partition: Stall("not claimed yet", patience if self._has_claimed else 0)
-            for at in self._unclaimed
-        }
-        for at in (*self._unclaimed, *self.readers):
-            if (fault := status.faults.get(at.partition)) is not None:
-                # An election takes a moment.
-                found[at.partition] = Stall(fault, patience / 5 if at in self.readers else 0)
-        for at, reader in self.readers.items():
-            stall = reader.stall(status, patience)
-            if stall is not None and not (stall.grace and at.partition in found):
-                found[at.partition] = stall
-        by_subject = {f"partition {number}": stall for number, stall in found.items()}
-        if (stall := self._rebalances.stall(patience)) is not None:
-            by_subject["group"] = stall
-        return by_subject
+    def _show_progress(self, status: TopicStatus) -> None:
+        readers, counters = self._readers.items(), self._workers.service.counters
+        stored = {at: OffsetAndMetadata(each.backlog.stored, "", -1) for at, each in readers}
+        if stored and stored != self._copied:
+            self._consumer.commit_async(stored)
+            self._copied = stored
+        counters.lag.replace({str(at.partition): each.lag(status) for at, each in readers})
+        counters.halted.set(sum(each.fault is not None for _, each in readers))
 
-    def close(self) -> None:
-        for reader in self.readers.values():
-            reader.backlog.open = False
-        self._watcher.held = set()
-        self._consumer.close(autocommit=False, timeout_ms=2000)
+    def _stalls(self, status: TopicStatus, patience: float) -> dict[str, Stall]:
+        found = {}
+        for at in (*self._unclaimed, *self._readers):
+            reader, fault = self._readers.get(at), status.faults.get(at.partition)
+            unclaimed = Stall("not claimed yet", patience if self._has_claimed else 0)
+            stall = reader.stall(status, patience) if reader else unclaimed
+            if fault is not None and not (reader and stall and not stall.grace):
+                # An election takes a moment.
+                stall = Stall(fault, patience / 5 if reader else 0)
+            if stall is not None:
+                found[f"partition {at.partition}"] = stall
+        if self._joined_at is None:
+            found["group"] = Stall("not joined yet")
+        elif client_internals.heartbeat_delay(self._consumer, self._joined_at) > patience:
+            found["group"] = Stall("its coordinator accepts no heartbeat")
+        return found
 
     @contextmanager
     def _holding(self, partition: Any) -> Iterator[None]:
@@ -211,15 +202,15 @@ class Membership:
             self._claim_again(partition)
 
     def _follow_rebalances(self) -> None:
-        while self._rebalances.changes:
-            partition, ours = self._rebalances.changes.popleft()
+        while self._changes:
+            partition, ours = self._changes.popleft()
             (self._claim_again if ours else self._release)(partition)
-            self._watcher.held = {at.partition for at in (*self.readers, *self._unclaimed)}
+            self._watcher.held = {at.partition for at in (*self._readers, *self._unclaimed)}
             self._unassigned_since = None
 
     def _release(self, partition: Any) -> None:
         self._unclaimed.pop(partition, None)
-        if (reader := self.readers.pop(partition, None)) is not None:
+        if (reader := self._readers.pop(partition, None)) is not None:
             reader.backlog.open = False
 
     def _claim_again(self, partition: Any) -> None:
@@ -227,14 +218,13 @@ class Membership:
         self._unclaimed[partition] = monotonic()
         if partition in self._consumer.assignment():
             self._consumer.pause(partition)
-        self._watcher.hurry()
+        self._watcher.wanted.set()
 
     def _claim(self, partition: Any, status: TopicStatus) -> None:
+        service, skips = self._workers.service, self._settings.skip_lost_messages
         with self._holding(partition):
-            reader = PartitionReader(
-                self._consumer, partition, self._service, status, self._skip_lost
-            )
-            self.readers[partition], self._has_claimed = reader, True
+            reader = PartitionReader(self._consumer, partition, service, status, skips)
+            self._readers[partition], self._has_claimed = reader, True
             del self._unclaimed[partition]
 
     def _check_all_assigned(self, status: TopicStatus) -> None:
@@ -245,11 +235,3 @@ class Membership:
             self._unassigned_since = monotonic()
         elif status.began > self._unassigned_since:
             raise UnassignedError(f"partitions {sorted(status.unassigned)} have no reader")
-
-    def _copy_offsets(self) -> None:
-        stored = {
-            at: OffsetAndMetadata(each.backlog.stored, "", -1) for at, each in self.readers.items()
-        }
-        if stored and stored != self._copied:
-            self._consumer.commit_async(stored)
-            self._copied = stored

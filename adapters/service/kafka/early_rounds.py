@@ -2,15 +2,20 @@
 
 import logging
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable
+from math import inf
+from typing import Any
 
 import msgspec
-from sqlalchemy import Connection
 
-from online_robust.adapters.service.kafka import dead_letters
+from online_robust.adapters.service.kafka.dead_letters import Record, refused
+from online_robust.adapters.service.metrics import LABELLED_CAMPAIGNS
 from online_robust.adapters.service.service import Result, Service
-from online_robust.adapters.storage import campaigns, early, outbox
-from online_robust.adapters.storage.early import EarlyRound
+from online_robust.adapters.storage import outbox
+from online_robust.adapters.storage.campaigns import head
+from online_robust.adapters.storage.database import Connection
+from online_robust.adapters.storage.outbox import Message
+from online_robust.adapters.storage.schema import campaigns, early
 from online_robust.campaign.commands import Encoded
 from online_robust.errors import EarlyError, ExpiredError, NotFoundError, TooLargeError
 
@@ -18,111 +23,111 @@ logger = logging.getLogger(__name__)
 
 _MOST_DAYS = 30
 _AT_ONCE = 64
-_LABELLED = 200
-
-Refused = list[outbox.Message]
+_DELETED = "its campaign was deleted"
+_ADD = f"""INSERT INTO {early} (campaign, number, data, name, stored_at, topic, partition, position)
+VALUES (?, ?, ?, ?, ?, ?, ?, ?)"""
+_HAS = f"SELECT 1 FROM {early} WHERE campaign = ? AND number = ? AND data = ?"
+_FIRST = f"""SELECT id, topic, partition, position, name, data FROM {early}
+WHERE campaign = ? AND stored_at < ? ORDER BY number, id LIMIT ?"""
+_LOWEST = f"""SELECT id, decision, (SELECT min(number) FROM {early} WHERE campaign = own.id)
+FROM {campaigns} own WHERE name = ?"""
+_QUEUES = f"""SELECT waiting.*, decision FROM (
+    SELECT campaign, name, count(*), min(number), min(stored_at) FROM {early}
+    GROUP BY campaign, name
+) waiting LEFT JOIN {campaigns} ON id = campaign ORDER BY waiting.name"""
 
 
 class EarlyRounds:
-    """At most `most` for a campaign."""
+    """At most `most` for a campaign. Its methods give the dead letters that they made."""
 
     def __init__(self, service: Service, most: int) -> None:
-        self._service, self._most = service, most
+        self._service, self._database, self._most = service, service.database, most
         self._gaps: dict[str, int] = {}
 
     def keep(
-        self, connection: Connection, name: str, rounds: list[tuple[EarlyError, EarlyRound]]
-    ) -> Refused:
-        """Gives dead letters for those over the limit."""
-        letters: Refused = []
-        if not rounds:
-            return []
-        if (head := campaigns.head(connection, name)) is None:
-            return [
-                _letter(name, one, NotFoundError("its campaign was deleted")) for _, one in rounds
-            ]
-        count = early.count(connection, head.id)
-        for error, one in rounds:
-            if early.has(connection, head.id, one):
+        self, connection: Connection, name: str, rounds: list[tuple[Any, EarlyError]]
+    ) -> list[Message]:
+        if not rounds or (own := head(connection, name)) is None:
+            return [refused(record, NotFoundError(_DELETED)) for record, _ in rounds]
+        count = connection.value(f"SELECT count(*) FROM {early} WHERE campaign = ?", own.id)
+        letters = []
+        for record, error in rounds:
+            which = own.id, error.round, record.value
+            if connection.value(_HAS, *which):
                 continue
             if count < self._most:
-                early.add(connection, head.id, name, one)
-                count += 1
+                place = record.topic, record.partition, record.offset
+                count += connection.run(_ADD, *which, name, time.time(), *place)
             else:
                 full = f"{error}, and {self._most:,} rounds wait already (--max-waiting)"
-                letters.append(_letter(name, one, TooLargeError(full)))
+                letters.append(refused(record, TooLargeError(full)))
         return letters
 
-    def lowest(self, name: str) -> int | None:
-        with self._service.database.reading() as connection:
-            return early.lowest(connection, name)
+    def due(self, name: str) -> tuple[int | None, dict[int, Record]]:
+        """The lowest round that waits, if any; and once its turn has come, the first few by id."""
+        with self._database.reading() as connection:
+            [(key, decision, lowest)] = connection.rows(_LOWEST, name) or [(0, b"", None)]
+            if lowest is None or lowest > _awaited(decision):
+                return lowest, {}
+            return lowest, _first(connection, key, _AT_ONCE)
 
-    def play_due(self, name: str) -> Refused | None:
-        """Play some of a campaign's rounds whose turn has come. None if there are none."""
-        with self._service.database.reading() as connection:
-            head, decision = campaigns.head(connection, name), campaigns.decision(connection, name)
-            lowest = early.lowest(connection, name)
-            if head is None or decision is None or lowest is None or lowest > _awaited(decision):
-                return None
-            due = early.first(connection, head.id, _AT_ONCE)
-        letters: Refused = []
-
-        def alongside(connection: Connection, results: list[Result]) -> None:
+    def play(self, name: str, due: dict[int, Record]) -> list[Message]:
+        def remove_played(connection: Connection, results: list[Result]) -> list[Message]:
             paired = zip(due, results, strict=False)
-            over = {key: result for key, result in paired if not isinstance(result, EarlyError)}
-            letters[:] = _remove(connection, name, due, over)
+            over = [(key, result) for key, result in paired if not isinstance(result, EarlyError)]
+            return _remove(connection, due, over)
 
-        if due:
-            self._service.apply_some(
-                name, [Encoded("round", one.data) for one in due.values()], alongside
-            )
-        return letters
+        requests = [Encoded("round", record.value or b"") for record in due.values()]
+        return self._service.apply_some(name, requests, remove_played)
 
-    def sweep(self, play: Callable[[str], None]) -> Refused:
+    def sweep(self, play: Callable[[str], None]) -> list[Message]:
         """Hands `play` the campaigns whose gap was filled elsewhere, and gives up on old rounds."""
-        with self._service.database.reading() as connection:
-            queues = early.queues(connection)
+        with self._database.reading() as connection:
+            queues = connection.rows(_QUEUES)
         letters, gaps, counts = [], {}, {}
-        oldest = time.time() - _MOST_DAYS * 86_400
-        for queue in queues:
-            if queue.decision is None:
-                letters += self._give_up(queue, NotFoundError("its campaign was deleted"), None)
-            elif queue.lowest <= (awaited := _awaited(queue.decision)):
-                play(queue.name)
-            elif queue.oldest < oldest:
+        too_old = time.time() - _MOST_DAYS * 86_400
+        for key, name, count, lowest, oldest, decision in queues:
+            if decision is None:
+                letters += self._give_up(key, NotFoundError(_DELETED), inf)
+            elif lowest <= (awaited := _awaited(decision)):
+                play(name)
+            elif oldest < too_old:
                 error = ExpiredError(f"it waited {_MOST_DAYS} days for round {awaited}")
-                letters += self._give_up(queue, error, oldest)
+                letters += self._give_up(key, error, too_old)
             else:
-                gaps[queue.name], counts[queue.name] = awaited, queue.rounds
-                if self._gaps.get(queue.name) != awaited:
-                    details = {"campaign": queue.name, "round": awaited, "waiting": queue.rounds}
+                gaps[name], counts[name] = awaited, count
+                if self._gaps.get(name) != awaited:
+                    details = {"campaign": name, "round": awaited, "waiting": count}
                     logger.warning("later rounds wait for a missing one", extra=details)
         self._gaps = gaps
-        self._service.counters.early.replace(dict(list(counts.items())[:_LABELLED]))
+        self._service.counters.early.replace(dict(list(counts.items())[:LABELLED_CAMPAIGNS]))
         return letters
 
-    def _give_up(self, queue: early.Queue, error: Exception, before: float | None) -> Refused:
-        with self._service.database.writing() as connection:
-            found = early.first(connection, queue.campaign, 8 * _AT_ONCE, before)
-            return _remove(connection, queue.name, found, dict.fromkeys(found, error))
+    def _give_up(self, campaign: int, error: Exception, before: float) -> list[Message]:
+        with self._database.writing() as connection:
+            found = _first(connection, campaign, 8 * _AT_ONCE, before)
+            return _remove(connection, found, [(key, error) for key in found])
+
+
+def _first(connection: Connection, key: int, most: int, before: float = inf) -> dict[int, Record]:
+    """By id, in the order of their numbers and then of arrival; only those stored `before`."""
+    return {
+        own: Record(topic, partition, offset, name.encode(), data)
+        for own, topic, partition, offset, name, data in connection.rows(_FIRST, key, before, most)
+    }
 
 
 def _remove(
-    connection: Connection, name: str, rounds: dict[int, EarlyRound], results: Mapping[int, Result]
-) -> Refused:
-    removed = early.remove(connection, results)
-    letters = [
-        _letter(name, rounds[key], result)
-        for key, result in results.items()
-        if key in removed and isinstance(result, Exception)
-    ]
+    connection: Connection, rounds: dict[int, Record], results: Iterable[tuple[int, Result]]
+) -> list[Message]:
+    letters = []
+    for key, result in results:
+        # One that is gone has been dealt with by another worker.
+        removed = connection.run(f"DELETE FROM {early} WHERE id = ?", key)
+        if removed and isinstance(result, Exception):
+            letters.append(refused(rounds[key], result))
     outbox.add(connection, letters)
     return letters
-
-
-def _letter(name: str, one: EarlyRound, error: Exception) -> outbox.Message:
-    place = dead_letters.Place(one.topic, one.partition, one.position)
-    return dead_letters.refused(place, name.encode(), one.data, error)
 
 
 def _awaited(decision: bytes) -> int:

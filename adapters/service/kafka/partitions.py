@@ -4,7 +4,7 @@ import logging
 import threading
 import zlib
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import islice
 from time import monotonic
 from typing import Any
@@ -15,7 +15,8 @@ from online_robust.adapters.service.kafka.stalls import Stall
 from online_robust.adapters.service.kafka.topic_status import TopicStatus
 from online_robust.adapters.service.service import Service
 from online_robust.adapters.storage import offsets, outbox
-from online_robust.adapters.storage.offsets import OUT_OF_RANGE, Checkpoint, Claimed, Mark, Origin
+from online_robust.adapters.storage.database import Connection
+from online_robust.adapters.storage.errors import reason_for
 from online_robust.campaign.limits import is_campaign_name
 
 logger = logging.getLogger(__name__)
@@ -24,25 +25,27 @@ NO_CAMPAIGN = ""
 """The queue of messages whose key can't be a campaign's name."""
 _MOST_BYTES = 16 << 20
 _RECORD_OVERHEAD = 400
+_GONE = "offset out of range: the broker has lost or expired messages"
+_REPLACED = "offset out of range: the topic was recreated or rewritten since it was read"
+_OTHER_ORIGIN = {
+    "cluster_id": "offset out of range: this is another cluster than the one that was read",
+    "topic_id": _REPLACED,
+}
 
 
 class Backlog:
     """The partition's position is its oldest message that is not done, in any queue."""
 
-    def __init__(self, claimed: Claimed) -> None:
-        self.claim, self._ahead = claimed.claim, claimed.ahead
-        self.fetched = self.stored = claimed.position
+    def __init__(self, claim: offsets.Claim, ahead: dict[str, int]) -> None:
+        self.claim, self._ahead = claim, ahead
+        self.fetched = self.stored = claim.position
         self.open = True
         """False once the partition is no longer this worker's."""
-        self.waiting = 0
-        self._bytes = 0
+        self.waiting = self.size = 0
+        """The messages that are fetched and not yet stored, and their bytes."""
         self._queues: dict[str, deque[Any]] = {}
         self._failures: dict[str, tuple[int, str]] = {}
         self._lock = threading.Lock()
-
-    @property
-    def is_full(self) -> bool:
-        return self._bytes > _MOST_BYTES
 
     def add(self, records: Iterable[Any]) -> list[str]:
         """Gives the queues that this opened: each needs someone to work it until it is empty."""
@@ -58,27 +61,30 @@ class Backlog:
                     opened.append(name)
                 self._queues[name].append(record)
                 self.waiting += 1
-                self._bytes += _size(record)
+                self.size += _size(record)
         return opened
 
     def first(self, name: str, count: int) -> list[Any]:
         with self._lock:
             return list(islice(self._queues[name], count))
 
-    def checkpoint(self, name: str, count: int) -> Checkpoint:
-        """Where things stand once the first `count` messages of a queue are done."""
+    def record(self, connection: Connection, name: str, count: int) -> int:
+        """Store that the first `count` of a queue are done. Gives the partition's position."""
         with self._lock:
             own = self._queues[name]
             heads = [queue[0].offset for queue in self._queues.values() if queue is not own]
             heads.append(own[count].offset if count < len(own) else self.fetched)
-            last = own[count - 1]
-            return Checkpoint(self.claim, min(heads), name, last.offset + 1, mark_of(last))
+            position, last = int(min(heads)), own[count - 1]
+        self.claim.advance(connection, position, **_mark_of(last))
+        if last.offset >= position:
+            self.claim.advance_queue(connection, name, last.offset + 1)
+        return position
 
-    def fail(self, name: str, reason: str) -> int:
+    def fail(self, name: str, error: Exception) -> int:
         """Note that a queue's first message could not be stored. Gives its offset."""
         with self._lock:
             offset: int = self._queues[name][0].offset
-            self._failures[name] = offset, reason
+            self._failures[name] = offset, reason_for(error)
             return offset
 
     def failure(self) -> tuple[int, str] | None:
@@ -90,7 +96,7 @@ class Backlog:
         """Drop messages that are stored, as is `position`. True if their queue has more."""
         with self._lock:
             queue = self._queues[name]
-            self._bytes -= sum(_size(queue.popleft()) for _ in range(count))
+            self.size -= sum(_size(queue.popleft()) for _ in range(count))
             self.waiting -= count
             self._failures.pop(name, None)
             self.stored = max(self.stored, position)
@@ -99,9 +105,10 @@ class Backlog:
             return bool(queue)
 
 
-def mark_of(record: Any) -> Mark:
+def _mark_of(record: Any) -> dict[str, int]:
+    """By a message that was read, its partition can be known again."""
     digest = zlib.crc32(b"%d %b" % (record.timestamp or 0, record.key or b""))
-    return Mark(record.offset, zlib.crc32(record.value or b"", digest))
+    return {"mark": record.offset, "mark_digest": zlib.crc32(record.value or b"", digest)}
 
 
 def _queue_of(key: bytes | None) -> str:
@@ -113,10 +120,6 @@ def _size(record: Any) -> int:
     return len(record.value or b"") + len(record.key or b"") + _RECORD_OVERHEAD
 
 
-_REPLACED = "offset out of range: the topic was recreated or rewritten since it was read"
-_OTHER_CLUSTER = "offset out of range: this is another cluster than the one that was read"
-
-
 class PartitionReader:
     """Claims the partition in the database. Any method may raise `LostClaimError`."""
 
@@ -124,26 +127,28 @@ class PartitionReader:
         self, consumer: Any, partition: Any, service: Service, status: TopicStatus, skip_lost: bool
     ) -> None:
         self._consumer, self._partition, self._service = consumer, partition, service
-        self._skip_lost, first = skip_lost, status.firsts[partition.partition]
+        topic, number = partition
+        self._skip_lost, first = skip_lost, status.firsts[number]
         with service.database.writing() as connection:
-            claimed = offsets.claim(connection, partition.topic, partition.partition, first)
-        self.backlog, self._origin = Backlog(claimed), claimed.origin
-        self.fault = claimed.fault
+            claim = offsets.claim(connection, topic, number, first)
+            self.backlog = Backlog(claim, claim.ahead(connection))
+        self._origin = {name: getattr(claim, name) for name in _OTHER_ORIGIN}
+        self.fault = (claim.fault or _GONE) if claim.halted else None
         """Why it is halted, if it is."""
         self._unreadable, self._halted_at = False, monotonic()
         self._next: int = 0
         """The offset that the consumer will deliver next."""
         # A message that was read before is read again, to see that this is still the same log.
-        self._mark = claimed.mark if claimed.mark and claimed.mark.offset >= first else None
-        self._seek(min(claimed.position, self._mark.offset) if self._mark else claimed.position)
+        self._mark = claim.mark if claim.mark is not None and claim.mark >= first else None
+        self._seek(claim.position if self._mark is None else min(claim.position, self._mark))
         if self.fault is not None:
             self._log_halt()
-        self.check_origin(status.origin)
+        self.check_origin(status)
         logger.info("partition claimed", extra=self._place())
 
     @property
     def wants_more(self) -> bool:
-        return self.backlog.open and self.fault is None and not self.backlog.is_full
+        return self.backlog.open and self.fault is None and self.backlog.size <= _MOST_BYTES
 
     def take(self, records: list[Any]) -> list[str]:
         """Queue what was fetched. Gives the queues that this opened."""
@@ -151,9 +156,10 @@ class PartitionReader:
             return []
         bad = next((each for each in records if isinstance(each, Unreadable)), None)
         sound = records if bad is None else records[: records.index(bad)]
-        if self._mark is not None and sound and sound[-1].offset >= self._mark.offset:
-            if mark_of(next(r for r in sound if r.offset >= self._mark.offset)) != self._mark:
-                self._halt(_REPLACED)
+        if self._mark is not None and sound and sound[-1].offset >= self._mark:
+            found = _mark_of(next(each for each in sound if each.offset >= self._mark))
+            if found != {"mark": self._mark, "mark_digest": self.backlog.claim.mark_digest}:
+                self.halt(_REPLACED)
                 return []
             self._mark = None
         opened = self.backlog.add(sound)
@@ -177,26 +183,24 @@ class PartitionReader:
         """The broker does not have this offset."""
         if offset < self.backlog.fetched:
             self._give_up_mark()
-        elif self.fault is None:
-            self._halt(OUT_OF_RANGE)
+        else:
+            self.halt()
 
-    def find_truncated(self) -> None:
+    def check_origin(self, status: TopicStatus) -> None:
+        for name, now in status.origin.items():
+            if self.fault is None and now and now != self._origin[name]:
+                if self._origin[name]:
+                    self.halt(_OTHER_ORIGIN[name])
+                else:
+                    self._store(**{name: now})
+                    self._origin[name] = now
+
+    def halt(self, fault: str = _GONE) -> None:
+        """Stored, since a topic that lost its newest messages soon has that offset again."""
         if self.fault is None:
-            self._halt(OUT_OF_RANGE)
-
-    def check_origin(self, now: Origin) -> None:
-        known = self._origin
-        if self.fault is not None or now == known:
-            return
-        for old, new, fault in zip(known, now, (_OTHER_CLUSTER, _REPLACED), strict=True):
-            if old and new and old != new:
-                self._halt(fault)
-                return
-        merged = Origin(*(new or old for old, new in zip(known, now, strict=True)))
-        if merged != known:
-            with self._service.database.writing() as connection:
-                offsets.set_origin(connection, self.backlog.claim, merged)
-            self._origin = merged
+            self.fault, self._halted_at = fault, monotonic()
+            self._log_halt()
+            self._store(halted=True, fault=fault)
 
     def settle(self, status: TopicStatus) -> bool:
         """Store what no queue will. False if the partition must now be claimed again."""
@@ -205,14 +209,17 @@ class PartitionReader:
             return True
         if self.fault is not None and self._skip_lost:
             if self._unreadable:
-                self._skip_one()
+                self._skip_to(backlog.fetched + 1, backlog.claim.advance)
+                backlog.fetched = backlog.stored = backlog.fetched + 1
+                self.fault, self._unreadable = None, False
+                self._give_up_mark()
             elif first is not None and status.began > self._halted_at:
-                self._restart(first)
+                self._skip_to(first, backlog.claim.restart)
                 return False
         elif backlog.stored < backlog.fetched:
             # Queues that finish together each leave the position to the other.
             with self._service.database.writing() as connection:
-                offsets.record(connection, Checkpoint(backlog.claim, backlog.fetched))
+                backlog.claim.advance(connection, backlog.fetched)
             backlog.stored = backlog.fetched
         return True
 
@@ -238,36 +245,23 @@ class PartitionReader:
         self._mark = None
         self._seek(self.backlog.fetched)
 
-    def _halt(self, fault: str) -> None:
-        self.fault, self._halted_at = fault, monotonic()
-        self._log_halt()
+    def _store(self, **columns: object) -> None:
         with self._service.database.writing() as connection:
-            offsets.halt(connection, self.backlog.claim, fault)
+            self.backlog.claim.set(connection, **columns)
 
     def _log_halt(self) -> None:
-        advice = (
-            "" if self._skip_lost else "; to go on without what is lost, use --skip-lost-messages"
-        )
-        logger.error(f"{self.fault}{advice}", extra=self._place())
+        advice = "; to go on without what is lost, use --skip-lost-messages"
+        logger.error(f"{self.fault}{'' if self._skip_lost else advice}", extra=self._place())
 
-    def _restart(self, first: int) -> None:
+    def _skip_to(self, offset: int, store: Callable[[Connection, int], None]) -> None:
+        """The loss becomes a dead letter."""
+        claim, error = self.backlog.claim, f"{self.fault}; reading goes on from {offset}"
+        lost = dead_letters.Record(claim.topic, claim.partition, self.backlog.fetched)
         with self._service.database.writing() as connection:
-            offsets.restart(connection, self.backlog.claim, first)
-            outbox.add(connection, [self._lost(first)])
+            store(connection, offset)
+            outbox.add(connection, [dead_letters.letter(lost, "lost", error)])
         self._service.counters.count_reject("kafka", "lost")
-
-    def _skip_one(self) -> None:
-        backlog, after = self.backlog, self.backlog.fetched + 1
-        with self._service.database.writing() as connection:
-            offsets.record(connection, Checkpoint(backlog.claim, after))
-            outbox.add(connection, [self._lost(after)])
-        self._service.counters.count_reject("kafka", "lost")
-        backlog.fetched = backlog.stored = after
-        self.fault, self._unreadable = None, False
-        self._give_up_mark()
-
-    def _lost(self, resumed: int) -> outbox.Message:
-        return dead_letters.lost(self.backlog.claim, self.backlog.fetched, str(self.fault), resumed)
 
     def _place(self) -> dict[str, Any]:
-        return {**self.backlog.claim._asdict(), "offset": self.backlog.fetched}
+        epoch, offset = self.backlog.claim.epoch, self.backlog.fetched
+        return {**self._partition._asdict(), "epoch": epoch, "offset": offset}

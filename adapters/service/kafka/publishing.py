@@ -1,8 +1,8 @@
 """Sends messages: a log's rounds for `publish`, and the service's outbox."""
 
 import logging
+import math
 import threading
-from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
 from time import monotonic
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ from online_robust.adapters.service.kafka.broker import Broker
 from online_robust.adapters.service.kafka.client_internals import close_at_once
 from online_robust.adapters.service.kafka.stalls import Stall, Stalls
 from online_robust.adapters.storage import outbox
-from online_robust.adapters.storage.database import Database
+from online_robust.adapters.storage.database import Connection, Database
 from online_robust.adapters.storage.outbox import Message, Row, Topic
 from online_robust.errors import TooLargeError
 from online_robust.items import Items
@@ -35,37 +35,37 @@ TOO_LARGE = (errors.MessageSizeTooLargeError, errors.RecordListTooLargeError)
 class Sender:
     """After any error, close it: what was sent since `flush` is in doubt."""
 
-    def __init__(self, broker: Broker, topics: Sequence[str], **settings: Any) -> None:
-        self._limit = broker.prepare(topics)
+    def __init__(self, broker: Broker, topic: str, **settings: Any) -> None:
+        self._topic, self._limit = topic, broker.prepare(topic)
         self._safe_size = min(self._limit // 2, 256 << 10)
         self._producer = broker.producer(batch_size=self._safe_size, **settings)
         self._pending: list[Any] = []
 
-    def send(self, topic: str, key: bytes, value: bytes) -> None:
+    def send(self, key: bytes, value: bytes) -> None:
         if alone := len(value) + len(key) > self._safe_size:
             self.flush()
         try:
-            self._pending.append(self._producer.send(topic, value, key))
+            self._pending.append(self._producer.send(self._topic, value, key))
             if alone or len(self._pending) >= _WINDOW:
                 self.flush()
         except TOO_LARGE:
             if not alone:
                 raise
-            raise self.too_large(topic, value) from None
+            raise self.too_large(value) from None
 
-    def begin(self, topic: str, key: bytes | None, value: bytes, headers: Mapping[str, str]) -> Any:
+    def begin(self, message: Message) -> Any:
         """For a caller that follows each message itself: gives its future."""
-        listed = [(name, text.encode(errors="replace")) for name, text in headers.items()]
+        headers = [(name, text.encode(errors="replace")) for name, text in message.headers.items()]
         try:
-            return self._producer.send(topic, value, key, listed)
+            return self._producer.send(self._topic, message.value, message.key, headers)
         except TOO_LARGE as error:
             return Future().failure(error)
 
-    def too_large(self, topic: str, value: bytes) -> TooLargeError:
+    def too_large(self, value: bytes) -> TooLargeError:
         limit = min(self._limit, self._producer.config["max_request_size"])
         return TooLargeError(
             f"a message of {len(value):,} bytes before compression is over the limit of"
-            f" {limit:,} for {topic}; raise max.message.bytes on the topic"
+            f" {limit:,} for {self._topic}; raise max.message.bytes on the topic"
         )
 
     def flush(self, seconds: float = 15) -> None:
@@ -81,14 +81,14 @@ class Sender:
 
 
 def publish_log(
-    log: Log, sender: Sender, topic: str, campaign: str, first_round: int, progress: Progress
+    log: Log, sender: Sender, campaign: str, first_round: int, progress: Progress
 ) -> None:
     """Rounds are numbered from `first_round`, whatever the log calls them."""
     with closing(sender):
         for number, revealed in enumerate(log, first_round):
             message = _as_json(revealed, log.items) | {"round": number}
             with located(f"round {number} and those after it were not published"):
-                sender.send(topic, campaign.encode(), msgspec.json.encode(message))
+                sender.send(campaign.encode(), msgspec.json.encode(message))
             progress("publishing", number - first_round + 1, len(log))
         sender.flush()
 
@@ -120,13 +120,13 @@ class Publisher:
         self,
         database: Database,
         broker: Broker,
+        stalls: Stalls,
         kind: Topic,
         name: str,
-        stalls: Stalls,
         wake: threading.Event,
     ) -> None:
         self._database, self._broker, self._kind, self._name = database, broker, kind, name
-        self._stalls, self._wake, self._stopping = stalls, wake, threading.Event()
+        self._stalls, self._wake = stalls, wake
         self._sender: Sender | None = None
         self._sent: dict[int, list[_Sent]] = {}
         """By queue, what the broker has not answered for, or the database has not forgotten."""
@@ -134,15 +134,11 @@ class Publisher:
         """Queues that are tried again one at a time, since a broker refuses a batch whole."""
         self._retry_at = 0.0
 
-    def stop(self) -> None:
-        self._stopping.set()
-        self._wake.set()
-
     def run(self) -> None:
         last = False
         while not last:
             self._wake.clear()
-            last = self._stopping.is_set()
+            last = self._stalls.stopping.is_set()
             try:
                 while self._step():
                     self._report(None)
@@ -150,24 +146,23 @@ class Publisher:
             except Exception as error:
                 logger.error("publishing failed", extra={"topic": self._name, "error": repr(error)})
                 self._report(error)
-                self._stopping.wait(self._stalls.tick)
+                self._stalls.rest()
             # Waking without a commit picks up what a dead worker left behind.
-            if not self._stopping.is_set():
+            if not self._stalls.stopping.is_set():
                 self._wake.wait(self._stalls.tick)
-        if self._sender is not None:
-            self._sender.close()
+        self._disconnect()
 
     def _step(self) -> bool:
         """False if there was nothing to do."""
         if self._sender is None:
-            self._sender = Sender(self._broker, [self._name], linger_ms=5)
+            self._sender = Sender(self._broker, self._name, linger_ms=5)
         with self._database.reserving(self._kind) as reserved:
             rows, retried = self._next_rows(reserved)
             self._send(self._sender, rows)
             answered = {queue: sent for queue, sent in self._sent.items() if self._is_over(sent)}
             outcomes = {queue: self._outcome(sent) for queue, sent in answered.items()}
             if answered:
-                with self._database.writing_within(reserved) as connection:
+                with self._database.writing(reserved) as connection:
                     for left, letters, _ in outcomes.values():
                         outbox.keep_only(connection, left)
                         outbox.add(connection, letters)
@@ -177,10 +172,11 @@ class Publisher:
             if error is not None:
                 self._fail(queue, error)
         if any(letters or error for _, letters, error in outcomes.values()):
-            self._reconnect()
+            # An idempotent producer may take any refusal as fatal.
+            self._disconnect()
         return bool(rows) or retried
 
-    def _next_rows(self, connection: Any) -> tuple[list[Row], bool]:
+    def _next_rows(self, connection: Connection) -> tuple[list[Row], bool]:
         """And whether they are those of a queue that had failed."""
         resting = [queue for queue in self._failed if queue not in self._sent]
         if not resting or monotonic() < self._retry_at:
@@ -195,10 +191,7 @@ class Publisher:
             own = []
             for message in row.messages:
                 try:
-                    own.append(
-                        refusal
-                        or sender.begin(self._name, message.key, message.value, message.headers)
-                    )
+                    own.append(refusal or sender.begin(message))
                 except errors.KafkaError as error:
                     own.append(refusal := Future().failure(error))
             self._sent.setdefault(row.queue, []).append(_Sent(row, own, monotonic()))
@@ -226,7 +219,7 @@ class Publisher:
                     cut = [row._replace(messages=row.messages[at:])] if at else []
                     return left + cut, letters, error
                 assert self._sender is not None
-                cause = self._sender.too_large(self._name, message.value)
+                cause = self._sender.too_large(message.value)
                 logger.error("a message is too large to publish", extra={"error": str(cause)})
                 letters.append(dead_letters.in_place_of(message, cause))
             left.append(row._replace(messages=[]))
@@ -237,8 +230,7 @@ class Publisher:
             logger.error("publishing failed", extra={"topic": self._name, "error": repr(error)})
         self._failed[queue], self._retry_at = error, monotonic() + self._stalls.tick
 
-    def _reconnect(self) -> None:
-        """An idempotent producer may take any refusal as fatal."""
+    def _disconnect(self) -> None:
         sender, self._sender = self._sender, None
         self._sent.clear()
         if sender is not None:
@@ -246,13 +238,11 @@ class Publisher:
 
     def _report(self, error: Exception | None) -> None:
         found, subject = {}, f"topic {self._name}"
-        waited = monotonic() - min(
-            (sent[0].at for sent in self._sent.values()), default=monotonic()
-        )
+        oldest = min((sent[0].at for sent in self._sent.values()), default=math.inf)
         if error := error or next(iter(self._failed.values()), None):
             advice = _ADVICE.get(type(error), "")
             found[subject] = Stall(f"can't be published to ({type(error).__name__}){advice}")
-        elif waited > self._stalls.patience:
+        elif monotonic() - oldest > self._stalls.patience:
             found[subject] = Stall("some messages are not acknowledged; a leader may be missing")
         self._stalls.report(self._kind, found)
         self._stalls.expect(subject, "publishing waits for the broker or the database")

@@ -9,29 +9,29 @@ from itertools import takewhile
 from time import monotonic
 from typing import Any
 
-from sqlalchemy import Connection
-
 from online_robust.adapters.service.kafka import dead_letters
 from online_robust.adapters.service.kafka.client_internals import has_bad_header
-from online_robust.adapters.service.kafka.early_rounds import EarlyRounds, Refused
+from online_robust.adapters.service.kafka.early_rounds import EarlyRounds
 from online_robust.adapters.service.kafka.partitions import NO_CAMPAIGN, Backlog
-from online_robust.adapters.service.service import MOST_REQUESTS, Result, Service
-from online_robust.adapters.storage import offsets, outbox
-from online_robust.adapters.storage.early import EarlyRound
+from online_robust.adapters.service.service import Result, Service
+from online_robust.adapters.storage import outbox
+from online_robust.adapters.storage.database import Connection
 from online_robust.adapters.storage.errors import DamagedError, StoreError, reason_for
 from online_robust.adapters.storage.offsets import LostClaimError
+from online_robust.adapters.storage.outbox import Message
 from online_robust.campaign.commands import Encoded
 from online_robust.errors import EarlyError, InputError
 
 logger = logging.getLogger(__name__)
 
 _THREADS = 16
+_MOST_AT_ONCE = 500
 _REST_SECONDS = 30
 
 
 class QueueWorkers:
-    def __init__(self, service: Service, early: EarlyRounds) -> None:
-        self._service, self._early = service, early
+    def __init__(self, service: Service, most_early: int) -> None:
+        self.service, self._early = service, EarlyRounds(service, most_early)
         self.refused = threading.Event()
         """Set when there are new dead letters."""
         self._pool = ThreadPoolExecutor(_THREADS, thread_name_prefix="queue")
@@ -66,38 +66,33 @@ class QueueWorkers:
                 self.work(backlog, name)
         except LostClaimError as error:
             logger.warning("stale write refused", extra={"error": str(error)})
-            self._service.counters.stale_writes.inc()
+            self.service.counters.stale_writes.inc()
             backlog.open = False
         except Exception as error:
-            offset = backlog.fail(name, reason_for(error))
-            self._note_failure(
-                error, campaign=name, partition=backlog.claim.partition, offset=offset
-            )
+            place = {"partition": backlog.claim.partition, "offset": backlog.fail(name, error)}
+            self._note_failure(error, campaign=name, **place)
             with self._lock:
                 self._failed.append((backlog, name))
 
     def _store_some(self, backlog: Backlog, name: str) -> bool:
         """True if the queue has more."""
-        records = backlog.first(name, MOST_REQUESTS)
+        records = backlog.first(name, _MOST_AT_ONCE)
+        store = partial(self._store, backlog, name)
         if name == NO_CAMPAIGN:
-            return self._store(
-                backlog, name, records, InputError("the key must be a campaign's name")
-            )
+            return store(records, InputError("the key must be a campaign's name"))
         if has_bad_header(records[0]):
-            return self._store(
-                backlog, name, records[:1], InputError("a header's name is not UTF-8")
-            )
+            return store(records[:1], InputError("a header's name is not UTF-8"))
         records = list(takewhile(lambda record: not has_bad_header(record), records))
         try:
             # A round that has waited came before any in the queue, so it plays first.
-            lowest = self._early.lowest(name)
-            if lowest is not None and (letters := self._early.play_due(name)) is not None:
-                self._note(letters)
+            lowest, due = self._early.due(name)
+            if due:
+                self._note(self._early.play(name, due))
                 return True
-            return self._store(backlog, name, records, until=lowest)
+            return store(records, until=lowest)
         except DamagedError as error:
-            self._service.counters.count_failure("damaged")
-            return self._store(backlog, name, records, error)
+            self.service.counters.count_failure("damaged")
+            return store(records, error)
 
     def _store(
         self,
@@ -107,50 +102,35 @@ class QueueWorkers:
         refusal: Exception | None = None,
         until: int | None = None,
     ) -> bool:
-        position, letters = 0, []
+        def record_progress(connection: Connection, results: list[Result]) -> Any:
+            position = backlog.record(connection, name, len(results))
+            letters, early = [], []
+            for record, result in zip(records, results, strict=False):
+                if isinstance(result, EarlyError):
+                    early.append((record, result))
+                elif isinstance(result, Exception):
+                    letters.append(dead_letters.refused(record, result))
+            letters += self._early.keep(connection, name, early)
+            outbox.add(connection, letters)
+            return len(results), position, letters, early
 
-        def alongside(connection: Connection, results: list[Result]) -> None:
-            nonlocal position, letters
-            reached = backlog.checkpoint(name, len(results))
-            offsets.record(connection, reached)
-            position, letters = (
-                reached.position,
-                self._set_aside(connection, name, records, results),
-            )
-
-        results: list[Result]
         if refusal is not None:
-            results = [refusal] * len(records)
-            with self._service.database.writing() as connection:
-                alongside(connection, results)
+            with self.service.database.writing() as connection:
+                done = record_progress(connection, [refusal] * len(records))
         else:
-            events = [Encoded("round", record.value or b"") for record in records]
-            results = self._service.apply_some(name, events, alongside, until)
+            requests = [Encoded("round", record.value or b"") for record in records]
+            done = self.service.apply_some(name, requests, record_progress, until)
+        count, position, letters, early = done
         self._note(letters)
-        more = backlog.finish(name, len(results), position)
-        if not more and (until or any(isinstance(result, EarlyError) for result in results)):
+        more = backlog.finish(name, count, position)
+        if not more and (until or early):
             self._play_early(name)
         return more
 
-    def _set_aside(
-        self, connection: Connection, name: str, records: list[Any], results: list[Result]
-    ) -> Refused:
-        letters, early = [], []
-        for record, result in zip(records, results, strict=False):
-            place = record.topic, record.partition, record.offset
-            if isinstance(result, EarlyError):
-                early.append((result, EarlyRound(result.round, record.value, *place)))
-            elif isinstance(result, Exception):
-                where = dead_letters.Place(*place)
-                letters.append(dead_letters.refused(where, record.key, record.value, result))
-        letters += self._early.keep(connection, name, early)
-        outbox.add(connection, letters)
-        return letters
-
     def _play_early(self, name: str) -> None:
         def play() -> None:
-            while not self._stopped and (letters := self._early.play_due(name)) is not None:
-                self._note(letters)
+            while not self._stopped and (due := self._early.due(name)[1]):
+                self._note(self._early.play(name, due))
 
         self._start_task(name, play)
 
@@ -158,7 +138,7 @@ class QueueWorkers:
         with self._lock:
             if not self._stopped and self._tasks.get(name, 0) <= monotonic():
                 self._tasks[name] = float("inf")
-                self._pool.submit(partial(self._do_task, name, task))
+                self._pool.submit(self._do_task, name, task)
 
     def _do_task(self, name: str, task: Callable[[], None]) -> None:
         try:
@@ -169,10 +149,10 @@ class QueueWorkers:
         else:
             del self._tasks[name]
 
-    def _note(self, letters: Refused) -> None:
+    def _note(self, letters: list[Message]) -> None:
         for letter in letters:
             headers, name = letter.headers, (letter.key or b"")[:200].decode(errors="replace")
-            self._service.counters.count_reject("kafka", headers["reason"])
+            self.service.counters.count_reject("kafka", headers["reason"])
             place = {key: int(headers[key]) for key in ("partition", "offset")}
             logger.warning("dead letter", extra={"campaign": name, **headers, **place})
             self.refused.set()
@@ -180,4 +160,4 @@ class QueueWorkers:
     def _note_failure(self, error: Exception, **place: object) -> None:
         details = place | {"reason": reason_for(error), "error": str(error)}
         logger.error("not stored", extra=details, exc_info=not isinstance(error, StoreError))
-        self._service.counters.count_failure(reason_for(error))
+        self.service.counters.count_failure(reason_for(error))

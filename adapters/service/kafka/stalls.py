@@ -28,9 +28,15 @@ class Stalls:
         self._counters, self.patience = counters, patience
         self.tick = min(1.0, patience / 5)
         """Seconds between two looks at anything that is watched."""
+        self.stopping = threading.Event()
+        """Ends all the loops that report here."""
         self._reported: dict[str, dict[str, tuple[Stall, float]]] = {}
         self._shown: dict[str, str] = {}
         self._lock = threading.Lock()
+
+    def rest(self) -> bool:
+        """Wait for a tick. False if it is time to stop."""
+        return not self.stopping.wait(self.tick)
 
     def report(self, source: str, found: Mapping[str, Stall]) -> None:
         """All that `source` is stalled on now, by subject, such as "partition 3"."""

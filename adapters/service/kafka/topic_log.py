@@ -17,7 +17,7 @@ from online_robust.adapters.readers.decoding import decode_body
 from online_robust.adapters.readers.log import Log
 from online_robust.adapters.service.kafka.broker import Broker
 from online_robust.adapters.service.kafka.client_internals import Unreadable, has_bad_header
-from online_robust.adapters.service.kafka.topics import check_topic
+from online_robust.adapters.service.settings import check_topic
 from online_robust.campaign.commands import Amend, round_command
 from online_robust.campaign.inputs import RoundInput
 from online_robust.errors import InputError
@@ -63,7 +63,7 @@ class TopicLog(Log):
         self._counts: Counter[str] = Counter()
         self._folder = tempfile.TemporaryDirectory()
         self._path = Path(self._folder.name, "rounds")
-        broker = Broker.configured(place.address, settings)
+        broker = Broker(place.address, settings)
         with broker.errors_as_input(), closing(broker.consumer()) as consumer:
             copies, named = self._copy(_of_one_campaign(_records(consumer, place), place))
         run = _run_of(copies, place)

@@ -13,8 +13,7 @@ from kafka.admin import OffsetSpec
 from online_robust.adapters.service.kafka.broker import COMPACTED, Broker, is_compacted
 from online_robust.adapters.service.kafka.client_internals import cluster_metadata
 from online_robust.adapters.service.kafka.stalls import Stall, Stalls
-from online_robust.adapters.service.kafka.topics import Topics
-from online_robust.adapters.storage.offsets import Origin
+from online_robust.adapters.service.settings import KafkaSettings
 
 logger = logging.getLogger(__name__)
 
@@ -27,7 +26,8 @@ class TopicStatus:
     """By partition: its first offset, its end, and why those are missing if they are."""
 
     began: float
-    origin: Origin
+    origin: dict[str, str | None]
+    """The ids of the cluster and of the topic. Brokers before Kafka 2.8 give no topic's."""
     partitions: set[int]
     firsts: dict[int, int] = field(default_factory=dict)
     ends: dict[int, int] = field(default_factory=dict)
@@ -40,43 +40,38 @@ class TopicStatus:
 class TopicWatcher:
     """Keeps `latest` fresh, through any outage."""
 
-    def __init__(self, broker: Broker, topics: Topics, stalls: Stalls) -> None:
-        self._broker, self._topics, self._stalls = broker, topics, stalls
+    def __init__(self, broker: Broker, settings: KafkaSettings, stalls: Stalls) -> None:
+        self._broker, self.stalls = broker, stalls
+        self._topic, self._group = settings.rounds_topic, settings.consumer_group
         self.latest: TopicStatus | None = None
         self.connections = 0
         """Rises with the first status after each outage."""
         self.held: set[int] = set()
         """This worker's partitions, which nobody need be asked about."""
-        self._wanted, self._stopping = threading.Event(), threading.Event()
+        self.wanted = threading.Event()
+        """Set it to have the next status at once."""
         stalls.report("topic", {"broker": Stall("not connected yet")})
 
-    def hurry(self) -> None:
-        self._wanted.set()
-
-    def stop(self) -> None:
-        self._stopping.set()
-        self._wanted.set()
-
     def run(self) -> None:
-        while not self._stopping.is_set():
+        while not self.stalls.stopping.is_set():
             try:
                 self._watch()
             except Exception as error:
                 logger.error("the broker can't be used", extra={"error": repr(error)})
-                text = f"can't ask about {self._topics.rounds} ({type(error).__name__})"
-                self._stalls.report("topic", {"broker": Stall(text)})
-                self._stopping.wait(self._stalls.tick)
+                text = f"can't ask about {self._topic} ({type(error).__name__})"
+                self.stalls.report("topic", {"broker": Stall(text)})
+                self.stalls.rest()
 
     def _watch(self) -> None:
-        topic = self._topics.rounds
+        topic = self._topic
         if self.latest is None:
             # Only at the start: a topic that goes later is being recreated by someone else.
-            self._broker.prepare([topic])
+            self._broker.prepare(topic)
         with closing(self._broker.admin(request_timeout_ms=_WAIT_MS)) as admin:
             ticks, compacted = 0, False
-            while not self._stopping.is_set():
-                self._wanted.clear()
-                self._stalls.expect("broker", "does not answer")
+            while not self.stalls.stopping.is_set():
+                self.wanted.clear()
+                self.stalls.expect("broker", "does not answer")
                 status = _ask_status(admin, topic)
                 if compacted or ticks % _TICKS_BETWEEN_SETTINGS == 0:
                     said = is_compacted(admin, topic)
@@ -88,19 +83,19 @@ class TopicWatcher:
                 self.connections += not ticks
                 self.latest, ticks = status, ticks + 1
                 found = {f"topic {topic}": Stall(COMPACTED)} if compacted else {}
-                self._stalls.report("topic", found)
-                self._wanted.wait(self._stalls.tick)
+                self.stalls.report("topic", found)
+                self.wanted.wait(self.stalls.tick)
 
     def _unassigned(self, admin: Any, partitions: set[int]) -> set[int]:
         # A group without a coordinator shows in the consumer's own heartbeats.
         with suppress(errors.KafkaError):
-            group = admin.describe_groups([self._topics.group])[self._topics.group]
+            group = admin.describe_groups([self._group])[self._group]
             if group["group_state"] == "Stable":
                 return partitions - {
                     partition
                     for member in group["members"]
                     for given in (member["member_assignment"] or {}).get("assigned_partitions", ())
-                    if given["topic"] == self._topics.rounds
+                    if given["topic"] == self._topic
                     for partition in given["partitions"]
                 }
         return set()
@@ -111,7 +106,10 @@ def _ask_status(admin: Any, topic: str) -> TopicStatus:
     [found] = metadata["topics"]
     if found["error_code"]:
         raise errors.for_code(found["error_code"])(topic)
-    origin = Origin(metadata.get("cluster_id") or None, str(found.get("topic_id") or "") or None)
+    origin = {
+        "cluster_id": metadata.get("cluster_id"),
+        "topic_id": str(found.get("topic_id") or ""),
+    }
     leaders = {each["partition_index"]: each["leader_id"] for each in found["partitions"]}
     status = TopicStatus(began, origin, set(leaders))
     for leader in set(leaders.values()):

@@ -167,14 +167,20 @@ const newExperiment = component([], () => {
   const full = live.summary.feedback !== "played";
   const form = reactive({ mode: full ? "shadow" : "live", rivals: [{ policy: "posted" }] });
   const starting = task();
+  const rival = ({ name: called, policy, budget }) => ({
+    name: called?.trim() || (policy === "posted" ? "manual" : undefined),
+    policy: policy || undefined,
+    budget: numberIn(budget),
+  });
+  const needsPicks = ({ policy }) => policy === "posted" && form.mode !== "shadow";
+  const picksOf = (at) => form.rivals[at][`picks${at}`]?.trim();
   async function start() {
     const [own, name] = [live.summary.name, form.name?.trim() || live.summary.name];
     if (name !== own) await requireUnused(name);
-    const rival = ({ name: called, policy, budget }) => ({
-      name: called?.trim() || (policy === "posted" ? "manual" : undefined),
-      policy: policy || undefined,
-      budget: numberIn(budget),
-    });
+    const posts = [];
+    for (const [at, each] of form.rivals.entries()) {
+      if (needsPicks(each) && picksOf(at)) posts.push({ arm: rival(each).name, items: await namesIn(picksOf(at)) });
+    }
     const range = [form.least, form.most].map(numberIn);
     await send("PUT", pathOf(name, "experiments"), {
       arms: [{ name: "current", campaign: own }, ...form.rivals.map(rival)],
@@ -184,13 +190,27 @@ const newExperiment = component([], () => {
       level: form.level ? form.level / 100 : undefined,
       ...otherSettings(form.other),
     });
+    const { round } = await get(`${pathOf(name)}/decision`);
+    for (const picks of posts) await send("POST", `${pathOf(name, "experiments")}/picks`, { round, ...picks });
     scrollTo(0, 0);
     go({ campaign: name, tab: "experiment" });
   }
-  const rivalFields = (rival, at) => div({ role: "group", "aria-label": `Rival ${at + 1}` }, fields(
-    field(rival, "policy", RIVALS, { text: "Rival" }),
-    field(rival, "name", "text", { text: "Its name, if you like" }),
-    field(rival, "budget", "number", { min: 1, placeholder: "The same" }),
+  /** A side that has posted nothing plays nothing, and it may be drawn for the pending round. */
+  function startButton() {
+    const idle = form.rivals.filter((each, at) => needsPicks(each) && !picksOf(at)).map((each) => rival(each).name);
+    if (!idle.length || form.name?.trim()) return submit("Start the experiment");
+    const lost = form.mode === "live" ? "If the lot falls on it, the pending picks are emptied" : "Its users get no picks";
+    return confirmed({
+      text: "Start the experiment",
+      question: `${some(idle)} has no picks for round ${count(live.decision.round)}. ${lost} until you post some.`,
+      work: () => starting.once(start),
+    });
+  }
+  const rivalFields = (own, at) => div({ role: "group", "aria-label": `Rival ${at + 1}` }, fields(
+    field(own, "policy", RIVALS, { text: "Rival" }),
+    field(own, "name", "text", { text: "Its name, if you like" }),
+    field(own, "budget", "number", { min: 1, placeholder: "The same" }),
+    needsPicks(own) && itemField(own, `picks${at}`, "Its picks for this round"),
   ));
   const number = (name, text, more) => field(form, name, "number", { text, step: "any", ...more });
   return () => card("Start an experiment", sending(
@@ -212,7 +232,7 @@ const newExperiment = component([], () => {
       field(form, "name", "text", { text: "Run it on a copy, named", hint: "This campaign then goes on as it is." }),
       otherField(form),
     )),
-    submit("Start the experiment"),
+    startButton(),
     starting.shown(),
   ));
 });
