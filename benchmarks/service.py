@@ -4,6 +4,7 @@
     python benchmarks/service.py latency   [--rounds 5000] [--campaigns 100]
     python benchmarks/service.py footprint [--rounds 100000] [--policy softmin]
     python benchmarks/service.py history   [--rounds 200]
+    python benchmarks/service.py uploads   [--rounds 10]
 
 All take --policy and --postgres. Rounds are the hospital stream's, over and over, if
 ONLINE_ROBUST_DATA is set, and otherwise seeded ones of the same size.
@@ -24,6 +25,8 @@ from pathlib import Path
 from statistics import median, quantiles
 
 import msgspec
+import numpy as np
+import polars as pl
 import psutil
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -214,8 +217,41 @@ def history(stack, asked):
     )
 
 
+def uploads(stack, asked):
+    """Resident memory after each of four histories of 25 MiB, and after a restart."""
+    bench, rounds = Bench(stack, asked, 0, kafka=False), asked.rounds or 10
+    worker, rng, rows = bench.worker, np.random.default_rng(0), 1_050_000
+    worker.create("long", {"budget": 8, "new_items": "add", "policy": bench.policy})
+
+    def resident():
+        time.sleep(3)
+        return psutil.Process(worker.pid).memory_info().rss / 1e6
+
+    print(f"at the start: {resident():,.0f} MB")
+    for at in range(4):
+        targets = rng.integers(50_000, size=rows)
+        columns = {
+            "round": at * rounds + np.arange(rows) * rounds // rows,
+            "item": "user-" + pl.Series((5000 * rng.random(rows) ** 2).astype(int)).cast(str),
+            "target": "name-" + pl.Series(targets).cast(str),
+            "group": targets % 4,
+        }
+        table = pl.DataFrame(columns).write_csv().encode()
+        sent = {"content": table, "headers": {"Content-Type": "text/csv"}, "timeout": None}
+        learned = worker.http.post("/v1/campaigns/long/history", **sent).json()
+        assert learned["learned"] == rounds, learned
+        print(
+            f"after {len(table) / 2**20:.0f} MiB more: {(used := resident()):,.0f} MB", flush=True
+        )
+    worker.stop()
+    worker.start().get("campaigns/long/items")
+    print(f"after a restart: {(fresh := resident()):,.0f} MB; it had {used / fresh:.2f} times that")
+
+
 def main():
-    measures = {measure.__name__: measure for measure in (rate, latency, footprint, history)}
+    measures = {
+        measure.__name__: measure for measure in (rate, latency, footprint, history, uploads)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measure", choices=measures)
     parser.add_argument("--rounds", type=int)

@@ -14,7 +14,7 @@ KEEP_ROUNDS = 52
 """For how many rounds a campaign keeps the rows, unless it is told otherwise."""
 RETENTION = 10_000
 """For how many rounds a storage keeps the records, unless it is told otherwise."""
-_OPTION_RANGES = {"steps": (1, 1024), "memory": (1, 1000), "epsilon": (1e-6, 1)}
+_OPTION_RANGES = {"steps": (1, 1024), "memory": (1, 1000), "epsilon": (1e-6, 1), "delta": (1e-6, 1)}
 
 
 def is_campaign_name(name: str) -> bool:
@@ -44,5 +44,5 @@ def check_names(what: str, names: Collection[str], most: int) -> None:
 
 def check_options(options: Mapping[str, Any]) -> None:
     for name, (low, high) in _OPTION_RANGES.items():
-        if options.get(name) is not None:
+        if options.get(name) is not None and not is_stored():
             number(name, options[name], low, high)
