@@ -1,8 +1,8 @@
-"""The whole loop of a campaign, from tables and names: what a caller has becomes commands."""
+"""The whole loop of a campaign, from tables and names."""
 
 import os
 import weakref
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Self, Unpack
@@ -11,65 +11,30 @@ from warnings import warn
 import msgspec
 
 from online_robust.adapters import campaign_inputs as inputs
+from online_robust.adapters.campaign_inputs import Names
 from online_robust.adapters.campaign_results import Picks, RoundResult
 from online_robust.adapters.extras import require_extra
-from online_robust.adapters.readers.layout import (
-    Layout,
-    LayoutKeywords,
-    Source,
-    TableKeywords,
-)
-from online_robust.adapters.readers.log import (
-    listed_attributes,
-    listed_groups,
-)
+from online_robust.adapters.readers.layout import Layout, LayoutKeywords, Source, TableKeywords
+from online_robust.adapters.readers.log import listed_attributes
 from online_robust.adapters.reports.decisions import Columns, decisions_csv
 from online_robust.adapters.reports.frames import frame, library_for
 from online_robust.adapters.storage.base import HeldStorage
 from online_robust.adapters.storage.local import FileStorage, MemoryStorage
 from online_robust.adapters.storage.remote import RemoteStorage
-from online_robust.adapters.tables import (
-    checked_reading,
-    is_table,
-    keeping_proven,
-    listed_names,
-    read_table,
-    with_options,
-)
-from online_robust.adapters.workflows.keywords import (
-    BudgetFor,
-    ByItem,
-    PolicyKeywords,
-    budget_for,
-    require_weighted_sizes,
-    split_layout,
-)
-from online_robust.campaign.commands import (
-    Amend,
-    Command,
-    Define,
-    NewItems,
-    Redraw,
-    Restore,
-    Reveal,
-    RuleChanges,
-    Undo,
-)
-from online_robust.campaign.inputs import Table
-from online_robust.campaign.records import Change, Json
+from online_robust.adapters.tables import keeping_proven
+from online_robust.adapters.workflows import keywords
+from online_robust.adapters.workflows.keywords import BudgetFor, ByItem, PolicyKeywords, budget_for
+from online_robust.campaign import commands
+from online_robust.campaign.records import Change, Json, left_out
 from online_robust.constraints.base import Constraint
 from online_robust.engine import Engine
 from online_robust.errors import InputError, NotFoundError
 from online_robust.items import Items
-from online_robust.notices import gathering_notices
 from online_robust.online.attributes import unmatched
 from online_robust.online.explanation import Explanation
-from online_robust.rounds.round import Round
 from online_robust.validation import parsed, whole_number
 
-Names = Iterable[str | int] | str
 StatePath = str | os.PathLike[str]
-_OF_GROUPS = "groups", "group", "split"
 
 
 class CampaignKeywords(TableKeywords, PolicyKeywords, total=False):
@@ -97,27 +62,27 @@ class Campaign:
     state : path or str, optional
         The file that keeps it, or the `sqlite:///` or `postgresql://` URL of a database in which
         it has the `name`. With neither this nor a `url`, it lives in memory.
-    url, name, token : str, optional
+    url, name, token
         The service that keeps it, its name there, and the service's token.
-    policy, feedback, seed : optional
+    policy, feedback, seed
         As in `make_policy`. The default is `auto`, with full feedback.
-    pinned, cooldown : optional
+    pinned, cooldown
         The items that are in every decision, and the rounds that a played item sits out.
     parts, costs : table or mapping, optional
         Each item's part, or its cost.
     new_items : {"refuse", "add"}, optional
         What becomes of an unknown item in a table.
-    targets_join : bool, optional
+    targets_join
         Whether targets become items too.
-    wait : int, optional
+    wait
         A row of an item that was not played counts for the latest of the last `wait` rounds in
         which it was. It implies played feedback.
-    keep_rounds : int, optional
+    keep_rounds
         How many past rounds, at least, keep their rows and can be amended. The default is 52.
     goal : {"each-round", "once"}, optional
         "once" is the worst group's share of people reached at least once. It needs `sizes` or
         `groups`, and `summary["once"]` has its figures.
-    window : int, optional
+    window
         Under "once", only those reached in the last `window` rounds count.
     network : table, graph file, NetworkX graph or list of pairs, optional
         Who knows whom; `undirected` and `groups` apply to it. The feedback is then played, the
@@ -167,28 +132,23 @@ class Campaign:
         frames: Literal["polars", "pandas"] | None = None,
         **options: Unpack[CampaignKeywords],
     ) -> None:
-        given: Json = {
-            **options,
-            "policy": policy,
-            "feedback": feedback,
-            "seed": seed,
-            "pinned": pinned,
-        }
-        given |= {"cooldown": cooldown, "parts": parts, "costs": costs, "new_items": new_items}
-        given |= {"targets_join": targets_join, "wait": wait, "keep_rounds": keep_rounds}
-        given |= {"goal": goal, "window": window, "network": network, "attributes": attributes}
-        self._place = state, url, name, token
-        self._storage = _storage_for(*self._place)
-        self._library = library_for(history, frames)
+        given: Json = {**options, "policy": policy, "feedback": feedback, "seed": seed}
+        given |= {"pinned": pinned, "cooldown": cooldown, "parts": parts, "costs": costs}
+        given |= {"new_items": new_items, "targets_join": targets_join, "wait": wait}
+        given |= {"keep_rounds": keep_rounds, "goal": goal, "window": window}
+        given |= {"network": network, "attributes": attributes}
         sizes = given.pop("sizes", None)
-        layout, stated = split_layout(given)
-        self._reading, self._side = inputs.options_of(layout)
-        items, sizes = self._side.pop("items", items), self._side.pop("sizes", sizes)
+        layout, stated = keywords.split_layout(given)
+        reading = inputs.options_of(layout)
+        items, sizes = reading.pop("items", items), reading.pop("sizes", sizes)
         stated = {key: value for key, value in stated.items() if value is not None}
-        self.history_warnings: tuple[str, ...] = ()
-        """What was said of a history that this object gave. They are in its `summary` too."""
+        self._open((state, url, name, token), reading, library_for(history, frames))
         if budget is not None:
-            self._create(items, budget, history, sizes, stated)
+            define, past, doubts = self._reader.definition(items, budget, history, sizes, stated)
+            self.history_warnings = tuple(dict.fromkeys(doubts))
+            answer = self._storage.create(define, past, self._reader.files()).answer
+            if past is not None:
+                self._note_history(past, answer, doubts)
         elif stated or any(each is not None for each in (items, history, sizes)):
             raise InputError(
                 "a new campaign needs a budget; to open one that exists, give only its state or url"
@@ -198,61 +158,11 @@ class Campaign:
         else:
             self._storage.decision()
 
-    def _create(self, items: Any, budget: BudgetFor, history: Any, sizes: Any, spec: Json) -> None:
-        of_network = self._take_network(spec) if "network" in spec else []
-        layout = with_options(self._reading | self._side, {}, "network" in spec)
-        past, named = (None, []) if history is None else inputs.history_of(history, layout)
-        if items is None and "network" in spec:
-            items = list(spec["groups"])
-        if items is not None:
-            known = inputs.items_of(items, layout)
-        elif past is not None:
-            known = Items(sorted(named))
-        else:
-            raise InputError("a new campaign needs items, or a history that names them")
-        if not isinstance(spec.get("policy", ""), str):
-            raise InputError("a campaign's policy is a name; run a policy of your own in an Engine")
-        by_item = spec.pop("parts", None), spec.pop("costs", None)
-        constraint = budget_for(known, budget, *by_item, layout.side_spelling)
-        spec |= {"items": list(known), "budget": inputs.budget_json(constraint, known)}
-        if pinned := inputs.names_of(spec.pop("pinned", ())):
-            spec["pinned"] = sorted(set(listed_names(pinned, known)))
-        if sizes is not None:
-            spec["sizes"] = inputs.sizes_of(sizes, layout)
-        with gathering_notices() as doubts:
-            if "attributes" in spec:
-                spec["attributes"] = listed_attributes(spec["attributes"], layout)
-                doubts += unmatched(spec["attributes"], known)
-            if groups := listed_groups(layout):
-                spec["groups"] = groups
-        if spec.get("goal") == "once":
-            require_weighted_sizes(layout, sizes)
-        if spec.get("goal") == "once" and groups and not (layout.weight or layout.where):
-            # The sizes rest on the stored groups, so a file that changes must have no say.
-            self._reading = {k: v for k, v in self._reading.items() if k not in _OF_GROUPS}
-            del self._side["groups"]
-        if self._reading:
-            spec["reading"], self._reading = self._reading, {}
-        spec = inputs.plain(spec)
-        checked_reading(spec.get("reading", {}))
-        paths = {k: path for k, path in self._side.items() if isinstance(path, str | os.PathLike)}
-        files = {option: str(Path(path).absolute()) for option, path in paths.items()}
-        answer = self._storage.create(Define("campaign", spec), past, files).answer
-        if past is not None:
-            self._keep_proven(past, past.proven)
-        of_history = [] if past is None else [*past.warnings, *answer.get("warnings", ())]
-        self.history_warnings = tuple(dict.fromkeys([*of_network, *doubts, *of_history]))
-
-    def _take_network(self, spec: Json) -> list[str]:
-        """Read it into `spec`, with the options that are its own and no later table's."""
-        from online_robust.adapters.readers.people import read_network
-
-        with gathering_notices() as warnings:
-            spec |= read_network(spec["network"], Layout(**self._reading, **self._side))
-        for option in (*_OF_GROUPS, "undirected"):
-            self._side.pop(option, None)
-            self._reading.pop(option, None)
-        return warnings
+    def _open(self, place: tuple[Any, ...], reading: Json, library: str) -> None:
+        self._place, self._storage, self._library = place, _storage_for(*place), library
+        self._reader = inputs.Reader(self._storage, reading)
+        self.history_warnings: tuple[str, ...] = ()
+        """What was said of a history that this object gave. They are in its `summary` too."""
 
     def __repr__(self) -> str:
         try:
@@ -261,16 +171,17 @@ class Campaign:
             about = str(error)
         return f"<Campaign {self._storage.name!r}: {about}>"
 
-    def __getstate__(self) -> Json:
+    def __getstate__(self) -> tuple[Any, ...]:
         """A copy of a campaign in memory is another campaign. Any other copy is the same one."""
-        if type(self._storage) is not MemoryStorage:
-            return vars(self) | {"_storage": None}
-        return vars(self) | {"_storage": self.to_bytes()}
+        backup = self.to_bytes() if type(self._storage) is MemoryStorage else None
+        return self._place, self._reader.options, self._library, self.history_warnings, backup
 
-    def __setstate__(self, state: Json) -> None:
-        vars(self).update(state, _storage=_storage_for(*state["_place"]))
-        if state["_storage"] is not None:
-            self._storage.apply(Restore(state["_storage"]))
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        place, reading, library, warnings, backup = state
+        self._open(place, reading, library)
+        self.history_warnings = warnings
+        if backup is not None:
+            self._storage.apply(commands.Restore(backup))
 
     def select(self) -> Picks:
         """This round's picks: the same until `update` or `redraw` is called."""
@@ -282,7 +193,7 @@ class Campaign:
 
     def redraw(self) -> Picks:
         """This round's picks, drawn again if the rules or the past have changed since."""
-        return Picks.of(self._storage.apply(Redraw()).answer)
+        return Picks.of(self._storage.apply(commands.Redraw()).answer)
 
     def update(
         self,
@@ -303,16 +214,17 @@ class Campaign:
 
         Parameters
         ----------
-        rows : path, frame, list of events, or anything that `Engine.update` takes
-        round : int, optional
+        rows
+            A path, a frame, a list of events, or anything that `Engine.update` takes.
+        round
             Its number, as in `select().round`.
-        label : optional
+        label
             Its name. By default, the table's first date or its number.
         played : list of names, optional
             What was really played, if not the picks.
         observed : list of names or "all", optional
             Further items whose rows are complete.
-        preview : bool
+        preview
             Show what the rows would do, and store nothing.
         layout, **reading
             How this one table is read, and its groups' `sizes`.
@@ -322,11 +234,12 @@ class Campaign:
         ConflictError
             If they are other rows for a past round, which `amend` takes, or their date goes back.
         """
-        table, own = self._table(rows, label, played, observed, layout, dict(reading), whole=True)
+        said = {"label": label, "played": played, "observed": observed}
+        table, own = self._reader.table(rows, said, {**reading, "layout": layout}, whole=True)
         if from_file := inputs.is_file(rows):
             table = replace(table, file_digest=table.periods[-1].rows_digest.hex())
         number = own if round is None else whole_number("round", round, 1, 2**53)
-        return self._result(Reveal(table, number, from_file, preview))
+        return self._send(commands.Reveal(table, number, from_file, preview), rows)
 
     def amend(
         self,
@@ -350,9 +263,9 @@ class Campaign:
         ----------
         rows, label, played, observed, preview, layout, **reading
             As in `update`. What is not given stays as it was.
-        round : int
+        round
             A round from `summary["amendable_from"]` on.
-        replace : bool
+        replace
             Whether these rows take the place of the round's own.
 
         Examples
@@ -363,97 +276,63 @@ class Campaign:
         >>> campaign.amend([{"item": "bo", "target": "u2"}], round=1).reward
         0.5
         """
-        table, _ = self._table(rows, label, played, observed, layout, dict(reading), whole=replace)
-        return self._result(Amend(table, whole_number("round", round, 1, 2**53), replace, preview))
+        said = {"label": label, "played": played, "observed": observed}
+        table, _ = self._reader.table(rows, said, {**reading, "layout": layout}, whole=replace)
+        number = whole_number("round", round, 1, 2**53)
+        return self._send(commands.Amend(table, number, replace, preview), rows)
 
-    def undo(self, round: int | None = None) -> Picks:
-        """Take back the last round. Gives its picks, which are pending again.
-
-        With its number as `round`, the call is safe to repeat.
-        """
-        number = (
-            self._storage.outline()["rounds"] if round is None else whole_number("round", round, 1)
-        )
-        if not number:
-            raise NotFoundError("no round has been revealed, so there is none to undo")
-        return Picks.of(self._storage.apply(Undo(number)).answer["next"])
-
-    def _table(
-        self,
-        rows: Any,
-        label: object,
-        played: Names | None,
-        observed: Names | None,
-        layout: Layout | None,
-        reading: Json,
-        *,
-        whole: bool,
-    ) -> tuple[Table, int | None]:
-        """The rows with what is said of them, and the number that they give their round.
-
-        A `whole` round of a log brings its own sizes, if the campaign has none.
-        """
-        sizes, outline = reading.pop("sizes", None), self._storage.outline()
-        given: Table | Json | None = None
-        if reading or layout or sizes is not None or not isinstance(rows, Round):
-            layout = self._layout(outline, reading | {"layout": layout})
-            if (
-                isinstance(rows, list | tuple)
-                and inputs.are_rows(rows)
-                and not inputs.are_events(rows[0], layout)
-            ):
-                rows = inputs.frame_of(rows)
-            if is_table(rows):
-                given = read_table(rows, layout, outline)
-                self._library = "pandas" if library_for(rows) == "pandas" else self._library
-        if given is None:
-            given = inputs.round_of(
-                rows, lambda: Items(self.items), whole and not outline.get("sizes")
-            )
-        number = None if isinstance(given, Table) else given.get("round")
-        if not isinstance(given, Table):
-            given = Table.of_json(({"label": number} if isinstance(number, str) else {}) | given)
-        remarks: Json = {} if label is None else inputs.plain({"label": str(label)})
-        if sizes is not None:
-            remarks["sizes"] = inputs.sizes_of(sizes, layout or Layout())
-        for key, names in (("played", played), ("observed", observed)):
-            if names is not None:
-                listed = inputs.plain(self._known(names, given))
-                remarks[key] = "all" if key == "observed" and listed == ["all"] else listed
-        table = replace(given, remarks=given.remarks | remarks) if remarks else given
-        return table, number if isinstance(number, int) else None
-
-    def _result(self, command: Reveal | Amend) -> RoundResult:
+    def _send(self, command: commands.Reveal | commands.Amend, rows: Any) -> RoundResult:
         """What the reader said goes to the caller, and is not stored."""
         table = command.table
+        self._library = "pandas" if library_for(rows) == "pandas" else self._library
         if table.warnings or table.left_out:
             command = replace(command, table=replace(table, warnings=(), left_out={}))
         record = self._storage.apply(command)
         self._keep_proven(command, table.proven)
         line = record.answer
         repeated = line.pop("repeated", not record.new)
-        line["warnings"] = list(
-            dict.fromkeys([*(() if repeated else table.warnings), *line.get("warnings", ())])
-        )
+        warnings = [*(() if repeated else table.warnings), *line.get("warnings", ())]
+        line["warnings"] = list(dict.fromkeys(warnings))
         if command.preview:
-            by_reader = [
-                {"reason": why, "rows": rows, "items": []}
-                for why, rows in table.left_out.items()
-                if rows
-            ]
-            line["rows"]["left_out"][:0] = by_reader
+            line["rows"]["left_out"][:0] = left_out(table.left_out)
         return RoundResult.of(line, repeated)
+
+    def undo(self, round: int | None = None) -> Picks:
+        """Take back the last round. Gives its picks, which are pending again.
+
+        Parameters
+        ----------
+        round
+            Its number. With it, the call is safe to repeat.
+        """
+        if round is None and not (round := self._storage.outline()["rounds"]):
+            raise NotFoundError("no round has been revealed, so there is none to undo")
+        command = commands.Undo(whole_number("round", round, 1))
+        return Picks.of(self._storage.apply(command).answer["next"])
 
     def learn(
         self, history: Any, *, layout: Layout | None = None, **reading: Unpack[LayoutKeywords]
     ) -> int:
-        """Learn from fully observed past rounds, and draw again. Gives how many were new."""
-        options = {**reading, "layout": layout}
-        past, _ = inputs.history_of(history, self._layout(self._storage.outline(), options))
-        answer = self._storage.apply(past).answer
-        self._keep_proven(past, past.proven)
-        self.history_warnings = tuple(dict.fromkeys([*past.warnings, *answer.get("warnings", ())]))
+        """Learn from fully observed past rounds, and draw again. Gives how many were new.
+
+        Parameters
+        ----------
+        history, layout, **reading
+            A table or a list of rounds, and how it is read if not as the campaign's tables are.
+        """
+        layout = self._reader.layout(self._storage.outline(), {**reading, "layout": layout})
+        past, _ = inputs.history_of(history, layout)
+        self._note_history(past, answer := self._storage.apply(past).answer, [])
         return int(answer.get("learned", 0))
+
+    def _note_history(self, past: commands.Learn, answer: Json, doubts: list[str]) -> None:
+        self._keep_proven(past, past.proven)
+        warnings = [*doubts, *past.warnings, *answer.get("warnings", ())]
+        self.history_warnings = tuple(dict.fromkeys(warnings))
+
+    def _keep_proven(self, command: commands.Command, proven: Json) -> None:
+        if proven and (rules := keeping_proven(command, self._storage.outline()["reading"])):
+            self._storage.apply(rules)
 
     def set_rules(
         self,
@@ -474,32 +353,38 @@ class Campaign:
     ) -> None:
         """Change those that are given, all or none. This round's picks stand until `redraw`.
 
-        `pinned` replaces the pins. `exclude` makes items unavailable, and `allow` undoes that.
-        `remove` is as in `remove_items`, and the others are as when a campaign is created.
+        Parameters
+        ----------
+        budget, parts, costs, pinned, cooldown, sizes, new_items, targets_join, wait, keep_rounds
+            As when a campaign is created. Each replaces what was set before.
+        exclude, allow, remove
+            Items to make unavailable, to make available again, and to give to `remove_items`.
         """
+        names = self._reader.names
         asked: Json = {"cooldown": cooldown, "new_items": new_items, "targets_join": targets_join}
         asked |= {"wait": wait, "keep_rounds": keep_rounds}
-        asked |= {"exclude": self._known(exclude), "allow": self._known(allow)}
-        asked |= {"remove": self._known(remove)}
+        asked |= {"exclude": names(exclude), "allow": names(allow), "remove": names(remove)}
         if budget is not None:
-            items = Items(self.items)
-            constraint = budget_for(items, budget, parts, costs)
+            constraint = budget_for(items := self._reader.items(), budget, parts, costs)
+            asked["budget"] = inputs.budget_json(constraint, items)
             # Only a constraint that is spelled out may take the place of parts or costs.
-            spelled = isinstance(budget, Constraint | Mapping)
-            asked["budget"] = (
-                constraint.to_json(items) if spelled else inputs.budget_json(constraint, items)
-            )
+            if isinstance(budget, Constraint | Mapping):
+                asked["budget"] = constraint.to_json(items)
         elif parts is not None or costs is not None:
             raise InputError("parts and costs need a budget")
-        if pinned is not None:
-            asked["pinned"] = self._known(pinned)
-        if sizes is not None:
-            asked["sizes"] = inputs.sizes_of(sizes, Layout())
+        asked["pinned"] = None if pinned is None else names(pinned)
+        asked["sizes"] = None if sizes is None else inputs.sizes_of(sizes, Layout())
         given = {key: value for key, value in asked.items() if value is not None}
-        self._storage.apply(parsed(inputs.plain(given), RuleChanges))
+        self._storage.apply(parsed(inputs.plain(given), commands.RuleChanges))
 
     def set_available(self, names: Names, available: bool) -> None:
-        """Bar items from decisions, or allow them again. This round's stand until `redraw`."""
+        """Bar items from decisions, or allow them again. This round's stand until `redraw`.
+
+        Parameters
+        ----------
+        names, available
+            The items, and whether they may be picked.
+        """
         self.set_rules(allow=names if available else (), exclude=() if available else names)
 
     def add_items(
@@ -509,8 +394,9 @@ class Campaign:
 
         Parameters
         ----------
-        names : list of names
-        budget : optional
+        names
+            One name, or several.
+        budget
             Unless the budget is a plain number, one that covers the old and the new items.
         attributes : table or mapping, optional
             Those of the new items, or of known ones.
@@ -523,7 +409,8 @@ class Campaign:
         if budget is not None:
             items = Items(dict.fromkeys([*self.items, *asked["items"]]))
             asked["budget"] = inputs.budget_json(budget_for(items, budget), items)
-        told = self._storage.apply(parsed(inputs.plain(asked), NewItems)).answer.get("warnings", ())
+        command = parsed(inputs.plain(asked), commands.NewItems)
+        told = self._storage.apply(command).answer.get("warnings", ())
         # A service's answer also has the summary's own warnings.
         standing = self.summary["warnings"] if told else ()
         for warning in told:
@@ -533,7 +420,10 @@ class Campaign:
     def remove_items(self, names: Names) -> None:
         """They are never picked, listed or counted against the limit, until they are added again.
 
-        This round's picks stand until `redraw`.
+        Parameters
+        ----------
+        names
+            The items. This round's picks stand until `redraw`.
         """
         self.set_rules(remove=names)
 
@@ -572,9 +462,12 @@ class Campaign:
         return self._storage.changes()
 
     def network(self, most: int | None = None) -> Json:
-        """Its `groups`, `people` and `edges`, with who was reached and what has been learned.
+        """Lists of its `groups`, `people` and `edges`: who was reached, and what was learned.
 
-        Each is a list of rows. Past the `most` people, it keeps the picks and the best connected.
+        Parameters
+        ----------
+        most
+            Past this many people, it keeps the picks and the best connected.
 
         Examples
         --------
@@ -586,7 +479,13 @@ class Campaign:
         return dict(self._storage.network(None if most is None else whole_number("most", most, 1)))
 
     def rows(self, round: int) -> list[Json]:
-        """The events that count for a round that is kept. A late one says when it `came_in`."""
+        """The events that count for a round that is kept. A late one says when it `came_in`.
+
+        Parameters
+        ----------
+        round
+            Its number, from `summary["amendable_from"]` on.
+        """
         return self._storage.rows(whole_number("round", round, 1))["rows"]
 
     def records(self) -> list[Json]:
@@ -612,44 +511,21 @@ class Campaign:
         token: str | None = None,
         replace: bool = False,
     ) -> Self:
-        """Go on from a campaign's or an engine's state. One with rounds needs `replace`."""
+        """Go on from a campaign's or an engine's state.
+
+        Parameters
+        ----------
+        data
+            What `to_bytes` gave.
+        state, url, name, token
+            Where it is to be kept, as when a campaign is created.
+        replace
+            Whether it may take the place of a campaign there that has played rounds.
+        """
         campaign = cls.__new__(cls)
-        campaign._place = state, url, name, token
-        campaign._storage, campaign._library = _storage_for(*campaign._place), "polars"
-        campaign._reading, campaign._side, campaign.history_warnings = {}, {}, ()
-        campaign._storage.apply(Restore(data, replace))
+        campaign._open((state, url, name, token), {}, "polars")
+        campaign._storage.apply(commands.Restore(data, replace))
         return campaign
-
-    def _keep_proven(self, command: Command, proven: Json) -> None:
-        if proven and (rules := keeping_proven(command, self._storage.outline()["reading"])):
-            self._storage.apply(rules)
-
-    def _layout(self, outline: Json, reading: Json) -> Layout:
-        layout, strays = split_layout(reading)
-        if strays:
-            raise InputError(f"a table has no option {min(strays)!r}")
-        plain, side = inputs.options_of(layout)
-        kept = outline.get("reading", {}) | self._reading | self._storage.files | self._side
-        file = kept.get("groups")
-        if (
-            outline.get("people")
-            and isinstance(file, str | os.PathLike)
-            and not Path(file).exists()
-        ):
-            kept = {option: value for option, value in kept.items() if option not in _OF_GROUPS}
-        return with_options(
-            kept,
-            {k: v for k, v in reading.items() if k != "layout"} | plain | side,
-            outline.get("network"),
-        )
-
-    def _known(self, names: Names, table: Table | None = None) -> list[str]:
-        """A text may hold several, unless it is the name of an item here or in the `table`."""
-        listed = inputs.names_of(names)
-        if not any(mark in name for name in listed for mark in "+,["):
-            return sorted(set(filter(None, listed)))
-        known = {*self.items, *(table.item_names() if table else ())}
-        return sorted(set(listed_names(listed, known)))
 
 
 def _storage_for(

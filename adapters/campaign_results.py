@@ -10,7 +10,17 @@ from online_robust.rounds.people import Once
 
 @dataclass(frozen=True)
 class Picks:
-    """The decision for a round. `revision` counts the earlier ones that a redraw has replaced."""
+    """The decision for a round.
+
+    Attributes
+    ----------
+    round, items
+        The round's number, counted from 1, and the names of what to play in it.
+    revision
+        How many earlier decisions for this round a redraw has replaced.
+    sets
+        The feasible sets that make up `items`: one, unless the policy has an `epsilon`.
+    """
 
     round: int
     items: tuple[str, ...]
@@ -29,10 +39,27 @@ class Picks:
 
 @dataclass(frozen=True)
 class RoundResult:
-    """What a round earned. `reward` is the least of `rewards`, or None if the round was empty.
+    """What a round earned.
 
-    It is `repeated` if the campaign had these rows already, and nothing was changed. It is `open`
-    while it can still get late rows. Only a preview says which rows were `left_out`.
+    Attributes
+    ----------
+    round, label
+        Its number, and its name or date if it has one.
+    reward, rewards, unit
+        The least of the groups' `rewards`, or None if the round was empty. Each is a "share" of
+        its group, or a "count" where the group's size is not known.
+    reach
+        How many were reached in all groups together.
+    decision, played, next
+        The round's picks, the items that were really played, and the picks for the next round.
+    joined, warnings
+        The items that joined the campaign with it, and what looked like a mistake.
+    repeated
+        Whether the campaign had these rows already, so that nothing was changed.
+    open, late
+        Whether it can still get late rows, and how many of its own went to each earlier round.
+    left_out
+        In a preview, how many rows count for nothing, by the reason.
     """
 
     round: int
@@ -43,7 +70,6 @@ class RoundResult:
     reach: float | None
     played: tuple[str, ...]
     joined: tuple[str, ...]
-    """The new items."""
     warnings: tuple[str, ...]
     repeated: bool
     decision: Picks = field(repr=False)
@@ -51,13 +77,12 @@ class RoundResult:
     _line: Json = field(repr=False, compare=False)
     open: bool = field(default=False, repr=False)
     late: dict[int, int] = field(default_factory=dict, repr=False)
-    """How many of its table's rows were credited to each earlier round."""
     left_out: dict[str, int] = field(default_factory=dict, repr=False)
-    """How many rows count for nothing, by the reason."""
 
     @classmethod
     def of(cls, line: Mapping[str, Any], repeated: bool) -> Self:
         decided = {key: line[key] for key in ("round", "items", "sets", "revision") if key in line}
+        left_out = line.get("rows", {}).get("left_out", ())
         return cls(
             round=line["round"],
             label=line.get("label"),
@@ -74,9 +99,7 @@ class RoundResult:
             _line=dict(line),
             open=line.get("open", False),
             late={int(number): rows for number, rows in line.get("late", {}).items()},
-            left_out={
-                each["reason"]: each["rows"] for each in line.get("rows", {}).get("left_out", ())
-            },
+            left_out={each["reason"]: each["rows"] for each in left_out},
         )
 
     @property

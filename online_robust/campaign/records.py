@@ -4,7 +4,7 @@ A key that is not required may be missing: it does not apply, or an earlier rele
 answer.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple, NotRequired, TypedDict
 
 from online_robust.rounds.people import Once
@@ -67,6 +67,10 @@ class LeftOut(TypedDict):
     reason: str
     rows: int
     items: list[str]
+
+
+def left_out(by_reason: Mapping[str, int]) -> list[LeftOut]:
+    return [{"reason": why, "rows": rows, "items": []} for why, rows in by_reason.items() if rows]
 
 
 class RowCounts(TypedDict):

@@ -300,8 +300,8 @@ class _Draft:
             answer["next"] = self.present.decision
         if command.preview:
             reason = f"Round {placed.number:,} has them already."
-            left_out = [{"reason": reason, "rows": command.table.row_count, "items": []}]
-            answer |= {"preview": True, "repeated": True, "rows": {"used": 0, "left_out": left_out}}
+            rows = {"used": 0, "left_out": records.left_out({reason: command.table.row_count})}
+            answer |= {"preview": True, "repeated": True, "rows": rows}
         return answer
 
     def _previewed(self, answer: Json, command: Reveal | Amend, placed: Placing) -> Json:
