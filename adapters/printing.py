@@ -92,11 +92,11 @@ def _spelled_out(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeEncodeError)
     text, at = error.object, error.start
     char, beside = text[at], text[max(at - 1, 0) : at] + text[at + 1 : at + 2]
-    greek = unicodedata.name(char, "").startswith("GREEK")
-    if greek and any(unicodedata.name(each, "").startswith("GREEK") for each in beside):
-        spelled = None
-    else:
-        spelled = _SPELLED.get(char, unicodedata.name(char).split()[-1].lower() if greek else None)
+    name, *others = (unicodedata.name(each, "") for each in char + beside)
+    spelled = _SPELLED.get(char)
+    if name.startswith("GREEK"):
+        in_word = any(other.startswith("GREEK") for other in others)
+        spelled = None if in_word else spelled or name.split()[-1].lower()
     return spelled or char.encode("ascii", "backslashreplace").decode(), at + 1
 
 

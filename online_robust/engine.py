@@ -1,7 +1,6 @@
 """The one place where a round is scored, learned from and recorded."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from time import perf_counter
 from typing import Any, Self
 
@@ -20,19 +19,11 @@ from online_robust.online.catalog import restored_policy
 from online_robust.online.explanation import Explanation, explain
 from online_robust.online.policy import Decision, Policy
 from online_robust.player import Player, read_history
+from online_robust.rounds import people
 from online_robust.rounds.events import with_tellers
 from online_robust.rounds.feedback import as_seen, new_groups, unused_rows, without_awaited
 from online_robust.rounds.latest import Latest
-from online_robust.rounds.people import (
-    EACH_ROUND,
-    ONCE,
-    Membership,
-    Reached,
-    check_goal,
-    checked_groups,
-    misplaced,
-    sizes_of,
-)
+from online_robust.rounds.people import EACH_ROUND, ONCE, Membership, Reached
 from online_robust.rounds.referrals import seen_on
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import Functions, as_json, as_round
@@ -92,14 +83,15 @@ class Engine(Player[Decision, Outcome]):
     ) -> None:
         self.policy = policy
         self.sizes = {} if sizes is None else checked_sizes(sizes)
-        self.groups = {} if groups is None else checked_groups(groups)
-        check_goal(goal, window, sized=any(self.sizes.values()) or bool(self.groups or network))
+        self.groups = {} if groups is None else people.checked_groups(groups)
+        sized = any(self.sizes.values()) or bool(self.groups or network)
+        people.check_goal(goal, window, sized=sized)
         if network is not None:
             if policy.feedback != "played" or self.sizes or self.groups:
                 raise InputError(_ON_A_NETWORK)
             policy.network = network.on(policy.items)
         if goal == ONCE:
-            self.sizes = self.sizes or sizes_of(self.groups)
+            self.sizes = self.sizes or people.sizes_of(self.groups)
         counted = self.sizes if policy.network is None else policy.network.group_sizes
         policy.reached = Reached(counted, window) if goal == ONCE else None
         self._describe({} if attributes is None else checked_attributes(attributes, {}))
@@ -108,11 +100,8 @@ class Engine(Player[Decision, Outcome]):
         self._selecting = 0.0
 
     def __repr__(self) -> str:
-        policy = self.policy
-        return (
-            f"<Engine: policy {policy.name}, {policy.feedback} feedback, {len(policy.items):,}"
-            f" items, {policy.rounds:,} rounds played>"
-        )
+        about = f"policy {self.policy.name}, {self.feedback} feedback, {len(self.items):,} items"
+        return f"<Engine: {about}, {self.rounds:,} rounds played>"
 
     @property
     def items(self) -> Items:
@@ -160,14 +149,13 @@ class Engine(Player[Decision, Outcome]):
             own.follow(theirs)
 
     def select(self) -> Decision:
-        """This round's decision: the same one until `update` or `redraw` is called."""
         began = perf_counter()
         decision = self.policy.select()
         self._selecting += perf_counter() - began
         return decision
 
     def redraw(self) -> Decision:
-        """See `Policy.redraw`."""
+        """Decide this round again, if the items or the rules have changed."""
         return self.policy.redraw()
 
     def explain(self) -> Explanation:
@@ -176,7 +164,6 @@ class Engine(Player[Decision, Outcome]):
         return explain(self.policy, self.latest.weighted() if forecast is None else forecast)
 
     def update(self, functions: Functions) -> Outcome:
-        """Reveal this round's functions. If they are refused, the engine stays as it was."""
         return self._play(self.read(functions), None)[0]
 
     def repeat(self, functions: Functions, stored: StoredLine) -> tuple[Outcome, bool]:
@@ -189,7 +176,11 @@ class Engine(Player[Decision, Outcome]):
     def learn(self, history: Iterable[Functions]) -> None:
         """Learn from fully observed rounds of the past, which count in no figure.
 
-        A pending decision is drawn again. If a round can't be read, nothing is learned.
+        Parameters
+        ----------
+        history
+            Rounds as `update` takes them. If one can't be read, nothing is learned. A pending
+            decision is drawn again.
         """
         for seen in read_history(history, self._seen_whole):
             self.policy.learn(seen)
@@ -242,9 +233,6 @@ class Engine(Player[Decision, Outcome]):
         self.ledger.caveats.note(revealed, seen, played, policy)
         self.ledger.caveats.note_log(revealed, played, decision.indices, policy)
         outcome = self._outcome(decision, revealed, seen, played, values, floors, seconds)
-        if reached is not None:
-            reached.record(seen, _credited(seen, played))
-            outcome = _counted_once(outcome, reached)
         differs = stored is not None and not stored.agrees_with(outcome.rewards)
         if stored is not None:
             outcome = stored.over(outcome)
@@ -262,6 +250,7 @@ class Engine(Player[Decision, Outcome]):
         floors: FloatArray | None,
         seconds: float,
     ) -> Outcome:
+        """Under the goal `once`, this also counts those whom the round has reached."""
         items, scored = self.policy.items, len(seen) > 0
         rewards = dict(zip(seen.names, values.tolist(), strict=True))
         least = min(rewards.values(), default=None)
@@ -272,9 +261,14 @@ class Engine(Player[Decision, Outcome]):
             rewards, expected = dict(zip(rewards, real.values(played).tolist(), strict=True)), None
         warnings = [*seen.warnings, *unused_rows(revealed, seen, items.names)]
         warnings += new_groups(seen, self.latest.groups)
-        warnings += misplaced(seen, self.groups) if self.goal == ONCE else []
+        warnings += people.misplaced(seen, self.groups) if self.goal == ONCE else []
         warnings += self.ledger.caveats.round_warnings(self.policy.feedback)
-        titled = seen.title is not None
+        once, titled = None, seen.title is not None
+        if (reached := self.policy.reached) is not None:
+            reached.record(seen, _credited(seen, played))
+            once, expected, least_expected = reached.summary(), None, None
+            least, rewards = once["worst"], once["shares"]
+            warnings += reached.warnings()
         return Outcome(
             decision=decision,
             label=seen.title if titled else seen.label,
@@ -288,6 +282,7 @@ class Engine(Player[Decision, Outcome]):
             played=decision.items if played is decision.indices else tuple(items.named(played)),
             warnings=tuple(warnings),
             number=(decision.round if seen.label is None else seen.label) if titled else None,
+            once=once,
         )
 
     def standing(self) -> Standing:
@@ -295,11 +290,12 @@ class Engine(Player[Decision, Outcome]):
         return self.ledger.standing(self.policy)
 
     def describe(self, attributes: AttributeTable) -> None:
+        """Add to the items' attributes, or change some. A decision already made stands."""
         self._describe(checked_attributes(attributes, self.policy.attributes.table))
 
     def regroup(self, groups: Membership) -> None:
         """Take another list of each person's group, for the rounds to come. Sizes stay."""
-        self.groups = checked_groups(groups)
+        self.groups = people.checked_groups(groups)
         self._describe(self.policy.attributes.table)
 
     def _describe(self, table: AttributeTable) -> None:
@@ -312,7 +308,15 @@ class Engine(Player[Decision, Outcome]):
         *,
         attributes: AttributeTable | None = None,
     ) -> None:
-        """See `Policy.add_items`, and `describe` for the `attributes`."""
+        """Add items that may be picked from the next decision on.
+
+        Parameters
+        ----------
+        names, budget
+            As for `Policy.add_items`.
+        attributes
+            Those of the new items, or of known ones.
+        """
         before, table = self.policy.constraint, self.policy.attributes.table
         if attributes is not None:
             table = checked_attributes(attributes, table)
@@ -322,7 +326,13 @@ class Engine(Player[Decision, Outcome]):
         self.ledger.change_budget(before, self.policy.constraint)
 
     def set_available(self, names: Iterable[str], available: bool) -> None:
-        """See `Policy.set_available`."""
+        """Bar items from decisions, or allow them again. A pending one stands until `redraw`.
+
+        Parameters
+        ----------
+        names, available
+            The items, and whether they may be picked.
+        """
         self.policy.set_available(names, available)
 
     def set_rules(
@@ -333,7 +343,15 @@ class Engine(Player[Decision, Outcome]):
         cooldown: int | None = None,
         sizes: Mapping[str, float] | None = None,
     ) -> None:
-        """See `Policy.set_rules`. Empty `sizes` take the default ones away."""
+        """Change those that are given, all or none. A pending decision stands until `redraw`.
+
+        Parameters
+        ----------
+        budget, pinned, cooldown
+            What may be picked, what always is, and the rounds that a played item sits out.
+        sizes
+            What each group's reach is a share of. Empty ones take the default away.
+        """
         checked = self.sizes if sizes is None else checked_sizes(sizes)
         before, reached = self.policy.constraint, self.policy.reached
         if self.network is not None:
@@ -341,8 +359,8 @@ class Engine(Player[Decision, Outcome]):
                 raise InputError(_ON_A_NETWORK)
             reached = None
         if reached is not None:
-            checked = checked or sizes_of(self.groups)
-            check_goal(ONCE, None, sized=any(checked.values()))
+            checked = checked or people.sizes_of(self.groups)
+            people.check_goal(ONCE, None, sized=any(checked.values()))
         self.policy.set_rules(budget=budget, pinned=pinned, cooldown=cooldown)
         self.sizes = checked
         if reached is not None and sizes is not None:
@@ -351,12 +369,12 @@ class Engine(Player[Decision, Outcome]):
             self.ledger.change_budget(before, self.policy.constraint)
 
     def state(self) -> State:
-        people = {
+        known = {
             "groups": self.groups,
             "attributes": self.policy.attributes.table,
             "reached": self.policy.reached and self.policy.reached.state(),
         }
-        return {key: value for key, value in people.items() if value} | {
+        return {key: value for key, value in known.items() if value} | {
             "policy": self.policy.state(),
             "ledger": self.ledger.state(),
             "sizes": self.sizes,
@@ -381,16 +399,3 @@ class Engine(Player[Decision, Outcome]):
 def _credited(seen: Round, played: IntArray) -> IntArray:
     """On a network all who were reached count, whoever the word began with."""
     return played if seen.spread is None else seen.support
-
-
-def _counted_once(outcome: Outcome, reached: Reached) -> Outcome:
-    once = reached.summary()
-    return replace(
-        outcome,
-        reward=once["worst"],
-        rewards=once["shares"],
-        expected_reward=None,
-        expected_rewards=None,
-        warnings=(*outcome.warnings, *reached.warnings()),
-        once=once,
-    )

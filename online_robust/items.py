@@ -15,9 +15,14 @@ from online_robust.errors import InputError, UnknownItemError
 class Items:
     """An ordered list of item names: row `i` of every matrix belongs to `names[i]`.
 
-    A count stands for the names "0", "1" and so on. Files and the service sort the names, so
-    their decisions don't depend on the order in which items were listed.
+    Parameters
+    ----------
+    names
+        A count stands for the names "0", "1" and so on. Files and the service sort the names, so
+        their decisions don't depend on the order in which items were listed.
 
+    Examples
+    --------
     >>> Items(["ann", "bo"]).indices(["bo"]).tolist()
     [1]
     """
@@ -53,6 +58,13 @@ class Items:
         return f"<{len(self)} items>"
 
     def indices(self, names: Iterable[str]) -> IntArray:
+        """Where each of some items is.
+
+        Parameters
+        ----------
+        names
+            One that is no item's raises `UnknownItemError`.
+        """
         try:
             return np.fromiter(map(self._index.__getitem__, names), np.int64)
         except KeyError as error:
@@ -63,6 +75,13 @@ class Items:
         return np.fromiter(map(self._index.get, names, repeat(-1)), np.int64)
 
     def named(self, indices: Indices) -> list[str]:
+        """The names of some items.
+
+        Parameters
+        ----------
+        indices
+            Their places, counted from 0.
+        """
         return [self.names[index] for index in as_indices(indices).tolist()]
 
     def places_of(self, others: "Items") -> IntArray | None:

@@ -42,19 +42,24 @@ class Storable(ABC):
     def from_bytes(cls, data: bytes) -> Self:
         """Within a release it goes on exactly as the saved one would have.
 
-        A later release keeps its past, its pending decision and its options.
+        Parameters
+        ----------
+        data
+            What `to_bytes` gave. A later release keeps its past, pending decision and options.
         """
         with as_stored():
             return cls.restored(unpack_state(data))
 
 
-def pack_state(state: State) -> bytes:
-    return _packed(state, FORMAT_VERSION)
+def pack_state(state: State, format_version: int = FORMAT_VERSION) -> bytes:
+    version = format_version.to_bytes(2, "big")
+    body = msgspec.msgpack.encode(state, enc_hook=_pack_array)
+    return b"".join((_MAGIC, version, _checksum(version, body), body))
 
 
 def canonical_bytes(state: State) -> bytes:
     """For digests that are stored: the same bytes in every release."""
-    return _packed(state, 1)
+    return pack_state(state, 1)
 
 
 def digest_of(spec: Any) -> bytes:
@@ -64,12 +69,6 @@ def digest_of(spec: Any) -> bytes:
 
 def digest_of_bytes(data: bytes | memoryview) -> bytes:
     return hashlib.blake2b(data, digest_size=16).digest()
-
-
-def _packed(state: State, format_version: int) -> bytes:
-    version = format_version.to_bytes(2, "big")
-    body = msgspec.msgpack.encode(state, enc_hook=_pack_array)
-    return b"".join((_MAGIC, version, _checksum(version, body), body))
 
 
 def unpack_state(data: bytes) -> State:

@@ -4,8 +4,9 @@ import math
 import re
 import sys
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from copy import copy
 from itertools import islice
 from numbers import Integral, Real
 from typing import Any, TypeVar
@@ -18,60 +19,11 @@ from online_robust.arrays import FloatArray
 from online_robust.errors import InputError, MemoryLimitError
 from online_robust.memory import available_memory
 
-_PATH = re.compile(r"`\$((?:\.\w+|\[\d+\]|\[\.\.\.\])*)`$")
-_STEP = re.compile(r"\.(\w+)|\[(\d+)\]|\[\.\.\.\]")
-
-
-def naming_keys(message: str, spec: Any, schema: Any) -> str:
-    """The message with which `spec` failed `schema`, with each key in its place.
-
-    >>> naming_keys("Expected `int`, got `str` - at `$[...]`", {"a": 1, "b": "x"}, dict[str, int])
-    "Expected `int`, got `str` - at `$['b']`"
-    """
-    found = _PATH.search(message)
-    if found is None or "[...]" not in found[1]:
-        return message
-    path: list[Any] = []
-    shown, node = "", spec
-    try:
-        for step in _STEP.finditer(found[1]):
-            if step[0] == "[...]":
-                path.append(_key_at_fault(message, spec, schema, path, node))
-                shown += f"[{str(path[-1])[:80]!r}]"
-            else:
-                path.append(step[1] or int(step[2]))
-                shown += step[0]
-            node = node[path[-1]]
-    except (LookupError, TypeError, AttributeError):
-        return message
-    return f"{message[: found.start()]}`${shown}`"
-
-
-def _key_at_fault(message: str, spec: Any, schema: Any, path: list[Any], node: Any) -> Any:
-    """By halves: the first fault is in the first half if that half alone gives the message."""
-    while len(node) > 1:
-        half = dict(islice(node.items(), len(node) // 2))
-        try:
-            msgspec.convert(_replaced(spec, path, half), schema)
-        except msgspec.ValidationError as error:
-            if str(error) == message:
-                node = half
-                continue
-        node = dict(islice(node.items(), len(half), None))
-    return [*node][0]  # noqa: RUF015
-
-
-def _replaced(spec: Any, path: list[Any], value: Any) -> Any:
-    """What follows the path in an object or a list comes after the fault, and is kept as it is."""
-    if not path:
-        return value
-    copy: Any = list(spec) if isinstance(path[0], int) else dict(spec)
-    copy[path[0]] = _replaced(spec[path[0]], path[1:], value)
-    return copy
-
-
 T = TypeVar("T")
 
+# msgspec ends a message with the place of the fault, but shows a mapping's key as [...].
+_PATH = re.compile(r"`\$((?:\.\w+|\[\d+\]|\[\.\.\.\])*)`$")
+_STEP = re.compile(r"\.(\w+)|\[(\d+)\]|\[\.\.\.\]")
 # Allocations below this are not worth a system call.
 _ALWAYS_FITS = 1 << 24
 _LARGEST = sys.float_info.max
@@ -143,7 +95,41 @@ def parsed(spec: Any, schema: type[T]) -> T:
     try:
         return msgspec.convert(spec, schema)
     except msgspec.ValidationError as error:
-        raise InputError(naming_keys(str(error), spec, schema)) from None
+        raise InputError(_naming_keys(str(error), spec, schema)) from None
+
+
+def _naming_keys(message: str, spec: Any, schema: Any) -> str:
+    """The message with which `spec` failed `schema`, with each key in its place.
+
+    >>> _naming_keys("Expected `int`, got `str` - at `$[...]`", {"a": 1, "b": "x"}, dict[str, int])
+    "Expected `int`, got `str` - at `$['b']`"
+    """
+    if (found := _PATH.search(message)) is None or "[...]" not in found[1]:
+        return message
+    shown, top = "", [spec]
+    parent: Any = top
+    key: Any = 0
+    with suppress(LookupError, TypeError, AttributeError, ValueError):
+        for step in _STEP.finditer(found[1]):
+            node = parent[key] = copy(parent[key])
+            # By halves: the first fault is in the first half if that half alone gives the message.
+            while step[0] == "[...]" and len(node) > 1:
+                half = parent[key] = dict(islice(node.items(), len(node) // 2))
+                if _fault(top[0], schema) != message:
+                    parent[key] = dict(islice(node.items(), len(half), None))
+                node = parent[key]
+            parent, key = node, step[1] or int(step[2]) if step.lastindex else next(iter(node))
+            shown += step[0] if step.lastindex else f"[{str(key)[:80]!r}]"
+        return f"{message[: found.start()]}`${shown}`"
+    return message
+
+
+def _fault(spec: Any, schema: Any) -> str:
+    try:
+        msgspec.convert(spec, schema)
+    except msgspec.ValidationError as error:
+        return str(error)
+    return ""
 
 
 @contextmanager

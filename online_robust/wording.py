@@ -9,7 +9,6 @@ import json
 import re
 import shlex
 from ast import literal_eval
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 _MENTION = re.compile(r"""`([a-z_]+)=('[^'\\]*'|"(?:[^"\\]|\\.)*"|True|False|\d{1,18})?`""")
@@ -38,32 +37,21 @@ class Mention(NamedTuple):
         return name if bare else f"{name} {shlex.quote(str(self.value))}"
 
 
-def pieces(message: str) -> list[str | Mention]:
-    """A message as its plain text and its mentions, in turn.
-
-    >>> pieces("give `time='none'` or `every=`")
-    ['give ', Mention(option='time', value='none'), ' or ', Mention(option='every', value=None), '']
-    """
-    found: list[str | Mention] = []
-    end = 0
-    for match in _MENTION.finditer(message):
-        try:
-            mention = Mention(match[1], literal_eval(match[2] or "None"))
-        except (SyntaxError, ValueError):
-            continue
-        found += [message[end : match.start()], mention]
-        end = match.end()
-    return [*found, message[end:]]
+def _mention(found: re.Match[str]) -> Mention | None:
+    try:
+        return Mention(found[1], literal_eval(found[2] or "None"))
+    except (SyntaxError, ValueError):
+        return None
 
 
 def mentions(message: str) -> list[Mention]:
-    return [piece for piece in pieces(message) if isinstance(piece, Mention)]
+    return list(filter(None, map(_mention, _MENTION.finditer(message))))
 
 
-def reworded(message: str, words_for: Callable[[Mention], str] = Mention.as_flag) -> str:
-    """The message with each option in other words, by default those of the command line.
+def reworded(message: str) -> str:
+    """The message with each option as the command line has it.
 
     >>> reworded("`weight=` names no column; try `weight='Net sales'`")
     "--weight names no column; try --weight 'Net sales'"
     """
-    return "".join(p if isinstance(p, str) else words_for(p) for p in pieces(message))
+    return _MENTION.sub(lambda at: own.as_flag() if (own := _mention(at)) else at[0], message)

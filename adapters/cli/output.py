@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 from functools import cache
+from operator import methodcaller
 from typing import Annotated, Any
 
 import typer
@@ -18,9 +19,8 @@ from online_robust.notices import gathering_notices
 from online_robust.progress import Progress, silent
 from online_robust.wording import reworded
 
-_HEADING_WIDTH = 11
-
-
+_MARGIN = 11
+_from_numpy = methodcaller("item")
 _pending: ContextVar[tuple[list[Reading], list[str]] | None] = ContextVar("pending", default=None)
 
 
@@ -40,41 +40,34 @@ def telling_readings() -> Iterator[None]:
 
 
 def with_readings(result: Mapping[str, Any]) -> Mapping[str, Any]:
-    readings, warnings = _taken()
+    reading, warnings = _taken()
     fields = dict(result)
-    if readings:
-        reading = _as_one(readings)
+    if reading:
         fields["reading"] = reading.to_json()
         fields.setdefault("notes", reading.notes)
-    if readings or warnings:
+    if reading or warnings:
         own = list(fields.get("warnings") or ())
         fields["warnings"] = own + [sentence for sentence in warnings if sentence not in own]
     return fields
 
 
 def print_readings() -> None:
-    readings, warnings = _taken()
-    entries = list(_as_one(readings).entries()) if readings else []
-    if entries := entries + [("Warning", sentence) for sentence in warnings]:
-        lines = (
-            line for head, text in entries for line in wrapped(text, head.ljust(_HEADING_WIDTH))
-        )
+    reading, warnings = _taken()
+    entries = [*(reading.entries() if reading else ()), *(("Warning", each) for each in warnings)]
+    if lines := [line for head, text in entries for line in wrapped(text, head.ljust(_MARGIN))]:
         print("", *lines, sep="\n")
 
 
-def _taken() -> tuple[list[Reading], list[str]]:
-    """The readings, the logs first, and all the warnings. Each is handed out once."""
+def _taken() -> tuple[Reading | None, list[str]]:
+    """The readings as one, the logs first, and all the warnings. Each is handed out once."""
     pending, notices = _pending.get() or ([], [])
     readings = sorted(pending, key=lambda reading: reading.rounds is None)
     warnings = [sentence for reading in readings for sentence in reading.warnings] + notices
     pending.clear()
     notices.clear()
-    return readings, list(dict.fromkeys(warnings))
-
-
-def _as_one(readings: list[Reading]) -> Reading:
-    first, *others = readings
-    return replace(first, side_files=[*first.side_files, *others])
+    first = next(iter(readings), None)
+    whole = first and replace(first, side_files=[*first.side_files, *readings[1:]])
+    return whole, list(dict.fromkeys(warnings))
 
 
 def compile_notice() -> AbstractContextManager[object]:
@@ -99,7 +92,7 @@ def print_json(result: Mapping[str, Any]) -> None:
     """With how the command's files were read, and any warnings that this gave."""
     import msgspec
 
-    text = msgspec.json.encode(_with_flags(with_readings(result)), enc_hook=_plain)
+    text = msgspec.json.encode(_with_flags(with_readings(result)), enc_hook=_from_numpy)
     if not text.isascii() and not writes_utf8(sys.stdout):
         # Escapes mean the same in any encoding that the reader of this output may assume.
         text = re.sub(r"[^\0-\x7f]+", lambda run: json.dumps(run[0])[1:-1], text.decode()).encode()
@@ -112,18 +105,10 @@ def _with_flags(value: Any, key: str = "") -> Any:
     """With the options that its warnings mention as flags, at any depth."""
     if isinstance(value, dict):
         return {name: _with_flags(each, name) for name, each in value.items()}
-    if (
-        isinstance(value, list | tuple)
-        and value
-        and (key in ("warnings", "advice") or isinstance(value[0], dict))
-    ):
+    listed = isinstance(value, list | tuple) and value
+    if listed and (key in ("warnings", "advice") or isinstance(value[0], dict)):
         return [reworded(each) if isinstance(each, str) else _with_flags(each) for each in value]
     return value
-
-
-def _plain(scalar: Any) -> object:
-    """A NumPy scalar as Python's own."""
-    return scalar.item()
 
 
 @contextmanager

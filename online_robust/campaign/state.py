@@ -306,7 +306,7 @@ class _Draft:
 
     def _previewed(self, answer: Json, command: Reveal | Amend, placed: Placing) -> Json:
         """It does not show the decision that would follow, so that nobody can shop for one."""
-        rows = row_counts(self.position, command.table, placed, self.past.rounds[placed.number])
+        rows = row_counts(self.position, command.table, placed, self.past)
         shown = {"next": self.present.decision, "preview": True, "repeated": False, "rows": rows}
         return answer | shown
 

@@ -69,3 +69,14 @@ def test_a_backup_undoes_a_round():
     assert "overwrite" in run("campaign", "export", "c.state", "--out", "c.state").err
     assert "Rounds played: 0" in campaign("import", "backup", "--replace")
     assert "reached 2 in all" in campaign("reveal", "week.csv", "--played", "ann,cy")
+
+
+def test_clicks_are_not_called_people_reached(tmp_path):
+    (tmp_path / "items.csv").write_text("item\nann\nbo\n")
+    (tmp_path / "shown.csv").write_text("item,click\nann,1\nann,1\nann,0\nbo,0\n")
+    flags = "--items", "items.csv", "--budget", 2, "--outcome", "click"
+    campaign("create", *flags, state="rates.state")
+    said = campaign("reveal", "shown.csv", state="rates.state")
+    said += campaign("status", state="rates.state")
+    assert "had 2 successes in all" in said and "were 2 successes in all" in said
+    assert "reached" not in said

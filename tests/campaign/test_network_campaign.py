@@ -163,3 +163,22 @@ def test_the_scenario_s_referrals_reach_whom_its_rounds_say(regime):
         expected = revealed.values(engine.select().indices)
         assert list(engine.update(revealed).rewards.values()) == pytest.approx(expected)
     assert not len(engine.network.added)
+
+
+def test_a_preview_accounts_for_circles_and_for_people_in_no_group():
+    groups = {"ann": "north", "bo": "north", "cy": "south", "di": None}
+    edges = [("ann", "bo"), ("bo", "cy"), ("cy", "di")]
+    campaign = Campaign(budget=1, network=edges, groups=groups, pinned="ann")
+    rows = [{"item": item, "target": target} for item, target in [*edges, ("cy", "bo")]]
+    assert campaign.update(rows, preview=True).to_json()["rows"] == {
+        "used": 2,
+        "left_out": [
+            {"reason": "Their targets are in no group.", "rows": 1, "items": ["cy"]},
+            {"reason": "They close a circle of referrals.", "rows": 1, "items": ["cy"]},
+        ],
+    }
+    apart = campaign.update([rows[0], {"item": "di", "target": "cy"}], observed="all", preview=True)
+    assert list(apart.left_out.values()) == [1] and "No played person" in min(apart.left_out)
+    campaign.update(rows[:2])
+    late = campaign.amend(rows[3:], round=1, preview=True)
+    assert late.left_out == {"They close a circle of referrals.": 1}
