@@ -17,7 +17,7 @@ from online_robust.adapters.extras import require_extra
 from online_robust.adapters.readers.layout import Layout, LayoutKeywords, Source, TableKeywords
 from online_robust.adapters.readers.log import listed_attributes
 from online_robust.adapters.reports.decisions import Columns, decisions_csv
-from online_robust.adapters.reports.frames import frame, library_for
+from online_robust.adapters.reports.frames import Library, frame, library_for
 from online_robust.adapters.storage.base import HeldStorage
 from online_robust.adapters.storage.local import FileStorage, MemoryStorage
 from online_robust.adapters.storage.remote import RemoteStorage
@@ -104,6 +104,9 @@ class Campaign:
     0.25
     """
 
+    history_warnings: tuple[str, ...] = ()
+    """What was said of a history that this object gave. They are in its `summary` too."""
+
     def __init__(
         self,
         items: Any = None,
@@ -158,11 +161,9 @@ class Campaign:
         else:
             self._storage.decision()
 
-    def _open(self, place: tuple[Any, ...], reading: Json, library: str) -> None:
+    def _open(self, place: tuple[Any, ...], reading: Json, library: Library) -> None:
         self._place, self._storage, self._library = place, _storage_for(*place), library
         self._reader = inputs.Reader(self._storage, reading)
-        self.history_warnings: tuple[str, ...] = ()
-        """What was said of a history that this object gave. They are in its `summary` too."""
 
     def __repr__(self) -> str:
         try:
@@ -177,9 +178,8 @@ class Campaign:
         return self._place, self._reader.options, self._library, self.history_warnings, backup
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        place, reading, library, warnings, backup = state
+        place, reading, library, self.history_warnings, backup = state
         self._open(place, reading, library)
-        self.history_warnings = warnings
         if backup is not None:
             self._storage.apply(commands.Restore(backup))
 

@@ -1,7 +1,14 @@
-"""Users' text, made safe to print."""
+"""What reaches the terminal: users' text made safe to print, and no noise from libraries.
+
+Discards what compiled libraries write straight to the process's output.
+
+HiGHS now and then prints a debugging line that no option turns off, which would spoil `--json`.
+"""
 
 import codecs
+import ctypes
 import io
+import os
 import re
 import shutil
 import sys
@@ -13,6 +20,29 @@ from contextlib import contextmanager
 from typing import TextIO
 
 from online_robust.wording import reworded
+
+STDOUT, STDERR = 1, 2
+
+
+@contextmanager
+def muted(descriptor: int) -> Iterator[None]:
+    """Send `STDOUT` or `STDERR` nowhere for a while, in every thread.
+
+    HiGHS now and then prints a debugging line that no option turns off, which would spoil `--json`.
+    """
+    sys.stdout.flush()
+    saved, nowhere = os.dup(descriptor), os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nowhere, descriptor)
+    os.close(nowhere)
+    try:
+        yield
+    finally:
+        if os.name == "posix":
+            # C's buffer would otherwise be written at exit, after the result.
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, descriptor)
+        os.close(saved)
+
 
 _OPTION = re.compile(r"--[a-z-]+ ('[^']{1,60}'|[^\s-]\S*)")
 _SPELLED = {

@@ -10,8 +10,7 @@ import typer
 import online_robust
 from online_robust.adapters.cli.log_options import LogOptions
 from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json, progress_bar
-from online_robust.adapters.muting import STDOUT, muted
-from online_robust.adapters.printing import wrapped
+from online_robust.adapters.printing import STDOUT, muted, wrapped
 from online_robust.adapters.readers.layout import CASCADES
 from online_robust.errors import InputError
 

@@ -2,7 +2,7 @@ import ctypes
 
 import pytest
 
-from online_robust.adapters.muting import STDOUT, muted
+from online_robust.adapters.printing import STDOUT, muted
 from support.command import run
 from support.maximin_cases import LOG
 

@@ -20,8 +20,7 @@ from online_robust.adapters.cli.policy_options import (
     PolicyOptions,
     RuleOptions,
 )
-from online_robust.adapters.cli.written_files import refuse_overwrites
-from online_robust.adapters.writing import csv_line, replacing
+from online_robust.adapters.writing import csv_line, refuse_overwrites, replacing
 from online_robust.errors import InputError
 from online_robust.notices import notice
 

@@ -17,8 +17,8 @@ from online_robust.adapters.cli.kafka_options import KafkaConfigOption, open_log
 from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.options import option
 from online_robust.adapters.cli.policy_options import BudgetOptions, PolicyOptions
-from online_robust.adapters.cli.written_files import refuse_overwrites
 from online_robust.adapters.own_code import is_own_code, split_own_code
+from online_robust.adapters.writing import refuse_overwrites
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,9 @@ from online_robust.adapters.cli import output
 from online_robust.adapters.cli.apps import Sections, app
 from online_robust.adapters.cli.options import option
 from online_robust.adapters.cli.policy_options import FeedbackOption, GoalOptions, PolicyOptions
-from online_robust.adapters.cli.written_files import refuse_overwrites
 from online_robust.adapters.own_code import is_own_code, split_own_code
 from online_robust.adapters.printing import printable
+from online_robust.adapters.writing import refuse_overwrites
 from online_robust.errors import InputError
 
 _INTERRUPTED = 130

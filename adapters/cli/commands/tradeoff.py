@@ -13,8 +13,8 @@ from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.options import option
 from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json, progress_bar
 from online_robust.adapters.cli.solving import SearchTimeOption
-from online_robust.adapters.cli.written_files import refuse_overwrites
-from online_robust.adapters.muting import STDOUT, muted
+from online_robust.adapters.printing import STDOUT, muted
+from online_robust.adapters.writing import refuse_overwrites
 from online_robust.errors import InputError
 
 _MIXES = "Weights of the groups' mean against the worst group.  [default: 0,0.5,1]"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from online_robust.adapters.muting import STDERR, muted
+from online_robust.adapters.printing import STDERR, muted
 from online_robust.adapters.readers.cells.columns import Chunk
 from online_robust.adapters.readers.cells.sheets import TOP_ROWS, Sheet
 from online_robust.adapters.readers.decoding import JsonValues

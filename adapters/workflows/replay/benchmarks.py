@@ -12,7 +12,7 @@ import numpy as np
 
 from online_robust.accounting.figures import Standing
 from online_robust.accounting.hindsight import Hindsight
-from online_robust.adapters.muting import STDOUT, muted
+from online_robust.adapters.printing import STDOUT, muted
 from online_robust.adapters.reports.numbers import counted
 from online_robust.adapters.workflows.timeline import with_progress
 from online_robust.arrays import Indices, as_set
