@@ -1,9 +1,4 @@
-"""What reaches the terminal: users' text made safe to print, and no noise from libraries.
-
-Discards what compiled libraries write straight to the process's output.
-
-HiGHS now and then prints a debugging line that no option turns off, which would spoil `--json`.
-"""
+"""What reaches the terminal: users' text made safe to print, and no noise from libraries."""
 
 import codecs
 import ctypes
