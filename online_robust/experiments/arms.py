@@ -1,10 +1,9 @@
 """The engines of an experiment, which share items and rules, and move together or not at all."""
 
 import copy
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from itertools import combinations
+from itertools import chain, combinations, pairwise
 from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
@@ -20,14 +19,16 @@ from online_robust.items import Items
 from online_robust.online.attributes import AttributeTable
 from online_robust.online.own import OwnPolicy, is_own_policy
 from online_robust.online.policy import Policy
-from online_robust.online.posted import GivenPicks, PostedPicks
+from online_robust.online.posted import GivenPicks
 from online_robust.player import Player, read_history
 from online_robust.rounds.round_json import Functions
+from online_robust.rounds.sizes import checked_sizes
 from online_robust.validation import located, one_of
 
 MOST_ARMS = 16
 T = TypeVar("T")
 Undo: TypeAlias = Literal["all", "earlier", "none"]
+_NEVER = np.iinfo(np.int64).min // 2
 
 
 def as_engines(arms: Mapping[str, object]) -> dict[str, Engine]:
@@ -48,7 +49,7 @@ def as_engines(arms: Mapping[str, object]) -> dict[str, Engine]:
     for (name, first), (other, second) in combinations(engines.items(), 2):
         if _chooser(first) is _chooser(second):
             raise InputError(f"arms {name!r} and {other!r} are one policy; each needs its own")
-        if first.policy.items.names != second.policy.items.names:
+        if first.items.names != second.items.names:
             raise InputError(f"arms {name!r} and {other!r} must have the same items, in one order")
     return engines
 
@@ -77,74 +78,12 @@ def copy_rules(source: Policy, policy: Policy) -> None:
     policy.set_rules(pinned=source.items.named(source.rules.pinned), cooldown=source.rules.cooldown)
 
 
-def shared_sizes(engines: Mapping[str, Engine]) -> dict[str, float]:
-    """The default sizes that some of the arms bring with them."""
-    stated = {name: engine.sizes for name, engine in engines.items() if engine.sizes}
-    for first, second in combinations(stated, 2):
-        if stated[first] != stated[second]:
-            raise InputError(
-                f"arms {first!r} and {second!r} have different sizes; give the experiment its own"
-            )
-    return next(iter(stated.values()), {})
-
-
-def share_goal(engines: Mapping[str, Engine]) -> None:
-    """Refuse arms whose goals differ. All start from the people whom the oldest has reached."""
-    if len({(engine.goal, engine.window) for engine in engines.values()}) > 1:
-        raise InputError("the arms must have the same `goal=` and `window=`")
-    oldest = max(engines.values(), key=lambda engine: engine.rounds)
-    for engine in engines.values():
-        engine.follow(oldest)
-
-
-class Lockstep:
-    """Takes a change back from the earlier engines when a later one refuses it.
-
-    A user's own code can't be taken back, so those arms go last.
-    """
-
-    def __init__(self, engines: Mapping[str, Engine]) -> None:
-        self.engines = engines
-        self._order = sorted(engines, key=lambda name: isinstance(engines[name].policy, OwnPolicy))
-
-    def each(self, change: Callable[[str, Engine], T], *, undo: Undo = "earlier") -> dict[str, T]:
-        """Make a change to each engine. The last needs no copy if the change guards itself."""
-        names = {"all": self._order, "earlier": self._order[:-1], "none": []}[undo]
-        results = {}
-        with self._kept([self.engines[name] for name in names]):
-            for name in self._order:
-                with located(f"arm {name!r}"):
-                    results[name] = change(name, self.engines[name])
-        return {name: results[name] for name in self.engines}
-
-    @contextmanager
-    def _kept(self, earlier: list[Engine]) -> Iterator[None]:
-        parts = [
-            part
-            for engine in earlier
-            for part in (engine, engine.policy, engine.ledger, engine.latest)
-        ]
-        # What never changes is shared with the copy, as rounds are.
-        shared: dict[int, Any] = {}
-        for policy in (engine.policy for engine in earlier):
-            shared |= {id(held): held for held in (policy.items, policy.constraint, policy.budget)}
-        shared |= {id(part): part for part in parts}
-        saved = [copy.deepcopy(vars(part), shared) for part in parts]
-        try:
-            yield
-        except Exception:
-            for part, attributes in zip(parts, saved, strict=True):
-                vars(part).clear()
-                vars(part).update(attributes)
-            raise
-
-
 def fairness_warnings(engines: Mapping[str, Engine]) -> list[str]:
     """Reasons why a winner might not be the better policy."""
     policies = {name: engine.policy for name, engine in engines.items()}
     rules = {name: (each.set_count, _rule(each)) for name, each in policies.items()}
     warnings = []
-    if any(rules[first] != rules[second] for first, second in combinations(rules, 2)):
+    if any(first != second for first, second in pairwise(rules.values())):
         budgets = "; ".join(f"{name}: {_budget(each)}" for name, each in policies.items())
         warnings.append(
             f"The arms' budgets differ ({budgets}), so an arm may win just by choosing more."
@@ -186,40 +125,6 @@ def _budget(policy: Policy) -> str:
     return f"{sets} of up to {policy.constraint.rank} items, {policy.constraint.kind}"
 
 
-_NEVER = np.iinfo(np.int64).min // 2
-
-
-class LastPlayed:
-    """Rounds are numbered as the experiment's are, so those from before it are 0 or less."""
-
-    def __init__(self, rounds: IntArray) -> None:
-        self.rounds = rounds
-
-    @classmethod
-    def of(cls, policies: Iterable[Policy], now: int) -> "LastPlayed":
-        """From the policies' own pasts, after `now` rounds of the experiment."""
-        pasts = [(each.rules.last_played, now - each.rounds) for each in policies]
-        return cls(np.max([np.where(last, last + shift, _NEVER) for last, shift in pasts], axis=0))
-
-    def grow(self, size: int) -> None:
-        self.rounds = np.pad(self.rounds, (0, size - len(self.rounds)), constant_values=_NEVER)
-
-    def tell(self, policy: Policy, now: int) -> bool:
-        """Give a policy this past in place of its own. True if that changes who sits out."""
-        last, cooldown = self.rounds + (policy.rounds - now), policy.rules.cooldown
-        # To a policy, 0 means never. Round 1 stands in for it while its items must sit out.
-        last[last == 0] = policy.rounds < cooldown
-        last[self.rounds == _NEVER] = 0
-        before = policy.eligible
-        policy.rules = replace(policy.rules, last_played=last)
-        if np.array_equal(before, policy.eligible):
-            return False
-        # As a change of the rules, it lets `redraw` replace a pending decision.
-        policy.rules = replace(policy.rules, cooldown=0)
-        policy.set_rules(cooldown=cooldown)
-        return True
-
-
 class ArmGroup(Player[Assignment, Trial]):
     """The part of `Experiment` that changes all arms alike. It draws and judges nothing."""
 
@@ -231,9 +136,75 @@ class ArmGroup(Player[Assignment, Trial]):
             raise InputError(
                 f"in {design.mode} mode the rows are of one kind; give all arms the same feedback"
             )
-        self._lockstep = Lockstep(engines)
-        self._last_played = LastPlayed.of(self._policies(), 0)
+        self._last_played = self._played_by_policies(0)
+        """Each item's last round, as the experiment counts them: 0 or less if before it began."""
         self._warnings = fairness_warnings(engines)
+
+    def _each(self, change: Callable[[str, Engine], T], undo: Undo = "earlier") -> dict[str, T]:
+        """Make a change to each engine, and take it back from the earlier ones if one refuses it.
+
+        The last needs no copy if the change guards itself. A user's own code can't be taken back,
+        so those arms go last.
+        """
+        order = sorted(self.arms, key=lambda name: isinstance(self.arms[name].policy, OwnPolicy))
+        kept = [self.arms[name] for name in {"all": order, "earlier": order[:-1], "none": []}[undo]]
+        parts = [part for own in kept for part in (own, own.policy, own.ledger, own.latest)]
+        # What never changes is shared with the copy, as rounds are.
+        fixed = [(own.items, own.policy.constraint, own.policy.budget) for own in kept]
+        shared: dict[int, Any] = {id(part): part for part in chain(parts, *fixed)}
+        saved, results = [copy.deepcopy(vars(part), shared) for part in parts], {}
+        try:
+            for name in order:
+                with located(f"arm {name!r}"):
+                    results[name] = change(name, self.arms[name])
+        except Exception:
+            for part, attributes in zip(parts, saved, strict=True):
+                vars(part).clear()
+                vars(part).update(attributes)
+            raise
+        return {name: results[name] for name in self.arms}
+
+    def _played_by_policies(self, now: int) -> IntArray:
+        """`_last_played` from the policies' own pasts, after `now` rounds of the experiment."""
+        pasts = [(each.rules.last_played, now - each.rounds) for each in self._policies()]
+        latest = np.max([np.where(last, last + shift, _NEVER) for last, shift in pasts], axis=0)
+        return np.asarray(latest)
+
+    def _tell_played(self, policy: Policy) -> bool:
+        """Give a policy what was really played as its past. True if that changes who sits out."""
+        last, cooldown = self._last_played + (policy.rounds - self.rounds), policy.rules.cooldown
+        # To a policy, 0 means never. Round 1 stands in for it while its items must sit out.
+        last[last == 0] = policy.rounds < cooldown
+        last[self._last_played == _NEVER] = 0
+        before = policy.eligible
+        policy.rules = replace(policy.rules, last_played=last)
+        if np.array_equal(before, policy.eligible):
+            return False
+        # As a change of the rules, it lets `redraw` replace a pending decision.
+        policy.rules = replace(policy.rules, cooldown=0)
+        policy.set_rules(cooldown=cooldown)
+        return True
+
+    def _start_alike(self, sizes: Mapping[str, float] | None) -> None:
+        """All get the same sizes and groups, and start from the people whom the oldest reached."""
+        engines = self.arms.values()
+        if len({(engine.goal, engine.window) for engine in engines}) > 1:
+            raise InputError("the arms must have the same `goal=` and `window=`")
+        stated = [(name, engine.sizes) for name, engine in self.arms.items() if engine.sizes]
+        if sizes is None and (others := [name for name, own in stated if own != stated[0][1]]):
+            raise InputError(
+                f"arms {stated[0][0]!r} and {others[0]!r} have different sizes; give the experiment"
+                " its own"
+            )
+        shared = (stated[0][1] if stated else {}) if sizes is None else checked_sizes(sizes)
+        groups = {group: None for engine in engines for group in engine.latest.groups}
+        oldest = max(engines, key=lambda engine: engine.rounds)
+        for engine in engines:
+            engine.follow(oldest)
+            # Where rewards are counts, a known group that nobody reached scores 0 for every arm.
+            engine.sizes, engine.latest.groups = shared, groups
+            if self._tell_played(engine.policy):
+                engine.redraw()
 
     def _policies(self) -> list[Policy]:
         return [engine.policy for engine in self.arms.values()]
@@ -255,19 +226,16 @@ class ArmGroup(Player[Assignment, Trial]):
         """It is "played" if any arm's is."""
         return "played" if any(each.feedback == "played" for each in self._policies()) else "full"
 
-    def posted_arm(self, arm: str) -> PostedPicks:
-        policy = self.arms[one_of("arm", arm, self.arms)].policy
-        if not isinstance(policy, PostedPicks):
-            raise InputError(
-                f"arm {arm!r} makes its own picks, with policy {policy.name}; picks can be given"
-                " only to an arm whose policy is posted"
-            )
-        return policy
-
     def learn(self, history: Iterable[Functions]) -> None:
-        """See `Engine.learn`: all arms learn, or none does. The rounds count in no verdict."""
+        """Teach all arms, or none.
+
+        Parameters
+        ----------
+        history
+            Fully observed rounds of the past, which count in no verdict.
+        """
         past = read_history(history, self._first.read)
-        self._lockstep.each(lambda _, engine: engine.learn(past), undo="all")
+        self._each(lambda _, engine: engine.learn(past), undo="all")
 
     def add_items(
         self,
@@ -277,21 +245,33 @@ class ArmGroup(Player[Assignment, Trial]):
         budgets: Mapping[str, Budget] | None = None,
         attributes: AttributeTable | None = None,
     ) -> None:
-        """See `Engine.add_items`. An arm that `budgets` names takes that in place of `budget`."""
+        """Give all arms more items to pick from, or none.
+
+        Parameters
+        ----------
+        names, budget, attributes
+            As for `Engine.add_items`.
+        budgets
+            By the names of some arms, what they take in place of `budget`.
+        """
         added, own = Items(names), self._budgets(budget, budgets)
-        self._lockstep.each(
-            lambda name, engine: engine.add_items(added, own[name], attributes=attributes)
-        )
-        self._last_played.grow(len(self.items))
-        self._check_fairness()
+        self._each(lambda name, engine: engine.add_items(added, own[name], attributes=attributes))
+        self._last_played = np.pad(self._last_played, (0, len(added)), constant_values=_NEVER)
+        self.warn(*fairness_warnings(self.arms))
 
     def describe(self, attributes: AttributeTable) -> None:
-        self._lockstep.each(lambda _, engine: engine.describe(attributes))
+        self._each(lambda _, engine: engine.describe(attributes))
 
     def set_available(self, names: Iterable[str], available: bool) -> None:
-        """See `Policy.set_available`: for all arms, or for none."""
+        """Bar items or bring them back, for all arms or for none.
+
+        Parameters
+        ----------
+        names, available
+            As for `Engine.set_available`.
+        """
         listed = _reusable(names)
-        self._lockstep.each(lambda _, engine: engine.set_available(listed, available))
+        self._each(lambda _, engine: engine.set_available(listed, available))
 
     def set_rules(
         self,
@@ -302,15 +282,18 @@ class ArmGroup(Player[Assignment, Trial]):
         sizes: Mapping[str, float] | None = None,
         budgets: Mapping[str, Budget] | None = None,
     ) -> None:
-        """See `Engine.set_rules`: for all arms, or for none. `budgets` are as in `add_items`."""
+        """Change the rules for all arms, or for none.
+
+        Parameters
+        ----------
+        budget, pinned, cooldown, sizes, budgets
+            As for `Engine.set_rules`. An arm that `budgets` names takes that in place of `budget`.
+        """
         own, pins = self._budgets(budget, budgets), None if pinned is None else _reusable(pinned)
-        self._lockstep.each(
-            lambda name, engine: engine.set_rules(
-                budget=own[name], pinned=pins, cooldown=cooldown, sizes=sizes
-            )
-        )
+        rules: dict[str, Any] = {"pinned": pins, "cooldown": cooldown, "sizes": sizes}
+        self._each(lambda name, engine: engine.set_rules(budget=own[name], **rules))
         self._follow_cooldown()
-        self._check_fairness()
+        self.warn(*fairness_warnings(self.arms))
 
     def _budgets(
         self, budget: Budget | None, budgets: Mapping[str, Budget] | None
@@ -318,19 +301,14 @@ class ArmGroup(Player[Assignment, Trial]):
         own = {one_of("arm", name, self.arms): each for name, each in (budgets or {}).items()}
         return {name: own.get(name, budget) for name in self.arms}
 
-    def _check_fairness(self) -> None:
-        for warning in fairness_warnings(self.arms):
-            self.warn(warning)
-
     def _follow_cooldown(self) -> None:
         """In a split each arm rests its own picks, as does one in shadow that is not played."""
         for policy in self._policies()[: None if self.design.live else self.design.shadow]:
-            self._last_played.tell(policy, self.rounds)
+            self._tell_played(policy)
 
-    def warn(self, warning: str) -> None:
-        """Add a sentence to the warnings of every later verdict."""
-        if warning not in self._warnings:
-            self._warnings.append(warning)
+    def warn(self, *warnings: str) -> None:
+        """Add sentences to the warnings of every later verdict."""
+        self._warnings = list(dict.fromkeys([*self._warnings, *warnings]))
 
 
 def _reusable(names: Iterable[str]) -> Iterable[str]:

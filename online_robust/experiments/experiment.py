@@ -1,172 +1,32 @@
 """An A/B test of two or more engines on one stream of rounds."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from dataclasses import asdict, replace
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from online_robust.accounting.figures import Outcome, StoredLine
 from online_robust.accounting.totals import Totals
-from online_robust.arrays import IntArray
 from online_robust.engine import Engine
 from online_robust.errors import InputError, StateError
-from online_robust.experiments.arms import (
-    ArmGroup,
-    LastPlayed,
-    Lockstep,
-    as_engines,
-    share_goal,
-    shared_sizes,
-)
+from online_robust.experiments import scoring
+from online_robust.experiments.arms import ArmGroup, Undo, as_engines
 from online_robust.experiments.design import ExperimentDesign, arm_of_unit
 from online_robust.experiments.judge import Judge
-from online_robust.experiments.scoring import (
-    Score,
-    Tally,
-    agree_with,
-    arms_rounds,
-    as_they_were_stored,
-    check_shadow,
-    decision_score,
-    split_scores,
-)
+from online_robust.experiments.scoring import Score, Scores, Tally
 from online_robust.experiments.split import SplitJudge
 from online_robust.experiments.trial import Assignment, Trial
-from online_robust.experiments.verdict import (
-    ArmRecord,
-    Intervals,
-    Verdict,
-    winner_of_rounds,
-)
+from online_robust.experiments.verdict import ArmRecord, Intervals, Verdict, winner_of_rounds
 from online_robust.online.explanation import Explanation
 from online_robust.online.own import OwnPolicy
 from online_robust.online.policy import Decision
 from online_robust.online.posted import PostedPicks
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import Functions
-from online_robust.rounds.sizes import checked_sizes
 from online_robust.state import State
 from online_robust.validation import as_stored, located, one_of
-
-
-class Results(NamedTuple):
-    """`outcomes` and `scores` have the arms whose rewards are known."""
-
-    played: IntArray
-    outcomes: dict[str, Outcome]
-    scores: dict[str, Score]
-    differs: bool
-    """Whether some arm's reward is not the stored one."""
-    rescored: bool
-    """Whether the played arm's engine found a difference from the stored line."""
-
-
-def reveal(
-    arms: Lockstep,
-    assignment: Assignment,
-    revealed: Round,
-    stored: StoredLine | None,
-    *,
-    live: bool,
-    atomic: bool,
-) -> Results:
-    """If the round was `stored` before, the rewards stored for it stand."""
-    arm, drawn = assignment.arm, arms.engines[assignment.arm]
-    played = assignment.decision.indices if revealed.played is None else revealed.played
-    alone = live and drawn.policy.feedback == "played"
-    # With no `played`, an arm that was not drawn learns from its own picks.
-    # A person who was really reached counts for every arm.
-    taught = played if alone or (live and drawn.policy.reached) else None
-    others = revealed if taught is revealed.played else revealed.replaced(played=taught)
-    if alone and drawn.network is not None:
-        others = others.replaced(invited=assignment.decision.indices)
-    # What was played in place of a decision may have been picked in hindsight.
-    decided = None if live or drawn.policy.reached else decision_score(drawn, revealed)
-
-    def update(name: str, engine: Engine) -> tuple[Outcome, bool]:
-        if name == arm and stored is not None:
-            return engine.repeat(revealed, stored)
-        return engine.update(revealed if name == arm else others), False
-
-    updated = arms.each(update, undo="earlier" if atomic else "none")
-    outcomes = {name: each for name, (each, _) in updated.items() if name == arm or not alone}
-    scores = {name: Score.of(outcome) for name, outcome in outcomes.items()}
-    if decided is not None:
-        scores[arm] = decided
-    if stored is None:
-        return Results(played, outcomes, scores, differs=False, rescored=False)
-    differs = not agree_with(scores, stored, arm)
-    return Results(played, outcomes, as_they_were_stored(scores, stored), differs, updated[arm][1])
-
-
-def judge_round(
-    judge: Judge, scores: Mapping[str, Score], arm: str, *, counts: bool, whole: bool, differs: bool
-) -> None:
-    """`arm` was played. If the round `differs` from the stored one, only its groups are known."""
-    own, live = scores[arm], judge.design.live
-    # In live mode the others' figures only scale the played arm's, which may stand for them.
-    columns = [scores.get(name, own) for name in judge.arms]
-    # That the played items reached no one is a result, and leaving it out would hide it.
-    empty = own.reward is None and not counts
-    overall = None if empty else np.array([each.reward or 0.0 for each in columns])
-    if not differs:
-        groups = {group: [each.rewards[group] for each in columns] for group in own.rewards}
-    elif live:
-        groups = {group: [reward] * len(columns) for group, reward in own.rewards.items()}
-    else:
-        groups = {}
-    # Only a log is known not to depend on the arm that was played.
-    paired = not live or (whole and len(scores) == len(columns))
-    judge.observe(overall, groups, paired=paired)
-
-
-def summed_up(
-    arms: Mapping[str, Engine], judge: Judge, tally: Tally, feedback: str, warnings: Sequence[str]
-) -> Verdict:
-    (overall, groups), won = judge.findings(tally.caveats.unit), judge.rounds_won()
-    policies = [engine.policy for engine in arms.values()]
-    own = [each for each in policies if isinstance(each, OwnPolicy)]
-    return Verdict(
-        winner=overall.winner,
-        text=overall.text_with(won),
-        observations=overall.observations,
-        pairs=overall.pairs,
-        mode=judge.design.mode,
-        level=judge.design.level,
-        rounds=judge.rounds,
-        decided_at=judge.decided_at,
-        arms={name: _record(at, policies[at].name, judge, tally) for at, name in enumerate(arms)},
-        groups=groups,
-        warnings=(
-            *warnings,
-            *tally.warnings(judge.design.live, feedback),
-            *(warning for policy in own for warning in policy.warnings()),
-            *judge.warnings(tally.caveats.unit, feedback),
-        ),
-        rounds_won_pairs=won,
-        rounds_needed=judge.rounds_needed(),
-        suggested_reward_bound=judge.suggested_bound(),
-        reach=tally.totals.mean_reach,
-        unit=tally.caveats.unit,
-        feedback=feedback,
-        reported=judge.reports is not None,
-    )
-
-
-def _record(arm: int, policy: str, judge: Judge, tally: Tally) -> ArmRecord:
-    totals = tally.arm_totals[judge.arms[arm]]
-    return ArmRecord(
-        policy=policy,
-        probability=float(judge.chances[arm]),
-        played=tally.played[judge.arms[arm]],
-        mean_reward=totals.mean_reward if totals.scored else None,
-        mean_size=totals.mean_size if totals.scored else None,
-        reach=totals.mean_reach,
-        **judge.reported(arm),
-    )
-
 
 _ONCE_SHADOW = (
     "Under the goal once, an arm's reward in a round is the worst group's share that it has reached"
@@ -218,16 +78,9 @@ class Experiment(ArmGroup):
         sizes: Mapping[str, float] | None = None,
     ) -> None:
         self._assemble(as_engines(arms), ExperimentDesign() if design is None else design)
-        share_goal(self.arms)
+        self._start_alike(sizes)
         if self._first.policy.reached is not None:
             self.warn(_ONCE_LIVE if self.design.live else _ONCE_SHADOW)
-        stated = shared_sizes(self.arms) if sizes is None else checked_sizes(sizes)
-        groups = {group: None for engine in self.arms.values() for group in engine.latest.groups}
-        for engine in self.arms.values():
-            # Where rewards are counts, a known group that nobody reached scores 0 for every arm.
-            engine.sizes, engine.latest.groups = stated, groups
-            if self._last_played.tell(engine.policy, 0):
-                engine.redraw()
 
     def _assemble(self, engines: dict[str, Engine], design: ExperimentDesign) -> None:
         super().__init__(engines, design)
@@ -271,7 +124,7 @@ class Experiment(ArmGroup):
             raise InputError(f"only a test in split mode has an arm for each unit; got {unit!r}")
         chances = dict(zip(self.arms, self._judge.chances.tolist(), strict=True))
         # All arms commit now, so that a later change of items finds them alike.
-        decisions = self._lockstep.each(lambda _, engine: engine.select(), undo="none")
+        decisions = self._each(lambda _, engine: engine.select(), undo="none")
         awaited = tuple(
             name
             for name, engine in self.arms.items()
@@ -297,7 +150,7 @@ class Experiment(ArmGroup):
     def redraw(self) -> Assignment:
         """See `Policy.redraw`: for all arms. The arm that was drawn stays the same."""
         before = self.select()
-        self._lockstep.each(lambda _, engine: engine.redraw())
+        self._each(lambda _, engine: engine.redraw())
         after = self.select()
         if self.design.live and self.rounds and after.decision != before.decision:
             self._tally.note_redraw(after.round)
@@ -306,16 +159,31 @@ class Experiment(ArmGroup):
     def post(self, arm: str, items: Iterable[str]) -> Assignment:
         """Give this round's picks for an arm whose policy is `posted`. See `PostedPicks`.
 
-        They may come at any time before the round is revealed, and never change the draw.
+        Parameters
+        ----------
+        arm, items
+            Its name and its picks. They may come at any time before the round is revealed, and
+            never change the draw.
         """
-        policy = self.posted_arm(arm)
+        policy = self.arms[one_of("arm", arm, self.arms)].policy
+        if not isinstance(policy, PostedPicks):
+            raise InputError(
+                f"arm {arm!r} makes its own picks, with policy {policy.name}; picks can be given"
+                " only to an arm whose policy is posted"
+            )
         self.select()
         with located(f"arm {arm!r}"):
             policy.post(items)
         return self.select()
 
     def explain(self, arm: str | None = None) -> Explanation:
-        """See `Engine.explain`: for `arm`, or else for the arm that is to be played."""
+        """What each item of an arm's decision is expected to add, as in `Engine.explain`.
+
+        Parameters
+        ----------
+        arm
+            By default the one that is to be played.
+        """
         drawn = self.select().arm
         return self.arms[drawn if arm is None else one_of("arm", arm, self.arms)].explain()
 
@@ -323,15 +191,20 @@ class Experiment(ArmGroup):
         """See `Engine.read`. It also refuses a round that a shadow test can't score."""
         revealed = self._first.read(functions)
         if self.design.shadow:
-            check_shadow(revealed, self.arms)
+            scoring.check_shadow(revealed, self.arms)
         return revealed
 
     def update(self, functions: Functions, *, atomic: bool = True) -> Trial:
         """Reveal this round's functions. If any arm refuses them, nothing changes.
 
-        With `atomic=False` it is `advance`.
+        Parameters
+        ----------
+        functions
+            The round, as `Engine.update` takes it.
+        atomic
+            False is faster, for a caller that drops the experiment after an error.
         """
-        return self._play(self.read(functions), None, atomic)[0]
+        return self._play(self.read(functions), None, "earlier" if atomic else "none")[0]
 
     def advance(self, functions: Functions) -> Trial:
         return self.update(functions, atomic=False)
@@ -343,73 +216,94 @@ class Experiment(ArmGroup):
         """
         revealed, policy = self.read(functions), self.arms[self.select().arm].policy
         redrawn = policy.impose(stored.sets, stored.member, stored.revision)
-        trial, rescored = self._play(revealed, stored, atomic=False)
+        trial, rescored = self._play(revealed, stored, "none")
         return trial, redrawn or rescored
 
-    def _play(self, revealed: Round, stored: StoredLine | None, atomic: bool) -> tuple[Trial, bool]:
+    def _play(self, revealed: Round, stored: StoredLine | None, undo: Undo) -> tuple[Trial, bool]:
+        """Also tells whether the round differs from the `stored` one, whose rewards stand."""
+        own = scoring.arms_rounds(revealed, self.arms) if self.design.split else {}
+        assignment, together, by_arm = self.select(), None, revealed.rows_by_arm
         if isinstance(self._judge, SplitJudge):
-            trial = self._play_split(revealed, self._judge, atomic)
-            return trial, stored is not None and not stored.agrees_with(trial.outcome.rewards)
-        assignment, live = self.select(), self.design.live
-        arm = assignment.arm
-        played, outcomes, scores, differs, rescored = reveal(
-            self._lockstep, assignment, revealed, stored, live=live, atomic=atomic
-        )
-        if differs and not live:
-            self.warn(_GROUPS_UNKNOWN)
-        if self.feedback == "full":
-            self._note_rows(revealed, played, self.arms[arm])
-        outcomes[arm] = self._as_played(outcomes[arm], revealed)
-        counts = outcomes[arm].unit == "count"
-        judge_round(self._judge, scores, arm, counts=counts, whole=revealed.whole, differs=differs)
-        self._tally.add(arm, outcomes[arm], scores)
-        for name in assignment.awaited:
-            self._tally.unposted[name] += name in scores
-        self._last_played.rounds[played] = self.rounds
-        self._follow_cooldown()
+            outcomes = self._each(lambda name, engine: engine.update(own[name]), undo)
+            reached = bool(by_arm) and not any("outcome" in rows[0] for rows in by_arm.values())
+            chances = self._judge.chances.tolist()
+            scores, together = scoring.split_scores(outcomes, chances, of_all_users=reached)
+            together = self._as_played(together, revealed)
+            self._judge.observe_rows(by_arm, revealed.scales)
+            for outcome in outcomes.values():
+                self._last_played[outcome.decision.indices] = self.rounds
+            differs = stored is not None and not stored.agrees_with(together.rewards)
+        else:
+            outcomes, scores, differs = self._play_drawn(assignment, revealed, stored, undo)
+        self._tally.add(assignment, together or outcomes[assignment.arm], scores)
         self._promoted = None
         rewards = {name: scores[name].reward if name in scores else None for name in self.arms}
         reach = {name: each.reach for name, each in scores.items()}
-        return Trial(assignment, outcomes, rewards, reach), differs or rescored
+        return Trial(assignment, outcomes, rewards, reach, together), differs
 
-    def _play_split(self, revealed: Round, judge: SplitJudge, atomic: bool) -> Trial:
-        own, assignment = arms_rounds(revealed, self.arms), self.select()
-        outcomes = self._lockstep.each(
-            lambda name, engine: engine.update(own[name]), undo="earlier" if atomic else "none"
-        )
-        by_arm = revealed.rows_by_arm
-        reached = bool(by_arm) and not any("outcome" in rows[0] for rows in by_arm.values())
-        scores, together = split_scores(outcomes, judge.chances.tolist(), of_all_users=reached)
-        together = self._as_played(together, revealed)
-        judge.observe_rows(by_arm, revealed.scales)
-        self._tally.add(assignment.arm, together, scores, split=True)
-        for name in assignment.awaited:
-            self._tally.unposted[name] += 1
-        for outcome in outcomes.values():
-            self._last_played.rounds[outcome.decision.indices] = self.rounds
-        self._promoted = None
-        rewards = {name: score.reward for name, score in scores.items()}
-        reach = {name: score.reach for name, score in scores.items()}
-        return Trial(assignment, outcomes, rewards, reach, together)
+    def _play_drawn(
+        self, assignment: Assignment, revealed: Round, stored: StoredLine | None, undo: Undo
+    ) -> tuple[dict[str, Outcome], Scores, bool]:
+        """The outcomes and scores are those of the arms whose rewards are known."""
+        arm, drawn, live = assignment.arm, self.arms[assignment.arm], self.design.live
+        played = assignment.decision.indices if revealed.played is None else revealed.played
+        alone, once = live and drawn.feedback == "played", drawn.policy.reached
+        # With no `played`, an arm that was not drawn learns from its own picks.
+        # A person who was really reached counts for every arm.
+        taught = played if alone or (live and once) else None
+        others = revealed if taught is revealed.played else revealed.replaced(played=taught)
+        if alone and drawn.network is not None:
+            others = others.replaced(invited=assignment.decision.indices)
+        # What was played in place of a decision may have been picked in hindsight.
+        decided = None if live or once else scoring.decision_score(drawn, revealed)
 
-    def _note_rows(self, revealed: Round, played: IntArray, drawn: Engine) -> None:
-        """To an arm that was not played, the played items' rows look like those of all items."""
-        caveats = self._tally.caveats
-        caveats.note(revealed, revealed, played, drawn.policy)
-        if caveats.rows_missing:
-            for own in (engine.ledger.caveats for engine in self.arms.values()):
+        def update(name: str, engine: Engine) -> tuple[Outcome, bool]:
+            if name == arm and stored is not None:
+                return engine.repeat(revealed, stored)
+            return engine.update(revealed if name == arm else others), False
+
+        updated, differs = self._each(update, undo), False
+        outcomes = {name: each for name, (each, _) in updated.items() if name == arm or not alone}
+        scores = {name: Score.of(outcome) for name, outcome in outcomes.items()}
+        scores[arm] = decided or scores[arm]
+        if stored is not None:
+            scores, differs = scoring.stored_scores(scores, stored, arm)
+        if differs and not live:
+            self.warn(_GROUPS_UNKNOWN)
+        if self.feedback == "full":
+            caveats = self._tally.caveats
+            caveats.note(revealed, revealed, played, drawn.policy)
+            # To an arm that was not played, the played items' rows look like those of all items.
+            for engine in self.arms.values() if caveats.rows_missing else ():
+                own = engine.ledger.caveats
                 own.wide, own.narrow_rounds = False, caveats.narrow_rounds
+        outcomes[arm] = self._as_played(outcomes[arm], revealed)
+        self._observe(scores, arm, outcomes[arm].unit, revealed.whole, differs)
+        self._last_played[played] = self.rounds
+        self._follow_cooldown()
+        return outcomes, scores, differs or updated[arm][1]
+
+    def _observe(self, scores: Scores, arm: str, unit: str, whole: bool, differs: bool) -> None:
+        """If the round `differs` from the stored one, only the played `arm`'s groups are known."""
+        own, live = scores[arm], self.design.live
+        # In live mode the others' figures only scale the played arm's, which may stand for them.
+        columns = [scores.get(name, own) for name in self.arms]
+        # That the played items reached no one is a result, and leaving it out would hide it.
+        empty = own.reward is None and unit != "count"
+        overall = None if empty else np.array([each.reward or 0.0 for each in columns])
+        known = [own] * len(columns) if differs else columns
+        names = own.rewards if live or not differs else ()
+        groups = {group: [each.rewards[group] for each in known] for group in names}
+        # Only a log is known not to depend on the arm that was played.
+        paired = not live or (whole and len(scores) == len(columns))
+        self._judge.observe(overall, groups, paired=paired)
 
     def _as_played(self, outcome: Outcome, revealed: Round) -> Outcome:
         decision = self._numbered(outcome.decision)
         warnings = (*outcome.warnings, *self._tally.caveats.missing_rows_warning(self.feedback))
         unnumbered = revealed.label is None and revealed.title is not None
-        return replace(
-            outcome,
-            decision=decision,
-            warnings=tuple(dict.fromkeys(warnings)),
-            number=decision.round if unnumbered else outcome.number,
-        )
+        number, distinct = decision.round if unnumbered else outcome.number, dict.fromkeys(warnings)
+        return replace(outcome, decision=decision, warnings=tuple(distinct), number=number)
 
     def report(
         self,
@@ -446,9 +340,7 @@ class Experiment(ArmGroup):
         """
         if isinstance(self._judge, SplitJudge):
             if value is not None or arm is None or successes is None or trials is None:
-                raise InputError(
-                    "a report on a split gives arm, successes and trials, and no value"
-                )
+                raise InputError("a split's report gives arm, successes and trials, and no value")
             self._judge.count(round, arm, successes, trials, group)
         elif value is None or (arm, successes, trials, group) != (None,) * 4:
             raise InputError("give a value; arm, successes, trials and group are for split mode")
@@ -457,31 +349,69 @@ class Experiment(ArmGroup):
 
     def verdict(self) -> Verdict:
         """What has been shown so far. After `promote` it says how the test ended."""
-        verdict = summed_up(self.arms, self._judge, self._tally, self.feedback, self._warnings)
+        judge, tally = self._judge, self._tally
+        feedback, unit = self.feedback, tally.caveats.unit
+        (overall, groups), won = judge.findings(unit), judge.rounds_won()
+        warnings = [*self._warnings, *tally.warnings(self.design.live, feedback)]
+        for policy in self._policies():
+            warnings += policy.warnings() if isinstance(policy, OwnPolicy) else []
+        verdict = Verdict(
+            **vars(overall) | {"text": overall.text_with(won)},
+            mode=self.design.mode,
+            level=self.design.level,
+            rounds=judge.rounds,
+            decided_at=judge.decided_at,
+            arms={name: self._record(at, name) for at, name in enumerate(self.arms)},
+            groups=groups,
+            warnings=(*warnings, *judge.warnings(unit, feedback)),
+            rounds_won_pairs=won,
+            rounds_needed=judge.rounds_needed(),
+            suggested_reward_bound=judge.suggested_bound(),
+            reach=tally.totals.mean_reach,
+            unit=unit,
+            feedback=feedback,
+            reported=judge.reports is not None,
+        )
         return verdict if self._promoted is None else verdict.promoting(self._promoted)
+
+    def _record(self, at: int, arm: str) -> ArmRecord:
+        totals = self._tally.arm_totals[arm]
+        return ArmRecord(
+            policy=self.arms[arm].policy.name,
+            probability=float(self._judge.chances[at]),
+            played=self._tally.played[arm],
+            mean_reward=totals.mean_reward if totals.scored else None,
+            mean_size=totals.mean_size if totals.scored else None,
+            reach=totals.mean_reach,
+            **self._judge.reported(at),
+        )
 
     def take_verdict_of(self, other: "Experiment") -> None:
         """Count the rounds as `other` did, which played the same ones with other rows."""
-        self._judge, self._tally, self._warnings = deepcopy(
-            (other._judge, other._tally, other._warnings)
-        )
+        self._judge, self._tally = deepcopy((other._judge, other._tally))
+        self._warnings = list(other._warnings)
 
     def history(self) -> Intervals:
         """The overall intervals at up to 256 evenly spaced rounds, the latest included."""
         return self._judge.past()
 
     def promote(self, arm: str | None = None) -> Engine:
-        """The winner's engine, or that of `arm`, with all that it has learned.
+        """An arm's engine, with all that it has learned.
 
         It is the engine itself: go on with it, and stop updating the experiment. Its cooldown
         follows what was really played.
+
+        Parameters
+        ----------
+        arm
+            By default the winner.
         """
         if arm is None and self.winner is None:
             raise InputError("there is no winner yet; name the arm to promote it regardless")
         self._promoted = one_of("arm", self.winner if arm is None else arm, self.arms)
         engine = self.arms[self._promoted]
         engine.follow(self._first)
-        if self._last_played.tell(engine.policy, self.rounds):
+        if self._tell_played(engine.policy):
             engine.redraw()
         return engine
 
@@ -491,7 +421,7 @@ class Experiment(ArmGroup):
             "design": asdict(self.design),
             "judge": self._judge.state(),
             "tally": self._tally.state(),
-            "last_played": self._last_played.rounds,
+            "last_played": self._last_played,
             "warnings": self._warnings,
             "promoted": self._promoted,
         }
@@ -507,9 +437,6 @@ class Experiment(ArmGroup):
         experiment._judge.restore(state["judge"])
         experiment._tally.restore(state.get("tally") or {"sums": state["sums"]})
         experiment._warnings, experiment._promoted = state["warnings"], state.get("promoted")
-        experiment._last_played = (
-            LastPlayed(state["last_played"])
-            if "last_played" in state
-            else LastPlayed.of(experiment._policies(), experiment.rounds)
-        )
+        own_pasts = experiment._played_by_policies(experiment.rounds)
+        experiment._last_played = state.get("last_played", own_pasts)
         return experiment

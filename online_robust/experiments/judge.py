@@ -12,25 +12,25 @@ from online_robust.errors import InputError
 from online_robust.experiments.design import ExperimentDesign
 from online_robust.experiments.sequences import Bounds, Comparison
 from online_robust.experiments.sign_test import SignTest
-from online_robust.experiments.verdict import (
-    STILL_AWAITED,
-    Difference,
-    Finding,
-    Intervals,
-    RoundsWon,
-    in_words,
-)
+from online_robust.experiments.stored import Stored
+from online_robust.experiments.verdict import AWAITED, Difference, Finding, Intervals, RoundsWon
 from online_robust.state import State
 from online_robust.validation import number, whole_number
 
-POINTS = 256
+POINTS, FEWEST_OBSERVATIONS = 256, 5
+GROWTH: FloatArray = np.geomspace(1, 10_000, 466)
+"""The factors by which a test is imagined to grow, up to ten thousand."""
+_HEADROOM, _STEPS = 1.2, (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
+_OVERALL = np.array([0])
 
 
-class PastIntervals:
+class PastIntervals(Stored):
     """At most `POINTS` evenly spaced records, and the latest.
 
     A record is its round, then the estimates, lower ends and upper ends of all pairs of arms.
     """
+
+    stored = "kept", "latest", "seen", "stride"
 
     def __init__(self, pairs: int) -> None:
         self.kept = np.empty((0, 1 + 3 * pairs))
@@ -38,38 +38,27 @@ class PastIntervals:
         self.seen, self.stride = 0, 1
 
     def add(self, record: FloatArray) -> None:
-        self.kept = self.records() if self.seen % self.stride == 0 else self.kept
+        """It takes the place of the latest record if that is of the same round."""
+        if not (len(self.latest) and self.latest[0, 0] == record[0]):
+            self.kept = self.records() if self.seen % self.stride == 0 else self.kept
+            self.seen += 1
         self.latest = record[None]
-        self.seen += 1
         if len(self.kept) == POINTS:
-            self.kept = self.kept[1::2]
-            self.stride *= 2
-
-    def put(self, record: FloatArray) -> None:
-        """As `add`, but in place of the latest record if that is of the same round."""
-        if len(self.latest) and self.latest[0, 0] == record[0]:
-            self.latest = record[None]
-        else:
-            self.add(record)
+            self.kept, self.stride = self.kept[1::2], 2 * self.stride
 
     def records(self) -> FloatArray:
         return np.concatenate([self.kept, self.latest])
 
-    def state(self) -> State:
-        return {key: getattr(self, key) for key in ("kept", "latest", "seen", "stride")}
 
-    def restore(self, state: State) -> None:
-        for key in self.state():
-            setattr(self, key, state[key])
-
-
-class Reports:
+class Reports(Stored):
     """Holds the figures of the last `patience` rounds, and releases them in the order of rounds.
 
     Counting figures as they come, or skipping those that never do, would favour the arm whose
     good news travels faster. So a missing figure holds up later ones, and in the end counts
     as `low`.
     """
+
+    stored = "recent", "rounds", "released", "missing"
 
     def __init__(self, low: float, high: float, patience: int) -> None:
         self.low, self.high = low, high
@@ -94,9 +83,7 @@ class Reports:
         if whole_number("round", round_number, 1) > self.rounds:
             raise InputError(f"round {round_number} has not been revealed yet")
         if round_number <= self.rounds - len(self.recent):
-            raise InputError(
-                f"round {round_number} is closed: outcomes are taken for {len(self.recent)} rounds"
-            )
+            raise closed(round_number, len(self.recent))
         slot = round_number % len(self.recent)
         if not np.isnan(known := self.recent[slot]) and known != value:
             raise InputError(f"round {round_number} already has the outcome {known:g}")
@@ -113,19 +100,9 @@ class Reports:
             released.append((self.released, value))
         return released
 
-    def state(self) -> State:
-        return {key: getattr(self, key) for key in ("recent", "rounds", "released", "missing")}
 
-    def restore(self, state: State) -> None:
-        for key in self.state():
-            setattr(self, key, state[key])
-
-
-GROWTH: FloatArray = np.geomspace(1, 10_000, 466)
-"""The factors by which a test is imagined to grow, up to ten thousand."""
-FEWEST_OBSERVATIONS = 5
-_HEADROOM = 1.2
-_STEPS = 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10
+def closed(round_number: int, patience: int) -> InputError:
+    return InputError(f"round {round_number} is closed: outcomes are taken for {patience} rounds")
 
 
 def further_rounds(rounds: int, growth: float | None) -> int | None:
@@ -155,12 +132,13 @@ def smaller_bound(top_reward: float, bound: float) -> float | None:
     return figure if figure <= bound / 2 else None
 
 
-_OVERALL = np.array([0])
-_COUNTERS = ("rounds", "winner", "decided_at", "scaled_rounds", "top_reward", "reported_sums")
-
-
-class Judge:
+class Judge(Stored):
     """Row 0 of its comparison is the overall outcome, and each group has a further row."""
+
+    stored = (
+        *("rounds", "winner", "decided_at", "scaled_rounds", "top_reward", "top_overall", "levels"),
+        *("group_rows", "reported_sums", "comparison", "history", "signs", "reports"),
+    )
 
     def __init__(self, arms: Sequence[str], design: ExperimentDesign) -> None:
         self.arms, self.design = tuple(arms), design
@@ -241,10 +219,12 @@ class Judge:
         return scaled
 
     def _look(self, round_number: int) -> None:
-        if self.comparison.sequences.counts[0] == self.history.seen:
-            return
-        bounds, (winner,) = self._bounds(_OVERALL)
-        self.history.add(np.concatenate([[round_number], *(figure[0] for figure in bounds)]))
+        if self.comparison.sequences.counts[0] != self.history.seen:
+            bounds, (winner,) = self._bounds(_OVERALL)
+            self._note(round_number, np.ravel(bounds), winner)
+
+    def _note(self, round_number: int, figures: FloatArray, winner: str | None) -> None:
+        self.history.add(np.append(round_number, figures))
         if winner != self.winner:
             self.winner, self.decided_at = winner, None if winner is None else round_number
 
@@ -272,10 +252,9 @@ class Judge:
         counts = self.comparison.sequences.counts.tolist()
         found: list[Finding] = []
         for figures, winner, count in zip(np.hstack(bounds), winners, counts, strict=True):
-            pairs = self._differences(figures)
             # A reported outcome, which comes first, has the user's own unit.
             shares = unit == "share" and bool(found or not self.reports)
-            found.append(Finding(winner, in_words(winner, pairs, count, shares), count, pairs))
+            found.append(Finding.of(self._differences(figures), count, winner, shares))
         return found[0], {name: found[row] for name, row in sorted(self.group_rows.items())}
 
     def reported(self, arm: int) -> dict[str, Any]:
@@ -344,10 +323,9 @@ class Judge:
                 f" rounds; each of them counts as {self.reports.low:g}."
             )
         if self.reports and self.reports.released < self.rounds - 1:
-            warnings.append(f"The outcome of round {self.reports.released + 1} {STILL_AWAITED}")
-        if streaky := [
-            self.arms[arm] for arm in self.signs.doubted() if self.arms[arm] != self.winner
-        ]:
+            warnings.append(f"The outcome of round {self.reports.released + 1} {AWAITED}")
+        doubted = (self.arms[arm] for arm in self.signs.doubted())
+        if streaky := [arm for arm in doubted if arm != self.winner]:
             warnings.append(
                 f"The lead of {streaky[0]} in rounds won may be a streak. Where a round depends on"
                 " the ones before, equal arms have such streaks, and the error rate of rounds won"
@@ -355,28 +333,7 @@ class Judge:
             )
         return warnings
 
-    def _parts(self) -> Mapping[str, Comparison | PastIntervals | Reports | SignTest]:
-        reports = {"reports": self.reports} if self.reports else {}
-        return {
-            "comparison": self.comparison,
-            "history": self.history,
-            "signs": self.signs,
-            **reports,
-        }
-
-    def state(self) -> State:
-        state = {
-            name: getattr(self, name)
-            for name in (*_COUNTERS, "top_overall", "levels", "group_rows")
-        }
-        return state | {name: part.state() for name, part in self._parts().items()}
-
     def restore(self, state: State) -> None:
-        parts = self._parts()
         # Release 1.0 kept neither of these.
         self.top_overall, self.signs.since = state["top_reward"], state["rounds"] + 1
-        for name, value in state.items():
-            if name in parts:
-                parts[name].restore(value)
-            else:
-                setattr(self, name, value)
+        super().restore(state)

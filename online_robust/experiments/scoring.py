@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from online_robust.accounting.figures import Outcome, StoredLine
 from online_robust.accounting.totals import Totals
 from online_robust.engine import Engine
 from online_robust.errors import InputError
+from online_robust.experiments.stored import Stored
+from online_robust.experiments.trial import Assignment
 from online_robust.rounds.feedback import as_seen
 from online_robust.rounds.round import Round
 from online_robust.state import State
@@ -22,7 +24,6 @@ NO_LIVE_SHADOW = (
     " that were not played would have reached is unknown. Use mode 'live',"
     " or test on a complete log"
 )
-_COUNTS = ("played", "unposted", "deviations", "redraws", "last_redrawn")
 
 
 class Score(NamedTuple):
@@ -36,6 +37,9 @@ class Score(NamedTuple):
     @classmethod
     def of(cls, outcome: Outcome) -> "Score":
         return cls(outcome.reward, outcome.rewards, outcome.reach, len(outcome.played))
+
+
+Scores: TypeAlias = dict[str, Score]
 
 
 def check_shadow(revealed: Round, engines: Mapping[str, Engine]) -> None:
@@ -72,14 +76,12 @@ def arms_rounds(revealed: Round, engines: Mapping[str, Engine]) -> dict[str, Rou
     for arm in by_arm:
         one_of("each row's arm", arm, engines)
     said = {"round": revealed.label, "label": revealed.title, "sizes": revealed.scales or None}
-    return {
-        name: own.read(said | {"events": by_arm.get(name, [])}) for name, own in engines.items()
-    }
+    return {arm: own.read(said | {"events": by_arm.get(arm, [])}) for arm, own in engines.items()}
 
 
 def split_scores(
     outcomes: Mapping[str, Outcome], chances: Sequence[float], *, of_all_users: bool
-) -> tuple[dict[str, Score], Outcome]:
+) -> tuple[Scores, Outcome]:
     """What each arm earned for its users, and all together.
 
     Rewards that are `of_all_users` count an arm's successes against the whole of each group.
@@ -101,25 +103,22 @@ def split_scores(
     )
 
 
-def agree_with(scores: Mapping[str, Score], stored: StoredLine, arm: str) -> bool:
-    """Whether every arm has earned what was stored for it, over the groups of the played `arm`."""
+def stored_scores(scores: Scores, stored: StoredLine, arm: str) -> tuple[Scores, bool]:
+    """With the rewards that were stored, and whether some differ, or lack the groups of `arm`."""
     now = [each.reward or 0.0 for each in scores.values()]
     then = [stored.arm_rewards[name] or 0.0 for name in scores]
     alike = all(each.rewards.keys() == scores[arm].rewards.keys() for each in scores.values())
-    return alike and np.allclose(now, then, rtol=1e-9, atol=0)
-
-
-def as_they_were_stored(scores: Mapping[str, Score], stored: StoredLine) -> dict[str, Score]:
-    return {
-        arm: own._replace(
-            reward=stored.arm_rewards[arm], reach=stored.arm_reach.get(arm, own.reach)
-        )
-        for arm, own in scores.items()
+    kept = {
+        name: Score(stored.arm_rewards[name], rewards, stored.arm_reach.get(name, reach), size)
+        for name, (_, rewards, reach, size) in scores.items()
     }
+    return kept, not (alike and np.allclose(now, then, rtol=1e-9, atol=0))
 
 
-class Tally:
+class Tally(Stored):
     """The totals of each arm and of what was played, and what departed from the design."""
+
+    stored = "played", "unposted", "deviations", "redraws", "last_redrawn"
 
     def __init__(self, arms: Sequence[str]) -> None:
         self.totals = Totals()
@@ -130,11 +129,11 @@ class Tally:
         self.caveats = Caveats()
         """Of what was really played, which no one arm's ledger knows."""
 
-    def add(
-        self, arm: str, outcome: Outcome, scores: Mapping[str, Score], *, split: bool = False
-    ) -> None:
-        for name in self.played if split else [arm]:
+    def add(self, assignment: Assignment, outcome: Outcome, scores: Scores) -> None:
+        for name in assignment.arms or [assignment.arm]:
             self.played[name] += 1
+        for name in assignment.awaited:
+            self.unposted[name] += name in scores
         self.totals.record(outcome)
         self.deviations += outcome.played != outcome.decision.items
         for name, score in scores.items():
@@ -180,16 +179,12 @@ class Tally:
         return warnings
 
     def state(self) -> State:
-        return {
-            "totals": self.totals.state(),
-            "arm_totals": {arm: totals.state() for arm, totals in self.arm_totals.items()},
-            "caveats": self.caveats.state(),
-            **{key: getattr(self, key) for key in _COUNTS},
-        }
+        arms = {arm: totals.state() for arm, totals in self.arm_totals.items()}
+        parts = {"totals": self.totals.state(), "caveats": self.caveats.state()}
+        return super().state() | parts | {"arm_totals": arms}
 
     def restore(self, state: State) -> None:
-        for key in state.keys() & _COUNTS:
-            setattr(self, key, state[key])
+        super().restore(state)
         self.caveats = Caveats(**state.get("caveats", {}))
         if "sums" not in state:
             self.totals = Totals(**state["totals"])
@@ -198,10 +193,7 @@ class Tally:
         # Formats 1 and 2 kept tables with a row to an arm, and of what was played only its reach.
         reaches = state.get("reaches", np.zeros((len(self.played) + 1, 2))).tolist()
         for at, arm in enumerate(self.played):
-            (played, scored, reward, size), (rounds, reach) = (
-                state["sums"][at].tolist(),
-                reaches[at],
-            )
-            self.played[arm] = int(played)
+            played, scored, reward, size = state["sums"][at].tolist()
+            self.played[arm], (rounds, reach) = int(played), reaches[at]
             self.arm_totals[arm] = Totals(int(scored), reward, int(size), {}, reach, int(rounds))
         self.totals = Totals(reach=reaches[-1][1], reach_rounds=int(reaches[-1][0]))

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from online_robust.arrays import FloatArray
+from online_robust.experiments import verdict
 from online_robust.experiments.verdict import Difference, Finding, Intervals, RoundsWon, Verdict
 
 Found: TypeAlias = tuple[Verdict, Intervals]
@@ -58,9 +59,7 @@ class Pooling:
         estimate, lower, upper = (figures[0] + (figures - figures[0]).mean(axis=0)).T
         least, most = self._interval(figures[:, :, 0], among)
         ends = np.column_stack([estimate, np.minimum(lower, least), np.maximum(upper, most)])
-        return tuple(
-            Difference(*p.arms, *own) for p, own in zip(runs[0], ends.tolist(), strict=True)
-        )
+        return tuple(Difference(*pair.arms, *ends[at].tolist()) for at, pair in enumerate(runs[0]))
 
     def _interval(self, means: FloatArray, among: int = 1) -> tuple[FloatArray, FloatArray]:
         free = means[self.chosen :]
@@ -69,7 +68,8 @@ class Pooling:
 
     def finding(self, runs: Sequence[Finding], points: bool, among: int = 1) -> Finding:
         pairs = self.differences([run.pairs for run in runs], among)
-        return Finding.of(pairs, runs[0].observations, self.margin, points)
+        winner = verdict.winner_by_margin(pairs, self.margin)
+        return Finding.of(pairs, runs[0].observations, winner, points)
 
     def rounds_won(self, runs: Sequence[Sequence[RoundsWon]]) -> tuple[RoundsWon, ...]:
         """A winner has won in at least half of the runs, and by more than their spread explains."""
@@ -90,10 +90,11 @@ class Pooling:
 
     def verdict(self, runs: Sequence[Verdict]) -> Verdict:
         """Its figures are means over the runs, and its warnings are those of the first."""
-        first = runs[0]
-        overall = self.finding(runs, first.in_points)
+        first, points = runs[0], runs[0].in_points
+        overall = self.finding(runs, points)
         won = self.rounds_won([run.rounds_won_pairs for run in runs])
-        groups = [name for name in first.groups if all(name in run.groups for run in runs)]
+        shared = [name for name in first.groups if all(name in run.groups for run in runs)]
+        groups = {name: [run.groups[name] for run in runs] for name in shared}
         arms = {}
         for name, record in first.arms.items():
             own = [run.arms[name] for run in runs]
@@ -109,10 +110,7 @@ class Pooling:
             pairs=overall.pairs,
             decided_at=(_typical(since) or first.rounds) if overall.winner else None,
             arms=arms,
-            groups={
-                name: self.finding([run.groups[name] for run in runs], first.in_points, len(groups))
-                for name in groups
-            },
+            groups={name: self.finding(own, points, len(groups)) for name, own in groups.items()},
             rounds_won_pairs=won,
             rounds_needed=_typical([run.rounds_needed for run in runs]) if steady else None,
             suggested_reward_bound=first.suggested_reward_bound if steady else None,
@@ -125,7 +123,7 @@ class Pooling:
         pasts = [dict(intervals) for _, intervals in runs]
         shared = [number for number in pasts[0] if all(number in past for past in pasts)]
         intervals = [(at, self.differences([past[at] for past in pasts])) for at in shared]
-        return self.verdict([verdict for verdict, _ in runs]), intervals
+        return self.verdict([own for own, _ in runs]), intervals
 
 
 def _mean(figures: Sequence[float | None]) -> float | None:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
-from online_robust.state import State
+from online_robust.experiments.stored import Stored
 
 # The smallest bet suits a total variance of 10^10.
 BETS = 0.95 / 1.5 ** np.arange(28)
@@ -26,6 +26,8 @@ _LOG_PRIOR = np.log(_PRIOR / _PRIOR.sum())
 _HIGHEST_CENTRE = BETS[0] / BETS - 1
 _SIDES = np.array([1.0, -1.0])
 _NEWTON_STEPS = 3
+# The baseline follows about the last ten blocks: steady, yet able to drift.
+_SLOWEST_RATE = 0.1
 
 
 class Bounds(NamedTuple):
@@ -34,7 +36,7 @@ class Bounds(NamedTuple):
     upper: FloatArray
 
 
-class ConfidenceSequences:
+class ConfidenceSequences(Stored):
     """A table of sequences in constant memory. Those of one row are observed together.
 
     >>> table = ConfidenceSequences(rows=1, columns=1)
@@ -43,6 +45,8 @@ class ConfidenceSequences:
     >>> [round(end.item(), 2) for end in table.bounds(np.array([0]), np.array([0.05]))]
     [0.1, 0.05, 0.15]
     """
+
+    stored = "counts", "sums", "log_wealth"
 
     def __init__(self, rows: int, columns: int) -> None:
         self.counts = np.zeros(rows, dtype=np.int64)
@@ -71,14 +75,12 @@ class ConfidenceSequences:
         counts = np.maximum(self.counts[rows, None], 1)
         return Bounds(self.sums[rows] / counts, total[..., 0] / counts, -total[..., 1] / counts)
 
-    def growth_needed(
-        self, row: int, level: float, margins: FloatArray, factors: FloatArray
-    ) -> FloatArray:
-        """By column and side: how many times these observations would clear the column's margin.
+    def growth_needed(self, level: float, margins: FloatArray, factors: FloatArray) -> FloatArray:
+        """By column and side: how many times row 0's observations would clear the column's margin.
 
         It is the least of `factors` that would, or infinity.
         """
-        excess = self.log_wealth[row] - BETS * self.counts[row] * margins[:, None, None]
+        excess = self.log_wealth[0] - BETS * self.counts[0] * margins[:, None, None]
         heights = np.multiply.outer(factors, excess) + _LOG_PRIOR + np.log(level / 2)
         enough = np.exp(np.minimum(heights, 0)).sum(axis=-1) >= 1
         return np.where(enough.any(axis=0), factors[enough.argmax(axis=0)], np.inf)
@@ -88,33 +90,22 @@ class ConfidenceSequences:
             fresh = np.zeros((rows - len(array), *array.shape[1:]), array.dtype)
             setattr(self, name, np.concatenate([array, fresh]))
 
-    def state(self) -> State:
-        return {"counts": self.counts, "sums": self.sums, "log_wealth": self.log_wealth}
 
-    def restore(self, state: State) -> None:
-        self.counts, self.sums, self.log_wealth = (
-            state["counts"],
-            state["sums"],
-            state["log_wealth"],
-        )
-
-
-# The baseline follows about the last ten blocks: steady, yet able to drift.
-_SLOWEST_RATE = 0.1
-
-
-class Comparison:
+class Comparison(Stored):
     """Differences of outcomes in [0, 1], with a row for each thing that is measured.
 
     Give the `chances` that each arm is played in live mode, and none in shadow mode.
     """
+
+    stored = "sequences", "block"
 
     def __init__(self, arms: int, chances: FloatArray | None = None, rows: int = 1) -> None:
         self.firsts, self.seconds = np.triu_indices(arms, 1)
         self.sequences = ConfidenceSequences(rows, len(self.firsts))
         self._weights = np.ones(arms) if chances is None else 1 / chances
         self._reach = np.maximum(self._weights[self.firsts], self._weights[self.seconds])
-        self._sums, self._counts, self._baselines = np.zeros((3, rows))
+        self.block = np.zeros((3, rows))
+        """In live mode: the open block's sums and counts, and the baselines."""
 
     def add_paired(self, rows: IntArray, outcomes: FloatArray) -> None:
         """A round in shadow mode, with a column of `outcomes` to an arm."""
@@ -122,21 +113,22 @@ class Comparison:
 
     def add_played(self, rows: IntArray, outcomes: FloatArray) -> None:
         """A round in live mode. It counts when its block is closed."""
-        self._sums[rows] += outcomes
-        self._counts[rows] += 1
+        self.block[0, rows] += outcomes
+        self.block[1, rows] += 1
 
     def close_block(self, rows: IntArray, arm: int) -> None:
         """Weigh the block's mean outcome by the inverse of its arm's probability.
 
         A baseline that is known before the draw cancels in the mean and removes most variance.
         """
-        rows = rows[self._counts[rows] > 0]
-        surprise = self._sums[rows] / self._counts[rows] - self._baselines[rows]
+        sums, counts, baselines = self.block
+        rows = rows[counts[rows] > 0]
+        surprise = sums[rows] / counts[rows] - baselines[rows]
         signs = (self.firsts == arm).astype(np.float64) - (self.seconds == arm)
         self.sequences.add(rows, np.outer(surprise, signs * self._weights[arm] / self._reach))
         rates = np.maximum(1 / self.sequences.counts[rows], _SLOWEST_RATE)
-        self._baselines[rows] += rates * surprise
-        self._sums[rows] = self._counts[rows] = 0
+        baselines[rows] += rates * surprise
+        sums[rows] = counts[rows] = 0
 
     def bounds(self, rows: IntArray, levels: FloatArray) -> Bounds:
         """Intervals for all pairs, which share their row's level equally (Bonferroni)."""
@@ -154,9 +146,8 @@ class Comparison:
 
     def growth_needed(self, level: float, margin: float, factors: FloatArray) -> float | None:
         """How many times the observations of row 0 so far would give it a winner, if any would."""
-        needed = self.sequences.growth_needed(
-            0, level / len(self.firsts), margin / self._reach, factors
-        )
+        level /= len(self.firsts)
+        needed = self.sequences.growth_needed(level, margin / self._reach, factors)
         beats = np.zeros((len(self._weights),) * 2)
         beats[self.firsts, self.seconds], beats[self.seconds, self.firsts] = needed.T
         least = float(beats.max(axis=1).min())
@@ -164,14 +155,4 @@ class Comparison:
 
     def grow(self, rows: int) -> None:
         self.sequences.grow(rows)
-        self._sums, self._counts, self._baselines = np.pad(
-            self.state()["block"], ((0, 0), (0, rows - len(self._sums)))
-        )
-
-    def state(self) -> State:
-        block = np.array([self._sums, self._counts, self._baselines])
-        return {"sequences": self.sequences.state(), "block": block}
-
-    def restore(self, state: State) -> None:
-        self.sequences.restore(state["sequences"])
-        self._sums, self._counts, self._baselines = state["block"]
+        self.block = np.pad(self.block, ((0, 0), (0, rows - self.block.shape[1])))

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from online_robust.arrays import BoolArray, FloatArray, IntArray
-from online_robust.state import State
+from online_robust.experiments.stored import Stored
 
 # Evenly spread, as a flat prior is, but finer near 1/2 so that a long test finds a slight edge.
 _ENDS = 0.5 + 0.5 * np.linspace(0, 1, 65) ** 2
@@ -45,8 +45,10 @@ def wins_more(wins: ArrayLike, losses: ArrayLike, level: float) -> BoolArray:
     return np.asarray(log_evidence(wins, losses) >= np.log(2 / (_SPENT * level)))
 
 
-class SignTest:
+class SignTest(Stored):
     """The wins, losses and ties of the first arm of each pair. The pairs share the level."""
+
+    stored = "counts", "since", "moments"
 
     def __init__(self, arms: int, level: float, margin: float) -> None:
         self.firsts, self.seconds = np.triu_indices(arms, 1)
@@ -100,10 +102,3 @@ class SignTest:
         fewer, more = np.sort(self.counts[pair, :2]) * self._worth()[pair]
         enough = wins_more(more * factors, fewer * factors, self.level)
         return float(factors[enough.argmax()]) if enough.any() else None
-
-    def state(self) -> State:
-        return {"counts": self.counts, "since": self.since, "moments": self.moments}
-
-    def restore(self, state: State) -> None:
-        self.counts, self.since = state["counts"], state["since"]
-        self.moments = state.get("moments", self.moments)

@@ -17,7 +17,7 @@ It rests on the normal approximation. With few successes V/s² is large, and the
 import math
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -26,8 +26,8 @@ import numpy as np
 from online_robust.arrays import FloatArray
 from online_robust.errors import InputError
 from online_robust.experiments.design import ExperimentDesign
-from online_robust.experiments.judge import GROWTH, Judge, further_rounds
-from online_robust.experiments.verdict import Difference, Finding, RoundsWon, winner_by_margin
+from online_robust.experiments.judge import GROWTH, Judge, closed, further_rounds
+from online_robust.experiments.verdict import Finding, RoundsWon, winner_by_margin
 from online_robust.rounds.targets import EVERYONE
 from online_robust.state import State
 from online_robust.validation import number, one_of, whole_number
@@ -113,15 +113,10 @@ class SplitJudge(Judge):
         if whole_number("round", round_number, 1) > self.latest + 1:
             raise InputError(f"round {round_number} has not begun; round {self.latest + 1} is next")
         if round_number <= self.latest - self.design.patience:
-            raise InputError(
-                f"round {round_number} is closed: outcomes are taken for"
-                f" {self.design.patience} rounds"
-            )
+            raise closed(round_number, self.design.patience)
         known, source = self.open.get(round_number, ({}, "reports"))
-        known, name = (
-            known if source == "reports" else {},
-            _OVERALL if group is None else str(group),
-        )
+        known = known if source == "reports" else {}
+        name = _OVERALL if group is None else str(group)
         if (given := known.get(name, {}).get(arm, counts)) != counts:
             raise InputError(
                 f"round {round_number} already has {given[0]:,.12g} successes in {given[1]:,}"
@@ -134,9 +129,7 @@ class SplitJudge(Judge):
         self.rounds += 1
         self.latest = max(self.latest, self.rounds)
         counts: Counts = defaultdict(lambda: {arm: [0.0, 0.0] for arm in self.arms})
-        rows = [
-            (arm, str(row.get("group", EVERYONE)), row) for arm in by_arm for row in by_arm[arm]
-        ]
+        rows = [(a, str(row.get("group", EVERYONE)), row) for a in by_arm for row in by_arm[a]]
         if shown := any("outcome" in row for *_, row in rows):
             for arm, group, row in rows:
                 counts[group][arm][0] += row["outcome"]
@@ -147,11 +140,8 @@ class SplitJudge(Judge):
             for group, size in sizes.items():
                 for arm, chance in zip(self.arms, self.chances.tolist(), strict=True):
                     counts[group][arm][1] = max(size * chance, counts[group][arm][0])
-        if (
-            counts
-            and self.rounds not in self.open
-            and self.rounds > self.latest - self.design.patience
-        ):
+        awaited = self.rounds not in self.open and self.rounds > self.latest - self.design.patience
+        if counts and awaited:
             self._put(self.rounds, dict(sorted(counts.items())), "outcomes" if shown else "sizes")
 
     def _put(self, round_number: int, counts: Counts, source: str) -> None:
@@ -163,11 +153,8 @@ class SplitJudge(Judge):
         self.open[round_number], self.latest = (counts, source), max(self.latest, round_number)
         oldest = self.latest - self.design.patience
         self.open = {number: own for number, own in self.open.items() if number > oldest}
-        pairs = self._pairs(_OVERALL, self.design.level)
-        figures = np.array([(pair.estimate, pair.lower, pair.upper) for pair in pairs]).T
-        self.history.put(np.append(self.latest, figures))
-        if (winner := winner_by_margin(pairs, self.design.margin)) != self.winner:
-            self.winner, self.decided_at = winner, None if winner is None else self.latest
+        figures = self._figures(_OVERALL, self.design.level)
+        self._note(self.latest, figures, self._winner(figures))
 
     def _add(self, counts: Counts, source: str, sign: int) -> None:
         tables = {
@@ -180,18 +167,19 @@ class SplitJudge(Judge):
         for name, table in tables.items():
             self.sums[name].add([table], sign, exact=source != "sizes")
 
-    def _pairs(self, name: str, level: float, growth: float = 1.0) -> tuple[Difference, ...]:
-        return self._differences(self.sums[name].bounds(level, self.design.user_spread, growth))
+    def _figures(self, name: str, level: float, growth: float = 1.0) -> FloatArray:
+        return self.sums[name].bounds(level, self.design.user_spread, growth)
+
+    def _winner(self, figures: FloatArray) -> str | None:
+        return winner_by_margin(self._differences(figures), self.design.margin)
 
     def findings(self, unit: str) -> tuple[Finding, dict[str, Finding]]:
         def finding(name: str, level: float) -> Finding:
-            pairs, rounds = self._pairs(name, level), int(self.sums[name].pairs[4].max())
-            return Finding.of(pairs, rounds, self.design.margin, points=True, per="")
+            own, rounds = self._figures(name, level), int(self.sums[name].pairs[4].max())
+            return Finding.of(self._differences(own), rounds, self._winner(own), True, per="")
 
         groups, level = sorted(self.sums.keys() - {_OVERALL}), self.design.level
-        return finding(_OVERALL, level), {
-            name: finding(name, level / len(groups)) for name in groups
-        }
+        return finding(_OVERALL, level), {g: finding(g, level / len(groups)) for g in groups}
 
     def reported(self, arm: int) -> dict[str, Any]:
         successes, trials = self.sums[_OVERALL].counts[:, arm].round(6).tolist()
@@ -206,8 +194,7 @@ class SplitJudge(Judge):
             return None
 
         def decided(growth: float) -> bool:
-            pairs = self._pairs(_OVERALL, self.design.level, growth)
-            return winner_by_margin(pairs, self.design.margin) is not None
+            return self._winner(self._figures(_OVERALL, self.design.level, growth)) is not None
 
         if not decided(GROWTH[-1]):
             return None
@@ -219,9 +206,6 @@ class SplitJudge(Judge):
                 "No round has counts for two arms yet. Report each arm's successes and trials, or"
                 " give rows with an `arm`, and with an `outcome` or sizes."
             ]
-        return list(self._uneven_split())
-
-    def _uneven_split(self) -> Iterator[str]:
         sums = self.sums[_OVERALL]
         trials = sums.counts[1].copy()
         for counts, _ in self.open.values():
@@ -230,17 +214,18 @@ class SplitJudge(Judge):
                 if len(own) < len(self.arms):
                     trials -= [own.get(arm, [0, 0])[1] for arm in self.arms]
         if (total := trials.sum()) < 1:
-            return
+            return []
         # If users come back, the same luck of the split is counted in every round.
         repeats = sums.pairs[0].sum() / sums.heaviest.sum() if self.design.user_spread else 1
         error = np.sqrt(self.chances * (1 - self.chances) * max(repeats, 1) / total)
         off = np.abs(trials / total - self.chances) / error
-        if off[at := int(off.argmax())] > _UNEVEN:
-            yield (
-                f"The split differs from its design: {self.arms[at]} has {trials[at] / total:.1%}"
-                f" of the trials, and should have {self.chances[at]:.1%}. Users or trials are being"
-                " lost or misplaced, so don't trust the verdict until the cause is found."
-            )
+        if off[at := int(off.argmax())] <= _UNEVEN:
+            return []
+        return [
+            f"The split differs from its design: {self.arms[at]} has {trials[at] / total:.1%} of"
+            f" the trials, and should have {self.chances[at]:.1%}. Users or trials are being lost"
+            " or misplaced, so don't trust the verdict until the cause is found."
+        ]
 
     def state(self) -> State:
         sums = {name: [own.counts, own.pairs, own.heaviest] for name, own in self.sums.items()}
@@ -248,7 +233,7 @@ class SplitJudge(Judge):
         return super().state() | {"split": {"sums": sums, "open": rounds, "latest": self.latest}}
 
     def restore(self, state: State) -> None:
-        super().restore({key: value for key, value in state.items() if key != "split"})
+        super().restore(state)
         split = state["split"]
         self.open = {number: (counts, source) for number, counts, source in split["open"]}
         self.latest = split["latest"]

@@ -12,20 +12,30 @@ _OF_AN_ARM = "items", "sets", "revision", "probability"
 
 @dataclass(frozen=True)
 class Assignment:
-    """The `decision` to play, the `arm` that made it, and the probability of drawing that arm."""
+    """What to play in one round of an experiment.
+
+    Attributes
+    ----------
+    round, decision
+        The round, counted from 1, and the picks.
+    arm, probability
+        The arm that made them, and the chance of drawing that arm.
+    awaited
+        The arms whose picks for this round have yet to be posted.
+    arms, seed
+        In a split, where no unit was named: what each arm plays, and the seed of the split.
+    """
 
     round: int
     arm: str
     probability: float
     decision: Decision
     awaited: tuple[str, ...] = ()
-    """The arms whose picks for this round have yet to be posted."""
     arms: dict[str, "Assignment"] = field(default_factory=dict, repr=False)
-    """In a split, where no unit was named: what each arm plays."""
     seed: int | None = field(default=None, repr=False)
-    """That of the split."""
 
     def to_json(self) -> dict[str, Any]:
+        """The decision's line, with its arm and probability."""
         drawn = {"round": self.round, "arm": self.arm, "probability": self.probability}
         awaited = {"awaited": list(self.awaited)} if self.awaited else {}
         lines = {name: own.to_json() for name, own in self.arms.items()}
@@ -46,13 +56,20 @@ def decision_for(unit: str, line: dict[str, Any]) -> dict[str, Any]:
 class Trial:
     """A revealed round: what was played, and what every arm's decision earned or would have.
 
-    In a live test under played feedback, only the played arm has an outcome.
+    Attributes
+    ----------
+    assignment, outcomes
+        What was played, and each arm's outcome. In a live test under played feedback, only the
+        played arm has one.
+    arm_rewards, arm_reach
+        What the round counts for each arm. A reward is None if it is unknown, or the round empty.
+    together
+        In a split, the outcome over all arms' users.
     """
 
     assignment: Assignment
     outcomes: dict[str, Outcome] = field(repr=False)
     arm_rewards: dict[str, float | None] = field(default_factory=dict)
-    """What the round counts for each arm: None if that is unknown, or the round was empty."""
     arm_reach: dict[str, float] = field(default_factory=dict, repr=False)
     together: Outcome | None = field(default=None, repr=False)
 

@@ -6,12 +6,24 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-STILL_AWAITED = "is still awaited; later outcomes count once it is in."
+AWAITED = "is still awaited; later outcomes count once it is in."
+_PLAIN = (
+    *("mode", "level", "rounds", "decided_at", "rounds_needed", "suggested_reward_bound", "reach"),
+    *("unit", "feedback", "seeds", "in_points", "method", "assumes", "ended"),
+)
 
 
 @dataclass(frozen=True)
 class Difference:
-    """The mean outcome of the `first` arm less that of the `second`, over the rounds so far."""
+    """The mean outcome of the `first` arm less that of the `second`, over the rounds so far.
+
+    Attributes
+    ----------
+    first, second
+        The arms' names.
+    estimate, lower, upper
+        The difference and the ends of its interval, in the outcome's units. Shares are fractions.
+    """
 
     first: str
     second: str
@@ -33,13 +45,26 @@ class Difference:
         return Difference(self.second, self.first, -self.estimate, -self.upper, -self.lower)
 
 
-Intervals: TypeAlias = list[tuple[int, tuple[Difference, ...]]]
+Pairs: TypeAlias = tuple[Difference, ...]
+Intervals: TypeAlias = list[tuple[int, Pairs]]
 """Some rounds, each with the overall difference of every pair of arms up to it."""
 
 
 @dataclass(frozen=True)
 class Finding:
-    """A `winner` beats every other arm. `observations` counts rounds, or blocks in live mode."""
+    """What the intervals show about one outcome.
+
+    Attributes
+    ----------
+    winner
+        The arm that is shown to beat every other, or None.
+    text
+        The finding in a sentence.
+    observations
+        The rounds that count, or in live mode the blocks.
+    pairs
+        The difference of every pair of arms.
+    """
 
     winner: str | None
     text: str
@@ -48,16 +73,12 @@ class Finding:
 
     @staticmethod
     def of(
-        pairs: Sequence[Difference],
-        observations: int,
-        margin: float,
-        points: bool,
-        per: str = " a round",
+        pairs: Pairs, observations: int, winner: str | None, points: bool, per: str = " a round"
     ) -> "Finding":
-        """What the intervals show. With `points`, its text gives them in percentage points."""
-        winner = winner_by_margin(pairs, margin)
-        text = in_words(winner, pairs, observations, points, per)
-        return Finding(winner, text, observations, tuple(pairs))
+        """With `points`, its text gives the differences in percentage points."""
+        nothing = "No winner yet: nothing has been observed."
+        text = _in_words(winner, pairs, points, per) if observations else nothing
+        return Finding(winner, text, observations, pairs)
 
     @property
     def difference(self) -> Difference:
@@ -74,23 +95,25 @@ class Finding:
         return f"{said} {self.text.replace('No winner yet', 'No winner yet on the mean', 1)}"
 
     def to_json(self) -> dict[str, Any]:
-        pairs = [asdict(pair) for pair in self.pairs]
-        difference = {key: pairs[0][key] for key in ("estimate", "lower", "upper")}
-        return {
-            "winner": self.winner,
-            "difference": difference,
-            "text": self.text,
-            "observations": self.observations,
-            "pairs": pairs,
-        }
+        """Its fields and its `difference`, as plain values."""
+        told = {"winner": self.winner, "difference": self.difference.figures(), "text": self.text}
+        return told | {"observations": self.observations, "pairs": list(map(asdict, self.pairs))}
 
 
 @dataclass(frozen=True)
 class RoundsWon:
-    """The rounds that the `first` arm won, lost and tied against the `second`, from round `since`.
+    """How often one arm was ahead of another.
 
-    A `winner` is shown to win more often than it loses, by however little. `rounds_needed`
-    estimates the further rounds to one, if they go as these have.
+    Attributes
+    ----------
+    first, second, wins, losses, ties
+        The arms' names, and the rounds that the first won, lost and tied.
+    winner
+        The arm that is shown to win more often than it loses, by however little, or None.
+    since
+        The first round that was counted.
+    rounds_needed
+        An estimate of the further rounds to a winner, if they go as these have.
     """
 
     first: str
@@ -125,11 +148,19 @@ class RoundsWon:
 
 @dataclass(frozen=True)
 class ArmRecord:
-    """Plain means, None while there is nothing to average.
+    """What one arm earned. Its means are None while there is nothing to average.
 
-    `mean_reward`, `mean_size` and `reach` cover all rounds that were not empty, whichever arm was
-    played. `mean_reported` covers the rounds in which this arm was played, and so do the others
-    in a live test under played feedback, since nothing more is known.
+    Attributes
+    ----------
+    policy, probability, played
+        Its policy's name, its chance of being played, and the rounds in which it was.
+    mean_reward, mean_size, reach
+        The worst group's reward, the items used and the targets reached, over all rounds that were
+        not empty. In a live test under played feedback, only over those in which it was played.
+    mean_reported
+        The mean reported outcome of the rounds in which it was played. In a split, its rate.
+    successes, trials
+        In a split, its users' counts.
     """
 
     policy: str
@@ -141,7 +172,6 @@ class ArmRecord:
     reach: float | None = None
     successes: float | None = None
     trials: float | None = None
-    """In a split, where `mean_reported` is the rate of success."""
 
     def to_json(self) -> dict[str, Any]:
         unused = ("successes", "trials") if self.trials is None else ()
@@ -150,10 +180,31 @@ class ArmRecord:
 
 @dataclass(frozen=True, repr=False)
 class Verdict(Finding):
-    """The overall finding, and one for each group's reward.
+    """The overall finding of an experiment, and one for each group's reward.
 
-    `decided_at` is the round since which the winner has stood. `winner` and `pairs` are about the
-    mean outcome, and `rounds_won` is a test of its own, of how often an arm is ahead.
+    Attributes
+    ----------
+    winner, text, observations, pairs
+        As in `Finding`, about the mean outcome.
+    mode, level, feedback, rounds
+        How the test was run, and for how many rounds.
+    decided_at
+        The round since which the winner has stood.
+    arms, groups, warnings
+        An `ArmRecord` for each arm, a `Finding` for each group, and what qualifies them.
+    rounds_won_pairs
+        For each pair, how often one arm was ahead. That is a test of its own.
+    rounds_needed, suggested_reward_bound
+        While there is no winner: an estimate of the further rounds to one, if they go as those so
+        far have, and a bound that would decide sooner.
+    reach
+        The mean number of targets that what was played reached in a round.
+    unit, reported
+        Whether rewards are a "share" or a "count", and whether the outcome is the user's own.
+    seeds
+        How many runs its figures are the means of.
+    ended
+        How the test ended, once an arm was promoted.
     """
 
     mode: str
@@ -165,18 +216,13 @@ class Verdict(Finding):
     warnings: tuple[str, ...]
     rounds_won_pairs: tuple[RoundsWon, ...] = ()
     rounds_needed: int | None = None
-    """An estimate of the further rounds to a `winner`, if they go as those so far have."""
     suggested_reward_bound: float | None = None
     reach: float | None = None
-    """The mean number of targets that what was played reached in a round."""
     unit: str = "share"
     feedback: str = "full"
     reported: bool = False
-    """Whether the overall outcome is a figure of the user's own."""
     seeds: int = 1
-    """How many runs its figures are the means of."""
     ended: str | None = None
-    """How the test ended, once an arm was promoted."""
 
     def __repr__(self) -> str:
         return f"<Verdict after {self.rounds:,} rounds: {self.text}>"
@@ -193,7 +239,7 @@ class Verdict(Finding):
         return replace(
             self,
             text=f"{ended} {self.text.replace(' yet', '')}",
-            warnings=tuple(each for each in self.warnings if not each.endswith(STILL_AWAITED)),
+            warnings=tuple(each for each in self.warnings if not each.endswith(AWAITED)),
             rounds_won_pairs=tuple(replace(p, rounds_needed=None) for p in self.rounds_won_pairs),
             rounds_needed=None,
             suggested_reward_bound=None,
@@ -241,9 +287,7 @@ class Verdict(Finding):
         needs = {"the mean": self.rounds_needed}
         if won and len(self.arms) == 2:
             needs["rounds won"] = won.rounds_needed
-        if ends := [
-            f"about {more:,} more to decide {test}" for test, more in needs.items() if more
-        ]:
+        if ends := [f"about {n:,} more to decide {test}" for test, n in needs.items() if n]:
             advice.append(
                 f"If rounds go on as they have, it will take {', and '.join(ends)}. That is a rough"
                 " estimate, and the lead so far may be chance."
@@ -263,21 +307,16 @@ class Verdict(Finding):
             "live": "One arm at a time was drawn and played, and only its outcome counts.",
             "split": "Each arm was played for its own users, and their rates of success are"
             " compared within each round, by a normal approximation.",
-        }
+        }[self.mode]
         error = f"a wrong winner is at most {100 * self.level:g}%"
-        if self.seeds > 1:
-            basis = (
-                f"The test was run with {self.seeds} seeds, and a winner must stand out from the"
-                f" variation between them and between the rounds. The chance of {error}."
-            )
-        else:
-            basis = (
-                "You may look after every round and stop when you like: the chance of ever naming"
-                f" {error}. There is one run only, so another seed of a learner could do otherwise."
-            )
-        return (
-            f"{how[self.mode]} {basis} The verdict is about the rounds so far, and is no forecast."
+        basis = (
+            f"The test was run with {self.seeds} seeds, and a winner must stand out from the"
+            f" variation between them and between the rounds. The chance of {error}."
+            if self.seeds > 1
+            else "You may look after every round and stop when you like: the chance of ever naming"
+            f" {error}. There is one run only, so another seed of a learner could do otherwise."
         )
+        return f"{how} {basis} The verdict is about the rounds so far, and is no forecast."
 
     @property
     def assumes(self) -> str:
@@ -293,27 +332,16 @@ class Verdict(Finding):
         return f"It assumes that {needs}."
 
     def to_json(self) -> dict[str, Any]:
-        return super().to_json() | {
-            "mode": self.mode,
-            "level": self.level,
-            "rounds": self.rounds,
-            "decided_at": self.decided_at,
+        """All of it as plain values, with the sentences that explain it."""
+        return {
+            **super().to_json(),
+            **{key: getattr(self, key) for key in _PLAIN},
             "arms": {name: record.to_json() for name, record in self.arms.items()},
             "groups": {name: finding.to_json() for name, finding in self.groups.items()},
             "warnings": list(self.warnings),
             "rounds_won": self.rounds_won and self.rounds_won.to_json(),
             "rounds_won_pairs": [asdict(p) | {"text": p.text} for p in self.rounds_won_pairs],
-            "rounds_needed": self.rounds_needed,
-            "suggested_reward_bound": self.suggested_reward_bound,
             "advice": list(self.advice),
-            "reach": self.reach,
-            "unit": self.unit,
-            "feedback": self.feedback,
-            "seeds": self.seeds,
-            "in_points": self.in_points,
-            "method": self.method,
-            "assumes": self.assumes,
-            "ended": self.ended,
         }
 
 
@@ -343,38 +371,22 @@ def plain(figure: float) -> str:
     return np.format_float_positional(round(figure, 12) + 0.0, 3, fractional=False, trim="-")
 
 
-def in_words(
-    winner: str | None,
-    pairs: Sequence[Difference],
-    observations: int,
-    points: bool = False,
-    per: str = " a round",
-) -> str:
-    if not observations:
-        return "No winner yet: nothing has been observed."
+def _in_words(winner: str | None, pairs: Pairs, points: bool, per: str) -> str:
     arms = dict.fromkeys(arm for pair in pairs for arm in pair.arms)
-    closest = {
-        arm: min(
-            (pair.seen_from(arm) for pair in pairs if arm in pair.arms),
-            key=lambda pair: pair.estimate,
-        )
-        for arm in arms
-    }
-    leader = winner or max(arms, key=lambda arm: closest[arm].estimate)
-    lead = closest[leader]
+    leads = [pair.seen_from(arm) for pair in pairs for arm in pair.arms]
+    leads.sort(key=lambda lead: lead.estimate)
+    closest = {arm: next(lead for lead in leads if lead.first == arm) for arm in arms}
+    lead = closest[leader := winner or max(arms, key=lambda arm: closest[arm].estimate)]
     scale, unit = (100, " percentage points") if points else (1, "")
-    estimate, lower, upper = (
-        plain(scale * each) for each in (lead.estimate, lead.lower, lead.upper)
-    )
+    estimate, lower, upper = (plain(scale * each) for each in lead.figures().values())
     gap = f"{estimate}{unit}{per} (between {lower} and {upper})"
     if winner:
         rivals = lead.second if len(arms) == 2 else f"every other arm, and the next, {lead.second},"
         return f"{winner} wins: it beats {rivals} by {gap}."
+    ahead = f"No winner yet: {leader} leads {lead.second} by {gap}"
     if lead.lower > 0:
-        proof = (
-            "lead every other arm by enough" if len(arms) > 2 else "lead by more than the margin"
-        )
-        return f"No winner yet: {leader} leads {lead.second} by {gap}, but is not shown to {proof}."
+        how = "every other arm by enough" if len(arms) > 2 else "by more than the margin"
+        return f"{ahead}, but is not shown to lead {how}."
     if lead.estimate == 0:
         return f"No winner yet: {leader} and {lead.second} are level."
-    return f"No winner yet: {leader} leads {lead.second} by {gap}, which could be chance."
+    return f"{ahead}, which could be chance."

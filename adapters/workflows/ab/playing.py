@@ -59,8 +59,7 @@ class LogTest:
         if verdict.reach is None:
             name = self._log.name
             raise InputError(f"{name}: there is nothing to compare, since every round is empty")
-        for warning in self._warnings():
-            experiment.warn(warning)
+        experiment.warn(*self._warnings())
         return replace(verdict, warnings=experiment.verdict().warnings), intervals
 
     def _checked_rounds(self) -> Iterator[Round]:
