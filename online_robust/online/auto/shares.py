@@ -15,244 +15,26 @@ import numpy as np
 from online_robust.arrays import Float32Array, FloatArray, IntArray
 from online_robust.compiling.kernel import kernel
 from online_robust.items import Items
-from online_robust.objectives.coverage_kernels import Targets
-from online_robust.objectives.stack import row_of
+from online_robust.objectives.stack import Stack, row_of
 from online_robust.rounds.round import Round
 from online_robust.state import State
 
-_REACHED_FORGETTING = 0.3
-
-
-class TimesReached:
-    """A target is an item if it has that item's name."""
-
-    def __init__(self, size: int) -> None:
-        self.counts: FloatArray = np.zeros(size)
-        self._forget_names()
-
-    def _forget_names(self) -> None:
-        self._names: Sequence[str] | None = None
-        self._places = np.empty(0, np.int64)
-
-    def grow(self, size: int) -> None:
-        self.counts = np.pad(self.counts, (0, size - len(self.counts)))
-        self._forget_names()
-
-    def add(self, revealed: Round, items: Items) -> None:
-        self.counts *= _REACHED_FORGETTING
-        stack, audience = revealed.stack, revealed.audience
-        if stack is None or audience is None or audience.names is None or _numbered(items):
-            return
-        if not revealed.targets_are_items:
-            return
-        # The rounds of one log share one list of names.
-        if audience.names is not self._names:
-            self._names, self._places = audience.names, items.find(audience.names)
-        _count(*stack[:4], self._places[audience.codes], self.counts)
-
-
-def _numbered(items: Items) -> bool:
-    """A coverage's JSON numbers nameless targets from 0 too, and they must stay nobody."""
-    return "0" in items and str(len(items) - 1) in items
-
-
-@kernel
-def _count(
-    support: IntArray,
-    starts: IntArray,
-    targets: Targets,
-    chances: FloatArray,
-    item_of: IntArray,
-    counts: FloatArray,
-) -> None:
-    for row, source in enumerate(support):
-        for entry in range(starts[row], starts[row + 1]):
-            item = item_of[targets[entry]]
-            if item >= 0 and item != source:
-                counts[item] += (1 - _REACHED_FORGETTING) * (
-                    chances[entry] if len(chances) else 1.0
-                )
-
-
+MOST_GROUPS = 32
+_LARGEST_TABLE = 1 << 26
+_RATES = np.array([0.05, 0.5, 0.8, 0.93, 0.98, 0.999])
+_MIDDLE_RATE = 3
+_FIRST_GUESS = (0, 0.3, 0, 0.3, 0, 0.3, 0.3, 0, 0, 0, 0)
+# Kernels unroll a loop whose length is a constant.
+_RATE_COUNT, _FEATURES = len(_RATES), len(_FIRST_GUESS)
 # Forgetting makes new terms larger in place of shrinking all old ones; this is when to rescale.
 _LARGEST_BOOST = 1e20
-_MIDDLE_RATE = 3
 # A round in which a group did far better than usual counts as this many.
 _HEAVIEST_ROUND = 3.0
 _LARGEST_COEFFICIENT = 5.0
-
-
-@kernel
-def add(
-    sums: Float32Array,
-    scales: FloatArray,
-    rates: FloatArray,
-    support: IntArray,
-    values: FloatArray,
-    rows: IntArray,
-) -> None:
-    groups = len(rows)
-    for group in range(groups + 1):
-        row = rows[group] if group < groups else 0
-        for rate in range(len(rates)):
-            boost = max(scales[row, 0, rate] / rates[rate], 1.0)
-            if boost > _LARGEST_BOOST:
-                for item in range(sums.shape[1]):
-                    shrunk = sums[row, item, rate] / boost
-                    sums[row, item, rate] = shrunk if shrunk > 1e-30 else 0.0
-                scales[row, 1, rate], boost = scales[row, 1, rate] / boost, 1.0
-            scales[row, 0, rate] = boost
-            scales[row, 1, rate] += boost
-    for at, item in enumerate(support):
-        mean = 0.0
-        for group in range(groups + 1):
-            row, value = (rows[group], values[at, group]) if group < groups else (0, mean)
-            if value > 0:
-                mean += value / groups
-                for rate in range(len(rates)):
-                    sums[row, item, rate] += value * scales[row, 0, rate]
-
-
-@kernel
-def worth(sums: Float32Array, scales: FloatArray) -> FloatArray:
-    """Each item's means in row 0, summed over the rates."""
-    found, factors = np.empty(sums.shape[1]), np.empty(sums.shape[2])
-    for rate in range(len(factors)):
-        factors[rate] = 1 / max(scales[0, 1, rate], 1.0)
-    for item in range(len(found)):
-        total = 0.0
-        for rate in range(len(factors)):
-            total += sums[0, item, rate] * factors[rate]
-        found[item] = total
-    return found
-
-
-@kernel
-def predict(
-    sums: Float32Array,
-    scales: FloatArray,
-    coefficients: FloatArray,
-    candidates: IntArray,
-    similar: Float32Array,
-    times_reached: FloatArray,
-) -> tuple[Float32Array, Float32Array]:
-    """The features: the group's own means, its mean in similar rounds, some means of row 0,
-    and how often the item was reached.
-
-    The candidates share out what they have lately been worth in all.
-    """
-    count, rates = len(candidates), sums.shape[2]
-    features = np.zeros((len(sums), count, len(coefficients)), np.float32)
-    predicted = np.zeros(similar.shape, np.float32)
-    odds, factors = np.empty(count), np.empty(rates)
-    for row in range(len(sums)):
-        total = 0.0
-        for item in candidates:
-            total += sums[row, item, _MIDDLE_RATE]
-        if total == 0:
-            continue
-        total /= scales[row, 1, _MIDDLE_RATE]
-        for rate in range(rates):
-            factors[rate] = count / total / scales[row, 1, rate]
-        top = -math.inf
-        for at, item in enumerate(candidates):
-            for rate in range(rates):
-                features[row, at, rate] = _logarithm(sums[row, item, rate] * factors[rate])
-            features[row, at, rates] = _logarithm(similar[row, at] * count / total)
-            for further in range(rates + 1, len(coefficients) - 1):
-                features[row, at, further] = features[0, at, 2 * (further - rates - 1)]
-            features[row, at, -1] = features[0, at, -1] if row else _logarithm(times_reached[item])
-            odds[at] = 0
-            for feature in range(len(coefficients)):
-                odds[at] += coefficients[feature] * features[row, at, feature]
-            top = max(top, odds[at])
-        for at in range(count if row else 0):
-            odds[at] = math.exp(max(odds[at] - top, -30.0))
-        whole = odds.sum()
-        for at in range(count if row else 0):
-            predicted[row, at] = odds[at] * total / whole
-    return features, predicted
-
-
-@kernel
-def _logarithm(ratio: float) -> float:
-    return ratio if ratio < 1e-3 else math.log(1 + min(ratio, 1e6))
-
-
-@kernel
-def fit(
-    coefficients: FloatArray,
-    curvature: FloatArray,
-    features: Float32Array,
-    predicted: Float32Array,
-    support: IntArray,
-    values: FloatArray,
-    rows: IntArray,
-    candidates: IntArray,
-    caution: float,
-    forgetting: float,
-) -> None:
-    """One step of Newton's method, with the curvature of the rounds so far."""
-    size, count = len(coefficients), len(candidates)
-    slope, centred, actual = np.zeros(size), np.empty(size), np.empty(count)
-    places = np.array([row_of(support, item) for item in candidates])
-    for one in range(size):
-        for other in range(one + 1):
-            curvature[one, other] *= forgetting
-    for group, row in enumerate(rows):
-        if row >= len(predicted):
-            continue
-        expected, centre = 0.0, np.zeros(size)
-        for at in range(count):
-            actual[at] = values[places[at], group] if places[at] >= 0 else 0.0
-            expected += predicted[row, at]
-            for one in range(size):
-                centre[one] += np.float64(predicted[row, at]) * features[row, at, one]
-        total = actual.sum()
-        if expected <= 0 or total <= 0:
-            continue
-        weight = min(total / expected, _HEAVIEST_ROUND)
-        for at in range(count):
-            share = weight * actual[at] / total
-            # Counting the outcome in the curvature keeps the step short after a surprise.
-            bend = (share + weight * predicted[row, at] / expected) / 2
-            for one in range(size):
-                centred[one] = features[row, at, one] - centre[one] / expected
-                slope[one] += share * centred[one]
-                for other in range(one + 1):
-                    curvature[one, other] += bend * centred[one] * centred[other]
-    _solve(curvature, caution, slope)
-    for one in range(size):
-        moved = coefficients[one] + slope[one]
-        coefficients[one] = min(max(moved, -_LARGEST_COEFFICIENT), _LARGEST_COEFFICIENT)
-
-
-@kernel
-def _solve(lower: FloatArray, ridge: float, vector: FloatArray) -> None:
-    """Solve (A + ridge·I) x = vector in place. Unlike LAPACK, it is the same on every processor."""
-    size, root = len(vector), np.zeros(lower.shape)
-    for one in range(size):
-        for other in range(one + 1):
-            rest = lower[one, other] + ridge * (one == other)
-            for inner in range(other):
-                rest -= root[one, inner] * root[other, inner]
-            root[one, other] = math.sqrt(rest) if one == other else rest / root[other, other]
-        for inner in range(one):
-            vector[one] -= root[one, inner] * vector[inner]
-        vector[one] /= root[one, one]
-    for one in range(size - 1, -1, -1):
-        for inner in range(one + 1, size):
-            vector[one] -= root[inner, one] * vector[inner]
-        vector[one] /= root[one, one]
-
-
-_RATES = np.array([0.05, 0.5, 0.8, 0.93, 0.98, 0.999])
-_FIRST_GUESS = (0, 0.3, 0, 0.3, 0, 0.3, 0.3, 0, 0, 0, 0)
-MOST_GROUPS = 32
-_LARGEST_TABLE = 1 << 26
 _CAUTION = 0.5
-_RESULTS_PER_ITEM = 2.0
 _FORGETTING = 0.997
+_REACHED_FORGETTING = 0.3
+_RESULTS_PER_ITEM = 2.0
 
 
 class Estimate(NamedTuple):
@@ -271,11 +53,11 @@ class ShareModel:
 
     def __init__(self, size: int) -> None:
         self.rows: dict[str, int] = {}
-        self.sums = np.zeros((1, size, len(_RATES)), np.float32)
-        self.scales = np.zeros((1, 2, len(_RATES)))
+        self.sums = np.zeros((1, size, _RATE_COUNT), np.float32)
+        self.scales = np.zeros((1, 2, _RATE_COUNT))
         """What the latest round weighs in each sum, and what all rounds weigh."""
         self.coefficients = np.array(_FIRST_GUESS, np.float64)
-        self.curvature = np.zeros((len(_FIRST_GUESS), len(_FIRST_GUESS)))
+        self.curvature = np.zeros((_FEATURES, _FEATURES))
         self.times_reached = TimesReached(size)
 
     def grow(self, size: int) -> None:
@@ -311,29 +93,29 @@ class ShareModel:
 
     def worth(self) -> FloatArray:
         """A rough rank of all items, by what each has been worth alone, lately and ever."""
-        return worth(self.sums, self.scales)
+        return _worth(self.sums, self.scales)
 
     def predict(self, candidates: IntArray, similar: Float32Array) -> Estimate:
         """`similar` has the candidates' means in the rounds that the next should resemble."""
-        tables = self.sums, self.scales, self.coefficients
-        return Estimate(*predict(*tables, candidates, similar, self.times_reached.counts))
+        features = np.zeros((len(self.sums), len(candidates), _FEATURES), np.float32)
+        estimate = Estimate(features, np.zeros(similar.shape, np.float32))
+        tables = self.sums, self.scales, self.coefficients, self.times_reached.counts
+        _predict(tables, candidates, similar, estimate)
+        return estimate
 
     def fit(
         self, revealed: Round, values: FloatArray, candidates: IntArray, estimate: Estimate
     ) -> None:
         """Learn from the `values` alone of the round's support, which `estimate` predicted."""
-        if estimate.features.shape[2] != len(self.coefficients):
-            return  # It was saved with fewer features.
         rows = np.array([self.rows.get(name, 0) for name in revealed.names])
         outcome = revealed.support, values, rows, candidates
-        model = self.coefficients, self.curvature, estimate.features, estimate.values
-        fit(*model, *outcome, _CAUTION, _FORGETTING)
+        _fit(self.coefficients, self.curvature, estimate, outcome)
 
     def add(self, revealed: Round, values: FloatArray) -> None:
         known = {name: self.rows.pop(name) for name in revealed.names if name in self.rows}
         rows = [known[name] if name in known else self._new_row() for name in revealed.names]
         self.rows.update(zip(revealed.names, rows, strict=True))
-        add(self.sums, self.scales, _RATES, revealed.support, values, np.array(rows))
+        _add(self.sums, self.scales, revealed.support, values, np.array([*rows, 0]))
 
     def _new_row(self) -> int:
         if len(self.sums) > self.room:
@@ -345,9 +127,8 @@ class ShareModel:
         return len(self.sums) - 1
 
     def state(self) -> State:
-        rows = [list(pair) for pair in self.rows.items()]
         return {
-            "rows": rows,
+            "rows": [list(pair) for pair in self.rows.items()],
             "sums": self.sums,
             "scales": self.scales,
             "coefficients": self.coefficients,
@@ -358,6 +139,191 @@ class ShareModel:
     def restore(self, state: State) -> None:
         self.times_reached.counts = state.get("heard", self.times_reached.counts)
         self.rows, self.sums, self.scales = dict(state["rows"]), state["sums"], state["scales"]
-        missing = 0, len(_FIRST_GUESS) - len(state["coefficients"])
+        missing = 0, _FEATURES - len(state["coefficients"])
         self.coefficients = np.pad(state["coefficients"], missing)
         self.curvature = np.pad(state["curvature"], missing)
+
+
+class TimesReached:
+    """A target is an item if it has that item's name."""
+
+    def __init__(self, size: int) -> None:
+        self.counts: FloatArray = np.zeros(size)
+        self._found: tuple[Sequence[str], IntArray] | None = None
+
+    def grow(self, size: int) -> None:
+        self.counts, self._found = np.pad(self.counts, (0, size - len(self.counts))), None
+
+    def add(self, revealed: Round, items: Items) -> None:
+        self.counts *= _REACHED_FORGETTING
+        stack, audience = revealed.stack, revealed.audience
+        if stack is None or audience is None or audience.names is None:
+            return
+        # A coverage's JSON numbers nameless targets from 0 too, and they must stay nobody.
+        if not revealed.targets_are_items or ("0" in items and str(len(items) - 1) in items):
+            return
+        # The rounds of one log share one list of names.
+        if self._found is None or self._found[0] is not audience.names:
+            self._found = audience.names, items.find(audience.names)
+        _count(stack, self._found[1][audience.codes], self.counts)
+
+
+@kernel
+def _count(stack: Stack, item_of: IntArray, counts: FloatArray) -> None:
+    for row, source in enumerate(stack.support):
+        for entry in range(stack.starts[row], stack.starts[row + 1]):
+            item = item_of[stack.targets[entry]]
+            if item >= 0 and item != source:
+                chance = stack.chances[entry] if len(stack.chances) else 1.0
+                counts[item] += (1 - _REACHED_FORGETTING) * chance
+
+
+@kernel
+def _add(
+    sums: Float32Array, scales: FloatArray, support: IntArray, values: FloatArray, rows: IntArray
+) -> None:
+    """`rows` has the row of each column of `values`, and then row 0, which takes their means."""
+    means = np.zeros(len(support))
+    for group, row in enumerate(rows):
+        table, boosts, weights = sums[row], scales[row, 0], scales[row, 1]
+        for rate in range(_RATE_COUNT):
+            boost = max(boosts[rate] / _RATES[rate], 1.0)
+            if boost > _LARGEST_BOOST:
+                for item in range(len(table)):
+                    shrunk = table[item, rate] / boost
+                    table[item, rate] = shrunk if shrunk > 1e-30 else 0.0
+                weights[rate], boost = weights[rate] / boost, 1.0
+            boosts[rate] = boost
+            weights[rate] += boost
+        for at in range(len(support)):
+            value = values[at, group] if row else means[at]
+            if value > 0:
+                means[at] += value / (len(rows) - 1)
+                for rate in range(_RATE_COUNT):
+                    table[np.uint64(support[at]), rate] += value * boosts[rate]
+
+
+@kernel
+def _worth(sums: Float32Array, scales: FloatArray) -> FloatArray:
+    """Each item's means in row 0, summed over the rates."""
+    found = np.empty(sums.shape[1])
+    for item in range(len(found)):
+        total = 0.0
+        for rate in range(_RATE_COUNT):
+            total += sums[0, item, rate] * (1 / max(scales[0, 1, rate], 1.0))
+        found[item] = total
+    return found
+
+
+@kernel
+def _predict(
+    tables: tuple[Float32Array, FloatArray, FloatArray, FloatArray],
+    candidates: IntArray,
+    similar: Float32Array,
+    estimate: Estimate,
+) -> None:
+    """The features: the group's own means, its mean in similar rounds, some means of row 0,
+    and how often the item was reached.
+
+    The candidates share out what they have lately been worth in all.
+    """
+    sums, scales, coefficients, times_reached = tables
+    features, predicted = estimate
+    count = len(candidates)
+    odds, factors = np.empty(count), np.empty(_RATE_COUNT)
+    for row in range(len(sums)):
+        total = 0.0
+        for item in candidates:
+            total += sums[row, item, _MIDDLE_RATE]
+        if total == 0:
+            continue
+        total /= scales[row, 1, _MIDDLE_RATE]
+        for rate in range(_RATE_COUNT):
+            factors[rate] = count / total / scales[row, 1, rate]
+        top, whole = -math.inf, 0.0
+        for at, item in enumerate(candidates):
+            for rate in range(_RATE_COUNT):
+                features[row, at, rate] = _logarithm(sums[row, item, rate] * factors[rate])
+            features[row, at, _RATE_COUNT] = _logarithm(similar[row, at] * count / total)
+            for further in range(_RATE_COUNT + 1, _FEATURES - 1):
+                features[row, at, further] = features[0, at, 2 * (further - _RATE_COUNT - 1)]
+            features[row, at, -1] = features[0, at, -1] if row else _logarithm(times_reached[item])
+            logit = 0.0
+            for feature in range(_FEATURES):
+                logit += coefficients[feature] * features[row, at, feature]
+            odds[at], top = logit, max(top, logit)
+        for at in range(count if row else 0):
+            odds[at] = math.exp(max(odds[at] - top, -30.0))
+            whole += odds[at]
+        for at in range(count if row else 0):
+            predicted[row, at] = odds[at] * total / whole
+
+
+@kernel
+def _logarithm(ratio: float) -> float:
+    return ratio if ratio < 1e-3 else math.log(1 + min(ratio, 1e6))
+
+
+@kernel
+def _fit(
+    coefficients: FloatArray,
+    curvature: FloatArray,
+    estimate: Estimate,
+    outcome: tuple[IntArray, FloatArray, IntArray, IntArray],
+) -> None:
+    """One step of Newton's method, with the curvature of the rounds so far."""
+    features, predicted = estimate
+    support, values, rows, candidates = outcome
+    slope, centred = np.zeros(_FEATURES), np.empty(_FEATURES)
+    actual = np.zeros((len(candidates), len(rows)))
+    for at, item in enumerate(candidates):
+        place = row_of(support, item)
+        for group in range(len(rows) if place >= 0 else 0):
+            actual[at, group] = values[place, group]
+    for one in range(_FEATURES):
+        for other in range(one + 1):
+            curvature[one, other] *= _FORGETTING
+    for group, row in enumerate(rows):
+        expected, total, centre = 0.0, 0.0, np.zeros(_FEATURES)
+        for at in range(len(candidates) if row < len(predicted) else 0):
+            expected, total = expected + predicted[row, at], total + actual[at, group]
+            for one in range(_FEATURES):
+                centre[one] += np.float64(predicted[row, at]) * features[row, at, one]
+        if expected <= 0 or total <= 0:
+            continue
+        for one in range(_FEATURES):
+            centre[one] /= expected
+        weight = min(total / expected, _HEAVIEST_ROUND)
+        for at in range(len(candidates)):
+            share = weight * actual[at, group] / total
+            # Counting the outcome in the curvature keeps the step short after a surprise.
+            bend = (share + weight * predicted[row, at] / expected) / 2
+            for one in range(_FEATURES):
+                centred[one] = features[row, at, one] - centre[one]
+                slope[one] += share * centred[one]
+                factor = bend * centred[one]
+                for other in range(one + 1):
+                    curvature[one, other] += factor * centred[other]
+    _solve(curvature, _CAUTION, slope)
+    for one in range(_FEATURES):
+        moved = coefficients[one] + slope[one]
+        coefficients[one] = min(max(moved, -_LARGEST_COEFFICIENT), _LARGEST_COEFFICIENT)
+
+
+@kernel
+def _solve(lower: FloatArray, ridge: float, vector: FloatArray) -> None:
+    """Solve (A + ridge·I) x = vector in place. Unlike LAPACK, it is the same on every processor."""
+    size, root = len(vector), np.zeros(lower.shape)
+    for one in range(size):
+        for other in range(one + 1):
+            rest = lower[one, other] + ridge * (one == other)
+            for inner in range(other):
+                rest -= root[one, inner] * root[other, inner]
+            root[one, other] = math.sqrt(rest) if one == other else rest / root[other, other]
+        for inner in range(one):
+            vector[one] -= root[one, inner] * vector[inner]
+        vector[one] /= root[one, one]
+    for one in range(size - 1, -1, -1):
+        for inner in range(one + 1, size):
+            vector[one] -= root[inner, one] * vector[inner]
+        vector[one] /= root[one, one]

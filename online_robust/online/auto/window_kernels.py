@@ -160,22 +160,25 @@ def lay_out(places: IntArray, candidates: IntArray, reach: Reach, gains: Float32
             row = row_at[candidate]
             if row < 0:
                 continue
-            lane = np.uint64(candidate)
+            lane, cell, gain = np.uint64(candidate), np.uint32(0), np.float32(0)
             word, bit = np.uint64(candidate // WIDTH), np.uint32(1 << (candidate % WIDTH))
             for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
                 target = np.uint64(first_target) + targets[entry]
-                reach.targets[count], chance = target, chances[entry] if len(chances) else 1.0
+                # The sum starts over with each cell. A branch there could not be foreseen.
+                gain, cell = gain * np.float32(reach.cell_of[target] == cell), reach.cell_of[target]
                 if len(reach.bits):
                     reach.bits[target, word] |= bit
-                    gains[reach.cell_of[target], lane] += reach.weights[target]
+                    gain += reach.weights[target]
                 else:
+                    chance = chances[entry] if len(chances) else 1.0
+                    gain = np.float32(gain + chance * reach.weights[target])
                     reach.chances[count] = chance
-                    gains[reach.cell_of[target], lane] += chance * reach.weights[target]
                     if len(reach.table):
                         reach.table[target, lane] = chance
                     else:
                         reach.previous[count] = reach.last[target], candidate
                         reach.last[target] = count
+                reach.targets[count], gains[cell, lane] = target, gain
                 count += np.uint64(1)
         reach.spans[index, -1] = count
         first_target += group_starts[-1]

@@ -36,17 +36,19 @@ def values_alone(revealed: Round, items: IntArray) -> FloatArray:
 def _values_alone(stack: Stack, items: IntArray) -> FloatArray:
     support, starts, targets, chances, weights, group_starts = stack
     values = np.zeros((len(items), len(group_starts) - 1))
+    group_of = np.empty(len(weights), np.uint32)
+    for index in range(len(group_starts) - 1):
+        group_of[group_starts[index] : group_starts[index + 1]] = index
     for at in range(len(items)):
         same = at < len(support) and support[at] == items[at]
         row = at if same else row_of(support, items[at])
         if row < 0:
             continue
-        group, value = 0, 0.0
+        last, value = np.uint32(0), 0.0
         for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
             target = targets[entry]
-            while target >= group_starts[group + 1]:
-                values[at, group], value = value, 0.0
-                group += 1
-            value += weights[target] * chances[entry] if len(chances) else weights[target]
-        values[at, group] = value
+            worth = weights[target] * chances[entry] if len(chances) else weights[target]
+            # The sum starts over with each group. A branch there could not be foreseen.
+            value, last = value * (group_of[target] == last) + worth, group_of[target]
+            values[at, last] = value
     return values
