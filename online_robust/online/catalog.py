@@ -57,7 +57,22 @@ def policy_options(name: str, feedback: object = None) -> list[str]:
 
 
 def make_policy(name: str, items: ItemNames, budget: Budget, /, **options: Any) -> Policy:
-    """The policy called `name`. An option that it doesn't have is refused, not ignored."""
+    """A built-in policy, by its name.
+
+    Parameters
+    ----------
+    name
+        As on the command line, such as "auto", "softmin" or "greedy".
+    items, budget
+        As for every `Policy`.
+    **options
+        Those of its class. One that it doesn't have is refused, not ignored.
+
+    Examples
+    --------
+    >>> make_policy("fixed", ["a", "b"], 1, chosen=["b"]).select().items
+    ('b',)
+    """
     allowed = policy_options(name, options.get("feedback"))
     if unknown := sorted(set(options) - set(allowed)):
         raise InputError(f"policy {name} has no option {unknown[0]}; it has {', '.join(allowed)}")

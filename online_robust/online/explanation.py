@@ -15,7 +15,15 @@ RUNNERS_UP = 5
 
 @dataclass(frozen=True)
 class Reason:
-    """`adds` is what each group would lose without the item: an estimate, empty without data."""
+    """Why one item was chosen.
+
+    Attributes
+    ----------
+    adds
+        What each group would lose without it: an estimate, empty without data.
+    pinned, exploring
+        Whether a pin put it there, and whether it is being tried out.
+    """
 
     adds: dict[str, float]
     pinned: bool
@@ -24,14 +32,24 @@ class Reason:
 
 @dataclass(frozen=True)
 class Explanation:
-    """A reason for each chosen item, and the eligible items that would add most to them."""
+    """Why a decision has its items.
+
+    Attributes
+    ----------
+    reasons
+        One for each chosen item.
+    runners_up
+        The eligible items that would add most to the chosen ones.
+    expected
+        An estimate of each group's reward.
+    """
 
     reasons: dict[str, Reason]
     runners_up: tuple[str, ...]
     expected: dict[str, float]
-    """An estimate of each group's reward."""
 
     def to_json(self) -> dict[str, Any]:
+        """Its fields, as plain values."""
         return asdict(self) | {"runners_up": list(self.runners_up)}
 
 

@@ -32,11 +32,21 @@ from online_robust.validation import located
 class NamedRound:
     """What a policy may know of a round. Under played feedback it has only the observed rows.
 
-    - `number`: counted from 1, or None in a round of the history.
-    - `label`: its name in its source, such as a date.
-    - `groups`, and their `sizes`, which are empty where rewards are counts.
-    - `played`: what was really played, which need not be this policy's picks.
-    - `observed`: the items whose rows are complete. Any other item is unknown, not zero.
+    Parameters
+    ----------
+    seen, items
+        What `OwnPolicy` makes it from: the round as it may be seen, and the policy's items.
+
+    Attributes
+    ----------
+    number, label
+        Counted from 1, or None in a round of the history; and its name, such as a date.
+    groups, sizes
+        The groups' names, and their sizes, which are empty where rewards are counts.
+    played
+        What was really played, which need not be this policy's picks.
+    observed
+        The items whose rows are complete. Any other item is unknown, not zero.
     """
 
     def __init__(self, seen: Round, items: Items, played: IntArray, number: int | None) -> None:
@@ -102,10 +112,19 @@ _PACKAGE = Path(__file__).parents[1]
 
 @dataclass(frozen=True)
 class Allowed:
-    """The rules of one round, for a `select` that has a parameter called `allowed`."""
+    """The rules of one round, for a `select` that has a parameter called `allowed`.
+
+    Attributes
+    ----------
+    items
+        Those that are available and are not sitting out, new ones included.
+    pinned
+        Those that every decision must have.
+    budget
+        A number of items where that says it all, or else the constraint, as JSON if it can be.
+    """
 
     items: tuple[str, ...]
-    """Those that are available and are not sitting out, new ones included."""
     pinned: tuple[str, ...]
     budget: Budget
 
@@ -187,7 +206,7 @@ class OwnPolicy(GivenPicks):
                 picks = self._asked()
                 with located(f"select() of {self.label}"):
                     self._picks = self._as_sets(picks)
-        return Choice([self._fitted(members).sets[0] for members in self._picks], None)
+        return Choice([self.fitted(members) for members in self._picks], None)
 
     def _as_sets(self, picks: Any) -> list[IntArray]:
         if self.set_count == 1:

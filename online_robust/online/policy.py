@@ -58,20 +58,34 @@ Plan = TypeVar("Plan", default=Any)
 
 @dataclass(frozen=True)
 class Decision:
-    """The choice for one round, counted from 1. `items` is the union of the feasible `sets`."""
+    """The choice for one round.
+
+    Attributes
+    ----------
+    round
+        Counted from 1.
+    items, indices
+        The picks, by name and by their places among the policy's items.
+    sets
+        The feasible sets whose union the picks are. There is one, unless `epsilon` allows more.
+    member
+        Which member of a hedge made the choice.
+    revision
+        How many earlier decisions for this round it replaces.
+    exploring
+        The picks that are being tried out.
+    """
 
     round: int
     items: tuple[str, ...]
     sets: tuple[tuple[str, ...], ...]
     indices: IntArray = field(repr=False, compare=False)
     member: str | None = field(default=None, repr=False)
-    """Which member of a hedge made the choice."""
     revision: int = 0
-    """How many earlier decisions for this round it replaces."""
     exploring: tuple[str, ...] = field(default=(), repr=False)
-    """The items that are being tried out."""
 
     def to_json(self) -> dict[str, Any]:
+        """Its round, items, sets and revision, as plain values."""
         sets = [list(members) for members in self.sets]
         line = {"round": self.round, "items": list(self.items), "sets": sets}
         return line | {"revision": self.revision}
@@ -129,12 +143,22 @@ class Draw(IntEnum):
 class Policy(UnderRules, Base, Generic[Plan], metaclass=ByFeedback):
     """Chooses a set, sees the round's functions, and chooses again.
 
-    `items` is a list of names or a count. `budget` is a number of items, a constraint, or a
-    constraint as JSON. With `epsilon`, a decision is the union of ⌈ln 1/ε⌉ feasible sets (ℓ).
-    With `feedback="played"` it is shown only the rows of the items that were played or observed.
-
     A subclass gives `_choose`, which must change nothing, and `_learn`, which must do all that
     can fail before it changes anything.
+
+    Parameters
+    ----------
+    items
+        A list of names, or a count.
+    budget
+        A number of items, a constraint, or a constraint as JSON.
+    epsilon
+        With it, a decision is the union of ⌈ln 1/ε⌉ feasible sets (ℓ), and not of one.
+    seed
+        The same seed and rounds give the same decisions.
+    feedback
+        With "full" it is shown every item's rows. With "played" it is shown only those of the
+        items that were played or observed. Not every policy takes both.
     """
 
     name: ClassVar[str]
@@ -189,9 +213,9 @@ class Policy(UnderRules, Base, Generic[Plan], metaclass=ByFeedback):
     def _choose(self) -> Choice[Plan]:
         """`set_count` feasible sets of `eligible` items, with the pinned ones among them."""
 
-    @abstractmethod
     def _learn(self, revealed: Round, choice: Choice[Plan]) -> Feedback:
         """Learn from a round. Under full feedback, some item is worth something in it."""
+        return Feedback()
 
     def _learned(self) -> State:
         """All that `_learn` has changed."""
@@ -265,7 +289,13 @@ class Policy(UnderRules, Base, Generic[Plan], metaclass=ByFeedback):
         return not same
 
     def update(self, functions: Functions) -> Feedback:
-        """Reveal this round's functions. If they are refused, the policy stays as it was."""
+        """Reveal this round's functions. If they are refused, the policy stays as it was.
+
+        Parameters
+        ----------
+        functions
+            A `Round`, each group's objective by name or in a list, or the round's rows or JSON.
+        """
         revealed = as_round(functions, self.items)
         choice, decision = self._held()
         played = decision.indices if revealed.played is None else revealed.played
@@ -389,8 +419,13 @@ class Policy(UnderRules, Base, Generic[Plan], metaclass=ByFeedback):
 
     def _within_rules(self) -> Choice[Plan]:
         choice = self._choose()
-        mended = self.rules.mended(choice.sets, self.constraint, self.rounds + 1)
-        return choice if mended is None else choice._replace(sets=mended, imposed=True)
+        if not (len(self.rules.pinned) or self.rules.cooldown):
+            return choice
+        members = union(choice.sets)
+        if self.eligible[members].all() and set(self.rules.pinned.tolist()) <= {*members.tolist()}:
+            return choice
+        mended = [self.fitted(own, pins=at == 0) for at, own in enumerate(choice.sets)]
+        return choice._replace(sets=mended, imposed=True)
 
     def _hold(self, choice: Choice[Plan], revision: int) -> tuple[Choice[Plan], Decision]:
         sets = tuple(tuple(self.items.named(members)) for members in choice.sets)

@@ -4,12 +4,11 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from online_robust.arrays import IntArray, as_set
+from online_robust.arrays import IntArray
 from online_robust.constraints.kinds import Budget
 from online_robust.errors import InputError
 from online_robust.notices import some_of
-from online_robust.online.policy import Choice, Decision, Feedback, ItemNames, Policy
-from online_robust.rounds.round import Round
+from online_robust.online.policy import Choice, Decision, ItemNames, Policy
 from online_robust.state import State
 
 
@@ -40,22 +39,19 @@ class GivenPicks(Policy[None]):
             )
         return picks
 
-    def _fitted(self, picks: IntArray) -> Choice[None]:
-        """The pinned items, then each eligible pick in turn that still fits."""
-        builder, pinned = self.constraint.start(), self.rules.pinned
-        builder.fill(pinned)
-        builder.fill(picks[self.eligible[picks] & ~np.isin(picks, pinned)])
-        return Choice([as_set(builder.chosen)], None)
-
-    def _learn(self, revealed: Round, choice: Choice[None]) -> Feedback:
-        return Feedback()
-
 
 class PostedPicks(GivenPicks):
     """Plays what was last posted, less any item that the rules have barred since.
 
-    Before the first `post` it plays only the pinned items. It draws nothing, whatever its `seed`.
+    Before the first `post` it plays only the pinned items.
 
+    Parameters
+    ----------
+    items, budget, seed, feedback
+        As for every `Policy`. It draws nothing, whatever its seed.
+
+    Examples
+    --------
     >>> PostedPicks(["ann", "bo", "cy"], budget=2).post(["cy", "ann"]).items
     ('ann', 'cy')
     """
@@ -95,7 +91,7 @@ class PostedPicks(GivenPicks):
         return self.redraw()
 
     def _choose(self) -> Choice[None]:
-        return self._fitted(self._picks)
+        return Choice([self.fitted(self._picks)], None)
 
     def _learned(self) -> State:
         return {"picks": self._picks, "posted_for": self._posted_for}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from online_robust.arrays import BoolArray, FloatArray, IntArray, as_set, union
+from online_robust.arrays import BoolArray, FloatArray, IntArray, as_set
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.kinds import Budget, as_constraint, same_constraint
 from online_robust.errors import InputError
@@ -75,23 +75,6 @@ class Rules:
                 " pin fewer, or raise the budget"
             )
 
-    def mended(
-        self, sets: list[IntArray], constraint: Constraint, round_number: int
-    ) -> list[IntArray] | None:
-        """Sets like these that keep the pins and the cooldown, or None if these do."""
-        if not (len(self.pinned) or self.cooldown):
-            return None
-        members, eligible = union(sets), self.eligible(round_number)
-        if eligible[members].all() and set(self.pinned.tolist()) <= set(members.tolist()):
-            return None
-        mended = []
-        for at, own in enumerate(sets):
-            builder = constraint.start()
-            builder.fill(self.pinned[: None if at == 0 else 0])
-            builder.fill(own[eligible[own] & ~np.isin(own, self.pinned)])
-            mended.append(as_set(builder.chosen))
-        return mended
-
 
 def named_set(what: str, names: Iterable[str], items: Items) -> IntArray:
     if isinstance(names, str) or not isinstance(names, Iterable):
@@ -138,11 +121,24 @@ class UnderRules:
         builder.fill(order[weights[order] > -np.inf], self.constraint.rank - len(builder.chosen))
         return as_set(builder.chosen)
 
+    def fitted(self, picks: IntArray, *, pins: bool = True) -> IntArray:
+        """The pinned items if `pins`, then each other eligible pick in turn that still fits."""
+        builder, pinned = self.constraint.start(), self.rules.pinned
+        builder.fill(pinned if pins else pinned[:0])
+        builder.fill(picks[self.eligible[picks] & ~np.isin(picks, pinned)])
+        return as_set(builder.chosen)
+
     def add_items(self, names: Iterable[str], budget: Budget | None = None) -> None:
         """Add items after the known ones, keeping what was learned.
 
-        Unless the budget is a plain number, pass one that covers the old and the new items.
         A decision that was already made stands.
+
+        Parameters
+        ----------
+        names
+            The new items.
+        budget
+            One that covers the old and the new items. A plain number needs no new one.
         """
         items = Items([*self.items, *Items(names)])
         grown = self.constraint.grown(len(items)) if budget is None else budget
@@ -155,7 +151,13 @@ class UnderRules:
             self._outdate()
 
     def set_available(self, names: Iterable[str], available: bool) -> None:
-        """Bar items from decisions, or allow them again. A decision already made stands."""
+        """Bar items from decisions, or allow them again. A decision already made stands.
+
+        Parameters
+        ----------
+        names, available
+            The items, and whether they may be picked from now on.
+        """
         allowed = self.available.copy()
         allowed[named_set("names", names, self.items)] = available
         self.available = allowed

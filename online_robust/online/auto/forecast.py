@@ -29,16 +29,23 @@ class Forecast:
         self.moments = np.zeros(_AVERAGES)
         self.likeness = np.zeros((2, RECENT + 1))
         """By lag: the sum of the sketches' products, and their number."""
+        self._averaged: tuple[int, FloatArray] | None = None
 
     def add(self, sketch: Float32Array, memory: Memory) -> None:
         """Take in a round, before the memory does."""
+        tables = self.gram, self.moments, self.likeness
         past = memory.sketches, memory.numbers, memory.seen
-        _observe(self.gram, self.moments, self.likeness, sketch, *past, _FORGETTING)
+        _observe(tables, self._averages(memory), past, sketch[None])
 
     def weights(self, memory: Memory) -> FloatArray:
         """A weight for each slot of the memory. They add up to 1, unless it is empty."""
-        averages = _averages(self.likeness, memory.sketches, memory.numbers, memory.seen)
-        return _fit(self.gram, self.moments, averages)
+        return _fit(self.gram, self.moments, self._averages(memory))
+
+    def _averages(self, memory: Memory) -> FloatArray:
+        if self._averaged is None or self._averaged[0] != memory.seen:
+            past = memory.sketches, memory.numbers, memory.seen
+            self._averaged = memory.seen, _averages(self.likeness, *past)
+        return self._averaged[1]
 
     def state(self) -> State:
         return {"gram": self.gram, "moments": self.moments, "likeness": self.likeness}
@@ -46,7 +53,7 @@ class Forecast:
     def restore(self, state: State) -> None:
         missing = 0, _AVERAGES - len(state["moments"])
         self.gram, self.moments = np.pad(state["gram"], missing), np.pad(state["moments"], missing)
-        self.likeness = state["likeness"]
+        self.likeness, self._averaged = state["likeness"], None
 
 
 @kernel
@@ -93,7 +100,7 @@ def _averages(
             averages[_IN_STEP_LATELY, first] = 0.7 ** min((seen - number) // period, 100)
             averages[_IN_STEP, first] = 1
     for index in range(_AVERAGES):
-        total = averages[index].sum() + 1e-300
+        total = sum(averages[index]) + 1e-300
         for slot in range(len(numbers)):
             averages[index, slot] /= total
     return averages
@@ -128,32 +135,29 @@ def _dot(left: Float32Array, row: int, right: Float32Array, other: int) -> float
 
 @kernel
 def _observe(
-    gram: FloatArray,
-    moments: FloatArray,
-    likeness: FloatArray,
-    sketch: Float32Array,
-    sketches: Float32Array,
-    numbers: IntArray,
-    seen: int,
-    forgetting: float,
+    tables: tuple[FloatArray, FloatArray, FloatArray],
+    averages: FloatArray,
+    memory: tuple[Float32Array, IntArray, int],
+    new: Float32Array,
 ) -> None:
-    averages, latest = _averages(likeness, sketches, numbers, seen), sketch.reshape(1, -1)
-    guesses = np.zeros((_AVERAGES, len(sketch)), np.float32)
+    gram, moments, likeness = tables
+    past, numbers, seen = memory
+    guesses = np.zeros((_AVERAGES, past.shape[1]), np.float32)
     for one in range(_AVERAGES):
-        for slot in range(len(numbers)):
+        for slot in range(len(past)):
             if averages[one, slot] > 1e-6:
                 weight = single(averages[one, slot])
-                for first in range(0, len(sketch), WIDTH):
-                    term = load(sketches, slot, first) * weight
+                for first in range(0, past.shape[1], WIDTH):
+                    term = load(past, slot, first) * weight
                     store(guesses, one, first, load(guesses, one, first) + term)
-        moments[one] = forgetting * moments[one] + _dot(guesses, one, latest, 0)
+        moments[one] = _FORGETTING * moments[one] + _dot(guesses, one, new, 0)
         for other in range(one + 1):
-            gram[one, other] = forgetting * gram[one, other] + _dot(guesses, one, guesses, other)
+            gram[one, other] = _FORGETTING * gram[one, other] + _dot(guesses, one, guesses, other)
             gram[other, one] = gram[one, other]
     for slot in range(RECENT):
         if numbers[slot] >= 0:
             lag = seen - numbers[slot]
-            product = _dot(sketches, slot, latest, 0)
+            product = _dot(past, slot, new, 0)
             likeness[0, lag] = _PERIOD_FORGETTING * likeness[0, lag] + product
             likeness[1, lag] = _PERIOD_FORGETTING * likeness[1, lag] + 1
 
@@ -174,7 +178,7 @@ def _fit(gram: FloatArray, moments: FloatArray, averages: FloatArray) -> FloatAr
     for one in range(_AVERAGES):
         for slot in range(len(weights)):
             weights[slot] += shares[one] * averages[one, slot]
-    total = weights.sum() + 1e-300
+    total = sum(weights) + 1e-300
     for slot in range(len(weights)):
         weights[slot] /= total
     return weights

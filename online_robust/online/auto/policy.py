@@ -9,14 +9,14 @@ from online_robust.constraints.kinds import Budget
 from online_robust.online.attributes import Attributes
 from online_robust.online.auto.searches import SEARCHES, Searches
 from online_robust.online.auto.shares import Estimate
-from online_robust.online.auto.window import foremost, prices_of
+from online_robust.online.auto.window import prices_of
 from online_robust.online.played.prospects import NewPeople, Prospects
 from online_robust.online.played.search import blind_sets
 from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
 from online_robust.online.softmin.gradients import Sharpness
 from online_robust.online.softmin.groups import values_alone, within_reach
 from online_robust.online.softmin.hedge import Hedge
-from online_robust.online.softmin.leaders import Path
+from online_robust.online.softmin.leaders import Path, foremost
 from online_robust.online.softmin.learners import AUTO_RATES, Learners, SoftMinPlan, drawn_member
 from online_robust.online.softmin.policy import NOISE, SHARPNESS
 from online_robust.rounds.round import Round
@@ -61,12 +61,20 @@ class Auto(Policy[AutoPlan]):
     The searches weigh a shortlist: the items that have been worth most alone, and those that
     the three learners of `softmin-1` rate highest.
 
-    With `hedge="realized"` the policy earns what its best member earns, less O(√T). With
-    `hedge="expected"` the same holds for min_i E f_i, the quantity of Theorem 2, so it keeps
-    whatever `softmin-1` earns in it. `steps` and `fresh_noise` are as in `SoftMin`.
-
     Under the goal `once` there is no hedge and no guarantee: see `prospects`.
 
+    Parameters
+    ----------
+    items, budget, epsilon, seed, feedback
+        As for every `Policy`.
+    steps, fresh_noise
+        As for `SoftMin`, in the member `softmin-1`.
+    hedge
+        With "realized" the policy earns what its best member earns, less O(√T). With "expected"
+        that holds for min_i E f_i (Theorem 2), so it keeps whatever `softmin-1` earns in that.
+
+    Examples
+    --------
     >>> from online_robust import Modular
     >>> policy = Auto(["day", "night"], budget=1)
     >>> for hour in range(40):
@@ -161,19 +169,9 @@ class Auto(Policy[AutoPlan]):
 
         chances = self._hedge.chances()
         member = drawn_member(chances, rng)
-        plan = AutoPlan(
-            moved=path.moved,
-            stays=path.stays,
-            points=softmin.plan.points,
-            rate_chances=softmin.plan.chances,
-            played=[sets[0] if len(sets) == 1 else union(sets) for sets in proposals],
-            chances=chances,
-            history=history,
-            priority=rng.random(),
-            candidates=candidates,
-            features=estimate.features,
-            predicted=estimate.values,
-        )
+        played = [sets[0] if len(sets) == 1 else union(sets) for sets in proposals]
+        own, priority = softmin.plan[:4], rng.random()
+        plan = AutoPlan(*own, played, chances, history, priority, candidates, *estimate)
         return Choice(proposals[member], plan, MEMBERS[member])
 
     def _shortlist(self, path: Path, draws: FloatArray, eligible: BoolArray) -> IntArray:
@@ -185,16 +183,15 @@ class Auto(Policy[AutoPlan]):
         count = max(_LEAST_CANDIDATES, _CANDIDATES_PER_PICK * picks)
         prices = prices_of(self.constraint)
         worth = self._searches.model.worth() * eligible / prices
-        rank = max(len(worth) - 1 - (count - _LEARNERS_PLACES), 0)
-        listed = worth > np.partition(worth, rank)[rank]
+        best = foremost(worth, min(count - _LEARNERS_PLACES + 1, len(worth)))
+        listed = worth > worth[best[-1]]
         listed[path.moved] = True
         sure = listed.nonzero()[0]
-        merits = (self._learners.leaders.merits(sure) + 1e-9 * draws) / prices
-        merits[~eligible] = -np.inf
-        sure, merits[sure] = sure[(-merits[sure]).argsort(kind="stable")], -np.inf
+        rated = (self._learners.leaders.merits(sure) + 1e-9 * draws) / prices
         # Noise moves many items, so leave room for a whole set of those that it passed over.
         count = min(max(count, len(sure) + picks), int(np.count_nonzero(eligible)))
-        candidates = np.concatenate((sure, foremost(merits, count - len(sure))))
+        others = foremost(np.where(eligible & ~listed, rated, -np.inf), count - len(sure))
+        candidates = np.concatenate((sure[foremost(rated[sure], len(sure))], others))
         return candidates[foremost(worth[candidates], len(candidates))]
 
     def _learn(self, revealed: Round, choice: Choice[AutoPlan]) -> Feedback:
@@ -203,8 +200,7 @@ class Auto(Policy[AutoPlan]):
             return self._learn_people(revealed)
         if self.reached is not None:
             revealed = self.reached.unreached(revealed)
-        plan = choice.plan
-        own = SoftMinPlan(plan.moved, plan.stays, plan.points, plan.rate_chances, [])
+        plan, own = choice.plan, SoftMinPlan(*choice.plan[:4], [])
         lesson = self._learners.lesson(self, revealed, own)
         reachable = lesson.reachable
         realized = np.array([_values(revealed, played) for played in plan.played])
@@ -221,7 +217,7 @@ class Auto(Policy[AutoPlan]):
         self._searches.add_overlap(float(realized[0].sum()), float(apart))
         self._searches.model.times_reached.add(revealed, self.items)
         self._hedge.add(judged.min(axis=1))
-        tangents = self._learners.learn(lesson, plan.moved).tangents
+        tangents = self._learners.learn(lesson, own.moved).tangents
         self._blended = revealed.unblended is not None
         return Feedback(None if expected is None else plan.chances @ expected, tangents)
 

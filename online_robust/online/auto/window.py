@@ -1,7 +1,7 @@
 """The sets that would have done best on some past rounds. This is a heuristic."""
 
 from collections.abc import Mapping, Sequence
-from itertools import accumulate
+from itertools import accumulate, chain, repeat
 
 import numpy as np
 
@@ -30,11 +30,11 @@ class Window:
     ) -> None:
         self._rounds, self.candidates = [past.round for past in kept], candidates
         self._columns, self._rows = padded(len(candidates)), rows or {}
-        self._cell_starts = np.array([0, *accumulate([len(past.names) for past in self._rounds])])
-        names = [name for past in self._rounds for name in past.names]
-        self._row_of = np.array([self._rows.get(name, 0) for name in names], np.int64)
+        names = [past.names for past in self._rounds]
+        self._cell_starts = np.array([0, *accumulate(map(len, names))])
+        self._row_of = np.fromiter(map(self._rows.get, chain(*names), repeat(0)), np.int64)
         self._totals = np.concatenate([np.empty(0), *[past.totals for past in self._rounds]])
-        self._gains = np.zeros((len(names), self._columns), np.float32)
+        self._gains = np.zeros((len(self._row_of), self._columns), np.float32)
         self._reach: Reach | None = None
         places = [past.place for past in kept if past.place is not None]
         if 0 < len(places) == len(kept) and len(candidates):
@@ -154,14 +154,6 @@ class Window:
             self._add(goal, selection, trackers, pick)
         free &= ~builder.taken[self.candidates]
         return as_set(builder.chosen)
-
-
-def foremost(worth: FloatArray, count: int) -> IntArray:
-    """The `count` items that are worth most, from the best down. Ties go to the earlier."""
-    if count <= 0:
-        return _NO_ITEMS
-    high = (worth >= np.partition(worth, -count)[-count]).nonzero()[0]
-    return high.take((-worth[high]).argsort(kind="stable")[:count])
 
 
 def fading(forgetting: float, rounds: int) -> FloatArray:

@@ -36,7 +36,8 @@ class Past:
         self.round, self.place = revealed, None
         if (stack := revealed.stack) is not None and simd.fits_single(stack.chances, stack.weights):
             self._arrays: list[Any] = list(map(np.ascontiguousarray, stack, _DTYPES))
-            self.place = np.array([[(part.ctypes.data, len(part)) for part in self._arrays]])
+            spans = [(part.__array_interface__["data"][0], len(part)) for part in self._arrays]
+            self.place = np.array([spans])
 
     def __deepcopy__(self, _: object) -> Self:
         return self
@@ -139,6 +140,7 @@ def mean_gains(goal: Goal, gains: Float32Array, means: Float32Array) -> None:
 @kernel
 def lay_out(places: IntArray, candidates: IntArray, reach: Reach, gains: Float32Array) -> None:
     """Fill `reach` and `gains` with the rounds that lie at `places`."""
+    spans, targets, chances, weights, cell_of, bits, table, last, previous = reach
     # Items that are no candidates share a spare slot at the end.
     slot_of = np.full(max(candidates) + 2, len(candidates), np.uint32)
     for candidate in range(len(candidates)):
@@ -147,40 +149,40 @@ def lay_out(places: IntArray, candidates: IntArray, reach: Reach, gains: Float32
     first_target = first_cell = 0
     count = np.uint64(0)
     for index in range(len(places)):
-        support, starts, targets, chances, weights, group_starts = stack_at(places[index])
+        support, starts, reached, odds, worth, group_starts = stack_at(places[index])
         for group in range(len(group_starts) - 1):
             for own in range(np.uint64(group_starts[group]), np.uint64(group_starts[group + 1])):
-                reach.weights[np.uint64(first_target) + own] = weights[own]
-                reach.cell_of[np.uint64(first_target) + own] = first_cell + group
+                weights[np.uint64(first_target) + own] = worth[own]
+                cell_of[np.uint64(first_target) + own] = first_cell + group
         row_at[:] = -1
         for row in range(len(support)):
             row_at[slot_of[np.uint64(min(support[row], len(slot_of) - 1))]] = row
         for candidate in range(len(candidates)):
-            reach.spans[index, candidate] = count
+            spans[index, candidate] = count
             row = row_at[candidate]
             if row < 0:
                 continue
             lane, cell, gain = np.uint64(candidate), np.uint32(0), np.float32(0)
             word, bit = np.uint64(candidate // WIDTH), np.uint32(1 << (candidate % WIDTH))
             for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-                target = np.uint64(first_target) + targets[entry]
+                target = np.uint64(first_target) + reached[entry]
                 # The sum starts over with each cell. A branch there could not be foreseen.
-                gain, cell = gain * np.float32(reach.cell_of[target] == cell), reach.cell_of[target]
-                if len(reach.bits):
-                    reach.bits[target, word] |= bit
-                    gain += reach.weights[target]
+                gain, cell = gain * np.float32(cell_of[target] == cell), cell_of[target]
+                if len(bits):
+                    bits[target, word] |= bit
+                    gain += weights[target]
                 else:
-                    chance = chances[entry] if len(chances) else 1.0
-                    gain = np.float32(gain + chance * reach.weights[target])
-                    reach.chances[count] = chance
-                    if len(reach.table):
-                        reach.table[target, lane] = chance
+                    chance = odds[entry] if len(odds) else 1.0
+                    gain = np.float32(gain + chance * weights[target])
+                    chances[count] = chance
+                    if len(table):
+                        table[target, lane] = chance
                     else:
-                        reach.previous[count] = reach.last[target], candidate
-                        reach.last[target] = count
-                reach.targets[count], gains[cell, lane] = target, gain
+                        previous[count, 0], previous[count, 1] = last[target], candidate
+                        last[target] = count
+                targets[count], gains[cell, lane] = target, gain
                 count += np.uint64(1)
-        reach.spans[index, -1] = count
+        spans[index, -1] = count
         first_target += group_starts[-1]
         first_cell += len(group_starts) - 1
 
@@ -259,8 +261,10 @@ def weigh(goal: Goal, selection: Selection, merits: Float32Array, lanes: tuple[i
     gains, values, held, _, _, _ = selection
     cells = cell_starts[len(round_weights)]
     # In units of `softness`: each cell's level, and what its gains and further values count for.
-    factors, befores = np.empty((cells, 3), np.float32), np.empty(len(round_weights))
-    for index in range(len(round_weights)):
+    factors = np.empty((cells, 3), np.float32)
+    # Each round's soft minimum so far, and what it weighs.
+    rounds = np.empty((len(round_weights), 2), np.float32)
+    for index, weight in enumerate(round_weights):
         before = 0.0
         for cell in range(cell_starts[index], cell_starts[index + 1]):
             value, own, more = max(values[cell], 0.0), 1.0, 0.0
@@ -272,11 +276,12 @@ def weigh(goal: Goal, selection: Selection, merits: Float32Array, lanes: tuple[i
             factors[cell, 0], factors[cell, 1] = level, own / softness
             factors[cell, 2] = more / softness
             before += 1 / (level * level)
-        befores[index] = 1 / np.sqrt(before)
+        groups = cell_starts[index + 1] - cell_starts[index]
+        rounds[index, 0], rounds[index, 1] = 1 / np.sqrt(before), weight * np.sqrt(groups)
     for first in range(lanes[0], gains.shape[1], lanes[1]):
         merit = single(0)
         for index in range(len(round_weights)):
-            begin, end = cell_starts[index], cell_starts[index + 1]
+            begin, end = np.uint64(cell_starts[index]), np.uint64(cell_starts[index + 1])
             after = rise = single(0)
             for cell in range(begin, end):
                 rise = simd.larger(load(gains, cell, first), single(0)) * single(factors[cell, 1])
@@ -286,8 +291,8 @@ def weigh(goal: Goal, selection: Selection, merits: Float32Array, lanes: tuple[i
                     level = single(factors[cell, 0]) + rise
                     after = after + single(1) / (level * level)
             if end - begin > 1:
-                rise = single(1) / simd.square_root(after) - single(befores[index])
-            merit = merit + rise * single(round_weights[index] * np.sqrt(end - begin))
+                rise = single(1) / simd.square_root(after) - single(rounds[index, 0])
+            merit = merit + rise * single(rounds[index, 1])
         store(merits, 0, first, merit)
 
 

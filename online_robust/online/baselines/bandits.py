@@ -60,10 +60,21 @@ class _Bandit(Estimating):
 class UpperConfidence(_Bandit):
     """CUCB (Chen, Wang and Yuan 2013): greedy on each item's mean plus √(3 ln t / 2n).
 
-    The root is multiplied by `bonus` and by the mean value of a played item, since shares are far
-    below 1. An item's n plays fade by `forgetting` each round, and count as a quarter at least, so
-    that a large catalogue need not be tried in full. With these changes it is a heuristic.
+    An item's n plays count as a quarter at least, so that a large catalogue need not be tried in
+    full. With that and the options below it is a heuristic.
 
+    Parameters
+    ----------
+    items, budget, epsilon, seed, feedback
+        As for every `Policy`.
+    bonus
+        The root is multiplied by this and by the mean value of a played item, since shares are far
+        below 1.
+    forgetting
+        What is left of an item's plays one round later.
+
+    Examples
+    --------
     >>> from online_robust import Modular, Round
     >>> policy = UpperConfidence(["a", "b", "c"], budget=1, bonus=1)
     >>> for _ in range(40):
@@ -97,10 +108,19 @@ class UpperConfidence(_Bandit):
 
 
 class EpsilonGreedy(_Bandit):
-    """Greedy on each item's mean, with each pick made at random with the chance `exploration`.
+    """Greedy on each item's mean, with some picks made at random.
 
-    The means fade by `forgetting` each round. `epsilon` is the same option as in every policy.
+    Parameters
+    ----------
+    items, budget, epsilon, seed, feedback
+        As for every `Policy`. So `epsilon` is not the chance of a random pick.
+    exploration
+        The chance that a pick is made at random.
+    forgetting
+        What is left of an item's plays one round later.
 
+    Examples
+    --------
     >>> from online_robust import Modular, Round
     >>> policy = EpsilonGreedy(["a", "b", "c"], budget=1)
     >>> for _ in range(200):

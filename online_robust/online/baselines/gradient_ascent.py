@@ -77,10 +77,18 @@ class GradientAscent(Policy[_Point]):
 
     A coverage is relaxed to Σ weight·min(1, Σ chance·y), and the least of concave functions is
     concave. So Σ min_i E f_i is at least 1 - 1/e of the best fixed set's reward, less O(√T).
-    The step is `rate` times D/√(2 Σ|g|²), for the polytope's diameter D. It takes quotas, and
-    functions that can be written as coverage. A round costs one pass over its entries and about
-    fifty over the items.
+    It takes quotas, and functions that can be written as coverage. A round costs one pass over its
+    entries and about fifty over the items.
 
+    Parameters
+    ----------
+    items, budget, epsilon, seed, feedback
+        As for every `Policy`.
+    rate
+        The step is this times D/√(2 Σ|g|²), for the polytope's diameter D and the gradients g.
+
+    Examples
+    --------
     >>> from online_robust import Modular
     >>> policy = GradientAscent(["a", "b", "c"], budget=2)
     >>> for _ in range(20):

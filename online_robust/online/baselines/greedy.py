@@ -6,10 +6,11 @@ import numpy as np
 
 from online_robust.arrays import FloatArray
 from online_robust.constraints.kinds import Budget
-from online_robust.online.auto.window import Window, fading, foremost, prices_of, typical_reward
+from online_robust.online.auto.window import Window, fading, prices_of, typical_reward
 from online_robust.online.auto.window_kernels import Past
 from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
 from online_robust.online.softmin.groups import within_reach
+from online_robust.online.softmin.leaders import foremost
 from online_robust.rounds.round import Round, singleton_values
 from online_robust.state import State
 from online_robust.validation import number, whole_number
@@ -18,11 +19,22 @@ _MOST_CANDIDATES = 1024
 
 
 class RecentGreedy(Policy[None]):
-    """Greedy on the soft minima of the last `memory` rounds, each `forgetting` times the next.
+    """Greedy on the soft minima of the last few rounds.
 
     A heuristic: strong where tomorrow looks like today, and with linear regret where it doesn't.
     Past 1,024 items it weighs only those that were worth most on their own.
 
+    Parameters
+    ----------
+    items, budget, epsilon, seed, feedback
+        As for every `Policy`.
+    memory
+        How many rounds it keeps.
+    forgetting
+        What a round weighs beside the one after it.
+
+    Examples
+    --------
     >>> from online_robust import Modular
     >>> policy = RecentGreedy(["a", "b", "c"], budget=1, memory=1)
     >>> _ = policy.update([Modular([1, 5, 2])])

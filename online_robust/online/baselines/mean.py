@@ -10,6 +10,15 @@ class GroupMean(SoftMin):
 
     It is still scored by its worst group, so it shows what the soft minimum is worth.
 
+    Parameters
+    ----------
+    items, budget, epsilon, seed, feedback
+        As for every `Policy`.
+    steps, noise, caution, forgetting, fresh_noise, rounding
+        As for `SoftMin`.
+
+    Examples
+    --------
     >>> from online_robust import Modular
     >>> policy = GroupMean(["a", "b"], budget=1, noise=0)
     >>> _ = policy.update({"x": Modular([1, 0]), "y": Modular([1, 0]), "z": Modular([2, 8])})

@@ -1,10 +1,11 @@
 """Rules of thumb: a fixed set, random picks, and the items of highest degree."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from online_robust.arrays import IntArray, as_set, union
+from online_robust.arrays import FloatArray, IntArray, as_set, union
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.kinds import Budget
 from online_robust.errors import InputError
@@ -18,9 +19,16 @@ from online_robust.validation import located
 class FixedSet(Policy[None]):
     """Plays the `chosen` items in every round, less any that are barred.
 
-    `chosen` is a list of names, or one text such as "a+b". Without it the set is drawn once, at
-    random. With `epsilon`, the items fill one feasible set after another, in the order given.
+    Parameters
+    ----------
+    items, budget, epsilon, seed, feedback
+        As for every `Policy`.
+    chosen
+        A list of names, or one text such as "a+b". Without it the set is drawn once, at random.
+        With `epsilon`, the items fill one feasible set after another, in the order given.
 
+    Examples
+    --------
     >>> FixedSet(["a", "b", "c"], budget=2, chosen=["c", "a"]).select().items
     ('a', 'c')
     """
@@ -84,7 +92,13 @@ def _names(chosen: object, items: Items) -> Sequence[str]:
 
 
 class RandomSet(Policy[None]):
-    """Fresh random feasible sets every round."""
+    """Fresh random feasible sets every round.
+
+    Parameters
+    ----------
+    items, budget, epsilon, seed, feedback
+        As for every `Policy`.
+    """
 
     name = "random"
     feedbacks = ("full", "played")
@@ -97,9 +111,6 @@ class RandomSet(Policy[None]):
             weights[sets[-1]] -= 1
         return Choice(sets, None)
 
-    def _learn(self, revealed: Round, choice: Choice[None]) -> Feedback:
-        return Feedback()
-
 
 class TopDegree(Policy[None]):
     """The items that have reached most on their own, over all groups and all rounds so far.
@@ -108,6 +119,13 @@ class TopDegree(Policy[None]):
     share of the targets. This is follow-the-leader, a heuristic that is blind to overlap and to
     the worst group. A round costs one pass over its entries and one over the items.
 
+    Parameters
+    ----------
+    items, budget, epsilon, seed, feedback
+        As for every `Policy`.
+
+    Examples
+    --------
     >>> from online_robust import Coverage
     >>> policy = TopDegree(["a", "b", "c"], budget=2)
     >>> _ = policy.update([Coverage([[1, 1, 0], [1, 1, 0], [0, 0, 1]])])
@@ -117,17 +135,9 @@ class TopDegree(Policy[None]):
 
     name = "top-degree"
 
-    def __init__(
-        self,
-        items: ItemNames,
-        budget: Budget,
-        *,
-        epsilon: float | None = None,
-        seed: int = 0,
-        feedback: str = "full",
-    ) -> None:
-        super().__init__(items, budget, epsilon=epsilon, seed=seed, feedback=feedback)
-        self._degrees = np.zeros(len(self.items))
+    @cached_property
+    def _degrees(self) -> FloatArray:
+        return np.zeros(len(self.items))
 
     def _choose(self) -> Choice[None]:
         weights = self._degrees / (self._degrees.max() or 1) + 1e-12 * self.draws(fresh=False)

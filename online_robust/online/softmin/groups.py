@@ -13,7 +13,7 @@ def within_reach(revealed: Round) -> Round:
 
     Such a group is the worst under every set, and would leave nothing to learn about the others.
     """
-    if revealed.totals.all():
+    if all(revealed.totals.tolist()):
         return revealed
     live = np.flatnonzero(revealed.totals)
     names = tuple(revealed.names[at] for at in live)

@@ -24,6 +24,8 @@ _SWITCHER_FORGETTING = 0.995
 # A lead must exceed both together, so that one lucky round early on moves nothing.
 _STANDARD_ERRORS, _TYPICAL_REWARDS = 0.5, 0.5
 
+_Tables = tuple[FloatArray, FloatArray, FloatArray, FloatArray]
+
 
 class Hedge:
     """Member 0 is the favourite: the switcher leaves it only for a lead that stands out."""
@@ -32,16 +34,23 @@ class Hedge:
         # Each expert's total less the best one's, which keeps small rewards from being lost.
         self.behind = np.zeros(members + 1)
         self.gap = 0.0
+        self._priors = np.append([(1 - _SWITCHER_PRIOR) / members] * members, _SWITCHER_PRIOR)
         self.leads = np.zeros((2, members))
         self.best = np.zeros(2)
         """The sum of the rounds' best rewards, and their number, with the leads' forgetting."""
 
     def chances(self) -> FloatArray:
         """The probability of following each member."""
-        return _chances(self.behind, self.gap, self.leads, self.best)
+        weights, _, _, followed = _experts(self._tables, self.gap)
+        weights[followed] += weights[-1]
+        return weights[:-1]
 
     def add(self, rewards: FloatArray) -> None:
-        self.gap = _add(self.behind, self.gap, self.leads, self.best, rewards)
+        self.gap = _add(self._tables, self.gap, rewards)
+
+    @property
+    def _tables(self) -> _Tables:
+        return self._priors, self.behind, self.leads, self.best
 
     def state(self) -> State:
         return {"behind": self.behind, "gap": self.gap, "leads": self.leads, "best": self.best}
@@ -55,57 +64,42 @@ class Hedge:
 
 
 @kernel
-def _experts(
-    behind: FloatArray, gap: float, leads: FloatArray, best: FloatArray
-) -> tuple[FloatArray, float, int]:
-    """The experts' weights, the learning rate, and the member that the switcher follows."""
-    members = len(behind) - 1
-    rate = math.log(len(behind)) / (gap + 1e-200)
-    weights = np.empty(len(behind))
+def _experts(tables: _Tables, gap: float) -> tuple[FloatArray, float, float, int]:
+    """The experts' weights, their sum before scaling, the rate, and whom the switcher follows."""
+    priors, behind, leads, best = tables
+    rate, weights = math.log(len(behind)) / (gap + 1e-200), np.empty(len(behind))
     total, followed, lead = 0.0, 0, _TYPICAL_REWARDS * best[0] / max(best[1], 1.0)
     for expert in range(len(behind)):
-        prior = _SWITCHER_PRIOR if expert == members else (1 - _SWITCHER_PRIOR) / members
-        weights[expert] = prior * math.exp(rate * behind[expert])
+        weights[expert] = priors[expert] * math.exp(rate * behind[expert])
         total += weights[expert]
     for expert in range(len(behind)):
         weights[expert] /= total
-    for member in range(members):
+    for member in range(len(behind) - 1):
         surplus = leads[0, member] - _STANDARD_ERRORS * math.sqrt(leads[1, member]) - 1e-12
         if surplus > lead:
             followed, lead = member, surplus
-    return weights, rate, followed
+    return weights, total, rate, followed
 
 
 @kernel
-def _chances(behind: FloatArray, gap: float, leads: FloatArray, best: FloatArray) -> FloatArray:
-    weights, _, followed = _experts(behind, gap, leads, best)
-    weights[followed] += weights[-1]
-    return weights[:-1]
-
-
-@kernel
-def _add(
-    behind: FloatArray, gap: float, leads: FloatArray, best: FloatArray, rewards: FloatArray
-) -> float:
+def _add(tables: _Tables, gap: float, rewards: FloatArray) -> float:
     """Update in place, and return the new sum of mixability gaps."""
-    weights, rate, followed = _experts(behind, gap, leads, best)
-    members = len(rewards)
-    earned, top = 0.0, -math.inf
+    priors, behind, leads, best = tables
+    weights, before, rate, followed = _experts(tables, gap)
+    members, earned, after, top = len(rewards), 0.0, 0.0, -math.inf
     for expert in range(len(behind)):
         reward = rewards[expert if expert < members else followed]
         earned += weights[expert] * reward
-        top = max(top, behind[expert] + reward)
+        behind[expert] += reward
+        top = max(top, behind[expert])
     # The mix reward comes from the totals, since an expert's weight may have underflowed.
-    before = after = 0.0
     for expert in range(len(behind)):
-        prior = _SWITCHER_PRIOR if expert == members else (1 - _SWITCHER_PRIOR) / members
-        before += prior * math.exp(rate * behind[expert])
-        behind[expert] = behind[expert] + rewards[expert if expert < members else followed] - top
-        after += prior * math.exp(rate * behind[expert])
+        behind[expert] -= top
+        after += priors[expert] * math.exp(rate * behind[expert])
     for member in range(members):
         lead = rewards[member] - rewards[0]
         leads[0, member] = _SWITCHER_FORGETTING * leads[0, member] + lead
         leads[1, member] = _SWITCHER_FORGETTING**2 * leads[1, member] + lead * lead
-    best[0] = _SWITCHER_FORGETTING * best[0] + rewards.max()
+    best[0] = _SWITCHER_FORGETTING * best[0] + max(rewards)
     best[1] = _SWITCHER_FORGETTING * best[1] + 1
     return gap + max(0.0, top + math.log(after / before) / rate - earned)

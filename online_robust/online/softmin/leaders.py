@@ -212,11 +212,28 @@ def lead(
 
         for lane in range(WIDTH if ordered else 0):
             for part, limit in enumerate(limits):
-                root = lane * rank + begins[part]
-                for last in range(root + limit - 1, root, -1):
-                    lightest = members[root]
-                    _sink(weights, members, root, last - root, root, weights[last], members[last])
-                    members[last] = lightest
+                _sort(weights, members, lane * rank + begins[part], limit)
+
+
+@kernel
+def foremost(worth: FloatArray, count: int) -> IntArray:
+    """The `count` items that are worth most, from the best down. Ties go to the earlier."""
+    weights, members = np.full(count, -math.inf), np.full(count, len(worth))
+    root = int(np.int64(0))  # A plain 0 would compile each callee once more.
+    for item in range(len(worth) if count else 0):
+        if _lighter(weights[root], members[root], worth[item], item):
+            _sink(weights, members, root, count, root, worth[item], item)
+    _sort(weights, members, root, count)
+    return members
+
+
+@kernel
+def _sort(weights: FloatArray, members: IntArray, root: int, size: int) -> None:
+    """Put a heap's members in order, from the heaviest down."""
+    for last in range(root + size - 1, root, -1):
+        lightest = members[root]
+        _sink(weights, members, root, last - root, root, weights[last], members[last])
+        members[last] = lightest
 
 
 @kernel

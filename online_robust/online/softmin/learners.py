@@ -1,6 +1,8 @@
 """OnlineSoftMin at one rate of forgetting, or at several with a hedge among them."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -76,8 +78,8 @@ class Learners:
 
     def noise(self, factor: float) -> FloatArray:
         """`factor` times √(Σ max ΔH²) for each step; before any gradient, anything above 0."""
-        roots: FloatArray = np.sqrt(self.leaders.energy)
-        return roots * (factor * self._noise_shares) + 1e-200
+        noise: FloatArray = np.sqrt(self.leaders.energy) * (factor * self._noise_shares) + 1e-200
+        return noise
 
     def path(self, policy: Policy, noise: FloatArray, draws: FloatArray) -> Path:
         """`noise` is 1/η for each step. Only swap rounding depends on the order within a base."""
@@ -141,4 +143,4 @@ class Learners:
 
 
 def drawn_member(chances: FloatArray, rng: np.random.Generator) -> int:
-    return int(chances.cumsum()[:-1].searchsorted(rng.random(), side="right"))
+    return bisect_right(list(accumulate(chances.tolist()[:-1])), rng.random())

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from online_robust.arrays import BoolArray, FloatArray, IntArray, as_set
+from online_robust.arrays import BoolArray, FloatArray, IntArray
 from online_robust.compiling.kernel import kernel
 from online_robust.constraints.base import Constraint, Packing
 from online_robust.constraints.packing import fits, spend
@@ -142,13 +142,13 @@ def _swap_round(
     if (quotas := constraint.as_quotas()) is None:
         return constraint.merge([moved[base[base >= 0]] for base in block], rng)
     merged = _merge_quotas(len(moved), block, quotas.limits, rng.random(block.shape))
-    return as_set(moved[merged[merged >= 0]])
+    return np.sort(moved[merged[merged >= 0]])
 
 
 @kernel
 def _merge_quotas(size: int, block: IntArray, limits: IntArray, coins: FloatArray) -> IntArray:
     """`Matroid.merge` for bases whose parts lie side by side: any two of a part can swap."""
-    merged = block[0].copy()
+    merged: IntArray = block[0].copy()
     # The last base that each item was in. The spare entry at the end stands for the padding, -1.
     in_merged, in_base = np.zeros(size + 1, np.int64), np.zeros(size + 1, np.int64)
     for seen in range(1, len(block)):
