@@ -18,9 +18,9 @@ from scipy.spatial.distance import cdist
 from submodlib import FacilityLocationFunction, LogDeterminantFunction
 
 from online_robust.objectives.facility import FacilityLocation
-from online_robust.objectives.influence.network import Network
-from online_robust.objectives.influence.spread import Influence
+from online_robust.objectives.influence import Influence
 from online_robust.objectives.log_determinant import LogDeterminant
+from online_robust.objectives.network import Network
 
 MOST_ERRORS = 4
 # submodlib keeps similarities in single precision.

@@ -40,19 +40,14 @@ from .experiments.experiment import Experiment
 from .experiments.trial import Assignment, Trial
 from .experiments.verdict import ArmRecord, Difference, Finding, RoundsWon, Verdict
 from .items import Items
-from .objectives.base import Extension, Objective, Tracker
+from .objectives.base import Custom, Extension, Objective, Tracker
+from .objectives.composed import Conditioned, Removed, Sum, Truncated
 from .objectives.concave import BudgetAdditive, ClusteredDiscounts, ConcaveOverModular
-from .objectives.coverage import Coverage
-from .objectives.custom import Custom
-from .objectives.dominating import DominatingSet
-from .objectives.exemplar import ExemplarClustering
-from .objectives.facility import FacilityLocation
-from .objectives.influence.network import Network
-from .objectives.influence.spread import Influence, influence_by_group
+from .objectives.coverage import Coverage, Modular
+from .objectives.facility import ExemplarClustering, FacilityLocation
+from .objectives.influence import DominatingSet, Influence, influence_by_group
 from .objectives.log_determinant import LogDeterminant
-from .objectives.modular import Modular
-from .objectives.sum import Sum
-from .objectives.wrappers import Conditioned, Removed, Truncated
+from .objectives.network import Network
 from .offline.cover.solve import cover, meet_thresholds
 from .offline.deletion.adversary import Removal, worst_removal
 from .offline.deletion.solve import deletion

@@ -25,8 +25,8 @@ from online_robust.arrays import Indices, IntArray, as_indices
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import gathering_notices
-from online_robust.objectives.influence.cascade import Cascade
-from online_robust.objectives.influence.network import Network
+from online_robust.objectives.cascade import Cascade
+from online_robust.objectives.network import Network
 from online_robust.rounds.cascades import CascadeRound
 from online_robust.rounds.round import Round
 from online_robust.rounds.targets import EVERYONE

@@ -20,8 +20,9 @@ from online_robust.accounting.round_blocks import Matrix, RoundBlock, Scores
 from online_robust.arrays import BoolArray, FloatArray, IntArray, as_set
 from online_robust.compiling.kernel import kernel
 from online_robust.constraints.base import Constraint
-from online_robust.objectives.coverage_kernels import Targets
-from online_robust.objectives.stack import row_of
+from online_robust.objectives.matrices import Targets
+from online_robust.objectives.base import row_of
+from online_robust.objectives.stack import Stack
 
 _MOST_PLACES = 8_000_000
 # Reading an entry of the matrix takes about as long as reading this many places of the table.

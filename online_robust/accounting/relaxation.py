@@ -30,7 +30,7 @@ from online_robust.arrays import FloatArray, IntArray
 from online_robust.compiling.kernel import kernel
 from online_robust.constraints.base import Constraint
 from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.coverage_kernels import Targets
+from online_robust.objectives.matrices import Targets
 from online_robust.objectives.stack import Stack
 from online_robust.rounds.round import Round
 

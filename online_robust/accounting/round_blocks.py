@@ -16,7 +16,7 @@ from online_robust.arrays import FloatArray, IntArray
 from online_robust.compiling.kernel import kernel
 from online_robust.errors import InputError
 from online_robust.objectives.base import Objective
-from online_robust.objectives.coverage_kernels import Targets
+from online_robust.objectives.matrices import Targets
 from online_robust.objectives.stack import Stack
 from online_robust.rounds.round import Round
 

@@ -11,10 +11,8 @@ from numpy.typing import ArrayLike
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.errors import InputError, require
 from online_robust.items import Items
-from online_robust.objectives.base import Objective
-from online_robust.objectives.catalog import KINDS
+from online_robust.objectives.base import KINDS, Objective, objective_from_json
 from online_robust.objectives.coverage import coverage_form
-from online_robust.objectives.kinds import objective_from_json
 from online_robust.validation import number, whole_number
 
 _WINDOW = 8

@@ -8,11 +8,9 @@ import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.objectives.base import Objective
+from online_robust.objectives.composed import Scaled, Sum, Wrapper
 from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.matrices import Entries
 from online_robust.objectives.points import Points
-from online_robust.objectives.sum import Sum
-from online_robust.objectives.wrappers import Scaled, Wrapper
 
 
 class Origin:
@@ -105,18 +103,3 @@ class Unthinned(Origin):
         if not len(places):
             return 0.0
         return float(self.similarity(KDTree(places).query(self.targets)[0] ** 2).sum())
-
-
-def unthinned(
-    points: Points,
-    targets: FloatArray,
-    kept: Entries,
-    similarity: Callable[[FloatArray], FloatArray],
-) -> Terms:
-    """The origin of the similarities `kept`, equally many for each target; none if that is all."""
-    amounts = kept.amounts.reshape(len(targets), -1)
-    if amounts.shape[1] == len(points.items):
-        return ()
-    # An item that was left out serves a target no better than the worst that was kept.
-    slack, total = float(amounts.min(axis=1).sum()), float(amounts.max(axis=1).sum())
-    return (Term(1.0, Unthinned(points, targets, similarity, slack, total)),)

@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import msgspec
 import numpy as np
 from scipy.linalg import lapack
 
@@ -14,11 +13,11 @@ from online_robust.arrays import FloatArray, IntArray
 from online_robust.compiling.kernel import kernel as compiled
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.objectives.base import Objective, Tracker
+from online_robust.objectives.base import JsonFields, Objective, Tracker
 from online_robust.objectives.limits import reserve, spend
 from online_robust.objectives.matrices import as_matrix, finite_matrix, is_sparse, row_names
 from online_robust.objectives.points import Points, gaussian
-from online_robust.validation import number, parsed, require_memory
+from online_robust.validation import number, require_memory
 
 # Kernels are often computed in float32. Errors of that size are allowed for.
 _ROUNDING = 1e-6
@@ -26,25 +25,33 @@ _ROUNDING = 1e-6
 _LEAST_NOISE = 1e-8
 
 
-class _Spec(msgspec.Struct, forbid_unknown_fields=True):
-    kernel: dict[str, dict[str, float]] | None = None
-    points: dict[str, list[float]] | None = None
-    bandwidth: float | None = None
-    noise: float = 1.0
-
-
 class LogDeterminant(Objective):
-    """The information gain ½ log det(I + K_SS / `noise`) (Krause and Guestrin 2005).
+    """The information gain ½ log det(I + K_SS / σ²) (Krause and Guestrin 2005).
 
-    `kernel`, K, is symmetric and positive semidefinite, which one O(n³) factorization checks.
-    `noise` is a reading's variance, σ². With k items chosen, an incremental Cholesky factor makes
-    a gain O(1) and a further item O(nk). The gradient is sampled.
+    With k items chosen, an incremental Cholesky factor makes a gain O(1) and a further item O(nk).
+    The gradient is sampled.
 
     >>> round(LogDeterminant([[3, 0], [0, 3]]).value([0, 1]), 4)
     1.3863
+
+    Parameters
+    ----------
+    kernel
+        K, which must be symmetric and positive semidefinite. One O(n³) factorization checks that.
+    noise
+        A reading's variance, σ².
     """
 
     kind = "log-determinant"
+
+    class Fields(JsonFields):
+        kernel: dict[str, dict[str, float]] | None = None
+        points: dict[str, list[float]] | None = None
+        bandwidth: float | None = None
+        noise: float = 1.0
+
+        def item_names(self) -> Iterable[str]:
+            return {*(self.points or ()), *(self.kernel or ())}
 
     def __init__(self, kernel: Any, noise: float = 1.0) -> None:
         matrix, self.items = as_matrix("kernel", kernel), row_names(kernel)
@@ -59,7 +66,13 @@ class LogDeterminant(Objective):
     def from_points(
         cls, points: Any, *, bandwidth: float = 1.0, noise: float = 1.0
     ) -> LogDeterminant:
-        """With the kernel exp(-distance² / `bandwidth`), which needs no check."""
+        """With the kernel exp(-distance² / `bandwidth`), which needs no check.
+
+        Parameters
+        ----------
+        points, bandwidth, noise
+            As for `FacilityLocation.from_points`, and for `LogDeterminant`.
+        """
         cloud, bandwidth = Points.of(points), number("bandwidth", bandwidth, ends="(]")
         made = cls.__new__(cls)
         matrix = gaussian(cloud.squared_distances(cloud.places), bandwidth)
@@ -123,8 +136,7 @@ class LogDeterminant(Objective):
         return shared | {"kernel": lower}
 
     @classmethod
-    def from_json(cls, spec: Mapping[str, Any], items: Items) -> Objective:
-        fields = parsed(spec, _Spec)
+    def from_fields(cls, fields: Fields, items: Items) -> Objective:
         if fields.points is not None and fields.kernel is None:
             bandwidth = 1.0 if fields.bandwidth is None else fields.bandwidth
             points = Points.from_json(fields.points, items)
@@ -134,11 +146,6 @@ class LogDeterminant(Objective):
         made = cls.__new__(cls)
         made._store_checked(len(items), *_mirrored(fields.kernel, items), fields.noise)
         return made
-
-    @classmethod
-    def items_in(cls, spec: Mapping[str, Any]) -> Iterable[str]:
-        fields = parsed(spec, _Spec)
-        return {*(fields.points or ()), *(fields.kernel or ())}
 
 
 def _mirrored(

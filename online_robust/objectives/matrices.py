@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from itertools import chain, pairwise
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.errors import InputError
@@ -17,6 +18,8 @@ from online_robust.validation import numbers
 
 # What one entry costs while it is sorted and compressed.
 ENTRY_BYTES = 64
+# Unsigned, so that Numba leaves out its check for negative indices.
+Targets: TypeAlias = NDArray[np.uint32]
 
 
 class Entries(NamedTuple):
@@ -37,7 +40,7 @@ class Rows(NamedTuple):
 
     support: IntArray
     starts: IntArray
-    columns: NDArray[np.uint32]
+    columns: Targets
     amounts: FloatArray
     kept: IntArray
 
@@ -137,8 +140,9 @@ def per_item(name: str, values: Any) -> FloatArray:
     return numbers(name, array)
 
 
-def per_column(name: str, values: ArrayLike | None, width: int, column: str) -> FloatArray:
-    """One number for each column; 1 if there are none."""
+def per_column(name: str, values: Any, width: int, column: str, matrix: Any = None) -> FloatArray:
+    """One number for each column, by its name if the `matrix` has names; 1 if there are none."""
+    values = by_index(values, getattr(matrix, "columns", None))
     found = np.ones(width) if values is None else numbers(name, real_array(name, values))
     if found.shape != (width,):
         raise InputError(f"{name} needs one entry per {column}, {width}; got {found.shape}")
@@ -152,28 +156,40 @@ def column_names(count: int) -> list[str]:
 
 
 def entries_from_json(
-    name: str, table: Mapping[str, Mapping[str, float]], items: Items
+    name: str, table: Mapping[str, Any], items: Items, high: float = np.inf
 ) -> tuple[Entries, list[str]]:
-    """Read `{item: {column: amount}}`. Columns go in the order of their names, also returned."""
-    listed = [column for row in table.values() for column in row]
-    names = sorted(set(listed))
-    index = {column: at for at, column in enumerate(names)}
-    rows = np.repeat(items.indices(table), [len(row) for row in table.values()] or 0)
+    """Read `{item: {column: amount}}`, or lists of columns, which alone give no amounts.
+
+    Columns go in the order of their names, so that no sum depends on the order of input.
+    """
+    rows = table.values()
+    listed = [str(column) for row in rows for column in row]
+    index = {column: at for at, column in enumerate(sorted(set(listed)))}
+    owners = np.repeat(items.indices(table), [len(row) for row in rows] or 0)
     columns = np.fromiter(map(index.__getitem__, listed), np.int64, len(listed))
-    amounts = numbers(name, [amount for row in table.values() for amount in row.values()])
-    return Entries(len(items), len(names), rows, columns, amounts), names
+    amounts = np.empty(0)
+    if any(isinstance(row, dict) for row in rows):
+        given = (row.values() if isinstance(row, dict) else [1.0] * len(row) for row in rows)
+        amounts = numbers(name, list(chain.from_iterable(given)), high)
+    return Entries(len(items), len(index), owners, columns, amounts), list(index)
 
 
-def rows_to_json(rows: Rows, items: Items) -> dict[str, dict[str, float]]:
-    names = column_names(len(rows.kept))
-    cells = list(
-        zip(map(names.__getitem__, rows.columns.tolist()), rows.amounts.tolist(), strict=True)
-    )
-    bounds = rows.starts.tolist()
-    return {
-        item: dict(cells[bounds[row] : bounds[row + 1]])
-        for row, item in enumerate(items.named(rows.support))
-    }
+def rows_to_json(
+    support: IntArray, starts: IntArray, columns: Targets, amounts: FloatArray, items: Items
+) -> dict[str, Any]:
+    """What `entries_from_json` reads, from the first fields of `Rows`."""
+    names = column_names(int(columns.max(initial=0)) + 1)
+    cells: list[Any] = [names[column] for column in columns.tolist()]
+    if len(amounts):
+        cells = list(zip(cells, amounts.tolist(), strict=True))
+    rows = (cells[first:end] for first, end in pairwise(starts.tolist()))
+    return dict(zip(items.named(support), map(dict, rows) if len(amounts) else rows, strict=True))
+
+
+def by_column(values: FloatArray, default: float) -> dict[str, float]:
+    """What `by_name` reads, for columns named as `rows_to_json` names them."""
+    named = zip(column_names(len(values)), values.tolist(), strict=True)
+    return {name: value for name, value in named if value != default}
 
 
 def by_name(name: str, given: Mapping[str, float], names: list[str], default: float) -> FloatArray:

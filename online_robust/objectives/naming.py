@@ -5,9 +5,8 @@ from collections.abc import Iterator, Sequence
 from online_robust.arrays import IntArray
 from online_robust.errors import UnknownItemError
 from online_robust.items import Items
-from online_robust.objectives.base import Objective
+from online_robust.objectives.base import Objective, objective_from_json
 from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.kinds import objective_from_json
 
 
 def on_items(function: Objective, own: Items | None, items: Items) -> Objective:

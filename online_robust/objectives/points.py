@@ -9,7 +9,7 @@ from online_robust.arrays import FloatArray, IntArray
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives.limits import reserve, spend
-from online_robust.objectives.matrices import ENTRY_BYTES, Entries, finite_matrix
+from online_robust.objectives.matrices import ENTRY_BYTES, finite_matrix
 from online_robust.validation import whole_number
 
 # Squared distances must stay finite.
@@ -61,8 +61,8 @@ class Points(NamedTuple):
         distances: FloatArray = cdist(self.places, targets, "sqeuclidean")
         return distances
 
-    def nearest(self, targets: FloatArray, neighbours: int) -> Entries:
-        """The squared distances from each target to its nearest points, by a k-d tree."""
+    def nearest(self, targets: FloatArray, neighbours: int) -> tuple[IntArray, FloatArray]:
+        """A row for each target of its nearest items, and one of their squared distances."""
         from scipy.spatial import KDTree
 
         count, dimensions = self.places.shape
@@ -71,10 +71,8 @@ class Points(NamedTuple):
         reserve(ENTRY_BYTES * kept * len(targets), what, "keep fewer neighbours")
         # A search looks at about twice as many points for each further dimension.
         spend(targets.size * min(count, kept << min(dimensions, 32)), f"finding {what}")
-        distances, rows = KDTree(self.places).query(targets, kept)
-        columns = np.repeat(np.arange(len(targets)), kept)
-        squares = distances.ravel() ** 2
-        return Entries(self.size, len(targets), self.items[rows.ravel()], columns, squares)
+        distances, rows = KDTree(self.places).query(targets, range(1, kept + 1))
+        return self.items[rows], distances**2
 
 
 def gaussian(squares: FloatArray, bandwidth: float) -> FloatArray:

@@ -9,8 +9,9 @@ import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.compiling.kernel import kernel
-from online_robust.objectives.coverage import CERTAIN, Coverage
-from online_robust.objectives.coverage_kernels import Targets
+from online_robust.objectives.base import row_of
+from online_robust.objectives.coverage import CERTAIN, Coverage, joined
+from online_robust.objectives.matrices import Targets
 
 
 class Stack(NamedTuple):
@@ -32,16 +33,7 @@ class Stack(NamedTuple):
 
     @classmethod
     def joining(cls, parts: Sequence[Coverage]) -> Stack:
-        group_starts = np.cumsum([0, *(len(part.weights) for part in parts)])
-        items, targets, chances = zip(*(part.entries() for part in parts), strict=True)
-        joined = Coverage.from_entries(
-            max(part.size for part in parts),
-            np.concatenate(items),
-            np.concatenate([own + at for own, at in zip(targets, group_starts, strict=False)]),
-            np.concatenate(chances),
-            np.concatenate([part.weights for part in parts]),
-        )
-        return cls.of(joined, group_starts)
+        return cls.of(joined(parts), np.cumsum([0, *(len(part.weights) for part in parts)]))
 
     def values(self, chosen: IntArray) -> FloatArray:
         """Each group's value on a set of distinct items."""
@@ -58,19 +50,6 @@ class Stack(NamedTuple):
         chances = self.chances[own] if len(self.chances) else CERTAIN
         targets = self.targets[own].astype(np.int64) - first
         return Coverage.from_entries(size, items, targets, chances, self.weights[first:end])
-
-
-@kernel
-def row_of(support: IntArray, item: int) -> int:
-    """Where `item` is in the sorted `support`, or -1."""
-    low, high = 0, len(support)
-    while low < high:
-        middle = (low + high) >> 1
-        if support[middle] < item:
-            low = middle + 1
-        else:
-            high = middle
-    return low if low < len(support) and support[low] == item else -1
 
 
 @kernel

@@ -17,7 +17,7 @@ from online_robust.constraints.partition import Partition, Uniform
 from online_robust.errors import InputError
 from online_robust.objectives.base import Objective, Tracker
 from online_robust.objectives.coverage import coverage_form
-from online_robust.objectives.coverage_kernels import Targets
+from online_robust.objectives.matrices import Targets
 from online_robust.objectives.stack import Stack
 from online_robust.rounds.round import Round
 from online_robust.validation import numbers

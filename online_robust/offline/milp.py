@@ -16,10 +16,9 @@ from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.base import Constraint, Matroid
 from online_robust.errors import InputError
 from online_robust.objectives.base import Objective
+from online_robust.objectives.composed import Scaled, Sum, Truncated
 from online_robust.objectives.coverage import Coverage, coverage_form
 from online_robust.objectives.facility import FacilityLocation
-from online_robust.objectives.sum import Sum
-from online_robust.objectives.wrappers import Scaled, Truncated
 from online_robust.offline.groups import Groups
 from online_robust.offline.result import Status, reaches
 from online_robust.offline.selection import builder_with

@@ -7,9 +7,9 @@ import numpy as np
 from online_robust.arrays import union
 from online_robust.objectives.approximated import Term, Terms, terms_of, times
 from online_robust.objectives.base import Objective
+from online_robust.objectives.cascade import Cascade
+from online_robust.objectives.composed import Sum
 from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.influence.cascade import Cascade
-from online_robust.objectives.sum import Sum
 from online_robust.offline.groups import GroupFunctions, Groups
 from online_robust.rounds.means import MeanRound, mean_function
 from online_robust.rounds.round import Round

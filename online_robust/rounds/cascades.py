@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from online_robust.objectives.approximated import Term
+from online_robust.objectives.cascade import Cascade
 from online_robust.objectives.coverage import CERTAIN, Coverage
-from online_robust.objectives.influence.cascade import Cascade
-from online_robust.objectives.influence.reverse_reachable import by_item, sample_sets
-from online_robust.objectives.influence.spread import Influence
+from online_robust.objectives.influence import Influence, by_item, sample_sets
 from online_robust.objectives.stack import Stack
 from online_robust.rounds.round import Round
 
@@ -41,13 +40,10 @@ class CascadeRound(Round):
         members, lengths, weights = [], [], []
         for name in self.names:
             own = self._cascades[name]
-            sample = sample_sets(
-                own.network, own.roots, own.repeats, self._seed, one_edge=own.model == "lt"
-            )
-            distinct = np.flatnonzero(sample.lengths > 0)
-            members.append(sample.items)
-            lengths.append(sample.lengths[distinct])
-            weights.append(sample.counts[distinct] / own.repeats)
+            items, sizes, counts = sample_sets(own, self._seed)
+            members.append(items)
+            lengths.append(sizes[sizes > 0])
+            weights.append(counts[sizes > 0] / own.repeats)
         entries = by_item(np.concatenate(members), np.concatenate(lengths), self.size)
         coverage = Coverage.from_entries(self.size, *entries, CERTAIN, np.concatenate(weights))
         coverage.estimated = True

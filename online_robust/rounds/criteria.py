@@ -8,9 +8,9 @@ import numpy as np
 from online_robust.arrays import FloatArray
 from online_robust.errors import InputError, TooLargeError
 from online_robust.notices import some_of
+from online_robust.objectives.composed import Sum
 from online_robust.objectives.limits import reserve
 from online_robust.objectives.matrices import as_matrix, column_names, finite_matrix
-from online_robust.objectives.sum import Sum
 from online_robust.rounds.round import Round
 from online_robust.rounds.sizes import with_absent
 from online_robust.validation import located, number, numbers

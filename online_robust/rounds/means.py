@@ -10,9 +10,9 @@ from online_robust.arrays import FloatArray, Indices, IntArray
 from online_robust.errors import InputError
 from online_robust.objectives.approximated import Term, Terms, terms_of, times
 from online_robust.objectives.base import Objective
+from online_robust.objectives.composed import Sum
 from online_robust.objectives.coverage import Coverage, coverage_form
 from online_robust.objectives.stack import Stack
-from online_robust.objectives.sum import Sum
 from online_robust.rounds.matching import in_one_order
 from online_robust.rounds.round import Round
 from online_robust.rounds.sizes import with_absent

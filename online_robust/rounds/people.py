@@ -12,7 +12,7 @@ from online_robust.arrays import FloatArray, IntArray
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import some_of
-from online_robust.objectives.coverage_kernels import cover
+from online_robust.objectives.coverage import cover
 from online_robust.rounds.events import events_of_round, round_of_events
 from online_robust.rounds.round import Round
 from online_robust.rounds.targets import EVERYONE

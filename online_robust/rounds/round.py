@@ -14,11 +14,10 @@ from online_robust.arrays import FloatArray, Indices, IntArray, as_set, union
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import some_of
-from online_robust.objectives import coverage_kernels
 from online_robust.objectives.approximated import Terms, origins_of, standing_for, times
-from online_robust.objectives.base import Objective
+from online_robust.objectives.base import Objective, objective_from_json
 from online_robust.objectives.coverage import CERTAIN, Coverage, coverage_form
-from online_robust.objectives.kinds import objective_from_json
+from online_robust.objectives.coverage import gains as row_gains
 from online_robust.objectives.naming import aligned
 from online_robust.objectives.stack import Stack
 from online_robust.rounds.showings import Showings
@@ -343,4 +342,4 @@ def singleton_values(revealed: Round) -> FloatArray:
         gains = (function.start().gains(revealed.support) for function in revealed.functions)
         return sum(gains, np.zeros(len(revealed.support)))
     rows = np.arange(len(stack.support))
-    return coverage_kernels.gains(stack.starts, stack.targets, stack.chances, rows, stack.weights)
+    return row_gains(stack.starts, stack.targets, stack.chances, rows, stack.weights)

@@ -11,9 +11,8 @@ from online_robust.arrays import IntArray, as_set
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import gathering_notices, notice
-from online_robust.objectives.base import Objective
+from online_robust.objectives.base import Objective, items_in, objective_from_json
 from online_robust.objectives.coverage import CERTAIN, Coverage
-from online_robust.objectives.kinds import items_in, objective_from_json
 from online_robust.objectives.limits import MAX_STEPS, tallied
 from online_robust.objectives.matrices import column_names
 from online_robust.objectives.stack import Stack

@@ -10,8 +10,9 @@ import numpy as np
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.compiling.kernel import kernel
 from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.coverage_kernels import Targets
-from online_robust.objectives.stack import Stack, row_of
+from online_robust.objectives.matrices import Targets
+from online_robust.objectives.base import row_of
+from online_robust.objectives.stack import Stack
 
 EVERYONE = "all"
 """The group of a target that has no other."""

@@ -17,9 +17,9 @@ import numpy as np
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.errors import InputError
 from online_robust.objectives.base import Objective
-from online_robust.objectives.influence.network import Network
-from online_robust.objectives.influence.spread import Influence
-from online_robust.objectives.modular import Modular
+from online_robust.objectives.coverage import Modular
+from online_robust.objectives.influence import Influence
+from online_robust.objectives.network import Network
 from online_robust.offline.cover.algorithms import Growth, Unreachable, subroutine_named
 from online_robust.offline.cover.solve import ALGORITHMS, over_thresholds
 from online_robust.offline.searching import DEFAULT_LIMIT

@@ -15,9 +15,9 @@ from scipy.spatial.distance import cdist
 from online_robust.arrays import FloatArray, as_indices
 from online_robust.constraints.partition import Partition
 from online_robust.objectives.base import Objective
+from online_robust.objectives.coverage import Modular
 from online_robust.objectives.facility import FacilityLocation
 from online_robust.objectives.log_determinant import LogDeterminant
-from online_robust.objectives.modular import Modular
 from online_robust.offline.groups import Groups
 from online_robust.offline.maximin.extended import (
     ExtendedSearch,

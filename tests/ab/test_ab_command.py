@@ -4,7 +4,7 @@ import pytest
 
 from online_robust.adapters.workflows.ab.page import verdict_page
 from online_robust.experiments.experiment import Experiment
-from online_robust.objectives.modular import Modular
+from online_robust.objectives.coverage import Modular
 from online_robust.online.baselines.simple import RandomSet
 from support.command import run
 

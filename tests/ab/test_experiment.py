@@ -9,7 +9,7 @@ from online_robust.engine import Engine
 from online_robust.errors import InputError, StateError
 from online_robust.experiments.design import ExperimentDesign
 from online_robust.experiments.experiment import Experiment
-from online_robust.objectives.modular import Modular
+from online_robust.objectives.coverage import Modular
 from online_robust.online.baselines.simple import RandomSet
 from online_robust.online.catalog import DEFAULT_POLICY, make_policy
 from online_robust.rounds.round import Round

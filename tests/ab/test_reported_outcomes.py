@@ -4,7 +4,7 @@ import pytest
 from online_robust.errors import InputError
 from online_robust.experiments.design import ExperimentDesign
 from online_robust.experiments.experiment import Experiment
-from online_robust.objectives.modular import Modular
+from online_robust.objectives.coverage import Modular
 from online_robust.online.baselines.simple import RandomSet
 
 SALES = {"small": 45, "large": 15}

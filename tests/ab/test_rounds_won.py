@@ -5,7 +5,7 @@ from scipy.special import betainc, betaln
 from online_robust.experiments.design import ExperimentDesign
 from online_robust.experiments.experiment import Experiment
 from online_robust.experiments.sign_test import log_evidence, wins_more
-from online_robust.objectives.modular import Modular
+from online_robust.objectives.coverage import Modular
 from online_robust.online.baselines.simple import FixedSet
 from online_robust.rounds.round import Round
 

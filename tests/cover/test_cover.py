@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from online_robust.errors import InputError, TooLargeError
-from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.influence.spread import Influence
-from online_robust.objectives.modular import Modular
+from online_robust.objectives.coverage import Coverage, Modular
+from online_robust.objectives.influence import Influence
 from online_robust.offline.cover.algorithms import SUBROUTINES
 from online_robust.offline.cover.solve import cover
 from support.instances import random_coverage

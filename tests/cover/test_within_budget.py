@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from online_robust.errors import TooLargeError
-from online_robust.objectives.modular import Modular
+from online_robust.objectives.coverage import Modular
 from online_robust.offline.cover.solve import meet_thresholds
 from online_robust.offline.deletion.multi_objective import swap_rounded
 from support.removals import random_function

@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 from online_robust.errors import InputError, TooLargeError
-from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.modular import Modular
+from online_robust.objectives.coverage import Coverage, Modular
 from online_robust.offline.deletion.adversary import Search, worst_removal
 from online_robust.offline.searching import Queries
 from online_robust.rounds.round import Round

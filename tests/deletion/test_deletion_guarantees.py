@@ -8,8 +8,7 @@ import pytest
 from online_robust.constraints.intersection import Intersection
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.constraints.partition import Partition, Uniform
-from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.modular import Modular
+from online_robust.objectives.coverage import Coverage, Modular
 from online_robust.offline.deletion.solve import deletion
 from support.instances import random_coverage
 from support.removals import kept, kept_by_every_set, most_kept, random_function, with_copies

@@ -5,9 +5,8 @@ import pytest
 
 from online_robust.adapters.workflows.studies.data import FACEBOOK, read_friendships
 from online_robust.errors import InputError, TooLargeError
-from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.dominating import DominatingSet
-from online_robust.objectives.modular import Modular
+from online_robust.objectives.coverage import Coverage, Modular
+from online_robust.objectives.influence import DominatingSet
 from online_robust.offline.deletion.algorithms import pro_buckets
 from online_robust.offline.deletion.solve import ALGORITHMS, deletion
 

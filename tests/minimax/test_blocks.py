@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 from online_robust.errors import InputError, TooLargeError
+from online_robust.objectives.composed import Sum
 from online_robust.objectives.concave import BudgetAdditive, ClusteredDiscounts
-from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.modular import Modular
-from online_robust.objectives.sum import Sum
+from online_robust.objectives.coverage import Coverage, Modular
 from online_robust.offline.minimax.ellipsoid import Polymatroid, ellipsoidal_approximation
 from online_robust.offline.minimax.oracle import (
     Oracle,

@@ -11,8 +11,7 @@ from online_robust.adapters.readers.side_files import read_costs
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.constraints.partition import Uniform
 from online_robust.errors import InputError
-from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.modular import Modular
+from online_robust.objectives.coverage import Coverage, Modular
 from online_robust.offline.minimax.oracle import curved
 from online_robust.offline.minimax.solve import (
     COVERING_ALGORITHMS,

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from online_robust.errors import InputError
-from online_robust.objectives.modular import Modular
+from online_robust.objectives.coverage import Modular
 from online_robust.offline.minimax.modular_steps import ExactStep, graduated_assignment
 from online_robust.offline.minimax.oracle import Linear
 from online_robust.offline.minimax.solve import SURROGATES, minimax

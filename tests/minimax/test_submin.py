@@ -5,8 +5,7 @@ from scipy.optimize import linprog
 
 from online_robust.errors import InputError
 from online_robust.objectives.concave import ClusteredDiscounts
-from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.modular import Modular
+from online_robust.objectives.coverage import Coverage, Modular
 from online_robust.offline.groups import Groups
 from online_robust.offline.minimax.oracle import Oracle, curvature, curved
 from online_robust.offline.minimax.relaxation import relax

@@ -4,12 +4,10 @@ import numpy as np
 import pytest
 
 from online_robust.conformance.objectives import check_objective
-from online_robust.objectives.base import Extension, Objective, PlainTracker
-from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.custom import Custom
+from online_robust.objectives.base import Custom, Extension, Objective, PlainTracker
+from online_robust.objectives.coverage import Coverage, Modular
 from online_robust.objectives.facility import FacilityLocation
 from online_robust.objectives.log_determinant import LogDeterminant
-from online_robust.objectives.modular import Modular
 from support.objectives import MAKERS
 
 REACH = [[1, 1, 0], [0, 1, 0.5], [0.3, 0, 1]]

@@ -8,10 +8,9 @@ import pytest
 from scipy import sparse
 
 from online_robust.items import Items
-from online_robust.objectives.dominating import DominatingSet
-from online_robust.objectives.influence.network import Network
-from online_robust.objectives.influence.spread import Influence, influence_by_group
-from online_robust.objectives.kinds import objective_from_json
+from online_robust.objectives.base import objective_from_json
+from online_robust.objectives.influence import DominatingSet, Influence, influence_by_group
+from online_robust.objectives.network import Network
 from support.instances import subsets
 
 EDGES = [(0, 1, 0.5), (0, 2, 0.3), (1, 2, 0.6), (2, 3, 0.8), (3, 1, 0.4), (4, 3, 0.2), (3, 0, 0.1)]

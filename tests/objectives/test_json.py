@@ -9,8 +9,7 @@ import pytest
 from online_robust.conformance.objectives import check_objective
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.objectives.catalog import KINDS
-from online_robust.objectives.kinds import items_in, objective_from_json
+from online_robust.objectives.base import KINDS, items_in, objective_from_json
 from online_robust.rounds.round_json import round_from_json
 from support.instances import subsets
 from support.objectives import MAKERS, SPECS

@@ -9,19 +9,15 @@ from scipy import sparse
 
 from online_robust.errors import InputError, TooLargeError
 from online_robust.items import Items
+from online_robust.objectives.base import Custom, items_in, objective_from_json
+from online_robust.objectives.composed import Conditioned, Removed, Sum, Truncated
 from online_robust.objectives.concave import BudgetAdditive, ClusteredDiscounts, ConcaveOverModular
-from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.custom import Custom
-from online_robust.objectives.exemplar import ExemplarClustering
-from online_robust.objectives.facility import FacilityLocation
-from online_robust.objectives.influence.network import Network
-from online_robust.objectives.influence.spread import Influence, influence_by_group
-from online_robust.objectives.kinds import items_in, objective_from_json
+from online_robust.objectives.coverage import Coverage, Modular
+from online_robust.objectives.facility import ExemplarClustering, FacilityLocation
+from online_robust.objectives.influence import Influence, influence_by_group
 from online_robust.objectives.limits import MAX_DEPTH
 from online_robust.objectives.log_determinant import LogDeterminant
-from online_robust.objectives.modular import Modular
-from online_robust.objectives.sum import Sum
-from online_robust.objectives.wrappers import Conditioned, Removed, Truncated
+from online_robust.objectives.network import Network
 from online_robust.rounds import round_json
 from online_robust.rounds.round_json import round_from_json
 from online_robust.validation import memory_cap

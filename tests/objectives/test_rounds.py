@@ -6,9 +6,8 @@ from scipy.optimize import linprog
 
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.objectives.coverage import Coverage
+from online_robust.objectives.coverage import Coverage, Modular
 from online_robust.objectives.log_determinant import LogDeterminant
-from online_robust.objectives.modular import Modular
 from online_robust.online.softmin.policy import SoftMin
 from online_robust.rounds.criteria import mix_with_average, over_polytope
 from online_robust.rounds.round import Round

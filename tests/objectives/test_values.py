@@ -6,15 +6,12 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from online_robust.objectives.base import Custom
+from online_robust.objectives.composed import Conditioned, Removed, Sum, Truncated
 from online_robust.objectives.concave import BudgetAdditive, ClusteredDiscounts, ConcaveOverModular
-from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.custom import Custom
-from online_robust.objectives.exemplar import ExemplarClustering
-from online_robust.objectives.facility import FacilityLocation
+from online_robust.objectives.coverage import Coverage, Modular
+from online_robust.objectives.facility import ExemplarClustering, FacilityLocation
 from online_robust.objectives.log_determinant import LogDeterminant
-from online_robust.objectives.modular import Modular
-from online_robust.objectives.sum import Sum
-from online_robust.objectives.wrappers import Conditioned, Removed, Truncated
 from support.instances import subsets
 from support.objectives import MAKERS, gram, holed, points
 

@@ -6,9 +6,8 @@ import pytest
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.constraints.partition import Uniform
 from online_robust.errors import InputError
-from online_robust.objectives.coverage import Coverage
+from online_robust.objectives.coverage import Coverage, Modular
 from online_robust.objectives.log_determinant import LogDeterminant
-from online_robust.objectives.modular import Modular
 from online_robust.offline.exact import exact_cover, exact_maximin
 from online_robust.offline.groups import Groups
 from online_robust.offline.milp import Incumbent, Linear, Program, branch_and_bound, linear_form

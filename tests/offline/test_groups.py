@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from online_robust.errors import InputError, TooLargeError
-from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.modular import Modular
+from online_robust.objectives.coverage import Coverage, Modular
 from online_robust.offline.groups import CappedSum, Groups
 from online_robust.offline.searching import Queries, require_effort
 from online_robust.rounds.means import group_means

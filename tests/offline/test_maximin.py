@@ -9,9 +9,9 @@ from scipy.optimize import linprog
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.constraints.partition import Partition, Uniform
 from online_robust.errors import InputError, TooLargeError
+from online_robust.objectives.coverage import Modular
 from online_robust.objectives.facility import FacilityLocation
-from online_robust.objectives.influence.spread import Influence
-from online_robust.objectives.modular import Modular
+from online_robust.objectives.influence import Influence
 from online_robust.offline.groups import Groups
 from online_robust.offline.maximin.distributions import polytope_vertices
 from online_robust.offline.maximin.extended import ExtendedSearch, Speedups, sets_needed

@@ -8,7 +8,7 @@ import pytest
 
 import online_robust as robust
 from online_robust import InputError, Knapsack, Modular, Partition, Round
-from online_robust.objectives.wrappers import Scaled
+from online_robust.objectives.composed import Scaled
 
 WORTH = {"ann": 5, "bo": 3, "cy": 1}
 # By position, ann would be the cheapest.

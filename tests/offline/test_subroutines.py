@@ -7,9 +7,8 @@ import pytest
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.constraints.partition import Partition, Uniform
 from online_robust.errors import InputError
-from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.custom import Custom
-from online_robust.objectives.modular import Modular
+from online_robust.objectives.base import Custom
+from online_robust.objectives.coverage import Coverage, Modular
 from online_robust.offline.maximin.solve import maximize
 from online_robust.offline.searching import Queries
 from online_robust.offline.selection import Selection

@@ -12,12 +12,11 @@ from scipy.spatial.distance import cdist
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.constraints.partition import Partition
 from online_robust.errors import InputError
-from online_robust.objectives.exemplar import ExemplarClustering
-from online_robust.objectives.facility import FacilityLocation
-from online_robust.objectives.influence.network import Network
-from online_robust.objectives.influence.spread import Influence, influence_by_group
-from online_robust.objectives.modular import Modular
-from online_robust.objectives.wrappers import Truncated
+from online_robust.objectives.composed import Truncated
+from online_robust.objectives.coverage import Modular
+from online_robust.objectives.facility import ExemplarClustering, FacilityLocation
+from online_robust.objectives.influence import Influence, influence_by_group
+from online_robust.objectives.network import Network
 from online_robust.offline.cover.solve import cover
 from online_robust.offline.deletion.solve import deletion
 from online_robust.offline.exact import exact_maximin

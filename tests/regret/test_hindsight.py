@@ -17,8 +17,8 @@ from online_robust.constraints.partition import Partition, Uniform
 from online_robust.engine import Engine
 from online_robust.errors import InputError
 from online_robust.objectives.concave import ConcaveOverModular
+from online_robust.objectives.coverage import Modular
 from online_robust.objectives.facility import FacilityLocation
-from online_robust.objectives.modular import Modular
 from online_robust.online.catalog import make_policy
 from online_robust.rounds.round import Round
 from support.instances import best_fixed_reward, feasible_sets, random_coverage, random_stream

@@ -14,7 +14,7 @@ import pytest
 from online_robust.adapters.cli.output import compile_notice
 from online_robust.adapters.workflows.replay.recording import Recording
 from online_robust.engine import Engine
-from online_robust.objectives.modular import Modular
+from online_robust.objectives.coverage import Modular
 from online_robust.online.baselines.simple import RandomSet
 from online_robust.online.catalog import DEFAULT_POLICY, POLICIES
 from online_robust.rounds.round import Round

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from online_robust import Influence, Round
-from online_robust.objectives.influence.cascade import Cascade
-from online_robust.objectives.influence.network import Network
+from online_robust.objectives.cascade import Cascade
+from online_robust.objectives.network import Network
 from online_robust.rounds.cascades import CascadeRound
 
 
@@ -15,6 +15,11 @@ def test_its_stack_is_that_of_a_round_of_influence_functions(model):
     network = Network([tuple(edge) for edge in edges])
     groups = {"old": [0, 3, 4, 9], "new": [3, 5], "lone": [11]}
     cascades = {g: Cascade(network, model, network.select(own), 300) for g, own in groups.items()}
-    expected = Round({name: Influence.of(own, 7) for name, own in cascades.items()})
+    expected = Round(
+        {
+            name: Influence(network, model, targets=own, samples=300, seed=7)
+            for name, own in groups.items()
+        }
+    )
     for found, part in zip(CascadeRound(cascades, 7).stack, expected.stack, strict=True):
         np.testing.assert_array_equal(found, part, strict=True)

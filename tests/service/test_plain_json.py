@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.objectives.coverage import Coverage
+from online_robust.objectives.base import objective_from_json
 from online_robust.rounds.round import Round
 from online_robust.rounds.round_json import plain_from_json, plain_to_json, round_from_json
 from online_robust.state import pack_state
@@ -26,7 +26,10 @@ def bits(revealed):
 @given(groups)
 @pytest.mark.slow
 def test_the_short_way_gives_the_bits_of_the_general_way(named):
-    functions = {name: Coverage.from_json({"covers": own}, ITEMS) for name, own in named.items()}
+    functions = {
+        name: objective_from_json({"kind": "coverage", "covers": own}, ITEMS)
+        for name, own in named.items()
+    }
     assert bits(plain_from_json(spec_of(named), ITEMS)) == bits(Round(functions, label=3))
 
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
+from online_robust.objectives.composed import Sum
 from online_robust.objectives.concave import ClusteredDiscounts
+from online_robust.objectives.coverage import Modular
 from online_robust.objectives.facility import FacilityLocation
-from online_robust.objectives.modular import Modular
-from online_robust.objectives.sum import Sum
 from online_robust.offline.minimax.structures import (
     AtLeast,
     EdgeCover,

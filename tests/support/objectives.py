@@ -3,17 +3,14 @@
 import numpy as np
 from scipy import sparse
 
+from online_robust.objectives.base import Custom
+from online_robust.objectives.composed import Conditioned, Removed, Sum, Truncated
 from online_robust.objectives.concave import BudgetAdditive, ClusteredDiscounts, ConcaveOverModular
-from online_robust.objectives.custom import Custom
-from online_robust.objectives.dominating import DominatingSet
-from online_robust.objectives.exemplar import ExemplarClustering
-from online_robust.objectives.facility import FacilityLocation
-from online_robust.objectives.influence.network import Network
-from online_robust.objectives.influence.spread import Influence
+from online_robust.objectives.coverage import Modular
+from online_robust.objectives.facility import ExemplarClustering, FacilityLocation
+from online_robust.objectives.influence import DominatingSet, Influence
 from online_robust.objectives.log_determinant import LogDeterminant
-from online_robust.objectives.modular import Modular
-from online_robust.objectives.sum import Sum
-from online_robust.objectives.wrappers import Conditioned, Removed, Truncated
+from online_robust.objectives.network import Network
 from support.instances import random_coverage
 
 

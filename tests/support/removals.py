@@ -4,9 +4,8 @@ from itertools import combinations
 
 import numpy as np
 
-from online_robust.objectives.coverage import Coverage
-from online_robust.objectives.custom import Custom
-from online_robust.objectives.modular import Modular
+from online_robust.objectives.base import Custom
+from online_robust.objectives.coverage import Coverage, Modular
 from support.instances import random_coverage, subsets
 
 

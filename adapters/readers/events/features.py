@@ -6,8 +6,7 @@ from scipy import sparse
 from online_robust.adapters.readers.layout import Layout
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.objectives.base import Objective
-from online_robust.objectives.exemplar import ExemplarClustering
-from online_robust.objectives.facility import FacilityLocation
+from online_robust.objectives.facility import ExemplarClustering, FacilityLocation
 from online_robust.objectives.log_determinant import LogDeterminant
 from online_robust.objectives.points import Points, gaussian
 

@@ -13,9 +13,9 @@ from online_robust.adapters.readers.reading import Reading
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.errors import InputError
 from online_robust.notices import some_of
+from online_robust.objectives.cascade import Cascade
 from online_robust.objectives.coverage import CERTAIN, Coverage
-from online_robust.objectives.influence.cascade import Cascade
-from online_robust.objectives.influence.network import Network
+from online_robust.objectives.network import Network
 from online_robust.rounds.cascades import CascadeRound
 from online_robust.rounds.round import Label, Round
 from online_robust.rounds.showings import Showings

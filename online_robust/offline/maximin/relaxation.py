@@ -9,9 +9,8 @@ import numpy as np
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.base import Constraint
 from online_robust.objectives.base import Objective
+from online_robust.objectives.composed import Scaled, Sum
 from online_robust.objectives.facility import FacilityLocation
-from online_robust.objectives.sum import Sum
-from online_robust.objectives.wrappers import Scaled
 from online_robust.offline.groups import Groups
 from online_robust.offline.maximin.extended import greedy_average
 from online_robust.offline.result import reaches

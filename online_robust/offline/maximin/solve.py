@@ -14,7 +14,7 @@ from online_robust.arrays import FloatArray
 from online_robust.constraints.base import Constraint
 from online_robust.errors import InputError
 from online_robust.objectives.base import Objective
-from online_robust.objectives.sum import Sum
+from online_robust.objectives.composed import Sum
 from online_robust.offline.groups import GroupFunctions, Groups, constraint_over
 from online_robust.offline.maximin.distributions import checked_vertices
 from online_robust.offline.maximin.extended import (

@@ -6,8 +6,9 @@ import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.compiling.kernel import kernel
-from online_robust.objectives.coverage_kernels import Targets
-from online_robust.objectives.influence.cascade_kernels import Int32Array, scrambled
+from online_robust.objectives.cascade import scrambled
+from online_robust.objectives.matrices import Targets
+from online_robust.objectives.network import Int32Array
 
 Sets: TypeAlias = tuple[IntArray, Int32Array, Int32Array, IntArray]
 """Where sets start, their members, how often each came up, and where each component's start."""

@@ -11,8 +11,8 @@ from online_robust.constraints.base import Constraint
 from online_robust.constraints.partition import Uniform
 from online_robust.items import Items
 from online_robust.objectives.approximated import Term
-from online_robust.objectives.influence.cascade import Cascade
-from online_robust.objectives.influence.network import Network
+from online_robust.objectives.cascade import Cascade
+from online_robust.objectives.network import Network
 from online_robust.offline.groups import CappedSum, GroupFunctions, Groups, narrowed
 from online_robust.offline.reach import reach_function
 from online_robust.offline.sampling.sampler import Sampler

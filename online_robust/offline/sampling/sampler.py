@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray, as_set
-from online_robust.objectives.influence.cascade import Cascade, Walks
+from online_robust.objectives.cascade import Cascade, Walks
 from online_robust.offline.sampling.kernels import Sets
 from online_robust.offline.sampling.truth import Truth
 from online_robust.progress import Progress

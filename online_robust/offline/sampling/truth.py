@@ -18,7 +18,7 @@ from online_robust.objectives.approximated import (
     times,
 )
 from online_robust.objectives.base import Objective
-from online_robust.objectives.influence.cascade import Cascade
+from online_robust.objectives.cascade import Cascade
 from online_robust.offline.reach import counted_once, reach_terms
 from online_robust.rounds.round import Round
 

@@ -17,7 +17,7 @@ from online_robust.compiling.kernel import kernel
 from online_robust.compiling.simd import WIDTH, double, load, single, store
 from online_robust.constraints.base import Packing
 from online_robust.constraints.packing import fits, spend
-from online_robust.objectives.coverage_kernels import Targets
+from online_robust.objectives.matrices import Targets
 from online_robust.objectives.stack import Stack
 from online_robust.rounds.round import Round
 

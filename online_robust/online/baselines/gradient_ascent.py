@@ -10,9 +10,9 @@ from online_robust.compiling.kernel import kernel
 from online_robust.constraints.base import Constraint, Quotas
 from online_robust.constraints.kinds import Budget
 from online_robust.errors import InputError
+from online_robust.objectives.composed import Scaled
 from online_robust.objectives.coverage import coverage_form
 from online_robust.objectives.stack import Stack
-from online_robust.objectives.wrappers import Scaled
 from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
 from online_robust.rounds.round import Round
 from online_robust.state import State

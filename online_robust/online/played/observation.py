@@ -8,7 +8,7 @@ import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.compiling.kernel import kernel
-from online_robust.objectives.coverage_kernels import Targets
+from online_robust.objectives.matrices import Targets
 from online_robust.objectives.stack import Stack
 from online_robust.rounds.round import Round
 from online_robust.state import State

@@ -7,7 +7,7 @@ import numpy as np
 from online_robust.arrays import BoolArray, FloatArray, IntArray, as_set, union
 from online_robust.compiling.kernel import kernel
 from online_robust.constraints.knapsack import Knapsack
-from online_robust.objectives.coverage_kernels import Targets
+from online_robust.objectives.matrices import Targets
 from online_robust.objectives.stack import Stack
 from online_robust.online.policy import Policy
 

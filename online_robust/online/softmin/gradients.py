@@ -16,9 +16,16 @@ import numpy as np
 from online_robust.arrays import Float32Array, FloatArray, IntArray
 from online_robust.compiling import simd
 from online_robust.compiling.kernel import kernel
-from online_robust.compiling.simd import WIDTH, double, load, single, store
+from online_robust.compiling.simd import (
+    WIDTH,
+    double,
+    load,
+    single,
+    store,
+)
 from online_robust.objectives.base import Extension
-from online_robust.objectives.stack import Stack, row_of
+from online_robust.objectives.base import row_of
+from online_robust.objectives.stack import Stack
 from online_robust.online.policy import Tangents
 from online_robust.rounds.round import Round
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.compiling.kernel import kernel
-from online_robust.objectives.stack import Stack, row_of
+from online_robust.objectives.base import row_of
+from online_robust.objectives.stack import Stack
 from online_robust.rounds.round import Round
 
 

@@ -18,7 +18,8 @@ from online_robust.compiling.kernel import kernel
 from online_robust.constraints.base import Constraint, Packing
 from online_robust.constraints.packing import fits, spend
 from online_robust.items import Items
-from online_robust.objectives.stack import Stack, row_of
+from online_robust.objectives.base import row_of
+from online_robust.objectives.stack import Stack
 from online_robust.online.softmin.groups import values_alone
 from online_robust.rounds.round import Round
 from online_robust.rounds.targets import group_codes

@@ -1,22 +1,66 @@
-"""The walk backwards from a root, tuned for millions of samples."""
+"""The true spread through a network, of which millions of fresh samples can be drawn."""
 
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from online_robust.arrays import FloatArray, IntArray
+from online_robust.arrays import IntArray
 from online_robust.compiling.kernel import kernel
+from online_robust.errors import InputError
+from online_robust.objectives.approximated import Origin
+from online_robust.objectives.network import Graph, Int32Array, Network
+from online_robust.validation import one_of, whole_number
 
-Int32Array: TypeAlias = NDArray[np.int32]
-Graph: TypeAlias = tuple[IntArray, Int32Array, FloatArray, FloatArray, IntArray]
-"""Where each node's edges start; their sources; the chance that they share, or -1; each edge's own
-chance; and each node's item, or nothing if nodes are numbered as items are."""
-
+MODELS = ("ic", "lt")
+DEFAULT_SAMPLES = 10_000
+# Weights such as seven float32 sevenths may add up to a hair above 1.
+_ROUNDING = 1e-6
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _SEEN, _GOAL = 1, 2
 # One logarithm costs as much as several draws, so only long runs of unlikely edges are skipped.
 _LONG_RUN, _UNLIKELY = 8, 0.25
+
+
+class Walks(NamedTuple):
+    """What `walk` found."""
+
+    hits: int
+    steps: int
+    members: Int32Array
+    lengths: Int32Array
+    repeats: Int32Array
+
+
+class Cascade(Origin):
+    """How many of the nodes `roots` a cascade from a set of items reaches, in expectation.
+
+    `samples` is the number that the user fixed for a search, if any.
+    """
+
+    def __init__(
+        self, network: Network, model: str, roots: IntArray, samples: int | None = None
+    ) -> None:
+        self.network, self.model, self.roots = network, one_of("model", model, MODELS), roots
+        self.samples = None if samples is None else whole_number("samples", samples, 1, 2**40)
+        # Bad probabilities are refused now, and not when the first sample is drawn.
+        _ = network.shared_chances
+        if model == "lt" and (sums := network.incoming).max(initial=0) > 1 + _ROUNDING:
+            raise InputError(
+                "linear-threshold weights into a node must sum to at most 1; those into"
+                f" {network.names[int(sums.argmax())]!r} sum to {sums.max():.7g}"
+            )
+
+    @property
+    def repeats(self) -> int:
+        """How many sets each root has in a fixed sample."""
+        return -(-(self.samples or DEFAULT_SAMPLES) // max(len(self.roots), 1))
+
+    def walks(self, span: tuple[int, int, int], seed: int, chosen: IntArray | None = None) -> Walks:
+        """Some of the reverse-reachable sets; or, with items `chosen`, how many those meet."""
+        network, keep = self.network, chosen is None
+        goals = np.empty(0, np.int64) if chosen is None else network.nodes_of(chosen)
+        return Walks(*walk(network.arrays, self.model == "lt", self.roots, span, seed, goals, keep))
 
 
 @kernel
@@ -30,6 +74,24 @@ def scrambled(state: np.uint64) -> np.uint64:
 @kernel
 def _uniform(state: np.uint64) -> float:
     return float(np.int64(scrambled(state) >> np.uint64(11))) * 2.0**-53
+
+
+@kernel
+def slot_for(key: np.uint64, table: Int32Array, keys: NDArray[np.uint64]) -> int:
+    """Where a key is or belongs in an open-addressed table of places in `keys`, from 1 up."""
+    slot = np.int64(key >> np.uint64(1)) & (len(table) - 1)
+    while table[slot] and keys[table[slot] - 1] != key:
+        slot = (slot + 1) & (len(table) - 1)
+    return int(slot)
+
+
+@kernel
+def empty_table(keys: int) -> Int32Array:
+    """One that so many keys leave at least half empty."""
+    slots = 2
+    while slots < 2 * keys:
+        slots *= 2
+    return np.zeros(slots, np.int32)
 
 
 @kernel
@@ -53,12 +115,10 @@ def walk(
     marks, queue = np.zeros(len(shared), np.uint8), np.empty(len(shared), np.int32)
     for node in goals:
         marks[node] = _GOAL
-    room, slots = (last - first if keep else 0), 2
-    while slots < 2 * room:
-        slots *= 2
+    room = last - first if keep else 0
     members, keys = np.empty(4 * room, np.int32), np.empty(room, np.uint64)
     lengths, repeats = np.empty(room, np.int32), np.empty(room, np.int32)
-    table = np.zeros(slots, np.int32)
+    table = empty_table(room)
     state, width = scrambled(np.uint64(seed)), len(roots) / count
     hits = visits = draws = stored = sets = 0
     for sample in range(first, last):
@@ -125,9 +185,7 @@ def walk(
                 members[stored + length] = item
                 key += scrambled(np.uint64(item + 1))
                 length += 1
-        slot = np.int64(key >> np.uint64(1)) & (slots - 1)
-        while table[slot] and keys[table[slot] - 1] != key:
-            slot = (slot + 1) & (slots - 1)
+        slot = slot_for(key, table, keys)
         if table[slot]:
             repeats[table[slot] - 1] += 1
         elif length:

@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from numbers import Integral
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
-import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from online_robust.arrays import FloatArray, IntArray, as_set
 from online_robust.errors import InputError
 from online_robust.items import Items
-from online_robust.objectives.influence.cascade_kernels import Graph
 from online_robust.objectives.limits import reserve
 from online_robust.objectives.matrices import ENTRY_BYTES, is_sparse, real_array, summed_entries
 from online_robust.validation import as_name, number, numbers, one_of
 
 Probability: TypeAlias = float | str | None
-"""One number for every edge, "in-degree" for 1 / the in-degree of its head, or None."""
-Nodes: TypeAlias = NDArray[np.int32] | IntArray
+Int32Array: TypeAlias = NDArray[np.int32]
+Nodes: TypeAlias = Int32Array | IntArray
+Graph: TypeAlias = tuple[IntArray, Int32Array, FloatArray, FloatArray, IntArray]
+"""Where each node's edges start; their sources; the chance that they share, or -1; each edge's own
+chance; and each node's item, or nothing if nodes are numbered as items are."""
 
 _EDGES = "a graph is a list of (source, target) or (source, target, probability) edges"
 _WEIGHTS = (
@@ -30,40 +31,27 @@ _WEIGHTS = (
 )
 
 
-class GraphSpec(msgspec.Struct, forbid_unknown_fields=True):
-    """The JSON fields that the functions of a graph share."""
-
-    edges: list[list[str | int | float]]
-    targets: list[str | int | float] | None = None
-    undirected: bool = False
-
-    def network(self, items: Items, probability: Probability = None) -> Network:
-        return Network(
-            self.edges,
-            items,
-            undirected=self.undirected,
-            probability=probability,
-            nodes=self.targets or (),
-        )
-
-    def node_names(self) -> set[str]:
-        ends = (node for edge in self.edges for node in edge[:2])
-        return {*map(as_name, ends), *map(as_name, self.targets or ())}
-
-
 class Network:
     """A graph whose nodes are the targets, and of which some or all are items.
 
-    `graph` is a list or array of edges, a sparse matrix from sources to targets, or a NetworkX
-    graph. `nodes` adds nodes without edges. Without `items`, nodes are item indices. With it
-    they are matched by name, and those that are not items can be reached but not chosen.
-
-    By default an edge has its own `probability` (a third field, the matrix entry, or the
-    attribute "probability" or "weight"), or 1 / the in-degree of its head if edges have none.
     Loops are dropped, and a repeated edge keeps its largest probability.
 
     >>> Network([("ann", "cy"), ("bo", "cy")], items=["ann", "bo"]).chances.tolist()
     [0.5, 0.5]
+
+    Parameters
+    ----------
+    graph, nodes
+        A list or array of edges, a sparse matrix from sources to targets, or a NetworkX graph;
+        and any further nodes, which have no edges.
+    items
+        The names of the nodes that can be chosen. Without them, nodes are item indices.
+    undirected
+        Whether each edge also goes the other way.
+    probability
+        One number for every edge, or "in-degree" for 1 / the in-degree of its head. By default an
+        edge has its own: a third field, the matrix entry, or the attribute "probability" or
+        "weight". If edges have none, the default is "in-degree".
     """
 
     items: Items | None = None
@@ -71,6 +59,7 @@ class Network:
     """The nodes, sorted. A node's number is its place here."""
     item_of: IntArray
     """Each node's item, or -1."""
+    _weighted = False
 
     def __init__(
         self,
@@ -81,14 +70,14 @@ class Network:
         probability: Probability = None,
         nodes: Iterable[Hashable] = (),
     ) -> None:
-        edges = _Edges(graph)
+        edges = listed_edges(graph)
         self._number_nodes([*edges.nodes, *nodes, *edges.sources, *edges.targets], items)
         self.probability, self._weighted = probability, edges.weighted
-        sources, targets, own = self.numbers(edges.sources), self.numbers(edges.targets), edges.own
+        sources, targets = self._numbers(edges.sources), self._numbers(edges.targets)
         if undirected or edges.undirected:
-            sources, targets = np.append(sources, targets), np.append(targets, sources)
-            own = own * 2
-        self._link(sources, targets, own)
+            self._link(np.append(sources, targets), np.append(targets, sources), edges.own * 2)
+        else:
+            self._link(sources, targets, edges.own)
 
     @classmethod
     def of(cls, graph: Any) -> Network:
@@ -106,53 +95,43 @@ class Network:
         """The lean way in for a table: sources and targets that index `item_of` and `names`."""
         made = cls.__new__(cls)
         made.items, made.size, made.item_of, made.names = items, len(items), item_of, names
-        own, rule = (
-            (probability, None) if isinstance(probability, np.ndarray) else ((), probability)
-        )
-        made.probability, made._weighted = rule, False
-        made._link(*ends, own)
+        made.probability = None if isinstance(probability, np.ndarray) else probability
+        made._link(*ends, probability if isinstance(probability, np.ndarray) else ())
         return made
 
     def __repr__(self) -> str:
-        rule = "1 / in-degree"
-        if self.probability is None and len(self._own):
-            rule = "by edge"
-        elif self.probability not in (None, "in-degree"):
-            rule = str(self.probability)
+        rule = "1 / in-degree" if self.probability in (None, "in-degree") else self.probability
         counts = f"{len(self.item_of):,} nodes, {len(self.sources):,} arcs"
-        return f"<Network: {counts}, probability {rule}>"
+        return f"<Network: {counts}, probability {'by edge' if len(self._own) else rule}>"
 
     def _number_nodes(self, nodes: list[Any], items: Items | Iterable[str] | None) -> None:
         if items is not None:
-            self.items = known = items if isinstance(items, Items) else Items(items)
+            self.items = items if isinstance(items, Items) else Items(items)
             self.names = names = sorted(set(map(as_name, nodes)))
-            self.size, self.item_of = len(known), np.full(len(names), -1)
-            chosen = [at for at, name in enumerate(names) if name in known]
-            self.item_of[chosen] = known.indices(names[at] for at in chosen)
-        else:
-            for node in {type(node): node for node in nodes}.values():
-                if not isinstance(node, Integral):
-                    raise InputError(
-                        f"node {node!r} is no item index; for nodes with names, give"
-                        " Network(graph, items=[...]) the names that can be chosen"
-                    )
-            self.item_of = as_set(nodes)
-            self.names, self.size = self.item_of.tolist(), int(self.item_of.max(initial=-1)) + 1
+            self.size, self.item_of = len(self.items), self.items.find(names)
+            return
+        for node in {type(node): node for node in nodes}.values():
+            if not isinstance(node, Integral):
+                raise InputError(
+                    f"node {node!r} is no item index; for nodes with names, give"
+                    " Network(graph, items=[...]) the names that can be chosen"
+                )
+        self.item_of = as_set(nodes)
+        self.names, self.size = self.item_of.tolist(), int(self.item_of.max(initial=-1)) + 1
 
     def _link(self, sources: Nodes, targets: Nodes, own: Sequence[Any] | FloatArray) -> None:
-        """Sort the arcs by target and source, without loops and repeats."""
+        """Sort the arcs by target and source, without loops and repeats, and in little memory."""
         self._own = own if self.probability is None else ()
         pairs = targets.astype(np.int64)
         pairs <<= 32
         pairs |= sources
         pairs[sources == targets] = -1
-        if len(self._own):
-            self._order = np.argsort(pairs)
+        order = np.argsort(pairs) if len(self._own) else None
         pairs.sort()
         firsts = pairs >= 0
         firsts[1:] &= pairs[1:] != pairs[:-1]
-        if len(self._own):
-            self._firsts = np.flatnonzero(firsts)
+        if order is not None:
+            self._given_places = order, np.flatnonzero(firsts)
         # The edges into node v are those from starts[v] to starts[v + 1].
         self.starts = np.searchsorted(pairs, np.arange(len(self.item_of) + 1) << 32)
         self.starts -= np.searchsorted(np.flatnonzero(~firsts), self.starts)
@@ -168,7 +147,7 @@ class Network:
     def _index(self) -> dict[Hashable, int]:
         return {name: at for at, name in enumerate(self.names)}
 
-    def numbers(self, nodes: Iterable[Hashable]) -> IntArray:
+    def _numbers(self, nodes: Iterable[Hashable]) -> IntArray:
         try:
             keys = nodes if self.items is None else map(as_name, nodes)
             return np.fromiter(map(self._index.__getitem__, keys), np.int64)
@@ -177,10 +156,9 @@ class Network:
 
     def nodes_of(self, chosen: IntArray) -> IntArray:
         """The numbers of those of some items that are nodes."""
-        chosen = chosen[chosen < self.size]
-        nodes = (
-            self._node_of[chosen] if len(self.arrays[-1]) else chosen[chosen < len(self.item_of)]
-        )
+        if not len(self.arrays[-1]):
+            return chosen[chosen < len(self.item_of)]
+        nodes = self._node_of[chosen[chosen < self.size]]
         return nodes[nodes >= 0]
 
     @cached_property
@@ -193,7 +171,7 @@ class Network:
         """The sorted numbers of some nodes, or of all."""
         if isinstance(nodes, str):
             raise InputError(f"targets must be a list of nodes; got {nodes!r}")
-        return np.arange(len(self.item_of)) if nodes is None else as_set(self.numbers(nodes))
+        return np.arange(len(self.item_of)) if nodes is None else as_set(self._numbers(nodes))
 
     @cached_property
     def chances(self) -> FloatArray:
@@ -206,9 +184,8 @@ class Network:
             given = numbers("an edge's probability", real_array("probabilities", own), high=1)
         except InputError as error:
             raise InputError(f"{error}{_WEIGHTS if self._weighted else ''}") from None
-        largest = np.maximum.reduceat(given[self._order], self._firsts)
-        del self._order, self._firsts
-        return largest
+        order, firsts = vars(self).pop("_given_places")
+        return np.maximum.reduceat(given[order], firsts)
 
     @cached_property
     def shared_chances(self) -> FloatArray:
@@ -248,53 +225,43 @@ class Network:
         return self.starts, self.sources, self.shared_chances, chances, item_of
 
 
-def named_nodes(graph: Any, more: Iterable[Hashable]) -> tuple[Any, Items | None]:
-    """The graph, and all its nodes as items unless they are item indices."""
-    graph = list(graph) if isinstance(graph, Iterator) else graph
-    edges = _Edges(graph)
-    nodes = {*edges.nodes, *more, *edges.sources, *edges.targets}
-    if all(isinstance(node, Integral) for node in nodes):
-        return graph, None
-    return graph, Items(sorted(set(map(as_name, nodes))))
-
-
-class _Edges:
+class GivenEdges(NamedTuple):
     """A graph as it was given. `own` has each edge's probability or None, or is empty."""
 
-    def __init__(self, graph: Any) -> None:
-        self.nodes: Iterable[Hashable] = ()
-        self.undirected = self.weighted = False
-        if is_sparse(graph):
-            self._read_matrix(graph)
-        elif hasattr(graph, "is_directed"):
-            self.nodes, self.undirected = graph.nodes, not graph.is_directed()
-            self.weighted = any("probability" not in edge[2] for edge in graph.edges(data=True))
-            self._read_list(
-                (source, target, fields.get("probability", fields.get("weight")))
-                for source, target, fields in graph.edges(data=True)
-            )
-        else:
-            self._read_list(_array_rows(graph) if isinstance(graph, np.ndarray) else graph)
+    sources: list[Any]
+    targets: list[Any]
+    own: list[Any]
+    nodes: Iterable[Hashable] = ()
+    undirected: bool = False
+    weighted: bool = False
 
-    def _read_matrix(self, matrix: Any) -> None:
-        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-            raise InputError(f"a graph's matrix must be square; got the shape {matrix.shape}")
-        reserve(4 * ENTRY_BYTES * (matrix.shape[0] + matrix.nnz), "the graph")
-        size, _, sources, targets, chances = summed_entries("a graph's matrix", matrix)
-        self.nodes = range(size)
-        parts = (part[chances > 0].tolist() for part in (sources, targets, chances))
-        self.sources, self.targets, self.own = parts
 
-    def _read_list(self, edges: Iterable[Any]) -> None:
-        if isinstance(edges, str) or not isinstance(edges, Iterable):
-            raise InputError(f"{_EDGES}, a sparse matrix or a NetworkX graph; got {edges!r}")
-        listed = list(edges)
-        for edge in listed:
-            if not isinstance(edge, tuple | list) or len(edge) not in (2, 3):
-                raise InputError(f"{_EDGES}; got the edge {edge!r}")
-        self.sources, self.targets = [edge[0] for edge in listed], [edge[1] for edge in listed]
-        own = [edge[2] if len(edge) == 3 else None for edge in listed]
-        self.own = own if any(chance is not None for chance in own) else []
+def listed_edges(graph: Any) -> GivenEdges:
+    if isinstance(graph, GivenEdges):
+        return graph
+    if is_sparse(graph):
+        if graph.ndim != 2 or graph.shape[0] != graph.shape[1]:
+            raise InputError(f"a graph's matrix must be square; got the shape {graph.shape}")
+        reserve(4 * ENTRY_BYTES * (graph.shape[0] + graph.nnz), "the graph")
+        size, _, *cells = summed_entries("a graph's matrix", graph)
+        sources, targets, own = (part[cells[2] > 0].tolist() for part in cells)
+        return GivenEdges(sources, targets, own, range(size))
+    if hasattr(graph, "is_directed"):
+        arcs = list(graph.edges(data=True))
+        edges = listed_edges(
+            (*ends, own.get("probability", own.get("weight"))) for *ends, own in arcs
+        )
+        weighted = any("probability" not in own for *_, own in arcs)
+        return GivenEdges(*edges[:3], graph.nodes, not graph.is_directed(), weighted)
+    if isinstance(graph, str) or not isinstance(graph, Iterable):
+        raise InputError(f"{_EDGES}, a sparse matrix or a NetworkX graph; got {graph!r}")
+    rows = _array_rows(graph) if isinstance(graph, np.ndarray) else list(graph)
+    for edge in rows:
+        if not isinstance(edge, tuple | list) or len(edge) not in (2, 3):
+            raise InputError(f"{_EDGES}; got the edge {edge!r}")
+    own = [edge[2] if len(edge) == 3 else None for edge in rows]
+    own = own if any(chance is not None for chance in own) else []
+    return GivenEdges([edge[0] for edge in rows], [edge[1] for edge in rows], own)
 
 
 def _array_rows(edges: np.ndarray[Any, Any]) -> list[Any]:

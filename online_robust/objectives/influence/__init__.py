@@ -1,1 +1,0 @@
-"""Graphs, the cascades that spread through them, and samples of those cascades."""
