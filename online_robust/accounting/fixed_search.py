@@ -11,13 +11,17 @@ A cell is one group in one round. Adding or dropping an item changes only the ro
 and a set is then scored by one pass over the table, which the processor does several at a time.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
-
 import numpy as np
-
-from online_robust.accounting.round_blocks import Matrix, RoundBlock, Scores
-from online_robust.arrays import BoolArray, FloatArray, IntArray, as_set
+from online_robust.accounting.round_blocks import Matrix
+from online_robust.accounting.round_blocks import RoundBlock
+from online_robust.accounting.round_blocks import Scores
+from online_robust.arrays import BoolArray
+from online_robust.arrays import FloatArray
+from online_robust.arrays import IntArray
+from online_robust.arrays import as_set
 from online_robust.compiling.kernel import kernel
 from online_robust.constraints.base import Constraint
 from online_robust.objectives.matrices import Targets
