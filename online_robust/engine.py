@@ -8,8 +8,7 @@ import numpy as np
 
 from online_robust.accounting.ceiling import tangents_at
 from online_robust.accounting.figures import Outcome, Standing, StoredLine
-from online_robust.accounting.ledger import Ledger
-from online_robust.accounting.totals import Totals
+from online_robust.accounting.ledger import Ledger, Totals
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.kinds import Budget
 from online_robust.errors import InputError, StateError

@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from online_robust.accounting.totals import Totals
+from online_robust.accounting.ledger import Totals
 from online_robust.online.catalog import FIRST_DEFAULTS
 from online_robust.release import FIRST_VERSION
 from online_robust.state import State, digest_of_bytes

@@ -10,6 +10,7 @@ constraint's linear oracle bounds that for all feasible sets at once.
 
 import numpy as np
 
+from online_robust.accounting.round_blocks import group_gains
 from online_robust.arrays import Float32Array, FloatArray, IntArray
 from online_robust.compiling.kernel import kernel
 from online_robust.constraints.base import Constraint
@@ -94,16 +95,12 @@ def _accumulate(
 
 def tangents_at(revealed: Round, played: IntArray) -> Tangents:
     """Tangents for a policy that has none: at the empty set and at the set played."""
-    trackers = [function.start() for function in revealed.functions]
     offsets, gains = [], []
     for members in (played[:0], played):
-        for tracker in trackers:
-            for item in members.tolist():
-                tracker.add(item)
-        values = np.array([tracker.value for tracker in trackers])
+        values, added = group_gains(revealed, members, revealed.support)
         weights = np.exp(-3 * (values - values.min()) / (values.mean() or 1))
         weights /= weights.sum()
         offsets.append(weights @ values)
-        gains.append(weights @ [tracker.gains(revealed.support) for tracker in trackers])
+        gains.append(weights @ added)
     narrow = np.ascontiguousarray(np.transpose(gains), dtype=np.float32)
     return Tangents(np.array(offsets), narrow, sampled=False, roundoff=2.0**-22)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import msgspec
@@ -17,12 +17,24 @@ _FIGURES = ("reward", "rewards", "expected_reward", "expected_rewards")
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a decision earned. `reward` is the least of `rewards`, or None in an empty round.
+    """What a decision earned.
 
-    `expected_rewards` is a floor under each group's reward averaged over the policy's draws, and
-    `expected_reward` the least of them: the quantity of Theorem 2. They are None for a policy
-    that can't state them. `seconds` covers select and update. Under the goal `once`, `rewards` are
-    the groups' shares of people reached so far, and `once` also has their counts.
+    Attributes
+    ----------
+    decision, played
+        The decision, and its items, unless the round said that others were played.
+    label, number
+        The round's name in its source, and its number where `label` is a further name for it.
+    reward, rewards, unit
+        Each group's reward, and the least of them, which is None in an empty round. They are a
+        "share" of each group, or a "count" where no sizes are known.
+    expected_reward, expected_rewards
+        A floor under each group's reward averaged over the policy's draws, and the least of them:
+        the quantity of Theorem 2. They are None for a policy that can't state them.
+    reach, seconds, warnings
+        The targets reached over all groups, the time to select and update, and any doubts.
+    once
+        Under the goal `once`, the counts of people reached so far. `rewards` are their shares.
     """
 
     decision: Decision
@@ -33,14 +45,10 @@ class Outcome:
     expected_rewards: dict[str, float] | None
     seconds: float
     reach: float = 0.0
-    """The targets reached, over all groups."""
     unit: str = "share"
-    """Rewards are a "share" of each group, or a "count" where no sizes are known."""
     played: tuple[str, ...] = field(default=(), repr=False)
-    """The decision's items, unless the round said that others were played."""
     warnings: tuple[str, ...] = ()
     number: Label = field(default=None, repr=False)
-    """The round's number, where `label` is a further name for it."""
     once: Once | None = field(default=None, repr=False)
 
     def to_json(self) -> dict[str, Any]:
@@ -91,11 +99,24 @@ class StoredLine(msgspec.Struct):
 class Standing:
     """The ledger so far. Figures are means over the rounds that were not empty.
 
-    No fixed feasible set has earned more than `hindsight_ceiling`, so regret is at most
-    `regret_ceiling`. Both are proven unless `estimated`, which sampled functions or gradients set,
-    and so do rounds that seem to lack rows. Under played feedback nothing is proven: both are None.
-    So they are under the goal `once`, whose result is `once`: the people reached so far.
-    A group's means are over the rounds in which it was present.
+    Attributes
+    ----------
+    rounds, empty_rounds, history_rounds
+        How many rounds were played, how many of those were empty, and how many were only learned.
+    mean_reward, mean_expected_reward, mean_size, reach
+        The means of an `Outcome`'s figures, and of the number of items played.
+    rewards, expected_rewards, unit
+        Each group's means, over the rounds in which it was present. The unit may be "mixed".
+    hindsight_ceiling, regret_ceiling
+        The most that a fixed feasible set has earned, and so the most that regret can be. They
+        are None under played feedback and under the goal `once`, where nothing is proven.
+    estimated, rows_missing
+        The ceilings are proven unless `estimated`. Sampled functions or gradients set that, and so
+        does `rows_missing`: feedback is full, but only played items have had rows.
+    feedback, exploration, warnings
+        The policy's feedback, the share of the picks that tried an item out, and any doubts.
+    once
+        The result under the goal `once`: the people reached so far.
     """
 
     rounds: int
@@ -109,20 +130,17 @@ class Standing:
     regret_ceiling: float | None
     estimated: bool
     reach: float | None = None
-    """The mean number of targets reached in a round, over all groups."""
     unit: str = "share"
-    """As in `Outcome`, or "mixed"."""
     feedback: str = "full"
     exploration: float = 0.0
-    """The share of the picks that tried an item out."""
     history_rounds: int = 0
     rows_missing: bool = False
-    """Whether feedback is full, but no round has had a row for an item that was not played."""
     warnings: tuple[str, ...] = ()
     once: Once | None = None
 
     def to_json(self) -> dict[str, Any]:
+        """The same fields as plain JSON. `once` is there only under that goal."""
         # Not `asdict`, whose deep copy would take a tenth of a round.
-        line = {each.name: copy(getattr(self, each.name)) for each in fields(self)}
-        line["warnings"] = list(self.warnings)
-        return {key: value for key, value in line.items() if key != "once" or value}
+        line = vars(self) | {"rewards": dict(self.rewards), "warnings": list(self.warnings)}
+        line["expected_rewards"], once = dict(self.expected_rewards), line.pop("once")
+        return line | {"once": copy(once)} if once else line

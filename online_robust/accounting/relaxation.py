@@ -1,7 +1,5 @@
 """The upper end of the hindsight interval, from the dual of the linear relaxation.
 
-The upper end of the hindsight interval, from the dual of the linear relaxation.
-
 For any shares p on a round's groups, and any price μ from 0 to 1 on each target,
 
     min_i f_i(S)  ≤  Σ_i p_i Σ_u w_u (1 - μ_u + μ_u Σ_{e ∈ S} chance(e, u)).
@@ -9,9 +7,7 @@ For any shares p on a round's groups, and any price μ from 0 to 1 on each targe
 The right side is linear in S, so the constraint bounds its sum for all feasible sets at once.
 Shares and prices are tuned against a fractional set. The bound is true wherever that stops.
 
-Brings objectives other than coverage within reach of the linear relaxation.
-
-At any anchor set A, monotonicity and submodularity give
+For objectives other than coverage, monotonicity and submodularity give at any anchor set A
 
     f(S)  ≤  f(A) + min(f(all) - f(A), Σ_{e ∈ S} Δ_e f(A)),
 
@@ -20,6 +16,7 @@ of these over its groups and some anchors, so each such pair stands as a group o
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -52,29 +49,22 @@ class Cut(NamedTuple):
     def plus(self, other: "Cut") -> "Cut":
         return Cut(self.offset + other.offset, self.gains + other.gains)
 
-    def toward(self, other: "Cut", share: float) -> "Cut":
-        """A mixture of two true cuts is true."""
-        return Cut(
-            (1 - share) * self.offset + share * other.offset,
-            (1 - share) * self.gains + share * other.gains,
-        )
+    def times(self, share: float) -> "Cut":
+        return Cut(share * self.offset, share * self.gains)
 
 
 class Dual:
     """The prices and shares of a matrix whose cells are worth `floors` before any is chosen."""
 
     def __init__(self, matrix: Matrix, floors: FloatArray | None = None) -> None:
-        self.matrix = matrix
-        self.floors = np.zeros(len(matrix.round_of)) if floors is None else floors
-        self.prices = np.ones(len(matrix.weights))
-        self.shares = 1 / np.diff(matrix.round_starts)[matrix.round_of]
-        self.regrets = np.zeros(len(self.shares))
+        self.matrix, cells = matrix, len(matrix.round_of)
+        self.floors = np.zeros(cells) if floors is None else floors
+        shares = 1 / np.diff(matrix.round_starts)[matrix.round_of]
+        self.state = np.ones(len(matrix.weights)), shares, np.zeros(cells)
 
     def answer(self, point: FloatArray) -> Cut:
         """Move against a fractional set, and give the cut that then holds."""
-        return Cut(
-            *_answer(self.matrix, self.floors, self.prices, self.shares, self.regrets, point)
-        )
+        return Cut(*_answer(self.matrix, self.floors, self.state, point))
 
 
 def relax(duals: Sequence[Dual], constraint: Constraint, effort: float) -> tuple[Cut, FloatArray]:
@@ -83,11 +73,9 @@ def relax(duals: Sequence[Dual], constraint: Constraint, effort: float) -> tuple
     mean = best = nothing = Cut(0.0, point)
     least, step, stalls, scale = np.inf, _STEP, 0, 0.0
     for done in range(1, _passes(duals, constraint, effort) + 1):
-        cut = nothing
-        for dual in duals:
-            cut = cut.plus(dual.answer(ahead))
-        # Late cuts count for more, since early ones answer a poor point.
-        mean = mean.toward(cut, 4 / (done + 3))
+        cut = reduce(Cut.plus, (dual.answer(ahead) for dual in duals), nothing)
+        # A mixture of true cuts is true. Late ones count for more: early ones answer a poor point.
+        mean = mean.times(1 - 4 / (done + 3)).plus(cut.times(4 / (done + 3)))
         if done % _CHECK_EVERY == 0:
             before = least
             for candidate in (mean, cut):
@@ -105,7 +93,7 @@ def relax(duals: Sequence[Dual], constraint: Constraint, effort: float) -> tuple
 
 
 def _passes(duals: Sequence[Dual], constraint: Constraint, effort: float) -> int:
-    entries = sum(len(dual.matrix.targets) + 4 * len(dual.prices) for dual in duals)
+    entries = sum(len(dual.matrix.targets) + 4 * len(dual.matrix.weights) for dual in duals)
     oracle = 0 if constraint.as_quotas() else 4 * constraint.rank
     cost = entries + 30 * constraint.size + (20 + oracle) * CALL_COST
     passes = int(np.clip(effort // cost, _FEWEST_PASSES, _MOST_PASSES))
@@ -128,15 +116,11 @@ def _move(point: FloatArray, push: FloatArray, constraint: Constraint) -> FloatA
 
 @kernel
 def _answer(
-    matrix: Matrix,
-    floors: FloatArray,
-    prices: FloatArray,
-    shares: FloatArray,
-    regrets: FloatArray,
-    point: FloatArray,
+    matrix: Matrix, floors: FloatArray, state: tuple[FloatArray, ...], point: FloatArray
 ) -> tuple[float, FloatArray]:
     """Prices take a gradient step, and shares follow regret matching+ (Tammelin 2014)."""
     starts, targets, chances, weights, cell_starts, round_starts, _, _ = matrix
+    prices, shares, regrets = state
     # Unsigned indices spare a test for a negative one at every entry.
     rows, cells = starts.astype(np.uint64), cell_starts.astype(np.uint64)
     reach = np.zeros(len(weights))

@@ -9,7 +9,7 @@ import msgspec
 
 from online_robust import upgrades
 from online_robust.accounting.figures import Outcome, StoredLine
-from online_robust.accounting.totals import Totals
+from online_robust.accounting.ledger import Totals
 from online_robust.campaign import limits
 from online_robust.campaign.definition import Options
 from online_robust.campaign.drift import DriftWatch

@@ -8,14 +8,18 @@ from typing import Self
 import numpy as np
 
 from online_robust.accounting.figures import Outcome, StoredLine
-from online_robust.accounting.totals import Totals
+from online_robust.accounting.ledger import Totals
 from online_robust.engine import Engine
 from online_robust.errors import InputError, StateError
 from online_robust.experiments import scoring
 from online_robust.experiments.arms import ArmGroup, Undo, as_engines
 from online_robust.experiments.design import ExperimentDesign, arm_of_unit
 from online_robust.experiments.judge import Judge
-from online_robust.experiments.scoring import Score, Scores, Tally
+from online_robust.experiments.scoring import (
+    Score,
+    Scores,
+    Tally,
+)
 from online_robust.experiments.split import SplitJudge
 from online_robust.experiments.trial import Assignment, Trial
 from online_robust.experiments.verdict import ArmRecord, Intervals, Verdict, winner_of_rounds

@@ -9,7 +9,7 @@ import numpy as np
 
 from online_robust.accounting.caveats import Caveats
 from online_robust.accounting.figures import Outcome, StoredLine
-from online_robust.accounting.totals import Totals
+from online_robust.accounting.ledger import Totals
 from online_robust.engine import Engine
 from online_robust.errors import InputError
 from online_robust.experiments.stored import Stored

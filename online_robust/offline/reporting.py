@@ -29,10 +29,9 @@ from online_robust.offline.numbering import (
 )
 from online_robust.offline.result import Result, Status, result_of
 from online_robust.offline.sampling.planner import Planner
-from online_robust.offline.sampling.sampler import Sampler
+from online_robust.offline.sampling.sampler import MOST_STAGES, Sampler, Stages
 from online_robust.offline.sampling.scoring import Score, promise, remark, sample_counts, score
 from online_robust.offline.sampling.shortlist import Shortlist
-from online_robust.offline.sampling.stages import MOST_STAGES, Stages
 from online_robust.offline.sampling.truth import Truth, by_name
 from online_robust.offline.searching import mix_rows
 from online_robust.progress import Progress, silent

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 from zlib import crc32
+
 import numpy as np
-from online_robust.arrays import FloatArray
-from online_robust.arrays import IntArray
+
+from online_robust.arrays import FloatArray, IntArray
 from online_robust.compiling.kernel import kernel
+from online_robust.objectives.base import row_of
 from online_robust.objectives.coverage import Coverage
 from online_robust.objectives.matrices import Targets
-from online_robust.objectives.base import row_of
 from online_robust.objectives.stack import Stack
 
 EVERYONE = "all"

@@ -12,9 +12,8 @@ import numpy as np
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.objectives.base import Objective
 from online_robust.objectives.concave import ClusteredDiscounts, ConcaveOverModular
-from online_robust.objectives.coverage import Coverage
+from online_robust.objectives.coverage import Coverage, Modular
 from online_robust.objectives.facility import FacilityLocation
-from online_robust.objectives.modular import Modular
 from online_robust.offline.minimax.solve import minimax, robust_scsc, robust_scsk
 from online_robust.offline.minimax.structures import AtLeast, PerfectMatching, complete_bipartite
 from online_robust.progress import Progress

@@ -1,8 +1,9 @@
 import csv
+
 import numpy as np
 import pytest
-from online_robust.adapters.workflows.studies.data import read_genres
-from online_robust.adapters.workflows.studies.data import read_measurements
+
+from online_robust.adapters.workflows.studies.data import read_genres, read_measurements
 from online_robust.objectives.facility import ExemplarClustering
 from online_robust.simulations.studies import maximin as study
 from support.command import run

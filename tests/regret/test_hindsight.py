@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from online_robust.accounting.fixed_search import Fixed, GainTable, search
+from online_robust.accounting.fixed_search import Fixed, TabledScores, search
 from online_robust.accounting.hindsight import hindsight_interval, proven_best
 from online_robust.accounting.relaxation import Dual, anchors_near, envelope, relax
 from online_robust.accounting.round_blocks import BLOCK_BYTES, round_blocks
@@ -220,7 +220,7 @@ def test_bad_arguments_are_refused():
 def test_the_table_of_gains_follows_any_sequence_of_sets(kind):
     rng = np.random.default_rng(0)
     history, shortlist = history_of(stream_of(rng, [kind], 9)), np.array([0, 1, 3, 4, 6])
-    table = GainTable(history, shortlist)
+    table = TabledScores(history, shortlist)
     for _ in range(40):
         members, candidates = np.split(rng.permutation(shortlist), [rng.integers(5)])
         plain = history.scores(members, candidates)

@@ -7,7 +7,7 @@ from statistics import fmean
 from time import perf_counter
 from typing import Any
 
-from online_robust.accounting.totals import Totals
+from online_robust.accounting.ledger import Totals
 from online_robust.adapters.workflows.replay.recording import Trace
 from online_robust.adapters.workflows.seeds import Seeds, draws_at_random, seed_of_run
 from online_robust.adapters.workflows.timeline import RoundSpan, with_progress

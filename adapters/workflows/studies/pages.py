@@ -13,7 +13,7 @@ from online_robust.adapters.reports.page import Section, Table
 from online_robust.adapters.reports.plots import COLORS, GREY, Plot, drawing
 from online_robust.adapters.workflows.studies import data
 from online_robust.objectives.base import Objective
-from online_robust.objectives.dominating import DominatingSet
+from online_robust.objectives.influence import DominatingSet
 from online_robust.progress import Progress
 from online_robust.simulations.studies import cover, deletion, maximin, minimax
 from online_robust.simulations.studies.runs import Study, means, split, where

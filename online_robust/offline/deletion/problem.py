@@ -1,37 +1,32 @@
 """What the deletion-robust algorithms are given and give back, and a ceiling on what they keep."""
 
 import math
-from collections.abc import Iterator
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
+
 import numpy as np
-from online_robust.arrays import Indices
-from online_robust.arrays import IntArray
-from online_robust.arrays import as_indices
-from online_robust.arrays import as_set
+
+from online_robust.arrays import Indices, IntArray, as_indices, as_set
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.constraints.partition import Uniform
 from online_robust.errors import InputError
 from online_robust.objectives.base import Objective
 from online_robust.objectives.composed import Removed
-from online_robust.offline.deletion.adversary import Scenario
-from online_robust.offline.deletion.adversary import Search
-from online_robust.offline.deletion.adversary import attack
-from online_robust.offline.groups import CappedSum
-from online_robust.offline.groups import Groups
+from online_robust.offline.deletion.adversary import Scenario, Search, attack
+from online_robust.offline.groups import CappedSum, Groups
 from online_robust.offline.maximin.relaxation import quick_bound
 from online_robust.offline.searching import Queries
-from online_robust.offline.selection import Selection
-from online_robust.offline.selection import builder_with
-from online_robust.offline.selection import holding
-from online_robust.offline.subroutines import LazyGreedy
-from online_robust.offline.subroutines import Subroutine
-from online_robust.offline.subroutines import complete
-from online_robust.offline.subroutines import greedy_factor
-from online_robust.offline.subroutines import is_cardinality
-from online_robust.offline.subroutines import shares
+from online_robust.offline.selection import Selection, builder_with, holding
+from online_robust.offline.subroutines import (
+    LazyGreedy,
+    Subroutine,
+    complete,
+    greedy_factor,
+    is_cardinality,
+    shares,
+)
 from online_robust.progress import Progress
 
 

@@ -4,52 +4,34 @@ import math
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
+
 import numpy as np
-from online_robust.arrays import FloatArray
-from online_robust.arrays import IntArray
+
+from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.errors import InputError
 from online_robust.objectives.coverage import Modular
-from online_robust.offline.groups import GroupFunctions
-from online_robust.offline.groups import Groups
-from online_robust.offline.groups import constraint_over
+from online_robust.offline.groups import GroupFunctions, Groups, constraint_over
 from online_robust.offline.milp import DEFAULT_SECONDS
-from online_robust.offline.minimax import covering
-from online_robust.offline.minimax import modular_steps
-from online_robust.offline.minimax.approximations import APPROXIMATIONS
-from online_robust.offline.minimax.approximations import approximation
-from online_robust.offline.minimax.covering import NEARLY
-from online_robust.offline.minimax.covering import STEPS
-from online_robust.offline.minimax.covering import GreedyCover
-from online_robust.offline.minimax.covering import Packer
+from online_robust.offline.minimax import covering, modular_steps
+from online_robust.offline.minimax.approximations import APPROXIMATIONS, approximation
+from online_robust.offline.minimax.covering import (
+    NEARLY,
+    STEPS,
+    GreedyCover,
+    Packer,
+)
 from online_robust.offline.minimax.modular_steps import ExactStep
-from online_robust.offline.minimax.oracle import Oracle
-from online_robust.offline.minimax.oracle import Step
-from online_robust.offline.minimax.oracle import curvatures
-from online_robust.offline.minimax.oracle import least
+from online_robust.offline.minimax.oracle import Oracle, Step, curvatures, least
 from online_robust.offline.minimax.portfolio import portfolio
 from online_robust.offline.minimax.relaxation import relax_and_round
-from online_robust.offline.minimax.structures import AtLeast
-from online_robust.offline.minimax.structures import Structure
-from online_robust.offline.numbering import PerGroup
-from online_robust.offline.numbering import per_group
-from online_robust.offline.reporting import Claim
-from online_robust.offline.reporting import reported
-from online_robust.offline.result import TOLERANCE
-from online_robust.offline.result import Result
-from online_robust.offline.result import Status
-from online_robust.offline.result import infeasible
-from online_robust.offline.result import result_of
-from online_robust.offline.result import share_of
-from online_robust.offline.searching import Queries
-from online_robust.offline.searching import mix_rows
-from online_robust.progress import Progress
-from online_robust.progress import silent
-from online_robust.validation import number
-from online_robust.validation import one_of
-from online_robust.validation import whole_number
-from online_robust.offline.minimax.covering import highest_level
-from online_robust.offline.minimax.covering import lowest_budget
+from online_robust.offline.minimax.structures import AtLeast, Structure
+from online_robust.offline.numbering import PerGroup, per_group
+from online_robust.offline.reporting import Claim, reported
+from online_robust.offline.result import TOLERANCE, Result, Status, infeasible, result_of, share_of
+from online_robust.offline.searching import Queries, mix_rows
+from online_robust.progress import Progress, silent
+from online_robust.validation import number, one_of, whole_number
 
 ALGORITHMS = ("auto", *APPROXIMATIONS, "relaxation")
 COVERING_ALGORITHMS = ("auto", *APPROXIMATIONS)

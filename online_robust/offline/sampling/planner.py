@@ -15,10 +15,9 @@ from online_robust.objectives.cascade import Cascade
 from online_robust.objectives.network import Network
 from online_robust.offline.groups import CappedSum, GroupFunctions, Groups, narrowed
 from online_robust.offline.reach import reach_function
-from online_robust.offline.sampling.sampler import Sampler
+from online_robust.offline.sampling.sampler import MOST_STAGES, Sampler, Stages
 from online_robust.offline.sampling.scoring import remark, sample_counts, score
 from online_robust.offline.sampling.shortlist import Shortlist, candidates, values_alone
-from online_robust.offline.sampling.stages import MOST_STAGES, Stages
 from online_robust.offline.sampling.truth import Truth
 from online_robust.offline.searching import (
     Answer,
@@ -250,10 +249,8 @@ class _Search:
 
 
 def _effort(listed: Shortlist, deadline: float, thorough: bool) -> Effort:
-    _, members, repeats, _ = listed.sets
-    steps = int(
-        np.clip(_RELAXATION_WORK / (1 + len(members) + _SET_ENTRIES * len(repeats)), 40, 300)
-    )
+    entries = 1 + len(listed.rows[1]) + _SET_ENTRIES * len(listed.repeats)
+    steps = int(np.clip(_RELAXATION_WORK / entries, 40, 300))
     if thorough:
         return Effort(steps=steps, moves=_MOVES, deadline=deadline, patience=_PATIENCE)
     return Effort(steps=max(steps // 8, 20), deadline=deadline).quick()

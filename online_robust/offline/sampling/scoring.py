@@ -9,8 +9,7 @@ import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.offline.result import share_of
-from online_robust.offline.sampling.sampler import FEWEST, Sampler, Tally, affordable
-from online_robust.offline.sampling.stages import LOOSE
+from online_robust.offline.sampling.sampler import FEWEST, LOOSE, Sampler, Tally, affordable
 from online_robust.offline.sampling.truth import CONFIDENCE, RISK, Truth
 
 # An interval's half width as a share of the value: for the groups that decide, and for the others.

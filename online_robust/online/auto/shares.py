@@ -7,20 +7,18 @@ others.
 """
 
 import math
-from collections.abc import Callable
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
+
 import numpy as np
-from online_robust.arrays import Float32Array
-from online_robust.arrays import FloatArray
-from online_robust.arrays import IntArray
+
+from online_robust.arrays import Float32Array, FloatArray, IntArray
 from online_robust.compiling.kernel import kernel
 from online_robust.items import Items
-from online_robust.objectives.stack import Stack
 from online_robust.objectives.base import row_of
+from online_robust.objectives.stack import Stack
 from online_robust.rounds.round import Round
 from online_robust.state import State
-from online_robust.objectives.matrices import Targets
 
 MOST_GROUPS = 32
 _LARGEST_TABLE = 1 << 26

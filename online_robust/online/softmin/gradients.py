@@ -10,19 +10,14 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import NamedTuple
+
 import numpy as np
-from online_robust.arrays import Float32Array
-from online_robust.arrays import FloatArray
-from online_robust.arrays import IntArray
+
+from online_robust.arrays import Float32Array, FloatArray, IntArray
 from online_robust.compiling import simd
 from online_robust.compiling.kernel import kernel
-from online_robust.compiling.simd import WIDTH
-from online_robust.compiling.simd import double
-from online_robust.compiling.simd import load
-from online_robust.compiling.simd import single
-from online_robust.compiling.simd import store
-from online_robust.objectives.base import Extension
-from online_robust.objectives.base import row_of
+from online_robust.compiling.simd import WIDTH, double, load, single, store
+from online_robust.objectives.base import Extension, row_of
 from online_robust.objectives.stack import Stack
 from online_robust.online.policy import Tangents
 from online_robust.rounds.round import Round
