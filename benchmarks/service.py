@@ -223,11 +223,15 @@ def uploads(stack, asked):
     worker, rng, rows = bench.worker, np.random.default_rng(0), 1_050_000
     worker.create("long", {"budget": 8, "new_items": "add", "policy": bench.policy})
 
-    def resident():
+    def resident(when):
+        """What is not data is the libraries' code, which is loaded as it is first used."""
         time.sleep(3)
-        return psutil.Process(worker.pid).memory_info().rss / 1e6
+        memory = psutil.Process(worker.pid).memory_info()
+        own = memory.rss - memory.shared
+        print(f"{when}: {memory.rss / 1e6:,.0f} MB resident, {own / 1e6:,.0f} MB of it data")
+        return memory.rss
 
-    print(f"at the start: {resident():,.0f} MB")
+    resident("at the start")
     for at in range(4):
         targets = rng.integers(50_000, size=rows)
         columns = {
@@ -240,12 +244,10 @@ def uploads(stack, asked):
         sent = {"content": table, "headers": {"Content-Type": "text/csv"}, "timeout": None}
         learned = worker.http.post("/v1/campaigns/long/history", **sent).json()
         assert learned["learned"] == rounds, learned
-        print(
-            f"after {len(table) / 2**20:.0f} MiB more: {(used := resident()):,.0f} MB", flush=True
-        )
+        used = resident(f"after {len(table) / 2**20:.0f} MiB more")
     worker.stop()
     worker.start().get("campaigns/long/items")
-    print(f"after a restart: {(fresh := resident()):,.0f} MB; it had {used / fresh:.2f} times that")
+    print(f"it had {used / resident('after a restart'):.2f} times that")
 
 
 def main():

@@ -1,6 +1,6 @@
 """Rounds a second from 8 HTTP clients on 100 campaigns, beside an earlier release.
 
-    python benchmarks/service_clients.py EARLIER_VENV [--workers 1 2] [--turns 5] [--policy auto]
+    python benchmarks/service_clients.py EARLIER_VENV [--workers 1 2] [--turns 3] [--policy auto]
 
 Each server runs on a SQLite file of its own, and they take turns. The rounds are those of
 benchmarks/service.py. Every answer comes after its round is on disk, in both releases.
@@ -92,8 +92,8 @@ class Server:
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("earlier", help="a virtual environment with the release to compare with")
-    parser.add_argument("--workers", nargs="+", default=["1", "2"])
-    parser.add_argument("--turns", type=int, default=5)
+    parser.add_argument("--workers", nargs="+", default=["1"])
+    parser.add_argument("--turns", type=int, default=3)
     parser.add_argument("--policy", default="auto")
     asked, (items, functions) = parser.parse_args(), stream()
     with ExitStack() as stack:

@@ -11,7 +11,6 @@ import tempfile
 import threading
 import time
 import zlib
-from collections import defaultdict
 from collections.abc import Awaitable, Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass
@@ -26,7 +25,6 @@ from online_robust.adapters.storage.errors import StoreError
 logger = logging.getLogger(__name__)
 
 Handler = Callable[..., Awaitable[Any]]
-_Line = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 
 _BRIEF_SECONDS = 5
 _ENDING = {signal.SIGTERM, signal.SIGINT}
@@ -39,18 +37,21 @@ class AbsentError(StoreError):
     """That process is starting or stopping, and was sent nothing."""
 
 
+@dataclass
 class Peers:
     """This process is number `index` of `count`. One alone has no `folder`.
 
-    `restarts` counts the processes that had this number before it.
+    `restarts` counts the processes that had this number before it. A call to another has a
+    connection to itself, which ends with the answer.
     """
 
-    def __init__(
-        self, index: int = 0, count: int = 1, folder: Path | None = None, restarts: int = 0
-    ) -> None:
-        self.index, self.count, self.folder, self.restarts = index, count, folder, restarts
+    index: int = 0
+    count: int = 1
+    folder: Path | None = None
+    restarts: int = 0
+
+    def __post_init__(self) -> None:
         self.handlers: dict[str, Handler] = {}
-        self._idle: dict[int, list[_Line]] = defaultdict(list)
         self._server: asyncio.Server | None = None
         self._answering = 0
 
@@ -60,7 +61,8 @@ class Peers:
 
     async def listen(self) -> None:
         if self.folder is not None:
-            self._server = await asyncio.start_unix_server(self._answer, self._address(self.index))
+            address = self._address(self.index)
+            self._server = await asyncio.start_unix_server(self._answer, address, backlog=2048)
 
     async def close(self) -> None:
         """Finishes the calls in hand."""
@@ -70,17 +72,15 @@ class Peers:
             await asyncio.sleep(0.01)
 
     async def ask(self, index: int, what: str, *arguments: Any) -> Any:
-        reader, writer = await self._line(index)
         try:
-            _write(writer, (what, arguments))
-            answer = await _read(reader)
-        except BaseException as error:
-            writer.close()
-            if isinstance(error, OSError | EOFError):
-                raise StoreError("the process that had this request ended; send it again") from None
-            raise
-        self._idle[index].append((reader, writer))
-        return answer
+            reader, writer = await asyncio.open_unix_connection(self._address(index))
+        except OSError:
+            raise AbsentError(f"process {index} is not running") from None
+        with closing(writer), suppress(OSError, msgspec.DecodeError):
+            writer.write(msgspec.msgpack.encode((what, arguments)))
+            writer.write_eof()
+            return msgspec.msgpack.decode(await reader.read())
+        raise StoreError("the process that had this request ended; send it again")
 
     async def ask_all(self, what: str) -> list[Any]:
         """Each one's answer in order, or None for one that gives none."""
@@ -94,40 +94,18 @@ class Peers:
 
         return await asyncio.gather(*map(one, range(self.count)))
 
-    async def _line(self, index: int) -> _Line:
-        while self._idle[index]:
-            reader, writer = self._idle[index].pop()
-            if not (reader.at_eof() or writer.is_closing()):
-                return reader, writer
-            writer.close()
-        try:
-            return await asyncio.open_unix_connection(self._address(index))
-        except OSError:
-            raise AbsentError(f"process {index} is not running") from None
-
     async def _answer(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        with closing(writer), suppress(OSError, EOFError, asyncio.CancelledError):
-            while True:
-                what, arguments = await _read(reader)
-                self._answering += 1
-                try:
-                    _write(writer, await self.handlers[what](*arguments))
-                    await writer.drain()
-                finally:
-                    self._answering -= 1
+        self._answering += 1
+        try:
+            with closing(writer), suppress(OSError, msgspec.DecodeError, asyncio.CancelledError):
+                what, arguments = msgspec.msgpack.decode(await reader.read())
+                writer.write(msgspec.msgpack.encode(await self.handlers[what](*arguments)))
+                await writer.drain()
+        finally:
+            self._answering -= 1
 
     def _address(self, index: int) -> str:
         return f"{self.folder}/{index}.socket"
-
-
-def _write(writer: asyncio.StreamWriter, content: Any) -> None:
-    data = msgspec.msgpack.encode(content)
-    writer.write(len(data).to_bytes(8) + data)
-
-
-async def _read(reader: asyncio.StreamReader) -> Any:
-    size = int.from_bytes(await reader.readexactly(8))
-    return msgspec.msgpack.decode(await reader.readexactly(size))
 
 
 @dataclass

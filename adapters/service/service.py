@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import import_module
 from time import perf_counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -16,7 +16,7 @@ from online_robust.adapters.service.requests import command_of
 from online_robust.adapters.service.settings import Limits
 from online_robust.adapters.service.state_trial import check_playable
 from online_robust.adapters.storage import campaigns, outbox
-from online_robust.adapters.storage.base import T, Transaction
+from online_robust.adapters.storage.base import Transaction
 from online_robust.adapters.storage.database import Connection, Database
 from online_robust.adapters.storage.errors import DamagedError, StoreError
 from online_robust.adapters.storage.sql import SqlStorage
@@ -75,7 +75,7 @@ class Service:
 
     def apply(self, name: str, request: Encoded) -> Accepted:
         """Returns once the change is stored."""
-        [result] = self._apply(name, [request])
+        [result], _ = self.apply_some(name, [request])
         if isinstance(result, Exception):
             raise result
         return result
@@ -84,17 +84,35 @@ class Service:
         self,
         name: str,
         requests: Sequence[Encoded],
-        alongside: Callable[[Connection, list[Result]], T],
+        alongside: Callable[[Connection, list[Result]], Any] | None = None,
         until: int | None = None,
-    ) -> T:
-        """Apply the first few requests, at least one, in one transaction.
+    ) -> tuple[list[Result], Any]:
+        """Apply the first few requests, at least one, in one transaction, and give their results.
 
-        `alongside` adds writes of its own, given the results, and what it returns is returned.
-        The batch ends when the turn has come of round `until`, or of a round that was early.
+        `alongside` adds writes of its own, and what it returns comes second. The batch ends when
+        the turn has come of round `until`, or of a round that was early.
         """
-        returned: list[T] = []
-        self._apply(name, requests, lambda *given: returned.append(alongside(*given)), until)
-        return returned[-1]
+        returned: list[Any] = [None]
+
+        def work(transaction: Transaction) -> tuple[Transaction, list[Result], list[float], float]:
+            is_new = transaction.state is None
+            results, seconds = self._run(transaction, requests, until)
+            if is_new and transaction.begins:
+                transaction.alongside.append(self._check_room)
+            if self._publishes and transaction.decisions:
+                values = map(msgspec.json.encode, transaction.decisions)
+                messages = [outbox.Message("decisions", name.encode(), each) for each in values]
+                transaction.alongside.append(partial(outbox.add, messages=messages))
+            if alongside is not None:
+                transaction.alongside.append(lambda own: returned.append(alongside(own, results)))
+            return transaction, results, seconds, perf_counter()
+
+        transaction, results, seconds, played_at = self.storage(name).change(work)
+        if transaction.log or transaction.alongside:
+            self.committed.set()
+            self.counters.count_commit(perf_counter() - played_at, seconds)
+            _log_events(transaction, len(seconds))
+        return results, returned[-1]
 
     def delete(self, name: str) -> None:
         with self.database.writing() as connection:
@@ -117,33 +135,6 @@ class Service:
                 self.storage(name).change(ask_for_snapshot)
             except DamagedError as error:
                 logger.error("no last snapshot", extra={"campaign": name, "error": str(error)})
-
-    def _apply(
-        self,
-        name: str,
-        requests: Sequence[Encoded],
-        alongside: Callable[[Connection, list[Result]], None] | None = None,
-        until: int | None = None,
-    ) -> list[Result]:
-        def work(transaction: Transaction) -> tuple[Transaction, list[Result], list[float], float]:
-            is_new = transaction.state is None
-            results, seconds = self._run(transaction, requests, until)
-            if is_new and transaction.begins:
-                transaction.alongside.append(self._check_room)
-            if self._publishes and transaction.decisions:
-                values = map(msgspec.json.encode, transaction.decisions)
-                messages = [outbox.Message("decisions", name.encode(), each) for each in values]
-                transaction.alongside.append(partial(outbox.add, messages=messages))
-            if alongside is not None:
-                transaction.alongside.append(lambda connection: alongside(connection, results))
-            return transaction, results, seconds, perf_counter()
-
-        transaction, results, seconds, played_at = self.storage(name).change(work)
-        if transaction.log or transaction.alongside:
-            self.committed.set()
-            self.counters.count_commit(perf_counter() - played_at, seconds)
-            _log_events(transaction, len(seconds))
-        return results
 
     def _run(
         self, transaction: Transaction, requests: Sequence[Encoded], until: int | None

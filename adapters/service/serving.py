@@ -1,7 +1,9 @@
 """Starts the parts of the service, and stops them in an order that loses nothing."""
 
+import ctypes
 import gc
 import logging
+import platform
 import signal
 import socket
 import sys
@@ -24,6 +26,17 @@ from online_robust.adapters.storage.opening import open_database
 from online_robust.release import VERSION
 
 logger = logging.getLogger(__name__)
+
+# A round gives up the interpreter at each kernel and query. At the default of 5 ms, a campaign that
+# computes in Python would make it wait that long every time.
+_SWITCH_SECONDS = 0.0005
+# Commands put off collecting cycles, which suits a short run. Kafka's client leaves its buffers in
+# cycles, so here they would pile up.
+_COLLECTION_THRESHOLDS = (5000, 5, 5)
+# glibc keeps what a thread has freed for that thread, so each large upload would add to the memory
+# in use. With one arena for all threads, a trim every few seconds gives all of it back.
+_GLIBC = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
+_M_ARENA_MAX, _TICKS_BETWEEN_TRIMS = -8, 20
 
 
 class Server(uvicorn.Server):
@@ -55,19 +68,13 @@ class Server(uvicorn.Server):
 
     async def on_tick(self, counter: int) -> bool:
         self._beat()
+        if _GLIBC and counter % _TICKS_BETWEEN_TRIMS == 0:
+            _GLIBC.malloc_trim(0)
         return await super().on_tick(counter)
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         await super().shutdown(sockets)
         await self._peers.close()
-
-
-# A round gives up the interpreter at each kernel and query. At the default of 5 ms, a campaign that
-# computes in Python would make it wait that long every time.
-_SWITCH_SECONDS = 0.0005
-# Commands put off collecting cycles, which suits a short run. Kafka's client leaves its buffers in
-# cycles, so here they would pile up.
-_COLLECTION_THRESHOLDS = (5000, 5, 5)
 
 
 def run(
@@ -101,6 +108,8 @@ def run(
             server.run([listener])
         logger.info("stopped")
 
+    if _GLIBC:
+        _GLIBC.mallopt(_M_ARENA_MAX, 1)
     if settings.workers == 1:
         work(Peers(), lambda: None)
     elif not Processes(settings.workers, settings.worker_timeout, work).run():

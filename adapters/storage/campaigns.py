@@ -1,17 +1,20 @@
 """A campaign's rows: its head, its log and snapshots, and what is kept for look-up."""
 
-from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 import msgspec
+from sqlalchemy import Table
 
 from online_robust.adapters.storage import schema
+from online_robust.adapters.storage.base import Transaction
 from online_robust.adapters.storage.database import Connection
 from online_robust.adapters.storage.errors import StaleError
 from online_robust.adapters.storage.schema import campaigns, log, points, rounds, snapshots
+from online_robust.campaign.commands import Undo
 from online_robust.campaign.definition import no_campaign
 from online_robust.campaign.limits import is_campaign_name
 from online_robust.campaign.records import StoredRound
+from online_robust.campaign.views import point_spacing
 
 
 class Head(NamedTuple):
@@ -19,9 +22,8 @@ class Head(NamedTuple):
     sequence: int
 
 
-@dataclass
-class Commit:
-    """All that one transaction adds to a campaign. `head` is where it stands afterwards."""
+class Commit(NamedTuple):
+    """One entry of a campaign's log. `head` is where the campaign stands afterwards."""
 
     name: str
     head: Head
@@ -29,13 +31,6 @@ class Commit:
     decision: bytes
     summary: bytes
     snapshot: bytes | None = None
-    rounds: list[StoredRound] = field(default_factory=list)
-    points: dict[int, bytes] = field(default_factory=dict)
-    point_spacing: int = 1
-    expired: int = 0
-    """The last round whose record is no longer kept."""
-    undone: int | None = None
-    """The first round whose record and point go."""
     replaces: Head | None = None
     """A campaign of the same name, which goes in the same transaction."""
 
@@ -85,33 +80,40 @@ def write(connection: Connection, commit: Commit) -> None:
     key, sequence = commit.head
     if not _advance(connection, commit):
         raise StaleError(f"campaign {commit.name!r} was changed by another worker")
-
-    def put(table: object, rows: dict[int, bytes]) -> None:
-        insert = f"INSERT INTO {table} (campaign, number, data) VALUES (?, ?, ?) {_OR_REPLACE}"
-        connection.run_each(insert, [(key, *row) for row in rows.items()])
-
-    def drop(table: object, condition: str, number: int) -> None:
-        connection.run(f"DELETE FROM {table} WHERE campaign = ? AND {condition}", key, number)
-
-    put(log, {sequence: commit.entry})
-    if commit.undone is not None:
-        drop(rounds, "number >= ?", commit.undone)
-        drop(points, "number >= ?", commit.undone)
-    connection.run_each(
-        f"INSERT INTO {rounds} (campaign, number, digest, data) VALUES (?, ?, ?, ?) {_OR_REPLACE}",
-        [(key, *each) for each in commit.rounds],
-    )
-    if commit.rounds and commit.expired > 0:
-        drop(rounds, "number <= ?", commit.expired)
-    put(points, commit.points)
-    if commit.points and commit.point_spacing > 1:
-        drop(points, "number % ? <> 0", commit.point_spacing)
+    _put(connection, log, key, {sequence: commit.entry})
     if commit.snapshot is not None:
         # The previous snapshot stays, with the log since it, in case this one is ever damaged.
         if earlier := snapshot_sequences(connection, key):
-            drop(snapshots, "number < ?", earlier[0])
-            drop(log, "number <= ?", earlier[0])
-        put(snapshots, {sequence: commit.snapshot})
+            _drop(connection, snapshots, key, "number < ?", earlier[0])
+            _drop(connection, log, key, "number <= ?", earlier[0])
+        _put(connection, snapshots, key, {sequence: commit.snapshot})
+
+
+def write_past(connection: Connection, at: Head, made: Transaction, retention: int) -> None:
+    """The records of rounds and the points of the timeline, as a transaction leaves them."""
+    assert made.state is not None
+    key, done = at.id, made.state.position.rounds
+    if any(isinstance(command, Undo) for command in made.log):
+        for table in (rounds, points):
+            _drop(connection, table, key, "number > ?", made.standing)
+    connection.run_each(
+        f"INSERT INTO {rounds} (campaign, number, digest, data) VALUES (?, ?, ?, ?) {_OR_REPLACE}",
+        [(key, *each) for each in made.rounds.values()],
+    )
+    if made.rounds and done > retention:
+        _drop(connection, rounds, key, "number <= ?", done - retention)
+    _put(connection, points, key, made.points)
+    if made.points and (spacing := point_spacing(done)) > 1:
+        _drop(connection, points, key, "number % ? <> 0", spacing)
+
+
+def _put(connection: Connection, table: Table, key: int, rows: dict[int, bytes]) -> None:
+    insert = f"INSERT INTO {table} (campaign, number, data) VALUES (?, ?, ?) {_OR_REPLACE}"
+    connection.run_each(insert, [(key, *row) for row in rows.items()])
+
+
+def _drop(connection: Connection, table: Table, key: int, condition: str, number: int) -> None:
+    connection.run(f"DELETE FROM {table} WHERE campaign = ? AND {condition}", key, number)
 
 
 def _advance(connection: Connection, commit: Commit) -> bool:

@@ -35,9 +35,12 @@ class Connection:
         self.pooled = pooled
         self.driver: Any = pooled.connection.dbapi_connection
         self._is_sqlite = pooled.dialect.name == "sqlite"
+        self.largest = 0
+        """The most bytes that it has written as one value."""
 
     def run(self, sql: str, *values: object) -> int:
         """Gives the number of rows that changed."""
+        self.largest = max([self.largest, *(len(own) for own in values if isinstance(own, bytes))])
         return int(self.driver.execute(self._spelt(sql), values).rowcount)
 
     def run_each(self, sql: str, rows: list[tuple[Any, ...]]) -> None:

@@ -22,14 +22,12 @@ from online_robust.adapters.storage.base import HeldStorage, T, Transaction
 from online_robust.adapters.storage.campaigns import Commit, Head
 from online_robust.adapters.storage.database import Connection, Database
 from online_robust.adapters.storage.errors import DamagedError, StaleError, StoreError
-from online_robust.campaign import views
 from online_robust.campaign.backups import checked_state
 from online_robust.campaign.commands import (
     Define,
     Encoded,
     Learn,
     Reveal,
-    Undo,
     decode,
     encode,
 )
@@ -102,7 +100,7 @@ class _Turns:
 
 # Only one thread runs Python at a time. Short rounds that were played side by side would hand the
 # interpreter to each other at every kernel, which costs more than most kernels do.
-_INTERPRETER = _Turns(0.01)
+_INTERPRETER = _Turns(0.02)
 
 
 class SqlStorage(HeldStorage):
@@ -161,6 +159,7 @@ class SqlStorage(HeldStorage):
                 with self.database.writing() as connection:
                     if commit is not None:
                         campaigns.write(connection, commit)
+                        campaigns.write_past(connection, commit.head, transaction, self._retention)
                     for write in transaction.alongside:
                         write(connection)
             return result
@@ -188,27 +187,15 @@ class SqlStorage(HeldStorage):
         commands = [encode(command) for command in log]
         entry = pack_state({"commands": commands, "release": VERSION, "at": transaction.now})
         self._tail.add(len(log), len(entry), seconds)
-        undoes = any(isinstance(each, Undo) for each in log)
-        commit = Commit(
-            name=self.name,
-            head=self._head,
-            entry=entry,
-            decision=_encode(position.decision),
-            summary=_encode(state.summary()),
-            rounds=list(transaction.rounds.values()),
-            points=transaction.points,
-            point_spacing=views.point_spacing(position.rounds),
-            expired=position.rounds - self._retention,
-            undone=transaction.standing + 1 if undoes else None,
-            replaces=replaced,
-        )
         # What these lead to is in no stored record, so a later release must not replay them.
         unrecorded = transaction.begins or any(isinstance(each, Learn | Define) for each in log)
         # The log holds rows too, so it must not outlast those that are kept by much.
         long = self._tail.is_long(min(self._snapshot_every, position.options.keep_rounds))
+        snapshot = None
         if transaction.snapshot or unrecorded or long:
-            commit.snapshot, self._tail = pack_state(state.state()), _Tail()
-        return commit
+            snapshot, self._tail = pack_state(state.state()), _Tail()
+        decision, summary = _encode(position.decision), _encode(state.summary())
+        return Commit(self.name, self._head, entry, decision, summary, snapshot, replaced)
 
     def _load(self) -> CampaignState | None:
         """Bring the cache up to date.

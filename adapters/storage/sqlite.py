@@ -24,6 +24,7 @@ _SETTINGS = (
     "PRAGMA journal_size_limit = 8388608",
 )
 _LARGEST_GROUP = 64
+_LARGE_BYTES = 4 << 20
 
 
 class _Group:
@@ -135,7 +136,8 @@ class Sqlite(Database):
         except BaseException as error:
             group.error = error
         finally:
-            if group.error is not None:
+            # A connection keeps a copy of the values that each statement last had.
+            if group.error is not None or (self._writer and self._writer.largest > _LARGE_BYTES):
                 self._drop_writer()
             group.held.close()
             group.ended.set()

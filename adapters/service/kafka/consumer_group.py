@@ -1,13 +1,10 @@
 """A worker's place in its consumer group: its name there, and the partitions that it is given."""
 
-import errno
 import socket
-import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from hashlib import blake2b
-from itertools import count
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -23,6 +20,7 @@ from online_robust.adapters.service.settings import KafkaSettings
 from online_robust.adapters.storage.offsets import LostClaimError
 
 _LONG_BACKLOG = 500
+_MOST_NAMES = 1024
 
 
 @contextmanager
@@ -37,25 +35,20 @@ def instance_id(settings: KafkaSettings) -> Iterator[str | None]:
         boot = Path("/proc/sys/kernel/random/boot_id").read_text()
         scope = f"{boot} {Path('/proc/self/ns/net').stat().st_ino}"
     except OSError:
-        scope = None
-    if scope is None or sys.platform != "linux":
         yield None
         return
     own = f"{scope} {settings.rounds_topic} {settings.consumer_group}"
     digest = blake2b(own.encode(), digest_size=8).hexdigest()
     with socket.socket(socket.AF_UNIX) as holder:
-        names = (f"online-robust-{digest}-{number}" for number in count())
-        yield next(name for name in names if _binds(holder, name))
+        yield _first_free(holder, f"online-robust-{digest}")
 
 
-def _binds(holder: socket.socket, name: str) -> bool:
-    try:
-        holder.bind(f"\0{name}")
-    except OSError as error:
-        if error.errno != errno.EADDRINUSE:
-            raise
-        return False
-    return True
+def _first_free(holder: socket.socket, stem: str) -> str | None:
+    for number in range(_MOST_NAMES):
+        with suppress(OSError):
+            holder.bind(f"\0{stem}-{number}")
+            return f"{stem}-{number}"
+    return None
 
 
 class UnassignedError(Exception):

@@ -78,7 +78,7 @@ class EarlyRounds:
             return _remove(connection, due, over)
 
         requests = [Encoded("round", record.value or b"") for record in due.values()]
-        return self._service.apply_some(name, requests, remove_played)
+        return list(self._service.apply_some(name, requests, remove_played)[1])
 
     def sweep(self, play: Callable[[str], None]) -> list[Message]:
         """Hands `play` the campaigns whose gap was filled elsewhere, and gives up on old rounds."""

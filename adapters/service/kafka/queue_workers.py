@@ -119,7 +119,7 @@ class QueueWorkers:
                 done = record_progress(connection, [refusal] * len(records))
         else:
             requests = [Encoded("round", record.value or b"") for record in records]
-            done = self.service.apply_some(name, requests, record_progress, until)
+            _, done = self.service.apply_some(name, requests, record_progress, until)
         count, position, letters, early = done
         self._note(letters)
         more = backlog.finish(name, count, position)
