@@ -18,6 +18,7 @@ from online_robust.adapters.readers.layout import Layout, LayoutKeywords, Source
 from online_robust.adapters.readers.log import listed_attributes
 from online_robust.adapters.reports.decisions import Columns, decisions_csv
 from online_robust.adapters.reports.frames import Library, frame, library_for
+from online_robust.adapters.storage.base import Storage
 from online_robust.adapters.storage.local import FileStorage, MemoryStorage
 from online_robust.adapters.storage.remote import RemoteStorage
 from online_robust.adapters.tables import keeping_proven
@@ -529,7 +530,7 @@ class Campaign:
 
 def _storage_for(
     state: StatePath | None, url: str | None, name: str | None, token: str | None
-) -> inputs.Storage:
+) -> Storage:
     if url is not None:
         if state is not None:
             raise InputError("a campaign lives in a state file or at a url, not both")

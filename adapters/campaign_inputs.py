@@ -20,8 +20,7 @@ from online_robust.adapters.readers.log import (
     listed_items,
     listed_sizes,
 )
-from online_robust.adapters.storage.base import HeldStorage
-from online_robust.adapters.storage.remote import RemoteStorage
+from online_robust.adapters.storage.base import Storage
 from online_robust.adapters.tables import is_table
 from online_robust.adapters.workflows.keywords import (
     BudgetFor,
@@ -44,7 +43,6 @@ from online_robust.rounds.round_json import as_json, as_round, items_in_round
 from online_robust.validation import as_name, parsed
 
 Names = Iterable[str | int] | str
-Storage = HeldStorage | RemoteStorage
 _OF_GROUPS = "groups", "group", "split"
 
 

@@ -1,7 +1,7 @@
 """Turns what came over HTTP or Kafka into a command: a table is read, and a query applied."""
 
 import re
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from io import BytesIO
@@ -64,12 +64,10 @@ def command_of(request: Encoded, name: str, state: CampaignState | None) -> Comm
         layout = replace(_layout(state.position, query), sizes=sizes)
         return read_history(checked_upload(request.body), layout)[0]
     command = decode(request, decode_body)
-    if isinstance(command, Define | RuleChanges):
-        reading = (
-            parsed(command.spec, Json).get("reading")
-            if isinstance(command, Define)
-            else command.reading
-        )
+    if isinstance(command, RuleChanges) and isinstance(command.reading, dict):
+        checked_reading(command.reading)
+    if isinstance(command, Define):
+        reading = parsed(command.spec, Json).get("reading")
         checked_reading(reading if isinstance(reading, dict) else {})
     return command
 
@@ -77,30 +75,17 @@ def command_of(request: Encoded, name: str, state: CampaignState | None) -> Comm
 def _round(position: Position, body: bytes, details: Json) -> Reveal | Amend:
     position.require_items()
     query, is_table = details.get("query", {}), details.get("table")
-    given: Table | Json
     # With a query, a list may be a table's rows.
     if not details or (not is_table and body.lstrip().startswith(b"{" if query else (b"{", b"["))):
-        given = parsed(decode_body(body), Json)
+        given: Table | Json = parsed(decode_body(body), Json)
     else:
-        layout = _layout(
-            position, {name: query[name] for name in query if name not in _ROUND_FIELDS}
-        )
-        with tallied(MAX_STEPS):
-            outline = views.outline(position)
-            if isinstance(player := position.player, Experiment) and player.design.split:
-                given = read_split_table(checked_upload(body), layout, outline, [*player.arms])
-            else:
-                given = read_table(checked_upload(body), layout, outline)
-        if isinstance(given, Table) and given.periods[0].row_count == 0:
-            _require_header(body, layout)
-    table = given if isinstance(given, Table) else Table.of_json(given)
-    listed = "played" in query or "observed" in query
-    stated = _stated(query, table.item_names().union(position.item_names) if listed else ())
+        given = _table(position, body, query)
+    stated = _stated(query, position, given)
     stated |= {"amend": details["amend"]} if "amend" in details else {}
     preview = bool(details.get("preview"))
     if isinstance(given, Table):
         remarks = {name: stated[name] for name in REMARKS if name in stated}
-        table = replace(table, remarks=remarks, file_digest=stated.get(FILE_DIGEST, "")[:200])
+        table = replace(given, remarks=remarks, file_digest=stated.get(FILE_DIGEST, "")[:200])
         return round_command(stated, table, preview=preview)
     if not details and given.get("round") is None:
         raise InputError(
@@ -114,6 +99,19 @@ def _round(position: Position, body: bytes, details: Json) -> Reveal | Amend:
         if name in given and stated.get(name, given[name]) != given[name]:
             raise InputError(f"the query has {name} {stated[name]}, and the body {given[name]}")
     return round_command(stated | given, preview=preview)
+
+
+def _table(position: Position, body: bytes, query: Query) -> Table | Json:
+    layout = _layout(position, {name: query[name] for name in query if name not in _ROUND_FIELDS})
+    with tallied(MAX_STEPS):
+        upload, outline = checked_upload(body), views.outline(position)
+        if isinstance(player := position.player, Experiment) and player.design.split:
+            given = read_split_table(upload, layout, outline, [*player.arms])
+        else:
+            given = read_table(upload, layout, outline)
+    if isinstance(given, Table) and given.periods[0].row_count == 0:
+        _require_header(body, layout)
+    return given
 
 
 def _require_header(body: bytes, layout: Layout) -> None:
@@ -148,7 +146,7 @@ def _layout(position: Position, query: Query) -> Layout:
     )
 
 
-def _stated(query: Query, items: Container[str]) -> Json:
+def _stated(query: Query, position: Position, given: Table | Json) -> Json:
     texts = "round", "label", FILE_DIGEST
     stated: Json = {name: query[name][-1] for name in texts if name in query}
     if "round" in stated:
@@ -158,6 +156,8 @@ def _stated(query: Query, items: Container[str]) -> Json:
         stated["sizes"] = _sizes(query["sizes"])
     for name in ("played", "observed"):
         if name in query:
+            table = given if isinstance(given, Table) else Table.of_json(given)
+            items = table.item_names().union(position.item_names)
             with located(name):
                 stated[name] = listed_names(query[name], items)
     return stated | ({"observed": "all"} if query.get("observed") == ["all"] else {})

@@ -1,6 +1,6 @@
 """What an operator may set. Each field is the option of `serve` that has its name.
 
-This file imports without the `service` extra.
+Every command imports this file, so it needs neither the `service` extra nor NumPy.
 """
 
 import os
@@ -11,10 +11,8 @@ from pathlib import Path
 from typing import Literal
 
 from online_robust.adapters.option import option
-from online_robust.adapters.storage.remote import TOKEN_VARIABLE, is_loopback
-from online_robust.campaign.limits import RETENTION
+from online_robust.adapters.storage.access import TOKEN_VARIABLE, is_loopback
 from online_robust.errors import InputError
-from online_robust.validation import whole_number
 
 PREFIX = re.compile(r"(/[\w~-][\w.~-]*)+", re.ASCII)
 ROUNDS_TOPIC = "online-robust.rounds"
@@ -88,7 +86,7 @@ class Settings:
 
 @dataclass(frozen=True)
 class Limits:
-    retention: int = option("Past rounds kept for each campaign.", "N", RETENTION)
+    retention: int = option("Past rounds kept for each campaign.", "N", 10_000)
     snapshot_every: int = option("Rounds between snapshots.", "N", 1000)
     max_campaigns: int = option("The most campaigns.", "N", 1000)
     max_body: int | None = option("The most in a body or message.", "BYTES", show_default="8 MiB")
@@ -99,9 +97,10 @@ class Limits:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if value is not None:
-                most = 2**53 if name == "max_memory" else 2**31 - 1
-                whole_number(f"--{name.replace('_', '-')}", value, 1, most)
+            most = 2**53 if name == "max_memory" else 2**31 - 1
+            if value is not None and not 1 <= value <= most:
+                flag = f"--{name.replace('_', '-')}"
+                raise InputError(f"{flag} must be from 1 to {most:,}; got {value}")
 
     def most_bytes(self, kind: str) -> int:
         if kind in _UPLOADS:

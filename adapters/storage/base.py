@@ -1,4 +1,4 @@
-"""A campaign that is played in this process: how it changes, and what is shown of it."""
+"""What every place that keeps a campaign offers, and what those in this process share."""
 
 import time
 from abc import ABC, abstractmethod
@@ -30,6 +30,61 @@ from online_robust.state import State, digest_of_bytes, pack_state, unpack_state
 from online_robust.validation import as_stored, parsed
 
 T = TypeVar("T")
+
+
+class Storage(ABC):
+    """One campaign. Its answers are those of the service's routes, and are the caller's to keep."""
+
+    name: str
+    files: dict[str, str]
+    """The side files with which tables are read, where these can be remembered."""
+
+    @abstractmethod
+    def apply(self, command: Command) -> Record:
+        """Returns once the change is stored. After an error, nothing has changed."""
+
+    @abstractmethod
+    def create(self, definition: Define, history: Command | None, files: dict[str, str]) -> Record:
+        """With its history or not at all. Gives what became of the last of the two."""
+
+    @abstractmethod
+    def records(self) -> list[PlayedRound]: ...
+
+    @abstractmethod
+    def backup(self) -> bytes:
+        """All of the campaign, its past rounds included."""
+
+    @abstractmethod
+    def _shown(self, route: str, view: Callable[[CampaignState], T]) -> T:
+        """What a service gives at `route`, which is this `view` of the state."""
+
+    def summary(self) -> Summary:
+        return self._shown("", lambda state: _copied(state.summary()))
+
+    def outline(self) -> Json:
+        """At least the summary's `rounds`, `groups`, `sizes` and `reading`, at little cost."""
+        return self._shown("", lambda state: views.outline(state.position))
+
+    def decision(self) -> Decision:
+        return cast(Decision, self._shown("/decision", lambda own: _copied(own.position.decision)))
+
+    def explained(self) -> Decision:
+        route = "/decision?explain=true"
+        return self._shown(route, lambda state: _copied(views.explained(state.position)))
+
+    def items(self) -> ItemList:
+        return self._shown("/items", lambda state: views.items(state.position))
+
+    def network(self, most: int | None) -> NetworkView:
+        route = f"/network?most={most or limits.MOST_ITEMS}"
+        return self._shown(route, lambda state: views.network(state.position, most))
+
+    def rows(self, number: int) -> RoundRows:
+        return self._shown(f"/rounds/{number}/rows", lambda state: _copied(state.rows(number)))
+
+    def changes(self) -> list[Change]:
+        listed = self._shown("/changes", lambda state: {"changes": _copied(state.changes())})
+        return listed["changes"]
 
 
 class Transaction:
@@ -137,15 +192,8 @@ def _is_backup_of(state: CampaignState, data: bytes) -> bool:
     return pack_state(own) == pack_state({key: given.get(key) for key in own})
 
 
-class HeldStorage(ABC):
-    """One campaign. Its answers are those of the service's routes, and are the caller's to keep.
-
-    `RemoteStorage` gives the same answers, and one suite tests them all.
-    """
-
-    name: str
-    files: dict[str, str]
-    """The side files with which tables are read, where these can be remembered."""
+class HeldStorage(Storage):
+    """A storage whose campaign is played in this process."""
 
     @abstractmethod
     def reading(self) -> AbstractContextManager[CampaignState]:
@@ -163,14 +211,11 @@ class HeldStorage(ABC):
         return {"files": self.files}
 
     def apply(self, command: Command) -> Record:
-        """Returns once the change is stored. After an error, nothing has changed."""
         record = self.change(lambda transaction: transaction.apply(command))
         record.answer = _copied(record.answer)
         return record
 
     def create(self, definition: Define, history: Command | None, files: dict[str, str]) -> Record:
-        """With its history or not at all. Gives what became of the last of the two."""
-
         def work(transaction: Transaction) -> Record:
             if (record := transaction.apply(definition)).new:
                 transaction.files = files
@@ -178,45 +223,16 @@ class HeldStorage(ABC):
 
         return self.change(work)
 
-    def _shown(self, view: Callable[[CampaignState], T]) -> T:
+    def _shown(self, route: str, view: Callable[[CampaignState], T]) -> T:
         with self.reading() as state:
-            return _copied(view(state))
-
-    def summary(self) -> Summary:
-        return self._shown(CampaignState.summary)
-
-    def outline(self) -> Json:
-        """At least the summary's `rounds`, `groups`, `sizes` and `reading`, at little cost."""
-        with self.reading() as state:
-            return views.outline(state.position)
-
-    def decision(self) -> Decision:
-        return cast(Decision, self._shown(lambda state: state.position.decision))
-
-    def explained(self) -> Decision:
-        return self._shown(lambda state: views.explained(state.position))
-
-    def items(self) -> ItemList:
-        with self.reading() as state:
-            return views.items(state.position)
-
-    def network(self, most: int | None) -> NetworkView:
-        with self.reading() as state:
-            return views.network(state.position, most)
+            return view(state)
 
     def records(self) -> list[PlayedRound]:
         with self.reading() as state:
             stored = self.stored_rounds(1, state.position.rounds)
         return [msgspec.json.decode(each.data) for each in stored]
 
-    def rows(self, number: int) -> RoundRows:
-        return self._shown(lambda state: state.rows(number))
-
-    def changes(self) -> list[Change]:
-        return self._shown(CampaignState.changes)
-
     def backup(self) -> bytes:
-        """All of the campaign, its past rounds included."""
         with self.reading() as state:
             return self._packed(state)
 

@@ -3,9 +3,9 @@
 import http.client
 import os
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from email.message import Message
-from ipaddress import ip_address
 from typing import Any, cast
 from urllib import request
 from urllib.error import HTTPError
@@ -13,6 +13,8 @@ from urllib.parse import quote, unquote, urlsplit
 
 import msgspec
 
+from online_robust.adapters.storage.access import REPEAT_HEADER, TOKEN_VARIABLE, is_loopback
+from online_robust.adapters.storage.base import Storage, T
 from online_robust.adapters.storage.errors import error_from
 from online_robust.campaign.commands import (
     Amend,
@@ -24,22 +26,12 @@ from online_robust.campaign.commands import (
     Undo,
     encode,
 )
-from online_robust.campaign.limits import MOST_ITEMS, check_campaign_name
-from online_robust.campaign.records import (
-    Change,
-    Decision,
-    ItemList,
-    NetworkView,
-    PlayedRound,
-    RoundRows,
-    Summary,
-)
+from online_robust.campaign.limits import check_campaign_name
+from online_robust.campaign.records import PlayedRound
+from online_robust.campaign.state import CampaignState
 from online_robust.errors import InputError, TooLargeError
 
-TOKEN_VARIABLE = "ONLINE_ROBUST_TOKEN"
 _PREFIX = "/v1/campaigns/"
-REPEAT_HEADER = "Idempotent-Replayed"
-"""Says that a request had been made before, and changed nothing."""
 _ROUTES = {
     "campaign": ("PUT", ""),
     "state": ("PUT", "/state"),
@@ -59,7 +51,7 @@ class ServiceError(OSError):
     """The service failed or could not be reached. The same request is safe to send again."""
 
 
-class RemoteStorage:
+class RemoteStorage(Storage):
     """`url` is that of the service, or of the campaign in it. Failures that pass are retried."""
 
     def __init__(self, url: str, name: str | None, token: str | None) -> None:
@@ -71,7 +63,7 @@ class RemoteStorage:
             raise InputError(f"give the campaign's name once: beside the url, or after {_PREFIX}")
         self.name = name or unquote(named)
         check_campaign_name(self.name)
-        self.files: dict[str, str] = {}
+        self.files = {}
         self._token = (os.environ.get(TOKEN_VARIABLE, "") if token is None else token).strip()
         if not self._token.isprintable():
             raise InputError("a token is one line of text")
@@ -108,24 +100,6 @@ class RemoteStorage:
         changed = REPEAT_HEADER not in headers and not preview
         return Record(self._decoded(answer), command if changed else None)
 
-    def summary(self) -> Summary:
-        return cast(Summary, self._get(""))
-
-    def outline(self) -> dict[str, Any]:
-        return self._get("")
-
-    def decision(self) -> Decision:
-        return cast(Decision, self._get("/decision"))
-
-    def explained(self) -> Decision:
-        return cast(Decision, self._get("/decision?explain=true"))
-
-    def items(self) -> ItemList:
-        return cast(ItemList, self._get("/items"))
-
-    def network(self, most: int | None) -> NetworkView:
-        return cast(NetworkView, self._get(f"/network?most={most or MOST_ITEMS}"))
-
     def records(self) -> list[PlayedRound]:
         found: list[PlayedRound] = []
         while True:
@@ -135,11 +109,8 @@ class RemoteStorage:
             if len(page) < _PAGE:
                 return found
 
-    def rows(self, number: int) -> RoundRows:
-        return cast(RoundRows, self._get(f"/rounds/{number}/rows"))
-
-    def changes(self) -> list[Change]:
-        return list(self._get("/changes")["changes"])
+    def _shown(self, route: str, view: Callable[[CampaignState], T]) -> T:
+        return cast(T, self._get(route))
 
     def backup(self) -> bytes:
         return self._send("GET", "/state")[1]
@@ -198,10 +169,3 @@ def _names_its_round(command: Reveal) -> bool:
     table = command.table
     labelled = "label" in table.remarks or table.periods[0].label is not None
     return labelled or (command.from_file and table.periods[0].row_count != 0)
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return host.lower() == "localhost" or ip_address(host).is_loopback
-    except ValueError:
-        return False

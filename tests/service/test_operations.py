@@ -116,3 +116,10 @@ def test_with_no_options_it_needs_one_file_and_loopback(tmp_path):
     assert (process.returncode, out) == (0, "")
     assert [json.loads(line)["message"] for line in err.splitlines()] == ["listening", "stopped"]
     assert [path.name for path in tmp_path.iterdir()] == ["online-robust.db"]
+
+
+@pytest.mark.slow
+def test_its_options_cost_other_commands_no_heavy_import():
+    commands = "online_robust.adapters.cli.commands"
+    code = f"import sys, {commands}.serve, {commands}.publish; assert 'numpy' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code], check=True)

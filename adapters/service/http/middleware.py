@@ -15,7 +15,7 @@ from online_robust.adapters.service.http.answers import STATUSES, RefusedError, 
 from online_robust.adapters.service.http.pages import dashboard
 from online_robust.adapters.service.metrics import Counters
 from online_robust.adapters.service.settings import Settings
-from online_robust.adapters.storage.remote import is_loopback
+from online_robust.adapters.storage.access import is_loopback
 
 logger = logging.getLogger(__name__)
 

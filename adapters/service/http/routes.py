@@ -12,8 +12,8 @@ from online_robust.adapters.service.http.gateway import gateway_of, table_detail
 from online_robust.adapters.service.http.openapi import BYTES, CSV, gives, listed
 from online_robust.adapters.service.http.schemas import Revealed, Verdict
 from online_robust.adapters.service.service import Accepted
+from online_robust.adapters.storage.access import REPEAT_HEADER
 from online_robust.adapters.storage.campaigns import past_rounds, stored, summaries, timeline
-from online_robust.adapters.storage.remote import REPEAT_HEADER
 from online_robust.adapters.storage.sql import SqlStorage
 from online_robust.campaign import commands, records
 from online_robust.campaign.definition import NewCampaign, NewExperiment, campaigns_in
