@@ -16,15 +16,12 @@ from .adapters.workflows.tradeoff import Tradeoff, tradeoff
 from .conformance.constraints import check_constraint
 from .conformance.objectives import check_objective
 from .conformance.policies import check_policy
-from .constraints.base import Builder, Constraint, Matroid
-from .constraints.gammoid import Gammoid
-from .constraints.graphic import Graphic
+from .constraints.base import Builder, Constraint, Matroid, OracleMatroid
+from .constraints.graphs import Gammoid, Graphic, Transversal
 from .constraints.intersection import Intersection
 from .constraints.knapsack import Knapsack
 from .constraints.laminar import Laminar
-from .constraints.oracle import OracleMatroid
 from .constraints.partition import Partition, Uniform
-from .constraints.transversal import Transversal
 from .constraints.violation import Violation, violation_ratio
 from .engine import Engine
 from .errors import (

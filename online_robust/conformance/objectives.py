@@ -29,15 +29,20 @@ def check_objective(
 ) -> None:
     """Raise an AssertionError that names the first property to fail, with a witness.
 
-    With up to 8 items in the support, every set is checked. With more, each of `trials` checks
-    all subsets of 8 random items on top of a random set, so a pass is evidence and not proof. A
-    sampled gradient gets `samples` draws. `tolerance` is relative to the value on all items.
-
     >>> from online_robust import Custom
     >>> check_objective(Custom(lambda chosen: len(chosen) ** 0.5, size=3))
     >>> check_objective(Custom(lambda chosen: len(chosen) ** 2, size=2))
     Traceback (most recent call last):
     AssertionError: submodularity: item 1 adds 1 to [] but 3 to [0]
+
+    Parameters
+    ----------
+    objective
+        With up to 8 items in its support, every set is checked. With more, a pass is no proof.
+    seed, trials
+        Each trial checks all subsets of 8 random items on top of a random set.
+    samples, tolerance
+        The draws for a sampled gradient, and the error allowed, as a share of all items' value.
     """
     rng = np.random.default_rng(whole_number("seed", seed))
     _check_support(objective)
@@ -107,9 +112,7 @@ class _Window:
         return f"item {self.items[at]} adds {self.gains[mask, at]:.12g} to {self.members(mask)}"
 
     def check_tracker(self, rng: np.random.Generator) -> None:
-        tracker, mask = self.objective.start(), 0
-        for item in self.base.tolist():
-            tracker.add(item)
+        tracker, mask = self.objective.start_at(self.base), 0
         copies = [(tracker.copy(), mask)]
         for at in rng.permutation(len(self.items)):
             self._check_state("gains", tracker, mask)

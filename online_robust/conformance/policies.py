@@ -30,10 +30,10 @@ def check_policy(
 ) -> None:
     """Raise `AssertionError`, naming a property that fails and a witness, or return None.
 
-    `make(items, budget)` gives the policy. Its picks must be known, distinct and within the budget
-    after ordinary rounds, a history, an empty round, a group that nobody reached, a new group, and
-    a round in which other items were played. Two policies must pick alike on the same rounds, and
-    share nothing. A pass is evidence and not proof, and says nothing of how well it picks.
+    A policy's picks must be known, distinct and within the budget after ordinary rounds, a history,
+    an empty round, a group that nobody reached, a new group, and a round in which other items were
+    played. Two policies must pick alike on the same rounds, and share nothing. A pass is evidence
+    and not proof, and says nothing of how well it picks.
 
     >>> class First:
     ...     def __init__(self, items, budget): self.picks = items[:budget]
@@ -43,6 +43,13 @@ def check_policy(
     >>> check_policy(lambda items, budget: First(["bo", "bo"], budget))
     Traceback (most recent call last):
     AssertionError: picks: round 1: select() of <lambda>: item 'bo' is picked twice
+
+    Parameters
+    ----------
+    make, items, budget
+        `make(items, budget)` gives the policy, as a class does.
+    feedback, seed, rounds
+        "full" or "played"; and the seed and the number of the rounds that are made up.
     """
     names, rng = Items(items), np.random.default_rng(seed)
     one_of("feedback", feedback, FEEDBACKS)

@@ -1,9 +1,9 @@
-"""The interface that every constraint has, and the checks of arguments that they share."""
+"""The interface that every constraint has, and what all matroids share."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
@@ -12,6 +12,7 @@ import numpy as np
 from online_robust.arrays import BoolArray, FloatArray, Indices, IntArray, as_indices, as_set
 from online_robust.errors import InputError
 from online_robust.items import Items
+from online_robust.validation import whole_number
 
 T = TypeVar("T")
 
@@ -23,36 +24,6 @@ def per_item(given: Mapping[str, T], items: Items, what: str) -> list[T]:
         if name not in given:
             raise InputError(f"item {name!r} has no {what}")
     return [given[name] for name in items]
-
-
-class Numbering:
-    """Numbers the nodes of a graph as they are first met."""
-
-    def __init__(self) -> None:
-        self._numbers: dict[Hashable, int] = {}
-
-    def __len__(self) -> int:
-        return len(self._numbers)
-
-    def __contains__(self, label: Hashable) -> bool:
-        return label in self._numbers
-
-    def of(self, labels: Iterable[Hashable], what: str) -> IntArray:
-        if isinstance(labels, str) or not isinstance(labels, Iterable):
-            raise InputError(f"{what} must be a list of names; got {labels!r}")
-        numbers = self._numbers
-        try:
-            return np.array([numbers.setdefault(label, len(numbers)) for label in labels], np.int64)
-        except TypeError as error:
-            raise InputError(f"{what} must be a list of names; got an {error}") from None
-
-    def of_edges(self, edges: Iterable[Iterable[Hashable]]) -> IntArray:
-        """One row to an edge."""
-        rows = [self.of(edge, "an edge") for edge in edges]
-        for at, row in enumerate(rows):
-            if len(row) != 2:
-                raise InputError(f"an edge is a pair of nodes, but edge {at} has {len(row)}")
-        return np.array(rows, dtype=np.int64).reshape(-1, 2)
 
 
 class Quotas(NamedTuple):
@@ -97,6 +68,13 @@ class Constraint(ABC):
         """Whether a sorted set of known items is feasible."""
 
     def is_feasible(self, chosen: Indices) -> bool:
+        """Whether a set is allowed.
+
+        Parameters
+        ----------
+        chosen
+            Item indices, in any order.
+        """
         members = as_set(chosen)
         return not (len(members) and members[-1] >= self.size) and self._allows(members)
 
@@ -110,21 +88,35 @@ class Constraint(ABC):
         """No feasible set has more items. Exact for a matroid."""
 
     def best(self, weights: FloatArray) -> IntArray:
-        """The linear oracle: a sorted, maximal feasible set of large weight.
+        """The linear oracle: a sorted, maximal feasible set, which for a matroid is the heaviest.
 
-        It is the heaviest one for a matroid. An item of weight -inf is never taken, and ties go
-        to the lower index.
+        Parameters
+        ----------
+        weights
+            A number for each item. One of -inf is never taken, and ties go to the lower index.
         """
         order = np.argsort(-weights, kind="stable")
         return np.sort(self.start().fill(order[weights[order] > -np.inf], most=self.rank))
 
     @abstractmethod
     def upper_bound(self, weights: FloatArray) -> float:
-        """A proven ceiling on the weight of every feasible set, for weights of at least 0."""
+        """A proven ceiling on the weight of every feasible set.
+
+        Parameters
+        ----------
+        weights
+            A number for each item, 0 or more.
+        """
 
     @abstractmethod
     def merge(self, sets: Sequence[IntArray], rng: np.random.Generator) -> IntArray:
-        """Round the mean of some results of `best`, with the same items barred, to one set."""
+        """Round the mean of some sets to one feasible set.
+
+        Parameters
+        ----------
+        sets, rng
+            Results of `best` with the same items barred, and the source of the random choices.
+        """
 
     def as_quotas(self) -> Quotas | None:
         return None
@@ -158,7 +150,13 @@ class Constraint(ABC):
 
 
 class Builder:
-    """A growing feasible set. This one asks the constraint; subclasses keep running totals."""
+    """A growing feasible set. This one asks the constraint; subclasses keep running totals.
+
+    Parameters
+    ----------
+    constraint
+        The constraint whose `start` made this builder.
+    """
 
     def __init__(self, constraint: Constraint) -> None:
         self.constraint = constraint
@@ -166,7 +164,13 @@ class Builder:
         self.taken = np.zeros(constraint.size, dtype=bool)
 
     def fits(self, candidates: IntArray) -> BoolArray:
-        """Which candidates could each be added next; never one that is already chosen."""
+        """Which candidates could each be added next.
+
+        Parameters
+        ----------
+        candidates
+            An array of item indices. One that is already chosen never fits.
+        """
         fits = ~self.taken[candidates]
         fits[fits] = self._fits(candidates[fits])
         return fits
@@ -176,12 +180,24 @@ class Builder:
         return np.array([feasible([*self.chosen, item]) for item in candidates.tolist()], bool)
 
     def add(self, item: int) -> None:
-        """Add an item that fits."""
+        """Add an item.
+
+        Parameters
+        ----------
+        item
+            The index of an item that fits.
+        """
         self.chosen.append(int(item))
         self.taken[item] = True
 
     def fill(self, order: IntArray, most: int | None = None) -> IntArray:
-        """Add each of these distinct items in turn if it fits, `most` at most. Return those."""
+        """Add items in turn if they fit, and return those that did.
+
+        Parameters
+        ----------
+        order, most
+            An array of distinct item indices, and how many to add at most, by default any number.
+        """
         before, batch = len(self.chosen), 1
         while len(order) and len(self.chosen) - before != most:
             # Doubling the batch skips long runs of misfits, and at most doubles the questions.
@@ -194,8 +210,8 @@ class Builder:
         return np.array(self.chosen[before:], dtype=np.int64)
 
 
-class KernelBuilder(Builder, ABC):
-    """A builder that goes through a whole list of items in one compiled call."""
+class BatchBuilder(Builder, ABC):
+    """A builder that goes through a whole list of items in one call."""
 
     @abstractmethod
     def _take(self, order: IntArray, most: int) -> BoolArray:
@@ -268,7 +284,40 @@ class BuiltMatroid(Matroid):
     """A matroid that is defined by its builder: a set is feasible if all of it goes in."""
 
     @abstractmethod
-    def start(self) -> KernelBuilder: ...
+    def start(self) -> BatchBuilder: ...
 
     def _allows(self, chosen: IntArray) -> bool:
         return len(self.start().fill(chosen)) == len(chosen)
+
+
+class OracleMatroid(Matroid):
+    """A matroid that is known only through a function.
+
+    The axioms are taken on trust; `check_constraint` tests them. `best` asks at most 2n questions,
+    and each swap of `merge` O(rank). Code has no JSON form, so a policy under it can't be saved.
+
+    >>> vectors = np.array([[1, 0], [2, 0], [0, 1]])
+    >>> linear = OracleMatroid(3, lambda rows: np.linalg.matrix_rank(vectors[rows]) == len(rows))
+    >>> linear.best(np.array([3.0, 2.0, 1.0])).tolist()
+    [0, 2]
+
+    Parameters
+    ----------
+    size, is_independent
+        The number of items, and a test of whether a sorted list of their indices is feasible.
+    """
+
+    kind = "oracle"
+
+    def __init__(self, size: int, is_independent: Callable[[list[int]], bool]) -> None:
+        if not callable(is_independent):
+            raise InputError(f"is_independent must be a function; got {is_independent!r}")
+        self.size = whole_number("size", size, 1)
+        self.is_independent = is_independent
+        self._require_an_item()
+
+    def _allows(self, chosen: IntArray) -> bool:
+        answer = not len(chosen) or self.is_independent(chosen.tolist())
+        if not isinstance(answer, bool | np.bool_):
+            raise InputError(f"is_independent must return True or False; got {answer!r}")
+        return bool(answer)

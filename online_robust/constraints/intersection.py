@@ -21,7 +21,7 @@ class _Spec(msgspec.Struct, forbid_unknown_fields=True):
 
 
 class Intersection(Constraint):
-    """The sets that are feasible in each of `matroids`, such as quotas by region and by age.
+    """The sets that are feasible in each of several matroids, such as quotas by region and by age.
 
     With r matroids, `best` is greedy and has at least 1/r of the greatest weight (Korte and
     Hausmann 1978). `merge` is a heuristic. Both always return a feasible set.
@@ -30,6 +30,11 @@ class Intersection(Constraint):
     >>> both = Intersection([Partition([0, 0, 1], 1), Partition([0, 1, 1], 1)])
     >>> both.is_feasible([0, 2]), both.is_feasible([1, 2])
     (True, False)
+
+    Parameters
+    ----------
+    matroids
+        One or more matroids on the same items.
     """
 
     kind = "intersection"

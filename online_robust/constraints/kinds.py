@@ -18,9 +18,9 @@ KINDS = {
     "uniform": "partition.Uniform",
     "partition": "partition.Partition",
     "laminar": "laminar.Laminar",
-    "graphic": "graphic.Graphic",
-    "transversal": "transversal.Transversal",
-    "gammoid": "gammoid.Gammoid",
+    "graphic": "graphs.Graphic",
+    "transversal": "graphs.Transversal",
+    "gammoid": "graphs.Gammoid",
     "knapsack": "knapsack.Knapsack",
     "intersection": "intersection.Intersection",
 }

@@ -25,11 +25,7 @@ class _Spec(msgspec.Struct, forbid_unknown_fields=True):
 
 
 class Knapsack(Constraint):
-    """The chosen items cost at most the budget.
-
-    `costs` has one number per item. For several knapsacks it has a row for each entry of `budget`,
-    and all must hold. The attributes `costs` and `budgets` always have the latter shape. An item
-    that is not `affordable` by itself is never chosen.
+    """The chosen items cost at most the budget. An item that exceeds it alone is never chosen.
 
     No set that this class returns exceeds a budget. For one knapsack, `best` has at least half
     the greatest weight, and `merge` loses at most the value of one item in expectation. For
@@ -39,6 +35,12 @@ class Knapsack(Constraint):
     [1, 2]
     >>> Knapsack([[4, 3, 3], [1, 1, 1]], budget=[6, 1]).is_feasible([1, 2])
     False
+
+    Parameters
+    ----------
+    costs, budget
+        A number for each item, and their limit. For several knapsacks, which must all hold, a row
+        of costs for each limit. The attributes `costs` and `budgets` always have the latter shape.
     """
 
     kind = "knapsack"

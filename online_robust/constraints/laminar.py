@@ -22,12 +22,16 @@ class _Spec(msgspec.Struct, forbid_unknown_fields=True):
 class Laminar(BuiltMatroid):
     """At most so many items from each of some sets, any two of which are nested or disjoint.
 
-    `quotas` maps a set's name to its items and its budget. An item in no set is not limited.
-    Testing an item costs the number of sets that hold it.
+    Testing an item costs the number of sets that hold it. An item in no set is not limited.
 
     >>> staff = Laminar(4, {"all": (range(4), 2), "night shift": ([0, 1], 1)})
     >>> staff.best(np.array([4.0, 3.0, 2.0, 1.0])).tolist()
     [0, 2]
+
+    Parameters
+    ----------
+    size, quotas
+        The number of items, and a mapping from each set's name to its items and its budget.
     """
 
     kind = "laminar"

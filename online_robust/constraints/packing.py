@@ -1,23 +1,22 @@
-"""Builders for any constraint of the form `A x <= b`: knapsacks, nested quotas and the like."""
+"""A builder for any constraint of the form `A x <= b`: knapsacks, nested quotas and the like."""
 
 import numpy as np
 
 from online_robust.arrays import BoolArray, FloatArray, IntArray
 from online_robust.compiling.kernel import kernel
-from online_robust.constraints.base import Constraint, KernelBuilder, Packing
+from online_robust.constraints.base import BatchBuilder, Constraint, Packing
 
 
-class PackingBuilder(KernelBuilder):
+class PackingBuilder(BatchBuilder):
     def __init__(self, constraint: Constraint, packing: Packing) -> None:
         super().__init__(constraint)
-        self.usage = packing[:3]
-        self.room = packing.limits.copy()
+        self.usage = *packing[:3], packing.limits.copy()
 
     def _fits(self, candidates: IntArray) -> BoolArray:
-        return _fitting(*self.usage, self.room, candidates)
+        return _pack(self.usage, candidates, len(candidates), 0.0)
 
     def _take(self, order: IntArray, most: int) -> BoolArray:
-        return _pack(*self.usage, self.room, order, most)
+        return _pack(self.usage, order, most, 1.0)
 
 
 @kernel
@@ -40,30 +39,18 @@ def spend(
 
 
 @kernel
-def _fitting(
-    starts: IntArray, rows: IntArray, amounts: FloatArray, room: FloatArray, candidates: IntArray
-) -> BoolArray:
-    found = np.empty(len(candidates), np.bool_)
-    for at, item in enumerate(candidates):
-        found[at] = fits(starts, rows, amounts, room, item)
-    return found
-
-
-@kernel
 def _pack(
-    starts: IntArray,
-    rows: IntArray,
-    amounts: FloatArray,
-    room: FloatArray,
+    usage: tuple[IntArray, IntArray, FloatArray, FloatArray],
     order: IntArray,
     most: int,
+    sign: float,
 ) -> BoolArray:
+    """Which items fit, `most` at most: one after another with a `sign` of 1, or alone with 0."""
     packed = np.zeros(len(order), np.bool_)
     for at, item in enumerate(order):
         if most == 0:
             break
-        if fits(starts, rows, amounts, room, item):
-            packed[at] = True
-            most -= 1
-            spend(starts, rows, amounts, room, item, 1.0)
+        if fits(*usage, item):
+            packed[at], most = True, most - 1
+            spend(*usage, item, sign)
     return packed

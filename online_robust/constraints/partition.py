@@ -27,12 +27,15 @@ class _UniformSpec(msgspec.Struct, forbid_unknown_fields=True):
 
 
 class Partition(Matroid):
-    """At most `budget` items from each part. `part_of[e]` is the number of item `e`'s part.
-
-    `budget` is one number, or one for each part.
+    """At most so many items from each part.
 
     >>> Partition([0, 0, 1], budget=1).is_feasible([0, 1])
     False
+
+    Parameters
+    ----------
+    part_of, budget
+        The number of each item's part; and one limit for all parts, or one for each.
     """
 
     kind = "partition"
@@ -141,7 +144,13 @@ class Partition(Matroid):
 
 
 class Uniform(Partition):
-    """At most `budget` of `size` items."""
+    """At most so many items.
+
+    Parameters
+    ----------
+    size, budget
+        The number of items, and how many of them may be chosen.
+    """
 
     kind = "uniform"
 

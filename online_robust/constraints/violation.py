@@ -10,8 +10,12 @@ from online_robust.errors import InputError
 class Violation(NamedTuple):
     """The violation ratio ν, with a witness from each side.
 
-    `sets` are `ratio` disjoint feasible sets that make up the given one. `crowded` shows that
-    fewer won't do: it has more items than `ratio - 1` times its largest feasible subset.
+    Attributes
+    ----------
+    ratio, sets
+        ν, and that many disjoint feasible sets that make up the given one.
+    crowded
+        Shows that fewer won't do: it has more items than ν - 1 times its largest feasible subset.
     """
 
     ratio: int
@@ -20,13 +24,18 @@ class Violation(NamedTuple):
 
 
 def violation_ratio(constraint: Constraint, chosen: Indices) -> Violation:
-    """The fewest feasible sets whose union is `chosen` (Torrico et al.), for a matroid.
+    """The fewest feasible sets whose union is a given set (Torrico et al.).
 
-    Exact. For s items it builds O(ν s²) sets at worst, and about ν s as a rule.
+    It is exact. For s items it builds O(ν s²) sets at worst, and about ν s as a rule.
 
     >>> from online_robust import Partition
     >>> violation_ratio(Partition([0, 0, 0, 1], budget=2), [0, 1, 2, 3])
     Violation(ratio=2, sets=((0, 1, 3), (2,)), crowded=(0, 1, 2))
+
+    Parameters
+    ----------
+    constraint, chosen
+        A matroid, and the indices of the set's items.
     """
     if not isinstance(constraint, Matroid):
         raise InputError(

@@ -1,15 +1,13 @@
 import numpy as np
 import pytest
 
-from online_robust.constraints.gammoid import Gammoid
-from online_robust.constraints.graphic import Graphic
+from online_robust.constraints.base import OracleMatroid
+from online_robust.constraints.graphs import Gammoid, Graphic, Transversal
 from online_robust.constraints.intersection import Intersection
 from online_robust.constraints.kinds import as_constraint
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.constraints.laminar import Laminar
-from online_robust.constraints.oracle import OracleMatroid
 from online_robust.constraints.partition import Partition, Uniform
-from online_robust.constraints.transversal import Transversal
 from online_robust.errors import InputError
 from online_robust.items import Items
 

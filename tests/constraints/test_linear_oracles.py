@@ -3,10 +3,9 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment, linprog
 
-from online_robust.constraints.graphic import Graphic
+from online_robust.constraints.graphs import Graphic, Transversal
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.constraints.partition import Partition, Uniform
-from online_robust.constraints.transversal import Transversal
 from support.constraint_cases import built, crossing_quotas, knapsack, knapsacks, mixed_intersection
 from support.instances import feasible_sets
 

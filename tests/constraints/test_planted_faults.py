@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from online_robust.conformance.constraints import check_constraint
-from online_robust.constraints.base import Builder, Quotas
-from online_robust.constraints.oracle import OracleMatroid
+from online_robust.constraints.base import Builder, OracleMatroid, Quotas
 from online_robust.constraints.partition import Partition
 
 PARTS = [0, 0, 0, 1, 1, 1]

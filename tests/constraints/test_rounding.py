@@ -3,8 +3,8 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from online_robust.constraints.base import OracleMatroid
 from online_robust.constraints.knapsack import Knapsack, _pipage
-from online_robust.constraints.oracle import OracleMatroid
 from online_robust.constraints.partition import Uniform
 from online_robust.errors import InputError
 from online_robust.objectives.coverage import Coverage

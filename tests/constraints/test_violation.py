@@ -4,7 +4,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from online_robust.constraints.graphic import Graphic
+from online_robust.constraints.graphs import Graphic
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.constraints.partition import Partition
 from online_robust.constraints.violation import violation_ratio

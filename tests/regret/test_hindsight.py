@@ -10,7 +10,7 @@ from online_robust.accounting.fixed_search import Fixed, TabledScores, search
 from online_robust.accounting.hindsight import hindsight_interval, proven_best
 from online_robust.accounting.relaxation import Dual, anchors_near, envelope, relax
 from online_robust.accounting.round_blocks import BLOCK_BYTES, round_blocks
-from online_robust.constraints.graphic import Graphic
+from online_robust.constraints.graphs import Graphic
 from online_robust.constraints.intersection import Intersection
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.constraints.partition import Partition, Uniform

@@ -5,14 +5,12 @@ from collections import Counter
 import networkx as nx
 import numpy as np
 
-from online_robust.constraints.gammoid import Gammoid
-from online_robust.constraints.graphic import Graphic
+from online_robust.constraints.base import OracleMatroid
+from online_robust.constraints.graphs import Gammoid, Graphic, Transversal
 from online_robust.constraints.intersection import Intersection
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.constraints.laminar import Laminar
-from online_robust.constraints.oracle import OracleMatroid
 from online_robust.constraints.partition import Partition, Uniform
-from online_robust.constraints.transversal import Transversal
 
 
 def uniform(rng, size):
