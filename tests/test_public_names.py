@@ -122,9 +122,10 @@ def is_extended_by(old, new):
     return name == other and kept and optional and bare[0] == bare[1][: len(bare[0])]
 
 
-@pytest.mark.parametrize("release", ["format-1", "format-2-release"])
-def test_whatever_was_public_in_a_release_still_is(release):
-    listed = LISTING.parent / "upgrades" / release / "public_names.txt"
+@pytest.mark.parametrize(
+    "listed", sorted(LISTING.parent.glob("upgrades/*/*_names.txt")), ids=lambda it: it.parent.name
+)
+def test_whatever_was_public_in_a_release_still_is(listed):
     now = public_lines()
     for old in listed.read_text(encoding="utf-8").splitlines():
         # This result was built from a private object, so no program has called its class.

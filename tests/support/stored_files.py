@@ -20,3 +20,12 @@ class Fixtures:
     def copy(self, name):
         (self._scratch / name).write_bytes(self.read(name))
         return self._scratch / name
+
+
+def save(folder, made):
+    """`made` has each file's bytes, and what was shown of it. No file is ever written again."""
+    folder.mkdir(exist_ok=True)
+    shown = json.dumps({name: each[1] for name, each in made.items()}).encode()
+    for name, data in [("shown.json", shown), *((name, each[0]) for name, each in made.items())]:
+        with (folder / f"{name}.gz").open("xb") as file:
+            file.write(gzip.compress(data, mtime=0))

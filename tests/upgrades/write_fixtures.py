@@ -5,9 +5,7 @@
 A format's files are written once, by the release that introduced it, and never again.
 """
 
-import gzip
-import json
-import sqlite3
+import shutil
 import sys
 import tempfile
 from contextlib import closing
@@ -18,6 +16,8 @@ from support import stored_cases as cases
 from support import stored_weeks as weeks
 from support.command import run
 from support.service_servers import Worker, Zygote
+from support.stored_files import save
+from support.stored_writing import people_files, whole
 
 
 def killed_database(scratch):
@@ -29,13 +29,6 @@ def killed_database(scratch):
                 for name, (route, fields) in cases.CAMPAIGNS.items():
                     shown[f"{prefix}-{name}"] = played(worker, f"{prefix}-{name}", route, fields)
     return whole(scratch / "state.db"), shown
-
-
-def whole(database):
-    """With what its write-ahead log holds."""
-    with closing(sqlite3.connect(database)) as connection:
-        connection.execute("VACUUM INTO ?", [f"{database}.whole"])
-    return Path(f"{database}.whole").read_bytes()
 
 
 def killed_weekly_database(scratch):
@@ -128,11 +121,9 @@ def write(folder, scratch):
         "journal.jsonl": interrupted_sweep(scratch),
         **{f"{name}.resume": replay(scratch, name) for name in cases.REPLAYS},
     }
-    folder.mkdir(exist_ok=True)
-    shown = json.dumps({name: each[1] for name, each in made.items()}).encode()
-    for name, data in [("shown.json", shown), *((name, each[0]) for name, each in made.items())]:
-        with (folder / f"{name}.gz").open("xb") as file:
-            file.write(gzip.compress(data, mtime=0))
+    (scratch / "people").mkdir()
+    save(folder, made | people_files(scratch / "people"))
+    shutil.copy(Path(__file__).parents[1] / "public_names.txt", folder)
 
 
 if __name__ == "__main__":
