@@ -4,8 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+import msgspec
+
 from online_robust.campaign.records import Json
 from online_robust.rounds.people import Once
+
+_UNSAID: Json = {"label": None, "unit": "share", "reach": None, "joined": (), "warnings": ()}
+"""What a record means by leaving a field out."""
 
 
 @dataclass(frozen=True)
@@ -83,24 +88,10 @@ class RoundResult:
     def of(cls, line: Mapping[str, Any], repeated: bool) -> Self:
         decided = {key: line[key] for key in ("round", "items", "sets", "revision") if key in line}
         left_out = line.get("rows", {}).get("left_out", ())
-        return cls(
-            round=line["round"],
-            label=line.get("label"),
-            reward=line["reward"],
-            rewards=line["rewards"],
-            unit=line.get("unit", "share"),
-            reach=line.get("reach"),
-            played=tuple(line.get("played", line["items"])),
-            joined=tuple(line.get("joined", ())),
-            warnings=tuple(line.get("warnings", ())),
-            repeated=repeated,
-            decision=Picks.of(decided),
-            next=Picks.of(line["next"]),
-            _line=dict(line),
-            open=line.get("open", False),
-            late={int(number): rows for number, rows in line.get("late", {}).items()},
-            left_out={each["reason"]: each["rows"] for each in left_out},
-        )
+        fields = _UNSAID | {"played": line["items"], **line, "repeated": repeated, "_line": line}
+        fields |= {"decision": Picks.of(decided), "next": Picks.of(line["next"])}
+        fields["left_out"] = {each["reason"]: each["rows"] for each in left_out}
+        return msgspec.convert(fields, cls, str_keys=True)
 
     @property
     def once(self) -> Once | None:

@@ -1,6 +1,5 @@
 """Writing files: whole or not at all, never over an input, and with users' text kept as text."""
 
-import io
 import math
 import os
 import re
@@ -9,6 +8,7 @@ import stat
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from itertools import chain
 from numbers import Number
 from pathlib import Path
 from typing import BinaryIO
@@ -95,12 +95,7 @@ def write_csv(
 ) -> None:
     """Write UTF-8 CSV. Text that a spreadsheet would run as a formula gets a leading `'`."""
     with replacing(path) as file:
-        text = io.TextIOWrapper(file, encoding="utf-8", newline="")
-        try:
-            text.write(csv_line(header))
-            text.writelines(map(csv_line, rows))
-        finally:
-            text.detach()
+        file.writelines(csv_line(cells).encode() for cells in chain([header], rows))
 
 
 def csv_line(cells: Iterable[object]) -> str:
