@@ -11,6 +11,7 @@ import msgspec
 
 from online_robust.adapters.readers.cells.formats import open_sheet
 from online_robust.adapters.readers.decoding import decode_body
+from online_robust.adapters.readers.doubts import Doubt
 from online_robust.adapters.readers.files import Inputs, inputs_of
 from online_robust.adapters.readers.layout import (
     FILE_FIELDS,
@@ -19,7 +20,6 @@ from online_robust.adapters.readers.layout import (
     Layout,
     NoColumnError,
     NoRowsError,
-    NoTimesError,
     ReferralLayout,
     Upload,
     listed,
@@ -66,7 +66,7 @@ def read_table(source: Any, layout: Layout, outline: Json) -> Table | Json:
         log = _open_round(inputs, replace(layout, mix=None))
     except NoRowsError as error:
         label = {"label": str(error.labels[0])} if error.labels else {}
-        left = ["No row matched `where`, so the round is empty."] * bool(layout.where)
+        left = [Doubt.EMPTY_ROUND.worded()] * bool(layout.where)
         return Table([RoundInput({"events": []} | label | selves)], name=inputs.name, warnings=left)
     rounds = list(log)
     lasting = outline.get("goal") == "once" or outline.get("wait")
@@ -85,11 +85,15 @@ def read_table(source: Any, layout: Layout, outline: Json) -> Table | Json:
             " with `group=`, or their file with `groups=`"
         )
     if placed:
-        log.reading.groups = known or log.reading.groups
+        # The groups are the campaign's, and not the table's.
+        log.reading.groups = None
     periods = [_period(each, log, layout).saying(selves) for each in rounds]
     # A round's dates may straddle two periods. Where there are no periods, it has many dates.
     most = 2 if log.layout.every is not None else None if moment_of(periods[0].label) else 1
     left_out = {f"They fail {condition}.": rows for condition, rows in log.reading.where.items()}
+    left_out["They have an empty cell."] = log.notes.get("rows_with_an_empty_cell", 0)
+    left_out["They can't be read."] = log.notes.get("bad_rows_skipped", 0)
+    left_out["Their targets are in no group."] = log.ungrouped_rows
     # The reader knows nothing of the campaign's own sizes.
     moot = [Mention("sizes")] if outline.get("sizes") and layout.sizes is None else None
     warnings = [warning for warning in log.warnings if mentions(warning) != moot]
@@ -104,7 +108,7 @@ def read_split_table(source: Any, layout: Layout, outline: Json, arms: list[str]
         return read_table(source, replace(layout, where=where), outline)
 
     whole = read_table(source, layout, outline)
-    if not isinstance(whole, Table) or open_sheet(source, layout, ["arm"]).named("arm") is None:
+    if not isinstance(whole, Table) or not open_sheet(source, layout, ["arm"]).has("arm"):
         return whole
     events: dict[str | None, list[Json]] = {period.label: [] for period in whole.periods}
     others = [f"arm!={arm}" for arm in arms]
@@ -133,8 +137,8 @@ def _open_round(source: Inputs, layout: Layout) -> Log:
     """The history needed a column of times. One round's table may call it otherwise, or lack it."""
     try:
         return open_log(source, layout)
-    except (NoColumnError, NoTimesError) as error:
-        if isinstance(error, NoColumnError) and error.option != "time":
+    except NoColumnError as error:
+        if error.option not in _TIMELESS:
             raise
     with suppress(InputError):
         if layout.time is not None:

@@ -24,6 +24,8 @@ class Log(ABC):
     """How it was read."""
     idle: Collection[str] = ()
     """The listed items that no row names."""
+    ungrouped_rows = 0
+    """How many rows count for no group."""
 
     @cached_property
     def reading(self) -> Reading:

@@ -117,6 +117,7 @@ class Doubt(Enum):
         use the other, rename it."""
     STILL_LISTED = """`where=` leaves out rows, and an item in `items=` can be chosen with none. To
         rule one out, take it off that list too."""
+    EMPTY_ROUND = "No row matched `where`, so the round is empty."
     EMPTIED_ROUNDS = """In {rounds}, such as {label}, no row meets `where=`, and every set scores 0.
         To leave such rounds out, add a condition on the times."""
 
@@ -175,6 +176,7 @@ _ODD_NAMES = {
 }
 _JOINTS = ";|,"
 _FEW_NAMES = 20_000
+_NUMERAL = re.compile(r"0*([0-9]+)(\.0+)?")
 # What autocorrection changes, and the invisible marks that come with pasted text.
 _TYPESET = str.maketrans("‘’“”‐‑–—", "''\"\"----", "\u00ad\u200b\u200e\u200f\u202a\u202c\ufeff")
 
@@ -232,4 +234,4 @@ def _plain(name: str) -> str:
     # Exports keep a spreadsheet from changing an id by writing '007 or ="007".
     name = name[2:-1] if name.startswith('="') else name.removeprefix("'")
     name = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
-    return numeral[1] if (numeral := re.fullmatch(r"0*([0-9]+)(\.0+)?", name)) else name
+    return numeral[1] if (numeral := _NUMERAL.fullmatch(name)) else name

@@ -55,12 +55,8 @@ class NoRowsError(InputError):
     """The labels of the rounds that the rows would have made, if there are times."""
 
 
-class NoTimesError(InputError):
-    """An option about times, for a table that has none."""
-
-
 class NoColumnError(InputError):
-    """A column that a table lacks. `option` is what asked for it."""
+    """A column that a table lacks. `option` is what asked for it, or what needs one."""
 
 
 Source: TypeAlias = str | PathLike[str] | Frame | Upload

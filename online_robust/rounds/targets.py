@@ -78,7 +78,11 @@ class Audience(NamedTuple):
 
 
 def _named(names: Sequence[str] | None, codes: IntArray, mark: str) -> list[str]:
-    return [f"{mark}{code}" if names is None else names[code] for code in codes.tolist()]
+    if names is None:
+        return [f"{mark}{code}" for code in codes.tolist()]
+    # A table's names are a Polars series, which is slow to index one at a time.
+    gather = getattr(names, "gather", None)
+    return gather(codes).to_list() if gather else [names[code] for code in codes.tolist()]
 
 
 @kernel

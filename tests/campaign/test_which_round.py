@@ -104,3 +104,13 @@ def test_a_week_may_call_its_dates_otherwise(sheet, column):
     campaign.update(sheet(*WEEKS[0]))
     week = sheet(*WEEKS[1], "2026-03-11,d,x", header=f"{column},item,target")
     assert (campaign.update(week).round, len(campaign.rows(2))) == (2, 3)
+
+
+def test_a_preview_counts_the_rows_that_the_reader_left_out(sheet):
+    campaign = Campaign(ITEMS, 2, groups=sheet("u,north", header="target,group"))
+    week = sheet("a,u", "a,zed", "b,zed", ",u", "a", header="item,target")
+    assert campaign.update(week, preview=True, skip_bad_rows=True).left_out == {
+        "They have an empty cell.": 1,
+        "They can't be read.": 1,
+        "Their targets are in no group.": 2,
+    }

@@ -77,6 +77,14 @@ def test_distinct_rows_at_every_width(largest, with_values):
     assert kept.tolist() == list(best.values()) if with_values else kept is None
 
 
+def test_a_long_log_in_order_gives_the_rounds_of_a_shuffled_one():
+    rounds, items, targets = np.random.default_rng(0).integers(40, size=(3, 80_000))
+    table = pl.DataFrame({"round": rounds, "item": items, "target": targets})
+    shuffled, ordered = open_log(table), open_log(table.sort("round"))
+    assert (bits(ordered), ordered.notes) == (bits(shuffled), shuffled.notes)
+    assert ordered.notes["repeated_rows"] == len(table) - table.n_unique()
+
+
 def test_targets_with_no_group_several_or_a_group_to_themselves(tmp_path):
     log = opened(tmp_path, "item,target,group\na,u,x\nb,v,x\na,u,y\nc,w,\n")
     assert log.items.names == ("a", "b", "c")

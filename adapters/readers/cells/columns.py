@@ -136,10 +136,6 @@ def positions_in(cells: pl.Series, values: pl.Series) -> Codes:
     """Where each cell is among the distinct `values`, or -1."""
     if len(values) > _SAMPLE and (numbers := plain_numbers(pl.concat([values, cells]))) is not None:
         known, asked = numbers[: len(values)], numbers[len(values) :]
-        if (size := int(numbers.max()) + 1) <= _DENSE * len(numbers):
-            place_of = np.full(size, -1, np.int32)
-            place_of[known] = np.arange(len(known), dtype=np.int32)
-            return place_of[asked]
         order = np.argsort(known).astype(np.int32)
         places = order[np.searchsorted(known[order], asked).clip(max=len(known) - 1)]
         return np.where(known[places] == asked, places, -1).astype(np.int32)

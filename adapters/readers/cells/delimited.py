@@ -244,9 +244,9 @@ class _Splitter:
             return None
         # The table itself drops a repeat of the first header, if it has two columns to tell by.
         repeat = self._header if self._header == self.sheet.names and len(self.at) > 1 else None
-        suspects = frame.to_series(self.at[0]).is_in(self._suspects) if self._suspects else False
-        for cells in frame.filter(suspects).fill_null("").unique().iter_rows():
-            if list(cells) != repeat and self.sheet.is_header(cells):
+        if self._suspects and (odd := frame.to_series(self.at[0]).is_in(self._suspects)).any():
+            rows = map(list, frame.filter(odd).fill_null("").unique().iter_rows())
+            if any(cells != repeat and self.sheet.is_header(cells) for cells in rows):
                 return None
         return Chunk(np.arange(count) + block.line, [frame.to_series(at) for at in self.at])
 

@@ -1,17 +1,17 @@
 """An event table as sorted links between numbered items and targets."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from itertools import pairwise
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from online_robust.arrays import BoolArray, FloatArray, IntArray
 
-if TYPE_CHECKING:
-    from online_robust.adapters.readers.cells.columns import Codes
+Codes = NDArray[np.int32]
+
+_PIECE = 1 << 15
 
 
 class Links(NamedTuple):
@@ -25,14 +25,14 @@ class Links(NamedTuple):
 
     @classmethod
     def joining(cls, parts: Sequence[Self]) -> Self:
+        if len(parts) == 1:
+            return parts[0]
         rounds, items, groups, targets = map(_joined, zip(*(p[:4] for p in parts), strict=True))
         values = [part.values for part in parts if part.values is not None]
         return cls(rounds, items, groups, targets, np.concatenate(values) if values else None)
 
     def rows(self, which: BoolArray | IntArray | slice) -> Self:
-        values = None if self.values is None else self.values[which]
-        rounds, items, groups, targets = (column[which] for column in self[:4])
-        return type(self)(rounds, items, groups, targets, values)
+        return self._make([None if column is None else column[which] for column in self])
 
     def of_round(self, at: int) -> Self:
         """For links that are sorted."""
@@ -40,8 +40,13 @@ class Links(NamedTuple):
 
     def distinct(self) -> Self:
         """In order, and with the largest value of any that are repeated."""
-        (rounds, items, groups, targets), values = distinct_rows(self[:4], self.values)
-        return type(self)(rounds, items, groups, targets, values)
+        cuts, rounds = [0, len(self.rounds)], self.rounds
+        if len(rounds) > _PIECE and (rounds[1:] >= rounds[:-1]).all():
+            # Rounds that come in order are sorted a few at a time, which is twice as fast.
+            cuts = np.union1d(cuts, rounds.searchsorted(rounds[::_PIECE])).tolist()
+        pieces = (self.rows(slice(*ends)) for ends in pairwise(cuts))
+        found = [distinct_rows(piece[:4], piece.values) for piece in pieces]
+        return self.joining([self._make([*columns, values]) for columns, values in found])
 
     def selves(self) -> Self:
         """Each of the targets reaching itself for certain."""
@@ -54,42 +59,38 @@ def distinct_rows(
     columns: Sequence[Codes], values: FloatArray | None = None
 ) -> tuple[list[Codes], FloatArray | None]:
     """Sort by the first column, then the second, and so on; keep each row's largest value."""
-    widths = [int(column.max(initial=0)).bit_length() for column in columns]
-    if sum(widths) > 63:
+    least = int(columns[0].min()) if len(columns[0]) else 0
+    widths = [int(column.max(initial=0)).bit_length() for column in columns[1:]]
+    bits = (int(columns[0].max(initial=0)) - least).bit_length() + sum(widths)
+    if bits > 63:
         order = np.lexsort(columns[::-1])
-        ordered = [column[order] for column in columns]
-        firsts = np.logical_or.reduce([_changes(column) for column in ordered])
+        firsts = np.logical_or.reduce([_changes(column[order]) for column in columns])
         values = None if values is None else _largest(values[order], firsts)
-        return [column[firsts] for column in ordered], values
+        return [column[order[firsts]] for column in columns], values
     # One integer for a whole row sorts ten times as fast.
-    keys: NDArray[Any] = columns[0].astype(np.int32 if sum(widths) < 32 else np.int64)
-    for column, width in zip(columns[1:], widths[1:], strict=True):
+    keys: NDArray[Any] = np.subtract(columns[0], least, dtype=np.int32 if bits < 32 else np.int64)
+    for column, width in zip(columns[1:], widths, strict=True):
         if width:
             keys <<= width
             keys |= column
-    if values is None and 1 << sum(widths) <= len(keys):
-        seen = np.zeros(1 << sum(widths), bool)
+    if values is None and 1 << bits <= len(keys):
+        seen = np.zeros(1 << bits, bool)
         seen[keys] = True
         keys = np.flatnonzero(seen)
-    elif values is None:
-        keys.sort()
-        keys = keys[_changes(keys)]
     else:
-        values = values[np.argsort(keys)]
+        values = None if values is None else values[np.argsort(keys)]
         keys.sort()
-        firsts = _changes(keys)
-        values = _largest(values, firsts)
-        keys = keys[firsts]
-    unpacked = []
-    for at in range(len(widths) - 1, 0, -1):
-        # Zeros that are never written to take no memory.
-        unpacked.append(keys.astype(np.int32) if widths[at] else np.zeros(len(keys), np.int32))
-        if widths[at]:
-            unpacked[-1] &= (1 << widths[at]) - 1
-            keys >>= widths[at]
-        if sum(widths[:at]) < 32:
-            keys = keys.astype(np.int32, copy=False)
-    return [keys.astype(np.int32, copy=False), *unpacked[::-1]], values
+        keys = keys[firsts := _changes(keys)]
+        values = None if values is None else _largest(values, firsts)
+    # Zeros that are never written to take no memory.
+    unpacked = [np.zeros(len(keys), np.int32) for _ in columns]
+    for column, width in zip(unpacked[:0:-1], widths[::-1], strict=True):
+        if width:
+            np.bitwise_and(keys, (1 << width) - 1, out=column, casting="unsafe")
+            keys >>= width
+    if least or bits > sum(widths):
+        np.add(keys, least, out=unpacked[0], casting="unsafe")
+    return unpacked, values
 
 
 def _joined(columns: Sequence[Codes]) -> Codes:

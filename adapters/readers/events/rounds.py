@@ -10,7 +10,7 @@ from online_robust.adapters.readers.doubts import Doubt
 from online_robust.adapters.readers.events.links import Links, distinct_rows
 from online_robust.adapters.readers.layout import CASCADES, Layout
 from online_robust.adapters.readers.reading import Reading
-from online_robust.arrays import FloatArray, IntArray
+from online_robust.arrays import FloatArray
 from online_robust.errors import InputError
 from online_robust.notices import some_of
 from online_robust.objectives.cascade import Cascade
@@ -78,10 +78,8 @@ class EventLog(Log):
         if cascade or (self.layout.undirected and self.layout.include_self):
             # Links of targets to themselves would double the memory of a long log if it held them.
             own += [part.selves() for part in own]
-        if len(own) == 1:
-            return own[0]
         # A graph's links need not be sorted and distinct.
-        return Links.joining(own) if cascade else Links.joining(own).distinct()
+        return Links.joining(own) if cascade or len(own) == 1 else Links.joining(own).distinct()
 
     def _round_of(self, links: Links) -> Round:
         if self.layout.model in CASCADES:
@@ -131,15 +129,15 @@ class EventLog(Log):
 
     def _graph_round(self, links: Links) -> Round:
         """Every node is an item here, and has a link to itself that carries its groups."""
-        names, sources, targets, layout = self.items.names, links.items, links.targets, self.layout
+        sources, targets, layout = links.items, links.targets, self.layout
+        names: Sequence[str] = self.items.names
         present = np.zeros(len(names), bool)
         present[sources] = present[targets] = True
         if len(nodes := np.flatnonzero(present)) < len(names):
             number = present.cumsum(dtype=np.int32) - 1
-            sources, targets = number[sources], number[targets]
+            names, sources, targets = self.items.named(nodes), number[sources], number[targets]
         chances = layout.edge_probability if links.values is None else links.values
-        arcs = sources, targets
-        network = Network.from_arrays(self.items, nodes, _Some(names, nodes), arcs, chances)
+        network = Network.from_arrays(self.items, nodes, names, (sources, targets), chances)
         own = (sources == targets) & (links.groups < len(self.group_names))
         (groups, distinct), _ = distinct_rows([links.groups[own], targets[own]])
         bounds = np.searchsorted(groups, np.arange(1, len(self.group_names)))
@@ -179,16 +177,3 @@ class EventLog(Log):
         numbers, items = self._numbers_of(links), links.items.astype(np.int64)
         rows = Showings(groups, items, group, numbers["outcome"], numbers.get("propensity"))
         return Round.from_showings(rows, len(self.items))
-
-
-class _Some(Sequence[str]):
-    """The names of a round's nodes, which are looked up only for a message."""
-
-    def __init__(self, names: Sequence[str], places: IntArray) -> None:
-        self._names, self._places = names, places
-
-    def __len__(self) -> int:
-        return len(self._places)
-
-    def __getitem__(self, at: Any) -> Any:
-        return self._names[int(self._places[at])]

@@ -73,7 +73,8 @@ def _event_log(
         _check_points(table, timeline.rounds, tails, numbers)
     given = Links(timeline.rounds, tails, np.zeros(len(table), np.int32), heads, values)
     grouping = Grouping(table, layout, given, targets, listing)
-    parts = [grouping.forward(given)]
+    parts, groups = [grouping.forward(given)], grouping.by_name.names
+    ungrouped_rows = int(np.count_nonzero(parts[0].groups == len(groups)))
     if layout.of_showings:
         parts = [parts[0].rows(np.argsort(parts[0].rounds, kind="stable"))]
     else:
@@ -98,11 +99,12 @@ def _event_log(
     weights: Links | FloatArray | None = listing.weights(targets) if listing else None
     if "weight" in numbers:
         weights = _weights(grouping, given, numbers["weight"], targets)
-    reading = _account_of(rows, layout, items, targets, grouping.by_name.names, parts, heads)
+    reading = _account_of(rows, layout, items, targets, groups, parts, heads)
     if layout.of_showings and "propensity" not in numbers:
         Doubt.NO_PROPENSITY.warn()
     log = EventLog(layout, reading, timeline.labels, parts, seed)
     log.target_names = cast(Sequence[str], targets[:0] if by_row else targets)
+    log.ungrouped_rows = ungrouped_rows
     log.weights, log.numbers = weights, numbers if by_row else {}
     if listed and len(named := sorted_union([named, filtered])) < len(listed):
         log.idle = set(listed).difference(named)

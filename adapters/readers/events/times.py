@@ -20,7 +20,7 @@ from online_robust.adapters.readers.cells.sheets import TOP_ROWS
 from online_robust.adapters.readers.cells.table import Table
 from online_robust.adapters.readers.doubts import Doubt
 from online_robust.adapters.readers.events.roles import candidates, offers, words_of
-from online_robust.adapters.readers.layout import Layout, NoTimesError
+from online_robust.adapters.readers.layout import Layout, NoColumnError
 from online_robust.errors import InputError
 from online_robust.notices import counted
 
@@ -64,7 +64,7 @@ def read_timeline(table: Table, layout: Layout, wider: Table | None = None) -> T
         if any((layout.every, layout.time_unit, layout.date_order, layout.zone)):
             options = offers(sheet, "time", candidates(sheet, "time", table.positions.values()))
             reason = f"needs a column of times: name it with {options}"
-            layout.refuse("every time_unit date_order zone", reason, NoTimesError)
+            layout.refuse("every time_unit date_order zone", reason, NoColumnError)
         if not sheet.says(layout.time, "file"):
             return Timeline(np.zeros(len(table), np.int32), [1], 0, "there is no column of times")
         lines = np.append(table.lines, wider.lines if wider else []).astype(np.int64)
