@@ -15,6 +15,7 @@ from online_robust.adapters.writing import csv_line, replacing
 Line: TypeAlias = Mapping[str, Any]
 
 _SHARED = "round", "label", "items", "played", "exploring", "reward", "unit", "worst_group", "reach"
+_IN_MEMORY = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -34,41 +35,35 @@ class Columns:
 
     @classmethod
     def of(cls, lines: Iterable[Line]) -> Self:
-        groups: set[str] = set()
-        arms: dict[str, None] = {}
-        once = False
+        groups, arms, once = set[str](), dict[str, Any](), False
         for line in lines:
             once |= "once" in line
             groups.update(line.get("rewards") or ())
-            arms |= dict.fromkeys(line.get("arm_rewards") or ())
+            arms |= line.get("arm_rewards") or {}
         return cls(sorted(groups), list(arms), once)
 
     @property
     def header(self) -> list[str]:
-        tested = ["arm", "probability", *(f"arm_reward:{arm}" for arm in self.arms)]
-        kinds = ("reward", "reached") if self.once else ("reward",)
-        by_group = [f"{kind}:{group}" for kind in kinds for group in self.groups]
-        return [*_SHARED, *by_group, *tested * bool(self.arms)]
+        return list(self._record({"items": ()}))
 
     def row(self, line: Line) -> list[Any]:
         """Items are lists here, as a frame holds them."""
+        return list(self._record(line).values())
+
+    def _record(self, line: Line) -> dict[str, Any]:
         rewards, by_arm = line.get("rewards") or {}, line.get("arm_rewards") or {}
-        derived = {
+        record = {name: line.get(name) for name in _SHARED} | {
             "items": list(line["items"]),
             "played": list(line.get("played", line["items"])),
             "exploring": list(line.get("exploring", ())),
             "unit": line.get("unit", "share"),
             "worst_group": min(rewards, key=rewards.__getitem__, default=None),
         }
-        shared = [derived.get(name, line.get(name)) for name in _SHARED]
-        tested = [line.get("arm"), line.get("probability"), *map(by_arm.get, self.arms)]
-        counts = [line.get("once", {}).get("counts", {}).get(group) for group in self.groups]
-        return [
-            *shared,
-            *map(rewards.get, self.groups),
-            *counts * self.once,
-            *tested * bool(self.arms),
-        ]
+        record |= {f"reward:{group}": rewards.get(group) for group in self.groups}
+        counts = line.get("once", {}).get("counts", {})
+        record |= {f"reached:{group}": counts.get(group) for group in self.groups if self.once}
+        record |= {name: line.get(name) for name in ("arm", "probability") if self.arms}
+        return record | {f"arm_reward:{arm}": by_arm.get(arm) for arm in self.arms}
 
     def csv_header(self) -> bytes:
         return csv_line(self.header).encode()
@@ -100,9 +95,6 @@ def joined(names: Sequence[str]) -> str:
     """
     plain = not any("+" in name or name.startswith("[") for name in names)
     return "+".join(names) if plain else msgspec.json.encode(names).decode()
-
-
-_IN_MEMORY = 1 << 22
 
 
 def is_csv(path: str | PathLike[str]) -> bool:

@@ -1,6 +1,6 @@
 """What `ab`, `replay` and `solve evaluate` do on a log of what was shown: they estimate rates."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain, combinations
 from typing import Any
 
@@ -13,13 +13,13 @@ from online_robust.adapters.reports.numbers import percent
 from online_robust.adapters.reports.page import Page, Section, Table, Warnings, as_text
 from online_robust.adapters.reports.plots import as_percentages, drawing, label
 from online_robust.adapters.workflows.keywords import pinned_items
-from online_robust.adapters.workflows.results import LogResult
+from online_robust.adapters.workflows.results import LogResult, Outputs, outputs_to
 from online_robust.adapters.workflows.timeline import RoundSpan, Timeline, with_progress
 from online_robust.engine import Engine
 from online_robust.errors import InputError
 from online_robust.experiments.rates import Estimates, Rate, RatedArm
 from online_robust.online.catalog import make_policy
-from online_robust.progress import Progress, silent
+from online_robust.progress import silent
 from online_robust.validation import located
 
 LOGGED = "logged"
@@ -44,25 +44,27 @@ def refuse_for_rates(**options: object) -> None:
         raise InputError(f"`{given[0]}=` can't go with a log of what was shown")
 
 
-def rate_arms(
+def rate_test(
     engines: Mapping[str, Sequence[Engine]],
     timeline: Timeline,
     history: RoundSpan,
     rounds: RoundSpan,
-    take: Callable[[Any], object] = lambda _: None,
-    progress: Progress = silent,
-) -> dict[str, RatedArm]:
-    """`take` gets the outcomes of the first arm that is a policy."""
+    outputs: Outputs,
+    level: float = 0.05,
+    margin: float = 0.0,
+) -> "RateTest":
+    """The decisions are those of the first arm that is a policy."""
     if not any(engines.values()):
         raise InputError(f"name an arm other than {LOGGED}")
     for engine in chain(*engines.values()) if history else ():
         engine.learn(history)
     arms = {name: RatedArm(own, len(rounds.items)) for name, own in engines.items()}
-    for revealed in with_progress(progress, "Estimating rates", rounds, len(rounds)):
+    for revealed in with_progress(outputs.progress, "Estimating rates", rounds, len(rounds)):
         with located(f"{timeline.log.name}, round {revealed.label}"):
             outcomes = [own for arm in arms.values() for own in arm.update(revealed)]
-        take(outcomes[0])
-    return arms
+        outputs.take(outcomes[0])
+    lines, library = outputs.lines, outputs.library
+    return RateTest(arms, timeline, len(rounds), outputs.noticed, level, margin, lines, library)
 
 
 def rate_of_set(log: Log, chosen: Iterable[str]) -> "RateTest":
@@ -70,7 +72,8 @@ def rate_of_set(log: Log, chosen: Iterable[str]) -> "RateTest":
         names = pinned_items(chosen, log.items)
         policy = make_policy("fixed", log.items, len(set(names)), chosen=names, feedback="played")
     spans = (timeline := Timeline(log)).split(log.items, "played", silent)
-    return RateTest(rate_arms({"chosen": [Engine(policy)]}, timeline, *spans), timeline, len(log))
+    with outputs_to(None, None, False, "polars", silent) as outputs:
+        return rate_test({"chosen": [Engine(policy)]}, timeline, *spans, outputs)
 
 
 class RateTest(LogResult):

@@ -91,7 +91,11 @@ class LogResult(Reported):
         self, timeline: Timeline, lines: list[Line] | None, library: Library, noticed: Sequence[str]
     ) -> None:
         self._timeline, self._lines, self._library = timeline, lines, library
-        self._noticed, self._source = noticed, Path(timeline.log.name).name
+        self._noticed = noticed
+
+    @property
+    def _source(self) -> str:
+        return Path(self._timeline.log.name).name
 
     @abstractmethod
     def text(self) -> str:
@@ -131,26 +135,30 @@ class Outputs:
     page: BinaryIO | None
     takers: list[Callable[[Line], object]]
     lines: list[Line] | None
+    library: Library
     noticed: list[str]
+    progress: Progress
 
     def take(self, played: Any) -> None:
         """An engine's outcome or an experiment's trial."""
         for take in self.takers:
             take(played.to_json())
 
-    def finish(self, result: Result, progress: Progress) -> Result:
+    def finish(self, result: Result) -> Result:
         if self.page:
-            progress("Drawing the report", 0, None)
+            self.progress("Drawing the report", 0, None)
             self.page.write(result.report().encode())
         return result
 
 
 @contextmanager
-def outputs_to(report: OutputFile, decisions: OutputFile, keep_lines: bool) -> Iterator[Outputs]:
+def outputs_to(
+    report: OutputFile, decisions: OutputFile, keep: bool, library: Library, progress: Progress
+) -> Iterator[Outputs]:
     """Files are opened first, so that a path that can't be written stops no long run at its end."""
     with ExitStack() as stack, collecting_notices() as noticed:
         page = None if report is None else stack.enter_context(replacing(report))
         lines: list[Line] = []
         takers = [stack.enter_context(writing_decisions(decisions))] if decisions else []
-        takers += [lines.append] * keep_lines
-        yield Outputs(page, takers, lines if keep_lines else None, noticed)
+        takers += [lines.append] * keep
+        yield Outputs(page, takers, lines if keep else None, library, noticed, progress)

@@ -360,7 +360,7 @@ class Experiment(ArmGroup):
         for policy in self._policies():
             warnings += policy.warnings() if isinstance(policy, OwnPolicy) else []
         verdict = Verdict(
-            **vars(overall) | {"text": overall.text_with(won)},
+            **vars(replace(overall, text=overall.text_with(won))),
             mode=self.design.mode,
             level=self.design.level,
             rounds=judge.rounds,

@@ -1,6 +1,7 @@
 """Plays runs, and measures them against the best fixed set after some of their rounds."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import fields
 from functools import partial
 from itertools import groupby, zip_longest
 from typing import NamedTuple
@@ -62,6 +63,7 @@ class Checkpoint(NamedTuple):
 
 
 Curve = list[Checkpoint]
+_OF_STANDING = {each.name for each in fields(Standing)} & set(Checkpoint._fields)
 
 
 def checkpoints(rounds: int) -> list[int]:
@@ -150,18 +152,11 @@ def _curve(
     fixed = [min(each.values(members).tolist(), default=0.0) for each in rounds if best]
     *curve, last = [
         Checkpoint(
-            rounds=standing.rounds,
+            **{name: getattr(standing, name) for name in _OF_STANDING},
             scored=standing.rounds - standing.empty_rounds,
             sets=engine.policy.set_count,
-            mean_size=standing.mean_size,
-            mean_reward=standing.mean_reward,
-            mean_expected_reward=standing.mean_expected_reward,
             hindsight_lower=None if hindsight is None else hindsight.lower,
             hindsight_upper=None if hindsight is None else hindsight.upper,
-            regret_ceiling=standing.regret_ceiling,
-            reach=standing.reach,
-            exploration=standing.exploration,
-            once=standing.once,
         )
         for standing, hindsight in zip_longest(standings, best)
     ]

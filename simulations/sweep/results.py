@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from online_robust.accounting.regret import regrets
 from online_robust.arrays import FloatArray
 from online_robust.constraints.base import Matroid
 from online_robust.experiments.seeds import half_width
@@ -111,10 +112,6 @@ class Series:
         return np.array([point.rounds for point in self.curves[0]], dtype=np.float64)
 
     @property
-    def feedback(self) -> str:
-        return self.player.own_feedback
-
-    @property
     def once(self) -> bool:
         """Whether the goal was `once`, which has no best fixed set and no regret."""
         return self.curves[0][-1].once is not None
@@ -127,7 +124,7 @@ class Series:
     @cached_property
     def has_bound(self) -> bool:
         """Theorem 2 is for a matroid, full feedback and an oblivious adversary."""
-        oblivious = self.feedback == "full" and not self.scenario.adaptive
+        oblivious = self.player.own_feedback == "full" and not self.scenario.adaptive
         return oblivious and not self.once and isinstance(self.scenario.limit, Matroid)
 
     @property
@@ -142,11 +139,10 @@ class Series:
         return np.cumsum(gaps, axis=-1)
 
     def round_rows(self) -> Iterator[dict[str, Any]]:
-        setting = self._setting
         for seed, whole in self.wholes.items():
             regret = 0.0
             for at, reward in enumerate(whole.rewards):
-                row = setting | {"seed": seed, "round": at + 1, "reward": reward}
+                row = self._setting | {"seed": seed, "round": at + 1, "reward": reward}
                 if not self.once:
                     regret += whole.fixed_rewards[at] - reward
                     row |= {"fixed_reward": whole.fixed_rewards[at], "regret": regret}
@@ -200,15 +196,9 @@ class Series:
 
     def to_json(self) -> dict[str, Any]:
         """Means over the seeds after the last round. Regret is per round, as in a replay."""
-        found: dict[str, Any] = {
-            "scenario": self.scenario.name,
-            "parameters": self.scenario.parameters(),
-            "policy": self.player.label,
-            "epsilon": self.player.epsilon,
-            "sets_per_round": self.sets,
-            "feedback": self.feedback,
-            **{name: self.known(name) for name in _MEANS},
-        }
+        found = {key: self._setting[key] for key in ("scenario", "policy", "epsilon", "feedback")}
+        found |= {"parameters": self.scenario.parameters(), "sets_per_round": self.sets}
+        found |= {name: self.known(name) for name in _MEANS}
         if self.once:
             ends: list[Any] = [curve[-1].once for curve in self.curves]
             once = {"worst": self.final(self.measure)} | {
@@ -217,29 +207,17 @@ class Series:
             }
             return found | dict.fromkeys(("hindsight", "regret", "epsilon_regret")) | {"once": once}
         found["hindsight"] = best = {end: self.final(f"hindsight_{end}") for end in _ENDS}
-        for name, gaps in self._regrets(best, found).items():
+        earned = found["mean_reward"], found["mean_expected_reward"]
+        for name, gaps in regrets(best, *earned, self.player.epsilon).items():
             fitted = self.growth(f"total_{name}_upper")
             found[name] = gaps | {"growth": fitted and fitted._asdict()}
-        found["epsilon_regret"]["reward"] = self.basis
         return found | {"benchmarks": list(self.solved())}
 
-    @property
+    @cached_property
     def _setting(self) -> dict[str, Any]:
-        played = {"policy": self.player.label, "epsilon": self.player.epsilon}
-        scenario = {"scenario": self.scenario.name, **self.scenario.parameters()}
-        return scenario | played | {"feedback": self.feedback}
-
-    def _regrets(
-        self, best: dict[str, float], means: dict[str, Any]
-    ) -> dict[str, dict[str, float]]:
-        """Per round, at both ends. Theorem 2 gives a hard budget, one feasible set, for ε = 1/e."""
-        reward, expected = means["mean_reward"], means["mean_expected_reward"]
-        share = 1 - (self.player.epsilon or 1 / math.e)
-        floor = reward if expected is None else expected
-        return {
-            "regret": {end: best[end] - reward for end in _ENDS},
-            "epsilon_regret": {end: share * best[end] - floor for end in _ENDS},
-        }
+        player, scenario = self.player, self.scenario
+        own = {"policy": player.label, "epsilon": player.epsilon, "feedback": player.own_feedback}
+        return {"scenario": scenario.name, **scenario.parameters(), **own}
 
     @cached_property
     def _points(self) -> list[list[dict[str, Any]]]:
@@ -251,8 +229,9 @@ class Series:
         if point.once:
             return figures | {"reached_once": point.once["worst"]}
         best = {end: figures[f"hindsight_{end}"] for end in _ENDS}
-        for name, gaps in self._regrets(best, figures).items():
-            figures |= {f"total_{name}_{end}": point.scored * gap for end, gap in gaps.items()}
+        earned = point.mean_reward, point.mean_expected_reward
+        for name, gaps in regrets(best, *earned, self.player.epsilon).items():
+            figures |= {f"total_{name}_{end}": point.scored * gaps[end] for end in _ENDS}
         bound = theorem_bound(scenario.items, scenario.limit.rank, point.sets, point.rounds)
         return figures | {"theorem_bound": bound if self.has_bound else None}
 

@@ -10,7 +10,6 @@ from online_robust.adapters.reports.page import Page, Section, Table, Tiles, War
 from online_robust.adapters.reports.plots import drawing, labels
 from online_robust.adapters.workflows.replay import wording as replay_wording
 from online_robust.adapters.workflows.replay.recording import MOST_SPANS, Trace
-from online_robust.adapters.workflows.replay.wording import span
 from online_robust.adapters.writing import csv_line
 from online_robust.online.auto.policy import MEMBERS
 from support.command import run
@@ -119,6 +118,9 @@ def test_the_page_can_explain_every_member():
 
 
 def test_upper_ends_are_rounded_up():
+    def span(ends):
+        return replay_wording.span({"lower": ends[0], "upper": ends[1]})
+
     assert span((0.10001, 0.20001)) == "0.1000 to 0.2001"
     assert span((-0.3, -0.20009)) == "-0.3000 to -0.2000"
     assert span((0, 0.00001231)) == "0.0000 to 1.24e-05"

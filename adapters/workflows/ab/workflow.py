@@ -15,7 +15,7 @@ from online_robust.adapters.workflows.ab.arms import ArmBuilder, Arms, parse_arm
 from online_robust.adapters.workflows.ab.page import arms_table, verdict_page
 from online_robust.adapters.workflows.ab.playing import STOPS, LogTest
 from online_robust.adapters.workflows.keywords import ByItem
-from online_robust.adapters.workflows.rates import LOGGED, RateTest, rate_arms, refuse_for_rates
+from online_robust.adapters.workflows.rates import LOGGED, RateTest, rate_test, refuse_for_rates
 from online_robust.adapters.workflows.results import LogResult, OutputFile, outputs_to
 from online_robust.adapters.workflows.seeds import Seeds
 from online_robust.adapters.workflows.timeline import Timeline
@@ -145,7 +145,7 @@ def ab(
         limit = budget if own is None else own
         return given.budget_for(items, limit, parts, costs, layout.side_spelling)
 
-    with outputs_to(report, decisions, keep_decisions) as outputs:
+    with outputs_to(report, decisions, keep_decisions, library, progress) as outputs:
         progress("Reading", 0, None)
         timeline = Timeline(given.opened(log, layout, seed), history, layout, seed)
         if shown := timeline.of_showings:
@@ -163,20 +163,17 @@ def ab(
         feedback = feedback or ("played" if shown or network is not None else None)
         limit = None if budget is None else constraint_for
         built = ArmBuilder(specs, timeline, layout, limit, feedback, told, pins, cooldown)
-        lines, noticed = outputs.lines, outputs.noticed
-        if not shown:
-            played = LogTest(built, design, repeats)
-            found, learned = played.run(rule, outputs.take), len(played.history)
-            test = ABTest(played.experiment, timeline, learned, lines, library, noticed, found)
-            return outputs.finish(test, progress)
-        engines = {spec.name: built.under_seeds(spec.name, seeds) for spec in specs}
-        past, rounds = timeline.split(built.items, "played", progress)
-        rounds = built.tested(rounds)
-        rated = rate_arms(engines, timeline, past, rounds, outputs.take, progress)
-        for warning in built.warnings():
-            notice(warning)
-        rates = RateTest(rated, timeline, len(rounds), noticed, level, margin, lines, library)
-        return outputs.finish(rates, progress)
+        if shown:
+            engines = {spec.name: built.under_seeds(spec.name, seeds) for spec in specs}
+            past, rounds = timeline.split(built.items, "played", progress)
+            rates = rate_test(engines, timeline, past, built.tested(rounds), outputs, level, margin)
+            for warning in built.warnings():
+                notice(warning)
+            return outputs.finish(rates)
+        played = LogTest(built, design, repeats)
+        found, learned = played.run(rule, outputs.take), len(played.history)
+        kept = outputs.lines, library, outputs.noticed
+        return outputs.finish(ABTest(played.experiment, timeline, learned, *kept, found))
 
 
 class ABTest(LogResult):

@@ -14,7 +14,7 @@ from online_robust.adapters.reports.plots import COLORS, GREY, Plot, drawing, la
 from online_robust.adapters.workflows.replay import wording
 from online_robust.adapters.workflows.replay.baselines import FULL_FEEDBACK
 from online_robust.adapters.workflows.replay.recording import Recording, Trace
-from online_robust.adapters.workflows.replay.summary import Interval, Summary
+from online_robust.adapters.workflows.replay.summary import Summary
 from online_robust.arrays import FloatArray
 
 if TYPE_CHECKING:
@@ -74,8 +74,8 @@ def _items(summary: Summary) -> Iterator[Block]:
 def _details(summary: Summary) -> Iterator[Block]:
     yield wording.reward_table(wording.reward_rows(summary))
     yield Tiles(wording.regret_statements(summary))
-    if summary.fixed and summary.regret:
-        yield _regret_plot(summary, summary.fixed.trace, summary.regret)
+    if summary.fixed:
+        yield _regret_plot(summary, summary.fixed.trace)
     if members := wording.members(summary):
         yield (
             f"Policy {summary.name} runs several ways of choosing, its members, scores each on"
@@ -104,14 +104,13 @@ def _rewards_plot(summary: Summary) -> Plot:
             _line(so_far, source, source.running_means("reward"), look)
         recent.set(title=_smoothing(trace).capitalize())
         so_far.set(title="Mean so far")
-        for axes in plot.axes:
-            _score_axis(axes, summary)
+        _score_axes(plot, summary)
         _round_axis(so_far, trace)
         plot.legend()
     return plot
 
 
-def _regret_plot(summary: Summary, fixed: Trace, interval: Interval) -> Plot:
+def _regret_plot(summary: Summary, fixed: Trace) -> Plot:
     replay, trace = summary.recording, summary.recording.trace
     caption = (
         "Mean regret so far. Lower is better, and below zero the policy is ahead. The solid line"
@@ -127,6 +126,7 @@ def _regret_plot(summary: Summary, fixed: Trace, interval: Interval) -> Plot:
             name = "live ceiling, estimated" if doubtful else "live ceiling, for any fixed set"
             axes.plot(*zip(*replay.ceilings, strict=True), "--", color=COLORS[1], label=name)
         name = "proven interval at the end" if summary.proven else "interval at the end"
+        interval = list(summary.in_hindsight["regret"].values())
         axes.plot([trace.rounds] * 2, interval, "_-", color=_FIXED, label=name, clip_on=False)
         axes.set(ylabel="regret per round")
         _round_axis(axes, trace)
@@ -152,7 +152,7 @@ def _groups_plot(summary: Summary) -> Plot:
             _round_axis(axes, trace, ticks=9 // columns)
         for spare in plot.axes[len(names) :]:
             spare.remove()
-        _score_axis(plot.axes[0], summary)
+        _score_axes(plot, summary)
     return plot
 
 
@@ -194,10 +194,11 @@ def _picks_plot(items: Sequence[str], shares: FloatArray, fixed: Collection[str]
     return plot
 
 
-def _score_axis(axes: "Axes", summary: Summary) -> None:
-    axes.set(ylim=(0, None))
-    if summary.standing.unit == "share":
-        plots.as_percentages(axes.yaxis)
+def _score_axes(plot: Plot, summary: Summary) -> None:
+    for axes in plot.figure.axes:
+        axes.set(ylim=(0, None))
+        if summary.standing.unit == "share":
+            plots.as_percentages(axes.yaxis)
 
 
 def _window(trace: Trace) -> int:

@@ -1,48 +1,41 @@
 """What `replay` returns."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from online_robust.adapters.reports.decisions import Line
 from online_robust.adapters.reports.frames import Library, frame
 from online_robust.adapters.reports.page import Page
 from online_robust.adapters.workflows.replay import wording
 from online_robust.adapters.workflows.replay.baselines import Baseline
 from online_robust.adapters.workflows.replay.page import replay_sections
 from online_robust.adapters.workflows.replay.summary import Summary
-from online_robust.adapters.workflows.results import LogResult, Outputs
+from online_robust.adapters.workflows.results import LogResult
 from online_robust.adapters.workflows.timeline import RoundSpan, Timeline, with_progress
 from online_robust.arrays import as_set
 from online_robust.engine import Engine
 from online_robust.progress import Progress
 
 
+@dataclass(eq=False, repr=False)
 class ReplayResult(LogResult):
-    """A finished replay. Baselines that were not asked for are played when they are first shown.
+    """A finished replay. Baselines that were not asked for are played when they are first shown."""
 
-    Parameters
-    ----------
-    summary, baselines, rounds, timeline, outputs, library, progress
-        Given by `replay`, which alone makes one.
-    """
+    _summary: Summary
+    _baselines: Callable[[], list[Baseline]]
+    _rounds: RoundSpan
+    _timeline: Timeline
+    _lines: list[Line] | None
+    _library: Library
+    _noticed: Sequence[str]
+    _progress: Progress
 
-    def __init__(
-        self,
-        summary: Summary,
-        baselines: Callable[[], list[Baseline]],
-        rounds: RoundSpan,
-        timeline: Timeline,
-        outputs: Outputs,
-        library: Library,
-        progress: Progress,
-    ) -> None:
-        super().__init__(timeline, outputs.lines, library, outputs.noticed)
-        self._summary, self._baselines = summary, baselines
-        self._rounds, self._progress = rounds, progress
+    def __post_init__(self) -> None:
         # The reader tells a round's warnings too, with the line in front.
-        read = timeline.log.warnings
-        self._doubts = [w for w in summary.warnings if not any(told.endswith(w) for told in read)]
+        own, read = self._summary.warnings, self._timeline.log.warnings
+        self._doubts = [said for said in own if not any(told.endswith(said) for told in read)]
 
     def __repr__(self) -> str:
         summary, standing = self._summary, self._summary.standing
@@ -68,7 +61,8 @@ class ReplayResult(LogResult):
     @cached_property
     def comparison(self) -> Any:
         """A frame with a row for the policy, for each baseline, and for the best fixed set."""
-        return frame(wording.Compared._fields, wording.compared(self._compared), self._library)
+        header = "name", "description", "mean_reward", "reach", "mean_size"
+        return frame(header, wording.compared(self._compared), self._library)
 
     @cached_property
     def groups(self) -> Any:

@@ -177,9 +177,10 @@ class SavedRun:
 
     @contextmanager
     def saving(
-        self, recording: Recording, decisions: Path | None, rounds: RoundSpan
+        self, recording: Recording, written: str | os.PathLike[str] | None, rounds: RoundSpan
     ) -> Iterator[Callable[[Line], None]]:
         """Saves at the start and at the end, and gives a function to call after each round."""
+        decisions = Path(written) if written else None
         if decisions and decisions.exists() and not decisions.is_file():
             raise InputError(f"{decisions}: with --resume, decisions go to an ordinary file")
 

@@ -1,22 +1,17 @@
 """The figures at the end of a replay."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from online_robust.accounting.figures import Standing
 from online_robust.accounting.hindsight import Hindsight
+from online_robust.accounting.regret import regrets
 from online_robust.adapters.workflows.replay.baselines import FULL_FEEDBACK, Baseline
 from online_robust.adapters.workflows.replay.benchmarks import Benchmark
 from online_robust.adapters.workflows.replay.recording import Recording
 from online_robust.online.own import OwnPolicy
 from online_robust.online.policy import Decision, Policy
-
-
-class Interval(NamedTuple):
-    lower: float
-    upper: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,24 +58,13 @@ class Summary:
         return self.complete and "sampled" not in self.recording.traits
 
     @property
-    def regret(self) -> Interval | None:
-        return self._shortfall(1.0, self.standing.mean_reward)
-
-    @property
-    def epsilon(self) -> float:
-        """A hard budget is one feasible set, which Theorem 2 gives for ε = 1/e."""
-        return self.policy.epsilon or 1 / math.e
-
-    @property
-    def epsilon_basis(self) -> str:
-        """Theorem 2 speaks of expected reward, which not every policy can state."""
-        return "realized" if self.standing.mean_expected_reward is None else "expected"
-
-    @property
-    def epsilon_regret(self) -> Interval | None:
-        expected = self.standing.mean_expected_reward
-        reward = self.standing.mean_reward if expected is None else expected
-        return self._shortfall(1 - self.epsilon, reward)
+    def in_hindsight(self) -> dict[str, Any]:
+        """The best fixed set's interval and both regrets, as JSON. Each is None if unknown."""
+        if self.hindsight is None:
+            return dict.fromkeys(("hindsight", "regret", "epsilon_regret"))
+        best, own = {"lower": self.hindsight.lower, "upper": self.hindsight.upper}, self.standing
+        found = regrets(best, own.mean_reward, own.mean_expected_reward, self.policy.epsilon)
+        return {"hindsight": best | {"items": self.best_fixed_set}, **found}
 
     @property
     def groups(self) -> list[tuple[str, float, int]]:
@@ -102,9 +86,7 @@ class Summary:
             "leads": self.recording.leads,
             "baselines": {baseline.name: baseline.to_json() for baseline in self.simple_rules},
             "full_feedback": full and full.to_json(),
-            "benchmarks": {
-                name: own.to_json(policy.items) for name, own in self.benchmarks.items()
-            },
+            "benchmarks": {n: own.to_json(policy.items) for n, own in self.benchmarks.items()},
             "new_items": self.joined,
         }
         return {
@@ -115,23 +97,7 @@ class Summary:
             "estimated": self.standing.estimated or not self.complete,
             "complete": self.complete,
             "seconds_per_round": self.seconds_per_round,
-            **self._in_hindsight(),
+            **self.in_hindsight,
             "next_decision": {"items": self.upcoming.items, "sets": self.upcoming.sets},
             **{name: value for name, value in optional.items() if value},
         }
-
-    def _in_hindsight(self) -> dict[str, Any]:
-        best, regret, short = self.hindsight, self.regret, self.epsilon_regret
-        if not (best and regret and short):
-            return dict.fromkeys(("hindsight", "regret", "epsilon_regret"))
-        epsilon = {"epsilon": self.epsilon, "reward": self.epsilon_basis}
-        return {
-            "hindsight": {"lower": best.lower, "upper": best.upper, "items": self.best_fixed_set},
-            "regret": regret._asdict(),
-            "epsilon_regret": short._asdict() | epsilon,
-        }
-
-    def _shortfall(self, share: float, reward: float) -> Interval | None:
-        if (best := self.hindsight) is None:
-            return None
-        return Interval(share * best.lower - reward, share * best.upper - reward)

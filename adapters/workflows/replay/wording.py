@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from statistics import fmean
-from typing import NamedTuple
 
 from online_robust.adapters.reports.numbers import Amount, Share, counted, figure, first, percent
 from online_robust.adapters.reports.page import Block, Table, Tiles, Warnings, as_text, shown
@@ -29,14 +28,6 @@ _MEMBERS = {
 }
 _BETTER = "did better than"
 _MOST_GROUPS, _MOST_ITEMS = 6, 40
-
-
-class Compared(NamedTuple):
-    name: str
-    description: str
-    mean_reward: float
-    reach: float | None
-    mean_size: float
 
 
 def summary_text(summary: Summary, warnings: Sequence[str], detailed: bool) -> str:
@@ -109,36 +100,39 @@ def reward_name(summary: Summary) -> str:
 
 
 def _reward_meaning(summary: Summary) -> str:
+    traits = summary.recording.traits
     if summary.standing.once:
         return "of its people had been reached, in the mean over the rounds"
-    if "blended" in summary.recording.traits:
+    if "blended" in traits:
         return "in the mean round, of the groups' shares as you blended them"
     if summary.standing.unit == "count":
         return "targets in the mean round: a count, since the groups' sizes are not known"
-    if "abstract" in summary.recording.traits:
+    if "abstract" in traits:
         return "of what all items together could give it, in the mean round"
-    sampled = ", estimated from samples" * ("sampled" in summary.recording.traits)
-    if "sized" in summary.recording.traits:
-        return f"of its targets reached, in the mean round{sampled}"
-    return f"of its targets, counting those that any item reached, in the mean round{sampled}"
+    which = " reached" if "sized" in traits else ", counting those that any item reached"
+    sampled = ", estimated from samples" * ("sampled" in traits)
+    return f"of its targets{which}, in the mean round{sampled}"
 
 
 def _has_reach(summary: Summary) -> bool:
     return "abstract" not in summary.recording.traits and summary.standing.reach is not None
 
 
-def compared(summary: Summary) -> list[Compared]:
-    """The policy, the simple rules from the best down, and what needs more than a policy knows."""
+def compared(summary: Summary) -> list[tuple[str, str, float, float | None, float]]:
+    """The policy, the simple rules from the best down, and what needs more than a policy knows.
+
+    Each is a name, a description, and its mean reward, reach and size.
+    """
     standing, name = summary.standing, summary.name
     figures = standing.mean_reward, standing.reach, standing.mean_size
-    rows = [Compared(name, f"This policy ({name})", *figures)]
+    rows = [(name, f"This policy ({name})", *figures)]
     for rule in sorted(summary.baselines, key=lambda rule: (rule.lead is None, -rule.mean_reward)):
         description = RULES[rule.name] + f" ({rule.name})" * (rule.lead is not None)
         figures = rule.mean_reward, rule.mean_reach, rule.mean_size
-        rows.append(Compared(rule.name, description, *figures))
+        rows.append((rule.name, description, *figures))
     if best := summary.hindsight:
         figures = best.lower, summary.fixed.mean_reach if summary.fixed else None, len(best.items)
-        rows.append(Compared("best-fixed-set", "The best fixed set found in hindsight", *figures))
+        rows.append(("best-fixed-set", "The best fixed set found in hindsight", *figures))
     return rows
 
 
@@ -150,13 +144,13 @@ def comparison(summary: Summary) -> Table | None:
             over_seeds[summary.name] = in_unit(summary, fmean(rule.means) + rule.lead.estimate)
     rows = [
         {
-            "Way of picking": row.description,
-            reward_name(summary): in_unit(summary, row.mean_reward),
-            "Over all seeds": over_seeds.get(row.name),
-            "Targets reached": Amount.of(row.reach) if _has_reach(summary) else None,
-            "Items used": Amount(row.mean_size),
+            "Way of picking": description,
+            reward_name(summary): in_unit(summary, reward),
+            "Over all seeds": over_seeds.get(name),
+            "Targets reached": Amount.of(reach) if _has_reach(summary) else None,
+            "Items used": Amount(size),
         }
-        for row in compared(summary)
+        for name, description, reward, reach, size in compared(summary)
     ]
     caption = (
         "Means over the rounds. The simple rules had the policy's budget, rules and feedback."
@@ -187,9 +181,9 @@ def verdict(summary: Summary) -> str:
 
 
 def against_fixed_set(summary: Summary) -> str:
-    if summary.regret is None:
+    if (regret := summary.in_hindsight["regret"]) is None:
         return ""
-    lower, upper = (round(end, 12) for end in summary.regret)
+    lower, upper = round(regret["lower"], 12), round(regret["upper"], 12)
     own = summary.standing.mean_reward
     if lower and score(summary, own) == score(summary, own + lower):
         said = "The policy was level with the best fixed set that was found"
@@ -231,8 +225,8 @@ def setting(summary: Summary) -> str:
     return " ".join(said)
 
 
-def span(interval: tuple[float, float]) -> str:
-    lower, upper = interval
+def span(interval: dict[str, float]) -> str:
+    lower, upper = interval["lower"], interval["upper"]
     return figure(lower) if lower == upper else f"{figure(lower)} to {figure(rounded_up(upper))}"
 
 
@@ -293,7 +287,7 @@ def regret_statements(summary: Summary) -> list[tuple[str, str, str]]:
     standing = summary.standing
     if standing.once:
         return [("Regret", "none", "Its bounds are for the goal each-round.")]
-    if summary.regret is None or summary.epsilon_regret is None:
+    if summary.hindsight is None:
         return [("Regret", "unknown", "The log does not show what other items would do.")]
     if (ceiling := standing.regret_ceiling) is None:
         live = "The played items' rows alone set no limit on regret."
@@ -302,15 +296,13 @@ def regret_statements(summary: Summary) -> list[tuple[str, str, str]]:
     else:
         kind = "An estimate, from samples, of a" if standing.estimated else "A proven"
         live = f"{kind} limit on regret, kept during the run without storing any round."
-    regret = "What the best fixed set earns beyond the policy, per round."
-    short = (
-        f"{1 - summary.epsilon:.1%} of the best fixed set's reward, less the"
-        f" {summary.epsilon_basis} reward: the measure of Torrico et al."
-    )
+    regret, short = summary.in_hindsight["regret"], summary.in_hindsight["epsilon_regret"]
+    beyond = "What the best fixed set earns beyond the policy, per round."
+    less = f"{1 - short['epsilon']:.1%} of the best fixed set's reward, less the {short['reward']}"
     return [
-        ("Regret", span(summary.regret), f"{regret} {against_fixed_set(summary)}"),
+        ("Regret", span(regret), f"{beyond} {against_fixed_set(summary)}"),
         ("Live ceiling", "none" if ceiling is None else figure(rounded_up(ceiling)), live),
-        ("(1-ε)-regret", span(summary.epsilon_regret), short),
+        ("(1-ε)-regret", span(short), f"{less} reward: the measure of Torrico et al."),
     ]
 
 

@@ -1,11 +1,10 @@
 """`replay`: plays a log through a policy, saves it as it goes, and sums it up."""
 
-import copy
 import math
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from contextlib import contextmanager, nullcontext
+from copy import deepcopy
 from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
@@ -16,7 +15,7 @@ from online_robust.adapters.readers.log import Log
 from online_robust.adapters.reports.frames import library_for
 from online_robust.adapters.workflows import keywords
 from online_robust.adapters.workflows.keywords import BudgetFor, ByItem, PolicyKeywords, is_built_in
-from online_robust.adapters.workflows.rates import LOGGED, RateTest, rate_arms, refuse_for_rates
+from online_robust.adapters.workflows.rates import LOGGED, RateTest, rate_test, refuse_for_rates
 from online_robust.adapters.workflows.replay.baselines import play_baselines
 from online_robust.adapters.workflows.replay.benchmarks import Benchmarks, Finished
 from online_robust.adapters.workflows.replay.recording import Recording
@@ -149,7 +148,9 @@ def replay(
     if showings := timeline.of_showings:
         refuse_for_rates(resume=resume, benchmark=solvers.names, goal=goal == ONCE)
         tuning = tuning if isinstance(source, Policy) else {"feedback": "played"} | tuning
-    with outputs_to(report, None if resume else decisions, keep_decisions) as outputs:
+    # A saved run writes its own decisions, in step with its state.
+    written = None if resume else decisions
+    with outputs_to(report, written, keep_decisions, library, progress) as outputs:
         saved = SavedRun(Path(resume), timeline.items) if resume else None
         items = source.items if isinstance(source, Policy) else (saved or timeline).items
         if budget is not None:
@@ -159,24 +160,30 @@ def replay(
         else:
             raise InputError("say how many items to pick in a round, as in budget=8")
         solvers.check(constraint, goal)
-        rules = {"pinned": keywords.pinned_items(pins, items) or None, "cooldown": cooldown or None}
-        recipe = _Recipe(source, items, constraint, tuning, seed, timeline.length, rules)
-        asked, setting = (
-            recipe.make(),
-            keywords.engine_keywords(timeline.log, goal, window, attributes),
-        )
-        remake = recipe.remaker(asked)
+        pins = keywords.pinned_items(pins, items) or None
+
+        def ruled(made: Policy) -> Policy:
+            made.set_rules(pinned=pins, cooldown=cooldown or None)
+            return made
+
+        def make(source: object, options: dict[str, Any]) -> Policy:
+            return ruled(_policy(items, constraint, seed, timeline.length, source, options))
+
+        asked = make(source, tuning)
+        setting = keywords.engine_keywords(timeline.log, goal, window, attributes)
         past, rounds = timeline.split(items, asked.feedback, progress)
         if showings:
-            arms = {asked.name: recipe.under_seeds(asked, seeds, setting), LOGGED: []}
+            runs = seeds if is_built_in(source) and draws_at_random(asked) else 1
+            arms = {asked.name: [asked, *(make(source, tuning) for _ in range(1, runs))]}
+            arms[LOGGED] = []
             if baselines is not False and asked.name != "random":
-                chance = replace(recipe, source="random", options={"feedback": "played"})
-                arms["random"] = chance.under_seeds(chance.make(), seeds, setting)
-            rated = rate_arms(arms, timeline, past, rounds, outputs.take, progress)
-            kept: dict[str, Any] = {"lines": outputs.lines, "library": library}
-            test = RateTest(rated, timeline, len(rounds), outputs.noticed, **kept)
-            return outputs.finish(test, progress)
+                arms["random"] = [make("random", {"feedback": "played"}) for _ in range(seeds)]
+            engines = {name: _under_seeds(own, setting) for name, own in arms.items()}
+            return outputs.finish(rate_test(engines, timeline, past, rounds, outputs))
 
+        remake: Callable[[], Policy] | None = partial(make, source, tuning)
+        if is_own_policy(source):
+            remake = None if isinstance(asked, OwnPolicy) else partial(deepcopy, deepcopy(asked))
         engine, recording, coming = Engine(asked, **setting), None, iter(rounds)
         if saved:
             given = [*tuning, "seed", "horizon", *["policy"] * (policy is not None)]
@@ -184,18 +191,17 @@ def replay(
         progress("Learning from the history", 0, None)
         recording = recording or Recording(_taught(engine, past))
         engine, caveats = recording.engine, recording.engine.ledger.caveats
-        if resumed_after := recording.rounds:
-            # A resumed run keeps the defaults that it began with, and so must its benchmarks.
-            remake = replace(recipe, source=engine.policy).clone
+        # A resumed run keeps the defaults that it began with, and so must its benchmarks.
+        resumed_after = recording.rounds
+        remake = (lambda: ruled(engine.policy.clone())) if resumed_after else remake
         fresh = (lambda: _taught(Engine(remake(), **setting), past)) if remake else None
         compare = partial(play_baselines, engine, remake, past, rounds, repeats, setting)
         if baselines is None:
             baselines = bool(report) or engine.feedback == "played"
+
         with _searching(rounds, engine, progress) as best_fixed_set:
-            with ExitStack() as stack:
-                if saved:
-                    saving = saved.saving(recording, Path(decisions) if decisions else None, rounds)
-                    outputs.takers.append(stack.enter_context(saving))
+            with saved.saving(recording, decisions, rounds) if saved else nullcontext() as save:
+                outputs.takers.extend([save] if save else [])
                 shown = with_progress(progress, "Replaying", coming, len(rounds), resumed_after)
                 stride = math.ceil(len(rounds) / _CEILINGS_PLOTTED)
                 for outcome in recording.play(shown):
@@ -203,21 +209,20 @@ def replay(
                         recording.note_ceiling()
                     outputs.take(outcome)
                 if not engine.totals.scored:
-                    raise InputError(
-                        f"{timeline.log.name}: there is nothing to earn, since every round is empty"
-                    )
+                    name = timeline.log.name
+                    raise InputError(f"{name}: there is nothing to earn: every round is empty")
             known = not caveats.rules_out_hindsight(engine.feedback)
             rivals = compare() if known and baselines else []
             best = best_fixed_set() if known and engine.goal != ONCE else None
+
         standing = engine.standing()
         solved = solvers.not_run("the log has only the rows of the played items")
         if best is not None:
             ceiling = standing.hindsight_ceiling
             if not (ceiling is None or standing.estimated or caveats.budget_changed):
                 best = best.capped(ceiling)
-            solved, best = solvers.run(
-                Finished(rounds, engine.policy, fresh, standing, best, progress)
-            )
+            finished = Finished(rounds, engine.policy, fresh, standing, best, progress)
+            solved, best = solvers.run(finished)
         warnings = recording.warnings() + timeline.warnings() + (saved.warnings() if saved else [])
         summary = Summary(
             recording=recording,
@@ -232,70 +237,37 @@ def replay(
             baselines=rivals,
             benchmarks=solved,
         )
-        result = ReplayResult(summary, compare, rounds, timeline, outputs, library, progress)
-        return outputs.finish(result, progress)
+        kept = outputs.lines, library, outputs.noticed, progress
+        return outputs.finish(ReplayResult(summary, compare, rounds, timeline, *kept))
 
 
-@dataclass(frozen=True)
-class _Recipe:
-    """How the policy is made from the `source` that the user gave, and put under the `rules`."""
+def _policy(
+    items: Items, limit: Constraint, seed: int, horizon: int, source: Any, options: dict[str, Any]
+) -> Policy:
+    """A `source` that is a policy is played itself, and is not copied."""
+    if is_built_in(source):
+        one_of("policy", source, catalog.POLICIES)
+    if not is_own_policy(source):
+        options = options | {"seed": seed}
+    elif extra := sorted(options.keys() - {"feedback"}):
+        raise InputError(f"{extra[0]} is not an option of the log, and your own object takes none")
+    if not isinstance(source, Policy):
+        return keywords.policy_from(source, items, limit, options, horizon)
+    if (asked := options.get("feedback", source.feedback)) != source.feedback:
+        raise InputError(f"the policy was made with feedback {source.feedback!r}, not {asked!r}")
+    if limit is not source.constraint:
+        source.set_rules(budget=limit)
+    return source
 
-    source: Any
-    items: Items
-    constraint: Constraint
-    options: dict[str, Any]
-    seed: int
-    horizon: int
-    rules: dict[str, Any]
 
-    def make(self) -> Policy:
-        source, options = self.source, self.options
-        if is_built_in(source):
-            one_of("policy", source, catalog.POLICIES)
-        if not is_own_policy(source):
-            options = options | {"seed": self.seed}
-        elif extra := options.keys() - {"feedback"}:
-            raise InputError(
-                f"{min(extra)} is not an option of the log, and your own object takes none"
-            )
-        if not isinstance(source, Policy):
-            made = keywords.policy_from(source, self.items, self.constraint, options, self.horizon)
-            return self._ruled(made)
-        if (asked := options.get("feedback", source.feedback)) != source.feedback:
-            raise InputError(
-                f"the policy was made with feedback {source.feedback!r}, not {asked!r}"
-            )
-        if self.constraint is not source.constraint:
-            source.set_rules(budget=self.constraint)
-        return self._ruled(source)
-
-    def clone(self) -> Policy:
-        return self._ruled(self.source.clone())
-
-    def remaker(self, unplayed: Policy) -> Callable[[], Policy] | None:
-        """What gives the policy as it is now. A user's own object can't be made again."""
-        if not is_own_policy(self.source):
-            return self.make
-        if isinstance(unplayed, OwnPolicy):
-            return None
-        return partial(copy.deepcopy, copy.deepcopy(unplayed))
-
-    def under_seeds(self, first: Policy, seeds: int, setting: dict[str, Any]) -> list[Engine]:
-        """Its engine, and as many more with other seeds as could pick otherwise."""
-        runs = seeds if is_built_in(self.source) and draws_at_random(first) else 1
-        policies = [first, *(self.make() for _ in range(1, runs))]
-        for run, policy in enumerate(policies):
-            policy.reseed(seed_of_run(policy.seed, run))
-        return [Engine(policy, **setting) for policy in policies]
-
-    def _ruled(self, policy: Policy) -> Policy:
-        policy.set_rules(**self.rules)
-        return policy
+def _under_seeds(policies: list[Policy], setting: dict[str, Any]) -> list[Engine]:
+    for run, policy in enumerate(policies):
+        policy.reseed(seed_of_run(policy.seed, run))
+    return [Engine(policy, **setting) for policy in policies]
 
 
 def _taught(engine: Engine, history: RoundSpan) -> Engine:
-    if history:
-        engine.learn(history)
+    engine.learn(history)
     return engine
 
 

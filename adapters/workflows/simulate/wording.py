@@ -101,7 +101,7 @@ def growth_text(series: Series, column: str, *, interval: bool = True) -> str:
 
 def tables(players: Sequence[Series]) -> list[Table]:
     """What the policies earned, and what any offline solvers did."""
-    trying, caption = any(each.feedback == "played" for each in players), _ONCE
+    trying, caption = any(each.player.own_feedback == "played" for each in players), _ONCE
     rows = [
         {
             "Policy": player_text(each),
