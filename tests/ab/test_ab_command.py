@@ -136,3 +136,18 @@ def test_auto_against_random_on_hospital_is_decided_before_the_end(data):
     found = run("ab", data / "streams/hospital.csv.gz", "--budget", 4, *arms, "--json").json()
     assert found["winner"] == "auto"
     assert found["decided_at"] < found["rounds"] == 303
+
+
+def test_on_a_network_the_word_is_followed_from_each_arm_s_picks(tmp_path):
+    friends, people, told = (tmp_path / f"{name}.csv" for name in ("friends", "people", "told"))
+    friends.write_text("source,target\nann,bo\nbo,cy\ncy,di\ned,di\n")
+    people.write_text("person,group\nann,all\nbo,all\ncy,all\ndi,all\ned,all\n")
+    rows = (f"{week},{pair}\n" for week in (1, 2, 3) for pair in ("ann,bo", "bo,cy", "ed,di"))
+    told.write_text("round,item,target\n" + "".join(rows))
+    arms = "--arm", "fixed:chosen=ann,name=ann", "--arm", "fixed:chosen=ed,name=ed", "--seeds", 1
+    flags = told, "--network", friends, "--groups", people, "--budget", 1, *arms
+    found = run("ab", *flags, "--json").json()
+    assert found["feedback"] == "played"
+    assert [arm["reach"] for arm in found["arms"].values()] == [3, 2]
+    assert found["difference"]["estimate"] == pytest.approx(1 / 5)
+    assert "would overwrite" in run("ab", *flags, "--report", friends).err

@@ -182,3 +182,14 @@ def test_inspect_takes_a_propensity_for_what_it_is(data):
     text = run("inspect", data / "raw/obd-men-bts.csv.gz").out
     assert "--propensity propensity_score" in text
     assert "--probability propensity_score" not in text
+
+
+def test_the_command_warns_of_past_picks_and_of_a_history_once_each(tmp_path):
+    shown_log(rows=20).write_csv(log := tmp_path / "log.csv")
+    (picks := tmp_path / "picks.csv").write_text("round,item\n1,c\n9,c\n77,a\n")
+    flags = log, "--outcome", "click", "--propensity", "p", "--budget", 1, "--history", log
+    tested = " ".join(run("ab", *flags, "--arm", picks, "--arm", "logged").out.split())
+    for words in ("has no picks for 7 of the rounds", "not used: '77'", "may have seen rounds"):
+        assert tested.count(words) == 1
+    replayed = run("replay", *flags, "--policy", "random", "--seeds", 1).out
+    assert " ".join(replayed.split()).count("may have seen rounds") == 1

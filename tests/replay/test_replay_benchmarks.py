@@ -4,6 +4,7 @@ from statistics import fmean
 import numpy as np
 import pytest
 
+from online_robust import replay
 from online_robust.accounting.hindsight import Hindsight
 from online_robust.adapters.workflows.replay.benchmarks import Benchmarks, Finished
 from online_robust.constraints.partition import Uniform
@@ -137,3 +138,11 @@ def test_a_solver_that_refuses_says_why_and_the_others_run():
     found, _ = Benchmarks(("exact", "ext-a")).run(knowing_nothing(stream, 2))
     assert "Not run" in found["exact"].meaning and "coverage" in found["exact"].meaning
     assert found["ext-a"].rows
+
+
+def test_pro_plays_the_policy_again_with_its_attributes(tmp_path):
+    log, kinds = write_log(tmp_path / "log.csv", event_rows()), dict.fromkeys("aceg", "odd")
+    attributes = {item: {"kind": kinds.get(item, "even")} for item in "abcdefgh"}
+    options = {"feedback": "played", "attributes": attributes, "baselines": False}
+    found = replay(log, 2, benchmark="pro", remove=0, **options).summary
+    assert found["benchmarks"]["pro"]["policy_reward"] == pytest.approx(found["mean_reward"])
