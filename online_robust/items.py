@@ -89,6 +89,8 @@ class Items:
 
         Items that were given as a count have no names, and stand for any others of that number.
         """
+        if others.names is self.names:
+            return None
         names, places = self._matched
         if others.names is not names:
             places = self.find(others.names)

@@ -81,7 +81,7 @@ class Position(_Stored):
         for engine in self.engines:
             policy = engine.policy
             shared += engine.groups, policy.items, policy.attributes
-            shared += policy.constraint, policy.budget
+            shared += policy.constraint, policy.budget, policy.select()
         return copy.deepcopy(self, {id(part): part for part in shared})
 
     @property
