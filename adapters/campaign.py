@@ -14,7 +14,13 @@ from online_robust.adapters import campaign_inputs as inputs
 from online_robust.adapters.campaign_inputs import Names
 from online_robust.adapters.campaign_results import Picks, RoundResult
 from online_robust.adapters.extras import require_extra
-from online_robust.adapters.readers.layout import Layout, LayoutKeywords, Source, TableKeywords
+from online_robust.adapters.readers.layout import (
+    Layout,
+    LayoutKeywords,
+    Source,
+    TableKeywords,
+    options_of,
+)
 from online_robust.adapters.readers.log import listed_attributes
 from online_robust.adapters.reports.decisions import Columns, decisions_csv
 from online_robust.adapters.reports.frames import Library, frame, library_for
@@ -142,7 +148,7 @@ class Campaign:
         given |= {"network": network, "attributes": attributes}
         sizes = given.pop("sizes", None)
         layout, stated = keywords.split_layout(given)
-        reading = inputs.options_of(layout)
+        reading = options_of(layout)
         items, sizes = reading.pop("items", items), reading.pop("sizes", sizes)
         stated = {key: value for key, value in stated.items() if value is not None}
         self._open((state, url, name, token), reading, library_for(history, frames))

@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Any, TypeGuard
@@ -12,7 +12,13 @@ import msgspec
 
 from online_robust.adapters import tables
 from online_robust.adapters.readers.decoding import decode_body
-from online_robust.adapters.readers.layout import FILE_FIELDS, Layout, ReferralLayout, Upload
+from online_robust.adapters.readers.layout import (
+    FILE_FIELDS,
+    Layout,
+    ReferralLayout,
+    Upload,
+    options_of,
+)
 from online_robust.adapters.readers.log import (
     Log,
     listed_attributes,
@@ -182,16 +188,6 @@ def _is_path(given: object) -> TypeGuard[str | os.PathLike[str]]:
 def is_file(given: object) -> bool:
     listed = given if isinstance(given, list | tuple) else [given]
     return bool(listed) and all(_is_path(each) or isinstance(each, Upload) for each in listed)
-
-
-def options_of(layout: Layout) -> Json:
-    """The fields that are set."""
-    options = {}
-    for each in fields(Layout):
-        value = getattr(layout, each.name)
-        if value is not None if each.name in FILE_FIELDS else value != each.default:
-            options[each.name] = value
-    return options
 
 
 def names_of(given: Any) -> list[str]:

@@ -42,8 +42,8 @@ class Log(ABC):
         """The sorted names of the groups, before any blend, if they are known."""
         return self.reading.groups
 
-    @abstractmethod
-    def __len__(self) -> int: ...
+    def __len__(self) -> int:
+        return self.reading.rounds or 0
 
     @abstractmethod
     def __iter__(self) -> Iterator[Round]: ...

@@ -1,7 +1,7 @@
 """A look at a log: how it is read, its first rows, and the options that state or improve that."""
 
 from contextlib import suppress
-from dataclasses import fields, replace
+from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from online_robust.adapters.readers.layout import (
     NoColumnError,
     Sources,
     listed,
+    options_of,
 )
 from online_robust.adapters.readers.log import Log, json_rounds, log_sheet, open_log
 from online_robust.adapters.readers.reading import gathering_readings
@@ -31,14 +32,6 @@ class Preview(NamedTuple):
     rows: list[list[str]]
 
 
-class Inspection(NamedTuple):
-    log: Log
-    layout: Layout
-    """The given one with its guesses stated, and with the `added` fields."""
-    added: dict[str, Any]
-    """What `log` was read without, and the data points to."""
-
-
 def inspected(source: Sources, layout: Layout) -> dict[str, Any]:
     """As JSON, for a page that lets its user choose columns. A refusal is part of the answer.
 
@@ -46,7 +39,7 @@ def inspected(source: Sources, layout: Layout) -> dict[str, Any]:
     >>> inspected(Upload(b"user_id,item_id\\n7,8\\n"), Layout())["options"]
     {'item': 'item_id', 'target': 'user_id'}
     """
-    found: dict[str, Any] = {"first_rows": None, "options": options_of(layout)}
+    found: dict[str, Any] = {"first_rows": None, "options": _as_json(layout)}
     try:
         layout.check()
         preview = first_rows(inputs := inputs_of(source), layout)
@@ -55,7 +48,7 @@ def inspected(source: Sources, layout: Layout) -> dict[str, Any]:
     except InputError as error:
         return found | {"error": {"message": str(error), "option": error.option}}
     found["first_rows"] = (preview or first_rounds(log))._asdict()
-    return found | {"options": options_of(stated), "reading": log.reading.to_json()}
+    return found | {"options": _as_json(stated), "reading": log.reading.to_json()}
 
 
 def first_rows(inputs: Inputs, layout: Layout) -> Preview | None:
@@ -73,7 +66,11 @@ def first_rounds(log: Log) -> Preview:
     return Preview(["round", "items", "groups"], rows)
 
 
-def inspect_log(inputs: Inputs, layout: Layout) -> Inspection:
+def inspect_log(inputs: Inputs, layout: Layout) -> tuple[Log, Layout, dict[str, Any]]:
+    """The log, a layout that states its guesses, and the fields that this adds to them.
+
+    The data points to those fields, and the log was read without them.
+    """
     try:
         log, layout = _opened(inputs, layout)
     except InputError as error:
@@ -96,19 +93,16 @@ def inspect_log(inputs: Inputs, layout: Layout) -> Inspection:
             with suppress(InputError), gathering_readings():
                 tried: dict[str, Any] = added | {name: value}
                 better, added = open_log(inputs, replace(layout, **tried)), tried
-    return Inspection(log, replace(layout, **added), added)
+    return log, replace(layout, **added), added
 
 
-def options_of(layout: Layout, *, files: bool = False) -> dict[str, Any]:
-    """The fields that are set, with those that name files only if asked for."""
-    own = (each for each in fields(layout) if files or each.name not in FILE_FIELDS)
-    given = ((each.name, getattr(layout, each.name), each.default) for each in own)
-    return {name: value for name, value, default in given if value != default}
+def _as_json(layout: Layout) -> dict[str, Any]:
+    return {name: value for name, value in options_of(layout).items() if name not in FILE_FIELDS}
 
 
 def as_flags(layout: Layout) -> list[str]:
     """The parts of a command line that give this layout, quoted for a shell."""
-    options = options_of(layout, files=True).items()
+    options = options_of(layout).items()
     return [Mention(name, each).as_flag() for name, value in options for each in listed(value)]
 
 

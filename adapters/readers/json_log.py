@@ -93,9 +93,6 @@ class JsonLog(Log):
         reading.rounds, reading.items, reading.groups = len(labels), len(self.items), sorted(groups)
         reading.notes = self.notes = dict(notes)
 
-    def __len__(self) -> int:
-        return len(self._order)
-
     def __iter__(self) -> Iterator[Round]:
         for count, (place, spec) in enumerate(self._in_order(), 1):
             with located(self._where(place)):

@@ -1,7 +1,7 @@
 """How a log is laid out, where the file does not say so itself. This module imports quickly."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from os import PathLike
 from typing import Any, Literal, Protocol, SupportsIndex, TypeAlias, TypedDict, get_args
 
@@ -106,10 +106,9 @@ class Spelling:
 
     def refuse(self, names: str, reason: str, kind: type[InputError] = InputError) -> None:
         """Refuse any of the fields in `names` that is set, so that none is silently ignored."""
-        for name in names.split():
-            given, default = getattr(self, name), getattr(type(self), name)
-            if given is not None if default is None else given != default:
-                raise kind(f"`{name}=` {reason}")
+        given = options_of(self)
+        if refused := [name for name in names.split() if name in given]:
+            raise kind(f"`{refused[0]}=` {reason}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -350,6 +349,16 @@ def listed(columns: ColumnNames | None) -> list[ColumnName]:
     if isinstance(columns, Sequence) and not isinstance(columns, str):
         return list(columns)
     return [] if columns is None else [columns]
+
+
+def options_of(layout: Spelling) -> dict[str, Any]:
+    """The fields that are set."""
+    return {
+        each.name: value
+        for each in fields(layout)
+        if (value := getattr(layout, each.name)) is not None
+        and (each.default is None or value != each.default)
+    }
 
 
 def flag(name: str) -> str:

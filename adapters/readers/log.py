@@ -12,7 +12,7 @@ from online_robust.adapters.readers.doubts import doubts_as_causes
 from online_robust.adapters.readers.files import File, Inputs, inputs_of, is_in_memory
 from online_robust.adapters.readers.json_log import JsonLog, holds_rounds
 from online_robust.adapters.readers.layout import CASCADES, Layout, NoRowsError, Sources, Upload
-from online_robust.adapters.readers.reading import BadRows, gathering_readings, report
+from online_robust.adapters.readers.reading import BadRows, Reading, gathering_readings, report
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.notices import gathering_notices, notice
@@ -214,9 +214,7 @@ class MemoryLog(Log):
             label = number if revealed.label is None else revealed.label
             own = revealed.replaced(label=label, whole=True, items=None if order.counted else order)
             self._rounds.append(matched(own, self.items))
-
-    def __len__(self) -> int:
-        return len(self._rounds)
+        self.reading = Reading(self.name, rounds=len(rounds), items=len(order), notes=self.notes)
 
     def __iter__(self) -> Iterator[Round]:
         return iter(self._rounds)
@@ -233,9 +231,6 @@ class BlendedLog(Log):
             from online_robust.adapters.readers.side_files import read_vertices
 
             self._vertices = read_vertices(layout.vertices, layout.side_spelling)
-
-    def __len__(self) -> int:
-        return len(self._log)
 
     def __iter__(self) -> Iterator[Round]:
         for revealed in self._log:

@@ -8,7 +8,6 @@ to warn of, and gives the same log.
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import fields
 from functools import cached_property
 from typing import cast
 
@@ -19,7 +18,7 @@ from online_robust.adapters.readers.cells.columns import Codes, in_text_order, p
 from online_robust.adapters.readers.cells.sheets import Sheet
 from online_robust.adapters.readers.events.links import distinct_rows
 from online_robust.adapters.readers.events.roles import infer_roles
-from online_robust.adapters.readers.layout import Layout
+from online_robust.adapters.readers.layout import Layout, options_of
 from online_robust.adapters.readers.reading import Reading
 from online_robust.arrays import Indices, IntArray, as_indices
 from online_robust.errors import InputError
@@ -38,8 +37,7 @@ _BYTES_PER_ARC = 32
 
 def numbered_graph_log(opened: Callable[[], Sheet], layout: Layout, seed: int) -> Log | None:
     """None unless the `opened` sheet of a cascade model is two columns of plain numbers."""
-    given = {own.name for own in fields(layout) if getattr(layout, own.name) is not own.default}
-    if type(layout) is not Layout or not given <= _OPTIONS:
+    if type(layout) is not Layout or options_of(layout).keys() - _OPTIONS:
         return None
     # The general reader will meet any doubt or error again, and knows how to word it.
     with suppress(InputError), gathering_notices() as doubts:
@@ -137,9 +135,6 @@ class _GraphLog(Log):
             groups=[EVERYONE],
             notes=self.notes,
         )
-
-    def __len__(self) -> int:
-        return 1
 
     def __iter__(self) -> Iterator[Round]:
         network, layout = self._network, self.layout

@@ -16,7 +16,7 @@ from online_robust.adapters.readers.cells.formats import open_sheet
 from online_robust.adapters.readers.cells.frames import polars_sheet
 from online_robust.adapters.readers.cells.numerals import BadValue, parse_numbers
 from online_robust.adapters.readers.cells.sheets import Sheet
-from online_robust.adapters.readers.cells.table import Table, keyed, needing_rows
+from online_robust.adapters.readers.cells.table import Table, keyed
 from online_robust.adapters.readers.doubts import TOTAL, Doubt, check_names, doubts_as_causes
 from online_robust.adapters.readers.layout import ColumnNames, Source, Spelling, listed
 from online_robust.arrays import FloatArray, IntArray
@@ -42,7 +42,7 @@ def read_items(
     names = ["item", *(name for name in listed(column) if isinstance(name, str))]
     sheet = open_sheet(source, spelling, names, spaces=False)
     sheet = sheet.nodes or sheet
-    table = _side_table(sheet, {"item": sheet.named(*names) or 0}).reported()
+    table = Table(sheet, {"item": sheet.named(*names) or 0}).reported()
     if notes is not None:
         notes.update({f"{note}_in_the_items_file": count for note, count in table.notes.items()})
     if doubts is not None and sheet.could_have_header:
@@ -146,7 +146,7 @@ def read_attributes(
     columns = {name: at for at, name in enumerate(sheet.names or ()) if name and at != own}
     if not columns:
         raise sheet.lacking("expected the column item, and one for each attribute")
-    table = _side_table(sheet, keyed({"item": [own], "attribute": list(columns.values())}))
+    table = Table(sheet, keyed({"item": [own], "attribute": list(columns.values())}))
     items = table.complete(["item"]).text("item")
     found: dict[str, dict[str, str | float]] = {item: {} for item in items}
     for name, key in zip(columns, table.keys("attribute"), strict=True):
@@ -181,7 +181,7 @@ def read_vertices(source: Source, spelling: Spelling) -> dict[str, dict[str, flo
     if not groups:
         raise sheet.lacking("expected a column for each group")
     columns = list(map(sheet.position, groups))
-    table = _side_table(sheet, keyed({"weights": columns, "vertex": label}))
+    table = Table(sheet, keyed({"weights": columns, "vertex": label}))
     weights = np.column_stack([table.numbers(key, low=0) for key in table.keys("weights")])
     table.reported()
     if (off := np.abs(weights.sum(axis=1) - 1) > 1e-6).any():
@@ -202,11 +202,6 @@ def _headed_sheet(source: Source, spelling: Spelling, expected: Sequence[str] = 
     return open_sheet(source, replace(spelling, header=True, skip_bad_rows=False), expected)
 
 
-@needing_rows()
-def _side_table(sheet: Sheet, positions: dict[str, int]) -> Table:
-    return Table(sheet, positions)
-
-
 def _by_key(sheet: Sheet, key: str, name: str) -> Table:
     """The columns `key` and `name`. Those of a two-column table may have any names."""
     own, other = sheet.named(key), sheet.named(name)
@@ -215,7 +210,7 @@ def _by_key(sheet: Sheet, key: str, name: str) -> Table:
     if other is None or sheet.width < 2:
         advice = "Give two those names in its header"
         raise sheet.lacking(f"expected the columns {key} and {name}", advice)
-    return _side_table(sheet, {key: int(other == 0) if own is None else own, name: other})
+    return Table(sheet, {key: int(other == 0) if own is None else own, name: other})
 
 
 def _check_agreement(table: Table, key: str, name: str, values: Codes | FloatArray) -> None:

@@ -7,11 +7,12 @@ import numpy as np
 from online_robust.arrays import IntArray, union
 from online_robust.errors import InputError
 from online_robust.notices import some_of
-from online_robust.objectives.coverage import CERTAIN
+from online_robust.objectives.coverage import CERTAIN, Coverage
 from online_robust.objectives.stack import Stack
 from online_robust.rounds.round import Round
 from online_robust.rounds.showings import Showings
 from online_robust.rounds.sizes import as_counts
+from online_robust.rounds.social import places_in
 from online_robust.rounds.targets import Audience
 
 FEEDBACKS = ("full", "played")
@@ -107,21 +108,12 @@ def _rows_of(revealed: Round, known: IntArray) -> Round:
     stack, audience = revealed.stack, revealed.audience
     if stack is None or audience is None:
         return revealed
-    places = np.searchsorted(stack.support, known)
-    inside = places < len(stack.support)
-    rows = places[inside][stack.support[places[inside]] == known[inside]]
+    places = places_in(stack.support, known)
+    rows = places[places >= 0]
     lengths = stack.starts[rows + 1] - stack.starts[rows]
-    starts = np.append(0, lengths.cumsum())
-    entries = np.arange(starts[-1]) + (stack.starts[rows] - starts[:-1]).repeat(lengths)
-    kept, targets = np.unique(stack.targets[entries], return_inverse=True)
+    entries = np.arange(lengths.sum()) + (stack.starts[rows + 1] - lengths.cumsum()).repeat(lengths)
     chances = stack.chances[entries] if len(stack.chances) else CERTAIN
-    own = Stack(
-        support=stack.support[rows],
-        starts=starts,
-        targets=targets.astype(np.uint32),
-        chances=chances if (chances < 1).any() else CERTAIN,
-        weights=stack.weights[kept],
-        group_starts=np.searchsorted(kept, stack.group_starts),
-    )
-    among = audience.among(kept.astype(np.int64))
+    kept = stack.support[rows].repeat(lengths), stack.targets[entries].astype(np.int64), chances
+    coverage = Coverage.from_entries(revealed.size, *kept, stack.weights)
+    own, among = Stack.of(coverage, stack.group_starts), audience.among(coverage.kept_targets)
     return revealed.replaced(stack=own, audience=among, totals=own.values(own.support))

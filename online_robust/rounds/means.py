@@ -11,8 +11,7 @@ from online_robust.errors import InputError
 from online_robust.objectives.approximated import Term, Terms, terms_of, times
 from online_robust.objectives.base import Objective
 from online_robust.objectives.composed import Sum
-from online_robust.objectives.coverage import Coverage, coverage_form
-from online_robust.objectives.stack import Stack
+from online_robust.objectives.coverage import Coverage, coverage_form, joined
 from online_robust.rounds.matching import in_one_order
 from online_robust.rounds.round import Round
 from online_robust.rounds.sizes import with_absent
@@ -116,24 +115,17 @@ def mean_function(functions: Sequence[Objective]) -> Objective:
     coverages = [coverage_form(function) for function in functions]
     terms = [f for f, coverage in zip(functions, coverages, strict=True) if coverage is None]
     if len(terms) < len(functions):
-        joined = _sum_of_coverages([coverage for coverage in coverages if coverage is not None])
-        joined.estimated = any(function.estimated for function in functions)
-        terms.append(joined)
-    if len(terms) == 1:
-        return terms[0].scaled(1 / len(functions))
-    return Sum(terms).scaled(1 / len(functions))
+        terms.append(_sum_of_coverages([own for own in coverages if own is not None]))
+        terms[-1].estimated = any(function.estimated for function in functions)
+    return (terms[0] if len(terms) == 1 else Sum(terms)).scaled(1 / len(functions))
 
 
 def _sum_of_coverages(parts: Sequence[Coverage]) -> Coverage:
     """Targets that the same items reach with the same chances become one."""
-    stack = Stack.joining(parts)
-    items = np.repeat(stack.support, np.diff(stack.starts))
-    chances = stack.chances if len(stack.chances) else np.ones(len(items))
-    targets = stack.targets.astype(np.int64)
+    items, targets, chances = (whole := joined(parts)).entries()
     twins = _first_twins(items, targets, chances)
-    weights = np.bincount(twins, stack.weights, len(twins)).astype(np.float64)
-    size = max(part.size for part in parts)
-    return Coverage.from_entries(size, items, targets, chances, weights)
+    weights = np.bincount(twins, whole.weights, len(twins)).astype(np.float64)
+    return Coverage.from_entries(whole.size, items, targets, chances, weights)
 
 
 def _first_twins(items: IntArray, targets: IntArray, chances: FloatArray) -> IntArray:

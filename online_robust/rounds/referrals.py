@@ -167,11 +167,8 @@ def _search(
             node, done = queue[done], done + 1
             for head in heads[starts[node] : starts[node + 1]]:
                 if parents[head] == -2:
-                    parents[head], origins[head], depths[head] = (
-                        node,
-                        origins[node],
-                        depths[node] + 1,
-                    )
+                    parents[head], origins[head] = node, origins[node]
+                    depths[head] = depths[node] + 1
                     queue[queued], queued = head, queued + 1
         if spare < len(spares) and parents[spares[spare]] == -2:
             node = spares[spare]

@@ -77,7 +77,8 @@ def _divided(revealed: Round, sizes: Mapping[str, float]) -> Round:
     totals[places] = revealed.totals * factors
     if (stack := revealed.stack) is None:
         if not len(revealed):
-            return _divided(_nobody_reached(revealed), sizes)
+            blank = Round({"": Coverage(np.zeros((0, 0)))})
+            return _divided(revealed.replaced(stack=blank.stack, audience=blank.audience), sizes)
         own = zip(revealed.names, revealed.functions, factors.tolist(), strict=True)
         scaled = {group: function.scaled(factor) for group, function, factor in own}
         functions = tuple(scaled.get(group) or Coverage(np.zeros((0, 0))) for group in names)
@@ -90,8 +91,3 @@ def _divided(revealed: Round, sizes: Mapping[str, float]) -> Round:
         weights = revealed.audience.weights / divisors.repeat(lengths)
     stack = stack._replace(weights=weights, group_starts=np.append(0, lengths.cumsum()))
     return revealed.replaced(stack=stack, totals=stack.values(stack.support), **shared)
-
-
-def _nobody_reached(revealed: Round) -> Round:
-    blank = Round({"": Coverage(np.zeros((0, 0)))})
-    return revealed.replaced(stack=blank.stack, audience=blank.audience)

@@ -17,9 +17,9 @@ from online_robust.adapters.readers.cells.sheets import JoinedSheet, Sheet
 from online_robust.adapters.readers.decoding import LONGEST_JSON, json_values
 from online_robust.adapters.readers.doubts import Doubt
 from online_robust.adapters.readers.files import File, Inputs, Text, inputs_of
-from online_robust.adapters.readers.layout import ColumnNames, Layout, Sources, Spelling, listed
+from online_robust.adapters.readers.layout import Layout, NoRowsError, Sources, Spelling, listed
 from online_robust.adapters.readers.reading import BadRows
-from online_robust.errors import TooLargeError
+from online_robust.errors import InputError, TooLargeError
 from online_robust.notices import some_of
 
 MOST_CELLS = 50_000_000
@@ -39,7 +39,7 @@ _DOCUMENT = re.compile(rb"(?i)\s*(%PDF-|<(\?xml|!doctype|html|head|meta|table)[\
 def open_sheet(
     source: Sources | File | Inputs,
     spelling: Spelling | None = None,
-    expected: Iterable[ColumnNames | None] = (),
+    expected: Iterable[Any] = (),
     *,
     spaces: bool = True,
 ) -> Sheet:
@@ -58,6 +58,7 @@ def open_sheet(
             names |= _words(sheets[0].names or ())
     sheet = sheets[0] if len(parts) == 1 else JoinedSheet(name, sheets)
     sheet.bad_rows = bad_rows
+    sheet.no_rows = NoRowsError if isinstance(spelling, Layout) else InputError
     sheet.notes["empty_files"] = len(parts) - len(sheets)
     return sheet
 

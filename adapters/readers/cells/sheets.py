@@ -29,6 +29,8 @@ class Sheet(ABC):
     """Whether a first row of words was taken as data, with no sign that it is a header."""
     nodes: "Sheet | None" = None
     """For a graph, all its nodes in the column "target", and their attributes."""
+    no_rows = InputError
+    """The error for having no rows, which is a fault in a side file and may be none in a log."""
     node_count = 0
     """How many nodes the first line of an edge list declares."""
 

@@ -2,8 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from copy import copy
 from functools import reduce
 from typing import Self, TypeVar
@@ -15,7 +14,7 @@ from online_robust.adapters.readers.cells.formats import open_sheet
 from online_robust.adapters.readers.cells.numerals import BadValue, like_thousands, parse_numbers
 from online_robust.adapters.readers.cells.sheets import Sheet
 from online_robust.adapters.readers.doubts import Doubt
-from online_robust.adapters.readers.layout import ColumnName, NoRowsError, Sources, Spelling
+from online_robust.adapters.readers.layout import ColumnName, Sources, Spelling
 from online_robust.adapters.readers.reading import Reading, report
 from online_robust.arrays import BoolArray, FloatArray, IntArray
 from online_robust.errors import InputError
@@ -60,7 +59,7 @@ class Table:
         self.rows_read = len(self) + len(sheet.bad_rows)
         if not len(self):
             sheet.bad_rows.refuse_if_any()
-            raise sheet.error("there are no rows", kind=NoRowsError)
+            raise sheet.error("there are no rows", kind=sheet.no_rows)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -206,15 +205,6 @@ class Table:
 
     def _rows_holding(self, cells: Mapping[str, str]) -> BoolArray:
         return reduce(np.logical_and, (self[key].holds(text) for key, text in cells.items()))
-
-
-@contextmanager
-def needing_rows() -> Iterator[None]:
-    """No rows is a fault in a side file, though it may be none in a log."""
-    try:
-        yield
-    except NoRowsError as error:
-        raise InputError(str(error)) from None
 
 
 def keyed(roles: Mapping[str, Sequence[int]]) -> dict[str, int]:

@@ -12,7 +12,7 @@ import polars as pl
 from online_robust.adapters.readers.cells.columns import Codes, Column, positions_in
 from online_robust.adapters.readers.cells.formats import open_sheet
 from online_robust.adapters.readers.cells.sheets import Sheet
-from online_robust.adapters.readers.cells.table import Table, keyed, needing_rows
+from online_robust.adapters.readers.cells.table import Table, keyed
 from online_robust.adapters.readers.doubts import Doubt
 from online_robust.adapters.readers.events.links import Links, distinct_rows
 from online_robust.adapters.readers.events.where import keep_matching, parse_conditions
@@ -126,8 +126,7 @@ class GroupsFile:
         if (target := sheet.named(*own)) is None:
             target = min({*range(sheet.width)} - {*columns, *filters, *weight}, default=0)
         roles = {"target": [target], "group": columns, "where": filters, "weight": weight}
-        with needing_rows():
-            table = keep_matching(Table(sheet, keyed(roles)), self.conditions, layout)
+        table = keep_matching(Table(sheet, keyed(roles)), self.conditions, layout)
         self._table = table.complete(["target", *table.keys("weight")])
         self._weights = table.numbers("weight", 0, LARGEST_WEIGHT) if weight else None
         cells = {table.title(key): table[key] for key in table.keys("group")}

@@ -56,9 +56,6 @@ class EventLog(Log):
             Doubt.UNREACHED_GROUPS.warn(groups=some_of(unreached), file=self.name)
         self.sizes, self.reading.groups = sizes, sorted(counting)
 
-    def __len__(self) -> int:
-        return len(self._labels)
-
     def __iter__(self) -> Iterator[Round]:
         for at, label in enumerate(self._labels):
             with located(f"{self.name}, round {label}"):

@@ -18,7 +18,7 @@ from online_robust.adapters.readers.cells.numerals import BadValue, kind_of, par
 from online_robust.adapters.readers.cells.sheets import TOP_ROWS
 from online_robust.adapters.readers.cells.table import Table
 from online_robust.adapters.readers.doubts import Doubt
-from online_robust.adapters.readers.layout import Layout, NoRowsError, listed
+from online_robust.adapters.readers.layout import Layout, listed
 from online_robust.arrays import BoolArray, IntArray
 from online_robust.errors import InputError
 from online_robust.notices import some_of
@@ -96,7 +96,9 @@ def keep_matching(table: Table, conditions: Sequence[Condition | None], layout: 
         if not met.any():
             several = condition.column in equated or re.search("[,|]| or ", value)
             advice = _SEVERAL_VALUES * bool(several and condition.comparison == "=")
-            raise NoRowsError(f"{table.name}: no row is left by {condition}; {holds}{advice}")
+            raise table.sheet.no_rows(
+                f"{table.name}: no row is left by {condition}; {holds}{advice}"
+            )
         equated.add(condition.column if condition.comparison == "=" else None)
         has_case = value.lower() != value.upper()
         if has_case and not condition.quoted and condition.comparison not in _ORDERS:
