@@ -87,13 +87,15 @@ class _LocalSearch:
         for item in barred:
             candidates = candidates[candidates != item]
         reward = None
-        while self.calls > 0 and len(candidates := fitting(self.constraint, chosen, candidates)):
+        while self.calls > 0 and len(chosen) < self.constraint.rank:
+            if not len(candidates := fitting(self.constraint, chosen, candidates)):
+                break
             self.calls -= 1
             scores = self.scorer.scores(np.array(chosen, np.int64), candidates)
             at = int(np.argmax(scores.gains + blend * scores.mean_gains))
             chosen.append(int(candidates[at]))
             reward = scores.reward + float(scores.gains[at])
-        grown = as_set(chosen)
+        grown = np.array(sorted(chosen), np.int64)
         return Fixed(self.block.reward(grown) if reward is None else reward, grown)
 
     def swapped(self, held: Fixed) -> Fixed:
@@ -102,7 +104,8 @@ class _LocalSearch:
         while self.calls > 0 and unchanged < len(held.members):
             self.calls -= 1
             turn = (turn + 1) % len(held.members)
-            found = self.filled(np.delete(held.members, turn), barred=[held.members[turn]])
+            leaving = held.members[turn]
+            found = self.filled(held.members[held.members != leaving], barred=[leaving])
             held, unchanged = (found, 0) if found.beats(held) else (held, unchanged + 1)
         return held
 

@@ -59,6 +59,8 @@ class Constraint(ABC):
 
     kind: ClassVar[str]
     size: int
+    _packing: Packing | None = None
+    _nesting: IntArray | None = None
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} on {self.size} items>"
@@ -122,18 +124,25 @@ class Constraint(ABC):
         return None
 
     def as_packing(self) -> Packing | None:
-        return None
+        return self._packing
 
     def nesting(self) -> IntArray | None:
         """If its limits are on nested sets: each item's set at each depth, the outermost first.
 
         An item whose sets end early repeats its last. Shares can then be rounded within each set.
         """
-        return None
+        return self._nesting
 
     def inequalities(self) -> tuple[Any, FloatArray] | None:
         """Sparse `A` and `b` such that a 0/1 vector is feasible exactly when `A x <= b`."""
-        return None
+        from scipy import sparse
+
+        if self._packing is None:
+            return None
+        starts, rows, amounts, limits, _ = self._packing
+        matrix = sparse.csc_array((amounts, rows, starts), (len(limits), self.size)).tocsr()
+        matrix.eliminate_zeros()
+        return matrix, limits.copy()
 
     def grown(self, size: int) -> Constraint:
         """The same rule over more items, where that needs no word on the new ones."""

@@ -40,6 +40,8 @@ class Intersection(Constraint):
     kind = "intersection"
 
     def __init__(self, matroids: Iterable[Constraint]) -> None:
+        from scipy import sparse
+
         self.matroids = tuple(map(_matroid, matroids))
         if not self.matroids:
             raise InputError("an intersection needs at least one matroid")
@@ -50,8 +52,10 @@ class Intersection(Constraint):
         self.names = next((names for names in named if isinstance(names, Items)), None)
         if self.names is not None:
             self.matroids = tuple(_matroid(as_constraint(m, self.names)) for m in self.matroids)
-        form = self.inequalities()
-        self._packing = None if form is None else Packing.of(*form)
+        forms = [form for matroid in self.matroids if (form := matroid.inequalities())]
+        if len(forms) == len(self.matroids):
+            matrices, limits = zip(*forms, strict=True)
+            self._packing = Packing.of(sparse.vstack(matrices), np.concatenate(limits, dtype=float))
         if not len(self.start().fill(np.arange(self.size), most=1)):
             raise InputError("the matroids must allow at least one item in common")
 
@@ -67,9 +71,6 @@ class Intersection(Constraint):
             return _JointBuilder(self)
         return PackingBuilder(self, self._packing)
 
-    def as_packing(self) -> Packing | None:
-        return self._packing
-
     def upper_bound(self, weights: FloatArray) -> float:
         from_greedy = len(self.matroids) * float(weights[self.best(weights)].sum())
         return min(from_greedy, *(matroid.upper_bound(weights) for matroid in self.matroids))
@@ -80,15 +81,6 @@ class Intersection(Constraint):
         # By odds, so that an item which is in every set always comes first.
         arrival = rng.exponential(size=len(members)) * (len(sets) - counts) / counts
         return np.sort(self.start().fill(members[np.argsort(arrival, kind="stable")]))
-
-    def inequalities(self) -> tuple[Any, FloatArray] | None:
-        from scipy import sparse
-
-        forms = [form for matroid in self.matroids if (form := matroid.inequalities())]
-        if len(forms) < len(self.matroids):
-            return None
-        matrices, limits = zip(*forms, strict=True)
-        return sparse.vstack(matrices, format="csr"), np.concatenate(limits, dtype=np.float64)
 
     def to_json(self, items: Items) -> dict[str, Any]:
         return {"kind": self.kind, "matroids": [each.to_json(items) for each in self.matroids]}

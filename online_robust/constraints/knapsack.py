@@ -44,6 +44,7 @@ class Knapsack(Constraint):
     """
 
     kind = "knapsack"
+    _packing: Packing
 
     def __init__(self, costs: ArrayLike, budget: ArrayLike) -> None:
         costs, self.names = _named_costs(costs)
@@ -62,6 +63,7 @@ class Knapsack(Constraint):
         if not self.affordable.any():
             raise InputError("budget must allow at least one item, but each costs more than that")
         self._shares = np.where(self.affordable, self.costs, 0) / self._limits[:, None]
+        self._nesting = np.zeros((1, self.size), np.int64)
         self._load = self._shares.mean(axis=0)
         rows = np.tile(np.arange(count), self.size)
         starts, prices = np.arange(self.size + 1) * count, np.maximum(self._load, 1e-12)
@@ -77,12 +79,6 @@ class Knapsack(Constraint):
 
     def start(self) -> Builder:
         return PackingBuilder(self, self._packing)
-
-    def as_packing(self) -> Packing:
-        return self._packing
-
-    def nesting(self) -> IntArray:
-        return np.zeros((1, self.size), np.int64)
 
     def best(self, weights: FloatArray) -> IntArray:
         """The better of two fillings by weight per cost: from nothing, and from the heaviest."""
@@ -112,11 +108,6 @@ class Knapsack(Constraint):
         rounded = _pipage(counts / len(sets), self._load[members], rng)
         order = np.lexsort((rng.random(len(members)), -counts, -rounded))
         return np.sort(self.start().fill(members[order]))
-
-    def inequalities(self) -> tuple[Any, FloatArray]:
-        from scipy import sparse
-
-        return sparse.csr_array(self.costs), self._limits.copy()
 
     def to_json(self, items: Items) -> dict[str, Any]:
         single = len(self.budgets) == 1

@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from online_robust.arrays import FloatArray, Indices, IntArray, as_set
+from online_robust.arrays import Indices, IntArray, as_set
 from online_robust.constraints.base import BuiltMatroid, Constraint, Packing
 from online_robust.constraints.packing import PackingBuilder
 from online_robust.errors import InputError
@@ -35,6 +35,7 @@ class Laminar(BuiltMatroid):
     """
 
     kind = "laminar"
+    _packing: Packing
 
     def __init__(self, size: int, quotas: Mapping[str, tuple[Indices, int]]) -> None:
         from scipy import sparse
@@ -54,22 +55,12 @@ class Laminar(BuiltMatroid):
         columns = np.concatenate(list(self.sets.values()))
         sizes = [len(members) for members in self.sets.values()]
         entries = np.ones(len(columns)), (np.repeat(np.arange(len(sizes)), sizes), columns)
-        self._matrix = sparse.csr_array(entries, shape=(len(sizes), self.size))
-        self._limits = np.minimum(list(self.budgets.values()), sizes).astype(np.float64)
-        self._packing = Packing.of(self._matrix, self._limits)
+        limits = np.minimum(list(self.budgets.values()), sizes).astype(np.float64)
+        self._packing = Packing.of(sparse.csr_array(entries, (len(sizes), self.size)), limits)
         self._require_an_item()
 
     def start(self) -> PackingBuilder:
         return PackingBuilder(self, self._packing)
-
-    def as_packing(self) -> Packing:
-        return self._packing
-
-    def nesting(self) -> IntArray:
-        return self._nesting
-
-    def inequalities(self) -> tuple[Any, FloatArray]:
-        return self._matrix.copy(), self._limits.copy()
 
     def to_json(self, items: Items) -> dict[str, Any]:
         sets = {name: items.named(members) for name, members in self.sets.items()}

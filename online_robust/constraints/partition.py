@@ -58,6 +58,7 @@ class Partition(Matroid):
         listed = given.tolist() if given.ndim else [given.item()] * len(sizes)
         limits = [whole_number("budget", limit, 0, 2**62) for limit in listed]
         self.limits = np.array(limits[: len(sizes)], dtype=np.int64)
+        self._nesting = self.part_of[None]
         self._quotas = Quotas(self.part_of, np.minimum(self.limits, sizes))
         if not self.rank:
             raise InputError("budget must allow at least one item")
@@ -92,22 +93,10 @@ class Partition(Matroid):
     def as_quotas(self) -> Quotas:
         return self._quotas
 
-    def as_packing(self) -> Packing:
-        return self._packing
-
     @cached_property
-    def _packing(self) -> Packing:
+    def _packing(self) -> Packing:  # type: ignore[override]
         ones, limits = np.ones(self.size), self._quotas.limits.astype(np.float64)
         return Packing(np.arange(self.size + 1), self.part_of, ones, limits, ones)
-
-    def nesting(self) -> IntArray:
-        return self.part_of[None]
-
-    def inequalities(self) -> tuple[Any, FloatArray]:
-        from scipy import sparse
-
-        entries = np.ones(self.size), (self.part_of, np.arange(self.size))
-        return sparse.csr_array(entries), self._quotas.limits.astype(np.float64)
 
     def to_json(self, items: Items) -> dict[str, Any]:
         width = len(str(len(self.limits)))

@@ -36,7 +36,7 @@ class _WrapperFields(JsonFields):
 
 
 class Wrapper(Objective):
-    """An objective made from one `function` and one argument, with the same items."""
+    """An objective made from a `function` with the same items, and a number or some items."""
 
     def __init__(self, function: Objective) -> None:
         self.function = checked_objective(function)
@@ -61,6 +61,13 @@ class Wrapper(Objective):
 
     def _json(self, items: Items, /, **fields: Any) -> dict[str, Any]:
         return {"kind": self.kind, "function": self.function.to_json(items), **fields}
+
+    @classmethod
+    def from_fields(cls: Any, fields: _WrapperFields, items: Items) -> Any:
+        function, argument = msgspec.structs.astuple(fields)
+        if isinstance(argument, list):
+            argument = items.indices(map(str, argument))
+        return cls(base.objective_from_json(function, items), argument)
 
 
 class _WrapperTracker(Tracker):
@@ -125,10 +132,6 @@ class Scaled(Wrapper):
     def to_json(self, items: Items) -> dict[str, Any]:
         return self._json(items, factor=self.factor)
 
-    @classmethod
-    def from_fields(cls, fields: Fields, items: Items) -> Objective:
-        return cls(base.objective_from_json(fields.function, items), fields.factor)
-
 
 class Truncated(Wrapper):
     """A function, up to a cap. Its gradient is sampled, unless the cap is never passed.
@@ -173,10 +176,6 @@ class Truncated(Wrapper):
 
     def to_json(self, items: Items) -> dict[str, Any]:
         return self._json(items, cap=self.cap)
-
-    @classmethod
-    def from_fields(cls, fields: Fields, items: Items) -> Objective:
-        return cls(base.objective_from_json(fields.function, items), fields.cap)
 
 
 class _Restricted(Wrapper):
@@ -228,11 +227,6 @@ class _Restricted(Wrapper):
 
     def to_json(self, items: Items) -> dict[str, Any]:
         return self._json(items, items=items.named(self.settled))
-
-    @classmethod
-    def from_fields(cls, fields: Fields, items: Items) -> Objective:
-        settled = items.indices(map(str, fields.items))
-        return cls(base.objective_from_json(fields.function, items), settled)
 
 
 class Conditioned(_Restricted):

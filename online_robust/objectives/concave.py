@@ -149,9 +149,7 @@ class ConcaveOverModular(Objective):
         entries, names = matrices.entries_from_json("features", fields.features, items)
         weights = matrices.by_name("weights", fields.weights, names, 1.0)
         caps = matrices.by_name("caps", fields.caps, names, math.inf)
-        made = cls.__new__(cls)
-        made._store(entries, fields.curve, weights, caps)
-        return made
+        return cls(entries, fields.curve, weights=weights, caps=caps)
 
 
 class BudgetAdditive(ConcaveOverModular):
@@ -173,18 +171,13 @@ class BudgetAdditive(ConcaveOverModular):
         cap: float
 
     def __init__(self, values: Any, cap: float) -> None:
-        worth, self.items = per_item("values", values), row_names(values)
-        self._store_capped(len(worth), np.arange(len(worth)), worth, cap)
-
-    def _store_capped(self, size: int, items: IntArray, worth: FloatArray, cap: float) -> None:
+        (size, items, worth), self.items = per_item("values", values), row_names(values)
         entries = Entries(size, 1, items, np.zeros_like(items), worth)
         self._store(entries, "linear", np.ones(1), np.array([number("cap", cap)]))
 
     @classmethod
     def from_fields(cls, fields: Fields, items: Items) -> Objective:
-        made = cls.__new__(cls)
-        made._store_capped(len(items), *matrices.item_values(fields.values, items), fields.cap)
-        return made
+        return cls(matrices.Values.from_json(fields.values, items), fields.cap)
 
 
 class ClusteredDiscounts(ConcaveOverModular):
@@ -211,15 +204,10 @@ class ClusteredDiscounts(ConcaveOverModular):
         curve: Curve = "sqrt"
 
     def __init__(self, values: Any, cluster_of: Indices, curve: Curve = "sqrt") -> None:
-        self.items, worth = row_names(values), per_item("values", values)
+        (size, items, worth), self.items = per_item("values", values), row_names(values)
         clusters = as_indices(matrices.by_index(cluster_of, self.items))
         if clusters.shape != worth.shape or clusters.min(initial=0) < -1:
             raise InputError(f"cluster_of needs a cluster, or -1, for each of {len(worth)} items")
-        self._store_clusters(len(worth), np.arange(len(worth)), worth, clusters, curve)
-
-    def _store_clusters(
-        self, size: int, items: IntArray, worth: FloatArray, clusters: IntArray, curve: Curve
-    ) -> None:
         # An item in no cluster has one unit of a feature of its own, weighted to its value.
         alone = clusters < 0
         used, features = np.unique(np.where(alone, -1 - items, clusters), return_inverse=True)
@@ -232,13 +220,11 @@ class ClusteredDiscounts(ConcaveOverModular):
     def from_fields(cls, fields: Fields, items: Items) -> Objective:
         if strays := set(fields.clusters) - set(fields.values):
             raise InputError(f"item {min(strays)!r} has a cluster but no value")
-        rows, worth = matrices.item_values(fields.values, items)
+        values = matrices.Values.from_json(fields.values, items)
         index = {name: at for at, name in enumerate(sorted({*map(str, fields.clusters.values())}))}
         numbered = {item: index[str(cluster)] for item, cluster in fields.clusters.items()}
-        clusters = as_indices([numbered.get(item, -1) for item in items.named(rows)])
-        made = cls.__new__(cls)
-        made._store_clusters(len(items), rows, worth, clusters, fields.curve)
-        return made
+        clusters = [numbered.get(item, -1) for item in items.named(values.items)]
+        return cls(values, clusters, fields.curve)
 
 
 def _exponent_of(curve: Curve) -> float:

@@ -173,17 +173,15 @@ class Modular(Coverage):
         values: dict[str, float]
 
     def __init__(self, values: Any) -> None:
-        self.items, worth = matrices.row_names(values), matrices.per_item("values", values)
-        every = np.arange(len(worth))
-        self._store(len(worth), every, every, CERTAIN, worth)
-        if self.items is not None:
-            self.target_names = self.items.names
+        size, rows, worth = matrices.per_item("values", values)
+        self._store(size, rows, np.arange(len(rows)), CERTAIN, worth)
+        self.items = matrices.row_names(values)
+        self.target_names = None if self.items is None else self.items.names
 
     @classmethod
     def from_fields(cls, fields: Fields, items: Items) -> Objective:
-        rows, worth = matrices.item_values(fields.values, items)
-        modular = cls.from_entries(len(items), rows, np.arange(len(rows)), CERTAIN, worth)
-        modular.target_names = items.named(rows)
+        modular = cls(values := matrices.Values.from_json(fields.values, items))
+        modular.target_names = items.named(values.items)
         return modular
 
     def to_json(self, items: Items) -> dict[str, Any]:

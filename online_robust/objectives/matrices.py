@@ -118,14 +118,33 @@ def entries_of(name: str, given: Any, high: float = np.inf) -> Entries:
 
 def summed_entries(name: str, given: Any) -> Entries:
     """As `entries_of`, with a sparse matrix's repeated cells added up, as SciPy reads them."""
+    if isinstance(given, Entries):
+        return given
     if is_sparse(given) and not getattr(given, "has_canonical_format", True):
         given = given.tocoo(copy=True)
         given.sum_duplicates()
     return entries_of(name, given)
 
 
-def per_item(name: str, values: Any) -> FloatArray:
+class Values(NamedTuple):
+    """Of `size` items, these are `worth` something."""
+
+    size: int
+    items: IntArray
+    worth: FloatArray
+
+    @classmethod
+    def from_json(cls, values: Mapping[str, float], items: Items) -> Values:
+        """Read `{item: value}`, in the order of the items."""
+        rows = items.indices(values)
+        order = np.argsort(rows)
+        return cls(len(items), rows[order], numbers("values", list(values.values()))[order])
+
+
+def per_item(name: str, values: Any) -> Values:
     """One number for each item, from a list, a dict, an array, or a sparse row or column."""
+    if isinstance(values, Values):
+        return values
     if isinstance(values, Mapping):
         values = list(values.values())
     if is_sparse(values):
@@ -137,7 +156,7 @@ def per_item(name: str, values: Any) -> FloatArray:
     if array.ndim != 1:
         raise InputError(f"{name} needs one number per item; got the shape {array.shape}")
     reserve(ENTRY_BYTES * len(array), name)
-    return numbers(name, array)
+    return Values(len(array), np.arange(len(array)), numbers(name, array))
 
 
 def per_column(name: str, values: Any, width: int, column: str, matrix: Any = None) -> FloatArray:
@@ -228,13 +247,6 @@ def by_index(values: Any, labels: Any) -> Any:
         f"the Series has nothing for {names[places.argmin()]!r}; add that to its index, or give"
         " a list to match by position"
     )
-
-
-def item_values(values: Mapping[str, float], items: Items) -> tuple[IntArray, FloatArray]:
-    """Read `{item: value}`, in the order of the items."""
-    rows = items.indices(values)
-    order = np.argsort(rows)
-    return rows[order], numbers("values", list(values.values()))[order]
 
 
 def weighted(amounts: FloatArray, weights: FloatArray | float) -> FloatArray:
