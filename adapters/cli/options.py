@@ -1,7 +1,7 @@
 """How a command declares its options: one by one, or as a dataclass that commands share."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import MISSING, Field, fields, is_dataclass
 from inspect import Parameter, Signature, signature
 from typing import Annotated, Any, get_args
@@ -29,32 +29,35 @@ def _for_typer(parameter: Parameter, declared: object) -> Parameter:
     )
 
 
+def _flattened(taker: Any) -> Iterator[Parameter]:
+    declared = {each.name: each for each in fields(taker)} if is_dataclass(taker) else {}
+    for name, parameter in signature(taker).parameters.items():
+        if is_dataclass(parameter.annotation):
+            yield from _flattened(parameter.annotation)
+        else:
+            yield _for_typer(parameter, declared.get(name, parameter.default))
+
+
+def _call(taker: Any, given: dict[str, Any]) -> Any:
+    def argument(name: str, kind: Any) -> Any:
+        if is_dataclass(kind):
+            return _call(kind, given)
+        return LogPaths(list(given[name])) if kind == LogArgument else given[name]
+
+    own = signature(taker).parameters.values()
+    return taker(**{each.name: argument(each.name, each.annotation) for each in own})
+
+
 def expanded(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer each dataclass parameter as its fields, and hand the command the dataclass.
 
     A `LogArgument` takes any number of paths, and the command gets them as one `LogPaths`.
     """
-    own = signature(command).parameters
-    groups: dict[str, Any] = {
-        name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)
-    }
-    parameters = []
-    for name, parameter in own.items():
-        if name in groups:
-            declared = {each.name: each for each in fields(groups[name])}
-            members = signature(groups[name]).parameters.values()
-            parameters += [_for_typer(each, declared[each.name]) for each in members]
-        else:
-            parameters.append(_for_typer(parameter, parameter.default))
+    parameters = list(_flattened(command))
 
     @functools.wraps(command)
     def run(**given: Any) -> None:
-        built = {
-            name: group(**{each.name: given.pop(each.name) for each in fields(group)})
-            for name, group in groups.items()
-        }
-        logs = [name for name, each in own.items() if each.annotation == LogArgument]
-        command(**given | built | {name: LogPaths(list(given[name])) for name in logs})
+        _call(command, given)
 
     vars(run)["__signature__"] = Signature(parameters)
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

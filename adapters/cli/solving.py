@@ -1,6 +1,6 @@
 """What all `solve` commands share: reading the problem, and printing its solution."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from inspect import signature
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import online_robust
-from online_robust.adapters.cli.log_options import LogOptions
+from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.output import JsonFlag, SeedOption, print_json, progress_bar
 from online_robust.adapters.printing import STDOUT, muted, wrapped
 from online_robust.adapters.readers.layout import CASCADES
 from online_robust.errors import InputError
 
 if TYPE_CHECKING:
-    from online_robust import Items, Result, Round
+    from online_robust import Items, Round
 
 _SEARCH_TIME = "Settle for the best set so far after this long.  [default: 60 for ic and lt]"
 SearchTimeOption = Annotated[float | None, typer.Option(metavar="SECONDS", help=_SEARCH_TIME)]
@@ -82,33 +82,29 @@ def _shown(value: Any) -> str:
 
 @dataclass(frozen=True)
 class Run:
-    """The options that every solver has, and its run under them."""
+    """What every `solve` command is given, and a solver's run on it."""
 
+    log: LogArgument
+    reading: LogOptions
     seed: SeedOption = 0
     as_json: JsonFlag = False
 
-    def load(self, path: str, reading: LogOptions) -> tuple["Items", "Round"]:
-        """A log's items, and each group's mean over its rounds."""
-        log = reading.open(path, self.seed)
-        functions = online_robust.mean_round(log)
-        if not len(functions):
-            raise InputError(f"{path}: there is no function to work on, or each is zero everywhere")
+    def load(self, *, blend: bool = True) -> tuple["Items", "Round"]:
+        """The log's items, and each group's mean over its rounds. `blend` applies --mix."""
+        log = (self.reading if blend else replace(self.reading, mix=None)).open(self.log, self.seed)
+        if not len(functions := online_robust.mean_round(log)):
+            fault = "there is no function to work on, or each is zero everywhere"
+            raise InputError(f"{self.log}: {fault}")
         return log.items, functions
 
-    def load_mixed(self, path: str, reading: LogOptions) -> tuple["Items", "Round", float]:
+    def load_mixed(self) -> tuple["Items", "Round", float]:
         """Also the mix, if that is left to the solver: blended cascades cost more."""
-        if reading.model not in CASCADES or reading.mix is None:
-            return *self.load(path, reading), 0.0
-        reading.layout().check()
-        return *self.load(path, replace(reading, mix=None)), reading.mix
+        if self.reading.model not in CASCADES or self.reading.mix is None:
+            return *self.load(), 0.0
+        self.reading.layout().check()
+        return *self.load(blend=False), self.reading.mix
 
-    def solve(
-        self,
-        solver: Callable[..., "Result"],
-        items: "Items",
-        *arguments: Any,
-        **options: Any,
-    ) -> None:
+    def solve(self, solver: Any, items: "Items", *arguments: Any, **options: Any) -> None:
         """Call a solver under a progress bar, and print its result. None means its default."""
         given = {name: value for name, value in options.items() if value is not None}
         if "seed" in signature(solver).parameters:

@@ -9,28 +9,14 @@ from online_robust.arrays import FloatArray
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.partition import Uniform
 from online_robust.errors import InputError
+from online_robust.offline import milp
 from online_robust.offline.groups import CappedSum, GroupFunctions, Groups, constraint_over
 from online_robust.offline.maximin.outcome import outcome
-from online_robust.offline.maximin.within_budget import proven_search
-from online_robust.offline.milp import (
-    DEFAULT_SECONDS,
-    PRECISION,
-    UNITS,
-    Linear,
-    Program,
-    branch_and_bound,
-    group_forms,
-    require_linear_forms,
-)
+from online_robust.offline.maximin.search import proven_search
+from online_robust.offline.milp import UNITS, Linear, Program, group_forms
 from online_robust.offline.numbering import per_group
 from online_robust.offline.reporting import Claim, over, reported
-from online_robust.offline.result import (
-    Result,
-    Status,
-    infeasible,
-    reaches,
-    result_of,
-)
+from online_robust.offline.result import Result, Status, infeasible, reaches, result_of
 from online_robust.offline.searching import Queries, Task, checked_limit
 from online_robust.offline.selection import Selection
 from online_robust.offline.subroutines import FREE, complete
@@ -43,7 +29,7 @@ def exact_maximin(
     functions: GroupFunctions,
     budget: int | Constraint,
     *,
-    time_limit: float = DEFAULT_SECONDS,
+    time_limit: float = milp.DEFAULT_SECONDS,
     gap: float = 0.0,
     progress: Progress = silent,
 ) -> Result:
@@ -70,12 +56,12 @@ def exact_maximin(
     gap = number("gap", gap, 0, 1, ends="[)")
     groups, queries = Groups.of(functions), Queries()
     constraint = constraint_over(groups.size, budget)
-    require_linear_forms(groups)
+    milp.require_linear_forms(groups)
     # A run that is cut short may have found no set or bound of its own.
     start = proven_search(Task(groups, constraint, queries, progress=progress))[0]
     progress("solving the program", 0, None)
     seconds = deadline - time.monotonic()
-    best = branch_and_bound(groups, constraint, start, time_limit=seconds, gap=gap)
+    best = milp.branch_and_bound(groups, constraint, start, time_limit=seconds, gap=gap)
     status = Status.TIME_LIMIT if best.stopped else Status.APPROXIMATE
     left = 0.0 if reaches(best.value, best.bound) else 1 - best.value / best.bound
     return outcome(groups, [best.chosen], best.bound, status, queries).with_details(gap=left)
@@ -87,7 +73,7 @@ def exact_cover(
     threshold: ArrayLike,
     costs: ArrayLike | None = None,
     *,
-    time_limit: float = DEFAULT_SECONDS,
+    time_limit: float = milp.DEFAULT_SECONDS,
     gap: float = 0.0,
     progress: Progress = silent,
 ) -> Result:
@@ -119,7 +105,7 @@ def exact_cover(
     if prices.ndim != 1 or len(prices) < groups.size:
         raise InputError(f"costs needs one number for each of {groups.size} items")
     prices = prices[: groups.size]
-    require_linear_forms(groups)
+    milp.require_linear_forms(groups)
     totals = groups.totals()
     for name, total, level in zip(groups.names, totals.tolist(), levels.tolist(), strict=True):
         if not reaches(total, level):
@@ -137,7 +123,7 @@ def exact_cover(
     floor = 0.0 if solution.status is Status.INFEASIBLE else max(-solution.bound, 0.0)
     status = Status.TIME_LIMIT if solution.status is Status.TIME_LIMIT else Status.APPROXIMATE
     guarantee = "Every group reaches its threshold, and no set that does so costs under the bound."
-    if cost - floor <= PRECISION * cost:
+    if cost - floor <= milp.PRECISION * cost:
         floor, status = cost, Status.OPTIMAL
         guarantee = "Every group reaches its threshold, and no set that does so is cheaper."
     count = queries.count + 2 * len(groups)

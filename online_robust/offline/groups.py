@@ -75,6 +75,8 @@ def cover(matrix: Matrix, left: FloatArray, rows: IntArray, groups: int) -> Floa
 
 GroupFunctions: TypeAlias = "Round | Groups | Mapping[str, Objective] | Sequence[Objective]"
 """A round's functions come scaled. Those of a mapping or a sequence are used as they are."""
+PlainFunctions: TypeAlias = Objective | Round | Mapping[str, Objective] | Sequence[Objective]
+"""One function, or one for each group. Only those of a round come scaled."""
 
 
 class Groups:
@@ -236,15 +238,6 @@ class Panel:
             found[:, at] = tracker.gains(candidates)
         return groups.mix(found)
 
-    def capped_gains(
-        self, candidates: IntArray, room: FloatArray, weights: FloatArray
-    ) -> FloatArray:
-        """For each candidate, Σ_g weights[g] · min(its gain for g, room[g])."""
-        groups = self.groups
-        if groups.stack is None or groups.loose or groups.mixing is not None:
-            return np.minimum(self.gains(candidates), room) @ weights
-        return capped_gains(groups.matrix, self.left, self.rows[candidates], room, weights)
-
     def add(self, item: int) -> None:
         self.extend(np.array([item]))
 
@@ -269,6 +262,17 @@ class Panel:
         twin.rows, twin.left = self.rows.copy(), self.left.copy()
         twin.trackers = [tracker.copy() for tracker in self.trackers]
         return twin
+
+
+def named_functions(functions: PlainFunctions) -> dict[str, Objective]:
+    if isinstance(functions, Round) and len(functions):
+        return dict(zip(functions.names, functions.functions, strict=True))
+    if isinstance(functions, Groups):
+        raise InputError("functions must be an objective, a round, a dict or a list")
+    groups = Groups.of([functions] if isinstance(functions, Objective) else functions)
+    # Every search would otherwise make the coverage anew.
+    listed = [coverage_form(each) or each for each in groups.components]
+    return dict(zip(groups.names, listed, strict=True))
 
 
 def constraint_over(size: int, budget: int | Constraint) -> Constraint:
@@ -318,6 +322,13 @@ class CappedSum(Objective):
         """The sum for given values of the groups, which run along the last axis."""
         return np.minimum(values, self.caps) @ self.weights - self.floor
 
+    def gains(self, panel: Panel, items: IntArray, room: FloatArray) -> FloatArray:
+        """For each item, Σ_g weights[g] · min(its gain for g, room[g])."""
+        groups = self.groups
+        if groups.stack is None or groups.loose or groups.mixing is not None:
+            return np.minimum(panel.gains(items), room) @ self.weights
+        return capped_gains(groups.matrix, panel.left, panel.rows[items], room, self.weights)
+
     def _value(self, positions: IntArray) -> float:
         return float(self.at(self.groups.values(self.support[positions])))
 
@@ -340,8 +351,7 @@ class CappedSumTracker(Tracker):
         self.room = np.where(values < caps * (1 - _REACHED), caps - values, 0.0)
 
     def _gains(self, positions: IntArray) -> FloatArray:
-        function = self.objective
-        return self.panel.capped_gains(function.support[positions], self.room, function.weights)
+        return self.objective.gains(self.panel, self.objective.support[positions], self.room)
 
     def _add(self, position: int) -> float:
         self.panel.add(int(self.objective.support[position]))

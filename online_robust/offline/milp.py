@@ -7,10 +7,10 @@ So forms may be maximized or held above a level, but not minimized.
 import math
 import time
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.base import Constraint, Matroid
@@ -71,13 +71,12 @@ class Program:
         self.size = self.width = size
         self.height = 0
         self._ceilings = [np.ones(size)]
-        self._rows, self._columns = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
-        self._coefficients, self._limits = [np.empty(0)], [np.empty(0)]
+        self._blocks: list[tuple[NDArray[Any], ...]] = [(np.empty(0, np.int64),) * 4]
         self._constraint: Constraint | None = None
 
     @property
     def entries(self) -> int:
-        return sum(map(len, self._rows))
+        return sum(len(block[0]) for block in self._blocks)
 
     def variables(self, count: int, upper: ArrayLike = 1.0) -> IntArray:
         self._ceilings.append(np.full(count, upper, dtype=np.float64))
@@ -90,11 +89,14 @@ class Program:
         """One inequality for each entry of `upper`; `rows` numbers them from 0."""
         limits = np.atleast_1d(np.asarray(upper, dtype=np.float64))
         rows, columns, coefficients = np.broadcast_arrays(rows, columns, coefficients)
-        self._rows.append(rows.astype(np.int64) + self.height)
-        self._columns.append(columns.astype(np.int64))
-        self._coefficients.append(coefficients.astype(np.float64))
-        self._limits.append(limits)
+        self._blocks.append((rows.astype(np.int64) + self.height, columns, coefficients, limits))
         self.height += len(limits)
+
+    def add_equations(
+        self, rows: ArrayLike, columns: ArrayLike, coefficients: ArrayLike, sides: ArrayLike
+    ) -> None:
+        self.add_rows(rows, columns, coefficients, sides)
+        self.add_rows(rows, columns, np.negative(coefficients), np.negative(sides))
 
     def add_each(self, terms: Sequence[tuple[IntArray, ArrayLike]], upper: ArrayLike) -> None:
         """For each j, Σ coefficients[j] · (variable columns[j]) ≤ upper[j] over the `terms`."""
@@ -142,15 +144,13 @@ class Program:
 
         weights = np.bincount(form.columns, form.coefficients, self.width)
         scale = UNITS / (np.abs(weights).max() or 1.0)
-        places = np.concatenate(self._rows), np.concatenate(self._columns)
-        matrix = sparse.csc_array(
-            (np.concatenate(self._coefficients), places), shape=(self.height, self.width)
-        )
+        rows, columns, coefficients, limits = map(np.concatenate, zip(*self._blocks, strict=True))
+        matrix = sparse.csc_array((coefficients, (rows, columns)), (self.height, self.width), float)
         answer = optimize.milp(
             -scale * weights,
             integrality=np.arange(self.width) < self.size,
             bounds=optimize.Bounds(0, np.concatenate(self._ceilings)),
-            constraints=optimize.LinearConstraint(matrix, ub=np.concatenate(self._limits)),
+            constraints=optimize.LinearConstraint(matrix, ub=limits),
             options=options,
         )
         if answer.status == 2 and "infeasible" in answer.message.lower():

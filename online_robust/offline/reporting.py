@@ -19,14 +19,9 @@ from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives.approximated import stands_in
 from online_robust.objectives.base import Objective
+from online_robust.offline import numbering
 from online_robust.offline.groups import GroupFunctions, Groups, constraint_over
-from online_robust.offline.numbering import (
-    in_one_numbering,
-    in_order_of,
-    items_of,
-    numbered_alike,
-    per_group,
-)
+from online_robust.offline.numbering import in_one_numbering, in_order_of, items_of
 from online_robust.offline.result import Result, Status, result_of
 from online_robust.offline.sampling.planner import Planner
 from online_robust.offline.sampling.sampler import MOST_STAGES, Sampler, Stages
@@ -81,7 +76,7 @@ def over(threshold: Any) -> Rows:
     """Each group as a share of its threshold; those that ask for nothing are left out."""
 
     def rows(names: Sequence[str]) -> FloatArray | None:
-        levels = per_group("threshold", threshold, names)
+        levels = numbering.per_group("threshold", threshold, names)
         shares = np.eye(len(names)) / np.maximum(levels, 1e-100)
         return shares[levels > 0] if levels.any() else None
 
@@ -103,7 +98,7 @@ def reported(
             given = bound.arguments
             seed, progress = given.get("seed", 0), given["progress"]
             if other:
-                pair = numbered_alike(given["costs"], given["utilities"])
+                pair = numbering.numbered_alike(given["costs"], given["utilities"])
                 given["costs"], given["utilities"] = pair
             else:
                 given[argument] = in_one_numbering(given[argument])

@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
@@ -23,6 +22,15 @@ class Subroutine(ABC):
 
     randomized: ClassVar[bool] = False
     """Whether `factor` holds only in expectation, and so proves nothing about one run."""
+    slacks: ClassVar[tuple[float, float, str] | None] = None
+    """If it has a `slack`: the least, the most, and which of these ends are open."""
+    slack = 0.1
+
+    def __init__(self, slack: float | None = None, seed: int = 0) -> None:
+        if slack is not None and self.slacks is not None:
+            self.slack = number("slack", slack, *self.slacks[:2], ends=self.slacks[2])
+        if self.randomized:
+            self.rng = np.random.default_rng(whole_number("seed", seed))
 
     @abstractmethod
     def grow(self, selection: Selection, constraint: Constraint) -> list[int]:
@@ -97,11 +105,7 @@ class StochasticGreedy(Subroutine):
     (Algorithm 7 of Torrico et al.), with no guarantee. A sample that adds nothing is drawn again.
     """
 
-    randomized = True
-
-    def __init__(self, slack: float = 0.1, seed: int = 0) -> None:
-        self.slack = number("slack", slack, 0, 1, ends="()")
-        self.rng = np.random.default_rng(whole_number("seed", seed))
+    randomized, slacks = True, (0, 1, "()")
 
     def grow(self, selection: Selection, constraint: Constraint) -> list[int]:
         part_of, limits = constraint.as_quotas() or Quotas(
@@ -140,8 +144,7 @@ class ThresholdGreedy(Subroutine):
     below it, so (1-δ)/(2-δ) holds for a matroid, and 1-1/e^(1-δ) for a number of items.
     """
 
-    def __init__(self, slack: float = 0.1) -> None:
-        self.slack = number("slack", slack, 0.001, 1, ends="[)")
+    slacks = 0.001, 1, "[)"
 
     def grow(self, selection: Selection, constraint: Constraint) -> list[int]:
         builder = constraint.start()
@@ -231,10 +234,8 @@ class BangPerBuck(Subroutine):
     def grow(self, selection: Selection, constraint: Constraint) -> list[int]:
         knapsack = as_knapsack(constraint)
         barred = 3 * knapsack.budgets[:, None]
-        doubled = Knapsack(
-            np.where(knapsack.affordable, knapsack.costs, barred) / 2, knapsack.budgets
-        )
-        return complete(selection, doubled.start(), shares(knapsack))
+        halved = np.where(knapsack.affordable, knapsack.costs, barred) / 2
+        return complete(selection, Knapsack(halved, knapsack.budgets).start(), shares(knapsack))
 
     def factor(self, constraint: Constraint) -> float:
         return -math.expm1(-1 / len(as_knapsack(constraint).budgets))
@@ -247,8 +248,7 @@ class LocalSearch(Subroutine):
     at most O(r/slack) swaps for a matroid, each of at most n·r queries.
     """
 
-    def __init__(self, slack: float = 1e-4) -> None:
-        self.slack = number("slack", slack, 1e-9, 1, ends="[)")
+    slack, slacks = 1e-4, (1e-9, 1, "[)")
 
     def grow(self, selection: Selection, constraint: Constraint) -> list[int]:
         selection.gains(selection.live())
@@ -289,11 +289,7 @@ class ContinuousGreedy(Subroutine):
     threshold greedy.
     """
 
-    randomized = True
-
-    def __init__(self, slack: float = 0.1, seed: int = 0) -> None:
-        self.slack = number("slack", slack, 0.01, 0.5)
-        self.rng = np.random.default_rng(whole_number("seed", seed))
+    randomized, slacks = True, (0.01, 0.5, "[]")
 
     def grow(self, selection: Selection, constraint: Constraint) -> list[int]:
         live, steps = selection.live(), math.ceil(1 / self.slack)
@@ -337,7 +333,7 @@ class _Step(Tracker):
         return gained / len(self.samples)
 
 
-SUBROUTINES: dict[str, Callable[..., Subroutine]] = {
+SUBROUTINES: dict[str, type[Subroutine]] = {
     "greedy": LazyGreedy,
     "threshold": ThresholdGreedy,
     "stochastic": StochasticGreedy,
@@ -346,16 +342,14 @@ SUBROUTINES: dict[str, Callable[..., Subroutine]] = {
     "cost-benefit": CostBenefitGreedy,
     "bang-per-buck": BangPerBuck,
 }
-_WITH_SEED = ("stochastic", "continuous")
-_WITH_SLACK = ("threshold", "local-search", *_WITH_SEED)
 
 
 def make_subroutine(name: str, slack: float | None = None, seed: int = 0) -> Subroutine:
-    make = SUBROUTINES[one_of("the algorithm", name, SUBROUTINES)]
-    if slack is not None and name not in _WITH_SLACK:
-        raise InputError(f"slack is for {', '.join(_WITH_SLACK)}; {name} has none")
-    given = {} if slack is None else {"slack": slack}
-    return make(**given, seed=seed) if name in _WITH_SEED else make(**given)
+    kind = SUBROUTINES[one_of("the algorithm", name, SUBROUTINES)]
+    if slack is not None and kind.slacks is None:
+        takers = ", ".join(other for other, own in SUBROUTINES.items() if own.slacks)
+        raise InputError(f"slack is for {takers}; {name} has none")
+    return kind(slack, seed)
 
 
 def subroutine_for(

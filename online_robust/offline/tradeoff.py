@@ -13,7 +13,7 @@ from online_robust.constraints.knapsack import Knapsack
 from online_robust.errors import InputError
 from online_robust.offline.groups import GroupFunctions
 from online_robust.offline.maximin.outcome import ONE_FUNCTION, WORST_GROUP, planned
-from online_robust.offline.maximin.within_budget import raise_least
+from online_robust.offline.maximin.search import raise_least
 from online_robust.offline.reporting import finished, truth_of
 from online_robust.offline.result import Result, reaches
 from online_robust.offline.sampling.planner import Planner

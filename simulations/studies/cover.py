@@ -20,8 +20,8 @@ from online_robust.objectives.base import Objective
 from online_robust.objectives.coverage import Modular
 from online_robust.objectives.influence import Influence
 from online_robust.objectives.network import Network
-from online_robust.offline.cover.algorithms import Growth, Unreachable, subroutine_named
-from online_robust.offline.cover.solve import ALGORITHMS, over_thresholds
+from online_robust.offline.cover.algorithms import ALGORITHMS, Growth, Unreachable, subroutine_named
+from online_robust.offline.cover.solve import over_thresholds
 from online_robust.offline.searching import DEFAULT_LIMIT
 from online_robust.progress import Progress, silent
 from online_robust.simulations.studies.runs import Study, means, reporting, split

@@ -19,13 +19,8 @@ from online_robust.objectives.coverage import Modular
 from online_robust.objectives.facility import FacilityLocation
 from online_robust.objectives.log_determinant import LogDeterminant
 from online_robust.offline.groups import Groups
-from online_robust.offline.maximin.extended import (
-    ExtendedSearch,
-    Sets,
-    Speedups,
-    greedy_average,
-    random_selection,
-)
+from online_robust.offline.maximin import extended
+from online_robust.offline.maximin.extended import ExtendedSearch, Sets, Speedups
 from online_robust.offline.searching import Queries
 from online_robust.offline.subroutines import make_subroutine
 from online_robust.progress import Progress
@@ -165,9 +160,9 @@ def _one_run(function: Objective, design: Design, run: int, seed: int) -> Iterat
     def baseline(method: str, like: Sets) -> MaximinRun:
         queries, began = Queries(), process_time()
         if method == "RS":
-            sets = random_selection(quotas, like, own_seed)
+            sets = extended.random_selection(quotas, like, own_seed)
         else:
-            sets = greedy_average(groups, quotas, like, queries)
+            sets = extended.greedy_average(groups, quotas, like, queries)
         return measured(method, sets, queries.count, began)
 
     for method in design.variants:

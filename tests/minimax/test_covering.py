@@ -12,15 +12,10 @@ from online_robust.constraints.knapsack import Knapsack
 from online_robust.constraints.partition import Uniform
 from online_robust.errors import InputError
 from online_robust.objectives.coverage import Coverage, Modular
+from online_robust.offline.minimax.approximations import APPROXIMATIONS
+from online_robust.offline.minimax.covering import Packer
 from online_robust.offline.minimax.oracle import curved
-from online_robust.offline.minimax.solve import (
-    COVERING_ALGORITHMS,
-    maximin_knapsacks,
-    oracles,
-    packer_for,
-    robust_scsc,
-    robust_scsk,
-)
+from online_robust.offline.minimax.solve import maximin_knapsacks, oracles, robust_scsc, robust_scsk
 from support.instances import subsets
 from support.minimax_cases import FAMILIES, SLACK, random_functions, table
 
@@ -85,7 +80,7 @@ def scsk(given, **options):
 
 
 @pytest.mark.parametrize("seed", range(10))
-@pytest.mark.parametrize("algorithm", COVERING_ALGORITHMS)
+@pytest.mark.parametrize("algorithm", APPROXIMATIONS)
 def test_scsc_covers_within_its_guarantee(algorithm, seed):
     check_scsc(instance(seed), algorithm=algorithm, epsilon=0.2 if seed % 3 == 1 else None)
 
@@ -93,7 +88,7 @@ def test_scsc_covers_within_its_guarantee(algorithm, seed):
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize(
     "options",
-    [{"algorithm": name} for name in COVERING_ALGORITHMS[1:]] + [{"step": "continuous"}],
+    [{"algorithm": name} for name in APPROXIMATIONS[1:]] + [{"step": "continuous"}],
     ids=str,
 )
 def test_scsc_by_a_search_over_scsk(options, seed):
@@ -101,7 +96,7 @@ def test_scsc_by_a_search_over_scsk(options, seed):
 
 
 @pytest.mark.parametrize("seed", range(5))
-@pytest.mark.parametrize("algorithm", COVERING_ALGORITHMS)
+@pytest.mark.parametrize("algorithm", APPROXIMATIONS)
 @pytest.mark.parametrize(("epsilon", "via_scsc"), [(None, False), (0.05, False), (0.05, True)])
 @pytest.mark.slow
 def test_scsk_keeps_its_promises(algorithm, epsilon, via_scsc, seed):
@@ -151,7 +146,7 @@ def test_within_the_budgets_the_default_is_near_the_optimum():
 def test_a_level_is_refuted_only_if_it_is_out_of_reach(step, seed):
     given = instance(seed)
     costs, utilities = oracles(given.costs, given.utilities)
-    packer = packer_for(costs.divided(given.budgets), utilities, "mmin", step, seed)
+    packer = Packer(costs.divided(given.budgets), utilities, "mmin", step, seed)
     used = (given.spent / given.budgets).max(axis=1)
     best = given.won.min(axis=1)[used <= 1].max()
     for level in (best, 1.3 * best):

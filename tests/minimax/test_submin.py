@@ -8,7 +8,7 @@ from online_robust.objectives.concave import ClusteredDiscounts
 from online_robust.objectives.coverage import Coverage, Modular
 from online_robust.offline.groups import Groups
 from online_robust.offline.minimax.oracle import Oracle, curvature, curved
-from online_robust.offline.minimax.relaxation import relax
+from online_robust.offline.minimax.portfolio import relax
 from online_robust.offline.minimax.solve import ALGORITHMS, minimax
 from online_robust.offline.minimax.structures import AtLeast, SpanningTree, complete_bipartite
 from online_robust.offline.searching import Queries

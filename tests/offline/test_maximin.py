@@ -16,8 +16,8 @@ from online_robust.offline.groups import Groups
 from online_robust.offline.maximin.distributions import polytope_vertices
 from online_robust.offline.maximin.extended import ExtendedSearch, Speedups, sets_needed
 from online_robust.offline.maximin.relaxation import quick_bound
+from online_robust.offline.maximin.search import proven_search, saturate
 from online_robust.offline.maximin.solve import maximin
-from online_robust.offline.maximin.within_budget import proven_search, saturate
 from online_robust.offline.searching import Queries, Task
 from online_robust.offline.subroutines import make_subroutine
 from support import constraint_cases as cases

@@ -1,7 +1,7 @@
 """`online-robust solve`: a command for each solver. The library's names load when they are used."""
 
 from collections.abc import Collection
-from dataclasses import MISSING, asdict, dataclass, replace
+from dataclasses import MISSING, asdict, dataclass
 from fnmatch import fnmatchcase
 from typing import Annotated, Any, Literal
 
@@ -9,7 +9,6 @@ import typer
 
 import online_robust as library
 from online_robust.adapters.cli.apps import solve
-from online_robust.adapters.cli.log_options import LogArgument, LogOptions
 from online_robust.adapters.cli.options import option
 from online_robust.adapters.cli.output import print_json
 from online_robust.adapters.cli.policy_options import BudgetOptions, costs_from
@@ -45,9 +44,7 @@ class _ExtAOptions:
     }
 )
 def maximin(
-    log: LogArgument,
     budget: BudgetOptions,
-    reading: LogOptions,
     ext_a: _ExtAOptions,
     run: Run,
     floor: float | None = option("Reach the most in total, with no group's share below S.", "S"),
@@ -56,8 +53,8 @@ def maximin(
     limit: float | None = option(_LIMIT),
 ) -> None:
     """Do best for the worst-off group, within the budget."""
-    items, functions, mix = run.load_mixed(log, reading)
-    constraint = budget.constraint_for(items, reading.side_spelling)
+    items, functions, mix = run.load_mixed()
+    constraint = budget.constraint_for(items, run.reading.side_spelling)
     options: dict[str, Any] = asdict(ext_a)
     options |= {"mix": mix, "floor": floor, "time_limit": time_limit}
     options["speedups"] = library.Speedups(*map(options.pop, ("lazy", "early_stop", "initialize")))
@@ -79,25 +76,17 @@ def _vertices(groups: int, max_weight: float | None, limit: float | None) -> Any
     return library.polytope_vertices(np.eye(groups), limits, **given)
 
 
-@solve.command()
-def lottery(
-    log: LogArgument,
-    budget: BudgetOptions,
-    reading: LogOptions,
-    run: Run,
-    time_limit: SearchTimeOption = None,
-) -> None:
+@solve.command(sections={"Options": [BudgetOptions, "time_limit", Run]})
+def lottery(budget: BudgetOptions, run: Run, time_limit: SearchTimeOption = None) -> None:
     """Find sets to draw one from, so that the worst-off group expects most."""
-    items, functions, mix = run.load_mixed(log, reading)
-    constraint = budget.constraint_for(items, reading.side_spelling)
+    items, functions, mix = run.load_mixed()
+    constraint = budget.constraint_for(items, run.reading.side_spelling)
     run.solve(library.lottery, items, functions, constraint, mix=mix, time_limit=time_limit)
 
 
-@solve.command()
+@solve.command(sections={"Options": [BudgetOptions, "threshold time_limit gap", Run]})
 def exact(
-    log: LogArgument,
     budget: BudgetOptions,
-    reading: LogOptions,
     run: Run,
     threshold: float | None = option(
         "In place of a budget: find the fewest items, or the least --costs, that give every group"
@@ -110,8 +99,8 @@ def exact(
     """Find the best set for the worst-off group, or the cheapest cover, with proof."""
     if (budget != BudgetOptions(costs=budget.costs)) == (threshold is not None):
         raise InputError("give either a budget (--budget or --constraint) or a --threshold")
-    items, functions = run.load(log, reading)
-    limits, spelling = {"time_limit": time_limit, "gap": gap}, reading.side_spelling
+    items, functions = run.load()
+    limits, spelling = {"time_limit": time_limit, "gap": gap}, run.reading.side_spelling
     if threshold is None:
         constraint = budget.constraint_for(items, spelling)
         run.solve(library.exact_maximin, items, functions, constraint, **limits)
@@ -120,10 +109,8 @@ def exact(
         run.solve(library.exact_cover, items, functions, threshold, costs, **limits)
 
 
-@solve.command()
+@solve.command(sections={"Options": ["chosen", Run]})
 def evaluate(
-    log: LogArgument,
-    reading: LogOptions,
     run: Run,
     chosen: list[str] = option("The items, as in a+b+c. It may be repeated.", "ITEMS", MISSING),
 ) -> None:
@@ -131,23 +118,21 @@ def evaluate(
     from online_robust.adapters.workflows.keywords import pinned_items
     from online_robust.validation import located
 
-    if reading.of_showings:
+    if run.reading.of_showings:
         from online_robust.adapters.workflows.rates import rate_of_set
 
-        found = rate_of_set(reading.open(log, run.seed), chosen)
+        found = rate_of_set(run.reading.open(run.log, run.seed), chosen)
         print_json(found.summary) if run.as_json else print(found.text())
         return
-    items, functions, mix = run.load_mixed(log, reading)
+    items, functions, mix = run.load_mixed()
     with located("--chosen"):
         members = items.indices(pinned_items(chosen, items))
     run.solve(library.evaluate, items, functions, members, mix=mix)
 
 
-@solve.command()
+@solve.command(sections={"Options": [BudgetOptions, "only algorithm slack time_limit", Run]})
 def maximize(
-    log: LogArgument,
     budget: BudgetOptions,
-    reading: LogOptions,
     run: Run,
     only: str | None = option("Maximize this group, not the mean.", "GROUP"),
     algorithm: str | None = option(
@@ -159,8 +144,8 @@ def maximize(
     time_limit: SearchTimeOption = None,
 ) -> None:
     """Do best for the mean of the groups, or for one."""
-    items, functions = run.load(log, reading)
-    constraint = budget.constraint_for(items, reading.side_spelling)
+    items, functions = run.load()
+    constraint = budget.constraint_for(items, run.reading.side_spelling)
     options = {"algorithm": algorithm, "slack": slack, "only": only, "time_limit": time_limit}
     run.solve(library.maximize, items, functions, constraint, **options)
 
@@ -175,8 +160,6 @@ class _CoverOptions:
 
 @solve.command(sections={"Options": ["threshold remove slack", Run], "Tuning": [_CoverOptions]})
 def cover(
-    log: LogArgument,
-    reading: LogOptions,
     tuning: _CoverOptions,
     run: Run,
     threshold: list[str] = option(_THRESHOLD, "[GROUP=]T", MISSING),
@@ -184,15 +167,13 @@ def cover(
     slack: float = option("The share of its threshold that a group may lack.", "A", 0.0),
 ) -> None:
     """Pick few items that hold every group to a threshold, even if some drop out."""
-    items, functions = run.load(log, reading)
+    items, functions = run.load()
     levels = by_group("--threshold", threshold, functions.names)
     run.solve(library.cover, items, functions, levels, remove, slack, **asdict(tuning))
 
 
-@solve.command()
+@solve.command(sections={"Options": ["threshold budget epsilon tuple_size limit", Run]})
 def thresholds(
-    log: LogArgument,
-    reading: LogOptions,
     run: Run,
     threshold: list[str] = option(_THRESHOLD, "[GROUP=]T", MISSING),
     budget: int = option("How many items to pick.", "K", MISSING),
@@ -201,7 +182,7 @@ def thresholds(
     limit: float | None = option(_LIMIT),
 ) -> None:
     """Come near every group's threshold within a budget, or prove that it is too small."""
-    items, functions = run.load(log, reading)
+    items, functions = run.load()
     levels = by_group("--threshold", threshold, functions.names)
     options = {"epsilon": epsilon, "tuple_size": tuple_size, "limit": limit}
     run.solve(library.meet_thresholds, items, functions, levels, budget, **options)
@@ -231,23 +212,19 @@ class _DeletionOptions:
 
 @solve.command(sections={"Options": ["remove", BudgetOptions, Run], "Tuning": [_DeletionOptions]})
 def deletion(
-    log: LogArgument,
     budget: BudgetOptions,
-    reading: LogOptions,
     tuning: _DeletionOptions,
     run: Run,
     remove: int = option("How many items may drop out.", "TAU", MISSING),
 ) -> None:
     """Pick the set that keeps most when the worst few items drop out."""
-    items, functions = run.load(log, reading)
-    constraint = budget.constraint_for(items, reading.side_spelling)
+    items, functions = run.load()
+    constraint = budget.constraint_for(items, run.reading.side_spelling)
     run.solve(library.deletion, items, functions, constraint, remove, **asdict(tuning))
 
 
-@solve.command()
+@solve.command(sections={"Options": ["costs budget algorithm epsilon", Run]})
 def knapsacks(
-    log: LogArgument,
-    reading: LogOptions,
     run: Run,
     costs: list[str] = option("A table of item and cost, for each knapsack.", "FILE", MISSING),
     budget: list[float] = option("One for each --costs.", "B", MISSING),
@@ -257,10 +234,10 @@ def knapsacks(
     """Do best for the worst-off group, within several budgets."""
     if len(costs) != len(budget):
         raise InputError(f"each of the {len(costs)} --costs needs one --budget; got {len(budget)}")
-    items, functions = run.load(log, replace(reading, mix=None))
-    rows = [costs_from(path, items, reading.side_spelling) for path in costs]
+    items, functions = run.load(blend=False)
+    rows = [costs_from(path, items, run.reading.side_spelling) for path in costs]
     limits = library.Knapsack(rows, budget)
-    options = {"algorithm": algorithm, "epsilon": epsilon, "mix": reading.mix}
+    options = {"algorithm": algorithm, "epsilon": epsilon, "mix": run.reading.mix}
     run.solve(library.maximin_knapsacks, items, functions, limits, **options)
 
 
@@ -311,9 +288,7 @@ class _StructureOptions:
     sections={"Options": [_StructureOptions, Run], "Tuning": ["algorithm step time_limit"]}
 )
 def minimax(
-    log: LogArgument,
     wanted: _StructureOptions,
-    reading: LogOptions,
     run: Run,
     algorithm: str = option("auto, mmin, ea, mmin-aa, ea-aa or relaxation.", "NAME", "auto"),
     step: str | None = option(
@@ -325,10 +300,10 @@ def minimax(
 ) -> None:
     """Keep the highest cost low: the groups' functions are costs."""
     # The solver mixes the costs itself, so that it can report each one unmixed.
-    items, costs = run.load(log, replace(reading, mix=None))
-    items, structure = wanted.over(items, reading.encoding)
-    options = {"algorithm": algorithm, "step": step, "mix": reading.mix, "time_limit": time_limit}
-    run.solve(library.minimax, items, costs, structure, **options)
+    items, costs = run.load(blend=False)
+    items, structure = wanted.over(items, run.reading.encoding)
+    options = {"algorithm": algorithm, "step": step, "time_limit": time_limit}
+    run.solve(library.minimax, items, costs, structure, mix=run.reading.mix, **options)
 
 
 _COST = "A group that is a cost, or a pattern with * and ?; may be repeated. Others are utilities."
@@ -354,9 +329,7 @@ _WITH_COSTS: dict[str, Any] = {
 
 @solve.command(**_WITH_COSTS)
 def scsc(
-    log: LogArgument,
     cost: _Costs,
-    reading: LogOptions,
     tuning: _CostOptions,
     run: Run,
     threshold: list[str] = option("What each utility must reach, or GROUP=T.", "T", MISSING),
@@ -364,7 +337,7 @@ def scsc(
     via_scsk: bool = option("With --epsilon: search for the least budget.", default=False),
 ) -> None:
     """Meet every utility's threshold at the least highest cost."""
-    items, costs, utilities = _split(run, log, reading, cost)
+    items, costs, utilities = _split(run, cost)
     levels = by_group("--threshold", threshold, utilities)
     options = asdict(tuning) | {"epsilon": epsilon, "via_scsk": via_scsk}
     run.solve(library.robust_scsc, items, costs, utilities, levels, **options)
@@ -372,9 +345,7 @@ def scsc(
 
 @solve.command(**_WITH_COSTS)
 def scsk(
-    log: LogArgument,
     cost: _Costs,
-    reading: LogOptions,
     tuning: _CostOptions,
     run: Run,
     budget: list[str] = option("The most for every cost, or GROUP=B for one.", "B", MISSING),
@@ -382,20 +353,19 @@ def scsk(
     via_scsc: bool = option("Search for the highest threshold.", default=False),
 ) -> None:
     """Do best for the lowest utility, within every cost's budget."""
-    items, costs, utilities = _split(run, log, reading, cost)
+    items, costs, utilities = _split(run, cost)
     budgets = by_group("--budget", budget, costs)
     options = asdict(tuning) | {"epsilon": epsilon, "via_scsc": via_scsc}
     run.solve(library.robust_scsk, items, costs, utilities, budgets, **options)
 
 
-def _split(run: Run, log: str, reading: LogOptions, patterns: list[str]) -> tuple[Any, Any, Any]:
+def _split(run: Run, patterns: list[str]) -> tuple[Any, Any, Any]:
     """The log's items, its costs and its utilities."""
-    if reading.vertices is not None or reading.mix is not None:
-        flag = "--mix" if reading.vertices is None else "--vertices"
-        raise InputError(
-            f"{flag} would blend costs with utilities; use --cost-mix and --utility-mix"
-        )
-    items, revealed = run.load(log, reading)
+    if run.reading.vertices is not None or run.reading.mix is not None:
+        flag = "--mix" if run.reading.vertices is None else "--vertices"
+        advice = "use --cost-mix and --utility-mix"
+        raise InputError(f"{flag} would blend costs with utilities; {advice}")
+    items, revealed = run.load()
     utilities = dict(zip(revealed.names, revealed.functions, strict=True))
     names = {name for pattern in patterns for name in _matching(pattern, revealed.names)}
     costs = {name: utilities.pop(name) for name in sorted(names)}

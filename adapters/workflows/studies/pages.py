@@ -184,7 +184,9 @@ def deletion_facebook(setting: Setting) -> Report:
             color = COLORS[list(deletion.METHODS).index(method)]
             return {"color": color, "marker": style[:-1], "linestyle": style[-1]}
 
-        _curves(axes, where(study.runs, sweep=sweep.title), sweep.varies, field, look)
+        own = where(study.runs, sweep=sweep.title)
+        own.sort(key=lambda run: sweep.methods.index(run.method))
+        _curves(axes, own, sweep.varies, field, look)
         across = "budget k" if sweep.varies == "budget" else "items removed τ"
         axes.set(title=sweep.title, xlabel=across)
 

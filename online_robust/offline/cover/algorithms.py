@@ -319,3 +319,26 @@ def _pruned(growth: Growth, chosen: list[int]) -> list[int]:
         if (left := left - search.spent - len(rest) * len(growth.groups)) <= 0:
             break
     return chosen
+
+
+ALGORITHMS = {"auto": auto, "algr": algr, "alg1": alg1, "disjoint": disjoint}
+
+
+def grow(algorithm: str, growth: Growth) -> None:
+    if algorithm == "alg1" and growth.remove != 1:
+        raise InputError(f"alg1 is for remove=1; got {growth.remove}")
+    for group, function in enumerate(growth.groups):
+        # The algorithms would find this out too, but only after adding every item.
+        if len(function.support) <= growth.remove:
+            raise Unreachable(Scenario(0.0, group, tuple(function.support.tolist())))
+    try:
+        ALGORITHMS[algorithm](growth)
+    except Unreachable:
+        if algorithm != "disjoint":
+            raise
+        # Running out of disjoint covers proves nothing, so ask an algorithm that can tell.
+        repair(replace(growth, chosen=[]))
+        raise InputError(
+            f"disjoint ran out of items before it had {growth.remove + 1} covers, though a robust"
+            " set exists; use auto or algr"
+        ) from None

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,27 +9,13 @@ import numpy as np
 from online_robust.arrays import IntArray, union
 from online_robust.errors import InputError
 from online_robust.objectives.base import Objective
-from online_robust.offline.cover.algorithms import (
-    SUBROUTINES,
-    Growth,
-    Unreachable,
-    alg1,
-    algr,
-    auto,
-    disjoint,
-    repair,
-    subroutine_named,
-)
-from online_robust.offline.deletion.adversary import (
-    PlainFunctions,
-    Scenario,
-    named_functions,
-    worst_removal,
-)
+from online_robust.offline.cover import algorithms
+from online_robust.offline.cover.algorithms import ALGORITHMS, SUBROUTINES, Growth, Unreachable
+from online_robust.offline.deletion.adversary import worst_removal
 from online_robust.offline.deletion.algorithms import two_objective_greedy
 from online_robust.offline.deletion.multi_objective import Goal, MultiObjective
 from online_robust.offline.deletion.problem import Choice, greedy_prefixes, without_the_best
-from online_robust.offline.groups import CappedSum
+from online_robust.offline.groups import CappedSum, PlainFunctions, named_functions
 from online_robust.offline.numbering import per_group
 from online_robust.offline.reporting import Claim, over, reported
 from online_robust.offline.result import Result, Status, infeasible, result_of, share_of
@@ -80,9 +65,6 @@ def _fewest(function: Objective, level: float, others: IntArray, queries: Querie
         sums = np.sort(selection.ceilings)[::-1].cumsum()
         fewest = max(fewest, int(np.searchsorted(sums, lacking)) + 1)
     return fewest
-
-
-ALGORITHMS = {"auto": auto, "algr": algr, "alg1": alg1, "disjoint": disjoint}
 
 
 @reported(lambda given: Claim("size", over(given["threshold"])))
@@ -136,7 +118,7 @@ def cover(
         if subroutine is not None:
             raise InputError(f"algorithm {algorithm} is AlgR over that subroutine; give no other")
         algorithm, subroutine = "algr", algorithm
-    picker = subroutine_named(subroutine or "greedy", slack, seed, decay)
+    picker = algorithms.subroutine_named(subroutine or "greedy", slack, seed, decay)
     remove = whole_number("remove", remove)
     growth = Growth(list(groups.values()), remove, picker, checked_limit(limit), progress)
     if not groups:
@@ -144,7 +126,7 @@ def cover(
     estimated = any(function.estimated for function in growth.groups)
     fields: dict[str, Any] = {"algorithm": algorithm, "estimated": estimated}
     try:
-        _run(algorithm, growth)
+        algorithms.grow(algorithm, growth)
     except Unreachable as failure:
         share, group, removed = failure.scenario
         name = list(groups)[group]
@@ -173,26 +155,6 @@ def cover(
     }
     count = growth.queries.count + worst.queries
     return result_of([chosen], len(chosen), bound, status, text, count, **fields)
-
-
-def _run(algorithm: str, growth: Growth) -> None:
-    if algorithm == "alg1" and growth.remove != 1:
-        raise InputError(f"alg1 is for remove=1; got {growth.remove}")
-    for group, function in enumerate(growth.groups):
-        # The algorithms would find this out too, but only after adding every item.
-        if len(function.support) <= growth.remove:
-            raise Unreachable(Scenario(0.0, group, tuple(function.support.tolist())))
-    try:
-        ALGORITHMS[algorithm](growth)
-    except Unreachable:
-        if algorithm != "disjoint":
-            raise
-        # Running out of disjoint covers proves nothing, so ask an algorithm that can tell.
-        repair(replace(growth, chosen=[]))
-        raise InputError(
-            f"disjoint ran out of items before it had {growth.remove + 1} covers, though a robust"
-            " set exists; use auto or algr"
-        ) from None
 
 
 def _size_promise(smallest: bool, factor: float, risk: float) -> tuple[Status, str]:

@@ -5,22 +5,20 @@ numbered by their place in it.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from online_robust.arrays import FloatArray, Indices, IntArray, as_set
-from online_robust.errors import InputError
 from online_robust.objectives.base import Objective
 from online_robust.objectives.coverage import Coverage, coverage_form
-from online_robust.offline.groups import Groups
+from online_robust.offline.groups import PlainFunctions, named_functions
 from online_robust.offline.numbering import in_one_numbering
 from online_robust.offline.searching import DEFAULT_LIMIT, Queries, checked_limit, require_effort
 from online_robust.offline.selection import holding
 from online_robust.progress import Progress, silent
-from online_robust.rounds.round import Round
 from online_robust.validation import one_of, whole_number
 
 
@@ -156,13 +154,19 @@ class Search:
         if not self.finished:
             require_effort(self.expected, limit, what, advice)
 
-    def floor(self) -> float:
-        """No removal that has not been found leaves less."""
-        nodes = [node for node in self.pending if node.removed]
-        for root in self.pending:
-            if not root.removed:
-                nodes += self._children(root) if self.remove else [root]
-        return min([self.bar, *(node.floor for node in nodes)])
+    def estimated(self, found: list[Scenario]) -> tuple[Scenario, float]:
+        """The worst of `found` and of the greedy removals, and a floor under all removals."""
+        guesses = [
+            greedy_removal(losses, group, self.remove, self.queries)
+            for group, losses in enumerate(self.losses)
+        ]
+        worst = min(found + guesses)
+        # With one item or none to remove, the greedy adversary has tried everything.
+        if self.remove <= 1:
+            return worst, worst.value
+        opened = ([node] if node.removed else self._children(node) for node in self.pending)
+        floor = min([self.bar, *(node.floor for nodes in opened for node in nodes)])
+        return worst, worst.value if floor >= worst.value * (1 - ROUNDING) else floor
 
     def _advance(self, limit: float, progress: Progress, find_cost: int) -> Iterator[Scenario]:
         while self.pending and self.spent <= limit:
@@ -221,9 +225,6 @@ class Search:
                 nodes = self._children(node)
         return total / _PROBES
 
-
-PlainFunctions: TypeAlias = Objective | Round | Mapping[str, Objective] | Sequence[Objective]
-"""One function, or one for each group. Only those of a round come scaled."""
 
 ADVERSARIES = ("auto", "optimal", "greedy")
 ROUNDING = 1e-12
@@ -289,7 +290,7 @@ def worst_removal(
     groups, queries = named_functions(in_one_numbering(functions)), Queries()
     search = Search([*groups.values()], as_set(chosen), whole_number("remove", remove), queries)
     if adversary == "greedy":
-        worst, floor = _give_up(search, [])
+        worst, floor = search.estimated([])
     else:
         worst, floor = attack(search, checked_limit(limit), progress)
     if adversary == "optimal":
@@ -308,18 +309,7 @@ def attack(
             return scenario, 0.0
         found = [scenario]
         search.bar = scenario.value * (1 - ROUNDING)
-    return (found[0], found[0].value) if search.finished else _give_up(search, found)
-
-
-def _give_up(search: Search, found: list[Scenario]) -> tuple[Scenario, float]:
-    guesses = [
-        greedy_removal(losses, group, search.remove, search.queries)
-        for group, losses in enumerate(search.losses)
-    ]
-    worst = min(found + guesses)
-    # With one item or none to remove, the greedy adversary has tried everything.
-    floor = worst.value if search.remove <= 1 else search.floor()
-    return worst, worst.value if floor >= worst.value * (1 - ROUNDING) else floor
+    return (found[0], found[0].value) if search.finished else search.estimated(found)
 
 
 def greedy_removal(losses: Losses, group: int, remove: int, queries: Queries) -> Scenario:
@@ -330,14 +320,3 @@ def greedy_removal(losses: Losses, group: int, remove: int, queries: Queries) ->
     queries.charge(losses.function)
     removed = np.delete(losses.chosen, members)
     return Scenario(losses.value(members), group, tuple(removed.tolist()))
-
-
-def named_functions(functions: PlainFunctions) -> dict[str, Objective]:
-    if isinstance(functions, Round) and len(functions):
-        return dict(zip(functions.names, functions.functions, strict=True))
-    if isinstance(functions, Groups):
-        raise InputError("functions must be an objective, a round, a dict or a list")
-    groups = Groups.of([functions] if isinstance(functions, Objective) else functions)
-    # Every search would otherwise make the coverage anew.
-    listed = [coverage_form(each) or each for each in groups.components]
-    return dict(zip(groups.names, listed, strict=True))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from online_robust.arrays import Indices, IntArray, as_indices, as_set
+from online_robust.arrays import FloatArray, Indices, IntArray, as_indices, as_set
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.constraints.partition import Uniform
@@ -15,7 +15,7 @@ from online_robust.errors import InputError
 from online_robust.objectives.base import Objective
 from online_robust.objectives.composed import Removed
 from online_robust.offline.deletion.adversary import Scenario, Search, attack
-from online_robust.offline.groups import CappedSum, Groups
+from online_robust.offline.groups import CappedSum, GroupFunctions, Groups, Panel
 from online_robust.offline.maximin.relaxation import quick_bound
 from online_robust.offline.searching import Queries
 from online_robust.offline.selection import Selection, builder_with, holding
@@ -35,6 +35,27 @@ class Choice(NamedTuple):
 
     items: list[int]
     factor: float = 0.0
+
+
+class Balanced(CappedSum):
+    """Σ_g f_g / (f_g + `scale`): a smooth cap, so that the groups with least count most.
+
+    It is monotone and submodular. A hard cap would leave nothing to pick by once it is reached,
+    and the mean would let a small group go without.
+
+    The solver takes a quarter of its bound as the scale.
+    """
+
+    def __init__(self, functions: GroupFunctions, scale: float) -> None:
+        super().__init__(functions, math.inf)
+        self.scale = scale
+
+    def at(self, values: FloatArray) -> FloatArray:
+        return (values / (values + self.scale)) @ self.weights
+
+    def gains(self, panel: Panel, items: IntArray, room: FloatArray) -> FloatArray:
+        gains, before = panel.gains(items), panel.values + self.scale
+        return np.asarray((gains / (before + gains)) @ (self.scale / before))
 
 
 @dataclass(frozen=True)

@@ -4,64 +4,19 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-import numpy as np
-
-from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.base import Constraint
 from online_robust.errors import InputError
 from online_robust.offline.deletion import algorithms
-from online_robust.offline.deletion.adversary import (
-    ADVERSARIES,
-    PlainFunctions,
-    Removal,
-    named_functions,
-    worst_removal,
-)
+from online_robust.offline.deletion.adversary import ADVERSARIES, Removal, worst_removal
 from online_robust.offline.deletion.auto import auto
-from online_robust.offline.deletion.problem import Choice, Problem, deletion_bound
-from online_robust.offline.groups import (
-    CappedSum,
-    CappedSumTracker,
-    GroupFunctions,
-    constraint_over,
-)
+from online_robust.offline.deletion.problem import Balanced, Choice, Problem, deletion_bound
+from online_robust.offline.groups import PlainFunctions, constraint_over, named_functions
 from online_robust.offline.reporting import Claim, reported
 from online_robust.offline.result import Result, Status, reaches, result_of, share_of
 from online_robust.offline.searching import DEFAULT_LIMIT, Queries, checked_limit
 from online_robust.progress import Progress, silent
 from online_robust.rounds.round import Round
 from online_robust.validation import one_of, whole_number
-
-
-class Balanced(CappedSum):
-    """Σ_g f_g / (f_g + `scale`): a smooth cap, so that the groups with least count most.
-
-    It is monotone and submodular. A hard cap would leave nothing to pick by once it is reached,
-    and the mean would let a small group go without.
-
-    The solver takes a quarter of its bound as the scale.
-    """
-
-    def __init__(self, functions: GroupFunctions, scale: float) -> None:
-        super().__init__(functions, math.inf)
-        self.scale = scale
-
-    def at(self, values: FloatArray) -> FloatArray:
-        return (values / (values + self.scale)) @ self.weights
-
-    def start(self) -> CappedSumTracker:
-        return _BalancedTracker(self)
-
-
-class _BalancedTracker(CappedSumTracker):
-    objective: Balanced
-
-    def _gains(self, positions: IntArray) -> FloatArray:
-        function = self.objective
-        gains = self.panel.gains(function.support[positions])
-        before = self.panel.values + function.scale
-        return np.asarray((gains / (before + gains)) @ (function.scale / before))
-
 
 ALGORITHMS: Mapping[str, Callable[..., Choice]] = {
     "auto": auto,

@@ -16,10 +16,7 @@ from online_robust.offline.maximin.outcome import outcome
 from online_robust.offline.result import Result, Status, reaches
 from online_robust.offline.searching import Queries
 from online_robust.offline.selection import Selection
-from online_robust.offline.subroutines import (
-    Subroutine,
-    subroutine_for,
-)
+from online_robust.offline.subroutines import Subroutine, subroutine_for
 from online_robust.progress import Progress, silent
 from online_robust.validation import number
 

@@ -9,12 +9,7 @@ import numpy as np
 from online_robust.arrays import FloatArray
 from online_robust.constraints.base import Constraint
 from online_robust.offline.maximin.outcome import planned
-from online_robust.offline.maximin.within_budget import (
-    is_small,
-    proven_search,
-    raise_least,
-    tightened,
-)
+from online_robust.offline.maximin.search import is_small, proven_search, raise_least, tightened
 from online_robust.offline.result import Result, Status, infeasible, reaches, result_of
 from online_robust.offline.sampling.planner import Plan, Planner
 from online_robust.offline.searching import Answer, Task

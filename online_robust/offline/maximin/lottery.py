@@ -12,7 +12,7 @@ from online_robust.constraints.base import Constraint
 from online_robust.offline.groups import CappedSum, GroupFunctions
 from online_robust.offline.maximin.outcome import planned
 from online_robust.offline.maximin.relaxation import soft_least
-from online_robust.offline.maximin.within_budget import is_small, proven_search, tightened
+from online_robust.offline.maximin.search import is_small, proven_search, tightened
 from online_robust.offline.milp import Incumbent
 from online_robust.offline.numbering import in_one_numbering, in_order_of
 from online_robust.offline.reporting import by_plan

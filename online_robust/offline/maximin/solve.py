@@ -16,13 +16,9 @@ from online_robust.errors import InputError
 from online_robust.objectives.base import Objective
 from online_robust.objectives.composed import Sum
 from online_robust.offline.groups import GroupFunctions, Groups, constraint_over
+from online_robust.offline.maximin import extended
 from online_robust.offline.maximin.distributions import checked_vertices
-from online_robust.offline.maximin.extended import (
-    ExtendedSearch,
-    Speedups,
-    greedy_average,
-    random_selection,
-)
+from online_robust.offline.maximin.extended import ExtendedSearch, Speedups
 from online_robust.offline.maximin.floor import above_floor
 from online_robust.offline.maximin.outcome import (
     ONE_FUNCTION,
@@ -32,18 +28,14 @@ from online_robust.offline.maximin.outcome import (
     planned,
 )
 from online_robust.offline.maximin.relaxation import quick_bound
-from online_robust.offline.maximin.within_budget import proven_search, raise_least, tightened
+from online_robust.offline.maximin.search import proven_search, raise_least, tightened
 from online_robust.offline.numbering import in_one_numbering, in_order_of
 from online_robust.offline.reporting import Claim, by_plan, truth_of, truthfully
 from online_robust.offline.result import Result, Status
 from online_robust.offline.sampling.planner import Planner
 from online_robust.offline.searching import Effort, Queries, Task, checked_seconds, mix_rows
 from online_robust.offline.selection import Selection
-from online_robust.offline.subroutines import (
-    SUBROUTINES,
-    Subroutine,
-    subroutine_for,
-)
+from online_robust.offline.subroutines import SUBROUTINES, Subroutine, subroutine_for
 from online_robust.progress import Progress, silent
 from online_robust.rounds.round import Round
 from online_robust.validation import one_of, whole_number
@@ -171,9 +163,9 @@ def _baseline(task: Task, name: str | None, like: Result | None) -> Result:
     groups, constraint, queries, seed, *_ = task
     sizes, bound = (None, None) if like is None else (like.sets, like.bound)
     if name == "random":
-        sets = random_selection(constraint, sizes, seed)
+        sets = extended.random_selection(constraint, sizes, seed)
     else:
-        sets = greedy_average(groups, constraint, sizes, queries)
+        sets = extended.greedy_average(groups, constraint, sizes, queries)
     if bound is None:
         bound = quick_bound(groups, constraint, Queries())
     return outcome(groups, sets or [[]], bound, Status.HEURISTIC, queries)

@@ -8,17 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
+from online_robust.offline.minimax import oracle
 from online_robust.offline.minimax.ellipsoid import Ellipsoid, ellipsoids
-from online_robust.offline.minimax.oracle import (
-    Attempt,
-    Linear,
-    Oracle,
-    Step,
-    curvatures,
-    curved,
-    least,
-    upper_bounds,
-)
+from online_robust.offline.minimax.oracle import Attempt, Linear, Oracle, Step, curved, least
+from online_robust.validation import one_of
 
 # A step must lower the cost by this share, so that rounding errors don't count as progress.
 PROGRESS = 1e-9
@@ -29,7 +22,7 @@ def descend(
     costs: Oracle,
     step: Step,
     chosen: IntArray,
-    models: Callable[[Oracle, IntArray], list[Linear]] = upper_bounds,
+    models: Callable[[Oracle, IntArray], list[Linear]] = oracle.upper_bounds,
 ) -> IntArray:
     """Minimize modular `models` of the costs at the set in hand, while the true cost falls."""
     value = costs.highest(chosen)
@@ -43,7 +36,7 @@ def descend(
     return chosen
 
 
-APPROXIMATIONS = ("mmin", "ea", "mmin-aa", "ea-aa")
+APPROXIMATIONS = ("auto", "mmin", "ea", "mmin-aa", "ea-aa")
 
 
 class Approximation(ABC):
@@ -77,7 +70,7 @@ class Majorizing(Approximation):
         """
         costs = self.seen
         first = step(Linear.of(costs.singletons))
-        overstated = curved(largest, float(curvatures(costs).max()))
+        overstated = curved(largest, float(oracle.curvatures(costs).max()))
         chosen = least(first.candidates, costs.highest)
         if overstated > 1:
             chosen = descend(costs, step, chosen)
@@ -92,7 +85,7 @@ class Majorizing(Approximation):
     @cached_property
     def _overstated(self) -> FloatArray:
         counts = np.count_nonzero(self.seen.singletons, axis=1)
-        return np.array(list(map(curved, counts, curvatures(self.seen))))
+        return np.array(list(map(curved, counts, oracle.curvatures(self.seen))))
 
 
 class Ellipsoidal(Approximation):
@@ -134,5 +127,5 @@ class Ellipsoidal(Approximation):
 
 def approximation(costs: Oracle, algorithm: str) -> Approximation:
     """By its name. `auto` builds on MMin."""
-    kind = Ellipsoidal if algorithm.startswith("ea") else Majorizing
-    return kind(costs, averaged=algorithm.endswith("-aa"))
+    ellipsoidal = one_of("algorithm", algorithm, APPROXIMATIONS).startswith("ea")
+    return (Ellipsoidal if ellipsoidal else Majorizing)(costs, averaged=algorithm.endswith("-aa"))

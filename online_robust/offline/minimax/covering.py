@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,47 +16,21 @@ from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.offline.groups import CappedSum
 from online_robust.offline.maximin.relaxation import quick_bound
-from online_robust.offline.minimax.approximations import Approximation, Majorizing, descend
-from online_robust.offline.minimax.oracle import (
-    NOTHING,
-    Attempt,
-    Linear,
-    Oracle,
-    Step,
-    curvatures,
-    least,
-    upper_bounds,
-)
+from online_robust.offline.minimax import oracle
+from online_robust.offline.minimax.approximations import Majorizing, approximation, descend
+from online_robust.offline.minimax.oracle import NOTHING, Attempt, Linear, Oracle, least
 from online_robust.offline.result import TOLERANCE
+from online_robust.validation import one_of, whole_number
 
 NEARLY = 1 - 1e-11
 """This share of a level counts as all of it, since shares such as 1/7 don't add up exactly."""
 
-Pricing: TypeAlias = Callable[[FloatArray, FloatArray], FloatArray]
-"""One price per item, from each cost's value so far and what the items would add to each."""
-
-
-def average_prices(loads: FloatArray, weights: FloatArray) -> FloatArray:
-    return np.asarray(weights.mean(axis=0))
-
-
-def max_prices(loads: FloatArray, weights: FloatArray) -> FloatArray:
-    """No more than the average's, so that no set's price is above its highest cost."""
-    return np.asarray(weights.max(axis=0) / len(weights))
-
-
-def balanced_prices(loads: FloatArray, weights: FloatArray) -> FloatArray:
-    """The rise in the costs' 4-norm (Lemma 4 of Iyer), which steers away from the highest."""
-    after = loads[:, None] + weights
-    scale = after.max() or 1.0
-    before = np.square(np.square(loads / scale)).sum()
-    rise: FloatArray = np.square(np.square(after / scale)).sum(axis=0) ** 0.25 - before**0.25
-    return np.maximum(rise, 0)
+Pricing: TypeAlias = Literal["average", "max", "balanced"]
 
 
 def pricings(count: int) -> list[Pricing]:
     """Those worth trying for so many costs."""
-    return [average_prices, max_prices, balanced_prices] if count > 1 else [average_prices]
+    return ["average", "max", "balanced"] if count > 1 else ["average"]
 
 
 class Meter:
@@ -74,6 +48,19 @@ class Meter:
             return self.costs.weights[:, items]
         return self.costs.gains(self.panel, items)
 
+    def prices(self, items: IntArray, pricing: Pricing) -> FloatArray:
+        weights = self.weights(items)
+        if pricing != "balanced":
+            # Both are divided by l, so that no set's price is above its highest cost.
+            summed = weights.sum(axis=0) if pricing == "average" else weights.max(axis=0)
+            return np.asarray(summed / len(weights))
+        # The rise in the costs' 4-norm (Lemma 4 of Iyer) steers away from the highest.
+        after = self.loads[:, None] + weights
+        scale = after.max() or 1.0
+        before = np.square(np.square(self.loads / scale)).sum()
+        rise: FloatArray = np.square(np.square(after / scale)).sum(axis=0) ** 0.25 - before**0.25
+        return np.maximum(rise, 0)
+
     def add(self, item: int) -> None:
         if isinstance(self.costs, Linear):
             self.loads = self.loads + self.costs.weights[:, item]
@@ -85,8 +72,8 @@ class Meter:
 class Growth:
     """Gains are those of Σ_i min(g_i, level), which is k·level once all k utilities are there."""
 
-    def __init__(self, utilities: Oracle, level: float) -> None:
-        self.queries, self.level = utilities.queries, level * NEARLY
+    def __init__(self, utilities: Oracle, level: float, *meters: Meter) -> None:
+        self.queries, self.level, self.meters = utilities.queries, level * NEARLY, meters
         self.tracker = CappedSum(utilities.groups, self.level).start()
         self.picks: list[int] = []
 
@@ -112,6 +99,8 @@ class Growth:
 
     def add(self, item: int) -> None:
         self.tracker.add(item)
+        for meter in self.meters:
+            meter.add(item)
         self.picks.append(item)
 
 
@@ -143,7 +132,7 @@ class GreedyCover:
         candidates, bound, factor = [], 0.0, math.inf
         for pricing in pricings(len(costs.weights)):
             found = self._grow(Meter(costs), pricing)
-            if pricing is not balanced_prices:
+            if pricing != "balanced":
                 bound, factor = max(bound, found.bound), min(factor, found.factor)
             if bound > self.give_up:
                 return Attempt([], bound, math.inf)
@@ -167,20 +156,18 @@ class GreedyCover:
 
     def _grow(self, meter: Meter, pricing: Pricing) -> Attempt:
         """The bound and the factor are for the price, and hold if the prices never change."""
-        growth, live, bound = Growth(self.utilities, self.level), self.allowed, 0.0
+        growth, live, bound = Growth(self.utilities, self.level, meter), self.allowed, 0.0
         first = last = growth.deficit
         while not growth.within(self.slack):
             live, gains = growth.useful(live)
             if not len(live):
                 break
-            prices, last = pricing(meter.loads, meter.weights(live)), growth.deficit
-            if pricing is not balanced_prices:
+            prices, last = meter.prices(live, pricing), growth.deficit
+            if pricing != "balanced":
                 bound = max(bound, _fractional_price(gains, prices, last))
             if bound > self.give_up:
                 break
-            item = int(live[best_buy(gains, prices)])
-            growth.add(item)
-            meter.add(item)
+            growth.add(int(live[best_buy(gains, prices)]))
         return Attempt([growth.chosen], bound, 1 + math.log(first / last))
 
 
@@ -200,48 +187,34 @@ _FIRST_STRIDE = 0.1
 _MARGIN = 1e-6
 
 
-@dataclass(frozen=True)
-class ContinuousCover:
-    """Bring every utility to (1 - `slack`)·`level`, or prove that no set in the knapsacks can.
+def continuous_cover(wanted: GreedyCover, knapsacks: Linear, rng: np.random.Generator) -> Attempt:
+    """Do what `wanted` is for, or give no candidates as proof that no set in the knapsacks can.
 
     A point climbs for the time τ = ln(2k/slack), in directions that fit the knapsacks. A few
     independent roundings of it are kept all along: they estimate its gradient, and the first to
     get there is the result. Each has a chance of 1/4, as the strides shrink, to do so within
     (e-1)·τ + ln(4l) times each knapsack. That is the factor: a climb that misses it is repeated.
+    No allowed item may overfill a knapsack of size 1.
     """
-
-    utilities: Oracle
-    level: float
-    allowed: IntArray
-    slack: float
-    rng: np.random.Generator
-
-    def __call__(self, knapsacks: Linear) -> Attempt:
-        """No allowed item may overfill a knapsack of size 1. No candidates means no such set."""
-        horizon = math.log(2 * len(self.utilities) / self.slack)
-        factor = (math.e - 1) * horizon + math.log(4 * len(knapsacks.weights))
-        stride = _FIRST_STRIDE
-        while (reached := self._climb(knapsacks, horizon, stride)) is not None:
-            if kept := [chosen for chosen in reached if knapsacks.highest(chosen) <= factor]:
-                return Attempt(kept, 0.0, factor)
-            stride /= 2
-        return Attempt([], 1.0, math.inf)
-
-    def _climb(self, knapsacks: Linear, horizon: float, stride: float) -> list[IntArray] | None:
-        samples = [Growth(self.utilities, self.level) for _ in range(_SAMPLES)]
-        weights = knapsacks.weights[:, self.allowed]
+    allowed, weights = wanted.allowed, knapsacks.weights[:, wanted.allowed]
+    horizon, stride = math.log(2 * len(wanted.utilities) / wanted.slack), _FIRST_STRIDE
+    factor = (math.e - 1) * horizon + math.log(4 * len(weights))
+    while True:
+        samples = [Growth(wanted.utilities, wanted.level) for _ in range(_SAMPLES)]
         for _ in range(math.ceil(horizon / stride)):
-            gains = np.array([sample.gains(self.allowed) for sample in samples])
+            gains = np.array([sample.gains(allowed) for sample in samples])
             deficit = sum(sample.deficit for sample in samples)
             if (direction := _direction(gains.sum(axis=0) / deficit, weights)) is None:
-                return None
+                return Attempt([], 1.0, math.inf)
             for sample, own in zip(samples, gains, strict=True):
-                drawn = (self.rng.random(len(direction)) < stride * direction) & (own > 0)
-                for item in self.allowed[drawn].tolist():
+                drawn = (rng.random(len(direction)) < stride * direction) & (own > 0)
+                for item in allowed[drawn].tolist():
                     sample.add(item)
-            if reached := [sample.chosen for sample in samples if sample.within(self.slack)]:
-                return reached
-        return []
+            if reached := [sample.chosen for sample in samples if sample.within(wanted.slack)]:
+                break
+        if kept := [chosen for chosen in reached if knapsacks.highest(chosen) <= factor]:
+            return Attempt(kept, 0.0, factor)
+        stride /= 2
 
 
 def _direction(gains: FloatArray, weights: FloatArray) -> FloatArray | None:
@@ -268,15 +241,16 @@ class Packing(NamedTuple):
     factor: float
 
 
-@dataclass(frozen=True)
 class Packer:
-    """Trades the costs for knapsacks, as `method` does, and fills those by the named `step`."""
+    """Trades the costs for knapsacks, as `algorithm` does, and fills those by the named `step`."""
 
-    costs: Oracle
-    utilities: Oracle
-    method: Approximation
-    step: str
-    rng: np.random.Generator
+    def __init__(
+        self, costs: Oracle, utilities: Oracle, algorithm: str, step: str, seed: int
+    ) -> None:
+        self.costs, self.utilities = costs, utilities
+        self.method = approximation(costs, algorithm)
+        self.rng = np.random.default_rng(whole_number("seed", seed))
+        self.step = one_of("step", step, STEPS)
 
     def affordable(self, budget: float) -> IntArray:
         return np.flatnonzero(self.costs.singletons.max(axis=0) <= budget * FULL)
@@ -293,10 +267,9 @@ class Packer:
         allowed = self.affordable(budget)
         if self.utilities.lowest(allowed) < level * NEARLY:
             return None
-        step: Step = GreedyCover(self.utilities, level, allowed, slack, give_up=1 + TOLERANCE)
-        if self.step == "continuous":
-            step = ContinuousCover(self.utilities, level, allowed, slack, self.rng)
-        found = step(Linear.of(self.method.knapsacks(budget)))
+        cover = GreedyCover(self.utilities, level, allowed, slack, give_up=1 + TOLERANCE)
+        knapsacks, greedy = Linear.of(self.method.knapsacks(budget)), self.step == "greedy"
+        found = cover(knapsacks) if greedy else continuous_cover(cover, knapsacks, self.rng)
         if not found.candidates:
             return None
         chosen = least(found.candidates, self.method.seen.highest)
@@ -324,8 +297,7 @@ def highest_level(
     utilities: Oracle, allowed: IntArray, trial: Trial, slack: float
 ) -> tuple[Packing, float]:
     """Algorithm 1: a ceiling on the optimum, and the set for a level within `slack` of it."""
-    top = utilities.lowest(allowed)
-    if not top:
+    if not (top := utilities.lowest(allowed)):
         return Packing(NOTHING, 1.0), 0.0
     if found := trial(top):
         return found, top
@@ -379,7 +351,7 @@ class WithinBudgets:
     def __init__(self, packer: Packer, bound: float, pools: Sequence[IntArray]) -> None:
         self.costs, self.utilities, self.method = packer.costs, packer.utilities, packer.method
         self.bound, self.pools = bound, pools
-        self.curved = bool(curvatures(self.method.seen).any())
+        self.curved = bool(oracle.curvatures(self.method.seen).any())
         self.chosen, self.value = NOTHING, 0.0
         self._last_query = self.costs.queries.count + _EFFORT
 
@@ -406,7 +378,7 @@ class WithinBudgets:
         before = 0.0
         while self.value > before * _PROGRESS and not self._spent():
             before = self.value
-            for costs in upper_bounds(self.method.seen, self.chosen):
+            for costs in oracle.upper_bounds(self.method.seen, self.chosen):
                 self._search(costs)
 
     def _follow_true_gains(self) -> None:
@@ -435,21 +407,17 @@ class WithinBudgets:
     def _fill(
         self, level: float, costs: Linear | Oracle, pricing: Pricing, start: IntArray = NOTHING
     ) -> bool:
-        growth, spent, meter = Growth(self.utilities, level), Meter(self.costs), Meter(costs)
-
-        def take(item: int) -> None:
-            for each in (growth, spent, meter):
-                each.add(item)
-
+        spent, meter = Meter(self.costs), Meter(costs)
+        growth = Growth(self.utilities, level, spent, meter)
         for item in start.tolist():
-            take(item)
+            growth.add(item)
         for live in self.pools:
             while True:
                 live = live[(spent.loads[:, None] + spent.weights(live) <= FULL).all(axis=0)]
                 live, gains = growth.useful(live)
                 if not len(live):
                     break
-                take(int(live[best_buy(gains, pricing(meter.loads, meter.weights(live)))]))
+                growth.add(int(live[best_buy(gains, meter.prices(live, pricing))]))
         self._offer(growth.chosen)
         return growth.within(0)
 

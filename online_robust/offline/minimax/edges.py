@@ -39,6 +39,10 @@ class Edges:
         self.tails: IntArray = np.array(ends[::2], np.int64)
         self.heads: IntArray = np.array(ends[1::2], np.int64)
         self.order = len(index)
+        rows = np.stack([self.tails, self.heads])
+        first, second = rows if directed else np.sort(rows, axis=0)
+        self._pairs = first * self.order + second
+        self._repeats = len(np.unique(self._pairs)) < len(self)
 
     @classmethod
     def of(cls, graph: Any) -> Edges:
@@ -93,7 +97,10 @@ class Edges:
 
     def incidence(self) -> Any:
         """Nodes by edges; a loop has a 2."""
-        return selector(self.tails, self.order) + selector(self.heads, self.order)
+        from scipy import sparse
+
+        places = np.append(self.tails, self.heads), np.tile(np.arange(len(self)), 2)
+        return sparse.csr_array((np.ones(2 * len(self)), places), shape=(self.order, len(self)))
 
     @cached_property
     def right_side(self) -> BoolArray | None:
@@ -106,25 +113,6 @@ class Edges:
         double = sparse.block_array([[None, matrix], [matrix, None]])
         own, copied = connected_components(double, directed=False)[1].reshape(2, -1)
         return None if (own == copied).any() else own > copied
-
-    @cached_property
-    def _pairs(self) -> IntArray:
-        ends = np.stack([self.tails, self.heads])
-        first, second = ends if self.directed else np.sort(ends, axis=0)
-        keys: IntArray = first * self.order + second
-        return keys
-
-    @cached_property
-    def _repeats(self) -> bool:
-        return len(np.unique(self._pairs)) < len(self)
-
-
-def selector(rows: IntArray, height: int) -> Any:
-    """The sparse matrix whose column `i` has a 1 in `rows[i]`."""
-    from scipy import sparse
-
-    count = len(rows)
-    return sparse.csr_array((np.ones(count), (rows, np.arange(count))), shape=(height, count))
 
 
 def whole_weights(weights: FloatArray) -> list[int]:

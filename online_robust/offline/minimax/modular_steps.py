@@ -161,7 +161,7 @@ class ExactStep:
 
     def _most_saved(self, costs: Linear) -> Solution:
         """Maximize what is saved on a known set that costs 1."""
-        program = _feasible_sets(self.structure)
+        self.structure.require(program := Program(self.structure.size))
         saved, items = program.variables(1, UNITS), np.arange(self.structure.size)
         # An item that alone costs more than the known set is out, however much more that is.
         for weights, offset in zip(np.minimum(costs.weights, 2), costs.offsets, strict=True):
@@ -170,17 +170,3 @@ class ExactStep:
         solution = program.maximize(milp.Linear(saved, np.ones(1)), time_limit=self.seconds_left)
         self.seconds_left = max(self.seconds_left - (time.monotonic() - began), 0)
         return solution
-
-
-def _feasible_sets(structure: Structure) -> Program:
-    from scipy import sparse
-
-    rows = structure.rows()
-    matrix, program = sparse.csr_array(rows.matrix), Program(structure.size)
-    program.variables(matrix.shape[1] - structure.size)
-    for sign, ends in ((1, rows.high), (-1, rows.low)):
-        limits = np.full(matrix.shape[0], ends, dtype=np.float64)
-        entries = matrix[np.isfinite(limits)].tocoo()
-        upper = sign * limits[np.isfinite(limits)]
-        program.add_rows(entries.row, entries.col, sign * entries.data, upper)
-    return program

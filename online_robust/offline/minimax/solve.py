@@ -5,8 +5,6 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from online_robust.arrays import FloatArray, IntArray
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.errors import InputError
@@ -23,18 +21,16 @@ from online_robust.offline.minimax.covering import (
 )
 from online_robust.offline.minimax.modular_steps import ExactStep
 from online_robust.offline.minimax.oracle import Oracle, Step, curvatures, least
-from online_robust.offline.minimax.portfolio import portfolio
-from online_robust.offline.minimax.relaxation import relax_and_round
+from online_robust.offline.minimax.portfolio import portfolio, relax_and_round
 from online_robust.offline.minimax.structures import AtLeast, Structure
 from online_robust.offline.numbering import PerGroup, per_group
 from online_robust.offline.reporting import Claim, reported
 from online_robust.offline.result import TOLERANCE, Result, Status, infeasible, result_of, share_of
 from online_robust.offline.searching import Queries, mix_rows
 from online_robust.progress import Progress, silent
-from online_robust.validation import number, one_of, whole_number
+from online_robust.validation import number, one_of
 
-ALGORITHMS = ("auto", *APPROXIMATIONS, "relaxation")
-COVERING_ALGORITHMS = ("auto", *APPROXIMATIONS)
+ALGORITHMS = (*APPROXIMATIONS, "relaxation")
 SURROGATES = {
     "surrogates": modular_steps.all_surrogates,
     "average": modular_steps.average_surrogate,
@@ -178,7 +174,7 @@ def robust_scsc(
     own_costs, own_utilities = oracles(costs, utilities, progress)
     goals = _positive("threshold", threshold, own_utilities)
     charged, shares = own_costs.mixed(cost_mix), own_utilities.divided(goals).mixed(utility_mix)
-    packer = packer_for(charged, shares, algorithm, step, seed)
+    packer = Packer(charged, shares, algorithm, step, seed)
     slack = _slack(epsilon)
     if via_scsk and not slack:
         raise InputError("the search through SCSK needs an epsilon")
@@ -258,7 +254,7 @@ def robust_scsk(
     own_costs, own_utilities = oracles(costs, utilities, progress)
     shares = own_costs.divided(_positive("budget", budget, own_costs)).mixed(cost_mix)
     wanted = own_utilities.mixed(utility_mix)
-    packer = packer_for(shares, wanted, algorithm, step, seed)
+    packer = Packer(shares, wanted, algorithm, step, seed)
     epsilon = _slack(epsilon)
     if via_scsc and step != "greedy":
         raise InputError("the continuous step needs budgets, so it can't work through SCSC")
@@ -350,12 +346,6 @@ def _positive(what: str, given: PerGroup, functions: Oracle) -> FloatArray:
 
 def _slack(epsilon: float | None) -> float:
     return 0.0 if epsilon is None else number("epsilon", epsilon, 1e-6, 1, ends="[)")
-
-
-def packer_for(costs: Oracle, utilities: Oracle, algorithm: str, step: str, seed: int) -> Packer:
-    method = approximation(costs, one_of("algorithm", algorithm, COVERING_ALGORITHMS))
-    rng = np.random.default_rng(whole_number("seed", seed))
-    return Packer(costs, utilities, method, one_of("step", step, STEPS), rng)
 
 
 def _solved(

@@ -8,7 +8,8 @@ import numpy as np
 
 from online_robust.arrays import BoolArray, FloatArray, IntArray, as_indices
 from online_robust.errors import InputError
-from online_robust.offline.minimax.edges import Edges, selector, whole_weights
+from online_robust.offline.milp import Program
+from online_robust.offline.minimax.edges import Edges, whole_weights
 from online_robust.validation import require_memory, whole_number
 
 
@@ -21,17 +22,6 @@ class Cheapest(NamedTuple):
     chosen: IntArray
     point: FloatArray
     floor: float
-
-
-class Rows(NamedTuple):
-    """A set contains a feasible one exactly when `low ≤ matrix·(x, y) ≤ high` for some y in [0, 1].
-
-    x is the set's indicator vector, and y has an entry for each further column.
-    """
-
-    matrix: Any
-    low: FloatArray | float
-    high: FloatArray | float
 
 
 class Structure(ABC):
@@ -55,7 +45,8 @@ class Structure(ABC):
         """A minimal feasible set of least weight, in any order. No weight is negative."""
 
     @abstractmethod
-    def rows(self) -> Rows: ...
+    def require(self, program: Program) -> None:
+        """Let the program choose just those sets that contain a feasible one."""
 
     def cheapest(self, weights: FloatArray) -> Cheapest:
         chosen = np.sort(self._cheapest(weights)).astype(np.int64)
@@ -111,22 +102,18 @@ class AtLeast(Structure):
     def _cheapest(self, weights: FloatArray) -> IntArray:
         return np.argsort(weights, kind="stable")[: self.count]
 
-    def rows(self) -> Rows:
-        return Rows(np.ones((1, self.size)), self.count, self.count)
+    def require(self, program: Program) -> None:
+        program.add_equations(0, np.arange(self.size), 1, self.count)
 
 
-def flow_rows(edges: Edges, demands: FloatArray) -> Rows:
+def _require_flow(program: Program, edges: Edges, demands: FloatArray) -> None:
     """The chosen edges, each of capacity 1, carry a flow that leaves `demands` at the nodes."""
-    from scipy import sparse
-
     tails, heads, edge_of = edges.arcs()
-    inflow = selector(heads, edges.order) - selector(tails, edges.order)
-    spare = [sparse.eye_array(len(edges)), -selector(edge_of, len(edges))]
-    return Rows(
-        sparse.block_array([[None, inflow], spare]),
-        np.append(demands, np.zeros(len(edges))),
-        np.append(demands, np.ones(len(edges))),
-    )
+    flow, every = program.variables(len(tails)), np.arange(len(edges))
+    signs = np.repeat([1, -1], len(flow))
+    program.add_equations(np.append(heads, tails), np.tile(flow, 2), signs, demands)
+    signs = np.repeat([1, -1], [len(flow), len(every)])
+    program.add_rows(np.append(edge_of, every), np.append(flow, every), signs, np.zeros(len(every)))
 
 
 class SpanningTree(Structure):
@@ -164,16 +151,10 @@ class SpanningTree(Structure):
         tree = minimum_spanning_tree(self.edges.matrix(kept, np.arange(1.0, len(kept) + 1)))
         return as_indices(kept[tree.data.astype(np.int64) - 1])
 
-    def rows(self) -> Rows:
-        from scipy import sparse
-
-        demands = np.full(self.edges.order, 1 / self.largest)
-        demands[0] = -1
-        matrix, low, high = flow_rows(self.edges, demands)
+    def require(self, program: Program) -> None:
+        _require_flow(program, self.edges, np.append(-1, np.full(self.largest, 1 / self.largest)))
         # The flow alone would do, but its relaxation is very weak without the count of edges.
-        count = sparse.csr_array(np.arange(matrix.shape[1])[None] < self.size)
-        ends = (np.append(end, self.largest) for end in (low, high))
-        return Rows(sparse.vstack([matrix, count]), *ends)
+        program.add_equations(0, np.arange(self.size), 1, self.largest)
 
 
 class _Terminals(Structure):
@@ -231,10 +212,10 @@ class StPath(_Terminals):
             taken |= on_path[tails] & (before[tails] == heads)
         return kept[taken]
 
-    def rows(self) -> Rows:
+    def require(self, program: Program) -> None:
         demands = np.zeros(self.edges.order)
         demands[[self.source, self.sink]] = -1, 1
-        return flow_rows(self.edges, demands)
+        _require_flow(program, self.edges, demands)
 
 
 class StCut(_Terminals):
@@ -259,13 +240,14 @@ class StCut(_Terminals):
         self.largest, self.rounding = self.size, self.edges.order - 1
 
     def _cheapest(self, weights: FloatArray) -> IntArray:
-        edges = self.edges
+        edges, near = self.edges, self._source_side(weights)
+        tails, heads, edge_of = edges.arcs()
         kept = np.ones(self.size, dtype=bool)
-        kept[self._crossing(near := self._source_side(weights), ~near)] = False
+        kept[edge_of[near[tails] & ~near[heads]]] = False
         # Edges that weigh nothing may be cut for no reason, so keep those that a path needs.
         near = edges.reached(self.source, kept)
-        beyond = ~near[edges.tails] & ~near[edges.heads]
-        return self._crossing(near, edges.reached(self.sink, beyond, backwards=True))
+        far = edges.reached(self.sink, ~near[edges.tails] & ~near[edges.heads], backwards=True)
+        return edge_of[near[tails] & far[heads]]
 
     def _source_side(self, weights: FloatArray) -> BoolArray:
         import networkx as nx
@@ -280,23 +262,12 @@ class StCut(_Terminals):
         )
         return np.isin(np.arange(self.edges.order), list(near))
 
-    def _crossing(self, near: BoolArray, far: BoolArray) -> IntArray:
-        tails, heads, edge_of = self.edges.arcs()
-        return edge_of[near[tails] & far[heads]]
-
-    def rows(self) -> Rows:
-        from scipy import sparse
-
+    def require(self, program: Program) -> None:
         # A potential climbs from 0 at the source to 1 at the sink, and only across chosen edges.
         tails, heads, edge_of = self.edges.arcs()
-        order = self.edges.order
-        fall = selector(tails, order) - selector(heads, order)
-        ends = selector(np.array([self.source, self.sink]), order)
-        return Rows(
-            sparse.block_array([[selector(edge_of, self.size).T, fall.T], [None, ends.T]]),
-            np.append(np.zeros(len(tails)), [0, 1]),
-            np.append(np.full(len(tails), np.inf), [0, 1]),
-        )
+        potential = program.variables(self.edges.order)
+        program.add_each([(potential[heads], 1), (potential[tails], -1), (edge_of, -1)], 0)
+        program.add_equations([0, 1], potential[[self.source, self.sink]], 1, [0, 1])
 
 
 class PerfectMatching(Structure):
@@ -342,8 +313,9 @@ class PerfectMatching(Structure):
         chosen: IntArray = table[linear_sum_assignment(np.where(table < 0, np.inf, weights[table]))]
         return chosen
 
-    def rows(self) -> Rows:
-        return Rows(self.edges.incidence(), 1, 1)
+    def require(self, program: Program) -> None:
+        touches = self.edges.incidence().tocoo()
+        program.add_equations(touches.row, touches.col, touches.data, np.ones(self.edges.order))
 
 
 def edge_table(edges: Edges, right_side: BoolArray, weights: FloatArray) -> IntArray:
@@ -393,8 +365,9 @@ class _Cover(Structure):
 
     touches: Any
 
-    def rows(self) -> Rows:
-        return Rows(self.touches, 1, np.inf)
+    def require(self, program: Program) -> None:
+        touches = self.touches.tocoo()
+        program.add_rows(touches.row, touches.col, -1, -np.ones(touches.shape[0]))
 
     def _minimal(self, taken: BoolArray, weights: FloatArray) -> IntArray:
         """Drop the items that are not needed, the heaviest first."""
@@ -491,6 +464,5 @@ class VertexCover(_Cover):
         return Cheapest(self._minimal(point > 0, weights), point, floor)
 
 
-ON_GRAPHS: dict[str, Callable[..., Structure]] = {
-    own.kind: own for own in (SpanningTree, PerfectMatching, StCut, StPath, EdgeCover, VertexCover)
-}
+_ON_GRAPHS = SpanningTree, PerfectMatching, StCut, StPath, EdgeCover, VertexCover
+ON_GRAPHS: dict[str, Callable[..., Structure]] = {each.kind: each for each in _ON_GRAPHS}

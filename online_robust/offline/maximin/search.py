@@ -20,10 +20,7 @@ from online_robust.offline.milp import Incumbent, branch_and_bound
 from online_robust.offline.result import reaches
 from online_robust.offline.searching import FULL_EFFORT, Answer, Effort, Proof, Queries, Task
 from online_robust.offline.selection import Selection, builder_with
-from online_robust.offline.subroutines import (
-    shares,
-    subroutine_for,
-)
+from online_robust.offline.subroutines import shares, subroutine_for
 
 _MOVES_PER_CYCLE = 150
 _MOST_DROPPED = 3
