@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from online_robust.arrays import BoolArray, FloatArray, IntArray
-from online_robust.compiling.kernel import kernel
+from online_robust.compiling.kernel import filled, kernel
 from online_robust.online.played.tallies import RATES, Setting, Tallies, of_its_like
 
 FEATURES = {
@@ -90,10 +90,10 @@ def _predict(
     items: IntArray,
     samples: FloatArray,
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    groups, typical, whole, stranger = len(overall), overall.copy(), overall.sum(), -1
-    means, counts = np.empty((len(items), groups)), np.zeros((len(items), groups))
-    observed = np.zeros((len(items), groups))
-    x, shrunk = np.zeros(_COUNT), np.empty(groups)
+    groups, typical, whole, stranger = len(overall), overall.copy(), sum(overall), -1
+    means, counts = filled((len(items), groups), 0.0), filled((len(items), groups), 0.0)
+    observed = filled((len(items), groups), 0.0)
+    x, shrunk = filled(_COUNT, 0.0), np.empty(groups)
     for row in range(len(items)):
         item = items[row]
         if not met[item] and not len(samples):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
-from online_robust.compiling.kernel import kernel
+from online_robust.compiling.kernel import filled, kernel
 from online_robust.online.attributes import Attributes
 from online_robust.online.played.estimating import Outlook
 from online_robust.online.played.features import FEATURES, Prediction, described, predict
@@ -157,7 +157,7 @@ def _scales(
         levels[group] = picks * (noise[group, 1] + value) / (noise[group, 2] + 1)
         if weights[group] > 0:
             least = min(least, levels[group])
-            usual += dispersions[group] * weights[group] / weights.sum()
+            usual += dispersions[group] * weights[group] / sum(weights)
     softness = _SOFTNESS * math.sqrt(usual * (least + usual))
     total = squares = 0.0
     for group in range(groups):
@@ -183,7 +183,7 @@ def _compare(
 
     `together` is how far items have good and bad rounds at the same time.
     """
-    usual = typical.sum() / len(typical)
+    usual = sum(typical) / len(typical)
     squares, total = 4 * usual * usual, 2 * usual
     for group in range(len(typical)):
         if present[group]:
@@ -196,7 +196,7 @@ def _compare(
                 noise[group, 2] += 1
         squares, total = squares + noise[group, 0], total + noise[group, 1]
     dispersion = squares / total
-    surprises, exposures = np.zeros(values.shape), np.zeros(values.shape)
+    surprises, exposures = filled(values.shape, 0.0), filled(values.shape, 0.0)
     for group in range(len(typical)):
         came = expected = 0.0
         for row in range(len(values)):
@@ -220,7 +220,7 @@ def _hopes(
     largest: float,
 ) -> FloatArray:
     """Also caps the `means`, since a regression can overshoot."""
-    hopes, groups = np.empty(means.shape), len(dispersions)
+    hopes, groups = filled(means.shape, 0.0), len(dispersions)
     before, width = -1.0, 0.0
     for item in range(len(means)):
         for group in range(groups):

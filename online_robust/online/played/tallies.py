@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from online_robust.arrays import BoolArray, FloatArray, IntArray
-from online_robust.compiling.kernel import kernel
+from online_robust.compiling.kernel import filled, kernel
 from online_robust.online.played.observation import GROUP_MASK, Observation
 from online_robust.state import State
 from online_robust.validation import require_memory
@@ -93,10 +93,10 @@ def _add(
     reached: IntArray,
 ) -> FloatArray:
     size, groups = home.shape
-    row_of = np.full(size, -1)
+    row_of = filled(size, -1)
     for row in range(len(known)):
         row_of[known[row]], met[known[row]] = row, True
-    totals, counts = np.zeros(groups), np.zeros(groups)
+    totals, counts = filled(groups, 0.0), filled(groups, 0.0)
     for item in range(size):
         if not met[item]:
             continue
@@ -127,7 +127,7 @@ def _add(
                     targeted[item, rate] += 1
                 for group in range(groups):
                     company[item, group] += values[row, group]
-    overall = totals.sum() / max(counts.sum(), _NOTHING)
+    overall = sum(totals) / max(sum(counts), _NOTHING)
     for group in range(groups):
         totals[group] = (totals[group] + overall) / (counts[group] + 1)
     return totals
@@ -182,6 +182,7 @@ class Shrinkage:
         """Judge the settings by some items' results, before the tallies have them."""
         past = tallies.sums, tallies.plays, typical, likes
         _score(self.deficits, *past, items, values, exposures, dispersion)
+        self.deficits = np.minimum(self.deficits - self.deficits.min(), _LARGEST_DEFICIT)
 
 
 @kernel
@@ -196,7 +197,7 @@ def of_its_like(overall: FloatArray, likes: FloatArray, item: int, typical: Floa
 
 @kernel
 def _mean_setting(deficits: FloatArray) -> tuple[FloatArray, float, float]:
-    memory, total, first, second = np.zeros(len(RATES)), 0.0, 0.0, 0.0
+    memory, total, first, second = filled(len(RATES), 0.0), 0.0, 0.0, 0.0
     for rate, item, group in np.ndindex(deficits.shape):
         weight = math.exp(-deficits[rate, item, group])
         memory[_FIRST_MEMORY + rate] += weight
@@ -220,7 +221,7 @@ def _score(
     exposures: FloatArray,
     dispersion: float,
 ) -> None:
-    typical, whole = overall.copy(), overall.sum()
+    typical, whole = overall.copy(), sum(overall)
     for row in range(len(items)):
         item = items[row]
         if len(likes):
@@ -241,6 +242,3 @@ def _score(
                         if values[row, group] > 0:
                             loss -= values[row, group] * math.log(mean / whole)
                     deficits[at, first, second] += loss / dispersion
-    least = deficits.min()
-    for place in np.ndindex(deficits.shape):
-        deficits[place] = min(deficits[place] - least, _LARGEST_DEFICIT)
