@@ -90,7 +90,7 @@ def _predict(
     items: IntArray,
     samples: FloatArray,
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    groups, typical, whole, stranger = len(overall), overall.copy(), sum(overall), -1
+    groups, typical, whole, stranger = len(overall), overall.copy(), float(sum(overall)), -1
     means, counts = filled((len(items), groups), 0.0), filled((len(items), groups), 0.0)
     observed = filled((len(items), groups), 0.0)
     x, shrunk = filled(_COUNT, 0.0), np.empty(groups)

@@ -221,7 +221,7 @@ def _score(
     exposures: FloatArray,
     dispersion: float,
 ) -> None:
-    typical, whole = overall.copy(), sum(overall)
+    typical, whole = overall.copy(), float(sum(overall))
     for row in range(len(items)):
         item = items[row]
         if len(likes):
