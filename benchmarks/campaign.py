@@ -55,7 +55,7 @@ def places(folder):
 
 
 def compare_amending(name):
-    """Each of rounds 993 to 1,000 is replaced while it is the last."""
+    """Each of rounds 991 to 1,000 is replaced while it is the last."""
     items, rounds, budget = load(name)
     rounds = unlabelled(rounds, 1001)
     start = Campaign(items, budget)
@@ -66,7 +66,7 @@ def compare_amending(name):
             campaign, playing, amending = Campaign.from_bytes(start.to_bytes(), state=state), [], []
             for number in range(941, 1001):
                 playing.append(timed(campaign.update, rounds[number - 1]))
-                if number > 992:
+                if number > 990:
                     amending.append(
                         timed(campaign.amend, rounds[number], round=number, replace=True)
                     )

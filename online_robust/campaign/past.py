@@ -25,7 +25,7 @@ from online_robust.state import State, pack_state, unpack_state
 from online_robust.validation import as_stored, located, parsed
 
 # A checkpoint costs up to a round, and an amendment plays half as many as this again, on average.
-_RECENT_EVERY = 10
+_RECENT_EVERY = 8
 AfterRound = Callable[[Position, Json], None]
 
 
