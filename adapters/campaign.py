@@ -173,10 +173,17 @@ class Campaign:
 
     def __repr__(self) -> str:
         try:
-            about = _one_line(self.summary, self.select())
+            summary, picks = self.summary, self.select()
         except (InputError, OSError) as error:
-            about = str(error)
-        return f"<Campaign {self._storage.name!r}: {about}>"
+            return f"<Campaign {self._storage.name!r}: {error}>"
+        earned = summary["rounds"] > summary["empty_rounds"]
+        mean = f", mean worst-group reward {summary['mean_reward']:.3g}" if earned else ""
+        shown = ", ".join(picks.items[:8]) + ", ..." * (len(picks.items) > 8)
+        return (
+            f"<Campaign {self._storage.name!r}: {summary['policy'] or 'experiment'},"
+            f" {summary.get('feedback', 'full')} feedback, {summary['item_count']:,} items,"
+            f" {summary['rounds']:,} rounds played{mean}; round {picks.round:,} picks {shown}>"
+        )
 
     def __getstate__(self) -> tuple[Any, ...]:
         """A copy of a campaign in memory is another campaign. Any other copy is the same one."""
@@ -554,14 +561,3 @@ def _storage_for(
         weakref.finalize(storage, database.close)
         return storage
     return FileStorage(Path(state), name or Path(state).name)
-
-
-def _one_line(summary: Json, picks: Picks) -> str:
-    earned = summary["rounds"] > summary["empty_rounds"]
-    mean = f", mean worst-group reward {summary['mean_reward']:.3g}" if earned else ""
-    shown = ", ".join(picks.items[:8]) + ", ..." * (len(picks.items) > 8)
-    return (
-        f"{summary['policy'] or 'experiment'}, {summary.get('feedback', 'full')} feedback,"
-        f" {summary['item_count']:,} items, {summary['rounds']:,} rounds played{mean};"
-        f" round {picks.round:,} picks {shown}"
-    )

@@ -46,10 +46,11 @@ class RoundInput:
     written out.
     """
 
-    def __init__(self, fields: Mapping[str, Any]) -> None:
-        own = {name: fields[name] for name in fields if name not in ("round", FILE_DIGEST)}
-        self._fields: Json | None = own
-        self._packed = b""
+    def __init__(self, given: Mapping[str, Any] | bytes) -> None:
+        """Bytes are what `packed` gave. They are decoded only when they are needed."""
+        self._packed, self._fields = given if isinstance(given, bytes) else b"", None
+        if not isinstance(given, bytes):
+            self._fields = {key: given[key] for key in given if key not in ("round", FILE_DIGEST)}
 
     @classmethod
     def of_round(cls, revealed: Round, items: Items) -> Self:
@@ -60,20 +61,13 @@ class RoundInput:
         written = round_to_json if revealed.audience is None and len(revealed) else round_as_events
         return cls(label | written(revealed, items))
 
-    @classmethod
-    def unpacked(cls, data: bytes) -> Self:
-        """From what `packed` gave. It is decoded only when it is needed."""
-        made = cls({})
-        made._fields, made._packed = None, data
-        return made
-
     def packed(self) -> bytes:
         self._packed = self._packed or zlib.compress(msgspec.json.encode(self.to_json()), 1)
         return self._packed
 
     def at_rest(self) -> "RoundInput":
         """The form in which to keep it: decoded JSON takes fifty times the memory."""
-        return self if self._built is not None else RoundInput.unpacked(self.packed())
+        return self if self._built is not None else RoundInput(self.packed())
 
     @property
     def fields(self) -> Json:
@@ -103,18 +97,18 @@ class RoundInput:
         """With those rows of `other` that it lacks, and what that says. The label stays."""
         said = {name: value for name, value in other.fields.items() if name in REMARKS}
         said |= {} if self.label is None else {"label": self.fields["label"]}
-        both = self.fields.get("events"), other.fields.get("events")
-        if all(map(are_showings, both)) and other.rows() != self.rows():
+        rows, new_rows = self.rows(), other.rows()
+        if rows != new_rows and all(are_showings(it.fields.get("events")) for it in (self, other)):
             raise InputError(
                 "showings that look alike can't be told apart, so none can be added to a round;"
                 " give all its rows with `replace=True`"
             )
-        if other.rows() != self.rows() and _row_numbers(self) & _row_numbers(other):
+        if rows != new_rows and _row_numbers(self) & _row_numbers(other):
             raise InputError(
                 "`target='row'` numbers the rows of each table anew, so none can be added to a"
                 " round; give all its rows with `replace=True`"
             )
-        if other.rows() <= self.rows():
+        if new_rows <= rows:
             return self.saying(said)
         own = self.as_events()
         new = without(other.as_events()["events"], set(map(row_key, own["events"])))

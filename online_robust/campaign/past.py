@@ -218,7 +218,7 @@ class Past:
 
     @classmethod
     def restored(cls, state: State) -> Self:
-        listed = [each | {"input": RoundInput.unpacked(each["input"])} for each in state["rounds"]]
+        listed = [each | {"input": RoundInput(each["input"])} for each in state["rounds"]]
         rounds = {kept.number: kept for kept in parsed(listed, list[KeptRound])}
         return cls(rounds, dict(state["checkpoints"]), {}, parsed(state["settled"], int))
 
