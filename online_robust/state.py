@@ -51,8 +51,8 @@ class Storable(ABC):
             return cls.restored(unpack_state(data))
 
 
-def pack_state(state: State, format_version: int = FORMAT_VERSION) -> bytes:
-    version = format_version.to_bytes(2, "big")
+def pack_state(state: State, format_version: int | None = None) -> bytes:
+    version = (format_version or FORMAT_VERSION).to_bytes(2, "big")
     body = msgspec.msgpack.encode(state, enc_hook=_pack_array)
     return b"".join((_MAGIC, version, _checksum(version, body), body))
 

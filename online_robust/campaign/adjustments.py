@@ -211,7 +211,7 @@ def _add_items(position: Position, asked: NewItems) -> Json | None:
         # A repeated request succeeds, but a new budget must not be silently ignored.
         budget = as_constraint(policy.constraint if asked.budget is None else asked.budget, items)
         if not same_constraint(budget, policy.constraint, items):
-            raise InputError("here the budget changes only with new items; change it with PATCH")
+            raise InputError("here the budget changes only when items are added; or use PATCH")
         return None if policy.attributes.table == before_table and not back else {}
     position.items_with(new)
     before = [engine.policy.constraint.kind for engine in position.engines]
