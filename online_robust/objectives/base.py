@@ -167,10 +167,10 @@ class Objective(ABC):
         """An empty selection, to grow one item at a time."""
         return PlainTracker(self)
 
-    def start_at(self, chosen: IntArray) -> Tracker:
+    def start_at(self, chosen: Indices) -> Tracker:
         """A selection that holds these items."""
         tracker = self.start()
-        for item in chosen.tolist():
+        for item in as_indices(chosen).tolist():
             tracker.add(item)
         return tracker
 

@@ -100,32 +100,21 @@ class Groups:
         """`wholes` are the components' values on all items, where those are known exactly."""
         if not components:
             raise InputError("there is no function to work on, or each is zero everywhere")
-        self.names = tuple(names)
-        self.components: Sequence[Objective] = tuple(components)
-        self.wholes = wholes
+        self.names, self.components, self.wholes = tuple(names), components, wholes
         self.mixing: FloatArray | None = None
         self.offsets = np.zeros(len(self.names))
-        self.size = max(component.size for component in components)
-        self.estimated = any(component.estimated for component in components)
-        coverages = [coverage_form(component) for component in components]
-        self.stacked = np.flatnonzero([found is not None for found in coverages])
-        self.loose = [at for at, found in enumerate(coverages) if found is None]
-        self.support = union(component.support for component in components)
-        if stack is None and len(self.stacked):
-            stack = Stack.joining([found for found in coverages if found is not None])
-        self._index(stack)
-
-    def _take_stack(self, stack: Stack, size: int) -> None:
-        """In place of `__init__`, for samples: components are cut from the stack only if asked."""
-        count = len(stack.group_starts) - 1
-        self.names, self.components = tuple(map(str, range(count))), _Parts(stack, size)
-        self.wholes, self.mixing, self.offsets = np.inf, None, np.zeros(count)
-        self.size, self.estimated, self.support = size, True, stack.support
-        self.stacked, self.loose = np.arange(count), []
-        self._index(stack)
-
-    def _index(self, stack: Stack | None) -> None:
-        self.stack = stack
+        if isinstance(components, SampledParts):
+            stack, self.size, self.estimated = components.stack, components.size, True
+            self.support, self.loose = stack.support, []
+        else:
+            self.size = max(component.size for component in components)
+            self.estimated = any(component.estimated for component in components)
+            self.support = union(component.support for component in components)
+            coverages = [coverage_form(component) for component in components]
+            self.loose = [at for at, found in enumerate(coverages) if found is None]
+            if stack is None and len(self.loose) < len(components):
+                stack = Stack.joining([found for found in coverages if found is not None])
+        self.stack, self.stacked = stack, np.delete(np.arange(len(components)), self.loose)
         self.row_of = np.full(self.size, -1)
         if stack is not None:
             self.row_of[stack.support] = np.arange(len(stack.support))
@@ -204,7 +193,9 @@ class Groups:
         return self.start(chosen)
 
 
-class _Parts(Sequence[Objective]):
+class SampledParts(Sequence[Objective]):
+    """Components that are cut from a stack of samples only if they are asked for."""
+
     def __init__(self, stack: Stack, size: int) -> None:
         self.stack, self.size = stack, size
 

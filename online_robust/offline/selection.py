@@ -10,7 +10,7 @@ import numpy as np
 from online_robust.arrays import BoolArray, FloatArray, Indices, IntArray, as_indices
 from online_robust.compiling.kernel import kernel
 from online_robust.constraints.base import Builder, Constraint
-from online_robust.objectives.base import Objective, Tracker
+from online_robust.objectives.base import Tracker
 from online_robust.offline.groups import Panel
 from online_robust.offline.searching import Queries
 from online_robust.progress import Progress, silent
@@ -154,13 +154,6 @@ class Selection:
     def _ask(self, items: IntArray) -> None:
         self.ceilings[items] = np.maximum(self.queries.gains(self.tracker, items), 0)
         self.stale[items] = False
-
-
-def holding(function: Objective, items: Indices) -> Tracker:
-    tracker = function.start()
-    for item in as_indices(items).tolist():
-        tracker.add(item)
-    return tracker
 
 
 def builder_with(constraint: Constraint, items: Indices) -> Builder:

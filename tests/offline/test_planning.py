@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import linprog
 
 from online_robust.adapters.workflows.tradeoff import tradeoff
+from online_robust.objectives.concave import ConcaveOverModular
 from online_robust.objectives.coverage import Coverage
 from online_robust.offline.maximin.lottery import lottery
 from online_robust.offline.maximin.solve import maximin
@@ -158,3 +159,12 @@ def test_a_tradeoff_says_why_a_higher_mix_can_reach_fewer():
     assert fair.beats(mean) and not fair.beats(most) and not mean.beats(fair)
     assert "counts a small group as much" in str(found)
     assert "budget 1, mix 0.5" in found.report()
+
+
+def test_a_floor_that_is_neither_met_nor_refuted_gives_the_fairest_set_and_no_value():
+    groups = list(map(ConcaveOverModular, np.random.default_rng(0).random((3, 8, 4)) ** 3))
+    fairest = maximin(groups, 1)
+    result = maximin(groups, 1, floor=(fairest.value + fairest.bound) / 2)
+    assert (result.value, result.bound, result.status) == (None, None, "heuristic")
+    assert result.items == fairest.items and not result.details["floor_met"]
+    assert "though one may exist" in result.guarantee

@@ -19,7 +19,6 @@ from online_robust.errors import InputError, TooLargeError
 from online_robust.objectives.base import Objective, Tracker
 from online_robust.offline.deletion.adversary import Scenario, Search
 from online_robust.offline.searching import Queries
-from online_robust.offline.selection import holding
 from online_robust.progress import Progress
 from online_robust.validation import number, one_of, require_memory, whole_number
 
@@ -193,7 +192,7 @@ class Growth:
         needed = sum(sizes[scenario.group] for scenario in scenarios)
         require_memory(needed, f"following {len(scenarios):,} removals", "use auto")
         demands = [
-            Demand(holding(self.groups[at], (e for e in self.chosen if e not in removed)), removed)
+            Demand(self.groups[at].start_at(e for e in self.chosen if e not in removed), removed)
             for _, at, removed in scenarios
         ]
         for item in self.subroutine.picks(demands, np.setdiff1d(allowed, self.chosen)):

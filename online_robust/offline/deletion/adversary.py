@@ -17,7 +17,6 @@ from online_robust.objectives.coverage import Coverage, coverage_form
 from online_robust.offline.groups import PlainFunctions, named_functions
 from online_robust.offline.numbering import in_one_numbering
 from online_robust.offline.searching import DEFAULT_LIMIT, Queries, checked_limit, require_effort
-from online_robust.offline.selection import holding
 from online_robust.progress import Progress, silent
 from online_robust.validation import one_of, whole_number
 
@@ -42,7 +41,7 @@ class Losses:
         Removing up to `count` exposed members loses no more than the sum of their figures. Here
         these are the gains along one order, which can only grow when others are left out.
         """
-        tracker = holding(self.function, self.chosen[kept])
+        tracker = self.function.start_at(self.chosen[kept])
         values = [tracker.value]
         # The search lists the heaviest first. They are credited least when they come last.
         for item in self.chosen[exposed[::-1]].tolist():

@@ -19,7 +19,6 @@ from online_robust.offline.deletion.adversary import ROUNDING, losses_of
 from online_robust.offline.deletion.multi_objective import Goal, MultiObjective
 from online_robust.offline.deletion.problem import Choice, Problem, beta
 from online_robust.offline.searching import Queries, require_effort
-from online_robust.offline.selection import holding
 from online_robust.offline.subroutines import Subroutine, make_subroutine
 from online_robust.progress import Progress
 from online_robust.validation import one_of, whole_number
@@ -149,7 +148,7 @@ def _with_copies(problem: Problem, counts: list[int]) -> Choice:
 
 def _copies_of(problem: Problem, item: int) -> list[int]:
     others = problem.others([item])
-    beside = holding(problem.function, [item])
+    beside = problem.function.start_at([item])
     alone = problem.queries.gains(problem.function.start(), others)
     alike = others[np.abs(alone - beside.value) <= ROUNDING * beside.value]
     return list(map(int, alike[problem.queries.gains(beside, alike) <= ROUNDING * beside.value]))
@@ -198,7 +197,7 @@ def tuples(problem: Problem, *, tuple_size: int = 2) -> Choice:
     size = _affordable(tuple_size, problem.constraint.size, budget - 2, problem.limit)
     chosen = problem.pick(2, [])
     while len(chosen) < budget and _first_two_hurt_most(problem, chosen):
-        without = [holding(problem.function, chosen[:at] + chosen[at + 1 :]) for at in (0, 1)]
+        without = [problem.function.start_at(chosen[:at] + chosen[at + 1 :]) for at in (0, 1)]
         count, others = min(size, budget - len(chosen)), problem.others(chosen)
         chosen += _best_tuple(without, np.zeros(2), others, count, problem.queries)[1]
         problem.progress("trying tuples", len(chosen), budget)
@@ -217,19 +216,16 @@ def two_objective_greedy(
     """Algorithm 6: a set that brings both functions near 1, or None if no set brings both to 1."""
     every = np.arange(max(function.size for function in pair))
     size = _affordable(tuple_size, len(every), budget, limit)
-    trackers = [function.start() for function in pair]
     chosen: list[int] = []
     missing = 1.0
     while count := min(size, budget - len(chosen)):
+        trackers = [function.start_at(chosen) for function in pair]
         values = np.array([tracker.value for tracker in trackers])
         rate = (count - 1) / budget
         goals = values + rate * (1 - values)
         margin, picks = _best_tuple(trackers, goals, np.setdiff1d(every, chosen), count, queries)
         if margin < -ROUNDING:
             return None
-        for tracker in trackers:
-            for item in picks:
-                tracker.add(item)
         chosen += picks
         missing *= 1 - rate
         progress("trying tuples", len(chosen), budget)

@@ -12,7 +12,7 @@ from online_robust.offline.deletion import algorithms
 from online_robust.offline.deletion.adversary import Scenario, greedy_removal, losses_of
 from online_robust.offline.deletion.algorithms import in_buckets, osu_buckets, pro_buckets
 from online_robust.offline.deletion.problem import Choice, Problem
-from online_robust.offline.selection import all_but_one, builder_with, holding
+from online_robust.offline.selection import all_but_one, builder_with
 from online_robust.offline.subroutines import is_cardinality
 
 _FIRST_SHORTLIST = 32
@@ -59,7 +59,7 @@ def swapped(problem: Problem, chosen: list[int], worst: Scenario, limit: float) 
 
 def _by_help(problem: Problem, chosen: list[int], worst: Scenario) -> IntArray:
     """The other items, those that best make up for the worst removal first."""
-    tracker = holding(problem.groups[worst.group], np.setdiff1d(chosen, worst.removed))
+    tracker = problem.groups[worst.group].start_at(np.setdiff1d(chosen, worst.removed))
     others = problem.others(chosen)
     return others[np.argsort(-problem.queries.gains(tracker, others), kind="stable")]
 
@@ -79,7 +79,7 @@ def _lower(
         return
     stays = [[] if item in scenario.removed else [item] for item in chosen]
     fixed = [item for at in np.flatnonzero(~open_trades.any(axis=1)) for item in stays[at]]
-    base = holding(problem.groups[scenario.group], fixed)
+    base = problem.groups[scenario.group].start_at(fixed)
     counts = ~np.isin(entering, scenario.removed)
     for row, tracker in zip(rows, all_but_one(base, [stays[at] for at in rows]), strict=True):
         asked = open_trades[row]
@@ -165,7 +165,7 @@ def _repairing(problem: Problem) -> list[int]:
         for group, function in enumerate(problem.groups):
             losses = losses_of(function, chosen, problem.remove)
             left, _, removed = greedy_removal(losses, group, problem.remove, problem.queries)
-            gains = problem.queries.gains(holding(function, np.setdiff1d(chosen, removed)), fitting)
+            gains = problem.queries.gains(function.start_at(np.setdiff1d(chosen, removed)), fitting)
             before = left + (problem.bound / 10 or 1)
             scores += gains / (before + gains) / before
         builder.add(int(fitting[scores.argmax()]))

@@ -11,7 +11,6 @@ from online_robust.arrays import FloatArray, IntArray
 from online_robust.objectives.base import Objective
 from online_robust.offline.deletion.problem import beta
 from online_robust.offline.searching import Queries, require_effort
-from online_robust.offline.selection import holding
 from online_robust.progress import Progress
 from online_robust.validation import number
 
@@ -93,7 +92,7 @@ class MultiObjective:
         others = np.setdiff1d(candidates, guess)
         gains, reached = np.zeros(len(others)), 0.0
         for goal, need in zip(goals, needs, strict=True):
-            tracker = holding(goal.function, [*goal.given, *guess])
+            tracker = goal.function.start_at([*goal.given, *guess])
             room = max(goal.level - tracker.value, 0.0)
             gains += np.minimum(self.queries.gains(tracker, others), room) / need
             reached += 1 - room / need

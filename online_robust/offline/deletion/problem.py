@@ -18,7 +18,7 @@ from online_robust.offline.deletion.adversary import Scenario, Search, attack
 from online_robust.offline.groups import CappedSum, GroupFunctions, Groups, Panel
 from online_robust.offline.maximin.relaxation import quick_bound
 from online_robust.offline.searching import Queries
-from online_robust.offline.selection import Selection, builder_with, holding
+from online_robust.offline.selection import Selection, builder_with
 from online_robust.offline.subroutines import (
     LazyGreedy,
     Subroutine,
@@ -113,7 +113,7 @@ class Problem:
         """
         if not count:
             return []
-        selection = Selection(holding(self.function, given), self.queries, self.others(taken))
+        selection = Selection(self.function.start_at(given), self.queries, self.others(taken))
         picks = (subroutine or LazyGreedy()).grow(selection, Uniform(self.constraint.size, count))
         return [*picks, *self.others(taken + picks)[: count - len(picks)].tolist()]
 

@@ -16,7 +16,7 @@ from online_robust.objectives.coverage import CERTAIN, owners, regrouped
 from online_robust.objectives.gain_table import GainTable, hold
 from online_robust.objectives.network import Int32Array
 from online_robust.objectives.stack import Stack
-from online_robust.offline.groups import Groups, Panel
+from online_robust.offline.groups import Groups, Panel, SampledParts
 from online_robust.offline.sampling.sampler import Samples, Sets
 from online_robust.offline.searching import Proof
 from online_robust.offline.subroutines import FREE, shares
@@ -56,7 +56,8 @@ class Shortlist(Groups):
         (starts, members, self.repeats, firsts), self._image = _project(samples.sets, slot_of)
         weights: FloatArray = np.repeat(samples.units, np.diff(firsts)) * self.repeats
         self.rows = regrouped(members.view(np.uint32), owners(np.diff(starts)), CERTAIN, len(items))
-        self._take_stack(Stack(np.arange(len(items)), *self.rows, weights, firsts), len(items))
+        parts = SampledParts(Stack(np.arange(len(items)), *self.rows, weights, firsts), len(items))
+        super().__init__(list(map(str, range(len(parts)))), parts)
         # Mixtures of these groups are copies, which share this list.
         self._table: list[GainTable] = []
 
