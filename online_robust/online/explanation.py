@@ -83,9 +83,7 @@ def explain(policy: Policy, forecast: Sequence[tuple[float, Round]]) -> Explanat
 def _figures(past: Round, group: str, chosen: IntArray, size: int) -> FloatArray:
     """For a chosen item its loss, for any other its gain, and last the value of the set."""
     function, figures = past.functions[past.names.index(group)], np.zeros(size + 1)
-    tracker = function.start()
-    for item in chosen.tolist():
-        tracker.add(item)
+    tracker = function.start_at(chosen)
     figures[function.support] = tracker.gains(function.support)
     figures[chosen], figures[-1] = np.maximum(function.losses(chosen), 0), tracker.value
     return figures

@@ -21,7 +21,7 @@ from online_robust.notices import some_of
 from online_robust.objectives.base import Objective
 from online_robust.online.policy import Choice, Decision, Feedback, ItemNames, Policy
 from online_robust.online.posted import GivenPicks
-from online_robust.online.rules import named_set
+from online_robust.online.rules import named_set, split
 from online_robust.rounds.events import events_of_round
 from online_robust.rounds.feedback import as_seen
 from online_robust.rounds.round import Round
@@ -212,13 +212,10 @@ class OwnPolicy(GivenPicks):
         if self.set_count == 1:
             return [self._checked(picks)]
         if isinstance(picks, list | tuple) and picks and isinstance(picks[0], list | tuple | set):
-            sets = list(map(self._checked, picks))
+            sets, left = list(map(self._checked, picks)), np.empty(0, np.int64)
         else:
-            sets, left = [], self._known(picks)
-            while len(left) and len(sets) <= self.set_count:
-                sets.append(self.constraint.start().fill(left))
-                left = left[~np.isin(left, sets[-1])]
-        if len(sets) > self.set_count:
+            sets, left = split(self._known(picks), self.constraint, self.set_count)
+        if len(sets) > self.set_count or len(left):
             raise InputError(
                 f"the picks don't fit in the {self.set_count} feasible sets that epsilon allows;"
                 " pick fewer, or return a list of those sets"

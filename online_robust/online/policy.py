@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 from abc import ABCMeta, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cache
@@ -270,22 +270,12 @@ class Policy(UnderRules, Base, Generic[Plan], metaclass=ByFeedback):
         If they are `redrawable`, `redraw` then goes back to the policy's own choice.
         """
         chosen = [as_set(self.items.indices(names)) for names in sets]
-        differs = self._impose(chosen, member, revision, self.items.indices(exploring))
-        self._outdated |= differs and redrawable
-        return differs
-
-    def _impose(
-        self,
-        sets: Sequence[IntArray],
-        member: str | None,
-        revision: int | None,
-        exploring: IntArray | None = None,
-    ) -> bool:
-        own, decision = self._held()
-        same = len(sets) == len(own.sets) and all(map(np.array_equal, sets, own.sets))
-        choice = own if same else Choice(list(sets), own.plan, member, True, exploring)
+        tried, (own, decision) = self.items.indices(exploring), self._held()
+        same = len(chosen) == len(own.sets) and all(map(np.array_equal, chosen, own.sets))
+        choice = own if same else Choice(chosen, own.plan, member, True, tried)
         if not same or revision not in (None, decision.revision):
             self._hold(choice, decision.revision if revision is None else revision)
+        self._outdated |= redrawable and not same
         return not same
 
     def update(self, functions: Functions) -> Feedback:
@@ -411,7 +401,8 @@ class Policy(UnderRules, Base, Generic[Plan], metaclass=ByFeedback):
             self._hold(Choice(**pending | {"plan": plan}), state["revision"])
         else:
             # Another release's plan may mean something else here. Its decision stands.
-            self._impose(pending["sets"], pending["member"], state.get("revision"))
+            sets = map(self.items.named, pending["sets"])
+            self.impose(sets, pending["member"], state.get("revision"))
         self._outdated = state.get("outdated", not self.available[self.select().indices].all())
 
     def _held(self) -> tuple[Choice[Plan], Decision]:

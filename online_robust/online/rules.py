@@ -76,6 +76,15 @@ class Rules:
             )
 
 
+def split(order: IntArray, constraint: Constraint, count: int) -> tuple[list[IntArray], IntArray]:
+    """`count` feasible sets, each item in the first that has room for it; and the items left."""
+    sets = []
+    for _ in range(count):
+        sets.append(constraint.start().fill(order, most=constraint.rank))
+        order = order[~np.isin(order, sets[-1])]
+    return sets, order
+
+
 def named_set(what: str, names: Iterable[str], items: Items) -> IntArray:
     if isinstance(names, str) or not isinstance(names, Iterable):
         raise InputError(f"{what} must be a list of items; got {names!r}")

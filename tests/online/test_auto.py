@@ -131,8 +131,7 @@ def test_the_model_learns_that_a_success_in_one_group_foretells_one_in_another()
         revealed = Round({name: Modular(own) for name, own in values.items()})
         estimate = model.predict(everyone, np.zeros((len(model.sums), size), np.float32))
         hits.append(estimate.values[model.rows.get("then", 0)].argmax() == before)
-        model.fit(revealed, values_alone(revealed, everyone), everyone, estimate)
-        model.add(revealed, values_alone(revealed, everyone))
+        model.learn(revealed, (everyone, estimate))
     assert np.mean(hits[50:]) > 0.9
 
 
@@ -185,7 +184,7 @@ def test_the_model_keeps_plain_means_of_the_groups_seen_last():
     for number in range(120):
         revealed = Round({"always": Modular(rng.random(4)), f"once {number}": Modular([1] * 4)})
         kept.append(values_alone(revealed, np.arange(4)))
-        model.add(revealed, kept[-1])
+        model.learn(revealed, None)
     assert len(model.sums) == 33 and "once 119" in model.rows and "once 0" not in model.rows
     row, weights = model.rows["always"], shares._RATES ** np.arange(119, -1, -1)[:, None]
     means = np.array(kept)[:, :, 0].T @ weights / weights.sum(axis=0)

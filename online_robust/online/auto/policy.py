@@ -17,7 +17,7 @@ from online_robust.online.softmin.gradients import Sharpness
 from online_robust.online.softmin.groups import values_alone, within_reach
 from online_robust.online.softmin.hedge import Hedge
 from online_robust.online.softmin.leaders import Path, foremost
-from online_robust.online.softmin.learners import AUTO_RATES, Learners, SoftMinPlan, drawn_member
+from online_robust.online.softmin.learners import AUTO_RATES, Learners, SoftMinPlan
 from online_robust.online.softmin.policy import NOISE, SHARPNESS
 from online_robust.rounds.round import Round
 from online_robust.state import State
@@ -104,9 +104,7 @@ class Auto(Policy[AutoPlan]):
         self.hedge = one_of("hedge", hedge, ("realized", "expected"))
         self.fresh_noise = flag("fresh_noise", fresh_noise)
         sharp = Sharpness(SHARPNESS, relative=True)
-        self._learners = Learners(
-            self.constraint, self.steps, self.set_count, AUTO_RATES, sharp, "balanced"
-        )
+        self._learners = Learners(self, self.steps, AUTO_RATES, sharp, "balanced")
         self._searches = Searches(len(self.items))
         self._hedge = Hedge(len(MEMBERS))
         self._blended = False
@@ -141,12 +139,8 @@ class Auto(Policy[AutoPlan]):
 
     def _learn_people(self, revealed: Round) -> Feedback:
         # A group that nobody could reach says nothing of who reaches it.
-        model, reachable = self._searches.model, within_reach(revealed)
-        if model.takes(reachable):
-            values = values_alone(reachable, reachable.support)
-            if model.rows:
-                model.fit(reachable, values, *model.means())
-            model.add(reachable, values)
+        model = self._searches.model
+        model.learn(within_reach(revealed), model.means() if model.rows else None)
         model.times_reached.add(revealed, self.items)
         self._prospects.add(self, revealed)
         return Feedback()
@@ -167,8 +161,7 @@ class Auto(Policy[AutoPlan]):
         softmin = learners.choose(self, path, rng)
         proposals += [history, softmin.sets]
 
-        chances = self._hedge.chances()
-        member = drawn_member(chances, rng)
+        member, chances = self._hedge.drawn(rng)
         played = [sets[0] if len(sets) == 1 else union(sets) for sets in proposals]
         own, priority = softmin.plan[:4], rng.random()
         plan = AutoPlan(*own, played, chances, history, priority, candidates, *estimate)
@@ -205,7 +198,7 @@ class Auto(Policy[AutoPlan]):
         reachable = lesson.reachable
         realized = np.array([_values(revealed, played) for played in plan.played])
         # A floor under each member's mean reward for each group. Only the last one is random.
-        expected = None if lesson.floors is None else np.vstack((realized[:-1], lesson.floors))
+        expected = None if lesson.floors is None else np.array([*realized[:-1], lesson.floors])
 
         judged = realized if expected is None or self.hedge == "realized" else expected
         if reachable is not revealed:

@@ -5,16 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
-from online_robust.compiling.kernel import kernel
 from online_robust.constraints.base import Matroid
 from online_robust.items import Items
 from online_robust.online.auto.forecast import Forecast
 from online_robust.online.auto.memory import RECENT, Memory, sketch_of
-from online_robust.online.auto.shares import Estimate, ShareModel
+from online_robust.online.auto.shares import Estimate, Predicted, ShareModel
 from online_robust.online.auto.window import Window, fading, typical_reward
 from online_robust.online.auto.window_kernels import Past
 from online_robust.online.policy import Policy
-from online_robust.online.softmin.groups import values_alone
 from online_robust.rounds.round import Round
 from online_robust.state import State
 
@@ -104,27 +102,24 @@ class Searches:
     def similar_rounds(self, picks: int) -> tuple[list[Past], FloatArray]:
         """The latest rounds, then the heaviest others that the allowance pays for."""
         memory = self.memory
-        weights = self.forecast.weights(memory)
-        order = np.argsort(-weights, kind="stable")
         allowance = max(_LEAST_WORK, _FORECAST_WORK * min(1, _SMALL_SET / picks))
-        limits = _LATEST, int(allowance), _NEGLIGIBLE
-        slots, weights = _affordable(weights, order, memory.works, memory.seen, *limits)
-        return [memory.rounds[slot] for slot in slots.tolist()], weights
+        weights, works = self.forecast.weights(memory), memory.works.tolist()
+        latest = [(memory.seen - 1 - age) % RECENT for age in range(min(_LATEST, memory.seen))]
+        others = [slot for slot in (-weights).argsort(kind="stable").tolist() if slot not in latest]
+        slots, total, listed = [], 0.0, weights.tolist()
+        for slot in latest + others:
+            enough = total > 1 - _NEGLIGIBLE or not listed[slot] or works[slot] > allowance
+            if enough and slot not in latest:
+                break
+            slots.append(slot)
+            total, allowance = total + (listed[slot] + 1e-9), allowance - works[slot]
+        return [memory.rounds[slot] for slot in slots], (weights[slots] + 1e-9) / (total or 1)
 
     def add(
-        self,
-        revealed: Round,
-        reward: float,
-        predicted: tuple[IntArray, Estimate],
-        history: Sets,
-        priority: float,
+        self, revealed: Round, reward: float, predicted: Predicted, history: Sets, priority: float
     ) -> None:
         """Take in a round, its mean `reward`, and what `from_recent` and `from_history` gave."""
-        memory, values = self.memory, None
-        if self.model.takes(revealed):
-            values = values_alone(revealed, revealed.support)
-            self.model.fit(revealed, values, *predicted)
-            self.model.add(revealed, values)
+        memory, values = self.memory, self.model.learn(revealed, predicted)
         self.level = typical_reward(self.level, memory.seen, reward)
         self.forecast.add(sketch := sketch_of(revealed, values), memory)
         self.history = history
@@ -170,30 +165,4 @@ class Searches:
         for _, past in sorted(kept.items()):
             self.forecast.add(sketch := sketch_of(past), again)
             again.add(past, sketch, again.seen / len(kept))
-            if self.model.takes(past):
-                self.model.add(past, values_alone(past, past.support))
-
-
-@kernel
-def _affordable(
-    weights: FloatArray,
-    order: IntArray,
-    works: IntArray,
-    seen: int,
-    latest: int,
-    allowance: int,
-    negligible: float,
-) -> tuple[IntArray, FloatArray]:
-    slots, kept = np.empty(len(weights), np.int64), np.empty(len(weights))
-    count, total, taken = 0, 0.0, np.zeros(len(weights), np.bool_)
-    for turn in range(-min(latest, seen), len(order)):
-        slot = (seen - 1 - count) % RECENT if turn < 0 else order[turn]
-        if taken[slot]:
-            continue
-        if turn >= 0 and (total > 1 - negligible or weights[slot] == 0 or works[slot] > allowance):
-            break
-        slots[count], kept[count], taken[slot] = slot, weights[slot] + 1e-9, True
-        count, total, allowance = count + 1, total + kept[count], allowance - works[slot]
-    for at in range(count):
-        kept[at] /= total
-    return slots[:count], kept[:count]
+            self.model.learn(past, None)

@@ -13,10 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from online_robust.arrays import Float32Array, FloatArray, IntArray
-from online_robust.compiling.kernel import kernel
+from online_robust.compiling.kernel import filled, kernel
 from online_robust.items import Items
 from online_robust.objectives.base import row_of
 from online_robust.objectives.stack import Stack
+from online_robust.online.softmin.groups import values_alone
 from online_robust.rounds.round import Round
 from online_robust.state import State
 
@@ -43,6 +44,10 @@ class Estimate(NamedTuple):
 
     features: Float32Array
     values: Float32Array
+
+
+Predicted = tuple[IntArray, Estimate]
+"""Some candidates, and their estimate."""
 
 
 class ShareModel:
@@ -80,13 +85,10 @@ class ShareModel:
         self.sums[1:, new] = typical[:, None] * factors(known, came, due)[new].T[:, :, None]
         self.sums[0, new] = self.sums[1:, new].mean(axis=0)
 
-    def means(self) -> tuple[IntArray, Estimate]:
+    def means(self) -> Predicted:
         """The items that have shown any sign of life, and their estimate with no similar rounds."""
         active = np.flatnonzero(self.worth() + self.times_reached.counts)
         return active, self.predict(active, np.zeros((len(self.sums), len(active)), np.float32))
-
-    def takes(self, revealed: Round) -> bool:
-        return len(revealed) <= self.room
 
     @property
     def room(self) -> int:
@@ -104,19 +106,19 @@ class ShareModel:
         _predict(tables, candidates, similar, estimate)
         return estimate
 
-    def fit(
-        self, revealed: Round, values: FloatArray, candidates: IntArray, estimate: Estimate
-    ) -> None:
-        """Learn from the `values` alone of the round's support, which `estimate` predicted."""
-        rows = np.array([self.rows.get(name, 0) for name in revealed.names])
-        outcome = revealed.support, values, rows, candidates
-        _fit(self.coefficients, self.curvature, estimate, outcome)
-
-    def add(self, revealed: Round, values: FloatArray) -> None:
+    def learn(self, revealed: Round, predicted: Predicted | None) -> FloatArray | None:
+        """Take in a round, unless it has too many groups. Give its support's `values_alone`."""
+        if len(revealed) > self.room:
+            return None
+        support, values = revealed.support, values_alone(revealed, revealed.support)
+        if predicted is not None:
+            before = np.array([self.rows.get(name, 0) for name in revealed.names])
+            _fit(self.coefficients, self.curvature, predicted, (support, values, before))
         known = {name: self.rows.pop(name) for name in revealed.names if name in self.rows}
         rows = [known[name] if name in known else self._new_row() for name in revealed.names]
         self.rows.update(zip(revealed.names, rows, strict=True))
-        _add(self.sums, self.scales, revealed.support, values, np.array([*rows, 0]))
+        _add(self.sums, self.scales, support, values, np.array([*rows, 0]))
+        return values
 
     def _new_row(self) -> int:
         if len(self.sums) > self.room:
@@ -184,7 +186,7 @@ def _add(
     sums: Float32Array, scales: FloatArray, support: IntArray, values: FloatArray, rows: IntArray
 ) -> None:
     """`rows` has the row of each column of `values`, and then row 0, which takes their means."""
-    means = np.zeros(len(support))
+    means = filled(len(support), 0.0)
     for group, row in enumerate(rows):
         table, boosts, weights = sums[row], scales[row, 0], scales[row, 1]
         for rate in range(_RATE_COUNT):
@@ -269,14 +271,14 @@ def _logarithm(ratio: float) -> float:
 def _fit(
     coefficients: FloatArray,
     curvature: FloatArray,
-    estimate: Estimate,
-    outcome: tuple[IntArray, FloatArray, IntArray, IntArray],
+    prediction: Predicted,
+    outcome: tuple[IntArray, FloatArray, IntArray],
 ) -> None:
     """One step of Newton's method, with the curvature of the rounds so far."""
-    features, predicted = estimate
-    support, values, rows, candidates = outcome
-    slope, centred = np.zeros(_FEATURES), np.empty(_FEATURES)
-    actual = np.zeros((len(candidates), len(rows)))
+    candidates, (features, predicted) = prediction
+    support, values, rows = outcome
+    slope, centred = filled(_FEATURES, 0.0), np.empty(_FEATURES)
+    actual = filled((len(candidates), len(rows)), 0.0)
     for at, item in enumerate(candidates):
         place = row_of(support, item)
         for group in range(len(rows) if place >= 0 else 0):
@@ -285,7 +287,7 @@ def _fit(
         for other in range(one + 1):
             curvature[one, other] *= _FORGETTING
     for group, row in enumerate(rows):
-        expected, total, centre = 0.0, 0.0, np.zeros(_FEATURES)
+        expected, total, centre = 0.0, 0.0, filled(_FEATURES, 0.0)
         for at in range(len(candidates) if row < len(predicted) else 0):
             expected, total = expected + predicted[row, at], total + actual[at, group]
             for one in range(_FEATURES):
@@ -314,7 +316,7 @@ def _fit(
 @kernel
 def _solve(lower: FloatArray, ridge: float, vector: FloatArray) -> None:
     """Solve (A + ridge·I) x = vector in place. Unlike LAPACK, it is the same on every processor."""
-    size, root = len(vector), np.zeros(lower.shape)
+    size, root = len(vector), filled(lower.shape, 0.0)
     for one in range(size):
         for other in range(one + 1):
             rest = lower[one, other] + ridge * (one == other)

@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from online_robust.arrays import FloatArray, IntArray, as_set, union
+from online_robust.arrays import FloatArray, IntArray, as_set
 from online_robust.constraints.base import Constraint
 from online_robust.constraints.kinds import Budget
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.online.policy import Choice, Feedback, ItemNames, Policy
+from online_robust.online.rules import split
 from online_robust.rounds.round import Round, singleton_values
 from online_robust.state import State
 from online_robust.validation import located
@@ -48,7 +49,8 @@ class FixedSet(Policy[None]):
     ) -> None:
         super().__init__(items, budget, epsilon=epsilon, seed=seed, feedback=feedback)
         if chosen is None:
-            drawn = self._split(self.rng().permutation(len(self.items)), self.constraint)
+            order = self.rng().permutation(len(self.items))
+            drawn, _ = split(order, self.constraint, self.set_count)
             chosen = self.items.named(np.concatenate(drawn))
         with located("chosen"):
             self.chosen = list(Items(_names(chosen, self.items)))
@@ -59,19 +61,11 @@ class FixedSet(Policy[None]):
             self._all_placed(constraint)
 
     def _all_placed(self, constraint: Constraint) -> list[IntArray]:
-        order = self.items.indices(self.chosen)
-        sets = self._split(order, constraint)
-        if len(left := order[~np.isin(order, union(sets))]):
+        sets, left = split(self.items.indices(self.chosen), constraint, self.set_count)
+        if len(left):
             name = self.items.names[left[0]]
             raise InputError(f"item {name!r} does not fit in the budget beside those before it")
         return [as_set(members) for members in sets]
-
-    def _split(self, order: IntArray, constraint: Constraint) -> list[IntArray]:
-        sets = []
-        for _ in range(self.set_count):
-            sets.append(constraint.start().fill(order, most=constraint.rank))
-            order = order[~np.isin(order, sets[-1])]
-        return sets
 
     def _choose(self) -> Choice[None]:
         if self._placed[0] is not self.constraint:

@@ -11,7 +11,9 @@ less than 3√T + 9.
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
+from itertools import accumulate
 
 import numpy as np
 
@@ -44,6 +46,11 @@ class Hedge:
         weights, _, _, followed = _experts(self._tables, self.gap)
         weights[followed] += weights[-1]
         return weights[:-1]
+
+    def drawn(self, rng: np.random.Generator) -> tuple[int, FloatArray]:
+        """The member to follow, and the chances by which it was drawn."""
+        chances = self.chances()
+        return bisect_right(list(accumulate(chances.tolist()[:-1])), rng.random()), chances
 
     def add(self, rewards: FloatArray) -> None:
         self.gap = _add(self._tables, self.gap, rewards)

@@ -1,14 +1,12 @@
 """OnlineSoftMin at one rate of forgetting, or at several with a hedge among them."""
 
-from bisect import bisect_right
 from collections.abc import Sequence
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from online_robust.arrays import Float32Array, FloatArray, IntArray, union
-from online_robust.constraints.base import Constraint, Matroid
+from online_robust.constraints.base import Matroid
 from online_robust.items import Items
 from online_robust.online.policy import Choice, Feedback, Policy, Tangents
 from online_robust.online.softmin.gradients import Gradients, Sharpness, expected_values
@@ -59,17 +57,11 @@ class Learners:
     """
 
     def __init__(
-        self,
-        constraint: Constraint,
-        steps: int,
-        set_count: int,
-        rates: Sequence[float],
-        sharpness: Sharpness,
-        rounding: str,
+        self, policy: Policy, steps: int, rates: Sequence[float], sharp: Sharpness, rounding: str
     ) -> None:
-        self.leaders = Leaders(constraint, steps, set_count, rates)
-        self._gradients = Gradients(self.leaders.columns, sharpness)
-        self._rounding = Rounding(rounding, constraint.size)
+        self.leaders = Leaders(policy.constraint, steps, policy.set_count, rates)
+        self._gradients = Gradients(self.leaders.columns, sharp)
+        self._rounding = Rounding(rounding, len(policy.items))
         # The hedge favours its first member, and a middling memory is the safest judge of draws.
         self._judges = [*rates[1:], rates[0]]
         self._hedge = Hedge(len(rates) + (rounding == "best")) if len(rates) > 1 else None
@@ -90,8 +82,7 @@ class Learners:
         leaders, constraint, eligible = self.leaders, policy.constraint, policy.eligible
         moved, bases, stays, points = path
         blocks = bases.reshape(leaders.learners, policy.set_count, leaders.steps, -1)
-        chances = np.ones(1) if self._hedge is None else self._hedge.chances()
-        member = drawn_member(chances, rng) if len(chances) > 1 else 0
+        member, chances = (0, np.ones(1)) if self._hedge is None else self._hedge.drawn(rng)
         if self._rounding.keeps_chances:
             sets = self._rounding.sets(moved, blocks[member], constraint, rng)
             plan = SoftMinPlan(moved, stays, points, chances, [])
@@ -140,7 +131,3 @@ class Learners:
             self._rounding.restore(state["rounding"], items)
         if self._hedge is not None and "rates" in state:
             self._hedge.restore(state["rates"], range(self._hedge.leads.shape[1]))
-
-
-def drawn_member(chances: FloatArray, rng: np.random.Generator) -> int:
-    return bisect_right(list(accumulate(chances.tolist()[:-1])), rng.random())

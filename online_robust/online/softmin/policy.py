@@ -118,14 +118,14 @@ class SoftMin(_Algorithm4):
         self.noise = number("noise", noise, 0, 1e6)
         self.caution = number("caution", caution, 0, 1e6)
         self.sharpness = number("sharpness", sharpness, 0, 1e6)
-        self.forgetting = forgetting if forgetting == "auto" else _rate(forgetting)
+        if forgetting != "auto":
+            forgetting = number("forgetting, unless it is 'auto',", forgetting, 0.01, 1)
+        self.forgetting = forgetting
         self.fresh_noise = flag("fresh_noise", fresh_noise)
         self.rounding = one_of("rounding", rounding, ROUNDINGS)
         rates = AUTO_RATES if isinstance(self.forgetting, str) else [self.forgetting]
         sharp = Sharpness(self.sharpness, relative=True)
-        self._learners = Learners(
-            self.constraint, self.steps, self.set_count, rates, sharp, self.rounding
-        )
+        self._learners = Learners(self, self.steps, rates, sharp, self.rounding)
         self._cautious = self.caution > 0 and rates[0] == 1
         self._lost = 0.0
         """What the first learner's points have earned less than those of the round before."""
@@ -167,10 +167,6 @@ class SoftMin(_Algorithm4):
 
 def _worst_at(revealed: Round, moved: IntArray, point: FloatArray) -> float:
     return float(expected_values(revealed, moved, point, 0).min())
-
-
-def _rate(forgetting: object) -> float:
-    return number("forgetting, unless it is 'auto',", forgetting, 0.01, 1)
 
 
 class PaperSoftMin(_Algorithm4):
@@ -236,7 +232,7 @@ class PaperSoftMin(_Algorithm4):
             float(size * rounds) if self.alpha is None else self.alpha, relative=False
         )
         with located("policy paper"):
-            self._learners = Learners(self.constraint, steps, self.set_count, [1.0], sharp, "swap")
+            self._learners = Learners(self, steps, [1.0], sharp, "swap")
         rate = self.eta or math.sqrt(math.sqrt(size) / (size * size * rounds))
         self._spread = np.full((1, self._learners.leaders.columns), 1 / rate)
 
