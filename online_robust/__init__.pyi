@@ -72,7 +72,6 @@ from .online.auto.policy import Auto
 from .online.baselines.bandits import EpsilonGreedy, UpperConfidence
 from .online.baselines.gradient_ascent import GradientAscent
 from .online.baselines.greedy import RecentGreedy
-from .online.baselines.mean import GroupMean
 from .online.baselines.online_greedy import OnlineGreedy
 from .online.baselines.simple import FixedSet, RandomSet, TopDegree
 from .online.catalog import make_policy
@@ -82,7 +81,7 @@ from .online.network.policy import NetworkLearner
 from .online.own import Allowed, NamedRound, OwnPolicy
 from .online.policy import Decision, Policy
 from .online.posted import PostedPicks
-from .online.softmin.policy import PaperSoftMin, SoftMin
+from .online.softmin.policy import GroupMean, PaperSoftMin, SoftMin
 from .progress import Progress
 from .rounds.criteria import mix_with_average, over_polytope
 from .rounds.means import mean_round

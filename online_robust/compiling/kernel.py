@@ -48,8 +48,8 @@ def filled(shape: int | tuple[int, ...], value: float | np.generic) -> NDArray[A
     return np.full(shape, value)
 
 
-def _type_filled(_: Any) -> Any:
-    return lambda shape, value: types.Array(value, getattr(shape, "count", 1), "C")
+def _type_of_filled(shape: Any, value: Any) -> Any:
+    return types.Array(value, getattr(shape, "count", 1), "C")
 
 
 def _emit_filled(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -64,7 +64,7 @@ def _emit_filled(context: Any, builder: Any, signature: Any, arguments: Any) -> 
     return array._getvalue()
 
 
-type_callable(filled)(_type_filled)
+type_callable(filled)(lambda _: _type_of_filled)
 lower_builtin(filled, types.Any, types.Any)(_emit_filled)
 
 

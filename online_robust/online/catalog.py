@@ -23,7 +23,7 @@ POLICIES = {
     "random": "baselines.simple:RandomSet",
     "online-greedy": "baselines.online_greedy:OnlineGreedy",
     "gradient-ascent": "baselines.gradient_ascent:GradientAscent",
-    "mean": "baselines.mean:GroupMean",
+    "mean": "softmin.policy:GroupMean",
     "top-degree": "baselines.simple:TopDegree",
     "fixed": "baselines.simple:FixedSet",
     "ucb": "baselines.bandits:UpperConfidence",

@@ -15,6 +15,8 @@ from online_robust.notices import some_of
 from online_robust.state import State
 from online_robust.validation import located, whole_number
 
+Sets = list[IntArray]
+
 
 @dataclass(frozen=True)
 class Rules:
@@ -29,10 +31,6 @@ class Rules:
     pinned: IntArray
     cooldown: int = 0
 
-    @classmethod
-    def none(cls, size: int) -> "Rules":
-        return cls(np.ones(size, bool), np.zeros(size, np.int64), np.empty(0, np.int64))
-
     def eligible(self, round_number: int) -> BoolArray:
         if not self.cooldown:
             return self.available
@@ -40,9 +38,6 @@ class Rules:
         rested[self.pinned] = True
         eligible: BoolArray = self.available & rested
         return eligible
-
-    def same_as(self, other: "Rules") -> bool:
-        return all(map(np.array_equal, self.state().values(), other.state().values()))
 
     def state(self) -> State:
         return {
@@ -76,7 +71,7 @@ class Rules:
             )
 
 
-def split(order: IntArray, constraint: Constraint, count: int) -> tuple[list[IntArray], IntArray]:
+def split(order: IntArray, constraint: Constraint, count: int) -> tuple[Sets, IntArray]:
     """`count` feasible sets, each item in the first that has room for it; and the items left."""
     sets = []
     for _ in range(count):
@@ -96,7 +91,8 @@ class UnderRules:
 
     def __init__(self, items: Items, budget: Budget) -> None:
         self.items, self.budget, self.constraint = items, budget, as_constraint(budget, items)
-        self.rules, self.rounds = Rules.none(len(items)), 0
+        unplayed = np.zeros(len(items), np.int64)
+        self.rules, self.rounds = Rules(np.ones(len(items), bool), unplayed, as_set([])), 0
 
     @abstractmethod
     def _outdate(self) -> None:
@@ -193,7 +189,8 @@ class UnderRules:
 
     def _set_rules(self, rules: Rules, constraint: Constraint) -> None:
         rules.check(constraint, self.items)
-        if constraint is not self.constraint or not rules.same_as(self.rules):
+        same = all(map(np.array_equal, rules.state().values(), self.rules.state().values()))
+        if constraint is not self.constraint or not same:
             self._outdate()
         if constraint is not self.constraint:
             self.constraint = self.budget = constraint

@@ -11,13 +11,13 @@ from online_robust import (
     Laminar,
     Modular,
     Partition,
+    RandomSet,
     Round,
     make_policy,
 )
 from online_robust.online.softmin.leaders import Leaders
 
 POLICIES = ["auto", "softmin", "greedy", "gradient-ascent"]
-NO_PINS = np.empty(0, np.int64)
 # Item 1 is the best, but adds nothing to item 0.
 OVERLAPPING = Round(
     {
@@ -71,11 +71,11 @@ def constraints(rng, size):
 @pytest.mark.parametrize("levels", [1, 3, 2000], ids=["all tied", "some tied", "rising"])
 def test_the_leaders_under_a_packing_may_be_tied_or_lie_side_by_side(levels):
     size = 2000
-    weights, everyone = 1.0 + np.arange(size) * levels // size, np.ones(size, bool)
+    weights = 1.0 + np.arange(size) * levels // size
     for constraint in constraints(np.random.default_rng(levels), size):
         leaders = Leaders(constraint, 2, 1, [1.0])
         leaders.scores[:] = weights[:, None]
-        path = leaders.path(np.zeros((1, 32)), np.zeros(size), constraint, everyone, NO_PINS)
+        path = leaders.path(RandomSet(size, constraint), np.zeros((1, 32)), np.zeros(size), False)
         base = path.moved[path.bases[1][path.bases[1] >= 0]]
         assert constraint.is_feasible(base)
         assert weights[base].sum() == weights[constraint.best(weights)].sum()
@@ -88,7 +88,9 @@ def test_the_leaders_under_any_packing_are_those_of_its_oracle(seed):
         leaders = Leaders(constraint, 40, 1, [1.0])
         leaders.scores[:] = rng.random(leaders.scores.shape) ** (1 + 20 * (seed % 2))
         available, draws = rng.random(size) < 0.8, rng.random(size)
-        path = leaders.path(np.full((1, 64), 0.01), draws, constraint, available, NO_PINS)
+        under = RandomSet(size, constraint)
+        under.available = available
+        path = leaders.path(under, np.full((1, 64), 0.01), draws, False)
         for column, base in enumerate(path.bases[:40]):
             weights = np.where(available, leaders.scores[:, column] + 0.01 * draws, -np.inf)
             assert sorted(path.moved[base[base >= 0]]) == constraint.best(weights).tolist()

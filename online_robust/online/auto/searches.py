@@ -13,10 +13,9 @@ from online_robust.online.auto.shares import Estimate, Predicted, ShareModel
 from online_robust.online.auto.window import Window, fading, typical_reward
 from online_robust.online.auto.window_kernels import Past
 from online_robust.online.policy import Policy
+from online_robust.online.rules import Sets
 from online_robust.rounds.round import Round
 from online_robust.state import State
-
-Sets = list[IntArray]
 
 
 class Search(NamedTuple):

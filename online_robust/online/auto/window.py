@@ -80,9 +80,8 @@ class Window:
         )
         trackers = self._trackers(rounds) if reach is None else []
         free = np.ones(len(self.candidates), bool)
-        for pick in (
-            np.flatnonzero(np.isin(self.candidates, pinned)).tolist() if len(pinned) else ()
-        ):
+        held = np.flatnonzero(np.isin(self.candidates, pinned)) if len(pinned) else pinned
+        for pick in held.tolist():
             self._add(goal, selection, trackers, pick)
             free[pick] = False
         sets = []

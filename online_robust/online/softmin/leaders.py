@@ -11,6 +11,7 @@ from online_robust.compiling import simd
 from online_robust.compiling.kernel import filled, kernel
 from online_robust.compiling.simd import WIDTH, above, double, larger, load, single, store
 from online_robust.constraints.base import Constraint, Matroid, Quotas
+from online_robust.online.rules import Sets, UnderRules
 from online_robust.online.softmin.packing_kernels import Weighing, pack_leaders
 from online_robust.state import State
 from online_robust.validation import require_memory
@@ -70,19 +71,12 @@ class Leaders:
         scores[: len(self.scores)] = self.scores
         self.scores = scores
 
-    def path(
-        self,
-        noise: FloatArray,
-        draws: FloatArray,
-        constraint: Constraint,
-        available: BoolArray,
-        pinned: IntArray,
-        ordered: bool = False,
-    ) -> Path:
+    def path(self, under: UnderRules, noise: FloatArray, draws: FloatArray, ordered: bool) -> Path:
         """Lines 4 to 6 of Algorithm 4, with q = `noise * draws`. `ordered` is as for `lead`.
 
-        The `pinned` items are in every base, and their y is 1 from the start.
+        The pinned items are in every base, and their y is 1 from the start.
         """
+        constraint, available, pinned = under.constraint, under.eligible, under.rules.pinned
         quotas, packing = constraint.as_quotas(), constraint.as_packing()
         if len(pinned):
             draws = draws.copy()
@@ -115,21 +109,19 @@ class Leaders:
         """Each item's best score halfway along a learner's path, over that of the `usual` items."""
         return _merits(self.scores, np.arange(self.length // 2, self._used, self.length), usual)
 
-    def without_repeats(
-        self, sets: list[IntArray], learner: int, constraint: Constraint, available: BoolArray
-    ) -> list[IntArray]:
+    def without_repeats(self, under: UnderRules, sets: Sets, learner: int) -> Sets:
         """Trade each item that an earlier set already has for the best item that none has."""
-        if len(sets) == 1 or not isinstance(constraint, Matroid):
+        if len(sets) == 1 or not isinstance(under.constraint, Matroid):
             return sets
         scores = self.scores[:, (learner + 1) * self.length - 1]
-        spare = np.where(available, scores / (scores.max() or 1), -np.inf)
-        filled = []
+        spare = np.where(under.eligible, scores / (scores.max() or 1), -np.inf)
+        traded = []
         for members in sets:
             weights = spare.copy()
             weights[members] += 2
-            filled.append(constraint.best(weights))
-            spare[filled[-1]] -= 4
-        return filled
+            traded.append(under.constraint.best(weights))
+            spare[traded[-1]] -= 4
+        return traded
 
     def absorb(self, support: IntArray, gains: Float32Array) -> None:
         self.boost *= self._growth

@@ -61,9 +61,7 @@ class Learners:
     ) -> None:
         self.leaders = Leaders(policy.constraint, steps, policy.set_count, rates)
         self._gradients = Gradients(self.leaders.columns, sharp)
-        self._rounding = Rounding(rounding, len(policy.items))
-        # The hedge favours its first member, and a middling memory is the safest judge of draws.
-        self._judges = [*rates[1:], rates[0]]
+        self._rounding = Rounding(rounding, len(policy.items), rates)
         self._hedge = Hedge(len(rates) + (rounding == "best")) if len(rates) > 1 else None
         self._noise_shares = np.full(self.leaders.columns, _FORGETFUL_NOISE)
         self._noise_shares[: self.leaders.length] = 1
@@ -75,20 +73,19 @@ class Learners:
 
     def path(self, policy: Policy, noise: FloatArray, draws: FloatArray) -> Path:
         """`noise` is 1/η for each step. Only swap rounding depends on the order within a base."""
-        rules = policy.constraint, policy.eligible, policy.rules.pinned
-        return self.leaders.path(noise, draws, *rules, ordered=self._rounding.kind == "swap")
+        return self.leaders.path(policy, noise, draws, ordered=self._rounding.kind == "swap")
 
     def choose(self, policy: Policy, path: Path, rng: np.random.Generator) -> Choice[SoftMinPlan]:
-        leaders, constraint, eligible = self.leaders, policy.constraint, policy.eligible
+        leaders, constraint = self.leaders, policy.constraint
         moved, bases, stays, points = path
         blocks = bases.reshape(leaders.learners, policy.set_count, leaders.steps, -1)
         member, chances = (0, np.ones(1)) if self._hedge is None else self._hedge.drawn(rng)
         if self._rounding.keeps_chances:
             sets = self._rounding.sets(moved, blocks[member], constraint, rng)
             plan = SoftMinPlan(moved, stays, points, chances, [])
-            return Choice(leaders.without_repeats(sets, member, constraint, eligible), plan)
-        found = self._rounding.best(moved, blocks, constraint, rng, self._judges)
-        found = [leaders.without_repeats(sets, 0, constraint, eligible) for sets in found]
+            return Choice(leaders.without_repeats(policy, sets, member), plan)
+        found = self._rounding.best(moved, blocks, constraint, rng)
+        found = [leaders.without_repeats(policy, sets, 0) for sets in found]
         plan = SoftMinPlan(moved, stays, points, chances, list(map(union, found)))
         return Choice(found[member], plan)
 

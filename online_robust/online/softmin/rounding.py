@@ -38,7 +38,9 @@ _OTHER_ROUND = 100_000
 class Rounding:
     """`homes` has the group that each item has mostly served, by a running majority vote."""
 
-    def __init__(self, kind: str, size: int) -> None:
+    def __init__(self, kind: str, size: int, rates: Sequence[float]) -> None:
+        # The hedge favours its first member, and a middling memory is the safest judge of draws.
+        self._judges = [*rates[1:], rates[0]]
         self.kind, self.keeps_chances = kind, kind != "best"
         self.homes, self._votes = np.empty(0, np.int64), np.empty(0)
         self._recent: list[Round] = []
@@ -72,12 +74,7 @@ class Rounding:
         return [moved[self._draws(moved, block, constraint, rng, 1)[0]] for block in blocks]
 
     def best(
-        self,
-        moved: IntArray,
-        blocks: IntArray,
-        constraint: Constraint,
-        rng: np.random.Generator,
-        judges: Sequence[float],
+        self, moved: IntArray, blocks: IntArray, constraint: Constraint, rng: np.random.Generator
     ) -> list[list[IntArray]]:
         """The best draw from any learner's `blocks`, for each judge; then the first as it fell.
 
@@ -92,7 +89,7 @@ class Rounding:
             ]
             return np.concatenate(by_source, axis=1)
 
-        weights = np.power.outer(judges, np.arange(len(self._recent)))
+        weights = np.power.outer(self._judges, np.arange(len(self._recent)))
         drawn = drawn_from(blocks)
         merits = self._merits(moved, drawn.max(axis=0), weights)
         for _ in range(_REDRAWS if self._recent else 0):
