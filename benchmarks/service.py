@@ -4,7 +4,6 @@
     python benchmarks/service.py latency   [--rounds 5000] [--campaigns 100]
     python benchmarks/service.py footprint [--rounds 100000] [--policy softmin]
     python benchmarks/service.py history   [--rounds 200]
-    python benchmarks/service.py uploads   [--rounds 10]
 
 All take --policy and --postgres. Rounds are the hospital stream's, over and over, if
 ONLINE_ROBUST_DATA is set, and otherwise seeded ones of the same size.
@@ -25,8 +24,6 @@ from pathlib import Path
 from statistics import median, quantiles
 
 import msgspec
-import numpy as np
-import polars as pl
 import psutil
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -217,43 +214,8 @@ def history(stack, asked):
     )
 
 
-def uploads(stack, asked):
-    """Resident memory after each of four histories of 25 MiB, and after a restart."""
-    bench, rounds = Bench(stack, asked, 0, kafka=False), asked.rounds or 10
-    worker, rng, rows = bench.worker, np.random.default_rng(0), 1_050_000
-    worker.create("long", {"budget": 8, "new_items": "add", "policy": bench.policy})
-
-    def resident(when):
-        """What is not data is the libraries' code, which is loaded as it is first used."""
-        time.sleep(3)
-        memory = psutil.Process(worker.pid).memory_info()
-        own = memory.rss - memory.shared
-        print(f"{when}: {memory.rss / 1e6:,.0f} MB resident, {own / 1e6:,.0f} MB of it data")
-        return memory.rss
-
-    resident("at the start")
-    for at in range(4):
-        targets = rng.integers(50_000, size=rows)
-        columns = {
-            "round": at * rounds + np.arange(rows) * rounds // rows,
-            "item": "user-" + pl.Series((5000 * rng.random(rows) ** 2).astype(int)).cast(str),
-            "target": "name-" + pl.Series(targets).cast(str),
-            "group": targets % 4,
-        }
-        table = pl.DataFrame(columns).write_csv().encode()
-        sent = {"content": table, "headers": {"Content-Type": "text/csv"}, "timeout": None}
-        learned = worker.http.post("/v1/campaigns/long/history", **sent).json()
-        assert learned["learned"] == rounds, learned
-        used = resident(f"after {len(table) / 2**20:.0f} MiB more")
-    worker.stop()
-    worker.start().get("campaigns/long/items")
-    print(f"it had {used / resident('after a restart'):.2f} times that")
-
-
 def main():
-    measures = {
-        measure.__name__: measure for measure in (rate, latency, footprint, history, uploads)
-    }
+    measures = {measure.__name__: measure for measure in (rate, latency, footprint, history)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measure", choices=measures)
     parser.add_argument("--rounds", type=int)

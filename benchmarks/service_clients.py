@@ -63,6 +63,9 @@ class Server:
         assert files
         return [file.read_bytes() for file in files if not file.name.endswith("-shm")]
 
+    def resident(self):
+        return self._process.memory_info().rss
+
     def cpu(self):
         family = [self._process, *self._process.children()]
         return sum(sum(each.cpu_times()[:2]) for each in family)

@@ -9,9 +9,9 @@ import math
 import secrets
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from time import perf_counter
+from time import perf_counter, thread_time
 
 import msgspec
 
@@ -100,7 +100,9 @@ class _Turns:
 
 # Only one thread runs Python at a time. Short rounds that were played side by side would hand the
 # interpreter to each other at every kernel, which costs more than most kernels do.
-_INTERPRETER = _Turns(0.02)
+_INTERPRETER = _Turns(0.05)
+# Longer work goes on beside them, since it may spend its time in kernels on another core.
+_SHORT_SECONDS = 0.01
 
 
 class SqlStorage(HeldStorage):
@@ -120,7 +122,7 @@ class SqlStorage(HeldStorage):
         self._retention, self._snapshot_every = retention, snapshot_every
         self._check, self._noted = check, noted
         self._state: CampaignState | None = None
-        self._head, self._tail = Head(0, 0), _Tail()
+        self._head, self._tail, self._last_seconds = Head(0, 0), _Tail(), 0.0
         self._turn = threading.RLock()
 
     def _in_turn(self, work: Callable[[], T]) -> T:
@@ -147,14 +149,15 @@ class SqlStorage(HeldStorage):
     def change(self, work: Callable[[Transaction], T]) -> T:
         def attempt() -> T:
             state = self._load()
-            with _INTERPRETER.turn():
-                began, commit = perf_counter(), None
+            with _INTERPRETER.turn() if self._last_seconds < _SHORT_SECONDS else nullcontext():
+                began, commit = thread_time(), None
                 transaction = Transaction(
                     self.name, state, self.stored_rounds, timeline=True, check=self._check
                 )
                 result = work(transaction)
+                self._last_seconds = thread_time() - began
                 if transaction.log or transaction.snapshot:
-                    commit = self._commit_of(transaction, perf_counter() - began)
+                    commit = self._commit_of(transaction)
             if commit is not None or transaction.alongside:
                 with self.database.writing() as connection:
                     if commit is not None:
@@ -175,7 +178,7 @@ class SqlStorage(HeldStorage):
         with self.database.reading() as connection:
             return {"points": campaigns.timeline(connection, self._head.id)}
 
-    def _commit_of(self, transaction: Transaction, seconds: float) -> Commit:
+    def _commit_of(self, transaction: Transaction) -> Commit:
         """Moves the cache on to this commit."""
         state, replaced = transaction.state, None
         assert state is not None
@@ -186,7 +189,7 @@ class SqlStorage(HeldStorage):
         log, position = transaction.log, state.position
         commands = [encode(command) for command in log]
         entry = pack_state({"commands": commands, "release": VERSION, "at": transaction.now})
-        self._tail.add(len(log), len(entry), seconds)
+        self._tail.add(len(log), len(entry), self._last_seconds)
         # What these lead to is in no stored record, so a later release must not replay them.
         unrecorded = transaction.begins or any(isinstance(each, Learn | Define) for each in log)
         # The log holds rows too, so it must not outlast those that are kept by much.

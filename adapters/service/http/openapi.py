@@ -41,8 +41,9 @@ _EXAMPLES: dict[Body, Any] = {
     commands.RuleChanges: {"budget": 2, "pinned": ["a"], "cooldown": 1},
     commands.RemovedItems: {"items": ["c"]},
     commands.ArmPicks: {"round": 1, "items": ["a", "c"]},
-    CSV: "round,item,target,group\n1,a,u1,north\n1,b,u2,south\n",
 }
+_ROUND_TABLE = "item,target,group\na,u1,north\nb,u2,south\n"
+_HISTORY_TABLE = "round,item,target,group\n1,a,u1,north\n2,b,u2,south\n"
 _TEXT = {"type": "string"}
 _TEXTS = {"type": "array", "items": _TEXT}
 _OF_ROUND = {
@@ -62,7 +63,8 @@ def gives(*answers: Body, takes: Sequence[Body] = (), query: str = "") -> dict[s
     """A route's `openapi_extra`. A table's `query` has these of a round's fields."""
     extra: dict[str, Any] = {"responses": {"200": {"content": _content(answers)}}}
     if takes:
-        extra["requestBody"] = {"required": True, "content": _content(takes, _EXAMPLES)}
+        examples = _EXAMPLES | {CSV: _ROUND_TABLE if Revealed in takes else _HISTORY_TABLE}
+        extra["requestBody"] = {"required": True, "content": _content(takes, examples)}
     return extra | ({"parameters": _table_parameters(query.split())} if query else {})
 
 

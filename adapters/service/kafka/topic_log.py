@@ -156,20 +156,16 @@ def _records(consumer: Any, place: _Place) -> Iterator[Any]:
     for partition in partitions:
         first, end = firsts[partition], ends[partition]
         start = first if place.offset is None else place.offset
-        if start < first and _has_campaign(consumer, partition, first, end, place):
+        records = _between(consumer, partition, max(start, first), end)
+        if start >= first:
+            yield from records
+        elif place.campaign is None or place.campaign in map(_key, records):
             raise InputError(
                 f"offset {start} is out of range: partition {partition.partition} of"
                 f" {place.topic} now begins at {first}"
             )
-        if start >= first:
-            yield from _between(consumer, partition, start, end)
     if place.offset is not None and place.offset >= max(ends.values()):
         raise InputError(f"offset {place.offset} is past the end of {place.topic}")
-
-
-def _has_campaign(consumer: Any, partition: Any, first: int, end: int, place: _Place) -> bool:
-    records = _between(consumer, partition, first, end)
-    return place.campaign is None or any(_key(record) == place.campaign for record in records)
 
 
 def _between(consumer: Any, partition: Any, start: int, end: int) -> Iterator[Any]:
@@ -177,18 +173,17 @@ def _between(consumer: Any, partition: Any, start: int, end: int) -> Iterator[An
     consumer.seek(partition, start)
     deadline = monotonic() + _PATIENCE_SECONDS
     while consumer.position(partition) < end:
-        if records := consumer.poll(timeout_ms=500).get(partition):
-            for record in records:
-                if isinstance(record, Unreadable):
-                    raise InputError(
-                        f"offset {record.offset} in partition {partition.partition} of"
-                        f" {partition.topic} can't be decoded ({record.error}); start after it"
-                        " with &offset=N"
-                    )
-                if record.offset < end:
-                    yield record
+        for record in consumer.poll(timeout_ms=500).get(partition, ()):
+            if isinstance(record, Unreadable):
+                raise InputError(
+                    f"offset {record.offset} in partition {partition.partition} of"
+                    f" {partition.topic} can't be decoded ({record.error}); start after it"
+                    " with &offset=N"
+                )
+            if record.offset < end:
+                yield record
             deadline = monotonic() + _PATIENCE_SECONDS
-        elif monotonic() > deadline:
+        if monotonic() > deadline:
             raise InputError(f"the broker stopped sending {partition.topic} before its end")
 
 
