@@ -145,7 +145,7 @@ def test_new_items_need_a_constraint_that_covers_them(shared, name):
     for _ in range(2):
         grown = shared.call("POST", path, {"items": ["c"], "budget": parts("b", "c")})
         assert grown["item_count"] == 3
-    assert "only with" in shared.call("POST", path, {"items": [], "budget": 1}, [422])["error"]
+    assert "only when" in shared.call("POST", path, {"items": [], "budget": 1}, [422])["error"]
     assert not grown["warnings"]
     dropped = shared.call("POST", path, {"items": ["d"], "budget": 2})
     assert dropped["constraint"] == {"kind": "uniform", "rank": 2}
