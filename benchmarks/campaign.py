@@ -6,6 +6,7 @@ Times are CPU times, and each is a ratio within one run. A short stream is repea
 rounds.
 """
 
+import gc
 import sys
 import tempfile
 import time
@@ -39,10 +40,12 @@ def compare_time(name):
     for feedback in ("full", "played"):
         engine = Engine(Auto(items, budget, feedback=feedback))
         campaign = Campaign(items, budget, feedback=feedback)
-        seconds = [
-            (timed(engine.update, revealed), timed(campaign.update, revealed))
-            for revealed in unlabelled(rounds, 1250)
-        ]
+        seconds = []
+        for revealed in unlabelled(rounds, 1250):
+            seconds.append((timed(engine.update, revealed), timed(campaign.update, revealed)))
+            if len(seconds) == 49:
+                # One collection of the libraries' objects takes as long as 50 rounds of either.
+                gc.freeze()
         early, late = (1000 * np.mean(seconds[at : at + 100], axis=0) for at in (50, 1150))
         print(
             f"{name:15} {feedback:7} engine {early[0]:.2f} ms; the campaign takes"

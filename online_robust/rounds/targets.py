@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 from zlib import crc32
 
 import numpy as np
@@ -80,9 +80,10 @@ class Audience(NamedTuple):
 def _named(names: Sequence[str] | None, codes: IntArray, mark: str) -> list[str]:
     if names is None:
         return [f"{mark}{code}" for code in codes.tolist()]
-    # A table's names are a Polars series, which is slow to index one at a time.
-    gather = getattr(names, "gather", None)
-    return gather(codes).to_list() if gather else [names[code] for code in codes.tolist()]
+    # A table's names are a Polars series. Its `gather` plans a query, which indexing does not.
+    if hasattr(names, "gather"):
+        return list(cast(Any, names)[codes.astype(np.uint32)].to_list())
+    return [names[code] for code in codes.tolist()]
 
 
 @kernel
