@@ -14,16 +14,14 @@ from typing import Any, Literal, NamedTuple, ParamSpec, TypeAlias
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray, as_set
-from online_robust.constraints.base import Constraint
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives.approximated import stands_in
 from online_robust.objectives.base import Objective
 from online_robust.offline import numbering
-from online_robust.offline.groups import GroupFunctions, Groups, constraint_over
+from online_robust.offline.groups import GroupFunctions, Groups
 from online_robust.offline.numbering import in_one_numbering, in_order_of, items_of
 from online_robust.offline.result import Result, Status, result_of
-from online_robust.offline.sampling.planner import Planner
 from online_robust.offline.sampling.sampler import MOST_STAGES, Sampler, Stages
 from online_robust.offline.sampling.scoring import Score, promise, remark, sample_counts, score
 from online_robust.offline.sampling.shortlist import Shortlist
@@ -142,25 +140,6 @@ def truthfully(
         result = _restated(result, claim, scored, bound)
         result = result.with_details(**sample_counts(scored, counts))
     return finished(result, functions, seed, progress, true=result.value is not None)
-
-
-def by_plan(
-    solve: Callable[[Planner, Constraint], Result],
-    functions: Any,
-    budget: int | Constraint,
-    seed: int,
-    time_limit: float | None,
-    progress: Progress,
-    *,
-    reach: bool = False,
-) -> Result:
-    """As `truthfully`, for a search that a planner can run on just the samples that it needs."""
-    truth = truth_of(functions)
-    planner = Planner(
-        functions, truth, reach=reach, seed=seed, time_limit=time_limit, progress=progress
-    )
-    result = solve(planner, constraint_over(planner.size, budget))
-    return finished(result, functions, seed, progress, true=truth is not None)
 
 
 def _left(result: Result) -> list[int]:

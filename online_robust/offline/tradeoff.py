@@ -80,15 +80,11 @@ class Frontier:
         time_limit: float | None,
         progress: Progress,
     ) -> None:
+        def report(stage: str, done: int, total: int | None) -> None:
+            progress(f"{self._asked}: {stage}", done, total)
+
         self.functions, self.constraint_for = functions, constraint_for
-        self.planner = Planner(
-            functions,
-            truth_of(functions),
-            reach=True,
-            seed=seed,
-            time_limit=time_limit,
-            progress=lambda stage, *steps: progress(f"{self._asked}: {stage}", *steps),
-        )
+        self.planner = Planner(functions, truth_of(functions), seed, time_limit, report, reach=True)
         self._asked, self._known = "", dict[tuple[float, float | None], Point]()
 
     def point(self, budget: float, mix: float | None) -> Point:

@@ -9,13 +9,13 @@ import numpy as np
 
 from online_robust.arrays import FloatArray
 from online_robust.constraints.base import Constraint
-from online_robust.offline.groups import CappedSum, GroupFunctions
+from online_robust.offline.groups import CappedSum, GroupFunctions, constraint_over
 from online_robust.offline.maximin.outcome import planned
 from online_robust.offline.maximin.relaxation import soft_least
 from online_robust.offline.maximin.search import is_small, proven_search, tightened
 from online_robust.offline.milp import Incumbent
 from online_robust.offline.numbering import in_one_numbering, in_order_of
-from online_robust.offline.reporting import by_plan
+from online_robust.offline.reporting import finished, truth_of
 from online_robust.offline.result import Result, Status
 from online_robust.offline.sampling.planner import Planner
 from online_robust.offline.searching import Answer, Task, mix_rows
@@ -55,14 +55,13 @@ def lottery(
     >>> result.sets, [round(chance, 6) for chance in result.chances], round(result.value, 6)
     (((1,), (0,)), [0.75, 0.25], 0.75)
     """
-
-    def solve(planner: Planner, constraint: Constraint) -> Result:
-        plan = planner.plan(partial(_search, rows=mix_rows(len(planner.names), mix)), constraint)
-        result = planned(plan, _SUBJECT, Status.APPROXIMATE)
-        return replace(result, chances=tuple(plan.answer.chances.tolist()))
-
     functions = in_one_numbering(functions)
-    return by_plan(solve, functions, in_order_of(functions, budget), seed, time_limit, progress)
+    planner = Planner(functions, truth_of(functions), seed, time_limit, progress)
+    goal = partial(_search, rows=mix_rows(len(planner.names), mix))
+    plan = planner.plan(goal, constraint_over(planner.size, in_order_of(functions, budget)))
+    result = planned(plan, _SUBJECT, Status.APPROXIMATE)
+    result = replace(result, chances=tuple(plan.answer.chances.tolist()))
+    return finished(result, functions, seed, progress, true=planner.truth is not None)
 
 
 def _search(task: Task, rows: FloatArray | None) -> Answer:

@@ -30,7 +30,7 @@ from online_robust.offline.maximin.outcome import (
 from online_robust.offline.maximin.relaxation import quick_bound
 from online_robust.offline.maximin.search import proven_search, raise_least, tightened
 from online_robust.offline.numbering import in_one_numbering, in_order_of
-from online_robust.offline.reporting import Claim, by_plan, truth_of, truthfully
+from online_robust.offline.reporting import Claim, finished, truth_of, truthfully
 from online_robust.offline.result import Result, Status
 from online_robust.offline.sampling.planner import Planner
 from online_robust.offline.searching import Effort, Queries, Task, checked_seconds, mix_rows
@@ -106,12 +106,6 @@ def maximin(
         raise InputError("a time limit is for the default search, without epsilon or an algorithm")
     rows_for, truth = partial(_rows, vertices=vertices, mix=mix), truth_of(functions)
 
-    def plan(planner: Planner, constraint: Constraint) -> Result:
-        if floor is not None:
-            return above_floor(planner, constraint, floor)
-        goal = partial(raise_least, rows=rows_for(planner.names))
-        return planned(planner.plan(goal, constraint), WORST_GROUP)
-
     def solve(given: GroupFunctions) -> Result:
         effort = Effort(deadline=time.monotonic() + checked_seconds(time_limit))
         own = groups = Groups.of(given)
@@ -133,7 +127,14 @@ def maximin(
         return result.with_details(groups=own.named_values(result.items)) if blends_only else result
 
     if plain and (floor is not None or (truth is not None and truth.only_cascades)):
-        return by_plan(plan, functions, budget, seed, time_limit, progress, reach=floor is not None)
+        planner = Planner(functions, truth, seed, time_limit, progress, reach=floor is not None)
+        constraint = constraint_over(planner.size, budget)
+        if floor is None:
+            goal = partial(raise_least, rows=rows_for(planner.names))
+            result = planned(planner.plan(goal, constraint), WORST_GROUP)
+        else:
+            result = above_floor(planner, constraint, floor)
+        return finished(result, functions, seed, progress, true=truth is not None)
     return truthfully(solve, functions, Claim(rows=rows_for, bounded=True), seed, progress)
 
 
@@ -220,10 +221,6 @@ def maximize(
         row = np.eye(1, len(names), names.index(one_of("--only", only, names)))
     budget, truth = in_order_of(function, budget), truth_of(function)
 
-    def plan(planner: Planner, constraint: Constraint) -> Result:
-        found = planner.plan(partial(raise_least, rows=row), constraint)
-        return planned(found, ONE_FUNCTION, Status.APPROXIMATE)
-
     def solve(given: Objective | GroupFunctions) -> Result:
         if not isinstance(given, Objective):
             groups = Groups.of(given)
@@ -240,7 +237,10 @@ def maximize(
         return judged([picked], selection.tracker.value, bound, status, ONE_FUNCTION, **fields)
 
     if truth is not None and truth.only_cascades and (algorithm, slack) == (None, None):
-        return by_plan(plan, function, budget, seed, time_limit, progress)
+        planner = Planner(function, truth, seed, time_limit, progress)
+        plan = planner.plan(partial(raise_least, rows=row), constraint_over(truth.size, budget))
+        result = planned(plan, ONE_FUNCTION, Status.APPROXIMATE)
+        return finished(result, function, seed, progress, true=True)
     if time_limit is not None:
         raise InputError("a time limit is for cascades, with the default algorithm")
     return truthfully(solve, function, Claim(rows=lambda _: row, bounded=True), seed, progress)

@@ -13,7 +13,7 @@ from online_robust.items import Items
 from online_robust.objectives.approximated import Term
 from online_robust.objectives.cascade import Cascade
 from online_robust.objectives.network import Network
-from online_robust.offline.groups import CappedSum, GroupFunctions, Groups, narrowed
+from online_robust.offline.groups import CappedSum, Groups, narrowed
 from online_robust.offline.reach import reach_function
 from online_robust.offline.sampling.sampler import MOST_STAGES, Sampler, Stages
 from online_robust.offline.sampling.scoring import remark, sample_counts, score
@@ -89,13 +89,12 @@ class Planner:
 
     def __init__(
         self,
-        functions: GroupFunctions,
+        functions: Any,
         truth: Truth | None,
-        *,
-        reach: bool,
         seed: int,
         time_limit: float | None,
         progress: Progress,
+        reach: bool = False,
     ) -> None:
         self.truth, self.with_reach, self.progress = truth, reach, progress
         self.seed = whole_number("seed", seed)
@@ -127,9 +126,8 @@ class Planner:
             found = self._on_functions(goal, task._replace(groups=self.groups))
         answer, stopped = found.answer, effort.late() or (self.sampled and self.stages.out_of_time)
         if self.truth is None:
-            value = float(
-                (found.values if answer.rows is None else answer.rows @ found.values).min()
-            )
+            values = found.values if answer.rows is None else answer.rows @ found.values
+            value = float(values.min())
             reach = float(answer.chances @ [self.reach.value(members) for members in answer.sets])
             groups = dict(zip(self.names, found.values.tolist(), strict=False))
             details = {"groups": groups, "reach": reach}
