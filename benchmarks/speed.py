@@ -1,11 +1,12 @@
 """Time per round of `softmin` and `auto`, beside Algorithm 4 written with SciPy.
 
-    ONLINE_ROBUST_DATA=DIR python benchmarks/speed.py
+    ONLINE_ROBUST_DATA=DIR python benchmarks/speed.py [facebook]
 
 The policies take turns, a few rounds each, so that all meet the same machine. Times are means of
 CPU time over select and update. Every policy is handed its input ready-made.
 """
 
+import sys
 from time import perf_counter, process_time
 from unittest.mock import patch
 
@@ -64,7 +65,8 @@ def on_facebook():
     rounds = [revealed for _, _, revealed in stream]
     matrices = [(m.astype(np.float32), m.T.tocsr().astype(np.float32), b) for m, b, _ in stream]
     size = rounds[0].size
-    seconds(Auto(size, BUDGET), rounds[:3])
+    for kind in (SoftMin, Auto):
+        seconds(kind(size, BUDGET), rounds[:3])
     entrants = {
         "SciPy": (SciPySoftMin(size), matrices),
         "softmin": (SoftMin(size, BUDGET, steps=STEPS), rounds),
@@ -148,7 +150,8 @@ def threads(size=100_000, entries=4_000_000):
 
 if __name__ == "__main__":
     bandwidth(on_facebook())
-    on_epinions()
-    under_rules(Auto)
-    under_rules(SoftMin)
-    threads()
+    if not sys.argv[1:]:
+        on_epinions()
+        under_rules(Auto)
+        under_rules(SoftMin)
+        threads()

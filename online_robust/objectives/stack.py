@@ -65,10 +65,10 @@ def _extension(
 ) -> FloatArray:
     reached = filled(len(weights), 0.0)
     for at in range(len(items)):
-        row = row_of(support, items[at])
+        share = point[at] if len(point) else 1.0
+        row = row_of(support, items[at]) if share else -1
         if row >= 0:
-            share = point[at] if len(point) else 1.0
-            for entry in range(starts[row], starts[row + 1]):
+            for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
                 chance = share * chances[entry] if len(chances) else share
                 reached[targets[entry]] += chance * (1 - reached[targets[entry]])
     values = np.empty(len(group_starts) - 1)

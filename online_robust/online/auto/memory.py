@@ -51,10 +51,6 @@ class Memory:
         self.sketches = np.zeros((RECENT + _SAMPLED, _SKETCH), np.float32)
         self._priorities = np.zeros(RECENT + _SAMPLED)
 
-    @property
-    def sample(self) -> list[Past]:
-        return [self.rounds[slot] for slot in sorted(self.rounds) if slot >= RECENT]
-
     def add(self, revealed: Round, sketch: Float32Array, priority: float) -> None:
         number, self.seen, past = self.seen, self.seen + 1, Past(revealed)
         self._put(number % RECENT, number, priority, past, sketch)

@@ -184,8 +184,8 @@ class Auto(Policy[AutoPlan]):
         # Noise moves many items, so leave room for a whole set of those that it passed over.
         count = min(max(count, len(sure) + picks), int(np.count_nonzero(eligible)))
         others = foremost(np.where(eligible & ~listed, rated, -np.inf), count - len(sure))
-        candidates = np.concatenate((sure[foremost(rated[sure], len(sure))], others))
-        return candidates[foremost(worth[candidates], len(candidates))]
+        chosen = np.concatenate((sure, others))
+        return chosen.take(np.lexsort((-rated[chosen], ~listed[chosen], -worth[chosen])))
 
     def _learn(self, revealed: Round, choice: Choice[AutoPlan]) -> Feedback:
         self._joined = self._joined[:0]
@@ -193,8 +193,8 @@ class Auto(Policy[AutoPlan]):
             return self._learn_people(revealed)
         if self.reached is not None:
             revealed = self.reached.unreached(revealed)
-        plan, own = choice.plan, SoftMinPlan(*choice.plan[:4], [])
-        lesson = self._learners.lesson(self, revealed, own)
+        plan = choice.plan
+        lesson = self._learners.lesson(self, revealed, SoftMinPlan(*plan[:4], []))
         reachable = lesson.reachable
         realized = np.array([_values(revealed, played) for played in plan.played])
         # A floor under each member's mean reward for each group. Only the last one is random.
@@ -210,7 +210,7 @@ class Auto(Policy[AutoPlan]):
         self._searches.add_overlap(float(realized[0].sum()), float(apart))
         self._searches.model.times_reached.add(revealed, self.items)
         self._hedge.add(judged.min(axis=1))
-        tangents = self._learners.learn(lesson, own.moved).tangents
+        tangents = self._learners.learn(lesson).tangents
         self._blended = revealed.unblended is not None
         return Feedback(None if expected is None else plan.chances @ expected, tangents)
 

@@ -93,7 +93,7 @@ class Searches:
             and set(pinned.tolist()) <= set(self.history[0].tolist())
         ):
             return self.history
-        sample = self.memory.sample
+        sample = [past for slot, past in sorted(self.memory.rounds.items()) if slot >= RECENT]
         return Window(sample, candidates).best(
             np.ones(len(sample)), self.level, constraint, policy.set_count, sweeps=1, pinned=pinned
         )
@@ -104,9 +104,8 @@ class Searches:
         allowance = max(_LEAST_WORK, _FORECAST_WORK * min(1, _SMALL_SET / picks))
         weights, works = self.forecast.weights(memory), memory.works.tolist()
         latest = [(memory.seen - 1 - age) % RECENT for age in range(min(_LATEST, memory.seen))]
-        others = [slot for slot in (-weights).argsort(kind="stable").tolist() if slot not in latest]
         slots, total, listed = [], 0.0, weights.tolist()
-        for slot in latest + others:
+        for slot in dict.fromkeys(latest + (-weights).argsort(kind="stable").tolist()):
             enough = total > 1 - _NEGLIGIBLE or not listed[slot] or works[slot] > allowance
             if enough and slot not in latest:
                 break

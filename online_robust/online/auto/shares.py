@@ -209,11 +209,13 @@ def _add(
 @kernel
 def _worth(sums: Float32Array, scales: FloatArray) -> FloatArray:
     """Each item's means in row 0, summed over the rates."""
-    found = np.empty(sums.shape[1])
+    found, factors = np.empty(sums.shape[1]), np.empty(_RATE_COUNT)
+    for rate in range(_RATE_COUNT):
+        factors[rate] = 1 / max(scales[0, 1, rate], 1.0)
     for item in range(len(found)):
         total = 0.0
         for rate in range(_RATE_COUNT):
-            total += sums[0, item, rate] * (1 / max(scales[0, 1, rate], 1.0))
+            total += sums[0, item, rate] * factors[rate]
         found[item] = total
     return found
 

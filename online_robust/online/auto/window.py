@@ -9,6 +9,7 @@ from online_robust.arrays import BoolArray, Float32Array, FloatArray, IntArray, 
 from online_robust.compiling.simd import WIDTH, padded
 from online_robust.constraints.base import Constraint
 from online_robust.objectives.base import Tracker
+from online_robust.objectives.coverage import CERTAIN
 from online_robust.online.auto import window_kernels as kernels
 from online_robust.online.auto.window_kernels import Goal, Past, Reach, Selection
 
@@ -75,7 +76,7 @@ class Window:
             values=np.zeros(cells),
             held=np.zeros(len(further)),
             certain=np.zeros(targets, np.uint32),
-            missed=np.full(0 if reach is None or len(reach.bits) else targets, 1.0),
+            missed=CERTAIN if reach is None or len(reach.bits) else np.ones(targets),
             changed=np.empty(targets, np.uint32),
         )
         trackers = self._trackers(rounds) if reach is None else []

@@ -141,11 +141,8 @@ def mean_gains(goal: Goal, gains: Float32Array, means: Float32Array) -> None:
 def lay_out(places: IntArray, candidates: IntArray, reach: Reach, gains: Float32Array) -> None:
     """Fill `reach` and `gains` with the rounds that lie at `places`."""
     spans, targets, chances, weights, cell_of, bits, table, last, previous = reach
-    # Items that are no candidates share a spare slot at the end.
-    slot_of = filled(max(candidates) + 2, np.uint32(len(candidates)))
-    for candidate in range(len(candidates)):
-        slot_of[candidates[candidate]] = candidate
-    row_at = np.empty(len(candidates) + 1, np.int64)
+    # Items past the last candidate share a spare slot. Rows of earlier rounds are not cleared.
+    row_at = filled(max(candidates) + 2, np.int32(0))
     first_target = first_cell = 0
     count = np.uint64(0)
     for index in range(len(places)):
@@ -154,13 +151,11 @@ def lay_out(places: IntArray, candidates: IntArray, reach: Reach, gains: Float32
             for own in range(np.uint64(group_starts[group]), np.uint64(group_starts[group + 1])):
                 weights[np.uint64(first_target) + own] = worth[own]
                 cell_of[np.uint64(first_target) + own] = first_cell + group
-        row_at[:] = -1
         for row in range(len(support)):
-            row_at[slot_of[np.uint64(min(support[row], len(slot_of) - 1))]] = row
-        for candidate in range(len(candidates)):
-            spans[index, candidate] = count
-            row = row_at[candidate]
-            if row < 0:
+            row_at[np.uint64(min(support[row], len(row_at) - 1))] = row
+        for candidate, item in enumerate(candidates):
+            spans[index, candidate], row = count, row_at[item]
+            if row >= len(support) or support[row] != item:
                 continue
             lane, cell, gain = np.uint64(candidate), np.uint32(0), np.float32(0)
             word, bit = np.uint64(candidate // WIDTH), np.uint32(1 << (candidate % WIDTH))

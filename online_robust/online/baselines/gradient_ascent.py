@@ -138,7 +138,7 @@ class GradientAscent(Policy[_Point]):
         return Choice(sets, _Point(moved, np.append(np.ones(len(pinned)), shares[shares > 0])))
 
     def _learn(self, revealed: Round, choice: Choice[_Point]) -> Feedback:
-        stack, moved, shares = _as_stack(revealed), choice.plan.moved, choice.plan.shares
+        stack, (moved, shares) = _as_stack(revealed), choice.plan
         point = np.zeros(len(self.items))
         point[moved] = shares
         gradient = supergradient(stack, point)

@@ -64,7 +64,9 @@ class RecentGreedy(Policy[None]):
 
     def _choose(self) -> Choice[None]:
         weights = fading(self.forgetting, len(self._recent))
-        worth = self._worth_alone(weights)
+        worth = np.where(self.eligible, 1e-12 * self.draws(fresh=False), -np.inf)
+        for weight, past, alone in zip(weights.tolist(), self._recent, self._alone, strict=True):
+            worth[past.round.support] += weight * alone
         filling, pinned = self.heaviest(worth), self.rules.pinned
         worth /= prices_of(self.constraint)
         worth[filling] += worth.max(initial=0)
@@ -77,12 +79,6 @@ class RecentGreedy(Policy[None]):
         weights = fading(self.forgetting, len(self._recent)).tolist()
         rounds = [past.round for past in self._recent]
         return None if self._blended else list(zip(weights, rounds, strict=True))
-
-    def _worth_alone(self, weights: FloatArray) -> FloatArray:
-        worth = 1e-12 * self.draws(fresh=False)
-        for weight, past, alone in zip(weights.tolist(), self._recent, self._alone, strict=True):
-            worth[past.round.support] += weight * alone
-        return np.where(self.eligible, worth, -np.inf)
 
     def _learn(self, revealed: Round, choice: Choice[None]) -> Feedback:
         rewards = revealed.values(np.concatenate(choice.sets))

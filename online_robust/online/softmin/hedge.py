@@ -36,10 +36,11 @@ class Hedge:
         # Each expert's total less the best one's, which keeps small rewards from being lost.
         self.behind = np.zeros(members + 1)
         self.gap = 0.0
-        self._priors = np.append([(1 - _SWITCHER_PRIOR) / members] * members, _SWITCHER_PRIOR)
         self.leads = np.zeros((2, members))
         self.best = np.zeros(2)
         """The sum of the rounds' best rewards, and their number, with the leads' forgetting."""
+        priors = np.append([(1 - _SWITCHER_PRIOR) / members] * members, _SWITCHER_PRIOR)
+        self._tables = priors, self.behind, self.leads, self.best
 
     def chances(self) -> FloatArray:
         """The probability of following each member."""
@@ -55,19 +56,14 @@ class Hedge:
     def add(self, rewards: FloatArray) -> None:
         self.gap = _add(self._tables, self.gap, rewards)
 
-    @property
-    def _tables(self) -> _Tables:
-        return self._priors, self.behind, self.leads, self.best
-
     def state(self) -> State:
         return {"behind": self.behind, "gap": self.gap, "leads": self.leads, "best": self.best}
 
     def restore(self, state: State, places: Sequence[int]) -> None:
         """`places` says which of the saved members each of today's goes on from."""
         behind = state["behind"][[*places, -1]]
-        self.behind, self.gap = behind - behind.max(), state["gap"]
-        self.leads = np.ascontiguousarray(state["leads"][:, places])
-        self.best = state.get("best", np.zeros(2))
+        self.behind[:], self.gap = behind - behind.max(), state["gap"]
+        self.leads[:], self.best[:] = state["leads"][:, places], state.get("best", 0)
 
 
 @kernel

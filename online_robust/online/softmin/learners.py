@@ -39,7 +39,7 @@ class SoftMinPlan(NamedTuple):
 class Lesson(NamedTuple):
     """What a round has to teach. Working it out changes nothing."""
 
-    revealed: Round
+    moved: IntArray
     reachable: Round
     tangents: Tangents
     rewards: FloatArray | None
@@ -95,7 +95,7 @@ class Learners:
         tangents = self._gradients.at(reachable, plan.moved, plan.stays, seed)
         proven = lossless and isinstance(constraint, Matroid) and not tangents.sampled
         if self._hedge is None and not proven:
-            return Lesson(revealed, reachable, tangents, None, None)
+            return Lesson(plan.moved, reachable, tangents, None, None)
         if lossless:
             values = expected_values(revealed, plan.moved, plan.points, seed)
         else:
@@ -103,14 +103,14 @@ class Learners:
         # A group that nobody reached would make every member's worst reward 0.
         rewards = (values if reachable is revealed else values[:, revealed.totals > 0]).min(axis=1)
         floors = plan.chances @ values if proven else None
-        return Lesson(revealed, reachable, tangents, rewards, floors)
+        return Lesson(plan.moved, reachable, tangents, rewards, floors)
 
-    def learn(self, lesson: Lesson, moved: IntArray) -> Feedback:
-        revealed, reachable, tangents, rewards, floors = lesson
+    def learn(self, lesson: Lesson) -> Feedback:
+        moved, reachable, tangents, rewards, floors = lesson
         self._rounding.add(reachable, moved)
         if self._hedge is not None and rewards is not None:
             self._hedge.add(rewards)
-        self.leaders.absorb(revealed.support, tangents.gains)
+        self.leaders.absorb(reachable.support, tangents.gains)
         return Feedback(floors, tangents._replace(offsets=tangents.offsets[: self.leaders.length]))
 
     def grow(self, size: int) -> None:

@@ -34,8 +34,7 @@ class _Algorithm4(Policy[SoftMinPlan]):
         return path, self._learners.choose(self, path, self.rng())
 
     def _learn(self, revealed: Round, choice: Choice[SoftMinPlan]) -> Feedback:
-        lesson = self._learners.lesson(self, revealed, choice.plan)
-        return self._learners.learn(lesson, choice.plan.moved)
+        return self._learners.learn(self._learners.lesson(self, revealed, choice.plan))
 
     def _grow(self, size: int) -> None:
         self._learners.grow(size)
@@ -150,7 +149,7 @@ class SoftMin(_Algorithm4):
         if self._cautious:
             held = point[0] > 0
             self._before = moved[held], point[:, held]
-        return self._learners.learn(lesson, moved)
+        return self._learners.learn(lesson)
 
     def _learned(self) -> State:
         before = self._before and {"moved": self._before[0], "point": self._before[1]}
