@@ -9,9 +9,9 @@ import math
 import secrets
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass
-from time import perf_counter, thread_time
+from time import perf_counter
 
 import msgspec
 
@@ -77,34 +77,6 @@ class _Tail:
         return self.overdue or costly or self.commands >= most_commands
 
 
-class _Turns:
-    """Lets threads take turns. One whose turn has lasted `seconds` goes on, but holds up nobody."""
-
-    def __init__(self, seconds: float) -> None:
-        self._seconds, self._until, self._ended = seconds, 0.0, threading.Condition()
-
-    @contextmanager
-    def turn(self) -> Iterator[None]:
-        with self._ended:
-            while (left := self._until - perf_counter()) > 0:
-                self._ended.wait(left)
-            self._until = own = perf_counter() + self._seconds
-        try:
-            yield
-        finally:
-            with self._ended:
-                if self._until == own:
-                    self._until = 0.0
-                    self._ended.notify()
-
-
-# Only one thread runs Python at a time. Short rounds that were played side by side would hand the
-# interpreter to each other at every kernel, which costs more than most kernels do.
-_INTERPRETER = _Turns(0.05)
-# Longer work goes on beside them, since it may spend its time in kernels on another core.
-_SHORT_SECONDS = 0.01
-
-
 class SqlStorage(HeldStorage):
     """`noted` is told of each "stale" write, and of each "replay-mismatch"."""
 
@@ -122,7 +94,7 @@ class SqlStorage(HeldStorage):
         self._retention, self._snapshot_every = retention, snapshot_every
         self._check, self._noted = check, noted
         self._state: CampaignState | None = None
-        self._head, self._tail, self._last_seconds = Head(0, 0), _Tail(), 0.0
+        self._head, self._tail = Head(0, 0), _Tail()
         self._turn = threading.RLock()
 
     def _in_turn(self, work: Callable[[], T]) -> T:
@@ -148,16 +120,13 @@ class SqlStorage(HeldStorage):
 
     def change(self, work: Callable[[Transaction], T]) -> T:
         def attempt() -> T:
-            state = self._load()
-            with _INTERPRETER.turn() if self._last_seconds < _SHORT_SECONDS else nullcontext():
-                began, commit = thread_time(), None
-                transaction = Transaction(
-                    self.name, state, self.stored_rounds, timeline=True, check=self._check
-                )
-                result = work(transaction)
-                self._last_seconds = thread_time() - began
-                if transaction.log or transaction.snapshot:
-                    commit = self._commit_of(transaction)
+            transaction = Transaction(
+                self.name, self._load(), self.stored_rounds, timeline=True, check=self._check
+            )
+            began, commit = perf_counter(), None
+            result = work(transaction)
+            if transaction.log or transaction.snapshot:
+                commit = self._commit_of(transaction, perf_counter() - began)
             if commit is not None or transaction.alongside:
                 with self.database.writing() as connection:
                     if commit is not None:
@@ -178,7 +147,7 @@ class SqlStorage(HeldStorage):
         with self.database.reading() as connection:
             return {"points": campaigns.timeline(connection, self._head.id)}
 
-    def _commit_of(self, transaction: Transaction) -> Commit:
+    def _commit_of(self, transaction: Transaction, seconds: float) -> Commit:
         """Moves the cache on to this commit."""
         state, replaced = transaction.state, None
         assert state is not None
@@ -189,7 +158,7 @@ class SqlStorage(HeldStorage):
         log, position = transaction.log, state.position
         commands = [encode(command) for command in log]
         entry = pack_state({"commands": commands, "release": VERSION, "at": transaction.now})
-        self._tail.add(len(log), len(entry), self._last_seconds)
+        self._tail.add(len(log), len(entry), seconds)
         # What these lead to is in no stored record, so a later release must not replay them.
         unrecorded = transaction.begins or any(isinstance(each, Learn | Define) for each in log)
         # The log holds rows too, so it must not outlast those that are kept by much.

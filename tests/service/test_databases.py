@@ -15,11 +15,10 @@ import sqlalchemy as sa
 from online_robust.adapters.storage import campaigns, offsets, outbox, schema
 from online_robust.adapters.storage.errors import StaleError, StoreError
 from online_robust.adapters.storage.opening import open_database
-from online_robust.adapters.storage.sql import SqlStorage
 from online_robust.errors import InputError, NotFoundError
 from support.service_pooler import Pooler
 from support.service_rounds import body, definition, expected
-from support.service_servers import PATIENCE, eventually, free_port
+from support.service_servers import eventually, free_port
 
 FORMAT_1 = Path(__file__).parents[1] / "upgrades" / "format-1" / "service.db"
 
@@ -102,22 +101,6 @@ def test_a_connection_that_wrote_a_large_value_is_not_kept(tmp_path):
             sizes = connection.column(f"SELECT length(data) FROM {schema.log} ORDER BY campaign")
     assert sizes == [10, 5 << 20, 10]
     assert drivers[0] is drivers[1] is not drivers[2]
-
-
-def test_a_change_that_is_slow_in_its_turn_holds_up_no_other_campaign(tmp_path):
-    def slow(transaction):
-        began.set()
-        return ended.wait(PATIENCE)
-
-    began, ended = threading.Event(), threading.Event()
-    with (
-        closing(open_database(str(tmp_path / "state.db"))) as database,
-        ThreadPoolExecutor() as pool,
-    ):
-        first = pool.submit(SqlStorage(database, "slow").change, slow)
-        began.wait()
-        SqlStorage(database, "other").change(lambda transaction: ended.set())
-        assert first.result()
 
 
 def test_format_1_is_migrated_on_postgresql(postgres):
