@@ -67,7 +67,9 @@ class Counters:
         self.lag = Readings(
             "consumer_lag", "Messages not yet stored, per partition held.", ["partition"], **own
         )
-        self.early = Readings("rounds_waiting", "Rounds ahead of their turn.", ["campaign"], **own)
+        self.early = Readings(
+            "rounds_waiting", "Rounds that wait for an earlier one.", ["campaign"], **own
+        )
         self.stalled = Gauge("stalled", "What this worker is making no progress on.", ["on"], **own)
         Gauge("build_info", "The release.", ["version"], **own).labels(VERSION).set(1)
         self.halted = Gauge(

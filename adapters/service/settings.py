@@ -33,8 +33,19 @@ class Settings:
     root_path: str = option("The path under which a proxy shows the service.", "PREFIX", "")
     keep_alive: int = option("How long an idle connection stays open.", "SECONDS", 75, min=0)
     workers: int = option("Processes, each for one core.", "N", 1, min=1, max=256)
-    worker_timeout: float = option("Until a frozen process is replaced.", "SECONDS", 20, min=1)
-    database_timeout: float = option("The longest wait for it.", "SECONDS", 15, min=0.1, max=86_400)
+    worker_timeout: float = option(
+        "How long one of several processes may be frozen before it is replaced.",
+        "SECONDS",
+        20,
+        min=1,
+    )
+    database_timeout: float = option(
+        "The longest wait for an answer from the database, or for a lock in it.",
+        "SECONDS",
+        15,
+        min=0.1,
+        max=86_400,
+    )
     warm_up: bool = option("Compile the kernels before being ready.", default=True)
     log_level: Literal["debug", "info", "warning", "error"] = option(
         "The least that is logged.", default="info", case_sensitive=False
@@ -89,11 +100,13 @@ class Limits:
     retention: int = option("Past rounds kept for each campaign.", "N", 10_000)
     snapshot_every: int = option("Rounds between snapshots.", "N", 1000)
     max_campaigns: int = option("The most campaigns.", "N", 1000)
-    max_body: int | None = option("The most in a body or message.", "BYTES", show_default="8 MiB")
+    max_body: int | None = option("The largest body or message.", "BYTES", show_default="8 MiB")
     max_upload: int | None = option(
-        "The most in a history or state.", "BYTES", show_default="--max-body if given, or 128 MiB"
+        "The largest history or state.", "BYTES", show_default="--max-body if given, or 128 MiB"
     )
-    max_memory: int = option("The most for a learner, a round or a history.", "BYTES", 256 << 20)
+    max_memory: int = option(
+        "The most memory for a learner, a round or a history.", "BYTES", 256 << 20
+    )
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -135,9 +148,15 @@ class KafkaSettings(BrokerSettings):
     skip_lost_messages: bool = option(
         "Go on when the next message is lost or unreadable.", default=False
     )
-    max_waiting: int = option("A campaign's most rounds ahead of their turn.", "N", 10_000, min=0)
+    max_waiting: int = option(
+        "The most rounds of a campaign that wait for an earlier one.", "N", 10_000, min=0
+    )
     stall_timeout: float = option(
-        "Without progress until /readyz fails.", "SECONDS", 15, min=0.1, max=3600
+        "How long Kafka's side may make no progress before /readyz fails.",
+        "SECONDS",
+        15,
+        min=0.1,
+        max=3600,
     )
 
     def check(self) -> None:
