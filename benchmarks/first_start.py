@@ -1,6 +1,8 @@
 """CPU time of a weekly `campaign create` with no compiled kernel, beside an earlier release.
 
 python benchmarks/first_start.py EARLIER_VENV
+
+The releases take turns, and the quicker of two runs counts, since a machine's speed drifts.
 """
 
 import os
@@ -25,5 +27,6 @@ def seconds(venv):
 
 
 if __name__ == "__main__":
-    earlier, now = seconds(sys.argv[1]), seconds(sys.prefix)
+    runs = [(seconds(sys.argv[1]), seconds(sys.prefix)) for _ in range(2)]
+    earlier, now = map(min, zip(*runs, strict=True))
     print(f"{now:.1f} s, against {earlier:.1f} s: {now / earlier:.2f} of the earlier time")
