@@ -96,9 +96,8 @@ def keep_matching(table: Table, conditions: Sequence[Condition | None], layout: 
         if not met.any():
             several = condition.column in equated or re.search("[,|]| or ", value)
             advice = _SEVERAL_VALUES * bool(several and condition.comparison == "=")
-            raise table.sheet.no_rows(
-                f"{table.name}: no row is left by {condition}; {holds}{advice}"
-            )
+            reason = f"no row is left by {condition}; {holds}{advice}"
+            raise table.sheet.error(reason, kind=table.sheet.no_rows)
         equated.add(condition.column if condition.comparison == "=" else None)
         has_case = value.lower() != value.upper()
         if has_case and not condition.quoted and condition.comparison not in _ORDERS:
