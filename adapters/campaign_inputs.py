@@ -66,7 +66,7 @@ class Reader:
         on_network = "network" in spec
         with gathering_notices() as warnings:
             if on_network:
-                from online_robust.adapters.readers.people import read_network
+                from online_robust.adapters.readers.graphs import read_network
 
                 spec |= read_network(spec["network"], Layout(**self.options))
                 self.options = _without(self.options, *_OF_GROUPS, "undirected")

@@ -1,8 +1,9 @@
-"""Graphs as named nodes and arcs, from an edge list, a graph file or a NetworkX graph."""
+"""Graphs as named nodes and arcs, or as a campaign's network, from any source of edges."""
 
 from collections import Counter
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -11,15 +12,18 @@ from online_robust.adapters.readers.cells.columns import positions_in
 from online_robust.adapters.readers.cells.formats import open_sheet
 from online_robust.adapters.readers.cells.table import Table
 from online_robust.adapters.readers.doubts import Doubt, check_names, doubts_as_causes
+from online_robust.adapters.readers.events.groups import GroupsFile
 from online_robust.adapters.readers.events.links import distinct_rows
 from online_robust.adapters.readers.events.roles import direction_column
 from online_robust.adapters.readers.events.rows import mirror_undirected, names_in
-from online_robust.adapters.readers.layout import Source, Spelling
+from online_robust.adapters.readers.layout import Layout, Source, Spelling, listed
 from online_robust.adapters.readers.reading import report
 from online_robust.arrays import IntArray
 from online_robust.errors import InputError
 from online_robust.items import Items
+from online_robust.notices import some_of
 from online_robust.offline.minimax.edges import Edges
+from online_robust.rounds.targets import EVERYONE
 
 _ENDS = "item", "target"
 _NAME_COLUMNS = "item", "edge"
@@ -142,3 +146,61 @@ def _extended(items: Items, names: set[str], what: str) -> Items:
     if strays := set(items) - names:
         raise InputError(f"item {min(strays)!r} is not {what}, such as {min(names)!r}")
     return Items([*items, *sorted(names - set(items))])
+
+
+def read_network(source: Any, layout: Layout) -> dict[str, Any]:
+    """The fields `network`, `groups` and `undirected`.
+
+    `source` is a table of edges, a graph file, a NetworkX graph or a list of pairs. The groups are
+    those of `layout.groups`, or else the nodes' attribute that `layout.group` names, or "group".
+
+    >>> read_network([("b", "a")], Layout(groups={"a": "east", "b": "west"}))["network"]
+    [['b', 'a']]
+    """
+    if isinstance(source, list | tuple | set | np.ndarray):
+        source = _frame_of(list(source))
+    table, nodes = edge_table(source, layout.side_spelling)
+    pairs = list(zip(table.text("item"), table.text("target"), strict=True))
+    if layout.groups is not None:
+        groups = GroupsFile(replace(layout, where=(), weight=None)).by_person(everyone=True)
+    else:
+        groups = _own_groups(nodes.to_list(), node_attributes(table, nodes), layout, table.name)
+    for row, pair in enumerate(pairs):
+        for person in pair:
+            if person not in groups:
+                raise table.error(
+                    row, f"{person!r} is not in `groups=`; add them, or correct the row"
+                )
+    if strays := [name for name in nodes.to_list() if layout.groups is None and not groups[name]]:
+        Doubt.NO_GROUP.warn(where=table.name, names=some_of(strays))
+    edges = list(map(list, sorted(set(pairs))))
+    return {
+        "network": edges,
+        "groups": dict(sorted(groups.items())),
+        "undirected": layout.undirected,
+    }
+
+
+def _frame_of(edges: list[Any]) -> pl.DataFrame:
+    rows = []
+    for number, edge in enumerate(edges, 1):
+        ends = [edge.get("source"), edge.get("target")] if isinstance(edge, Mapping) else edge
+        if isinstance(ends, str) or not isinstance(ends, Iterable) or len(ends := list(ends)) != 2:
+            raise InputError(f"edge {number} of `network=` must name two people; got {edge!r:.80}")
+        rows.append([None if end is None else str(end) for end in ends])
+    return pl.DataFrame(rows, dict.fromkeys(("source", "target"), pl.String), orient="row")
+
+
+def _own_groups(
+    nodes: list[str], attributes: dict[str, list[str]], layout: Layout, name: str
+) -> dict[str, list[str]]:
+    columns = [str(each) for each in listed(layout.group)] or ["group"]
+    if len(columns) == 1 and columns[0] in attributes:
+        cells = attributes[columns[0]]
+        return {node: [cell] * bool(cell) for node, cell in zip(nodes, cells, strict=True)}
+    if layout.group not in (None, "none"):
+        has = f"they have {some_of(list(attributes), 8)}" if attributes else "give `groups=`"
+        raise InputError(
+            f"{name}: its nodes have no attribute {layout.group!r} for `group=`; {has}"
+        )
+    return {node: [EVERYONE] for node in nodes}

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,21 +24,21 @@ class Links(NamedTuple):
     values: FloatArray | None
 
     @classmethod
-    def joining(cls, parts: Sequence[Self]) -> Self:
+    def joining(cls, parts: Sequence["Links"]) -> "Links":
         if len(parts) == 1:
             return parts[0]
         rounds, items, groups, targets = map(_joined, zip(*(p[:4] for p in parts), strict=True))
         values = [part.values for part in parts if part.values is not None]
         return cls(rounds, items, groups, targets, np.concatenate(values) if values else None)
 
-    def rows(self, which: BoolArray | IntArray | slice) -> Self:
-        return self._make([None if column is None else column[which] for column in self])
+    def rows(self, which: BoolArray | IntArray | slice) -> "Links":
+        return Links._make([None if column is None else column[which] for column in self])
 
-    def of_round(self, at: int) -> Self:
+    def of_round(self, at: int) -> "Links":
         """For links that are sorted."""
         return self.rows(slice(*self.rounds.searchsorted(np.array([at, at + 1], np.int32))))
 
-    def distinct(self) -> Self:
+    def distinct(self) -> "Links":
         """In order, and with the largest value of any that are repeated."""
         cuts, rounds = [0, len(self.rounds)], self.rounds
         if len(rounds) > _PIECE and (rounds[1:] >= rounds[:-1]).all():
@@ -46,13 +46,13 @@ class Links(NamedTuple):
             cuts = np.union1d(cuts, rounds.searchsorted(rounds[::_PIECE])).tolist()
         pieces = (self.rows(slice(*ends)) for ends in pairwise(cuts))
         found = [distinct_rows(piece[:4], piece.values) for piece in pieces]
-        return self.joining([self._make([*columns, values]) for columns, values in found])
+        return self.joining([Links._make([*columns, values]) for columns, values in found])
 
-    def selves(self) -> Self:
+    def selves(self) -> "Links":
         """Each of the targets reaching itself for certain."""
         (rounds, targets, groups), _ = distinct_rows([self.rounds, self.targets, self.groups])
         values = None if self.values is None else np.ones(len(rounds))
-        return type(self)(rounds, targets, groups, targets, values)
+        return Links(rounds, targets, groups, targets, values)
 
 
 def distinct_rows(

@@ -12,10 +12,10 @@ from online_robust.adapters.readers import side_files
 from online_robust.adapters.readers.cells.table import read_table
 from online_robust.adapters.readers.events.groups import GroupsFile
 from online_robust.adapters.readers.files import inputs_of
+from online_robust.adapters.readers.graphs import read_network
 from online_robust.adapters.readers.inspection import first_rows, inspected
 from online_robust.adapters.readers.layout import Layout, Source, Upload
 from online_robust.adapters.readers.log import listed_attributes, open_log
-from online_robust.adapters.readers.people import read_network
 from online_robust.adapters.readers.reading import gathering_readings
 from online_robust.adapters.service.http.answers import answer
 from online_robust.adapters.service.http.gateway import gateway_of, table_details

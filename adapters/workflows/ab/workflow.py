@@ -155,7 +155,7 @@ def ab(
             raise InputError(f"the arm {LOGGED} needs a log of what was shown; give `outcome=`")
         told = given.engine_keywords(timeline.log, goal, window, attributes)
         if network is not None:
-            from online_robust.adapters.readers.people import read_network
+            from online_robust.adapters.readers.graphs import read_network
 
             read = read_network(network, layout)
             known = SocialNetwork(read["network"], read["groups"], undirected=read["undirected"])
