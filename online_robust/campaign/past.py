@@ -19,7 +19,7 @@ from online_robust.campaign.commands import Adjustment, Encoded, decode
 from online_robust.campaign.inputs import RoundInput
 from online_robust.campaign.position import Picked, Position
 from online_robust.campaign.records import Json
-from online_robust.errors import ExpiredError, NotFoundError
+from online_robust.errors import ExpiredError, NotFoundError, UnknownItemError
 from online_robust.rounds.round import Round
 from online_robust.state import State, pack_state, unpack_state
 from online_robust.validation import as_stored, located, parsed
@@ -179,19 +179,25 @@ class Past:
         position = _opened(name, checkpoints[start])
         for number in range(start, last + 1):
             with located(f"round {number}"):
-                kept, given = self.rounds[number], self.input_of(number)
+                kept = self.rounds[number]
                 position.hold_to(kept.picks)
                 if number > start:
                     self.checkpoint(position)
-                # An amendment may name an item that came only later.
-                named = given.item_names() if kept.amended or given is not kept.input else ()
-                joining = position.unknown([*kept.joined, *kept.brought, *named])
-                revealed = self.with_awaited(number, position.read(given, joining))
-                line, _ = position.play(revealed, joining)
+                line = self._play(position, kept)
                 if played is not None and number >= changed:
                     played(position, line)
                 adjust_again(position, kept.after)
         return position
+
+    def _play(self, position: Position, kept: KeptRound) -> Json:
+        given, joining = self.input_of(kept.number), position.unknown(kept.joined + kept.brought)
+        try:
+            revealed = position.read(given, joining)
+        except UnknownItemError:
+            # After amendments, rows may name an item that came only later, or no longer comes.
+            joining = position.unknown([*joining, *given.item_names()])
+            revealed = position.read(given, joining)
+        return position.play(self.with_awaited(kept.number, revealed), joining)[0]
 
     def with_awaited(self, number: int, revealed: Round) -> Round:
         """In an open round, an item that has just begun to play and has no rows is awaited.

@@ -228,3 +228,12 @@ def test_removed_items_make_room(monkeypatch):
     assert not {"a", "u"} & set(campaign.select().items)
     campaign.add_items("a")
     assert "a" in Campaign.from_bytes(campaign.to_bytes()).items
+
+
+def test_a_round_keeps_an_item_that_came_with_rows_which_were_then_replaced():
+    campaign = Campaign(["a", "b"], 1, new_items="add", pinned=["a"])
+    campaign.update([{"item": "a", "target": "u1"}])
+    campaign.amend([{"item": "x", "target": "u2"}], round=1)
+    second = campaign.update([{"item": "x", "target": "u3"}, {"item": "a", "target": "u4"}])
+    assert campaign.amend([{"item": "b", "target": "u1"}], round=1, replace=True).reward == 0
+    assert campaign.records()[1]["reward"] == second.reward == 0.5 and "x" in campaign.items
