@@ -19,7 +19,7 @@ from online_robust.online.auto import searches
 from online_robust.online.auto.policy import MEMBERS
 from online_robust.online.softmin.hedge import Hedge
 from online_robust.simulations.scenarios.crowds import Stationary
-from online_robust.simulations.scenarios.rare import Rare
+from online_robust.simulations.scenarios.traps import Rare
 
 SEEDS = range(3)
 SETTINGS = {

@@ -40,12 +40,11 @@ def as_engines(arms: Mapping[str, object]) -> dict[str, Engine]:
     for name, arm in arms.items():
         if not (isinstance(name, str) and name and is_own_policy(arm)):
             raise InputError(f"an arm is a name and an engine or policy; got {name!r}: {arm!r}")
-    arms = {name: running_engine(arm) or arm for name, arm in arms.items()}
-    ours = [arm for arm in arms.values() if isinstance(arm, Engine | Policy)]
+    ours = {name: engine for name, arm in arms.items() if (engine := engine_of(arm))}
     if not ours:
         raise InputError("no arm has items and a budget; wrap one in OwnPolicy(arm, items, budget)")
-    model = ours[0].policy if isinstance(ours[0], Engine) else ours[0]
-    engines = {name: _as_engine(arm, model) for name, arm in arms.items()}
+    model = next(iter(ours.values())).policy
+    engines = {name: ours.get(name) or Engine(own_like(model, arm)) for name, arm in arms.items()}
     for (name, first), (other, second) in combinations(engines.items(), 2):
         if _chooser(first) is _chooser(second):
             raise InputError(f"arms {name!r} and {other!r} are one policy; each needs its own")
@@ -54,18 +53,17 @@ def as_engines(arms: Mapping[str, object]) -> dict[str, Engine]:
     return engines
 
 
-def running_engine(arm: object) -> Engine | None:
-    """The arm if it is an engine, or that of a campaign."""
-    engine = getattr(arm, "engine", arm)
+def engine_of(arm: object) -> Engine | None:
+    """The arm if it is an engine, that of a campaign, or a new one for a policy."""
+    engine = Engine(arm) if isinstance(arm, Policy) else getattr(arm, "engine", arm)
     return engine if isinstance(engine, Engine) else None
 
 
-def _as_engine(arm: object, model: Policy) -> Engine:
-    if isinstance(arm, Engine | Policy):
-        return arm if isinstance(arm, Engine) else Engine(arm)
-    policy = OwnPolicy(arm, model.items, model.constraint, feedback=model.feedback)
+def own_like(model: Policy, own: object) -> Policy:
+    """A user's own policy, with the items, budget, feedback and rules of the `model`."""
+    policy = OwnPolicy(own, model.items, model.constraint, feedback=model.feedback)
     copy_rules(model, policy)
-    return Engine(policy)
+    return policy
 
 
 def _chooser(engine: Engine) -> object:
@@ -102,14 +100,12 @@ def fairness_warnings(engines: Mapping[str, Engine]) -> list[str]:
         for name, each in policies.items()
         if not isinstance(each, GivenPicks)
     }
-    for first, second in combinations(recipes, 2):
-        if recipes[first] == recipes[second]:
-            warnings.append(
-                f"{first} and {second} are the same policy with the same options, so a win of"
-                " one over the other is the luck of its seed or its past."
-            )
-            break
-    return warnings
+    twins = [(a, b) for a, b in combinations(recipes, 2) if recipes[a] == recipes[b]]
+    return warnings + [
+        f"{one} and {other} are the same policy with the same options, so a win of one over the"
+        " other is the luck of its seed or its past."
+        for one, other in twins[:1]
+    ]
 
 
 def _rule(policy: Policy) -> Constraint | dict[str, Any]:
@@ -256,7 +252,8 @@ class ArmGroup(Player[Assignment, Trial]):
         """
         added, own = Items(names), self._budgets(budget, budgets)
         self._each(lambda name, engine: engine.add_items(added, own[name], attributes=attributes))
-        self._last_played = np.pad(self._last_played, (0, len(added)), constant_values=_NEVER)
+        joined = len(self.items) - len(self._last_played)
+        self._last_played = np.pad(self._last_played, (0, joined), constant_values=_NEVER)
         self.warn(*fairness_warnings(self.arms))
 
     def describe(self, attributes: AttributeTable) -> None:

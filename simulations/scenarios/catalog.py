@@ -1,11 +1,10 @@
 """Scenarios by name."""
 
 from online_robust.simulations.scenarios import crowds
-from online_robust.simulations.scenarios.alternation import Alternation
 from online_robust.simulations.scenarios.base import Scenario
 from online_robust.simulations.scenarios.cascades import Cascades
 from online_robust.simulations.scenarios.outreach import Outreach
-from online_robust.simulations.scenarios.rare import Rare
+from online_robust.simulations.scenarios.traps import Alternation, Rare
 
 _CHANGING = crowds.Drifting, crowds.Abrupt, crowds.Periodic, crowds.Rotating
 _ALL = crowds.Stationary, *_CHANGING, Alternation, crowds.Adaptive, Cascades, Rare

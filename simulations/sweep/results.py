@@ -12,6 +12,7 @@ from online_robust.accounting.regret import regrets
 from online_robust.arrays import FloatArray
 from online_robust.constraints.base import Matroid
 from online_robust.experiments.seeds import half_width
+from online_robust.experiments.sequences import Bounds
 from online_robust.simulations.scenarios.base import Scenario
 from online_robust.simulations.sweep.plan import Contender, Sweep
 from online_robust.simulations.sweep.play import Checkpoint, Curve, Solved, Whole
@@ -40,14 +41,6 @@ _LEAST_POINTS, FITTED_POINTS = 3, 5
 _ZERO = 1e-9
 
 
-class Band(NamedTuple):
-    """Student's interval for the mean. One seed gives none, and then the ends are NaN."""
-
-    mean: FloatArray
-    lower: FloatArray
-    upper: FloatArray
-
-
 class Growth(NamedTuple):
     """Regret grows as T to the `exponent`; `lower` and `upper` come from resampling the seeds."""
 
@@ -56,11 +49,11 @@ class Growth(NamedTuple):
     upper: float | None
 
 
-def band(samples: FloatArray) -> Band:
-    """`samples` has a row for each seed."""
+def band(samples: FloatArray) -> Bounds:
+    """Student's interval for the mean of the seeds' rows. From one seed, its ends are NaN."""
     mean = samples.mean(axis=0)
     half = half_width(1 - LEVEL, samples) if len(samples) > 1 else np.nan
-    return Band(mean, mean - half, mean + half)
+    return Bounds(mean, mean - half, mean + half)
 
 
 def growth(rounds: FloatArray, totals: FloatArray) -> Growth | None:
@@ -170,7 +163,7 @@ class Series:
         """A row for each seed and a column for each checkpoint."""
         return np.array([[point[column] for point in curve] for curve in self._points])
 
-    def band(self, column: str) -> Band:
+    def band(self, column: str) -> Bounds:
         return band(self.samples(column))
 
     def final(self, column: str) -> float:

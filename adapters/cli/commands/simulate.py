@@ -98,8 +98,8 @@ def simulate(
     from online_robust.adapters.workflows.simulate.settings import grid_of, read_settings
 
     given = asdict(sweep)
-    given |= {"scenarios": scenarios or None, "grid": grid_of(varied.given())}
-    given |= {"policies": given.pop("policy") or None, "undirected": sweep.undirected or None}
+    given |= {"scenarios": scenarios, "grid": grid_of(varied.given())}
+    given |= {"policies": given.pop("policy"), "undirected": sweep.undirected or None}
     settings = read_settings(config, given)
     code = filter(is_own_code, [*settings.scenarios, *settings.policies])
     inputs = [settings.graph, settings.node_groups, str(config or "")]

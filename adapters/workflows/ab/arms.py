@@ -19,7 +19,7 @@ from online_robust.adapters.workflows.timeline import RoundSpan, Timeline
 from online_robust.constraints.base import Constraint
 from online_robust.engine import Engine
 from online_robust.errors import InputError
-from online_robust.experiments.arms import copy_rules, running_engine
+from online_robust.experiments.arms import copy_rules, engine_of, own_like
 from online_robust.items import Items
 from online_robust.online.catalog import NETWORK_POLICIES, POLICIES
 from online_robust.online.own import NamedRound, OwnPolicy, is_own_policy
@@ -88,10 +88,8 @@ def _are_picks(arm: object) -> bool:
 def _of_object(name: str, arm: object) -> ArmSpec:
     if isinstance(arm, PathLike) or _are_picks(arm):
         return ArmSpec(name, "picks", str(arm) if isinstance(arm, PathLike) else arm)
-    if running := running_engine(arm):
-        return ArmSpec(name, "engine", running)
-    if isinstance(arm, Policy):
-        return ArmSpec(name, "engine", Engine(arm))
+    if engine := engine_of(arm):
+        return ArmSpec(name, "engine", engine)
     if is_own_policy(arm) or callable(arm):
         return ArmSpec(name, "object" if is_own_policy(arm) else "made", arm)
     raise InputError(f"an arm is a policy, its name, an engine or a table of picks; got {arm!r}")
@@ -102,12 +100,10 @@ def _written(name: str, text: str) -> ArmSpec:
     written = split_policy(f":{listed}")[1]
     name = written.pop("name", name)
     options = {key: option_value(value) for key, value in written.items()}
-    budget, share = (
-        number(key, options.pop(key)) if key in options else None for key in ("budget", "share")
-    )
+    own = {key: number(key, options.pop(key)) for key in ("budget", "share") if key in options}
     if kind != "made" and (unknown := sorted(set(options) - {"feedback"})):
         raise InputError(f"it has no option {unknown[0]}; it has name, budget, share and feedback")
-    return ArmSpec(name, kind, source, options, budget, share)
+    return ArmSpec(name, kind, source, options, **own)
 
 
 def _split(text: str) -> tuple[Kind, str, str]:
@@ -214,16 +210,14 @@ class ArmBuilder:
 
     def again(self, run: int) -> dict[str, Engine]:
         """The arms as they were at the start, with the seeds of another run."""
-        return {
-            name: self._repeating(name) if name in self._picks else self._engine(spec, run)
-            for name, spec in self._arms.items()
-        }
-
-    def _repeating(self, name: str) -> Engine:
-        like, picks = self.engines[name].policy, _Repeated(self._picks[name])
-        policy = OwnPolicy(picks, like.items, like.constraint, feedback=like.feedback)
-        copy_rules(like, policy)
-        return Engine(policy, **self._setting)
+        engines = {}
+        for name, spec in self._arms.items():
+            if name in self._picks:
+                policy = own_like(self.engines[name].policy, _Repeated(self._picks[name]))
+                engines[name] = Engine(policy, **self._setting)
+            else:
+                engines[name] = self._engine(spec, run)
+        return engines
 
     def _engine(self, spec: ArmSpec, run: int) -> Engine:
         engine = self._copied(spec) if spec.kind == "engine" else self._new(spec, run)

@@ -152,7 +152,7 @@ class Benchmarks:
                 results[name] = result = self._one(name, finished)
             except InputError as error:
                 # One solver's refusal must not cost the user the replay.
-                results[name] = _not_run(str(error))
+                results[name] = self.not_run(str(error))[name]
                 continue
             if finished.policy.constraint.is_feasible(result.items):
                 hindsight = hindsight.including(result.items, finished.reward(result.items))
@@ -160,7 +160,8 @@ class Benchmarks:
         return results, hindsight
 
     def not_run(self, reason: str) -> dict[str, Benchmark]:
-        return dict.fromkeys(self.names, _not_run(reason))
+        skipped = Benchmark(f"Not run: {reason}.", figures={"status": "not-run"})
+        return dict.fromkeys(self.names, skipped)
 
     def _one(self, name: str, finished: Finished) -> Benchmark:
         # The solvers load SciPy, which a plain replay does without.
@@ -173,10 +174,6 @@ class Benchmarks:
                 return exact(finished, self.time_limit or _SECONDS)
             benchmark = pro if name == "pro" else algr
             return benchmark(finished, _REMOVE if self.remove is None else self.remove)
-
-
-def _not_run(reason: str) -> Benchmark:
-    return Benchmark(f"Not run: {reason}.", figures={"status": "not-run"})
 
 
 def pro(run: Finished, remove: int) -> Benchmark:

@@ -143,8 +143,7 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
         """Those that take every feedback in the sweep, less `paper`, whose time grows as T²."""
         if Outreach.name in self.scenarios:
             return [*catalog.NETWORK_POLICIES, "random"]
-        kinds = self.grid.get("feedback", self.feedback or "full")
-        listed = [kinds] if isinstance(kinds, str) else kinds or ["full"]
+        listed = as_list(self.grid.get("feedback", self.feedback) or "full")
         able = [catalog.policies_for(one_of("feedback", kind, FEEDBACKS)) for kind in listed]
         return [name for name in able[0] if name != "paper" and all(name in own for own in able)]
 
@@ -170,10 +169,7 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
         if not self.scenarios:
             raise InputError(f"name a scenario: {', '.join(KNOWN_SCENARIOS)}, or all")
         names = [each for given in self.scenarios for each in _scenarios(given)]
-        grid = {
-            name: list(each) if isinstance(each, list | tuple | range) else [each]
-            for name, each in self.grid.items()
-        }
+        grid = {name: as_list(values) for name, values in self.grid.items()}
         if "epsilon" in grid:
             grid["epsilon"] = [None if value == HARD else value for value in grid["epsilon"]]
         if budgets := self._budgets(grid.get("budget", [])):
@@ -188,7 +184,7 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
         if self.constraint is not None:
             if given or counted:
                 raise InputError("`constraint=` replaces `budget=`, `parts=` and `costs=`")
-            listed = self.constraint if isinstance(self.constraint, list) else [self.constraint]
+            listed = as_list(self.constraint)
             given = [read_json(File(own), None) if isinstance(own, str) else own for own in listed]
             if not all(isinstance(each, Constraint | Mapping) for each in given):
                 raise InputError('a constraint is a Constraint, or a JSON object with a "kind"')
@@ -221,6 +217,8 @@ def read_settings(file: Path | None, given: Mapping[str, Any]) -> Settings:
     """What is `given` wins over the file. A name that is no field goes to the grid."""
     settings = Settings() if file is None else _from_toml(file)
     named = {name: value for name, value in given.items() if value is not None}
+    for name in ("scenarios", "policies"):
+        named[name] = as_list(named.get(name, [])) or getattr(settings, name)
     settings.grid |= named.pop("grid", {})
     settings.grid |= {name: named.pop(name) for name in [*named] if not hasattr(settings, name)}
     return msgspec.structs.replace(settings, **named)
@@ -232,6 +230,10 @@ def grid_of(texts: Sequence[str]) -> dict[str, list[Any]]:
     for name, values in map(split_option, texts):
         grid.setdefault(name, []).extend(option_value(each.strip()) for each in values.split(","))
     return grid
+
+
+def as_list(given: object) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple | range) else [given]
 
 
 def _scenarios(given: object) -> list[object]:

@@ -258,10 +258,9 @@ def simulate(
     """
     library, folder = library_for(None, frames), None if out is None else Path(out)
     chosen = settings.pop("policy", None) if policies is None else policies
-    flags = {"scenarios": _listed(scenarios), "policies": _listed(chosen), "feedback": feedback}
-    given: dict[str, Any] = flags | {"rounds": rounds, "seeds": seeds, "seed": seed}
-    given |= {"budget": budget, "epsilon": epsilon, "grid": grid, "graph": graph}
-    given |= {"undirected": undirected, "node_groups": node_groups, "group": group}
+    given = {"scenarios": scenarios, "policies": chosen, "feedback": feedback, "rounds": rounds}
+    given |= {"seeds": seeds, "seed": seed, "budget": budget, "epsilon": epsilon, "grid": grid}
+    given |= {"graph": graph, "undirected": undirected, "node_groups": node_groups, "group": group}
     given |= {"parts": parts, "costs": costs, "benchmark": benchmark}
     given |= {"remove": remove, "time_limit": time_limit, "goal": goal, "window": window}
     sweep = read_settings(None if config is None else Path(config), given | settings).sweep()
@@ -281,9 +280,3 @@ def simulate(
         write_csv(folder / ROUNDS, *results.table(Series.round_rows))
         result.report(folder / PAGE)
     return result
-
-
-def _listed(given: object) -> list[object] | None:
-    if isinstance(given, list | tuple):
-        return list(given) or None
-    return None if given is None else [given]
