@@ -16,6 +16,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -118,7 +119,7 @@ class RateEstimator:
     """Takes a log round by round, each with the picks that were made before it was seen."""
 
     def __init__(self, size: int) -> None:
-        self._groups: dict[str, _Group] = defaultdict(lambda: _Group(size))
+        self._groups: dict[str, _Group] = defaultdict(partial(_Group, size))
 
     def add(self, rows: Showings, chances: FloatArray | None) -> None:
         """`chances` says how often each item would have been shown. None is the old system."""

@@ -109,6 +109,14 @@ def test_a_frame_of_decisions_and_a_running_engine_are_arms():
     assert running.to_bytes() == before
 
 
+def test_an_arm_whose_items_are_a_count_stands_for_those_of_the_log():
+    # Sorted by name, the log's last item is c++, which reaches 4 of the 10 targets.
+    arms = {name: Engine(make_policy("fixed", 4, 1, chosen=[name])) for name in "31"}
+    test = ab(LOG, arms, seeds=1)
+    assert len(test.experiment.items) == 4
+    assert [arm.mean_reward for arm in test.verdict.arms.values()] == pytest.approx([0.4, 0.1])
+
+
 def test_a_campaign_is_an_arm_with_what_it_has_learned_and_is_left_as_it_is():
     campaign = Campaign(budget=1, policy="greedy", history=LOG)
     test = ab(LOG, {"now": campaign, "best": "fixed:chosen=c++"})

@@ -1,5 +1,7 @@
 """Logs of what was shown, against the published formulas and against known rates."""
 
+import pickle
+
 import numpy as np
 import polars as pl
 import pytest
@@ -88,6 +90,11 @@ def test_there_is_no_verdict_on_picks_that_were_never_shown():
     assert test.summary["arms"]["unseen"]["unshown"] == pytest.approx(0.5)
     assert test.summary["arms"]["unseen"]["rate"]["upper"] > 0.5
     assert "can't speak for unseen" in test.warnings[0]
+
+
+def test_a_result_can_be_sent_to_another_process():
+    test = ab(shown_log(rows=20), ["random", "logged"], 1, seeds=2, **SHOWN)
+    assert pickle.loads(pickle.dumps(test)).summary == test.summary
 
 
 def test_a_learning_arm_sees_only_the_rows_of_its_own_picks():

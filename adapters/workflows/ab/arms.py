@@ -237,8 +237,10 @@ class ArmBuilder:
                 raise InputError(f"its feedback is {engine.feedback!r}, unlike the test's")
             if self.keywords.get("goal", engine.goal) != engine.goal:
                 raise InputError(f"its goal is {engine.goal!r}, unlike the test's")
-            if unknown := [name for name in self._logged if name not in engine.items]:
-                engine.add_items(unknown)
+            # Items that were given as a count stand for the log's, and then none is new.
+            places = engine.items.places_of(self._logged)
+            if places is not None and places.min() < 0:
+                engine.add_items([name for name in self._logged if name not in engine.items])
         return engine
 
     def _new(self, spec: ArmSpec, run: int) -> Engine:

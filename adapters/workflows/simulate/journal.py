@@ -19,7 +19,7 @@ from online_robust.simulations.sweep.play import Curve
 from online_robust.state import canonical_bytes
 
 _DECIDING_MODULES = (
-    *("objectives", "rounds", "constraints", "online", "accounting", "engine"),
+    *("objectives", "rounds", "constraints", "online", "accounting", "player", "engine"),
     *("simulations.scenarios", "simulations.sweep"),
 )
 
