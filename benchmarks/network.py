@@ -1,7 +1,7 @@
 """Campaigns on a network: reward against an oracle and on real contacts, and speed.
 
 python benchmarks/network.py simulated [RUNS [POLICIES [GRAPHS]]]
-python benchmarks/network.py contacts
+python benchmarks/network.py contacts [network|mean-oracle|recent-oracle [PIECES]]
 python benchmarks/network.py speed
 """
 
@@ -174,27 +174,38 @@ def meetings(name):
     return SocialNetwork.from_arcs(items, *arc_ends(np.concatenate(met)), groups), met
 
 
-def on_contacts(network, met, policy, goal, budget, chance):
-    """The mean over eight evenly spaced pieces, each from a cold start."""
+def on_contacts(network, met, policy, goal, budget, chance, pieces):
+    """The mean over evenly spaced pieces, each from a cold start.
+
+    Two oracles see every meeting, whoever had the word. `mean-oracle` knows how often each pair
+    meets in the piece, and `recent-oracle` who has met lately.
+    """
     rounds, total = SHAPES[goal][0], 0
-    for piece, first in enumerate(np.linspace(0, len(met) - rounds, 8).astype(int)):
-        made = make_policy(policy, network.people, budget, seed=piece)
+    for piece, first in enumerate(np.linspace(0, len(met) - rounds, pieces).astype(int)):
+        part = met[first : first + rounds]
+        if policy.endswith("oracle"):
+            usual = np.mean([np.isin(network.arcs, arcs) for arcs in part], axis=0)
+            usual = usual if policy == "mean-oracle" else np.full(len(usual), 0.02)
+            made = Oracle(network.people, budget, chance * usual)
+        else:
+            made = make_policy(policy, network.people, budget, seed=piece)
         engine, rng = Engine(made, network=network, goal=goal), np.random.default_rng(piece)
-        for arcs in met[first : first + rounds]:
+        for arcs in part:
             outcome = engine.update(Round({}).replaced(ties=arcs[rng.random(len(arcs)) < chance]))
+            if policy == "recent-oracle":
+                made.chances = 0.6 * made.chances + 0.4 * chance * np.isin(network.arcs, arcs)
         total += outcome.reward if goal == "once" else engine.standing().mean_reward
-    return total / 8
+    return total / pieces
 
 
-def contacts():
-    """The learner over the degree rule. If people count once, the budget is halved."""
+def contacts(policy="network", pieces=8):
+    """A policy over the degree rule. If people count once, the budget is halved."""
     for name, budget in CONTACTS.items():
         network, met = meetings(name)
         for goal, size in (("each-round", budget), ("once", budget // 2)):
             for chance in (0.2, 0.5):
-                own, rule = (
-                    on_contacts(network, met, p, goal, size, chance) for p in ("network", "degree")
-                )
+                setting = goal, size, chance, int(pieces)
+                own, rule = (on_contacts(network, met, p, *setting) for p in (policy, "degree"))
                 print(
                     f"{name:15}{goal:11}{chance}  {own:.4f} / {rule:.4f} = {own / rule:.2f}",
                     flush=True,

@@ -1,6 +1,6 @@
 """The worst group's share of people reached at least once, on pieces of the public logs.
 
-    ONLINE_ROBUST_DATA=DIR python benchmarks/once.py [--seeds 5] [STREAM ...]
+    ONLINE_ROBUST_DATA=DIR python benchmarks/once.py [--seeds 5] [--pieces 4] [STREAM ...]
 
 Four pieces of 26 rounds are spaced evenly over each stream. Each is played from a cold start, with
 its own items, and with its distinct targets as the sizes. Beside `auto` stand `auto` pursuing the
@@ -22,12 +22,12 @@ from online_robust.rounds.events import events_of_round
 DESIGNED_ON = ["hospital", "primary-school", "flights", "college"]
 HELD_OUT = ["workplace", "movies", "destinations", "karate"]
 BASELINES = {"full": "greedy", "played": "ucb"}
-PIECES, ROUNDS = 4, 26
+ROUNDS = 26
 
 
-def pieces(name):
+def pieces(name, count):
     items, rounds, budget = streams.load(name)
-    for first in np.linspace(0, len(rounds) - ROUNDS, PIECES).astype(int):
+    for first in np.linspace(0, len(rounds) - ROUNDS, count).astype(int):
         numbered = enumerate(rounds[first : first + ROUNDS])
         rows = [row | {"round": at} for at, own in numbered for row in events_of_round(own, items)]
         events = pl.DataFrame(rows)
@@ -53,8 +53,8 @@ def reached(piece, name, feedback, seed, goal="once"):
     return counter.standing().once["worst"]
 
 
-def compare(name, seeds):
-    own = list(pieces(name))
+def compare(name, seeds, count):
+    own = list(pieces(name, count))
     for feedback, baseline in BASELINES.items():
         runs = {"auto": ("auto", "once"), "each-round": ("auto", "each-round")}
         runs[baseline] = baseline, "once"
@@ -70,6 +70,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("streams", nargs="*", default=DESIGNED_ON + HELD_OUT)
     parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--pieces", type=int, default=4)
     given = parser.parse_args()
     for stream in given.streams:
-        compare(stream, range(given.seeds))
+        compare(stream, range(given.seeds), given.pieces)

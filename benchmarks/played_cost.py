@@ -2,9 +2,11 @@
 
     ONLINE_ROBUST_DATA=DIR python benchmarks/played_cost.py time [STREAM ...]
     python benchmarks/played_cost.py memory [ROUNDS]
+    python benchmarks/played_cost.py budget
 
 Time is CPU time through an `Engine`, which includes hiding the other items' rows. In the memory
-run, of a million rounds unless told otherwise, no target occurs twice.
+run, of a million rounds unless told otherwise, no target occurs twice. `budget` times a
+round that picks half of 10, 20 and 40 thousand items.
 """
 
 import sys
@@ -53,9 +55,31 @@ def watch_memory(rounds):
             print(f"{number:>9,} rounds, {targets:>10,} targets: {sizes}", flush=True)
 
 
+def half_the_items():
+    spent = []
+    for size in (10_000, 20_000, 40_000):
+        engine, rng = Engine(Auto(size, size // 2, feedback="played")), np.random.default_rng(0)
+        seconds = []
+        for _ in range(5):
+            began = time.process_time()
+            picks = engine.select().items * 2
+            seconds.append(time.process_time() - began)
+            rows = zip(picks, rng.integers(4 * size, size=size).tolist(), strict=True)
+            events = [{"item": item, "target": f"t{at}", "group": at % 4} for item, at in rows]
+            began = time.process_time()
+            engine.update({"events": events})
+            seconds[-1] += time.process_time() - began
+        spent.append(np.median(seconds[2:]))
+        print(
+            f"{size:,} items: {1e3 * spent[-1]:.0f} ms, {spent[-1] / spent[0]:.1f} times the first"
+        )
+
+
 if __name__ == "__main__":
     if sys.argv[1:2] == ["memory"]:
         watch_memory(int(sys.argv[2]) if len(sys.argv) > 2 else 10**6)
+    elif sys.argv[1:] == ["budget"]:
+        half_the_items()
     else:
         for stream in sys.argv[2:] or [*DESIGNED_ON, "facebook"]:
             compare_time(stream)

@@ -8,10 +8,10 @@ from scipy.optimize import minimize
 
 from online_robust import Coverage, RandomSet, Round
 from online_robust.online.played.features import FEATURES
-from online_robust.online.played.model import PRIOR, Regression
+from online_robust.online.played.model import PRIOR
 from online_robust.online.played.observation import Groups, observation_of
 from online_robust.online.played.profiles import MOST_TARGETS, Profiles
-from online_robust.online.played.regression import PRECISION
+from online_robust.online.played.regression import PRECISION, Regression
 from online_robust.online.played.search import Search
 from online_robust.rounds.feedback import as_seen
 
@@ -39,6 +39,16 @@ def test_a_round_is_expected_again_and_the_search_nears_its_best_set(seed):
     assert found >= 0.9 * max(revealed.values(members).min() for members in sets)
 
 
+@pytest.mark.parametrize("budget", [128, 400])
+def test_a_large_budget_is_filled_with_about_the_best_items(budget):
+    values = np.random.default_rng(0).random((800, 1))
+    expected = Profiles(800).expected(np.arange(800), values, 0 * values)
+    search = Search(RandomSet(800, budget), values, np.ones(1), np.ones(800))
+    (chosen,) = search.sets(expected, 1000, 1e-12)
+    assert len(set(chosen.tolist())) == budget
+    assert values[chosen].sum() >= 0.99 * np.sort(values[:, 0])[-budget:].sum()
+
+
 def test_a_long_profile_is_cut_and_keeps_the_value_of_its_item():
     _, profiles, values = profiled(np.ones((1, 1, 3 * MOST_TARGETS)))
     assert len(profiles.state()["keys"]) <= MOST_TARGETS
@@ -58,3 +68,14 @@ def test_the_regression_reaches_the_optimum_that_scipy_finds():
         return fit + PRECISION / 2 * ((weights - prior) ** 2).sum()
 
     assert regression.weights == pytest.approx(minimize(loss, prior).x, abs=1e-3)
+
+
+def test_a_restored_regression_keeps_the_prior_that_a_history_left():
+    taught, restored = Regression(PRIOR), Regression(PRIOR)
+    samples = np.random.default_rng(0).random((200, len(PRIOR) + 2))
+    taught.add(samples, 1.0)
+    live = taught.halfway()
+    restored.restore(live.state())
+    for each in (live, restored):
+        each.add(samples[:20], 1.0)
+    assert restored.weights.tolist() == live.weights.tolist()

@@ -25,6 +25,11 @@ class DegreeRule(OnNetwork):
     """Each invitation goes to the neediest group's member with the most contacts. It never learns.
 
     If people count once, it prefers those not yet reached, and counts only such contacts.
+
+    Parameters
+    ----------
+    items, budget, seed, feedback
+        As for `NetworkLearner`.
     """
 
     name = "degree"
@@ -51,7 +56,7 @@ class DegreeRule(OnNetwork):
 
 
 class _Optimist(Planner):
-    """Plans on upper confidence bounds. `exploration` scales their width."""
+    """Plans on upper confidence bounds."""
 
     def __init__(
         self,
@@ -88,6 +93,13 @@ class CUCB(_Optimist):
 
     Each starts from two tries at 0.1. The width is 0.03 of the paper's, which takes every arc to be
     nearly certain for longer than a campaign lasts.
+
+    Parameters
+    ----------
+    items, budget, seed, feedback
+        As for `NetworkLearner`.
+    exploration
+        A factor on the width of the confidence bounds. At 0 it plans on its estimates.
     """
 
     name = "cucb"
@@ -106,6 +118,13 @@ class IMLinUCB(_Optimist):
     """Wen, Kveton, Valko and Vaswani's (2017) bandit: an arc's chance is linear in its features.
 
     Those are the learner's own: the log degrees of its ends, and whether it joins two groups.
+
+    Parameters
+    ----------
+    items, budget, seed, feedback
+        As for `NetworkLearner`.
+    exploration
+        A factor on the width of the confidence bounds. At 0 it plans on its estimates.
     """
 
     name = "imlinucb"

@@ -1,13 +1,12 @@
 """An item's expected value to each group: its shrunk mean, corrected by what happened lately."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from online_robust.arrays import BoolArray, FloatArray, IntArray
 from online_robust.compiling.kernel import filled, kernel
-from online_robust.online.played.tallies import RATES, Setting, Tallies, of_its_like
+from online_robust.online.played.tallies import RATES, of_its_like
 
 FEATURES = {
     "constant": 0.0,
@@ -31,50 +30,14 @@ FEATURES = {
 }
 """Each with the weight that it has before any data. The last is known only after a round.
 
-A surprise is the logarithm of what came over what the shrunk mean foretold. `_predict` computes
+A surprise is the logarithm of what came over what the shrunk mean foretold. `predict` computes
 them in this order: those of the item, and then those of the item and a group.
 """
 _OF_ITEM, _COUNT = 10, len(FEATURES)
 
 
-class Prediction(NamedTuple):
-    """By item and group."""
-
-    means: FloatArray
-    plays: FloatArray
-    """The plays that its memory holds."""
-    observed: FloatArray
-    """Its plain mean over those plays."""
-
-
-def predict(
-    tallies: Tallies,
-    typical: FloatArray,
-    likes: FloatArray,
-    setting: Setting,
-    weights: FloatArray,
-    items: IntArray,
-) -> Prediction:
-    nowhere = np.zeros((0, 0, 0))
-    return Prediction(*_predict(*tallies, typical, likes, *setting, weights, items, nowhere))
-
-
-def described(
-    tallies: Tallies,
-    typical: FloatArray,
-    likes: FloatArray,
-    setting: Setting,
-    weights: FloatArray,
-    items: IntArray,
-) -> FloatArray:
-    """By item and group, the features, and after them the shrunk mean and a place for a result."""
-    samples = np.zeros((len(items), len(typical), _COUNT + 2))
-    _predict(*tallies, typical, likes, *setting, weights, items, samples)
-    return samples
-
-
 @kernel
-def _predict(
+def predict(
     met: BoolArray,
     sums: FloatArray,
     plays: FloatArray,
@@ -90,6 +53,10 @@ def _predict(
     items: IntArray,
     samples: FloatArray,
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """By item and group: the mean, the plays that its memory holds, and its plain mean over those.
+
+    Unless `samples` is empty, it gets the features, and after them the shrunk mean.
+    """
     groups, typical, whole, stranger = len(overall), overall.copy(), float(sum(overall)), -1
     means, counts = filled((len(items), groups), 0.0), filled((len(items), groups), 0.0)
     observed = filled((len(items), groups), 0.0)

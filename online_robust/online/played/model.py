@@ -8,10 +8,10 @@ from online_robust.arrays import FloatArray, IntArray
 from online_robust.compiling.kernel import filled, kernel
 from online_robust.online.attributes import Attributes
 from online_robust.online.played.estimating import Outlook
-from online_robust.online.played.features import FEATURES, Prediction, described, predict
+from online_robust.online.played.features import FEATURES, predict
 from online_robust.online.played.observation import Observation, padded
 from online_robust.online.played.regression import Regression
-from online_robust.online.played.tallies import RATES, Shrinkage, Tallies
+from online_robust.online.played.tallies import GRID, RATES, Tallies, mean_setting, score
 from online_robust.state import State
 
 PRIOR = np.array(list(FEATURES.values()))
@@ -27,8 +27,11 @@ _SOFTNESS = 0.45
 # Below 1, so that a group which no candidate is known to reach doesn't outweigh all others.
 _RISK = 0.95
 _NOISE_FORGETTING = 0.98
+# No setting falls further behind than this, in log likelihood, so each can return after a change.
+_LARGEST_DEFICIT = 20.0
 # Below this, squares of values would underflow.
 _FAINTEST = 1e-100
+_NO_SAMPLES = np.zeros((0, 0, 0))
 
 
 class Model:
@@ -36,8 +39,9 @@ class Model:
 
     def __init__(self, size: int) -> None:
         self.tallies = Tallies.empty(size, 0)
-        self._shrinkage, self.regression = Shrinkage(), Regression(PRIOR)
-        self._setting = self._shrinkage.setting()
+        self.regression = Regression(PRIOR)
+        self._deficits: FloatArray = np.zeros(GRID)
+        self._setting = mean_setting(self._deficits)
         self._typical: FloatArray = np.zeros(0)
         # By item and group, a factor on the typical value. It is empty without attributes.
         self._likes: FloatArray = np.zeros((0, 0))
@@ -53,10 +57,12 @@ class Model:
         """The share of what is known that lasts from one round to the next."""
         return float((self._setting.memory * RATES).sum())
 
-    def predict(self, items: IntArray) -> Prediction:
-        return predict(
-            self.tallies, self._typical, self._likes, self._setting, self.regression.weights, items
-        )
+    def predict(
+        self, items: IntArray, samples: FloatArray = _NO_SAMPLES
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """See `features.predict`."""
+        past = (*self.tallies, self._typical, self._likes)
+        return predict(*past, *self._setting, self.regression.weights, items, samples)
 
     def horizon(self, clock: int) -> float:
         """The rounds for which what is learned now is likely to be of use."""
@@ -78,13 +84,13 @@ class Model:
         dispersion, surprises, exposures = _compare(
             self._noise, self._typical, seen.values, means, seen.present, rows, weights[-1]
         )
-        samples = described(self.tallies, self._typical, self._likes, self._setting, weights, items)
+        self.predict(items, samples := np.zeros((*values.shape, len(weights) + 2)))
         samples[:, :, -3], samples[:, :, -1] = surprises[rows], values
         self.regression.add(samples[:, seen.present > 0].reshape(-1, len(weights) + 2), dispersion)
-        self._shrinkage.score(
-            self.tallies, self._typical, self._likes, items, values, exposures[rows], dispersion
-        )
-        self._setting = self._shrinkage.setting()
+        past = self.tallies.sums, self.tallies.plays, self._typical, self._likes
+        score(self._deficits, *past, items, values, exposures[rows], dispersion)
+        self._deficits = np.minimum(self._deficits - self._deficits.min(), _LARGEST_DEFICIT)
+        self._setting = mean_setting(self._deficits)
         return exposures
 
     def add(self, seen: Observation, exposures: FloatArray, reached: IntArray) -> None:
@@ -125,7 +131,7 @@ class Model:
     def state(self) -> State:
         return {
             "tallies": self.tallies.state(),
-            "deficits": self._shrinkage.deficits,
+            "deficits": self._deficits,
             "regression": self.regression.state(),
             "typical": self._typical,
             "noise": self._noise,
@@ -133,8 +139,8 @@ class Model:
 
     def restore(self, state: State) -> None:
         self.tallies = Tallies.restored(state["tallies"], len(self.tallies.met))
-        self._shrinkage.deficits = state["deficits"]
-        self._setting = self._shrinkage.setting()
+        self._deficits = state["deficits"]
+        self._setting = mean_setting(self._deficits)
         self.regression.restore(state["regression"])
         self._typical, self._noise = state["typical"], state["noise"]
 

@@ -7,9 +7,6 @@ from zlib import crc32
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
-from online_robust.compiling.kernel import kernel
-from online_robust.objectives.matrices import Targets
-from online_robust.objectives.stack import Stack
 from online_robust.rounds.round import Round
 from online_robust.state import State
 
@@ -132,48 +129,18 @@ def observation_of(seen: Round, groups: Groups, columns: IntArray) -> Observatio
     assert known is not None
     present = np.full(len(groups), float(seen.counts))
     present[columns] = 1
+    values = np.zeros((len(known), len(groups)))
     if stack is None or audience is None or not len(stack.targets):
-        starts, values = np.zeros(len(known) + 1, np.int64), np.zeros((len(known), len(groups)))
+        starts = np.zeros(len(known) + 1, np.int64)
         return Observation(known, starts, _NO_INTS, _NO_FLOATS, _NO_FLOATS, values, present)
     column = columns.repeat(stack.group_starts[1:] - stack.group_starts[:-1])
     keys = checksums(audience.named(np.arange(len(column)))) << GROUP_BITS | column
-    stack = _in_key_order(stack, keys)
-    rows = _rows(known, *stack[:4], keys, audience.weights, groups.sizes)
-    return Observation(known, *rows, present)
-
-
-@kernel
-def _rows(
-    known: IntArray,
-    support: IntArray,
-    starts: IntArray,
-    targets: Targets,
-    chances: FloatArray,
-    keys: IntArray,
-    weights: FloatArray,
-    sizes: FloatArray,
-) -> tuple[IntArray, IntArray, FloatArray, FloatArray, FloatArray]:
-    own_starts, values = np.zeros(len(known) + 1, np.int64), np.zeros((len(known), len(sizes)))
-    own_keys = np.empty(len(targets), np.int64)
-    own_chances, shares = np.empty(len(targets)), np.empty(len(targets))
-    row = count = 0
-    for at in range(len(known)):
-        if row < len(support) and support[row] == known[at]:
-            for entry in range(starts[row], starts[row + 1]):
-                key = own_keys[count] = keys[targets[entry]]
-                own_chances[count] = chances[entry] if len(chances) else 1.0
-                size = sizes[key & GROUP_MASK]
-                shares[count] = own_chances[count] * weights[targets[entry]] / (size or 1.0)
-                values[at, key & GROUP_MASK] += shares[count]
-                count += 1
-            row += 1
-        own_starts[at + 1] = count
-    return own_starts, own_keys, own_chances, shares, values
-
-
-def _in_key_order(stack: Stack, keys: IntArray) -> Stack:
-    """With each row's entries sorted by their targets' keys."""
-    rows = np.arange(len(stack.support)).repeat(stack.starts[1:] - stack.starts[:-1])
+    rows = known.searchsorted(stack.support).repeat(stack.starts[1:] - stack.starts[:-1])
     order = np.lexsort((keys[stack.targets], rows))
-    chances = stack.chances[order] if len(stack.chances) else stack.chances
-    return stack._replace(targets=stack.targets[order], chances=chances)
+    targets = stack.targets[order]
+    chances = stack.chances[order] if len(stack.chances) else np.ones(len(order))
+    sizes = groups.sizes[column := column[targets]]
+    shares = chances * audience.weights[targets] / (sizes + (sizes == 0))
+    np.add.at(values, (rows, column), shares)
+    starts = rows.searchsorted(np.arange(len(known) + 1))
+    return Observation(known, starts, keys[targets], chances, shares, values, present)

@@ -6,20 +6,20 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray, union
-from online_robust.compiling.kernel import kernel
+from online_robust.compiling.kernel import filled, kernel
 from online_robust.constraints.base import Matroid
 from online_robust.constraints.kinds import Budget
 from online_robust.objectives.stack import Stack
 from online_robust.online.attributes import Attributes
 from online_robust.online.played.estimating import Estimating, Outlook
-from online_robust.online.played.model import PRIOR, Model
+from online_robust.online.played.model import Model
 from online_robust.online.played.observation import GROUP_BITS, GROUP_MASK, Observation, checksums
 from online_robust.online.played.prospects import NewPeople, Prospects
-from online_robust.online.played.regression import Regression
 from online_robust.online.played.search import NO_ITEMS
 from online_robust.online.played.tallies import TARGETED_RATES, Tallies
 from online_robust.online.policy import Choice, Feedback, ItemNames
 from online_robust.rounds.round import Round
+from online_robust.rounds.social import places_in
 from online_robust.state import State
 
 _LEAST, _MOST = 1 / 50, 8.0
@@ -71,7 +71,7 @@ def _overlap(
     entries = 0
     for row in rows:
         entries += starts[row + 1] - starts[row]
-    table, reached = np.full(2 * entries + 1, -1), np.zeros(2 * entries + 1)
+    table, reached = filled(2 * entries + 1, -1), filled(2 * entries + 1, 0.0)
     total = lost = 0.0
     for row in rows:
         for entry in range(starts[row], starts[row + 1]):
@@ -105,11 +105,15 @@ class Directory:
         self._items = np.argsort(self._checksums, kind="stable")
         self._sorted = self._checksums[self._items]
 
+    def _found(self, keys: IntArray) -> IntArray:
+        places = places_in(self._sorted, keys >> GROUP_BITS)
+        return np.where(places < 0, -1, self._items[places])
+
     def reached(self, keys: IntArray, clock: int) -> IntArray:
         """The item that each target is, or -1. Those that are none are remembered."""
         if not self.listens:
             return np.full(len(keys), -1)
-        items = _found(self._sorted, self._items, keys)
+        items = self._found(keys)
         if len(others := keys[items < 0]):
             latest = np.full((len(others), 2), clock)
             latest[:, 0] = others
@@ -119,24 +123,11 @@ class Directory:
     def admit(self, names: Sequence[str], tallies: Tallies, clock: int) -> None:
         """Take a longer list of items, and credit the new ones with their time as strangers."""
         self._list(names)
-        items = _found(self._sorted, self._items, self.strangers[:, 0].copy())
+        items = self._found(self.strangers[:, 0])
         keys, rounds = self.strangers[items >= 0].T
         self.strangers, items = self.strangers[items < 0], items[items >= 0]
         tallies.met[items], tallies.home[items, keys & GROUP_MASK] = True, 1
         np.add.at(tallies.targeted, items, TARGETED_RATES ** (clock - rounds)[:, None])
-
-
-@kernel
-def _found(listed: IntArray, items: IntArray, keys: IntArray) -> IntArray:
-    found = np.full(len(keys), -1)
-    for entry in range(len(keys)):
-        checksum, low, high = keys[entry] >> GROUP_BITS, 0, len(listed) - 1
-        while low < high:
-            middle = (low + high) >> 1
-            low, high = (middle + 1, high) if listed[middle] < checksum else (low, middle)
-        if listed[low] == checksum:
-            found[entry] = items[low]
-    return found
 
 
 _LEAST_JUDGED = 16
@@ -229,8 +220,8 @@ class PlayedAuto(Estimating):
 
     def _learn(self, revealed: Round, choice: Choice[None]) -> Feedback:
         if choice.sets and self.history_rounds and not self.rounds:
-            # In a history no item's results are stale, so the features meant something else.
-            self._model.regression = Regression(PRIOR)
+            # In a history no item's results are stale, so its weights carry over only in part.
+            self._model.regression = self._model.regression.halfway()
             self._forget_the_silent()
         self._directory.listens = revealed.targets_are_items
         feedback = super()._learn(revealed, choice)

@@ -35,16 +35,21 @@ class Regression:
                 self._samples, self.weights, self._prior, dispersion
             )
 
+    def halfway(self) -> "Regression":
+        """One with no samples, whose prior lies between this one's prior and its weights."""
+        return Regression((self._prior + self.weights) / 2)
+
     def rescale(self, factor: float) -> None:
         for samples in (self._samples, *self._waiting):
             samples[:, -2:] *= factor
 
     def state(self) -> State:
-        return {"weights": self.weights, "samples": self._samples, "waiting": self._waiting}
+        fitted = {"prior": self._prior, "weights": self.weights}
+        return fitted | {"samples": self._samples, "waiting": self._waiting}
 
     def restore(self, state: State) -> None:
         self.weights, self._samples = state["weights"], state["samples"]
-        self._waiting = list(state["waiting"])
+        self._prior, self._waiting = state.get("prior", self._prior), list(state["waiting"])
 
 
 @kernel

@@ -4,46 +4,19 @@ import math
 
 import numpy as np
 
-from online_robust.arrays import BoolArray, FloatArray, IntArray, as_set, union
-from online_robust.compiling.kernel import kernel
+from online_robust.arrays import FloatArray, IntArray, as_set, union
+from online_robust.compiling.kernel import filled, kernel
 from online_robust.constraints.knapsack import Knapsack
+from online_robust.objectives.base import row_of
 from online_robust.objectives.matrices import Targets
 from online_robust.objectives.stack import Stack
 from online_robust.online.policy import Policy
+from online_robust.online.softmin.leaders import foremost
 
 Rows = tuple[IntArray, Targets, FloatArray, IntArray, FloatArray, float]
 """A stack's starts, targets and chances; each target's group; the groups' weights; 1 / softness."""
+NO_ITEMS = np.zeros(0, np.int64)
 _MOST_SWEEPS = 3
-
-
-@kernel
-def leading(
-    means: FloatArray, weights: FloatArray, shakes: FloatArray, count: int, each: int
-) -> tuple[FloatArray, BoolArray]:
-    """Each item's merit; the `count` items of most merit, and `each` that are best for a group."""
-    size, groups = means.shape
-    merits, wanted = np.full(size, -np.inf), np.zeros(size, np.bool_)
-    best, items = np.full((groups + 1, count), -np.inf), np.full((groups + 1, count), -1)
-    for item in range(size):
-        if shakes[item] == 0:
-            continue
-        merit = 0.0
-        for group in range(groups + 1):
-            if group == groups:
-                score, at = merit + 1e-300 * shakes[item], count - 1
-                merits[item] = score
-            else:
-                score, at = weights[group] * means[item, group] * shakes[item], each - 1
-                merit += score
-            if score > best[group, at] and score > 0:
-                while at and score > best[group, at - 1]:
-                    best[group, at], items[group, at] = best[group, at - 1], items[group, at - 1]
-                    at -= 1
-                best[group, at], items[group, at] = score, item
-    for item in items.ravel():
-        if item >= 0:
-            wanted[item] = True
-    return merits, wanted
 
 
 @kernel
@@ -52,7 +25,7 @@ def move(
 ) -> None:
     """Add a row, or take it out."""
     starts, targets, chances, group_of, _, sharpness = rows
-    won = np.zeros(len(risks))
+    won = filled(len(risks), 0.0)
     for entry in range(starts[row], starts[row + 1]):
         target, missed = targets[entry], 1 - chances[entry]
         after = left[target] * missed if adding else left[target] / missed
@@ -78,11 +51,17 @@ def _gain(rows: Rows, left: FloatArray, risks: FloatArray, row: int, won: FloatA
 
 @kernel
 def best_row(
-    rows: Rows, left: FloatArray, risks: FloatArray, bounds: FloatArray, costs: FloatArray
+    rows: Rows,
+    left: FloatArray,
+    risks: FloatArray,
+    bounds: FloatArray,
+    costs: FloatArray,
+    first: int,
+    step: int,
 ) -> int:
-    """Lazy greedy's next row, or -1. A row whose bound is negative is barred."""
-    best, most, won = -1, 0.0, np.zeros(len(risks))
-    for row in range(len(bounds)):
+    """Lazy greedy's next among every `step`th row, or -1. A negative bound bars a row."""
+    best, most, won = -1, 0.0, filled(len(risks), 0.0)
+    for row in range(first, len(bounds), step):
         if bounds[row] > most:
             bounds[row] = _gain(rows, left, risks, row, won) / costs[row]
             if bounds[row] > most:
@@ -98,52 +77,64 @@ def within_quotas(
     bounds: FloatArray,
     part_of: IntArray,
     room: IntArray,
+    hands: int,
 ) -> IntArray:
-    """Greedy, and then sweeps in which each pick may yield to another of its part."""
-    free, costs = bounds > 0, np.ones(len(bounds))
-    weights, sharpness, groups = rows[4], rows[5], len(risks)
-    chosen, count = np.empty(len(bounds), np.int64), 0
+    """Greedy, and then sweeps in which each pick may yield to another of its part.
+
+    If the rows are dealt into several `hands`, each step looks at one, and there are no sweeps.
+    """
+    starts, targets, chances, group_of, weights, sharpness = rows
+    free, costs, groups = bounds > 0, filled(len(bounds), 1.0), len(risks)
+    chosen, count = filled(len(bounds), 0), 0
     # No row gains more than it would with nothing else taken.
-    alone, slopes = np.zeros((len(bounds), groups)), np.empty(groups)
+    alone, slopes = filled((len(bounds), groups), 0.0), filled(groups, 0.0)
     for row in range(len(bounds)):
-        for entry in range(rows[0][row], rows[0][row + 1]):
-            alone[row, rows[3][rows[1][entry]]] += left[rows[1][entry]] * rows[2][entry]
+        for entry in range(starts[row], starts[row + 1]):
+            alone[row, group_of[targets[entry]]] += left[targets[entry]] * chances[entry]
         for group in range(groups):
             alone[row, group] = 1 - math.exp(-sharpness * alone[row, group])
-    turn, settled, growing = 0, 1, True
-    while growing or (settled < count and turn < _MOST_SWEEPS * count):
+    step, turn, settled, failures = 0, 0, 1, 0
+    while failures < hands or (hands == 1 and settled < count and turn < _MOST_SWEEPS * count):
+        hand, step, growing = step % hands, step + 1, failures < hands
         leaving = -1 if growing else chosen[turn % count]
         if not growing:
             move(rows, left, risks, leaving, np.bool_(False))
             free[leaving], room[part_of[leaving]] = True, room[part_of[leaving]] + 1
         for group in range(groups):
             slopes[group] = weights[group] * risks[group] / (1 - risks[group])
-        for row in range(len(bounds)):
+        for row in range(hand, len(bounds), hands):
             bound = 0.0
             if free[row] and room[part_of[row]] > 0:
                 for group in range(groups):
                     bound += slopes[group] * alone[row, group]
             bounds[row] = min(bound, bounds[row]) if growing else bound
-        best = best_row(rows, left, risks, bounds, costs)
+        best = best_row(rows, left, risks, bounds, costs, hand, hands)
         if growing and best < 0:
-            growing = False
+            failures += 1
             continue
         best = leaving if best < 0 else best
         move(rows, left, risks, best, np.bool_(True))
         free[best], room[part_of[best]] = False, room[part_of[best]] - 1
         if growing:
-            chosen[count], count = best, count + 1
+            chosen[count], count, failures = best, count + 1, 0
         else:
             chosen[turn % count], turn = best, turn + 1
             settled = settled + 1 if best == leaving else 1
     return chosen[:count]
 
 
-NO_ITEMS = np.zeros(0, np.int64)
 _LEAST_CANDIDATES = 24
 _CANDIDATES_PER_PICK = 2
 # Sharper than this, the terms of a soft minimum could underflow.
 _LARGEST_EXPONENT = 500
+# A larger budget is dealt into hands, so that its time is linear. The loss is that of stochastic
+# greedy (Mirzasoleiman et al. 2015) with a large sample.
+_PICKS_PER_HAND = 128
+
+
+def _leading(scores: FloatArray, count: int) -> IntArray:
+    best = foremost(scores, min(count, len(scores)))
+    return best[scores[best] > 0]
 
 
 def blind_sets(policy: Policy, weights: FloatArray) -> list[IntArray]:
@@ -170,8 +161,13 @@ class Search:
         picks = policy.constraint.rank * policy.set_count
         count = _LEAST_CANDIDATES + _CANDIDATES_PER_PICK * picks
         each = min(count, 2 + count // len(weights))
-        self._merits, wanted = leading(means, weights, shakes, count, each)
-        wanted[policy.rules.pinned] = True
+        merits, wanted = 1e-300 * shakes, np.zeros(len(means), bool)
+        for group, weight in enumerate(weights.tolist()):
+            scores = weight * means[:, group] * shakes
+            wanted[_leading(scores, each)] = True
+            merits += scores
+        wanted[_leading(merits, count)] = wanted[policy.rules.pinned] = True
+        self._merits = np.where(shakes > 0, merits, -np.inf)
         if self._quotas is None or len(self._quotas.limits) > 1:
             # The best items may be too dear, or all of one part.
             left = self._merits.copy()
@@ -226,13 +222,14 @@ class Search:
     ) -> IntArray:
         support, left = expected.support, expected.weights.copy()
         bounds = np.full(len(support), np.inf)
-        if len(earlier) or len(start):
-            for row in np.flatnonzero(np.isin(support, np.append(earlier, start))).tolist():
+        for item in sorted({*earlier.tolist(), *start.tolist()}):
+            if (row := row_of(support, item)) >= 0:
                 move(rows, left, risks, row, True)
                 bounds[row] = -1
         if (quotas := self._quotas) is not None:
             room = quotas.limits - np.bincount(quotas.part_of[start], minlength=len(quotas.limits))
-            picked = within_quotas(rows, left, risks, bounds, quotas.part_of[support], room)
+            hands = max(self._policy.constraint.rank // _PICKS_PER_HAND, 1)
+            picked = within_quotas(rows, left, risks, bounds, quotas.part_of[support], room, hands)
             return np.sort(np.concatenate([start, support[picked]]))
         tries = (
             self._greedy(support, rows, left.copy(), risks.copy(), bounds.copy(), costs, start)
@@ -259,7 +256,7 @@ class Search:
     ) -> tuple[float, IntArray]:
         builder = self._policy.constraint.start()
         builder.fill(start)
-        while (row := best_row(rows, left, risks, bounds, costs)) >= 0:
+        while (row := best_row(rows, left, risks, bounds, costs, 0, 1)) >= 0:
             if len(builder.fill(support[row : row + 1])):
                 move(rows, left, risks, row, True)
             else:

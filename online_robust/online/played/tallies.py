@@ -137,8 +137,7 @@ _FIRST_MEMORY = 2
 """Faster rates than this one only correct an estimate; see `features`."""
 _ITEM_PRIORS = np.array([0.5, 2.0, 8.0, 32.0])
 _GROUP_PRIORS = np.array([0.5, 2.0, 8.0, 32.0])
-# No setting falls further behind than this, in log likelihood, so each can return after a change.
-_LARGEST_DEFICIT = 20.0
+GRID = len(RATES) - _FIRST_MEMORY, len(_ITEM_PRIORS), len(_GROUP_PRIORS)
 
 
 class Setting(NamedTuple):
@@ -159,30 +158,9 @@ class Setting(NamedTuple):
         return 1 / (1 / self.item_prior + 1 / self.group_prior)
 
 
-class Shrinkage:
-    """A grid of settings, weighted by how well each foretold the results that came."""
-
-    def __init__(self) -> None:
-        shape = len(RATES) - _FIRST_MEMORY, len(_ITEM_PRIORS), len(_GROUP_PRIORS)
-        self.deficits: FloatArray = np.zeros(shape)
-
-    def setting(self) -> Setting:
-        return Setting(*_mean_setting(self.deficits))
-
-    def score(
-        self,
-        tallies: Tallies,
-        typical: FloatArray,
-        likes: FloatArray,
-        items: IntArray,
-        values: FloatArray,
-        exposures: FloatArray,
-        dispersion: float,
-    ) -> None:
-        """Judge the settings by some items' results, before the tallies have them."""
-        past = tallies.sums, tallies.plays, typical, likes
-        _score(self.deficits, *past, items, values, exposures, dispersion)
-        self.deficits = np.minimum(self.deficits - self.deficits.min(), _LARGEST_DEFICIT)
+def mean_setting(deficits: FloatArray) -> Setting:
+    """The mean over the `GRID`, by how far each setting is behind the best in log likelihood."""
+    return Setting(*_mean_setting(deficits))
 
 
 @kernel
@@ -210,7 +188,7 @@ def _mean_setting(deficits: FloatArray) -> tuple[FloatArray, float, float]:
 
 
 @kernel
-def _score(
+def score(
     deficits: FloatArray,
     sums: FloatArray,
     plays: FloatArray,
@@ -221,6 +199,7 @@ def _score(
     exposures: FloatArray,
     dispersion: float,
 ) -> None:
+    """Judge the settings by some items' results, before the tallies have them."""
     typical, whole = overall.copy(), float(sum(overall))
     for row in range(len(items)):
         item = items[row]
