@@ -122,7 +122,8 @@ class Figures:
         self._parts: list[Column] = []
 
     def add(self, cells: pl.Series) -> None:
-        if cells.head(_SAMPLE).n_unique() < _SAMPLE / 2:
+        first = cells.head(20 * _SAMPLE)
+        if 2 * first.n_unique() < max(_SAMPLE, len(first)):
             self._parts.append(Column.of(cells))
         else:
             values = cells.fill_null("").str.strip_chars()

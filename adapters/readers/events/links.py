@@ -40,13 +40,20 @@ class Links(NamedTuple):
 
     def distinct(self) -> "Links":
         """In order, and with the largest value of any that are repeated."""
-        cuts, rounds = [0, len(self.rounds)], self.rounds
-        if len(rounds) > _PIECE and (rounds[1:] >= rounds[:-1]).all():
-            # Rounds that come in order are sorted a few at a time, which is twice as fast.
-            cuts = np.union1d(cuts, rounds.searchsorted(rounds[::_PIECE])).tolist()
-        pieces = (self.rows(slice(*ends)) for ends in pairwise(cuts))
-        found = [distinct_rows(piece[:4], piece.values) for piece in pieces]
-        return self.joining([Links._make([*columns, values]) for columns, values in found])
+        rounds = self.rounds
+        if len(rounds) <= _PIECE or rounds[0] == rounds[-1] or (rounds[1:] < rounds[:-1]).any():
+            columns, values = distinct_rows(self[:4], self.values)
+            return Links._make([*columns, values])
+        # Rounds that come in order are sorted a few at a time, which is faster and leaner.
+        cuts, end = np.union1d(rounds.searchsorted(rounds[::_PIECE]), len(rounds)), 0
+        whole = [None if own is None else np.zeros(len(own), own.dtype) for own in self]
+        for piece in (self.rows(slice(*ends)) for ends in pairwise(cuts)):
+            columns, values = distinct_rows(piece[:4], piece.values)
+            first, end = end, end + len(columns[0])
+            for into, own in zip(whole, [*columns, values], strict=True):
+                if into is not None and own is not None and own.any():
+                    into[first:end] = own
+        return Links._make(whole).rows(slice(end))
 
     def selves(self) -> "Links":
         """Each of the targets reaching itself for certain."""
@@ -83,14 +90,15 @@ def distinct_rows(
         keys = keys[firsts := _changes(keys)]
         values = None if values is None else _largest(values, firsts)
     # Zeros that are never written to take no memory.
-    unpacked = [np.zeros(len(keys), np.int32) for _ in columns]
-    for column, width in zip(unpacked[:0:-1], widths[::-1], strict=True):
+    unpacked = [np.zeros(len(keys), np.int32) for _ in widths]
+    for column, width in zip(unpacked[::-1], widths[::-1], strict=True):
         if width:
             np.bitwise_and(keys, (1 << width) - 1, out=column, casting="unsafe")
             keys >>= width
-    if least or bits > sum(widths):
-        np.add(keys, least, out=unpacked[0], casting="unsafe")
-    return unpacked, values
+        if (bits := bits - width) < 32:
+            keys = keys.astype(np.int32, copy=False)
+    keys += least
+    return [keys.astype(np.int32, copy=False), *unpacked], values
 
 
 def _joined(columns: Sequence[Codes]) -> Codes:
