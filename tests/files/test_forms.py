@@ -183,6 +183,10 @@ def test_a_key_that_first_appears_late_is_a_column(tmp_path):
     assert next(iter(opened(tmp_path, text))).names == ("x",)
 
 
+def test_a_quoted_cell_that_spans_lines_does_not_make_spaces_the_separator(tmp_path):
+    assert opened(tmp_path, 'item\ttarget\n"x 7\ny"\tu\n').items.names == ("x 7\ny",)
+
+
 def test_ids_stay_text(tmp_path):
     ids = ["007", "7", "7.0", "NA", "null", "1e3", "12345678901234567890", "12345678901234567891"]
     ids += ['5" disk', "a,b", "two\nlines", "#tag", "=1+1"]

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from online_robust.adapters.readers.cells.numerals import kind_of
@@ -43,9 +44,14 @@ class Dialect(NamedTuple):
         return len(cells) == width and sum(map(bool, cells)) >= min(width, 2)
 
     def look_at(self, line: str) -> list[str]:
-        """The trimmed cells of one line. Quotes that are out of place are taken as text."""
-        quoted = '"' in (line := self.tidied(line)) and self.quotes is not False
-        return [cell.strip() for cell in (quoted and self.unquoted(line)) or self.split(line)]
+        """The trimmed cells of one line, read leniently, for a first look at a file."""
+        cells = self.split(line := self.tidied(line))
+        if '"' in line and self.separator == "\t" and self.quotes is None:
+            cells = self.unquoted(line) or cells
+        elif '"' in line and self.quotes is not False:
+            with suppress(csv.Error):
+                cells = self.row([line], strict=False)
+        return [cell.strip() for cell in cells]
 
     def tidied(self, line: str) -> str:
         if self.separator == GAPS:
@@ -62,9 +68,9 @@ class Dialect(NamedTuple):
         cells = line.split(self.mark)
         return [cell for cell in cells if cell] if self.separator == SPACES else cells
 
-    def row(self, lines: Iterable[str]) -> list[str]:
+    def row(self, lines: Iterable[str], *, strict: bool = True) -> list[str]:
         """The cells of the first row of some tidied lines."""
-        return next(csv.reader(lines, delimiter=self.mark, skipinitialspace=True, strict=True))
+        return next(csv.reader(lines, delimiter=self.mark, skipinitialspace=True, strict=strict))
 
     def unquoted(self, line: str) -> list[str] | None:
         """The cells of a tidied line that has no fault but spaces after a closing quote."""
