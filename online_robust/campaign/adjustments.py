@@ -55,7 +55,7 @@ def adjust(position: Position, command: commands.Adjustment) -> Json | None:
             _change_rules(position, RuleChanges(exclude=items))
         case commands.RemovedItems(items=items):
             _change_rules(position, RuleChanges(remove=items))
-        case commands.ArmPicks():
+        case commands.Picks():
             _post_picks(position, command)
         case commands.Reported():
             _report(position, command)
@@ -277,7 +277,7 @@ def _change_rules(position: Position, asked: RuleChanges) -> None:
     _settle(position, asked)
 
 
-def _post_picks(position: Position, asked: commands.ArmPicks) -> None:
+def _post_picks(position: Position, asked: commands.Picks) -> None:
     experiment = _experiment(position)
     posted = [name for name, arm in experiment.arms.items() if arm.policy.name == "posted"]
     if not posted:

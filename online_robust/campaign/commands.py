@@ -127,7 +127,7 @@ class RuleChanges(msgspec.Struct, forbid_unknown_fields=True):
     wait: Wait | UnsetType = UNSET
 
 
-class ArmPicks(msgspec.Struct, forbid_unknown_fields=True):
+class Picks(msgspec.Struct, forbid_unknown_fields=True):
     """What an arm with the policy `posted` plays in the current round.
 
     `arm` is needed only if there are several such arms.
@@ -193,7 +193,7 @@ Adjustment = (
     | NewItems
     | RemovedItems
     | Redraw
-    | ArmPicks
+    | Picks
     | Reported
     | Promotion
     | Promoted
@@ -227,7 +227,7 @@ _KINDS: dict[type, str] = {
     NewItems: "items",
     RemovedItems: "removal",
     Redraw: "redraw",
-    ArmPicks: "picks",
+    Picks: "picks",
     Reported: "outcome",
     Promotion: "promotion",
     Undo: "undo",

@@ -19,7 +19,7 @@ from online_robust.objectives.naming import aligned, on_items
 from online_robust.offline.groups import narrowed
 from online_robust.offline.sampling.truth import by_name
 from online_robust.rounds.round import Round
-from online_robust.validation import number, numbers
+from online_robust.validation import numbers
 
 
 class _Matched(dict[str, Objective]):
@@ -101,7 +101,7 @@ def per_group(what: str, given: PerGroup, names: Sequence[str], noun: str = "gro
             raise InputError(f"{stray}, but no such {noun}, or no item serves it")
         if missing := [name for name in names if name not in given]:
             raise InputError(f"{noun} {missing[0]!r} has no {what}")
-        return np.array([number(f"the {what} of {name!r}", given[name]) for name in names])
+        given = [numbers(f"the {what} of {name!r}", given[name]).tolist() for name in names]
     figures = numbers(what, by_index(given, names))
     if figures.shape not in ((), (len(names),)):
         needed = f"one number, or one for each of {len(names)} {noun}s"

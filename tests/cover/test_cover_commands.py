@@ -44,7 +44,7 @@ def test_thresholds_within_a_budget(log, options):
     ("options", "message"),
     [
         ("--threshold half", "must be NUMBER or GROUP=NUMBER"),
-        ("--threshold nan", "must be a finite number"),
+        ("--threshold nan", "must be finite and not negative; got nan"),
         ("--threshold 1 --threshold 0.5", "given twice for all groups"),
         ("--threshold north=1", "group 'a=b' has no threshold"),
         ("--threshold 1 --threshold west=1", "a threshold for 'west'"),

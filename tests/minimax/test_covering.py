@@ -1,5 +1,6 @@
 import math
 from collections import Counter
+from decimal import Decimal
 from functools import cache
 from typing import NamedTuple
 
@@ -237,3 +238,9 @@ def test_submax_needs_a_knapsack_that_knows_all_items():
         maximin_knapsacks([Modular([1, 1])], Uniform(2, 1))
     with pytest.raises(InputError, match="has 1 items"):
         maximin_knapsacks([Modular([1, 1])], Knapsack([1], 1))
+
+
+@pytest.mark.parametrize("threshold", ["2", Decimal(2)])
+def test_a_threshold_by_name_may_be_whatever_one_in_a_list_may(threshold):
+    costs, utilities = [Modular([1, 2, 3])], {"north": Modular([1, 1, 1])}
+    assert robust_scsc(costs, utilities, {"north": threshold}).items == (0, 1)

@@ -147,3 +147,11 @@ def test_a_generated_client_runs_a_campaign(shared, document, name, tmp_path, mo
         assert ask("change_rules", body=models.RuleChanges(pinned=["p74"])).pinned == ["p74"]
         assert "p74" in ask("redraw").items
         assert ask("reveal_round", body=models.Revealed(round_=9, events=[])).reason == "conflict"
+
+
+def test_generated_clients_keep_the_names_of_release_1_1(document):
+    released = """Arm ArmRecord Availability BudgetKind CampaignList Decision Drift Event
+        ExperimentList Finding Health Interval ItemList Learned NewCampaign NewExperiment NewItems
+        Pair Picks PlayedRound Point Promoted Promotion Readiness Reason Refusal Reported Revealed
+        RoundList RoundsWon RoundsWonByPair RuleChanges Summary Timeline Total Verdict"""
+    assert set(released.split()) <= document["components"]["schemas"].keys()

@@ -40,7 +40,7 @@ _EXAMPLES: dict[Body, Any] = {
     commands.Promotion: {},
     commands.RuleChanges: {"budget": 2, "pinned": ["a"], "cooldown": 1},
     commands.RemovedItems: {"items": ["c"]},
-    commands.ArmPicks: {"round": 1, "items": ["a", "c"]},
+    commands.Picks: {"round": 1, "items": ["a", "c"]},
 }
 _ROUND_TABLE = "item,target,group\na,u1,north\nb,u2,south\n"
 _HISTORY_TABLE = "round,item,target,group\n1,a,u1,north\n2,b,u2,south\n"

@@ -304,7 +304,7 @@ async def get_arm(name: str, request: Request, unit: str | None = None) -> Respo
     return await get_decision(name, request, unit=unit)
 
 
-@experiments.post("/{name}/picks", openapi_extra=gives(Decision, takes=[commands.ArmPicks]))
+@experiments.post("/{name}/picks", openapi_extra=gives(Decision, takes=[commands.Picks]))
 async def post_picks(name: str, request: Request) -> Response:
     """The current round's picks for an arm whose policy is `posted`. Answers with the decision."""
     await gateway_of(request).apply(name, "picks", request)

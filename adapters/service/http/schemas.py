@@ -56,6 +56,10 @@ class RoundsWonByPair(RoundsWon):
     text: str
 
 
+class Pair(Difference):
+    """Two arms, and the first one's lead. Generated clients know it by this name."""
+
+
 class Promoted(Struct):
     arm: str
     round: int
@@ -64,7 +68,7 @@ class Promoted(Struct):
 class Verdict(Finding):
     """What an experiment has shown so far. `name` is left out within a summary."""
 
-    pairs: list[Difference]
+    pairs: list[Pair]
     mode: Literal["shadow", "live", "split"]
     level: float
     rounds: int
