@@ -226,3 +226,14 @@ def test_a_label_may_be_spelled_anew_and_items_join(folder, first_release):
     log.write_text(text + "2024-01-02 13:00,a,u\n")
     assert resumed(log, "--every", "12h").json()["resumed_after"] == 2
     assert [len(line["round"]) > 10 for line in read_lines(folder / "resumed.jsonl")] == [0, 0, 1]
+
+
+def test_a_csv_has_the_people_reached_so_far_as_it_does_without_resuming(folder):
+    groups = {row[3] for row in ROWS}
+    (folder / "sizes.csv").write_text("group,size\n" + "".join(f"{g},100\n" for g in groups))
+    options = "--goal", "once", "--sizes", "sizes.csv", "--decisions"
+    for log in ("start.csv", "whole.csv"):
+        resumed(log, *options, "resumed.csv").json()
+    run("replay", "whole.csv", "--budget", 2, "--json", *options, "straight.csv").json()
+    assert "reached:" in (folder / "straight.csv").read_text()
+    assert (folder / "resumed.csv").read_text() == (folder / "straight.csv").read_text()

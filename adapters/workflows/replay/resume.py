@@ -26,6 +26,7 @@ from online_robust.notices import some_of
 from online_robust.online.catalog import FIRST_DEFAULTS, Defaults
 from online_robust.online.policy import Policy
 from online_robust.rounds.matching import matched
+from online_robust.rounds.people import ONCE
 from online_robust.rounds.round import Label, Round
 from online_robust.state import State, canonical_bytes, pack_state, unpack_state
 from online_robust.validation import as_stored, located, parsed
@@ -68,7 +69,9 @@ class SavedDecisions:
     It is first cut back to the last save, since later lines will be written again.
     """
 
-    def __init__(self, file: BinaryIO, saved: State, state_file: Path, rounds: RoundSpan) -> None:
+    def __init__(
+        self, file: BinaryIO, saved: State, state_file: Path, rounds: RoundSpan, once: bool
+    ) -> None:
         self._file, self._written = file, hashlib.sha256()
         self._columns: Columns | None = None
         self._without_column: set[str] = set()
@@ -82,12 +85,14 @@ class SavedDecisions:
                     " name that file, or a new one for the rounds to come"
                 )
             file.truncate()
-            self._columns = None if saved.get("columns") is None else Columns(saved["columns"])
+            if saved.get("columns") is not None:
+                self._columns = Columns(saved["columns"], once=once)
             return
         file.seek(0)
         file.truncate()
         if is_csv(file.name):
-            self._columns = Columns(sorted({g for each in rounds.as_read() for g in each.names}))
+            groups = sorted({group for each in rounds.as_read() for group in each.names})
+            self._columns = Columns(groups, once=once)
             self._write(self._columns.csv_header())
 
     def add(self, line: Line) -> None:
@@ -195,7 +200,8 @@ class SavedRun:
 
         with decisions.open("a+b") if decisions else nullcontext() as file:
             saved = self._saved if recording.rounds else {}
-            self._decisions = SavedDecisions(file, saved, self.path, rounds) if file else None
+            once = recording.engine.goal == ONCE
+            self._decisions = SavedDecisions(file, saved, self.path, rounds, once) if file else None
             with deferred_signals() as signals:
                 self._save(recording)
                 yield played
