@@ -17,12 +17,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
-from numba.core import caching, cgutils, config, event, types
+from numba.core import caching, config, event
 from numba.core.runtime import rtsys
 from numba.cpython import hashing  # noqa: F401 (defines symbols that kernels with sets link to)
-from numba.extending import lower_builtin, type_callable
-from numpy.typing import NDArray
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -41,31 +38,6 @@ def kernel(function: F) -> F:
     if compiled is not function:
         compiled._cache = _KernelCache(function)
     return cast(F, compiled)
-
-
-def filled(shape: int | tuple[int, ...], value: float | np.generic) -> NDArray[Any]:
-    """`np.full` for kernels. Each form of `np.zeros` or `np.full` takes 0.15 s more to compile."""
-    return np.full(shape, value)
-
-
-def _type_of_filled(shape: Any, value: Any) -> Any:
-    return types.Array(value, getattr(shape, "count", 1), "C")
-
-
-def _emit_filled(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    # Imported only to compile, as it takes a tenth of a second.
-    from numba.np import arrayobj
-
-    shape = arrayobj._parse_shape(context, builder, signature.args[0], arguments[0])
-    array = arrayobj._empty_nd_impl(context, builder, signature.return_type, shape)
-    with cgutils.for_range(builder, array.nitems) as loop:
-        place = builder.gep(array.data, [loop.index])
-        context.pack_value(builder, signature.return_type.dtype, arguments[1], place)
-    return array._getvalue()
-
-
-type_callable(filled)(lambda _: _type_of_filled)
-lower_builtin(filled, types.Any, types.Any)(_emit_filled)
 
 
 def on_compile(callback: Callable[[], None]) -> AbstractContextManager[object]:

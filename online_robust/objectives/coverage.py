@@ -15,7 +15,7 @@ from msgspec import field
 from numpy.typing import ArrayLike, NDArray
 
 from online_robust.arrays import FloatArray, IntArray
-from online_robust.compiling.kernel import filled, kernel
+from online_robust.compiling.kernel import kernel
 from online_robust.errors import InputError
 from online_robust.items import Items
 from online_robust.objectives import matrices
@@ -240,7 +240,7 @@ def compress(
     Entries that add nothing are dropped, and a repeated one keeps its largest chance.
     """
     certain = len(chances) == 0
-    renumbered = filled(len(weights), 0)
+    renumbered = np.full(len(weights), 0)
     support = np.empty(len(order), np.int64)
     starts = np.empty(len(order) + 1, np.int64)
     reached = np.empty(len(order), np.uint32)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
-from online_robust.compiling.kernel import filled, kernel
+from online_robust.compiling.kernel import kernel
 from online_robust.objectives.base import row_of
 from online_robust.objectives.coverage import CERTAIN, Coverage, joined
 from online_robust.objectives.matrices import Targets
@@ -63,7 +63,7 @@ def _extension(
     items: IntArray,
     point: FloatArray,
 ) -> FloatArray:
-    reached = filled(len(weights), 0.0)
+    reached = np.full(len(weights), 0.0)
     for at in range(len(items)):
         share = point[at] if len(point) else 1.0
         row = row_of(support, items[at]) if share else -1

@@ -8,7 +8,7 @@ rewards would.
 import numpy as np
 
 from online_robust.arrays import Float32Array, FloatArray, IntArray
-from online_robust.compiling.kernel import filled, kernel
+from online_robust.compiling.kernel import kernel
 from online_robust.compiling.simd import WIDTH, load, single, store
 from online_robust.online.auto.memory import RECENT, Memory
 from online_robust.state import State
@@ -82,7 +82,7 @@ def _averages(
     likeness: FloatArray, sketches: Float32Array, numbers: IntArray, seen: int
 ) -> FloatArray:
     """Each average, as weights on the slots. A round that is in two slots weighs in the first."""
-    averages, period = filled((_AVERAGES, len(numbers)), 0.0), period_of(likeness, seen)
+    averages, period = np.full((_AVERAGES, len(numbers)), 0.0), period_of(likeness, seen)
     for index, rate in enumerate(_RATES):
         weight = 1.0
         for age in range(min(seen, RECENT)):
@@ -109,7 +109,7 @@ def _averages(
 @kernel
 def _nearness(sketches: Float32Array, numbers: IntArray, seen: int) -> FloatArray:
     """How much more each earlier round is like the last than such rounds are on average."""
-    nearness, total, count = filled(len(numbers), 0.0), 0.0, 0
+    nearness, total, count = np.full(len(numbers), 0.0), 0.0, 0
     for slot, number in enumerate(numbers):
         if 0 <= number < seen - 1:
             nearness[slot] = _dot(sketches, slot, sketches, (seen - 1) % RECENT)
@@ -123,7 +123,7 @@ def _nearness(sketches: Float32Array, numbers: IntArray, seen: int) -> FloatArra
 @kernel
 def _dot(left: Float32Array, row: int, right: Float32Array, other: int) -> float:
     # Sums in a fixed order: quick, and unlike BLAS the same on every processor.
-    sums, lanes = single(0), filled((1, WIDTH), np.float32(0))
+    sums, lanes = single(0), np.full((1, WIDTH), np.float32(0))
     for first in range(0, left.shape[1], WIDTH):
         sums = sums + load(left, row, first) * load(right, other, first)
     store(lanes, 0, 0, sums)
@@ -142,7 +142,7 @@ def _observe(
 ) -> None:
     gram, moments, likeness = tables
     past, numbers, seen = memory
-    guesses = filled((_AVERAGES, past.shape[1]), np.float32(0))
+    guesses = np.full((_AVERAGES, past.shape[1]), np.float32(0))
     for one in range(_AVERAGES):
         for slot in range(len(past)):
             if averages[one, slot] > 1e-6:
@@ -165,7 +165,7 @@ def _observe(
 @kernel
 def _fit(gram: FloatArray, moments: FloatArray, averages: FloatArray) -> FloatArray:
     # Coordinate descent from "history alone". A slight pull to even shares settles ties.
-    shares = filled(_AVERAGES, 0.0)
+    shares = np.full(_AVERAGES, 0.0)
     shares[_HISTORY] = 1
     for _ in range(_FIT_PASSES):
         for one in range(_AVERAGES):
@@ -174,7 +174,7 @@ def _fit(gram: FloatArray, moments: FloatArray, averages: FloatArray) -> FloatAr
                 slope -= gram[one, other] * shares[other]
             shares[one] = max(0.0, shares[one] + slope / (gram[one, one] + 1e-3))
     shares[_HISTORY] += 1e-6
-    weights = filled(averages.shape[1], 0.0)
+    weights = np.full(averages.shape[1], 0.0)
     for one in range(_AVERAGES):
         for slot in range(len(weights)):
             weights[slot] += shares[one] * averages[one, slot]

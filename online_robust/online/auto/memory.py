@@ -3,7 +3,7 @@
 import numpy as np
 
 from online_robust.arrays import Float32Array, FloatArray, IntArray
-from online_robust.compiling.kernel import filled, kernel
+from online_robust.compiling.kernel import kernel
 from online_robust.items import Items
 from online_robust.online.auto.shares import MOST_GROUPS
 from online_robust.online.auto.window_kernels import Past
@@ -113,7 +113,7 @@ class Memory:
 
 @kernel
 def _sketch(support: IntArray, values: FloatArray) -> Float32Array:
-    sums = filled(_SKETCH, 0.0)
+    sums = np.full(_SKETCH, 0.0)
     for row in range(len(support)):
         # Items that share a place get scrambled signs, so that their products cancel on average.
         sign = 1 - 2 * ((support[row] // _SKETCH * (support[row] + 1) * 2654435761 >> 15) & 1)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from online_robust.arrays import Float32Array, FloatArray, IntArray
-from online_robust.compiling.kernel import filled, kernel
+from online_robust.compiling.kernel import kernel
 from online_robust.items import Items
 from online_robust.objectives.base import row_of
 from online_robust.objectives.stack import Stack
@@ -186,7 +186,7 @@ def _add(
     sums: Float32Array, scales: FloatArray, support: IntArray, values: FloatArray, rows: IntArray
 ) -> None:
     """`rows` has the row of each column of `values`, and then row 0, which takes their means."""
-    means = filled(len(support), 0.0)
+    means = np.full(len(support), 0.0)
     for group, row in enumerate(rows):
         table, boosts, weights = sums[row], scales[row, 0], scales[row, 1]
         for rate in range(_RATE_COUNT):
@@ -279,8 +279,8 @@ def _fit(
     """One step of Newton's method, with the curvature of the rounds so far."""
     candidates, (features, predicted) = prediction
     support, values, rows = outcome
-    slope, centred = filled(_FEATURES, 0.0), np.empty(_FEATURES)
-    actual = filled((len(candidates), len(rows)), 0.0)
+    slope, centred = np.full(_FEATURES, 0.0), np.empty(_FEATURES)
+    actual = np.full((len(candidates), len(rows)), 0.0)
     for at, item in enumerate(candidates):
         place = row_of(support, item)
         for group in range(len(rows) if place >= 0 else 0):
@@ -289,7 +289,7 @@ def _fit(
         for other in range(one + 1):
             curvature[one, other] *= _FORGETTING
     for group, row in enumerate(rows):
-        expected, total, centre = 0.0, 0.0, filled(_FEATURES, 0.0)
+        expected, total, centre = 0.0, 0.0, np.full(_FEATURES, 0.0)
         for at in range(len(candidates) if row < len(predicted) else 0):
             expected, total = expected + predicted[row, at], total + actual[at, group]
             for one in range(_FEATURES):
@@ -318,7 +318,7 @@ def _fit(
 @kernel
 def _solve(lower: FloatArray, ridge: float, vector: FloatArray) -> None:
     """Solve (A + ridge·I) x = vector in place. Unlike LAPACK, it is the same on every processor."""
-    size, root = len(vector), filled(lower.shape, 0.0)
+    size, root = len(vector), np.full(lower.shape, 0.0)
     for one in range(size):
         for other in range(one + 1):
             rest = lower[one, other] + ridge * (one == other)

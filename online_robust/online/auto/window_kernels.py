@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 
 from online_robust.arrays import BoolArray, Float32Array, FloatArray, IntArray
 from online_robust.compiling import simd
-from online_robust.compiling.kernel import filled, kernel
+from online_robust.compiling.kernel import kernel
 from online_robust.compiling.simd import WIDTH, double, load, single, store
 from online_robust.constraints.base import Packing
 from online_robust.constraints.packing import fits, spend
@@ -125,7 +125,7 @@ class Selection(NamedTuple):
 def mean_gains(goal: Goal, gains: Float32Array, means: Float32Array) -> None:
     """Fill each row of `means` with the weighted mean of its cells' gains."""
     cell_starts, round_weights, _, _, row_of, _ = goal
-    totals = filled(len(means), 0.0)
+    totals = np.full(len(means), 0.0)
     for index, weight in enumerate(round_weights):
         for cell in range(cell_starts[index], cell_starts[index + 1]):
             totals[row_of[cell]] += weight
@@ -142,7 +142,7 @@ def lay_out(places: IntArray, candidates: IntArray, reach: Reach, gains: Float32
     """Fill `reach` and `gains` with the rounds that lie at `places`."""
     spans, targets, chances, weights, cell_of, bits, table, last, previous = reach
     # Items past the last candidate share a spare slot. Rows of earlier rounds are not cleared.
-    row_at = filled(max(candidates) + 2, np.int32(0))
+    row_at = np.full(max(candidates) + 2, np.int32(0))
     first_target = first_cell = 0
     count = np.uint64(0)
     for index in range(len(places)):
@@ -256,9 +256,9 @@ def weigh(goal: Goal, selection: Selection, merits: Float32Array, lanes: tuple[i
     gains, values, held, _, _, _ = selection
     cells = cell_starts[len(round_weights)]
     # In units of `softness`: each cell's level, and what its gains and further values count for.
-    factors = filled((cells, 3), np.float32(0))
+    factors = np.full((cells, 3), np.float32(0))
     # Each round's soft minimum so far, and what it weighs.
-    rounds = filled((len(round_weights), 2), np.float32(0))
+    rounds = np.full((len(round_weights), 2), np.float32(0))
     for index, weight in enumerate(round_weights):
         before = 0.0
         for cell in range(cell_starts[index], cell_starts[index + 1]):
@@ -312,9 +312,9 @@ def search(
     room, columns = limits.copy(), selection.gains.shape[1]
     for item in pinned:
         spend(starts, rows, amounts, room, item, 1.0)
-    merits, worth = filled((1, columns), np.float32(0)), filled((1, columns), np.float32(1))
+    merits, worth = np.full((1, columns), np.float32(0)), np.full((1, columns), np.float32(1))
     # Added to the merits: 0 for a free candidate, and minus infinity for the rest.
-    barred = filled((1, columns), np.float32(-np.inf))
+    barred = np.full((1, columns), np.float32(-np.inf))
     for candidate in range(len(free)):
         worth[0, candidate] = 1 / prices[candidates[candidate]]
         barred[0, candidate] = 0 if free[candidate] else -np.inf

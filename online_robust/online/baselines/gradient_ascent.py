@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from online_robust.arrays import BoolArray, FloatArray, IntArray
-from online_robust.compiling.kernel import filled, kernel
+from online_robust.compiling.kernel import kernel
 from online_robust.constraints.base import Constraint, Quotas
 from online_robust.constraints.kinds import Budget
 from online_robust.errors import InputError
@@ -24,7 +24,7 @@ _HALVINGS = 56
 @kernel
 def project(point: FloatArray, starts: IntArray, totals: IntArray) -> FloatArray:
     """The nearest point of the unit cube whose parts sum to `totals`, or are full."""
-    shares = filled(len(point), 1.0)
+    shares = np.full(len(point), 1.0)
     for part in range(len(totals)):
         first, end = starts[part], starts[part + 1]
         if end - first <= totals[part]:
@@ -45,7 +45,7 @@ def project(point: FloatArray, starts: IntArray, totals: IntArray) -> FloatArray
 @kernel
 def pipage(shares: FloatArray, starts: IntArray, coins: FloatArray) -> BoolArray:
     """Randomized pipage rounding of parts with whole sums, which it keeps: E f(S) ≥ F(shares)."""
-    played = filled(len(shares), False)
+    played = np.full(len(shares), False)
     for part in range(len(starts) - 1):
         holder, held = -1, 0.0
         for at in range(starts[part], starts[part + 1]):

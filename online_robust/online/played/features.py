@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from online_robust.arrays import BoolArray, FloatArray, IntArray
-from online_robust.compiling.kernel import filled, kernel
+from online_robust.compiling.kernel import kernel
 from online_robust.online.played.tallies import RATES, of_its_like
 
 FEATURES = {
@@ -58,9 +58,9 @@ def predict(
     Unless `samples` is empty, it gets the features, and after them the shrunk mean.
     """
     groups, typical, whole, stranger = len(overall), overall.copy(), float(sum(overall)), -1
-    means, counts = filled((len(items), groups), 0.0), filled((len(items), groups), 0.0)
-    observed = filled((len(items), groups), 0.0)
-    x, shrunk = filled(_COUNT, 0.0), np.empty(groups)
+    means, counts = np.full((len(items), groups), 0.0), np.full((len(items), groups), 0.0)
+    observed = np.full((len(items), groups), 0.0)
+    x, shrunk = np.full(_COUNT, 0.0), np.empty(groups)
     for row in range(len(items)):
         item = items[row]
         if not met[item] and not len(samples):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
-from online_robust.compiling.kernel import filled, kernel
+from online_robust.compiling.kernel import kernel
 from online_robust.online.attributes import Attributes
 from online_robust.online.played.estimating import Outlook
 from online_robust.online.played.features import FEATURES, predict
@@ -202,7 +202,7 @@ def _compare(
                 noise[group, 2] += 1
         squares, total = squares + noise[group, 0], total + noise[group, 1]
     dispersion = squares / total
-    surprises, exposures = filled(values.shape, 0.0), filled(values.shape, 0.0)
+    surprises, exposures = np.full(values.shape, 0.0), np.full(values.shape, 0.0)
     for group in range(len(typical)):
         came = expected = 0.0
         for row in range(len(values)):
@@ -226,7 +226,7 @@ def _hopes(
     largest: float,
 ) -> FloatArray:
     """Also caps the `means`, since a regression can overshoot."""
-    hopes, groups = filled(means.shape, 0.0), len(dispersions)
+    hopes, groups = np.full(means.shape, 0.0), len(dispersions)
     before, width = -1.0, 0.0
     for item in range(len(means)):
         for group in range(groups):

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray, union
-from online_robust.compiling.kernel import filled, kernel
+from online_robust.compiling.kernel import kernel
 from online_robust.constraints.base import Matroid
 from online_robust.constraints.kinds import Budget
 from online_robust.objectives.stack import Stack
@@ -71,7 +71,7 @@ def _overlap(
     entries = 0
     for row in rows:
         entries += starts[row + 1] - starts[row]
-    table, reached = filled(2 * entries + 1, -1), filled(2 * entries + 1, 0.0)
+    table, reached = np.full(2 * entries + 1, -1), np.full(2 * entries + 1, 0.0)
     total = lost = 0.0
     for row in rows:
         for entry in range(starts[row], starts[row + 1]):

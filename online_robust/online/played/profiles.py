@@ -3,7 +3,7 @@
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
-from online_robust.compiling.kernel import filled, kernel
+from online_robust.compiling.kernel import kernel
 from online_robust.objectives.matrices import Targets
 from online_robust.objectives.stack import Stack
 from online_robust.online.played.observation import GROUP_MASK, Observation
@@ -135,9 +135,9 @@ def _expected(
     for row in range(rows):
         entries += spans[row, 1] - spans[row, 0]
     # An open-addressed table numbers the distinct targets, within their groups.
-    table, slots = filled(2 * entries + 1, -1), np.empty(entries, np.int64)
-    numbers, pooled = np.empty(len(table), np.int64), filled((len(table), 2), 0.0)
-    group_starts, totals = filled(groups + 1, 0), filled((rows, groups), 0.0)
+    table, slots = np.full(2 * entries + 1, -1), np.empty(entries, np.int64)
+    numbers, pooled = np.empty(len(table), np.int64), np.full((len(table), 2), 0.0)
+    group_starts, totals = np.full(groups + 1, 0), np.full((rows, groups), 0.0)
     at = 0
     for row in range(rows):
         for entry in range(spans[row, 0], spans[row, 1]):
@@ -156,7 +156,7 @@ def _expected(
     for group in range(groups):
         group_starts[group + 1] += group_starts[group] + rows
 
-    starts, weights = filled(rows + 1, 0), filled(group_starts[-1], 0.0)
+    starts, weights = np.full(rows + 1, 0), np.full(group_starts[-1], 0.0)
     targets = np.empty(entries + rows * groups, np.uint32)
     chances = np.empty(len(targets))
     at = count = 0

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from online_robust.arrays import FloatArray
-from online_robust.compiling.kernel import filled, kernel
+from online_robust.compiling.kernel import kernel
 from online_robust.state import State
 
 PRECISION = 16.0
@@ -58,7 +58,7 @@ def _step(
 ) -> FloatArray:
     # Plain loops, since a library's sums may depend on its number of threads.
     count = len(weights)
-    curvature, step = filled((count, count), 0.0), np.empty(count)
+    curvature, step = np.full((count, count), 0.0), np.empty(count)
     for at in range(count):
         curvature[at, at], step[at] = PRECISION, PRECISION * (prior[at] - weights[at])
     for row in range(len(samples)):

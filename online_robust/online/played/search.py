@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray, as_set, union
-from online_robust.compiling.kernel import filled, kernel
+from online_robust.compiling.kernel import kernel
 from online_robust.constraints.knapsack import Knapsack
 from online_robust.objectives.base import row_of
 from online_robust.objectives.matrices import Targets
@@ -25,7 +25,7 @@ def move(
 ) -> None:
     """Add a row, or take it out."""
     starts, targets, chances, group_of, _, sharpness = rows
-    won = filled(len(risks), 0.0)
+    won = np.full(len(risks), 0.0)
     for entry in range(starts[row], starts[row + 1]):
         target, missed = targets[entry], 1 - chances[entry]
         after = left[target] * missed if adding else left[target] / missed
@@ -60,7 +60,7 @@ def best_row(
     step: int,
 ) -> int:
     """Lazy greedy's next among every `step`th row, or -1. A negative bound bars a row."""
-    best, most, won = -1, 0.0, filled(len(risks), 0.0)
+    best, most, won = -1, 0.0, np.full(len(risks), 0.0)
     for row in range(first, len(bounds), step):
         if bounds[row] > most:
             bounds[row] = _gain(rows, left, risks, row, won) / costs[row]
@@ -84,10 +84,10 @@ def within_quotas(
     If the rows are dealt into several `hands`, each step looks at one, and there are no sweeps.
     """
     starts, targets, chances, group_of, weights, sharpness = rows
-    free, costs, groups = bounds > 0, filled(len(bounds), 1.0), len(risks)
-    chosen, count = filled(len(bounds), 0), 0
+    free, costs, groups = bounds > 0, np.full(len(bounds), 1.0), len(risks)
+    chosen, count = np.full(len(bounds), 0), 0
     # No row gains more than it would with nothing else taken.
-    alone, slopes = filled((len(bounds), groups), 0.0), filled(groups, 0.0)
+    alone, slopes = np.full((len(bounds), groups), 0.0), np.full(groups, 0.0)
     for row in range(len(bounds)):
         for entry in range(starts[row], starts[row + 1]):
             alone[row, group_of[targets[entry]]] += left[targets[entry]] * chances[entry]

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from online_robust.arrays import BoolArray, FloatArray, IntArray
-from online_robust.compiling.kernel import filled, kernel
+from online_robust.compiling.kernel import kernel
 from online_robust.online.played.observation import GROUP_MASK, Observation
 from online_robust.state import State
 from online_robust.validation import require_memory
@@ -93,10 +93,10 @@ def _add(
     reached: IntArray,
 ) -> FloatArray:
     size, groups = home.shape
-    row_of = filled(size, -1)
+    row_of = np.full(size, -1)
     for row in range(len(known)):
         row_of[known[row]], met[known[row]] = row, True
-    totals, counts = filled(groups, 0.0), filled(groups, 0.0)
+    totals, counts = np.full(groups, 0.0), np.full(groups, 0.0)
     for item in range(size):
         if not met[item]:
             continue
@@ -175,7 +175,7 @@ def of_its_like(overall: FloatArray, likes: FloatArray, item: int, typical: Floa
 
 @kernel
 def _mean_setting(deficits: FloatArray) -> tuple[FloatArray, float, float]:
-    memory, total, first, second = filled(len(RATES), 0.0), 0.0, 0.0, 0.0
+    memory, total, first, second = np.full(len(RATES), 0.0), 0.0, 0.0, 0.0
     for rate, item, group in np.ndindex(deficits.shape):
         weight = math.exp(-deficits[rate, item, group])
         memory[_FIRST_MEMORY + rate] += weight

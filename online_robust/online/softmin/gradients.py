@@ -15,7 +15,7 @@ import numpy as np
 
 from online_robust.arrays import Float32Array, FloatArray, IntArray
 from online_robust.compiling import simd
-from online_robust.compiling.kernel import filled, kernel
+from online_robust.compiling.kernel import kernel
 from online_robust.compiling.simd import WIDTH, double, load, single, store
 from online_robust.objectives.base import Extension, row_of
 from online_robust.objectives.stack import Stack
@@ -121,7 +121,7 @@ def _in_threads(stack: Stack, sum_rows: Callable[[int, int], None]) -> None:
 def group_weights(values: FloatArray, sharpness: float, relative: bool) -> FloatArray:
     """The soft-min's p for each column of the groups' values; see `Sharpness`."""
     groups, columns = values.shape
-    weights = filled((groups, columns), 1.0)
+    weights = np.full((groups, columns), 1.0)
     scaled = sharpness * max(1.0, math.log(groups))
     for column in range(columns if groups > 1 else 0):
         least, mean = math.inf, 0.0
@@ -147,7 +147,7 @@ def price_targets(
     support, starts, targets, chances, weights, group_starts = stack
     moved, stays, first = steps
     groups = len(group_starts) - 1
-    values = filled((groups, WIDTH), 0.0)
+    values = np.full((groups, WIDTH), 0.0)
     for target in range(len(weights)):
         store(prices, target, 0, single(1))
     for at in range(len(moved)):
@@ -174,7 +174,7 @@ def price_targets(
         store(values, group, 0, value)
 
     shares = group_weights(values, sharpness.value, sharpness.relative)
-    narrow = filled((1, WIDTH), np.float32(0))
+    narrow = np.full((1, WIDTH), np.float32(0))
     for group in range(groups):
         for lane in range(WIDTH):
             narrow[0, lane] = shares[group, lane]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from online_robust.arrays import FloatArray, IntArray
-from online_robust.compiling.kernel import filled, kernel
+from online_robust.compiling.kernel import kernel
 from online_robust.objectives.base import row_of
 from online_robust.objectives.stack import Stack
 from online_robust.rounds.round import Round
@@ -36,7 +36,7 @@ def values_alone(revealed: Round, items: IntArray) -> FloatArray:
 @kernel
 def _values_alone(stack: Stack, items: IntArray) -> FloatArray:
     support, starts, targets, chances, weights, group_starts = stack
-    values = filled((len(items), len(group_starts) - 1), 0.0)
+    values = np.full((len(items), len(group_starts) - 1), 0.0)
     group_of = np.empty(len(weights), np.uint32)
     for index in range(len(group_starts) - 1):
         group_of[group_starts[index] : group_starts[index + 1]] = index

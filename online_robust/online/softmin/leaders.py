@@ -8,7 +8,7 @@ import numpy as np
 
 from online_robust.arrays import BoolArray, Float32Array, FloatArray, IntArray
 from online_robust.compiling import simd
-from online_robust.compiling.kernel import filled, kernel
+from online_robust.compiling.kernel import kernel
 from online_robust.compiling.simd import WIDTH, above, double, larger, load, single, store
 from online_robust.constraints.base import Constraint, Matroid, Quotas
 from online_robust.online.rules import Sets, UnderRules
@@ -168,12 +168,12 @@ def lead(
     """
     scores, noise, draws, prices = weighing
     part_of, limits = quotas
-    rank, begins = bases.shape[1], filled(len(limits), 0)
+    rank, begins = bases.shape[1], np.full(len(limits), 0)
     for part in range(1, len(limits)):
         begins[part] = begins[part - 1] + limits[part - 1]
-    weights, bars = np.empty(WIDTH * rank), filled((len(limits), WIDTH), 0.0)
+    weights, bars = np.empty(WIDTH * rank), np.full((len(limits), WIDTH), 0.0)
     for first in range(0, len(bases), WIDTH):
-        members, held = bases[first : first + WIDTH].ravel(), filled(len(scores), np.uint32(0))
+        members, held = bases[first : first + WIDTH].ravel(), np.full(len(scores), np.uint32(0))
         for lane in range(WIDTH):
             for at in range(lane * rank, lane * rank + rank):
                 item = members[at]
@@ -210,7 +210,7 @@ def lead(
 @kernel
 def foremost(worth: FloatArray, count: int) -> IntArray:
     """The `count` items that are worth most, from the best down. Ties go to the earlier."""
-    weights, members = filled(count, -math.inf), filled(count, len(worth))
+    weights, members = np.full(count, -math.inf), np.full(count, len(worth))
     root = int(np.int64(0))  # A plain 0 would compile each callee once more.
     for item in range(len(worth) if count else 0):
         if _lighter(weights[root], members[root], worth[item], item):
@@ -252,7 +252,7 @@ def _lighter(weight: float, item: int, other_weight: float, other: int) -> bool:
 
 @kernel
 def _merits(scores: FloatArray, columns: IntArray, usual: IntArray) -> FloatArray:
-    scales, merits = np.empty(len(columns)), filled(len(scores), 0.0)
+    scales, merits = np.empty(len(columns)), np.full(len(scores), 0.0)
     for at, column in enumerate(columns):
         total = 1e-100
         for item in usual:
@@ -270,17 +270,17 @@ def trace(
 ) -> tuple[IntArray, IntArray, Float32Array, FloatArray]:
     """The `Path` of y ← y + δ(1-y)z, with δ = 1/`steps`, along each learner's `length` bases."""
     # The spare entry at the end stands for the padding, -1.
-    slots = filled(size + 1, np.int32(0))
+    slots = np.full(size + 1, np.int32(0))
     for item in bases.ravel():
         slots[item] = 1
     moved, count, slots[-1] = np.empty(min(bases.size, size), np.int64), 0, -1
     for index in range(size):
         if slots[index]:
             moved[count], slots[index], count = index, count, count + 1
-    local, stays = np.empty_like(bases), filled((count, columns), np.float32(1))
-    points = filled((len(bases) // length, count), 0.0)
+    local, stays = np.empty_like(bases), np.full((count, columns), np.float32(1))
+    points = np.full((len(bases) // length, count), 0.0)
     for learner in range(len(points)):
-        stay, absent, held = filled(count + 1, 1.0), filled(count, 1.0), filled(count + 1, 0.0)
+        stay, absent, held = np.full(count + 1, 1.0), np.full(count, 1.0), np.full(count + 1, 0.0)
         for column in range(learner * length, (learner + 1) * length):
             for at in range(count):
                 stays[at, column] = stay[at]

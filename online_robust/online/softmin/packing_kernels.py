@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from online_robust.arrays import BoolArray, FloatArray, IntArray
-from online_robust.compiling.kernel import filled, kernel
+from online_robust.compiling.kernel import kernel
 from online_robust.compiling.simd import WIDTH, double, larger, load, store
 from online_robust.constraints.base import Packing
 from online_robust.constraints.packing import fits, spend
@@ -36,8 +36,8 @@ def pack_leaders(
         spend(starts, rows, amounts, left, item, 1.0)
         free[item] = False
         bases[:, at] = item
-    cheapest, priced = filled(len(limits), math.inf), False
-    users = filled(len(limits), 0)
+    cheapest, priced = np.full(len(limits), math.inf), False
+    users = np.full(len(limits), 0)
     for item in range(len(scores)):
         priced |= prices[item] != prices[0]
         for entry in range(starts[item], starts[item + 1]):
@@ -46,7 +46,7 @@ def pack_leaders(
     # A set is full once it can't pay the least that any item takes of a limit that all use.
     shared = np.flatnonzero(users == len(scores))
     run = int(math.sqrt(len(scores)) / 2) + 1
-    ones = filled(len(scores), 1.0)
+    ones = np.full(len(scores), 1.0)
     dense, heavy = _tops(weighing, free, run)
     picks = np.empty(bases.shape[1] - len(pinned), np.int64)
     for column in range(len(bases) if len(picks) else 0):
@@ -90,8 +90,8 @@ def pack_leaders(
 def _tops(weighing: Weighing, free: BoolArray, run: int) -> tuple[FloatArray, FloatArray]:
     """The greatest weight over price in each run of items, for each column; and the greatest."""
     scores, noise, draws, prices = weighing
-    dense = filled((-(-len(scores) // run), scores.shape[1]), 0.0)
-    heavy = filled(dense.shape, 0.0)
+    dense = np.full((-(-len(scores) // run), scores.shape[1]), 0.0)
+    heavy = np.full(dense.shape, 0.0)
     for first in range(0, scores.shape[1], WIDTH):
         scale = load(noise, 0, first)
         for index in range(len(dense)):

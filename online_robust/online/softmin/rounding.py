@@ -14,7 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from online_robust.arrays import BoolArray, FloatArray, IntArray
-from online_robust.compiling.kernel import filled, kernel
+from online_robust.compiling.kernel import kernel
 from online_robust.constraints.base import Constraint, Packing
 from online_robust.constraints.packing import fits, spend
 from online_robust.items import Items
@@ -148,7 +148,7 @@ def _merge_quotas(size: int, block: IntArray, limits: IntArray, coins: FloatArra
     """`Matroid.merge` for bases whose parts lie side by side: any two of a part can swap."""
     merged: IntArray = block[0].copy()
     # The last base that each item was in. The spare entry at the end stands for the padding, -1.
-    in_merged, in_base = filled(size + 1, 0), filled(size + 1, 0)
+    in_merged, in_base = np.full(size + 1, 0), np.full(size + 1, 0)
     for seen in range(1, len(block)):
         for slot in range(len(merged)):
             in_merged[merged[slot]], in_base[block[seen, slot]] = seen, seen
@@ -193,7 +193,7 @@ def _draw(
     coins: FloatArray,
 ) -> BoolArray:
     starts, rows, amounts, limits, prices = packing
-    drawn = filled(coins.shape, False)
+    drawn = np.full(coins.shape, False)
     spent, full = np.empty(len(moved)), np.empty(len(moved))
     for draw in range(len(coins)):
         for at, item in enumerate(moved):
@@ -256,8 +256,8 @@ def _vote(
 def _values(stack: Stack, moved: IntArray, drawn: BoolArray) -> FloatArray:
     """Each group's value under each draw."""
     support, starts, targets, chances, weights, group_starts = stack
-    values = filled((len(group_starts) - 1, len(drawn)), 0.0)
-    missed = filled((len(weights), len(drawn)), 1.0)
+    values = np.full((len(group_starts) - 1, len(drawn)), 0.0)
+    missed = np.full((len(weights), len(drawn)), 1.0)
     for at, item in enumerate(moved):
         row, group = row_of(support, item), 0
         for entry in range(starts[row], starts[row + 1] if row >= 0 else 0):
