@@ -70,7 +70,8 @@ def columns_of(rows: Any) -> Columns:
     """
     kind, columns = Showing if are_showings(rows) else Event, {}
     try:
-        given = set[str]().union(*(rows := msgspec.convert(rows, list)))
+        rows = msgspec.convert(rows, list)
+        given = msgspec.convert(set().union(*rows), set[str])
         for field in _fields_of(kind):
             if field.required or field.name in given:
                 columns[field.name] = _column(rows, field)

@@ -264,3 +264,9 @@ def test_many_rows_keep_their_targets_apart_and_in_order(odd):
     events = round_as_events(as_round(rows, Items(ITEMS)), Items(ITEMS))["events"]
     expected = sorted({(row["item"], row["group"], str(row["target"])) for row in rows})
     assert [(row["item"], row["group"], row["target"]) for row in events] == expected
+
+
+@pytest.mark.parametrize("key", [None, 1])  # csv.DictReader puts a row's extra cells under None
+def test_a_key_that_is_not_text_is_refused(key):
+    with pytest.raises(InputError):
+        as_round([{"item": "ann", "target": "u", key: ["x"]}], Items(["ann"]))
