@@ -200,3 +200,8 @@ def test_the_command_warns_of_past_picks_and_of_a_history_once_each(tmp_path):
         assert tested.count(words) == 1
     replayed = run("replay", *flags, "--policy", "random", "--seeds", 1).out
     assert " ".join(replayed.split()).count("may have seen rounds") == 1
+
+
+def test_an_item_whose_showings_are_all_left_out_is_no_item():
+    rows = pl.DataFrame({"round": 1, "item": ["a", "b"], "click": 1, "device": ["m", "w"]})
+    assert list(open_log(rows, Layout(outcome="click", where="device=m")).items) == ["a"]

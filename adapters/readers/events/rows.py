@@ -74,7 +74,9 @@ def read_rows(
     if layout.items is not None and set(roles.get("item", ())) & set(filters):
         Doubt.STILL_LISTED.warn()
     ends = ["item", "target"] if layout.undirected or layout.model in CASCADES else ["item"]
-    filtered = [wider[key].values for end in ends for key in wider.keys(end)] if wider else []
+    # An item with no showing left has no rate, where one with no other row left scores 0.
+    scoring = [] if layout.of_showings else ends
+    filtered = [wider[key].values for end in scoring for key in wider.keys(end)] if wider else []
     for role in ("item", "target"):
         _stack(table, role)
     if isinstance(layout, ReferralLayout):
