@@ -65,4 +65,7 @@ def ab(
     with playing.running(log, *reading.files, network, *files) as given:
         given |= {"feedback": feedback, "network": network, "layout": reading.layout()}
         test = run(log, arm or [], constraint_for, stop=stop_on or stop, **asdict(design), **given)
-    print_json(test.summary) if as_json else print(test.text())
+    if as_json:
+        print_json(test.summary)
+    else:
+        print(test.text())

@@ -124,4 +124,7 @@ def replay(
     except Interrupted as stop:
         print(stop, file=sys.stderr)
         raise typer.Exit(stop.exit_code) from None
-    output.print_json(result.summary) if as_json else print(text)
+    if as_json:
+        output.print_json(result.summary)
+    else:
+        print(text)

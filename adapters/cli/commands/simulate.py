@@ -126,4 +126,7 @@ def simulate(
                 raise typer.Exit(_INTERRUPTED) from None
             wrote = printable(f"Wrote {folder / workflow.TABLE} and {folder / workflow.PAGE}")
             summary, text = result.summary, f"{result.text(details=details)}\n{wrote}"
-    output.print_json(summary) if as_json else print(text)
+    if as_json:
+        output.print_json(summary)
+    else:
+        print(text)

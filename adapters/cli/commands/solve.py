@@ -122,7 +122,10 @@ def evaluate(
         from online_robust.adapters.workflows.rates import rate_of_set
 
         found = rate_of_set(run.reading.open(run.log, run.seed), chosen)
-        print_json(found.summary) if run.as_json else print(found.text())
+        if run.as_json:
+            print_json(found.summary)
+        else:
+            print(found.text())
         return
     items, functions, mix = run.load_mixed()
     with located("--chosen"):
