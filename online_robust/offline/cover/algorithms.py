@@ -148,9 +148,6 @@ def subroutine_named(name: str, slack: float, seed: int, decay: float | None = N
     return (Sep if name == "sep" else Greedy)(level, Queries())
 
 
-# Shares such as 1/7 can add up to a hair below the whole.
-
-
 _BYTES_PER_DEMAND = 1000
 
 
