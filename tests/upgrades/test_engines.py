@@ -87,3 +87,11 @@ def write_files():
 
 if __name__ == "__main__":
     write_files()
+
+
+def test_online_greedy_restores_a_plan_that_has_only_its_order():
+    policy, twin = (make_policy("online-greedy", 4, 2) for _ in range(2))
+    decision, state = policy.select(), policy.state()
+    del state["pending"]["plan"]["chances"]
+    twin.restore(state)
+    assert twin.select() == decision

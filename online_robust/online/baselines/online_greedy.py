@@ -22,7 +22,7 @@ _MOST_UNIFORM = 0.5
 
 class _Draws(NamedTuple):
     order: list[int]
-    chances: list[float]
+    chances: list[float] = []  # noqa: RUF012 (a plan saved without them is only read)
     """The chance that each pick had of being drawn, where its payoff must be corrected for it."""
 
 
