@@ -101,7 +101,7 @@ def python(folder, code, **variables):
 
 def test_an_install_over_an_older_one_runs_the_new_shared_kernel(source, tmp_path):
     older = copy_tree(source, tmp_path / "older")
-    shared = older / "online_robust" / "objectives" / "stack.py"
+    shared = older / "online_robust" / "objectives" / "base.py"
     assert ROW_OF in shared.read_text("utf-8")
     shared.write_text(shared.read_text("utf-8").replace(ROW_OF, "return -1"), "utf-8")
     results = []

@@ -14,7 +14,7 @@ from online_robust.adapters.reports.numbers import Amount, Share, amount, percen
 from online_robust.adapters.reports.plots import Plot
 from online_robust.wording import reworded
 
-_LEAST_COLUMN, _TILE_NAME = 7, 17
+_LEAST_COLUMN, _TILE_NAME = 6, 17
 
 
 @dataclass(frozen=True)
