@@ -85,7 +85,7 @@ def test_python_that_is_started_in_a_clone_finds_the_whole_package(source, tmp_p
     assert Path(found.stdout.strip()).resolve().is_relative_to(source / "adapters")
 
 
-ROW_OF = "return low if low < len(support) and support[low] == item else -1"
+ROW_OF = "def row_of(support: IntArray, item: int) -> int:"
 # The kernel behind `reach` calls `row_of`, which is in another file.
 REACH = """
 import numpy as np
@@ -103,7 +103,9 @@ def test_an_install_over_an_older_one_runs_the_new_shared_kernel(source, tmp_pat
     older = copy_tree(source, tmp_path / "older")
     shared = older / "online_robust" / "objectives" / "base.py"
     assert ROW_OF in shared.read_text("utf-8")
-    shared.write_text(shared.read_text("utf-8").replace(ROW_OF, "return -1"), "utf-8")
+    shared.write_text(
+        shared.read_text("utf-8").replace(ROW_OF, f"{ROW_OF}\n    return -1"), "utf-8"
+    )
     results = []
     for version in (older, copy_tree(source, tmp_path / "newer")):
         pip("install", version, "--no-compile", "--upgrade", "--target", tmp_path / "site")

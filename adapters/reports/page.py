@@ -81,9 +81,9 @@ def as_text(*blocks: Block | list[str]) -> str:
     """With an empty line between the blocks, and no plots. A list has a sentence to a line.
 
     >>> print(as_text(Table(["Arm", "Items used"], [["new", 30]]), None, "It is ahead."))
-        Items
-         used  Arm
-           30  new
+       Items
+        used  Arm
+          30  new
     <BLANKLINE>
     It is ahead.
     """

@@ -100,7 +100,7 @@ def test_benchmarks_are_those_of_a_replay_of_the_same_rounds():
 def test_budgets_are_compared():
     found = simulate("drifting", policies="random", budget=[4, 2], **SMALL)
     large, small = found.comparison["mean_reward"]
-    assert f"{small:9.1%}{large:9.1%}  random" in found.text()
+    assert f"{small:8.1%}{large:8.1%}  random" in found.text()
     assert "drifting by budget" in found.plots
 
 
